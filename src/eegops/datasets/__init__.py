@@ -1,0 +1,1 @@
+"""The catalogue, downloads, quality checks, splits and windowed storage."""

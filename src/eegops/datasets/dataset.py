@@ -1,0 +1,69 @@
+"""A data set: labelled recordings, each in a group."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from pathlib import Path
+
+from eegops.files import sha256_json
+from eegops.recordings.read import read
+from eegops.recordings.recording import Event, Recording
+
+
+@dataclass(frozen=True)
+class Entry:
+    """One recording. A short one has a `label`; a continuous one has `events`, perhaps none.
+
+    `id` is unique in the data set. `group` is the patient where known, else the recording.
+    `sha256` is the file's hash, and `rate_hz` serves files that do not state their rate.
+    """
+
+    id: str
+    path: Path
+    group: str
+    sha256: str
+    label: str | None = None
+    events: tuple[Event, ...] = ()
+    rate_hz: float | None = None
+
+    def open(self) -> Recording:
+        return read(self.path, rate_hz=self.rate_hz)
+
+
+@dataclass(frozen=True)
+class Dataset:
+    """Recordings that are on disk, sorted by id.
+
+    `reference` is what `--dataset` takes to open it again: a catalogue name or a folder.
+    Short recordings are scored in segments of `segment_samples` at `rate_hz`; continuous data
+    has neither. `labels` lists the classes of short recordings, `label_aliases` gives other
+    names for them, and `positive_label` is the one that a detector should find.
+    """
+
+    name: str
+    reference: str
+    entries: tuple[Entry, ...]
+    terms: str
+    citation: str = ""
+    simulated: bool = False
+    rate_hz: float | None = None
+    segment_samples: int | None = None
+    labels: tuple[str, ...] = ()
+    label_aliases: Mapping[str, str] = field(default_factory=dict)
+    positive_label: str | None = None
+    default_task: str = "seizure"
+
+    @property
+    def continuous(self) -> bool:
+        return self.segment_samples is None
+
+    @cached_property
+    def digest(self) -> str:
+        """The hash of the signals, groups and labels. It does not depend on where they lie."""
+        return sha256_json(
+            [
+                [e.id, e.group, e.sha256, e.label, e.rate_hz]
+                + [[float(event.onset_s), float(event.duration_s)] for event in e.events]
+                for e in self.entries
+            ]
+        )

@@ -1,0 +1,44 @@
+"""Front-end steps that shift, scale and select."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from eegops.dsp.steps import Batch, Layout, Step
+
+# Below this deviation an input counts as constant, and is not blown up by scaling.
+_TINY = 1e-6
+
+
+def centre(batch: Batch, layout: Layout) -> Batch:
+    """Remove the mean along the last axis, which keeps amplitude."""
+    return batch - batch.mean(axis=-1, keepdims=True)
+
+
+def zscore(batch: Batch, layout: Layout) -> Batch:
+    """Zero mean and unit deviation along the last axis. A flat row stays zero."""
+    centred = centre(batch, layout)
+    return centred / np.maximum(centred.std(axis=-1, keepdims=True), _TINY)
+
+
+def scale(batch: Batch, layout: Layout, mean: Any, deviation: Any) -> Batch:
+    """Subtract and divide by fitted numbers, or by nested lists that broadcast over a window."""
+    return (batch - np.asarray(mean, np.float32)) / np.asarray(deviation, np.float32)
+
+
+def compress(batch: Batch, layout: Layout, knee: float) -> Batch:
+    """Linear below `knee` and logarithmic above it, so that artefacts cannot swamp the rest."""
+    return np.arcsinh(batch / np.float32(knee))
+
+
+def take(batch: Batch, layout: Layout, indices: Sequence[int], axis: int) -> Batch:
+    return np.take(batch, indices, axis=axis)
+
+
+def fit_scale(batch: Batch, axis: int | tuple[int, ...] | None = None) -> Step:
+    """The `scale` step that standardises `batch` over `axis`, which must include axis 0."""
+    mean = batch.mean(axis=axis, keepdims=True, dtype=np.float64)[0]
+    deviation = batch.std(axis=axis, keepdims=True, dtype=np.float64)[0]
+    deviation[deviation < _TINY] = 1.0
+    return Step("scale", {"mean": mean.tolist(), "deviation": deviation.tolist()})

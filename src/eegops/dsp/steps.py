@@ -1,0 +1,66 @@
+"""Front ends: chains of named steps, which a bundle's manifest can store as JSON.
+
+A step is a function `(batch, layout, **params) -> batch`. The first step of a chain gets
+windows of shape (windows, channels, samples) in µV. Each window is treated alone, so a result
+never depends on what else is in the batch.
+"""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field
+from functools import cache
+from importlib import import_module
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from eegops.errors import unknown
+
+Batch = NDArray[np.float32]
+
+# The module of each step, imported on first use: a bundle pays only for the steps that it names.
+_MODULES = {
+    "centre": "scaling",
+    "zscore": "scaling",
+    "scale": "scaling",
+    "compress": "scaling",
+    "take": "scaling",
+    "lowpass": "transforms",
+    "emd": "transforms",
+    "wavelet": "transforms",
+    "fourier": "transforms",
+    "all_transforms": "transforms",
+    "features": "features",
+    "band_powers": "band_powers",
+    "scalp_maps": "scalp_maps",
+}
+
+
+@dataclass(frozen=True)
+class Layout:
+    """The rate and the channel names of the windows that a front end is given."""
+
+    rate_hz: float
+    channels: tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class Step:
+    """A step's name and its arguments, fitted statistics included, as plain JSON values."""
+
+    name: str
+    params: dict[str, Any] = field(default_factory=dict)
+
+
+def apply_steps(steps: Iterable[Step], batch: Batch, layout: Layout) -> Batch:
+    for step in steps:
+        batch = step_function(step.name)(batch, layout, **step.params)
+    return np.ascontiguousarray(batch, dtype=np.float32)
+
+
+@cache
+def step_function(name: str) -> Callable[..., Batch]:
+    if name not in _MODULES:
+        raise unknown("front-end step", name, _MODULES)
+    function: Callable[..., Batch] = getattr(import_module(f"eegops.dsp.{_MODULES[name]}"), name)
+    return function

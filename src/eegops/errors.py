@@ -1,0 +1,24 @@
+"""The errors that a user sees as one message, without a traceback."""
+
+import difflib
+from collections.abc import Iterable
+
+
+class EegopsError(Exception):
+    """Bad input or usage. The message names the file or value, the cause and the remedy."""
+
+    exit_code = 2
+
+
+class CheckFailedError(EegopsError):
+    """A check said no: the data failed validation, or the gate refused a model."""
+
+    exit_code = 1
+
+
+def unknown(kind: str, value: str, choices: Iterable[str]) -> EegopsError:
+    """The error for a name that is not among `choices`, with the nearest one suggested."""
+    known = sorted(choices)
+    nearest = difflib.get_close_matches(value, known, n=1)
+    hint = f" Did you mean '{nearest[0]}'?" if nearest else ""
+    return EegopsError(f"Unknown {kind} '{value}'.{hint} Choose from: {', '.join(known)}.")

@@ -1,0 +1,1 @@
+"""Measures, event scoring, statistics and plots."""

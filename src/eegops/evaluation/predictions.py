@@ -1,0 +1,53 @@
+"""A model's answers for what a task scores, beside the truth."""
+
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from eegops.recordings.recording import Event
+
+_COLUMNS = ("truth", "decided", "probabilities", "group", "recording", "time_s")
+
+
+@dataclass(frozen=True)
+class Predictions:
+    """One row for each segment or grid window. Classes are indices into `classes`.
+
+    `probabilities` has shape (rows, classes), and `time_s` is the true time of a row's centre.
+    `positive` is the class that a detector should find.
+    """
+
+    classes: tuple[str, ...]
+    positive: int
+    truth: NDArray[np.int64]
+    decided: NDArray[np.int64]
+    probabilities: NDArray[np.float64]
+    group: NDArray[np.str_]
+    recording: NDArray[np.str_]
+    time_s: NDArray[np.float64]
+
+    def __len__(self) -> int:
+        return len(self.truth)
+
+    def select(self, rows: NDArray[Any]) -> Self:
+        return replace(self, **{name: getattr(self, name)[rows] for name in _COLUMNS})
+
+    @classmethod
+    def join(cls, parts: list[Self]) -> Self:
+        columns: dict[str, Any] = {
+            name: np.concatenate([getattr(part, name) for part in parts]) for name in _COLUMNS
+        }
+        return replace(parts[0], **columns)
+
+
+@dataclass(frozen=True)
+class EventPair:
+    """The true and the detected seizures of one continuous recording."""
+
+    recording: str
+    group: str
+    duration_s: float
+    reference: tuple[Event, ...]
+    hypothesis: tuple[Event, ...]

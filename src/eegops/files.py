@@ -1,0 +1,75 @@
+"""Hashes, and writes that land whole or not at all."""
+
+import hashlib
+import json
+import os
+import shutil
+import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from eegops.errors import EegopsError
+
+
+def sha256_file(path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+def sha256_json(value: Any) -> str:
+    """The hash of a JSON value, whatever the order of its keys."""
+    return hashlib.sha256(json.dumps(value, sort_keys=True).encode()).hexdigest()
+
+
+@contextmanager
+def atomic_file(path: Path) -> Iterator[Path]:
+    """Yield a temporary path, and move it onto `path` if the block succeeds."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    draft = _draft(path)
+    try:
+        yield draft
+        draft.replace(path)
+    finally:
+        draft.unlink(missing_ok=True)
+
+
+@contextmanager
+def atomic_folder(path: Path) -> Iterator[Path]:
+    """Yield an empty temporary folder, which replaces `path` if the block succeeds."""
+    draft, old = _draft(path), _draft(path)
+    draft.mkdir(parents=True)
+    try:
+        yield draft
+        if path.exists():
+            path.rename(old)
+        draft.rename(path)
+    finally:
+        shutil.rmtree(draft, ignore_errors=True)
+        shutil.rmtree(old, ignore_errors=True)
+
+
+def write_json(path: Path, value: Any) -> None:
+    with atomic_file(path) as draft:
+        draft.write_text(json.dumps(value, indent=2, allow_nan=False) + "\n", encoding="utf-8")
+
+
+def read_versioned(path: Path, version: int, remedy: str) -> dict[str, Any]:
+    """Read a JSON object of ours, and refuse one that is damaged or of a newer format."""
+    try:
+        stored = json.loads(path.read_text(encoding="utf-8"))
+        newer = stored["format_version"] > version
+    except (ValueError, KeyError, TypeError) as error:
+        raise EegopsError(f"{path} is damaged ({error}). {remedy}") from error
+    if newer:
+        raise EegopsError(
+            f"{path} has format version {stored['format_version']}, and this eegops reads up to "
+            f"version {version}. Upgrade eegops."
+        )
+    return dict(stored)
+
+
+def _draft(path: Path) -> Path:
+    # The suffix is kept because some writers choose their format by it.
+    return path.with_name(f".draft-{os.getpid()}-{uuid.uuid4().hex[:8]}{path.suffix}")

@@ -1,0 +1,1 @@
+"""Bundles, and the one Detector that runs them."""

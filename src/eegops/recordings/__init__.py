@@ -1,0 +1,1 @@
+"""Recordings and events, and the files that hold them."""

@@ -1,0 +1,1 @@
+"""MLflow runs, the gate, aliases and model cards."""

@@ -1,0 +1,204 @@
+"""Validated settings: the defaults here, then `params.yaml`, then `--set key=value`."""
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self, TypeVar
+
+import yaml
+from pydantic import BaseModel, ConfigDict, Field, PrivateAttr, ValidationError, model_validator
+
+from eegops.errors import EegopsError, unknown
+from eegops.workspace import Workspace, find_root
+
+Fraction = Annotated[float, Field(ge=0, le=1)]
+Positive = Annotated[float, Field(gt=0)]
+Count = Annotated[int, Field(ge=1)]
+Seed = Annotated[int, Field(ge=0, lt=2**31)]
+
+
+class Section(BaseModel):
+    """A frozen group of settings that refuses unknown keys."""
+
+    model_config = ConfigDict(
+        frozen=True, extra="forbid", allow_inf_nan=False, coerce_numbers_to_str=True
+    )
+
+
+class SimulatedSettings(Section):
+    seed: Seed = 0
+    recordings_per_class: Annotated[int, Field(ge=3)] = 100
+    patients: Count = 8
+    hours: Positive = 4.0
+
+
+class DataSettings(Section):
+    patients: tuple[str, ...] = ()
+    rate_hz: Positive | None = None
+    seizure_words: tuple[str, ...] = ("seizure", "sz", "ictal")
+    simulated: SimulatedSettings = SimulatedSettings()
+
+
+class SplitSettings(Section):
+    seed: Seed = 0
+    validation: Annotated[float, Field(gt=0, lt=1)] = 0.2
+    test: Annotated[float, Field(gt=0, lt=1)] = 0.2
+
+    @model_validator(mode="after")
+    def _leaves_training_groups(self) -> Self:
+        if self.validation + self.test >= 1:
+            raise ValueError("validation and test must add up to less than 1")
+        return self
+
+
+class PrepareSettings(Section):
+    """How continuous recordings are prepared. Short recordings are used as they are."""
+
+    montage: Literal["double-banana", "average"] = "double-banana"
+    rate_hz: Annotated[int, Field(ge=32, le=2048)] = 256
+    highpass_hz: Positive | None = 0.5
+    lowpass_hz: Positive | None = 40.0
+    notch_hz: Literal[50, 60] | None = 50
+
+    @model_validator(mode="after")
+    def _has_a_pass_band(self) -> Self:
+        nyquist_hz = self.rate_hz / 2
+        if (self.lowpass_hz or 0) >= nyquist_hz:
+            raise ValueError("lowpass_hz must be below half of rate_hz")
+        if (self.highpass_hz or 0) >= (self.lowpass_hz or nyquist_hz):
+            raise ValueError("highpass_hz must be below lowpass_hz and half of rate_hz")
+        return self
+
+
+class TrainSettings(Section):
+    trials: Count = 6
+    steps: Count | None = None
+    storage: str | None = None
+
+
+class EnsembleSettings(Section):
+    rule: Literal["mean", "majority"] = "mean"
+    rounds: Count = 8
+
+
+class FloorSettings(Section):
+    sensitivity: Fraction | None = 0.8
+    specificity: Fraction | None = 0.8
+    f1: Fraction | None = None
+    false_alarms_per_day: Annotated[float, Field(ge=0)] | None = 100.0
+
+
+class DisturbanceSettings(Section):
+    gain: Annotated[float, Field(ge=0, lt=1)] = 0.1
+    hum: Annotated[float, Field(ge=0)] = 0.05
+    noise: Annotated[float, Field(ge=0)] = 0.05
+    max_drop: Fraction = 0.05
+
+
+class GateSettings(Section):
+    floors: FloorSettings = FloorSettings()
+    measure: Literal["accuracy", "f1", "auroc", "g_mean"] = "f1"
+    require_gain: bool = False
+    max_latency_ms: Positive = 250.0
+    disturbances: DisturbanceSettings = DisturbanceSettings()
+
+
+class Settings(Section):
+    """Everything that a command can be told. `docs/settings.md` describes each key."""
+
+    dataset: str = "bonn"
+    task: str | None = None
+    seed: Seed = 0
+    data_folder: str | None = None
+    data: DataSettings = DataSettings()
+    split: SplitSettings = SplitSettings()
+    prepare: PrepareSettings = PrepareSettings()
+    train: TrainSettings = TrainSettings()
+    models: dict[str, dict[str, Any]] = Field(default_factory=dict)
+    ensemble: EnsembleSettings = EnsembleSettings()
+    gate: GateSettings = GateSettings()
+
+    _root: Path = PrivateAttr(default_factory=find_root)
+
+    @property
+    def workspace(self) -> Workspace:
+        return Workspace(self._root, self._root / (self.data_folder or "data"))
+
+
+def load_settings(overrides: Sequence[str] | Mapping[str, Any] = ()) -> Settings:
+    """The settings in force, given `key=value` texts or a mapping with dotted keys.
+
+    A `params.yaml` in the current folder of the workspace wins over the one at its top,
+    which is how each pipeline has its own.
+    """
+    root, here = find_root(), Path.cwd().resolve()
+    folders = (here, root) if here.is_relative_to(root) else (root,)
+    path = next((f / "params.yaml" for f in folders if (f / "params.yaml").is_file()), None)
+    values = _read_yaml(path) if path else {}
+    validated(Settings, values, origin=f" in {path}")
+    pairs = overrides.items() if isinstance(overrides, Mapping) else map(_parse, overrides)
+    for key, value in pairs:
+        _assign(values, key, value)
+    return validated(Settings, values)
+
+
+SectionT = TypeVar("SectionT", bound=BaseModel)
+
+
+def validated(
+    section: type[SectionT], values: Mapping[str, Any], prefix: str = "", origin: str = ""
+) -> SectionT:
+    """Build `section`, turning the first fault into a message that names its key."""
+    try:
+        return section.model_validate(values)
+    except ValidationError as error:
+        fault = error.errors()[0]
+        key = prefix + ".".join(map(str, fault["loc"]))
+        if fault["type"] == "extra_forbidden":
+            raise _unknown_key(section, fault["loc"], prefix, origin) from None
+        cause = fault["msg"].removeprefix("Value error, ")
+        raise EegopsError(
+            f"The setting '{key.rstrip('.')}'{origin} cannot be {fault['input']!r}: {cause}."
+        ) from None
+
+
+def _unknown_key(section: Any, path: Sequence[int | str], prefix: str, origin: str) -> EegopsError:
+    for part in path[:-1]:
+        section, prefix = section.model_fields[part].annotation, f"{prefix}{part}."
+    choices = [prefix + name for name in section.model_fields]
+    # A bare "trials" most likely means "train.trials".
+    choices += [
+        f"{prefix}{name}.{path[-1]}"
+        for name, field in section.model_fields.items()
+        if path[-1] in getattr(field.annotation, "model_fields", ())
+    ]
+    return unknown(f"setting{origin}", f"{prefix}{path[-1]}", choices)
+
+
+def _read_yaml(path: Path) -> dict[str, Any]:
+    try:
+        values = yaml.safe_load(path.read_bytes()) or {}
+    except yaml.YAMLError as error:
+        cause = " ".join(str(error).split())
+        raise EegopsError(f"{path} is not valid YAML in UTF-8: {cause}. Correct it.") from error
+    if not isinstance(values, dict):
+        raise EegopsError(f"{path} must hold 'key: value' lines. Correct it.")
+    return values
+
+
+def _parse(override: str) -> tuple[str, Any]:
+    key, equals, text = override.partition("=")
+    if not equals or not key.strip():
+        raise EegopsError(f"--set takes key=value, such as train.trials=4, not '{override}'.")
+    try:
+        return key.strip(), yaml.safe_load(text)
+    except yaml.YAMLError:
+        return key.strip(), text
+
+
+def _assign(values: dict[str, Any], key: str, value: Any) -> None:
+    *parents, leaf = key.split(".")
+    for parent in parents:
+        if not isinstance(values.get(parent), dict):
+            values[parent] = {}
+        values = values[parent]
+    values[leaf] = value

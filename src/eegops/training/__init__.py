@@ -1,0 +1,1 @@
+"""Fitting, tuning, export, cross-validation and ensembles."""

@@ -1,0 +1,37 @@
+"""Every test runs offline, in a workspace of its own."""
+
+import os
+from pathlib import Path
+
+import pytest
+from hypothesis import settings
+
+import eegops  # noqa: F401  (switches telemetry off before any library is imported)
+
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=40)
+settings.load_profile("seeded")
+
+MIRROR = Path(os.environ.pop("EEGOPS_DATA_MIRROR", "") or "no mirror").resolve()
+for name in ("EEGOPS_MODEL", "EEGOPS_API_TOKEN", "MLFLOW_TRACKING_URI", "MLFLOW_REGISTRY_URI"):
+    os.environ.pop(name, None)
+os.environ["EEGOPS_OFFLINE"] = "1"
+
+
+@pytest.fixture(autouse=True)
+def home(tmp_path_factory, monkeypatch):
+    folder = tmp_path_factory.mktemp("home")
+    monkeypatch.setenv("EEGOPS_HOME", str(folder))
+    monkeypatch.chdir(folder)
+    return folder
+
+
+@pytest.fixture(scope="session")
+def real_data():
+    """A function that gives a path in the data mirror, or skips the test."""
+
+    def find(relative):
+        if not (MIRROR / relative).exists():
+            pytest.skip(f"needs real EEG: set EEGOPS_DATA_MIRROR to a folder with {relative}")
+        return MIRROR / relative
+
+    return find
