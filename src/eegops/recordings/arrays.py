@@ -1,0 +1,100 @@
+"""Recordings from samples that are already in memory."""
+
+from collections.abc import Sequence
+from numbers import Real
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from eegops.errors import EegopsError
+from eegops.recordings.channels import make_channel
+from eegops.recordings.limits import (
+    MAX_CHANNELS,
+    MAX_DAYS,
+    MAX_DURATION_S,
+    MAX_RATE_HZ,
+    MAX_SAMPLE,
+)
+from eegops.recordings.recording import ArraySource, Channel, Recording, Stretch
+
+
+def from_array(
+    samples: Any, rate_hz: float, channels: Sequence[str] | None = None, name: str = "signal"
+) -> Recording:
+    """A recording of `samples` in µV, of shape (samples,) or (channels, samples)."""
+    rate_hz = checked_rate(rate_hz, name)
+    array = _checked_samples(samples, name)
+    named = named_channels([""] * len(array) if channels is None else channels, rate_hz)
+    if len(named) != len(array):
+        raise EegopsError(
+            f"{name} has {len(array)} channel(s) of {array.shape[1]} samples, but {len(named)} "
+            "channel name(s). Give one name for each row of a (channels, samples) array."
+        )
+    duration_s = array.shape[1] / rate_hz
+    if duration_s > MAX_DURATION_S:
+        raise EegopsError(
+            f"At {rate_hz:g} Hz, {name} would last over {MAX_DAYS} days. Check the sampling rate."
+        )
+    return Recording(name, named, (Stretch(0.0, 0.0, duration_s),), ArraySource(array, rate_hz))
+
+
+def named_channels(labels: Sequence[str], rate_hz: float) -> tuple[Channel, ...]:
+    """Channels in µV with these labels. An empty label gives an unnamed channel."""
+    rate_hz = checked_rate(rate_hz, "the signal")
+    listed = isinstance(labels, Sequence | np.ndarray) and not isinstance(labels, str)
+    if not listed or not all(isinstance(label, str) for label in labels):
+        raise EegopsError('Channel names must be a list of texts, such as ["Fp1", "F7"].')
+    if not 0 < len(labels) <= MAX_CHANNELS:
+        raise EegopsError(f"Got {len(labels)} channel names. Give from 1 to {MAX_CHANNELS}.")
+    return tuple(make_channel(i, label.strip(), rate_hz) for i, label in enumerate(labels))
+
+
+def checked_rate(rate_hz: Any, name: str) -> float:
+    number = isinstance(rate_hz, Real) and not isinstance(rate_hz, bool)
+    if not number or not 0 < rate_hz <= MAX_RATE_HZ:
+        raise EegopsError(
+            f"The sampling rate of {name} is {rate_hz!r:.40}. Give a number of Hz above 0 and "
+            f"at most {MAX_RATE_HZ:,}."
+        )
+    return float(rate_hz)
+
+
+def _checked_samples(samples: Any, name: str) -> NDArray[np.float64]:
+    try:
+        array = np.asarray(samples)
+    except ValueError as error:
+        raise EegopsError(
+            f"The channels of {name} differ in length. Give each the same number of samples."
+        ) from error
+    if array.size == 0:
+        raise EegopsError(f"{name} is empty. Give at least one sample.")
+    if array.dtype.kind not in "iuf" or _has_booleans(samples):
+        raise EegopsError(
+            f"{name} holds something other than numbers (text, null, true or false, or a number "
+            "too large). Give samples in µV."
+        )
+    if array.ndim not in (1, 2) or (array.ndim == 2 and len(array) > MAX_CHANNELS):
+        raise EegopsError(
+            f"{name} has shape {array.shape}. Give (samples,) or (channels, samples), with at "
+            f"most {MAX_CHANNELS} channels."
+        )
+    with np.errstate(all="ignore"):
+        array = np.array(array, dtype=np.float64, ndmin=2, order="C")
+    if not (array.min() >= -MAX_SAMPLE and array.max() <= MAX_SAMPLE):
+        channel, sample = np.argwhere(~(np.abs(array) <= MAX_SAMPLE))[0]
+        raise EegopsError(
+            f"Sample {sample + 1} of channel {channel + 1} of {name} is "
+            f"{array[channel, sample]:g}. Samples must be finite numbers of µV, at most "
+            f"{MAX_SAMPLE:g} in size."
+        )
+    return array
+
+
+def _has_booleans(samples: Any) -> bool:
+    # NumPy turns a true among numbers into 1 without a word.
+    if not isinstance(samples, list | tuple):
+        return False
+    kinds = set(map(type, samples))
+    nested = list in kinds or tuple in kinds
+    return bool in kinds or (nested and any(map(_has_booleans, samples)))

@@ -1,0 +1,260 @@
+"""EDF, EDF+ and BDF files as recordings whose samples stay on disk."""
+
+import gzip
+import re
+import zlib
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import timedelta
+from itertools import pairwise
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from eegops.errors import EegopsError
+from eegops.recordings import limits
+from eegops.recordings.byte_stores import CHUNK_BYTES, GzipStore, PlainStore, damaged_gzip
+from eegops.recordings.channels import eeg_channels, make_channel, uv_per_unit
+from eegops.recordings.edf_header import (
+    BLOCK_BYTES,
+    Header,
+    Signal,
+    check_sizes,
+    damaged,
+    decode_field,
+    read_header,
+)
+from eegops.recordings.recording import Channel, Event, Recording, Stretch
+
+_SECONDS = rb"(?:\d{1,12}(?:[.,]\d*)?|[.,]\d+)"
+# A time-stamped annotation list: an onset, perhaps a duration, then texts.
+_LIST = re.compile(rb"([+-]?%b)(?:\x15(%b)?)?\x14(.*)" % (_SECONDS, _SECONDS), re.DOTALL)
+_ONLY_A_TIME_STAMP = re.compile(rb"(\+\d{1,12}(?:\.\d*)?)\x14\x14\0*")
+
+
+@dataclass(frozen=True)
+class _Records:
+    """The data records of a file: `count` of them, from `first_byte` on."""
+
+    name: str
+    header: Header
+    store: PlainStore | GzipStore
+    first_byte: int
+    count: int
+
+    def load(self, first: int, stop: int) -> bytes:
+        size = self.header.record_bytes
+        data = self.store.read(self.first_byte + first * size, (stop - first) * size)
+        if len(data) < (stop - first) * size:
+            raise damaged(self.name, "it became shorter while it was being read")
+        return data
+
+
+@dataclass(frozen=True)
+class _EdfSource:
+    records: _Records
+    signals: tuple[Signal, ...]
+    eeg: frozenset[int]
+
+    def read(
+        self, channels: Sequence[int], start_s: float, stop_s: float
+    ) -> list[NDArray[np.float64]]:
+        header = self.records.header
+        spans = [self._span(channel, start_s, stop_s) for channel in channels]
+        rows = [np.empty(len(span)) for span in spans]
+        jobs = [
+            (self.signals[channel], span, row)
+            for channel, span, row in zip(channels, spans, rows, strict=True)
+            if span
+        ]
+        first = min((span[0] // signal.samples for signal, span, _ in jobs), default=0)
+        stop = max((span[-1] // signal.samples + 1 for signal, span, _ in jobs), default=0)
+        together = max(CHUNK_BYTES // header.record_bytes, 1)
+        for record in range(first, stop, together):
+            data = self.records.load(record, min(record + together, stop))
+            for signal, span, row in jobs:
+                digital = _digital(data, signal, header)
+                shift = record * signal.samples - span.start
+                part = row[max(shift, 0) : max(shift + len(digital), 0)]
+                gain, offset = signal.scale or (1.0, 0.0)
+                np.multiply(digital[max(-shift, 0) :][: len(part)], gain, out=part)
+                part += offset
+        return rows
+
+    def _span(self, channel: int, start_s: float, stop_s: float) -> range:
+        signal = self.signals[channel]
+        if channel in self.eeg and _is_broken(signal):
+            raise damaged(self.records.name, f"the header of channel '{signal.label}' is broken")
+        rate_hz = _rate_hz(signal, self.records.header)
+        total = signal.samples * self.records.count
+        return range(max(round(start_s * rate_hz), 0), min(round(stop_s * rate_hz), total))
+
+
+def read_edf(path: Path, name: str, gzipped: bool = False) -> Recording:
+    warnings: list[str] = []
+    records = _open(path, name, gzipped, warnings)
+    header = records.header
+    signals = tuple(signal for signal in header.signals if not signal.is_annotations)
+    channels = tuple(
+        make_channel(index, signal.label, _rate_hz(signal, header), signal.unit)
+        for index, signal in enumerate(signals)
+    )
+    warnings += _channel_warnings(channels, signals)
+    stamps_s, notes = _read_annotations(records, warnings)
+    # The first stamp holds the fraction of a second that the header's start time cannot.
+    origin_s = float(np.nan_to_num(stamps_s[0])) if len(stamps_s) else 0.0
+    if abs(origin_s) > limits.MAX_DURATION_S:
+        raise damaged(name, f"its first record starts over {limits.MAX_DAYS} days from its start")
+    if header.start is None:
+        warnings.append("The start date or time in the header is invalid, and is left out.")
+    events = (Event(round(onset - origin_s, 7), length, text) for onset, length, text in notes)
+    return Recording(
+        name=name,
+        channels=channels,
+        stretches=_stretches(records, stamps_s - origin_s, warnings) if signals else (),
+        source=_EdfSource(records, signals, frozenset(eeg_channels(channels))),
+        start=header.start + timedelta(seconds=origin_s) if header.start else None,
+        annotations=tuple(sorted(events, key=lambda event: event.onset_s)),
+        warnings=tuple(warnings),
+    )
+
+
+def _open(path: Path, name: str, gzipped: bool, warnings: list[str]) -> _Records:
+    try:
+        with gzip.open(path) if gzipped else path.open("rb") as file:
+            header = read_header(file, name)  # type: ignore[arg-type]
+    except (gzip.BadGzipFile, zlib.error, EOFError) as error:
+        raise damaged_gzip(name) from error
+    first_byte = BLOCK_BYTES * (len(header.signals) + 1)
+    most_bytes = first_byte + ((header.records or limits.MAX_RECORDS) + 1) * header.record_bytes
+    path = path.absolute()
+    store = GzipStore(path, name, most_bytes) if gzipped else PlainStore(path)
+    if header.stated_bytes != first_byte:
+        padded = store.size - (header.records or 0) * header.record_bytes
+        if header.stated_bytes == padded > first_byte:
+            first_byte = padded
+        else:
+            warnings.append("The header misstates its own size. The standard size is used.")
+    count, spare_bytes = divmod(store.size - first_byte, header.record_bytes)
+    if header.records and header.records <= count:
+        if header.records < count or spare_bytes:
+            warnings.append(
+                f"The file goes on after the {header.records} data records that its header "
+                "states. The rest is ignored."
+            )
+        count = header.records
+    elif header.records != count or spare_bytes:
+        stated = "no count of" if header.records is None else header.records
+        warnings.append(
+            f"The header states {stated} data records, so the file may be cut off. "
+            f"Its {count} whole records are kept."
+        )
+    check_sizes(header, count, name)
+    return _Records(name, header, store, first_byte, count)
+
+
+def _rate_hz(signal: Signal, header: Header) -> float:
+    # Rounded, since 7 samples in 0.035 s are 200 Hz and not 199.99999999999997.
+    return float(f"{signal.samples / header.record_s:.14g}") if signal.samples else 0.0
+
+
+def _is_broken(signal: Signal) -> bool:
+    return signal.scale is None or signal.samples == 0
+
+
+def _digital(data: bytes, signal: Signal, header: Header) -> NDArray[np.integer]:
+    """The stored integers of one signal in whole records, of shape (samples,)."""
+    shape = (len(data) // header.record_bytes, signal.samples)
+    strides = (header.record_bytes, header.sample_bytes)
+    if header.sample_bytes == 2:
+        return np.ndarray(shape, "<i2", data, signal.first_byte, strides).ravel()
+    low = np.ndarray(shape, "<u2", data, signal.first_byte, strides)
+    high = np.ndarray(shape, "i1", data, signal.first_byte + 2, strides)
+    return ((high.astype(np.int32) << 16) | low).ravel()
+
+
+def _channel_warnings(channels: Sequence[Channel], signals: Sequence[Signal]) -> list[str]:
+    eeg = [channels[index] for index in eeg_channels(channels)]
+    first = {channel.name: channel for channel in reversed(eeg)}
+    found = {
+        "The unit is blank or unknown, and is taken as µV, in": [
+            channel for channel in eeg if uv_per_unit(channel.unit) is None
+        ],
+        "The range or sample count in the header is broken, so there are no true values, in": [
+            channel for channel, signal in zip(channels, signals, strict=True) if _is_broken(signal)
+        ],
+        "A label is repeated, and the first is used": [c for c in eeg if first[c.name] is not c],
+    }
+    return [
+        f"{text}: {', '.join(dict.fromkeys(channel.name for channel in concerned))}."
+        for text, concerned in found.items()
+        if concerned
+    ]
+
+
+def _read_annotations(
+    records: _Records, warnings: list[str]
+) -> tuple[NDArray[np.float64], list[tuple[float, float, str]]]:
+    """Each record's time stamp (NaN if absent), and each annotation's onset, duration and text."""
+    header = records.header
+    signals = [signal for signal in header.signals if signal.is_annotations and signal.samples]
+    stamps_s = np.full(records.count if signals else 0, np.nan)
+    notes, malformed = [], 0
+    for signal in signals:
+        keeps_time, size = signal is signals[0], header.record_bytes
+        start = records.first_byte + signal.first_byte
+        offsets = range(start, start + records.count * size, size)
+        pieces = records.store.pieces(offsets, signal.samples * header.sample_bytes)
+        for record, piece in enumerate(pieces):
+            if keeps_time and (stamp := _ONLY_A_TIME_STAMP.fullmatch(piece)):
+                stamps_s[record] = float(stamp[1])
+                continue
+            for position, raw in enumerate(re.findall(rb"[^\0]+", piece)):
+                if not (parts := _LIST.match(raw)):
+                    malformed += bool(raw.strip())
+                    continue
+                onset_s, length_s = (float((parts[i] or b"0").replace(b",", b".")) for i in (1, 2))
+                texts = [decode_field(text) for text in parts[3].split(b"\x14")]
+                if keeps_time and position == 0 and not texts[0]:
+                    stamps_s[record] = onset_s
+                notes += [(onset_s, length_s, text) for text in texts if text]
+    if malformed:
+        warnings.append(f"{malformed} annotation(s) are malformed, and are left out.")
+    return stamps_s, notes
+
+
+def _stretches(
+    records: _Records, onsets_s: NDArray[np.float64], warnings: list[str]
+) -> tuple[Stretch, ...]:
+    header = records.header
+    if records.count == 0:
+        return ()
+    whole = (Stretch(0.0, 0.0, round(records.count * header.record_s, 9)),)
+    if len(onsets_s) == 0:
+        if header.discontinuous:
+            warnings.append("The file is marked as having gaps, but has no time stamps for them.")
+        return whole
+    # Writers round their stamps, often to a millisecond.
+    tolerance_s = min(1.5e-3, header.record_s / 2)
+    jumps_s = np.diff(onsets_s) - header.record_s
+    if not (np.all(jumps_s >= -tolerance_s) and onsets_s[-1] <= limits.MAX_DURATION_S):
+        cause = f"missing, out of order or over {limits.MAX_DAYS} days apart"
+        if header.discontinuous and records.count > 1:
+            raise damaged(records.name, f"it has gaps, and its time stamps are {cause}")
+        warnings.append(f"The time stamps are {cause}. The records are taken as continuous.")
+        return whole
+    edges = [0, *(np.flatnonzero(jumps_s > tolerance_s) + 1).tolist(), records.count]
+    if len(edges) > 2:
+        warnings.append(
+            f"The recording has {len(edges) - 2} gap(s), of "
+            f"{jumps_s[jumps_s > tolerance_s].sum():g} s in all."
+        )
+    return tuple(
+        Stretch(
+            round(float(onsets_s[first]), 7),
+            round(first * header.record_s, 9),
+            round((stop - first) * header.record_s, 9),
+        )
+        for first, stop in pairwise(edges)
+    )
