@@ -28,7 +28,7 @@ _SPELLINGS = {name.upper(): name for name in (*_SCALP, *_EARS)} | {
 _REFERENCES = {"": "REF", "AV": "AVG", "AR": "AVG", "CAR": "AVG", "AVERAGE": "AVG"}
 _UV_PER_UNIT = {"nv": 1e-3, "uv": 1.0, "mv": 1e3, "v": 1e6}
 _OTHER_SIGNAL = re.compile(
-    r"e[ck]g|emg|eog|s[ap]o2|resp|pulse|pleth|photic|status|trig|mark|event|annot|flow|snore|"
+    r"e[ck]g|crc|emg|eog|s[ap]o2|resp|pulse|pleth|photic|status|trig|mark|event|annot|flow|snore|"
     r"(?<![a-z])(hr|mk|vns|dc|ibi|loc|roc|temp|stim?|bursts|suppr|acc|gyro)(?![a-z])",
     re.IGNORECASE,
 )
@@ -64,10 +64,12 @@ def scalp_channels(channels: Sequence[Channel]) -> list[int]:
     """The positions of the channels that are named for a scalp electrode or a pair."""
     # In a numbered bank (C1 to C32 on a BioSemi cap or a grid), C3 is not the electrode C3.
     banks = {c.name[0] for c in channels if re.fullmatch(r"[A-Z]1[12]", c.name)}
+    numbered = re.compile(r"[A-Z]\d+")
     return [
         index
-        for index, channel in enumerate(channels)
-        if _on_scalp(channel.name) and not (channel.name[0] in banks and channel.name[1:].isdigit())
+        for index, name in enumerate(channel.name for channel in channels)
+        if _on_scalp(name)
+        and not (numbered.fullmatch(name) and (name[0] in banks or banks >= {"A", "B", "C"}))
     ]
 
 

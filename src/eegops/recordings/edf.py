@@ -4,7 +4,7 @@ import gzip
 import re
 import zlib
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import timedelta
 from itertools import pairwise
 from pathlib import Path
@@ -55,7 +55,7 @@ class _Records:
 class _EdfSource:
     records: _Records
     signals: tuple[Signal, ...]
-    eeg: frozenset[int]
+    unreadable: frozenset[int]
 
     def read(
         self, channels: Sequence[int], start_s: float, stop_s: float
@@ -84,7 +84,7 @@ class _EdfSource:
 
     def _span(self, channel: int, start_s: float, stop_s: float) -> range:
         signal = self.signals[channel]
-        if channel in self.eeg and _is_broken(signal):
+        if channel in self.unreadable:
             raise damaged(self.records.name, f"the header of channel '{signal.label}' is broken")
         rate_hz = _rate_hz(signal, self.records.header)
         total = signal.samples * self.records.count
@@ -100,6 +100,8 @@ def read_edf(path: Path, name: str, gzipped: bool = False) -> Recording:
         make_channel(index, signal.label, _rate_hz(signal, header), signal.unit)
         for index, signal in enumerate(signals)
     )
+    unreadable = frozenset(i for i in eeg_channels(channels) if _is_broken(signals[i]))
+    channels = tuple(replace(c, readable=i not in unreadable) for i, c in enumerate(channels))
     warnings += _channel_warnings(channels, signals)
     stamps_s, notes = _read_annotations(records, warnings)
     # The first stamp holds the fraction of a second that the header's start time cannot.
@@ -113,7 +115,7 @@ def read_edf(path: Path, name: str, gzipped: bool = False) -> Recording:
         name=name,
         channels=channels,
         stretches=_stretches(records, stamps_s - origin_s, warnings) if signals else (),
-        source=_EdfSource(records, signals, frozenset(eeg_channels(channels))),
+        source=_EdfSource(records, signals, unreadable),
         start=header.start + timedelta(seconds=origin_s) if header.start else None,
         annotations=tuple(sorted(events, key=lambda event: event.onset_s)),
         warnings=tuple(warnings),

@@ -82,7 +82,7 @@ def find_recordings(folder: str | Path) -> list[Path]:
 def _from_table(
     table: SignalTable, name: str, rate_hz: float | None, default_rate_hz: float | None
 ) -> Recording:
-    warnings, rate_hz = table.warnings, table.rate_hz or rate_hz
+    warnings, rate_hz = table.warnings, rate_hz if table.rate_hz is None else table.rate_hz
     if rate_hz is None:
         if default_rate_hz is None:
             raise UnknownRateError(f"{name} does not state its sampling rate. Give it with --rate.")

@@ -30,13 +30,17 @@ class Event:
 
 @dataclass(frozen=True)
 class Channel:
-    """`label` is as the file has it. `name` is canonical: `Fp1`, `Fp1-F7`, or `#1` if unnamed."""
+    """`label` is as the file has it. `name` is canonical: `Fp1`, `Fp1-F7`, or `#1` if unnamed.
+
+    An EEG channel whose header is broken is not `readable`: reading it is an error.
+    """
 
     label: str
     name: str
     rate_hz: float
     unit: str = "uV"
     uv_per_unit: float = 1.0
+    readable: bool = True
 
 
 @dataclass(frozen=True)

@@ -1,25 +1,156 @@
-"""Signals as text or as NumPy files."""
+"""Signals as text or as NumPy files: which columns are channels, and at what rate."""
 
+import io
+import math
+import re
+import warnings
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from tokenize import TokenError
 
 import numpy as np
 from numpy.typing import NDArray
 
+from eegops.errors import EegopsError
+from eegops.recordings.channels import make_channel, scalp_channels, uv_per_unit
+from eegops.recordings.limits import MAX_CHANNELS
+from eegops.recordings.text import decode_lines, parse_number, read_bytes, split_cells
+from eegops.recordings.text_grid import Grid, read_grid
+from eegops.recordings.time_columns import SECONDS_PER_UNIT, as_counter
+
 NPY_MAGIC = b"\x93NUMPY"
+_STATED_RATE = re.compile(
+    r"(?i)\b(?:sampl(?:e|ing)[ _]?(?:rate|freq(?:uency)?)|fs|sfreq|srate)(?:\W{0,2}hz)?\W{1,6}"
+    r"(\d+(?:[.,]\d+)?) ?(khz)?"
+)
+_WITH_UNIT = re.compile(r"(.*?)(?:[(\[](.*)[)\]]|[ _/](\w+))")
+# A table with no header that is wider than this, and wider than it is long, lies on its side.
+_MOST_UNNAMED_COLUMNS = 128
 
 
 @dataclass(frozen=True)
 class SignalTable:
-    samples: NDArray[np.float64]
+    """`samples` has shape (channels, samples). `columns` has each one's label and unit, if any."""
+
+    samples: NDArray[np.number]
     columns: tuple[tuple[str, str], ...] = ()
     rate_hz: float | None = None
     warnings: tuple[str, ...] = ()
 
 
 def read_npy(path: Path, name: str) -> SignalTable:
-    return SignalTable(np.load(path, allow_pickle=False))
+    """An array of one or two dimensions, the longer of which is time."""
+    data = read_bytes(path, name)
+    file, npy = io.BytesIO(data), np.lib.format
+    try:
+        # Not np.load, which allocates whatever the header claims.
+        old = npy.read_magic(file) == (1, 0)
+        with warnings.catch_warnings(action="ignore"):
+            header = (npy.read_array_header_1_0 if old else npy.read_array_header_2_0)(file)
+        shape, fortran_order, dtype = header
+        array = np.frombuffer(data, dtype, math.prod(shape), file.tell())
+        array = array.reshape(shape, order="F" if fortran_order else "C")
+    except (ValueError, TypeError, OverflowError, SyntaxError, TokenError) as error:
+        raise EegopsError(
+            f"{name} is damaged, or holds Python objects. Save an array of numbers with numpy.save."
+        ) from error
+    return SignalTable(array.T if array.ndim == 2 and shape[0] > shape[1] else array)
 
 
 def read_signal_table(path: Path, name: str) -> SignalTable:
-    return SignalTable(np.loadtxt(path, delimiter=",").T)
+    data = read_bytes(path, name)
+    if (column := _bare_column(data)) is not None:
+        return SignalTable(column)
+    grid = read_grid(decode_lines(data, name), name)
+    rows, width = grid.values.shape
+    stated_hz = _stated_rate_hz(grid.titles)
+    if rows == 1:
+        return SignalTable(grid.values, rate_hz=stated_hz)
+    headings = _headings(grid)
+    if not any(label for label, _ in headings) and width > max(rows, _MOST_UNNAMED_COLUMNS):
+        note = f"The table is wider than it is long, so each of its {rows} rows is a channel."
+        return SignalTable(grid.values, rate_hz=stated_hz, warnings=(note,))
+    if width > MAX_CHANNELS:
+        raise EegopsError(f"{name} has {width} columns. Give at most {MAX_CHANNELS} channels.")
+    return _without_counters(grid, headings, stated_hz, name)
+
+
+def _bare_column(data: bytes) -> NDArray[np.float64] | None:
+    """The fast path, for one plain number on every line and nothing else."""
+    if data.translate(None, b"0123456789-.\r\n") or b"\n\n" in data.rstrip():
+        return None
+    try:
+        return np.array(list(map(float, data.rstrip().split(b"\n"))))
+    except ValueError:
+        return None
+
+
+def _without_counters(
+    grid: Grid, headings: Sequence[tuple[str, str]], rate_hz: float | None, name: str
+) -> SignalTable:
+    electrodes = scalp_channels([make_channel(0, label, 1.0) for label, _ in headings])
+    kept: list[int] = []
+    notes = []
+    for at, (label, unit) in enumerate(headings):
+        leading = not kept and at not in electrodes and at + 1 < len(headings)
+        unit = "s" if at in grid.clock_columns else unit
+        with np.errstate(all="ignore"):
+            counter = as_counter(grid.values[:, at], label, unit, leading, name, grid.first_line)
+        if counter is None:
+            kept.append(at)
+        elif counter.rate_hz is not None:
+            rate_hz, notes = counter.rate_hz, [counter.warning] if counter.warning else []
+    if not kept:
+        raise EegopsError(f"{name} has only times or row numbers. Add a column of samples.")
+    columns = tuple((headings[at][0], headings[at][1] or "uV") for at in kept)
+    return SignalTable(grid.values.T[kept], columns, rate_hz, tuple(notes))
+
+
+def _stated_rate_hz(titles: Sequence[str]) -> float | None:
+    if not (stated := _STATED_RATE.search("\n".join(titles))):
+        return None
+    return (parse_number(stated[1]) or 0.0) * (1000 if stated[2] else 1)
+
+
+def _headings(grid: Grid) -> list[tuple[str, str]]:
+    """The label and unit of each column, empty where the file gives none."""
+    width = grid.values.shape[1]
+    lines = [line for line in grid.titles if re.search(r"\w", line)]
+    rows = [_heading_cells(line, grid.delimiter, width) for line in lines[-2:]]
+    if not rows or not rows[-1]:
+        return [("", "")] * width
+    units = [cell.strip("'()[]") for cell in rows[-1]]
+    if len(rows) == 2 and rows[0] and all(_is_unit(unit) for unit in units if unit):
+        return [(_split_unit(label)[0], unit) for label, unit in zip(rows[0], units, strict=True)]
+    return [_split_unit(cell) for cell in rows[-1]]
+
+
+def _heading_cells(line: str, delimiter: str, width: int) -> list[str]:
+    """One cell for each column, or none if the line is a title."""
+    line = re.sub(r"^[#%] ", "", line)
+    if delimiter == " ":
+        # A label or its unit may hold a space of its own.
+        line = re.sub(r"(?i)(?<=\bEEG) (?=\w)| (?=[(\[])", "_", line)
+    cells = [cell.strip("'") for cell in split_cells(line, delimiter)]
+    if delimiter == " ":
+        cells = [re.sub(r"(?i)(?<=^EEG)_|_(?=[(\[])", " ", cell) for cell in cells]
+    while len(cells) > width and not cells[-1]:
+        cells.pop()
+    if len(cells) == width - 1 and width > 2:
+        cells.insert(0, "")  # R leaves out the heading of its row numbers
+    if width == 1:
+        title = len(_split_unit(cells[0])[0].split()) > 2 or re.search("[:=]", cells[0])
+    else:
+        title = not any(cells[1:])
+    return [] if title or len(cells) != width else cells
+
+
+def _split_unit(heading: str) -> tuple[str, str]:
+    parts = _WITH_UNIT.fullmatch(heading)
+    unit = (parts[2] or parts[3] or "").strip() if parts else ""
+    return (parts[1].strip(), unit) if parts and _is_unit(unit) else (heading, "")
+
+
+def _is_unit(text: str) -> bool:
+    return text.lower() in SECONDS_PER_UNIT or uv_per_unit(text) is not None

@@ -1,0 +1,167 @@
+"""How sound each channel of a recording is, measured block by block."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from eegops.recordings.channels import eeg_channels
+from eegops.recordings.recording import Channel, Recording
+
+FLAT_FRACTION = 0.1
+SATURATED_FRACTION = 0.01
+MAINS_SHARE = 0.5
+DISCONNECTED_MAINS_SHARE = 0.9
+PLAUSIBLE_STD_UV = (0.5, 5000.0)
+
+_MAINS_HZ = (50.0, 60.0)
+_MAINS_HALF_WIDTH_HZ = 1.5
+_BLOCK_SAMPLES = 4_000_000
+_MOST_SPECTRA = 600
+_FEWEST_SAMPLES_A_PIECE = 16
+
+
+@dataclass(frozen=True)
+class ChannelQuality:
+    """The measures of `recording.channels[index]`. They are NaN where `finite` is false.
+
+    `mean` and `std` are in the file's own unit. `flat_fraction` is the share of seconds with no
+    change, and `saturated_fraction` that of samples stuck at the lowest or highest value. A mains
+    share is of the power above 0.5 Hz, and is 0 if the rate is too low to show it.
+    """
+
+    index: int
+    name: str
+    finite: bool
+    mean: float = math.nan
+    std: float = math.nan
+    min_uv: float = math.nan
+    max_uv: float = math.nan
+    flat_fraction: float = math.nan
+    saturated_fraction: float = math.nan
+    mains_50_share: float = math.nan
+    mains_60_share: float = math.nan
+
+
+def channel_quality(
+    recording: Recording, channels: Sequence[int] | None = None
+) -> tuple[ChannelQuality, ...]:
+    """The measures of the channels at these positions, or of all of them."""
+    chosen = range(len(recording.channels)) if channels is None else channels
+    tallies = {index: _Tally(recording.channels[index], recording.duration_s) for index in chosen}
+    readable = [index for index in tallies if recording.channels[index].readable]
+    samples_a_second = sum(recording.channels[index].rate_hz for index in readable)
+    if samples_a_second:
+        block_s = math.ceil(_BLOCK_SAMPLES / samples_a_second)
+        for stretch in recording.stretches:
+            for rows in recording.blocks(readable, stretch, block_s):
+                for index, row in zip(readable, rows, strict=True):
+                    tallies[index].add(row)
+    return tuple(tallies[index].result(index) for index in chosen)
+
+
+def quality_warnings(recording: Recording, qualities: Sequence[ChannelQuality]) -> list[str]:
+    """One sentence for each kind of fault among the EEG channels."""
+    eeg = set(eeg_channels(recording.channels))
+    faults: dict[str, list[str]] = {}
+    for quality in qualities:
+        if quality.index in eeg and quality.finite:
+            for fault, detail in _faults(quality, recording.channels[quality.index]):
+                faults.setdefault(fault, []).append(f"{quality.name} ({detail})")
+    return [f"{fault}: {', '.join(concerned)}." for fault, concerned in faults.items()]
+
+
+def _faults(quality: ChannelQuality, channel: Channel) -> list[tuple[str, str]]:
+    faults = []
+    if quality.flat_fraction >= FLAT_FRACTION:
+        faults.append(("The signal is flat in", f"{quality.flat_fraction:.0%} of the time"))
+    if quality.saturated_fraction >= SATURATED_FRACTION:
+        faults.append(
+            ("The signal is saturated in", f"{quality.saturated_fraction:.0%} of samples")
+        )
+    share, mains_hz = max((quality.mains_50_share, 50), (quality.mains_60_share, 60))
+    detail = f"{share:.0%} of the power at {mains_hz} Hz"
+    if share >= DISCONNECTED_MAINS_SHARE:
+        faults.append(("There is little but mains noise, as from a disconnected lead, in", detail))
+    elif share >= MAINS_SHARE:
+        faults.append(("Mains noise is strong in", detail))
+    std_uv = quality.std * channel.uv_per_unit
+    if quality.flat_fraction < 1 and not PLAUSIBLE_STD_UV[0] <= std_uv <= PLAUSIBLE_STD_UV[1]:
+        fault = "The amplitude is implausible for EEG, so check the unit, in"
+        faults.append((fault, f"standard deviation {std_uv:.3g} µV"))
+    return faults
+
+
+class _Extreme:
+    """The highest value so far, and how many samples are the third or later of a run at it."""
+
+    def __init__(self) -> None:
+        self.value, self.stuck = -math.inf, 0
+
+    def add(self, value: float, row: NDArray[np.float64], target: float) -> None:
+        if value > self.value:
+            self.value, self.stuck = value, 0
+        if value == self.value:
+            hits = row == target
+            self.stuck += int(np.count_nonzero(hits[2:] & hits[1:-1] & hits[:-2]))
+
+
+class _Tally:
+    """Running sums over the blocks of one channel, in µV."""
+
+    def __init__(self, channel: Channel, duration_s: float) -> None:
+        self._channel = channel
+        self._piece = max(round(channel.rate_hz), _FEWEST_SAMPLES_A_PIECE)
+        # Mains noise changes slowly, so spectra of evenly spread seconds are enough.
+        self._stride = max(int(duration_s // _MOST_SPECTRA), 1)
+        self._count, self._mean, self._squares = 0, 0.0, 0.0
+        self._lowest, self._highest = _Extreme(), _Extreme()
+        self._pieces = self._flat_pieces = 0
+        self._power = np.zeros(1)
+
+    def add(self, row: NDArray[np.float64]) -> None:
+        if not len(row):
+            return
+        mean, low, high = float(row.mean()), float(row.min()), float(row.max())
+        centred, total, shift = row - mean, self._count + len(row), mean - self._mean
+        self._squares += float(np.einsum("i,i", centred, centred))
+        self._squares += shift**2 * self._count * len(row) / total
+        self._count, self._mean = total, self._mean + shift * len(row) / total
+        self._lowest.add(-low, row, low)
+        self._highest.add(high, row, high)
+        pieces = row[: len(row) // self._piece * self._piece].reshape(-1, self._piece)
+        self._pieces += len(pieces)
+        self._flat_pieces += int(np.count_nonzero((pieces == pieces[:, :1]).all(axis=1)))
+        if len(some := pieces[:: self._stride]):
+            spectra = np.fft.rfft((some - some.mean(1, keepdims=True)) * np.hanning(self._piece))
+            self._power = self._power + (np.abs(spectra) ** 2).sum(axis=0)
+
+    def result(self, index: int) -> ChannelQuality:
+        if not self._count or not math.isfinite(self._squares):
+            return ChannelQuality(index, self._channel.name, finite=False)
+        low, high, scale = -self._lowest.value, self._highest.value, self._channel.uv_per_unit
+        constant = low == high
+        stuck = 0 if constant else self._lowest.stuck + self._highest.stuck
+        shares = [0.0 if constant else self._share(mains_hz) for mains_hz in _MAINS_HZ]
+        return ChannelQuality(
+            index=index,
+            name=self._channel.name,
+            finite=True,
+            mean=self._mean / scale,
+            std=0.0 if constant else math.sqrt(self._squares / self._count) / scale,
+            min_uv=low,
+            max_uv=high,
+            flat_fraction=1.0 if constant else self._flat_pieces / max(self._pieces, 1),
+            saturated_fraction=stuck / self._count,
+            mains_50_share=shares[0],
+            mains_60_share=shares[1],
+        )
+
+    def _share(self, mains_hz: float) -> float:
+        rate_hz, total = self._channel.rate_hz, self._power[1:].sum()
+        if rate_hz <= 2 * mains_hz or not total:
+            return 0.0
+        near = np.abs(np.fft.rfftfreq(self._piece, 1 / rate_hz) - mains_hz) <= _MAINS_HALF_WIDTH_HZ
+        return float(self._power[near].sum() / total)

@@ -1,0 +1,153 @@
+"""The `Seizures-list-PNxx.txt` files of the Siena database, which give times by the clock.
+
+The lists were typed, and have misprints. The EDF headers were not, so they decide.
+"""
+
+import re
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+
+from eegops.console import warn
+from eegops.errors import EegopsError
+from eegops.recordings.events import merge_overlaps, seizure_between
+from eegops.recordings.recording import Event, Recording
+from eegops.recordings.text import quoted, read_lines
+
+_HOUR_S, _DAY_S = 3600, 86_400
+_CLOCK = re.compile(r"(?<![\d.:])(\d ?\d|\d)[.:] ?([0-5]\d)[.:] ?([0-5]\d)(?!\d)")
+_FIELD = re.compile(
+    r"(file name|registration start time|(?:seizure )?(?:start|end) time) ?:(.*)", re.IGNORECASE
+)
+
+
+@dataclass(frozen=True)
+class _Field:
+    where: str
+    text: str
+
+
+@dataclass(frozen=True)
+class _Listed:
+    file: _Field
+    registration: _Field | None
+    start: _Field
+    end: _Field
+
+
+def read_seizure_list(
+    path: str | Path, recordings: Mapping[str, Recording]
+) -> dict[str, tuple[Event, ...]]:
+    """The seizures of each listed file, given the patient's recordings by file name.
+
+    Each repair is reported as a warning. A recording that the list does not name is left out.
+    """
+    found: dict[str, list[Event]] = {}
+    for listed in _entries(Path(path)):
+        name = _file_name(listed.file, recordings)
+        found.setdefault(name, []).append(_seizure(listed, name, recordings[name]))
+    if not found:
+        raise _unusable(str(path), "no seizure is listed")
+    return {name: merge_overlaps(events) for name, events in found.items()}
+
+
+def _entries(path: Path) -> Iterator[_Listed]:
+    file = registration = start = None
+    awaited = None  # the line that announced a seizure whose times have not all come
+    for number, line in enumerate(read_lines(path), start=1):
+        line, where = " ".join(line.split()), f"{path}, line {number}"
+        if re.match(r"(?i)seizure n\W*\d", line):
+            if awaited:
+                break
+            awaited = where
+        if not (match := _FIELD.match(line)):
+            continue
+        key, field = match[1].lower(), _Field(where, match[2].strip())
+        if key == "file name" and start is None:
+            registration = registration if file and file.text == field.text else None
+            file = field
+        elif key == "registration start time":
+            registration = field
+        elif key.endswith("start time") and start is None:
+            start, awaited = field, awaited or where
+        elif key.endswith("end time") and file and start:
+            yield _Listed(file, registration, start, field)
+            start = awaited = None
+        else:
+            raise _unusable(where, "a file name, a start time and an end time must come in turn")
+    if awaited:
+        raise _unusable(awaited, "this seizure has no start time or no end time")
+
+
+def _file_name(field: _Field, recordings: Mapping[str, Recording]) -> str:
+    if field.text in recordings:
+        return field.text
+    typed = _stem(field.text)
+    matches = [name for name in recordings if _stem(name) == typed] or [
+        name for name in recordings if _stem(name).partition("-")[0] == typed
+    ]
+    if len(matches) != 1:
+        raise _unusable(
+            field.where,
+            f"{quoted(field.text)} is not one of the patient's files ({', '.join(recordings)})",
+        )
+    warn(f"{field.where}: {quoted(field.text)} is read as {matches[0]}.")
+    return matches[0]
+
+
+def _stem(name: str) -> str:
+    return name.lower().replace(" ", "").removesuffix(".edf").replace("o", "0").rstrip("-")
+
+
+def _seizure(listed: _Listed, name: str, recording: Recording) -> Event:
+    origin_s = _origin_s(listed, name, recording)
+    onset_s = (_clock_s(listed.start) - origin_s) % _DAY_S
+    offset_s = onset_s + (_clock_s(listed.end) - origin_s - onset_s) % _DAY_S
+    if onset_s < offset_s - _HOUR_S <= recording.end_s < offset_s:
+        offset_s -= _HOUR_S
+        warn(f"{listed.end.where}: this is after the end of {name}, and is read as an hour less.")
+    if offset_s > recording.end_s:
+        raise _unusable(
+            listed.start.where,
+            f"the seizure from {onset_s:g} s to {offset_s:g} s is outside {name}, which lasts "
+            f"{recording.end_s:g} s",
+        )
+    return seizure_between(onset_s, offset_s, listed.start.where)
+
+
+def _origin_s(listed: _Listed, name: str, recording: Recording) -> float:
+    """The time of day at which the recording starts."""
+    start, registration = recording.start, listed.registration
+    if start is None:
+        if registration is None:
+            raise _unusable(listed.file.where, f"neither the list nor {name} has a start time")
+        return _clock_s(registration)
+    header_s = start.hour * _HOUR_S + start.minute * 60 + start.second
+    if registration and _clocks_s(registration.text) != [header_s]:
+        warn(
+            f"{registration.where}: {name} starts at {start:%H.%M.%S} by its header, not at "
+            f"{quoted(registration.text)}. The header's time is used."
+        )
+    return header_s + start.microsecond / 1e6
+
+
+def _clock_s(field: _Field) -> float:
+    times_s = _clocks_s(field.text)
+    if not times_s:
+        raise _unusable(field.where, f"{quoted(field.text)} is not a time such as 19.58.36")
+    if len(times_s) == 1:
+        return times_s[0]
+    # An EEG detector is held to the electrical onset, not to the clinical one.
+    electric = re.search("(?i)electr", field.text)
+    before = _clocks_s(field.text[: electric.start()]) if electric else []
+    warn(f"{field.where}: of two times, the {'electrical' if before else 'first'} one is used.")
+    return before[-1] if before else times_s[0]
+
+
+def _clocks_s(text: str) -> list[int]:
+    clocks = [[int(part.replace(" ", "")) for part in found] for found in _CLOCK.findall(text)]
+    return [hour * _HOUR_S + minute * 60 + second for hour, minute, second in clocks if hour <= 24]
+
+
+def _unusable(where: str, cause: str) -> EegopsError:
+    return EegopsError(f"{where}: {cause}. Correct the list, or download the patient again.")

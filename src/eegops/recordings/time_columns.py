@@ -1,0 +1,116 @@
+"""Columns of a signal table that count time or rows, and so are not channels."""
+
+import re
+from dataclasses import dataclass
+from datetime import datetime
+
+import numpy as np
+from numpy.typing import NDArray
+
+from eegops.errors import EegopsError
+
+SECONDS_PER_UNIT = {
+    **dict.fromkeys(("s", "sec", "secs", "second", "seconds"), 1.0),
+    **dict.fromkeys(("ms", "msec", "millis", "milliseconds"), 1e-3),
+    **dict.fromkeys(("us", "µs", "μs", "microseconds"), 1e-6),
+    **dict.fromkeys(("min", "minutes"), 60.0),
+    "ns": 1e-9,
+}
+_TIME = re.compile(r"t|(elapsed|date)?time(s|stamps?)?|zeit|temps|tiempo|tempo|tijd")
+_ROW_NUMBER = re.compile(r"(sample|row)(index|number|no)|index|idx|row|unnamed0")
+_CLOCK = re.compile(r"(?:(\d{1,3}):)?(\d\d?):(\d\d(?:[.,]\d+)?)")
+# Fewer rising values than this may be a signal that happens to rise.
+_FEWEST_EVEN, _FEWEST_UNEVEN = 4, 100
+_LONGEST_STEP_S = 0.2
+
+
+@dataclass(frozen=True)
+class Counter:
+    """A column that is no channel. Row numbers give no rate."""
+
+    rate_hz: float | None = None
+    warning: str | None = None
+
+
+def clock_seconds(text: str) -> float | None:
+    """The seconds of `12:00:01.25` or of an ISO date and time, or None."""
+    if clock := _CLOCK.fullmatch(text.strip("'[]")):
+        return int(clock[1] or 0) * 3600 + int(clock[2]) * 60 + float(clock[3].replace(",", "."))
+    try:
+        moment = datetime.fromisoformat(text).replace(tzinfo=None)
+    except ValueError:
+        return None
+    return (moment - datetime(2000, 1, 1)).total_seconds()
+
+
+def as_counter(
+    values: NDArray[np.float64], label: str, unit: str, leading: bool, name: str, first_line: int
+) -> Counter | None:
+    """What a column counts, or None if it is a channel.
+
+    Any column is known by its heading, and a `leading` one also by rising in even steps.
+    """
+    key = re.sub(r"[\W_]", "", label).lower()
+    scale = SECONDS_PER_UNIT.get(unit.lower() or key)
+    timed = scale is not None or bool(_TIME.fullmatch(key))
+    if not timed and _ROW_NUMBER.fullmatch(key):
+        if not np.all(np.diff(values) >= 0):
+            return Counter()  # a packet counter, which wraps round
+    elif not timed and not (leading and _rises(values)):
+        return None
+    if (row := _first_uneven(values)) is not None:
+        raise EegopsError(
+            f"{name}, line {first_line + row}: the times or row numbers do not rise in even "
+            "steps. Restore the missing rows, or split the file there."
+        )
+    step = _step(values)
+    if scale is None and (abs(step - 1) < 1e-9 or _ROW_NUMBER.fullmatch(key)):
+        return Counter()
+    warning = None
+    if scale is None and step > _LONGEST_STEP_S:
+        scale = 1e-3
+        warning = (
+            f"The time column rises by {step:g} a row, and is taken as milliseconds. "
+            "If that is wrong, put the unit in its heading, as in 'time (s)'."
+        )
+    return Counter(_rate_hz(values, step, scale or 1.0), warning)
+
+
+def _rises(values: NDArray[np.float64]) -> bool:
+    if len(values) < _FEWEST_EVEN or np.any(np.diff(values) < 0):
+        return False
+    many_values = np.count_nonzero(np.diff(values)) >= _FEWEST_UNEVEN
+    return many_values or (len(np.unique(values)) >= _FEWEST_EVEN and _first_uneven(values) is None)
+
+
+def _first_uneven(values: NDArray[np.float64]) -> int | None:
+    steps, mean = np.diff(values), (values[-1] - values[0]) / (len(values) - 1)
+    if mean <= 0:
+        return int(np.argmax(steps <= 0)) + 1
+    # Times with few decimals step by two amounts in turn, such as 0.00 and 0.01.
+    low, high = np.quantile(steps, (0.05, 0.95), method="nearest")
+    margin = 0.4 * mean if len(values) < _FEWEST_UNEVEN else 0.55 * mean
+    odd = np.abs(steps - mean) > margin
+    if len(values) >= _FEWEST_UNEVEN:
+        odd &= (steps < max(low, 0) - 0.01 * mean) | (steps > high + 0.01 * mean)
+    if odd.any():
+        return int(np.argmax(np.abs(steps - mean) * odd)) + 1
+    drift = np.abs(values - np.linspace(values[0], values[-1], len(values)))
+    return int(drift.argmax()) if drift.max() > 3 * max(mean, high) else None
+
+
+def _step(values: NDArray[np.float64]) -> float:
+    """The slope by least squares, which averages out the rounding of the times."""
+    rows = np.arange(len(values)) - (len(values) - 1) / 2
+    return float(np.sum(rows * (values - values[0])) / np.sum(rows**2))
+
+
+def _rate_hz(values: NDArray[np.float64], step: float, scale: float) -> float:
+    """The rate with the fewest decimals that the times allow."""
+    if step * scale < 1e-12:
+        return float("inf")
+    rate_hz = 1 / (step * scale)
+    scatter = np.std(values - values[0] - step * np.arange(len(values)))
+    doubt_hz = rate_hz * max(scatter / (step * len(values)), 1e-9)
+    roundings = (round(rate_hz, decimals) for decimals in range(7))
+    return next((rounded for rounded in roundings if abs(rounded - rate_hz) <= doubt_hz), rate_hz)
