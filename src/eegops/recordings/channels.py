@@ -42,6 +42,11 @@ def canonical_name(label: str) -> str:
     return f"{electrode}-{reference}" if reference.upper() in _SPELLINGS else electrode
 
 
+def is_electrode(label: str) -> bool:
+    """Whether a label names a scalp electrode or a pair."""
+    return _on_scalp(canonical_name(label))
+
+
 def reference_of(channel: Channel) -> str:
     """What a channel was measured against: an electrode, `LE`, `AVG`, or `REF` if unstated."""
     return channel.name.partition("-")[2] or _parse(channel.label)[1]

@@ -12,7 +12,6 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from eegops.errors import EegopsError
 from eegops.recordings import limits
 from eegops.recordings.byte_stores import CHUNK_BYTES, GzipStore, PlainStore, damaged_gzip
 from eegops.recordings.channels import eeg_channels, make_channel, uv_per_unit

@@ -84,8 +84,8 @@ def _spellings(rows: Sequence[Row], column: str) -> dict[str, str]:
             raise row.error(f"the {column} is missing. Fill it in on every row.")
         if text not in spellings:
             key = "".join(unicodedata.normalize("NFKC", text).casefold().split())
-            spellings[text] = first.setdefault(key, text)
-            if spellings[text] != text:
+            spellings[text] = first.setdefault(key, unicodedata.normalize("NFC", text))
+            if spellings[text] != unicodedata.normalize("NFC", text):
                 warn(f"{row.where}: the {column} {text!r} is taken to be {spellings[text]!r}.")
     return spellings
 

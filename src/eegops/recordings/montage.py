@@ -160,7 +160,7 @@ def _terms(wanted: str, channels: Sequence[Channel], groups: _Referential) -> _T
             return {names.index(name.casefold()): sign}
     for group in groups.values():
         if first in group and second in group:
-            return group[first] | {index: -1.0 for index in group[second]}
+            return group[first] | dict.fromkeys(group[second], -1.0)
     return {}
 
 

@@ -16,6 +16,7 @@ MAINS_SHARE = 0.5
 DISCONNECTED_MAINS_SHARE = 0.9
 PLAUSIBLE_STD_UV = (0.5, 5000.0)
 
+_DEAD_STD_UV, _DEAD_SHARE_OF_TYPICAL = 2.0, 0.05
 _MAINS_HZ = (50.0, 60.0)
 _MAINS_HALF_WIDTH_HZ = 1.5
 _BLOCK_SAMPLES = 4_000_000
@@ -65,18 +66,24 @@ def channel_quality(
 def quality_warnings(recording: Recording, qualities: Sequence[ChannelQuality]) -> list[str]:
     """One sentence for each kind of fault among the EEG channels."""
     eeg = set(eeg_channels(recording.channels))
+    measured = [(q, recording.channels[q.index]) for q in qualities if q.index in eeg and q.finite]
+    typical_uv = float(np.median([q.std * channel.uv_per_unit for q, channel in measured] or [0]))
     faults: dict[str, list[str]] = {}
-    for quality in qualities:
-        if quality.index in eeg and quality.finite:
-            for fault, detail in _faults(quality, recording.channels[quality.index]):
-                faults.setdefault(fault, []).append(f"{quality.name} ({detail})")
+    for quality, channel in measured:
+        for fault, detail in _faults(quality, quality.std * channel.uv_per_unit, typical_uv):
+            faults.setdefault(fault, []).append(f"{quality.name} ({detail})")
     return [f"{fault}: {', '.join(concerned)}." for fault, concerned in faults.items()]
 
 
-def _faults(quality: ChannelQuality, channel: Channel) -> list[tuple[str, str]]:
-    faults = []
+def _faults(quality: ChannelQuality, std_uv: float, typical_uv: float) -> list[tuple[str, str]]:
+    faults, spread = [], f"standard deviation {std_uv:.3g} µV"
     if quality.flat_fraction >= FLAT_FRACTION:
         faults.append(("The signal is flat in", f"{quality.flat_fraction:.0%} of the time"))
+    elif std_uv < min(_DEAD_STD_UV, _DEAD_SHARE_OF_TYPICAL * typical_uv):
+        # Filtering or the converter's own noise keeps a dead channel from being exactly flat.
+        faults.append(("The signal is flat in", spread))
+    elif not PLAUSIBLE_STD_UV[0] <= std_uv <= PLAUSIBLE_STD_UV[1]:
+        faults.append(("The amplitude is implausible for EEG, so check the unit, in", spread))
     if quality.saturated_fraction >= SATURATED_FRACTION:
         faults.append(
             ("The signal is saturated in", f"{quality.saturated_fraction:.0%} of samples")
@@ -87,10 +94,6 @@ def _faults(quality: ChannelQuality, channel: Channel) -> list[tuple[str, str]]:
         faults.append(("There is little but mains noise, as from a disconnected lead, in", detail))
     elif share >= MAINS_SHARE:
         faults.append(("Mains noise is strong in", detail))
-    std_uv = quality.std * channel.uv_per_unit
-    if quality.flat_fraction < 1 and not PLAUSIBLE_STD_UV[0] <= std_uv <= PLAUSIBLE_STD_UV[1]:
-        fault = "The amplitude is implausible for EEG, so check the unit, in"
-        faults.append((fault, f"standard deviation {std_uv:.3g} µV"))
     return faults
 
 

@@ -15,7 +15,8 @@ from eegops.recordings.recording import Event, Recording
 from eegops.recordings.text import quoted, read_lines
 
 _HOUR_S, _DAY_S = 3600, 86_400
-_CLOCK = re.compile(r"(?<![\d.:])(\d ?\d|\d)[.:] ?([0-5]\d)[.:] ?([0-5]\d)(?!\d)")
+_CLOCK = re.compile(r"(?<![\d.:])(\d\d?)[.:]([0-5]\d)[.:]([0-5]\d)(?!\d)")
+_STRAY_SPACE = re.compile(r"(?<=^\d) (?=\d[.:])|(?<=\d[.:]) (?=\d\d)")
 _FIELD = re.compile(
     r"(file name|registration start time|(?:seizure )?(?:start|end) time) ?:(.*)", re.IGNORECASE
 )
@@ -63,6 +64,9 @@ def _entries(path: Path) -> Iterator[_Listed]:
         if not (match := _FIELD.match(line)):
             continue
         key, field = match[1].lower(), _Field(where, match[2].strip())
+        if key != "file name" and (joined := _STRAY_SPACE.sub("", field.text)) != field.text:
+            warn(f"{where}: {quoted(field.text)} is read as {quoted(joined)}.")
+            field = _Field(where, joined)
         if key == "file name" and start is None:
             registration = registration if file and file.text == field.text else None
             file = field
@@ -145,7 +149,7 @@ def _clock_s(field: _Field) -> float:
 
 
 def _clocks_s(text: str) -> list[int]:
-    clocks = [[int(part.replace(" ", "")) for part in found] for found in _CLOCK.findall(text)]
+    clocks = [[int(part) for part in found] for found in _CLOCK.findall(text)]
     return [hour * _HOUR_S + minute * 60 + second for hour, minute, second in clocks if hour <= 24]
 
 

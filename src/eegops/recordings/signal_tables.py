@@ -7,17 +7,16 @@ import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from tokenize import TokenError
 
 import numpy as np
 from numpy.typing import NDArray
 
 from eegops.errors import EegopsError
-from eegops.recordings.channels import make_channel, scalp_channels, uv_per_unit
+from eegops.recordings.channels import is_electrode
 from eegops.recordings.limits import MAX_CHANNELS
 from eegops.recordings.text import decode_lines, parse_number, read_bytes, split_cells
-from eegops.recordings.text_grid import Grid, read_grid
-from eegops.recordings.time_columns import SECONDS_PER_UNIT, as_counter
+from eegops.recordings.text_grid import Grid, is_unit, is_unit_row, read_grid
+from eegops.recordings.time_columns import as_counter
 
 NPY_MAGIC = b"\x93NUMPY"
 _STATED_RATE = re.compile(
@@ -27,6 +26,7 @@ _STATED_RATE = re.compile(
 _WITH_UNIT = re.compile(r"(.*?)(?:[(\[](.*)[)\]]|[ _/](\w+))")
 # A table with no header that is wider than this, and wider than it is long, lies on its side.
 _MOST_UNNAMED_COLUMNS = 128
+_LONGEST_LABEL = 80
 
 
 @dataclass(frozen=True)
@@ -51,7 +51,7 @@ def read_npy(path: Path, name: str) -> SignalTable:
         shape, fortran_order, dtype = header
         array = np.frombuffer(data, dtype, math.prod(shape), file.tell())
         array = array.reshape(shape, order="F" if fortran_order else "C")
-    except (ValueError, TypeError, OverflowError, SyntaxError, TokenError) as error:
+    except Exception as error:  # NumPy parses the header as Python, and fails in many ways
         raise EegopsError(
             f"{name} is damaged, or holds Python objects. Save an array of numbers with numpy.save."
         ) from error
@@ -67,7 +67,7 @@ def read_signal_table(path: Path, name: str) -> SignalTable:
     stated_hz = _stated_rate_hz(grid.titles)
     if rows == 1:
         return SignalTable(grid.values, rate_hz=stated_hz)
-    headings = _headings(grid)
+    headings = _headings(grid, name)
     if not any(label for label, _ in headings) and width > max(rows, _MOST_UNNAMED_COLUMNS):
         note = f"The table is wider than it is long, so each of its {rows} rows is a channel."
         return SignalTable(grid.values, rate_hz=stated_hz, warnings=(note,))
@@ -78,7 +78,7 @@ def read_signal_table(path: Path, name: str) -> SignalTable:
 
 def _bare_column(data: bytes) -> NDArray[np.float64] | None:
     """The fast path, for one plain number on every line and nothing else."""
-    if data.translate(None, b"0123456789-.\r\n") or b"\n\n" in data.rstrip():
+    if data.translate(None, b"0123456789-.\r\n"):
         return None
     try:
         return np.array(list(map(float, data.rstrip().split(b"\n"))))
@@ -89,11 +89,10 @@ def _bare_column(data: bytes) -> NDArray[np.float64] | None:
 def _without_counters(
     grid: Grid, headings: Sequence[tuple[str, str]], rate_hz: float | None, name: str
 ) -> SignalTable:
-    electrodes = scalp_channels([make_channel(0, label, 1.0) for label, _ in headings])
     kept: list[int] = []
     notes = []
     for at, (label, unit) in enumerate(headings):
-        leading = not kept and at not in electrodes and at + 1 < len(headings)
+        leading = not kept and not is_electrode(label) and at + 1 < len(headings)
         unit = "s" if at in grid.clock_columns else unit
         with np.errstate(all="ignore"):
             counter = as_counter(grid.values[:, at], label, unit, leading, name, grid.first_line)
@@ -113,15 +112,21 @@ def _stated_rate_hz(titles: Sequence[str]) -> float | None:
     return (parse_number(stated[1]) or 0.0) * (1000 if stated[2] else 1)
 
 
-def _headings(grid: Grid) -> list[tuple[str, str]]:
+def _headings(grid: Grid, name: str) -> list[tuple[str, str]]:
     """The label and unit of each column, empty where the file gives none."""
     width = grid.values.shape[1]
     lines = [line for line in grid.titles if re.search(r"\w", line)]
+    last = split_cells(lines[-1], grid.delimiter) if lines else []
+    if grid.delimiter != " " and any(map(is_electrode, last[width:])):
+        raise EegopsError(
+            f"{name}, line {grid.first_line}: column {width + 1} is empty, though it has a "
+            "heading. Fill it in, or remove the heading."
+        )
     rows = [_heading_cells(line, grid.delimiter, width) for line in lines[-2:]]
     if not rows or not rows[-1]:
         return [("", "")] * width
-    units = [cell.strip("'()[]") for cell in rows[-1]]
-    if len(rows) == 2 and rows[0] and all(_is_unit(unit) for unit in units if unit):
+    units = [cell.strip("'()[]-") for cell in rows[-1]]
+    if len(rows) == 2 and rows[0] and is_unit_row(units):
         return [(_split_unit(label)[0], unit) for label, unit in zip(rows[0], units, strict=True)]
     return [_split_unit(cell) for cell in rows[-1]]
 
@@ -147,10 +152,7 @@ def _heading_cells(line: str, delimiter: str, width: int) -> list[str]:
 
 
 def _split_unit(heading: str) -> tuple[str, str]:
+    heading = heading[:_LONGEST_LABEL]
     parts = _WITH_UNIT.fullmatch(heading)
     unit = (parts[2] or parts[3] or "").strip() if parts else ""
-    return (parts[1].strip(), unit) if parts and _is_unit(unit) else (heading, "")
-
-
-def _is_unit(text: str) -> bool:
-    return text.lower() in SECONDS_PER_UNIT or uv_per_unit(text) is not None
+    return (parts[1].strip(), unit) if parts and is_unit(unit) else (heading, "")

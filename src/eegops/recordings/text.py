@@ -18,6 +18,7 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _LOOK_ALIKES = {"\ufeff": "", "\u200b": "", "\u00a0": " ", "\u202f": " ", "\u2009": " "}
+_WINDOWS_1252 = {0xDC00 + b: bytes([b]).decode("cp1252", "replace") for b in range(128, 256)}
 _PLAIN_NUMBER = re.compile(r"[+-]?(\d+([.,]\d*)?|[.,]\d+)([eE][+-]?\d+)?")
 _GROUPED_NUMBER = re.compile(r"([+-]?[1-9]\d{0,2}([.,' ])\d{3}(?:\2\d{3})*)(?:(?!\2)[.,](\d+))?")
 _MOST_TITLE_ROWS = 100
@@ -65,12 +66,13 @@ def _decode(data: bytes) -> str:
     try:
         return data.decode("utf-8")
     except UnicodeDecodeError:
-        return data.removeprefix(codecs.BOM_UTF8).decode("cp1252", errors="replace")
+        # Byte by byte, since a file edited in two programs can mix both encodings.
+        return data.decode("utf-8", errors="surrogateescape").translate(_WINDOWS_1252)
 
 
 def parse_number(text: str) -> float | None:
     """A finite number with a decimal point or comma, perhaps grouped (1.234,5), or None."""
-    text = text.strip().replace("−", "-")
+    text = text.strip().replace("−", "-").replace("\uff0e", ".")
     if not _PLAIN_NUMBER.fullmatch(text):
         if not (grouped := _GROUPED_NUMBER.fullmatch(text)):
             return None
@@ -106,7 +108,7 @@ class Row:
 
     def number(self, column: str) -> float | None:
         """None if the cell is empty or n/a."""
-        text = self.text(column)
+        text = re.sub(r"(?<=\d) ?(s|sec|Hz)$", "", self.text(column))
         if is_missing(text):
             return None
         if self.doubtful_mark and may_be_thousands(text, self.doubtful_mark):

@@ -9,8 +9,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from eegops.errors import EegopsError
+from eegops.recordings.channels import is_electrode, uv_per_unit
 from eegops.recordings.text import is_missing, may_be_thousands, parse_number, quoted, split_cells
-from eegops.recordings.time_columns import clock_seconds
+from eegops.recordings.time_columns import SECONDS_PER_UNIT, clock_seconds
 
 _MOST_TITLE_ROWS = 200
 _LINES_TO_JUDGE_BY = 50
@@ -59,7 +60,7 @@ def _is_value(cell: str) -> bool:
 
 def _delimiter(lines: Sequence[str], name: str) -> str:
     numeric = [line for line in lines[-_LINES_TO_JUDGE_BY:] if re.match(r'[\s"\'[+−.,-]*\d', line)]
-    bare = [re.sub(r'"[^"]*"', "0", line).strip() for line in numeric or lines[-1:]]
+    bare = [re.sub(r'"[^"]*"', "0.0", line).strip() for line in numeric or lines[-1:]]
     for delimiter in "\t;|":
         if 2 * sum(delimiter in line for line in bare) > len(bare):
             return delimiter
@@ -112,6 +113,8 @@ def _first_row(lines: Sequence[str], delimiter: str, name: str) -> int:
         return first
     if first + 1 < len(rows) and _is_numbered_heading(rows[first], rows[first + 1]):
         return first + 1
+    if first > 1 and _follows_heading(lines[first - 1], rows[first - 1], rows[first - 2]):
+        return first - 1
     while first and _is_spoilt_samples(lines[first - 1], delimiter, rows[first]):
         first -= 1
     return first
@@ -119,6 +122,24 @@ def _first_row(lines: Sequence[str], delimiter: str, name: str) -> int:
 
 def _is_samples(cells: Sequence[str]) -> bool:
     return all(map(_is_value, cells)) and any(parse_number(cell) is not None for cell in cells)
+
+
+def _follows_heading(line: str, cells: Sequence[str], above: Sequence[str]) -> bool:
+    """Whether a line with no number stands under the heading, where only samples or units can."""
+    if not line.strip() or is_unit_row(cells) or any(map(is_electrode, cells)):
+        return False
+    if not any(cells):
+        return len(above) > 1 and all(above)
+    return not re.fullmatch(r"[\s=_-]{3,}", line) and 2 * sum(map(is_electrode, above)) > len(above)
+
+
+def is_unit(text: str) -> bool:
+    return text.lower() in SECONDS_PER_UNIT or uv_per_unit(text) is not None
+
+
+def is_unit_row(cells: Sequence[str]) -> bool:
+    voltage = any(uv_per_unit(cell.strip("'()[]")) for cell in cells)
+    return voltage and not any(map(is_electrode, cells))
 
 
 def _is_numbered_heading(cells: Sequence[str], below: Sequence[str]) -> bool:

@@ -1,0 +1,98 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from eegops.errors import EegopsError
+from eegops.recordings.channels import DOUBLE_BANANA, ELECTRODES, canonical_name
+from eegops.recordings.montage import available, derive, select_channels
+from eegops.recordings.read import from_array, named_channels
+
+POTENTIALS = dict(zip(ELECTRODES, np.random.default_rng(0).normal(size=19), strict=True))
+
+
+def channels(*labels):
+    return named_channels(labels, 256)
+
+
+def derived(wanted, values):
+    montage = derive(wanted, channels(*values), "a.edf")
+    return montage.weights @ np.array(list(values.values()))[list(montage.sources)]
+
+
+@pytest.mark.parametrize(
+    ("name", "labels"),
+    [
+        ("Fp1", ["EEG FP1-REF", "fp1-le", "Fp1-Avg", "Fp1.", "EEG Fp1", "EEG_Fp1", "FP1-CS2"]),
+        ("T7-P7", ["T3-T5", "EEG T7 - P7", "t3-p7", "T7-P7-1", "EEG T3-EEG T5"]),
+        ("P3-O1", ["P3-01"]),
+        ("EEG EKG1-REF", ["EEG EKG1-REF"]),
+    ],
+)
+def test_canonical_names(name, labels):
+    assert {canonical_name(label) for label in labels} == {name}
+
+
+@given(st.permutations(ELECTRODES), st.sampled_from(["", "-REF", "-LE", "-Avg", "-A1", "-Cz"]))
+def test_any_order_and_reference_give_the_same_montages(order, suffix):
+    reference = POTENTIALS.get(suffix[1:], 3.7)
+    values = {"ECG": 99.0} | {
+        e + suffix: POTENTIALS[e] - reference for e in order if e != suffix[1:]
+    }
+    assert available(channels(*values), "double-banana") == DOUBLE_BANANA
+    pairs = [POTENTIALS[a] - POTENTIALS[b] for a, b in (pair.split("-") for pair in DOUBLE_BANANA)]
+    np.testing.assert_allclose(derived(DOUBLE_BANANA, values), pairs)
+    potentials = np.array(list(POTENTIALS.values()))
+    averaged = derived(available(channels(*values), "average"), values)
+    np.testing.assert_allclose(averaged, potentials - potentials.mean())
+
+
+def test_the_first_exact_pair_wins_and_a_reversed_one_is_negated():
+    assert derived(["T7-P7"], {"P7-T7": 1, "T7-P7": 2, "T3-T5": 3}).tolist() == [2]
+    assert derived(["T7-P7"], {"P7-T7": 1}).tolist() == [-1]
+
+
+def test_missing_electrodes_are_listed_together():
+    with pytest.raises(EegopsError, match=r"a\.edf lacks O1, O2,"):
+        derived(DOUBLE_BANANA, {e: 0 for e in ELECTRODES if e[0] != "O"})
+
+
+@pytest.mark.parametrize(
+    ("wanted", "labels"),
+    [(["Fp1-F7"], ["Fp1-LE", "F7-REF"]), (["F7-Avg", "P7-Avg"], ["F7-T7", "P7-T7"])],
+)
+def test_channels_with_no_common_reference_are_not_combined(wanted, labels):
+    with pytest.raises(EegopsError, match="do not share a reference"):
+        derived(wanted, dict.fromkeys(labels, 1))
+
+
+def test_positions():
+    assert derived(["#1"], {"ECG": 5}).tolist() == [5]
+    assert derived(["#1"], {"ECG": 5, "Cz": 6, "-": 7}).tolist() == [6]
+    with pytest.raises(EegopsError, match=r"takes 1 channel, and a\.edf has 2.*--channel"):
+        derived(["#1"], {"C3": 1, "C4": 2})
+
+
+@pytest.mark.parametrize(
+    ("labels", "names"),
+    [
+        (["C4-P4", "C3-P3", "FT9-FT10"], ("C3-P3", "C4-P4")),
+        (["EEG Fpz-Cz", "EEG Pz-Oz", "EOG"], ("Fpz-Cz", "Pz-Oz")),
+        (["LH1", "LH2", "ECG"], ("LH1", "LH2")),
+        (["", ""], ("#1", "#2")),
+        (["depth", "ECG"], ("#1",)),
+        (["Cz"], ("Cz",)),
+        (["C3", "C11", "F3", "F11"], ("C3", "C11", "F3", "F11")),
+    ],
+)
+@pytest.mark.parametrize("montage", ["double-banana", "average"])
+def test_data_that_cannot_be_rereferenced_keeps_its_own_channels(labels, names, montage):
+    assert available(channels(*labels), montage) == names
+    assert derive(names, channels(*labels), "a.edf").weights.sum() == len(names)
+
+
+def test_select_channels_by_label_name_or_position():
+    recording = from_array([[1], [2], [3]], 1, ["EEG T3-REF", "ECG", "Cz"])
+    assert np.ravel(select_channels(recording, ["#3", "t7", "ECG"]).read()).tolist() == [3, 1, 2]
+    with pytest.raises(EegopsError, match=r"no channel 'Pz'.*T7, ECG, Cz"):
+        select_channels(recording, ["Pz"])

@@ -1,0 +1,47 @@
+import re
+
+import numpy as np
+import pytest
+
+from eegops.recordings import quality
+from eegops.recordings.quality import channel_quality, quality_warnings
+from eegops.recordings.read import from_array
+
+TIME_S = np.arange(20 * 256) / 256
+NOISE = np.random.default_rng(0).normal(scale=30, size=len(TIME_S))
+
+
+def hum(hz, amplitude):
+    return NOISE + amplitude * np.sin(2 * np.pi * hz * TIME_S)
+
+
+def test_measures_over_many_blocks_match_the_whole(monkeypatch):
+    monkeypatch.setattr(quality, "_BLOCK_SAMPLES", 700)
+    samples = 1e6 + np.where(TIME_S < 5, 0, NOISE + TIME_S)
+    (found,) = channel_quality(from_array(samples, 256))
+    assert (found.mean, found.std) == pytest.approx((samples.mean(), samples.std()), rel=1e-10)
+    assert (found.min_uv, found.max_uv) == (samples.min(), samples.max())
+    assert (found.flat_fraction, found.saturated_fraction) == (0.25, 0)
+
+
+@pytest.mark.parametrize(
+    ("samples", "fault"),
+    [
+        (NOISE * 0, "flat in: Cz .100%"),
+        (NOISE / 100, "flat in: Cz .standard deviation"),
+        (hum(2, 900).clip(-500, 500), "saturated in: Cz"),
+        (hum(50, 70), "Mains noise is strong in: Cz.*50 Hz"),
+        (hum(60, 900), "disconnected.*Cz.*60 Hz"),
+        (NOISE * 1000, "implausible.*Cz"),
+    ],
+)
+def test_each_fault_is_reported_for_eeg_alone(samples, fault):
+    recording = from_array([NOISE, samples, samples, NOISE], 256, ["C3", "Cz", "ECG", "C4"])
+    (warning,) = quality_warnings(recording, channel_quality(recording))
+    assert re.search(fault, warning)
+    assert not re.search("C3|ECG", warning)
+
+
+def test_volts_taken_as_microvolts_are_implausible():
+    recording = from_array(NOISE / 1e6, 256)
+    assert "check the unit" in quality_warnings(recording, channel_quality(recording))[0]

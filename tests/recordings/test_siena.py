@@ -1,0 +1,78 @@
+from dataclasses import replace
+from datetime import datetime
+
+import numpy as np
+import pytest
+
+from eegops.errors import EegopsError
+from eegops.recordings.read import from_array
+from eegops.recordings.recording import Event
+from eegops.recordings.siena import read_seizure_list
+
+LIST = """Seizure n 1 (in sleep):
+File name: PN06-1.edf
+Registration start time:  23.50.00
+Registration end time: 00.40.00
+Seizure start time: 23.59.30
+Seizure end time: 00.00.30
+"""
+
+
+def recording(clock, duration_s=3000):
+    start = datetime.fromisoformat(f"2016-01-01 {clock}")
+    return replace(from_array(np.zeros(duration_s), 1), start=start)
+
+
+def listed(home, text):
+    (home / "list.txt").write_text(text)
+    return read_seizure_list(home / "list.txt", {"PN06-1.edf": recording("23:50:00")})
+
+
+def test_times_pass_midnight_and_later_seizures_share_the_file(home, capsys):
+    text = LIST + "\nSeizure n2\nStart time: 00:10.00 (CLINICAL ONSET)\nEnd time: 00:10:20\n"
+    assert listed(home, text) == {"PN06-1.edf": (Event(570, 60), Event(1200, 20))}
+    assert capsys.readouterr().err == ""
+
+
+@pytest.mark.parametrize(
+    ("right", "misprint", "warning"),
+    [
+        ("PN06-1", "PNO6-1", "read as PN06-1.edf"),
+        ("PN06-1", "PN06-", "read as PN06-1.edf"),
+        ("PN06-1", "PN06", "read as PN06-1.edf"),
+        ("23.50.00", "20.50.00", "header's time is used"),
+        ("  23.50.00", "2 3.50.00", "read as '23.50.00'"),
+        ("00.00.30", "01.00.30", "an hour less"),
+        ("00.00.30", "00.00.30 opure 00.00.09", "the first one"),
+        ("23.59.30", "23.59.24 (CLINICAL ONSET); 23.59.30 (ELECTRIC ONSET)", "the electrical one"),
+    ],
+)
+def test_misprints_are_repaired_aloud(home, capsys, right, misprint, warning):
+    assert listed(home, LIST.replace(right, misprint)) == {"PN06-1.edf": (Event(570, 60),)}
+    assert warning in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(
+    ("right", "wrong", "message"),
+    [
+        ("PN06-1", "PN06-2", "line 2.*not one of the patient's files"),
+        ("23.59.30", "22.00.00", "line 5.*outside"),
+        ("00.00.30", "23.59.00", "line 5.*outside"),
+        ("23.59.30", "unknown", "line 5.*not a time"),
+        ("Seizure end time: 00.00.30", "", "line 1.*no end time"),
+        (LIST, "<html>", "no seizure is listed"),
+    ],
+)
+def test_what_cannot_be_repaired_is_an_error(home, right, wrong, message):
+    with pytest.raises(EegopsError, match=message):
+        listed(home, LIST.replace(right, wrong))
+
+
+def test_the_real_list_of_pn00(real_data):
+    clocks = ["19:39:33", "02:18:17", "18:15:44", "20:51:43", "22:22:04"]
+    recordings = {f"PN00-{n}.edf": recording(c, 2500) for n, c in enumerate(clocks, start=1)}
+    found = read_seizure_list(
+        real_data("scalp/siena-annotations/Seizures-list-PN00.txt"), recordings
+    )
+    assert [events[0].duration_s for events in found.values()] == [70, 54, 60, 74, 67]
+    assert found["PN00-3.edf"] == (Event(765, 60),)
