@@ -66,6 +66,11 @@ def test_channels_with_no_common_reference_are_not_combined(wanted, labels):
         derived(wanted, dict.fromkeys(labels, 1))
 
 
+def test_an_ear_is_a_reference_but_the_hub_of_bipolar_chains_is_not():
+    assert derived(["C3-P3"], {"C3-A1": 5, "P3-A1": 2}).tolist() == [3]
+    assert available(channels(*DOUBLE_BANANA, "C3-Cz", "C4-Cz"), "average") == DOUBLE_BANANA
+
+
 def test_positions():
     assert derived(["#1"], {"ECG": 5}).tolist() == [5]
     assert derived(["#1"], {"ECG": 5, "Cz": 6, "-": 7}).tolist() == [6]

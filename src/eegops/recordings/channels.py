@@ -20,8 +20,8 @@ _SCALP = frozenset(
     [f"{row}{place}" for row in _ROWS for place in ("z", *range(1, 11))]
     + ["T1", "T2", "T7", "T8", "T9", "T10", "Nz"]
 )
-_EARS = ("A1", "A2", "M1", "M2")
-_SPELLINGS = {name.upper(): name for name in (*_SCALP, *_EARS)} | {
+EARS = ("A1", "A2", "M1", "M2")
+_SPELLINGS = {name.upper(): name for name in (*_SCALP, *EARS)} | {
     **{"T3": "T7", "T4": "T8", "T5": "P7", "T6": "P8"},
     **{"01": "O1", "02": "O2", "0Z": "Oz"},
 }
@@ -85,7 +85,7 @@ def eeg_channels(channels: Sequence[Channel]) -> list[int]:
 
 def _on_scalp(name: str) -> bool:
     ends = name.split("-")
-    return all(end in _SCALP or end in _EARS for end in ends) and not _SCALP.isdisjoint(ends)
+    return all(end in _SCALP or end in EARS for end in ends) and not _SCALP.isdisjoint(ends)
 
 
 def _may_be_eeg(channel: Channel) -> bool:

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from eegops.errors import EegopsError, unknown
 from eegops.recordings.channels import (
     DOUBLE_BANANA,
+    EARS,
     ELECTRODES,
     canonical_name,
     eeg_channels,
@@ -20,8 +21,6 @@ from eegops.recordings.recording import Channel, Recording, SampleSource
 
 MONTAGES = ("double-banana", "average")
 _AVERAGE = "-Avg"
-# In a bipolar chain an electrode ends two pairs at most. One that ends more is a reference.
-_FEWEST_SHARING_A_REFERENCE = 3
 
 _Terms = dict[int, float]  # the weight of each channel, by position
 _Referential = dict[str, dict[str, _Terms]]  # by reference, then by electrode
@@ -143,7 +142,8 @@ def _referential(channels: Sequence[Channel]) -> _Referential:
     groups: _Referential = {"REF": {}}
     for index, channel in scalp.items():
         electrode, _, second = channel.name.partition("-")
-        if second and sharing[second] < _FEWEST_SHARING_A_REFERENCE:
+        # A scalp electrode is a reference if most channels end in it, and more than a chain's two.
+        if second and second not in EARS and sharing[second] <= max(2, sharing.total() / 2):
             continue
         # An electrode that is itself the reference is known too: it is the empty sum.
         group = groups.setdefault(reference_of(channel), {second: {}} if second else {})

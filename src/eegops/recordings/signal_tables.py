@@ -145,7 +145,7 @@ def _heading_cells(line: str, delimiter: str, width: int) -> list[str]:
     if len(cells) == width - 1 and width > 2:
         cells.insert(0, "")  # R leaves out the heading of its row numbers
     if width == 1:
-        title = len(_split_unit(cells[0])[0].split()) > 2 or re.search("[:=]", cells[0])
+        title = len(_split_unit(cells[0])[0].split()) > 2 or bool(re.search("[:=]", cells[0]))
     else:
         title = not any(cells[1:])
     return [] if title or len(cells) != width else cells

@@ -79,7 +79,7 @@ def as_counter(
 def _rises(values: NDArray[np.float64]) -> bool:
     if len(values) < _FEWEST_EVEN or np.any(np.diff(values) < 0):
         return False
-    many_values = np.count_nonzero(np.diff(values)) >= _FEWEST_UNEVEN
+    many_values = int(np.count_nonzero(np.diff(values))) >= _FEWEST_UNEVEN
     return many_values or (len(np.unique(values)) >= _FEWEST_EVEN and _first_uneven(values) is None)
 
 
