@@ -1,0 +1,179 @@
+"""The Bern-Barcelona data set: pairs of intracranial channels, focal or not. It has no seizures."""
+
+import re
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from eegops import console
+from eegops.datasets.archives import members
+from eegops.datasets.bonn import UPF_ADDRESS, UPF_TERMS
+from eegops.datasets.dataset import Dataset
+from eegops.datasets.download import (
+    Address,
+    DownloadError,
+    Fetcher,
+    RemoteFile,
+    in_mirror,
+    mirror_folder,
+)
+from eegops.datasets.hashes import read_checksums
+from eegops.datasets.raw_folder import Listed, stored_entries
+from eegops.datasets.source import Source
+from eegops.errors import EegopsError
+from eegops.files import sha256_file
+from eegops.settings import Settings
+from eegops.workspace import Workspace
+
+RATE_HZ = 512.0
+FORM: dict[str, Any] = {
+    "rate_hz": RATE_HZ,
+    "segment_samples": 1024,
+    "labels": ("N", "F"),
+    "positive_label": "F",
+    "default_task": "N-F",
+}
+
+_PAIR = re.compile(r"Data_([FN])_Ind_?(\d{4})\.(?:txt|csv)", re.IGNORECASE)
+_OLDER_ADDRESS = "https://repositori.upf.edu/bitstream/handle/10230/42829/"
+
+
+def _archive(name: str, bitstream: str, sha256: str) -> RemoteFile:
+    urls = (UPF_ADDRESS.format(bitstream), _OLDER_ADDRESS + name)
+    return RemoteFile(name, tuple(Address(url, sha256) for url in urls))
+
+
+FILES = (
+    _archive(
+        "Data_F_Ind_1_750.zip",
+        "5540ac21-18a1-402b-96c7-aff5bb2cf6c5",
+        "a30db11e7800fb39be9948a6822e9f4534dd4c84945141c80a98ffaf5e6d8228",
+    ),
+    _archive(
+        "Data_F_Ind_751_1500.zip",
+        "fb43b95b-1978-4212-b108-cf5cd79f97d3",
+        "58fd7779a1eeee89edde47b234ed856eac3f08731cc366e388e84c8a0dc3bac9",
+    ),
+    _archive(
+        "Data_F_Ind_1501_2250.zip",
+        "8ef04a94-50ab-4a1b-b751-b94d14ceb286",
+        "d690fdd571ca4a2bbba6c34edf9fe7fd769ab9d92f83132985fca1e90e8c9f31",
+    ),
+    _archive(
+        "Data_F_Ind_2251_3000.zip",
+        "0d78fecc-f640-4f66-828a-a0a3523f6563",
+        "b4751159fee6adee564e913a90e34b6df7ce320d0e923dff444eec64c5379dab",
+    ),
+    _archive(
+        "Data_F_Ind_3001_3750.zip",
+        "093776be-8029-4993-832e-235dab8a1016",
+        "88a3fb4ce72595d38ec6cec437f37b2f67f65baa3b9e48abfb5e34507266afa5",
+    ),
+    _archive(
+        "Data_N_Ind_1_750.zip",
+        "b7ea5b39-1371-44ac-9efa-15d90fe4cffa",
+        "30e703127260d0e467a93500e5af4cc3d3e7ae6add3e1a2a4613ba39ceff6178",
+    ),
+    _archive(
+        "Data_N_Ind_751_1500.zip",
+        "ad3720e5-1384-429f-ac95-a77ffe876669",
+        "6a674ba1d88cc3f26a44cfe472d3b11dad882e030f3de0c6d84e62bd9f7daec6",
+    ),
+    _archive(
+        "Data_N_Ind_1501_2250.zip",
+        "560640ed-cb31-443a-a8a4-968299a03252",
+        "6165cf1f808fd21d38659579d19df362e31829ba8826a6ce2403ec3f61fce4a0",
+    ),
+    _archive(
+        "Data_N_Ind_2251_3000.zip",
+        "c5cba854-df35-45f6-a3d7-05f618ab0f3b",
+        "52afeb4a35ae3a27bfcab22d2751f3d3b0da93e7e90a210c26017d731a985867",
+    ),
+    _archive(
+        "Data_N_Ind_3001_3750.zip",
+        "77ba92df-1d28-414a-b0f6-1ce4607e7db4",
+        "73e3a9dace8443e29dcafb3b2cbefb8590db6bb267c728bd16b3097da6b53200",
+    ),
+)
+
+
+def list_pairs(folder: Path) -> list[Listed]:
+    """The data set's text files in a folder and below it."""
+    found: dict[str, Listed] = {}
+    for path in sorted(folder.rglob("*")):
+        if match := _PAIR.fullmatch(path.name):
+            pair = _listed(match, path.relative_to(folder).as_posix())
+            first = found.setdefault(pair.id, pair)
+            # The sample archives repeat the first 50 pairs.
+            if first is not pair and sha256_file(path) != sha256_file(folder / first.file):
+                raise EegopsError(
+                    f"In {folder}, {first.file} and {pair.file} name the same pair but differ. "
+                    "Remove one."
+                )
+    return list(found.values())
+
+
+def _open(settings: Settings) -> Dataset:
+    workspace = settings.workspace
+    entries = stored_entries(SOURCE.name, workspace, lambda folder: _fetch(folder, workspace))
+    return SOURCE.dataset(entries, **FORM)
+
+
+def _fetch(folder: Path, workspace: Workspace) -> list[Listed]:
+    SOURCE.show_terms()
+    mirror = mirror_folder(SOURCE.name)
+    absent = [file for file in FILES if not in_mirror(SOURCE.name, file)]
+    if mirror and absent and (pairs := list_pairs(mirror)):
+        contents = _from_text_files(mirror, pairs)
+    else:
+        if absent:
+            console.note(f"'{SOURCE.name}' is {SOURCE.size}, and 2.0 GB unpacked.")
+        contents = _from_archives(workspace)
+    listed = {}
+    for match, content in contents:
+        pair = _listed(match)
+        (folder / pair.file).write_bytes(content)
+        listed[pair.id] = pair
+    return list(listed.values())
+
+
+def _from_text_files(mirror: Path, pairs: list[Listed]) -> Iterator[tuple[re.Match[str], bytes]]:
+    sums = mirror / "SHA256SUMS"
+    published = read_checksums(sums) if sums.is_file() else {}
+    for pair in pairs:
+        path = mirror / pair.file
+        if pair.file in published and sha256_file(path) != published[pair.file]:
+            raise DownloadError(
+                f"{path} is corrupt: its SHA-256 is not the one in {sums.name}. Replace it."
+            )
+        if match := _PAIR.fullmatch(path.name):
+            yield match, path.read_bytes()
+
+
+def _from_archives(workspace: Workspace) -> Iterator[tuple[re.Match[str], bytes]]:
+    with Fetcher(SOURCE.name, workspace) as fetcher:
+        for file in FILES:
+            yield from members(fetcher.get(file, FILES), _PAIR)
+
+
+def _listed(match: re.Match[str], file: str | None = None) -> Listed:
+    label = match[1].upper()
+    name = f"Data_{label}_Ind{match[2]}"
+    return Listed(name, file or f"{name}.txt", name, label, rate_hz=RATE_HZ)
+
+
+SOURCE = Source(
+    name="bern",
+    description="7,500 pairs of intracranial channels, 20 s each: focal or not, with no seizures",
+    continuous=False,
+    simulated=False,
+    terms=UPF_TERMS,
+    size="843 MB",
+    open=_open,
+    citation=(
+        "Andrzejak RG, Schindler K, Rummel C (2012). Phys. Rev. E 86, 046206. "
+        "doi:10.1103/PhysRevE.86.046206"
+    ),
+    recordings=7500,
+    samples=10_240,
+)

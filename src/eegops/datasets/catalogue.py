@@ -1,0 +1,61 @@
+"""The data sets that eegops knows by name, and the one way to open them or a folder."""
+
+import os
+from dataclasses import replace
+from pathlib import Path
+
+from eegops import console
+from eegops.datasets import bern, bonn, physionet, simulated, simulated_scalp, uci
+from eegops.datasets.dataset import Dataset
+from eegops.datasets.folders import open_folder
+from eegops.datasets.patients import chosen_groups
+from eegops.datasets.source import Source
+from eegops.errors import EegopsError, unknown
+from eegops.settings import Settings
+
+__all__ = ["CATALOGUE", "Source", "open_dataset"]
+
+CATALOGUE: dict[str, Source] = {
+    source.name: source
+    for source in (
+        bonn.SOURCE,
+        uci.SOURCE,
+        bern.SOURCE,
+        physionet.CHBMIT,
+        physionet.SIENA,
+        simulated.SOURCE,
+        simulated_scalp.SOURCE,
+    )
+}
+
+
+def open_dataset(reference: str, settings: Settings) -> Dataset:
+    """The data set of this name or in this folder, fetched first if need be.
+
+    A name of the catalogue wins over a folder of that name, which `./NAME` gives.
+    """
+    if reference not in CATALOGUE:
+        return open_folder(_folder(reference), settings, taken=CATALOGUE)
+    dataset, patients = CATALOGUE[reference].open(settings), settings.data.patients
+    if not patients or reference in physionet.DATABASES:  # these fetch only the chosen patients
+        return dataset
+    if not dataset.continuous:
+        console.warn(f"'{reference}' names no patients, so data.patients does not apply to it.")
+        return dataset
+    groups = chosen_groups(patients, (entry.group for entry in dataset.entries), reference)
+    return replace(dataset, entries=tuple(e for e in dataset.entries if e.group in groups))
+
+
+def _folder(reference: str) -> Path:
+    # Unlike those of Path, these functions do not raise on a name that no file could have.
+    path = os.path.expanduser(reference)  # noqa: PTH111
+    if os.path.isdir(path):  # noqa: PTH112
+        return Path(path).resolve()
+    if os.path.exists(path):  # noqa: PTH110
+        raise EegopsError(f"{reference} is a file. Give the folder that holds the recordings.")
+    if "/" in reference or os.sep in reference:
+        raise EegopsError(
+            f"There is no folder {Path(path).absolute()}. Give a folder of recordings, or one of: "
+            f"{', '.join(CATALOGUE)}."
+        )
+    raise EegopsError(f"{unknown('data set', reference, CATALOGUE)} Or give a folder.")

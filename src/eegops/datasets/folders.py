@@ -1,0 +1,117 @@
+"""A user's folder as a data set. It is read where it lies, and never written to."""
+
+import re
+import unicodedata
+from collections import Counter
+from collections.abc import Collection, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from eegops.datasets import bern, physionet
+from eegops.datasets.dataset import Dataset
+from eegops.datasets.folder_labels import MANIFEST, list_edf_files, list_manifest
+from eegops.datasets.patients import chosen_groups
+from eegops.datasets.raw_folder import Listed, indexed_entries
+from eegops.datasets.task import LABELS_TASK
+from eegops.errors import EegopsError
+from eegops.files import sha256_json
+from eegops.recordings.annotations import names_a_seizure
+from eegops.recordings.channels import eeg_channels
+from eegops.recordings.read import RECORDING_SUFFIXES, UnknownRateError, read
+from eegops.settings import DataSettings, Settings
+
+_TERMS = "Your own data, under its own terms."
+_SEGMENT_SAMPLES = 1024
+_LONGEST_NAME = 60
+
+
+def open_folder(folder: Path, settings: Settings, taken: Collection[str]) -> Dataset:
+    """`taken` holds the names that a folder's data set may not have."""
+    name, data = safe_name(folder.name, taken), settings.data
+    if settings.workspace.raw(name).resolve() == folder:
+        name += "-folder"
+    source, form = None, {}
+    manifest = next((p for p in sorted(folder.iterdir()) if p.name.lower() == MANIFEST), None)
+    if manifest:
+        listed = _of_patients(list_manifest(manifest), data.patients, name)
+        listed = _with_rates(folder, listed, data.rate_hz)
+        if listed[0].label is not None:
+            form = _short_form(folder, listed, data)
+    elif database := physionet.database_in(folder):
+        source, listed = database.source, physionet.list_local(database, folder, data.patients)
+    elif pairs := bern.list_pairs(folder):
+        source, listed, form = bern.SOURCE, _of_patients(pairs, data.patients, name), bern.FORM
+    else:
+        listed = _of_patients(list_edf_files(folder, data.seizure_words), data.patients, name)
+    if not listed:
+        raise EegopsError(f"{folder} holds seizure lists but no EDF file. Add the recordings.")
+    entries = indexed_entries(name, folder, listed, settings.workspace)
+    if source and source.continuous:
+        physionet.check_local(folder, entries)
+    terms, citation = (source.terms, source.citation) if source else (_TERMS, "")
+    return Dataset(name, str(folder), entries, terms, citation, **form)
+
+
+def safe_name(folder_name: str, taken: Collection[str]) -> str:
+    """A name that serves as a folder, a registered model's name and a part of an address."""
+    letters = unicodedata.normalize("NFKD", folder_name)
+    plain = "".join(letter for letter in letters if not unicodedata.combining(letter))
+    name = re.sub(r"[^A-Za-z0-9_]+", "-", plain).strip("-")
+    if not name or len(name) > _LONGEST_NAME or any(c.isalnum() and not c.isascii() for c in plain):
+        # What was dropped may be all that tells two folders apart.
+        name = f"{name[:_LONGEST_NAME] or 'folder'}-{sha256_json(letters)[:6]}"
+    return f"{name}-folder" if name.lower() in taken else name
+
+
+def _of_patients(listed: list[Listed], patients: Sequence[str], name: str) -> list[Listed]:
+    groups = chosen_groups(patients, (item.group for item in listed), name)
+    return [item for item in listed if item.group in groups]
+
+
+def _with_rates(folder: Path, listed: Sequence[Listed], rate_hz: float | None) -> list[Listed]:
+    """Give `data.rate_hz` to the files that state no rate of their own."""
+    completed = []
+    for item in listed:
+        if item.rate_hz is None and _needs_rate(folder / item.file):
+            if rate_hz is None:
+                raise EegopsError(
+                    f"{folder / item.file} does not state its sampling rate. Add a rate_hz column "
+                    f"to {MANIFEST}, or pass --set data.rate_hz=HZ."
+                )
+            item = replace(item, rate_hz=rate_hz)
+        completed.append(item)
+    return completed
+
+
+def _needs_rate(path: Path) -> bool:
+    if path.name.lower().endswith(RECORDING_SUFFIXES):
+        return False
+    try:
+        read(path)
+    except EegopsError as error:  # validation reports any other fault
+        return isinstance(error, UnknownRateError)
+    return False
+
+
+def _short_form(folder: Path, listed: Sequence[Listed], data: DataSettings) -> dict[str, Any]:
+    rates_hz, durations_s = Counter[float](), []
+    for item in listed:
+        try:
+            recording = read(folder / item.file, item.rate_hz)
+        except EegopsError:
+            continue  # validation names it
+        if channels := eeg_channels(recording.channels):
+            rates_hz[round(recording.channels[channels[0]].rate_hz, 6)] += 1
+            durations_s.append(max((s.duration_s for s in recording.stretches), default=0))
+    rate_hz = max(sorted(rates_hz), key=rates_hz.__getitem__, default=data.rate_hz)
+    lengths = [int(duration_s * (rate_hz or 0) + 1e-3) for duration_s in durations_s]
+    labels = sorted({item.label for item in listed if item.label})
+    seizures = [label for label in labels if names_a_seizure(label, data.seizure_words)]
+    return {
+        "rate_hz": rate_hz,
+        "segment_samples": min([_SEGMENT_SAMPLES, *filter(None, lengths)]),
+        "labels": tuple(labels),
+        "positive_label": (seizures or labels)[-1],
+        "default_task": LABELS_TASK,
+    }

@@ -1,0 +1,246 @@
+"""CHB-MIT and Siena: continuous scalp EEG from PhysioNet, a folder for each patient."""
+
+import os
+import re
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from urllib.parse import quote
+
+from eegops import console
+from eegops.datasets.dataset import Dataset, Entry
+from eegops.datasets.download import (
+    Address,
+    DownloadError,
+    Fetcher,
+    RemoteFile,
+    in_mirror,
+    offline,
+    readable_size,
+)
+from eegops.datasets.hashes import file_hashes, read_checksums
+from eegops.datasets.patients import chosen_groups
+from eegops.datasets.raw_folder import Listed, indexed_entries, leads_outside, some, warn_of_edits
+from eegops.datasets.source import Source
+from eegops.errors import EegopsError
+from eegops.recordings.chbmit import read_summary
+from eegops.recordings.read import find_recordings, read
+from eegops.recordings.recording import Event
+from eegops.recordings.siena import read_seizure_list
+from eegops.settings import Settings
+
+CHECKSUMS = "SHA256SUMS.txt"
+
+_BASES = ("https://physionet.org/files", "https://physionet-open.s3.amazonaws.com")
+_SAME_PERSON = {"chb21": "chb01"}
+_PHYSIONET = "Goldberger A et al. (2000). Circulation 101(23), e215-e220"
+
+Seizures = Mapping[str, tuple[Event, ...]]
+
+
+@dataclass(frozen=True)
+class Database:
+    """`case` matches a patient's folder, and `label_file` names the seizure list in it."""
+
+    source: Source
+    path: str
+    case: re.Pattern[str]
+    label_file: str
+    read_labels: Callable[[Path, Sequence[Path]], Seizures]
+    checksums_sha256: str | None = None
+
+    def labels_of(self, case: str) -> str:
+        return f"{case}/{self.label_file.format(case)}"
+
+
+def database_in(folder: Path) -> Database | None:
+    """The database whose layout the folder has, if any."""
+    for database in DATABASES.values():
+        cases = [path.name for path in folder.iterdir() if database.case.fullmatch(path.name)]
+        if any((folder / database.labels_of(case)).is_file() for case in cases):
+            return database
+    return None
+
+
+def list_local(database: Database, folder: Path, patients: Sequence[str]) -> list[Listed]:
+    """The recordings of a copy that the user keeps, whole or in part."""
+    files = [path.relative_to(folder).as_posix() for path in find_recordings(folder)]
+    if strays := [file for file in files if _case(database, file) is None]:
+        raise EegopsError(
+            f"In {folder}, no patient's seizure list covers {some(strays)}. Move them into their "
+            "patient's folder, or out of this one."
+        )
+    return _listed(database, folder, _chosen(database, files, patients))
+
+
+def check_local(folder: Path, entries: Sequence[Entry]) -> None:
+    """Warn of recordings that differ from the copy's own list of hashes, if it has one."""
+    if not (folder / CHECKSUMS).is_file():
+        return
+    published = read_checksums(folder / CHECKSUMS)
+    found = {entry.path.relative_to(folder).as_posix(): entry.sha256 for entry in entries}
+    if differing := [file for file, own in found.items() if published.get(file, own) != own]:
+        console.warn(
+            f"In {folder}, these files do not match {CHECKSUMS}: {some(differing)}. Unless you "
+            "changed them, download them again."
+        )
+
+
+def _open(name: str, settings: Settings) -> Dataset:
+    database, workspace = DATABASES[name], settings.workspace
+    folder = workspace.raw(name)
+    with workspace.lock(f"fetching {name}"), Fetcher(name, workspace) as fetcher:
+        sums = folder / CHECKSUMS
+        if fresh := not sums.is_file():
+            database.source.show_terms()
+            sums = _fetch_checksums(database, fetcher)
+        published = read_checksums(sums)
+        recordings = _chosen(database, _recordings(database, published), settings.data.patients)
+        lists = sorted({database.labels_of(file.split("/")[0]) for file in recordings})
+        if not recordings or not published.keys() >= set(lists):
+            raise EegopsError(
+                f"The {CHECKSUMS} of '{name}' lacks its recordings or seizure lists. Get it again."
+            )
+        if missing := [file for file in (*lists, *recordings) if not (folder / file).is_file()]:
+            if not fresh:
+                database.source.show_terms()
+            remote = [_remote(database, file, published[file]) for file in missing]
+            _fetch(database, fetcher, remote, folder)
+        if fresh:
+            fetcher.keep(sums, folder / CHECKSUMS)
+    warn_of_edits(folder, file_hashes(folder, [*lists, *recordings], workspace), published)
+    listed = _listed(database, folder, recordings)
+    return database.source.dataset(indexed_entries(name, folder, listed, workspace))
+
+
+def _fetch_checksums(database: Database, fetcher: Fetcher) -> Path:
+    pinned = None if os.environ.get("EEGOPS_PHYSIONET_URL") else database.checksums_sha256
+    # The mirror is the user's own, and may list only a part of the database.
+    file = RemoteFile(CHECKSUMS, _remote(database, CHECKSUMS, pinned).addresses, (), (None,))
+    try:
+        return fetcher.get(file)
+    except DownloadError as error:
+        raise DownloadError(
+            f"{error}\nPut the patients' folders beside it, as PhysioNet lays them out. "
+            f"All of '{database.source.name}' is {database.source.size}; data.patients takes a part."
+        ) from error
+
+
+def _fetch(database: Database, fetcher: Fetcher, files: Sequence[RemoteFile], folder: Path) -> None:
+    name = database.source.name
+    remote = [file for file in files if not in_mirror(name, file)]
+    if remote and offline():
+        fetcher.get(remote[0], files)  # fails, before gigabytes are copied for nothing
+    if remote:
+        size_bytes = fetcher.size_bytes(remote)
+        size = f"up to {database.source.size}" if size_bytes is None else readable_size(size_bytes)
+        console.note(
+            f"Downloading {len(remote)} files, {size}, into {folder}. Ctrl-C stops it, and the "
+            "same command resumes it. data.patients takes fewer patients."
+        )
+    for number, file in enumerate(files):
+        fetcher.keep(fetcher.get(file, files[number:]), folder / file.name)
+        if file.name.endswith(".edf"):
+            console.note(f"Fetched {file.name} ({number + 1} of {len(files)}).")
+
+
+def _remote(database: Database, file: str, sha256: str | None) -> RemoteFile:
+    own = os.environ.get("EEGOPS_PHYSIONET_URL")
+    bases = (own.rstrip("/"),) if own else _BASES
+    urls = (f"{base}/{database.path}/{quote(file)}" for base in bases)
+    return RemoteFile(file, tuple(Address(url, sha256) for url in urls))
+
+
+def _recordings(database: Database, published: Collection[str]) -> list[str]:
+    if outside := next(filter(leads_outside, published), None):
+        raise EegopsError(
+            f"The {CHECKSUMS} of '{database.source.name}' is refused: its path {outside!r} leads "
+            "outside its folder. Get it again from PhysioNet."
+        )
+    return [file for file in published if file.endswith(".edf") and _case(database, file)]
+
+
+def _case(database: Database, file: str) -> str | None:
+    case, *rest = file.split("/")
+    return case if len(rest) == 1 and database.case.fullmatch(case) else None
+
+
+def _chosen(database: Database, files: Iterable[str], patients: Sequence[str]) -> list[str]:
+    cases = {file: file.split("/")[0] for file in files}
+    chosen = chosen_groups(patients, cases.values(), database.source.name)
+    return sorted(file for file, case in cases.items() if case in chosen)
+
+
+def _listed(database: Database, folder: Path, files: Sequence[str]) -> list[Listed]:
+    listed = []
+    for case in sorted({file.split("/")[0] for file in files}):
+        paths = [folder / file for file in files if file.startswith(f"{case}/")]
+        labels = folder / database.labels_of(case)
+        if not labels.is_file():
+            raise EegopsError(
+                f"{labels} is missing, so {case} has no labels. Get it from PhysioNet."
+            )
+        seizures = database.read_labels(labels, paths)
+        if unlisted := [path.name for path in paths if path.name not in seizures]:
+            raise EegopsError(
+                f"{labels} has no entry for {some(unlisted)}, and that does not mean 'no seizure'. "
+                "Add the entries, or leave this patient out with data.patients."
+            )
+        group = _SAME_PERSON.get(case, case)
+        listed += [
+            Listed(f"{case}/{path.stem}", f"{case}/{path.name}", group, events=seizures[path.name])
+            for path in paths
+        ]
+    return listed
+
+
+def _chbmit_labels(summary: Path, paths: Sequence[Path]) -> Seizures:
+    seizures = read_summary(summary)
+    if summary.parent.name == "chb24":
+        # This summary alone lists only the files with seizures, so the others are named here.
+        return {f"chb24_{number:02}.edf": () for number in _CHB24_WITHOUT_SEIZURES} | seizures
+    return seizures
+
+
+def _siena_labels(seizure_list: Path, paths: Sequence[Path]) -> Seizures:
+    return read_seizure_list(seizure_list, {path.name: read(path) for path in paths})
+
+
+_CHB24_WITHOUT_SEIZURES = (2, 5, 8, 10, 12, 16, 18, 19, 20, 22)
+CHBMIT = Source(
+    name="chbmit",
+    description="CHB-MIT: continuous scalp EEG of 23 patients, mostly children, with 198 seizures",
+    continuous=True,
+    simulated=False,
+    terms="Open Data Commons Attribution License 1.0.",
+    size="42.6 GB",
+    open=partial(_open, "chbmit"),
+    citation=f"Guttag J (2010), doi:10.13026/C2K01R; Shoeb A (2009), PhD thesis, MIT; {_PHYSIONET}",
+)
+SIENA = Source(
+    name="siena",
+    description="Siena: continuous scalp EEG of 14 adults, with 47 seizures",
+    continuous=True,
+    simulated=False,
+    terms="Creative Commons Attribution 4.0.",
+    size="20.3 GB",
+    open=partial(_open, "siena"),
+    citation=(
+        "Detti P (2020), doi:10.13026/5d4a-j060; Detti P, Vatti G, Zabalo Manrique de Lara G "
+        f"(2020). Processes 8(7), 846; {_PHYSIONET}"
+    ),
+)
+DATABASES = {
+    "chbmit": Database(
+        CHBMIT,
+        "chbmit/1.0.0",
+        re.compile(r"chb\d\d"),
+        "{}-summary.txt",
+        _chbmit_labels,
+        "f1698efeb9fef887e55cedf6eda13386d9a888db663aec48b2aa194b7b753d2b",
+    ),
+    "siena": Database(
+        SIENA, "siena-scalp-eeg/1.0.0", re.compile(r"PN\d\d"), "Seizures-list-{}.txt", _siena_labels
+    ),
+}

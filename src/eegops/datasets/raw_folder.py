@@ -1,0 +1,205 @@
+"""A data set's folder under `data/raw`, and the `index.json` that lists its recordings.
+
+DVC versions the folder, so nothing in it depends on the time or the machine. Files are made in
+the cache and moved in whole, and the index comes last: a folder with an index is complete.
+"""
+
+import json
+import shutil
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path, PurePosixPath, PureWindowsPath
+from typing import Any
+
+from eegops import console
+from eegops.datasets.dataset import Entry
+from eegops.datasets.hashes import file_hashes
+from eegops.errors import EegopsError
+from eegops.files import read_versioned, sha256_file, write_json
+from eegops.recordings.recording import Event
+from eegops.workspace import Workspace
+
+FORMAT_VERSION = 1
+INDEX = "index.json"
+
+
+@dataclass(frozen=True)
+class Listed:
+    """An `Entry` before it is hashed. `file` is relative to the data set's folder."""
+
+    id: str
+    file: str
+    group: str
+    label: str | None = None
+    events: tuple[Event, ...] = ()
+    rate_hz: float | None = None
+
+
+@dataclass(frozen=True)
+class _Index:
+    recipe: Mapping[str, Any]
+    listed: tuple[Listed, ...]
+    hashes: Mapping[str, str]
+
+
+def stored_entries(
+    name: str,
+    workspace: Workspace,
+    build: Callable[[Path], Sequence[Listed]],
+    recipe: Mapping[str, Any] | None = None,
+) -> tuple[Entry, ...]:
+    """The recordings of a raw folder, which `build` writes into an empty folder when needed.
+
+    `recipe` holds the settings of a simulation: with others, the folder is made anew.
+    """
+    folder, recipe = workspace.raw(name), recipe or {}
+    index = _read_index(folder)
+    if index is None or index.recipe != recipe or _missing(folder, index):
+        with workspace.lock(f"fetching {name}"):
+            index = _complete(name, workspace, build, recipe)
+    hashes = file_hashes(folder, [item.file for item in index.listed], workspace)
+    warn_of_edits(folder, hashes, index.hashes)
+    return _entries(folder, index.listed, hashes)
+
+
+def indexed_entries(
+    name: str, folder: Path, listed: Sequence[Listed], workspace: Workspace
+) -> tuple[Entry, ...]:
+    """The recordings of `folder`, where they lie. Only the index goes into the raw folder."""
+    hashes = file_hashes(folder, [item.file for item in listed], workspace)
+    index, path = _Index({}, tuple(listed), hashes), workspace.raw(name) / INDEX
+    try:
+        current = json.loads(path.read_bytes()) == _as_json(index)
+    except (OSError, ValueError):
+        current = False
+    if not current:
+        with workspace.lock(f"fetching {name}"):
+            _write_index(name, index, workspace)
+    return _entries(folder, listed, hashes)
+
+
+def warn_of_edits(folder: Path, found: Mapping[str, str], fetched: Mapping[str, str]) -> None:
+    if edited := [file for file, sha256 in found.items() if fetched.get(file, sha256) != sha256]:
+        console.warn(
+            f"In {folder}, these files differ from the originals: {some(edited)}. They are used "
+            "as they are, and the data set has another hash. Delete them to get the originals."
+        )
+
+
+def move_in(source: Path, target: Path) -> None:
+    target.parent.mkdir(parents=True, exist_ok=True)
+    shutil.move(source, target)
+
+
+def leads_outside(file: str) -> bool:
+    path = PurePosixPath(file.replace("\\", "/"))
+    return path.is_absolute() or ".." in path.parts or bool(PureWindowsPath(file).drive)
+
+
+def some(names: Iterable[str], most: int = 10) -> str:
+    """The first few names, for a message."""
+    names = list(names)
+    rest = f" and {len(names) - most} more" if len(names) > most else ""
+    return ", ".join(names[:most]) + rest
+
+
+def _complete(
+    name: str,
+    workspace: Workspace,
+    build: Callable[[Path], Sequence[Listed]],
+    recipe: Mapping[str, Any],
+) -> _Index:
+    folder = workspace.raw(name)
+    old = _read_index(folder)  # another process may have done the work while we waited
+    if old and old.recipe != recipe:
+        console.note(f"The settings of '{name}' have changed, so it is simulated again.")
+        old = None
+    elif old and (missing := _missing(folder, old)):
+        console.warn(f"{folder} has lost {some(missing)}. Restoring what is missing.")
+    elif old:
+        return old
+    staging = workspace.cache / "staging" / name
+    shutil.rmtree(staging, ignore_errors=True)
+    staging.mkdir(parents=True)
+    try:
+        listed = tuple(build(staging))
+        index = _Index(recipe, listed, {i.file: sha256_file(staging / i.file) for i in listed})
+        if old is None:
+            (folder / INDEX).unlink(missing_ok=True)
+            if recipe and folder.exists():
+                shutil.rmtree(folder)
+        elif lost := set(old.hashes) - set(index.hashes):
+            index = _keeping(old, lost, folder)
+        for file in index.hashes:
+            if old is None or not (folder / file).is_file():
+                move_in(staging / file, folder / file)
+        _write_index(name, index, workspace)
+    finally:
+        shutil.rmtree(staging, ignore_errors=True)
+    return index
+
+
+def _keeping(old: _Index, not_rebuilt: set[str], folder: Path) -> _Index:
+    """The old index, if a source that has shrunk can still make it whole."""
+    if gone := sorted(not_rebuilt.intersection(_missing(folder, old))):
+        raise EegopsError(
+            f"{folder} has lost {some(gone)}, which its source no longer has. Run `dvc checkout`, "
+            "or delete the folder to start again from the source."
+        )
+    return old
+
+
+def _missing(folder: Path, index: _Index) -> list[str]:
+    return [item.file for item in index.listed if not (folder / item.file).is_file()]
+
+
+def _entries(
+    folder: Path, listed: Sequence[Listed], hashes: Mapping[str, str]
+) -> tuple[Entry, ...]:
+    return tuple(
+        Entry(i.id, folder / i.file, i.group, hashes[i.file], i.label, i.events, i.rate_hz)
+        for i in sorted(listed, key=lambda item: item.id)
+    )
+
+
+def _write_index(name: str, index: _Index, workspace: Workspace) -> None:
+    draft = workspace.cache / "staging" / f"{name}.json"
+    write_json(draft, _as_json(index))
+    move_in(draft, workspace.raw(name) / INDEX)
+
+
+def _as_json(index: _Index) -> dict[str, Any]:
+    entries = [
+        {
+            "id": item.id,
+            "file": item.file,
+            "group": item.group,
+            "sha256": index.hashes[item.file],
+            "label": item.label,
+            "events": [{"onset_s": e.onset_s, "duration_s": e.duration_s} for e in item.events],
+            "rate_hz": item.rate_hz,
+        }
+        for item in sorted(index.listed, key=lambda item: item.id)
+    ]
+    return {"format_version": FORMAT_VERSION, "recipe": index.recipe, "entries": entries}
+
+
+def _read_index(folder: Path) -> _Index | None:
+    path, remedy = folder / INDEX, "Delete it, and the data set is fetched again."
+    try:
+        stored = read_versioned(path, FORMAT_VERSION, remedy)
+        listed = tuple(map(_listed, stored["entries"]))
+        if not listed or any(leads_outside(item.file) for item in listed):
+            raise ValueError("it lists no file, or one outside its folder")
+        return _Index(stored["recipe"], listed, {e["file"]: e["sha256"] for e in stored["entries"]})
+    except FileNotFoundError:
+        return None
+    except (KeyError, TypeError, ValueError) as error:
+        raise EegopsError(f"{path} is damaged ({error}). {remedy}") from error
+
+
+def _listed(row: Mapping[str, Any]) -> Listed:
+    events = tuple(Event(float(e["onset_s"]), float(e["duration_s"])) for e in row["events"])
+    return Listed(
+        str(row["id"]), str(row["file"]), str(row["group"]), row["label"], events, row["rate_hz"]
+    )

@@ -1,0 +1,95 @@
+"""A simulated data set of continuous scalp EEG from several patients."""
+
+import math
+from pathlib import Path
+
+import numpy as np
+
+from eegops import console
+from eegops.datasets.dataset import Dataset
+from eegops.datasets.raw_folder import Listed, stored_entries
+from eegops.datasets.scalp_simulator import write_scalp_recording
+from eegops.datasets.source import SIMULATED_TERMS, Source
+from eegops.errors import EegopsError
+from eegops.recordings.recording import Event
+from eegops.settings import Settings, SimulatedSettings
+
+# Raise this when the signals change, so that stored sets are simulated again.
+_GENERATOR = 1
+_LONGEST_S, _SHORTEST_S = 3600, 30
+# So many of a patient's recordings have a seizure for certain: one for each side of a split.
+_WITH_SEIZURES = 4
+
+
+def _open(settings: Settings) -> Dataset:
+    chosen = settings.data.simulated
+    durations_s = _durations_s(chosen)
+    entries = stored_entries(
+        SOURCE.name,
+        settings.workspace,
+        lambda folder: _write(folder, chosen, durations_s),
+        {"generator": _GENERATOR} | chosen.model_dump(include={"seed", "patients", "hours"}),
+    )
+    return SOURCE.dataset(entries)
+
+
+def _durations_s(chosen: SimulatedSettings) -> list[int]:
+    """The length of each of one patient's recordings."""
+    total_s = round(chosen.hours * 3600 / chosen.patients)
+    if total_s < 2 * _SHORTEST_S:
+        raise EegopsError(
+            f"data.simulated.hours={chosen.hours:g} leaves each of {chosen.patients} patients "
+            f"{total_s} s, and each needs {2 * _SHORTEST_S} s. Give more hours or fewer patients."
+        )
+    count = max(2, min(total_s // 60, _WITH_SEIZURES), math.ceil(total_s / _LONGEST_S))
+    return [total_s // count + (number < total_s % count) for number in range(count)]
+
+
+def _write(folder: Path, chosen: SimulatedSettings, durations_s: list[int]) -> list[Listed]:
+    console.note(
+        f"Simulating {chosen.hours:g} h of scalp EEG from {chosen.patients} patients. "
+        "This is not real EEG."
+    )
+    listed = []
+    with console.progress("Simulating", chosen.patients * sum(durations_s)) as advance:
+        for patient in range(chosen.patients):
+            group = f"sim{patient + 1:02}"
+            for number, duration_s in enumerate(durations_s):
+                rng = np.random.default_rng([chosen.seed, patient, number, 2])
+                events = _seizures(rng, duration_s, at_least_one=number < _WITH_SEIZURES)
+                name = f"{group}/{group}_{number + 1:03}"
+                listed.append(Listed(name, f"{name}.edf", group, events=events))
+                write_scalp_recording(
+                    folder / listed[-1].file,
+                    duration_s,
+                    events,
+                    seed=chosen.seed,
+                    patient=patient,
+                    recording=number,
+                    annotate=True,
+                )
+                advance(duration_s)
+    return listed
+
+
+def _seizures(rng: np.random.Generator, duration_s: int, at_least_one: bool) -> tuple[Event, ...]:
+    """About one an hour, each somewhere in its own share of the recording."""
+    count = max(min(int(rng.poisson(duration_s / 3600)), duration_s // 600), int(at_least_one))
+    events = []
+    for number in range(count):
+        share_s = duration_s / count
+        length_s = round(min(rng.uniform(20, 80), rng.uniform(0.22, 0.33) * share_s))
+        onset_s = number * share_s + rng.uniform(0.1 * share_s, 0.9 * share_s - length_s)
+        events.append(Event(float(round(onset_s)), float(length_s)))
+    return tuple(events)
+
+
+SOURCE = Source(
+    name="simulated-scalp",
+    description="Simulated continuous scalp EEG: 19 electrodes, several patients, any length",
+    continuous=True,
+    simulated=True,
+    terms=SIMULATED_TERMS,
+    size="built in",
+    open=_open,
+)
