@@ -113,6 +113,7 @@ class Settings(Section):
     split: SplitSettings = SplitSettings()
     prepare: PrepareSettings = PrepareSettings()
     train: TrainSettings = TrainSettings()
+    families: tuple[str, ...] = ("p1dcnn",)
     models: dict[str, dict[str, Any]] = Field(default_factory=dict)
     ensemble: EnsembleSettings = EnsembleSettings()
     gate: GateSettings = GateSettings()

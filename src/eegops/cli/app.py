@@ -38,6 +38,11 @@ for _name in ("start", "inspect", "training", "registry", "inference", "score", 
         for _function in import_module(f"eegops.cli.{_name}").COMMANDS:
             app.command()(command(_function))
 
+data = typer.Typer(help="The data stages: fetch, validate and windows.", no_args_is_help=True)
+app.add_typer(data, name="data")
+for _name, _function in import_module("eegops.cli.data").COMMANDS.items():
+    data.command(_name)(command(_function))
+
 
 def main() -> None:
     app(prog_name="eegops")

@@ -35,6 +35,10 @@ ModelReference = Annotated[
         show_default="the champion",
     ),
 ]
+Jobs = Annotated[int, typer.Option("--jobs", min=1, help="Processes to spread the work over.")]
+RayAddress = Annotated[
+    str | None, typer.Option("--ray", metavar="ADDRESS", help="Spread the work over a Ray cluster.")
+]
 _JsonFlag = Annotated[bool, typer.Option("--json", help="Print one JSON value and nothing else.")]
 
 
@@ -112,6 +116,10 @@ def _print(reply: Reply, as_json: bool) -> None:
             stdout.print(line)
 
 
-def _fail(message: str, exit_code: int = 2) -> NoReturn:
+def show_error(message: str) -> None:
     print(f"Error: {message}", file=sys.stderr)
+
+
+def _fail(message: str, exit_code: int = 2) -> NoReturn:
+    show_error(message)
     raise typer.Exit(exit_code)

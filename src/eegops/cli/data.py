@@ -1,0 +1,98 @@
+"""The data stages."""
+
+from typing import Annotated
+
+import typer
+
+from eegops.cli.command import DatasetOption, Jobs, Overrides, RayAddress, Reply, TaskOption, table
+
+Named = Annotated[
+    str | None,
+    typer.Argument(metavar="[DATASET]", help="The same as --dataset.", show_default=False),
+]
+
+
+def list_datasets() -> Reply:
+    """List the data sets that eegops can fetch or simulate."""
+    from eegops.datasets.catalogue import CATALOGUE
+
+    fields = ("name", "description", "continuous", "simulated", "size", "terms")
+    rows = [{name: getattr(source, name) for name in fields} for source in CATALOGUE.values()]
+    cells = [[row["name"], row["size"], row["description"]] for row in rows]
+    hint = "A folder of your own works wherever a name does."
+    return Reply(rows, [table(["name", "size", "what it is"], cells), hint])
+
+
+def fetch(name: Named = None, dataset: DatasetOption = None, overrides: Overrides = None) -> Reply:
+    """Download, simulate or index a data set."""
+    from eegops.datasets.catalogue import open_dataset
+    from eegops.settings import load_settings
+
+    settings = load_settings(overrides or ())
+    found = open_dataset(name or dataset or settings.dataset, settings)
+    value = {
+        "dataset": found.name,
+        "simulated": found.simulated,
+        "folder": str(settings.workspace.raw(found.name)),
+        "recordings": len(found.entries),
+        "groups": len({entry.group for entry in found.entries}),
+        "seizures": sum(len(entry.events) for entry in found.entries) if found.continuous else None,
+        "sha256": found.digest,
+        "terms": found.terms,
+    }
+    kind = "recordings of simulated EEG" if found.simulated else "recordings"
+    line = f"{found.name}: {value['recordings']} {kind} in {value['groups']} groups"
+    return Reply(value, [f"{line}, listed in {value['folder']}"])
+
+
+def validate(
+    name: Named = None, dataset: DatasetOption = None, overrides: Overrides = None
+) -> Reply:
+    """Check the recordings with Great Expectations."""
+    from eegops.datasets import checks
+    from eegops.datasets.catalogue import open_dataset
+    from eegops.settings import load_settings
+
+    settings = load_settings(overrides or ())
+    found = open_dataset(name or dataset or settings.dataset, settings)
+    report = checks.validate(found, settings.workspace)
+    value = {
+        "dataset": found.name,
+        "simulated": found.simulated,
+        "success": report.success,
+        "problems": list(report.problems),
+        "warnings": list(report.warnings),
+        "data_docs": str(report.data_docs),
+    }
+    lines = [
+        *(f"Warning: {warning}" for warning in report.warnings),
+        *(f"Problem: {problem}" for problem in report.problems),
+        f"{found.name} {'passed' if report.success else 'failed'}. Data Docs: {report.data_docs}",
+    ]
+    return Reply(value, lines, 0 if report.success else 1)
+
+
+def windows(
+    name: Named = None,
+    dataset: DatasetOption = None,
+    task: TaskOption = None,
+    jobs: Jobs = 1,
+    ray: RayAddress = None,
+    overrides: Overrides = None,
+) -> Reply:
+    """Split the groups, then build and check the windowed data."""
+    from eegops.parallel import Workers
+    from eegops.settings import load_settings
+    from eegops.workflows.windows import build_windows
+
+    settings = load_settings(overrides or ())
+    with Workers(jobs, ray) as workers:
+        built = build_windows(name or dataset, task, settings, workers)
+    sides = built["sides"]
+    cells = [[side, held["groups"], *held["units"].values()] for side, held in sides.items()]
+    heading = f"Scored units of {built['dataset']} {built['task']}"
+    counts = table(["side", "groups", *sides["train"]["units"]], cells)
+    return Reply(built, [heading, counts, f"For {', '.join(built['families'])}: {built['folder']}"])
+
+
+COMMANDS = {"list": list_datasets, "fetch": fetch, "validate": validate, "windows": windows}

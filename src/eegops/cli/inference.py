@@ -1,0 +1,118 @@
+"""Commands that use a trained model."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Literal
+
+import typer
+
+from eegops.cli.command import Jobs, ModelReference, RayAddress, Reply, show_error, table
+
+if TYPE_CHECKING:
+    from eegops.inference.bundle import Bundle
+
+Rate = Annotated[
+    float | None,
+    typer.Option("--rate", metavar="HZ", help="The sampling rate of files that do not state one."),
+]
+Channels = Annotated[
+    list[str] | None, typer.Option("--channel", help="Use only this channel. May be repeated.")
+]
+
+
+def predict(
+    files: Annotated[list[Path], typer.Argument(help="Short recordings: text, .npy or EDF.")],
+    model: ModelReference = None,
+    rate: Rate = None,
+    channel: Channels = None,
+) -> Reply:
+    """Give the class of short recordings."""
+    from eegops import console
+    from eegops.inference.detector import Detector
+    from eegops.workflows.detection import Reading
+
+    detector, reading = Detector(_bundle(model)), Reading(rate, tuple(channel or ()))
+    answers = [(file, detector.predict(reading.open(file, detector))) for file in files]
+    for warning in dict.fromkeys(w for _, answer in answers for w in answer.warnings):
+        console.warn(warning)
+    simulated = detector.manifest.provenance.simulated
+    return Reply(
+        [{"file": str(file), **vars(answer), "simulated": simulated} for file, answer in answers],
+        [
+            table(
+                ["file", "label", *detector.classes],
+                [[file, answer.label, *answer.probabilities.values()] for file, answer in answers],
+            )
+        ],
+    )
+
+
+def detect(
+    files: Annotated[list[Path], typer.Argument(help="Recordings, or folders of EDF files.")],
+    model: ModelReference = None,
+    out: Annotated[
+        Path | None,
+        typer.Option(help="A folder, or one .tsv or .edf file.", show_default="standard output"),
+    ] = None,
+    form: Annotated[
+        Literal["tsv", "edf"] | None,
+        typer.Option("--format", help="SzCORE TSV, or EDF+ annotations.", show_default="tsv"),
+    ] = None,
+    plot: Annotated[bool, typer.Option("--plot", help="Also draw traces and events.")] = False,
+    trace: Annotated[
+        bool, typer.Option("--trace", help="Add each window's probability to --json.")
+    ] = False,
+    rate: Rate = None,
+    channel: Channels = None,
+    jobs: Jobs = 1,
+    ray: RayAddress = None,
+) -> Reply:
+    """Find seizure events in long recordings."""
+    from eegops import console
+    from eegops.parallel import Workers
+    from eegops.workflows.detection import Reading, detect_all, plan
+
+    planned, bundle = plan(files, out, form, plot), _bundle(model)
+    results, lines = [], []
+    with Workers(jobs, ray) as workers:
+        reading = Reading(rate, tuple(channel or ()))
+        for result in detect_all(bundle, planned, reading, trace, workers):
+            results.append({**result, "simulated": bundle.manifest.provenance.simulated})
+            if "error" in result:
+                show_error(result["error"])
+                continue
+            for warning in result["warnings"]:
+                console.warn(f"{result['file']}: {warning}")
+            tsv, count = results[-1].pop("tsv").rstrip("\n"), len(result["events"])
+            if out:
+                lines.append(
+                    f"{result['file']}: {count} event{'s' * (count != 1)} in {result['out']}"
+                )
+            else:
+                lines += [f"# {result['file']}", tsv] if len(planned) > 1 else [tsv]
+    return Reply(results, lines, 2 if any("error" in result for result in results) else 0)
+
+
+def export(
+    reference: Annotated[str, typer.Argument(metavar="REF", help="A bundle or an MLflow URI.")],
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="A new or empty folder.")],
+) -> Reply:
+    """Write a model's bundle to a folder, which then works without MLflow."""
+    from eegops.registry.references import resolve
+
+    found = resolve(reference)
+    digest = found.bundle.copy_to(folder).manifest.digest
+    value = {"folder": str(folder), "name": found.name, "version": found.version, "digest": digest}
+    return Reply(value, [f"Exported {found.name} to {folder}."])
+
+
+def _bundle(reference: str | None) -> "Bundle":
+    from eegops import console
+    from eegops.registry.references import resolve
+
+    bundle = resolve(reference).bundle
+    if bundle.manifest.provenance.simulated:
+        console.note("This model was trained on simulated EEG.")
+    return bundle
+
+
+COMMANDS = [predict, detect, export]

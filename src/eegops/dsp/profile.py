@@ -1,0 +1,21 @@
+"""A few numbers for each window, by which live input is compared with training data."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from eegops.dsp.band_powers import BANDS, band_powers
+from eegops.dsp.steps import Batch, Layout
+
+FLAT_UV = 1e-3
+QUANTILES = (0.05, 0.25, 0.5, 0.75, 0.95)
+
+
+def profile(windows: Batch, layout: Layout) -> dict[str, NDArray[np.float32]]:
+    """Amplitude, the share of flat channels and relative band powers, each of shape (windows,)."""
+    deviation_uv = windows.std(axis=-1)
+    powers = band_powers(windows, layout).mean(axis=1)
+    return {
+        "amplitude_uv": np.median(deviation_uv, axis=1),
+        "flat_channels": (deviation_uv < FLAT_UV).mean(axis=1, dtype=np.float32),
+        **{f"{band}_power": powers[:, column] for column, band in enumerate(BANDS)},
+    }

@@ -1,0 +1,178 @@
+"""Scoring a `Detector` on recordings, read from their files as a user's would be."""
+
+import statistics
+import time
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from eegops import console
+from eegops.datasets.dataset import Entry
+from eegops.datasets.task import Task
+from eegops.errors import EegopsError
+from eegops.evaluation.events import false_alarm_note, score_events
+from eegops.evaluation.intervals import intervals
+from eegops.evaluation.measures import by_group, log_loss, measure
+from eegops.evaluation.predictions import EventPair, Predictions
+from eegops.inference import rules
+from eegops.inference.detector import Detector
+from eegops.inference.manifest import Decision
+from eegops.inference.trace import Trace
+from eegops.recordings.recording import Event, Recording, Stretch
+
+_LATENCY_REPEATS = 15
+
+
+@dataclass(frozen=True)
+class Answer:
+    """What a model said about one recording, under `decision`."""
+
+    entry: Entry
+    stretches: tuple[Stretch, ...]
+    trace: Trace
+    events: tuple[Event, ...]
+    decision: Decision
+
+
+@dataclass(frozen=True)
+class Scored:
+    """Answers beside the truth. Without `whole`, they cover only some units of each recording."""
+
+    task: Task
+    answers: tuple[Answer, ...]
+    whole: bool = True
+
+    @cached_property
+    def trace(self) -> Trace:
+        return Trace.join([answer.trace for answer in self.answers])
+
+    @cached_property
+    def predictions(self) -> Predictions:
+        return Predictions.join([self._predictions(answer) for answer in self.answers])
+
+    @cached_property
+    def pairs(self) -> list[EventPair]:
+        """Empty unless events can be scored, which takes whole, continuous recordings."""
+        if not (self.task.dataset.continuous and self.whole):
+            return []
+        return [
+            EventPair(a.entry.id, a.entry.group, end_s, a.entry.events, a.events)
+            for a in self.answers
+            if (end_s := max((s.onset_s + s.duration_s for s in a.stretches), default=0.0))
+        ]
+
+    def under(self, decision: Decision) -> "Scored":
+        """The answers that another decision would give, from answers that were not smoothed."""
+        return replace(self, answers=tuple(self._under(a, decision) for a in self.answers))
+
+    def _under(self, answer: Answer, decision: Decision) -> Answer:
+        traces, events = [answer.trace[:0]], []
+        for stretch in answer.stretches:
+            bounds_s = [stretch.onset_s, stretch.onset_s + stretch.duration_s]
+            raw = answer.trace[slice(*np.searchsorted(answer.trace.time_s, bounds_s))]
+            steps, rule = decision.smoothing_steps, decision.smoothing_rule
+            traces.append(replace(raw, probabilities=rules.smooth(raw.probabilities, steps, rule)))
+            events += rules.find_events(
+                replace(traces[-1], channel_scores=raw.channel_scores[:, :0]),
+                stretch,
+                self.task.step_s,
+                decision,
+                self.task.positive,
+            )
+        return replace(answer, trace=Trace.join(traces), events=tuple(events), decision=decision)
+
+    def _predictions(self, answer: Answer) -> Predictions:
+        task, trace = self.task, answer.trace
+        return Predictions(
+            classes=task.classes,
+            positive=task.positive,
+            truth=task.truth(answer.entry, trace.time_s),
+            decided=rules.decide(trace.probabilities, answer.decision, task.positive),
+            probabilities=trace.probabilities,
+            group=np.full(len(trace), answer.entry.group),
+            recording=np.full(len(trace), answer.entry.id),
+            time_s=trace.time_s,
+        )
+
+
+def score(
+    detector: Detector,
+    task: Task,
+    entries: Sequence[Entry],
+    alter: Callable[[Recording], Recording] = lambda recording: recording,
+) -> Scored:
+    """Run the detector over these recordings, each first passed through `alter`."""
+    if detector.classes != task.classes:
+        raise EegopsError(
+            f"The model tells {', '.join(detector.classes)} apart, and the task '{task.name}' "
+            f"has {', '.join(task.classes)}. Score it on its own task."
+        )
+    answers = []
+    with console.progress("Scoring", len(entries)) as advance:
+        for entry in entries:
+            recording = alter(entry.open())
+            found = detector.detect(recording)
+            decision = detector.manifest.decision
+            answers.append(Answer(entry, recording.stretches, found.trace, found.events, decision))
+            advance(1)
+    if not any(len(answer.trace) for answer in answers):
+        raise EegopsError(
+            f"No held-out recording of '{task.dataset.name}' is {detector.unit_s:.3g} s long, so "
+            "nothing can be scored. Add longer recordings."
+        )
+    return Scored(task, tuple(answers))
+
+
+def summarise(scored: Scored) -> dict[str, Any]:
+    """The scores as JSON. `metrics` holds fractions; rates and delays are under `events`."""
+    predictions = scored.predictions
+    metrics = measure(predictions)
+    votes = [answer.trace.votes.argmax(axis=2) for answer in scored.answers if len(answer.trace)]
+    # Folds that were tuned apart may differ in their number of votes.
+    ends = np.cumsum([len(said) for said in votes])
+    truths = np.split(predictions.truth[:, None], ends[:-1])
+    right = [(said == truth).ravel() for said, truth in zip(votes, truths, strict=True)]
+    metrics["window_accuracy"] = float(np.concatenate(right).mean())
+    summary = {
+        "metrics": metrics,
+        "intervals": {name: list(bounds) for name, bounds in intervals(predictions).items()},
+        "log_loss": log_loss(predictions),
+        "units": len(predictions),
+        "groups": len(set(predictions.group)),
+        "by_group": by_group(predictions),
+        "events": _event_summary(scored.pairs) if scored.pairs else None,
+    }
+    for name in ("sensitivity", "precision", "f1") if scored.pairs else ():
+        if (value := summary["events"]["event"][name]) is not None:  # type: ignore[index]
+            metrics[f"event_{name}"] = value
+    return summary
+
+
+def latency_ms(detector: Detector, recording: Recording) -> float:
+    """The median time from the samples of one unit to its decision."""
+    longest = max(recording.stretches, key=lambda stretch: stretch.duration_s)
+    one_unit = replace(longest, duration_s=min(detector.unit_s * 1.01, longest.duration_s))
+    clip = replace(recording, stretches=(one_unit,))
+    times_s = []
+    for _ in range(_LATENCY_REPEATS):
+        started = time.perf_counter()
+        detector.detect(clip)
+        times_s.append(time.perf_counter() - started)
+    return 1000 * statistics.median(times_s)
+
+
+def _event_summary(pairs: Sequence[EventPair]) -> dict[str, Any]:
+    summary, note = score_events(pairs), false_alarm_note(pairs)
+    return {**(_without_false_alarm_rates(summary) if note else summary), "note": note}
+
+
+def _without_false_alarm_rates(scores: Any) -> Any:
+    if not isinstance(scores, dict):
+        return scores
+    return {
+        key: None if key == "false_alarms_per_day" else _without_false_alarm_rates(value)
+        for key, value in scores.items()
+    }

@@ -1,0 +1,90 @@
+"""A bundle on disk: a manifest, ONNX networks or member bundles, and its scores."""
+
+import shutil
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from pydantic import ValidationError
+
+from eegops.errors import EegopsError
+from eegops.files import atomic_folder, read_versioned, sha256_file, write_json
+from eegops.inference.manifest import FORMAT_VERSION, Manifest
+
+MANIFEST = "manifest.json"
+SCORES = "scores.json"
+_REMEDY = "Export the bundle again, or restore it with 'dvc checkout'."
+
+
+@dataclass(frozen=True)
+class Bundle:
+    """A bundle whose files have been checked against its manifest."""
+
+    folder: Path
+    manifest: Manifest
+    members: tuple["Bundle", ...] = ()
+
+    @property
+    def parameters(self) -> int:
+        networks = self.manifest.model.networks if self.manifest.model else ()
+        return sum(part.parameters for part in (*networks, *self.members))
+
+    def scores(self) -> dict[str, Any]:
+        """`validation` and `test`, each an `evaluation.scoring.summarise`, and `latency_ms`."""
+        if not (self.folder / SCORES).is_file():
+            raise EegopsError(f"The bundle {self.folder} has no {SCORES}. {_REMEDY}")
+        return read_versioned(self.folder / SCORES, FORMAT_VERSION, _REMEDY)
+
+    def copy_to(self, folder: Path) -> "Bundle":
+        require_free(folder)
+        with atomic_folder(folder.resolve()) as draft:
+            shutil.copytree(self.folder, draft, dirs_exist_ok=True)
+        return open_bundle(folder)
+
+
+def open_bundle(folder: Path) -> Bundle:
+    manifest = read_manifest(folder)
+    for network in manifest.model.networks if manifest.model else ():
+        path = folder / network.file
+        if not path.is_file() or sha256_file(path) != network.sha256:
+            raise EegopsError(f"{path} is missing or damaged. {_REMEDY}")
+    members = []
+    for member in manifest.ensemble.members if manifest.ensemble else ():
+        path = folder / "members" / member.name
+        if read_manifest(path).digest != member.digest:
+            raise EegopsError(f"{path} is not the member that the ensemble names. {_REMEDY}")
+        members.append(open_bundle(path))
+    return Bundle(folder, manifest, tuple(members))
+
+
+def read_manifest(folder: Path) -> Manifest:
+    path = folder / MANIFEST
+    if not path.is_file():
+        raise EegopsError(
+            f"{folder} is not a bundle: it has no {MANIFEST}. Make one with 'eegops export'."
+        )
+    try:
+        return Manifest.model_validate(read_versioned(path, FORMAT_VERSION, _REMEDY))
+    except ValidationError as error:
+        fault = error.errors()[0]
+        where = ".".join(map(str, fault["loc"]))
+        raise EegopsError(f"{path} is damaged ({where}: {fault['msg']}). {_REMEDY}") from None
+
+
+def write_manifest(folder: Path, manifest: Manifest) -> None:
+    write_json(folder / MANIFEST, manifest.model_dump(mode="json"))
+
+
+def write_scores(folder: Path, scores: dict[str, Any]) -> None:
+    write_json(folder / SCORES, {"format_version": FORMAT_VERSION, **scores})
+
+
+def require_free(folder: Path) -> None:
+    """Refuse a destination whose replacement would lose anything but an earlier bundle."""
+    if not folder.exists() or (folder.is_dir() and not any(folder.iterdir())):
+        return
+    ours = {MANIFEST, SCORES, "members", "keras"}
+    if not (folder / MANIFEST).is_file() or any(
+        path.name not in ours and path.suffix != ".onnx" for path in folder.iterdir()
+    ):
+        raise EegopsError(f"{folder} holds other files than a bundle. Name a new or empty folder.")

@@ -1,0 +1,173 @@
+"""The one path from signal to decision. Scoring, the gate, the CLI and the service all call it."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from numpy.typing import ArrayLike
+
+from eegops.dsp.preparation import Preparation
+from eegops.errors import EegopsError
+from eegops.inference import rules
+from eegops.inference.bundle import Bundle, open_bundle
+from eegops.inference.networks import Networks
+from eegops.inference.streams import EnsembleStream, ModelStream, Observer, SmoothedStream, Stream
+from eegops.inference.trace import Trace
+from eegops.recordings.read import from_array, read
+from eegops.recordings.recording import Channel, Event, Recording
+
+
+@dataclass(frozen=True)
+class Prediction:
+    """The class of a short recording."""
+
+    label: str
+    probabilities: dict[str, float]
+    warnings: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class Detection:
+    """The seizures of a recording, and the answers that they were found in."""
+
+    events: tuple[Event, ...]
+    trace: Trace
+    warnings: tuple[str, ...] = ()
+
+    def events_json(self) -> list[dict[str, Any]]:
+        """The events as the CLI and the service give them."""
+        return [
+            {
+                "onset_s": round(event.onset_s, 6),
+                "duration_s": round(event.duration_s, 6),
+                "confidence": event.confidence,
+                "channels": list(event.channels),
+            }
+            for event in self.events
+        ]
+
+
+class Detector:
+    """Runs a bundle with NumPy and ONNX Runtime. Threads may share one.
+
+    Loading reads all that it needs, so the bundle's folder may change afterwards.
+    """
+
+    def __init__(self, bundle: Bundle | str | PathLike[str]) -> None:
+        self.bundle = bundle if isinstance(bundle, Bundle) else open_bundle(Path(bundle))
+        self.manifest = self.bundle.manifest
+        self.classes = self.manifest.classes
+        self._members = [Detector(member) for member in self.bundle.members]
+        model = self.manifest.model
+        self._networks = Networks(self.bundle, model) if model else None
+        lead = self.bundle
+        while lead.manifest.model is None:
+            lead = lead.members[0]
+        self.preparation: Preparation = lead.manifest.model.preparation
+        self.rate_hz = self.preparation.rate_hz
+        self.unit_s = lead.manifest.model.framing.unit / self.rate_hz
+        self.step_s = lead.manifest.model.framing.step / self.rate_hz
+
+    def predict(
+        self,
+        signal: Recording | str | PathLike[str] | ArrayLike,
+        rate_hz: float | None = None,
+        channels: Sequence[str] | None = None,
+        *,
+        observe: Observer | None = None,
+    ) -> Prediction:
+        """Classify a recording, a file or an array in µV, by the mean over its segments."""
+        recording = self._open(signal, rate_hz, channels)
+        detection = self._run(recording, observe=observe)
+        if not len(detection.trace):
+            longest_s = max((stretch.duration_s for stretch in recording.stretches), default=0.0)
+            raise EegopsError(
+                f"{recording.name} is too short: it holds {longest_s:.2f} s of unbroken signal, "
+                f"and the model needs {self.unit_s:.2f} s ({round(self.unit_s * self.rate_hz)} "
+                f"samples at {self.rate_hz:g} Hz). Give a longer signal."
+            )
+        mean = detection.trace.probabilities.mean(axis=0, keepdims=True)
+        label = self.classes[rules.decide(mean, self.manifest.decision, self.manifest.positive)[0]]
+        probabilities = dict(zip(self.classes, mean[0].tolist(), strict=True))
+        return Prediction(label, probabilities, detection.warnings)
+
+    def detect(
+        self,
+        signal: Recording | str | PathLike[str] | ArrayLike,
+        rate_hz: float | None = None,
+        channels: Sequence[str] | None = None,
+        *,
+        block_s: float = 60.0,
+        advance: Callable[[float], None] | None = None,
+        observe: Observer | None = None,
+    ) -> Detection:
+        """Find the seizures. `advance` is told the seconds done, `observe` shown the windows."""
+        recording = self._open(signal, rate_hz, channels)
+        detection = self._run(recording, block_s, advance, observe)
+        if len(detection.trace):
+            return detection
+        short = f"It holds less than one window ({self.unit_s:.3g} s), so nothing was looked for."
+        return Detection((), detection.trace, (*detection.warnings, short))
+
+    def stream(
+        self,
+        channels: Sequence[Channel],
+        name: str = "the stream",
+        onset_s: float = 0.0,
+        observe: Observer | None = None,
+    ) -> Stream:
+        """Start on an unbroken stretch of these channels."""
+        classes, decision = len(self.classes), self.manifest.decision
+        stream: Stream
+        if self._networks:
+            stream = ModelStream(self._networks, classes, channels, name, onset_s, observe)
+        else:
+            assert self.manifest.ensemble
+            members = [
+                member.stream(channels, name, onset_s, None if index else observe)
+                for index, member in enumerate(self._members)
+            ]
+            stream = EnsembleStream(self.manifest.ensemble, members, classes)
+        if decision.smoothing_steps > 1:
+            return SmoothedStream(stream, decision, self.step_s, classes)
+        return stream
+
+    def _open(
+        self,
+        signal: Recording | str | PathLike[str] | ArrayLike,
+        rate_hz: float | None,
+        channels: Sequence[str] | None,
+    ) -> Recording:
+        if isinstance(signal, Recording):
+            return signal
+        if isinstance(signal, str | PathLike):
+            return read(Path(signal), rate_hz=rate_hz, default_rate_hz=self.rate_hz)
+        return from_array(signal, self.rate_hz if rate_hz is None else rate_hz, channels)
+
+    def _run(
+        self,
+        recording: Recording,
+        block_s: float = 60.0,
+        advance: Callable[[float], None] | None = None,
+        observe: Observer | None = None,
+    ) -> Detection:
+        if not block_s > 0:
+            raise EegopsError(f"The block size must be above 0 s, not {block_s}.")
+        decision, positive = self.manifest.decision, self.manifest.positive
+        traces, events, warnings = [Trace.empty(len(self.classes))], [], list(recording.warnings)
+        for stretch in recording.stretches:
+            stream = self.stream(recording.channels, recording.name, stretch.onset_s, observe)
+            parts = []
+            for rows in recording.blocks(stream.sources, stretch, block_s):
+                parts.append(stream.push(rows))
+                if advance:
+                    advance(len(rows[0]) / recording.channels[stream.sources[0]].rate_hz)
+            trace = Trace.join([*parts, stream.finish()])
+            events += rules.find_events(
+                trace, stretch, self.step_s, decision, positive, stream.channels
+            )
+            traces.append(trace)
+            warnings += stream.warnings()
+        return Detection(tuple(events), Trace.join(traces), tuple(dict.fromkeys(warnings)))

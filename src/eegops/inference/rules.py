@@ -1,0 +1,99 @@
+"""Decision rules: joining votes, smoothing, calibrating, deciding, and finding events."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import NDArray
+
+from eegops.inference.manifest import Decision, Rule
+from eegops.inference.trace import Trace
+from eegops.recordings.recording import Event, Stretch
+
+Probabilities = NDArray[np.float64]
+
+_SMALLEST = 1e-7
+
+
+def join(votes: NDArray[Any], rule: Rule, weights: NDArray[Any] | None = None) -> Probabilities:
+    """Join (rows, voters, classes) into (rows, classes). `weights` count whole votes.
+
+    Under `vote`, the mean probability is added as one more vote. It can never outweigh a whole
+    one, so the likeliest class is the majority's, and the mean breaks ties and ranks the rows.
+    """
+    if weights is None:
+        weights = np.ones(votes.shape[1])
+    total = weights.sum(axis=-1, keepdims=True)
+    mean = (weights[..., None] * votes).sum(axis=1) / total
+    if rule == "mean":
+        return mean
+    chosen = votes.argmax(axis=2)[..., None] == np.arange(votes.shape[2])
+    return ((weights[..., None] * chosen).sum(axis=1) + mean) / (total + 1)
+
+
+def smooth(probabilities: Probabilities, steps: int, rule: Rule) -> Probabilities:
+    """Join each row with its neighbours, `steps` in all, and with fewer at the two ends."""
+    half = steps // 2
+    if not half or not len(probabilities):
+        return probabilities
+    padded = np.pad(probabilities, ((half, half), (0, 0)))
+    present = sliding_window_view(np.pad(np.ones(len(probabilities)), half), 2 * half + 1)
+    return join(sliding_window_view(padded, 2 * half + 1, axis=0).transpose(0, 2, 1), rule, present)
+
+
+def calibrate(
+    probabilities: Probabilities, scale: float, bias: Sequence[float] | None
+) -> Probabilities:
+    logits = scale * np.log(np.maximum(probabilities, _SMALLEST)) + np.asarray(bias or 0.0)
+    odds = np.exp(logits - logits.max(axis=1, keepdims=True))
+    return odds / odds.sum(axis=1, keepdims=True)
+
+
+def decide(probabilities: Probabilities, decision: Decision, positive: int) -> NDArray[np.int64]:
+    """The class of each row. A threshold is only ever set on two classes."""
+    if decision.threshold is None:
+        return probabilities.argmax(axis=1)
+    return np.where(probabilities[:, positive] >= decision.threshold, positive, 1 - positive)
+
+
+def steps_to_alarm(decision: Decision, step_s: float) -> int:
+    """How many positive decisions in a row make an event."""
+    return max(math.ceil(decision.min_duration_s / step_s - 0.01), 1)
+
+
+def find_events(
+    trace: Trace,
+    stretch: Stretch,
+    step_s: float,
+    decision: Decision,
+    positive: int,
+    channels: Sequence[str] = (),
+) -> list[Event]:
+    """The runs of positive decisions in one stretch that last long enough.
+
+    A row stands for the step around its centre. The first and the last also stand for the
+    margin that no centre reaches.
+    """
+    alarmed = decide(trace.probabilities, decision, positive) == positive
+    edges = np.flatnonzero(np.diff(alarmed, prepend=False, append=False)).reshape(-1, 2)
+    events = []
+    for first, end in edges[edges[:, 1] - edges[:, 0] >= steps_to_alarm(decision, step_s)]:
+        onset_s = trace.time_s[first] - step_s / 2 if first else stretch.onset_s
+        offset_s = trace.time_s[end - 1] + step_s / 2
+        if end == len(trace):
+            offset_s = stretch.onset_s + stretch.duration_s
+        run = trace[first:end]
+        confidence = float(run.probabilities[:, positive].mean())
+        duration_s = float(offset_s - onset_s)
+        events.append(Event(float(onset_s), duration_s, "sz", confidence, drivers(run, channels)))
+    return events
+
+
+def drivers(trace: Trace, channels: Sequence[str]) -> tuple[str, ...]:
+    """The channels that score at least half as high as the strongest, strongest first."""
+    if not trace.channel_scores.size:
+        return ()
+    scores = trace.channel_scores.mean(axis=0)
+    return tuple(channels[i] for i in np.argsort(-scores) if scores[i] >= scores.max() / 2 > 0)

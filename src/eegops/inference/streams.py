@@ -1,0 +1,160 @@
+"""Samples in, answers out, block by block. Batch detection and live streams both run this."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from typing import Protocol
+
+import numpy as np
+
+from eegops.dsp.filters import Signal
+from eegops.dsp.preparation import Preparer
+from eegops.dsp.steps import Batch, Layout
+from eegops.dsp.windows import cut
+from eegops.inference import rules
+from eegops.inference.manifest import Decision, Ensemble
+from eegops.inference.networks import Networks
+from eegops.inference.trace import Trace
+from eegops.recordings.recording import Channel
+
+Observer = Callable[[Batch, Layout], None]
+
+# Windows go through the front end in batches of about this many samples, which stay in cache.
+_BATCH_SAMPLES = 300_000
+
+
+class Stream(Protocol):
+    """One unbroken stretch of signal.
+
+    `push` takes an array in µV for each channel index in `sources`. An answer comes at most
+    `delay_s` after the time that it is for. `channels` names the columns of `channel_scores`.
+    """
+
+    sources: tuple[int, ...]
+    channels: tuple[str, ...]
+    delay_s: float
+
+    def push(self, rows: Sequence[Signal]) -> Trace: ...
+
+    def finish(self) -> Trace: ...
+
+    def warnings(self) -> list[str]: ...
+
+
+class ModelStream:
+    def __init__(
+        self,
+        networks: Networks,
+        classes: int,
+        channels: Sequence[Channel],
+        name: str,
+        onset_s: float,
+        observe: Observer | None,
+    ) -> None:
+        preparation = networks.model.preparation
+        self._networks, self._framing = networks, networks.model.framing
+        self._preparer = Preparer(preparation, channels, name)
+        self._layout = Layout(preparation.rate_hz, preparation.channels)
+        self._onset_s, self._observe = onset_s, observe
+        self._empty = Trace.empty(classes)
+        self._held = np.empty((len(preparation.channels), 0), np.float32)
+        self._dropped = self._answered = 0
+        self.sources, self.channels = self._preparer.sources, preparation.channels
+        ahead = self._framing.reach - self._framing.unit / 2
+        self.delay_s = self._preparer.delay_s + ahead / preparation.rate_hz
+
+    def push(self, rows: Sequence[Signal]) -> Trace:
+        return self._answer(self._preparer.push(rows), self._framing.reach - self._framing.unit)
+
+    def finish(self) -> Trace:
+        return self._answer(self._preparer.finish(), 0)
+
+    def warnings(self) -> list[str]:
+        return self._preparer.warnings()
+
+    def _answer(self, prepared: Batch, awaited: int) -> Trace:
+        framing = self._framing
+        self._held = np.concatenate([self._held, prepared], axis=1)
+        ready = framing.count(self._dropped + self._held.shape[1] - awaited)
+        per_unit = len(framing.offsets) * len(self._held) * framing.window
+        batch = max(_BATCH_SAMPLES // per_unit, 1)
+        traces = [self._empty]
+        for first in range(self._answered, ready, batch):
+            units = np.arange(first, min(first + batch, ready))
+            windows = cut(self._held, framing.window_starts(units) - self._dropped, framing.window)
+            if self._observe:
+                self._observe(windows, self._layout)
+            centres_s = (units * framing.step + framing.unit / 2) / self._preparer.rate_hz
+            answers = self._networks.answer(windows, self._layout)
+            traces.append(Trace(self._onset_s + centres_s, *answers))
+        self._answered = ready
+        # A window's length more is kept, for the last windows to be mirrored into.
+        keep_from = max(ready * framing.step - framing.window, self._dropped)
+        self._held, self._dropped = self._held[:, keep_from - self._dropped :], keep_from
+        return Trace.join(traces)
+
+
+class EnsembleStream:
+    """Joins its members' streams, waiting for the slowest."""
+
+    def __init__(self, ensemble: Ensemble, members: Sequence[Stream], classes: int) -> None:
+        self._ensemble, self._members = ensemble, members
+        self._weights = np.array([member.weight for member in ensemble.members])
+        self._held = [Trace.empty(classes) for _ in members]
+        self.sources = tuple(sorted({source for member in members for source in member.sources}))
+        self.channels = tuple(dict.fromkeys(name for member in members for name in member.channels))
+        self.delay_s = max(member.delay_s for member in members)
+
+    def push(self, rows: Sequence[Signal]) -> Trace:
+        by_source = dict(zip(self.sources, rows, strict=True))
+        return self._join([m.push([by_source[s] for s in m.sources]) for m in self._members])
+
+    def finish(self) -> Trace:
+        return self._join([member.finish() for member in self._members])
+
+    def warnings(self) -> list[str]:
+        return [warning for member in self._members for warning in member.warnings()]
+
+    def _join(self, arrived: list[Trace]) -> Trace:
+        held = [Trace.join(pair) for pair in zip(self._held, arrived, strict=True)]
+        ready = min(map(len, held))
+        traces, self._held = [t[:ready] for t in held], [t[ready:] for t in held]
+        votes = np.stack([trace.probabilities for trace in traces], axis=1)
+        joined = rules.join(votes, self._ensemble.rule, self._weights)
+        scores = np.zeros((ready, len(self.channels)), np.float32)
+        for member, trace, weight in zip(self._members, traces, self._weights, strict=True):
+            if trace.channel_scores.size:
+                columns = [self.channels.index(name) for name in member.channels]
+                scores[:, columns] += weight * trace.channel_scores
+        calibrated = rules.calibrate(joined, self._ensemble.scale, self._ensemble.bias)
+        return Trace(traces[0].time_s, calibrated, votes.astype(np.float32), scores)
+
+
+class SmoothedStream:
+    """Holds answers back until the neighbours that smooth them have arrived."""
+
+    def __init__(self, inner: Stream, decision: Decision, step_s: float, classes: int) -> None:
+        self._inner, self._decision = inner, decision
+        self._half = decision.smoothing_steps // 2
+        self._held = Trace.empty(classes)
+        self._context = 0
+        self.sources, self.channels = inner.sources, inner.channels
+        self.delay_s = inner.delay_s + self._half * step_s
+
+    def push(self, rows: Sequence[Signal]) -> Trace:
+        return self._smooth(self._inner.push(rows), self._half)
+
+    def finish(self) -> Trace:
+        return self._smooth(self._inner.finish(), 0)
+
+    def warnings(self) -> list[str]:
+        return self._inner.warnings()
+
+    def _smooth(self, arrived: Trace, awaited: int) -> Trace:
+        held, decision = Trace.join([self._held, arrived]), self._decision
+        smoothed = rules.smooth(
+            held.probabilities, decision.smoothing_steps, decision.smoothing_rule
+        )
+        first, end = self._context, max(len(held) - awaited, self._context)
+        self._context = min(self._half, end)
+        self._held = held[end - self._context :]
+        return replace(held, probabilities=smoothed)[first:end]

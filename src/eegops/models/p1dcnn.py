@@ -1,0 +1,96 @@
+"""The pyramidal one-dimensional CNN of Ullah, Hussain, Qazi and Aboalsamh (2018)."""
+
+from collections.abc import Hashable
+from typing import Any, ClassVar, Literal
+
+import numpy as np
+
+from eegops.dsp.steps import Batch, Layout, Step
+from eegops.models.family import Family, FrontEnd, Range, Sample, TrainingParams, View
+from eegops.settings import Count
+
+WINDOW = 512
+
+# Filters of the three convolutions, units of the first dense layer, dropout.
+VARIANTS = {
+    "M1": ((8, 16, 24), 20, 0.0),
+    "M2": ((8, 16, 24), 20, 0.5),
+    "M3": ((8, 16, 24), 40, 0.0),
+    "M4": ((8, 16, 24), 40, 0.5),
+    "M5": ((24, 16, 8), 20, 0.0),
+    "M6": ((24, 16, 8), 20, 0.5),
+    "M7": ((24, 16, 8), 40, 0.0),
+    "M8": ((24, 16, 8), 40, 0.5),
+}
+SCHEMES = {
+    1: View(WINDOW, vote_stride=256, training_stride=64),
+    2: View(WINDOW, vote_stride=128, training_stride=128),
+}
+_KERNELS_AND_STRIDES = ((5, 3), (3, 2), (3, 2))
+
+
+class P1dCnn(Family):
+    """One network votes over the windows of a segment. Input: (1, 512)."""
+
+    name = "p1dcnn"
+    summary = "A pyramidal 1-D CNN on 512 samples of one channel, voting over windows."
+    source = "Ullah, Hussain, Qazi and Aboalsamh (2018)"
+    rule = "vote"
+    paper_holds_out = "groups"
+
+    class Params(TrainingParams):
+        variant: Literal["M1", "M2", "M3", "M4", "M5", "M6", "M7", "M8"] = "M5"
+        scheme: Literal[1, 2] = 1
+        # `training-set` removes each window's mean and keeps its amplitude; `window` does not.
+        normalisation: Literal["training-set", "window"] = "training-set"
+        flip_sign: bool = False
+        steps: Count = 4000
+
+    space: ClassVar = {
+        "variant": tuple(VARIANTS),
+        "scheme": tuple(SCHEMES),
+        "learning_rate": Range(5e-4, 1e-2, log=True),
+        "weight_decay": (0.0, 0.01, 0.1),
+    }
+
+    def refusal(self, layout: Layout, unit_samples: int) -> str | None:
+        if len(layout.channels) != 1:
+            return f"it takes one channel, not {len(layout.channels)}"
+        if unit_samples < WINDOW:
+            return f"it needs segments of {WINDOW} samples or more, not {unit_samples}"
+        return None
+
+    def view(self, params: Params, unit_samples: int, rate_hz: float) -> View:
+        return SCHEMES[params.scheme]
+
+    def front_end(self, params: Params, sample: Sample, part: str) -> FrontEnd:
+        if params.normalisation == "window":
+            return FrontEnd((Step("zscore"),))
+        return super().front_end(params, sample, part)
+
+    def architecture(self, params: Params) -> Hashable:
+        return params.variant
+
+    def augment(self, params: Params, batch: Batch, rng: np.random.Generator) -> Batch:
+        if params.flip_sign:
+            batch *= rng.choice(np.array([-1, 1], np.float32), (len(batch), 1, 1))
+        return batch
+
+    def network(self, params: Params, shape: tuple[int, ...], classes: int) -> Any:
+        from keras import Input, Sequential, layers
+
+        filters, units, dropout = VARIANTS[params.variant]
+        stack = [Input(shape), layers.Reshape((WINDOW, 1))]
+        for count, (kernel, stride) in zip(filters, _KERNELS_AND_STRIDES, strict=True):
+            stack += [
+                layers.Conv1D(count, kernel, stride),
+                layers.BatchNormalization(momentum=0.9),
+                layers.ReLU(),
+            ]
+        stack += [
+            layers.Flatten(),
+            layers.Dense(units, activation="relu"),
+            layers.Dropout(dropout),
+            layers.Dense(classes),
+        ]
+        return Sequential(stack)

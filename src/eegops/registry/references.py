@@ -1,0 +1,118 @@
+"""From a `REF` to a bundle. A bundle folder needs no MLflow, which is then never imported."""
+
+import re
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from eegops.errors import EegopsError
+from eegops.inference.bundle import Bundle, open_bundle
+from eegops.settings import Settings, load_settings
+
+if TYPE_CHECKING:
+    from eegops.registry.store import Store
+
+_MODEL_URI = re.compile(r"models:/(?P<name>[^/@]+)(?:@(?P<alias>[\w-]+)|/(?P<version>\d{1,9}))?/?")
+_RUN_URI = re.compile(r"runs:/(?P<run_id>\w+)(?:/model)?/?")
+_NO_CHAMPION = (
+    "There is no champion yet. Run 'eegops train --model p1dcnn' and then 'eegops promote' "
+    "(or 'dvc repro', which does both)."
+)
+
+
+@dataclass(frozen=True)
+class Resolved:
+    """A bundle, with its name and version if it came from the registry."""
+
+    bundle: Bundle
+    name: str
+    version: int | None = None
+
+
+def resolve(reference: str | Path | None = None, settings: Settings | None = None) -> Resolved:
+    """A bundle folder or an MLflow URI. Left out, it is the workspace's champion."""
+    if reference is not None and not str(reference).startswith(("models:", "runs:")):
+        if not Path(reference).is_dir():
+            raise EegopsError(
+                f"The model '{reference}' is neither a bundle folder nor an MLflow URI such as "
+                "models:/bonn-AB-CD-E@champion. 'eegops registry' lists the registered models."
+            )
+        bundle = open_bundle(Path(reference))
+        return Resolved(bundle, bundle.manifest.registered_name)
+
+    from eegops.registry.store import CHAMPION, open_store, store_errors, store_exists
+
+    settings = settings or load_settings()
+    if not store_exists(settings.workspace):
+        where = f"{reference}: {settings.workspace.root} has no MLflow store. " if reference else ""
+        raise EegopsError(where + _NO_CHAMPION)
+    store = open_store(settings.workspace)
+    with store_errors():
+        uri = str(reference or f"models:/{default_champion(store, settings)}@{CHAMPION}")
+        return resolve_uri(store, uri)
+
+
+def default_champion(store: "Store", settings: Settings) -> str:
+    """The model of the default data set and task if it has a champion, else the only such."""
+    from eegops.registry.store import CHAMPION, every
+
+    names = [m.name for m in every(store.client.search_registered_models) if CHAMPION in m.aliases]
+    if not names:
+        raise EegopsError(_NO_CHAMPION)
+    if len(names) == 1:
+        return str(names[0])
+    if (default := experiment_name(settings)) in names:
+        return default
+    choices = ", ".join(f"models:/{name}@{CHAMPION}" for name in sorted(names))
+    raise EegopsError(
+        f"There are several champions. Name one, by --model or EEGOPS_MODEL: {choices}."
+    )
+
+
+def experiment_name(settings: Settings, dataset: str | None = None, task: str | None = None) -> str:
+    """The registered name for a data set and task, by default the workspace's. Fetches nothing."""
+    from eegops.datasets.naming import task_names
+    from eegops.inference.manifest import registered_name
+
+    return registered_name(*task_names(settings, dataset, task))
+
+
+def resolve_uri(store: "Store", uri: str) -> Resolved:
+    from mlflow.exceptions import MlflowException
+
+    from eegops.registry.logged_model import logged_bundle
+    from eegops.registry.runs import model_run
+
+    try:
+        if run := _RUN_URI.fullmatch(uri):
+            bundle = model_run(store, run["run_id"]).bundle(store)
+        elif not (model := _MODEL_URI.fullmatch(uri)):
+            raise EegopsError(
+                f"'{uri}' is not a model URI. Use models:/NAME@ALIAS, models:/NAME/VERSION, or "
+                "the model_uri that 'eegops train' printed."
+            )
+        elif model["alias"]:
+            version = store.client.get_model_version_by_alias(model["name"], model["alias"])
+            return resolve_version(store, version)
+        elif model["version"]:
+            return resolve_version(
+                store, store.client.get_model_version(model["name"], model["version"])
+            )
+        else:
+            bundle = logged_bundle(store, model["name"])
+    except MlflowException as error:
+        if error.error_code not in ("RESOURCE_DOES_NOT_EXIST", "INVALID_PARAMETER_VALUE"):
+            raise
+        raise EegopsError(
+            f"There is no model {uri}. 'eegops registry' lists the registered models, and "
+            "'eegops promote' makes a champion."
+        ) from error
+    return Resolved(bundle, bundle.manifest.registered_name)
+
+
+def resolve_version(store: "Store", version: Any) -> Resolved:
+    """The bundle of an MLflow `ModelVersion`."""
+    from eegops.registry.logged_model import logged_bundle
+
+    model_id = version.model_id or version.source.removeprefix("models:/")
+    return Resolved(logged_bundle(store, model_id), version.name, int(version.version))

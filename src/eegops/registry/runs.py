@@ -1,0 +1,106 @@
+"""Finding the finished runs that hold a model."""
+
+import re
+from dataclasses import dataclass
+from typing import Any
+
+from mlflow.exceptions import MlflowException
+
+from eegops.errors import EegopsError
+from eegops.inference.bundle import Bundle
+from eegops.inference.manifest import Manifest
+from eegops.registry.logged_model import logged_bundle
+from eegops.registry.run_log import BUNDLE_TAG, MODEL_TAG, start_run
+from eegops.registry.store import Store, every
+
+
+@dataclass(frozen=True)
+class ModelRun:
+    """`params`, `metrics` and `tags` are as `RunLog.log_bundle` wrote them."""
+
+    run_id: str
+    name: str
+    model_id: str
+    params: dict[str, str]
+    metrics: dict[str, float]
+    tags: dict[str, str]
+
+    @property
+    def model_uri(self) -> str:
+        return f"models:/{self.model_id}"
+
+    @property
+    def scored_on(self) -> tuple[str, str]:
+        """The hashes of the data and the split. Only runs that share them compare."""
+        return self.tags["data_sha256"], self.tags["split_sha256"]
+
+    @property
+    def merit(self) -> tuple[float, float]:
+        """What runs are ranked by, highest first: validation F1, then validation loss."""
+        return self.metrics.get("validation_f1", 0.0), -self.metrics["validation_log_loss"]
+
+    def bundle(self, store: Store) -> Bundle:
+        return logged_bundle(store, self.model_id)
+
+
+def model_runs(store: Store, experiment: str | None = None) -> list[ModelRun]:
+    """The finished runs with a model, of one experiment or of all, newest first."""
+    ids = [
+        found.experiment_id
+        for found in every(store.client.search_experiments)
+        if experiment in (None, found.name)
+    ]
+    query = f"status = 'FINISHED' AND tags.`{MODEL_TAG}` LIKE 'm-%'"
+    return [_model_run(run) for run in every(store.client.search_runs, ids, query)] if ids else []
+
+
+def model_run(store: Store, run_id: str) -> ModelRun:
+    remedy = "'eegops compare' lists the runs that have one."
+    try:
+        run = store.client.get_run(run_id) if re.fullmatch(r"[0-9a-f]{32}", run_id) else None
+    except MlflowException as error:
+        if error.error_code != "RESOURCE_DOES_NOT_EXIST":
+            raise
+        run = None
+    if run is None:
+        raise EegopsError(f"There is no run '{run_id}', and so no model. {remedy}")
+    if run.data.tags.get("leaky") == "true" and MODEL_TAG not in run.data.tags:
+        raise EegopsError(f"The run {run_id} is a leaky cross-validation with no model. {remedy}")
+    if run.info.status != "FINISHED" or MODEL_TAG not in run.data.tags:
+        raise EegopsError(f"The run {run_id} ({run.info.run_name}) has no finished model. {remedy}")
+    return _model_run(run)
+
+
+def run_of_bundle(store: Store, bundle: Bundle) -> ModelRun:
+    """The run that logged this bundle. One is made if there is none, as after `dvc pull`."""
+    manifest = bundle.manifest
+    for run in model_runs(store, manifest.registered_name):
+        if run.tags[BUNDLE_TAG] == manifest.digest:
+            return run
+    name = f"{run_name(manifest.family, manifest)}, from a bundle"
+    with start_run(store, manifest.registered_name, name, "import") as log:
+        log.log_bundle(bundle)
+    return model_run(store, log.run_id)
+
+
+def run_name(what: str, manifest: Manifest) -> str:
+    origin = manifest.provenance
+    return title(what, origin.dataset, manifest.task, origin.simulated, origin.leaky)
+
+
+def title(what: str, dataset: str, task: str, simulated: bool, leaky: bool = False) -> str:
+    """A name for a run or a plot, which always shows if the data is simulated or the split leaks."""
+    marks = ["simulated EEG"] * simulated + ["leaky"] * leaky
+    return f"{what} on {dataset} {task}" + (f" ({', '.join(marks)})" if marks else "")
+
+
+def _model_run(run: Any) -> ModelRun:
+    data = run.data
+    return ModelRun(
+        run.info.run_id,
+        run.info.run_name,
+        data.tags[MODEL_TAG],
+        data.params,
+        data.metrics,
+        data.tags,
+    )

@@ -1,0 +1,263 @@
+"""`eegops ensemble`: choose among a task's models on validation answers, join and calibrate them."""
+
+import shutil
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+from scipy.optimize import minimize
+
+from eegops import console
+from eegops.datasets.splits import Split, group_hash, recording_hash, stored_split
+from eegops.datasets.task import Task
+from eegops.errors import EegopsError
+from eegops.evaluation import plots
+from eegops.evaluation.measures import log_loss, measure
+from eegops.evaluation.predictions import Predictions
+from eegops.inference import rules
+from eegops.inference.bundle import Bundle, open_bundle, write_manifest
+from eegops.inference.detector import Detector
+from eegops.inference.manifest import (
+    Ensemble,
+    Manifest,
+    Member,
+    Provenance,
+    Rule,
+    registered_name,
+)
+from eegops.models.family import Family, Report
+from eegops.registry.run_log import start_run
+from eegops.registry.runs import ModelRun, model_runs, run_of_bundle, title
+from eegops.registry.store import Store, open_store, store_errors
+from eegops.settings import Settings
+from eegops.training.finish import finish, score_side
+from eegops.training.outcome import Outputs, Run, publish, scratch_folder
+from eegops.training.problem import open_task
+from eegops.training.provenance import provenance
+
+FAMILY = "ensemble"
+
+_SMALLEST_GAIN = 1e-4
+# Few validation groups say little about calibration, so it is drawn gently towards none.
+_CALIBRATION_PULL = 0.01
+
+
+@dataclass(frozen=True)
+class _Candidate:
+    run: ModelRun
+    bundle: Bundle
+    validation: Predictions
+
+
+def build_ensemble(
+    dataset: str | None,
+    task_name: str | None,
+    settings: Settings,
+    outputs: Outputs,
+    folders: Sequence[Path] = (),
+) -> Run:
+    """Choose among the bundles in `folders`, or else among the task's finished runs."""
+    task = open_task(settings, dataset, task_name)
+    split = stored_split(task, settings.split, settings.workspace)
+    store, experiment = (
+        open_store(settings.workspace),
+        registered_name(task.dataset.name, task.name),
+    )
+    with store_errors():
+        given = [run_of_bundle(store, open_bundle(folder)) for folder in folders]
+        candidates = _candidates(store, given or model_runs(store, experiment), task, split)
+
+    rule: Rule = "vote" if settings.ensemble.rule == "majority" else "mean"
+    answers = [candidate.validation for candidate in candidates]
+    counts = select_greedily(answers, rule, settings.ensemble.rounds)
+    chosen = [candidates[index] for index in counts]
+    joined = _join(answers, counts, rule)
+    scale, bias = fit_calibration(joined, shift=task.dataset.continuous)
+    members = tuple(
+        Member(
+            name=f"{n}-{one.bundle.manifest.family}", digest=one.bundle.manifest.digest, weight=w
+        )
+        for n, (one, w) in enumerate(zip(chosen, counts.values(), strict=True), start=1)
+    )
+    origin = provenance(task, split, settings, ["eegops", "ensemble"], ["ensemble"])
+    heading = title(FAMILY, task.dataset.name, task.name, task.dataset.simulated)
+    with (
+        start_run(store, experiment, heading, FAMILY) as log,
+        scratch_folder(settings.workspace) as folder,
+    ):
+        for member, candidate in zip(members, chosen, strict=True):
+            shutil.copytree(candidate.bundle.folder, folder / "members" / member.name)
+        ensemble = Ensemble(members=members, rule=rule, scale=scale, bias=bias)
+        write_manifest(folder, _manifest(task, ensemble, origin, [c.bundle for c in chosen]))
+        finished = finish(folder, task, split, Family.smoothings)
+
+        rows = [
+            {"run_id": one.run.run_id, "name": one.run.name, "model": one.bundle.manifest.family}
+            | {
+                "weight": member.weight / counts.total(),
+                "validation_log_loss": log_loss(one.validation),
+            }
+            for member, one in zip(members, chosen, strict=True)
+        ]
+        calibrated = replace(
+            joined, probabilities=rules.calibrate(joined.probabilities, scale, bias)
+        )
+        curves = {
+            "validation, before calibration": joined,
+            "validation, calibrated": calibrated,
+            "test, calibrated": finished.test.predictions,
+        }
+        report = Report({"reliability": plots.reliability(curves, heading)}, {"members": rows})
+        verdict = _verdict(
+            candidates, joined, len(members), finished.scores["validation"]["metrics"]
+        )
+        log.log(tags={"mlflow.note.content": verdict})
+        params = {"rule": settings.ensemble.rule, "members": [row["run_id"] for row in rows]}
+        run = publish(log, finished, outputs, [report], params, {})
+    return replace(run, members=rows, notes=[verdict])
+
+
+def select_greedily(answers: Sequence[Predictions], rule: Rule, rounds: int) -> Counter[int]:
+    """How often each model is picked, adding at each round the one that lowers the loss most.
+
+    The best round is kept, not the last: a majority may need a third voter before it gains.
+    """
+    counts: Counter[int] = Counter()
+    best, lowest = counts, np.inf
+    for _ in range(rounds):
+        options = [counts + Counter([index]) for index in range(len(answers))]
+        if rule == "vote":
+            options = [option for option in options if max(option.values()) == 1]
+        if not options:
+            break
+        losses = [_calibrated_loss(_join(answers, option, rule)) for option in options]
+        counts = options[int(np.argmin(losses))]
+        if min(losses) < lowest - _SMALLEST_GAIN:
+            best, lowest = counts, min(losses)
+    return best
+
+
+def fit_calibration(answers: Predictions, shift: bool) -> tuple[float, tuple[float, ...] | None]:
+    """The `scale`, and with `shift` the `bias`, of `rules.calibrate` that fit these answers."""
+    rows, classes = np.arange(len(answers)), len(answers.classes)
+
+    def unpack(values: Sequence[float]) -> tuple[float, tuple[float, ...] | None]:
+        return float(np.exp(values[0])), (0.0, *map(float, values[1:])) if shift else None
+
+    def loss(values: np.ndarray) -> float:
+        right = rules.calibrate(answers.probabilities, *unpack(values.tolist()))[
+            rows, answers.truth
+        ]
+        pull = _CALIBRATION_PULL * (values[0] ** 2 + 0.01 * (values[1:] ** 2).sum())
+        return float(-np.log(np.maximum(right, 1e-12)).mean() + pull)
+
+    return unpack(minimize(loss, np.zeros(classes if shift else 1), method="L-BFGS-B").x.tolist())
+
+
+def _calibrated_loss(answers: Predictions) -> float:
+    """So that a model is not picked merely for softening an overconfident one."""
+    return min(
+        log_loss(
+            replace(answers, probabilities=rules.calibrate(answers.probabilities, scale, None))
+        )
+        for scale in (0.35, 0.5, 0.7, 1.0, 1.4, 2.0)
+    )
+
+
+def _join(answers: Sequence[Predictions], counts: Counter[int], rule: Rule) -> Predictions:
+    votes = np.stack([answers[index].probabilities for index in counts], axis=1)
+    joined = rules.join(votes, rule, np.array(list(counts.values()), float))
+    return replace(answers[0], probabilities=joined, decided=joined.argmax(axis=1))
+
+
+def _candidates(
+    store: Store, runs: Sequence[ModelRun], task: Task, split: Split
+) -> list[_Candidate]:
+    candidates = []
+    for run in runs:
+        if run.params["model"] == FAMILY:
+            continue
+        try:
+            bundle = run.bundle(store)
+            if reason := _objection(bundle.manifest, task, split):
+                raise EegopsError(reason)
+            answers = score_side(Detector(bundle), task, split, "validation").predictions
+        except EegopsError as error:
+            console.warn(f"Left out: {run.name} ({run.run_id}). {error}")
+        else:
+            candidates.append(_Candidate(run, bundle, answers))
+    if not candidates:
+        raise EegopsError(
+            f"No finished run of {task.dataset.name} {task.name} can join an ensemble. Train some "
+            "with 'eegops train --model NAME'."
+        )
+    # At different rates, rounding can give one model a last unit that another lacks.
+    keys = [_row_keys(candidate.validation) for candidate in candidates]
+    shared = set.intersection(*map(set, keys))
+    return [
+        replace(one, validation=one.validation.select(np.array([key in shared for key in own])))
+        for one, own in zip(candidates, keys, strict=True)
+    ]
+
+
+def _row_keys(answers: Predictions) -> list[tuple[str, float]]:
+    return list(zip(answers.recording.tolist(), answers.time_s.round(1).tolist(), strict=True))
+
+
+def _objection(manifest: Manifest, task: Task, split: Split) -> str | None:
+    def among(groups: Sequence[str], seen: Sequence[str]) -> bool:
+        hashes = {*map(group_hash, groups), *map(recording_hash, task.entries_of(groups))}
+        return not hashes.isdisjoint(seen)
+
+    origin = manifest.provenance
+    trained = origin.trained_groups + origin.trained_recordings
+    if origin.leaky:
+        return "Its protocol is leaky."
+    if among(split.validation + split.test, trained):
+        return "It trained on groups that choose or score the ensemble."
+    if among(split.test, origin.tuned_groups + origin.tuned_recordings):
+        return "It was tuned on groups that score the ensemble."
+    return None
+
+
+def _manifest(
+    task: Task, ensemble: Ensemble, origin: Provenance, members: list[Bundle]
+) -> Manifest:
+    origins = [member.manifest.provenance for member in members]
+    seen = {
+        field: tuple(sorted({item for one in (origin, *origins) for item in getattr(one, field)}))
+        for field in ("trained_groups", "tuned_groups", "trained_recordings", "tuned_recordings")
+    }
+    command = " && ".join([*(one.command for one in origins), origin.command])
+    lead = members[0].manifest
+    return Manifest(
+        family=FAMILY,
+        task=task.name,
+        classes=task.classes,
+        positive=task.positive,
+        continuous=task.dataset.continuous,
+        ensemble=ensemble,
+        decision=Family.decision if task.dataset.continuous else lead.decision,
+        baseline=lead.baseline,
+        provenance=origin.model_copy(update={**seen, "command": command}),
+    )
+
+
+def _verdict(
+    candidates: Sequence[_Candidate], joined: Predictions, members: int, metrics: dict[str, float]
+) -> str:
+    best = min(candidates, key=lambda candidate: _calibrated_loss(candidate.validation))
+    if members == 1:
+        return (
+            f"No ensemble beats the best single run on validation, so this is that run alone, "
+            f"calibrated: {best.run.name}."
+        )
+    best_f1 = max(measure(candidate.validation).get("f1", 0.0) for candidate in candidates)
+    outcome = "beats" if metrics.get("f1", 0.0) > best_f1 else "does not beat"
+    return (
+        f"On validation the ensemble {outcome} the best single run in F1 "
+        f"({metrics.get('f1', 0.0):.3f} against {best_f1:.3f}). Its log loss is "
+        f"{_calibrated_loss(joined):.3f} against {_calibrated_loss(best.validation):.3f}."
+    )

@@ -1,0 +1,107 @@
+"""From fitted networks to a bundle that runs without TensorFlow."""
+
+import warnings
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import onnxruntime
+
+from eegops.dsp.profile import QUANTILES, profile
+from eegops.dsp.steps import Layout, apply_steps
+from eegops.errors import EegopsError
+from eegops.files import sha256_file
+from eegops.inference.bundle import write_manifest
+from eegops.inference.manifest import Baseline, Decision, Manifest, Model, Network, Provenance
+from eegops.parallel import Workers
+from eegops.training.backend import keras, native_output_hidden, tf
+from eegops.training.fitted import Fitted
+from eegops.training.problem import Problem
+from eegops.training.trainer import class_logits
+
+AGREEMENT = 1e-4
+
+_OPSET = 17
+_PROFILED_WINDOWS = 400
+
+
+def export(
+    problem: Problem, parts: Sequence[Fitted], provenance: Provenance, folder: Path
+) -> Manifest:
+    """Write the networks, their Keras weights, and a manifest with the family's usual decision."""
+    family, task = problem.family, problem.task
+    if any(part.framing != parts[0].framing for part in parts):
+        raise EegopsError(f"The parts of {family.name} must share one view. Do not search it.")
+    networks = tuple(_export_network(problem, part, folder) for part in parts)
+    manifest = Manifest(
+        family=family.name,
+        task=task.name,
+        classes=task.classes,
+        positive=task.positive,
+        continuous=task.dataset.continuous,
+        model=Model(
+            preparation=problem.preparation,
+            framing=parts[0].framing,
+            networks=networks,
+            rule=family.rule,
+        ),
+        decision=family.decision if task.dataset.continuous else Decision(),
+        baseline=_baseline(problem, parts[0]),
+        provenance=provenance,
+    )
+    write_manifest(folder, manifest)
+    return manifest
+
+
+def _export_network(problem: Problem, fitted: Fitted, folder: Path) -> Network:
+    family, preparation = problem.family, problem.preparation
+    layout = Layout(preparation.rate_hz, preparation.channels)
+    probe = apply_steps(fitted.front_end.steps, fitted.probe, layout)
+    network = family.network(fitted.params, probe.shape[1:], len(problem.task.classes))
+    network.set_weights(fitted.weights)
+    (folder / "keras").mkdir(exist_ok=True)
+    network.save_weights(folder / "keras" / f"{fitted.part}.weights.h5")
+
+    def serve(batch: Any) -> list[Any]:
+        outputs = network(batch, training=False)
+        further = outputs[1:] if isinstance(outputs, list | tuple) else ()
+        return [keras.ops.softmax(class_logits(outputs)), *further]
+
+    path = folder / f"{fitted.part}.onnx"
+    _write_onnx(serve, (None, *network.inputs[0].shape[1:]), path)
+    session = onnxruntime.InferenceSession(path, providers=["CPUExecutionProvider"])
+    gap = np.abs(session.run(None, {"input": probe})[0] - serve(probe)[0].numpy()).max()
+    if not gap <= AGREEMENT:
+        raise EegopsError(
+            f"The exported {family.name} differs from Keras by {gap:.2g}, more than {AGREEMENT}. "
+            "Build its network from layers that tf2onnx converts exactly."
+        )
+    return Network(
+        name=fitted.part,
+        sha256=sha256_file(path),
+        front_end=family.served_steps(family.stored_steps(fitted.params), fitted.front_end.steps),
+        parameters=network.count_params(),
+        hyperparameters=fitted.params.model_dump(mode="json"),
+    )
+
+
+def _write_onnx(serve: Any, shape: tuple[int | None, ...], path: Path) -> None:
+    with native_output_hidden(), warnings.catch_warnings(action="ignore"):
+        import tf2onnx
+
+        signature = [tf.TensorSpec(shape, tf.float32, name="input")]
+        function = tf.function(serve, input_signature=signature, autograph=False)
+        model, _ = tf2onnx.convert.from_function(function, signature, opset=_OPSET)
+    path.write_bytes(model.SerializeToString())
+
+
+def _baseline(problem: Problem, fitted: Fitted) -> Baseline:
+    examples = problem.examples(fitted.params, Workers())
+    starts = examples.monitored.on_side(problem.task, problem.split, "train").start
+    starts = starts[:: max(len(starts) // _PROFILED_WINDOWS, 1)]
+    values = profile(examples.signal.windows(starts, fitted.framing.window), examples.signal.layout)
+    return Baseline(
+        quantiles={name: tuple(np.quantile(v, QUANTILES).tolist()) for name, v in values.items()},
+        means={name: float(v.mean()) for name, v in values.items()},
+    )

@@ -1,0 +1,64 @@
+"""The last steps of every model: settle its decision on validation, then score it on test."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+from eegops.datasets.splits import Split
+from eegops.datasets.task import Task
+from eegops.evaluation.scoring import Scored, latency_ms, score, summarise
+from eegops.inference.bundle import Bundle, open_bundle, write_manifest, write_scores
+from eegops.inference.detector import Detector
+from eegops.inference.manifest import Decision
+from eegops.training.decision import choose_decision
+
+
+@dataclass(frozen=True)
+class Finished:
+    bundle: Bundle
+    scores: dict[str, Any]
+    test: Scored
+
+
+def finish(folder: Path, task: Task, split: Split, smoothings: Sequence[int]) -> Finished:
+    """Complete the bundle in `folder`. It is final before any test recording is opened."""
+    validation = settle_decision(folder, task, split, smoothings)
+    bundle = open_bundle(folder)
+    detector = Detector(bundle)
+    test = score_side(detector, task, split, "test")
+    longest = max(test.answers, key=lambda answer: len(answer.trace)).entry
+    scores = {
+        "validation": summarise(validation),
+        "test": summarise(test),
+        "latency_ms": latency_ms(detector, longest.open()),
+    }
+    write_scores(folder, scores)
+    return Finished(bundle, scores, test)
+
+
+def settle_decision(folder: Path, task: Task, split: Split, smoothings: Sequence[int]) -> Scored:
+    """Write the decision and the alarm rate into the manifest, and return the validation answers."""
+    bundle = open_bundle(folder)
+    manifest = bundle.manifest
+    unsmoothed = replace(bundle, manifest=manifest.model_copy(update={"decision": Decision()}))
+    validation = score_side(Detector(unsmoothed), task, split, "validation")
+    decision = manifest.decision
+    if task.dataset.continuous:
+        decision = choose_decision(validation, decision, smoothings)
+        validation = validation.under(decision)
+    alarm_share = float((validation.predictions.decided == task.positive).mean())
+    baseline = manifest.baseline.model_copy(update={"alarm_share": alarm_share})
+    write_manifest(folder, manifest.model_copy(update={"decision": decision, "baseline": baseline}))
+    return validation
+
+
+def score_side(detector: Detector, task: Task, split: Split, side: str) -> Scored:
+    scored = score(detector, task, task.entries_of(getattr(split, side)))
+    if not split.leaky:
+        return scored
+    answers = (
+        replace(a, trace=a.trace[split.holds(side, a.entry, a.trace.time_s)])
+        for a in scored.answers
+    )
+    return Scored(task, tuple(answers), whole=False)

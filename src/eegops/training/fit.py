@@ -1,0 +1,147 @@
+"""Fitting one network on the training side of a problem."""
+
+from collections.abc import Callable, Hashable
+from typing import Any
+
+import numpy as np
+from scipy.special import log_softmax
+
+from eegops.datasets.windows import WindowTable, balanced_weights
+from eegops.dsp.steps import Batch, apply_steps
+from eegops.dsp.windows import Indices
+from eegops.errors import EegopsError
+from eegops.models.family import Family, Sample, TrainingParams
+from eegops.parallel import Workers
+from eegops.training.backend import keras
+from eegops.training.fitted import Fitted
+from eegops.training.problem import Problem
+from eegops.training.trainer import Schedule, State, Trainer
+
+EPOCHS = 10
+
+_SAMPLE_WINDOWS = 4096
+_SAMPLE_BYTES = 64 << 20
+_CHUNK_BYTES = 8 << 20
+_CHUNK_STEPS = 50
+
+_trainers: dict[Hashable, Trainer] = {}
+
+
+def fit(
+    problem: Problem,
+    part: str,
+    params: TrainingParams,
+    should_stop: Callable[[int, float], bool] = lambda epoch, loss: False,
+    advance: Callable[[float], None] = lambda steps: None,
+) -> Fitted:
+    """Train for `params.steps`. An epoch is a tenth of them, since windows are drawn at random.
+
+    After each, `should_stop` gets its number and the validation loss, if there are such groups.
+    """
+    family, task, seed = problem.family, problem.task, problem.settings.seed
+    rng = np.random.default_rng([seed, family.parts.index(part)])
+    examples = problem.examples(params, Workers())
+    layout = examples.signal.layout
+    monitored = examples.monitored.on_side(task, problem.split, "validation")
+    table = _training_table(problem, params, examples.training, rng)
+    chances = np.cumsum(balanced_weights(table, params.even_groups))
+
+    def draw(count: int) -> Indices:
+        return np.searchsorted(chances, rng.random(count) * chances[-1])
+
+    window_bytes = examples.batch(table.start[:1]).nbytes
+    rows = draw(min(_SAMPLE_WINDOWS, max(_SAMPLE_BYTES // window_bytes, 64)))
+    sample = Sample(examples.batch(table.start[rows]), table.label[rows], layout)
+    front_end = family.front_end(params, sample, part)
+    probe = sample.batch[:32].copy()
+    shape = apply_steps(front_end.steps, probe, layout).shape[1:]
+    del sample
+
+    keras.utils.set_random_seed(int(rng.integers(2**31)))
+    network = family.network(params, shape, len(task.classes))
+    trainer = _trainer(family, params, shape, len(task.classes))
+    state, schedule = trainer.start(network), Schedule.of(params)
+    size = params.batch_size
+    chunk = int(np.clip(_CHUNK_BYTES // (4 * size * np.prod(shape)), 1, _CHUNK_STEPS))
+    batches = np.zeros((chunk, size, *shape), np.float32)
+    labels = np.zeros((chunk, size), np.int64)
+
+    def inputs(starts: Indices, augment: bool = False) -> Batch:
+        batch = examples.batch(starts)
+        batch = family.augment(params, batch, rng) if augment else batch
+        return apply_steps(front_end.steps, batch, layout)
+
+    history: dict[str, list[float]] = {}
+    ends = np.unique(np.linspace(0, params.steps, EPOCHS + 1).astype(int))
+    stopped = False
+    for epoch, (first, end) in enumerate(zip(ends, ends[1:], strict=False)):
+        totals = np.zeros(2)
+        for at in range(first, end, chunk):
+            steps = range(at, min(at + chunk, end))
+            rows = draw(len(steps) * size)
+            batches[: len(steps)] = inputs(table.start[rows], True).reshape(-1, size, *shape)
+            labels[: len(steps)] = table.label[rows].reshape(-1, size)
+            state, sums = trainer.train(state, batches, labels, schedule, steps)
+            totals += sums
+            advance(len(steps))
+        scores = dict(zip(("loss", "accuracy"), totals / (end - first), strict=True))
+        if len(monitored):
+            scores |= _validate(trainer, state, monitored, inputs, size)
+        if not np.isfinite(list(scores.values())).all():
+            raise DivergedError(
+                f"Training diverged at a learning rate of {params.learning_rate:g}. Lower "
+                f"models.{family.name}.learning_rate."
+            )
+        for name, score in scores.items():
+            history.setdefault(name, []).append(float(score))
+        if stopped := end < params.steps and should_stop(epoch, scores.get("val_loss", 0.0)):
+            break
+    trainer.store(state, network)
+    return Fitted(
+        part, params, examples.framing, front_end, network.get_weights(), probe, history, stopped
+    )
+
+
+class DivergedError(EegopsError):
+    """The loss is no longer a number."""
+
+
+def _training_table(
+    problem: Problem, params: TrainingParams, windows: WindowTable, rng: np.random.Generator
+) -> WindowTable:
+    task = problem.task
+    table = windows.on_side(task, problem.split, "train")
+    if params.straddling == "drop":
+        table = table[~table.straddles]
+    if missing := set(range(len(task.classes))) - set(np.unique(table.label)):
+        raise EegopsError(
+            f"The training groups of '{task.dataset.name}' give no window of the class "
+            f"'{task.classes[min(missing)]}'. Add recordings of it that are longer than a window."
+        )
+    return problem.family.training_windows(params, table, rng)
+
+
+def _trainer(family: Family, params: Any, shape: tuple[int, ...], classes: int) -> Trainer:
+    key = (family.name, family.architecture(params), shape, classes)
+    if key not in _trainers:
+        _trainers[key] = Trainer(family.network(params, shape, classes), classes)
+    return _trainers[key]
+
+
+def _validate(
+    trainer: Trainer,
+    state: State,
+    table: WindowTable,
+    inputs: Callable[[Indices], Batch],
+    size: int,
+) -> dict[str, float]:
+    """Accuracy, and the loss averaged over classes, so that a rare class counts."""
+    size *= 2
+    # The last batch is filled up with repeats, since another shape would be compiled anew.
+    starts = np.resize(table.start, (-(-len(table) // size), size))
+    logits = np.concatenate([trainer.logits(state, inputs(row)) for row in starts])[: len(table)]
+    losses = -log_softmax(logits, axis=1)[np.arange(len(table)), table.label]
+    return {
+        "val_loss": float(losses @ balanced_weights(table)),
+        "val_accuracy": float((logits.argmax(axis=1) == table.label).mean()),
+    }

@@ -1,0 +1,103 @@
+"""Handing a finished model to MLflow and to the user, without ever losing it."""
+
+import tempfile
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from eegops.errors import EegopsError
+from eegops.inference.bundle import require_free
+from eegops.models.family import Report
+from eegops.registry.run_log import RunLog
+from eegops.registry.runs import run_name
+from eegops.registry.store import StoreError, store_errors
+from eegops.training.finish import Finished
+from eegops.training.reports import held_out_report, write_dvc_report, write_report
+from eegops.workspace import Workspace
+
+
+@dataclass(frozen=True)
+class Run:
+    """A trained model. `metrics` and their 95% `intervals` are on the test groups.
+
+    `events` holds the event scores on continuous data, and `members` those of an ensemble.
+    """
+
+    run_id: str
+    model_uri: str
+    model: str
+    dataset: str
+    task: str
+    simulated: bool
+    metrics: dict[str, float]
+    intervals: dict[str, list[float]]
+    validation_metrics: dict[str, float]
+    events: dict[str, Any] | None
+    members: list[dict[str, Any]] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+
+
+@dataclass(frozen=True)
+class Outputs:
+    """Where to also put the bundle, and DVC's metrics and plots."""
+
+    bundle: Path | None = None
+    report: Path | None = None
+
+    def __post_init__(self) -> None:
+        if self.bundle:
+            require_free(self.bundle)
+
+
+@contextmanager
+def scratch_folder(workspace: Workspace) -> Iterator[Path]:
+    workspace.cache.mkdir(parents=True, exist_ok=True)
+    with tempfile.TemporaryDirectory(prefix="bundle-", dir=workspace.cache) as folder:
+        yield Path(folder)
+
+
+def publish(
+    log: RunLog,
+    finished: Finished,
+    outputs: Outputs,
+    reports: Sequence[Report],
+    params: Mapping[str, Any],
+    curves: Mapping[str, Sequence[float]],
+) -> Run:
+    bundle, scores, manifest = finished.bundle, finished.scores, finished.bundle.manifest
+    workspace = log.store.workspace
+    if outputs.bundle:
+        bundle.copy_to(outputs.bundle)
+    if outputs.report:
+        write_dvc_report(outputs.report, finished.test, scores)
+    held_out = held_out_report(finished.test, scores["test"], run_name(manifest.family, manifest))
+    try:
+        with store_errors(), scratch_folder(workspace) as folder:
+            metrics: dict[str, Any] = dict(curves)
+            for report in (held_out, *reports):
+                write_report(folder, report)
+                metrics |= report.metrics
+            log.log_folder(folder)
+            log.log(params, metrics)
+            model_uri = log.log_bundle(bundle)
+    except (StoreError, OSError) as error:
+        kept = outputs.bundle or workspace.root / "bundles" / f"unlogged-{manifest.digest[:8]}"
+        bundle.copy_to(kept)
+        raise EegopsError(
+            f"{error} The trained model is kept in {kept}: use it with --model, or log and "
+            "promote it later with 'eegops promote --bundle'."
+        ) from error
+    return Run(
+        run_id=log.run_id,
+        model_uri=model_uri,
+        model=manifest.family,
+        dataset=manifest.provenance.dataset,
+        task=manifest.task,
+        simulated=manifest.provenance.simulated,
+        metrics=scores["test"]["metrics"],
+        intervals=scores["test"]["intervals"],
+        validation_metrics=scores["validation"]["metrics"],
+        events=scores["test"]["events"],
+    )

@@ -1,0 +1,176 @@
+"""What is to be learned: a family, a checked task and a split, and the windows that follow."""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from eegops import console
+from eegops.datasets.catalogue import CATALOGUE, open_dataset
+from eegops.datasets.checks import check_windows, require_valid
+from eegops.datasets.splits import Split
+from eegops.datasets.task import Task, make_task
+from eegops.datasets.window_store import PreparedSignal, StoredFeatures, WindowStore
+from eegops.datasets.windows import WindowTable, scored_windows, sliding_windows, thin_background
+from eegops.dsp.preparation import Preparation
+from eegops.dsp.steps import Batch, Layout
+from eegops.dsp.windows import Framing, Indices
+from eegops.errors import EegopsError
+from eegops.models.catalogue import check_model_settings, families
+from eegops.models.family import Family, TrainingParams
+from eegops.parallel import Workers
+from eegops.recordings.montage import available
+from eegops.settings import Settings
+
+# Learning curves and trials are judged on every n-th scored window, whatever its class.
+_MONITORED_WINDOWS = 8000
+_LARGEST_MONITOR_STRIDE = 8
+# Costly features are kept for this much background a group: so many times its seizure windows.
+_STORED_BACKGROUND = (4.0, 400)
+
+
+class UnsuitedError(EegopsError):
+    """A family was given data that it cannot use."""
+
+
+@dataclass(frozen=True)
+class Examples:
+    """The windows of a whole task. Only `Problem` divides them into sides."""
+
+    signal: PreparedSignal
+    features: StoredFeatures | None
+    framing: Framing
+    training: WindowTable
+    monitored: WindowTable
+
+    def batch(self, starts: Indices) -> Batch:
+        """These windows, after the family's stored steps."""
+        if self.features:
+            return self.features.of(starts)
+        return self.signal.windows(starts, self.framing.window)
+
+
+@dataclass(frozen=True)
+class Problem:
+    family: Family
+    task: Task
+    preparation: Preparation
+    split: Split
+    settings: Settings
+
+    def examples(self, params: TrainingParams, workers: Workers, publish: bool = False) -> Examples:
+        task, rate_hz = self.task, self.preparation.rate_hz
+        store = WindowStore(self.settings.workspace, task.dataset.name, publish)
+        signal = store.signal(task.entries, self.preparation, workers)
+        unit, step = task.grid(rate_hz)
+        view = self.family.view(params, unit, rate_hz)
+        framing = Framing(unit, step, view.window, view.vote_stride)
+        training = sliding_windows(task, signal, framing, view.training_stride)
+        scored = scored_windows(task, signal, framing)
+        stride = min(max(len(scored) // _MONITORED_WINDOWS, 1), _LARGEST_MONITOR_STRIDE)
+        monitored, features = scored[::stride], None
+        if steps := self.family.stored_steps(params):
+            if task.dataset.continuous:
+                training = thin_background(training, *_STORED_BACKGROUND)
+            starts = np.concatenate([training.start, monitored.start])
+            features = store.features(signal, starts, view.window, steps, workers)
+        return Examples(signal, features, framing, training, monitored)
+
+    def check_windows(self, examples: Examples) -> None:
+        """Have Great Expectations judge the windows of each side, as training will draw them."""
+        task, framing = self.task, examples.framing
+        finite = {span.recording for span in examples.signal.spans if span.finite}
+        scored = scored_windows(task, examples.signal, framing)
+        tables = {"train": examples.training, "validation": scored, "test": scored}
+        channels, samples = examples.signal.windows(scored.start[:1], framing.window).shape[1:]
+        rows = []
+        for side, table in tables.items():
+            held = table.on_side(task, self.split, side)
+            counts = Counter(zip(held.entry.tolist(), held.label.tolist(), strict=True))
+            rows += [
+                {
+                    "recording": task.entries[entry].id,
+                    "group": task.entries[entry].group,
+                    "side": side,
+                    "label": task.classes[label],
+                    "windows": count,
+                    "samples": samples,
+                    "channels": channels,
+                    "finite": task.entries[entry].id in finite,
+                }
+                for (entry, label), count in counts.items()
+            ]
+        workspace = self.settings.workspace
+        check_windows(task.dataset.name, rows, framing.window, task.classes, workspace)
+
+
+def open_task(
+    settings: Settings, dataset: str | None, task: str | None, family: Family | None = None
+) -> Task:
+    """Fetch and validate. Left out, the data set is the workspace's, if the family can use it."""
+    check_model_settings(settings)
+    reference = dataset or settings.dataset
+    source = CATALOGUE.get(reference)
+    if family and not dataset and source and _kind(source.continuous) not in family.takes:
+        reference = family.default_dataset
+        console.note(
+            f"{family.name} cannot use '{settings.dataset}', so it takes its own default, "
+            f"'{reference}'. Choose another with --dataset."
+        )
+    opened = open_dataset(reference, settings)
+    chosen = make_task(opened, task or (settings.task if reference == settings.dataset else None))
+    require_valid(opened, settings.workspace)
+    return chosen
+
+
+def preparation_for(family: Family, task: Task, settings: Settings) -> Preparation:
+    """How this family's input is prepared. If it cannot use the data, say which families can."""
+    usual = _usual_preparation(task, settings)
+    if reason := _refusal(family, task, usual):
+        others = [name for name, other in families().items() if not _refusal(other, task, usual)]
+        raise UnsuitedError(
+            f"{family.name} cannot use '{task.dataset.name}': {reason}. "
+            f"These families can: {', '.join(others) or 'none'}."
+        )
+    return family.preparation(usual)
+
+
+def _refusal(family: Family, task: Task, usual: Preparation) -> str | None:
+    kind = _kind(task.dataset.continuous)
+    if kind not in family.takes:
+        return f"it takes {family.takes[0]} recordings, and these are {kind}"
+    own = family.preparation(usual)
+    return family.refusal(Layout(own.rate_hz, own.channels), task.grid(own.rate_hz)[0])
+
+
+def _kind(continuous: bool) -> str:
+    return "continuous" if continuous else "short"
+
+
+def _usual_preparation(task: Task, settings: Settings) -> Preparation:
+    wanted = settings.prepare
+    allowed = [available(entry.open().channels, wanted.montage) for entry in task.entries]
+    short = Preparation(task.dataset.rate_hz or wanted.rate_hz, _shared_channels(task, allowed))
+    if not task.dataset.continuous:
+        return short
+    filters = wanted.model_dump(include={"highpass_hz", "lowpass_hz", "notch_hz"})
+    return replace(short, **filters, mute_saturated=True)
+
+
+def _shared_channels(task: Task, allowed: Sequence[tuple[str, ...]]) -> tuple[str, ...]:
+    shared = tuple(name for name in allowed[0] if all(name in names for names in allowed))
+    if not shared and all(len(names) == 1 for names in allowed):
+        return ("#1",)
+    poorest = min(range(len(allowed)), key=lambda n: len(set(allowed[n]) & set(allowed[0])))
+    if not shared:
+        raise EegopsError(
+            f"The recordings of '{task.dataset.name}' have no channel in common: compare "
+            f"{task.entries[0].id} with {task.entries[poorest].id}. Leave out the odd ones."
+        )
+    if lost := sorted({name for names in allowed for name in names} - set(shared)):
+        console.warn(
+            f"Some recordings, such as {task.entries[poorest].id}, lack {', '.join(lost)}. "
+            f"The model uses the {len(shared)} channels that all have."
+        )
+    return shared

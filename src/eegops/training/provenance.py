@@ -1,0 +1,99 @@
+"""The record of what made a model: data, groups, code and the command that rebuilds it."""
+
+import json
+import shlex
+import subprocess
+from collections.abc import Iterator, Sequence
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import eegops
+from eegops.datasets.catalogue import CATALOGUE
+from eegops.datasets.checks import require_valid
+from eegops.datasets.splits import Split, group_hash, recording_hash
+from eegops.datasets.task import Task
+from eegops.files import sha256_file, sha256_json
+from eegops.inference.manifest import Provenance
+from eegops.settings import Settings, load_settings
+
+
+def provenance(
+    task: Task, split: Split, settings: Settings, command: Sequence[str], sections: Sequence[str]
+) -> Provenance:
+    """`command` gets the data set, the task, and a `--set` for what was changed in `sections`."""
+    dataset, root = task.dataset, settings.workspace.root
+    reference = dataset.reference
+    if reference not in CATALOGUE and Path(reference).resolve().is_relative_to(root):
+        # Relative, so that it survives a move of the workspace.
+        reference = f"./{Path(reference).resolve().relative_to(root).as_posix()}"
+    words = [*command, "--dataset", reference, "--task", task.name]
+    words += _changed(settings, ["data", "split", "data_folder", *sections])
+
+    def groups(side: Sequence[str]) -> tuple[str, ...]:
+        return tuple(sorted(map(group_hash, side)))
+
+    def recordings(side: Sequence[str]) -> tuple[str, ...]:
+        return tuple(sorted(map(recording_hash, task.entries_of(side))))
+
+    return Provenance(
+        dataset=dataset.name,
+        reference=reference,
+        settings=settings.model_dump(mode="json", include={"data", "split", "data_folder"}),
+        data_sha256=dataset.digest,
+        split_sha256=split.digest,
+        terms=dataset.terms,
+        citation=dataset.citation,
+        simulated=dataset.simulated,
+        validated=require_valid(dataset, settings.workspace).success,
+        leaky=split.leaky,
+        trained_groups=groups(split.train),
+        tuned_groups=groups(split.validation),
+        trained_recordings=recordings(split.train),
+        tuned_recordings=recordings(split.validation),
+        seed=settings.seed,
+        command=shlex.join(words),
+        eegops_version=eegops.__version__,
+        code_sha256=code_hash(),
+        git_commit=_git_commit(root),
+    )
+
+
+@cache
+def code_hash() -> str:
+    package = Path(eegops.__file__).parent
+    paths = sorted(path for path in package.rglob("*.py") if "_shipped" not in path.parts)
+    return sha256_json([sha256_file(path) for path in paths])
+
+
+def _changed(settings: Settings, sections: Sequence[str]) -> list[str]:
+    """Flags for the values that the defaults or `params.yaml` would give otherwise."""
+    used, *others = (
+        dict(_flatten(one.model_dump(mode="json")))
+        for one in (settings, Settings(), load_settings())
+    )
+    return [
+        word
+        for key, value in used.items()
+        if any(f"{key}.".startswith(f"{section}.") for section in sections)
+        and any(key not in other or other[key] != value for other in others)
+        for word in ("--set", f"{key}={json.dumps(value, ensure_ascii=False)}")
+    ]
+
+
+def _flatten(values: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+    for key, value in values.items():
+        if isinstance(value, dict):
+            yield from _flatten(value, f"{prefix}{key}.")
+        else:
+            yield prefix + key, value
+
+
+def _git_commit(folder: Path) -> str | None:
+    try:
+        result = subprocess.run(
+            ["git", "rev-parse", "HEAD"], cwd=folder, capture_output=True, text=True, check=True
+        )
+    except (OSError, subprocess.CalledProcessError):
+        return None
+    return result.stdout.strip()

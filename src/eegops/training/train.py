@@ -1,0 +1,72 @@
+"""`eegops train`: tune, fit, export, score and log one family."""
+
+from eegops import console
+from eegops.datasets.splits import stored_split
+from eegops.inference.manifest import registered_name
+from eegops.models.catalogue import get_family, hyperparameters
+from eegops.parallel import Workers
+from eegops.registry.run_log import start_run
+from eegops.registry.runs import title
+from eegops.registry.store import open_store
+from eegops.settings import Settings
+from eegops.training.finish import finish
+from eegops.training.outcome import Outputs, Run, publish, scratch_folder
+from eegops.training.problem import Problem, open_task, preparation_for
+from eegops.training.provenance import provenance
+from eegops.training.search import search
+from eegops.training.trial_log import TrialLog, search_report
+
+
+def train(
+    model: str,
+    dataset: str | None,
+    task_name: str | None,
+    settings: Settings,
+    workers: Workers,
+    outputs: Outputs,
+) -> Run:
+    family, workspace = get_family(model), settings.workspace
+    task = open_task(settings, dataset, task_name, family)
+    preparation = preparation_for(family, task, settings)
+    split = stored_split(task, settings.split, workspace)
+    problem = Problem(family, task, preparation, split, settings)
+    problem.check_windows(problem.examples(hyperparameters(family, settings), workers))
+
+    trials, simulated = settings.train.trials, task.dataset.simulated
+    command = ["eegops", "train", "--model", model, "--trials", str(trials)]
+    command += ["--seed", str(settings.seed)]
+    origin = provenance(
+        task, split, settings, command, ["prepare", "train.steps", f"models.{model}"]
+    )
+    experiment = registered_name(task.dataset.name, task.name)
+    heading = title(model, task.dataset.name, task.name, simulated)
+    console.note(
+        f"Training {heading}: {len(split.train)} groups to train on, {len(split.validation)} to "
+        f"tune on, {len(split.test)} held out."
+    )
+    with (
+        start_run(
+            open_store(workspace), experiment, f"{heading}, seed {settings.seed}", "train"
+        ) as log,
+        scratch_folder(workspace) as folder,
+    ):
+        searches = {}
+        for part in family.parts:
+            label = f"{model} {part}" if len(family.parts) > 1 else model
+            on_trial = TrialLog(log, experiment, label, simulated)
+            searches[part] = search(problem, part, workers, stored=True, on_trial=on_trial)
+
+        # Imported late: with --jobs, this process needs TensorFlow only now.
+        from eegops.training.export import export
+
+        parts = [found.fitted for found in searches.values()]
+        export(problem, parts, origin, folder)
+        finished = finish(folder, task, split, family.smoothings)
+        own = family.report({p.part: p.front_end for p in parts}, finished.test, heading)
+        curves = {
+            f"{part.part}/{name}" if len(parts) > 1 else name: values
+            for part in parts
+            for name, values in part.history.items()
+        }
+        reports = [search_report(searches, heading), own]
+        return publish(log, finished, outputs, reports, {"trials": trials}, curves)

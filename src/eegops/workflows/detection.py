@@ -1,0 +1,172 @@
+"""`eegops detect` over many files: where each result goes, and going on after a bad one."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import cache, partial
+from pathlib import Path
+from typing import Any
+
+from eegops import console
+from eegops.errors import EegopsError
+from eegops.files import atomic_file
+from eegops.inference.bundle import Bundle
+from eegops.inference.detector import Detection, Detector
+from eegops.parallel import Workers
+from eegops.recordings.montage import select_channels
+from eegops.recordings.read import find_recordings, read
+from eegops.recordings.recording import Recording
+from eegops.recordings.szcore import format_events, write_events
+
+_SUFFIXES = {"tsv": "_events.tsv", "edf": "_events.edf"}
+
+
+@dataclass(frozen=True)
+class Reading:
+    """How to open the user's files: a rate for those that state none, and a choice of channels."""
+
+    rate_hz: float | None = None
+    channels: tuple[str, ...] = ()
+
+    def open(self, path: Path, detector: Detector) -> Recording:
+        recording = read(path, rate_hz=self.rate_hz, default_rate_hz=detector.rate_hz)
+        return select_channels(recording, self.channels) if self.channels else recording
+
+
+@dataclass(frozen=True)
+class Job:
+    """A recording, and where to write its events and its picture."""
+
+    path: Path
+    events: Path | None = None
+    picture: Path | None = None
+
+
+def plan(paths: Sequence[Path], out: Path | None, form: str | None, plot: bool) -> list[Job]:
+    """Results mirror the folders of their recordings, as SzCORE asks."""
+    found = [pair for path in paths for pair in _expand(path)]
+    if out is None:
+        if form == "edf" or plot:
+            raise EegopsError("EDF+ annotations and pictures are files. Say where, with --out.")
+        return [Job(path) for path, _ in found]
+    named = out.suffix.lower().removeprefix(".")
+    if named in _SUFFIXES and not out.is_dir():
+        if len(found) > 1:
+            raise EegopsError(
+                f"{len(found)} recordings cannot all go to {out}. Give --out a folder."
+            )
+        if form not in (None, named):
+            raise EegopsError(f"--format {form} contradicts the name {out}. Change one of them.")
+        targets = [out]
+    else:
+        ending = _SUFFIXES[form or "tsv"]
+        targets = [out / relative.with_name(_stem(relative) + ending) for _, relative in found]
+    jobs = [
+        Job(path, target, target.with_suffix(".png") if plot else None)
+        for (path, _), target in zip(found, targets, strict=True)
+    ]
+    _refuse_losses(jobs)
+    return jobs
+
+
+def detect_all(
+    bundle: Bundle, jobs: Sequence[Job], reading: Reading, trace: bool, workers: Workers
+) -> Iterator[dict[str, Any]]:
+    """The result of each job, as JSON. That of a bad file has `error`, and None for `events`."""
+    # Workers on a cluster do not share this process's current folder.
+    run = partial(_run, bundle.folder.resolve(), bundle.manifest.digest, Path.cwd(), reading, trace)
+    return workers.map(run, jobs)
+
+
+def _expand(path: Path) -> list[tuple[Path, Path]]:
+    if not path.is_dir():
+        return [(path, Path(path.name))]
+    found = [p for p in find_recordings(path) if not p.name.endswith(_SUFFIXES["edf"])]
+    if not found:
+        raise EegopsError(f"{path} holds no EDF or BDF file. Name a folder that does, or files.")
+    return [(file, file.relative_to(path)) for file in found]
+
+
+def _stem(path: Path) -> str:
+    plain = path.with_suffix("") if path.suffix.lower() == ".gz" else path
+    return plain.stem.removesuffix("_eeg")
+
+
+def _refuse_losses(jobs: Sequence[Job]) -> None:
+    inputs, taken = {job.path.resolve() for job in jobs}, {}
+    for job in jobs:
+        assert job.events
+        target = job.events.resolve()
+        labels = job.path.resolve().with_name(_stem(job.path) + _SUFFIXES["tsv"])
+        if target in inputs or (target.exists() and (target == labels or _holds_signals(target))):
+            raise EegopsError(
+                f"Writing {job.events} would replace a recording or its labels. Give another --out."
+            )
+        if taken.setdefault(target, job.path) != job.path:
+            raise EegopsError(
+                f"{taken[target]} and {job.path} would both be written to {job.events}. Name the "
+                "folder above them, or detect them one at a time."
+            )
+
+
+def _holds_signals(path: Path) -> bool:
+    try:
+        return path.suffix.lower() == ".edf" and bool(read(path).channels)
+    except EegopsError:
+        return True
+
+
+@cache
+def _detector(folder: Path, digest: str) -> Detector:
+    return Detector(folder)
+
+
+def _run(
+    folder: Path, digest: str, origin: Path, reading: Reading, trace: bool, job: Job
+) -> dict[str, Any]:
+    detector = _detector(folder, digest)
+    here = Path() if Path.cwd() == origin else origin
+    try:
+        recording = reading.open(here / job.path, detector)
+        with console.progress(job.path.name, recording.duration_s) as advance:
+            found = detector.detect(recording, advance=advance)
+        if job.events:
+            picture = job.picture and here / job.picture
+            _write(
+                replace(job, events=here / job.events, picture=picture), recording, detector, found
+            )
+    except (EegopsError, OSError) as error:
+        return {"file": str(job.path), "events": None, "error": str(error)}
+    result: dict[str, Any] = {
+        "file": str(job.path),
+        "events": found.events_json(),
+        "warnings": list(found.warnings),
+        "out": job.events and str(job.events),
+        "tsv": format_events(found.events, recording.end_s, recording.start),
+    }
+    if trace:
+        result["trace"] = {
+            "time_s": found.trace.time_s.tolist(),
+            "probability": found.trace.probabilities[:, detector.manifest.positive].tolist(),
+        }
+    return result
+
+
+def _write(job: Job, recording: Recording, detector: Detector, found: Detection) -> None:
+    assert job.events
+    if job.events.suffix.lower() == ".edf":
+        from eegops.recordings.edf_writer import write_annotations
+
+        seizures = [replace(event, label="seizure") for event in found.events]
+        write_annotations(job.events, seizures, recording.start)
+    else:
+        write_events(job.events, found.events, recording.end_s, recording.start)
+    if job.picture:
+        from eegops.evaluation.traces import detection_picture
+
+        probability = found.trace.probabilities[:, detector.manifest.positive]
+        threshold = detector.manifest.decision.threshold or 0.5
+        figure = detection_picture(
+            recording, found.trace.time_s, probability, threshold, found.events
+        )
+        with atomic_file(job.picture) as draft:
+            figure.savefig(draft)
