@@ -1,6 +1,7 @@
 """Every test runs offline, in a workspace of its own."""
 
 import os
+import shutil
 from pathlib import Path
 
 import pytest
@@ -35,3 +36,20 @@ def real_data():
         return MIRROR / relative
 
     return find
+
+
+@pytest.fixture(scope="session")
+def empty_mlflow_db(tmp_path_factory):
+    """Making MLflow's tables takes seconds, so it is done once and the file is copied."""
+    from eegops.registry.store import open_store
+    from eegops.workspace import Workspace
+
+    root = tmp_path_factory.mktemp("mlflow")
+    open_store(Workspace(root, root / "data"))
+    return root / "mlflow.db"
+
+
+@pytest.fixture
+def mlflow_home(home, empty_mlflow_db):
+    shutil.copy(empty_mlflow_db, home)
+    return home

@@ -1,7 +1,69 @@
-"""MLOps for EEG seizure detection. Research software, not a medical device."""
+"""MLOps for EEG seizure detection. Research software, not a medical device.
+
+The names in `__all__` are the Python interface. They load on first use, so importing is quick.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
 
 from eegops import environment
 
+if TYPE_CHECKING:
+    from eegops.api import evaluate, load, promote, read, train
+    from eegops.dsp.steps import Step
+    from eegops.errors import EegopsError
+    from eegops.inference.detector import Detection, Detector, Prediction
+    from eegops.models.family import Family, FrontEnd, Range, TrainingParams
+    from eegops.recordings.recording import Event, Recording
+    from eegops.registry.promotion import Promotion
+    from eegops.training.cross_validation import Evaluation
+    from eegops.training.outcome import Run
+
 __version__ = "0.1.0"
+__all__ = [
+    "Detection",
+    "Detector",
+    "EegopsError",
+    "Evaluation",
+    "Event",
+    "Family",
+    "FrontEnd",
+    "Prediction",
+    "Promotion",
+    "Range",
+    "Recording",
+    "Run",
+    "Step",
+    "TrainingParams",
+    "evaluate",
+    "load",
+    "promote",
+    "read",
+    "train",
+]
+
+_HOMES = {
+    "api": ("evaluate", "load", "promote", "read", "train"),
+    "dsp.steps": ("Step",),
+    "errors": ("EegopsError",),
+    "inference.detector": ("Detection", "Detector", "Prediction"),
+    "models.family": ("Family", "FrontEnd", "Range", "TrainingParams"),
+    "recordings.recording": ("Event", "Recording"),
+    "registry.promotion": ("Promotion",),
+    "training.cross_validation": ("Evaluation",),
+    "training.outcome": ("Run",),
+}
+
+
+def __getattr__(name: str) -> Any:
+    for module, names in _HOMES.items():
+        if name in names:
+            return getattr(import_module(f"eegops.{module}"), name)
+    raise AttributeError(f"module 'eegops' has no attribute '{name}'")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]
+
 
 environment.apply()

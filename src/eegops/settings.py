@@ -124,6 +124,10 @@ class Settings(Section):
     def workspace(self) -> Workspace:
         return Workspace(self._root, self._root / (self.data_folder or "data"))
 
+    def task_of(self, dataset: str) -> str | None:
+        """`task` belongs to `dataset`: another data set keeps its own default."""
+        return self.task if dataset == self.dataset else None
+
 
 def load_settings(overrides: Sequence[str] | Mapping[str, Any] = ()) -> Settings:
     """The settings in force, given `key=value` texts or a mapping with dotted keys.

@@ -94,7 +94,7 @@ def _parse(dataset: Dataset, name: str) -> list[list[str]]:
         if not labels or not set(labels) <= known.keys():
             raise EegopsError(
                 f"Unknown task '{name}' for the data set '{dataset.name}'. A task groups the "
-                f"labels {', '.join(dataset.labels)} into classes, as '{dataset.default_task}' does."
+                f"labels {', '.join(dataset.labels)} into classes, like '{dataset.default_task}'."
             )
         groupings.append(sorted((known[label] for label in labels), key=dataset.labels.index))
     used = [label for labels in groupings for label in labels]

@@ -89,7 +89,7 @@ def run_name(what: str, manifest: Manifest) -> str:
 
 
 def title(what: str, dataset: str, task: str, simulated: bool, leaky: bool = False) -> str:
-    """A name for a run or a plot, which always shows if the data is simulated or the split leaks."""
+    """A name for a run or a plot, which always shows simulated data and a leaky split."""
     marks = ["simulated EEG"] * simulated + ["leaky"] * leaky
     return f"{what} on {dataset} {task}" + (f" ({', '.join(marks)})" if marks else "")
 

@@ -1,4 +1,4 @@
-"""`eegops ensemble`: choose among a task's models on validation answers, join and calibrate them."""
+"""`eegops ensemble`: choose a task's models on validation answers, join and calibrate them."""
 
 import shutil
 from collections import Counter

@@ -38,7 +38,7 @@ def finish(folder: Path, task: Task, split: Split, smoothings: Sequence[int]) ->
 
 
 def settle_decision(folder: Path, task: Task, split: Split, smoothings: Sequence[int]) -> Scored:
-    """Write the decision and the alarm rate into the manifest, and return the validation answers."""
+    """Write the decision and the alarm rate into the manifest. Returns validation answers."""
     bundle = open_bundle(folder)
     manifest = bundle.manifest
     unsmoothed = replace(bundle, manifest=manifest.model_copy(update={"decision": Decision()}))

@@ -1,6 +1,7 @@
 """Fitting one network on the training side of a problem."""
 
 from collections.abc import Callable, Hashable
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -74,7 +75,7 @@ def fit(
     history: dict[str, list[float]] = {}
     ends = np.unique(np.linspace(0, params.steps, EPOCHS + 1).astype(int))
     stopped = False
-    for epoch, (first, end) in enumerate(zip(ends, ends[1:], strict=False)):
+    for epoch, (first, end) in enumerate(pairwise(ends)):
         totals = np.zeros(2)
         for at in range(first, end, chunk):
             steps = range(at, min(at + chunk, end))

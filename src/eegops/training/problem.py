@@ -119,7 +119,7 @@ def open_task(
             f"'{reference}'. Choose another with --dataset."
         )
     opened = open_dataset(reference, settings)
-    chosen = make_task(opened, task or (settings.task if reference == settings.dataset else None))
+    chosen = make_task(opened, task or settings.task_of(reference))
     require_valid(opened, settings.workspace)
     return chosen
 

@@ -40,7 +40,7 @@ def write_report(folder: Path, report: Report) -> None:
 
 
 def write_dvc_report(folder: Path, test: Scored, scores: Mapping[str, Any]) -> None:
-    """`metrics.json`, `confusion.csv` and `roc.csv`, which hold nothing that varies between runs."""
+    """`metrics.json`, `confusion.csv` and `roc.csv`, with nothing that varies between runs."""
     predictions = test.predictions
     metrics = {
         side: {name: round(value, 4) for name, value in scores[side]["metrics"].items()}

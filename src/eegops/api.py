@@ -1,0 +1,101 @@
+"""The Python functions of `eegops`. Each does what the command of its name does.
+
+`settings` takes what `--set` does, as a mapping: `{"train.steps": 500}`.
+"""
+
+from collections.abc import Mapping
+from os import PathLike, fspath
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from eegops.settings import Settings, load_settings
+
+if TYPE_CHECKING:
+    from eegops.inference.detector import Detector
+    from eegops.recordings.recording import Recording
+    from eegops.registry.promotion import Promotion
+    from eegops.training.cross_validation import Evaluation
+    from eegops.training.outcome import Run
+
+Location = str | PathLike[str]
+
+
+def read(path: Location, rate_hz: float | None = None) -> "Recording":
+    """Open an EDF, BDF, text or .npy file. `rate_hz` is for files that state no rate."""
+    from eegops.recordings import read as reading
+
+    return reading.read(Path(path), rate_hz=rate_hz)
+
+
+def load(reference: Location | None = None) -> "Detector":
+    """The detector in a bundle folder or at an MLflow URI; by default, the champion."""
+    from eegops.inference.detector import Detector
+    from eegops.registry.references import resolve
+
+    return Detector(resolve(_text(reference)).bundle)
+
+
+def train(
+    model: str,
+    dataset: Location | None = None,
+    task: str | None = None,
+    *,
+    trials: int | None = None,
+    seed: int | None = None,
+    jobs: int = 1,
+    settings: Mapping[str, Any] | None = None,
+) -> "Run":
+    """Tune, fit, export and score a model family, and log it to MLflow."""
+    from eegops.parallel import Workers
+    from eegops.training import train as training
+    from eegops.training.outcome import Outputs
+
+    chosen = _settings(settings, trials, seed)
+    with Workers(jobs) as workers:
+        return training.train(model, _text(dataset), task, chosen, workers, Outputs())
+
+
+def evaluate(
+    model: str,
+    dataset: Location | None = None,
+    task: str | None = None,
+    *,
+    protocol: str = "grouped",
+    folds: int = 5,
+    trials: int | None = None,
+    seed: int | None = None,
+    jobs: int = 1,
+    settings: Mapping[str, Any] | None = None,
+) -> "Evaluation":
+    """Cross-validate a family at its defaults or, given `trials`, tuned inside each fold."""
+    from eegops.parallel import Workers
+    from eegops.training import cross_validation
+
+    chosen = _settings(settings, trials or None, seed)
+    with Workers(jobs) as workers:
+        return cross_validation.evaluate(
+            model, _text(dataset), task, protocol, folds, bool(trials), chosen, workers
+        )
+
+
+def promote(
+    run_id: str | None = None,
+    *,
+    force_reason: str | None = None,
+    settings: Mapping[str, Any] | None = None,
+) -> "Promotion":
+    """Put a run, by default the best, through the gate. A refusal is returned, not raised."""
+    from eegops.registry import promotion
+
+    return promotion.promote(run_id, settings=_settings(settings), force_reason=force_reason)
+
+
+def _text(location: Location | None) -> str | None:
+    return None if location is None else fspath(location)
+
+
+def _settings(
+    overrides: Mapping[str, Any] | None, trials: int | None = None, seed: int | None = None
+) -> Settings:
+    given = {"train.trials": trials, "seed": seed}
+    return load_settings({**(overrides or {}), **{k: v for k, v in given.items() if v is not None}})
