@@ -22,17 +22,24 @@ def zscore(batch: Batch, layout: Layout) -> Batch:
     return centred / np.maximum(centred.std(axis=-1, keepdims=True), _TINY)
 
 
-def scale(batch: Batch, layout: Layout, mean: Any, deviation: Any) -> Batch:
-    """Subtract and divide by fitted numbers, or by nested lists that broadcast over a window."""
+def scale(
+    batch: Batch, layout: Layout, mean: Any, deviation: Any, repeats: Sequence[int] | None = None
+) -> Batch:
+    """Subtract and divide by fitted numbers, or by nested lists that broadcast over a window.
+
+    With `repeats`, each number serves that many consecutive values of the last axis.
+    """
+    if repeats:
+        mean, deviation = np.repeat(mean, repeats), np.repeat(deviation, repeats)
     return (batch - np.asarray(mean, np.float32)) / np.asarray(deviation, np.float32)
 
 
-def compress(batch: Batch, layout: Layout, knee: float) -> Batch:
+def compress(batch: Batch, layout: Layout, knee: Any) -> Batch:
     """Linear below `knee` and logarithmic above it, so that artefacts cannot swamp the rest."""
-    return np.arcsinh(batch / np.float32(knee))
+    return np.arcsinh(batch / np.asarray(knee, np.float32))
 
 
-def take(batch: Batch, layout: Layout, indices: Sequence[int], axis: int) -> Batch:
+def take(batch: Batch, layout: Layout, indices: int | Sequence[int], axis: int) -> Batch:
     return np.take(batch, indices, axis=axis)
 
 
@@ -40,5 +47,5 @@ def fit_scale(batch: Batch, axis: int | tuple[int, ...] | None = None) -> Step:
     """The `scale` step that standardises `batch` over `axis`, which must include axis 0."""
     mean = batch.mean(axis=axis, keepdims=True, dtype=np.float64)[0]
     deviation = batch.std(axis=axis, keepdims=True, dtype=np.float64)[0]
-    deviation[deviation < _TINY] = 1.0
+    deviation = np.where(deviation < _TINY, 1.0, deviation)
     return Step("scale", {"mean": mean.tolist(), "deviation": deviation.tolist()})

@@ -13,6 +13,10 @@ ENTRY_POINT_GROUP = "eegops.models"
 
 _BUILT_IN = {
     "p1dcnn": "eegops.models.p1dcnn:P1dCnn",
+    "transform-cnn": "eegops.models.transform_cnn:TransformCnn",
+    "feature-ann": "eegops.models.feature_ann:FeatureAnn",
+    "multichannel-cnn": "eegops.models.multichannel_cnn:MultichannelCnn",
+    "topomap-ensemble": "eegops.models.topomap_ensemble:TopomapEnsemble",
 }
 
 

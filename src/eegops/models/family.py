@@ -106,6 +106,8 @@ class Family:
     # On continuous data: the decision before tuning, and the smoothings that tuning may choose.
     decision: ClassVar[Decision] = Decision(threshold=0.5, smoothing_steps=5, min_duration_s=4)
     smoothings: ClassVar[tuple[int, ...]] = (1, 3, 5, 9)
+    # With stored steps, a group's background is thinned to this many times its seizure windows.
+    stored_background: ClassVar[float | None] = 4.0
     # What its paper holds out: whole groups, or windows at random, which leaks.
     paper_holds_out: ClassVar[Literal["groups", "windows"]] = "windows"
 

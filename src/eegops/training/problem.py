@@ -26,8 +26,7 @@ from eegops.settings import Settings
 # Learning curves and trials are judged on every n-th scored window, whatever its class.
 _MONITORED_WINDOWS = 8000
 _LARGEST_MONITOR_STRIDE = 8
-# Costly features are kept for this much background a group: so many times its seizure windows.
-_STORED_BACKGROUND = (4.0, 400)
+_FEWEST_STORED_BACKGROUND = 400
 
 
 class UnsuitedError(EegopsError):
@@ -71,8 +70,8 @@ class Problem:
         stride = min(max(len(scored) // _MONITORED_WINDOWS, 1), _LARGEST_MONITOR_STRIDE)
         monitored, features = scored[::stride], None
         if steps := self.family.stored_steps(params):
-            if task.dataset.continuous:
-                training = thin_background(training, *_STORED_BACKGROUND)
+            if task.dataset.continuous and (ratio := self.family.stored_background):
+                training = thin_background(training, ratio, _FEWEST_STORED_BACKGROUND)
             starts = np.concatenate([training.start, monitored.start])
             features = store.features(signal, starts, view.window, steps, workers)
         return Examples(signal, features, framing, training, monitored)
