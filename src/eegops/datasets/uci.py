@@ -18,6 +18,13 @@ from eegops.settings import Settings
 from eegops.workspace import Workspace
 
 ROWS, ROW_SAMPLES = 23, 178
+FORM = bonn.FORM | {
+    "segment_samples": ROW_SAMPLES,
+    "labels": tuple(bonn.LABEL_OF_SET),
+    "label_aliases": {letter: label for label, letter in bonn.LABEL_OF_SET.items()},
+    "positive_label": "S",
+    "default_task": "Z-N-S",
+}
 
 _LABEL_OF_Y = {"5": "Z", "4": "O", "3": "N", "2": "F", "1": "S"}
 _ZIP_SHA256 = "be694ceeae69166ae07aadd38ca0af593d6c513adbcf7633ff3241f958f661ab"
@@ -51,15 +58,8 @@ FILE = RemoteFile(
 
 def _open(settings: Settings) -> Dataset:
     workspace = settings.workspace
-    return SOURCE.dataset(
-        stored_entries(SOURCE.name, workspace, lambda folder: _rejoin(folder, workspace)),
-        rate_hz=bonn.RATE_HZ,
-        segment_samples=ROW_SAMPLES,
-        labels=tuple(bonn.LABEL_OF_SET),
-        label_aliases={letter: label for label, letter in bonn.LABEL_OF_SET.items()},
-        positive_label="S",
-        default_task="Z-N-S",
-    )
+    entries = stored_entries(SOURCE.name, workspace, lambda folder: _rejoin(folder, workspace))
+    return SOURCE.dataset(entries, **FORM)
 
 
 def _rejoin(folder: Path, workspace: Workspace) -> list[Listed]:

@@ -45,7 +45,10 @@ class Span:
 
 @dataclass(frozen=True)
 class PreparedSignal:
-    """All the recordings of a task, end to end, as (channels, samples) in µV."""
+    """All the recordings of a task, end to end, as (channels, samples) in µV.
+
+    For a model that takes any channels, the rows that a recording does not fill stay zero.
+    """
 
     folder: Path
     preparation: Preparation
@@ -167,7 +170,7 @@ def _write_entry(path: Path, preparation: Preparation, job: tuple[Entry, int]) -
         preparer = Preparer(preparation, recording.channels, recording.name)
         end, finite = offset, True
         for block in _prepared_blocks(recording, stretch, preparer):
-            signal[:, end : end + block.shape[1]] = block
+            signal[: len(block), end : end + block.shape[1]] = block
             end, finite = end + block.shape[1], finite and bool(np.isfinite(block).all())
         spans.append(
             Span(entry.id, offset, end - offset, stretch.onset_s, preparer.rate_hz, finite)

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from eegops.dsp.faults import CELL_S, FaultWatch
 from eegops.dsp.filters import BandFilter, Resampler, Signal
 from eegops.errors import EegopsError
-from eegops.recordings.montage import derive
+from eegops.recordings.montage import available, derive
 from eegops.recordings.recording import Channel
 
 # A channel is muted from just before it saturates until the filters have stopped ringing.
@@ -23,7 +23,11 @@ _LOWEST_RATE_HZ = 16.0
 
 @dataclass(frozen=True)
 class Preparation:
-    """`channels` are names as `recordings.montage.derive` takes them."""
+    """`channels` are names as `recordings.montage.derive` takes them.
+
+    With `any_channels`, a recording gives whichever double-banana pairs or channels it has, and
+    `channels` only tells of the training recording that had most.
+    """
 
     rate_hz: float
     channels: tuple[str, ...]
@@ -31,6 +35,7 @@ class Preparation:
     lowpass_hz: float | None = None
     notch_hz: float | None = None
     mute_saturated: bool = False
+    any_channels: bool = False
 
 
 class _RateGroup:
@@ -54,7 +59,8 @@ class Preparer:
     """
 
     def __init__(self, preparation: Preparation, channels: Sequence[Channel], name: str) -> None:
-        montage = derive(preparation.channels, channels, name)
+        self.channels = available(channels) if preparation.any_channels else preparation.channels
+        montage = derive(self.channels, channels, name)
         used = [channels[source] for source in montage.sources]
         slowest = min(used, key=lambda channel: channel.rate_hz)
         if slowest.rate_hz < _LOWEST_RATE_HZ:

@@ -53,12 +53,12 @@ class ModelStream:
         preparation = networks.model.preparation
         self._networks, self._framing = networks, networks.model.framing
         self._preparer = Preparer(preparation, channels, name)
-        self._layout = Layout(preparation.rate_hz, preparation.channels)
+        self.sources, self.channels = self._preparer.sources, self._preparer.channels
+        self._layout = Layout(preparation.rate_hz, self.channels)
         self._onset_s, self._observe = onset_s, observe
         self._empty = Trace.empty(classes)
-        self._held = np.empty((len(preparation.channels), 0), np.float32)
+        self._held = np.empty((len(self.channels), 0), np.float32)
         self._dropped = self._answered = 0
-        self.sources, self.channels = self._preparer.sources, preparation.channels
         ahead = self._framing.reach - self._framing.unit / 2
         self.delay_s = self._preparer.delay_s + ahead / preparation.rate_hz
 

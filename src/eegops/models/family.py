@@ -100,6 +100,8 @@ class Family:
     # The kinds of data that it takes, and what to train on if the workspace's is of another kind.
     takes: ClassVar[tuple[Literal["short", "continuous"], ...]] = ("short", "continuous")
     default_dataset: ClassVar[str] = "bonn"
+    # True of a network that takes any number of channels in any order, and ignores flat ones.
+    any_channels: ClassVar[bool] = False
     # Each part is a network with a study of its own. `rule` joins their answers and windows.
     parts: ClassVar[tuple[str, ...]] = ("network",)
     rule: ClassVar[Rule] = "mean"

@@ -67,8 +67,10 @@ def logged_bundle(store: Store, model_id: str) -> Bundle:
 
 
 def _signature(detector: Detector) -> ModelSignature:
-    shape = (-1, -1) if len(detector.preparation.channels) == 1 else (-1, -1, -1)
-    names = [name for name in detector.preparation.channels if not name.startswith("#")]
+    preparation = detector.preparation
+    shape = (-1, -1) if len(preparation.channels) == 1 else (-1, -1, -1)
+    fixed = () if preparation.any_channels else preparation.channels
+    names = [name for name in fixed if not name.startswith("#")]
     return ModelSignature(
         inputs=Schema([TensorSpec(np.dtype(np.float64), shape)]),
         outputs=Schema([ColSpec("double", name) for name in detector.classes]),

@@ -21,10 +21,11 @@ from eegops.registry.store import open_store
 from eegops.settings import Settings
 from eegops.training.finish import score_side, settle_decision
 from eegops.training.outcome import scratch_folder
-from eegops.training.problem import Problem, open_task, preparation_for
+from eegops.training.problem import Problem, open_task
 from eegops.training.provenance import provenance
 from eegops.training.reports import held_out_report, write_report
 from eegops.training.search import search
+from eegops.training.suitability import preparation_for
 
 PROTOCOLS = ("grouped", "paper")
 

@@ -1,8 +1,7 @@
 """What is to be learned: a family, a checked task and a split, and the windows that follow."""
 
 from collections import Counter
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -14,23 +13,18 @@ from eegops.datasets.task import Task, make_task
 from eegops.datasets.window_store import PreparedSignal, StoredFeatures, WindowStore
 from eegops.datasets.windows import WindowTable, scored_windows, sliding_windows, thin_background
 from eegops.dsp.preparation import Preparation
-from eegops.dsp.steps import Batch, Layout
+from eegops.dsp.steps import Batch
 from eegops.dsp.windows import Framing, Indices
-from eegops.errors import EegopsError
-from eegops.models.catalogue import check_model_settings, families
+from eegops.models.catalogue import check_model_settings
 from eegops.models.family import Family, TrainingParams
 from eegops.parallel import Workers
-from eegops.recordings.montage import available
 from eegops.settings import Settings
+from eegops.training.suitability import kind_of
 
 # Learning curves and trials are judged on every n-th scored window, whatever its class.
 _MONITORED_WINDOWS = 8000
 _LARGEST_MONITOR_STRIDE = 8
 _FEWEST_STORED_BACKGROUND = 400
-
-
-class UnsuitedError(EegopsError):
-    """A family was given data that it cannot use."""
 
 
 @dataclass(frozen=True)
@@ -111,7 +105,7 @@ def open_task(
     check_model_settings(settings)
     reference = dataset or settings.dataset
     source = CATALOGUE.get(reference)
-    if family and not dataset and source and _kind(source.continuous) not in family.takes:
+    if family and not dataset and source and kind_of(source.continuous) not in family.takes:
         reference = family.default_dataset
         console.note(
             f"{family.name} cannot use '{settings.dataset}', so it takes its own default, "
@@ -121,55 +115,3 @@ def open_task(
     chosen = make_task(opened, task or settings.task_of(reference))
     require_valid(opened, settings.workspace)
     return chosen
-
-
-def preparation_for(family: Family, task: Task, settings: Settings) -> Preparation:
-    """How this family's input is prepared. If it cannot use the data, say which families can."""
-    usual = _usual_preparation(task, settings)
-    if reason := _refusal(family, task, usual):
-        others = [name for name, other in families().items() if not _refusal(other, task, usual)]
-        raise UnsuitedError(
-            f"{family.name} cannot use '{task.dataset.name}': {reason}. "
-            f"These families can: {', '.join(others) or 'none'}."
-        )
-    return family.preparation(usual)
-
-
-def _refusal(family: Family, task: Task, usual: Preparation) -> str | None:
-    kind = _kind(task.dataset.continuous)
-    if kind not in family.takes:
-        return f"it takes {family.takes[0]} recordings, and these are {kind}"
-    own = family.preparation(usual)
-    return family.refusal(Layout(own.rate_hz, own.channels), task.grid(own.rate_hz)[0])
-
-
-def _kind(continuous: bool) -> str:
-    return "continuous" if continuous else "short"
-
-
-def _usual_preparation(task: Task, settings: Settings) -> Preparation:
-    wanted = settings.prepare
-    allowed = [available(entry.open().channels, wanted.montage) for entry in task.entries]
-    short = Preparation(task.dataset.rate_hz or wanted.rate_hz, _shared_channels(task, allowed))
-    if not task.dataset.continuous:
-        return short
-    filters = wanted.model_dump(include={"highpass_hz", "lowpass_hz", "notch_hz"})
-    return replace(short, **filters, mute_saturated=True)
-
-
-def _shared_channels(task: Task, allowed: Sequence[tuple[str, ...]]) -> tuple[str, ...]:
-    shared = tuple(name for name in allowed[0] if all(name in names for names in allowed))
-    if not shared and all(len(names) == 1 for names in allowed):
-        return ("#1",)
-    poorest = min(range(len(allowed)), key=lambda n: len(set(allowed[n]) & set(allowed[0])))
-    if not shared:
-        raise EegopsError(
-            f"The recordings of '{task.dataset.name}' have no channel in common: compare "
-            f"{task.entries[0].id} with {task.entries[poorest].id}. Leave out the odd ones."
-        )
-    if lost := sorted({name for names in allowed for name in names} - set(shared)):
-        console.warn(
-            f"Some recordings, such as {task.entries[poorest].id}, lack {', '.join(lost)}. "
-            f"The model uses the {len(shared)} channels that all have."
-        )
-    return shared

@@ -11,9 +11,10 @@ from eegops.registry.store import open_store
 from eegops.settings import Settings
 from eegops.training.finish import finish
 from eegops.training.outcome import Outputs, Run, publish, scratch_folder
-from eegops.training.problem import Problem, open_task, preparation_for
+from eegops.training.problem import Problem, open_task
 from eegops.training.provenance import provenance
 from eegops.training.search import search
+from eegops.training.suitability import preparation_for
 from eegops.training.trial_log import TrialLog, search_report
 
 

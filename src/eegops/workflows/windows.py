@@ -11,7 +11,8 @@ from eegops.errors import EegopsError
 from eegops.models.catalogue import families, get_family
 from eegops.parallel import Workers
 from eegops.settings import Settings
-from eegops.training.problem import Problem, UnsuitedError, open_task, preparation_for
+from eegops.training.problem import Problem, open_task
+from eegops.training.suitability import UnsuitedError, preparation_for
 
 
 def build_windows(
