@@ -123,7 +123,7 @@ def _fetch_checksums(database: Database, fetcher: Fetcher) -> Path:
     except DownloadError as error:
         raise DownloadError(
             f"{error}\nPut the patients' folders beside it, as PhysioNet lays them out. "
-            f"All of '{database.source.name}' is {database.source.size}; data.patients takes a part."
+            f"All of it is {database.source.size}, and data.patients takes a part."
         ) from error
 
 

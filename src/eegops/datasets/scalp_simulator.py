@@ -208,7 +208,8 @@ def _seizure(
 def _seizure_field(patient: _Patient, positions: Wave, width: float) -> Wave:
     if patient.focus:
         return _field(positions, _POSITIONS[patient.focus], width)
-    return 1.3 * _field(positions, (0, 0.5), width + 0.45)
+    # Largest at the front, and steep enough from front to back to show in every bipolar pair.
+    return 2.8 * _field(positions * (0.6, 1), (0, 0.9), width + 0.4)
 
 
 def _field(positions: Wave, centre: Sequence[float] | Wave, width: float) -> Wave:

@@ -15,7 +15,7 @@ from eegops.recordings.recording import Event
 from eegops.settings import Settings, SimulatedSettings
 
 # Raise this when the signals change, so that stored sets are simulated again.
-_GENERATOR = 1
+_GENERATOR = 2
 _LONGEST_S, _SHORTEST_S = 3600, 30
 # So many of a patient's recordings have a seizure for certain: one for each side of a split.
 _WITH_SEIZURES = 4

@@ -1,0 +1,126 @@
+"""Rules about a table of recordings, judged by Great Expectations."""
+
+import logging
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from eegops.datasets.raw_folder import some
+
+_NAMED_IN_A_WARNING = 6
+
+
+@dataclass(frozen=True)
+class Rule:
+    """An expectation, by its class name and arguments, with what to say when it is not met.
+
+    `expected` heads it in the Data Docs. `found` is the finding, and `detail` is filled in from
+    each row at fault; for a rule about the whole table, `found` takes `{observed}` and `{lacking}`.
+    """
+
+    expectation: str
+    arguments: Mapping[str, Any]
+    expected: str
+    found: str
+    detail: str = ""
+    fails: bool = False
+
+
+@dataclass(frozen=True)
+class Verdict:
+    problems: tuple[str, ...]
+    warnings: tuple[str, ...]
+    result: Any
+
+
+def between(column: str, low: float | None, high: float | None) -> tuple[str, dict[str, Any]]:
+    return "ExpectColumnValuesToBeBetween", {"column": column, "min_value": low, "max_value": high}
+
+
+def among(column: str, values: Sequence[Any]) -> tuple[str, dict[str, Any]]:
+    return "ExpectColumnValuesToBeInSet", {"column": column, "value_set": list(values)}
+
+
+def covers(column: str, values: Sequence[Any]) -> tuple[str, dict[str, Any]]:
+    return "ExpectColumnDistinctValuesToContainSet", {"column": column, "value_set": list(values)}
+
+
+def distinct(column: str, fewest: int) -> tuple[str, dict[str, Any]]:
+    return "ExpectColumnUniqueValueCountToBeBetween", {"column": column, "min_value": fewest}
+
+
+def row_count(low: int, high: int | None = None) -> tuple[str, dict[str, Any]]:
+    return "ExpectTableRowCountToBeBetween", {"min_value": low, "max_value": high}
+
+
+def judge(name: str, rows: Sequence[Mapping[str, Any]], rules: Sequence[Rule]) -> Verdict:
+    """Each row names its `recording`. A rule passes over a row that lacks its column."""
+    if not rows:
+        rules = [rule for rule in rules if "column" not in rule.arguments]
+    result = _validate(name, rows, rules)
+    result.results.sort(key=lambda outcome: outcome.expectation_config.meta["rule"])
+    problems, warnings = [], []
+    for rule, outcome in zip(rules, result.results, strict=True):
+        if isinstance(observed := outcome.result.get("observed_value"), np.generic):
+            outcome.result["observed_value"] = observed.item()  # the page cannot show NumPy's
+        if outcome.success:
+            continue
+        if not outcome.result:
+            raise RuntimeError(f"'{rule.expected}' could not be judged: {outcome.exception_info}")
+        at_fault = [rows[at["row"]] for at in outcome.result.get("unexpected_index_list", ())]
+        cases = list(dict.fromkeys((r["recording"], rule.detail.format_map(r)) for r in at_fault))
+        if not cases:
+            (problems if rule.fails else warnings).append(_of_whole_table(rule, outcome.result))
+        elif rule.fails:
+            problems += [f"{who} {rule.found}{f': {why}' if why else '.'}" for who, why in cases]
+        else:
+            named = (f"{who} ({why})" if why else who for who, why in cases)
+            warnings.append(f"{rule.found}: {some(named, _NAMED_IN_A_WARNING)}.")
+    return Verdict(tuple(problems), tuple(warnings), result)
+
+
+def _of_whole_table(rule: Rule, result: Mapping[str, Any]) -> str:
+    observed = result.get("observed_value")
+    lacking = result.get("missing_list") or result.get("partial_missing_list") or ()
+    return rule.found.format(observed=observed, lacking=some(sorted(map(str, lacking))))
+
+
+def _validate(name: str, rows: Sequence[Mapping[str, Any]], rules: Sequence[Rule]) -> Any:
+    import great_expectations as gx
+    import pandas as pd
+    from great_expectations.data_context.types.base import (
+        DataContextConfig,
+        InMemoryStoreBackendDefaults,
+        ProgressBarsConfig,
+    )
+
+    logging.getLogger("great_expectations").setLevel(logging.ERROR)
+    config = DataContextConfig(
+        store_backend_defaults=InMemoryStoreBackendDefaults(init_temp_docs_sites=False),
+        progress_bars=ProgressBarsConfig(globally=False),
+        analytics_enabled=False,
+    )
+    context = gx.get_context(project_config=config, mode="ephemeral")
+    columns = {"recording", *(rule.arguments.get("column", "recording") for rule in rules)}
+    table = pd.DataFrame(list(rows), columns=sorted(columns)).assign(row=range(len(rows)))
+    asset = context.data_sources.add_pandas("eegops").add_dataframe_asset(name)
+    batch = asset.add_batch_definition_whole_dataframe(name).get_batch({"dataframe": table})
+    expectations = [
+        getattr(gx.expectations, rule.expectation)(
+            **rule.arguments,
+            description=rule.expected,
+            severity="critical" if rule.fails else "warning",
+            meta={"rule": number},
+        )
+        for number, rule in enumerate(rules)
+    ]
+    return batch.validate(
+        gx.ExpectationSuite(name, expectations=expectations),
+        result_format={
+            "result_format": "COMPLETE",
+            "unexpected_index_column_names": ["recording", "row"],
+            "return_unexpected_index_query": False,
+        },
+    )
