@@ -1,0 +1,175 @@
+"""A model card, made from a bundle alone: it needs neither MLflow nor the data."""
+
+import re
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from typing import Any
+
+from eegops.inference.bundle import Bundle
+
+FORMAT_VERSION = 1
+
+# An interval from resampling fewer groups than this says little.
+_FEW_GROUPS = 10
+
+
+def model_card(bundle: Bundle) -> dict[str, Any]:
+    """The card as JSON. `scores` are those of the held-out groups."""
+    manifest, scores = bundle.manifest, bundle.scores()
+    origin, test = manifest.provenance, scores["test"]
+    lead = bundle
+    while lead.manifest.model is None:
+        lead = lead.members[0]
+    preparation, framing = lead.manifest.model.preparation, lead.manifest.model.framing
+    listed = manifest.ensemble.members if manifest.ensemble else ()
+    events = test["events"]
+    return {
+        "format_version": FORMAT_VERSION,
+        "name": manifest.registered_name,
+        "family": manifest.family,
+        "task": manifest.task,
+        "classes": list(manifest.classes),
+        "positive_class": manifest.classes[manifest.positive],
+        "simulated": origin.simulated,
+        "leaky": origin.leaky,
+        "bundle_sha256": manifest.digest,
+        "parameters": bundle.parameters,
+        "latency_ms": scores["latency_ms"],
+        "input": {
+            "continuous": manifest.continuous,
+            "rate_hz": preparation.rate_hz,
+            "channels": list(preparation.channels),
+            "unit_s": framing.unit / preparation.rate_hz,
+        },
+        "decision": manifest.decision.model_dump(),
+        "data": {
+            "dataset": origin.dataset,
+            "sha256": origin.data_sha256,
+            "validated": origin.validated,
+            "terms": origin.terms,
+            "citation": origin.citation,
+        },
+        "split": {
+            "sha256": origin.split_sha256,
+            "train_groups": len(origin.trained_groups),
+            "validation_groups": len(origin.tuned_groups),
+            "test_groups": test["groups"],
+        },
+        "scores": {
+            "metrics": test["metrics"],
+            "intervals": test["intervals"],
+            "units": test["units"],
+            "events": events and {k: v for k, v in events.items() if k != "by_patient"},
+        },
+        "scores_by_patient": _by_patient(test),
+        "members": [
+            {
+                "name": member.name,
+                "family": part.manifest.family,
+                "weight": member.weight,
+                "parameters": part.parameters,
+            }
+            for member, part in zip(listed, bundle.members, strict=True)
+        ],
+        "limits": list(_limits(bundle, test)),
+        "rebuild": {
+            "command": origin.command,
+            "eegops_version": origin.eegops_version,
+            "git_commit": origin.git_commit,
+            "code_sha256": origin.code_sha256,
+        },
+    }
+
+
+def card_markdown(card: Mapping[str, Any]) -> str:
+    data, split, given, rebuild = card["data"], card["split"], card["input"], card["rebuild"]
+    marks = ["simulated EEG"] * card["simulated"] + ["leaky"] * card["leaky"]
+    heading = f"{card['family']} on {data['dataset']} {card['task']}"
+    parts = [
+        f"# {_text(heading)}" + (f" ({', '.join(marks)})" if marks else ""),
+        f"Tells apart {_text(', '.join(card['classes']))}, from {given['unit_s']:.3g} s of "
+        f"{len(given['channels'])} channel(s) at {given['rate_hz']:g} Hz. It has "
+        f"{card['parameters']:,} parameters, and a decision took {card['latency_ms']:.1f} ms where "
+        f"it was made. Bundle: `{card['bundle_sha256']}`.",
+        "## Limits",
+        "\n".join(f"- {_text(limit)}" for limit in card["limits"]),
+        "## Scores on held-out groups",
+        _table(["measure", "score", "95% interval"], _score_rows(card["scores"])),
+        "## Data",
+        f"- Data set: {_text(data['dataset'])}, `{data['sha256']}`\n"
+        f"- Validation: {'passed' if data['validated'] else 'not passed'}\n"
+        f"- Terms of use: {_text(data['terms'])}\n"
+        + (f"- Cite: {_text(data['citation'])}\n" if data["citation"] else "")
+        + f"- Split: {split['train_groups']} groups to train, {split['validation_groups']} to "
+        f"tune and {split['test_groups']} held out, `{split['sha256']}`",
+    ]
+    if members := card["members"]:
+        parts += ["## Members", _table(list(members[0]), (m.values() for m in members))]
+    parts += [
+        "## Rebuild",
+        "\n".join(f"    {line}" for line in rebuild["command"].splitlines()),
+        f"Made by eegops {_text(rebuild['eegops_version'])}, code `{rebuild['code_sha256'][:16]}`"
+        + (f", at commit `{rebuild['git_commit']}`." if rebuild["git_commit"] else "."),
+    ]
+    # Last, since it is the one part that grows with the data.
+    patients = card["scores_by_patient"]
+    columns = list(dict.fromkeys(name for own in patients.values() for name in own))
+    rows = ([patient, *map(own.get, columns)] for patient, own in patients.items())
+    parts += ["## Scores by patient (by recording where patients are not known)"]
+    return "\n\n".join([*parts, _table(["group", *columns], rows)]) + "\n"
+
+
+def _by_patient(test: Mapping[str, Any]) -> dict[str, dict[str, Any]]:
+    patients = {group: dict(own) for group, own in test["by_group"].items()}
+    for patient, own in (test["events"]["by_patient"] if test["events"] else {}).items():
+        patients.setdefault(patient, {}).update(
+            event_sensitivity=own["event"]["sensitivity"],
+            false_alarms_per_day=own["event"]["false_alarms_per_day"],
+        )
+    return patients
+
+
+def _limits(bundle: Bundle, test: Mapping[str, Any]) -> Iterator[str]:
+    manifest, origin = bundle.manifest, bundle.manifest.provenance
+    yield "Research software, not a medical device."
+    if origin.simulated:
+        yield "Trained and scored on simulated EEG: the scores say nothing about real patients."
+    if origin.leaky:
+        yield "Leaky: pieces of one recording lay on both sides, so the scores are inflated."
+    yield (
+        f"The scores are of {test['groups']} held-out group(s) of '{origin.dataset}'. Other "
+        "patients, montages and amplifiers were not tested."
+    )
+    if test["groups"] < _FEW_GROUPS:
+        yield "So few groups make the scores and their intervals uncertain."
+    if not manifest.continuous:
+        yield (
+            "It learnt from short, selected recordings, so its false alarms on continuous EEG "
+            "were not measured. Where the data names no patients, one person's recordings may "
+            "lie on both sides of the split."
+        )
+    elif test["events"] and test["events"]["note"]:
+        yield test["events"]["note"]
+
+
+def _score_rows(scores: Mapping[str, Any]) -> Iterator[list[Any]]:
+    for name, value in scores["metrics"].items():
+        bounds = scores["intervals"].get(name)
+        yield [name, value, bounds and f"{bounds[0]:.3f} to {bounds[1]:.3f}"]
+    if events := scores["events"]:
+        yield ["false_alarms_per_day", events["event"]["false_alarms_per_day"], None]
+        yield ["detection_delay_s", events["detection_delay_s"], None]
+
+
+def _table(columns: Sequence[str], rows: Iterable[Iterable[Any]]) -> str:
+    lines = [map(_text, columns), ["---"] * len(columns), *(map(_text, row) for row in rows)]
+    return "\n".join(f"| {' | '.join(cells)} |" for cells in lines)
+
+
+def _text(value: Any) -> str:
+    """A value as Markdown that shows it as it is: users name their patients and labels."""
+    if value is None:
+        return "n/a"
+    if isinstance(value, float):
+        return f"{value:.3f}"
+    # An underscore inside a word is no emphasis.
+    return re.sub(r"[\\`*\[\]<>|&~]|\b_|_\b", r"\\\g<0>", " ".join(str(value).split()))
