@@ -1,0 +1,72 @@
+// What the timeline and the traces both draw with. Colours come from the stylesheet.
+
+const style = getComputedStyle(document.documentElement);
+
+export function colour(name) {
+  return style.getPropertyValue(`--${name}`);
+}
+
+/** Clear a canvas for drawing in CSS pixels. `x` places a time, `fromS` at the left edge. */
+export function surface(canvas, fromS, toS) {
+  const { clientWidth: width, clientHeight: height } = canvas;
+  canvas.width = Math.round(width * devicePixelRatio);
+  canvas.height = Math.round(height * devicePixelRatio);
+  const pen = canvas.getContext("2d");
+  pen.scale(devicePixelRatio, devicePixelRatio);
+  pen.font = `11px ${style.fontFamily}`;
+  pen.textBaseline = "middle";
+  const x = (timeS) => ((timeS - fromS) / (toS - fromS)) * width;
+  return { pen, width, height, fromS, toS, x };
+}
+
+export function box({ pen }, name, left, top, width, height, opacity = 1) {
+  pen.globalAlpha = opacity;
+  pen.fillStyle = colour(name);
+  pen.fillRect(Math.round(left), Math.round(top), Math.round(width), Math.round(height));
+  pen.globalAlpha = 1;
+}
+
+export function write({ pen }, name, text, left, middle, align = "left") {
+  pen.fillStyle = colour(name);
+  pen.textAlign = align;
+  pen.fillText(text, left, middle);
+}
+
+/** Shade the times at which nothing was recorded. */
+export function drawGaps(on, stretches, top, bottom) {
+  stretches.forEach(({ endS }, index) => {
+    const left = Math.max(on.x(endS), 0);
+    const right = Math.min(on.x(stretches[index + 1]?.onsetS ?? Infinity), on.width);
+    if (right <= left) return;
+    box(on, "gap", left, top, Math.max(right - left, 1), bottom - top);
+    if (right - left < 90) return;
+    write(on, "muted", "not recorded", (left + right) / 2, (top + bottom) / 2, "center");
+  });
+}
+
+/** The probability and its threshold. A pixel shows its highest value, so no peak is lost. */
+export function drawProbability(on, { trace, threshold }, top, bottom) {
+  const { time_s: timesS, probability } = trace;
+  const halfS = timesS.length > 1 ? (timesS[1] - timesS[0]) / 2 : 0.5;
+  const peaks = new Float32Array(Math.ceil(on.width)).fill(-1);
+  for (let i = 0; i < timesS.length; i++) {
+    const stop = Math.min(on.x(timesS[i] + halfS), peaks.length);
+    for (let at = Math.max(Math.floor(on.x(timesS[i] - halfS)), 0); at < stop; at++) {
+      peaks[at] = Math.max(peaks[at], probability[i]);
+    }
+  }
+  const y = (value) => Math.round(bottom - 1 - value * (bottom - 1 - top));
+  const [below, above] = [colour("probability"), colour("probability-high")];
+  peaks.forEach((peak, at) => {
+    if (peak < 0) return;
+    on.pen.fillStyle = peak >= threshold ? above : below;
+    on.pen.fillRect(at, y(peak), 1, bottom - y(peak));
+  });
+  for (let at = 0; at < on.width; at += 8) box(on, "muted", at, y(threshold), 4, 1);
+}
+
+/** The time under a pointer, on a canvas that runs from `fromS` to `toS`. */
+export function timeAt(pointer, canvas, fromS, toS) {
+  const { left, width } = canvas.getBoundingClientRect();
+  return fromS + ((pointer.clientX - left) / width) * (toS - fromS);
+}
