@@ -1,0 +1,179 @@
+"""Commands for the gate and the model registry."""
+
+from dataclasses import asdict
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from eegops.cli.command import Overrides, Reply, TaskOption, table
+from eegops.errors import EegopsError
+
+if TYPE_CHECKING:
+    from eegops.registry.promotion import Promotion
+
+ModelName = Annotated[str | None, typer.Argument(help="A registered model, such as bonn-AB-CD-E.")]
+Reason = Annotated[str | None, typer.Option(metavar="TEXT", help="Why. It is recorded.")]
+
+_REPORT_FORMAT_VERSION = 1
+_HEADLINES = {
+    "promoted": "Promoted",
+    "forced": "Promoted by force",
+    "unchanged": "Nothing to do",
+    "refused": "Refused",
+    "held back": "Held back",
+    "skipped": "Not promoted",
+}
+
+
+def promote(
+    run_id: Annotated[
+        str | None, typer.Argument(help="A run.", show_default="the best on validation")
+    ] = None,
+    bundle: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Promote this bundle folder, not a run.")
+    ] = None,
+    dataset: Annotated[
+        str | None,
+        typer.Option(help="The data set to pick a run of, or where the model's data lies now."),
+    ] = None,
+    task: TaskOption = None,
+    force: Annotated[
+        bool, typer.Option("--force", help="Overrule failed checks. Needs --reason.")
+    ] = False,
+    reason: Reason = None,
+    pipeline: Annotated[
+        bool,
+        typer.Option(
+            "--pipeline", help="For DVC: a refusal is no failure while there is a champion."
+        ),
+    ] = False,
+    report: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Also write the result here, as JSON.")
+    ] = None,
+    overrides: Overrides = None,
+) -> Reply:
+    """Register a model, and make it the champion if it passes every check."""
+    from eegops.files import write_json
+    from eegops.settings import load_settings
+
+    if force != (reason is not None):
+        raise EegopsError("--force and --reason TEXT go together: the reason is recorded.")
+    settings = load_settings(overrides or ())
+    from eegops.registry import promotion
+
+    result = promotion.promote(
+        run_id,
+        settings=settings,
+        bundle=bundle,
+        dataset=dataset,
+        task=task,
+        force_reason=reason,
+        pipeline=pipeline,
+    )
+    if report:
+        write_json(report, {"format_version": _REPORT_FORMAT_VERSION, **asdict(result)})
+    fine = result.promoted or result.outcome == "skipped" or (pipeline and result.champion)
+    return Reply(asdict(result), promotion_lines(result), 0 if fine else 1)
+
+
+def promotion_lines(result: "Promotion") -> list[Any]:
+    what = result.name + (f" version {result.version}" if result.version else "")
+    what += " (simulated EEG)" * result.simulated
+    rows = [
+        [check.name, "pass" if check.passed else "FAIL", check.figure, check.demand, check.detail]
+        for check in result.checks
+    ]
+    lines = [table(["check", "result", "figure", "limit", "detail"], rows, what)] if rows else []
+    if result.judged_times:
+        lines.append(f"This held-out set has judged a model {_times(result.judged_times)}.")
+    lines.append(f"{_HEADLINES[result.outcome]}: {what}. {result.message}")
+    if result.promoted:
+        lines.append(f"Champion: models:/{result.name}@champion")
+    elif result.champion:
+        lines.append(f"The champion is still version {result.champion}.")
+    return lines
+
+
+def rollback(name: ModelName = None, reason: Reason = None) -> Reply:
+    """Restore the previous champion. Repeat it to go further back."""
+    from eegops.registry import rollback as rolling
+    from eegops.settings import load_settings
+
+    result = rolling.rollback(name, settings=load_settings(), reason=reason)
+    instead = f", in place of version {result.previous}" if result.previous else ""
+    return Reply(
+        asdict(result), [f"The champion of {result.name} is version {result.version}{instead}."]
+    )
+
+
+def registry(name: ModelName = None) -> Reply:
+    """Show the registered models, and who promoted what, when and why."""
+    from eegops.registry.listing import describe_registry
+    from eegops.settings import load_settings
+
+    models = describe_registry(name, settings=load_settings())
+    lines = [line for model in models for line in _model_lines(model)]
+    return Reply(models, lines or ["No model is registered yet. Run 'eegops promote'."])
+
+
+def card(
+    reference: Annotated[
+        str | None,
+        typer.Argument(
+            metavar="[REF]",
+            help="A bundle folder or an MLflow model URI.",
+            show_default="the champion",
+        ),
+    ] = None,
+) -> Reply:
+    """Print a model's card: its data, scores and limits, and how to rebuild it."""
+    from eegops.registry.card import card_markdown, model_card
+    from eegops.registry.references import resolve
+
+    found = resolve(reference)
+    content = {**model_card(found.bundle), "name": found.name, "version": found.version}
+    return Reply(content, [card_markdown(content).rstrip()])
+
+
+def _model_lines(model: dict[str, Any]) -> list[Any]:
+    versions = [
+        [
+            version["version"],
+            version["status"],
+            (version["model"] or "n/a")
+            + " (simulated EEG)" * version["simulated"]
+            + " (leaky)" * version["leaky"],
+            ", ".join(check["name"] for check in version["checks"] if not check["passed"]),
+            version["run_id"],
+        ]
+        for version in model["versions"]
+    ]
+    history = [
+        [record["time"][:19].replace("T", " "), record["user"], _deed(record), record["reason"]]
+        for record in model["history"]
+    ]
+    return [
+        table(["version", "status", "model", "failed checks", "run"], versions, model["name"]),
+        table(["when (UTC)", "who", "what", "why"], history),
+        *(
+            f"The held-out set {worn['held_out'][:8]} ({worn['groups']} groups) has judged a model "
+            f"{_times(worn['judged_times'])}."
+            for worn in model["held_out"]
+        ),
+        "",
+    ]
+
+
+def _deed(record: dict[str, Any]) -> str:
+    deed = f"{record['action']} version {record['version']}"
+    if record["action"] == "rolled back":
+        deed = f"rolled back version {record['previous']} to {record['version']}"
+    return deed + " (interrupted)" * (record["state"] == "interrupted")
+
+
+def _times(count: int) -> str:
+    return "once" if count == 1 else f"{count} times; each use wears it out a little"
+
+
+COMMANDS = [promote, rollback, registry, card]

@@ -1,0 +1,237 @@
+"""The gate's checks. They score and compare, and store nothing in MLflow."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+from eegops.datasets.checks import require_valid
+from eegops.datasets.splits import group_hash
+from eegops.errors import CheckFailedError, EegopsError
+from eegops.evaluation.intervals import paired_difference
+from eegops.evaluation.measures import measure
+from eegops.evaluation.scoring import Scored, latency_ms, score, summarise
+from eegops.inference.detector import Detector
+from eegops.recordings.recording import Recording
+from eegops.registry.check import Check, measured
+from eegops.registry.disturbances import disturbances, flat_like
+from eegops.registry.held_out import Ground, held_out_hash
+from eegops.settings import FloorSettings, GateSettings, Settings
+
+LOADS, NOT_LEAKY, LATENCY = "loads", "not_leaky", "latency_ms"
+UNFORCEABLE = (LOADS, NOT_LEAKY)
+
+# Processors differ in the last digits of a network's answers.
+_SCORE_TOLERANCE = 1e-3
+_FLAT_S = 60.0
+# Each is an offset and a deviation in µV. The detector itself silences exactly flat windows.
+_FLAT_INPUTS = {
+    "zeros": (0.0, 0.0),
+    "a constant 100 µV": (100.0, 0.0),
+    "0.2 µV of noise": (0.0, 0.2),
+    "0.2 µV of noise on 100 µV": (100.0, 0.2),
+}
+
+
+@dataclass(frozen=True)
+class Champion:
+    """The present champion. If it will not load it has no `detector`, and `fault` says why."""
+
+    version: int
+    digest: str | None
+    detector: Detector | None
+    fault: str = ""
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """`held_out` is the hash of the recordings that judged the model, if any did."""
+
+    checks: tuple[Check, ...]
+    held_out: str | None = None
+    groups: int = 0
+
+
+def judge(
+    candidate: Detector, champion: Champion | None, ground: Ground, settings: Settings
+) -> Verdict:
+    task, gate = ground.task, settings.gate
+    models = [candidate, *([champion.detector] if champion and champion.detector else [])]
+    groups = ground.unseen_by(model.manifest.provenance for model in models)
+    checks = [
+        Check(LOADS, True, "The registered artifact was loaded afresh, and its hashes hold."),
+        _validated(candidate, ground),
+        _not_leaky(candidate),
+        _unseen(candidate, ground, groups),
+    ]
+    own = list(candidate.bundle.scores()["test"]["by_group"])
+    try:
+        scored = score(candidate, task, task.entries_of([*groups, *own] or ground.split.test))
+    except EegopsError as error:
+        return Verdict((*checks, Check("same_scores", False, f"It cannot be scored. {error}")))
+    sample = max(scored.answers, key=lambda answer: len(answer.trace)).entry.open()
+    took_ms = latency_ms(candidate, sample)
+    checks += [
+        _same_scores(candidate, _among(scored, own)),
+        measured(LATENCY, took_ms, "at most", gate.max_latency_ms, "The median for one decision."),
+        _flat_input(candidate, sample),
+    ]
+    judged = _among(scored, groups)
+    if not judged.answers:
+        return Verdict(tuple(checks))
+    checks += _floors(summarise(judged), gate.floors)
+    checks.append(_no_worse(candidate, judged, champion, gate))
+    checks += _disturbed(candidate, judged, settings)
+    return Verdict(tuple(checks), held_out_hash(task.entries_of(groups)), len(groups))
+
+
+def _among(scored: Scored, groups: Sequence[str]) -> Scored:
+    wanted = set(groups)
+    answers = tuple(answer for answer in scored.answers if answer.entry.group in wanted)
+    return replace(scored, answers=answers if any(len(a.trace) for a in answers) else ())
+
+
+def _validated(candidate: Detector, ground: Ground) -> Check:
+    origin, dataset = candidate.manifest.provenance, ground.task.dataset
+    if not origin.validated:
+        return Check("validated", False, "Its training data did not pass validation.")
+    if dataset.digest == origin.data_sha256:
+        return Check("validated", True, "The data passed validation, and has not changed.")
+    try:
+        require_valid(dataset, ground.workspace)
+    except CheckFailedError as error:
+        return Check("validated", False, " ".join(str(error).split()))
+    return Check("validated", True, "The data has changed since training, and passes validation.")
+
+
+def _not_leaky(candidate: Detector) -> Check:
+    origin = candidate.manifest.provenance
+    scored_on = set(map(group_hash, candidate.bundle.scores()["test"]["by_group"]))
+    if origin.leaky or scored_on & {*origin.trained_groups, *origin.tuned_groups}:
+        return Check(NOT_LEAKY, False, "Its protocol put one group on both sides of the split.")
+    return Check(NOT_LEAKY, True, "Its protocol held out whole groups.")
+
+
+def _unseen(candidate: Detector, ground: Ground, groups: Sequence[str]) -> Check:
+    total = len(ground.split.test)
+    if seen := sorted(ground.seen_by(candidate.manifest.provenance)):
+        detail = (
+            f"It was trained or tuned on {len(seen)} of the {total} test groups, such as "
+            f"'{seen[0]}'. Train it again on the stored split."
+        )
+        return measured("unseen_groups", total - len(seen), "at least", total, detail)
+    detail = f"The champion saw {total - len(groups)} of the {total} test groups, which sit out."
+    if len(groups) == total:
+        detail = "No model here was trained or tuned on a test group."
+    return measured("unseen_groups", len(groups), "at least", 1, detail)
+
+
+def _same_scores(candidate: Detector, scored: Scored) -> Check:
+    """The largest gap between the stored scores and those of the run's own test groups now."""
+    stored = candidate.bundle.scores()["test"]
+    fresh = summarise(scored) if scored.answers else {"by_group": {}}
+    same_data = scored.task.dataset.digest == candidate.manifest.provenance.data_sha256
+    then, now = stored["by_group"], fresh["by_group"]
+    kept = [g for g in then if g in now and (same_data or now[g]["units"] == then[g]["units"])]
+    if not kept:
+        detail = (
+            f"Each of the run's {len(then)} test groups has changed or gone, so its scores cannot "
+            "be checked. Restore that data, or train again."
+        )
+        return measured("same_scores", None, "at most", _SCORE_TOLERANCE, detail)
+    pairs = [(then[group], now[group]) for group in kept]
+    detail = (
+        f"The largest gap from the run's scores, on {len(kept)} of its {len(then)} test groups."
+    )
+    if len(kept) == len(then):
+        pairs += [(stored[part], fresh[part]) for part in ("metrics", "log_loss")]
+    gap = max(_gap(*pair) for pair in pairs)
+    if gap > _SCORE_TOLERANCE and not same_data:
+        detail += " The data has changed since the run, perhaps in these groups: train again."
+    return measured("same_scores", gap, "at most", _SCORE_TOLERANCE, detail)
+
+
+def _gap(stored: Any, fresh: Any) -> float:
+    if isinstance(stored, dict) and isinstance(fresh, dict):
+        return max((_gap(value, fresh.get(key)) for key, value in stored.items()), default=0.0)
+    if isinstance(stored, int | float) and isinstance(fresh, int | float):
+        return abs(stored - fresh)
+    return float(stored != fresh)
+
+
+def _flat_input(candidate: Detector, like: Recording) -> Check:
+    duration_s, faults = max(_FLAT_S, 2 * candidate.unit_s), []
+    for words, (offset_uv, noise_uv) in _FLAT_INPUTS.items():
+        try:
+            if candidate.detect(flat_like(like, duration_s, offset_uv, noise_uv)).events:
+                faults.append(f"a seizure in {words}")
+        except EegopsError:
+            faults.append(f"no finite answer to {words}")
+    detail = f"No seizure, and finite answers, on {len(_FLAT_INPUTS)} flat or nearly flat inputs."
+    if faults:
+        detail = f"It gives {'; '.join(faults)}."
+    return measured("flat_input", len(faults), "at most", 0, detail)
+
+
+def _floors(summary: dict[str, Any], floors: FloorSettings) -> Iterator[Check]:
+    for name in ("sensitivity", "specificity", "f1"):
+        if (floor := getattr(floors, name)) is not None:
+            value, bounds = summary["metrics"].get(name), summary["intervals"].get(name)
+            detail = f"On {summary['groups']} held-out groups"
+            if value is None:
+                detail += " it cannot be measured: they lack a class"
+            elif bounds:
+                detail += f"; 95% interval {bounds[0]:.3f} to {bounds[1]:.3f}"
+            yield measured(name, value, "at least", floor, f"{detail}.")
+    name, events = "false_alarms_per_day", summary["events"]
+    if (most := floors.false_alarms_per_day) is None or not events:
+        return
+    if (rate := events["event"][name]) is None:
+        yield Check(name, True, f"Not judged. {events['note']}", None, most, "at most")
+    else:
+        yield measured(name, rate, "at most", most, "Scored as events.")
+
+
+def _no_worse(
+    candidate: Detector, judged: Scored, champion: Champion | None, gate: GateSettings
+) -> Check:
+    name = "against_champion"
+    if champion is None:
+        return Check(name, True, "There is no champion yet.")
+    if champion.detector is None and champion.digest == candidate.manifest.digest:
+        return Check(name, True, f"A sound copy of version {champion.version}, which is damaged.")
+    try:
+        if champion.detector is None:
+            raise EegopsError(champion.fault)
+        theirs = score(champion.detector, judged.task, [a.entry for a in judged.answers])
+        if gate.measure not in measure(judged.predictions):
+            raise EegopsError(f"The groups that neither saw are too few to give {gate.measure}.")
+        gain = paired_difference(judged.predictions, theirs.predictions, gate.measure)
+    except EegopsError as error:
+        return Check(
+            name,
+            False,
+            f"The champion, version {champion.version}, cannot be compared: replace it with "
+            f"--force --reason, or 'eegops rollback'. {error}",
+        )
+    detail = (
+        f"{gate.measure} {gain.value:+.3f} against version {champion.version}; 95% interval "
+        f"{gain.low:+.3f} to {gain.high:+.3f}, whose {'low' if gate.require_gain else 'high'} end "
+        "is judged."
+    )
+    if gate.require_gain:
+        return measured(name, gain.low, "above", 0, detail)
+    return measured(name, gain.high, "at least", 0, detail)
+
+
+def _disturbed(candidate: Detector, judged: Scored, settings: Settings) -> Iterator[Check]:
+    sizes, chosen = settings.gate.disturbances, settings.gate.measure
+    clean, entries = measure(judged.predictions).get(chosen), [a.entry for a in judged.answers]
+    for name, (words, alter) in disturbances(sizes, settings.prepare.notch_hz or 50).items():
+        try:
+            after = measure(score(candidate, judged.task, entries, alter).predictions).get(chosen)
+            if clean is None or after is None:
+                raise EegopsError(f"These groups give no {chosen}.")
+            drop, detail = clean - after, f"The loss of {chosen} under {words}."
+        except EegopsError as error:
+            drop, detail = None, f"No score under {words}. {error}"
+        yield measured(name, drop, "at most", sizes.max_drop, detail)

@@ -1,0 +1,68 @@
+"""The recordings that judge a model: its data as it is now, less what either model saw."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+
+from eegops.datasets.catalogue import open_dataset
+from eegops.datasets.dataset import Entry
+from eegops.datasets.splits import Split, group_hash, recording_hash, stored_split
+from eegops.datasets.task import Task, make_task
+from eegops.errors import EegopsError
+from eegops.files import sha256_json
+from eegops.inference.manifest import Manifest, Provenance
+from eegops.settings import Settings, validated
+from eegops.workspace import Workspace
+
+
+@dataclass(frozen=True)
+class Ground:
+    """A model's task and stored split today. `workspace` is where its data is kept."""
+
+    task: Task
+    split: Split
+    workspace: Workspace
+
+    def seen_by(self, origin: Provenance) -> set[str]:
+        """The test groups that a model was trained or tuned on, under whatever name."""
+        groups = {*origin.trained_groups, *origin.tuned_groups}
+        recordings = {*origin.trained_recordings, *origin.tuned_recordings}
+        return {
+            entry.group
+            for entry in self.task.entries_of(self.split.test)
+            if group_hash(entry.group) in groups or recording_hash(entry) in recordings
+        }
+
+    def unseen_by(self, origins: Iterable[Provenance]) -> list[str]:
+        return sorted(set(self.split.test).difference(*map(self.seen_by, origins)))
+
+
+def reopen(manifest: Manifest, settings: Settings, location: str | None = None) -> Ground:
+    """The model's data, under the settings that it was trained with. `location` says where."""
+    origin = manifest.provenance
+    then = validated(Settings, origin.settings, origin=" in the bundle")
+    settings = settings.model_copy(update={key: getattr(then, key) for key in origin.settings})
+    reference = origin.reference
+    if reference.startswith("./"):
+        reference = str(settings.workspace.root / reference)
+    try:
+        dataset = open_dataset(location or reference, settings)
+    except EegopsError as error:
+        if location:
+            raise
+        raise EegopsError(
+            f"The gate needs the data set '{origin.dataset}'. {error} If it has moved, say where "
+            "with --dataset."
+        ) from error
+    if set(origin.trained_recordings).isdisjoint(map(recording_hash, dataset.entries)):
+        raise EegopsError(
+            f"{location or reference} holds none of the recordings that the model was trained on. "
+            f"Give --dataset the place of '{origin.dataset}', or train on this data."
+        )
+    # The split is stored under the old name, which a renamed folder would lose.
+    task = make_task(replace(dataset, name=origin.dataset), manifest.task)
+    return Ground(task, stored_split(task, settings.split, settings.workspace), settings.workspace)
+
+
+def held_out_hash(entries: Sequence[Entry]) -> str:
+    """Names a held-out set by its recordings' contents."""
+    return sha256_json(sorted(entry.sha256 for entry in entries))[:16]

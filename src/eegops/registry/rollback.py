@@ -1,0 +1,71 @@
+"""Restoring the previous champion."""
+
+from dataclasses import dataclass
+
+from eegops import console
+from eegops.errors import EegopsError
+from eegops.registry import history
+from eegops.registry.history import Record
+from eegops.registry.listing import registered_models
+from eegops.registry.references import default_champion
+from eegops.registry.store import Store, open_store, store_errors, store_exists
+from eegops.registry.versions import load_version, versions_of
+from eegops.settings import Settings
+
+
+@dataclass(frozen=True)
+class Rollback:
+    """`version` is the champion now, in place of `previous`."""
+
+    name: str
+    version: int
+    previous: int | None
+    reason: str
+
+
+def rollback(name: str | None = None, *, settings: Settings, reason: str | None = None) -> Rollback:
+    """Go back one champion, passing over any that was deleted or will not load."""
+    why = "" if reason is None else history.checked_reason(reason)
+    if not store_exists(settings.workspace):
+        raise EegopsError("There is no champion to roll back. 'eegops promote' makes one.")
+    store = open_store(settings.workspace)
+    with store_errors(), settings.workspace.lock(history.LOCK):
+        (model,) = registered_models(store, name or _default_name(store, settings))
+        record = history.settle(store, model)
+        # A rollback that was killed after its move is finished now, and not taken a step further.
+        if not record or record.action != "rolled back":
+            champion = history.champion_of(model)
+            former = [n for n in history.former_champions(history.records(model)) if n != champion]
+            record = Record("rolled back", _first_sound(store, model.name, former), champion, why)
+            history.append(store, model.name, record)
+    return Rollback(model.name, record.version, record.previous, record.reason)
+
+
+def _default_name(store: Store, settings: Settings) -> str:
+    try:
+        return default_champion(store, settings)
+    except EegopsError as error:
+        names = [m.name for m in registered_models(store) if history.champion_of(m)]
+        if len(names) < 2:
+            raise
+        raise EegopsError(
+            f"There are several champions. Run 'eegops rollback NAME' with one of: "
+            f"{', '.join(names)}."
+        ) from error
+
+
+def _first_sound(store: Store, name: str, numbers: list[int]) -> int:
+    versions = versions_of(store, name)
+    for number in numbers:
+        try:
+            if number not in versions:
+                raise EegopsError("It was deleted.")
+            load_version(store, versions[number])
+        except EegopsError as error:
+            console.warn(f"Version {number} of {name} is passed over. {error}")
+        else:
+            return number
+    raise EegopsError(
+        f"{name} has no earlier champion{' that loads' * bool(numbers)}, so nothing was changed. "
+        "'eegops registry' shows its history."
+    )

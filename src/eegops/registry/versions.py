@@ -1,0 +1,125 @@
+"""Registered models and their versions: making them, loading them, and what they carry."""
+
+import json
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import asdict
+from typing import Any
+
+import mlflow
+from mlflow.exceptions import MlflowException
+
+from eegops.errors import EegopsError
+from eegops.inference.bundle import Bundle
+from eegops.inference.detector import Detector
+from eegops.registry.card import card_markdown, model_card
+from eegops.registry.check import Check
+from eegops.registry.references import resolve_version
+from eegops.registry.run_log import BUNDLE_TAG
+from eegops.registry.runs import ModelRun
+from eegops.registry.store import Store, every
+
+FORMAT_VERSION = 1
+
+_CHECKS_TAG, _CHECK_PREFIX = "eegops.checks", "check."
+# The width of MLflow's column, which PostgreSQL and MySQL enforce.
+_LONGEST_DESCRIPTION = 5000
+_CARD_FILE = "model_card.md"
+
+
+def find_model(store: Store, name: str) -> Any:
+    """The MLflow `RegisteredModel` of this name, or None."""
+    try:
+        return store.client.get_registered_model(name)
+    except MlflowException as error:
+        if error.error_code != "RESOURCE_DOES_NOT_EXIST":
+            raise
+        return None
+
+
+def versions_of(store: Store, name: str) -> dict[int, Any]:
+    """Each MLflow `ModelVersion` by its number, oldest first."""
+    quote = '"' if "'" in name else "'"
+    found = every(store.client.search_model_versions, f"name = {quote}{name}{quote}")
+    return dict(sorted((int(version.version), version) for version in found))
+
+
+def load_version(store: Store, version: Any) -> Detector:
+    return sound_detector(resolve_version(store, version).bundle, version.tags.get(BUNDLE_TAG))
+
+
+def sound_detector(bundle: Bundle, digest: str | None) -> Detector:
+    """The detector of a bundle that is whole, and is the one that was logged."""
+    if digest not in (None, bundle.manifest.digest):
+        raise EegopsError(f"{bundle.folder} has changed since it was logged. Restore it.")
+    try:
+        model_card(bundle)
+    except (KeyError, TypeError, AttributeError) as error:
+        raise EegopsError(f"The scores in {bundle.folder} are damaged. Restore them.") from error
+    return Detector(bundle)
+
+
+def register(store: Store, name: str, run: ModelRun, bundle: Bundle | None) -> Any:
+    """A new version of the run's model, with its card if there is a bundle that loads."""
+    client, description = store.client, "Its bundle did not load, so it has no model card."
+    if bundle:
+        card = model_card(bundle)
+        description = card_markdown(card)
+        client.log_text(run.run_id, description, _CARD_FILE)
+        client.log_dict(run.run_id, card, "model_card.json")
+    if len(description) > _LONGEST_DESCRIPTION:
+        rest = f"\n\nThe rest is in the run's artifact {_CARD_FILE}."
+        description = description[: _LONGEST_DESCRIPTION - len(rest)].rpartition("\n")[0] + rest
+    if find_model(store, name) is None:
+        client.create_registered_model(name)
+    tags = {key: run.tags[key] for key in (BUNDLE_TAG, "simulated", "leaky")}
+    with _as_default_store(store):
+        return client.create_model_version(
+            name,
+            run.model_uri,
+            run.run_id,
+            {**tags, "model": run.params["model"]},
+            description=description,
+            model_id=run.model_id,
+        )
+
+
+def store_checks(store: Store, version: Any, checks: Sequence[Check]) -> None:
+    """Replace the version's checks: a tag of each for the MLflow UI, and one of all as JSON."""
+    tags = {
+        _CHECK_PREFIX + check.name: f"{'passed' if check.passed else 'FAILED'} {check}"
+        for check in checks
+    }
+    listed = {"format_version": FORMAT_VERSION, "checks": [asdict(check) for check in checks]}
+    for key in version.tags:
+        if key.startswith(_CHECK_PREFIX) and key not in tags:
+            store.client.delete_model_version_tag(version.name, version.version, key)
+    for key, value in {**tags, _CHECKS_TAG: json.dumps(listed)}.items():
+        store.client.set_model_version_tag(version.name, version.version, key, value)
+
+
+def stored_checks(version: Any) -> tuple[Check, ...]:
+    """The checks of the last verdict. A version that was registered by hand has none."""
+    if _CHECKS_TAG not in version.tags:
+        return ()
+    try:
+        return tuple(Check(**check) for check in json.loads(version.tags[_CHECKS_TAG])["checks"])
+    except (ValueError, KeyError, TypeError) as error:
+        raise EegopsError(
+            f"The tag {_CHECKS_TAG} of {version.name} version {version.version} is damaged, or of "
+            "a newer eegops. Upgrade eegops, or delete the tag in the MLflow UI."
+        ) from error
+
+
+@contextmanager
+def _as_default_store(store: Store) -> Iterator[None]:
+    """MLflow's SQL registry looks a logged model up in the process's default store."""
+    before = mlflow.get_tracking_uri() if mlflow.is_tracking_uri_set() else None
+    if before == store.uri:
+        yield
+        return
+    mlflow.set_tracking_uri(store.uri)
+    try:
+        yield
+    finally:
+        mlflow.set_tracking_uri(before)  # type: ignore[arg-type]
