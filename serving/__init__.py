@@ -1,0 +1,1 @@
+"""The BentoML service, its review page, and the SzCORE entry point."""

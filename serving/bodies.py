@@ -1,0 +1,150 @@
+"""Reading request bodies within their limits. An upload goes straight to a file of our naming."""
+
+import asyncio
+import gzip
+import zlib
+from collections.abc import AsyncIterator
+from contextlib import suppress
+from pathlib import Path
+from typing import BinaryIO
+
+from python_multipart.exceptions import FormParserError
+from python_multipart.multipart import MultipartParser, parse_options_header
+from starlette.requests import ClientDisconnect, Request
+
+from eegops.errors import EegopsError
+from eegops.recordings.byte_stores import CHUNK_BYTES, GZIP_MAGIC
+from eegops.recordings.edf import read_edf
+from eegops.recordings.recording import Recording
+from serving.config import Config
+from serving.refusals import RefusalError, too_large
+
+_HOW = "Send one EDF or BDF file as the multipart field 'file': curl -F file=@recording.edf"
+_NAME = "The uploaded file"
+_MOST_HEADER_BYTES = 16_384
+
+
+def json_too_large(config: Config) -> RefusalError:
+    remedy = "Send less at once, or a file to /detect."
+    return too_large("The JSON", config.max_json_bytes, "bytes", "MAX_JSON_BYTES", remedy)
+
+
+async def read_json(request: Request, config: Config) -> bytearray:
+    kind = request.headers.get("content-type", "application/json").partition(";")[0]
+    if kind.strip().lower() != "application/json":
+        raise RefusalError(415, "The body must be JSON. Send 'Content-Type: application/json'.")
+    body = bytearray()
+    async for chunk in _chunks(request, config, config.max_json_bytes, json_too_large(config)):
+        body += chunk
+    return body
+
+
+async def save_upload(request: Request, config: Config, path: Path) -> None:
+    kind, options = parse_options_header(request.headers.get("content-type"))
+    if kind.lower() != b"multipart/form-data":
+        raise RefusalError(415, f"The body is not multipart/form-data. {_HOW}")
+    if not options.get(b"boundary"):
+        raise EegopsError(f"The Content-Type names no multipart boundary. {_HOW}")
+    refusal = _upload_too_large("The upload", config)
+    try:
+        with path.open("wb") as file:
+            form = _Form(options[b"boundary"], file)
+            async for chunk in _chunks(request, config, config.max_upload_bytes, refusal):
+                form.parser.write(chunk)
+    except FormParserError as error:
+        raise EegopsError(f"The multipart body is broken ({error}). {_HOW}") from error
+    except OSError as error:
+        raise RefusalError(
+            413, f"The service cannot store the upload: {error.strerror}. Free space in its TMPDIR."
+        ) from error
+    if not form.ended or not form.parts:
+        raise EegopsError(f"The multipart body is empty or cut off. {_HOW}")
+
+
+def open_upload(path: Path, config: Config) -> Recording:
+    """Only EDF and BDF are taken, since they alone are read in blocks."""
+    with path.open("rb") as file:
+        head = file.read(len(GZIP_MAGIC))
+    if not head:
+        raise EegopsError(f"{_NAME} is empty. {_HOW}")
+    if head == GZIP_MAGIC:
+        # The reader has better words for a damaged file, and keeps what a cut one holds.
+        with suppress(gzip.BadGzipFile, zlib.error, EOFError), gzip.open(path) as unpacked:
+            while unpacked.read(CHUNK_BYTES):
+                if unpacked.tell() > config.max_upload_bytes:
+                    raise _upload_too_large("Unpacked, the upload", config)
+    recording = read_edf(path, _NAME, gzipped=head == GZIP_MAGIC)
+    if recording.duration_s > config.max_recording_s:
+        raise too_large(
+            "The recording", config.max_recording_s, "s", "MAX_RECORDING_S", "Send it in parts."
+        )
+    return recording
+
+
+class _Form:
+    """Writes the one part of a form, which must be `file`. Its file name is never looked at."""
+
+    def __init__(self, boundary: bytes, file: BinaryIO) -> None:
+        self.parts, self.ended = 0, False
+        self._headers = bytearray()
+        self.parser = MultipartParser(
+            boundary,
+            {
+                "on_header_field": self._header,
+                "on_header_value": self._header,
+                "on_header_end": lambda: self._headers.extend(b"\n"),
+                "on_headers_finished": self._check_part,
+                "on_part_data": lambda data, start, end: file.writelines([data[start:end]]),
+                "on_end": self._end,
+            },
+        )
+
+    def _header(self, data: bytes, start: int, end: int) -> None:
+        self._headers += data[start:end]
+        if len(self._headers) > _MOST_HEADER_BYTES:
+            raise FormParserError("a part's headers are too long")
+
+    def _check_part(self) -> None:
+        self.parts += 1
+        if self.parts > 1:
+            raise EegopsError(f"The form has more than one part. {_HOW}")
+        names = [
+            parse_options_header(line.removeprefix(b"content-disposition"))[1].get(b"name")
+            for line in bytes(self._headers).lower().splitlines()
+            if line.startswith(b"content-disposition")
+        ]
+        if names != [b"file"]:
+            raise EegopsError(f"The form's part is not named 'file'. {_HOW}")
+
+    def _end(self) -> None:
+        self.ended = True
+
+
+def _upload_too_large(what: str, config: Config) -> RefusalError:
+    remedy = "Send it in parts, or use 'eegops detect'."
+    return too_large(what, config.max_upload_bytes, "bytes", "MAX_UPLOAD_BYTES", remedy)
+
+
+async def _chunks(
+    request: Request, config: Config, most_bytes: int, refusal: RefusalError
+) -> AsyncIterator[bytes]:
+    if request.headers.get("content-encoding", "identity").lower() != "identity":
+        raise RefusalError(415, "A Content-Encoding is not taken. Send the body as it is.")
+    if int(request.headers.get("content-length", 0)) > most_bytes:
+        raise refusal
+    stream, size = request.stream(), 0
+    try:
+        while True:
+            async with asyncio.timeout(config.idle_s):
+                chunk = await anext(stream, None)
+            if chunk is None:
+                return
+            if (size := size + len(chunk)) > most_bytes:
+                raise refusal
+            yield chunk
+    except TimeoutError:
+        raise RefusalError(
+            408, f"Nothing arrived for {config.idle_s:g} s (EEGOPS_IDLE_S). Send it again."
+        ) from None
+    except ClientDisconnect:
+        raise EegopsError("The connection was closed before the whole body arrived.") from None

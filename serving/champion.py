@@ -1,0 +1,118 @@
+"""The model that is being served, and following its alias in the registry."""
+
+import logging
+import re
+import threading
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from eegops.errors import EegopsError
+from eegops.inference import rules
+from eegops.inference.detector import Detector
+from eegops.inference.drift import DriftMonitor
+from eegops.inference.trace import Trace
+from eegops.registry.card import model_card
+from eegops.registry.references import Resolved, resolve, resolve_version
+from eegops.settings import load_settings
+from serving.refusals import RefusalError
+from serving.schemas import ServedModel
+
+if TYPE_CHECKING:
+    from eegops.registry.store import Store
+
+log = logging.getLogger("bentoml.eegops")
+
+_ALIAS = re.compile(r"models:/(?P<name>[^/@]+)@(?P<alias>[\w-]+)/?")
+
+
+@dataclass(frozen=True)
+class Served:
+    """All that belongs to one model. A request takes it once, so a swap never splits a reply."""
+
+    detector: Detector
+    identity: ServedModel
+    card: dict[str, Any]
+    drift: DriftMonitor
+
+    def note_decisions(self, trace: Trace) -> None:
+        manifest = self.detector.manifest
+        decided = rules.decide(trace.probabilities, manifest.decision, manifest.positive)
+        self.drift.decided((decided == manifest.positive).tolist())
+
+
+def load(resolved: Resolved) -> Served:
+    """Load a bundle and try it once, so that one that cannot answer is never served."""
+    detector, manifest = Detector(resolved.bundle), resolved.bundle.manifest
+    channels = detector.preparation.channels
+    # At another rate than its own, which spares the first request the import of the resampler.
+    rate_hz = 2 * detector.rate_hz
+    shape = (len(channels), round((2 * detector.unit_s + 1) * rate_hz))
+    noise_uv = np.random.default_rng(0).normal(0, 20, shape)
+    names = None if len(channels) == 1 and channels[0].startswith("#") else channels
+    detector.predict(noise_uv, rate_hz, names, observe=DriftMonitor(manifest.baseline).observe)
+    identity = ServedModel(
+        name=resolved.name,
+        version=resolved.version,
+        digest=manifest.digest,
+        family=manifest.family,
+        simulated=manifest.provenance.simulated,
+    )
+    return Served(detector, identity, model_card(resolved.bundle), DriftMonitor(manifest.baseline))
+
+
+class Champion:
+    """Holds the model of a `REF`. It looks again while there is none, or the `REF` is an alias."""
+
+    def __init__(self, reference: str | None, poll_s: float) -> None:
+        self.served: Served | None = None
+        self.problem: str | None = None
+        self._reference, self._poll_s = reference, poll_s
+        self._store: Store | None = None
+        self._stopped = threading.Event()
+
+    def require(self) -> Served:
+        if self.served is None:
+            raise RefusalError(503, self.problem or "The model is loading. Try again shortly.")
+        return self.served
+
+    def follow(self) -> None:
+        self.refresh()
+        threading.Thread(target=self._poll, name="champion", daemon=True).start()
+
+    def stop(self) -> None:
+        self._stopped.set()
+
+    def refresh(self) -> None:
+        try:
+            if resolved := self._changed():
+                self.served = load(resolved)
+                log.info("Serving %s", self.served.identity)
+                if self._reference is None:
+                    # A later champion of another task must not take this one's place.
+                    self._reference = f"models:/{resolved.name}@champion"
+            self.problem = None
+        except Exception as error:  # Whatever went wrong, the present model goes on serving.
+            problem = str(error) if isinstance(error, EegopsError) else repr(error)
+            if problem != self.problem:
+                log.warning("%s%s", "The present model stays. " if self.served else "", problem)
+            self.problem = problem
+
+    def _poll(self) -> None:
+        while not self._stopped.wait(self._poll_s):
+            self.refresh()
+
+    def _changed(self) -> Resolved | None:
+        if self.served is None:
+            return resolve(self._reference)
+        if not (alias := _ALIAS.fullmatch(self._reference or "")):
+            return None
+        from eegops.registry.store import open_store, store_errors
+
+        self._store = self._store or open_store(load_settings().workspace)
+        with store_errors():
+            version = self._store.client.get_model_version_by_alias(alias["name"], alias["alias"])
+            if int(version.version) == self.served.identity.version:
+                return None
+            return resolve_version(self._store, version)

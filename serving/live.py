@@ -1,0 +1,135 @@
+"""`WS /stream`: a header, then blocks of samples. Each message gets exactly one reply."""
+
+import asyncio
+from contextlib import ExitStack, suppress
+from typing import Any
+
+from anyio import to_thread
+from fastapi import WebSocket, WebSocketDisconnect
+
+from eegops.errors import EegopsError
+from eegops.inference.alarms import AlarmWatch
+from eegops.inference.trace import Trace
+from eegops.recordings.read import from_array, named_channels
+from serving.bodies import json_too_large
+from serving.champion import Served
+from serving.config import Config
+from serving.refusals import RefusalError, status_of, too_large
+from serving.runtime import Runtime, runtime_of
+from serving.schemas import StreamBlock, StreamHeader, parse
+
+_POLICY_VIOLATION = 1008
+
+
+class LiveSignal:
+    """One stream. It keeps the model that it began with, whose filters hold its past."""
+
+    def __init__(self, served: Served, config: Config, text: str) -> None:
+        self.header = header = parse(StreamHeader, text)
+        self._served, self._config, self._samples = served, config, 0
+        detector, manifest = served.detector, served.detector.manifest
+        self._channels = named_channels(header.channels or [""], header.rate_hz)
+        self._stream = detector.stream(
+            self._channels, "The stream", header.onset_s, served.drift.observe
+        )
+        self._watch = AlarmWatch(
+            manifest.decision, manifest.positive, detector.step_s, header.onset_s
+        )
+
+    def ready(self) -> dict[str, Any]:
+        detector = self._served.detector
+        return {
+            "type": "ready",
+            "step_s": detector.step_s,
+            "delay_s": self._stream.delay_s,
+            "alarm_delay_s": detector.step_s / 2 + self._stream.delay_s + self._watch.delay_s,
+            "threshold": detector.manifest.decision.threshold,
+            "channels_used": list(self._stream.sources),
+        }
+
+    def answer(self, text: str) -> dict[str, Any]:
+        block = parse(StreamBlock, text)
+        if block.signal is None and not block.end:
+            raise EegopsError('A block must hold "signal", or be {"end": true}.')
+        traces = [] if block.signal is None else [self._push(block.signal)]
+        trace = Trace.join([*traces, self._stream.finish()] if block.end else traces)
+        self._served.note_decisions(trace)
+        alarms = self._watch.push(trace)
+        if block.end:
+            alarms += self._watch.finish(self.header.onset_s + self._samples / self.header.rate_hz)
+        return {
+            "type": "end" if block.end else "steps",
+            "time_s": trace.time_s.tolist(),
+            "probability": trace.probabilities[:, self._served.detector.manifest.positive].tolist(),
+            "alarms": [vars(alarm) for alarm in alarms],
+            "warnings": list(dict.fromkeys(self._stream.warnings())),
+        }
+
+    def _push(self, signal: list[float] | list[list[float]]) -> Trace:
+        block = from_array(signal, self.header.rate_hz, name="The block")
+        if len(block.channels) != len(self._channels):
+            raise EegopsError(
+                f"The block has {len(block.channels)} channel(s), and the header named "
+                f"{len(self._channels)}. Send a list of samples for each channel of the header."
+            )
+        if block.duration_s > (most_s := self._config.max_signal_s):
+            raise too_large("The block", most_s, "s", "MAX_SIGNAL_S", "Send shorter blocks.")
+        rows = block.read(self._stream.sources)
+        self._samples += len(rows[0])
+        return self._stream.push(rows)
+
+
+async def stream(socket: WebSocket) -> None:
+    runtime = runtime_of(socket)
+    # A refusal before `accept` reaches the client as an HTTP status.
+    served = runtime.champion.require()
+    model = {"model": served.identity.model_dump()}
+    with ExitStack() as slot, suppress(WebSocketDisconnect):
+        slot.enter_context(runtime.streams.take())
+        await socket.accept()
+        try:
+            last, code = await _converse(socket, runtime, served), 1000
+        except EegopsError as error:
+            last = {"type": "error", "status": status_of(error), "error": str(error)}
+            code = _POLICY_VIOLATION
+        # Freed first, so that a client may open its next stream as soon as it has this reply.
+        slot.close()
+        await socket.send_json(last | model)
+        await socket.close(code)
+
+
+async def _converse(socket: WebSocket, runtime: Runtime, served: Served) -> dict[str, Any]:
+    """Answer every message but the last, whose reply is returned."""
+    config, threads = runtime.config, runtime.stream_threads
+    model = {"model": served.identity.model_dump()}
+    header = await _receive(socket, config)
+    signal = await to_thread.run_sync(LiveSignal, served, config, header, limiter=threads)
+    reply = signal.ready()
+    while reply["type"] != "end":
+        await socket.send_json(reply | model)
+        block = await _receive(socket, config)
+        reply = await to_thread.run_sync(signal.answer, block, limiter=threads)
+        for alarm in reply["alarms"]:
+            if alarm["state"] == "start":
+                runtime.alarms += 1
+                if runtime.webhook:
+                    runtime.webhook.post({"stream": signal.header.name, "alarm": alarm, **model})
+    return reply
+
+
+async def _receive(socket: WebSocket, config: Config) -> str:
+    try:
+        async with asyncio.timeout(config.idle_s):
+            message = await socket.receive()
+    except TimeoutError:
+        raise RefusalError(
+            408, f"Nothing arrived for {config.idle_s:g} s (EEGOPS_IDLE_S). Open a new stream."
+        ) from None
+    if message["type"] == "websocket.disconnect":
+        raise WebSocketDisconnect
+    text: str | None = message.get("text")
+    if text is None:
+        raise RefusalError(415, "Binary messages are not taken. Send JSON as text.")
+    if len(text) > config.max_json_bytes:
+        raise json_too_large(config)
+    return text

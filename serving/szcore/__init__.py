@@ -1,0 +1,1 @@
+"""The container interface of the SzCORE benchmark."""

@@ -1,0 +1,108 @@
+"""Recent input and decisions, against the `Baseline` that a bundle keeps of its training data."""
+
+import threading
+from collections import deque
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from eegops.dsp.profile import QUANTILES, profile
+from eegops.dsp.steps import Batch, Layout
+from eegops.inference.manifest import Baseline
+
+RECENT_WINDOWS = 2000
+RECENT_DECISIONS = 20_000
+FEWEST = 100
+DISTANCE_LIMIT = 0.3
+
+# Profiling every window would cost more than a small network does.
+_WINDOWS_A_BATCH = 4
+
+
+@dataclass(frozen=True)
+class FeatureDrift:
+    training_median: float
+    recent_median: float | None
+    distance: float | None
+    drifted: bool
+
+
+@dataclass(frozen=True)
+class AlarmDrift:
+    """Shares of positive decisions. That of training was measured on the validation groups."""
+
+    decisions: int
+    training_share: float | None
+    recent_share: float | None
+    drifted: bool
+
+
+@dataclass(frozen=True)
+class Drift:
+    """Nothing is called drifted on fewer than `FEWEST` windows or decisions."""
+
+    drifted: bool
+    windows: int
+    features: dict[str, FeatureDrift]
+    alarms: AlarmDrift
+
+
+class DriftMonitor:
+    """Keeps a bounded number of recent figures, and no samples. Threads may share one."""
+
+    def __init__(self, baseline: Baseline) -> None:
+        self._baseline, self._lock = baseline, threading.Lock()
+        self._recent = {name: deque[float](maxlen=RECENT_WINDOWS) for name in baseline.quantiles}
+        self._decisions = deque[bool](maxlen=RECENT_DECISIONS)
+
+    def observe(self, windows: Batch, layout: Layout) -> None:
+        """An `Observer` for the `Detector`."""
+        values = profile(windows[:: -(-len(windows) // _WINDOWS_A_BATCH)], layout)
+        finite = np.isfinite(list(values.values())).all(axis=0)
+        with self._lock:
+            for name, recent in self._recent.items():
+                recent.extend(values[name][finite].tolist())
+
+    def decided(self, positive: Iterable[bool]) -> None:
+        with self._lock:
+            self._decisions.extend(positive)
+
+    def report(self) -> Drift:
+        with self._lock:
+            recent = {name: list(values) for name, values in self._recent.items()}
+            decisions = list(self._decisions)
+        features = {name: _feature(v, self._baseline.quantiles[name]) for name, v in recent.items()}
+        alarms = _alarms(decisions, self._baseline.alarm_share)
+        drifted = alarms.drifted or any(feature.drifted for feature in features.values())
+        return Drift(drifted, max(map(len, recent.values()), default=0), features, alarms)
+
+
+def distance(values: ArrayLike, quantiles: Sequence[float]) -> float:
+    """The Kolmogorov-Smirnov distance, taken at the training data's `QUANTILES`: 0 to 0.95.
+
+    Values equal to a quantile count for either side, since most windows have 0 flat channels.
+    """
+    column, levels = np.asarray(values)[:, None], np.array(QUANTILES)
+    too_low = (column < quantiles).mean(axis=0) - levels
+    too_high = levels - (column <= quantiles).mean(axis=0)
+    return float(max(too_low.max(), too_high.max(), 0.0))
+
+
+def _feature(values: list[float], quantiles: Sequence[float]) -> FeatureDrift:
+    median = quantiles[QUANTILES.index(0.5)]
+    if not values:
+        return FeatureDrift(median, None, None, False)
+    apart = distance(values, quantiles)
+    drifted = len(values) >= FEWEST and apart > DISTANCE_LIMIT
+    return FeatureDrift(median, float(np.median(values)), apart, drifted)
+
+
+def _alarms(decisions: list[bool], usual: float | None) -> AlarmDrift:
+    share = sum(decisions) / len(decisions) if decisions else None
+    if share is None or usual is None or len(decisions) < FEWEST:
+        return AlarmDrift(len(decisions), usual, share, False)
+    # Only a rise counts: training data is rich in seizures, and most live EEG has none.
+    limit = min(2 * usual + 0.05, (1 + usual) / 2)
+    return AlarmDrift(len(decisions), usual, share, share > limit)

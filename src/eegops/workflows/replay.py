@@ -1,0 +1,124 @@
+"""`eegops replay`: a recording, played into the service's `/stream` as if it were live."""
+
+import json
+import os
+import time
+from collections import Counter
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from typing import Any
+from urllib.parse import urlsplit
+
+from websockets.exceptions import ConnectionClosed, InvalidStatus, WebSocketException
+from websockets.sync.client import ClientConnection, connect
+
+from eegops import console
+from eegops.errors import EegopsError
+from eegops.recordings.channels import eeg_channels
+from eegops.recordings.recording import Recording, Stretch
+
+_BLOCK_S = 1.0
+_FLAT_OUT_SAMPLES = 50_000
+_REPLY_S = 120.0
+
+
+def replay_recording(recording: Recording, url: str, speed: float = 1.0) -> dict[str, Any]:
+    """Play at `speed` times real time, or flat out for 0. Each stretch is a stream of its own."""
+    if not recording.stretches:
+        raise EegopsError(f"{recording.name} holds no samples. Give a recording that does.")
+    chosen = _channels_to_send(recording)
+    events, warnings = [], list(recording.warnings)
+    trace: dict[str, list[float]] = {"time_s": [], "probability": []}
+    for stretch in recording.stretches:
+        for reply in _play(recording, chosen, stretch, url, speed):
+            for name, values in trace.items():
+                values += reply[name]
+            for alarm in reply["alarms"]:
+                if alarm.pop("state") == "start":
+                    console.note(f"Alarm: a seizure from {alarm['onset_s']:.1f} s.")
+                else:
+                    console.note(f"It ended after {alarm['duration_s']:.1f} s.")
+                    events.append(alarm)
+        warnings += reply["warnings"]
+    warnings = list(dict.fromkeys(warnings))
+    for warning in warnings:
+        console.warn(warning)
+    return {
+        "events": events,
+        "trace": trace,
+        "duration_s": recording.end_s,
+        "warnings": warnings,
+        "model": reply["model"],
+    }
+
+
+def _channels_to_send(recording: Recording) -> list[int]:
+    """A stream has one rate, so it gets the EEG channels of the commonest."""
+    channels = recording.channels
+    eeg = [i for i in eeg_channels(channels) or range(len(channels)) if channels[i].readable]
+    if not eeg:
+        raise EegopsError(f"{recording.name} has no readable EEG channel. See 'eegops inspect'.")
+    rate_hz = Counter(channels[i].rate_hz for i in eeg).most_common(1)[0][0]
+    if others := [channels[i].name for i in eeg if channels[i].rate_hz != rate_hz]:
+        console.warn(f"Left out, since their rate is not {rate_hz:g} Hz: {', '.join(others)}.")
+    return [i for i in eeg if channels[i].rate_hz == rate_hz]
+
+
+def _play(
+    recording: Recording, chosen: list[int], stretch: Stretch, url: str, speed: float
+) -> Iterator[dict[str, Any]]:
+    rate_hz = recording.channels[chosen[0]].rate_hz
+    labels = [recording.channels[index].label for index in chosen]
+    block_s = _BLOCK_S if speed else min(_FLAT_OUT_SAMPLES / rate_hz / len(chosen), 60.0)
+    with _connection(url) as socket:
+        ready = _ask(socket, {"rate_hz": rate_hz, "channels": labels, "onset_s": stretch.onset_s})
+        model = ready["model"]
+        console.note(
+            f"Playing into {model['name']}"
+            + (f" version {model['version']}" if model["version"] else "")
+            + (" (trained on simulated EEG)" if model["simulated"] else "")
+            + f". An alarm comes up to {ready['alarm_delay_s']:.1f} s after its onset."
+        )
+        due = time.monotonic()
+        for rows in recording.blocks(chosen, stretch, block_s):
+            if speed:
+                due += len(rows[0]) / rate_hz / speed
+                time.sleep(max(due - time.monotonic(), 0))
+            if len(rows[0]):
+                yield _ask(socket, {"signal": [row.tolist() for row in rows]})
+        yield _ask(socket, {"end": True})
+
+
+def _ask(socket: ClientConnection, message: dict[str, Any]) -> dict[str, Any]:
+    # If the service has closed the stream, its reason is waiting to be read.
+    with suppress(ConnectionClosed):
+        socket.send(json.dumps(message))
+    reply: dict[str, Any] = json.loads(socket.recv(_REPLY_S))
+    if reply["type"] == "error":
+        raise EegopsError(f"The service refused the stream: {reply['error']}")
+    return reply
+
+
+@contextmanager
+def _connection(url: str) -> Iterator[ClientConnection]:
+    token = os.environ.get("EEGOPS_API_TOKEN")
+    headers = {"Authorization": f"Bearer {token}"} if token else {}
+    try:
+        parts = urlsplit(url)
+        if parts.scheme not in ("http", "https", "ws", "wss"):
+            raise EegopsError(f"--url takes an address such as http://127.0.0.1:3000, not '{url}'.")
+        path = parts.path.rstrip("/").removesuffix("/stream") + "/stream"
+        address = parts._replace(scheme=parts.scheme.replace("http", "ws"), path=path).geturl()
+        with connect(address, additional_headers=headers, compression=None) as socket:
+            yield socket
+    except InvalidStatus as error:
+        cause = f"status {error.response.status_code}. Check --url."
+        with suppress(ValueError, KeyError, TypeError):
+            cause = json.loads(error.response.body)["error"]
+        if error.response.status_code == 401:
+            cause = "the token is missing or wrong. Set EEGOPS_API_TOKEN."
+        raise EegopsError(f"{url} refused the stream: {cause}") from None
+    except (OSError, ValueError, WebSocketException) as error:
+        raise EegopsError(
+            f"The stream to {url} failed ({error}). Check that 'eegops serve' runs there."
+        ) from None

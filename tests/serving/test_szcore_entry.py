@@ -1,0 +1,68 @@
+import os
+import re
+import shutil
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+
+from eegops.recordings.edf_writer import write_edf
+from eegops.recordings.szcore import read_events
+from eegops.workspace import shipped
+from serving.szcore.__main__ import main
+from tests.bundles import make_bundle, scalp_task
+from tests.serving.services import own_workspace
+
+ELECTRODES = "Fp1 F3 C3 P3 O1 F7 T3 T5 Fz Cz Pz Fp2 F4 C4 P4 O2 F8 T4 T6"
+
+
+@pytest.fixture(scope="module")
+def bundle(tmp_path_factory):
+    with own_workspace(tmp_path_factory.mktemp("szcore")) as folder:
+        return make_bundle(folder / "bundle", scalp_task(folder / "scalp")).folder
+
+
+def write_input(path, seconds):
+    """As SzCORE gives it, with a seizure from 20 s to 40 s."""
+    signal = np.random.default_rng(0).normal(0, 15, (19, seconds * 256))
+    signal[:, 20 * 256 : 40 * 256] *= 8
+    write_edf(path, [signal], [f"{name}-Avg" for name in ELECTRODES.split()], 256)
+
+
+def run(monkeypatch, bundle, **variables):
+    monkeypatch.setattr(sys, "argv", ["szcore", f"--bundle={bundle}", "--data=.", "--output=."])
+    for name, value in variables.items():
+        monkeypatch.setenv(name, value)
+    return main()
+
+
+def test_what_the_dockerfile_copies_finds_a_seizure(bundle, home):
+    dockerfile = shipped("serving/szcore/Dockerfile").read_text()
+    for source, target in re.findall(r"^COPY ((?:src|serving)/\w+) (\S+)", dockerfile, re.M):
+        shutil.copytree(shipped(source), home / target)
+    write_input(home / "in.edf", 60)
+    subprocess.run(
+        [sys.executable, "-m", "serving.szcore", f"--bundle={bundle}", "--data=.", "--output=out"],
+        env=os.environ | {"INPUT": "in.edf", "OUTPUT": "sub-01/events.tsv"},
+        check=True,
+    )
+    (event,) = read_events(home / "out/sub-01/events.tsv").events
+    assert (event.onset_s, event.offset_s) == pytest.approx((20, 40), abs=2.5)
+
+
+def test_the_two_second_file_of_the_submission_check(bundle, home, monkeypatch):
+    write_input(home / "in.edf", 2)
+    assert run(monkeypatch, bundle, INPUT="in.edf", OUTPUT="out.tsv") == 0
+    row = (home / "out.tsv").read_text().splitlines()[1].split("\t")
+    assert (row[:3], row[-1]) == (["0.00", "2.00", "bckg"], "2.00")
+
+
+@pytest.mark.parametrize(
+    ("source", "target", "cause"),
+    [("", "a.tsv", "INPUT is not set"), ("a.edf", "a.tsv", "not exist"), ("a", "a", "replace")],
+)
+def test_bad_usage_writes_nothing(bundle, home, monkeypatch, capsys, source, target, cause):
+    assert run(monkeypatch, bundle, INPUT=source, OUTPUT=target) == 2
+    assert cause in capsys.readouterr().err
+    assert not (home / target).exists()
