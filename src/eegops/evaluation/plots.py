@@ -1,0 +1,184 @@
+"""Plots of scores, of training and of front ends."""
+
+from collections.abc import Mapping, Sequence
+from itertools import cycle
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.patches import Circle
+from matplotlib.ticker import MaxNLocator
+from numpy.typing import NDArray
+
+from eegops.evaluation.figures import COLOURS, GREY, new_figure, plain, tidy
+from eegops.evaluation.measures import Floats, confusion, scored_classes
+from eegops.evaluation.predictions import Predictions
+
+_RELIABILITY_BINS = 10
+_LEADS = {"under 1": 0, "1–2": 60, "2–5": 120, "5–10": 300, "10–30": 600, "30–60": 1800}
+
+
+def confusion_matrix(p: Predictions, title: str) -> Figure:
+    """Counts, shaded by their share of the true class."""
+    counts, names = confusion(p), [plain(name, 20) for name in p.classes]
+    shares = counts / np.maximum(counts.sum(axis=1, keepdims=True), 1)
+    side = max(4.8, 2 + 0.7 * len(names))
+    figure = new_figure(title, side + 0.6, side)
+    axes = figure.subplots()
+    axes.imshow(shares, cmap="Blues", vmin=0, vmax=1)
+    for (row, column), share in np.ndenumerate(shares):
+        text, colour = f"{counts[row, column]:,}\n{share:.1%}", "white" if share > 0.6 else "black"
+        axes.text(column, row, text, ha="center", va="center", color=colour)
+    crowded = sum(map(len, names)) > 8 * side
+    slant: dict[str, Any] = {"rotation": 30, "ha": "right"} if crowded else {}
+    axes.set_xticks(range(len(names)), names, **slant)
+    axes.set_yticks(range(len(names)), names)
+    axes.set(xlabel="Decided class", ylabel="True class")
+    axes.tick_params(length=0)
+    axes.spines[:].set_visible(False)
+    return figure
+
+
+def roc_curves(p: Predictions, title: str) -> Figure:
+    """The positive class or, of more than two, each class against the rest."""
+    figure = new_figure(title, 5.4, 5.2)
+    axes = _unit_square(figure, "False positive rate", "Sensitivity")
+    labels = []
+    for index, colour in zip(scored_classes(p), cycle(COLOURS)):
+        positive = p.truth == index
+        if positive.any() and not positive.all():
+            false, true = _roc(p.probabilities[:, index], positive)
+            axes.plot(false, true, color=colour)
+            labels.append(f"{plain(p.classes[index])} (AUROC {np.trapezoid(true, false):.3f})")
+    _legend(axes, labels, "lower right", "A ROC curve needs two classes.")
+    return figure
+
+
+def reliability(curves: Mapping[str, Predictions], title: str) -> Figure:
+    """How often a probability comes true, over the scored classes. Larger dots hold more rows."""
+    figure = new_figure(title, 5.4, 5.2)
+    axes = _unit_square(figure, "Probability given", "Share that was true")
+    labels = []
+    for (name, p), colour in zip(curves.items(), cycle(COLOURS)):
+        scored = scored_classes(p)
+        given, true = p.probabilities[:, scored].ravel(), (p.truth[:, None] == scored).ravel()
+        bins = np.minimum((given * _RELIABILITY_BINS).astype(int), _RELIABILITY_BINS - 1)
+        _, bins, counts = np.unique(bins, return_inverse=True, return_counts=True)
+        x, y = np.bincount(bins, given) / counts, np.bincount(bins, true) / counts
+        shares = counts / len(given)
+        axes.plot(x, y, color=colour)
+        axes.scatter(x, y, s=8 + 120 * np.sqrt(shares), color=colour, clip_on=False, zorder=3)
+        labels.append(f"{plain(name)} (calibration error {shares @ np.abs(x - y):.3f})")
+    _legend(axes, labels, "upper left", "No predictions.")
+    return figure
+
+
+def learning_curves(history: Mapping[str, Sequence[float]], title: str) -> Figure:
+    """`loss`, `val_loss`, `accuracy` and `val_accuracy` by epoch, as far as they are given."""
+    figure = new_figure(title, 9, 3.8)
+    for axes, name in zip(figure.subplots(1, 2), ("loss", "accuracy"), strict=True):
+        tidy(axes, "Epoch", name.capitalize())
+        labels = []
+        for side, key, colour in zip(
+            ("training", "validation"), (name, f"val_{name}"), cycle(COLOURS)
+        ):
+            if len(values := history.get(key, ())):
+                axes.plot(np.arange(len(values)) + 1, values, ".-", color=colour)
+                labels.append(side)
+        axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+        _legend(axes, labels, "best", "Not recorded.")
+    return figure
+
+
+def search_history(values: Sequence[float | None], title: str) -> Figure:
+    """The validation loss of each trial, which is None if the trial was pruned."""
+    figure = new_figure(title)
+    axes = tidy(figure.subplots(), "Trial", "Validation loss")
+    losses, trials = np.array(values, dtype=float), np.arange(len(values))
+    done, labels = np.isfinite(losses), []
+    if done.any():
+        axes.plot(trials[done], losses[done], "o", color=COLOURS[0], zorder=3)
+        axes.step(trials, np.fmin.accumulate(losses), where="post", color=COLOURS[1])
+        labels += ["finished", "best so far"]
+    if not done.all():
+        top = np.ones((~done).sum())
+        along_top = axes.get_xaxis_transform()
+        axes.plot(trials[~done], top, "x", color=GREY, transform=along_top, clip_on=False)
+        labels.append("pruned")
+    axes.set_xlim(-0.5, max(len(values), 1) - 0.5)
+    axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+    _legend(axes, labels, "best", "No trials.")
+    return figure
+
+
+def bars(values: Mapping[str, float], xlabel: str, title: str) -> Figure:
+    """A bar for each name, with the largest on top."""
+    names = sorted(values, key=lambda name: -values[name])
+    figure = new_figure(title, 7, max(2.6, 1.3 + 0.19 * len(names)))
+    axes = tidy(figure.subplots(), xlabel)
+    drawn = axes.barh(range(len(names)), [values[name] for name in names], 0.7, color=COLOURS[0])
+    axes.bar_label(drawn, fmt="%.3f", padding=3, fontsize=8)
+    axes.set_yticks(range(len(names)), map(plain, names), fontsize=9)
+    axes.set(ylim=(max(len(names), 1) - 0.4, -0.6), xmargin=0.12)
+    axes.yaxis.grid(False)
+    return figure
+
+
+def false_alarm_timing(offsets_s: Sequence[float], title: str) -> Figure:
+    """How long before the next seizure's onset the false alarms began."""
+    counts, _ = np.histogram(offsets_s, [*_LEADS.values(), 3600, np.inf])
+    figure = new_figure(title)
+    axes = tidy(figure.subplots(), "Minutes before the next onset", "False alarms")
+    axes.bar_label(axes.bar([*_LEADS, "over 60"][::-1], counts[::-1], color=COLOURS[0]), padding=2)
+    axes.set_ylim(0, 1.1 * max(counts.max(), 1))
+    axes.yaxis.set_major_locator(MaxNLocator(integer=True))
+    axes.xaxis.grid(False)
+    return figure
+
+
+def scalp_map_grid(
+    maps: NDArray[Any], row_names: Sequence[str], band_names: Sequence[str], title: str
+) -> Figure:
+    """`maps` has shape (rows, bands, size, size). The maps of a band share a colour scale."""
+    rows, bands = maps.shape[:2]
+    figure = new_figure(title, max(1.7 * bands + 0.5, 4), 1.6 * rows + 1.2)
+    grid = figure.subplots(rows, bands, squeeze=False)
+    for band, column in enumerate(grid.T):
+        inside = maps[:, band][maps[:, band] != 0]
+        limits = (inside.min(), inside.max()) if inside.size else (0, 1)
+        for axes, values in zip(column, maps[:, band], strict=True):
+            shown = np.ma.masked_equal(values, 0)
+            image = axes.imshow(shown, extent=(-1, 1, -1, 1), clim=limits, cmap="viridis")
+            head = axes.add_patch(Circle((0, 0), 1, fill=False, linewidth=1))
+            image.set_clip_path(head)
+            axes.plot([-0.13, 0, 0.13], [0.99, 1.13, 0.99], color="black", linewidth=1)
+            axes.set(xlim=(-1.1, 1.1), ylim=(-1.05, 1.16), xticks=[], yticks=[], frame_on=False)
+        column[0].set_title(plain(band_names[band], 20), fontsize=10)
+        scale = figure.colorbar(image, ax=column, location="bottom", shrink=0.8, pad=0.01)
+        scale.locator = MaxNLocator(3)
+        scale.ax.tick_params(labelsize=8)
+    for axes, name in zip(grid[:, 0], row_names, strict=True):
+        axes.set_ylabel(plain(name, 22), fontsize=9)
+    return figure
+
+
+def _roc(score: Floats, positive: NDArray[np.bool_]) -> tuple[Floats, Floats]:
+    _, level = np.unique(-score, return_inverse=True)
+    false, true = (np.r_[0, np.cumsum(np.bincount(level, kind))] for kind in (~positive, positive))
+    return false / false[-1], true / true[-1]
+
+
+def _unit_square(figure: Figure, xlabel: str, ylabel: str) -> Axes:
+    axes = tidy(figure.subplots(), xlabel, ylabel)
+    axes.annotate("", (0, 0), (1, 1), arrowprops={"arrowstyle": "-", "color": GREY, "ls": ":"})
+    axes.set(xlim=(-0.02, 1.02), ylim=(-0.02, 1.02), aspect="equal")
+    return axes
+
+
+def _legend(axes: Axes, labels: Sequence[str], place: Any, if_empty: str) -> None:
+    if labels:
+        # Given apart from the lines, a label that starts with an underscore is still shown.
+        axes.legend(axes.lines, labels, loc=place, fontsize=9, edgecolor="none")
+    else:
+        axes.text(0.5, 0.5, if_empty, ha="center", color=GREY, transform=axes.transAxes)
