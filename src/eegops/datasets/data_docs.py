@@ -6,6 +6,7 @@ logo from other hosts, and is blank without them, so `data_docs.j2` takes its pl
 
 import html
 import re
+from functools import wraps
 from pathlib import Path
 from typing import Any
 from urllib.parse import quote
@@ -31,9 +32,8 @@ def write_page(
 ) -> None:
     from great_expectations.render import RenderedDocumentContent
     from great_expectations.render.renderer import ValidationResultsPageRenderer
-    from great_expectations.render.view import DefaultJinjaPageView
 
-    view = DefaultJinjaPageView(custom_views_directory=Path(__file__).parent)
+    view = _view()
     document = ValidationResultsPageRenderer().render(verdict.result)
     outcome = "Failed" if verdict.problems else "Passed"
     content = view.render(
@@ -54,6 +54,26 @@ def write_page(
             RenderedDocumentContent([]), "data_docs.j2", title="Data Docs", pages=pages
         )
         _write(home(workspace), first)
+
+
+def _view() -> Any:
+    from great_expectations.render.view import DefaultJinjaPageView
+
+    view = DefaultJinjaPageView(custom_views_directory=Path(__file__).parent)
+
+    @wraps(view.render_content_block)  # this carries over its request for Jinja's context
+    def render_block(context: Any, block: Any, *arguments: Any, **options: Any) -> Any:
+        return view.render_content_block(context, _as_text(block), *arguments, **options)
+
+    view.env.filters["render_content_block"] = render_block
+    return view
+
+
+def _as_text(block: Any) -> Any:
+    """Great Expectations takes a table's plain cells for HTML, and they hold users' names."""
+    if isinstance(block, list):
+        return [_as_text(part) for part in block]
+    return html.escape(block) if isinstance(block, str) else block
 
 
 def _link(page: Path) -> dict[str, Any]:

@@ -86,6 +86,7 @@ class Fetcher:
     def __init__(self, dataset: str, workspace: Workspace) -> None:
         self._dataset = dataset
         self._folder = workspace.cache / "downloads" / dataset
+        self._downloaded: list[Path] = []
         self._answered: set[str] = set()
         self._unreachable: dict[str, str] = {}
 
@@ -96,7 +97,8 @@ class Fetcher:
         if "_client" in self.__dict__:
             self._client.close()
         if failure is None:
-            shutil.rmtree(self._folder, ignore_errors=True)
+            for path in self._downloaded:
+                path.unlink(missing_ok=True)
 
     def get(self, file: RemoteFile, needed: Sequence[RemoteFile] = ()) -> Path:
         """A copy with the right hash, to read. An error asks for all of `needed`."""
@@ -112,7 +114,8 @@ class Fetcher:
             raise self._error(file, needed, [*causes, "EEGOPS_OFFLINE forbids downloads"])
         for address in file.addresses:
             try:
-                return self._download(file.name, address)
+                self._downloaded.append(self._download(file.name, address))
+                return self._downloaded[-1]
             except _AddressError as error:
                 causes.append(f"{address.url}: {error}")
         raise self._error(file, needed, causes)
@@ -191,7 +194,7 @@ class Fetcher:
                 with console.progress(f"Downloading {name}", total) as advance:
                     _write(reply, part, have, advance)
         except (httpx.ConnectError, httpx.ConnectTimeout, httpx.ProxyError) as error:
-            cause = f"no connection ({error or 'timed out'})"
+            cause = f"no connection ({str(error) or 'timed out'})"
             if host in self._answered:
                 raise _PassingError(cause) from error
             # Not asking a silent host again is what ends the attempt in seconds with no network.
@@ -200,7 +203,7 @@ class Fetcher:
         except (httpx.InvalidURL, httpx.UnsupportedProtocol, httpx.TooManyRedirects) as error:
             raise _AddressError(str(error)) from error
         except httpx.HTTPError as error:
-            raise _PassingError(f"the transfer broke off ({error or 'timed out'})") from error
+            raise _PassingError(f"the transfer broke off ({str(error) or 'timed out'})") from error
         return have > 0
 
     def _error(

@@ -9,7 +9,7 @@ import numpy as np
 
 from eegops.datasets.raw_folder import some
 
-_NAMED_IN_A_WARNING = 6
+_DETAILS_IN_A_WARNING = 5
 
 
 @dataclass(frozen=True)
@@ -61,7 +61,8 @@ def judge(name: str, rows: Sequence[Mapping[str, Any]], rules: Sequence[Rule]) -
         rules = [rule for rule in rules if "column" not in rule.arguments]
     result = _validate(name, rows, rules)
     result.results.sort(key=lambda outcome: outcome.expectation_config.meta["rule"])
-    problems, warnings = [], []
+    problems: list[str] = []
+    warnings: list[str] = []
     for rule, outcome in zip(rules, result.results, strict=True):
         if isinstance(observed := outcome.result.get("observed_value"), np.generic):
             outcome.result["observed_value"] = observed.item()  # the page cannot show NumPy's
@@ -76,9 +77,24 @@ def judge(name: str, rows: Sequence[Mapping[str, Any]], rules: Sequence[Rule]) -
         elif rule.fails:
             problems += [f"{who} {rule.found}{f': {why}' if why else '.'}" for who, why in cases]
         else:
-            named = (f"{who} ({why})" if why else who for who, why in cases)
-            warnings.append(f"{rule.found}: {some(named, _NAMED_IN_A_WARNING)}.")
+            warnings.append(f"{rule.found}: {_by_detail(cases)}.")
+        if (count := outcome.result.get("unexpected_count", 0)) > len(at_fault):
+            # Great Expectations lists only so many rows.
+            total = f"In all, {count} fall short of this: {rule.expected}"
+            (problems if rule.fails else warnings).append(total)
     return Verdict(tuple(problems), tuple(warnings), result)
+
+
+def _by_detail(cases: Sequence[tuple[str, str]]) -> str:
+    """The recordings, with each detail said once after those that share it."""
+    sharing: dict[str, list[str]] = {}
+    for recording, detail in cases:
+        sharing.setdefault(detail, []).append(recording)
+    parts = [
+        some(who, 3) + (f" ({why.rstrip('.')})" if why else "") for why, who in sharing.items()
+    ]
+    rest = sum(map(len, list(sharing.values())[_DETAILS_IN_A_WARNING:]))
+    return "; ".join(parts[:_DETAILS_IN_A_WARNING] + ([f"and {rest} more"] if rest else []))
 
 
 def _of_whole_table(rule: Rule, result: Mapping[str, Any]) -> str:

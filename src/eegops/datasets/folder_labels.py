@@ -21,15 +21,24 @@ MANIFEST = "manifest.csv"
 
 _SUFFIX = re.compile(r"\.(edf|bdf|rec|txt|csv|tsv|npy)(\.gz)?$", re.IGNORECASE)
 _SUBJECT = re.compile(r"(?:^|/)(sub-[^\W_]+)(?=[/_.])")
+_TABLE_SUFFIXES = {".txt", ".csv", ".tsv", ".npy"}
 _BIDS_EXTRAS = ("derivatives", "sourcedata")
 # Training, validation and test each need a group.
 _FEWEST_PATIENT_FOLDERS = 3
+_FEWEST_SAMPLES = 100
 
 
 def list_manifest(manifest: Path) -> list[Listed]:
     folder, rows = manifest.parent, read_manifest(manifest)
     named = {_identity(row.path) for row in rows}
     unlisted = [f for f in _recordings(folder) if _identity(folder / f) not in named]
+    suffixes = {row.path.suffix.lower() for row in rows} & _TABLE_SUFFIXES
+    unlisted += [
+        path.relative_to(folder).as_posix()
+        for parent in sorted({row.path.parent for row in rows})
+        for path in sorted(parent.iterdir())
+        if path.suffix.lower() in suffixes and _identity(path) not in named and _is_signal(path)
+    ]
     if unlisted:
         raise EegopsError(
             f"{manifest} has no row for {some(unlisted)}, and that does not mean 'no seizure'. "
@@ -78,6 +87,15 @@ def _recordings(folder: Path) -> list[str]:
     files = [path.relative_to(folder).as_posix() for path in find_recordings(folder)]
     bids = any(file.startswith("sub-") for file in files)
     return [file for file in files if not (bids and file.split("/")[0] in _BIDS_EXTRAS)]
+
+
+def _is_signal(path: Path) -> bool:
+    """Notes and lists share their suffixes with signals as text."""
+    try:
+        recording = read(path, default_rate_hz=1)
+    except EegopsError:
+        return False
+    return any(recording.duration_s * c.rate_hz >= _FEWEST_SAMPLES for c in recording.channels)
 
 
 def _identity(path: Path) -> object:

@@ -12,7 +12,7 @@ from eegops.datasets import bern, physionet
 from eegops.datasets.dataset import Dataset
 from eegops.datasets.folder_labels import MANIFEST, list_edf_files, list_manifest
 from eegops.datasets.patients import chosen_groups
-from eegops.datasets.raw_folder import Listed, indexed_entries
+from eegops.datasets.raw_folder import Listed, holds_simulation, indexed_entries
 from eegops.datasets.task import LABELS_TASK
 from eegops.errors import EegopsError
 from eegops.files import sha256_json
@@ -50,7 +50,7 @@ def open_folder(folder: Path, settings: Settings, taken: Collection[str]) -> Dat
     if source and source.continuous:
         physionet.check_local(folder, entries)
     terms, citation = (source.terms, source.citation) if source else (_TERMS, "")
-    return Dataset(name, str(folder), entries, terms, citation, **form)
+    return Dataset(name, str(folder), entries, terms, citation, holds_simulation(folder), **form)
 
 
 def safe_name(folder_name: str, taken: Collection[str]) -> str:

@@ -78,6 +78,14 @@ def indexed_entries(
     return _entries(folder, listed, hashes)
 
 
+def holds_simulation(folder: Path) -> bool:
+    """Whether a folder is the raw folder of a simulated data set, or a copy of one."""
+    try:
+        return "generator" in json.loads((folder / INDEX).read_bytes())["recipe"]
+    except (OSError, ValueError, KeyError, TypeError):
+        return False
+
+
 def warn_of_edits(folder: Path, found: Mapping[str, str], fetched: Mapping[str, str]) -> None:
     if edited := [file for file, sha256 in found.items() if fetched.get(file, sha256) != sha256]:
         console.warn(

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-Wave = NDArray[np.float64]
+Wave = NDArray[np.floating]
 
 
 def background_spectrum(hz: Wave, exponent: float, knee_hz: float = 1.5) -> Wave:
