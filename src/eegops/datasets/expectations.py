@@ -78,10 +78,6 @@ def judge(name: str, rows: Sequence[Mapping[str, Any]], rules: Sequence[Rule]) -
             problems += [f"{who} {rule.found}{f': {why}' if why else '.'}" for who, why in cases]
         else:
             warnings.append(f"{rule.found}: {_by_detail(cases)}.")
-        if (count := outcome.result.get("unexpected_count", 0)) > len(at_fault):
-            # Great Expectations lists only so many rows.
-            total = f"In all, {count} fall short of this: {rule.expected}"
-            (problems if rule.fails else warnings).append(total)
     return Verdict(tuple(problems), tuple(warnings), result)
 
 
