@@ -73,12 +73,17 @@ def short_task(folder, per_class=10):
     return _listed(folder, rows)
 
 
-def scalp_task(folder, patients=5, duration_s=SCALP_S):
-    """One EDF of `SCALP_CHANNELS` for each patient, with a seizure at `SEIZURE_S`."""
+def scalp_task(folder, patients=5, duration_s=SCALP_S, burst_every_s=None):
+    """One EDF of `SCALP_CHANNELS` for each patient, with a seizure at `SEIZURE_S`.
+
+    Bursts are artefacts of 15 s that look like seizures, and are not labelled.
+    """
     folder.mkdir(parents=True, exist_ok=True)
     rows = ["file,patient,seizure_onset_s,seizure_offset_s"]
     for number in range(patients):
         signal = scalp_signal(duration_s, seed=number)
+        for onset_s in range(0, duration_s - 15, burst_every_s or duration_s)[1:]:
+            signal[:, onset_s * RATE_HZ : (onset_s + 15) * RATE_HZ] *= 5
         write_edf(folder / f"p{number}.edf", [signal], SCALP_CHANNELS, RATE_HZ)
         rows.append(f"p{number}.edf,p{number},{SEIZURE_S[0]},{SEIZURE_S[1]}")
     return _listed(folder, rows)
@@ -120,12 +125,14 @@ def split_of(task):
     return stored_split(task, settings.split, settings.workspace)
 
 
-def write_network(path, threshold_uv=50.0, slope=8.0, rough=False, below_uv=None, ballast=0):
+def write_network(
+    path, threshold_uv=50.0, slope=8.0, rough=False, below_uv=None, least_power=1e-12, ballast=0
+):
     """Says 'seizure' when the deviation is above `threshold_uv`, or under `below_uv`.
 
     With `rough` it is the deviation of the second difference, which is about 2 µV in the
-    background and 2.5 µV in a seizure. `ballast` is the side of a matrix that it squares, to be
-    slow.
+    background and 2.5 µV in a seizure. `least_power` is added under the root, so a negative one
+    makes a flat input NaN. `ballast` is the side of a matrix that it squares, to be slow.
     """
     nodes, constants = [], []
 
@@ -144,7 +151,7 @@ def write_network(path, threshold_uv=50.0, slope=8.0, rough=False, below_uv=None
         later = node("Slice", signal, [1], [2**31], [2])
         signal = node("Sub", later, node("Slice", signal, [0], [-1], [2]))
     power = node("Flatten", node("ReduceMean", node("Mul", signal, signal), axes=[1, 2]))
-    level = node("Log", node("Sqrt", node("Add", power, 1e-12)))
+    level = node("Log", node("Sqrt", node("Add", power, least_power)))
     margin = node("Sub", level, np.log(threshold_uv))
     if below_uv:
         margin = node("Max", margin, node("Sub", np.log(below_uv), level))

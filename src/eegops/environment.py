@@ -16,6 +16,9 @@ NO_TELEMETRY = {
     "RAY_USAGE_STATS_ENABLED": "0",
 }
 
+# Our matrices are small, and BLAS threads would only spin against `--jobs` and the service.
+ONE_THREAD = {"OPENBLAS_NUM_THREADS": "1"}
+
 QUIET = {
     "KERAS_BACKEND": "tensorflow",
     "MLFLOW_ENABLE_ARTIFACTS_PROGRESS_BAR": "false",
@@ -26,5 +29,5 @@ QUIET = {
 
 
 def apply() -> None:
-    for name, value in (NO_TELEMETRY | QUIET).items():
+    for name, value in (NO_TELEMETRY | ONE_THREAD | QUIET).items():
         os.environ.setdefault(name, value)

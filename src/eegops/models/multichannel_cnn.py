@@ -9,6 +9,7 @@ from eegops.dsp.steps import Batch, Step
 from eegops.models.family import Family, FrontEnd, Range, Sample, TrainingParams
 from eegops.settings import Count
 
+_STRIDE = 8
 _KNEE_UV = 30.0
 _GAIN_SPREAD = 0.25
 _DROPPED_CHANNELS = 0.08
@@ -55,8 +56,8 @@ class MultichannelCnn(Family):
     def network(self, params: Params, shape: tuple[int, ...], classes: int) -> Any:
         from keras import Input, Sequential, layers
 
-        def block(filters: int, kernel: tuple[int, int], stride: int = 1, pool: int = 1) -> Any:
-            yield layers.Conv2D(filters, kernel, (1, stride))
+        def block(filters: int, kernel: tuple[int, int], pool: int = 1) -> Any:
+            yield layers.Conv2D(filters, kernel)
             yield layers.BatchNormalization(momentum=0.9)
             yield layers.ReLU()
             if pool > 1:
@@ -65,8 +66,11 @@ class MultichannelCnn(Family):
         return Sequential(
             [
                 Input(shape),
+                # A kernel of 32 samples at a stride of 8, folded so that it reads memory in order.
                 layers.Reshape((*shape, 1)),
-                *block(8, (1, 32), stride=8, pool=2),
+                layers.Cropping2D((0, (0, shape[1] % _STRIDE))),
+                layers.Reshape((shape[0], shape[1] // _STRIDE, _STRIDE)),
+                *block(8, (1, 4), pool=2),
                 *block(16, (1, 3), pool=4),
                 *block(8, (1, 1)),
                 *block(16, (shape[0], 1), pool=4),

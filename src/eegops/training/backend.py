@@ -7,6 +7,8 @@ import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 
+from eegops.memory import reuse_freed_memory
+
 __all__ = ["ON_GPU", "keras", "tf"]
 
 # Our networks train faster on one thread than on several, and then give the same weights on any
@@ -15,6 +17,7 @@ os.environ.setdefault("TF_NUM_INTRAOP_THREADS", "1")
 os.environ.setdefault("TF_NUM_INTEROP_THREADS", "1")
 os.environ.setdefault("TF_ENABLE_ONEDNN_OPTS", "0")
 os.environ.setdefault("TF_FORCE_GPU_ALLOW_GROWTH", "true")
+reuse_freed_memory()
 
 
 @contextmanager

@@ -19,20 +19,24 @@ def lower(network: Any) -> None:
         lower(layer)
         if getattr(layer, "data_format", None) != "channels_last":
             continue
-        if type(layer) in (layers.Conv1D, layers.Conv2D) and layer.groups == 1:
-            layer.convolution_op = partial(_convolve, layer)
+        if type(layer) in (layers.Conv1D, layers.Conv2D) and _is_plain(layer):
+            layer.call = partial(_convolve, layer)
         elif type(layer) in (layers.MaxPooling1D, layers.MaxPooling2D):
             layer.call = partial(_max_pool, layer)
 
 
-def _convolve(layer: Any, inputs: Any, kernel: Any) -> Any:
-    # Keras has already padded the input of a causal convolution.
+def _is_plain(convolution: Any) -> bool:
+    return convolution.groups == 1 and convolution.padding != "causal"
+
+
+def _convolve(layer: Any, inputs: Any) -> Any:
     same = layer.padding == "same"
     taps = _taps(inputs, layer.kernel_size, layer.strides, layer.dilation_rate, same, 0.0)
     patches = tf.concat(taps, axis=-1)
     width = patches.shape[-1]
-    product = tf.reshape(patches, (-1, width)) @ tf.reshape(kernel, (width, layer.filters))
-    return tf.reshape(product, (-1, *patches.shape[1:-1], layer.filters))
+    product = tf.reshape(patches, (-1, width)) @ tf.reshape(layer.kernel, (width, layer.filters))
+    product = product + layer.bias if layer.use_bias else product
+    return layer.activation(tf.reshape(product, (-1, *patches.shape[1:-1], layer.filters)))
 
 
 def _max_pool(layer: Any, inputs: Any) -> Any:

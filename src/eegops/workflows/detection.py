@@ -11,6 +11,7 @@ from eegops.errors import EegopsError
 from eegops.files import atomic_file
 from eegops.inference.bundle import Bundle
 from eegops.inference.detector import Detection, Detector
+from eegops.memory import reuse_freed_memory
 from eegops.parallel import Workers
 from eegops.recordings.montage import select_channels
 from eegops.recordings.read import find_recordings, read
@@ -117,6 +118,7 @@ def _holds_signals(path: Path) -> bool:
 
 @cache
 def _detector(folder: Path, digest: str) -> Detector:
+    reuse_freed_memory()
     return Detector(folder)
 
 

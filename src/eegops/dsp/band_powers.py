@@ -1,0 +1,31 @@
+"""The share of a window's power in each of the classic bands."""
+
+from functools import cache
+
+import numpy as np
+
+from eegops.dsp.steps import Batch, Layout
+
+BANDS = {
+    "delta": (0.5, 4.0),
+    "theta": (4.0, 8.0),
+    "alpha": (8.0, 13.0),
+    "beta": (13.0, 30.0),
+    "gamma": (30.0, 80.0),
+}
+
+
+def band_powers(batch: Batch, layout: Layout) -> Batch:
+    """(windows, channels, 5), from a Hann periodogram. A flat channel gives zeros."""
+    taper, membership = _weights(batch.shape[-1], layout.rate_hz)
+    spectrum = np.fft.rfft((batch - batch.mean(axis=-1, keepdims=True)) * taper)
+    powers = (spectrum.real**2 + spectrum.imag**2) @ membership
+    total = powers.sum(axis=-1, keepdims=True)
+    return np.divide(powers, total, out=np.zeros_like(powers), where=total > 1e-6)
+
+
+@cache
+def _weights(samples: int, rate_hz: float) -> tuple[Batch, Batch]:
+    at_hz = np.fft.rfftfreq(samples, 1 / rate_hz)
+    inside = [(at_hz >= low) & (at_hz < high) for low, high in BANDS.values()]
+    return np.hanning(samples).astype(np.float32), np.array(inside, np.float32).T

@@ -1,0 +1,98 @@
+"""The inputs of `transform-cnn`. Each step takes windows (windows, channels, samples)."""
+
+import warnings
+
+import numpy as np
+
+from eegops.dsp.steps import Batch, Layout
+
+IMFS = 6
+COEFFICIENTS = 256
+MAGNITUDES = 128
+
+_CUTOFF_HZ = 60.0
+_WAVELET_LEVELS = 5
+# Added under the logarithm, as a share of the window's deviation, so that faint noise or hum
+# cannot decide the answer.
+_FLOOR = 0.15
+
+
+def lowpass(batch: Batch, layout: Layout) -> Batch:
+    """A causal sixth-order Butterworth filter at 60 Hz, at rest on each window's first sample."""
+    if layout.rate_hz / 2 <= _CUTOFF_HZ:
+        return batch
+    from scipy.signal import butter, sosfilt
+
+    sections, first = butter(6, _CUTOFF_HZ, fs=layout.rate_hz, output="sos"), batch[..., :1]
+    return (sosfilt(sections, batch - first) + first).astype(np.float32)
+
+
+def emd(batch: Batch, layout: Layout) -> Batch:
+    """(windows, channels × 6, samples): intrinsic mode functions, fastest first.
+
+    The last one found holds what is left, so a channel's rows add up to it. Missing ones are zero.
+    """
+    from emd.sift import sift
+    from emd.support import EMDSiftCovergeError
+
+    rows = batch.reshape(-1, batch.shape[-1]).astype(np.float64)
+    modes = np.zeros((len(rows), IMFS, rows.shape[1]), np.float32)
+    for row, own in zip(rows, modes, strict=True):
+        found = np.empty((0, len(row)))
+        if np.ptp(row) > 0:
+            try:
+                with warnings.catch_warnings(action="ignore"):
+                    found = sift(row, max_imfs=IMFS - 1).T[: IMFS - 1]
+            except (EMDSiftCovergeError, UnboundLocalError, ValueError, IndexError):
+                # With too few extrema to sift, the whole signal is the remainder.
+                pass
+        own[: len(found)] = found
+        own[len(found)] = row - found.sum(axis=0)
+    return modes.reshape(len(batch), -1, rows.shape[1])
+
+
+def wavelet(batch: Batch, layout: Layout) -> Batch:
+    """(windows, channels, 256): the coarsest coefficients of five levels of db8."""
+    import pywt
+
+    with warnings.catch_warnings(action="ignore"):
+        bands = pywt.wavedec(_padded(batch), "db8", "periodization", _WAVELET_LEVELS)
+    return np.concatenate(bands, axis=-1)[..., :COEFFICIENTS]
+
+
+def fourier(batch: Batch, layout: Layout) -> Batch:
+    """(windows, channels, 128): log magnitudes over the fewest octaves that hold the pass band.
+
+    Where there are more bins than that, neighbours are joined by their root mean square.
+    """
+    padded = _padded(batch)
+    power = np.abs(np.fft.rfft(padded)[..., 1:]) ** 2 / batch.shape[-1]
+    bins, top_hz = power.shape[-1], layout.rate_hz / 2
+    while bins > MAGNITUDES and top_hz / 2 >= _CUTOFF_HZ:
+        bins, top_hz = bins // 2, top_hz / 2
+    power = power[..., :bins].reshape(*batch.shape[:-1], MAGNITUDES, -1).mean(axis=-1)
+    return 0.5 * np.log(power + _FLOOR**2 * batch.var(axis=-1, keepdims=True) + 1e-6)
+
+
+def all_transforms(batch: Batch, layout: Layout) -> Batch:
+    """(windows, channels, length): the four inputs end to end, as `joined_shapes` lists them."""
+    pieces = batch, emd(batch, layout), wavelet(batch, layout), fourier(batch, layout)
+    return np.concatenate([piece.reshape(*batch.shape[:2], -1) for piece in pieces], axis=-1)
+
+
+def joined_shapes(length: int) -> dict[str, tuple[int, int]]:
+    """The rows and the length of each input, in a result of `all_transforms` of this length."""
+    samples = (length - COEFFICIENTS - MAGNITUDES) // (1 + IMFS)
+    return {
+        "raw": (1, samples),
+        "emd": (IMFS, samples),
+        "wavelet": (1, COEFFICIENTS),
+        "fourier": (1, MAGNITUDES),
+    }
+
+
+def _padded(batch: Batch) -> Batch:
+    """Without its mean, and filled with zeros up to a power of two, 256 at the least."""
+    length = max(1 << (batch.shape[-1] - 1).bit_length(), COEFFICIENTS)
+    centred = batch - batch.mean(axis=-1, keepdims=True)
+    return np.pad(centred, ((0, 0), (0, 0), (0, length - batch.shape[-1])))

@@ -1,0 +1,63 @@
+"""Chromium, driven by Playwright. Import both fixtures into a test module:
+
+    from tests.browser import chromium, page  # noqa: F401
+
+A test that uses `page` fails if the page logs an error, or asks for anything off loopback.
+"""
+
+import re
+import shutil
+from urllib.parse import urlsplit
+
+import pytest
+
+_FLAGS = (
+    "--disable-gpu",
+    "--disable-quic",
+    "--no-first-run",
+    "--disable-background-networking",
+    "--disable-component-update",
+    "--disable-sync",
+    "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1, EXCLUDE localhost",
+)
+_PATIENCE_MS = 60_000
+
+
+@pytest.fixture(scope="module")
+def chromium():
+    playwright = pytest.importorskip("playwright.sync_api")
+    path = shutil.which("chromium") or shutil.which("chromium-browser")
+    if path is None:
+        pytest.skip("needs Chromium: put `chromium` on PATH")
+    playwright.expect.set_options(timeout=_PATIENCE_MS)
+    with playwright.sync_playwright() as driver:
+        browser = driver.chromium.launch(executable_path=path, args=_FLAGS)
+        yield browser
+        browser.close()
+
+
+@pytest.fixture
+def page(chromium):
+    """Chromium logs a 4xx reply as an error: add those that are meant to `page.refusals`."""
+    context = chromium.new_context(viewport={"width": 1400, "height": 850})
+    context.set_default_timeout(_PATIENCE_MS)
+    tab, errors, urls = context.new_page(), [], []
+    tab.refusals = set()
+    tab.on("console", lambda message: message.type == "error" and errors.append(message.text))
+    tab.on("pageerror", lambda error: errors.append(str(error)))
+    tab.on("websocket", lambda socket: urls.append(socket.url))
+    context.on("request", lambda request: urls.append(request.url))
+    yield tab
+    context.close()
+    assert [url for url in urls if not _is_local(url)] == []
+    assert [error for error in errors if _status(error) not in tab.refusals] == []
+
+
+def _is_local(url):
+    parts = urlsplit(url)
+    return parts.scheme in ("blob", "data", "file") or parts.hostname in ("127.0.0.1", "localhost")
+
+
+def _status(error):
+    found = re.match(r"Failed to load resource: the server responded with a status of (\d+)", error)
+    return found and int(found[1])

@@ -1,0 +1,300 @@
+"""The review page in Chromium, against the real service."""
+
+# ruff: noqa: F811  (the browser fixtures are imported)
+import re
+from datetime import datetime
+
+import numpy as np
+import pytest
+from playwright.sync_api import expect
+
+from eegops.datasets.catalogue import open_dataset
+from eegops.inference.detector import Detector
+from eegops.recordings.edf_writer import write_edf
+from eegops.recordings.recording import Event
+from eegops.recordings.szcore import format_events, read_events
+from eegops.settings import load_settings
+from eegops.workflows.server import running_service
+from tests.browser import chromium, page  # noqa: F401
+from tests.bundles import RATE_HZ, SCALP_CHANNELS, make_bundle, scalp_signal, scalp_task
+from tests.recordings.edf_files import edf_bytes, signal, stamps
+
+pytestmark = pytest.mark.slow
+
+START = datetime(2020, 2, 3, 23, 59, 30)
+COUNT_BYTES = """
+  window.bytesRead = 0;
+  const whole = Blob.prototype.arrayBuffer;
+  Blob.prototype.arrayBuffer = function () { bytesRead += this.size; return whole.call(this); };
+"""
+
+
+@pytest.fixture(scope="module")
+def bundle(chromium, tmp_path_factory):
+    folder = tmp_path_factory.mktemp("review")
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("EEGOPS_HOME", str(folder))
+        return make_bundle(folder / "bundle", scalp_task(folder / "data"))
+
+
+@pytest.fixture(scope="module")
+def url(bundle):
+    with running_service(reference=str(bundle.folder)) as address:
+        yield address
+
+
+@pytest.fixture
+def edf(tmp_path):
+    """Three minutes, with a seizure from 20 to 40 s of each."""
+    path = tmp_path / "sub-01_run-00_eeg.EDF"
+    write_edf(path, [scalp_signal(seed=n) for n in range(3)], SCALP_CHANNELS, RATE_HZ, start=START)
+    return path
+
+
+def show(page, url, path, tally="0 of 3 reviewed"):
+    page.goto(f"{url}/review")
+    page.set_input_files("#file", path)
+    expect(page.locator("#tally")).to_have_text(tally)
+    drawn(page)
+
+
+def drawn(page):
+    expect(page.locator("#viewer")).to_have_attribute("aria-busy", "false")
+
+
+def press(page, *keys):
+    for key in keys:
+        page.keyboard.press(key)
+    drawn(page)
+
+
+def position_s(page):
+    return float(page.get_attribute("#timeline", "aria-valuenow"))
+
+
+def drag(page, from_s, to_s):
+    box, span_s = page.locator("#traces").bounding_box(), float(page.input_value("#span"))
+    start_s = position_s(page)
+    for time_s, button in ((from_s, page.mouse.down), (to_s, page.mouse.up)):
+        page.mouse.move(box["x"] + box["width"] * (time_s - start_s) / span_s, box["y"] + 200)
+        button()
+    drawn(page)
+
+
+def times_s(page):
+    return [float(page.input_value(field)) for field in ("#onset", "#end")]
+
+
+def type_time(page, field, value):
+    page.fill(field, str(value))
+    press(page, "Enter")
+
+
+def download(page, folder, unreviewed=None):
+    page.keyboard.press("s")
+    if unreviewed:
+        page.get_by_label(unreviewed).check()
+    with page.expect_download() as started:
+        page.get_by_role("button", name="Download", exact=True).click()
+    path = folder / started.value.suggested_filename
+    started.value.save_as(path)
+    return path
+
+
+def ink_height(page):
+    """The height in pixels over which the colour of the left side's traces is spread."""
+    return page.locator("#traces").evaluate("""(canvas) => {
+      const { data } = canvas.getContext("2d").getImageData(0, 0, canvas.width, canvas.height);
+      const rows = new Set();
+      for (let at = 0; at < data.length; at += 4) {
+        if (data[at + 3] > 100 && data[at + 2] - data[at] > 100) {
+          rows.add(Math.floor(at / 4 / canvas.width));
+        }
+      }
+      return rows.size;
+    }""")
+
+
+def test_a_review_becomes_the_labels_of_the_next_training(page, url, edf, bundle):
+    detected = Detector(bundle).detect(edf).events
+    show(page, url, edf)
+    expect(page.locator("#model")).to_contain_text(bundle.manifest.registered_name)
+    expect(page.get_by_text("Trained on simulated EEG")).to_be_visible()
+    expect(page.get_by_text("Research software, not a medical device")).to_be_visible()
+    assert times_s(page) == [detected[0].onset_s, detected[0].offset_s]
+
+    press(page, "a", "n", "r", "n")
+    type_time(page, "#onset", 141.25)
+    press(page, "Home", "e")
+    expect(page.locator("#tally")).to_have_text("4 of 4 reviewed")
+    table = download(page, edf.parent)
+
+    expected = [(3.75, 7.5), (detected[0].onset_s, detected[0].duration_s)]
+    expected.append((141.25, detected[2].offset_s - 141.25))
+    (entry,) = open_dataset(str(edf.parent), load_settings()).entries
+    assert [(event.onset_s, event.duration_s) for event in entry.events] == expected
+    assert table.name == "sub-01_run-00_events.tsv"
+    assert table.read_text() == format_events(entry.events, 180, START)
+    expect(page.locator("#unsaved")).to_be_hidden()
+
+
+def test_unreviewed_events_are_never_decided_silently(page, url, edf):
+    show(page, url, edf)
+    press(page, "s", "Enter")
+    expect(page.get_by_text("3 events not yet reviewed")).to_be_visible()
+    press(page, "Escape")
+    assert download(page, edf.parent, "Leave out").read_text() == format_events([], 180, START)
+    press(page, "a")
+    events = read_events(download(page, edf.parent, "Include")).events
+    assert [event.confidence is None for event in events] == [True, False, False]
+
+
+def test_paging_zoom_gain_and_the_timeline(page, url, edf):
+    show(page, url, edf)
+    press(page, "Home")
+    height = ink_height(page)
+    # Two left rows of 57 µV from peak to peak, at 10 µV/mm and 96 pixels an inch.
+    assert height == pytest.approx(2 * 57 / 10 * 96 / 25.4, abs=6)
+    press(page, "ArrowUp", "ArrowUp")
+    assert ink_height(page) == pytest.approx(2 * height, abs=8)
+    press(page, "ArrowRight", "ArrowRight", "Shift+ArrowLeft")
+    expect(page.locator("#position")).to_have_text("0:00:28 · clock 23:59:58")
+    press(page, "+", "End")
+    expect(page.get_by_role("img")).to_have_accessible_name("EEG from 0:02:50 to 0:03:00")
+    page.click("#timeline")
+    drawn(page)
+    assert position_s(page) == pytest.approx(85, abs=0.5)
+    press(page, "m")
+    expect(page.locator("#montage")).to_have_value("As recorded")
+
+
+def test_dragging_typing_and_undo(page, url, edf):
+    show(page, url, edf)
+    onset_s, end_s = times_s(page)
+    drag(page, onset_s, onset_s + 4)
+    assert times_s(page) == pytest.approx([onset_s + 4, end_s], abs=0.03)
+    drag(page, onset_s - 2, onset_s + 1)
+    assert times_s(page) == pytest.approx([onset_s - 2, onset_s + 1], abs=0.03)
+    expect(page.locator("#tally")).to_have_text("2 of 4 reviewed")
+    for bad in (1, 999, ""):
+        type_time(page, "#end", bad)
+        expect(page.locator("#time-problem")).to_contain_text("Not changed")
+    press(page, "u", "Control+z")
+    assert times_s(page) == [onset_s, end_s]
+    expect(page.locator("#tally")).to_have_text("0 of 3 reviewed")
+    expect(page.locator("#unsaved")).to_be_hidden()
+    press(page, "Shift+U")
+    expect(page.locator("#tally")).to_have_text("1 of 3 reviewed")
+
+
+def test_unsaved_work_is_not_lost_without_a_warning(page, url, edf, tmp_path):
+    show(page, url, edf)
+    press(page, "a")
+    (tmp_path / "notes.edf").write_text("not EEG")
+    page.set_input_files("#file", tmp_path / "notes.edf")
+    expect(page.locator("#error")).to_contain_text("notes.edf cannot be read as EDF")
+    page.set_input_files("#file", edf)
+    page.locator("#discard-dialog").get_by_text("Keep reviewing").click()
+    expect(page.locator("#tally")).to_have_text("1 of 3 reviewed")
+    page.set_input_files("#file", edf)
+    page.get_by_text("Discard and open").click()
+    expect(page.locator("#tally")).to_have_text("0 of 3 reviewed")
+    press(page, "r")
+    with page.expect_event("dialog") as asked:
+        page.close(run_before_unload=True)
+    assert asked.value.type == "beforeunload"
+
+
+def test_a_dropped_file_shows_markup_as_text_and_hides_the_patient(page, url):
+    label, note, name = "<img src=x>", "<img src=x onerror=alert(1)>", "<img src=y>.edf"
+    notes = [*stamps(0), f"+1\x14\x14\0+1.5\x14{note}\x14\0".encode()]
+    data = edf_bytes([signal(label, range(400), 200)], notes)
+    page.refusals |= {400, 422}
+    page.goto(f"{url}/review")
+    files = page.evaluate_handle(
+        """([bytes, name]) => {
+          const transfer = new DataTransfer();
+          transfer.items.add(new File([new Uint8Array(bytes)], name));
+          return transfer;
+        }""",
+        [list(data), name],
+    )
+    page.dispatch_event("#welcome", "drop", {"dataTransfer": files})
+    expect(page.locator("#names li")).to_have_text([label])
+    expect(page.locator("#annotations .text")).to_have_text([note])
+    expect(page.locator("#file-name")).to_have_text(name)
+    expect(page.locator("#error")).to_contain_text(re.compile(f"lacks Fp1.*{label}"))
+    assert page.locator("img").count() == 0
+    assert not re.search("Surname|MCH-0234567|1951", page.content())
+    # A file that the model cannot take can still be labelled.
+    press(page, "e")
+    expect(page.locator("#tally")).to_have_text("1 of 1 reviewed")
+
+
+def test_a_gap_keeps_true_times_and_no_event_spans_it(page, url, tmp_path):
+    rows = zip(SCALP_CHANNELS, scalp_signal().round(), strict=True)
+    times = stamps(*range(10), *range(110, 160))
+    path = tmp_path / "gap.edf"
+    path.write_bytes(edf_bytes([signal(*row, RATE_HZ) for row in rows], times, reserved="EDF+D"))
+    show(page, url, path, "0 of 1 reviewed")
+    expect(page.locator("#warnings")).to_contain_text("1 gap(s), of 100 s")
+    assert times_s(page)[0] == pytest.approx(120, abs=2)
+    type_time(page, "#onset", 5)
+    expect(page.locator("#time-problem")).to_contain_text("Keep the event within the signal")
+    press(page, "a", "Home")
+    drag(page, 5, 14)
+    assert times_s(page) == pytest.approx([5, 10], abs=0.03)
+    assert read_events(download(page, tmp_path)).duration_s == 160
+
+
+def test_the_channels_that_an_event_names_are_highlighted(page, url, tmp_path):
+    def name_a_channel(route):
+        # The hand-made model does not say which channels drove it.
+        event = {"onset_s": 1, "duration_s": 2, "confidence": 0.9, "channels": ["F7-T7"]}
+        rest = {"warnings": [], "threshold": 0.5, "trace": {"time_s": [], "probability": []}}
+        route.fulfill(json={"events": [event], "model": {"name": "m", "version": "7"}, **rest})
+
+    labels = ["EEG FP1-REF", "EEG F7-REF", "EEG T3-REF", "EEG T5-REF"]
+    write_edf(tmp_path / "a.edf", [scalp_signal()], labels, RATE_HZ)
+    page.route("**/detect?*", name_a_channel)
+    show(page, url, tmp_path / "a.edf", "0 of 1 reviewed")
+    expect(page.locator("#model")).to_have_text("Model m, version 7")
+    for named in (["F7-T7"], ["F7-Avg", "T7-Avg"], labels[1:3]):
+        expect(page.locator("#names .named")).to_have_text(named)
+        press(page, "m")
+
+
+def test_a_view_of_a_whole_day_reads_little_of_it(page, url, tmp_path):
+    path, rate_hz = tmp_path / "day.edf", RATE_HZ // 4
+    hours = [np.tile(scalp_signal(seizure_s=None)[:, ::4], 60)] * 24
+    hours[23] = hours[23].copy()
+    hours[23][:, : 60 * rate_hz] = scalp_signal()[:, ::4]
+    write_edf(path, hours, SCALP_CHANNELS, rate_hz, [Event(80_000, 0, "lights off")])
+    page.add_init_script(COUNT_BYTES)
+    show(page, url, path, "0 of 1 reviewed")
+    expect(page.locator("#annotations")).to_have_text("22:13:20lights off")
+    assert times_s(page)[0] == pytest.approx(23 * 3600 + 20, abs=2)
+
+    page.evaluate("bytesRead = 0")
+    page.click("#timeline")
+    drawn(page)
+    assert position_s(page) == pytest.approx(12 * 3600, abs=100)
+    assert ink_height(page) > 20
+    assert 0 < page.evaluate("bytesRead") < path.stat().st_size / 2000
+
+
+def test_it_asks_for_the_token_until_it_is_right(page, bundle, edf):
+    page.refusals.add(401)
+    environment = {"EEGOPS_API_TOKEN": "open-sesame"}
+    with running_service(reference=str(bundle.folder), environment=environment) as address:
+        page.goto(f"{address}/review")
+        page.get_by_role("button", name="Cancel").click()
+        expect(page.locator("#error")).to_contain_text("needs its access token")
+        page.set_input_files("#file", edf)
+        page.fill("#token", "wrong")
+        page.keyboard.press("Enter")
+        expect(page.get_by_text("The service refused that token.")).to_be_visible()
+        page.fill("#token", "open-sesame")
+        page.keyboard.press("Enter")
+        expect(page.locator("#tally")).to_have_text("0 of 3 reviewed")
+        expect(page.locator("#error")).to_be_hidden()
