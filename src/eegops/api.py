@@ -3,7 +3,7 @@
 `settings` takes what `--set` does, as a mapping: `{"train.steps": 500}`.
 """
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from os import PathLike, fspath
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -37,11 +37,12 @@ def load(reference: Location | None = None) -> "Detector":
 
 def train(
     model: str,
-    dataset: Location | None = None,
+    dataset: Location | Sequence[Location] | None = None,
     task: str | None = None,
     *,
     trials: int | None = None,
     seed: int | None = None,
+    start_from: Location | None = None,
     jobs: int = 1,
     settings: Mapping[str, Any] | None = None,
 ) -> "Run":
@@ -52,12 +53,14 @@ def train(
 
     chosen = _settings(settings, trials, seed)
     with Workers(jobs) as workers:
-        return training.train(model, _text(dataset), task, chosen, workers, Outputs())
+        return training.train(
+            model, _datasets(dataset), task, chosen, workers, Outputs(), _text(start_from)
+        )
 
 
 def evaluate(
     model: str,
-    dataset: Location | None = None,
+    dataset: Location | Sequence[Location] | None = None,
     task: str | None = None,
     *,
     protocol: str = "grouped",
@@ -74,7 +77,7 @@ def evaluate(
     chosen = _settings(settings, trials or None, seed)
     with Workers(jobs) as workers:
         return cross_validation.evaluate(
-            model, _text(dataset), task, protocol, folds, bool(trials), chosen, workers
+            model, _datasets(dataset), task, protocol, folds, bool(trials), chosen, workers
         )
 
 
@@ -92,6 +95,12 @@ def promote(
 
 def _text(location: Location | None) -> str | None:
     return None if location is None else fspath(location)
+
+
+def _datasets(dataset: Location | Sequence[Location] | None) -> str | tuple[str, ...] | None:
+    if dataset is None or isinstance(dataset, str | PathLike):
+        return _text(dataset)
+    return tuple(map(fspath, dataset)) or None
 
 
 def _settings(

@@ -51,7 +51,7 @@ class SplitSettings(Section):
 
 
 class PrepareSettings(Section):
-    """How continuous recordings are prepared. Short recordings are used as they are."""
+    """How continuous recordings are prepared. Short ones get at most the notch."""
 
     montage: Literal["double-banana", "average"] = "double-banana"
     rate_hz: Annotated[int, Field(ge=32, le=2048)] = 256
@@ -124,7 +124,7 @@ class Settings(Section):
     def workspace(self) -> Workspace:
         return Workspace(self._root, self._root / (self.data_folder or "data"))
 
-    def task_of(self, dataset: str) -> str | None:
+    def task_of(self, dataset: str | tuple[str, ...]) -> str | None:
         """`task` belongs to `dataset`: another data set keeps its own default."""
         return self.task if dataset == self.dataset else None
 

@@ -23,6 +23,10 @@ Overrides = Annotated[
 DatasetOption = Annotated[
     str | None, typer.Option("--dataset", help="A name from 'eegops data list', or a folder.")
 ]
+DatasetsOption = Annotated[
+    list[str] | None,
+    typer.Option("--dataset", help="A name from 'eegops data list', or a folder. May be repeated."),
+]
 TaskOption = Annotated[
     str | None, typer.Option("--task", help="The classes to tell apart, such as AB-CD-E.")
 ]
@@ -79,6 +83,13 @@ def command(function: Callable[..., Reply]) -> Callable[..., None]:
     )
     run.__annotations__ = {**function.__annotations__, "as_json": _JsonFlag}
     return run
+
+
+def joined(datasets: list[str] | None) -> str | tuple[str, ...] | None:
+    """What a repeated `--dataset` names."""
+    if not datasets:
+        return None
+    return tuple(datasets) if len(datasets) > 1 else datasets[0]
 
 
 def table(columns: Sequence[str], rows: Iterable[Sequence[Any]], title: str | None = None) -> Any:

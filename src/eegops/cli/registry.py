@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from eegops.cli.command import Overrides, Reply, TaskOption, table
+from eegops.cli.command import Overrides, Reply, TaskOption, joined, table
 from eegops.errors import EegopsError
 
 if TYPE_CHECKING:
@@ -34,7 +34,7 @@ def promote(
         Path | None, typer.Option(metavar="DIR", help="Promote this bundle folder, not a run.")
     ] = None,
     dataset: Annotated[
-        str | None,
+        list[str] | None,
         typer.Option(help="The data set to pick a run of, or where the model's data lies now."),
     ] = None,
     task: TaskOption = None,
@@ -66,7 +66,7 @@ def promote(
         run_id,
         settings=settings,
         bundle=bundle,
-        dataset=dataset,
+        dataset=joined(dataset),
         task=task,
         force_reason=reason,
         pipeline=pipeline,

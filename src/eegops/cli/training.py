@@ -7,7 +7,16 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from eegops.cli.command import DatasetOption, Jobs, Overrides, RayAddress, Reply, TaskOption, table
+from eegops.cli.command import (
+    DatasetsOption,
+    Jobs,
+    Overrides,
+    RayAddress,
+    Reply,
+    TaskOption,
+    joined,
+    table,
+)
 from eegops.cli.scores import score_lines, with_interval
 from eegops.errors import EegopsError
 
@@ -49,11 +58,14 @@ def models() -> Reply:
 
 def train(
     model: FamilyName,
-    dataset: DatasetOption = None,
+    dataset: DatasetsOption = None,
     task: TaskOption = None,
     patient: Patient = None,
     trials: Annotated[int | None, typer.Option(help="The study's total of trials.")] = None,
     seed: Seed = None,
+    start: Annotated[
+        str | None, typer.Option("--from", metavar="REF", help="Fine-tune this trained model.")
+    ] = None,
     out: BundleOut = None,
     report: ReportOut = None,
     jobs: Jobs = 1,
@@ -68,13 +80,15 @@ def train(
 
     outputs = Outputs(out, report)
     with Workers(jobs, ray) as workers:
-        run = training.train(model, dataset, _task(task, patient), settings, workers, outputs)
+        run = training.train(
+            model, joined(dataset), _task(task, patient), settings, workers, outputs, start
+        )
     return _run_reply(run)
 
 
 def evaluate(
     model: FamilyName,
-    dataset: DatasetOption = None,
+    dataset: DatasetsOption = None,
     task: TaskOption = None,
     patient: Patient = None,
     protocol: Annotated[
@@ -97,7 +111,14 @@ def evaluate(
 
     with Workers(jobs, ray) as workers:
         result = cross_validation.evaluate(
-            model, dataset, _task(task, patient), protocol, folds, bool(trials), settings, workers
+            model,
+            joined(dataset),
+            _task(task, patient),
+            protocol,
+            folds,
+            bool(trials),
+            settings,
+            workers,
         )
     heading = title(
         f"{model}, {folds} folds", result.dataset, result.task, result.simulated, result.leaky
@@ -111,7 +132,7 @@ def evaluate(
 
 
 def ensemble(
-    dataset: DatasetOption = None,
+    dataset: DatasetsOption = None,
     task: TaskOption = None,
     patient: Patient = None,
     bundles: Annotated[
@@ -130,12 +151,14 @@ def ensemble(
     settings = load_settings(overrides or ())
     folders = [bundles / family for family in settings.families] if bundles else []
     return _run_reply(
-        build_ensemble(dataset, _task(task, patient), settings, Outputs(out, report), folders)
+        build_ensemble(
+            joined(dataset), _task(task, patient), settings, Outputs(out, report), folders
+        )
     )
 
 
 def compare(
-    dataset: DatasetOption = None,
+    dataset: DatasetsOption = None,
     task: TaskOption = None,
     patient: Patient = None,
     overrides: Overrides = None,
@@ -144,7 +167,7 @@ def compare(
     from eegops.settings import load_settings
     from eegops.training import comparison
 
-    rows = comparison.compare(dataset, _task(task, patient), load_settings(overrides or ()))
+    rows = comparison.compare(joined(dataset), _task(task, patient), load_settings(overrides or ()))
     columns = ["", "model", "seed", "validation F1", "test F1", "test AUROC", "size", "ms", "run"]
     lines: list[Any] = []
     for (data, split), peers in groupby(rows, lambda r: (r["data_sha256"], r["split_sha256"])):

@@ -8,12 +8,16 @@ from eegops import console
 from eegops.datasets import bern, bonn, physionet, simulated, simulated_scalp, uci
 from eegops.datasets.dataset import Dataset
 from eegops.datasets.folders import open_folder
+from eegops.datasets.merging import merge
 from eegops.datasets.patients import chosen_groups
 from eegops.datasets.source import Source
 from eegops.errors import EegopsError, unknown
 from eegops.settings import Settings
 
-__all__ = ["CATALOGUE", "Source", "open_dataset"]
+__all__ = ["CATALOGUE", "Reference", "Source", "open_dataset"]
+
+# A name in the catalogue or a folder, or several that are to be joined.
+Reference = str | tuple[str, ...]
 
 CATALOGUE: dict[str, Source] = {
     source.name: source
@@ -29,11 +33,14 @@ CATALOGUE: dict[str, Source] = {
 }
 
 
-def open_dataset(reference: str, settings: Settings) -> Dataset:
+def open_dataset(reference: Reference, settings: Settings) -> Dataset:
     """The data set of this name or in this folder, fetched first if need be.
 
     A name of the catalogue wins over a folder of that name, which `./NAME` gives.
     """
+    if isinstance(reference, tuple):
+        opened = [open_dataset(one, settings) for one in reference]
+        return merge(opened) if len(opened) > 1 else opened[0]
     if reference not in CATALOGUE:
         return open_folder(_folder(reference), settings, taken=CATALOGUE)
     dataset, patients = CATALOGUE[reference].open(settings), settings.data.patients

@@ -35,6 +35,7 @@ class Dataset:
     """Recordings that are on disk, sorted by id.
 
     `reference` is what `--dataset` takes to open it again: a catalogue name or a folder.
+    One that was joined from several has the others' in `further_references`.
     Short recordings are scored in segments of `segment_samples` at `rate_hz`; continuous data
     has neither. `labels` lists the classes of short recordings, `label_aliases` gives other
     names for them, and `positive_label` is the one that a detector should find.
@@ -52,6 +53,7 @@ class Dataset:
     label_aliases: Mapping[str, str] = field(default_factory=dict)
     positive_label: str | None = None
     default_task: str = "seizure"
+    further_references: tuple[str, ...] = ()
 
     @property
     def continuous(self) -> bool:

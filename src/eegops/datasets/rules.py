@@ -141,7 +141,7 @@ _CONTINUOUS = (
 
 def recording_rules(dataset: Dataset) -> list[Rule]:
     rules = [*_ALL, *(_CONTINUOUS if dataset.continuous else _short_rules(dataset))]
-    source = CATALOGUE.get(dataset.reference)
+    source = None if dataset.further_references else CATALOGUE.get(dataset.reference)
     if source and source.recordings:
         count = source.recordings
         found = f"The data set has {{observed}} of the {count} published recordings."

@@ -31,6 +31,8 @@ _MODULES = {
     "fourier": "transforms",
     "all_transforms": "transforms",
     "features": "features",
+    "descriptors": "descriptors",
+    "disturbed_copies": "descriptors",
     "band_powers": "band_powers",
     "scalp_maps": "scalp_maps",
 }

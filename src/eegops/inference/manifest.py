@@ -75,11 +75,12 @@ class Provenance(_Part):
 
     Weights were fitted on `trained_groups`. Trials, thresholds and members were chosen on
     `tuned_groups`. The `*_recordings` are short hashes of the same groups' files, which still
-    tell when a patient has been renamed. `reference` and `settings` open the data set again.
+    tell when a patient has been renamed. The references and `settings` open the data again.
     """
 
     dataset: str
     reference: str
+    further_references: tuple[str, ...] = ()
     settings: dict[str, Any]
     data_sha256: str
     split_sha256: str

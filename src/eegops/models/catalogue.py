@@ -1,5 +1,6 @@
 """The families: ours, and those that packages add through the entry point `eegops.models`."""
 
+from collections.abc import Mapping
 from functools import cache
 from importlib.metadata import EntryPoint, entry_points
 from typing import Any
@@ -12,6 +13,7 @@ from eegops.settings import Settings, validated
 ENTRY_POINT_GROUP = "eegops.models"
 
 _BUILT_IN = {
+    "ictalnet": "eegops.models.ictalnet:IctalNet",
     "p1dcnn": "eegops.models.p1dcnn:P1dCnn",
     "transform-cnn": "eegops.models.transform_cnn:TransformCnn",
     "feature-ann": "eegops.models.feature_ann:FeatureAnn",
@@ -57,9 +59,9 @@ def hyperparameters(family: Family, settings: Settings, **tried: Any) -> Trainin
     return validated(family.Params, values, prefix=f"models.{family.name}.")
 
 
-def search_space(family: Family, settings: Settings) -> dict[str, Any]:
-    """The family's space, less the hyperparameters that the settings fix."""
+def search_space(family: Family, settings: Settings, space: Mapping[str, Any]) -> dict[str, Any]:
+    """`space`, less the hyperparameters that the settings fix."""
     fixed = {*settings.models.get(family.name, {}), *(["steps"] if settings.train.steps else [])}
-    if stray := set(family.space) - set(family.Params.model_fields):
+    if stray := set(space) - set(family.Params.model_fields):
         raise EegopsError(f"'{family.name}' searches {min(stray)}. Add it to the family's Params.")
-    return {name: values for name, values in family.space.items() if name not in fixed}
+    return {name: values for name, values in space.items() if name not in fixed}

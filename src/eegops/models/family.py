@@ -97,11 +97,15 @@ class Family:
     space: ClassVar[Mapping[str, Range | tuple[Any, ...]]] = {
         "learning_rate": Range(3e-4, 1e-2, log=True)
     }
+    # What differs from the defaults of `Params` on continuous data.
+    continuous_defaults: ClassVar[Mapping[str, Any]] = {}
     # The kinds of data that it takes, and what to train on if the workspace's is of another kind.
     takes: ClassVar[tuple[Literal["short", "continuous"], ...]] = ("short", "continuous")
     default_dataset: ClassVar[str] = "bonn"
     # True of a network that takes any number of channels in any order, and ignores flat ones.
     any_channels: ClassVar[bool] = False
+    # Short recordings are not filtered, unless mains hum would mislead the family.
+    notches_short_recordings: ClassVar[bool] = False
     # Each part is a network with a study of its own. `rule` joins their answers and windows.
     parts: ClassVar[tuple[str, ...]] = ("network",)
     rule: ClassVar[Rule] = "mean"
@@ -121,7 +125,7 @@ class Family:
         """Why it cannot use such data, if it cannot, as a clause: "it needs two channels"."""
         return None
 
-    def preparation(self, usual: Preparation) -> Preparation:
+    def preparation(self, usual: Preparation, continuous: bool) -> Preparation:
         return usual
 
     def view(self, params: Any, unit_samples: int, rate_hz: float) -> View:
@@ -131,9 +135,9 @@ class Family:
         """Costly first steps of the front end, computed once and kept as windowed data."""
         return ()
 
-    def stored_variants(self) -> Sequence[TrainingParams]:
-        """The hyperparameters whose stored steps the `windows` stage computes ahead."""
-        return (self.Params(),)
+    def stored_variants(self) -> Sequence[Mapping[str, Any]]:
+        """The trial values whose stored steps the `windows` stage computes ahead."""
+        return ({},)
 
     def front_end(self, params: Any, sample: Sample, part: str) -> FrontEnd:
         """The remaining steps, fitted on training windows."""

@@ -26,6 +26,7 @@ class FeatureAnn(Family):
     name = "feature-ann"
     summary = "A small dense network on features chosen by their Bayes error."
     source = "Boonyakitanont, Lek-uthai, Chomtho and Songsiri (2019)"
+    notches_short_recordings = True
 
     class Params(TrainingParams):
         # `selected` ranks all 76 on the training groups; `paper` takes the paper's ten.
@@ -52,8 +53,8 @@ class FeatureAnn(Family):
         names = PAPER_FEATURES if params.features == "paper" else FEATURE_NAMES
         return (Step("features", {"names": list(names)}),)
 
-    def stored_variants(self) -> Sequence[Params]:
-        return self.Params(), self.Params(features="paper")
+    def stored_variants(self) -> Sequence[dict[str, str]]:
+        return {"features": "selected"}, {"features": "paper"}
 
     def front_end(self, params: Params, sample: Sample, part: str) -> FrontEnd:
         from eegops.dsp.selection import rank_features, select_features

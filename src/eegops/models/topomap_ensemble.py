@@ -75,7 +75,7 @@ class TopomapEnsemble(Family):
             return "a scalp map needs channels of the 10-20 system"
         return None
 
-    def preparation(self, usual: Preparation) -> Preparation:
+    def preparation(self, usual: Preparation, continuous: bool) -> Preparation:
         return replace(usual, highpass_hz=_HIGHPASS_HZ, lowpass_hz=None)
 
     def view(self, params: Params, unit_samples: int, rate_hz: float) -> View:

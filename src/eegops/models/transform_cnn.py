@@ -27,6 +27,7 @@ class TransformCnn(Family):
     summary = "A CNN on the raw signal, its EMD, wavelet or Fourier transform, or all four."
     source = "San-Segundo, Gil-Martín, D'Haro and Pardo (2019)"
     takes = ("short",)
+    notches_short_recordings = True
 
     class Params(TrainingParams):
         input: Literal["raw", "emd", "wavelet", "fourier", "all"] = "fourier"
@@ -48,8 +49,8 @@ class TransformCnn(Family):
             return (Step("lowpass"),)
         return Step("lowpass"), Step(_STEP_OF.get(params.input, params.input))
 
-    def stored_variants(self) -> Sequence[Params]:
-        return [self.Params.model_validate({"input": name}) for name in INPUTS]
+    def stored_variants(self) -> Sequence[dict[str, str]]:
+        return [{"input": name} for name in INPUTS]
 
     def front_end(self, params: Params, sample: Sample, part: str) -> FrontEnd:
         if params.input not in _STEP_OF:

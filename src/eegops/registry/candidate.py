@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from pathlib import Path
 
+from eegops.datasets.catalogue import Reference
 from eegops.errors import EegopsError
 from eegops.inference.bundle import Bundle, open_bundle
 from eegops.inference.detector import Detector
@@ -66,7 +67,9 @@ def load_run(store: Store, run: ModelRun) -> Detector:
     return sound_detector(run.bundle(store), run.tags[BUNDLE_TAG])
 
 
-def best_run(store: Store, settings: Settings, dataset: str | None, task: str | None) -> ModelRun:
+def best_run(
+    store: Store, settings: Settings, dataset: Reference | None, task: str | None
+) -> ModelRun:
     """The best on validation, among the runs of a task that share its newest data and split."""
     runs = [run for run in model_runs(store) if run.tags["leaky"] != "true"]
     if not runs:

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 
-from eegops.datasets.catalogue import open_dataset
+from eegops.datasets.catalogue import Reference, open_dataset
 from eegops.datasets.dataset import Entry
 from eegops.datasets.splits import Split, group_hash, recording_hash, stored_split
 from eegops.datasets.task import Task, make_task
@@ -36,16 +36,17 @@ class Ground:
         return sorted(set(self.split.test).difference(*map(self.seen_by, origins)))
 
 
-def reopen(manifest: Manifest, settings: Settings, location: str | None = None) -> Ground:
+def reopen(manifest: Manifest, settings: Settings, location: Reference | None = None) -> Ground:
     """The model's data, under the settings that it was trained with. `location` says where."""
     origin = manifest.provenance
     then = validated(Settings, origin.settings, origin=" in the bundle")
     settings = settings.model_copy(update={key: getattr(then, key) for key in origin.settings})
-    reference = origin.reference
-    if reference.startswith("./"):
-        reference = str(settings.workspace.root / reference)
+    references = tuple(
+        str(settings.workspace.root / one) if one.startswith("./") else one
+        for one in (origin.reference, *origin.further_references)
+    )
     try:
-        dataset = open_dataset(location or reference, settings)
+        dataset = open_dataset(location or references, settings)
     except EegopsError as error:
         if location:
             raise
@@ -55,8 +56,8 @@ def reopen(manifest: Manifest, settings: Settings, location: str | None = None) 
         ) from error
     if set(origin.trained_recordings).isdisjoint(map(recording_hash, dataset.entries)):
         raise EegopsError(
-            f"{location or reference} holds none of the recordings that the model was trained on. "
-            f"Give --dataset the place of '{origin.dataset}', or train on this data."
+            f"{location or references[0]} holds none of the recordings that the model was trained "
+            f"on. Give --dataset the place of '{origin.dataset}', or train on this data."
         )
     # The split is stored under the old name, which a renamed folder would lose.
     task = make_task(replace(dataset, name=origin.dataset), manifest.task)

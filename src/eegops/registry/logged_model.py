@@ -27,7 +27,8 @@ def log_model(store: Store, experiment_id: str, run_id: str, bundle: Bundle) -> 
     """Log the bundle as a pyfunc model, and return the model's id."""
     client = store.client
     model_id = str(client.create_logged_model(experiment_id, MODEL_NAME, run_id).model_id)
-    with tempfile.TemporaryDirectory() as scratch, warnings.catch_warnings(action="ignore"):
+    # MLflow resets the filters to ask for type hints, so its warnings are caught, not ignored.
+    with tempfile.TemporaryDirectory() as scratch, warnings.catch_warnings(record=True):
         source, saved = Path(scratch, "bundle"), Path(scratch, MODEL_NAME)
         shutil.copytree(bundle.folder, source)
         mlflow.pyfunc.save_model(

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any, Literal
 
 from eegops import console
+from eegops.datasets.catalogue import Reference
 from eegops.errors import EegopsError
 from eegops.files import sha256_json
 from eegops.registry import history
@@ -61,7 +62,7 @@ def promote(
     *,
     settings: Settings,
     bundle: Path | None = None,
-    dataset: str | None = None,
+    dataset: Reference | None = None,
     task: str | None = None,
     name: str | None = None,
     force_reason: str | None = None,
@@ -104,7 +105,7 @@ class _Gate:
         self.versions = versions_of(store, name)
         self.champion = self._champion()
 
-    def decide(self, location: str | None, reason: str | None, pipeline: bool) -> Promotion:
+    def decide(self, location: Reference | None, reason: str | None, pipeline: bool) -> Promotion:
         if any(os.environ.get(variable) for variable in _DVC_EXPERIMENT):
             return self._result(
                 "skipped",

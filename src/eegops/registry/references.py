@@ -69,7 +69,9 @@ def default_champion(store: "Store", settings: Settings) -> str:
     )
 
 
-def experiment_name(settings: Settings, dataset: str | None = None, task: str | None = None) -> str:
+def experiment_name(
+    settings: Settings, dataset: str | tuple[str, ...] | None = None, task: str | None = None
+) -> str:
     """The registered name for a data set and task, by default the workspace's. Fetches nothing."""
     from eegops.datasets.naming import task_names
     from eegops.inference.manifest import registered_name

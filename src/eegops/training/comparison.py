@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from eegops.datasets.catalogue import Reference
 from eegops.errors import EegopsError
 from eegops.registry.references import experiment_name
 from eegops.registry.runs import ModelRun, model_runs
@@ -11,7 +12,9 @@ from eegops.settings import Settings
 _MEASURES = ("accuracy", "sensitivity", "specificity", "f1", "auroc")
 
 
-def compare(dataset: str | None, task: str | None, settings: Settings) -> list[dict[str, Any]]:
+def compare(
+    dataset: Reference | None, task: str | None, settings: Settings
+) -> list[dict[str, Any]]:
     """One row a run. Each version of the data and split is ranked apart, the newest first."""
     name, runs = experiment_name(settings, dataset, task), []
     if store_exists(settings.workspace):

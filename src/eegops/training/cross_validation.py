@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from eegops import console
+from eegops.datasets.catalogue import Reference
 from eegops.datasets.splits import Split, group_folds, leaky_window_folds
 from eegops.datasets.task import Task
 from eegops.errors import unknown
@@ -12,7 +13,7 @@ from eegops.evaluation.measures import measure
 from eegops.evaluation.scoring import Answer, Scored, summarise
 from eegops.inference.detector import Detector
 from eegops.inference.manifest import Provenance, registered_name
-from eegops.models.catalogue import get_family, hyperparameters
+from eegops.models.catalogue import get_family
 from eegops.models.family import Family
 from eegops.parallel import Workers
 from eegops.registry.run_log import score_metrics, score_notes, start_run
@@ -49,7 +50,7 @@ class Evaluation:
 
 def evaluate(
     model: str,
-    dataset: str | None,
+    dataset: Reference | None,
     task_name: str | None,
     protocol: str,
     folds: int,
@@ -82,7 +83,7 @@ def evaluate(
         log.log(
             {"model": model, "dataset": name, "task": task.name, "protocol": protocol}
             | {"folds": folds, "seed": settings.seed, "trials": settings.train.trials * tuned}
-            | ({} if tuned else hyperparameters(family, settings).model_dump()),
+            | ({} if tuned else problems[0].params().model_dump()),
             {
                 **score_metrics("cv", summary),
                 "fold_accuracy": [r["metrics"]["accuracy"] for r in rows],
@@ -120,7 +121,7 @@ def cross_validate(
 ) -> list[Scored]:
     """The test answers of each fold, from a bundle that was made for it and then thrown away."""
     first = problems[0]
-    examples = first.examples(hyperparameters(first.family, first.settings), workers)
+    examples = first.examples(first.params(), workers)
     if not first.split.leaky:
         first.check_windows(examples)
     results = []
@@ -146,7 +147,7 @@ def _run_fold(job: tuple[Problem, Provenance]) -> tuple[Answer, ...]:
     if split.validation:
         parts = [search(problem, part, Workers(), stored=False).fitted for part in family.parts]
     else:
-        params = hyperparameters(family, problem.settings)
+        params = problem.params()
         with console.progress("Fitting", params.steps * len(family.parts)) as advance:
             parts = [fit(problem, part, params, advance=advance) for part in family.parts]
     with scratch_folder(problem.settings.workspace) as folder:

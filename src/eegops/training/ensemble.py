@@ -10,6 +10,7 @@ import numpy as np
 from scipy.optimize import minimize
 
 from eegops import console
+from eegops.datasets.catalogue import Reference
 from eegops.datasets.splits import Split, group_hash, recording_hash, stored_split
 from eegops.datasets.task import Task
 from eegops.errors import EegopsError
@@ -32,6 +33,7 @@ from eegops.registry.run_log import start_run
 from eegops.registry.runs import ModelRun, model_runs, run_of_bundle, title
 from eegops.registry.store import Store, open_store, store_errors
 from eegops.settings import Settings
+from eegops.training.fine_tuning import SEEN
 from eegops.training.finish import finish, score_side
 from eegops.training.outcome import Outputs, Run, publish, scratch_folder
 from eegops.training.problem import open_task
@@ -52,7 +54,7 @@ class _Candidate:
 
 
 def build_ensemble(
-    dataset: str | None,
+    dataset: Reference | None,
     task_name: str | None,
     settings: Settings,
     outputs: Outputs,
@@ -228,9 +230,10 @@ def _manifest(
     origins = [member.manifest.provenance for member in members]
     seen = {
         field: tuple(sorted({item for one in (origin, *origins) for item in getattr(one, field)}))
-        for field in ("trained_groups", "tuned_groups", "trained_recordings", "tuned_recordings")
+        for field in SEEN
     }
     command = " && ".join([*(one.command for one in origins), origin.command])
+    simulated = any(one.simulated for one in origins)
     lead = members[0].manifest
     return Manifest(
         family=FAMILY,
@@ -241,7 +244,7 @@ def _manifest(
         ensemble=ensemble,
         decision=Family.decision if task.dataset.continuous else lead.decision,
         baseline=lead.baseline,
-        provenance=origin.model_copy(update={**seen, "command": command}),
+        provenance=origin.model_copy(update={**seen, "command": command, "simulated": simulated}),
     )
 
 

@@ -1,9 +1,8 @@
 """From fitted networks to a bundle that runs without TensorFlow."""
 
-import warnings
 from collections.abc import Sequence
+from dataclasses import asdict
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import onnxruntime
@@ -11,18 +10,24 @@ import onnxruntime
 from eegops.dsp.profile import QUANTILES, profile
 from eegops.dsp.steps import Layout, apply_steps
 from eegops.errors import EegopsError
-from eegops.files import sha256_file
+from eegops.files import sha256_file, write_json
 from eegops.inference.bundle import write_manifest
-from eegops.inference.manifest import Baseline, Decision, Manifest, Model, Network, Provenance
+from eegops.inference.manifest import (
+    FORMAT_VERSION,
+    Baseline,
+    Decision,
+    Manifest,
+    Model,
+    Network,
+    Provenance,
+)
 from eegops.parallel import Workers
-from eegops.training.backend import keras, native_output_hidden, tf
 from eegops.training.fitted import Fitted
+from eegops.training.onnx_graph import answers, to_onnx
 from eegops.training.problem import Problem
-from eegops.training.trainer import class_logits
 
 AGREEMENT = 1e-4
 
-_OPSET = 17
 _PROFILED_WINDOWS = 400
 
 
@@ -62,16 +67,14 @@ def _export_network(problem: Problem, fitted: Fitted, folder: Path) -> Network:
     network.set_weights(fitted.weights)
     (folder / "keras").mkdir(exist_ok=True)
     network.save_weights(folder / "keras" / f"{fitted.part}.weights.h5")
-
-    def serve(batch: Any) -> list[Any]:
-        outputs = network(batch, training=False)
-        further = outputs[1:] if isinstance(outputs, list | tuple) else ()
-        return [keras.ops.softmax(class_logits(outputs)), *further]
+    front_end = {"format_version": FORMAT_VERSION, **asdict(fitted.front_end)}
+    write_json(folder / "keras" / f"{fitted.part}.json", front_end)
 
     path = folder / f"{fitted.part}.onnx"
-    _write_onnx(serve, (None, *network.inputs[0].shape[1:]), path)
+    path.write_bytes(to_onnx(network, problem.architecture(fitted.params, probe.shape[1:])))
     session = onnxruntime.InferenceSession(path, providers=["CPUExecutionProvider"])
-    gap = np.abs(session.run(None, {"input": probe})[0] - serve(probe)[0].numpy()).max()
+    expected = answers(network(probe, training=False))[0].numpy()
+    gap = np.abs(session.run(None, {"input": probe})[0] - expected).max()
     if not gap <= AGREEMENT:
         raise EegopsError(
             f"The exported {family.name} differs from Keras by {gap:.2g}, more than {AGREEMENT}. "
@@ -84,16 +87,6 @@ def _export_network(problem: Problem, fitted: Fitted, folder: Path) -> Network:
         parameters=network.count_params(),
         hyperparameters=fitted.params.model_dump(mode="json"),
     )
-
-
-def _write_onnx(serve: Any, shape: tuple[int | None, ...], path: Path) -> None:
-    with native_output_hidden(), warnings.catch_warnings(action="ignore"):
-        import tf2onnx
-
-        signature = [tf.TensorSpec(shape, tf.float32, name="input")]
-        function = tf.function(serve, input_signature=signature, autograph=False)
-        model, _ = tf2onnx.convert.from_function(function, signature, opset=_OPSET)
-    path.write_bytes(model.SerializeToString())
 
 
 def _baseline(problem: Problem, fitted: Fitted) -> Baseline:

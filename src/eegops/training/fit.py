@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Hashable
 from itertools import pairwise
-from typing import Any
 
 import numpy as np
 from scipy.special import log_softmax
@@ -11,7 +10,7 @@ from eegops.datasets.windows import WindowTable, balanced_weights
 from eegops.dsp.steps import Batch, apply_steps
 from eegops.dsp.windows import Indices
 from eegops.errors import EegopsError
-from eegops.models.family import Family, Sample, TrainingParams
+from eegops.models.family import Sample, TrainingParams
 from eegops.parallel import Workers
 from eegops.training.backend import keras
 from eegops.training.fitted import Fitted
@@ -53,14 +52,17 @@ def fit(
     window_bytes = examples.batch(table.start[:1]).nbytes
     rows = draw(min(_SAMPLE_WINDOWS, max(_SAMPLE_BYTES // window_bytes, 64)))
     sample = Sample(examples.batch(table.start[rows]), table.label[rows], layout)
-    front_end = family.front_end(params, sample, part)
+    start = problem.start
+    front_end = start.front_end(part) if start else family.front_end(params, sample, part)
     probe = sample.batch[:32].copy()
     shape = apply_steps(front_end.steps, probe, layout).shape[1:]
     del sample
 
     keras.utils.set_random_seed(int(rng.integers(2**31)))
     network = family.network(params, shape, len(task.classes))
-    trainer = _trainer(family, params, shape, len(task.classes))
+    if start:
+        network.load_weights(start.weights(part))
+    trainer = _trainer(problem, params, shape)
     state, schedule = trainer.start(network), Schedule.of(params)
     size = params.batch_size
     chunk = int(np.clip(_CHUNK_BYTES // (4 * size * np.prod(shape)), 1, _CHUNK_STEPS))
@@ -122,10 +124,10 @@ def _training_table(
     return problem.family.training_windows(params, table, rng)
 
 
-def _trainer(family: Family, params: Any, shape: tuple[int, ...], classes: int) -> Trainer:
-    key = (family.name, family.architecture(params), shape, classes)
+def _trainer(problem: Problem, params: TrainingParams, shape: tuple[int, ...]) -> Trainer:
+    key, classes = problem.architecture(params, shape), len(problem.task.classes)
     if key not in _trainers:
-        _trainers[key] = Trainer(family.network(params, shape, classes), classes)
+        _trainers[key] = Trainer(problem.family.network(params, shape, classes), classes)
     return _trainers[key]
 
 

@@ -1,12 +1,14 @@
 """What is to be learned: a family, a checked task and a split, and the windows that follow."""
 
 from collections import Counter
+from collections.abc import Hashable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from eegops import console
-from eegops.datasets.catalogue import CATALOGUE, open_dataset
+from eegops.datasets.catalogue import CATALOGUE, Reference, open_dataset
 from eegops.datasets.checks import check_windows, require_valid
 from eegops.datasets.splits import Split
 from eegops.datasets.task import Task, make_task
@@ -15,10 +17,12 @@ from eegops.datasets.windows import WindowTable, scored_windows, sliding_windows
 from eegops.dsp.preparation import Preparation
 from eegops.dsp.steps import Batch
 from eegops.dsp.windows import Framing, Indices
-from eegops.models.catalogue import check_model_settings
+from eegops.models.catalogue import check_model_settings, hyperparameters, search_space
 from eegops.models.family import Family, TrainingParams
 from eegops.parallel import Workers
 from eegops.settings import Settings
+from eegops.training import fine_tuning
+from eegops.training.fine_tuning import Start
 from eegops.training.suitability import kind_of
 
 # Learning curves and trials are judged on every n-th scored window, whatever its class.
@@ -51,6 +55,22 @@ class Problem:
     preparation: Preparation
     split: Split
     settings: Settings
+    start: Start | None = None
+
+    @property
+    def space(self) -> dict[str, Any]:
+        space = fine_tuning.SPACE if self.start else self.family.space
+        return search_space(self.family, self.settings, space)
+
+    def params(self, **tried: Any) -> TrainingParams:
+        """The hyperparameters of a trial that tries these values."""
+        defaults = self.family.continuous_defaults if self.task.dataset.continuous else {}
+        inherited = self.start.defaults() if self.start else {}
+        return hyperparameters(self.family, self.settings, **{**defaults, **inherited, **tried})
+
+    def architecture(self, params: TrainingParams, shape: tuple[int, ...]) -> Hashable:
+        """Equal for networks that differ in their weights alone."""
+        return self.family.name, self.family.architecture(params), shape, len(self.task.classes)
 
     def examples(self, params: TrainingParams, workers: Workers, publish: bool = False) -> Examples:
         task, rate_hz = self.task, self.preparation.rate_hz
@@ -99,12 +119,12 @@ class Problem:
 
 
 def open_task(
-    settings: Settings, dataset: str | None, task: str | None, family: Family | None = None
+    settings: Settings, dataset: Reference | None, task: str | None, family: Family | None = None
 ) -> Task:
     """Fetch and validate. Left out, the data set is the workspace's, if the family can use it."""
     check_model_settings(settings)
     reference = dataset or settings.dataset
-    source = CATALOGUE.get(reference)
+    source = CATALOGUE.get(settings.dataset)
     if family and not dataset and source and kind_of(source.continuous) not in family.takes:
         reference = family.default_dataset
         console.note(

@@ -23,11 +23,9 @@ def provenance(
 ) -> Provenance:
     """`command` gets the data set, the task, and a `--set` for what was changed in `sections`."""
     dataset, root = task.dataset, settings.workspace.root
-    reference = dataset.reference
-    if reference not in CATALOGUE and Path(reference).resolve().is_relative_to(root):
-        # Relative, so that it survives a move of the workspace.
-        reference = f"./{Path(reference).resolve().relative_to(root).as_posix()}"
-    words = [*command, "--dataset", reference, "--task", task.name]
+    references = [_portable(one, root) for one in (dataset.reference, *dataset.further_references)]
+    words = [*command, *(word for one in references for word in ("--dataset", one))]
+    words += ["--task", task.name]
     words += _changed(settings, ["data", "split", "data_folder", *sections])
 
     def groups(side: Sequence[str]) -> tuple[str, ...]:
@@ -38,7 +36,8 @@ def provenance(
 
     return Provenance(
         dataset=dataset.name,
-        reference=reference,
+        reference=references[0],
+        further_references=tuple(references[1:]),
         settings=settings.model_dump(mode="json", include={"data", "split", "data_folder"}),
         data_sha256=dataset.digest,
         split_sha256=split.digest,
@@ -64,6 +63,13 @@ def code_hash() -> str:
     package = Path(eegops.__file__).parent
     paths = sorted(path for path in package.rglob("*.py") if "_shipped" not in path.parts)
     return sha256_json([sha256_file(path) for path in paths])
+
+
+def _portable(reference: str, root: Path) -> str:
+    """A folder in the workspace is given relative to it, and so survives a move."""
+    if reference in CATALOGUE or not Path(reference).resolve().is_relative_to(root):
+        return reference
+    return f"./{Path(reference).resolve().relative_to(root).as_posix()}"
 
 
 def _changed(settings: Settings, sections: Sequence[str]) -> list[str]:

@@ -18,7 +18,6 @@ from optuna.trial import FrozenTrial, TrialState
 from eegops import console
 from eegops.errors import EegopsError
 from eegops.files import sha256_json
-from eegops.models.catalogue import hyperparameters, search_space
 from eegops.models.family import Range, TrainingParams
 from eegops.parallel import Workers
 from eegops.training.fitted import Fitted
@@ -99,8 +98,9 @@ def _study_name(problem: Problem, part: str) -> str:
         task.name,
         problem.split.digest,
         asdict(problem.preparation),
-        hyperparameters(family, settings).model_dump(mode="json"),
-        repr(search_space(family, settings)),
+        problem.params().model_dump(mode="json"),
+        repr(problem.space),
+        problem.start and problem.start.bundle.manifest.digest,
         settings.seed,
         # An edited family is another model, whose earlier trials say nothing.
         Path(inspect.getfile(type(family))).read_text(encoding="utf-8"),
@@ -120,9 +120,8 @@ def _open_study(problem: Problem, name: str, stored: bool) -> tuple[optuna.Study
     if "format_version" not in study.user_attrs:
         study.set_user_attr("format_version", FORMAT_VERSION)
     if not study.trials:
-        defaults = hyperparameters(problem.family, problem.settings)
-        space = search_space(problem.family, problem.settings)
-        study.enqueue_trial({name: getattr(defaults, name) for name in space})
+        defaults = problem.params()
+        study.enqueue_trial({name: getattr(defaults, name) for name in problem.space})
     return study, storage
 
 
@@ -157,9 +156,8 @@ def _next_jobs(
         if number >= len(study.trials) or study.trials[number].state == TrialState.WAITING:
             study.ask()
         trial = _live_trial(study, storage, number)
-        space = search_space(problem.family, settings)
-        tried = {name: _suggest(trial, name, values) for name, values in space.items()}
-        params = hyperparameters(problem.family, settings, **tried)
+        tried = {name: _suggest(trial, name, values) for name, values in problem.space.items()}
+        params = problem.params(**tried)
         jobs.append(_Job(problem, part, number, params, curves))
     return jobs
 
@@ -227,5 +225,5 @@ def _best(problem: Problem, trials: list[FrozenTrial]) -> FrozenTrial:
 def _restore(problem: Problem, part: str, trial: FrozenTrial, folder: Path) -> Fitted:
     from eegops.training.fit import fit
 
-    params = hyperparameters(problem.family, problem.settings, **trial.params)
+    params = problem.params(**trial.params)
     return Fitted.load(folder / f"{trial.number}.npz", part, params) or fit(problem, part, params)

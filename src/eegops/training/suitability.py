@@ -42,7 +42,9 @@ def preparation_for(family: Family, task: Task, settings: Settings) -> Preparati
         if task.dataset.continuous:
             filters = settings.prepare.model_dump(include={"highpass_hz", "lowpass_hz", "notch_hz"})
             usual = replace(usual, **filters, mute_saturated=True)
-        return candidate.preparation(usual)
+        elif candidate.notches_short_recordings:
+            usual = replace(usual, notch_hz=settings.prepare.notch_hz)
+        return candidate.preparation(usual, task.dataset.continuous)
 
     preparation = prepare(family)
     if reason := _refusal(family, task, preparation):

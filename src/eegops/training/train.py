@@ -1,14 +1,17 @@
 """`eegops train`: tune, fit, export, score and log one family."""
 
 from eegops import console
+from eegops.datasets.catalogue import Reference
 from eegops.datasets.splits import stored_split
 from eegops.inference.manifest import registered_name
-from eegops.models.catalogue import get_family, hyperparameters
+from eegops.models.catalogue import get_family
 from eegops.parallel import Workers
+from eegops.registry.references import resolve
 from eegops.registry.run_log import start_run
 from eegops.registry.runs import title
 from eegops.registry.store import open_store
 from eegops.settings import Settings
+from eegops.training.fine_tuning import start_from
 from eegops.training.finish import finish
 from eegops.training.outcome import Outputs, Run, publish, scratch_folder
 from eegops.training.problem import Problem, open_task
@@ -20,25 +23,34 @@ from eegops.training.trial_log import TrialLog, search_report
 
 def train(
     model: str,
-    dataset: str | None,
+    dataset: Reference | None,
     task_name: str | None,
     settings: Settings,
     workers: Workers,
     outputs: Outputs,
+    start_reference: str | None = None,
 ) -> Run:
     family, workspace = get_family(model), settings.workspace
     task = open_task(settings, dataset, task_name, family)
     preparation = preparation_for(family, task, settings)
     split = stored_split(task, settings.split, workspace)
-    problem = Problem(family, task, preparation, split, settings)
-    problem.check_windows(problem.examples(hyperparameters(family, settings), workers))
+    start = None
+    if start_reference:
+        earlier = resolve(start_reference, settings).bundle
+        start = start_from(earlier, family, task, split, set(settings.models.get(model, {})))
+        preparation = start.preparation(preparation)
+    problem = Problem(family, task, preparation, split, settings, start)
+    problem.check_windows(problem.examples(problem.params(), workers))
 
-    trials, simulated = settings.train.trials, task.dataset.simulated
+    trials = settings.train.trials
     command = ["eegops", "train", "--model", model, "--trials", str(trials)]
     command += ["--seed", str(settings.seed)]
+    command += ["--from", start_reference] if start_reference else []
     origin = provenance(
         task, split, settings, command, ["prepare", "train.steps", f"models.{model}"]
     )
+    origin = start.inherit(origin) if start else origin
+    simulated = origin.simulated
     experiment = registered_name(task.dataset.name, task.name)
     heading = title(model, task.dataset.name, task.name, simulated)
     console.note(

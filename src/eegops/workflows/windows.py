@@ -34,8 +34,8 @@ def build_windows(
             if name in settings.families:
                 console.note(str(error))
             continue
-        for params in family.stored_variants():
-            examples = problem.examples(params, workers, publish=True)
+        for tried in family.stored_variants():
+            examples = problem.examples(problem.params(**tried), workers, publish=True)
             problem.check_windows(examples)
         built.append(name)
     if not built:

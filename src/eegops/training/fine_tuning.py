@@ -1,0 +1,91 @@
+"""Starting from a trained model: its view of the signal, its front end and its weights."""
+
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+from eegops.datasets.splits import Split, group_hash, recording_hash
+from eegops.datasets.task import PATIENT_PREFIX, Task
+from eegops.dsp.preparation import Preparation
+from eegops.dsp.steps import Step
+from eegops.errors import EegopsError
+from eegops.files import read_versioned
+from eegops.inference.bundle import Bundle
+from eegops.inference.manifest import FORMAT_VERSION, Model, Provenance
+from eegops.models.family import Family, FrontEnd, Range, TrainingParams
+
+SEEN = ("trained_groups", "tuned_groups", "trained_recordings", "tuned_recordings")
+# Gentle, so that what the model knows is adjusted and not replaced.
+SPACE = {"learning_rate": Range(5e-5, 2e-3, log=True)}
+_DEFAULTS = {"learning_rate": 5e-4, "weight_decay": 0.0}
+
+
+@dataclass(frozen=True)
+class Start:
+    """A bundle of one model, which holds its Keras weights."""
+
+    bundle: Bundle
+
+    @property
+    def model(self) -> Model:
+        assert self.bundle.manifest.model
+        return self.bundle.manifest.model
+
+    def defaults(self) -> dict[str, Any]:
+        return self.model.networks[0].hyperparameters | _DEFAULTS
+
+    def preparation(self, fresh: Preparation) -> Preparation:
+        own = self.model.preparation
+        return replace(own, channels=fresh.channels) if own.any_channels else own
+
+    def front_end(self, part: str) -> FrontEnd:
+        stored = read_versioned(self._file(f"{part}.json"), FORMAT_VERSION, "Export it again.")
+        return FrontEnd(tuple(Step(**step) for step in stored["steps"]), stored["findings"])
+
+    def weights(self, part: str) -> Path:
+        return self._file(f"{part}.weights.h5")
+
+    def inherit(self, origin: Provenance) -> Provenance:
+        """What the first model saw, the second has seen too."""
+        earlier = self.bundle.manifest.provenance
+        seen = {f: tuple(sorted({*getattr(origin, f), *getattr(earlier, f)})) for f in SEEN}
+        return origin.model_copy(
+            update={**seen, "simulated": origin.simulated or earlier.simulated}
+        )
+
+    def _file(self, name: str) -> Path:
+        path = self.bundle.folder / "keras" / name
+        if not path.is_file():
+            raise EegopsError(f"{path} is missing, so it cannot be fine-tuned. Export it again.")
+        return path
+
+
+def start_from(bundle: Bundle, family: Family, task: Task, split: Split, fixed: set[str]) -> Start:
+    """Of an ensemble, its first member of this family. `fixed` are the user's hyperparameters."""
+    own = next((b for b in (bundle, *bundle.members) if b.manifest.family == family.name), None)
+    if own is None:
+        held = ", ".join(b.manifest.family for b in bundle.members or (bundle,))
+        raise EegopsError(f"--from holds {held}, not {family.name}. Give --model that family.")
+    manifest, origin = own.manifest, own.manifest.provenance
+    if (manifest.classes, manifest.continuous) != (task.classes, task.dataset.continuous):
+        raise EegopsError(
+            f"The model in --from tells {', '.join(manifest.classes)} apart, in {origin.dataset}. "
+            "Fine-tune it on recordings of the same kind and classes."
+        )
+    if shaping := fixed - set(TrainingParams.model_fields):
+        raise EegopsError(
+            f"models.{family.name}.{min(shaping)} belongs to the model in --from. Leave it out."
+        )
+    trained = {*origin.trained_groups, *origin.trained_recordings}
+    tuned = {*origin.tuned_groups, *origin.tuned_recordings}
+    if _marks(task, split.test) & (trained | tuned) or _marks(task, split.validation) & trained:
+        raise EegopsError(
+            "The model in --from has seen patients or recordings that are held out here, so its "
+            "score would be inflated. Fine-tune it on a patient who is new to it."
+        )
+    return Start(own)
+
+
+def _marks(task: Task, groups: tuple[str, ...]) -> set[str]:
+    patient = [task.name.removeprefix(PATIENT_PREFIX)] * task.patient_specific
+    return {*map(group_hash, (*groups, *patient)), *map(recording_hash, task.entries_of(groups))}
