@@ -14,6 +14,9 @@ setup: .venv/.installed
 	$(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt uv
 	$(BIN)/uv pip install --quiet --python $(BIN)/python --compile-bytecode \
 		--constraint constraints.txt --editable '.[cluster,dev]'
+	@# The scorer that a test compares ours with asks for Python 3.12, and runs on 3.11 too.
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt \
+		--no-deps --ignore-requires-python szcore-evaluation epilepsy2bids
 	touch $@
 
 demo: setup

@@ -24,6 +24,7 @@ stages:
       - src/eegops/dsp
     params:
       - families
+      - prepare
       - split
       - task
     outs:
@@ -43,6 +44,7 @@ stages:
         - src/eegops/training
       params:
         - models.${item}
+        - prepare
         - seed
         - task
         - train

@@ -7,7 +7,7 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from threading import Event
 
-from eegops.registry.logged_model import logged_bundle
+from eegops.registry.references import resolve_version
 from eegops.registry.store import open_store
 from eegops.settings import load_settings
 from eegops.workflows.server import free_port, stop_tree
@@ -70,7 +70,7 @@ def test_it_follows_the_champion_with_no_failed_request(mlflow_home):
     task, store = short_task(mlflow_home / "short"), open_store(load_settings().workspace)
     bundles = [make_bundle(mlflow_home / f"b{slope}", task, slope=slope) for slope in (1, 2, 3)]
     versions = [register(store, bundle, "ours") for bundle in bundles]
-    (logged_bundle(store, versions[2].model_id).folder / "unit.onnx").write_bytes(b"damaged")
+    (resolve_version(store, versions[2]).bundle.folder / "unit.onnx").write_bytes(b"damaged")
 
     def promote(version, name="ours"):
         store.client.set_registered_model_alias(name, "champion", str(version))

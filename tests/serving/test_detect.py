@@ -98,7 +98,7 @@ def test_a_short_file_gives_a_warning_and_the_trace_is_optional(served, home):
     [
         (b"", 400, "empty or cut off"),
         (b"--b--\r\n", 400, "multipart body"),
-        (b"no boundary here", 400, "broken"),
+        (b"no boundary here", 400, "multipart body"),
         (PART + b"0       ", 400, "cut off"),
         (PART + b"\r\n--b--\r\n", 400, "is empty"),
         (PART + b"1\n2\n3\n" * 100 + b"\r\n--b--\r\n", 400, "EDF"),

@@ -1,12 +1,11 @@
 """The `eegops` command."""
 
-from importlib import import_module
-from importlib.util import find_spec
 from typing import Annotated
 
 import typer
 
 import eegops
+from eegops.cli import data, inference, inspect, registry, research, score, serving, start, training
 from eegops.cli.command import command
 
 app = typer.Typer(
@@ -33,15 +32,14 @@ def _options(
     pass
 
 
-for _name in ("start", "inspect", "training", "registry", "inference", "score", "serving", "audit"):
-    if find_spec(f"eegops.cli.{_name}"):
-        for _function in import_module(f"eegops.cli.{_name}").COMMANDS:
-            app.command()(command(_function))
+for _module in (start, inspect, training, registry, inference, score, serving, research):
+    for _function in _module.COMMANDS:
+        app.command()(command(_function))
 
-data = typer.Typer(help="The data stages: fetch, validate and windows.", no_args_is_help=True)
-app.add_typer(data, name="data")
-for _name, _function in import_module("eegops.cli.data").COMMANDS.items():
-    data.command(_name)(command(_function))
+_stages = typer.Typer(help="The data stages: fetch, validate and windows.", no_args_is_help=True)
+app.add_typer(_stages, name="data")
+for _name, _stage in data.COMMANDS.items():
+    _stages.command(_name)(command(_stage))
 
 
 def main() -> None:

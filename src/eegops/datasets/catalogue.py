@@ -41,6 +41,8 @@ def open_dataset(reference: Reference, settings: Settings) -> Dataset:
     if isinstance(reference, tuple):
         opened = [open_dataset(one, settings) for one in reference]
         return merge(opened) if len(opened) > 1 else opened[0]
+    if settings.data.recordings and reference not in physionet.DATABASES:
+        raise EegopsError("data.recordings chooses files of chbmit or siena alone. Leave it out.")
     if reference not in CATALOGUE:
         return open_folder(_folder(reference), settings, taken=CATALOGUE)
     dataset, patients = CATALOGUE[reference].open(settings), settings.data.patients

@@ -5,7 +5,7 @@ import re
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
-from pathlib import Path
+from pathlib import Path, PurePosixPath
 from urllib.parse import quote
 
 from eegops import console
@@ -23,7 +23,7 @@ from eegops.datasets.hashes import file_hashes, read_checksums
 from eegops.datasets.patients import chosen_groups
 from eegops.datasets.raw_folder import Listed, indexed_entries, leads_outside, some, warn_of_edits
 from eegops.datasets.source import Source
-from eegops.errors import EegopsError
+from eegops.errors import EegopsError, unknown
 from eegops.recordings.chbmit import read_summary
 from eegops.recordings.read import find_recordings, read
 from eegops.recordings.recording import Event
@@ -97,6 +97,7 @@ def _open(name: str, settings: Settings) -> Dataset:
             sums = _fetch_checksums(database, fetcher)
         published = read_checksums(sums)
         recordings = _chosen(database, _recordings(database, published), settings.data.patients)
+        recordings = _named(recordings, settings.data.recordings, name)
         lists = sorted({database.labels_of(file.split("/")[0]) for file in recordings})
         if not recordings or not published.keys() >= set(lists):
             raise EegopsError(
@@ -170,6 +171,13 @@ def _chosen(database: Database, files: Iterable[str], patients: Sequence[str]) -
     cases = {file: file.split("/")[0] for file in files}
     chosen = chosen_groups(patients, cases.values(), database.source.name)
     return sorted(file for file, case in cases.items() if case in chosen)
+
+
+def _named(files: list[str], wanted: Sequence[str], name: str) -> list[str]:
+    stems = {PurePosixPath(file).stem: file for file in files}
+    if strays := set(wanted) - stems.keys():
+        raise unknown(f"recording of '{name}' in data.recordings:", min(strays), stems)
+    return sorted(stems[stem] for stem in set(wanted)) or files
 
 
 def _listed(database: Database, folder: Path, files: Sequence[str]) -> list[Listed]:

@@ -55,6 +55,28 @@ def roc_curves(p: Predictions, title: str) -> Figure:
     return figure
 
 
+def roc_comparison(curves: Mapping[str, Predictions], title: str) -> Figure:
+    """The positive class of each model against the rest."""
+    figure = new_figure(title, 5.4, 5.2)
+    axes = _unit_square(figure, "False positive rate", "Sensitivity")
+    labels = []
+    for (name, p), colour in zip(curves.items(), cycle(COLOURS)):
+        false, true = _roc(p.probabilities[:, p.positive], p.truth == p.positive)
+        axes.plot(false, true, color=colour)
+        labels.append(f"{plain(name)} (AUROC {np.trapezoid(true, false):.3f})")
+    _legend(axes, labels, "lower right", "No predictions.")
+    return figure
+
+
+def spectra(at_hz: Floats, powers: Mapping[str, Floats], title: str) -> Figure:
+    figure = new_figure(title)
+    axes = tidy(figure.subplots(), "Frequency (Hz)", "Power (dB)")
+    for power, colour in zip(powers.values(), cycle(COLOURS)):
+        axes.plot(at_hz[1:-1], 10 * np.log10(power[1:-1]), color=colour)
+    _legend(axes, [plain(name) for name in powers], "upper right", "No recordings.")
+    return figure
+
+
 def reliability(curves: Mapping[str, Predictions], title: str) -> Figure:
     """How often a probability comes true, over the scored classes. Larger dots hold more rows."""
     figure = new_figure(title, 5.4, 5.2)

@@ -21,6 +21,7 @@ from eegops.registry.runs import title
 from eegops.registry.store import open_store
 from eegops.settings import Settings
 from eegops.training.finish import score_side, settle_decision
+from eegops.training.fold_store import load_answers, save_answers
 from eegops.training.outcome import scratch_folder
 from eegops.training.problem import Problem, open_task
 from eegops.training.provenance import provenance
@@ -117,19 +118,31 @@ def make_folds(
 
 
 def cross_validate(
-    problems: Sequence[Problem], origins: Sequence[Provenance], workers: Workers
+    problems: Sequence[Problem],
+    origins: Sequence[Provenance],
+    workers: Workers,
+    resume: bool = False,
 ) -> list[Scored]:
-    """The test answers of each fold, from a bundle that was made for it and then thrown away."""
+    """The test answers of each fold, from a bundle that was made for it and then thrown away.
+
+    With `resume`, answers are kept in the cache, and a fold that has them is not run again.
+    """
     first = problems[0]
-    examples = first.examples(first.params(), workers)
-    if not first.split.leaky:
-        first.check_windows(examples)
-    results = []
-    for answers in workers.map(_run_fold, zip(problems, origins, strict=True)):
+    paths = [first.settings.workspace.cache / "folds" / f"{p.digest[:24]}.npz" for p in problems]
+    kept = [load_answers(path, first.task) if resume else None for path in paths]
+    jobs = [(p, origin) for p, origin, old in zip(problems, origins, kept, strict=True) if not old]
+    if jobs:
+        examples = first.examples(first.params(), workers)
+        if not first.split.leaky:
+            first.check_windows(examples)
+    results, fresh = [], workers.map(_run_fold, jobs)
+    for path, old in zip(paths, kept, strict=True):
+        answers = old or next(fresh)
+        if resume and not old:
+            save_answers(path, answers)
         results.append(Scored(first.task, answers, whole=not first.split.leaky))
-        accuracy = measure(results[-1].predictions)["accuracy"]
-        marks = " (leaky)" * first.split.leaky + " (simulated EEG)" * first.task.dataset.simulated
-        console.note(f"Fold {len(results)} of {len(problems)}: accuracy {accuracy:.3f}{marks}")
+        if not old:
+            console.note(f"Fold {len(results)} of {len(problems)} is done.")
     return results
 
 

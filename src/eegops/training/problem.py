@@ -1,8 +1,10 @@
 """What is to be learned: a family, a checked task and a split, and the windows that follow."""
 
+import inspect
 from collections import Counter
 from collections.abc import Hashable
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -17,6 +19,7 @@ from eegops.datasets.windows import WindowTable, scored_windows, sliding_windows
 from eegops.dsp.preparation import Preparation
 from eegops.dsp.steps import Batch
 from eegops.dsp.windows import Framing, Indices
+from eegops.files import sha256_json
 from eegops.models.catalogue import check_model_settings, hyperparameters, search_space
 from eegops.models.family import Family, TrainingParams
 from eegops.parallel import Workers
@@ -61,6 +64,25 @@ class Problem:
     def space(self) -> dict[str, Any]:
         space = fine_tuning.SPACE if self.start else self.family.space
         return search_space(self.family, self.settings, space)
+
+    @property
+    def digest(self) -> str:
+        """The hash of all that decides the result, by which studies and folds are found again."""
+        return sha256_json(
+            [
+                self.task.dataset.digest,
+                self.task.name,
+                self.split.digest,
+                [entry.id for entry in self.task.entries],
+                asdict(self.preparation),
+                self.params().model_dump(mode="json"),
+                repr(self.space),
+                self.start and self.start.bundle.manifest.digest,
+                self.settings.seed,
+                # An edited family is another model, whose earlier results say nothing.
+                Path(inspect.getfile(type(self.family))).read_text(encoding="utf-8"),
+            ]
+        )
 
     def params(self, **tried: Any) -> TrainingParams:
         """The hyperparameters of a trial that tries these values."""

@@ -4,11 +4,10 @@ Only this process touches the study. A worker gets a trial's values and returns 
 lost worker can neither lose a trial nor count one twice.
 """
 
-import inspect
 import time
 import warnings
 from collections.abc import Callable
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -58,7 +57,7 @@ def search(
     on_trial: Callable[[str, FrozenTrial], None] = lambda study, trial: None,
 ) -> Search:
     """Bring the study up to `train.trials` trials. A `stored` one resumes where it stopped."""
-    settings, name = problem.settings, _study_name(problem, part)
+    settings, name = problem.settings, f"{problem.family.name}-{part}-{problem.digest[:16]}"
     folder = settings.workspace.cache / "trials" / name
     with settings.workspace.lock(f"the study {name}"):
         study, storage = _open_study(problem, name, stored)
@@ -91,29 +90,12 @@ def importances(study: optuna.Study) -> dict[str, float]:
         return {}
 
 
-def _study_name(problem: Problem, part: str) -> str:
-    family, task, settings = problem.family, problem.task, problem.settings
-    key = [
-        task.dataset.digest,
-        task.name,
-        problem.split.digest,
-        asdict(problem.preparation),
-        problem.params().model_dump(mode="json"),
-        repr(problem.space),
-        problem.start and problem.start.bundle.manifest.digest,
-        settings.seed,
-        # An edited family is another model, whose earlier trials say nothing.
-        Path(inspect.getfile(type(family))).read_text(encoding="utf-8"),
-    ]
-    return f"{family.name}-{part}-{sha256_json(key)[:16]}"
-
-
 def _open_study(problem: Problem, name: str, stored: bool) -> tuple[optuna.Study, Any]:
     workspace = problem.settings.workspace
     storage: Any = optuna.storages.InMemoryStorage()
     with workspace.lock("the Optuna store"):
         if stored:
-            storage = _connect(problem.settings.train.storage, workspace.root)
+            storage = connect(problem.settings.train.storage, workspace.root)
         study = optuna.create_study(
             study_name=name, storage=storage, direction="minimize", load_if_exists=True
         )
@@ -125,7 +107,7 @@ def _open_study(problem: Problem, name: str, stored: bool) -> tuple[optuna.Study
     return study, storage
 
 
-def _connect(url: str | None, root: Path) -> optuna.storages.RDBStorage:
+def connect(url: str | None, root: Path) -> optuna.storages.RDBStorage:
     from sqlalchemy import URL
     from sqlalchemy.exc import SQLAlchemyError
 

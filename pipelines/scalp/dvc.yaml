@@ -1,0 +1,108 @@
+# Continuous scalp EEG, from a folder to a packaged champion: `dvc repro pipelines/scalp/dvc.yaml`.
+stages:
+  fetch:
+    cmd: eegops data fetch
+    # A folder is read where it lies. Its index holds each file's hash, so a change reruns the rest.
+    always_changed: true
+    params:
+      - dataset
+      - data
+    outs:
+      - data/raw:
+          persist: true
+
+  validate:
+    cmd: eegops data validate
+    deps:
+      - data/raw
+    params:
+      - dataset
+    outs:
+      - data/checks
+
+  windows:
+    cmd: eegops data windows --jobs 2
+    deps:
+      - data/checks
+      - data/raw
+      - ../../src/eegops/dsp
+    params:
+      - dataset
+      - families
+      - prepare
+      - split
+      - task
+    outs:
+      - data/windows
+      # Kept between runs, so that a group keeps its side when data is added.
+      - data/splits:
+          persist: true
+
+  train:
+    foreach: ${families}
+    do:
+      cmd: eegops train --model ${item} --out bundles/families/${item} --report reports/${item}
+      deps:
+        - data/splits
+        - data/windows
+        - ../../src/eegops/models
+        - ../../src/eegops/training
+      params:
+        - dataset
+        - models.${item}
+        - prepare
+        - seed
+        - task
+        - train
+      outs:
+        - bundles/families/${item}
+      metrics:
+        - reports/${item}/metrics.json:
+            cache: false
+      plots:
+        - reports/${item}/confusion.csv:
+            template: confusion
+            x: actual
+            y: predicted
+        - reports/${item}/roc.csv:
+            x: false_positive_rate
+            y: sensitivity
+
+  ensemble:
+    cmd: eegops ensemble --bundles bundles/families --out bundles/ensemble --report reports/ensemble
+    deps:
+      - bundles/families
+    params:
+      - ensemble
+      - families
+    outs:
+      - bundles/ensemble
+    metrics:
+      - reports/ensemble/metrics.json:
+          cache: false
+    plots:
+      - reports/ensemble/confusion.csv:
+          template: confusion
+          x: actual
+          y: predicted
+      - reports/ensemble/roc.csv:
+          x: false_positive_rate
+          y: sensitivity
+
+  # DVC cannot see MLflow or BentoML, so the last two stages always run. Repeating them changes nothing.
+  promote:
+    cmd: eegops promote --bundle bundles/ensemble --pipeline --report reports/promotion.json
+    always_changed: true
+    deps:
+      - bundles/ensemble
+    params:
+      - gate
+    outs:
+      - reports/promotion.json:
+          cache: false
+
+  package:
+    cmd: eegops package --pipeline
+    always_changed: true
+    deps:
+      - reports/promotion.json

@@ -1,0 +1,6 @@
+"""`python -m eegops`."""
+
+from eegops.cli.app import main
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,69 @@
+"""Commands for getting started."""
+
+from dataclasses import asdict
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from eegops.cli.command import Overrides, Reply, table
+from eegops.cli.registry import promotion_lines
+from eegops.cli.scores import score_lines
+
+
+def demo(overrides: Overrides = None) -> Reply:
+    """Run the whole loop, small: fetch, train, promote, serve."""
+    from eegops.registry.runs import title
+    from eegops.settings import load_settings
+    from eegops.workflows.demo import TRIALS, run_demo
+
+    done = run_demo(load_settings([f"train.trials={TRIALS}", *(overrides or ())]))
+    run, promotion, answer = done.run, done.promotion, done.answer
+    heading = f"{title(run.model, run.dataset, run.task, run.simulated)}, on held-out recordings"
+    lines = [
+        *promotion_lines(promotion),
+        "",
+        *score_lines(heading, run.metrics, run.intervals, None),
+    ]
+    if answer:
+        chance = answer["probabilities"][answer["label"]]
+        dataset = " --dataset simulated" * run.simulated
+        lines += [
+            f"Asked about {answer['recording']}, a seizure (class {answer['truth']}), the service "
+            f"said {answer['label']}, with a probability of {chance:.3f}.",
+            "",
+            "Next, with the environment active (in a checkout: source .venv/bin/activate):",
+            "  eegops ui        the runs, plots and registry, in MLflow",
+            "  eegops serve     this model, on http://127.0.0.1:3000",
+            f"  eegops train --model ictalnet{dataset}",
+            "  dvc repro        every family, their ensemble, the gate and a Bento",
+        ]
+    value = {
+        **{key: getattr(run, key) for key in ("dataset", "simulated", "run_id", "metrics")},
+        **{key: getattr(promotion, key) for key in ("name", "version", "promoted")},
+        "answer": answer,
+    }
+    return Reply(value, lines, 0 if answer else 1)
+
+
+def init(folder: Annotated[Path, typer.Argument(metavar="DIR", help="A folder.")]) -> Reply:
+    """Make a new DVC workspace, with the pipelines."""
+    from eegops.workflows.new_workspace import create_workspace
+
+    create_workspace(folder)
+    lines = [f"Made a workspace in {folder}. Go there, look at params.yaml, and run 'dvc repro'."]
+    return Reply({"folder": str(folder.resolve())}, lines)
+
+
+def doctor() -> Reply:
+    """Check the install and the workspace, and say what to do."""
+    from eegops.workflows.doctor import diagnose
+
+    found = diagnose()
+    healthy = all(one.result != "problem" for one in found)
+    rows = [[one.name, one.result, one.detail] for one in found]
+    value = {"healthy": healthy, "checks": [asdict(one) for one in found]}
+    return Reply(value, [table(["check", "result", "detail"], rows)], 0 if healthy else 1)
+
+
+COMMANDS = [demo, init, doctor]

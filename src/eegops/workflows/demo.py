@@ -1,0 +1,71 @@
+"""`eegops demo`: the whole loop, small."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import httpx
+
+from eegops import console
+from eegops.datasets.catalogue import open_dataset
+from eegops.datasets.download import DownloadError
+from eegops.datasets.splits import stored_split
+from eegops.datasets.task import Task
+from eegops.errors import EegopsError
+from eegops.inference.manifest import registered_name
+from eegops.parallel import Workers
+from eegops.registry.promotion import Promotion, promote
+from eegops.settings import Settings
+from eegops.training.outcome import Outputs, Run
+from eegops.training.problem import open_task
+from eegops.training.train import train
+from eegops.workflows.server import running_service
+
+MODEL, TASK, TRIALS = "p1dcnn", "AB-CD-E", 3
+
+
+@dataclass(frozen=True)
+class Demo:
+    """`answer` is the service's, with `recording` and `truth`. None if the gate said no."""
+
+    run: Run
+    promotion: Promotion
+    answer: dict[str, Any] | None
+
+
+def run_demo(settings: Settings) -> Demo:
+    console.note("1/4 Fetching and validating the recordings.")
+    task = open_task(settings, _dataset(settings), TASK)
+    console.note("2/4 Tuning and training.")
+    run = train(MODEL, task.dataset.name, TASK, settings, Workers(), Outputs())
+    console.note("3/4 Putting the model through the gate.")
+    name = f"demo-{registered_name(run.dataset, run.task)}"
+    promotion = promote(run.run_id, settings=settings, name=name)
+    if not promotion.champion:
+        return Demo(run, promotion, None)
+    console.note("4/4 Starting the service, to ask it about a held-out recording.")
+    with running_service(f"models:/{name}@champion") as url:
+        return Demo(run, promotion, _ask(url, task, settings))
+
+
+def _dataset(settings: Settings) -> str:
+    try:
+        return open_dataset("bonn", settings).name
+    except DownloadError as error:
+        console.note(str(error))
+        console.warn(
+            "The Bonn recordings could be neither downloaded nor found in a mirror, so the demo "
+            "runs on simulated EEG. Its scores say nothing about real EEG."
+        )
+        return "simulated"
+
+
+def _ask(url: str, task: Task, settings: Settings) -> dict[str, Any]:
+    held_out = task.entries_of(stored_split(task, settings.split, settings.workspace).test)
+    entry = next(e for e in held_out if task.class_of[e.label or ""] == task.positive)
+    body = {"signal": entry.open().read()[0].tolist(), "rate_hz": task.dataset.rate_hz}
+    try:
+        reply = httpx.post(f"{url}/predict", json=body, timeout=60, trust_env=False)
+        answer = reply.raise_for_status().json()
+    except httpx.HTTPError as error:
+        raise EegopsError(f"The service did not answer ({error}). Try 'eegops serve'.") from error
+    return {"recording": entry.id, "truth": task.classes[task.positive], **answer}

@@ -1,0 +1,160 @@
+"""`eegops doctor`: check the install and the workspace, and say what to do. It stores nothing."""
+
+import os
+import shutil
+import sqlite3
+import subprocess
+import sys
+from collections.abc import Callable
+from contextlib import closing
+from dataclasses import dataclass
+from importlib import metadata
+from pathlib import Path
+from typing import Literal
+
+from packaging.requirements import Requirement
+
+import eegops
+from eegops.datasets.catalogue import CATALOGUE
+from eegops.datasets.download import offline, readable_size
+from eegops.errors import EegopsError
+from eegops.models.catalogue import check_model_settings
+from eegops.settings import load_settings
+from eegops.workspace import find_root
+
+Result = Literal["ok", "note", "problem"]
+Outcome = tuple[Result, str]
+
+_LITTLE_ROOM = 2 << 30
+_COUNT_GPUS = "from eegops.training.backend import ON_GPU; print(ON_GPU)"
+
+
+@dataclass(frozen=True)
+class Diagnosis:
+    name: str
+    result: Result
+    detail: str
+
+
+def diagnose() -> list[Diagnosis]:
+    checks: dict[str, Callable[[], Outcome]] = {
+        "versions": _versions,
+        "command": _command,
+        "settings": _settings,
+        "workspace": _workspace,
+        "disk": _disk,
+        "mlflow": _mlflow,
+        "optuna": _optuna,
+        "mirror": _mirror,
+        "gpu": _gpu,
+    }
+    found = []
+    for name, check in checks.items():
+        try:
+            found.append(Diagnosis(name, *check()))
+        except (EegopsError, OSError) as error:
+            found.append(Diagnosis(name, "problem", str(error)))
+    return found
+
+
+def _versions() -> Outcome:
+    unmet = []
+    for need in map(Requirement, metadata.requires("eegops") or ()):
+        if need.marker:
+            continue
+        version = next((d.version for d in metadata.distributions(name=need.name)), None)
+        if not version or not need.specifier.contains(version, prereleases=True):
+            unmet.append(f"{need} (found {version or 'none'})")
+    if unmet:
+        return "problem", f"Install eegops again. It needs {', '.join(unmet)}."
+    main = ("tensorflow", "mlflow", "dvc", "bentoml", "onnxruntime")
+    others = ", ".join(f"{name} {metadata.version(name)}" for name in main)
+    return "ok", f"eegops {eegops.__version__}, Python {sys.version.split()[0]}, {others}."
+
+
+def _command() -> Outcome:
+    if shutil.which("eegops"):
+        return "ok", "DVC stages will find 'eegops' on PATH."
+    return "note", f"For 'dvc repro', put {Path(sys.executable).parent} on PATH."
+
+
+def _settings() -> Outcome:
+    settings = load_settings()
+    check_model_settings(settings)
+    return "ok", f"The default data set is '{settings.dataset}'."
+
+
+def _existing_root() -> Path:
+    return next(folder for folder in (find_root(), *find_root().parents) if folder.exists())
+
+
+def _workspace() -> Outcome:
+    root = find_root()
+    if not os.access(_existing_root(), os.W_OK):
+        return "problem", f"{root} cannot be written to. Change that, or set EEGOPS_HOME."
+    if not (root / ".dvc").is_dir():
+        return "note", f"{root} has no pipelines. 'eegops init DIR' makes a workspace that does."
+    return "ok", str(root)
+
+
+def _disk() -> Outcome:
+    free = shutil.disk_usage(_existing_root()).free
+    if free < _LITTLE_ROOM:
+        return "problem", f"Only {readable_size(free)} is free. .eegops/cache can be deleted."
+    return "ok", f"{readable_size(free)} is free."
+
+
+def _mlflow() -> Outcome:
+    from eegops.registry.references import resolve_uri
+    from eegops.registry.store import CHAMPION, every, open_store, store_errors, store_exists
+
+    workspace = load_settings().workspace
+    if not store_exists(workspace):
+        return "ok", "There is no store yet. The first training makes one."
+    with store_errors():
+        store = open_store(workspace)
+        names = [m.name for m in every(store.client.search_registered_models) if m.aliases]
+        for name in names:
+            resolve_uri(store, f"models:/{name}@{CHAMPION}")
+    return "ok", f"The store answers. Champions that load: {', '.join(names) or 'none yet'}."
+
+
+def _optuna() -> Outcome:
+    from eegops.training.search import connect
+
+    settings = load_settings()
+    path = settings.workspace.root / "optuna.db"
+    if settings.train.storage:
+        connect(settings.train.storage, settings.workspace.root)
+        return "ok", "The store of train.storage answers."
+    if not path.exists():
+        return "ok", "There is no store yet. The first training makes one."
+    try:
+        with closing(sqlite3.connect(path)) as database:
+            (count,) = database.execute("SELECT count(*) FROM studies").fetchone()
+    except sqlite3.Error as error:
+        return "problem", f"{path} is damaged ({error}). Move it away; searches will start again."
+    return "ok", f"Studies in {path.name}: {count}."
+
+
+def _mirror() -> Outcome:
+    downloads = "Downloads are forbidden by EEGOPS_OFFLINE." if offline() else "Others download."
+    if not (mirror := os.environ.get("EEGOPS_DATA_MIRROR")):
+        if offline():
+            return "note", f"{downloads} For public data, name a folder in EEGOPS_DATA_MIRROR."
+        return "ok", "None is set, so public data sets are downloaded."
+    if not Path(mirror).is_dir():
+        return "problem", f"EEGOPS_DATA_MIRROR names {mirror}, which is no folder. Correct it."
+    held = [name for name in CATALOGUE if Path(mirror, name).is_dir()]
+    return "ok", f"It holds {', '.join(held) or 'no data set'}. {downloads}"
+
+
+def _gpu() -> Outcome:
+    # In a process of its own, since a broken TensorFlow may crash it.
+    done = subprocess.run([sys.executable, "-c", _COUNT_GPUS], capture_output=True, text=True)
+    if done.returncode:
+        cause = done.stderr.strip().rpartition("\n")[2]
+        return "problem", f"TensorFlow will not start ({cause}). Install it again."
+    if done.stdout.strip() == "True":
+        return "ok", "TensorFlow finds a GPU, and training will use it."
+    return "ok", "TensorFlow finds no GPU, and needs none. For one, install 'tensorflow[and-cuda]'."

@@ -1,0 +1,55 @@
+"""`eegops init`: a DVC workspace with the pipelines that eegops ships."""
+
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+from eegops.errors import EegopsError
+from eegops.files import atomic_file
+from eegops.workspace import shipped
+
+TEMPLATES = tuple(
+    f"{folder}{name}"
+    for folder in ("", "pipelines/scalp/", "pipelines/papers/")
+    for name in ("dvc.yaml", "params.yaml")
+)
+
+
+def create_workspace(folder: Path) -> None:
+    """Nothing of the user's is replaced, and running it again finishes an interrupted one."""
+    texts = {name: _template(name) for name in TEMPLATES}
+    for name, text in texts.items():
+        if (folder / name).exists() and (folder / name).read_bytes() != text.encode():
+            raise EegopsError(f"{folder / name} exists, and would be replaced. Name a new folder.")
+    folder.mkdir(parents=True, exist_ok=True)
+    with_git = bool(shutil.which("git"))
+    if with_git and not (folder / ".git").exists():
+        _run(folder, "git", "init", "--quiet")
+    dvc = sys.executable, "-m", "dvc"
+    if not (folder / ".dvc").is_dir():
+        _run(folder, *dvc, "init", "--quiet", *["--no-scm"] * (not with_git))
+    for key in ("core.analytics", "core.check_update"):
+        _run(folder, *dvc, "config", key, "false")
+    for name, text in texts.items():
+        with atomic_file(folder / name) as draft:
+            draft.write_bytes(text.encode())
+    ignore = folder / ".gitignore"
+    present = ignore.read_bytes().splitlines() if ignore.exists() else []
+    lacking = [
+        line for line in _template(".gitignore").encode().splitlines() if line not in present
+    ]
+    with atomic_file(ignore) as draft:
+        draft.write_bytes(b"\n".join([*present, *lacking, b""]))
+
+
+def _template(name: str) -> str:
+    """In a checkout the stages also depend on our source, which a workspace does not hold."""
+    lines = shipped(name).read_text(encoding="utf-8").splitlines(keepends=True)
+    return "".join(line for line in lines if "src/eegops" not in line)
+
+
+def _run(folder: Path, *command: str) -> None:
+    done = subprocess.run(command, cwd=folder, capture_output=True, text=True, errors="replace")
+    if done.returncode:
+        raise EegopsError(f"'{' '.join(command)}' failed in {folder}: {done.stderr.strip()}")

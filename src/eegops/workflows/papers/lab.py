@@ -1,0 +1,93 @@
+"""Running a paper's cross-validations, under its own protocol and with groups held out."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from eegops import console
+from eegops.datasets.splits import group_folds, leaky_window_folds
+from eegops.datasets.task import Task
+from eegops.evaluation.scoring import Answer, Scored
+from eegops.inference.trace import Trace
+from eegops.models.catalogue import get_family
+from eegops.parallel import Workers
+from eegops.settings import Settings
+from eegops.training.cross_validation import cross_validate, pool
+from eegops.training.problem import Problem, open_task
+from eegops.training.provenance import provenance
+from eegops.training.suitability import preparation_for
+
+
+@dataclass(frozen=True)
+class Budget:
+    """`steps` of None means the paper's training, or the family's where the paper gives none."""
+
+    folds: int
+    steps: int | None = None
+    repeats: int = 1
+
+    def __str__(self) -> str:
+        steps = f"{self.steps:,} steps a fit" if self.steps else "full training"
+        return f"{self.folds} folds, {steps}, {self.repeats} seed{'s' * (self.repeats > 1)}"
+
+
+@dataclass(frozen=True)
+class Lab:
+    """`datasets` are the user's choice, if any. `only` keeps the cases whose names hold it."""
+
+    settings: Settings
+    workers: Workers
+    budget: Budget
+    datasets: tuple[str, ...] = ()
+    only: str = ""
+
+    def wants(self, table: str, case: str = "") -> bool:
+        return self.only.casefold() in f"{table}: {case}".casefold()
+
+    def task(self, dataset: str, name: str | None = None) -> Task:
+        return open_task(self.settings.model_copy(update={"task": None}), dataset, name)
+
+    def problems(self, model: str, task: Task, leaky: bool, **fixed: Any) -> list[Problem]:
+        """One for each fold and seed. `fixed` are hyperparameters."""
+        settings, budget, family = self.settings, self.budget, get_family(model)
+        fixed = ({"steps": budget.steps} if budget.steps else {}) | fixed
+        if leaky:
+            splits = leaky_window_folds(task, budget.folds, settings.split.seed, tuned=False)
+        else:
+            folds = min(budget.folds, len({entry.group for entry in task.entries}))
+            splits = group_folds(task, folds, settings.split, tuned=False)
+        preparation = preparation_for(family, task, settings)
+        seeded = [
+            settings.model_copy(update={"seed": settings.seed + repeat, "models": {model: fixed}})
+            for repeat in range(budget.repeats)
+        ]
+        return [
+            Problem(family, task, preparation, split, own) for own in seeded for split in splits
+        ]
+
+    def run(self, model: str, task: Task, leaky: bool, **fixed: Any) -> Scored:
+        """The test answers of all folds and seeds. Finished folds are not run again."""
+        changes = "".join(f", {name} {value}" for name, value in fixed.items())
+        console.note(f"{model} on {task.dataset.name} {task.name}{changes}{' (leaky)' * leaky}")
+        problems = self.problems(model, task, leaky, **fixed)
+        command = ["eegops", "reproduce"]
+        origins = [provenance(task, one.split, one.settings, command, []) for one in problems]
+        folds = cross_validate(problems, origins, self.workers, resume=True)
+        count = len(folds) // self.budget.repeats
+        seeds = [folds[first : first + count] for first in range(0, len(folds), count)]
+        return pool([_stitched(own) if leaky else pool(own) for own in seeds])
+
+
+def _stitched(folds: Sequence[Scored]) -> Scored:
+    """Each recording in one piece again, every unit answered by the fold that tested it."""
+    pieces: dict[str, list[Answer]] = defaultdict(list)
+    for answer in pool(folds).answers:
+        pieces[answer.entry.id].append(answer)
+    answers = []
+    for own in pieces.values():
+        trace = Trace.join([piece.trace for piece in own])
+        answers.append(replace(own[0], trace=trace[np.argsort(trace.time_s)], events=()))
+    return Scored(folds[0].task, tuple(answers))

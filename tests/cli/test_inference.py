@@ -1,0 +1,70 @@
+import subprocess
+import sys
+
+import numpy as np
+import pyedflib
+import pytest
+
+from eegops.recordings.szcore import read_events
+from tests.bundles import make_bundle, scalp_task, short_task, wave
+from tests.commands import error_of, run_json
+
+
+@pytest.fixture
+def model(home):
+    return make_bundle(home / "model", scalp_task(home / "scalp")).folder
+
+
+def test_a_bad_file_is_reported_and_the_rest_go_on(home, model):
+    (home / "scalp" / "bad.edf").write_bytes(b"not an EDF file")
+    bad, *good = run_json("detect", "scalp", "--model", model, "--out", "found", exit_code=2)
+    assert "bad.edf" in bad["error"]
+    assert [len(result["events"]) for result in good] == [1] * 5
+    (event,) = read_events(home / "found" / "p0_events.tsv").events
+    assert event.onset_s == pytest.approx(20, abs=2.5)
+
+
+def test_annotations_a_picture_and_the_trace(home, model):
+    flags = "--model", model, "--out", "p0.edf", "--plot", "--trace"
+    (result,) = run_json("detect", "scalp/p0.edf", *flags)
+    assert result["trace"]["time_s"] == list(range(2, 59))
+    with pyedflib.EdfReader("p0.edf") as viewer:
+        onsets_s, _, texts = viewer.readAnnotations()
+    assert (onsets_s.tolist(), texts.tolist()) == ([result["events"][0]["onset_s"]], ["seizure"])
+    assert (home / "p0.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_a_recording_is_never_written_over(model):
+    assert "would replace" in error_of(
+        "detect", "scalp/p0.edf", "--model", model, "--out", "scalp/p1.edf"
+    )
+
+
+@pytest.mark.parametrize(
+    ("arguments", "cause"),
+    [
+        (["train", "--model", "p1dcn"], "Did you mean 'p1dcnn'"),
+        (["train", "--model", "p1dcnn", "--set", "trials=2"], "train.trials"),
+        (["train", "--model", "p1dcnn", "--trials", "0"], "train.trials"),
+        (["train", "--model", "p1dcnn", "--set", "models.p1dcnn.variant=M9"], "'M8'"),
+        (["train", "--model", "p1dcnn", "--dataset", "bon"], "Did you mean 'bonn'"),
+        (["evaluate", "--model", "p1dcnn", "--protocol", "x"], "grouped, paper"),
+        (["reproduce", "ulah"], "Did you mean 'ullah'"),
+        (["predict", "x.txt"], "eegops train"),
+        (["compare"], "eegops train"),
+    ],
+)
+def test_bad_input_gets_one_message_and_stores_nothing(home, arguments, cause):
+    assert cause in error_of(*arguments)
+    assert not list(home.iterdir())
+
+
+@pytest.mark.parametrize("arguments", [["--help"], ["predict", "x.npy", "--model", "model"]])
+def test_no_heavy_library_is_loaded(home, arguments):
+    make_bundle(home / "model", short_task(home / "short"))
+    np.save("x.npy", wave(True))
+    command = [sys.executable, "-X", "importtime", "-m", "eegops", *arguments]
+    done = subprocess.run(command, capture_output=True, text=True, check=True)
+    loaded = {line.rpartition("|")[2].strip() for line in done.stderr.splitlines()}
+    assert "typer" in loaded
+    assert not loaded & {"tensorflow", "keras", "mlflow", "great_expectations", "pandas"}

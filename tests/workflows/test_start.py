@@ -1,0 +1,22 @@
+from tests.commands import error_of, run_json
+
+
+def test_init_makes_a_quiet_workspace_and_replaces_nothing(home):
+    (home / "new").mkdir()
+    (home / "new" / ".gitignore").write_text("mine")
+    run_json("init", "new")
+    assert "analytics = false" in (home / "new" / ".dvc" / "config").read_text()
+    assert "src/" not in (home / "new" / "pipelines" / "scalp" / "dvc.yaml").read_text()
+    assert (home / "new" / ".gitignore").read_text().startswith("mine\n")
+    (home / "new" / "params.yaml").write_text("seed: 5")
+    assert "would be replaced" in error_of("init", "new")
+    assert (home / "new" / "params.yaml").read_text() == "seed: 5"
+
+
+def test_doctor_names_each_problem_and_its_remedy(home, monkeypatch):
+    monkeypatch.setenv("EEGOPS_DATA_MIRROR", str(home / "nowhere"))
+    (home / "optuna.db").write_text("not a database" * 20)
+    checks = run_json("doctor", exit_code=1)["checks"]
+    problems = {c["name"]: c["detail"] for c in checks if c["result"] == "problem"}
+    assert problems.keys() - {"disk"} == {"mirror", "optuna"}
+    assert "Move it away" in problems["optuna"]
