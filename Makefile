@@ -4,7 +4,7 @@ BIN := .venv/bin
 # DVC stages and tests call `eegops` by name.
 export PATH := $(CURDIR)/$(BIN):$(PATH)
 
-.PHONY: setup demo test test-slow lint
+.PHONY: setup demo test test-slow lint benchmark
 
 setup: .venv/.installed
 
@@ -27,6 +27,9 @@ test: setup
 
 test-slow: setup
 	$(BIN)/pytest -m slow --numprocesses 2 --dist loadfile
+
+benchmark: setup
+	$(BIN)/python -m benchmarks.speed
 
 lint: setup
 	$(BIN)/ruff check .

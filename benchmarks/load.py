@@ -8,7 +8,6 @@ import argparse
 import json
 import os
 import random
-import subprocess
 import sys
 import tempfile
 import time
@@ -24,6 +23,7 @@ from urllib.parse import urlsplit
 import numpy as np
 import psutil
 
+from benchmarks.measuring import eegops
 from eegops.recordings.edf_writer import write_edf
 from eegops.workflows.server import running_service
 
@@ -50,14 +50,6 @@ class Result:
     status: int
     latency_s: float
     version: int | None
-
-
-def eegops(*arguments: str) -> Any:
-    command = [sys.executable, "-c", "from eegops.cli.app import main; main()", *arguments]
-    done = subprocess.run([*command, "--json"], capture_output=True, text=True)
-    if done.returncode:
-        sys.exit(f"eegops {' '.join(arguments)} failed:\n{done.stderr[-2000:]}")
-    return json.loads(done.stdout)
 
 
 def train(seed: int, steps: int) -> str:

@@ -3,6 +3,7 @@
 import hashlib
 import json
 import os
+import platform
 import shutil
 import uuid
 from collections.abc import Iterator
@@ -27,6 +28,7 @@ def sha256_json(value: Any) -> str:
 def atomic_file(path: Path) -> Iterator[Path]:
     """Yield a temporary path, and move it onto `path` if the block succeeds."""
     path.parent.mkdir(parents=True, exist_ok=True)
+    _clear_drafts(path)
     draft = _draft(path)
     try:
         yield draft
@@ -38,6 +40,7 @@ def atomic_file(path: Path) -> Iterator[Path]:
 @contextmanager
 def atomic_folder(path: Path) -> Iterator[Path]:
     """Yield an empty temporary folder, which replaces `path` if the block succeeds."""
+    _clear_drafts(path)
     draft, old = _draft(path), _draft(path)
     draft.mkdir(parents=True)
     try:
@@ -72,4 +75,18 @@ def read_versioned(path: Path, version: int, remedy: str) -> dict[str, Any]:
 
 def _draft(path: Path) -> Path:
     # The suffix is kept because some writers choose their format by it.
-    return path.with_name(f".draft-{os.getpid()}-{uuid.uuid4().hex[:8]}{path.suffix}")
+    return path.with_name(f"{_prefix(path)}{os.getpid()}-{uuid.uuid4().hex[:8]}{path.suffix}")
+
+
+def _prefix(path: Path) -> str:
+    return f".draft-{sha256_json([platform.node(), path.name])[:8]}-"
+
+
+def _clear_drafts(path: Path) -> None:
+    """Remove what killed processes of this machine had begun to write to `path`."""
+    for draft in path.parent.glob(f"{_prefix(path)}*"):
+        import psutil
+
+        if not psutil.pid_exists(int(draft.name.split("-")[2])):
+            shutil.rmtree(draft, ignore_errors=True)
+            draft.unlink(missing_ok=True)

@@ -1,9 +1,10 @@
 """The pyramidal one-dimensional CNN of Ullah, Hussain, Qazi and Aboalsamh (2018)."""
 
 from collections.abc import Hashable
-from typing import Any, ClassVar, Literal
+from typing import Annotated, Any, ClassVar, Literal
 
 import numpy as np
+from pydantic import Field
 
 from eegops.dsp.steps import Batch, Layout, Step
 from eegops.models.family import Family, FrontEnd, Range, Sample, TrainingParams, View
@@ -43,14 +44,15 @@ class P1dCnn(Family):
         scheme: Literal[1, 2] = 1
         # `training-set` removes each window's mean and keeps its amplitude; `window` does not.
         normalisation: Literal["training-set", "window"] = "training-set"
-        flip_sign: bool = False
+        flip_sign: bool = True
+        weight_decay: Annotated[float, Field(ge=0)] = 0.05
         steps: Count = 4000
 
     space: ClassVar = {
         "variant": tuple(VARIANTS),
         "scheme": tuple(SCHEMES),
         "learning_rate": Range(5e-4, 1e-2, log=True),
-        "weight_decay": (0.0, 0.01, 0.1),
+        "weight_decay": (0.0, 0.05, 0.2),
     }
 
     def refusal(self, layout: Layout, unit_samples: int) -> str | None:
@@ -81,9 +83,12 @@ class P1dCnn(Family):
 
         filters, units, dropout = VARIANTS[params.variant]
         stack = [Input(shape), layers.Reshape((WINDOW, 1))]
-        for count, (kernel, stride) in zip(filters, _KERNELS_AND_STRIDES, strict=True):
+        starts = _differencing_filters, "glorot_uniform", "glorot_uniform"
+        for count, (kernel, stride), start in zip(
+            filters, _KERNELS_AND_STRIDES, starts, strict=True
+        ):
             stack += [
-                layers.Conv1D(count, kernel, stride),
+                layers.Conv1D(count, kernel, stride, kernel_initializer=start),
                 layers.BatchNormalization(momentum=0.9),
                 layers.ReLU(),
             ]
@@ -94,3 +99,18 @@ class P1dCnn(Family):
             layers.Dense(classes),
         ]
         return Sequential(stack)
+
+
+def _differencing_filters(shape: tuple[int, ...], dtype: Any = None) -> Any:
+    """Random filters, differenced up to three times.
+
+    Slow waves dwarf fast ones in EEG, so plain random filters all start out seeing the same thing.
+    """
+    from keras import random
+
+    filters = np.array(random.normal(shape, dtype=dtype))
+    for index in range(shape[-1]):
+        order = index % 4
+        taps = np.diff(np.pad(filters[order:, 0, index], order), order)
+        filters[:, 0, index] = taps / np.linalg.norm(taps)
+    return filters

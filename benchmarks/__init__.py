@@ -1,0 +1,1 @@
+"""Speed, growth, load and accuracy baselines. `docs/speed.md` gives the commands."""

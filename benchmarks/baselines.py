@@ -1,0 +1,91 @@
+"""MiniRocket and gradient boosting on the folds and windows of `eegops evaluate`.
+
+python -m benchmarks.baselines --dataset bonn --task AB-CD-E --folds 10 --seeds 1 2 3
+"""
+
+import argparse
+from dataclasses import replace
+
+import numpy as np
+from sklearn.ensemble import HistGradientBoostingClassifier
+from sklearn.metrics import roc_auc_score
+from sklearn.preprocessing import StandardScaler
+
+from eegops.datasets.splits import group_folds
+from eegops.datasets.window_store import WindowStore
+from eegops.datasets.windows import scored_windows
+from eegops.dsp.band_powers import band_powers
+from eegops.dsp.features import features
+from eegops.dsp.windows import Framing
+from eegops.inference.rules import smooth
+from eegops.models.ictalnet import IctalNet
+from eegops.parallel import Workers
+from eegops.settings import load_settings
+from eegops.training.problem import open_task
+from eegops.training.suitability import preparation_for
+
+_PENALTIES = np.logspace(-1, 5, 13)
+
+
+def minirocket(windows, labels, train, layout, seed):
+    """aeon's transform, then a ridge whose penalty is chosen by leaving out one training row."""
+    from aeon.transformations.collection.convolution_based import MiniRocket
+    from sklearn.linear_model import RidgeClassifierCV
+
+    values = MiniRocket(random_state=seed).fit(windows[train]).transform(windows)
+    values = StandardScaler(with_mean=False).fit(values[train]).transform(values)
+    ridge = RidgeClassifierCV(_PENALTIES).fit(values[train], labels[train])
+    scores = ridge.decision_function(values[~train])
+    return scores if scores.ndim > 1 else np.column_stack([-scores, scores])
+
+
+def boosting(windows, labels, train, layout, seed):
+    """Band powers, variance, line length and spectral entropy: the mean and the top channel."""
+    names = ("variance", "line_length", "spectral_entropy")
+    each = np.concatenate([band_powers(windows, layout), features(windows, layout, names)], axis=2)
+    values = np.concatenate([each.mean(axis=1), each.max(axis=1)], axis=1)
+    trees = HistGradientBoostingClassifier(early_stopping=False, random_state=seed)
+    return trees.fit(values[train], labels[train]).predict_proba(values[~train])
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--dataset", required=True)
+    parser.add_argument("--task")
+    parser.add_argument("--folds", type=int, default=5)
+    parser.add_argument("--seeds", type=int, nargs="+", default=[1, 2, 3])
+    parser.add_argument("--only", choices=["minirocket", "boosting"])
+    options, settings = parser.parse_args(), load_settings()
+    task = open_task(settings, options.dataset, options.task)
+    preparation = replace(preparation_for(IctalNet(), task, settings), any_channels=False)
+    store = WindowStore(settings.workspace, task.dataset.name)
+    signal = store.signal(task.entries, preparation, Workers())
+    unit, step = task.grid(preparation.rate_hz)
+    table = scored_windows(task, signal, Framing(unit, step, unit, unit))
+    windows, groups = signal.windows(table.start, unit), np.array([e.group for e in task.entries])
+
+    def figures(method, seed):
+        scores = np.empty((len(table), len(task.classes)))
+        seeded = settings.split.model_copy(update={"seed": seed})
+        for split in group_folds(task, options.folds, seeded, tuned=False):
+            train = np.isin(groups[table.entry], split.train)
+            scores[~train] = method(windows, table.label, train, signal.layout, seed)
+        if not task.dataset.continuous:
+            return {"accuracy": (scores.argmax(axis=1) == table.label).mean()}
+        # Also with the context that ictalnet's decision has.
+        files = np.split(scores, np.flatnonzero(np.diff(table.entry)) + 1)
+        steps = IctalNet.decision.smoothing_steps
+        smoothed = np.concatenate([smooth(own, steps, "mean") for own in files])
+        both = {"auroc": scores, "smoothed auroc": smoothed}
+        return {name: roc_auc_score(table.label, own[:, 1]) for name, own in both.items()}
+
+    for method in (boosting, minirocket):
+        if options.only in (None, method.__name__):
+            runs = [figures(method, seed) for seed in options.seeds]
+            for name in runs[0]:
+                values = np.array([one[name] for one in runs])
+                print(method.__name__, name, f"{values.mean():.4f}", values.round(4), flush=True)
+
+
+if __name__ == "__main__":
+    main()

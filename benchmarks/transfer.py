@@ -1,0 +1,68 @@
+"""What ictalnet loses on another corpus, and without a quarter of its channels.
+
+    python -m benchmarks.transfer FOLDER OTHER_FOLDER
+
+Each of five folds by patient is scored on its test patients, whole and with a random quarter of
+their derived channels left out, and on all of the other corpus.
+"""
+
+import argparse
+
+import numpy as np
+
+from eegops.datasets.splits import group_folds
+from eegops.evaluation.measures import measure
+from eegops.evaluation.scoring import score
+from eegops.inference.detector import Detector
+from eegops.models.ictalnet import IctalNet
+from eegops.recordings.montage import available, derive
+from eegops.recordings.read import from_array
+from eegops.settings import load_settings
+from eegops.training.cross_validation import pool
+from eegops.training.export import export
+from eegops.training.fit import fit
+from eegops.training.outcome import scratch_folder
+from eegops.training.problem import Problem, open_task
+from eegops.training.provenance import provenance
+from eegops.training.suitability import preparation_for
+
+SEED, FOLDS = 1, 5
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("datasets", nargs=2)
+    settings, family = load_settings({"seed": SEED, "split.seed": SEED}), IctalNet()
+    tasks = [open_task(settings, name, None) for name in parser.parse_args().datasets]
+    rng = np.random.default_rng(SEED)
+
+    def thinned(recording):
+        montage = derive(available(recording.channels), recording.channels, recording.name)
+        signal = montage.weights @ np.stack(recording.read(montage.sources))
+        kept = rng.permutation(len(signal))[-(-len(signal) // 4) :]
+        names = [montage.names[index] for index in kept]
+        return from_array(signal[kept], recording.channels[0].rate_hz, names)
+
+    for task, other in (tasks, tasks[::-1]):
+        whole, fewer, abroad = [], [], []
+        for split in group_folds(task, FOLDS, settings.split, tuned=False):
+            problem = Problem(
+                family, task, preparation_for(family, task, settings), split, settings
+            )
+            fitted = fit(problem, family.parts[0], problem.params())
+            with scratch_folder(settings.workspace) as folder:
+                export(problem, [fitted], provenance(task, split, settings, [], []), folder)
+                detector = Detector(folder)
+            whole.append(score(detector, task, task.entries_of(split.test)))
+            fewer.append(score(detector, task, task.entries_of(split.test), thinned))
+            abroad.append(measure(score(detector, other, other.entries).predictions)["auroc"])
+        own, reduced = (measure(pool(folds).predictions)["auroc"] for folds in (whole, fewer))
+        print(
+            f"Trained on {task.dataset.name}: AUROC {own:.3f}; without a quarter of the channels "
+            f"{reduced:.3f}; on {other.dataset.name} {np.mean(abroad):.3f}",
+            flush=True,
+        )
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,65 @@
+"""Into an empty environment outside the checkout, with no pins and no data."""
+
+import subprocess
+import sys
+
+import pytest
+import yaml
+
+from eegops.workflows.server import free_port, stop_tree
+from tests.processes import CHECKOUT, call, call_json, start
+from tests.serving.services import client_of, eventually, request
+from tests.tiny import flags
+
+pytestmark = pytest.mark.slow
+
+UV = sys.executable, "-m", "uv"
+
+
+def install(python, *what):
+    done = subprocess.run([*UV, "pip", "install", "--python", python, *what], capture_output=True)
+    if done.returncode and b"Failed to fetch" in done.stderr:
+        pytest.skip("needs a package index")
+    assert done.returncode == 0, done.stderr.decode()
+
+
+def test_a_wheel_runs_the_demo_the_pipeline_and_the_service(home, tmp_path, monkeypatch):
+    binaries = tmp_path / "venv" / "bin"
+    call(*UV, "venv", tmp_path / "venv", "--python", sys.executable)
+    install(binaries / "python", "hatchling")
+    build = binaries / "python", "-m", "hatchling", "build", "-t", "wheel", "-d", tmp_path
+    call(*build, cwd=CHECKOUT)
+    install(binaries / "python", *tmp_path.glob("*.whl"))
+    (package,) = tmp_path.glob("venv/lib/*/site-packages/eegops")
+    assert (package / "py.typed").is_file()
+
+    monkeypatch.delenv("EEGOPS_HOME")
+    monkeypatch.delenv("PYTHONPATH", raising=False)
+    env = {"PATH": f"{binaries}:/usr/bin:/bin", "BENTOML_HOME": str(tmp_path / "bentoml")}
+    options, data = {"cwd": home / "lab", "env": env}, {"simulated": {"recordings_per_class": 15}}
+    call("eegops", "init", "lab", env=env)
+    assert call("eegops", "--version", env=env).startswith("eegops 0.")
+    gate = {"floors": {"sensitivity": 0.5}, "disturbances": {"max_drop": 0.5}}
+    params = yaml.safe_load((home / "lab/params.yaml").read_text())
+    params |= {"dataset": "simulated", "data": data, "families": ["p1dcnn"], "gate": gate}
+    params |= {"train": {"trials": 1, "steps": 300}}
+    (home / "lab/params.yaml").write_text(yaml.safe_dump(params))
+
+    demo = call_json("eegops", "demo", *flags({"train.trials": 1}), **options)
+    assert (demo["dataset"], demo["simulated"]) == ("simulated", True)
+    assert (demo["name"], demo["version"]) == ("demo-simulated-AB-CD-E", 1)
+    assert "Built the Bento" in call("dvc", "repro", **options)
+    process = start("eegops", "serve", "--port", port := free_port(), **options)
+    try:
+        with client_of(f"http://127.0.0.1:{port}") as client:
+            eventually(lambda: client.get("/readyz").is_success)
+            answer = client.post("/predict", json=request()).json()
+            assert answer["model"]["name"] == "simulated-AB-CD-E"
+            assert client.get("/review").is_success
+    finally:
+        stop_tree(process)
+
+    if (CHECKOUT / ".git").exists():
+        install(binaries / "python", "--reinstall-package", "eegops", f"git+{CHECKOUT.as_uri()}")
+        assert (package / "_shipped" / "serving" / "service.py").is_file()
+        assert call_json("eegops", "doctor", **options)["checks"][0]["result"] == "ok"
