@@ -39,7 +39,7 @@ def create_app() -> FastAPI:
     pages = static_files("/review", _REVIEW) | {"/review": _REVIEW / "index.html"}
     # The page's links are relative to /review.
     for path in ("/review/", "/review/index.html"):
-        app.router.add_route(path, RedirectResponse("../review"), include_in_schema=False)
+        app.router.add_route(path, lambda _: RedirectResponse("../review"), include_in_schema=False)
     # BentoML's API page reads this. Its own version would leave out the token and the examples.
     specification = _specification(app)
 

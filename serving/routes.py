@@ -100,7 +100,7 @@ async def model(request: Request) -> schemas.CardReply:
     """The card of the model that is being served: its data, scores and limits."""
     served = runtime_of(request).champion.require()
     identity = {"name": served.identity.name, "version": served.identity.version}
-    return schemas.CardReply(**served.card | identity, model=served.identity)
+    return schemas.CardReply.model_validate({**served.card, **identity, "model": served.identity})
 
 
 @router.get("/drift", responses=_errors())

@@ -19,7 +19,7 @@ _Names = Annotated[
 ]
 
 # Six seconds of a 10 Hz rhythm: enough for a single-channel model to answer.
-_EXAMPLE = [round(30 * math.sin(2 * math.pi * 10 * sample / 173.61)) for sample in range(1042)]
+_EXAMPLE: Any = [round(30 * math.sin(2 * math.pi * 10 * sample / 173.61)) for sample in range(1042)]
 
 
 class _Input(BaseModel):
@@ -83,7 +83,7 @@ class DetectReply(BaseModel):
     duration_s: float = Field(description="To the end, gaps included.", examples=[3600.0])
     start: str | None = Field(description="The header's time.", examples=["2001-01-01 11:42:54"])
     threshold: float | None = Field(description="Null: the likeliest class wins.", examples=[0.5])
-    trace: ProbabilityTrace | None = Field(None, description="Only with `?trace=true`.")
+    trace: ProbabilityTrace | None = Field(default=None, description="Only with `?trace=true`.")
     model: ServedModel
 
 

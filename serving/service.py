@@ -30,7 +30,8 @@ class GuardedService(bentoml.Service[Any]):
         # BentoML's time-out would answer a long detection with a 504, and keeps a timer for each
         # request until it runs out, so a long one leaks memory. EEGOPS_IDLE_S takes its place.
         outer.user_middleware = [m for m in outer.user_middleware if m.cls is not TimeoutMiddleware]
-        paths = {route.path for route in (*outer.routes, *app.routes)}
+        routes: list[Any] = [*outer.routes, *app.routes]
+        paths = {route.path for route in routes}
         paths |= set(static_files("/static_content", Path(*server.__path__) / "static_content"))
         outer.add_middleware(Guard, token=read_config().api_token, paths=paths)
         return outer

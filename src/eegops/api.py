@@ -100,7 +100,7 @@ def _text(location: Location | None) -> str | None:
 def _datasets(dataset: Location | Sequence[Location] | None) -> str | tuple[str, ...] | None:
     if dataset is None or isinstance(dataset, str | PathLike):
         return _text(dataset)
-    return tuple(map(fspath, dataset)) or None
+    return tuple(fspath(one) for one in dataset) or None
 
 
 def _settings(

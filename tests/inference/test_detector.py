@@ -50,7 +50,9 @@ def test_any_block_size_gives_the_same_detection(home):
     )
     assert whole.events[0].onset_s == pytest.approx(20, abs=2.5)
     for other in others:
-        assert other.events_json() == [pytest.approx(event) for event in whole.events_json()]
+        assert [(e.onset_s, e.duration_s, e.channels) for e in other.events] == [
+            (e.onset_s, e.duration_s, e.channels) for e in whole.events
+        ]
         np.testing.assert_allclose(other.trace.probabilities, whole.trace.probabilities, atol=1e-6)
 
 

@@ -73,14 +73,14 @@ def test_a_flat_channel_counts_as_a_missing_one(folder):
 def patient_folder(folder, patients, labels=ELECTRODES):
     for patient in patients:
         for number in range(3):
-            path = folder / f"new{patient}" / f"{number}.edf"
+            path = folder / f"sub-new{patient}" / f"{number}.edf"
             options = {"seed": 7, "patient": patient, "recording": number, "annotate": True}
             write_scalp_recording(path, 90, [eegops.Event(30, 30)], labels, **options)
     return folder
 
 
 def test_fine_tuning_starts_from_the_model_and_inherits_what_it_saw(folder, mlflow_home):
-    data = "--dataset", patient_folder(mlflow_home / "own", [0]), "--patient", "new0"
+    data = "--dataset", patient_folder(mlflow_home / "own", [0]), "--patient", "sub-new0"
     run = run_json(*TRAIN, *data, "--from", folder, "--set", "train.steps=1", "--out", "tuned")
     assert run["metrics"]["auroc"] > 0.9
     before, after = (eegops.load(one).manifest for one in (folder, "tuned"))

@@ -1,7 +1,10 @@
 import asyncio
 
+import numpy as np
 import pytest
 
+from eegops.dsp.steps import Layout
+from eegops.dsp.transforms import emd
 from eegops.workflows.server import free_port
 from serving.webhook import Webhook
 from tests.serving.services import receiver
@@ -33,6 +36,8 @@ def test_it_tries_again_only_when_that_may_help(statuses, attempts, outcome):
 
 
 def test_a_receiver_that_is_down_is_logged_without_its_address(caplog):
+    # It still is once EMD has been loaded, whose import disables loggers.
+    emd(np.zeros((1, 1, 64), np.float32), Layout(256, ("#1",)))
     assert deliver(f"http://127.0.0.1:{free_port()}/secret") == {"failed": 1}
     assert "ConnectError" in caplog.text
     assert "secret" not in caplog.text

@@ -9,7 +9,7 @@ def results(*arguments, exit_code):
 
 
 def noisy_task(folder):
-    task, rng = short_task(folder), np.random.default_rng(0)
+    task, rng = short_task(folder, per_class=40), np.random.default_rng(0)
     for entry in task.entries:
         np.save(entry.path, rng.normal(0, 30, 2048))
     return task

@@ -18,7 +18,9 @@ def score_lines(
     intervals: Mapping[str, Sequence[float]],
     events: Mapping[str, Any] | None,
 ) -> list[Any]:
-    rows = [[name, with_interval(value, intervals.get(name))] for name, value in metrics.items()]
+    rows: list[list[str | None]] = [
+        [name, with_interval(value, intervals.get(name))] for name, value in metrics.items()
+    ]
     if events:
         if not events["note"]:
             rows.append(["false_alarms_per_day", _tenths(events["event"]["false_alarms_per_day"])])

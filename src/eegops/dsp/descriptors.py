@@ -36,7 +36,7 @@ def descriptors(
         live = np.flatnonzero(deviation > LIVE_UV)
         centred, deviation = centred[live], deviation[live]
         parts = [
-            np.ones((len(live), 1)),
+            np.ones((len(live), 1), np.float32),
             _amplitude(centred, deviation),
             _spectrum(centred, deviation, layout.rate_hz, bands, top_hz, floor),
             _shape(centred / deviation[:, None], filters),
@@ -107,7 +107,7 @@ def _spectrum(
 @cache
 def _spectral_weights(
     samples: int, rate_hz: float, bands: int, top_hz: float
-) -> tuple[Batch, Batch, Batch]:
+) -> tuple[Batch, ...]:
     """A Tukey taper, and which bins make up each band and each range. Low bands are narrower."""
     from_edge = np.minimum(np.arange(samples), np.arange(samples)[::-1]) / (samples / 4)
     taper = np.sin(np.pi / 2 * np.minimum(from_edge, 1)) ** 2 / np.sqrt(samples)

@@ -59,7 +59,7 @@ class _Series:
 
     @cached_property
     def frequencies_hz(self) -> Floats:
-        return np.fft.rfftfreq(self.values.shape[1], 1 / self.rate_hz)
+        return np.fft.rfftfreq(self.values.shape[1], 1 / self.rate_hz).astype(np.float64)
 
     @cached_property
     def mean_frequency_hz(self) -> Floats:

@@ -31,7 +31,9 @@ def scale(
     """
     if repeats:
         mean, deviation = np.repeat(mean, repeats), np.repeat(deviation, repeats)
-    return (batch - np.asarray(mean, np.float32)) / np.asarray(deviation, np.float32)
+    centred: Batch = batch - np.asarray(mean, np.float32)
+    centred /= np.asarray(deviation, np.float32)
+    return centred
 
 
 def compress(batch: Batch, layout: Layout, knee: Any) -> Batch:

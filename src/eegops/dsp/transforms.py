@@ -1,6 +1,9 @@
 """The inputs of `transform-cnn`. Each step takes windows (windows, channels, samples)."""
 
+import logging
 import warnings
+from functools import cache
+from typing import Any
 
 import numpy as np
 
@@ -32,9 +35,8 @@ def emd(batch: Batch, layout: Layout) -> Batch:
 
     The last one found holds what is left, so a channel's rows add up to it. Missing ones are zero.
     """
-    from emd.sift import sift
-    from emd.support import EMDSiftCovergeError
-
+    package = _emd_package()
+    sift, no_convergence = package.sift.sift, package.support.EMDSiftCovergeError
     rows = batch.reshape(-1, batch.shape[-1]).astype(np.float64)
     modes = np.zeros((len(rows), IMFS, rows.shape[1]), np.float32)
     for row, own in zip(rows, modes, strict=True):
@@ -43,12 +45,24 @@ def emd(batch: Batch, layout: Layout) -> Batch:
             try:
                 with warnings.catch_warnings(action="ignore"):
                     found = sift(row, max_imfs=IMFS - 1).T[: IMFS - 1]
-            except (EMDSiftCovergeError, UnboundLocalError, ValueError, IndexError):
+            except (no_convergence, UnboundLocalError, ValueError, IndexError):
                 # With too few extrema to sift, the whole signal is the remainder.
                 pass
         own[: len(found)] = found
         own[len(found)] = row - found.sum(axis=0)
     return modes.reshape(len(batch), -1, rows.shape[1])
+
+
+@cache
+def _emd_package() -> Any:
+    """Importing it disables every logger that exists, which would silence the service."""
+    known = logging.root.manager.loggerDict.values()
+    enabled = [one for one in known if isinstance(one, logging.Logger) and not one.disabled]
+    import emd as package
+
+    for logger in enabled:
+        logger.disabled = False
+    return package
 
 
 def wavelet(batch: Batch, layout: Layout) -> Batch:

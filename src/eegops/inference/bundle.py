@@ -27,7 +27,7 @@ class Bundle:
     @property
     def parameters(self) -> int:
         networks = self.manifest.model.networks if self.manifest.model else ()
-        return sum(part.parameters for part in (*networks, *self.members))
+        return sum(n.parameters for n in networks) + sum(m.parameters for m in self.members)
 
     def scores(self) -> dict[str, Any]:
         """`validation` and `test`, each an `evaluation.scoring.summarise`, and `latency_ms`."""

@@ -5,6 +5,7 @@ import zipfile
 from collections.abc import Sequence
 from dataclasses import asdict
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -30,7 +31,7 @@ def save_answers(path: Path, answers: Sequence[Answer]) -> None:
         for answer in answers
     ]
     traces = [answer.trace for answer in answers if len(answer.trace)] or [answers[0].trace]
-    columns = {
+    columns: dict[str, Any] = {
         name: np.concatenate([getattr(trace, name) for trace in traces])
         for name in ("time_s", "probabilities", "votes")
     }

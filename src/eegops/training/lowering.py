@@ -72,7 +72,7 @@ def _normalise(
 
         return (standard * gamma + beta, mean, variance), gradient
 
-    weights = map(keras.ops.convert_to_tensor, (layer.gamma, layer.beta))
+    weights = (tf.identity(weight.value) for weight in (layer.gamma, layer.beta))
     result, *seen = normalised(tf.reshape(inputs, (-1, inputs.shape[-1])), *weights)
     for moving, value in zip((layer.moving_mean, layer.moving_variance), seen, strict=True):
         moving.assign(moving * layer.momentum + value * (1 - layer.momentum))

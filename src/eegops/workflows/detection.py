@@ -93,7 +93,8 @@ def _stem(path: Path) -> str:
 
 
 def _refuse_losses(jobs: Sequence[Job]) -> None:
-    inputs, taken = {job.path.resolve() for job in jobs}, {}
+    inputs = {job.path.resolve() for job in jobs}
+    taken: dict[Path, Path] = {}
     for job in jobs:
         assert job.events
         target = job.events.resolve()
