@@ -2,6 +2,7 @@
 
 import json
 import os
+import signal
 import subprocess
 import sys
 import time
@@ -20,6 +21,8 @@ GIT_IDENTITY = {
 def start(*command, cwd=None, env=None, **options):
     variables = {**os.environ, **GIT_IDENTITY, "PATH": PATH, **(env or {})}
     options = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True} | options
+    # Tests that a shell started in the background ignore Ctrl-C, and children would inherit that.
+    signal.signal(signal.SIGINT, signal.default_int_handler)
     return subprocess.Popen(list(map(str, command)), cwd=cwd, env=variables, **options)
 
 

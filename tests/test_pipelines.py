@@ -92,9 +92,8 @@ def test_the_scalp_pipeline_takes_a_folder_by_one_parameter(workspace, home):
 
 def test_the_papers_pipeline_writes_a_report_and_resumes(workspace):
     only = '--quick --steps 20 --dataset simulated --only "8: A-E"'
-    change(workspace / "params.yaml", data={"simulated": {"recordings_per_class": 6}})
     params = workspace / "pipelines/papers/params.yaml"
-    change(params, papers={"ullah": only}, jobs=1, data={"simulated": {"recordings_per_class": 6}})
+    change(params, papers={"ullah": only}, data={"simulated": {"recordings_per_class": 6}})
     assert "Fold 2 of 2" in call("dvc", "repro", "pipelines/papers/dvc.yaml")
     folder = workspace / "pipelines/papers/reports/ullah"
     table = (folder / "results.csv").read_text()

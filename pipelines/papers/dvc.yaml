@@ -3,7 +3,7 @@ stages:
   reproduce:
     foreach: ${papers}
     do:
-      cmd: eegops reproduce ${key} ${item} --jobs ${jobs} --out reports/${key}
+      cmd: eegops reproduce ${key} ${item} --out reports/${key}
       outs:
         - reports/${key}/report.html
         - reports/${key}/results.csv:

@@ -28,6 +28,11 @@ class Cluster:
             elif address != "auto":
                 raise ValueError("it is not HOST:PORT or 'auto'")
             ray.init(address, logging_level=logging.CRITICAL, log_to_driver=False)
+        except ray.exceptions.AuthenticationError as error:
+            raise EegopsError(
+                f"The Ray cluster at '{address}' needs its token. Put it in RAY_AUTH_TOKEN, or in "
+                "~/.ray/auth_token."
+            ) from error
         except (OSError, ValueError) as error:
             raise EegopsError(
                 f"No Ray cluster answers at '{address}' ({error}). Start one with 'ray start "

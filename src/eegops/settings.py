@@ -115,6 +115,7 @@ class Settings(Section):
     prepare: PrepareSettings = PrepareSettings()
     train: TrainSettings = TrainSettings()
     families: tuple[str, ...] = ("p1dcnn",)
+    papers: dict[str, str] = Field(default_factory=dict)
     models: dict[str, dict[str, Any]] = Field(default_factory=dict)
     ensemble: EnsembleSettings = EnsembleSettings()
     gate: GateSettings = GateSettings()

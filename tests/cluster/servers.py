@@ -1,6 +1,7 @@
 """Ray, PostgreSQL and an MLflow server, started on loopback and stopped again."""
 
 import os
+import secrets
 import shutil
 import subprocess
 import sys
@@ -14,8 +15,13 @@ import pytest
 from eegops.workflows.server import free_port, stop_tree
 from tests.serving.services import eventually
 
-# Ray looks for an outward address unless told that it is on one machine.
-RAY_ON_LOOPBACK = {"RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0"}
+RAY_ON_LOOPBACK = {
+    # Ray looks for an outward address unless told that it is on one machine.
+    "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0",
+    # It also asks the name server for localhost in IPv6, where /etc/hosts does not list that.
+    "RES_OPTIONS": "attempts:0",
+    "RAY_AUTH_TOKEN": secrets.token_hex(),
+}
 
 
 @contextmanager
@@ -30,7 +36,7 @@ def running(*command, **options):
 
 @contextmanager
 def ray_cluster():
-    """Yields the address, and the process of the second node."""
+    """Yields the address of a head with a second node."""
     pytest.importorskip("ray", reason="needs the extra 'cluster'")
     with ExitStack() as stack:
         # Short, since Ray's sockets lie in it.
@@ -39,17 +45,9 @@ def ray_cluster():
         # statistics off.
         (folder / "ray_bootstrap_config.yaml").write_text("max_workers: 0\n")
         env = {**os.environ, **RAY_ON_LOOPBACK, "HOME": str(folder), "RAY_TMPDIR": str(folder)}
-        port = free_port()
-        node = [Path(sys.executable).with_name("ray"), "start", "--block", "--num-cpus=1"]
-        node += ["--node-ip-address=127.0.0.1", "--disable-usage-stats"]
-        node += ["--object-store-memory=100000000", "--dashboard-agent-listen-port=0"]
-        head = "--head", f"--port={port}", "--include-dashboard=false", "--min-worker-port=0"
-        stack.enter_context(running(*node, *head, "--max-worker-port=0", env=env))
-        eventually(lambda: list(folder.glob("ray/ray_current_cluster")))
-        address = f"127.0.0.1:{port}"
-        second = stack.enter_context(running(*node, f"--address={address}", env=env))
-        eventually(lambda: len(list(folder.glob("ray/session_latest/sockets/raylet*"))) == 2)
-        yield address, second
+        script, address = Path(__file__).with_name("ray_nodes.py"), folder / "address"
+        stack.enter_context(running(sys.executable, script, address, env=env))
+        yield eventually(lambda: address.exists() and address.read_text())
 
 
 @contextmanager

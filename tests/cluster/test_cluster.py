@@ -20,7 +20,7 @@ QUICK = flags({"train.steps": 2000, "models.feature-ann.features": "paper"})
 
 @pytest.fixture(scope="module")
 def ray():
-    with ray_cluster() as (address, _):
+    with ray_cluster() as address:
         yield address
 
 

@@ -120,12 +120,14 @@ def _is_whole(tag: bentoml.Tag, code: dict[str, str]) -> bool:
 def _build(project: Path, tag: bentoml.Tag, resolved: Resolved) -> None:
     shutil.rmtree(Path(BentoMLContainer.bento_store_dir.get(), tag.path()), ignore_errors=True)
     variables = {
+        "BENTOML_HOME": str(Path(BentoMLContainer.bentoml_home.get()).resolve()),
         "EEGOPS_MODEL": str(resolved.bundle.folder.resolve()),
         "EEGOPS_BUILD_ORIGIN": json.dumps([resolved.name, resolved.version]),
     }
-    # In a process of its own, since BentoML changes folder and imports the service.
+    # In a process of its own, since BentoML imports the service from its working folder.
     built = subprocess.run(
-        [sys.executable, "-m", "bentoml", "build", str(project), "--version", str(tag.version)],
+        [sys.executable, "-m", "bentoml", "build", "--version", str(tag.version)],
+        cwd=project,
         env=os.environ | variables,
         capture_output=True,
         text=True,
