@@ -153,8 +153,9 @@ def test_paging_zoom_gain_and_the_timeline(page, url, edf):
     show(page, url, edf)
     press(page, "Home")
     height = ink_height(page)
-    # Two left rows of 57 µV from peak to peak, at 10 µV/mm and 96 pixels an inch.
-    assert height == pytest.approx(2 * 57 / 10 * 96 / 25.4, abs=6)
+    # Two left rows of 57 µV from peak to peak, at 10 µV/mm and 96 pixels an inch. The pen's
+    # width and the filter's start add a few pixels to each.
+    assert 0 <= height - 2 * 57 / 10 * 96 / 25.4 < 10
     press(page, "ArrowUp", "ArrowUp")
     assert ink_height(page) == pytest.approx(2 * height, abs=8)
     press(page, "ArrowRight", "ArrowRight", "Shift+ArrowLeft")
@@ -203,6 +204,8 @@ def test_unsaved_work_is_not_lost_without_a_warning(page, url, edf, tmp_path):
     with page.expect_event("dialog") as asked:
         page.close(run_before_unload=True)
     assert asked.value.type == "beforeunload"
+    # Chromium crashes if it is closed with the question open.
+    asked.value.dismiss()
 
 
 def test_a_dropped_file_shows_markup_as_text_and_hides_the_patient(page, url):

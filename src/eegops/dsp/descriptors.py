@@ -105,9 +105,7 @@ def _spectrum(
 
 
 @cache
-def _spectral_weights(
-    samples: int, rate_hz: float, bands: int, top_hz: float
-) -> tuple[Batch, ...]:
+def _spectral_weights(samples: int, rate_hz: float, bands: int, top_hz: float) -> tuple[Batch, ...]:
     """A Tukey taper, and which bins make up each band and each range. Low bands are narrower."""
     from_edge = np.minimum(np.arange(samples), np.arange(samples)[::-1]) / (samples / 4)
     taper = np.sin(np.pi / 2 * np.minimum(from_edge, 1)) ** 2 / np.sqrt(samples)
