@@ -106,16 +106,16 @@ def test_the_tutorial(home, monkeypatch):
 
 
 @pytest.mark.slow
-def test_the_example_family_is_tuned_promoted_and_served(mlflow_home, tmp_path, monkeypatch):
+def test_the_example_family_is_tuned_promoted_and_served(mlflow_home, tmp_path):
     (source,), (project,) = (blocks("docs/extending.md", kind) for kind in ("python", "toml"))
     assert len(source.splitlines()) <= 30
     (tmp_path / "small_cnn.py").write_text(source)
     (tmp_path / "pyproject.toml").write_text(project)
     pip = EEGOPS[0], "-m", "uv", "pip", "install", "--no-deps", "--python", EEGOPS[0]
-    call(*pip, "--target", tmp_path / "site", tmp_path)
+    call(*pip, "--target", mlflow_home / "site", tmp_path)
     short_task(mlflow_home / "short")
     train = "train", "--model", "small-cnn", "--dataset", "./short", "--trials", 2
-    budget, env = ("--set", "train.steps=300"), {"PYTHONPATH": str(tmp_path / "site")}
+    budget, env = ("--set", "train.steps=300"), {"PYTHONPATH": str(mlflow_home / "site")}
     call(*EEGOPS, *train, *budget, env=env)
     assert call_json(*EEGOPS, "promote")["promoted"]
     with running_service() as url, client_of(url) as client:

@@ -56,7 +56,7 @@ def test_reruns_experiments_versions_and_a_fresh_clone(workspace, home):
 
     tried = stages("exp", "run", "-S", "train.steps=20")
     assert tried == [*training, *ending]
-    assert "reports/ensemble/metrics.json" in json.loads(call("dvc", "metrics", "diff", "--json"))
+    assert "reports/ensemble/metrics.json" in call_json("dvc", "metrics", "diff")
     (model,) = call_json(*EEGOPS, "registry")
     assert len(model["versions"]) == 1
     call("git", "checkout", ".")
@@ -70,7 +70,7 @@ def test_reruns_experiments_versions_and_a_fresh_clone(workspace, home):
     assert call_json(*EEGOPS, "data", "fetch")["recordings"] == 35
     call("git", "checkout", ".")
     call("dvc", "checkout")
-    assert len(json.loads(call("dvc", "status", "fetch", "--json"))) == 0
+    assert call_json("dvc", "status", "fetch") == {}
     assert call_json(*EEGOPS, "data", "fetch")["recordings"] == 30
 
     call("git", "clone", ".", home / "clone")

@@ -104,7 +104,7 @@ def test_an_exported_bento_gives_the_same_answers_elsewhere(champion, home, tmp_
 
     elsewhere = {"BENTOML_HOME": str(tmp_path / "bentoml"), "BENTOML_DO_NOT_TRACK": "true"}
     options = {"cwd": tmp_path, "env": elsewhere | {"PATH": os.defpath}}
-    output_of(python, "-m", "bentoml", "import", "ours.bento", **options)
+    output_of(python, "-m", "bentoml", "import", tmp_path / "ours.bento", **options)
     # Every front end must find its libraries there, not just this bundle's.
     (source,) = tmp_path.glob("bentoml/bentos/eegops/*/src")
     steps = "from eegops.dsp import steps; [steps.step_function(name) for name in steps._MODULES]"
