@@ -60,7 +60,7 @@ def test_reruns_experiments_versions_and_a_fresh_clone(workspace, home):
     (model,) = call_json(*EEGOPS, "registry")
     assert len(model["versions"]) == 1
     call("git", "checkout", ".")
-    call("dvc", "checkout", "--force")
+    call("dvc", "checkout", "--force", "dvc.yaml")
     call("dvc", "remote", "add", "--default", "shelf", home / "shelf")
     call("dvc", "push")
     commit()
@@ -69,12 +69,12 @@ def test_reruns_experiments_versions_and_a_fresh_clone(workspace, home):
     call("dvc", "repro", "fetch")
     assert call_json(*EEGOPS, "data", "fetch")["recordings"] == 35
     call("git", "checkout", ".")
-    call("dvc", "checkout")
+    call("dvc", "checkout", "dvc.yaml")
     assert call_json("dvc", "status", "fetch") == {}
     assert call_json(*EEGOPS, "data", "fetch")["recordings"] == 30
 
     call("git", "clone", ".", home / "clone")
-    call("dvc", "pull", cwd=home / "clone")
+    call("dvc", "pull", "dvc.yaml", cwd=home / "clone")
     assert stages("repro", cwd=home / "clone") == ending
     assert json.loads((home / "clone/reports/promotion.json").read_text())["promoted"]
 

@@ -5,6 +5,7 @@ stages:
     do:
       cmd: eegops reproduce ${key} ${item} --out reports/${key}
       outs:
-        - reports/${key}/report.html
+        - reports/${key}/report.html:
+            cache: false
         - reports/${key}/results.csv:
             cache: false
