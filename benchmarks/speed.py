@@ -11,14 +11,12 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.measuring import EEGOPS, eegops, medians, run, script, timed, workspace
-from eegops import Detector, Event
+from eegops import Event
 from eegops.datasets.scalp_simulator import write_scalp_recording
 from eegops.datasets.splits import stored_split
 from eegops.dsp.features import WAVELET_BANDS, features
 from eegops.dsp.scalp_maps import positions, scalp_maps
 from eegops.dsp.steps import Layout
-from eegops.dsp.windows import cut
-from eegops.inference.networks import Networks
 from eegops.recordings.channels import ELECTRODES
 from eegops.settings import load_settings
 from eegops.training.problem import open_task
@@ -86,17 +84,7 @@ def search() -> Iterator[Row]:
 
 
 def decision() -> Iterator[Row]:
-    detector = Detector(short_model())
-    model = detector.manifest.model
-    networks, layout = Networks(detector.bundle, model), Layout(detector.rate_hz, ("#1",))
-    signal = np.random.default_rng(0).normal(0, 40, (1, 1024)).astype(np.float32)
-
-    def decide() -> int:
-        windows = cut(signal, model.framing.offsets, model.framing.window)
-        return networks.answer(windows, layout)[0].argmax()
-
-    ours, whole = medians(9, timed(decide, 1000), timed(lambda: detector.predict(signal), 200))
-    theirs = float(script("keras_decision", short_model()).output)
+    ours, whole, theirs = json.loads(script("decision", short_model()).output)
     yield "one voted decision on 1024 samples", 10, ours, theirs
     yield "the same through Detector.predict, with its checks", None, whole, theirs
 

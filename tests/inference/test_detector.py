@@ -26,6 +26,13 @@ def test_the_majority_wins_and_the_mean_breaks_a_tie():
     assert rules.join(np.array([majority, tie]), "vote").argmax(axis=1).tolist() == [0, 2]
 
 
+@pytest.mark.parametrize("rule", ["mean", "vote"])
+def test_a_row_is_joined_alone_as_it_is_among_others(rule):
+    votes = np.random.default_rng(0).dirichlet(np.ones(3), (20, 5)).astype(np.float32)
+    alone = np.concatenate([rules.join(row[None], rule) for row in votes])
+    np.testing.assert_allclose(alone, rules.join(votes, rule), rtol=1e-12)
+
+
 def test_maf5_removes_a_pair_of_alarms_and_keeps_three():
     said = np.array([0, 0, 1, 1, 0, 0, 0, 0, 1, 1, 1, 0, 0, 0])
     smoothed = rules.smooth(np.column_stack([1 - said, said]).astype(float), 5, "vote")

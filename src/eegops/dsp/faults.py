@@ -1,5 +1,6 @@
 """Finding flat and saturated stretches in a signal as it streams past."""
 
+import statistics
 from collections.abc import Sequence
 
 import numpy as np
@@ -59,7 +60,7 @@ class FaultWatch:
             ]
             if labels:
                 found.append(f"These channels are {kind}, wholly or in part: {', '.join(labels)}.")
-        swing_uv = float(np.median(self._swing_uv)) / max(self._cells, 1)
+        swing_uv = statistics.median(self._swing_uv.tolist()) / max(self._cells, 1)
         if swing_uv and not _PLAUSIBLE_UV[0] <= swing_uv <= _PLAUSIBLE_UV[1]:
             found.append(
                 f"An amplitude of about {swing_uv:.2g} µV is implausible for EEG. Check the unit."

@@ -1,6 +1,7 @@
 """Front-end steps that shift, scale and select."""
 
 from collections.abc import Sequence
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,12 @@ _TINY = 1e-6
 
 def centre(batch: Batch, layout: Layout) -> Batch:
     """Remove the mean along the last axis, which keeps amplitude."""
-    return batch - batch.mean(axis=-1, keepdims=True)
+    return batch - np.vecdot(batch, _even_weights(batch.shape[-1]))[..., None]
+
+
+@cache
+def _even_weights(length: int) -> Batch:
+    return np.full(length, 1 / length, np.float32)
 
 
 def zscore(batch: Batch, layout: Layout) -> Batch:

@@ -9,6 +9,9 @@ from numpy.typing import NDArray
 
 Indices = NDArray[np.int64]
 
+# Up to this many windows, as in one live decision, plain slices beat setting up a strided view.
+_FEW = 16
+
 
 @dataclass(frozen=True)
 class Framing:
@@ -61,6 +64,10 @@ def cut(
     none ever reaches across a gap or into another recording.
     """
     end = signal.shape[1] if end is None else end
+    if len(starts) <= _FEW and isinstance(first, int) and isinstance(end, int):
+        pieces = [signal[:, s : s + length] for s in starts.tolist() if first <= s <= end - length]
+        if len(pieces) == len(starts) > 0:
+            return np.concatenate(pieces).reshape(len(pieces), -1, length)
     inside = (starts >= first) & (starts + length <= end)
     if len(starts) and inside.all():
         return sliding_window_view(signal, length, axis=1).transpose(1, 0, 2)[starts]

@@ -1,5 +1,6 @@
 """Running a model's front ends and ONNX networks on windows."""
 
+import math
 from itertools import takewhile
 
 import numpy as np
@@ -7,7 +8,7 @@ import onnxruntime
 from numpy.typing import NDArray
 
 from eegops.dsp.profile import FLAT_UV
-from eegops.dsp.steps import Batch, Layout, apply_steps, step_function
+from eegops.dsp.steps import Batch, Layout, Step, apply_steps, step_function
 from eegops.errors import EegopsError
 from eegops.inference import rules
 from eegops.inference.bundle import Bundle
@@ -22,15 +23,18 @@ class Networks:
     def __init__(self, bundle: Bundle, model: Model) -> None:
         self.model = model
         self._positive = bundle.manifest.positive
-        self._sessions = [_open(bundle, network.file) for network in model.networks]
         chains = [network.front_end for network in model.networks]
         for chain in chains:
             for step in chain:
                 step_function(step.name)
         columns = zip(*chains, strict=False)
         same = takewhile(lambda steps: all(step == steps[0] for step in steps), columns)
-        self._shared = [steps[0] for steps in same]
-        self._own = [chain[len(self._shared) :] for chain in chains]
+        self._shared = [_with_arrays(steps[0]) for steps in same]
+        self._parts = []
+        for network in model.networks:
+            session = _open(bundle, network.file)
+            own = [_with_arrays(step) for step in network.front_end[len(self._shared) :]]
+            self._parts.append((session, [output.name for output in session.get_outputs()], own))
 
     def answer(
         self, windows: Batch, layout: Layout
@@ -42,17 +46,17 @@ class Networks:
         units = len(windows) // len(self.model.framing.offsets)
         shared = apply_steps(self._shared, windows, layout)
         outputs = [
-            session.run(None, {"input": apply_steps(steps, shared, layout)})
-            for session, steps in zip(self._sessions, self._own, strict=True)
+            session.run(names, {"input": apply_steps(steps, shared, layout) if steps else shared})
+            for session, names, steps in self._parts
         ]
         classes = outputs[0][0].shape[1]
-        votes = np.concatenate([out[0].reshape(units, -1, classes) for out in outputs], axis=1)
-        if not np.isfinite(votes).all():
+        said = [out[0].reshape(units, -1, classes) for out in outputs]
+        votes = np.concatenate(said, axis=1) if len(said) > 1 else said[0]
+        if not math.isfinite(np.vdot(votes, votes)):
             raise EegopsError(
                 "The model gave no finite answer for this signal. Check that it is EEG in µV."
             )
-        flat = _flat_units(windows, units)
-        if len(flat):
+        if flat := _flat_units(windows, units):
             # No signal is no evidence of a seizure, whatever a network makes of it.
             votes[flat] = (np.arange(classes) != self._positive) / (classes - 1)
         scores = np.empty((units, 0), np.float32)
@@ -62,14 +66,25 @@ class Networks:
         return rules.join(votes, self.model.rule), votes, scores
 
 
-def _flat_units(windows: Batch, units: int) -> NDArray[np.intp]:
+def _with_arrays(step: Step) -> Step:
+    """Fitted numbers are stored as lists, which are slow to convert at every call."""
+    fitted = {
+        name: array.astype(np.float32).reshape(array.shape if array.size > 1 else ())
+        for name, value in step.params.items()
+        if isinstance(value, list) and (array := np.array(value)).dtype.kind == "f"
+    }
+    return Step(step.name, step.params | fitted)
+
+
+def _flat_units(windows: Batch, units: int) -> list[int]:
     # Two samples clear nearly every unit, which spares a pass over all of them.
-    swing = np.abs(windows[..., 0] - windows[..., -1]).reshape(units, -1)
-    suspects = np.flatnonzero(swing.max(axis=1) < FLAT_UV)
-    if not len(suspects):
-        return suspects
-    rows = windows.reshape(units, -1, windows.shape[-1])[suspects]
-    return suspects[np.ptp(rows, axis=2).max(axis=1) < FLAT_UV]
+    rows = windows.reshape(units, -1, windows.shape[-1])
+    return [
+        unit
+        for unit in range(units)
+        if abs(rows.item(unit, 0, 0) - rows.item(unit, 0, -1)) < FLAT_UV
+        and np.ptp(rows[unit], axis=1).max() < FLAT_UV
+    ]
 
 
 def _open(bundle: Bundle, file: str) -> onnxruntime.InferenceSession:

@@ -24,6 +24,8 @@ def join(votes: NDArray[Any], rule: Rule, weights: NDArray[Any] | None = None) -
     one, so the likeliest class is the majority's, and the mean breaks ties and ranks the rows.
     """
     if weights is None:
+        if len(votes) == 1:
+            return np.array([_join_one(votes[0].tolist(), rule)])
         weights = np.ones(votes.shape[1])
     total = weights.sum(axis=-1, keepdims=True)
     mean = (weights[..., None] * votes).sum(axis=1) / total
@@ -31,6 +33,16 @@ def join(votes: NDArray[Any], rule: Rule, weights: NDArray[Any] | None = None) -
         return mean
     chosen = votes.argmax(axis=2)[..., None] == np.arange(votes.shape[2])
     return ((weights[..., None] * chosen).sum(axis=1) + mean) / (total + 1)
+
+
+def _join_one(votes: list[list[float]], rule: Rule) -> list[float]:
+    """`join` for a single live decision, where NumPy's calls would cost more than the sums."""
+    joined = [sum(column) / len(votes) for column in zip(*votes, strict=True)]
+    if rule == "mean":
+        return joined
+    for vote in votes:
+        joined[vote.index(max(vote))] += 1
+    return [value / (len(votes) + 1) for value in joined]
 
 
 def smooth(probabilities: Probabilities, steps: int, rule: Rule) -> Probabilities:

@@ -82,17 +82,19 @@ class P1dCnn(Family):
         from keras import Input, Sequential, layers
 
         filters, units, dropout = VARIANTS[params.variant]
-        stack = [Input(shape), layers.Reshape((WINDOW, 1))]
+        # One row high, and flattened filter by filter: ONNX Runtime then fuses each block whole.
+        stack = [Input(shape), layers.Reshape((1, WINDOW, 1))]
         starts = _differencing_filters, "glorot_uniform", "glorot_uniform"
         for count, (kernel, stride), start in zip(
             filters, _KERNELS_AND_STRIDES, starts, strict=True
         ):
             stack += [
-                layers.Conv1D(count, kernel, stride, kernel_initializer=start),
+                layers.Conv2D(count, (1, kernel), (1, stride), kernel_initializer=start),
                 layers.BatchNormalization(momentum=0.9),
                 layers.ReLU(),
             ]
         stack += [
+            layers.Permute((3, 1, 2)),
             layers.Flatten(),
             layers.Dense(units, activation="relu"),
             layers.Dropout(dropout),
@@ -111,6 +113,6 @@ def _differencing_filters(shape: tuple[int, ...], dtype: Any = None) -> Any:
     filters = np.array(random.normal(shape, dtype=dtype))
     for index in range(shape[-1]):
         order = index % 4
-        taps = np.diff(np.pad(filters[order:, 0, index], order), order)
-        filters[:, 0, index] = taps / np.linalg.norm(taps)
+        taps = np.diff(np.pad(filters[0, order:, 0, index], order), order)
+        filters[0, :, 0, index] = taps / np.linalg.norm(taps)
     return filters

@@ -150,6 +150,6 @@ def _activations(lab: Lab, task: Task, heading: str) -> Any:
         if isinstance(layer, keras.layers.ReLU):
             row = rows.pop(0)
             for axes, own in zip(row, values, strict=True):
-                axes.imshow(own.T, aspect="auto", vmin=0, vmax=np.quantile(values, 0.99) + 1e-6)
+                axes.imshow(own[0].T, aspect="auto", vmin=0, vmax=np.quantile(values, 0.99) + 1e-6)
             row[0].set_ylabel(f"Convolution {3 - len(rows)}, filter")
     return figure
