@@ -21,6 +21,6 @@ network = MultichannelCnn().network(MultichannelCnn.Params(), (18, 1024), 2)
 network.load_weights(f"{sys.argv[2]}/keras/network.weights.h5")
 logits = []
 for first in range(0, len(epochs.events), 256):
-    windows = epochs.get_data(item=slice(first, first + 256), units="uV", verbose="error")
+    windows = epochs[first : first + 256].get_data(units="uV", verbose="error")
     logits.append(network.predict_on_batch(np.arcsinh(windows.astype(np.float32) / 30)))
 print(len(np.concatenate(logits)))

@@ -4,6 +4,7 @@ import pytest
 from eegops.dsp import transforms
 from eegops.dsp.band_powers import band_powers
 from eegops.dsp.descriptors import columns, descriptors, disturbed_copies
+from eegops.dsp.scaling import compress
 from eegops.dsp.scalp_maps import position, scalp_maps
 from eegops.dsp.steps import Layout
 from eegops.errors import EegopsError
@@ -91,3 +92,8 @@ def test_a_windows_copies_do_not_depend_on_its_batch():
     np.testing.assert_array_equal(copies[:, 0], batch)
     np.testing.assert_array_equal(disturbed_copies(batch[2:], LAYOUT, 3), copies[2:])
     assert 0 < (copies[:, 1:] - batch[:, None]).std() < 0.1 * batch.std()
+
+
+def test_compress_is_the_inverse_hyperbolic_sine():
+    values = np.array([-1e15, -700, -0.01, 0, 1e-6, 30, 4e4], np.float32)
+    np.testing.assert_allclose(compress(values, None, 30), np.arcsinh(values / 30), 1e-6, 2e-7)

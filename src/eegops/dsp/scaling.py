@@ -10,6 +10,7 @@ from eegops.dsp.steps import Batch, Layout, Step
 
 # Below this deviation an input counts as constant, and is not blown up by scaling.
 _TINY = 1e-6
+_LARGEST_TO_SQUARE = 1e18
 
 
 def centre(batch: Batch, layout: Layout) -> Batch:
@@ -44,7 +45,15 @@ def scale(
 
 def compress(batch: Batch, layout: Layout, knee: Any) -> Batch:
     """Linear below `knee` and logarithmic above it, so that artefacts cannot swamp the rest."""
-    return np.arcsinh(batch / np.asarray(knee, np.float32))
+    # The inverse hyperbolic sine, by operations that NumPy vectorises. Its own is far slower.
+    size = np.abs(batch)
+    size /= np.asarray(knee, np.float32)
+    np.minimum(size, _LARGEST_TO_SQUARE, out=size)
+    result: Batch = size * size
+    result += 1
+    np.sqrt(result, out=result)
+    result += size
+    return np.copysign(np.log(result, out=result), batch, out=result)
 
 
 def take(batch: Batch, layout: Layout, indices: int | Sequence[int], axis: int) -> Batch:

@@ -38,7 +38,10 @@ class Bundle:
     def copy_to(self, folder: Path) -> "Bundle":
         require_free(folder)
         with atomic_folder(folder.resolve()) as draft:
+            mode = draft.stat().st_mode
             shutil.copytree(self.folder, draft, dirs_exist_ok=True)
+            # The original may lie in a temporary folder, which only its owner can read.
+            draft.chmod(mode)
         return open_bundle(folder)
 
 
