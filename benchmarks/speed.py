@@ -69,6 +69,7 @@ def search() -> Iterator[Row]:
     """Once each. The baseline gets our trials' values, and stops each where ours was pruned."""
     import optuna
 
+    optuna.logging.set_verbosity(optuna.logging.WARNING)
     short_model()
     Path("optuna.db").unlink(missing_ok=True)
     budget = "--trials", TRIALS, "--set", f"train.steps={SEARCH_STEPS}", "--jobs", 2

@@ -2,7 +2,8 @@
 
 import logging
 import socket
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 from eegops.errors import EegopsError
@@ -41,18 +42,15 @@ class Cluster:
         self.cpus = max(int(ray.cluster_resources().get("CPU", 1)), 1)
         self._call = ray.remote(num_cpus=1, max_retries=_RETRIES)(_call)
 
-    def map(self, function: Callable[[Any], Any], items: Sequence[Any]) -> Iterator[Any]:
-        """The results in order. Ray runs the item of a lost worker again."""
+    def submitter(self, function: Callable[[Any], Any]) -> Callable[[Any], Callable[[], Any]]:
+        """Starts on an item, and gives a call that waits. Ray runs a lost worker's item again."""
+        shared = self._ray.put(function)
+        return lambda item: partial(self._wait, self._call.remote(shared, item))
+
+    def _wait(self, reference: Any) -> Any:
         failures = self._ray.exceptions
-        shared, pending = self._ray.put(function), []
         try:
-            for item in items:
-                pending.append(self._call.remote(shared, item))
-                # A few ahead keep the cluster busy, and no more results than that wait in memory.
-                if len(pending) > 4 * self.cpus:
-                    yield self._ray.get(pending.pop(0))
-            while pending:
-                yield self._ray.get(pending.pop(0))
+            return self._ray.get(reference)
         except failures.RayTaskError as error:
             raise error.cause from None
         except failures.RayError as error:

@@ -1,9 +1,12 @@
 """One way to spread work: in this process, over `--jobs` processes, or over a Ray cluster."""
 
 import os
+from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ProcessPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
+from contextlib import contextmanager
+from importlib import import_module
 from multiprocessing import get_context
 from typing import Any, Self, TypeVar
 
@@ -32,22 +35,50 @@ class Workers:
     def map(self, function: Callable[[Item], Result], items: Iterable[Item]) -> Iterator[Result]:
         """The results, in the order of the items."""
         work = list(items)
-        if self._cluster:
-            yield from self._cluster.map(function, work)
-        elif self.jobs == 1 or len(work) < 2:
-            yield from map(function, work)
-        else:
-            # TensorFlow and ONNX Runtime do not survive a fork.
-            self._pool = self._pool or ProcessPoolExecutor(
-                self.jobs, get_context("spawn"), initializer=_start_worker
-            )
-            try:
-                yield from self._pool.map(function, work)
-            except BrokenProcessPool as error:
-                raise EegopsError(
-                    "A worker process died, perhaps for lack of memory. Run the command again, "
-                    "with fewer --jobs."
-                ) from error
+        if len(work) < 2 and not self._cluster:
+            return map(function, work)
+        # A few ahead keep the workers busy, and no more results than that wait in memory.
+        return self.stream(function, work, ahead=8 * self.jobs)
+
+    def stream(
+        self, function: Callable[[Item], Result], items: Iterable[Item], ahead: int
+    ) -> Iterator[Result]:
+        """As `map`, for items that depend on earlier results.
+
+        An item is drawn once the result `ahead` places before it has been handled, however long
+        each takes, so timing cannot change the outcome.
+        """
+        if self.jobs == 1 and not self._cluster:
+            yield from map(function, items)
+            return
+        submit = self._cluster.submitter(function) if self._cluster else self._submitter(function)
+        pending: deque[Callable[[], Result]] = deque()
+        for item in items:
+            pending.append(submit(item))
+            if len(pending) >= ahead:
+                yield pending.popleft()()
+        while pending:
+            yield pending.popleft()()
+
+    def preload(self, module: str) -> None:
+        """Have local workers import a slow module while this process does something else."""
+        if self.jobs > 1 and not self._cluster:
+            for _ in range(self.jobs):
+                self._submitter(_import)(module)
+
+    def _submitter(
+        self, function: Callable[[Item], Result]
+    ) -> Callable[[Item], Callable[[], Result]]:
+        # TensorFlow and ONNX Runtime do not survive a fork.
+        pool = self._pool = self._pool or ProcessPoolExecutor(
+            self.jobs, get_context("spawn"), initializer=_start_worker
+        )
+
+        def submit(item: Item) -> Callable[[], Result]:
+            with _lost_workers():
+                return _lost_workers()(pool.submit(function, item).result)
+
+        return submit
 
     def __enter__(self) -> Self:
         return self
@@ -57,6 +88,21 @@ class Workers:
             self._pool.shutdown(wait=kind is None, cancel_futures=True)
         if self._cluster:
             self._cluster.close()
+
+
+@contextmanager
+def _lost_workers() -> Iterator[None]:
+    try:
+        yield
+    except BrokenProcessPool as error:
+        raise EegopsError(
+            "A worker process died, perhaps for lack of memory. Run the command again, with "
+            "fewer --jobs."
+        ) from error
+
+
+def _import(module: str) -> None:
+    import_module(module)
 
 
 def _start_worker() -> None:

@@ -2,7 +2,10 @@
 
 import logging
 import warnings
-from functools import cache
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from functools import cache, lru_cache
 from typing import Any
 
 import numpy as np
@@ -15,6 +18,8 @@ MAGNITUDES = 128
 
 _CUTOFF_HZ = 60.0
 _WAVELET_LEVELS = 5
+# Enough for all of UCI, in about 100 MB.
+_REMEMBERED_WINDOWS = 16_000
 # Added under the logarithm, as a share of the window's deviation, so that faint noise or hum
 # cannot decide the answer.
 _FLOOR = 0.15
@@ -35,22 +40,42 @@ def emd(batch: Batch, layout: Layout) -> Batch:
 
     The last one found holds what is left, so a channel's rows add up to it. Missing ones are zero.
     """
-    package = _emd_package()
-    sift, no_convergence = package.sift.sift, package.support.EMDSiftCovergeError
     rows = batch.reshape(-1, batch.shape[-1]).astype(np.float64)
-    modes = np.zeros((len(rows), IMFS, rows.shape[1]), np.float32)
-    for row, own in zip(rows, modes, strict=True):
-        found = np.empty((0, len(row)))
-        if np.ptp(row) > 0:
-            try:
-                with warnings.catch_warnings(action="ignore"):
-                    found = sift(row, max_imfs=IMFS - 1).T[: IMFS - 1]
-            except (no_convergence, UnboundLocalError, ValueError, IndexError):
-                # With too few extrema to sift, the whole signal is the remainder.
-                pass
-        own[: len(found)] = found
-        own[len(found)] = row - found.sum(axis=0)
-    return modes.reshape(len(batch), -1, rows.shape[1])
+    modes = _remembered_modes if _remembering.get() and rows.shape[1] <= COEFFICIENTS else _modes
+    return np.array([modes(row.tobytes()) for row in rows]).reshape(len(batch), -1, rows.shape[1])
+
+
+@contextmanager
+def remembering_modes() -> Iterator[None]:
+    """Sift each short window once, for experiments that score the same ones again and again.
+
+    It is off elsewhere, since it would falsify a measured latency.
+    """
+    token = _remembering.set(True)
+    try:
+        yield
+    finally:
+        _remembering.reset(token)
+
+
+def _modes(samples: bytes) -> Batch:
+    package, row = _emd_package(), np.frombuffer(samples).copy()
+    found = np.empty((0, len(row)))
+    if np.ptp(row) > 0:
+        try:
+            with warnings.catch_warnings(action="ignore"):
+                found = package.sift.sift(row, max_imfs=IMFS - 1).T[: IMFS - 1]
+        except (package.support.EMDSiftCovergeError, UnboundLocalError, ValueError, IndexError):
+            # With too few extrema to sift, the whole signal is the remainder.
+            pass
+    modes = np.zeros((IMFS, len(row)), np.float32)
+    modes[: len(found)] = found
+    modes[len(found)] = row - found.sum(axis=0)
+    return modes
+
+
+_remembering = ContextVar("remembering", default=False)
+_remembered_modes = lru_cache(_REMEMBERED_WINDOWS)(_modes)
 
 
 @cache

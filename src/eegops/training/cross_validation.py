@@ -8,6 +8,7 @@ from eegops import console
 from eegops.datasets.catalogue import Reference
 from eegops.datasets.splits import Split, group_folds, leaky_window_folds
 from eegops.datasets.task import Task
+from eegops.dsp.transforms import remembering_modes
 from eegops.errors import unknown
 from eegops.evaluation.measures import measure
 from eegops.evaluation.scoring import Answer, Scored, summarise
@@ -117,6 +118,7 @@ def make_folds(
     return group_folds(task, folds, settings.split, tuned)
 
 
+@remembering_modes()
 def cross_validate(
     problems: Sequence[Problem],
     origins: Sequence[Provenance],
@@ -151,6 +153,7 @@ def pool(folds: Sequence[Scored]) -> Scored:
     return Scored(folds[0].task, answers, folds[0].whole)
 
 
+@remembering_modes()
 def _run_fold(job: tuple[Problem, Provenance]) -> tuple[Answer, ...]:
     from eegops.training.export import export
     from eegops.training.fit import fit

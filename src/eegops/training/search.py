@@ -6,7 +6,7 @@ lost worker can neither lose a trial nor count one twice.
 
 import time
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -64,16 +64,15 @@ def search(
         for trial in study.get_trials(states=_DONE):
             on_trial(name, trial)
         results: dict[int, Fitted] = {}
-        while jobs := _next_jobs(problem, part, study, storage, workers.jobs):
-            for job in jobs:
-                problem.examples(job.params, workers)
-            for job, (fitted, seconds) in zip(jobs, workers.map(_run, jobs), strict=True):
-                if fitted and not fitted.stopped_early:
-                    results[job.number] = fitted
-                    if stored:
-                        fitted.save(folder / f"{job.number}.npz")
-                _tell(study, _live_trial(study, storage, job.number), fitted, seconds)
-                on_trial(name, study.trials[job.number])
+        jobs = _jobs(problem, part, study, storage, workers)
+        # Some trials wait in line, so that a worker whose trial is pruned is not left idle.
+        for number, fitted, seconds in workers.stream(_run, jobs, ahead=2 * workers.jobs - 1):
+            if fitted and not fitted.stopped_early:
+                results[number] = fitted
+                if stored:
+                    fitted.save(folder / f"{number}.npz")
+            _tell(study, _live_trial(study, storage, number), fitted, seconds)
+            on_trial(name, study.trials[number])
         trials = study.trials[: settings.train.trials]
     best = _best(problem, trials)
     fitted = results.get(best.number) or _restore(problem, part, best, folder)
@@ -123,25 +122,26 @@ def connect(url: str | None, root: Path) -> optuna.storages.RDBStorage:
         raise EegopsError(f"The Optuna store {where} cannot be opened: {cause}") from error
 
 
-def _next_jobs(
-    problem: Problem, part: str, study: optuna.Study, storage: Any, most: int
-) -> list[_Job]:
-    """The next trials that are not done. One that was cut short is run again as it was."""
-    settings, trials = problem.settings, study.trials
-    curves = [t.intermediate_values for t in trials if t.state == TrialState.COMPLETE]
-    done = {trial.number for trial in trials if trial.state.is_finished()}
-    jobs = []
-    for number in [n for n in range(settings.train.trials) if n not in done][:most]:
+def _jobs(
+    problem: Problem, part: str, study: optuna.Study, storage: Any, workers: Workers
+) -> Iterator[_Job]:
+    """The trials that are not done. One that was cut short is run again as it was."""
+    settings = problem.settings
+    for number in range(settings.train.trials):
+        trials = study.trials
+        if number < len(trials) and trials[number].state.is_finished():
+            continue
         # Seeded by the trial's number, so that a resumed search tries what an unbroken one would.
         seed = int(sha256_json([settings.seed, part, number])[:8], 16)
         study.sampler = optuna.samplers.TPESampler(seed=seed, n_startup_trials=_RANDOM_TRIALS)
-        if number >= len(study.trials) or study.trials[number].state == TrialState.WAITING:
+        if number >= len(trials) or trials[number].state == TrialState.WAITING:
             study.ask()
         trial = _live_trial(study, storage, number)
         tried = {name: _suggest(trial, name, values) for name, values in problem.space.items()}
         params = problem.params(**tried)
-        jobs.append(_Job(problem, part, number, params, curves))
-    return jobs
+        problem.examples(params, workers)
+        curves = [t.intermediate_values for t in trials if t.state == TrialState.COMPLETE]
+        yield _Job(problem, part, number, params, curves)
 
 
 def _live_trial(study: optuna.Study, storage: Any, number: int) -> optuna.Trial:
@@ -157,7 +157,7 @@ def _suggest(trial: optuna.Trial, name: str, values: Range | tuple[Any, ...]) ->
     return trial.suggest_float(name, values.low, values.high, log=values.log)
 
 
-def _run(job: _Job) -> tuple[Fitted | None, float]:
+def _run(job: _Job) -> tuple[int, Fitted | None, float]:
     """Fit one trial, which is pruned against the curves of the earlier ones."""
     from eegops.training.fit import DivergedError, fit
 
@@ -175,8 +175,8 @@ def _run(job: _Job) -> tuple[Fitted | None, float]:
         with console.progress(f"Trial {job.number}", job.params.steps) as advance:
             fitted = fit(job.problem, job.part, job.params, should_stop, advance)
     except DivergedError:
-        return None, time.monotonic() - started
-    return fitted, time.monotonic() - started
+        return job.number, None, time.monotonic() - started
+    return job.number, fitted, time.monotonic() - started
 
 
 def _tell(study: optuna.Study, trial: optuna.Trial, fitted: Fitted | None, seconds: float) -> None:

@@ -1,5 +1,7 @@
 """`eegops train`: tune, fit, export, score and log one family."""
 
+from typing import Any
+
 from eegops import console
 from eegops.datasets.catalogue import Reference
 from eegops.datasets.splits import stored_split
@@ -31,6 +33,7 @@ def train(
     start_reference: str | None = None,
 ) -> Run:
     family, workspace = get_family(model), settings.workspace
+    workers.preload("eegops.training.fit")
     task = open_task(settings, dataset, task_name, family)
     preparation = preparation_for(family, task, settings)
     split = stored_split(task, settings.split, workspace)
@@ -69,11 +72,8 @@ def train(
             on_trial = TrialLog(log, experiment, label, simulated)
             searches[part] = search(problem, part, workers, stored=True, on_trial=on_trial)
 
-        # Imported late: with --jobs, this process needs TensorFlow only now.
-        from eegops.training.export import export
-
         parts = [found.fitted for found in searches.values()]
-        export(problem, parts, origin, folder)
+        next(workers.stream(_export, [(problem, parts, origin, folder)], ahead=1))
         finished = finish(folder, task, split, family.smoothings)
         own = family.report({p.part: p.front_end for p in parts}, finished.test, heading)
         curves = {
@@ -83,3 +83,10 @@ def train(
         }
         reports = [search_report(searches, heading), own]
         return publish(log, finished, outputs, reports, {"trials": trials}, curves)
+
+
+def _export(arguments: tuple[Any, ...]) -> None:
+    """On a worker, if there is one, since that has loaded TensorFlow already."""
+    from eegops.training.export import export
+
+    export(*arguments)
