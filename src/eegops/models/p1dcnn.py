@@ -38,6 +38,7 @@ class P1dCnn(Family):
     source = "Ullah, Hussain, Qazi and Aboalsamh (2018)"
     rule = "vote"
     paper_holds_out = "groups"
+    notches_short_recordings = True
 
     class Params(TrainingParams):
         variant: Literal["M1", "M2", "M3", "M4", "M5", "M6", "M7", "M8"] = "M5"
