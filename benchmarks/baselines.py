@@ -48,13 +48,19 @@ def boosting(windows, labels, train, layout, seed):
     return trees.fit(values[train], labels[train]).predict_proba(values[~train])
 
 
+def amplitude(windows, labels, train, layout, seed):
+    """Nothing is trained: the log deviation, averaged over channels."""
+    size = np.log(windows[~train].std(axis=2) + 0.1).mean(axis=1)
+    return np.column_stack([-size, size])
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--dataset", required=True)
     parser.add_argument("--task")
     parser.add_argument("--folds", type=int, default=5)
     parser.add_argument("--seeds", type=int, nargs="+", default=[1, 2, 3])
-    parser.add_argument("--only", choices=["minirocket", "boosting"])
+    parser.add_argument("--only", nargs="+", choices=["amplitude", "boosting", "minirocket"])
     options, settings = parser.parse_args(), load_settings()
     task = open_task(settings, options.dataset, options.task)
     preparation = replace(preparation_for(IctalNet(), task, settings), any_channels=False)
@@ -79,8 +85,8 @@ def main():
         both = {"auroc": scores, "smoothed auroc": smoothed}
         return {name: roc_auc_score(table.label, own[:, 1]) for name, own in both.items()}
 
-    for method in (boosting, minirocket):
-        if options.only in (None, method.__name__):
+    for method in [amplitude] * task.dataset.continuous + [boosting, minirocket]:
+        if not options.only or method.__name__ in options.only:
             runs = [figures(method, seed) for seed in options.seeds]
             for name in runs[0]:
                 values = np.array([one[name] for one in runs])

@@ -92,7 +92,9 @@ def reliability(curves: Mapping[str, Predictions], title: str) -> Figure:
         axes.plot(x, y, color=colour)
         axes.scatter(x, y, s=8 + 120 * np.sqrt(shares), color=colour, clip_on=False, zorder=3)
         labels.append(f"{plain(name)} (calibration error {shares @ np.abs(x - y):.3f})")
-    _legend(axes, labels, "upper left", "No predictions.")
+    _legend(axes, labels, "upper center", "No predictions.")
+    if legend := axes.get_legend():
+        legend.set_bbox_to_anchor((0.5, -0.13))
     return figure
 
 
