@@ -20,6 +20,8 @@ RAY_ON_LOOPBACK = {
     "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0",
     # It also asks the name server for localhost in IPv6, where /etc/hosts does not list that.
     "RES_OPTIONS": "attempts:0",
+    # At their usual low priority, workers would starve beside the other tests.
+    "RAY_worker_niceness": "0",
     "RAY_AUTH_TOKEN": secrets.token_hex(),
 }
 
