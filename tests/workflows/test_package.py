@@ -78,6 +78,8 @@ def test_a_bare_bentoml_build_holds_the_champion_and_sends_nothing(champion, hom
     variables = {name: value for name, value in os.environ.items() if "DO_NOT_TRACK" not in name}
     variables["__BENTOML_DEBUG_USAGE"] = "true"
     checkout = shipped("bentofile.yaml").parent
+    if any(part.startswith(".") for part in checkout.parts):
+        pytest.skip("BentoML builds nothing below a hidden folder")
     log = output_of(sys.executable, "-m", "bentoml", "build", cwd=checkout, env=variables)
     assert "Tracking Payload" not in log
     (source,) = home.glob("bentoml/bentos/eegops/*/src")
