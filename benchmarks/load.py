@@ -24,7 +24,7 @@ import numpy as np
 import psutil
 
 from benchmarks.measuring import eegops
-from eegops.recordings.edf_writer import write_edf
+from eegops.recordings.formats.edf_writer import write_edf
 from eegops.workflows.server import running_service
 
 RATE_HZ = 173.61

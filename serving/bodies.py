@@ -13,8 +13,8 @@ from python_multipart.multipart import MultipartParser, parse_options_header
 from starlette.requests import ClientDisconnect, Request
 
 from eegops.errors import EegopsError
-from eegops.recordings.byte_stores import CHUNK_BYTES, GZIP_MAGIC
-from eegops.recordings.edf import read_edf
+from eegops.recordings.formats.byte_stores import CHUNK_BYTES, GZIP_MAGIC
+from eegops.recordings.formats.edf import read_edf
 from eegops.recordings.recording import Recording
 from serving.config import Config
 from serving.refusals import RefusalError, too_large

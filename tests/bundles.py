@@ -32,7 +32,7 @@ from eegops.inference.manifest import (
     Network,
     Provenance,
 )
-from eegops.recordings.edf_writer import write_edf
+from eegops.recordings.formats.edf_writer import write_edf
 from eegops.settings import load_settings
 from eegops.training.finish import finish
 

@@ -8,8 +8,8 @@ from pathlib import Path
 from eegops import console
 from eegops.errors import EegopsError
 from eegops.inference.detector import Detector
+from eegops.recordings.labels.szcore import write_events
 from eegops.recordings.read import read
-from eegops.recordings.szcore import write_events
 
 
 def run(bundle: Path, data: Path, output: Path) -> None:

@@ -5,7 +5,7 @@ import numpy as np
 import pyedflib
 import pytest
 
-from eegops.recordings.szcore import read_events
+from eegops.recordings.labels.szcore import read_events
 from tests.bundles import make_bundle, scalp_task, short_task, wave
 from tests.commands import error_of, run_json
 

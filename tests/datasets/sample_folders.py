@@ -3,7 +3,7 @@
 import numpy as np
 
 from eegops.datasets.catalogue import open_dataset
-from eegops.recordings.edf_writer import write_edf
+from eegops.recordings.formats.edf_writer import write_edf
 from eegops.settings import load_settings
 
 TIMES = "file,patient,seizure_onset_s,seizure_offset_s"

@@ -11,8 +11,8 @@ from eegops.datasets.scalp_simulator import write_scalp_recording
 from eegops.datasets.simulated import simulate_record
 from eegops.datasets.simulated_scalp import _durations_s
 from eegops.errors import EegopsError
-from eegops.recordings.annotations import seizures_in
 from eegops.recordings.channels import DOUBLE_BANANA, ELECTRODES
+from eegops.recordings.labels.annotations import seizures_in
 from eegops.recordings.read import read
 from eegops.recordings.recording import Event
 from eegops.settings import SimulatedSettings

@@ -12,7 +12,7 @@ import pytest
 from websockets.exceptions import InvalidStatus
 
 from eegops.inference.detector import Detector
-from eegops.recordings.edf_writer import write_edf
+from eegops.recordings.formats.edf_writer import write_edf
 from eegops.workflows.server import free_port
 from tests.bundles import RATE_HZ, SCALP_CHANNELS, make_bundle, scalp_signal, scalp_task
 from tests.commands import error_of, run_json

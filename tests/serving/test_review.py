@@ -10,9 +10,9 @@ from playwright.sync_api import expect
 
 from eegops.datasets.catalogue import open_dataset
 from eegops.inference.detector import Detector
-from eegops.recordings.edf_writer import write_edf
+from eegops.recordings.formats.edf_writer import write_edf
+from eegops.recordings.labels.szcore import format_events, read_events
 from eegops.recordings.recording import Event
-from eegops.recordings.szcore import format_events, read_events
 from eegops.settings import load_settings
 from eegops.workflows.server import running_service
 from tests.browser import chromium, page  # noqa: F401

@@ -7,8 +7,8 @@ import sys
 import numpy as np
 import pytest
 
-from eegops.recordings.edf_writer import write_edf
-from eegops.recordings.szcore import read_events
+from eegops.recordings.formats.edf_writer import write_edf
+from eegops.recordings.labels.szcore import read_events
 from eegops.workspace import shipped
 from serving.szcore.__main__ import main
 from tests.bundles import make_bundle, scalp_task

@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 from eegops.inference.detector import Detector
-from eegops.recordings.edf_writer import write_edf
+from eegops.recordings.formats.edf_writer import write_edf
 from eegops.registry.store import open_store
 from eegops.settings import load_settings
 from eegops.workflows.server import free_port, stop_tree

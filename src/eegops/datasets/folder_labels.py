@@ -9,13 +9,13 @@ from pathlib import Path, PurePosixPath
 from eegops import console
 from eegops.datasets.raw_folder import Listed, some
 from eegops.errors import EegopsError
-from eegops.recordings.annotations import seizures_in
-from eegops.recordings.byte_stores import GZIP_MAGIC
+from eegops.recordings.formats.byte_stores import GZIP_MAGIC
+from eegops.recordings.labels.annotations import seizures_in
+from eegops.recordings.labels.manifest_table import read_manifest
+from eegops.recordings.labels.szcore import read_events
 from eegops.recordings.limits import MAX_CHANNELS
-from eegops.recordings.manifest import read_manifest
 from eegops.recordings.read import find_recordings, read
 from eegops.recordings.recording import Event
-from eegops.recordings.szcore import read_events
 
 MANIFEST = "manifest.csv"
 

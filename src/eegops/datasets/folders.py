@@ -16,8 +16,8 @@ from eegops.datasets.raw_folder import Listed, holds_simulation, indexed_entries
 from eegops.datasets.task import LABELS_TASK
 from eegops.errors import EegopsError
 from eegops.files import sha256_json
-from eegops.recordings.annotations import names_a_seizure
 from eegops.recordings.channels import eeg_channels
+from eegops.recordings.labels.annotations import names_a_seizure
 from eegops.recordings.read import RECORDING_SUFFIXES, UnknownRateError, read
 from eegops.settings import DataSettings, Settings
 

@@ -24,10 +24,10 @@ from eegops.datasets.patients import chosen_groups
 from eegops.datasets.raw_folder import Listed, indexed_entries, leads_outside, some, warn_of_edits
 from eegops.datasets.source import Source
 from eegops.errors import EegopsError, unknown
-from eegops.recordings.chbmit import read_summary
+from eegops.recordings.labels.chbmit_summary import read_summary
+from eegops.recordings.labels.siena_list import read_seizure_list
 from eegops.recordings.read import find_recordings, read
 from eegops.recordings.recording import Event
-from eegops.recordings.siena import read_seizure_list
 from eegops.settings import Settings
 
 CHECKSUMS = "SHA256SUMS.txt"

@@ -13,7 +13,7 @@ from eegops.datasets import waveforms
 from eegops.datasets.waveforms import Wave
 from eegops.errors import EegopsError
 from eegops.recordings.channels import ELECTRODES, canonical_name
-from eegops.recordings.edf_writer import write_edf
+from eegops.recordings.formats.edf_writer import write_edf
 from eegops.recordings.recording import Event
 
 RATE_HZ = 256

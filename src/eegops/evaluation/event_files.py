@@ -6,7 +6,7 @@ from pathlib import Path
 from eegops.console import warn
 from eegops.errors import EegopsError
 from eegops.evaluation.predictions import EventPair
-from eegops.recordings.szcore import read_events
+from eegops.recordings.labels.szcore import read_events
 
 _BIDS_TABLES = ("participants", "scans", "sessions", "channels", "electrodes", "samples")
 _SAME_DURATION_S = 1.0

@@ -10,7 +10,7 @@ from timescoring.annotations import Annotation
 from timescoring.scoring import EventScoring, SampleScoring
 
 from eegops.evaluation.predictions import EventPair
-from eegops.recordings.events import merge_overlaps
+from eegops.recordings.labels.seizure_times import merge_overlaps
 from eegops.recordings.recording import Event
 
 SCORES = ("sensitivity", "precision", "f1", "false_alarms_per_day")

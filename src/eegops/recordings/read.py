@@ -5,13 +5,18 @@ from pathlib import Path
 
 from eegops.errors import EegopsError
 from eegops.recordings.arrays import checked_rate, from_array, named_channels
-from eegops.recordings.byte_stores import GZIP_MAGIC
 from eegops.recordings.channels import eeg_channels, make_channel
-from eegops.recordings.edf import read_edf
-from eegops.recordings.edf_header import BLOCK_BYTES, looks_like_edf
+from eegops.recordings.formats.byte_stores import GZIP_MAGIC
+from eegops.recordings.formats.edf import read_edf
+from eegops.recordings.formats.edf_header import BLOCK_BYTES, looks_like_edf
+from eegops.recordings.formats.signal_tables import (
+    NPY_MAGIC,
+    SignalTable,
+    read_npy,
+    read_signal_table,
+)
 from eegops.recordings.limits import RATE_TOLERANCE
 from eegops.recordings.recording import Recording
-from eegops.recordings.signal_tables import NPY_MAGIC, SignalTable, read_npy, read_signal_table
 
 __all__ = [
     "RECORDING_SUFFIXES",

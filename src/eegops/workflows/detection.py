@@ -13,10 +13,10 @@ from eegops.inference.bundle import Bundle
 from eegops.inference.detector import Detection, Detector
 from eegops.memory import reuse_freed_memory
 from eegops.parallel import Workers
+from eegops.recordings.labels.szcore import format_events, write_events
 from eegops.recordings.montage import select_channels
 from eegops.recordings.read import find_recordings, read
 from eegops.recordings.recording import Recording
-from eegops.recordings.szcore import format_events, write_events
 
 _SUFFIXES = {"tsv": "_events.tsv", "edf": "_events.edf"}
 
@@ -157,7 +157,7 @@ def _run(
 def _write(job: Job, recording: Recording, detector: Detector, found: Detection) -> None:
     assert job.events
     if job.events.suffix.lower() == ".edf":
-        from eegops.recordings.edf_writer import write_annotations
+        from eegops.recordings.formats.edf_writer import write_annotations
 
         seizures = [replace(event, label="seizure") for event in found.events]
         write_annotations(job.events, seizures, recording.start)

@@ -9,8 +9,8 @@ from pathlib import Path
 from eegops.console import warn
 from eegops.errors import EegopsError
 from eegops.files import atomic_file
-from eegops.recordings.annotations import names_a_seizure
-from eegops.recordings.events import merge_overlaps, seizure_between
+from eegops.recordings.labels.annotations import names_a_seizure
+from eegops.recordings.labels.seizure_times import merge_overlaps, seizure_between
 from eegops.recordings.limits import MAX_DURATION_S
 from eegops.recordings.recording import Event
 from eegops.recordings.text import Row, is_missing, quoted, read_table

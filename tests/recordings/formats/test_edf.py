@@ -11,7 +11,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from eegops.errors import EegopsError
-from eegops.recordings import byte_stores, edf
+from eegops.recordings.formats import byte_stores, edf
 from eegops.recordings.read import find_recordings, read
 from eegops.recordings.recording import Event, Stretch
 from tests.recordings.edf_files import edf_bytes, signal, stamps

@@ -4,7 +4,7 @@ import re
 from collections.abc import Sequence
 
 from eegops.errors import EegopsError
-from eegops.recordings.events import merge_overlaps, seizure_between
+from eegops.recordings.labels.seizure_times import merge_overlaps, seizure_between
 from eegops.recordings.recording import Event, Recording
 from eegops.recordings.text import quoted
 

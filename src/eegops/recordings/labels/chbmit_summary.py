@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from eegops.errors import EegopsError
-from eegops.recordings.events import merge_overlaps, seizure_between
+from eegops.recordings.labels.seizure_times import merge_overlaps, seizure_between
 from eegops.recordings.recording import Event
 from eegops.recordings.text import may_be_thousands, parse_number, quoted, read_lines
 

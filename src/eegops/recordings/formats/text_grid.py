@@ -10,8 +10,8 @@ from numpy.typing import NDArray
 
 from eegops.errors import EegopsError
 from eegops.recordings.channels import is_electrode, uv_per_unit
+from eegops.recordings.formats.time_columns import SECONDS_PER_UNIT, clock_seconds
 from eegops.recordings.text import is_missing, may_be_thousands, parse_number, quoted, split_cells
-from eegops.recordings.time_columns import SECONDS_PER_UNIT, clock_seconds
 
 _MOST_TITLE_ROWS = 200
 _LINES_TO_JUDGE_BY = 50

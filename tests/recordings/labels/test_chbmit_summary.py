@@ -1,7 +1,7 @@
 import pytest
 
 from eegops.errors import EegopsError
-from eegops.recordings.chbmit import read_summary
+from eegops.recordings.labels.chbmit_summary import read_summary
 from eegops.recordings.recording import Event
 
 SUMMARY = """File Name: chb01_01.edf

@@ -1,7 +1,7 @@
 import pytest
 
 from eegops.errors import EegopsError
-from eegops.recordings.manifest import ManifestEntry, read_manifest
+from eegops.recordings.labels.manifest_table import ManifestEntry, read_manifest
 from eegops.recordings.recording import Event
 
 HEADER = "file,patient,seizure_onset_s,seizure_offset_s\n"

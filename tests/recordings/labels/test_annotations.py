@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from eegops.errors import EegopsError
-from eegops.recordings.annotations import seizures_in
+from eegops.recordings.labels.annotations import seizures_in
 from eegops.recordings.read import from_array
 from eegops.recordings.recording import Event
 

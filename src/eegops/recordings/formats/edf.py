@@ -13,9 +13,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from eegops.recordings import limits
-from eegops.recordings.byte_stores import CHUNK_BYTES, GzipStore, PlainStore, damaged_gzip
 from eegops.recordings.channels import eeg_channels, make_channel, uv_per_unit
-from eegops.recordings.edf_header import (
+from eegops.recordings.formats.byte_stores import CHUNK_BYTES, GzipStore, PlainStore, damaged_gzip
+from eegops.recordings.formats.edf_header import (
     BLOCK_BYTES,
     Header,
     Signal,

@@ -11,7 +11,7 @@ from typing import TypeVar
 from eegops.console import warn
 from eegops.errors import EegopsError
 from eegops.recordings.arrays import checked_rate
-from eegops.recordings.events import merge_overlaps, seizure_between
+from eegops.recordings.labels.seizure_times import merge_overlaps, seizure_between
 from eegops.recordings.recording import Event
 from eegops.recordings.text import Row, is_missing, read_table
 

@@ -5,8 +5,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from eegops.errors import EegopsError
+from eegops.recordings.labels.szcore import EventsFile, format_events, read_events, write_events
 from eegops.recordings.recording import Event
-from eegops.recordings.szcore import EventsFile, format_events, read_events, write_events
 
 HEADER = "onset\tduration\teventType\tconfidence\tchannels\tdateTime\trecordingDuration\n"
 START = datetime(2020, 1, 2, 3, 4, 5)

@@ -13,10 +13,10 @@ from numpy.typing import NDArray
 
 from eegops.errors import EegopsError
 from eegops.recordings.channels import is_electrode
+from eegops.recordings.formats.text_grid import Grid, is_unit, is_unit_row, read_grid
+from eegops.recordings.formats.time_columns import as_counter
 from eegops.recordings.limits import MAX_CHANNELS
 from eegops.recordings.text import decode_lines, parse_number, read_bytes, split_cells
-from eegops.recordings.text_grid import Grid, is_unit, is_unit_row, read_grid
-from eegops.recordings.time_columns import as_counter
 
 NPY_MAGIC = b"\x93NUMPY"
 _STATED_RATE = re.compile(

@@ -5,7 +5,7 @@ import pyedflib
 import pytest
 
 from eegops.errors import EegopsError
-from eegops.recordings.edf_writer import write_annotations, write_edf
+from eegops.recordings.formats.edf_writer import write_annotations, write_edf
 from eegops.recordings.read import read
 from eegops.recordings.recording import Event
 

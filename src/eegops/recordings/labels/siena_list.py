@@ -10,7 +10,7 @@ from pathlib import Path
 
 from eegops.console import warn
 from eegops.errors import EegopsError
-from eegops.recordings.events import merge_overlaps, seizure_between
+from eegops.recordings.labels.seizure_times import merge_overlaps, seizure_between
 from eegops.recordings.recording import Event, Recording
 from eegops.recordings.text import quoted, read_lines
 

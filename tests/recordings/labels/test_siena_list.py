@@ -5,9 +5,9 @@ import numpy as np
 import pytest
 
 from eegops.errors import EegopsError
+from eegops.recordings.labels.siena_list import read_seizure_list
 from eegops.recordings.read import from_array
 from eegops.recordings.recording import Event
-from eegops.recordings.siena import read_seizure_list
 
 LIST = """Seizure n 1 (in sleep):
 File name: PN06-1.edf
