@@ -12,8 +12,8 @@ from sklearn.metrics import roc_auc_score
 from sklearn.preprocessing import StandardScaler
 
 from eegops.datasets.splits import group_folds
-from eegops.datasets.window_store import WindowStore
-from eegops.datasets.windows import scored_windows
+from eegops.datasets.windows.window_store import WindowStore
+from eegops.datasets.windows.window_tables import scored_windows
 from eegops.dsp.band_powers import band_powers
 from eegops.dsp.features import features
 from eegops.dsp.windows import Framing

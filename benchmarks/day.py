@@ -4,7 +4,7 @@ import sys
 
 from benchmarks.measuring import EEGOPS, eegops, run, workspace
 from eegops import Event
-from eegops.datasets.scalp_simulator import write_scalp_recording
+from eegops.datasets.sources.scalp_simulator import write_scalp_recording
 from eegops.recordings.channels import DOUBLE_BANANA
 
 DAY_S, MOST_MB, LEAST_SPEED = 24 * 3600, 1000, 500

@@ -12,7 +12,7 @@ import numpy as np
 
 from benchmarks.measuring import EEGOPS, eegops, medians, run, script, timed, workspace
 from eegops import Event
-from eegops.datasets.scalp_simulator import write_scalp_recording
+from eegops.datasets.sources.scalp_simulator import write_scalp_recording
 from eegops.datasets.splits import stored_split
 from eegops.dsp.features import WAVELET_BANDS, features
 from eegops.dsp.scalp_maps import positions, scalp_maps

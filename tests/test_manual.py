@@ -9,7 +9,7 @@ import pytest
 import yaml
 
 import eegops
-from eegops.datasets.scalp_simulator import write_scalp_recording
+from eegops.datasets.sources.scalp_simulator import write_scalp_recording
 from eegops.settings import Settings
 from eegops.workflows.server import free_port, running_service, stop_tree
 from tests.browser import chromium  # noqa: F401

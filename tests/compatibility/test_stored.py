@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import eegops
-from eegops.datasets.window_store import PreparedSignal
+from eegops.datasets.windows.window_store import PreparedSignal
 from eegops.dsp.steps import Step, apply_steps
 from eegops.registry.card import model_card
 

@@ -4,7 +4,7 @@ import threading
 from contextlib import contextmanager
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
-from eegops.datasets import download
+from eegops.datasets.sources import download
 
 
 class Handler(BaseHTTPRequestHandler):

@@ -11,8 +11,8 @@ from hashlib import sha256
 import numpy as np
 import pytest
 
-from eegops.datasets import bern, bonn, hashes, uci
-from eegops.datasets.download import Address, DownloadError, RemoteFile
+from eegops.datasets.sources import bern, bonn, file_hashes, uci
+from eegops.datasets.sources.download import Address, DownloadError, RemoteFile
 from eegops.datasets.task import make_task
 from eegops.errors import EegopsError
 from eegops.settings import load_settings
@@ -198,18 +198,20 @@ def test_an_index_that_cannot_be_trusted_is_refused(change, message, home):
 
 
 def test_hashes_are_remembered_until_the_file_changes(tmp_path, monkeypatch):
-    reads, hash_file, path = [], hashes.sha256_file, tmp_path / "a"
-    monkeypatch.setattr(hashes, "_SETTLED_NS", -(10**9))
-    monkeypatch.setattr(hashes, "sha256_file", lambda p: reads.append(p) or hash_file(p))
+    reads, hash_file, path = [], file_hashes.sha256_file, tmp_path / "a"
+    monkeypatch.setattr(file_hashes, "_SETTLED_NS", -(10**9))
+    monkeypatch.setattr(file_hashes, "sha256_file", lambda p: reads.append(p) or hash_file(p))
     path.write_bytes(b"old")
     workspace, status = load_settings().workspace, path.stat()
     for _ in range(2):
-        assert hashes.file_hashes(tmp_path, ["a"], workspace) == {"a": sha256(b"old").hexdigest()}
+        assert file_hashes.file_hashes(tmp_path, ["a"], workspace) == {
+            "a": sha256(b"old").hexdigest()
+        }
     assert reads == [path]
     while path.stat().st_ctime_ns == status.st_ctime_ns:
         path.write_bytes(b"new")
         os.utime(path, ns=(status.st_atime_ns, status.st_mtime_ns))
-    assert hashes.file_hashes(tmp_path, ["a"], workspace) == {"a": sha256(b"new").hexdigest()}
+    assert file_hashes.file_hashes(tmp_path, ["a"], workspace) == {"a": sha256(b"new").hexdigest()}
 
 
 @pytest.mark.usefixtures("real_mirror")

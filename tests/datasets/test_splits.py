@@ -15,7 +15,7 @@ from eegops.datasets.splits import (
     stored_split,
 )
 from eegops.datasets.task import make_task
-from eegops.datasets.windows import WindowTable, balanced_weights
+from eegops.datasets.windows.window_tables import WindowTable, balanced_weights
 from eegops.errors import EegopsError
 from eegops.recordings.recording import Event
 from eegops.settings import SplitSettings, load_settings

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import eegops
-from eegops.datasets.scalp_simulator import write_scalp_recording
+from eegops.datasets.sources.scalp_simulator import write_scalp_recording
 from eegops.recordings.channels import DOUBLE_BANANA, ELECTRODES
 from tests.commands import error_of, run_json
 from tests.tiny import SCALP, flags

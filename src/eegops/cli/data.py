@@ -49,13 +49,13 @@ def validate(
     name: Named = None, dataset: DatasetOption = None, overrides: Overrides = None
 ) -> Reply:
     """Check the recordings with Great Expectations."""
-    from eegops.datasets import checks
     from eegops.datasets.catalogue import open_dataset
+    from eegops.datasets.validation import data_checks
     from eegops.settings import load_settings
 
     settings = load_settings(overrides or ())
     found = open_dataset(name or dataset or settings.dataset, settings)
-    report = checks.validate(found, settings.workspace)
+    report = data_checks.validate(found, settings.workspace)
     value = {
         "dataset": found.name,
         "simulated": found.simulated,

@@ -5,12 +5,12 @@ from dataclasses import replace
 from pathlib import Path
 
 from eegops import console
-from eegops.datasets import bern, bonn, physionet, simulated, simulated_scalp, uci
 from eegops.datasets.dataset import Dataset
-from eegops.datasets.folders import open_folder
 from eegops.datasets.merging import merge
 from eegops.datasets.patients import chosen_groups
-from eegops.datasets.source import Source
+from eegops.datasets.sources import bern, bonn, physionet, simulated, simulated_scalp, uci
+from eegops.datasets.sources.folders import open_folder
+from eegops.datasets.sources.source import Source
 from eegops.errors import EegopsError, unknown
 from eegops.settings import Settings
 

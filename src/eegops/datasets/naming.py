@@ -1,7 +1,7 @@
 """What a data set and task are called, found without downloading anything."""
 
-from eegops.datasets import bern, bonn, uci
 from eegops.datasets.catalogue import CATALOGUE, Reference, open_dataset
+from eegops.datasets.sources import bern, bonn, uci
 from eegops.datasets.task import SEIZURE_TASK, make_task
 from eegops.settings import Settings
 

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal
 import numpy as np
 from pydantic import Field
 
-from eegops.datasets.windows import WindowTable
+from eegops.datasets.windows.window_tables import WindowTable
 from eegops.dsp.band_powers import BANDS
 from eegops.dsp.preparation import Preparation
 from eegops.dsp.scaling import fit_scale

@@ -4,8 +4,8 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
-from eegops.datasets.checks import require_valid
 from eegops.datasets.splits import group_hash
+from eegops.datasets.validation.data_checks import require_valid
 from eegops.errors import CheckFailedError, EegopsError
 from eegops.evaluation.intervals import paired_difference
 from eegops.evaluation.measures import measure

@@ -6,7 +6,7 @@ from itertools import pairwise
 import numpy as np
 from scipy.special import log_softmax
 
-from eegops.datasets.windows import WindowTable, balanced_weights
+from eegops.datasets.windows.window_tables import WindowTable, balanced_weights
 from eegops.dsp.steps import Batch, apply_steps
 from eegops.dsp.windows import Indices
 from eegops.errors import EegopsError

@@ -11,11 +11,16 @@ import numpy as np
 
 from eegops import console
 from eegops.datasets.catalogue import CATALOGUE, Reference, open_dataset
-from eegops.datasets.checks import check_windows, require_valid
 from eegops.datasets.splits import Split
 from eegops.datasets.task import Task, make_task
-from eegops.datasets.window_store import PreparedSignal, StoredFeatures, WindowStore
-from eegops.datasets.windows import WindowTable, scored_windows, sliding_windows, thin_background
+from eegops.datasets.validation.data_checks import check_windows, require_valid
+from eegops.datasets.windows.window_store import PreparedSignal, StoredFeatures, WindowStore
+from eegops.datasets.windows.window_tables import (
+    WindowTable,
+    scored_windows,
+    sliding_windows,
+    thin_background,
+)
 from eegops.dsp.preparation import Preparation
 from eegops.dsp.steps import Batch
 from eegops.dsp.windows import Framing, Indices

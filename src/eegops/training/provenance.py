@@ -10,9 +10,9 @@ from typing import Any
 
 import eegops
 from eegops.datasets.catalogue import CATALOGUE
-from eegops.datasets.checks import require_valid
 from eegops.datasets.splits import Split, group_hash, recording_hash
 from eegops.datasets.task import Task
+from eegops.datasets.validation.data_checks import require_valid
 from eegops.files import sha256_file, sha256_json
 from eegops.inference.manifest import Provenance
 from eegops.settings import Settings, load_settings

@@ -8,11 +8,11 @@ import numpy as np
 from sklearn.metrics import roc_auc_score
 
 from eegops.datasets.catalogue import Reference
-from eegops.datasets.raw_folder import some
+from eegops.datasets.sources.raw_folder import some
 from eegops.datasets.splits import Split, leaky_window_folds, stored_split
 from eegops.datasets.task import Task
-from eegops.datasets.window_store import PreparedSignal, WindowStore
-from eegops.datasets.windows import WindowTable, scored_windows
+from eegops.datasets.windows.window_store import PreparedSignal, WindowStore
+from eegops.datasets.windows.window_tables import WindowTable, scored_windows
 from eegops.dsp.windows import Framing
 from eegops.errors import unknown
 from eegops.models.catalogue import get_family

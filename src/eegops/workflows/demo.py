@@ -7,7 +7,7 @@ import httpx
 
 from eegops import console
 from eegops.datasets.catalogue import open_dataset
-from eegops.datasets.download import DownloadError
+from eegops.datasets.sources.download import DownloadError
 from eegops.datasets.splits import stored_split
 from eegops.datasets.task import Task
 from eegops.errors import EegopsError

@@ -16,7 +16,7 @@ from packaging.requirements import Requirement
 
 import eegops
 from eegops.datasets.catalogue import CATALOGUE
-from eegops.datasets.download import offline, readable_size
+from eegops.datasets.sources.download import offline, readable_size
 from eegops.errors import EegopsError
 from eegops.models.catalogue import check_model_settings
 from eegops.settings import load_settings

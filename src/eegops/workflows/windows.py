@@ -6,7 +6,7 @@ import numpy as np
 
 from eegops import console
 from eegops.datasets.splits import SIDES, stored_split
-from eegops.datasets.windows import scored_windows
+from eegops.datasets.windows.window_tables import scored_windows
 from eegops.errors import EegopsError
 from eegops.models.catalogue import families, get_family
 from eegops.parallel import Workers

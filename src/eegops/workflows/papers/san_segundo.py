@@ -5,7 +5,7 @@ from collections import defaultdict
 import numpy as np
 from scipy.signal import welch
 
-from eegops.datasets.download import DownloadError
+from eegops.datasets.sources.download import DownloadError
 from eegops.datasets.task import Task
 from eegops.errors import EegopsError
 from eegops.evaluation import plots

@@ -9,8 +9,8 @@ from pathlib import Path
 
 import numpy as np
 
-from eegops.datasets import waveforms
-from eegops.datasets.waveforms import Wave
+from eegops.datasets.sources import waveforms
+from eegops.datasets.sources.waveforms import Wave
 from eegops.errors import EegopsError
 from eegops.recordings.channels import ELECTRODES, canonical_name
 from eegops.recordings.formats.edf_writer import write_edf

@@ -4,8 +4,15 @@ from collections.abc import Sequence
 
 from eegops.datasets.catalogue import CATALOGUE
 from eegops.datasets.dataset import Dataset
-from eegops.datasets.expectations import Rule, among, between, covers, distinct, row_count
 from eegops.datasets.task import GRID_UNIT_S
+from eegops.datasets.validation.expectations import (
+    Rule,
+    among,
+    between,
+    covers,
+    distinct,
+    row_count,
+)
 from eegops.recordings import quality
 from eegops.recordings.limits import RATE_TOLERANCE
 

@@ -7,9 +7,9 @@ from sklearn.model_selection import cross_val_score
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 
-from eegops.datasets.scalp_simulator import write_scalp_recording
-from eegops.datasets.simulated import simulate_record
-from eegops.datasets.simulated_scalp import _durations_s
+from eegops.datasets.sources.scalp_simulator import write_scalp_recording
+from eegops.datasets.sources.simulated import simulate_record
+from eegops.datasets.sources.simulated_scalp import _durations_s
 from eegops.errors import EegopsError
 from eegops.recordings.channels import DOUBLE_BANANA, ELECTRODES
 from eegops.recordings.labels.annotations import seizures_in

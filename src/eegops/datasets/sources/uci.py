@@ -8,12 +8,12 @@ import re
 import zipfile
 from pathlib import Path
 
-from eegops.datasets import bonn
-from eegops.datasets.archives import members
 from eegops.datasets.dataset import Dataset
-from eegops.datasets.download import Address, Fetcher, RemoteFile
-from eegops.datasets.raw_folder import Listed, stored_entries
-from eegops.datasets.source import Source
+from eegops.datasets.sources import bonn
+from eegops.datasets.sources.archives import members
+from eegops.datasets.sources.download import Address, Fetcher, RemoteFile
+from eegops.datasets.sources.raw_folder import Listed, stored_entries
+from eegops.datasets.sources.source import Source
 from eegops.settings import Settings
 from eegops.workspace import Workspace
 

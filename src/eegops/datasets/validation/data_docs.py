@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any
 from urllib.parse import quote
 
-from eegops.datasets.expectations import Verdict
+from eegops.datasets.validation.expectations import Verdict
 from eegops.files import atomic_file
 from eegops.workspace import Workspace
 

@@ -5,12 +5,12 @@ from pathlib import Path
 import numpy as np
 
 from eegops import console
-from eegops.datasets import waveforms
-from eegops.datasets.bonn import FORM, RATE_HZ, SAMPLES
 from eegops.datasets.dataset import Dataset
-from eegops.datasets.raw_folder import Listed, stored_entries
-from eegops.datasets.source import SIMULATED_TERMS, Source
-from eegops.datasets.waveforms import Wave
+from eegops.datasets.sources import waveforms
+from eegops.datasets.sources.bonn import FORM, RATE_HZ, SAMPLES
+from eegops.datasets.sources.raw_folder import Listed, stored_entries
+from eegops.datasets.sources.source import SIMULATED_TERMS, Source
+from eegops.datasets.sources.waveforms import Wave
 from eegops.settings import Settings
 
 # Raise this when the signals change, so that stored sets are simulated again.

@@ -10,7 +10,8 @@ from urllib.parse import quote
 
 from eegops import console
 from eegops.datasets.dataset import Dataset, Entry
-from eegops.datasets.download import (
+from eegops.datasets.patients import chosen_groups
+from eegops.datasets.sources.download import (
     Address,
     DownloadError,
     Fetcher,
@@ -19,10 +20,15 @@ from eegops.datasets.download import (
     offline,
     readable_size,
 )
-from eegops.datasets.hashes import file_hashes, read_checksums
-from eegops.datasets.patients import chosen_groups
-from eegops.datasets.raw_folder import Listed, indexed_entries, leads_outside, some, warn_of_edits
-from eegops.datasets.source import Source
+from eegops.datasets.sources.file_hashes import file_hashes, read_checksums
+from eegops.datasets.sources.raw_folder import (
+    Listed,
+    indexed_entries,
+    leads_outside,
+    some,
+    warn_of_edits,
+)
+from eegops.datasets.sources.source import Source
 from eegops.errors import EegopsError, unknown
 from eegops.recordings.labels.chbmit_summary import read_summary
 from eegops.recordings.labels.siena_list import read_seizure_list

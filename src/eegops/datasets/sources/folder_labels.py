@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from pathlib import Path, PurePosixPath
 
 from eegops import console
-from eegops.datasets.raw_folder import Listed, some
+from eegops.datasets.sources.raw_folder import Listed, some
 from eegops.errors import EegopsError
 from eegops.recordings.formats.byte_stores import GZIP_MAGIC
 from eegops.recordings.labels.annotations import seizures_in

@@ -3,8 +3,8 @@ import socket
 
 import pytest
 
-from eegops.datasets import download
-from eegops.datasets.download import Address, DownloadError, Fetcher, RemoteFile
+from eegops.datasets.sources import download
+from eegops.datasets.sources.download import Address, DownloadError, Fetcher, RemoteFile
 from eegops.settings import load_settings
 from tests.datasets.file_server import serving
 from tests.datasets.sample_folders import contents

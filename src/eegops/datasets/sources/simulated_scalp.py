@@ -7,9 +7,9 @@ import numpy as np
 
 from eegops import console
 from eegops.datasets.dataset import Dataset
-from eegops.datasets.raw_folder import Listed, stored_entries
-from eegops.datasets.scalp_simulator import write_scalp_recording
-from eegops.datasets.source import SIMULATED_TERMS, Source
+from eegops.datasets.sources.raw_folder import Listed, stored_entries
+from eegops.datasets.sources.scalp_simulator import write_scalp_recording
+from eegops.datasets.sources.source import SIMULATED_TERMS, Source
 from eegops.errors import EegopsError
 from eegops.recordings.recording import Event
 from eegops.settings import Settings, SimulatedSettings

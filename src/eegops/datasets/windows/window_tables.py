@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from eegops.datasets.dataset import Entry
 from eegops.datasets.splits import Split
 from eegops.datasets.task import Task
-from eegops.datasets.window_store import PreparedSignal
+from eegops.datasets.windows.window_store import PreparedSignal
 from eegops.dsp.windows import Framing, Indices
 
 

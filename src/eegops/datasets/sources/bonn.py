@@ -4,11 +4,11 @@ import re
 from pathlib import Path
 from typing import Any
 
-from eegops.datasets.archives import members
 from eegops.datasets.dataset import Dataset
-from eegops.datasets.download import Address, Fetcher, RemoteFile
-from eegops.datasets.raw_folder import Listed, stored_entries
-from eegops.datasets.source import Source
+from eegops.datasets.sources.archives import members
+from eegops.datasets.sources.download import Address, Fetcher, RemoteFile
+from eegops.datasets.sources.raw_folder import Listed, stored_entries
+from eegops.datasets.sources.source import Source
 from eegops.settings import Settings
 from eegops.workspace import Workspace
 

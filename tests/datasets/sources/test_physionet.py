@@ -6,8 +6,8 @@ from hashlib import sha256
 
 import pytest
 
-from eegops.datasets.download import DownloadError
-from eegops.datasets.hashes import read_checksums
+from eegops.datasets.sources.download import DownloadError
+from eegops.datasets.sources.file_hashes import read_checksums
 from eegops.errors import EegopsError
 from tests.datasets.file_server import serving
 from tests.datasets.sample_folders import contents, edf, noise, opened, stamps, times

@@ -8,11 +8,11 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from eegops.datasets import bern, physionet
 from eegops.datasets.dataset import Dataset
-from eegops.datasets.folder_labels import MANIFEST, list_edf_files, list_manifest
 from eegops.datasets.patients import chosen_groups
-from eegops.datasets.raw_folder import Listed, holds_simulation, indexed_entries
+from eegops.datasets.sources import bern, physionet
+from eegops.datasets.sources.folder_labels import MANIFEST, list_edf_files, list_manifest
+from eegops.datasets.sources.raw_folder import Listed, holds_simulation, indexed_entries
 from eegops.datasets.task import LABELS_TASK
 from eegops.errors import EegopsError
 from eegops.files import sha256_json

@@ -9,7 +9,7 @@ import numpy as np
 
 from eegops import console
 from eegops.datasets.dataset import Dataset, Entry
-from eegops.datasets.raw_folder import some
+from eegops.datasets.sources.raw_folder import some
 from eegops.errors import EegopsError
 from eegops.recordings import montage
 from eegops.recordings.channels import eeg_channels, uv_per_unit

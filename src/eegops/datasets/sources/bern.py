@@ -6,10 +6,10 @@ from pathlib import Path
 from typing import Any
 
 from eegops import console
-from eegops.datasets.archives import members
-from eegops.datasets.bonn import UPF_ADDRESS, UPF_TERMS
 from eegops.datasets.dataset import Dataset
-from eegops.datasets.download import (
+from eegops.datasets.sources.archives import members
+from eegops.datasets.sources.bonn import UPF_ADDRESS, UPF_TERMS
+from eegops.datasets.sources.download import (
     Address,
     DownloadError,
     Fetcher,
@@ -17,9 +17,9 @@ from eegops.datasets.download import (
     in_mirror,
     mirror_folder,
 )
-from eegops.datasets.hashes import read_checksums
-from eegops.datasets.raw_folder import Listed, stored_entries
-from eegops.datasets.source import Source
+from eegops.datasets.sources.file_hashes import read_checksums
+from eegops.datasets.sources.raw_folder import Listed, stored_entries
+from eegops.datasets.sources.source import Source
 from eegops.errors import EegopsError
 from eegops.files import sha256_file
 from eegops.settings import Settings

@@ -13,7 +13,7 @@ from typing import Any
 
 from eegops import console
 from eegops.datasets.dataset import Entry
-from eegops.datasets.hashes import file_hashes
+from eegops.datasets.sources.file_hashes import file_hashes
 from eegops.errors import EegopsError
 from eegops.files import read_versioned, sha256_file, write_json
 from eegops.recordings.recording import Event

@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Self
 from urllib.parse import urlsplit
 
 from eegops import console
-from eegops.datasets.raw_folder import move_in, some
+from eegops.datasets.sources.raw_folder import move_in, some
 from eegops.errors import EegopsError
 from eegops.files import sha256_file, sha256_json
 from eegops.workspace import Workspace

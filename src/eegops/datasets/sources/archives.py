@@ -6,7 +6,7 @@ import zlib
 from collections.abc import Iterator
 from pathlib import Path, PurePosixPath
 
-from eegops.datasets.raw_folder import leads_outside
+from eegops.datasets.sources.raw_folder import leads_outside
 from eegops.errors import EegopsError
 
 

@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from eegops.datasets.catalogue import CATALOGUE
-from eegops.datasets.folders import safe_name
+from eegops.datasets.sources.folders import safe_name
 from eegops.errors import EegopsError
 from eegops.recordings.labels.szcore import write_events
 from eegops.recordings.recording import Event

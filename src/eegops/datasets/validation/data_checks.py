@@ -8,11 +8,11 @@ from pathlib import Path
 from typing import Any
 
 from eegops import console
-from eegops.datasets import data_docs
 from eegops.datasets.dataset import Dataset
-from eegops.datasets.expectations import Rule, judge
-from eegops.datasets.measures import measure
-from eegops.datasets.rules import SIDES, recording_rules, window_rules
+from eegops.datasets.validation import data_docs
+from eegops.datasets.validation.data_rules import SIDES, recording_rules, window_rules
+from eegops.datasets.validation.expectations import Rule, judge
+from eegops.datasets.validation.recording_measures import measure
 from eegops.errors import CheckFailedError
 from eegops.files import sha256_json, write_json
 from eegops.workspace import Workspace

@@ -1,0 +1,1 @@
+"""Where recordings come from: public data sets, users' folders and the simulators."""

@@ -1,0 +1,1 @@
+"""What is expected of data, judged by Great Expectations."""

@@ -1,0 +1,1 @@
+"""Windowed data: the stored signal, and the tables that index it."""
