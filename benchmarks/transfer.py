@@ -19,11 +19,11 @@ from eegops.recordings.montage import available, derive
 from eegops.recordings.read import from_array
 from eegops.settings import load_settings
 from eegops.training.cross_validation import pool
-from eegops.training.export import export
-from eegops.training.fit import fit
-from eegops.training.outcome import scratch_folder
+from eegops.training.engine.export import export
+from eegops.training.engine.training_loop import fit
 from eegops.training.problem import Problem, open_task
 from eegops.training.provenance import provenance
+from eegops.training.publishing import scratch_folder
 from eegops.training.suitability import preparation_for
 
 SEED, FOLDS = 1, 5

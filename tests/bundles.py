@@ -34,7 +34,7 @@ from eegops.inference.manifest import (
 )
 from eegops.recordings.formats.edf_writer import write_edf
 from eegops.settings import load_settings
-from eegops.training.finish import finish
+from eegops.training.final_scoring import finish
 
 RATE_HZ = 200
 SHORT_SAMPLES = 2048

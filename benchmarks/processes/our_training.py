@@ -6,7 +6,7 @@ import time
 from eegops.datasets.splits import stored_split
 from eegops.models.p1dcnn import P1dCnn
 from eegops.settings import load_settings
-from eegops.training.fit import fit
+from eegops.training.engine.training_loop import fit
 from eegops.training.problem import Problem, open_task
 from eegops.training.suitability import preparation_for
 

@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from eegops.recordings.recording import Event, Recording
     from eegops.registry.promotion import Promotion
     from eegops.training.cross_validation import Evaluation
-    from eegops.training.outcome import Run
+    from eegops.training.publishing import Run
 
 __version__ = "0.1.0"
 __all__ = [

@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from eegops.recordings.recording import Recording
     from eegops.registry.promotion import Promotion
     from eegops.training.cross_validation import Evaluation
-    from eegops.training.outcome import Run
+    from eegops.training.publishing import Run
 
 Location = str | PathLike[str]
 
@@ -49,7 +49,7 @@ def train(
     """Tune, fit, export and score a model family, and log it to MLflow."""
     from eegops.parallel import Workers
     from eegops.training import train as training
-    from eegops.training.outcome import Outputs
+    from eegops.training.publishing import Outputs
 
     chosen = _settings(settings, trials, seed)
     with Workers(jobs) as workers:

@@ -22,7 +22,7 @@ from eegops.errors import EegopsError
 
 if TYPE_CHECKING:
     from eegops.settings import Settings
-    from eegops.training.outcome import Run
+    from eegops.training.publishing import Run
 
 FamilyName = Annotated[str, typer.Option("--model", help="A family from 'eegops models'.")]
 Seed = Annotated[int | None, typer.Option(help="The seed of the search and the weights.")]
@@ -76,7 +76,7 @@ def train(
     settings = _settings(model, overrides, {"train.trials": trials, "seed": seed})
     from eegops.parallel import Workers
     from eegops.training import train as training
-    from eegops.training.outcome import Outputs
+    from eegops.training.publishing import Outputs
 
     outputs = Outputs(out, report)
     with Workers(jobs, ray) as workers:
@@ -146,7 +146,7 @@ def ensemble(
     """Pick the best runs of a task on validation groups, and join them."""
     from eegops.settings import load_settings
     from eegops.training.ensemble import build_ensemble
-    from eegops.training.outcome import Outputs
+    from eegops.training.publishing import Outputs
 
     settings = load_settings(overrides or ())
     folders = [bundles / family for family in settings.families] if bundles else []

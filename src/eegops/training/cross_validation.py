@@ -21,14 +21,14 @@ from eegops.registry.run_log import score_metrics, score_notes, start_run
 from eegops.registry.runs import title
 from eegops.registry.store import open_store
 from eegops.settings import Settings
-from eegops.training.finish import score_side, settle_decision
+from eegops.training.final_scoring import score_side, settle_decision
 from eegops.training.fold_store import load_answers, save_answers
-from eegops.training.outcome import scratch_folder
 from eegops.training.problem import Problem, open_task
 from eegops.training.provenance import provenance
+from eegops.training.publishing import scratch_folder
 from eegops.training.reports import held_out_report, write_report
-from eegops.training.search import search
 from eegops.training.suitability import preparation_for
+from eegops.training.tuning.search import search
 
 PROTOCOLS = ("grouped", "paper")
 
@@ -155,8 +155,8 @@ def pool(folds: Sequence[Scored]) -> Scored:
 
 @remembering_modes()
 def _run_fold(job: tuple[Problem, Provenance]) -> tuple[Answer, ...]:
-    from eegops.training.export import export
-    from eegops.training.fit import fit
+    from eegops.training.engine.export import export
+    from eegops.training.engine.training_loop import fit
 
     problem, origin = job
     family, task, split = problem.family, problem.task, problem.split

@@ -33,11 +33,11 @@ from eegops.registry.run_log import start_run
 from eegops.registry.runs import ModelRun, model_runs, run_of_bundle, title
 from eegops.registry.store import Store, open_store, store_errors
 from eegops.settings import Settings
+from eegops.training.final_scoring import finish, score_side
 from eegops.training.fine_tuning import SEEN
-from eegops.training.finish import finish, score_side
-from eegops.training.outcome import Outputs, Run, publish, scratch_folder
 from eegops.training.problem import open_task
 from eegops.training.provenance import provenance
+from eegops.training.publishing import Outputs, Run, publish, scratch_folder
 
 FAMILY = "ensemble"
 

@@ -13,14 +13,14 @@ from eegops.registry.run_log import start_run
 from eegops.registry.runs import title
 from eegops.registry.store import open_store
 from eegops.settings import Settings
+from eegops.training.final_scoring import finish
 from eegops.training.fine_tuning import start_from
-from eegops.training.finish import finish
-from eegops.training.outcome import Outputs, Run, publish, scratch_folder
 from eegops.training.problem import Problem, open_task
 from eegops.training.provenance import provenance
-from eegops.training.search import search
+from eegops.training.publishing import Outputs, Run, publish, scratch_folder
 from eegops.training.suitability import preparation_for
-from eegops.training.trial_log import TrialLog, search_report
+from eegops.training.tuning.search import search
+from eegops.training.tuning.trial_log import TrialLog, search_report
 
 
 def train(
@@ -33,7 +33,7 @@ def train(
     start_reference: str | None = None,
 ) -> Run:
     family, workspace = get_family(model), settings.workspace
-    workers.preload("eegops.training.fit")
+    workers.preload("eegops.training.engine.training_loop")
     task = open_task(settings, dataset, task_name, family)
     preparation = preparation_for(family, task, settings)
     split = stored_split(task, settings.split, workspace)
@@ -87,6 +87,6 @@ def train(
 
 def _export(arguments: tuple[Any, ...]) -> None:
     """On a worker, if there is one, since that has loaded TensorFlow already."""
-    from eegops.training.export import export
+    from eegops.training.engine.export import export
 
     export(*arguments)

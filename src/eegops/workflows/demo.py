@@ -15,8 +15,8 @@ from eegops.inference.manifest import registered_name
 from eegops.parallel import Workers
 from eegops.registry.promotion import Promotion, promote
 from eegops.settings import Settings
-from eegops.training.outcome import Outputs, Run
 from eegops.training.problem import open_task
+from eegops.training.publishing import Outputs, Run
 from eegops.training.train import train
 from eegops.workflows.server import running_service
 

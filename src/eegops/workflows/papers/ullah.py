@@ -127,8 +127,8 @@ def _by_record(segments: Predictions) -> Predictions:
 
 def _activations(lab: Lab, task: Task, heading: str) -> Any:
     """A training window of each class, and each ReLU's output for it, filter by filter."""
-    from eegops.training.backend import keras
-    from eegops.training.fit import fit
+    from eegops.training.engine.backend import keras
+    from eegops.training.engine.training_loop import fit
 
     problem = lab.problems(_MODEL, task, False)[0]
     fitted = fit(problem, problem.family.parts[0], problem.params())

@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from functools import partial, reduce
 from typing import Any
 
-from eegops.training.backend import keras, tf
+from eegops.training.engine.backend import keras, tf
 
 _VALUES_IN_CACHE = 300_000
 

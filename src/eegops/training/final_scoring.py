@@ -11,7 +11,7 @@ from eegops.evaluation.scoring import Scored, latency_ms, score, summarise
 from eegops.inference.bundle import Bundle, open_bundle, write_manifest, write_scores
 from eegops.inference.detector import Detector
 from eegops.inference.manifest import Decision
-from eegops.training.decision import choose_decision
+from eegops.training.operating_point import choose_decision
 
 
 @dataclass(frozen=True)

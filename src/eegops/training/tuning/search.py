@@ -19,7 +19,7 @@ from eegops.errors import EegopsError
 from eegops.files import sha256_json
 from eegops.models.family import Range, TrainingParams
 from eegops.parallel import Workers
-from eegops.training.fitted import Fitted
+from eegops.training.engine.fitted_network import Fitted
 from eegops.training.problem import Problem
 
 FORMAT_VERSION = 1
@@ -159,7 +159,7 @@ def _suggest(trial: optuna.Trial, name: str, values: Range | tuple[Any, ...]) ->
 
 def _run(job: _Job) -> tuple[int, Fitted | None, float]:
     """Fit one trial, which is pruned against the curves of the earlier ones."""
-    from eegops.training.fit import DivergedError, fit
+    from eegops.training.engine.training_loop import DivergedError, fit
 
     local = optuna.create_study(pruner=optuna.pruners.MedianPruner(2, n_warmup_steps=3))
     for curve in job.earlier_curves:
@@ -205,7 +205,7 @@ def _best(problem: Problem, trials: list[FrozenTrial]) -> FrozenTrial:
 
 
 def _restore(problem: Problem, part: str, trial: FrozenTrial, folder: Path) -> Fitted:
-    from eegops.training.fit import fit
+    from eegops.training.engine.training_loop import fit
 
     params = problem.params(**trial.params)
     return Fitted.load(folder / f"{trial.number}.npz", part, params) or fit(problem, part, params)

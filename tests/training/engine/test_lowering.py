@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from eegops.training.backend import keras, tf
-from eegops.training.lowering import lower
+from eegops.training.engine.backend import keras, tf
+from eegops.training.engine.lowering import lower
 
 layers = keras.layers
 

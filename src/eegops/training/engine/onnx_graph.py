@@ -10,8 +10,8 @@ from typing import Any
 
 import onnx
 
-from eegops.training.backend import keras, native_output_hidden, tf
-from eegops.training.trainer import class_logits
+from eegops.training.engine.backend import keras, native_output_hidden, tf
+from eegops.training.engine.compiled_step import class_logits
 
 _OPSET = 17
 

@@ -22,8 +22,8 @@ from eegops.inference.manifest import (
     Provenance,
 )
 from eegops.parallel import Workers
-from eegops.training.fitted import Fitted
-from eegops.training.onnx_graph import answers, to_onnx
+from eegops.training.engine.fitted_network import Fitted
+from eegops.training.engine.onnx_graph import answers, to_onnx
 from eegops.training.problem import Problem
 
 AGREEMENT = 1e-4

@@ -12,10 +12,10 @@ from eegops.dsp.windows import Indices
 from eegops.errors import EegopsError
 from eegops.models.family import Sample, TrainingParams
 from eegops.parallel import Workers
-from eegops.training.backend import keras
-from eegops.training.fitted import Fitted
+from eegops.training.engine.backend import keras
+from eegops.training.engine.compiled_step import Schedule, State, Trainer
+from eegops.training.engine.fitted_network import Fitted
 from eegops.training.problem import Problem
-from eegops.training.trainer import Schedule, State, Trainer
 
 EPOCHS = 10
 

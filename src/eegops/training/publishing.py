@@ -13,7 +13,7 @@ from eegops.models.family import Report
 from eegops.registry.run_log import RunLog
 from eegops.registry.runs import run_name
 from eegops.registry.store import StoreError, store_errors
-from eegops.training.finish import Finished
+from eegops.training.final_scoring import Finished
 from eegops.training.reports import held_out_report, write_dvc_report, write_report
 from eegops.workspace import Workspace
 

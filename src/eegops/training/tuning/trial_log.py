@@ -9,7 +9,7 @@ from eegops.evaluation import plots
 from eegops.models.family import Report
 from eegops.registry.run_log import PARENT_TAG, RunLog, start_run
 from eegops.registry.store import StoreError, every, store_errors
-from eegops.training.search import Search, importances
+from eegops.training.tuning.search import Search, importances
 
 _STUDY_TAG = "optuna.study"
 _TRIAL_TAG = "optuna.trial"

@@ -13,8 +13,8 @@ from numpy.typing import NDArray
 from eegops.dsp.steps import Batch
 from eegops.dsp.windows import Indices
 from eegops.models.family import TrainingParams
-from eegops.training.backend import ON_GPU, keras, tf
-from eegops.training.lowering import lower
+from eegops.training.engine.backend import ON_GPU, keras, tf
+from eegops.training.engine.lowering import lower
 
 # How fast the mean and the mean square of the gradient forget. RMSprop keeps no mean.
 _DECAYS = {"adam": (0.9, 0.999), "rmsprop": (0.0, 0.9)}

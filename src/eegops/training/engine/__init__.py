@@ -1,0 +1,1 @@
+"""From windows to a network: the compiled step, its loop, and export."""

@@ -1,0 +1,1 @@
+"""Optuna's search, and its log in MLflow."""
