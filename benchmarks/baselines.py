@@ -16,8 +16,8 @@ from eegops.datasets.windows.window_store import WindowStore
 from eegops.datasets.windows.window_tables import scored_windows
 from eegops.dsp.band_powers import band_powers
 from eegops.dsp.features import features
-from eegops.dsp.windows import Framing
-from eegops.inference.rules import smooth
+from eegops.dsp.framing import Framing
+from eegops.inference.decisions import smooth
 from eegops.models.ictalnet import IctalNet
 from eegops.parallel import Workers
 from eegops.settings import load_settings

@@ -11,8 +11,8 @@ import argparse
 import numpy as np
 
 from eegops.datasets.splits import group_folds
-from eegops.evaluation.measures import measure
 from eegops.evaluation.scoring import score
+from eegops.evaluation.window_measures import measure
 from eegops.inference.detector import Detector
 from eegops.models.ictalnet import IctalNet
 from eegops.recordings.montage import available, derive

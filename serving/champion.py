@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from eegops.errors import EegopsError
-from eegops.inference import rules
+from eegops.inference import decisions
 from eegops.inference.detector import Detector
 from eegops.inference.drift import DriftMonitor
 from eegops.inference.trace import Trace
@@ -38,7 +38,7 @@ class Served:
 
     def note_decisions(self, trace: Trace) -> None:
         manifest = self.detector.manifest
-        decided = rules.decide(trace.probabilities, manifest.decision, manifest.positive)
+        decided = decisions.decide(trace.probabilities, manifest.decision, manifest.positive)
         self.drift.decided((decided == manifest.positive).tolist())
 
 

@@ -9,8 +9,8 @@ import keras  # noqa: F401  (before eegops sets its own threads)
 import numpy as np
 
 from eegops import Detector
+from eegops.dsp.framing import cut
 from eegops.dsp.steps import Layout
-from eegops.dsp.windows import cut
 from eegops.inference.networks import Networks
 from eegops.models.p1dcnn import P1dCnn
 

@@ -4,8 +4,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from eegops.inference.alarms import Alarm, AlarmWatch
+from eegops.inference.decisions import find_events
 from eegops.inference.manifest import Decision
-from eegops.inference.rules import find_events
 from eegops.inference.trace import Trace
 from eegops.recordings.recording import Stretch
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import eegops
-from eegops.inference import rules
+from eegops.inference import decisions
 from eegops.inference.manifest import Decision
 from eegops.inference.trace import Trace
 from eegops.recordings.recording import Stretch
@@ -23,19 +23,19 @@ from tests.bundles import (
 def test_the_majority_wins_and_the_mean_breaks_a_tie():
     majority = [[0.51, 0.49, 0], [0.51, 0.49, 0], [0, 1, 0]]
     tie = [[0.5, 0.3, 0.2], [0, 0.6, 0.4], [0, 0, 1]]
-    assert rules.join(np.array([majority, tie]), "vote").argmax(axis=1).tolist() == [0, 2]
+    assert decisions.join(np.array([majority, tie]), "vote").argmax(axis=1).tolist() == [0, 2]
 
 
 @pytest.mark.parametrize("rule", ["mean", "vote"])
 def test_a_row_is_joined_alone_as_it_is_among_others(rule):
     votes = np.random.default_rng(0).dirichlet(np.ones(3), (20, 5)).astype(np.float32)
-    alone = np.concatenate([rules.join(row[None], rule) for row in votes])
-    np.testing.assert_allclose(alone, rules.join(votes, rule), rtol=1e-12)
+    alone = np.concatenate([decisions.join(row[None], rule) for row in votes])
+    np.testing.assert_allclose(alone, decisions.join(votes, rule), rtol=1e-12)
 
 
 def test_maf5_removes_a_pair_of_alarms_and_keeps_three():
     said = np.array([0, 0, 1, 1, 0, 0, 0, 0, 1, 1, 1, 0, 0, 0])
-    smoothed = rules.smooth(np.column_stack([1 - said, said]).astype(float), 5, "vote")
+    smoothed = decisions.smooth(np.column_stack([1 - said, said]).astype(float), 5, "vote")
     assert np.flatnonzero(smoothed[:, 1] > 0.5).tolist() == [8, 9, 10]
 
 
@@ -43,7 +43,7 @@ def test_only_runs_that_last_become_events():
     said = np.array([0, 1, 0, 0, 1, 1, 1, 0.0])
     trace = Trace(np.arange(2.0, 10), np.column_stack([1 - said, said]), said, np.empty((8, 0)))
     decision = Decision(threshold=0.5, min_duration_s=3)
-    (event,) = rules.find_events(trace, Stretch(0, 0, 11), 1, decision, 1)
+    (event,) = decisions.find_events(trace, Stretch(0, 0, 11), 1, decision, 1)
     assert (event.onset_s, event.duration_s) == (5.5, 3)
 
 

@@ -5,7 +5,7 @@ import pytest
 
 import eegops
 from eegops.dsp.steps import Layout, apply_steps
-from eegops.models.catalogue import families, get_family
+from eegops.models.families import families, get_family
 from eegops.models.p1dcnn import VARIANTS
 from eegops.training.engine.onnx_graph import answers
 from tests.commands import error_of, run_json

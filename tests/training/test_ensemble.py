@@ -5,8 +5,8 @@ import pytest
 
 import eegops
 from eegops.datasets.splits import Split
-from eegops.evaluation.measures import log_loss
-from eegops.inference.rules import calibrate
+from eegops.evaluation.window_measures import log_loss
+from eegops.inference.decisions import calibrate
 from eegops.registry.runs import run_of_bundle
 from eegops.registry.store import open_store
 from eegops.settings import load_settings

@@ -83,7 +83,7 @@ def windows(
     """Split the groups, then build and check the windowed data."""
     from eegops.parallel import Workers
     from eegops.settings import load_settings
-    from eegops.workflows.windows import build_windows
+    from eegops.workflows.windows_stage import build_windows
 
     settings = load_settings(overrides or ())
     with Workers(jobs, ray) as workers:

@@ -17,7 +17,7 @@ def score(
 ) -> Reply:
     """Score detected seizures against true ones, by SzCORE's rules."""
     from eegops.evaluation.event_files import read_pairs
-    from eegops.evaluation.events import SCORES, false_alarm_note, score_events
+    from eegops.evaluation.event_scores import SCORES, false_alarm_note, score_events
 
     pairs = read_pairs(reference, hypothesis, allow_missing)
     scores, note = score_events(pairs), false_alarm_note(pairs)

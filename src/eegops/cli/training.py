@@ -38,7 +38,7 @@ ReportOut = Annotated[
 
 def models() -> Reply:
     """List the model families."""
-    from eegops.models.catalogue import families
+    from eegops.models.families import families
 
     rows = [
         {
@@ -191,7 +191,7 @@ def compare(
 
 def _settings(model: str, overrides: list[str] | None, flags: dict[str, int | None]) -> "Settings":
     """The settings, checked before the slow imports."""
-    from eegops.models.catalogue import check_model_settings, get_family
+    from eegops.models.families import check_model_settings, get_family
     from eegops.settings import load_settings
 
     given = [f"{key}={value}" for key, value in flags.items() if value is not None]

@@ -9,9 +9,9 @@ from scipy.stats import rankdata
 
 from eegops.dsp.entropy import Floats
 from eegops.dsp.features import FEATURE_NAMES
+from eegops.dsp.framing import Indices
 from eegops.dsp.scalp_maps import position
 from eegops.dsp.steps import Batch
-from eegops.dsp.windows import Indices
 
 LEAST_RATE = 0.05
 REDUNDANT_CORRELATION = 0.95

@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from eegops.errors import EegopsError, unknown
-from eegops.evaluation.measures import MEASURES, Floats, weighted_measures
 from eegops.evaluation.predictions import Predictions
+from eegops.evaluation.window_measures import MEASURES, Floats, weighted_measures
 
 _DRAWS = 1000
 _SAME_TIME_S = 0.05

@@ -12,8 +12,8 @@ from matplotlib.ticker import MaxNLocator
 from numpy.typing import NDArray
 
 from eegops.evaluation.figures import COLOURS, GREY, new_figure, plain, tidy
-from eegops.evaluation.measures import Floats, confusion, scored_classes
 from eegops.evaluation.predictions import Predictions
+from eegops.evaluation.window_measures import Floats, confusion, scored_classes
 
 _RELIABILITY_BINS = 10
 _LEADS = {"under 1": 0, "1–2": 60, "2–5": 120, "5–10": 300, "10–30": 600, "30–60": 1800}

@@ -13,11 +13,11 @@ from eegops import console
 from eegops.datasets.dataset import Entry
 from eegops.datasets.task import Task
 from eegops.errors import EegopsError
-from eegops.evaluation.events import false_alarm_note, score_events
+from eegops.evaluation.event_scores import false_alarm_note, score_events
 from eegops.evaluation.intervals import intervals
-from eegops.evaluation.measures import by_group, log_loss, measure
 from eegops.evaluation.predictions import EventPair, Predictions
-from eegops.inference import rules
+from eegops.evaluation.window_measures import by_group, log_loss, measure
+from eegops.inference import decisions
 from eegops.inference.detector import Detector
 from eegops.inference.manifest import Decision
 from eegops.inference.trace import Trace
@@ -74,8 +74,10 @@ class Scored:
             bounds_s = [stretch.onset_s, stretch.onset_s + stretch.duration_s]
             raw = answer.trace[slice(*np.searchsorted(answer.trace.time_s, bounds_s))]
             steps, rule = decision.smoothing_steps, decision.smoothing_rule
-            traces.append(replace(raw, probabilities=rules.smooth(raw.probabilities, steps, rule)))
-            events += rules.find_events(
+            traces.append(
+                replace(raw, probabilities=decisions.smooth(raw.probabilities, steps, rule))
+            )
+            events += decisions.find_events(
                 replace(traces[-1], channel_scores=raw.channel_scores[:, :0]),
                 stretch,
                 self.task.step_s,
@@ -90,7 +92,7 @@ class Scored:
             classes=task.classes,
             positive=task.positive,
             truth=task.truth(answer.entry, trace.time_s),
-            decided=rules.decide(trace.probabilities, answer.decision, task.positive),
+            decided=decisions.decide(trace.probabilities, answer.decision, task.positive),
             probabilities=trace.probabilities,
             group=np.full(len(trace), answer.entry.group),
             recording=np.full(len(trace), answer.entry.id),

@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from eegops.evaluation.figures import COLOURS, GREY, new_figure, plain, tidy
-from eegops.evaluation.measures import Floats
+from eegops.evaluation.window_measures import Floats
 from eegops.recordings.montage import available, derive
 from eegops.recordings.recording import Event, Recording, Stretch
 

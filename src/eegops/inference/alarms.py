@@ -1,9 +1,9 @@
-"""Alarms on a live trace. They are the events of `rules.find_events`, told as they happen."""
+"""Alarms on a live trace. They are the events of `decisions.find_events`, told as they happen."""
 
 from dataclasses import dataclass
 from typing import Literal
 
-from eegops.inference import rules
+from eegops.inference import decisions
 from eegops.inference.manifest import Decision
 from eegops.inference.trace import Trace
 
@@ -23,14 +23,14 @@ class AlarmWatch:
 
     def __init__(self, decision: Decision, positive: int, step_s: float, onset_s: float) -> None:
         self._decision, self._positive, self._step_s = decision, positive, step_s
-        self._needed = rules.steps_to_alarm(decision, step_s)
+        self._needed = decisions.steps_to_alarm(decision, step_s)
         self.delay_s = (self._needed - 1) * step_s
         # The present run of positive decisions. Only the very first can begin with the stretch.
         self._onset_s: float | None = onset_s
         self._offset_s, self._steps, self._total = onset_s, 0, 0.0
 
     def push(self, trace: Trace) -> list[Alarm]:
-        decided = rules.decide(trace.probabilities, self._decision, self._positive)
+        decided = decisions.decide(trace.probabilities, self._decision, self._positive)
         probabilities = trace.probabilities[:, self._positive].tolist()
         alarms = []
         for time_s, probability, label in zip(

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from eegops.dsp.preparation import Preparation
 from eegops.errors import EegopsError
-from eegops.inference import rules
+from eegops.inference import decisions
 from eegops.inference.bundle import Bundle, open_bundle
 from eegops.inference.networks import Networks
 from eegops.inference.streams import EnsembleStream, ModelStream, Observer, SmoothedStream, Stream
@@ -89,7 +89,9 @@ class Detector:
                 f"samples at {self.rate_hz:g} Hz). Give a longer signal."
             )
         mean = detection.trace.probabilities.mean(axis=0, keepdims=True)
-        label = self.classes[rules.decide(mean, self.manifest.decision, self.manifest.positive)[0]]
+        label = self.classes[
+            decisions.decide(mean, self.manifest.decision, self.manifest.positive)[0]
+        ]
         probabilities = dict(zip(self.classes, mean[0].tolist(), strict=True))
         return Prediction(label, probabilities, detection.warnings)
 
@@ -165,7 +167,7 @@ class Detector:
                 if advance:
                     advance(len(rows[0]) / recording.channels[stream.sources[0]].rate_hz)
             trace = Trace.join([*parts, stream.finish()])
-            events += rules.find_events(
+            events += decisions.find_events(
                 trace, stretch, self.step_s, decision, positive, stream.channels
             )
             traces.append(trace)

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from eegops.dsp.profile import FLAT_UV
 from eegops.dsp.steps import Batch, Layout, Step, apply_steps, step_function
 from eegops.errors import EegopsError
-from eegops.inference import rules
+from eegops.inference import decisions
 from eegops.inference.bundle import Bundle
 from eegops.inference.manifest import Model
 
@@ -38,7 +38,7 @@ class Networks:
 
     def answer(
         self, windows: Batch, layout: Layout
-    ) -> tuple[rules.Probabilities, NDArray[np.float32], NDArray[np.float32]]:
+    ) -> tuple[decisions.Probabilities, NDArray[np.float32], NDArray[np.float32]]:
         """The `probabilities`, `votes` and `channel_scores` of a `Trace`, for whole units.
 
         `windows` has shape (units × windows a unit, channels, samples), unit after unit.
@@ -63,7 +63,7 @@ class Networks:
         if len(outputs[0]) > 1:
             stacked = np.stack([out[1] for out in outputs], axis=1)
             scores = stacked.reshape(units, -1, stacked.shape[-1]).mean(axis=1)
-        return rules.join(votes, self.model.rule), votes, scores
+        return decisions.join(votes, self.model.rule), votes, scores
 
 
 def _with_arrays(step: Step) -> Step:

@@ -7,10 +7,10 @@ from typing import Protocol
 import numpy as np
 
 from eegops.dsp.filters import Signal
+from eegops.dsp.framing import cut
 from eegops.dsp.preparation import Preparer
 from eegops.dsp.steps import Batch, Layout
-from eegops.dsp.windows import cut
-from eegops.inference import rules
+from eegops.inference import decisions
 from eegops.inference.manifest import Decision, Ensemble
 from eegops.inference.networks import Networks
 from eegops.inference.trace import Trace
@@ -119,13 +119,13 @@ class EnsembleStream:
         ready = min(map(len, held))
         traces, self._held = [t[:ready] for t in held], [t[ready:] for t in held]
         votes = np.stack([trace.probabilities for trace in traces], axis=1)
-        joined = rules.join(votes, self._ensemble.rule, self._weights)
+        joined = decisions.join(votes, self._ensemble.rule, self._weights)
         scores = np.zeros((ready, len(self.channels)), np.float32)
         for member, trace, weight in zip(self._members, traces, self._weights, strict=True):
             if trace.channel_scores.size:
                 columns = [self.channels.index(name) for name in member.channels]
                 scores[:, columns] += weight * trace.channel_scores
-        calibrated = rules.calibrate(joined, self._ensemble.scale, self._ensemble.bias)
+        calibrated = decisions.calibrate(joined, self._ensemble.scale, self._ensemble.bias)
         return Trace(traces[0].time_s, calibrated, votes.astype(np.float32), scores)
 
 
@@ -151,7 +151,7 @@ class SmoothedStream:
 
     def _smooth(self, arrived: Trace, awaited: int) -> Trace:
         held, decision = Trace.join([self._held, arrived]), self._decision
-        smoothed = rules.smooth(
+        smoothed = decisions.smooth(
             held.probabilities, decision.smoothing_steps, decision.smoothing_rule
         )
         first, end = self._context, max(len(held) - awaited, self._context)

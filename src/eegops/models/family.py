@@ -8,10 +8,10 @@ import numpy as np
 from pydantic import Field
 
 from eegops.datasets.windows.window_tables import WindowTable
+from eegops.dsp.framing import Indices
 from eegops.dsp.preparation import Preparation
 from eegops.dsp.scaling import fit_scale
 from eegops.dsp.steps import Batch, Layout, Step, apply_steps
-from eegops.dsp.windows import Indices
 from eegops.inference.manifest import Decision, Rule
 from eegops.settings import Count, Positive, Section
 

@@ -13,7 +13,7 @@ from eegops.dsp.preparation import Preparation
 from eegops.dsp.scaling import fit_scale
 from eegops.dsp.steps import Layout, Step, apply_steps
 from eegops.errors import EegopsError
-from eegops.inference import rules
+from eegops.inference import decisions
 from eegops.inference.manifest import Decision
 from eegops.models.family import (
     Family,
@@ -141,8 +141,8 @@ class TopomapEnsemble(Family):
         return Model(inputs, maps)
 
     def report(self, front_ends: Mapping[str, FrontEnd], test: "Scored", title: str) -> Report:
-        from eegops.evaluation.measures import measure
         from eegops.evaluation.plots import scalp_map_grid
+        from eegops.evaluation.window_measures import measure
 
         rows, metrics = [], {}
         for (voter, maf5), scored in self.voters(test).items():
@@ -164,7 +164,7 @@ class TopomapEnsemble(Family):
                 replace(a, trace=replace(a.trace, probabilities=joined))
                 for a in scored.answers
                 if len(a.trace)
-                for joined in [rules.join(a.trace.votes[:, columns], self.rule)]
+                for joined in [decisions.join(a.trace.votes[:, columns], self.rule)]
             )
             for steps in (1, 5):
                 decision = self.decision.model_copy(update={"smoothing_steps": steps})

@@ -13,7 +13,7 @@ from eegops.files import sha256_json
 from eegops.registry import history
 from eegops.registry.candidate import NO_RUN, Candidate, best_run, load_run, of_folder, of_run
 from eegops.registry.check import Check
-from eegops.registry.checks import LATENCY, LOADS, UNFORCEABLE, Champion, Verdict, judge
+from eegops.registry.gate_checks import LATENCY, LOADS, UNFORCEABLE, Champion, Verdict, judge
 from eegops.registry.held_out import Ground, reopen
 from eegops.registry.history import Record
 from eegops.registry.run_log import BUNDLE_TAG

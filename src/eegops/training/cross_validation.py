@@ -10,11 +10,11 @@ from eegops.datasets.splits import Split, group_folds, leaky_window_folds
 from eegops.datasets.task import Task
 from eegops.dsp.transforms import remembering_modes
 from eegops.errors import unknown
-from eegops.evaluation.measures import measure
 from eegops.evaluation.scoring import Answer, Scored, summarise
+from eegops.evaluation.window_measures import measure
 from eegops.inference.detector import Detector
 from eegops.inference.manifest import Provenance, registered_name
-from eegops.models.catalogue import get_family
+from eegops.models.families import get_family
 from eegops.models.family import Family
 from eegops.parallel import Workers
 from eegops.registry.run_log import score_metrics, score_notes, start_run

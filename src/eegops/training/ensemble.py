@@ -15,9 +15,9 @@ from eegops.datasets.splits import Split, group_hash, recording_hash, stored_spl
 from eegops.datasets.task import Task
 from eegops.errors import EegopsError
 from eegops.evaluation import plots
-from eegops.evaluation.measures import log_loss, measure
 from eegops.evaluation.predictions import Predictions
-from eegops.inference import rules
+from eegops.evaluation.window_measures import log_loss, measure
+from eegops.inference import decisions
 from eegops.inference.bundle import Bundle, open_bundle, write_manifest
 from eegops.inference.detector import Detector
 from eegops.inference.manifest import (
@@ -104,7 +104,7 @@ def build_ensemble(
             for member, one in zip(members, chosen, strict=True)
         ]
         calibrated = replace(
-            joined, probabilities=rules.calibrate(joined.probabilities, scale, bias)
+            joined, probabilities=decisions.calibrate(joined.probabilities, scale, bias)
         )
         curves = {
             "validation, before calibration": joined,
@@ -142,14 +142,14 @@ def select_greedily(answers: Sequence[Predictions], rule: Rule, rounds: int) -> 
 
 
 def fit_calibration(answers: Predictions, shift: bool) -> tuple[float, tuple[float, ...] | None]:
-    """The `scale`, and with `shift` the `bias`, of `rules.calibrate` that fit these answers."""
+    """The `scale`, and with `shift` the `bias`, of `decisions.calibrate` that fit these answers."""
     rows, classes = np.arange(len(answers)), len(answers.classes)
 
     def unpack(values: Sequence[float]) -> tuple[float, tuple[float, ...] | None]:
         return float(np.exp(values[0])), (0.0, *map(float, values[1:])) if shift else None
 
     def loss(values: np.ndarray) -> float:
-        right = rules.calibrate(answers.probabilities, *unpack(values.tolist()))[
+        right = decisions.calibrate(answers.probabilities, *unpack(values.tolist()))[
             rows, answers.truth
         ]
         pull = _CALIBRATION_PULL * (values[0] ** 2 + 0.01 * (values[1:] ** 2).sum())
@@ -162,7 +162,7 @@ def _calibrated_loss(answers: Predictions) -> float:
     """So that a model is not picked merely for softening an overconfident one."""
     return min(
         log_loss(
-            replace(answers, probabilities=rules.calibrate(answers.probabilities, scale, None))
+            replace(answers, probabilities=decisions.calibrate(answers.probabilities, scale, None))
         )
         for scale in (0.35, 0.5, 0.7, 1.0, 1.4, 2.0)
     )
@@ -170,7 +170,7 @@ def _calibrated_loss(answers: Predictions) -> float:
 
 def _join(answers: Sequence[Predictions], counts: Counter[int], rule: Rule) -> Predictions:
     votes = np.stack([answers[index].probabilities for index in counts], axis=1)
-    joined = rules.join(votes, rule, np.array(list(counts.values()), float))
+    joined = decisions.join(votes, rule, np.array(list(counts.values()), float))
     return replace(answers[0], probabilities=joined, decided=joined.argmax(axis=1))
 
 

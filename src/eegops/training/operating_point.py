@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from eegops.evaluation.events import score_events
+from eegops.evaluation.event_scores import score_events
 from eegops.evaluation.scoring import Scored
 from eegops.inference.manifest import Decision
 

@@ -21,11 +21,11 @@ from eegops.datasets.windows.window_tables import (
     sliding_windows,
     thin_background,
 )
+from eegops.dsp.framing import Framing, Indices
 from eegops.dsp.preparation import Preparation
 from eegops.dsp.steps import Batch
-from eegops.dsp.windows import Framing, Indices
 from eegops.files import sha256_json
-from eegops.models.catalogue import check_model_settings, hyperparameters, search_space
+from eegops.models.families import check_model_settings, hyperparameters, search_space
 from eegops.models.family import Family, TrainingParams
 from eegops.parallel import Workers
 from eegops.settings import Settings

@@ -8,7 +8,7 @@ import numpy as np
 from sklearn.metrics import roc_curve
 
 from eegops.evaluation import plots
-from eegops.evaluation.events import false_alarm_offsets
+from eegops.evaluation.event_scores import false_alarm_offsets
 from eegops.evaluation.scoring import Scored
 from eegops.evaluation.tables import write_csv
 from eegops.files import write_json

@@ -8,7 +8,7 @@ from eegops.datasets.task import Task
 from eegops.dsp.preparation import Preparation
 from eegops.dsp.steps import Layout
 from eegops.errors import EegopsError
-from eegops.models.catalogue import families
+from eegops.models.families import families
 from eegops.models.family import Family
 from eegops.recordings.montage import available
 from eegops.settings import Settings

@@ -6,7 +6,7 @@ from eegops import console
 from eegops.datasets.catalogue import Reference
 from eegops.datasets.splits import stored_split
 from eegops.inference.manifest import registered_name
-from eegops.models.catalogue import get_family
+from eegops.models.families import get_family
 from eegops.parallel import Workers
 from eegops.registry.references import resolve
 from eegops.registry.run_log import start_run

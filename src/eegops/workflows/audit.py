@@ -13,9 +13,9 @@ from eegops.datasets.splits import Split, leaky_window_folds, stored_split
 from eegops.datasets.task import Task
 from eegops.datasets.windows.window_store import PreparedSignal, WindowStore
 from eegops.datasets.windows.window_tables import WindowTable, scored_windows
-from eegops.dsp.windows import Framing
+from eegops.dsp.framing import Framing
 from eegops.errors import unknown
-from eegops.models.catalogue import get_family
+from eegops.models.families import get_family
 from eegops.parallel import Workers
 from eegops.settings import Settings
 from eegops.training.cross_validation import PROTOCOLS

@@ -18,7 +18,7 @@ import eegops
 from eegops.datasets.catalogue import CATALOGUE
 from eegops.datasets.sources.download import offline, readable_size
 from eegops.errors import EegopsError
-from eegops.models.catalogue import check_model_settings
+from eegops.models.families import check_model_settings
 from eegops.settings import load_settings
 from eegops.workspace import find_root
 

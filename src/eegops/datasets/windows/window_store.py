@@ -16,9 +16,9 @@ from numpy.typing import NDArray
 
 from eegops import console
 from eegops.datasets.dataset import Entry
+from eegops.dsp.framing import Indices, cut
 from eegops.dsp.preparation import Preparation, Preparer
 from eegops.dsp.steps import Batch, Layout, Step, apply_steps
-from eegops.dsp.windows import Indices, cut
 from eegops.errors import EegopsError
 from eegops.files import atomic_folder, read_versioned, sha256_json, write_json
 from eegops.parallel import Workers

@@ -11,7 +11,7 @@ from eegops.datasets.dataset import Entry
 from eegops.datasets.splits import Split
 from eegops.datasets.task import Task
 from eegops.datasets.windows.window_store import PreparedSignal
-from eegops.dsp.windows import Framing, Indices
+from eegops.dsp.framing import Framing, Indices
 
 
 @dataclass(frozen=True)

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from eegops.dsp.framing import Framing
 from eegops.dsp.steps import Batch, Step
-from eegops.dsp.windows import Framing
 from eegops.files import atomic_file
 from eegops.models.family import FrontEnd, TrainingParams
 

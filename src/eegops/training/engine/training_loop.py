@@ -7,8 +7,8 @@ import numpy as np
 from scipy.special import log_softmax
 
 from eegops.datasets.windows.window_tables import WindowTable, balanced_weights
+from eegops.dsp.framing import Indices
 from eegops.dsp.steps import Batch, apply_steps
-from eegops.dsp.windows import Indices
 from eegops.errors import EegopsError
 from eegops.models.family import Sample, TrainingParams
 from eegops.parallel import Workers

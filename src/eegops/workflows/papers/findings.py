@@ -4,8 +4,8 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from eegops.evaluation.intervals import intervals, paired_difference
-from eegops.evaluation.measures import measure
 from eegops.evaluation.predictions import Predictions
+from eegops.evaluation.window_measures import measure
 
 
 @dataclass(frozen=True)

@@ -12,7 +12,7 @@ from eegops.datasets.splits import group_folds, leaky_window_folds
 from eegops.datasets.task import Task
 from eegops.evaluation.scoring import Answer, Scored
 from eegops.inference.trace import Trace
-from eegops.models.catalogue import get_family
+from eegops.models.families import get_family
 from eegops.parallel import Workers
 from eegops.settings import Settings
 from eegops.training.cross_validation import cross_validate, pool

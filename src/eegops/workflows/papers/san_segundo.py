@@ -10,7 +10,7 @@ from eegops.datasets.task import Task
 from eegops.errors import EegopsError
 from eegops.evaluation import plots
 from eegops.evaluation.intervals import binomial_interval
-from eegops.evaluation.measures import measure
+from eegops.evaluation.window_measures import measure
 from eegops.models.transform_cnn import INPUTS
 from eegops.workflows.papers.findings import Findings, Row, compare
 from eegops.workflows.papers.lab import Budget, Lab

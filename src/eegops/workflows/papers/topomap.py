@@ -2,7 +2,7 @@
 
 from eegops.datasets.task import Task
 from eegops.evaluation import plots
-from eegops.evaluation.events import false_alarm_offsets
+from eegops.evaluation.event_scores import false_alarm_offsets
 from eegops.models.topomap_ensemble import TopomapEnsemble
 from eegops.workflows.papers.findings import Findings, compare
 from eegops.workflows.papers.lab import Budget, Lab

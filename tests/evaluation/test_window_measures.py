@@ -4,8 +4,8 @@ from sklearn import metrics
 
 from eegops.errors import EegopsError
 from eegops.evaluation.intervals import binomial_interval, intervals, paired_difference
-from eegops.evaluation.measures import measure
 from eegops.evaluation.tables import write_csv
+from eegops.evaluation.window_measures import measure
 from tests.evaluation.examples import noisy, predictions
 
 

@@ -6,7 +6,7 @@ import pytest
 from eegops.datasets.splits import Split, leaky_window_folds
 from eegops.inference.bundle import write_scores
 from eegops.inference.detector import Detector
-from eegops.registry.checks import Champion, judge
+from eegops.registry.gate_checks import Champion, judge
 from eegops.registry.held_out import reopen
 from eegops.settings import load_settings
 from tests.bundles import make_bundle, make_ensemble, scalp_task, short_task, split_of, wave

@@ -8,8 +8,8 @@ from eegops.datasets.splits import group_hash
 from eegops.datasets.validation.data_checks import require_valid
 from eegops.errors import CheckFailedError, EegopsError
 from eegops.evaluation.intervals import paired_difference
-from eegops.evaluation.measures import measure
 from eegops.evaluation.scoring import Scored, latency_ms, score, summarise
+from eegops.evaluation.window_measures import measure
 from eegops.inference.detector import Detector
 from eegops.recordings.recording import Recording
 from eegops.registry.check import Check, measured

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from eegops.evaluation.events import false_alarm_note, false_alarm_offsets, score_events
+from eegops.evaluation.event_scores import false_alarm_note, false_alarm_offsets, score_events
 from eegops.recordings.labels.szcore import write_events
 from tests.commands import error_of, run_json
 from tests.evaluation.examples import events, pair

@@ -8,7 +8,7 @@ from eegops import console
 from eegops.datasets.splits import SIDES, stored_split
 from eegops.datasets.windows.window_tables import scored_windows
 from eegops.errors import EegopsError
-from eegops.models.catalogue import families, get_family
+from eegops.models.families import families, get_family
 from eegops.parallel import Workers
 from eegops.settings import Settings
 from eegops.training.problem import Problem, open_task
