@@ -8,6 +8,7 @@ import shutil
 import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -84,9 +85,17 @@ def _prefix(path: Path) -> str:
 
 def _clear_drafts(path: Path) -> None:
     """Remove what killed processes of this machine had begun to write to `path`."""
-    for draft in path.parent.glob(f"{_prefix(path)}*"):
+    for draft in _drafts_in(path.parent.absolute()):
+        if not draft.name.startswith(_prefix(path)):
+            continue
         import psutil
 
         if not psutil.pid_exists(int(draft.name.split("-")[2])):
             shutil.rmtree(draft, ignore_errors=True)
             draft.unlink(missing_ok=True)
+
+
+@lru_cache(maxsize=1024)
+def _drafts_in(folder: Path) -> tuple[Path, ...]:
+    """Listed once by a process, or writing thousands of files would take quadratic time."""
+    return tuple(folder.glob(".draft-*"))
