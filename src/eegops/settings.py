@@ -33,6 +33,7 @@ class SimulatedSettings(Section):
 
 class DataSettings(Section):
     patients: tuple[str, ...] = ()
+    distinct_patients: tuple[str, ...] = ()
     recordings: tuple[str, ...] = ()
     rate_hz: Positive | None = None
     seizure_words: tuple[str, ...] = ("seizure", "sz", "ictal")

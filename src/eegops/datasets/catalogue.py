@@ -41,6 +41,21 @@ def open_dataset(reference: Reference, settings: Settings) -> Dataset:
     if isinstance(reference, tuple):
         opened = [open_dataset(one, settings) for one in reference]
         return merge(opened) if len(opened) > 1 else opened[0]
+    dataset = _open_one(reference, settings)
+    prefix = f"{dataset.name}/" * _has_own_patients(dataset, settings)
+    entries = (
+        replace(e, site=e.site or dataset.name, group=prefix + e.group) for e in dataset.entries
+    )
+    return replace(dataset, entries=tuple(entries))
+
+
+def _has_own_patients(dataset: Dataset, settings: Settings) -> bool:
+    """Whether `data.distinct_patients` names it, by its name or by its folder."""
+    names = {dataset.name, Path(dataset.reference).name}
+    return any(Path(given).name in names for given in settings.data.distinct_patients)
+
+
+def _open_one(reference: str, settings: Settings) -> Dataset:
     if settings.data.recordings and reference not in physionet.DATABASES:
         raise EegopsError("data.recordings chooses files of chbmit or siena alone. Leave it out.")
     if reference not in CATALOGUE:

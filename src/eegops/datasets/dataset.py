@@ -16,6 +16,7 @@ class Entry:
 
     `id` is unique in the data set. `group` is the patient where known, else the recording.
     `sha256` is the file's hash, and `rate_hz` serves files that do not state their rate.
+    `site` is where it was made: unless a manifest says, the name of its data set.
     """
 
     id: str
@@ -25,6 +26,7 @@ class Entry:
     label: str | None = None
     events: tuple[Event, ...] = ()
     rate_hz: float | None = None
+    site: str = ""
 
     def open(self) -> Recording:
         return read(self.path, rate_hz=self.rate_hz)

@@ -55,6 +55,7 @@ def list_manifest(manifest: Path) -> list[Listed]:
             label=None if timed else row.label,
             events=row.events,
             rate_hz=row.rate_hz,
+            site=row.site or "",
         )
         for row in rows
     ]

@@ -33,6 +33,7 @@ class Listed:
     label: str | None = None
     events: tuple[Event, ...] = ()
     rate_hz: float | None = None
+    site: str = ""
 
 
 @dataclass(frozen=True)
@@ -165,7 +166,7 @@ def _entries(
     folder: Path, listed: Sequence[Listed], hashes: Mapping[str, str]
 ) -> tuple[Entry, ...]:
     return tuple(
-        Entry(i.id, folder / i.file, i.group, hashes[i.file], i.label, i.events, i.rate_hz)
+        Entry(i.id, folder / i.file, i.group, hashes[i.file], i.label, i.events, i.rate_hz, i.site)
         for i in sorted(listed, key=lambda item: item.id)
     )
 
@@ -186,6 +187,7 @@ def _as_json(index: _Index) -> dict[str, Any]:
             "label": item.label,
             "events": [{"onset_s": e.onset_s, "duration_s": e.duration_s} for e in item.events],
             "rate_hz": item.rate_hz,
+            **({"site": item.site} if item.site else {}),
         }
         for item in sorted(index.listed, key=lambda item: item.id)
     ]
@@ -208,6 +210,5 @@ def _read_index(folder: Path) -> _Index | None:
 
 def _listed(row: Mapping[str, Any]) -> Listed:
     events = tuple(Event(float(e["onset_s"]), float(e["duration_s"])) for e in row["events"])
-    return Listed(
-        str(row["id"]), str(row["file"]), str(row["group"]), row["label"], events, row["rate_hz"]
-    )
+    names = str(row["id"]), str(row["file"]), str(row["group"])
+    return Listed(*names, row["label"], events, row["rate_hz"], str(row.get("site", "")))

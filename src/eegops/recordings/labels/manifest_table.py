@@ -22,6 +22,7 @@ _COLUMNS = {
     _ONSET: ("seizure_onset", "onset_s"),
     _OFFSET: ("seizure_offset", "offset_s"),
     "label": ("class",),
+    "site": (),
     "rate_hz": ("rate", "sampling_rate", "sampling_rate_hz"),
 }
 _Value = TypeVar("_Value")
@@ -37,6 +38,7 @@ class ManifestEntry:
     label: str | None
     events: tuple[Event, ...]
     rate_hz: float | None
+    site: str | None = None
 
 
 def read_manifest(path: str | Path) -> tuple[ManifestEntry, ...]:
@@ -52,6 +54,7 @@ def read_manifest(path: str | Path) -> tuple[ManifestEntry, ...]:
             f"Of these it has: {', '.join(columns)}."
         )
     patients, labels = _spellings(rows, "patient"), _spellings(rows, "label")
+    sites = _spellings(rows, "site")
     if not labels and _ONSET not in columns:
         raise rows[0].error("the label is empty. Give every recording its class.")
     if not patients:
@@ -67,6 +70,7 @@ def read_manifest(path: str | Path) -> tuple[ManifestEntry, ...]:
             label=_agreed(own, "label", [labels.get(row.text("label")) for row in own]),
             events=_seizures(own),
             rate_hz=_agreed(own, "rate_hz", [_rate_hz(row) for row in own]),
+            site=_agreed(own, "site", [sites.get(row.text("site")) for row in own]),
         )
         for file, own in by_file.items()
     )
@@ -80,7 +84,7 @@ def _spellings(rows: Sequence[Row], column: str) -> dict[str, str]:
     spellings = {}
     for row in rows:
         text = row.text(column)
-        if not text or (column == "patient" and is_missing(text)):
+        if not text or (column != "label" and is_missing(text)):
             raise row.error(f"the {column} is missing. Fill it in on every row.")
         if text not in spellings:
             key = "".join(unicodedata.normalize("NFKC", text).casefold().split())
