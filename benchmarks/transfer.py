@@ -13,17 +13,13 @@ import numpy as np
 from eegops.datasets.splits import group_folds
 from eegops.evaluation.scoring import score
 from eegops.evaluation.window_measures import measure
-from eegops.inference.detector import Detector
 from eegops.models.ictalnet import IctalNet
 from eegops.recordings.montage import available, derive
 from eegops.recordings.read import from_array
 from eegops.settings import load_settings
-from eegops.training.cross_validation import pool
-from eegops.training.engine.export import export
-from eegops.training.engine.training_loop import fit
+from eegops.training.cross_validation import fold_detector, pool
 from eegops.training.problem import Problem, open_task
 from eegops.training.provenance import provenance
-from eegops.training.publishing import scratch_folder
 from eegops.training.suitability import preparation_for
 
 SEED, FOLDS = 1, 5
@@ -49,10 +45,7 @@ def main():
             problem = Problem(
                 family, task, preparation_for(family, task, settings), split, settings
             )
-            fitted = fit(problem, family.parts[0], problem.params())
-            with scratch_folder(settings.workspace) as folder:
-                export(problem, [fitted], provenance(task, split, settings, [], []), folder)
-                detector = Detector(folder)
+            detector = fold_detector(problem, provenance(task, split, settings, [], []))
             whole.append(score(detector, task, task.entries_of(split.test)))
             fewer.append(score(detector, task, task.entries_of(split.test), thinned))
             abroad.append(measure(score(detector, other, other.entries).predictions)["auroc"])

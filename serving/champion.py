@@ -59,7 +59,8 @@ def load(resolved: Resolved) -> Served:
         family=manifest.family,
         simulated=manifest.provenance.simulated,
     )
-    return Served(detector, identity, model_card(resolved.bundle), DriftMonitor(manifest.baseline))
+    card = model_card(resolved.bundle, resolved.checks)
+    return Served(detector, identity, card, DriftMonitor(manifest.baseline))
 
 
 class Champion:

@@ -32,9 +32,8 @@ class LiveSignal:
         self._stream = detector.stream(
             self._channels, "The stream", header.onset_s, served.drift.observe
         )
-        self._watch = AlarmWatch(
-            manifest.decision, manifest.positive, detector.step_s, header.onset_s
-        )
+        self._decision = manifest.decision.overruled(header.threshold, header.min_duration_s)
+        self._watch = AlarmWatch(self._decision, manifest.positive, detector.step_s, header.onset_s)
 
     def ready(self) -> dict[str, Any]:
         detector = self._served.detector
@@ -43,7 +42,8 @@ class LiveSignal:
             "step_s": detector.step_s,
             "delay_s": self._stream.delay_s,
             "alarm_delay_s": detector.step_s / 2 + self._stream.delay_s + self._watch.delay_s,
-            "threshold": detector.manifest.decision.threshold,
+            "threshold": self._decision.threshold,
+            "decision": self._decision.model_dump(),
             "channels_used": list(self._stream.sources),
         }
 
@@ -62,7 +62,7 @@ class LiveSignal:
             "time_s": trace.time_s.tolist(),
             "probability": trace.probabilities[:, self._served.detector.manifest.positive].tolist(),
             "alarms": [vars(alarm) for alarm in alarms],
-            "warnings": list(dict.fromkeys(self._stream.warnings())),
+            "warnings": list(dict.fromkeys(self._stream.warnings() + self._watch.warnings())),
         }
 
     def _push(self, signal: list[float] | list[list[float]]) -> Trace:

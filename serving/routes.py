@@ -14,6 +14,7 @@ from fastapi import APIRouter, Query, Request, Response
 from pydantic import BaseModel
 
 from eegops.errors import EegopsError
+from eegops.inference.manifest import Decision
 from eegops.recordings.read import from_array
 from serving import bodies, schemas
 from serving.champion import Served
@@ -78,10 +79,16 @@ async def predict(request: Request) -> Response:
 async def detect(
     request: Request,
     trace: Annotated[bool, Query(description="Add the probability of every window.")] = False,
+    threshold: Annotated[float | None, Query(description="Overrule the model's own.")] = None,
+    min_duration_s: Annotated[float | None, Query(description="The shortest event.")] = None,
+    min_duration: Annotated[float | None, Query(include_in_schema=False)] = None,
 ) -> Response:
     """The seizures in an EDF or BDF file of any length."""
     runtime = runtime_of(request)
     served, config = runtime.champion.require(), runtime.config
+    # The second spelling is that of the command's flag, and would otherwise be passed over.
+    shortest_s = min_duration if min_duration_s is None else min_duration_s
+    decision = served.detector.manifest.decision.overruled(threshold, shortest_s)
     with runtime.detections.take(), tempfile.TemporaryDirectory(prefix="eegops-upload-") as folder:
         path = Path(folder) / "upload"
         await bodies.save_upload(request, config, path)
@@ -89,7 +96,7 @@ async def detect(
         gone = asyncio.ensure_future(request.receive())
         try:
             return await to_thread.run_sync(
-                _detect, served, config, path, trace, gone, limiter=runtime.detect_threads
+                _detect, served, config, path, decision, trace, gone, limiter=runtime.detect_threads
             )
         finally:
             gone.cancel()
@@ -123,21 +130,33 @@ def _predict(served: Served, config: Config, body: bytearray) -> Response:
 
 
 def _detect(
-    served: Served, config: Config, path: Path, trace: bool, gone: asyncio.Future[Any]
+    served: Served,
+    config: Config,
+    path: Path,
+    decision: Decision,
+    trace: bool,
+    gone: asyncio.Future[Any],
 ) -> Response:
     def stop_if_gone(_: float) -> None:
         if gone.done():
             raise EegopsError("The client went away, so the detection was stopped.")
 
     recording, manifest = bodies.open_upload(path, config), served.detector.manifest
-    found = served.detector.detect(recording, advance=stop_if_gone, observe=served.drift.observe)
+    found = served.detector.detect(
+        recording,
+        threshold=decision.threshold,
+        min_duration_s=decision.min_duration_s,
+        advance=stop_if_gone,
+        observe=served.drift.observe,
+    )
     served.note_decisions(found.trace)
     reply = schemas.DetectReply(
         events=[schemas.Seizure(**event) for event in found.events_json()],
         warnings=list(found.warnings),
         duration_s=recording.end_s,
         start=recording.start.isoformat(" ", "seconds") if recording.start else None,
-        threshold=manifest.decision.threshold,
+        threshold=decision.threshold,
+        decision=decision.model_dump(),
         model=served.identity,
     )
     if trace:

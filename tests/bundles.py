@@ -42,6 +42,10 @@ SCALP_CHANNELS = ("Fp1-F7", "F7-T7", "Fp2-F8", "F8-T8")
 SCALP_S, SEIZURE_S = 60, (20, 40)
 
 
+class Unsmoothed(eegops.Family):
+    smoothings = (1,)
+
+
 def wave(seizure, samples=SHORT_SAMPLES, seed=0):
     """Samples in µV at `RATE_HZ`."""
     rng = np.random.default_rng([seed, seizure])
@@ -61,19 +65,20 @@ def scalp_signal(duration_s=SCALP_S, seizure_s=SEIZURE_S, seed=0):
     return signal
 
 
-def short_task(folder, per_class=10):
+def short_task(folder, per_class=10, keep=False):
     """Single-channel recordings, 'background' or 'seizure'. Ask again for more to grow the set."""
     folder.mkdir(parents=True, exist_ok=True)
     rows = ["file,patient,label,rate_hz"]
     for seizure, label in enumerate(("background", "seizure")):
         for number in range(per_class):
             name = f"{label}{number:02}"
-            np.save(folder / f"{name}.npy", wave(seizure, seed=number))
+            if not keep:
+                np.save(folder / f"{name}.npy", wave(seizure, seed=number))
             rows.append(f"{name}.npy,{name},{label},{RATE_HZ}")
     return _listed(folder, rows)
 
 
-def scalp_task(folder, patients=5, duration_s=SCALP_S, burst_every_s=None):
+def scalp_task(folder, patients=5, duration_s=SCALP_S, burst_every_s=None, seizure_s=SEIZURE_S):
     """One EDF of `SCALP_CHANNELS` for each patient, with a seizure at `SEIZURE_S`.
 
     Bursts are artefacts of 15 s that look like seizures, and are not labelled.
@@ -81,12 +86,18 @@ def scalp_task(folder, patients=5, duration_s=SCALP_S, burst_every_s=None):
     folder.mkdir(parents=True, exist_ok=True)
     rows = ["file,patient,seizure_onset_s,seizure_offset_s"]
     for number in range(patients):
-        signal = scalp_signal(duration_s, seed=number)
+        signal = scalp_signal(duration_s, seizure_s, seed=number)
         for onset_s in range(0, duration_s - 15, burst_every_s or duration_s)[1:]:
             signal[:, onset_s * RATE_HZ : (onset_s + 15) * RATE_HZ] *= 5
         write_edf(folder / f"p{number}.edf", [signal], SCALP_CHANNELS, RATE_HZ)
-        rows.append(f"p{number}.edf,p{number},{SEIZURE_S[0]},{SEIZURE_S[1]}")
+        label = f"p{number},{seizure_s[0]},{seizure_s[1]}" if seizure_s else f"well{number},,"
+        rows.append(f"p{number}.edf,{label}")
     return _listed(folder, rows)
+
+
+def seizure_free_task(folder, patients=2, duration_s=1900, burst_every_s=None):
+    """As `scalp_task`, with other people and no seizure."""
+    return scalp_task(folder, patients, duration_s, burst_every_s, seizure_s=None)
 
 
 def make_bundle(folder, task, *, split=None, origin=None, **network):
@@ -188,7 +199,7 @@ def _finished(folder, task, split, origin, **parts):
         **parts,
     )
     write_manifest(folder, manifest)
-    return finish(folder, task, split, smoothings=(1,)).bundle
+    return finish(folder, task, split, Unsmoothed(), budget=5).bundle
 
 
 def _baseline(task, split):

@@ -59,25 +59,31 @@ def train(
 
 
 def evaluate(
-    model: str,
+    model: Location,
     dataset: Location | Sequence[Location] | None = None,
     task: str | None = None,
     *,
     protocol: str = "grouped",
-    folds: int = 5,
+    folds: int | None = None,
+    hold_out: str = "patient",
     trials: int | None = None,
     seed: int | None = None,
     jobs: int = 1,
     settings: Mapping[str, Any] | None = None,
 ) -> "Evaluation":
-    """Cross-validate a family at its defaults or, given `trials`, tuned inside each fold."""
+    """Cross-validate a family at its defaults or, given `trials`, tuned inside each fold.
+
+    There are 5 folds by patient, or one for each site. A trained model is only scored.
+    """
     from eegops.parallel import Workers
-    from eegops.training import cross_validation
+    from eegops.training.folds import FoldPlan
+    from eegops.workflows import evaluating
 
     chosen = _settings(settings, trials or None, seed)
     with Workers(jobs) as workers:
-        return cross_validation.evaluate(
-            model, _datasets(dataset), task, protocol, folds, bool(trials), chosen, workers
+        plan = FoldPlan(hold_out, folds, bool(trials))
+        return evaluating.evaluate(
+            fspath(model), _datasets(dataset), task, protocol, plan, chosen, workers
         )
 
 

@@ -29,9 +29,12 @@ class SimulatedSettings(Section):
     recordings_per_class: Annotated[int, Field(ge=3)] = 100
     patients: Count = 8
     hours: Positive = 4.0
+    seizure_share: Annotated[float, Field(gt=0, le=0.2)] | None = None
+    faint_share: Annotated[float, Field(ge=0, le=0.8)] = 0.0
 
 
 class DataSettings(Section):
+    name: Annotated[str, Field(pattern=r"^[A-Za-z0-9_][A-Za-z0-9_-]{0,59}$")] | None = None
     patients: tuple[str, ...] = ()
     distinct_patients: tuple[str, ...] = ()
     recordings: tuple[str, ...] = ()
@@ -75,6 +78,7 @@ class TrainSettings(Section):
     trials: Count = 6
     steps: Count | None = None
     storage: str | None = None
+    false_alarms_per_day: Annotated[float, Field(ge=0)] = 5.0
 
 
 class EnsembleSettings(Section):
@@ -99,7 +103,10 @@ class DisturbanceSettings(Section):
 class GateSettings(Section):
     floors: FloorSettings = FloorSettings()
     measure: Literal["accuracy", "f1", "auroc", "g_mean"] = "f1"
+    max_loss: Fraction = 0.01
     require_gain: bool = False
+    require_judged: bool = False
+    seizure_free: tuple[str, ...] = ()
     max_latency_ms: Positive = 250.0
     disturbances: DisturbanceSettings = DisturbanceSettings()
 
@@ -107,7 +114,7 @@ class GateSettings(Section):
 class Settings(Section):
     """Everything that a command can be told. `docs/settings.md` describes each key."""
 
-    dataset: str = "bonn"
+    dataset: str | tuple[str, ...] = "bonn"
     task: str | None = None
     seed: Seed = 0
     data_folder: str | None = None

@@ -68,3 +68,21 @@ def test_no_heavy_library_is_loaded(home, arguments):
     loaded = {line.rpartition("|")[2].strip() for line in done.stderr.splitlines()}
     assert "typer" in loaded
     assert not loaded & {"tensorflow", "keras", "mlflow", "great_expectations", "pandas"}
+
+
+def test_the_decision_is_shown_can_be_overruled_and_tells_of_what_it_drops(home):
+    make_bundle(home / "model", scalp_task(home / "scalp"))
+    detect = ("detect", "scalp/p0.edf", "--model", "model")
+    assert "no smoothing, shortest event 4 s" in run(*detect).stderr
+    (usual,) = run_json(*detect)
+    assert (len(usual["events"]), usual["warnings"]) == (1, [])
+
+    (strict,) = run_json(*detect, "--min-duration", 40)
+    assert (strict["events"], strict["decision"]["min_duration_s"]) == ([], 40)
+    (warning,) = strict["warnings"]
+    assert f"too short (under 40 s): {usual['events'][0]['duration_s']:g} s at" in warning
+
+    (keen,) = run_json(*detect, "--threshold", 1e-6)
+    assert [event["duration_s"] for event in keen["events"]] == [60]
+    for flag, value in (("--threshold", 80), ("--threshold", "nan"), ("--min-duration", -1)):
+        assert f"not {float(value)}" in error_of(*detect, flag, value)

@@ -1,9 +1,16 @@
 """Predictions and event pairs to score."""
 
+from pathlib import Path
+
 import numpy as np
 
+from eegops.datasets.dataset import Dataset, Entry
+from eegops.datasets.task import make_task
 from eegops.evaluation.predictions import EventPair, Predictions
-from eegops.recordings.recording import Event
+from eegops.evaluation.scoring import Answer, Scored
+from eegops.inference.manifest import Decision
+from eegops.inference.trace import Trace
+from eegops.recordings.recording import Event, Stretch
 
 
 def predictions(truth, probabilities, group=None, positive=1):
@@ -38,3 +45,22 @@ def events(spans):
 
 def pair(reference, hypothesis, duration_s=3600.0, group="p1"):
     return EventPair("recording", group, duration_s, events(reference), events(hypothesis))
+
+
+def scored(recordings, decision=None):
+    """Unsmoothed answers. A recording is (patient, seizures, probability of each second's row).
+
+    A row that is NaN lies in a gap.
+    """
+    answers = []
+    for number, (group, seizures, chance) in enumerate(recordings):
+        chance = np.asarray(chance, float)
+        runs = np.flatnonzero(np.diff(~np.isnan(chance), prepend=False, append=False))
+        stretches = tuple(Stretch(float(a), 0.0, float(b - a)) for a, b in runs.reshape(-1, 2))
+        rows = np.flatnonzero(~np.isnan(chance))
+        table = np.column_stack([1 - chance[rows], chance[rows]])
+        trace = Trace(rows + 0.5, table, table[:, None], np.empty((len(rows), 0)))
+        entry = Entry(f"r{number}", Path(), group, "", events=events(seizures), site="ward")
+        answers.append(Answer(entry, stretches, trace, (), Decision()))
+    task = make_task(Dataset("made", "made", tuple(answer.entry for answer in answers), ""))
+    return Scored(task, tuple(answers)).under(decision or Decision())

@@ -1,9 +1,6 @@
-import numpy as np
 import pytest
 from sklearn import metrics
 
-from eegops.errors import EegopsError
-from eegops.evaluation.intervals import binomial_interval, intervals, paired_difference
 from eegops.evaluation.tables import write_csv
 from eegops.evaluation.window_measures import measure
 from tests.evaluation.examples import noisy, predictions
@@ -29,25 +26,6 @@ def test_several_classes_are_macro_averaged_as_scikit_learn_does():
 
 def test_what_is_undefined_is_left_out():
     assert measure(predictions([0, 0], [0.1, 0.2])).keys() == {"accuracy", "specificity"}
-
-
-def test_more_windows_of_the_same_groups_do_not_narrow_an_interval():
-    p = noisy()
-    low, high = intervals(p)["accuracy"]
-    assert low < measure(p)["accuracy"] < high
-    assert intervals(p.select(np.tile(np.arange(len(p)), 20)))["accuracy"] == (low, high)
-
-
-def test_pairs_are_resampled_together():
-    good, poor = noisy(skill=3), noisy(skill=0.5)
-    assert vars(paired_difference(good, good, "f1")) == {"value": 0, "low": 0, "high": 0}
-    assert paired_difference(poor, good, "auroc").high < 0
-    with pytest.raises(EegopsError, match="same rows"):
-        paired_difference(good, good.select(np.arange(100)), "f1")
-
-
-def test_san_segundos_interval():
-    assert binomial_interval(0.9, 900) == pytest.approx((0.8804, 0.9196))
 
 
 def test_a_users_text_is_no_formula_in_a_spreadsheet(tmp_path):

@@ -156,7 +156,7 @@ def test_a_continuous_ensemble_passes_with_false_alarms_too_few_hours_to_judge(h
     checks = checks_of(make_ensemble(home / "ensemble", task, members))
     assert failed(checks) == set()
     assert checks["false_alarms_per_day"].value is None
-    assert checks["false_alarms_per_day"].detail.startswith("Not judged")
+    assert [name for name, check in checks.items() if not check.judged] == ["false_alarms_per_day"]
 
 
 def test_false_alarms_are_held_to_their_floor(home):

@@ -61,6 +61,18 @@ def detect(
     trace: Annotated[
         bool, typer.Option("--trace", help="Add each window's probability to --json.")
     ] = False,
+    threshold: Annotated[
+        float | None,
+        typer.Option(
+            metavar="P",
+            help="The probability that raises an alarm. Lower finds more, and errs more.",
+            show_default="the model's",
+        ),
+    ] = None,
+    min_duration: Annotated[
+        float | None,
+        typer.Option(metavar="S", help="The shortest event to keep.", show_default="the model's"),
+    ] = None,
     rate: Rate = None,
     channel: Channels = None,
     jobs: Jobs = 1,
@@ -72,10 +84,12 @@ def detect(
     from eegops.workflows.detection import Reading, detect_all, plan
 
     planned, bundle = plan(files, out, form, plot), _bundle(model)
+    decision = bundle.manifest.decision.overruled(threshold, min_duration)
+    console.note(f"Decision: {decision.in_words(bundle.step_s)}.")
     results, lines = [], []
     with Workers(jobs, ray) as workers:
         reading = Reading(rate, tuple(channel or ()))
-        for result in detect_all(bundle, planned, reading, trace, workers):
+        for result in detect_all(bundle, planned, reading, decision, trace, workers):
             results.append({**result, "simulated": bundle.manifest.provenance.simulated})
             if "error" in result:
                 show_error(result["error"])

@@ -38,6 +38,13 @@ def promote(
         typer.Option(help="The data set to pick a run of, or where the model's data lies now."),
     ] = None,
     task: TaskOption = None,
+    seizure_free: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="FOLDER",
+            help="Also count false alarms here, in EEG that no model trained on. May be repeated.",
+        ),
+    ] = None,
     force: Annotated[
         bool, typer.Option("--force", help="Overrule failed checks. Needs --reason.")
     ] = False,
@@ -60,11 +67,13 @@ def promote(
     if force != (reason is not None):
         raise EegopsError("--force and --reason TEXT go together: the reason is recorded.")
     settings = load_settings(overrides or ())
+    folders = (*settings.gate.seizure_free, *(seizure_free or ()))
+    gate = settings.gate.model_copy(update={"seizure_free": folders})
     from eegops.registry import promotion
 
     result = promotion.promote(
         run_id,
-        settings=settings,
+        settings=settings.model_copy(update={"gate": gate}),
         bundle=bundle,
         dataset=joined(dataset),
         task=task,
@@ -81,18 +90,18 @@ def promotion_lines(result: "Promotion") -> list[Any]:
     what = result.name + (f" version {result.version}" if result.version else "")
     what += " (simulated EEG)" * result.simulated
     rows = [
-        [check.name, "pass" if check.passed else "FAIL", check.figure, check.demand, check.detail]
+        [check.name, check.result, check.figure, check.demand, check.detail]
         for check in result.checks
     ]
     lines = [table(["check", "result", "figure", "limit", "detail"], rows, what)] if rows else []
     if result.judged_times:
         lines.append(f"This held-out set has judged a model {_times(result.judged_times)}.")
-    lines.append(f"{_HEADLINES[result.outcome]}: {what}. {result.message}")
     if result.promoted:
         lines.append(f"Champion: models:/{result.name}@champion")
     elif result.champion:
         lines.append(f"The champion is still version {result.champion}.")
-    return lines
+    # The verdict comes last, where it is read.
+    return [*lines, f"{_HEADLINES[result.outcome]}: {what}. {result.message}"]
 
 
 def rollback(name: ModelName = None, reason: Reason = None) -> Reply:
@@ -132,7 +141,11 @@ def card(
     from eegops.registry.references import resolve
 
     found = resolve(reference)
-    content = {**model_card(found.bundle), "name": found.name, "version": found.version}
+    content = {
+        **model_card(found.bundle, found.checks),
+        "name": found.name,
+        "version": found.version,
+    }
     return Reply(content, [card_markdown(content).rstrip()])
 
 
@@ -144,7 +157,8 @@ def _model_lines(model: dict[str, Any]) -> list[Any]:
             (version["model"] or "n/a")
             + " (simulated EEG)" * version["simulated"]
             + " (leaky)" * version["leaky"],
-            ", ".join(check["name"] for check in version["checks"] if not check["passed"]),
+            ", ".join(c["name"] for c in version["checks"] if c["judged"] and not c["passed"]),
+            ", ".join(c["name"] for c in version["checks"] if not c["judged"]),
             version["run_id"],
         ]
         for version in model["versions"]
@@ -154,7 +168,11 @@ def _model_lines(model: dict[str, Any]) -> list[Any]:
         for record in model["history"]
     ]
     return [
-        table(["version", "status", "model", "failed checks", "run"], versions, model["name"]),
+        table(
+            ["version", "status", "model", "failed checks", "not judged", "run"],
+            versions,
+            model["name"],
+        ),
         table(["when (UTC)", "who", "what", "why"], history),
         *(
             f"The held-out set {worn['held_out'][:8]} ({worn['groups']} groups) has judged a model "

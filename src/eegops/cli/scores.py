@@ -6,10 +6,11 @@ from typing import Any
 from eegops.cli.command import table
 
 
-def with_interval(value: float | None, interval: Sequence[float] | None) -> str:
+def with_interval(value: float | None, interval: Sequence[float] | None, digits: int = 3) -> str:
     if value is None:
         return "n/a"
-    return f"{value:.3f}" + (f" ({interval[0]:.3f}-{interval[1]:.3f})" if interval else "")
+    bounds = f" ({interval[0]:.{digits}f}-{interval[1]:.{digits}f})" if interval else ""
+    return f"{value:.{digits}f}{bounds}"
 
 
 def score_lines(
@@ -18,16 +19,20 @@ def score_lines(
     intervals: Mapping[str, Sequence[float]],
     events: Mapping[str, Any] | None,
 ) -> list[Any]:
-    rows: list[list[str | None]] = [
-        [name, with_interval(value, intervals.get(name))] for name, value in metrics.items()
-    ]
+    rows = [[name, with_interval(value, intervals.get(name))] for name, value in metrics.items()]
     if events:
         if not events["note"]:
-            rows.append(["false_alarms_per_day", _tenths(events["event"]["false_alarms_per_day"])])
-        rows.append(["detection_delay_s", _tenths(events["detection_delay_s"])])
-    note = [events["note"]] if events and events["note"] else []
-    return [heading, table(["measure", "score (95% interval)"], rows), *note]
+            name = "false_alarms_per_day"
+            rows.append([name, with_interval(events["event"][name], events["intervals"][name], 1)])
+        rows.append(["detection_delay_s", with_interval(events["detection_delay_s"], None, 1)])
+    lines = [heading, table(["measure", "score (95% interval)"], rows)]
+    if not intervals:
+        lines.append("No interval is given: one patient cannot show how patients differ.")
+    return [*lines, *site_lines(events), *filter(None, [events["note"]])] if events else lines
 
 
-def _tenths(value: float | None) -> str | None:
-    return None if value is None else f"{value:.1f}"
+def site_lines(events: Mapping[str, Any]) -> list[Any]:
+    """Seizures found and false alarms for each site, from `score_events`."""
+    from eegops.evaluation.site_table import COLUMNS, LEGEND, site_rows
+
+    return [table(COLUMNS, site_rows(events)), LEGEND]

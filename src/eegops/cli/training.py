@@ -24,6 +24,8 @@ if TYPE_CHECKING:
     from eegops.settings import Settings
     from eegops.training.publishing import Run
 
+_RATE = "pooled_false_alarms_per_day"
+
 FamilyName = Annotated[str, typer.Option("--model", help="A family from 'eegops models'.")]
 Seed = Annotated[int | None, typer.Option(help="The seed of the search and the weights.")]
 Patient = Annotated[
@@ -73,7 +75,10 @@ def train(
     overrides: Overrides = None,
 ) -> Reply:
     """Tune, fit, export and score a model, and log it to MLflow."""
-    settings = _settings(model, overrides, {"train.trials": trials, "seed": seed})
+    from eegops.models.families import get_family
+
+    settings = _settings(overrides, {"train.trials": trials, "seed": seed})
+    get_family(model)
     from eegops.parallel import Workers
     from eegops.training import train as training
     from eegops.training.publishing import Outputs
@@ -87,14 +92,21 @@ def train(
 
 
 def evaluate(
-    model: FamilyName,
+    model: Annotated[
+        str, typer.Option(help="A family to cross-validate, or a trained model (REF) to score.")
+    ],
     dataset: DatasetsOption = None,
     task: TaskOption = None,
     patient: Patient = None,
     protocol: Annotated[
         str, typer.Option(help="'grouped' holds out whole groups; 'paper' may leak.")
     ] = "grouped",
-    folds: Annotated[int, typer.Option(help="The number of folds.")] = 5,
+    hold_out: Annotated[
+        str, typer.Option(metavar="patient|site", help="What each fold has never seen.")
+    ] = "patient",
+    folds: Annotated[
+        int | None, typer.Option(help="The number of folds.", show_default="5, or one a site")
+    ] = None,
     trials: Annotated[
         int | None, typer.Option(help="Trials inside each fold.", show_default="no tuning")
     ] = None,
@@ -103,27 +115,24 @@ def evaluate(
     ray: RayAddress = None,
     overrides: Overrides = None,
 ) -> Reply:
-    """Cross-validate a model family."""
-    settings = _settings(model, overrides, {"train.trials": trials or None, "seed": seed})
+    """Cross-validate a model family, or score a trained model on new recordings."""
+    settings = _settings(overrides, {"train.trials": trials or None, "seed": seed})
     from eegops.parallel import Workers
     from eegops.registry.runs import title
-    from eegops.training import cross_validation
+    from eegops.training.cross_validation import folds_title
+    from eegops.training.folds import FoldPlan
+    from eegops.workflows import evaluating
 
+    plan = FoldPlan(hold_out, folds, bool(trials))
     with Workers(jobs, ray) as workers:
-        result = cross_validation.evaluate(
-            model,
-            joined(dataset),
-            _task(task, patient),
-            protocol,
-            folds,
-            bool(trials),
-            settings,
-            workers,
+        result = evaluating.evaluate(
+            model, joined(dataset), _task(task, patient), protocol, plan, settings, workers
         )
-    heading = title(
-        f"{model}, {folds} folds", result.dataset, result.task, result.simulated, result.leaky
-    )
-    lines = score_lines(heading, result.metrics, result.intervals, result.events)
+    what = f"Trained {result.model}"
+    if result.folds:
+        what = folds_title(model, len(result.folds), result.hold_out)
+    heading = title(what, result.dataset, result.task, result.simulated, result.leaky)
+    lines = [*score_lines(heading, result.metrics, result.intervals, result.events), *result.notes]
     if result.leaky:
         lines.append(
             "Leaky: pieces of one recording lie on both sides, so these scores are inflated."
@@ -168,35 +177,46 @@ def compare(
     from eegops.training import comparison
 
     rows = comparison.compare(joined(dataset), _task(task, patient), load_settings(overrides or ()))
-    columns = ["", "model", "seed", "validation F1", "test F1", "test AUROC", "size", "ms", "run"]
     lines: list[Any] = []
     for (data, split), peers in groupby(rows, lambda r: (r["data_sha256"], r["split_sha256"])):
         group = list(peers)
         if lines:
             lines.append("These runs were scored on other data, so they are not ranked with those.")
         mark = " (simulated EEG)" * group[0]["simulated"]
+        ranked_by, shown = "validation_f1", {"f1": "test F1", "auroc": "test AUROC"}
+        if group[0]["validation_curve_score"] is not None:
+            ranked_by = "validation_curve_score"
+            shown = {"event_sensitivity": "test seizures found", _RATE: "test false alarms a day"}
         cells = [
-            [row["rank"], row["model"], row["seed"], row["validation_f1"]]
+            [row["rank"], row["model"], row["seed"], row[ranked_by]]
             + [
-                with_interval(row["metrics"].get(m), row["intervals"].get(m))
-                for m in ("f1", "auroc")
+                with_interval(
+                    row["metrics"].get(m), row["intervals"].get(m), 1 if m == _RATE else 3
+                )
+                for m in shown
             ]
             + [f"{row['parameters']:,}", f"{row['latency_ms']:.1f}", row["run_id"]]
             for row in group
         ]
+        heading = ranked_by.replace("_", " ").replace("f1", "F1")
+        columns = ["", "model", "seed", heading, *shown.values(), "size", "ms", "run"]
         lines.append(table(columns, cells, f"Data {data[:8]}, split {split[:8]}{mark}"))
     lines.append("In brackets: 95% intervals. Size is in parameters; ms is for one decision.")
+    if any(row["validation_curve_score"] is not None for row in rows):
+        lines.append(
+            "The curve score is the share of seizures found, averaged over rates of false alarms "
+            "from a fifth of train.false_alarms_per_day to five times it."
+        )
     return Reply(rows, lines)
 
 
-def _settings(model: str, overrides: list[str] | None, flags: dict[str, int | None]) -> "Settings":
+def _settings(overrides: list[str] | None, flags: dict[str, int | None]) -> "Settings":
     """The settings, checked before the slow imports."""
-    from eegops.models.families import check_model_settings, get_family
+    from eegops.models.families import check_model_settings
     from eegops.settings import load_settings
 
     given = [f"{key}={value}" for key, value in flags.items() if value is not None]
     settings = load_settings([*(overrides or ()), *given])
-    get_family(model)
     check_model_settings(settings)
     return settings
 

@@ -40,7 +40,7 @@ def open_dataset(reference: Reference, settings: Settings) -> Dataset:
     """
     if isinstance(reference, tuple):
         opened = [open_dataset(one, settings) for one in reference]
-        return merge(opened) if len(opened) > 1 else opened[0]
+        return merge(opened, settings.data.name) if len(opened) > 1 else opened[0]
     dataset = _open_one(reference, settings)
     prefix = f"{dataset.name}/" * _has_own_patients(dataset, settings)
     entries = (

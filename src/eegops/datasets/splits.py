@@ -6,11 +6,13 @@ from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import asdict, dataclass
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from eegops.datasets.dataset import Entry
+from eegops.datasets.sites import joined_sites
 from eegops.datasets.task import Task
 from eegops.errors import EegopsError
 from eegops.files import read_versioned, sha256_json, write_json
@@ -19,6 +21,13 @@ from eegops.workspace import Workspace
 
 FORMAT_VERSION = 1
 SIDES = ("train", "validation", "test")
+
+
+class Stratum(NamedTuple):
+    """A group's `kind` is its labels, or whether it has seizures."""
+
+    kind: str
+    sites: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -98,16 +107,17 @@ def stored_split(task: Task, settings: SplitSettings, workspace: Workspace) -> S
     return split
 
 
-def strata(entries: Iterable[Entry]) -> dict[str, str]:
-    """Each group's labels, or whether it has seizures. Every side gets its share of each kind."""
+def strata(entries: Sequence[Entry]) -> dict[str, Stratum]:
+    """Every side gets its share of each kind of group, and within a kind, of each site."""
     kinds: dict[str, set[str]] = defaultdict(set)
     for entry in entries:
         kinds[entry.group].add(entry.label or ("seizure" if entry.events else ""))
-    return {group: "+".join(sorted(kind - {""})) for group, kind in kinds.items()}
+    sites = joined_sites(entries)
+    return {g: Stratum("+".join(sorted(kind - {""})), sites[g]) for g, kind in kinds.items()}
 
 
 def hold_out_groups(
-    kinds: Mapping[str, str], settings: SplitSettings, known: Mapping[str, str]
+    kinds: Mapping[str, Stratum], settings: SplitSettings, known: Mapping[str, str]
 ) -> dict[str, str]:
     """Give each new group, in a seeded order, to the side that is furthest below its share."""
     shares = {
@@ -161,15 +171,49 @@ def group_folds(task: Task, folds: int, settings: SplitSettings, tuned: bool) ->
             f"--folds must be from 2 to {len(kinds)}, the number of groups, not {folds}."
         )
     ordered = [group for groups in _shuffled(kinds, settings.seed) for group in groups]
+    splits = [_fold(kinds, ordered[fold::folds], settings, tuned) for fold in range(folds)]
+    for split in splits:
+        require_every_class(task, split, SIDES[: 1 + tuned])
+    return splits
+
+
+def site_folds(task: Task, folds: int | None, settings: SplitSettings, tuned: bool) -> list[Split]:
+    """Folds that each hold out whole sites: by default, one fold for each.
+
+    A site without which there is no seizure to learn from cannot be held out, and gets no fold.
+    """
+    kinds = strata(task.entries)
+    sites = sorted({stratum.sites for stratum in kinds.values()})
+    if len(sites) < 2:
+        raise EegopsError(
+            f"--hold-out site needs two sites that share no patient, and '{task.dataset.name}' has "
+            f"one: {' with '.join(sites[0])}. Repeat --dataset, or add a site "
+            "column to the manifest."
+        )
+    if not 2 <= (folds := len(sites) if folds is None else folds) <= len(sites):
+        raise EegopsError(
+            f"--folds must be from 2 to {len(sites)}, the number of sites, not {folds}."
+        )
     splits = []
     for fold in range(folds):
-        sides = dict.fromkeys(ordered, "train") | dict.fromkeys(ordered[fold::folds], "test")
-        if tuned:
-            rest = {group: kinds[group] for group in ordered if sides[group] == "train"}
-            sides |= dict.fromkeys(_validation_groups(rest, settings), "validation")
-        splits.append(Split.of(sides, ordered))
+        test = [group for group, stratum in kinds.items() if stratum.sites in sites[fold::folds]]
+        if task.dataset.continuous and not any(kinds[g].kind for g in kinds.keys() - test):
+            continue
+        splits.append(_fold(kinds, test, settings, tuned))
         require_every_class(task, splits[-1], SIDES[: 1 + tuned])
+    if not splits:
+        require_every_class(task, _fold(kinds, (), settings, False), SIDES[:1])
     return splits
+
+
+def _fold(
+    kinds: Mapping[str, Stratum], test: Sequence[str], settings: SplitSettings, tuned: bool
+) -> Split:
+    sides = dict.fromkeys(kinds, "train") | dict.fromkeys(test, "test")
+    if tuned:
+        rest = {group: kinds[group] for group in kinds if sides[group] == "train"}
+        sides |= dict.fromkeys(_validation_groups(rest, settings), "validation")
+    return Split.of(sides, kinds)
 
 
 def leaky_window_folds(task: Task, folds: int, seed: int, tuned: bool) -> list[Split]:
@@ -190,6 +234,12 @@ def require_every_class(task: Task, split: Split, sides: Sequence[str]) -> None:
         else:
             present = {task.class_of[entry.label or ""] for entry in entries}
             missing = [name for index, name in enumerate(task.classes) if index not in present]
+        if task.dataset.continuous and not any(entry.events for entry in task.entries):
+            raise EegopsError(
+                f"'{task.dataset.name}' holds no seizure, so nothing can be trained on it alone. "
+                "Join it to recordings with seizures by repeating --dataset, or score a trained "
+                "model on it: eegops evaluate --model REF --dataset FOLDER."
+            )
         if missing:
             raise EegopsError(
                 f"The {side} groups of '{task.dataset.name}' hold no '{missing[0]}'. Every class "
@@ -198,20 +248,25 @@ def require_every_class(task: Task, split: Split, sides: Sequence[str]) -> None:
             )
 
 
-def _validation_groups(kinds: Mapping[str, str], settings: SplitSettings) -> list[str]:
-    return [
-        group
-        for groups in _shuffled(kinds, settings.seed + 1)
-        for group in groups[
-            : min(max(round(settings.validation * len(groups)), 1), len(groups) - 1)
-        ]
-    ]
+def _validation_groups(kinds: Mapping[str, Stratum], settings: SplitSettings) -> list[str]:
+    chosen = []
+    for groups in _shuffled(kinds, settings.seed + 1):
+        sites = [kinds[group].sites for group in groups]
+        # How far into its site each group comes, so that the first few are a share of every site.
+        depth = [(n - sites.index(own) + 0.5) / sites.count(own) for n, own in enumerate(sites)]
+        count = min(max(round(settings.validation * len(groups)), 1), len(groups) - 1)
+        chosen += [groups[n] for n in np.argsort(depth, kind="stable")[:count]]
+    return chosen
 
 
-def _shuffled(kinds: Mapping[str, str], seed: int) -> list[list[str]]:
-    """The groups of each kind, in an order that depends only on their names and the seed."""
-    ordered = sorted(kinds, key=lambda group: group_hash(f"{seed} {group}"))
-    return [[g for g in ordered if kinds[g] == kind] for kind in sorted(set(kinds.values()))]
+def _shuffled(kinds: Mapping[str, Stratum], seed: int) -> list[list[str]]:
+    """The groups of each kind, site after site, in an order set by their names and the seed.
+
+    Dealing such a list out in turn gives every hand its share of each site.
+    """
+    ordered = sorted(kinds, key=lambda group: (kinds[group].sites, group_hash(f"{seed} {group}")))
+    names = sorted({stratum.kind for stratum in kinds.values()})
+    return [[group for group in ordered if kinds[group].kind == name] for name in names]
 
 
 def _in_time_order(entries: Sequence[Entry]) -> list[Entry]:

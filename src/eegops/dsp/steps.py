@@ -5,9 +5,11 @@ windows of shape (windows, channels, samples) in µV. Each window is treated alo
 never depends on what else is in the batch.
 """
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import dataclass, field
-from functools import cache
+from functools import cache, lru_cache
 from importlib import import_module
 from typing import Any
 
@@ -17,6 +19,11 @@ from numpy.typing import NDArray
 from eegops.errors import unknown
 
 Batch = NDArray[np.float32]
+RowFunction = Callable[[bytes], Batch]
+
+# Enough for every row of UCI, in about 100 MB.
+_REMEMBERED_ROWS = 16_000
+_remembering = ContextVar("remembering", default=False)
 
 # The module of each step, imported on first use: a bundle pays only for the steps that it names.
 _MODULES = {
@@ -66,3 +73,28 @@ def step_function(name: str) -> Callable[..., Batch]:
         raise unknown("front-end step", name, _MODULES)
     function: Callable[..., Batch] = getattr(import_module(f"eegops.dsp.{_MODULES[name]}"), name)
     return function
+
+
+@contextmanager
+def remembering_steps() -> Iterator[None]:
+    """Let costly steps keep their results, for work that meets the same windows again and again.
+
+    It is off elsewhere, since it would falsify a measured latency.
+    """
+    token = _remembering.set(True)
+    try:
+        yield
+    finally:
+        _remembering.reset(token)
+
+
+def remembered(longest_bytes: int) -> Callable[[RowFunction], RowFunction]:
+    """Mark a costly function of one row's bytes, whose results `remembering_steps` may keep."""
+
+    def mark(function: RowFunction) -> RowFunction:
+        kept = lru_cache(_REMEMBERED_ROWS)(function)
+        return lambda row: (kept if _remembering.get() and len(row) <= longest_bytes else function)(
+            row
+        )
+
+    return mark

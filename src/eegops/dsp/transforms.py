@@ -2,15 +2,12 @@
 
 import logging
 import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager
-from contextvars import ContextVar
-from functools import cache, lru_cache
+from functools import cache
 from typing import Any
 
 import numpy as np
 
-from eegops.dsp.steps import Batch, Layout
+from eegops.dsp.steps import Batch, Layout, remembered
 
 IMFS = 6
 COEFFICIENTS = 256
@@ -18,8 +15,6 @@ MAGNITUDES = 128
 
 _CUTOFF_HZ = 60.0
 _WAVELET_LEVELS = 5
-# Enough for all of UCI, in about 100 MB.
-_REMEMBERED_WINDOWS = 16_000
 # Added under the logarithm, as a share of the window's deviation, so that faint noise or hum
 # cannot decide the answer.
 _FLOOR = 0.15
@@ -41,23 +36,10 @@ def emd(batch: Batch, layout: Layout) -> Batch:
     The last one found holds what is left, so a channel's rows add up to it. Missing ones are zero.
     """
     rows = batch.reshape(-1, batch.shape[-1]).astype(np.float64)
-    modes = _remembered_modes if _remembering.get() and rows.shape[1] <= COEFFICIENTS else _modes
-    return np.array([modes(row.tobytes()) for row in rows]).reshape(len(batch), -1, rows.shape[1])
+    return np.array([_modes(row.tobytes()) for row in rows]).reshape(len(batch), -1, rows.shape[1])
 
 
-@contextmanager
-def remembering_modes() -> Iterator[None]:
-    """Sift each short window once, for experiments that score the same ones again and again.
-
-    It is off elsewhere, since it would falsify a measured latency.
-    """
-    token = _remembering.set(True)
-    try:
-        yield
-    finally:
-        _remembering.reset(token)
-
-
+@remembered(longest_bytes=8 * COEFFICIENTS)
 def _modes(samples: bytes) -> Batch:
     package, row = _emd_package(), np.frombuffer(samples).copy()
     found = np.empty((0, len(row)))
@@ -72,10 +54,6 @@ def _modes(samples: bytes) -> Batch:
     modes[: len(found)] = found
     modes[len(found)] = row - found.sum(axis=0)
     return modes
-
-
-_remembering = ContextVar("remembering", default=False)
-_remembered_modes = lru_cache(_REMEMBERED_WINDOWS)(_modes)
 
 
 @cache

@@ -2,22 +2,26 @@
 
 import statistics
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+from numpy.typing import NDArray
 from timescoring.annotations import Annotation
 from timescoring.scoring import EventScoring, SampleScoring
 
+from eegops.evaluation.intervals import Interval, mean_interval, rate_interval
 from eegops.evaluation.predictions import EventPair
 from eegops.recordings.labels.seizure_times import merge_overlaps
 from eegops.recordings.recording import Event
 
 SCORES = ("sensitivity", "precision", "f1", "false_alarms_per_day")
 
-_RULES = EventScoring.Parameters()
+RULES = EventScoring.Parameters()
 _HOUR_S = 3600
-_DAY_S = 24 * _HOUR_S
+DAY_S = 24 * _HOUR_S
+_SHORTEST_BACKGROUND_S = 600
 
 
 @dataclass(frozen=True)
@@ -28,67 +32,141 @@ class _Counts:
     duration_s: float
 
 
-def score_events(pairs: Sequence[EventPair]) -> dict[str, Any]:
-    """`event` and `sample` scores, overall and `by_patient`. What is undefined is None.
+@dataclass(frozen=True)
+class _Counted:
+    pair: EventPair
+    events: _Counts
+    samples: _Counts
+    delays_s: list[float]
 
-    Counts are summed within a patient, and scores are then averaged over patients.
+
+def score_events(pairs: Sequence[EventPair]) -> dict[str, Any]:
+    """`event` and `sample` scores: overall, `by_patient` and `by_site`. What is undefined is None.
+
+    As in SzCORE, counts are summed within a patient, and scores are then averaged over patients.
+    `totals` and each site also pool their false alarms, over the time in which one would count.
     """
-    grouped = defaultdict(list)
-    for pair in pairs:
-        grouped[pair.group].append(pair)
-    patients: dict[str, dict[str, Any]] = {}
-    delays_s = []
-    for group, own in sorted(grouped.items()):
-        events, samples, own_delays_s = [], [], []
-        for reference, hypothesis in map(_annotations, _scorable(own)):
-            scoring = EventScoring(reference, hypothesis, _RULES)
-            events.append(_counts(scoring))
-            samples.append(_counts(SampleScoring(reference, hypothesis)))
-            own_delays_s += _delays_s(reference, scoring)
-        delays_s += own_delays_s
-        patients[group] = {
-            "event": _scores(events),
-            "sample": _scores(samples),
-            "detection_delay_s": _median(own_delays_s),
-            "seizures": sum(counts.true for counts in events),
-            "detected": sum(counts.found for counts in events),
-            "false_alarms": sum(counts.false for counts in events),
-            "background_hours": _background_s(own) / _HOUR_S,
-        }
+    counted = [_count(pair) for pair in _scorable(pairs)]
+    patients = {group: _patient(own) for group, own in _by(counted, "group").items()}
+    overall = {
+        kind: {name: _mean(own[kind][name] for own in patients.values()) for name in SCORES}
+        for kind in ("event", "sample")
+    }
+    totals, alarms = _totals(counted), [own["false_alarms"] for own in patients.values()]
+    days = [sum(r.events.duration_s for r in own) / DAY_S for own in _by(counted, "group").values()]
     return {
-        **{
-            kind: {name: _mean(own[kind][name] for own in patients.values()) for name in SCORES}
-            for kind in ("event", "sample")
+        **overall,
+        "intervals": {
+            "sensitivity": totals["intervals"]["sensitivity"],
+            "false_alarms_per_day": _listed(rate_interval(alarms, days, pooled=False)),
         },
-        "detection_delay_s": _median(delays_s),
-        "background_hours": _background_s(pairs) / _HOUR_S,
+        "detection_delay_s": _median([delay_s for one in counted for delay_s in one.delays_s]),
+        "background_hours": background_s(pairs) / _HOUR_S,
+        "totals": totals,
+        "by_site": {site: _totals(own) for site, own in _by(counted, "site").items() if site},
         "by_patient": patients,
     }
 
 
 def false_alarm_note(pairs: Sequence[EventPair]) -> str | None:
     """Why these recordings cannot give a false-alarm rate, or None if they can."""
-    background_s = _background_s(pairs)
-    if background_s < _HOUR_S:
-        cause = f"hold {int(background_s / 60)} min of background, and it takes an hour or more"
-    elif _background_s(pairs, tolerance=True) < sum(pair.duration_s for pair in pairs) / 2:
+    if (outside_s := background_s(pairs)) < _HOUR_S:
+        cause = f"hold {int(outside_s / 60)} min of background, and it takes an hour or more"
+    elif background_s(pairs, tolerance=True) < sum(p.duration_s - p.gaps_s for p in pairs) / 2:
         cause = "are mostly seizures and the time around them, where no alarm counts as false"
     else:
         return None
     return f"No false-alarm rate is given: the recordings {cause}."
 
 
+def pooled_f1(events: Mapping[str, Any], weights: NDArray[np.float64]) -> NDArray[np.float64]:
+    """The event F1 of `score_events`' summed counts, for each row of weights (draws, patients)."""
+    names = ("seizures", "detected", "false_alarms")
+    counts = np.array([[own[name] for name in names] for own in events["by_patient"].values()])
+    true, found, false = (weights @ counts).T
+    return np.asarray(2 * found / np.maximum(true + found + false, 1e-12))
+
+
+def true_seizures(pair: EventPair) -> list[tuple[float, float]]:
+    """The reference events as they are scored: merged, then split."""
+    reference, _ = _annotations(pair)
+    return list(EventScoring(reference, reference, RULES).ref.events)
+
+
 def false_alarm_offsets(pairs: Sequence[EventPair]) -> list[float]:
     """Seconds from each false alarm to the next onset in its recording, if there is one."""
     offsets_s = []
     for pair in _scorable(pairs):
-        scoring = EventScoring(*_annotations(pair), _RULES)
+        scoring = EventScoring(*_annotations(pair), RULES)
         for start_s, stop_s in scoring.hyp.events:
             ahead_s = [e.onset_s - start_s for e in pair.reference if e.onset_s > start_s]
             span = slice(round(start_s * scoring.fs), round(stop_s * scoring.fs))
             if ahead_s and not scoring.tpMask[span].any():
                 offsets_s.append(float(min(ahead_s)))
     return offsets_s
+
+
+def _count(pair: EventPair) -> _Counted:
+    reference, hypothesis = _annotations(pair)
+    scoring = EventScoring(reference, hypothesis, RULES)
+    events, samples = (
+        _Counts(int(one.refTrue), int(one.tp), int(one.fp), one.numSamples / one.fs - pair.gaps_s)
+        for one in (scoring, SampleScoring(reference, hypothesis))
+    )
+    return _Counted(pair, events, samples, _delays_s(reference, scoring))
+
+
+def _by(counted: Iterable[_Counted], field: str) -> dict[str, list[_Counted]]:
+    grouped = defaultdict(list)
+    for one in counted:
+        grouped[getattr(one.pair, field)].append(one)
+    return dict(sorted(grouped.items()))
+
+
+def _patient(own: Sequence[_Counted]) -> dict[str, Any]:
+    return {
+        "event": _scores([one.events for one in own]),
+        "sample": _scores([one.samples for one in own]),
+        "detection_delay_s": _median([delay_s for one in own for delay_s in one.delays_s]),
+        **_sums(own),
+        "background_hours": background_s(one.pair for one in own) / _HOUR_S,
+    }
+
+
+def _sums(counted: Sequence[_Counted]) -> dict[str, int]:
+    return {
+        "seizures": sum(one.events.true for one in counted),
+        "detected": sum(one.events.found for one in counted),
+        "false_alarms": sum(one.events.false for one in counted),
+    }
+
+
+def _totals(counted: Sequence[_Counted]) -> dict[str, Any]:
+    """Seizures found, as the mean over patients, and false alarms pooled over `hours`."""
+    patients = _by(counted, "group").values()
+    sums = [_sums(own) for own in patients]
+    shares = [own["detected"] / own["seizures"] for own in sums if own["seizures"]]
+    alarms = [own["false_alarms"] for own in sums]
+    days = [background_s((one.pair for one in own), tolerance=True) / DAY_S for own in patients]
+    measurable = sum(days) * DAY_S >= _SHORTEST_BACKGROUND_S
+    return {
+        "patients": len(patients),
+        **_sums(counted),
+        "hours": 24 * sum(days),
+        "sensitivity": _mean(shares),
+        "false_alarms_per_day": sum(alarms) / sum(days) if measurable else None,
+        "detection_delay_s": _median([delay_s for one in counted for delay_s in one.delays_s]),
+        "intervals": {
+            "sensitivity": _listed(mean_interval(shares)),
+            "false_alarms_per_day": (
+                _listed(rate_interval(alarms, days, pooled=True)) if measurable else None
+            ),
+        },
+    }
+
+
+def _listed(interval: Interval | None) -> list[float] | None:
+    return None if interval is None else list(interval)
 
 
 def _scorable(pairs: Iterable[EventPair]) -> list[EventPair]:
@@ -115,16 +193,11 @@ def _annotation(events: Iterable[Event], seconds: int) -> Annotation:
     return Annotation(spans, 1, seconds)
 
 
-def _counts(scoring: EventScoring | SampleScoring) -> _Counts:
-    duration_s = scoring.numSamples / scoring.fs
-    return _Counts(int(scoring.refTrue), int(scoring.tp), int(scoring.fp), duration_s)
-
-
 def _scores(counts: Sequence[_Counts]) -> dict[str, float | None]:
     true = sum(own.true for own in counts)
     found = sum(own.found for own in counts)
     false = sum(own.false for own in counts)
-    days = sum(own.duration_s for own in counts) / _DAY_S
+    days = sum(own.duration_s for own in counts) / DAY_S
     parts = (found, true), (found, found + false), (2 * found, true + found + false), (false, days)
     return {name: a / b if b else None for name, (a, b) in zip(SCORES, parts, strict=True)}
 
@@ -132,27 +205,28 @@ def _scores(counts: Sequence[_Counts]) -> dict[str, float | None]:
 def _delays_s(reference: Annotation, scoring: EventScoring) -> list[float]:
     """From each detected seizure's onset to the first second of alarm within its tolerance."""
     # Seizures are merged as for scoring, but not split: only the first piece has an onset.
-    seizures = EventScoring._mergeNeighbouringEvents(reference, _RULES.minDurationBetweenEvents)
+    seizures = EventScoring._mergeNeighbouringEvents(reference, RULES.minDurationBetweenEvents)
     delays_s = []
     for onset_s, offset_s in seizures.events:
-        first = round(max(onset_s - _RULES.toleranceStart, 0) * scoring.fs)
-        alarm = scoring.hyp.mask[first : round((offset_s + _RULES.toleranceEnd) * scoring.fs)]
+        first = round(max(onset_s - RULES.toleranceStart, 0) * scoring.fs)
+        alarm = scoring.hyp.mask[first : round((offset_s + RULES.toleranceEnd) * scoring.fs)]
         if alarm.any():
             delays_s.append(float((first + alarm.argmax()) / scoring.fs - onset_s))
     return delays_s
 
 
-def _background_s(pairs: Iterable[EventPair], tolerance: bool = False) -> float:
-    """The time outside seizures and, with `tolerance`, outside the margins around them."""
-    before_s, after_s = (_RULES.toleranceStart, _RULES.toleranceEnd) if tolerance else (0, 0)
+def background_s(pairs: Iterable[EventPair], tolerance: bool = False) -> float:
+    """The recorded time outside seizures and, with `tolerance`, outside the margins around them."""
+    before_s, after_s = (RULES.toleranceStart, RULES.toleranceEnd) if tolerance else (0, 0)
     total_s = 0.0
     for pair in pairs:
-        wide = (
+        taken = [
             Event(e.onset_s - before_s, e.duration_s + before_s + after_s) for e in pair.reference
-        )
+        ]
+        taken += [Event(start_s, stop_s - start_s) for start_s, stop_s in pair.gaps]
         total_s += pair.duration_s - sum(
             max(min(event.offset_s, pair.duration_s) - max(event.onset_s, 0), 0)
-            for event in merge_overlaps(wide)
+            for event in merge_overlaps(taken)
         )
     return total_s
 

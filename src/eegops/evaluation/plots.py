@@ -115,10 +115,10 @@ def learning_curves(history: Mapping[str, Sequence[float]], title: str) -> Figur
     return figure
 
 
-def search_history(values: Sequence[float | None], title: str) -> Figure:
-    """The validation loss of each trial, which is None if the trial was pruned."""
+def search_history(values: Sequence[float | None], objective: str, title: str) -> Figure:
+    """The `objective` of each trial, which is None if the trial was pruned."""
     figure = new_figure(title)
-    axes = tidy(figure.subplots(), "Trial", "Validation loss")
+    axes = tidy(figure.subplots(), "Trial", objective)
     losses, trials = np.array(values, dtype=float), np.arange(len(values))
     done, labels = np.isfinite(losses), []
     if done.any():

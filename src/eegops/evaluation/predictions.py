@@ -1,12 +1,14 @@
 """A model's answers for what a task scores, beside the truth."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import pairwise
 from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
-from eegops.recordings.recording import Event
+from eegops.recordings.recording import Event, Stretch
 
 _COLUMNS = ("truth", "decided", "probabilities", "group", "recording", "time_s")
 
@@ -44,10 +46,26 @@ class Predictions:
 
 @dataclass(frozen=True)
 class EventPair:
-    """The true and the detected seizures of one continuous recording."""
+    """The true and the detected seizures of one continuous recording, in true time.
+
+    `duration_s` runs to its end. Each of `gaps` is a start and a stop with no signal between.
+    """
 
     recording: str
     group: str
     duration_s: float
     reference: tuple[Event, ...]
     hypothesis: tuple[Event, ...]
+    gaps: tuple[tuple[float, float], ...] = ()
+    site: str = ""
+
+    @property
+    def gaps_s(self) -> float:
+        return sum(stop_s - start_s for start_s, stop_s in self.gaps)
+
+
+def gaps_of(stretches: Sequence[Stretch]) -> tuple[tuple[float, float], ...]:
+    spans = [(0.0, 0.0), *((s.onset_s, s.onset_s + s.duration_s) for s in stretches)]
+    return tuple(
+        (end_s, start_s) for (_, end_s), (start_s, _) in pairwise(spans) if start_s > end_s
+    )

@@ -2,7 +2,7 @@
 
 import statistics
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -13,10 +13,11 @@ from eegops import console
 from eegops.datasets.dataset import Entry
 from eegops.datasets.task import Task
 from eegops.errors import EegopsError
+from eegops.evaluation.event_curve import event_curve
 from eegops.evaluation.event_scores import false_alarm_note, score_events
 from eegops.evaluation.intervals import intervals
-from eegops.evaluation.predictions import EventPair, Predictions
-from eegops.evaluation.window_measures import by_group, log_loss, measure
+from eegops.evaluation.predictions import EventPair, Predictions, gaps_of
+from eegops.evaluation.window_measures import Floats, by_group, log_loss, measure
 from eegops.inference import decisions
 from eegops.inference.detector import Detector
 from eegops.inference.manifest import Decision
@@ -35,6 +36,11 @@ class Answer:
     trace: Trace
     events: tuple[Event, ...]
     decision: Decision
+
+    def by_stretch(self) -> Iterator[tuple[Stretch, Trace]]:
+        for stretch in self.stretches:
+            bounds_s = [stretch.onset_s, stretch.onset_s + stretch.duration_s]
+            yield stretch, self.trace[slice(*np.searchsorted(self.trace.time_s, bounds_s))]
 
 
 @dataclass(frozen=True)
@@ -59,20 +65,33 @@ class Scored:
         if not (self.task.dataset.continuous and self.whole):
             return []
         return [
-            EventPair(a.entry.id, a.entry.group, end_s, a.entry.events, a.events)
+            EventPair(e.id, e.group, end_s, e.events, a.events, gaps_of(a.stretches), e.site)
             for a in self.answers
+            for e in [a.entry]
             if (end_s := max((s.onset_s + s.duration_s for s in a.stretches), default=0.0))
         ]
+
+    @cached_property
+    def has_curve(self) -> bool:
+        """Whether there are seizures, and enough background for a rate of false alarms."""
+        return any(pair.reference for pair in self.pairs) and not false_alarm_note(self.pairs)
 
     def under(self, decision: Decision) -> "Scored":
         """The answers that another decision would give, from answers that were not smoothed."""
         return replace(self, answers=tuple(self._under(a, decision) for a in self.answers))
 
+    def with_probabilities(self, probabilities: Floats, decision: Decision) -> "Scored":
+        """What other answers for the same rows, one recording after another, would give."""
+        ends = np.cumsum([len(answer.trace) for answer in self.answers])
+        answers = (
+            replace(answer, trace=replace(answer.trace, probabilities=own))
+            for answer, own in zip(self.answers, np.split(probabilities, ends[:-1]), strict=True)
+        )
+        return replace(self, answers=tuple(answers)).under(decision)
+
     def _under(self, answer: Answer, decision: Decision) -> Answer:
         traces, events = [answer.trace[:0]], []
-        for stretch in answer.stretches:
-            bounds_s = [stretch.onset_s, stretch.onset_s + stretch.duration_s]
-            raw = answer.trace[slice(*np.searchsorted(answer.trace.time_s, bounds_s))]
+        for stretch, raw in answer.by_stretch():
             steps, rule = decision.smoothing_steps, decision.smoothing_rule
             traces.append(
                 replace(raw, probabilities=decisions.smooth(raw.probabilities, steps, rule))
@@ -138,18 +157,20 @@ def summarise(scored: Scored) -> dict[str, Any]:
     truths = np.split(predictions.truth[:, None], ends[:-1])
     right = [(said == truth).ravel() for said, truth in zip(votes, truths, strict=True)]
     metrics["window_accuracy"] = float(np.concatenate(right).mean())
-    summary = {
+    summary: dict[str, Any] = {
         "metrics": metrics,
         "intervals": {name: list(bounds) for name, bounds in intervals(predictions).items()},
         "log_loss": log_loss(predictions),
         "units": len(predictions),
         "groups": len(set(predictions.group)),
         "by_group": by_group(predictions),
-        "events": _event_summary(scored.pairs) if scored.pairs else None,
+        "events": event_summary(scored) if scored.pairs else None,
     }
     for name in ("sensitivity", "precision", "f1") if scored.pairs else ():
-        if (value := summary["events"]["event"][name]) is not None:  # type: ignore[index]
+        if (value := summary["events"]["event"][name]) is not None:
             metrics[f"event_{name}"] = value
+    if scored.pairs and (bounds := summary["events"]["intervals"]["sensitivity"]):
+        summary["intervals"]["event_sensitivity"] = bounds
     return summary
 
 
@@ -166,9 +187,16 @@ def latency_ms(detector: Detector, recording: Recording) -> float:
     return 1000 * statistics.median(times_s)
 
 
-def _event_summary(pairs: Sequence[EventPair]) -> dict[str, Any]:
-    summary, note = score_events(pairs), false_alarm_note(pairs)
-    return {**(_without_false_alarm_rates(summary) if note else summary), "note": note}
+def event_summary(scored: Scored) -> dict[str, Any]:
+    """Pooled rates stay even under a `note`, since their intervals say how little is known."""
+    summary, note = score_events(scored.pairs), false_alarm_note(scored.pairs)
+    pooled = {key: summary[key] for key in ("totals", "by_site")}
+    return {
+        **(_without_false_alarm_rates(summary) if note else summary),
+        **pooled,
+        "curve": event_curve(scored).points() if scored.has_curve else None,
+        "note": note,
+    }
 
 
 def _without_false_alarm_rates(scores: Any) -> Any:

@@ -6,6 +6,9 @@ from typing import Literal
 from eegops.inference import decisions
 from eegops.inference.manifest import Decision
 from eegops.inference.trace import Trace
+from eegops.recordings.recording import Event
+
+_DROPPED_KEPT = 100
 
 
 @dataclass(frozen=True)
@@ -28,6 +31,11 @@ class AlarmWatch:
         # The present run of positive decisions. Only the very first can begin with the stretch.
         self._onset_s: float | None = onset_s
         self._offset_s, self._steps, self._total = onset_s, 0, 0.0
+        self._dropped: list[Event] = []
+
+    def warnings(self) -> list[str]:
+        """Of the runs that were too short, the latest."""
+        return decisions.short_run_warnings(self._dropped, self._decision)
 
     def push(self, trace: Trace) -> list[Alarm]:
         decided = decisions.decide(trace.probabilities, self._decision, self._positive)
@@ -50,6 +58,10 @@ class AlarmWatch:
     def finish(self, end_s: float) -> list[Alarm]:
         """End the alarm that is on, if one is."""
         alarms = [self._alarm("end", end_s)] if self._steps >= self._needed else []
+        if 0 < self._steps < self._needed:
+            length_s, confidence = self._steps * self._step_s, self._total / self._steps
+            self._dropped.append(Event(self._offset_s - length_s, length_s, confidence=confidence))
+            del self._dropped[:-_DROPPED_KEPT]
         self._onset_s, self._steps, self._total = None, 0, 0.0
         return alarms
 

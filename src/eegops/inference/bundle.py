@@ -9,7 +9,7 @@ from pydantic import ValidationError
 
 from eegops.errors import EegopsError
 from eegops.files import atomic_folder, read_versioned, sha256_file, write_json
-from eegops.inference.manifest import FORMAT_VERSION, Manifest
+from eegops.inference.manifest import FORMAT_VERSION, Manifest, Model
 
 MANIFEST = "manifest.json"
 SCORES = "scores.json"
@@ -28,6 +28,15 @@ class Bundle:
     def parameters(self) -> int:
         networks = self.manifest.model.networks if self.manifest.model else ()
         return sum(n.parameters for n in networks) + sum(m.parameters for m in self.members)
+
+    @property
+    def model(self) -> Model:
+        """Its own or, of an ensemble, that of its first member."""
+        return self.manifest.model or self.members[0].model
+
+    @property
+    def step_s(self) -> float:
+        return self.model.framing.step / self.model.preparation.rate_hz
 
     def scores(self) -> dict[str, Any]:
         """`validation` and `test`, each an `evaluation.scoring.summarise`, and `latency_ms`."""

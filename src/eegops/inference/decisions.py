@@ -15,6 +15,7 @@ from eegops.recordings.recording import Event, Stretch
 Probabilities = NDArray[np.float64]
 
 _SMALLEST = 1e-7
+_RUNS_NAMED = 5
 
 
 def join(votes: NDArray[Any], rule: Rule, weights: NDArray[Any] | None = None) -> Probabilities:
@@ -64,10 +65,11 @@ def calibrate(
 
 
 def decide(probabilities: Probabilities, decision: Decision, positive: int) -> NDArray[np.int64]:
-    """The class of each row. A threshold is only ever set on two classes."""
+    """The class of each row. Under a threshold, it is the likeliest of the other classes."""
     if decision.threshold is None:
         return probabilities.argmax(axis=1)
-    return np.where(probabilities[:, positive] >= decision.threshold, positive, 1 - positive)
+    others = np.where(np.arange(probabilities.shape[1]) == positive, -1, probabilities)
+    return np.where(probabilities[:, positive] >= decision.threshold, positive, others.argmax(1))
 
 
 def steps_to_alarm(decision: Decision, step_s: float) -> int:
@@ -88,9 +90,7 @@ def find_events(
     A row stands for the step around its centre. The first and the last also stand for the
     margin that no centre reaches.
     """
-    alarmed = decide(trace.probabilities, decision, positive) == positive
-    edges = np.flatnonzero(np.diff(alarmed, prepend=False, append=False)).reshape(-1, 2)
-    events = []
+    edges, events = _runs(trace, decision, positive), []
     for first, end in edges[edges[:, 1] - edges[:, 0] >= steps_to_alarm(decision, step_s)]:
         onset_s = trace.time_s[first] - step_s / 2 if first else stretch.onset_s
         offset_s = trace.time_s[end - 1] + step_s / 2
@@ -101,6 +101,40 @@ def find_events(
         duration_s = float(offset_s - onset_s)
         events.append(Event(float(onset_s), duration_s, "sz", confidence, drivers(run, channels)))
     return events
+
+
+def short_runs(trace: Trace, step_s: float, decision: Decision, positive: int) -> list[Event]:
+    """The runs of positive decisions in one stretch that are too short to be events."""
+    edges = _runs(trace, decision, positive)
+    return [
+        Event(
+            float(trace.time_s[first] - step_s / 2),
+            float((end - first) * step_s),
+            confidence=float(trace.probabilities[first:end, positive].mean()),
+        )
+        for first, end in edges[edges[:, 1] - edges[:, 0] < steps_to_alarm(decision, step_s)]
+    ]
+
+
+def short_run_warnings(runs: Sequence[Event], decision: Decision) -> list[str]:
+    if not runs:
+        return []
+    longest = sorted(runs, key=lambda run: (-run.duration_s, -(run.confidence or 0)))[:_RUNS_NAMED]
+    named = ", ".join(
+        f"{run.duration_s:g} s at {run.onset_s:.0f} s (probability {run.confidence:.2f})"
+        for run in longest
+    )
+    rest = f", and {len(runs) - len(longest)} more" * (len(runs) > len(longest))
+    return [
+        f"Over the threshold, but dropped as too short (under {decision.min_duration_s:g} s): "
+        f"{named}{rest}. To keep such runs, lower --min-duration (min_duration_s)."
+    ]
+
+
+def _runs(trace: Trace, decision: Decision, positive: int) -> NDArray[np.intp]:
+    """The first row and the end of each run of positive decisions."""
+    alarmed = decide(trace.probabilities, decision, positive) == positive
+    return np.flatnonzero(np.diff(alarmed, prepend=False, append=False)).reshape(-1, 2)
 
 
 def drivers(trace: Trace, channels: Sequence[str]) -> tuple[str, ...]:

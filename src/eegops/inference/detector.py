@@ -1,7 +1,7 @@
 """The one path from signal to decision. Scoring, the gate, the CLI and the service all call it."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -12,6 +12,7 @@ from eegops.dsp.preparation import Preparation
 from eegops.errors import EegopsError
 from eegops.inference import decisions
 from eegops.inference.bundle import Bundle, open_bundle
+from eegops.inference.manifest import Decision
 from eegops.inference.networks import Networks
 from eegops.inference.streams import EnsembleStream, ModelStream, Observer, SmoothedStream, Stream
 from eegops.inference.trace import Trace
@@ -30,11 +31,12 @@ class Prediction:
 
 @dataclass(frozen=True)
 class Detection:
-    """The seizures of a recording, and the answers that they were found in."""
+    """The seizures of a recording, the answers that they were found in, and the rule used."""
 
     events: tuple[Event, ...]
     trace: Trace
     warnings: tuple[str, ...] = ()
+    decision: Decision = field(default_factory=Decision)
 
     def events_json(self) -> list[dict[str, Any]]:
         """The events as the CLI and the service give them."""
@@ -62,13 +64,10 @@ class Detector:
         self._members = [Detector(member) for member in self.bundle.members]
         model = self.manifest.model
         self._networks = Networks(self.bundle, model) if model else None
-        lead = self.bundle
-        while lead.manifest.model is None:
-            lead = lead.members[0]
-        self.preparation: Preparation = lead.manifest.model.preparation
+        self.preparation: Preparation = self.bundle.model.preparation
         self.rate_hz = self.preparation.rate_hz
-        self.unit_s = lead.manifest.model.framing.unit / self.rate_hz
-        self.step_s = lead.manifest.model.framing.step / self.rate_hz
+        self.unit_s = self.bundle.model.framing.unit / self.rate_hz
+        self.step_s = self.bundle.step_s
 
     def predict(
         self,
@@ -80,7 +79,7 @@ class Detector:
     ) -> Prediction:
         """Classify a recording, a file or an array in µV, by the mean over its segments."""
         recording = self._open(signal, rate_hz, channels)
-        detection = self._run(recording, observe=observe)
+        detection = self._run(recording, None, observe=observe)
         if not len(detection.trace):
             longest_s = max((stretch.duration_s for stretch in recording.stretches), default=0.0)
             raise EegopsError(
@@ -101,17 +100,23 @@ class Detector:
         rate_hz: float | None = None,
         channels: Sequence[str] | None = None,
         *,
+        threshold: float | None = None,
+        min_duration_s: float | None = None,
         block_s: float = 60.0,
         advance: Callable[[float], None] | None = None,
         observe: Observer | None = None,
     ) -> Detection:
-        """Find the seizures. `advance` is told the seconds done, `observe` shown the windows."""
+        """Find the seizures. `threshold` and `min_duration_s` overrule the bundle's own.
+
+        `advance` is told the seconds done, and `observe` is shown the windows.
+        """
+        decision = self.manifest.decision.overruled(threshold, min_duration_s)
         recording = self._open(signal, rate_hz, channels)
-        detection = self._run(recording, block_s, advance, observe)
+        detection = self._run(recording, decision, block_s, advance, observe)
         if len(detection.trace):
             return detection
         short = f"It holds less than one window ({self.unit_s:.3g} s), so nothing was looked for."
-        return Detection((), detection.trace, (*detection.warnings, short))
+        return replace(detection, warnings=(*detection.warnings, short))
 
     def stream(
         self,
@@ -151,13 +156,15 @@ class Detector:
     def _run(
         self,
         recording: Recording,
+        decision: Decision | None,
         block_s: float = 60.0,
         advance: Callable[[float], None] | None = None,
         observe: Observer | None = None,
     ) -> Detection:
+        """Without a `decision`, no events are looked for."""
         if not block_s > 0:
             raise EegopsError(f"The block size must be above 0 s, not {block_s}.")
-        decision, positive = self.manifest.decision, self.manifest.positive
+        positive, dropped = self.manifest.positive, []
         traces, events, warnings = [Trace.empty(len(self.classes))], [], list(recording.warnings)
         for stretch in recording.stretches:
             stream = self.stream(recording.channels, recording.name, stretch.onset_s, observe)
@@ -167,9 +174,15 @@ class Detector:
                 if advance:
                     advance(len(rows[0]) / recording.channels[stream.sources[0]].rate_hz)
             trace = Trace.join([*parts, stream.finish()])
-            events += decisions.find_events(
-                trace, stretch, self.step_s, decision, positive, stream.channels
-            )
+            if decision:
+                events += decisions.find_events(
+                    trace, stretch, self.step_s, decision, positive, stream.channels
+                )
+                dropped += decisions.short_runs(trace, self.step_s, decision, positive)
             traces.append(trace)
             warnings += stream.warnings()
-        return Detection(tuple(events), Trace.join(traces), tuple(dict.fromkeys(warnings)))
+        decision = decision or self.manifest.decision
+        warnings += decisions.short_run_warnings(dropped, decision)
+        return Detection(
+            tuple(events), Trace.join(traces), tuple(dict.fromkeys(warnings)), decision
+        )

@@ -1,6 +1,8 @@
 """The schema of a bundle's `manifest.json`. `docs/formats.md` describes each field."""
 
+import math
 import re
+from collections.abc import Sequence
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import BaseModel, ConfigDict, Field, model_validator
@@ -8,6 +10,7 @@ from pydantic import BaseModel, ConfigDict, Field, model_validator
 from eegops.dsp.framing import Framing
 from eegops.dsp.preparation import Preparation
 from eegops.dsp.steps import Step
+from eegops.errors import EegopsError
 from eegops.files import sha256_json
 
 FORMAT_VERSION = 1
@@ -15,6 +18,8 @@ FORMAT_VERSION = 1
 # One plain name, so that a manifest cannot point outside its folder.
 FileName = Annotated[str, Field(pattern=r"^[A-Za-z0-9_][A-Za-z0-9_.-]*$")]
 Rule = Literal["mean", "vote"]
+
+_SEEN = ("trained_groups", "tuned_groups", "trained_recordings", "tuned_recordings")
 
 
 class _Part(BaseModel):
@@ -69,6 +74,24 @@ class Decision(_Part):
     smoothing_rule: Rule = "mean"
     min_duration_s: Annotated[float, Field(ge=0)] = 0.0
 
+    def overruled(self, threshold: float | None, min_duration_s: float | None) -> Self:
+        """With the user's values in place of its own, where they are given."""
+        if threshold is not None and not 0 < threshold < 1:
+            raise EegopsError(
+                f"The threshold is a probability above 0 and below 1, such as 0.8, not {threshold}."
+            )
+        if min_duration_s is not None and not 0 <= min_duration_s < math.inf:
+            raise EegopsError(f"The shortest event is 0 or more seconds, not {min_duration_s}.")
+        given = {"threshold": threshold, "min_duration_s": min_duration_s}
+        return self.model_copy(update={k: float(v) for k, v in given.items() if v is not None})
+
+    def in_words(self, step_s: float = 1.0) -> str:
+        rule = f"threshold {self.threshold:g}" if self.threshold else "the likeliest class"
+        smoothing = "no smoothing"
+        if self.smoothing_steps > 1:
+            smoothing = f"smoothed by a {self.smoothing_steps * step_s:g} s {self.smoothing_rule}"
+        return f"{rule}, {smoothing}, shortest event {self.min_duration_s:g} s"
+
 
 class Provenance(_Part):
     """What made the bundle. Groups are listed by `datasets.splits.group_hash`.
@@ -98,6 +121,15 @@ class Provenance(_Part):
     eegops_version: str
     code_sha256: str
     git_commit: str | None
+
+    def inheriting(self, earlier: Sequence["Provenance"]) -> Self:
+        """A model has seen all that the models it is made from have seen."""
+        origins: list[Provenance] = [self, *earlier]
+        seen = {
+            field: tuple(sorted({mark for one in origins for mark in getattr(one, field)}))
+            for field in _SEEN
+        }
+        return self.model_copy(update={**seen, "simulated": any(one.simulated for one in origins)})
 
 
 class Baseline(_Part):

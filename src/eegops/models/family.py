@@ -25,7 +25,8 @@ class TrainingParams(Section):
     """The hyperparameters that every family has. `overlap` is that of training windows.
 
     A training window takes the class of its centre; `straddling: drop` leaves out those that
-    hold an onset or an offset.
+    hold an onset or an offset. On continuous data, up to `hard_share` of the background that is
+    drawn comes from the windows that the network has taken for seizures.
     """
 
     steps: Count = 1000
@@ -38,6 +39,7 @@ class TrainingParams(Section):
     overlap: Annotated[float, Field(ge=0, lt=1)] = 0.75
     straddling: Literal["centre", "drop"] = "centre"
     even_groups: bool = False
+    hard_share: Annotated[float, Field(ge=0, lt=1)] = 0.25
 
 
 @dataclass(frozen=True)
@@ -109,11 +111,12 @@ class Family:
     # Each part is a network with a study of its own. `rule` joins their answers and windows.
     parts: ClassVar[tuple[str, ...]] = ("network",)
     rule: ClassVar[Rule] = "mean"
-    # On continuous data: the decision before tuning, and the smoothings that tuning may choose.
+    # On continuous data: the decision before tuning, and what tuning may choose from.
     decision: ClassVar[Decision] = Decision(threshold=0.5, smoothing_steps=5, min_duration_s=4)
     smoothings: ClassVar[tuple[int, ...]] = (1, 3, 5, 9)
-    # With stored steps, a group's background is thinned to this many times its seizure windows.
-    stored_background: ClassVar[float | None] = 4.0
+    min_durations_s: ClassVar[tuple[float, ...]] = (2.0, 4.0, 6.0, 10.0)
+    # With stored steps, thin a group's background to this many times its seizure windows.
+    stored_background: ClassVar[float | None] = None
     # What its paper holds out: whole groups, or windows at random, which leaks.
     paper_holds_out: ClassVar[Literal["groups", "windows"]] = "windows"
 

@@ -46,6 +46,8 @@ class P1dCnn(Family):
         # `training-set` removes each window's mean and keeps its amplitude; `window` does not.
         normalisation: Literal["training-set", "window"] = "training-set"
         flip_sign: bool = True
+        # The most white noise added to a training window, as a share of its deviation.
+        noise: Annotated[float, Field(ge=0)] = 0.1
         weight_decay: Annotated[float, Field(ge=0)] = 0.05
         steps: Count = 4000
 
@@ -77,6 +79,11 @@ class P1dCnn(Family):
     def augment(self, params: Params, batch: Batch, rng: np.random.Generator) -> Batch:
         if params.flip_sign:
             batch *= rng.choice(np.array([-1, 1], np.float32), (len(batch), 1, 1))
+        if params.noise:
+            # Half the windows stay clean. Uniform noise is several times quicker to draw.
+            share = params.noise * rng.uniform(-1, 1, (len(batch), 1, 1)).clip(min=0)
+            size = (np.sqrt(12) * share).astype(np.float32) * batch.std(axis=-1, keepdims=True)
+            batch += size * (rng.random(batch.shape, np.float32) - 0.5)
         return batch
 
     def network(self, params: Params, shape: tuple[int, ...], classes: int) -> Any:

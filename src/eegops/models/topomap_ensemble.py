@@ -49,7 +49,6 @@ class TopomapEnsemble(Family):
     rule = "vote"
     decision = Decision(threshold=0.5, smoothing_steps=5, smoothing_rule="vote", min_duration_s=4)
     smoothings = (5,)
-    stored_background = None
 
     class Params(TrainingParams):
         # Study 1 draws background at random; study 2 takes it from 5 to 1 minutes before onsets.

@@ -83,7 +83,8 @@ def best_run(
             )
         name = _name(runs[0])
     peers = [run for run in runs if _name(run) == name]
-    return max((r for r in peers if r.scored_on == peers[0].scored_on), key=lambda r: r.merit)
+    newest = (run for run in peers if run.scored_on == peers[0].scored_on)
+    return max(newest, key=lambda run: run.merit(settings.train.false_alarms_per_day))
 
 
 def _name(run: ModelRun) -> str:

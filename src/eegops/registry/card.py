@@ -2,24 +2,24 @@
 
 import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import asdict
 from typing import Any
 
+from eegops.evaluation.site_table import COLUMNS, LEGEND, site_rows
 from eegops.inference.bundle import Bundle
+from eegops.inference.manifest import Decision
+from eegops.registry.check import Check
 
 FORMAT_VERSION = 1
 
-# An interval from resampling fewer groups than this says little.
 _FEW_GROUPS = 10
 
 
-def model_card(bundle: Bundle) -> dict[str, Any]:
-    """The card as JSON. `scores` are those of the held-out groups."""
+def model_card(bundle: Bundle, checks: Sequence[Check] = ()) -> dict[str, Any]:
+    """The card as JSON. `scores` are those of the held-out groups, and `checks` the gate's."""
     manifest, scores = bundle.manifest, bundle.scores()
     origin, test = manifest.provenance, scores["test"]
-    lead = bundle
-    while lead.manifest.model is None:
-        lead = lead.members[0]
-    preparation, framing = lead.manifest.model.preparation, lead.manifest.model.framing
+    preparation, framing = bundle.model.preparation, bundle.model.framing
     listed = manifest.ensemble.members if manifest.ensemble else ()
     events = test["events"]
     return {
@@ -39,8 +39,11 @@ def model_card(bundle: Bundle) -> dict[str, Any]:
             "rate_hz": preparation.rate_hz,
             "channels": list(preparation.channels),
             "unit_s": framing.unit / preparation.rate_hz,
+            "step_s": bundle.step_s,
         },
         "decision": manifest.decision.model_dump(),
+        "decision_note": scores.get("decision_note"),
+        "checks": [asdict(check) for check in checks],
         "data": {
             "dataset": origin.dataset,
             "sha256": origin.data_sha256,
@@ -70,7 +73,7 @@ def model_card(bundle: Bundle) -> dict[str, Any]:
             }
             for member, part in zip(listed, bundle.members, strict=True)
         ],
-        "limits": list(_limits(bundle, test)),
+        "limits": [*_limits(bundle, test), *_unjudged(checks)],
         "rebuild": {
             "command": origin.command,
             "eegops_version": origin.eegops_version,
@@ -92,8 +95,11 @@ def card_markdown(card: Mapping[str, Any]) -> str:
         f"it was made. Bundle: `{card['bundle_sha256']}`.",
         "## Limits",
         "\n".join(f"- {_text(limit)}" for limit in card["limits"]),
+        *_decision(card),
         "## Scores on held-out groups",
+        *_by_site(card["scores"]["events"]),
         _table(["measure", "score", "95% interval"], _score_rows(card["scores"])),
+        *_gate(card["checks"]),
         "## Data",
         f"- Data set: {_text(data['dataset'])}, `{data['sha256']}`\n"
         f"- Validation: {'passed' if data['validated'] else 'not passed'}\n"
@@ -118,6 +124,29 @@ def card_markdown(card: Mapping[str, Any]) -> str:
     return "\n\n".join([*parts, _table(["group", *columns], rows)]) + "\n"
 
 
+def _decision(card: Mapping[str, Any]) -> list[str]:
+    if not card["input"]["continuous"]:
+        return []
+    words = Decision(**card["decision"]).in_words(card["input"]["step_s"])
+    return ["## Decision", _text(f"{words.capitalize()}. {card['decision_note'] or ''}")]
+
+
+def _by_site(events: Mapping[str, Any] | None) -> list[str]:
+    """A bundle of the first release has no scores by site."""
+    return [_table(COLUMNS, site_rows(events)), LEGEND] if events and "by_site" in events else []
+
+
+def _gate(listed: Sequence[Mapping[str, Any]]) -> list[str]:
+    checks = [Check(**check) for check in listed]
+    rows = ([check.name, check.result, check.figure, check.demand] for check in checks)
+    return ["## The gate", _table(["check", "result", "figure", "limit"], rows)] if checks else []
+
+
+def _unjudged(checks: Sequence[Check]) -> list[str]:
+    names = [check.name for check in checks if not check.judged]
+    return [f"The gate had too little data to judge {', '.join(names)}."] if names else []
+
+
 def _by_patient(test: Mapping[str, Any]) -> dict[str, dict[str, Any]]:
     patients = {group: dict(own) for group, own in test["by_group"].items()}
     for patient, own in (test["events"]["by_patient"] if test["events"] else {}).items():
@@ -136,11 +165,15 @@ def _limits(bundle: Bundle, test: Mapping[str, Any]) -> Iterator[str]:
     if origin.leaky:
         yield "Leaky: pieces of one recording lay on both sides, so the scores are inflated."
     yield (
-        f"The scores are of {test['groups']} held-out group(s) of '{origin.dataset}'. Other "
-        "patients, montages and amplifiers were not tested."
+        f"The scores are of {test['groups']} held-out group(s) of '{origin.dataset}', from "
+        "the sites that it was trained on. Other sites, montages and amplifiers were not tested."
     )
-    if test["groups"] < _FEW_GROUPS:
-        yield "So few groups make the scores and their intervals uncertain."
+    if not test["intervals"]:
+        yield "No interval is given: one patient cannot show how patients differ."
+    elif "decision_note" not in bundle.scores():
+        yield "Its intervals are from a plain bootstrap, which is too narrow with few groups."
+    elif test["groups"] < _FEW_GROUPS:
+        yield "So few groups make the scores uncertain, as their intervals show."
     if not manifest.continuous:
         yield (
             "It learnt from short, selected recordings, so its false alarms on continuous EEG "
@@ -156,7 +189,9 @@ def _score_rows(scores: Mapping[str, Any]) -> Iterator[list[Any]]:
         bounds = scores["intervals"].get(name)
         yield [name, value, bounds and f"{bounds[0]:.3f} to {bounds[1]:.3f}"]
     if events := scores["events"]:
-        yield ["false_alarms_per_day", events["event"]["false_alarms_per_day"], None]
+        name = "false_alarms_per_day"
+        bounds = events.get("intervals", {}).get(name)
+        yield [name, events["event"][name], bounds and f"{bounds[0]:.1f} to {bounds[1]:.1f}"]
         yield ["detection_delay_s", events["detection_delay_s"], None]
 
 

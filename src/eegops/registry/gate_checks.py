@@ -5,17 +5,19 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from eegops.datasets.splits import group_hash
+from eegops.datasets.task import Task
 from eegops.datasets.validation.data_checks import require_valid
 from eegops.errors import CheckFailedError, EegopsError
-from eegops.evaluation.intervals import paired_difference
 from eegops.evaluation.scoring import Scored, latency_ms, score, summarise
-from eegops.evaluation.window_measures import measure
 from eegops.inference.detector import Detector
 from eegops.recordings.recording import Recording
 from eegops.registry.check import Check, measured
 from eegops.registry.disturbances import disturbances, flat_like
+from eegops.registry.floors import floor_checks
+from eegops.registry.gate_measure import GateMeasure
 from eegops.registry.held_out import Ground, held_out_hash
-from eegops.settings import FloorSettings, GateSettings, Settings
+from eegops.registry.standing_test import standing_checks
+from eegops.settings import GateSettings, Settings
 
 LOADS, NOT_LEAKY, LATENCY = "loads", "not_leaky", "latency_ms"
 UNFORCEABLE = (LOADS, NOT_LEAKY)
@@ -52,8 +54,13 @@ class Verdict:
 
 
 def judge(
-    candidate: Detector, champion: Champion | None, ground: Ground, settings: Settings
+    candidate: Detector,
+    champion: Champion | None,
+    ground: Ground,
+    settings: Settings,
+    standing: Sequence[Task] = (),
 ) -> Verdict:
+    """`standing` holds seizure-free data sets in which to count false alarms too."""
     task, gate = ground.task, settings.gate
     models = [candidate, *([champion.detector] if champion and champion.detector else [])]
     groups = ground.unseen_by(model.manifest.provenance for model in models)
@@ -78,9 +85,12 @@ def judge(
     judged = _among(scored, groups)
     if not judged.answers:
         return Verdict(tuple(checks))
-    checks += _floors(summarise(judged), gate.floors)
+    checks += floor_checks(judged.predictions, summarise(judged), gate.floors)
+    checks += standing_checks(candidate, standing, gate.floors.false_alarms_per_day)
     checks.append(_no_worse(candidate, judged, champion, gate))
     checks += _disturbed(candidate, judged, settings)
+    if gate.require_judged:
+        checks = [replace(check, passed=check.passed and check.judged) for check in checks]
     return Verdict(tuple(checks), held_out_hash(task.entries_of(groups)), len(groups))
 
 
@@ -172,25 +182,6 @@ def _flat_input(candidate: Detector, like: Recording) -> Check:
     return measured("flat_input", len(faults), "at most", 0, detail)
 
 
-def _floors(summary: dict[str, Any], floors: FloorSettings) -> Iterator[Check]:
-    for name in ("sensitivity", "specificity", "f1"):
-        if (floor := getattr(floors, name)) is not None:
-            value, bounds = summary["metrics"].get(name), summary["intervals"].get(name)
-            detail = f"On {summary['groups']} held-out groups"
-            if value is None:
-                detail += " it cannot be measured: they lack a class"
-            elif bounds:
-                detail += f"; 95% interval {bounds[0]:.3f} to {bounds[1]:.3f}"
-            yield measured(name, value, "at least", floor, f"{detail}.")
-    name, events = "false_alarms_per_day", summary["events"]
-    if (most := floors.false_alarms_per_day) is None or not events:
-        return
-    if (rate := events["event"][name]) is None:
-        yield Check(name, True, f"Not judged. {events['note']}", None, most, "at most")
-    else:
-        yield measured(name, rate, "at most", most, "Scored as events.")
-
-
 def _no_worse(
     candidate: Detector, judged: Scored, champion: Champion | None, gate: GateSettings
 ) -> Check:
@@ -203,9 +194,10 @@ def _no_worse(
         if champion.detector is None:
             raise EegopsError(champion.fault)
         theirs = score(champion.detector, judged.task, [a.entry for a in judged.answers])
-        if gate.measure not in measure(judged.predictions):
-            raise EegopsError(f"The groups that neither saw are too few to give {gate.measure}.")
-        gain = paired_difference(judged.predictions, theirs.predictions, gate.measure)
+        chosen = GateMeasure.on(judged, gate.measure)
+        if chosen.of(judged) is None:
+            raise EegopsError(f"The groups that neither saw are too few to give {chosen}.")
+        gain = chosen.gain(judged, theirs)
     except EegopsError as error:
         return Check(
             name,
@@ -214,24 +206,26 @@ def _no_worse(
             f"--force --reason, or 'eegops rollback'. {error}",
         )
     detail = (
-        f"{gate.measure} {gain.value:+.3f} against version {champion.version}; 95% interval "
-        f"{gain.low:+.3f} to {gain.high:+.3f}, whose {'low' if gate.require_gain else 'high'} end "
-        "is judged."
+        f"{chosen} {chosen.of(judged):.3f} against version {champion.version}'s "
+        f"{chosen.of(theirs):.3f}; 95% interval of the gain {gain.low:+.3f} to {gain.high:+.3f}"
     )
     if gate.require_gain:
-        return measured(name, gain.low, "above", 0, detail)
-    return measured(name, gain.high, "at least", 0, detail)
+        return measured(name, gain.low, "above", 0, f"{detail}, whose low end is judged.")
+    margin = f"It may lose {gate.max_loss:g} (gate.max_loss)."
+    return measured(name, gain.value, "at least", -gate.max_loss or 0.0, f"{detail}. {margin}")
 
 
 def _disturbed(candidate: Detector, judged: Scored, settings: Settings) -> Iterator[Check]:
-    sizes, chosen = settings.gate.disturbances, settings.gate.measure
-    clean, entries = measure(judged.predictions).get(chosen), [a.entry for a in judged.answers]
+    sizes, chosen = settings.gate.disturbances, GateMeasure.on(judged, settings.gate.measure)
+    clean, entries = chosen.of(judged), [answer.entry for answer in judged.answers]
+    limit = max(sizes.max_drop, chosen.one_seizure(judged))
+    allowance = " One seizure's worth is allowed." * (limit > sizes.max_drop)
     for name, (words, alter) in disturbances(sizes, settings.prepare.notch_hz or 50).items():
         try:
-            after = measure(score(candidate, judged.task, entries, alter).predictions).get(chosen)
+            after = chosen.of(score(candidate, judged.task, entries, alter))
             if clean is None or after is None:
                 raise EegopsError(f"These groups give no {chosen}.")
-            drop, detail = clean - after, f"The loss of {chosen} under {words}."
+            drop, detail = clean - after, f"The loss of {chosen} under {words}.{allowance}"
         except EegopsError as error:
             drop, detail = None, f"No score under {words}. {error}"
-        yield measured(name, drop, "at most", sizes.max_drop, detail)
+        yield measured(name, drop, "at most", limit, detail)

@@ -5,7 +5,8 @@ from dataclasses import dataclass, replace
 
 from eegops.datasets.catalogue import Reference, open_dataset
 from eegops.datasets.dataset import Entry
-from eegops.datasets.splits import Split, group_hash, recording_hash, stored_split
+from eegops.datasets.exposure import seen_groups
+from eegops.datasets.splits import Split, recording_hash, stored_split
 from eegops.datasets.task import Task, make_task
 from eegops.errors import EegopsError
 from eegops.files import sha256_json
@@ -24,13 +25,7 @@ class Ground:
 
     def seen_by(self, origin: Provenance) -> set[str]:
         """The test groups that a model was trained or tuned on, under whatever name."""
-        groups = {*origin.trained_groups, *origin.tuned_groups}
-        recordings = {*origin.trained_recordings, *origin.tuned_recordings}
-        return {
-            entry.group
-            for entry in self.task.entries_of(self.split.test)
-            if group_hash(entry.group) in groups or recording_hash(entry) in recordings
-        }
+        return seen_groups(origin, self.task.entries_of(self.split.test))
 
     def unseen_by(self, origins: Iterable[Provenance]) -> list[str]:
         return sorted(set(self.split.test).difference(*map(self.seen_by, origins)))

@@ -7,8 +7,9 @@ from typing import Any
 
 from eegops.errors import EegopsError, unknown
 from eegops.registry import history
+from eegops.registry.check import stored_checks
 from eegops.registry.store import Store, every, open_store, store_errors, store_exists
-from eegops.registry.versions import stored_checks, versions_of
+from eegops.registry.versions import versions_of
 from eegops.settings import Settings
 
 

@@ -2,29 +2,32 @@
 
 import os
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, Literal
 
 from eegops import console
 from eegops.datasets.catalogue import Reference
+from eegops.datasets.task import Task
 from eegops.errors import EegopsError
 from eegops.files import sha256_json
 from eegops.registry import history
 from eegops.registry.candidate import NO_RUN, Candidate, best_run, load_run, of_folder, of_run
-from eegops.registry.check import Check
+from eegops.registry.check import Check, stored_checks
 from eegops.registry.gate_checks import LATENCY, LOADS, UNFORCEABLE, Champion, Verdict, judge
 from eegops.registry.held_out import Ground, reopen
 from eegops.registry.history import Record
 from eegops.registry.run_log import BUNDLE_TAG
 from eegops.registry.runs import model_run
+from eegops.registry.standing_test import open_seizure_free
 from eegops.registry.store import Store, open_store, store_errors, store_exists
 from eegops.registry.versions import (
     find_model,
     load_version,
     register,
+    store_card,
     store_checks,
-    stored_checks,
     versions_of,
 )
 from eegops.settings import Settings
@@ -116,7 +119,9 @@ class _Gate:
         history.settle(self.store, self.model)
         champion, digest = self.champion, self.candidate.digest
         if champion and champion.detector and champion.detector.manifest.digest == digest:
-            return self._result("unchanged", champion.version, "It is the champion already.")
+            unjudged = _unjudged(stored_checks(self.versions[champion.version]))
+            message = f"It is the champion already. {unjudged}".strip()
+            return self._result("unchanged", champion.version, message)
         copies = [
             n for n, version in self.versions.items() if version.tags.get(BUNDLE_TAG) == digest
         ]
@@ -130,13 +135,14 @@ class _Gate:
             )
         bundle = self.candidate.bundle
         ground = reopen(bundle.manifest, self.settings, location) if bundle else None
-        case = self._case(ground)
+        standing = open_seizure_free(self.settings)
+        case = self._case(ground, standing)
         last = self._last_verdict(copies[-1]) if unattended else None
         # Latency is the one figure that may come out differently next time.
         if last and last.action == "refused" and last.case == case and LATENCY not in last.failed:
             message = f"Nothing has changed since it was refused for {', '.join(last.failed)}."
             return self._result("refused", last.version, message)
-        version, verdict = self._judged(copies, ground)
+        version, verdict = self._judged(copies, ground, standing)
         return self._record(version, verdict, reason, case)
 
     def _champion(self) -> Champion | None:
@@ -150,19 +156,23 @@ class _Gate:
             console.warn(f"The champion, version {number} of {self.name}, will not load. {error}")
             return Champion(number, digest, None, str(error))
 
-    def _case(self, ground: Ground | None) -> str:
+    def _case(self, ground: Ground | None, standing: Sequence[Task]) -> str:
         champion = self.champion and [self.champion.version, bool(self.champion.detector)]
         data = ground and [ground.task.dataset.digest, ground.split.digest]
         rules = self.settings.model_dump(mode="json", include={"gate", "prepare"})
-        return sha256_json([champion, data, rules])[:16]
+        return sha256_json([champion, data, rules, *(task.dataset.digest for task in standing)])[
+            :16
+        ]
 
-    def _judged(self, copies: list[int], ground: Ground | None) -> tuple[Any, Verdict]:
+    def _judged(
+        self, copies: list[int], ground: Ground | None, standing: Sequence[Task]
+    ) -> tuple[Any, Verdict]:
         """The candidate's version, made if need be, and the verdict on what that version holds."""
         version = self.versions[copies[-1]] if copies else None
         try:
             if version is None or (ground and not self._loads(version)):
                 run = self.candidate.logged(self.store)
-                version = register(self.store, self.name, run, self.candidate.bundle)
+                version = register(self.store, self.name, run)
             if ground is None:
                 assert self.candidate.run
                 load_run(self.store, self.candidate.run)
@@ -173,7 +183,7 @@ class _Gate:
             return version, Verdict((Check(LOADS, False, str(error)),))
         ground = ground or reopen(detector.manifest, self.settings)
         console.note(f"Judging version {version.version} of {self.name}.")
-        return version, judge(detector, self.champion, ground, self.settings)
+        return version, judge(detector, self.champion, ground, self.settings, standing)
 
     def _loads(self, version: Any) -> bool:
         try:
@@ -189,14 +199,13 @@ class _Gate:
         barred = set(failed) & set(UNFORCEABLE)
         action: Literal["promoted", "forced", "refused"]
         if not failed:
-            action, why = "promoted", reason or "Every check passed."
-            message = "Every check passed."
+            action, why, message = "promoted", reason or _summary(checks), _summary(checks)
         elif reason and not barred:
             action, why = "forced", reason
-            message = f"It failed {', '.join(failed)}. The reason given: {reason}"
+            message = f"{_summary(checks)} The reason given: {reason}"
         else:
             action, why = "refused", " ".join(str(check) for check in checks if not check.passed)
-            message = f"It failed {', '.join(failed)}, and stays registered with the reasons. " + (
+            message = f"{_summary(checks)} It stays registered with the reasons. " + (
                 "A model that is leaky or will not load cannot be forced."
                 if barred
                 else "To overrule the gate, add --force --reason TEXT."
@@ -212,6 +221,8 @@ class _Gate:
             case=case,
         )
         # The alias moves last, so a champion always has its card and its checks.
+        if self.candidate.bundle:
+            store_card(self.store, version, self.candidate.bundle, checks)
         store_checks(self.store, version, checks)
         history.append(self.store, self.name, record)
         self.records.append(record)
@@ -239,3 +250,17 @@ class _Gate:
             judged_times=history.judged_times(self.store)[last.held_out or ""] if last else 0,
             message=message,
         )
+
+
+def _summary(checks: Sequence[Check]) -> str:
+    unjudged = _unjudged(checks)
+    if failed := [check.name for check in checks if check.judged and not check.passed]:
+        return f"It failed {', '.join(failed)}. {unjudged}".strip()
+    if not all(check.passed for check in checks):
+        return f"{unjudged} gate.require_judged makes that a refusal."
+    return f"{unjudged} The other checks passed." if unjudged else "Every check passed."
+
+
+def _unjudged(checks: Sequence[Check]) -> str:
+    names = [check.name for check in checks if not check.judged]
+    return f"Not judged, for lack of data: {', '.join(names)}." if names else ""

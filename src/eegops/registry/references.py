@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 from eegops.errors import EegopsError
 from eegops.inference.bundle import Bundle, open_bundle
+from eegops.registry.check import Check, stored_checks
 from eegops.settings import Settings, load_settings
 
 if TYPE_CHECKING:
@@ -22,11 +23,12 @@ _NO_CHAMPION = (
 
 @dataclass(frozen=True)
 class Resolved:
-    """A bundle, with its name and version if it came from the registry."""
+    """A bundle, with its name, version and the gate's checks if it came from the registry."""
 
     bundle: Bundle
     name: str
     version: int | None = None
+    checks: tuple[Check, ...] = ()
 
 
 def resolve(reference: str | Path | None = None, settings: Settings | None = None) -> Resolved:
@@ -117,4 +119,5 @@ def resolve_version(store: "Store", version: Any) -> Resolved:
     from eegops.registry.logged_model import logged_bundle
 
     model_id = version.model_id or version.source.removeprefix("models:/")
-    return Resolved(logged_bundle(store, model_id), version.name, int(version.version))
+    bundle = logged_bundle(store, model_id)
+    return Resolved(bundle, version.name, int(version.version), stored_checks(version))

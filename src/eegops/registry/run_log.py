@@ -26,6 +26,7 @@ FORMAT_VERSION = 1
 KIND_TAG = "eegops.kind"
 BUNDLE_TAG = "eegops.bundle"
 MODEL_TAG = "eegops.model_id"
+CURVE_TAG = "eegops.validation_curve"
 PARENT_TAG = "mlflow.parentRunId"
 _PROCESS_TAG = "eegops.process"
 
@@ -107,7 +108,9 @@ class RunLog:
                 "parameters": bundle.parameters,
                 "latency_ms": scores["latency_ms"],
             },
-            tags={BUNDLE_TAG: manifest.digest, MODEL_TAG: model_id, **score_notes(scores["test"])},
+            tags={BUNDLE_TAG: manifest.digest, MODEL_TAG: model_id}
+            | score_notes(scores["test"])
+            | _curve_tag(scores["validation"]),
             model_id=model_id,
         )
         return f"models:/{model_id}"
@@ -161,14 +164,44 @@ def score_metrics(
     if events := summary["events"]:
         metrics[f"{side}_false_alarms_per_day"] = events["event"]["false_alarms_per_day"]
         metrics[f"{side}_detection_delay_s"] = events["detection_delay_s"]
+    if detailed and events and "totals" in events:
+        metrics |= _event_metrics(side, events)
     if detailed:
         for name, (low, high) in summary["intervals"].items():
             metrics |= {f"{side}_{name}_low": low, f"{side}_{name}_high": high}
         for patient, own in (events["by_patient"] if events else {}).items():
             figures = {**own["event"], "detection_delay_s": own["detection_delay_s"]}
-            prefix = f"{side}_by_patient/{re.sub(r'[./]', '_', patient)}"
+            prefix = f"{side}_by_patient/{_one_level(patient)}"
             metrics |= {f"{prefix}/{name}": value for name, value in figures.items()}
     return metrics
+
+
+def _event_metrics(side: str, events: Mapping[str, Any]) -> dict[str, float | None]:
+    """The rates with their intervals, overall and by site."""
+    rate, totals = "false_alarms_per_day", events["totals"]
+    figures = {
+        f"{side}_{rate}": (events["event"][rate], events["intervals"][rate]),
+        f"{side}_pooled_{rate}": (totals[rate], totals["intervals"][rate]),
+    }
+    for site, own in events["by_site"].items():
+        prefix = f"{side}_by_site/{_one_level(site)}"
+        figures |= {f"{prefix}/{m}": (own[m], own["intervals"][m]) for m in ("sensitivity", rate)}
+    return {
+        name + end: number
+        for name, (value, bounds) in figures.items()
+        for end, number in zip(("", "_low", "_high"), (value, *(bounds or ())), strict=False)
+    }
+
+
+def _one_level(name: str) -> str:
+    return re.sub(r"[./]", "_", name)
+
+
+def _curve_tag(summary: Mapping[str, Any]) -> dict[str, Any]:
+    """Kept with the run, so that runs can be ranked at any budget without opening their bundles."""
+    curve = (summary["events"] or {}).get("curve")
+    points = [[point["false_alarms_per_day"], point["sensitivity"]] for point in curve or ()]
+    return {CURVE_TAG: points} if points else {}
 
 
 def score_notes(summary: Mapping[str, Any]) -> dict[str, str]:

@@ -1,5 +1,6 @@
 """Finding the finished runs that hold a model."""
 
+import json
 import re
 from dataclasses import dataclass
 from typing import Any
@@ -7,10 +8,11 @@ from typing import Any
 from mlflow.exceptions import MlflowException
 
 from eegops.errors import EegopsError
+from eegops.evaluation.event_curve import curve_score
 from eegops.inference.bundle import Bundle
 from eegops.inference.manifest import Manifest
 from eegops.registry.logged_model import logged_bundle
-from eegops.registry.run_log import BUNDLE_TAG, MODEL_TAG, start_run
+from eegops.registry.run_log import BUNDLE_TAG, CURVE_TAG, MODEL_TAG, start_run
 from eegops.registry.store import Store, every
 
 
@@ -34,10 +36,24 @@ class ModelRun:
         """The hashes of the data and the split. Only runs that share them compare."""
         return self.tags["data_sha256"], self.tags["split_sha256"]
 
-    @property
-    def merit(self) -> tuple[float, float]:
-        """What runs are ranked by, highest first: validation F1, then validation loss."""
-        return self.metrics.get("validation_f1", 0.0), -self.metrics["validation_log_loss"]
+    def curve_score(self, budget: float) -> float | None:
+        """On validation, around `budget` false alarms a day. None if the run has no curve."""
+        if CURVE_TAG not in self.tags:
+            return None
+        points = [
+            {"false_alarms_per_day": rate, "sensitivity": found}
+            for rate, found in json.loads(self.tags[CURVE_TAG])
+        ]
+        return round(curve_score(points, budget), 9)
+
+    def merit(self, budget: float) -> tuple[float, float, float]:
+        """What runs are ranked by, highest first. All on validation: the curve, F1, the loss."""
+        curve = self.curve_score(budget)
+        return (
+            -1.0 if curve is None else curve,
+            self.metrics.get("validation_f1", 0.0),
+            -self.metrics["validation_log_loss"],
+        )
 
     def bundle(self, store: Store) -> Bundle:
         return logged_bundle(store, self.model_id)

@@ -13,7 +13,7 @@ from eegops.errors import EegopsError
 from eegops.inference.bundle import Bundle
 from eegops.inference.detector import Detector
 from eegops.registry.card import card_markdown, model_card
-from eegops.registry.check import Check
+from eegops.registry.check import CHECKS_TAG, Check
 from eegops.registry.references import resolve_version
 from eegops.registry.run_log import BUNDLE_TAG
 from eegops.registry.runs import ModelRun
@@ -21,7 +21,8 @@ from eegops.registry.store import Store, every
 
 FORMAT_VERSION = 1
 
-_CHECKS_TAG, _CHECK_PREFIX = "eegops.checks", "check."
+_CHECK_PREFIX = "check."
+_RESULTS = {"pass": "passed", "FAIL": "FAILED"}
 # The width of MLflow's column, which PostgreSQL and MySQL enforce.
 _LONGEST_DESCRIPTION = 5000
 _CARD_FILE = "model_card.md"
@@ -59,17 +60,9 @@ def sound_detector(bundle: Bundle, digest: str | None) -> Detector:
     return Detector(bundle)
 
 
-def register(store: Store, name: str, run: ModelRun, bundle: Bundle | None) -> Any:
-    """A new version of the run's model, with its card if there is a bundle that loads."""
-    client, description = store.client, "Its bundle did not load, so it has no model card."
-    if bundle:
-        card = model_card(bundle)
-        description = card_markdown(card)
-        client.log_text(run.run_id, description, _CARD_FILE)
-        client.log_dict(run.run_id, card, "model_card.json")
-    if len(description) > _LONGEST_DESCRIPTION:
-        rest = f"\n\nThe rest is in the run's artifact {_CARD_FILE}."
-        description = description[: _LONGEST_DESCRIPTION - len(rest)].rpartition("\n")[0] + rest
+def register(store: Store, name: str, run: ModelRun) -> Any:
+    """A new version of the run's model."""
+    client = store.client
     if find_model(store, name) is None:
         client.create_registered_model(name)
     tags = {key: run.tags[key] for key in (BUNDLE_TAG, "simulated", "leaky")}
@@ -79,36 +72,35 @@ def register(store: Store, name: str, run: ModelRun, bundle: Bundle | None) -> A
             run.model_uri,
             run.run_id,
             {**tags, "model": run.params["model"]},
-            description=description,
+            description="It has no model card, since the gate has not loaded and judged it.",
             model_id=run.model_id,
         )
+
+
+def store_card(store: Store, version: Any, bundle: Bundle, checks: Sequence[Check]) -> None:
+    """As the version's description, and whole among the artifacts of its run."""
+    client, card = store.client, model_card(bundle, checks)
+    description = card_markdown(card)
+    client.log_text(version.run_id, description, _CARD_FILE)
+    client.log_dict(version.run_id, card, "model_card.json")
+    if len(description) > _LONGEST_DESCRIPTION:
+        rest = f"\n\nThe rest is in the run's artifact {_CARD_FILE}."
+        description = description[: _LONGEST_DESCRIPTION - len(rest)].rpartition("\n")[0] + rest
+    client.update_model_version(version.name, version.version, description)
 
 
 def store_checks(store: Store, version: Any, checks: Sequence[Check]) -> None:
     """Replace the version's checks: a tag of each for the MLflow UI, and one of all as JSON."""
     tags = {
-        _CHECK_PREFIX + check.name: f"{'passed' if check.passed else 'FAILED'} {check}"
+        _CHECK_PREFIX + check.name: f"{_RESULTS.get(check.result, check.result)} {check}"
         for check in checks
     }
     listed = {"format_version": FORMAT_VERSION, "checks": [asdict(check) for check in checks]}
     for key in version.tags:
         if key.startswith(_CHECK_PREFIX) and key not in tags:
             store.client.delete_model_version_tag(version.name, version.version, key)
-    for key, value in {**tags, _CHECKS_TAG: json.dumps(listed)}.items():
+    for key, value in {**tags, CHECKS_TAG: json.dumps(listed)}.items():
         store.client.set_model_version_tag(version.name, version.version, key, value)
-
-
-def stored_checks(version: Any) -> tuple[Check, ...]:
-    """The checks of the last verdict. A version that was registered by hand has none."""
-    if _CHECKS_TAG not in version.tags:
-        return ()
-    try:
-        return tuple(Check(**check) for check in json.loads(version.tags[_CHECKS_TAG])["checks"])
-    except (ValueError, KeyError, TypeError) as error:
-        raise EegopsError(
-            f"The tag {_CHECKS_TAG} of {version.name} version {version.version} is damaged, or of "
-            "a newer eegops. Upgrade eegops, or delete the tag in the MLflow UI."
-        ) from error
 
 
 @contextmanager

@@ -9,7 +9,10 @@ from eegops.registry.runs import ModelRun, model_runs
 from eegops.registry.store import open_store, store_errors, store_exists
 from eegops.settings import Settings
 
-_MEASURES = ("accuracy", "sensitivity", "specificity", "f1", "auroc")
+_MEASURES = (
+    *("accuracy", "sensitivity", "specificity", "f1", "auroc"),
+    *("event_sensitivity", "false_alarms_per_day", "pooled_false_alarms_per_day"),
+)
 
 
 def compare(
@@ -25,15 +28,15 @@ def compare(
             f"There is no finished run of {name}. Make one with 'eegops train --model NAME', or "
             "name another with --dataset and --task."
         )
-    rows = []
+    rows, budget = [], settings.train.false_alarms_per_day
     for scored_on in dict.fromkeys(run.scored_on for run in runs):
         peers = [run for run in runs if run.scored_on == scored_on]
-        ranked = sorted(peers, key=lambda run: run.merit, reverse=True)
-        rows += [_row(run, rank) for rank, run in enumerate(ranked, start=1)]
+        ranked = sorted(peers, key=lambda run: run.merit(budget), reverse=True)
+        rows += [_row(run, rank, budget) for rank, run in enumerate(ranked, start=1)]
     return rows
 
 
-def _row(run: ModelRun, rank: int) -> dict[str, Any]:
+def _row(run: ModelRun, rank: int, budget: float) -> dict[str, Any]:
     metrics = run.metrics
     return {
         "rank": rank,
@@ -46,6 +49,7 @@ def _row(run: ModelRun, rank: int) -> dict[str, Any]:
         "split_sha256": run.scored_on[1],
         "simulated": run.tags["simulated"] == "true",
         "validation_f1": metrics.get("validation_f1"),
+        "validation_curve_score": run.curve_score(budget),
         "metrics": {m: metrics[f"test_{m}"] for m in _MEASURES if f"test_{m}" in metrics},
         "intervals": {
             m: [metrics[f"test_{m}_low"], metrics[f"test_{m}_high"]]

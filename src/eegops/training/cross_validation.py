@@ -1,30 +1,32 @@
 """`eegops evaluate`: cross-validate a family, at its defaults or tuned inside each fold."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any
 
 from eegops import console
 from eegops.datasets.catalogue import Reference
-from eegops.datasets.splits import Split, group_folds, leaky_window_folds
+from eegops.datasets.sites import joined_sites
+from eegops.datasets.splits import Split
 from eegops.datasets.task import Task
-from eegops.dsp.transforms import remembering_modes
-from eegops.errors import unknown
+from eegops.dsp.steps import remembering_steps
+from eegops.errors import EegopsError, unknown
 from eegops.evaluation.scoring import Answer, Scored, summarise
 from eegops.evaluation.window_measures import measure
 from eegops.inference.detector import Detector
 from eegops.inference.manifest import Provenance, registered_name
 from eegops.models.families import get_family
-from eegops.models.family import Family
 from eegops.parallel import Workers
-from eegops.registry.run_log import score_metrics, score_notes, start_run
+from eegops.registry.run_log import RunLog, score_metrics, score_notes, start_run
 from eegops.registry.runs import title
 from eegops.registry.store import open_store
 from eegops.settings import Settings
 from eegops.training.final_scoring import score_side, settle_decision
 from eegops.training.fold_store import load_answers, save_answers
+from eegops.training.folds import HOLD_OUTS, FoldPlan, make_folds
 from eegops.training.problem import Problem, open_task
-from eegops.training.provenance import provenance
+from eegops.training.provenance import provenance, training_sections
 from eegops.training.publishing import scratch_folder
 from eegops.training.reports import held_out_report, write_report
 from eegops.training.suitability import preparation_for
@@ -35,7 +37,11 @@ PROTOCOLS = ("grouped", "paper")
 
 @dataclass(frozen=True)
 class Evaluation:
-    """`metrics` pool the test answers of all `folds`. If `leaky`, they are inflated."""
+    """`metrics` pool the test answers of all `folds`. If `leaky`, they are inflated.
+
+    `hold_out` says what the model had not seen: `patient`, `site` or `window`. A trained model
+    that was only scored has no `folds`.
+    """
 
     run_id: str
     model: str
@@ -48,6 +54,8 @@ class Evaluation:
     intervals: dict[str, list[float]]
     events: dict[str, Any] | None
     folds: list[dict[str, Any]]
+    hold_out: str = "patient"
+    notes: list[str] = field(default_factory=list)
 
 
 def evaluate(
@@ -55,46 +63,47 @@ def evaluate(
     dataset: Reference | None,
     task_name: str | None,
     protocol: str,
-    folds: int,
-    tuned: bool,
+    plan: FoldPlan,
     settings: Settings,
     workers: Workers,
 ) -> Evaluation:
-    """With `tuned`, each fold runs `train.trials` trials on validation groups of its own."""
-    family = get_family(model)
+    """If the `plan` is tuned, each fold runs `train.trials` trials on validation groups."""
+    family, tuned = get_family(model), plan.tuned
     if protocol not in PROTOCOLS:
         raise unknown("protocol", protocol, PROTOCOLS)
+    if plan.hold_out not in HOLD_OUTS:
+        raise unknown("value of --hold-out", plan.hold_out, HOLD_OUTS)
+    command = ["eegops", "evaluate", "--model", model, "--protocol", protocol]
+    if plan.hold_out == "site":
+        if protocol == "paper":
+            raise EegopsError("No paper holds out sites. Leave out --protocol or --hold-out.")
+        command += ["--hold-out", "site"]
+    elif protocol == "paper" and family.paper_holds_out == "windows":
+        plan = replace(plan, hold_out="window")
     task = open_task(settings, dataset, task_name, family)
     preparation = preparation_for(family, task, settings)
-    splits = make_folds(family, task, protocol, folds, tuned, settings)
-    leaky, name = splits[0].leaky, task.dataset.name
-    command = ["eegops", "evaluate", "--model", model, "--protocol", protocol]
-    command += ["--folds", str(folds), "--seed", str(settings.seed)]
+    splits = make_folds(plan, task, settings.split)
+    leaky, name, folds = splits[0].leaky, task.dataset.name, len(splits)
+    command += ["--folds", str(plan.folds)] * bool(plan.folds) + ["--seed", str(settings.seed)]
     command += ["--trials", str(settings.train.trials)] * tuned
-    sections = ["prepare", "train.steps", f"models.{model}"]
-    origins = [provenance(task, split, settings, command, sections) for split in splits]
-    heading = title(f"{model}, {folds} folds", name, task.name, task.dataset.simulated, leaky)
+    origins = [provenance(task, one, settings, command, training_sections(model)) for one in splits]
+    heading = title(
+        folds_title(model, folds, plan.hold_out), name, task.name, task.dataset.simulated, leaky
+    )
     store = open_store(settings.workspace)
     with start_run(store, registered_name(name, task.name), heading, "evaluate") as log:
         problems = [Problem(family, task, preparation, split, settings) for split in splits]
-        results = cross_validate(problems, origins, workers)
-        pooled = pool(results)
-        summary = summarise(pooled)
+        results = cross_validate(problems, origins, workers, tuned)
         rows = [_describe(split, result) for split, result in zip(splits, results, strict=True)]
         log.log_dataset(origins[0])
         log.log(
             {"model": model, "dataset": name, "task": task.name, "protocol": protocol}
-            | {"folds": folds, "seed": settings.seed, "trials": settings.train.trials * tuned}
+            | {"hold_out": plan.hold_out, "folds": folds, "seed": settings.seed}
+            | {"trials": settings.train.trials * tuned}
             | ({} if tuned else problems[0].params().model_dump()),
-            {
-                **score_metrics("cv", summary),
-                "fold_accuracy": [r["metrics"]["accuracy"] for r in rows],
-            },
-            score_notes(summary),
+            {"fold_accuracy": [row["metrics"]["accuracy"] for row in rows]},
         )
-        with scratch_folder(settings.workspace) as folder:
-            write_report(folder, held_out_report(pooled, summary, heading))
-            log.log_folder(folder)
+        summary = log_held_out(log, "cv", pool(results), heading)
     return Evaluation(
         run_id=log.run_id,
         model=model,
@@ -107,40 +116,49 @@ def evaluate(
         intervals=summary["intervals"],
         events=summary["events"],
         folds=rows,
+        hold_out=plan.hold_out,
+        notes=list(_notes(task, plan, splits, settings)),
     )
 
 
-def make_folds(
-    family: Family, task: Task, protocol: str, folds: int, tuned: bool, settings: Settings
-) -> list[Split]:
-    if protocol == "paper" and family.paper_holds_out == "windows":
-        return leaky_window_folds(task, folds, settings.split.seed, tuned)
-    return group_folds(task, folds, settings.split, tuned)
+def folds_title(model: str, folds: int, hold_out: str) -> str:
+    return f"{model}, {folds} fold{'s' * (folds != 1)}" + " by site" * (hold_out == "site")
 
 
-@remembering_modes()
+def log_held_out(log: RunLog, side: str, scored: Scored, heading: str) -> dict[str, Any]:
+    """Log the scores, their plots and their tables. Returns the `summarise` of them."""
+    summary = summarise(scored)
+    log.log(metrics=score_metrics(side, summary), tags=score_notes(summary))
+    with scratch_folder(log.store.workspace) as folder:
+        write_report(folder, held_out_report(scored, summary, heading))
+        log.log_folder(folder)
+    return summary
+
+
+@remembering_steps()
 def cross_validate(
     problems: Sequence[Problem],
     origins: Sequence[Provenance],
     workers: Workers,
+    tuned: bool = False,
     resume: bool = False,
 ) -> list[Scored]:
     """The test answers of each fold, from a bundle that was made for it and then thrown away.
 
     With `resume`, answers are kept in the cache, and a fold that has them is not run again.
     """
-    first = problems[0]
-    paths = [first.settings.workspace.cache / "folds" / f"{p.digest[:24]}.npz" for p in problems]
-    kept = [load_answers(path, first.task) if resume else None for path in paths]
-    jobs = [(p, origin) for p, origin, old in zip(problems, origins, kept, strict=True) if not old]
+    first, folder = problems[0], problems[0].settings.workspace.cache / "folds"
+    paths = [folder / f"{one.digest[:24]}.npz" if resume else None for one in problems]
+    kept = [load_answers(path, first.task) if path else None for path in paths]
+    jobs = [job for *job, old in zip(problems, origins, kept, strict=True) if not old]
     if jobs:
         examples = first.examples(first.params(), workers)
         if not first.split.leaky:
             first.check_windows(examples)
-    results, fresh = [], workers.map(_run_fold, jobs)
+    results, fresh = [], workers.map(partial(_run_fold, tuned), jobs)
     for path, old in zip(paths, kept, strict=True):
         answers = old or next(fresh)
-        if resume and not old:
+        if path and not old:
             save_answers(path, answers)
         results.append(Scored(first.task, answers, whole=not first.split.leaky))
         if not old:
@@ -153,14 +171,13 @@ def pool(folds: Sequence[Scored]) -> Scored:
     return Scored(folds[0].task, answers, folds[0].whole)
 
 
-@remembering_modes()
-def _run_fold(job: tuple[Problem, Provenance]) -> tuple[Answer, ...]:
+def fold_detector(problem: Problem, origin: Provenance, tuned: bool = False) -> Detector:
+    """Train on a fold. Its validation groups, if it has any, choose the decision."""
     from eegops.training.engine.export import export
     from eegops.training.engine.training_loop import fit
 
-    problem, origin = job
     family, task, split = problem.family, problem.task, problem.split
-    if split.validation:
+    if tuned:
         parts = [search(problem, part, Workers(), stored=False).fitted for part in family.parts]
     else:
         params = problem.params()
@@ -169,14 +186,48 @@ def _run_fold(job: tuple[Problem, Provenance]) -> tuple[Answer, ...]:
     with scratch_folder(problem.settings.workspace) as folder:
         export(problem, parts, origin, folder)
         if split.validation and not split.leaky:
-            settle_decision(folder, task, split, family.smoothings)
-        return score_side(Detector(folder), task, split, "test").answers
+            settle_decision(
+                folder, task, split, family, problem.settings.train.false_alarms_per_day
+            )
+        return Detector(folder)
+
+
+@remembering_steps()
+def _run_fold(tuned: bool, job: Sequence[Any]) -> tuple[Answer, ...]:
+    problem, origin = job
+    detector = fold_detector(problem, origin, tuned)
+    return score_side(detector, problem.task, problem.split, "test").answers
 
 
 def _describe(split: Split, result: Scored) -> dict[str, Any]:
+    continuous = result.task.dataset.continuous
     return {
         "train_groups": list(split.train),
         "validation_groups": list(split.validation),
         "test_groups": list(split.test),
+        "test_sites": sorted({answer.entry.site for answer in result.answers}),
+        "decision": result.answers[0].decision.model_dump() if continuous else None,
         "metrics": measure(result.predictions),
     }
+
+
+def _notes(
+    task: Task, plan: FoldPlan, splits: Sequence[Split], settings: Settings
+) -> Iterator[str]:
+    if plan.hold_out == "site":
+        sites = joined_sites(task.entries)
+        for joined in sorted({own for own in sites.values() if len(own) > 1}):
+            yield f"These sites share patients, and count as one: {', '.join(joined)}."
+        tested = {group for split in splits for group in split.test}
+        if kept := sorted({site for group in sites.keys() - tested for site in sites[group]}):
+            yield f"Never held out, as no other site has seizures to learn: {', '.join(kept)}."
+    if not task.dataset.continuous or plan.hold_out == "window":
+        return
+    if splits[0].validation:
+        yield (
+            "Each fold chose its decision on validation groups of its own. The budget was "
+            f"{settings.train.false_alarms_per_day:g} false alarms a day "
+            "(train.false_alarms_per_day)."
+        )
+    else:
+        yield "The decision is the family's default: there is too little background to choose one."

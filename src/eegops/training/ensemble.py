@@ -2,8 +2,9 @@
 
 import shutil
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import partial, reduce
 from pathlib import Path
 
 import numpy as np
@@ -15,7 +16,9 @@ from eegops.datasets.splits import Split, group_hash, recording_hash, stored_spl
 from eegops.datasets.task import Task
 from eegops.errors import EegopsError
 from eegops.evaluation import plots
+from eegops.evaluation.event_curve import curve_score, event_curve
 from eegops.evaluation.predictions import Predictions
+from eegops.evaluation.scoring import Answer, Scored
 from eegops.evaluation.window_measures import log_loss, measure
 from eegops.inference import decisions
 from eegops.inference.bundle import Bundle, open_bundle, write_manifest
@@ -34,12 +37,12 @@ from eegops.registry.runs import ModelRun, model_runs, run_of_bundle, title
 from eegops.registry.store import Store, open_store, store_errors
 from eegops.settings import Settings
 from eegops.training.final_scoring import finish, score_side
-from eegops.training.fine_tuning import SEEN
 from eegops.training.problem import open_task
 from eegops.training.provenance import provenance
 from eegops.training.publishing import Outputs, Run, publish, scratch_folder
 
 FAMILY = "ensemble"
+CurveScore = Callable[[Predictions], float]
 
 _SMALLEST_GAIN = 1e-4
 # Few validation groups say little about calibration, so it is drawn gently towards none.
@@ -50,7 +53,11 @@ _CALIBRATION_PULL = 0.01
 class _Candidate:
     run: ModelRun
     bundle: Bundle
-    validation: Predictions
+    scored: Scored
+
+    @property
+    def validation(self) -> Predictions:
+        return self.scored.predictions
 
 
 def build_ensemble(
@@ -73,7 +80,9 @@ def build_ensemble(
 
     rule: Rule = "vote" if settings.ensemble.rule == "majority" else "mean"
     answers = [candidate.validation for candidate in candidates]
-    counts = select_greedily(answers, rule, settings.ensemble.rounds)
+    budget, lead = settings.train.false_alarms_per_day, candidates[0].scored
+    curve_of = partial(_curve_score, lead, budget) if lead.has_curve else None
+    counts = select_greedily(answers, rule, settings.ensemble.rounds, curve_of)
     chosen = [candidates[index] for index in counts]
     joined = _join(answers, counts, rule)
     scale, bias = fit_calibration(joined, shift=task.dataset.continuous)
@@ -83,7 +92,9 @@ def build_ensemble(
         )
         for n, (one, w) in enumerate(zip(chosen, counts.values(), strict=True), start=1)
     )
-    origin = provenance(task, split, settings, ["eegops", "ensemble"], ["ensemble"])
+    origin = provenance(
+        task, split, settings, ["eegops", "ensemble"], ["ensemble", "train.false_alarms_per_day"]
+    )
     heading = title(FAMILY, task.dataset.name, task.name, task.dataset.simulated)
     with (
         start_run(store, experiment, heading, FAMILY) as log,
@@ -93,7 +104,7 @@ def build_ensemble(
             shutil.copytree(candidate.bundle.folder, folder / "members" / member.name)
         ensemble = Ensemble(members=members, rule=rule, scale=scale, bias=bias)
         write_manifest(folder, _manifest(task, ensemble, origin, [c.bundle for c in chosen]))
-        finished = finish(folder, task, split, Family.smoothings)
+        finished = finish(folder, task, split, Family(), budget)
 
         rows = [
             {"run_id": one.run.run_id, "name": one.run.name, "model": one.bundle.manifest.family}
@@ -112,31 +123,34 @@ def build_ensemble(
             "test, calibrated": finished.test.predictions,
         }
         report = Report({"reliability": plots.reliability(curves, heading)}, {"members": rows})
-        verdict = _verdict(
-            candidates, joined, len(members), finished.scores["validation"]["metrics"]
-        )
+        f1 = finished.scores["validation"]["metrics"].get("f1", 0.0)
+        verdict = _verdict(candidates, chosen, joined, f1, curve_of)
         log.log(tags={"mlflow.note.content": verdict})
         params = {"rule": settings.ensemble.rule, "members": [row["run_id"] for row in rows]}
         run = publish(log, finished, outputs, [report], params, {})
-    return replace(run, members=rows, notes=[verdict])
+    return replace(run, members=rows, notes=[verdict, *run.notes])
 
 
-def select_greedily(answers: Sequence[Predictions], rule: Rule, rounds: int) -> Counter[int]:
-    """How often each model is picked, adding at each round the one that lowers the loss most.
+def select_greedily(
+    answers: Sequence[Predictions], rule: Rule, rounds: int, curve_of: CurveScore | None = None
+) -> Counter[int]:
+    """How often each model is picked, adding at each round the one that gains most.
 
+    Gain is in the curve of seizures against false alarms, if there is one, and then in the loss.
     The best round is kept, not the last: a majority may need a third voter before it gains.
     """
     counts: Counter[int] = Counter()
-    best, lowest = counts, np.inf
+    best, lowest = counts, (np.inf, np.inf)
     for _ in range(rounds):
         options = [counts + Counter([index]) for index in range(len(answers))]
         if rule == "vote":
             options = [option for option in options if max(option.values()) == 1]
         if not options:
             break
-        losses = [_calibrated_loss(_join(answers, option, rule)) for option in options]
-        counts = options[int(np.argmin(losses))]
-        if min(losses) < lowest - _SMALLEST_GAIN:
+        joined = (_join(answers, option, rule) for option in options)
+        losses = [(-curve_of(one) if curve_of else 0.0, _calibrated_loss(one)) for one in joined]
+        counts = options[losses.index(min(losses))]
+        if min(losses) < (lowest[0], lowest[1] - _SMALLEST_GAIN):
             best, lowest = counts, min(losses)
     return best
 
@@ -156,6 +170,13 @@ def fit_calibration(answers: Predictions, shift: bool) -> tuple[float, tuple[flo
         return float(-np.log(np.maximum(right, 1e-12)).mean() + pull)
 
     return unpack(minimize(loss, np.zeros(classes if shift else 1), method="L-BFGS-B").x.tolist())
+
+
+def _curve_score(like: Scored, budget: float, answers: Predictions) -> float:
+    """Of other probabilities for the rows of `like`. Members have smoothed theirs already."""
+    decision = Family.decision.model_copy(update={"smoothing_steps": 1})
+    curve = event_curve(like.with_probabilities(answers.probabilities, decision))
+    return round(curve_score(curve.points(), budget), 9)
 
 
 def _calibrated_loss(answers: Predictions) -> float:
@@ -185,7 +206,7 @@ def _candidates(
             bundle = run.bundle(store)
             if reason := _objection(bundle.manifest, task, split):
                 raise EegopsError(reason)
-            answers = score_side(Detector(bundle), task, split, "validation").predictions
+            answers = score_side(Detector(bundle), task, split, "validation")
         except EegopsError as error:
             console.warn(f"Left out: {run.name} ({run.run_id}). {error}")
         else:
@@ -196,16 +217,21 @@ def _candidates(
             "with 'eegops train --model NAME'."
         )
     # At different rates, rounding can give one model a last unit that another lacks.
-    keys = [_row_keys(candidate.validation) for candidate in candidates]
-    shared = set.intersection(*map(set, keys))
+    by_recording = zip(*(candidate.scored.answers for candidate in candidates), strict=True)
+    by_candidate = zip(*map(_shared_rows, by_recording), strict=True)
     return [
-        replace(one, validation=one.validation.select(np.array([key in shared for key in own])))
-        for one, own in zip(candidates, keys, strict=True)
+        replace(one, scored=replace(one.scored, answers=answers))
+        for one, answers in zip(candidates, by_candidate, strict=True)
     ]
 
 
-def _row_keys(answers: Predictions) -> list[tuple[str, float]]:
-    return list(zip(answers.recording.tolist(), answers.time_s.round(1).tolist(), strict=True))
+def _shared_rows(answers: Sequence[Answer]) -> list[Answer]:
+    times_s = [answer.trace.time_s.round(1) for answer in answers]
+    shared = reduce(np.intersect1d, times_s)
+    return [
+        replace(answer, trace=answer.trace[np.isin(own, shared)])
+        for answer, own in zip(answers, times_s, strict=True)
+    ]
 
 
 def _objection(manifest: Manifest, task: Task, split: Split) -> str | None:
@@ -228,12 +254,7 @@ def _manifest(
     task: Task, ensemble: Ensemble, origin: Provenance, members: list[Bundle]
 ) -> Manifest:
     origins = [member.manifest.provenance for member in members]
-    seen = {
-        field: tuple(sorted({item for one in (origin, *origins) for item in getattr(one, field)}))
-        for field in SEEN
-    }
     command = " && ".join([*(one.command for one in origins), origin.command])
-    simulated = any(one.simulated for one in origins)
     lead = members[0].manifest
     return Manifest(
         family=FAMILY,
@@ -244,23 +265,28 @@ def _manifest(
         ensemble=ensemble,
         decision=Family.decision if task.dataset.continuous else lead.decision,
         baseline=lead.baseline,
-        provenance=origin.model_copy(update={**seen, "command": command, "simulated": simulated}),
+        provenance=origin.inheriting(origins).model_copy(update={"command": command}),
     )
 
 
 def _verdict(
-    candidates: Sequence[_Candidate], joined: Predictions, members: int, metrics: dict[str, float]
+    candidates: Sequence[_Candidate],
+    chosen: Sequence[_Candidate],
+    joined: Predictions,
+    f1: float,
+    curve_of: CurveScore | None,
 ) -> str:
-    best = min(candidates, key=lambda candidate: _calibrated_loss(candidate.validation))
-    if members == 1:
+    if len(chosen) == 1:
         return (
             f"No ensemble beats the best single run on validation, so this is that run alone, "
-            f"calibrated: {best.run.name}."
+            f"calibrated: {chosen[0].run.name}."
         )
-    best_f1 = max(measure(candidate.validation).get("f1", 0.0) for candidate in candidates)
-    outcome = "beats" if metrics.get("f1", 0.0) > best_f1 else "does not beat"
+    singles = [candidate.validation for candidate in candidates]
+    name, ours, theirs = "F1", f1, max(measure(one).get("f1", 0.0) for one in singles)
+    if curve_of:
+        name, ours, theirs = "curve score", curve_of(joined), max(map(curve_of, singles))
     return (
-        f"On validation the ensemble {outcome} the best single run in F1 "
-        f"({metrics.get('f1', 0.0):.3f} against {best_f1:.3f}). Its log loss is "
-        f"{_calibrated_loss(joined):.3f} against {_calibrated_loss(best.validation):.3f}."
+        f"On validation the ensemble {'beats' if ours > theirs else 'does not beat'} the best "
+        f"single run in {name} ({ours:.3f} against {theirs:.3f}). Its log loss is "
+        f"{_calibrated_loss(joined):.3f} against {min(map(_calibrated_loss, singles)):.3f}."
     )

@@ -1,6 +1,5 @@
 """The last steps of every model: settle its decision on validation, then score it on test."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -11,6 +10,7 @@ from eegops.evaluation.scoring import Scored, latency_ms, score, summarise
 from eegops.inference.bundle import Bundle, open_bundle, write_manifest, write_scores
 from eegops.inference.detector import Detector
 from eegops.inference.manifest import Decision
+from eegops.models.family import Family
 from eegops.training.operating_point import choose_decision
 
 
@@ -21,9 +21,9 @@ class Finished:
     test: Scored
 
 
-def finish(folder: Path, task: Task, split: Split, smoothings: Sequence[int]) -> Finished:
+def finish(folder: Path, task: Task, split: Split, family: Family, budget: float) -> Finished:
     """Complete the bundle in `folder`. It is final before any test recording is opened."""
-    validation = settle_decision(folder, task, split, smoothings)
+    validation, why = settle_decision(folder, task, split, family, budget)
     bundle = open_bundle(folder)
     detector = Detector(bundle)
     test = score_side(detector, task, split, "test")
@@ -32,25 +32,31 @@ def finish(folder: Path, task: Task, split: Split, smoothings: Sequence[int]) ->
         "validation": summarise(validation),
         "test": summarise(test),
         "latency_ms": latency_ms(detector, longest.open()),
+        "decision_note": why,
     }
     write_scores(folder, scores)
     return Finished(bundle, scores, test)
 
 
-def settle_decision(folder: Path, task: Task, split: Split, smoothings: Sequence[int]) -> Scored:
-    """Write the decision and the alarm rate into the manifest. Returns validation answers."""
+def settle_decision(
+    folder: Path, task: Task, split: Split, family: Family, budget: float
+) -> tuple[Scored, str | None]:
+    """Write the decision and the alarm rate into the manifest. `budget` is in false alarms a day.
+
+    Returns the validation answers, and how the decision was chosen, if it was.
+    """
     bundle = open_bundle(folder)
     manifest = bundle.manifest
     unsmoothed = replace(bundle, manifest=manifest.model_copy(update={"decision": Decision()}))
     validation = score_side(Detector(unsmoothed), task, split, "validation")
-    decision = manifest.decision
+    decision, why = manifest.decision, None
     if task.dataset.continuous:
-        decision = choose_decision(validation, decision, smoothings)
+        decision, why = choose_decision(validation, decision, family, budget)
         validation = validation.under(decision)
     alarm_share = float((validation.predictions.decided == task.positive).mean())
     baseline = manifest.baseline.model_copy(update={"alarm_share": alarm_share})
     write_manifest(folder, manifest.model_copy(update={"decision": decision, "baseline": baseline}))
-    return validation
+    return validation, why
 
 
 def score_side(detector: Detector, task: Task, split: Split, side: str) -> Scored:

@@ -11,10 +11,9 @@ from eegops.dsp.steps import Step
 from eegops.errors import EegopsError
 from eegops.files import read_versioned
 from eegops.inference.bundle import Bundle
-from eegops.inference.manifest import FORMAT_VERSION, Model, Provenance
+from eegops.inference.manifest import FORMAT_VERSION, Model
 from eegops.models.family import Family, FrontEnd, Range, TrainingParams
 
-SEEN = ("trained_groups", "tuned_groups", "trained_recordings", "tuned_recordings")
 # Gentle, so that what the model knows is adjusted and not replaced.
 SPACE = {"learning_rate": Range(5e-5, 2e-3, log=True)}
 _DEFAULTS = {"learning_rate": 5e-4, "weight_decay": 0.0}
@@ -45,14 +44,6 @@ class Start:
     def weights(self, part: str) -> Path:
         return self._file(f"{part}.weights.h5")
 
-    def inherit(self, origin: Provenance) -> Provenance:
-        """What the first model saw, the second has seen too."""
-        earlier = self.bundle.manifest.provenance
-        seen = {f: tuple(sorted({*getattr(origin, f), *getattr(earlier, f)})) for f in SEEN}
-        return origin.model_copy(
-            update={**seen, "simulated": origin.simulated or earlier.simulated}
-        )
-
     def _file(self, name: str) -> Path:
         path = self.bundle.folder / "keras" / name
         if not path.is_file():
@@ -79,9 +70,12 @@ def start_from(bundle: Bundle, family: Family, task: Task, split: Split, fixed: 
     trained = {*origin.trained_groups, *origin.trained_recordings}
     tuned = {*origin.tuned_groups, *origin.tuned_recordings}
     if _marks(task, split.test) & (trained | tuned) or _marks(task, split.validation) & trained:
+        references = (task.dataset.reference, *task.dataset.further_references)
+        sources = ", ".join(Path(reference).name for reference in references)
         raise EegopsError(
             "The model in --from has seen patients or recordings that are held out here, so its "
-            "score would be inflated. Fine-tune it on a patient who is new to it."
+            "score would be inflated. Fine-tune it on a patient who is new to it. If these are "
+            f"other people of the same names, add --set 'data.distinct_patients=[{sources}]'."
         )
     return Start(own)
 

@@ -1,26 +1,76 @@
 """Choosing the threshold, the smoothing and the shortest event on validation groups."""
 
 from collections.abc import Sequence
+from itertools import product
 
 import numpy as np
 
+from eegops.evaluation.event_curve import THRESHOLDS, Curve, curve_score, event_curve
 from eegops.evaluation.event_scores import score_events
 from eegops.evaluation.scoring import Scored
 from eegops.inference.manifest import Decision
+from eegops.models.family import Family
 
-_THRESHOLDS = np.r_[np.linspace(0.1, 0.9, 17).round(2), 0.93, 0.95, 0.97, 0.98, 0.99, 0.995]
-_MIN_DURATIONS_S = (2.0, 4.0, 6.0, 10.0)
+_F1_THRESHOLDS = np.r_[np.linspace(0.1, 0.9, 17).round(2), 0.93, 0.95, 0.97, 0.98, 0.99, 0.995]
 # F1 scores this close count as equal, and the setting nearest to the usual one is taken.
 _TIE = 0.005
 
 
-def choose_decision(unsmoothed: Scored, usual: Decision, smoothings: Sequence[int]) -> Decision:
+def choose_decision(
+    unsmoothed: Scored, usual: Decision, family: Family, budget: float
+) -> tuple[Decision, str]:
+    """The decision that finds most seizures within `budget` false alarms a day, and why."""
+    if not unsmoothed.has_curve:
+        return _by_f1(unsmoothed, usual, family.smoothings, family.min_durations_s), (
+            "Chosen by F1: the validation groups hold too little background to count false alarms "
+            "a day. Add seizure-free recordings with another --dataset."
+        )
+    tried = []
+    for steps, duration_s in product(family.smoothings, family.min_durations_s):
+        decision = usual.model_copy(update={"smoothing_steps": steps, "min_duration_s": duration_s})
+        curve = event_curve(unsmoothed.under(decision))
+        best, rate = _best_thresholds(curve, budget)
+        merit = (
+            -max(rate, budget),
+            round(curve.sensitivity[best[0]], 9),
+            round(curve_score(curve.points(), budget), 9),
+            -rate,
+            -abs(duration_s - usual.min_duration_s),
+            -abs(steps - usual.smoothing_steps),
+        )
+        # The middle one of equals leaves most room, both for new seizures and new background.
+        threshold = float(THRESHOLDS[best[(len(best) - 1) // 2]])
+        tried.append((merit, rate, decision.model_copy(update={"threshold": threshold})))
+    merit, rate, decision = max(tried, key=lambda row: row[0])
+    within = f"within {budget:g} false alarms a day on validation (train.false_alarms_per_day)"
+    if rate > budget:
+        return decision, f"No decision stays {within}. This one is the quietest, at {rate:.0f}."
+    if not merit[1]:
+        return decision, f"No decision finds a seizure {within}."
+    return decision, f"Chosen for the most seizures found {within}."
+
+
+def _best_thresholds(curve: Curve, budget: float) -> tuple[list[int], float]:
+    """Those that find most within the budget, with the fewest false alarms; and that rate."""
+    # Far enough down, alarms merge and their count falls again, which is no gain.
+    rates = np.maximum.accumulate(
+        np.maximum(curve.false_alarms_per_day, curve.mean_false_alarms_per_day)
+    )
+    allowed = rates <= max(budget, rates[0])
+    best = allowed & (curve.sensitivity >= curve.sensitivity[allowed].max() - 1e-9)
+    rate = float(rates[best].min())
+    return np.flatnonzero(best & (rates == rate)).tolist(), rate
+
+
+def _by_f1(
+    unsmoothed: Scored, usual: Decision, smoothings: Sequence[int], durations_s: Sequence[float]
+) -> Decision:
     """The smoothing and threshold of the best window F1, then the duration of the best event F1."""
     tried = []
     for steps in smoothings:
         smoothed = unsmoothed.under(usual.model_copy(update={"smoothing_steps": steps})).predictions
         seizure = smoothed.truth == smoothed.positive
-        for threshold in _THRESHOLDS.tolist():
+        for threshold in _F1_THRESHOLDS.tolist():
             alarm = smoothed.probabilities[:, smoothed.positive] >= threshold
             f1 = 2 * (alarm & seizure).sum() / max(alarm.sum() + seizure.sum(), 1)
             distance = (abs(threshold - 0.5), abs(steps - usual.smoothing_steps))
@@ -30,7 +80,7 @@ def choose_decision(unsmoothed: Scored, usual: Decision, smoothings: Sequence[in
         return chosen
 
     tried = []
-    for duration_s in _MIN_DURATIONS_S:
+    for duration_s in durations_s:
         update = {"min_duration_s": duration_s}
         pairs = unsmoothed.under(chosen.model_copy(update=update)).pairs
         f1 = score_events(pairs)["event"]["f1"] or 0.0

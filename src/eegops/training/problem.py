@@ -33,7 +33,7 @@ from eegops.training import fine_tuning
 from eegops.training.fine_tuning import Start
 from eegops.training.suitability import kind_of
 
-# Learning curves and trials are judged on every n-th scored window, whatever its class.
+# Learning curves are drawn from every n-th scored window, whatever its class.
 _MONITORED_WINDOWS = 8000
 _LARGEST_MONITOR_STRIDE = 8
 _FEWEST_STORED_BACKGROUND = 400
@@ -78,7 +78,8 @@ class Problem:
                 self.task.dataset.digest,
                 self.task.name,
                 self.split.digest,
-                [entry.id for entry in self.task.entries],
+                [[entry.id, entry.site] for entry in self.task.entries],
+                self.settings.train.false_alarms_per_day,
                 asdict(self.preparation),
                 self.params().model_dump(mode="json"),
                 repr(self.space),
@@ -113,7 +114,8 @@ class Problem:
         if steps := self.family.stored_steps(params):
             if task.dataset.continuous and (ratio := self.family.stored_background):
                 training = thin_background(training, ratio, _FEWEST_STORED_BACKGROUND)
-            starts = np.concatenate([training.start, monitored.start])
+            judged = scored if task.dataset.continuous else monitored
+            starts = np.concatenate([training.start, judged.start])
             features = store.features(signal, starts, view.window, steps, workers)
         return Examples(signal, features, framing, training, monitored)
 
@@ -151,7 +153,7 @@ def open_task(
     """Fetch and validate. Left out, the data set is the workspace's, if the family can use it."""
     check_model_settings(settings)
     reference = dataset or settings.dataset
-    source = CATALOGUE.get(settings.dataset)
+    source = CATALOGUE.get(settings.dataset) if isinstance(settings.dataset, str) else None
     if family and not dataset and source and kind_of(source.continuous) not in family.takes:
         reference = family.default_dataset
         console.note(

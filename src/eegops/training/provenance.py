@@ -58,6 +58,11 @@ def provenance(
     )
 
 
+def training_sections(model: str) -> list[str]:
+    """The settings, other than those of the data, on which a trained model depends."""
+    return ["prepare", "train.steps", "train.false_alarms_per_day", f"models.{model}"]
+
+
 @cache
 def code_hash() -> str:
     package = Path(eegops.__file__).parent

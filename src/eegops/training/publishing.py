@@ -22,7 +22,7 @@ from eegops.workspace import Workspace
 class Run:
     """A trained model. `metrics` and their 95% `intervals` are on the test groups.
 
-    `events` holds the event scores on continuous data, and `members` those of an ensemble.
+    `events` and `decision` are for continuous data, and `members` for an ensemble.
     """
 
     run_id: str
@@ -37,6 +37,7 @@ class Run:
     events: dict[str, Any] | None
     members: list[dict[str, Any]] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
+    decision: dict[str, Any] | None = None
 
 
 @dataclass(frozen=True)
@@ -72,7 +73,8 @@ def publish(
         bundle.copy_to(outputs.bundle)
     if outputs.report:
         write_dvc_report(outputs.report, finished.test, scores)
-    held_out = held_out_report(finished.test, scores["test"], run_name(manifest.family, manifest))
+    heading = run_name(manifest.family, manifest)
+    held_out = held_out_report(finished.test, scores["test"], heading, scores["validation"])
     try:
         with store_errors(), scratch_folder(workspace) as folder:
             metrics: dict[str, Any] = dict(curves)
@@ -89,6 +91,7 @@ def publish(
             f"{error} The trained model is kept in {kept}: use it with --model, or log and "
             "promote it later with 'eegops promote --bundle'."
         ) from error
+    notes = [f"Decision: {manifest.decision.in_words(bundle.step_s)}.", scores["decision_note"]]
     return Run(
         run_id=log.run_id,
         model_uri=model_uri,
@@ -100,4 +103,6 @@ def publish(
         intervals=scores["test"]["intervals"],
         validation_metrics=scores["validation"]["metrics"],
         events=scores["test"]["events"],
+        notes=notes if manifest.continuous else [],
+        decision=manifest.decision.model_dump() if manifest.continuous else None,
     )

@@ -8,14 +8,21 @@ import numpy as np
 from sklearn.metrics import roc_curve
 
 from eegops.evaluation import plots
+from eegops.evaluation.curve_plot import event_curves
 from eegops.evaluation.event_scores import false_alarm_offsets
 from eegops.evaluation.scoring import Scored
+from eegops.evaluation.site_table import COLUMNS, site_rows
 from eegops.evaluation.tables import write_csv
 from eegops.files import write_json
 from eegops.models.family import Report
 
 
-def held_out_report(test: Scored, summary: Mapping[str, Any], title: str) -> Report:
+def held_out_report(
+    test: Scored,
+    summary: Mapping[str, Any],
+    title: str,
+    validation: Mapping[str, Any] | None = None,
+) -> Report:
     predictions = test.predictions
     figures = {
         "confusion_matrix": plots.confusion_matrix(predictions, title),
@@ -28,7 +35,18 @@ def held_out_report(test: Scored, summary: Mapping[str, Any], title: str) -> Rep
         {"group": group, **metrics, **_event_columns(patients.get(group))}
         for group, metrics in summary["by_group"].items()
     ]
-    return Report(figures, {"scores_by_group": rows})
+    tables = {"scores_by_group": rows}
+    sides = {"validation": validation and validation["events"], "held out": summary["events"]}
+    if curved := {side: events for side, events in sides.items() if events and events["curve"]}:
+        figures["seizures_against_false_alarms"] = event_curves(curved, title)
+        tables["seizures_against_false_alarms"] = [
+            {"side": side, **point} for side, events in curved.items() for point in events["curve"]
+        ]
+    if events := summary["events"]:
+        tables["scores_by_site"] = [
+            dict(zip(COLUMNS, row, strict=True)) for row in site_rows(events)
+        ]
+    return Report(figures, tables)
 
 
 def write_report(folder: Path, report: Report) -> None:
@@ -40,12 +58,20 @@ def write_report(folder: Path, report: Report) -> None:
 
 
 def write_dvc_report(folder: Path, test: Scored, scores: Mapping[str, Any]) -> None:
-    """`metrics.json`, `confusion.csv` and `roc.csv`, with nothing that varies between runs."""
+    """`metrics.json` and the tables of DVC's plots, with nothing that varies between runs."""
     predictions = test.predictions
     metrics = {
         side: {name: round(value, 4) for name, value in scores[side]["metrics"].items()}
         for side in ("validation", "test")
     }
+    for side, own in metrics.items():
+        events = scores[side]["events"]
+        if events and (rate := events["event"]["false_alarms_per_day"]) is not None:
+            own["false_alarms_per_day"] = round(rate, 2)
+    if events:
+        # Without a curve, DVC still needs the file that its stage declares.
+        empty = dict.fromkeys(("threshold", "sensitivity", "false_alarms_per_day"))
+        write_csv(folder / "curve.csv", events["curve"] or [empty])
     write_json(folder / "metrics.json", {**metrics, "simulated": test.task.dataset.simulated})
     names = np.array(predictions.classes)
     pairs = zip(names[predictions.truth], names[predictions.decided], strict=True)

@@ -16,7 +16,7 @@ from eegops.settings import Settings
 from eegops.training.final_scoring import finish
 from eegops.training.fine_tuning import start_from
 from eegops.training.problem import Problem, open_task
-from eegops.training.provenance import provenance
+from eegops.training.provenance import provenance, training_sections
 from eegops.training.publishing import Outputs, Run, publish, scratch_folder
 from eegops.training.suitability import preparation_for
 from eegops.training.tuning.search import search
@@ -49,10 +49,8 @@ def train(
     command = ["eegops", "train", "--model", model, "--trials", str(trials)]
     command += ["--seed", str(settings.seed)]
     command += ["--from", start_reference] if start_reference else []
-    origin = provenance(
-        task, split, settings, command, ["prepare", "train.steps", f"models.{model}"]
-    )
-    origin = start.inherit(origin) if start else origin
+    origin = provenance(task, split, settings, command, training_sections(model))
+    origin = origin.inheriting([start.bundle.manifest.provenance]) if start else origin
     simulated = origin.simulated
     experiment = registered_name(task.dataset.name, task.name)
     heading = title(model, task.dataset.name, task.name, simulated)
@@ -74,7 +72,7 @@ def train(
 
         parts = [found.fitted for found in searches.values()]
         next(workers.stream(_export, [(problem, parts, origin, folder)], ahead=1))
-        finished = finish(folder, task, split, family.smoothings)
+        finished = finish(folder, task, split, family, settings.train.false_alarms_per_day)
         own = family.report({p.part: p.front_end for p in parts}, finished.test, heading)
         curves = {
             f"{part.part}/{name}" if len(parts) > 1 else name: values

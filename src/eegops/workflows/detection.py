@@ -11,6 +11,7 @@ from eegops.errors import EegopsError
 from eegops.files import atomic_file
 from eegops.inference.bundle import Bundle
 from eegops.inference.detector import Detection, Detector
+from eegops.inference.manifest import Decision
 from eegops.memory import reuse_freed_memory
 from eegops.parallel import Workers
 from eegops.recordings.labels.szcore import format_events, write_events
@@ -70,11 +71,17 @@ def plan(paths: Sequence[Path], out: Path | None, form: str | None, plot: bool) 
 
 
 def detect_all(
-    bundle: Bundle, jobs: Sequence[Job], reading: Reading, trace: bool, workers: Workers
+    bundle: Bundle,
+    jobs: Sequence[Job],
+    reading: Reading,
+    decision: Decision,
+    trace: bool,
+    workers: Workers,
 ) -> Iterator[dict[str, Any]]:
     """The result of each job, as JSON. That of a bad file has `error`, and None for `events`."""
     # Workers on a cluster do not share this process's current folder.
-    run = partial(_run, bundle.folder.resolve(), bundle.manifest.digest, Path.cwd(), reading, trace)
+    model = bundle.folder.resolve(), bundle.manifest.digest
+    run = partial(_run, *model, Path.cwd(), reading, decision, trace)
     return workers.map(run, jobs)
 
 
@@ -124,14 +131,25 @@ def _detector(folder: Path, digest: str) -> Detector:
 
 
 def _run(
-    folder: Path, digest: str, origin: Path, reading: Reading, trace: bool, job: Job
+    folder: Path,
+    digest: str,
+    origin: Path,
+    reading: Reading,
+    decision: Decision,
+    trace: bool,
+    job: Job,
 ) -> dict[str, Any]:
     detector = _detector(folder, digest)
     here = Path() if Path.cwd() == origin else origin
     try:
         recording = reading.open(here / job.path, detector)
         with console.progress(job.path.name, recording.duration_s) as advance:
-            found = detector.detect(recording, advance=advance)
+            found = detector.detect(
+                recording,
+                threshold=decision.threshold,
+                min_duration_s=decision.min_duration_s,
+                advance=advance,
+            )
         if job.events:
             picture = job.picture and here / job.picture
             _write(
@@ -142,6 +160,7 @@ def _run(
     result: dict[str, Any] = {
         "file": str(job.path),
         "events": found.events_json(),
+        "decision": found.decision.model_dump(),
         "warnings": list(found.warnings),
         "out": job.events and str(job.events),
         "tsv": format_events(found.events, recording.end_s, recording.start),
@@ -167,7 +186,7 @@ def _write(job: Job, recording: Recording, detector: Detector, found: Detection)
         from eegops.evaluation.traces import detection_picture
 
         probability = found.trace.probabilities[:, detector.manifest.positive]
-        threshold = detector.manifest.decision.threshold or 0.5
+        threshold = found.decision.threshold or 0.5
         figure = detection_picture(
             recording, found.trace.time_s, probability, threshold, found.events
         )

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from eegops import console
+from eegops.datasets.catalogue import Reference
 from eegops.datasets.splits import SIDES, stored_split
 from eegops.datasets.windows.window_tables import scored_windows
 from eegops.errors import EegopsError
@@ -16,7 +17,7 @@ from eegops.training.suitability import UnsuitedError, preparation_for
 
 
 def build_windows(
-    dataset: str | None, task_name: str | None, settings: Settings, workers: Workers
+    dataset: Reference | None, task_name: str | None, settings: Settings, workers: Workers
 ) -> dict[str, Any]:
     """For those of the `families` that can use the data, else for the first family that can."""
     task = open_task(settings, dataset, task_name)

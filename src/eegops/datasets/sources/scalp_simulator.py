@@ -4,7 +4,7 @@ Every signal is a waveform times a field: its strength at each electrode of a fl
 """
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -19,6 +19,7 @@ from eegops.recordings.recording import Event
 RATE_HZ = 256
 
 _BLOCK_S, _FADE_S = 60, 4
+_FAINT = 0.05
 # Left to right, and back to front.
 _POSITIONS = {
     **{"Fp1": (-0.31, 0.95), "Fp2": (0.31, 0.95), "O1": (-0.31, -0.95), "O2": (0.31, -0.95)},
@@ -42,6 +43,7 @@ class _Patient:
     focus: str | None
     seizure_hz: float
     seizure_gain: float
+    faint_share: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -64,11 +66,13 @@ def write_scalp_recording(
     patient: int = 0,
     recording: int = 0,
     annotate: bool = False,
+    faint_share: float = 0.0,
 ) -> None:
     """Write a simulated EDF+ file of whole seconds. `labels` name electrodes or pairs.
 
     `seed` and `patient` fix the person (every third has generalised seizures, the others focal
-    ones), and `recording` the rest. With `annotate`, the file carries its seizures.
+    ones), and `recording` the rest. With `annotate`, the file carries its seizures. The
+    first `faint_share` of each seizure lies below the background, as a deep onset does.
     """
     if any(not 0 <= event.onset_s < event.offset_s <= duration_s for event in seizures):
         raise EegopsError(f"A seizure for {path} is outside its {duration_s:g} s. Move it.")
@@ -76,7 +80,14 @@ def write_scalp_recording(
     rng = np.random.default_rng([seed, patient, recording, 1])
     positions = np.array([_POSITIONS.get(site) or rng.uniform(-1, 1, 2) for site in sites])
     samples = round(duration_s) * rate_hz
-    blocks = _blocks(rng, _patient(seed, patient), positions, samples, rate_hz, seizures)
+    blocks = _blocks(
+        rng,
+        replace(_patient(seed, patient), faint_share=faint_share),
+        positions,
+        samples,
+        rate_hz,
+        seizures,
+    )
     notes = [Event(e.onset_s, e.duration_s, "seizure") for e in seizures] if annotate else []
     write_edf(path, (weights @ block for block in blocks), labels, rate_hz, notes)
 
@@ -199,6 +210,8 @@ def _seizure(
     wave = waveforms.seizure(rng, samples, rate_hz, first_hz, slowing * first_hz, spikiness)
     wave *= patient.background_uv * patient.seizure_gain * rng.uniform(0.8, 1.2)
     wave *= waveforms.ramps(samples, 0.7 * rate_hz)
+    if faint := patient.faint_share * samples:
+        wave *= np.interp(np.arange(samples), [faint, faint + 2 * rate_hz], [_FAINT, 1])
     yield _Burst(start, _seizure_field(patient, positions, 0.4), wave)
     # It spreads as it goes on, and reaches the farther electrodes 30 ms late.
     spread = _seizure_field(patient, positions, 0.9) * rng.uniform(0.4, 0.9, len(positions))

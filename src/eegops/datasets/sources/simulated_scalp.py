@@ -19,6 +19,7 @@ _GENERATOR = 2
 _LONGEST_S, _SHORTEST_S = 3600, 30
 # So many of a patient's recordings have a seizure for certain: one for each side of a split.
 _WITH_SEIZURES = 4
+_RARE_SEIZURE_S, _SHORTEST_SEIZURE_S = 34, 10
 
 
 def _open(settings: Settings) -> Dataset:
@@ -28,7 +29,9 @@ def _open(settings: Settings) -> Dataset:
         SOURCE.name,
         settings.workspace,
         lambda folder: _write(folder, chosen, durations_s),
-        {"generator": _GENERATOR} | chosen.model_dump(include={"seed", "patients", "hours"}),
+        {"generator": _GENERATOR}
+        | chosen.model_dump(include={"seed", "patients", "hours"})
+        | chosen.model_dump(include={"seizure_share", "faint_share"}, exclude_defaults=True),
     )
     return SOURCE.dataset(entries)
 
@@ -56,7 +59,10 @@ def _write(folder: Path, chosen: SimulatedSettings, durations_s: list[int]) -> l
             group = f"sim{patient + 1:02}"
             for number, duration_s in enumerate(durations_s):
                 rng = np.random.default_rng([chosen.seed, patient, number, 2])
-                events = _seizures(rng, duration_s, at_least_one=number < _WITH_SEIZURES)
+                if chosen.seizure_share:
+                    events = _rare_seizures(rng, durations_s, number, chosen.seizure_share)
+                else:
+                    events = _seizures(rng, duration_s, at_least_one=number < _WITH_SEIZURES)
                 name = f"{group}/{group}_{number + 1:03}"
                 listed.append(Listed(name, f"{name}.edf", group, events=events))
                 write_scalp_recording(
@@ -67,6 +73,7 @@ def _write(folder: Path, chosen: SimulatedSettings, durations_s: list[int]) -> l
                     patient=patient,
                     recording=number,
                     annotate=True,
+                    faint_share=chosen.faint_share,
                 )
                 advance(duration_s)
     return listed
@@ -82,6 +89,23 @@ def _seizures(rng: np.random.Generator, duration_s: int, at_least_one: bool) -> 
         onset_s = number * share_s + rng.uniform(0.1 * share_s, 0.9 * share_s - length_s)
         events.append(Event(float(round(onset_s)), float(length_s)))
     return tuple(events)
+
+
+def _rare_seizures(
+    rng: np.random.Generator, durations_s: list[int], number: int, share: float
+) -> tuple[Event, ...]:
+    """Those of one of a patient's recordings, which together are `share` seizure."""
+    total_s = share * sum(durations_s)
+    if total_s < _SHORTEST_SEIZURE_S:
+        raise EegopsError(
+            f"data.simulated.seizure_share={share:g} leaves each patient {total_s:.0f} s of "
+            f"seizure, and each needs {_SHORTEST_SEIZURE_S} s. Give more hours or fewer patients."
+        )
+    in_all = max(round(total_s / _RARE_SEIZURE_S), 1)
+    count, length_s = len(range(number, in_all, len(durations_s))), round(total_s / in_all)
+    room_s = durations_s[number] / max(count, 1)
+    onsets_s = room_s * np.arange(count) + rng.uniform(0.1, 0.9, count) * (room_s - length_s)
+    return tuple(Event(float(int(onset_s)), float(length_s)) for onset_s in onsets_s)
 
 
 SOURCE = Source(

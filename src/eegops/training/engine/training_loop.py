@@ -4,7 +4,7 @@ from collections.abc import Callable, Hashable
 from itertools import pairwise
 
 import numpy as np
-from scipy.special import log_softmax
+from scipy.special import log_softmax, softmax
 
 from eegops.datasets.windows.window_tables import WindowTable, balanced_weights
 from eegops.dsp.framing import Indices
@@ -13,8 +13,10 @@ from eegops.errors import EegopsError
 from eegops.models.family import Sample, TrainingParams
 from eegops.parallel import Workers
 from eegops.training.engine.backend import keras
-from eegops.training.engine.compiled_step import Schedule, State, Trainer
+from eegops.training.engine.compiled_step import Schedule, Trainer
 from eegops.training.engine.fitted_network import Fitted
+from eegops.training.engine.hard_examples import SWEEPS, Drawer
+from eegops.training.engine.trial_curve import validation_curve_score
 from eegops.training.problem import Problem
 
 EPOCHS = 10
@@ -33,10 +35,12 @@ def fit(
     params: TrainingParams,
     should_stop: Callable[[int, float], bool] = lambda epoch, loss: False,
     advance: Callable[[float], None] = lambda steps: None,
+    ranked: bool = False,
 ) -> Fitted:
     """Train for `params.steps`. An epoch is a tenth of them, since windows are drawn at random.
 
     After each, `should_stop` gets its number and the validation loss, if there are such groups.
+    If the network is to be `ranked` among others, its history gets a curve score where it can.
     """
     family, task, seed = problem.family, problem.task, problem.settings.seed
     rng = np.random.default_rng([seed, family.parts.index(part)])
@@ -44,13 +48,9 @@ def fit(
     layout = examples.signal.layout
     monitored = examples.monitored.on_side(task, problem.split, "validation")
     table = _training_table(problem, params, examples.training, rng)
-    chances = np.cumsum(balanced_weights(table, params.even_groups))
-
-    def draw(count: int) -> Indices:
-        return np.searchsorted(chances, rng.random(count) * chances[-1])
-
+    drawer = Drawer(table, params, rng)
     window_bytes = examples.batch(table.start[:1]).nbytes
-    rows = draw(min(_SAMPLE_WINDOWS, max(_SAMPLE_BYTES // window_bytes, 64)))
+    rows = drawer.draw(min(_SAMPLE_WINDOWS, max(_SAMPLE_BYTES // window_bytes, 64)))
     sample = Sample(examples.batch(table.start[rows]), table.label[rows], layout)
     start = problem.start
     front_end = start.front_end(part) if start else family.front_end(params, sample, part)
@@ -74,6 +74,14 @@ def fit(
         batch = family.augment(params, batch, rng) if augment else batch
         return apply_steps(front_end.steps, batch, layout)
 
+    def logits(starts: Indices) -> Batch:
+        # The last batch is filled up with repeats, since another shape would be compiled anew.
+        filled = np.resize(starts, (-(-len(starts) // (2 * size)), 2 * size))
+        return np.concatenate([trainer.logits(state, inputs(row)) for row in filled])[: len(starts)]
+
+    def probabilities(starts: Indices) -> Batch:
+        return softmax(logits(starts), axis=1)
+
     history: dict[str, list[float]] = {}
     ends = np.unique(np.linspace(0, params.steps, EPOCHS + 1).astype(int))
     stopped = False
@@ -81,7 +89,7 @@ def fit(
         totals = np.zeros(2)
         for at in range(first, end, chunk):
             steps = range(at, min(at + chunk, end))
-            rows = draw(len(steps) * size)
+            rows = drawer.draw(len(steps) * size)
             batches[: len(steps)] = inputs(table.start[rows], True).reshape(-1, size, *shape)
             labels[: len(steps)] = table.label[rows].reshape(-1, size)
             state, sums = trainer.train(state, batches, labels, schedule, steps)
@@ -89,7 +97,7 @@ def fit(
             advance(len(steps))
         scores = dict(zip(("loss", "accuracy"), totals / (end - first), strict=True))
         if len(monitored):
-            scores |= _validate(trainer, state, monitored, inputs, size)
+            scores |= _validate(monitored, logits(monitored.start))
         if not np.isfinite(list(scores.values())).all():
             raise DivergedError(
                 f"Training diverged at a learning rate of {params.learning_rate:g}. Lower "
@@ -99,6 +107,12 @@ def fit(
             history.setdefault(name, []).append(float(score))
         if stopped := end < params.steps and should_stop(epoch, scores.get("val_loss", 0.0)):
             break
+        # The first epoch's errors say little, and the last one's come too late.
+        if task.dataset.continuous and params.hard_share and 0 < epoch <= SWEEPS:
+            drawer.sweep(epoch - 1, lambda rows: probabilities(table.start[rows])[:, 1])
+    if ranked and not stopped:
+        found = validation_curve_score(problem, examples, probabilities)
+        history |= {} if found is None else {"val_curve_score": [found]}
     trainer.store(state, network)
     return Fitted(
         part, params, examples.framing, front_end, network.get_weights(), probe, history, stopped
@@ -131,18 +145,8 @@ def _trainer(problem: Problem, params: TrainingParams, shape: tuple[int, ...]) -
     return _trainers[key]
 
 
-def _validate(
-    trainer: Trainer,
-    state: State,
-    table: WindowTable,
-    inputs: Callable[[Indices], Batch],
-    size: int,
-) -> dict[str, float]:
+def _validate(table: WindowTable, logits: Batch) -> dict[str, float]:
     """Accuracy, and the loss averaged over classes, so that a rare class counts."""
-    size *= 2
-    # The last batch is filled up with repeats, since another shape would be compiled anew.
-    starts = np.resize(table.start, (-(-len(table) // size), size))
-    logits = np.concatenate([trainer.logits(state, inputs(row)) for row in starts])[: len(table)]
     losses = -log_softmax(logits, axis=1)[np.arange(len(table)), table.label]
     return {
         "val_loss": float(losses @ balanced_weights(table)),

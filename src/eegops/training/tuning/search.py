@@ -25,6 +25,7 @@ from eegops.training.problem import Problem
 FORMAT_VERSION = 1
 
 _RANDOM_TRIALS = 5
+_TIE_BREAK = 1e-4
 _DONE = (TrialState.COMPLETE, TrialState.PRUNED)
 
 optuna.logging.set_verbosity(optuna.logging.ERROR)
@@ -77,6 +78,10 @@ def search(
     best = _best(problem, trials)
     fitted = results.get(best.number) or _restore(problem, part, best, folder)
     return Search(study, trials, best, fitted)
+
+
+def curve_score_of(trial: FrozenTrial) -> float | None:
+    return trial.user_attrs.get("history", {}).get("val_curve_score", [None])[-1]
 
 
 def importances(study: optuna.Study) -> dict[str, float]:
@@ -140,7 +145,12 @@ def _jobs(
         tried = {name: _suggest(trial, name, values) for name, values in problem.space.items()}
         params = problem.params(**tried)
         problem.examples(params, workers)
-        curves = [t.intermediate_values for t in trials if t.state == TrialState.COMPLETE]
+        # Where trials are ranked by their curves, a high loss is no reason to stop one.
+        curves = [
+            t.intermediate_values
+            for t in trials
+            if t.state == TrialState.COMPLETE and curve_score_of(t) is None
+        ]
         yield _Job(problem, part, number, params, curves)
 
 
@@ -173,7 +183,7 @@ def _run(job: _Job) -> tuple[int, Fitted | None, float]:
     started = time.monotonic()
     try:
         with console.progress(f"Trial {job.number}", job.params.steps) as advance:
-            fitted = fit(job.problem, job.part, job.params, should_stop, advance)
+            fitted = fit(job.problem, job.part, job.params, should_stop, advance, ranked=True)
     except DivergedError:
         return job.number, None, time.monotonic() - started
     return job.number, fitted, time.monotonic() - started
@@ -188,11 +198,19 @@ def _tell(study: optuna.Study, trial: optuna.Trial, fitted: Fitted | None, secon
         trial.set_user_attr("history", history)
         trial.set_user_attr("seconds", seconds)
         if fitted and not fitted.stopped_early:
-            study.tell(trial, history["val_loss"][-1], skip_if_finished=True)
+            study.tell(trial, _objective(history), skip_if_finished=True)
         else:
             study.tell(trial, state=TrialState.PRUNED, skip_if_finished=True)
     except optuna.exceptions.UpdateFinishedTrialError:
         console.note(f"Another machine finished trial {trial.number} first.")
+
+
+def _objective(history: dict[str, list[float]]) -> float:
+    """The share of seizures missed along the curve, with the loss to break ties; else the loss."""
+    loss = history["val_loss"][-1]
+    if "val_curve_score" not in history:
+        return loss
+    return 1 - history["val_curve_score"][-1] + _TIE_BREAK * loss / (1 + loss)
 
 
 def _best(problem: Problem, trials: list[FrozenTrial]) -> FrozenTrial:

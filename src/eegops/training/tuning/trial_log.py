@@ -9,7 +9,7 @@ from eegops.evaluation import plots
 from eegops.models.family import Report
 from eegops.registry.run_log import PARENT_TAG, RunLog, start_run
 from eegops.registry.store import StoreError, every, store_errors
-from eegops.training.tuning.search import Search, importances
+from eegops.training.tuning.search import Search, curve_score_of, importances
 
 _STUDY_TAG = "optuna.study"
 _TRIAL_TAG = "optuna.trial"
@@ -49,6 +49,8 @@ class TrialLog:
     def _log(self, study: str, trial: FrozenTrial) -> None:
         pruned = trial.state != TrialState.COMPLETE
         outcome = "pruned" if pruned else f"validation loss {trial.value:.4f}"
+        if (found := curve_score_of(trial)) is not None:
+            outcome = f"validation curve score {found:.3f}"
         values = ", ".join(f"{name} {_short(value)}" for name, value in trial.params.items())
         console.note(f"{self._label} trial {trial.number}: {outcome} ({values})")
         tags = {
@@ -69,14 +71,17 @@ def search_report(searches: Mapping[str, Search], title: str) -> Report:
     for part, search in searches.items():
         suffix, heading = (f"_{part}", f"{title}: {part}") if len(searches) > 1 else ("", title)
         losses = [t.value if t.state == TrialState.COMPLETE else None for t in search.trials]
-        history = search.fitted.history
+        history, curved = search.fitted.history, curve_score_of(search.best) is not None
+        objective = "1 − curve score on validation" if curved else "Validation loss"
         report.figures[f"learning_curves{suffix}"] = plots.learning_curves(history, heading)
-        report.figures[f"optuna_history{suffix}"] = plots.search_history(losses, heading)
+        report.figures[f"optuna_history{suffix}"] = plots.search_history(losses, objective, heading)
         if weights := importances(search.study):
-            figure = plots.bars(weights, "Importance for the validation loss", heading)
+            figure = plots.bars(weights, f"Importance for: {objective}", heading)
             report.figures[f"optuna_importances{suffix}"] = figure
         report.tables["trials"] += [
-            {"part": part, "trial": t.number, "state": t.state.name, "val_loss": loss, **t.params}
+            {"part": part, "trial": t.number, "state": t.state.name}
+            | ({"val_curve_score": curve_score_of(t)} if curved else {"val_loss": loss})
+            | t.params
             for t, loss in zip(search.trials, losses, strict=True)
         ]
     return report

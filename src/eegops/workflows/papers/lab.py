@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 
 from eegops import console
-from eegops.datasets.splits import group_folds, leaky_window_folds
 from eegops.datasets.task import Task
 from eegops.evaluation.scoring import Answer, Scored
 from eegops.inference.trace import Trace
@@ -16,6 +15,7 @@ from eegops.models.families import get_family
 from eegops.parallel import Workers
 from eegops.settings import Settings
 from eegops.training.cross_validation import cross_validate, pool
+from eegops.training.folds import FoldPlan
 from eegops.training.problem import Problem, open_task
 from eegops.training.provenance import provenance
 from eegops.training.suitability import preparation_for
@@ -53,12 +53,13 @@ class Lab:
     def problems(self, model: str, task: Task, leaky: bool, **fixed: Any) -> list[Problem]:
         """One for each fold and seed. `fixed` are hyperparameters."""
         settings, budget, family = self.settings, self.budget, get_family(model)
-        fixed = ({"steps": budget.steps} if budget.steps else {}) | fixed
-        if leaky:
-            splits = leaky_window_folds(task, budget.folds, settings.split.seed, tuned=False)
-        else:
-            folds = min(budget.folds, len({entry.group for entry in task.entries}))
-            splits = group_folds(task, folds, settings.split, tuned=False)
+        # No paper goes back for the windows that it got wrong.
+        fixed = {"hard_share": 0.0} | ({"steps": budget.steps} if budget.steps else {}) | fixed
+        groups = len({entry.group for entry in task.entries})
+        plan = (
+            FoldPlan("window", budget.folds) if leaky else FoldPlan(folds=min(budget.folds, groups))
+        )
+        splits = plan.splits(task, settings.split, validated=False)
         preparation = preparation_for(family, task, settings)
         seeded = [
             settings.model_copy(update={"seed": settings.seed + repeat, "models": {model: fixed}})

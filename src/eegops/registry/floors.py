@@ -1,0 +1,87 @@
+"""The gate's floors: what a model must score on held-out groups, whatever the champion does."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from eegops.evaluation.intervals import intervals
+from eegops.evaluation.predictions import Predictions
+from eegops.evaluation.window_measures import measure
+from eegops.registry.check import Check, measured, not_judged
+from eegops.settings import FloorSettings
+
+_RATE = "false_alarms_per_day"
+
+
+def floor_checks(
+    predictions: Predictions, summary: Mapping[str, Any], floors: FloorSettings
+) -> Iterator[Check]:
+    """`summary` is the `summarise` of these predictions."""
+    for name in ("sensitivity", "specificity", "f1"):
+        if (floor := getattr(floors, name)) is None:
+            continue
+        value, bounds, what = _figure(name, predictions, summary)
+        where = f"{what} {summary['groups']} held-out group{'s' * (summary['groups'] != 1)}"
+        if value is None:
+            # A model is never let through without a sensitivity or a specificity.
+            unjudged = not_judged(name, "at least", floor, "The held-out groups lack a class.")
+            yield replace(unjudged, passed=False)
+        else:
+            yield measured(name, value, "at least", floor, f"{where}{_interval(bounds, 3)}.")
+    if floors.false_alarms_per_day is not None and summary["events"]:
+        yield false_alarm_check(_RATE, summary["events"], floors.false_alarms_per_day)
+
+
+def false_alarm_check(name: str, events: Mapping[str, Any], most: float) -> Check:
+    """Too little background cannot pass a model, but it can fail one that is far over the limit."""
+    totals = events["totals"]
+    counted = f"{totals['false_alarms']} in {totals['hours']:.1f} h"
+    if (rate := events["event"][_RATE]) is not None:
+        detail = f"{counted}; the mean over patients{_interval(events['intervals'][_RATE], 0)}."
+        return measured(name, rate, "at most", most, detail)
+    if (bounds := totals["intervals"][_RATE]) and bounds[0] > most:
+        detail = f"{counted}: little background, but too many even so{_interval(bounds, 0)}."
+        return measured(name, totals[_RATE], "at most", most, detail)
+    return not_judged(name, "at most", most, events["note"])
+
+
+def _figure(
+    name: str, predictions: Predictions, summary: Mapping[str, Any]
+) -> tuple[float | None, Any, str]:
+    """The value, its interval, and words for what it is."""
+    value, bounds, events = (
+        summary["metrics"].get(name),
+        summary["intervals"].get(name),
+        summary["events"],
+    )
+    if name != "sensitivity":
+        return value, bounds, "Of windows, on" if events else "On"
+    if events:
+        totals = events["totals"]
+        what = f"Seizures found, {totals['detected']} of {totals['seizures']}, as the mean over"
+        return totals[name], totals["intervals"][name], what
+    if len(predictions.classes) == 2:
+        return value, bounds, "On"
+    alone = _against_the_rest(predictions)
+    own = measure(alone).get(name)
+    if own is not None and value is not None and value < own:
+        return value, bounds, "The mean over classes, which is below the seizure class's, on"
+    return own, intervals(alone).get(name), f"Of the class '{alone.classes[1]}', on"
+
+
+def _against_the_rest(p: Predictions) -> Predictions:
+    chance = p.probabilities[:, p.positive]
+    return replace(
+        p,
+        classes=("rest", p.classes[p.positive]),
+        positive=1,
+        truth=(p.truth == p.positive).astype(np.int64),
+        decided=(p.decided == p.positive).astype(np.int64),
+        probabilities=np.column_stack([1 - chance, chance]),
+    )
+
+
+def _interval(bounds: Any, digits: int) -> str:
+    return f"; 95% interval {bounds[0]:.{digits}f} to {bounds[1]:.{digits}f}" if bounds else ""

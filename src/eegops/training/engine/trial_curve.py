@@ -1,0 +1,48 @@
+"""A network's curve of seizures against false alarms on validation, before it is exported."""
+
+from collections.abc import Callable
+
+import numpy as np
+from numpy.typing import NDArray
+
+from eegops.datasets.windows.window_tables import scored_windows
+from eegops.dsp.framing import Indices
+from eegops.evaluation.event_curve import curve_score, event_curve
+from eegops.evaluation.scoring import Answer, Scored
+from eegops.inference import decisions
+from eegops.inference.trace import Trace
+from eegops.recordings.recording import Stretch
+from eegops.training.problem import Examples, Problem
+
+
+def validation_curve_score(
+    problem: Problem, examples: Examples, probabilities: Callable[[Indices], NDArray[np.floating]]
+) -> float | None:
+    """Under the family's usual smoothing. None unless false alarms a day can be counted there.
+
+    `probabilities` answers for the windows that begin at these samples of the prepared signal.
+    """
+    task, framing, family = problem.task, examples.framing, problem.family
+    if not task.dataset.continuous or not problem.split.validation or problem.split.leaky:
+        return None
+    table = scored_windows(task, examples.signal, framing).on_side(
+        task, problem.split, "validation"
+    )
+    voters, answers = len(framing.offsets), []
+    for number in np.unique(table.entry).tolist():
+        entry = task.entries[number]
+        time_s = table.time_s[table.entry == number].reshape(-1, voters).mean(axis=1)
+        stretches = tuple(
+            Stretch(span.onset_s, 0.0, span.samples / span.rate_hz)
+            for span in examples.signal.spans
+            if span.recording == entry.id
+        )
+        nothing = np.empty((len(time_s), 0), np.float32)
+        trace = Trace(time_s, nothing.astype(float), nothing, nothing)
+        answers.append(Answer(entry, stretches, trace, (), family.decision))
+    unanswered = Scored(task, tuple(answers))
+    if not unanswered.has_curve:
+        return None
+    votes = probabilities(table.start).reshape(-1, voters, len(task.classes))
+    scored = unanswered.with_probabilities(decisions.join(votes, family.rule), family.decision)
+    return curve_score(event_curve(scored).points(), problem.settings.train.false_alarms_per_day)

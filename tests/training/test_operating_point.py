@@ -1,0 +1,58 @@
+import numpy as np
+import pytest
+
+from eegops.evaluation.scoring import summarise
+from eegops.models.family import Family
+from eegops.registry.floors import floor_checks
+from eegops.settings import FloorSettings
+from eegops.training.operating_point import choose_decision
+from tests.evaluation.examples import scored
+
+DAY_S = 86_400
+
+
+def a_day(patient, seizure_levels, artefact_levels):
+    """Seizures of 65 s, of which only 25 s show, and artefacts of 25 s: 0.3% seizure with four."""
+    chance, seizures = np.full(DAY_S, 0.01), []
+    for number, level in enumerate(seizure_levels):
+        seizures.append((onset := 1000 * (number + 1), onset + 65))
+        chance[onset + 30 : onset + 55] = level
+    for number, level in enumerate(artefact_levels):
+        chance[(onset := 20_000 + 1000 * number) : onset + 25] = level
+    return patient, seizures, chance
+
+
+def chosen_events(answers, budget):
+    decision, why = choose_decision(answers, Family.decision, Family(), budget)
+    return summarise(answers.under(decision))["events"]["event"], why
+
+
+@pytest.mark.parametrize(("budget", "found", "rate"), [(0, 0.5, 0), (5, 0.75, 2), (30, 1, 22)])
+def test_most_seizures_are_found_within_the_budget(budget, found, rate):
+    answers = scored([a_day("p", [0.99, 0.99, 0.8, 0.5], [0.9] * 2 + [0.6] * 20 + [0.3] * 5)])
+    events, why = chosen_events(answers, budget)
+    assert (events["sensitivity"], events["false_alarms_per_day"]) == (found, rate)
+    assert f"within {budget} false alarms a day" in why
+
+
+def test_a_budget_that_cannot_be_met_is_said_to_be_missed():
+    events, why = chosen_events(scored([a_day("p", [1.0], [1.0] * 9 + [0.5] * 9)]), 5)
+    assert events["false_alarms_per_day"] == 9
+    assert why.startswith("No decision stays within 5")
+
+
+def test_clips_cannot_choose_by_false_alarms_and_say_so():
+    clip = np.r_[np.full(30, 0.3), np.full(30, 0.8)]
+    decision, why = choose_decision(scored([("p", [(30, 60)], clip)]), Family.decision, Family(), 5)
+    assert 0.3 < decision.threshold < 0.8
+    assert "too little background" in why
+
+
+def test_every_seizure_found_at_two_false_alarms_a_day_passes_the_floors():
+    answers = scored([a_day(patient, [0.9] * 4, [0.95] * 2) for patient in "abc"])
+    final = answers.under(choose_decision(answers, Family.decision, Family(), 5)[0])
+    summary = summarise(final)
+    assert summary["metrics"]["sensitivity"] < 0.5
+    checks = {c.name: c for c in floor_checks(final.predictions, summary, FloorSettings())}
+    assert all(check.passed and check.judged for check in checks.values())
+    assert (checks["sensitivity"].value, checks["false_alarms_per_day"].value) == (1, 2)
