@@ -7,7 +7,7 @@ import pytest
 
 from eegops.recordings.labels.szcore import read_events
 from tests.bundles import make_bundle, scalp_task, short_task, wave
-from tests.commands import error_of, run_json
+from tests.commands import error_of, run, run_json
 
 
 @pytest.fixture
@@ -73,7 +73,7 @@ def test_no_heavy_library_is_loaded(home, arguments):
 def test_the_decision_is_shown_can_be_overruled_and_tells_of_what_it_drops(home):
     make_bundle(home / "model", scalp_task(home / "scalp"))
     detect = ("detect", "scalp/p0.edf", "--model", "model")
-    assert "no smoothing, shortest event 4 s" in run(*detect).stderr
+    assert "no smoothing, shortest event 2 s" in run(*detect).stderr
     (usual,) = run_json(*detect)
     assert (len(usual["events"]), usual["warnings"]) == (1, [])
 

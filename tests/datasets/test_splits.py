@@ -9,6 +9,7 @@ from eegops.datasets.dataset import Dataset, Entry
 from eegops.datasets.merging import merge
 from eegops.datasets.splits import (
     SIDES,
+    Stratum,
     group_folds,
     hold_out_groups,
     leaky_window_folds,
@@ -20,7 +21,9 @@ from eegops.errors import EegopsError
 from eegops.recordings.recording import Event
 from eegops.settings import SplitSettings, load_settings
 
-KINDS = st.dictionaries(st.text(min_size=1, max_size=6), st.sampled_from("ab"), max_size=40)
+KINDS = st.dictionaries(
+    st.text(min_size=1, max_size=6), st.sampled_from("ab").map(Stratum), max_size=40
+)
 
 
 def patients(names, name="scalp"):
@@ -50,7 +53,7 @@ def test_a_group_has_one_side_and_keeps_it_when_data_is_added(kinds, added, seed
     assert before.items() <= after.items()
     assert before == hold_out_groups(dict(reversed(kinds.items())), settings, {})
     for kind in "ab":
-        sides = [before[group] for group in kinds if kinds[group] == kind]
+        sides = [before[group] for group in kinds if kinds[group].kind == kind]
         assert len(set(sides)) == min(len(sides), 3)
 
 

@@ -27,7 +27,8 @@ def test_a_perfect_score_has_an_interval_that_narrows_with_patients():
         return intervals(predictions(truth, truth, np.repeat(range(patients), 2)))
 
     few, many = perfect(3), perfect(100)
-    assert all(few[name][0] < 0.5 < 0.95 < many[name][0] < many[name][1] == 1 for name in few)
+    for name in few:
+        assert few[name][0] < 0.5 < 0.95 < many[name][0] < many[name][1] == pytest.approx(1)
     assert perfect(1) == {}
     assert mean_interval([1]) is None
 

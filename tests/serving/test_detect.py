@@ -237,3 +237,16 @@ def test_replay_says_why_it_failed(served, folder, home):
     assert "--url takes" in error_of("replay", folder / "one.edf", "--url", "3000")
     write_edf(home / "a.edf", [scalp_signal(5, None)], ("O1", "O2", "Cz", "Pz"), RATE_HZ)
     assert "Fp1" in error_of("replay", home / "a.edf", "--url", served.url)
+
+
+def test_the_decision_can_be_overruled_on_both_routes(served, folder):
+    content = (folder / "one.edf").read_bytes()
+    for query in ("?min_duration_s=40&threshold=0.6", "?min_duration=40&threshold=0.6"):
+        reply = upload(served, content, query).json()
+        assert (reply["events"], reply["threshold"]) == ([], 0.6)
+        assert "too short (under 40 s)" in reply["warnings"][0]
+    assert upload(served, content, "?threshold=60").status_code == 400
+    with served.stream() as stream:
+        assert ask(stream, HEADER | {"min_duration_s": 40, "threshold": 0.6})["threshold"] == 0.6
+        last = ask(stream, {"signal": scalp_signal().tolist(), "end": True})
+    assert (last["alarms"], last["warnings"]) == ([], reply["warnings"])

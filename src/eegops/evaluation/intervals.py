@@ -130,7 +130,7 @@ def _bounds(values: Floats, groups: float, worst: float = 0.0) -> Interval:
     seen = (1 - unseen) * values[1:]
     low = np.quantile(seen + unseen * worst, _TAIL)
     high = np.quantile(seen + unseen, 1 - _TAIL)
-    return float(min(low, values[0])), float(max(high, values[0]))
+    return float(min(low, values[0])), float(min(max(high, values[0]), 1))
 
 
 def _telling_groups(p: Predictions, group: NDArray[np.int64]) -> dict[str, float]:
