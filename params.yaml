@@ -36,6 +36,7 @@ gate:
     sensitivity: 0.8
     specificity: 0.8
   measure: f1
+  max_loss: 0.01
   require_gain: false
   max_latency_ms: 250
   disturbances:

@@ -67,6 +67,9 @@ stages:
         - reports/${item}/roc.csv:
             x: false_positive_rate
             y: sensitivity
+        - reports/${item}/curve.csv:
+            x: false_alarms_per_day
+            y: sensitivity
 
   ensemble:
     cmd: eegops ensemble --bundles bundles/families --out bundles/ensemble --report reports/ensemble
@@ -75,6 +78,7 @@ stages:
     params:
       - ensemble
       - families
+      - train
     outs:
       - bundles/ensemble
     metrics:
@@ -87,6 +91,9 @@ stages:
           y: predicted
       - reports/ensemble/roc.csv:
           x: false_positive_rate
+          y: sensitivity
+      - reports/ensemble/curve.csv:
+          x: false_alarms_per_day
           y: sensitivity
 
   # DVC cannot see MLflow or BentoML, so the last two stages always run. Repeating them changes nothing.

@@ -27,6 +27,7 @@ families: [ictalnet, multichannel-cnn, feature-ann, topomap-ensemble]
 train:
   trials: 2
   steps: null # each family's own
+  false_alarms_per_day: 5
 
 # A hyperparameter that is set here is not searched. `eegops models --json` lists them.
 models:
@@ -41,11 +42,14 @@ ensemble:
 
 gate:
   floors:
-    sensitivity: 0.6 # of windows
+    sensitivity: 0.8 # the share of seizures found
     specificity: 0.8
     false_alarms_per_day: 100
   measure: f1
+  max_loss: 0.01
   require_gain: false
+  require_judged: false
+  seizure_free: []
   max_latency_ms: 250
   disturbances:
     gain: 0.1

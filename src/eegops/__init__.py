@@ -51,7 +51,7 @@ _HOMES = {
     "recordings.recording": ("Event", "Recording"),
     "registry.promotion": ("Promotion",),
     "training.cross_validation": ("Evaluation",),
-    "training.outcome": ("Run",),
+    "training.publishing": ("Run",),
 }
 
 

@@ -14,7 +14,14 @@ from tests.commands import run_json
 
 RELEASED = Path(__file__).with_name("surface")
 # The keys of these are the user's classes and patients.
-KEYED_BY_DATA = ("probabilities", "by_patient", "scores_by_patient", "defaults", "scores")
+KEYED_BY_DATA = (
+    "probabilities",
+    "by_patient",
+    "scores_by_patient",
+    "defaults",
+    "scores",
+    "by_site",
+)
 
 
 def holds(kind, names):

@@ -38,7 +38,7 @@ def test_most_seizures_are_found_within_the_budget(budget, found, rate):
 def test_a_budget_that_cannot_be_met_is_said_to_be_missed():
     events, why = chosen_events(scored([a_day("p", [1.0], [1.0] * 9 + [0.5] * 9)]), 5)
     assert events["false_alarms_per_day"] == 9
-    assert why.startswith("No decision stays within 5")
+    assert why.startswith("No decision finds a seizure within 5")
 
 
 def test_clips_cannot_choose_by_false_alarms_and_say_so():

@@ -31,6 +31,7 @@ def choose_decision(
         curve = event_curve(unsmoothed.under(decision))
         best, rate = _best_thresholds(curve, budget)
         merit = (
+            curve.sensitivity.any(),
             -max(rate, budget),
             round(curve.sensitivity[best[0]], 9),
             round(curve_score(curve.points(), budget), 9),
@@ -43,10 +44,11 @@ def choose_decision(
         tried.append((merit, rate, decision.model_copy(update={"threshold": threshold})))
     merit, rate, decision = max(tried, key=lambda row: row[0])
     within = f"within {budget:g} false alarms a day on validation (train.false_alarms_per_day)"
+    if not merit[0]:
+        return usual, "No decision finds a seizure on validation, so this is the family's default."
     if rate > budget:
-        return decision, f"No decision stays {within}. This one is the quietest, at {rate:.0f}."
-    if not merit[1]:
-        return decision, f"No decision finds a seizure {within}."
+        quietest = f"This is the quietest that finds one, at {rate:.0f} a day."
+        return decision, f"No decision finds a seizure {within}. {quietest}"
     return decision, f"Chosen for the most seizures found {within}."
 
 
@@ -56,7 +58,8 @@ def _best_thresholds(curve: Curve, budget: float) -> tuple[list[int], float]:
     rates = np.maximum.accumulate(
         np.maximum(curve.false_alarms_per_day, curve.mean_false_alarms_per_day)
     )
-    allowed = rates <= max(budget, rates[0])
+    # A detector that finds nothing is within any budget, and of no use.
+    allowed = rates <= max(budget, rates[np.argmax(curve.sensitivity > 0)])
     best = allowed & (curve.sensitivity >= curve.sensitivity[allowed].max() - 1e-9)
     rate = float(rates[best].min())
     return np.flatnonzero(best & (rates == rate)).tolist(), rate
