@@ -151,6 +151,7 @@ def _detect(
     )
     served.note_decisions(found.trace)
     reply = schemas.DetectReply(
+        channels_used=list(found.channels_used),
         events=[schemas.Seizure(**event) for event in found.events_json()],
         warnings=list(found.warnings),
         duration_s=recording.end_s,

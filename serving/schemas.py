@@ -81,6 +81,7 @@ class ProbabilityTrace(BaseModel):
 
 class DetectReply(BaseModel):
     events: list[Seizure]
+    channels_used: list[str] = Field(description="What the model read.", examples=[["Fp1-F7"]])
     warnings: list[str] = Field(examples=[[]])
     duration_s: float = Field(description="To the end, gaps included.", examples=[3600.0])
     start: str | None = Field(description="The header's time.", examples=["2001-01-01 11:42:54"])

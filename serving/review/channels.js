@@ -60,7 +60,7 @@ export function describeChannels(signals, recordS) {
 
 function uvPerUnit(unit) {
   const plain = unit
-    .replace(/[\s.]/g, "")
+    .replace(/\s|(?<=\w)\./g, "")
     .toLowerCase()
     .replace(/^(\u00b5|\u03bc|micro)/, "u")
     .replace("milli", "m")
@@ -77,7 +77,7 @@ function onScalp(name) {
 function mayBeEeg({ label, signal, unitKnown }) {
   const placeholder = label && !label.match(WORDS);
   if (placeholder || OTHER_SIGNAL.test(label)) return false;
-  return !signal.unit || unitKnown || /EEG/i.test(label);
+  return !signal.unit || unitKnown || /^.{0,3}v$/i.test(signal.unit) || /EEG/i.test(label);
 }
 
 function parse(label) {

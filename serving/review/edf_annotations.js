@@ -6,6 +6,8 @@ const MAX_DURATION_S = 60 * 86400;
 const SECONDS = String.raw`(?:\d{1,12}(?:[.,]\d*)?|[.,]\d+)`;
 // A time-stamped annotation list: an onset, perhaps a duration, then texts.
 const LIST = new RegExp(`^([+-]?${SECONDS})(?:\x15(${SECONDS})?)?\x14(.*)`, "s");
+// Some writers leave out the zero byte between two lists. A time followed by a text begins one.
+const JOINED = new RegExp(`\x14(?=[+-]${SECONDS}(?:\x15(?:${SECONDS})?)?\x14[^\0])`, "g");
 
 export function annotationSignals(header) {
   return header.signals.filter((signal) => signal.isAnnotations && signal.samples);
@@ -20,7 +22,7 @@ export function parseAnnotations(bytes, header) {
       const start = record * header.recordBytes + signal.firstByte;
       const piece = bytes.subarray(start, start + signal.samples * header.sampleBytes);
       const used = piece.subarray(0, piece.findLastIndex(Boolean) + 1);
-      (latin1(used).match(/[^\0]+/g) ?? []).forEach((raw, position) => {
+      (latin1(used).replace(JOINED, "\x14\0").match(/[^\0]+/g) ?? []).forEach((raw, position) => {
         const parts = LIST.exec(raw);
         if (!parts) return;
         const [onsetS, durationS] = [parts[1], parts[2] ?? "0"].map((t) => +t.replace(",", "."));

@@ -11,6 +11,8 @@ from typing import TYPE_CHECKING, Any
 from eegops.settings import Settings, load_settings
 
 if TYPE_CHECKING:
+    from mne.io import BaseRaw
+
     from eegops.inference.detector import Detector
     from eegops.recordings.recording import Recording
     from eegops.registry.promotion import Promotion
@@ -20,10 +22,12 @@ if TYPE_CHECKING:
 Location = str | PathLike[str]
 
 
-def read(path: Location, rate_hz: float | None = None) -> "Recording":
-    """Open an EDF, BDF, text or .npy file. `rate_hz` is for files that state no rate."""
+def read(path: "Location | BaseRaw", rate_hz: float | None = None) -> "Recording":
+    """Open a recording's file, or take an MNE `Raw`. `rate_hz` is for files that state no rate."""
     from eegops.recordings import read as reading
 
+    if reading.is_raw(path):
+        return reading.read_raw(path, rate_hz)
     return reading.read(Path(path), rate_hz=rate_hz)
 
 

@@ -22,3 +22,10 @@ def unknown(kind: str, value: str, choices: Iterable[str]) -> EegopsError:
     nearest = difflib.get_close_matches(value, known, n=1)
     hint = f" Did you mean '{nearest[0]}'?" if nearest else ""
     return EegopsError(f"Unknown {kind} '{value}'.{hint} Choose from: {', '.join(known)}.")
+
+
+def some(names: Iterable[str], most: int = 10) -> str:
+    """The first few names, for a message."""
+    names = list(names)
+    rest = f" and {len(names) - most} more" if len(names) > most else ""
+    return ", ".join(names[:most]) + rest

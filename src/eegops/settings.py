@@ -40,6 +40,8 @@ class DataSettings(Section):
     recordings: tuple[str, ...] = ()
     rate_hz: Positive | None = None
     seizure_words: tuple[str, ...] = ("seizure", "sz", "ictal")
+    ignore_notes: tuple[str, ...] = ()
+    manifest_times: Literal["clock", "elapsed"] | None = None
     simulated: SimulatedSettings = SimulatedSettings()
 
 

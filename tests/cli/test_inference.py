@@ -1,13 +1,19 @@
 import subprocess
 import sys
+from pathlib import Path
 
+import mne
 import numpy as np
 import pyedflib
 import pytest
 
+import eegops
 from eegops.recordings.labels.szcore import read_events
 from tests.bundles import make_bundle, scalp_task, short_task, wave
 from tests.commands import error_of, run, run_json
+from tests.recordings.edf_files import edf_bytes, signal
+
+LABELS = ("Fp2", "F8", "Cz", "Pz", "ECG")
 
 
 @pytest.fixture
@@ -86,3 +92,31 @@ def test_the_decision_is_shown_can_be_overruled_and_tells_of_what_it_drops(home)
     assert [event["duration_s"] for event in keen["events"]] == [60]
     for flag, value in (("--threshold", 80), ("--threshold", "nan"), ("--min-duration", -1)):
         assert f"not {float(value)}" in error_of(*detect, flag, value)
+
+
+@pytest.fixture
+def real_model():
+    return Path(__file__).parents[1] / "compatibility/stored/version-1/scalp"
+
+
+def test_each_channel_is_used_or_named(home, real_model):
+    values = np.random.default_rng(0).integers(-50, 50, (5, 1280))
+    signals = [signal(label, row, 128) for label, row in zip(LABELS, values, strict=True)]
+    signals[3] |= {"physical_min": 0, "physical_max": 0}
+    (home / "a.edf").write_bytes(edf_bytes(signals))
+    (result,) = run_json("detect", "a.edf", "--model", real_model)
+    assert result["channels_used"] == ["Fp2-F8", "F8-Cz"]
+    assert "The model does not use these channels: Pz (broken)." in result["warnings"]
+    (home / "a.edf").write_bytes(edf_bytes(signals[4:]))
+    assert "no EEG channel" in error_of("detect", "a.edf", "--model", real_model)
+
+
+def test_a_raw_gives_the_events_of_its_file_and_takes_them_back(model):
+    detector = eegops.load(model)
+    raw = mne.io.read_raw_edf("scalp/p0.edf", verbose="error")
+    found, expected = detector.detect(raw), detector.detect("scalp/p0.edf")
+    np.testing.assert_allclose(found.trace.probabilities, expected.trace.probabilities, atol=1e-5)
+    assert detector.predict(raw).label == detector.predict("scalp/p0.edf").label
+    raw.crop(5).set_annotations(detector.detect(raw).to_annotations())
+    (note,) = raw.annotations
+    assert (note["onset"], note["description"]) == (expected.events[0].onset_s, "seizure")

@@ -107,6 +107,7 @@ def test_json_fields(mlflow_home):
         "models": (),
         "data list": (),
         "data fetch": data,
+        "data labels": data,
         "data validate": data,
         "data windows": (*data, "--set", "families=[multichannel-cnn]"),
         "inspect": ("scalp/p0.edf",),

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -5,7 +7,7 @@ from hypothesis import strategies as st
 
 from eegops.errors import EegopsError
 from eegops.recordings.channels import DOUBLE_BANANA, ELECTRODES, canonical_name
-from eegops.recordings.montage import available, derive, select_channels
+from eegops.recordings.montage import available, derive, select_channels, unused_channels
 from eegops.recordings.read import from_array, named_channels
 
 POTENTIALS = dict(zip(ELECTRODES, np.random.default_rng(0).normal(size=19), strict=True))
@@ -72,7 +74,7 @@ def test_an_ear_is_a_reference_but_the_hub_of_bipolar_chains_is_not():
 
 
 def test_positions():
-    assert derived(["#1"], {"ECG": 5}).tolist() == [5]
+    assert derived(["#1"], {"anything": 5}).tolist() == [5]
     assert derived(["#1"], {"ECG": 5, "Cz": 6, "-": 7}).tolist() == [6]
     with pytest.raises(EegopsError, match=r"takes 1 channel, and a\.edf has 2.*--channel"):
         derived(["#1"], {"C3": 1, "C4": 2})
@@ -81,7 +83,7 @@ def test_positions():
 @pytest.mark.parametrize(
     ("labels", "names"),
     [
-        (["C4-P4", "C3-P3", "FT9-FT10"], ("C3-P3", "C4-P4")),
+        (["C4-P4", "C3-P3", "FT9-FT10"], ("C3-P3", "C4-P4", "FT9-FT10")),
         (["EEG Fpz-Cz", "EEG Pz-Oz", "EOG"], ("Fpz-Cz", "Pz-Oz")),
         (["LH1", "LH2", "ECG"], ("LH1", "LH2")),
         (["", ""], ("#1", "#2")),
@@ -101,3 +103,90 @@ def test_select_channels_by_label_name_or_position():
     assert np.ravel(select_channels(recording, ["#3", "t7", "ECG"]).read()).tolist() == [3, 1, 2]
     with pytest.raises(EegopsError, match=r"no channel 'Pz'.*T7, ECG, Cz"):
         select_channels(recording, ["Pz"])
+
+
+def unused(own):
+    return unused_channels(own, derive(available(own), own, "a.edf").sources)
+
+
+def shafts(stems, count, form="{}{}"):
+    return [form.format(stem, number + 1) for stem in stems.split() for number in range(count)]
+
+
+NINE = ["Fp1", "Fp2", "C3", "C4", "T3", "T4", "O1", "O2", "Cz"]
+TRANSVERSE = "F7-Fp1 Fp1-Fp2 Fp2-F8 F7-F3 F3-Fz Fz-F4 F4-F8 T3-C3 C3-Cz Cz-C4 C4-T4 T5-O1 O1-O2"
+
+
+@pytest.mark.parametrize(
+    ("labels", "names"),
+    [
+        ([*NINE, "Fz"], "Fz-Cz Fp1-T7 T7-O1 Fp1-C3 C3-O1 Fp2-C4 C4-O2 Fp2-T8 T8-O2"),
+        (NINE, "Fp1-T7 T7-O1 Fp1-C3 C3-O1 Fp2-C4 C4-O2 Fp2-T8 T8-O2 C3-Cz Cz-C4"),
+        (["TP9", "AF7", "AF8", "TP10"], "AF7-TP9 AF8-TP10"),
+        (["F3-M2", "C3-M2", "O1-M2", "C4-M1"], "F3-C3 C3-O1 C4-M1"),
+        (["Fp1-O1", "F7-Fp1", "F8-O2"], "Fp1-F7 Fp1-O1 F8-O2"),
+        (["C3", "C4", "LH1", "LH2", "X1"], "C3 C4 LH1 LH2"),
+    ],
+)
+def test_a_reduced_montage_pairs_neighbours(labels, names):
+    assert available(channels(*labels)) == tuple(names.split())
+
+
+@pytest.mark.parametrize(
+    "labels",
+    [
+        TRANSVERSE.split(),
+        shafts("F C P T O FP", 8),
+        shafts("A B C", 32),
+        [*shafts("LA LH TP", 10, "POL {}{}"), "EEG C3-Ref", "EEG C4-Ref", "EEG Cz-Ref"],
+        [*shafts("F C P", 8), "Fz", "Cz", "Pz"],
+        [*shafts("LOC ACC T", 8, "EEG {}{}-Ref"), "O1"],
+        [f"{s}{n}-{s}{n + 1}" for s in "TFC" for n in range(1, 12)],
+        [*shafts("E", 128), "Cz"],
+        [*ELECTRODES, *shafts("LA LH RA RH", 8)],
+    ],
+    ids=lambda labels: labels[0],
+)
+def test_transverse_montages_and_contacts_keep_all_their_channels(labels):
+    own = channels(*labels, "ECG1", "ECG2", "DC01", "DC02")
+    assert derive(available(own), own, "a.edf").sources == tuple(range(len(labels)))
+
+
+def test_contacts_are_not_paired_as_if_on_the_scalp():
+    labels = shafts("F C T", 8)
+    assert available(channels(*labels)) == tuple(labels)
+
+
+@pytest.mark.parametrize(
+    "extra",
+    [["T1", "T2", "A1", "A2", "Sp1", "Sp2"], ["F1", "F2", "F11", "F12", "C1", "C2", "X1", "X2"]],
+)
+def test_a_whole_cap_gives_the_double_banana_and_names_the_rest(extra):
+    old = [{"T7": "T3", "T8": "T4", "P7": "T5", "P8": "T6"}.get(e, e) for e in ELECTRODES]
+    own = channels(*old, *extra, "ECG")
+    assert (available(own), unused(own)) == (DOUBLE_BANANA, extra)
+
+
+@given(st.sets(st.sampled_from(ELECTRODES), min_size=1), st.sampled_from(["", "-LE", "-A1"]))
+def test_any_electrodes_of_the_ten_twenty_system_are_all_used(electrodes, suffix):
+    assert unused(channels(*(electrode + suffix for electrode in sorted(electrodes)))) == []
+
+
+@pytest.mark.parametrize(("fault", "word"), [("readable", "broken"), ("bad", "marked bad")])
+def test_a_faulty_electrode_is_left_out_unless_the_model_needs_it(fault, word):
+    *own, pz = channels("Fp2", "F8", "T4", "Cz", "Pz")
+    own.append(replace(pz, **{fault: fault == "bad"}))
+    assert (available(own), unused(own)) == (("Fp2-F8", "F8-T8", "F8-Cz"), [f"Pz ({word})"])
+    with pytest.raises(EegopsError, match=rf"lacks Pz.*Pz \({word}\)"):
+        derive(["Cz-Pz"], own, "a.edf")
+
+
+@pytest.mark.parametrize("labels", [["ECG"], ["EMG chin", "EOG L"], ["I", "II", "V1", "V2"]])
+def test_a_file_with_no_eeg_is_refused_unless_a_channel_is_chosen(labels):
+    recording = from_array(np.zeros((len(labels), 4)), 256, labels)
+    for wanted in (available(recording.channels), ["#1"]):
+        with pytest.raises(EegopsError, match="no EEG channel"):
+            derive(wanted, recording.channels, "a.edf")
+    chosen = select_channels(recording, labels[:1])
+    assert available(chosen.channels) == ("#1",)
+    assert "taken as sound EEG" in chosen.warnings[0]

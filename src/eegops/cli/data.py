@@ -1,6 +1,6 @@
 """The data stages."""
 
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -72,6 +72,49 @@ def validate(
     return Reply(value, lines, 0 if report.success else 1)
 
 
+def labels(name: Named = None, dataset: DatasetOption = None, overrides: Overrides = None) -> Reply:
+    """Show each recording's seizures, where each came from, and the notes left out."""
+    from eegops.datasets.listing import list_dataset
+    from eegops.datasets.sources.folder_labels import wording_of
+    from eegops.datasets.sources.label_report import describe
+    from eegops.recordings.discovery import survey
+    from eegops.settings import load_settings
+
+    settings = load_settings(overrides or ())
+    given = name or dataset or settings.dataset
+    recordings, left_out = [], []
+    for reference in [given] if isinstance(given, str) else given:
+        folder, listed = list_dataset(reference, settings)
+        recordings += [describe(folder, item, wording_of(settings.data)) for item in listed]
+        files = {item.file for item in listed}
+        left_out += [
+            {"file": file, "reason": reason}
+            for path, reason in survey(folder).left_out.items()
+            if (file := path.relative_to(folder).as_posix()) not in files
+        ]
+    count = sum(len(recording["seizures"]) for recording in recordings)
+    lines = [line for recording in recordings for line in _label_lines(recording)]
+    lines += [f"{file['file']} is left out: {file['reason']}" for file in left_out]
+    lines.append(f"{count} seizure(s) in {len(recordings)} recording(s).")
+    return Reply({"recordings": recordings, "seizures": count, "files_left_out": left_out}, lines)
+
+
+def _label_lines(recording: dict[str, Any]) -> list[str]:
+    lines = [f"{recording['file']} (patient {recording['patient']})"]
+    for seizure in recording["seizures"]:
+        times = f"{seizure['onset_s']:.10g} s to {seizure['offset_s']:.10g} s"
+        lines.append(f"  seizure from {times}, by {seizure['source']}")
+    if not recording["seizures"] and recording["source"]:
+        lines.append(f"  {recording['label'] or 'no seizure'}, by {recording['source']}")
+    alike: dict[tuple[str, str], list[float]] = {}
+    for note in recording["left_out"]:
+        alike.setdefault((note["text"], note["reason"]), []).append(note["onset_s"])
+    for (text, reason), (first_s, *later) in alike.items():
+        again = f" and {len(later)} more time(s)" if later else ""
+        lines.append(f"  left out: {text!r} at {first_s:.10g} s{again}: {reason}")
+    return lines + [f"  Warning: {warning}" for warning in recording["warnings"]]
+
+
 def windows(
     name: Named = None,
     dataset: DatasetOption = None,
@@ -95,4 +138,10 @@ def windows(
     return Reply(built, [heading, counts, f"For {', '.join(built['families'])}: {built['folder']}"])
 
 
-COMMANDS = {"list": list_datasets, "fetch": fetch, "validate": validate, "windows": windows}
+COMMANDS = {
+    "list": list_datasets,
+    "fetch": fetch,
+    "labels": labels,
+    "validate": validate,
+    "windows": windows,
+}

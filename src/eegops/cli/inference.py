@@ -47,7 +47,7 @@ def predict(
 
 
 def detect(
-    files: Annotated[list[Path], typer.Argument(help="Recordings, or folders of EDF files.")],
+    files: Annotated[list[Path], typer.Argument(help="Recordings, or folders of them.")],
     model: ModelReference = None,
     out: Annotated[
         Path | None,

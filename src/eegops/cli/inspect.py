@@ -20,7 +20,7 @@ _RATE_MEASURES = ("rate_hz", "mains_50_share", "mains_60_share")
 
 
 def inspect(
-    file: Annotated[Path, typer.Argument(help="An EDF, BDF, text or .npy file.")],
+    file: Annotated[Path, typer.Argument(help="A recording: EDF, a vendor's file, text or .npy.")],
     rate: Annotated[
         float | None,
         typer.Option(metavar="HZ", help="The sampling rate of a file that does not state one."),
@@ -42,11 +42,13 @@ def inspect(
 
 
 def _report(recording: "Recording") -> dict[str, Any]:
-    from eegops.recordings.montage import available
+    from eegops.recordings.montage import available, derive, unused_channels
     from eegops.recordings.quality import channel_quality, quality_warnings
 
     qualities = channel_quality(recording)
     ends = [(a.onset_s + a.duration_s, b.onset_s) for a, b in pairwise(recording.stretches)]
+    names = available(recording.channels)
+    sources = derive(names, recording.channels, recording.name).sources if names else ()
     return {
         "file": recording.name,
         "duration_s": recording.duration_s,
@@ -54,7 +56,8 @@ def _report(recording: "Recording") -> dict[str, Any]:
             _channel(channel, quality, recording.duration_s)
             for channel, quality in zip(recording.channels, qualities, strict=True)
         ],
-        "montage": list(available(recording.channels)),
+        "montage": list(names),
+        "channels_unused": unused_channels(recording.channels, sources),
         "gaps": [{"onset_s": end, "duration_s": round(resume - end, 7)} for end, resume in ends],
         "annotations": [
             {"onset_s": note.onset_s, "duration_s": note.duration_s, "text": note.label}
@@ -88,6 +91,8 @@ def _lines(report: dict[str, Any]) -> list[Any]:
         keys = ("label", "name", "rate_hz", "unit", "mean", "std")
         lines.append(table(keys, ([_short(channel[key]) for key in keys] for channel in channels)))
         lines.append(f"A model can use: {', '.join(report['montage']) or 'no channel'}")
+        if report["channels_unused"]:
+            lines.append(f"No model uses: {', '.join(report['channels_unused'])}")
     for kind in ("gaps", "annotations"):
         if rows := report[kind]:
             shown = [list(row.values()) for row in rows[:_MOST_ROWS_SHOWN]]

@@ -5,29 +5,44 @@ from typing import Annotated
 
 import typer
 
-from eegops.cli.command import Reply, table
+from eegops.cli.command import Overrides, Reply, table
+from eegops.cli.scores import site_lines, with_interval
 
 
 def score(
-    reference: Annotated[Path, typer.Argument(help="The true seizures: a TSV file or a folder.")],
-    hypothesis: Annotated[Path, typer.Argument(help="The detected ones, laid out the same way.")],
+    reference: Annotated[
+        str,
+        typer.Argument(
+            help="The true seizures: an events file, a manifest, or what --dataset takes."
+        ),
+    ],
+    hypothesis: Annotated[
+        Path, typer.Argument(help="What 'eegops detect' wrote: a file or a folder.")
+    ],
     allow_missing: Annotated[
         bool, typer.Option("--allow-missing", help="Count a missing hypothesis as no detection.")
     ] = False,
+    overrides: Overrides = None,
 ) -> Reply:
     """Score detected seizures against true ones, by SzCORE's rules."""
     from eegops.evaluation.event_files import read_pairs
     from eegops.evaluation.event_scores import SCORES, false_alarm_note, score_events
+    from eegops.settings import load_settings
 
-    pairs = read_pairs(reference, hypothesis, allow_missing)
+    pairs = read_pairs(reference, hypothesis, allow_missing, load_settings(overrides or ()))
     scores, note = score_events(pairs), false_alarm_note(pairs)
     names = SCORES[:-1] if note else SCORES
     patients, delay_s = scores["by_patient"], scores["detection_delay_s"]
-    overall = [[kind, *map(scores[kind].get, names)] for kind in ("event", "sample")]
+    intervals = {"event": scores["intervals"], "sample": {}}
+    overall = [
+        [kind, *(with_interval(scores[kind][name], own.get(name)) for name in names)]
+        for kind, own in intervals.items()
+    ]
     lines = [
         f"Recordings: {len(pairs)}. Patients: {len(patients)}. "
         f"Background: {scores['background_hours']:.2f} h.",
-        table(["scoring", *names], overall),
+        table(["scoring (95% interval)", *names], overall),
+        *site_lines(scores),
     ]
     if len(patients) > 1:
         counts = ("seizures", "detected", "false_alarms")

@@ -59,7 +59,7 @@ def _open_one(reference: str, settings: Settings) -> Dataset:
     if settings.data.recordings and reference not in physionet.DATABASES:
         raise EegopsError("data.recordings chooses files of chbmit or siena alone. Leave it out.")
     if reference not in CATALOGUE:
-        return open_folder(_folder(reference), settings, taken=CATALOGUE)
+        return open_folder(dataset_folder(reference), settings, taken=CATALOGUE)
     dataset, patients = CATALOGUE[reference].open(settings), settings.data.patients
     if not patients or reference in physionet.DATABASES:  # these fetch only the chosen patients
         return dataset
@@ -70,7 +70,7 @@ def _open_one(reference: str, settings: Settings) -> Dataset:
     return replace(dataset, entries=tuple(e for e in dataset.entries if e.group in groups))
 
 
-def _folder(reference: str) -> Path:
+def dataset_folder(reference: str) -> Path:
     # Unlike those of Path, these functions do not raise on a name that no file could have.
     path = os.path.expanduser(reference)  # noqa: PTH111
     if os.path.isdir(path):  # noqa: PTH112

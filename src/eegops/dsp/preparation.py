@@ -12,13 +12,13 @@ from numpy.typing import NDArray
 from eegops.dsp.faults import CELL_S, FaultWatch
 from eegops.dsp.filters import BandFilter, Resampler, Signal
 from eegops.errors import EegopsError
+from eegops.recordings.limits import LOWEST_EEG_RATE_HZ
 from eegops.recordings.montage import available, derive
 from eegops.recordings.recording import Channel
 
 # A channel is muted from just before it saturates until the filters have stopped ringing.
 _MUTE_BEFORE_S = 2 * CELL_S
 _MUTE_AFTER_S = 3.0
-_LOWEST_RATE_HZ = 16.0
 
 
 @dataclass(frozen=True)
@@ -63,10 +63,10 @@ class Preparer:
         montage = derive(self.channels, channels, name)
         used = [channels[source] for source in montage.sources]
         slowest = min(used, key=lambda channel: channel.rate_hz)
-        if slowest.rate_hz < _LOWEST_RATE_HZ:
+        if slowest.rate_hz < LOWEST_EEG_RATE_HZ:
             raise EegopsError(
                 f"{name}: channel '{slowest.label}' is sampled at {slowest.rate_hz:g} Hz, too slow "
-                f"for EEG (at least {_LOWEST_RATE_HZ:g} Hz). Check the rate and the channel."
+                f"for EEG (at least {LOWEST_EEG_RATE_HZ:g} Hz). Check the rate and the channel."
             )
         self.sources = montage.sources
         self._preparation = preparation

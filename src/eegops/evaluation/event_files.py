@@ -1,38 +1,45 @@
-"""Pairs of true and detected seizures, from SzCORE files or folders of them."""
+"""Pairs of true and detected seizures, from the files that `eegops score` is given."""
 
-from collections.abc import Sequence
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 from eegops.console import warn
-from eegops.errors import EegopsError
-from eegops.evaluation.predictions import EventPair
-from eegops.recordings.labels.szcore import read_events
+from eegops.errors import EegopsError, some
+from eegops.evaluation.predictions import EventPair, gaps_of
+from eegops.evaluation.true_events import Truth, event_tables, read_truths
+from eegops.recordings.discovery import survey
+from eegops.recordings.labels.annotations import Note, interpret
+from eegops.recordings.labels.note_meaning import Wording
+from eegops.recordings.labels.szcore import EventsFile, read_events
+from eegops.recordings.read import read
+from eegops.recordings.recording import Event
+from eegops.settings import Settings
 
-_BIDS_TABLES = ("participants", "scans", "sessions", "channels", "electrodes", "samples")
 _SAME_DURATION_S = 1.0
 
 
-def read_pairs(reference: Path, hypothesis: Path, allow_missing: bool = False) -> list[EventPair]:
-    """Two files, or two folders whose files are matched by their relative paths.
+def read_pairs(
+    reference: str | Path,
+    hypothesis: Path,
+    allow_missing: bool = False,
+    settings: Settings | None = None,
+) -> list[EventPair]:
+    """Each recording of the reference with its detections, matched by their relative paths.
 
     With `allow_missing`, a reference without a hypothesis counts as no detection.
     """
-    for path in (reference, hypothesis):
-        if not path.exists():
-            raise EegopsError(f"{path} does not exist. Give an events file or a folder of them.")
-    if reference.is_dir() != hypothesis.is_dir():
-        raise EegopsError(
-            f"One of {reference} and {hypothesis} is a folder and the other a file. Give two "
-            "files or two folders."
-        )
-    if not reference.is_dir():
-        return [_pair(Path(reference.name), reference, hypothesis)]
-    names = _event_files(reference, apart_from=hypothesis)
-    if not names:
-        raise EegopsError(
-            f"{reference} holds no events file. Give a folder with _events.tsv files."
-        )
-    missing = [name for name in names if not (hypothesis / name).is_file()]
+    if not hypothesis.exists():
+        raise EegopsError(f"{hypothesis} does not exist. Give an events file or a folder of them.")
+    settings = settings or Settings()
+    truths = read_truths(str(reference), settings, apart_from=hypothesis)
+    wording = Wording(ignore_notes=settings.data.ignore_notes)
+    if not hypothesis.is_dir() and len(truths) == 1:
+        return [_pair(truths[0], hypothesis, wording)]
+    folder = hypothesis if hypothesis.is_dir() else hypothesis.parent
+    files = _detections(folder, Path(reference)) if hypothesis.is_dir() else [Path(hypothesis.name)]
+    matched = _match(truths, files)
+    missing = [truth.names[0] for truth, file in zip(truths, matched, strict=True) if not file]
     if missing and not allow_missing:
         raise EegopsError(
             f"{hypothesis} lacks {_listing(missing)}. Put a hypothesis at the same relative path "
@@ -40,65 +47,84 @@ def read_pairs(reference: Path, hypothesis: Path, allow_missing: bool = False) -
         )
     if missing:
         warn(f"{hypothesis} lacks {_listing(missing)}: counted as no detection.")
-    if extra := sorted(set(_event_files(hypothesis, apart_from=reference)) - set(names)):
+    known = {name for truth in truths for name in truth.names}.union(matched)
+    if extra := [file for file in files if file not in known]:
         warn(f"{reference} has no reference for {_listing(extra)}: not scored.")
     return [
-        _pair(name, reference / name, None if name in missing else hypothesis / name)
-        for name in names
+        _pair(truth, file and folder / file, wording)
+        for truth, file in zip(truths, matched, strict=True)
     ]
 
 
-def _event_files(folder: Path, apart_from: Path) -> list[Path]:
-    """The relative paths of a folder's events files; in a BIDS folder, those of its patients."""
-    patients = [path for path in folder.glob("sub-*") if path.is_dir()]
-    other = apart_from.resolve()
-    nested = folder.resolve() in other.parents
-    return sorted(
-        path.relative_to(folder)
-        for root in patients or [folder]
-        for path in root.rglob("*.[tT][sS][vV]")
-        if path.stem.rpartition("_")[2] not in _BIDS_TABLES
-        and not path.name.startswith(".")
-        and not (nested and other in path.resolve().parents)
-    )
+def _detections(folder: Path, reference: Path) -> list[Path]:
+    found = survey(folder)
+    notes = [path for path in found.left_out if path.name.endswith("_events.edf")]
+    return [path.relative_to(folder) for path in (*event_tables(found, reference), *notes)]
 
 
-def _pair(name: Path, reference: Path, hypothesis: Path | None) -> EventPair:
-    true = read_events(reference)
-    said = read_events(hypothesis) if hypothesis else None
+def _match(truths: Sequence[Truth], files: Sequence[Path]) -> list[Path | None]:
+    """The file of each truth.
+
+    `detect` mirrors the folder that it was given, which may lie above or below the truth's. So
+    one path may also be the end of the other, as long as only one recording can be meant.
+    """
+    present, by_name = set(files), defaultdict(list)
+    exact = [next((name for name in truth.names if name in present), None) for truth in truths]
+    for file in present.difference(name for truth in truths for name in truth.names):
+        by_name[file.name].append(file)
+    near = [
+        [] if own else [f for name in truth.names for f in by_name[name.name] if _nested(f, name)]
+        for truth, own in zip(truths, exact, strict=True)
+    ]
+    claims = Counter(file for own in near for file in set(own))
+    sure = [len({file.parent for file in own}) == 1 and claims[own[0]] == 1 for own in near]
+    return [near[at][0] if sure[at] else own for at, own in enumerate(exact)]
+
+
+def _nested(first: Path, second: Path) -> bool:
+    return all(a == b for a, b in zip(first.parts[::-1], second.parts[::-1], strict=False))
+
+
+def _read_detected(path: Path, truth: Truth, wording: Wording) -> EventsFile:
+    if path.suffix.lower() != ".edf":
+        return read_events(path, wording)
+    # A file of annotations alone starts on the whole second before its recording.
+    notes = [
+        Note(Event(max(e.onset_s - truth.start_fraction_s, 0), e.duration_s, e.label), str(path))
+        for e in read(path).annotations
+    ]
+    return EventsFile(interpret(notes, wording).events, truth.duration_s, None)
+
+
+def _pair(truth: Truth, hypothesis: Path | None, wording: Wording) -> EventPair:
+    said = _read_detected(hypothesis, truth, wording) if hypothesis else None
     said_s = said.duration_s if said else None
-    duration_s = said_s if true.duration_s is None else true.duration_s
+    duration_s = said_s if truth.duration_s is None else truth.duration_s
     if duration_s is None or duration_s < 1:
         raise EegopsError(
-            f"{reference} gives no recordingDuration of a second or more. Put the recording's "
+            f"{truth.origin} gives no recordingDuration of a second or more. Put the recording's "
             "length in seconds in that column."
         )
     if said_s is not None and abs(said_s - duration_s) > _SAME_DURATION_S:
         raise EegopsError(
-            f"{hypothesis} has a recordingDuration of {said_s:g} s, and {reference} of "
+            f"{hypothesis} has a recordingDuration of {said_s:g} s, and {truth.origin} of "
             f"{duration_s:g} s. Correct it, or check that both are of one recording."
         )
-    if said and (said_s is None or int(said_s) != int(duration_s)):
+    if said and (said_s is None or int(round(said_s, 2)) != int(round(duration_s, 2))):
         warn(
             f"{hypothesis}: recordingDuration is not the reference's {duration_s:g} s. It is "
             "scored here, but the SzCORE benchmark would not count its detections."
         )
     detected = said.events if said else ()
-    for path, events in ((reference, true.events), (hypothesis, detected)):
+    for path, events in ((truth.origin, truth.events), (hypothesis, detected)):
         if events and events[-1].offset_s > duration_s + _SAME_DURATION_S:
             raise EegopsError(
                 f"{path}: a seizure ends at {events[-1].offset_s:g} s, after the recording's "
                 f"{duration_s:g} s. Correct the time or recordingDuration."
             )
-    return EventPair(name.as_posix(), _patient(name), duration_s, true.events, detected)
+    name, gaps = truth.names[0].as_posix(), gaps_of(truth.stretches)
+    return EventPair(name, truth.group, duration_s, truth.events, detected, gaps, truth.site)
 
 
-def _patient(name: Path) -> str:
-    """The BIDS `sub-` label; else the top folder; else all loose files are one patient."""
-    labels = [part.partition("_")[0] for part in name.parts if part.startswith("sub-")]
-    return labels[0].removesuffix(name.suffix) if labels else [*name.parts[:-1], "all"][0]
-
-
-def _listing(names: Sequence[Path], most: int = 5) -> str:
-    rest = f" and {len(names) - most} more" if len(names) > most else ""
-    return ", ".join(name.as_posix() for name in names[:most]) + rest
+def _listing(names: Iterable[Path]) -> str:
+    return some((name.as_posix() for name in names), 5)

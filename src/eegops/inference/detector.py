@@ -16,7 +16,9 @@ from eegops.inference.manifest import Decision
 from eegops.inference.networks import Networks
 from eegops.inference.streams import EnsembleStream, ModelStream, Observer, SmoothedStream, Stream
 from eegops.inference.trace import Trace
-from eegops.recordings.read import from_array, read
+from eegops.recordings.formats.mne_raw import to_annotations
+from eegops.recordings.montage import unused_warnings
+from eegops.recordings.read import from_array, is_raw, read, read_raw
 from eegops.recordings.recording import Channel, Event, Recording
 
 
@@ -31,12 +33,20 @@ class Prediction:
 
 @dataclass(frozen=True)
 class Detection:
-    """The seizures of a recording, the answers that they were found in, and the rule used."""
+    """The seizures of a recording, the answers that they were found in, and the rule used.
+
+    `channels_used` names the channels or pairs that the model read.
+    """
 
     events: tuple[Event, ...]
     trace: Trace
     warnings: tuple[str, ...] = ()
     decision: Decision = field(default_factory=Decision)
+    channels_used: tuple[str, ...] = ()
+
+    def to_annotations(self) -> Any:
+        """The events as `mne.Annotations`, for `raw.set_annotations`."""
+        return to_annotations(self.events)
 
     def events_json(self) -> list[dict[str, Any]]:
         """The events as the CLI and the service give them."""
@@ -77,7 +87,7 @@ class Detector:
         *,
         observe: Observer | None = None,
     ) -> Prediction:
-        """Classify a recording, a file or an array in µV, by the mean over its segments."""
+        """Classify a recording, file, MNE `Raw` or array in µV, by the mean over its segments."""
         recording = self._open(signal, rate_hz, channels)
         detection = self._run(recording, None, observe=observe)
         if not len(detection.trace):
@@ -151,6 +161,8 @@ class Detector:
             return signal
         if isinstance(signal, str | PathLike):
             return read(Path(signal), rate_hz=rate_hz, default_rate_hz=self.rate_hz)
+        if is_raw(signal):
+            return read_raw(signal, rate_hz)
         return from_array(signal, self.rate_hz if rate_hz is None else rate_hz, channels)
 
     def _run(
@@ -166,6 +178,7 @@ class Detector:
             raise EegopsError(f"The block size must be above 0 s, not {block_s}.")
         positive, dropped = self.manifest.positive, []
         traces, events, warnings = [Trace.empty(len(self.classes))], [], list(recording.warnings)
+        used: tuple[str, ...] = ()
         for stretch in recording.stretches:
             stream = self.stream(recording.channels, recording.name, stretch.onset_s, observe)
             parts = []
@@ -180,9 +193,10 @@ class Detector:
                 )
                 dropped += decisions.short_runs(trace, self.step_s, decision, positive)
             traces.append(trace)
-            warnings += stream.warnings()
+            warnings += unused_warnings(recording.channels, stream.sources) + stream.warnings()
+            used = stream.channels
         decision = decision or self.manifest.decision
         warnings += decisions.short_run_warnings(dropped, decision)
         return Detection(
-            tuple(events), Trace.join(traces), tuple(dict.fromkeys(warnings)), decision
+            tuple(events), Trace.join(traces), tuple(dict.fromkeys(warnings)), decision, used
         )

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from eegops.errors import EegopsError
-from eegops.recordings.channels import make_channel
+from eegops.recordings.channels import make_channels
 from eegops.recordings.limits import (
     MAX_CHANNELS,
     MAX_DAYS,
@@ -47,7 +47,7 @@ def named_channels(labels: Sequence[str], rate_hz: float) -> tuple[Channel, ...]
         raise EegopsError('Channel names must be a list of texts, such as ["Fp1", "F7"].')
     if not 0 < len(labels) <= MAX_CHANNELS:
         raise EegopsError(f"Got {len(labels)} channel names. Give from 1 to {MAX_CHANNELS}.")
-    return tuple(make_channel(i, label.strip(), rate_hz) for i, label in enumerate(labels))
+    return make_channels((label.strip(), rate_hz, "uV") for label in labels)
 
 
 def checked_rate(rate_hz: Any, name: str) -> float:

@@ -8,5 +8,6 @@ MAX_RECORDS = 20_000_000
 MAX_RECORD_BYTES = 128 * 2**20
 MAX_TEXT_BYTES = 256 * 2**20
 MAX_SAMPLE = 1e12
+LOWEST_EEG_RATE_HZ = 16.0
 # Two rates this close are the same rate, written with more or fewer digits.
 RATE_TOLERANCE = 1e-3

@@ -1,7 +1,7 @@
 """Montages: the channels that a model wants, as sums of the channels that a recording has."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -10,17 +10,23 @@ from numpy.typing import NDArray
 from eegops.errors import EegopsError, unknown
 from eegops.recordings.channels import (
     DOUBLE_BANANA,
-    EARS,
-    ELECTRODES,
     canonical_name,
     eeg_channels,
+    possible_eeg,
     reference_of,
     scalp_channels,
 )
+from eegops.recordings.electrodes import EARS, ELECTRODES
+from eegops.recordings.limits import LOWEST_EEG_RATE_HZ
+from eegops.recordings.neighbours import neighbour_pairs
 from eegops.recordings.recording import Channel, Recording, SampleSource
 
 MONTAGES = ("double-banana", "average")
 _AVERAGE = "-Avg"
+# With this many of its 18 pairs, the double banana covers the head and stands alone.
+_FEWEST_PAIRS_OF_A_WHOLE_MONTAGE = 12
+# Two electrodes would make one pair, and so lose a channel.
+_FEWEST_TO_PAIR = 3
 
 _Terms = dict[int, float]  # the weight of each channel, by position
 _Referential = dict[str, dict[str, _Terms]]  # by reference, then by electrode
@@ -41,8 +47,11 @@ def derive(wanted: Sequence[str], channels: Sequence[Channel], name: str) -> Mon
     A wanted name is a pair (`Fp1-F7`), an electrode against the average of the wanted
     electrodes (`Fp1-Avg`), a channel's own name, or a position (`#1`).
     """
-    if not wanted:
-        raise EegopsError(f"{name} has no EEG channel. {_listing(channels)}")
+    if not wanted or not usable_channels(channels):
+        raise EegopsError(
+            f"{name} has no EEG channel that can be used. Give a recording of EEG, or name a "
+            f"channel that is EEG with --channel. {_listing(channels)}"
+        )
     if list(wanted) == [f"#{number + 1}" for number in range(len(wanted))]:
         rows = [{index: 1.0} for index in _by_position(len(wanted), channels, name)]
     else:
@@ -53,7 +62,11 @@ def derive(wanted: Sequence[str], channels: Sequence[Channel], name: str) -> Mon
 
 
 def available(channels: Sequence[Channel], montage: str = "double-banana") -> tuple[str, ...]:
-    """The names that `derive` can give from these channels, in the montage's standard order."""
+    """The names that `derive` can give from these channels, in the montage's standard order.
+
+    The double banana stands alone where it covers the head. In any other recording every usable
+    EEG channel has a part: paired with a neighbour if they share a reference, else as it is.
+    """
     if montage not in MONTAGES:
         raise unknown("montage", montage, MONTAGES)
     groups = _referential(channels)
@@ -61,21 +74,63 @@ def available(channels: Sequence[Channel], montage: str = "double-banana") -> tu
         largest = max(([e for e in ELECTRODES if e in g] for g in groups.values()), key=len)
         if len(largest) > 1:
             return tuple(electrode + _AVERAGE for electrode in largest)
-    if pairs := tuple(pair for pair in DOUBLE_BANANA if _terms(pair, channels, groups)):
-        return pairs
-    own = [channels[index].name for index in eeg_channels(channels)]
-    if not scalp_channels(channels) and (len(own) == 1 or len(channels) == 1):
+    usable, scalp = usable_channels(channels), set(scalp_channels(channels))
+    if not scalp and len(usable) == 1:
         return ("#1",)
-    return tuple(dict.fromkeys(own))
+    names = [pair for pair in DOUBLE_BANANA if _terms(pair, channels, groups)]
+    whole = len(names) >= _FEWEST_PAIRS_OF_A_WHOLE_MONTAGE
+
+    def left_over() -> list[int]:
+        used = {channels[i].name for name in names for i in _terms(name, channels, groups)}
+        used |= {"-".join(reversed(name.split("-"))) for name in names}
+        return [index for index in usable if channels[index].name not in used]
+
+    for group in groups.values():
+        electrodes = [e for e in group if e not in EARS and (e in ELECTRODES or not whole)]
+        if len(electrodes) >= _FEWEST_TO_PAIR:
+            left = set(left_over())
+            stranded = [e for e in electrodes if not left.isdisjoint(group[e])]
+            names += neighbour_pairs(stranded, electrodes)
+    names += [channels[index].name for index in left_over() if not (whole and index in scalp)]
+    return tuple(dict.fromkeys(names))
+
+
+def usable_channels(channels: Sequence[Channel]) -> list[int]:
+    """The positions of the EEG channels that are neither broken nor marked bad."""
+    sound = [index for index in eeg_channels(channels) if not _fault(channels[index])]
+    # If all are too slow, the rate is what is wrong, and the error for that says so.
+    return [index for index in sound if channels[index].rate_hz >= LOWEST_EEG_RATE_HZ] or sound
+
+
+def unused_channels(channels: Sequence[Channel], sources: Iterable[int]) -> list[str]:
+    """The channels that may be EEG and are not among `sources`, each with its fault if any."""
+    used = set(sources)
+    return [_described(channels[index]) for index in possible_eeg(channels) if index not in used]
+
+
+def unused_warnings(channels: Sequence[Channel], sources: Iterable[int]) -> list[str]:
+    unused = unused_channels(channels, sources)
+    return [f"The model does not use these channels: {', '.join(unused)}."] if unused else []
 
 
 def select_channels(recording: Recording, labels_or_names: Sequence[str]) -> Recording:
-    """The recording with only these channels, each given by label, name or position (`#2`)."""
+    """The recording with only these channels, each given by label, name or position (`#2`).
+
+    To choose a channel is to say that it is sound EEG, whatever its label or status.
+    """
     chosen = tuple(dict.fromkeys(_find(text, recording) for text in labels_or_names))
+    channels = [recording.channels[index] for index in chosen]
+    eeg, overruled = eeg_channels(channels), []
+    for at, channel in enumerate(channels):
+        if at not in eeg or channel.bad:
+            channels[at] = replace(channel, kind=channel.kind if at in eeg else "eeg", bad=False)
+            overruled.append(channel.name)
+    warning = f"Chosen by name, and so taken as sound EEG: {', '.join(overruled)}."
     return replace(
         recording,
-        channels=tuple(recording.channels[index] for index in chosen),
+        channels=tuple(channels),
         source=_Selection(recording.source, chosen),
+        warnings=(*recording.warnings, *[warning] * bool(overruled)),
     )
 
 
@@ -103,9 +158,9 @@ def _find(text: str, recording: Recording) -> int:
 
 
 def _by_position(count: int, channels: Sequence[Channel], name: str) -> Sequence[int]:
-    if len(channels) == count:
+    eeg = usable_channels(channels)
+    if len(channels) == count == len(possible_eeg(channels)) and not any(map(_fault, channels)):
         return range(count)
-    eeg = eeg_channels(channels)
     if len(eeg) != count:
         raise EegopsError(
             f"The model takes {count} channel{'s' * (count != 1)}, and {name} has {len(eeg)} of "
@@ -122,14 +177,14 @@ def _by_name(wanted: Sequence[str], channels: Sequence[Channel], name: str) -> l
     lacking = [one for one, row in zip(wanted, rows, strict=True) if not row]
     if not lacking:
         return rows
-    present = {end for channel in channels for end in channel.name.split("-")}
+    present = {end for c in channels if not _fault(c) for end in c.name.split("-")}
     ends = [end for one in lacking for end in one.removesuffix(_AVERAGE).split("-")]
     if missing := [end for end in dict.fromkeys(ends) if end not in present]:
         cause = f"lacks {', '.join(missing)}, which the model needs"
     else:
         cause = (
             f"cannot give {', '.join(lacking)}, which the model needs: its channels are bipolar "
-            "or do not share a reference"
+            "or do not share a reference, or are not on the scalp"
         )
     raise EegopsError(
         f"{name} {cause}. Use a model trained on the channels that it has. {_listing(channels)}"
@@ -137,8 +192,9 @@ def _by_name(wanted: Sequence[str], channels: Sequence[Channel], name: str) -> l
 
 
 def _referential(channels: Sequence[Channel]) -> _Referential:
-    scalp = {index: channels[index] for index in scalp_channels(channels)}
-    sharing = Counter(name.partition("-")[2] for name in {c.name for c in scalp.values()})
+    named = scalp_channels(channels)
+    sharing = Counter(name.partition("-")[2] for name in {channels[i].name for i in named})
+    scalp = {index: channels[index] for index in usable_channels(channels) if index in named}
     groups: _Referential = {"REF": {}}
     for index, channel in scalp.items():
         electrode, _, second = channel.name.partition("-")
@@ -153,7 +209,7 @@ def _referential(channels: Sequence[Channel]) -> _Referential:
 
 def _terms(wanted: str, channels: Sequence[Channel], groups: _Referential) -> _Terms:
     """The channels that add up to `wanted`, or none if it cannot be made."""
-    names = [channel.name.casefold() for channel in channels]
+    names = ["" if _fault(channel) else channel.name.casefold() for channel in channels]
     first, _, second = wanted.partition("-")
     for name, sign in ((wanted, 1.0), (f"{second}-{first}", -1.0)):
         if name.casefold() in names:
@@ -175,7 +231,17 @@ def _average(electrodes: Sequence[str], groups: _Referential) -> dict[str, _Term
     return {}
 
 
+def _fault(channel: Channel) -> str:
+    if channel.bad or channel.kind == "other":
+        return "marked bad" if channel.bad else "not EEG"
+    return "" if channel.readable else "broken"
+
+
+def _described(channel: Channel) -> str:
+    return f"{channel.name} ({fault})" if (fault := _fault(channel)) else channel.name
+
+
 def _listing(channels: Sequence[Channel], most: int = 40) -> str:
-    names = ", ".join(channel.name for channel in channels[:most]) or "none"
+    names = ", ".join(map(_described, channels[:most])) or "none"
     rest = f" and {len(channels) - most} more" if len(channels) > most else ""
     return f"Its channels: {names}{rest}."

@@ -7,10 +7,14 @@ events and annotations use it. *Recorded time* leaves gaps out, and addresses sa
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from datetime import datetime
-from typing import Protocol
+from typing import Literal, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
+
+# What a channel is, where more is known than its own label says. A "contact" is one of a numbered
+# shaft, grid or bank, and "intracranial" one that the file states to be so.
+Kind = Literal["", "eeg", "contact", "intracranial", "other"]
 
 
 @dataclass(frozen=True)
@@ -33,6 +37,7 @@ class Channel:
     """`label` is as the file has it. `name` is canonical: `Fp1`, `Fp1-F7`, or `#1` if unnamed.
 
     An EEG channel whose header is broken is not `readable`: reading it is an error.
+    One that the file marks as `bad` can be read, but no model uses it.
     """
 
     label: str
@@ -41,6 +46,8 @@ class Channel:
     unit: str = "uV"
     uv_per_unit: float = 1.0
     readable: bool = True
+    kind: Kind = ""
+    bad: bool = False
 
 
 @dataclass(frozen=True)

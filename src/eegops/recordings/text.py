@@ -4,7 +4,7 @@ import codecs
 import csv
 import math
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -159,17 +159,28 @@ def _find_header(
 ) -> tuple[int, str, dict[str, int]]:
     for number, line in enumerate(lines[:_MOST_TITLE_ROWS]):
         for delimiter in "\t;,|":
-            keys = [_key(cell) for cell in split_cells(line, delimiter)]
-            positions = {}
-            for column, others in columns.items():
-                if spellings := [key for key in map(_key, (column, *others)) if key in keys]:
-                    positions[column] = keys.index(spellings[0])
-            if not all(column in positions for column in needed) or len(keys) < 2:
-                continue
-            if twice := [column for column, at in positions.items() if keys.count(keys[at]) > 1]:
-                raise EegopsError(f"{path} has two columns called {twice[0]}. Remove one.")
-            return number, delimiter, positions
-    raise EegopsError(
+            if positions := column_positions(path, split_cells(line, delimiter), columns, needed):
+                return number, delimiter, positions
+    raise no_header(path, columns, needed)
+
+
+def column_positions(
+    path: Path, headings: Sequence[str], columns: Mapping[str, Sequence[str]], needed: Sequence[str]
+) -> dict[str, int]:
+    """Where each of `columns` is, or nothing if the headings lack one that is `needed`."""
+    keys, positions = list(map(_key, headings)), {}
+    for column, others in columns.items():
+        if spellings := [key for key in map(_key, (column, *others)) if key in keys]:
+            positions[column] = keys.index(spellings[0])
+    if not all(column in positions for column in needed) or len(keys) < 2:
+        return {}
+    if twice := [column for column, at in positions.items() if keys.count(keys[at]) > 1]:
+        raise EegopsError(f"{path} has two columns called {twice[0]}. Remove one.")
+    return positions
+
+
+def no_header(path: Path, columns: Iterable[str], needed: Sequence[str]) -> EegopsError:
+    return EegopsError(
         f"{path} has no header row with {' and '.join(needed)}. Name the columns in the first "
         f"row, between tabs or commas. These are read: {', '.join(columns)}."
     )

@@ -14,9 +14,11 @@ from eegops.inference.detector import Detection, Detector
 from eegops.inference.manifest import Decision
 from eegops.memory import reuse_freed_memory
 from eegops.parallel import Workers
+from eegops.recordings.discovery import survey
+from eegops.recordings.labels.label_tables import event_file_names
 from eegops.recordings.labels.szcore import format_events, write_events
 from eegops.recordings.montage import select_channels
-from eegops.recordings.read import find_recordings, read
+from eegops.recordings.read import read
 from eegops.recordings.recording import Recording
 
 _SUFFIXES = {"tsv": "_events.tsv", "edf": "_events.edf"}
@@ -88,10 +90,10 @@ def detect_all(
 def _expand(path: Path) -> list[tuple[Path, Path]]:
     if not path.is_dir():
         return [(path, Path(path.name))]
-    found = [p for p in find_recordings(path) if not p.name.endswith(_SUFFIXES["edf"])]
-    if not found:
-        raise EegopsError(f"{path} holds no EDF or BDF file. Name a folder that does, or files.")
-    return [(file, file.relative_to(path)) for file in found]
+    found = survey(path)
+    found.require_recordings("Name a folder that does, or files.")
+    found.warn()
+    return [(file, file.relative_to(path)) for file in found.recordings]
 
 
 def _stem(path: Path) -> str:
@@ -105,8 +107,8 @@ def _refuse_losses(jobs: Sequence[Job]) -> None:
     for job in jobs:
         assert job.events
         target = job.events.resolve()
-        labels = job.path.resolve().with_name(_stem(job.path) + _SUFFIXES["tsv"])
-        if target in inputs or (target.exists() and (target == labels or _holds_signals(target))):
+        labels = [job.path.resolve().with_name(name) for name in event_file_names(job.path)]
+        if target in inputs or (target.exists() and (target in labels or _holds_signals(target))):
             raise EegopsError(
                 f"Writing {job.events} would replace a recording or its labels. Give another --out."
             )
@@ -161,6 +163,7 @@ def _run(
         "file": str(job.path),
         "events": found.events_json(),
         "decision": found.decision.model_dump(),
+        "channels_used": list(found.channels_used),
         "warnings": list(found.warnings),
         "out": job.events and str(job.events),
         "tsv": format_events(found.events, recording.end_s, recording.start),

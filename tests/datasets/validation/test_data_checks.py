@@ -135,7 +135,9 @@ def test_the_report_is_stored_and_only_validate_rebuilds_the_site(workspace, mon
     assert json.loads(stored["recordings.json"])["digest"] == dataset.digest
     shutil.rmtree(workspace.data_docs)
     program = (
-        "import sys; from eegops.datasets import catalogue, checks; from eegops import settings\n"
+        "import sys; from eegops import settings\n"
+        "from eegops.datasets import catalogue\n"
+        "from eegops.datasets.validation import data_checks as checks\n"
         f"s = settings.load_settings([{SMALL!r}])\n"
         "checks.require_valid(catalogue.open_dataset('simulated', s), s.workspace)\n"
         "print({'great_expectations', 'pandas', 'httpx'} & set(sys.modules))"

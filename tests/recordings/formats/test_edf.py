@@ -238,3 +238,17 @@ def test_every_sample_of_the_public_files_agrees_with_pyedflib(real_data):
                 np.testing.assert_allclose(samples / channel.uv_per_unit, expected, 1e-9, 1e-6)
             onsets_s = sorted(theirs.readAnnotations()[0])
         assert [note.onset_s for note in ours.annotations] == pytest.approx(onsets_s, abs=1e-6)
+
+
+@pytest.mark.parametrize("unit", [b".V", b"?V", b" V", b"\x00V", b"\x85V", "ÂµV".encode()])
+def test_a_garbled_micro_sign_does_not_make_volts(home, unit):
+    recording = opened(home, edf_bytes([fp1(unit=unit)]))
+    assert recording.read()[0].tolist() == VALUES.tolist()
+    assert "taken as µV, in: Fp1" in recording.warnings[0]
+
+
+def test_lists_of_annotations_with_no_zero_byte_between_them(home):
+    joined = b"+1\x14\x14+1.75\x14eyes closed\x14+1.9\x152\x14sz\x14-5\x14\0"
+    notes = opened(home, edf_bytes([fp1()], [*stamps(0), joined, *stamps(2)])).annotations
+    expected = [(1.75, 0, "eyes closed"), (1.9, 2, "sz"), (1.9, 2, "-5")]
+    assert [(note.onset_s, note.duration_s, note.label) for note in notes] == expected

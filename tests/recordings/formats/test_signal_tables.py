@@ -167,3 +167,55 @@ def test_npy_is_never_unpickled_nor_trusted_for_its_size(home):
     for name in ("objects.npy", "huge.npy"):
         with pytest.raises(EegopsError, match="damaged, or holds Python objects"):
             read(home / name, 100)
+
+
+def rows_of(form, count=200):
+    return [form.format(t=f"{n / 250:.3f}", a=n % 7 - 3.5, b=n % 5) for n in range(count)]
+
+
+@pytest.mark.parametrize(
+    ("heading", "form"),
+    [
+        ("time,C3,C4,state", "{t},{a},{b},awake"),
+        ("state;time;C3;C4", "eyes open;{t};{a};{b}"),
+        ("time\tC3\tnote\tC4", "{t}\t{a}\tN2\t{b}"),
+        ("time,C3,C4,state", '{t},{a},{b},"awake, calm"'),
+    ],
+)
+def test_a_column_of_text_is_no_channel(home, heading, form):
+    recording = opened(home, "\n".join([heading, *rows_of(form)]))
+    assert values(recording) == values(opened(home, "\n".join(rows_of("{t},{a},{b}"))))
+    assert [(c.name, c.rate_hz) for c in recording.channels] == [("C3", 250), ("C4", 250)]
+    assert "Columns of text" in recording.warnings[0]
+    assert [(note.onset_s, note.duration_s) for note in recording.annotations] == [(0, 0.8)]
+
+
+def test_remarks_on_a_few_rows_become_notes_and_cost_no_sample(home):
+    rows = rows_of("{t},{a},{b},")
+    rows[0] += "begins"
+    rows[100:100] = ["0.398,,,blink", ",,,", ""]
+    recording = opened(home, "\n".join(["time,C3,C4,event", *rows]))
+    assert recording.duration_s == 0.8
+    notes = [(note.onset_s, note.label) for note in recording.annotations]
+    assert notes == [(0, "begins"), (0.4, "blink")]
+
+
+@pytest.mark.parametrize(
+    ("heading", "form", "message"),
+    [
+        ("time,C3,C4", "{t},{a},{b}", "line 103.*even steps"),
+        ("C3,C4", "{a},{b}", "line 102.*empty"),
+    ],
+)
+def test_an_empty_row_that_may_be_a_sample_is_an_error(home, heading, form, message):
+    rows = rows_of(form)
+    rows[100] = ","
+    with pytest.raises(EegopsError, match=message):
+        opened(home, "\n".join([heading, *rows]))
+
+
+def test_times_of_arrival_do_not_hide_lost_rows(home):
+    heading, times = "# Sample rate: 250 Hz\ntime,Cz\n", [n // 5 / 50 for n in range(500)]
+    assert opened(home, timed(heading, times)).duration_s == 2
+    with pytest.raises(EegopsError, match="even steps"):
+        opened(home, timed(heading, times[:200] + times[220:]))

@@ -29,11 +29,11 @@ def test_a_channel_name_stays_text_in_its_cell():
     assert row.split("\t")[4] == "'=A1 x"
 
 
-def test_seizures_are_sorted_and_merged_and_other_rows_left_out(home, capsys):
+def test_seizures_are_sorted_and_merged_and_other_rows_left_out(home):
     rows = "50\t5\tsz_foc_ia\n0\t99\tbckg\n12\t8,5\tSZ\n10\t5\tsz\n30\tn/a\teyes open\n\t\t\n"
     found = opened(home, "Exported events\nOnset\tDuration\ttrial_type\n" + rows)
     assert found == EventsFile((Event(10, 10.5), Event(50, 5, "sz_foc_ia")), None, None)
-    assert "'eyes open'" in capsys.readouterr().err
+    assert [one.note.label for one in found.labels.left_out] == ["bckg", "eyes open"]
 
 
 @pytest.mark.parametrize(
@@ -41,7 +41,7 @@ def test_seizures_are_sorted_and_merged_and_other_rows_left_out(home, capsys):
     [
         ("", "no rows"),
         ("1\tn/a\tsz\n", "line 2.*no duration"),
-        ("1\t0\tsz\n", "line 2.*cannot run"),
+        ("1\t0\tsz\n", "line 2.*no duration"),
         ("-1\t5\tsz\n", "line 2.*cannot run"),
         ("soon\t5\tsz\n", "line 2.*'soon'"),
         ("1,234\t5\tsz\n", "line 2.*thousands"),

@@ -1,49 +1,54 @@
-"""The labels and patients of a user's folder: from a manifest, TSV files or EDF+ annotations."""
+"""The labels of a user's folder: from a manifest, tables of events, or the recordings' notes."""
 
 import gzip
-import re
 from collections import Counter
-from collections.abc import Sequence
-from pathlib import Path, PurePosixPath
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
 
 from eegops import console
-from eegops.datasets.sources.raw_folder import Listed, some
-from eegops.errors import EegopsError
+from eegops.datasets.sources.folder_patients import patients_in
+from eegops.datasets.sources.raw_folder import Listed
+from eegops.errors import EegopsError, some
+from eegops.recordings.discovery import TEXT_SUFFIXES, Survey, survey
 from eegops.recordings.formats.byte_stores import GZIP_MAGIC
-from eegops.recordings.labels.annotations import seizures_in
-from eegops.recordings.labels.manifest_table import read_manifest
-from eegops.recordings.labels.szcore import read_events
+from eegops.recordings.formats.known_formats import EDF_SUFFIXES, header_of, stem_of
+from eegops.recordings.labels.annotations import OTHER_WORDS, labels_in
+from eegops.recordings.labels.label_tables import read_truth, tables_of
+from eegops.recordings.labels.manifest_table import ManifestEntry, read_manifest
+from eegops.recordings.labels.note_meaning import Wording
+from eegops.recordings.labels.seizure_times import Labels
+from eegops.recordings.labels.szcore import BACKGROUND
 from eegops.recordings.limits import MAX_CHANNELS
-from eegops.recordings.read import find_recordings, read
-from eegops.recordings.recording import Event
+from eegops.recordings.read import read
+from eegops.settings import DataSettings
 
 MANIFEST = "manifest.csv"
+ANNOTATIONS = "its annotations"
 
-_SUFFIX = re.compile(r"\.(edf|bdf|rec|txt|csv|tsv|npy)(\.gz)?$", re.IGNORECASE)
-_SUBJECT = re.compile(r"(?:^|/)(sub-[^\W_]+)(?=[/_.])")
-_TABLE_SUFFIXES = {".txt", ".csv", ".tsv", ".npy"}
-_BIDS_EXTRAS = ("derivatives", "sourcedata")
-# Training, validation and test each need a group.
-_FEWEST_PATIENT_FOLDERS = 3
-_FEWEST_SAMPLES = 100
+_MANIFESTS = (MANIFEST, "manifest.xlsx", "manifest.tsv")
+_UNREAD_MANIFESTS = ("manifest.xls", "manifest.ods", "manifest.numbers")
 
 
-def list_manifest(manifest: Path) -> list[Listed]:
-    folder, rows = manifest.parent, read_manifest(manifest)
-    named = {_identity(row.path) for row in rows}
-    unlisted = [f for f in _recordings(folder) if _identity(folder / f) not in named]
-    suffixes = {row.path.suffix.lower() for row in rows} & _TABLE_SUFFIXES
-    unlisted += [
-        path.relative_to(folder).as_posix()
-        for parent in sorted({row.path.parent for row in rows})
-        for path in sorted(parent.iterdir())
-        if path.suffix.lower() in suffixes and _identity(path) not in named and _is_signal(path)
-    ]
-    if unlisted:
-        raise EegopsError(
-            f"{manifest} has no row for {some(unlisted)}, and that does not mean 'no seizure'. "
-            "Add a row for each (with empty times if it has none), or move it out of the folder."
-        )
+def wording_of(data: DataSettings) -> Wording:
+    return Wording(data.seizure_words, data.ignore_notes)
+
+
+def manifests_in(folder: Path) -> list[Path]:
+    named = {path.name.lower(): path for path in sorted(folder.iterdir())}
+    found = [named[name] for name in _MANIFESTS if name in named]
+    if not found and (unread := [named[name] for name in _UNREAD_MANIFESTS if name in named]):
+        raise EegopsError(f"{unread[0]} is not read. Save it as manifest.xlsx or {MANIFEST}.")
+    return found
+
+
+def list_manifest(manifests: Sequence[Path], data: DataSettings) -> list[Listed]:
+    """The recordings that a manifest lists. If it was saved in two formats, they must agree."""
+    manifest, folder = manifests[0], manifests[0].parent
+    rows, *others = (read_manifest(path, data.manifest_times) for path in manifests)
+    if any(set(other) != set(rows) for other in others):
+        raise EegopsError(f"{' and '.join(map(str, manifests))} differ. Keep the right one.")
+    _require_all_listed(manifest, rows, survey(folder))
     # A label column beside seizure times is a remark: the times say more.
     timed = any(row.events for row in rows)
     ids = _ids([row.file for row in rows])
@@ -56,47 +61,132 @@ def list_manifest(manifest: Path) -> list[Listed]:
             events=row.events,
             rate_hz=row.rate_hz,
             site=row.site or "",
+            source=manifest.name,
+            labels=row.labels,
         )
         for row in rows
     ]
 
 
-def list_edf_files(folder: Path, seizure_words: Sequence[str]) -> list[Listed]:
-    """EDF files with their seizures in a TSV file beside each, or else in their annotations."""
-    files = _recordings(folder)
-    if not files:
-        raise EegopsError(
-            f"{folder} holds no EDF or BDF file and no {MANIFEST}. For signals as text, add a "
-            f"{MANIFEST} with the columns file,patient,label."
-        )
-    tables = {file: _table_beside(folder / file) for file in files}
-    if any(tables.values()):
-        seizures = {f: _from_table(folder, f, tables[f], seizure_words) for f in files}
-    else:
-        seizures = _from_annotations(folder, files, seizure_words)
-    if unlabelled := [file for file in files if seizures[file] is None]:
+def list_recordings(found: Survey, wording: Wording) -> list[Listed]:
+    """Recordings with their seizures in a table for each, or else in their annotations."""
+    folder = found.folder
+    found.require_recordings(
+        f"For signals as text, add a {MANIFEST} with the columns file,patient,label."
+    )
+    found.warn()
+    labelled = label_recordings(found, wording)
+    if orphans := tables_without_recording(found):
+        names = (table.relative_to(folder).as_posix() for table in orphans)
+        console.warn(f"In {folder}, no recording goes with these labels: {some(names)}.")
+    patients = patients_in(folder, [item.file for item in labelled])
+    return [replace(item, group=patients.get(item.file, item.id)) for item in labelled]
+
+
+def label_recordings(found: Survey, wording: Wording) -> list[Listed]:
+    """Each recording with its seizures, and as yet with no group."""
+    folder, labelled, faults = found.folder, {}, []
+    tables = {path.relative_to(folder).as_posix(): tables_of(path) for path in found.recordings}
+    with_tables = any(tables.values())
+    for file, own in tables.items():
+        try:
+            labelled[file] = _labels(folder, file, own, with_tables, wording)
+        except EegopsError as error:
+            faults.append(str(error))
+    if faults:
+        more = [f"{len(faults) - 10} more recordings have such faults."] * (len(faults) > 10)
+        raise EegopsError("\n".join([*faults[:10], *more]))
+    if unlabelled := [file for file in tables if labelled[file] is None]:
         raise EegopsError(
             f"In {folder}, there are no labels for {some(unlabelled)}, and that does not mean "
             "'no seizure'. Put an _events.tsv beside each (with a bckg row if it has none), or "
             f"list all recordings in a {MANIFEST}."
         )
-    ids, patients = _ids(files), _patients(folder, files)
-    return [Listed(ids[f], f, patients.get(f, ids[f]), events=seizures[f] or ()) for f in files]
+    ids = _ids(list(tables))
+    listed = [
+        Listed(ids[file], file, "", events=own[1].events, source=own[0], labels=own[1])
+        for file, own in labelled.items()
+        if own
+    ]
+    _check_notes(folder, [item for item in listed if item.source], wording)
+    return listed
 
 
-def _recordings(folder: Path) -> list[str]:
-    files = [path.relative_to(folder).as_posix() for path in find_recordings(folder)]
-    bids = any(file.startswith("sub-") for file in files)
-    return [file for file in files if not (bids and file.split("/")[0] in _BIDS_EXTRAS)]
+def tables_without_recording(found: Survey) -> list[Path]:
+    used = {table.absolute() for path in found.recordings for table in tables_of(path)}
+    named = (table for table in found.tables if table.name.endswith(("_events.tsv", ".csv_bi")))
+    return [table for table in named if table.absolute() not in used]
 
 
-def _is_signal(path: Path) -> bool:
-    """Notes and lists share their suffixes with signals as text."""
+def _labels(
+    folder: Path, file: str, tables: list[Path], with_tables: bool, wording: Wording
+) -> tuple[str, Labels] | None:
+    """Where a recording's labels are, and what they say. None where it has none."""
+    if tables:
+        return tables[0].name, read_truth(tables, wording).labels
     try:
-        recording = read(path, default_rate_hz=1)
+        recording = read(folder / file, name=file)
     except EegopsError:
-        return False
-    return any(recording.duration_s * c.rate_hz >= _FEWEST_SAMPLES for c in recording.channels)
+        if with_tables:
+            raise
+        return "", Labels()  # validation names it as unreadable, so it is never trained on
+    labels = labels_in(recording, wording)
+    # Among files with tables, silence is a table gone missing.
+    can_be_silent = not with_tables and (recording.annotations or _has_edf_notes(folder / file))
+    return (ANNOTATIONS, labels) if labels.seizures or can_be_silent else None
+
+
+def _check_notes(folder: Path, listed: Sequence[Listed], wording: Wording) -> None:
+    """Stop if the notes give no seizure in the whole folder, and warn of those passed over."""
+    left_out = [(item, one) for item in listed for one in item.labels.left_out]
+    texts = Counter(one.note.label for _, one in left_out)
+    stated = any(text.lower() in BACKGROUND for text in texts) or _all_deny(listed)
+    common = some((repr(text) for text, _ in texts.most_common()), 10)
+    if listed and not stated and not any(item.events for item in listed):
+        raise EegopsError(
+            f"No note in {folder} marks a seizure with one of the words "
+            f"{', '.join(wording.seizure_words)}. The notes are: {common or 'none'}. Set "
+            "data.seizure_words to the words that the files use. If there is no seizure, say so "
+            f"with bckg rows, or with empty times in a {MANIFEST}."
+        )
+    if silent := [item.file for item in listed if item.labels == Labels()]:
+        console.warn(
+            f"These EDF+ files have an empty list of annotations, and are taken to have no "
+            f"seizure: {some(silent)}. Remove any that nobody has reviewed."
+        )
+    warn_of_left_out(folder, {item.file: item.labels for item in listed})
+
+
+def warn_of_left_out(where: Path, labels: Mapping[str, Labels]) -> None:
+    left_out = [one for own in labels.values() for one in own.left_out]
+    if passed := dict.fromkeys(repr(o.note.label) for o in left_out if o.reason == OTHER_WORDS):
+        console.warn(f"In {where}, data.seizure_words leaves out these notes: {some(passed)}.")
+    texts = Counter(one.note.label for one in left_out if one.note.label.lower() not in BACKGROUND)
+    if texts:
+        console.warn(
+            f"In {where}, {texts.total()} note(s) are not counted as seizures: "
+            f"{some((repr(text) for text, _ in texts.most_common()), 5)}. `eegops data labels` "
+            "lists them."
+        )
+
+
+def _all_deny(listed: Sequence[Listed]) -> bool:
+    return all(any(one.denies for one in item.labels.left_out) for item in listed)
+
+
+def _require_all_listed(manifest: Path, rows: Sequence[ManifestEntry], found: Survey) -> None:
+    named = {_identity(path) for row in rows for path in (row.path, header_of(row.path)) if path}
+    # Text is taken for a recording only where the manifest lists others like it.
+    kinds = {(row.path.parent, row.path.suffix.lower()) for row in rows}
+    texts = [p for p in found.left_out if p.suffix.lower() in TEXT_SUFFIXES]
+    alike = [path for path in texts if (path.parent, path.suffix.lower()) in kinds]
+    if unlisted := [path for path in (*found.recordings, *alike) if _identity(path) not in named]:
+        files = (path.relative_to(found.folder).as_posix() for path in unlisted)
+        raise EegopsError(
+            f"{manifest} has no row for {some(files)}, and that does not mean 'no seizure'. "
+            "Add a row for each (with empty times if it has none), or move it out of the folder."
+        )
+    found.warn(apart_from={path for path in found.left_out if _identity(path) in named})
 
 
 def _identity(path: Path) -> object:
@@ -106,82 +196,16 @@ def _identity(path: Path) -> object:
 
 def _ids(files: Sequence[str]) -> dict[str, str]:
     """Each file's path without its suffix, unless two would then be the same."""
-    stems = {file: _SUFFIX.sub("", file) for file in files}
+    stems = {file: stem_of(file) for file in files}
     counts = Counter([*stems.values(), *(file for file in files if stems[file] != file)])
     return {file: stem if counts[stem] == 1 else file for file, stem in stems.items()}
 
 
-def _table_beside(path: Path) -> Path | None:
-    stem = _SUFFIX.sub("", path.name)
-    names = (f"{re.sub('_i?eeg$', '', stem)}_events.tsv", f"{stem}_events.tsv", f"{stem}.tsv")
-    tables = [path.with_name(n) for n in dict.fromkeys(names) if path.with_name(n).is_file()]
-    if len(tables) > 1 and len({_times(read_events(table).events) for table in tables}) > 1:
-        raise EegopsError(
-            f"{' and '.join(map(str, tables))} give different seizures for {path.name}. Keep one."
-        )
-    return tables[0] if tables else None
-
-
-def _times(events: Sequence[Event]) -> tuple[tuple[float, float], ...]:
-    return tuple((event.onset_s, event.duration_s) for event in events)
-
-
-def _from_table(
-    folder: Path, file: str, table: Path | None, words: Sequence[str]
-) -> tuple[Event, ...] | None:
-    """None where there is no label. Among files with tables, silence is a table gone missing."""
-    if table is not None:
-        return read_events(table).events
-    return seizures_in(read(folder / file, name=file), words) or None
-
-
-def _from_annotations(
-    folder: Path, files: Sequence[str], words: Sequence[str]
-) -> dict[str, tuple[Event, ...] | None]:
-    seizures: dict[str, tuple[Event, ...] | None] = {}
-    silent, readable = [], 0
-    for file in files:
-        try:
-            recording = read(folder / file, name=file)
-        except EegopsError:
-            seizures[file] = ()  # validation names it as unreadable, so it is never trained on
-            continue
-        readable += 1
-        seizures[file] = seizures_in(recording, words) if _can_annotate(folder / file) else None
-        if seizures[file] == () and not recording.annotations:
-            silent.append(file)
-    if readable == len(files) and None not in seizures.values() and not any(seizures.values()):
-        raise EegopsError(
-            f"No annotation in {folder} marks a seizure with one of the words {', '.join(words)}. "
-            f"Set data.seizure_words to the words that the files use, or add a {MANIFEST}."
-        )
-    if silent and None not in seizures.values():
-        console.warn(
-            f"These EDF+ files have an empty list of annotations, and are taken to have no "
-            f"seizure: {some(silent)}. Remove any that nobody has reviewed."
-        )
-    return seizures
-
-
-def _can_annotate(path: Path) -> bool:
-    """Whether the file has an annotation signal. Plain EDF cannot say that it has no seizure."""
+def _has_edf_notes(path: Path) -> bool:
+    """Whether the file has an annotation signal. No other can say that it has no seizure."""
+    if not path.name.lower().endswith(EDF_SUFFIXES):
+        return False
     with path.open("rb") as file:
         gzipped = file.read(len(GZIP_MAGIC)) == GZIP_MAGIC
     with gzip.open(path) if gzipped else path.open("rb") as opened:
         return b"df annotations" in opened.read(256 + 16 * MAX_CHANNELS)[256:].lower()
-
-
-def _patients(folder: Path, files: Sequence[str]) -> dict[str, str]:
-    subjects = {file: match[1] for file in files if (match := _SUBJECT.search(file))}
-    if len(subjects) == len(files):
-        return subjects
-    tops = {file: PurePosixPath(file).parts[0] for file in files if "/" in file}
-    if len(tops) == len(files) and len(set(tops.values())) >= _FEWEST_PATIENT_FOLDERS:
-        console.note(f"Each sub-folder of {folder} is taken as one patient.")
-        return tops
-    console.warn(
-        f"No patient is known for {len(files) - len(subjects)} recordings in {folder}, so each is "
-        "its own group. If some are of one person, scores will be too high: name the patients "
-        f"in a {MANIFEST}."
-    )
-    return subjects

@@ -11,14 +11,23 @@ from typing import Any
 from eegops.datasets.dataset import Dataset
 from eegops.datasets.patients import chosen_groups
 from eegops.datasets.sources import bern, physionet
-from eegops.datasets.sources.folder_labels import MANIFEST, list_edf_files, list_manifest
+from eegops.datasets.sources.folder_labels import (
+    MANIFEST,
+    list_manifest,
+    list_recordings,
+    manifests_in,
+    wording_of,
+)
 from eegops.datasets.sources.raw_folder import Listed, holds_simulation, indexed_entries
+from eegops.datasets.sources.source import Source
 from eegops.datasets.task import LABELS_TASK
 from eegops.errors import EegopsError
 from eegops.files import sha256_json
 from eegops.recordings.channels import eeg_channels
-from eegops.recordings.labels.annotations import names_a_seizure
-from eegops.recordings.read import RECORDING_SUFFIXES, UnknownRateError, read
+from eegops.recordings.discovery import survey
+from eegops.recordings.formats.known_formats import EDF_SUFFIXES, format_of
+from eegops.recordings.labels.note_meaning import names_a_seizure
+from eegops.recordings.read import UnknownRateError, read
 from eegops.settings import DataSettings, Settings
 
 _TERMS = "Your own data, under its own terms."
@@ -31,26 +40,33 @@ def open_folder(folder: Path, settings: Settings, taken: Collection[str]) -> Dat
     name, data = safe_name(folder.name, taken), settings.data
     if settings.workspace.raw(name).resolve() == folder:
         name += "-folder"
-    source, form = None, {}
-    manifest = next((p for p in sorted(folder.iterdir()) if p.name.lower() == MANIFEST), None)
-    if manifest:
-        listed = _of_patients(list_manifest(manifest), data.patients, name)
-        listed = _with_rates(folder, listed, data.rate_hz)
-        if listed[0].label is not None:
-            form = _short_form(folder, listed, data)
-    elif database := physionet.database_in(folder):
-        source, listed = database.source, physionet.list_local(database, folder, data.patients)
-    elif pairs := bern.list_pairs(folder):
-        source, listed, form = bern.SOURCE, _of_patients(pairs, data.patients, name), bern.FORM
-    else:
-        listed = _of_patients(list_edf_files(folder, data.seizure_words), data.patients, name)
-    if not listed:
-        raise EegopsError(f"{folder} holds seizure lists but no EDF file. Add the recordings.")
+    source, listed = list_folder(folder, data)
+    form: dict[str, Any] = bern.FORM if source is bern.SOURCE else {}
+    if source is None and listed[0].label is not None:
+        form = _short_form(folder, listed, data)
     entries = indexed_entries(name, folder, listed, settings.workspace)
     if source and source.continuous:
         physionet.check_local(folder, entries)
     terms, citation = (source.terms, source.citation) if source else (_TERMS, "")
     return Dataset(name, str(folder), entries, terms, citation, holds_simulation(folder), **form)
+
+
+def list_folder(folder: Path, data: DataSettings) -> tuple[Source | None, list[Listed]]:
+    """The published data set that a folder is a copy of, if any, and its labelled recordings."""
+    source = None
+    if manifests := manifests_in(folder):
+        listed = _of_patients(list_manifest(manifests, data), data.patients, folder.name)
+        listed = _with_rates(folder, listed, data.rate_hz)
+    elif database := physionet.database_in(folder):
+        source, listed = database.source, physionet.list_local(database, folder, data.patients)
+    elif pairs := bern.list_pairs(folder):
+        source, listed = bern.SOURCE, _of_patients(pairs, data.patients, folder.name)
+    else:
+        listed = list_recordings(survey(folder), wording_of(data))
+        listed = _of_patients(listed, data.patients, folder.name)
+    if not listed:
+        raise EegopsError(f"{folder} holds seizure lists but no EDF file. Add the recordings.")
+    return source, listed
 
 
 def safe_name(folder_name: str, taken: Collection[str]) -> str:
@@ -85,7 +101,7 @@ def _with_rates(folder: Path, listed: Sequence[Listed], rate_hz: float | None) -
 
 
 def _needs_rate(path: Path) -> bool:
-    if path.name.lower().endswith(RECORDING_SUFFIXES):
+    if path.name.lower().endswith(EDF_SUFFIXES) or format_of(path):
         return False
     try:
         read(path)

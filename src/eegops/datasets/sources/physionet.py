@@ -203,7 +203,13 @@ def _listed(database: Database, folder: Path, files: Sequence[str]) -> list[List
             )
         group = _SAME_PERSON.get(case, case)
         listed += [
-            Listed(f"{case}/{path.stem}", f"{case}/{path.name}", group, events=seizures[path.name])
+            Listed(
+                f"{case}/{path.stem}",
+                f"{case}/{path.name}",
+                group,
+                events=seizures[path.name],
+                source=labels.name,
+            )
             for path in paths
         ]
     return listed

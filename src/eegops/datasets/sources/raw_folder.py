@@ -5,17 +5,20 @@ the cache and moved in whole, and the index comes last: a folder with an index i
 """
 
 import json
+import os
 import shutil
-from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
 from pathlib import Path, PurePosixPath, PureWindowsPath
 from typing import Any
 
 from eegops import console
 from eegops.datasets.dataset import Entry
 from eegops.datasets.sources.file_hashes import file_hashes
-from eegops.errors import EegopsError
-from eegops.files import read_versioned, sha256_file, write_json
+from eegops.errors import EegopsError, some
+from eegops.files import read_versioned, sha256_file, sha256_json, write_json
+from eegops.recordings.labels.seizure_times import Labels
+from eegops.recordings.read import companions
 from eegops.recordings.recording import Event
 from eegops.workspace import Workspace
 
@@ -25,7 +28,10 @@ INDEX = "index.json"
 
 @dataclass(frozen=True)
 class Listed:
-    """An `Entry` before it is hashed. `file` is relative to the data set's folder."""
+    """An `Entry` before it is hashed. `file` is relative to the data set's folder.
+
+    `source` and `labels` tell where its seizures were found. They are not stored.
+    """
 
     id: str
     file: str
@@ -34,6 +40,8 @@ class Listed:
     events: tuple[Event, ...] = ()
     rate_hz: float | None = None
     site: str = ""
+    source: str = field(default="", compare=False)
+    labels: Labels = field(default=Labels(), compare=False)
 
 
 @dataclass(frozen=True)
@@ -67,7 +75,7 @@ def indexed_entries(
     name: str, folder: Path, listed: Sequence[Listed], workspace: Workspace
 ) -> tuple[Entry, ...]:
     """The recordings of `folder`, where they lie. Only the index goes into the raw folder."""
-    hashes = file_hashes(folder, [item.file for item in listed], workspace)
+    hashes = _recording_hashes(folder, [item.file for item in listed], workspace)
     index, path = _Index({}, tuple(listed), hashes), workspace.raw(name) / INDEX
     try:
         current = json.loads(path.read_bytes()) == _as_json(index)
@@ -105,11 +113,17 @@ def leads_outside(file: str) -> bool:
     return path.is_absolute() or ".." in path.parts or bool(PureWindowsPath(file).drive)
 
 
-def some(names: Iterable[str], most: int = 10) -> str:
-    """The first few names, for a message."""
-    names = list(names)
-    rest = f" and {len(names) - most} more" if len(names) > most else ""
-    return ", ".join(names[:most]) + rest
+def _recording_hashes(folder: Path, files: Sequence[str], workspace: Workspace) -> dict[str, str]:
+    """A recording's hash covers all its files: a header stays the same when its samples change."""
+    parts = {
+        file: [file, *(os.path.relpath(part, folder) for part in companions(folder / file))]
+        for file in files
+    }
+    hashes = file_hashes(folder, [part for own in parts.values() for part in own], workspace)
+    return {
+        file: sha256_json([hashes[part] for part in own]) if own[1:] else hashes[file]
+        for file, own in parts.items()
+    }
 
 
 def _complete(

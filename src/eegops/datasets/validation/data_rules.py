@@ -106,6 +106,12 @@ _ALL = (
         "{missing_channels_in}",
     ),
     Rule(
+        *between("unused_channels", 0, 0),
+        "A model can use every channel that may be EEG.",
+        "No model uses some channels",
+        "{unused_channels_in}",
+    ),
+    Rule(
         *between("oddities", 0, 0),
         "Every file is read without a repair or a guess.",
         "Some files are odd",

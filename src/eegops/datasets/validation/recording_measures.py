@@ -9,17 +9,14 @@ import numpy as np
 
 from eegops import console
 from eegops.datasets.dataset import Dataset, Entry
-from eegops.datasets.sources.raw_folder import some
-from eegops.errors import EegopsError
+from eegops.errors import EegopsError, some
 from eegops.recordings import montage
-from eegops.recordings.channels import eeg_channels, uv_per_unit
+from eegops.recordings.channels import uv_per_unit
+from eegops.recordings.labels.seizure_times import OVERRUN_S
 from eegops.recordings.quality import ChannelQuality, channel_quality
 from eegops.recordings.recording import Event, Recording
 
 Row = dict[str, Any]
-
-# A seizure that lasts to the end of a file is often marked in whole seconds.
-_OVERRUN_S = 1.0
 
 
 def measure(dataset: Dataset) -> list[Row]:
@@ -42,18 +39,23 @@ def measure(dataset: Dataset) -> list[Row]:
 
 
 def _measures(entry: Entry, recording: Recording) -> Row:
-    eeg = [i for i in eeg_channels(recording.channels) if recording.channels[i].readable]
+    eeg = montage.usable_channels(recording.channels)
     if not eeg or not recording.duration_s:
         raise EegopsError("it has no samples in any EEG channel that can be read.")
     channels, qualities = [recording.channels[i] for i in eeg], channel_quality(recording, eeg)
     rate_hz = channels[0].rate_hz
     outside = [event for event in entry.events if not _inside(event, recording)]
     unknown_units = [channel.name for channel in channels if uv_per_unit(channel.unit) is None]
+    names = montage.available(recording.channels)
+    sources = montage.derive(names, recording.channels, recording.name).sources
+    unused = montage.unused_channels(recording.channels, sources)
     row = {
         "rate_hz": rate_hz,
         "duration_s": recording.duration_s,
         "samples": round(recording.duration_s * rate_hz),
-        "names": montage.available(recording.channels),
+        "names": names,
+        "unused_channels": len(unused),
+        "unused_channels_in": some(unused, 12),
         "finite": all(quality.finite for quality in qualities),
         "events_outside": len(outside),
         "events_outside_in": some(f"{e.onset_s:g} s to {e.offset_s:g} s" for e in outside),
@@ -93,7 +95,7 @@ def _inside(event: Event, recording: Recording) -> bool:
         event.onset_s < stretch.onset_s + stretch.duration_s and event.offset_s > stretch.onset_s
         for stretch in recording.stretches
     )
-    return recorded and event.onset_s >= 0 and event.offset_s <= recording.end_s + _OVERRUN_S
+    return recorded and event.onset_s >= 0 and event.offset_s <= recording.end_s + OVERRUN_S
 
 
 def _count_copies(entries: Sequence[Entry], rows: Sequence[Row]) -> None:
@@ -117,7 +119,7 @@ def _count_copies(entries: Sequence[Entry], rows: Sequence[Row]) -> None:
 
 def _signal_hash(recording: Recording) -> tuple[str, ...]:
     """The same for the same samples, whatever the file's format, header or order of channels."""
-    eeg = [i for i in eeg_channels(recording.channels) if recording.channels[i].readable]
+    eeg = montage.usable_channels(recording.channels)
     hashes = [hashlib.sha256() for _ in eeg]
     for stretch in recording.stretches:
         for block in recording.blocks(eeg, stretch):

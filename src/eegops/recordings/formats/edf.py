@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from eegops.recordings import limits
-from eegops.recordings.channels import eeg_channels, make_channel, uv_per_unit
+from eegops.recordings.channels import channel_warnings, make_channels, possible_eeg
 from eegops.recordings.formats.byte_stores import CHUNK_BYTES, GzipStore, PlainStore, damaged_gzip
 from eegops.recordings.formats.edf_header import (
     BLOCK_BYTES,
@@ -29,6 +29,8 @@ from eegops.recordings.recording import Channel, Event, Recording, Stretch
 _SECONDS = rb"(?:\d{1,12}(?:[.,]\d*)?|[.,]\d+)"
 # A time-stamped annotation list: an onset, perhaps a duration, then texts.
 _LIST = re.compile(rb"([+-]?%b)(?:\x15(%b)?)?\x14(.*)" % (_SECONDS, _SECONDS), re.DOTALL)
+# Some writers leave out the zero byte between two lists. A time followed by a text begins one.
+_JOINED = re.compile(rb"\x14(?=[+-]%b(?:\x15(?:%b)?)?\x14[^\0])" % (_SECONDS, _SECONDS))
 _ONLY_A_TIME_STAMP = re.compile(rb"(\+\d{1,12}(?:\.\d*)?)\x14\x14\0*")
 
 
@@ -95,13 +97,10 @@ def read_edf(path: Path, name: str, gzipped: bool = False) -> Recording:
     records = _open(path, name, gzipped, warnings)
     header = records.header
     signals = tuple(signal for signal in header.signals if not signal.is_annotations)
-    channels = tuple(
-        make_channel(index, signal.label, _rate_hz(signal, header), signal.unit)
-        for index, signal in enumerate(signals)
-    )
-    unreadable = frozenset(i for i in eeg_channels(channels) if _is_broken(signals[i]))
+    channels = make_channels((s.label, _rate_hz(s, header), s.unit) for s in signals)
+    unreadable = frozenset(i for i in possible_eeg(channels) if _is_broken(signals[i]))
     channels = tuple(replace(c, readable=i not in unreadable) for i, c in enumerate(channels))
-    warnings += _channel_warnings(channels, signals)
+    warnings += channel_warnings(channels) + _broken_warnings(channels, signals)
     stamps_s, notes = _read_annotations(records, warnings)
     # The first stamp holds the fraction of a second that the header's start time cannot.
     origin_s = float(np.nan_to_num(stamps_s[0])) if len(stamps_s) else 0.0
@@ -175,23 +174,11 @@ def _digital(data: bytes, signal: Signal, header: Header) -> NDArray[np.integer]
     return ((high.astype(np.int32) << 16) | low).ravel()
 
 
-def _channel_warnings(channels: Sequence[Channel], signals: Sequence[Signal]) -> list[str]:
-    eeg = [channels[index] for index in eeg_channels(channels)]
-    first = {channel.name: channel for channel in reversed(eeg)}
-    found = {
-        "The unit is blank or unknown, and is taken as µV, in": [
-            channel for channel in eeg if uv_per_unit(channel.unit) is None
-        ],
-        "The range or sample count in the header is broken, so there are no true values, in": [
-            channel for channel, signal in zip(channels, signals, strict=True) if _is_broken(signal)
-        ],
-        "A label is repeated, and the first is used": [c for c in eeg if first[c.name] is not c],
-    }
-    return [
-        f"{text}: {', '.join(dict.fromkeys(channel.name for channel in concerned))}."
-        for text, concerned in found.items()
-        if concerned
-    ]
+def _broken_warnings(channels: Sequence[Channel], signals: Sequence[Signal]) -> list[str]:
+    pairs = zip(channels, signals, strict=True)
+    names = dict.fromkeys(channel.name for channel, signal in pairs if _is_broken(signal))
+    text = "The range or sample count in the header is broken, so there are no true values, in"
+    return [f"{text}: {', '.join(names)}."] if names else []
 
 
 def _read_annotations(
@@ -211,7 +198,7 @@ def _read_annotations(
             if keeps_time and (stamp := _ONLY_A_TIME_STAMP.fullmatch(piece)):
                 stamps_s[record] = float(stamp[1])
                 continue
-            for position, raw in enumerate(re.findall(rb"[^\0]+", piece)):
+            for position, raw in enumerate(re.findall(rb"[^\0]+", _JOINED.sub(b"\x14\0", piece))):
                 if not (parts := _LIST.match(raw)):
                     malformed += bool(raw.strip())
                     continue

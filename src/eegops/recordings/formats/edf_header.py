@@ -26,6 +26,7 @@ _FIELD_BYTES = {
 }
 # The micro sign in Shift JIS and in code page 437.
 _MICROVOLTS = (b"\x83\xcaV", b"\xe6V")
+_MOST_VOLTS = 20
 
 
 @dataclass(frozen=True)
@@ -134,6 +135,14 @@ def decode_field(raw: bytes) -> str:
     return re.sub(r"[\x00-\x1f\x7f-\x9f]", " ", text).strip()
 
 
+def decode_unit(raw: bytes, physical_max: float = 0) -> str:
+    if raw.strip(b" \0") in _MICROVOLTS:
+        return "µV"
+    # A micro sign that became a space or a control character must not leave plain volts.
+    lost = re.fullmatch(rb"[\x00-\x20\x7f-\xa0]V[ \0]*", raw)
+    return "?V" if lost and abs(physical_max) > _MOST_VOLTS else decode_field(raw)
+
+
 def _signals(body: bytes, count: int, sample_bytes: int, name: str) -> tuple[Signal, ...]:
     fields, at = {}, 0
     for field, width in _FIELD_BYTES.items():
@@ -146,8 +155,7 @@ def _signals(body: bytes, count: int, sample_bytes: int, name: str) -> tuple[Sig
             raise damaged(name, f"the number of samples of signal {i + 1} is not a count")
         ranges = ("physical_min", "physical_max", "digital_min", "digital_max")
         scale = _scale([_number(fields[field][i]) for field in ranges])
-        raw_unit = fields["unit"][i].strip(b" \0")
-        unit = "µV" if raw_unit in _MICROVOLTS else decode_field(raw_unit)
+        unit = decode_unit(fields["unit"][i], _number(fields["physical_max"][i]) or 0)
         signals.append(Signal(decode_field(fields["label"][i]), unit, samples, first_byte, scale))
         first_byte += samples * sample_bytes
     return tuple(signals)

@@ -5,7 +5,7 @@ import math
 import re
 import warnings
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -14,15 +14,12 @@ from numpy.typing import NDArray
 from eegops.errors import EegopsError
 from eegops.recordings.channels import is_electrode
 from eegops.recordings.formats.text_grid import Grid, is_unit, is_unit_row, read_grid
-from eegops.recordings.formats.time_columns import as_counter
+from eegops.recordings.formats.text_remarks import Remark
+from eegops.recordings.formats.time_columns import as_counter, stated_rate_hz
 from eegops.recordings.limits import MAX_CHANNELS
-from eegops.recordings.text import decode_lines, parse_number, read_bytes, split_cells
+from eegops.recordings.text import decode_lines, read_bytes, split_cells
 
 NPY_MAGIC = b"\x93NUMPY"
-_STATED_RATE = re.compile(
-    r"(?i)\b(?:sampl(?:e|ing)[ _]?(?:rate|freq(?:uency)?)|fs|sfreq|srate)(?:\W{0,2}hz)?\W{1,6}"
-    r"(\d+(?:[.,]\d+)?) ?(khz)?"
-)
 _WITH_UNIT = re.compile(r"(.*?)(?:[(\[](.*)[)\]]|[ _/](\w+))")
 # A table with no header that is wider than this, and wider than it is long, lies on its side.
 _MOST_UNNAMED_COLUMNS = 128
@@ -37,6 +34,7 @@ class SignalTable:
     columns: tuple[tuple[str, str], ...] = ()
     rate_hz: float | None = None
     warnings: tuple[str, ...] = ()
+    remarks: tuple[Remark, ...] = ()
 
 
 def read_npy(path: Path, name: str) -> SignalTable:
@@ -63,14 +61,27 @@ def read_signal_table(path: Path, name: str) -> SignalTable:
     if (column := _bare_column(data)) is not None:
         return SignalTable(column)
     grid = read_grid(decode_lines(data, name), name)
+    table, unbroken = _table(grid, name)
+    if grid.tidied.skipped and not unbroken:
+        raise EegopsError(
+            f"{name}, line {grid.tidied.skipped[0]}: column 1 is empty, and no times show that no "
+            "sample is missing. Fill the row in, remove it, or split the file there."
+        )
+    if not grid.tidied.columns:
+        return table
+    note = f"Columns of text are no channels, and become notes: {', '.join(grid.tidied.columns)}."
+    return replace(table, warnings=(*table.warnings, note), remarks=tuple(grid.tidied.remarks))
+
+
+def _table(grid: Grid, name: str) -> tuple[SignalTable, bool]:
     rows, width = grid.values.shape
-    stated_hz = _stated_rate_hz(grid.titles)
+    stated_hz = stated_rate_hz(grid.titles)
     if rows == 1:
-        return SignalTable(grid.values, rate_hz=stated_hz)
+        return SignalTable(grid.values, rate_hz=stated_hz), False
     headings = _headings(grid, name)
     if not any(label for label, _ in headings) and width > max(rows, _MOST_UNNAMED_COLUMNS):
         note = f"The table is wider than it is long, so each of its {rows} rows is a channel."
-        return SignalTable(grid.values, rate_hz=stated_hz, warnings=(note,))
+        return SignalTable(grid.values, rate_hz=stated_hz, warnings=(note,)), False
     if width > MAX_CHANNELS:
         raise EegopsError(f"{name} has {width} columns. Give at most {MAX_CHANNELS} channels.")
     return _without_counters(grid, headings, stated_hz, name)
@@ -88,28 +99,26 @@ def _bare_column(data: bytes) -> NDArray[np.float64] | None:
 
 def _without_counters(
     grid: Grid, headings: Sequence[tuple[str, str]], rate_hz: float | None, name: str
-) -> SignalTable:
+) -> tuple[SignalTable, bool]:
+    """The channels, and whether times or row numbers show that no row is missing."""
     kept: list[int] = []
-    notes = []
+    notes, stated_hz, unbroken = [], rate_hz, False
     for at, (label, unit) in enumerate(headings):
         leading = not kept and not is_electrode(label) and at + 1 < len(headings)
         unit = "s" if at in grid.clock_columns else unit
         with np.errstate(all="ignore"):
-            counter = as_counter(grid.values[:, at], label, unit, leading, name, grid.first_line)
+            values = grid.values[:, at]
+            counter = as_counter(values, label, unit, leading, stated_hz, name, grid.lines)
         if counter is None:
             kept.append(at)
-        elif counter.rate_hz is not None:
+            continue
+        unbroken |= counter.unbroken
+        if counter.rate_hz is not None:
             rate_hz, notes = counter.rate_hz, [counter.warning] if counter.warning else []
     if not kept:
         raise EegopsError(f"{name} has only times or row numbers. Add a column of samples.")
     columns = tuple((headings[at][0], headings[at][1] or "uV") for at in kept)
-    return SignalTable(grid.values.T[kept], columns, rate_hz, tuple(notes))
-
-
-def _stated_rate_hz(titles: Sequence[str]) -> float | None:
-    if not (stated := _STATED_RATE.search("\n".join(titles))):
-        return None
-    return (parse_number(stated[1]) or 0.0) * (1000 if stated[2] else 1)
+    return SignalTable(grid.values.T[kept], columns, rate_hz, tuple(notes)), unbroken
 
 
 def _headings(grid: Grid, name: str) -> list[tuple[str, str]]:
@@ -119,7 +128,7 @@ def _headings(grid: Grid, name: str) -> list[tuple[str, str]]:
     last = split_cells(lines[-1], grid.delimiter) if lines else []
     if grid.delimiter != " " and any(map(is_electrode, last[width:])):
         raise EegopsError(
-            f"{name}, line {grid.first_line}: column {width + 1} is empty, though it has a "
+            f"{name}, line {grid.lines[0]}: column {width + 1} is empty, though it has a "
             "heading. Fill it in, or remove the heading."
         )
     rows = [_heading_cells(line, grid.delimiter, width) for line in lines[-2:]]

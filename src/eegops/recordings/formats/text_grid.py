@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from eegops.errors import EegopsError
 from eegops.recordings.channels import is_electrode, uv_per_unit
+from eegops.recordings.formats.text_remarks import Tidied, is_value, tidy
 from eegops.recordings.formats.time_columns import SECONDS_PER_UNIT, clock_seconds
 from eegops.recordings.text import is_missing, may_be_thousands, parse_number, quoted, split_cells
 
@@ -23,27 +24,29 @@ _NO_DELIMITER = "\t"
 
 @dataclass(frozen=True)
 class Grid:
-    """`values` has shape (rows, columns), and its first row is on `first_line`, counted from 1."""
+    """`values` has shape (rows, columns), and `lines` each row's line, counted from 1."""
 
     titles: Sequence[str]
     delimiter: str
     values: NDArray[np.float64]
-    first_line: int
+    lines: Sequence[int]
     clock_columns: frozenset[int]
+    tidied: Tidied
 
 
 def read_grid(lines: list[str], name: str) -> Grid:
     while lines and _EMPTY_ROW.fullmatch(lines[-1]):
         lines.pop()
     delimiter = _delimiter(lines, name)
-    first = _first_row(lines, delimiter, name)
-    body = lines[first:]
+    tidied = tidy(lines, delimiter)
+    first = _first_row(tidied.lines, delimiter, name)
+    body, numbers = tidied.lines[first:], tidied.numbers[first:]
     cells = _cells(body[0], delimiter)
     clocks = frozenset(at for at, cell in enumerate(cells) if parse_number(cell) is None)
     values = _clean_values(body, delimiter)
     if values is None:
-        values = _values(body, delimiter, clocks, name, first + 1)
-    return Grid(lines[:first], delimiter, values, first + 1, clocks)
+        values = _values(body, delimiter, clocks, name, numbers)
+    return Grid(tidied.lines[:first], delimiter, values, numbers, clocks, tidied)
 
 
 def _cells(line: str, delimiter: str) -> list[str]:
@@ -52,10 +55,6 @@ def _cells(line: str, delimiter: str) -> list[str]:
     while len(cells) > 1 and not cells[-1]:
         cells.pop()
     return cells
-
-
-def _is_value(cell: str) -> bool:
-    return parse_number(cell) is not None or clock_seconds(cell) is not None
 
 
 def _delimiter(lines: Sequence[str], name: str) -> str:
@@ -103,12 +102,12 @@ def _first_row(lines: Sequence[str], delimiter: str, name: str) -> int:
     if first is None:
         # A row of samples with a word in it: reading it gives the error that points there.
         mostly = (
-            at for at, cells in enumerate(rows) if 2 * sum(map(_is_value, cells)) >= len(cells)
+            at for at, cells in enumerate(rows) if 2 * sum(map(is_value, cells)) >= len(cells)
         )
         if (first := next(mostly, None)) is None:
             raise EegopsError(
-                f"{name} holds no samples. Give an EDF or BDF file, or text with a column of "
-                "numbers for each channel."
+                f"{name} holds no samples. Give a recording such as an EDF, or text with a "
+                "column of numbers for each channel."
             )
         return first
     if first + 1 < len(rows) and _is_numbered_heading(rows[first], rows[first + 1]):
@@ -121,7 +120,7 @@ def _first_row(lines: Sequence[str], delimiter: str, name: str) -> int:
 
 
 def _is_samples(cells: Sequence[str]) -> bool:
-    return all(map(_is_value, cells)) and any(parse_number(cell) is not None for cell in cells)
+    return all(map(is_value, cells)) and any(parse_number(cell) is not None for cell in cells)
 
 
 def _follows_heading(line: str, cells: Sequence[str], above: Sequence[str]) -> bool:
@@ -158,7 +157,7 @@ def _is_spoilt_samples(line: str, delimiter: str, below: Sequence[str]) -> bool:
         return is_missing(cells[0]) or bool(_SPOILT_NUMBER.fullmatch(cells[0]))
     if any(cells) and all(map(is_missing, cells)):
         return True
-    numbers = [cell for cell in cells if _is_value(cell) and cell not in ("01", "02")]
+    numbers = [cell for cell in cells if is_value(cell) and cell not in ("01", "02")]
     counting = [[str(start + n) for n in range(len(cells) - 1)] for start in (0, 1)]
     if len(cells) < len(below):
         return len(numbers) == len(cells)
@@ -176,14 +175,14 @@ def _clean_values(body: Sequence[str], delimiter: str) -> NDArray[np.float64] | 
 
 
 def _values(
-    body: Sequence[str], delimiter: str, clocks: frozenset[int], name: str, first_line: int
+    body: Sequence[str], delimiter: str, clocks: frozenset[int], name: str, lines: Sequence[int]
 ) -> NDArray[np.float64]:
     width = len(_cells(body[0], delimiter))
     if len(body) > 1 and len({len(_cells(line, delimiter)) for line in body[1:3]}) == 1:
         width = max(width, len(_cells(body[1], delimiter)))
     rows = []
     marks = _DecimalMarks()
-    for line, text in enumerate(body, start=first_line):
+    for line, text in zip(lines, body, strict=True):
         cells = _cells(text, delimiter)
         if len(cells) > width:
             raise EegopsError(

@@ -1,6 +1,7 @@
 """Columns of a signal table that count time or rows, and so are not channels."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import datetime
 
@@ -8,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from eegops.errors import EegopsError
+from eegops.recordings.text import parse_number
 
 SECONDS_PER_UNIT = {
     **dict.fromkeys(("s", "sec", "secs", "second", "seconds"), 1.0),
@@ -19,17 +21,26 @@ SECONDS_PER_UNIT = {
 _TIME = re.compile(r"t|(elapsed|date)?time(s|stamps?)?|zeit|temps|tiempo|tempo|tijd")
 _ROW_NUMBER = re.compile(r"(sample|row)(index|number|no)|index|idx|row|unnamed0")
 _CLOCK = re.compile(r"(?:(\d{1,3}):)?(\d\d?):(\d\d(?:[.,]\d+)?)")
+_STATED_RATE = re.compile(
+    r"(?i)\b(?:sampl(?:e|ing)[ _]?(?:rate|freq(?:uency)?)|fs|sfreq|srate)(?:\W{0,2}hz)?\W{1,6}"
+    r"(\d+(?:[.,]\d+)?) ?(khz)?"
+)
 # Fewer rising values than this may be a signal that happens to rise.
 _FEWEST_EVEN, _FEWEST_UNEVEN = 4, 100
 _LONGEST_STEP_S = 0.2
+_LONGEST_DELAY_S = 0.25
 
 
 @dataclass(frozen=True)
 class Counter:
-    """A column that is no channel. Row numbers give no rate."""
+    """A column that is no channel. Row numbers give no rate.
+
+    It is `unbroken` if it shows that no row is missing.
+    """
 
     rate_hz: float | None = None
     warning: str | None = None
+    unbroken: bool = True
 
 
 def clock_seconds(text: str) -> float | None:
@@ -43,24 +54,50 @@ def clock_seconds(text: str) -> float | None:
     return (moment - datetime(2000, 1, 1)).total_seconds()
 
 
+def stated_rate_hz(titles: Sequence[str]) -> float | None:
+    if not (stated := _STATED_RATE.search("\n".join(titles))):
+        return None
+    return (parse_number(stated[1]) or 0.0) * (1000 if stated[2] else 1)
+
+
+def counts_rows(heading: str) -> bool:
+    """Whether a heading is that of times or row numbers."""
+    key = re.sub(r"[(\[].*|_[a-zµ]{1,2}$|[\W_]", "", heading.lower())
+    return key in SECONDS_PER_UNIT or bool(_TIME.fullmatch(key) or _ROW_NUMBER.fullmatch(key))
+
+
 def as_counter(
-    values: NDArray[np.float64], label: str, unit: str, leading: bool, name: str, first_line: int
+    values: NDArray[np.float64],
+    label: str,
+    unit: str,
+    leading: bool,
+    stated_hz: float | None,
+    name: str,
+    lines: Sequence[int],
 ) -> Counter | None:
     """What a column counts, or None if it is a channel.
 
     Any column is known by its heading, and a `leading` one also by rising in even steps.
+    `lines` has the number of each row in the file.
     """
     key = re.sub(r"[\W_]", "", label).lower()
     scale = SECONDS_PER_UNIT.get(unit.lower() or key)
     timed = scale is not None or bool(_TIME.fullmatch(key))
     if not timed and _ROW_NUMBER.fullmatch(key):
         if not np.all(np.diff(values) >= 0):
-            return Counter()  # a packet counter, which wraps round
+            return Counter(unbroken=False)  # a packet counter, which wraps round
     elif not timed and not (leading and _rises(values)):
         return None
     if (row := _first_uneven(values)) is not None:
+        if (
+            timed
+            and stated_hz
+            and len(values) >= _FEWEST_UNEVEN
+            and _are_arrivals(values, stated_hz)
+        ):
+            return Counter(unbroken=False)
         raise EegopsError(
-            f"{name}, line {first_line + row}: the times or row numbers do not rise in even "
+            f"{name}, line {lines[row]}: the times or row numbers do not rise in even "
             "steps. Restore the missing rows, or split the file there."
         )
     step = _step(values)
@@ -74,6 +111,19 @@ def as_counter(
             "If that is wrong, put the unit in its heading, as in 'time (s)'."
         )
     return Counter(_rate_hz(values, step, scale or 1.0), warning)
+
+
+def _are_arrivals(values: NDArray[np.float64], rate_hz: float) -> bool:
+    """Whether times keep up with the rate, but in the bursts in which a radio delivers samples."""
+    for scale in (1.0, 1e-3, 1e-6):
+        lag_s = (values - values[0]) * scale - np.arange(len(values)) / rate_hz
+        early = np.mean(np.diff(lag_s) < -0.3 / rate_hz)
+        first, last = (part.min() for part in np.array_split(lag_s, 4)[::3])
+        # Lost rows would leave all later ones late. Clocks differ by a part in a thousand at most.
+        kept_up = abs(last - first) <= 2 / rate_hz + 1e-3 * len(values) / rate_hz
+        if early > 0.05 and kept_up and np.ptp(lag_s) <= _LONGEST_DELAY_S + abs(last - first):
+            return True
+    return False
 
 
 def _rises(values: NDArray[np.float64]) -> bool:

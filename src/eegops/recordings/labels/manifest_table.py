@@ -1,26 +1,27 @@
-"""The `manifest.csv` in which people list their own recordings, patients and labels."""
+"""The manifest, CSV or Excel, in which people list their own recordings, patients and labels."""
 
 import os
 import posixpath
 import unicodedata
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TypeVar
 
 from eegops.console import warn
 from eegops.errors import EegopsError
 from eegops.recordings.arrays import checked_rate
-from eegops.recordings.labels.seizure_times import merge_overlaps, seizure_between
+from eegops.recordings.labels.manifest_times import OFFSET, ONSET, Reading, seizure_spans
+from eegops.recordings.labels.seizure_times import Labels, Seizure, require_lasting, seizure_between
 from eegops.recordings.recording import Event
 from eegops.recordings.text import Row, is_missing, read_table
+from eegops.recordings.workbook import read_sheet
 
-_ONSET, _OFFSET = "seizure_onset_s", "seizure_offset_s"
 _COLUMNS = {
     "file": ("file_name", "path"),
     "patient": ("patient_id", "subject", "subject_id"),
-    _ONSET: ("seizure_onset", "onset_s"),
-    _OFFSET: ("seizure_offset", "offset_s"),
+    ONSET: ("seizure_onset", "onset_s", "seizure_start", "onset"),
+    OFFSET: ("seizure_offset", "offset_s", "seizure_end", "offset"),
     "label": ("class",),
     "site": (),
     "rate_hz": ("rate", "sampling_rate", "sampling_rate_hz"),
@@ -39,36 +40,43 @@ class ManifestEntry:
     events: tuple[Event, ...]
     rate_hz: float | None
     site: str | None = None
+    labels: Labels = field(default=Labels(), compare=False)
 
 
-def read_manifest(path: str | Path) -> tuple[ManifestEntry, ...]:
-    """One entry for each file, in the order of their first rows."""
+def read_manifest(path: str | Path, times: Reading | None = None) -> tuple[ManifestEntry, ...]:
+    """One entry for each file, in the order of their first rows.
+
+    `times` says what a time such as 01:30:00 is, where the recordings allow both readings.
+    """
     path = Path(path)
-    rows = read_table(path, _COLUMNS, needed=("file",))
+    reader = read_sheet if path.suffix.lower() == ".xlsx" else read_table
+    rows = reader(path, _COLUMNS, needed=("file",))
     if not rows:
         raise EegopsError(f"{path} lists no recordings. Add a row for each.")
     columns = rows[0].cells
-    if (_ONSET in columns) != (_OFFSET in columns) or not (_ONSET in columns or "label" in columns):
+    if (ONSET in columns) != (OFFSET in columns) or not (ONSET in columns or "label" in columns):
         raise EegopsError(
-            f"{path} needs the columns file,patient,{_ONSET},{_OFFSET} or file,patient,label. "
+            f"{path} needs the columns file,patient,{ONSET},{OFFSET} or file,patient,label. "
             f"Of these it has: {', '.join(columns)}."
         )
     patients, labels = _spellings(rows, "patient"), _spellings(rows, "label")
     sites = _spellings(rows, "site")
-    if not labels and _ONSET not in columns:
+    if not labels and ONSET not in columns:
         raise rows[0].error("the label is empty. Give every recording its class.")
     if not patients:
         warn(f"{path} names no patients, so each recording is taken as a different person's.")
     by_file: dict[str, list[Row]] = {}
     for row in rows:
         by_file.setdefault(_file(row, path.parent), []).append(row)
+    found = _seizures(by_file, times, path)
     return tuple(
         ManifestEntry(
             file=file,
             path=path.parent / file,
             patient=_agreed(own, "patient", [patients.get(row.text("patient")) for row in own]),
             label=_agreed(own, "label", [labels.get(row.text("label")) for row in own]),
-            events=_seizures(own),
+            events=found[file].events,
+            labels=found[file],
             rate_hz=_agreed(own, "rate_hz", [_rate_hz(row) for row in own]),
             site=_agreed(own, "site", [sites.get(row.text("site")) for row in own]),
         )
@@ -131,22 +139,35 @@ def _rate_hz(row: Row) -> float | None:
     return None if rate_hz is None else checked_rate(rate_hz, row.where)
 
 
-def _seizures(rows: Sequence[Row]) -> tuple[Event, ...]:
-    events, empty = [], []
+def _seizures(
+    by_file: dict[str, list[Row]], times: Reading | None, path: Path
+) -> dict[str, Labels]:
+    timed = [(row, file) for file, rows in by_file.items() for row in _timed(rows)]
+    spans = seizure_spans([(row, path.parent / file) for row, file in timed], times, path)
+    seizures: dict[str, list[Seizure]] = {file: [] for file in by_file}
+    for (row, file), span in zip(timed, spans, strict=True):
+        event = seizure_between(*span, row.where)
+        require_lasting([event], row.where)
+        place = row.where.rpartition(", ")[2]
+        seizures[file].append(Seizure(event, f"{place}, {row.text(ONSET)} to {row.text(OFFSET)}"))
+    return {file: Labels(tuple(own)) for file, own in seizures.items()}
+
+
+def _timed(rows: Sequence[Row]) -> list[Row]:
+    """The rows of one file that give a seizure."""
+    timed: list[Row] = []
+    empty: list[Row] = []
     for row in rows:
-        onset_s, offset_s = row.number(_ONSET), row.number(_OFFSET)
-        if onset_s is not None and offset_s is not None:
-            events.append(seizure_between(onset_s, offset_s, row.where))
-        elif onset_s is None and offset_s is None:
-            empty.append(row)
-        else:
+        missing = is_missing(row.text(ONSET)), is_missing(row.text(OFFSET))
+        if missing[0] != missing[1]:
             raise row.error(
-                f"only one of {_ONSET} and {_OFFSET} is given. Give both, or neither for a "
+                f"only one of {ONSET} and {OFFSET} is given. Give both, or neither for a "
                 "recording with no seizure."
             )
-    if events and empty:
+        (empty if missing[0] else timed).append(row)
+    if timed and empty:
         raise empty[0].error(
             f"empty times say that {empty[0].text('file')} has no seizure, but another row gives "
             "it one. Fill in the times, or remove the row."
         )
-    return merge_overlaps(events)
+    return timed

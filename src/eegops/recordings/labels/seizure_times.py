@@ -1,11 +1,54 @@
 """What every source of labels does with its seizures."""
 
 from collections.abc import Iterable
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 from eegops.errors import EegopsError
 from eegops.recordings.limits import MAX_DURATION_S
 from eegops.recordings.recording import Event
+
+SHORTEST_SEIZURE_S = 1.0
+# A seizure that lasts to the end of a file is often marked in whole seconds.
+OVERRUN_S = 1.0
+
+
+@dataclass(frozen=True)
+class Seizure:
+    """`source` says where its times were found: the notes, or a row of a table."""
+
+    event: Event
+    source: str
+
+
+@dataclass(frozen=True)
+class LeftOut:
+    """A note that gave no seizure its times. One that `denies` says that there was none."""
+
+    note: Event
+    reason: str
+    denies: bool = False
+
+
+@dataclass(frozen=True)
+class Labels:
+    """A recording's seizures as they were found, and the notes that were passed over."""
+
+    seizures: tuple[Seizure, ...] = ()
+    left_out: tuple[LeftOut, ...] = ()
+
+    @property
+    def events(self) -> tuple[Event, ...]:
+        return merge_overlaps(seizure.event for seizure in self.seizures)
+
+
+def require_lasting(events: Iterable[Event], where: str) -> None:
+    """A true seizure shorter than a second is a marker or a wrong unit, taken for its length."""
+    for event in events:
+        if event.duration_s < SHORTEST_SEIZURE_S - 1e-6:
+            raise EegopsError(
+                f"{where}: the seizure at {event.onset_s:g} s lasts {event.duration_s:g} s, under "
+                "a second. Give its onset and its end in seconds, or remove it."
+            )
 
 
 def seizure_between(onset_s: float, offset_s: float, where: str) -> Event:

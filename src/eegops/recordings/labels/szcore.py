@@ -2,18 +2,19 @@
 
 import re
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field
 from datetime import datetime
 from pathlib import Path
 
 from eegops.console import warn
 from eegops.errors import EegopsError
 from eegops.files import atomic_file
-from eegops.recordings.labels.annotations import names_a_seizure
-from eegops.recordings.labels.seizure_times import merge_overlaps, seizure_between
+from eegops.recordings.labels.annotations import Note, interpret
+from eegops.recordings.labels.note_meaning import Says, Wording, meaning
+from eegops.recordings.labels.seizure_times import OVERRUN_S, Labels
 from eegops.recordings.limits import MAX_DURATION_S
 from eegops.recordings.recording import Event
-from eegops.recordings.text import Row, is_missing, quoted, read_table
+from eegops.recordings.text import Row, is_missing, read_table
 
 _COLUMNS: dict[str, tuple[str, ...]] = {
     "onset": (),
@@ -26,8 +27,12 @@ _COLUMNS: dict[str, tuple[str, ...]] = {
 }
 # SzCORE's sz and its subtypes, and the Temple University corpus's codes, such as fnsz.
 _SEIZURE_CODE = re.compile(r"sz([_-][\w-]*)?|[a-z]{2}sz|seiz")
-_BACKGROUND = ("bckg", "background")
-_OVERRUN_S = 1.0
+BACKGROUND = ("bckg", "background")
+# Where the type is only "comment", the note is in one of these columns.
+_TEXTS: dict[str, tuple[str, ...]] = dict.fromkeys(
+    ("trial_type", "value", "label", "annotation", "description", "note", "comment"), ()
+)
+_ANY_TYPE = re.compile(r"(?i)(comment|note|annotation|event|marker|stimulus)s?|\d+")
 
 
 @dataclass(frozen=True)
@@ -37,27 +42,30 @@ class EventsFile:
     events: tuple[Event, ...]
     duration_s: float | None
     start: datetime | None
+    labels: Labels = field(default=Labels(), compare=False)
 
 
-def read_events(path: str | Path) -> EventsFile:
+def is_code(text: str) -> bool:
+    return bool(_SEIZURE_CODE.fullmatch(text.lower()))
+
+
+def read_events(path: str | Path, wording: Wording | None = None) -> EventsFile:
     """The seizures of a file, sorted, with overlaps merged."""
-    rows = read_table(Path(path), _COLUMNS, needed=("onset", "duration", "eventType"))
+    wording = wording or Wording()
+    rows = read_table(Path(path), _COLUMNS | _TEXTS, needed=("onset", "duration", "eventType"))
     if not rows:
         raise EegopsError(f"{path} has no rows. For a recording with no seizure, add a bckg row.")
     duration_s = _recording_duration(rows)
-    events, others = [], []
-    for row in rows:
-        kind = row.text("eventType")
-        if not kind:
-            raise row.error("eventType is empty. Write sz or bckg.")
-        if _SEIZURE_CODE.fullmatch(kind.lower()) or names_a_seizure(kind, ("seizure", "ictal")):
-            events.append(_seizure(row, duration_s))
-        elif kind.lower() not in _BACKGROUND:
-            others.append(quoted(kind))
-    if others:
-        kinds = ", ".join(sorted(set(others))[:10])
-        warn(f"{path}: events of these types are not counted as seizures: {kinds}.")
-    return EventsFile(merge_overlaps(events), duration_s, _start(rows))
+    notes = [_note(row, wording) for row in rows]
+    labels = interpret(notes, wording)
+    for seizure in labels.seizures:
+        if duration_s is not None and seizure.event.offset_s > duration_s + OVERRUN_S:
+            where = next(n.where for n in notes if n.event.onset_s == seizure.event.onset_s)
+            raise EegopsError(
+                f"{where}: a seizure ends at {seizure.event.offset_s:g} s, but recordingDuration "
+                f"is {duration_s:g} s. Correct one of them."
+            )
+    return EventsFile(labels.events, duration_s, _start(rows), labels)
 
 
 def format_events(events: Iterable[Event], duration_s: float, start: datetime | None) -> str:
@@ -90,24 +98,24 @@ def _plain(channel: str) -> str:
     return f"'{name}" if name.startswith(("=", "+", "-", "@")) else name
 
 
-def _seizure(row: Row, recording_s: float | None) -> Event:
-    onset_s, duration_s = row.number("onset"), row.number("duration")
-    if onset_s is None or duration_s is None:
-        raise row.error("a seizure has no onset or no duration. Give both, in seconds.")
-    event = seizure_between(onset_s, onset_s + duration_s, row.where)
-    if recording_s is not None and event.offset_s > recording_s + _OVERRUN_S:
-        raise row.error(
-            f"a seizure ends at {event.offset_s:g} s, but recordingDuration is {recording_s:g} s. "
-            "Correct one of them."
-        )
-    kind, channels = row.text("eventType").lower(), row.text("channels")
+def _note(row: Row, wording: Wording) -> Note:
+    text = row.text("eventType")
+    if is_missing(text) or _ANY_TYPE.fullmatch(text):
+        others = [own for own in map(row.text, _TEXTS) if not is_missing(own)]
+        telling = (own for own in others if meaning(own, wording).says is not Says.OTHER)
+        text = next(telling, None) or next((own for own in others if own != text), text)
+    if not text:
+        raise row.error("eventType is empty. Write sz or bckg.")
+    onset_s, duration_s = row.number("onset"), row.number("duration") or 0.0
+    if not is_code(text) and meaning(text, wording).says is Says.OTHER and onset_s is None:
+        return Note(Event(0.0, 0.0, text), row.where)
+    if onset_s is None or (duration_s < 0 and duration_s != -1):  # EDF+ tools write -1 for none
+        raise row.error(f"{text!r} has no onset, or a negative duration. Give both, in seconds.")
+    channels = row.text("channels")
     names = [] if is_missing(channels) else [name.strip() for name in channels.split(",")]
-    return replace(
-        event,
-        label=kind if kind.startswith("sz") and _SEIZURE_CODE.fullmatch(kind) else "sz",
-        confidence=row.number("confidence"),
-        channels=tuple(filter(None, names)),
-    )
+    confidence = row.number("confidence") if is_code(text) else None
+    event = Event(onset_s, max(duration_s, 0), text, confidence, tuple(filter(None, names)))
+    return Note(event, row.where, is_code(text))
 
 
 def _recording_duration(rows: Sequence[Row]) -> float | None:

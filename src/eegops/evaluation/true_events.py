@@ -1,0 +1,193 @@
+"""The true seizures that `eegops score` is given: events files, or whatever `--dataset` takes."""
+
+import re
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from eegops.console import warn
+from eegops.datasets.catalogue import CATALOGUE
+from eegops.datasets.listing import list_dataset
+from eegops.datasets.patients import chosen_groups
+from eegops.datasets.sources.folder_labels import (
+    label_recordings,
+    list_manifest,
+    manifests_in,
+    warn_of_left_out,
+    wording_of,
+)
+from eegops.datasets.sources.folder_patients import named_patients, patient_folder
+from eegops.datasets.sources.physionet import database_in
+from eegops.datasets.sources.raw_folder import Listed
+from eegops.errors import EegopsError
+from eegops.recordings.discovery import BIDS_TABLES, Survey, survey
+from eegops.recordings.formats.known_formats import EDF_SUFFIXES, format_of, head_of
+from eegops.recordings.labels.label_tables import event_file_names, read_truth, tables_of
+from eegops.recordings.labels.note_meaning import Wording
+from eegops.recordings.labels.seizure_times import OVERRUN_S
+from eegops.recordings.read import read
+from eegops.recordings.recording import Event, Stretch
+from eegops.settings import Settings
+
+
+@dataclass(frozen=True)
+class Truth:
+    """One recording's seizures. Its detections are at one of the relative paths `names`.
+
+    `origin` is what messages call it. `stretches` is empty where the recording is not at hand.
+    """
+
+    origin: Path
+    names: tuple[Path, ...]
+    group: str
+    events: tuple[Event, ...]
+    duration_s: float | None = None
+    stretches: tuple[Stretch, ...] = ()
+    site: str = ""
+    start_fraction_s: float = 0.0
+
+
+def read_truths(reference: str, settings: Settings, apart_from: Path) -> list[Truth]:
+    """`apart_from` is the folder of detections, which may lie inside that of the truth."""
+    path = Path(reference).expanduser().resolve()
+    site = (path.parent if path.is_file() else path).name
+    truths = _read(reference, settings, apart_from)
+    return [replace(truth, site=truth.site or site) for truth in truths]
+
+
+def _read(reference: str, settings: Settings, apart_from: Path) -> list[Truth]:
+    path, wording = Path(reference).expanduser(), wording_of(settings.data)
+    if not path.exists():
+        if reference not in CATALOGUE:
+            raise EegopsError(
+                f"{path} does not exist. Give an events file, a manifest, or a data set's folder."
+            )
+        return _of_listed(*list_dataset(reference, settings))
+    if path.is_dir() and (manifests_in(path) or database_in(path)):
+        return _of_listed(*list_dataset(str(path.absolute()), settings))
+    if path.is_dir():
+        truths = _of_folder(path, wording, apart_from)
+        groups = chosen_groups(settings.data.patients, (t.group for t in truths), reference)
+        return [truth for truth in truths if truth.group in groups]
+    if _is_manifest(path):
+        return _of_listed(path.parent, list_manifest([path], settings.data))
+    if _is_recording(path):
+        return _of_recordings(Survey(path.parent, (path,), {}, ()), wording)
+    return _of_tables(path.parent, [path], wording)
+
+
+def _is_manifest(path: Path) -> bool:
+    listing = re.search(rb"(?im)^\W*file.*onset", head_of(path, 4096))
+    return path.stem.lower() == "manifest" or path.suffix.lower() == ".xlsx" or bool(listing)
+
+
+def _is_recording(path: Path) -> bool:
+    return path.name.lower().endswith(EDF_SUFFIXES) or format_of(path) is not None
+
+
+def _of_folder(folder: Path, wording: Wording, apart_from: Path) -> list[Truth]:
+    found = survey(folder)
+    used = {table.absolute() for path in found.recordings for table in tables_of(path)}
+    alone = [table for table in event_tables(found, apart_from) if table.absolute() not in used]
+    if not alone:
+        found.require_recordings("It holds no events file either, and no manifest.")
+    found.warn()
+    if alone and not used and found.recordings:
+        warn(f"No events file in {folder} lies beside a recording, so only they are scored.")
+        return _of_tables(folder, alone, wording)
+    return _of_recordings(found, wording) + _of_tables(folder, alone, wording)
+
+
+def event_tables(found: Survey, apart_from: Path) -> list[Path]:
+    """A folder's events files; in a BIDS folder, those of its patients."""
+    folder, other = found.folder, apart_from.resolve()
+    bids = any(path.is_dir() for path in folder.glob("sub-*"))
+    nested = folder.resolve() in other.parents
+    return [
+        path
+        for path in found.tables
+        if path.suffix.lower() in (".tsv", ".csv_bi")
+        and path.stem.rpartition("_")[2] not in BIDS_TABLES
+        and (not bids or path.relative_to(folder).parts[0].startswith("sub-"))
+        and not (nested and path.resolve().is_relative_to(other))
+    ]
+
+
+def _of_recordings(found: Survey, wording: Wording) -> list[Truth]:
+    truths = []
+    for item in label_recordings(found, wording):
+        path = found.folder / item.file
+        truth = Truth(path, _names(item.file), _patient(item.file), item.events)
+        if tables := tables_of(path):
+            truth = replace(truth, duration_s=read_truth(tables, wording).duration_s)
+        truths.append(_measured(truth, path, needed=not tables))
+    return truths
+
+
+def _of_tables(folder: Path, tables: list[Path], wording: Wording) -> list[Truth]:
+    truths, labels = [], {}
+    for table in tables:
+        name, true = table.relative_to(folder), read_truth([table], wording)
+        stem = re.sub(r"(?i)(_events)?\.\w+$", "", name.as_posix())
+        names = (name, *(one for kind in ("", "_ieeg") for one in _names(f"{stem}{kind}.edf")))
+        truth = Truth(table, names, _patient(name.as_posix()), true.events, true.duration_s)
+        siblings = (path for path in sorted(table.parent.iterdir()) if _is_recording(path))
+        if recording := next((path for path in siblings if table in tables_of(path)), None):
+            truth = _measured(truth, recording, needed=False)
+        truths.append(truth)
+        labels[name.as_posix()] = true.labels
+    warn_of_left_out(tables[0] if len(tables) == 1 else folder, labels)
+    return truths
+
+
+def _of_listed(folder: Path, listed: list[Listed]) -> list[Truth]:
+    if any(item.label is not None for item in listed):
+        raise EegopsError(
+            f"{folder} gives each recording a class, and no seizure times. Give a manifest with "
+            "seizure_onset_s and seizure_offset_s."
+        )
+    return [
+        _measured(
+            Truth(folder / item.file, _names(item.file), item.group, item.events, site=item.site),
+            folder / item.file,
+            needed=True,
+            rate_hz=item.rate_hz,
+        )
+        for item in listed
+    ]
+
+
+def _measured(truth: Truth, path: Path, needed: bool, rate_hz: float | None = None) -> Truth:
+    """The truth with its recording's length and gaps."""
+    try:
+        recording = read(path, rate_hz, name=str(path))
+    except EegopsError as error:
+        if needed:
+            raise
+        warn(f"{error} Its events are scored as if it had no gaps.")
+        return truth
+    stated_s = truth.duration_s
+    if stated_s is not None and abs(stated_s - recording.end_s) > OVERRUN_S:
+        warn(
+            f"{path} ends at {recording.end_s:g} s, but its events file has a recordingDuration of "
+            f"{stated_s:g} s. That is used, and any gaps are counted as recorded."
+        )
+        return truth
+    return replace(
+        truth,
+        duration_s=recording.end_s if stated_s is None else stated_s,
+        stretches=recording.stretches,
+        start_fraction_s=recording.start.microsecond / 1e6 if recording.start else 0.0,
+    )
+
+
+def _names(file: str) -> tuple[Path, ...]:
+    """Where `eegops detect`, or another detector, puts a recording's events."""
+    path = Path(file)
+    tables = [*event_file_names(path), f"{path.stem}_events.tsv"]
+    notes = [name.removesuffix("tsv") + "edf" for name in tables if name.endswith("_events.tsv")]
+    return tuple(map(path.with_name, dict.fromkeys((*tables, *notes))))
+
+
+def _patient(file: str) -> str:
+    """The patient in its name; else its top folder; else all loose files are one patient."""
+    return named_patients([file]).get(file) or patient_folder(file) or "all"

@@ -1,0 +1,122 @@
+"""The formats that MNE opens by itself: EEGLAB, FIF, GDF and Nihon Kohden."""
+
+import re
+from collections.abc import Iterable
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from eegops.errors import EegopsError
+from eegops.recordings.channels import make_channels
+from eegops.recordings.formats.edf_header import BLOCK_BYTES, decode_field, decode_unit
+from eegops.recordings.formats.header_files import file_beside
+from eegops.recordings.formats.mne_raw import (
+    UV_PER_VOLT,
+    assemble,
+    from_raw,
+    through_mne,
+    unreadable,
+)
+from eegops.recordings.recording import Recording
+
+NIHON_KOHDEN_MAGIC = re.compile(rb"(EEG-\d{4}|QI-403|DAE-2100)[A-Z ]* V\d\d\.\d\d")
+_NIHON_KOHDEN_PARTS = (".21E", ".LOG", ".PNT")
+_GDF_UNITS = {4256: "V", 4274: "mV", 4275: "uV", 4276: "nV"}
+
+
+def eeglab_parts(path: Path, name: str) -> list[Path]:
+    return _with_suffixes(path, (".FDT",))
+
+
+def read_eeglab(path: Path, name: str) -> Recording:
+    raw, noted = _open("eeglab", path, name, "EEGLAB")
+    recording = from_raw(raw, name)
+    # EEGLAB holds µV, which MNE scales to volts whatever the channel's type.
+    scales = [UV_PER_VOLT] * len(recording.channels)
+    return _warned(assemble(raw, name, recording.channels, scales), noted)
+
+
+def fif_parts(path: Path, name: str) -> list[Path]:
+    """The files in which a recording too large for one goes on."""
+    parts: list[Path] = []
+    while True:
+        number = len(parts) + 1
+        later = path.name.replace("_split-01_", f"_split-{number + 1:02}_")
+        if later == path.name:
+            later = re.sub(r"(?i)(?=\.fif(\.gz)?$)", f"-{number}", later)
+        if later == path.name or not path.with_name(later).is_file():
+            return parts
+        parts.append(path.with_name(later))
+
+
+def read_fif(path: Path, name: str) -> Recording:
+    raw, noted = _open("fif", path, name, "FIF")
+    return _warned(from_raw(raw, name), noted)
+
+
+def read_gdf(path: Path, name: str) -> Recording:
+    raw, noted = _open("gdf", path, name, "GDF", stim_channel=None)
+    with through_mne(name, "GDF"):
+        # MNE takes most units that are not µV for volts, so its factors are undone.
+        scales = (1 / raw._raw_extras[0]["units"]).tolist()
+        units = _gdf_units(path, len(scales))
+        columns = zip(raw.ch_names, [raw.info["sfreq"]] * len(units), units, strict=True)
+        channels = make_channels(columns)
+    return _warned(assemble(raw, name, channels, scales), noted)
+
+
+def nihon_kohden_parts(path: Path, name: str) -> list[Path]:
+    return _with_suffixes(path, _NIHON_KOHDEN_PARTS)
+
+
+def read_nihon_kohden(path: Path, name: str) -> Recording:
+    for part in nihon_kohden_parts(path, name):
+        if not (wanted := path.with_suffix(part.suffix.upper())).exists():
+            raise EegopsError(f"{name} needs {part.name} to be called {wanted.name}. Rename it.")
+    # In Latin-1 no note is undecodable, and so none is dropped.
+    raw, noted = _open("nihon", path, name, "Nihon Kohden", encoding="latin-1")
+    # MNE's types are guesses from the labels, by which FZ, CZ and PZ are no EEG.
+    channels = make_channels((label, raw.info["sfreq"], "uV") for label in raw.ch_names)
+    recording = assemble(raw, name, channels, [UV_PER_VOLT] * len(channels))
+    notes = (
+        replace(note, label=decode_field(note.label.encode("latin-1")))
+        for note in recording.annotations
+    )
+    return _warned(replace(recording, annotations=tuple(notes)), noted)
+
+
+def _open(reader: str, path: Path, name: str, kind: str, **options: Any) -> tuple[Any, list[str]]:
+    import mne
+
+    with through_mne(name, kind) as noted:
+        raw = getattr(mne.io, f"read_raw_{reader}")(path, verbose="warning", **options)
+    folder = path.parent.resolve()
+    for file in map(Path, raw.filenames):
+        if file.resolve() != path.resolve():
+            inside = file.parent.resolve() == folder
+            file_beside(path, file.name if inside else str(file), file.suffix, name)
+            if not inside and not (path.parent / file.name).samefile(file):
+                raise unreadable(name, kind, f"it names {file}, which is outside its folder")
+    return raw, noted
+
+
+def _warned(recording: Recording, noted: Iterable[str]) -> Recording:
+    return replace(recording, warnings=(*noted, *recording.warnings))
+
+
+def _with_suffixes(path: Path, suffixes: Iterable[str]) -> list[Path]:
+    wanted = {f"{path.stem}{suffix}".upper() for suffix in suffixes}
+    return sorted(file for file in path.parent.iterdir() if file.name.upper() in wanted)
+
+
+def _gdf_units(path: Path, count: int) -> list[str]:
+    with path.open("rb") as file:
+        old = float(file.read(8)[4:]) < 1.9
+        file.seek(BLOCK_BYTES + 96 * count)
+        fields = file.read(8 * count)
+    width = 8 if old else 6
+    texts = [decode_unit(fields[at * width : (at + 1) * width]) for at in range(count)]
+    codes = [0] * count if old else np.frombuffer(fields, "<u2", count, 6 * count).tolist()
+    return [_GDF_UNITS.get(code, text) for code, text in zip(codes, texts, strict=True)]

@@ -1,0 +1,142 @@
+import pickle
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import eegops
+from eegops.errors import EegopsError
+from eegops.recordings.labels.annotations import seizures_in
+from eegops.recordings.montage import available
+from eegops.recordings.read import read
+from eegops.recordings.recording import Event
+from tests.datasets.sample_folders import edf
+from tests.recordings import vendor_files as write
+from tests.recordings.vendor_files import MICROVOLTS, START
+
+FILES = {
+    "a.vhdr": write.brainvision,
+    "a.lay": write.persyst,
+    "a.set": write.eeglab,
+    "b.set": lambda path: write.eeglab(path, "b.fdt"),
+    "a.fif": write.fif,
+    "a_raw.fif.gz": write.fif,
+    "a.gdf": write.gdf,
+    "a.EEG": write.nihon_kohden,
+    "b.eeg": lambda path: write.nihon_kohden(path, blocks=2),
+}
+
+
+@pytest.mark.parametrize("name", FILES)
+def test_every_format_gives_the_same_recording(home, name):
+    recording = read(FILES[name](home / name))
+    assert [(c.name, c.rate_hz) for c in recording.channels] == [("C3", 100), ("Cz", 100)]
+    assert (recording.duration_s, available(recording.channels)) == (20, ("C3", "Cz"))
+    np.testing.assert_allclose(recording.read(), MICROVOLTS, atol=0.06)
+    np.testing.assert_allclose(recording.read([1, 0], 7, 12), MICROVOLTS[::-1, 700:1200], atol=0.06)
+    assert seizures_in(recording, ["seizure", "sz", "769"]) == (Event(5, 8),)
+    assert not [warning for warning in recording.warnings if str(home) in warning]
+
+
+@pytest.mark.parametrize("name", FILES)
+def test_a_damaged_file_is_one_clear_error(home, name):
+    path = FILES[name](home / name)
+    path.write_bytes(path.read_bytes()[:100])
+    with pytest.raises(EegopsError, match=f"{name} cannot be read as"):
+        read(path).read()
+
+
+@given(st.sampled_from(["a.vhdr", "a.lay"]), st.integers(0, 400), st.sampled_from(b"0-=,\n[x9e"))
+def test_a_spoilt_header_is_read_or_refused(tmp_path_factory, name, at, byte):
+    path = FILES[name](tmp_path_factory.mktemp("spoilt") / name)
+    data = bytearray(path.read_bytes())
+    data[at % len(data)] = byte
+    path.write_bytes(data)
+    try:
+        recording = read(path)
+        assert np.isfinite(recording.read()).all()
+    except EegopsError:
+        return
+
+
+def test_samples_stay_on_disk(home):
+    assert len(pickle.dumps(read(write.brainvision(home / "a.vhdr")))) < MICROVOLTS.nbytes / 4
+
+
+def test_the_file_of_samples_opens_its_header(home):
+    write.brainvision(home / "a.vhdr")
+    assert read(home / "a.eeg").start == START
+
+
+@pytest.mark.parametrize("writer", [write.brainvision, write.persyst])
+@pytest.mark.parametrize("stated", ["../other.bin", "{}/other.bin", "..\\other.bin", "link.bin"])
+def test_a_header_names_no_file_outside_its_folder(home, writer, stated):
+    write.DIGITAL.tofile(home / "other.bin")
+    (home / "in").mkdir()
+    (home / "in/link.bin").symlink_to(home / "other.bin")
+    suffix = ".lay" if writer is write.persyst else ".vhdr"
+    with pytest.raises(EegopsError, match="outside its folder"):
+        read(writer(home / f"in/a{suffix}", stated.format(home)))
+
+
+def test_nor_does_an_eeglab_file(home):
+    (home / "in").mkdir()
+    with pytest.raises(EegopsError, match="outside its folder"):
+        read(write.eeglab(home / "in/a.set", "../other.fdt"))
+
+
+@pytest.mark.parametrize("stated", ["D:\\EEG\\A.DAT", "before-renaming.dat"])
+def test_paths_of_another_computer_and_old_names(home, stated):
+    np.testing.assert_allclose(read(write.persyst(home / "a.lay", stated)).read(), MICROVOLTS)
+
+
+def test_breaks_end_a_stretch(home):
+    more = "[Patient]\nTestDate=2020.01.02\nTestTime=10:00:00\n[SampleTimes]\n0=36000\n900=36500\n"
+    for recording in (
+        read(write.persyst(home / "a.lay", more=more)),
+        read(write.brainvision(home / "b.vhdr", markers=["New Segment,,901,1,0"])),
+    ):
+        assert [(s.onset_s, s.duration_s) for s in recording.stretches] == [(0, 9), (9, 11)]
+        assert recording.start == START
+        assert "1 break(s)" in recording.warnings[0]
+
+
+@pytest.mark.parametrize(("unit", "factor"), [(b"\xb5V", 1), (b"mV", 1000), (b"", 1)])
+def test_the_units_of_gdf(home, unit, factor):
+    recording = read(write.gdf(home / "a.gdf", unit))
+    np.testing.assert_allclose(recording.read(), MICROVOLTS * factor, atol=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("name", "message"),
+    [("a.e", "Nicolet.*EDF"), ("a.TRC", "Micromed.*EDF"), ("a.eeg", "no header"), ("a.xdf", "XDF")],
+)
+def test_a_known_format_that_is_not_read_is_named(home, name, message):
+    (home / name).write_bytes(bytes(range(256)))
+    with pytest.raises(EegopsError, match=message):
+        read(home / name)
+
+
+def test_a_raw_keeps_its_types_bad_channels_and_times():
+    samples = np.vstack([MICROVOLTS, MICROVOLTS, np.full(2000, np.nan)])
+    labels, types = ["T3", "T7", "F7", "Fp1", "O1"], ["seeg", "seeg", "ecg", "eeg", "eeg"]
+    raw = write.raw(samples, labels, types).crop(2)
+    raw.info["bads"] = ["Fp1"]
+    recording = eegops.read(raw)
+    assert available(recording.channels) == ("T3", "T7")
+    assert (recording.annotations, recording.start.second) == ((Event(3, 8, "seizure"),), 2)
+    np.testing.assert_allclose(recording.read([0, 1]), MICROVOLTS[:, 200:])
+    with pytest.raises(EegopsError, match="'O1' is nan at 0 s"):
+        recording.read([4])
+    assert "must be volts" in eegops.read(write.raw(MICROVOLTS * 1e6)).warnings[0]
+
+
+def test_mne_is_not_imported_for_an_edf(home):
+    code = (
+        "import eegops, sys; eegops.read(sys.argv[1]); print({'mne', 'openpyxl'} & {*sys.modules})"
+    )
+    command = [sys.executable, "-c", code, edf(home / "a.edf", 0)]
+    assert subprocess.run(command, capture_output=True, text=True).stdout == "set()\n"
