@@ -30,7 +30,8 @@ def test_it_learns_exports_exactly_and_takes_a_flat_signal(name, mlflow_home):
         inputs = apply_steps(exported.front_end, windows, layout)
         network = family.network(family.Params(**exported.hyperparameters), inputs.shape[1:], 2)
         network.load_weights(mlflow_home / "model" / "keras" / f"{exported.name}.weights.h5")
-        np.testing.assert_allclose(ours[:, column], answers(network(inputs))[0], atol=1e-4)
+        expected = np.reshape(answers(network(inputs))[0], (15, -1))
+        np.testing.assert_allclose(ours[:, column], expected, atol=1e-4)
         assert np.isfinite(network(apply_steps(exported.front_end, 0 * windows, layout))[0]).all()
 
     names = layout.channels if len(layout.channels) > 1 else None

@@ -80,3 +80,18 @@ def cut(
         phase = (np.arange(length) + starts[row] - firsts[row]) % period
         windows[row] = signal[:, firsts[row] + np.minimum(phase, period - phase)]
     return windows
+
+
+def run_of(
+    signal: NDArray[np.float32], start: int, stop: int, first: int = 0, end: int | None = None
+) -> NDArray[np.float32]:
+    """Samples `start` to `stop` of (channels, samples), with zeros outside `first` to `end`.
+
+    To a network that answers along the signal, zeros are the absence of signal. A mirror image
+    would show it the future as its past.
+    """
+    run = np.zeros((len(signal), stop - start), np.float32)
+    low, high = max(start, first), min(stop, signal.shape[1] if end is None else end)
+    if low < high:
+        run[:, low - start : high - start] = signal[:, low:high]
+    return run

@@ -42,6 +42,7 @@ _MODULES = {
     "disturbed_copies": "descriptors",
     "band_powers": "band_powers",
     "scalp_maps": "scalp_maps",
+    "second_frames": "second_frames",
 }
 
 

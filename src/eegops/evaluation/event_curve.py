@@ -3,6 +3,7 @@
 It counts as `event_scores` does, for all recordings at once, which a search over decisions needs.
 """
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
@@ -19,7 +20,12 @@ if TYPE_CHECKING:
     from eegops.evaluation.scoring import Scored
 
 # Even steps in the log odds, since quiet detectors work far out in the tail. Highest first.
-THRESHOLDS = (1 / (1 + np.exp(-np.arange(10, -7.01, -0.125)))).round(6)
+THRESHOLDS = np.array(
+    [
+        round(1 / (1 + math.exp(-odds)), 2 + math.ceil(abs(odds) / math.log(10)))
+        for odds in np.arange(10, -7.01, -0.125)
+    ]
+)
 
 # Recordings are laid end to end this far apart, so that no rule joins events of two.
 _APART_S = 1000

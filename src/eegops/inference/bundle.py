@@ -9,7 +9,7 @@ from pydantic import ValidationError
 
 from eegops.errors import EegopsError
 from eegops.files import atomic_folder, read_versioned, sha256_file, write_json
-from eegops.inference.manifest import FORMAT_VERSION, Manifest, Model
+from eegops.inference.manifest import FORMAT_VERSION, SEQUENCE_FORMAT_VERSION, Manifest, Model
 
 MANIFEST = "manifest.json"
 SCORES = "scores.json"
@@ -76,7 +76,7 @@ def read_manifest(folder: Path) -> Manifest:
             f"{folder} is not a bundle: it has no {MANIFEST}. Make one with 'eegops export'."
         )
     try:
-        return Manifest.model_validate(read_versioned(path, FORMAT_VERSION, _REMEDY))
+        return Manifest.model_validate(read_versioned(path, SEQUENCE_FORMAT_VERSION, _REMEDY))
     except ValidationError as error:
         fault = error.errors()[0]
         where = ".".join(map(str, fault["loc"]))
@@ -84,7 +84,9 @@ def read_manifest(folder: Path) -> Manifest:
 
 
 def write_manifest(folder: Path, manifest: Manifest) -> None:
-    write_json(folder / MANIFEST, manifest.model_dump(mode="json"))
+    # Left out where it is not used, so that the file stays one of version 1.
+    unused = {"model": {"history"}} if manifest.model and manifest.model.history is None else None
+    write_json(folder / MANIFEST, manifest.model_dump(mode="json", exclude=unused))
 
 
 def write_scores(folder: Path, scores: dict[str, Any]) -> None:

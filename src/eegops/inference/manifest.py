@@ -14,6 +14,8 @@ from eegops.errors import EegopsError
 from eegops.files import sha256_json
 
 FORMAT_VERSION = 1
+# That of a manifest whose model has a `history`.
+SEQUENCE_FORMAT_VERSION = 2
 
 # One plain name, so that a manifest cannot point outside its folder.
 FileName = Annotated[str, Field(pattern=r"^[A-Za-z0-9_][A-Za-z0-9_.-]*$")]
@@ -41,12 +43,17 @@ class Network(_Part):
 
 
 class Model(_Part):
-    """Networks that share a view of the signal. `rule` joins their answers for a unit."""
+    """Networks that share a view of the signal. `rule` joins their answers for a unit.
+
+    With a `history`, a network takes a run of signal and answers for every step along it. Each
+    answer rests on its unit's window, and on the windows of that many steps before.
+    """
 
     preparation: Preparation
     framing: Framing
     networks: Annotated[tuple[Network, ...], Field(min_length=1)]
     rule: Rule
+    history: Annotated[int, Field(ge=0, le=3600)] | None = None
 
 
 class Member(_Part):

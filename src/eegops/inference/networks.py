@@ -44,26 +44,41 @@ class Networks:
         `windows` has shape (units × windows a unit, channels, samples), unit after unit.
         """
         units = len(windows) // len(self.model.framing.offsets)
-        shared = apply_steps(self._shared, windows, layout)
-        outputs = [
-            session.run(names, {"input": apply_steps(steps, shared, layout) if steps else shared})
-            for session, names, steps in self._parts
-        ]
-        classes = outputs[0][0].shape[1]
+        outputs = self._outputs(windows, layout)
+        classes = outputs[0][0].shape[-1]
         said = [out[0].reshape(units, -1, classes) for out in outputs]
         votes = np.concatenate(said, axis=1) if len(said) > 1 else said[0]
-        if not math.isfinite(np.vdot(votes, votes)):
-            raise EegopsError(
-                "The model gave no finite answer for this signal. Check that it is EEG in µV."
-            )
+        _require_finite(votes)
         if flat := _flat_units(windows, units):
             # No signal is no evidence of a seizure, whatever a network makes of it.
             votes[flat] = (np.arange(classes) != self._positive) / (classes - 1)
         scores = np.empty((units, 0), np.float32)
-        if len(outputs[0]) > 1:
+        if len(outputs[0]) > 1 and self.model.history is None:
             stacked = np.stack([out[1] for out in outputs], axis=1)
             scores = stacked.reshape(units, -1, stacked.shape[-1]).mean(axis=1)
         return decisions.join(votes, self.model.rule), votes, scores
+
+    def answer_along(
+        self, run: Batch, units: int, layout: Layout
+    ) -> tuple[decisions.Probabilities, NDArray[np.float32], NDArray[np.float32]]:
+        """As `answer`, for the last `units` of a run (channels, samples) that has their history."""
+        votes = np.stack([out[0][0, -units:] for out in self._outputs(run[None], layout)], axis=1)
+        _require_finite(votes)
+        return decisions.join(votes, self.model.rule), votes, np.empty((units, 0), np.float32)
+
+    def _outputs(self, batch: Batch, layout: Layout) -> list[list[Batch]]:
+        shared = apply_steps(self._shared, batch, layout)
+        return [
+            session.run(names, {"input": apply_steps(steps, shared, layout) if steps else shared})
+            for session, names, steps in self._parts
+        ]
+
+
+def _require_finite(votes: Batch) -> None:
+    if not math.isfinite(np.vdot(votes, votes)):
+        raise EegopsError(
+            "The model gave no finite answer for this signal. Check that it is EEG in µV."
+        )
 
 
 def _with_arrays(step: Step) -> Step:

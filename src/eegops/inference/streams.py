@@ -7,7 +7,7 @@ from typing import Protocol
 import numpy as np
 
 from eegops.dsp.filters import Signal
-from eegops.dsp.framing import cut
+from eegops.dsp.framing import cut, run_of
 from eegops.dsp.preparation import Preparer
 from eegops.dsp.steps import Batch, Layout
 from eegops.inference import decisions
@@ -75,20 +75,28 @@ class ModelStream:
         framing = self._framing
         self._held = np.concatenate([self._held, prepared], axis=1)
         ready = framing.count(self._dropped + self._held.shape[1] - awaited)
-        per_unit = len(framing.offsets) * len(self._held) * framing.window
-        batch = max(_BATCH_SAMPLES // per_unit, 1)
+        history = self._networks.model.history
+        per_unit = len(framing.offsets) * framing.window if history is None else framing.step
+        batch = max(_BATCH_SAMPLES // (per_unit * len(self._held)), 1)
         traces = [self._empty]
         for first in range(self._answered, ready, batch):
             units = np.arange(first, min(first + batch, ready))
-            windows = cut(self._held, framing.window_starts(units) - self._dropped, framing.window)
+            starts = framing.window_starts(units) - self._dropped
+            if history is None or self._observe:
+                windows = cut(self._held, starts, framing.window)
             if self._observe:
                 self._observe(windows, self._layout)
+            if history is None:
+                answers = self._networks.answer(windows, self._layout)
+            else:
+                start, stop = starts[0] - history * framing.step, starts[-1] + framing.window
+                run = run_of(self._held, int(start), int(stop))
+                answers = self._networks.answer_along(run, len(units), self._layout)
             centres_s = (units * framing.step + framing.unit / 2) / self._preparer.rate_hz
-            answers = self._networks.answer(windows, self._layout)
             traces.append(Trace(self._onset_s + centres_s, *answers))
         self._answered = ready
         # A window's length more is kept, for the last windows to be mirrored into.
-        keep_from = max(ready * framing.step - framing.window, self._dropped)
+        keep_from = max((ready - (history or 0)) * framing.step - framing.window, self._dropped)
         self._held, self._dropped = self._held[:, keep_from - self._dropped :], keep_from
         return Trace.join(traces)
 

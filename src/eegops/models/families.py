@@ -14,6 +14,7 @@ ENTRY_POINT_GROUP = "eegops.models"
 
 _BUILT_IN = {
     "ictalnet": "eegops.models.ictalnet:IctalNet",
+    "scalpnet": "eegops.models.scalpnet:ScalpNet",
     "p1dcnn": "eegops.models.p1dcnn:P1dCnn",
     "transform-cnn": "eegops.models.transform_cnn:TransformCnn",
     "feature-ann": "eegops.models.feature_ann:FeatureAnn",

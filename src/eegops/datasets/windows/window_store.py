@@ -71,6 +71,14 @@ class PreparedSignal:
         spans = np.searchsorted(firsts, starts + length // 2, side="right") - 1
         return cut(self._signal, starts, length, firsts[spans], ends[spans])
 
+    def filled_rows(self, span: Span) -> Batch:
+        """A view of one span (channels, samples), without the rows that its recording lacks."""
+        rows = self._signal[:, span.offset : span.offset + span.samples]
+        count = len(rows)
+        while count and not rows[count - 1].any():
+            count -= 1
+        return rows[:count]
+
     @cached_property
     def _bounds(self) -> tuple[Indices, Indices]:
         firsts = np.array([span.offset for span in self.spans])

@@ -4,6 +4,7 @@ Weights and optimiser state are arguments, not variables, so trials and folds of
 architecture share one compilation.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -52,13 +53,22 @@ class Schedule:
         return Schedule(rates.astype(np.float32), constants)
 
 
+def cross_entropy(outputs: Any, truth: Any, smoothing: Any) -> tuple[Any, Any]:
+    """The loss and the accuracy of one class for each window."""
+    logits = class_logits(outputs)
+    classes = logits.shape[-1]
+    target = tf.one_hot(truth, classes) * (1 - smoothing) + smoothing / classes
+    loss = -tf.reduce_mean(tf.reduce_sum(target * tf.nn.log_softmax(logits), axis=1))
+    return loss, tf.reduce_mean(tf.cast(tf.argmax(logits, axis=1) == truth, tf.float32))
+
+
 class Trainer:
     """Trains any network that has the architecture of `template`."""
 
-    def __init__(self, template: Any, classes: int) -> None:
+    def __init__(self, template: Any, objective: Callable[..., Any] = cross_entropy) -> None:
         if not ON_GPU:
             lower(template)
-        self._template, self._classes = template, classes
+        self._template, self._objective = template, objective
         self._shapes = [tuple(variable.shape) for variable in template.trainable_variables]
         self._sizes = [int(np.prod(shape)) for shape in self._shapes]
         # Biases and normalisation scales do not decay.
@@ -66,6 +76,7 @@ class Trainer:
         self._decayed = tf.constant(np.repeat(decays, self._sizes), tf.float32)
         self._compiled_steps = tf.function(self._steps, jit_compile=True, autograph=False)
         self._compiled_forward = tf.function(self._forward, jit_compile=True, autograph=False)
+        self._compiled_measure = tf.function(self._measure, jit_compile=True, autograph=False)
 
     def start(self, network: Any) -> State:
         weights = np.concatenate([np.ravel(v.numpy()) for v in network.trainable_variables])
@@ -94,6 +105,10 @@ class Trainer:
     def logits(self, state: State, batch: Batch) -> NDArray[np.float32]:
         return np.asarray(self._compiled_forward(state, tf.constant(batch)))
 
+    def measure(self, state: State, batch: Batch, labels: Indices) -> NDArray[np.float32]:
+        """The loss and the accuracy, without learning from them."""
+        return np.asarray(self._compiled_measure(state, tf.constant(batch), tf.constant(labels)))
+
     def _unflatten(self, weights: Any) -> list[Any]:
         pieces = tf.split(weights, self._sizes)
         return [tf.reshape(piece, shape) for piece, shape in zip(pieces, self._shapes, strict=True)]
@@ -102,10 +117,14 @@ class Trainer:
         outputs, others = self._template.stateless_call(
             self._unflatten(weights), others, batch, training=training
         )
-        return class_logits(outputs), [tf.convert_to_tensor(other) for other in others]
+        return outputs, [tf.convert_to_tensor(other) for other in others]
 
     def _forward(self, state: State, batch: Any) -> Any:
-        return self._call(state.weights, state.others, batch, training=False)[0]
+        return class_logits(self._call(state.weights, state.others, batch, training=False)[0])
+
+    def _measure(self, state: State, batch: Any, labels: Any) -> Any:
+        outputs = self._call(state.weights, state.others, batch, training=False)[0]
+        return tf.stack(self._objective(outputs, labels, 0.0))
 
     def _steps(
         self, state: State, batches: Any, labels: Any, rates: Any, constants: Any, count: Any
@@ -113,20 +132,17 @@ class Trainer:
         first, second, smoothing = tf.unstack(constants)
 
         def step(index: Any, state: State, totals: Any) -> tuple[Any, State, Any]:
-            truth = tf.gather(labels, index)
-            target = tf.one_hot(truth, self._classes) * (1 - smoothing) + smoothing / self._classes
             with tf.GradientTape() as tape:
                 tape.watch(state.weights)
                 batch = tf.gather(batches, index)
-                logits, others = self._call(state.weights, state.others, batch, training=True)
-                loss = -tf.reduce_mean(tf.reduce_sum(target * tf.nn.log_softmax(logits), axis=1))
+                outputs, others = self._call(state.weights, state.others, batch, training=True)
+                loss, accuracy = self._objective(outputs, tf.gather(labels, index), smoothing)
             gradient = tape.gradient(loss, state.weights)
             mean = first * state.mean + (1 - first) * gradient
             square = second * state.square + (1 - second) * gradient * gradient
             rate, decay = tf.unstack(tf.gather(rates, index))
             weights = state.weights * (1 - decay * self._decayed)
             weights -= rate * mean / (tf.sqrt(square) + _EPSILON)
-            accuracy = tf.reduce_mean(tf.cast(tf.argmax(logits, axis=1) == truth, tf.float32))
             totals += tf.stack([loss, accuracy])
             return index + 1, State(weights, mean, square, others), totals
 

@@ -14,6 +14,7 @@ from eegops.files import sha256_file, write_json
 from eegops.inference.bundle import write_manifest
 from eegops.inference.manifest import (
     FORMAT_VERSION,
+    SEQUENCE_FORMAT_VERSION,
     Baseline,
     Decision,
     Manifest,
@@ -21,6 +22,7 @@ from eegops.inference.manifest import (
     Network,
     Provenance,
 )
+from eegops.models.sequence_family import SequenceFamily
 from eegops.parallel import Workers
 from eegops.training.engine.fitted_network import Fitted
 from eegops.training.engine.onnx_graph import answers, to_onnx
@@ -39,7 +41,9 @@ def export(
     if any(part.framing != parts[0].framing for part in parts):
         raise EegopsError(f"The parts of {family.name} must share one view. Do not search it.")
     networks = tuple(_export_network(problem, part, folder) for part in parts)
+    history = family.history if isinstance(family, SequenceFamily) else None
     manifest = Manifest(
+        format_version=FORMAT_VERSION if history is None else SEQUENCE_FORMAT_VERSION,
         family=family.name,
         task=task.name,
         classes=task.classes,
@@ -50,6 +54,7 @@ def export(
             framing=parts[0].framing,
             networks=networks,
             rule=family.rule,
+            history=history,
         ),
         decision=family.decision if task.dataset.continuous else Decision(),
         baseline=_baseline(problem, parts[0]),

@@ -11,15 +11,16 @@ from eegops.dsp.framing import Indices
 from eegops.dsp.steps import Batch, apply_steps
 from eegops.errors import EegopsError
 from eegops.models.family import Sample, TrainingParams
+from eegops.models.sequence_family import SequenceFamily
 from eegops.parallel import Workers
 from eegops.training.engine.backend import keras
 from eegops.training.engine.compiled_step import Schedule, Trainer
+from eegops.training.engine.epochs import epoch_ends, record_epoch
 from eegops.training.engine.fitted_network import Fitted
 from eegops.training.engine.hard_examples import SWEEPS, Drawer
+from eegops.training.engine.sequence_loop import fit_sequences
 from eegops.training.engine.trial_curve import validation_curve_score
 from eegops.training.problem import Problem
-
-EPOCHS = 10
 
 _SAMPLE_WINDOWS = 4096
 _SAMPLE_BYTES = 64 << 20
@@ -37,11 +38,13 @@ def fit(
     advance: Callable[[float], None] = lambda steps: None,
     ranked: bool = False,
 ) -> Fitted:
-    """Train for `params.steps`. An epoch is a tenth of them, since windows are drawn at random.
+    """Train for `params.steps`.
 
-    After each, `should_stop` gets its number and the validation loss, if there are such groups.
-    If the network is to be `ranked` among others, its history gets a curve score where it can.
+    After each epoch, `should_stop` gets its number and the validation loss, if there are such
+    groups. If it is to be `ranked` among others, its history gets a curve score where it can.
     """
+    if isinstance(problem.family, SequenceFamily):
+        return fit_sequences(problem, part, params, should_stop, advance, ranked)
     family, task, seed = problem.family, problem.task, problem.settings.seed
     rng = np.random.default_rng([seed, family.parts.index(part)])
     examples = problem.examples(params, Workers())
@@ -83,9 +86,8 @@ def fit(
         return softmax(logits(starts), axis=1)
 
     history: dict[str, list[float]] = {}
-    ends = np.unique(np.linspace(0, params.steps, EPOCHS + 1).astype(int))
     stopped = False
-    for epoch, (first, end) in enumerate(pairwise(ends)):
+    for epoch, (first, end) in enumerate(pairwise(epoch_ends(params.steps))):
         totals = np.zeros(2)
         for at in range(first, end, chunk):
             steps = range(at, min(at + chunk, end))
@@ -98,13 +100,7 @@ def fit(
         scores = dict(zip(("loss", "accuracy"), totals / (end - first), strict=True))
         if len(monitored):
             scores |= _validate(monitored, logits(monitored.start))
-        if not np.isfinite(list(scores.values())).all():
-            raise DivergedError(
-                f"Training diverged at a learning rate of {params.learning_rate:g}. Lower "
-                f"models.{family.name}.learning_rate."
-            )
-        for name, score in scores.items():
-            history.setdefault(name, []).append(float(score))
+        record_epoch(history, scores, family, params)
         if stopped := end < params.steps and should_stop(epoch, scores.get("val_loss", 0.0)):
             break
         # The first epoch's errors say little, and the last one's come too late.
@@ -117,10 +113,6 @@ def fit(
     return Fitted(
         part, params, examples.framing, front_end, network.get_weights(), probe, history, stopped
     )
-
-
-class DivergedError(EegopsError):
-    """The loss is no longer a number."""
 
 
 def _training_table(
@@ -141,7 +133,7 @@ def _training_table(
 def _trainer(problem: Problem, params: TrainingParams, shape: tuple[int, ...]) -> Trainer:
     key, classes = problem.architecture(params, shape), len(problem.task.classes)
     if key not in _trainers:
-        _trainers[key] = Trainer(problem.family.network(params, shape, classes), classes)
+        _trainers[key] = Trainer(problem.family.network(params, shape, classes))
     return _trainers[key]
 
 

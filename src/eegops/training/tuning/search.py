@@ -169,7 +169,8 @@ def _suggest(trial: optuna.Trial, name: str, values: Range | tuple[Any, ...]) ->
 
 def _run(job: _Job) -> tuple[int, Fitted | None, float]:
     """Fit one trial, which is pruned against the curves of the earlier ones."""
-    from eegops.training.engine.training_loop import DivergedError, fit
+    from eegops.training.engine.epochs import DivergedError
+    from eegops.training.engine.training_loop import fit
 
     local = optuna.create_study(pruner=optuna.pruners.MedianPruner(2, n_warmup_steps=3))
     for curve in job.earlier_curves:

@@ -1,0 +1,133 @@
+"""Made-up activity that is rhythmic or large, and no seizure: what the real background lacks."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from eegops.dsp.steps import Batch
+
+Wave = NDArray[np.float64]
+
+
+@dataclass(frozen=True)
+class Artefact:
+    """The strongest channel of `wave` has a size of 1. It may be `largest` times the background."""
+
+    wave: Batch
+    largest: float
+
+
+class Artefacts:
+    """Makes waves of shape (channels, samples)."""
+
+    def __init__(
+        self, rng: np.random.Generator, channels: int, samples: int, rate_hz: float
+    ) -> None:
+        self._rng, self._channels, self._rate_hz = rng, channels, rate_hz
+        self._time_s = np.arange(samples) / rate_hz
+
+    def make(self) -> Artefact:
+        kinds: list[tuple[Callable[[], Wave], float]] = [
+            (self._chewing, 5.5),
+            (self._tremor, 5.5),
+            (self._deep_sleep, 5.5),
+            (self._deep_sleep, 5.5),
+            (self._alpha, 3.0),
+            (self._blinking, 5.5),
+            (self._heart, 1.35),
+            (self._electrode_pops, 5.5),
+            (self._muscle, 5.5),
+        ]
+        maker, largest = kinds[self._rng.integers(len(kinds))]
+        wave = maker()
+        size = np.sqrt((wave**2).mean(axis=1).max()) + 1e-9
+        return Artefact((wave / size).astype(np.float32), largest)
+
+    def _chewing(self) -> Wave:
+        uniform = self._rng.uniform
+        bites = self._bumps(uniform(0.8, 2.2), 0.12, uniform(0.19, 0.44))
+        bursts = self._noise(uniform(12, 20), 30) * bites
+        return self._field(0.7) * (bursts + uniform(0, 2) * (bites - bites.mean()))
+
+    def _tremor(self) -> Wave:
+        """Unlike a discharge, it keeps its frequency, and lies on few channels."""
+        uniform = self._rng.uniform
+        at_hz = np.exp(uniform(0, np.log(9))) * (1 + 0.02 * self._drift(0.5))
+        phase = 2 * np.pi * np.cumsum(at_hz) / self._rate_hz
+        wave = np.sin(phase) + uniform(0, 0.3) * np.sin(2 * phase + uniform(0, 2 * np.pi))
+        return self._field(uniform(0, 0.3)) * wave * np.exp(0.3 * self._drift(0.3))
+
+    def _deep_sleep(self) -> Wave:
+        """Slow waves, some theta, and spindles."""
+        uniform = self._rng.uniform
+        shared = self._field(1) * self._noise(0.5, uniform(1.2, 2.2), rows=1)
+        slow = self._noise(0.5, uniform(1.3, 2.8)) + uniform(0, 2) * shared
+        spindles = np.sin(2 * np.pi * uniform(11.5, 14.5) * self._time_s)
+        spindles *= uniform(0, 0.7) * self._bumps(0.2, 0.5, uniform(0.8, 1.7))
+        theta = uniform(0.1, 0.35) * self._noise(3, 7)
+        return slow * np.exp(0.3 * self._drift(0.2)) + theta + self._field(0.8) * spindles
+
+    def _alpha(self) -> Wave:
+        """It waxes and wanes, and may be as arched as the mu rhythm."""
+        uniform = self._rng.uniform
+        real, imaginary = self._noise(0.01, uniform(0.3, 0.8), rows=2)
+        turning = np.exp(2j * np.pi * uniform(8, 12) * self._time_s)
+        wave = (real + 1j * imaginary + uniform(0, 2)) * turning
+        return self._field(0.6) * (wave + uniform(0, 0.3) * wave * wave / np.abs(wave)).real
+
+    def _blinking(self) -> Wave:
+        uniform = self._rng.uniform
+        blinks = self._bumps(uniform(0.7, 3.5), uniform(0.15, 0.5), uniform(0.19, 0.4))
+        width = round(0.75 * self._rate_hz)
+        return self._field(0.25) * (blinks - np.convolve(blinks, np.ones(width) / width, "same"))
+
+    def _heart(self) -> Wave:
+        time_s = self._time_s[: round(0.5 * self._rate_hz)]
+        beat = np.interp(time_s, [0.02, 0.03, 0.06, 0.08, 0.11], [0, -0.2, 1, -0.5, 0])
+        beat += self._rng.uniform(0, 0.4) * np.exp(-(((time_s - 0.33) / 0.07) ** 2))
+        wave = np.convolve(self._pulses(self._rng.uniform(0.9, 2.5), 0.03) > 0, beat, "same")
+        return self._field(0.7) * (wave - wave.mean())
+
+    def _electrode_pops(self) -> Wave:
+        time_s = self._time_s[: round(1.5 * self._rate_hz)]
+        pops = self._pulses(self._rng.uniform(0.3, 3), 0.7)
+        pops *= self._rng.choice([-1, 1], len(pops))
+        return self._field(0.1) * np.convolve(
+            pops, np.exp(-4 * time_s) * np.cos(3 * time_s), "same"
+        )
+
+    def _muscle(self) -> Wave:
+        noise = self._noise(self._rng.uniform(10, 20), 30)
+        return self._field(0.6) * noise * np.exp(0.6 * self._drift(0.4))
+
+    def _field(self, share: float) -> Wave:
+        """A gain (channels, 1) that reaches one channel, and about this share of the others."""
+        rng, count = self._rng, self._channels
+        gains = rng.uniform(0.3, 1, count) * (rng.random(count) < share)
+        gains[rng.integers(count)] = 1
+        return np.asarray(gains * rng.choice([-1, 1], count))[:, None]
+
+    def _noise(self, low_hz: float, high_hz: float, rows: int | None = None) -> Wave:
+        samples = len(self._time_s)
+        at_hz = np.maximum(np.fft.rfftfreq(samples, 1 / self._rate_hz), 1e-3)
+        gain = 1 / (1 + (low_hz / at_hz) ** 6) / (1 + (at_hz / high_hz) ** 6)
+        white = self._rng.standard_normal((rows or self._channels, samples))
+        noise = np.fft.irfft(np.fft.rfft(white) * gain, samples)
+        return np.asarray(noise / noise.std())
+
+    def _drift(self, up_to_hz: float) -> Wave:
+        knots = self._rng.standard_normal(int(2 * up_to_hz * self._time_s[-1]) + 3)
+        return np.interp(self._time_s, np.linspace(0, self._time_s[-1], len(knots)), knots)
+
+    def _pulses(self, per_s: float, jitter: float) -> Wave:
+        waits_s = self._rng.lognormal(0, jitter, int(2 * per_s * self._time_s[-1]) + 3) / per_s
+        places = (np.cumsum(waits_s) * self._rate_hz).astype(int)
+        places, pulses = places[places < len(self._time_s)], np.zeros(len(self._time_s))
+        pulses[places] = self._rng.lognormal(0, 0.3, len(places))
+        return pulses
+
+    def _bumps(self, per_s: float, jitter: float, width_s: float) -> Wave:
+        bump = np.hanning(round(width_s * self._rate_hz))
+        return np.convolve(self._pulses(per_s, jitter), bump, "same")

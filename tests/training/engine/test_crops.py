@@ -1,0 +1,43 @@
+import numpy as np
+
+from eegops.datasets.windows.window_store import Span
+from eegops.dsp.framing import Framing
+from eegops.models.sequence_family import SequenceParams
+from eegops.training.engine.crops import UNLABELLED, Crops
+from eegops.training.engine.passages import Passage, background_chances, seizure_chances
+
+RATE_HZ = 64
+PLAIN = {"overlaid_share": 0, "artefact_share": 0, "amplified_share": 0, "gain_spread": 0}
+
+
+def passage(seconds, seizure_s=None, site="ward", group="p", channels=8):
+    """A background of ±10 µV, and a seizure of ±1000."""
+    signal = np.full((channels, seconds * RATE_HZ), 10, np.float32)
+    bounds = np.array([seizure_s or ()]).reshape(-1, 2) * RATE_HZ
+    first, end = bounds[0] if seizure_s else (0, signal.shape[1])
+    signal[:, first:end] = 1000 if seizure_s else 10
+    span = Span("r", 0, signal.shape[1], 0.0, RATE_HZ, True)
+    return Passage(span, signal, bounds, first, end, site, group, 10.0)
+
+
+def test_labels_follow_the_signal_through_splices_and_changes_of_speed():
+    seizures = [passage(20, (0, 20)), passage(200, (100, 130))]
+    params, framing = SequenceParams(**PLAIN, steps=1, tilt_spread=0), Framing(256, 64, 512, 64)
+    crops = Crops(seizures, [passage(60)], params, framing, RATE_HZ, np.random.default_rng(0))
+    signals, labels = map(np.stack, zip(*(crops.batch() for _ in range(20)), strict=True))
+    sizes = np.abs(signals[:, :, 0, 256 : 256 + 32 * 64 : 64])
+    assert np.mean(sizes[labels == 1] > 500) > 0.98
+    assert sizes[labels == 0].min() > 0
+    assert sizes[labels == 0].max() < 15
+    assert (labels[sizes == 0] == UNLABELLED).all()
+    assert (labels[:, :6] == 1).any(axis=2).mean() > 0.95
+    assert not (labels[:, 6:] == 1).any()
+    # A crop of either class may begin with no signal, so that is no sign of a seizure.
+    assert min((sizes[:, rows, 0] == 0).mean() for rows in (slice(6), slice(6, None))) > 0.05
+
+
+def test_patients_and_sites_count_alike_however_much_they_give():
+    seizures = [passage(40, (0, 40), group=group) for group in "aaab"]
+    np.testing.assert_allclose(seizure_chances(seizures, RATE_HZ, 8), np.array([1, 1, 1, 3]) / 6)
+    background = [passage(16 * 60, site="large"), passage(60, site="small")]
+    np.testing.assert_allclose(background_chances(background), [2 / 3, 1 / 3])
