@@ -10,6 +10,7 @@ from fastapi import WebSocket, WebSocketDisconnect
 from eegops.errors import EegopsError
 from eegops.inference.alarms import AlarmWatch
 from eegops.inference.trace import Trace
+from eegops.recordings.montage import unused_warnings
 from eegops.recordings.read import from_array, named_channels
 from serving.bodies import json_too_large
 from serving.champion import Served
@@ -32,6 +33,7 @@ class LiveSignal:
         self._stream = detector.stream(
             self._channels, "The stream", header.onset_s, served.drift.observe
         )
+        self._unused = unused_warnings(self._channels, self._stream.sources)
         self._decision = manifest.decision.overruled(header.threshold, header.min_duration_s)
         self._watch = AlarmWatch(self._decision, manifest.positive, detector.step_s, header.onset_s)
 
@@ -62,7 +64,9 @@ class LiveSignal:
             "time_s": trace.time_s.tolist(),
             "probability": trace.probabilities[:, self._served.detector.manifest.positive].tolist(),
             "alarms": [vars(alarm) for alarm in alarms],
-            "warnings": list(dict.fromkeys(self._stream.warnings() + self._watch.warnings())),
+            "warnings": list(
+                dict.fromkeys(self._unused + self._stream.warnings() + self._watch.warnings())
+            ),
         }
 
     def _push(self, signal: list[float] | list[list[float]]) -> Trace:

@@ -16,6 +16,7 @@ from eegops.recordings.formats.edf_writer import write_edf
 from eegops.workflows.server import free_port
 from tests.bundles import RATE_HZ, SCALP_CHANNELS, make_bundle, scalp_signal, scalp_task
 from tests.commands import error_of, run_json
+from tests.recordings.vendor_files import brainvision, persyst
 from tests.serving.services import ask, eventually, own_workspace, receiver, service
 
 HEADER = {"rate_hz": RATE_HZ, "channels": SCALP_CHANNELS}
@@ -134,6 +135,13 @@ def test_a_path_or_address_in_the_files_place_is_not_opened(served, folder):
         assert served.client.post("/detect", json={"file": named}).status_code == 415
         assert served.client.post("/detect", files={"file": (None, named)}).status_code == 400
     assert 'endpoint="/drift"' not in served.client.get("/metrics").text
+
+
+def test_nor_is_a_file_that_an_uploaded_header_names(served, home):
+    for write, name in ((brainvision, "a.vhdr"), (persyst, "a.lay")):
+        header = write(home / name, str(home / "a.eeg")).read_bytes()
+        reply = served.client.post("/detect", files={"file": (name, header)})
+        assert (reply.status_code, "cannot be read as EDF" in reply.json()["error"]) == (400, True)
 
 
 def test_a_bad_parameter_is_named(served):

@@ -51,11 +51,11 @@ def labelled(*labels):
 PAIR = [noise("Fp1"), noise("F7")]
 NOTES = [
     b"+0.25\x14\x14\0+0.5\x151,5\x14caf\xe9\x14<b>two</b>\x14\0",
-    b"+1.25\x14\x14\0junk\0",
+    b"+1.25\x14\x14+1.5\x14joined\x14\0junk\0",
     b"+10.25\x14\x14\xc2\xb5 in the stamp\x14\0",
     b"+11.25\x14\x14\0",
 ]
-UNITS = ["uV", "µV", b"\xb5V", b"\x83\xcaV", "mV", "V", "NV", "milliV", "", "%"]
+UNITS = ["uV", "µV", b"\xb5V", b"\x83\xcaV", "mV", "V", "NV", "milliV", ".V", "", "%"]
 FILES = {
     "referential": labelled(*(f"EEG {e.upper()}-REF" for e in ELECTRODES), "ECG", "-", "A1"),
     "old names": labelled("fp1-le", "F7-LE", "T3-LE", "T5-LE", "01-LE", "Fp2.", "EEG F8", "SpO2"),

@@ -11,6 +11,11 @@ from eegops.recordings.text import Row, is_missing, read_table
 
 _RECORDING = re.compile(r"(.+)_i?eeg(\.\w+)+")
 _KINDS: dict[str, Kind] = {"EEG": "eeg", **dict.fromkeys(("SEEG", "ECOG", "DBS"), "intracranial")}
+_OTHER_TYPES = (
+    *("ECG", "EKG", "EMG", "EOG", "HEOG", "VEOG", "MISC", "OTHER", "TRIG", "REF", "RESP", "PPG"),
+    *("GSR", "TEMP", "AUDIO", "EYEGAZE", "PUPIL", "PD", "SYSCLOCK", "ADC", "DAC", "ACCEL", "GYRO"),
+)
+_KINDS |= dict.fromkeys(_OTHER_TYPES, "other")
 
 
 def inherited_table(recording: Path, suffix: str) -> Path | None:
@@ -39,20 +44,24 @@ def with_channel_table(recording: Recording, table: Path) -> Recording:
     # Converters respell labels: `EEG Fp1-Ref` in the file is often `Fp1` in the table.
     by_name = {_key(row.text("name")): row for row in reversed(rows)}
     by_label = {row.text("name"): row for row in reversed(rows)}
-    channels, unlisted = [], []
+    channels, unlisted, unknown = [], [], []
     for channel in recording.channels:
         row = by_label.get(channel.label) or by_name.get(_key(channel.label))
         if row is None:
             unlisted.append(channel.name)
         else:
-            if not is_missing(kind := row.text("type")):
-                channel = of_kind(channel, _KINDS.get(kind.upper(), "other"))
+            if (kind := row.text("type").upper()) in _KINDS:
+                channel = of_kind(channel, _KINDS[kind])
+            elif not is_missing(kind):
+                unknown.append(f"{channel.name} ({row.text('type')})")
             channel = replace(channel, bad=channel.bad or _is_bad(row))
         channels.append(channel)
     # What was said of the channels before their types were known may no longer hold.
     outdated = channel_warnings(recording.channels)
     warnings = [text for text in recording.warnings if text not in outdated]
     warnings += channel_warnings(channels)
+    if unknown:
+        warnings.append(f"{table.name} has types that are not known: {', '.join(unknown)}.")
     if unlisted:
         warnings.append(f"{table.name} has no row for these channels: {', '.join(unlisted)}.")
     return replace(recording, channels=tuple(channels), warnings=tuple(warnings))

@@ -14,7 +14,7 @@ from websockets.sync.client import ClientConnection, connect
 
 from eegops import console
 from eegops.errors import EegopsError
-from eegops.recordings.channels import eeg_channels
+from eegops.recordings.montage import unused_channels, usable_channels
 from eegops.recordings.recording import Recording, Stretch
 
 _BLOCK_S = 1.0
@@ -55,9 +55,11 @@ def replay_recording(recording: Recording, url: str, speed: float = 1.0) -> dict
 def _channels_to_send(recording: Recording) -> list[int]:
     """A stream has one rate, so it gets the EEG channels of the commonest."""
     channels = recording.channels
-    eeg = [i for i in eeg_channels(channels) or range(len(channels)) if channels[i].readable]
+    eeg = usable_channels(channels)
     if not eeg:
         raise EegopsError(f"{recording.name} has no readable EEG channel. See 'eegops inspect'.")
+    if unused := unused_channels(channels, eeg):
+        console.warn(f"These channels are not sent: {', '.join(unused)}.")
     rate_hz = Counter(channels[i].rate_hz for i in eeg).most_common(1)[0][0]
     if others := [channels[i].name for i in eeg if channels[i].rate_hz != rate_hz]:
         console.warn(f"Left out, since their rate is not {rate_hz:g} Hz: {', '.join(others)}.")

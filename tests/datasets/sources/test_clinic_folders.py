@@ -96,10 +96,11 @@ def test_channels_tsv_gives_types_and_bad_channels(tmp_path):
     after = opened(tmp_path)
     assert available(after.entries[0].open().channels) == ("T3", "T7")
     assert after.digest != before.digest
-    table.write_text("name\ttype\tstatus\nT3\tSEEG\tbad\nT7\tSEEG\tgood\n")
+    table.write_text("name\ttype\tstatus\nT3\tSEEG\tbad\nT7\tdepth\tgood\n")
     report = run_json("inspect", after.entries[0].path)
-    assert (report["montage"], report["channels_unused"]) == (["T7", "F7"], ["T3 (marked bad)"])
-    assert "no row for these channels: F7" in report["warnings"][0]
+    assert (report["montage"], report["channels_unused"]) == (["F7-T7"], ["T3 (marked bad)"])
+    assert "not known: T7 (depth)" in report["warnings"][0]
+    assert "no row for these channels: F7" in report["warnings"][1]
 
 
 def test_every_recording_is_taken_or_named(tmp_path, capsys):

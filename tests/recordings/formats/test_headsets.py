@@ -51,9 +51,10 @@ def opened(folder, head, row, rows=range(2048)):
         (TITLE, old_openbci, 250, []),
         ("", lambda n: f"{n % 201},{cells(n)},{'0,' * 8}{1.6e9 + n / 200},0\n", 200, []),
         (MIND_MONITOR, mind_monitor, 256, [0, 2]),
+        (MIND_MONITOR, lambda n: mind_monitor(n).replace("2020-01-", "1/2020/"), 256, [0, 2]),
         ("timestamps,TP9,AF7,AF8,TP10\n", lambda n: f"{1.6e9 + n / 256:.3f},{cells(n)}\n", 256, []),
     ],
-    ids=["OpenBCI", "old OpenBCI", "BrainFlow", "Mind Monitor", "muselsl"],
+    ids=["OpenBCI", "old OpenBCI", "BrainFlow", "Mind Monitor", "other dates", "muselsl"],
 )
 def test_only_the_eeg_is_read_and_at_the_headsets_rate(home, head, row, rate_hz, notes_s):
     recording = opened(home, head, row)

@@ -183,7 +183,7 @@ def rows_of(form, count=200):
     ],
 )
 def test_a_column_of_text_is_no_channel(home, heading, form):
-    recording = opened(home, "\n".join([heading, *rows_of(form)]))
+    recording = opened(home, "\n".join([heading, *rows_of(form)[:9], "", *rows_of(form)[9:]]))
     assert values(recording) == values(opened(home, "\n".join(rows_of("{t},{a},{b}"))))
     assert [(c.name, c.rate_hz) for c in recording.channels] == [("C3", 250), ("C4", 250)]
     assert "Columns of text" in recording.warnings[0]

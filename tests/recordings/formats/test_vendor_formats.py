@@ -11,7 +11,7 @@ import eegops
 from eegops.errors import EegopsError
 from eegops.recordings.labels.annotations import seizures_in
 from eegops.recordings.montage import available
-from eegops.recordings.read import read
+from eegops.recordings.read import find_recordings, read
 from eegops.recordings.recording import Event
 from tests.datasets.sample_folders import edf
 from tests.recordings import vendor_files as write
@@ -140,3 +140,24 @@ def test_mne_is_not_imported_for_an_edf(home):
     )
     command = [sys.executable, "-c", code, edf(home / "a.edf", 0)]
     assert subprocess.run(command, capture_output=True, text=True).stdout == "set()\n"
+
+
+@pytest.mark.parametrize("storage", ["VECTORIZED", "ASCII"])
+def test_brainvision_by_channel_or_as_text(home, storage):
+    path = write.brainvision(home / "a.vhdr")
+    if storage == "ASCII":
+        np.savetxt(home / "a.eeg", write.DIGITAL.T, "%d", header="C3 Cz")
+        header = path.read_text().replace("=BINARY", "=ASCII") + "[ASCII Infos]\nSkipLines=1\n"
+    else:
+        write.DIGITAL.tofile(home / "a.eeg")
+        header = path.read_text().replace("MULTIPLEXED", storage)
+    path.write_text(header)
+    np.testing.assert_allclose(read(path).read([1], 3, 9), MICROVOLTS[1:, 300:900])
+
+
+def test_a_fif_in_several_files_is_one_recording(home):
+    samples = np.tile(MICROVOLTS, 200)
+    write.raw(samples).save(home / "a_raw.fif", split_size="2MB", verbose="error")
+    assert (home / "a_raw-1.fif").exists()
+    (path,) = find_recordings(home)
+    assert read(path).duration_s == 4000

@@ -139,10 +139,11 @@ def read_samples(
 
 def _check_size(header: HeaderFile, data: Path, count: int, storage: dict[str, str]) -> list[str]:
     size = data.stat().st_size
-    if storage["DataFormat"] != "BINARY":
+    if storage["DataFormat"] == "ASCII":
         return []
-    if storage["BinaryFormat"] not in _SAMPLE_BYTES:
-        raise header.error(f"its samples are {storage['BinaryFormat']!r}, which is not read")
+    if storage["DataFormat"] != "BINARY" or storage["BinaryFormat"] not in _SAMPLE_BYTES:
+        stored = f"{storage['DataFormat']} {storage['BinaryFormat']}"
+        raise header.error(f"its samples are {stored!r}, which is not read")
     samples, spare = divmod(size, count * _SAMPLE_BYTES[storage["BinaryFormat"]])
     whole = not spare and parse_number(storage.get("DataPoints", "")) in (None, 0, samples)
     # Stored channel after channel, a file of another length would mix its channels up.

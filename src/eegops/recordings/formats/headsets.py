@@ -19,7 +19,7 @@ from eegops.recordings.limits import LOWEST_EEG_RATE_HZ, MAX_DURATION_S
 from eegops.recordings.recording import Event, Recording, Stretch
 from eegops.recordings.text import decode_lines, is_missing, parse_number, quoted, split_cells
 
-_EEG = re.compile(r"(EXG Channel \d+)|(?:RAW|EEG)[_.]((?:TP|AF|FP)\d+)|(TP9|AF7|AF8|TP10)", re.I)
+_EEG = re.compile(r"(EXG Channel \d+)|(?:RAW|EEG)[_. ]((?:TP|AF|FP)\d+)|(TP9|AF7|AF8|TP10)", re.I)
 _TIME = re.compile(r"(?i)time( ?stamps?)?( \(formatted\))?")
 _MARKER = re.compile(r"(?i)elements|marker.*")
 _USUAL_RATES_HZ = (125.0, 128.0, 200.0, 220.0, 250.0, 256.0, 500.0)
@@ -181,7 +181,7 @@ def _column(rows: Sequence[_Row], at: int, name: str) -> NDArray[np.float64]:
             return values
     except ValueError:
         pass
-    parse = clock_seconds if ":" in rows[0][1][at] else parse_number
+    parse = _time_of_day_s if ":" in rows[0][1][at] else parse_number
     parsed = [parse(cells[at]) for _, cells in rows]
     if None in parsed:
         line, cells = rows[parsed.index(None)]
@@ -190,6 +190,12 @@ def _column(rows: Sequence[_Row], at: int, name: str) -> NDArray[np.float64]:
             "sample out would shift time: fill it in, or split the file there."
         )
     return np.array(parsed)
+
+
+def _time_of_day_s(cell: str) -> float | None:
+    """The date is passed over, since a spreadsheet writes it back in its own way."""
+    clock = re.search(r"\d\d?:\d\d(:\d\d)?([.,]\d+)?", cell)
+    return clock_seconds(clock[0]) if clock else None
 
 
 def _seconds(stamps: NDArray[np.float64]) -> NDArray[np.float64]:

@@ -65,7 +65,7 @@ def tidy(lines: list[str], delimiter: str) -> Tidied:
         said = "; ".join(word for word in words if not is_missing(word)) if at >= first else ""
         if at >= first and (not any(cells) or (said and not any(_cell(cells, c) for c in signals))):
             skipped.append(at + 1)
-            notes.append((len(kept) - first, 0, said))
+            notes += [(len(kept) - first, 0, said)] * bool(said)
             continue
         if at >= first:
             notes.append((len(kept) - first, 1, said))
