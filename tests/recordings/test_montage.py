@@ -190,3 +190,8 @@ def test_a_file_with_no_eeg_is_refused_unless_a_channel_is_chosen(labels):
     chosen = select_channels(recording, labels[:1])
     assert available(chosen.channels) == ("#1",)
     assert "taken as sound EEG" in chosen.warnings[0]
+
+
+def test_a_repeated_pair_is_not_said_to_be_missing():
+    own = channels(*DOUBLE_BANANA, "P7-T7", "T7-FT9", "T8-P8")
+    assert unused(own) == ["P7-T7 (a repeat)", "T7-FT9", "T8-P8 (a repeat)"]

@@ -105,7 +105,10 @@ def usable_channels(channels: Sequence[Channel]) -> list[int]:
 def unused_channels(channels: Sequence[Channel], sources: Iterable[int]) -> list[str]:
     """The channels that may be EEG and are not among `sources`, each with its fault if any."""
     used = set(sources)
-    return [_described(channels[index]) for index in possible_eeg(channels) if index not in used]
+    names = {channels[index].name for index in used}
+    names |= {"-".join(reversed(name.split("-"))) for name in names}
+    unused = (channels[index] for index in possible_eeg(channels) if index not in used)
+    return [f"{c.name} (a repeat)" if c.name in names else _described(c) for c in unused]
 
 
 def unused_warnings(channels: Sequence[Channel], sources: Iterable[int]) -> list[str]:

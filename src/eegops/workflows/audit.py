@@ -8,13 +8,12 @@ import numpy as np
 from sklearn.metrics import roc_auc_score
 
 from eegops.datasets.catalogue import Reference
-from eegops.datasets.sources.raw_folder import some
 from eegops.datasets.splits import Split, leaky_window_folds, stored_split
 from eegops.datasets.task import Task
 from eegops.datasets.windows.window_store import PreparedSignal, WindowStore
 from eegops.datasets.windows.window_tables import WindowTable, scored_windows
 from eegops.dsp.framing import Framing
-from eegops.errors import unknown
+from eegops.errors import some, unknown
 from eegops.models.families import get_family
 from eegops.parallel import Workers
 from eegops.settings import Settings

@@ -13,8 +13,8 @@ from typing import TYPE_CHECKING, Self
 from urllib.parse import urlsplit
 
 from eegops import console
-from eegops.datasets.sources.raw_folder import move_in, some
-from eegops.errors import EegopsError
+from eegops.datasets.sources.raw_folder import move_in
+from eegops.errors import EegopsError, some
 from eegops.files import sha256_file, sha256_json
 from eegops.workspace import Workspace
 

@@ -25,11 +25,10 @@ from eegops.datasets.sources.raw_folder import (
     Listed,
     indexed_entries,
     leads_outside,
-    some,
     warn_of_edits,
 )
 from eegops.datasets.sources.source import Source
-from eegops.errors import EegopsError, unknown
+from eegops.errors import EegopsError, some, unknown
 from eegops.recordings.labels.chbmit_summary import read_summary
 from eegops.recordings.labels.siena_list import read_seizure_list
 from eegops.recordings.read import find_recordings, read

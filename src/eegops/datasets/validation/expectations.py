@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from eegops.datasets.sources.raw_folder import some
+from eegops.errors import some
 
 _DETAILS_IN_A_WARNING = 5
 
