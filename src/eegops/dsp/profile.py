@@ -11,11 +11,18 @@ QUANTILES = (0.05, 0.25, 0.5, 0.75, 0.95)
 
 
 def profile(windows: Batch, layout: Layout) -> dict[str, NDArray[np.float32]]:
-    """Amplitude, the share of flat channels and relative band powers, each of shape (windows,)."""
-    deviation_uv = windows.std(axis=-1)
+    """Amplitude, the share of flat channels, relative band powers and kurtosis, each (windows,).
+
+    Kurtosis is 3 for noise, about that for EEG, and far more for a train of spikes such as ECG.
+    """
+    squares = np.square(windows - windows.mean(axis=-1, keepdims=True))
+    variance = squares.mean(axis=-1)
+    deviation_uv = np.sqrt(variance)
+    squares /= np.maximum(variance, FLAT_UV**2)[..., None]
     powers = band_powers(windows, layout).mean(axis=1)
     return {
         "amplitude_uv": np.median(deviation_uv, axis=1),
         "flat_channels": (deviation_uv < FLAT_UV).mean(axis=1, dtype=np.float32),
         **{f"{band}_power": powers[:, column] for column, band in enumerate(BANDS)},
+        "kurtosis": np.median(np.square(squares).mean(axis=-1), axis=1),
     }

@@ -142,12 +142,14 @@ class Provenance(_Part):
 class Baseline(_Part):
     """What ordinary input looked like: `dsp.profile` of training windows, and the alarm rate.
 
-    `alarm_share` is the share of validation units that were decided positive.
+    `alarm_share` is the share of validation units that were decided positive. `channels` is
+    how many the median training window had.
     """
 
     quantiles: dict[str, tuple[float, ...]]
     means: dict[str, float]
     alarm_share: float | None = None
+    channels: Annotated[int, Field(ge=1)] | None = None
 
 
 class Manifest(_Part):

@@ -5,7 +5,7 @@ A folder is named by the hash of all that went into it, and appears whole or not
 
 import math
 import shutil
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import asdict, dataclass
 from functools import cached_property, partial
 from pathlib import Path
@@ -70,6 +70,15 @@ class PreparedSignal:
         firsts, ends = self._bounds
         spans = np.searchsorted(firsts, starts + length // 2, side="right") - 1
         return cut(self._signal, starts, length, firsts[spans], ends[spans])
+
+    def own_windows(self, starts: Indices, length: int) -> Iterator[Batch]:
+        """As `windows`, span by span, and without the rows that each span's recording lacks."""
+        spans = np.searchsorted(self._bounds[0], starts + length // 2, side="right") - 1
+        for index in np.unique(spans):
+            windows = self.windows(starts[spans == index], length)
+            if self.preparation.any_channels:
+                windows = windows[:, : max(len(self.filled_rows(self.spans[index])), 1)]
+            yield windows
 
     def filled_rows(self, span: Span) -> Batch:
         """A view of one span (channels, samples), without the rows that its recording lacks."""

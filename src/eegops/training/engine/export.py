@@ -7,7 +7,6 @@ from pathlib import Path
 import numpy as np
 import onnxruntime
 
-from eegops.dsp.profile import QUANTILES, profile
 from eegops.dsp.steps import Layout, apply_steps
 from eegops.errors import EegopsError
 from eegops.files import sha256_file, write_json
@@ -22,6 +21,7 @@ from eegops.inference.manifest import (
     Network,
     Provenance,
 )
+from eegops.inference.training_profile import baseline_of
 from eegops.models.sequence_family import SequenceFamily
 from eegops.parallel import Workers
 from eegops.training.engine.fitted_network import Fitted
@@ -30,7 +30,7 @@ from eegops.training.problem import Problem
 
 AGREEMENT = 1e-4
 
-_PROFILED_WINDOWS = 400
+_PROFILED_WINDOWS = 1000
 
 
 def export(
@@ -98,8 +98,5 @@ def _baseline(problem: Problem, fitted: Fitted) -> Baseline:
     examples = problem.examples(fitted.params, Workers())
     starts = examples.monitored.on_side(problem.task, problem.split, "train").start
     starts = starts[:: max(len(starts) // _PROFILED_WINDOWS, 1)]
-    values = profile(examples.signal.windows(starts, fitted.framing.window), examples.signal.layout)
-    return Baseline(
-        quantiles={name: tuple(np.quantile(v, QUANTILES).tolist()) for name, v in values.items()},
-        means={name: float(v.mean()) for name, v in values.items()},
-    )
+    signal = examples.signal
+    return baseline_of(signal.own_windows(starts, fitted.framing.window), signal.layout)
