@@ -4,7 +4,7 @@ BIN := .venv/bin
 # DVC stages and tests call `eegops` by name.
 export PATH := $(CURDIR)/$(BIN):$(PATH)
 
-.PHONY: setup demo test test-slow lint benchmark
+.PHONY: setup demo test test-slow lint benchmark pretrained
 
 setup: .venv/.installed
 
@@ -30,6 +30,11 @@ test-slow: setup
 
 benchmark: setup
 	$(BIN)/python -m benchmarks.speed
+
+# Builds the detector that ships in the package. It takes the data of its params.yaml.
+pretrained: setup
+	$(BIN)/dvc repro pipelines/pretrained/dvc.yaml
+	$(BIN)/eegops export pipelines/pretrained/bundles/champion src/eegops/pretrained
 
 lint: setup
 	$(BIN)/ruff check .

@@ -52,13 +52,7 @@ def load(resolved: Resolved) -> Served:
     noise_uv = np.random.default_rng(0).normal(0, 20, shape)
     names = None if len(channels) == 1 and channels[0].startswith("#") else channels
     detector.predict(noise_uv, rate_hz, names, observe=DriftMonitor(manifest.baseline).observe)
-    identity = ServedModel(
-        name=resolved.name,
-        version=resolved.version,
-        digest=manifest.digest,
-        family=manifest.family,
-        simulated=manifest.provenance.simulated,
-    )
+    identity = ServedModel(**resolved.identity)
     card = model_card(resolved.bundle, resolved.checks)
     return Served(detector, identity, card, DriftMonitor(manifest.baseline))
 

@@ -1,6 +1,6 @@
 # From the top of the repository:
-#   eegops export models:/NAME@champion bundles/szcore
 #   docker build --file serving/szcore/Dockerfile --tag eegops-szcore .
+# It holds the pretrained detector, or the model that was exported to bundles/szcore.
 FROM python:3.11-slim
 
 WORKDIR /app
@@ -9,7 +9,8 @@ RUN pip install --no-cache-dir --requirement requirements.txt
 
 COPY src/eegops eegops
 COPY serving/szcore serving/szcore
-COPY bundles/szcore /model
+# The pattern may match nothing. The first file is there so that the step has something to copy.
+COPY serving/requirements.txt bundles/szcor[e] /model/
 
 ENV INPUT="" OUTPUT="" PYTHONUNBUFFERED=1 NUMBA_CACHE_DIR=/tmp MPLCONFIGDIR=/tmp
 VOLUME ["/data", "/output"]

@@ -7,17 +7,22 @@ from pathlib import Path
 
 from eegops import console
 from eegops.errors import EegopsError
+from eegops.inference.bundle import MANIFEST
 from eegops.inference.detector import Detector
 from eegops.recordings.labels.szcore import write_events
 from eegops.recordings.read import read
+from eegops.registry.references import PRETRAINED, resolve
+
+_MOUNTED = "/model"
 
 
-def run(bundle: Path, data: Path, output: Path) -> None:
+def run(bundle: str | None, data: Path, output: Path) -> None:
     source, target = data / _named("INPUT"), output / _named("OUTPUT")
     if source.resolve() == target.resolve():
         raise EegopsError(f"Writing {target} would replace the recording. Give another OUTPUT.")
     recording = read(source)
-    found = Detector(bundle).detect(recording)
+    mounted = _MOUNTED if Path(_MOUNTED, MANIFEST).is_file() else PRETRAINED
+    found = Detector(resolve(bundle or mounted).bundle).detect(recording)
     for warning in found.warnings:
         console.warn(warning)
     write_events(target, found.events, recording.end_s, recording.start)
@@ -25,7 +30,9 @@ def run(bundle: Path, data: Path, output: Path) -> None:
 
 def main() -> int:
     parser = argparse.ArgumentParser(prog="python -m serving.szcore", description=__doc__)
-    parser.add_argument("--bundle", type=Path, default=Path("/model"))
+    parser.add_argument(
+        "--bundle", help=f"By default {_MOUNTED} if it holds one, else {PRETRAINED}."
+    )
     parser.add_argument("--data", type=Path, default=Path("/data"))
     parser.add_argument("--output", type=Path, default=Path("/output"))
     try:

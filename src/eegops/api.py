@@ -32,7 +32,7 @@ def read(path: "Location | BaseRaw", rate_hz: float | None = None) -> "Recording
 
 
 def load(reference: Location | None = None) -> "Detector":
-    """The detector in a bundle folder or at an MLflow URI; by default, the champion."""
+    """The detector in a bundle folder, at an MLflow URI, or `"pretrained"`; else the champion."""
     from eegops.inference.detector import Detector
     from eegops.registry.references import resolve
 
@@ -40,7 +40,7 @@ def load(reference: Location | None = None) -> "Detector":
 
 
 def train(
-    model: str,
+    model: str | None = None,
     dataset: Location | Sequence[Location] | None = None,
     task: str | None = None,
     *,
@@ -50,7 +50,10 @@ def train(
     jobs: int = 1,
     settings: Mapping[str, Any] | None = None,
 ) -> "Run":
-    """Tune, fit, export and score a model family, and log it to MLflow."""
+    """Tune, fit, export and score a model family, and log it to MLflow.
+
+    With `start_from`, a trained model is adapted, and `model` may be left out.
+    """
     from eegops.parallel import Workers
     from eegops.training import train as training
     from eegops.training.publishing import Outputs

@@ -33,6 +33,11 @@ class SimulatedSettings(Section):
     faint_share: Annotated[float, Field(ge=0, le=0.8)] = 0.0
 
 
+class Credit(Section):
+    terms: str
+    citation: str = ""
+
+
 class DataSettings(Section):
     name: Annotated[str, Field(pattern=r"^[A-Za-z0-9_][A-Za-z0-9_-]{0,59}$")] | None = None
     patients: tuple[str, ...] = ()
@@ -42,6 +47,8 @@ class DataSettings(Section):
     seizure_words: tuple[str, ...] = ("seizure", "sz", "ictal")
     ignore_notes: tuple[str, ...] = ()
     manifest_times: Literal["clock", "elapsed"] | None = None
+    credits: dict[str, Credit] = Field(default_factory=dict)
+    limits: tuple[str, ...] = ()
     simulated: SimulatedSettings = SimulatedSettings()
 
 

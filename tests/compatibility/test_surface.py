@@ -27,7 +27,9 @@ KEYED_BY_DATA = (
 def holds(kind, names):
     path, names = RELEASED / f"{kind}.txt", set(names)
     recorded = set(path.read_text().splitlines())
-    assert sorted(recorded - names) == [], "Released names are gone."
+    # What was required may have become optional.
+    eased = {f"{name} (required)" for name in names} | {name.replace("=)", ")") for name in names}
+    assert sorted(recorded - names - eased) == [], "Released names are gone."
     assert sorted(names - recorded) == [], f"Add the new names to {path.name}."
 
 

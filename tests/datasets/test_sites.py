@@ -83,3 +83,12 @@ def test_namesakes_are_one_person_and_that_is_said_until_the_user_says_otherwise
     assert "data.distinct_patients=[south]" in capsys.readouterr().err
     assert groups("data.distinct_patients=[south]") == {"p0", "p1", "south/p0", "south/p1"}
     assert "distinct_patients" not in capsys.readouterr().err
+
+
+def test_a_folder_of_the_mirror_is_named_without_its_place_and_takes_its_credit(home, monkeypatch):
+    scalp_task(home / "mirror" / "ward", 1)
+    settings = load_settings({"data.credits": {"ward": {"terms": "Ask first."}}})
+    with pytest.raises(EegopsError, match="needs that variable"):
+        open_dataset("$EEGOPS_DATA_MIRROR/ward", settings)
+    monkeypatch.setenv("EEGOPS_DATA_MIRROR", str(home / "mirror"))
+    assert open_dataset("$EEGOPS_DATA_MIRROR/ward", settings).terms == "Ask first."

@@ -7,6 +7,8 @@ import sys
 import numpy as np
 import pytest
 
+from eegops import Event
+from eegops.datasets.sources.scalp_simulator import write_scalp_recording
 from eegops.recordings.formats.edf_writer import write_edf
 from eegops.recordings.labels.szcore import read_events
 from eegops.workspace import shipped
@@ -66,3 +68,10 @@ def test_bad_usage_writes_nothing(bundle, home, monkeypatch, capsys, source, tar
     assert run(monkeypatch, bundle, INPUT=source, OUTPUT=target) == 2
     assert cause in capsys.readouterr().err
     assert not (home / target).exists()
+
+
+def test_with_no_bundle_it_runs_the_pretrained_detector(home, monkeypatch):
+    write_scalp_recording(home / "in.edf", 200, [Event(100, 50)], ELECTRODES.split())
+    assert run(monkeypatch, "", INPUT="in.edf", OUTPUT="out.tsv") == 0
+    (event,) = read_events(home / "out.tsv").events
+    assert 95 < event.onset_s < 130

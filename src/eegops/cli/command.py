@@ -35,7 +35,7 @@ ModelReference = Annotated[
     typer.Option(
         "--model",
         metavar="REF",
-        help="A bundle folder or an MLflow model URI.",
+        help="A bundle folder, an MLflow model URI, or 'pretrained'.",
         show_default="the champion",
     ),
 ]

@@ -8,7 +8,7 @@ import typer
 from eegops.cli.command import Jobs, ModelReference, RayAddress, Reply, show_error, table
 
 if TYPE_CHECKING:
-    from eegops.inference.bundle import Bundle
+    from eegops.registry.references import Resolved
 
 Rate = Annotated[
     float | None,
@@ -30,7 +30,7 @@ def predict(
     from eegops.inference.detector import Detector
     from eegops.workflows.detection import Reading
 
-    detector, reading = Detector(_bundle(model)), Reading(rate, tuple(channel or ()))
+    detector, reading = Detector(_resolved(model).bundle), Reading(rate, tuple(channel or ()))
     answers = [(file, detector.predict(reading.open(file, detector))) for file in files]
     for warning in dict.fromkeys(w for _, answer in answers for w in answer.warnings):
         console.warn(warning)
@@ -48,7 +48,14 @@ def predict(
 
 def detect(
     files: Annotated[list[Path], typer.Argument(help="Recordings, or folders of them.")],
-    model: ModelReference = None,
+    model: Annotated[
+        str | None,
+        typer.Option(
+            metavar="REF",
+            help="A bundle folder, an MLflow model URI, or 'pretrained'.",
+            show_default="the champion, else pretrained",
+        ),
+    ] = None,
     out: Annotated[
         Path | None,
         typer.Option(help="A folder, or one .tsv or .edf file.", show_default="standard output"),
@@ -57,7 +64,9 @@ def detect(
         Literal["tsv", "edf"] | None,
         typer.Option("--format", help="SzCORE TSV, or EDF+ annotations.", show_default="tsv"),
     ] = None,
-    plot: Annotated[bool, typer.Option("--plot", help="Also draw traces and events.")] = False,
+    plot: Annotated[
+        bool, typer.Option("--plot", help="Also draw the events: beside --out, or here.")
+    ] = False,
     trace: Annotated[
         bool, typer.Option("--trace", help="Add each window's probability to --json.")
     ] = False,
@@ -83,7 +92,8 @@ def detect(
     from eegops.parallel import Workers
     from eegops.workflows.detection import Reading, detect_all, plan
 
-    planned, bundle = plan(files, out, form, plot), _bundle(model)
+    planned, chosen = plan(files, out, form, plot), _champion_or_pretrained(model)
+    bundle = chosen.bundle
     decision = bundle.manifest.decision.overruled(threshold, min_duration)
     console.note(f"Decision: {decision.in_words(bundle.step_s)}.")
     results, lines = [], []
@@ -91,11 +101,19 @@ def detect(
         reading = Reading(rate, tuple(channel or ()))
         for result in detect_all(bundle, planned, reading, decision, trace, workers):
             results.append({**result, "simulated": bundle.manifest.provenance.simulated})
+            results[-1]["model"] = chosen.identity
+            if results[-1].pop("refused", False) and model is None and chosen.version:
+                results[-1]["error"] += (
+                    f" The model is this workspace's champion, {chosen.name} version "
+                    f"{chosen.version}. For any scalp EEG, add --model pretrained."
+                )
             if "error" in result:
-                show_error(result["error"])
+                show_error(results[-1]["error"])
                 continue
             for warning in result["warnings"]:
                 console.warn(f"{result['file']}: {warning}")
+            if result["picture"]:
+                console.note(f"Picture: {result['picture']}")
             tsv, count = results[-1].pop("tsv").rstrip("\n"), len(result["events"])
             if out:
                 lines.append(
@@ -107,7 +125,9 @@ def detect(
 
 
 def export(
-    reference: Annotated[str, typer.Argument(metavar="REF", help="A bundle or an MLflow URI.")],
+    reference: Annotated[
+        str, typer.Argument(metavar="REF", help="A bundle, an MLflow URI, or 'pretrained'.")
+    ],
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="A new or empty folder.")],
 ) -> Reply:
     """Write a model's bundle to a folder, which then works without MLflow."""
@@ -119,14 +139,30 @@ def export(
     return Reply(value, [f"Exported {found.name} to {folder}."])
 
 
-def _bundle(reference: str | None) -> "Bundle":
+def _champion_or_pretrained(reference: str | None) -> "Resolved":
+    from eegops import console
+    from eegops.registry.references import PRETRAINED, NoChampionError
+
+    try:
+        return _resolved(reference)
+    except NoChampionError:
+        if reference:
+            raise
+    console.note(
+        "There is no champion here, so this is the pretrained scalp detector. "
+        "'eegops card pretrained' gives its scores and limits."
+    )
+    return _resolved(PRETRAINED)
+
+
+def _resolved(reference: str | None) -> "Resolved":
     from eegops import console
     from eegops.registry.references import resolve
 
-    bundle = resolve(reference).bundle
-    if bundle.manifest.provenance.simulated:
+    found = resolve(reference)
+    if found.bundle.manifest.provenance.simulated:
         console.note("This model was trained on simulated EEG.")
-    return bundle
+    return found
 
 
 COMMANDS = [predict, detect, export]

@@ -131,7 +131,7 @@ def card(
         str | None,
         typer.Argument(
             metavar="[REF]",
-            help="A bundle folder or an MLflow model URI.",
+            help="A bundle folder, an MLflow model URI, or 'pretrained'.",
             show_default="the champion",
         ),
     ] = None,

@@ -2,7 +2,7 @@
 
 from dataclasses import asdict
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -31,8 +31,10 @@ def demo(overrides: Overrides = None) -> Reply:
         lines += [
             f"Asked about {answer['recording']}, a seizure (class {answer['truth']}), the service "
             f"said {answer['label']}, with a probability of {chance:.3f}.",
+            _pretrained_line(done.pretrained),
             "",
             "Next, with the environment active (in a checkout: source .venv/bin/activate):",
+            "  eegops detect FILE.edf --model pretrained --plot",
             "  eegops ui        the runs, plots and registry, in MLflow",
             "  eegops serve     this model, on http://127.0.0.1:3000",
             f"  eegops train --model ictalnet{dataset}",
@@ -42,8 +44,20 @@ def demo(overrides: Overrides = None) -> Reply:
         **{key: getattr(run, key) for key in ("dataset", "simulated", "run_id", "metrics")},
         **{key: getattr(promotion, key) for key in ("name", "version", "promoted")},
         "answer": answer,
+        "pretrained": done.pretrained,
     }
     return Reply(value, lines, 0 if answer else 1)
+
+
+def _pretrained_line(found: dict[str, Any]) -> str:
+    true, *events = (
+        f"{one['onset_s']:.0f}-{one['onset_s'] + one['duration_s']:.0f} s"
+        for one in (found["seizure"], *found["events"])
+    )
+    return (
+        f"In simulated scalp EEG with a seizure at {true}, the pretrained detector found: "
+        f"{', '.join(events) or 'nothing'}."
+    )
 
 
 def init(folder: Annotated[Path, typer.Argument(metavar="DIR", help="A folder.")]) -> Reply:

@@ -26,7 +26,6 @@ if TYPE_CHECKING:
 
 _RATE = "pooled_false_alarms_per_day"
 
-FamilyName = Annotated[str, typer.Option("--model", help="A family from 'eegops models'.")]
 Seed = Annotated[int | None, typer.Option(help="The seed of the search and the weights.")]
 Patient = Annotated[
     str | None,
@@ -59,14 +58,18 @@ def models() -> Reply:
 
 
 def train(
-    model: FamilyName,
+    model: Annotated[
+        str | None,
+        typer.Option(help="A family from 'eegops models'.", show_default="that of --from"),
+    ] = None,
     dataset: DatasetsOption = None,
     task: TaskOption = None,
     patient: Patient = None,
     trials: Annotated[int | None, typer.Option(help="The study's total of trials.")] = None,
     seed: Seed = None,
     start: Annotated[
-        str | None, typer.Option("--from", metavar="REF", help="Fine-tune this trained model.")
+        str | None,
+        typer.Option("--from", metavar="REF", help="Adapt this model, such as pretrained."),
     ] = None,
     out: BundleOut = None,
     report: ReportOut = None,
@@ -78,7 +81,8 @@ def train(
     from eegops.models.families import get_family
 
     settings = _settings(overrides, {"train.trials": trials, "seed": seed})
-    get_family(model)
+    if model:
+        get_family(model)
     from eegops.parallel import Workers
     from eegops.training import train as training
     from eegops.training.publishing import Outputs

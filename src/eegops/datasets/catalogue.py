@@ -19,6 +19,9 @@ __all__ = ["CATALOGUE", "Reference", "Source", "open_dataset"]
 # A name in the catalogue or a folder, or several that are to be joined.
 Reference = str | tuple[str, ...]
 
+# A folder in the mirror is named so in settings and bundles, which then hold no local path.
+MIRROR_PREFIX = "$EEGOPS_DATA_MIRROR/"
+
 CATALOGUE: dict[str, Source] = {
     source.name: source
     for source in (
@@ -46,7 +49,8 @@ def open_dataset(reference: Reference, settings: Settings) -> Dataset:
     entries = (
         replace(e, site=e.site or dataset.name, group=prefix + e.group) for e in dataset.entries
     )
-    return replace(dataset, entries=tuple(entries))
+    credit = settings.data.credits.get(dataset.name)
+    return replace(dataset, entries=tuple(entries), **(credit.model_dump() if credit else {}))
 
 
 def _has_own_patients(dataset: Dataset, settings: Settings) -> bool:
@@ -71,6 +75,10 @@ def _open_one(reference: str, settings: Settings) -> Dataset:
 
 
 def dataset_folder(reference: str) -> Path:
+    if reference.startswith(MIRROR_PREFIX):
+        if not (mirror := os.environ.get("EEGOPS_DATA_MIRROR")):
+            raise EegopsError(f"{reference} needs that variable. Set it to the data's folder.")
+        reference = f"{mirror}/{reference.removeprefix(MIRROR_PREFIX)}"
     # Unlike those of Path, these functions do not raise on a name that no file could have.
     path = os.path.expanduser(reference)  # noqa: PTH111
     if os.path.isdir(path):  # noqa: PTH112

@@ -49,8 +49,8 @@ def _tell_of_namesakes(datasets: Sequence[Dataset]) -> None:
         names = sorted({name for own in shared for name in own})
         console.note(
             f"Among {', '.join(names)}, patients of one name are taken to be one person: "
-            f"{some((min(own.values()) for own in shared), 5)}. If they are other people, add "
-            f"--set 'data.distinct_patients=[{names[-1]}]'."
+            f"{some((min(own.values()) for own in shared), 5)}. If a data set's patients are "
+            f"other people, name it, as in --set 'data.distinct_patients=[{names[-1]}]'."
         )
 
 

@@ -130,13 +130,18 @@ class Provenance(_Part):
     git_commit: str | None
 
     def inheriting(self, earlier: Sequence["Provenance"]) -> Self:
-        """A model has seen all that the models it is made from have seen."""
+        """A model has seen all that the models it is made from have seen, and owes their credit."""
         origins: list[Provenance] = [self, *earlier]
         seen = {
             field: tuple(sorted({mark for one in origins for mark in getattr(one, field)}))
             for field in _SEEN
         }
-        return self.model_copy(update={**seen, "simulated": any(one.simulated for one in origins)})
+        credit = {
+            field: " ".join(dict.fromkeys(filter(None, (getattr(one, field) for one in origins))))
+            for field in ("terms", "citation")
+        }
+        simulated = any(one.simulated for one in origins)
+        return self.model_copy(update={**seen, **credit, "simulated": simulated})
 
 
 class Baseline(_Part):

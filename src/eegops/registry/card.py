@@ -160,6 +160,7 @@ def _by_patient(test: Mapping[str, Any]) -> dict[str, dict[str, Any]]:
 def _limits(bundle: Bundle, test: Mapping[str, Any]) -> Iterator[str]:
     manifest, origin = bundle.manifest, bundle.manifest.provenance
     yield "Research software, not a medical device."
+    yield from origin.settings.get("data", {}).get("limits", ())
     if origin.simulated:
         yield "Trained and scored on simulated EEG: the scores say nothing about real patients."
     if origin.leaky:

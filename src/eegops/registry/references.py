@@ -5,8 +5,9 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+import eegops
 from eegops.errors import EegopsError
-from eegops.inference.bundle import Bundle, open_bundle
+from eegops.inference.bundle import MANIFEST, Bundle, open_bundle
 from eegops.registry.check import Check, stored_checks
 from eegops.settings import Settings, load_settings
 
@@ -15,10 +16,17 @@ if TYPE_CHECKING:
 
 _MODEL_URI = re.compile(r"models:/(?P<name>[^/@]+)(?:@(?P<alias>[\w-]+)|/(?P<version>\d{1,9}))?/?")
 _RUN_URI = re.compile(r"runs:/(?P<run_id>\w+)(?:/model)?/?")
-_NO_CHAMPION = (
-    "There is no champion yet. Run 'eegops train --model p1dcnn' and then 'eegops promote' "
-    "(or 'dvc repro', which does both)."
-)
+
+PRETRAINED = "pretrained"
+
+
+class NoChampionError(EegopsError):
+    def __init__(self, where: str = "") -> None:
+        super().__init__(
+            f"{where}There is no champion yet. Run 'eegops train --model p1dcnn' and then 'eegops "
+            "promote' (or 'dvc repro', which does both). For scalp EEG, the model 'pretrained' "
+            "needs no training."
+        )
 
 
 @dataclass(frozen=True)
@@ -30,14 +38,32 @@ class Resolved:
     version: int | None = None
     checks: tuple[Check, ...] = ()
 
+    @property
+    def identity(self) -> dict[str, Any]:
+        """Which model it is, as `detect --json` and the service say it."""
+        manifest = self.bundle.manifest
+        return {
+            "name": self.name,
+            "version": self.version,
+            "digest": manifest.digest,
+            "family": manifest.family,
+            "simulated": manifest.provenance.simulated,
+        }
+
 
 def resolve(reference: str | Path | None = None, settings: Settings | None = None) -> Resolved:
-    """A bundle folder or an MLflow URI. Left out, it is the workspace's champion."""
+    """A bundle folder, an MLflow URI or `pretrained`. Left out, it is the workspace's champion.
+
+    A bundle that the user keeps in a folder called `pretrained` wins over ours.
+    """
+    if reference == PRETRAINED and not Path(PRETRAINED, MANIFEST).is_file():
+        return Resolved(open_bundle(Path(eegops.__file__).with_name(PRETRAINED)), PRETRAINED)
     if reference is not None and not str(reference).startswith(("models:", "runs:")):
         if not Path(reference).is_dir():
             raise EegopsError(
-                f"The model '{reference}' is neither a bundle folder nor an MLflow URI such as "
-                "models:/bonn-AB-CD-E@champion. 'eegops registry' lists the registered models."
+                f"The model '{reference}' is neither a bundle folder, 'pretrained', nor an MLflow "
+                "URI such as models:/bonn-AB-CD-E@champion. 'eegops registry' lists the "
+                "registered models."
             )
         bundle = open_bundle(Path(reference))
         return Resolved(bundle, bundle.manifest.registered_name)
@@ -47,7 +73,7 @@ def resolve(reference: str | Path | None = None, settings: Settings | None = Non
     settings = settings or load_settings()
     if not store_exists(settings.workspace):
         where = f"{reference}: {settings.workspace.root} has no MLflow store. " if reference else ""
-        raise EegopsError(where + _NO_CHAMPION)
+        raise NoChampionError(where)
     store = open_store(settings.workspace)
     with store_errors():
         uri = str(reference or f"models:/{default_champion(store, settings)}@{CHAMPION}")
@@ -60,7 +86,7 @@ def default_champion(store: "Store", settings: Settings) -> str:
 
     names = [m.name for m in every(store.client.search_registered_models) if CHAMPION in m.aliases]
     if not names:
-        raise EegopsError(_NO_CHAMPION)
+        raise NoChampionError()
     if len(names) == 1:
         return str(names[0])
     if (default := experiment_name(settings)) in names:

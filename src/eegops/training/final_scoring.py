@@ -13,6 +13,11 @@ from eegops.inference.manifest import Decision
 from eegops.models.family import Family
 from eegops.training.operating_point import choose_decision
 
+_INHERITED = (
+    "Kept from the model in --from: the validation groups hold too little background to count "
+    "false alarms a day."
+)
+
 
 @dataclass(frozen=True)
 class Finished:
@@ -21,9 +26,16 @@ class Finished:
     test: Scored
 
 
-def finish(folder: Path, task: Task, split: Split, family: Family, budget: float) -> Finished:
+def finish(
+    folder: Path,
+    task: Task,
+    split: Split,
+    family: Family,
+    budget: float,
+    inherited: Decision | None = None,
+) -> Finished:
     """Complete the bundle in `folder`. It is final before any test recording is opened."""
-    validation, why = settle_decision(folder, task, split, family, budget)
+    validation, why = settle_decision(folder, task, split, family, budget, inherited)
     bundle = open_bundle(folder)
     detector = Detector(bundle)
     test = score_side(detector, task, split, "test")
@@ -39,10 +51,16 @@ def finish(folder: Path, task: Task, split: Split, family: Family, budget: float
 
 
 def settle_decision(
-    folder: Path, task: Task, split: Split, family: Family, budget: float
+    folder: Path,
+    task: Task,
+    split: Split,
+    family: Family,
+    budget: float,
+    inherited: Decision | None = None,
 ) -> tuple[Scored, str | None]:
     """Write the decision and the alarm rate into the manifest. `budget` is in false alarms a day.
 
+    An `inherited` decision stands unless validation can count false alarms.
     Returns the validation answers, and how the decision was chosen, if it was.
     """
     bundle = open_bundle(folder)
@@ -51,7 +69,10 @@ def settle_decision(
     validation = score_side(Detector(unsmoothed), task, split, "validation")
     decision, why = manifest.decision, None
     if task.dataset.continuous:
-        decision, why = choose_decision(validation, decision, family, budget)
+        if inherited and not validation.has_curve:
+            decision, why = inherited, _INHERITED
+        else:
+            decision, why = choose_decision(validation, decision, family, budget)
         validation = validation.under(decision)
     alarm_share = float((validation.predictions.decided == task.positive).mean())
     baseline = manifest.baseline.model_copy(update={"alarm_share": alarm_share})

@@ -11,8 +11,9 @@ from eegops.dsp.steps import Step
 from eegops.errors import EegopsError
 from eegops.files import read_versioned
 from eegops.inference.bundle import Bundle
-from eegops.inference.manifest import FORMAT_VERSION, Model
+from eegops.inference.manifest import FORMAT_VERSION, Decision, Model
 from eegops.models.family import Family, FrontEnd, Range, TrainingParams
+from eegops.models.sequence_family import SequenceFamily
 
 # Gentle, so that what the model knows is adjusted and not replaced.
 SPACE = {"learning_rate": Range(5e-5, 2e-3, log=True)}
@@ -30,8 +31,15 @@ class Start:
         assert self.bundle.manifest.model
         return self.bundle.manifest.model
 
-    def defaults(self) -> dict[str, Any]:
-        return self.model.networks[0].hyperparameters | _DEFAULTS
+    @property
+    def decision(self) -> Decision | None:
+        """Its decision, if that was chosen by counting false alarms."""
+        events = self.bundle.scores()["validation"]["events"]
+        return self.bundle.manifest.decision if events and events.get("curve") else None
+
+    def defaults(self, family: Family) -> dict[str, Any]:
+        brief = {"steps": family.fine_tuning_steps} if isinstance(family, SequenceFamily) else {}
+        return self.model.networks[0].hyperparameters | _DEFAULTS | brief
 
     def preparation(self, fresh: Preparation) -> Preparation:
         own = self.model.preparation

@@ -93,7 +93,7 @@ class Problem:
     def params(self, **tried: Any) -> TrainingParams:
         """The hyperparameters of a trial that tries these values."""
         defaults = self.family.continuous_defaults if self.task.dataset.continuous else {}
-        inherited = self.start.defaults() if self.start else {}
+        inherited = self.start.defaults(self.family) if self.start else {}
         return hyperparameters(self.family, self.settings, **{**defaults, **inherited, **tried})
 
     def architecture(self, params: TrainingParams, shape: tuple[int, ...]) -> Hashable:

@@ -1,6 +1,7 @@
 """The record of what made a model: data, groups, code and the command that rebuilds it."""
 
 import json
+import os
 import shlex
 import subprocess
 from collections.abc import Iterator, Sequence
@@ -9,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 import eegops
-from eegops.datasets.catalogue import CATALOGUE
+from eegops.datasets.catalogue import CATALOGUE, MIRROR_PREFIX
 from eegops.datasets.splits import Split, group_hash, recording_hash
 from eegops.datasets.task import Task
 from eegops.datasets.validation.data_checks import require_valid
@@ -71,10 +72,13 @@ def code_hash() -> str:
 
 
 def _portable(reference: str, root: Path) -> str:
-    """A folder in the workspace is given relative to it, and so survives a move."""
-    if reference in CATALOGUE or not Path(reference).resolve().is_relative_to(root):
+    """A folder in the workspace or the mirror is given relative to that, and so survives a move."""
+    if reference in CATALOGUE:
         return reference
-    return f"./{Path(reference).resolve().relative_to(root).as_posix()}"
+    for prefix, base in (("./", root), (MIRROR_PREFIX, os.environ.get("EEGOPS_DATA_MIRROR"))):
+        if base and Path(reference).resolve().is_relative_to(Path(base).resolve()):
+            return prefix + Path(reference).resolve().relative_to(Path(base).resolve()).as_posix()
+    return reference
 
 
 def _changed(settings: Settings, sections: Sequence[str]) -> list[str]:
@@ -87,6 +91,7 @@ def _changed(settings: Settings, sections: Sequence[str]) -> list[str]:
         word
         for key, value in used.items()
         if any(f"{key}.".startswith(f"{section}.") for section in sections)
+        and not key.startswith(("data.credits", "data.limits"))  # words for the card alone
         and any(key not in other or other[key] != value for other in others)
         for word in ("--set", f"{key}={json.dumps(value, ensure_ascii=False)}")
     ]

@@ -5,6 +5,7 @@ from typing import Any
 from eegops import console
 from eegops.datasets.catalogue import Reference
 from eegops.datasets.splits import stored_split
+from eegops.errors import EegopsError
 from eegops.inference.manifest import registered_name
 from eegops.models.families import get_family
 from eegops.parallel import Workers
@@ -24,7 +25,7 @@ from eegops.training.tuning.trial_log import TrialLog, search_report
 
 
 def train(
-    model: str,
+    model: str | None,
     dataset: Reference | None,
     task_name: str | None,
     settings: Settings,
@@ -32,14 +33,21 @@ def train(
     outputs: Outputs,
     start_reference: str | None = None,
 ) -> Run:
+    earlier = resolve(start_reference, settings).bundle if start_reference else None
+    if earlier and not model:
+        model = (earlier.members or (earlier,))[0].manifest.family
+    if not model:
+        raise EegopsError(
+            "Name a family with --model ('eegops models' lists them), or adapt the scalp detector "
+            "with --from pretrained."
+        )
     family, workspace = get_family(model), settings.workspace
     workers.preload("eegops.training.engine.training_loop")
     task = open_task(settings, dataset, task_name, family)
     preparation = preparation_for(family, task, settings)
     split = stored_split(task, settings.split, workspace)
     start = None
-    if start_reference:
-        earlier = resolve(start_reference, settings).bundle
+    if earlier:
         start = start_from(earlier, family, task, split, set(settings.models.get(model, {})))
         preparation = start.preparation(preparation)
     problem = Problem(family, task, preparation, split, settings, start)
@@ -72,7 +80,14 @@ def train(
 
         parts = [found.fitted for found in searches.values()]
         next(workers.stream(_export, [(problem, parts, origin, folder)], ahead=1))
-        finished = finish(folder, task, split, family, settings.train.false_alarms_per_day)
+        finished = finish(
+            folder,
+            task,
+            split,
+            family,
+            settings.train.false_alarms_per_day,
+            start.decision if start else None,
+        )
         own = family.report({p.part: p.front_end for p in parts}, finished.test, heading)
         curves = {
             f"{part.part}/{name}" if len(parts) > 1 else name: values

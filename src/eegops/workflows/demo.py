@@ -8,12 +8,16 @@ import httpx
 from eegops import console
 from eegops.datasets.catalogue import open_dataset
 from eegops.datasets.sources.download import DownloadError
+from eegops.datasets.sources.scalp_simulator import write_scalp_recording
 from eegops.datasets.splits import stored_split
 from eegops.datasets.task import Task
 from eegops.errors import EegopsError
+from eegops.inference.detector import Detector
 from eegops.inference.manifest import registered_name
 from eegops.parallel import Workers
+from eegops.recordings.recording import Event
 from eegops.registry.promotion import Promotion, promote
+from eegops.registry.references import PRETRAINED, resolve
 from eegops.settings import Settings
 from eegops.training.problem import open_task
 from eegops.training.publishing import Outputs, Run
@@ -22,29 +26,49 @@ from eegops.workflows.server import running_service
 
 MODEL, TASK, TRIALS = "p1dcnn", "AB-CD-E", 3
 
+_SCALP_S, _SEIZURE = 600, Event(300, 50)
+
 
 @dataclass(frozen=True)
 class Demo:
-    """`answer` is the service's, with `recording` and `truth`. None if the gate said no."""
+    """`answer` is the service's, with `recording` and `truth`. None if the gate said no.
+
+    `pretrained` has the `events` that the shipped detector found, and the true `seizure`.
+    """
 
     run: Run
     promotion: Promotion
     answer: dict[str, Any] | None
+    pretrained: dict[str, Any]
 
 
 def run_demo(settings: Settings) -> Demo:
-    console.note("1/4 Fetching and validating the recordings.")
+    console.note("1/5 Fetching and validating the recordings.")
     task = open_task(settings, _dataset(settings), TASK)
-    console.note("2/4 Tuning and training.")
+    console.note("2/5 Tuning and training.")
     run = train(MODEL, task.dataset.name, TASK, settings, Workers(), Outputs())
-    console.note("3/4 Putting the model through the gate.")
+    console.note("3/5 Putting the model through the gate.")
     name = f"demo-{registered_name(run.dataset, run.task)}"
     promotion = promote(run.run_id, settings=settings, name=name)
-    if not promotion.champion:
-        return Demo(run, promotion, None)
-    console.note("4/4 Starting the service, to ask it about a held-out recording.")
-    with running_service(f"models:/{name}@champion") as url:
-        return Demo(run, promotion, _ask(url, task, settings))
+    answer = None
+    if promotion.champion:
+        console.note("4/5 Starting the service, to ask it about a held-out recording.")
+        with running_service(f"models:/{name}@champion") as url:
+            answer = _ask(url, task, settings)
+    console.note("5/5 Running the pretrained detector on ten minutes of simulated scalp EEG.")
+    return Demo(run, promotion, answer, _detect(settings))
+
+
+def _detect(settings: Settings) -> dict[str, Any]:
+    path = settings.workspace.cache / "demo" / "simulated.edf"
+    write_scalp_recording(path, _SCALP_S, [_SEIZURE])
+    found = Detector(resolve(PRETRAINED).bundle).detect(path)
+    return {
+        "file": str(path),
+        "simulated": True,
+        "seizure": {"onset_s": _SEIZURE.onset_s, "duration_s": _SEIZURE.duration_s},
+        "events": found.events_json(),
+    }
 
 
 def _dataset(settings: Settings) -> str:

@@ -49,9 +49,13 @@ def plan(paths: Sequence[Path], out: Path | None, form: str | None, plot: bool) 
     """Results mirror the folders of their recordings, as SzCORE asks."""
     found = [pair for path in paths for pair in _expand(path)]
     if out is None:
-        if form == "edf" or plot:
-            raise EegopsError("EDF+ annotations and pictures are files. Say where, with --out.")
-        return [Job(path) for path, _ in found]
+        if form == "edf":
+            raise EegopsError("EDF+ annotations are files. Say where, with --out.")
+        if not plot:
+            return [Job(path) for path, _ in found]
+        jobs = [Job(path, None, own.with_name(f"{_stem(own)}_events.png")) for path, own in found]
+        _refuse_losses(jobs)
+        return jobs
     named = out.suffix.lower().removeprefix(".")
     if named in _SUFFIXES and not out.is_dir():
         if len(found) > 1:
@@ -80,7 +84,10 @@ def detect_all(
     trace: bool,
     workers: Workers,
 ) -> Iterator[dict[str, Any]]:
-    """The result of each job, as JSON. That of a bad file has `error`, and None for `events`."""
+    """The result of each job, as JSON. That of a bad file has `error`, and None for `events`.
+
+    It is `refused` if it could be opened, but the model could not take it.
+    """
     # Workers on a cluster do not share this process's current folder.
     model = bundle.folder.resolve(), bundle.manifest.digest
     run = partial(_run, *model, Path.cwd(), reading, decision, trace)
@@ -105,16 +112,17 @@ def _refuse_losses(jobs: Sequence[Job]) -> None:
     inputs = {job.path.resolve() for job in jobs}
     taken: dict[Path, Path] = {}
     for job in jobs:
-        assert job.events
-        target = job.events.resolve()
+        written = job.events or job.picture
+        assert written
+        target = written.resolve()
         labels = [job.path.resolve().with_name(name) for name in event_file_names(job.path)]
         if target in inputs or (target.exists() and (target in labels or _holds_signals(target))):
             raise EegopsError(
-                f"Writing {job.events} would replace a recording or its labels. Give another --out."
+                f"Writing {written} would replace a recording or its labels. Give another --out."
             )
         if taken.setdefault(target, job.path) != job.path:
             raise EegopsError(
-                f"{taken[target]} and {job.path} would both be written to {job.events}. Name the "
+                f"{taken[target]} and {job.path} would both be written to {written}. Name the "
                 "folder above them, or detect them one at a time."
             )
 
@@ -143,8 +151,10 @@ def _run(
 ) -> dict[str, Any]:
     detector = _detector(folder, digest)
     here = Path() if Path.cwd() == origin else origin
+    refused = False
     try:
         recording = reading.open(here / job.path, detector)
+        refused = True  # From here to its answer, an error may be the model's doing.
         with console.progress(job.path.name, recording.duration_s) as advance:
             found = detector.detect(
                 recording,
@@ -152,13 +162,13 @@ def _run(
                 min_duration_s=decision.min_duration_s,
                 advance=advance,
             )
+        refused = False
         if job.events:
-            picture = job.picture and here / job.picture
-            _write(
-                replace(job, events=here / job.events, picture=picture), recording, detector, found
-            )
+            _write(here / job.events, recording, found)
+        if job.picture:
+            _draw(here / job.picture, recording, detector, found)
     except (EegopsError, OSError) as error:
-        return {"file": str(job.path), "events": None, "error": str(error)}
+        return {"file": str(job.path), "events": None, "error": str(error), "refused": refused}
     result: dict[str, Any] = {
         "file": str(job.path),
         "events": found.events_json(),
@@ -166,6 +176,7 @@ def _run(
         "channels_used": list(found.channels_used),
         "warnings": list(found.warnings),
         "out": job.events and str(job.events),
+        "picture": job.picture and str(job.picture),
         "tsv": format_events(found.events, recording.end_s, recording.start),
     }
     if trace:
@@ -176,22 +187,21 @@ def _run(
     return result
 
 
-def _write(job: Job, recording: Recording, detector: Detector, found: Detection) -> None:
-    assert job.events
-    if job.events.suffix.lower() == ".edf":
+def _write(path: Path, recording: Recording, found: Detection) -> None:
+    if path.suffix.lower() == ".edf":
         from eegops.recordings.formats.edf_writer import write_annotations
 
         seizures = [replace(event, label="seizure") for event in found.events]
-        write_annotations(job.events, seizures, recording.start)
+        write_annotations(path, seizures, recording.start)
     else:
-        write_events(job.events, found.events, recording.end_s, recording.start)
-    if job.picture:
-        from eegops.evaluation.traces import detection_picture
+        write_events(path, found.events, recording.end_s, recording.start)
 
-        probability = found.trace.probabilities[:, detector.manifest.positive]
-        threshold = found.decision.threshold or 0.5
-        figure = detection_picture(
-            recording, found.trace.time_s, probability, threshold, found.events
-        )
-        with atomic_file(job.picture) as draft:
-            figure.savefig(draft)
+
+def _draw(path: Path, recording: Recording, detector: Detector, found: Detection) -> None:
+    from eegops.evaluation.traces import detection_picture
+
+    probability = found.trace.probabilities[:, detector.manifest.positive]
+    threshold = found.decision.threshold or 0.5
+    figure = detection_picture(recording, found.trace.time_s, probability, threshold, found.events)
+    with atomic_file(path) as draft:
+        figure.savefig(draft)

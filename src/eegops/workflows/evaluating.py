@@ -6,6 +6,7 @@ from eegops.datasets.catalogue import Reference
 from eegops.errors import EegopsError
 from eegops.models.families import families
 from eegops.parallel import Workers
+from eegops.registry.references import PRETRAINED
 from eegops.settings import Settings
 from eegops.training import cross_validation
 from eegops.training.external_test import evaluate_trained
@@ -22,7 +23,7 @@ def evaluate(
     workers: Workers,
 ) -> cross_validation.Evaluation:
     """A family's name wins over a folder of that name, which `./NAME` gives."""
-    if model in families() or not ("/" in model or Path(model).is_dir()):
+    if model in families() or not (model == PRETRAINED or "/" in model or Path(model).is_dir()):
         return cross_validation.evaluate(model, dataset, task, protocol, plan, settings, workers)
     if (protocol, plan) != ("grouped", FoldPlan()):
         raise EegopsError(

@@ -11,7 +11,7 @@ from eegops.workspace import shipped
 
 TEMPLATES = tuple(
     f"{folder}{name}"
-    for folder in ("", "pipelines/scalp/", "pipelines/papers/")
+    for folder in ("", "pipelines/scalp/", "pipelines/pretrained/", "pipelines/papers/")
     for name in ("dvc.yaml", "params.yaml")
 )
 

@@ -7,6 +7,7 @@ from sklearn.model_selection import cross_val_score
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 
+from eegops.datasets.catalogue import open_dataset
 from eegops.datasets.sources.scalp_simulator import write_scalp_recording
 from eegops.datasets.sources.simulated import simulate_record
 from eegops.datasets.sources.simulated_scalp import _durations_s
@@ -15,7 +16,7 @@ from eegops.recordings.channels import DOUBLE_BANANA, ELECTRODES
 from eegops.recordings.labels.annotations import seizures_in
 from eegops.recordings.read import read
 from eegops.recordings.recording import Event
-from eegops.settings import SimulatedSettings
+from eegops.settings import SimulatedSettings, load_settings
 from tests.datasets.sample_folders import opened, times
 
 SHORT = "data.simulated.recordings_per_class=3"
@@ -98,3 +99,15 @@ def test_a_recording_is_seeded_and_takes_any_labels(tmp_path):
     assert all(len(row) == 600 and row.std() > 1 for row in others)
     with pytest.raises(EegopsError, match="outside"):
         write_scalp_recording(tmp_path / "d.edf", 3, [Event(2, 2)])
+
+
+def test_seizures_can_be_rare_and_faint_at_first():
+    chosen = {"patients": 1, "hours": 1, "seizure_share": 0.02, "faint_share": 0.5}
+    entries = open_dataset("simulated-scalp", load_settings({"data.simulated": chosen})).entries
+    assert sum(event.duration_s for entry in entries for event in entry.events) == 72
+    (event,), recording = entries[0].events, entries[0].open()
+    before, faint, plain = (
+        np.std(recording.read(None, event.onset_s + at_s, event.onset_s + at_s + 14), axis=1).mean()
+        for at_s in (-15, 2, 21)
+    )
+    assert faint < 1.3 * before < plain

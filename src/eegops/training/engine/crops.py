@@ -148,12 +148,12 @@ class Crops:
         if high - low == length or rng.random() < 0.35:
             return signal, recorded
         if own and rng.random() < 0.6:
-            filling = self._piece(own[rng.integers(len(own))], rows, length)
+            filling = self._piece(own[int(rng.integers(len(own)))], rows, length)
         else:
             filling = self._overlay(len(rows), length) * np.float32(size_uv * rng.uniform(0.4, 1.1))
         places = np.arange(length, dtype=np.float32)
-        since = places - recorded.start if recorded.start else np.inf
-        until = recorded.stop - places if recorded.stop < length else np.inf
+        since = places - (recorded.start or -np.inf)
+        until = (recorded.stop if recorded.stop < length else np.inf) - places
         share = np.clip(np.minimum(since, until) / (_FADE_S * self._rate_hz), 0, 1)
         return (signal * share + filling * (1 - share)).astype(np.float32), recorded
 
