@@ -21,11 +21,15 @@ def site_rows(events: Mapping[str, Any]) -> list[list[str]]:
             str(own["patients"]),
             f"{own['detected']} of {own['seizures']}" if own["seizures"] else "none",
             _figure(own, "sensitivity", 100, "%"),
-            f"{own['false_alarms']} in {own['hours']:.1f} h",
+            f"{own['false_alarms']} in {length(own['hours'])}",
             _figure(own, "false_alarms_per_day", 1, ""),
         ]
         for site, own in sites
     ]
+
+
+def length(hours: float) -> str:
+    return f"{hours:.1f} h" if hours >= 1 else f"{60 * hours:.0f} min"
 
 
 def _figure(own: Mapping[str, Any], name: str, scale: int, unit: str) -> str:

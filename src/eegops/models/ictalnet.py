@@ -27,7 +27,7 @@ class IctalNet(Family):
     """Input: (any number of channels, descriptors). Its second output scores each channel."""
 
     name = "ictalnet"
-    summary = "Any channels in any order: a shared encoder, pooled by attention. Start here."
+    summary = "Any channels in any order: a shared encoder, pooled by attention."
     source = "eegops"
     any_channels = True
     paper_holds_out = "groups"

@@ -8,6 +8,7 @@ import numpy as np
 
 from eegops.evaluation.intervals import intervals
 from eegops.evaluation.predictions import Predictions
+from eegops.evaluation.site_table import length
 from eegops.evaluation.window_measures import measure
 from eegops.registry.check import Check, measured, not_judged
 from eegops.settings import FloorSettings
@@ -37,7 +38,7 @@ def floor_checks(
 def false_alarm_check(name: str, events: Mapping[str, Any], most: float) -> Check:
     """Too little background cannot pass a model, but it can fail one that is far over the limit."""
     totals = events["totals"]
-    counted = f"{totals['false_alarms']} in {totals['hours']:.1f} h"
+    counted = f"{totals['false_alarms']} in {length(totals['hours'])}"
     if (rate := events["event"][_RATE]) is not None:
         detail = f"{counted}; the mean over patients{_interval(events['intervals'][_RATE], 0)}."
         return measured(name, rate, "at most", most, detail)

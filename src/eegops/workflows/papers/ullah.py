@@ -36,13 +36,7 @@ _TABLE_3 = {
     ),
 }
 _STEPS_BY_SETS = {2: 50_000, 3: 150_000, 4: 300_000, 5: 300_000}
-_SLOW = {
-    "learning_rate": 2e-5,
-    "schedule": "constant",
-    "flip_sign": False,
-    "weight_decay": 0.0,
-    "noise": 0.0,
-}
+_SLOW = {"learning_rate": 2e-5, "schedule": "constant", "flip_sign": False, "weight_decay": 0.0}
 _SLOW_FACTOR = 20
 _PER_WINDOW = "accuracy per window"
 
