@@ -1,12 +1,13 @@
-"""The front end of `scalpnet`: each channel, second by second, as numbers that ignore its name."""
+"""The front end of `scalpnet`: each channel, second by second, as the same list of numbers."""
 
-from functools import cache
+from functools import cache, lru_cache
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy.fft import rfft
 
 from eegops.dsp.steps import Batch, Layout
+from eegops.recordings.channels import ELECTRODES
 
 RATE_HZ = 64
 # The samples of a frame's middle second, with an eighth of a second more on each side.
@@ -19,6 +20,13 @@ _EDGES_HZ = np.r_[
 ]
 # The mean band power of 0.3 µV of white noise. A channel with less is flat or muted.
 _LIVE_POWER = 4.0
+# On the scalp at all; by the eyes; over the visual cortex; over the temporal muscles.
+_REGIONS = (
+    frozenset(ELECTRODES),
+    frozenset({"Fp1", "Fp2"}),
+    frozenset({"O1", "O2"}),
+    frozenset({"F7", "F8", "T7", "T8", "P7", "P8"}),
+)
 _WEIGHTS = np.full(_PIECE, 1 / _PIECE, np.float32)
 # These bring the eight descriptors near to a mean of 0 and a deviation of 1 on scalp EEG.
 _SCALES = np.array([0.5, 1, 2, 2, 2, 2, 2, 2], np.float32)
@@ -26,10 +34,11 @@ _CENTRES = np.array([3.3, 2.3, 0.6, 2.5, 0.6, 2.8, 1, 1], np.float32)
 
 
 def second_frames(batch: Batch, layout: Layout) -> Batch:
-    """From (..., (n + 1) seconds) to (..., n, features): frames of 2 s, one every second.
+    """From (..., channels, (n + 1) seconds) to (..., channels, n, features): frames of 2 s.
 
     A frame holds 1 if the channel is live; the log share of 29 bands; eight descriptors of size
-    and sharpness; and `WAVE_SAMPLES` of the wave in units of its size. A dead frame is all zeros.
+    and sharpness; four marks of where the channel lies, if its name says; and `WAVE_SAMPLES` of
+    the wave in units of its size. A dead frame is all zeros.
     Each depends on its own samples alone, so a recording may be cut at any whole second.
     """
     frames = sliding_window_view(batch, _FRAME, axis=-1)[..., ::RATE_HZ, :]
@@ -39,16 +48,23 @@ def second_frames(batch: Batch, layout: Layout) -> Batch:
     power = power.reshape(*frames.shape[:-1], -1)
     level = power.mean(axis=-1, keepdims=True)
     descriptors, size_uv = _descriptors(batch)
+    places = np.array([_place(name) for name in layout.channels], np.float32)
     margin = (_FRAME - WAVE_SAMPLES) // 2
     parts = (
         np.ones_like(level),
         0.5 * np.log(power / (level + 1e-3) + 2e-3) + 0.9,
         descriptors,
+        np.broadcast_to(places[:, None], (*level.shape[:-1], len(_REGIONS))),
         frames[..., margin:-margin] / (size_uv[..., None] + 1),
     )
     result = np.concatenate(parts, axis=-1)
     result *= level > _LIVE_POWER
     return result
+
+
+@lru_cache(maxsize=1024)
+def _place(name: str) -> tuple[bool, ...]:
+    return tuple(not region.isdisjoint(name.split("-")) for region in _REGIONS)
 
 
 def _descriptors(batch: Batch) -> tuple[Batch, Batch]:

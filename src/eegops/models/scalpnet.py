@@ -33,9 +33,9 @@ class ScalpNet(SequenceFamily):
 
     class Params(SequenceParams):
         units: Annotated[int, Field(ge=4, le=256)] = 48
-        steps: Count = 3000
+        steps: Count = 1600
         learning_rate: Positive = 4e-3
-        weight_decay: Annotated[float, Field(ge=0)] = 0.05
+        weight_decay: Annotated[float, Field(ge=0)] = 0.2
         label_smoothing: Annotated[float, Field(ge=0, lt=1)] = 0.02
         hard_share: Annotated[float, Field(ge=0, lt=1)] = 0.3
 

@@ -18,14 +18,15 @@ class SequenceParams(TrainingParams):
     crop_channels: Annotated[int, Field(ge=1)] = 8
     seizure_share: Annotated[float, Field(gt=0, lt=1)] = 0.4
     # Each crop is trained on about this many times, since making it costs as much as a step.
-    reuse: Count = 2
+    reuse: Count = 1
     # How much a crop's loss leans on its most seizure-like seconds: one plain stretch is enough
     # to find a seizure, and one to raise a false alarm.
-    seizure_focus: Spread = 0.8
-    background_focus: Spread = 0.5
+    seizure_focus: Spread = 0.5
+    background_focus: Spread = 0.7
     overlaid_share: Fraction = 0.5
     artefact_share: Fraction = 0.25
     amplified_share: Fraction = 0.4
+    unnamed_share: Fraction = 0.2
     gain_spread: Spread = 0.35
     stretch_spread: Annotated[float, Field(ge=0, le=0.5)] = 0.18
     tilt_spread: Annotated[float, Field(ge=0, le=0.9)] = 0.3
@@ -34,6 +35,7 @@ class SequenceParams(TrainingParams):
 class SequenceFamily(Family):
     """Its network maps the front end's (channels, frames, features) to logits (steps, 1).
 
+    The front end treats each channel alone.
     A run of one window gives one step. Further outputs of that shape are trained too, at half the
     weight. An answer may rest on `history` earlier steps, and zeros mean that there is no signal.
     """

@@ -16,7 +16,7 @@ def passage(seconds, seizure_s=None, site="ward", group="p", channels=8):
     bounds = np.array([seizure_s or ()]).reshape(-1, 2) * RATE_HZ
     first, end = bounds[0] if seizure_s else (0, signal.shape[1])
     signal[:, first:end] = 1000 if seizure_s else 10
-    span = Span("r", 0, signal.shape[1], 0.0, RATE_HZ, True)
+    span = Span("r", 0, signal.shape[1], 0.0, RATE_HZ, True, ("C3-P3",) * channels)
     return Passage(span, signal, bounds, first, end, site, group, 10.0)
 
 
@@ -24,7 +24,8 @@ def test_labels_follow_the_signal_through_splices_and_changes_of_speed():
     seizures = [passage(20, (0, 20)), passage(200, (100, 130))]
     params, framing = SequenceParams(**PLAIN, steps=1, tilt_spread=0), Framing(256, 64, 512, 64)
     crops = Crops(seizures, [passage(60)], params, framing, RATE_HZ, np.random.default_rng(0))
-    signals, labels = map(np.stack, zip(*(crops.batch() for _ in range(20)), strict=True))
+    batches = [crops.batch() for _ in range(20)]
+    signals, labels = np.stack([b.signals for b in batches]), np.stack([b.labels for b in batches])
     sizes = np.abs(signals[:, :, 0, 256 : 256 + 32 * 64 : 64])
     assert np.mean(sizes[labels == 1] > 500) > 0.98
     assert sizes[labels == 0].min() > 0

@@ -33,7 +33,10 @@ _FEATURE_CHUNK_SAMPLES = 1_000_000
 
 @dataclass(frozen=True)
 class Span:
-    """Where an unbroken stretch of a recording lies in the stored signal."""
+    """Where an unbroken stretch of a recording lies in the stored signal.
+
+    `channels` names the rows that it fills. The first release did not store them.
+    """
 
     recording: str
     offset: int
@@ -41,6 +44,7 @@ class Span:
     onset_s: float
     rate_hz: float
     finite: bool
+    channels: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -58,7 +62,9 @@ class PreparedSignal:
     def open(folder: Path) -> "PreparedSignal":
         index = _read_index(folder)
         stored = index["preparation"] | {"channels": tuple(index["preparation"]["channels"])}
-        spans = tuple(Span(**span) for span in index["spans"])
+        spans = tuple(
+            Span(**span | {"channels": tuple(span.get("channels", ()))}) for span in index["spans"]
+        )
         return PreparedSignal(folder, Preparation(**stored), spans)
 
     @property
@@ -82,11 +88,8 @@ class PreparedSignal:
 
     def filled_rows(self, span: Span) -> Batch:
         """A view of one span (channels, samples), without the rows that its recording lacks."""
-        rows = self._signal[:, span.offset : span.offset + span.samples]
-        count = len(rows)
-        while count and not rows[count - 1].any():
-            count -= 1
-        return rows[:count]
+        count = len(span.channels) or None
+        return self._signal[:count, span.offset : span.offset + span.samples]
 
     @cached_property
     def _bounds(self) -> tuple[Indices, Indices]:
@@ -124,7 +127,9 @@ class WindowStore:
     def signal(
         self, entries: Sequence[Entry], preparation: Preparation, workers: Workers
     ) -> PreparedSignal:
-        recipe = [asdict(preparation), [[e.id, e.sha256, e.rate_hz] for e in entries]]
+        recipe: list[Any] = [asdict(preparation), [[e.id, e.sha256, e.rate_hz] for e in entries]]
+        # Such a signal must name its rows, which also depend on the rules for reduced montages.
+        recipe += ["named rows"] * preparation.any_channels
         build = partial(_build_signal, entries, preparation, workers)
         return PreparedSignal.open(self._folder("signal", recipe, build))
 
@@ -190,7 +195,15 @@ def _write_entry(path: Path, preparation: Preparation, job: tuple[Entry, int]) -
             signal[: len(block), end : end + block.shape[1]] = block
             end, finite = end + block.shape[1], finite and bool(np.isfinite(block).all())
         spans.append(
-            Span(entry.id, offset, end - offset, stretch.onset_s, preparer.rate_hz, finite)
+            Span(
+                entry.id,
+                offset,
+                end - offset,
+                stretch.onset_s,
+                preparer.rate_hz,
+                finite,
+                tuple(preparer.channels),
+            )
         )
         offset += _room(stretch, preparation)
     return spans

@@ -7,6 +7,7 @@ and edges: beyond a recording's end comes either nothing, or background that is 
 
 from collections import defaultdict
 from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Generic, TypeVar
 
 import numpy as np
@@ -43,9 +44,16 @@ class _Urn(Generic[Item]):
         return self._items[np.searchsorted(self._bounds, self._rng.random() * self._bounds[-1])]
 
 
-class Crops:
-    """Makes batches (crops, channels, samples), and a label for each step of each crop."""
+@dataclass(frozen=True)
+class CropBatch:
+    """`signals` (crops, channels, samples), their rows' `names` in one list, and a label a step."""
 
+    signals: Batch
+    names: tuple[str, ...]
+    labels: Indices
+
+
+class Crops:
     def __init__(
         self,
         seizures: Sequence[Passage],
@@ -77,14 +85,15 @@ class Crops:
         """From now on, `hard_share` of the background is cropped around these samples."""
         self._hard = _Urn(places, chances, self._rng) if places else None
 
-    def batch(self) -> tuple[Batch, Indices]:
+    def batch(self) -> CropBatch:
         """The first crops hold seizures."""
         size = self._params.batch_size
         seizures = min(max(round(size * self._params.seizure_share), 1), size - 1)
-        signals, labels = zip(*(self._crop(row < seizures) for row in range(size)), strict=True)
-        return np.stack(signals), np.stack(labels)
+        crops = [self._crop(row < seizures) for row in range(size)]
+        signals, names, labels = zip(*crops, strict=True)
+        return CropBatch(np.stack(signals), sum(names, ()), np.stack(labels))
 
-    def _crop(self, seizure: bool) -> tuple[Batch, Indices]:
+    def _crop(self, seizure: bool) -> tuple[Batch, tuple[str, ...], Indices]:
         params, rng = self._params, self._rng
         hard = self._hard if not seizure and rng.random() < params.hard_share else None
         passage, anchor = hard.draw() if hard else self._anchor(seizure)
@@ -114,7 +123,10 @@ class Crops:
             gain *= max(rng.uniform(*_AMPLIFIED_UV) / size_uv, 1)
         crop = np.zeros((params.crop_channels, self._samples), np.float32)
         crop[: len(rows)] = signal * (gain * rng.choice([-1, 1], (len(rows), 1))).astype(np.float32)
-        return crop, labels
+        names = [""] * params.crop_channels
+        if rng.random() >= params.unnamed_share:
+            names[: len(rows)] = [passage.span.channels[row] for row in rows]
+        return crop, tuple(names), labels
 
     def _anchor(self, seizure: bool) -> tuple[Passage, float]:
         """Half of the time, a seizure is cropped early on, where a live alarm should come."""

@@ -46,9 +46,9 @@ def passages(
     entries = {entry.id: entry for entry in task.entries_of(groups)}
     found: tuple[list[Passage], list[Passage]] = [], []
     for span in prepared.spans:
-        if span.recording not in entries or not len(signal := prepared.filled_rows(span)):
+        if span.recording not in entries:
             continue
-        entry, rate_hz = entries[span.recording], span.rate_hz
+        entry, rate_hz, signal = entries[span.recording], span.rate_hz, prepared.filled_rows(span)
         times_s = np.array(sorted((e.onset_s, e.offset_s) for e in entry.events)).reshape(-1, 2)
         seizures = (times_s - span.onset_s) * rate_hz
         unsure = seizures + np.array([-UNSURE_BEFORE_S, UNSURE_AFTER_S]) * rate_hz

@@ -10,14 +10,14 @@ from scipy.special import softmax
 
 from eegops.datasets.windows.window_store import Span
 from eegops.dsp.framing import Indices, run_of
-from eegops.dsp.steps import Batch, apply_steps
+from eegops.dsp.steps import Batch, Layout, apply_steps
 from eegops.errors import EegopsError
 from eegops.models.family import Sample
 from eegops.models.sequence_family import SequenceFamily, SequenceParams
 from eegops.parallel import Workers
 from eegops.training.engine.backend import keras, tf
 from eegops.training.engine.compiled_step import Schedule, Trainer
-from eegops.training.engine.crops import Crops
+from eegops.training.engine.crops import CropBatch, Crops
 from eegops.training.engine.epochs import epoch_ends, record_epoch
 from eegops.training.engine.fitted_network import Fitted
 from eegops.training.engine.passages import Passage, passages
@@ -32,6 +32,8 @@ _RUN_STEPS, _RUNS_A_BATCH = 64, 4
 _FAINTEST_ALARM = 0.02
 # A class counts in full in a crop that has this many steps of it.
 _FULL_STEPS = 8
+
+_OfNamedRows = Callable[[Batch, Sequence[str]], Batch]
 
 _trainers: dict[Hashable, Trainer] = {}
 
@@ -57,10 +59,18 @@ def fit_sequences(
             "background. Add recordings."
         )
     crops = Crops(seizures, background, params, framing, layout.rate_hz, rng)
-    probe, labels = crops.batch()
-    sample = Sample(probe, labels, layout)
+    probe = examples.batch(
+        np.array([one.span.offset + one.first for one in (*seizures[:8], *background[:8])])
+    )
+    sample = Sample(probe, (np.arange(len(probe)) < len(seizures[:8])).astype(np.int64), layout)
     front_end = start.front_end(part) if start else family.front_end(params, sample, part)
-    inputs = partial(apply_steps, front_end.steps, layout=layout)
+
+    def inputs(signals: Batch, names: Sequence[str]) -> Batch:
+        """Rows differ in their names from crop to crop, so all go through as one window's."""
+        rows = signals.reshape(1, len(names), -1)
+        frames = apply_steps(front_end.steps, rows, Layout(layout.rate_hz, tuple(names)))
+        return frames.reshape(*signals.shape[:2], *frames.shape[2:])
+
     pool = _Pool(crops.batch, inputs, params.reuse, rng)
 
     keras.utils.set_random_seed(int(rng.integers(2**31)))
@@ -73,7 +83,7 @@ def fit_sequences(
 
     def along(spans: Sequence[Span]) -> dict[Span, Batch]:
         return _answers_along(
-            examples, spans, family.history, lambda runs: trainer.logits(state, inputs(runs))
+            examples, spans, family.history, lambda *runs: trainer.logits(state, inputs(*runs))
         )
 
     history: dict[str, list[float]] = {}
@@ -107,15 +117,15 @@ class _Pool:
 
     def __init__(
         self,
-        make: Callable[[], tuple[Batch, Indices]],
-        inputs: Callable[[Batch], Batch],
+        make: Callable[[], CropBatch],
+        inputs: _OfNamedRows,
         reuse: int,
         rng: np.random.Generator,
     ) -> None:
         self._make, self._inputs, self._reuse, self._rng = make, inputs, reuse, rng
-        crops, labels = make()
-        self._frames = np.repeat(inputs(crops)[None], _POOLED_BATCHES, axis=0)
-        self._labels = np.repeat(labels[None], _POOLED_BATCHES, axis=0)
+        first = make()
+        self._frames = np.repeat(inputs(first.signals, first.names)[None], _POOLED_BATCHES, axis=0)
+        self._labels = np.repeat(first.labels[None], _POOLED_BATCHES, axis=0)
         self.shape = self._frames.shape[2:]
         self._made, self._drawn = 1, 0
 
@@ -123,8 +133,9 @@ class _Pool:
         """Always `_CHUNK_STEPS` batches, so that nothing is compiled anew. `steps` are used."""
         self._drawn += steps
         while self._made < self._drawn / self._reuse + _CHUNK_STEPS:
-            (crops, labels), slot = self._make(), self._made % _POOLED_BATCHES
-            self._frames[slot], self._labels[slot] = self._inputs(crops), labels
+            fresh, slot = self._make(), self._made % _POOLED_BATCHES
+            self._frames[slot] = self._inputs(fresh.signals, fresh.names)
+            self._labels[slot] = fresh.labels
             self._made += 1
         size = self._labels.shape[1]
         slots = self._rng.integers(min(self._made, _POOLED_BATCHES), size=(_CHUNK_STEPS, size))
@@ -164,7 +175,7 @@ def _objective(seizure_focus: float, background_focus: float) -> Any:
 
 
 def _monitored(
-    problem: Problem, examples: Examples, params: SequenceParams, inputs: Callable[[Batch], Batch]
+    problem: Problem, examples: Examples, params: SequenceParams, inputs: _OfNamedRows
 ) -> list[tuple[Batch, Indices]]:
     """The same crops for every trial, whatever it varies in training."""
     seizures, background = passages(problem.task, examples.signal, problem.split.validation)
@@ -180,11 +191,11 @@ def _monitored(
     rate_hz, rng = examples.signal.layout.rate_hz, np.random.default_rng(0)
     crops = Crops(seizures, background, plain, examples.framing, rate_hz, rng)
     batches = (crops.batch() for _ in range(_MONITORED_BATCHES))
-    return [(inputs(signals), labels) for signals, labels in batches]
+    return [(inputs(one.signals, one.names), one.labels) for one in batches]
 
 
 def _answers_along(
-    examples: Examples, spans: Sequence[Span], history: int, logits: Callable[[Batch], Batch]
+    examples: Examples, spans: Sequence[Span], history: int, logits: _OfNamedRows
 ) -> dict[Span, Batch]:
     """The probabilities (units, classes) of each span, as a `Detector` would give them."""
     framing, prepared = examples.framing, examples.signal
@@ -196,12 +207,15 @@ def _answers_along(
     batch = np.zeros((_RUNS_A_BATCH, len(prepared.layout.channels), length), np.float32)
     for first in range(0, len(jobs), _RUNS_A_BATCH):
         batch[:] = 0
+        names: list[str] = []
         for run, (span, unit) in zip(
             batch, own := jobs[first : first + _RUNS_A_BATCH], strict=False
         ):
             start = unit * framing.step + lead
             run[: len(rows[span])] = run_of(rows[span], start, start + length)
-        answers = softmax(logits(batch)[:, -_RUN_STEPS:], axis=-1)
+            names += [*span.channels, *[""] * (len(run) - len(span.channels))]
+        names += [""] * (batch[..., 0].size - len(names))
+        answers = softmax(logits(batch, names)[:, -_RUN_STEPS:], axis=-1)
         for answer, (span, unit) in zip(answers, own, strict=False):
             said[span][unit : unit + _RUN_STEPS] = answer[: len(said[span]) - unit]
     return said
