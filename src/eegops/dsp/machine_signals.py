@@ -1,0 +1,189 @@
+"""Whether two seconds of one channel, as recorded, were made by a machine and not by a brain.
+
+A brain never repeats itself exactly, and its activity is still there beneath mains or a seizure.
+So each test takes away what repeats, and asks whether what is left could be EEG.
+"""
+
+from enum import IntEnum
+from functools import cache
+
+import numpy as np
+from numpy.typing import NDArray
+
+from eegops.dsp.filters import Signal
+
+Mask = NDArray[np.bool_]
+
+WINDOW_S = 2.0
+
+# Aliasing does a repeat no harm, so repeats are sought in every n-th sample, at about this rate.
+_SEARCH_HZ = 128
+_LAGS_S = (0.2, 1.0)
+# Between the steps of a slow wave any short lag fits, and this one cancels 50 and 60 Hz too.
+_STEP_LAG_S = 0.1
+_SUSPECT_CORRELATION = 0.75
+_SUSPECT_STEP = 12.0
+# Samples at a step fit badly, so only this share counts. Of normal noise it spans 1.04 deviations.
+_FITTED_SHARE = 0.7
+
+# Less than this is no EEG, whatever its spectrum. Up to the next, it is none if it is white.
+_SILENT_UV = 1.0
+_NOISE_UV = 6.0
+_IDLE_NOISE_UV = 3.0
+_SMALLEST_WAVE_UV = 5.0
+# A steady wave of this deviation is larger than any seizure on the scalp.
+_HUGE_WAVE_UV = 500.0
+_SQUARE_KURTOSIS = 1.25  # that of a square wave is 1, and that of a sine 1.5
+
+_MAINS_HZ = (50.0, 60.0)
+_LINE_HZ = 2.25  # half the width of a line under the taper
+_EEG_HZ, _FLOOR_HZ = (2.5, 13.0), (15.0, 40.0)
+_FASTEST_TEST_WAVE_HZ = 35.0
+
+
+class Origin(IntEnum):
+    BRAIN = 0
+    NOTHING = 1
+    STEPS = 2
+    MAINS = 3
+    TEST_WAVE = 4
+
+
+def origins(windows: Signal, rate_hz: float) -> NDArray[np.intp]:
+    """The `Origin` of each of (windows, samples), in µV. A cheap screen clears most at once."""
+    stride = max(int(rate_hz // _SEARCH_HZ), 1)
+    thin, thin_hz = _centred(windows[:, ::stride]), rate_hz / stride
+    found = np.full(len(windows), Origin.BRAIN, np.intp)
+    size_uv = _size(thin)
+    quiet = np.flatnonzero(size_uv <= _IDLE_NOISE_UV)
+    if len(quiet):
+        idle = (np.ptp(thin[quiet], axis=1) == 0) | _is_white(thin[quiet])
+        found[quiet[idle]] = Origin.NOTHING
+
+    lags, correlation = _best_lags(thin, thin_hz)
+    jumps = np.abs(np.diff(thin, axis=1))
+    repeats = correlation >= _SUSPECT_CORRELATION
+    steps = jumps.max(axis=1) > _SUSPECT_STEP * jumps.mean(axis=1)
+    suspects = np.flatnonzero((repeats | steps) & (size_uv >= _SMALLEST_WAVE_UV))
+    if not len(suspects):
+        return found
+
+    line_hz, alone = _strongest_line(windows[suspects], rate_hz)
+    mains = np.any([abs(line_hz - _alias(hz, rate_hz)) <= 1 for hz in _MAINS_HZ], axis=0)
+    found[suspects[alone]] = np.where(mains[alone], Origin.MAINS, Origin.TEST_WAVE)
+    step_lags = np.full(len(thin), round(_STEP_LAG_S * thin_hz))
+    steady = repeats.copy()
+    steady[suspects] &= line_hz >= 1
+    for suspected, tried in ((repeats, lags), (steps, step_lags)):
+        # Beneath mains and other fast interference, only the spectrum can tell what is left.
+        undecided = suspected[suspects] & (found[suspects] == Origin.BRAIN)
+        undecided &= ~mains & (line_hz <= _FASTEST_TEST_WAVE_HZ)
+        if len(rows := suspects[undecided]):
+            made = rows[_is_test_wave(thin[rows], tried[rows], steady[rows])]
+            found[made] = np.where(steady[made], Origin.TEST_WAVE, Origin.STEPS)
+    return found
+
+
+def _best_lags(windows: Signal, rate_hz: float) -> tuple[NDArray[np.intp], Signal]:
+    """The lag at which each window best repeats itself, upright or inverted, and how well."""
+    from scipy import fft
+
+    samples = windows.shape[1]
+    lags = np.arange(round(_LAGS_S[0] * rate_hz), round(_LAGS_S[1] * rate_hz) + 1)
+    scaled = (windows / np.maximum(_size(windows), 1e-12)[:, None]).astype(np.float32)
+    length = fft.next_fast_len(samples + int(lags[-1]), real=True)
+    spectrum = fft.rfft(scaled, length)
+    products = fft.irfft(spectrum * spectrum.conj(), length)[:, lags]
+    energy = np.cumsum(np.square(scaled), axis=1)
+    both = energy[:, samples - 1 - lags] + energy[:, -1:] - energy[:, lags - 1]
+    correlation = 2 * np.abs(products) / np.maximum(both, 1e-6)
+    return lags[correlation.argmax(axis=1)], correlation.max(axis=1)
+
+
+def _strongest_line(windows: Signal, rate_hz: float) -> tuple[Signal, Mask]:
+    """Its frequency, and whether it is a fast tone with only an amplifier's noise beneath."""
+    taper, at_hz = _taper(windows.shape[1]), np.fft.rfftfreq(windows.shape[1], 1 / rate_hz)
+    power = np.square(np.abs(np.fft.rfft(_centred(windows) * taper)))
+    power *= 2 / (len(taper) * np.square(taper).sum())
+    peaks = power.argmax(axis=1)
+    line_hz, alone = at_hz[peaks], np.zeros(len(windows), bool)
+    for peak in np.unique(peaks[line_hz > _FLOOR_HZ[0]]):
+        lines, slow, fast = _bins(windows.shape[1], rate_hz, int(peak))
+        own = power[peaks == peak]
+        dominant = own[:, lines].sum(axis=1) >= 0.8 * own[:, at_hz >= _EEG_HZ[0]].sum(axis=1)
+        silent = own[:, slow | fast].sum(axis=1) <= _SILENT_UV**2
+        white = own[:, slow].sum(axis=1) * fast.sum() < 3 * own[:, fast].sum(axis=1) * slow.sum()
+        alone[peaks == peak] = dominant & (silent | white)
+    return line_hz, alone
+
+
+@cache
+def _taper(samples: int) -> Signal:
+    """One whose leakage is so low that millivolts of mains leave nothing in the EEG's band."""
+    return np.kaiser(samples, 12.0)
+
+
+def _bins(samples: int, rate_hz: float, peak: int) -> tuple[Mask, Mask, Mask]:
+    """Those of a tone and its harmonics, and the others where EEG is strong and where weak."""
+    at_hz = np.fft.rfftfreq(samples, 1 / rate_hz)
+    tone_hz = next((hz for hz in _MAINS_HZ if abs(_alias(hz, rate_hz) - at_hz[peak]) <= 1), None)
+    harmonics_hz = [_alias(n * (tone_hz or at_hz[peak]), rate_hz) for n in (1, 2, 3, 5)]
+    lines = (np.abs(at_hz[:, None] - harmonics_hz) <= _LINE_HZ).any(axis=1)
+    slow, fast = ((at_hz >= low) & (at_hz <= high) & ~lines for low, high in (_EEG_HZ, _FLOOR_HZ))
+    return lines, slow, fast
+
+
+def _alias(frequency_hz: float, rate_hz: float) -> float:
+    return abs(frequency_hz - rate_hz * round(frequency_hz / rate_hz))
+
+
+def _is_test_wave(windows: Signal, lags: NDArray[np.intp], steady: Mask) -> Mask:
+    left_uv, white = np.empty(len(windows)), np.empty(len(windows), bool)
+    for lag in np.unique(lags):
+        left_uv[lags == lag], white[lags == lag] = _left_over(windows[lags == lag], int(lag))
+    size_uv = _size(windows)
+    ratio = size_uv / np.maximum(left_uv, 1e-9)
+    square = np.square(np.square(windows)).mean(axis=1) <= _SQUARE_KURTOSIS * size_uv**4
+    return (
+        ((left_uv <= _SILENT_UV) & (ratio >= 20))
+        | (white & (left_uv <= _NOISE_UV) & (ratio >= 3))
+        | (steady & (ratio >= 30) & (white | (size_uv >= _HUGE_WAVE_UV)))
+        | (steady & square & (ratio >= 3))
+    )
+
+
+def _left_over(windows: Signal, lag: int) -> tuple[Signal, Mask]:
+    """The deviation of what the samples `lag` earlier do not predict, and whether it is white.
+
+    Three of them are weighed, since a period is seldom a whole number of samples.
+    """
+    now = windows[:, lag + 1 :]
+    count = now.shape[1]
+    earlier = np.stack([*(windows[:, n : n + count] for n in range(3)), np.ones_like(now)], axis=1)
+    kept, rank = np.ones(now.shape, bool), round(_FITTED_SHARE * count)
+    for _ in range(3):
+        fitted = earlier * kept[:, None]
+        normal = fitted @ earlier.transpose(0, 2, 1)
+        normal += np.eye(4) * (1e-9 * normal[:, :1, :1] + 1e-9)
+        weights = np.linalg.solve(normal, fitted @ now[..., None])
+        left = now - (weights * earlier).sum(axis=1)
+        spread = np.partition(np.abs(left), rank, axis=1)[:, rank, None]
+        kept = np.abs(left) <= 2 * spread
+    # The earlier samples bring their own noise with them.
+    gain = np.sqrt(1 + np.minimum(np.square(weights[:, :3, 0]).sum(axis=1), 1))
+    return spread[:, 0] / 1.04 / gain, _is_white(left * kept)
+
+
+def _is_white(windows: Signal) -> Mask:
+    """Whether samples are unrelated to those just before, as those of EEG never are."""
+    energy = np.square(windows).sum(axis=1)
+    near = [(windows[:, n:] * windows[:, :-n]).sum(axis=1) / (energy + 1e-30) for n in (1, 2)]
+    return (np.abs(near[0]) < 0.5) & (np.abs(near[1]) < 0.3)
+
+
+def _centred(windows: Signal) -> Signal:
+    return windows - windows.mean(axis=1, keepdims=True)
+
+
+def _size(centred: Signal) -> Signal:
+    return np.sqrt(np.einsum("ij,ij->i", centred, centred) / centred.shape[1])

@@ -1,0 +1,141 @@
+"""Finding the stretches of a streaming signal that a machine made, and telling their times."""
+
+from collections import Counter, deque
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+from numpy.typing import NDArray
+
+from eegops.dsp.filters import Signal
+from eegops.dsp.machine_signals import WINDOW_S, Origin, origins
+
+# A window starts every second, from here. A `Preparer` holds back half a second, so a window's
+# verdict is in by the time that the whole second inside its end has been prepared.
+_FIRST_S = 0.5
+# One channel in ten may be loose or broken, and so show neither EEG nor the machine's signal.
+_ODD_SHARE = 0.1
+# Quiet EEG beneath mains can pass for noise for a moment, and an amplifier can blank in the middle
+# of a seizure. So a stretch begins only with 4 windows of 5, where a repeating wave counts twice.
+_NEEDED, _AMONG = 4, 5
+_JOINED_S = 3.0
+_STRETCHES_NAMED = 50
+_WINDOWS_A_BATCH = 128
+
+_WORDS = {
+    Origin.NOTHING: "no signal",
+    Origin.STEPS: "bare steps, from a slow calibration wave or an amplifier at its limit",
+    Origin.MAINS: "mains alone, as when the leads are off",
+    Origin.TEST_WAVE: "a calibration wave or impedance check",
+}
+
+
+@dataclass
+class _Stretch:
+    start_s: float
+    end_s: float
+    windows: Counter[Origin] = field(default_factory=Counter)
+
+    @property
+    def origin(self) -> Origin:
+        return _commonest(self.windows)
+
+
+class MachineWatch:
+    """Watches the channels as recorded: a wave that all of them share cancels in a montage.
+
+    Its verdicts are the same for any block size. Times run from the first sample, except in the
+    warning, where they run from `onset_s`.
+    """
+
+    def __init__(self, rates_hz: Sequence[float], onset_s: float = 0.0) -> None:
+        self._rates_hz, self._onset_s = rates_hz, onset_s
+        self._held: list[Signal] = [np.empty(0) for _ in rates_hz]
+        self._dropped = [0] * len(rates_hz)
+        self._judged = self._unnamed = 0
+        self._doubtful: list[tuple[float, Origin]] = []
+        self._stretches = deque[_Stretch](maxlen=_STRETCHES_NAMED)
+
+    @property
+    def unsettled_s(self) -> float:
+        """The end of the first window whose verdict is still open."""
+        return (self._doubtful[0][0] if self._doubtful else _FIRST_S + self._judged) + WINDOW_S
+
+    def push(self, rows: Sequence[Signal]) -> list[float]:
+        """The end of each machine-made window that these samples settle. It lasts `WINDOW_S`."""
+        self._held = [np.concatenate(pair) for pair in zip(self._held, rows, strict=True)]
+        ready = min(map(self._whole_windows, range(len(rows))))
+        if ready <= self._judged:
+            return []
+        ends_s = []
+        for first in range(self._judged, ready, _WINDOWS_A_BATCH):
+            starts_s = _FIRST_S + np.arange(first, min(first + _WINDOWS_A_BATCH, ready))
+            for start_s, origin in self._machine_made(starts_s):
+                ends_s += self._weigh(start_s, origin)
+        self._judged = ready
+        self._forget_before(_FIRST_S + ready)
+        for row, rate_hz in enumerate(self._rates_hz):
+            keep_from = int((_FIRST_S + ready) * rate_hz)
+            self._held[row] = self._held[row][keep_from - self._dropped[row] :].copy()
+            self._dropped[row] = keep_from
+        return ends_s
+
+    def warnings(self) -> list[str]:
+        if not self._stretches:
+            return []
+        times: dict[Origin, list[str]] = {}
+        for one in self._stretches:
+            # On average a stretch reaches half a second beyond the windows that lie wholly in it.
+            start_s, end_s = self._onset_s + one.start_s - 0.5, self._onset_s + one.end_s + 0.5
+            times.setdefault(one.origin, []).append(f"{start_s:.0f}-{end_s:.0f} s")
+        named = "; ".join(f"{', '.join(own)} ({_WORDS[origin]})" for origin, own in times.items())
+        earlier = f"; and {self._unnamed} earlier stretches" * bool(self._unnamed)
+        return [
+            f"Machine-made signal, not EEG, at {named}{earlier}. No seizure was looked for there, "
+            "or within a few seconds of it. If EEG was expected, check the leads and the amplifier."
+        ]
+
+    def _whole_windows(self, row: int) -> int:
+        rate_hz, samples = self._rates_hz[row], self._dropped[row] + len(self._held[row])
+        count = max(int(samples / rate_hz - _FIRST_S - WINDOW_S) + 2, 0)
+        while count and int((_FIRST_S + count - 1) * rate_hz) + int(WINDOW_S * rate_hz) > samples:
+            count -= 1
+        return count
+
+    def _machine_made(self, starts_s: NDArray[np.float64]) -> list[tuple[float, Origin]]:
+        """Channel by channel, dropping each window as soon as enough channels show EEG in it."""
+        votes = np.zeros((len(starts_s), len(Origin)), np.intp)
+        suspects = np.arange(len(starts_s))
+        for row, rate_hz in enumerate(self._rates_hz):
+            starts = (starts_s[suspects] * rate_hz).astype(np.intp) - self._dropped[row]
+            windows = self._held[row][starts[:, None] + np.arange(int(WINDOW_S * rate_hz))]
+            votes[suspects, origins(windows, rate_hz)] += 1
+            suspects = suspects[votes[suspects, Origin.BRAIN] <= _ODD_SHARE * len(self._held)]
+            if not len(suspects):
+                return []
+        return [
+            (float(starts_s[at]), _commonest(dict(zip(Origin, votes[at].tolist(), strict=True))))
+            for at in suspects
+        ]
+
+    def _weigh(self, start_s: float, origin: Origin) -> list[float]:
+        self._forget_before(start_s)
+        self._doubtful.append((start_s, origin))
+        if not self._stretches or start_s > self._stretches[-1].end_s + _JOINED_S:
+            if sum(1 + (one == Origin.TEST_WAVE) for _, one in self._doubtful) < _NEEDED:
+                return []
+            self._unnamed += len(self._stretches) == _STRETCHES_NAMED
+            self._stretches.append(_Stretch(self._doubtful[0][0], start_s))
+        settled, self._doubtful = self._doubtful, []
+        self._stretches[-1].end_s = start_s + WINDOW_S
+        self._stretches[-1].windows.update(one for _, one in settled)
+        return [own_s + WINDOW_S for own_s, _ in settled]
+
+    def _forget_before(self, start_s: float) -> None:
+        self._doubtful = [one for one in self._doubtful if one[0] > start_s - _AMONG]
+
+
+def _commonest(counts: Mapping[Origin, int]) -> Origin:
+    """A slow square wave is no signal between its steps, so any other origin comes first."""
+    seen = [origin for origin in Origin if origin > Origin.NOTHING and counts[origin]]
+    return max(seen, key=counts.__getitem__, default=Origin.NOTHING)
