@@ -31,7 +31,7 @@ class LiveSignal:
         detector, manifest = served.detector, served.detector.manifest
         self._channels = named_channels(header.channels or [""], header.rate_hz)
         self._stream = detector.stream(
-            self._channels, "The stream", header.onset_s, served.drift.observe
+            self._channels, "The stream", header.onset_s, served.drift.observer()
         )
         self._unused = unused_warnings(self._channels, self._stream.sources)
         self._decision = manifest.decision.overruled(header.threshold, header.min_duration_s)

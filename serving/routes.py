@@ -124,7 +124,7 @@ def _predict(served: Served, config: Config, body: bytearray) -> Response:
         remedy = "Check rate_hz, or send a file to /detect."
         raise too_large("The signal", config.max_signal_s, "s", "MAX_SIGNAL_S", remedy)
     detector = served.detector
-    found = detector.predict(recording, observe=served.drift.observe)
+    found = detector.predict(recording, observe=served.drift.observer())
     served.drift.decided([found.label == detector.classes[detector.manifest.positive]])
     return _json(schemas.PredictReply(**vars(found), model=served.identity))
 
@@ -147,7 +147,7 @@ def _detect(
         threshold=decision.threshold,
         min_duration_s=decision.min_duration_s,
         advance=stop_if_gone,
-        observe=served.drift.observe,
+        observe=served.drift.observer(),
     )
     served.note_decisions(found.trace)
     reply = schemas.DetectReply(

@@ -109,6 +109,7 @@ class CardReply(BaseModel):
 class DriftReply(BaseModel):
     drifted: bool
     windows: int = Field(description="How many recent windows the features rest on.")
+    distance_limit: float = Field(description="Lower for many recordings than for few.")
     features: dict[str, FeatureDrift]
     alarms: AlarmDrift
     model: ServedModel

@@ -62,3 +62,15 @@ def machine_made(kind, channels, duration_s, rate_hz, noise_uv=0.0, seed=0):
     time_s = rng.uniform(0, 4) + np.arange(round(duration_s * rate_hz)) / rate_hz
     gains = rng.uniform(0.5, 1.5, channels) if kind in PICKED_UP else np.ones(channels)
     return np.outer(gains, KINDS[kind](time_s)) + rng.normal(0, noise_uv, (channels, len(time_s)))
+
+
+def heartbeats(channels, duration_s, rate_hz, seed=0):
+    """ECG: no machine's, since its pace wanders, but no EEG either."""
+    rng = np.random.default_rng(seed)
+    time_s = np.arange(round(duration_s * rate_hz)) / rate_hz
+    pace_s = rng.uniform(0.7, 1.1)
+    beats_s = np.cumsum(rng.normal(pace_s, 0.05, int(duration_s / 0.5)))
+    phase_s = time_s - np.append(0, beats_s)[np.searchsorted(beats_s, time_s)]
+    waves = [(100, 0.1, 0.025), (1000, 0.25, 0.012), (-200, 0.28, 0.01), (250, 0.5, 0.05)]
+    ecg = sum(uv * np.exp(-0.5 * ((phase_s - at_s) / wide_s) ** 2) for uv, at_s, wide_s in waves)
+    return np.outer(rng.uniform(0.1, 1, channels), ecg) + rng.normal(0, 10, (channels, len(ecg)))

@@ -50,6 +50,19 @@ def test_a_new_rhythm_and_a_dead_channel_show(monitor):
     assert drifted_after(monitor, windows) >= {"alpha_power", "flat_channels"}
 
 
+@pytest.mark.parametrize(
+    ("sizes", "limit"), [([200], 0.9), ([20] * 10, 0.5), ([400] + [4] * 20, 0.9)]
+)
+def test_a_small_shift_is_drift_only_when_many_recordings_share_it(monitor, sizes, limit):
+    for seed, size in enumerate(sizes):
+        observe = monitor.observer()
+        for batch in 1.06 * noise(size, seed).reshape(-1, 4, 2, 256):
+            observe(batch, LAYOUT)
+    report = monitor.report()
+    assert 0.5 < report.features["amplitude_uv"].distance < 0.9
+    assert (report.distance_limit, report.drifted) == (limit, limit == 0.5)
+
+
 def test_a_few_windows_prove_nothing(monitor):
     assert monitor.report().features["amplitude_uv"].distance is None
     assert drifted_after(monitor, 100 * noise(96, seed=1)) == set()

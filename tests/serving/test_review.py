@@ -17,6 +17,8 @@ from eegops.settings import load_settings
 from eegops.workflows.server import running_service
 from tests.browser import chromium, page  # noqa: F401
 from tests.bundles import RATE_HZ, SCALP_CHANNELS, make_bundle, scalp_signal, scalp_task
+from tests.inference.scalp_bundles import STORED
+from tests.machine_made import machine_made
 from tests.recordings.edf_files import edf_bytes, signal, stamps
 
 pytestmark = pytest.mark.slow
@@ -301,3 +303,15 @@ def test_it_asks_for_the_token_until_it_is_right(page, bundle, edf):
         page.keyboard.press("Enter")
         expect(page.locator("#tally")).to_have_text("0 of 3 reviewed")
         expect(page.locator("#error")).to_be_hidden()
+
+
+def test_every_reason_for_doubt_is_in_view(page, tmp_path):
+    signal = np.random.default_rng(0).normal(0, 400, (4, 80 * RATE_HZ))
+    signal[:, 25 * RATE_HZ : 55 * RATE_HZ] = machine_made("square 1 Hz", 4, 30, RATE_HZ)
+    write_edf(tmp_path / "odd.edf", [signal], SCALP_CHANNELS, RATE_HZ)
+    with running_service(reference=str(STORED)) as address:
+        page.goto(f"{address}/review")
+        page.set_input_files("#file", tmp_path / "odd.edf")
+        for words in ("not EEG, at 25-55 s", "far fewer", "its amplitude is", "of its power is"):
+            expect(page.locator("#warnings li", has_text=words)).to_be_in_viewport(ratio=0.9)
+        drawn(page)

@@ -37,7 +37,10 @@ _SQUARE_KURTOSIS = 1.25  # that of a square wave is 1, and that of a sine 1.5
 
 _MAINS_HZ = (50.0, 60.0)
 _LINE_HZ = 2.25  # half the width of a line under the taper
-_EEG_HZ, _FLOOR_HZ = (2.5, 13.0), (15.0, 40.0)
+_EEG_HZ, _FLOOR_HZ = (1.5, 13.0), (15.0, 40.0)
+# Noise is as strong in the first band as in the second, and EEG far more than this many times so.
+_WHITE_RATIO = 3.0
+_HARMONIC_RATIO = 15.0
 _FASTEST_TEST_WAVE_HZ = 35.0
 
 
@@ -103,16 +106,20 @@ def _best_lags(windows: Signal, rate_hz: float) -> tuple[NDArray[np.intp], Signa
 def _strongest_line(windows: Signal, rate_hz: float) -> tuple[Signal, Mask]:
     """Its frequency, and whether it is a fast tone with only an amplifier's noise beneath."""
     taper, at_hz = _taper(windows.shape[1]), np.fft.rfftfreq(windows.shape[1], 1 / rate_hz)
-    power = np.square(np.abs(np.fft.rfft(_centred(windows) * taper)))
+    tapered, drifts = windows * taper, _drifts(len(taper))
+    power = np.square(np.abs(np.fft.rfft(tapered - tapered @ drifts @ drifts.T)))
     power *= 2 / (len(taper) * np.square(taper).sum())
     peaks = power.argmax(axis=1)
     line_hz, alone = at_hz[peaks], np.zeros(len(windows), bool)
     for peak in np.unique(peaks[line_hz > _FLOOR_HZ[0]]):
-        lines, slow, fast = _bins(windows.shape[1], rate_hz, int(peak))
         own = power[peaks == peak]
-        dominant = own[:, lines].sum(axis=1) >= 0.8 * own[:, at_hz >= _EEG_HZ[0]].sum(axis=1)
-        silent = own[:, slow | fast].sum(axis=1) <= _SILENT_UV**2
-        white = own[:, slow].sum(axis=1) * fast.sum() < 3 * own[:, fast].sum(axis=1) * slow.sum()
+        slow, fast = ((at_hz >= low) & (at_hz <= high) for low, high in (_EEG_HZ, _FLOOR_HZ))
+        lines = _lines(own, at_hz, rate_hz, at_hz[peak], np.median(own[:, slow | fast], axis=1))
+        slow, fast, left = slow & ~lines, fast & ~lines, own * ~lines
+        dominant = (own * lines).sum(axis=1) >= 4 * left[:, at_hz >= _EEG_HZ[0]].sum(axis=1)
+        slow_power, fast_power = (left * slow).sum(axis=1), (left * fast).sum(axis=1)
+        silent = slow_power + fast_power <= _SILENT_UV**2
+        white = slow_power * fast.sum(axis=1) < _WHITE_RATIO * fast_power * slow.sum(axis=1)
         alone[peaks == peak] = dominant & (silent | white)
     return line_hz, alone
 
@@ -123,14 +130,22 @@ def _taper(samples: int) -> Signal:
     return np.kaiser(samples, 12.0)
 
 
-def _bins(samples: int, rate_hz: float, peak: int) -> tuple[Mask, Mask, Mask]:
-    """Those of a tone and its harmonics, and the others where EEG is strong and where weak."""
-    at_hz = np.fft.rfftfreq(samples, 1 / rate_hz)
-    tone_hz = next((hz for hz in _MAINS_HZ if abs(_alias(hz, rate_hz) - at_hz[peak]) <= 1), None)
-    harmonics_hz = [_alias(n * (tone_hz or at_hz[peak]), rate_hz) for n in (1, 2, 3, 5)]
-    lines = (np.abs(at_hz[:, None] - harmonics_hz) <= _LINE_HZ).any(axis=1)
-    slow, fast = ((at_hz >= low) & (at_hz <= high) & ~lines for low, high in (_EEG_HZ, _FLOOR_HZ))
-    return lines, slow, fast
+@cache
+def _drifts(samples: int) -> Signal:
+    """An orthonormal basis (samples, 3) of what a slow drift looks like under the taper."""
+    powers = np.vander(np.linspace(-1, 1, samples), 3)
+    return np.linalg.qr(powers * _taper(samples)[:, None])[0]
+
+
+def _lines(power: Signal, at_hz: Signal, rate_hz: float, peak_hz: float, floor: Signal) -> Mask:
+    """The bins, in each window, of a tone and of those of its harmonics that it has."""
+    tone_hz = next((hz for hz in _MAINS_HZ if abs(_alias(hz, rate_hz) - peak_hz) <= 1), peak_hz)
+    lines = np.zeros(power.shape, bool)
+    for harmonic in (1, 2, 3, 5, 7):
+        apart_hz = np.abs(at_hz - _alias(harmonic * tone_hz, rate_hz))
+        present = power[:, apart_hz <= 1].max(axis=1) > _HARMONIC_RATIO * floor
+        lines |= present[:, None] & (apart_hz <= _LINE_HZ)
+    return lines
 
 
 def _alias(frequency_hz: float, rate_hz: float) -> float:
@@ -147,7 +162,7 @@ def _is_test_wave(windows: Signal, lags: NDArray[np.intp], steady: Mask) -> Mask
     return (
         ((left_uv <= _SILENT_UV) & (ratio >= 20))
         | (white & (left_uv <= _NOISE_UV) & (ratio >= 3))
-        | (steady & (ratio >= 30) & (white | (size_uv >= _HUGE_WAVE_UV)))
+        | (steady & (ratio >= 50) & (white | (size_uv >= _HUGE_WAVE_UV)))
         | (steady & square & (ratio >= 3))
     )
 

@@ -5,6 +5,7 @@ from functools import cache
 import numpy as np
 from numpy.typing import NDArray
 
+from eegops.dsp.profile import FLAT_UV
 from eegops.dsp.steps import Batch
 
 # Eyes and movement lie mostly below, and muscle above.
@@ -13,6 +14,8 @@ _PEAK_HZ, _FLANK_HZ = 0.75, 2.0
 _REMEMBERED = 30
 # Power must be this many times the channel's usual power at that frequency to count.
 _USUAL_MARGIN = 2.0
+# Every live channel has this much, so that only a dead one scores zero.
+_LIVE_UV = np.float32(0.1)
 
 
 class RhythmMeter:
@@ -41,8 +44,9 @@ class RhythmMeter:
         new = np.maximum(power - _USUAL_MARGIN * np.square(usual), 0)
         # A blink, a pop or muscle raises a frequency's neighbours as well. A rhythm does not.
         rhythmic = np.sqrt(np.maximum(new @ peak - power @ flanks, 0))
+        live = power.sum(axis=-1) > FLAT_UV**2
         strongest = rhythmic.sum(axis=1).argmax(axis=1)
-        return rhythmic[np.arange(len(windows)), :, strongest]
+        return rhythmic[np.arange(len(windows)), :, strongest] + _LIVE_UV * live
 
 
 @cache

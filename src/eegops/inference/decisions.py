@@ -8,6 +8,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
+from eegops.inference.event_channels import standing_out
 from eegops.inference.manifest import Decision, Rule
 from eegops.inference.trace import Trace
 from eegops.recordings.recording import Event, Stretch
@@ -99,7 +100,8 @@ def find_events(
         run = trace[first:end]
         confidence = float(run.probabilities[:, positive].mean())
         duration_s = float(offset_s - onset_s)
-        events.append(Event(float(onset_s), duration_s, "sz", confidence, drivers(run, channels)))
+        focus = standing_out(run, channels)
+        events.append(Event(float(onset_s), duration_s, "sz", confidence, focus))
     return events
 
 
@@ -135,11 +137,3 @@ def _runs(trace: Trace, decision: Decision, positive: int) -> NDArray[np.intp]:
     """The first row and the end of each run of positive decisions."""
     alarmed = decide(trace.probabilities, decision, positive) == positive
     return np.flatnonzero(np.diff(alarmed, prepend=False, append=False)).reshape(-1, 2)
-
-
-def drivers(trace: Trace, channels: Sequence[str]) -> tuple[str, ...]:
-    """The channels that score at least half as high as the strongest, strongest first."""
-    if not trace.channel_scores.size:
-        return ()
-    scores = trace.channel_scores.mean(axis=0)
-    return tuple(channels[i] for i in np.argsort(-scores) if scores[i] >= scores.max() / 2 > 0)

@@ -12,6 +12,7 @@ from eegops.dsp.preparation import Preparation
 from eegops.errors import EegopsError
 from eegops.inference import decisions
 from eegops.inference.bundle import Bundle, open_bundle
+from eegops.inference.likeness import Likeness
 from eegops.inference.manifest import Decision
 from eegops.inference.networks import Networks
 from eegops.inference.streams import EnsembleStream, ModelStream, Observer, SmoothedStream, Stream
@@ -136,14 +137,36 @@ class Detector:
         observe: Observer | None = None,
     ) -> Stream:
         """Start on an unbroken stretch of these channels."""
+        return self._stream(channels, name, onset_s, observe, self._likeness())
+
+    def _likeness(self) -> Likeness | None:
+        """For a scalp model. In an ensemble, the first member judges by its own training data."""
+        if self._members:
+            return self._members[0]._likeness()
+        if not self.preparation.mute_saturated:
+            return None
+        return Likeness(self.manifest.baseline, self.preparation)
+
+    def _stream(
+        self,
+        channels: Sequence[Channel],
+        name: str,
+        onset_s: float,
+        observe: Observer | None,
+        likeness: Likeness | None,
+    ) -> Stream:
         classes, decision = len(self.classes), self.manifest.decision
         stream: Stream
         if self._networks:
-            stream = ModelStream(self._networks, classes, channels, name, onset_s, observe)
+            stream = ModelStream(
+                self._networks, self.manifest, channels, name, onset_s, observe, likeness
+            )
         else:
             assert self.manifest.ensemble
             members = [
-                member.stream(channels, name, onset_s, None if index else observe)
+                member._stream(
+                    channels, name, onset_s, *((None, None) if index else (observe, likeness))
+                )
                 for index, member in enumerate(self._members)
             ]
             stream = EnsembleStream(self.manifest.ensemble, members, classes)
@@ -179,8 +202,11 @@ class Detector:
         positive, dropped = self.manifest.positive, []
         traces, events, warnings = [Trace.empty(len(self.classes))], [], list(recording.warnings)
         used: tuple[str, ...] = ()
+        likeness, unlike = self._likeness(), []
         for stretch in recording.stretches:
-            stream = self.stream(recording.channels, recording.name, stretch.onset_s, observe)
+            stream = self._stream(
+                recording.channels, recording.name, stretch.onset_s, observe, likeness
+            )
             parts = []
             for rows in recording.blocks(stream.sources, stretch, block_s):
                 parts.append(stream.push(rows))
@@ -193,10 +219,13 @@ class Detector:
                 )
                 dropped += decisions.short_runs(trace, self.step_s, decision, positive)
             traces.append(trace)
-            warnings += unused_warnings(recording.channels, stream.sources) + stream.warnings()
+            # Likeness is judged on all the stretches together, so only the last word on it counts.
+            unlike = likeness.warnings() if likeness else []
+            warnings += unused_warnings(recording.channels, stream.sources)
+            warnings += [warning for warning in stream.warnings() if warning not in unlike]
             used = stream.channels
         decision = decision or self.manifest.decision
-        warnings += decisions.short_run_warnings(dropped, decision)
+        warnings += unlike + decisions.short_run_warnings(dropped, decision)
         return Detection(
             tuple(events), Trace.join(traces), tuple(dict.fromkeys(warnings)), decision, used
         )

@@ -7,12 +7,14 @@ from typing import Protocol
 import numpy as np
 
 from eegops.dsp.filters import Signal
-from eegops.dsp.framing import cut, run_of
+from eegops.dsp.framing import Indices, cut, run_of
 from eegops.dsp.preparation import Preparer
 from eegops.dsp.steps import Batch, Layout
 from eegops.inference import decisions
-from eegops.inference.manifest import Decision, Ensemble
+from eegops.inference.likeness import Likeness
+from eegops.inference.manifest import Decision, Ensemble, Manifest
 from eegops.inference.networks import Networks
+from eegops.inference.scalp_checks import ScalpChecks
 from eegops.inference.trace import Trace
 from eegops.recordings.recording import Channel
 
@@ -27,6 +29,7 @@ class Stream(Protocol):
 
     `push` takes an array in µV for each channel index in `sources`. An answer comes at most
     `delay_s` after the time that it is for. `channels` names the columns of `channel_scores`.
+    Only while a signal looks machine-made, and that is in doubt, may it wait up to 4 s more.
     """
 
     sources: tuple[int, ...]
@@ -44,11 +47,12 @@ class ModelStream:
     def __init__(
         self,
         networks: Networks,
-        classes: int,
+        manifest: Manifest,
         channels: Sequence[Channel],
         name: str,
         onset_s: float,
         observe: Observer | None,
+        likeness: Likeness | None,
     ) -> None:
         preparation = networks.model.preparation
         self._networks, self._framing = networks, networks.model.framing
@@ -56,49 +60,78 @@ class ModelStream:
         self.sources, self.channels = self._preparer.sources, self._preparer.channels
         self._layout = Layout(preparation.rate_hz, self.channels)
         self._onset_s, self._observe = onset_s, observe
-        self._empty = Trace.empty(classes)
+        self._empty = Trace.empty(len(manifest.classes))
         self._held = np.empty((len(self.channels), 0), np.float32)
-        self._dropped = self._answered = 0
+        self._dropped = self._answered = self._resumed = 0
         ahead = self._framing.reach - self._framing.unit / 2
         self.delay_s = self._preparer.delay_s + ahead / preparation.rate_hz
+        self._checks, self._likeness, self._ended = None, likeness, False
+        if preparation.mute_saturated:
+            sources = [channels[source] for source in self.sources]
+            layout = replace(self._layout, rate_hz=self._preparer.rate_hz)
+            self._checks = ScalpChecks(manifest, sources, layout, onset_s, likeness)
+            self.delay_s += self._checks.delay_s
 
     def push(self, rows: Sequence[Signal]) -> Trace:
+        if self._checks:
+            self._checks.push(rows)
         return self._answer(self._preparer.push(rows), self._framing.reach - self._framing.unit)
 
     def finish(self) -> Trace:
+        self._ended = True
         return self._answer(self._preparer.finish(), 0)
 
     def warnings(self) -> list[str]:
-        return self._preparer.warnings()
+        machine_made = self._checks.warnings() if self._checks else []
+        unlike = self._likeness.warnings(self._ended) if self._likeness else []
+        return machine_made + self._preparer.warnings() + unlike
 
     def _answer(self, prepared: Batch, awaited: int) -> Trace:
         framing = self._framing
         self._held = np.concatenate([self._held, prepared], axis=1)
         ready = framing.count(self._dropped + self._held.shape[1] - awaited)
+        if self._checks and not self._ended:
+            ready = min(ready, self._checks.settled_units())
         history = self._networks.model.history
         per_unit = len(framing.offsets) * framing.window if history is None else framing.step
         batch = max(_BATCH_SAMPLES // (per_unit * len(self._held)), 1)
         traces = [self._empty]
-        for first in range(self._answered, ready, batch):
-            units = np.arange(first, min(first + batch, ready))
-            starts = framing.window_starts(units) - self._dropped
-            if history is None or self._observe:
-                windows = cut(self._held, starts, framing.window)
-            if self._observe:
-                self._observe(windows, self._layout)
-            if history is None:
-                answers = self._networks.answer(windows, self._layout)
-            else:
-                start, stop = starts[0] - history * framing.step, starts[-1] + framing.window
-                run = run_of(self._held, int(start), int(stop))
-                answers = self._networks.answer_along(run, len(units), self._layout)
-            centres_s = (units * framing.step + framing.unit / 2) / self._preparer.rate_hz
-            traces.append(Trace(self._onset_s + centres_s, *answers))
-        self._answered = ready
+        while self._answered < ready:
+            traces.append(
+                self._checked(np.arange(self._answered, min(self._answered + batch, ready)))
+            )
+            self._answered += len(traces[-1])
         # A window's length more is kept, for the last windows to be mirrored into.
         keep_from = max((ready - (history or 0)) * framing.step - framing.window, self._dropped)
         self._held, self._dropped = self._held[:, keep_from - self._dropped :], keep_from
         return Trace.join(traces)
+
+    def _checked(self, units: Indices) -> Trace:
+        """The answers for these units, or for those up to the end of a machine-made stretch."""
+        if not self._checks:
+            return self._ask(units)
+        muted, resumed = self._checks.take(units)
+        units = units[: len(muted)]
+        if resumed:
+            # A model with a history starts afresh, as it does at the start of a file.
+            self._resumed = int(self._framing.window_starts(units)[0])
+        return self._checks.checked(self._ask(units), units, muted, self._held, self._dropped)
+
+    def _ask(self, units: Indices) -> Trace:
+        framing, history = self._framing, self._networks.model.history
+        starts = framing.window_starts(units) - self._dropped
+        if history is None or self._observe:
+            windows = cut(self._held, starts, framing.window)
+        if self._observe:
+            self._observe(windows, self._layout)
+        if history is None:
+            answers = self._networks.answer(windows, self._layout)
+        else:
+            start, stop = starts[0] - history * framing.step, starts[-1] + framing.window
+            run = run_of(self._held, int(start), int(stop), max(self._resumed - self._dropped, 0))
+            answers = self._networks.answer_along(run, len(units), self._layout)
+        centres_s = (units * framing.step + framing.unit / 2) / self._preparer.rate_hz
+        return Trace(self._onset_s + centres_s, *answers)
 
 
 class EnsembleStream:
@@ -120,7 +153,7 @@ class EnsembleStream:
         return self._join([member.finish() for member in self._members])
 
     def warnings(self) -> list[str]:
-        return [warning for member in self._members for warning in member.warnings()]
+        return list(dict.fromkeys(text for member in self._members for text in member.warnings()))
 
     def _join(self, arrived: list[Trace]) -> Trace:
         held = [Trace.join(pair) for pair in zip(self._held, arrived, strict=True)]
@@ -129,10 +162,11 @@ class EnsembleStream:
         votes = np.stack([trace.probabilities for trace in traces], axis=1)
         joined = decisions.join(votes, self._ensemble.rule, self._weights)
         scores = np.zeros((ready, len(self.channels)), np.float32)
-        for member, trace, weight in zip(self._members, traces, self._weights, strict=True):
+        for member, trace in zip(self._members, traces, strict=True):
+            # The largest, not the sum: a channel is no stronger for being read by more members.
             if trace.channel_scores.size:
                 columns = [self.channels.index(name) for name in member.channels]
-                scores[:, columns] += weight * trace.channel_scores
+                scores[:, columns] = np.maximum(scores[:, columns], trace.channel_scores)
         calibrated = decisions.calibrate(joined, self._ensemble.scale, self._ensemble.bias)
         return Trace(traces[0].time_s, calibrated, votes.astype(np.float32), scores)
 

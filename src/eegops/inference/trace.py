@@ -14,7 +14,9 @@ class Trace:
 
     `time_s` is the true time of its centre and `probabilities` (rows, classes) the final answer.
     `votes` (rows, voters, classes) holds what each window, network or member said.
-    `channel_scores` (rows, channels) has no columns unless the model says what drove it.
+    For a scalp model, `channel_scores` (rows, channels) is the size in µV of each channel's new
+    rhythmic activity, and zero on most rows of background, where it is not measured. For any
+    other it has no columns, unless the network says what drove it.
     """
 
     time_s: NDArray[np.float64]
