@@ -93,7 +93,7 @@ def edit(folder, change):
         (lambda f: (f / "unit.onnx").write_bytes(b"x"), "unit.onnx is missing or damaged"),
         (lambda f: (f / "manifest.json").write_text("{"), "manifest.json is damaged"),
         (lambda f: (f / "manifest.json").unlink(), "not a bundle"),
-        (lambda f: edit(f, lambda m: m.update(format_version=2)), "Upgrade eegops"),
+        (lambda f: edit(f, lambda m: m.update(format_version=99)), "Upgrade eegops"),
         (lambda f: edit(f, lambda m: m["model"]["networks"][0].update(name="../x")), "damaged"),
         (lambda f: edit(f, lambda m: m["model"]["framing"].update(step=0)), "damaged"),
     ],

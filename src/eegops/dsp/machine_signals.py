@@ -40,7 +40,8 @@ _LINE_HZ = 2.25  # half the width of a line under the taper
 _EEG_HZ, _FLOOR_HZ = (1.5, 13.0), (15.0, 40.0)
 # Noise is as strong in the first band as in the second, and EEG far more than this many times so.
 _WHITE_RATIO = 3.0
-_HARMONIC_RATIO = 15.0
+# A line has this many times the power of the median bin, which no bin of noise reaches.
+_LINE_RATIO = 15.0
 _FASTEST_TEST_WAVE_HZ = 35.0
 
 
@@ -104,8 +105,9 @@ def _best_lags(windows: Signal, rate_hz: float) -> tuple[NDArray[np.intp], Signa
 
 
 def _strongest_line(windows: Signal, rate_hz: float) -> tuple[Signal, Mask]:
-    """Its frequency, and whether it is a fast tone with only an amplifier's noise beneath."""
-    taper, at_hz = _taper(windows.shape[1]), np.fft.rfftfreq(windows.shape[1], 1 / rate_hz)
+    """Its frequency (0 if none stands out), and whether it is a fast tone with only noise beneath."""
+    taper = _taper(windows.shape[1])
+    at_hz = np.fft.rfftfreq(len(taper), 1 / rate_hz).astype(np.float64)
     tapered, drifts = windows * taper, _drifts(len(taper))
     power = np.square(np.abs(np.fft.rfft(tapered - tapered @ drifts @ drifts.T)))
     power *= 2 / (len(taper) * np.square(taper).sum())
@@ -114,14 +116,16 @@ def _strongest_line(windows: Signal, rate_hz: float) -> tuple[Signal, Mask]:
     for peak in np.unique(peaks[line_hz > _FLOOR_HZ[0]]):
         own = power[peaks == peak]
         slow, fast = ((at_hz >= low) & (at_hz <= high) for low, high in (_EEG_HZ, _FLOOR_HZ))
-        lines = _lines(own, at_hz, rate_hz, at_hz[peak], np.median(own[:, slow | fast], axis=1))
+        lines = _lines(
+            own, at_hz, rate_hz, float(at_hz[peak]), np.median(own[:, slow | fast], axis=1)
+        )
         slow, fast, left = slow & ~lines, fast & ~lines, own * ~lines
         dominant = (own * lines).sum(axis=1) >= 4 * left[:, at_hz >= _EEG_HZ[0]].sum(axis=1)
         slow_power, fast_power = (left * slow).sum(axis=1), (left * fast).sum(axis=1)
         silent = slow_power + fast_power <= _SILENT_UV**2
         white = slow_power * fast.sum(axis=1) < _WHITE_RATIO * fast_power * slow.sum(axis=1)
         alone[peaks == peak] = dominant & (silent | white)
-    return line_hz, alone
+    return np.where(power.max(axis=1) > _LINE_RATIO * np.median(power, axis=1), line_hz, 0), alone
 
 
 @cache
@@ -143,7 +147,7 @@ def _lines(power: Signal, at_hz: Signal, rate_hz: float, peak_hz: float, floor: 
     lines = np.zeros(power.shape, bool)
     for harmonic in (1, 2, 3, 5, 7):
         apart_hz = np.abs(at_hz - _alias(harmonic * tone_hz, rate_hz))
-        present = power[:, apart_hz <= 1].max(axis=1) > _HARMONIC_RATIO * floor
+        present = power[:, apart_hz <= 1].max(axis=1) > _LINE_RATIO * floor
         lines |= present[:, None] & (apart_hz <= _LINE_HZ)
     return lines
 

@@ -69,7 +69,9 @@ class MachineWatch:
             return []
         ends_s = []
         for first in range(self._judged, ready, _WINDOWS_A_BATCH):
-            starts_s = _FIRST_S + np.arange(first, min(first + _WINDOWS_A_BATCH, ready))
+            starts_s = _FIRST_S + np.arange(
+                first, min(first + _WINDOWS_A_BATCH, ready), dtype=np.float64
+            )
             for start_s, origin in self._machine_made(starts_s):
                 ends_s += self._weigh(start_s, origin)
         self._judged = ready

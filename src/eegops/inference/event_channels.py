@@ -23,7 +23,7 @@ def standing_out(trace: Trace, channels: Sequence[str]) -> tuple[str, ...]:
         return ()
     scores = trace.channel_scores.mean(axis=0, dtype=np.float64)
     # A dead channel says nothing of its side, and would make its mirror image a focus.
-    live = np.flatnonzero(trace.channel_scores.any(axis=0))
+    live = np.flatnonzero(trace.channel_scores.any(axis=0)).tolist()
     names = [channels[index] for index in live]
     return tuple(names[index] for index in _focus(scores[live], names)) if len(live) > 1 else ()
 
