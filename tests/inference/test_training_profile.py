@@ -12,7 +12,10 @@ def baseline(folder, any_channels):
     samples[2:, 2560:] = 0
     np.save(folder / "signal.npy", samples)
     preparation = Preparation(128, tuple("abcdef"), any_channels=any_channels)
-    spans = (Span("full", 0, 2560, 0, 128, True), Span("sparse", 2560, 5120, 0, 128, True))
+    spans = (
+        Span("full", 0, 2560, 0, 128, True, tuple("abcdef")),
+        Span("sparse", 2560, 5120, 0, 128, True, tuple("ab")),
+    )
     signal = PreparedSignal(folder, preparation, spans)
     return baseline_of(signal.own_windows(np.arange(15) * 512, 512), signal.layout)
 

@@ -105,7 +105,7 @@ def _best_lags(windows: Signal, rate_hz: float) -> tuple[NDArray[np.intp], Signa
 
 
 def _strongest_line(windows: Signal, rate_hz: float) -> tuple[Signal, Mask]:
-    """Its frequency (0 if none stands out), and whether it is a fast tone with only noise beneath."""
+    """Its frequency (0 if none stands out), and whether it is a fast tone over mere noise."""
     taper = _taper(windows.shape[1])
     at_hz = np.fft.rfftfreq(len(taper), 1 / rate_hz).astype(np.float64)
     tapered, drifts = windows * taper, _drifts(len(taper))

@@ -83,7 +83,7 @@ class PreparedSignal:
         for index in np.unique(spans):
             windows = self.windows(starts[spans == index], length)
             if self.preparation.any_channels:
-                windows = windows[:, : max(len(self.filled_rows(self.spans[index])), 1)]
+                windows = windows[:, : len(self.filled_rows(self.spans[index]))]
             yield windows
 
     def filled_rows(self, span: Span) -> Batch:
