@@ -123,7 +123,7 @@ class GateSettings(Section):
 class Settings(Section):
     """Everything that a command can be told. `docs/settings.md` describes each key."""
 
-    dataset: str | tuple[str, ...] = "bonn"
+    dataset: str | Annotated[tuple[str, ...], Field(min_length=1)] = "bonn"
     task: str | None = None
     seed: Seed = 0
     data_folder: str | None = None
@@ -180,6 +180,8 @@ def validated(
         if fault["type"] == "extra_forbidden":
             raise _unknown_key(section, fault["loc"], prefix, origin) from None
         cause = fault["msg"].removeprefix("Value error, ")
+        if fault["type"] == "tuple_type":
+            cause = f"it takes a list, such as [{fault['input']}]"
         raise EegopsError(
             f"The setting '{key.rstrip('.')}'{origin} cannot be {fault['input']!r}: {cause}."
         ) from None

@@ -5,9 +5,11 @@ import pytest
 
 import eegops
 from eegops.dsp.steps import Layout, apply_steps
-from eegops.models.families import families, get_family
+from eegops.models.families import families, get_family, hyperparameters
 from eegops.models.p1dcnn import VARIANTS
+from eegops.settings import load_settings
 from eegops.training.engine.onnx_graph import answers
+from eegops.workflows import demo
 from tests.commands import error_of, run_json
 from tests.tiny import SCALP, SHORT, flags
 
@@ -75,3 +77,12 @@ def test_a_family_says_why_it_cannot_use_data_and_which_can():
     )
     assert "takes continuous recordings" in error
     assert "ictalnet, p1dcnn, transform-cnn, feature-ann" in error
+
+
+def test_the_demos_model_trains_with_noise_of_the_size_that_it_names():
+    family, rng = get_family("p1dcnn"), np.random.default_rng(0)
+    params = hyperparameters(family, load_settings(demo.SETTINGS), flip_sign=False)
+    clean = rng.normal(0, 50, (2000, 1, 512)).astype("f")
+    added = (family.augment(params, clean.copy(), rng) - clean).std(axis=-1) / 50
+    assert (added == 0).mean() == pytest.approx(0.5, abs=0.05)
+    assert added.max() == pytest.approx(0.1, rel=0.15)

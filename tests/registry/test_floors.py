@@ -30,3 +30,11 @@ def test_little_background_cannot_pass_a_model_but_can_fail_one(alarms, result):
     events = score_events([pair([], spans, 300, f"p{n}") for n in range(10)])
     events |= {"event": {"false_alarms_per_day": None}, "note": "Too little."}
     assert false_alarm_check("rate", events, 100).result == result
+
+
+def test_brief_quiet_recordings_do_not_hide_a_noisy_one():
+    noisy = pair([], [(200 * n, 200 * n + 5) for n in range(18)], 3700, "noisy")
+    events = score_events([noisy, *(pair([], [], 30, f"p{n}") for n in range(8))])
+    assert events["event"]["false_alarms_per_day"] < 100
+    check = false_alarm_check("rate", events, 100)
+    assert (check.passed, check.value) == (False, pytest.approx(18 * 86_400 / 3940))

@@ -7,6 +7,7 @@ import pytest
 
 from eegops.evaluation.scoring import summarise
 from eegops.inference.manifest import Decision
+from eegops.recordings.formats.edf_writer import write_edf
 from eegops.registry.gate_measure import GateMeasure
 from tests.bundles import (
     make_bundle,
@@ -75,6 +76,9 @@ def test_seizure_free_folders_are_a_standing_test(mlflow_home):
     bundle = make_bundle(mlflow_home / "model", scalp_task(mlflow_home / "scalp"))
     quiet = seizure_free_task(mlflow_home / "quiet")
     seizure_free_task(mlflow_home / "restless", burst_every_s=400)
+    write_edf(mlflow_home / "restless/odd.edf", [wave(False, 6000)[None]], ["C3-P3"], 200)
+    with (mlflow_home / "restless/manifest.csv").open("a") as manifest:
+        manifest.write("odd.edf,odd,,\n")
     flags = ("--seizure-free", "./restless", "--set", "gate.seizure_free=[./quiet]")
     checks = checks_in(promote(bundle, *flags, exit_code=1))
     assert [name for name, check in checks.items() if not check["passed"]] == [
@@ -85,6 +89,7 @@ def test_seizure_free_folders_are_a_standing_test(mlflow_home):
         0,
         True,
     )
+    assert "cannot take them: odd" in checks["seizure_free.restless"]["detail"]
 
     seen = {"tuned_recordings": (quiet.entries[0].sha256[:16],)}
     cheat = make_bundle(mlflow_home / "cheat", scalp_task(mlflow_home / "scalp"), origin=seen)

@@ -33,6 +33,7 @@ def test_seizure_free_eeg_joins_training_and_sets_the_operating_point(mlflow_hom
     assert "trial 1: validation curve score 1.000" in result.stderr
     assert "Decision: threshold" in result.stdout
     assert "within 5 false alarms a day" in result.stdout
+    assert "only 1.0 h of background, where one false alarm is 23 a day" in result.stdout
     events = json.loads((mlflow_home / "model" / "scores.json").read_text())["test"]["events"]
     assert events["by_site"]["scalp"]["sensitivity"] == 1
     assert events["by_site"]["well"]["false_alarms_per_day"] == 0

@@ -28,7 +28,12 @@ def score_lines(
     lines = [heading, table(["measure", "score (95% interval)"], rows)]
     if not intervals:
         lines.append("No interval is given: one patient cannot show how patients differ.")
-    return [*lines, *site_lines(events), *filter(None, [events["note"]])] if events else lines
+    if not events:
+        return lines
+    remark = "false_alarms_per_day, in the first table, is the mean over patients, as in SzCORE."
+    if events["note"]:
+        remark = f"{events['note']} Any pooled rate above is as unsure as its interval shows."
+    return [*lines, *site_lines(events), remark]
 
 
 def site_lines(events: Mapping[str, Any]) -> list[Any]:

@@ -15,9 +15,9 @@ def demo(overrides: Overrides = None) -> Reply:
     """Run the whole loop, small: fetch, train, promote, serve."""
     from eegops.registry.runs import title
     from eegops.settings import load_settings
-    from eegops.workflows.demo import TRIALS, run_demo
+    from eegops.workflows.demo import SETTINGS, run_demo
 
-    done = run_demo(load_settings([f"train.trials={TRIALS}", *(overrides or ())]))
+    done = run_demo(load_settings([*SETTINGS, *(overrides or ())]))
     run, promotion, answer = done.run, done.promotion, done.answer
     heading = f"{title(run.model, run.dataset, run.task, run.simulated)}, on held-out recordings"
     lines = [

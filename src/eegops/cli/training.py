@@ -132,7 +132,7 @@ def evaluate(
         result = evaluating.evaluate(
             model, joined(dataset), _task(task, patient), protocol, plan, settings, workers
         )
-    what = f"Trained {result.model}"
+    what = f"{result.model}, scored"
     if result.folds:
         what = folds_title(model, len(result.folds), result.hold_out)
     heading = title(what, result.dataset, result.task, result.simulated, result.leaky)

@@ -47,7 +47,7 @@ class P1dCnn(Family):
         normalisation: Literal["training-set", "window"] = "training-set"
         flip_sign: bool = True
         # The most white noise added to a training window, as a share of its deviation.
-        noise: Annotated[float, Field(ge=0)] = 0.1
+        noise: Annotated[float, Field(ge=0)] = 0.0
         weight_decay: Annotated[float, Field(ge=0)] = 0.05
         steps: Count = 4000
 

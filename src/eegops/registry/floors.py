@@ -40,6 +40,9 @@ def false_alarm_check(name: str, events: Mapping[str, Any], most: float) -> Chec
     totals = events["totals"]
     counted = f"{totals['false_alarms']} in {length(totals['hours'])}"
     if (rate := events["event"][_RATE]) is not None:
+        # Many brief, quiet recordings would otherwise outweigh a long and noisy one.
+        if rate <= most < (totals[_RATE] or 0):
+            return measured(name, totals[_RATE], "at most", most, f"{counted}, pooled.")
         detail = f"{counted}; the mean over patients{_interval(events['intervals'][_RATE], 0)}."
         return measured(name, rate, "at most", most, detail)
     if (bounds := totals["intervals"][_RATE]) and bounds[0] > most:
@@ -61,7 +64,8 @@ def _figure(
         return value, bounds, "Of windows, on" if events else "On"
     if events:
         totals = events["totals"]
-        what = f"Seizures found, {totals['detected']} of {totals['seizures']}, as the mean over"
+        found = f"{totals['detected']} of {totals['seizures']} seizures found"
+        what = f"{found}; the mean over the patients among"
         return totals[name], totals["intervals"][name], what
     if len(predictions.classes) == 2:
         return value, bounds, "On"

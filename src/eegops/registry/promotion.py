@@ -117,10 +117,16 @@ class _Gate:
                 "it, run 'dvc exp apply' and then 'dvc repro'.",
             )
         history.settle(self.store, self.model)
+        standing = open_seizure_free(self.settings)
         champion, digest = self.champion, self.candidate.digest
         if champion and champion.detector and champion.detector.manifest.digest == digest:
             unjudged = _unjudged(stored_checks(self.versions[champion.version]))
-            message = f"It is the champion already. {unjudged}".strip()
+            message = f"It is the champion already, so nothing was judged anew. {unjudged}".strip()
+            if standing:
+                message += (
+                    " To count its false alarms in a seizure-free folder: eegops evaluate --model "
+                    f"models:/{self.name}@champion --dataset FOLDER."
+                )
             return self._result("unchanged", champion.version, message)
         copies = [
             n for n, version in self.versions.items() if version.tags.get(BUNDLE_TAG) == digest
@@ -135,7 +141,6 @@ class _Gate:
             )
         bundle = self.candidate.bundle
         ground = reopen(bundle.manifest, self.settings, location) if bundle else None
-        standing = open_seizure_free(self.settings)
         case = self._case(ground, standing)
         last = self._last_verdict(copies[-1]) if unattended else None
         # Latency is the one figure that may come out differently next time.

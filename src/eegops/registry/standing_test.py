@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 from eegops.datasets.catalogue import open_dataset
 from eegops.datasets.exposure import seen_groups
@@ -48,9 +49,23 @@ def standing_checks(
             )
             yield measured(name, None, "at most", limit, detail)
             continue
+        yield _counted(name, candidate, task, limit)
+
+
+def _counted(name: str, candidate: Detector, task: Task, limit: float) -> Check:
+    """A file that the model cannot take is named, and does not spare it the others."""
+    usable, faults = [], {}
+    for entry in task.entries:
         try:
-            events = event_summary(score(candidate, task, task.entries))
+            candidate.stream(entry.open().channels, entry.id)
+            usable.append(entry)
         except EegopsError as error:
-            yield not_judged(name, "at most", limit, f"The model cannot be run there. {error}")
-        else:
-            yield false_alarm_check(name, events, limit)
+            faults[entry.id] = error
+    try:
+        if not usable:
+            raise next(iter(faults.values()))
+        check = false_alarm_check(name, event_summary(score(candidate, task, usable)), limit)
+    except EegopsError as error:
+        return not_judged(name, "at most", limit, f"The model cannot be run there. {error}")
+    left_out = f" Left out, as the model cannot take them: {some(faults, 3)}." * bool(faults)
+    return replace(check, detail=check.detail + left_out)

@@ -35,7 +35,7 @@ def evaluate_trained(
             f"Left out, since the model was trained or tuned on them: {some(seen, 5)}. {namesakes}"
         )
     simulated = task.dataset.simulated or manifest.provenance.simulated
-    heading = title(f"Trained {manifest.family}", name, task.name, simulated)
+    heading = title(f"{manifest.family}, scored", name, task.name, simulated)
     scored, store = score(detector, task, entries), open_store(settings.workspace)
     with start_run(store, registered_name(name, task.name), heading, "evaluate") as log:
         log.log(

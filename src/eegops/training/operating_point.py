@@ -6,7 +6,7 @@ from itertools import product
 import numpy as np
 
 from eegops.evaluation.event_curve import THRESHOLDS, Curve, curve_score, event_curve
-from eegops.evaluation.event_scores import score_events
+from eegops.evaluation.event_scores import background_s, score_events
 from eegops.evaluation.scoring import Scored
 from eegops.inference.manifest import Decision
 from eegops.models.family import Family
@@ -49,7 +49,14 @@ def choose_decision(
     if rate > budget:
         quietest = f"This is the quietest that finds one, at {rate:.0f} a day."
         return decision, f"No decision finds a seizure {within}. {quietest}"
-    return decision, f"Chosen for the most seizures found {within}."
+    hours = background_s(unsmoothed.pairs, tolerance=True) / 3600
+    caveat = (
+        f" Validation has only {hours:.1f} h of background, where one false alarm is "
+        f"{24 / hours:.0f} a day, so new people may well raise more."
+    )
+    return decision, f"Chosen for the most seizures found {within}." + caveat * (
+        24 / hours > budget
+    )
 
 
 def _best_thresholds(curve: Curve, budget: float) -> tuple[list[int], float]:

@@ -161,6 +161,13 @@ def open_task(
             f"'{reference}'. Choose another with --dataset."
         )
     opened = open_dataset(reference, settings)
+    sources = [Path(one).name for one in (opened.reference, *opened.further_references)]
+    known = {opened.name, *sources, *(entry.group.partition("/")[0] for entry in opened.entries)}
+    if stray := [one for one in settings.data.distinct_patients if Path(one).name not in known]:
+        console.warn(
+            f"data.distinct_patients names {', '.join(stray)}, which is not among these data sets "
+            f"({', '.join(sources)}), so it changes nothing here."
+        )
     chosen = make_task(opened, task or settings.task_of(reference))
     require_valid(opened, settings.workspace)
     return chosen

@@ -24,7 +24,9 @@ from eegops.training.publishing import Outputs, Run
 from eegops.training.train import train
 from eegops.workflows.server import running_service
 
-MODEL, TASK, TRIALS = "p1dcnn", "AB-CD-E", 3
+MODEL, TASK = "p1dcnn", "AB-CD-E"
+# Trained without noise, it passes the gate's noise check too narrowly for every processor to agree.
+SETTINGS = ("train.trials=3", f"models.{MODEL}.noise=0.1")
 
 _SCALP_S, _SEIZURE = 600, Event(300, 50)
 

@@ -20,9 +20,6 @@ from eegops.training.problem import Problem, open_task
 from eegops.training.provenance import provenance
 from eegops.training.suitability import preparation_for
 
-# Going back for errors, and added noise.
-_IN_NO_PAPER = ("hard_share", "noise")
-
 
 @dataclass(frozen=True)
 class Budget:
@@ -56,8 +53,8 @@ class Lab:
     def problems(self, model: str, task: Task, leaky: bool, **fixed: Any) -> list[Problem]:
         """One for each fold and seed. `fixed` are hyperparameters."""
         settings, budget, family = self.settings, self.budget, get_family(model)
-        plain = {name: 0.0 for name in _IN_NO_PAPER if name in family.Params.model_fields}
-        fixed = plain | ({"steps": budget.steps} if budget.steps else {}) | fixed
+        # No paper goes back for the windows that it got wrong.
+        fixed = {"hard_share": 0.0} | ({"steps": budget.steps} if budget.steps else {}) | fixed
         groups = len({entry.group for entry in task.entries})
         plan = (
             FoldPlan("window", budget.folds) if leaky else FoldPlan(folds=min(budget.folds, groups))
