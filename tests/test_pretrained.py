@@ -16,7 +16,7 @@ FOLDER = Path(eegops.__file__).with_name("pretrained")
 
 @pytest.fixture
 def night(home):
-    write_scalp_recording(home / "night.edf", 400, [eegops.Event(200, 50)])
+    write_scalp_recording(home / "night.edf", 400, [eegops.Event(200, 50)], patient=2)
     return "night.edf"
 
 
@@ -25,7 +25,7 @@ def test_detect_needs_no_other_step(home, night):
     assert "pretrained scalp detector" in result.stderr
     onset_s, _, kind, *_ = result.stdout.splitlines()[1].split("\t")
     assert (kind, len(result.stdout.splitlines())) == ("sz", 2)
-    assert 195 < float(onset_s) < 230
+    assert 195 < float(onset_s) < 215
     assert sorted(path.name for path in home.iterdir()) == ["night.edf", "night_events.png"]
     assert run_json("detect", night)[0]["model"]["name"] == "pretrained"
 

@@ -71,7 +71,7 @@ def test_bad_usage_writes_nothing(bundle, home, monkeypatch, capsys, source, tar
 
 
 def test_with_no_bundle_it_runs_the_pretrained_detector(home, monkeypatch):
-    write_scalp_recording(home / "in.edf", 200, [Event(100, 50)], ELECTRODES.split())
+    write_scalp_recording(home / "in.edf", 200, [Event(100, 50)], ELECTRODES.split(), patient=2)
     assert run(monkeypatch, "", INPUT="in.edf", OUTPUT="out.tsv") == 0
     (event,) = read_events(home / "out.tsv").events
     assert 95 < event.onset_s < 130

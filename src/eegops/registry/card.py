@@ -38,6 +38,7 @@ def model_card(bundle: Bundle, checks: Sequence[Check] = ()) -> dict[str, Any]:
             "continuous": manifest.continuous,
             "rate_hz": preparation.rate_hz,
             "channels": list(preparation.channels),
+            "any_channels": preparation.any_channels,
             "unit_s": framing.unit / preparation.rate_hz,
             "step_s": bundle.step_s,
         },
@@ -87,10 +88,13 @@ def card_markdown(card: Mapping[str, Any]) -> str:
     data, split, given, rebuild = card["data"], card["split"], card["input"], card["rebuild"]
     marks = ["simulated EEG"] * card["simulated"] + ["leaky"] * card["leaky"]
     heading = f"{card['family']} on {data['dataset']} {card['task']}"
+    channels = (
+        "any EEG channels" if given["any_channels"] else f"{len(given['channels'])} channel(s)"
+    )
     parts = [
         f"# {_text(heading)}" + (f" ({', '.join(marks)})" if marks else ""),
-        f"Tells apart {_text(', '.join(card['classes']))}, from {given['unit_s']:.3g} s of "
-        f"{len(given['channels'])} channel(s) at {given['rate_hz']:g} Hz. It has "
+        f"Tells apart {_text(', '.join(card['classes']))}, every {given['step_s']:.3g} s, from "
+        f"{channels} at {given['rate_hz']:g} Hz. It has "
         f"{card['parameters']:,} parameters, and a decision took {card['latency_ms']:.1f} ms where "
         f"it was made. Bundle: `{card['bundle_sha256']}`.",
         "## Limits",

@@ -63,7 +63,7 @@ def run_demo(settings: Settings) -> Demo:
 
 def _detect(settings: Settings) -> dict[str, Any]:
     path = settings.workspace.cache / "demo" / "simulated.edf"
-    write_scalp_recording(path, _SCALP_S, [_SEIZURE])
+    write_scalp_recording(path, _SCALP_S, [_SEIZURE], patient=1)
     found = Detector(resolve(PRETRAINED).bundle).detect(path)
     return {
         "file": str(path),

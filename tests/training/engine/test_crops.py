@@ -38,7 +38,7 @@ def test_labels_follow_the_signal_through_splices_and_changes_of_speed():
 
 
 def test_patients_and_sites_count_alike_however_much_they_give():
-    seizures = [passage(40, (0, 40), group=group) for group in "aaab"]
+    seizures = [passage(40, (0, 40), group=group, channels=18) for group in "aaab"]
     np.testing.assert_allclose(seizure_chances(seizures, RATE_HZ, 8), np.array([1, 1, 1, 3]) / 6)
     background = [passage(16 * 60, site="large"), passage(60, site="small")]
     np.testing.assert_allclose(background_chances(background), [2 / 3, 1 / 3])

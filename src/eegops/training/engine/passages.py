@@ -69,8 +69,8 @@ def seizure_chances(
     seizures: Sequence[Passage], rate_hz: float, channels: int
 ) -> NDArray[np.float64]:
     """Each patient counts alike, as in the score, unless their recordings have few channels."""
-    breadth = np.array([min(len(one.signal) / channels, 1) for one in seizures])
-    weights = breadth * [min(one.samples / rate_hz, 30) for one in seizures]
+    breadth = np.array([min(len(one.signal) / channels, 1.0) for one in seizures])
+    weights = breadth * [min(one.samples / rate_hz, 30.0) for one in seizures]
     groups = np.array([one.group for one in seizures])
     for group in np.unique(groups):
         own = groups == group
