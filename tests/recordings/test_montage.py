@@ -195,3 +195,13 @@ def test_a_file_with_no_eeg_is_refused_unless_a_channel_is_chosen(labels):
 def test_a_repeated_pair_is_not_said_to_be_missing():
     own = channels(*DOUBLE_BANANA, "P7-T7", "T7-FT9", "T8-P8")
     assert unused(own) == ["P7-T7 (a repeat)", "T7-FT9", "T8-P8 (a repeat)"]
+
+
+def test_a_sleep_studys_eyes_and_legs_are_not_contacts():
+    found = channels("C3-M2", "C4-M1", "E1-M2", "E2-M1", "Leg 1", "Leg 2")
+    assert available(found) == ("C3-M2", "C4-M1")
+    assert unused_channels(found, [0, 1]) == ["E1-M2", "E2-M1", "Leg 1", "Leg 2"]
+
+
+def test_nihon_kohdens_reference_inputs_are_not_eeg():
+    assert available(channels("POL $A1", "POL $A2", "LH1", "LH2", "LH3")) == ("LH1", "LH2", "LH3")

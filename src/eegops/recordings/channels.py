@@ -17,7 +17,7 @@ _REFERENCES = {"": "REF", "AV": "AVG", "AR": "AVG", "CAR": "AVG", "AVERAGE": "AV
 _UV_PER_UNIT = {"nv": 1e-3, "uv": 1.0, "mv": 1e3, "v": 1e6}
 _OTHER_SIGNAL = re.compile(
     r"e[ck]g|экг|crc|emg|eog|s[ap]o2|resp|pulse|plet|photic|status|trig|mark|event|annot|flow|"
-    r"snore|heart|cardi|thora|abdom|accel|batter|position|etco2|"
+    r"snore|heart|cardi|thora|abdom|accel|batter|position|etco2|\$a[12]\b|"
     r"(?<![a-z])(mk|vns|dc|ibi|stim?|bursts|suppr|gyro|ppg|gsr|eda|chin|osat|label|class)(?![a-z])",
     re.IGNORECASE,
 )

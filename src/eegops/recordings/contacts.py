@@ -11,6 +11,8 @@ from eegops.recordings.electrodes import ELECTRODES, OLD_NAMES
 
 _CONTACT = re.compile(r"([^\W\d_][^\d]*?)[ _-]?0*(\d+)(?!\d)")
 _INPUTS = re.compile(r"X|EXG|AUX|BP|BN|NA|DC|POL|MISC|BIP|E[CKMO]G.*|TRIG.*|MARK.*|STI.*")
+# A sleep study has one or two of each: E1 and E2 are the eyes.
+_SLEEP_LEADS = re.compile(r"E|[LR]?[ _-]?(LEG|ARM)|[LR]AT|REF")
 # The numbers that each row has on the scalp.
 _ON_SCALP = {
     **dict.fromkeys(("F", "P", "AF", "PO", "T"), range(1, 11)),
@@ -41,6 +43,7 @@ def shaft_sizes(labels: Sequence[str]) -> list[int]:
         stem
         for stem, own in numbers.items()
         if stem not in _ON_SCALP and len(own) > 1 and not _INPUTS.fullmatch(stem)
+        if not (own == {1, 2} and _SLEEP_LEADS.fullmatch(stem))
     }
     stems = [contact[1] if (contact := _CONTACT.match(text)) else "" for text in texts]
     return [len(numbers[stem]) if stem in shafts else 0 for stem in stems]
