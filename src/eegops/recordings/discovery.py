@@ -29,6 +29,12 @@ _HEAD_BYTES = 2**16
 _FEWEST_SAMPLES = 100
 _AS_TEXT = "signals as text or arrays. Name each one to detect in it, or list it in a manifest."
 _MISNAMED = "EDF under another name. End its name in .edf."
+_UNKNOWN = "of a format that eegops does not know. If it is a recording, export it as EDF+."
+_NO_RECORDINGS = (
+    *(".mp4", ".avi", ".mov", ".mkv", ".wmv", ".mpg", ".m2t", ".mp3", ".png", ".jpg", ".jpeg"),
+    *(".gif", ".bmp", ".tif", ".tiff", ".nii", ".nii.gz", ".mgz", ".gii", ".pdf", ".doc", ".docx"),
+    *(".ppt", ".pptx", ".xls", ".xlsx", ".ods", ".odt", ".db", ".exe", ".dll", ".tsv.gz"),
+)
 _FROM_DETECT = "annotations that 'eegops detect' wrote."
 
 
@@ -86,13 +92,19 @@ def survey(folder: Path) -> Survey:
         elif lower.endswith("_events.edf") and _has_only_annotations(path):
             reason = _FROM_DETECT
         elif not reason and not lower.endswith(EDF_SUFFIXES):
-            if not looks_like_edf(head_of(path, BLOCK_BYTES)):
+            if looks_like_edf(head_of(path, BLOCK_BYTES)):
+                reason = _MISNAMED
+            elif _may_hold_samples(path):
+                reason = _UNKNOWN
+            else:
                 continue
-            reason = _MISNAMED
         if reason := _not_eeg(relative, bids) or reason:
             left_out[path] = reason
         else:
             recordings.append(path)
+    # Vendors keep indexes, video and the like under the name of the recording.
+    stems = {p.with_suffix("") for p in (*recordings, *left_out) if left_out.get(p) != _UNKNOWN}
+    parts |= {p for p, why in left_out.items() if why == _UNKNOWN and p.with_suffix("") in stems}
     return Survey(
         folder,
         tuple(path for path in recordings if path not in parts),
@@ -132,6 +144,14 @@ def _not_eeg(relative: Path, bids: bool) -> str | None:
     if relative.name.startswith("sub-") and not kinds.isdisjoint(_OTHER_MODALITIES):
         return "another modality than EEG."
     return None
+
+
+def _may_hold_samples(path: Path) -> bool:
+    """Whether a file of no known format is binary, and large enough to be a recording."""
+    if path.name.lower().endswith(_NO_RECORDINGS):
+        return False
+    head = head_of(path, _HEAD_BYTES)
+    return len(head) == _HEAD_BYTES and b"\0" in head
 
 
 def _has_only_annotations(path: Path) -> bool:

@@ -202,6 +202,10 @@ def split_cells(line: str, delimiter: str) -> list[str]:
 def _records(
     path: Path, lines: Sequence[str], first: int, delimiter: str
 ) -> Iterator[tuple[int, list[str]]]:
+    if delimiter == "\t" and any(_has_stray_quote(line) for line in lines[first:]):
+        for number, text in enumerate(lines[first:], first + 1):
+            yield number, [_unquoted(cell.strip()) for cell in text.split("\t")]
+        return
     # Strict, since a quote that is never closed would swallow the rows below it.
     ended = (re.sub(rf'" +(?=[{delimiter}]|$)', '"', line) + "\n" for line in lines[first:])
     reader = csv.reader(ended, delimiter=delimiter, skipinitialspace=True, strict=True)
@@ -212,6 +216,16 @@ def _records(
             line = first + reader.line_num + 1
     except csv.Error as error:
         raise EegopsError(f"{path}, line {line}: {error}. Check its quotation marks.") from error
+
+
+def _has_stray_quote(line: str) -> bool:
+    """Programs write notes between tabs as they were typed: `"help" she said`."""
+    return any(re.fullmatch(r'"[^"]*"[^"]+', cell.strip()) for cell in line.split("\t"))
+
+
+def _unquoted(cell: str) -> str:
+    quoted_whole = re.fullmatch(r'"((?:[^"]|"")*)"', cell)
+    return quoted_whole[1].replace('""', '"').strip() if quoted_whole else cell
 
 
 def _key(heading: str) -> str:

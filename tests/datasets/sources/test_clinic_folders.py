@@ -160,3 +160,25 @@ def test_data_labels_shows_what_was_taken_and_what_was_left(tmp_path, home):
     assert report["files_left_out"][0]["file"] == "sub-3/ecg/sub-3_task-a_ecg.edf"
     assert f"seizure from 2 s to 7 s, by {source}" in run("data", "labels", tmp_path).stdout
     assert not list(home.iterdir())
+
+
+def test_a_table_of_other_events_hides_no_seizure_of_the_recording(tmp_path):
+    subject(tmp_path, 1)
+    subject(tmp_path, 2, "1\t0\teyes open\n", annotations=[Event(2, 5, "seizure")])
+    assert "sub-2_task-a_eeg.edf marks a seizure" in error_of("data", "labels", tmp_path)
+    subject(tmp_path, 2, "0\t9\tbckg\n", annotations=[Event(2, 5, "seizure")])
+    assert seizures(tmp_path) == {"sub-1": [(2, 7)], "sub-2": []}
+
+
+def test_labels_tell_of_a_seizure_after_the_end(tmp_path):
+    subject(tmp_path, 1, "5000\t5\tsz\n")
+    (recording,) = run_json("data", "labels", tmp_path)["recordings"]
+    assert "before the end of the seizure at 5000 s" in recording["warnings"][0]
+
+
+def test_a_large_file_of_an_unknown_format_is_named(tmp_path):
+    stem = subject(tmp_path, 1)
+    for name in ("night.dat", "day.xyz", "video.mp4", f"{stem}_eeg.idx"):
+        (tmp_path / name).write_bytes(bytes(2**16))
+    left_out = run_json("data", "labels", tmp_path)["files_left_out"]
+    assert [one["file"] for one in left_out] == ["day.xyz", "night.dat"]

@@ -123,7 +123,9 @@ def _labels(
 ) -> tuple[str, Labels] | None:
     """Where a recording's labels are, and what they say. None where it has none."""
     if tables:
-        return tables[0].name, read_truth(tables, wording).labels
+        labels = read_truth(tables, wording).labels
+        _require_none_hidden(folder, file, tables[0], labels, wording)
+        return tables[0].name, labels
     try:
         recording = read(folder / file, name=file)
     except EegopsError:
@@ -134,6 +136,24 @@ def _labels(
     # Among files with tables, silence is a table gone missing.
     can_be_silent = not with_tables and (recording.annotations or _has_edf_notes(folder / file))
     return (ANNOTATIONS, labels) if labels.seizures or can_be_silent else None
+
+
+def _require_none_hidden(
+    folder: Path, file: str, table: Path, labels: Labels, wording: Wording
+) -> None:
+    """A table of stimuli or sleep stages does not overrule the recording's own seizure notes."""
+    stated = (one.denies or one.note.label.lower() in BACKGROUND for one in labels.left_out)
+    if labels.seizures or any(stated):
+        return
+    try:
+        own = labels_in(read(folder / file, name=file), wording).seizures
+    except EegopsError:
+        return  # validation names an unreadable file, and `data labels` its stray notes
+    if own:
+        raise EegopsError(
+            f"{file} marks a seizure with {own[0].source}, but its labels come from {table.name}, "
+            "which has none. Add the seizure to that table, or a bckg row if it is none."
+        )
 
 
 def _check_notes(folder: Path, listed: Sequence[Listed], wording: Wording) -> None:

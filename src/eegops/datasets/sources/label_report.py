@@ -9,7 +9,7 @@ from eegops.datasets.sources.raw_folder import Listed
 from eegops.errors import EegopsError
 from eegops.recordings.labels.code_pages import in_own_script
 from eegops.recordings.labels.note_meaning import Says, Wording, meaning
-from eegops.recordings.labels.seizure_times import LeftOut
+from eegops.recordings.labels.seizure_times import OVERRUN_S, LeftOut
 from eegops.recordings.labels.szcore import BACKGROUND
 from eegops.recordings.read import read
 
@@ -47,7 +47,13 @@ def describe(folder: Path, item: Listed, wording: Wording) -> dict[str, Any]:
 
 def _own_notes(folder: Path, item: Listed, wording: Wording, warnings: list[str]) -> list[LeftOut]:
     """The notes in a recording whose labels are elsewhere. One may tell of a missed seizure."""
-    notes = read(folder / item.file, item.rate_hz, default_rate_hz=1, name=item.file).annotations
+    recording = read(folder / item.file, item.rate_hz, default_rate_hz=1, name=item.file)
+    notes = recording.annotations
+    warnings += [
+        f"It ends at {recording.end_s:g} s, before the end of the seizure at {event.onset_s:g} s."
+        for event in item.events
+        if event.offset_s > recording.end_s + OVERRUN_S
+    ]
     texts = in_own_script([note.label for note in notes], wording.seizure_words)
     left_out = []
     for note, text in zip(notes, texts, strict=True):

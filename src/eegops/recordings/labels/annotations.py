@@ -3,8 +3,10 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import pairwise
 
 from eegops.errors import EegopsError, some
+from eegops.recordings.labels import vocabulary
 from eegops.recordings.labels.code_pages import in_own_script
 from eegops.recordings.labels.note_meaning import Meaning, Says, Wording, meaning
 from eegops.recordings.labels.seizure_times import (
@@ -28,6 +30,7 @@ _SAME_SEIZURE_S = 120.0
 _SURELY_ITS_OWN_S = 600.0
 # How far from a seizure a remark on it may lie, and how far a repeat of its marker.
 _REMARK_S, _REPEAT_S = 60.0, 5.0
+_NUMBERED = re.compile(r"(?i)(?:#|sz|seizure|\bno\.?)[ _]*(\d{1,3})(?![\d:.]| ?(?:s|sec|min)\b)")
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,6 +77,7 @@ def interpret(notes: Sequence[Note], wording: Wording) -> Labels:
     texts = in_own_script([note.event.label for note in notes], words)
     notes = [replace(n, event=replace(n.event, label=t)) for n, t in zip(notes, texts, strict=True)]
     said = {note: _meaning(note, wording) for note in notes}
+    said |= _eeg_markers(said)
     # At one moment, a seizure ends before the next begins.
     notes.sort(key=lambda note: (note.event.onset_s, said[note].edge != "end"))
     spans = _pair(notes, said)
@@ -99,8 +103,42 @@ def _meaning(note: Note, wording: Wording) -> Meaning:
     return meaning(note.event.label, replace(wording, seizure_words=(note.event.label,)))
 
 
+def _eeg_markers(said: dict[Note, Meaning]) -> dict[Note, Meaning]:
+    """Near a clinical end, "EEG end" is the seizure's and not the recording's. So with starts."""
+    markers = {note: set(_words_of(note)) for note, own in said.items() if own.edge}
+    clinical = [
+        note
+        for note, words in markers.items()
+        if said[note].says is Says.SEIZURE and words & vocabulary.CLINICAL
+    ]
+    return {
+        note: replace(said[note], says=Says.SEIZURE)
+        for note, words in markers.items()
+        if said[note].says is Says.NOTHING
+        and words & {"eeg", "ecog", "seeg"}
+        and note.event.onset_s > _REPEAT_S
+        and any(
+            said[other].edge == said[note].edge
+            and abs(other.event.onset_s - note.event.onset_s) <= _SAME_SEIZURE_S
+            for other in clinical
+        )
+    }
+
+
+def _stamped_length_s(notes: Sequence[Note], said: dict[Note, Meaning]) -> float | None:
+    """The length that a program gave to every note. Labels of epochs, which abut, have none."""
+    if (
+        len({note.event.duration_s for note in notes}) != 1
+        or not any(own.says is Says.OTHER for own in said.values())
+        or any(abs(a.event.offset_s - b.event.onset_s) < 1e-6 for a, b in pairwise(notes))
+    ):
+        return None
+    return notes[0].event.duration_s
+
+
 def _pair(notes: Sequence[Note], said: dict[Note, Meaning]) -> list[_Span]:
     nominal = {n.event.duration_s for n in notes if said[n].edge == "end" and _is_sure(said[n])}
+    stamped_s = _stamped_length_s(notes, said)
     spans: list[_Span] = []
     opened: _Span | None = None
     closed: _Span | None = None
@@ -109,8 +147,8 @@ def _pair(notes: Sequence[Note], said: dict[Note, Meaning]) -> list[_Span]:
         """Whether it has an end, or a duration that can be its length."""
         length_s = span.first.event.duration_s
         if span.said.edge:
-            return bool(span.last) or (length_s > _NOMINAL_S and length_s not in nominal)
-        return bool(span.last) or length_s > 0
+            return bool(span.last) or (not waits(span) and length_s != stamped_s)
+        return bool(span.last) or length_s > (_NOMINAL_S if length_s == stamped_s else 0)
 
     def waits(span: _Span) -> bool:
         length_s = span.first.event.duration_s
@@ -119,6 +157,8 @@ def _pair(notes: Sequence[Note], said: dict[Note, Meaning]) -> list[_Span]:
     for note in notes:
         own, at_s = said[note], note.event.onset_s
         if own.edge == "end" and own.says is not Says.OTHER:
+            if opened and _differ_in_number(opened.first, note):
+                continue
             if opened and _closes(own, opened, waits(opened), at_s):
                 opened.last, closed, opened = note, opened, None
             elif closed and not opened and _prolongs(note, own, closed):
@@ -186,9 +226,19 @@ def _goes_on(opened: _Span, waiting: bool, new: _Span, lasting: bool) -> bool:
 def _is_another(first: Note, second: Note) -> bool:
     """Whether two markers have the same words, or other numbers, and so are of two seizures."""
     texts = [note.event.label.casefold() for note in (first, second)]
-    words = [re.findall(r"[^\W\d_]+", text) for text in texts]
     numbers = [re.findall(r"(?<![^\W_])\d+|(?<=sz)\d+", text) for text in texts]
-    return words[0] == words[1] or (all(numbers) and numbers[0][0] != numbers[1][0])
+    same_words = _words_of(first) == _words_of(second)
+    return same_words or (all(numbers) and numbers[0][0] != numbers[1][0])
+
+
+def _differ_in_number(start: Note, end: Note) -> bool:
+    """Whether they are as "sz 1 start" and "sz 2 end", where two markers are missing."""
+    numbers = [_NUMBERED.search(note.event.label) for note in (start, end)]
+    return len({int(number[1]) for number in numbers if number}) > 1
+
+
+def _words_of(note: Note) -> list[str]:
+    return re.findall(r"[^\W\d_]+", note.event.label.casefold())
 
 
 def _near(note: Note, spans: Sequence[_Span], margin_s: float) -> bool:

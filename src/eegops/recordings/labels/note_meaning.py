@@ -13,6 +13,7 @@ _IDEOGRAPH = "[\u3400-\u9fff]"
 # A shorter word, such as "sz" or "fit", turns up inside others by chance.
 _SHORTEST_STEM = 5
 _MARKERS = v.STARTS | v.ENDS | v.LAST_STARTS | v.LAST_ENDS | v.LONE_ENDS
+_SHORTHAND = {r"\bno\.? ?(?=\d)": "#", "n['\u2019]t\\b": " not", r"\bw/o\b": "without"}
 
 
 @dataclass(frozen=True)
@@ -60,7 +61,8 @@ def meaning(text: str, wording: Wording) -> Meaning:
 def _meaning(text: str, seizure_words: tuple[str, ...]) -> Meaning:
     phrases = _phrases(seizure_words)
     stems = tuple(sorted({word for phrase in phrases for word in phrase} | v.SUSPECTS))
-    clauses = [_tokens(part, stems) for part in re.split(r"[,;(]|\bbut\b|\. | - ", text)]
+    parts = re.split(r"[,;(]|\bbut\b|\. | - ", _spelt_out(text))
+    clauses = [_tokens(part, stems) for part in parts]
     words = [word for clause in clauses for word in clause if not word.isdigit()]
     chosen = {word for phrase in phrases if any(_places(words, phrase)) for word in phrase}
     rest = [word for word in words if word not in chosen]
@@ -68,9 +70,10 @@ def _meaning(text: str, seizure_words: tuple[str, ...]) -> Meaning:
     plain = all(word in _MARKERS or word in v.QUALIFIERS for word in rest)
     if any(_squeezed(text) == _squeezed(word) for word in seizure_words):
         return Meaning(Says.SEIZURE, edge, plain)
-    if _is_not_epileptic(words) and not _is_not_epileptic(list(chosen)):
-        return Meaning(Says.NO_SEIZURE, edge)
     found = {says for clause in clauses for one in phrases for says in _mentions(clause, one)}
+    if _is_not_epileptic(words) and not _is_not_epileptic(list(chosen)):
+        unsettled = Says.SEIZURE in found and ("?" in text or _leaves_it_open(words, chosen))
+        return Meaning(Says.MAYBE if unsettled else Says.NO_SEIZURE, edge)
     if Says.SEIZURE in found:
         hedged = "?" in text or "r/o" in text.lower() or not v.HEDGES.isdisjoint(rest)
         hedged |= any(len(clause) == 1 and clause[0] in v.DENIALS_AFTER for clause in clauses)
@@ -89,7 +92,10 @@ def _without_a_seizure_word(
 ) -> Meaning:
     clinical = not (v.ONSETS | v.OFFSETS).isdisjoint(words)
     if edge and plain:
-        return Meaning(Says.SEIZURE if clinical else Says.NOTHING, edge, plain)
+        sure = clinical or not v.SEEN_AS.isdisjoint(words)
+        return Meaning(Says.SEIZURE if sure else Says.NOTHING, edge, plain)
+    if _may_name_a_kind(words):
+        return Meaning(Says.MAYBE, edge)
     suspects = [
         says
         for clause in clauses
@@ -102,6 +108,21 @@ def _without_a_seizure_word(
     if edge and v.OTHER_TOPICS.isdisjoint(words) and (clinical or not v.VAGUE.isdisjoint(words)):
         return Meaning(Says.MAYBE, edge)
     return Meaning(Says.OTHER)
+
+
+def _may_name_a_kind(words: Sequence[str]) -> bool:
+    """Whether the whole note is such as "left clonic" or "electrographic event"."""
+    own = set(words) - v.QUALIFIERS - _MARKERS
+    if own <= v.VAGUE:
+        return bool(own) and not v.SEEN_AS.isdisjoint(words)
+    return own <= v.KINDS | v.VAGUE
+
+
+def _spelt_out(text: str) -> str:
+    """The "no" of "seizure no. 2" denies nothing, and "isn't" and "w/o" do."""
+    for short, long in _SHORTHAND.items():
+        text = re.sub(short, long, text, flags=re.IGNORECASE)
+    return text
 
 
 @cache
@@ -158,7 +179,7 @@ def _mentions(clause: Sequence[str], phrase: Sequence[str]) -> Iterator[Says]:
         elif (
             not (v.DENIALS - {"non"}).isdisjoint(before)
             or not v.DENIALS_AFTER.isdisjoint(after[-1:])
-            or not {"not", "nicht"}.isdisjoint(after[:1])
+            or not {"not", "nicht"}.isdisjoint([w for w in after if w not in v.FILLERS][:1])
         ):  # "not responding during seizure", or "no change to suggest seizure"
             yield Says.MAYBE
         else:
@@ -166,6 +187,8 @@ def _mentions(clause: Sequence[str], phrase: Sequence[str]) -> Iterator[Says]:
 
 
 def _edge(words: Sequence[str], content: Sequence[str]) -> str:
+    if "not" in words[-2:-1]:  # "sz does not stop"
+        return ""
     # In "end of focal onset seizure", the onset is part of the seizure's name.
     if not v.ENDS.isdisjoint(words) and (v.STARTS.isdisjoint(words) or words[0] in v.ENDS):
         return "end"
@@ -188,6 +211,17 @@ def _is_not_epileptic(words: Sequence[str]) -> bool:
         if word in v.NOT_EPILEPTIC or word.startswith(v.NOT_EPILEPTIC_STEMS):
             return True
     return False
+
+
+def _leaves_it_open(words: Sequence[str], chosen: set[str]) -> bool:
+    """As do "seizure vs PNES", "sz, not psychogenic" and "sz, no epileptic movements"."""
+    for word, second, third in zip(words, words[1:], [*words[2:], ""], strict=False):
+        if word in v.DENIALS and _is_not_epileptic([second]):
+            return True
+        of_the_seizure = third in {"", *chosen, *v.VAGUE, *_MARKERS}
+        if word == "no" and second.startswith(v.EPILEPTIC_STEMS) and not of_the_seizure:
+            return True
+    return not (v.HEDGES | {"or"}).isdisjoint(set(words) - chosen - {"like"})
 
 
 def _resembles(words: Sequence[str], phrases: Sequence[Sequence[str]]) -> bool:

@@ -19,7 +19,7 @@ from eegops.recordings.text import Row, is_missing, read_table
 _COLUMNS: dict[str, tuple[str, ...]] = {
     "onset": (),
     "duration": (),
-    "eventType": ("trial_type", "value"),
+    "eventType": ("trial_type", "value", "label", "annotation", "description"),
     "confidence": (),
     "channels": (),
     "dateTime": (),
@@ -28,9 +28,9 @@ _COLUMNS: dict[str, tuple[str, ...]] = {
 # SzCORE's sz and its subtypes, and the Temple University corpus's codes, such as fnsz.
 _SEIZURE_CODE = re.compile(r"sz([_-][\w-]*)?|[a-z]{2}sz|seiz")
 BACKGROUND = ("bckg", "background")
-# Where the type is only "comment", the note is in one of these columns.
+# The note, or the rest of it, may be in one of these columns.
 _TEXTS: dict[str, tuple[str, ...]] = dict.fromkeys(
-    ("trial_type", "value", "label", "annotation", "description", "note", "comment"), ()
+    ("trial_type", "value", "label", "annotation", "description", "note", "comment", "sub_type"), ()
 )
 _ANY_TYPE = re.compile(r"(?i)(comment|note|annotation|event|marker|stimulus)s?|\d+")
 
@@ -98,14 +98,33 @@ def _plain(channel: str) -> str:
     return f"'{name}" if name.startswith(("=", "+", "-", "@")) else name
 
 
-def _note(row: Row, wording: Wording) -> Note:
-    text = row.text("eventType")
-    if is_missing(text) or _ANY_TYPE.fullmatch(text):
-        others = [own for own in map(row.text, _TEXTS) if not is_missing(own)]
+def _text(row: Row, wording: Wording) -> str:
+    """A row's type, with the cell that changes its meaning: `seizure` and `onset`, or `PNES`."""
+    kind = row.text("eventType")
+    others = [own for own in map(row.text, _TEXTS) if not is_missing(own) and own != kind]
+    if is_missing(kind) or _ANY_TYPE.fullmatch(kind):
         telling = (own for own in others if meaning(own, wording).says is not Says.OTHER)
-        text = next(telling, None) or next((own for own in others if own != text), text)
+        return next(telling, None) or next(iter(others), kind)
+    alone = meaning(kind, wording)
+    if kind.lower() in (*BACKGROUND, *map(str.lower, wording.ignore_notes)) or alone.edge:
+        return kind
+    for own in others:
+        both = meaning(text := f"{kind}, {own}", wording)
+        if alone.says is Says.OTHER and both.says in (Says.SEIZURE, Says.MAYBE):
+            return text
+        marker = both.edge and own.isalpha()
+        denial = both.says is Says.NO_SEIZURE and not is_code(kind)
+        if alone.says is Says.SEIZURE and (marker or denial):
+            return text
+    return kind
+
+
+def _note(row: Row, wording: Wording) -> Note:
+    text = _text(row, wording)
     if not text:
         raise row.error("eventType is empty. Write sz or bckg.")
+    if re.search(r"\n.*\t", text):
+        raise row.error("a quotation mark is not closed, and hides the rows below. Remove it.")
     onset_s, duration_s = row.number("onset"), row.number("duration") or 0.0
     if not is_code(text) and meaning(text, wording).says is Says.OTHER and onset_s is None:
         return Note(Event(0.0, 0.0, text), row.where)

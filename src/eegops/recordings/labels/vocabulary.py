@@ -17,6 +17,7 @@ SEIZURE_WORDS = ("seizure", "sz", "ictal")
 ABBREVIATIONS = (
     *("gtc", "gtcs", "gtcsz", "sgtc", "sgtcs", "fbtc", "fbtcs", "btcs", "fias", "fas", "fic"),
     *("seiz", "szr", "esz", "ecsz", "ncse", "tonic clonic", "status epilepticus", "grand mal"),
+    *("convulsive status", "nonconvulsive status", "non convulsive status"),
     *("fnsz", "gnsz", "spsz", "cpsz", "absz", "tnsz", "cnsz", "tcsz", "atsz", "mysz"),
 )
 # "Onset" and "offset" alone are said of seizures. "Start" and "end" are said of anything.
@@ -26,12 +27,14 @@ STARTS = ONSETS | _words(
     "start starts started starting begin begins began beginning",
     "beginn beginnt anfang début commence inicio comienzo empieza começo inizio esordio",
     "aanvang początek začátek börjar början begynnelse alku alkaa kezdete început έναρξη αρχή",
-    "начало початок 开始 起始 開始",
+    "begint débute comienza inizia начало початок 开始 起始 開始",
+    "başlangıcı başlangıç",  # noqa: RUF001
 )
 ENDS = OFFSETS | _words(
     "end ends ended ending stop stops stopped finish finished ceases ceased termination terminates",
     "ende endet stopp vorbei fin arrêt fim término termina termine einde eind koniec konec",
     "slut slutt slutar loppu vége sfârșit τέλος λήξη конец окончание кінець 结束 终止 停止 結束",
+    "resolved resolves terminated beendet voorbij eindigt gestopt finita sonu bitişi 終了",
 )
 # Markers only as the last word: "sz over", but not "sz over the left temple".
 LAST_STARTS = _words("on")
@@ -68,7 +71,8 @@ OTHER_STATES_AFTER = _words(
 HEDGES = _words(
     "possible possibly poss probable probably prob maybe perhaps questionable query suspected",
     "suspect suspicious likely unlikely unclear uncertain doubtful like rule vs detected alarm",
-    "reports reported says said states thinks thought feels felt claims had",
+    "reports reported says said states thinks thought feels felt claims had versus",
+    "ago yesterday hx history continuum",
     "fraglich fraglicher möglich möglicher verdacht suspicion douteuse posible sospecha dudosa",
     "possibile probabile sospetta dubbia possível provável mogelijk mogelijke możliwy",
     "возможно возможный вероятно подозрение 可疑 疑似 可能",
@@ -78,7 +82,13 @@ QUALIFIERS = _words(
     "eeg ecog seeg clinical clin electrographic electrical electroclinical subclinical definite",
     "unequivocal earliest first focal generalized generalised diffuse left right l r lt rt",
     "bilateral temporal frontal parietal occipital central of the at time klinisch clinique",
+    "another again second third",
 )
+# With one of these, "start" and "end" are said of a seizure, and an "event" may be one.
+CLINICAL = _words("clinical clin klinisch clinique")
+SEEN_AS = CLINICAL | _words("electrographic electroclinical subclinical")
+# Alone, each may name a kind of seizure. In "tonic EMG" or "epileptic spike" it does not.
+KINDS = _words("epileptic tonic clonic atonic myoclonic hypermotor")
 # What else has an onset and an end in an EEG.
 OTHER_TOPICS = _words(
     "sleep rem nrem drowsiness drowsy arousal wake awake photic ips ps flash hv hvt",
@@ -93,6 +103,7 @@ SUSPECTS = _words(
     "spasm spasms ictus cps sps anfall anfälle krampfanfall iktal crise crises crisis crisi",
     "convulsione convulsão ataque aanval insult napad záchvat anfald kohtaus roham criza κρίση",
     "приступ припадок судороги напад 发作 發作",
+    "convulsões toeval drgawki napadaj nöbet 発作 발작",
 )
 VAGUE = _words("event episode")
 # The endings that a word takes in "seizures", "Anfallsbeginn" or "начало приступа".
