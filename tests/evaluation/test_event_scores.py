@@ -50,3 +50,14 @@ def test_a_missing_hypothesis_is_not_taken_for_no_seizure(tmp_path):
     write_random_events(tmp_path / "true", 0)
     (tmp_path / "said").mkdir()
     assert "--allow-missing" in error_of("score", tmp_path / "true", tmp_path / "said")
+
+
+def test_gaps_do_not_count_when_only_the_tables_are_at_hand(tmp_path):
+    true, said, end_s = tmp_path / "true.tsv", tmp_path / "said.tsv", 3900 + 23 * 3600
+    alarms = events([(onset, onset + 10) for onset in range(100, 3700, 300)])
+    write_events(true, [], end_s, None)
+    write_events(said, alarms, end_s, None, ((3800, end_s - 100),))
+    rate = run_json("score", true, said)["event"]["false_alarms_per_day"]
+    assert rate == pytest.approx(12 * 86_400 / 3900)
+    said.write_text(said.read_text().replace("3800.00-", "soon-"))
+    assert "recordingGaps" in error_of("score", true, said)

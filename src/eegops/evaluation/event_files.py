@@ -123,6 +123,8 @@ def _pair(truth: Truth, hypothesis: Path | None, wording: Wording) -> EventPair:
                 f"{duration_s:g} s. Correct the time or recordingDuration."
             )
     name, gaps = truth.names[0].as_posix(), gaps_of(truth.stretches)
+    if said and not truth.stretches:
+        gaps = said.gaps
     return EventPair(name, truth.group, duration_s, truth.events, detected, gaps, truth.site)
 
 

@@ -8,6 +8,7 @@ from typing import Any
 
 from eegops import console
 from eegops.errors import EegopsError
+from eegops.evaluation.predictions import gaps_of
 from eegops.files import atomic_file
 from eegops.inference.bundle import Bundle
 from eegops.inference.detector import Detection, Detector
@@ -177,7 +178,9 @@ def _run(
         "warnings": list(found.warnings),
         "out": job.events and str(job.events),
         "picture": job.picture and str(job.picture),
-        "tsv": format_events(found.events, recording.end_s, recording.start),
+        "tsv": format_events(
+            found.events, recording.end_s, recording.start, gaps_of(recording.stretches)
+        ),
     }
     if trace:
         result["trace"] = {
@@ -194,7 +197,9 @@ def _write(path: Path, recording: Recording, found: Detection) -> None:
         seizures = [replace(event, label="seizure") for event in found.events]
         write_annotations(path, seizures, recording.start)
     else:
-        write_events(path, found.events, recording.end_s, recording.start)
+        write_events(
+            path, found.events, recording.end_s, recording.start, gaps_of(recording.stretches)
+        )
 
 
 def _draw(path: Path, recording: Recording, detector: Detector, found: Detection) -> None:

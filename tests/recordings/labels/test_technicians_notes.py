@@ -28,7 +28,15 @@ def test_one_seizure(notes):
 
 
 @pytest.mark.parametrize(
-    "text", ["isn't a seizure", "w/o sz", "seizure (non-epileptic)", "possible PNES", "tonic EMG"]
+    "text",
+    [
+        "isn't a seizure",
+        "w/o sz",
+        "seizure (non-epileptic)",
+        "possible PNES",
+        "tonic EMG",
+        "seizure=0",
+    ],
 )
 def test_no_seizure(text):
     assert seizures((20, 30, text)) == ()
@@ -38,7 +46,7 @@ def test_no_seizure(text):
     "text",
     [
         *("seizure vs PNES", "sz ?PNES", "seizure, not psychogenic", "sz, no epileptic movements"),
-        *("last seizure 2 days ago", "hx of seizures", "ictal-interictal continuum"),
+        *("last seizure 2 days ago", "hx of seizures", "ictal-interictal continuum", "sz artifact"),
         *("seizure is not seen", "electrographic event", "tonic", "発作", "nöbet"),
     ],
 )

@@ -129,7 +129,7 @@ _CONTINUOUS = (
     Rule(
         *distinct("group_with_seizures", len(SIDES)),
         "Training, validation and test can each have a group with seizures.",
-        "A split by group needs 3 groups with seizures, and the data set has {observed}.",
+        "To train on it alone takes 3 groups with seizures, and the data set has {observed}.",
     ),
     Rule(
         *between("duration_s", GRID_UNIT_S, None),

@@ -13,7 +13,12 @@ _IDEOGRAPH = "[\u3400-\u9fff]"
 # A shorter word, such as "sz" or "fit", turns up inside others by chance.
 _SHORTEST_STEM = 5
 _MARKERS = v.STARTS | v.ENDS | v.LAST_STARTS | v.LAST_ENDS | v.LONE_ENDS
-_SHORTHAND = {r"\bno\.? ?(?=\d)": "#", "n['\u2019]t\\b": " not", r"\bw/o\b": "without"}
+_SHORTHAND = {
+    r"\bno\.? ?(?=\d)": "#",
+    "n['\u2019]t\\b": " not",
+    r"\bw/o\b": "without",
+    r" ?= ?(0|false)$": " no",
+}
 
 
 @dataclass(frozen=True)
@@ -180,6 +185,7 @@ def _mentions(clause: Sequence[str], phrase: Sequence[str]) -> Iterator[Says]:
             not (v.DENIALS - {"non"}).isdisjoint(before)
             or not v.DENIALS_AFTER.isdisjoint(after[-1:])
             or not {"not", "nicht"}.isdisjoint([w for w in after if w not in v.FILLERS][:1])
+            or not {"artifact", "artefact"}.isdisjoint(after[:1])
         ):  # "not responding during seizure", or "no change to suggest seizure"
             yield Says.MAYBE
         else:

@@ -25,6 +25,8 @@ _COLUMNS: dict[str, tuple[str, ...]] = {
     "dateTime": (),
     "recordingDuration": (),
 }
+# Ours, and only for a recording that has gaps: START-STOP in seconds, between semicolons.
+_GAPS = "recordingGaps"
 # SzCORE's sz and its subtypes, and the Temple University corpus's codes, such as fnsz.
 _SEIZURE_CODE = re.compile(r"sz([_-][\w-]*)?|[a-z]{2}sz|seiz")
 BACKGROUND = ("bckg", "background")
@@ -33,6 +35,8 @@ _TEXTS: dict[str, tuple[str, ...]] = dict.fromkeys(
     ("trial_type", "value", "label", "annotation", "description", "note", "comment", "sub_type"), ()
 )
 _ANY_TYPE = re.compile(r"(?i)(comment|note|annotation|event|marker|stimulus)s?|\d+")
+
+Gaps = tuple[tuple[float, float], ...]
 
 
 @dataclass(frozen=True)
@@ -43,6 +47,7 @@ class EventsFile:
     duration_s: float | None
     start: datetime | None
     labels: Labels = field(default=Labels(), compare=False)
+    gaps: Gaps = ()
 
 
 def is_code(text: str) -> bool:
@@ -52,7 +57,9 @@ def is_code(text: str) -> bool:
 def read_events(path: str | Path, wording: Wording | None = None) -> EventsFile:
     """The seizures of a file, sorted, with overlaps merged."""
     wording = wording or Wording()
-    rows = read_table(Path(path), _COLUMNS | _TEXTS, needed=("onset", "duration", "eventType"))
+    rows = read_table(
+        Path(path), _COLUMNS | _TEXTS | {_GAPS: ()}, needed=("onset", "duration", "eventType")
+    )
     if not rows:
         raise EegopsError(f"{path} has no rows. For a recording with no seizure, add a bckg row.")
     duration_s = _recording_duration(rows)
@@ -65,12 +72,18 @@ def read_events(path: str | Path, wording: Wording | None = None) -> EventsFile:
                 f"{where}: a seizure ends at {seizure.event.offset_s:g} s, but recordingDuration "
                 f"is {duration_s:g} s. Correct one of them."
             )
-    return EventsFile(labels.events, duration_s, _start(rows), labels)
+    return EventsFile(labels.events, duration_s, _start(rows), labels, _gaps(rows[0]))
 
 
-def format_events(events: Iterable[Event], duration_s: float, start: datetime | None) -> str:
+def format_events(
+    events: Iterable[Event], duration_s: float, start: datetime | None, gaps: Gaps = ()
+) -> str:
     """The TSV of a recording's seizures. With none, it has one bckg row over the recording."""
-    shared = (start.strftime("%Y-%m-%d %H:%M:%S") if start else "n/a", f"{duration_s:.2f}")
+    header = list(_COLUMNS)
+    shared = [start.strftime("%Y-%m-%d %H:%M:%S") if start else "n/a", f"{duration_s:.2f}"]
+    if gaps:
+        header.append(_GAPS)
+        shared.append(";".join(f"{first_s:.2f}-{end_s:.2f}" for first_s, end_s in gaps))
     rows = [
         (
             f"{event.onset_s:.2f}",
@@ -82,14 +95,18 @@ def format_events(events: Iterable[Event], duration_s: float, start: datetime | 
         )
         for event in sorted(events, key=lambda event: event.onset_s)
     ] or [("0.00", f"{duration_s:.2f}", "bckg", "n/a", "n/a")]
-    return "".join("\t".join(row) + "\n" for row in (_COLUMNS, *(row + shared for row in rows)))
+    return "".join("\t".join(row) + "\n" for row in (header, *([*row, *shared] for row in rows)))
 
 
 def write_events(
-    path: str | Path, events: Iterable[Event], duration_s: float, start: datetime | None
+    path: str | Path,
+    events: Iterable[Event],
+    duration_s: float,
+    start: datetime | None,
+    gaps: Gaps = (),
 ) -> None:
     with atomic_file(Path(path)) as draft:
-        draft.write_bytes(format_events(events, duration_s, start).encode())
+        draft.write_bytes(format_events(events, duration_s, start, gaps).encode())
 
 
 def _plain(channel: str) -> str:
@@ -150,6 +167,18 @@ def _recording_duration(rows: Sequence[Row]) -> float | None:
             )
         duration_s = stated_s
     return duration_s
+
+
+def _gaps(row: Row) -> Gaps:
+    if is_missing(text := row.text(_GAPS)):
+        return ()
+    spans = [
+        re.fullmatch(r"(\d{1,9}(?:\.\d+)?)-(\d{1,9}(?:\.\d+)?)", one) for one in text.split(";")
+    ]
+    times_s = [float(time_s) for span in spans if span for time_s in span.groups()]
+    if not all(spans) or times_s != sorted(times_s):
+        raise row.error(f"{_GAPS} is {text!r}. Give START-STOP in seconds, in order: 10-20;50-60.")
+    return tuple(zip(times_s[::2], times_s[1::2], strict=True))
 
 
 def _start(rows: Sequence[Row]) -> datetime | None:
