@@ -36,8 +36,8 @@ def test_a_frame_depends_on_its_own_samples_alone():
     signal[0, 2] = 0
     layout = Layout(64, ("Fp1-F7", "b", "c"))
     whole, part = second_frames(signal, layout), second_frames(signal[..., 64 * 4 : 64 * 9], layout)
-    assert whole.shape == (1, 3, 11, 122)
-    assert whole[0, :2, 0, 38:42].tolist() == [[1, 1, 0, 1], [0, 0, 0, 0]]
+    assert whole.shape == (1, 3, 11, 121)
+    assert whole[0, :2, 0, 38:41].tolist() == [[1, 1, 1], [0, 0, 0]]
     np.testing.assert_allclose(part, whole[:, :, 4:8], atol=1e-5)
     assert not whole[0, 2].any()
 

@@ -20,11 +20,11 @@ _EDGES_HZ = np.r_[
 ]
 # The mean band power of 0.3 µV of white noise. A channel with less is flat or muted.
 _LIVE_POWER = 4.0
-# On the scalp at all; by the eyes; over the visual cortex; over the temporal muscles.
+# On the scalp at all; by the eyes; over the temporal muscles. The back of the head has no mark:
+# one corpus of seizures lacks O1 and O2, and a network learns from that to tell the corpora apart.
 _REGIONS = (
     frozenset(ELECTRODES),
     frozenset({"Fp1", "Fp2"}),
-    frozenset({"O1", "O2"}),
     frozenset({"F7", "F8", "T7", "T8", "P7", "P8"}),
 )
 _WEIGHTS = np.full(_PIECE, 1 / _PIECE, np.float32)
@@ -37,7 +37,7 @@ def second_frames(batch: Batch, layout: Layout) -> Batch:
     """From (..., channels, (n + 1) seconds) to (..., channels, n, features): frames of 2 s.
 
     A frame holds 1 if the channel is live; the log share of 29 bands; eight descriptors of size
-    and sharpness; four marks of where the channel lies, if its name says; and `WAVE_SAMPLES` of
+    and sharpness; three marks of where the channel lies, if its name says; and `WAVE_SAMPLES` of
     the wave in units of its size. A dead frame is all zeros.
     Each depends on its own samples alone, so a recording may be cut at any whole second.
     """
