@@ -1,18 +1,24 @@
 # Short single-channel recordings, from download to a packaged champion. Run it with `dvc repro`.
 stages:
   fetch:
-    cmd: eegops data fetch
+    cmd: eegops data fetch --report data/recordings.json
     params:
-      - dataset
       - data
+      - data_folder
+      - dataset
     outs:
+      - data/recordings.json
       - data/raw/${dataset}:
           persist: true
 
   validate:
     cmd: eegops data validate
     deps:
-      - data/raw/${dataset}
+      - data/recordings.json
+      - src/eegops/datasets
+      - src/eegops/recordings
+    params:
+      - data_folder
     outs:
       - data/checks/${dataset}
 
@@ -20,10 +26,16 @@ stages:
     cmd: eegops data windows --jobs 2
     deps:
       - data/checks/${dataset}
-      - data/raw/${dataset}
+      - data/recordings.json
+      - src/eegops/datasets
       - src/eegops/dsp
+      - src/eegops/models
+      - src/eegops/recordings
+      - src/eegops/training
     params:
+      - data_folder
       - families
+      - models
       - prepare
       - split
       - task
@@ -33,19 +45,29 @@ stages:
       - data/splits/${dataset}:
           persist: true
 
+  # The rest of its inputs decide the windows, so another family's windows do not rerun it.
   train:
     foreach: ${families}
     do:
       cmd: eegops train --model ${item} --out bundles/families/${item} --report reports/${item}
       deps:
+        - data/recordings.json
         - data/splits/${dataset}
-        - data/windows/${dataset}
+        - src/eegops/datasets
+        - src/eegops/dsp
+        - src/eegops/evaluation
+        - src/eegops/inference
         - src/eegops/models
+        - src/eegops/recordings
         - src/eegops/training
       params:
+        - data
+        - data_folder
+        - dataset
         - models.${item}
         - prepare
         - seed
+        - split
         - task
         - train
       outs:

@@ -2,6 +2,7 @@
 dataset: bonn
 task: null # the data set's own: AB-CD-E on Bonn
 seed: 0
+data_folder: null # data/, where the stages of dvc.yaml expect it
 
 data:
   patients: [] # all

@@ -6,7 +6,11 @@ import re
 import pytest
 import yaml
 
-from tests.bundles import scalp_task
+import eegops
+from eegops.datasets.sources.scalp_simulator import write_scalp_recording
+from eegops.registry.runs import model_runs
+from eegops.registry.store import open_store
+from eegops.settings import load_settings
 from tests.processes import EEGOPS, call, call_json
 
 pytestmark = pytest.mark.slow
@@ -38,6 +42,11 @@ def commit():
     call("git", "commit", "--message", "A version")
 
 
+def runs_of(steps):
+    runs = model_runs(open_store(load_settings().workspace))
+    return [run for run in runs if run.params.get("steps") == steps]
+
+
 def test_without_data_it_says_which_files_to_put_where(workspace):
     log = call("dvc", "repro", exit_code=255)
     assert "Z.zip" in log
@@ -54,13 +63,16 @@ def test_reruns_experiments_versions_and_a_fresh_clone(workspace, home):
     assert stages("repro") == ending
     commit()
 
-    tried = stages("exp", "run", "-S", "train.steps=20")
+    tried = stages("exp", "run", "--temp", "-S", "train.steps=20")
     assert tried == [*training, *ending]
+    (kept,) = runs_of("20")
+    assert eegops.load(kept.model_uri).manifest.family == "feature-ann"
+    call("dvc", "exp", "apply", call("dvc", "exp", "list", "--name-only").split()[-1])
     assert "reports/ensemble/metrics.json" in call_json("dvc", "metrics", "diff")
     (model,) = call_json(*EEGOPS, "registry")
     assert len(model["versions"]) == 1
     call("git", "checkout", ".")
-    call("dvc", "checkout", "--force", "dvc.yaml")
+    call("dvc", "checkout", "--force")
     call("dvc", "remote", "add", "--default", "shelf", home / "shelf")
     call("dvc", "push")
     commit()
@@ -69,18 +81,22 @@ def test_reruns_experiments_versions_and_a_fresh_clone(workspace, home):
     call("dvc", "repro", "fetch")
     assert call_json(*EEGOPS, "data", "fetch")["recordings"] == 35
     call("git", "checkout", ".")
-    call("dvc", "checkout", "dvc.yaml")
+    call("dvc", "checkout")
     assert call_json("dvc", "status", "fetch") == {}
     assert call_json(*EEGOPS, "data", "fetch")["recordings"] == 30
 
     call("git", "clone", ".", home / "clone")
-    call("dvc", "pull", "dvc.yaml", cwd=home / "clone")
+    call("dvc", "pull", cwd=home / "clone")
     assert stages("repro", cwd=home / "clone") == ending
     assert json.loads((home / "clone/reports/promotion.json").read_text())["promoted"]
 
 
 def test_the_scalp_pipeline_takes_a_folder_by_one_parameter(workspace, home):
-    scalp_task(home / "clinic")
+    rows = ["file,patient,seizure_onset_s,seizure_offset_s"]
+    for n in range(5):
+        write_scalp_recording(home / f"clinic/p{n}.edf", 120, [eegops.Event(50, 40)], patient=n)
+        rows.append(f"p{n}.edf,p{n},50,90")
+    (home / "clinic/manifest.csv").write_text("\n".join(rows))
     params = workspace / "pipelines/scalp/params.yaml"
     change(params, families=["ictalnet"], train={"trials": 1, "steps": 100}, gate=LENIENT)
     change(params, dataset=str(home / "clinic"))
@@ -88,6 +104,37 @@ def test_the_scalp_pipeline_takes_a_folder_by_one_parameter(workspace, home):
     (found,) = call_json(*EEGOPS, "detect", home / "clinic" / "p0.edf")
     assert len(found["events"]) == 1
     assert stages("repro", "pipelines/scalp/dvc.yaml") == ["fetch", "promote", "package"]
+    (features,) = workspace.glob("pipelines/scalp/data/windows/*/*/features.npy")
+    alike = [p for p in workspace.rglob("*") if p.stat().st_size == features.stat().st_size]
+    assert len(alike) == 3
+    assert len({path.stat().st_ino for path in alike}) == 1
+    call("dvc", "checkout")
+    assert "pipelines/scalp/reports/ictalnet/roc.csv" in call_json("dvc", "plots", "show")["data"]
+
+
+def test_a_queued_experiment_logs_into_the_workspace(workspace):
+    data = {"simulated": {"recordings_per_class": 6}}
+    change(workspace / "params.yaml", dataset="simulated", data=data, families=["feature-ann"])
+    change(workspace / "params.yaml", models={"feature-ann": {"features": "paper"}})
+    commit()
+    budget = "-S", "train.trials=1", "-S", "train.steps=30"
+    call("dvc", "exp", "run", "train", "--queue", *budget)
+    call("dvc", "exp", "run", "--run-all")
+    (kept,) = runs_of("30")
+    assert eegops.load(kept.model_uri).manifest.family == "feature-ann"
+
+
+def test_fewer_simulated_patients_make_the_later_stages_stale(workspace):
+    params, target = workspace / "pipelines/scalp/params.yaml", "pipelines/scalp/dvc.yaml"
+    data = {"simulated": {"patients": 4, "hours": 0.07}}
+    change(params, data=data)
+    assert stages("repro", f"{target}:validate") == ["fetch", "validate"]
+    change(params, data=data | {"limits": ["Words for the card."]})
+    assert stages("repro", f"{target}:validate") == ["fetch"]
+    change(params, data=data | {"patients": ["sim01", "sim02", "sim03"]})
+    call("dvc", "repro", f"{target}:fetch")
+    (reason,) = call_json("dvc", "status", f"{target}:validate")[f"{target}:validate"]
+    assert reason == {"changed deps": {"pipelines/scalp/data/recordings.json": "modified"}}
 
 
 def test_the_papers_pipeline_writes_a_report_and_resumes(workspace):

@@ -4,6 +4,13 @@ stages:
     foreach: ${papers}
     do:
       cmd: eegops reproduce ${key} ${item} --out reports/${key}
+      params:
+        - data
+        - data_folder
+        - prepare
+        - seed
+        - split
+        - train
       outs:
         - reports/${key}/report.html:
             cache: false

@@ -5,3 +5,11 @@ papers:
   san-segundo: --quick --jobs 2
   boonyakitanont: --quick --jobs 2
   topomap: --quick --jobs 2
+
+# Settings for every paper. DVC watches these keys, so leave them in.
+seed: 0
+data_folder: null
+data: {}
+split: {}
+prepare: {}
+train: {}

@@ -1,23 +1,24 @@
 # The scalp detector that ships as `pretrained`: `dvc repro pipelines/pretrained/dvc.yaml`.
 stages:
   fetch:
-    cmd: eegops data fetch
-    # A folder is read where it lies. Its index holds each file's hash, so a change reruns the rest.
+    cmd: eegops data fetch --report data/recordings.json
+    # DVC keeps no copy of the recordings. Their list holds each one's hash, so a change reruns the rest.
     always_changed: true
     params:
-      - dataset
       - data
+      - data_folder
+      - dataset
     outs:
-      - data/raw:
-          persist: true
+      - data/recordings.json
 
   validate:
     cmd: eegops data validate
     deps:
-      - data/raw
+      - data/recordings.json
+      - ../../src/eegops/datasets
+      - ../../src/eegops/recordings
     params:
-      - dataset
-      - data
+      - data_folder
     outs:
       - data/checks
 
@@ -25,12 +26,19 @@ stages:
     cmd: eegops data windows --jobs 2
     deps:
       - data/checks
-      - data/raw
+      - data/recordings.json
+      - ../../src/eegops/datasets
       - ../../src/eegops/dsp
+      - ../../src/eegops/models
+      - ../../src/eegops/recordings
+      - ../../src/eegops/training
     params:
-      - dataset
-      - data
+      - data_folder
+      - families
+      - models
+      - prepare
       - split
+      - task
     outs:
       - data/windows
       # Kept between runs, so that a group keeps its side when data is added.
@@ -40,16 +48,24 @@ stages:
   train:
     cmd: eegops train --model scalpnet --out bundles/scalpnet --report reports/scalpnet
     deps:
+      - data/recordings.json
       - data/splits
-      - data/windows
+      - ../../src/eegops/datasets
+      - ../../src/eegops/dsp
+      - ../../src/eegops/evaluation
+      - ../../src/eegops/inference
       - ../../src/eegops/models
+      - ../../src/eegops/recordings
       - ../../src/eegops/training
     params:
-      - dataset
       - data
-      - models
+      - data_folder
+      - dataset
+      - models.scalpnet
+      - prepare
       - seed
       - split
+      - task
       - train
     outs:
       - bundles/scalpnet

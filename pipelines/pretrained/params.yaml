@@ -10,6 +10,7 @@ dataset:
   - $EEGOPS_DATA_MIRROR/seizure-free/guinea-bissau
   - $EEGOPS_DATA_MIRROR/seizure-free/mumtaz
   - $EEGOPS_DATA_MIRROR/seizure-free/sleep
+task: null
 seed: 0
 data_folder: pipelines/pretrained/data
 
@@ -64,6 +65,8 @@ split:
   seed: 0
   validation: 0.2
   test: 0.1 # enough for the gate; the detector's figures come from cross-validation
+
+prepare: {} # scalpnet has its own rate and filters
 
 families: [scalpnet]
 

@@ -1,22 +1,24 @@
 # Continuous scalp EEG, from a folder to a packaged champion: `dvc repro pipelines/scalp/dvc.yaml`.
 stages:
   fetch:
-    cmd: eegops data fetch
-    # A folder is read where it lies. Its index holds each file's hash, so a change reruns the rest.
+    cmd: eegops data fetch --report data/recordings.json
+    # DVC keeps no copy of the recordings. Their list holds each one's hash, so a change reruns the rest.
     always_changed: true
     params:
-      - dataset
       - data
+      - data_folder
+      - dataset
     outs:
-      - data/raw:
-          persist: true
+      - data/recordings.json
 
   validate:
     cmd: eegops data validate
     deps:
-      - data/raw
+      - data/recordings.json
+      - ../../src/eegops/datasets
+      - ../../src/eegops/recordings
     params:
-      - dataset
+      - data_folder
     outs:
       - data/checks
 
@@ -24,11 +26,16 @@ stages:
     cmd: eegops data windows --jobs 2
     deps:
       - data/checks
-      - data/raw
+      - data/recordings.json
+      - ../../src/eegops/datasets
       - ../../src/eegops/dsp
+      - ../../src/eegops/models
+      - ../../src/eegops/recordings
+      - ../../src/eegops/training
     params:
-      - dataset
+      - data_folder
       - families
+      - models
       - prepare
       - split
       - task
@@ -38,20 +45,29 @@ stages:
       - data/splits:
           persist: true
 
+  # The rest of its inputs decide the windows, so another family's windows do not rerun it.
   train:
     foreach: ${families}
     do:
       cmd: eegops train --model ${item} --out bundles/families/${item} --report reports/${item}
       deps:
+        - data/recordings.json
         - data/splits
-        - data/windows
+        - ../../src/eegops/datasets
+        - ../../src/eegops/dsp
+        - ../../src/eegops/evaluation
+        - ../../src/eegops/inference
         - ../../src/eegops/models
+        - ../../src/eegops/recordings
         - ../../src/eegops/training
       params:
+        - data
+        - data_folder
         - dataset
         - models.${item}
         - prepare
         - seed
+        - split
         - task
         - train
       outs:
@@ -78,7 +94,6 @@ stages:
     params:
       - ensemble
       - families
-      - train
     outs:
       - bundles/ensemble
     metrics:

@@ -141,7 +141,7 @@ class Settings(Section):
 
     @property
     def workspace(self) -> Workspace:
-        return Workspace(self._root, self._root / (self.data_folder or "data"))
+        return Workspace.at(self._root, self.data_folder or "data")
 
     def task_of(self, dataset: str | tuple[str, ...]) -> str | None:
         """`task` belongs to `dataset`: another data set keeps its own default."""

@@ -14,10 +14,25 @@ from eegops.files import sha256_json
 
 @dataclass(frozen=True)
 class Workspace:
-    """`root` holds the MLflow and Optuna stores. `data` holds one pipeline's data."""
+    """`root` holds the MLflow and Optuna stores. `data` holds one pipeline's data.
+
+    A DVC experiment may run in a copy of the workspace, which DVC then deletes. `data` is then in
+    that copy, while `root` and `lasting_data` stay in the original.
+    """
 
     root: Path
     data: Path
+    lasting_data: Path | None = None
+
+    @staticmethod
+    def at(top: Path, data_folder: str) -> "Workspace":
+        if original := _original_of(top):
+            return Workspace(original, top / data_folder, original / data_folder)
+        return Workspace(top, top / data_folder)
+
+    def corpus(self, dataset: str) -> Path:
+        """A raw folder that is too large to fetch anew for each experiment."""
+        return (self.lasting_data or self.data) / "raw" / dataset
 
     def raw(self, dataset: str) -> Path:
         return self.data / "raw" / dataset
@@ -59,10 +74,20 @@ class Workspace:
 
 def find_root() -> Path:
     """`EEGOPS_HOME`, else the nearest folder upward with a `.dvc/`, else the current one."""
-    if home := os.environ.get("EEGOPS_HOME"):
+    home = os.environ.get("EEGOPS_HOME")
+    if home and not os.environ.get("DVC_EXP_NAME"):
         return Path(home).expanduser().resolve()
     here = Path.cwd().resolve()
-    return next((folder for folder in (here, *here.parents) if (folder / ".dvc").is_dir()), here)
+    top = next((folder for folder in (here, *here.parents) if (folder / ".dvc").is_dir()), here)
+    return Path(home).expanduser().resolve() if home and not _original_of(top) else top
+
+
+def _original_of(top: Path) -> Path | None:
+    """The workspace that `dvc exp run --temp` or `--queue` copied to `top`, if it did."""
+    if not (os.environ.get("DVC_EXP_NAME") and os.environ.get("DVC_ROOT")):
+        return None
+    original = Path(os.environ["DVC_ROOT"]).resolve()
+    return original if top.is_relative_to((original / ".dvc" / "tmp").resolve()) else None
 
 
 def shipped(name: str) -> Path:

@@ -121,6 +121,7 @@ def test_json_fields(mlflow_home):
         "export": ("m4", "copy"),
         "predict": ("scalp/p0.edf",),
         "detect": ("scalp/p0.edf", "--trace", "--out", "events.tsv"),
+        "cache": (),
         "score": ("events.tsv", "events.tsv"),
     }
     replies = {name: run_json(*name.split(), *rest) for name, rest in commands.items()}

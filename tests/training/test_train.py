@@ -99,3 +99,26 @@ def test_with_shuffled_labels_only_the_leaky_protocol_scores(mlflow_home):
     assert grouped.intervals["accuracy"][0] < 0.5 < grouped.intervals["accuracy"][1]
     assert leaky.metrics["accuracy"] > 0.95
     assert (grouped.leaky, leaky.leaky) == (False, True)
+
+
+def test_equal_weights_give_equal_bytes_whatever_was_built_before():
+    import keras
+    from onnxruntime import InferenceSession
+
+    from eegops.training.engine.onnx_graph import answers, to_onnx
+
+    layers = keras.layers
+
+    def network(summing=layers.Flatten):
+        parts = [layers.Conv1D(3, 2), layers.BatchNormalization(), summing(), layers.Dense(2)]
+        return keras.Sequential([keras.Input((6, 2)), *parts])
+
+    first, second = network(), network()
+    second.set_weights(first.get_weights())
+    assert to_onnx(first, "the first of two") == to_onnx(second, "the second of two")
+
+    # The body of a loop is renamed too, and reads names from around it.
+    looped = network(lambda: layers.SimpleRNN(4))
+    batch = np.random.default_rng(0).normal(size=(3, 6, 2)).astype("f")
+    (said,) = InferenceSession(to_onnx(looped, "a loop")).run(None, {"input": batch})
+    np.testing.assert_allclose(said, answers(looped(batch))[0], atol=1e-5)

@@ -1,5 +1,6 @@
 """The data stages."""
 
+from pathlib import Path
 from typing import Annotated, Any
 
 import typer
@@ -23,13 +24,24 @@ def list_datasets() -> Reply:
     return Reply(rows, [table(["name", "size", "what it is"], cells), hint])
 
 
-def fetch(name: Named = None, dataset: DatasetOption = None, overrides: Overrides = None) -> Reply:
+def fetch(
+    name: Named = None,
+    dataset: DatasetOption = None,
+    report: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="For DVC: list the chosen recordings and labels here."),
+    ] = None,
+    overrides: Overrides = None,
+) -> Reply:
     """Download, simulate or index a data set."""
     from eegops.datasets.catalogue import open_dataset
+    from eegops.datasets.selection_report import write_selection
     from eegops.settings import load_settings
 
     settings = load_settings(overrides or ())
     found = open_dataset(name or dataset or settings.dataset, settings)
+    if report:
+        write_selection(report, found)
     value = {
         "dataset": found.name,
         "simulated": found.simulated,

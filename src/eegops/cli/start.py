@@ -9,6 +9,7 @@ import typer
 from eegops.cli.command import Overrides, Reply, table
 from eegops.cli.registry import promotion_lines
 from eegops.cli.scores import score_lines
+from eegops.errors import EegopsError
 
 
 def demo(overrides: Overrides = None) -> Reply:
@@ -80,4 +81,37 @@ def doctor() -> Reply:
     return Reply(value, [table(["check", "result", "detail"], rows)], 0 if healthy else 1)
 
 
-COMMANDS = [demo, init, doctor]
+def cache(
+    prune: Annotated[
+        bool, typer.Option("--prune", help="Delete it. What is needed again is made again.")
+    ] = False,
+    older_than: Annotated[
+        float | None,
+        typer.Option(metavar="DAYS", min=0, help="With --prune: spare what is newer than this."),
+    ] = None,
+) -> Reply:
+    """Show or prune the workspace's cache of windows, trial weights and folds."""
+    from eegops.datasets.sources.download import readable_size
+    from eegops.settings import load_settings
+    from eegops.workflows.cache_care import survey_cache
+
+    if older_than is not None and not prune:
+        raise EegopsError("--older-than chooses what --prune deletes. Add --prune.")
+    workspace = load_settings().workspace
+    found = survey_cache(workspace, (older_than or 0) if prune else None)
+    size, freed = sum(one.size_bytes for one in found), sum(one.freed_bytes for one in found)
+    rows = [
+        [one.kind, one.entries, *map(readable_size, (one.size_bytes, one.shared_bytes)), one.holds]
+        for one in found
+        if one.entries
+    ]
+    lines = [table(["kind", "entries", "size", "shared with data/", "holds"], rows)] * bool(rows)
+    lines.append(f"{workspace.cache} holds {readable_size(size)}.")
+    if prune:
+        count = sum(one.pruned for one in found)
+        lines.append(f"Entries deleted: {count}, which freed {readable_size(freed)}.")
+    value = {"folder": str(workspace.cache), "size_bytes": size, "freed_bytes": freed}
+    return Reply({**value, "kinds": [asdict(one) for one in found]}, lines)
+
+
+COMMANDS = [demo, init, doctor, cache]

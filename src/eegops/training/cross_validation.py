@@ -14,6 +14,8 @@ from eegops.dsp.steps import remembering_steps
 from eegops.errors import EegopsError, unknown
 from eegops.evaluation.scoring import Answer, Scored, summarise
 from eegops.evaluation.window_measures import measure
+from eegops.files import sha256_json
+from eegops.fingerprint import fingerprint
 from eegops.inference.detector import Detector
 from eegops.inference.manifest import Provenance, registered_name
 from eegops.models.families import get_family
@@ -148,7 +150,7 @@ def cross_validate(
     With `resume`, answers are kept in the cache, and a fold that has them is not run again.
     """
     first, folder = problems[0], problems[0].settings.workspace.cache / "folds"
-    paths = [folder / f"{one.digest[:24]}.npz" if resume else None for one in problems]
+    paths = [folder / f"{_fold_key(one, tuned)}.npz" if resume else None for one in problems]
     kept = [load_answers(path, first.task) if path else None for path in paths]
     jobs = [job for *job, old in zip(problems, origins, kept, strict=True) if not old]
     if jobs:
@@ -164,6 +166,12 @@ def cross_validate(
         if not old:
             console.note(f"Fold {len(results)} of {len(problems)} is done.")
     return results
+
+
+def _fold_key(problem: Problem, tuned: bool) -> str:
+    """A fold's answers also rest on the code that exports, decides and scores."""
+    trials = problem.settings.train.trials * tuned
+    return sha256_json([problem.digest, trials, fingerprint(__name__)])[:24]
 
 
 def pool(folds: Sequence[Scored]) -> Scored:

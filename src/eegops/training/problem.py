@@ -1,6 +1,5 @@
 """What is to be learned: a family, a checked task and a split, and the windows that follow."""
 
-import inspect
 from collections import Counter
 from collections.abc import Hashable
 from dataclasses import asdict, dataclass
@@ -25,6 +24,7 @@ from eegops.dsp.framing import Framing, Indices
 from eegops.dsp.preparation import Preparation
 from eegops.dsp.steps import Batch
 from eegops.files import sha256_json
+from eegops.fingerprint import fingerprint
 from eegops.models.families import check_model_settings, hyperparameters, search_space
 from eegops.models.family import Family, TrainingParams
 from eegops.parallel import Workers
@@ -37,6 +37,8 @@ from eegops.training.suitability import kind_of
 _MONITORED_WINDOWS = 8000
 _LARGEST_MONITOR_STRIDE = 8
 _FEWEST_STORED_BACKGROUND = 400
+# Steps are imported by name, so no import leads to them.
+_TRAINING_CODE = ("eegops.training.tuning.search", "eegops.dsp.*")
 
 
 @dataclass(frozen=True)
@@ -85,8 +87,7 @@ class Problem:
                 repr(self.space),
                 self.start and self.start.bundle.manifest.digest,
                 self.settings.seed,
-                # An edited family is another model, whose earlier results say nothing.
-                Path(inspect.getfile(type(self.family))).read_text(encoding="utf-8"),
+                fingerprint(*_TRAINING_CODE, *(c.__module__ for c in type(self.family).__mro__)),
             ]
         )
 
@@ -100,10 +101,14 @@ class Problem:
         """Equal for networks that differ in their weights alone."""
         return self.family.name, self.family.architecture(params), shape, len(self.task.classes)
 
+    def stores_signal(self, params: TrainingParams) -> bool:
+        """Hours of signal are not kept for the sake of features that are computed from it once."""
+        return not (self.task.dataset.continuous and self.family.stored_steps(params))
+
     def examples(self, params: TrainingParams, workers: Workers, publish: bool = False) -> Examples:
         task, rate_hz = self.task, self.preparation.rate_hz
         store = WindowStore(self.settings.workspace, task.dataset.name, publish)
-        signal = store.signal(task.entries, self.preparation, workers)
+        signal = store.signal(task.entries, self.preparation, workers, self.stores_signal(params))
         unit, step = task.grid(rate_hz)
         view = self.family.view(params, unit, rate_hz)
         framing = Framing(unit, step, view.window, view.vote_stride)

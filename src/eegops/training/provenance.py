@@ -17,13 +17,14 @@ from eegops.datasets.validation.data_checks import require_valid
 from eegops.files import sha256_file, sha256_json
 from eegops.inference.manifest import Provenance
 from eegops.settings import Settings, load_settings
+from eegops.workspace import find_root
 
 
 def provenance(
     task: Task, split: Split, settings: Settings, command: Sequence[str], sections: Sequence[str]
 ) -> Provenance:
     """`command` gets the data set, the task, and a `--set` for what was changed in `sections`."""
-    dataset, root = task.dataset, settings.workspace.root
+    dataset, root = task.dataset, find_root()
     references = [_portable(one, root) for one in (dataset.reference, *dataset.further_references)]
     words = [*command, *(word for one in references for word in ("--dataset", one))]
     words += ["--task", task.name]

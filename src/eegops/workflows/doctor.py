@@ -100,7 +100,7 @@ def _workspace() -> Outcome:
 def _disk() -> Outcome:
     free = shutil.disk_usage(_existing_root()).free
     if free < _LITTLE_ROOM:
-        return "problem", f"Only {readable_size(free)} is free. .eegops/cache can be deleted."
+        return "problem", f"Only {readable_size(free)} is free. Try 'eegops cache --prune'."
     return "ok", f"{readable_size(free)} is free."
 
 

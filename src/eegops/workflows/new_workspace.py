@@ -7,6 +7,7 @@ from pathlib import Path
 
 from eegops.errors import EegopsError
 from eegops.files import atomic_file
+from eegops.workflows.unrun_locks import lock_unrun_pipelines
 from eegops.workspace import shipped
 
 TEMPLATES = tuple(
@@ -14,6 +15,12 @@ TEMPLATES = tuple(
     for folder in ("", "pipelines/scalp/", "pipelines/pretrained/", "pipelines/papers/")
     for name in ("dvc.yaml", "params.yaml")
 )
+_DVC_SETTINGS = {
+    "core.analytics": "false",
+    "core.check_update": "false",
+    # By default DVC copies, and the windows of a corpus would lie on the disk three times.
+    "cache.type": "hardlink,reflink,copy",
+}
 
 
 def create_workspace(folder: Path) -> None:
@@ -29,8 +36,8 @@ def create_workspace(folder: Path) -> None:
     dvc = sys.executable, "-m", "dvc"
     if not (folder / ".dvc").is_dir():
         _run(folder, *dvc, "init", "--quiet", *["--no-scm"] * (not with_git))
-    for key in ("core.analytics", "core.check_update"):
-        _run(folder, *dvc, "config", key, "false")
+    for key, value in _DVC_SETTINGS.items():
+        _run(folder, *dvc, "config", key, value)
     for name, text in texts.items():
         with atomic_file(folder / name) as draft:
             draft.write_bytes(text.encode())
@@ -41,6 +48,7 @@ def create_workspace(folder: Path) -> None:
     ]
     with atomic_file(ignore) as draft:
         draft.write_bytes(b"\n".join([*present, *lacking, b""]))
+    lock_unrun_pipelines(folder)
 
 
 def _template(name: str) -> str:

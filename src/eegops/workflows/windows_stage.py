@@ -1,5 +1,6 @@
 """The `windows` stage: split the groups, and build what each family will train on."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -7,9 +8,14 @@ import numpy as np
 from eegops import console
 from eegops.datasets.catalogue import Reference
 from eegops.datasets.splits import SIDES, stored_split
+from eegops.datasets.windows.array_files import require_room
+from eegops.datasets.windows.window_building import signal_samples
+from eegops.datasets.windows.window_store import WindowStore
 from eegops.datasets.windows.window_tables import scored_windows
+from eegops.dsp.steps import Layout, apply_steps
 from eegops.errors import EegopsError
 from eegops.models.families import families, get_family
+from eegops.models.family import TrainingParams
 from eegops.parallel import Workers
 from eegops.settings import Settings
 from eegops.training.problem import Problem, open_task
@@ -22,25 +28,25 @@ def build_windows(
     """For those of the `families` that can use the data, else for the first family that can."""
     task = open_task(settings, dataset, task_name)
     split = stored_split(task, settings.split, settings.workspace)
-    built: list[str] = []
+    problems: list[Problem] = []
     for name in dict.fromkeys((*settings.families, *families())):
-        if built and name not in settings.families:
+        if problems and name not in settings.families:
             break
         family = get_family(name)
         try:
-            problem = Problem(
-                family, task, preparation_for(family, task, settings), split, settings
-            )
+            preparation = preparation_for(family, task, settings)
         except UnsuitedError as error:
             if name in settings.families:
                 console.note(str(error))
             continue
-        for tried in family.stored_variants():
-            examples = problem.examples(problem.params(**tried), workers, publish=True)
-            problem.check_windows(examples)
-        built.append(name)
-    if not built:
+        problems.append(Problem(family, task, preparation, split, settings))
+    if not problems:
         raise EegopsError(f"No family can use '{task.dataset.name}'. See 'eegops models'.")
+    variants = [(p, p.params(**tried)) for p in problems for tried in p.family.stored_variants()]
+    require_room(settings.workspace.cache, _bytes_to_build(variants))
+    for problem, params in variants:
+        examples = problem.examples(params, workers, publish=True)
+        problem.check_windows(examples)
 
     scored = scored_windows(task, examples.signal, examples.framing)
     units = scored[:: len(examples.framing.offsets)]
@@ -54,6 +60,28 @@ def build_windows(
         "task": task.name,
         "simulated": task.dataset.simulated,
         "folder": str(settings.workspace.windows(task.dataset.name)),
-        "families": built,
+        "families": [problem.family.name for problem in problems],
         "sides": sides,
     }
+
+
+def _bytes_to_build(variants: Sequence[tuple[Problem, TrainingParams]]) -> int:
+    """About what is still to be written, from the headers, so as not to fail hours from now."""
+    sizes: dict[Any, int] = {}
+    for problem, params in variants:
+        task, preparation, family = problem.task, problem.preparation, problem.family
+        store = WindowStore(problem.settings.workspace, task.dataset.name)
+        stored = problem.stores_signal(params)
+        if not task.dataset.continuous or store.has_signal(task.entries, preparation, stored):
+            continue
+        samples = sum(signal_samples(task.entries, preparation))
+        layout = Layout(preparation.rate_hz, preparation.channels)
+        if stored:
+            sizes[preparation] = 4 * len(layout.channels) * samples
+            continue
+        steps, (unit, step) = family.stored_steps(params), task.grid(layout.rate_hz)
+        shape = (1, len(layout.channels), family.view(params, unit, layout.rate_hz).window)
+        noise_uv = np.random.default_rng(0).normal(0, 20, shape).astype(np.float32)
+        each = apply_steps(steps, noise_uv, layout).nbytes
+        sizes[preparation, repr(steps)] = each * (samples // step)
+    return sum(sizes.values())

@@ -94,7 +94,7 @@ def check_local(folder: Path, entries: Sequence[Entry]) -> None:
 
 def _open(name: str, settings: Settings) -> Dataset:
     database, workspace = DATABASES[name], settings.workspace
-    folder = workspace.raw(name)
+    folder = workspace.corpus(name)
     with workspace.lock(f"fetching {name}"), Fetcher(name, workspace) as fetcher:
         sums = folder / CHECKSUMS
         if fresh := not sums.is_file():

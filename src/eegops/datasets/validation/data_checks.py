@@ -15,6 +15,7 @@ from eegops.datasets.validation.expectations import Rule, judge
 from eegops.datasets.validation.recording_measures import measure
 from eegops.errors import CheckFailedError
 from eegops.files import sha256_json, write_json
+from eegops.fingerprint import fingerprint
 from eegops.workspace import Workspace
 
 FORMAT_VERSION = 1
@@ -132,8 +133,8 @@ def _with_totals(rows: list[dict[str, Any]]) -> list[dict[str, Any]]:
 
 
 def _key(digest: str, rules: Sequence[Rule]) -> str:
-    """A verdict holds for as long as both the data and the rules stay the same."""
-    return sha256_json([digest, [asdict(rule) for rule in rules]])
+    """A verdict holds for as long as the data, the rules and their code stay the same."""
+    return sha256_json([digest, [asdict(rule) for rule in rules], fingerprint(measure.__module__)])
 
 
 def _report_path(dataset: Dataset, workspace: Workspace) -> Path:

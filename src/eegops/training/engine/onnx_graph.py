@@ -11,6 +11,7 @@ from typing import Any
 import onnx
 
 from eegops.training.engine.backend import keras, native_output_hidden, tf
+from eegops.training.engine.canonical_onnx import canonicalise
 from eegops.training.engine.compiled_step import class_logits
 
 _OPSET = 17
@@ -46,4 +47,5 @@ def _convert(network: Any) -> bytes:
 
         function = tf.function(serve, input_signature=signature, autograph=False)
         model, _ = tf2onnx.convert.from_function(function, signature, opset=_OPSET)
+    canonicalise(model.graph)
     return bytes(model.SerializeToString())
