@@ -12,6 +12,7 @@ import shutil
 import numpy as np
 import onnx
 from onnx import TensorProto, helper, numpy_helper
+from scipy.signal import lfilter
 
 import eegops
 from eegops.datasets.catalogue import open_dataset
@@ -78,15 +79,21 @@ def short_task(folder, per_class=10, keep=False):
     return _listed(folder, rows)
 
 
-def scalp_task(folder, patients=5, duration_s=SCALP_S, burst_every_s=None, seizure_s=SEIZURE_S):
+def scalp_task(
+    folder, patients=5, duration_s=SCALP_S, burst_every_s=None, seizure_s=SEIZURE_S, drift_uv=0
+):
     """One EDF of `SCALP_CHANNELS` for each patient, with a seizure at `SEIZURE_S`.
 
-    Bursts are artefacts of 15 s that look like seizures, and are not labelled.
+    Bursts are artefacts of 15 s that look like seizures, and are not labelled. Without `drift_uv`
+    of slow noise, a trained model takes the pure waves for calibration, and mutes them.
     """
     folder.mkdir(parents=True, exist_ok=True)
     rows = ["file,patient,seizure_onset_s,seizure_offset_s"]
     for number in range(patients):
         signal = scalp_signal(duration_s, seizure_s, seed=number)
+        if drift_uv:
+            white = np.random.default_rng(number).normal(0, drift_uv / 3, signal.shape)
+            signal += lfilter([1], [1, -0.94], white)
         for onset_s in range(0, duration_s - 15, burst_every_s or duration_s)[1:]:
             signal[:, onset_s * RATE_HZ : (onset_s + 15) * RATE_HZ] *= 5
         write_edf(folder / f"p{number}.edf", [signal], SCALP_CHANNELS, RATE_HZ)
@@ -95,9 +102,9 @@ def scalp_task(folder, patients=5, duration_s=SCALP_S, burst_every_s=None, seizu
     return _listed(folder, rows)
 
 
-def seizure_free_task(folder, patients=2, duration_s=1900, burst_every_s=None):
+def seizure_free_task(folder, patients=2, duration_s=1900, burst_every_s=None, drift_uv=0):
     """As `scalp_task`, with other people and no seizure."""
-    return scalp_task(folder, patients, duration_s, burst_every_s, seizure_s=None)
+    return scalp_task(folder, patients, duration_s, burst_every_s, None, drift_uv)
 
 
 def make_bundle(folder, task, *, split=None, origin=None, **network):

@@ -26,8 +26,8 @@ def test_a_trained_model_is_scored_on_a_seizure_free_folder_alone(mlflow_home):
 
 
 def test_seizure_free_eeg_joins_training_and_sets_the_operating_point(mlflow_home):
-    scalp_task(mlflow_home / "scalp")
-    seizure_free_task(mlflow_home / "well", patients=3, duration_s=3700)
+    scalp_task(mlflow_home / "scalp", drift_uv=10)
+    seizure_free_task(mlflow_home / "well", patients=3, duration_s=3700, drift_uv=10)
     data = ("--dataset", "./scalp", "--dataset", "./well")
     result = run("train", *QUICK, *data, "--trials", 2, "--out", "model", "--report", "report")
     assert "trial 1: validation curve score 1.000" in result.stderr
@@ -45,8 +45,8 @@ def test_seizure_free_eeg_joins_training_and_sets_the_operating_point(mlflow_hom
 
 
 def test_each_site_is_held_out_and_namesakes_can_be_told_apart(mlflow_home):
-    scalp_task(mlflow_home / "north", 3)
-    scalp_task(mlflow_home / "south", 3, duration_s=70)
+    scalp_task(mlflow_home / "north", 3, drift_uv=10)
+    scalp_task(mlflow_home / "south", 3, duration_s=70, drift_uv=10)
     both = (*QUICK, "--dataset", "./north", "--dataset", "./south", "--hold-out", "site")
     distinct = ("--set", "data.distinct_patients=[south]")
     assert "share no patient" in error_of("evaluate", *both)
