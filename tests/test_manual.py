@@ -72,7 +72,10 @@ def test_the_readmes_everyday_commands(home, monkeypatch, chromium):  # noqa: F8
     tiny_params(home / "params.yaml", dataset="simulated", data=data, families=["ictalnet"])
     # `make` is how these tests were started.
     shown = [words for words in commands("README.md") if words[0] not in ("make", "source")]
-    repro, train, ui, serve = shown
+    detect, repro, train, ui, serve = shown
+    write_scalp_recording(home / "night.edf", 400, [eegops.Event(200, 50)], patient=2)
+    call(*detect)
+    assert (home / "night_events.png").is_file()
     call(*repro)
     call(*train)
     with listening(serve, "/readyz", cwd=CHECKOUT) as (_, client):
