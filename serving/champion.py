@@ -65,6 +65,7 @@ class Champion:
         self.problem: str | None = None
         self._reference, self._poll_s = reference, poll_s
         self._store: Store | None = None
+        self._registered: tuple[int | None, int | None] | None = None
         self._stopped = threading.Event()
 
     def require(self) -> Served:
@@ -83,6 +84,7 @@ class Champion:
         try:
             if resolved := self._changed():
                 self.served = load(resolved)
+                self._registered = resolved.version, resolved.created_ms
                 log.info("Serving %s", self.served.identity)
                 if self._reference is None:
                     # A later champion of another task must not take this one's place.
@@ -108,6 +110,6 @@ class Champion:
         self._store = self._store or open_store(load_settings().workspace)
         with store_errors():
             version = self._store.client.get_model_version_by_alias(alias["name"], alias["alias"])
-            if int(version.version) == self.served.identity.version:
+            if (int(version.version), version.creation_timestamp) == self._registered:
                 return None
             return resolve_version(self._store, version)

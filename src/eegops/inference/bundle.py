@@ -48,7 +48,8 @@ class Bundle:
         require_free(folder)
         with atomic_folder(folder.resolve()) as draft:
             mode = draft.stat().st_mode
-            shutil.copytree(self.folder, draft, dirs_exist_ok=True)
+            # Without the files' modes, since DVC's outputs are read-only.
+            shutil.copytree(self.folder, draft, copy_function=shutil.copyfile, dirs_exist_ok=True)
             # The original may lie in a temporary folder, which only its owner can read.
             draft.chmod(mode)
         return open_bundle(folder)

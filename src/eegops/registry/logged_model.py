@@ -9,18 +9,31 @@ from urllib.parse import urlparse
 import mlflow
 import numpy as np
 from mlflow.entities import LoggedModelOutput
+from mlflow.exceptions import MlflowException
 from mlflow.models import Model, ModelSignature
 from mlflow.types import ColSpec, ParamSchema, ParamSpec, Schema, TensorSpec
+from mlflow.utils.file_utils import local_file_uri_to_path
 
-import eegops
 from eegops.errors import EegopsError
 from eegops.files import atomic_folder
 from eegops.inference.bundle import Bundle, open_bundle
 from eegops.inference.detector import Detector
+from eegops.registry.logged_code import requirements, source_archive
 from eegops.registry.store import Store
 
 MODEL_NAME = "model"
 _BUNDLE_PATH = "artifacts/bundle"
+
+
+class ModelGoneError(EegopsError):
+    """The store answers, and no longer holds this model."""
+
+    def __init__(self, model_id: str, what: str) -> None:
+        super().__init__(
+            f"The model {model_id} {what}. 'mlflow gc' destroys deleted runs and models, even a "
+            "champion's. Promote its bundle folder with 'eegops promote --bundle', run 'eegops "
+            "rollback', or train again."
+        )
 
 
 def log_model(store: Store, experiment_id: str, run_id: str, bundle: Bundle) -> str:
@@ -30,14 +43,15 @@ def log_model(store: Store, experiment_id: str, run_id: str, bundle: Bundle) -> 
     # MLflow resets the filters to ask for type hints, so its warnings are caught, not ignored.
     with tempfile.TemporaryDirectory() as scratch, warnings.catch_warnings(record=True):
         source, saved = Path(scratch, "bundle"), Path(scratch, MODEL_NAME)
-        shutil.copytree(bundle.folder, source)
+        shutil.copytree(bundle.folder, source, copy_function=shutil.copyfile)
+        (code := Path(scratch, "eegops.zip")).write_bytes(source_archive())
         mlflow.pyfunc.save_model(
             saved,
             mlflow_model=Model(run_id=run_id, model_id=model_id),
             python_model=str(Path(__file__).with_name("pyfunc_model.py")),
-            artifacts={"bundle": str(source)},
+            artifacts={"bundle": str(source), "code": str(code)},
             signature=_signature(Detector(bundle)),
-            pip_requirements=[f"eegops=={eegops.__version__}"],
+            pip_requirements=requirements(),
         )
         client.log_model_artifacts(model_id, str(saved))
     client.finalize_logged_model(model_id, "READY")
@@ -46,34 +60,51 @@ def log_model(store: Store, experiment_id: str, run_id: str, bundle: Bundle) -> 
 
 
 def logged_bundle(store: Store, model_id: str) -> Bundle:
-    """The bundle of a logged model: in place if it is on this disk, else from the cache."""
-    location = f"{store.client.get_logged_model(model_id).artifact_location}/{_BUNDLE_PATH}"
+    """The bundle of a logged model: in place if it is on this disk, else from the cache.
+
+    An `EegopsError` says that the model is damaged or gone. A failure of the store says nothing
+    of the model, and must not get it passed over: that is left to `store_errors`.
+    """
     try:
-        if urlparse(location).scheme in ("", "file"):
-            return open_bundle(Path(mlflow.artifacts.download_artifacts(location)))
-        folder = store.workspace.cache / "models" / model_id
-        with store.workspace.lock(f"the model {model_id}"):
-            if not folder.is_dir():
-                with atomic_folder(folder) as draft:
-                    mlflow.artifacts.download_artifacts(
-                        location, dst_path=str(draft), tracking_uri=store.uri
-                    )
-                    open_bundle(draft / "bundle")
-        return open_bundle(folder / "bundle")
-    except (OSError, mlflow.exceptions.MlflowException) as error:
-        raise EegopsError(
-            f"The model {model_id} has no bundle at {location} ({error}). Restore its artifacts, "
-            "or train it again."
-        ) from error
+        location = f"{store.client.get_logged_model(model_id).artifact_location}/{_BUNDLE_PATH}"
+    except MlflowException as error:
+        if error.error_code != "RESOURCE_DOES_NOT_EXIST":
+            raise
+        raise ModelGoneError(model_id, "is not in the MLflow store, or was deleted") from error
+    gone = ModelGoneError(model_id, f"has no bundle left at {location}")
+    if urlparse(location).scheme in ("", "file"):
+        folder = Path(local_file_uri_to_path(location))
+        if not folder.exists():
+            raise gone
+        return open_bundle(folder)
+    folder = store.workspace.cache / "models" / model_id
+    with store.workspace.lock(f"the model {model_id}"):
+        if not folder.is_dir():
+            with atomic_folder(folder) as draft:
+                if not _download(store, location, draft):
+                    raise gone
+                open_bundle(draft / "bundle")
+    return open_bundle(folder / "bundle")
+
+
+def _download(store: Store, location: str, folder: Path) -> bool:
+    """False if the store answers that there is nothing."""
+    try:
+        if not mlflow.artifacts.list_artifacts(location, tracking_uri=store.uri):
+            return False
+        mlflow.artifacts.download_artifacts(location, dst_path=str(folder), tracking_uri=store.uri)
+    except Exception as error:  # each kind of artifact store has exceptions of its own
+        raise MlflowException(f"{location} could not be fetched ({error}).") from error
+    return True
 
 
 def _signature(detector: Detector) -> ModelSignature:
     preparation = detector.preparation
-    shape = (-1, -1) if len(preparation.channels) == 1 else (-1, -1, -1)
     fixed = () if preparation.any_channels else preparation.channels
     names = [name for name in fixed if not name.startswith("#")]
     return ModelSignature(
-        inputs=Schema([TensorSpec(np.dtype(np.float64), shape)]),
+        # Any other tensor type would make MLflow refuse all the rest, such as float32.
+        inputs=Schema([TensorSpec(np.dtype(object), (-1,))]),
         outputs=Schema([ColSpec("double", name) for name in detector.classes]),
         params=ParamSchema(
             [

@@ -14,7 +14,10 @@ from eegops.settings import Settings, load_settings
 if TYPE_CHECKING:
     from eegops.registry.store import Store
 
-_MODEL_URI = re.compile(r"models:/(?P<name>[^/@]+)(?:@(?P<alias>[\w-]+)|/(?P<version>\d{1,9}))?/?")
+_MODEL_URI = re.compile(
+    r"models:/(?P<name>[^/@]+)(?:@(?P<alias>[\w-]+)|/(?P<version>\d{1,9}|(?i:latest)))?/?"
+)
+_MODEL_ID = re.compile(r"\bm-[0-9a-f]{32}\b")
 _RUN_URI = re.compile(r"runs:/(?P<run_id>\w+)(?:/model)?/?")
 
 PRETRAINED = "pretrained"
@@ -31,12 +34,16 @@ class NoChampionError(EegopsError):
 
 @dataclass(frozen=True)
 class Resolved:
-    """A bundle, with its name, version and the gate's checks if it came from the registry."""
+    """A bundle, with its name, version and the gate's checks if it came from the registry.
+
+    `created_ms` tells a version from the same number of a model that was deleted and made again.
+    """
 
     bundle: Bundle
     name: str
     version: int | None = None
     checks: tuple[Check, ...] = ()
+    created_ms: int | None = None
 
     @property
     def identity(self) -> dict[str, Any]:
@@ -112,24 +119,25 @@ def resolve_uri(store: "Store", uri: str) -> Resolved:
 
     from eegops.registry.logged_model import logged_bundle
     from eegops.registry.runs import model_run
+    from eegops.registry.versions import versions_of
 
     try:
         if run := _RUN_URI.fullmatch(uri):
             bundle = model_run(store, run["run_id"]).bundle(store)
         elif not (model := _MODEL_URI.fullmatch(uri)):
             raise EegopsError(
-                f"'{uri}' is not a model URI. Use models:/NAME@ALIAS, models:/NAME/VERSION, or "
-                "the model_uri that 'eegops train' printed."
+                f"'{uri}' is not a model URI. Use models:/NAME@ALIAS, models:/NAME/VERSION, "
+                "models:/NAME/latest, or the model_uri that 'eegops train' printed."
             )
         elif model["alias"]:
             version = store.client.get_model_version_by_alias(model["name"], model["alias"])
             return resolve_version(store, version)
         elif model["version"]:
-            return resolve_version(
-                store, store.client.get_model_version(model["name"], model["version"])
-            )
+            name, number = model["name"], model["version"]
+            number = number if number.isdigit() else str(max(versions_of(store, name), default=1))
+            return resolve_version(store, store.client.get_model_version(name, number))
         else:
-            bundle = logged_bundle(store, model["name"])
+            bundle = logged_bundle(store, store.client.get_logged_model(model["name"]).model_id)
     except MlflowException as error:
         if error.error_code not in ("RESOURCE_DOES_NOT_EXIST", "INVALID_PARAMETER_VALUE"):
             raise
@@ -142,8 +150,22 @@ def resolve_uri(store: "Store", uri: str) -> Resolved:
 
 def resolve_version(store: "Store", version: Any) -> Resolved:
     """The bundle of an MLflow `ModelVersion`."""
-    from eegops.registry.logged_model import logged_bundle
+    from eegops.registry.logged_model import ModelGoneError, logged_bundle
 
-    model_id = version.model_id or version.source.removeprefix("models:/")
-    bundle = logged_bundle(store, model_id)
-    return Resolved(bundle, version.name, int(version.version), stored_checks(version))
+    name, number = version.name, int(version.version)
+    # The source of a copy is another version, which may be gone. Its files' place holds the id.
+    ids = _MODEL_ID.findall(version.model_id or version.source) or _MODEL_ID.findall(
+        store.client.get_model_version_download_uri(name, str(number))
+    )
+    if not ids:
+        raise EegopsError(
+            f"Version {number} of {name} comes from {version.source}, which eegops did not log. "
+            "Register a bundle with 'eegops promote --bundle'."
+        )
+    try:
+        bundle = logged_bundle(store, ids[-1])
+    except ModelGoneError as error:
+        raise EegopsError(
+            f"Version {number} of {name} is still registered, but its files are gone. {error}"
+        ) from error
+    return Resolved(bundle, name, number, stored_checks(version), version.creation_timestamp)

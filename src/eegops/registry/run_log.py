@@ -146,8 +146,7 @@ def start_run(
 
 def end_abandoned_runs(store: Store) -> None:
     """Mark as killed the runs of this machine whose process is gone."""
-    experiments = [found.experiment_id for found in every(store.client.search_experiments)]
-    running = list(every(store.client.search_runs, experiments, "status = 'RUNNING'"))
+    running = list(every(store.client.search_runs, store.experiment_ids(), "status = 'RUNNING'"))
     for run in running:
         process = run.data.tags.get(_PROCESS_TAG, "")
         host, _, pid = process.rpartition(" ")[0].rpartition(" ")

@@ -61,11 +61,7 @@ class ModelRun:
 
 def model_runs(store: Store, experiment: str | None = None) -> list[ModelRun]:
     """The finished runs with a model, of one experiment or of all, newest first."""
-    ids = [
-        found.experiment_id
-        for found in every(store.client.search_experiments)
-        if experiment in (None, found.name)
-    ]
+    ids = store.experiment_ids(experiment)
     query = f"status = 'FINISHED' AND tags.`{MODEL_TAG}` LIKE 'm-%'"
     return [_model_run(run) for run in every(store.client.search_runs, ids, query)] if ids else []
 
@@ -80,6 +76,10 @@ def model_run(store: Store, run_id: str) -> ModelRun:
         run = None
     if run is None:
         raise EegopsError(f"There is no run '{run_id}', and so no model. {remedy}")
+    if run.info.lifecycle_stage == "deleted":
+        raise EegopsError(
+            f"The run {run_id} ({run.info.run_name}) was deleted. To use it, restore it in MLflow."
+        )
     if run.data.tags.get("leaky") == "true" and MODEL_TAG not in run.data.tags:
         raise EegopsError(f"The run {run_id} is a leaky cross-validation with no model. {remedy}")
     if run.info.status != "FINISHED" or MODEL_TAG not in run.data.tags:

@@ -5,6 +5,7 @@ import sqlite3
 from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager
 from dataclasses import dataclass
+from itertools import count
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +14,7 @@ from mlflow.exceptions import MlflowException
 from sqlalchemy import URL
 from sqlalchemy.exc import SQLAlchemyError
 
+from eegops import console
 from eegops.errors import EegopsError
 from eegops.workspace import Workspace
 
@@ -41,17 +43,28 @@ class Store:
     local: bool
 
     def experiment_id(self, name: str) -> str:
-        """The experiment of this name, made or restored if need be."""
+        """The experiment of this name, made if need be.
+
+        A deleted one keeps its name, and restoring it would revive its runs: NAME~2 follows it.
+        """
         with self.workspace.lock("the MLflow store"):
-            found = self.client.get_experiment_by_name(name)
-            if found is None:
-                location = (self.workspace.root / "mlruns" / name).as_uri() if self.local else None
-                # The tag makes the UI open on runs, and not on its pages for language models.
-                tags = {"mlflow.experimentKind": "custom_model_development"}
-                return str(self.client.create_experiment(name, location, tags))
-        if found.lifecycle_stage == "deleted":
-            self.client.restore_experiment(found.experiment_id)
-        return str(found.experiment_id)
+            for own in (f"{name}~{n}" if n > 1 else name for n in count(1)):
+                found = self.client.get_experiment_by_name(own)
+                if found is None:
+                    break
+                if found.lifecycle_stage != "deleted":
+                    return str(found.experiment_id)
+            if own != name:
+                console.note(f"The experiment {name} was deleted, so its new runs go to {own}.")
+            location = (self.workspace.root / "mlruns" / own).as_uri() if self.local else None
+            # The tag makes the UI open on runs, and not on its pages for language models.
+            tags = {"mlflow.experimentKind": "custom_model_development"}
+            return str(self.client.create_experiment(own, location, tags))
+
+    def experiment_ids(self, name: str | None = None) -> list[str]:
+        """Those that are not deleted: all, or the ones that `experiment_id` has given for a name."""
+        found = every(self.client.search_experiments)
+        return [one.experiment_id for one in found if name in (None, one.name.partition("~")[0])]
 
 
 def store_exists(workspace: Workspace) -> bool:
