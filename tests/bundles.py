@@ -107,15 +107,15 @@ def seizure_free_task(folder, patients=2, duration_s=1900, burst_every_s=None, d
     return scalp_task(folder, patients, duration_s, burst_every_s, None, drift_uv)
 
 
-def make_bundle(folder, task, *, split=None, origin=None, **network):
+def make_bundle(folder, task, *, split=None, origin=None, rate_hz=RATE_HZ, **network):
     """A scored bundle. `network` goes to `write_network`, and `origin` changes the provenance."""
     split = split or split_of(task)
     folder.mkdir(parents=True)
     write_network(folder / "unit.onnx", **network)
-    unit, step = task.grid(RATE_HZ)
-    preparation = Preparation(RATE_HZ, ("#1",))
+    unit, step = task.grid(rate_hz)
+    preparation = Preparation(rate_hz, ("#1",))
     if task.dataset.continuous:
-        preparation = Preparation(RATE_HZ, SCALP_CHANNELS, highpass_hz=0.5)
+        preparation = Preparation(rate_hz, SCALP_CHANNELS, highpass_hz=0.5)
     only = Network(
         name="unit",
         sha256=sha256_file(folder / "unit.onnx"),

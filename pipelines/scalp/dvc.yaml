@@ -1,4 +1,6 @@
 # Continuous scalp EEG, from a folder to a packaged champion: `dvc repro pipelines/scalp/dvc.yaml`.
+vars:
+  - workers: --jobs 2 # or more, or --ray HOST:PORT
 stages:
   fetch:
     cmd: eegops data fetch --report data/recordings.json
@@ -23,7 +25,7 @@ stages:
       - data/checks
 
   windows:
-    cmd: eegops data windows --jobs 2
+    cmd: eegops data windows ${workers}
     deps:
       - data/checks
       - data/recordings.json
@@ -49,7 +51,7 @@ stages:
   train:
     foreach: ${families}
     do:
-      cmd: eegops train --model ${item} --out bundles/families/${item} --report reports/${item}
+      cmd: eegops train --model ${item} --out bundles/families/${item} --report reports/${item} ${workers}
       deps:
         - data/recordings.json
         - data/splits
@@ -88,7 +90,7 @@ stages:
             y: sensitivity
 
   ensemble:
-    cmd: eegops ensemble --bundles bundles/families --out bundles/ensemble --report reports/ensemble
+    cmd: eegops ensemble --bundles bundles/families --out bundles/ensemble --report reports/ensemble ${workers}
     deps:
       - bundles/families
     params:
@@ -113,7 +115,7 @@ stages:
 
   # DVC cannot see MLflow or BentoML, so the last two stages always run. Repeating them changes nothing.
   promote:
-    cmd: eegops promote --bundle bundles/ensemble --pipeline --report reports/promotion.json
+    cmd: eegops promote --bundle bundles/ensemble --pipeline --report reports/promotion.json ${workers}
     always_changed: true
     deps:
       - bundles/ensemble

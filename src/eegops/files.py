@@ -54,6 +54,16 @@ def atomic_folder(path: Path) -> Iterator[Path]:
         shutil.rmtree(old, ignore_errors=True)
 
 
+def require_room(folder: Path, needed_bytes: float, what: str) -> None:
+    folder.mkdir(parents=True, exist_ok=True)
+    if needed_bytes > (free := shutil.disk_usage(folder).free):
+        raise EegopsError(
+            f"{what} needs {needed_bytes / 1e6:,.0f} MB in {folder}, and {free / 1e6:,.0f} MB are "
+            "free. Make room ('eegops cache' shows what can go), or choose fewer with "
+            "data.patients."
+        )
+
+
 def write_json(path: Path, value: Any) -> None:
     with atomic_file(path) as draft:
         draft.write_text(json.dumps(value, indent=2, allow_nan=False) + "\n", encoding="utf-8")

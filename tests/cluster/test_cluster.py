@@ -44,6 +44,10 @@ def test_folds_and_detections_equal_the_local_ones(ray, mlflow_home):
     detect = "detect", "scalp", "--model", "model", "--trace"
     assert on(ray, *detect) == run_json(*detect) == call_json(*EEGOPS, *detect, "--jobs", 2)
 
+    checks = {c["name"]: c for c in on(ray, "promote", "--bundle", "model")["checks"]}
+    assert checks["same_scores"]["value"] == 0  # the stored scores were made in this process
+    assert checks["noise"]["passed"]
+
 
 def busy_workers():
     found = psutil.process_iter(["cmdline"])

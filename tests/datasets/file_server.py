@@ -15,7 +15,8 @@ class Handler(BaseHTTPRequestHandler):
     def do_GET(self):
         server, wanted = self.server, self.headers["Range"]
         server.requests.append((self.path, wanted))
-        fault = server.faults.pop(0) if server.faults else None
+        fault = server.faults.pop(0) if server.faults else server.fault_of.pop(self.path, None)
+        server.on_request(self.path)
         body = server.files.get(self.path)
         start = int(wanted[6:-1]) if wanted and fault != "no ranges" else 0
         if fault == "stall":
@@ -45,6 +46,7 @@ def serving(monkeypatch):
     """Downloads are allowed meanwhile, so every address in the test must be `server.url`."""
     server = ThreadingHTTPServer(("127.0.0.1", 0), Handler)
     server.files, server.faults, server.requests = {}, [], []
+    server.fault_of, server.on_request = {}, lambda path: None
     server.url, server.closing = f"http://127.0.0.1:{server.server_port}", threading.Event()
     monkeypatch.setenv("EEGOPS_OFFLINE", "0")
     monkeypatch.setenv("EEGOPS_PHYSIONET_URL", server.url)

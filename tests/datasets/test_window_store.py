@@ -1,6 +1,7 @@
 import os
 import shutil
 import time
+import tracemalloc
 from collections import namedtuple
 from dataclasses import replace
 
@@ -12,9 +13,11 @@ from eegops.datasets.windows.window_tables import scored_windows
 from eegops.dsp.framing import Framing
 from eegops.dsp.preparation import Preparation
 from eegops.dsp.steps import Step
+from eegops.models.family import TrainingParams
 from eegops.parallel import Workers
 from eegops.settings import load_settings
-from tests.bundles import SCALP_CHANNELS, scalp_task
+from eegops.training.engine.hard_examples import Drawer
+from tests.bundles import SCALP_CHANNELS, scalp_task, split_of
 from tests.commands import error_of, run_json
 
 PREPARATION = Preparation(128, SCALP_CHANNELS, highpass_hz=0.5)
@@ -79,3 +82,20 @@ def test_the_cache_is_shown_and_pruned(task, home):
     assert kinds("--prune")["windows"]["size_bytes"] == 0
     assert draft.is_dir()
     assert (signal.folder / "signal.npy").is_file()
+
+
+def test_the_index_of_a_corpus_is_not_held_in_memory(task):
+    signal, _, _ = build(task, stored=True)
+    hour = 3600 * 128
+    spans = [replace(signal.spans[n // 40], offset=n * hour, samples=hour) for n in range(200)]
+    signal, split = replace(signal, spans=tuple(spans)), split_of(task)
+    tracemalloc.start()
+    try:
+        table = scored_windows(task, signal, FRAMING).on_side(task, split, "train")
+        drawer = Drawer(table, TrainingParams(), np.random.default_rng(0))
+        held_bytes, _ = tracemalloc.get_traced_memory()
+    finally:
+        tracemalloc.stop()
+    assert len(table) == 40 * len(split.train) * 3597
+    assert held_bytes < 4 * len(table)  # a row has 49 bytes, and the drawer adds 32
+    assert table.label[drawer.draw(2000)].mean() == pytest.approx(0.5, abs=0.05)

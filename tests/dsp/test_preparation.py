@@ -61,3 +61,11 @@ def test_units_fill_a_stretch_and_do_not_overrun_it(unit, step, samples):
 def test_the_papers_schemes_give_three_and_five_votes():
     assert Framing(1024, 1024, 512, 256).offsets.tolist() == [0, 256, 512]
     assert len(Framing(1024, 1024, 512, 128).offsets) == 5
+
+
+def test_channels_of_two_rates_stay_in_step_when_one_rate_is_a_little_off():
+    rates_hz = {"Fp1": 256.2, "F7": 512.4}
+    channels = [make_channel(n, *own) for n, own in enumerate(rates_hz.items())]
+    preparer = Preparer(Preparation(256, ("Fp1-F7",)), channels, "x")
+    alike = [50 * np.sin(2 * np.pi * 5 * np.arange(60 * hz) / hz) for hz in rates_hz.values()]
+    assert np.abs(preparer.push(alike)[0, 64:]).max() < 0.5

@@ -63,6 +63,23 @@ def test_any_block_size_gives_the_same_detection(home):
         np.testing.assert_allclose(other.trace.probabilities, whole.trace.probabilities, atol=1e-6)
 
 
+@pytest.mark.parametrize("rates_hz", [(200, 100), (100, 200)])
+def test_members_answer_for_the_same_time_when_only_one_resamples(home, rates_hz):
+    task = scalp_task(home / "scalp")
+    members = [make_bundle(home / f"m{hz}", task, rate_hz=hz) for hz in rates_hz]
+    detector = eegops.Detector(make_ensemble(home / "both", task, members))
+    # By the seizure, the rows of one number are 3 s apart.
+    signal = scalp_signal(3600, (3500, 3540)), 200.17, SCALP_CHANNELS
+    joined = detector.detect(*signal).trace
+    for column, member in enumerate(members):
+        alone = eegops.Detector(member).detect(*signal).trace
+        nearest = np.abs(alone.time_s - joined.time_s[3400:, None]).argmin(axis=1)
+        np.testing.assert_allclose(
+            joined.votes[3400:, column], alone.probabilities[nearest], atol=1e-6
+        )
+    assert joined.time_s[-1] > 3600 * 200 / 200.17 - 4
+
+
 @pytest.fixture
 def folder(home):
     return make_bundle(home / "model", short_task(home / "short")).folder

@@ -5,13 +5,14 @@ import pytest
 
 import eegops
 from eegops.datasets.splits import Split
+from eegops.evaluation.scoring import score
 from eegops.evaluation.window_measures import log_loss
 from eegops.inference.decisions import calibrate
 from eegops.registry.runs import run_of_bundle
 from eegops.registry.store import open_store
 from eegops.settings import load_settings
-from eegops.training.ensemble import fit_calibration, select_greedily
-from tests.bundles import make_bundle, short_task, split_of
+from eegops.training.ensemble import _shared_rows, fit_calibration, select_greedily
+from tests.bundles import make_bundle, scalp_task, short_task, split_of
 from tests.commands import run, run_json
 from tests.evaluation.examples import predictions
 
@@ -52,6 +53,19 @@ def test_a_run_that_saw_the_validation_groups_is_left_out(mlflow_home):
     assert fair in result.stdout
     assert len(eegops.load("joined").bundle.members) == 1
     assert run_json("promote", "--bundle", "joined")["promoted"]
+
+
+def test_no_validation_row_is_lost_when_the_members_grids_drift(home):
+    task = scalp_task(home / "scalp")
+    bundle = make_bundle(home / "model", task)
+    (answer,) = score(eegops.Detector(bundle), task, task.entries[:1]).answers
+    own = answer.trace
+    slower = replace(answer, trace=replace(own, time_s=own.time_s * 1.02))
+    first, second = _shared_rows([answer, slower], task.step_s)
+    np.testing.assert_array_equal(first.trace.time_s, own.time_s)
+    np.testing.assert_array_equal(second.trace.time_s, own.time_s)
+    # At 40 s, the slower grid's nearest row is that of 39 s.
+    assert second.trace.probabilities[38, 1] == own.probabilities[37, 1] != own.probabilities[38, 1]
 
 
 def test_runs_on_other_data_are_ranked_apart(mlflow_home):

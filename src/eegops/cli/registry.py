@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from eegops.cli.command import Overrides, Reply, TaskOption, joined, table
+from eegops.cli.command import Jobs, Overrides, RayAddress, Reply, TaskOption, joined, table
 from eegops.errors import EegopsError
 
 if TYPE_CHECKING:
@@ -58,6 +58,8 @@ def promote(
     report: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Also write the result here, as JSON.")
     ] = None,
+    jobs: Jobs = 1,
+    ray: RayAddress = None,
     overrides: Overrides = None,
 ) -> Reply:
     """Register a model, and make it the champion if it passes every check."""
@@ -69,17 +71,20 @@ def promote(
     settings = load_settings(overrides or ())
     folders = (*settings.gate.seizure_free, *(seizure_free or ()))
     gate = settings.gate.model_copy(update={"seizure_free": folders})
+    from eegops.parallel import Workers
     from eegops.registry import promotion
 
-    result = promotion.promote(
-        run_id,
-        settings=settings.model_copy(update={"gate": gate}),
-        bundle=bundle,
-        dataset=joined(dataset),
-        task=task,
-        force_reason=reason,
-        pipeline=pipeline,
-    )
+    with Workers(jobs, ray) as workers:
+        result = promotion.promote(
+            run_id,
+            settings=settings.model_copy(update={"gate": gate}),
+            bundle=bundle,
+            dataset=joined(dataset),
+            task=task,
+            force_reason=reason,
+            pipeline=pipeline,
+            workers=workers,
+        )
     if report:
         write_json(report, {"format_version": _REPORT_FORMAT_VERSION, **asdict(result)})
     fine = result.promoted or result.outcome == "skipped" or (pipeline and result.champion)

@@ -154,20 +154,23 @@ def ensemble(
     ] = None,
     out: BundleOut = None,
     report: ReportOut = None,
+    jobs: Jobs = 1,
+    ray: RayAddress = None,
     overrides: Overrides = None,
 ) -> Reply:
     """Pick the best runs of a task on validation groups, and join them."""
+    from eegops.parallel import Workers
     from eegops.settings import load_settings
     from eegops.training.ensemble import build_ensemble
     from eegops.training.publishing import Outputs
 
     settings = load_settings(overrides or ())
     folders = [bundles / family for family in settings.families] if bundles else []
-    return _run_reply(
-        build_ensemble(
-            joined(dataset), _task(task, patient), settings, Outputs(out, report), folders
+    with Workers(jobs, ray) as workers:
+        run = build_ensemble(
+            joined(dataset), _task(task, patient), settings, Outputs(out, report), folders, workers
         )
-    )
+    return _run_reply(run)
 
 
 def compare(

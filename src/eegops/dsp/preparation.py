@@ -70,14 +70,16 @@ class Preparer:
             )
         self.sources = montage.sources
         self._preparation = preparation
-        self._groups = []
+        self._groups: list[_RateGroup] = []
+        self.rate_hz = preparation.rate_hz
         for rate_hz in dict.fromkeys(channel.rate_hz for channel in used):
             rows = [row for row, channel in enumerate(used) if channel.rate_hz == rate_hz]
             weights = np.asarray(montage.weights, np.float64)[:, rows]
             self._groups.append(
-                _RateGroup(rows, [used[row] for row in rows], weights, preparation.rate_hz)
+                _RateGroup(rows, [used[row] for row in rows], weights, self.rate_hz)
             )
-        self.rate_hz = self._groups[0].resampler.rate_hz
+            # The first may keep a rate that is a little off, and the others must stay in step.
+            self.rate_hz = self._groups[0].resampler.rate_hz
         self._filter = BandFilter(
             len(montage.names),
             preparation.rate_hz,

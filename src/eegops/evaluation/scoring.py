@@ -2,9 +2,10 @@
 
 import statistics
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -17,14 +18,18 @@ from eegops.evaluation.event_curve import event_curve
 from eegops.evaluation.event_scores import false_alarm_note, score_events
 from eegops.evaluation.intervals import intervals
 from eegops.evaluation.predictions import EventPair, Predictions, gaps_of
+from eegops.evaluation.shared_reading import Reader, read_through
 from eegops.evaluation.window_measures import Floats, by_group, log_loss, measure
 from eegops.inference import decisions
 from eegops.inference.detector import Detector
 from eegops.inference.manifest import Decision
 from eegops.inference.trace import Trace
+from eegops.parallel import Workers
 from eegops.recordings.recording import Event, Recording, Stretch
 
 _LATENCY_REPEATS = 15
+# A worker opens the networks anew for each job.
+_SHORT_RECORDINGS_A_JOB = 200
 
 
 @dataclass(frozen=True)
@@ -123,28 +128,69 @@ def score(
     detector: Detector,
     task: Task,
     entries: Sequence[Entry],
-    alter: Callable[[Recording], Recording] = lambda recording: recording,
+    alter: Callable[[Recording], Recording] | None = None,
+    workers: Workers | None = None,
 ) -> Scored:
     """Run the detector over these recordings, each first passed through `alter`."""
-    if detector.classes != task.classes:
-        raise EegopsError(
-            f"The model tells {', '.join(detector.classes)} apart, and the task '{task.name}' "
-            f"has {', '.join(task.classes)}. Score it on its own task."
-        )
-    answers = []
+    return score_beside(Reader(detector, alter), task, entries, {}, (), workers)[0]
+
+
+def score_beside(
+    main: Reader,
+    task: Task,
+    entries: Sequence[Entry],
+    others: Mapping[str, Reader],
+    groups: Collection[str],
+    workers: Workers | None = None,
+) -> tuple[Scored, dict[str, Scored | EegopsError]]:
+    """Score `main` on all the recordings and, in the same reading, `others` on those of `groups`.
+
+    A failure of `main` is raised. That of another is its result.
+    """
+    if fault := _wrong_classes(main.detector, task):
+        raise fault
+    faults = {n: f for n, one in others.items() if (f := _wrong_classes(one.detector, task))}
+    names = [name for name in others if name not in faults]
+    readers = [main, *(others[name] for name in names)]
+    jobs = [(entry, len(readers) if entry.group in groups else 1) for entry in entries]
+    size = 1 if task.dataset.continuous else _SHORT_RECORDINGS_A_JOB
+    batches = [jobs[first : first + size] for first in range(0, len(jobs), size)]
+    answers: list[list[Answer]] = [[] for _ in readers]
     with console.progress("Scoring", len(entries)) as advance:
-        for entry in entries:
-            recording = alter(entry.open())
-            found = detector.detect(recording)
-            decision = detector.manifest.decision
-            answers.append(Answer(entry, recording.stretches, found.trace, found.events, decision))
+        results = (workers or Workers()).map(partial(read_through, readers), batches)
+        for entry, found in zip(entries, chain.from_iterable(results), strict=True):
+            for number, one in enumerate(found):
+                if not isinstance(one, EegopsError):
+                    stretches, said = one
+                    answer = Answer(entry, stretches, said.trace, said.events, said.decision)
+                    answers[number].append(answer)
+                elif number:
+                    faults.setdefault(names[number - 1], one)
+                else:
+                    raise one
             advance(1)
-    if not any(len(answer.trace) for answer in answers):
-        raise EegopsError(
-            f"No held-out recording of '{task.dataset.name}' is {detector.unit_s:.3g} s long, so "
-            "nothing can be scored. Add longer recordings."
-        )
-    return Scored(task, tuple(answers))
+    first, *rest = map(partial(_unless_empty, task), readers, answers)
+    if isinstance(first, EegopsError):
+        raise first
+    return first, {**dict(zip(names, rest, strict=True)), **faults}
+
+
+def _wrong_classes(detector: Detector, task: Task) -> EegopsError | None:
+    if detector.classes == task.classes:
+        return None
+    return EegopsError(
+        f"The model tells {', '.join(detector.classes)} apart, and the task '{task.name}' "
+        f"has {', '.join(task.classes)}. Score it on its own task."
+    )
+
+
+def _unless_empty(task: Task, reader: Reader, answers: Sequence[Answer]) -> Scored | EegopsError:
+    if any(len(answer.trace) for answer in answers):
+        return Scored(task, tuple(answers))
+    return EegopsError(
+        f"No held-out recording of '{task.dataset.name}' is {reader.detector.unit_s:.3g} s long, "
+        "so nothing can be scored. Add longer recordings."
+    )
 
 
 def summarise(scored: Scored) -> dict[str, Any]:

@@ -1,7 +1,7 @@
 """The one path from signal to decision. Scoring, the gate, the CLI and the service all call it."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Callable, Generator, Sequence
+from dataclasses import dataclass, field
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -80,6 +80,10 @@ class Detector:
         self.unit_s = self.bundle.model.framing.unit / self.rate_hz
         self.step_s = self.bundle.step_s
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        """ONNX sessions cannot travel, so a worker process opens its own."""
+        return Detector, (self.bundle,)
+
     def predict(
         self,
         signal: Recording | str | PathLike[str] | ArrayLike,
@@ -123,11 +127,7 @@ class Detector:
         """
         decision = self.manifest.decision.overruled(threshold, min_duration_s)
         recording = self._open(signal, rate_hz, channels)
-        detection = self._run(recording, decision, block_s, advance, observe)
-        if len(detection.trace):
-            return detection
-        short = f"It holds less than one window ({self.unit_s:.3g} s), so nothing was looked for."
-        return replace(detection, warnings=(*detection.warnings, short))
+        return self._run(recording, decision, block_s, advance, observe)
 
     def stream(
         self,
@@ -196,7 +196,20 @@ class Detector:
         advance: Callable[[float], None] | None = None,
         observe: Observer | None = None,
     ) -> Detection:
-        """Without a `decision`, no events are looked for."""
+        steps = self._steps(recording, decision, block_s, observe)
+        while not isinstance(done := _step(steps), Detection):
+            if advance:
+                advance(done)
+        return done
+
+    def _steps(
+        self,
+        recording: Recording,
+        decision: Decision | None,
+        block_s: float = 60.0,
+        observe: Observer | None = None,
+    ) -> Generator[float, None, Detection]:
+        """Yields the seconds of each block. Without a `decision`, no events are looked for."""
         if not block_s > 0:
             raise EegopsError(f"The block size must be above 0 s, not {block_s}.")
         positive, dropped = self.manifest.positive, []
@@ -210,8 +223,7 @@ class Detector:
             parts = []
             for rows in recording.blocks(stream.sources, stretch, block_s):
                 parts.append(stream.push(rows))
-                if advance:
-                    advance(len(rows[0]) / recording.channels[stream.sources[0]].rate_hz)
+                yield len(rows[0]) / recording.channels[stream.sources[0]].rate_hz
             trace = Trace.join([*parts, stream.finish()])
             if decision:
                 events += decisions.find_events(
@@ -226,6 +238,29 @@ class Detector:
             used = stream.channels
         decision = decision or self.manifest.decision
         warnings += unlike + decisions.short_run_warnings(dropped, decision)
-        return Detection(
-            tuple(events), Trace.join(traces), tuple(dict.fromkeys(warnings)), decision, used
-        )
+        if not len(trace := Trace.join(traces)):
+            warnings.append(
+                f"It holds less than one window ({self.unit_s:.3g} s), so nothing was looked for."
+            )
+        return Detection(tuple(events), trace, tuple(dict.fromkeys(warnings)), decision, used)
+
+
+def detect_in_step(runs: Sequence[tuple[Detector, Recording]]) -> list[Detection | EegopsError]:
+    """What `detect` gives or raises for each. They take turns by block, so can share a reading."""
+    steps = [detector._steps(recording, detector.manifest.decision) for detector, recording in runs]
+    ended: dict[int, Detection | EegopsError] = {}
+    while going := [number for number in range(len(steps)) if number not in ended]:
+        for number in going:
+            try:
+                if isinstance(done := _step(steps[number]), Detection):
+                    ended[number] = done
+            except EegopsError as error:
+                ended[number] = error
+    return [ended[number] for number in range(len(steps))]
+
+
+def _step(steps: Generator[float, None, Detection]) -> float | Detection:
+    try:
+        return next(steps)
+    except StopIteration as end:
+        return end.value

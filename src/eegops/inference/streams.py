@@ -1,5 +1,6 @@
 """Samples in, answers out, block by block. Batch detection and live streams both run this."""
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Protocol
@@ -35,6 +36,7 @@ class Stream(Protocol):
     sources: tuple[int, ...]
     channels: tuple[str, ...]
     delay_s: float
+    step_s: float
 
     def push(self, rows: Sequence[Signal]) -> Trace: ...
 
@@ -60,6 +62,7 @@ class ModelStream:
         self.sources, self.channels = self._preparer.sources, self._preparer.channels
         self._layout = Layout(preparation.rate_hz, self.channels)
         self._onset_s, self._observe = onset_s, observe
+        self.step_s = self._framing.step / self._preparer.rate_hz
         self._empty = Trace.empty(len(manifest.classes))
         self._held = np.empty((len(self.channels), 0), np.float32)
         self._dropped = self._answered = self._resumed = 0
@@ -135,7 +138,7 @@ class ModelStream:
 
 
 class EnsembleStream:
-    """Joins its members' streams, waiting for the slowest."""
+    """Joins its members' streams at the times of the first, waiting for the slowest."""
 
     def __init__(self, ensemble: Ensemble, members: Sequence[Stream], classes: int) -> None:
         self._ensemble, self._members = ensemble, members
@@ -143,7 +146,11 @@ class EnsembleStream:
         self._held = [Trace.empty(classes) for _ in members]
         self.sources = tuple(sorted({source for member in members for source in member.sources}))
         self.channels = tuple(dict.fromkeys(name for member in members for name in member.channels))
-        self.delay_s = max(member.delay_s for member in members)
+        self.step_s = members[0].step_s
+        self.delay_s = max(
+            member.delay_s + (0 if math.isclose(member.step_s, self.step_s) else self.step_s)
+            for member in members
+        )
 
     def push(self, rows: Sequence[Signal]) -> Trace:
         by_source = dict(zip(self.sources, rows, strict=True))
@@ -157,8 +164,13 @@ class EnsembleStream:
 
     def _join(self, arrived: list[Trace]) -> Trace:
         held = [Trace.join(pair) for pair in zip(self._held, arrived, strict=True)]
-        ready = min(map(len, held))
-        traces, self._held = [t[:ready] for t in held], [t[ready:] for t in held]
+        rows = [trace.rows_at(held[0].time_s, self.step_s) for trace in held]
+        ready = min(int(np.searchsorted(own, len(t))) for t, own in zip(held, rows, strict=True))
+        traces = [trace[own[:ready]] for trace, own in zip(held, rows, strict=True)]
+        if ready:
+            # On a wider grid than the first's, the last row may serve once more.
+            held[1:] = [t[own[ready - 1] :] for t, own in zip(held[1:], rows[1:], strict=True)]
+        self._held = [held[0][ready:], *held[1:]]
         votes = np.stack([trace.probabilities for trace in traces], axis=1)
         joined = decisions.join(votes, self._ensemble.rule, self._weights)
         scores = np.zeros((ready, len(self.channels)), np.float32)
@@ -179,7 +191,7 @@ class SmoothedStream:
         self._half = decision.smoothing_steps // 2
         self._held = Trace.empty(classes)
         self._context = 0
-        self.sources, self.channels = inner.sources, inner.channels
+        self.sources, self.channels, self.step_s = inner.sources, inner.channels, inner.step_s
         self.delay_s = inner.delay_s + self._half * step_s
 
     def push(self, rows: Sequence[Signal]) -> Trace:

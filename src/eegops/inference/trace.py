@@ -30,6 +30,14 @@ class Trace:
     def __getitem__(self, rows: Any) -> "Trace":
         return Trace(*(column[rows] for column in vars(self).values()))
 
+    def rows_at(self, time_s: NDArray[np.float64], step_s: float) -> NDArray[np.intp]:
+        """The row within half a step of each time, or `len(self)` past the end.
+
+        One model may take a rate such as 256.2 Hz as it is while another resamples it, so the
+        rows of the same number drift apart.
+        """
+        return np.searchsorted(self.time_s, time_s - step_s / 2)
+
     @staticmethod
     def empty(classes: int) -> "Trace":
         return Trace(

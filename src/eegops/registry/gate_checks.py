@@ -1,6 +1,6 @@
 """The gate's checks. They score and compare, and store nothing in MLflow."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -8,8 +8,10 @@ from eegops.datasets.splits import group_hash
 from eegops.datasets.task import Task
 from eegops.datasets.validation.data_checks import require_valid
 from eegops.errors import CheckFailedError, EegopsError
-from eegops.evaluation.scoring import Scored, latency_ms, score, summarise
+from eegops.evaluation.scoring import Scored, latency_ms, score_beside, summarise
+from eegops.evaluation.shared_reading import Reader
 from eegops.inference.detector import Detector
+from eegops.parallel import Workers
 from eegops.recordings.recording import Recording
 from eegops.registry.check import Check, measured
 from eegops.registry.disturbances import disturbances, flat_like
@@ -21,6 +23,7 @@ from eegops.settings import GateSettings, Settings
 
 LOADS, NOT_LEAKY, LATENCY = "loads", "not_leaky", "latency_ms"
 UNFORCEABLE = (LOADS, NOT_LEAKY)
+_AGAINST_CHAMPION = "against_champion"
 
 # Processors differ in the last digits of a network's answers.
 _SCORE_TOLERANCE = 1e-3
@@ -59,6 +62,7 @@ def judge(
     ground: Ground,
     settings: Settings,
     standing: Sequence[Task] = (),
+    workers: Workers | None = None,
 ) -> Verdict:
     """`standing` holds seizure-free data sets in which to count false alarms too."""
     task, gate = ground.task, settings.gate
@@ -71,8 +75,15 @@ def judge(
         _unseen(candidate, ground, groups),
     ]
     own = list(candidate.bundle.scores()["test"]["by_group"])
+    entries = task.entries_of([*groups, *own] or ground.split.test)
+    faults = disturbances(gate.disturbances, settings.prepare.notch_hz or 50)
+    readers = {name: Reader(candidate, alter) for name, (_, alter) in faults.items()}
+    if champion and champion.detector:
+        readers[_AGAINST_CHAMPION] = Reader(champion.detector)
     try:
-        scored = score(candidate, task, task.entries_of([*groups, *own] or ground.split.test))
+        scored, others = score_beside(
+            Reader(candidate), task, entries, readers, set(groups), workers
+        )
     except EegopsError as error:
         return Verdict((*checks, Check("same_scores", False, f"It cannot be scored. {error}")))
     sample = max(scored.answers, key=lambda answer: len(answer.trace)).entry.open()
@@ -86,9 +97,9 @@ def judge(
     if not judged.answers:
         return Verdict(tuple(checks))
     checks += floor_checks(judged.predictions, summarise(judged), gate.floors)
-    checks += standing_checks(candidate, standing, gate.floors.false_alarms_per_day)
-    checks.append(_no_worse(candidate, judged, champion, gate))
-    checks += _disturbed(candidate, judged, settings)
+    checks += standing_checks(candidate, standing, gate.floors.false_alarms_per_day, workers)
+    checks.append(_no_worse(candidate, judged, champion, others, gate))
+    checks += [_disturbed(name, words, judged, others, gate) for name, (words, _) in faults.items()]
     if gate.require_judged:
         checks = [replace(check, passed=check.passed and check.judged) for check in checks]
     return Verdict(tuple(checks), held_out_hash(task.entries_of(groups)), len(groups))
@@ -183,9 +194,13 @@ def _flat_input(candidate: Detector, like: Recording) -> Check:
 
 
 def _no_worse(
-    candidate: Detector, judged: Scored, champion: Champion | None, gate: GateSettings
+    candidate: Detector,
+    judged: Scored,
+    champion: Champion | None,
+    others: Mapping[str, Scored | EegopsError],
+    gate: GateSettings,
 ) -> Check:
-    name = "against_champion"
+    name = _AGAINST_CHAMPION
     if champion is None:
         return Check(name, True, "There is no champion yet.")
     if champion.detector is None and champion.digest == candidate.manifest.digest:
@@ -193,7 +208,7 @@ def _no_worse(
     try:
         if champion.detector is None:
             raise EegopsError(champion.fault)
-        theirs = score(champion.detector, judged.task, [a.entry for a in judged.answers])
+        theirs = _or_raise(others[name])
         chosen = GateMeasure.on(judged, gate.measure)
         if chosen.of(judged) is None:
             raise EegopsError(f"The groups that neither saw are too few to give {chosen}.")
@@ -215,17 +230,28 @@ def _no_worse(
     return measured(name, gain.value, "at least", -gate.max_loss or 0.0, f"{detail}. {margin}")
 
 
-def _disturbed(candidate: Detector, judged: Scored, settings: Settings) -> Iterator[Check]:
-    sizes, chosen = settings.gate.disturbances, GateMeasure.on(judged, settings.gate.measure)
-    clean, entries = chosen.of(judged), [answer.entry for answer in judged.answers]
-    limit = max(sizes.max_drop, chosen.one_seizure(judged))
-    allowance = " One seizure's worth is allowed." * (limit > sizes.max_drop)
-    for name, (words, alter) in disturbances(sizes, settings.prepare.notch_hz or 50).items():
-        try:
-            after = chosen.of(score(candidate, judged.task, entries, alter))
-            if clean is None or after is None:
-                raise EegopsError(f"These groups give no {chosen}.")
-            drop, detail = clean - after, f"The loss of {chosen} under {words}.{allowance}"
-        except EegopsError as error:
-            drop, detail = None, f"No score under {words}. {error}"
-        yield measured(name, drop, "at most", limit, detail)
+def _disturbed(
+    name: str,
+    words: str,
+    judged: Scored,
+    others: Mapping[str, Scored | EegopsError],
+    gate: GateSettings,
+) -> Check:
+    chosen, most = GateMeasure.on(judged, gate.measure), gate.disturbances.max_drop
+    clean, limit = chosen.of(judged), max(most, chosen.one_seizure(judged))
+    allowance = " One seizure's worth is allowed." * (limit > most)
+    try:
+        # A copy, since a `Scored` holds on to its table of predictions.
+        after = chosen.of(replace(_or_raise(others[name])))
+        if clean is None or after is None:
+            raise EegopsError(f"These groups give no {chosen}.")
+        drop, detail = clean - after, f"The loss of {chosen} under {words}.{allowance}"
+    except EegopsError as error:
+        drop, detail = None, f"No score under {words}. {error}"
+    return measured(name, drop, "at most", limit, detail)
+
+
+def _or_raise(result: Scored | EegopsError) -> Scored:
+    if isinstance(result, EegopsError):
+        raise result
+    return result

@@ -12,6 +12,7 @@ from eegops.datasets.catalogue import Reference
 from eegops.datasets.task import Task
 from eegops.errors import EegopsError
 from eegops.files import sha256_json
+from eegops.parallel import Workers
 from eegops.registry import history
 from eegops.registry.candidate import NO_RUN, Candidate, best_run, load_run, of_folder, of_run
 from eegops.registry.check import Check, stored_checks
@@ -70,6 +71,7 @@ def promote(
     name: str | None = None,
     force_reason: str | None = None,
     pipeline: bool = False,
+    workers: Workers | None = None,
 ) -> Promotion:
     """Put a run or a bundle folder, by default the best run, through the gate.
 
@@ -94,15 +96,23 @@ def promote(
                 raise EegopsError(
                     f"This model's task is '{candidate.task}', not '{task}'. Leave out --task."
                 )
-        gate = _Gate(store, name or candidate.name, candidate, settings)
+        gate = _Gate(store, name or candidate.name, candidate, settings, workers)
         return gate.decide(dataset, reason, pipeline)
 
 
 class _Gate:
     """One candidate before one registered model, as it stood when the lock was taken."""
 
-    def __init__(self, store: Store, name: str, candidate: Candidate, settings: Settings) -> None:
+    def __init__(
+        self,
+        store: Store,
+        name: str,
+        candidate: Candidate,
+        settings: Settings,
+        workers: Workers | None,
+    ) -> None:
         self.store, self.name, self.candidate, self.settings = store, name, candidate, settings
+        self.workers = workers
         self.model = find_model(store, name)
         self.records = history.records(self.model)
         self.versions = versions_of(store, name)
@@ -188,7 +198,9 @@ class _Gate:
             return version, Verdict((Check(LOADS, False, str(error)),))
         ground = ground or reopen(detector.manifest, self.settings)
         console.note(f"Judging version {version.version} of {self.name}.")
-        return version, judge(detector, self.champion, ground, self.settings, standing)
+        return version, judge(
+            detector, self.champion, ground, self.settings, standing, self.workers
+        )
 
     def _loads(self, version: Any) -> bool:
         try:

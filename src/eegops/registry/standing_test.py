@@ -12,6 +12,7 @@ from eegops.datasets.validation.data_checks import require_valid
 from eegops.errors import EegopsError
 from eegops.evaluation.scoring import event_summary, score
 from eegops.inference.detector import Detector
+from eegops.parallel import Workers
 from eegops.registry.check import Check, measured, not_judged
 from eegops.registry.floors import false_alarm_check
 from eegops.settings import Settings
@@ -37,7 +38,7 @@ def open_seizure_free(settings: Settings) -> list[Task]:
 
 
 def standing_checks(
-    candidate: Detector, tasks: Sequence[Task], most: float | None
+    candidate: Detector, tasks: Sequence[Task], most: float | None, workers: Workers | None = None
 ) -> Iterator[Check]:
     limit = math.inf if most is None else most
     for task in tasks:
@@ -49,10 +50,12 @@ def standing_checks(
             )
             yield measured(name, None, "at most", limit, detail)
             continue
-        yield _counted(name, candidate, task, limit)
+        yield _counted(name, candidate, task, limit, workers)
 
 
-def _counted(name: str, candidate: Detector, task: Task, limit: float) -> Check:
+def _counted(
+    name: str, candidate: Detector, task: Task, limit: float, workers: Workers | None
+) -> Check:
     """A file that the model cannot take is named, and does not spare it the others."""
     usable, faults = [], {}
     for entry in task.entries:
@@ -64,7 +67,8 @@ def _counted(name: str, candidate: Detector, task: Task, limit: float) -> Check:
     try:
         if not usable:
             raise next(iter(faults.values()))
-        check = false_alarm_check(name, event_summary(score(candidate, task, usable)), limit)
+        scored = score(candidate, task, usable, workers=workers)
+        check = false_alarm_check(name, event_summary(scored), limit)
     except EegopsError as error:
         return not_judged(name, "at most", limit, f"The model cannot be run there. {error}")
     left_out = f" Left out, as the model cannot take them: {some(faults, 3)}." * bool(faults)

@@ -62,7 +62,7 @@ class Store:
             return str(self.client.create_experiment(own, location, tags))
 
     def experiment_ids(self, name: str | None = None) -> list[str]:
-        """Those that are not deleted: all, or the ones that `experiment_id` has given for a name."""
+        """Those that are not deleted: all, or those that `experiment_id` gave for a name."""
         found = every(self.client.search_experiments)
         return [one.experiment_id for one in found if name in (None, one.name.partition("~")[0])]
 

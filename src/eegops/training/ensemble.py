@@ -4,7 +4,7 @@ import shutil
 from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from functools import partial, reduce
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -32,6 +32,7 @@ from eegops.inference.manifest import (
     registered_name,
 )
 from eegops.models.family import Family, Report
+from eegops.parallel import Workers
 from eegops.registry.run_log import start_run
 from eegops.registry.runs import ModelRun, model_runs, run_of_bundle, title
 from eegops.registry.store import Store, open_store, store_errors
@@ -66,6 +67,7 @@ def build_ensemble(
     settings: Settings,
     outputs: Outputs,
     folders: Sequence[Path] = (),
+    workers: Workers | None = None,
 ) -> Run:
     """Choose among the bundles in `folders`, or else among the task's finished runs."""
     task = open_task(settings, dataset, task_name)
@@ -76,7 +78,9 @@ def build_ensemble(
     )
     with store_errors():
         given = [run_of_bundle(store, open_bundle(folder)) for folder in folders]
-        candidates = _candidates(store, given or model_runs(store, experiment), task, split)
+        candidates = _candidates(
+            store, given or model_runs(store, experiment), task, split, workers
+        )
 
     rule: Rule = "vote" if settings.ensemble.rule == "majority" else "mean"
     answers = [candidate.validation for candidate in candidates]
@@ -104,7 +108,7 @@ def build_ensemble(
             shutil.copytree(candidate.bundle.folder, folder / "members" / member.name)
         ensemble = Ensemble(members=members, rule=rule, scale=scale, bias=bias)
         write_manifest(folder, _manifest(task, ensemble, origin, [c.bundle for c in chosen]))
-        finished = finish(folder, task, split, Family(), budget)
+        finished = finish(folder, task, split, Family(), budget, workers=workers)
 
         rows = [
             {"run_id": one.run.run_id, "name": one.run.name, "model": one.bundle.manifest.family}
@@ -196,7 +200,7 @@ def _join(answers: Sequence[Predictions], counts: Counter[int], rule: Rule) -> P
 
 
 def _candidates(
-    store: Store, runs: Sequence[ModelRun], task: Task, split: Split
+    store: Store, runs: Sequence[ModelRun], task: Task, split: Split, workers: Workers | None
 ) -> list[_Candidate]:
     candidates = []
     for run in runs:
@@ -206,7 +210,7 @@ def _candidates(
             bundle = run.bundle(store)
             if reason := _objection(bundle.manifest, task, split):
                 raise EegopsError(reason)
-            answers = score_side(Detector(bundle), task, split, "validation")
+            answers = score_side(Detector(bundle), task, split, "validation", workers)
         except EegopsError as error:
             console.warn(f"Left out: {run.name} ({run.run_id}). {error}")
         else:
@@ -216,21 +220,25 @@ def _candidates(
             f"No finished run of {task.dataset.name} {task.name} can join an ensemble. Train some "
             "with 'eegops train --model NAME'."
         )
-    # At different rates, rounding can give one model a last unit that another lacks.
     by_recording = zip(*(candidate.scored.answers for candidate in candidates), strict=True)
-    by_candidate = zip(*map(_shared_rows, by_recording), strict=True)
+    by_candidate = zip(*(_shared_rows(one, task.step_s) for one in by_recording), strict=True)
     return [
         replace(one, scored=replace(one.scored, answers=answers))
         for one, answers in zip(candidates, by_candidate, strict=True)
     ]
 
 
-def _shared_rows(answers: Sequence[Answer]) -> list[Answer]:
-    times_s = [answer.trace.time_s.round(1) for answer in answers]
-    shared = reduce(np.intersect1d, times_s)
+def _shared_rows(answers: Sequence[Answer], step_s: float) -> list[Answer]:
+    """On the first one's grid, as the ensemble will join them."""
+    first = answers[0].trace
+    rows = [answer.trace.rows_at(first.time_s, step_s) for answer in answers]
+    shared = np.ones(len(first), bool)
+    for answer, own in zip(answers, rows, strict=True):
+        # Rounding can give one model a last unit of a stretch that another lacks.
+        shared &= np.append(answer.trace.time_s, np.inf)[own] < first.time_s + step_s
     return [
-        replace(answer, trace=answer.trace[np.isin(own, shared)])
-        for answer, own in zip(answers, times_s, strict=True)
+        replace(answer, trace=replace(answer.trace[own[shared]], time_s=first.time_s[shared]))
+        for answer, own in zip(answers, rows, strict=True)
     ]
 
 

@@ -7,6 +7,7 @@ from eegops.errors import EegopsError
 from eegops.evaluation.scoring import score
 from eegops.inference.detector import Detector
 from eegops.inference.manifest import registered_name
+from eegops.parallel import Workers
 from eegops.registry.references import resolve
 from eegops.registry.run_log import start_run
 from eegops.registry.runs import title
@@ -17,7 +18,11 @@ from eegops.training.problem import open_task
 
 
 def evaluate_trained(
-    reference: str, dataset: Reference | None, task_name: str | None, settings: Settings
+    reference: str,
+    dataset: Reference | None,
+    task_name: str | None,
+    settings: Settings,
+    workers: Workers | None = None,
 ) -> Evaluation:
     """Nothing is fitted or chosen. Patients that the model has seen are left out, and named."""
     detector = Detector(resolve(reference, settings).bundle)
@@ -36,7 +41,7 @@ def evaluate_trained(
         )
     simulated = task.dataset.simulated or manifest.provenance.simulated
     heading = title(f"{manifest.family}, scored", name, task.name, simulated)
-    scored, store = score(detector, task, entries), open_store(settings.workspace)
+    scored, store = score(detector, task, entries, workers=workers), open_store(settings.workspace)
     with start_run(store, registered_name(name, task.name), heading, "evaluate") as log:
         log.log(
             {"model": manifest.family, "reference": reference, "dataset": name, "task": task.name},

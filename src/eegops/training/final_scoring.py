@@ -11,6 +11,7 @@ from eegops.inference.bundle import Bundle, open_bundle, write_manifest, write_s
 from eegops.inference.detector import Detector
 from eegops.inference.manifest import Decision
 from eegops.models.family import Family
+from eegops.parallel import Workers
 from eegops.training.operating_point import choose_decision
 
 _INHERITED = (
@@ -33,12 +34,13 @@ def finish(
     family: Family,
     budget: float,
     inherited: Decision | None = None,
+    workers: Workers | None = None,
 ) -> Finished:
     """Complete the bundle in `folder`. It is final before any test recording is opened."""
-    validation, why = settle_decision(folder, task, split, family, budget, inherited)
+    validation, why = settle_decision(folder, task, split, family, budget, inherited, workers)
     bundle = open_bundle(folder)
     detector = Detector(bundle)
-    test = score_side(detector, task, split, "test")
+    test = score_side(detector, task, split, "test", workers)
     longest = max(test.answers, key=lambda answer: len(answer.trace)).entry
     scores = {
         "validation": summarise(validation),
@@ -57,6 +59,7 @@ def settle_decision(
     family: Family,
     budget: float,
     inherited: Decision | None = None,
+    workers: Workers | None = None,
 ) -> tuple[Scored, str | None]:
     """Write the decision and the alarm rate into the manifest. `budget` is in false alarms a day.
 
@@ -66,7 +69,7 @@ def settle_decision(
     bundle = open_bundle(folder)
     manifest = bundle.manifest
     unsmoothed = replace(bundle, manifest=manifest.model_copy(update={"decision": Decision()}))
-    validation = score_side(Detector(unsmoothed), task, split, "validation")
+    validation = score_side(Detector(unsmoothed), task, split, "validation", workers)
     decision, why = manifest.decision, None
     if task.dataset.continuous:
         if inherited and not validation.has_curve:
@@ -80,8 +83,10 @@ def settle_decision(
     return validation, why
 
 
-def score_side(detector: Detector, task: Task, split: Split, side: str) -> Scored:
-    scored = score(detector, task, task.entries_of(getattr(split, side)))
+def score_side(
+    detector: Detector, task: Task, split: Split, side: str, workers: Workers | None = None
+) -> Scored:
+    scored = score(detector, task, task.entries_of(getattr(split, side)), workers=workers)
     if not split.leaky:
         return scored
     answers = (

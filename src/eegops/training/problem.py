@@ -1,6 +1,5 @@
 """What is to be learned: a family, a checked task and a split, and the windows that follow."""
 
-from collections import Counter
 from collections.abc import Hashable
 from dataclasses import asdict, dataclass
 from pathlib import Path
@@ -134,7 +133,8 @@ class Problem:
         rows = []
         for side, table in tables.items():
             held = table.on_side(task, self.split, side)
-            counts = Counter(zip(held.entry.tolist(), held.label.tolist(), strict=True))
+            cells = np.bincount(held.entry * len(task.classes) + held.label).tolist()
+            counts = {divmod(cell, len(task.classes)): n for cell, n in enumerate(cells) if n}
             rows += [
                 {
                     "recording": task.entries[entry].id,

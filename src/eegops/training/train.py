@@ -87,6 +87,7 @@ def train(
             family,
             settings.train.false_alarms_per_day,
             start.decision if start else None,
+            workers,
         )
         own = family.report({p.part: p.front_end for p in parts}, finished.test, heading)
         curves = {

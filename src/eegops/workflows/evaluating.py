@@ -30,4 +30,4 @@ def evaluate(
             f"{model} is a trained model, which is scored as it is. Leave out --folds, --trials, "
             "--protocol and --hold-out, or give --model a family to cross-validate."
         )
-    return evaluate_trained(model, dataset, task, settings)
+    return evaluate_trained(model, dataset, task, settings, workers)

@@ -8,12 +8,13 @@ import numpy as np
 from eegops import console
 from eegops.datasets.catalogue import Reference
 from eegops.datasets.splits import SIDES, stored_split
-from eegops.datasets.windows.array_files import require_room
+from eegops.datasets.windows.array_files import WINDOWS
 from eegops.datasets.windows.window_building import signal_samples
 from eegops.datasets.windows.window_store import WindowStore
 from eegops.datasets.windows.window_tables import scored_windows
 from eegops.dsp.steps import Layout, apply_steps
 from eegops.errors import EegopsError
+from eegops.files import require_room
 from eegops.models.families import families, get_family
 from eegops.models.family import TrainingParams
 from eegops.parallel import Workers
@@ -43,7 +44,7 @@ def build_windows(
     if not problems:
         raise EegopsError(f"No family can use '{task.dataset.name}'. See 'eegops models'.")
     variants = [(p, p.params(**tried)) for p in problems for tried in p.family.stored_variants()]
-    require_room(settings.workspace.cache, _bytes_to_build(variants))
+    require_room(settings.workspace.cache, _bytes_to_build(variants), WINDOWS)
     for problem, params in variants:
         examples = problem.examples(params, workers, publish=True)
         problem.check_windows(examples)

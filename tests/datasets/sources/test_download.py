@@ -96,7 +96,7 @@ def test_a_bad_partial_download_is_started_again(server, left):
 
 def test_a_host_that_never_answered_is_not_waited_for(server, monkeypatch):
     pauses = []
-    monkeypatch.setattr(download.time, "sleep", pauses.append)
+    monkeypatch.setattr(Fetcher, "_pause", lambda _, seconds: seconds and pauses.append(seconds))
     with socket.socket() as closed:
         closed.bind(("127.0.0.1", 0))
         with pytest.raises(DownloadError, match=r"(?s)no connection.*Put a\.zip in .*MIRROR/set"):

@@ -1,12 +1,15 @@
+import shutil
 import subprocess
 import sys
+import threading
 import time
 from datetime import datetime
 from hashlib import sha256
+from types import SimpleNamespace
 
 import pytest
 
-from eegops.datasets.sources.download import DownloadError
+from eegops.datasets.sources.download import AT_ONCE, DownloadError
 from eegops.datasets.sources.file_hashes import read_checksums
 from eegops.errors import EegopsError
 from tests.datasets.file_server import serving
@@ -66,6 +69,36 @@ def test_the_whole_database_is_fetched_once(server, chbmit, home, capsys):
     assert (stamps(home / "data"), server.requests) == (before, [])
 
 
+def test_several_files_come_at_once(server):
+    together, met = threading.Barrier(AT_ONCE), threading.Event()
+
+    def hold(path):
+        if path.endswith(".edf") and not met.is_set():
+            together.wait(20)
+            met.set()
+
+    server.on_request = hold
+    assert len(opened("chbmit").entries) == 6
+    assert met.is_set()
+
+
+def test_the_copy_on_s3_is_asked_first(monkeypatch):
+    monkeypatch.delenv("EEGOPS_PHYSIONET_URL", raising=False)
+    with pytest.raises(DownloadError, match="published at https://physionet-open"):
+        opened("chbmit")  # offline, as every test is
+
+
+def test_the_room_is_checked_before_a_download_starts(server, chbmit, monkeypatch, capsys):
+    size = sum(len(body) for name, body in contents(chbmit).items() if "/" in name)
+    monkeypatch.setattr(shutil, "disk_usage", lambda _: SimpleNamespace(free=size - 1))
+    with pytest.raises(EegopsError, match="Make room"):
+        opened("chbmit")
+    assert [path for path, _ in server.requests] == ["/chbmit/1.0.0/SHA256SUMS.txt"]
+    monkeypatch.setattr(shutil, "disk_usage", lambda _: SimpleNamespace(free=size))
+    assert len(opened("chbmit").entries) == 6
+    assert "their windows may not" in capsys.readouterr().err
+
+
 def test_only_the_chosen_patients_are_fetched(server):
     assert {e.group for e in opened("chbmit", "data.patients=[CHB02]").entries} == {"chb02"}
     assert not [path for path, _ in server.requests if "chb01" in path]
@@ -92,7 +125,7 @@ def test_a_killed_download_resumes_even_in_two_processes_at_once(server, chbmit,
     edf(chbmit / "chb01/chb01_01.edf", noise(9, samples=200_000))
     (chbmit / "SHA256SUMS.txt").unlink()
     publish(server, with_checksums(chbmit), "chbmit")
-    server.faults = [None] * 4 + ["hang"]  # the list of hashes and three summaries come first
+    server.fault_of = {"/chbmit/1.0.0/chb01/chb01_01.edf": "hang"}
     program = "from eegops.datasets.catalogue import *; from eegops.settings import *\n"
     command = [sys.executable, "-c", program + "open_dataset('chbmit', load_settings())"]
     with subprocess.Popen(command) as first:
@@ -101,7 +134,7 @@ def test_a_killed_download_resumes_even_in_two_processes_at_once(server, chbmit,
         ):
             time.sleep(0.2)
         first.kill()
-    assert not list((home / "data").rglob("*.edf"))
+    assert not list((home / "data").rglob("chb01_01.edf"))
     server.requests = []
     assert [process.wait() for process in [subprocess.Popen(command) for _ in range(2)]] == [0, 0]
     ranges = [wanted for path, wanted in server.requests if path.endswith("chb01_01.edf")]

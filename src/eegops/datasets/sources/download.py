@@ -2,12 +2,13 @@
 
 import os
 import shutil
-import time
-from collections.abc import Callable, Sequence
+import threading
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from functools import cached_property
+from multiprocessing.pool import ThreadPool
 from pathlib import Path
 from typing import TYPE_CHECKING, Self
 from urllib.parse import urlsplit
@@ -22,6 +23,7 @@ if TYPE_CHECKING:
     import httpx
 
 ATTEMPTS = 4
+AT_ONCE = 4
 FIRST_PAUSE_S = 0.5
 CONNECT_TIMEOUT_S = 4.0
 READ_TIMEOUT_S = 30.0
@@ -60,6 +62,10 @@ class _PassingError(_AddressError):
     """This address may give the file if it is asked again."""
 
 
+class _StoppedError(Exception):
+    """Another file failed, or the user interrupted."""
+
+
 def mirror_folder(dataset: str) -> Path | None:
     mirror = os.environ.get("EEGOPS_DATA_MIRROR")
     return Path(mirror).expanduser() / dataset if mirror else None
@@ -89,6 +95,8 @@ class Fetcher:
         self._downloaded: list[Path] = []
         self._answered: set[str] = set()
         self._unreachable: dict[str, str] = {}
+        self._stopped = threading.Event()
+        self._advance_all: Callable[[float], None] | None = None
 
     def __enter__(self) -> Self:
         return self
@@ -124,8 +132,41 @@ class Fetcher:
         """Put what `get` gave at `target`, whole or not at all. The mirror keeps its own copy."""
         if not path.is_relative_to(self._folder):
             self._folder.mkdir(parents=True, exist_ok=True)
-            path = shutil.copyfile(path, self._folder / "copy")
+            path = shutil.copyfile(path, self._folder / f"{sha256_json(str(target))}.copy")
         move_in(path, target)
+
+    def keep_all(self, files: Sequence[RemoteFile], folder: Path) -> Iterator[RemoteFile]:
+        """Put these files into `folder`, several at once. Yields them in order, as they land."""
+        # A download in progress is named by its hash, which two files may share.
+        turns = {file.addresses[0].sha256: threading.Lock() for file in files}
+
+        def fetch(number: int) -> RemoteFile:
+            file = files[number]
+            with turns[file.addresses[0].sha256]:
+                self._pause(0)
+                self.keep(self.get(file, files[number:]), folder / file.name)
+            advance(1)
+            return file
+
+        # This pool's threads are daemons, so Ctrl-C does not wait for a stalled server.
+        with console.progress("Fetching", len(files)) as advance, ThreadPool(AT_ONCE) as pool:
+            self._advance_all = advance
+            try:
+                yield from pool.imap(fetch, range(len(files)))
+            except Exception:
+                self._stopped.set()
+                pool.close()
+                pool.join()
+                raise
+            except BaseException:
+                self._stopped.set()
+                raise
+            finally:
+                self._advance_all = None
+
+    def waiting_bytes(self, files: Sequence[RemoteFile]) -> int:
+        """What broken-off downloads hold of these already."""
+        return sum(_size(self._part(file.addresses[0])) for file in files)
 
     def size_bytes(self, files: Sequence[RemoteFile]) -> int | None:
         """The size of these files together, if their first address tells it."""
@@ -152,9 +193,12 @@ class Fetcher:
             headers={"Accept-Encoding": "identity"},
         )
 
+    def _part(self, address: Address) -> Path:
+        return self._folder / f"{address.sha256 or sha256_json(address.url)}.part"
+
     def _download(self, name: str, address: Address) -> Path:
         self._folder.mkdir(parents=True, exist_ok=True)
-        part = self._folder / f"{address.sha256 or sha256_json(address.url)}.part"
+        part = self._part(address)
         if address.sha256 and part.exists() and sha256_file(part) == address.sha256:
             return part
         failures, most_bytes = 0, _size(part)
@@ -175,7 +219,7 @@ class Fetcher:
                 most_bytes = max(most_bytes, _size(part))
                 if failures >= ATTEMPTS:
                     raise
-                time.sleep(FIRST_PAUSE_S * 2 ** max(failures - 1, 0))
+                self._pause(FIRST_PAUSE_S * 2 ** max(failures - 1, 0))
 
     def _transfer(self, name: str, url: str, part: Path) -> bool:
         """Fill `part` from `url`, and say whether that continued an earlier attempt."""
@@ -191,8 +235,8 @@ class Fetcher:
                 _check_status(reply.status_code, part)
                 have = have if reply.status_code == 206 else 0
                 total = have + int(reply.headers.get("content-length", 0))
-                with console.progress(f"Downloading {name}", total) as advance:
-                    _write(reply, part, have, advance)
+                with self._progress(name, total) as advance:
+                    self._write(reply, part, have, advance)
         except (httpx.ConnectError, httpx.ConnectTimeout, httpx.ProxyError) as error:
             cause = f"no connection ({str(error) or 'timed out'})"
             if host in self._answered:
@@ -205,6 +249,39 @@ class Fetcher:
         except httpx.HTTPError as error:
             raise _PassingError(f"the transfer broke off ({str(error) or 'timed out'})") from error
         return have > 0
+
+    def _write(
+        self, reply: "httpx.Response", part: Path, have: int, advance: Callable[[float], None]
+    ) -> None:
+        advance(have)
+        with part.open("ab" if have else "wb") as file:
+            for chunk in reply.iter_bytes():
+                self._pause(0)
+                file.write(chunk)
+                advance(len(chunk))
+
+    @contextmanager
+    def _progress(self, name: str, total_bytes: int) -> Iterator[Callable[[float], None]]:
+        """A bar of its own or, among several files, a share of theirs until this attempt ends."""
+        if not (advance_all := self._advance_all):
+            with console.progress(f"Downloading {name}", total_bytes) as advance:
+                yield advance
+            return
+        share = 0.0
+
+        def advance_share(size_bytes: float) -> None:
+            nonlocal share
+            share += (step := min(size_bytes / total_bytes, 1 - share) if total_bytes else 0)
+            advance_all(step)
+
+        try:
+            yield advance_share
+        finally:
+            advance_all(-share)
+
+    def _pause(self, seconds: float) -> None:
+        if self._stopped.wait(seconds):
+            raise _StoppedError
 
     def _error(
         self, file: RemoteFile, needed: Sequence[RemoteFile], causes: Sequence[str]
@@ -227,16 +304,6 @@ def _check_status(status: int, part: Path) -> None:
     if status not in (200, 206):
         passing = status in (408, 416, 429) or status >= 500
         raise (_PassingError if passing else _AddressError)(f"HTTP status {status}")
-
-
-def _write(
-    reply: "httpx.Response", part: Path, have: int, advance: Callable[[float], None]
-) -> None:
-    advance(have)
-    with part.open("ab" if have else "wb") as file:
-        for chunk in reply.iter_bytes():
-            file.write(chunk)
-            advance(len(chunk))
 
 
 def _size(path: Path) -> int:

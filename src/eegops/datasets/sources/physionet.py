@@ -2,6 +2,7 @@
 
 import os
 import re
+import shutil
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
@@ -29,6 +30,7 @@ from eegops.datasets.sources.raw_folder import (
 )
 from eegops.datasets.sources.source import Source
 from eegops.errors import EegopsError, some, unknown
+from eegops.files import require_room
 from eegops.recordings.labels.chbmit_summary import read_summary
 from eegops.recordings.labels.siena_list import read_seizure_list
 from eegops.recordings.read import find_recordings, read
@@ -37,7 +39,9 @@ from eegops.settings import Settings
 
 CHECKSUMS = "SHA256SUMS.txt"
 
-_BASES = ("https://physionet.org/files", "https://physionet-open.s3.amazonaws.com")
+# PhysioNet's own host is reported to be hundreds of times slower than its copy on S3.
+_BASES = ("https://physionet-open.s3.amazonaws.com", "https://physionet.org/files")
+_PIPELINE_ROOM = 3  # times the recordings' size
 _SAME_PERSON = {"chb21": "chb01"}
 _PHYSIONET = "Goldberger A et al. (2000). Circulation 101(23), e215-e220"
 
@@ -138,17 +142,24 @@ def _fetch(database: Database, fetcher: Fetcher, files: Sequence[RemoteFile], fo
     remote = [file for file in files if not in_mirror(name, file)]
     if remote and offline():
         fetcher.get(remote[0], files)  # fails, before gigabytes are copied for nothing
+    size_bytes = fetcher.size_bytes(remote) if remote else 0
+    copied_bytes = sum(path.stat().st_size for f in files for path in in_mirror(name, f)[:1])
+    needed_bytes = (size_bytes or 0) + copied_bytes - fetcher.waiting_bytes(remote)
+    require_room(folder, needed_bytes, f"The data set '{name}'")
     if remote:
-        size_bytes = fetcher.size_bytes(remote)
         size = f"up to {database.source.size}" if size_bytes is None else readable_size(size_bytes)
         console.note(
             f"Downloading {len(remote)} files, {size}, into {folder}. Ctrl-C stops it, and the "
             "same command resumes it. data.patients takes fewer patients."
         )
-    for number, file in enumerate(files):
-        fetcher.keep(fetcher.get(file, files[number:]), folder / file.name)
+    if shutil.disk_usage(folder).free < _PIPELINE_ROOM * needed_bytes:
+        console.warn(
+            f"The recordings fit, but their windows may not: the scalp pipeline takes up to "
+            f"{readable_size(_PIPELINE_ROOM * needed_bytes)} in all."
+        )
+    for number, file in enumerate(fetcher.keep_all(files, folder), start=1):
         if file.name.endswith(".edf"):
-            console.note(f"Fetched {file.name} ({number + 1} of {len(files)}).")
+            console.note(f"Fetched {file.name} ({number} of {len(files)}).")
 
 
 def _remote(database: Database, file: str, sha256: str | None) -> RemoteFile:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
 
@@ -37,20 +37,22 @@ class PreparedSignal:
     """All the recordings of a task, end to end, as (channels, samples) in µV.
 
     For a model that takes any channels, the rows that a recording does not fill stay zero.
+    `scratch` is where the tables of its windows may lie.
     """
 
     folder: Path
     preparation: Preparation
     spans: tuple[Span, ...]
+    scratch: Path | None = field(default=None, kw_only=True)
 
     @staticmethod
-    def open(folder: Path) -> "PreparedSignal":
+    def open(folder: Path, scratch: Path | None = None) -> "PreparedSignal":
         index = read_index(folder)
         stored = index["preparation"] | {"channels": tuple(index["preparation"]["channels"])}
         spans = tuple(
             Span(**span | {"channels": tuple(span.get("channels", ()))}) for span in index["spans"]
         )
-        return PreparedSignal(folder, Preparation(**stored), spans)
+        return PreparedSignal(folder, Preparation(**stored), spans, scratch=scratch)
 
     @property
     def layout(self) -> Layout:

@@ -64,7 +64,8 @@ class WindowStore:
     ) -> PreparedSignal:
         """Unless it is `stored`, only its index is kept."""
         build = partial(build_signal, entries, preparation, stored, workers)
-        found = PreparedSignal.open(self._folder(_signal_name(entries, preparation, stored), build))
+        folder = self._folder(_signal_name(entries, preparation, stored), build)
+        found = PreparedSignal.open(folder, self.workspace.cache)
         if stored:
             return found
         by_id = {entry.id: entry for entry in entries}
@@ -73,7 +74,9 @@ class WindowStore:
             for recording, spans in groupby(found.spans, lambda span: span.recording)
             for stretch, span in enumerate(spans)
         )
-        return UnstoredSignal(found.folder, found.preparation, found.spans, sources)
+        return UnstoredSignal(
+            folder, found.preparation, found.spans, sources, scratch=found.scratch
+        )
 
     def has_signal(self, entries: Sequence[Entry], preparation: Preparation, stored: bool) -> bool:
         return any(map(Path.is_dir, self._places(_signal_name(entries, preparation, stored))))

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -10,8 +11,19 @@ from numpy.typing import NDArray
 from eegops.datasets.dataset import Entry
 from eegops.datasets.splits import Split
 from eegops.datasets.task import Task
+from eegops.datasets.windows.array_files import scratch_array
 from eegops.datasets.windows.window_store import PreparedSignal
 from eegops.dsp.framing import Framing, Indices
+
+_COLUMNS = {
+    "start": np.int64,
+    "entry": np.int64,
+    "group": np.int64,
+    "label": np.int64,
+    "time_s": np.float64,
+    "to_onset_s": np.float64,
+    "straddles": np.bool_,
+}
 
 
 @dataclass(frozen=True)
@@ -22,6 +34,8 @@ class WindowTable:
     `group` a number for its group. `time_s` is the true time of the centre, which gives `label`.
     `to_onset_s` runs from there to the next seizure, and is infinite if none follows.
     A window `straddles` if an onset or an offset lies inside it.
+
+    A corpus has millions of rows, so long columns are mapped from nameless files in `scratch`.
     """
 
     start: Indices
@@ -31,12 +45,22 @@ class WindowTable:
     time_s: NDArray[np.float64]
     to_onset_s: NDArray[np.float64]
     straddles: NDArray[np.bool_]
+    scratch: Path | None = None
 
     def __len__(self) -> int:
         return len(self.start)
 
     def __getitem__(self, rows: Any) -> "WindowTable":
-        return WindowTable(*(column[rows] for column in vars(self).values()))
+        columns = {name: self.held(getattr(self, name)[rows]) for name in _COLUMNS}
+        return WindowTable(**columns, scratch=self.scratch)
+
+    def held(self, values: NDArray[Any]) -> NDArray[Any]:
+        """These values of its rows, kept as its columns are."""
+        if self.scratch is None or not values.ndim:
+            return values
+        kept = scratch_array(self.scratch, values.shape, values.dtype)
+        kept[:] = values
+        return kept
 
     def on_side(self, task: Task, split: Split, side: str) -> "WindowTable":
         bounds = np.searchsorted(self.entry, np.arange(len(task.entries) + 1))
@@ -68,22 +92,25 @@ def _table(
 ) -> WindowTable:
     positions = {entry.id: position for position, entry in enumerate(task.entries)}
     groups = {group: n for n, group in enumerate(sorted({e.group for e in task.entries}))}
-    parts = []
+    shape = (sum(len(starts_in(span.samples)) for span in signal.spans),)
+    columns = {name: scratch_array(signal.scratch, shape, kind) for name, kind in _COLUMNS.items()}
+    first = 0
     for span in signal.spans:
         entry, starts = task.entries[positions[span.recording]], starts_in(span.samples)
         time_s = span.onset_s + (starts + framing.window / 2) / span.rate_hz
         half_s = min(framing.window, framing.unit) / 2 / span.rate_hz
-        parts.append(
-            (
-                starts + span.offset,
-                np.full(len(starts), positions[entry.id]),
-                np.full(len(starts), groups[entry.group]),
-                task.truth(entry, time_s),
-                time_s,
-                *_around_events(entry, time_s, half_s),
-            )
+        values = (
+            starts + span.offset,
+            positions[entry.id],
+            groups[entry.group],
+            task.truth(entry, time_s),
+            time_s,
+            *_around_events(entry, time_s, half_s),
         )
-    return WindowTable(*map(np.concatenate, zip(*parts, strict=True)))
+        for column, own in zip(columns.values(), values, strict=True):
+            column[first : first + len(starts)] = own
+        first += len(starts)
+    return WindowTable(**columns, scratch=signal.scratch)
 
 
 def _around_events(

@@ -23,11 +23,11 @@ class Drawer:
     def __init__(
         self, table: WindowTable, params: TrainingParams, rng: np.random.Generator
     ) -> None:
-        self._rng, self._share = rng, params.hard_share
-        self._usual = balanced_weights(table, params.even_groups)
-        self._chances = np.cumsum(self._usual)
-        self._background = np.flatnonzero(table.label == 0)
-        self._alarm = np.zeros(len(table))
+        self._rng, self._share, held = rng, params.hard_share, table.held
+        self._usual = held(balanced_weights(table, params.even_groups))
+        self._chances = held(np.cumsum(self._usual))
+        self._background = held(np.flatnonzero(table.label == 0))
+        self._alarm = held(np.zeros(len(table)))
 
     def draw(self, count: int) -> Indices:
         return np.searchsorted(self._chances, self._rng.random(count) * self._chances[-1])
@@ -49,4 +49,4 @@ class Drawer:
             moved = share * weights[self._background].sum()
             weights[self._background] *= 1 - share
             weights += moved * self._alarm / self._alarm.sum()
-        self._chances = np.cumsum(weights)
+        np.cumsum(weights, out=self._chances)
