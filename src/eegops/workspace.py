@@ -51,6 +51,11 @@ class Workspace:
         return self.data / "docs"
 
     @property
+    def reviews(self) -> Path:
+        """Readers' decisions. They cannot be made again, so they lie where git sees them."""
+        return self.root / "reviews"
+
+    @property
     def cache(self) -> Path:
         """What can be deleted at any time and made again."""
         return self.root / ".eegops" / "cache"

@@ -6,6 +6,7 @@ from typing import Annotated, Any
 import typer
 
 from eegops.cli.command import DatasetOption, Jobs, Overrides, RayAddress, Reply, TaskOption, table
+from eegops.errors import some
 
 Named = Annotated[
     str | None,
@@ -118,6 +119,9 @@ def _label_lines(recording: dict[str, Any]) -> list[str]:
         lines.append(f"  seizure from {times}, by {seizure['source']}")
     if not recording["seizures"] and recording["source"]:
         lines.append(f"  {recording['label'] or 'no seizure'}, by {recording['source']}")
+    for kind in ("rejected", "unread"):
+        if spans := [f"{start_s:.10g} s to {end_s:.10g} s" for start_s, end_s in recording[kind]]:
+            lines.append(f"  {kind} in its review: {some(spans, 5)}")
     alike: dict[tuple[str, str], list[float]] = {}
     for note in recording["left_out"]:
         alike.setdefault((note["text"], note["reason"]), []).append(note["onset_s"])

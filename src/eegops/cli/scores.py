@@ -40,4 +40,4 @@ def site_lines(events: Mapping[str, Any]) -> list[Any]:
     """Seizures found and false alarms for each site, from `score_events`."""
     from eegops.evaluation.site_table import COLUMNS, LEGEND, site_rows
 
-    return [table(COLUMNS, site_rows(events)), LEGEND]
+    return [table(COLUMNS, site_rows(events)), LEGEND, *filter(None, [events.get("review_note")])]

@@ -10,9 +10,12 @@ from eegops.datasets.merging import merge
 from eegops.datasets.patients import chosen_groups
 from eegops.datasets.sources import bern, bonn, physionet, simulated, simulated_scalp, uci
 from eegops.datasets.sources.folders import open_folder
+from eegops.datasets.sources.reviewed_labels import reviewed_entries
 from eegops.datasets.sources.source import Source
 from eegops.errors import EegopsError, unknown
+from eegops.files import write_json
 from eegops.settings import Settings
+from eegops.workspace import Workspace
 
 __all__ = ["CATALOGUE", "Reference", "Source", "open_dataset"]
 
@@ -65,6 +68,8 @@ def _open_one(reference: str, settings: Settings) -> Dataset:
     if reference not in CATALOGUE:
         return open_folder(dataset_folder(reference), settings, taken=CATALOGUE)
     dataset, patients = CATALOGUE[reference].open(settings), settings.data.patients
+    if dataset.continuous:
+        dataset = _reviewed(dataset, settings.workspace)
     if not patients or reference in physionet.DATABASES:  # these fetch only the chosen patients
         return dataset
     if not dataset.continuous:
@@ -72,6 +77,17 @@ def _open_one(reference: str, settings: Settings) -> Dataset:
         return dataset
     groups = chosen_groups(patients, (entry.group for entry in dataset.entries), reference)
     return replace(dataset, entries=tuple(e for e in dataset.entries if e.group in groups))
+
+
+def _reviewed(dataset: Dataset, workspace: Workspace) -> Dataset:
+    folder = workspace.raw(dataset.name)
+    reviewed = replace(dataset, entries=tuple(reviewed_entries(folder, dataset.entries, workspace)))
+    # The index keeps the published labels. This is how DVC sees that they have been corrected.
+    if reviewed.digest == dataset.digest:
+        (folder / "reviewed.json").unlink(missing_ok=True)
+    else:
+        write_json(folder / "reviewed.json", {"format_version": 1, "digest": reviewed.digest})
+    return reviewed
 
 
 def dataset_folder(reference: str) -> Path:

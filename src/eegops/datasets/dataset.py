@@ -1,10 +1,11 @@
 """A data set: labelled recordings, each in a group."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field
 from functools import cached_property
 from pathlib import Path
 
+from eegops.datasets.reviews.corrections import Reviewed
 from eegops.files import sha256_json
 from eegops.recordings.read import read
 from eegops.recordings.recording import Event, Recording
@@ -17,6 +18,7 @@ class Entry:
     `id` is unique in the data set. `group` is the patient where known, else the recording.
     `sha256` is the file's hash, and `rate_hz` serves files that do not state their rate.
     `site` is where it was made: unless a manifest says, the name of its data set.
+    `reviewed` holds the time that nobody has read, and the events that a reader rejected.
     """
 
     id: str
@@ -27,6 +29,7 @@ class Entry:
     events: tuple[Event, ...] = ()
     rate_hz: float | None = None
     site: str = ""
+    reviewed: Reviewed = field(default_factory=Reviewed)
 
     def open(self) -> Recording:
         return read(self.path, rate_hz=self.rate_hz)
@@ -68,6 +71,7 @@ class Dataset:
             [
                 [e.id, e.group, e.sha256, e.label, e.rate_hz]
                 + [[float(event.onset_s), float(event.duration_s)] for event in e.events]
+                + [asdict(e.reviewed)] * (e.reviewed != Reviewed())
                 for e in self.entries
             ]
         )

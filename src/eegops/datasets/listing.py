@@ -12,7 +12,7 @@ def list_dataset(reference: str, settings: Settings) -> tuple[Path, list[Listed]
     """The folder of whatever `--dataset` takes, and what it holds. A named one is fetched."""
     if reference not in CATALOGUE:
         folder = dataset_folder(reference)
-        return folder, list_folder(folder, settings.data)[1]
+        return folder, list_folder(folder, settings)[1]
     dataset = open_dataset(reference, settings)
     folder, source = settings.workspace.raw(dataset.name), f"the labels of '{dataset.name}'"
     return folder, [
@@ -24,6 +24,7 @@ def list_dataset(reference: str, settings: Settings) -> tuple[Path, list[Listed]
             entry.events,
             entry.rate_hz,
             source=source,
+            reviewed=entry.reviewed,
         )
         for entry in dataset.entries
     ]

@@ -14,6 +14,7 @@ from eegops.recordings.labels.note_meaning import Wording
 from eegops.recordings.labels.szcore import EventsFile, read_events
 from eegops.recordings.read import read
 from eegops.recordings.recording import Event
+from eegops.recordings.spans import events_without, joined
 from eegops.settings import Settings
 
 _SAME_DURATION_S = 1.0
@@ -125,7 +126,10 @@ def _pair(truth: Truth, hypothesis: Path | None, wording: Wording) -> EventPair:
     name, gaps = truth.names[0].as_posix(), gaps_of(truth.stretches)
     if said and not truth.stretches:
         gaps = said.gaps
-    return EventPair(name, truth.group, duration_s, truth.events, detected, gaps, truth.site)
+    if unread := truth.reviewed.unread:
+        gaps, detected = joined([*gaps, *unread]), events_without(detected, unread)
+    about = truth.site, truth.reviewed.prompted_by
+    return EventPair(name, truth.group, duration_s, truth.events, detected, gaps, *about)
 
 
 def _listing(names: Iterable[Path]) -> str:

@@ -65,7 +65,21 @@ def score_events(pairs: Sequence[EventPair]) -> dict[str, Any]:
         "totals": totals,
         "by_site": {site: _totals(own) for site, own in _by(counted, "site").items() if site},
         "by_patient": patients,
+        "review_note": review_note(pairs),
     }
+
+
+def review_note(pairs: Sequence[EventPair]) -> str | None:
+    """The mark of a score whose truth began as a model's detections."""
+    prompted = [pair for pair in pairs if pair.prompted_by]
+    if not prompted:
+        return None
+    models = sorted({model for pair in prompted for model in pair.prompted_by})
+    return (
+        f"Not independent: the labels of {len(prompted)} of {len(pairs)} recording(s) began from "
+        f"the detections of {', '.join(models)}. A seizure that it missed is easily missed in "
+        "review too, which favours it and the models made from it."
+    )
 
 
 def false_alarm_note(pairs: Sequence[EventPair]) -> str | None:

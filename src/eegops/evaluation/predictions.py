@@ -48,7 +48,8 @@ class Predictions:
 class EventPair:
     """The true and the detected seizures of one continuous recording, in true time.
 
-    `duration_s` runs to its end. Each of `gaps` is a start and a stop with no signal between.
+    `duration_s` runs to its end. Each of `gaps` is a start and a stop with no signal between,
+    or with none that was read. `prompted_by` names the models whose detections the truth began as.
     """
 
     recording: str
@@ -58,6 +59,7 @@ class EventPair:
     hypothesis: tuple[Event, ...]
     gaps: tuple[tuple[float, float], ...] = ()
     site: str = ""
+    prompted_by: tuple[str, ...] = ()
 
     @property
     def gaps_s(self) -> float:

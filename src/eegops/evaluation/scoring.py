@@ -26,6 +26,7 @@ from eegops.inference.manifest import Decision
 from eegops.inference.trace import Trace
 from eegops.parallel import Workers
 from eegops.recordings.recording import Event, Recording, Stretch
+from eegops.recordings.spans import events_without, holds, spans_of, stretches_without
 
 _LATENCY_REPEATS = 15
 # A worker opens the networks anew for each job.
@@ -41,6 +42,15 @@ class Answer:
     trace: Trace
     events: tuple[Event, ...]
     decision: Decision
+
+    def where_read(self) -> "Answer":
+        """Without the time that nobody has read, which then counts as a gap."""
+        if not (unread := self.entry.reviewed.unread):
+            return self
+        stretches = stretches_without(self.stretches, unread)
+        trace = self.trace[holds(spans_of(stretches), self.trace.time_s)]
+        events = events_without(self.events, unread)
+        return replace(self, stretches=stretches, trace=trace, events=events)
 
     def by_stretch(self) -> Iterator[tuple[Stretch, Trace]]:
         for stretch in self.stretches:
@@ -70,9 +80,11 @@ class Scored:
         if not (self.task.dataset.continuous and self.whole):
             return []
         return [
-            EventPair(e.id, e.group, end_s, e.events, a.events, gaps_of(a.stretches), e.site)
+            EventPair(
+                e.id, e.group, end_s, e.events, a.events, gaps, e.site, e.reviewed.prompted_by
+            )
             for a in self.answers
-            for e in [a.entry]
+            for e, gaps in [(a.entry, gaps_of(a.stretches))]
             if (end_s := max((s.onset_s + s.duration_s for s in a.stretches), default=0.0))
         ]
 
@@ -163,7 +175,7 @@ def score_beside(
                 if not isinstance(one, EegopsError):
                     stretches, said = one
                     answer = Answer(entry, stretches, said.trace, said.events, said.decision)
-                    answers[number].append(answer)
+                    answers[number].append(answer.where_read())
                 elif number:
                     faults.setdefault(names[number - 1], one)
                 else:
@@ -189,7 +201,7 @@ def _unless_empty(task: Task, reader: Reader, answers: Sequence[Answer]) -> Scor
         return Scored(task, tuple(answers))
     return EegopsError(
         f"No held-out recording of '{task.dataset.name}' is {reader.detector.unit_s:.3g} s long, "
-        "so nothing can be scored. Add longer recordings."
+        "so nothing can be scored. Add longer recordings, or review more of them."
     )
 
 

@@ -1,13 +1,15 @@
 """The true seizures that `eegops score` is given: events files, or whatever `--dataset` takes."""
 
 import re
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from eegops.console import warn
 from eegops.datasets.catalogue import CATALOGUE
 from eegops.datasets.listing import list_dataset
 from eegops.datasets.patients import chosen_groups
+from eegops.datasets.reviews.corrections import Reviewed
+from eegops.datasets.reviews.review_shelf import reviews_of
 from eegops.datasets.sources.folder_labels import (
     label_recordings,
     list_manifest,
@@ -18,6 +20,8 @@ from eegops.datasets.sources.folder_labels import (
 from eegops.datasets.sources.folder_patients import named_patients, patient_folder
 from eegops.datasets.sources.physionet import database_in
 from eegops.datasets.sources.raw_folder import Listed
+from eegops.datasets.sources.reviewed_labels import with_reviews
+from eegops.datasets.sources.rival_labels import warn_of_rivals
 from eegops.errors import EegopsError
 from eegops.recordings.discovery import BIDS_TABLES, Survey, survey
 from eegops.recordings.formats.known_formats import EDF_SUFFIXES, format_of, head_of
@@ -44,6 +48,7 @@ class Truth:
     stretches: tuple[Stretch, ...] = ()
     site: str = ""
     start_fraction_s: float = 0.0
+    reviewed: Reviewed = field(default_factory=Reviewed)
 
 
 def read_truths(reference: str, settings: Settings, apart_from: Path) -> list[Truth]:
@@ -65,13 +70,16 @@ def _read(reference: str, settings: Settings, apart_from: Path) -> list[Truth]:
     if path.is_dir() and (manifests_in(path) or database_in(path)):
         return _of_listed(*list_dataset(str(path.absolute()), settings))
     if path.is_dir():
-        truths = _of_folder(path, wording, apart_from)
+        truths = _of_folder(path, settings, apart_from)
         groups = chosen_groups(settings.data.patients, (t.group for t in truths), reference)
         return [truth for truth in truths if truth.group in groups]
     if _is_manifest(path):
-        return _of_listed(path.parent, list_manifest([path], settings.data))
+        folder, listed = path.parent, list_manifest([path], settings.data)
+        warn_of_rivals(folder, listed, wording)
+        reviews = reviews_of(folder, (item.file for item in listed), settings.workspace)
+        return _of_listed(folder, with_reviews(folder, listed, reviews))
     if _is_recording(path):
-        return _of_recordings(Survey(path.parent, (path,), {}, ()), wording)
+        return _of_recordings(Survey(path.parent, (path,), {}, ()), settings)
     return _of_tables(path.parent, [path], wording)
 
 
@@ -84,8 +92,8 @@ def _is_recording(path: Path) -> bool:
     return path.name.lower().endswith(EDF_SUFFIXES) or format_of(path) is not None
 
 
-def _of_folder(folder: Path, wording: Wording, apart_from: Path) -> list[Truth]:
-    found = survey(folder)
+def _of_folder(folder: Path, settings: Settings, apart_from: Path) -> list[Truth]:
+    found, wording = survey(folder), wording_of(settings.data)
     used = {table.absolute() for path in found.recordings for table in tables_of(path)}
     alone = [table for table in event_tables(found, apart_from) if table.absolute() not in used]
     if not alone:
@@ -94,7 +102,7 @@ def _of_folder(folder: Path, wording: Wording, apart_from: Path) -> list[Truth]:
     if alone and not used and found.recordings:
         warn(f"No events file in {folder} lies beside a recording, so only they are scored.")
         return _of_tables(folder, alone, wording)
-    return _of_recordings(found, wording) + _of_tables(folder, alone, wording)
+    return _of_recordings(found, settings) + _of_tables(folder, alone, wording)
 
 
 def event_tables(found: Survey, apart_from: Path) -> list[Path]:
@@ -112,12 +120,17 @@ def event_tables(found: Survey, apart_from: Path) -> list[Path]:
     ]
 
 
-def _of_recordings(found: Survey, wording: Wording) -> list[Truth]:
-    truths = []
-    for item in label_recordings(found, wording):
-        path = found.folder / item.file
-        truth = Truth(path, _names(item.file), _patient(item.file), item.events)
-        if tables := tables_of(path):
+def _of_recordings(found: Survey, settings: Settings) -> list[Truth]:
+    truths, folder, wording = [], found.folder, wording_of(settings.data)
+    files = (path.relative_to(folder).as_posix() for path in found.recordings)
+    reviews = reviews_of(folder.absolute(), files, settings.workspace)
+    listed = label_recordings(found, wording, under_review=bool(reviews))
+    warn_of_rivals(folder, listed, wording)
+    for item in with_reviews(folder, listed, reviews):
+        path = folder / item.file
+        patient = (item.file in reviews and reviews[item.file].patient) or _patient(item.file)
+        truth = Truth(path, _names(item.file), patient, item.events, reviewed=item.reviewed)
+        if tables := [] if item.fault else tables_of(path):
             truth = replace(truth, duration_s=read_truth(tables, wording).duration_s)
         truths.append(_measured(truth, path, needed=not tables))
     return truths
@@ -147,7 +160,14 @@ def _of_listed(folder: Path, listed: list[Listed]) -> list[Truth]:
         )
     return [
         _measured(
-            Truth(folder / item.file, _names(item.file), item.group, item.events, site=item.site),
+            Truth(
+                folder / item.file,
+                _names(item.file),
+                item.group,
+                item.events,
+                site=item.site,
+                reviewed=item.reviewed,
+            ),
             folder / item.file,
             needed=True,
             rate_hz=item.rate_hz,

@@ -47,6 +47,16 @@ class Survey:
     left_out: dict[Path, str]
     tables: tuple[Path, ...]
 
+    def signal_files(self) -> list[str]:
+        """The recordings and the signals as text, by their paths in the folder."""
+        return [path.relative_to(self.folder).as_posix() for path in self.with_texts().recordings]
+
+    def with_texts(self) -> "Survey":
+        """With the signals as text among the recordings."""
+        others = {path: reason for path, reason in self.left_out.items() if reason != _AS_TEXT}
+        recordings = sorted((*self.recordings, *(self.left_out.keys() - others.keys())))
+        return Survey(self.folder, tuple(recordings), others, self.tables)
+
     def omissions(self, apart_from: Collection[Path] = ()) -> list[str]:
         """A sentence for each reason."""
         by_reason = defaultdict(list)

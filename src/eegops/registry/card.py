@@ -187,6 +187,8 @@ def _limits(bundle: Bundle, test: Mapping[str, Any]) -> Iterator[str]:
         )
     elif test["events"] and test["events"]["note"]:
         yield test["events"]["note"]
+    if review_note := (test["events"] or {}).get("review_note"):
+        yield review_note
 
 
 def _score_rows(scores: Mapping[str, Any]) -> Iterator[list[Any]]:

@@ -30,7 +30,9 @@ def floor_checks(
             unjudged = not_judged(name, "at least", floor, "The held-out groups lack a class.")
             yield replace(unjudged, passed=False)
         else:
-            yield measured(name, value, "at least", floor, f"{where}{_interval(bounds, 3)}.")
+            mark = name == "sensitivity" and (summary["events"] or {}).get("review_note")
+            detail = f"{where}{_interval(bounds, 3)}." + (f" {mark}" if mark else "")
+            yield measured(name, value, "at least", floor, detail)
     if floors.false_alarms_per_day is not None and summary["events"]:
         yield false_alarm_check(_RATE, summary["events"], floors.false_alarms_per_day)
 

@@ -204,8 +204,9 @@ def _curve_tag(summary: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def score_notes(summary: Mapping[str, Any]) -> dict[str, str]:
-    note = summary["events"] and summary["events"]["note"]
-    return {"false_alarms_per_day": note} if note else {}
+    events = summary["events"] or {}
+    notes = {"false_alarms_per_day": events.get("note"), "review_note": events.get("review_note")}
+    return {tag: note for tag, note in notes.items() if note}
 
 
 def user() -> str:

@@ -7,6 +7,7 @@ from eegops.datasets.task import Task
 from eegops.errors import EegopsError
 from eegops.evaluation.event_scores import false_alarm_note
 from eegops.evaluation.predictions import EventPair, gaps_of
+from eegops.recordings.spans import spans_of, stretches_without
 from eegops.settings import SplitSettings
 
 HOLD_OUTS = ("patient", "site")
@@ -41,9 +42,9 @@ def make_folds(plan: FoldPlan, task: Task, settings: SplitSettings) -> list[Spli
     except EegopsError:
         return plain  # too few patients with seizures to spare one
     pairs = [
-        EventPair(entry.id, entry.group, read.end_s, entry.events, (), gaps_of(read.stretches))
+        EventPair(entry.id, entry.group, spans_of(read)[-1][1], entry.events, (), gaps_of(read))
         for entry in task.entries
-        for read in [entry.open()]
+        if (read := stretches_without(entry.open().stretches, entry.reviewed.unread))
     ]
     short = (false_alarm_note([p for p in pairs if p.group in s.validation]) for s in validated)
     return plain if any(short) else validated

@@ -114,10 +114,11 @@ class Problem:
         training = sliding_windows(task, signal, framing, view.training_stride)
         scored = scored_windows(task, signal, framing)
         stride = min(max(len(scored) // _MONITORED_WINDOWS, 1), _LARGEST_MONITOR_STRIDE)
-        monitored, features = scored[::stride], None
+        monitored, features = scored.where_read(task)[::stride], None
         if steps := self.family.stored_steps(params):
             if task.dataset.continuous and (ratio := self.family.stored_background):
-                training = thin_background(training, ratio, _FEWEST_STORED_BACKGROUND)
+                hard = training.rejected(task)
+                training = thin_background(training, ratio, _FEWEST_STORED_BACKGROUND, hard)
             judged = scored if task.dataset.continuous else monitored
             starts = np.concatenate([training.start, judged.start])
             features = store.features(signal, starts, view.window, steps, workers)
@@ -127,7 +128,7 @@ class Problem:
         """Have Great Expectations judge the windows of each side, as training will draw them."""
         task, framing = self.task, examples.framing
         finite = {span.recording for span in examples.signal.spans if span.finite}
-        scored = scored_windows(task, examples.signal, framing)
+        scored = scored_windows(task, examples.signal, framing).where_read(task)
         tables = {"train": examples.training, "validation": scored, "test": scored}
         channels, samples = examples.signal.windows(scored.start[:1], framing.window).shape[1:]
         rows = []

@@ -55,7 +55,7 @@ def audit(
     store = WindowStore(settings.workspace, task.dataset.name)
     signal = store.signal(task.entries, preparation, Workers())
     unit, step = task.grid(preparation.rate_hz)
-    windows = scored_windows(task, signal, Framing(unit, step, unit, unit))
+    windows = scored_windows(task, signal, Framing(unit, step, unit, unit)).where_read(task)
     train, validation, test = (
         windows.on_side(task, split, side) for side in ("train", "validation", "test")
     )

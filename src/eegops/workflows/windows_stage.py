@@ -49,7 +49,7 @@ def build_windows(
         examples = problem.examples(params, workers, publish=True)
         problem.check_windows(examples)
 
-    scored = scored_windows(task, examples.signal, examples.framing)
+    scored = scored_windows(task, examples.signal, examples.framing).where_read(task)
     units = scored[:: len(examples.framing.offsets)]
     sides = {}
     for side in SIDES:

@@ -28,3 +28,13 @@ def test_all_background_is_searched_and_the_wrong_windows_are_drawn_more(wrong, 
 
     drawer.sweep(0, lambda rows: np.zeros(len(rows)))
     assert np.isin(drawer.draw(100_000), hard).mean() < 0.002
+
+
+def test_what_a_reader_rejected_is_drawn_more_even_once_it_is_learnt():
+    rejected = (ROWS >= 5000) & (ROWS < 5200)
+    drawer = Drawer(TABLE, TrainingParams(), np.random.default_rng(0), rejected)
+    for _ in range(2):
+        drawn = drawer.draw(100_000)
+        assert LABEL[drawn].mean() == pytest.approx(0.5, abs=0.01)
+        assert rejected[drawn[LABEL[drawn] == 0]].mean() == pytest.approx(0.25, abs=0.01)
+        drawer.sweep(0, lambda rows: np.zeros(len(rows)))

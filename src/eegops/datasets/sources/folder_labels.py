@@ -7,7 +7,8 @@ from dataclasses import replace
 from pathlib import Path
 
 from eegops import console
-from eegops.datasets.sources.folder_patients import patients_in
+from eegops.datasets.reviews.review_steps import Review
+from eegops.datasets.sources.folder_patients import named_patients, patient_folder, patients_in
 from eegops.datasets.sources.raw_folder import Listed
 from eegops.errors import EegopsError, some
 from eegops.recordings.discovery import TEXT_SUFFIXES, Survey, survey
@@ -42,17 +43,27 @@ def manifests_in(folder: Path) -> list[Path]:
     return found
 
 
-def list_manifest(manifests: Sequence[Path], data: DataSettings) -> list[Listed]:
-    """The recordings that a manifest lists. If it was saved in two formats, they must agree."""
+def list_manifest(
+    manifests: Sequence[Path], data: DataSettings, under_review: bool = False
+) -> list[Listed]:
+    """The recordings that a manifest lists. If it was saved in two formats, they must agree.
+
+    In a folder `under_review`, the others follow, as not labelled.
+    """
     manifest, folder = manifests[0], manifests[0].parent
     rows, *others = (read_manifest(path, data.manifest_times) for path in manifests)
     if any(set(other) != set(rows) for other in others):
         raise EegopsError(f"{' and '.join(map(str, manifests))} differ. Keep the right one.")
-    _require_all_listed(manifest, rows, survey(folder))
+    unlisted = _unlisted(rows, survey(folder))
+    if unlisted and not (under_review and all(row.label is None or row.events for row in rows)):
+        raise EegopsError(
+            f"{manifest} has no row for {some(unlisted)}, and that does not mean 'no seizure'. "
+            "Add a row for each (with empty times if it has none), or move it out of the folder."
+        )
     # A label column beside seizure times is a remark: the times say more.
     timed = any(row.events for row in rows)
-    ids = _ids([row.file for row in rows])
-    return [
+    ids = _ids([*(row.file for row in rows), *unlisted])
+    listed = [
         Listed(
             id=ids[row.file],
             file=row.file,
@@ -66,50 +77,80 @@ def list_manifest(manifests: Sequence[Path], data: DataSettings) -> list[Listed]
         )
         for row in rows
     ]
+    patients, named = {item.group for item in listed}, named_patients(unlisted)
+    for file in unlisted:
+        top = patient_folder(file)
+        group = top if top and top in patients else named.get(file, ids[file])
+        listed.append(Listed(ids[file], file, group, labelled=False))
+    return listed
 
 
-def list_recordings(found: Survey, wording: Wording) -> list[Listed]:
-    """Recordings with their seizures in a table for each, or else in their annotations."""
+def list_recordings(
+    found: Survey, wording: Wording, reviews: Mapping[str, Review] | None = None
+) -> list[Listed]:
+    """Recordings with their seizures in a table for each, or else in their annotations.
+
+    With `reviews`, even none so far, those that have no labels are listed too.
+    """
     folder = found.folder
+    if reviews is not None:
+        found = found.with_texts()
     found.require_recordings(
         f"For signals as text, add a {MANIFEST} with the columns file,patient,label."
     )
     found.warn()
-    labelled = label_recordings(found, wording)
+    labelled = label_recordings(found, wording, under_review=reviews is not None)
     if orphans := tables_without_recording(found):
         names = (table.relative_to(folder).as_posix() for table in orphans)
         console.warn(f"In {folder}, no recording goes with these labels: {some(names)}.")
-    patients = patients_in(folder, [item.file for item in labelled])
+    given = {file: one.patient for file, one in (reviews or {}).items() if one.patient}
+    used = [i.file for i in labelled if i.labelled or i.file in (reviews or {})]
+    patients = named_patients([i.file for i in labelled]) | patients_in(folder, used, given)
     return [replace(item, group=patients.get(item.file, item.id)) for item in labelled]
 
 
-def label_recordings(found: Survey, wording: Wording) -> list[Listed]:
+def label_recordings(found: Survey, wording: Wording, under_review: bool = False) -> list[Listed]:
     """Each recording with its seizures, and as yet with no group."""
-    folder, labelled, faults = found.folder, {}, []
+    folder, labelled, faults = found.folder, {}, {}
     tables = {path.relative_to(folder).as_posix(): tables_of(path) for path in found.recordings}
     with_tables = any(tables.values())
     for file, own in tables.items():
         try:
             labelled[file] = _labels(folder, file, own, with_tables, wording)
         except EegopsError as error:
-            faults.append(str(error))
-    if faults:
-        more = [f"{len(faults) - 10} more recordings have such faults."] * (len(faults) > 10)
-        raise EegopsError("\n".join([*faults[:10], *more]))
-    if unlabelled := [file for file in tables if labelled[file] is None]:
-        raise EegopsError(
-            f"In {folder}, there are no labels for {some(unlabelled)}, and that does not mean "
-            "'no seizure'. Put an _events.tsv beside each (with a bckg row if it has none), or "
-            f"list all recordings in a {MANIFEST}."
-        )
+            faults[file] = str(error)
     ids = _ids(list(tables))
     listed = [
         Listed(ids[file], file, "", events=own[1].events, source=own[0], labels=own[1])
         for file, own in labelled.items()
         if own
     ]
+    if under_review:
+        known = {item.file: item for item in _for_review(folder, listed, wording)}
+        return [
+            known.get(f) or Listed(ids[f], f, "", labelled=False, fault=faults.get(f, ""))
+            for f in tables
+        ]
+    if faults:
+        more = [f"{len(faults) - 10} more recordings have such faults."] * (len(faults) > 10)
+        raise EegopsError("\n".join([*list(faults.values())[:10], *more]))
+    if unlabelled := [file for file in tables if labelled[file] is None]:
+        raise EegopsError(
+            f"In {folder}, there are no labels for {some(unlabelled)}, and that does not mean "
+            "'no seizure'. Put an _events.tsv beside each (with a bckg row if it has none), or "
+            f"list all recordings in a {MANIFEST}, or label them with 'eegops review'."
+        )
     _check_notes(folder, [item for item in listed if item.source], wording)
     return listed
+
+
+def _for_review(folder: Path, listed: Sequence[Listed], wording: Wording) -> list[Listed]:
+    """The recordings whose labels speak for all their time. Silence is no sign of being read."""
+    listed = [item for item in listed if item.source]
+    if not _says_anything(listed):
+        return []
+    warn_of_left_out(folder, {item.file: item.labels for item in listed})
+    return [item for item in listed if item.labels != Labels()]
 
 
 def tables_without_recording(found: Survey) -> list[Path]:
@@ -134,7 +175,7 @@ def _labels(
         return "", Labels()  # validation names it as unreadable, so it is never trained on
     labels = labels_in(recording, wording)
     # Among files with tables, silence is a table gone missing.
-    can_be_silent = not with_tables and (recording.annotations or _has_edf_notes(folder / file))
+    can_be_silent = not with_tables and (recording.annotations or has_edf_notes(folder / file))
     return (ANNOTATIONS, labels) if labels.seizures or can_be_silent else None
 
 
@@ -160,14 +201,14 @@ def _check_notes(folder: Path, listed: Sequence[Listed], wording: Wording) -> No
     """Stop if the notes give no seizure in the whole folder, and warn of those passed over."""
     left_out = [(item, one) for item in listed for one in item.labels.left_out]
     texts = Counter(one.note.label for _, one in left_out)
-    stated = any(text.lower() in BACKGROUND for text in texts) or _all_deny(listed)
     common = some((repr(text) for text, _ in texts.most_common()), 10)
-    if listed and not stated and not any(item.events for item in listed):
+    if listed and not _says_anything(listed):
         raise EegopsError(
             f"No note in {folder} marks a seizure with one of the words "
             f"{', '.join(wording.seizure_words)}. The notes are: {common or 'none'}. Set "
             "data.seizure_words to the words that the files use. If there is no seizure, say so "
-            f"with bckg rows, or with empty times in a {MANIFEST}."
+            f"with bckg rows, or with empty times in a {MANIFEST}. If nobody has looked yet, run "
+            "'eegops review'."
         )
     if silent := [item.file for item in listed if item.labels == Labels()]:
         console.warn(
@@ -190,23 +231,23 @@ def warn_of_left_out(where: Path, labels: Mapping[str, Labels]) -> None:
         )
 
 
-def _all_deny(listed: Sequence[Listed]) -> bool:
+def _says_anything(listed: Sequence[Listed]) -> bool:
+    """Whether a folder's notes mark a seizure, or state that there is none."""
+    notes = (one.note.label.lower() for item in listed for one in item.labels.left_out)
+    if any(item.events for item in listed) or any(text in BACKGROUND for text in notes):
+        return True
     return all(any(one.denies for one in item.labels.left_out) for item in listed)
 
 
-def _require_all_listed(manifest: Path, rows: Sequence[ManifestEntry], found: Survey) -> None:
+def _unlisted(rows: Sequence[ManifestEntry], found: Survey) -> list[str]:
     named = {_identity(path) for row in rows for path in (row.path, header_of(row.path)) if path}
     # Text is taken for a recording only where the manifest lists others like it.
     kinds = {(row.path.parent, row.path.suffix.lower()) for row in rows}
     texts = [p for p in found.left_out if p.suffix.lower() in TEXT_SUFFIXES]
     alike = [path for path in texts if (path.parent, path.suffix.lower()) in kinds]
-    if unlisted := [path for path in (*found.recordings, *alike) if _identity(path) not in named]:
-        files = (path.relative_to(found.folder).as_posix() for path in unlisted)
-        raise EegopsError(
-            f"{manifest} has no row for {some(files)}, and that does not mean 'no seizure'. "
-            "Add a row for each (with empty times if it has none), or move it out of the folder."
-        )
-    found.warn(apart_from={path for path in found.left_out if _identity(path) in named})
+    unlisted = [path for path in (*found.recordings, *alike) if _identity(path) not in named]
+    found.warn(apart_from={*alike, *(path for path in found.left_out if _identity(path) in named)})
+    return [path.relative_to(found.folder).as_posix() for path in unlisted]
 
 
 def _identity(path: Path) -> object:
@@ -221,7 +262,7 @@ def _ids(files: Sequence[str]) -> dict[str, str]:
     return {file: stem if counts[stem] == 1 else file for file, stem in stems.items()}
 
 
-def _has_edf_notes(path: Path) -> bool:
+def has_edf_notes(path: Path) -> bool:
     """Whether the file has an annotation signal. No other can say that it has no seizure."""
     if not path.name.lower().endswith(EDF_SUFFIXES):
         return False

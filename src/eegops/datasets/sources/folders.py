@@ -3,13 +3,14 @@
 import re
 import unicodedata
 from collections import Counter
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from eegops.datasets.dataset import Dataset
 from eegops.datasets.patients import chosen_groups
+from eegops.datasets.reviews.review_steps import Review
 from eegops.datasets.sources import bern, physionet
 from eegops.datasets.sources.folder_labels import (
     MANIFEST,
@@ -19,6 +20,8 @@ from eegops.datasets.sources.folder_labels import (
     wording_of,
 )
 from eegops.datasets.sources.raw_folder import Listed, holds_simulation, indexed_entries
+from eegops.datasets.sources.reviewed_labels import folder_reviews, with_patients, with_reviews
+from eegops.datasets.sources.rival_labels import warn_of_rivals
 from eegops.datasets.sources.source import Source
 from eegops.datasets.task import LABELS_TASK
 from eegops.errors import EegopsError
@@ -40,7 +43,7 @@ def open_folder(folder: Path, settings: Settings, taken: Collection[str]) -> Dat
     name, data = safe_name(folder.name, taken), settings.data
     if settings.workspace.raw(name).resolve() == folder:
         name += "-folder"
-    source, listed = list_folder(folder, data)
+    source, listed = list_folder(folder, settings)
     form: dict[str, Any] = bern.FORM if source is bern.SOURCE else {}
     if source is None and listed[0].label is not None:
         form = _short_form(folder, listed, data)
@@ -51,18 +54,29 @@ def open_folder(folder: Path, settings: Settings, taken: Collection[str]) -> Dat
     return Dataset(name, str(folder), entries, terms, citation, holds_simulation(folder), **form)
 
 
-def list_folder(folder: Path, data: DataSettings) -> tuple[Source | None, list[Listed]]:
+def list_folder(folder: Path, settings: Settings) -> tuple[Source | None, list[Listed]]:
     """The published data set that a folder is a copy of, if any, and its labelled recordings."""
+    data, reviews = settings.data, folder_reviews(folder, settings.workspace)
+    source, listed = own_labels(folder, data, reviews or None)
+    warn_of_rivals(folder, listed, wording_of(data))
+    listed = with_reviews(folder, listed, reviews)
+    return source, listed if source else _with_rates(folder, listed, data.rate_hz)
+
+
+def own_labels(
+    folder: Path, data: DataSettings, reviews: Mapping[str, Review] | None
+) -> tuple[Source | None, list[Listed]]:
+    """As `list_folder`, before any correction. With `reviews`, a recording may lack labels."""
     source = None
     if manifests := manifests_in(folder):
-        listed = _of_patients(list_manifest(manifests, data), data.patients, folder.name)
-        listed = _with_rates(folder, listed, data.rate_hz)
+        listed = list_manifest(manifests, data, under_review=reviews is not None)
+        listed = _of_patients(with_patients(listed, reviews or {}), data.patients, folder.name)
     elif database := physionet.database_in(folder):
         source, listed = database.source, physionet.list_local(database, folder, data.patients)
     elif pairs := bern.list_pairs(folder):
         source, listed = bern.SOURCE, _of_patients(pairs, data.patients, folder.name)
     else:
-        listed = list_recordings(survey(folder), wording_of(data))
+        listed = list_recordings(survey(folder), wording_of(data), reviews)
         listed = _of_patients(listed, data.patients, folder.name)
     if not listed:
         raise EegopsError(f"{folder} holds seizure lists but no EDF file. Add the recordings.")

@@ -17,7 +17,7 @@ from eegops.recordings.read import read
 def describe(folder: Path, item: Listed, wording: Wording) -> dict[str, Any]:
     left_out = list(item.labels.left_out)
     warnings: list[str] = []
-    if item.source != ANNOTATIONS:
+    if not item.source.startswith(ANNOTATIONS):
         try:
             left_out += _own_notes(folder, item, wording, warnings)
         except EegopsError as error:
@@ -36,6 +36,8 @@ def describe(folder: Path, item: Listed, wording: Wording) -> dict[str, Any]:
         "source": item.source,
         "label": item.label,
         "seizures": seizures,
+        "rejected": [list(span) for span in item.reviewed.rejected],
+        "unread": [list(span) for span in item.reviewed.unread],
         "left_out": [
             {"onset_s": one.note.onset_s, "text": one.note.label, "reason": one.reason}
             for one in left_out

@@ -8,12 +8,13 @@ import json
 import os
 import shutil
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field
 from pathlib import Path, PurePosixPath, PureWindowsPath
 from typing import Any
 
 from eegops import console
 from eegops.datasets.dataset import Entry
+from eegops.datasets.reviews.corrections import Reviewed
 from eegops.datasets.sources.file_hashes import file_hashes
 from eegops.errors import EegopsError, some
 from eegops.files import read_versioned, sha256_file, sha256_json, write_json
@@ -31,6 +32,8 @@ class Listed:
     """An `Entry` before it is hashed. `file` is relative to the data set's folder.
 
     `source` and `labels` tell where its seizures were found. They are not stored.
+    One that is not `labelled` waits for a review, and `fault` says why if it has labels that
+    cannot be read.
     """
 
     id: str
@@ -42,6 +45,9 @@ class Listed:
     site: str = ""
     source: str = field(default="", compare=False)
     labels: Labels = field(default=Labels(), compare=False)
+    reviewed: Reviewed = field(default_factory=Reviewed)
+    labelled: bool = True
+    fault: str = ""
 
 
 @dataclass(frozen=True)
@@ -180,7 +186,17 @@ def _entries(
     folder: Path, listed: Sequence[Listed], hashes: Mapping[str, str]
 ) -> tuple[Entry, ...]:
     return tuple(
-        Entry(i.id, folder / i.file, i.group, hashes[i.file], i.label, i.events, i.rate_hz, i.site)
+        Entry(
+            i.id,
+            folder / i.file,
+            i.group,
+            hashes[i.file],
+            i.label,
+            i.events,
+            i.rate_hz,
+            i.site,
+            i.reviewed,
+        )
         for i in sorted(listed, key=lambda item: item.id)
     )
 
@@ -202,10 +218,16 @@ def _as_json(index: _Index) -> dict[str, Any]:
             "events": [{"onset_s": e.onset_s, "duration_s": e.duration_s} for e in item.events],
             "rate_hz": item.rate_hz,
             **({"site": item.site} if item.site else {}),
+            **({"reviewed": _stored(item.reviewed)} if item.reviewed != Reviewed() else {}),
         }
         for item in sorted(index.listed, key=lambda item: item.id)
     ]
     return {"format_version": FORMAT_VERSION, "recipe": index.recipe, "entries": entries}
+
+
+def _stored(reviewed: Reviewed) -> Any:
+    """With lists for tuples, as it is read back."""
+    return json.loads(json.dumps(asdict(reviewed)))
 
 
 def _read_index(folder: Path) -> _Index | None:

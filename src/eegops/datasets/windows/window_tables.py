@@ -1,6 +1,6 @@
 """The index table of windows: where each lies in the prepared signal, and what it shows."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -14,6 +14,7 @@ from eegops.datasets.task import Task
 from eegops.datasets.windows.array_files import scratch_array
 from eegops.datasets.windows.window_store import PreparedSignal
 from eegops.dsp.framing import Framing, Indices
+from eegops.recordings.spans import Spans, holds
 
 _COLUMNS = {
     "start": np.int64,
@@ -70,14 +71,32 @@ class WindowTable:
         ]
         return self[np.concatenate(held)]
 
+    def where_read(self, task: Task) -> "WindowTable":
+        """Without the windows whose centre nobody has read, and which so have no label."""
+        unread = self._within([entry.reviewed.unread for entry in task.entries])
+        return self[~unread] if unread.any() else self
+
+    def rejected(self, task: Task) -> NDArray[np.bool_]:
+        """The windows of events that a reader rejected."""
+        return self._within([entry.reviewed.rejected for entry in task.entries])
+
+    def _within(self, by_entry: Sequence[Spans]) -> NDArray[np.bool_]:
+        found = np.zeros(len(self), bool)
+        for number, spans in enumerate(by_entry):
+            if spans:
+                own = self.entry == number
+                found[own] = holds(spans, self.time_s[own])
+        return found
+
 
 def sliding_windows(
     task: Task, signal: PreparedSignal, framing: Framing, stride: int
 ) -> WindowTable:
-    """A window every `stride` samples, for training."""
+    """A window every `stride` samples of the time that has labels, for training."""
     shortest = min(framing.window, framing.unit)
     lead = min(int(framing.offsets[0]), 0)
-    return _table(task, signal, framing, lambda n: np.arange(0, n - shortest + 1, stride) + lead)
+    table = _table(task, signal, framing, lambda n: np.arange(0, n - shortest + 1, stride) + lead)
+    return table.where_read(task)
 
 
 def scored_windows(task: Task, signal: PreparedSignal, framing: Framing) -> WindowTable:
@@ -125,7 +144,9 @@ def _around_events(
     )
 
 
-def thin_background(table: WindowTable, ratio: float, at_least: int) -> WindowTable:
+def thin_background(
+    table: WindowTable, ratio: float, at_least: int, spared: NDArray[np.bool_] | bool = False
+) -> WindowTable:
     """Keep each group's seizure windows, and evenly spaced background up to `ratio` times them."""
     keep = table.label == 1
     for group in np.unique(table.group):
@@ -133,7 +154,7 @@ def thin_background(table: WindowTable, ratio: float, at_least: int) -> WindowTa
         background = np.flatnonzero(own & (table.label == 0))
         wanted = min(max(round(ratio * (own & keep).sum()), at_least), len(background))
         keep[background[np.linspace(0, len(background) - 1, wanted).astype(np.int64)]] = True
-    return table[keep]
+    return table[keep | spared]
 
 
 def balanced_weights(table: WindowTable, even_groups: bool = False) -> NDArray[np.float64]:

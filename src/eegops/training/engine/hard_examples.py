@@ -10,6 +10,8 @@ from eegops.dsp.framing import Indices
 from eegops.models.family import TrainingParams
 
 SWEEPS = 8
+# Of the background that is drawn.
+REJECTED_SHARE = 0.25
 
 _WRONG = 0.5
 # With fewer wrong windows their share shrinks, so that a mislabelled few cannot take over.
@@ -18,15 +20,28 @@ _MOST_RECHECKED = 4096
 
 
 class Drawer:
-    """Draws rows of a table: classes equally often, and every row of a class alike at first."""
+    """Draws rows of a table: classes equally often, and every row of a class alike at first.
+
+    Rows that a reader `rejected` are known to be hard, and have a share from the start.
+    """
 
     def __init__(
-        self, table: WindowTable, params: TrainingParams, rng: np.random.Generator
+        self,
+        table: WindowTable,
+        params: TrainingParams,
+        rng: np.random.Generator,
+        rejected: NDArray[np.bool_] | None = None,
     ) -> None:
         self._rng, self._share, held = rng, params.hard_share, table.held
-        self._usual = held(balanced_weights(table, params.even_groups))
-        self._chances = held(np.cumsum(self._usual))
+        usual = balanced_weights(table, params.even_groups)
         self._background = held(np.flatnonzero(table.label == 0))
+        if rejected is not None and (count := np.count_nonzero(rejected)):
+            share = REJECTED_SHARE * min(count / _FOR_THE_FULL_SHARE, 1)
+            moved = share * usual[self._background].sum()
+            usual[self._background] *= 1 - share
+            usual[rejected] += moved / count
+        self._usual = held(usual)
+        self._chances = held(np.cumsum(self._usual))
         self._alarm = held(np.zeros(len(table)))
 
     def draw(self, count: int) -> Indices:

@@ -2,14 +2,16 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
 
+from eegops.datasets.dataset import Entry
 from eegops.datasets.task import Task
 from eegops.datasets.windows.window_store import PreparedSignal, Span
 from eegops.dsp.steps import Batch
+from eegops.recordings.spans import without
 
 # Labels are least sure just before an onset, and for longer after an end.
 UNSURE_BEFORE_S, UNSURE_AFTER_S = 3, 8
@@ -45,9 +47,8 @@ def passages(
     """The seizures of these groups, and their background."""
     entries = {entry.id: entry for entry in task.entries_of(groups)}
     found: tuple[list[Passage], list[Passage]] = [], []
-    for span in prepared.spans:
-        if span.recording not in entries:
-            continue
+    own_spans = (span for span in prepared.spans if span.recording in entries)
+    for span in (part for s in own_spans for part in _read_parts(s, entries[s.recording])):
         entry, rate_hz, signal = entries[span.recording], span.rate_hz, prepared.filled_rows(span)
         times_s = np.array(sorted((e.onset_s, e.offset_s) for e in entry.events)).reshape(-1, 2)
         seizures = (times_s - span.onset_s) * rate_hz
@@ -63,6 +64,35 @@ def passages(
                     place = entry.site, entry.group
                     own.append(Passage(span, signal, seizures, first, end, *place, size_uv))
     return found
+
+
+def rejected_places(task: Task, background: Sequence[Passage]) -> list[tuple[Passage, float]]:
+    """A sample for each second of this background in which a reader rejected an event."""
+    rejected = {entry.id: entry.reviewed.rejected for entry in task.entries}
+    return [
+        (one, place)
+        for one in background
+        for start_s, end_s in rejected[one.span.recording]
+        for place in ((np.arange(start_s, end_s) - one.span.onset_s) * one.span.rate_hz).tolist()
+        if one.first <= place < one.end
+    ]
+
+
+def _read_parts(span: Span, entry: Entry) -> list[Span]:
+    """Time that nobody has read has no label, so it parts a span as a gap would."""
+    if not entry.reviewed.unread:
+        return [span]
+    whole = span.onset_s, span.onset_s + span.samples / span.rate_hz
+    bounds = (np.array(without([whole], entry.reviewed.unread)) - span.onset_s) * span.rate_hz
+    return [
+        replace(
+            span,
+            offset=span.offset + first,
+            samples=end - first,
+            onset_s=span.onset_s + first / span.rate_hz,
+        )
+        for first, end in bounds.round().astype(int).tolist()
+    ]
 
 
 def seizure_chances(

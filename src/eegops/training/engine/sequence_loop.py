@@ -20,7 +20,7 @@ from eegops.training.engine.compiled_step import Schedule, Trainer
 from eegops.training.engine.crops import CropBatch, Crops
 from eegops.training.engine.epochs import epoch_ends, record_epoch
 from eegops.training.engine.fitted_network import Fitted
-from eegops.training.engine.passages import Passage, passages
+from eegops.training.engine.passages import Passage, passages, rejected_places
 from eegops.training.engine.trial_curve import validation_curve_score
 from eegops.training.problem import Examples, Problem
 
@@ -59,6 +59,8 @@ def fit_sequences(
             "background. Add recordings."
         )
     crops = Crops(seizures, background, params, framing, layout.rate_hz, rng)
+    rejected = rejected_places(task, background)
+    crops.go_back_for(rejected, np.ones(len(rejected)))
     probe = examples.batch(
         np.array([one.span.offset + one.first for one in (*seizures[:8], *background[:8])])
     )
@@ -104,7 +106,10 @@ def fit_sequences(
             break
         if params.hard_share and epoch in _MINED_AFTER_EPOCHS:
             said = along(list(dict.fromkeys(one.span for one in background)))
-            crops.go_back_for(*_errors(background, said, examples))
+            places, chances = _errors(background, said, examples)
+            # What a reader rejected keeps as much weight as all that the network now gets wrong.
+            kept = [(sum(chances) or 1) / len(rejected) for _ in rejected]
+            crops.go_back_for(places + rejected, chances + kept)
     if ranked and not stopped:
         found = validation_curve_score(problem, examples, partial(_at_starts, examples, along))
         history |= {} if found is None else {"val_curve_score": [found]}

@@ -51,7 +51,7 @@ def fit(
     layout = examples.signal.layout
     monitored = examples.monitored.on_side(task, problem.split, "validation")
     table = _training_table(problem, params, examples.training, rng)
-    drawer = Drawer(table, params, rng)
+    drawer = Drawer(table, params, rng, table.rejected(task))
     window_bytes = examples.batch(table.start[:1]).nbytes
     rows = drawer.draw(min(_SAMPLE_WINDOWS, max(_SAMPLE_BYTES // window_bytes, 64)))
     sample = Sample(examples.batch(table.start[rows]), table.label[rows], layout)

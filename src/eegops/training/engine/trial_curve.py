@@ -41,8 +41,13 @@ def validation_curve_score(
         trace = Trace(time_s, nothing.astype(float), nothing, nothing)
         answers.append(Answer(entry, stretches, trace, (), family.decision))
     unanswered = Scored(task, tuple(answers))
-    if not unanswered.has_curve:
+    if not _where_read(unanswered).has_curve:
         return None
     votes = probabilities(table.start).reshape(-1, voters, len(task.classes))
     scored = unanswered.with_probabilities(decisions.join(votes, family.rule), family.decision)
-    return curve_score(event_curve(scored).points(), problem.settings.train.false_alarms_per_day)
+    points = event_curve(_where_read(scored)).points()
+    return curve_score(points, problem.settings.train.false_alarms_per_day)
+
+
+def _where_read(scored: Scored) -> Scored:
+    return Scored(scored.task, tuple(answer.where_read() for answer in scored.answers))

@@ -1,0 +1,74 @@
+"""Sets of time, as sorted spans that do not touch: (start_s, end_s) in true time."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from eegops.recordings.recording import Event, Stretch
+
+Span = tuple[float, float]
+Spans = tuple[Span, ...]
+
+# Times are stored in hundredths of a second, so anything shorter is left over from rounding.
+_SLIVER_S = 0.011
+
+
+def joined(spans: Iterable[Span]) -> Spans:
+    merged: list[Span] = []
+    for start_s, end_s in sorted(span for span in spans if span[1] > span[0]):
+        if merged and start_s <= merged[-1][1] + _SLIVER_S:
+            merged[-1] = merged[-1][0], max(merged[-1][1], float(end_s))
+        else:
+            merged.append((float(start_s), float(end_s)))
+    return tuple(merged)
+
+
+def without(spans: Iterable[Span], holes: Iterable[Span]) -> Spans:
+    kept, holes = [], joined(holes)
+    for start_s, end_s in joined(spans):
+        for hole_start_s, hole_end_s in holes:
+            if hole_start_s < end_s and hole_end_s > start_s:
+                kept.append((start_s, hole_start_s))
+                start_s = hole_end_s
+        kept.append((start_s, end_s))
+    return tuple(span for span in kept if span[1] - span[0] > _SLIVER_S)
+
+
+def total_s(spans: Iterable[Span]) -> float:
+    return sum(end_s - start_s for start_s, end_s in spans)
+
+
+def overlap(first: Span, second: Span) -> bool:
+    return first[0] < second[1] and second[0] < first[1]
+
+
+def holds(spans: Spans, time_s: NDArray[np.float64]) -> NDArray[np.bool_]:
+    """Which of the times lie in a span."""
+    return np.searchsorted(np.ravel(spans), time_s, side="right") % 2 == 1
+
+
+def spans_of(parts: Iterable[Event | Stretch]) -> Spans:
+    return tuple((part.onset_s, part.onset_s + part.duration_s) for part in parts)
+
+
+def stretches_without(stretches: Sequence[Stretch], holes: Spans) -> tuple[Stretch, ...]:
+    """What is left of the stretches, so that the holes count as gaps."""
+    if not holes:
+        return tuple(stretches)
+    return tuple(
+        Stretch(start_s, stretch.recorded_s + start_s - stretch.onset_s, end_s - start_s)
+        for stretch in stretches
+        for start_s, end_s in without(spans_of([stretch]), holes)
+    )
+
+
+def events_without(events: Sequence[Event], holes: Spans) -> tuple[Event, ...]:
+    if not holes:
+        return tuple(events)
+    return tuple(
+        replace(event, onset_s=start_s, duration_s=end_s - start_s)
+        for event in events
+        for start_s, end_s in without(spans_of([event]), holes)
+    )

@@ -1,0 +1,173 @@
+"""Reviews as labels: in data sets, in training and in scores."""
+
+import shutil
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from eegops.datasets.reviews.corrections import Reviewed
+from eegops.datasets.reviews.review_steps import Change
+from eegops.datasets.task import make_task
+from eegops.datasets.windows.window_store import WindowStore
+from eegops.datasets.windows.window_tables import sliding_windows
+from eegops.dsp.framing import Framing
+from eegops.dsp.preparation import Preparation
+from eegops.errors import EegopsError
+from eegops.evaluation.scoring import score, summarise
+from eegops.inference.detector import Detector
+from eegops.parallel import Workers
+from eegops.recordings.labels.szcore import write_events
+from eegops.recordings.recording import Event
+from eegops.registry.card import model_card
+from eegops.settings import load_settings
+from eegops.training.engine.passages import passages, rejected_places
+from tests.bundles import RATE_HZ, SCALP_CHANNELS, make_bundle, scalp_task
+from tests.commands import run, run_json
+from tests.datasets.sample_folders import TIMES, contents, edf, manifest, opened, times
+from tests.reviews import review, verdict
+
+
+@pytest.fixture
+def ward(tmp_path):
+    for seed, name in enumerate("abc"):
+        edf(tmp_path / "ward" / f"{name}.edf", seed)
+    return tmp_path / "ward"
+
+
+def said(capsys):
+    return " ".join(capsys.readouterr().err.split())
+
+
+def test_a_folder_with_no_labels_gets_those_of_its_reviews(ward, capsys):
+    with pytest.raises(EegopsError, match="eegops review"):
+        opened(ward)
+    before = contents(ward)
+    shortened = verdict(2, 4, origin="model", was=(2, 5))
+    review(ward / "a.edf", shortened, verdict(8, 9, "rejected", "model"), Change(patient="p1"))
+    review(ward / "b.edf", Change(read=[(0, 10)]), Change(patient="p1"))
+    a, b = opened(ward).entries
+    assert (times(a), a.group, times(b), b.group) == ([(2, 4)], "p1", [], "p1")
+    assert a.reviewed == Reviewed(((0, 2), (5, 8), (9, 10)), ((8, 9),), ("scout",))
+    assert b.reviewed == Reviewed()
+    words = said(capsys)
+    assert "change 1 label(s): 1 added, 0 moved, 0 removed. 1 rejected" in words
+    assert "6 s that nobody has read" in words
+    assert "they are left out: c.edf" in words
+    assert "No patient is known" not in words
+    assert contents(ward) == before
+
+
+def test_a_detection_left_open_is_not_background(ward):
+    undone = verdict(4, 6, origin="model"), verdict(4, 6, "unreviewed", "model")
+    review(ward / "a.edf", Change(read=[(0, 10)]), *undone, Change(unread=[(9, 10)]))
+    (entry,) = opened(ward).entries
+    assert (times(entry), entry.reviewed.unread) == ([], ((4, 6), (9, 10)))
+
+
+def test_corrections_overrule_a_manifest_and_are_counted(ward, home, capsys):
+    manifest(ward, TIMES, "a.edf,p1,1,3", "a.edf,p1,6,8", "b.edf,p2,2,4", "c.edf,p3,,")
+    plain, index = opened(ward), (home / "data/raw/ward/index.json").read_text()
+    review(ward / "b.edf", verdict(2, 4, origin="label"), Change(read=[(0, 5)], model="scout"))
+    assert opened(ward).digest == plain.digest
+    moved = verdict(1, 4, origin="label", was=(1, 3))
+    review(ward / "a.edf", moved, verdict(6, 8, "rejected", "label"))
+    review(ward / "c.edf", verdict(5, 7))
+    found = opened(ward)
+    assert list(map(times, found.entries)) == [[(1, 4)], [(2, 4)], [(5, 7)]]
+    assert found.entries[0].reviewed == Reviewed(rejected=((6, 8),))
+    assert "change 3 label(s): 1 added, 1 moved, 1 removed" in said(capsys)
+    assert (home / "data/raw/ward/index.json").read_text() != index
+    shown = run_json("data", "labels", ward)["recordings"][0]
+    assert shown["seizures"][0]["source"].startswith("manifest.csv and its review: reviewed by te")
+    assert shown["rejected"] == [[6, 8]]
+
+    manifest(ward, TIMES, "a.edf,p1,2,5", "b.edf,p2,2,4", "c.edf,p3,,")
+    assert times(opened(ward).entries[0]) == [(1, 4)]
+    assert "manifest.csv has changed the seizure at 2 s since it was reviewed" in said(capsys)
+
+
+def test_a_recording_that_the_manifest_lacks_joins_through_its_review(ward, capsys):
+    manifest(ward, TIMES, "a.edf,p1,1,3")
+    review(ward / "b.edf", verdict(5, 7))
+    assert [entry.group for entry in opened(ward).entries] == ["p1", "b"]
+    assert "No patient is known for b.edf" in said(capsys)
+    review(ward / "b.edf", Change(patient="p1"))
+    assert [entry.group for entry in opened(ward).entries] == ["p1", "p1"]
+
+
+def test_a_review_follows_the_contents_of_its_recording(ward, tmp_path, capsys):
+    review(ward / "a.edf", verdict(5, 7))
+    review(ward / "b.edf", verdict(1, 2))
+    shutil.copytree(ward, tmp_path / "moved")
+    (tmp_path / "moved/a.edf").rename(tmp_path / "moved/z.edf")
+    assert list(map(times, opened(tmp_path / "moved").entries)) == [[(1, 2)], [(5, 7)]]
+    edf(ward / "a.edf", 9)
+    assert [entry.id for entry in opened(ward).entries] == ["b"]
+    assert "so the reviews are not used: a.edf" in said(capsys)
+
+
+def test_a_fetched_data_set_is_corrected_too_and_dvc_can_see_it(home):
+    small = "data.simulated.patients=1", "data.simulated.hours=0.02"
+    first = opened("simulated-scalp", *small).entries[0]
+    before = contents(home / "data")
+    review(first.path, verdict(*times(first)[0], "rejected", "label"))
+    assert opened("simulated-scalp", *small).entries[0].events == ()
+    assert contents(home / "data") != before
+
+
+def test_two_sources_that_disagree_are_named(ward, capsys):
+    manifest(ward, TIMES, "a.edf,p1,1,3", "b.edf,p2,2,4", "c.edf,p3,,")
+    write_events(ward / "a_events.tsv", [Event(5, 3)], 10, None)
+    write_events(ward / "b_events.tsv", [Event(2.2, 2)], 10, None)
+    edf(ward / "c.edf", 2, annotations=[Event(4, 2, "seizure")])
+    assert list(map(times, opened(ward).entries)) == [[(1, 3)], [(2, 4)], []]
+    words = said(capsys)
+    assert "manifest.csv (1-3 s) and a_events.tsv (5-8 s) disagree. manifest.csv is used" in words
+    assert "c.edf, manifest.csv (no seizure) and its annotations (4-6 s) disagree" in words
+    assert "b.edf" not in words
+
+
+@pytest.fixture
+def half_read(tmp_path):
+    """Each recording has a seizure at 20 s, and bursts at 200 s (rejected) and 400 s (unread)."""
+    folder = tmp_path / "scalp"
+    scalp_task(folder, duration_s=500, burst_every_s=200)
+    (folder / "manifest.csv").unlink()
+    for path in folder.glob("*.edf"):
+        decided = verdict(20, 40, origin="model"), verdict(200, 215, "rejected", "model")
+        review(path, *decided, Change(read=[(0, 300)], model="scout"))
+    shutil.rmtree(load_settings().workspace.data)
+    return make_task(opened(folder))
+
+
+def test_unread_time_is_not_trained_on_and_rejected_events_are_hard(half_read):
+    store = WindowStore(load_settings().workspace, "scalp")
+    signal = store.signal(half_read.entries, Preparation(RATE_HZ, SCALP_CHANNELS), Workers())
+    table = sliding_windows(half_read, signal, Framing(800, 200, 800, 800), RATE_HZ)
+    assert (table.time_s.min(), table.time_s.max()) == (2, 299)
+    assert set(table.time_s[table.rejected(half_read)]) == set(range(200, 215))
+
+    seizures, background = passages(half_read, signal, ["p0"])
+    assert {one.signal.shape[1] for one in (*seizures, *background)} == {300 * RATE_HZ}
+    places = [place / RATE_HZ for _, place in rejected_places(half_read, background)]
+    assert places == list(range(200, 215))
+
+    late = replace(half_read.entries[0], reviewed=Reviewed(((0, 190),), ((200, 215),)))
+    task = replace(half_read, entries=(late,))
+    seizures, (passage,) = passages(task, signal, ["p0"])
+    burst = [int(place) for _, place in rejected_places(task, [passage])]
+    assert np.std(passage.signal[:, burst[0] : burst[-1]]) > 4 * np.std(passage.signal[:, :1000])
+
+
+def test_unread_time_is_not_scored_and_the_score_is_marked(half_read, tmp_path):
+    bundle = make_bundle(tmp_path / "bundle", half_read)
+    own = summarise(score(Detector(bundle), half_read, half_read.entries))
+    run_json("detect", tmp_path / "scalp", "--model", bundle.folder, "--out", "events")
+    for events in (own["events"], run_json("score", tmp_path / "scalp", "events")):
+        assert (events["totals"]["detected"], events["totals"]["false_alarms"]) == (5, 5)
+        assert events["background_hours"] == pytest.approx(5 * 280 / 3600)
+        assert "5 of 5 recording(s) began from the detections of scout" in events["review_note"]
+    assert own["units"] == 5 * 298
+    assert "Not independent" in run("score", tmp_path / "scalp", "events").stdout
+    assert any(limit.startswith("Not independent") for limit in model_card(bundle)["limits"])

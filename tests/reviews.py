@@ -1,0 +1,25 @@
+"""Reviews made without a browser, through the store that the page writes to."""
+
+from eegops.datasets.reviews.review_shelf import ReviewFile, fingerprint
+from eegops.datasets.reviews.review_steps import Change, Verdict
+from eegops.recordings.read import read
+from eegops.recordings.spans import spans_of
+from eegops.settings import load_settings
+
+
+def verdict(onset_s, end_s, status="accepted", origin="reader", was=None, **fields):
+    if origin != "reader":
+        was = was or (onset_s, end_s)
+    if origin == "model":
+        fields.setdefault("model", "scout")
+    times = {"onset_s": onset_s, "end_s": end_s, "was": was}
+    name = f"{origin}-{(was or [onset_s])[0]}"
+    return Change(event=Verdict(id=name, status=status, origin=origin, **times, **fields))
+
+
+def review(path, *changes):
+    """Log these changes for a recording at the top of its folder, and return the log's path."""
+    log = ReviewFile(load_settings().workspace, path.parent, path.name, fingerprint(path))
+    for change in changes:
+        log.add(change, "tester", spans_of(read(path).stretches), Verdict.model_fields)
+    return log.path
