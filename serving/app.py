@@ -12,7 +12,7 @@ from starlette.responses import FileResponse, JSONResponse, RedirectResponse
 
 import eegops
 from eegops.errors import EegopsError
-from serving import live, routes
+from serving import live, review_routes, routes
 from serving.refusals import status_of
 from serving.runtime import runtime_of
 
@@ -34,7 +34,7 @@ def static_files(prefix: str, folder: Path) -> dict[str, Path]:
 def create_app() -> FastAPI:
     """The caller sets `state.runtime` before the first request."""
     app = FastAPI(title="eegops", version=eegops.__version__, openapi_url=None)
-    app.router.routes.extend(routes.router.routes)
+    app.router.routes.extend([*routes.router.routes, *review_routes.ROUTES])
     app.add_api_websocket_route("/stream", live.stream)
     pages = static_files("/review", _REVIEW) | {"/review": _REVIEW / "index.html"}
     # The page's links are relative to /review.

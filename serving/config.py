@@ -23,6 +23,7 @@ class Config(BaseModel):
     max_recording_s: Amount = 7 * 86_400.0
     max_streams: Count = 32
     max_detections: Count = 2
+    max_reviews: Count = 8
     idle_s: Amount = 60.0
     poll_s: Amount = 2.0
 

@@ -58,6 +58,7 @@ class SeizureService:
     @bentoml.on_shutdown
     async def stop(self) -> None:
         self.runtime.champion.stop()
+        self.runtime.uploads.drop_all()
         if self.runtime.webhook:
             await self.runtime.webhook.close()
 

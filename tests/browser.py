@@ -38,7 +38,10 @@ def chromium():
 
 @pytest.fixture
 def page(chromium):
-    """Chromium logs a 4xx reply as an error: add those that are meant to `page.refusals`."""
+    """Chromium logs a 4xx reply as an error: add those that are meant to `page.refusals`.
+
+    Add 0 if the server is meant to be down for a while.
+    """
     context = chromium.new_context(viewport={"width": 1400, "height": 850})
     context.set_default_timeout(_PATIENCE_MS)
     tab, errors, urls = context.new_page(), [], []
@@ -50,7 +53,7 @@ def page(chromium):
     yield tab
     context.close()
     assert [url for url in urls if not _is_local(url)] == []
-    assert [error for error in errors if _status(error) not in tab.refusals] == []
+    assert [error for error in errors if _status(error) not in tab.refusals] == [], errors
 
 
 def _is_local(url):
@@ -59,5 +62,7 @@ def _is_local(url):
 
 
 def _status(error):
+    if re.match(r"Failed to load resource: net::ERR_(CONNECTION|EMPTY|CONTENT_LENGTH)", error):
+        return 0
     found = re.match(r"Failed to load resource: the server responded with a status of (\d+)", error)
     return found and int(found[1])

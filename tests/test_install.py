@@ -8,6 +8,7 @@ import yaml
 
 from eegops.workflows.server import free_port, stop_tree
 from tests.processes import CHECKOUT, call, call_json, start
+from tests.review.wards import write_night
 from tests.serving.services import client_of, eventually, request
 from tests.tiny import flags
 
@@ -56,6 +57,16 @@ def test_a_wheel_runs_the_demo_the_pipeline_and_the_service(home, tmp_path, monk
             answer = client.post("/predict", json=request()).json()
             assert answer["model"]["name"] == "simulated-AB-CD-E"
             assert client.get("/review").is_success
+    finally:
+        stop_tree(process)
+
+    write_night(home / "ward/night.edf", 0)
+    process = start("eegops", "review", "../ward", "--port", port := free_port(), **options)
+    try:
+        with client_of(f"http://127.0.0.1:{port}/review") as client:
+            eventually(lambda: client.get("/app.js").is_success)
+            listed = lambda: client.post("/api/recordings", json={}).json()  # noqa: E731
+            eventually(lambda: listed()["recordings"][0]["search"] == "done")
     finally:
         stop_tree(process)
 

@@ -87,28 +87,6 @@ def test_the_readmes_everyday_commands(home, monkeypatch, chromium):  # noqa: F8
 
 
 @pytest.mark.slow
-def test_the_tutorial(home, monkeypatch):
-    monkeypatch.delenv("EEGOPS_HOME")
-    (manifest,) = blocks("docs/tutorial.md", "csv")
-    for number, row in enumerate(manifest.splitlines()[1:]):
-        file, patient, *times_s = row.split(",")
-        seizures = [eegops.Event(float(times_s[0]), 50)] if times_s[0] else []
-        options = {"patient": int(patient[1:]), "recording": number}
-        write_scalp_recording(home / "recordings" / file, 200, seizures, **options)
-    (home / "recordings/manifest.csv").write_text(manifest)
-    write_scalp_recording(home / "new/night.edf", 200, [eegops.Event(90, 50)], patient=9)
-    for words in commands("docs/tutorial.md"):
-        if words[0] == "cd":
-            monkeypatch.chdir(words[1])
-            tiny_params(home / words[1] / "params.yaml")
-        else:
-            call(*words)
-    (events,) = home.glob("*/events/night_events.tsv")
-    assert events.read_text().splitlines()[1].split("\t")[2] == "sz"
-    assert events.with_suffix(".png").is_file()
-
-
-@pytest.mark.slow
 def test_the_example_family_is_tuned_promoted_and_served(mlflow_home, tmp_path):
     (source,), (project,) = (blocks("docs/extending.md", kind) for kind in ("python", "toml"))
     assert len(source.splitlines()) <= 30

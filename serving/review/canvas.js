@@ -1,22 +1,32 @@
 // What the timeline and the traces both draw with. Colours come from the stylesheet.
 
 const style = getComputedStyle(document.documentElement);
+const colours = {};
+
+export const GUTTER = 116;
 
 export function colour(name) {
-  return style.getPropertyValue(`--${name}`);
+  return (colours[name] ||= style.getPropertyValue(`--${name}`));
 }
 
-/** Clear a canvas for drawing in CSS pixels. `x` places a time, `fromS` at the left edge. */
-export function surface(canvas, fromS, toS) {
-  const { clientWidth: width, clientHeight: height } = canvas;
-  canvas.width = Math.round(width * devicePixelRatio);
-  canvas.height = Math.round(height * devicePixelRatio);
+/**
+ * Clear a canvas for drawing in CSS pixels. `x` places a time, with `fromS` at 0. Names go in the
+ * `gutter`, left of 0. A canvas that is not on screen needs a `width`, a `height` and a `scale`.
+ */
+export function surface(canvas, fromS, toS, layout = {}) {
+  const { gutter = 0, height = canvas.clientHeight, scale = devicePixelRatio } = layout;
+  const width = Math.max((layout.width ?? canvas.clientWidth) - gutter, 1);
+  canvas.width = Math.round((gutter + width) * scale);
+  canvas.height = Math.round(height * scale);
   const pen = canvas.getContext("2d");
-  pen.scale(devicePixelRatio, devicePixelRatio);
+  pen.scale(scale, scale);
+  pen.translate(gutter, 0);
   pen.font = `11px ${style.fontFamily}`;
   pen.textBaseline = "middle";
   const x = (timeS) => ((timeS - fromS) / (toS - fromS)) * width;
-  return { pen, width, height, fromS, toS, x };
+  // On screen, a trace is one pixel of the device wide, which is sharpest and quickest.
+  const { lineWidth = 1 / Math.ceil(scale / 2) / scale } = layout;
+  return { pen, width, height, scale, lineWidth, gutter, fromS, toS, x };
 }
 
 export function box({ pen }, name, left, top, width, height, opacity = 1) {
@@ -49,7 +59,8 @@ export function drawProbability(on, { trace, threshold }, top, bottom) {
   const { time_s: timesS, probability } = trace;
   const halfS = timesS.length > 1 ? (timesS[1] - timesS[0]) / 2 : 0.5;
   const peaks = new Float32Array(Math.ceil(on.width)).fill(-1);
-  for (let i = 0; i < timesS.length; i++) {
+  for (let i = 0; i < timesS.length && timesS[i] - halfS < on.toS; i++) {
+    if (timesS[i] + halfS < on.fromS) continue;
     const stop = Math.min(on.x(timesS[i] + halfS), peaks.length);
     for (let at = Math.max(Math.floor(on.x(timesS[i] - halfS)), 0); at < stop; at++) {
       peaks[at] = Math.max(peaks[at], probability[i]);
@@ -66,7 +77,7 @@ export function drawProbability(on, { trace, threshold }, top, bottom) {
 }
 
 /** The time under a pointer, on a canvas that runs from `fromS` to `toS`. */
-export function timeAt(pointer, canvas, fromS, toS) {
+export function timeAt(pointer, canvas, fromS, toS, gutter = 0) {
   const { left, width } = canvas.getBoundingClientRect();
-  return fromS + ((pointer.clientX - left) / width) * (toS - fromS);
+  return fromS + ((pointer.clientX - left - gutter) / (width - gutter)) * (toS - fromS);
 }

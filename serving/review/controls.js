@@ -1,8 +1,16 @@
 // Keys, buttons and menus. A button names its command in `data-command`.
 
-import { offerDownload } from "./dialogs.js";
+import { editMontages } from "./custom_montages.js";
 import { byId } from "./dom.js";
+import { offerDownload } from "./download.js";
+import { showReport } from "./report.js";
+import { recall, remember } from "./settings.js";
 import { clamp } from "./times.js";
+import { PIXELS_PER_MM } from "./traces.js";
+
+const REMEMBERED = ["span", "high-pass", "low-pass", "notch"];
+// With few rows, a lane is taller than any trace should be.
+const TALLEST_TRACE = 50;
 
 const COMMANDS = {
   next: (session) => session.step(1),
@@ -12,7 +20,13 @@ const COMMANDS = {
   add: (session) => session.addEvent(),
   undo: (session) => (session.review.undo(), session.reveal()),
   redo: (session) => (session.review.redo(), session.reveal()),
-  forward: (session) => session.moveBy(session.spanS),
+  remove: (session) => session.removeEvent(),
+  // Nobody reads at the speed of a key that is held down.
+  forward: (session, held) => session.turn(byId("turning-reads").checked && !held),
+  unread: (session) => session.goToUnread(),
+  pageUnread: (session) => session.review.markUnread(session.pageSpan),
+  allRead: ({ review, recording }) => review.markRead([0, recording.endS], true),
+  noneRead: ({ review, recording }) => review.markUnread([0, recording.endS]),
   back: (session) => session.moveBy(-session.spanS),
   nudgeForward: (session) => session.moveBy(session.spanS / 10),
   nudgeBack: (session) => session.moveBy(-session.spanS / 10),
@@ -24,8 +38,18 @@ const COMMANDS = {
   smaller: (session) => turn("gain", 1, session),
   montage: (session) => {
     byId("montage").selectedIndex = (byId("montage").selectedIndex + 1) % session.montages.length;
-    readMenus(session);
+    chosen("montage", session);
   },
+  custom: async (session) => {
+    const title = await editMontages(session);
+    if (title === null) return;
+    remember("montage", title);
+    setUpMenus(session, session.chosenGain);
+  },
+  fit: (session) => setUpMenus(session, null),
+  report: showReport,
+  list: () => byId("to-list").click(),
+  nextRecording: () => byId("next-recording").click(),
   download: offerDownload,
 };
 const KEYS = {
@@ -52,13 +76,23 @@ const KEYS = {
   arrowup: "larger",
   arrowdown: "smaller",
   m: "montage",
+  f: "fit",
+  g: "unread",
+  l: "list",
+  "shift+n": "nextRecording",
+  delete: "remove",
+  "ctrl+p": "report",
   s: "download",
   "ctrl+s": "download",
 };
 
-/** Offer a new session's montages, and give it the settings that the menus show. */
-export function setUpMenus(session) {
-  byId("montage").replaceChildren(...session.montages.map(({ title }) => new Option(title)));
+/** Offer a session's montages, and give it the reader's settings. Without a `gain`, it is fitted. */
+export function setUpMenus(session, gain) {
+  byId("montage").replaceChildren(...session.montages.map(({ title }) => new Option(title, title)));
+  for (const id of ["montage", ...REMEMBERED]) choose(id, recall(id));
+  readMenus(session);
+  session.chosenGain = gain ?? null;
+  choose("gain", gain ?? fittedGain(session));
   readMenus(session);
 }
 
@@ -71,17 +105,27 @@ export function listenToControls(act) {
   let clickedMenu = null;
   byId("menus").addEventListener("pointerdown", ({ target }) => (clickedMenu = target));
   byId("menus").addEventListener("change", ({ target }) => {
-    act(readMenus);
+    act((session) => chosen(target.id, session));
     if (target === clickedMenu) target.blur();
     clickedMenu = null;
   });
   document.addEventListener("keydown", (press) => {
     const command = COMMANDS[KEYS[chord(press)]];
-    const typing = press.target.matches("input[type=number], select");
-    if (!command || typing || press.altKey || document.querySelector("dialog[open]")) return;
+    const typing = press.target.matches("input:not([type=checkbox]), select, textarea");
+    // Leaving a field saves it, and gives the keys back to the page.
+    const done = /^(Enter|Escape)$/.test(press.key) && !press.shiftKey && !press.isComposing;
+    if (document.querySelector("dialog[open]") || !byId("viewer").checkVisibility()) return;
+    if (done && typing && !press.target.matches("select")) {
+      press.preventDefault();
+      press.target.blur();
+    }
+    if (!command || typing || press.altKey) return;
     press.preventDefault();
-    act(command);
+    act((session) => command(session, press.repeat));
   });
+  const reads = byId("turning-reads");
+  reads.checked = recall("turning-reads", true);
+  reads.addEventListener("change", () => remember("turning-reads", reads.checked));
 }
 
 function chord({ key, ctrlKey, metaKey, shiftKey }) {
@@ -93,17 +137,38 @@ function chord({ key, ctrlKey, metaKey, shiftKey }) {
 function turn(id, steps, session) {
   const menu = byId(id);
   menu.selectedIndex = clamp(menu.selectedIndex + steps, 0, menu.length - 1);
+  chosen(id, session);
+}
+
+/** A gain belongs to its recording. The other choices hold for every recording. */
+function chosen(id, session) {
+  if (id === "gain") session.chosenGain = byId(id).value;
+  else remember(id, byId(id).value);
   readMenus(session);
 }
 
+function choose(id, value) {
+  if ([...byId(id).options].some((option) => option.value === value)) byId(id).value = value;
+}
+
+/** The gain at which an ordinary trace comes nearest to filling its lane. */
+function fittedGain({ recording, montage }) {
+  if (!recording.typicalUv) return "10";
+  const lane = clamp((byId("names").clientHeight - 80) / montage.rows.length, 20, TALLEST_TRACE);
+  const wanted = (recording.typicalUv * PIXELS_PER_MM) / (0.75 * lane);
+  const off = (value) => Math.abs(Math.log(value / wanted));
+  const values = [...byId("gain").options].map(({ value }) => value);
+  return values.reduce((best, value) => (off(value) < off(best) ? value : best));
+}
+
 function readMenus(session) {
-  const chosen = (id) => Number(byId(id).value);
-  session.rows = session.montages[byId("montage").selectedIndex].rows;
-  session.uvPerMm = chosen("gain");
+  const number = (id) => Number(byId(id).value);
+  session.montage = session.montages[byId("montage").selectedIndex];
+  session.uvPerMm = number("gain");
   session.filters = {
-    highPassHz: chosen("high-pass"),
-    lowPassHz: chosen("low-pass"),
-    notchHz: chosen("notch"),
+    highPassHz: number("high-pass"),
+    lowPassHz: number("low-pass"),
+    notchHz: number("notch"),
   };
-  session.zoomTo(chosen("span"));
+  session.zoomTo(number("span"));
 }

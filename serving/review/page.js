@@ -1,49 +1,35 @@
-// The signal of one screen: read, put into its montage and filtered.
+// The signal of one screen, in its montage and filtered. A view is what names it:
+// `{ recording, montage, startS, spanS, filters }`.
 
-import { applyFilters, settlingS } from "./filters.js";
+import { call } from "./service.js";
 
-export function isReadable(row) {
-  return row.terms.every(([channel]) => channel.readable);
+/** For each row, a `{ startS, rateHz, values }` in µV for each stretch in the view. */
+export async function loadPage(view, pixels) {
+  const bytes = await call("page", { ...asked(view), pixels }, "arraybuffer");
+  let at = 4 + new DataView(bytes).getUint32(0, true);
+  const layout = JSON.parse(new TextDecoder().decode(bytes.slice(4, at)));
+  return layout.map((pieces) =>
+    pieces.map(([startS, rateHz, count]) => {
+      at += 4 * count;
+      return { startS, rateHz, values: new Float32Array(bytes, at - 4 * count, count) };
+    }),
+  );
 }
 
-/** For each row, a `{ startS, rateHz, values }` in µV for each stretch between the two times. */
-export async function loadPage(recording, rows, fromS, toS, filters) {
-  const channels = [...new Set(rows.filter(isReadable).flatMap((r) => r.terms.map(([c]) => c)))];
-  const page = rows.map(() => []);
-  for (const stretch of recording.stretches) {
-    if (stretch.endS <= fromS || stretch.onsetS >= toS) continue;
-    const read = await recording.read(channels, stretch, fromS - settlingS(filters), toS);
-    rows.forEach((row, index) => {
-      if (!isReadable(row)) return;
-      const piece = sum(row.terms.map(([c, weight]) => [read[channels.indexOf(c)], weight]));
-      if (!row.fitted) applyFilters(piece, filters);
-      const lead = Math.max(Math.floor((fromS - piece.startS) * piece.rateHz), 0);
-      page[index].push({
-        startS: piece.startS + lead / piece.rateHz,
-        rateHz: piece.rateHz,
-        values: piece.values.subarray(lead),
-      });
-    });
-  }
-  return page;
+/** The height and the strongest frequency of one row over the view, from all its samples. */
+export function measure(view, row) {
+  return call("measure", { ...asked(view), row });
 }
 
-/** The weighted sum at the highest of the rates. Slower channels are interpolated. */
-function sum(terms) {
-  const [fastest] = terms.reduce((best, term) => (term[0].rateHz > best[0].rateHz ? term : best));
-  const total = new Float64Array(fastest.values.length);
-  for (const [{ startS, rateHz, values }, weight] of terms) {
-    if (rateHz === fastest.rateHz) {
-      for (let i = 0; i < total.length; i++) total[i] += weight * values[i];
-      continue;
-    }
-    const last = values.length - 1;
-    for (let i = 0; i < total.length; i++) {
-      const at = (fastest.startS + i / fastest.rateHz - startS) * rateHz;
-      const before = Math.min(Math.max(Math.floor(at), 0), last);
-      const step = values[Math.min(before + 1, last)] - values[before];
-      total[i] += weight * (values[before] + step * Math.max(at - before, 0));
-    }
-  }
-  return { startS: fastest.startS, rateHz: fastest.rateHz, values: total };
+function asked({ recording, montage, startS, spanS, filters }) {
+  return {
+    recording: recording.key,
+    montage: montage.title,
+    text: montage.text ?? null,
+    start_s: startS,
+    span_s: spanS,
+    high_pass_hz: filters.highPassHz,
+    low_pass_hz: filters.lowPassHz,
+    notch_hz: filters.notchHz,
+  };
 }

@@ -1,23 +1,50 @@
-// The events under review, with undo. An event is never changed, only replaced.
-// `status` is "unreviewed", "accepted" or "rejected". Added events have no `confidence`.
+// The events under review and the time that was read, with undo.
+//
+// An event's `origin` is "model", "label" (the folder's own) or "reader". Its `status` is
+// "unreviewed", "accepted" or "rejected". A verdict is an event that a reader has touched, and
+// takes the place of what it began as. It is never changed, only replaced.
 
-export const SHORTEST_S = 0.1;
+import { randomId } from "./dom.js";
+import { joined, overlap, spanOf, totalS, without } from "./spans.js";
+
+export const SHORTEST_S = 1;
+
+const BLANK = { type: "", comment: "", model: null, confidence: null, channels: [], was: null };
+const FIELDS = { onsetS: "onset_s", endS: "end_s", status: "status", type: "type", comment: "comment" };
+
+/** What an event is called. A label stands without being accepted. */
+export function standing({ origin, status }) {
+  return origin === "label" && status === "unreviewed" ? "labelled" : status;
+}
 
 export class Review {
   events = [];
+  read = [];
+  /** The name of the model whose detections are on show. */
+  model = null;
+  #verdicts = new Map();
+  #detections = [];
+  #labels;
+  #save;
   #selectedId = null;
-  #saved = this.events;
+  #downloaded = "[]";
   #past = [];
   #future = [];
-  #lastId = 0;
+
+  /** `save` is told each change as the log holds it, and which fields of its event changed. */
+  constructor(labels, save) {
+    this.#labels = labels.map(([onsetS, endS]) => begun("label", onsetS, endS));
+    this.#save = save;
+    this.#list();
+  }
 
   get selected() {
     return this.events.find(({ id }) => id === this.#selectedId) ?? null;
   }
 
+  /** Whether there are decisions that no download holds. */
   get unsaved() {
-    const work = (events) => JSON.stringify(events.filter((e) => e.status !== "unreviewed"));
-    return work(this.events) !== work(this.#saved);
+    return this.#work() !== this.#downloaded;
   }
 
   get canUndo() {
@@ -28,70 +55,169 @@ export class Review {
     return this.#future.length > 0;
   }
 
-  withStatus(status) {
-    return this.events.filter((event) => event.status === status);
+  thatAre(...standings) {
+    return this.events.filter((event) => standings.includes(standing(event)));
+  }
+
+  /** The parts of these spans that nobody has read or decided. */
+  unread(spans) {
+    const decided = this.thatAre("accepted", "rejected");
+    const trimmed = decided.filter(({ was }) => was).map(({ was }) => was);
+    const open = this.thatAre("unreviewed").map(spanOf);
+    return without(spans, [...without([...this.read, ...trimmed], open), ...decided.map(spanOf)]);
   }
 
   select(event) {
     this.#selectedId = event?.id ?? null;
   }
 
-  markSaved() {
-    this.#saved = this.events;
+  markDownloaded() {
+    this.#downloaded = this.#work();
   }
 
-  /** Detections may arrive after the first edits, so they join every step of the history. */
-  addDetections(detections) {
-    const found = detections.map(({ onset_s, duration_s, confidence, channels }) => ({
-      id: ++this.#lastId,
-      onsetS: onset_s,
-      endS: onset_s + duration_s,
-      confidence,
-      channels,
-      status: "unreviewed",
+  /** The model's events at the present threshold. Verdicts outlast any threshold. */
+  setDetections(detections, model) {
+    const before = this.selected;
+    this.model = model;
+    this.#detections = detections.map(({ onset_s, end_s, confidence, channels }) => ({
+      ...begun("model", onset_s, end_s),
+      ...{ model, confidence, channels },
     }));
-    for (const step of [this, ...this.#past, ...this.#future]) {
-      step.events = inOrder([...step.events, ...found]);
+    this.#list();
+    if (before && !this.selected) {
+      this.select(this.events.find((event) => overlap(spanOf(event), spanOf(before))));
     }
   }
 
-  add(onsetS, endS) {
-    const id = ++this.#lastId;
-    const event = { id, onsetS, endS, confidence: null, channels: [], status: "accepted" };
-    this.#change([...this.events, event], id);
+  /** Take the state that the server holds, which another tab may have changed. */
+  adopt({ events, read }) {
+    const verdicts = events.map(({ onset_s: onsetS, end_s: endS, ...rest }) => [
+      rest.id,
+      { onsetS, endS, ...rest },
+    ]);
+    this.#verdicts = new Map(verdicts);
+    this.read = read;
+    this.#list();
   }
 
-  /** Change the selected event. */
-  update(changes) {
-    const old = this.selected;
-    if (!old || Object.entries(changes).every(([key, value]) => old[key] === value)) return;
-    this.#change(this.events.map((e) => (e === old ? { ...e, ...changes } : e)), old.id);
+  /** Add the rows of a table. One with a confidence is a detection that nobody has checked. */
+  load(rows) {
+    const clean = !this.unsaved;
+    for (const { onset_s, end_s, ...rest } of rows) {
+      const event = { ...begun("model", onset_s, end_s), ...rest };
+      if (rest.confidence === null) event.status = "accepted";
+      const same = ({ onsetS, endS }) => Math.abs(onsetS - onset_s) + Math.abs(endS - end_s) < 0.02;
+      event.id = [...this.#verdicts.values()].find(same)?.id ?? event.id;
+      this.#verdicts.set(event.id, event);
+    }
+    this.#list();
+    if (clean) this.markDownloaded();
+  }
+
+  add(onsetS, endS) {
+    const event = { ...BLANK, id: randomId(), origin: "reader", onsetS, endS, status: "removed" };
+    this.#change(event, { status: "accepted" });
+  }
+
+  /** Change an event, by default the selected one. */
+  update(changes, event = this.selected) {
+    const changed = Object.entries(changes).filter(([key, value]) => event?.[key] !== value);
+    if (event && changed.length) this.#change(event, Object.fromEntries(changed));
+  }
+
+  /** A page that was turned is no step of the history: undo is for decisions. */
+  markRead(span, undoable) {
+    const fresh = without([span], this.read);
+    if (!fresh.length) return;
+    const steps = [() => this.#unread(fresh), () => this.#read(fresh)];
+    if (undoable) this.#do(...steps);
+    else this.#read(fresh);
+  }
+
+  markUnread(span) {
+    const lost = without([span], without([span], this.read));
+    if (lost.length) this.#do(() => this.#read(lost), () => this.#unread(lost));
   }
 
   undo() {
-    this.#travel(this.#past, this.#future);
+    this.#travel(this.#past, this.#future, "undo");
   }
 
   redo() {
-    this.#travel(this.#future, this.#past);
+    this.#travel(this.#future, this.#past, "redo");
   }
 
-  #change(events, id) {
-    this.#past.push({ events: this.events, id });
+  #read(spans) {
+    // A detection that was passed over is neither seizure nor background, so the log must know.
+    for (const event of this.thatAre("unreviewed")) {
+      const passed = spans.some((span) => overlap(span, spanOf(event)));
+      if (passed && !this.#verdicts.has(event.id)) this.#put(event, {});
+    }
+    this.read = joined([...this.read, ...spans]);
+    this.#save({ read: spans, model: this.model });
+  }
+
+  #unread(spans) {
+    this.read = without(this.read, spans);
+    this.#save({ unread: spans });
+  }
+
+  #change(event, changes) {
+    const before = Object.fromEntries(Object.keys(changes).map((key) => [key, event[key]]));
+    const put = (fields) => () => {
+      this.#put(event, fields);
+      this.#selectedId = event.id;
+    };
+    this.#do(put(before), put(changes));
+  }
+
+  #put(event, changes) {
+    const { by, at, ...verdict } = { ...(this.#verdicts.get(event.id) ?? event), ...changes };
+    this.#verdicts.set(event.id, verdict);
+    this.#list();
+    const { onsetS: onset_s, endS: end_s, ...rest } = verdict;
+    const fields = Object.keys(changes).map((key) => FIELDS[key]);
+    this.#save({ event: { onset_s, end_s, ...rest } }, fields);
+  }
+
+  #do(undo, redo) {
+    this.#past.push({ undo, redo });
     this.#future = [];
-    this.events = inOrder(events);
-    this.#selectedId = id;
+    redo();
   }
 
-  #travel(from, to) {
+  #travel(from, to, way) {
     const step = from.pop();
     if (!step) return;
-    to.push({ events: this.events, id: step.id });
-    this.events = step.events;
-    this.#selectedId = step.id;
+    to.push(step);
+    step[way]();
+  }
+
+  /** The work list counts the open detections by the same rule, in `open_events`. */
+  #list() {
+    // A comment on a label does not keep it once the folder has dropped it.
+    const gone = (one) => standing(one) === "labelled" && !this.#labels.some((l) => l.id === one.id);
+    const verdicts = [...this.#verdicts.values()].filter((v) => v.status !== "removed" && !gone(v));
+    const touches = (spans, event) => spans.some((span) => overlap(span, spanOf(event)));
+    const corrected = verdicts.filter(({ origin }) => origin === "label").map(({ was }) => was);
+    const known = [...verdicts, ...this.#labels.filter((label) => !touches(corrected, label))];
+    const taken = known.filter(({ status }) => status !== "rejected").map(spanOf);
+    const answered = joined(verdicts.flatMap((one) => [spanOf(one), one.was ?? spanOf(one)]));
+    const open = this.#detections.filter((one) => {
+      const span = [spanOf(one)];
+      return !touches(taken, one) && totalS(without(span, answered)) > totalS(span) / 2;
+    });
+    this.events = [...known, ...open].sort((a, b) => a.onsetS - b.onsetS);
+  }
+
+  #work() {
+    const touched = this.events.filter((e) => e.status !== "unreviewed" || e.type || e.comment);
+    return JSON.stringify(touched.map((event) => Object.keys(FIELDS).map((key) => event[key])));
   }
 }
 
-function inOrder(events) {
-  return events.sort((a, b) => a.onsetS - b.onsetS);
+/** Its id follows from its times, so that two tabs mean the same event by it. */
+function begun(origin, onsetS, endS) {
+  const id = `${origin} ${onsetS.toFixed(2)}-${endS.toFixed(2)}`;
+  return { ...BLANK, id, origin, onsetS, endS, was: [onsetS, endS], status: "unreviewed" };
 }

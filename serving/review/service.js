@@ -1,48 +1,77 @@
-// Requests to the service that served this page. The token stays in memory.
+// Calls to the server that served this page. The token stays in memory.
 
-import { askForToken } from "./dialogs.js";
+import { ask, byId } from "./dom.js";
 
+const API = "review/api/";
 let token = "";
+let asking = null;
 
-export function fetchModel() {
-  return authorised(() => send("GET", "model"));
+/** The reply to a call, as JSON or as an "arraybuffer". An error has a `status`: 0 if unsent. */
+export function call(name, asked = {}, kind = "json") {
+  return authorised(() => send(name, JSON.stringify(asked)), kind);
 }
 
 /** `onProgress` is told the fraction of the file that has been sent. */
-export async function detect(file, signal, onProgress) {
-  // A small request finds out whether a token is needed before a large one is refused.
-  await fetchModel();
+export function upload(file, signal, onProgress) {
   const body = new FormData();
   body.append("file", file);
-  return authorised(() => send("POST", "detect?trace=true", { body, signal, onProgress }));
+  return authorised(() => send("upload", body, signal, onProgress), "json");
 }
 
-async function authorised(request) {
+/** A call that outlives the page. */
+export function callAndLeave(name, asked) {
+  const headers = { "Content-Type": "application/json" };
+  if (token) headers.Authorization = `Bearer ${token}`;
+  const body = JSON.stringify(asked);
+  fetch(API + name, { method: "POST", headers, body, keepalive: true }).catch(() => {});
+}
+
+async function authorised(request, kind) {
+  let tried = token;
   let reply = await request();
   while (reply.status === 401) {
-    token = await askForToken(token !== "");
-    if (!token) throw new Error("The service needs its access token.");
+    if (tried === token) await (asking ??= askForToken().finally(() => (asking = null)));
+    if (!token) throw failure("The service needs its access token.", 401);
+    tried = token;
     reply = await request();
   }
-  if (reply.status === 200 && reply.response) return reply.response;
-  const { message, error } = reply.response ?? {};
-  const said = [message, error].find((text) => typeof text === "string");
-  throw new Error(said ?? `The service answered with status ${reply.status}.`);
+  if (reply.status === 200) return kind === "json" ? parsed(reply) : reply.response;
+  const said = parsed(reply)?.error ?? `The server answered with status ${reply.status}.`;
+  throw failure(said, reply.status);
+}
+
+async function askForToken() {
+  byId("token-refused").hidden = token === "";
+  byId("token").value = "";
+  token = (await ask("token-dialog")) ? byId("token").value.trim() : "";
+}
+
+function parsed({ response }) {
+  try {
+    return JSON.parse(new TextDecoder().decode(response));
+  } catch {
+    return null;
+  }
+}
+
+function failure(message, status) {
+  return Object.assign(new Error(message), { status });
 }
 
 // Unlike fetch, XMLHttpRequest reports how much of an upload has gone.
-function send(method, path, { body, signal, onProgress } = {}) {
+function send(name, body, signal, onProgress) {
   return new Promise((resolve, reject) => {
     signal?.throwIfAborted();
     const request = new XMLHttpRequest();
-    request.open(method, path);
-    request.responseType = "json";
+    request.open("POST", API + name);
+    request.responseType = "arraybuffer";
+    if (typeof body === "string") request.setRequestHeader("Content-Type", "application/json");
     if (token) request.setRequestHeader("Authorization", `Bearer ${token}`);
-    request.upload.onprogress = ({ loaded, total }) => onProgress?.(loaded / total);
+    if (onProgress) request.upload.onprogress = ({ loaded, total }) => onProgress(loaded / total);
     request.onload = () => resolve(request);
-    request.onabort = () => reject(signal.reason);
-    request.onerror = () =>
-      reject(new Error("The service cannot be reached, or it cut the upload off as too large."));
+    request.onabort = () => reject(signal?.reason ?? failure("The request was cancelled.", 0));
+    const cut = onProgress ? ", or it cut the upload off as too large" : "";
+    request.onerror = () => reject(failure(`The server cannot be reached${cut}.`, 0));
     signal?.addEventListener("abort", () => request.abort());
     request.send(body);
   });

@@ -1,30 +1,79 @@
 // One open recording: its review, and which part of it is shown, and how.
 
-import { montages } from "./montage.js";
 import { Review, SHORTEST_S } from "./review.js";
-import { clamp } from "./times.js";
+import { spanOf, totalS } from "./spans.js";
+import { clamp, hundredths } from "./times.js";
 
 // The part of a page that comes before the time that a reviewer jumps to.
 const LEAD = 0.25;
+// On a longer page, a seizure is too easily missed for the page to count as read.
+export const LONGEST_READ_S = 30;
 
 export class Session {
-  review = new Review();
   detection = null;
+  spectrogram = null;
   /** An event as it is being dragged. */
   draft = null;
+  /** The page that is on screen, which may lag behind `startS`. */
+  drawn = null;
+  /** Whether the reader has chosen where to be. */
+  placed = false;
+  closed = false;
   startS = 0;
   spanS;
   uvPerMm;
+  /** The gain, if the reader chose one for this recording. */
+  chosenGain = null;
   filters;
-  rows;
+  montage;
 
-  constructor(recording) {
+  constructor(recording, montages, model, save) {
     this.recording = recording;
-    this.montages = montages(recording.channels);
+    this.montages = montages;
+    this.model = model;
+    this.review = new Review(recording.labels, save);
+  }
+
+  /** The share of the recorded time that was read or decided. */
+  get readShare() {
+    const recorded = this.recording.stretches.map(spanOf);
+    return 1 - totalS(this.review.unread(recorded)) / totalS(recorded);
+  }
+
+  get pageSpan() {
+    const endS = Math.min(this.startS + this.spanS, this.recording.endS);
+    return [hundredths(this.startS), hundredths(endS)];
   }
 
   moveTo(startS) {
+    const before = this.startS;
     this.startS = clamp(startS, 0, this.recording.endS - this.spanS);
+    this.placed ||= this.startS !== before;
+  }
+
+  /** Turn the page. The one that is left counts as `read` only if it has been on screen. */
+  turn(read) {
+    const seen = this.drawn?.startS === this.startS && this.drawn.spanS === this.spanS;
+    if (read && seen && this.spanS <= LONGEST_READ_S) this.review.markRead(this.pageSpan, false);
+    this.moveBy(this.spanS);
+  }
+
+  /** Go to the first event that waits for a decision, unless the reader is at work elsewhere. */
+  goToWork() {
+    const { review } = this;
+    if (this.placed) {
+      review.select(review.selected ?? review.events.find((event) => this.#onScreen(event)));
+    } else if (!review.canUndo) {
+      this.showEvent(review.thatAre("unreviewed")[0] ?? review.events[0]);
+      this.placed = false;
+    }
+  }
+
+  /** Go to the next time that nobody has read, or round to the first. */
+  goToUnread() {
+    const unread = this.review.unread(this.recording.stretches.map(spanOf));
+    const [startS] = unread.find(([fromS]) => fromS > this.startS + 0.02) ?? unread[0] ?? [];
+    if (startS !== undefined) this.moveTo(startS);
   }
 
   moveBy(seconds) {
@@ -73,12 +122,19 @@ export class Session {
     this.reveal();
   }
 
+  /** Only an event that a reader added can go. The others are rejected. */
+  removeEvent() {
+    if (this.review.selected?.origin === "reader") this.decide("removed");
+  }
+
   /** Add an event over the middle half of the page. */
   addEvent() {
     const middleS = this.startS + this.spanS / 2;
     const { onsetS, endS } = this.recording.stretchNear(middleS);
     const fromS = clamp(middleS - this.spanS / 4, onsetS, endS - this.spanS / 2);
-    this.review.add(fromS, Math.min(fromS + this.spanS / 2, endS));
+    const toS = Math.min(fromS + this.spanS / 2, endS);
+    if (toS - fromS < SHORTEST_S) throw new Error(`A seizure lasts ${SHORTEST_S} s or more.`);
+    this.review.add(hundredths(fromS), hundredths(toS));
     this.reveal();
   }
 

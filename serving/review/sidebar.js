@@ -1,26 +1,54 @@
 // The lists of events and annotations, and the selected event's fields.
 
-import { byId, counted, element } from "./dom.js";
-import { elapsed } from "./times.js";
+import { byId, counted, element, setText } from "./dom.js";
+import { standing } from "./review.js";
+import { LONGEST_READ_S } from "./session.js";
+import { elapsed, localTime, percent } from "./times.js";
 
 // Some files have a trigger every second. The traces show them all.
 const MOST_ANNOTATIONS = 2000;
 let shown = {};
+let listed = null;
 
 /** Each part is built again only when it has changed, which keeps paging quick. */
-export function drawSidebar({ recording, review, detection }) {
-  const { events, selected } = review;
+export function drawSidebar(session) {
+  const { recording, review, model, detection, spanS } = session;
+  const { events, selected, read } = review;
   const { annotations } = recording;
   if (events !== shown.events) listEvents(events);
-  if (events !== shown.events || selected !== shown.selected) showSelected(events, selected);
+  if (events !== shown.events || selected !== shown.selected) showSelected(session);
   if (annotations !== shown.annotations) listAnnotations(annotations);
-  shown = { events, selected, annotations };
-  const reviewed = events.length - review.withStatus("unreviewed").length;
+  if (events !== shown.events || read !== shown.read) {
+    setText("read-share", percent(session.readShare));
+    byId("unsaved").hidden = !review.unsaved;
+  }
+  shown = { events, selected, annotations, read };
+  const reviewed = events.length - review.thatAre("unreviewed").length;
   const none = detection ? "none detected" : "none yet";
   setText("tally", events.length ? `${reviewed} of ${events.length} reviewed` : none);
   byId("undo").disabled = !review.canUndo;
   byId("redo").disabled = !review.canRedo;
-  byId("unsaved").hidden = !review.unsaved;
+  byId("too-long").hidden = spanS <= LONGEST_READ_S;
+  byId("thresholds").hidden = !detection;
+  if (!detection) return;
+  byId("threshold").value = detection.threshold;
+  setText("threshold-value", String(Number(detection.threshold.toFixed(3))));
+  byId("threshold-reset").disabled = detection.threshold === model.threshold;
+}
+
+/** Where an event came from, and who last changed it. */
+export function history({ origin, model, by, at }, { source }) {
+  const began = {
+    model: model ? `Detected by ${model}` : "From a table",
+    label: `Labelled in ${source ?? "the folder"}`,
+    reader: "Added in review",
+  }[origin];
+  return by ? `${began}. Saved by ${by}, ${localTime(at)}.` : `${began}.`;
+}
+
+export function typeInWords(type) {
+  const known = [...byId("type").options].find(({ value }) => value === type);
+  return type && (known?.text ?? type);
 }
 
 /** `act` runs a change on the open session. */
@@ -42,29 +70,37 @@ export function listenToSidebar(act) {
         if (!problem && (fraction < 0 || fraction > 1)) session.showTime(field.valueAsNumber);
       }),
     );
-    // Leaving the field gives the keys back to the page.
-    field.addEventListener("keydown", ({ key }) => /^(Enter|Escape)$/.test(key) && field.blur());
+  }
+  for (const field of [byId("type"), byId("comment")]) {
+    field.addEventListener("change", () => {
+      act(({ review }) => review.update({ [field.id]: field.value }));
+      field.blur();
+    });
   }
 }
 
-// A live region is read out whenever it is written to.
-function setText(id, text) {
-  if (byId(id).textContent !== text) byId(id).textContent = text;
-}
-
+/** Saving a comment must not rebuild the list under the click that ended the typing. */
 function listEvents(events) {
-  const items = events.map(({ onsetS, endS, confidence, status }, index) =>
+  const cells = events.map((event) => [
+    elapsed(event.onsetS),
+    `${(event.endS - event.onsetS).toFixed(1)} s`,
+    event.confidence?.toFixed(2) ?? (event.origin === "reader" ? "added" : ""),
+    standing(event),
+  ]);
+  if (listed === String(cells)) return;
+  listed = String(cells);
+  const items = cells.map(([onset, length, confidence, status], index) =>
     item(index, [
-      element("span", "time", elapsed(onsetS)),
-      element("span", "figure", `${(endS - onsetS).toFixed(1)} s`),
-      element("span", "figure", confidence?.toFixed(2) ?? "added"),
+      element("span", "time", onset),
+      element("span", "figure", length),
+      element("span", "figure", confidence),
       element("span", `status ${status}`, status),
     ]),
   );
   byId("events").replaceChildren(...items);
 }
 
-function showSelected(events, selected) {
+function showSelected({ recording, review: { events, selected } }) {
   const position = events.indexOf(selected);
   byId("events").querySelectorAll("button").forEach((button, index) => {
     button.ariaCurrent = index === position ? "true" : null;
@@ -72,11 +108,22 @@ function showSelected(events, selected) {
   });
   byId("selected").disabled = !selected;
   byId("selected-title").textContent = selected
-    ? `Event ${position + 1} of ${events.length}: ${selected.status}`
+    ? `Event ${position + 1} of ${events.length}: ${standing(selected)}`
     : "No event selected";
-  byId("onset").value = selected?.onsetS.toFixed(2) ?? "";
-  byId("end").value = selected?.endS.toFixed(2) ?? "";
-  byId("time-problem").textContent = "";
+  const { type = "", comment = "" } = selected ?? {};
+  if (![...byId("type").options].some(({ value }) => value === type)) {
+    byId("type").add(new Option(type, type));
+  }
+  const times = { onset: selected?.onsetS.toFixed(2), end: selected?.endS.toFixed(2) };
+  for (const [id, value] of Object.entries({ ...times, type, comment })) {
+    // What another tab saves must not overwrite what is being typed here.
+    const typing = byId(id) === document.activeElement && selected?.id === shown.selected?.id;
+    if (!typing) byId(id).value = value ?? "";
+  }
+  if (String(Object.values(times)) !== byId("selected").dataset.times) setText("time-problem", "");
+  byId("selected").dataset.times = Object.values(times);
+  byId("remove").hidden = selected?.origin !== "reader";
+  byId("history").textContent = selected ? history(selected, recording) : "";
   byId("drivers").hidden = !selected?.channels.length;
   byId("driver-names").replaceChildren(
     ...(selected?.channels ?? []).flatMap((name) => [element("mark", "", name), " "]),

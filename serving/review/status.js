@@ -1,31 +1,48 @@
-// What the page says about the file, the model and the service.
+// What the page says about the recording, the model and the server.
 
 import { byId, counted, element } from "./dom.js";
 import { dateTime, elapsed } from "./times.js";
 
-export function showFile({ file, channels, endS, startMs }) {
-  const facts = [elapsed(endS), counted(channels.length, "channel")];
-  if (startMs !== null) facts.push(`from ${dateTime(startMs)}`);
-  byId("file-name").textContent = byId("file-name").title = file.name;
-  byId("file-facts").textContent = facts.join(" · ");
-  byId("welcome").hidden = true;
-  byId("viewer").hidden = byId("download").hidden = false;
+/** By kind, so that a problem that has passed takes no other with it. */
+const errors = new Map();
+let shownWarnings = null;
+
+/** The viewer with this recording, or no viewer. */
+export function showRecording(recording) {
+  byId("file-name").textContent = byId("file-name").title = recording?.name ?? "";
+  byId("file-facts").textContent = recording ? recordingFacts(recording) : "";
+  byId("viewer").hidden = !recording;
+  document.body.classList.toggle("viewing", Boolean(recording));
+  showProgress("");
+  for (const kind of ["general", "page"]) clearError(kind);
 }
 
-export function showPosition({ recording: { startMs }, startS }) {
+export function recordingFacts({ channels, endS, startMs }) {
+  const start = startMs === null ? [] : [`from ${dateTime(startMs)}`];
+  return [elapsed(endS), counted(channels, "channel"), ...start].join(" · ");
+}
+
+export function showSession(session) {
+  const { recording: { startMs }, startS } = session;
   const clock = startMs === null ? "" : ` · clock ${dateTime(startMs + startS * 1000).slice(11)}`;
   byId("position").textContent = elapsed(startS) + clock;
+  showWarnings(allWarnings(session));
 }
 
-export function showModel({ name, version, simulated }) {
-  byId("model").textContent = `Model ${name ?? "unnamed"}, ${version ? `version ${version}` : "unregistered"}`;
-  byId("simulated").hidden = !simulated;
+export function allWarnings({ recording, detection, montage: { title, missing = [] } }) {
+  const lacking = missing.length ? [`${title} is shown without ${missing.join(", ")}.`] : [];
+  return [...new Set([...lacking, ...recording.warnings, ...(detection?.warnings ?? [])])];
 }
 
-/** The threshold and warnings of a detection, or of none. */
-export function showDetection(detection) {
-  const warnings = detection?.warnings ?? [];
-  byId("threshold").textContent = detection ? `threshold ${detection.threshold.toFixed(2)}` : "";
+export function showModel(model) {
+  const version = model?.version ? `, version ${model.version}` : "";
+  byId("model").textContent = model ? `Model ${model.name}${version}` : "No model";
+  byId("simulated").hidden = !model?.simulated;
+}
+
+export function showWarnings(warnings) {
+  if (shownWarnings === String(warnings)) return;
+  shownWarnings = String(warnings);
   byId("warnings").replaceChildren(...warnings.map((text) => element("li", "", text)));
   byId("warning-count").textContent = counted(warnings.length, "warning");
   byId("warning-box").hidden = warnings.length === 0;
@@ -40,9 +57,19 @@ export function showProgress(text, fraction) {
 }
 
 /** An error, with a button if there is something to try again. No text hides it. */
-export function showError(text, retry = null) {
-  byId("error").hidden = !text;
-  byId("error-text").textContent = text;
-  byId("retry").hidden = !retry;
-  byId("retry").onclick = retry;
+export function showError(text, retry = null, kind = "general") {
+  if (text === (errors.get(kind)?.text ?? "")) return;
+  if (text) errors.set(kind, { text, retry });
+  else errors.delete(kind);
+  const lines = [...errors].map(([its, error]) => {
+    const button = element("button", "", "Try again");
+    button.onclick = () => (clearError(its), error.retry());
+    return element("p", "", error.text, " ", error.retry ? button : "");
+  });
+  byId("error").replaceChildren(...lines);
+  byId("error").hidden = lines.length === 0;
+}
+
+export function clearError(kind) {
+  showError("", null, kind);
 }

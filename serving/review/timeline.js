@@ -1,46 +1,68 @@
-// The whole recording in one strip: probability, events, annotations and the page on screen.
+// The whole recording in one picture: events, probability, the spectrogram of each side, what was
+// read, annotations, and the page on screen.
 
-import { box, drawGaps, drawProbability, surface, timeAt, write } from "./canvas.js";
+import { box, drawGaps, drawProbability, GUTTER, surface, timeAt, write } from "./canvas.js";
 import { byId } from "./dom.js";
+import { standing } from "./review.js";
+import { drawSpectrogram } from "./spectrogram.js";
 import { clamp, elapsed, ticksS } from "./times.js";
 
 const TOP = 14;
+const READ = 10;
 const AXIS = 20;
 const canvas = byId("timeline");
 
-export function drawTimeline({ recording, review, detection, startS, spanS }) {
-  const on = surface(canvas, 0, recording.endS);
+export function drawTimeline(session) {
+  const { recording, startS, spanS } = session;
+  const on = surface(canvas, 0, recording.endS, { gutter: GUTTER });
+  paintOverview(on, session, session.review.selected);
+  const [width, height] = [clamp(on.x(spanS), 3, on.width), on.height - AXIS - TOP];
+  const left = Math.min(on.x(startS), on.width - width);
+  box(on, "accent", left, TOP, width, height, 0.18);
+  for (const edge of [left, left + width - 1]) {
+    box(on, "paper", edge - 1, TOP, 3, height, 0.8);
+    box(on, "accent", edge, TOP, 1, height);
+  }
+  canvas.ariaValueMax = recording.endS;
+  canvas.ariaValueNow = startS;
+  canvas.ariaValueText = elapsed(startS);
+}
+
+export function paintOverview(on, { recording, review, model, detection, spectrogram }, selected) {
   const bottom = on.height - AXIS;
+  const middle = model ? TOP + Math.round((bottom - READ - TOP) / 3) : TOP;
+  const name = (text, y) => write(on, "muted", text, 12 - on.gutter, y);
   box(on, "paper", 0, TOP, on.width, bottom - TOP);
-  drawGaps(on, recording.stretches, TOP, bottom);
   for (const tickS of ticksS(0, recording.endS, on.width / 80)) {
     box(on, "grid", on.x(tickS), TOP, 1, bottom - TOP + AXIS - 4);
     if (on.x(tickS) > on.width - 50) continue;
     write(on, "muted", elapsed(tickS, recording.endS < 20 ? 1 : 0), on.x(tickS) + 4, bottom + 12);
   }
-  if (detection) drawProbability(on, detection, TOP, bottom);
-  for (const { onsetS } of recording.annotations) box(on, "note", on.x(onsetS) - 1, bottom, 2, 6);
-  const { selected } = review;
+  name("events", 7);
+  if (model) name("probability", (TOP + middle) / 2);
+  if (detection) drawProbability(on, detection, TOP, middle);
+  drawSpectrogram(on, spectrogram, middle + 1, bottom - READ);
+  name("read", bottom - READ / 2 + 1);
+  for (const [fromS, toS] of review.read) {
+    box(on, "read", on.x(fromS), bottom - READ + 2, Math.max(on.x(toS) - on.x(fromS), 1), READ - 3);
+  }
+  drawGaps(on, recording.stretches, TOP, bottom);
+  for (const { onsetS } of recording.annotations) {
+    box(on, "note", Math.max(on.x(onsetS) - 1, 0), bottom, 2, 6);
+  }
   for (const event of review.events) {
     const left = on.x(event.onsetS);
     const width = Math.max(on.x(event.endS) - left, 4);
     if (event === selected) box(on, "ink", left - 2, 1, width + 4, 11);
-    box(on, event.status, left, 3, width, 7);
+    box(on, standing(event), left, 3, width, 7);
   }
-  const width = clamp(on.x(spanS), 3, on.width);
-  const left = Math.min(on.x(startS), on.width - width);
-  box(on, "accent", left, TOP, width, bottom - TOP, 0.18);
-  for (const edge of [left, left + width - 1]) box(on, "accent", edge, TOP, 1, bottom - TOP);
-  canvas.ariaValueMax = recording.endS;
-  canvas.ariaValueNow = startS;
-  canvas.ariaValueText = elapsed(startS);
 }
 
 /** A click or a drag moves the page. `act` runs a change on the open session. */
 export function listenToTimeline(act) {
   const move = (pointer) =>
     act((session) => {
-      const timeS = timeAt(pointer, canvas, 0, session.recording.endS);
+      const timeS = timeAt(pointer, canvas, 0, session.recording.endS, GUTTER);
       session.moveTo(timeS - session.spanS / 2);
     });
   canvas.addEventListener("pointerdown", (pointer) => {

@@ -26,3 +26,22 @@ export function ticksS(fromS, toS, most) {
 export function clamp(value, least, most) {
   return Math.max(least, Math.min(value, most));
 }
+
+export function hundredths(seconds) {
+  return Math.round(seconds * 100) / 100;
+}
+
+/** A share as a percentage, which is 0 or 100 only if that is exact. */
+export function percent(share) {
+  return `${share > 0 && share < 1 ? clamp(Math.round(share * 100), 1, 99) : share * 100}%`;
+}
+
+/** A moment in the reader's own time zone. */
+export function localTime(iso) {
+  const moment = new Date(iso);
+  return dateTime(moment - moment.getTimezoneOffset() * 60_000).slice(0, 16);
+}
+
+export function pause(seconds) {
+  return new Promise((resolve) => setTimeout(resolve, seconds * 1000));
+}

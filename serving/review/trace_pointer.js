@@ -3,7 +3,7 @@
 import { timeAt } from "./canvas.js";
 import { byId } from "./dom.js";
 import { SHORTEST_S } from "./review.js";
-import { clamp } from "./times.js";
+import { clamp, hundredths } from "./times.js";
 
 const REACH_PIXELS = 6;
 const canvas = byId("traces");
@@ -13,7 +13,7 @@ export function listenToTraces(act, current) {
   // `anchorS` is the end that stays, and `event` is absent for a new one.
   let drag = null;
   canvas.addEventListener("pointerdown", (pointer) => {
-    if (pointer.button !== 0) return;
+    if (pointer.button !== 0 || pointer.shiftKey) return; // Shift measures
     canvas.setPointerCapture(pointer.pointerId);
     const grabbed = edgeUnder(pointer, current()) ?? { anchorS: timeUnder(pointer, current()) };
     drag = { ...grabbed, fromX: pointer.clientX };
@@ -34,7 +34,7 @@ export function listenToTraces(act, current) {
 }
 
 function timeUnder(pointer, { startS, spanS }) {
-  return Math.round(timeAt(pointer, canvas, startS, startS + spanS) * 100) / 100;
+  return hundredths(timeAt(pointer, canvas, startS, startS + spanS));
 }
 
 function edgeUnder(pointer, session) {
@@ -61,10 +61,12 @@ function drop({ event, anchorS }, session) {
   if (!draft) {
     const clicked = event ?? review.events.find((e) => e.onsetS <= anchorS && anchorS <= e.endS);
     if (clicked) review.select(clicked);
-  } else if (draft.endS - draft.onsetS >= SHORTEST_S && event) {
+  } else if (draft.endS - draft.onsetS < SHORTEST_S) {
+    byId("time-problem").textContent = `Not changed. A seizure lasts ${SHORTEST_S} s or more.`;
+  } else if (event) {
     review.select(event);
     session.adjust(draft.onsetS, draft.endS);
-  } else if (draft.endS - draft.onsetS >= SHORTEST_S) {
+  } else {
     review.add(draft.onsetS, draft.endS);
   }
 }

@@ -2,29 +2,40 @@
 
 import { box, colour, drawGaps, drawProbability, surface, write } from "./canvas.js";
 import { byId, element } from "./dom.js";
-import { showsAny } from "./montage.js";
-import { isReadable } from "./page.js";
+import { standing } from "./review.js";
 import { elapsed, ticksS } from "./times.js";
 
-const PIXELS_PER_MM = 96 / 25.4;
-const STRIP = 24;
-const AXIS = 22;
+export const PIXELS_PER_MM = 96 / 25.4;
+export const STRIP = 24;
+export const AXIS = 22;
+const SCALES_UV = [5, 10, 20, 50, 100, 200, 500, 1000, 2000, 5000, 10_000, 20_000];
 const canvas = byId("traces");
 const names = byId("names");
 let listedRows = null;
 
-/** Draw a loaded page, which may lag behind the session's position while the next is read. */
-export function drawTraces(session, { rows, pieces, startS, spanS }) {
+/** Draw a loaded page, which may lag behind the session's position. Returns each row's lane. */
+export function drawTraces(session, page) {
+  const { montage, startS, spanS } = page;
+  const selected = session.draft ?? session.review.selected;
+  const lanes = layOut(montage.rows, namedRows(montage.rows, selected));
+  paintTraces(surface(canvas, startS, startS + spanS), session, page, lanes, selected);
+  canvas.ariaLabel = `EEG from ${elapsed(startS)} to ${elapsed(startS + spanS)}`;
+  return lanes;
+}
+
+/** A lane is the `middle` and the `height` of a row. */
+export function paintTraces(on, session, { montage: { rows }, pieces, filters }, lanes, selected) {
   const { recording, review, detection } = session;
-  const selected = session.draft ?? review.selected;
-  const named = rows.map((row) => showsAny(row, selected?.channels ?? [], recording.channels));
-  const lanes = layOut(rows, named);
-  const on = surface(canvas, startS, startS + spanS);
+  const named = namedRows(rows, selected);
   const bottom = on.height - AXIS;
   drawTimeAxis(on, bottom);
   drawGaps(on, recording.stretches, STRIP, bottom);
   if (detection) drawProbability(on, detection, 2, STRIP);
   box(on, "line", 0, STRIP, on.width, 1);
+  for (const [fromS, toS] of review.read) {
+    const [left, right] = [Math.max(on.x(fromS), 0), Math.min(on.x(toS), on.width)];
+    if (right > left) box(on, "read", left, bottom + 1, right - left, 3);
+  }
   on.pen.beginPath();
   on.pen.rect(0, STRIP + 1, on.width, bottom - STRIP - 1);
   on.pen.clip();
@@ -36,12 +47,23 @@ export function drawTraces(session, { rows, pieces, startS, spanS }) {
     if (middle < STRIP || middle > bottom) return;
     on.pen.strokeStyle = colour(row.side ?? "ink");
     for (const piece of pieces[index]) {
-      drawSignal(on, piece, placing(row, piece, lanes[index], pixelsPerUv, session.filters));
+      drawSignal(on, piece, placing(row, piece, lanes[index], pixelsPerUv, filters));
     }
   });
   drawAnnotations(on, recording.annotations);
   drawScale(on, pixelsPerUv, bottom);
-  canvas.ariaLabel = `EEG from ${elapsed(startS)} to ${elapsed(startS + spanS)}`;
+}
+
+/** Which rows show a channel that the event names, whatever montage the model read. */
+function namedRows(rows, event) {
+  const ends = (name) => name.replace(/-Avg$/, "").split("-");
+  return rows.map(({ name, side }) =>
+    (event?.channels ?? []).some((given) => {
+      if (given === name || !side) return given === name;
+      const shared = ends(given).filter((end) => ends(name).includes(end)).length;
+      return shared >= Math.min(ends(name).length, ends(given).length);
+    }),
+  );
 }
 
 function layOut(rows, named) {
@@ -62,12 +84,7 @@ function nameItem(row, previous) {
   const item = element("li", row.side ?? "", element("span", "name", row.title));
   item.classList.toggle("first", row.group !== previous.group);
   item.title = row.title;
-  const remark = [
-    [!isReadable(row), "unreadable"],
-    [row.fitted, "own scale"],
-    [row.terms.some(([channel]) => !channel.unitKnown), "µV assumed"],
-  ].find(([applies]) => applies);
-  if (remark) item.append(element("small", "", remark[1]));
+  if (row.remark) item.append(element("small", "", row.remark));
   return item;
 }
 
@@ -83,11 +100,11 @@ function placing(row, { values }, { middle, height }, pixelsPerUv, { highPassHz 
 }
 
 /** Where samples outnumber pixels, each pixel keeps its extremes, so that no spike is lost. */
-function drawSignal({ pen, x }, { startS, rateHz, values }, y) {
+function drawSignal({ pen, x, scale, lineWidth }, { startS, rateHz, values }, y) {
   const left = x(startS);
   const pixelsPerSample = x(startS + 1 / rateHz) - left;
-  const together = Math.max(Math.floor(1 / (pixelsPerSample * devicePixelRatio)), 1);
-  pen.lineWidth = 1 / Math.ceil(devicePixelRatio / 2) / devicePixelRatio;
+  const together = Math.max(Math.floor(1 / (pixelsPerSample * scale)), 1);
+  pen.lineWidth = lineWidth;
   pen.beginPath();
   for (let first = 0; first < values.length; first += together) {
     let low = first;
@@ -118,7 +135,8 @@ function drawTimeAxis(on, bottom) {
 }
 
 /** `namedLanes` is null unless the event is the selected one. */
-function drawEvent(on, { onsetS, endS, status }, namedLanes) {
+function drawEvent(on, event, namedLanes) {
+  const [{ onsetS, endS }, status] = [event, standing(event)];
   if (endS < on.fromS || onsetS > on.toS) return;
   const left = Math.max(on.x(onsetS), -10);
   const width = Math.min(on.x(endS), on.width + 10) - left;
@@ -148,7 +166,7 @@ function drawAnnotations(on, annotations) {
 }
 
 function drawScale(on, pixelsPerUv, bottom) {
-  const sizeUv = [5, 10, 20, 50, 100, 200, 500, 1000, 2000, 5000].find((u) => u * pixelsPerUv > 24);
+  const sizeUv = SCALES_UV.find((size) => size * pixelsPerUv > 24);
   const sizeS = [0.1, 0.2, 1, 5, 10, 30].find((s) => on.x(on.fromS + s) > 40) ?? 60;
   const [height, width] = [sizeUv * pixelsPerUv, on.x(on.fromS + sizeS)];
   const [right, base] = [on.width - 10, bottom - 8];

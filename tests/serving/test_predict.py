@@ -118,10 +118,15 @@ def test_all_but_health_and_the_review_page_need_the_token(served, authorization
         for path in ("/", "/docs.json", "/schema.json", "/metrics", "/model", "/drift"):
             assert client.get(path).status_code == 401
             assert served.client.get(path).status_code == 200
-        for path in ("/predict", "/detect"):
+        for path in ("/predict", "/detect", "/review/api/about", "/review/api/upload"):
             assert client.post(path, json=request()).status_code == 401
         for path in ("/livez", "/healthz", "/readyz", "/review", "/review/app.js"):
             assert client.get(path).status_code == 200
+
+
+def test_another_sites_page_may_not_upload_for_review(served):
+    reply = served.client.post("/review/api/upload", headers={"Sec-Fetch-Site": "cross-site"})
+    assert reply.status_code == 403
 
 
 def test_the_stream_needs_the_token(served):

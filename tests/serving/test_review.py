@@ -20,15 +20,22 @@ from tests.bundles import RATE_HZ, SCALP_CHANNELS, make_bundle, scalp_signal, sc
 from tests.inference.scalp_bundles import STORED
 from tests.machine_made import machine_made
 from tests.recordings.edf_files import edf_bytes, signal, stamps
+from tests.review.gestures import (
+    download,
+    drag,
+    drawn,
+    ink_height,
+    position_s,
+    press,
+    times_s,
+    type_time,
+    verdicts,
+)
+from tests.serving.services import client_of, eventually
 
 pytestmark = pytest.mark.slow
 
 START = datetime(2020, 2, 3, 23, 59, 30)
-COUNT_BYTES = """
-  window.bytesRead = 0;
-  const whole = Blob.prototype.arrayBuffer;
-  Blob.prototype.arrayBuffer = function () { bytesRead += this.size; return whole.call(this); };
-"""
 
 
 @pytest.fixture(scope="module")
@@ -55,66 +62,10 @@ def edf(tmp_path):
 
 def show(page, url, path, tally="0 of 3 reviewed"):
     page.goto(f"{url}/review")
+    expect(page.locator("#welcome")).to_be_visible()
     page.set_input_files("#file", path)
     expect(page.locator("#tally")).to_have_text(tally)
     drawn(page)
-
-
-def drawn(page):
-    expect(page.locator("#viewer")).to_have_attribute("aria-busy", "false")
-
-
-def press(page, *keys):
-    for key in keys:
-        page.keyboard.press(key)
-    drawn(page)
-
-
-def position_s(page):
-    return float(page.get_attribute("#timeline", "aria-valuenow"))
-
-
-def drag(page, from_s, to_s):
-    box, span_s = page.locator("#traces").bounding_box(), float(page.input_value("#span"))
-    start_s = position_s(page)
-    for time_s, button in ((from_s, page.mouse.down), (to_s, page.mouse.up)):
-        page.mouse.move(box["x"] + box["width"] * (time_s - start_s) / span_s, box["y"] + 200)
-        button()
-    drawn(page)
-
-
-def times_s(page):
-    return [float(page.input_value(field)) for field in ("#onset", "#end")]
-
-
-def type_time(page, field, value):
-    page.fill(field, str(value))
-    press(page, "Enter")
-
-
-def download(page, folder, unreviewed=None):
-    page.keyboard.press("s")
-    if unreviewed:
-        page.get_by_label(unreviewed).check()
-    with page.expect_download() as started:
-        page.get_by_role("button", name="Download", exact=True).click()
-    path = folder / started.value.suggested_filename
-    started.value.save_as(path)
-    return path
-
-
-def ink_height(page):
-    """The height in pixels over which the colour of the left side's traces is spread."""
-    return page.locator("#traces").evaluate("""(canvas) => {
-      const { data } = canvas.getContext("2d").getImageData(0, 0, canvas.width, canvas.height);
-      const rows = new Set();
-      for (let at = 0; at < data.length; at += 4) {
-        if (data[at + 3] > 100 && data[at + 2] - data[at] > 100) {
-          rows.add(Math.floor(at / 4 / canvas.width));
-        }
-      }
-      return rows.size;
-    }""")
 
 
 def test_a_review_becomes_the_labels_of_the_next_training(page, url, edf, bundle):
@@ -142,7 +93,11 @@ def test_a_review_becomes_the_labels_of_the_next_training(page, url, edf, bundle
 
 def test_unreviewed_events_are_never_decided_silently(page, url, edf):
     show(page, url, edf)
-    press(page, "s", "Enter")
+    press(page, "s")
+    expect(page.get_by_text("3 events not yet reviewed")).to_be_visible()
+    expect(page.locator("#download-unread")).to_contain_text("Only 0% of this recording is")
+    expect(page.get_by_text("then the manifest is used")).to_be_visible()
+    press(page, "Enter")
     expect(page.get_by_text("3 events not yet reviewed")).to_be_visible()
     press(page, "Escape")
     assert download(page, edf.parent, "Leave out").read_text() == format_events([], 180, START)
@@ -153,6 +108,7 @@ def test_unreviewed_events_are_never_decided_silently(page, url, edf):
 
 def test_paging_zoom_gain_and_the_timeline(page, url, edf):
     show(page, url, edf)
+    page.select_option("#gain", "10")
     press(page, "Home")
     height = ink_height(page)
     # Two left rows of 57 µV from peak to peak, at 10 µV/mm and 96 pixels an inch. The pen's
@@ -164,7 +120,8 @@ def test_paging_zoom_gain_and_the_timeline(page, url, edf):
     expect(page.locator("#position")).to_have_text("0:00:28 · clock 23:59:58")
     press(page, "+", "End")
     expect(page.get_by_role("img")).to_have_accessible_name("EEG from 0:02:50 to 0:03:00")
-    page.click("#timeline")
+    width = page.locator("#timeline").bounding_box()["width"]
+    page.click("#timeline", position={"x": (116 + width) / 2, "y": 30})
     drawn(page)
     assert position_s(page) == pytest.approx(85, abs=0.5)
     press(page, "m")
@@ -193,6 +150,7 @@ def test_dragging_typing_and_undo(page, url, edf):
 def test_unsaved_work_is_not_lost_without_a_warning(page, url, edf, tmp_path):
     show(page, url, edf)
     press(page, "a")
+    page.refusals.add(400)
     (tmp_path / "notes.edf").write_text("not EEG")
     page.set_input_files("#file", tmp_path / "notes.edf")
     expect(page.locator("#error")).to_contain_text("notes.edf cannot be read as EDF")
@@ -224,6 +182,7 @@ def test_a_dropped_file_shows_markup_as_text_and_hides_the_patient(page, url):
         }""",
         [list(data), name],
     )
+    expect(page.locator("#welcome")).to_be_visible()
     page.dispatch_event("#welcome", "drop", {"dataTransfer": files})
     expect(page.locator("#names li")).to_have_text([label])
     expect(page.locator("#annotations .text")).to_have_text([note])
@@ -253,39 +212,48 @@ def test_a_gap_keeps_true_times_and_no_event_spans_it(page, url, tmp_path):
 
 
 def test_the_channels_that_an_event_names_are_highlighted(page, url, tmp_path):
-    def name_a_channel(route):
-        # The hand-made model does not say which channels drove it.
-        event = {"onset_s": 1, "duration_s": 2, "confidence": 0.9, "channels": ["F7-T7"]}
-        rest = {"warnings": [], "threshold": 0.5, "trace": {"time_s": [], "probability": []}}
-        route.fulfill(json={"events": [event], "model": {"name": "m", "version": "7"}, **rest})
-
     labels = ["EEG FP1-REF", "EEG F7-REF", "EEG T3-REF", "EEG T5-REF"]
     write_edf(tmp_path / "a.edf", [scalp_signal()], labels, RATE_HZ)
-    page.route("**/detect?*", name_a_channel)
-    show(page, url, tmp_path / "a.edf", "0 of 1 reviewed")
-    expect(page.locator("#model")).to_have_text("Model m, version 7")
+    (tmp_path / "a.tsv").write_text(format_events([Event(1, 2, channels=("F7-T7",))], 60, None))
+    page.refusals.add(400)  # the model needs the right side too
+    show(page, url, tmp_path / "a.edf", "none yet")
+    page.set_input_files("#table", tmp_path / "a.tsv")
     for named in (["F7-T7"], ["F7-Avg", "T7-Avg"], labels[1:3]):
         expect(page.locator("#names .named")).to_have_text(named)
         press(page, "m")
 
 
-def test_a_view_of_a_whole_day_reads_little_of_it(page, url, tmp_path):
-    path, rate_hz = tmp_path / "day.edf", RATE_HZ // 4
-    hours = [np.tile(scalp_signal(seizure_s=None)[:, ::4], 60)] * 24
-    hours[23] = hours[23].copy()
-    hours[23][:, : 60 * rate_hz] = scalp_signal()[:, ::4]
-    write_edf(path, hours, SCALP_CHANNELS, rate_hz, [Event(80_000, 0, "lights off")])
-    page.add_init_script(COUNT_BYTES)
-    show(page, url, path, "0 of 1 reviewed")
-    expect(page.locator("#annotations")).to_have_text("22:13:20lights off")
-    assert times_s(page)[0] == pytest.approx(23 * 3600 + 20, abs=2)
+def test_a_review_is_taken_up_again_from_its_table(page, url, edf, tmp_path):
+    show(page, url, edf)
+    page.select_option("#type", "sz_foc")
+    press(page, "a", "Home", "e")
+    table = download(page, tmp_path, "Include")
+    text = table.read_text()
+    assert "\tsz_foc\t" in text
+    show(page, url, edf)
+    page.set_input_files("#table", table)
+    expect(verdicts(page)).to_have_text(["accepted", "accepted", "unreviewed", "unreviewed"])
+    expect(page.locator("#unsaved")).to_be_hidden()
+    assert download(page, tmp_path, "Include").read_text() == text
 
-    page.evaluate("bytesRead = 0")
-    page.click("#timeline")
-    drawn(page)
-    assert position_s(page) == pytest.approx(12 * 3600, abs=100)
-    assert ink_height(page) > 20
-    assert 0 < page.evaluate("bytesRead") < path.stat().st_size / 2000
+    page.refusals.add(400)
+    table.write_text(format_events([Event(1, 5)], 3600, None))
+    page.set_input_files("#table", table)
+    expect(page.locator("#error")).to_contain_text(f"{table.name} does not fit this recording")
+    expect(verdicts(page)).to_have_count(4)
+
+
+def test_an_upload_is_deleted_when_its_page_is_left(page, bundle, edf, tmp_path):
+    (scratch := tmp_path / "scratch").mkdir()
+    environment = {"TMPDIR": str(scratch), "EEGOPS_MAX_REVIEWS": "1"}
+    with running_service(reference=str(bundle.folder), environment=environment) as address:
+        show(page, address, edf)
+        assert len(list(scratch.glob("eegops-upload-*"))) == 1
+        with client_of(address) as client:
+            assert client.post("/review/api/upload", files={"file": b"x"}).status_code == 429
+        page.reload()
+        expect(page.locator("#welcome")).to_be_visible()
+        eventually(lambda: not list(scratch.glob("eegops-upload-*")))
 
 
 def test_it_asks_for_the_token_until_it_is_right(page, bundle, edf):
@@ -295,12 +263,14 @@ def test_it_asks_for_the_token_until_it_is_right(page, bundle, edf):
         page.goto(f"{address}/review")
         page.get_by_role("button", name="Cancel").click()
         expect(page.locator("#error")).to_contain_text("needs its access token")
-        page.set_input_files("#file", edf)
+        page.get_by_role("button", name="Try again").click()
         page.fill("#token", "wrong")
         page.keyboard.press("Enter")
         expect(page.get_by_text("The service refused that token.")).to_be_visible()
         page.fill("#token", "open-sesame")
         page.keyboard.press("Enter")
+        expect(page.locator("#welcome")).to_be_visible()
+        page.set_input_files("#file", edf)
         expect(page.locator("#tally")).to_have_text("0 of 3 reviewed")
         expect(page.locator("#error")).to_be_hidden()
 
@@ -311,6 +281,7 @@ def test_every_reason_for_doubt_is_in_view(page, tmp_path):
     write_edf(tmp_path / "odd.edf", [signal], SCALP_CHANNELS, RATE_HZ)
     with running_service(reference=str(STORED)) as address:
         page.goto(f"{address}/review")
+        expect(page.locator("#welcome")).to_be_visible()
         page.set_input_files("#file", tmp_path / "odd.edf")
         for words in ("not EEG, at 25-55 s", "far fewer", "its amplitude is", "of its power is"):
             expect(page.locator("#warnings li", has_text=words)).to_be_in_viewport(ratio=0.9)

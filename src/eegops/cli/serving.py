@@ -1,11 +1,12 @@
-"""`serve`, `ui`, `replay` and `package`."""
+"""`serve`, `review`, `ui`, `replay` and `package`."""
 
+import shlex
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from eegops.cli.command import DatasetOption, ModelReference, Reply, TaskOption
+from eegops.cli.command import DatasetOption, ModelReference, Overrides, Reply, TaskOption
 
 Host = Annotated[str, typer.Option(help="The IP address to listen on; 0.0.0.0 is all of them.")]
 Port = Annotated[int, typer.Option(min=0, max=65535, help="The port; 0 takes a free one.")]
@@ -16,6 +17,35 @@ def serve(model: ModelReference = None, host: Host = "127.0.0.1", port: Port = 3
     from eegops.workflows import server
 
     return Reply({"url": server.serve(model, host, port)}, ["The service has stopped."])
+
+
+def review(
+    folder: Annotated[Path, typer.Argument(help="Recordings, with labels or without.")],
+    model: Annotated[
+        str | None,
+        typer.Option(
+            metavar="REF",
+            help="A bundle folder, an MLflow model URI, 'pretrained', or 'none'.",
+            show_default="the champion, else pretrained",
+        ),
+    ] = None,
+    threshold: Annotated[
+        float | None,
+        typer.Option(
+            metavar="P", help="The probability that raises an alarm.", show_default="the model's"
+        ),
+    ] = None,
+    host: Host = "127.0.0.1",
+    port: Port = 3100,
+    overrides: Overrides = None,
+) -> Reply:
+    """Read a folder's EEG in the browser. What you decide is saved as labels for training."""
+    from eegops.settings import load_settings
+    from eegops.workflows import reviewing
+
+    url = reviewing.review(folder, model, threshold, host, port, load_settings(overrides or ()))
+    train = f"eegops train --from pretrained --dataset {shlex.quote(str(folder))}"
+    return Reply({"url": url}, [f"The review has stopped. To learn from it: {train}"])
 
 
 def ui(host: Host = "127.0.0.1", port: Port = 5000) -> Reply:
@@ -71,4 +101,4 @@ def package(
     return Reply({"packaged": True, **vars(bento), "out": out and str(out)}, lines)
 
 
-COMMANDS = (serve, ui, replay, package)
+COMMANDS = (serve, review, ui, replay, package)

@@ -6,15 +6,17 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from eegops.dsp.display_signal import DisplayFilters, read_page
 from eegops.evaluation.figures import COLOURS, GREY, new_figure, plain, tidy
 from eegops.evaluation.window_measures import Floats
-from eegops.recordings.montage import available, derive
+from eegops.recordings.display_rows import Row, standard_montages
 from eegops.recordings.recording import Event, Recording, Stretch
 
 _SHOWN_S = 30.0
 _LEAD_S = 10.0
 _MOST_CHANNELS = 32
 _MOST_POINTS = 3000
+_SIDE_COLOURS: dict[str | None, str] = {"left": "#17488f", "right": "#9c2f24"}
 _TIME_UNITS = (("h", 3600), ("min", 60), ("s", 1))
 
 
@@ -30,8 +32,9 @@ def detection_picture(
         focus_s = max(events, key=lambda e: (e.confidence or 0, e.duration_s)).onset_s
     else:
         focus_s = float(time_s[np.argmax(probability)]) if len(time_s) else 0.0
-    names = available(recording.channels, "double-banana")[:_MOST_CHANNELS]
-    heights = (1.8, max(2.2, 0.36 * len(names)))
+    usual = next(iter(standard_montages(recording.channels).values()))
+    rows = [row for row in usual if not row.fitted][:_MOST_CHANNELS]
+    heights = (1.8, max(2.2, 0.36 * len(rows)))
     found = f"{len(events) or 'no'} event{'s' * (len(events) > 1)}"
     figure = new_figure(f"{recording.name}: {found}", 12, sum(heights) + 1.4)
     above, below = figure.subplots(2, height_ratios=heights)
@@ -51,7 +54,7 @@ def detection_picture(
         shown = _shown(recording, focus_s)
         span = shown.onset_s / unit_s, _end_s(shown) / unit_s
         above.axvspan(*span, fill=False, edgecolor="black", zorder=3, label="shown below")
-        _draw_traces(below, recording, names, shown)
+        _draw_traces(below, recording, rows, shown)
         _shade(below, events, 1, alpha=0.1)
         above.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=3, frameon=False, fontsize=9)
     return figure
@@ -70,26 +73,23 @@ def _shown(recording: Recording, focus_s: float) -> Stretch:
     return Stretch(own.onset_s + skip_s, own.recorded_s + skip_s, duration_s)
 
 
-def _draw_traces(axes: Axes, recording: Recording, names: Sequence[str], shown: Stretch) -> None:
-    montage = derive(names, recording.channels, recording.name)
-    rows = recording.read(montage.sources, shown.recorded_s, shown.recorded_s + shown.duration_s)
-    rates_hz = [recording.channels[source].rate_hz for source in montage.sources]
+def _draw_traces(axes: Axes, recording: Recording, rows: Sequence[Row], shown: Stretch) -> None:
+    """As the review page first draws them."""
+    filters = DisplayFilters()
+    page = read_page(recording, rows, shown.onset_s, _end_s(shown), filters)
     tidy(axes, "Time (s)").set_xlim(shown.onset_s, _end_s(shown))
-    if not all(map(len, rows)):
+    drawn = [(at, piece) for at, pieces in enumerate(page) for piece in pieces if len(piece.values)]
+    if not drawn:
         return
-    time_s = np.arange(max(map(len, rows))) / max(rates_hz)
-    signal = montage.weights @ [
-        np.interp(time_s, np.arange(len(row)) / rate_hz, row)
-        for row, rate_hz in zip(rows, rates_hz, strict=True)
-    ]
-    signal -= np.median(signal, axis=1, keepdims=True)
-    typical_uv = np.median(np.percentile(np.abs(signal), 99, axis=1))
-    spacing_uv = float(f"{2 * typical_uv:.1g}") or 1.0
-    for row, trace in enumerate(signal / spacing_uv):
-        x, y = _envelope(shown.onset_s + time_s, trace.clip(-2, 2) - row)
-        axes.plot(x, y, color="#222222", linewidth=0.45)
-    axes.set_yticks(-np.arange(len(names)), [plain(name, 20) for name in names], fontsize=9)
-    axes.set(ylim=(-len(names), 1), ylabel=f"Unfiltered, {spacing_uv:g} µV between rows")
+    typical_uv = np.median([np.percentile(np.abs(piece.values), 99) for _, piece in drawn])
+    spacing_uv = float(f"{2 * typical_uv:.1g}") if typical_uv > 1e-3 else 1.0
+    for at, piece in drawn:
+        time_s = piece.start_s + np.arange(len(piece.values)) / piece.rate_hz
+        x, y = _envelope(time_s, (-piece.values / spacing_uv).clip(-2, 2) - at)
+        axes.plot(x, y, color=_SIDE_COLOURS.get(rows[at].side, "#222222"), linewidth=0.45)
+    axes.set_yticks(-np.arange(len(rows)), [plain(row.title, 20) for row in rows], fontsize=9)
+    band = f"{filters.high_pass_hz:g}-{filters.low_pass_hz:g} Hz"
+    axes.set(ylim=(-len(rows), 1), ylabel=f"Negative up, {band}\n{spacing_uv:g} µV between rows")
     axes.ticklabel_format(axis="x", useOffset=False, style="plain")
     axes.yaxis.grid(False)
 

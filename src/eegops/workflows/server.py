@@ -56,13 +56,13 @@ def serve(reference: str | None, host: str, port: int) -> str:
     """Serve until stopped, and return the URL."""
     # Run from its file, since the service's folder is not a package of eegops.
     config = runpy.run_path(str(shipped("serving") / "config.py"))["read_config"]()
-    host = _address(host)
+    host = ip_address(host)
     port = free_port(host, port)
     resolve(reference or config.model)
     if not ipaddress.ip_address(host).is_loopback and not config.api_token:
         console.warn(f"Anyone who can reach {host} may use the service. Set EEGOPS_API_TOKEN.")
     url = base_url(host, port)
-    with _until_stopped(), service_process(reference, host, port) as process:
+    with until_stopped(), service_process(reference, host, port) as process:
         wait_until_ready(url, process)
         console.note(f"Serving on {url}, with the review page at {url}/review. Ctrl-C stops it.")
         _wait(process, "The service")
@@ -79,7 +79,7 @@ def mlflow_ui(host: str, port: int) -> str:
         raise EegopsError("MLFLOW_TRACKING_URI names a server. Open that address in a browser.")
     if not store_exists(workspace):
         raise EegopsError(f"{workspace.root} has no runs yet. Run 'eegops train --model p1dcnn'.")
-    host = _address(host)
+    host = ip_address(host)
     port = free_port(host, port)
     # Opening it mends the artifact paths of a workspace that has moved.
     open_store(workspace)
@@ -87,7 +87,7 @@ def mlflow_ui(host: str, port: int) -> str:
     variables = {"MLFLOW_BACKEND_STORE_URI": uri, "MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false"}
     command = ["mlflow", "ui", "--host", host, "--port", str(port), "--workers", "1"]
     url = base_url(host, port)
-    with _until_stopped(), _module_process(command, variables) as process:
+    with until_stopped(), _module_process(command, variables) as process:
         console.note(f"The MLflow UI is starting on {url}. Ctrl-C stops it.")
         _wait(process, "The MLflow UI")
     return url
@@ -169,7 +169,7 @@ def stop_tree(process: subprocess.Popen[Any]) -> None:
         process.wait()
 
 
-def _address(host: str) -> str:
+def ip_address(host: str) -> str:
     try:
         return str(ipaddress.ip_address(LOOPBACK if host == "localhost" else host))
     except ValueError:
@@ -198,7 +198,7 @@ def _module_process(
 
 
 @contextmanager
-def _until_stopped() -> Iterator[None]:
+def until_stopped() -> Iterator[None]:
     """Ctrl-C and SIGTERM are how a server is meant to end."""
     previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:

@@ -90,7 +90,7 @@ def correct(own: Sequence[Event] | None, review: Review, source: str = "") -> Co
 def known_time(review: Review) -> Spans:
     """What was read or decided. A detection that was left open is neither, wherever it lies."""
     decided = [one for one in review.events if one.status in ("accepted", "rejected")]
-    left_open = (one.span for one in review.events if one.status == "unreviewed")
+    left_open = (o.span for o in review.events if (o.status, o.origin) == ("unreviewed", "model"))
     trimmed = [one.was for one in decided if one.was]
     return joined([*without([*review.read, *trimmed], left_open), *(one.span for one in decided)])
 

@@ -1,0 +1,87 @@
+"""Page turns of `eegops review` on a simulated day: `python -m benchmarks.page_turn`.
+
+A turn runs from the key press to the frame after the new page is drawn, in Chromium.
+"""
+
+import shutil
+import subprocess
+import sys
+import time
+
+import numpy as np
+from playwright.sync_api import Page, expect, sync_playwright
+
+from benchmarks.day import DAY_S, LABELS
+from benchmarks.measuring import EEGOPS, workspace
+from eegops import Event
+from eegops.datasets.sources.scalp_simulator import write_scalp_recording
+from eegops.workflows.server import free_port, stop_tree
+
+MOST_MS, TURNS, PLACES = 100, 20, 5
+_PATIENCE_MS = 900_000
+_TURN = """() => new Promise((resolve) => {
+  const started = performance.now();
+  const drawn = new MutationObserver(() => {
+    drawn.disconnect();
+    requestAnimationFrame(() => setTimeout(() => resolve(performance.now() - started)));
+  });
+  drawn.observe(document.getElementById("traces"), { attributeFilter: ["aria-label"] });
+  document.body.dispatchEvent(new KeyboardEvent("keydown", { key: "ArrowRight", bubbles: true }));
+})"""
+
+
+def turns_ms(page: Page, first: float) -> list[float]:
+    """At places all over the day, `first` of the way into each share. Each turn is also saved."""
+    times_ms, box = [], page.locator("#timeline").bounding_box()
+    assert box
+    for place in range(PLACES):
+        share = 0.1 + 0.9 * (place + first) / PLACES
+        page.mouse.click(box["x"] + share * box["width"], box["y"] + 30)
+        for _ in range(TURNS):
+            time.sleep(0.15)  # a quick reader
+            expect(page.locator("#viewer")).to_have_attribute("aria-busy", "false")
+            before_s = float(page.get_attribute("#timeline", "aria-valuenow") or 0)
+            times_ms.append(page.evaluate(_TURN))
+            after_s = float(page.get_attribute("#timeline", "aria-valuenow") or 0)
+            assert round(after_s - before_s) == 15
+    return times_ms
+
+
+def measure(url: str) -> dict[str, list[float]]:
+    with sync_playwright() as driver:
+        browser = driver.chromium.launch(executable_path=shutil.which("chromium"))
+        page = browser.new_page(viewport={"width": 1920, "height": 1080})
+        page.goto(url)
+        page.get_by_role("link", name="day.edf").click()
+        expect(page.locator("#names li").first).to_be_visible(timeout=_PATIENCE_MS)
+        found = {"during the search": turns_ms(page, 0.2)}
+        if page.locator("#thresholds").is_visible():
+            print("The search ended before the first turns did.")
+        expect(page.locator("#thresholds")).to_be_visible(timeout=_PATIENCE_MS)
+        # This answers once the spectrogram is there.
+        asked = {"recording": page.url.partition("#")[2]}
+        page.request.post(f"{url}/api/spectrogram", data=asked, timeout=_PATIENCE_MS)
+        return found | {"after it": turns_ms(page, 0.7)}
+
+
+def main() -> int:
+    with workspace(None):
+        write_scalp_recording("ward/day.edf", DAY_S, [Event(7200, 60)], LABELS)
+        command = [*EEGOPS, "review", "ward", "--port", str(port := free_port())]
+        server = subprocess.Popen(command, stdin=subprocess.DEVNULL, stderr=subprocess.PIPE)
+        try:
+            assert server.stderr
+            next(line for line in server.stderr if b"Open http" in line)
+            found = measure(f"http://127.0.0.1:{port}/review")
+        finally:
+            stop_tree(server)
+    for when, times_ms in found.items():
+        median, usual = np.percentile(times_ms, [50, 95])
+        print(
+            f"{when}: median {median:.0f} ms, 95% within {usual:.0f} ms, of {len(times_ms)} turns"
+        )
+    return int(any(np.median(times_ms) >= MOST_MS for times_ms in found.values()))
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,107 @@
+// What lies under the pointer, and what a drag with Shift measures: time, µV and Hz.
+
+import { timeAt } from "./canvas.js";
+import { byId } from "./dom.js";
+import { measure } from "./page.js";
+import { clamp, elapsed } from "./times.js";
+
+const [canvas, ruler, readout] = ["traces", "ruler", "readout"].map(byId);
+let page = null;
+let lanes = [];
+/** `{ row, fromS, toS }`, with `dragging` until the button is let go. */
+let measured = null;
+
+/** A measurement belongs to the page on which it was made. */
+export function drawCursor(drawn, itsLanes) {
+  if (drawn !== page || String(itsLanes.map(middle)) !== String(lanes.map(middle))) clear();
+  [page, lanes] = [drawn, itsLanes];
+}
+
+export function listenToCursor() {
+  canvas.addEventListener("pointerdown", (pointer) => {
+    clear();
+    if (pointer.button !== 0 || !pointer.shiftKey || !page) return;
+    canvas.setPointerCapture(pointer.pointerId);
+    const timeS = timeUnder(pointer);
+    measured = { row: rowUnder(pointer), fromS: timeS, toS: timeS, dragging: true };
+  });
+  canvas.addEventListener("pointermove", (pointer) => {
+    if (measured?.dragging) showRuler(Object.assign(measured, { toS: timeUnder(pointer) }));
+    else if (!measured && page) showValue(pointer);
+  });
+  canvas.addEventListener("pointerup", () => measured?.dragging && finish(measured));
+  canvas.addEventListener("pointerleave", () => measured || clear());
+  document.addEventListener("keydown", ({ key }) => key === "Escape" && clear());
+}
+
+function middle(lane) {
+  return lane.middle;
+}
+
+function clear() {
+  measured = null;
+  ruler.hidden = readout.hidden = true;
+}
+
+function timeUnder(pointer) {
+  const endS = page.startS + page.spanS;
+  return clamp(timeAt(pointer, canvas, page.startS, endS), page.startS, endS);
+}
+
+function rowUnder({ clientY }) {
+  const y = clientY - canvas.getBoundingClientRect().top;
+  const distances = lanes.map((lane) => Math.abs(lane.middle - y));
+  return distances.indexOf(Math.min(...distances));
+}
+
+function xOf(timeS) {
+  return ((timeS - page.startS) / page.spanS) * canvas.clientWidth;
+}
+
+/** A row that is no EEG may be in any unit. */
+function amount(value, row) {
+  if (page.montage.rows[row].fitted) return String(Number(value.toPrecision(4)));
+  return `${value.toFixed(Math.abs(value) < 10 ? 1 : 0).replace("-", "−")} µV`;
+}
+
+function showValue(pointer) {
+  const [row, timeS] = [rowUnder(pointer), timeUnder(pointer)];
+  const values = page.pieces[row]
+    .map(({ startS, rateHz, values }) => values[Math.round((timeS - startS) * rateHz)])
+    .filter((value) => value !== undefined);
+  say(row, timeS, [elapsed(timeS, 2), ...values.map((value) => amount(value, row))]);
+}
+
+function showRuler({ row, fromS, toS }, more = []) {
+  const [{ middle: y, height }, spanS] = [lanes[row], Math.abs(toS - fromS)];
+  ruler.hidden = false;
+  Object.assign(ruler.style, {
+    left: `${xOf(Math.min(fromS, toS))}px`,
+    width: `${xOf(page.startS + spanS)}px`,
+    top: `${y - height / 2}px`,
+    height: `${height}px`,
+  });
+  const asWave = spanS > 0 && spanS < 1 ? ` (${(1 / spanS).toFixed(1)} Hz as one wave)` : "";
+  say(row, Math.min(fromS, toS), [`${spanS.toFixed(2)} s${asWave}`, ...more]);
+}
+
+async function finish(one) {
+  one.dragging = false;
+  const [startS, spanS] = [Math.min(one.fromS, one.toS), Math.abs(one.toS - one.fromS)];
+  if (!spanS) return clear();
+  const told = await measure({ ...page, startS, spanS }, one.row).catch((error) => error);
+  if (one !== measured) return;
+  const words = told.message ? [told.message] : [];
+  if (typeof told.height === "number") words.push(`${amount(told.height, one.row)} peak to peak`);
+  if (told.strongest_hz) words.push(`strongest at ${told.strongest_hz.toFixed(1)} Hz`);
+  showRuler(one, words);
+}
+
+/** Above the row, where it hides none of what is being measured. */
+function say(row, timeS, words) {
+  readout.textContent = [page.montage.rows[row].title, ...words].join(" · ");
+  readout.hidden = false;
+  const { middle: y, height } = lanes[row];
+  readout.style.left = `${clamp(xOf(timeS), 0, canvas.clientWidth - readout.offsetWidth)}px`;
+  readout.style.top = `${Math.max(y - height / 2 - readout.offsetHeight - 2, 0)}px`;
+}

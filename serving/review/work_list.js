@@ -1,0 +1,60 @@
+// The table of a folder's recordings, in the server's order: the most useful to review first.
+
+import { byId, counted, element, setText } from "./dom.js";
+import { elapsed, localTime, percent } from "./times.js";
+
+const SETTLED = ["labelled", "done", "failed"];
+/** A row is built again only when it has changed, so that a click on it is not lost. */
+const built = new Map();
+
+export function needsWork({ state }) {
+  return !SETTLED.includes(state);
+}
+
+export function drawWorkList(rows, model) {
+  const body = byId("recordings");
+  const items = rows.map((row) => {
+    const [text, known] = [JSON.stringify(row), built.get(row.recording)];
+    if (known?.text === text) return known.item;
+    const item = tableRow(row);
+    known?.item.replaceWith(item);
+    built.set(row.recording, { text, item });
+    return item;
+  });
+  if (items.some((item, at) => item !== body.children[at])) body.replaceChildren(...items);
+  const busy = rows.filter(({ search }) => search === "waiting" || search === "running").length;
+  const toDecide = rows.reduce((sum, row) => sum + row.to_decide, 0);
+  const searched = busy ? `${busy} still to search` : "all searched";
+  const found = model ? [`${counted(toDecide, "event")} to decide`, searched] : [];
+  const open = `${rows.filter(needsWork).length} to review`;
+  setText("work-summary", [counted(rows.length, "recording"), open, ...found].join(" · "));
+}
+
+function tableRow(row) {
+  const link = element("a", "", row.file);
+  link.href = `#${row.recording}`;
+  const figure = (text) => element("td", "figure", text || "");
+  const item = element(
+    "tr",
+    "",
+    element("td", "name", link, row.error ? element("p", "problem", row.error) : ""),
+    element("td", "", element("span", `state ${row.state.replaceAll(" ", "-")}`, row.state)),
+    element("td", "", row.patient),
+    figure(row.duration_s && elapsed(row.duration_s)),
+    figure(row.to_decide),
+    figure(row.seizures),
+    figure(row.rejected),
+    figure(row.read && percent(row.read)),
+    element("td", "figure", searchCell(row)),
+    element("td", "", row.source),
+    element("td", "", row.by ? `${row.by}, ${localTime(row.at)}` : ""),
+  );
+  item.addEventListener("click", () => getSelection().isCollapsed && (location.hash = link.hash));
+  return item;
+}
+
+function searchCell({ search, progress, highest }) {
+  if (search === "done") return highest?.toFixed(2) ?? "";
+  if (search !== "running") return search === "off" ? "" : search;
+  return Object.assign(element("progress", ""), { value: progress, ariaLabel: "Searched" });
+}

@@ -1,0 +1,76 @@
+"""The power of each hemisphere over a whole recording, read in blocks."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import NDArray
+from scipy.fft import rfft
+from scipy.signal import periodogram
+
+from eegops.dsp.display_signal import UNFILTERED, Piece, read_page
+from eegops.recordings.display_rows import Row
+from eegops.recordings.recording import Recording
+
+HIGHEST_HZ = 24
+WINDOW_S = 2
+BANDS = HIGHEST_HZ * WINDOW_S
+
+_MOST_COLUMNS = 1440
+_FINEST_S = 0.5
+_BLOCK_S = 120
+_MOST_ROWS = 24
+
+
+def hemisphere_power(recording: Recording, rows: Sequence[Row]) -> dict[str, NDArray[np.float64]]:
+    """dB of µV²/Hz as (columns, `BANDS`), from 0.5 Hz up, and NaN where nothing was recorded.
+
+    A column is the mean over its time and a side's rows. Rows that have no side make one picture.
+    """
+    eeg = [row for row in rows if row.terms and not row.fitted]
+    sides = {side: [row for row in eeg if row.side == side] for side in ("left", "right")}
+    sides = {side: own for side, own in sides.items() if own} or {"all": eeg}
+    chosen = [(side, row) for side, own in sides.items() for row in own[:_MOST_ROWS]]
+    columns = min(max(int(recording.end_s / _FINEST_S), 1), _MOST_COLUMNS)
+    column_s = recording.end_s / columns
+    hop_s = _FINEST_S if column_s < 2 * WINDOW_S else WINDOW_S
+    sums = {side: np.zeros((columns, BANDS)) for side in sides}
+    counts = {side: np.zeros(columns) for side in sides}
+    for stretch in recording.stretches:
+        end_s = stretch.onset_s + stretch.duration_s
+        for from_s in np.arange(stretch.onset_s, end_s, _BLOCK_S).tolist():
+            to_s = min(from_s + _BLOCK_S + WINDOW_S - hop_s, end_s)
+            page = read_page(recording, [row for _, row in chosen], from_s, to_s, UNFILTERED)
+            for (side, _), pieces in zip(chosen, page, strict=True):
+                for piece in pieces:
+                    time_s, power = _spectra(piece, hop_s)
+                    at = np.minimum(time_s / column_s + 1e-6, columns - 1).astype(int)
+                    np.add.at(sums[side], at, power)
+                    np.add.at(counts[side], at, 1)
+    with np.errstate(invalid="ignore"):
+        return {s: 10 * np.log10(sums[s] / counts[s][:, None] + 1e-6) for s in sides if chosen}
+
+
+def strongest_hz(piece: Piece) -> float | None:
+    """The peak of the spectrum from 0.5 Hz up. None if the piece is flat or under a second."""
+    if len(piece.values) < max(piece.rate_hz - 1, 4) or np.ptp(piece.values) < 1e-6:
+        return None
+    padded = max(len(piece.values), round(20 * piece.rate_hz))
+    hz, power = periodogram(piece.values, piece.rate_hz, "hann", padded, "linear")
+    return float(hz[np.argmax(power * (hz >= 0.5))])
+
+
+def _spectra(piece: Piece, hop_s: float) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+    """The centre of each window, and its power (windows, `BANDS`)."""
+    length = round(WINDOW_S * piece.rate_hz)
+    if not 4 <= length <= len(piece.values):
+        return np.empty(0), np.empty((0, BANDS))
+    hop = max(math.floor(hop_s * piece.rate_hz), 1)
+    windows = sliding_window_view(piece.values, length)[::hop]
+    taper = np.hanning(length).astype(np.float32)
+    centred = (windows - windows.mean(axis=1, keepdims=True)).astype(np.float32)
+    spectra = rfft(centred * taper)[:, 1 : BANDS + 1]
+    power = np.zeros((len(windows), BANDS))
+    power[:, : spectra.shape[1]] = 2 * np.abs(spectra) ** 2 / (piece.rate_hz * (taper**2).sum())
+    return piece.start_s + (np.arange(len(windows)) * hop + length / 2) / piece.rate_hz, power

@@ -1,0 +1,229 @@
+"""The calls of `eegops review`, without a browser."""
+
+import json
+import re
+import struct
+from base64 import b64decode
+from contextlib import contextmanager
+
+import numpy as np
+import pytest
+from starlette.testclient import TestClient
+
+from eegops.inference.detector import Detector
+from eegops.recordings.formats.edf_writer import write_edf
+from eegops.recordings.spans import spans_of
+from eegops.registry.references import resolve
+from eegops.review.folder_app import folder_app
+from eegops.review.folder_desk import FolderDesk
+from eegops.settings import load_settings
+from tests.bundles import RATE_HZ, SCALP_CHANNELS, make_bundle, scalp_signal, scalp_task
+from tests.commands import error_of
+from tests.recordings import vendor_files
+from tests.recordings.edf_files import edf_bytes, signal
+from tests.reviews import review, verdict
+from tests.serving.services import eventually, own_workspace
+
+
+@pytest.fixture(scope="module")
+def bundle(tmp_path_factory):
+    with own_workspace(tmp_path_factory.mktemp("model")) as folder:
+        return make_bundle(folder / "bundle", scalp_task(folder / "data"))
+
+
+@pytest.fixture
+def ward(tmp_path):
+    for seed, (name, seizure_s) in enumerate({"calm": None, "fit": (20, 40)}.items()):
+        samples = scalp_signal(seizure_s=seizure_s, seed=seed)
+        write_edf(tmp_path / f"ward/{name}.edf", [samples], SCALP_CHANNELS, RATE_HZ)
+    return tmp_path / "ward"
+
+
+@contextmanager
+def client_for(folder, bundle=None, settings=(), **guard):
+    desk = FolderDesk(folder, load_settings(settings), bundle and resolve(str(bundle.folder)))
+    with TestClient(folder_app(desk, **guard), base_url="http://127.0.0.1:3100") as client:
+        yield client
+
+
+def call(client, route, status=200, **asked):
+    reply = client.post(f"/review/api/{route}", json=asked)
+    assert reply.status_code == status, reply.text
+    return reply.content if route == "page" and status == 200 else reply.json()
+
+
+def listed(client):
+    def searched():
+        rows = call(client, "recordings")["recordings"]
+        done = all(row["search"] not in ("waiting", "running") for row in rows)
+        return done and {row["file"]: row for row in rows}
+
+    return eventually(searched)
+
+
+def first_row(client, recording, span_s, **more):
+    view = {"montage": "As recorded", "start_s": 0, "span_s": span_s} | more
+    data = call(client, "page", recording=recording, **view)
+    (length,) = struct.unpack_from("<I", data)
+    ((_, _, count),) = json.loads(data[4 : 4 + length])[0]
+    return np.frombuffer(data, "<f4", count, 4 + length)
+
+
+def test_the_work_list_puts_open_events_first_and_follows_the_review(ward, bundle):
+    (ward / "broken.edf").write_text("no EEG")
+    (span,) = spans_of(Detector(bundle).detect(ward / "fit.edf").events)
+    with client_for(ward, bundle) as client:
+        rows = listed(client)
+        states = [(file, row["state"]) for file, row in rows.items()]
+        assert states == [
+            ("fit.edf", "to decide"),
+            ("calm.edf", "not read"),
+            ("broken.edf", "failed"),
+        ]
+        assert "broken.edf cannot be read" in rows["broken.edf"]["error"]
+        asked = {"recording": rows["fit.edf"]["recording"], "by": "me"}
+        change = verdict(*span, "rejected", "model").model_dump()
+        for _ in range(2):
+            assert call(client, "save", **asked, once="a", change=change)["steps"] == 1
+        assert listed(client)["fit.edf"]["state"] == "partly read"
+        call(client, "save", **asked, once="b", change={"read": [[0, 60]]})
+        file, row = list(listed(client).items())[1]
+        assert (file, row["state"], row["rejected"], row["by"]) == ("fit.edf", "done", 1, "me")
+
+
+def test_a_search_is_kept_and_gives_the_events_of_detect_at_any_threshold(ward, bundle, home):
+    def events(threshold):
+        with client_for(ward, bundle) as client:
+            key = listed(client)["fit.edf"]["recording"]
+            told = call(client, "findings", recording=key, threshold=threshold)["events"]
+        return tuple((event["onset_s"], event["end_s"]) for event in told)
+
+    def kept():
+        return {path: path.stat().st_mtime_ns for path in home.glob(".eegops/**/*.npz")}
+
+    detector, first = Detector(bundle), events(None)
+    before = kept()
+    assert first == spans_of(detector.detect(ward / "fit.edf").events)
+    assert (
+        first
+        != events(0.999)
+        == spans_of(detector.detect(ward / "fit.edf", threshold=0.999).events)
+    )
+    assert (len(before), kept()) == (2, before)
+    for path in before:
+        path.write_bytes(path.read_bytes()[:100])
+    assert events(None) == first
+
+
+def test_every_format_opens_through_the_one_reader(tmp_path):
+    (ward := tmp_path / "ward").mkdir()
+    suffixes = {"brainvision": "vhdr", "persyst": "lay", "eeglab": "set", "gdf": "gdf"}
+    paths = [getattr(vendor_files, kind)(ward / f"{kind}.{end}") for kind, end in suffixes.items()]
+    paths.append(vendor_files.fif(ward / "a_raw.fif"))
+    np.savetxt(ward / "text.csv", vendor_files.MICROVOLTS.T, "%g", ",", header="C3,CZ", comments="")
+    with client_for(ward, settings={"data.rate_hz": vendor_files.RATE_HZ}) as client:
+        rows = listed(client)
+        assert set(rows) == {"text.csv", *(path.name for path in paths)}
+        for file, row in rows.items():
+            assert call(client, "facts", recording=row["recording"])["stretches"] == [[0, 20]]
+            shown = first_row(client, row["recording"], 20)
+            np.testing.assert_allclose(shown, vendor_files.MICROVOLTS[0], atol=1e-3, err_msg=file)
+
+
+def test_the_spectrogram_shows_which_side_has_the_rhythm(tmp_path):
+    samples = scalp_signal(seizure_s=None)
+    samples[:2] = scalp_signal()[:2]
+    write_edf(tmp_path / "ward/a.edf", [samples], SCALP_CHANNELS, RATE_HZ)
+    with client_for(tmp_path / "ward") as client:
+        told = call(client, "spectrogram", recording=listed(client)["a.edf"]["recording"])
+    peaks_hz = {}
+    for side, levels in told["sides"].items():
+        columns = np.frombuffer(b64decode(levels), np.uint8).reshape(-1, told["bands"])
+        peaks_hz[side] = [(columns[len(columns) * s // 60].argmax() + 1) / 2 for s in (10, 30, 50)]
+    assert peaks_hz == {"left": [10, 5, 10], "right": [10, 10, 10]}
+
+
+def test_a_long_page_keeps_a_spike_of_one_sample(tmp_path):
+    digital = np.zeros(300 * 200, int)
+    digital[31_234] = 900
+    (tmp_path / "a.edf").write_bytes(edf_bytes([signal("Cz", digital, 200)]))
+    with client_for(tmp_path) as client:
+        key = listed(client)["a.edf"]["recording"]
+        shown = first_row(client, key, 300, pixels=500)
+        assert not re.search("Surname|MCH-0234567", str(call(client, "facts", recording=key)))
+    assert (len(shown), shown.max(), shown.argmax() // 2) == (1000, 900, 31_234 // 120)
+
+
+def test_it_serves_nothing_outside_the_folder(ward, tmp_path):
+    (ward / "calm.edf").rename(tmp_path / "outside.edf")
+    (ward / "link.edf").symlink_to(tmp_path / "outside.edf")
+    with client_for(ward) as client:
+        assert list(listed(client)) == ["fit.edf"]
+        assert "link.edf" in str(call(client, "about")["omissions"])
+        for name in ("../outside.edf", str(tmp_path / "outside.edf"), "fit.edf"):
+            assert "no such recording" in call(client, "facts", 400, recording=name)["error"]
+        for path in ("/review/%2e%2e/config.py", "/fit.edf", "/review/fit.edf"):
+            assert client.get(path).status_code == 404
+
+
+@pytest.mark.parametrize(
+    ("headers", "status"),
+    [
+        ({"Host": "localhost:3100", "Origin": "http://localhost:3100"}, 200),
+        ({"Host": "rebound.invalid:3100"}, 403),
+        ({"Host": "127.0.0.1.rebound.invalid"}, 403),
+        ({"Origin": "http://127.0.0.1:8000"}, 403),
+        ({"Origin": "null"}, 403),
+        ({"Sec-Fetch-Site": "cross-site"}, 403),
+        ({"Content-Type": "text/plain"}, 415),
+    ],
+)
+def test_other_sites_and_foreign_hosts_are_refused(ward, headers, status):
+    with client_for(ward) as client:
+        assert client.post("/review/api/about", json={}, headers=headers).status_code == status
+
+
+def test_beyond_loopback_a_token_is_needed(ward):
+    assert "Set EEGOPS_API_TOKEN" in error_of("review", ward, "--host", "0.0.0.0")
+    with client_for(ward, token="secret", loopback=False) as client:
+        for token, status in (("", 401), ("wrong", 401), ("secret", 200)):
+            client.headers["Authorization"] = f"Bearer {token}"
+            call(client, "recordings", status)
+        assert client.get("/review", headers={"Host": "rebound.invalid"}).status_code == 403
+
+
+def test_a_change_that_cannot_be_saved_says_why(ward, home):
+    with client_for(ward) as client:
+        asked = {"recording": listed(client)["fit.edf"]["recording"], "by": "me", "once": "a"}
+        late = verdict(50, 500).model_dump()
+        assert (
+            "no signal from 50 to 500 s" in call(client, "save", 400, **asked, change=late)["error"]
+        )
+        (home / "reviews").write_text("in the way")
+        change = verdict(5, 9).model_dump()
+        assert "cannot be written" in call(client, "save", 503, **asked, change=change)["error"]
+        (home / "reviews").unlink()
+        assert call(client, "save", **asked, change=change)["steps"] == 1
+
+
+def test_a_damaged_review_is_named_and_spares_the_others(ward):
+    log = review(ward / "fit.edf", verdict(20, 40))
+    with client_for(ward) as client:
+        log.write_text(log.read_text() + "<<<<<<< HEAD\n")
+        rows = listed(client)
+    assert (rows["fit.edf"]["state"], rows["calm.edf"]["state"]) == ("failed", "not read")
+    assert "line 3 is damaged" in rows["fit.edf"]["error"]
+    assert f"{log}, line 3 is damaged" in error_of("review", ward, "--model", "none", "--port", 0)
+
+
+def test_bad_usage(ward, home, monkeypatch):
+    assert "does not exist" in error_of("review", "nowhere")
+    assert "is a file" in error_of("review", ward / "fit.edf")
+    assert "needs a model" in error_of("review", ward, "--model", "none", "--threshold", 0.5)
+    assert "above 0 and below 1" in error_of("review", ward, "--threshold", 2, "--port", 0)
+    (home / "empty").mkdir()
+    assert "holds no EDF" in error_of("review", "empty", "--model", "none", "--port", 0)
+    for root in (ward, ward / "lab"):
+        root.mkdir(exist_ok=True)
+        monkeypatch.setenv("EEGOPS_HOME", str(root))
+        assert "only ever read" in error_of("review", ward)
