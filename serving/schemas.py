@@ -120,7 +120,7 @@ class ErrorReply(BaseModel):
     model: ServedModel | None
 
 
-InputT = TypeVar("InputT", bound=_Input)
+InputT = TypeVar("InputT", bound=BaseModel)
 
 
 def parse(schema: type[InputT], text: str | bytes | bytearray) -> InputT:

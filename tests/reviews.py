@@ -1,6 +1,6 @@
 """Reviews made without a browser, through the store that the page writes to."""
 
-from eegops.datasets.reviews.review_shelf import ReviewFile, fingerprint
+from eegops.datasets.reviews.review_shelf import ReviewFile, contents_mark
 from eegops.datasets.reviews.review_steps import Change, Verdict
 from eegops.recordings.read import read
 from eegops.recordings.spans import spans_of
@@ -19,7 +19,7 @@ def verdict(onset_s, end_s, status="accepted", origin="reader", was=None, **fiel
 
 def review(path, *changes):
     """Log these changes for a recording at the top of its folder, and return the log's path."""
-    log = ReviewFile(load_settings().workspace, path.parent, path.name, fingerprint(path))
+    log = ReviewFile(load_settings().workspace, path.parent, path.name, contents_mark(path))
     for change in changes:
         log.add(change, "tester", spans_of(read(path).stretches), Verdict.model_fields)
     return log.path

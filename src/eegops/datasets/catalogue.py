@@ -13,7 +13,6 @@ from eegops.datasets.sources.folders import open_folder
 from eegops.datasets.sources.reviewed_labels import reviewed_entries
 from eegops.datasets.sources.source import Source
 from eegops.errors import EegopsError, unknown
-from eegops.files import write_json
 from eegops.settings import Settings
 from eegops.workspace import Workspace
 
@@ -80,14 +79,9 @@ def _open_one(reference: str, settings: Settings) -> Dataset:
 
 
 def _reviewed(dataset: Dataset, workspace: Workspace) -> Dataset:
-    folder = workspace.raw(dataset.name)
-    reviewed = replace(dataset, entries=tuple(reviewed_entries(folder, dataset.entries, workspace)))
-    # The index keeps the published labels. This is how DVC sees that they have been corrected.
-    if reviewed.digest == dataset.digest:
-        (folder / "reviewed.json").unlink(missing_ok=True)
-    else:
-        write_json(folder / "reviewed.json", {"format_version": 1, "digest": reviewed.digest})
-    return reviewed
+    place = workspace.corpus if dataset.name in physionet.DATABASES else workspace.raw
+    entries = reviewed_entries(place(dataset.name), dataset.entries, workspace)
+    return replace(dataset, entries=tuple(entries))
 
 
 def dataset_folder(reference: str) -> Path:

@@ -4,19 +4,22 @@ from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
-import eegops
-from eegops.datasets.reviews.review_shelf import ReviewFile, fingerprint, stored_logs
+from eegops.datasets.reviews.review_shelf import ReviewFile, contents_mark, stored_logs
 from eegops.datasets.sources.folder_labels import manifests_in
 from eegops.datasets.sources.folders import own_labels
 from eegops.datasets.sources.raw_folder import Listed
 from eegops.datasets.sources.reviewed_labels import folder_reviews
 from eegops.errors import EegopsError, some
 from eegops.files import sha256_json
+from eegops.fingerprint import fingerprint
 from eegops.recordings.discovery import survey
 from eegops.recordings.formats.known_formats import format_of, header_of
 from eegops.recordings.read import UnknownRateError, companions, read
 from eegops.recordings.recording import Recording
 from eegops.settings import Settings
+
+# What is kept of a recording comes from these.
+_CODE = "eegops.review.model_search", "eegops.review.viewer", "eegops.dsp.*"
 
 
 @dataclass(frozen=True)
@@ -48,11 +51,11 @@ class FolderFile:
         return read(self.path, self.default_rate_hz, name=name)
 
     def version(self) -> str:
-        """Changes with anything that the recording is read from."""
+        """Changes with anything that the recording is read from, and with the code."""
         paths = filter(Path.is_file, (self.path, *companions(self.path)))
         stamps = [(one.st_size, one.st_mtime_ns) for one in map(Path.stat, paths)]
         rates_hz = self.listed.rate_hz, self.default_rate_hz
-        return sha256_json([fingerprint(self.path), stamps, rates_hz, eegops.__version__])[:24]
+        return sha256_json([contents_mark(self.path), stamps, rates_hz, fingerprint(*_CODE)])[:24]
 
 
 def folder_files(folder: Path, settings: Settings) -> tuple[list[FolderFile], list[str]]:
@@ -71,7 +74,7 @@ def folder_files(folder: Path, settings: Settings) -> tuple[list[FolderFile], li
             outside.append(item.file)
             continue
         try:
-            mark = fingerprint(folder / item.file)
+            mark = contents_mark(folder / item.file)
         except OSError as error:
             lost.append(f"Left out: {item.file} cannot be read: {error.strerror}.")
             continue

@@ -65,7 +65,7 @@ class Findings:
         facts = {key: value for key, value in vars(self).items() if key != "trace"}
         facts["stretches"] = list(map(asdict, self.stretches))
         facts["decision"] = self.decision.model_dump()
-        columns = vars(self.trace) | {"votes": self.trace.votes[:, :0]}
+        columns: dict[str, Any] = vars(self.trace) | {"votes": self.trace.votes[:, :0]}
         with atomic_file(path) as draft:
             np.savez(draft, format_version=FORMAT_VERSION, facts=json.dumps(facts), **columns)
 

@@ -107,13 +107,25 @@ def test_a_review_follows_the_contents_of_its_recording(ward, tmp_path, capsys):
     assert "so the reviews are not used: a.edf" in said(capsys)
 
 
-def test_a_fetched_data_set_is_corrected_too_and_dvc_can_see_it(home):
+def test_a_fetched_data_set_is_corrected_too():
     small = "data.simulated.patients=1", "data.simulated.hours=0.02"
     first = opened("simulated-scalp", *small).entries[0]
-    before = contents(home / "data")
     review(first.path, verdict(*times(first)[0], "rejected", "label"))
     assert opened("simulated-scalp", *small).entries[0].events == ()
-    assert contents(home / "data") != before
+
+
+def test_the_file_that_dvc_watches_changes_with_all_but_a_comment(ward, home):
+    watched = []
+    for change in (
+        verdict(2, 5),
+        Change(read=[(0, 8)]),
+        verdict(6, 8, "rejected"),
+        verdict(6, 8, "rejected", comment="chewing"),
+    ):
+        review(ward / "a.edf", change)
+        run_json("data", "fetch", ward, "--report", "recordings.json")
+        watched.append((home / "recordings.json").read_text())
+    assert (len(set(watched)), watched[2]) == (3, watched[3])
 
 
 def test_two_sources_that_disagree_are_named(ward, capsys):

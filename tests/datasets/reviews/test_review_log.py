@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from eegops.datasets.reviews.review_log import read_logs
-from eegops.datasets.reviews.review_shelf import ReviewFile, fingerprint
+from eegops.datasets.reviews.review_shelf import ReviewFile, contents_mark
 from eegops.datasets.reviews.review_steps import Change
 from eegops.errors import EegopsError
 from eegops.recordings.spans import joined, without
@@ -86,7 +86,7 @@ def test_any_bytes_are_read_or_refused(night):
 
 def test_writers_at_once_lose_nothing_and_change_only_their_own_fields(night):
     def write(change, fields=()):
-        log = ReviewFile(load_settings().workspace, night.parent, night.name, fingerprint(night))
+        log = ReviewFile(load_settings().workspace, night.parent, night.name, contents_mark(night))
         return log.add(change, "tester", ((0, 10),), fields)
 
     with ThreadPoolExecutor(4) as pool:

@@ -16,11 +16,11 @@ from eegops.recordings.read import companions
 from eegops.recordings.spans import Spans
 from eegops.workspace import Workspace
 
-_LOG_NAME = re.compile(r"(?P<name>.*)\.(?P<fingerprint>[0-9a-f]{16})\.jsonl")
+_LOG_NAME = re.compile(r"(?P<name>.*)\.(?P<mark>[0-9a-f]{16})\.jsonl")
 _PROBES, _PROBE_BYTES = 64, 4096
 
 
-def fingerprint(path: Path) -> str:
+def contents_mark(path: Path) -> str:
     """Tells recordings apart without reading them whole, by the file that holds the samples."""
     largest = max((path, *filter(Path.is_file, companions(path))), key=lambda p: p.stat().st_size)
     size = largest.stat().st_size
@@ -33,11 +33,11 @@ def fingerprint(path: Path) -> str:
 
 
 def stored_logs(workspace: Workspace) -> dict[str, list[Path]]:
-    """The logs by fingerprint. A recording has several if two people began under other names."""
+    """The logs by that mark. A recording has several if two people began under other names."""
     logs, stray = defaultdict(list), []
     for path in sorted(workspace.reviews.rglob("*.jsonl")):
         if match := _LOG_NAME.fullmatch(path.name):
-            logs[match["fingerprint"]].append(path)
+            logs[match["mark"]].append(path)
         else:
             stray.append(path.name)
     if stray:
@@ -51,7 +51,7 @@ def reviews_of(folder: Path, files: Iterable[str], workspace: Workspace) -> dict
     begun = {path.with_name(path.name.rsplit(".", 2)[0]) for own in logs.values() for path in own}
     for file in files if logs else ():
         with suppress(OSError):  # reading the recording reports it
-            mark = fingerprint(folder / file)
+            mark = contents_mark(folder / file)
             if mark in logs:
                 found[file] = logs[mark]
             elif _log_stem(workspace, folder, file) in begun:
