@@ -58,6 +58,15 @@ def test_a_folder_with_no_labels_gets_those_of_its_reviews(ward, capsys):
     assert contents(ward) == before
 
 
+def test_sub_folders_are_patients_however_few_have_been_read(tmp_path):
+    files = [tmp_path / "ward" / name for name in ("p1/a.edf", "p1/b.edf", "p2/c.edf", "p3/d.edf")]
+    for seed, path in enumerate(files):
+        edf(path, seed)
+    for path in files[:2]:
+        review(path, verdict(2, 5))
+    assert [entry.group for entry in opened(tmp_path / "ward").entries] == ["p1", "p1"]
+
+
 def test_a_detection_left_open_is_not_background(ward):
     undone = verdict(4, 6, origin="model"), verdict(4, 6, "unreviewed", "model")
     review(ward / "a.edf", Change(read=[(0, 10)]), *undone, Change(unread=[(9, 10)]))

@@ -105,7 +105,8 @@ def list_recordings(
         console.warn(f"In {folder}, no recording goes with these labels: {some(names)}.")
     given = {file: one.patient for file, one in (reviews or {}).items() if one.patient}
     used = [i.file for i in labelled if i.labelled or i.file in (reviews or {})]
-    patients = named_patients([i.file for i in labelled]) | patients_in(folder, used, given)
+    unread = sorted({item.file for item in labelled}.difference(used))
+    patients = named_patients(unread) | patients_in(folder, used, given, unread)
     return [replace(item, group=patients.get(item.file, item.id)) for item in labelled]
 
 

@@ -29,18 +29,22 @@ def patient_folder(file: str) -> str | None:
     return next(iter(folders[sides[-1] + 1 if sides else 0 :]), None)
 
 
-def patients_in(folder: Path, files: Sequence[str], given: Mapping[str, str]) -> dict[str, str]:
+def patients_in(
+    folder: Path, files: Sequence[str], given: Mapping[str, str], unread: Sequence[str] = ()
+) -> dict[str, str]:
     """The patient of each file that has one, with a warning if some have none.
 
-    Those that were `given` in a review win over the paths.
+    Those that were `given` in a review win over the paths. Files that are `unread` need no
+    patient yet, but show how the folder is laid out.
     """
-    named = named_patients(files) | {file: given[file] for file in files if file in given}
-    if len(named) == len(files):
-        return named
-    tops = {file: top for file in files if (top := patient_folder(file))}
-    if len(tops) == len(files) and len(set(tops.values())) >= _FEWEST_PATIENT_FOLDERS:
-        console.note(f"Each sub-folder of {folder} is taken as one patient.")
-        return tops | dict(given)
+    for own in ([*files, *unread], files):
+        named = named_patients(own) | {file: given[file] for file in own if file in given}
+        if len(named) == len(own):
+            return named
+        tops = {file: top for file in own if (top := patient_folder(file))}
+        if len(tops) == len(own) and len(set(tops.values())) >= _FEWEST_PATIENT_FOLDERS:
+            console.note(f"Each sub-folder of {folder} is taken as one patient.")
+            return tops | dict(given)
     console.warn(
         f"No patient is known for {len(files) - len(named)} recordings in {folder}, so each is "
         "its own group. If some are of one person, scores will be too high: name the patients "
