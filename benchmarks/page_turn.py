@@ -4,9 +4,9 @@ A turn runs from the key press to the frame after the new page is drawn, in Chro
 """
 
 import shutil
-import subprocess
 import sys
 import time
+from subprocess import DEVNULL, PIPE, Popen
 
 import numpy as np
 from playwright.sync_api import Page, expect, sync_playwright
@@ -68,7 +68,7 @@ def main() -> int:
     with workspace(None):
         write_scalp_recording("ward/day.edf", DAY_S, [Event(7200, 60)], LABELS)
         command = [*EEGOPS, "review", "ward", "--port", str(port := free_port())]
-        server = subprocess.Popen(command, stdin=subprocess.DEVNULL, stderr=subprocess.PIPE)
+        server = Popen(command, stdin=DEVNULL, stdout=DEVNULL, stderr=PIPE)
         try:
             assert server.stderr
             next(line for line in server.stderr if b"Open http" in line)

@@ -16,9 +16,10 @@ export function colour(name) {
 export function surface(canvas, fromS, toS, layout = {}) {
   const { gutter = 0, height = canvas.clientHeight, scale = devicePixelRatio } = layout;
   const width = Math.max((layout.width ?? canvas.clientWidth) - gutter, 1);
-  canvas.width = Math.round((gutter + width) * scale);
-  canvas.height = Math.round(height * scale);
+  const size = { width: Math.round((gutter + width) * scale), height: Math.round(height * scale) };
+  if (canvas.width !== size.width || canvas.height !== size.height) Object.assign(canvas, size);
   const pen = canvas.getContext("2d");
+  pen.reset();
   pen.scale(scale, scale);
   pen.translate(gutter, 0);
   pen.font = `11px ${style.fontFamily}`;
@@ -59,21 +60,32 @@ export function drawProbability(on, { trace, threshold }, top, bottom) {
   const { time_s: timesS, probability } = trace;
   const halfS = timesS.length > 1 ? (timesS[1] - timesS[0]) / 2 : 0.5;
   const peaks = new Float32Array(Math.ceil(on.width)).fill(-1);
-  for (let i = 0; i < timesS.length && timesS[i] - halfS < on.toS; i++) {
-    if (timesS[i] + halfS < on.fromS) continue;
+  const end = countBefore(timesS, on.toS + halfS);
+  for (let i = countBefore(timesS, on.fromS - halfS); i < end; i++) {
     const stop = Math.min(on.x(timesS[i] + halfS), peaks.length);
     for (let at = Math.max(Math.floor(on.x(timesS[i] - halfS)), 0); at < stop; at++) {
       peaks[at] = Math.max(peaks[at], probability[i]);
     }
   }
   const y = (value) => Math.round(bottom - 1 - value * (bottom - 1 - top));
-  const [below, above] = [colour("probability"), colour("probability-high")];
-  peaks.forEach((peak, at) => {
-    if (peak < 0) return;
-    on.pen.fillStyle = peak >= threshold ? above : below;
-    on.pen.fillRect(at, y(peak), 1, bottom - y(peak));
-  });
-  for (let at = 0; at < on.width; at += 8) box(on, "muted", at, y(threshold), 4, 1);
+  for (let at = 0, next; at < peaks.length; at = next) {
+    const peak = peaks[at];
+    for (next = at + 1; peaks[next] === peak; ) next++;
+    const name = peak >= threshold ? "probability-high" : "probability";
+    if (peak >= 0) box(on, name, at, y(peak), next - at, bottom - y(peak));
+  }
+  on.pen.fillStyle = colour("muted");
+  for (let at = 0; at < on.width; at += 8) on.pen.fillRect(at, y(threshold), 4, 1);
+}
+
+function countBefore(sorted, limit) {
+  let [low, high] = [0, sorted.length];
+  while (low < high) {
+    const middle = (low + high) >> 1;
+    if (sorted[middle] < limit) low = middle + 1;
+    else high = middle;
+  }
+  return low;
 }
 
 /** The time under a pointer, on a canvas that runs from `fromS` to `toS`. */

@@ -123,8 +123,7 @@ function adopt(recording, state) {
   if (session?.recording.key !== recording || outbox.holds(recording)) return;
   if (state.steps <= steps) return;
   steps = state.steps;
-  session.review.adopt(state);
-  redraw();
+  if (session.review.adopt(state)) redraw();
 }
 
 function refused(recording, error) {

@@ -65,7 +65,7 @@ function summary(session) {
   };
   const terms = Object.entries(facts).filter(([, value]) => value);
   const overview = picture(0, recording.endS, { ...SHEET, height: 160 }, (on) =>
-    paintOverview(on, session, null),
+    paintOverview(on, session),
   );
   overview.alt = "The whole recording";
   return element(

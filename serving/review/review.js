@@ -28,6 +28,7 @@ export class Review {
   #save;
   #selectedId = null;
   #downloaded = "[]";
+  #adopted = null;
   #past = [];
   #future = [];
 
@@ -89,15 +90,19 @@ export class Review {
     }
   }
 
-  /** Take the state that the server holds, which another tab may have changed. */
+  /** Take the state that the server holds, which another tab may have changed. True if it is news. */
   adopt({ events, read }) {
+    const [told, readDiffers] = [JSON.stringify(events), String(read) !== String(this.read)];
+    if (readDiffers) this.read = read;
+    if (told === this.#adopted) return readDiffers;
+    this.#adopted = told;
     const verdicts = events.map(({ onset_s: onsetS, end_s: endS, ...rest }) => [
       rest.id,
       { onsetS, endS, ...rest },
     ]);
     this.#verdicts = new Map(verdicts);
-    this.read = read;
     this.#list();
+    return true;
   }
 
   /** Add the rows of a table. One with a confidence is a detection that nobody has checked. */
@@ -174,6 +179,7 @@ export class Review {
   #put(event, changes) {
     const { by, at, ...verdict } = { ...(this.#verdicts.get(event.id) ?? event), ...changes };
     this.#verdicts.set(event.id, verdict);
+    this.#adopted = null;
     this.#list();
     const { onsetS: onset_s, endS: end_s, ...rest } = verdict;
     const fields = Object.keys(changes).map((key) => FIELDS[key]);

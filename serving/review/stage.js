@@ -8,8 +8,11 @@ import * as status from "./status.js";
 import { drawTimeline } from "./timeline.js";
 import { drawTraces } from "./traces.js";
 
+// The page that was just drawn reaches the screen first.
+const AHEAD_AFTER_MS = 40;
+
 let session = null;
-let page = null;
+let [page, ahead] = [null, null];
 let [stale, drawing] = [false, false];
 
 export function current() {
@@ -21,7 +24,7 @@ export function show(next) {
   // A comment that is being typed belongs to the session that is leaving.
   document.activeElement?.blur();
   if (session) session.closed = true;
-  [session, page] = [next, null];
+  [session, page, ahead] = [next, null, null];
   status.showRecording(next?.recording);
 }
 
@@ -62,8 +65,8 @@ async function draw(shown) {
   drawSidebar(shown);
   const pixels = Math.max(Math.ceil(byId("traces").clientWidth * devicePixelRatio), 1);
   const wanted = { recording, montage, startS, spanS, filters, pixels };
-  const fresh = Object.keys(wanted).some((key) => wanted[key] !== page?.[key]);
-  const loading = fresh ? loadPage(wanted, pixels) : null;
+  const turned = page && same({ ...wanted, startS: page.startS }, page) && startS > page.startS;
+  const loading = same(wanted, page) ? null : load(wanted);
   drawTimeline(shown);
   if (loading) {
     const pieces = await loading;
@@ -73,4 +76,20 @@ async function draw(shown) {
   }
   drawCursor(page, drawTraces(shown, page));
   shown.drawn = page;
+  if (turned && !stale) setTimeout(readAhead, AHEAD_AFTER_MS, wanted);
+}
+
+function same(view, other) {
+  return Object.keys(view).every((key) => view[key] === other?.[key]);
+}
+
+async function load(view) {
+  return (same(view, ahead) && (await ahead.pieces)) || loadPage(view, view.pixels);
+}
+
+/** A reader who has moved on will turn the page again. If this fails, the turn asks anew. */
+function readAhead(view) {
+  const next = { ...view, startS: view.startS + view.spanS };
+  if (!same(view, page) || drawing || next.startS + next.spanS > next.recording.endS) return;
+  ahead = { ...next, pieces: loadPage(next, next.pixels).catch(() => null) };
 }

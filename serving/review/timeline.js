@@ -11,11 +11,23 @@ const TOP = 14;
 const READ = 10;
 const AXIS = 20;
 const canvas = byId("timeline");
+// What a page turn leaves as it is. A day of it takes longer to paint than the page does.
+const backdrop = document.createElement("canvas");
+let backdropParts = [];
 
 export function drawTimeline(session) {
   const { recording, startS, spanS } = session;
   const on = surface(canvas, 0, recording.endS, { gutter: GUTTER });
-  paintOverview(on, session, session.review.selected);
+  const { review, model, detection, spectrogram } = session;
+  const parts = [recording, review.events, review.selected, model, detection, spectrogram];
+  parts.push(detection?.threshold, on.width, on.height, on.scale);
+  if (parts.some((part, at) => part !== backdropParts[at])) {
+    backdropParts = parts;
+    const layout = { ...on, width: GUTTER + on.width };
+    paintBackdrop(surface(backdrop, 0, recording.endS, layout), session, review.selected);
+  }
+  if (backdrop.height) on.pen.drawImage(backdrop, -GUTTER, 0, GUTTER + on.width, on.height);
+  paintRead(on, review.read);
   const [width, height] = [clamp(on.x(spanS), 3, on.width), on.height - AXIS - TOP];
   const left = Math.min(on.x(startS), on.width - width);
   box(on, "accent", left, TOP, width, height, 0.18);
@@ -28,7 +40,19 @@ export function drawTimeline(session) {
   canvas.ariaValueText = elapsed(startS);
 }
 
-export function paintOverview(on, { recording, review, model, detection, spectrogram }, selected) {
+export function paintOverview(on, session) {
+  paintBackdrop(on, session, null);
+  paintRead(on, session.review.read);
+}
+
+function paintRead(on, read) {
+  for (const [fromS, toS] of read) {
+    const width = Math.max(on.x(toS) - on.x(fromS), 1);
+    box(on, "read", on.x(fromS), on.height - AXIS - READ + 2, width, READ - 3);
+  }
+}
+
+function paintBackdrop(on, { recording, review, model, detection, spectrogram }, selected) {
   const bottom = on.height - AXIS;
   const middle = model ? TOP + Math.round((bottom - READ - TOP) / 3) : TOP;
   const name = (text, y) => write(on, "muted", text, 12 - on.gutter, y);
@@ -43,9 +67,6 @@ export function paintOverview(on, { recording, review, model, detection, spectro
   if (detection) drawProbability(on, detection, TOP, middle);
   drawSpectrogram(on, spectrogram, middle + 1, bottom - READ);
   name("read", bottom - READ / 2 + 1);
-  for (const [fromS, toS] of review.read) {
-    box(on, "read", on.x(fromS), bottom - READ + 2, Math.max(on.x(toS) - on.x(fromS), 1), READ - 3);
-  }
   drawGaps(on, recording.stretches, TOP, bottom);
   for (const { onsetS } of recording.annotations) {
     box(on, "note", Math.max(on.x(onsetS) - 1, 0), bottom, 2, 6);
