@@ -69,6 +69,16 @@ def test_damage_is_named(night, old, new, words):
         read_logs([log])
 
 
+def test_old_mac_line_ends_lose_nothing_and_an_emptied_log_is_named(night, capsys):
+    log = review(night, verdict(1, 3), verdict(4, 6))
+    log.write_bytes(log.read_bytes().replace(b"\n", b"\r"))
+    assert read_logs([log]).steps == 2
+    assert read_logs([review(night, verdict(7, 9))]).steps == 3
+    log.write_bytes(b"")
+    assert read_logs([log]).steps == 0
+    assert "is empty" in capsys.readouterr().err
+
+
 def test_any_bytes_are_read_or_refused(night):
     log = review(night, verdict(1, 3, "rejected", "model"), Change(read=[(0, 4)]))
     whole = log.read_bytes()

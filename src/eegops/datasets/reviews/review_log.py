@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -38,7 +39,7 @@ def append(path: Path, file: str, recorded: Spans, steps: Sequence[LoggedChange]
     with path.open("a+b") as log:
         log.seek(0)
         held = log.read()
-        tail = held.rpartition(b"\n")[2]
+        tail = _lines(held)[-1]
         lines = [""] * bool(tail)
         if _is_torn(tail):
             held, lines = held.removesuffix(tail), []
@@ -59,6 +60,10 @@ def _line(record: Strict) -> str:
     return json.dumps(first | fields, ensure_ascii=False)
 
 
+def _lines(held: bytes) -> list[bytes]:
+    return re.split(rb"\r\n?|\n", held)
+
+
 def _is_torn(tail: bytes) -> bool:
     """Whether what follows the last line's end is a write that was cut off."""
     try:
@@ -69,7 +74,7 @@ def _is_torn(tail: bytes) -> bool:
 
 
 def _read(path: Path) -> list[Heading | LoggedChange]:
-    *lines, tail = path.read_bytes().removeprefix(b"\xef\xbb\xbf").split(b"\n")
+    *lines, tail = _lines(path.read_bytes().removeprefix(b"\xef\xbb\xbf"))
     if _is_torn(tail):
         console.warn(f"The last line of {path} was cut off as it was saved, and is left out.")
         tail = b""
@@ -78,7 +83,9 @@ def _read(path: Path) -> list[Heading | LoggedChange]:
         for number, line in enumerate((*lines, tail), 1)
         if line.strip()
     ]
-    if records and not any(isinstance(record, Heading) for record in records):
+    if not records:
+        console.warn(f"{path} is empty. If it held a review, restore it from git or DVC.")
+    elif not any(isinstance(record, Heading) for record in records):
         raise EegopsError(f"{path} has lost its first line. Restore the file from git or DVC.")
     return records
 
