@@ -154,7 +154,7 @@ function choose(id, value) {
 /** The gain at which an ordinary trace comes nearest to filling its lane. */
 function fittedGain({ recording, montage }) {
   if (!recording.typicalUv) return "10";
-  const lane = clamp((byId("names").clientHeight - 80) / montage.rows.length, 20, TALLEST_TRACE);
+  const lane = clamp((byId("names").clientHeight - 80) / montage.rows.length, 15, TALLEST_TRACE);
   const wanted = (recording.typicalUv * PIXELS_PER_MM) / (0.75 * lane);
   const off = (value) => Math.abs(Math.log(value / wanted));
   const values = [...byId("gain").options].map(({ value }) => value);
