@@ -76,7 +76,8 @@ train:
   false_alarms_per_day: 5
 
 models:
-  scalpnet: {}
+  scalpnet:
+    members: 3
 
 gate:
   floors:

@@ -1,7 +1,9 @@
 import numpy as np
 import pytest
+from scipy.special import expit, logit
 
 from eegops.evaluation.scoring import summarise
+from eegops.models.families import get_family
 from eegops.models.family import Family
 from eegops.registry.floors import floor_checks
 from eegops.settings import FloorSettings
@@ -56,3 +58,37 @@ def test_every_seizure_found_at_two_false_alarms_a_day_passes_the_floors():
     checks = {c.name: c for c in floor_checks(final.predictions, summary, FloorSettings())}
     assert all(check.passed and check.judged for check in checks.values())
     assert (checks["sensitivity"].value, checks["false_alarms_per_day"].value) == (1, 2)
+
+
+def ten_minutes_each(peaks):
+    """A person for each of these log odds, and a patient whose seizure is plain."""
+    people = [
+        (
+            f"h{number}",
+            [],
+            np.r_[np.full(300, 0.001), np.full(30, expit(peak)), np.full(270, 0.001)],
+        )
+        for number, peak in enumerate(peaks)
+    ]
+    return scored([*people, ("p", [(0, 60)], np.full(60, 0.9999))])
+
+
+def test_a_few_hours_of_validation_give_a_threshold_that_keeps_the_budget_on_new_people():
+    rng, people_a_day = np.random.default_rng(0), DAY_S / 600
+    family = get_family("scalpnet")
+    rates = []
+    for _ in range(15):
+        answers = ten_minutes_each(rng.exponential(0.5, 20))
+        decision, why = choose_decision(answers, family.decision, family, 5)
+        rates.append(people_a_day * np.exp(-logit(decision.threshold) / 0.5))
+        assert why.startswith("Extrapolated to 5 false alarms a day")
+    assert 2.5 < np.median(rates) < 10
+
+
+@pytest.mark.parametrize(("people", "budget"), [(10, 1), (20, 0)])
+def test_nothing_is_extrapolated_from_few_people_or_to_no_false_alarms(people, budget):
+    family = get_family("scalpnet")
+    answers = ten_minutes_each(np.linspace(0, 2, people))
+    decision, why = choose_decision(answers, family.decision, family, budget)
+    assert "Extrapolated" not in why
+    assert decision.threshold > expit(2)

@@ -37,11 +37,13 @@ class Curve:
     """One value for each of `THRESHOLDS`. Sensitivity is the mean over patients with seizures.
 
     `false_alarms_per_day` is pooled, and `mean_false_alarms_per_day` the mean over patients.
+    `patients_with_false_alarms` counts those who have one at this threshold or a higher.
     """
 
     sensitivity: Floats
     false_alarms_per_day: Floats
     mean_false_alarms_per_day: Floats
+    patients_with_false_alarms: NDArray[np.int64]
 
     def points(self) -> list[dict[str, float]]:
         """As JSON, without the thresholds that change nothing.
@@ -115,6 +117,7 @@ def event_curve(scored: "Scored") -> Curve:
         found.sum(axis=1) / max(found.shape[1], 1),
         false.sum(axis=1) * DAY_S / max(background_s(pairs.values(), tolerance=True), 1),
         (false[:, days > 0] / days[days > 0]).mean(axis=1),
+        np.maximum.accumulate(false > 0).sum(axis=1),
     )
 
 

@@ -27,12 +27,14 @@ class ScalpNet(SequenceFamily):
     history = 23  # as the means of `ScalpLayers` reach back
     fine_tuning_steps = 400
     # Only the threshold is chosen: more freedom would fit the few false alarms of validation.
-    decision = Decision(threshold=0.8, smoothing_steps=7, min_duration_s=2)
+    decision = Decision(threshold=0.8, smoothing_steps=7, min_duration_s=1)
     smoothings = (7,)
-    min_durations_s = (2.0,)
+    min_durations_s = (1.0,)
 
     class Params(SequenceParams):
         units: Annotated[int, Field(ge=4, le=256)] = 48
+        # Networks that start apart, learn from the same crops, and whose logits are averaged.
+        members: Annotated[int, Field(ge=1, le=16)] = 1
         steps: Count = 1600
         learning_rate: Positive = 4e-3
         weight_decay: Annotated[float, Field(ge=0)] = 0.2
@@ -52,12 +54,14 @@ class ScalpNet(SequenceFamily):
         return FrontEnd((Step("second_frames"),))
 
     def architecture(self, params: Params) -> Hashable:
-        return params.units
+        return params.units, params.members
 
     def network(self, params: Params, shape: tuple[int, ...], classes: int) -> Any:
-        from keras import Input, Model
+        from keras import Input, Model, ops
 
         from eegops.models.scalpnet_layers import ScalpLayers
 
         inputs = Input((None, None, shape[-1]))
-        return Model(inputs, ScalpLayers(params.units)(inputs))
+        members = [ScalpLayers(params.units)(inputs) for _ in range(params.members)]
+        answers, local = (ops.concatenate(own, axis=-1) for own in zip(*members, strict=True))
+        return Model(inputs, [ops.mean(answers, axis=-1, keepdims=True), answers, local])

@@ -36,8 +36,9 @@ class SequenceFamily(Family):
     """Its network maps the front end's (channels, frames, features) to logits (steps, 1).
 
     The front end treats each channel alone.
-    A run of one window gives one step. Further outputs of that shape are trained too, at half the
-    weight. An answer may rest on `history` earlier steps, and zeros mean that there is no signal.
+    A run of one window gives one step. Two further outputs (steps, members) are what is trained,
+    each member alone: its logits, and at half the weight, logits that only steady training.
+    An answer may rest on `history` earlier steps, and zeros mean that there is no signal.
     """
 
     takes = ("continuous",)

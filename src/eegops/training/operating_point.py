@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from itertools import product
 
 import numpy as np
+from scipy.special import expit, logit
 
 from eegops.evaluation.event_curve import THRESHOLDS, Curve, curve_score, event_curve
 from eegops.evaluation.event_scores import background_s, score_events
@@ -14,6 +15,8 @@ from eegops.models.family import Family
 _F1_THRESHOLDS = np.r_[np.linspace(0.1, 0.9, 17).round(2), 0.93, 0.95, 0.97, 0.98, 0.99, 0.995]
 # F1 scores this close count as equal, and the setting nearest to the usual one is taken.
 _TIE = 0.005
+# A threshold is extrapolated from this many people's peaks, if they are a minority.
+_TAIL_PATIENTS = 6
 
 
 def choose_decision(
@@ -50,13 +53,37 @@ def choose_decision(
         quietest = f"This is the quietest that finds one, at {rate:.0f} a day."
         return decision, f"No decision finds a seizure {within}. {quietest}"
     hours = background_s(unsmoothed.pairs, tolerance=True) / 3600
-    caveat = (
-        f" Validation has only {hours:.1f} h of background, where one false alarm is "
+    why = f"Chosen for the most seizures found {within}."
+    if 24 / hours <= budget:
+        return decision, why
+    if beyond := _beyond_validation(event_curve(unsmoothed.under(decision)), budget * hours / 24):
+        decision = decision.model_copy(update={"threshold": beyond})
+        why = (
+            f"Extrapolated to {budget:g} false alarms a day (train.false_alarms_per_day) from the "
+            f"{_TAIL_PATIENTS} people on validation whose background came nearest to an alarm."
+        )
+    return decision, (
+        f"{why} Validation has only {hours:.1f} h of background, where one false alarm is "
         f"{24 / hours:.0f} a day, so new people may well raise more."
     )
-    return decision, f"Chosen for the most seizures found {within}." + caveat * (
-        24 / hours > budget
-    )
+
+
+def _beyond_validation(curve: Curve, allowed: float) -> float | None:
+    """The threshold at which `allowed` false alarms, fewer than one, are to be expected.
+
+    The single highest peak of background is too unsteady to go by. So the log odds of each
+    person's highest peak are taken to have an exponential tail. None without enough people, or
+    if that threshold finds no seizure.
+    """
+    peaks = np.repeat(logit(THRESHOLDS), np.diff(curve.patients_with_false_alarms, prepend=0))
+    if len(peaks) < 3 * _TAIL_PATIENTS or not allowed:
+        return None
+    floor = peaks[_TAIL_PATIENTS]
+    scale = (peaks[:_TAIL_PATIENTS] - floor).mean()
+    wanted = expit(floor + scale * np.log(_TAIL_PATIENTS / allowed))
+    # Of the curve's thresholds, the lowest that is no lower, and that is over the floor.
+    place = np.flatnonzero((wanted <= THRESHOLDS) & (logit(THRESHOLDS) > floor))[-1:]
+    return float(THRESHOLDS[place[0]]) if curve.sensitivity[place].any() else None
 
 
 def _best_thresholds(curve: Curve, budget: float) -> tuple[list[int], float]:

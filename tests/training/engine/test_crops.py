@@ -1,8 +1,11 @@
+from dataclasses import replace
+
 import numpy as np
 
 from eegops.datasets.windows.window_store import Span
 from eegops.dsp.framing import Framing
 from eegops.models.sequence_family import SequenceParams
+from eegops.training.engine.artefacts import Artefact, Artefacts
 from eegops.training.engine.crops import UNLABELLED, Crops
 from eegops.training.engine.passages import Passage, background_chances, seizure_chances
 
@@ -42,3 +45,19 @@ def test_patients_and_sites_count_alike_however_much_they_give():
     np.testing.assert_allclose(seizure_chances(seizures, RATE_HZ, 8), np.array([1, 1, 1, 3]) / 6)
     background = [passage(16 * 60, site="large"), passage(60, site="small")]
     np.testing.assert_allclose(background_chances(background), [2 / 3, 1 / 3])
+
+
+def test_eyelid_flutter_lies_on_the_frontal_channels(monkeypatch):
+    flutter = Artefact(np.ones((8, 39 * RATE_HZ), np.float32), 12.0, ocular=True)
+    monkeypatch.setattr(Artefacts, "make", lambda _: flutter)
+    quiet = passage(300, channels=2)
+    quiet = replace(quiet, span=replace(quiet.span, channels=("Fp1-F7", "P3-O1")))
+    shares = PLAIN | {"artefact_share": 0.99, "unnamed_share": 0}
+    params, framing = SequenceParams(**shares, steps=1, tilt_spread=0), Framing(256, 64, 512, 64)
+    crops = Crops(
+        [passage(20, (0, 20))], [quiet], params, framing, RATE_HZ, np.random.default_rng(0)
+    )
+    batch = crops.batch()
+    peaks, names = np.abs(batch.signals).max(axis=2).ravel(), np.array(batch.names)
+    added = {name: np.abs(peaks[names == name] - 10).mean() for name in quiet.span.channels}
+    assert added["Fp1-F7"] > 5 * added["P3-O1"] > 0

@@ -13,10 +13,14 @@ Wave = NDArray[np.float64]
 
 @dataclass(frozen=True)
 class Artefact:
-    """The strongest channel of `wave` has a size of 1. It may be `largest` times the background."""
+    """The strongest channel of `wave` has a size of 1. It may be `largest` times the background.
+
+    If it is `ocular`, its channels are alike, and it belongs on those near the eyes.
+    """
 
     wave: Batch
     largest: float
+    ocular: bool = False
 
 
 class Artefacts:
@@ -36,6 +40,9 @@ class Artefacts:
             (self._deep_sleep, 5.5),
             (self._alpha, 3.0),
             (self._blinking, 5.5),
+            (self._eyelid_flutter, 12.0),
+            (self._interference, 3.0),
+            (self._interference, 3.0),
             (self._heart, 1.35),
             (self._electrode_pops, 5.5),
             (self._muscle, 5.5),
@@ -43,7 +50,7 @@ class Artefacts:
         maker, largest = kinds[self._rng.integers(len(kinds))]
         wave = maker()
         size = np.sqrt((wave**2).mean(axis=1).max()) + 1e-9
-        return Artefact((wave / size).astype(np.float32), largest)
+        return Artefact((wave / size).astype(np.float32), largest, maker == self._eyelid_flutter)
 
     def _chewing(self) -> Wave:
         uniform = self._rng.uniform
@@ -82,6 +89,23 @@ class Artefacts:
         blinks = self._bumps(uniform(0.7, 3.5), uniform(0.15, 0.5), uniform(0.19, 0.4))
         width = round(0.75 * self._rate_hz)
         return self._field(0.25) * (blinks - np.convolve(blinks, np.ones(width) / width, "same"))
+
+    def _eyelid_flutter(self) -> Wave:
+        """The lids close fast and open slowly, and the high-pass filter swings back."""
+        uniform = self._rng.uniform
+        time_s = self._time_s[: round(0.75 * self._rate_hz)] / uniform(0.025, 0.07)
+        pulses = self._pulses(np.exp(uniform(0, np.log(5))), uniform(0.1, 0.4))
+        blinks = np.convolve(pulses, time_s**2 * np.exp(-time_s), "same")
+        width = round(uniform(0.5, 1.5) * self._rate_hz)
+        blinks -= np.convolve(blinks, np.ones(width) / width, "same")
+        return np.tile(blinks, (self._channels, 1))
+
+    def _interference(self) -> Wave:
+        """A machine's: one frequency and its overtones, which never vary, on most channels."""
+        uniform = self._rng.uniform
+        phase = 2 * np.pi * np.exp(uniform(np.log(2), np.log(12))) * self._time_s
+        overtones = (uniform(0, 0.7) / k * np.sin(k * phase + uniform(0, 7)) for k in (2, 3))
+        return self._field(uniform(0.5, 1.3)) * (np.sin(phase) + sum(overtones))
 
     def _heart(self) -> Wave:
         time_s = self._time_s[: round(0.5 * self._rate_hz)]

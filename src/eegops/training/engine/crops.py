@@ -32,6 +32,8 @@ _ARTEFACTS = 500
 _AMPLIFIED_UV = (20, 55)
 _EARLY_S = 40
 _FADE_S = 0.5
+# How much of a blink a channel gets, by its foremost electrode.
+_NEAR_EYES = {"Fp1": 1.0, "Fp2": 1.0} | dict.fromkeys(("F7", "F8", "F3", "F4", "Fz"), 0.35)
 
 Item = TypeVar("Item")
 
@@ -105,17 +107,17 @@ class Crops:
         # Background gets sudden beginnings too, or one would be a sign of a seizure.
         cut_short = not seizure and rng.random() < 0.25
         first = int(anchor - rng.uniform(2, 14) * self._rate_hz) if cut_short else 0
-        rows = rng.permutation(len(passage.signal))[: self._channel_count(seizure)]
+        rows = self._rows(passage, seizure)
         signal, recorded = self._spliced(passage, rows, start, length, first, own, size_uv)
         labels = self._labels(passage, start, speed, recorded, signal)
         signal = _resampled(signal, speed, self._samples)
-        live = signal != 0
+        live, channels = signal != 0, [passage.span.channels[row] for row in rows]
 
         if rng.random() < params.overlaid_share * (0.5 if hard else 1):
             other = self._overlay(len(rows), self._samples)
             signal += other * live * np.float32(size_uv * rng.uniform(0.2, 0.9))
         if rng.random() < params.artefact_share * (0.4 if seizure else 1):
-            signal += self._artefact(len(rows), seizure) * live * np.float32(size_uv)
+            signal += self._artefact(channels, seizure) * live * np.float32(size_uv)
         tilt = np.float32(rng.uniform(-1, 1) * params.tilt_spread)
         signal[:, 1:] += tilt * signal[:, :-1]
         gain = rng.lognormal(0, params.gain_spread) / (1 + 0.6 * tilt)
@@ -125,7 +127,7 @@ class Crops:
         crop[: len(rows)] = signal * (gain * rng.choice([-1, 1], (len(rows), 1))).astype(np.float32)
         names = [""] * params.crop_channels
         if rng.random() >= params.unnamed_share:
-            names[: len(rows)] = [passage.span.channels[row] for row in rows]
+            names[: len(rows)] = channels
         return crop, tuple(names), labels
 
     def _anchor(self, seizure: bool) -> tuple[Passage, float]:
@@ -135,12 +137,18 @@ class Crops:
         end = min(passage.end, passage.first + _EARLY_S * self._rate_hz) if early else passage.end
         return passage, self._rng.uniform(passage.first, end)
 
-    def _channel_count(self, seizure: bool) -> int:
-        """A seizure keeps more, since too few could miss its focus."""
-        most = self._params.crop_channels
-        if self._rng.random() < 0.8:
-            return most
-        return int(self._rng.integers(min(4 if seizure else 2, most), most + 1))
+    def _rows(self, passage: Passage, seizure: bool) -> Indices:
+        """Both classes are sometimes cut down to a few channels, as from a headset.
+
+        A seizure then keeps two or more of its strongest, since others could miss its focus.
+        """
+        rng, most = self._rng, self._params.crop_channels
+        count = most if rng.random() < 0.8 else int((most + 1) ** rng.random())
+        if not seizure or count == most:
+            return rng.permutation(len(passage.signal))[:count]
+        count = max(count, 2)
+        sizes = np.abs(np.diff(passage.signal[:, passage.first : passage.end : 2])).mean(axis=1)
+        return rng.permutation(np.argsort(-sizes)[: count + len(sizes) // 3])[:count]
 
     def _spliced(
         self,
@@ -194,7 +202,7 @@ class Crops:
         rows = np.resize(self._rng.permutation(len(other.signal)), channels)
         return self._piece(other, rows, length) / np.float32(other.size_uv)
 
-    def _artefact(self, channels: int, seizure: bool) -> Batch:
+    def _artefact(self, channels: Sequence[str], seizure: bool) -> Batch:
         """In units of the background's size. It is kept too faint to hide a seizure."""
         rng, time_s = self._rng, np.arange(self._samples, dtype=np.float32) / self._rate_hz
         artefact, onset_s = (
@@ -209,9 +217,11 @@ class Crops:
             if seizure
             else np.exp(rng.uniform(-0.2, np.log(artefact.largest)))
         )
-        return artefact.wave[rng.permutation(len(artefact.wave))[:channels]] * (
-            float(size) * lasting
-        )
+        wave = artefact.wave[rng.permutation(len(artefact.wave))[: len(channels)]]
+        if artefact.ocular:
+            near = [max(_NEAR_EYES.get(e, 0.08) for e in name.split("-")) for name in channels]
+            wave *= (near * rng.uniform(0.6, 1.1, len(near))).astype(np.float32)[:, None]
+        return wave * (float(size) * lasting)
 
 
 def _resampled(signal: Batch, speed: float, samples: int) -> Batch:

@@ -171,10 +171,13 @@ def _objective(seizure_focus: float, background_focus: float) -> Any:
         return total
 
     def objective(outputs: Any, truth: Any, smoothing: Any) -> tuple[Any, Any]:
-        first, *further = (loss_of(output[..., 0], truth, smoothing) for output in outputs)
+        answers, steadying = (
+            tf.reduce_mean([loss_of(one, truth, smoothing) for one in tf.unstack(members, axis=-1)])
+            for members in outputs[1:]
+        )
         right = tf.cast(tf.cast(outputs[0][..., 0] > 0, truth.dtype) == truth, tf.float32)
         labelled = tf.reduce_sum(tf.cast(truth >= 0, tf.float32))
-        return first + sum(further) / 2, tf.reduce_sum(right) / tf.maximum(labelled, 1)
+        return answers + steadying / 2, tf.reduce_sum(right) / tf.maximum(labelled, 1)
 
     return objective
 
