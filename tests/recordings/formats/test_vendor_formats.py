@@ -62,6 +62,31 @@ def test_a_spoilt_header_is_read_or_refused(tmp_path_factory, name, at, byte):
         return
 
 
+def test_a_gdf_header_is_not_believed_beyond_the_files_size(home):
+    data = bytearray(write.gdf(home / "a.gdf").read_bytes())
+    data[252:256] = (100_000).to_bytes(4, "little")
+    (home / "a.gdf").write_bytes(data)
+    with pytest.raises(EegopsError, match="too short for its header of 100,000 channels"):
+        read(home / "a.gdf")
+
+
+def test_fif_tags_that_run_in_a_circle_are_refused(home):
+    data = bytearray(write.fif(home / "a.fif").read_bytes())
+    data[68:72] = (36).to_bytes(4, "big")  # the third tag leads back to the second
+    (home / "a.fif").write_bytes(data)
+    with pytest.raises(EegopsError, match="circle at byte 36"):
+        read(home / "a.fif")
+
+
+def test_a_fif_channel_of_no_known_type_is_one_clear_error(home):
+    data = bytearray(write.fif(home / "a.fif").read_bytes())
+    at = data.index(b"CZ") - 72  # the type, in a channel's record
+    data[at : at + 4] = b"\x2a" * 4
+    (home / "a.fif").write_bytes(data)
+    with pytest.raises(EegopsError, match=r"cannot be read as FIF.*channel type"):
+        read(home / "a.fif")
+
+
 def test_samples_stay_on_disk(home):
     assert len(pickle.dumps(read(write.brainvision(home / "a.vhdr")))) < MICROVOLTS.nbytes / 4
 

@@ -1,6 +1,8 @@
 """The formats that MNE opens by itself: EEGLAB, FIF, GDF and Nihon Kohden."""
 
+import gzip
 import re
+import struct
 from collections.abc import Iterable
 from dataclasses import replace
 from pathlib import Path
@@ -52,11 +54,14 @@ def fif_parts(path: Path, name: str) -> list[Path]:
 
 
 def read_fif(path: Path, name: str) -> Recording:
+    for part in (path, *fif_parts(path, name)):
+        _check_fif_tags(part, name)
     raw, noted = _open("fif", path, name, "FIF")
     return _warned(from_raw(raw, name), noted)
 
 
 def read_gdf(path: Path, name: str) -> Recording:
+    _check_gdf_count(path, name)
     raw, noted = _open("gdf", path, name, "GDF", stim_channel=None)
     with through_mne(name, "GDF"):
         # MNE takes most units that are not µV for volts, so its factors are undone.
@@ -92,6 +97,7 @@ def _open(reader: str, path: Path, name: str, kind: str, **options: Any) -> tupl
 
     with through_mne(name, kind) as noted:
         raw = getattr(mne.io, f"read_raw_{reader}")(path, verbose="warning", **options)
+        raw.get_channel_types()  # a damaged type shows only when it is asked for
     folder = path.parent.resolve()
     for file in map(Path, raw.filenames):
         if file.resolve() != path.resolve():
@@ -109,6 +115,31 @@ def _warned(recording: Recording, noted: Iterable[str]) -> Recording:
 def _with_suffixes(path: Path, suffixes: Iterable[str]) -> list[Path]:
     wanted = {f"{path.stem}{suffix}".upper() for suffix in suffixes}
     return sorted(file for file in path.parent.iterdir() if file.name.upper() in wanted)
+
+
+def _check_fif_tags(path: Path, name: str) -> None:
+    """Each tag says where the next lies. MNE would follow a circle until the memory is full."""
+    opener = gzip.open if path.suffix.lower() == ".gz" else open
+    with through_mne(name, "FIF"), opener(path, "rb") as file:
+        at, seen = 0, set()
+        while at >= 0:
+            file.seek(at)
+            if len(head := file.read(16)) < 16:
+                return
+            if at in seen:
+                raise unreadable(name, "FIF", f"its tags run in a circle at byte {at}")
+            seen.add(at)
+            size, following = struct.unpack(">8xii", head)
+            at = following or at + 16 + size
+
+
+def _check_gdf_count(path: Path, name: str) -> None:
+    """MNE makes lists of the stated length before it reads a channel, which can fill the memory."""
+    with through_mne(name, "GDF"), path.open("rb") as file:
+        head = file.read(BLOCK_BYTES)
+        count = int.from_bytes(head[252 : 256 if float(head[4:8]) < 1.9 else 254], "little")
+    if BLOCK_BYTES * (count + 1) > path.stat().st_size:
+        raise unreadable(name, "GDF", f"it is too short for its header of {count:,} channels")
 
 
 def _gdf_units(path: Path, count: int) -> list[str]:

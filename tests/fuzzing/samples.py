@@ -1,0 +1,114 @@
+"""A sound sample for each parser. Each function writes one into a folder, and gives its reading."""
+
+import gzip
+from functools import partial
+
+import numpy as np
+
+from eegops.datasets.sources.file_hashes import read_checksums
+from eegops.recordings.formats.edf_writer import write_edf
+from eegops.recordings.labels.annotations import seizures_in
+from eegops.recordings.labels.chbmit_summary import read_summary
+from eegops.recordings.labels.manifest_table import read_manifest
+from eegops.recordings.labels.note_meaning import Wording
+from eegops.recordings.labels.siena_list import read_seizure_list
+from eegops.recordings.labels.szcore import format_events, read_events
+from eegops.recordings.labels.tusz import read_tusz
+from eegops.recordings.read import read
+from eegops.recordings.recording import Event
+from tests.datasets.sources.test_physionet import SEIZURE_LIST, SUMMARY
+from tests.recordings.edf_files import edf_bytes, signal, stamps
+from tests.recordings.formats import test_headsets as headsets
+from tests.recordings.formats.test_vendor_formats import FILES
+from tests.recordings.vendor_files import MICROVOLTS, START
+
+MANIFEST = [
+    ["file", "patient", "seizure_onset_s", "seizure_offset_s"],
+    ["a.edf", "p1", 5, 12.5],
+    ["b.edf", "p2", "", ""],
+]
+TUSZ = "# duration = 20.00 secs\nchannel,start_time,stop_time,label,confidence\nTERM,5,13,seiz,1\n"
+
+
+def read_whole(path, rate_hz=None):
+    recording = read(path, rate_hz=rate_hz)
+    readable = [n for n, channel in enumerate(recording.channels) if channel.readable]
+    for stretch in recording.stretches:
+        for rows in recording.blocks(readable, stretch):
+            assert all(np.isfinite(row).all() for row in rows)
+    seizures_in(recording, ["seizure", "sz", "769"])
+
+
+def edf(path):
+    write_edf(path, [MICROVOLTS[:, :500]], ["C3", "Cz"], 100, [Event(1, 2, "seizure")], start=START)
+
+
+def packed_edf(path):
+    edf(path)
+    path.write_bytes(gzip.compress(path.read_bytes()))
+
+
+def broken_bdf(path):
+    signals = [signal("C3", np.arange(300), 100)]
+    path.write_bytes(edf_bytes(signals, stamps(0, 1, 5), bdf=True, reserved="BDF+D"))
+
+
+def workbook(path):
+    from openpyxl import Workbook
+
+    book = Workbook()
+    for row in MANIFEST:
+        book.active.append(row)
+    book.save(path)
+
+
+def text(*parts):
+    return lambda path: path.write_text("".join(parts))
+
+
+def sample(name, write, reading=read_whole):
+    def make(folder):
+        write(folder / name)
+        return partial(reading, folder / name)
+
+    return make
+
+
+def listing(path):
+    for name in ("a.edf", "b.edf"):
+        if not path.with_name(name).exists():
+            edf(path.with_name(name))
+    return read_manifest(path)
+
+
+def siena(folder):
+    elsewhere = folder.with_name("PN00-1.edf")
+    start = START.replace(hour=23, minute=59, second=58)
+    write_edf(elsewhere, [MICROVOLTS], ["C3", "Cz"], 100, start=start)
+    (folder / "list.txt").write_text(SEIZURE_LIST)
+    return partial(read_seizure_list, folder / "list.txt", {elsewhere.name: read(elsewhere)})
+
+
+ROWS = range(600)
+AT_A_RATE = partial(read_whole, rate_hz=100)
+SAMPLES = {name: sample(name, write) for name, write in FILES.items()} | {
+    "edf": sample("a.edf", edf),
+    "edf.gz": sample("a.edf.gz", packed_edf),
+    "bdf": sample("a.bdf", broken_bdf),
+    "npy": sample("a.npy", lambda path: np.save(path, MICROVOLTS[:, :300]), AT_A_RATE),
+    "column": sample("a.txt", text(*(f"{n % 37}\n" for n in ROWS)), AT_A_RATE),
+    "csv": sample("a.csv", text("time,C3\n", *(f"{n / 100},{n % 37}\n" for n in ROWS))),
+    "openbci": sample(
+        "a.txt", text(headsets.TITLE, headsets.HEADINGS, *map(headsets.openbci, ROWS))
+    ),
+    "mind-monitor": sample("a.csv", text(headsets.MIND_MONITOR, *map(headsets.mind_monitor, ROWS))),
+    "manifest.csv": sample(
+        "manifest.csv", text(*(",".join(map(str, row)) + "\n" for row in MANIFEST)), listing
+    ),
+    "manifest.xlsx": sample("manifest.xlsx", workbook, listing),
+    "szcore": sample("a_events.tsv", text(format_events([Event(5, 8)], 20, START)), read_events),
+    "tusz": sample("a.csv_bi", text(TUSZ), lambda path: read_tusz(path, Wording())),
+    "chbmit": sample("chb01-summary.txt", text(SUMMARY.format("chb01")), read_summary),
+    "siena": siena,
+    "checksums": sample("SHA256SUMS.txt", text(f"{'0a' * 32} a/b.edf\n"), read_checksums),
+}
