@@ -4,12 +4,12 @@ BIN := .venv/bin
 # DVC stages and tests call `eegops` by name.
 export PATH := $(CURDIR)/$(BIN):$(PATH)
 
-.PHONY: setup demo test test-slow lint benchmark pretrained
+.PHONY: setup demo test test-slow lint benchmark rehearsal fuzz pretrained
 
 setup: .venv/.installed
 
 .venv/.installed: pyproject.toml constraints.txt
-	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "eegops needs Python 3.11 or later. Try: make PYTHON=python3.11")'
+	@$(PYTHON) .ci/check_platform.py
 	test -x $(BIN)/python || $(PYTHON) -m venv .venv
 	$(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt uv
 	$(BIN)/uv pip install --quiet --python $(BIN)/python --compile-bytecode \
@@ -30,6 +30,16 @@ test-slow: setup
 
 benchmark: setup
 	$(BIN)/python -m benchmarks.speed
+
+rehearsal: setup
+	$(BIN)/python -m benchmarks.corpus --hours 20
+	$(BIN)/python -m benchmarks.corpus --hours 200
+
+# The service, then five minutes for each parser. FUZZ_EXAMPLES and FUZZ_SECONDS shorten them.
+# The parsers run in workers, so that a crash of one leaves the others their turn.
+fuzz: setup
+	$(BIN)/pytest --capture no tests/fuzzing/fuzz_service.py
+	$(BIN)/pytest --verbose --numprocesses 2 tests/fuzzing/fuzz_parsers.py
 
 # Builds the detector that ships in the package. It takes the data of its params.yaml.
 pretrained: setup
