@@ -1,12 +1,10 @@
 """Into an empty environment outside the checkout, with no pins and no data."""
 
-import subprocess
-import sys
-
 import pytest
 import yaml
 
 from eegops.workflows.server import free_port, stop_tree
+from tests.installing import install, new_environment
 from tests.processes import CHECKOUT, call, call_json, start
 from tests.review.wards import write_night
 from tests.serving.services import client_of, eventually, request
@@ -14,23 +12,36 @@ from tests.tiny import flags
 
 pytestmark = pytest.mark.slow
 
-UV = sys.executable, "-m", "uv"
+
+def wheel_for(python, folder):
+    install(python, "hatchling")
+    call(python, "-m", "hatchling", "build", "-t", "wheel", "-d", folder, cwd=CHECKOUT)
+    return next(folder.glob("*.whl"))
 
 
-def install(python, *what):
-    done = subprocess.run([*UV, "pip", "install", "--python", python, *what], capture_output=True)
-    if done.returncode and b"Failed to fetch" in done.stderr:
-        pytest.skip("needs a package index")
-    assert done.returncode == 0, done.stderr.decode()
+def test_the_lowest_declared_versions_train_promote_and_serve(home, tmp_path, monkeypatch):
+    python = new_environment(tmp_path)
+    install(python, "--resolution", "lowest-direct", "--requirement", CHECKOUT / "pyproject.toml")
+    install(python, "--no-deps", wheel_for(python, tmp_path))
+    monkeypatch.delenv("PYTHONPATH", raising=False)
+    env = {"PATH": f"{python.parent}:/usr/bin:/bin", "BENTOML_HOME": str(tmp_path / "bentoml")}
+    assert "promote" in call("eegops", "--help", env=env)
+    assert "--trials" in call("eegops", "train", "--help", env=env)
+    budget = {"train.trials": 1, "train.steps": 20, "data.simulated.recordings_per_class": 6}
+    call("eegops", "train", "--model", "p1dcnn", "--dataset", "simulated", *flags(budget), env=env)
+    assert call_json("eegops", "promote", "--force", "--reason", "a test", env=env)["promoted"]
+    process = start("eegops", "serve", "--port", port := free_port(), env=env)
+    try:
+        with client_of(f"http://127.0.0.1:{port}") as client:
+            eventually(lambda: client.get("/readyz").is_success)
+            assert client.post("/predict", json=request()).json()["model"]["version"] == 1
+    finally:
+        stop_tree(process)
 
 
 def test_a_wheel_runs_the_demo_the_pipeline_and_the_service(home, tmp_path, monkeypatch):
-    binaries = tmp_path / "venv" / "bin"
-    call(*UV, "venv", tmp_path / "venv", "--python", sys.executable)
-    install(binaries / "python", "hatchling")
-    build = binaries / "python", "-m", "hatchling", "build", "-t", "wheel", "-d", tmp_path
-    call(*build, cwd=CHECKOUT)
-    install(binaries / "python", *tmp_path.glob("*.whl"))
+    binaries = new_environment(tmp_path).parent
+    install(binaries / "python", wheel_for(binaries / "python", tmp_path))
     (package,) = tmp_path.glob("venv/lib/*/site-packages/eegops")
     assert (package / "py.typed").is_file()
 
