@@ -19,9 +19,8 @@ from tests.tiny import SCALP
 def detector(tmp_path_factory, empty_mlflow_db):
     with own_workspace(tmp_path_factory.mktemp("scalpnet")) as folder:
         shutil.copy(empty_mlflow_db, folder)
-        run = eegops.train(
-            "scalpnet", "simulated-scalp", trials=1, settings=SCALP | {"train.steps": 100}
-        )
+        settings = SCALP | {"train.steps": 100, "models.scalpnet.members": 2}
+        run = eegops.train("scalpnet", "simulated-scalp", trials=1, settings=settings)
         return eegops.load(run.model_uri)
 
 
