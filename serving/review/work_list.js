@@ -33,11 +33,12 @@ export function drawWorkList(rows, model) {
 function tableRow(row) {
   const link = element("a", "", row.file);
   link.href = `#${row.recording}`;
+  const problems = [row.error, ...row.doubts].filter(Boolean);
   const figure = (text) => element("td", "figure", text || "");
   const item = element(
     "tr",
     "",
-    element("td", "name", link, row.error ? element("p", "problem", row.error) : ""),
+    element("td", "name", link, ...problems.map((text) => element("p", "problem", text))),
     element("td", "", element("span", `state ${row.state.replaceAll(" ", "-")}`, row.state)),
     element("td", "", row.patient),
     figure(row.duration_s && elapsed(row.duration_s)),

@@ -91,6 +91,29 @@ def test_the_work_list_puts_open_events_first_and_follows_the_review(ward, bundl
         assert (file, row["state"], row["rejected"], row["by"]) == ("fit.edf", "done", 1, "me")
 
 
+def test_the_work_list_tells_of_labels_that_are_not_used(ward):
+    def told():
+        with client_for(ward) as client:
+            rows = listed(client)
+            for row in rows.values():
+                warnings = call(client, "facts", recording=row["recording"])["warnings"]
+                assert set(row["doubts"]) <= set(warnings)
+        return {file: (row["state"], " ".join(row["doubts"])) for file, row in rows.items()}
+
+    table = "onset\tduration\teventType\n20\t{}\tsz\n"
+    (ward / "fit_events.tsv").write_text(table.format(20))
+    (ward / "calm_events.tsv").write_text(table.format(0.5))
+    rows = told()
+    assert rows["fit.edf"] == ("labelled", "")
+    assert re.search("lasts 0.5 s.* none of its own labels is shown or used", rows["calm.edf"][1])
+
+    (ward / "manifest.csv").write_text("file,seizure_onset_s,seizure_offset_s\nfit.edf,5,10\n")
+    rows = told()
+    assert rows["fit.edf"][0] == "label to check"
+    assert "(5-10 s) and fit_events.tsv (20-40 s) disagree" in rows["fit.edf"][1]
+    assert "no row for it, and the table beside it cannot be read" in rows["calm.edf"][1]
+
+
 def test_a_search_is_kept_and_gives_the_events_of_detect_at_any_threshold(ward, bundle, home):
     def events(threshold):
         with client_for(ward, bundle) as client:

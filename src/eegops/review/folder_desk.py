@@ -9,9 +9,7 @@ from pydantic import Field
 
 from eegops.datasets.reviews.review_shelf import NotSavedError
 from eegops.datasets.reviews.review_steps import Change, Name, Review, Strict
-from eegops.datasets.sources.folder_labels import wording_of
 from eegops.datasets.sources.reviewed_labels import corrected
-from eegops.datasets.sources.rival_labels import rivals
 from eegops.errors import EegopsError
 from eegops.files import sha256_json
 from eegops.inference.detector import Detector
@@ -80,8 +78,7 @@ class FolderDesk:
     def facts(self, recording: str) -> dict[str, Any]:
         file, data = self.file(recording), self._settings.data
         item, facts = file.listed, self.viewer(recording).facts(data.seizure_words)
-        doubts = [*rivals(self._folder, item, wording_of(data)), *filter(None, [item.fault])]
-        doubts += corrected(item, file.log.load()).conflicts
+        doubts = [*file.doubts, *corrected(item, file.log.load()).conflicts]
         return facts | {
             "name": item.file,
             "source": item.source if item.labelled else None,

@@ -5,15 +5,17 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from eegops.datasets.reviews.review_shelf import ReviewFile, contents_mark, stored_logs
-from eegops.datasets.sources.folder_labels import manifests_in
+from eegops.datasets.sources.folder_labels import manifests_in, wording_of
 from eegops.datasets.sources.folders import own_labels
 from eegops.datasets.sources.raw_folder import Listed
 from eegops.datasets.sources.reviewed_labels import folder_reviews
+from eegops.datasets.sources.rival_labels import rivals
 from eegops.errors import EegopsError, some
 from eegops.files import sha256_json
 from eegops.fingerprint import fingerprint
 from eegops.recordings.discovery import survey
 from eegops.recordings.formats.known_formats import format_of, header_of
+from eegops.recordings.labels.label_tables import tables_of
 from eegops.recordings.read import UnknownRateError, companions, read
 from eegops.recordings.recording import Recording
 from eegops.settings import Settings
@@ -24,7 +26,10 @@ _CODE = "eegops.review.model_search", "eegops.review.viewer", "eegops.dsp.*"
 
 @dataclass(frozen=True)
 class FolderFile:
-    """`key` is what the page calls it. With `fixed_patient`, a listing names the patient."""
+    """`key` is what the page calls it. With `fixed_patient`, a listing names the patient.
+
+    `doubts` tell of labels of its own that are not used: they are damaged, or overruled.
+    """
 
     key: str
     folder: Path
@@ -32,6 +37,7 @@ class FolderFile:
     log: ReviewFile
     fixed_patient: bool
     default_rate_hz: float | None
+    doubts: tuple[str, ...] = ()
 
     @property
     def path(self) -> Path:
@@ -80,9 +86,8 @@ def folder_files(folder: Path, settings: Settings) -> tuple[list[FolderFile], li
             continue
         log = ReviewFile(workspace, folder, item.file, mark, logs.get(mark, ()))
         key = sha256_json([item.file, mark])[:16]
-        files.append(
-            FolderFile(key, folder, item, log, listing and item.labelled, settings.data.rate_hz)
-        )
+        fixed, doubts = listing and item.labelled, _doubts(folder, item, settings)
+        files.append(FolderFile(key, folder, item, log, fixed, settings.data.rate_hz, doubts))
     found = survey(folder)
     omissions = lost + found.omissions(apart_from={file.path for file in files})
     if outside:
@@ -93,6 +98,12 @@ def folder_files(folder: Path, settings: Settings) -> tuple[list[FolderFile], li
     if not files:
         raise EegopsError(" ".join([f"{folder} holds no recording to review.", *omissions]))
     return files, omissions
+
+
+def _doubts(folder: Path, item: Listed, settings: Settings) -> tuple[str, ...]:
+    if item.fault and tables_of(folder / item.file):
+        return (f"{item.fault} Until then, none of its own labels is shown or used.",)
+    return (item.fault,) if item.fault else tuple(rivals(folder, item, wording_of(settings.data)))
 
 
 def lies_inside(path: Path, folder: Path) -> bool:

@@ -42,7 +42,9 @@ def _row(file: FolderFile, search: Progress) -> dict[str, Any]:
         review, damaged = file.log.load(), False
     except EegopsError as fault:
         review, error, damaged = Review(), str(fault), True
-    seizures = spans_of(corrected(item, review).labels.events)
+    found = corrected(item, review)
+    seizures = spans_of(found.labels.events)
+    doubts = [one for one in (*file.doubts, *found.conflicts) if one != error]
     recorded = search.recorded or review.recorded
     unread_s = total_s(without(recorded, known_time(review)))
     read = 1 - unread_s / total_s(recorded) if recorded else 0.0
@@ -53,7 +55,7 @@ def _row(file: FolderFile, search: Progress) -> dict[str, Any]:
         "failed": damaged or (error and not recorded),
         "to decide": to_decide,
         "done": recorded and not unread_s,
-        "label to check": item.labelled and missed and search.state == "done",
+        "label to check": item.labelled and (doubts or (missed and search.state == "done")),
         "labelled": item.labelled,
         "partly read": read > 0,
         "not read": True,
@@ -76,6 +78,7 @@ def _row(file: FolderFile, search: Progress) -> dict[str, Any]:
         "search": search.state,
         "progress": search.share,
         "error": error,
+        "doubts": doubts,
         "by": review.last and review.last.by,
         "at": review.last and review.last.at.isoformat(timespec="seconds"),
     }

@@ -5,7 +5,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from eegops import console
-from eegops.datasets.sources.folder_labels import ANNOTATIONS, has_edf_notes
+from eegops.datasets.sources.folder_labels import ANNOTATIONS, has_edf_notes, manifests_in
 from eegops.datasets.sources.raw_folder import Listed
 from eegops.errors import EegopsError
 from eegops.recordings.formats.known_formats import format_of
@@ -28,7 +28,11 @@ def warn_of_rivals(folder: Path, listed: Sequence[Listed], wording: Wording) -> 
 def rivals(folder: Path, item: Listed, wording: Wording) -> Iterator[str]:
     """`item` has the folder's own labels, before any review."""
     path = folder / item.file
-    if item.label is not None or item.source in ("", ANNOTATIONS) or not path.is_file():
+    if item.label is not None or item.source == ANNOTATIONS or not path.is_file():
+        return
+    if not item.source:
+        if not (item.labelled or item.fault) and (manifests := manifests_in(folder)):
+            yield from _passed_over(path, item.file, manifests[0].name, wording)
         return
     tables = tables_of(path)
     if tables and item.source != tables[0].name:
@@ -37,10 +41,32 @@ def rivals(folder: Path, item: Listed, wording: Wording) -> Iterator[str]:
         except EegopsError as error:
             yield f"{item.source} is used, and the table beside it cannot be read: {error}"
     # Notes that mark no seizure do not deny one, and `data labels` lists those in doubt.
+    if noted := _noted(path, item.file, wording):
+        yield from _compared(item, ANNOTATIONS, noted)
+
+
+def _passed_over(path: Path, file: str, manifest: str, wording: Wording) -> Iterator[str]:
+    """The seizures of a recording that the manifest leaves out, which only a review labels."""
+    unlisted, found = f"{manifest} has no row for it", {}
+    if tables := tables_of(path):
+        try:
+            found[tables[0].name] = read_truth(tables, wording).events
+        except EegopsError as error:
+            yield f"{unlisted}, and the table beside it cannot be read: {error}"
+    found[ANNOTATIONS] = _noted(path, file, wording)
+    for source, events in found.items():
+        if events:
+            yield (
+                f"{unlisted}, so the seizures in {source} ({_times(events)}) are not used. Add "
+                f"them to {manifest}, or mark them in 'eegops review'."
+            )
+
+
+def _noted(path: Path, file: str, wording: Wording) -> tuple[Event, ...]:
     with suppress(EegopsError, OSError, EOFError):
         if has_edf_notes(path) or format_of(path):
-            noted = labels_in(read(path, name=item.file), wording).events
-            yield from _compared(item, ANNOTATIONS, noted) if noted else ()
+            return labels_in(read(path, name=file), wording).events
+    return ()
 
 
 def _compared(item: Listed, other: str, theirs: Sequence[Event]) -> Iterator[str]:
