@@ -5,6 +5,7 @@ import { byId, counted, element } from "./dom.js";
 import { loadPage } from "./page.js";
 import { standing } from "./review.js";
 import { history, typeInWords } from "./sidebar.js";
+import { joined, spanOf } from "./spans.js";
 import { allWarnings, recordingFacts } from "./status.js";
 import { paintOverview } from "./timeline.js";
 import { dateTime, elapsed, localTime, percent } from "./times.js";
@@ -48,14 +49,16 @@ export async function showReport(session) {
 
 function summary(session) {
   const { recording, review, model, detection, readShare } = session;
-  const count = (...kinds) => review.events.filter((e) => kinds.includes(standing(e))).length;
+  const thatAre = (...kinds) => review.events.filter((e) => kinds.includes(standing(e)));
+  // Marks that overlap are one seizure, as in the labels.
+  const seizures = joined(thatAre("accepted", "labelled").map(spanOf));
   const simulated = model?.simulated ? ", trained on simulated EEG" : "";
   const facts = {
     Recording: recordingFacts(recording),
     Patient: byId("patient").value,
     Events:
-      `${counted(count("accepted", "labelled"), "seizure")}, ${count("rejected")} rejected, ` +
-      `${count("unreviewed")} not yet reviewed`,
+      `${counted(seizures.length, "seizure")}, ${thatAre("rejected").length} rejected, ` +
+      `${thatAre("unreviewed").length} not yet reviewed`,
     Read: `${percent(readShare)} of the recorded time`,
     Labels: recording.source,
     Model: detection

@@ -140,6 +140,7 @@ def test_labels_are_corrected_with_no_model(page, ward):
     (ward / "night_events.tsv").write_text("onset\tduration\teventType\n80\t20\tsz\n")
     with reviewing(ward, "--model", "none") as (url, _):
         page.goto(url)
+        expect(cells(page, "night.edf").first).to_contain_text("disagree. manifest.csv is used")
         page.get_by_role("link", name="night.edf").click()
         expect(verdicts(page)).to_have_text(["labelled", "labelled"])
         expect(page.locator("#warnings")).to_contain_text("disagree. manifest.csv is used")
@@ -149,7 +150,11 @@ def test_labels_are_corrected_with_no_model(page, ward):
         expect(verdicts(page)).to_have_text(["accepted", "labelled"])
         press(page, "Shift+U", "End", "e", "Home", "e", "Delete")
         expect(verdicts(page)).to_have_text(["accepted", "rejected", "accepted"])
+        press(page, "End", "e")
+        expect(verdicts(page)).to_have_count(4)
         saved(page)
+        page.get_by_role("button", name="Report").click()
+        expect(page.locator("#sheets")).to_contain_text("2 seizures, 1 rejected")
     assert spans_of(entry_of(ward).events) == ((20, 40), (168.75, 176.25))
     assert (ward / "manifest.csv").read_text() == rows
 

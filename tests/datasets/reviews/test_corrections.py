@@ -149,6 +149,23 @@ def test_two_sources_that_disagree_are_named(ward, capsys):
     assert "b.edf" not in words
 
 
+def test_seizures_of_a_recording_that_the_manifest_leaves_out_are_named(ward, capsys):
+    manifest(ward, TIMES, "a.edf,p1,1,3")
+    write_events(ward / "b_events.tsv", [Event(5, 3)], 10, None)
+    edf(ward / "c.edf", 2, annotations=[Event(4, 2, "seizure")])
+    review(ward / "b.edf", Change(read=[(0, 10)]))
+    assert list(map(times, opened(ward).entries)) == [[(1, 3)], []]
+    words, unlisted = said(capsys), "manifest.csv has no row for it, so the seizures in"
+    assert f"For b.edf, {unlisted} b_events.tsv (5-8 s) are not used" in words
+    assert f"For c.edf, {unlisted} its annotations (4-6 s) are not used" in words
+
+
+def test_marks_that_overlap_count_as_one_seizure(ward, capsys):
+    review(ward / "a.edf", verdict(1, 6), verdict(2, 4), verdict(8, 9))
+    assert times(opened(ward).entries[0]) == [(1, 6), (8, 9)]
+    assert "change 2 label(s): 2 added" in said(capsys)
+
+
 @pytest.fixture
 def half_read(tmp_path):
     """Each recording has a seizure at 20 s, and bursts at 200 s (rejected) and 400 s (unread)."""

@@ -71,8 +71,9 @@ def correct(own: Sequence[Event] | None, review: Review, source: str = "") -> Co
             )
     accepted = [one for one in decided if one.status == "accepted" and one.id not in unchanged]
     standing = spans_of(own or ())
-    new = [one for one in accepted if one.id not in answered]
-    new = [one for one in new if not any(_same(one.span, span) for span in standing)]
+    # Marks that overlap become one seizure.
+    new = joined(one.span for one in accepted if one.id not in answered)
+    added = sum(not any(_same(one, span) for span in standing) for one in new)
     seizures += [Seizure(_event(one), _credit(review.verdicts[one.id])) for one in accepted]
     labels = Labels(tuple(seizures))
     models = [one.model or "a model" for one in accepted if one.origin == "model"]
@@ -84,7 +85,7 @@ def correct(own: Sequence[Event] | None, review: Review, source: str = "") -> Co
         without(rejected, spans_of(labels.events)),
         tuple(sorted(set(models))),
     )
-    return Corrected(labels, reviewed, len(new), moved, removed, conflicts)
+    return Corrected(labels, reviewed, added, moved, removed, conflicts)
 
 
 def known_time(review: Review) -> Spans:
