@@ -78,6 +78,7 @@ train:
 models:
   scalpnet:
     members: 3
+    discharge_share: 0.1
 
 gate:
   floors:

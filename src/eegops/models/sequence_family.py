@@ -25,6 +25,8 @@ class SequenceParams(TrainingParams):
     background_focus: Spread = 0.7
     overlaid_share: Fraction = 0.5
     artefact_share: Fraction = 0.25
+    # Of the seizure crops, those that are background with a simulated discharge.
+    discharge_share: Fraction = 0.0
     amplified_share: Fraction = 0.4
     unnamed_share: Fraction = 0.2
     gain_spread: Spread = 0.35

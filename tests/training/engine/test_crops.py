@@ -40,6 +40,21 @@ def test_labels_follow_the_signal_through_splices_and_changes_of_speed():
     assert min((sizes[:, rows, 0] == 0).mean() for rows in (slice(6), slice(6, None))) > 0.05
 
 
+def test_a_simulated_discharge_is_labelled_where_it_lies():
+    shares = PLAIN | {"discharge_share": 1, "stretch_spread": 0}
+    params, framing = SequenceParams(**shares, steps=1, tilt_spread=0), Framing(256, 64, 512, 64)
+    real, rng = [passage(20, (0, 20))], np.random.default_rng(0)
+    crops = Crops(real, [passage(3000)], params, framing, RATE_HZ, rng)
+    batches = [crops.batch() for _ in range(10)]
+    signals, labels = np.stack([b.signals for b in batches]), np.stack([b.labels for b in batches])
+    seconds = signals[..., 224 : 224 + 32 * 64].reshape(10, 16, 8, 32, 64)
+    sizes = seconds[:, :6].std(axis=-1).max(axis=2)
+    assert np.mean(sizes[labels[:, :6] == 1] > 15) > 0.9
+    assert np.mean(sizes[labels[:, :6] == 0] < 1) > 0.98
+    assert (labels[:, :6] == 1).any(axis=2).mean() > 0.95
+    assert not (labels[:, 6:] == 1).any()
+
+
 def test_patients_and_sites_count_alike_however_much_they_give():
     seizures = [passage(40, (0, 40), group=group, channels=18) for group in "aaab"]
     np.testing.assert_allclose(seizure_chances(seizures, RATE_HZ, 8), np.array([1, 1, 1, 3]) / 6)

@@ -17,6 +17,7 @@ from eegops.dsp.framing import Framing, Indices
 from eegops.dsp.steps import Batch
 from eegops.models.sequence_family import SequenceParams
 from eegops.training.engine.artefacts import Artefacts
+from eegops.training.engine.discharges import discharge
 from eegops.training.engine.passages import (
     UNSURE_AFTER_S,
     UNSURE_BEFORE_S,
@@ -98,7 +99,8 @@ class Crops:
     def _crop(self, seizure: bool) -> tuple[Batch, tuple[str, ...], Indices]:
         params, rng = self._params, self._rng
         hard = self._hard if not seizure and rng.random() < params.hard_share else None
-        passage, anchor = hard.draw() if hard else self._anchor(seizure)
+        simulated = seizure and rng.random() < params.discharge_share
+        passage, anchor = hard.draw() if hard else self._anchor(seizure and not simulated)
         own = self._own.get((passage.site, passage.group, len(passage.signal)), [])
         size_uv = min(passage.size_uv, own[0].size_uv) if own else passage.size_uv
         speed = np.exp(rng.uniform(-1, 1) * params.stretch_spread) if rng.random() < 0.7 else 1.0
@@ -107,12 +109,14 @@ class Crops:
         # Background gets sudden beginnings too, or one would be a sign of a seizure.
         cut_short = not seizure and rng.random() < 0.25
         first = int(anchor - rng.uniform(2, 14) * self._rate_hz) if cut_short else 0
-        rows = self._rows(passage, seizure)
+        rows = self._rows(passage, seizure and not simulated)
         signal, recorded = self._spliced(passage, rows, start, length, first, own, size_uv)
         labels = self._labels(passage, start, speed, recorded, signal)
         signal = _resampled(signal, speed, self._samples)
         live, channels = signal != 0, [passage.span.channels[row] for row in rows]
 
+        if simulated:
+            signal += self._discharge(len(rows), labels) * live * np.float32(size_uv)
         if rng.random() < params.overlaid_share * (0.5 if hard else 1):
             other = self._overlay(len(rows), self._samples)
             signal += other * live * np.float32(size_uv * rng.uniform(0.2, 0.9))
@@ -201,6 +205,22 @@ class Crops:
         other = self._overlays.draw()
         rows = np.resize(self._rng.permutation(len(other.signal)), channels)
         return self._piece(other, rows, length) / np.float32(other.size_uv)
+
+    def _discharge(self, channels: int, labels: Indices) -> Batch:
+        """A simulated seizure that may begin before the crop. It is marked in `labels`."""
+        rng, rate_hz = self._rng, self._rate_hz
+        length = int(rng.uniform(10, 45) * rate_hz)
+        onset = int(rng.uniform(0.3, 0.85) * self._samples - rng.random() * length)
+        low, high = max(onset, 0), min(onset + length, self._samples)
+        added = np.zeros((channels, self._samples), np.float32)
+        added[:, low:high] = discharge(rng, channels, length, rate_hz)[
+            :, low - onset : high - onset
+        ]
+        since, known = self._centres - onset, labels != UNLABELLED
+        near = (since > -UNSURE_BEFORE_S * rate_hz) & (since < length + UNSURE_AFTER_S * rate_hz)
+        labels[near] = UNLABELLED
+        labels[known & (since >= 0) & (since < length)] = 1
+        return added
 
     def _artefact(self, channels: Sequence[str], seizure: bool) -> Batch:
         """In units of the background's size. It is kept too faint to hide a seizure."""
