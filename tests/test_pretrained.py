@@ -3,10 +3,12 @@
 import json
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import eegops
 from eegops.datasets.sources.scalp_simulator import write_scalp_recording
+from eegops.evaluation.traces import detection_picture
 from tests.bundles import make_bundle, short_task
 from tests.commands import error_of, run, run_json
 from tests.tiny import SCALP, flags
@@ -28,6 +30,21 @@ def test_detect_needs_no_other_step(home, night):
     assert 195 < float(onset_s) < 215
     assert sorted(path.name for path in home.iterdir()) == ["night.edf", "night_events.png"]
     assert run_json("detect", night)[0]["model"]["name"] == "pretrained"
+
+
+def test_a_signal_with_no_rate_is_refused(home):
+    np.savetxt(home / "night.csv", signal := np.random.default_rng(0).normal(0, 20, 5000))
+    assert "--rate" in error_of("detect", "night.csv")
+    assert run_json("detect", "night.csv", "--rate", "250")[0]["events"] == []
+    with pytest.raises(eegops.EegopsError, match="rate_hz"):
+        eegops.load("pretrained").detect(signal)
+
+
+def test_the_picture_shows_the_warnings(home, night):
+    warnings = ["No seizure was looked for at 25-55 s, for $5 or $6."]
+    figure = detection_picture(eegops.read(night), np.ones(1), np.ones(1), 0.905, [], warnings)
+    assert "looked for at 25-55 s" in figure.get_supxlabel()
+    assert figure.axes[0].get_legend().get_texts()[0].get_text() == "threshold 0.905"
 
 
 def test_a_champion_that_cannot_take_the_file_points_to_it(mlflow_home, night):
@@ -69,6 +86,8 @@ def test_adapting_it_keeps_its_decision_its_credit_and_what_it_has_seen(mlflow_h
     assert done["events"]["totals"]["detected"] > 0
     assert "Guttag" in ours.provenance.citation
     assert set(first.provenance.trained_groups) < set(ours.provenance.trained_groups)
+    card = run("card", done["model_uri"]).stdout
+    assert "Of a model that it was made from: Never measured: long monitoring" in card
     assert "--from pretrained" in error_of("train")
 
 

@@ -74,6 +74,7 @@ train:
   trials: 1 # the defaults, which are what was cross-validated
   steps: null
   false_alarms_per_day: 5
+  decision_folds: 4 # one validation side alone gives thresholds from 0.7 to 0.9
 
 models:
   scalpnet:

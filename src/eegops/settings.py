@@ -88,6 +88,7 @@ class TrainSettings(Section):
     steps: Count | None = None
     storage: str | None = None
     false_alarms_per_day: Annotated[float, Field(ge=0)] = 5.0
+    decision_folds: Annotated[int, Field(ge=2)] | None = None
 
 
 class EnsembleSettings(Section):

@@ -177,6 +177,23 @@ def group_folds(task: Task, folds: int, settings: SplitSettings, tuned: bool) ->
     return splits
 
 
+def validation_folds(task: Task, split: Split, folds: int, seed: int) -> list[Split]:
+    """The split with each share of its training and validation groups as validation in turn."""
+    kinds = strata(task.entries_of(split.train + split.validation))
+    ordered = [group for groups in _shuffled(kinds, seed) for group in groups]
+    sides = split.sides | dict.fromkeys(ordered, "train")
+    splits = [
+        Split.of(sides | dict.fromkeys(ordered[fold::folds], "validation"), sides)
+        for fold in range(folds)
+    ]
+    if not all(any(entry.events for entry in task.entries_of(s.validation)) for s in splits):
+        raise EegopsError(
+            f"'{task.dataset.name}' has too few patients with seizures, outside the test side, "
+            f"for {folds} folds. Lower train.decision_folds, or leave it out."
+        )
+    return splits
+
+
 def site_folds(task: Task, folds: int | None, settings: SplitSettings, tuned: bool) -> list[Split]:
     """Folds that each hold out whole sites: by default, one fold for each.
 

@@ -1,5 +1,6 @@
 """A picture of a detection: the probability throughout, above the EEG at the strongest event."""
 
+import textwrap
 from collections.abc import Sequence
 
 import numpy as np
@@ -16,6 +17,7 @@ _SHOWN_S = 30.0
 _LEAD_S = 10.0
 _MOST_CHANNELS = 32
 _MOST_POINTS = 3000
+_MOST_WARNINGS = 6
 _SIDE_COLOURS: dict[str | None, str] = {"left": "#17488f", "right": "#9c2f24"}
 _TIME_UNITS = (("h", 3600), ("min", 60), ("s", 1))
 
@@ -26,6 +28,7 @@ def detection_picture(
     probability: Floats,
     threshold: float | None,
     events: Sequence[Event],
+    warnings: Sequence[str] = (),
 ) -> Figure:
     """With no event, the traces are those at the highest probability. Only they are read."""
     if events:
@@ -36,7 +39,11 @@ def detection_picture(
     rows = [row for row in usual if not row.fitted][:_MOST_CHANNELS]
     heights = (1.8, max(2.2, 0.36 * len(rows)))
     found = f"{len(events) or 'no'} event{'s' * (len(events) > 1)}"
-    figure = new_figure(f"{recording.name}: {found}", 12, sum(heights) + 1.4)
+    lines = _warning_lines(warnings)
+    figure = new_figure(f"{recording.name}: {found}", 12, sum(heights) + 1.4 + 0.17 * len(lines))
+    if lines:
+        text = plain("\n".join(lines), None)
+        figure.supxlabel(text, x=0.01, ha="left", fontsize=9, color=_SIDE_COLOURS["right"])
     above, below = figure.subplots(2, height_ratios=heights)
 
     unit, unit_s = next((u for u in _TIME_UNITS if recording.end_s >= 5 * u[1]), _TIME_UNITS[-1])
@@ -48,7 +55,7 @@ def detection_picture(
             x, y = _envelope(time_s[own] / unit_s, probability[own])
             above.plot(x, y, color=COLOURS[0], linewidth=0.9)
     if threshold is not None:
-        above.axhline(threshold, color=GREY, linestyle="--", label=f"threshold {threshold:.2f}")
+        above.axhline(threshold, color=GREY, linestyle="--", label=f"threshold {threshold:g}")
     _shade(above, events, unit_s)
     if recording.duration_s:
         shown = _shown(recording, focus_s)
@@ -58,6 +65,13 @@ def detection_picture(
         _shade(below, events, 1, alpha=0.1)
         above.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=3, frameon=False, fontsize=9)
     return figure
+
+
+def _warning_lines(warnings: Sequence[str]) -> list[str]:
+    shown = [f"Warning: {warning}" for warning in warnings[:_MOST_WARNINGS]]
+    if more := len(warnings) - len(shown):
+        shown.append(f"The command printed {more} more.")
+    return [line for one in shown for line in textwrap.wrap(one, 165, max_lines=4)]
 
 
 def _end_s(stretch: Stretch) -> float:

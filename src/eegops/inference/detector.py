@@ -79,6 +79,8 @@ class Detector:
         self.rate_hz = self.preparation.rate_hz
         self.unit_s = self.bundle.model.framing.unit / self.rate_hz
         self.step_s = self.bundle.step_s
+        # For a signal that states none. A model with a history works at a rate that no EEG has.
+        self.default_rate_hz = self.rate_hz if self.bundle.model.history is None else None
 
     def __reduce__(self) -> tuple[Any, ...]:
         """ONNX sessions cannot travel, so a worker process opens its own."""
@@ -183,10 +185,12 @@ class Detector:
         if isinstance(signal, Recording):
             return signal
         if isinstance(signal, str | PathLike):
-            return read(Path(signal), rate_hz=rate_hz, default_rate_hz=self.rate_hz)
+            return read(Path(signal), rate_hz=rate_hz, default_rate_hz=self.default_rate_hz)
         if is_raw(signal):
             return read_raw(signal, rate_hz)
-        return from_array(signal, self.rate_hz if rate_hz is None else rate_hz, channels)
+        if (rate_hz := self.default_rate_hz if rate_hz is None else rate_hz) is None:
+            raise EegopsError("An array does not state its sampling rate. Give it as rate_hz.")
+        return from_array(signal, rate_hz, channels)
 
     def _run(
         self,

@@ -21,6 +21,7 @@ SEQUENCE_FORMAT_VERSION = 2
 FileName = Annotated[str, Field(pattern=r"^[A-Za-z0-9_][A-Za-z0-9_.-]*$")]
 Rule = Literal["mean", "vote"]
 
+_INHERITED = "Of a model that it was made from: "
 _SEEN = ("trained_groups", "tuned_groups", "trained_recordings", "tuned_recordings")
 
 
@@ -141,7 +142,19 @@ class Provenance(_Part):
             for field in ("terms", "citation")
         }
         simulated = any(one.simulated for one in origins)
-        return self.model_copy(update={**seen, **credit, "simulated": simulated})
+        limits = [*self.limits]
+        for limit in (limit for one in earlier for limit in one.limits if limit not in self.limits):
+            limits.append(_INHERITED + limit.removeprefix(_INHERITED))
+        data = self.settings.get("data", {}) | {"limits": list(dict.fromkeys(limits))}
+        settings = self.settings | {"data": data} if limits else self.settings
+        return self.model_copy(
+            update={**seen, **credit, "simulated": simulated, "settings": settings}
+        )
+
+    @property
+    def limits(self) -> Sequence[str]:
+        """What the card should say of the data."""
+        return tuple(self.settings.get("data", {}).get("limits", ()))
 
 
 class Baseline(_Part):

@@ -13,6 +13,10 @@ from eegops.registry.check import Check
 FORMAT_VERSION = 1
 
 _FEW_GROUPS = 10
+_EVENT_MEASURES = (
+    "In this table, `sensitivity` counts windows and `event_sensitivity` seizures. False alarms "
+    "are the mean over patients here, and not pooled."
+)
 
 
 def model_card(bundle: Bundle, checks: Sequence[Check] = ()) -> dict[str, Any]:
@@ -94,7 +98,7 @@ def card_markdown(card: Mapping[str, Any]) -> str:
     parts = [
         f"# {_text(heading)}" + (f" ({', '.join(marks)})" if marks else ""),
         f"Tells apart {_text(', '.join(card['classes']))}, every {given['step_s']:.3g} s, from "
-        f"{channels} at {given['rate_hz']:g} Hz. It has "
+        f"{channels}, which it resamples to {given['rate_hz']:g} Hz. It has "
         f"{card['parameters']:,} parameters, and a decision took {card['latency_ms']:.1f} ms where "
         f"it was made. Bundle: `{card['bundle_sha256']}`.",
         "## Limits",
@@ -103,6 +107,7 @@ def card_markdown(card: Mapping[str, Any]) -> str:
         "## Scores on held-out groups",
         *_by_site(card["scores"]["events"]),
         _table(["measure", "score", "95% interval"], _score_rows(card["scores"])),
+        *[_EVENT_MEASURES] * bool(card["scores"]["events"]),
         *_gate(card["checks"]),
         "## Data",
         f"- Data set: {_text(data['dataset'])}, `{data['sha256']}`\n"
@@ -110,7 +115,9 @@ def card_markdown(card: Mapping[str, Any]) -> str:
         f"- Terms of use: {_text(data['terms'])}\n"
         + (f"- Cite: {_text(data['citation'])}\n" if data["citation"] else "")
         + f"- Split: {split['train_groups']} groups to train, {split['validation_groups']} to "
-        f"tune and {split['test_groups']} held out, `{split['sha256']}`",
+        f"tune and {split['test_groups']} held out, `{split['sha256']}`"
+        + ". Groups that the model in --from saw are counted"
+        * (" --from " in rebuild["command"]),
     ]
     if members := card["members"]:
         parts += ["## Members", _table(list(members[0]), (m.values() for m in members))]
@@ -164,7 +171,7 @@ def _by_patient(test: Mapping[str, Any]) -> dict[str, dict[str, Any]]:
 def _limits(bundle: Bundle, test: Mapping[str, Any]) -> Iterator[str]:
     manifest, origin = bundle.manifest, bundle.manifest.provenance
     yield "Research software, not a medical device."
-    yield from origin.settings.get("data", {}).get("limits", ())
+    yield from origin.limits
     if origin.simulated:
         yield "Trained and scored on simulated EEG: the scores say nothing about real patients."
     if origin.leaky:
@@ -173,6 +180,9 @@ def _limits(bundle: Bundle, test: Mapping[str, Any]) -> Iterator[str]:
         f"The scores are of {test['groups']} held-out group(s) of '{origin.dataset}', from "
         "the sites that it was trained on. Other sites, montages and amplifiers were not tested."
     )
+    patients = (test["events"] or {}).get("by_patient", {}).values()
+    if 0 < (ill := sum(bool(own.get("seizures")) for own in patients)) < test["groups"]:
+        yield f"Only {ill} of them had seizures, so the share found rests on those alone."
     if not test["intervals"]:
         yield "No interval is given: one patient cannot show how patients differ."
     elif "decision_note" not in bundle.scores():

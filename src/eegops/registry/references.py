@@ -27,7 +27,7 @@ class NoChampionError(EegopsError):
     def __init__(self, where: str = "") -> None:
         super().__init__(
             f"{where}There is no champion yet. Run 'eegops train --model p1dcnn' and then 'eegops "
-            "promote' (or 'dvc repro', which does both). For scalp EEG, the model 'pretrained' "
+            "promote' (or 'dvc repro', which does both). For scalp EEG, --model pretrained "
             "needs no training."
         )
 

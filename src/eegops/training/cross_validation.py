@@ -231,6 +231,8 @@ def _notes(
             yield f"Never held out, as no other site has seizures to learn: {', '.join(kept)}."
     if not task.dataset.continuous or plan.hold_out == "window":
         return
+    if settings.train.decision_folds:
+        yield "train.decision_folds applies to 'eegops train' alone, and was not used."
     if splits[0].validation:
         yield (
             "Each fold chose its decision on validation groups of its own. The budget was "

@@ -1,5 +1,6 @@
 """The last steps of every model: settle its decision on validation, then score it on test."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -35,9 +36,12 @@ def finish(
     budget: float,
     inherited: Decision | None = None,
     workers: Workers | None = None,
+    others: Sequence[Decision] = (),
 ) -> Finished:
     """Complete the bundle in `folder`. It is final before any test recording is opened."""
-    validation, why = settle_decision(folder, task, split, family, budget, inherited, workers)
+    validation, why = settle_decision(
+        folder, task, split, family, budget, inherited, workers, others
+    )
     bundle = open_bundle(folder)
     detector = Detector(bundle)
     test = score_side(detector, task, split, "test", workers)
@@ -60,10 +64,12 @@ def settle_decision(
     budget: float,
     inherited: Decision | None = None,
     workers: Workers | None = None,
+    others: Sequence[Decision] = (),
 ) -> tuple[Scored, str | None]:
     """Write the decision and the alarm rate into the manifest. `budget` is in false alarms a day.
 
-    An `inherited` decision stands unless validation can count false alarms.
+    An `inherited` decision stands unless validation can count false alarms. With `others`, chosen
+    on other validation groups, the median of all is taken.
     Returns the validation answers, and how the decision was chosen, if it was.
     """
     bundle = open_bundle(folder)
@@ -76,11 +82,24 @@ def settle_decision(
             decision, why = inherited, _INHERITED
         else:
             decision, why = choose_decision(validation, decision, family, budget)
+        if others:
+            decision, why = _median([decision, *others], budget)
         validation = validation.under(decision)
     alarm_share = float((validation.predictions.decided == task.positive).mean())
     baseline = manifest.baseline.model_copy(update={"alarm_share": alarm_share})
     write_manifest(folder, manifest.model_copy(update={"decision": decision, "baseline": baseline}))
     return validation, why
+
+
+def _median(decisions: Sequence[Decision], budget: float) -> tuple[Decision, str]:
+    """Of two middle ones, the quieter."""
+    ordered = sorted(decisions, key=lambda decision: decision.threshold or 0.5)
+    listed = ", ".join(f"{decision.threshold or 0.5:g}" for decision in ordered)
+    return ordered[len(ordered) // 2], (
+        f"The median of {len(ordered)} trainings ({listed}), each of which chose on validation "
+        f"groups of its own, with a budget of {budget:g} false alarms a day "
+        "(train.decision_folds, train.false_alarms_per_day). New people may well raise more."
+    )
 
 
 def score_side(

@@ -80,10 +80,17 @@ def start_from(bundle: Bundle, family: Family, task: Task, split: Split, fixed: 
     if _marks(task, split.test) & (trained | tuned) or _marks(task, split.validation) & trained:
         references = (task.dataset.reference, *task.dataset.further_references)
         sources = ", ".join(Path(reference).name for reference in references)
+        seen = {*origin.trained_recordings, *origin.tuned_recordings}
+        held_out = task.entries_of(split.validation + split.test)
+        same = next((entry.id for entry in held_out if recording_hash(entry) in seen), None)
+        namesakes = (
+            "If these are other people of the same names, add --set "
+            f"'data.distinct_patients=[{sources}]'."
+        )
         raise EegopsError(
             "The model in --from has seen patients or recordings that are held out here, so its "
-            "score would be inflated. Fine-tune it on a patient who is new to it. If these are "
-            f"other people of the same names, add --set 'data.distinct_patients=[{sources}]'."
+            "score would be inflated. Fine-tune it on a patient who is new to it. "
+            + (f"It has seen the very recording {same}." if same else namesakes)
         )
     return Start(own)
 

@@ -62,7 +62,8 @@ def provenance(
 
 def training_sections(model: str) -> list[str]:
     """The settings, other than those of the data, on which a trained model depends."""
-    return ["prepare", "train.steps", "train.false_alarms_per_day", f"models.{model}"]
+    decision = "train.false_alarms_per_day", "train.decision_folds"
+    return ["prepare", "train.steps", *decision, f"models.{model}"]
 
 
 @cache

@@ -33,7 +33,7 @@ class Reading:
     channels: tuple[str, ...] = ()
 
     def open(self, path: Path, detector: Detector) -> Recording:
-        recording = read(path, rate_hz=self.rate_hz, default_rate_hz=detector.rate_hz)
+        recording = read(path, rate_hz=self.rate_hz, default_rate_hz=detector.default_rate_hz)
         return select_channels(recording, self.channels) if self.channels else recording
 
 
@@ -122,9 +122,11 @@ def _refuse_losses(jobs: Sequence[Job]) -> None:
                 f"Writing {written} would replace a recording or its labels. Give another --out."
             )
         if taken.setdefault(target, job.path) != job.path:
+            together = taken[target].resolve().parent == job.path.resolve().parent
+            remedy = "Rename one" if together else "Name the folder above them"
             raise EegopsError(
-                f"{taken[target]} and {job.path} would both be written to {written}. Name the "
-                "folder above them, or detect them one at a time."
+                f"{taken[target]} and {job.path} would both be written to {written}. {remedy}, "
+                "or detect them one at a time, each with an --out of its own."
             )
 
 
@@ -207,6 +209,8 @@ def _draw(path: Path, recording: Recording, detector: Detector, found: Detection
 
     probability = found.trace.probabilities[:, detector.manifest.positive]
     threshold = found.decision.threshold or 0.5
-    figure = detection_picture(recording, found.trace.time_s, probability, threshold, found.events)
+    figure = detection_picture(
+        recording, found.trace.time_s, probability, threshold, found.events, found.warnings
+    )
     with atomic_file(path) as draft:
         figure.savefig(draft)
