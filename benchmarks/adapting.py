@@ -25,12 +25,14 @@ def main():
     (siena,), (free,) = ([d for d in settings.dataset if name in d] for name in ("siena", "mumtaz"))
     clinic, well = (open_task(settings, one, None) for one in (siena, free))
     others = [one for one in settings.dataset if one not in (siena, free)]
-    base = eegops.train("scalpnet", others, settings={"data.name": "stand-in"}).model_uri
+    once = {"train.decision_folds": None}
+    base = eegops.train("scalpnet", others, settings=once | {"data.name": "stand-in"}).model_uri
     patients = np.random.default_rng(0).permutation(sorted({e.group for e in clinic.entries}))
     rows = {"not adapted": [], "adapted": [], "from nothing": []}
     for three in patients[: 3 * FOLDERS].reshape(FOLDERS, 3).tolist():
         # Another seed gives a new stored split, in which these three take a side each.
         own = {"data.patients": three, "split.seed": 100 + len(rows["adapted"])}
+        own |= once | {"models": {}}  # a user's settings, not the pipeline's
         adapted = eegops.train(None, siena, start_from=base, settings=own).model_uri
         models = base, adapted, eegops.train("scalpnet", siena, settings=own).model_uri
         seen = seen_groups(eegops.load(adapted).manifest.provenance, clinic.entries)
