@@ -113,6 +113,14 @@ def test_nor_does_an_eeglab_file(home):
         read(write.eeglab(home / "in/a.set", "../other.fdt"))
 
 
+def test_an_eeglab_element_of_no_type_is_an_error_and_no_crash(home):
+    path = write.eeglab(home / "a.set")
+    read(path)
+    path.write_bytes(path.read_bytes().replace(b"pnts\x0c", b"pnts\x00"))
+    with pytest.raises(EegopsError, match=r"a\.set.*damaged"):
+        read(path)
+
+
 @pytest.mark.parametrize("stated", ["D:\\EEG\\A.DAT", "before-renaming.dat"])
 def test_paths_of_another_computer_and_old_names(home, stated):
     np.testing.assert_allclose(read(write.persyst(home / "a.lay", stated)).read(), MICROVOLTS)

@@ -3,8 +3,11 @@
 import gzip
 import re
 import struct
+import subprocess
+import sys
 from collections.abc import Iterable
 from dataclasses import replace
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -33,6 +36,8 @@ def eeglab_parts(path: Path, name: str) -> list[Path]:
 
 
 def read_eeglab(path: Path, name: str) -> Recording:
+    if _crashes_scipy(path.resolve(), path.stat().st_mtime_ns):
+        raise unreadable(name, "EEGLAB", "its MATLAB structure is damaged, or too large to load")
     raw, noted = _open("eeglab", path, name, "EEGLAB")
     recording = from_raw(raw, name)
     # EEGLAB holds µV, which MNE scales to volts whatever the channel's type.
@@ -115,6 +120,14 @@ def _warned(recording: Recording, noted: Iterable[str]) -> Recording:
 def _with_suffixes(path: Path, suffixes: Iterable[str]) -> list[Path]:
     wanted = {f"{path.stem}{suffix}".upper() for suffix in suffixes}
     return sorted(file for file in path.parent.iterdir() if file.name.upper() in wanted)
+
+
+@cache
+def _crashes_scipy(path: Path, changed_ns: int) -> bool:
+    """An unknown type of element ends the process that parses it, so another one tries first."""
+    code = "import sys, scipy.io; scipy.io.loadmat(sys.argv[1], appendmat=False)"
+    trial = subprocess.run([sys.executable, "-Pc", code, path], capture_output=True, check=False)
+    return trial.returncode < 0
 
 
 def _check_fif_tags(path: Path, name: str) -> None:
