@@ -21,9 +21,16 @@ data:
       Never measured: long monitoring, deep sleep, newborns, intensive care, and intracranial EEG.
       Its background is recordings of a few minutes, mostly of people at rest.
     - >-
+      Cross-validated with people held out, its recipe found 70% of a patient's seizures at 16 false
+      alarms a day. That rests on more people than this card's own test. docs/detector.md has the
+      method, and the scores with whole sites held out.
+    - >-
       Its seizures come from two databases and nearly all of its background from five others, so it
-      may partly tell databases apart. The manual's page on it has the controls for that, and the
-      delay of a live alarm, beside the seizures found in cross-validation.
+      may partly tell databases apart. In that cross-validation, 7% of the two databases' background
+      stretches raised an alarm, and a live alarm came a median of 18.5 s after the onset.
+    - >-
+      Its events start late and often cover only part of a seizure. It can miss a short seizure, and
+      one whose rhythm does not evolve.
   credits:
     chbmit-18ch: &chbmit
       terms: "CHB-MIT Scalp EEG Database 1.0.0: Open Data Commons Attribution License 1.0."
@@ -74,7 +81,7 @@ train:
   trials: 1 # the defaults, which are what was cross-validated
   steps: null
   false_alarms_per_day: 5
-  decision_folds: 4 # one validation side alone gives thresholds from 0.7 to 0.9
+  decision_folds: 4 # one validation side alone gives an unsteady threshold
 
 models:
   scalpnet:
