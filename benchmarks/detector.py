@@ -6,6 +6,7 @@
 
 It takes that folder's settings. A seed sets both the folds and the weights, and each fold chooses
 its decision on validation groups of its own. Finished folds are kept, so it resumes.
+`--threshold` judges the same answers at one threshold, such as the shipped model's.
 """
 
 import argparse
@@ -19,6 +20,7 @@ from eegops.evaluation.event_scores import score_events
 from eegops.evaluation.scoring import Scored, event_summary
 from eegops.evaluation.site_table import site_rows
 from eegops.inference.decisions import steps_to_alarm
+from eegops.inference.manifest import Decision
 from eegops.models.families import get_family
 from eegops.parallel import Workers
 from eegops.settings import load_settings
@@ -90,12 +92,16 @@ def main():
     parser.add_argument("--folds", type=int)
     parser.add_argument("--jobs", type=int, default=1)
     parser.add_argument("--set", action="append", default=[])
+    parser.add_argument("--threshold", type=float)
     parser.add_argument("--picture", help="Where to draw the curves.")
     given, rows, curves = parser.parse_args(), [], {}
     with Workers(given.jobs) as workers:
         runs = {
             s: held_out(given.hold_out, given.folds, s, given.set, workers) for s in given.seeds
         }
+    if given.threshold:
+        decision = Decision(threshold=given.threshold)  # the answers are smoothed already
+        runs = {seed: scored.under(decision) for seed, scored in runs.items()}
     for seed, scored in runs.items():
         channels = among(scored, lambda e: e.site == ONSETS).answers[0].entry.open().channels
         rows.append(figures(scored, eegops.load("pretrained").stream(channels).delay_s))
