@@ -46,7 +46,7 @@ stages:
           persist: true
 
   train:
-    cmd: eegops train --model scalpnet --out bundles/scalpnet --report reports/scalpnet
+    cmd: eegops train --model scalpnet --jobs 2 --out bundles/scalpnet --report reports/scalpnet
     deps:
       - data/recordings.json
       - data/splits

@@ -21,12 +21,12 @@ data:
       Never measured: long monitoring, deep sleep, newborns, intensive care, and intracranial EEG.
       Its background is recordings of a few minutes, mostly of people at rest.
     - >-
-      Cross-validated with people held out, its recipe found 70% of a patient's seizures at 16 false
-      alarms a day. That rests on more people than this card's own test. docs/detector.md has the
-      method, and the scores with whole sites held out.
+      Cross-validated with people held out, and each fold at a threshold of its own, its recipe found
+      70% of a patient's seizures at 16 false alarms a day. With seizure-free sites held out, it
+      raised 54 a day. docs/detector.md has the method, and those scores at this model's threshold.
     - >-
       Its seizures come from two databases and nearly all of its background from five others, so it
-      may partly tell databases apart. In that cross-validation, 7% of the two databases' background
+      may partly tell databases apart. With people held out, 7% of the two databases' background
       stretches raised an alarm, and a live alarm came a median of 18.5 s after the onset.
     - >-
       Its events start late and often cover only part of a seizure. It can miss a short seizure, and

@@ -1,8 +1,7 @@
-import re
-
 from eegops.datasets.splits import stored_split
 from eegops.settings import load_settings
-from eegops.training import decision_folds
+from eegops.training import cross_validation, decision_folds, final_scoring
+from eegops.training.operating_point import choose_decision
 from eegops.training.problem import open_task
 from tests.commands import error_of, run_json
 from tests.tiny import SCALP, flags
@@ -10,31 +9,32 @@ from tests.tiny import SCALP, flags
 TRAIN = "train", "--model", "feature-ann", "--dataset", "simulated-scalp"
 
 
-def test_the_median_decision_is_taken_and_no_fold_sees_a_test_group(mlflow_home, monkeypatch):
-    seen, real = [], decision_folds.fold_detector
+def test_the_decision_rests_on_everyone_but_the_test_groups(mlflow_home, monkeypatch):
+    splits, choices = [], []
 
-    def watched(problem, *rest):
-        detector = real(problem, *rest)
-        seen.append((problem.split, detector.manifest.decision.threshold))
-        return detector
+    def trained(problem, *rest):
+        splits.append(problem.split)
+        return cross_validation.fold_bundle(problem, *rest)
 
-    monkeypatch.setattr(decision_folds, "fold_detector", watched)
+    def chosen(scored, *rest):
+        choices.append((scored, choose_decision(scored, *rest)))
+        return choices[-1][1]
+
+    monkeypatch.setattr(decision_folds, "fold_bundle", trained)
+    monkeypatch.setattr(final_scoring, "choose_decision", chosen)
     budget = flags(SCALP, {"train.trials": 1, "train.steps": 30, "train.decision_folds": 2})
     card = run_json("card", run_json(*TRAIN, *budget)["model_uri"])
-    listed = re.search(r"median of 3 trainings \((.*?)\)", card["decision_note"])[1]
-    thresholds = [float(one) for one in listed.split(", ")]
-    assert card["decision"]["threshold"] == sorted(thresholds)[1]
+    scored, (decision, _) = choices[-1]
+    assert card["decision"] == decision.model_dump()
+    assert "every person outside the test" in card["decision_note"]
     assert "train.decision_folds=2" in card["rebuild"]["command"]
 
     settings = load_settings(flags(SCALP)[1::2])
     task = open_task(settings, "simulated-scalp", None)
     whole = stored_split(task, settings.split, settings.workspace)
-    for split, threshold in seen:
-        assert threshold in thresholds
-        assert split.test == whole.test
-        assert not split.leaky
-    in_turn = [group for split, _ in seen for group in split.validation]
-    assert sorted(in_turn) == sorted(whole.train + whole.validation)
+    assert [(split.test, split.leaky) for split in splits] == [(whole.test, False)] * 2
+    others = task.entries_of(whole.train + whole.validation)
+    assert sorted(a.entry.id for a in scored.answers) == sorted(entry.id for entry in others)
 
 
 def test_more_folds_than_patients_are_refused_before_training(mlflow_home):

@@ -1,8 +1,10 @@
 """`eegops evaluate`: cross-validate a family, at its defaults or tuned inside each fold."""
 
 from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 from eegops import console
@@ -181,10 +183,20 @@ def pool(folds: Sequence[Scored]) -> Scored:
 
 def fold_detector(problem: Problem, origin: Provenance, tuned: bool = False) -> Detector:
     """Train on a fold. Its validation groups, if it has any, choose the decision."""
+    split, budget = problem.split, problem.settings.train.false_alarms_per_day
+    with fold_bundle(problem, origin, tuned) as folder:
+        if split.validation and not split.leaky:
+            settle_decision(folder, problem.task, split, problem.family, budget)
+        return Detector(folder)
+
+
+@contextmanager
+def fold_bundle(problem: Problem, origin: Provenance, tuned: bool) -> Iterator[Path]:
+    """A model trained on a fold, with no decision chosen yet, in a folder that is then deleted."""
     from eegops.training.engine.export import export
     from eegops.training.engine.training_loop import fit
 
-    family, task, split = problem.family, problem.task, problem.split
+    family = problem.family
     if tuned:
         parts = [search(problem, part, Workers(), stored=False).fitted for part in family.parts]
     else:
@@ -193,11 +205,7 @@ def fold_detector(problem: Problem, origin: Provenance, tuned: bool = False) -> 
             parts = [fit(problem, part, params, advance=advance) for part in family.parts]
     with scratch_folder(problem.settings.workspace) as folder:
         export(problem, parts, origin, folder)
-        if split.validation and not split.leaky:
-            settle_decision(
-                folder, task, split, family, problem.settings.train.false_alarms_per_day
-            )
-        return Detector(folder)
+        yield folder
 
 
 @remembering_steps()

@@ -1,13 +1,16 @@
-"""Choosing the decision again with other validation groups, since a few hours are unsteady."""
+"""Answers for every person outside the test, so that the decision rests on all their hours."""
 
 from dataclasses import replace
 
 from eegops import console
 from eegops.datasets.splits import validation_folds
 from eegops.errors import EegopsError
-from eegops.inference.manifest import Decision, Provenance
+from eegops.evaluation.scoring import Answer
+from eegops.inference.bundle import open_bundle
+from eegops.inference.manifest import Provenance
 from eegops.parallel import Workers
-from eegops.training.cross_validation import fold_detector
+from eegops.training.cross_validation import fold_bundle
+from eegops.training.final_scoring import unsmoothed_validation
 from eegops.training.problem import Problem
 
 
@@ -25,14 +28,17 @@ def decision_problems(problem: Problem) -> list[Problem]:
     return [replace(problem, split=split) for split in splits]
 
 
-def fold_decisions(problems: list[Problem], origin: Provenance, workers: Workers) -> list[Decision]:
-    decisions = []
-    for decision in workers.map(_decision, [(problem, origin) for problem in problems]):
-        decisions.append(decision)
-        console.note(f"Decision fold {len(decisions)} of {len(problems)} is done.")
-    return decisions
+def fold_answers(problems: list[Problem], origin: Provenance, workers: Workers) -> list[Answer]:
+    """Each from a model that did not train on that person, and not smoothed."""
+    answers: list[Answer] = []
+    jobs = [(problem, origin) for problem in problems]
+    for number, own in enumerate(workers.map(_answers, jobs), 1):
+        answers += own
+        console.note(f"Decision fold {number} of {len(problems)} is done.")
+    return answers
 
 
-def _decision(job: tuple[Problem, Provenance]) -> Decision:
+def _answers(job: tuple[Problem, Provenance]) -> tuple[Answer, ...]:
     problem, origin = job
-    return fold_detector(problem, origin, problem.settings.train.trials > 1).manifest.decision
+    with fold_bundle(problem, origin, problem.settings.train.trials > 1) as folder:
+        return unsmoothed_validation(open_bundle(folder), problem.task, problem.split).answers

@@ -7,7 +7,8 @@ from typing import Any
 
 from eegops.datasets.splits import Split
 from eegops.datasets.task import Task
-from eegops.evaluation.scoring import Scored, latency_ms, score, summarise
+from eegops.evaluation.event_scores import score_events
+from eegops.evaluation.scoring import Answer, Scored, latency_ms, score, summarise
 from eegops.inference.bundle import Bundle, open_bundle, write_manifest, write_scores
 from eegops.inference.detector import Detector
 from eegops.inference.manifest import Decision
@@ -36,11 +37,11 @@ def finish(
     budget: float,
     inherited: Decision | None = None,
     workers: Workers | None = None,
-    others: Sequence[Decision] = (),
+    folds: Sequence[Answer] = (),
 ) -> Finished:
     """Complete the bundle in `folder`. It is final before any test recording is opened."""
     validation, why = settle_decision(
-        folder, task, split, family, budget, inherited, workers, others
+        folder, task, split, family, budget, inherited, workers, folds
     )
     bundle = open_bundle(folder)
     detector = Detector(bundle)
@@ -64,26 +65,25 @@ def settle_decision(
     budget: float,
     inherited: Decision | None = None,
     workers: Workers | None = None,
-    others: Sequence[Decision] = (),
+    folds: Sequence[Answer] = (),
 ) -> tuple[Scored, str | None]:
     """Write the decision and the alarm rate into the manifest. `budget` is in false alarms a day.
 
-    An `inherited` decision stands unless validation can count false alarms. With `others`, chosen
-    on other validation groups, the median of all is taken.
+    An `inherited` decision stands unless validation can count false alarms. Given the answers of
+    decision `folds`, it is chosen on those instead.
     Returns the validation answers, and how the decision was chosen, if it was.
     """
     bundle = open_bundle(folder)
     manifest = bundle.manifest
-    unsmoothed = replace(bundle, manifest=manifest.model_copy(update={"decision": Decision()}))
-    validation = score_side(Detector(unsmoothed), task, split, "validation", workers)
+    validation = unsmoothed_validation(bundle, task, split, workers)
     decision, why = manifest.decision, None
     if task.dataset.continuous:
         if inherited and not validation.has_curve:
             decision, why = inherited, _INHERITED
+        elif folds:
+            decision, why = _from_folds(Scored(task, tuple(folds)), decision, family, budget)
         else:
             decision, why = choose_decision(validation, decision, family, budget)
-        if others:
-            decision, why = _median([decision, *others], budget)
         validation = validation.under(decision)
     alarm_share = float((validation.predictions.decided == task.positive).mean())
     baseline = manifest.baseline.model_copy(update={"alarm_share": alarm_share})
@@ -91,14 +91,22 @@ def settle_decision(
     return validation, why
 
 
-def _median(decisions: Sequence[Decision], budget: float) -> tuple[Decision, str]:
-    """Of two middle ones, the quieter."""
-    ordered = sorted(decisions, key=lambda decision: decision.threshold or 0.5)
-    listed = ", ".join(f"{decision.threshold or 0.5:g}" for decision in ordered)
-    return ordered[len(ordered) // 2], (
-        f"The median of {len(ordered)} trainings ({listed}), each of which chose on validation "
-        f"groups of its own, with a budget of {budget:g} false alarms a day "
-        "(train.decision_folds, train.false_alarms_per_day). New people may well raise more."
+def unsmoothed_validation(
+    bundle: Bundle, task: Task, split: Split, workers: Workers | None = None
+) -> Scored:
+    plain = replace(bundle, manifest=bundle.manifest.model_copy(update={"decision": Decision()}))
+    return score_side(Detector(plain), task, split, "validation", workers)
+
+
+def _from_folds(
+    folds: Scored, usual: Decision, family: Family, budget: float
+) -> tuple[Decision, str]:
+    decision, why = choose_decision(folds, usual, family, budget)
+    totals = score_events(folds.under(decision).pairs)["totals"]
+    return decision, (
+        f"{why} Validation here is every person outside the test, each scored by a model trained "
+        f"without them (train.decision_folds). There it finds {totals['sensitivity'] or 0:.0%} of "
+        f"a patient's seizures, with {totals['false_alarms']} false alarm(s)."
     )
 
 

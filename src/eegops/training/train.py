@@ -14,7 +14,7 @@ from eegops.registry.run_log import start_run
 from eegops.registry.runs import title
 from eegops.registry.store import open_store
 from eegops.settings import Settings
-from eegops.training.decision_folds import decision_problems, fold_decisions
+from eegops.training.decision_folds import decision_problems, fold_answers
 from eegops.training.final_scoring import finish
 from eegops.training.fine_tuning import start_from
 from eegops.training.problem import Problem, open_task
@@ -90,7 +90,7 @@ def train(
             settings.train.false_alarms_per_day,
             start.decision if start else None,
             workers,
-            fold_decisions(repeats, origin, workers),
+            fold_answers(repeats, origin, workers),
         )
         own = family.report({p.part: p.front_end for p in parts}, finished.test, heading)
         curves = {
