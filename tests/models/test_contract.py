@@ -37,7 +37,7 @@ def test_it_learns_exports_exactly_and_takes_a_flat_signal(name, mlflow_home):
         assert np.isfinite(network(apply_steps(exported.front_end, 0 * windows, layout))[0]).all()
 
     names = layout.channels if len(layout.channels) > 1 else None
-    flat = detector.predict(np.zeros((len(layout.channels), 4096)), channels=names)
+    flat = detector.predict(np.zeros((len(layout.channels), 4096)), detector.rate_hz, names)
     assert flat.probabilities[detector.classes[detector.manifest.positive]] == 0
 
 
