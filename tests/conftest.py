@@ -12,7 +12,10 @@ import eegops  # noqa: F401  (switches telemetry off before any library is impor
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=40)
 settings.load_profile("seeded")
 
-MIRROR = Path(os.environ.pop("EEGOPS_DATA_MIRROR", "") or "no mirror").resolve()
+# Only the tests that ask for the mirror see it. Parallel workers inherit it under another name.
+if named := os.environ.pop("EEGOPS_DATA_MIRROR", ""):
+    os.environ["TESTS_DATA_MIRROR"] = str(Path(named).resolve())
+MIRROR = Path(os.environ.get("TESTS_DATA_MIRROR", "no mirror")).resolve()
 for name in ("EEGOPS_MODEL", "EEGOPS_API_TOKEN", "MLFLOW_TRACKING_URI", "MLFLOW_REGISTRY_URI"):
     os.environ.pop(name, None)
 os.environ["EEGOPS_OFFLINE"] = "1"
