@@ -2,6 +2,7 @@
 
 # ruff: noqa: F811  (the browser fixtures are imported)
 import re
+from contextlib import closing, contextmanager
 from datetime import datetime
 
 import numpy as np
@@ -49,6 +50,14 @@ def bundle(chromium, tmp_path_factory):
 @pytest.fixture(scope="module")
 def url(bundle):
     with running_service(reference=str(bundle.folder)) as address:
+        yield address
+
+
+@contextmanager
+def own_service(page, folder, environment=None):
+    """The page is closed first: calls that it still had under way would fail with the service."""
+    service = running_service(reference=str(folder), environment=environment)
+    with service as address, closing(page.context):
         yield address
 
 
@@ -246,7 +255,7 @@ def test_a_review_is_taken_up_again_from_its_table(page, url, edf, tmp_path):
 def test_an_upload_is_deleted_when_its_page_is_left(page, bundle, edf, tmp_path):
     (scratch := tmp_path / "scratch").mkdir()
     environment = {"TMPDIR": str(scratch), "EEGOPS_MAX_REVIEWS": "1"}
-    with running_service(reference=str(bundle.folder), environment=environment) as address:
+    with own_service(page, bundle.folder, environment) as address:
         show(page, address, edf)
         assert len(list(scratch.glob("eegops-upload-*"))) == 1
         with client_of(address) as client:
@@ -259,7 +268,7 @@ def test_an_upload_is_deleted_when_its_page_is_left(page, bundle, edf, tmp_path)
 def test_it_asks_for_the_token_until_it_is_right(page, bundle, edf):
     page.refusals.add(401)
     environment = {"EEGOPS_API_TOKEN": "open-sesame"}
-    with running_service(reference=str(bundle.folder), environment=environment) as address:
+    with own_service(page, bundle.folder, environment) as address:
         page.goto(f"{address}/review")
         page.get_by_role("button", name="Cancel").click()
         expect(page.locator("#error")).to_contain_text("needs its access token")
@@ -279,7 +288,7 @@ def test_every_reason_for_doubt_is_in_view(page, tmp_path):
     signal = np.random.default_rng(0).normal(0, 400, (4, 80 * RATE_HZ))
     signal[:, 25 * RATE_HZ : 55 * RATE_HZ] = machine_made("square 1 Hz", 4, 30, RATE_HZ)
     write_edf(tmp_path / "odd.edf", [signal], SCALP_CHANNELS, RATE_HZ)
-    with running_service(reference=str(STORED)) as address:
+    with own_service(page, STORED) as address:
         page.goto(f"{address}/review")
         expect(page.locator("#welcome")).to_be_visible()
         page.set_input_files("#file", tmp_path / "odd.edf")
