@@ -5,7 +5,18 @@ from typing import Annotated
 import typer
 
 import eegops
-from eegops.cli import data, inference, inspect, registry, research, score, serving, start, training
+from eegops.cli import (
+    data,
+    inference,
+    inspect,
+    registry,
+    research,
+    score,
+    serving,
+    start,
+    training,
+    ui,
+)
 from eegops.cli.command import command
 
 app = typer.Typer(
@@ -32,7 +43,7 @@ def _options(
     pass
 
 
-for _module in (start, inspect, training, registry, inference, score, serving, research):
+for _module in (start, inspect, training, ui, registry, inference, score, serving, research):
     for _function in _module.COMMANDS:
         app.command()(command(_function))
 

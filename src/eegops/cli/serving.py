@@ -1,4 +1,4 @@
-"""`serve`, `review`, `ui`, `replay` and `package`."""
+"""`serve`, `review`, `replay` and `package`."""
 
 import shlex
 from pathlib import Path
@@ -48,13 +48,6 @@ def review(
     return Reply({"url": url}, [f"The review has stopped. To learn from it: {train}"])
 
 
-def ui(host: Host = "127.0.0.1", port: Port = 5000) -> Reply:
-    """Open the MLflow UI on this workspace's runs and models."""
-    from eegops.workflows import server
-
-    return Reply({"url": server.mlflow_ui(host, port)}, ["The MLflow UI has stopped."])
-
-
 def replay(
     file: Annotated[Path, typer.Argument(help="An EDF, BDF or text file.")],
     url: Annotated[str, typer.Option(help="The service's address.")] = "http://127.0.0.1:3000",
@@ -101,4 +94,4 @@ def package(
     return Reply({"packaged": True, **vars(bento), "out": out and str(out)}, lines)
 
 
-COMMANDS = (serve, review, ui, replay, package)
+COMMANDS = (serve, review, replay, package)
