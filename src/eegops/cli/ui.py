@@ -6,9 +6,9 @@ from eegops.cli.serving import Host, Port
 
 def ui(host: Host = "127.0.0.1", port: Port = 5000) -> Reply:
     """Open the MLflow UI on this workspace's runs and models."""
-    from eegops.workflows import server
+    from eegops.workflows.mlflow_ui import mlflow_ui
 
-    return Reply({"url": server.mlflow_ui(host, port)}, ["The MLflow UI has stopped."])
+    return Reply({"url": mlflow_ui(host, port)}, ["The MLflow UI has stopped."])
 
 
 COMMANDS = (ui,)

@@ -1,4 +1,4 @@
-"""Starting and stopping the service and the MLflow UI, from any workspace."""
+"""Starting and stopping the service and other servers, from any workspace."""
 
 import ipaddress
 import os
@@ -20,7 +20,6 @@ import psutil
 from eegops import console
 from eegops.errors import EegopsError
 from eegops.registry.references import resolve
-from eegops.settings import load_settings
 from eegops.workspace import shipped
 
 LOOPBACK = "127.0.0.1"
@@ -65,31 +64,7 @@ def serve(reference: str | None, host: str, port: int) -> str:
     with until_stopped(), service_process(reference, host, port) as process:
         wait_until_ready(url, process)
         console.note(f"Serving on {url}, with the review page at {url}/review. Ctrl-C stops it.")
-        _wait(process, "The service")
-    return url
-
-
-def mlflow_ui(host: str, port: int) -> str:
-    """Show the workspace's store until stopped, and return the URL."""
-    from eegops.registry.store import open_store, store_exists, tracking_uri
-
-    workspace = load_settings().workspace
-    uri = tracking_uri(workspace)
-    if uri.startswith(("http:", "https:")):
-        raise EegopsError("MLFLOW_TRACKING_URI names a server. Open that address in a browser.")
-    if not store_exists(workspace):
-        raise EegopsError(f"{workspace.root} has no runs yet. Run 'eegops train --model p1dcnn'.")
-    host = ip_address(host)
-    port = free_port(host, port)
-    # Opening it mends the artifact paths of a workspace that has moved.
-    open_store(workspace)
-    # The address may hold a password, so it goes in the environment and not on the command line.
-    variables = {"MLFLOW_BACKEND_STORE_URI": uri, "MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false"}
-    command = ["mlflow", "ui", "--host", host, "--port", str(port), "--workers", "1"]
-    url = base_url(host, port)
-    with until_stopped(), _module_process(command, variables) as process:
-        console.note(f"The MLflow UI is starting on {url}. Ctrl-C stops it.")
-        _wait(process, "The MLflow UI")
+        wait_for_end(process, "The service")
     return url
 
 
@@ -113,7 +88,7 @@ def service_process(
             **(environment or {}),
         }
         address = ["--host", host, "--port", str(port)]
-        with _module_process([*command, *address], variables, log) as process:
+        with module_process([*command, *address], variables, log) as process:
             yield process
 
 
@@ -179,7 +154,7 @@ def ip_address(host: str) -> str:
 
 
 @contextmanager
-def _module_process(
+def module_process(
     command: Sequence[str], variables: Mapping[str, str], log: IO[str] | None = None
 ) -> Iterator[subprocess.Popen[bytes]]:
     # Its output never goes to ours, which is for a command's result alone.
@@ -208,6 +183,6 @@ def until_stopped() -> Iterator[None]:
         signal.signal(signal.SIGTERM, previous)
 
 
-def _wait(process: subprocess.Popen[bytes], what: str) -> None:
+def wait_for_end(process: subprocess.Popen[bytes], what: str) -> None:
     if process.wait():
         raise EegopsError(f"{what} stopped with code {process.returncode}. Its log is above.")
