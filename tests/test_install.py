@@ -4,9 +4,9 @@ import pytest
 import yaml
 
 from eegops.workflows.server import free_port, stop_tree
+from examples.practice_recordings import write_night
 from tests.installing import install, new_environment
 from tests.processes import CHECKOUT, call, call_json, start
-from tests.review.wards import write_night
 from tests.serving.services import client_of, eventually, request
 from tests.tiny import flags
 

@@ -9,10 +9,11 @@ from eegops.files import sha256_file
 from eegops.recordings.labels.szcore import read_events
 from eegops.recordings.spans import overlap, spans_of
 from eegops.workflows.server import free_port
+from examples.practice_recordings import ARTEFACT_S, SEIZURE_S, write_night
 from tests.browser import chromium, page  # noqa: F401
 from tests.processes import call
 from tests.review.gestures import choose, press, saved, times_s, type_time, verdicts
-from tests.review.wards import ARTEFACT_S, SEIZURE_S, reviewing, write_night
+from tests.review.wards import reviewing
 from tests.test_manual import commands, tiny_params
 
 FILES = [f"p{number + 1}/night.edf" for number in range(5)]
