@@ -3,7 +3,6 @@
 import os
 import resource
 import sys
-import time
 from contextlib import suppress
 
 import psutil
@@ -24,6 +23,11 @@ EDITS = st.tuples(
     st.none() | st.integers(0, 40) | st.just(1 << 30),
     st.sampled_from(WORDS) | st.binary(max_size=8),
 )
+
+
+def processor_s():
+    """With that of child processes. A busy machine takes longer, and tries no fewer files."""
+    return sum(os.times()[:4])
 
 
 def peak_bytes():
@@ -62,6 +66,6 @@ def test_a_spoilt_file_is_read_or_refused(name, tmp_path):
             reading()
         assert peak_bytes() - before < ROOM / 4
 
-    end = time.monotonic() + SECONDS
-    while time.monotonic() < end:
+    end = processor_s() + SECONDS
+    while processor_s() < end:
         spoil()
