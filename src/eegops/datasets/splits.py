@@ -170,8 +170,7 @@ def group_folds(task: Task, folds: int, settings: SplitSettings, tuned: bool) ->
         raise EegopsError(
             f"--folds must be from 2 to {len(kinds)}, the number of groups, not {folds}."
         )
-    ordered = [group for groups in _shuffled(kinds, settings.seed) for group in groups]
-    splits = [_fold(kinds, ordered[fold::folds], settings, tuned) for fold in range(folds)]
+    splits = [_fold(kinds, held, settings, tuned) for held in _dealt(kinds, folds, settings.seed)]
     for split in splits:
         require_every_class(task, split, SIDES[: 1 + tuned])
     return splits
@@ -180,11 +179,10 @@ def group_folds(task: Task, folds: int, settings: SplitSettings, tuned: bool) ->
 def validation_folds(task: Task, split: Split, folds: int, seed: int) -> list[Split]:
     """The split with each share of its training and validation groups as validation in turn."""
     kinds = strata(task.entries_of(split.train + split.validation))
-    ordered = [group for groups in _shuffled(kinds, seed) for group in groups]
-    sides = split.sides | dict.fromkeys(ordered, "train")
+    sides = split.sides | dict.fromkeys(kinds, "train")
     splits = [
-        Split.of(sides | dict.fromkeys(ordered[fold::folds], "validation"), sides)
-        for fold in range(folds)
+        Split.of(sides | dict.fromkeys(held, "validation"), sides)
+        for held in _dealt(kinds, folds, seed)
     ]
     if not all(any(entry.events for entry in task.entries_of(s.validation)) for s in splits):
         raise EegopsError(
@@ -274,6 +272,12 @@ def _validation_groups(kinds: Mapping[str, Stratum], settings: SplitSettings) ->
         count = min(max(round(settings.validation * len(groups)), 1), len(groups) - 1)
         chosen += [groups[n] for n in np.argsort(depth, kind="stable")[:count]]
     return chosen
+
+
+def _dealt(kinds: Mapping[str, Stratum], folds: int, seed: int) -> list[list[str]]:
+    """The groups of each fold, dealt stratum by stratum like cards."""
+    ordered = [group for groups in _shuffled(kinds, seed) for group in groups]
+    return [ordered[fold::folds] for fold in range(folds)]
 
 
 def _shuffled(kinds: Mapping[str, Stratum], seed: int) -> list[list[str]]:

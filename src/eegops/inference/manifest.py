@@ -142,14 +142,18 @@ class Provenance(_Part):
             for field in ("terms", "citation")
         }
         simulated = any(one.simulated for one in origins)
-        limits = [*self.limits]
-        for limit in (limit for one in earlier for limit in one.limits if limit not in self.limits):
-            limits.append(_INHERITED + limit.removeprefix(_INHERITED))
-        data = self.settings.get("data", {}) | {"limits": list(dict.fromkeys(limits))}
-        settings = self.settings | {"data": data} if limits else self.settings
+        settings = self.settings
+        if limits := self._limits_with(earlier):
+            settings = settings | {"data": settings.get("data", {}) | {"limits": limits}}
         return self.model_copy(
             update={**seen, **credit, "simulated": simulated, "settings": settings}
         )
+
+    def _limits_with(self, earlier: Sequence["Provenance"]) -> list[str]:
+        """Its own, then the others', each marked once as inherited."""
+        theirs = [limit for one in earlier for limit in one.limits if limit not in self.limits]
+        marked = [_INHERITED + limit.removeprefix(_INHERITED) for limit in theirs]
+        return list(dict.fromkeys([*self.limits, *marked]))
 
     @property
     def limits(self) -> Sequence[str]:

@@ -74,7 +74,8 @@ def folder_files(folder: Path, settings: Settings) -> tuple[list[FolderFile], li
             "folder of continuous recordings."
         )
     logs, files, outside, lost = stored_logs(workspace), [], [], []
-    listing = bool(source or manifests_in(folder))
+    manifests = manifests_in(folder)
+    listing = bool(source or manifests)
     for item in listed:
         if not lies_inside(folder / item.file, folder):
             outside.append(item.file)
@@ -86,7 +87,7 @@ def folder_files(folder: Path, settings: Settings) -> tuple[list[FolderFile], li
             continue
         log = ReviewFile(workspace, folder, item.file, mark, logs.get(mark, ()))
         key = sha256_json([item.file, mark])[:16]
-        fixed, doubts = listing and item.labelled, _doubts(folder, item, settings)
+        fixed, doubts = listing and item.labelled, _doubts(folder, item, settings, manifests)
         files.append(FolderFile(key, folder, item, log, fixed, settings.data.rate_hz, doubts))
     found = survey(folder)
     omissions = lost + found.omissions(apart_from={file.path for file in files})
@@ -100,10 +101,14 @@ def folder_files(folder: Path, settings: Settings) -> tuple[list[FolderFile], li
     return files, omissions
 
 
-def _doubts(folder: Path, item: Listed, settings: Settings) -> tuple[str, ...]:
+def _doubts(
+    folder: Path, item: Listed, settings: Settings, manifests: list[Path]
+) -> tuple[str, ...]:
     if item.fault and tables_of(folder / item.file):
         return (f"{item.fault} Until then, none of its own labels is shown or used.",)
-    return (item.fault,) if item.fault else tuple(rivals(folder, item, wording_of(settings.data)))
+    if item.fault:
+        return (item.fault,)
+    return tuple(rivals(folder, item, wording_of(settings.data), manifests))
 
 
 def lies_inside(path: Path, folder: Path) -> bool:

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 from eegops import console
 from eegops.datasets.splits import validation_folds
+from eegops.dsp.steps import remembering_steps
 from eegops.errors import EegopsError
 from eegops.evaluation.scoring import Answer
 from eegops.inference.bundle import open_bundle
@@ -38,6 +39,7 @@ def fold_answers(problems: list[Problem], origin: Provenance, workers: Workers) 
     return answers
 
 
+@remembering_steps()
 def _answers(job: tuple[Problem, Provenance]) -> tuple[Answer, ...]:
     problem, origin = job
     with fold_bundle(problem, origin, problem.settings.train.trials > 1) as folder:

@@ -20,45 +20,39 @@ _SAME_S = 1.0
 
 
 def warn_of_rivals(folder: Path, listed: Sequence[Listed], wording: Wording) -> None:
-    found = [f"For {item.file}, {one}" for item in listed for one in rivals(folder, item, wording)]
-    for warning in found:
-        console.warn(warning)
+    manifests = manifests_in(folder)
+    for item in listed:
+        for rival in rivals(folder, item, wording, manifests):
+            console.warn(f"For {item.file}, {rival}")
 
 
-def rivals(folder: Path, item: Listed, wording: Wording) -> Iterator[str]:
+def rivals(
+    folder: Path, item: Listed, wording: Wording, manifests: Sequence[Path]
+) -> Iterator[str]:
     """`item` has the folder's own labels, before any review."""
     path = folder / item.file
     if item.label is not None or item.source == ANNOTATIONS or not path.is_file():
         return
-    if not item.source:
-        if not (item.labelled or item.fault) and (manifests := manifests_in(folder)):
-            yield from _passed_over(path, item.file, manifests[0].name, wording)
+    if not item.source and (item.labelled or item.fault or not manifests):
         return
-    tables = tables_of(path)
-    if tables and item.source != tables[0].name:
+    # A recording that the manifest leaves out is labelled by a review alone.
+    said = f"{item.source} is used" if item.source else f"{manifests[0].name} has no row for it"
+    others = {}
+    if (tables := tables_of(path)) and item.source != tables[0].name:
         try:
-            yield from _compared(item, tables[0].name, read_truth(tables, wording).events)
+            others[tables[0].name] = read_truth(tables, wording).events
         except EegopsError as error:
-            yield f"{item.source} is used, and the table beside it cannot be read: {error}"
+            yield f"{said}, and the table beside it cannot be read: {error}"
     # Notes that mark no seizure do not deny one, and `data labels` lists those in doubt.
     if noted := _noted(path, item.file, wording):
-        yield from _compared(item, ANNOTATIONS, noted)
-
-
-def _passed_over(path: Path, file: str, manifest: str, wording: Wording) -> Iterator[str]:
-    """The seizures of a recording that the manifest leaves out, which only a review labels."""
-    unlisted, found = f"{manifest} has no row for it", {}
-    if tables := tables_of(path):
-        try:
-            found[tables[0].name] = read_truth(tables, wording).events
-        except EegopsError as error:
-            yield f"{unlisted}, and the table beside it cannot be read: {error}"
-    found[ANNOTATIONS] = _noted(path, file, wording)
-    for source, events in found.items():
-        if events:
+        others[ANNOTATIONS] = noted
+    for source, events in others.items():
+        if item.source:
+            yield from _compared(item, source, events)
+        elif events:
             yield (
-                f"{unlisted}, so the seizures in {source} ({_times(events)}) are not used. Add "
-                f"them to {manifest}, or mark them in 'eegops review'."
+                f"{said}, so the seizures in {source} ({_times(events)}) are not used. Add them "
+                f"to {manifests[0].name}, or mark them in 'eegops review'."
             )
 
 
