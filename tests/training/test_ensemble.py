@@ -11,7 +11,7 @@ from eegops.inference.decisions import calibrate
 from eegops.registry.runs import run_of_bundle
 from eegops.registry.store import open_store
 from eegops.settings import load_settings
-from eegops.training.ensemble import _shared_rows, fit_calibration, select_greedily
+from eegops.training.member_selection import _shared_rows, fit_calibration, select_greedily
 from tests.bundles import make_bundle, scalp_task, short_task, split_of
 from tests.commands import run, run_json
 from tests.evaluation.examples import predictions

@@ -1,7 +1,7 @@
 """`eegops evaluate`: cross-validate a family, at its defaults or tuned inside each fold."""
 
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
@@ -44,7 +44,8 @@ class Evaluation:
     """`metrics` pool the test answers of all `folds`. If `leaky`, they are inflated.
 
     `hold_out` says what the model had not seen: `patient`, `site` or `window`. A trained model
-    that was only scored has no `folds`.
+    that was only scored has no `folds`. For an ensemble, `families` has each one's own scores on
+    the same folds, and the ensemble's paired gain over it.
     """
 
     run_id: str
@@ -60,6 +61,64 @@ class Evaluation:
     folds: list[dict[str, Any]]
     hold_out: str = "patient"
     notes: list[str] = field(default_factory=list)
+    families: list[dict[str, Any]] = field(default_factory=list)
+
+
+@dataclass(frozen=True)
+class Folds:
+    """What is cross-validated, and on which splits."""
+
+    model: str
+    task: Task
+    protocol: str
+    plan: FoldPlan
+    splits: Sequence[Split]
+    settings: Settings
+
+    def origins(self, sections: Sequence[str]) -> list[Provenance]:
+        plan, settings = self.plan, self.settings
+        command = ["eegops", "evaluate", "--model", self.model, "--protocol", self.protocol]
+        command += ["--hold-out", "site"] * (plan.hold_out == "site")
+        command += ["--folds", str(plan.folds)] * bool(plan.folds) + ["--seed", str(settings.seed)]
+        command += ["--trials", str(settings.train.trials)] * plan.tuned
+        return [provenance(self.task, one, settings, command, sections) for one in self.splits]
+
+    @property
+    def heading(self) -> str:
+        what = folds_title(self.model, len(self.splits), self.plan.hold_out)
+        dataset = self.task.dataset
+        return title(what, dataset.name, self.task.name, dataset.simulated, self.splits[0].leaky)
+
+    def start_run(self) -> AbstractContextManager[RunLog]:
+        experiment = registered_name(self.task.dataset.name, self.task.name)
+        return start_run(open_store(self.settings.workspace), experiment, self.heading, "evaluate")
+
+    def conclude(
+        self, log: RunLog, origin: Provenance, results: Sequence[Scored], params: Mapping[str, Any]
+    ) -> Evaluation:
+        """Log and return the scores of each fold's test answers."""
+        task, plan, settings = self.task, self.plan, self.settings
+        rows = [_describe(*fold) for fold in zip(self.splits, results, strict=True)]
+        named: dict[str, Any] = {"model": self.model, "dataset": task.dataset.name}
+        named |= {"task": task.name, "protocol": self.protocol, "hold_out": plan.hold_out}
+        budget = {"folds": len(rows), "seed": settings.seed}
+        log.log_dataset(origin)
+        log.log(
+            {**named, **budget, "trials": settings.train.trials * plan.tuned, **params},
+            {"fold_accuracy": [row["metrics"]["accuracy"] for row in rows]},
+        )
+        summary = log_held_out(log, "cv", pool(results), self.heading)
+        return Evaluation(
+            run_id=log.run_id,
+            **named,
+            simulated=task.dataset.simulated,
+            leaky=self.splits[0].leaky,
+            metrics=summary["metrics"],
+            intervals=summary["intervals"],
+            events=summary["events"],
+            folds=rows,
+            notes=list(_notes(task, plan, self.splits, settings)),
+        )
 
 
 def evaluate(
@@ -72,57 +131,28 @@ def evaluate(
     workers: Workers,
 ) -> Evaluation:
     """If the `plan` is tuned, each fold runs `train.trials` trials on validation groups."""
-    family, tuned = get_family(model), plan.tuned
+    family = get_family(model)
+    check_plan(protocol, plan)
+    if protocol == "paper" and family.paper_holds_out == "windows":
+        plan = replace(plan, hold_out="window")
+    task = open_task(settings, dataset, task_name, family)
+    preparation = preparation_for(family, task, settings)
+    folds = Folds(model, task, protocol, plan, make_folds(plan, task, settings.split), settings)
+    origins = folds.origins(training_sections(model))
+    with folds.start_run() as log:
+        problems = [Problem(family, task, preparation, split, settings) for split in folds.splits]
+        results = cross_validate(problems, origins, workers, plan.tuned)
+        params = {} if plan.tuned else problems[0].params().model_dump()
+        return folds.conclude(log, origins[0], results, params)
+
+
+def check_plan(protocol: str, plan: FoldPlan) -> None:
     if protocol not in PROTOCOLS:
         raise unknown("protocol", protocol, PROTOCOLS)
     if plan.hold_out not in HOLD_OUTS:
         raise unknown("value of --hold-out", plan.hold_out, HOLD_OUTS)
-    command = ["eegops", "evaluate", "--model", model, "--protocol", protocol]
-    if plan.hold_out == "site":
-        if protocol == "paper":
-            raise EegopsError("No paper holds out sites. Leave out --protocol or --hold-out.")
-        command += ["--hold-out", "site"]
-    elif protocol == "paper" and family.paper_holds_out == "windows":
-        plan = replace(plan, hold_out="window")
-    task = open_task(settings, dataset, task_name, family)
-    preparation = preparation_for(family, task, settings)
-    splits = make_folds(plan, task, settings.split)
-    leaky, name, folds = splits[0].leaky, task.dataset.name, len(splits)
-    command += ["--folds", str(plan.folds)] * bool(plan.folds) + ["--seed", str(settings.seed)]
-    command += ["--trials", str(settings.train.trials)] * tuned
-    origins = [provenance(task, one, settings, command, training_sections(model)) for one in splits]
-    heading = title(
-        folds_title(model, folds, plan.hold_out), name, task.name, task.dataset.simulated, leaky
-    )
-    store = open_store(settings.workspace)
-    with start_run(store, registered_name(name, task.name), heading, "evaluate") as log:
-        problems = [Problem(family, task, preparation, split, settings) for split in splits]
-        results = cross_validate(problems, origins, workers, tuned)
-        rows = [_describe(split, result) for split, result in zip(splits, results, strict=True)]
-        log.log_dataset(origins[0])
-        log.log(
-            {"model": model, "dataset": name, "task": task.name, "protocol": protocol}
-            | {"hold_out": plan.hold_out, "folds": folds, "seed": settings.seed}
-            | {"trials": settings.train.trials * tuned}
-            | ({} if tuned else problems[0].params().model_dump()),
-            {"fold_accuracy": [row["metrics"]["accuracy"] for row in rows]},
-        )
-        summary = log_held_out(log, "cv", pool(results), heading)
-    return Evaluation(
-        run_id=log.run_id,
-        model=model,
-        dataset=name,
-        task=task.name,
-        protocol=protocol,
-        simulated=task.dataset.simulated,
-        leaky=leaky,
-        metrics=summary["metrics"],
-        intervals=summary["intervals"],
-        events=summary["events"],
-        folds=rows,
-        hold_out=plan.hold_out,
-        notes=list(_notes(task, plan, splits, settings)),
-    )
+    if (protocol, plan.hold_out) == ("paper", "site"):
+        raise EegopsError("No paper holds out sites. Leave out --protocol or --hold-out.")
 
 
 def folds_title(model: str, folds: int, hold_out: str) -> str:

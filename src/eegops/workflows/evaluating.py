@@ -1,4 +1,4 @@
-"""`eegops evaluate`: a family is cross-validated, and a trained model is only scored."""
+"""`eegops evaluate`: a family or an ensemble is cross-validated, a trained model only scored."""
 
 from pathlib import Path
 
@@ -9,8 +9,10 @@ from eegops.parallel import Workers
 from eegops.registry.references import PRETRAINED
 from eegops.settings import Settings
 from eegops.training import cross_validation
+from eegops.training.ensemble_folds import evaluate_ensemble
 from eegops.training.external_test import evaluate_trained
 from eegops.training.folds import FoldPlan
+from eegops.training.member_selection import FAMILY
 
 
 def evaluate(
@@ -23,6 +25,8 @@ def evaluate(
     workers: Workers,
 ) -> cross_validation.Evaluation:
     """A family's name wins over a folder of that name, which `./NAME` gives."""
+    if model == FAMILY:
+        return evaluate_ensemble(dataset, task, protocol, plan, settings, workers)
     if model in families() or not (model == PRETRAINED or "/" in model or Path(model).is_dir()):
         return cross_validation.evaluate(model, dataset, task, protocol, plan, settings, workers)
     if (protocol, plan) != ("grouped", FoldPlan()):
