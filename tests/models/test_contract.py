@@ -27,7 +27,12 @@ def test_it_learns_exports_exactly_and_takes_a_flat_signal(name, mlflow_home):
     model, rng = detector.manifest.model, np.random.default_rng(0)
     layout = Layout(detector.rate_hz, model.preparation.channels)
     windows = rng.normal(0, 40, (15, len(layout.channels), model.framing.window)).astype("f")
-    ours = detector._networks.answer(windows, layout)[1].reshape(15, len(model.networks), -1)
+    networks, starts = detector._networks, np.arange(15) * model.framing.window
+    if model.history is None:
+        votes = networks.answer_at(np.hstack(windows), starts, layout)[1]
+    else:
+        votes = np.concatenate([networks.answer_along(one, 1, layout)[1] for one in windows])
+    ours = votes.reshape(15, len(model.networks), -1)
     for column, exported in enumerate(model.networks):
         inputs = apply_steps(exported.front_end, windows, layout)
         network = family.network(family.Params(**exported.hyperparameters), inputs.shape[1:], 2)

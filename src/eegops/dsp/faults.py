@@ -7,11 +7,30 @@ import numpy as np
 from numpy.typing import NDArray
 
 CELL_S = 0.125
+_Cells = tuple[NDArray[np.intp], NDArray[np.float64]]
 
 # A signal stuck nearer to zero than this is flat, as a stored reference electrode is.
 _RAIL_UV = 300.0
 _REPORTED_SHARE = 0.05
 _PLAUSIBLE_UV = (0.1, 5000.0)
+
+
+def clip_warnings(clip: NDArray[np.float64], labels: Sequence[str], rate_hz: float) -> list[str]:
+    """What a `FaultWatch` says of a whole signal. Most are cleared by a look at the cells' ends."""
+    cell = _cell_samples(rate_hz)
+    swings = np.abs(clip[:, : clip.shape[1] - cell + 1 : cell] - clip[:, cell - 1 :: cell]).tolist()
+    low, high = (limit * len(swings[0]) for limit in _PLAUSIBLE_UV)
+    if all(
+        low <= sum(row) <= high and row.count(0) <= _REPORTED_SHARE * len(row) for row in swings
+    ):
+        return []
+    watch = FaultWatch(labels, rate_hz)
+    watch.push(clip)
+    return watch.warnings()
+
+
+def _cell_samples(rate_hz: float) -> int:
+    return max(round(CELL_S * rate_hz), 4)
 
 
 class FaultWatch:
@@ -22,7 +41,7 @@ class FaultWatch:
 
     def __init__(self, labels: Sequence[str], rate_hz: float) -> None:
         self._labels = labels
-        self._cell = max(round(CELL_S * rate_hz), 4)
+        self._cell = _cell_samples(rate_hz)
         self._cell_s = self._cell / rate_hz
         self._held = np.empty((len(labels), 0))
         self._cells = 0
@@ -30,24 +49,35 @@ class FaultWatch:
         self._saturated = np.zeros(len(labels))
         self._swing_uv = np.zeros(len(labels))
 
-    def push(self, block: NDArray[np.float64]) -> tuple[NDArray[np.intp], NDArray[np.float64]]:
+    def push(self, block: NDArray[np.float64]) -> _Cells:
         """The row and the start time, in seconds, of each saturated cell that `block` completes."""
-        if self._held.shape[1]:
-            block = np.concatenate([self._held, block], axis=1)
+        if not self._held.shape[1]:
+            return self._whole_cells(block)
+        # The cell that was begun is completed by itself, which spares copying the block.
+        lacking = self._cell - self._held.shape[1]
+        begun = self._whole_cells(np.concatenate([self._held, block[:, :lacking]], axis=1))
+        if block.shape[1] <= lacking:
+            return begun
+        rows, times_s = self._whole_cells(block[:, lacking:])
+        return np.concatenate([begun[0], rows]), np.concatenate([begun[1], times_s])
+
+    def _whole_cells(self, block: NDArray[np.float64]) -> _Cells:
         count = block.shape[1] // self._cell
         cells = block[:, : count * self._cell].reshape(len(block), count, self._cell)
         self._held = block[:, count * self._cell :].copy()
+        first, self._cells = self._cells, self._cells + count
 
         swing = np.abs(cells[..., 0] - cells[..., -1])
+        self._swing_uv += swing.sum(axis=1)
         rows, columns = np.nonzero(swing == 0)
+        if not len(rows):
+            return rows, np.empty(0)
         suspects = cells[rows, columns]
         stuck = (suspects == suspects[:, :1]).all(axis=1)
         railed = stuck & (np.abs(suspects[:, 0]) >= _RAIL_UV)
 
-        self._swing_uv += swing.sum(axis=1)
         self._flat += np.bincount(rows[stuck & ~railed], minlength=len(block))
         self._saturated += np.bincount(rows[railed], minlength=len(block))
-        first, self._cells = self._cells, self._cells + count
         return rows[railed], (first + columns[railed]) * self._cell_s
 
     def warnings(self) -> list[str]:

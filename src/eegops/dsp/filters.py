@@ -1,71 +1,25 @@
-"""Filters that carry their state, so that a signal gives one result however it is cut up."""
+"""Filters that carry their state, so that a signal gives one result however it is cut up.
 
-from fractions import Fraction
-from functools import cache
+They equal SciPy's `butter`, `iirnotch` and `sosfilt`, as the tests show. Importing those takes
+longer than finding the seizures in an hour of EEG, and matrix products also run faster.
+"""
+
+import math
+from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
 
 Signal = NDArray[np.float64]
+# The numerator of a second-order section, and its denominator after the leading 1.
+_Section = tuple[float, float, float, float, float]
 
-_SAME_RATE = 1e-3
 _NOTCH_QUALITY = 20.0
-_SINC_ZEROS = 10
-
-
-class Resampler:
-    """Polyphase resampling of (channels, samples), with anti-aliasing and no shift in time.
-
-    A rate within 0.1% of the target passes unchanged; `rate_hz` is the rate that comes out.
-    """
-
-    def __init__(self, channels: int, source_hz: float, target_hz: float) -> None:
-        ratio = Fraction(1)
-        if abs(source_hz / target_hz - 1) > _SAME_RATE:
-            ratio = Fraction(target_hz / source_hz).limit_denominator(
-                max(1000, 10 * round(source_hz / target_hz))
-            )
-        self._up, self._down = ratio.numerator, ratio.denominator
-        self.rate_hz = source_hz * self._up / self._down
-        # Input is consumed in multiples of `down`, where the input and output grids coincide.
-        reach = _SINC_ZEROS * max(self._up, self._down) / self._up
-        self._margin = 0 if ratio == 1 else int(np.ceil(reach / self._down)) * self._down
-        self.delay_s = (self._margin + self._down - 1) / source_hz
-        self._held = np.zeros((channels, self._margin))
-
-    def push(self, block: Signal) -> Signal:
-        if not self._margin:
-            return block
-        self._held = np.concatenate([self._held, block], axis=1)
-        ready = (self._held.shape[1] - 2 * self._margin) // self._down * self._down
-        return self._emit(max(ready, 0))
-
-    def finish(self) -> Signal:
-        if not self._margin:
-            return self._held
-        ready = self._held.shape[1] - self._margin
-        self._held = np.pad(self._held, ((0, 0), (0, self._margin)), mode="edge")
-        return self._emit(ready)
-
-    def _emit(self, ready: int) -> Signal:
-        from scipy.signal import resample_poly
-
-        if not ready:
-            return self._held[:, :0]
-        taps = _anti_aliasing_taps(self._up, self._down)
-        piece = self._held[:, : ready + 2 * self._margin]
-        resampled = resample_poly(piece, self._up, self._down, axis=1, window=taps)
-        self._held = self._held[:, ready:]
-        first = self._margin * self._up // self._down
-        return resampled[:, first : first + -(-ready * self._up // self._down)]
-
-
-@cache
-def _anti_aliasing_taps(up: int, down: int) -> Signal:
-    from scipy.signal import firwin
-
-    widest = max(up, down)
-    return firwin(2 * _SINC_ZEROS * widest + 1, 1 / widest, window=("kaiser", 7.0))
+# A chunk of samples is filtered by one product, and a run of chunks is joined by another.
+_CHUNK, _RUN = 64, 32
+# Smaller numbers would decay into denormal ones, which are very slow.
+_NEGLIGIBLE = 1e-30
 
 
 class BandFilter:
@@ -79,32 +33,104 @@ class BandFilter:
         lowpass_hz: float | None,
         notch_hz: float | None,
     ) -> None:
-        self._sections = _sections(rate_hz, highpass_hz, lowpass_hz, notch_hz)
-        self._state = np.zeros((len(self._sections), channels, 2))
+        self._system = _system(rate_hz, highpass_hz, lowpass_hz, notch_hz)
+        self._state = np.zeros((channels, len(self._system.from_state)))
 
     def push(self, block: Signal) -> Signal:
-        if not len(self._sections) or not block.shape[1]:
+        if not self._state.size or not block.shape[1]:
             return block
-        from scipy.signal import sosfilt
+        self._state[np.abs(self._state) < _NEGLIGIBLE] = 0.0
+        whole = block.shape[1] // _CHUNK * _CHUNK
+        parts = [
+            self._chunks(block[:, first : min(first + _RUN * _CHUNK, whole)])
+            for first in range(0, whole, _RUN * _CHUNK)
+        ]
+        if whole < block.shape[1]:
+            parts.append(self._rest(block[:, whole:]))
+        return np.concatenate(parts, axis=1) if len(parts) > 1 else parts[0]
 
-        filtered, self._state = sosfilt(self._sections, block, zi=self._state)
-        # On a flat channel the state decays into denormal numbers, which are very slow.
-        self._state[np.abs(self._state) < 1e-30] = 0.0
+    def _chunks(self, block: Signal) -> Signal:
+        system, (channels, order) = self._system, self._state.shape
+        chunks = block.reshape(-1, _CHUNK)
+        own = np.concatenate([self._state, chunks.dot(system.to_state).reshape(channels, -1)], 1)
+        states = own.dot(system.carry[: own.shape[1], : own.shape[1]])
+        self._state = states[:, -order:]
+        filtered: Signal = chunks.dot(system.response)
+        filtered += states[:, :-order].reshape(-1, order).dot(system.from_state)
+        return filtered.reshape(channels, -1)
+
+    def _rest(self, block: Signal) -> Signal:
+        system, count = self._system, block.shape[1]
+        filtered = block @ system.response[:count, :count]
+        filtered += self._state @ system.from_state[:, :count]
+        self._state = self._state @ system.steps[count] + block @ system.to_state[-count:]
         return filtered
 
 
-@cache
-def _sections(
-    rate_hz: float, highpass_hz: float | None, lowpass_hz: float | None, notch_hz: float | None
-) -> Signal:
-    sections = [np.empty((0, 6))]
-    if highpass_hz or lowpass_hz or notch_hz:
-        from scipy.signal import butter, iirnotch
+@dataclass(frozen=True)
+class _System:
+    """What a chunk of samples and the state before it give, as matrices to multiply rows by.
 
-        if highpass_hz:
-            sections.append(butter(2, highpass_hz, "highpass", fs=rate_hz, output="sos"))
-        if lowpass_hz:
-            sections.append(butter(4, lowpass_hz, "lowpass", fs=rate_hz, output="sos"))
-        if notch_hz and notch_hz < rate_hz / 2:
-            sections.append(np.concatenate(iirnotch(notch_hz, _NOTCH_QUALITY, fs=rate_hz))[None])
-    return np.concatenate(sections)
+    `steps[n]` takes a state over n samples of silence. `carry` takes the state before a run, and
+    what each of its chunks adds, to the states between them.
+    """
+
+    response: Signal
+    to_state: Signal
+    from_state: Signal
+    steps: Signal
+    carry: Signal
+
+
+@lru_cache(maxsize=32)
+def _system(
+    rate_hz: float, highpass_hz: float | None, lowpass_hz: float | None, notch_hz: float | None
+) -> _System:
+    sections = [
+        *(_butterworth(2, highpass_hz / rate_hz, high=True) if highpass_hz else ()),
+        *(_butterworth(4, lowpass_hz / rate_hz, high=False) if lowpass_hz else ()),
+        *([_notch(notch_hz / rate_hz)] if notch_hz and notch_hz < rate_hz / 2 else ()),
+    ]
+    # The recursion is run once, on a unit in each sample of a chunk and in each part of the state.
+    order = 2 * len(sections)
+    units = np.eye(_CHUNK + order)
+    signal, state = units[:, :_CHUNK], units[:, _CHUNK:]
+    steps = [state[_CHUNK:].copy()]
+    for sample in signal.T:
+        for (b0, b1, b2, a1, a2), first, second in zip(
+            sections, state.T[::2], state.T[1::2], strict=True
+        ):
+            out = b0 * sample + first
+            first[:], second[:] = b1 * sample - a1 * out + second, b2 * sample - a2 * out
+            sample[:] = out
+        steps.append(state[_CHUNK:].copy())
+    carry, leap = np.zeros((order * (_RUN + 1),) * 2), np.eye(order)
+    for chunks in range(_RUN + 1):
+        carry += np.kron(np.eye(_RUN + 1, k=chunks), leap)
+        leap = _flushed(leap @ steps[-1])
+    parts = signal[:_CHUNK], state[:_CHUNK], signal[_CHUNK:], np.array(steps), carry
+    return _System(*map(_flushed, parts))
+
+
+def _flushed(matrix: Signal) -> Signal:
+    return np.where(np.abs(matrix) < _NEGLIGIBLE, 0.0, matrix)
+
+
+def _butterworth(order: int, cycles: float, high: bool) -> list[_Section]:
+    """By the bilinear transform, with the corner at so many `cycles` a sample."""
+    if not 0 < cycles < 0.5:
+        raise ValueError("a filter's corner must lie below half the sampling rate")
+    warped, sections = math.tan(math.pi * cycles), []
+    for pair in range(order // 2):
+        damping = 2 * math.sin(math.pi * (2 * pair + 1) / (2 * order)) * warped
+        scale = 1 + damping + warped**2
+        gain = (1 if high else warped**2) / scale
+        poles = 2 * (warped**2 - 1) / scale, (1 - damping + warped**2) / scale
+        sections.append((gain, (-2 if high else 2) * gain, gain, *poles))
+    return sections
+
+
+def _notch(cycles: float) -> _Section:
+    gain = 1 / (1 + math.tan(math.pi * cycles / _NOTCH_QUALITY))
+    middle = -2 * gain * math.cos(2 * math.pi * cycles)
+    return gain, middle, gain, middle, 2 * gain - 1

@@ -9,9 +9,6 @@ from numpy.typing import NDArray
 
 Indices = NDArray[np.int64]
 
-# Up to this many windows, as in one live decision, plain slices beat setting up a strided view.
-_FEW = 16
-
 
 @dataclass(frozen=True)
 class Framing:
@@ -64,10 +61,6 @@ def cut(
     none ever reaches across a gap or into another recording.
     """
     end = signal.shape[1] if end is None else end
-    if len(starts) <= _FEW and isinstance(first, int) and isinstance(end, int):
-        pieces = [signal[:, s : s + length] for s in starts.tolist() if first <= s <= end - length]
-        if len(pieces) == len(starts) > 0:
-            return np.concatenate(pieces).reshape(len(pieces), -1, length)
     inside = (starts >= first) & (starts + length <= end)
     if len(starts) and inside.all():
         return sliding_window_view(signal, length, axis=1).transpose(1, 0, 2)[starts]
@@ -80,6 +73,14 @@ def cut(
         phase = (np.arange(length) + starts[row] - firsts[row]) % period
         windows[row] = signal[:, firsts[row] + np.minimum(phase, period - phase)]
     return windows
+
+
+def cut_inside(signal: NDArray[np.float32], starts: Indices, length: int) -> NDArray[np.float32]:
+    """As `cut`, for a short signal that holds all the windows. It costs far less to set up."""
+    signal = np.ascontiguousarray(signal)
+    (channels, samples), size = signal.shape, signal.itemsize
+    shape, strides = (samples - length + 1, channels, length), (size, samples * size, size)
+    return np.ndarray(shape, signal.dtype, signal, 0, strides)[starts]
 
 
 def run_of(

@@ -90,18 +90,16 @@ def origins(windows: Signal, rate_hz: float) -> NDArray[np.intp]:
 
 def _best_lags(windows: Signal, rate_hz: float) -> tuple[NDArray[np.intp], Signal]:
     """The lag at which each window best repeats itself, upright or inverted, and how well."""
-    from scipy import fft
-
     samples = windows.shape[1]
-    lags = np.arange(round(_LAGS_S[0] * rate_hz), round(_LAGS_S[1] * rate_hz) + 1)
+    first, last = (round(lag_s * rate_hz) for lag_s in _LAGS_S)
     scaled = (windows / np.maximum(_size(windows), 1e-12)[:, None]).astype(np.float32)
-    length = fft.next_fast_len(samples + int(lags[-1]), real=True)
-    spectrum = fft.rfft(scaled, length)
-    products = fft.irfft(spectrum * spectrum.conj(), length)[:, lags]
+    length = -(-(samples + last) // 128) * 128  # a quick length, in which no lag wraps
+    spectrum = np.fft.rfft(scaled, length)
+    products = np.fft.irfft(spectrum * spectrum.conj(), length)[:, first : last + 1]
     energy = np.cumsum(np.square(scaled), axis=1)
-    both = energy[:, samples - 1 - lags] + energy[:, -1:] - energy[:, lags - 1]
+    both = energy[:, ::-1][:, first : last + 1] + energy[:, -1:] - energy[:, first - 1 : last]
     correlation = 2 * np.abs(products) / np.maximum(both, 1e-6)
-    return lags[correlation.argmax(axis=1)], correlation.max(axis=1)
+    return first + correlation.argmax(axis=1), correlation.max(axis=1)
 
 
 def _strongest_line(windows: Signal, rate_hz: float) -> tuple[Signal, Mask]:

@@ -1,10 +1,12 @@
 """Finding the stretches of a streaming signal that a machine made, and telling their times."""
 
 from collections import Counter, deque
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cache
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from eegops.dsp.filters import Signal
@@ -63,23 +65,28 @@ class MachineWatch:
 
     def push(self, rows: Sequence[Signal]) -> list[float]:
         """The end of each machine-made window that these samples settle. It lasts `WINDOW_S`."""
-        self._held = [np.concatenate(pair) for pair in zip(self._held, rows, strict=True)]
-        ready = min(map(self._whole_windows, range(len(rows))))
-        if ready <= self._judged:
-            return []
+        ready = min(
+            _whole_windows(dropped + len(held) + len(row), rate_hz)
+            for dropped, held, row, rate_hz in zip(
+                self._dropped, self._held, rows, self._rates_hz, strict=True
+            )
+        )
+        # Most windows are cleared by the first few channels, so only those are put together.
+        signal_of = cache(lambda at: np.concatenate([self._held[at], rows[at]]))
         ends_s = []
         for first in range(self._judged, ready, _WINDOWS_A_BATCH):
             starts_s = _FIRST_S + np.arange(
                 first, min(first + _WINDOWS_A_BATCH, ready), dtype=np.float64
             )
-            for start_s, origin in self._machine_made(starts_s):
+            for start_s, origin in self._machine_made(starts_s, signal_of):
                 ends_s += self._weigh(start_s, origin)
         self._judged = ready
         self._forget_before(_FIRST_S + ready)
-        for row, rate_hz in enumerate(self._rates_hz):
-            keep_from = int((_FIRST_S + ready) * rate_hz)
-            self._held[row] = self._held[row][keep_from - self._dropped[row] :].copy()
-            self._dropped[row] = keep_from
+        for at, (held, row) in enumerate(zip(self._held, rows, strict=True)):
+            keep_from = int((_FIRST_S + ready) * self._rates_hz[at])
+            spent = min(keep_from - self._dropped[at], len(held) + len(row))
+            self._held[at] = np.concatenate([held[spent:], row[max(spent - len(held), 0) :]])
+            self._dropped[at] += spent
         return ends_s
 
     def warnings(self) -> list[str]:
@@ -97,20 +104,15 @@ class MachineWatch:
             "or within a few seconds of it. If EEG was expected, check the leads and the amplifier."
         ]
 
-    def _whole_windows(self, row: int) -> int:
-        rate_hz, samples = self._rates_hz[row], self._dropped[row] + len(self._held[row])
-        count = max(int(samples / rate_hz - _FIRST_S - WINDOW_S) + 2, 0)
-        while count and int((_FIRST_S + count - 1) * rate_hz) + int(WINDOW_S * rate_hz) > samples:
-            count -= 1
-        return count
-
-    def _machine_made(self, starts_s: NDArray[np.float64]) -> list[tuple[float, Origin]]:
+    def _machine_made(
+        self, starts_s: NDArray[np.float64], signal_of: Callable[[int], Signal]
+    ) -> list[tuple[float, Origin]]:
         """Channel by channel, dropping each window as soon as enough channels show EEG in it."""
         votes = np.zeros((len(starts_s), len(Origin)), np.intp)
         suspects = np.arange(len(starts_s))
         for row, rate_hz in enumerate(self._rates_hz):
             starts = (starts_s[suspects] * rate_hz).astype(np.intp) - self._dropped[row]
-            windows = self._held[row][starts[:, None] + np.arange(int(WINDOW_S * rate_hz))]
+            windows = sliding_window_view(signal_of(row), int(WINDOW_S * rate_hz))[starts]
             votes[suspects, origins(windows, rate_hz)] += 1
             suspects = suspects[votes[suspects, Origin.BRAIN] <= _ODD_SHARE * len(self._held)]
             if not len(suspects):
@@ -135,6 +137,13 @@ class MachineWatch:
 
     def _forget_before(self, start_s: float) -> None:
         self._doubtful = [one for one in self._doubtful if one[0] > start_s - _AMONG]
+
+
+def _whole_windows(samples: int, rate_hz: float) -> int:
+    count = max(int(samples / rate_hz - _FIRST_S - WINDOW_S) + 2, 0)
+    while count and int((_FIRST_S + count - 1) * rate_hz) + int(WINDOW_S * rate_hz) > samples:
+        count -= 1
+    return count
 
 
 def _commonest(counts: Mapping[Origin, int]) -> Origin:

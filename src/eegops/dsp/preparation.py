@@ -10,7 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from eegops.dsp.faults import CELL_S, FaultWatch
-from eegops.dsp.filters import BandFilter, Resampler, Signal
+from eegops.dsp.filters import BandFilter, Signal
+from eegops.dsp.resampling import Resampler
 from eegops.errors import EegopsError
 from eegops.recordings.limits import LOWEST_EEG_RATE_HZ
 from eegops.recordings.montage import available, derive
@@ -46,7 +47,7 @@ class _RateGroup:
     ) -> None:
         self.rows, self.weights = rows, weights
         self.watch = FaultWatch([channel.label for channel in channels], channels[0].rate_hz)
-        self.resampler = Resampler(len(weights), channels[0].rate_hz, target_hz)
+        self.resampler = Resampler(len(channels), channels[0].rate_hz, target_hz)
         self.held = np.empty((len(weights), 0))
         # Subtracting the first sample starts the filters at rest, whatever the electrode's offset.
         self.offset: Signal | None = None
@@ -68,7 +69,7 @@ class Preparer:
                 f"{name}: channel '{slowest.label}' is sampled at {slowest.rate_hz:g} Hz, too slow "
                 f"for EEG (at least {LOWEST_EEG_RATE_HZ:g} Hz). Check the rate and the channel."
             )
-        self.sources = montage.sources
+        self.montage, self.sources = montage, montage.sources
         self._preparation = preparation
         self._groups: list[_RateGroup] = []
         self.rate_hz = preparation.rate_hz
@@ -97,20 +98,19 @@ class Preparer:
 
     def push(self, rows: Sequence[Signal]) -> NDArray[np.float32]:
         for group in self._groups:
-            block = np.stack([rows[row] for row in group.rows])
+            block = np.array([rows[row] for row in group.rows], np.float64)
             if not block.shape[1]:
                 continue
             self._note_saturation(group, *group.watch.push(block))
-            derived = group.weights @ block
             if group.offset is None:
-                group.offset = derived[:, :1].copy()
-            derived -= group.offset
-            group.held = _append(group.held, group.resampler.push(derived))
+                group.offset = block[:, :1].copy()
+            block -= group.offset
+            group.held = _append(group.held, group.weights @ group.resampler.push(block))
         return self._emit(self._wait)
 
     def finish(self) -> NDArray[np.float32]:
         for group in self._groups:
-            group.held = _append(group.held, group.resampler.finish())
+            group.held = _append(group.held, group.weights @ group.resampler.finish())
         return self._emit(0)
 
     def warnings(self) -> list[str]:
@@ -135,9 +135,10 @@ class Preparer:
         for group in self._groups:
             group.held = group.held[:, ready:]
             if group.offset is not None and not self._preparation.highpass_hz:
-                signal = signal + group.offset
+                signal = signal + group.weights @ group.offset
         waiting = np.concatenate([self._waiting, signal], axis=1, dtype=np.float32)
-        prepared, self._waiting = np.split(waiting, [max(waiting.shape[1] - wait, 0)], axis=1)
+        due = max(waiting.shape[1] - wait, 0)
+        prepared, self._waiting = waiting[:, :due], waiting[:, due:]
         for affected, start, stop in self._mutes:
             prepared[affected, max(start - self._emitted, 0) : max(stop - self._emitted, 0)] = 0.0
         self._emitted += prepared.shape[1]

@@ -4,7 +4,6 @@ from functools import cache, lru_cache
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
-from scipy.fft import rfft
 
 from eegops.dsp.steps import Batch, Layout
 from eegops.recordings.channels import ELECTRODES
@@ -43,7 +42,7 @@ def second_frames(batch: Batch, layout: Layout) -> Batch:
     """
     frames = sliding_window_view(batch, _FRAME, axis=-1)[..., ::RATE_HZ, :]
     taper, bands = _spectral_weights()
-    spectrum = rfft(frames * taper)
+    spectrum = np.fft.rfft(frames * taper)
     power = (spectrum.real**2 + spectrum.imag**2).reshape(-1, len(bands)) @ bands
     power = power.reshape(*frames.shape[:-1], -1)
     level = power.mean(axis=-1, keepdims=True)

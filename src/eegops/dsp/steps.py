@@ -68,6 +68,11 @@ def apply_steps(steps: Iterable[Step], batch: Batch, layout: Layout) -> Batch:
     return np.ascontiguousarray(batch, dtype=np.float32)
 
 
+def treats_samples_alone(step: Step) -> bool:
+    """Whether it gives the same if it is applied before the windows are cut."""
+    return step.name == "compress" and np.ndim(step.params["knee"]) == 0
+
+
 @cache
 def step_function(name: str) -> Callable[..., Batch]:
     if name not in _MODULES:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -25,26 +26,24 @@ def join(votes: NDArray[Any], rule: Rule, weights: NDArray[Any] | None = None) -
     Under `vote`, the mean probability is added as one more vote. It can never outweigh a whole
     one, so the likeliest class is the majority's, and the mean breaks ties and ranks the rows.
     """
-    if weights is None:
-        if len(votes) == 1:
-            return np.array([_join_one(votes[0].tolist(), rule)])
-        weights = np.ones(votes.shape[1])
-    total = weights.sum(axis=-1, keepdims=True)
-    mean = (weights[..., None] * votes).sum(axis=1) / total
+    voters, classes = votes.shape[1:]
+    total: Any = voters if weights is None else weights.sum(axis=-1, keepdims=True)
+    weights = _ones(voters) if weights is None else weights
+    mean: Probabilities = np.vecmat(weights, votes) / total
     if rule == "mean":
         return mean
-    chosen = votes.argmax(axis=2)[..., None] == np.arange(votes.shape[2])
-    return ((weights[..., None] * chosen).sum(axis=1) + mean) / (total + 1)
+    mean += np.vecmat(weights, _one_hot(classes).take(votes.argmax(axis=2), axis=0))
+    return mean / (total + 1)
 
 
-def _join_one(votes: list[list[float]], rule: Rule) -> list[float]:
-    """`join` for a single live decision, where NumPy's calls would cost more than the sums."""
-    joined = [sum(column) / len(votes) for column in zip(*votes, strict=True)]
-    if rule == "mean":
-        return joined
-    for vote in votes:
-        joined[vote.index(max(vote))] += 1
-    return [value / (len(votes) + 1) for value in joined]
+@cache
+def _ones(voters: int) -> Probabilities:
+    return np.ones(voters)
+
+
+@cache
+def _one_hot(classes: int) -> Probabilities:
+    return np.eye(classes)
 
 
 def smooth(probabilities: Probabilities, steps: int, rule: Rule) -> Probabilities:

@@ -2,16 +2,20 @@
 
 from collections.abc import Callable, Generator, Sequence
 from dataclasses import dataclass, field
+from functools import lru_cache, partial
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from eegops.dsp.preparation import Preparation
 from eegops.errors import EegopsError
 from eegops.inference import decisions
+from eegops.inference.backlog import Backlog
 from eegops.inference.bundle import Bundle, open_bundle
+from eegops.inference.clips import plan_clips
 from eegops.inference.likeness import Likeness
 from eegops.inference.manifest import Decision
 from eegops.inference.networks import Networks
@@ -21,6 +25,10 @@ from eegops.recordings.formats.mne_raw import to_annotations
 from eegops.recordings.montage import unused_warnings
 from eegops.recordings.read import from_array, is_raw, read, read_raw
 from eegops.recordings.recording import Channel, Event, Recording
+
+# A shorter recording is over before threads would gain anything.
+_LONG_S = 600.0
+_KEPT_PLANS = 16
 
 
 @dataclass(frozen=True)
@@ -75,6 +83,9 @@ class Detector:
         self._members = [Detector(member) for member in self.bundle.members]
         model = self.manifest.model
         self._networks = Networks(self.bundle, model) if model else None
+        self._plan_clips = None
+        if self._networks and self.manifest.decision.smoothing_steps <= 1:
+            self._plan_clips = lru_cache(_KEPT_PLANS)(partial(plan_clips, self._networks))
         self.preparation: Preparation = self.bundle.model.preparation
         self.rate_hz = self.preparation.rate_hz
         self.unit_s = self.bundle.model.framing.unit / self.rate_hz
@@ -96,20 +107,24 @@ class Detector:
     ) -> Prediction:
         """Classify a recording, file, MNE `Raw` or array in µV, by the mean over its segments."""
         recording = self._open(signal, rate_hz, channels)
-        detection = self._run(recording, None, observe=observe)
-        if not len(detection.trace):
+        if not observe and (clip := self._clip(recording)):
+            trace, warnings = clip
+        else:
+            detection = self._run(recording, None, observe=observe)
+            trace, warnings = detection.trace, detection.warnings
+        if not (units := len(trace)):
             longest_s = max((stretch.duration_s for stretch in recording.stretches), default=0.0)
             raise EegopsError(
                 f"{recording.name} is too short: it holds {longest_s:.2f} s of unbroken signal, "
                 f"and the model needs {self.unit_s:.2f} s ({round(self.unit_s * self.rate_hz)} "
                 f"samples at {self.rate_hz:g} Hz). Give a longer signal."
             )
-        mean = detection.trace.probabilities.mean(axis=0, keepdims=True)
+        mean = trace.probabilities.sum(axis=0, keepdims=True) / units
         label = self.classes[
             decisions.decide(mean, self.manifest.decision, self.manifest.positive)[0]
         ]
         probabilities = dict(zip(self.classes, mean[0].tolist(), strict=True))
-        return Prediction(label, probabilities, detection.warnings)
+        return Prediction(label, probabilities, warnings)
 
     def detect(
         self,
@@ -139,7 +154,20 @@ class Detector:
         observe: Observer | None = None,
     ) -> Stream:
         """Start on an unbroken stretch of these channels."""
-        return self._stream(channels, name, onset_s, observe, self._likeness())
+        return self._stream(channels, name, onset_s, observe, self._likeness(), None)
+
+    def _clip(self, recording: Recording) -> tuple[Trace, tuple[str, ...]] | None:
+        """The answers and warnings for a short, unbroken recording. None if it takes a stream."""
+        if not self._plan_clips or len(recording.stretches) != 1:
+            return None
+        (stretch,) = recording.stretches
+        if not (plan := self._plan_clips(recording.channels, stretch.duration_s, recording.name)):
+            return None
+        rows = recording.read(
+            plan.sources, stretch.recorded_s, stretch.recorded_s + stretch.duration_s
+        )
+        trace, warnings = plan.answer(np.array(rows), stretch.onset_s)
+        return trace, (*recording.warnings, *warnings)
 
     def _likeness(self) -> Likeness | None:
         """For a scalp model. In an ensemble, the first member judges by its own training data."""
@@ -156,18 +184,23 @@ class Detector:
         onset_s: float,
         observe: Observer | None,
         likeness: Likeness | None,
+        backlog: Backlog | None,
     ) -> Stream:
         classes, decision = len(self.classes), self.manifest.decision
         stream: Stream
         if self._networks:
             stream = ModelStream(
-                self._networks, self.manifest, channels, name, onset_s, observe, likeness
+                self._networks, self.manifest, channels, name, onset_s, observe, likeness, backlog
             )
         else:
             assert self.manifest.ensemble
             members = [
                 member._stream(
-                    channels, name, onset_s, *((None, None) if index else (observe, likeness))
+                    channels,
+                    name,
+                    onset_s,
+                    *((None, None) if index else (observe, likeness)),
+                    backlog,
                 )
                 for index, member in enumerate(self._members)
             ]
@@ -200,16 +233,18 @@ class Detector:
         advance: Callable[[float], None] | None = None,
         observe: Observer | None = None,
     ) -> Detection:
-        steps = self._steps(recording, decision, block_s, observe)
-        while not isinstance(done := _step(steps), Detection):
-            if advance:
-                advance(done)
+        with Backlog(threaded=recording.duration_s > _LONG_S) as backlog:
+            steps = self._steps(recording, decision, backlog, block_s, observe)
+            while not isinstance(done := _step(steps), Detection):
+                if advance:
+                    advance(done)
         return done
 
     def _steps(
         self,
         recording: Recording,
         decision: Decision | None,
+        backlog: Backlog,
         block_s: float = 60.0,
         observe: Observer | None = None,
     ) -> Generator[float, None, Detection]:
@@ -222,7 +257,7 @@ class Detector:
         likeness, unlike = self._likeness(), []
         for stretch in recording.stretches:
             stream = self._stream(
-                recording.channels, recording.name, stretch.onset_s, observe, likeness
+                recording.channels, recording.name, stretch.onset_s, observe, likeness, backlog
             )
             parts = []
             for rows in recording.blocks(stream.sources, stretch, block_s):
@@ -251,7 +286,8 @@ class Detector:
 
 def detect_in_step(runs: Sequence[tuple[Detector, Recording]]) -> list[Detection | EegopsError]:
     """What `detect` gives or raises for each. They take turns by block, so can share a reading."""
-    steps = [detector._steps(recording, detector.manifest.decision) for detector, recording in runs]
+    backlog = Backlog(threaded=False)  # scoring is spread over processes
+    steps = [one._steps(recording, one.manifest.decision, backlog) for one, recording in runs]
     ended: dict[int, Detection | EegopsError] = {}
     while going := [number for number in range(len(steps)) if number not in ended]:
         for number in going:

@@ -7,14 +7,17 @@ import numpy as np
 import onnxruntime
 from numpy.typing import NDArray
 
+from eegops.dsp.framing import Indices, cut, cut_inside
 from eegops.dsp.profile import FLAT_UV
-from eegops.dsp.steps import Batch, Layout, Step, apply_steps, step_function
+from eegops.dsp.steps import Batch, Layout, Step, apply_steps, step_function, treats_samples_alone
 from eegops.errors import EegopsError
 from eegops.inference import decisions
 from eegops.inference.bundle import Bundle
 from eegops.inference.manifest import Model
 
 onnxruntime.disable_telemetry_events()
+
+Answers = tuple[decisions.Probabilities, NDArray[np.float32], NDArray[np.float32]]
 
 
 class Networks:
@@ -36,38 +39,44 @@ class Networks:
             own = [_with_arrays(step) for step in network.front_end[len(self._shared) :]]
             self._parts.append((session, [output.name for output in session.get_outputs()], own))
 
-    def answer(
-        self, windows: Batch, layout: Layout
-    ) -> tuple[decisions.Probabilities, NDArray[np.float32], NDArray[np.float32]]:
+    def answer_at(self, signal: Batch, starts: Indices, layout: Layout) -> Answers:
         """The `probabilities`, `votes` and `channel_scores` of a `Trace`, for whole units.
 
-        `windows` has shape (units × windows a unit, channels, samples), unit after unit.
+        `starts` are those of the units' windows in a `signal` (channels, samples), in order.
         """
-        units = len(windows) // len(self.model.framing.offsets)
-        outputs = self._outputs(windows, layout)
+        length, units = self.model.framing.window, len(starts) // len(self.model.framing.offsets)
+        first, end = starts.item(0), starts.item(-1) + length
+        inside = first >= 0 and end <= signal.shape[1]
+        if inside and end - first < signal.shape[1]:
+            signal, starts = signal[:, first:end], starts - first
+        steps, shaped = self._shared, signal
+        if steps and treats_samples_alone(steps[0]):
+            # Windows overlap, so this spares most of its work.
+            steps, shaped = steps[1:], apply_steps(steps[:1], signal[None], layout)[0]
+        windows = (cut_inside if inside else cut)(shaped, starts, length)
+        outputs = self._outputs(steps, windows, layout)
         classes = outputs[0][0].shape[-1]
         said = [out[0].reshape(units, -1, classes) for out in outputs]
         votes = np.concatenate(said, axis=1) if len(said) > 1 else said[0]
         _require_finite(votes)
-        if flat := _flat_units(windows, units):
+        if flat := _flat_units(signal, starts.reshape(units, -1), length):
             # No signal is no evidence of a seizure, whatever a network makes of it.
             votes[flat] = (np.arange(classes) != self._positive) / (classes - 1)
         scores = np.empty((units, 0), np.float32)
-        if len(outputs[0]) > 1 and self.model.history is None:
+        if len(outputs[0]) > 1:
             stacked = np.stack([out[1] for out in outputs], axis=1)
             scores = stacked.reshape(units, -1, stacked.shape[-1]).mean(axis=1)
         return decisions.join(votes, self.model.rule), votes, scores
 
-    def answer_along(
-        self, run: Batch, units: int, layout: Layout
-    ) -> tuple[decisions.Probabilities, NDArray[np.float32], NDArray[np.float32]]:
-        """As `answer`, for the last `units` of a run (channels, samples) that has their history."""
-        votes = np.stack([out[0][0, -units:] for out in self._outputs(run[None], layout)], axis=1)
+    def answer_along(self, run: Batch, units: int, layout: Layout) -> Answers:
+        """The same for the last `units` of a run (channels, samples) that has their history."""
+        outputs = self._outputs(self._shared, run[None], layout)
+        votes = np.stack([out[0][0, -units:] for out in outputs], axis=1)
         _require_finite(votes)
         return decisions.join(votes, self.model.rule), votes, np.empty((units, 0), np.float32)
 
-    def _outputs(self, batch: Batch, layout: Layout) -> list[list[Batch]]:
-        shared = apply_steps(self._shared, batch, layout)
+    def _outputs(self, shared_steps: list[Step], batch: Batch, layout: Layout) -> list[list[Batch]]:
+        shared = apply_steps(shared_steps, batch, layout)
         return [
             session.run(names, {"input": apply_steps(steps, shared, layout) if steps else shared})
             for session, names, steps in self._parts
@@ -91,14 +100,15 @@ def _with_arrays(step: Step) -> Step:
     return Step(step.name, step.params | fitted)
 
 
-def _flat_units(windows: Batch, units: int) -> list[int]:
+def _flat_units(signal: Batch, starts: Indices, length: int) -> list[int]:
+    """`starts` has a row for each unit."""
     # Two samples clear nearly every unit, which spares a pass over all of them.
-    rows = windows.reshape(units, -1, windows.shape[-1])
+    first, last = signal[0], signal.shape[1] - 1
     return [
         unit
-        for unit in range(units)
-        if abs(rows.item(unit, 0, 0) - rows.item(unit, 0, -1)) < FLAT_UV
-        and np.ptp(rows[unit], axis=1).max() < FLAT_UV
+        for unit, at in enumerate(starts[:, 0].tolist())
+        if abs(first.item(max(at, 0)) - first.item(min(at + length - 1, last))) < FLAT_UV
+        and np.ptp(cut(signal, starts[unit], length), axis=2).max() < FLAT_UV
     ]
 
 

@@ -1,8 +1,10 @@
 """Samples in, answers out, block by block. Batch detection and live streams both run this."""
 
 import math
+from collections import deque
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Protocol
 
 import numpy as np
@@ -12,6 +14,7 @@ from eegops.dsp.framing import Indices, cut, run_of
 from eegops.dsp.preparation import Preparer
 from eegops.dsp.steps import Batch, Layout
 from eegops.inference import decisions
+from eegops.inference.backlog import Backlog
 from eegops.inference.likeness import Likeness
 from eegops.inference.manifest import Decision, Ensemble, Manifest
 from eegops.inference.networks import Networks
@@ -46,6 +49,8 @@ class Stream(Protocol):
 
 
 class ModelStream:
+    """With a `backlog`, answers come later than `delay_s`, and cost less."""
+
     def __init__(
         self,
         networks: Networks,
@@ -55,6 +60,7 @@ class ModelStream:
         onset_s: float,
         observe: Observer | None,
         likeness: Likeness | None,
+        backlog: Backlog | None,
     ) -> None:
         preparation = networks.model.preparation
         self._networks, self._framing = networks, networks.model.framing
@@ -65,7 +71,11 @@ class ModelStream:
         self.step_s = self._framing.step / self._preparer.rate_hz
         self._empty = Trace.empty(len(manifest.classes))
         self._held = np.empty((len(self.channels), 0), np.float32)
-        self._dropped = self._answered = self._resumed = 0
+        self._dropped = self._asked = self._resumed = 0
+        self._backlog, self._pending = backlog, deque[Callable[[], Trace]]()
+        per_unit = len(self._framing.offsets) * self._framing.window
+        per_unit = per_unit if networks.model.history is None else self._framing.step
+        self._batch = max(_BATCH_SAMPLES // (per_unit * len(self.channels)), 1)
         ahead = self._framing.reach - self._framing.unit / 2
         self.delay_s = self._preparer.delay_s + ahead / preparation.rate_hz
         self._checks, self._likeness, self._ended = None, likeness, False
@@ -90,51 +100,53 @@ class ModelStream:
         return machine_made + self._preparer.warnings() + unlike
 
     def _answer(self, prepared: Batch, awaited: int) -> Trace:
-        framing = self._framing
-        self._held = np.concatenate([self._held, prepared], axis=1)
+        framing, history = self._framing, self._networks.model.history
+        if not self._held.shape[1]:
+            self._held = prepared
+        elif prepared.shape[1]:
+            self._held = np.concatenate([self._held, prepared], axis=1)
         ready = framing.count(self._dropped + self._held.shape[1] - awaited)
         if self._checks and not self._ended:
             ready = min(ready, self._checks.settled_units())
-        history = self._networks.model.history
-        per_unit = len(framing.offsets) * framing.window if history is None else framing.step
-        batch = max(_BATCH_SAMPLES // (per_unit * len(self._held)), 1)
-        traces = [self._empty]
-        while self._answered < ready:
-            traces.append(
-                self._checked(np.arange(self._answered, min(self._answered + batch, ready)))
-            )
-            self._answered += len(traces[-1])
+        # Each batch computes its history anew, so where answers may wait, batches are filled.
+        fewest = self._batch if self._backlog and not self._ended else 1
+        while ready - self._asked >= fewest:
+            self._ask(np.arange(self._asked, min(self._asked + self._batch, ready)))
         # A window's length more is kept, for the last windows to be mirrored into.
-        keep_from = max((ready - (history or 0)) * framing.step - framing.window, self._dropped)
-        self._held, self._dropped = self._held[:, keep_from - self._dropped :], keep_from
-        return Trace.join(traces)
+        keep_from = (self._asked - (history or 0)) * framing.step - framing.window
+        if keep_from > self._dropped:
+            self._held, self._dropped = self._held[:, keep_from - self._dropped :], keep_from
+        left = self._backlog.depth if self._backlog and not self._ended else 0
+        traces = [self._pending.popleft()() for _ in range(len(self._pending) - left)]
+        return Trace.join(traces or [self._empty])
 
-    def _checked(self, units: Indices) -> Trace:
-        """The answers for these units, or for those up to the end of a machine-made stretch."""
-        if not self._checks:
-            return self._ask(units)
-        muted, resumed = self._checks.take(units)
-        units = units[: len(muted)]
-        if resumed:
-            # A model with a history starts afresh, as it does at the start of a file.
-            self._resumed = int(self._framing.window_starts(units)[0])
-        return self._checks.checked(self._ask(units), units, muted, self._held, self._dropped)
-
-    def _ask(self, units: Indices) -> Trace:
-        framing, history = self._framing, self._networks.model.history
-        starts = framing.window_starts(units) - self._dropped
-        if history is None or self._observe:
-            windows = cut(self._held, starts, framing.window)
+    def _ask(self, units: Indices) -> None:
+        """Put these units in line, or those up to the end of a machine-made stretch."""
+        framing, checks, held, dropped = self._framing, self._checks, self._held, self._dropped
+        if checks:
+            muted, resumed = checks.take(units)
+            units = units[: len(muted)]
+            if resumed:
+                # A model with a history starts afresh, as it does at the start of a file.
+                self._resumed = int(framing.window_starts(units)[0])
+        starts = framing.window_starts(units) - dropped
         if self._observe:
-            self._observe(windows, self._layout)
-        if history is None:
-            answers = self._networks.answer(windows, self._layout)
+            self._observe(cut(held, starts, framing.window), self._layout)
+        if (history := self._networks.model.history) is None:
+            work = partial(self._networks.answer_at, held, starts, self._layout)
         else:
             start, stop = starts[0] - history * framing.step, starts[-1] + framing.window
-            run = run_of(self._held, int(start), int(stop), max(self._resumed - self._dropped, 0))
-            answers = self._networks.answer_along(run, len(units), self._layout)
-        centres_s = (units * framing.step + framing.unit / 2) / self._preparer.rate_hz
-        return Trace(self._onset_s + centres_s, *answers)
+            run = run_of(held, int(start), int(stop), max(self._resumed - dropped, 0))
+            work = partial(self._networks.answer_along, run, len(units), self._layout)
+        answers = self._backlog.submit(work) if self._backlog else work
+
+        def trace() -> Trace:
+            centres_s = (units * framing.step + framing.unit / 2) / self._preparer.rate_hz
+            found = Trace(self._onset_s + centres_s, *answers())
+            return checks.checked(found, units, muted, held, dropped) if checks else found
+
+        self._pending.append(trace)
+        self._asked += len(units)
 
 
 class EnsembleStream:
@@ -195,7 +207,8 @@ class SmoothedStream:
         self.delay_s = inner.delay_s + self._half * step_s
 
     def push(self, rows: Sequence[Signal]) -> Trace:
-        return self._smooth(self._inner.push(rows), self._half)
+        arrived = self._inner.push(rows)
+        return self._smooth(arrived, self._half) if len(arrived) else arrived
 
     def finish(self) -> Trace:
         return self._smooth(self._inner.finish(), 0)

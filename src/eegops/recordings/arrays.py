@@ -1,6 +1,7 @@
 """Recordings from samples that are already in memory."""
 
 from collections.abc import Sequence
+from functools import lru_cache
 from numbers import Real
 from typing import Any
 
@@ -25,7 +26,7 @@ def from_array(
     """A recording of `samples` in µV, of shape (samples,) or (channels, samples)."""
     rate_hz = checked_rate(rate_hz, name)
     array = _checked_samples(samples, name)
-    named = named_channels([""] * len(array) if channels is None else channels, rate_hz)
+    named = _unnamed(len(array), rate_hz) if channels is None else named_channels(channels, rate_hz)
     if len(named) != len(array):
         raise EegopsError(
             f"{name} has {len(array)} channel(s) of {array.shape[1]} samples, but {len(named)} "
@@ -47,11 +48,21 @@ def named_channels(labels: Sequence[str], rate_hz: float) -> tuple[Channel, ...]
         raise EegopsError('Channel names must be a list of texts, such as ["Fp1", "F7"].')
     if not 0 < len(labels) <= MAX_CHANNELS:
         raise EegopsError(f"Got {len(labels)} channel names. Give from 1 to {MAX_CHANNELS}.")
+    return _in_microvolts(tuple(labels), rate_hz)
+
+
+def _unnamed(count: int, rate_hz: float) -> tuple[Channel, ...]:
+    return _in_microvolts(("",) * count, rate_hz)
+
+
+@lru_cache(maxsize=16)
+def _in_microvolts(labels: tuple[str, ...], rate_hz: float) -> tuple[Channel, ...]:
+    """Callers send the same names with every piece of signal, and reading a name is slow."""
     return make_channels((label.strip(), rate_hz, "uV") for label in labels)
 
 
 def checked_rate(rate_hz: Any, name: str) -> float:
-    number = isinstance(rate_hz, Real) and not isinstance(rate_hz, bool)
+    number = isinstance(rate_hz, (float, Real)) and not isinstance(rate_hz, bool)
     if not number or not 0 < rate_hz <= MAX_RATE_HZ:
         raise EegopsError(
             f"The sampling rate of {name} is {rate_hz!r:.40}. Give a number of Hz above 0 and "
@@ -81,7 +92,9 @@ def _checked_samples(samples: Any, name: str) -> NDArray[np.float64]:
         )
     with np.errstate(all="ignore"):
         array = np.array(array, dtype=np.float64, ndmin=2, order="C")
-    if not (array.min() >= -MAX_SAMPLE and array.max() <= MAX_SAMPLE):
+        # The sum of squares clears most signals in one pass.
+        small = np.vdot(array, array) < MAX_SAMPLE**2
+    if not (small or (array.min() >= -MAX_SAMPLE and array.max() <= MAX_SAMPLE)):
         channel, sample = np.argwhere(~(np.abs(array) <= MAX_SAMPLE))[0]
         raise EegopsError(
             f"Sample {sample + 1} of channel {channel + 1} of {name} is "

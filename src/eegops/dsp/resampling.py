@@ -1,0 +1,100 @@
+"""Polyphase resampling that carries its state, and gives one result however a signal is cut up.
+
+It is `scipy.signal.resample_poly` written as matrix products, which run several times faster.
+They are in float32, so take away an electrode's offset first.
+"""
+
+import math
+from dataclasses import dataclass
+from fractions import Fraction
+from functools import lru_cache
+
+import numpy as np
+from numpy.typing import NDArray
+
+from eegops.dsp.filters import Signal
+
+_SAME_RATE = 1e-3
+_SINC_ZEROS = 10
+_TILE_OUTPUTS = 16
+
+
+class Resampler:
+    """Resamples (channels, samples), with anti-aliasing and no shift in time.
+
+    A rate within 0.1% of the target passes unchanged; `rate_hz` is the rate that comes out.
+    """
+
+    def __init__(self, channels: int, source_hz: float, target_hz: float) -> None:
+        self._up = self._down = 1
+        if abs(source_hz / target_hz - 1) > _SAME_RATE:
+            most = max(1000, 10 * round(source_hz / target_hz))
+            ratio = Fraction(target_hz / source_hz).limit_denominator(most)
+            self._up, self._down = ratio.numerator, ratio.denominator
+        self.rate_hz = source_hz * self._up / self._down
+        # Input is consumed in multiples of `down`, where the input and output grids coincide.
+        reach = _SINC_ZEROS * max(self._up, self._down) / self._up
+        self._margin = 0 if self._up == self._down else math.ceil(reach / self._down) * self._down
+        self.delay_s = (self._margin + self._down - 1) / source_hz
+        self._held = np.zeros((channels, self._margin))
+
+    def push(self, block: Signal) -> Signal:
+        if not self._margin:
+            return block
+        samples = self._held.shape[1] + block.shape[1]
+        return self._emit(block, max((samples - 2 * self._margin) // self._down * self._down, 0))
+
+    def finish(self) -> Signal:
+        if not self._margin:
+            return self._held
+        edge = np.repeat(self._held[:, -1:], self._margin, axis=1)
+        return self._emit(edge, self._held.shape[1] - self._margin)
+
+    def _emit(self, block: Signal, ready: int) -> Signal:
+        """Take in `block`, and give the outputs for the next `ready` inputs."""
+        bank = _polyphase(self._up, self._down, self._margin)
+        (channels, held), count = self._held.shape, -(-ready * self._up // self._down)
+        samples = held + block.shape[1]
+        # All channels lie end to end, so that a tile is one product. Rows that span two are unused.
+        rows = -(-samples // bank.inputs) + 2
+        line = np.empty((channels * rows + 1) * bank.inputs + self._margin, np.float32)
+        signal = line[: channels * rows * bank.inputs].reshape(channels, -1)
+        signal[:, :held], signal[:, held:samples] = self._held, block
+        signal[:, samples:] = line[signal.size :] = 0.0
+        self._held = signal[:, ready:samples].astype(np.float64)
+        result = np.empty((channels * rows, bank.outputs), np.float32)
+        for first, column, weights in bank.tiles if count else ():
+            view = line[first : first + signal.size].reshape(len(result), -1)[:, : len(weights)]
+            np.matmul(view, weights, out=result[:, column : column + weights.shape[1]])
+        return result.reshape(channels, -1)[:, :count].astype(np.float64)
+
+
+@dataclass(frozen=True)
+class _Polyphase:
+    """A row of `inputs` samples gives `outputs`.
+
+    Each of `tiles` makes a few of those: it holds its first input, its first output and weights.
+    """
+
+    inputs: int
+    outputs: int
+    tiles: tuple[tuple[int, int, NDArray[np.float32]], ...]
+
+
+@lru_cache(maxsize=32)
+def _polyphase(up: int, down: int, margin: int) -> _Polyphase:
+    """A Kaiser-windowed sinc. The first output lies on input number `margin`."""
+    widest = max(up, down)
+    half = _SINC_ZEROS * widest
+    taps = np.sinc(np.arange(-half, half + 1) / widest) * np.kaiser(2 * half + 1, 7.0)
+    taps *= up / taps.sum()
+    # A row must be as long as any tile's span, for its view to be a matrix.
+    repeats = -(-(_TILE_OUTPUTS * down + 2 * half + up) // (up * down))
+    tiles = []
+    for column in range(0, repeats * up, _TILE_OUTPUTS):
+        centres = margin * up + down * np.arange(column, min(column + _TILE_OUTPUTS, repeats * up))
+        first, last = -((half - centres[0]) // up), (centres[-1] + half) // up
+        lags = centres - up * np.arange(first, last + 1)[:, None]
+        weights = np.where(np.abs(lags) <= half, taps[np.clip(lags + half, 0, 2 * half)], 0.0)
+        tiles.append((int(first), column, weights.astype(np.float32)))
+    return _Polyphase(repeats * down, repeats * up, tuple(tiles))
