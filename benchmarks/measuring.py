@@ -58,16 +58,6 @@ def script(name: str, *arguments: Any) -> Usage:
     return run(sys.executable, Path(__file__).with_name("processes") / f"{name}.py", *arguments)
 
 
-def timed(function: Callable[[], Any], calls: int = 1) -> Callable[[], float]:
-    def seconds() -> float:
-        started = time.perf_counter()
-        for _ in range(calls):
-            function()
-        return (time.perf_counter() - started) / calls
-
-    return seconds
-
-
 def medians(repeats: int, *contenders: Callable[[], float]) -> Sequence[float]:
     """They take turns, so that a slow spell of the machine falls on all alike."""
     rounds = [[contender() for contender in contenders] for _ in range(repeats)]

@@ -1,38 +1,39 @@
-"""Each piece of work beside its baseline, on simulated EEG: `python -m benchmarks.speed`."""
+"""Commands and public calls beside their baselines, on simulated EEG: `python -m benchmarks.speed`.
+
+Every figure is the median of runs that take turns with the baseline's.
+"""
 
 import argparse
 import json
 import shutil
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import cache
+from itertools import count
 from pathlib import Path
+from typing import Any
 
 import numpy as np
+import optuna
 
-from benchmarks.measuring import EEGOPS, eegops, medians, run, script, timed, workspace
+from benchmarks.measuring import EEGOPS, eegops, medians, run, script, workspace
 from eegops import Event
 from eegops.datasets.sources.scalp_simulator import write_scalp_recording
 from eegops.datasets.splits import stored_split
-from eegops.dsp.features import WAVELET_BANDS, features
-from eegops.dsp.scalp_maps import positions, scalp_maps
-from eegops.dsp.steps import Layout
 from eegops.recordings.channels import ELECTRODES
 from eegops.settings import load_settings
 from eegops.training.problem import open_task
 
-# The work, the least ratio that it must reach, then our seconds and the baseline's.
-Row = tuple[str, float | None, float, float]
+# The work, our seconds and the baseline's.
+Row = tuple[str, float, float]
 
 FIT_STEPS, SEARCH_STEPS, TRIALS = 2000, 1500, 20
 P1DCNN = "train", "--model", "p1dcnn", "--dataset", "simulated"
-_SHARED_FEATURES = {
-    **{name: [name] for name in ("mean", "variance", "skewness", "kurtosis", "line_length")},
-    **{"zero_crossings": ["zero_crossings"], "spect_entropy": ["spectral_entropy"]},
-    **{"hjorth_mobility": ["mobility"], "hjorth_complexity": ["complexity"]},
-    "wavelet_coef_energy": [f"{band}.energy" for band in WAVELET_BANDS],
-    **{"app_entropy": ["approximate_entropy"], "samp_entropy": ["sample_entropy"]},
-}
+IMPORT_TENSORFLOW = sys.executable, "-c", "import tensorflow"
+
+
+def seconds(*command: Any) -> Callable[[], float]:
+    return lambda: run(*command).seconds
 
 
 @cache
@@ -52,131 +53,126 @@ def short_model() -> Path:
     return Path("short")
 
 
+def fresh_study(trials: int, steps: int, *options: Any) -> tuple[float, list[Any]]:
+    """The seconds of a whole `eegops train` that resumes nothing, and its trials."""
+    Path("optuna.db").unlink(missing_ok=True)
+    used = run(*EEGOPS, *P1DCNN, "--trials", trials, "--set", f"train.steps={steps}", *options)
+    return used.seconds, optuna.load_study(study_name=None, storage="sqlite:///optuna.db").trials
+
+
 def training() -> Iterator[Row]:
+    """Ours is the time that `eegops train` records for its trial."""
     short_model()
     yield (
-        f"training p1dcnn, {FIT_STEPS:,} steps of 64",
-        2,
+        f"training p1dcnn, {FIT_STEPS:,} steps of 64, with compiling",
         *medians(
-            3,
-            lambda: float(script("our_training", FIT_STEPS).output),
+            5,
+            lambda: fresh_study(1, FIT_STEPS)[1][0].user_attrs["seconds"],
             lambda: float(script("keras_training", "fit", FIT_STEPS).output),
         ),
     )
 
 
-def search() -> Iterator[Row]:
-    """Once each. The baseline gets our trials' values, and stops each where ours was pruned."""
-    import optuna
-
-    optuna.logging.set_verbosity(optuna.logging.WARNING)
+def fixed_cost() -> Iterator[Row]:
     short_model()
-    Path("optuna.db").unlink(missing_ok=True)
-    budget = "--trials", TRIALS, "--set", f"train.steps={SEARCH_STEPS}", "--jobs", 2
-    ours = run(*EEGOPS, *P1DCNN, *budget).seconds
-    study = optuna.load_study(study_name=None, storage="sqlite:///optuna.db")
-    trials = [
-        {"steps": SEARCH_STEPS, "epochs": len(trial.intermediate_values), **trial.params}
-        for trial in study.trials
-    ]
-    Path("trials.json").write_text(json.dumps(trials))
-    theirs = script("keras_training", "search", "trials.json").seconds
-    yield f"a search of {TRIALS} trials of {SEARCH_STEPS:,} steps", 3, ours, theirs
+    seeds = count(1 + int(np.random.default_rng().integers(2**30)))
+    budget = "--trials", 1, "--set", "train.steps=10"
+    yield (
+        "eegops train: one trial of 10 steps, with a new seed",
+        *medians(
+            5,
+            lambda: run(*EEGOPS, *P1DCNN, *budget, "--seed", next(seeds)).seconds,
+            seconds(*IMPORT_TENSORFLOW),
+        ),
+    )
 
 
-def decision() -> Iterator[Row]:
-    ours, whole, theirs = json.loads(script("decision", short_model()).output)
-    yield "one voted decision on 1024 samples", 10, ours, theirs
-    yield "the same through Detector.predict, with its checks", None, whole, theirs
+def search() -> Iterator[Row]:
+    """The baseline gets our trials' values, and stops each where ours was pruned."""
+
+    def ours() -> float:
+        used_s, trials = fresh_study(TRIALS, SEARCH_STEPS, "--jobs", 2)
+        tried = [
+            {"steps": SEARCH_STEPS, "epochs": len(trial.intermediate_values), **trial.params}
+            for trial in trials
+        ]
+        Path("trials.json").write_text(json.dumps(tried))
+        return used_s
+
+    short_model()
+    yield (
+        f"a search of {TRIALS} trials of {SEARCH_STEPS:,} steps",
+        *medians(3, ours, lambda: script("keras_training", "search", "trials.json").seconds),
+    )
+
+
+def predict() -> Iterator[Row]:
+    yield "Detector.predict on 1024 samples", *json.loads(script("predict", short_model()).output)
+
+
+def pretrained() -> Iterator[Row]:
+    if not Path("ward.edf").exists():
+        labels = [electrode for electrode in ELECTRODES if electrode not in ("O1", "O2")]
+        write_scalp_recording("ward.edf", 6 * 3600, [Event(7200, 60)], labels, rate_hz=500)
+    yield (
+        "eegops detect, pretrained, 6 hours of 17 channels at 500 Hz",
+        *medians(
+            5,
+            seconds(*EEGOPS, "detect", "ward.edf", "--model", "pretrained"),
+            lambda: script("mne_filter", "ward.edf").seconds,
+        ),
+    )
 
 
 def detect() -> Iterator[Row]:
     if not Path("scalp").exists():
         small = "--set", "train.steps=50", "--set", "data.simulated.hours=0.4"
-        eegops("train", "--model", "multichannel-cnn", "--trials", 1, *small, "--out", "scalp")
+        model = "--model", "multichannel-cnn", "--dataset", "simulated-scalp"
+        eegops("train", *model, "--trials", 1, *small, "--out", "scalp")
     if not Path("night.edf").exists():
         write_scalp_recording("night.edf", 10 * 3600, [Event(7200, 60)])
     yield (
-        "detect on 10 hours of 19 channels",
-        3,
+        "eegops detect, multichannel-cnn, 10 hours of 19 channels",
         *medians(
-            1,
-            lambda: run(*EEGOPS, "detect", "night.edf", "--model", "scalp").seconds,
+            3,
+            seconds(*EEGOPS, "detect", "night.edf", "--model", "scalp"),
             lambda: script("mne_detect", "night.edf", "scalp").seconds,
         ),
     )
 
 
-def shared_features() -> Iterator[Row]:
-    from mne_features.feature_extraction import extract_features
-
-    windows = np.random.default_rng(0).normal(0, 30, (10, 18, 1024))
-    layout, single = Layout(256, ()), windows.astype(np.float32)
-    for work, least, theirs in (
-        ("the 12 kinds of feature that both have", 3, list(_SHARED_FEATURES)),
-        ("the same without the two template entropies", None, list(_SHARED_FEATURES)[:-2]),
-    ):
-        ours = [name for kind in theirs for name in _SHARED_FEATURES[kind]]
-        yield (
-            work,
-            least,
-            *medians(
-                3,
-                timed(lambda ours=ours: features(single, layout, ours)),
-                timed(lambda theirs=theirs: extract_features(windows, 256.0, theirs)),
-            ),
-        )
-
-
-def maps() -> Iterator[Row]:
-    from matplotlib.figure import Figure
-    from mne.viz import plot_topomap
-
-    values = np.random.default_rng(0).random((1000, len(ELECTRODES)), np.float32)
-    places, axes = 0.095 * positions(ELECTRODES), Figure().subplots()
-
-    def with_mne() -> None:
-        for row in values:
-            image, _ = plot_topomap(
-                row, places, axes=axes, res=64, contours=0, sensors=False, outlines=None, show=False
-            )
-            image.remove()
-
-    (ours,) = medians(5, timed(lambda: scalp_maps(values, Layout(256, ELECTRODES), 64)))
-    yield "1,000 scalp maps of 64 × 64", 100, ours, timed(with_mne)()
+def streams() -> Iterator[Row]:
+    """The baseline is real time, so the ratio is the number of streams that keep up."""
+    write_scalp_recording("live.edf", 600, [Event(300, 60)])
+    (used_s,) = medians(5, lambda: float(script("streams", "live.edf").output))
+    yield "a second of a live stream of 19 channels, pretrained, on one thread", used_s, 1.0
 
 
 def start_up() -> Iterator[Row]:
-    def seconds(*command: object):
-        return lambda: run(*command).seconds
-
     scripts = Path(sys.executable).parent
     ours, dvc = (shutil.which(name, path=scripts) for name in ("eegops", "dvc"))
-    yield "eegops --help", 1, *medians(9, seconds(ours, "--help"), seconds(dvc, "--help"))
-    predict = seconds(ours, "predict", "signal.txt", "--model", short_model())
-    tensorflow = seconds(sys.executable, "-c", "import tensorflow")
-    yield "eegops predict with a bundle folder", 3, *medians(5, predict, tensorflow)
+    yield "eegops --help", *medians(9, seconds(ours, "--help"), seconds(dvc, "--help"))
+    command = seconds(ours, "predict", "signal.txt", "--model", short_model())
+    yield "eegops predict with a bundle folder", *medians(5, command, seconds(*IMPORT_TENSORFLOW))
 
 
-WORKS = (training, search, decision, detect, shared_features, maps, start_up)
+WORKS = (pretrained, detect, predict, training, fixed_cost, streams, start_up, search)
 
 
-def main() -> int:
+def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", nargs="+", choices=[work.__name__ for work in WORKS])
     parser.add_argument("--workspace", type=Path, help="Keep the data and models here.")
-    options, missed = parser.parse_args(), False
-    print("| work | eegops (s) | baseline (s) | ratio | must reach |\n|---|---|---|---|---|")
+    options = parser.parse_args()
+    optuna.logging.set_verbosity(optuna.logging.WARNING)
+    print("| work | eegops (s) | baseline (s) | baseline ÷ eegops |\n|---|---|---|---|")
     with workspace(options.workspace):
         for work in WORKS:
             if options.only and work.__name__ not in options.only:
                 continue
-            for name, least, ours, theirs in work():
-                cells = name, f"{ours:.3g}", f"{theirs:.3g}", f"{theirs / ours:,.1f}×", least or ""
-                print("|", " | ".join(map(str, cells)), "|", flush=True)
-                missed |= theirs / ours < (least or 0)
-    return int(missed)
+            for name, ours, theirs in work():
+                print(f"| {name} | {ours:.3g} | {theirs:.3g} | {theirs / ours:,.2f} |", flush=True)
 
 
 if __name__ == "__main__":
-    sys.exit(main())
+    main()

@@ -1,4 +1,4 @@
-"""Prints the median seconds of a voted decision: by our networks, by `Detector`, and by Keras."""
+"""Prints the median seconds of a voted decision: by `Detector.predict`, and by Keras."""
 
 import json
 import statistics
@@ -9,21 +9,12 @@ import keras  # noqa: F401  (before eegops sets its own threads)
 import numpy as np
 
 from eegops import Detector
-from eegops.dsp.framing import cut
-from eegops.dsp.steps import Layout
-from eegops.inference.networks import Networks
 from eegops.models.p1dcnn import P1dCnn
 
 detector = Detector(sys.argv[1])
-framing, layout = detector.manifest.model.framing, Layout(detector.rate_hz, ("#1",))
-networks = Networks(detector.bundle, detector.manifest.model)
 network = P1dCnn().network(P1dCnn.Params(), (1, 512), 3)
 network.load_weights(f"{sys.argv[1]}/keras/network.weights.h5")
 signal = np.random.default_rng(0).normal(0, 40, (1, 1024)).astype(np.float32)
-
-
-def ours():
-    return networks.answer(cut(signal, framing.offsets, framing.window), layout)[0].argmax()
 
 
 def with_keras():
@@ -32,6 +23,6 @@ def with_keras():
     return np.bincount(logits.argmax(axis=1)).argmax()
 
 
-calls = {ours: 1000, lambda: detector.predict(signal): 200, with_keras: 100}
+calls = {lambda: detector.predict(signal): 500, with_keras: 100}
 rounds = [[timeit.timeit(one, number=n) / n for one, n in calls.items()] for _ in range(25)]
 print(json.dumps([statistics.median(own) for own in zip(*rounds, strict=True)]))
