@@ -13,6 +13,8 @@ from rich.progress import (
     TimeRemainingColumn,
 )
 
+from eegops.wrapping import terminal_width, wrap
+
 # Markup and emoji codes are off, since messages hold users' file and channel names.
 stderr = Console(stderr=True, markup=False, emoji=False, highlight=False, soft_wrap=True)
 
@@ -20,11 +22,11 @@ _PLAIN_PROGRESS_EVERY_S = 10.0
 
 
 def note(message: str) -> None:
-    stderr.print(message)
+    stderr.print(wrap(message, terminal_width(stderr.file)))
 
 
 def warn(message: str) -> None:
-    stderr.print(f"Warning: {message}", style="yellow")
+    stderr.print(wrap(f"Warning: {message}", terminal_width(stderr.file)), style="yellow")
 
 
 @contextmanager

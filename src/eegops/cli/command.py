@@ -7,14 +7,19 @@ import functools
 import inspect
 import json
 import sys
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
 from contextlib import redirect_stdout
 from dataclasses import dataclass
 from typing import Annotated, Any, NoReturn
 
 import typer
 
+from eegops.cli.tables import Table
 from eegops.errors import EegopsError
+from eegops.wrapping import terminal_width, wrap
+
+# In a pipe or a log file nothing is gained by folding tables to 80 columns.
+_PIPED_WIDTH = 160
 
 Overrides = Annotated[
     list[str] | None,
@@ -48,11 +53,15 @@ _JsonFlag = Annotated[bool, typer.Option("--json", help="Print one JSON value an
 
 @dataclass(frozen=True)
 class Reply:
-    """A command's result: `value` for `--json`, else `lines` of text or tables."""
+    """A command's result: `value` for `--json`, else `lines` of text or tables.
+
+    `on_terminal` takes the place of `lines` that are meant for a file.
+    """
 
     value: Any
     lines: Sequence[Any]
     exit_code: int = 0
+    on_terminal: Sequence[Any] = ()
 
 
 def command(function: Callable[..., Reply]) -> Callable[..., None]:
@@ -92,43 +101,17 @@ def joined(datasets: list[str] | None) -> str | tuple[str, ...] | None:
     return tuple(datasets) if len(datasets) > 1 else datasets[0]
 
 
-def table(columns: Sequence[str], rows: Iterable[Sequence[Any]], title: str | None = None) -> Any:
-    """A table in which every cell is plain text."""
-    from rich import box
-    from rich.table import Table
-
-    result = Table(title=title, title_justify="left", box=box.SIMPLE_HEAD, pad_edge=False)
-    for column in columns:
-        result.add_column(column, overflow="fold")
-    for row in rows:
-        result.add_row(*(_cell(value) for value in row))
-    return result
-
-
-def _cell(value: Any) -> str:
-    if value is None:
-        return "n/a"
-    return f"{value:.3f}" if isinstance(value, float) else str(value)
-
-
 def _print(reply: Reply, as_json: bool) -> None:
     if as_json:
         print(json.dumps(reply.value, indent=2, allow_nan=False))
         return
-    from rich.console import Console
-
-    # In a pipe or a log file nothing is gained by folding tables to 80 columns.
-    width = None if sys.stdout.isatty() else 160
-    stdout = Console(markup=False, emoji=False, highlight=False, width=width)
-    for line in reply.lines:
-        if isinstance(line, str):
-            print(line)
-        else:
-            stdout.print(line)
+    width = terminal_width(sys.stdout)
+    for line in reply.on_terminal if width and reply.on_terminal else reply.lines:
+        print(line.text(width or _PIPED_WIDTH) if isinstance(line, Table) else wrap(line, width))
 
 
 def show_error(message: str) -> None:
-    print(f"Error: {message}", file=sys.stderr)
+    print(wrap(f"Error: {message}", terminal_width(sys.stderr)), file=sys.stderr)
 
 
 def _fail(message: str, exit_code: int = 2) -> NoReturn:

@@ -5,7 +5,8 @@ from typing import Annotated, Any
 
 import typer
 
-from eegops.cli.command import DatasetOption, Jobs, Overrides, RayAddress, Reply, TaskOption, table
+from eegops.cli.command import DatasetOption, Jobs, Overrides, RayAddress, Reply, TaskOption
+from eegops.cli.tables import table
 from eegops.errors import some
 
 Named = Annotated[

@@ -5,7 +5,8 @@ from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
-from eegops.cli.command import Jobs, ModelReference, RayAddress, Reply, show_error, table
+from eegops.cli.command import Jobs, ModelReference, RayAddress, Reply, show_error
+from eegops.cli.tables import table
 
 if TYPE_CHECKING:
     from eegops.registry.references import Resolved

@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from eegops.cli.command import Reply, table
+from eegops.cli.command import Reply
+from eegops.cli.tables import table
 
 if TYPE_CHECKING:
     from eegops.recordings.quality import ChannelQuality

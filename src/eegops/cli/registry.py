@@ -6,7 +6,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from eegops.cli.command import Jobs, Overrides, RayAddress, Reply, TaskOption, joined, table
+from eegops.cli.command import Jobs, Overrides, RayAddress, Reply, TaskOption, joined
+from eegops.cli.tables import table, with_tables
 from eegops.errors import EegopsError
 
 if TYPE_CHECKING:
@@ -151,7 +152,8 @@ def card(
         "name": found.name,
         "version": found.version,
     }
-    return Reply(content, [card_markdown(content).rstrip()])
+    markdown = card_markdown(content).rstrip()
+    return Reply(content, [markdown], on_terminal=with_tables(markdown))
 
 
 def _model_lines(model: dict[str, Any]) -> list[Any]:

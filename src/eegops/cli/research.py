@@ -15,8 +15,8 @@ from eegops.cli.command import (
     Reply,
     TaskOption,
     joined,
-    table,
 )
+from eegops.cli.tables import table
 
 
 def reproduce(
@@ -63,7 +63,7 @@ def reproduce(
             for theirs in [r.paper_protocol and f"{r.paper_protocol}{' leaky' * r.leaky}"]
         ]
         mark = " (simulated EEG)" * (rows[0].simulated and "simulated" not in name)
-        lines.append(table(columns, cells, name + mark))
+        lines.append(table(columns, cells, name + mark, keys=2))
     value = {
         "paper": paper,
         "run_id": done.run_id,

@@ -5,7 +5,8 @@ from typing import Annotated
 
 import typer
 
-from eegops.cli.command import Overrides, Reply, table
+from eegops.cli.command import Overrides, Reply
+from eegops.cli.tables import table
 from eegops.cli.scores import site_lines, with_interval
 
 

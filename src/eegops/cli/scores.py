@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from eegops.cli.command import table
+from eegops.cli.tables import table
 
 
 def with_interval(value: float | None, interval: Sequence[float] | None, digits: int = 3) -> str:

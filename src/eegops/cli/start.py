@@ -6,7 +6,8 @@ from typing import Annotated, Any
 
 import typer
 
-from eegops.cli.command import Overrides, Reply, table
+from eegops.cli.command import Overrides, Reply
+from eegops.cli.tables import table
 from eegops.cli.registry import promotion_lines
 from eegops.cli.scores import score_lines
 from eegops.errors import EegopsError

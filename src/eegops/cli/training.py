@@ -15,8 +15,8 @@ from eegops.cli.command import (
     Reply,
     TaskOption,
     joined,
-    table,
 )
+from eegops.cli.tables import table
 from eegops.cli.scores import score_lines, with_interval
 from eegops.errors import EegopsError
 
