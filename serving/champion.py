@@ -86,9 +86,9 @@ class Champion:
                 self.served = load(resolved)
                 self._registered = resolved.version, resolved.created_ms
                 log.info("Serving %s", self.served.identity)
-                if self._reference is None:
-                    # A later champion of another task must not take this one's place.
-                    self._reference = f"models:/{resolved.name}@champion"
+                # A bare name is followed as its alias. A later champion of another task must
+                # not take this one's place.
+                self._reference = resolved.uri or self._reference
             self.problem = None
         except Exception as error:  # Whatever went wrong, the present model goes on serving.
             problem = str(error) if isinstance(error, EegopsError) else repr(error)

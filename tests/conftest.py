@@ -18,6 +18,7 @@ if named := os.environ.pop("EEGOPS_DATA_MIRROR", ""):
 MIRROR = Path(os.environ.get("TESTS_DATA_MIRROR", "no mirror")).resolve()
 for name in ("EEGOPS_MODEL", "EEGOPS_API_TOKEN", "MLFLOW_TRACKING_URI", "MLFLOW_REGISTRY_URI"):
     os.environ.pop(name, None)
+os.environ.pop("COLUMNS", None)
 os.environ["EEGOPS_OFFLINE"] = "1"
 
 

@@ -32,7 +32,11 @@ def read(path: "Location | BaseRaw", rate_hz: float | None = None) -> "Recording
 
 
 def load(reference: Location | None = None) -> "Detector":
-    """The detector in a bundle folder, at an MLflow URI, or `"pretrained"`; else the champion."""
+    """Load a model, by default the workspace's champion.
+
+    `reference` is `"pretrained"`, a registered name, a run's id or the start of one, a bundle
+    folder, or an MLflow URI.
+    """
     from eegops.inference.detector import Detector
     from eegops.registry.references import resolve
 
@@ -83,15 +87,15 @@ def evaluate(
     There are 5 folds by patient, or one for each site. A trained model is only scored.
     """
     from eegops.parallel import Workers
+    from eegops.registry.references import family_or_reference
     from eegops.training.folds import FoldPlan
     from eegops.workflows import evaluating
 
     chosen = _settings(settings, trials or None, seed)
+    named = family_or_reference(fspath(model), chosen)
     with Workers(jobs) as workers:
         plan = FoldPlan(hold_out, folds, bool(trials))
-        return evaluating.evaluate(
-            fspath(model), _datasets(dataset), task, protocol, plan, chosen, workers
-        )
+        return evaluating.evaluate(named, _datasets(dataset), task, protocol, plan, chosen, workers)
 
 
 def promote(
@@ -100,10 +104,16 @@ def promote(
     force_reason: str | None = None,
     settings: Mapping[str, Any] | None = None,
 ) -> "Promotion":
-    """Put a run, by default the best, through the gate. A refusal is returned, not raised."""
-    from eegops.registry import promotion
+    """Put a run, by default the best, through the gate. A refusal is returned, not raised.
 
-    return promotion.promote(run_id, settings=_settings(settings), force_reason=force_reason)
+    `run_id` may be the start of an id, or a registered name for the best run of that task.
+    """
+    from eegops.registry import promotion
+    from eegops.registry.candidate import full_run_id
+
+    chosen = _settings(settings)
+    run_id = full_run_id(run_id, chosen)
+    return promotion.promote(run_id, settings=chosen, force_reason=force_reason)
 
 
 def _text(location: Location | None) -> str | None:

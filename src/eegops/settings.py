@@ -1,6 +1,7 @@
 """Validated settings: the defaults here, then `params.yaml`, then `--set key=value`."""
 
 from collections.abc import Mapping, Sequence
+from copy import deepcopy
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self, TypeVar
 
@@ -8,7 +9,7 @@ import yaml
 from pydantic import BaseModel, ConfigDict, Field, PrivateAttr, ValidationError, model_validator
 
 from eegops.errors import EegopsError, unknown
-from eegops.workspace import Workspace, find_root
+from eegops.workspace import Workspace, find_root, in_dvc_stage
 
 Fraction = Annotated[float, Field(ge=0, le=1)]
 Positive = Annotated[float, Field(gt=0)]
@@ -139,31 +140,43 @@ class Settings(Section):
     gate: GateSettings = GateSettings()
 
     _root: Path = PrivateAttr(default_factory=find_root)
+    _dataset_set: bool = PrivateAttr(default=False)
 
     @property
     def workspace(self) -> Workspace:
         return Workspace.at(self._root, self.data_folder or "data")
+
+    @property
+    def names_data(self) -> bool:
+        """Whether `dataset` and `task` were chosen, and are not just what every workspace has."""
+        untouched = self.dataset == Settings.model_fields["dataset"].default and self.task is None
+        return self._dataset_set or not untouched or in_dvc_stage()
 
     def task_of(self, dataset: str | tuple[str, ...]) -> str | None:
         """`task` belongs to `dataset`: another data set keeps its own default."""
         return self.task if dataset == self.dataset else None
 
 
-def load_settings(overrides: Sequence[str] | Mapping[str, Any] = ()) -> Settings:
+def load_settings(
+    overrides: Sequence[str] | Mapping[str, Any] = (), base: Mapping[str, Any] | None = None
+) -> Settings:
     """The settings in force, given `key=value` texts or a mapping with dotted keys.
 
     A `params.yaml` in the current folder of the workspace wins over the one at its top,
-    which is how each pipeline has its own.
+    which is how each pipeline has its own. The sections in `base` replace those of that file.
     """
     root, here = find_root(), Path.cwd().resolve()
     folders = (here, root) if here.is_relative_to(root) else (root,)
     path = next((f / "params.yaml" for f in folders if (f / "params.yaml").is_file()), None)
     values = _read_yaml(path) if path else {}
     validated(Settings, values, origin=f" in {path}")
-    pairs = overrides.items() if isinstance(overrides, Mapping) else map(_parse, overrides)
+    values |= deepcopy(dict(base or {}))
+    pairs = list(overrides.items() if isinstance(overrides, Mapping) else map(_parse, overrides))
     for key, value in pairs:
         _assign(values, key, value)
-    return validated(Settings, values)
+    settings = validated(Settings, values)
+    settings._dataset_set = any(key == "dataset" for key, _ in pairs)
+    return settings
 
 
 SectionT = TypeVar("SectionT", bound=BaseModel)

@@ -11,6 +11,8 @@ from filelock import FileLock, Timeout
 from eegops import console
 from eegops.files import sha256_json
 
+_MARKS = (".dvc", ".eegops", "params.yaml", "mlflow.db")
+
 
 @dataclass(frozen=True)
 class Workspace:
@@ -60,6 +62,33 @@ class Workspace:
         """What can be deleted at any time and made again."""
         return self.root / ".eegops" / "cache"
 
+    @property
+    def last_use(self) -> Path:
+        return self.root / ".eegops" / "last_use.json"
+
+    @property
+    def exists(self) -> bool:
+        """False of a current folder that was taken for want of any workspace."""
+        named = any(map(os.environ.get, ("EEGOPS_HOME", "MLFLOW_TRACKING_URI")))
+        return named or any((self.root / mark).exists() for mark in _MARKS)
+
+    def absence(self) -> str | None:
+        """What to tell someone who needs a workspace, and is in none."""
+        if self.exists:
+            return None
+        return (
+            f"{self.root} is not in an eegops workspace. Go to yours, name it in EEGOPS_HOME, or "
+            "make one with 'eegops init DIR'."
+        )
+
+    def announce_if_new(self) -> None:
+        """For a command that is about to store something."""
+        if not self.exists:
+            console.note(
+                f"{self.root} is not in an eegops workspace, so data and runs will be kept in this "
+                "folder. 'eegops init DIR' makes a workspace with the pipelines."
+            )
+
     @contextmanager
     def lock(self, name: str) -> Iterator[None]:
         """Hold `name` against other processes. The system frees it if this one is killed."""
@@ -85,6 +114,10 @@ def find_root() -> Path:
     here = Path.cwd().resolve()
     top = next((folder for folder in (here, *here.parents) if (folder / ".dvc").is_dir()), here)
     return Path(home).expanduser().resolve() if home and not _original_of(top) else top
+
+
+def in_dvc_stage() -> bool:
+    return bool(os.environ.get("DVC_ROOT"))
 
 
 def _original_of(top: Path) -> Path | None:

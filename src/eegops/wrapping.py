@@ -26,9 +26,16 @@ _MOST_SPACES_IN_A_PATH = 8
 def terminal_width(stream: IO[str]) -> int | None:
     """None for a pipe or a file, whose reader wants each message on one line."""
     try:
-        return os.get_terminal_size(stream.fileno()).columns or 80
+        columns = os.get_terminal_size(stream.fileno()).columns
     except (OSError, ValueError, AttributeError):
         return None
+    return chosen_width() or columns or 80
+
+
+def chosen_width() -> int | None:
+    """That of the variable `COLUMNS`."""
+    columns = os.environ.get("COLUMNS", "")
+    return int(columns) or None if columns.isdecimal() else None
 
 
 def width_of(text: str) -> int:

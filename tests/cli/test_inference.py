@@ -111,6 +111,15 @@ def test_each_channel_is_used_or_named(home, real_model):
     assert "no EEG channel" in error_of("detect", "a.edf", "--model", real_model)
 
 
+@pytest.mark.parametrize("command", ["detect", "predict"])
+def test_only_a_command_that_has_the_flag_advises_a_choice_of_channel(home, model, command):
+    (home / "a.edf").write_bytes(edf_bytes([signal("ECG", np.arange(1280) % 50, 128)]))
+    assert "add --channel NAME" in error_of(command, "a.edf", "--model", model)
+    with pytest.raises(eegops.EegopsError, match="no EEG channel") as raised:
+        eegops.load(model).detect("a.edf")
+    assert "--channel" not in str(raised.value)
+
+
 def test_a_raw_gives_the_events_of_its_file_and_takes_them_back(model):
     detector = eegops.load(model)
     raw = mne.io.read_raw_edf("scalp/p0.edf", verbose="error")

@@ -115,6 +115,7 @@ def test_json_fields(mlflow_home):
         "inspect": ("scalp/p0.edf",),
         "promote": ("--bundle", "m8"),
         "compare": data,
+        "status": (),
         "rollback": (),
         "registry": (),
         "card": (),

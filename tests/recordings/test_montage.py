@@ -76,7 +76,7 @@ def test_an_ear_is_a_reference_but_the_hub_of_bipolar_chains_is_not():
 def test_positions():
     assert derived(["#1"], {"anything": 5}).tolist() == [5]
     assert derived(["#1"], {"ECG": 5, "Cz": 6, "-": 7}).tolist() == [6]
-    with pytest.raises(EegopsError, match=r"takes 1 channel, and a\.edf has 2.*--channel"):
+    with pytest.raises(EegopsError, match=r"takes 1 channel, and a\.edf has 2 of EEG"):
         derived(["#1"], {"C3": 1, "C4": 2})
 
 

@@ -35,7 +35,7 @@ def deaf(home, task):
 def test_a_sound_bundle_becomes_champion_with_its_card_and_checks(sound):
     result = run("promote", "--bundle", sound.folder)
     assert result.exit_code == 0
-    for expected in ("sensitivity", "at least 0.8", "(simulated EEG)", "judged a model once"):
+    for expected in ("sensitivity", "at least 0.8", "(simulated EEG)", "this test set once"):
         assert expected in result.stdout
     assert resolve().bundle.manifest == sound.manifest
     assert "MLFLOW_TRACKING_URI" not in os.environ
@@ -81,7 +81,7 @@ def test_a_refused_model_stays_registered_and_can_be_forced(sound, deaf):
     assert deeds() == [("promoted", 1), ("refused", 2), ("forced", 2)]
     shown = run("registry").stdout
     assert FORCE[-1] in shown
-    assert "has judged a model 3 times" in shown
+    assert "groups) 3 times" in shown
 
 
 def test_force_does_not_move_a_leaky_model(home, task):

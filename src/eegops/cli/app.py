@@ -14,13 +14,21 @@ from eegops.cli import (
     score,
     serving,
     start,
+    status,
     training,
     ui,
 )
 from eegops.cli.command import command
+from eegops.cli.help_pages import Command, Group
 
 app = typer.Typer(
-    help="MLOps for EEG seizure detection. Research software, not a medical device.",
+    name="eegops",
+    cls=Group,
+    help="""MLOps for EEG seizure detection. Research software, not a medical device.
+
+    With --json, a command prints one JSON value. The exit code is 0 when it is done, 1 when a check
+    said no, and 2 for bad input.
+    """,
     no_args_is_help=True,
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
@@ -43,14 +51,25 @@ def _options(
     pass
 
 
-for _module in (start, inspect, training, ui, registry, inference, score, serving, research):
-    for _function in _module.COMMANDS:
-        app.command()(command(_function))
+_DATA_SECTION = "Recordings and data sets"
+_SECTIONS = {
+    "Getting started": (status, start),
+    _DATA_SECTION: (inspect,),
+    "Training": (training, ui),
+    "The gate and the registry": (registry,),
+    "Using a model": (inference, score, serving),
+    "Leaks and papers": (research,),
+}
+for _section, _modules in _SECTIONS.items():
+    for _function in (one for module in _modules for one in module.COMMANDS):
+        app.command(cls=Command, rich_help_panel=_section)(command(_function))
 
-_stages = typer.Typer(help="The data stages: fetch, validate and windows.", no_args_is_help=True)
-app.add_typer(_stages, name="data")
+_stages = typer.Typer(
+    cls=Group, help="List, fetch and check data sets, and show their labels.", no_args_is_help=True
+)
+app.add_typer(_stages, name="data", rich_help_panel=_DATA_SECTION)
 for _name, _stage in data.COMMANDS.items():
-    _stages.command(_name)(command(_stage))
+    _stages.command(_name, cls=Command)(command(_stage))
 
 
 def main() -> None:

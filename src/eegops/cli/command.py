@@ -16,35 +16,61 @@ import typer
 
 from eegops.cli.tables import Table
 from eegops.errors import EegopsError
-from eegops.wrapping import terminal_width, wrap
+from eegops.wrapping import chosen_width, terminal_width, wrap
 
 # In a pipe or a log file nothing is gained by folding tables to 80 columns.
 _PIPED_WIDTH = 160
 
+REF_HELP = (
+    "A registered name, a run's id or the start of one, 'pretrained', a bundle folder, or an "
+    "MLflow model URI."
+)
+
 Overrides = Annotated[
     list[str] | None,
-    typer.Option("--set", metavar="KEY=VALUE", help="Override a setting of params.yaml."),
+    typer.Option(
+        "--set", metavar="KEY=VALUE", help="Override a setting of params.yaml. May be repeated."
+    ),
 ]
 DatasetOption = Annotated[
-    str | None, typer.Option("--dataset", help="A name from 'eegops data list', or a folder.")
+    str | None,
+    typer.Option("--dataset", metavar="DATA", help="A name from 'eegops data list', or a folder."),
 ]
 DatasetsOption = Annotated[
     list[str] | None,
-    typer.Option("--dataset", help="A name from 'eegops data list', or a folder. May be repeated."),
+    typer.Option(
+        "--dataset",
+        metavar="DATA",
+        help="A name from 'eegops data list', or a folder. May be repeated.",
+    ),
 ]
 TaskOption = Annotated[
-    str | None, typer.Option("--task", help="The classes to tell apart, such as AB-CD-E.")
+    str | None,
+    typer.Option(
+        "--task",
+        help="The classes to tell apart, such as AB-CD-E for three groups of Bonn's sets.",
+        show_default="the data set's own",
+    ),
+]
+TaskName = Annotated[
+    str | None,
+    typer.Argument(
+        metavar="NAME",
+        help="A data set and task, by their registered name or by the id of one of their runs.",
+    ),
 ]
 ModelReference = Annotated[
     str | None,
     typer.Option(
         "--model",
         metavar="REF",
-        help="A bundle folder, an MLflow model URI, or 'pretrained'.",
+        help=REF_HELP,
         show_default="the champion",
     ),
 ]
-Jobs = Annotated[int, typer.Option("--jobs", min=1, help="Processes to spread the work over.")]
+Jobs = Annotated[
+    int, typer.Option("--jobs", metavar="N", min=1, help="Processes to spread the work over.")
+]
 RayAddress = Annotated[
     str | None, typer.Option("--ray", metavar="ADDRESS", help="Spread the work over a Ray cluster.")
 ]
@@ -106,8 +132,9 @@ def _print(reply: Reply, as_json: bool) -> None:
         print(json.dumps(reply.value, indent=2, allow_nan=False))
         return
     width = terminal_width(sys.stdout)
+    table_width = width or chosen_width() or _PIPED_WIDTH
     for line in reply.on_terminal if width and reply.on_terminal else reply.lines:
-        print(line.text(width or _PIPED_WIDTH) if isinstance(line, Table) else wrap(line, width))
+        print(line.text(table_width) if isinstance(line, Table) else wrap(line, width))
 
 
 def show_error(message: str) -> None:

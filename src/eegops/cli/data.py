@@ -1,7 +1,7 @@
 """The data stages."""
 
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -9,9 +9,15 @@ from eegops.cli.command import DatasetOption, Jobs, Overrides, RayAddress, Reply
 from eegops.cli.tables import table
 from eegops.errors import some
 
+if TYPE_CHECKING:
+    from eegops.datasets.dataset import Dataset
+    from eegops.settings import Settings
+
 Named = Annotated[
     str | None,
-    typer.Argument(metavar="[DATASET]", help="The same as --dataset.", show_default=False),
+    typer.Argument(
+        metavar="DATA", help="The same as --dataset.", show_default="that of params.yaml"
+    ),
 ]
 
 
@@ -36,12 +42,11 @@ def fetch(
     overrides: Overrides = None,
 ) -> Reply:
     """Download, simulate or index a data set."""
-    from eegops.datasets.catalogue import open_dataset
     from eegops.datasets.selection_report import write_selection
     from eegops.settings import load_settings
 
     settings = load_settings(overrides or ())
-    found = open_dataset(name or dataset or settings.dataset, settings)
+    found = _opened(name or dataset, settings)
     if report:
         write_selection(report, found)
     value = {
@@ -63,12 +68,11 @@ def validate(
     name: Named = None, dataset: DatasetOption = None, overrides: Overrides = None
 ) -> Reply:
     """Check the recordings with Great Expectations."""
-    from eegops.datasets.catalogue import open_dataset
     from eegops.datasets.validation import data_checks
     from eegops.settings import load_settings
 
     settings = load_settings(overrides or ())
-    found = open_dataset(name or dataset or settings.dataset, settings)
+    found = _opened(name or dataset, settings)
     report = data_checks.validate(found, settings.workspace)
     value = {
         "dataset": found.name,
@@ -86,8 +90,20 @@ def validate(
     return Reply(value, lines, 0 if report.success else 1)
 
 
+def _opened(named: str | None, settings: "Settings") -> "Dataset":
+    from eegops.datasets.catalogue import open_dataset
+    from eegops.datasets.last_use import Use, note_default, remember
+
+    settings.workspace.announce_if_new()
+    note_default(named or settings.dataset, bool(named), settings)
+    found = open_dataset(named or settings.dataset, settings)
+    remember(Use.of(found), settings.workspace)
+    return found
+
+
 def labels(name: Named = None, dataset: DatasetOption = None, overrides: Overrides = None) -> Reply:
     """Show each recording's seizures, where each came from, and the notes left out."""
+    from eegops.datasets.last_use import note_default
     from eegops.datasets.listing import list_dataset
     from eegops.datasets.sources.folder_labels import wording_of
     from eegops.datasets.sources.label_report import describe
@@ -96,6 +112,7 @@ def labels(name: Named = None, dataset: DatasetOption = None, overrides: Overrid
 
     settings = load_settings(overrides or ())
     given = name or dataset or settings.dataset
+    note_default(given, bool(name or dataset), settings)
     recordings, left_out = [], []
     for reference in [given] if isinstance(given, str) else given:
         folder, listed = list_dataset(reference, settings)
@@ -150,8 +167,8 @@ def windows(
         built = build_windows(name or dataset, task, settings, workers)
     sides = built["sides"]
     cells = [[side, held["groups"], *held["units"].values()] for side, held in sides.items()]
-    heading = f"Scored units of {built['dataset']} {built['task']}"
-    counts = table(["side", "groups", *sides["train"]["units"]], cells)
+    heading = f"Segments or windows to score in {built['dataset']} {built['task']}"
+    counts = table(["set", "groups", *sides["train"]["units"]], cells)
     return Reply(built, [heading, counts, f"For {', '.join(built['families'])}: {built['folder']}"])
 
 

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
-from eegops.cli.command import Jobs, ModelReference, RayAddress, Reply, show_error
+from eegops.cli.command import REF_HELP, Jobs, ModelReference, RayAddress, Reply, show_error
 from eegops.cli.tables import table
 
 if TYPE_CHECKING:
@@ -16,23 +16,27 @@ Rate = Annotated[
     typer.Option("--rate", metavar="HZ", help="The sampling rate of files that do not state one."),
 ]
 Channels = Annotated[
-    list[str] | None, typer.Option("--channel", help="Use only this channel. May be repeated.")
+    list[str] | None,
+    typer.Option("--channel", metavar="NAME", help="Use only this channel. May be repeated."),
 ]
 
 
 def predict(
-    files: Annotated[list[Path], typer.Argument(help="Short recordings: text, .npy or EDF.")],
+    files: Annotated[
+        list[Path], typer.Argument(metavar="FILE", help="Short recordings: text, .npy or EDF.")
+    ],
     model: ModelReference = None,
     rate: Rate = None,
     channel: Channels = None,
 ) -> Reply:
-    """Give the class of short recordings."""
+    """Classify short recordings, such as those of Bonn."""
     from eegops import console
     from eegops.inference.detector import Detector
-    from eegops.workflows.detection import Reading
+    from eegops.workflows.detection import Reading, channel_advice
 
     detector, reading = Detector(_resolved(model).bundle), Reading(rate, tuple(channel or ()))
-    answers = [(file, detector.predict(reading.open(file, detector))) for file in files]
+    with channel_advice():
+        answers = [(file, detector.predict(reading.open(file, detector))) for file in files]
     for warning in dict.fromkeys(w for _, answer in answers for w in answer.warnings):
         console.warn(warning)
     simulated = detector.manifest.provenance.simulated
@@ -48,22 +52,33 @@ def predict(
 
 
 def detect(
-    files: Annotated[list[Path], typer.Argument(help="Recordings, or folders of them.")],
+    files: Annotated[
+        list[Path], typer.Argument(metavar="PATH", help="Recordings, or folders of them.")
+    ],
     model: Annotated[
         str | None,
         typer.Option(
             metavar="REF",
-            help="A bundle folder, an MLflow model URI, or 'pretrained'.",
+            help=REF_HELP,
             show_default="the champion, else pretrained",
         ),
     ] = None,
     out: Annotated[
         Path | None,
-        typer.Option(help="A folder, or one .tsv or .edf file.", show_default="standard output"),
+        typer.Option(
+            metavar="PATH",
+            help="A folder, or one .tsv or .edf file.",
+            show_default="standard output",
+        ),
     ] = None,
     form: Annotated[
         Literal["tsv", "edf"] | None,
-        typer.Option("--format", help="SzCORE TSV, or EDF+ annotations.", show_default="tsv"),
+        typer.Option(
+            "--format",
+            metavar="tsv|edf",
+            help="SzCORE TSV, or EDF+ annotations.",
+            show_default="tsv",
+        ),
     ] = None,
     plot: Annotated[
         bool, typer.Option("--plot", help="Also draw the events: beside --out, or here.")
@@ -75,13 +90,16 @@ def detect(
         float | None,
         typer.Option(
             metavar="P",
-            help="The probability that raises an alarm. Lower finds more, and errs more.",
+            help="The probability that raises an alarm. A lower one finds more seizures, "
+            "and raises more false alarms.",
             show_default="the model's",
         ),
     ] = None,
     min_duration: Annotated[
         float | None,
-        typer.Option(metavar="S", help="The shortest event to keep.", show_default="the model's"),
+        typer.Option(
+            metavar="S", help="The shortest event to keep, in seconds.", show_default="the model's"
+        ),
     ] = None,
     rate: Rate = None,
     channel: Channels = None,
@@ -126,9 +144,7 @@ def detect(
 
 
 def export(
-    reference: Annotated[
-        str, typer.Argument(metavar="REF", help="A bundle, an MLflow URI, or 'pretrained'.")
-    ],
+    reference: Annotated[str, typer.Argument(metavar="REF", help=REF_HELP)],
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="A new or empty folder.")],
 ) -> Reply:
     """Write a model's bundle to a folder, which then works without MLflow."""
@@ -143,14 +159,16 @@ def export(
 def _champion_or_pretrained(reference: str | None) -> "Resolved":
     from eegops import console
     from eegops.registry.references import PRETRAINED, NoChampionError
+    from eegops.settings import load_settings
 
     try:
         return _resolved(reference)
     except NoChampionError:
         if reference:
             raise
+    lacking = "champion" if load_settings().workspace.exists else "workspace, and no champion"
     console.note(
-        "There is no champion here, so this is the pretrained scalp detector. "
+        f"There is no {lacking} here, so this is the pretrained scalp detector. "
         "'eegops card pretrained' gives its scores and limits."
     )
     return _resolved(PRETRAINED)
@@ -161,6 +179,8 @@ def _resolved(reference: str | None) -> "Resolved":
     from eegops.registry.references import resolve
 
     found = resolve(reference)
+    if reference is None:
+        console.note(f"Model: {found.name} version {found.version}, the champion.")
     if found.bundle.manifest.provenance.simulated:
         console.note("This model was trained on simulated EEG.")
     return found

@@ -6,14 +6,17 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from eegops.cli.command import Jobs, Overrides, RayAddress, Reply, TaskOption, joined
+from eegops.cli.command import REF_HELP, Jobs, Overrides, RayAddress, Reply, TaskOption, joined
 from eegops.cli.tables import table, with_tables
 from eegops.errors import EegopsError
 
 if TYPE_CHECKING:
     from eegops.registry.promotion import Promotion
 
-ModelName = Annotated[str | None, typer.Argument(help="A registered model, such as bonn-AB-CD-E.")]
+ModelName = Annotated[
+    str | None,
+    typer.Argument(help="A registered model, by its name or by the id of one of its runs."),
+]
 Reason = Annotated[str | None, typer.Option(metavar="TEXT", help="Why. It is recorded.")]
 
 _REPORT_FORMAT_VERSION = 1
@@ -29,14 +32,22 @@ _HEADLINES = {
 
 def promote(
     run_id: Annotated[
-        str | None, typer.Argument(help="A run.", show_default="the best on validation")
+        str | None,
+        typer.Argument(
+            metavar="RUN",
+            help="A run's id or the start of one, or a registered name for its best run.",
+            show_default="the best on validation",
+        ),
     ] = None,
     bundle: Annotated[
         Path | None, typer.Option(metavar="DIR", help="Promote this bundle folder, not a run.")
     ] = None,
     dataset: Annotated[
         list[str] | None,
-        typer.Option(help="The data set to pick a run of, or where the model's data lies now."),
+        typer.Option(
+            metavar="DATA",
+            help="The data set to pick a run of, or where the model's data lies now.",
+        ),
     ] = None,
     task: TaskOption = None,
     seizure_free: Annotated[
@@ -63,7 +74,11 @@ def promote(
     ray: RayAddress = None,
     overrides: Overrides = None,
 ) -> Reply:
-    """Register a model, and make it the champion if it passes every check."""
+    """Register a model, and make it the champion if it passes every check.
+
+    The champion is the version that other commands and the service use by default. The checks, or
+    gate, score the model on the test set and compare it with the present champion.
+    """
     from eegops.files import write_json
     from eegops.settings import load_settings
 
@@ -74,7 +89,9 @@ def promote(
     gate = settings.gate.model_copy(update={"seizure_free": folders})
     from eegops.parallel import Workers
     from eegops.registry import promotion
+    from eegops.registry.candidate import full_run_id
 
+    run_id = run_id if bundle else full_run_id(run_id, settings)
     with Workers(jobs, ray) as workers:
         result = promotion.promote(
             run_id,
@@ -99,9 +116,10 @@ def promotion_lines(result: "Promotion") -> list[Any]:
         [check.name, check.result, check.figure, check.demand, check.detail]
         for check in result.checks
     ]
-    lines = [table(["check", "result", "figure", "limit", "detail"], rows, what)] if rows else []
+    columns = ["check", "result", "figure", "limit", "detail"]
+    lines: list[Any] = [table(columns, rows, what)] if rows else []
     if result.judged_times:
-        lines.append(f"This held-out set has judged a model {_times(result.judged_times)}.")
+        lines.append(f"The gate has used this test set {_times(result.judged_times)}.")
     if result.promoted:
         lines.append(f"Champion: models:/{result.name}@champion")
     elif result.champion:
@@ -111,7 +129,10 @@ def promotion_lines(result: "Promotion") -> list[Any]:
 
 
 def rollback(name: ModelName = None, reason: Reason = None) -> Reply:
-    """Restore the previous champion. Repeat it to go further back."""
+    """Restore the previous champion.
+
+    Repeat it to go further back.
+    """
     from eegops.registry import rollback as rolling
     from eegops.settings import load_settings
 
@@ -127,17 +148,19 @@ def registry(name: ModelName = None) -> Reply:
     from eegops.registry.listing import describe_registry
     from eegops.settings import load_settings
 
-    models = describe_registry(name, settings=load_settings())
+    settings = load_settings()
+    models = describe_registry(name, settings=settings)
     lines = [line for model in models for line in _model_lines(model)]
-    return Reply(models, lines or ["No model is registered yet. Run 'eegops promote'."])
+    remedy = settings.workspace.absence() or "'eegops status' gives the next step."
+    return Reply(models, lines or [f"No model is registered yet. {remedy}"])
 
 
 def card(
     reference: Annotated[
         str | None,
         typer.Argument(
-            metavar="[REF]",
-            help="A bundle folder, an MLflow model URI, or 'pretrained'.",
+            metavar="REF",
+            help=REF_HELP,
             show_default="the champion",
         ),
     ] = None,
@@ -157,6 +180,8 @@ def card(
 
 
 def _model_lines(model: dict[str, Any]) -> list[Any]:
+    from eegops.registry.runs import short_id
+
     versions = [
         [
             version["version"],
@@ -166,7 +191,7 @@ def _model_lines(model: dict[str, Any]) -> list[Any]:
             + " (leaky)" * version["leaky"],
             ", ".join(c["name"] for c in version["checks"] if c["judged"] and not c["passed"]),
             ", ".join(c["name"] for c in version["checks"] if not c["judged"]),
-            version["run_id"],
+            version["run_id"] and short_id(version["run_id"]),
         ]
         for version in model["versions"]
     ]
@@ -182,9 +207,9 @@ def _model_lines(model: dict[str, Any]) -> list[Any]:
         ),
         table(["when (UTC)", "who", "what", "why"], history),
         *(
-            f"The held-out set {worn['held_out'][:8]} ({worn['groups']} groups) has judged a model "
-            f"{_times(worn['judged_times'])}."
-            for worn in model["held_out"]
+            f"The gate has used the test set {one['held_out'][:8]} ({one['groups']} groups) "
+            f"{_times(one['judged_times'])}."
+            for one in model["held_out"]
         ),
         "",
     ]
@@ -198,7 +223,7 @@ def _deed(record: dict[str, Any]) -> str:
 
 
 def _times(count: int) -> str:
-    return "once" if count == 1 else f"{count} times; each use wears it out a little"
+    return "once" if count == 1 else f"{count} times; each use makes its scores more optimistic"
 
 
 COMMANDS = [promote, rollback, registry, card]

@@ -22,19 +22,28 @@ from eegops.cli.tables import table
 def reproduce(
     paper: Annotated[str, typer.Argument(help="ullah, san-segundo, boonyakitanont or topomap.")],
     quick: Annotated[
-        bool, typer.Option("--quick", help="2 folds of 100 steps, to try the path.")
+        bool, typer.Option("--quick", help="2 folds of 100 steps, to see that it runs.")
     ] = False,
-    folds: Annotated[int | None, typer.Option(min=2, help="Folds, if not the paper's.")] = None,
-    steps: Annotated[int | None, typer.Option(min=1, help="Training steps of each fit.")] = None,
-    repeats: Annotated[int | None, typer.Option(min=1, help="Seeds to pool.")] = None,
+    folds: Annotated[
+        int | None, typer.Option(metavar="N", min=2, help="Folds, if not the paper's.")
+    ] = None,
+    steps: Annotated[
+        int | None, typer.Option(metavar="N", min=1, help="Training steps of each fit.")
+    ] = None,
+    repeats: Annotated[
+        int | None,
+        typer.Option(metavar="N", min=1, help="Repeat with this many seeds, and pool the results."),
+    ] = None,
     dataset: Annotated[
-        list[str] | None, typer.Option(help="Data in place of the paper's. topomap takes several.")
+        list[str] | None,
+        typer.Option(metavar="DATA", help="Data in place of the paper's. topomap takes several."),
     ] = None,
     only: Annotated[
         str, typer.Option(metavar="TEXT", help="Only the rows whose 'table: case' holds this.")
     ] = "",
     out: Annotated[
-        Path | None, typer.Option(help="The report's folder.", show_default="reports/PAPER")
+        Path | None,
+        typer.Option(metavar="DIR", help="The report's folder.", show_default="reports/PAPER"),
     ] = None,
     jobs: Jobs = 1,
     ray: RayAddress = None,
@@ -80,7 +89,11 @@ def audit(
     dataset: DatasetsOption = None,
     task: TaskOption = None,
     protocol: Annotated[
-        str, typer.Option(help="'grouped' is the stored split; 'paper' splits windows at random.")
+        str,
+        typer.Option(
+            metavar="grouped|paper",
+            help="'grouped' is the stored split; 'paper' splits windows at random.",
+        ),
     ] = "grouped",
     overrides: Overrides = None,
 ) -> Reply:

@@ -6,22 +6,28 @@ from typing import Annotated
 import typer
 
 from eegops.cli.command import Overrides, Reply
-from eegops.cli.tables import table
 from eegops.cli.scores import site_lines, with_interval
+from eegops.cli.tables import table
 
 
 def score(
     reference: Annotated[
         str,
         typer.Argument(
-            help="The true seizures: an events file, a manifest, or what --dataset takes."
+            metavar="TRUE",
+            help="The true seizures: an events file, a manifest, or what --dataset takes.",
         ),
     ],
     hypothesis: Annotated[
-        Path, typer.Argument(help="What 'eegops detect' wrote: a file or a folder.")
+        Path,
+        typer.Argument(metavar="DETECTED", help="What 'eegops detect' wrote: a file or a folder."),
     ],
     allow_missing: Annotated[
-        bool, typer.Option("--allow-missing", help="Count a missing hypothesis as no detection.")
+        bool,
+        typer.Option(
+            "--allow-missing",
+            help="Count a recording with no events file as one with no detection.",
+        ),
     ] = False,
     overrides: Overrides = None,
 ) -> Reply:

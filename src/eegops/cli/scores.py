@@ -5,12 +5,35 @@ from typing import Any
 
 from eegops.cli.tables import table
 
+_RATE = "pooled_false_alarms_per_day"
+
 
 def with_interval(value: float | None, interval: Sequence[float] | None, digits: int = 3) -> str:
     if value is None:
         return "n/a"
     bounds = f" ({interval[0]:.{digits}f}-{interval[1]:.{digits}f})" if interval else ""
     return f"{value:.{digits}f}{bounds}"
+
+
+def validation_measure(row: Mapping[str, Any]) -> tuple[str, str]:
+    """The key and the name of what a row of `compare` was ranked by."""
+    if row["validation_curve_score"] is None:
+        return "validation_f1", "validation F1"
+    return "validation_curve_score", "validation curve score"
+
+
+def headline_measures(
+    row: Mapping[str, Any], like: Mapping[str, Any] | None = None
+) -> dict[str, str]:
+    """The two test scores of a row of `compare`, or those of the row that it is listed under."""
+    shown = {"event_sensitivity": "test seizures found", _RATE: "test false alarms a day"}
+    if (like or row)["validation_curve_score"] is None:
+        shown = {"f1": "test F1", "auroc": "test AUROC"}
+    metrics, intervals = row["metrics"], row["intervals"]
+    return {
+        words: with_interval(metrics.get(key), intervals.get(key), 1 if key == _RATE else 3)
+        for key, words in shown.items()
+    }
 
 
 def score_lines(

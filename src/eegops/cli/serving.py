@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from eegops.cli.command import DatasetOption, ModelReference, Overrides, Reply, TaskOption
+from eegops.cli.command import REF_HELP, DatasetOption, ModelReference, Overrides, Reply, TaskOption
 
 Host = Annotated[str, typer.Option(help="The IP address to listen on; 0.0.0.0 is all of them.")]
 Port = Annotated[int, typer.Option(min=0, max=65535, help="The port; 0 takes a free one.")]
@@ -25,7 +25,7 @@ def review(
         str | None,
         typer.Option(
             metavar="REF",
-            help="A bundle folder, an MLflow model URI, 'pretrained', or 'none'.",
+            help=f"{REF_HELP} With 'none', no model is used.",
             show_default="the champion, else pretrained",
         ),
     ] = None,
@@ -39,7 +39,10 @@ def review(
     port: Port = 3100,
     overrides: Overrides = None,
 ) -> Reply:
-    """Read a folder's EEG in the browser. What you decide is saved as labels for training."""
+    """Review and label a folder's EEG in the browser.
+
+    What you decide is saved in the workspace, as labels for training. The folder is only read.
+    """
     from eegops.settings import load_settings
     from eegops.workflows import reviewing
 
@@ -49,9 +52,11 @@ def review(
 
 
 def replay(
-    file: Annotated[Path, typer.Argument(help="An EDF, BDF or text file.")],
+    file: Annotated[Path, typer.Argument(help="A recording.")],
     url: Annotated[str, typer.Option(help="The service's address.")] = "http://127.0.0.1:3000",
-    speed: Annotated[float, typer.Option(min=0, help="Times real time; 0 is flat out.")] = 1.0,
+    speed: Annotated[
+        float, typer.Option(metavar="X", min=0, help="Times real time; 0 is as fast as possible.")
+    ] = 1.0,
     rate: Annotated[
         float | None, typer.Option(metavar="HZ", help="For a file that states no sampling rate.")
     ] = None,

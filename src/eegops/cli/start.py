@@ -7,9 +7,9 @@ from typing import Annotated, Any
 import typer
 
 from eegops.cli.command import Overrides, Reply
-from eegops.cli.tables import table
 from eegops.cli.registry import promotion_lines
 from eegops.cli.scores import score_lines
+from eegops.cli.tables import table
 from eegops.errors import EegopsError
 
 
@@ -67,7 +67,12 @@ def init(folder: Annotated[Path, typer.Argument(metavar="DIR", help="A folder.")
     from eegops.workflows.new_workspace import create_workspace
 
     create_workspace(folder)
-    lines = [f"Made a workspace in {folder}. Go there, look at params.yaml, and run 'dvc repro'."]
+    lines = [
+        f"Made a workspace in {folder}. Go there, and run one of these:",
+        "  eegops review FOLDER    label your own scalp EEG, to train on it",
+        "  dvc repro               train on the data set of params.yaml",
+        "  eegops status           at any time, for the next step",
+    ]
     return Reply({"folder": str(folder.resolve())}, lines)
 
 
@@ -106,8 +111,9 @@ def cache(
         for one in found
         if one.entries
     ]
-    lines = [table(["kind", "entries", "size", "shared with data/", "holds"], rows)] * bool(rows)
-    lines.append(f"{workspace.cache} holds {readable_size(size)}.")
+    columns = ["kind", "entries", "size", "shared with data/", "holds"]
+    lines: list[Any] = [table(columns, rows)] if rows else []
+    lines.append(workspace.absence() or f"{workspace.cache} holds {readable_size(size)}.")
     if prune:
         count = sum(one.pruned for one in found)
         lines.append(f"Entries deleted: {count}, which freed {readable_size(freed)}.")

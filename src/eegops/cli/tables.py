@@ -83,7 +83,9 @@ def with_tables(markdown: str) -> list[str | Table]:
         if tabular:
             columns, _, *rows = (list(map(_unescaped, row[2:-2].split(" | "))) for row in block)
             lines.append(table(columns, rows))
-        elif text := "\n".join(x if x.startswith(" ") else _unescaped(x) for x in block).strip("\n"):
+        elif text := "\n".join(x if x.startswith(" ") else _unescaped(x) for x in block).strip(
+            "\n"
+        ):
             lines.append(text)
     return lines
 

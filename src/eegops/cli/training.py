@@ -1,4 +1,4 @@
-"""Commands that make and judge models."""
+"""Commands that train and score models."""
 
 from dataclasses import asdict
 from itertools import groupby
@@ -8,32 +8,39 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from eegops.cli.command import (
+    REF_HELP,
     DatasetsOption,
     Jobs,
     Overrides,
     RayAddress,
     Reply,
+    TaskName,
     TaskOption,
     joined,
 )
+from eegops.cli.scores import headline_measures, score_lines, validation_measure
 from eegops.cli.tables import table
-from eegops.cli.scores import score_lines, with_interval
 from eegops.errors import EegopsError
 
 if TYPE_CHECKING:
     from eegops.settings import Settings
     from eegops.training.publishing import Run
 
-_RATE = "pooled_false_alarms_per_day"
-
-Seed = Annotated[int | None, typer.Option(help="The seed of the search and the weights.")]
+Seed = Annotated[
+    int | None, typer.Option(metavar="N", help="The seed of the search and the weights.")
+]
 Patient = Annotated[
     str | None,
-    typer.Option(help="Model this patient alone, holding out their later recordings."),
+    typer.Option(
+        metavar="NAME", help="Model this patient alone, holding out their later recordings."
+    ),
 ]
-BundleOut = Annotated[Path | None, typer.Option("--out", help="Also write the bundle here.")]
+BundleOut = Annotated[
+    Path | None, typer.Option("--out", metavar="DIR", help="Also write the model's bundle here.")
+]
 ReportOut = Annotated[
-    Path | None, typer.Option("--report", help="Write metrics and plots for DVC to this folder.")
+    Path | None,
+    typer.Option("--report", metavar="DIR", help="Write metrics and plots for DVC to this folder."),
 ]
 
 
@@ -60,16 +67,25 @@ def models() -> Reply:
 def train(
     model: Annotated[
         str | None,
-        typer.Option(help="A family from 'eegops models'.", show_default="that of --from"),
+        typer.Option(
+            metavar="FAMILY", help="A family from 'eegops models'.", show_default="that of --from"
+        ),
     ] = None,
     dataset: DatasetsOption = None,
     task: TaskOption = None,
     patient: Patient = None,
-    trials: Annotated[int | None, typer.Option(help="The study's total of trials.")] = None,
+    trials: Annotated[
+        int | None,
+        typer.Option(
+            metavar="N",
+            help="Tuning trials in all, counting those of earlier runs.",
+            show_default="train.trials",
+        ),
+    ] = None,
     seed: Seed = None,
     start: Annotated[
         str | None,
-        typer.Option("--from", metavar="REF", help="Adapt this model, such as pretrained."),
+        typer.Option("--from", metavar="REF", help=f"The trained model to adapt. {REF_HELP}"),
     ] = None,
     out: BundleOut = None,
     report: ReportOut = None,
@@ -97,22 +113,35 @@ def train(
 
 def evaluate(
     model: Annotated[
-        str, typer.Option(help="A family to cross-validate, or a trained model (REF) to score.")
+        str,
+        typer.Option(
+            metavar="FAMILY|REF",
+            help="A family to cross-validate; 'ensemble' to cross-validate the ensemble of "
+            "the families in the setting 'families'; or a trained model to score, such as "
+            "'pretrained', a registered name or a run's id.",
+        ),
     ],
     dataset: DatasetsOption = None,
     task: TaskOption = None,
     patient: Patient = None,
     protocol: Annotated[
-        str, typer.Option(help="'grouped' holds out whole groups; 'paper' may leak.")
+        str,
+        typer.Option(
+            metavar="grouped|paper",
+            help="'grouped' holds out whole patients or recordings. 'paper' splits as the "
+            "family's paper did, which may leak.",
+        ),
     ] = "grouped",
     hold_out: Annotated[
         str, typer.Option(metavar="patient|site", help="What each fold has never seen.")
     ] = "patient",
     folds: Annotated[
-        int | None, typer.Option(help="The number of folds.", show_default="5, or one a site")
+        int | None,
+        typer.Option(metavar="N", help="The number of folds.", show_default="5, or one a site"),
     ] = None,
     trials: Annotated[
-        int | None, typer.Option(help="Trials inside each fold.", show_default="no tuning")
+        int | None,
+        typer.Option(metavar="N", help="Tuning trials inside each fold.", show_default="no tuning"),
     ] = None,
     seed: Seed = None,
     jobs: Jobs = 1,
@@ -122,12 +151,13 @@ def evaluate(
     """Cross-validate a model family, or score a trained model on new recordings."""
     settings = _settings(overrides, {"train.trials": trials or None, "seed": seed})
     from eegops.parallel import Workers
+    from eegops.registry.references import family_or_reference
     from eegops.registry.runs import title
     from eegops.training.cross_validation import folds_title
     from eegops.training.folds import FoldPlan
     from eegops.workflows import evaluating
 
-    plan = FoldPlan(hold_out, folds, bool(trials))
+    model, plan = family_or_reference(model, settings), FoldPlan(hold_out, folds, bool(trials))
     with Workers(jobs, ray) as workers:
         result = evaluating.evaluate(
             model, joined(dataset), _task(task, patient), protocol, plan, settings, workers
@@ -139,18 +169,23 @@ def evaluate(
     lines = [*score_lines(heading, result.metrics, result.intervals, result.events), *result.notes]
     if result.leaky:
         lines.append(
-            "Leaky: pieces of one recording lie on both sides, so these scores are inflated."
+            "Leaky: pieces of one recording are in both the training and the test set, so these "
+            "scores are inflated."
         )
     return Reply(asdict(result), lines)
 
 
 def ensemble(
+    name: TaskName = None,
     dataset: DatasetsOption = None,
     task: TaskOption = None,
     patient: Patient = None,
     bundles: Annotated[
         Path | None,
-        typer.Option(help="Choose among this folder's bundles of the 'families', not among runs."),
+        typer.Option(
+            metavar="DIR",
+            help="Choose among this folder's bundles of the 'families', not among runs.",
+        ),
     ] = None,
     out: BundleOut = None,
     report: ReportOut = None,
@@ -163,51 +198,65 @@ def ensemble(
     from eegops.settings import load_settings
     from eegops.training.ensemble import build_ensemble
     from eegops.training.publishing import Outputs
+    from eegops.workflows.ensembling import ensemble_data
 
-    settings = load_settings(overrides or ())
+    _refuse_both(name, dataset, task, patient)
+    data, task = joined(dataset), _task(task, patient)
+    if bundles and not name:
+        settings = load_settings(overrides or ())
+    else:
+        data, task, settings = ensemble_data(name, data, task, overrides or ())
     folders = [bundles / family for family in settings.families] if bundles else []
     with Workers(jobs, ray) as workers:
-        run = build_ensemble(
-            joined(dataset), _task(task, patient), settings, Outputs(out, report), folders, workers
-        )
+        run = build_ensemble(data, task, settings, Outputs(out, report), folders, workers)
     return _run_reply(run)
 
 
 def compare(
+    name: TaskName = None,
     dataset: DatasetsOption = None,
     task: TaskOption = None,
     patient: Patient = None,
     overrides: Overrides = None,
 ) -> Reply:
     """Rank the runs of a task on validation, beside their held-out scores."""
+    from eegops.registry.runs import short_id
     from eegops.settings import load_settings
     from eegops.training import comparison
 
-    rows = comparison.compare(joined(dataset), _task(task, patient), load_settings(overrides or ()))
+    _refuse_both(name, dataset, task, patient)
+    settings = load_settings(overrides or ())
+    rows = comparison.compare(joined(dataset), _task(task, patient), settings, name)
     lines: list[Any] = []
     for (data, split), peers in groupby(rows, lambda r: (r["data_sha256"], r["split_sha256"])):
         group = list(peers)
         if lines:
             lines.append("These runs were scored on other data, so they are not ranked with those.")
         mark = " (simulated EEG)" * group[0]["simulated"]
-        ranked_by, shown = "validation_f1", {"f1": "test F1", "auroc": "test AUROC"}
-        if group[0]["validation_curve_score"] is not None:
-            ranked_by = "validation_curve_score"
-            shown = {"event_sensitivity": "test seizures found", _RATE: "test false alarms a day"}
+        key, ranked_by = validation_measure(group[0])
         cells = [
-            [row["rank"], row["model"], row["seed"], row[ranked_by]]
-            + [
-                with_interval(
-                    row["metrics"].get(m), row["intervals"].get(m), 1 if m == _RATE else 3
-                )
-                for m in shown
+            [
+                short_id(row["run_id"]),
+                row["rank"],
+                row["model"],
+                row[key],
+                *headline_measures(row, group[0]).values(),
+                *(row["seed"], f"{row['parameters']:,}", f"{row['latency_ms']:.1f}"),
             ]
-            + [f"{row['parameters']:,}", f"{row['latency_ms']:.1f}", row["run_id"]]
             for row in group
         ]
-        heading = ranked_by.replace("_", " ").replace("f1", "F1")
-        columns = ["", "model", "seed", heading, *shown.values(), "size", "ms", "run"]
-        lines.append(table(columns, cells, f"Data {data[:8]}, split {split[:8]}{mark}"))
+        columns = [
+            "run",
+            "",
+            "model",
+            ranked_by,
+            *headline_measures(group[0]),
+            "seed",
+            "size",
+            "ms",
+        ]
+        heading = f"{group[0]['registered_name']}: data {data[:8]}, split {split[:8]}{mark}"
+        lines.append(table(columns, cells, heading))
     lines.append("In brackets: 95% intervals. Size is in parameters; ms is for one decision.")
     if any(row["validation_curve_score"] is not None for row in rows):
         lines.append(
@@ -236,15 +285,29 @@ def _task(task: str | None, patient: str | None) -> str | None:
     return f"{PATIENT_PREFIX}{patient}" if patient else task
 
 
+def _refuse_both(name: str | None, *flags: object) -> None:
+    if name and any(flags):
+        raise EegopsError(
+            f"'{name}' already names the data and task. Leave out --dataset, --task and --patient."
+        )
+
+
 def _run_reply(run: "Run") -> Reply:
-    from eegops.registry.runs import title
+    from eegops.registry.runs import short_id, title
 
     heading = f"{title(run.model, run.dataset, run.task, run.simulated)}, on held-out groups"
     lines = score_lines(heading, run.metrics, run.intervals, run.events)
     if run.members:
-        members = [[member["name"], member["weight"], member["run_id"]] for member in run.members]
+        members = [
+            [member["name"], member["weight"], member["run_id"] and short_id(member["run_id"])]
+            for member in run.members
+        ]
         lines.append(table(["member", "weight", "run"], members))
-    lines += [*run.notes, f"Model: {run.model_uri}", f"Next:  eegops promote {run.run_id}"]
+    lines += [
+        *run.notes,
+        f"Model: {run.model_uri}",
+        f"Next:  eegops promote {short_id(run.run_id)}",
+    ]
     return Reply(asdict(run), lines)
 
 

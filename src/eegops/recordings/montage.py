@@ -32,6 +32,10 @@ _Terms = dict[int, float]  # the weight of each channel, by position
 _Referential = dict[str, dict[str, _Terms]]  # by reference, then by electrode
 
 
+class ChannelChoiceError(EegopsError):
+    """A choice of channels may mend it. The callers that offer one say so."""
+
+
 @dataclass(frozen=True, eq=False)
 class Montage:
     """`weights @ samples[sources]` gives `names`. `weights` has shape (names, sources)."""
@@ -48,9 +52,9 @@ def derive(wanted: Sequence[str], channels: Sequence[Channel], name: str) -> Mon
     electrodes (`Fp1-Avg`), a channel's own name, or a position (`#1`).
     """
     if not wanted or not usable_channels(channels):
-        raise EegopsError(
-            f"{name} has no EEG channel that can be used. Give a recording of EEG, or name a "
-            f"channel that is EEG with --channel. {_listing(channels)}"
+        raise ChannelChoiceError(
+            f"{name} has no EEG channel that can be used. Give a recording of EEG. "
+            f"{_listing(channels)}"
         )
     if list(wanted) == [f"#{number + 1}" for number in range(len(wanted))]:
         rows = [{index: 1.0} for index in _by_position(len(wanted), channels, name)]
@@ -165,10 +169,9 @@ def _by_position(count: int, channels: Sequence[Channel], name: str) -> Sequence
     if len(channels) == count == len(possible_eeg(channels)) and not any(map(_fault, channels)):
         return range(count)
     if len(eeg) != count:
-        raise EegopsError(
+        raise ChannelChoiceError(
             f"The model takes {count} channel{'s' * (count != 1)}, and {name} has {len(eeg)} of "
-            f"EEG. Choose with --channel, or use a model trained on such recordings. "
-            f"{_listing(channels)}"
+            f"EEG. Use a model trained on such recordings. {_listing(channels)}"
         )
     return eeg
 

@@ -7,15 +7,16 @@ from eegops.datasets.catalogue import Reference
 from eegops.errors import EegopsError
 from eegops.inference.bundle import Bundle, open_bundle
 from eegops.inference.detector import Detector
-from eegops.inference.manifest import registered_name
-from eegops.registry.references import experiment_name
+from eegops.registry.default_task import existing_store, meant_runs, untrained
 from eegops.registry.run_log import BUNDLE_TAG, start_run
-from eegops.registry.runs import ModelRun, model_run, model_runs, run_name, run_of_bundle
-from eegops.registry.store import Store
+from eegops.registry.runs import ModelRun, best_of, model_run, run_name, run_of_bundle
+from eegops.registry.short_names import run_named
+from eegops.registry.store import Store, store_errors
 from eegops.registry.versions import sound_detector
 from eegops.settings import Settings
 
-NO_RUN = "There is no trained model to promote. Run 'eegops train --model p1dcnn' first."
+_NOTHING = "There is no trained model to promote."
+NO_RUN = f"{_NOTHING} 'eegops status' says how to train one."
 
 
 @dataclass(frozen=True)
@@ -60,7 +61,9 @@ def of_run(store: Store, run: ModelRun) -> Candidate:
     except EegopsError:
         bundle = None  # The gate refuses it, and records why.
     simulated = run.tags["simulated"] == "true"
-    return Candidate(_name(run), run.params["task"], run.tags[BUNDLE_TAG], simulated, bundle, run)
+    return Candidate(
+        run.registered_name, run.params["task"], run.tags[BUNDLE_TAG], simulated, bundle, run
+    )
 
 
 def load_run(store: Store, run: ModelRun) -> Detector:
@@ -71,21 +74,16 @@ def best_run(
     store: Store, settings: Settings, dataset: Reference | None, task: str | None
 ) -> ModelRun:
     """The best on validation, among the runs of a task that share its newest data and split."""
-    runs = [run for run in model_runs(store) if run.tags["leaky"] != "true"]
-    if not runs:
-        raise EegopsError(NO_RUN)
-    name, known = experiment_name(settings, dataset, task), sorted(set(map(_name, runs)))
-    if name not in known:
-        if dataset or task:
-            raise EegopsError(
-                f"There is no trained model of {name}, only of {', '.join(known)}. Run 'eegops "
-                "train' with the same --dataset and --task first."
-            )
-        name = _name(runs[0])
-    peers = [run for run in runs if _name(run) == name]
-    newest = (run for run in peers if run.scored_on == peers[0].scored_on)
-    return max(newest, key=lambda run: run.merit(settings.train.false_alarms_per_day))
+    runs = meant_runs(store, settings, dataset, task, "promote", any_task=not task)
+    if not (fair := [run for run in runs if not run.leaky]):
+        raise untrained(settings, f"Every run of {runs[0].registered_name} is leaky.")
+    return best_of(fair, settings.train.false_alarms_per_day)
 
 
-def _name(run: ModelRun) -> str:
-    return registered_name(run.params["dataset"], run.params["task"])
+def full_run_id(named: str | None, settings: Settings) -> str | None:
+    """Of the run that a user named for promotion, in any of the ways of `run_named`."""
+    store = existing_store(settings, _NOTHING)
+    if named is None:
+        return None
+    with store_errors():
+        return run_named(store, named, settings.train.false_alarms_per_day).run_id

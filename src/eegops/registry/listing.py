@@ -1,4 +1,4 @@
-"""What the registry holds: versions, their history, and the wear on each held-out set."""
+"""What the registry holds: versions, their history, and how often each test set was used."""
 
 from collections.abc import Mapping
 from dataclasses import asdict
@@ -8,6 +8,7 @@ from typing import Any
 from eegops.errors import EegopsError, unknown
 from eegops.registry import history
 from eegops.registry.check import stored_checks
+from eegops.registry.runs import model_run, runs_beginning
 from eegops.registry.store import Store, every, open_store, store_errors, store_exists
 from eegops.registry.versions import versions_of
 from eegops.settings import Settings
@@ -17,7 +18,7 @@ def describe_registry(name: str | None = None, *, settings: Settings) -> list[di
     """Each registered model, or the one named, as JSON."""
     if not store_exists(settings.workspace):
         if name:
-            raise _nothing_registered(name)
+            raise _nothing_registered(name, settings.workspace.absence())
         return []
     store = open_store(settings.workspace)
     with store_errors():
@@ -26,10 +27,12 @@ def describe_registry(name: str | None = None, *, settings: Settings) -> list[di
 
 
 def registered_models(store: Store, name: str | None = None) -> list[Any]:
-    """Every MLflow `RegisteredModel`, or the one of this name."""
+    """Every MLflow `RegisteredModel`, or the one named by itself or by one of its runs."""
     models = {model.name: model for model in every(store.client.search_registered_models)}
     if name is None:
         return list(models.values())
+    if name not in models and runs_beginning(store, name):
+        name = model_run(store, name).registered_name
     if name not in models:
         raise unknown("registered model", name, models) if models else _nothing_registered(name)
     return [models[name]]
@@ -70,7 +73,6 @@ def _described(store: Store, model: Any, counts: Mapping[str, int]) -> dict[str,
     }
 
 
-def _nothing_registered(name: str) -> EegopsError:
-    return EegopsError(
-        f"There is no model '{name}', nor any other. 'eegops promote' registers one."
-    )
+def _nothing_registered(name: str, remedy: str | None = None) -> EegopsError:
+    remedy = remedy or "'eegops promote' registers one."
+    return EegopsError(f"There is no model '{name}', nor any other. {remedy}")

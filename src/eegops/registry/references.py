@@ -1,7 +1,7 @@
 """From a `REF` to a bundle. A bundle folder needs no MLflow, which is then never imported."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -19,16 +19,24 @@ _MODEL_URI = re.compile(
 )
 _MODEL_ID = re.compile(r"\bm-[0-9a-f]{32}\b")
 _RUN_URI = re.compile(r"runs:/(?P<run_id>\w+)(?:/model)?/?")
+_SHORT_NAME = re.compile(r"\w[\w.-]*(?:[@/][\w-]+)?")
 
 PRETRAINED = "pretrained"
 
 
 class NoChampionError(EegopsError):
-    def __init__(self, where: str = "") -> None:
+    """`trained` says that there is a run, which only has to be promoted."""
+
+    def __init__(self, settings: Settings, trained: bool = False) -> None:
+        from eegops.datasets.last_use import training_advice
+
+        remedy = settings.workspace.absence() or (
+            "'eegops promote' makes one of the best run."
+            if trained
+            else f"Train a model, then run 'eegops promote'. {training_advice(settings)}"
+        )
         super().__init__(
-            f"{where}There is no champion yet. Run 'eegops train --model p1dcnn' and then 'eegops "
-            "promote' (or 'dvc repro', which does both). For scalp EEG, --model pretrained "
-            "needs no training."
+            f"There is no champion yet. For scalp EEG, the model 'pretrained' needs none. {remedy}"
         )
 
 
@@ -37,6 +45,7 @@ class Resolved:
     """A bundle, with its name, version and the gate's checks if it came from the registry.
 
     `created_ms` tells a version from the same number of a model that was deleted and made again.
+    `uri` is what MLflow was asked for, which is an alias wherever a champion was meant.
     """
 
     bundle: Bundle
@@ -44,6 +53,7 @@ class Resolved:
     version: int | None = None
     checks: tuple[Check, ...] = ()
     created_ms: int | None = None
+    uri: str | None = None
 
     @property
     def identity(self) -> dict[str, Any]:
@@ -59,59 +69,83 @@ class Resolved:
 
 
 def resolve(reference: str | Path | None = None, settings: Settings | None = None) -> Resolved:
-    """A bundle folder, an MLflow URI or `pretrained`. Left out, it is the workspace's champion.
+    """A bundle folder, `pretrained`, a registered name, a run's id or an MLflow URI.
 
-    A bundle that the user keeps in a folder called `pretrained` wins over ours.
+    Left out, it is the workspace's champion. A folder of the user's wins over a name.
     """
     if reference == PRETRAINED and not Path(PRETRAINED, MANIFEST).is_file():
         return Resolved(open_bundle(Path(eegops.__file__).with_name(PRETRAINED)), PRETRAINED)
-    if reference is not None and not str(reference).startswith(("models:", "runs:")):
-        if not Path(reference).is_dir():
-            raise EegopsError(
-                f"The model '{reference}' is neither a bundle folder, 'pretrained', nor an MLflow "
-                "URI such as models:/bonn-AB-CD-E@champion. 'eegops registry' lists the "
-                "registered models."
-            )
+    if reference is not None and not _is_uri(str(reference)) and Path(reference).is_dir():
         bundle = open_bundle(Path(reference))
         return Resolved(bundle, bundle.manifest.registered_name)
 
-    from eegops.registry.store import CHAMPION, open_store, store_errors, store_exists
-
     settings = settings or load_settings()
-    if not store_exists(settings.workspace):
-        where = f"{reference}: {settings.workspace.root} has no MLflow store. " if reference else ""
-        raise NoChampionError(where)
-    store = open_store(settings.workspace)
+    uri = None if reference is None else as_uri(str(reference), settings)
+    if reference is not None and not uri:
+        where = settings.workspace.absence() or "'eegops registry' and 'eegops compare' list them."
+        raise EegopsError(
+            f"The model '{reference}' is neither a bundle folder, 'pretrained', a registered "
+            f"name nor a run's id. {where}"
+        )
+
+    from eegops.registry.default_task import existing_store
+    from eegops.registry.store import CHAMPION, store_errors, store_exists
+
+    if not uri and not store_exists(settings.workspace):
+        raise NoChampionError(settings)
+    store = existing_store(settings, f"There is no model {uri}.")
     with store_errors():
-        uri = str(reference or f"models:/{default_champion(store, settings)}@{CHAMPION}")
-        return resolve_uri(store, uri)
+        uri = uri or f"models:/{default_champion(store, settings)}@{CHAMPION}"
+        return replace(resolve_uri(store, uri), uri=uri)
 
 
-def default_champion(store: "Store", settings: Settings) -> str:
-    """The model of the default data set and task if it has a champion, else the only such."""
+def as_uri(text: str, settings: Settings) -> str | None:
+    """The MLflow URI that `text` is, or is short for."""
+    if not _SHORT_NAME.fullmatch(text):
+        return text if _is_uri(text) else None
+
+    from eegops.registry.short_names import uri_named
+    from eegops.registry.store import open_store, store_errors, store_exists
+
+    if not store_exists(settings.workspace):
+        return None
+    with store_errors():
+        return uri_named(open_store(settings.workspace), text)
+
+
+def family_or_reference(text: str, settings: Settings) -> str:
+    """For `evaluate`, which takes both: a short name as its URI, unless a family has that name."""
+    from eegops.models.families import families
+
+    if text in (*families(), "ensemble", PRETRAINED) or Path(text).is_dir():
+        return text
+    return as_uri(text, settings) or text
+
+
+def default_champion(store: "Store", settings: Settings, ask: str | None = None) -> str:
+    """The only model with a champion, else that of the default data, else of that trained last.
+
+    A command that would change it does not go by the last. It gives `ask`, how to name one.
+    """
+    from eegops.registry.default_task import experiment_name, followed_champion, note_other_task
+    from eegops.registry.runs import newest_run
     from eegops.registry.store import CHAMPION, every
 
-    names = [m.name for m in every(store.client.search_registered_models) if CHAMPION in m.aliases]
+    models = every(store.client.search_registered_models)
+    names = sorted(str(model.name) for model in models if CHAMPION in model.aliases)
     if not names:
-        raise NoChampionError()
-    if len(names) == 1:
-        return str(names[0])
-    if (default := experiment_name(settings)) in names:
+        raise NoChampionError(settings, trained=bool(newest_run(store)))
+    if (default := names[0] if len(names) == 1 else experiment_name(settings)) in names:
+        note_other_task(store, settings, default)
         return default
-    choices = ", ".join(f"models:/{name}@{CHAMPION}" for name in sorted(names))
-    raise EegopsError(
-        f"There are several champions. Name one, by --model or EEGOPS_MODEL: {choices}."
-    )
+    if not ask and (followed := followed_champion(store, settings, names)):
+        return followed
+    ask = ask or "Name the model"
+    raise EegopsError(f"There are several champions. {ask}, as one of: {', '.join(names)}.")
 
 
-def experiment_name(
-    settings: Settings, dataset: str | tuple[str, ...] | None = None, task: str | None = None
-) -> str:
-    """The registered name for a data set and task, by default the workspace's. Fetches nothing."""
-    from eegops.datasets.naming import task_names
-    from eegops.inference.manifest import registered_name
-
-    return registered_name(*task_names(settings, dataset, task))
+def _is_uri(text: str) -> bool:
+    return text.startswith(("models:", "runs:"))
 
 
 def resolve_uri(store: "Store", uri: str) -> Resolved:

@@ -27,10 +27,12 @@ def rollback(name: str | None = None, *, settings: Settings, reason: str | None 
     """Go back one champion, passing over any that was deleted or will not load."""
     why = "" if reason is None else history.checked_reason(reason)
     if not store_exists(settings.workspace):
-        raise EegopsError("There is no champion to roll back. 'eegops promote' makes one.")
+        remedy = settings.workspace.absence() or "'eegops promote' makes one."
+        raise EegopsError(f"There is no champion to roll back. {remedy}")
     store = open_store(settings.workspace)
     with store_errors(), settings.workspace.lock(history.LOCK):
-        (model,) = registered_models(store, name or _default_name(store, settings))
+        name = name or default_champion(store, settings, "Give the NAME in 'eegops rollback NAME'")
+        (model,) = registered_models(store, name)
         record = history.settle(store, model)
         # A rollback that was killed after its move is finished now, and not taken a step further.
         if not record or record.action != "rolled back":
@@ -39,19 +41,6 @@ def rollback(name: str | None = None, *, settings: Settings, reason: str | None 
             record = Record("rolled back", _first_sound(store, model.name, former), champion, why)
             history.append(store, model.name, record)
     return Rollback(model.name, record.version, record.previous, record.reason)
-
-
-def _default_name(store: Store, settings: Settings) -> str:
-    try:
-        return default_champion(store, settings)
-    except EegopsError as error:
-        names = [m.name for m in registered_models(store) if history.champion_of(m)]
-        if len(names) < 2:
-            raise
-        raise EegopsError(
-            f"There are several champions. Run 'eegops rollback NAME' with one of: "
-            f"{', '.join(names)}."
-        ) from error
 
 
 def _first_sound(store: Store, name: str, numbers: list[int]) -> int:

@@ -2,18 +2,21 @@
 
 import json
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from mlflow.exceptions import MlflowException
+from mlflow.entities import ViewType
 
-from eegops.errors import EegopsError
+from eegops.errors import EegopsError, some
 from eegops.evaluation.event_curve import curve_score
 from eegops.inference.bundle import Bundle
-from eegops.inference.manifest import Manifest
+from eegops.inference.manifest import Manifest, registered_name
 from eegops.registry.logged_model import logged_bundle
 from eegops.registry.run_log import BUNDLE_TAG, CURVE_TAG, MODEL_TAG, start_run
 from eegops.registry.store import Store, every
+
+_HAS_MODEL = f"status = 'FINISHED' AND tags.`{MODEL_TAG}` LIKE 'm-%'"
 
 
 @dataclass(frozen=True)
@@ -30,6 +33,14 @@ class ModelRun:
     @property
     def model_uri(self) -> str:
         return f"models:/{self.model_id}"
+
+    @property
+    def registered_name(self) -> str:
+        return registered_name(self.params["dataset"], self.params["task"])
+
+    @property
+    def leaky(self) -> bool:
+        return self.tags["leaky"] == "true"
 
     @property
     def scored_on(self) -> tuple[str, str]:
@@ -62,20 +73,50 @@ class ModelRun:
 def model_runs(store: Store, experiment: str | None = None) -> list[ModelRun]:
     """The finished runs with a model, of one experiment or of all, newest first."""
     ids = store.experiment_ids(experiment)
-    query = f"status = 'FINISHED' AND tags.`{MODEL_TAG}` LIKE 'm-%'"
-    return [_model_run(run) for run in every(store.client.search_runs, ids, query)] if ids else []
+    found = every(store.client.search_runs, ids, _HAS_MODEL) if ids else ()
+    return [_model_run(run) for run in found]
+
+
+def newest_run(store: Store) -> ModelRun | None:
+    ids = store.experiment_ids()
+    found = store.client.search_runs(ids, _HAS_MODEL, max_results=1) if ids else ()
+    return _model_run(found[0]) if found else None
+
+
+def best_of(runs: Sequence[ModelRun], budget: float) -> ModelRun:
+    """The best on validation, among those that share the first one's data and split."""
+    peers = (run for run in runs if run.scored_on == runs[0].scored_on)
+    return max(peers, key=lambda run: run.merit(budget))
+
+
+def short_id(run_id: str) -> str:
+    return run_id[:8]
+
+
+def runs_beginning(store: Store, start: str) -> list[Any]:
+    """The MLflow runs whose ids begin so, in four characters or more.
+
+    Trials and deleted runs count only if no run with a model does, since no listing shows them.
+    """
+    if not re.fullmatch("[0-9a-f]{4,32}", start := start.lower()):
+        return []
+    ids = [one.experiment_id for one in every(store.client.search_experiments, ViewType.ALL)]
+    query = f"attributes.run_id LIKE '{start}%'"
+    runs = list(every(store.client.search_runs, ids, query, ViewType.ALL)) if ids else []
+    usable = [r for r in runs if MODEL_TAG in r.data.tags and r.info.lifecycle_stage != "deleted"]
+    return usable or runs
 
 
 def model_run(store: Store, run_id: str) -> ModelRun:
+    """The run with this id, or the only one whose id begins so."""
     remedy = "'eegops compare' lists the runs that have one."
-    try:
-        run = store.client.get_run(run_id) if re.fullmatch(r"[0-9a-f]{32}", run_id) else None
-    except MlflowException as error:
-        if error.error_code != "RESOURCE_DOES_NOT_EXIST":
-            raise
-        run = None
-    if run is None:
-        raise EegopsError(f"There is no run '{run_id}', and so no model. {remedy}")
+    if not (found := runs_beginning(store, run_id)):
+        least = " An id takes four characters or more." * (len(run_id) < 4)
+        raise EegopsError(f"There is no run '{run_id}', and so no model.{least} {remedy}")
+    if len(found) > 1:
+        choices = some(f"{run.info.run_id} ({run.info.run_name})" for run in found)
+        raise EegopsError(f"Several runs' ids begin with '{run_id}'. Choose from: {choices}.")
+    (run,) = found
     if run.info.lifecycle_stage == "deleted":
         raise EegopsError(
             f"The run {run_id} ({run.info.run_name}) was deleted. To use it, restore it in MLflow."

@@ -3,10 +3,10 @@
 from typing import Any
 
 from eegops.datasets.catalogue import Reference
-from eegops.errors import EegopsError
-from eegops.registry.references import experiment_name
-from eegops.registry.runs import ModelRun, model_runs
-from eegops.registry.store import open_store, store_errors, store_exists
+from eegops.registry.default_task import existing_store, meant_runs
+from eegops.registry.runs import ModelRun
+from eegops.registry.short_names import runs_named
+from eegops.registry.store import store_errors
 from eegops.settings import Settings
 
 _MEASURES = (
@@ -16,32 +16,33 @@ _MEASURES = (
 
 
 def compare(
-    dataset: Reference | None, task: str | None, settings: Settings
+    dataset: Reference | None, task: str | None, settings: Settings, name: str | None = None
 ) -> list[dict[str, Any]]:
-    """One row a run. Each version of the data and split is ranked apart, the newest first."""
-    name, runs = experiment_name(settings, dataset, task), []
-    if store_exists(settings.workspace):
-        with store_errors():
-            runs = model_runs(open_store(settings.workspace), name)
-    if not runs:
-        raise EegopsError(
-            f"There is no finished run of {name}. Make one with 'eegops train --model NAME', or "
-            "name another with --dataset and --task."
-        )
+    """One row a run. Each version of the data and split is ranked apart, the newest first.
+
+    `name`, a registered name or a run's id, stands for a data set and task.
+    """
+    store = existing_store(settings, "There is no run to compare.")
     rows, budget = [], settings.train.false_alarms_per_day
+    with store_errors():
+        if name:
+            runs = runs_named(store, name, budget)
+        else:
+            runs = meant_runs(store, settings, dataset, task, "compare")
     for scored_on in dict.fromkeys(run.scored_on for run in runs):
         peers = [run for run in runs if run.scored_on == scored_on]
         ranked = sorted(peers, key=lambda run: run.merit(budget), reverse=True)
-        rows += [_row(run, rank, budget) for rank, run in enumerate(ranked, start=1)]
+        rows += [run_row(run, rank, budget) for rank, run in enumerate(ranked, start=1)]
     return rows
 
 
-def _row(run: ModelRun, rank: int, budget: float) -> dict[str, Any]:
+def run_row(run: ModelRun, rank: int, budget: float) -> dict[str, Any]:
     metrics = run.metrics
     return {
         "rank": rank,
         "run_id": run.run_id,
         "name": run.name,
+        "registered_name": run.registered_name,
         "model": run.params["model"],
         "seed": int(run.params["seed"]),
         "model_uri": run.model_uri,

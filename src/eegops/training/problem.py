@@ -9,6 +9,7 @@ import numpy as np
 
 from eegops import console
 from eegops.datasets.catalogue import CATALOGUE, Reference, open_dataset
+from eegops.datasets.last_use import Use, last_use, note_default, remember
 from eegops.datasets.splits import Split
 from eegops.datasets.task import Task, make_task
 from eegops.datasets.validation.data_checks import check_windows, require_valid
@@ -161,12 +162,12 @@ def open_task(
     reference = dataset or settings.dataset
     source = CATALOGUE.get(settings.dataset) if isinstance(settings.dataset, str) else None
     if family and not dataset and source and kind_of(source.continuous) not in family.takes:
-        reference = family.default_dataset
-        console.note(
-            f"{family.name} cannot use '{settings.dataset}', so it takes its own default, "
-            f"'{reference}'. Choose another with --dataset."
-        )
+        reference = _fallback(family, settings)
+    else:
+        note_default(reference, bool(dataset), settings)
+    settings.workspace.announce_if_new()
     opened = open_dataset(reference, settings)
+    remember(Use.of(opened), settings.workspace)
     sources = [Path(one).name for one in (opened.reference, *opened.further_references)]
     known = {opened.name, *sources, *(entry.group.partition("/")[0] for entry in opened.entries)}
     if stray := [one for one in settings.data.distinct_patients if Path(one).name not in known]:
@@ -177,3 +178,18 @@ def open_task(
     chosen = make_task(opened, task or settings.task_of(reference))
     require_valid(opened, settings.workspace)
     return chosen
+
+
+def _fallback(family: Family, settings: Settings) -> Reference:
+    """For a family that cannot use the workspace's data set."""
+    reference: Reference = family.default_dataset
+    what = f"its own default, '{reference}'"
+    use = None if settings.names_data else last_use(settings.workspace)
+    if use and kind_of(use.continuous) in family.takes:
+        reference = use.references if len(use.references) > 1 else use.references[0]
+        what = f"'{use.name}', which this workspace used last"
+    console.note(
+        f"{family.name} cannot use '{settings.dataset}', so it takes {what}. Choose another with "
+        "--dataset."
+    )
+    return reference

@@ -1,4 +1,4 @@
-"""`eegops audit`: look for leaks between the sides of a split, and for shortcuts to the labels."""
+"""`eegops audit`: look for leaks across a split, and for shortcuts to the labels."""
 
 from collections import defaultdict
 from dataclasses import dataclass
@@ -79,13 +79,20 @@ def _named(item: Any) -> str:
 def _shared_groups(split: Split) -> Finding:
     train, validation, test = set(split.train), set(split.validation), set(split.test)
     shared = tuple(sorted(train & validation | train & test | validation & test))
-    return _leak("shared_groups", len(shared), "Groups on more than one side", shared)
+    return _leak(
+        "shared_groups",
+        len(shared),
+        "Groups in more than one of the training, validation and test sets",
+        shared,
+    )
 
 
 def _overlaps(seen_starts: Any, test: WindowTable, length: int) -> Finding:
     first = np.searchsorted(seen_starts, test.start - length, side="right")
     count = int((np.searchsorted(seen_starts, test.start + length) > first).sum())
-    what = f"Of {len(test):,} test windows, those that share samples with a window of another side"
+    what = (
+        f"Of {len(test):,} test windows, those that share samples with a training or validation one"
+    )
     return _leak("overlapping_windows", count, what)
 
 
@@ -109,7 +116,10 @@ def _look_alikes(task: Task, split: Split, signal: PreparedSignal) -> list[Findi
             pairs[same].append((entries[other].id, entry.id, round(float(correlation[other]), 3)))
     return [
         _leak(
-            name, len(pairs[same]), f"Pairs of recordings on two sides {what}", tuple(pairs[same])
+            name,
+            len(pairs[same]),
+            f"Pairs of recordings across the split {what}",
+            tuple(pairs[same]),
         )
         for name, same, what in (
             ("identical_recordings", True, "that are the same signal"),

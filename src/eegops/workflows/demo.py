@@ -16,6 +16,7 @@ from eegops.inference.detector import Detector
 from eegops.inference.manifest import registered_name
 from eegops.parallel import Workers
 from eegops.recordings.recording import Event
+from eegops.registry.default_task import DEMO_PREFIX
 from eegops.registry.promotion import Promotion, promote
 from eegops.registry.references import PRETRAINED, resolve
 from eegops.settings import Settings
@@ -50,7 +51,7 @@ def run_demo(settings: Settings) -> Demo:
     console.note("2/5 Tuning and training.")
     run = train(MODEL, task.dataset.name, TASK, settings, Workers(), Outputs())
     console.note("3/5 Putting the model through the gate.")
-    name = f"demo-{registered_name(run.dataset, run.task)}"
+    name = DEMO_PREFIX + registered_name(run.dataset, run.task)
     promotion = promote(run.run_id, settings=settings, name=name)
     answer = None
     if promotion.champion:

@@ -1,6 +1,7 @@
 """`eegops detect` over many files: where each result goes, and going on after a bad one."""
 
 from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import cache, partial
 from pathlib import Path
@@ -18,7 +19,7 @@ from eegops.parallel import Workers
 from eegops.recordings.discovery import survey
 from eegops.recordings.labels.label_tables import event_file_names
 from eegops.recordings.labels.szcore import format_events, write_events
-from eegops.recordings.montage import select_channels
+from eegops.recordings.montage import ChannelChoiceError, select_channels
 from eegops.recordings.read import read
 from eegops.recordings.recording import Recording
 
@@ -35,6 +36,15 @@ class Reading:
     def open(self, path: Path, detector: Detector) -> Recording:
         recording = read(path, rate_hz=self.rate_hz, default_rate_hz=detector.default_rate_hz)
         return select_channels(recording, self.channels) if self.channels else recording
+
+
+@contextmanager
+def channel_advice() -> Iterator[None]:
+    """For the commands that have `--channel`."""
+    try:
+        yield
+    except ChannelChoiceError as error:
+        raise EegopsError(f"{error} To choose among them, add --channel NAME.") from None
 
 
 @dataclass(frozen=True)
@@ -158,7 +168,7 @@ def _run(
     try:
         recording = reading.open(here / job.path, detector)
         refused = True  # From here to its answer, an error may be the model's doing.
-        with console.progress(job.path.name, recording.duration_s) as advance:
+        with channel_advice(), console.progress(job.path.name, recording.duration_s) as advance:
             found = detector.detect(
                 recording,
                 threshold=decision.threshold,

@@ -20,7 +20,7 @@ from eegops.datasets.sources.download import offline, readable_size
 from eegops.errors import EegopsError
 from eegops.models.families import check_model_settings
 from eegops.settings import load_settings
-from eegops.workspace import find_root
+from eegops.workspace import Workspace, find_root
 
 Result = Literal["ok", "note", "problem"]
 Outcome = tuple[Result, str]
@@ -92,6 +92,8 @@ def _workspace() -> Outcome:
     root = find_root()
     if not os.access(_existing_root(), os.W_OK):
         return "problem", f"{root} cannot be written to. Change that, or set EEGOPS_HOME."
+    if absence := Workspace(root, root).absence():
+        return "note", absence
     if not (root / ".dvc").is_dir():
         return "note", f"{root} has no pipelines. 'eegops init DIR' makes a workspace that does."
     return "ok", str(root)

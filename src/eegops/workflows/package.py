@@ -19,7 +19,7 @@ import eegops
 from eegops.errors import EegopsError
 from eegops.files import atomic_file, sha256_file, sha256_json
 from eegops.inference.bundle import open_bundle
-from eegops.registry.references import Resolved, experiment_name, resolve
+from eegops.registry.references import Resolved, resolve
 from eegops.settings import load_settings
 from eegops.workspace import shipped
 
@@ -47,6 +47,8 @@ def chosen_reference(
         raise EegopsError("--model already names a model. Leave out --dataset and --task.")
     if model or not (dataset or task or pipeline):
         return model
+    from eegops.registry.default_task import experiment_name
+
     return f"models:/{experiment_name(load_settings(), dataset, task)}@champion"
 
 

@@ -15,6 +15,7 @@ import uvicorn
 
 from eegops import console
 from eegops.datasets.catalogue import CATALOGUE
+from eegops.datasets.last_use import Use, remember
 from eegops.datasets.sources.folders import safe_name
 from eegops.datasets.task import SEIZURE_TASK
 from eegops.errors import EegopsError
@@ -55,10 +56,12 @@ def review(
             "from a workspace outside it: 'eegops init lab', then 'cd lab'."
         )
     port = free_port(host, port)
+    settings.workspace.announce_if_new()
     model = _model(reference, folder, settings)
     if threshold is not None and model is None:
         raise EegopsError("--threshold needs a model. Leave out one of the two.")
     desk = FolderDesk(folder, settings, model, threshold, _reader())
+    remember(Use(safe_name(folder.name, CATALOGUE), (str(folder),), True), settings.workspace)
     # Listening before the address is shown, so that no browser comes too early.
     family = socket.AF_INET6 if ":" in host else socket.AF_INET
     with socket.create_server((host, port), family=family) as listener, until_stopped():

@@ -1,0 +1,52 @@
+import shlex
+import shutil
+
+from tests.bundles import make_bundle, scalp_task, short_task
+from tests.commands import run_json
+from tests.registry.gate_steps import NAME, logged
+from tests.terminal import WIDTH, on_terminal
+
+
+def next_command():
+    return run_json("status")["next"]["command"]
+
+
+def test_it_leads_from_an_empty_workspace_to_a_champion_and_round_again(mlflow_home):
+    assert next_command() == "eegops review FOLDER"
+    task = scalp_task(mlflow_home / "scalp")
+    run_json("data", "fetch", "./scalp")
+    found = run_json("status")
+    assert [found["data"][key] for key in ("recordings", "groups", "seizures")] == [5, 5, 5]
+    assert found["next"]["command"] == "eegops train --from pretrained --dataset ./scalp"
+
+    good = logged(make_bundle(mlflow_home / "good", task))
+    logged(make_bundle(mlflow_home / "deaf", task, threshold_uv=500))
+    found = run_json("status")
+    assert (found["runs"], found["best_run"]["run_id"], found["champion"]) == (2, good, None)
+    assert found["next"]["command"] == f"eegops promote {good[:8]}"
+
+    run_json(*shlex.split(found["next"]["command"])[1:])
+    shown = on_terminal("status")
+    assert "  5 recording(s) of 5 patient(s), with 5 seizure(s)" in shown
+    assert any(line.startswith("Champion: scalp-seizure version 1 (") for line in shown)
+    assert shown[-1] == "  eegops detect FOLDER --model scalp-seizure"
+    for command in ("compare", "registry"):
+        shown = on_terminal(command)
+        assert max(map(len, shown)) <= WIDTH
+        assert any(good[:8] in line.split() for line in shown)
+
+    scalp_task(mlflow_home / "scalp", patients=6)
+    assert run_json("status")["data"]["changed"]
+    assert next_command().startswith("eegops train --model ")
+
+    shutil.rmtree(mlflow_home / "scalp")
+    assert "There is no folder" in run_json("status")["data"]["problem"]
+
+
+def test_it_does_not_send_a_refused_run_through_the_gate_again(mlflow_home):
+    task = short_task(mlflow_home / "short")
+    logged(make_bundle(mlflow_home / "deaf", task, threshold_uv=500))
+    run_json("promote", exit_code=1)
+    step = run_json("status", NAME)["next"]
+    assert "The gate refused the best run for sensitivity" in step["why"]
+    assert step["command"] == "eegops models"
