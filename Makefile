@@ -4,7 +4,7 @@ BIN := .venv/bin
 # DVC stages and tests call `eegops` by name.
 export PATH := $(CURDIR)/$(BIN):$(PATH)
 
-.PHONY: setup demo test test-slow lint benchmark rehearsal fuzz pretrained
+.PHONY: setup demo test test-slow lint benchmark rehearsal fuzz pretrained reference
 
 setup: .venv/.installed
 
@@ -45,6 +45,9 @@ fuzz: setup
 pretrained: setup
 	$(BIN)/dvc repro pipelines/pretrained/dvc.yaml
 	$(BIN)/eegops export pipelines/pretrained/bundles/champion src/eegops/pretrained
+
+reference: setup
+	$(BIN)/python -m docs.make_reference
 
 lint: setup
 	$(BIN)/ruff check .
