@@ -1,6 +1,14 @@
-"""The tutorial's commands, with Chromium for the reader, at a tiny budget."""
+"""The tutorial, word for word and to its end, with Chromium for the reader."""
 
 # ruff: noqa: F811  (the browser fixtures are imported)
+import json
+import os
+import re
+import shlex
+import shutil
+import signal
+from contextlib import contextmanager
+
 import pytest
 from playwright.sync_api import expect
 
@@ -8,15 +16,67 @@ import eegops
 from eegops.files import sha256_file
 from eegops.recordings.labels.szcore import read_events
 from eegops.recordings.spans import overlap, spans_of
-from eegops.workflows.server import free_port
-from examples.practice_recordings import ARTEFACT_S, SEIZURE_S, write_night
+from eegops.workflows.server import free_port, stop_tree
+from examples.practice_recordings import ARTEFACT_S, SEIZURE_S
 from tests.browser import chromium, page  # noqa: F401
-from tests.processes import call
-from tests.review.gestures import choose, press, saved, times_s, type_time, verdicts
-from tests.review.wards import reviewing
-from tests.test_manual import commands, tiny_params
+from tests.processes import CHECKOUT, call, start, wait_for
+from tests.review.gestures import choose, press, saved, times_s, type_time
+from tests.test_manual import blocks
 
+PAGE = "docs/tutorial.md"
 FILES = [f"p{number + 1}/night.edf" for number in range(5)]
+
+
+def outline(text):
+    """Without what differs from run to run: ids, numbers, the home folder and the layout."""
+    text = text.replace(os.environ["HOME"], "~").replace("─", "").replace("events in", "event in")
+    return " ".join(re.sub(r"\b[0-9a-f]{8,}\b|\d+(\.\d+)?", "#", text).split())
+
+
+def assert_shows(shown, output):
+    pieces = re.split(r"\n|\.\.\.", shown)
+    assert [piece for piece in pieces if outline(piece) not in outline(output)] == [], output
+
+
+class Reader:
+    """Types the tutorial's blocks in order, and checks the output shown under each."""
+
+    def __init__(self, monkeypatch, log):
+        self.steps = list(zip(blocks(PAGE, "sh"), blocks(PAGE, "text"), strict=True))
+        self.monkeypatch, self.log = monkeypatch, log
+
+    def next_block(self, name):
+        typed, shown = self.steps.pop(0)
+        assert name in typed
+        lines = os.path.expandvars(typed.replace(" ~/", " $HOME/")).splitlines()
+        return [shlex.split(line) for line in lines], shown
+
+    def run(self, name, port=3000):
+        (lines, shown), output = self.next_block(name), ""
+        for words in lines:
+            if words[0] == "cd":
+                self.monkeypatch.chdir(words[1])
+            else:
+                output += call(*(word.replace(":3000/", f":{port}/") for word in words))
+        assert_shows(shown, output)
+        return output
+
+    @contextmanager
+    def serve(self, name):
+        """Until Ctrl-C. The port is a free one, since the usual one may be somebody's."""
+        ((words,), shown), port = self.next_block(name), free_port()
+        with self.log.open("w") as log:
+            process = start(*words, "--port", port, stdout=log, stderr=log)
+        try:
+            wait_for(lambda: "Ctrl-C" in self.log.read_text(), process)
+            yield port
+            process.send_signal(signal.SIGINT)
+            assert process.wait(60) == 0
+        finally:
+            stop_tree(process)
+        output = self.log.read_text()
+        assert "Traceback" not in output, output
+        assert_shows(shown, output)
 
 
 def review_one(page, file):
@@ -48,49 +108,51 @@ def review_one(page, file):
 
 
 @pytest.mark.slow
-def test_from_no_labels_to_a_champion_without_the_rejected_alarms(home, monkeypatch, page):
+@pytest.mark.skipif(not shutil.which("curl"), reason="the tutorial's last step needs curl")
+def test_from_no_labels_to_a_served_champion_without_the_rejected_alarms(home, monkeypatch, page):
     monkeypatch.delenv("EEGOPS_HOME")
-    for number, file in enumerate(FILES):
-        write_night(home / "recordings" / file, number)
-    write_night(home / "new/night.edf", len(FILES))
-    contents = lambda: {p: sha256_file(p) for p in home.glob("recordings/**/*.*")}  # noqa: E731
+    for name, value in {"HOME": home, "LOGNAME": "reader", "no_proxy": "127.0.0.1"}.items():
+        monkeypatch.setenv(name, str(value))
+    monkeypatch.chdir(CHECKOUT)
+    reader, practice = Reader(monkeypatch, home / "server.log"), home / "eeg-practice"
+    reader.run("practice_recordings.py")
+    contents = lambda: {p: sha256_file(p) for p in practice.glob("recordings/**/*.*")}  # noqa: E731
     before = contents()
-    init, (_, lab), (_, _, *folder), *rest = commands("docs/tutorial.md")
-    call(*init)
-    monkeypatch.chdir(lab)
-    tiny_params(home / lab / "params.yaml")
+    reader.run("init")
+    reader.run("detect")
 
-    # A low threshold, so that the alarms do not hang on the pretrained detector's last digits.
-    arguments, port = (*folder, "--threshold", 0.6), free_port()
-    page.refusals.add(0)  # calls fail while the server is down
-    with reviewing(*arguments, port=port) as (url, server):
-        page.goto(url)
+    page.refusals.add(0)  # calls fail once a server has stopped
+    with reader.serve("review") as port:
+        page.goto(f"http://127.0.0.1:{port}/review")
         expect(page.locator("#model")).to_have_text("Model pretrained")
-        rejected = {file: review_one(page, file) for file in FILES[:2]}
-        server.kill()
-    with reviewing(*arguments, port=port):
-        page.reload()
-        expect(page.locator("#recordings .state.done")).to_have_count(2)
-        rejected |= {file: review_one(page, file) for file in FILES[2:]}
-        expect(page.locator("#work-summary")).to_contain_text("0 to review")
-    assert sum(any(overlap(s, ARTEFACT_S) for s in own) for own in rejected.values()) >= 4
+        rejected = {file: review_one(page, file) for file in FILES}
+        expect(page.locator("#recordings .state.done")).to_have_count(5)
+    assert [[overlap(s, ARTEFACT_S) for s in own] for own in rejected.values()] == [[True]] * 5
 
-    said = {words[1]: call(*words) for words in rest}
-    assert "The reviews of 5 recording(s)" in said["train"]
-    assert f"{sum(map(len, rejected.values()))} rejected event(s) are hard" in said["train"]
-    assert "Not independent" in said["train"]
+    assert reader.run("labels").count("seizure from 60 s to 110 s") == 5
+    reader.run("validate")
+    reader.run("audit")
+    assert "5 rejected event(s) are hard" in reader.run("train")
+    reader.run("promote")
+    reader.run("status")
     champion = eegops.load("models:/recordings-seizure@champion")
-    found = {file: spans_of(champion.detect(home / "recordings" / file).events) for file in FILES}
-    raised = [(f, s) for f in FILES for s in rejected[f] if any(overlap(s, o) for o in found[f])]
-    assert raised == []
-    assert sum(any(overlap(s, SEIZURE_S) for s in own) for own in found.values()) >= 4
-    new = spans_of(read_events("events/night_events.tsv").events)
-    assert {(overlap(s, SEIZURE_S), overlap(s, ARTEFACT_S)) for s in new} == {(True, False)}
-    assert (home / lab / "events/night_events.png").is_file()
-    assert contents() == before
+    found = [spans_of(champion.detect(practice / "recordings" / file).events) for file in FILES]
+    assert [span for own in found for span in own if overlap(span, ARTEFACT_S)] == []
+    assert sum(any(overlap(span, SEIZURE_S) for span in own) for own in found) >= 4
 
-    with reviewing("../new") as (url, _):
-        page.goto(url)
+    reader.run("detect")
+    new = read_events("events/night_events.tsv").events
+    assert {overlap(span, SEIZURE_S) for span in spans_of(new)} == {True}
+    assert (practice / "lab/events/night_events.png").is_file()
+    with reader.serve("review") as port:
+        page.goto(f"http://127.0.0.1:{port}/review")
         expect(page.locator("#model")).to_have_text("Model recordings-seizure, version 1")
-        choose(page, "night.edf")
-        expect(verdicts(page)).to_have_count(len(new))
+        assert review_one(page, "night.edf") == []
+    reader.run("score")
+
+    with reader.serve("serve") as port:
+        reply = json.loads(reader.run("curl", port))
+    assert (reply["model"]["name"], reply["model"]["version"]) == ("recordings-seizure", 1)
+    assert [event["onset_s"] for event in reply["events"]] == [event.onset_s for event in new]
+    assert reader.steps == []
+    assert contents() == before
