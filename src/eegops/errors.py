@@ -16,6 +16,10 @@ class CheckFailedError(EegopsError):
     exit_code = 1
 
 
+class UnknownRateError(EegopsError):
+    """Neither the file nor the caller gives a sampling rate."""
+
+
 def unknown(kind: str, value: str, choices: Iterable[str]) -> EegopsError:
     """The error for a name that is not among `choices`, with the nearest one suggested."""
     known = sorted(choices)

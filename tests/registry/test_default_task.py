@@ -48,10 +48,25 @@ def test_advice_names_the_data_that_was_used_last(home):
     for command in ("compare", "promote", "ensemble", "card"):
         assert error_of(command).endswith("eegops train --from pretrained --dataset './ward 3'\n")
     assert open_task(load_settings(), None, None, get_family("scalpnet")).dataset.name == "ward-3"
-    assert "For 'ward-3', which this workspace used last, add" in error_of("data", "labels")
+    assert "For 'ward-3', which this workspace used last, add" in error_of("data", "fetch")
 
     shutil.rmtree(home / "ward 3")
     assert "ward" not in error_of("compare")
+
+
+def test_checks_take_the_folder_used_last_until_the_default_is_named_or_fetched(home):
+    scalp_task(home / "ward", patients=3)
+    run_json("data", "fetch", "./ward")
+    shown = run("data", "labels")
+    assert shown.stderr.startswith("Using 'ward', which this workspace used last.\n")
+    assert shown.stdout == run("data", "labels", "./ward").stdout
+    assert run_json("data", "validate")["dataset"] == "ward"
+    assert "Audit on ward seizure" in run("audit").stdout
+
+    assert "bonn" in error_of("data", "validate", "--set", "dataset=bonn")
+    assert "Using 'bonn', the default" in error_of("audit", "--task", "A-E")
+    (home / "data/raw/bonn").mkdir(parents=True, exist_ok=True)
+    assert "Using 'bonn', the default" in error_of("data", "validate")
 
 
 @pytest.mark.parametrize(

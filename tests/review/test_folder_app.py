@@ -10,6 +10,7 @@ import numpy as np
 import pytest
 from starlette.testclient import TestClient
 
+from eegops.errors import EegopsError
 from eegops.inference.detector import Detector
 from eegops.recordings.formats.edf_writer import write_edf
 from eegops.recordings.spans import spans_of
@@ -17,6 +18,7 @@ from eegops.registry.references import resolve
 from eegops.review.folder_app import folder_app
 from eegops.review.folder_desk import FolderDesk
 from eegops.settings import load_settings
+from eegops.workflows.reviewing import next_step
 from tests.bundles import RATE_HZ, SCALP_CHANNELS, make_bundle, scalp_signal, scalp_task
 from tests.commands import error_of
 from tests.recordings import vendor_files
@@ -136,6 +138,26 @@ def test_a_search_is_kept_and_gives_the_events_of_detect_at_any_threshold(ward, 
     for path in before:
         path.write_bytes(path.read_bytes()[:100])
     assert events(None) == first
+
+
+def test_a_missing_rate_is_asked_for_by_a_flag_that_review_has(tmp_path):
+    (ward := tmp_path / "ward").mkdir()
+    samples = np.random.default_rng(0).normal(0, 30, (2000, 2))
+    np.savetxt(
+        ward / "a.csv", samples, "%g", ",", header="EXG Channel 0,EXG Channel 1", comments=""
+    )
+    (ward / "manifest.csv").write_text("file,patient,seizure_onset_s,seizure_offset_s\na.csv,p,,\n")
+    with pytest.raises(EegopsError, match=r"data\.rate_hz") as raised:
+        FolderDesk(ward, load_settings(), None).files[0].open()
+    assert "--rate" not in str(raised.value)
+    with client_for(ward, settings={"data.rate_hz": 250}) as client:
+        row = listed(client)["a.csv"]
+        assert call(client, "facts", recording=row["recording"])["stretches"] == [[0, 8]]
+
+
+def test_training_is_advised_only_for_enough_recordings_to_split(home):
+    assert next_step(home / "new", 2).endswith(": eegops data labels ./new")
+    assert next_step(home / "a b", 3).endswith(" train --from pretrained --dataset './a b'")
 
 
 def test_every_format_opens_through_the_one_reader(tmp_path):

@@ -10,6 +10,7 @@ from eegops.cli.tables import table
 from eegops.errors import some
 
 if TYPE_CHECKING:
+    from eegops.datasets.catalogue import Reference
     from eegops.datasets.dataset import Dataset
     from eegops.settings import Settings
 
@@ -17,6 +18,14 @@ Named = Annotated[
     str | None,
     typer.Argument(
         metavar="DATA", help="The same as --dataset.", show_default="that of params.yaml"
+    ),
+]
+Checked = Annotated[
+    str | None,
+    typer.Argument(
+        metavar="DATA",
+        help="The same as --dataset.",
+        show_default="that of params.yaml, or the folder that you used last",
     ),
 ]
 
@@ -65,14 +74,15 @@ def fetch(
 
 
 def validate(
-    name: Named = None, dataset: DatasetOption = None, overrides: Overrides = None
+    name: Checked = None, dataset: DatasetOption = None, overrides: Overrides = None
 ) -> Reply:
     """Check the recordings with Great Expectations."""
+    from eegops.datasets.last_use import data_to_check
     from eegops.datasets.validation import data_checks
     from eegops.settings import load_settings
 
     settings = load_settings(overrides or ())
-    found = _opened(name or dataset, settings)
+    found = _opened(data_to_check(name or dataset, settings), settings)
     report = data_checks.validate(found, settings.workspace)
     value = {
         "dataset": found.name,
@@ -90,7 +100,7 @@ def validate(
     return Reply(value, lines, 0 if report.success else 1)
 
 
-def _opened(named: str | None, settings: "Settings") -> "Dataset":
+def _opened(named: "Reference | None", settings: "Settings") -> "Dataset":
     from eegops.datasets.catalogue import open_dataset
     from eegops.datasets.last_use import Use, note_default, remember
 
@@ -101,9 +111,11 @@ def _opened(named: str | None, settings: "Settings") -> "Dataset":
     return found
 
 
-def labels(name: Named = None, dataset: DatasetOption = None, overrides: Overrides = None) -> Reply:
+def labels(
+    name: Checked = None, dataset: DatasetOption = None, overrides: Overrides = None
+) -> Reply:
     """Show each recording's seizures, where each came from, and the notes left out."""
-    from eegops.datasets.last_use import note_default
+    from eegops.datasets.last_use import data_to_check, note_default
     from eegops.datasets.listing import list_dataset
     from eegops.datasets.sources.folder_labels import wording_of
     from eegops.datasets.sources.label_report import describe
@@ -111,8 +123,9 @@ def labels(name: Named = None, dataset: DatasetOption = None, overrides: Overrid
     from eegops.settings import load_settings
 
     settings = load_settings(overrides or ())
-    given = name or dataset or settings.dataset
-    note_default(given, bool(name or dataset), settings)
+    meant = data_to_check(name or dataset, settings)
+    given = meant or settings.dataset
+    note_default(given, bool(meant), settings)
     recordings, left_out = [], []
     for reference in [given] if isinstance(given, str) else given:
         folder, listed = list_dataset(reference, settings)

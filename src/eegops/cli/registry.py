@@ -207,7 +207,7 @@ def _model_lines(model: dict[str, Any]) -> list[Any]:
         ),
         table(["when (UTC)", "who", "what", "why"], history),
         *(
-            f"The gate has used the test set {one['held_out'][:8]} ({one['groups']} groups) "
+            f"The gate has used the test set {one['held_out'][:8]} of {one['groups']} group(s) "
             f"{_times(one['judged_times'])}."
             for one in model["held_out"]
         ),

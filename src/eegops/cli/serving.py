@@ -1,6 +1,5 @@
 """`serve`, `review`, `replay` and `package`."""
 
-import shlex
 from pathlib import Path
 from typing import Annotated
 
@@ -46,9 +45,9 @@ def review(
     from eegops.settings import load_settings
     from eegops.workflows import reviewing
 
-    url = reviewing.review(folder, model, threshold, host, port, load_settings(overrides or ()))
-    train = f"eegops train --from pretrained --dataset {shlex.quote(str(folder))}"
-    return Reply({"url": url}, [f"The review has stopped. To learn from it: {train}"])
+    settings = load_settings(overrides or ())
+    url, next_step = reviewing.review(folder, model, threshold, host, port, settings)
+    return Reply({"url": url}, [f"The review has stopped. {next_step}"])
 
 
 def replay(

@@ -97,6 +97,21 @@ def training_advice(settings: Settings) -> str:
     )
 
 
+def data_to_check(named: Reference | None, settings: Settings) -> Reference | None:
+    """What a command that only checks data is about. None means the settings' data set.
+
+    Nobody wants the default downloaded in order to check it, so until it has been, the user's own
+    folders take its place.
+    """
+    workspace = settings.workspace
+    if named or settings.names_data or workspace.raw(str(settings.dataset)).exists():
+        return named
+    if not ((use := last_use(workspace)) and use.own):
+        return None
+    console.note(f"Using '{use.name}', which this workspace used last.")
+    return use.references if len(use.references) > 1 else use.references[0]
+
+
 def note_default(reference: Reference, named: bool, settings: Settings) -> None:
     """Say so if data that nobody named is not what the workspace used last."""
     use = None if named or settings.names_data else last_use(settings.workspace)

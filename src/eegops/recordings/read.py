@@ -4,7 +4,7 @@ from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
-from eegops.errors import EegopsError
+from eegops.errors import EegopsError, UnknownRateError
 from eegops.recordings.arrays import checked_rate, from_array, named_channels
 from eegops.recordings.bids import inherited_table, with_channel_table
 from eegops.recordings.channels import eeg_channels, make_channels
@@ -42,10 +42,6 @@ __all__ = [
 ]
 
 _HEAD_BYTES = 2**14
-
-
-class UnknownRateError(EegopsError):
-    """Neither the file nor the caller gives a sampling rate."""
 
 
 def read(

@@ -15,7 +15,7 @@ import uvicorn
 
 from eegops import console
 from eegops.datasets.catalogue import CATALOGUE
-from eegops.datasets.last_use import Use, remember
+from eegops.datasets.last_use import Use, remember, typed
 from eegops.datasets.sources.folders import safe_name
 from eegops.datasets.task import SEIZURE_TASK
 from eegops.errors import EegopsError
@@ -27,6 +27,8 @@ from eegops.settings import Settings
 from eegops.workflows.server import base_url, free_port, ip_address, until_stopped
 
 NO_MODEL = "none"
+# One each for training, validation and test.
+_FEWEST_TO_TRAIN_ON = 3
 
 
 def review(
@@ -36,8 +38,8 @@ def review(
     host: str,
     port: int,
     settings: Settings,
-) -> str:
-    """Serve until stopped, and return the page's address."""
+) -> tuple[str, str]:
+    """Serve until stopped. Return the page's address, and what to do next."""
     if not folder.is_dir():
         cause = "is a file" if folder.exists() else "does not exist"
         raise EegopsError(f"{folder} {cause}. Give the folder that holds the recordings.")
@@ -81,7 +83,14 @@ def review(
             timeout_graceful_shutdown=3,
         )
         uvicorn.Server(config).run([listener])
-    return url
+    return url, next_step(folder, len(desk.files))
+
+
+def next_step(folder: Path, recordings: int) -> str:
+    """It ends in a command, and so has no full stop."""
+    if recordings < _FEWEST_TO_TRAIN_ON:
+        return f"To see its labels: eegops data labels {typed(str(folder))}"
+    return f"To learn from it: eegops train --from pretrained --dataset {typed(str(folder))}"
 
 
 def _model(reference: str | None, folder: Path, settings: Settings) -> Resolved | None:

@@ -12,7 +12,7 @@ from itertools import pairwise
 import numpy as np
 from numpy.typing import NDArray
 
-from eegops.errors import EegopsError
+from eegops.errors import EegopsError, UnknownRateError
 from eegops.recordings.arrays import from_array
 from eegops.recordings.formats.time_columns import clock_seconds, stated_rate_hz
 from eegops.recordings.limits import LOWEST_EEG_RATE_HZ, MAX_DURATION_S
@@ -63,7 +63,7 @@ def read_headset(data: bytes, name: str, rate_hz: float | None) -> Recording:
     if own_hz is None and times_s is not None:
         own_hz = _rate_from(times_s, name, warnings)
     if (rate_hz := own_hz or rate_hz) is None:
-        raise EegopsError(f"{name} has no rate and no time stamps. Give its rate with --rate.")
+        raise UnknownRateError(f"{name} has no rate and no time stamps. Give it with --rate.")
     counter = None if layout.counter is None else _column(rows, layout.counter, name)
     lost = _lost_samples(len(rows), counter, times_s, rate_hz)
     true_s = (np.arange(len(rows)) + np.cumsum(lost)) / rate_hz
