@@ -45,6 +45,21 @@ def test_links_lead_somewhere_and_the_readme_lists_the_page(page):
     assert page == PAGES[0] or f"({page.relative_to(CHECKOUT)})" in PAGES[0].read_text()
 
 
+def test_the_readmes_figures_are_those_of_the_pages_that_measure_them():
+    def cells(page, row):
+        line = re.search(rf"^\| {re.escape(row)}.*", (CHECKOUT / page).read_text(), re.MULTILINE)
+        return [cell.split()[0].strip("*") for cell in line[0].split("|")[2:-1]]
+
+    for headline, measured in {
+        "seizures found in new people": "seizures found, mean",
+        "false alarms a day in new people": "false alarms a day, in all",
+        "false alarms a day at a new": "false alarms a day, seizure-free sites",
+    }.items():
+        assert cells("README.md", headline) == cells("docs/detector.md", measured)[::-1]
+    accuracy = float(cells("docs/results.md", "[`ictalnet`]")[0])
+    assert f"accuracy of {accuracy:.1%}" in PAGES[0].read_text()
+
+
 def test_every_setting_is_documented():
     def keys(values, prefix=""):
         for key, value in values.items():
