@@ -81,7 +81,7 @@ def test_a_refused_model_stays_registered_and_can_be_forced(sound, deaf):
     assert deeds() == [("promoted", 1), ("refused", 2), ("forced", 2)]
     shown = run("registry").stdout
     assert FORCE[-1] in shown
-    assert "groups) 3 times" in shown
+    assert "group(s) 3 times" in shown
 
 
 def test_force_does_not_move_a_leaky_model(home, task):
