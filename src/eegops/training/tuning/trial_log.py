@@ -13,6 +13,8 @@ from eegops.training.tuning.search import Search, curve_score_of, importances
 
 _STUDY_TAG = "optuna.study"
 _TRIAL_TAG = "optuna.trial"
+# A forest that is fitted to fewer finished trials ranks the hyperparameters by chance.
+_LEAST_TRIALS, _LEAST_TRIALS_A_PARAM = 10, 3
 
 
 class TrialLog:
@@ -62,8 +64,10 @@ class TrialLog:
         }
         name = f"{self._label} trial {trial.number}" + " (pruned)" * pruned
         with start_run(self._parent.store, self._experiment, name, "trial", tags) as log:
-            seconds = {"seconds": trial.user_attrs.get("seconds")}
-            log.log(trial.params, {**trial.user_attrs.get("history", {}), **seconds})
+            history = trial.user_attrs.get("history", {})
+            # The UI compares runs by the metric that was logged first: make that the objective.
+            first = {key: history[key] for key in ("val_curve_score", "val_loss") if key in history}
+            log.log(trial.params, {**first, **history, "seconds": trial.user_attrs.get("seconds")})
 
 
 def search_report(searches: Mapping[str, Search], title: str) -> Report:
@@ -75,7 +79,7 @@ def search_report(searches: Mapping[str, Search], title: str) -> Report:
         objective = "1 − curve score on validation" if curved else "Validation loss"
         report.figures[f"learning_curves{suffix}"] = plots.learning_curves(history, heading)
         report.figures[f"optuna_history{suffix}"] = plots.search_history(losses, objective, heading)
-        if weights := importances(search.study):
+        if _tells_importances(search) and (weights := importances(search.study)):
             figure = plots.bars(weights, f"Importance for: {objective}", heading)
             report.figures[f"optuna_importances{suffix}"] = figure
         report.tables["trials"] += [
@@ -85,6 +89,11 @@ def search_report(searches: Mapping[str, Search], title: str) -> Report:
             for t, loss in zip(search.trials, losses, strict=True)
         ]
     return report
+
+
+def _tells_importances(search: Search) -> bool:
+    finished = search.study.get_trials(deepcopy=False, states=[TrialState.COMPLETE])
+    return len(finished) >= max(_LEAST_TRIALS, _LEAST_TRIALS_A_PARAM * len(search.best.params))
 
 
 def _short(value: object) -> str:
