@@ -33,7 +33,7 @@ def test_users_text_stays_text(home):
     origin = {"terms": "<img src=x> | [a](b)\n# c", "simulated": False}
     bundle = make_bundle(home / "model", short_task(home / "short"), origin=origin)
     text = card_markdown(model_card(bundle))
-    assert r"\<img src=x\> \| \[a\](b) # c" in text
+    assert r"&lt;img src=x&gt; \| \[a\](b) # c" in text
     assert "simulated" not in text
 
 

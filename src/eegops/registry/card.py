@@ -1,7 +1,6 @@
 """A model card, made from a bundle alone: it needs neither MLflow nor the data."""
 
-import re
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import asdict
 from typing import Any
 
@@ -9,6 +8,7 @@ from eegops.evaluation.site_table import COLUMNS, LEGEND, site_rows
 from eegops.inference.bundle import Bundle
 from eegops.inference.manifest import Decision
 from eegops.registry.check import Check
+from eegops.registry.markdown import as_table, as_text
 
 FORMAT_VERSION = 1
 
@@ -96,35 +96,35 @@ def card_markdown(card: Mapping[str, Any]) -> str:
         "any EEG channels" if given["any_channels"] else f"{len(given['channels'])} channel(s)"
     )
     parts = [
-        f"# {_text(heading)}" + (f" ({', '.join(marks)})" if marks else ""),
-        f"Tells apart {_text(', '.join(card['classes']))}, every {given['step_s']:.3g} s, from "
+        f"# {as_text(heading)}" + (f" ({', '.join(marks)})" if marks else ""),
+        f"Tells apart {as_text(', '.join(card['classes']))}, every {given['step_s']:.3g} s, from "
         f"{channels}, which it resamples to {given['rate_hz']:g} Hz. It has "
         f"{card['parameters']:,} parameters, and a decision took {card['latency_ms']:.1f} ms where "
         f"it was made. Bundle: `{card['bundle_sha256']}`.",
         "## Limits",
-        "\n".join(f"- {_text(limit)}" for limit in card["limits"]),
+        "\n".join(f"- {as_text(limit)}" for limit in card["limits"]),
         *_decision(card),
         "## Scores on held-out groups",
         *_by_site(card["scores"]["events"]),
-        _table(["measure", "score", "95% interval"], _score_rows(card["scores"])),
+        as_table(["measure", "score", "95% interval"], _score_rows(card["scores"])),
         *[_EVENT_MEASURES] * bool(card["scores"]["events"]),
         *_gate(card["checks"]),
         "## Data",
-        f"- Data set: {_text(data['dataset'])}, `{data['sha256']}`\n"
+        f"- Data set: {as_text(data['dataset'])}, `{data['sha256']}`\n"
         f"- Validation: {'passed' if data['validated'] else 'not passed'}\n"
-        f"- Terms of use: {_text(data['terms'])}\n"
-        + (f"- Cite: {_text(data['citation'])}\n" if data["citation"] else "")
+        f"- Terms of use: {as_text(data['terms'])}\n"
+        + (f"- Cite: {as_text(data['citation'])}\n" if data["citation"] else "")
         + f"- Split: {split['train_groups']} groups to train, {split['validation_groups']} to "
         f"tune and {split['test_groups']} held out, `{split['sha256']}`"
         + ". Groups that the model in --from saw are counted"
         * (" --from " in rebuild["command"]),
     ]
     if members := card["members"]:
-        parts += ["## Members", _table(list(members[0]), (m.values() for m in members))]
+        parts += ["## Members", as_table(list(members[0]), (m.values() for m in members))]
     parts += [
         "## Rebuild",
         "\n".join(f"    {line}" for line in rebuild["command"].splitlines()),
-        f"Made by eegops {_text(rebuild['eegops_version'])}, code `{rebuild['code_sha256'][:16]}`"
+        f"Made by eegops {as_text(rebuild['eegops_version'])}, code `{rebuild['code_sha256'][:16]}`"
         + (f", at commit `{rebuild['git_commit']}`." if rebuild["git_commit"] else "."),
     ]
     # Last, since it is the one part that grows with the data.
@@ -132,25 +132,25 @@ def card_markdown(card: Mapping[str, Any]) -> str:
     columns = list(dict.fromkeys(name for own in patients.values() for name in own))
     rows = ([patient, *map(own.get, columns)] for patient, own in patients.items())
     parts += ["## Scores by patient (by recording where patients are not known)"]
-    return "\n\n".join([*parts, _table(["group", *columns], rows)]) + "\n"
+    return "\n\n".join([*parts, as_table(["group", *columns], rows)]) + "\n"
 
 
 def _decision(card: Mapping[str, Any]) -> list[str]:
     if not card["input"]["continuous"]:
         return []
     words = Decision(**card["decision"]).in_words(card["input"]["step_s"])
-    return ["## Decision", _text(f"{words.capitalize()}. {card['decision_note'] or ''}")]
+    return ["## Decision", as_text(f"{words.capitalize()}. {card['decision_note'] or ''}")]
 
 
 def _by_site(events: Mapping[str, Any] | None) -> list[str]:
     """A bundle of the first release has no scores by site."""
-    return [_table(COLUMNS, site_rows(events)), LEGEND] if events and "by_site" in events else []
+    return [as_table(COLUMNS, site_rows(events)), LEGEND] if events and "by_site" in events else []
 
 
 def _gate(listed: Sequence[Mapping[str, Any]]) -> list[str]:
     checks = [Check(**check) for check in listed]
     rows = ([check.name, check.result, check.figure, check.demand] for check in checks)
-    return ["## The gate", _table(["check", "result", "figure", "limit"], rows)] if checks else []
+    return ["## The gate", as_table(["check", "result", "figure", "limit"], rows)] if checks else []
 
 
 def _unjudged(checks: Sequence[Check]) -> list[str]:
@@ -210,18 +210,3 @@ def _score_rows(scores: Mapping[str, Any]) -> Iterator[list[Any]]:
         bounds = events.get("intervals", {}).get(name)
         yield [name, events["event"][name], bounds and f"{bounds[0]:.1f} to {bounds[1]:.1f}"]
         yield ["detection_delay_s", events["detection_delay_s"], None]
-
-
-def _table(columns: Sequence[str], rows: Iterable[Iterable[Any]]) -> str:
-    lines = [map(_text, columns), ["---"] * len(columns), *(map(_text, row) for row in rows)]
-    return "\n".join(f"| {' | '.join(cells)} |" for cells in lines)
-
-
-def _text(value: Any) -> str:
-    """A value as Markdown that shows it as it is: users name their patients and labels."""
-    if value is None:
-        return "n/a"
-    if isinstance(value, float):
-        return f"{value:.3f}"
-    # An underscore inside a word is no emphasis.
-    return re.sub(r"[\\`*\[\]<>|&~]|\b_|_\b", r"\\\g<0>", " ".join(str(value).split()))
