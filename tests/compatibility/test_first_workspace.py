@@ -8,6 +8,7 @@ import optuna
 import pytest
 
 from eegops.datasets.windows.window_store import PreparedSignal
+from eegops.registry.furnishing import furnish_store
 from tests.bundles import short_task
 from tests.commands import run_json
 from tests.processes import CHECKOUT, EEGOPS, call, call_json
@@ -55,6 +56,13 @@ def test_its_runs_study_registry_pyfunc_and_windows_still_serve(then, home):
         (now,) = run_json("predict", "short/seizure00.npy")
         return now["probabilities"] == pytest.approx(said["probabilities"], abs=1e-6)
 
+    furnish_store(store())
+    in_words = store().client.get_run(old["run_id"]).data.tags["mlflow.note.content"]
+    assert in_words.startswith(
+        f"**Held out (test groups): accuracy {old['metrics']['accuracy']:.1%}"
+    )
+    assert in_words in store().client.get_registered_model(NAME).description
+    assert store().client.get_model_version(NAME, "1").description.startswith(in_words)
     assert answers_as_it_did()
     assert [row["run_id"] for row in run_json("compare")] == [old["run_id"]]
     assert "same_scores" in [check["name"] for check in run_json("card")["checks"]]

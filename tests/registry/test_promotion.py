@@ -43,7 +43,7 @@ def test_a_sound_bundle_becomes_champion_with_its_card_and_checks(sound):
     client = store().client
     version = client.get_model_version_by_alias(NAME, "champion")
     assert version.tags["check.sensitivity"].startswith("passed")
-    assert version.description.strip() == run("card").stdout.strip()
+    assert run("card").stdout.strip() in version.description
     assert "model_card.md" in [file.path for file in client.list_artifacts(version.run_id)]
     (record,) = registry()["history"]
     assert (record["action"], record["user"]) == ("promoted", getpass.getuser())

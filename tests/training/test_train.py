@@ -11,6 +11,7 @@ from eegops.datasets.task import make_task
 from eegops.registry.store import open_store
 from eegops.settings import load_settings
 from tests.bundles import short_task
+from tests.commands import run as run_command
 from tests.commands import run_json
 from tests.tiny import SHORT, flags
 
@@ -37,11 +38,15 @@ def test_a_run_is_logged_whole_and_a_longer_search_resumes_it(mlflow_home):
     assert len(client.get_metric_history(run.run_id, "val_loss")) == 10
     plots = {file.path[6:-4] for file in client.list_artifacts(run.run_id, "plots")}
     assert plots >= {"confusion_matrix", "roc", "learning_curves", "optuna_history"}
+    assert "optuna_importances" not in plots
+    assert run.url.startswith(f"http://127.0.0.1:5000/#/experiments/1/runs/{run.run_id}?")
     trials = children(client, logged.info.experiment_id)
     assert {trial.data.tags["mlflow.parentRunId"] for trial in trials} == {run.run_id}
     assert trials[-1].data.params["learning_rate"] == "0.003"
 
-    train(3)
+    command = "train", "--model", "p1dcnn", "--dataset", "simulated", "--trials", 3
+    printed = run_command(*command, *flags(BUDGET)).stdout
+    assert f"\nIn MLflow ('eegops ui'): {run.url.partition(run.run_id)[0]}" in printed
     assert len(children(client, logged.info.experiment_id)) == 3
 
     signal = open_dataset("simulated", load_settings(SHORT)).entries[0].open().read()[0]

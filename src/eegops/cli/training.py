@@ -294,6 +294,7 @@ def _refuse_both(name: str | None, *flags: object) -> None:
 
 def _run_reply(run: "Run") -> Reply:
     from eegops.registry.runs import short_id, title
+    from eegops.registry.ui_links import link_line
 
     heading = f"{title(run.model, run.dataset, run.task, run.simulated)}, on held-out groups"
     lines = score_lines(heading, run.metrics, run.intervals, run.events)
@@ -305,6 +306,7 @@ def _run_reply(run: "Run") -> Reply:
         lines.append(table(["member", "weight", "run"], members))
     lines += [
         *run.notes,
+        link_line(str(run.url)),
         f"Model: {run.model_uri}",
         f"Next:  eegops promote {short_id(run.run_id)}",
     ]

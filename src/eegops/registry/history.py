@@ -13,8 +13,9 @@ from datetime import UTC, datetime
 from typing import Any, Literal
 
 from eegops.errors import EegopsError
+from eegops.registry.model_page import describe_model
 from eegops.registry.run_log import user
-from eegops.registry.store import CHAMPION, Store, every
+from eegops.registry.store import CHAMPION, Store, every, warning_only
 
 FORMAT_VERSION = 1
 LOCK = "the model registry"
@@ -72,6 +73,7 @@ def settle(store: Store, model: Any) -> Record | None:
             closed = _settled(record, model)
             _write(store, model.name, key, closed)
             made = closed if closed.state == "done" else None
+            describe(store, model.name)
     return made
 
 
@@ -85,6 +87,15 @@ def append(store: Store, name: str, record: Record) -> None:
         _write(store, name, key, replace(record, state="started"))
         store.client.set_registered_model_alias(name, CHAMPION, str(record.version))
     _write(store, name, key, record)
+    describe(store, name)
+
+
+def describe(store: Store, name: str) -> None:
+    """Put the history, if there is one, into words for the MLflow UI. Hold `LOCK` meanwhile."""
+    with warning_only(f"The description of {name} may be out of date."):
+        model = store.client.get_registered_model(name)
+        if found := records(model):
+            describe_model(store, model, found)
 
 
 def former_champions(history: Iterable[Record]) -> list[int]:

@@ -16,19 +16,34 @@ import psutil
 from mlflow.entities import Dataset, DatasetInput, InputTag, Metric, Param, RunTag
 from mlflow.utils.validation import MAX_PARAM_VAL_LENGTH
 
+from eegops import console
 from eegops.inference.bundle import Bundle
 from eegops.inference.manifest import Provenance
 from eegops.registry.logged_model import log_model
-from eegops.registry.store import Store, every, store_errors
+from eegops.registry.markdown import as_text
+from eegops.registry.run_page import furnish_run
+from eegops.registry.run_tags import (
+    BUNDLE_TAG,
+    CURVE_TAG,
+    DESCRIPTION_TAG,
+    KIND_TAG,
+    MODEL_TAG,
+    PARENT_TAG,
+)
+from eegops.registry.saved_view import furnish_experiment
+from eegops.registry.store import Store, every, store_errors, warning_only
+from eegops.registry.ui_links import link_line, run_url
 
 FORMAT_VERSION = 1
 
-KIND_TAG = "eegops.kind"
-BUNDLE_TAG = "eegops.bundle"
-MODEL_TAG = "eegops.model_id"
-CURVE_TAG = "eegops.validation_curve"
-PARENT_TAG = "mlflow.parentRunId"
 _PROCESS_TAG = "eegops.process"
+_TOTALS = {
+    "seizures": "seizures",
+    "seizures_found": "detected",
+    "false_alarms": "false_alarms",
+    "background_hours": "hours",
+    "pooled_false_alarms_per_day": "false_alarms_per_day",
+}
 
 
 @dataclass(frozen=True)
@@ -37,6 +52,10 @@ class RunLog:
     experiment_id: str
     run_id: str
 
+    @property
+    def url(self) -> str:
+        return run_url(self.store, self.experiment_id, self.run_id)
+
     def log(
         self,
         params: Mapping[str, Any] | None = None,
@@ -44,7 +63,11 @@ class RunLog:
         tags: Mapping[str, Any] | None = None,
         model_id: str | None = None,
     ) -> None:
-        """A metric that is a sequence is logged step by step, and one that is None left out."""
+        """A metric that is a sequence is logged step by step, and one that is None left out.
+
+        A description is taken as plain text, though the UI reads Markdown.
+        """
+        tags = {k: as_text(v) if k == DESCRIPTION_TAG else v for k, v in (tags or {}).items()}
         now = int(time.time() * 1000)
         series = {
             _key(name): values if isinstance(values, Sequence) else [values]
@@ -59,7 +82,7 @@ class RunLog:
                 for step, value in enumerate(values)
             ],
             [Param(_key(name), _text(value)) for name, value in (params or {}).items()],
-            [RunTag(name, _text(value)) for name, value in (tags or {}).items()],
+            [RunTag(name, _text(value)) for name, value in tags.items()],
         )
 
     def log_dataset(self, provenance: Provenance) -> None:
@@ -103,6 +126,7 @@ class RunLog:
                 },
             },
             metrics={
+                # Validation goes first, since runs are to be compared on it.
                 **score_metrics("validation", scores["validation"], detailed=False),
                 **score_metrics("test", scores["test"]),
                 "parameters": bundle.parameters,
@@ -125,6 +149,8 @@ def start_run(
         experiment_id = store.experiment_id(experiment)
         if PARENT_TAG not in (tags or {}):
             end_abandoned_runs(store)
+            with warning_only("The experiment may lack its view of the scores."):
+                furnish_experiment(store.client, store.client.get_experiment(experiment_id))
         ours = {
             KIND_TAG: kind,
             "eegops.format_version": str(FORMAT_VERSION),
@@ -134,14 +160,21 @@ def start_run(
             "mlflow.source.type": "LOCAL",
         }
         run = store.client.create_run(experiment_id, tags={**ours, **(tags or {})}, run_name=name)
+        log = RunLog(store, experiment_id, run.info.run_id)
         try:
-            yield RunLog(store, experiment_id, run.info.run_id)
+            yield log
         except BaseException as error:
             with suppress(Exception):
                 status = "KILLED" if isinstance(error, KeyboardInterrupt) else "FAILED"
                 store.client.set_terminated(run.info.run_id, status)
             raise
         store.client.set_terminated(run.info.run_id)
+        if kind != "trial":
+            with warning_only("The run may lack its description."):
+                furnish_run(store.client, store.client.get_run(log.run_id))
+        # A run that made a model has its link in its result.
+        if kind in ("evaluate", "reproduce"):
+            console.note(link_line(log.url))
 
 
 def end_abandoned_runs(store: Store) -> None:
@@ -158,13 +191,16 @@ def score_metrics(
     side: str, summary: Mapping[str, Any], detailed: bool = True
 ) -> dict[str, float | None]:
     """A `scoring.summarise` as MLflow metrics; `detailed` adds intervals and patients."""
-    metrics = {f"{side}_{name}": value for name, value in summary["metrics"].items()}
+    # The UI's "Compare" page plots the metric that was logged first.
+    names = sorted(summary["metrics"], key=lambda name: name != "event_sensitivity")
+    metrics = {f"{side}_{name}": summary["metrics"][name] for name in names}
     metrics[f"{side}_log_loss"] = summary["log_loss"]
     if events := summary["events"]:
         metrics[f"{side}_false_alarms_per_day"] = events["event"]["false_alarms_per_day"]
         metrics[f"{side}_detection_delay_s"] = events["detection_delay_s"]
-    if detailed and events and "totals" in events:
-        metrics |= _event_metrics(side, events)
+    if events and "totals" in events:
+        metrics |= {f"{side}_{name}": events["totals"][key] for name, key in _TOTALS.items()}
+        metrics |= _event_metrics(side, events) if detailed else {}
     if detailed:
         for name, (low, high) in summary["intervals"].items():
             metrics |= {f"{side}_{name}_low": low, f"{side}_{name}_high": high}

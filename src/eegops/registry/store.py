@@ -19,6 +19,8 @@ from eegops.errors import EegopsError
 from eegops.workspace import Workspace
 
 CHAMPION = "champion"
+# The tag makes the UI open on runs, and not on its pages for language models.
+EXPERIMENT_KIND = {"mlflow.experimentKind": "custom_model_development"}
 
 # Where MLflow's SQLite schema keeps absolute paths.
 _PATH_COLUMNS = {
@@ -57,9 +59,7 @@ class Store:
             if own != name:
                 console.note(f"The experiment {name} was deleted, so its new runs go to {own}.")
             location = (self.workspace.root / "mlruns" / own).as_uri() if self.local else None
-            # The tag makes the UI open on runs, and not on its pages for language models.
-            tags = {"mlflow.experimentKind": "custom_model_development"}
-            return str(self.client.create_experiment(own, location, tags))
+            return str(self.client.create_experiment(own, location, EXPERIMENT_KIND))
 
     def experiment_ids(self, name: str | None = None) -> list[str]:
         """Those that are not deleted: all, or those that `experiment_id` gave for a name."""
@@ -104,6 +104,16 @@ def store_errors() -> Iterator[None]:
             else "Check mlflow.db, its folder's permissions, and the free space."
         )
         raise StoreError(f"MLflow failed: {cause} {remedy}") from error
+
+
+@contextmanager
+def warning_only(consequence: str) -> Iterator[None]:
+    """For what is only for show, and must not cost the user a model or a verdict."""
+    try:
+        with store_errors():
+            yield
+    except EegopsError as error:
+        console.warn(f"{consequence} {error}")
 
 
 def every(search: Callable[..., Any], *arguments: Any, **options: Any) -> Iterator[Any]:

@@ -14,6 +14,7 @@ from eegops.inference.bundle import Bundle
 from eegops.inference.detector import Detector
 from eegops.registry.card import card_markdown, model_card
 from eegops.registry.check import CHECKS_TAG, Check
+from eegops.registry.model_page import CARD_FILE, CHAMPION_TAG, NO_CHAMPION, describe_version
 from eegops.registry.references import resolve_version
 from eegops.registry.run_log import BUNDLE_TAG
 from eegops.registry.runs import ModelRun
@@ -23,9 +24,6 @@ FORMAT_VERSION = 1
 
 _CHECK_PREFIX = "check."
 _RESULTS = {"pass": "passed", "FAIL": "FAILED"}
-# The width of MLflow's column, which PostgreSQL and MySQL enforce.
-_LONGEST_DESCRIPTION = 5000
-_CARD_FILE = "model_card.md"
 
 
 def find_model(store: Store, name: str) -> Any:
@@ -64,7 +62,7 @@ def register(store: Store, name: str, run: ModelRun) -> Any:
     """A new version of the run's model."""
     client = store.client
     if find_model(store, name) is None:
-        client.create_registered_model(name)
+        client.create_registered_model(name, {CHAMPION_TAG: NO_CHAMPION})
     tags = {key: run.tags[key] for key in (BUNDLE_TAG, "simulated", "leaky")}
     with _as_default_store(store):
         return client.create_model_version(
@@ -80,13 +78,10 @@ def register(store: Store, name: str, run: ModelRun) -> Any:
 def store_card(store: Store, version: Any, bundle: Bundle, checks: Sequence[Check]) -> None:
     """As the version's description, and whole among the artifacts of its run."""
     client, card = store.client, model_card(bundle, checks)
-    description = card_markdown(card)
-    client.log_text(version.run_id, description, _CARD_FILE)
+    text = card_markdown(card)
+    client.log_text(version.run_id, text, CARD_FILE)
     client.log_dict(version.run_id, card, "model_card.json")
-    if len(description) > _LONGEST_DESCRIPTION:
-        rest = f"\n\nThe rest is in the run's artifact {_CARD_FILE}."
-        description = description[: _LONGEST_DESCRIPTION - len(rest)].rpartition("\n")[0] + rest
-    client.update_model_version(version.name, version.version, description)
+    describe_version(store, version, text)
 
 
 def store_checks(store: Store, version: Any, checks: Sequence[Check]) -> None:

@@ -22,7 +22,8 @@ from eegops.workspace import Workspace
 class Run:
     """A trained model. `metrics` and their 95% `intervals` are on the test groups.
 
-    `events` and `decision` are for continuous data, and `members` for an ensemble.
+    `events` and `decision` are for continuous data, and `members` for an ensemble. `url` is the
+    run's page in the MLflow UI.
     """
 
     run_id: str
@@ -38,6 +39,7 @@ class Run:
     members: list[dict[str, Any]] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     decision: dict[str, Any] | None = None
+    url: str | None = None
 
 
 @dataclass(frozen=True)
@@ -82,8 +84,9 @@ def publish(
                 write_report(folder, report)
                 metrics |= report.metrics
             log.log_folder(folder)
-            log.log(params, metrics)
+            # Scores go before curves: the UI compares runs by the metric that was logged first.
             model_uri = log.log_bundle(bundle)
+            log.log(params, metrics)
     except (StoreError, OSError) as error:
         kept = outputs.bundle or workspace.root / "bundles" / f"unlogged-{manifest.digest[:8]}"
         bundle.copy_to(kept)
@@ -105,4 +108,5 @@ def publish(
         events=scores["test"]["events"],
         notes=notes if manifest.continuous else [],
         decision=manifest.decision.model_dump() if manifest.continuous else None,
+        url=log.url,
     )
