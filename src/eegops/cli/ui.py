@@ -5,10 +5,12 @@ from eegops.cli.serving import Host, Port
 
 
 def ui(host: Host = "127.0.0.1", port: Port = 5000) -> Reply:
-    """Open the MLflow UI on this workspace's runs and models."""
+    """Open the MLflow UI on the scores of the experiment that you last ran."""
     from eegops.workflows.mlflow_ui import mlflow_ui
 
-    return Reply({"url": mlflow_ui(host, port)}, ["The MLflow UI has stopped."])
+    shown = mlflow_ui(host, port)
+    line = "The MLflow UI has stopped." if shown.served else f"Open {shown.url}"
+    return Reply({"url": shown.url}, [line])
 
 
 COMMANDS = (ui,)
