@@ -32,6 +32,7 @@ PAIRS = (
     "T8-P8 P8-O2 FZ-CZ CZ-PZ P7-T7 T7-FT9 FT9-FT10 FT10-T8 T8-P8"
 )
 PIPELINE = "pipelines/scalp"
+VERDICT = f"{PIPELINE}/reports/promotion.json"
 MOST_TIMES_RAW = 3
 
 
@@ -57,9 +58,7 @@ def main() -> None:
                 most = max(most, disk / raw_bytes)
                 figures = f"{seconds:,.0f} s | {memory / 1e6:,.0f} MB | {disk / 1e6:,.0f} MB"
                 print(f"| `{stage}` | {figures} | {disk / raw_bytes:.2f} |", flush=True)
-        print(
-            "\n" + json.loads((home / PIPELINE / "reports/promotion.json").read_text())["message"]
-        )
+        print("\n" + json.loads((home / VERDICT).read_text())["message"])
     if most > MOST_TIMES_RAW:
         sys.exit(f"The workspace took more than {MOST_TIMES_RAW} times the recordings' size.")
 
@@ -128,7 +127,8 @@ def run_stage(stage: str, home: Path) -> tuple[float, int, int]:
             if (looks := looks + 1) % 10 == 0:
                 disk = max(disk, disk_bytes(home))
             time.sleep(0.2)
-        if process.returncode:
+        # A refusal by the gate is a result, and its stage has done all of its work.
+        if process.returncode and not (home / VERDICT).exists():
             log.seek(0)
             sys.exit(f"{stage} failed:\n{log.read()[-4000:]}")
         return time.perf_counter() - started, memory, max(disk, disk_bytes(home))

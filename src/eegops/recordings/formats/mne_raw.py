@@ -154,7 +154,8 @@ class _RawSource:
         with through_mne(self.name, "EEG"):
             parts = [self.raw.get_data(picks, a, b, verbose="error") for a, b in pairwise(cuts)]
         block = np.concatenate(parts, axis=1, dtype=np.float64)[rows]
-        block *= np.array([self.scales[channel] for channel in channels])[:, None]
+        with np.errstate(invalid="ignore", over="ignore"):
+            block *= np.array([self.scales[channel] for channel in channels])[:, None]
         return block
 
 
