@@ -23,7 +23,7 @@ _OURS += ("TF_ENABLE_ONEDNN_OPTS",)
 
 @dataclass(frozen=True)
 class Usage:
-    """`private_mb` leaves out mapped files, which the system may drop at any time."""
+    """With its workers. `private_mb` leaves out mapped files, which the system may drop."""
 
     seconds: float
     resident_mb: float
@@ -31,16 +31,19 @@ class Usage:
     output: str
 
 
-def run(*command: Any) -> Usage:
-    variables = {name: value for name, value in os.environ.items() if name not in _OURS}
+def run(*command: Any, **variables: str) -> Usage:
+    variables = {name: value for name, value in os.environ.items() if name not in _OURS} | variables
     with tempfile.TemporaryFile("w+") as output, tempfile.TemporaryFile("w+") as log:
         started, resident, private = time.perf_counter(), 0, 0
         process = psutil.Popen(list(map(str, command)), stdout=output, stderr=log, env=variables)
+        family, listed = [process], started
         while process.poll() is None:
             with suppress(psutil.Error):
-                memory = process.memory_info()
-                resident = max(resident, memory.rss)
-                private = max(private, memory.rss - memory.shared)
+                if time.perf_counter() - listed > 1:  # listing them is slow
+                    family, listed = [process, *process.children(True)], time.perf_counter()
+                each = [one.memory_info() for one in family]
+                resident = max(resident, sum(memory.rss for memory in each))
+                private = max(private, sum(memory.rss - memory.shared for memory in each))
             time.sleep(0.002 if time.perf_counter() - started < 2 else 0.02)
         seconds = time.perf_counter() - started
         output.seek(0)

@@ -54,9 +54,10 @@ def short_model() -> Path:
 
 
 def fresh_study(trials: int, steps: int, *options: Any) -> tuple[float, list[Any]]:
-    """The seconds of a whole `eegops train` that resumes nothing, and its trials."""
+    """The seconds of a whole `eegops train` that reuses no trial or program, and its trials."""
     Path("optuna.db").unlink(missing_ok=True)
-    used = run(*EEGOPS, *P1DCNN, "--trials", trials, "--set", f"train.steps={steps}", *options)
+    budget = "--trials", trials, "--set", f"train.steps={steps}"
+    used = run(*EEGOPS, *P1DCNN, *budget, *options, EEGOPS_PROGRAM_CACHE="")
     return used.seconds, optuna.load_study(study_name=None, storage="sqlite:///optuna.db").trials
 
 

@@ -2,6 +2,7 @@
 
 import os
 import shutil
+import tempfile
 from pathlib import Path
 
 import pytest
@@ -20,6 +21,10 @@ for name in ("EEGOPS_MODEL", "EEGOPS_API_TOKEN", "MLFLOW_TRACKING_URI", "MLFLOW_
     os.environ.pop(name, None)
 os.environ.pop("COLUMNS", None)
 os.environ["EEGOPS_OFFLINE"] = "1"
+# One folder of compiled programs for all of a run's processes, in place of the user's own.
+if "PYTEST_XDIST_WORKER" not in os.environ:
+    PROGRAMS = tempfile.TemporaryDirectory(prefix="eegops-programs-")
+    os.environ["EEGOPS_PROGRAM_CACHE"] = PROGRAMS.name
 
 
 @pytest.fixture(autouse=True)

@@ -24,3 +24,23 @@ def test_an_item_is_drawn_a_fixed_distance_ahead_of_the_results(jobs, lags):
 def test_a_worker_that_dies_gets_a_message():
     with pytest.raises(EegopsError, match="fewer --jobs"), Workers(2) as workers:
         list(workers.map(os._exit, [1, 1]))
+
+
+def process_id(_):
+    return os.getpid()
+
+
+@pytest.mark.parametrize(
+    ("script", "cores", "apart"),
+    [("bin/eegops", 2, True), ("bin/eegops", 1, False), ("my_study.py", 2, False)],
+)
+def test_with_one_job_only_the_command_gives_preloaded_work_to_a_spare_core(
+    script, cores, apart, monkeypatch
+):
+    monkeypatch.setattr("sys.argv", [script])
+    monkeypatch.setattr("eegops.parallel.cores", lambda: cores)
+    with Workers() as workers:
+        workers.preload("json")
+        assert set(workers.map(process_id, [1, 2])) == {os.getpid()}
+        (found,) = workers.stream(process_id, [1], ahead=1, preloaded=True)
+    assert (found != os.getpid()) == apart

@@ -31,3 +31,8 @@ QUIET = {
 def apply() -> None:
     for name, value in (NO_TELEMETRY | ONE_THREAD | QUIET).items():
         os.environ.setdefault(name, value)
+
+
+def cores() -> int:
+    """How many this process may use."""
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

@@ -15,7 +15,7 @@ from eegops.files import sha256_json
 _BYSTANDERS = frozenset(
     {f"eegops.{name}" for name in ("cluster", "console", "errors", "parallel", "workspace")}
     | {"eegops.registry", "filelock", "httpx", "jinja2", "matplotlib", "mlflow", "psutil"}
-    | {"pydantic", "ray", "rich", "sqlalchemy", "yaml"}
+    | {"platformdirs", "pydantic", "ray", "rich", "sqlalchemy", "yaml"}
 )
 # Asking Python which package gave a module takes a second, so those that we use are named.
 _PACKAGES = {"pywt": "pywavelets", "sklearn": "scikit-learn"}

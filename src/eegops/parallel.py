@@ -1,16 +1,20 @@
 """One way to spread work: in this process, over `--jobs` processes, or over a Ray cluster."""
 
 import os
+import sys
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ProcessPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
 from contextlib import contextmanager
 from importlib import import_module
-from multiprocessing import get_context
+from multiprocessing import active_children, get_context
+from pathlib import Path
 from typing import Any, Self, TypeVar
 
+from eegops.environment import cores
 from eegops.errors import EegopsError
+from eegops.memory import collect_seldom
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -41,14 +45,19 @@ class Workers:
         return self.stream(function, work, ahead=8 * self.jobs)
 
     def stream(
-        self, function: Callable[[Item], Result], items: Iterable[Item], ahead: int
+        self,
+        function: Callable[[Item], Result],
+        items: Iterable[Item],
+        ahead: int,
+        preloaded: bool = False,
     ) -> Iterator[Result]:
         """As `map`, for items that depend on earlier results.
 
         An item is drawn once the result `ahead` places before it has been handled, however long
-        each takes, so timing cannot change the outcome.
+        each takes, so timing cannot change the outcome. Work that needs what was `preloaded` goes
+        to the worker that has it, even with one job.
         """
-        if self.jobs == 1 and not self._cluster:
+        if self.jobs == 1 and not self._cluster and not (preloaded and self._pool):
             yield from map(function, items)
             return
         submit = self._cluster.submitter(function) if self._cluster else self._submitter(function)
@@ -61,8 +70,12 @@ class Workers:
             yield pending.popleft()()
 
     def preload(self, module: str) -> None:
-        """Have local workers import a slow module while this process does something else."""
-        if self.jobs > 1 and not self._cluster:
+        """Have local workers import a slow module while this process does something else.
+
+        With one job, the `eegops` command still starts a worker, if it has a core for it.
+        """
+        spare = _is_command() and cores() > 1
+        if (self.jobs > 1 or spare) and not self._cluster and not self._pool:
             for _ in range(self.jobs):
                 self._submitter(_import)(module)
 
@@ -85,6 +98,10 @@ class Workers:
 
     def __exit__(self, kind: Any, *_: Any) -> None:
         if self._pool:
+            if kind and self.jobs == 1:
+                # An error in the input should not wait for the preloading to end.
+                for process in active_children():
+                    process.kill()
             self._pool.shutdown(wait=kind is None, cancel_futures=True)
         if self._cluster:
             self._cluster.close()
@@ -99,6 +116,12 @@ def _lost_workers() -> Iterator[None]:
             "A worker process died, perhaps for lack of memory. Run the command again, with "
             "fewer --jobs."
         ) from error
+
+
+def _is_command() -> bool:
+    """A worker imports the main script again, which a user's own script may not expect."""
+    script = Path(sys.argv[0])
+    return script.name in ("eegops", "eegops.exe") or script.match("eegops/__main__.py")
 
 
 def _import(module: str) -> None:
@@ -118,4 +141,5 @@ def _start_worker() -> None:
     # Ctrl-C ends a worker without a traceback, and standard output is for the result alone.
     signal.signal(signal.SIGINT, signal.SIG_DFL)
     os.dup2(2, 1)
+    collect_seldom()
     threading.Thread(target=leave_with_parent, daemon=True).start()

@@ -20,6 +20,7 @@ from eegops.cli import (
 )
 from eegops.cli.command import command
 from eegops.cli.help_pages import Command, Group
+from eegops.memory import collect_seldom
 
 app = typer.Typer(
     name="eegops",
@@ -73,4 +74,5 @@ for _name, _stage in data.COMMANDS.items():
 
 
 def main() -> None:
+    collect_seldom()
     app(prog_name="eegops")

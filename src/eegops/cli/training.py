@@ -100,11 +100,14 @@ def train(
     if model:
         get_family(model)
     from eegops.parallel import Workers
-    from eegops.training import train as training
-    from eegops.training.publishing import Outputs
+    from eegops.training.engine import ENGINE
 
-    outputs = Outputs(out, report)
     with Workers(jobs, ray) as workers:
+        workers.preload(ENGINE)
+        from eegops.training import train as training
+        from eegops.training.publishing import Outputs
+
+        outputs = Outputs(out, report)
         run = training.train(
             model, joined(dataset), _task(task, patient), settings, workers, outputs, start
         )

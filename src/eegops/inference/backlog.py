@@ -1,9 +1,10 @@
 """Threads that run the networks of a long recording, while the caller reads and filters on."""
 
-import os
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any, Self, TypeVar
+
+from eegops.environment import cores
 
 Result = TypeVar("Result")
 
@@ -15,7 +16,7 @@ class Backlog:
     """For answers that nobody waits for. A stream may leave `depth` batches in it, and no more."""
 
     def __init__(self, threaded: bool) -> None:
-        threads = min(_cores(), _MOST_THREADS) if threaded else 1
+        threads = min(cores(), _MOST_THREADS) if threaded else 1
         self._pool = ThreadPoolExecutor(threads, "eegops") if threads > 1 else None
         self.depth = 2 * threads if self._pool else 0
 
@@ -29,7 +30,3 @@ class Backlog:
     def __exit__(self, *_: Any) -> None:
         if self._pool:
             self._pool.shutdown(cancel_futures=True)
-
-
-def _cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

@@ -7,6 +7,7 @@ from eegops.datasets.catalogue import Reference
 from eegops.datasets.splits import stored_split
 from eegops.errors import EegopsError
 from eegops.inference.manifest import registered_name
+from eegops.memory import reuse_freed_memory
 from eegops.models.families import get_family
 from eegops.parallel import Workers
 from eegops.registry.references import resolve
@@ -15,6 +16,7 @@ from eegops.registry.runs import title
 from eegops.registry.store import open_store
 from eegops.settings import Settings
 from eegops.training.decision_folds import decision_problems, fold_answers
+from eegops.training.engine import ENGINE
 from eegops.training.final_scoring import finish
 from eegops.training.fine_tuning import start_from
 from eegops.training.problem import Problem, open_task
@@ -43,7 +45,8 @@ def train(
             "with --from pretrained."
         )
     family, workspace = get_family(model), settings.workspace
-    workers.preload("eegops.training.engine.training_loop")
+    workers.preload(ENGINE)
+    reuse_freed_memory()
     task = open_task(settings, dataset, task_name, family)
     preparation = preparation_for(family, task, settings)
     split = stored_split(task, settings.split, workspace)
@@ -81,7 +84,7 @@ def train(
             searches[part] = search(problem, part, workers, stored=True, on_trial=on_trial)
 
         parts = [found.fitted for found in searches.values()]
-        next(workers.stream(_export, [(problem, parts, origin, folder)], ahead=1))
+        next(workers.stream(_export, [(problem, parts, origin, folder)], ahead=1, preloaded=True))
         finished = finish(
             folder,
             task,

@@ -45,6 +45,8 @@ class _Layout:
 
 
 def is_headset_export(head: bytes) -> bool:
+    if not head.translate(None, b"0123456789-.\r\n"):  # one column of numbers, the usual clip
+        return False
     try:
         return _layout(decode_lines(head[: len(head) // 4 * 4], "")) is not None
     except EegopsError:

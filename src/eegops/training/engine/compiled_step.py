@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from eegops.dsp.framing import Indices
 from eegops.dsp.steps import Batch
 from eegops.models.family import TrainingParams
-from eegops.training.engine.backend import ON_GPU, keras, tf
+from eegops.training.engine.backend import ON_GPU, Program, keras, tf
 from eegops.training.engine.lowering import lower
 
 # How fast the mean and the mean square of the gradient forget. RMSprop keeps no mean.
@@ -74,9 +74,9 @@ class Trainer:
         # Biases and normalisation scales do not decay.
         decays = [len(shape) > 1 for shape in self._shapes]
         self._decayed = tf.constant(np.repeat(decays, self._sizes), tf.float32)
-        self._compiled_steps = tf.function(self._steps, jit_compile=True, autograph=False)
-        self._compiled_forward = tf.function(self._forward, jit_compile=True, autograph=False)
-        self._compiled_measure = tf.function(self._measure, jit_compile=True, autograph=False)
+        self._compiled_steps = Program(self._steps)
+        self._compiled_forward = Program(self._forward)
+        self._compiled_measure = Program(self._measure)
 
     def start(self, network: Any) -> State:
         weights = np.concatenate([np.ravel(v.numpy()) for v in network.trainable_variables])

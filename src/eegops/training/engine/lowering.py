@@ -1,42 +1,85 @@
 """Convolution, pooling, normalisation and dropout in forms that XLA runs well on a CPU.
 
 The arithmetic and the weights stay the same, so a family writes ordinary Keras layers.
+
+Our layers have few filters, too few to fill a vector register. So they work on arrays of
+(filters, ..., batch), whose last axis is long. Each layer turns its input and its output, and XLA
+drops the two turns between neighbours.
 """
 
 import itertools
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import partial, reduce
 from typing import Any
 
 from eegops.training.engine.backend import keras, tf
 
-_VALUES_IN_CACHE = 300_000
-
 
 def lower(network: Any) -> None:
-    """Rewrite, in place, the layers of `network` that have a quicker form."""
-    layers = keras.layers
+    """Rewrite, in place, the layers of `network` that have a quicker form. It then needs XLA."""
+    follows = False
     for layer in getattr(network, "layers", ()):
         lower(layer)
-        if type(layer) is layers.Dropout and layer.rate and layer.noise_shape is None:
+        form = _sliding_form(layer) or (follows and _pointwise_form(layer))
+        if form:
+            layer.call = partial(_turned, partial(form, layer), not follows)
+        elif _is_dropout(layer):
             layer.call = partial(_drop, layer)
-        elif type(layer) is layers.BatchNormalization and _is_usual(layer):
-            layer.call = partial(_normalise, layer, layer.call)
-        if getattr(layer, "data_format", None) != "channels_last":
-            continue
-        if type(layer) in (layers.Conv1D, layers.Conv2D) and _is_plain(layer):
-            layer.call = partial(_convolve, layer)
-        elif type(layer) in (layers.MaxPooling1D, layers.MaxPooling2D):
-            layer.call = partial(_max_pool, layer)
+        follows = bool(form)
 
 
-def _is_plain(convolution: Any) -> bool:
-    return convolution.groups == 1 and convolution.padding != "causal"
+def _sliding_form(layer: Any) -> Any:
+    layers = keras.layers
+    if getattr(layer, "data_format", None) != "channels_last":
+        return None
+    if type(layer) in (layers.Conv1D, layers.Conv2D):
+        pointwise = layer.activation in (keras.activations.linear, keras.activations.relu)
+        return pointwise and layer.groups == 1 and layer.padding != "causal" and _convolve
+    return type(layer) in (layers.MaxPooling1D, layers.MaxPooling2D) and _max_pool
 
 
-def _is_usual(norm: Any) -> bool:
-    return norm.axis == -1 and norm.center and norm.scale and norm.trainable and not norm.renorm
+def _pointwise_form(layer: Any) -> Any:
+    if type(layer) is keras.layers.BatchNormalization:
+        usual = layer.axis == -1 and layer.center and layer.scale and layer.trainable
+        return usual and not layer.renorm and _normalise
+    if type(layer) is keras.layers.ReLU:
+        return _rectify
+    return _is_dropout(layer) and _drop
+
+
+def _is_dropout(layer: Any) -> bool:
+    return type(layer) is keras.layers.Dropout and layer.rate > 0 and layer.noise_shape is None
+
+
+def _turned(
+    form: Callable[..., Any], first: bool, inputs: Any, training: bool = False, mask: Any = None
+) -> Any:
+    last = inputs.shape.rank - 1
+    order = (last, *range(1, last), 0)
+    turned = tf.transpose(inputs, order)
+    if first:
+        # Unless the array is flat for a moment, XLA leaves it as it lies and reads it crosswise.
+        turned = _reshape(_reshape(turned, [-1]), turned.shape)
+    return tf.transpose(form(turned, training), order)
+
+
+def _reshape(values: Any, shape: Sequence[int]) -> Any:
+    """XLA would fuse a plain reshape into the loop before it, and divide to find each index."""
+    from tensorflow.compiler.tf2xla.ops.gen_xla_ops import xla_optimization_barrier
+
+    def apart(array: Any, to: Any) -> Any:
+        return tf.reshape(xla_optimization_barrier([array])[0], to)
+
+    @tf.custom_gradient
+    def reshaped(array: Any) -> Any:
+        return apart(array, shape), partial(apart, to=array.shape)
+
+    return reshaped(values)
+
+
+def _rectify(layer: Any, inputs: Any, training: bool) -> Any:
+    return type(layer).call(layer, inputs)
 
 
 def _drop(layer: Any, inputs: Any, training: bool = False) -> Any:
@@ -51,65 +94,60 @@ def _drop(layer: Any, inputs: Any, training: bool = False) -> Any:
     return inputs * (tf.cast(kept, inputs.dtype) / (1 - layer.rate))
 
 
-def _normalise(
-    layer: Any, usual: Any, inputs: Any, training: bool = False, mask: Any = None
-) -> Any:
-    if not training or mask is not None:
-        return usual(inputs, training=training, mask=mask)
+def _normalise(layer: Any, inputs: Any, training: bool) -> Any:
+    filters, *others = inputs.shape
+    count, axes = math.prod(others), range(1, inputs.shape.rank)
+
+    def column(values: Any) -> Any:
+        return tf.reshape(values, (filters, *[1] * len(others)))
+
+    def means(values: Any) -> Any:
+        return column(tf.reduce_mean(values, axes))
 
     @tf.custom_gradient
-    def normalised(rows: Any, gamma: Any, beta: Any) -> Any:
-        mean = _column_means(rows)
-        variance = _column_means(tf.square(rows - mean))
+    def normalised(values: Any, gamma: Any, beta: Any) -> Any:
+        mean = means(values)
+        variance = means(tf.square(values - mean))
         inverse = tf.math.rsqrt(variance + layer.epsilon)
-        standard = (rows - mean) * inverse
+        standard = (values - mean) * inverse
 
         def gradient(upstream: Any, *_: Any) -> Any:
-            shift, stretch = _column_means(upstream), _column_means(upstream * standard)
-            count = tf.cast(tf.shape(rows)[0], rows.dtype)
+            shift, stretch = means(upstream), means(upstream * standard)
             inner = (upstream - shift - standard * stretch) * (gamma * inverse)
             return inner, stretch * count, shift * count
 
         return (standard * gamma + beta, mean, variance), gradient
 
-    weights = (tf.identity(weight.value) for weight in (layer.gamma, layer.beta))
-    result, *seen = normalised(tf.reshape(inputs, (-1, inputs.shape[-1])), *weights)
+    gamma, beta = column(layer.gamma), column(layer.beta)
+    if not training:
+        scale = gamma * tf.math.rsqrt(column(layer.moving_variance) + layer.epsilon)
+        return (inputs - column(layer.moving_mean)) * scale + beta
+    result, *seen = normalised(inputs, gamma, beta)
     for moving, value in zip((layer.moving_mean, layer.moving_variance), seen, strict=True):
-        moving.assign(moving * layer.momentum + value * (1 - layer.momentum))
-    return tf.reshape(result, tf.shape(inputs))
+        moving.assign(moving * layer.momentum + tf.reshape(value, [-1]) * (1 - layer.momentum))
+    return result
 
 
-def _column_means(rows: Any) -> Any:
-    """XLA sums narrow columns slowly. While they fit in cache, a matrix product is quicker."""
-    count, width = rows.shape
-    if count * width > _VALUES_IN_CACHE:
-        return tf.reduce_mean(rows, axis=0)
-    abreast = math.gcd(count, 16)
-    wide = tf.reshape(rows, (count // abreast, abreast * width))
-    sums = tf.fill((1, count // abreast), 1 / count) @ wide
-    return tf.reduce_sum(tf.reshape(sums, (abreast, width)), axis=0)
-
-
-def _convolve(layer: Any, inputs: Any) -> Any:
+def _convolve(layer: Any, inputs: Any, training: bool) -> Any:
     same = layer.padding == "same"
     taps = _taps(inputs, layer.kernel_size, layer.strides, layer.dilation_rate, same, 0.0)
-    patches = tf.concat(taps, axis=-1)
-    width = patches.shape[-1]
-    product = tf.reshape(patches, (-1, width)) @ tf.reshape(layer.kernel, (width, layer.filters))
-    product = product + layer.bias if layer.use_bias else product
-    return layer.activation(tf.reshape(product, (-1, *patches.shape[1:-1], layer.filters)))
+    patches = tf.concat(taps, axis=0)
+    width, *places = patches.shape
+    kernel = tf.transpose(tf.reshape(layer.kernel, (width, layer.filters)))
+    product = _reshape(kernel @ _reshape(patches, (width, -1)), (layer.filters, *places))
+    if layer.use_bias:
+        product += tf.reshape(layer.bias, (-1, *[1] * len(places)))
+    return layer.activation(product)
 
 
-def _max_pool(layer: Any, inputs: Any) -> Any:
+def _max_pool(layer: Any, inputs: Any, training: bool) -> Any:
     dilations, same = [1] * len(layer.pool_size), layer.padding == "same"
     if tuple(layer.strides) == tuple(layer.pool_size):
         for axis, size in enumerate(layer.pool_size, 1):
             inputs = _tiled_max(inputs, axis, size, same) if size > 1 else inputs
         return inputs
-    result, *others = _taps(inputs, layer.pool_size, layer.strides, dilations, same, -math.inf)
-    for other in others:
-        result = tf.maximum(result, other)
-    return result
+    taps = _taps(inputs, layer.pool_size, layer.strides, dilations, same, -math.inf)
+    return reduce(tf.maximum, taps)
 
 
 def _tiled_max(inputs: Any, axis: int, size: int, same: bool) -> Any:
@@ -126,8 +164,8 @@ def _tiled_max(inputs: Any, axis: int, size: int, same: bool) -> Any:
         top = reduce(tf.maximum, tf.split(tiles, size, axis=1))
         return top, lambda upstream: upstream * tf.cast(tiles == top, tiles.dtype)
 
-    result = largest(tf.reshape(covered, (-1, size, math.prod(shape[axis + 1 :]))))
-    return tf.reshape(result, (-1, *shape[1:axis], count, *shape[axis + 1 :]))
+    result = largest(_reshape(covered, (-1, size, math.prod(shape[axis + 1 :]))))
+    return _reshape(result, (*shape[:axis], count, *shape[axis + 1 :]))
 
 
 def _taps(

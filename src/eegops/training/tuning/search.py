@@ -67,7 +67,8 @@ def search(
         results: dict[int, Fitted] = {}
         jobs = _jobs(problem, part, study, storage, workers)
         # Some trials wait in line, so that a worker whose trial is pruned is not left idle.
-        for number, fitted, seconds in workers.stream(_run, jobs, ahead=2 * workers.jobs - 1):
+        ahead = 2 * workers.jobs - 1
+        for number, fitted, seconds in workers.stream(_run, jobs, ahead, preloaded=True):
             if fitted and not fitted.stopped_early:
                 results[number] = fitted
                 if stored:

@@ -1,0 +1,55 @@
+import os
+import subprocess
+import sys
+
+import pytest
+
+from eegops.training.engine import program_cache
+from eegops.training.engine.program_cache import VARIABLE
+
+SQUARE = """
+from eegops.training.engine.backend import Program, tf
+print(int(Program(lambda x: x * x)(tf.constant(7.0))))
+"""
+
+
+def folder_for(top, monkeypatch):
+    monkeypatch.setenv(VARIABLE, str(top))
+    return program_cache.program_folder.__wrapped__()
+
+
+@pytest.mark.slow
+def test_programs_are_used_again_and_damaged_ones_are_compiled_anew(tmp_path):
+    def square():
+        variables = os.environ | {VARIABLE: str(tmp_path / "my cache")}
+        command = [sys.executable, "-c", SQUARE]
+        assert subprocess.check_output(command, env=variables, text=True) == "49\n"
+        return {path: path.stat().st_mtime_ns for path in tmp_path.rglob("*.pb")}
+
+    kept = square()
+    assert len(kept) == 2
+    assert square() == kept
+    for path, size in zip(sorted(kept), (0, 100), strict=True):
+        path.write_bytes(path.read_bytes()[:size])
+    assert all(path.stat().st_size > 100 for path in square())
+
+
+def test_only_the_newest_programs_stay(tmp_path, monkeypatch):
+    folder = folder_for(tmp_path, monkeypatch)
+    for age in range(203):
+        (folder / str(age)).touch()
+        os.utime(folder / str(age), (1000 - age, 1000 - age))
+    assert folder_for(tmp_path, monkeypatch) == folder
+    assert {int(path.name) for path in folder.iterdir()} == set(range(200))
+
+
+def test_another_processor_has_another_folder(tmp_path, monkeypatch):
+    own = folder_for(tmp_path, monkeypatch)
+    monkeypatch.setattr(program_cache, "_processor", lambda: ["flags : sse2"])
+    assert folder_for(tmp_path, monkeypatch) != own
+
+
+def test_nothing_is_kept_without_a_usable_folder(tmp_path, monkeypatch):
+    (tmp_path / "file").touch()
+    assert folder_for(tmp_path / "file", monkeypatch) is None
+    assert folder_for("", monkeypatch) is None
