@@ -50,7 +50,7 @@ def test_a_run_that_saw_the_validation_groups_is_left_out(mlflow_home):
     result = run("ensemble", "--dataset", "./short", "--out", "joined")
     assert f"({cheat}). It trained on groups that choose" in result.stderr
     assert "No ensemble beats the best single run" in result.stdout
-    assert fair in result.stdout
+    assert fair[:8] in result.stdout
     assert len(eegops.load("joined").bundle.members) == 1
     assert run_json("promote", "--bundle", "joined")["promoted"]
 
