@@ -9,7 +9,9 @@ from hypothesis import strategies as st
 
 import eegops
 from eegops.dsp.faults import FaultWatch, clip_warnings
+from eegops.dsp.filters import BandFilter, ClipFilter
 from eegops.inference.bundle import write_manifest
+from eegops.inference.decisions import join, joined_mean
 from eegops.inference.trace import Trace
 from eegops.recordings.arrays import from_array
 from tests.bundles import RATE_HZ, SCALP_CHANNELS, make_bundle, scalp_signal, short_task, wave
@@ -45,13 +47,28 @@ def test_predict_gives_the_mean_of_what_detect_finds(home, changes):
     def compare(seizure, samples, faults, gain):
         signal = np.stack([wave(seizure, samples, seed) + 80 for seed in range(len(names))])
         arguments = gain * spoilt(signal, faults), RATE_HZ, names
-        prediction = detector.predict(*arguments)
         detection = detector.detect(*arguments, min_duration_s=0)
         wanted = detection.trace.probabilities.mean(axis=0)
-        assert list(prediction.probabilities.values()) == pytest.approx(wanted, abs=1e-5)
-        assert prediction.warnings == detection.warnings
+        for prediction in detector.predict(*arguments), detector.predict(from_array(*arguments)):
+            assert list(prediction.probabilities.values()) == pytest.approx(wanted, abs=1e-5)
+            assert prediction.warnings == detection.warnings
 
     compare()
+
+
+@given(st.integers(1, 700), st.sampled_from([(None, None, 50), (None, 40, 60), (0.5, 40, None)]))
+def test_a_clip_is_filtered_as_after_a_long_time_at_its_first_sample(samples, bands):
+    clip = np.random.default_rng(0).normal(300, 50, (2, samples))
+    longer = np.pad(clip, ((0, 0), (20_000, 0)), mode="edge")
+    wanted = BandFilter(2, 256, *bands).push(longer)[:, -samples:]
+    np.testing.assert_allclose(ClipFilter(samples, 256, *bands)(clip), wanted, atol=1e-6)
+
+
+@given(st.integers(1, 5), st.integers(1, 6), st.integers(2, 4), st.sampled_from(["vote", "mean"]))
+def test_a_clips_votes_are_joined_as_a_streams(units, voters, classes, rule):
+    votes = np.random.default_rng(units).dirichlet(np.ones(classes), (units, voters))
+    found = joined_mean(votes.reshape(-1, classes).tolist(), units, rule)
+    assert found == pytest.approx(join(votes, rule).mean(axis=0))
 
 
 @given(FAULTS, st.floats(-4, 4), st.integers(30, 5000))

@@ -94,16 +94,16 @@ def train(
     overrides: Overrides = None,
 ) -> Reply:
     """Tune, fit, export and score a model, and log it to MLflow."""
-    from eegops.models.families import get_family
-
-    settings = _settings(overrides, {"train.trials": trials, "seed": seed})
-    if model:
-        get_family(model)
     from eegops.parallel import Workers
     from eegops.training.engine import ENGINE
 
     with Workers(jobs, ray) as workers:
         workers.preload(ENGINE)
+        from eegops.models.families import get_family
+
+        settings = _settings(overrides, {"train.trials": trials, "seed": seed})
+        if model:
+            get_family(model)
         from eegops.training import train as training
         from eegops.training.publishing import Outputs
 

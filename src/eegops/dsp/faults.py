@@ -2,6 +2,8 @@
 
 import statistics
 from collections.abc import Sequence
+from functools import lru_cache
+from operator import sub
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,16 +19,22 @@ _PLAUSIBLE_UV = (0.1, 5000.0)
 
 def clip_warnings(clip: NDArray[np.float64], labels: Sequence[str], rate_hz: float) -> list[str]:
     """What a `FaultWatch` says of a whole signal. Most are cleared by a look at the cells' ends."""
+    low, high = _PLAUSIBLE_UV
+    for firsts, lasts in clip.take(_cell_ends(clip.shape[1], rate_hz), 1).tolist():
+        swings, cells = list(map(abs, map(sub, firsts, lasts))), len(firsts)
+        if swings.count(0.0) > _REPORTED_SHARE * cells or not (
+            low * cells <= sum(swings) <= high * cells
+        ):
+            watch = FaultWatch(labels, rate_hz)
+            watch.push(clip)
+            return watch.warnings()
+    return []
+
+
+@lru_cache(maxsize=16)
+def _cell_ends(samples: int, rate_hz: float) -> NDArray[np.intp]:
     cell = _cell_samples(rate_hz)
-    swings = np.abs(clip[:, : clip.shape[1] - cell + 1 : cell] - clip[:, cell - 1 :: cell]).tolist()
-    low, high = (limit * len(swings[0]) for limit in _PLAUSIBLE_UV)
-    if all(
-        low <= sum(row) <= high and row.count(0) <= _REPORTED_SHARE * len(row) for row in swings
-    ):
-        return []
-    watch = FaultWatch(labels, rate_hz)
-    watch.push(clip)
-    return watch.warnings()
+    return np.arange(samples // cell) * cell + np.array([[0], [cell - 1]])
 
 
 def _cell_samples(rate_hz: float) -> int:

@@ -67,6 +67,39 @@ class BandFilter:
         return filtered
 
 
+class ClipFilter:
+    """The same filter for whole clips of one length, each as if its first sample had always held.
+
+    It has no state to carry on, which for a few seconds of signal is most of the work.
+    """
+
+    MOST_SAMPLES = 3 * _RUN * _CHUNK
+
+    def __init__(self, samples: int, rate_hz: float, *bands: float | None) -> None:
+        system = self._system = _system(rate_hz, *bands)
+        chunks, order = -(-samples // _CHUNK), len(system.from_state)
+        self._samples, self._lacking = samples, -samples % _CHUNK
+        # Each chunk gives what it adds to the state, and then its first sample.
+        self._to_state = np.hstack([system.to_state, np.eye(_CHUNK, 1)])
+        carry, leap = np.zeros((chunks, order + 1, chunks, order)), np.eye(order)
+        settled = system.to_state.sum(axis=0) @ np.linalg.inv(leap - system.steps[-1])
+        for later in range(chunks):
+            carry[0, order, later] = settled @ leap
+            for chunk in range(chunks - later - 1):
+                carry[chunk, :order, chunk + later + 1] = leap
+            leap = _flushed(leap @ system.steps[-1])
+        self._carry = carry.reshape(chunks * (order + 1), chunks * order)
+
+    def __call__(self, clip: Signal) -> Signal:
+        if self._lacking:
+            clip = np.concatenate([clip, np.zeros((len(clip), self._lacking))], axis=1)
+        chunks = clip.reshape(-1, _CHUNK)
+        states = chunks.dot(self._to_state).reshape(len(clip), -1).dot(self._carry)
+        filtered: Signal = chunks.dot(self._system.response)
+        filtered += states.reshape(len(chunks), -1).dot(self._system.from_state)
+        return filtered.reshape(clip.shape)[:, : self._samples]
+
+
 @dataclass(frozen=True)
 class _System:
     """What a chunk of samples and the state before it give, as matrices to multiply rows by.

@@ -75,14 +75,6 @@ def cut(
     return windows
 
 
-def cut_inside(signal: NDArray[np.float32], starts: Indices, length: int) -> NDArray[np.float32]:
-    """As `cut`, for a short signal that holds all the windows. It costs far less to set up."""
-    signal = np.ascontiguousarray(signal)
-    (channels, samples), size = signal.shape, signal.itemsize
-    shape, strides = (samples - length + 1, channels, length), (size, samples * size, size)
-    return np.ndarray(shape, signal.dtype, signal, 0, strides)[starts]
-
-
 def run_of(
     signal: NDArray[np.float32], start: int, stop: int, first: int = 0, end: int | None = None
 ) -> NDArray[np.float32]:

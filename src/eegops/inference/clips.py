@@ -1,19 +1,23 @@
 """A short recording, answered in one piece.
 
-It gives what a stream gives, from the same parts. Setting a stream up costs several times the
-answer for a few seconds of EEG, so what depends on the channels alone is worked out once.
+It gives what a stream gives, from the same parts. Setting a stream up costs many times the answer
+for a few seconds of EEG, so what depends on the channels alone is worked out once.
 """
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
 
 from eegops.dsp.faults import clip_warnings
-from eegops.dsp.filters import BandFilter, Signal
+from eegops.dsp.filters import ClipFilter, Signal
+from eegops.dsp.framing import cut
 from eegops.dsp.preparation import Preparer
+from eegops.dsp.profile import FLAT_UV
 from eegops.dsp.steps import Layout
+from eegops.inference.decisions import joined_mean
 from eegops.inference.networks import Networks
-from eegops.inference.trace import Trace
+from eegops.recordings.arrays import from_array
 from eegops.recordings.montage import unused_warnings
 from eegops.recordings.recording import Channel
 
@@ -27,30 +31,38 @@ class ClipPlan:
         self, networks: Networks, preparer: Preparer, channels: Sequence[Channel], samples: int
     ) -> None:
         preparation, framing = networks.model.preparation, networks.model.framing
-        self._networks, self._rate_hz = networks, preparer.rate_hz
-        self.sources, self.channels = preparer.sources, preparer.channels
+        self._networks, self._rate_hz, self._rule = networks, preparer.rate_hz, networks.model.rule
+        self.sources = list(preparer.sources)
+        self.takes_all = self.sources == list(range(len(channels)))
         self._labels = [channels[source].label for source in self.sources]
-        self._unused = unused_warnings(channels, self.sources)
-        self._layout = Layout(preparation.rate_hz, self.channels)
-        self._bands = preparation.highpass_hz, preparation.lowpass_hz, preparation.notch_hz
+        self._unused = tuple(unused_warnings(channels, self.sources))
+        self._layout = Layout(preparation.rate_hz, preparer.channels)
+        bands = preparation.highpass_hz, preparation.lowpass_hz, preparation.notch_hz
+        self._filter = ClipFilter(samples, preparation.rate_hz, *bands) if any(bands) else None
         weights = preparer.montage.weights
         self._weights = None if np.array_equal(weights, np.eye(len(weights))) else weights
-        units = np.arange(framing.count(samples))
-        self._starts = framing.window_starts(units)
-        self._time_s = (units * framing.step + framing.unit / 2) / self._rate_hz
+        self._units = framing.count(samples)
+        starts = framing.window_starts(np.arange(self._units))
+        # Where each sample of each window lies in the flattened clip.
+        places = np.arange(len(weights) * samples, dtype=np.float32).reshape(-1, samples)
+        self._places = cut(places, starts, framing.window).astype(np.intp)
+        self._ends = self._places[:: len(framing.offsets), 0, [0, -1]].tolist()
 
-    def answer(self, clip: Signal, onset_s: float) -> tuple[Trace, list[str]]:
-        """`clip` is (sources, samples) in µV. Returns the warnings too."""
-        warnings = self._unused + clip_warnings(clip, self._labels, self._rate_hz)
+    def answer(self, clip: Signal) -> tuple[list[float], tuple[str, ...]] | None:
+        """The mean probabilities and the warnings for a clip (sources, samples) in µV.
+
+        None leaves it to a stream: a unit may be flat, or the answer is no number.
+        """
         signal = clip if self._weights is None else self._weights @ clip
-        if any(self._bands):
-            offset = signal[:, :1]
-            band = BandFilter(len(signal), self._layout.rate_hz, *self._bands)
-            signal = band.push(signal - offset)
-            if not self._bands[0]:
-                signal += offset
-        answers = self._networks.answer_at(signal.astype(np.float32), self._starts, self._layout)
-        return Trace(self._time_s + onset_s, *answers), warnings
+        single = (self._filter(signal) if self._filter else signal).astype(np.float32)
+        for first, last in self._ends:
+            if abs(single.item(first) - single.item(last)) < FLAT_UV:
+                return None
+        votes = self._networks.votes_on(single.take(self._places), self._layout)
+        mean = joined_mean(votes, self._units, self._rule)
+        if not math.isfinite(sum(mean)):
+            return None
+        return mean, (*self._unused, *clip_warnings(clip, self._labels, self._rate_hz))
 
 
 def plan_clips(
@@ -64,6 +76,17 @@ def plan_clips(
     samples = round(duration_s * preparer.rate_hz)
     if {channels[source].rate_hz for source in preparer.sources} != {preparer.rate_hz}:
         return None
-    if not model.framing.unit <= samples <= _MOST_SAMPLES / len(preparer.sources):
+    most = min(_MOST_SAMPLES / len(preparer.sources), ClipFilter.MOST_SAMPLES)
+    if not model.framing.unit <= samples <= most:
         return None
     return ClipPlan(networks, preparer, channels, samples)
+
+
+def plan_arrays(
+    networks: Networks, shape: tuple[int, ...], rate_hz: float, labels: tuple[str, ...] | None
+) -> ClipPlan | None:
+    """The same for arrays of one shape, which spares making a recording of each."""
+    if math.prod(shape) > _MOST_SAMPLES:
+        return None
+    like = from_array(np.zeros(shape), rate_hz, labels)
+    return plan_clips(networks, like.channels, like.duration_s, like.name)

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Sequence
-from functools import cache
 from typing import Any
 
 import numpy as np
@@ -28,22 +27,23 @@ def join(votes: NDArray[Any], rule: Rule, weights: NDArray[Any] | None = None) -
     """
     voters, classes = votes.shape[1:]
     total: Any = voters if weights is None else weights.sum(axis=-1, keepdims=True)
-    weights = _ones(voters) if weights is None else weights
+    weights = np.ones(voters) if weights is None else weights
     mean: Probabilities = np.vecmat(weights, votes) / total
     if rule == "mean":
         return mean
-    mean += np.vecmat(weights, _one_hot(classes).take(votes.argmax(axis=2), axis=0))
+    mean += np.vecmat(weights, np.eye(classes)[votes.argmax(axis=2)])
     return mean / (total + 1)
 
 
-@cache
-def _ones(voters: int) -> Probabilities:
-    return np.ones(voters)
-
-
-@cache
-def _one_hot(classes: int) -> Probabilities:
-    return np.eye(classes)
+def joined_mean(votes: list[list[float]], units: int, rule: Rule) -> list[float]:
+    """The mean of `join`'s rows, from every vote of every unit. NumPy is slow for so few."""
+    mean = [total / len(votes) for total in map(sum, zip(*votes, strict=True))]
+    if rule == "mean":
+        return mean
+    for vote in votes:
+        mean[vote.index(max(vote))] += 1 / units
+    voters = len(votes) // units
+    return [total / (voters + 1) for total in mean]
 
 
 def smooth(probabilities: Probabilities, steps: int, rule: Rule) -> Probabilities:
@@ -70,6 +70,12 @@ def decide(probabilities: Probabilities, decision: Decision, positive: int) -> N
         return probabilities.argmax(axis=1)
     others = np.where(np.arange(probabilities.shape[1]) == positive, -1, probabilities)
     return np.where(probabilities[:, positive] >= decision.threshold, positive, others.argmax(1))
+
+
+def decide_one(probabilities: list[float], decision: Decision, positive: int) -> int:
+    if decision.threshold is None:
+        return probabilities.index(max(probabilities))
+    return int(decide(np.array([probabilities]), decision, positive)[0])
 
 
 def steps_to_alarm(decision: Decision, step_s: float) -> int:

@@ -15,12 +15,13 @@ from eegops.errors import EegopsError
 from eegops.inference import decisions
 from eegops.inference.backlog import Backlog
 from eegops.inference.bundle import Bundle, open_bundle
-from eegops.inference.clips import plan_clips
+from eegops.inference.clips import plan_arrays, plan_clips
 from eegops.inference.likeness import Likeness
 from eegops.inference.manifest import Decision
 from eegops.inference.networks import Networks
 from eegops.inference.streams import EnsembleStream, ModelStream, Observer, SmoothedStream, Stream
 from eegops.inference.trace import Trace
+from eegops.recordings.arrays import checked_samples
 from eegops.recordings.formats.mne_raw import to_annotations
 from eegops.recordings.montage import unused_warnings
 from eegops.recordings.read import from_array, is_raw, read, read_raw
@@ -29,6 +30,9 @@ from eegops.recordings.recording import Channel, Event, Recording
 # A shorter recording is over before threads would gain anything.
 _LONG_S = 600.0
 _KEPT_PLANS = 16
+
+# The mean probability of each class, and the warnings.
+_Mean = tuple[list[float], tuple[str, ...]]
 
 
 @dataclass(frozen=True)
@@ -83,9 +87,10 @@ class Detector:
         self._members = [Detector(member) for member in self.bundle.members]
         model = self.manifest.model
         self._networks = Networks(self.bundle, model) if model else None
-        self._plan_clips = None
+        self._plan_clips = self._plan_arrays = None
         if self._networks and self.manifest.decision.smoothing_steps <= 1:
             self._plan_clips = lru_cache(_KEPT_PLANS)(partial(plan_clips, self._networks))
+            self._plan_arrays = lru_cache(_KEPT_PLANS)(partial(plan_arrays, self._networks))
         self.preparation: Preparation = self.bundle.model.preparation
         self.rate_hz = self.preparation.rate_hz
         self.unit_s = self.bundle.model.framing.unit / self.rate_hz
@@ -106,25 +111,16 @@ class Detector:
         observe: Observer | None = None,
     ) -> Prediction:
         """Classify a recording, file, MNE `Raw` or array in µV, by the mean over its segments."""
-        recording = self._open(signal, rate_hz, channels)
-        if not observe and (clip := self._clip(recording)):
-            trace, warnings = clip
-        else:
-            detection = self._run(recording, None, observe=observe)
-            trace, warnings = detection.trace, detection.warnings
-        if not (units := len(trace)):
-            longest_s = max((stretch.duration_s for stretch in recording.stretches), default=0.0)
-            raise EegopsError(
-                f"{recording.name} is too short: it holds {longest_s:.2f} s of unbroken signal, "
-                f"and the model needs {self.unit_s:.2f} s ({round(self.unit_s * self.rate_hz)} "
-                f"samples at {self.rate_hz:g} Hz). Give a longer signal."
-            )
-        mean = trace.probabilities.sum(axis=0, keepdims=True) / units
-        label = self.classes[
-            decisions.decide(mean, self.manifest.decision, self.manifest.positive)[0]
-        ]
-        probabilities = dict(zip(self.classes, mean[0].tolist(), strict=True))
-        return Prediction(label, probabilities, warnings)
+        found = None
+        if not observe and type(signal) is np.ndarray:
+            found = self._array(signal, rate_hz, channels)
+        if not found:
+            recording = self._open(signal, rate_hz, channels)
+            found = (not observe and self._clip(recording)) or self._mean(recording, observe)
+        mean, warnings = found
+        decided = decisions.decide_one(mean, self.manifest.decision, self.manifest.positive)
+        probabilities = dict(zip(self.classes, mean, strict=True))
+        return Prediction(self.classes[decided], probabilities, warnings)
 
     def detect(
         self,
@@ -156,8 +152,22 @@ class Detector:
         """Start on an unbroken stretch of these channels."""
         return self._stream(channels, name, onset_s, observe, self._likeness(), None)
 
-    def _clip(self, recording: Recording) -> tuple[Trace, tuple[str, ...]] | None:
-        """The answers and warnings for a short, unbroken recording. None if it takes a stream."""
+    def _array(self, signal: Any, rate_hz: Any, channels: Any) -> _Mean | None:
+        """The answer for a short array. None if it takes a recording, or an argument is odd."""
+        rate_hz = self.default_rate_hz if rate_hz is None else rate_hz
+        if not self._plan_arrays or type(rate_hz) not in (float, int):
+            return None
+        if channels is not None:
+            if type(channels) not in (list, tuple) or set(map(type, channels)) != {str}:
+                return None
+            channels = tuple(channels)
+        if not signal.size or not (plan := self._plan_arrays(signal.shape, rate_hz, channels)):
+            return None
+        clip = checked_samples(signal, "signal")
+        return plan.answer(clip if plan.takes_all else clip[plan.sources])
+
+    def _clip(self, recording: Recording) -> _Mean | None:
+        """The answer for a short, unbroken recording. None if it takes a stream."""
         if not self._plan_clips or len(recording.stretches) != 1:
             return None
         (stretch,) = recording.stretches
@@ -166,8 +176,19 @@ class Detector:
         rows = recording.read(
             plan.sources, stretch.recorded_s, stretch.recorded_s + stretch.duration_s
         )
-        trace, warnings = plan.answer(np.array(rows), stretch.onset_s)
-        return trace, (*recording.warnings, *warnings)
+        found = plan.answer(np.array(rows))
+        return found and (found[0], (*recording.warnings, *found[1]))
+
+    def _mean(self, recording: Recording, observe: Observer | None) -> _Mean:
+        detection = self._run(recording, None, observe=observe)
+        if not len(detection.trace):
+            longest_s = max((stretch.duration_s for stretch in recording.stretches), default=0.0)
+            raise EegopsError(
+                f"{recording.name} is too short: it holds {longest_s:.2f} s of unbroken signal, "
+                f"and the model needs {self.unit_s:.2f} s ({round(self.unit_s * self.rate_hz)} "
+                f"samples at {self.rate_hz:g} Hz). Give a longer signal."
+            )
+        return detection.trace.probabilities.mean(axis=0).tolist(), detection.warnings
 
     def _likeness(self) -> Likeness | None:
         """For a scalp model. In an ensemble, the first member judges by its own training data."""

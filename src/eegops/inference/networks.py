@@ -7,7 +7,7 @@ import numpy as np
 import onnxruntime
 from numpy.typing import NDArray
 
-from eegops.dsp.framing import Indices, cut, cut_inside
+from eegops.dsp.framing import Indices, cut
 from eegops.dsp.profile import FLAT_UV
 from eegops.dsp.steps import Batch, Layout, Step, apply_steps, step_function, treats_samples_alone
 from eegops.errors import EegopsError
@@ -46,15 +46,13 @@ class Networks:
         """
         length, units = self.model.framing.window, len(starts) // len(self.model.framing.offsets)
         first, end = starts.item(0), starts.item(-1) + length
-        inside = first >= 0 and end <= signal.shape[1]
-        if inside and end - first < signal.shape[1]:
+        if first >= 0 and end <= signal.shape[1]:
             signal, starts = signal[:, first:end], starts - first
         steps, shaped = self._shared, signal
         if steps and treats_samples_alone(steps[0]):
             # Windows overlap, so this spares most of its work.
             steps, shaped = steps[1:], apply_steps(steps[:1], signal[None], layout)[0]
-        windows = (cut_inside if inside else cut)(shaped, starts, length)
-        outputs = self._outputs(steps, windows, layout)
+        outputs = self._outputs(steps, cut(shaped, starts, length), layout)
         classes = outputs[0][0].shape[-1]
         said = [out[0].reshape(units, -1, classes) for out in outputs]
         votes = np.concatenate(said, axis=1) if len(said) > 1 else said[0]
@@ -67,6 +65,14 @@ class Networks:
             stacked = np.stack([out[1] for out in outputs], axis=1)
             scores = stacked.reshape(units, -1, stacked.shape[-1]).mean(axis=1)
         return decisions.join(votes, self.model.rule), votes, scores
+
+    def votes_on(self, windows: Batch, layout: Layout) -> list[list[float]]:
+        """Every network's probabilities for each window, unchecked."""
+        shared, votes = apply_steps(self._shared, windows, layout), []
+        for session, names, steps in self._parts:
+            own = apply_steps(steps, shared, layout) if steps else shared
+            votes += session.run(names, {"input": own})[0].tolist()
+        return votes
 
     def answer_along(self, run: Batch, units: int, layout: Layout) -> Answers:
         """The same for the last `units` of a run (channels, samples) that has their history."""

@@ -1,6 +1,7 @@
 """Recordings from samples that are already in memory."""
 
 from collections.abc import Sequence
+from contextlib import nullcontext
 from functools import lru_cache
 from numbers import Real
 from typing import Any
@@ -25,7 +26,7 @@ def from_array(
 ) -> Recording:
     """A recording of `samples` in µV, of shape (samples,) or (channels, samples)."""
     rate_hz = checked_rate(rate_hz, name)
-    array = _checked_samples(samples, name)
+    array = checked_samples(samples, name)
     named = _unnamed(len(array), rate_hz) if channels is None else named_channels(channels, rate_hz)
     if len(named) != len(array):
         raise EegopsError(
@@ -71,7 +72,7 @@ def checked_rate(rate_hz: Any, name: str) -> float:
     return float(rate_hz)
 
 
-def _checked_samples(samples: Any, name: str) -> NDArray[np.float64]:
+def checked_samples(samples: Any, name: str) -> NDArray[np.float64]:
     try:
         array = np.asarray(samples)
     except ValueError as error:
@@ -90,7 +91,8 @@ def _checked_samples(samples: Any, name: str) -> NDArray[np.float64]:
             f"{name} has shape {array.shape}. Give (samples,) or (channels, samples), with at "
             f"most {MAX_CHANNELS} channels."
         )
-    with np.errstate(all="ignore"):
+    # Only the squares of long floats can overflow, and muting that warning takes time.
+    with np.errstate(all="ignore") if array.itemsize > 4 else nullcontext():
         array = np.array(array, dtype=np.float64, ndmin=2, order="C")
         # The sum of squares clears most signals in one pass.
         small = np.vdot(array, array) < MAX_SAMPLE**2

@@ -1,7 +1,5 @@
 """`eegops train`: tune, fit, export, score and log one family."""
 
-from typing import Any
-
 from eegops import console
 from eegops.datasets.catalogue import Reference
 from eegops.datasets.splits import stored_split
@@ -16,7 +14,7 @@ from eegops.registry.runs import title
 from eegops.registry.store import open_store
 from eegops.settings import Settings
 from eegops.training.decision_folds import decision_problems, fold_answers
-from eegops.training.engine import ENGINE
+from eegops.training.engine import ENGINE, export_job
 from eegops.training.final_scoring import finish
 from eegops.training.fine_tuning import start_from
 from eegops.training.problem import Problem, open_task
@@ -84,7 +82,9 @@ def train(
             searches[part] = search(problem, part, workers, stored=True, on_trial=on_trial)
 
         parts = [found.fitted for found in searches.values()]
-        next(workers.stream(_export, [(problem, parts, origin, folder)], ahead=1, preloaded=True))
+        next(
+            workers.stream(export_job, [(problem, parts, origin, folder)], ahead=1, preloaded=True)
+        )
         finished = finish(
             folder,
             task,
@@ -103,10 +103,3 @@ def train(
         }
         reports = [search_report(searches, heading), own]
         return publish(log, finished, outputs, reports, {"trials": trials}, curves)
-
-
-def _export(arguments: tuple[Any, ...]) -> None:
-    """On a worker, if there is one, since that has loaded TensorFlow already."""
-    from eegops.training.engine.export import export
-
-    export(*arguments)

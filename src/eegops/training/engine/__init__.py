@@ -1,4 +1,13 @@
 """From windows to a network: the compiled step, its loop, and export."""
 
+from typing import Any
+
 # The module that brings in TensorFlow for a worker.
 ENGINE = "eegops.training.engine.training_loop"
+
+
+def export_job(arguments: tuple[Any, ...]) -> None:
+    """`export` for a worker. Whoever hands it over need not import TensorFlow."""
+    from eegops.training.engine.export import export
+
+    export(*arguments)
