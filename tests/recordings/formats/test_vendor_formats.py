@@ -1,3 +1,4 @@
+import gzip
 import pickle
 import subprocess
 import sys
@@ -76,6 +77,14 @@ def test_fif_tags_that_run_in_a_circle_are_refused(home):
     (home / "a.fif").write_bytes(data)
     with pytest.raises(EegopsError, match="circle at byte 36"):
         read(home / "a.fif")
+
+
+def test_a_gzipped_fif_whose_tag_leads_before_its_start_is_refused(home):
+    data = bytearray(write.fif(home / "a.fif").read_bytes())
+    data[64:68] = (-1000).to_bytes(4, "big", signed=True)  # the size of the third tag
+    (home / "b.fif.gz").write_bytes(gzip.compress(data))
+    with pytest.raises(EegopsError, match="byte 56 has a size below zero"):
+        read(home / "b.fif.gz")
 
 
 def test_a_fif_channel_of_no_known_type_is_one_clear_error(home):

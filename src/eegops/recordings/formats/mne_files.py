@@ -143,6 +143,8 @@ def _check_fif_tags(path: Path, name: str) -> None:
                 raise unreadable(name, "FIF", f"its tags run in a circle at byte {at}")
             seen.add(at)
             size, following = struct.unpack(">8xii", head)
+            if size < 0:  # in a gzipped file, MNE would start again from the top
+                raise unreadable(name, "FIF", f"the tag at byte {at} has a size below zero")
             at = following or at + 16 + size
 
 

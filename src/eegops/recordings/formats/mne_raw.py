@@ -174,7 +174,7 @@ def _warnings(channels: Sequence[Channel], probe: NDArray[np.float64], breaks: i
     if broken := [channel.name for channel in channels if not channel.readable]:
         found.append(f"There are no numbers, only NaN, in: {', '.join(broken)}.")
     spreads_uv = [
-        np.nanstd(row) * channel.uv_per_unit
+        row.clip(-limits.MAX_SAMPLE, limits.MAX_SAMPLE).std() * channel.uv_per_unit
         for row, channel in zip(np.nan_to_num(probe, posinf=0, neginf=0), channels, strict=True)
         if channel.readable and channel.kind != "other"
     ]
