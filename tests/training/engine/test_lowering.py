@@ -37,8 +37,8 @@ def test_lowered_layers_have_the_same_outputs_gradients_and_statistics(make, sha
                 tape.watch(inputs)
                 outputs = network(inputs, training=True)
                 loss = tf.reduce_sum(tf.sin(outputs))
-            wanted = [inputs, *network.trainable_variables]
-            gradients = tape.gradient(loss, wanted, unconnected_gradients="zero")
+            wanted = [inputs, *(variable.value for variable in network.trainable_variables)]
+            gradients = tape.gradient(loss, wanted, None, tf.UnconnectedGradients.ZERO)
             return [outputs, *gradients, network(inputs, training=False)]
 
         network.set_weights(weights)

@@ -18,10 +18,18 @@ from eegops.training.engine.backend import keras, tf
 
 def lower(network: Any) -> None:
     """Rewrite, in place, the layers of `network` that have a quicker form. It then needs XLA."""
-    follows = False
-    for layer in getattr(network, "layers", ()):
+    layers, follows = getattr(network, "layers", ()), False
+    in_line = type(network) is keras.Sequential
+    widening = [pair for pair in itertools.pairwise(layers) if in_line and _widens(*pair)]
+    merged = {norm: convolution for convolution, norm in widening}
+    for layer in layers:
         lower(layer)
+        if layer in merged.values():
+            layer.call = tf.identity
+            continue
         form = _sliding_form(layer) or (follows and _pointwise_form(layer))
+        if layer in merged:
+            form, layer.input_spec = partial(_convolve_and_normalise, merged[layer]), None
         if form:
             layer.call = partial(_turned, partial(form, layer), not follows)
         elif _is_dropout(layer):
@@ -46,6 +54,15 @@ def _pointwise_form(layer: Any) -> Any:
     if type(layer) is keras.layers.ReLU:
         return _rectify
     return _is_dropout(layer) and _drop
+
+
+def _widens(layer: Any, following: Any) -> bool:
+    """Whether these are a convolution with more outputs than inputs, and its normalisation."""
+    return (
+        (_sliding_form(layer), _pointwise_form(following)) == (_convolve, _normalise)
+        and layer.activation is keras.activations.linear
+        and math.prod(layer.kernel.shape[:-1]) < layer.filters
+    )
 
 
 def _is_dropout(layer: Any) -> bool:
@@ -123,21 +140,49 @@ def _normalise(layer: Any, inputs: Any, training: bool) -> Any:
         scale = gamma * tf.math.rsqrt(column(layer.moving_variance) + layer.epsilon)
         return (inputs - column(layer.moving_mean)) * scale + beta
     result, *seen = normalised(inputs, gamma, beta)
-    for moving, value in zip((layer.moving_mean, layer.moving_variance), seen, strict=True):
-        moving.assign(moving * layer.momentum + tf.reshape(value, [-1]) * (1 - layer.momentum))
+    _remember(layer, *seen)
     return result
 
 
+def _remember(norm: Any, mean: Any, variance: Any) -> None:
+    for moving, value in ((norm.moving_mean, mean), (norm.moving_variance, variance)):
+        moving.assign(moving * norm.momentum + tf.reshape(value, [-1]) * (1 - norm.momentum))
+
+
 def _convolve(layer: Any, inputs: Any, training: bool) -> Any:
+    kernel, patches, places = _as_matrices(layer, inputs)
+    bias = layer.bias if layer.use_bias else tf.zeros(layer.filters)
+    return layer.activation(_product(kernel, patches, bias, places))
+
+
+def _convolve_and_normalise(layer: Any, norm: Any, inputs: Any, training: bool) -> Any:
+    """The outputs' mean and variance follow from the patches', which are far fewer numbers."""
+    if not training:
+        return _normalise(norm, _convolve(layer, inputs, training), training)
+    kernel, patches, places = _as_matrices(layer, inputs)
+    mean = tf.reduce_mean(patches, axis=1)
+    centred = patches - mean[:, None]
+    covariance = tf.matmul(centred, centred, transpose_b=True) / centred.shape[1]
+    variance = tf.maximum(tf.reduce_sum((kernel @ covariance) * kernel, axis=1), 0.0)
+    _remember(
+        norm, tf.linalg.matvec(kernel, mean) + (layer.bias if layer.use_bias else 0), variance
+    )
+    scale = norm.gamma * tf.math.rsqrt(variance + norm.epsilon)
+    return _product(kernel * scale[:, None], centred, norm.beta, places)
+
+
+def _as_matrices(layer: Any, inputs: Any) -> tuple[Any, Any, list[int]]:
+    """The kernel (filters, width), the patches (width, places), and the shape of the places."""
     same = layer.padding == "same"
     taps = _taps(inputs, layer.kernel_size, layer.strides, layer.dilation_rate, same, 0.0)
     patches = tf.concat(taps, axis=0)
     width, *places = patches.shape
     kernel = tf.transpose(tf.reshape(layer.kernel, (width, layer.filters)))
-    product = _reshape(kernel @ _reshape(patches, (width, -1)), (layer.filters, *places))
-    if layer.use_bias:
-        product += tf.reshape(layer.bias, (-1, *[1] * len(places)))
-    return layer.activation(product)
+    return kernel, _reshape(patches, (width, -1)), places
+
+
+def _product(kernel: Any, patches: Any, bias: Any, places: Sequence[int]) -> Any:
+    return _reshape(kernel @ patches, (-1, *places)) + tf.reshape(bias, (-1, *[1] * len(places)))
 
 
 def _max_pool(layer: Any, inputs: Any, training: bool) -> Any:
