@@ -145,7 +145,7 @@ def rollback(name: ModelName = None, reason: Reason = None) -> Reply:
 
 def registry(name: ModelName = None) -> Reply:
     """Show the registered models, and who promoted what, when and why."""
-    from eegops.registry.listing import describe_registry
+    from eegops.registry.overview import describe_registry
     from eegops.settings import load_settings
 
     settings = load_settings()

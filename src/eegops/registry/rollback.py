@@ -6,7 +6,7 @@ from eegops import console
 from eegops.errors import EegopsError
 from eegops.registry import history
 from eegops.registry.history import Record
-from eegops.registry.listing import registered_models
+from eegops.registry.overview import registered_models
 from eegops.registry.references import default_champion
 from eegops.registry.store import Store, open_store, store_errors, store_exists
 from eegops.registry.versions import load_version, versions_of

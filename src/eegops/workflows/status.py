@@ -10,7 +10,7 @@ from eegops.datasets.last_use import Use, last_use, typed
 from eegops.datasets.listing import list_dataset
 from eegops.errors import EegopsError
 from eegops.registry.default_task import DEMO_PREFIX, data_of, existing_store
-from eegops.registry.listing import describe_registry
+from eegops.registry.overview import describe_registry
 from eegops.registry.runs import ModelRun, best_of, model_runs, short_id
 from eegops.registry.short_names import runs_named
 from eegops.registry.store import Store, open_store, store_errors, store_exists
