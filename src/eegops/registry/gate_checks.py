@@ -225,7 +225,7 @@ def _no_worse(
         f"{chosen.of(theirs):.3f}; 95% interval of the gain {gain.low:+.3f} to {gain.high:+.3f}"
     )
     if gate.require_gain:
-        return measured(name, gain.low, "above", 0, f"{detail}, whose low end is judged.")
+        return measured(name, gain.low, "above", 0, f"{detail}, whose low end counts.")
     margin = f"It may lose {gate.max_loss:g} (gate.max_loss)."
     return measured(name, gain.value, "at least", -gate.max_loss or 0.0, f"{detail}. {margin}")
 

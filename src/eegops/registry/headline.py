@@ -135,7 +135,10 @@ class Headline:
 
     def _cautions(self, main: _Side) -> Iterator[str]:
         if "leaky" in self.marks:
-            yield "Leaky: pieces of one recording lay on both sides, so the scores are inflated."
+            yield (
+                "Leaky: pieces of one recording are in both the training and the test set, so "
+                "the scores are inflated."
+            )
         if "simulated" in self.marks:
             yield "Simulated EEG says nothing about real patients."
         if any(name.endswith("_low") for name in main.scores):

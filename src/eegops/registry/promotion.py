@@ -123,15 +123,17 @@ class _Gate:
             return self._result(
                 "skipped",
                 None,
-                "This is a DVC experiment, so nothing is judged and the champion stays. To promote "
-                "it, run 'dvc exp apply' and then 'dvc repro'.",
+                "This is a DVC experiment, so nothing is checked and the champion stays. To "
+                "promote it, run 'dvc exp apply' and then 'dvc repro'.",
             )
         history.settle(self.store, self.model)
         standing = open_seizure_free(self.settings)
         champion, digest = self.champion, self.candidate.digest
         if champion and champion.detector and champion.detector.manifest.digest == digest:
             unjudged = _unjudged(stored_checks(self.versions[champion.version]))
-            message = f"It is the champion already, so nothing was judged anew. {unjudged}".strip()
+            message = (
+                f"It is the champion already, so nothing was checked again. {unjudged}".strip()
+            )
             if standing:
                 message += (
                     " To count its false alarms in a seizure-free folder: eegops evaluate --model "
@@ -147,7 +149,7 @@ class _Gate:
                 "held back",
                 copies[-1],
                 f"{undone.user} rolled it back at {undone.time}, so a pipeline leaves it down. To "
-                "have it judged again, run 'eegops promote' without --pipeline.",
+                "have it checked again, run 'eegops promote' without --pipeline.",
             )
         bundle = self.candidate.bundle
         ground = reopen(bundle.manifest, self.settings, location) if bundle else None
@@ -197,7 +199,7 @@ class _Gate:
                 raise
             return version, Verdict((Check(LOADS, False, str(error)),))
         ground = ground or reopen(detector.manifest, self.settings)
-        console.note(f"Judging version {version.version} of {self.name}.")
+        console.note(f"Checking version {version.version} of {self.name}.")
         return version, judge(
             detector, self.champion, ground, self.settings, standing, self.workers
         )

@@ -70,7 +70,7 @@ def register(store: Store, name: str, run: ModelRun) -> Any:
             run.model_uri,
             run.run_id,
             {**tags, "model": run.params["model"]},
-            description="It has no model card, since the gate has not loaded and judged it.",
+            description="It has no model card, since the gate has not loaded and checked it.",
             model_id=run.model_id,
         )
 
