@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 from eegops.evaluation.event_scores import false_alarm_note, false_alarm_offsets, score_events
+from eegops.evaluation.site_table import site_rows
 from eegops.recordings.labels.szcore import write_events
 from tests.commands import error_of, run_json
 from tests.evaluation.examples import events, pair
@@ -22,6 +23,14 @@ def test_one_found_one_missed_and_one_false_in_two_hours():
 
 def test_clips_give_no_false_alarm_rate():
     assert "1 min of background" in false_alarm_note([pair([(70, 100)], [], 100)])
+
+
+def test_the_note_names_the_time_that_false_alarms_are_counted_over():
+    pairs = [pair([(100, 150)], [], 300)]
+    assert site_rows(score_events(pairs))[0][4] == "0 in 3 min"
+    assert "4 min of background (3 min of it away from seizures)," in false_alarm_note(pairs)
+    assert "hold 3 min of background, and" in false_alarm_note([pair([], [], 160)])
+    assert "hold 59 min of background, and" in false_alarm_note([pair([], [], 3599)])
 
 
 def write_random_events(folder, seed):

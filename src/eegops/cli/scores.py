@@ -55,7 +55,9 @@ def score_lines(
         return lines
     remark = "false_alarms_per_day, in the first table, is the mean over patients, as in SzCORE."
     if events["note"]:
-        remark = f"{events['note']} Any pooled rate above is as unsure as its interval shows."
+        remark = events["note"]
+        if events["totals"]["false_alarms_per_day"] is not None:
+            remark += " The pooled rate above is as unsure as its interval shows."
     return [*lines, *site_lines(events), remark]
 
 

@@ -84,9 +84,13 @@ def review_note(pairs: Sequence[EventPair]) -> str | None:
 
 def false_alarm_note(pairs: Sequence[EventPair]) -> str | None:
     """Why these recordings cannot give a false-alarm rate, or None if they can."""
-    if (outside_s := background_s(pairs)) < _HOUR_S:
-        cause = f"hold {int(outside_s / 60)} min of background, and it takes an hour or more"
-    elif background_s(pairs, tolerance=True) < sum(p.duration_s - p.gaps_s for p in pairs) / 2:
+    outside_s, away_s = background_s(pairs), background_s(pairs, tolerance=True)
+    if outside_s < _HOUR_S:
+        # The counts of false alarms that stand beside this note are over the shorter time.
+        outside_min, away_min = (min(round(time_s / 60), 59) for time_s in (outside_s, away_s))
+        part = f" ({away_min} min of it away from seizures)" * (away_min != outside_min)
+        cause = f"hold {outside_min} min of background{part}, and it takes an hour or more"
+    elif away_s < sum(p.duration_s - p.gaps_s for p in pairs) / 2:
         cause = "are mostly seizures and the time around them, where no alarm counts as false"
     else:
         return None
