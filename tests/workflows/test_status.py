@@ -50,3 +50,15 @@ def test_it_does_not_send_a_refused_run_through_the_gate_again(mlflow_home):
     step = run_json("status", NAME)["next"]
     assert "The gate refused the best run for sensitivity" in step["why"]
     assert step["command"] == "eegops models"
+
+
+def test_a_folder_whose_labels_were_read_is_the_data(home):
+    scalp_task(home / "ward", patients=3)
+    assert "eegops data labels FOLDER" in run_json("status")["next"]["why"]
+    run_json("data", "labels", "./ward")
+    assert next_command() == "eegops train --from pretrained --dataset ./ward"
+    assert run_json("data", "validate")["dataset"] == "ward"
+
+    short_task(home / "short")
+    run_json("data", "labels", "./short")
+    assert next_command() == "eegops train --model ictalnet --dataset ./short"

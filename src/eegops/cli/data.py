@@ -115,7 +115,7 @@ def labels(
     name: Checked = None, dataset: DatasetOption = None, overrides: Overrides = None
 ) -> Reply:
     """Show each recording's seizures, where each came from, and the notes left out."""
-    from eegops.datasets.last_use import data_to_check, note_default
+    from eegops.datasets.last_use import data_to_check, note_default, remember_listed
     from eegops.datasets.listing import list_dataset
     from eegops.datasets.sources.folder_labels import wording_of
     from eegops.datasets.sources.label_report import describe
@@ -130,6 +130,8 @@ def labels(
     for reference in [given] if isinstance(given, str) else given:
         folder, listed = list_dataset(reference, settings)
         recordings += [describe(folder, item, wording_of(settings.data)) for item in listed]
+        if reference == (name or dataset):
+            remember_listed(reference, folder, listed, settings.workspace)
         files = {item.file for item in listed}
         left_out += [
             {"file": file, "reason": reason}

@@ -69,9 +69,10 @@ def init(folder: Annotated[Path, typer.Argument(metavar="DIR", help="A folder.")
     create_workspace(folder)
     lines = [
         f"Made a workspace in {folder}. Go there, and run one of these:",
-        "  eegops review FOLDER    label your own scalp EEG, to train on it",
-        "  dvc repro               train on the data set of params.yaml",
-        "  eegops status           at any time, for the next step",
+        "  eegops review FOLDER         label your own scalp EEG, to train on it",
+        "  eegops data labels FOLDER    read the labels that it already has",
+        "  dvc repro                    train on the data set of params.yaml",
+        "  eegops status                at any time, for the next step",
     ]
     return Reply({"folder": str(folder.resolve())}, lines)
 

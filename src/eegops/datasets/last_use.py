@@ -2,6 +2,7 @@
 
 import os
 import shlex
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -9,6 +10,8 @@ from pathlib import Path
 from eegops import console
 from eegops.datasets.catalogue import CATALOGUE, MIRROR_PREFIX, Reference
 from eegops.datasets.dataset import Dataset
+from eegops.datasets.sources.folders import safe_name
+from eegops.datasets.sources.raw_folder import Listed
 from eegops.errors import EegopsError
 from eegops.files import read_versioned, write_json
 from eegops.settings import Settings
@@ -59,6 +62,15 @@ def remember(use: Use, workspace: Workspace) -> None:
     stored = {"format_version": FORMAT_VERSION, **vars(use), "references": references}
     with suppress(OSError):
         write_json(workspace.last_use, stored)
+
+
+def remember_listed(
+    reference: str, folder: Path, listed: Sequence[Listed], workspace: Workspace
+) -> None:
+    """For a user's folder that was only listed, which is no reason to start a workspace."""
+    if workspace.exists and reference not in CATALOGUE:
+        continuous = all(item.label is None for item in listed)
+        remember(Use(safe_name(folder.name, CATALOGUE), (str(folder),), continuous), workspace)
 
 
 def last_use(workspace: Workspace) -> Use | None:

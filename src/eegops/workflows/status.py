@@ -92,7 +92,10 @@ def _untrained(use: Use | None, settings: Settings) -> Status:
         if settings.names_data:
             why = "Train on the data set of params.yaml."
             return Status(root, NextStep(why, "eegops train --model ictalnet"))
-        why = "Open a folder of your scalp EEG. Or see the whole loop with 'eegops demo'."
+        why = (
+            "Label a folder of your scalp EEG. If it has labels, read them with 'eegops data "
+            "labels FOLDER'. Or see the whole loop with 'eegops demo'."
+        )
         return Status(root, NextStep(why, "eegops review FOLDER"))
     data = Data(use.name, use.references, use.continuous)
     if use.own:
