@@ -69,6 +69,23 @@ def test_checks_take_the_folder_used_last_until_the_default_is_named_or_fetched(
     assert "Using 'bonn', the default" in error_of("data", "validate")
 
 
+def test_training_takes_the_folder_used_last_until_the_default_is_named_or_fetched(home):
+    short_task(home / "clips")
+    run_json("data", "fetch", "./clips")
+    assert open_task(load_settings(), None, None, get_family("ictalnet")).dataset.name == "clips"
+    train = "train", "--model", "ictalnet"
+    assert "Using 'bonn', the default" in error_of(*train, "--task", "A-E")
+    (home / "data/raw/bonn").mkdir(parents=True, exist_ok=True)
+    assert "Using 'bonn', the default" in error_of(*train)
+
+
+def test_a_detector_is_scored_on_the_eeg_used_last_and_never_on_bonn(mlflow_home):
+    assert "with --dataset FOLDER" in error_of("evaluate", "--model", "pretrained")
+    scalp_task(mlflow_home / "ward", patients=3)
+    run_json("data", "fetch", "./ward")
+    assert run_json("evaluate", "--model", "pretrained")["dataset"] == "ward"
+
+
 @pytest.mark.parametrize(
     "command", ["status", "compare", "promote", "rollback", "card", "ensemble"]
 )

@@ -77,12 +77,12 @@ def validate(
     name: Checked = None, dataset: DatasetOption = None, overrides: Overrides = None
 ) -> Reply:
     """Check the recordings with Great Expectations."""
-    from eegops.datasets.last_use import data_to_check
+    from eegops.datasets.last_use import data_meant
     from eegops.datasets.validation import data_checks
     from eegops.settings import load_settings
 
     settings = load_settings(overrides or ())
-    found = _opened(data_to_check(name or dataset, settings), settings)
+    found = _opened(data_meant(name or dataset, settings), settings)
     report = data_checks.validate(found, settings.workspace)
     value = {
         "dataset": found.name,
@@ -115,7 +115,7 @@ def labels(
     name: Checked = None, dataset: DatasetOption = None, overrides: Overrides = None
 ) -> Reply:
     """Show each recording's seizures, where each came from, and the notes left out."""
-    from eegops.datasets.last_use import data_to_check, note_default, remember_listed
+    from eegops.datasets.last_use import data_meant, note_default, remember_listed
     from eegops.datasets.listing import list_dataset
     from eegops.datasets.sources.folder_labels import wording_of
     from eegops.datasets.sources.label_report import describe
@@ -123,7 +123,7 @@ def labels(
     from eegops.settings import load_settings
 
     settings = load_settings(overrides or ())
-    meant = data_to_check(name or dataset, settings)
+    meant = data_meant(name or dataset, settings)
     given = meant or settings.dataset
     note_default(given, bool(meant), settings)
     recordings, left_out = [], []

@@ -34,6 +34,10 @@ class Use:
         return Use(dataset.name, references, dataset.continuous)
 
     @property
+    def reference(self) -> Reference:
+        return self.references if len(self.references) > 1 else self.references[0]
+
+    @property
     def own(self) -> bool:
         """Whether it is all in the user's folders."""
         return CATALOGUE.keys().isdisjoint(self.references)
@@ -109,11 +113,11 @@ def training_advice(settings: Settings) -> str:
     )
 
 
-def data_to_check(named: Reference | None, settings: Settings) -> Reference | None:
-    """What a command that only checks data is about. None means the settings' data set.
+def data_meant(named: Reference | None, settings: Settings) -> Reference | None:
+    """What a command is about. None means the settings' data set.
 
-    Nobody wants the default downloaded in order to check it, so until it has been, the user's own
-    folders take its place.
+    Nobody who works on their own folders wants the default downloaded unasked, so until it has
+    been, those take its place.
     """
     workspace = settings.workspace
     if named or settings.names_data or workspace.raw(str(settings.dataset)).exists():
@@ -121,7 +125,17 @@ def data_to_check(named: Reference | None, settings: Settings) -> Reference | No
     if not ((use := last_use(workspace)) and use.own):
         return None
     console.note(f"Using '{use.name}', which this workspace used last.")
-    return use.references if len(use.references) > 1 else use.references[0]
+    return use.reference
+
+
+def data_to_detect_in(settings: Settings) -> Reference | None:
+    """What to score a model of continuous EEG on, which the default data set never suits."""
+    if settings.names_data:
+        return None
+    if not ((use := last_use(settings.workspace)) and use.continuous):
+        raise EegopsError("Name the labelled recordings to score it on, with --dataset FOLDER.")
+    console.note(f"Using '{use.name}', which this workspace used last.")
+    return use.reference
 
 
 def note_default(reference: Reference, named: bool, settings: Settings) -> None:

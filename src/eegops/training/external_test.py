@@ -2,6 +2,7 @@
 
 from eegops.datasets.catalogue import Reference
 from eegops.datasets.exposure import seen_groups
+from eegops.datasets.last_use import data_to_detect_in
 from eegops.datasets.sources.raw_folder import some
 from eegops.errors import EegopsError
 from eegops.evaluation.scoring import score
@@ -26,7 +27,10 @@ def evaluate_trained(
 ) -> Evaluation:
     """Nothing is fitted or chosen. Patients that the model has seen are left out, and named."""
     detector = Detector(resolve(reference, settings).bundle)
-    manifest, task = detector.manifest, open_task(settings, dataset, task_name)
+    manifest = detector.manifest
+    if manifest.continuous and not dataset:
+        dataset = data_to_detect_in(settings)
+    task = open_task(settings, dataset, task_name)
     name, seen = task.dataset.name, sorted(seen_groups(manifest.provenance, task.entries))
     namesakes = "If they are other people of the same names, set data.distinct_patients."
     if not (entries := [entry for entry in task.entries if entry.group not in seen]):

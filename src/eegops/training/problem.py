@@ -9,9 +9,9 @@ import numpy as np
 
 from eegops import console
 from eegops.datasets.catalogue import CATALOGUE, Reference, open_dataset
-from eegops.datasets.last_use import Use, last_use, note_default, remember
+from eegops.datasets.last_use import Use, data_meant, last_use, note_default, remember
 from eegops.datasets.splits import Split
-from eegops.datasets.task import Task, make_task
+from eegops.datasets.task import PATIENT_PREFIX, Task, make_task
 from eegops.datasets.validation.data_checks import check_windows, require_valid
 from eegops.datasets.windows.window_store import PreparedSignal, StoredFeatures, WindowStore
 from eegops.datasets.windows.window_tables import (
@@ -159,6 +159,8 @@ def open_task(
 ) -> Task:
     """Fetch and validate. Left out, the data set is the workspace's, if the family can use it."""
     check_model_settings(settings)
+    if family and not dataset and _suits_last_use(family, task, settings):
+        dataset = data_meant(None, settings)
     reference = dataset or settings.dataset
     source = CATALOGUE.get(settings.dataset) if isinstance(settings.dataset, str) else None
     if family and not dataset and source and kind_of(source.continuous) not in family.takes:
@@ -180,13 +182,21 @@ def open_task(
     return chosen
 
 
+def _suits_last_use(family: Family, task: str | None, settings: Settings) -> bool:
+    """A task such as `A-E` says that the default data set is meant."""
+    use = last_use(settings.workspace)
+    if use is None or kind_of(use.continuous) not in family.takes:
+        return False
+    return not task or task.startswith(PATIENT_PREFIX)
+
+
 def _fallback(family: Family, settings: Settings) -> Reference:
     """For a family that cannot use the workspace's data set."""
     reference: Reference = family.default_dataset
     what = f"its own default, '{reference}'"
     use = None if settings.names_data else last_use(settings.workspace)
     if use and kind_of(use.continuous) in family.takes:
-        reference = use.references if len(use.references) > 1 else use.references[0]
+        reference = use.reference
         what = f"'{use.name}', which this workspace used last"
     console.note(
         f"{family.name} cannot use '{settings.dataset}', so it takes {what}. Choose another with "

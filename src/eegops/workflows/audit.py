@@ -8,7 +8,7 @@ import numpy as np
 from sklearn.metrics import roc_auc_score
 
 from eegops.datasets.catalogue import Reference
-from eegops.datasets.last_use import data_to_check
+from eegops.datasets.last_use import data_meant
 from eegops.datasets.splits import Split, leaky_window_folds, stored_split
 from eegops.datasets.task import Task
 from eegops.datasets.windows.window_store import PreparedSignal, WindowStore
@@ -47,7 +47,7 @@ def audit(
     """Of the stored split or, for the protocol `paper`, of windows split at random."""
     if protocol not in PROTOCOLS:
         raise unknown("protocol", protocol, PROTOCOLS)
-    meant = dataset if task_name else data_to_check(dataset, settings)
+    meant = dataset if task_name else data_meant(dataset, settings)
     task = open_task(settings, meant, task_name)
     if protocol == "paper":
         split = leaky_window_folds(task, _LEAKY_FOLDS, settings.split.seed, tuned=True)[0]
