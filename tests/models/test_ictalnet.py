@@ -92,6 +92,7 @@ def test_fine_tuning_on_a_patient_that_the_model_knows_is_refused(folder, mlflow
     other_split = flags(SCALP, {"split.seed": 1})
     error = error_of(*TRAIN, "--dataset", "simulated-scalp", *other_split, "--from", folder)
     assert "has seen patients" in error
+    assert "--model ictalnet in place of --from" in error
 
 
 def test_two_data_sets_with_different_channels_train_one_model(mlflow_home):

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import pytest
 
+from eegops.datasets.last_use import Use
 from eegops.models.families import get_family
 from eegops.registry.references import resolve
 from eegops.settings import load_settings
@@ -93,3 +94,8 @@ def test_outside_a_workspace_a_command_says_so_and_leaves_nothing(command, home,
     monkeypatch.delenv("EEGOPS_HOME")
     assert f"{home} is not in an eegops workspace." in error_of(command)
     assert list(home.iterdir()) == []
+
+
+def test_no_advice_fine_tunes_the_pretrained_detector_on_its_own_patients():
+    command = Use("siena", ("siena",), continuous=True).training_command
+    assert command == "eegops train --model scalpnet --dataset siena"

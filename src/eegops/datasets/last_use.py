@@ -11,6 +11,7 @@ from eegops import console
 from eegops.datasets.catalogue import CATALOGUE, MIRROR_PREFIX, Reference
 from eegops.datasets.dataset import Dataset
 from eegops.datasets.sources.folders import safe_name
+from eegops.datasets.sources.physionet import DATABASES
 from eegops.datasets.sources.raw_folder import Listed
 from eegops.errors import EegopsError
 from eegops.files import read_versioned, write_json
@@ -50,6 +51,8 @@ class Use:
     @property
     def training_command(self) -> str:
         model = "--from pretrained" if self.continuous else "--model ictalnet"
+        if not DATABASES.keys().isdisjoint(self.references):
+            model = "--model scalpnet"  # the pretrained detector has seen these patients
         return f"eegops train {model} {self.flags}"
 
 

@@ -89,7 +89,8 @@ def start_from(bundle: Bundle, family: Family, task: Task, split: Split, fixed: 
         )
         raise EegopsError(
             "The model in --from has seen patients or recordings that are held out here, so its "
-            "score would be inflated. Fine-tune it on a patient who is new to it. "
+            "score would be inflated. Fine-tune it on a patient who is new to it, or train from "
+            f"scratch, with --model {family.name} in place of --from. "
             + (f"It has seen the very recording {same}." if same else namesakes)
         )
     return Start(own)
