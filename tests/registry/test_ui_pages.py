@@ -179,3 +179,22 @@ def test_a_link_leads_to_where_the_ui_last_listened(mlflow_home):
 def test_a_link_to_a_tracking_server_holds_no_password():
     assert server_address("https://ann:secret@localhost:8/ml/?t=x") == "https://localhost:8/ml"
     assert server_address("sqlite:///mlflow.db") is None
+
+
+def test_without_a_rate_of_false_alarms_the_score_that_ranks_runs_is_a_column():
+    few = {"validation_event_sensitivity": 1.0, "validation_f1": 0.8768}
+    assert Headline(few, {}, {}).columns() == {"Validation share found": 1, "Validation F1": 0.877}
+    enough = few | {"validation_false_alarms_per_day": 3.0}
+    assert "Validation F1" not in Headline(enough, {}, {}).columns()
+
+
+def test_the_saved_view_leaves_out_runs_that_did_not_finish(mlflow_home):
+    client = store().client
+    with start_run(store(), "ours", "finished", "train") as log:
+        log.log(metrics=CLIPS)
+    for status in ("KILLED", "FAILED"):
+        client.set_terminated(old_run("ours"), status)
+    experiment = client.get_experiment_by_name("ours")
+    view = json.loads(json.loads(experiment.tags[VIEW_TAG])["state"])
+    listed = client.search_runs([experiment.experiment_id], view["searchFilter"])
+    assert [one.info.run_id for one in listed] == [log.run_id]

@@ -37,6 +37,9 @@ class _Side:
     def columns(self) -> dict[str, float]:
         if self.continuous:
             shown = {FOUND: "event_sensitivity", FALSE_ALARMS: self.rate}
+            if self.name == VALIDATION and _MEAN not in self.scores:
+                # With too little background for a rate, runs are ranked by this.
+                shown[F1] = "f1"
         elif self.name == VALIDATION:
             shown = {ACCURACY: "accuracy", F1: "f1"}
         else:

@@ -58,7 +58,8 @@ def _state() -> dict[str, Any]:
     name = "attributes.`Run Name`"
     return {
         # Trials would fill the pages of the table. Each run's own page lists them.
-        "searchFilter": NOT_A_TRIAL,
+        # One run with no scores, if ticked, takes the score off the plot of a comparison.
+        "searchFilter": f"{NOT_A_TRIAL} and status != 'KILLED' and status != 'FAILED'",
         "orderByKey": "attributes.start_time",
         "orderByAsc": False,
         "selectedColumns": list(widths),
