@@ -1,4 +1,5 @@
 from tests.commands import error_of, run_json
+from tests.processes import call
 
 
 def test_init_makes_a_quiet_workspace_and_replaces_nothing(home):
@@ -20,3 +21,17 @@ def test_doctor_names_each_problem_and_its_remedy(home, monkeypatch):
     problems = {c["name"]: c["detail"] for c in checks if c["result"] == "problem"}
     assert problems.keys() - {"disk"} == {"mirror", "optuna"}
     assert "Move it away" in problems["optuna"]
+
+
+def test_git_is_kept_from_the_empty_outputs_of_a_first_checkout(home, monkeypatch):
+    """DVC refuses to finish a stage whose output git tracks."""
+
+    def unignored():
+        return set(call("git", "ls-files", "--others", "--exclude-standard", cwd="new").split())
+
+    monkeypatch.setenv("DVC_SITE_CACHE_DIR", str(home / "dvc"))
+    run_json("init", "new")
+    before = unignored()
+    call("dvc", "checkout", cwd="new")
+    assert (home / "new/reports/ensemble/roc.csv").read_text() == ""
+    assert unignored() == before
