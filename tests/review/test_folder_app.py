@@ -20,7 +20,7 @@ from eegops.review.folder_desk import FolderDesk
 from eegops.settings import load_settings
 from eegops.workflows.reviewing import next_step
 from tests.bundles import RATE_HZ, SCALP_CHANNELS, make_bundle, scalp_signal, scalp_task
-from tests.commands import error_of
+from tests.commands import error_of, run_json
 from tests.recordings import vendor_files
 from tests.recordings.edf_files import edf_bytes, signal
 from tests.reviews import review, verdict
@@ -138,6 +138,17 @@ def test_a_search_is_kept_and_gives_the_events_of_detect_at_any_threshold(ward, 
     for path in before:
         path.write_bytes(path.read_bytes()[:100])
     assert events(None) == first
+
+
+def test_the_cache_command_shows_and_prunes_the_searches(ward, bundle, home):
+    with client_for(ward, bundle) as client:
+        listed(client)
+    kept = list(home.glob(".eegops/cache/review/*/*.npz"))
+    size_bytes = sum(path.stat().st_size for path in kept)
+    shown = {kind["kind"]: kind["size_bytes"] for kind in run_json("cache")["kinds"]}
+    assert (len(kept), shown["review"]) == (2, size_bytes)
+    run_json("cache", "--prune")
+    assert not any(path.exists() for path in kept)
 
 
 def test_a_missing_rate_is_asked_for_by_a_flag_that_review_has(tmp_path):

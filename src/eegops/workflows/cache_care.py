@@ -21,6 +21,7 @@ _KINDS = {
     "downloads": ("downloads that were broken off", "fetching {}"),
     "hashes": ("the hashes of recordings", None),
     "window-checks": ("verdicts on windows", None),
+    "review": ("the review page's searches and spectrograms", None),
     "demo": ("the demo's recording", None),
     _UNFINISHED: ("the drafts of running or killed commands", None),
 }
