@@ -7,7 +7,11 @@ import pytest
 
 import eegops
 from eegops import fingerprint as module
+from eegops.datasets.validation import data_checks
+from eegops.datasets.validation.data_checks import check_windows
+from eegops.datasets.validation.expectations import judge
 from eegops.fingerprint import fingerprint
+from eegops.settings import load_settings
 from tests.bundles import short_task
 from tests.processes import EEGOPS, call
 from tests.tiny import flags
@@ -46,6 +50,26 @@ def test_it_follows_imports_and_versions(home, monkeypatch, root, file, old, new
     before = afresh(root)
     (home / file).write_bytes(FILES[file].replace(old, new).encode())
     assert (afresh(root) != before) == matters
+
+
+def test_another_great_expectations_judges_the_windows_again(monkeypatch):
+    def problems():
+        fingerprint.cache_clear()
+        window = {"side": "train", "windows": 9, "samples": 512, "channels": 1, "finite": True}
+        rows = [window | {"recording": name, "group": name, "label": name} for name in "ab"]
+        return check_windows("set", rows, 512, ("a", "b"), load_settings().workspace).problems
+
+    def upgraded(top):
+        return "99.0" if top == "great_expectations" else version(top)
+
+    assert problems() == ()
+    version, judged = module._version, []
+    with monkeypatch.context() as patch:
+        patch.setattr(data_checks, "judge", lambda *given: judged.append(given) or judge(*given))
+        assert (problems(), len(judged)) == ((), 0)
+        patch.setattr(module, "_version", upgraded)
+        assert (problems(), len(judged)) == ((), 1)
+    fingerprint.cache_clear()
 
 
 @pytest.mark.slow

@@ -134,7 +134,8 @@ def _with_totals(rows: list[dict[str, Any]]) -> list[dict[str, Any]]:
 
 def _key(digest: str, rules: Sequence[Rule]) -> str:
     """A verdict holds for as long as the data, the rules and their code stay the same."""
-    return sha256_json([digest, [asdict(rule) for rule in rules], fingerprint(measure.__module__)])
+    code = fingerprint(measure.__module__, Rule.__module__)
+    return sha256_json([digest, [asdict(rule) for rule in rules], code])
 
 
 def _report_path(dataset: Dataset, workspace: Workspace) -> Path:
