@@ -3,7 +3,7 @@ import shutil
 
 from tests.bundles import make_bundle, scalp_task, short_task
 from tests.commands import run_json
-from tests.registry.gate_steps import NAME, logged
+from tests.registry.gate_steps import NAME, logged, promote, store
 from tests.terminal import WIDTH, on_terminal
 
 
@@ -62,3 +62,12 @@ def test_a_folder_whose_labels_were_read_is_the_data(home):
     short_task(home / "short")
     run_json("data", "labels", "./short")
     assert next_command() == "eegops train --model ictalnet --dataset ./short"
+
+
+def test_a_champion_is_shown_although_its_experiment_was_deleted(mlflow_home):
+    promote(make_bundle(mlflow_home / "good", short_task(mlflow_home / "short")))
+    champion = run_json("status")["champion"]
+    assert (champion["name"], champion["version"]) == (NAME, 1)
+    store().client.delete_experiment(store().experiment_id(NAME))
+    found = run_json("status")
+    assert (found["best_run"], found["champion"]) == (None, champion)

@@ -74,7 +74,8 @@ def workspace_status(name: str | None, settings: Settings) -> Status:
         if name:
             own = runs_named(store, name, settings.train.false_alarms_per_day)
         elif not runs or _has_turned_to_own_data(use, runs):
-            return replace(_untrained(use, settings), others=known)
+            champion = _champion_without_runs(use, known, settings)
+            return replace(_untrained(use, settings), champion=champion, others=known)
         else:
             own = [run for run in runs if run.registered_name == runs[0].registered_name]
         status = _trained(store, own, settings)
@@ -118,7 +119,15 @@ def _trained(store: Store, runs: Sequence[ModelRun], settings: Settings) -> Stat
     best, data = best_of(runs, budget), _data(store, runs[0])
     models = {model["name"]: model for model in describe_registry(settings=settings)}
     model = models.get(name) or models.get(DEMO_PREFIX + name) or {"versions": []}
-    champion = next(
+    champion = _champion(model)
+    tried = {one["run_id"]: one["checks"] for one in model["versions"] if one["checks"]}
+    step = _next_step(data, best, champion, tried.get(best.run_id))
+    row = run_row(best, 1, budget)
+    return Status(str(store.workspace.root), step, data, name, len(runs), row, champion)
+
+
+def _champion(model: dict[str, Any]) -> dict[str, Any] | None:
+    return next(
         (
             {"name": model["name"], **{key: one[key] for key in ("version", "model", "run_id")}}
             for one in model["versions"]
@@ -126,10 +135,19 @@ def _trained(store: Store, runs: Sequence[ModelRun], settings: Settings) -> Stat
         ),
         None,
     )
-    tried = {one["run_id"]: one["checks"] for one in model["versions"] if one["checks"]}
-    step = _next_step(data, best, champion, tried.get(best.run_id))
-    row = run_row(best, 1, budget)
-    return Status(str(store.workspace.root), step, data, name, len(runs), row, champion)
+
+
+def _champion_without_runs(
+    use: Use | None, trained: Sequence[str], settings: Settings
+) -> dict[str, Any] | None:
+    """A champion outlives its deleted runs. Of several, that of the data used last."""
+    found = [
+        champion
+        for model in describe_registry(settings=settings)
+        if model["name"].removeprefix(DEMO_PREFIX) not in trained and (champion := _champion(model))
+    ]
+    own = [champion for champion in found if use and champion["name"].startswith(f"{use.name}-")]
+    return next(iter(own or found), None)
 
 
 def _data(store: Store, run: ModelRun) -> Data:
