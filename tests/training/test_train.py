@@ -106,6 +106,20 @@ def test_with_shuffled_labels_only_the_leaky_protocol_scores(mlflow_home):
     assert (grouped.leaky, leaky.leaky) == (False, True)
 
 
+@pytest.mark.parametrize(("name", "shape"), [("p1dcnn", (1, 512)), ("topomap-ensemble", (16, 16))])
+def test_equal_weights_give_equal_keras_files(home, name, shape):
+    from eegops.models.families import get_family
+    from eegops.training.engine.export import save_weights
+
+    family = get_family(name)
+    first, second = (family.network(family.Params(), shape, 2) for _ in range(2))
+    second.set_weights(first.get_weights())
+    paths = home / "a.weights.h5", home / "b.weights.h5"
+    for network, path in zip((first, second), paths, strict=True):
+        save_weights(network, path)
+    assert paths[0].read_bytes() == paths[1].read_bytes()
+
+
 def test_equal_weights_give_equal_bytes_whatever_was_built_before():
     import keras
     from onnxruntime import InferenceSession

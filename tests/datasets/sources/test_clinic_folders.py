@@ -159,7 +159,7 @@ def test_data_labels_shows_what_was_taken_and_what_was_left(tmp_path, home):
     assert "'seizure' at 2 s tells of a seizure that" in second["warnings"][0]
     assert report["files_left_out"][0]["file"] == "sub-3/ecg/sub-3_task-a_ecg.edf"
     assert f"seizure from 2 s to 7 s, by {source}" in run("data", "labels", tmp_path).stdout
-    assert not list(home.iterdir())
+    assert [path.name for path in home.rglob("*") if path.is_file()] == ["last_use.json"]
 
 
 def test_a_table_of_other_events_hides_no_seizure_of_the_recording(tmp_path):

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import asdict
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import onnxruntime
@@ -64,6 +65,18 @@ def export(
     return manifest
 
 
+def save_weights(network: Any, path: Path) -> None:
+    """Equal weights give equal bytes. Keras' names count the layers that the process has made."""
+    _rename(network, "network")
+    network.save_weights(path)
+
+
+def _rename(layer: Any, name: str) -> None:
+    layer.name = name
+    for index, inner in enumerate(getattr(layer, "layers", ())):
+        _rename(inner, f"{name}_{index}")
+
+
 def _export_network(problem: Problem, fitted: Fitted, folder: Path) -> Network:
     family, preparation = problem.family, problem.preparation
     layout = Layout(preparation.rate_hz, preparation.channels)
@@ -71,7 +84,7 @@ def _export_network(problem: Problem, fitted: Fitted, folder: Path) -> Network:
     network = family.network(fitted.params, probe.shape[1:], len(problem.task.classes))
     network.set_weights(fitted.weights)
     (folder / "keras").mkdir(exist_ok=True)
-    network.save_weights(folder / "keras" / f"{fitted.part}.weights.h5")
+    save_weights(network, folder / "keras" / f"{fitted.part}.weights.h5")
     front_end = {"format_version": FORMAT_VERSION, **asdict(fitted.front_end)}
     write_json(folder / "keras" / f"{fitted.part}.json", front_end)
 

@@ -225,7 +225,10 @@ def _best(problem: Problem, trials: list[FrozenTrial]) -> FrozenTrial:
 
 
 def _restore(problem: Problem, part: str, trial: FrozenTrial, folder: Path) -> Fitted:
-    from eegops.training.engine.training_loop import fit
+    params, path = problem.params(**trial.params), folder / f"{trial.number}.npz"
+    if not (fitted := Fitted.load(path, part, params)):
+        from eegops.training.engine.training_loop import fit
 
-    params = problem.params(**trial.params)
-    return Fitted.load(folder / f"{trial.number}.npz", part, params) or fit(problem, part, params)
+        fitted = fit(problem, part, params)
+        fitted.save(path)
+    return fitted
