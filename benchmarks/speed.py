@@ -144,8 +144,8 @@ def detect() -> Iterator[Row]:
 
 def streams() -> Iterator[Row]:
     """The baseline is real time, so the ratio is the number of streams that keep up."""
-    write_scalp_recording("live.edf", 600, [Event(300, 60)])
-    (used_s,) = medians(5, lambda: float(script("streams", "live.edf").output))
+    write_scalp_recording("live.edf", 180, [Event(90, 30)])
+    (used_s,) = medians(3, lambda: float(script("streams", "live.edf").output))
     yield "a second of a live stream of 19 channels, pretrained, on one thread", used_s, 1.0
 
 
