@@ -96,4 +96,5 @@ def test_a_long_recording_gets_the_answers_of_a_live_stream(home, make):
     assert any(1490 < event.onset_s < 1530 for event in detection.events)
     np.testing.assert_array_equal(detection.trace.time_s, live.time_s)
     np.testing.assert_allclose(detection.trace.probabilities, live.probabilities, atol=1e-5)
+    np.testing.assert_allclose(detection.trace.channel_scores, live.channel_scores, 1e-3, 1e-2)
     assert set(stream.warnings()) <= set(detection.warnings)

@@ -138,14 +138,19 @@ class ModelStream:
             start, stop = starts[0] - history * framing.step, starts[-1] + framing.window
             run = run_of(held, int(start), int(stop), max(self._resumed - dropped, 0))
             work = partial(self._networks.answer_along, run, len(units), self._layout)
-        answers = self._backlog.submit(work) if self._backlog else work
+        threaded = self._backlog and self._backlog.depth
+        earlier = self._pending[-1] if threaded and self._pending else None
 
         def trace() -> Trace:
             centres_s = (units * framing.step + framing.unit / 2) / self._preparer.rate_hz
-            found = Trace(self._onset_s + centres_s, *answers())
-            return checks.checked(found, units, muted, held, dropped) if checks else found
+            found = Trace(self._onset_s + centres_s, *work())
+            if not checks:
+                return found
+            if earlier:
+                earlier()  # the checks remember, so they take the batches in order
+            return checks.checked(found, units, muted, held, dropped)
 
-        self._pending.append(trace)
+        self._pending.append(self._backlog.submit(trace) if self._backlog else trace)
         self._asked += len(units)
 
 
