@@ -111,7 +111,10 @@ export function listenToControls(act) {
   });
   document.addEventListener("keydown", (press) => {
     const command = COMMANDS[KEYS[chord(press)]];
-    const typing = press.target.matches("input:not([type=checkbox]), select, textarea");
+    // A field of a dialog that has just closed keeps the focus until the next frame.
+    const typing =
+      press.target.matches("input:not([type=checkbox]), select, textarea") &&
+      press.target.checkVisibility();
     // Leaving a field saves it, and gives the keys back to the page.
     const done = /^(Enter|Escape)$/.test(press.key) && !press.shiftKey && !press.isComposing;
     if (document.querySelector("dialog[open]") || !byId("viewer").checkVisibility()) return;
