@@ -1,5 +1,6 @@
 """The `eegops` command."""
 
+import logging
 from typing import Annotated
 
 import typer
@@ -73,6 +74,16 @@ for _name, _stage in data.COMMANDS.items():
     _stages.command(_name, cls=Command)(command(_stage))
 
 
+def _not_from_ctrl_c(record: logging.LogRecord) -> bool:
+    """SQLAlchemy logs a traceback when Ctrl-C falls inside a query."""
+    error = record.exc_info[1] if record.exc_info else None
+    while error and not isinstance(error, KeyboardInterrupt):
+        error = error.__context__
+    return error is None
+
+
 def main() -> None:
     collect_seldom()
+    if logging.lastResort:
+        logging.lastResort.addFilter(_not_from_ctrl_c)
     app(prog_name="eegops")
