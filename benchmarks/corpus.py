@@ -21,7 +21,7 @@ from typing import Any
 import psutil
 import yaml
 
-from benchmarks.measuring import eegops, workspace
+from benchmarks.measuring import eegops, memory_of, workspace
 from eegops.datasets.sources.scalp_simulator import write_scalp_recording
 from eegops.files import sha256_file
 from eegops.parallel import Workers
@@ -122,8 +122,7 @@ def run_stage(stage: str, home: Path) -> tuple[float, int, int]:
         process = psutil.Popen(command, stdout=log, stderr=subprocess.STDOUT)
         while process.poll() is None:
             with suppress(psutil.Error):
-                each = [one.memory_info() for one in (process, *process.children(recursive=True))]
-                memory = max(memory, sum(own.rss - own.shared for own in each))
+                memory = max(memory, memory_of([process, *process.children(recursive=True)])[1])
             if (looks := looks + 1) % 10 == 0:
                 disk = max(disk, disk_bytes(home))
             time.sleep(0.2)

@@ -41,9 +41,7 @@ def run(*command: Any, **variables: str) -> Usage:
             with suppress(psutil.Error):
                 if time.perf_counter() - listed > 1:  # listing them is slow
                     family, listed = [process, *process.children(True)], time.perf_counter()
-                each = [one.memory_info() for one in family]
-                resident = max(resident, sum(memory.rss for memory in each))
-                private = max(private, sum(memory.rss - memory.shared for memory in each))
+                resident, private = map(max, (resident, private), memory_of(family))
             time.sleep(0.002 if time.perf_counter() - started < 2 else 0.02)
         seconds = time.perf_counter() - started
         output.seek(0)
@@ -51,6 +49,12 @@ def run(*command: Any, **variables: str) -> Usage:
         if process.returncode:
             raise subprocess.SubprocessError(f"{command} failed:\n{log.read()[-2000:]}")
         return Usage(seconds, resident / 1e6, private / 1e6, output.read())
+
+
+def memory_of(processes: Sequence[psutil.Process]) -> tuple[int, int]:
+    """Their resident bytes, and those among them that are not mapped from files."""
+    each = [one.memory_info() for one in processes]
+    return sum(own.rss for own in each), sum(own.rss - own.shared for own in each)
 
 
 def eegops(*arguments: Any) -> Any:
