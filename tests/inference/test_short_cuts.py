@@ -56,6 +56,18 @@ def test_predict_gives_the_mean_of_what_detect_finds(home, changes):
     compare()
 
 
+def test_an_array_of_any_type_and_order_gets_one_answer_and_stays_as_it_was(home):
+    detector = eegops.Detector(make_bundle(home / "model", short_task(home / "short"), slope=1))
+    signal = wave(True, 2048).round()
+    wanted = detector.predict(signal.tolist()).probabilities
+    for same in signal.astype(">i2"), signal.astype("g"), signal.repeat(2)[::2], signal[None]:
+        assert detector.predict(same).probabilities == pytest.approx(wanted)
+        np.testing.assert_array_equal(same.ravel(), signal)
+    for bad in np.nan, -np.inf, 1e13, 1e200:
+        with pytest.raises(eegops.EegopsError, match="Sample 6 of channel 1"):
+            detector.predict(spoilt(signal.astype(float), [(5, 1, bad)]))
+
+
 @given(st.integers(1, 700), st.sampled_from([(None, None, 50), (None, 40, 60), (0.5, 40, None)]))
 def test_a_clip_is_filtered_as_after_a_long_time_at_its_first_sample(samples, bands):
     clip = np.random.default_rng(0).normal(300, 50, (2, samples))

@@ -4,6 +4,7 @@ from functools import cache
 
 import numpy as np
 
+from eegops.dsp.spectra import mean_spectrum, power_of
 from eegops.dsp.steps import Batch, Layout
 
 BANDS = {
@@ -18,8 +19,8 @@ BANDS = {
 def band_powers(batch: Batch, layout: Layout) -> Batch:
     """(windows, channels, 5), from a Hann periodogram. A flat channel gives zeros."""
     taper, membership = _weights(batch.shape[-1], layout.rate_hz)
-    spectrum = np.fft.rfft((batch - batch.mean(axis=-1, keepdims=True)) * taper)
-    powers = (spectrum.real**2 + spectrum.imag**2) @ membership
+    spectrum = mean_spectrum((batch - batch.mean(axis=-1, keepdims=True)) * taper)
+    powers = power_of(spectrum) @ membership
     total = powers.sum(axis=-1, keepdims=True)
     return np.divide(powers, total, out=np.zeros_like(powers), where=total > 1e-6)
 
@@ -28,4 +29,4 @@ def band_powers(batch: Batch, layout: Layout) -> Batch:
 def _weights(samples: int, rate_hz: float) -> tuple[Batch, Batch]:
     at_hz = np.fft.rfftfreq(samples, 1 / rate_hz)
     inside = [(at_hz >= low) & (at_hz < high) for low, high in BANDS.values()]
-    return np.hanning(samples).astype(np.float32), np.array(inside, np.float32).T
+    return (samples * np.hanning(samples)).astype(np.float32), np.array(inside, np.float32).T

@@ -1,9 +1,10 @@
 """Finding flat and saturated stretches in a signal as it streams past."""
 
+import math
 import statistics
 from collections.abc import Sequence
 from functools import lru_cache
-from operator import sub
+from operator import eq
 
 import numpy as np
 from numpy.typing import NDArray
@@ -19,12 +20,9 @@ _PLAUSIBLE_UV = (0.1, 5000.0)
 
 def clip_warnings(clip: NDArray[np.float64], labels: Sequence[str], rate_hz: float) -> list[str]:
     """What a `FaultWatch` says of a whole signal. Most are cleared by a look at the cells' ends."""
-    low, high = _PLAUSIBLE_UV
-    for firsts, lasts in clip.take(_cell_ends(clip.shape[1], rate_hz), 1).tolist():
-        swings, cells = list(map(abs, map(sub, firsts, lasts))), len(firsts)
-        if swings.count(0.0) > _REPORTED_SHARE * cells or not (
-            low * cells <= sum(swings) <= high * cells
-        ):
+    ends, most_equal, low, high = _screen(clip.shape[1], rate_hz)
+    for firsts, lasts in clip.take(ends, 1).tolist():
+        if sum(map(eq, firsts, lasts)) > most_equal or not low <= math.dist(firsts, lasts) <= high:
             watch = FaultWatch(labels, rate_hz)
             watch.push(clip)
             return watch.warnings()
@@ -32,9 +30,15 @@ def clip_warnings(clip: NDArray[np.float64], labels: Sequence[str], rate_hz: flo
 
 
 @lru_cache(maxsize=16)
-def _cell_ends(samples: int, rate_hz: float) -> NDArray[np.intp]:
-    cell = _cell_samples(rate_hz)
-    return np.arange(samples // cell) * cell + np.array([[0], [cell - 1]])
+def _screen(samples: int, rate_hz: float) -> tuple[NDArray[np.intp], float, float, float]:
+    """The cells' first and last samples, and in how many cells they may be equal.
+
+    Then the Euclidean distances between which the mean swing is sure to be plausible.
+    """
+    cell, (low, high) = _cell_samples(rate_hz), _PLAUSIBLE_UV
+    count = samples // cell
+    ends = np.arange(count) * cell + np.array([[0], [cell - 1]])
+    return ends, _REPORTED_SHARE * count, count * low, math.sqrt(count) * high
 
 
 def _cell_samples(rate_hz: float) -> int:

@@ -97,7 +97,8 @@ class ClipFilter:
         states = chunks.dot(self._to_state).reshape(len(clip), -1).dot(self._carry)
         filtered: Signal = chunks.dot(self._system.response)
         filtered += states.reshape(len(chunks), -1).dot(self._system.from_state)
-        return filtered.reshape(clip.shape)[:, : self._samples]
+        filtered = filtered.reshape(clip.shape)
+        return filtered[:, : self._samples] if self._lacking else filtered
 
 
 @dataclass(frozen=True)

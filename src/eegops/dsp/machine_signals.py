@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from eegops.dsp.filters import Signal
+from eegops.dsp.spectra import mean_spectrum
 
 Mask = NDArray[np.bool_]
 
@@ -64,7 +65,7 @@ def origins(windows: Signal, rate_hz: float) -> NDArray[np.intp]:
         idle = (np.ptp(thin[quiet], axis=1) == 0) | _is_white(thin[quiet])
         found[quiet[idle]] = Origin.NOTHING
 
-    lags, correlation = _best_lags(thin, thin_hz)
+    lags, correlation = _best_lags(thin, size_uv, thin_hz)
     jumps = np.abs(np.diff(thin, axis=1))
     repeats = correlation >= _SUSPECT_CORRELATION
     steps = jumps.max(axis=1) > _SUSPECT_STEP * jumps.mean(axis=1)
@@ -88,17 +89,19 @@ def origins(windows: Signal, rate_hz: float) -> NDArray[np.intp]:
     return found
 
 
-def _best_lags(windows: Signal, rate_hz: float) -> tuple[NDArray[np.intp], Signal]:
+def _best_lags(windows: Signal, size_uv: Signal, rate_hz: float) -> tuple[NDArray[np.intp], Signal]:
     """The lag at which each window best repeats itself, upright or inverted, and how well."""
     samples = windows.shape[1]
     first, last = (round(lag_s * rate_hz) for lag_s in _LAGS_S)
-    scaled = (windows / np.maximum(_size(windows), 1e-12)[:, None]).astype(np.float32)
     length = -(-(samples + last) // 128) * 128  # a quick length, in which no lag wraps
-    spectrum = np.fft.rfft(scaled, length)
+    padded = np.zeros((len(windows), length), np.float32)
+    scaled = padded[:, :samples]
+    scaled[:] = windows * (1 / np.maximum(size_uv, 1e-12))[:, None]
+    spectrum = mean_spectrum(padded)
     products = np.fft.irfft(spectrum * spectrum.conj(), length)[:, first : last + 1]
     energy = np.cumsum(np.square(scaled), axis=1)
     both = energy[:, ::-1][:, first : last + 1] + energy[:, -1:] - energy[:, first - 1 : last]
-    correlation = 2 * np.abs(products) / np.maximum(both, 1e-6)
+    correlation = 2 * length**2 * np.abs(products) / both.clip(1e-6, np.inf)
     return first + correlation.argmax(axis=1), correlation.max(axis=1)
 
 

@@ -11,22 +11,26 @@ from eegops.dsp.steps import Batch, Layout, Step
 # Below this deviation an input counts as constant, and is not blown up by scaling.
 _TINY = 1e-6
 _LARGEST_TO_SQUARE = 1e18
+_SIGN_BIT = np.uint32(1 << 31)
 
 
-def centre(batch: Batch, layout: Layout) -> Batch:
+def centre(batch: Batch, layout: Layout | None = None) -> Batch:
     """Remove the mean along the last axis, which keeps amplitude."""
-    return batch - np.vecdot(batch, _even_weights(batch.shape[-1]))[..., None]
+    length = batch.shape[-1]
+    # Repeating the means costs no more than broadcasting them, and far less for a few windows.
+    means: Batch = batch.dot(_even_weights(length)).repeat(length, -1)
+    return np.subtract(batch, means, means)
 
 
 @cache
 def _even_weights(length: int) -> Batch:
-    return np.full(length, 1 / length, np.float32)
+    return np.full((length, 1), 1 / length, np.float32)
 
 
 def zscore(batch: Batch, layout: Layout) -> Batch:
     """Zero mean and unit deviation along the last axis. A flat row stays zero."""
-    centred = centre(batch, layout)
-    return centred / np.maximum(centred.std(axis=-1, keepdims=True), _TINY)
+    rows = centre(batch)
+    return rows / np.maximum(rows.std(axis=-1, keepdims=True), _TINY)
 
 
 def scale(
@@ -38,22 +42,25 @@ def scale(
     """
     if repeats:
         mean, deviation = np.repeat(mean, repeats), np.repeat(deviation, repeats)
-    centred: Batch = batch - np.asarray(mean, np.float32)
-    centred /= np.asarray(deviation, np.float32)
-    return centred
+    scaled: Batch = batch - np.asarray(mean, np.float32)
+    scaled /= np.asarray(deviation, np.float32)
+    return scaled
 
 
 def compress(batch: Batch, layout: Layout, knee: Any) -> Batch:
     """Linear below `knee` and logarithmic above it, so that artefacts cannot swamp the rest."""
     # The inverse hyperbolic sine, by operations that NumPy vectorises. Its own is far slower.
-    size = np.abs(batch)
+    size = np.abs(batch, dtype=np.float32)
     size /= np.asarray(knee, np.float32)
-    np.minimum(size, _LARGEST_TO_SQUARE, out=size)
+    size.clip(0, _LARGEST_TO_SQUARE, out=size)
     result: Batch = size * size
     result += 1
     np.sqrt(result, out=result)
     result += size
-    return np.copysign(np.log(result, out=result), batch, out=result)
+    np.log(result, out=result)
+    signs = np.bitwise_and(np.asarray(batch, np.float32).view(np.uint32), _SIGN_BIT)
+    result.view(np.uint32)[...] |= signs
+    return result
 
 
 def take(batch: Batch, layout: Layout, indices: int | Sequence[int], axis: int) -> Batch:

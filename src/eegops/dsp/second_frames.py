@@ -5,6 +5,7 @@ from functools import cache, lru_cache
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from eegops.dsp.spectra import mean_spectrum, power_of
 from eegops.dsp.steps import Batch, Layout
 from eegops.recordings.channels import ELECTRODES
 
@@ -42,8 +43,7 @@ def second_frames(batch: Batch, layout: Layout) -> Batch:
     """
     frames = sliding_window_view(batch, _FRAME, axis=-1)[..., ::RATE_HZ, :]
     taper, bands = _spectral_weights()
-    spectrum = np.fft.rfft(frames * taper)
-    power = (spectrum.real**2 + spectrum.imag**2).reshape(-1, len(bands)) @ bands
+    power = power_of(mean_spectrum(frames * taper)).reshape(-1, len(bands)) @ bands
     power = power.reshape(*frames.shape[:-1], -1)
     level = power.mean(axis=-1, keepdims=True)
     descriptors, size_uv = _descriptors(batch)
@@ -57,7 +57,7 @@ def second_frames(batch: Batch, layout: Layout) -> Batch:
         frames[..., margin:-margin] / (size_uv[..., None] + 1),
     )
     result = np.concatenate(parts, axis=-1)
-    result *= level > _LIVE_POWER
+    result[level[..., 0] <= _LIVE_POWER] = 0
     return result
 
 
@@ -96,5 +96,5 @@ def _descriptors(batch: Batch) -> tuple[Batch, Batch]:
 def _spectral_weights() -> tuple[Batch, Batch]:
     at_hz = np.fft.rfftfreq(_FRAME, 1 / RATE_HZ)[:, None]
     bands = (at_hz > _EDGES_HZ[:-1]) & (at_hz < _EDGES_HZ[1:])
-    taper = np.hanning(_FRAME + 2)[1:-1]
+    taper = _FRAME * np.hanning(_FRAME + 2)[1:-1]
     return taper.astype(np.float32), (bands / bands.sum(axis=0)).astype(np.float32)

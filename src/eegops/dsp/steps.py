@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass, field
-from functools import cache, lru_cache
+from functools import cache, lru_cache, partial
 from importlib import import_module
 from typing import Any
 
@@ -23,6 +23,7 @@ RowFunction = Callable[[bytes], Batch]
 
 # Enough for every row of UCI, in about 100 MB.
 _REMEMBERED_ROWS = 16_000
+_ROUNDING = 3e-8
 _remembering = ContextVar("remembering", default=False)
 
 # The module of each step, imported on first use: a bundle pays only for the steps that it names.
@@ -60,6 +61,40 @@ class Step:
 
     name: str
     params: dict[str, Any] = field(default_factory=dict)
+
+
+Bound = Callable[[Batch, Layout], Batch]
+
+
+def bound(steps: Iterable[Step]) -> list[Bound]:
+    """For steps that run many times: each with its arguments, and fitted numbers as arrays."""
+    functions = []
+    for step in steps:
+        fitted = {
+            name: array.astype(np.float32).reshape(array.shape if array.size > 1 else ())
+            for name, value in step.params.items()
+            if isinstance(value, list) and (array := np.array(value)).dtype.kind == "f"
+        }
+        function, params = step_function(step.name), step.params | fitted
+        if step.name == "scale" and _has_no_mean(**params):
+            function, params = _divide, {"deviation": np.asarray(params["deviation"], np.float32)}
+        functions.append(partial(function, **params) if params else function)
+    return functions
+
+
+def _has_no_mean(mean: Any, deviation: Any, repeats: Any = None) -> bool:
+    """What is fitted after `centre` is less than float32 can show."""
+    return not repeats and bool(np.all(np.abs(mean) < _ROUNDING * np.asarray(deviation)))
+
+
+def _divide(batch: Batch, layout: Layout, deviation: Batch) -> Batch:
+    return batch / deviation
+
+
+def apply_bound(steps: Iterable[Bound], batch: Batch, layout: Layout) -> Batch:
+    for step in steps:
+        batch = step(batch, layout)
+    return np.ascontiguousarray(batch, np.float32)
 
 
 def apply_steps(steps: Iterable[Step], batch: Batch, layout: Layout) -> Batch:

@@ -62,7 +62,8 @@ class ClipPlan:
         mean = joined_mean(votes, self._units, self._rule)
         if not math.isfinite(sum(mean)):
             return None
-        return mean, (*self._unused, *clip_warnings(clip, self._labels, self._rate_hz))
+        faults = clip_warnings(clip, self._labels, self._rate_hz)
+        return mean, (*self._unused, *faults) if faults else self._unused
 
 
 def plan_clips(

@@ -37,13 +37,15 @@ def join(votes: NDArray[Any], rule: Rule, weights: NDArray[Any] | None = None) -
 
 def joined_mean(votes: list[list[float]], units: int, rule: Rule) -> list[float]:
     """The mean of `join`'s rows, from every vote of every unit. NumPy is slow for so few."""
-    mean = [total / len(votes) for total in map(sum, zip(*votes, strict=True))]
-    if rule == "mean":
-        return mean
+    count = len(votes)
+    totals = [0.0] * len(votes[0])
+    whole = 0.0 if rule == "mean" else 1 / (count + units)
+    share = 1 / count - whole
     for vote in votes:
-        mean[vote.index(max(vote))] += 1 / units
-    voters = len(votes) // units
-    return [total / (voters + 1) for total in mean]
+        totals[vote.index(max(vote))] += whole
+        for label, probability in enumerate(vote):
+            totals[label] += share * probability
+    return totals
 
 
 def smooth(probabilities: Probabilities, steps: int, rule: Rule) -> Probabilities:

@@ -21,7 +21,7 @@ from eegops.inference.manifest import Decision
 from eegops.inference.networks import Networks
 from eegops.inference.streams import EnsembleStream, ModelStream, Observer, SmoothedStream, Stream
 from eegops.inference.trace import Trace
-from eegops.recordings.arrays import checked_samples
+from eegops.recordings.arrays import is_small
 from eegops.recordings.formats.mne_raw import to_annotations
 from eegops.recordings.montage import unused_warnings
 from eegops.recordings.read import from_array, is_raw, read, read_raw
@@ -30,6 +30,8 @@ from eegops.recordings.recording import Channel, Event, Recording
 # A shorter recording is over before threads would gain anything.
 _LONG_S = 600.0
 _KEPT_PLANS = 16
+# NumPy's codes for the types that float64 holds.
+_PLAIN_NUMBERS = np.typecodes["AllInteger"] + "efd"
 
 # The mean probability of each class, and the warnings.
 _Mean = tuple[list[float], tuple[str, ...]]
@@ -161,9 +163,13 @@ class Detector:
             if type(channels) not in (list, tuple) or set(map(type, channels)) != {str}:
                 return None
             channels = tuple(channels)
-        if not signal.size or not (plan := self._plan_arrays(signal.shape, rate_hz, channels)):
+        if not signal.size or signal.dtype.char not in _PLAIN_NUMBERS:
             return None
-        clip = checked_samples(signal, "signal")
+        if not (plan := self._plan_arrays(signal.shape, rate_hz, channels)):
+            return None
+        clip = signal.astype(np.float64) if signal.ndim == 2 else signal[None].astype(np.float64)
+        if not is_small(clip):
+            return None
         return plan.answer(clip if plan.takes_all else clip[plan.sources])
 
     def _clip(self, recording: Recording) -> _Mean | None:

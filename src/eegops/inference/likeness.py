@@ -3,7 +3,7 @@
 `docs/warnings.md` has how often each rule fires on real EEG.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 from numpy.typing import NDArray
@@ -70,8 +70,14 @@ class Likeness:
             )
 
     def observe(self, windows: Batch, layout: Layout) -> None:
-        numbers = self._offered + np.arange(len(windows))
-        self._offered += len(windows)
+        self.observe_some(len(windows), windows.__getitem__, layout)
+
+    def observe_some(
+        self, count: int, windows_of: Callable[[NDArray[np.bool_]], Batch], layout: Layout
+    ) -> None:
+        """Of `count` windows, only those that are profiled need be cut out."""
+        numbers = self._offered + np.arange(count)
+        self._offered += count
         while self._offered > _MOST_WINDOWS * self._stride:
             self._stride *= 2
         if not (wanted := numbers % self._stride == 0).any():
@@ -80,7 +86,7 @@ class Likeness:
         self._numbers = np.concatenate([self._numbers[kept], numbers[wanted]])
         self._values = {
             name: np.concatenate([self._values[name][kept], new]) if len(kept) else new
-            for name, new in profile(windows[wanted], layout).items()
+            for name, new in profile(windows_of(wanted), layout).items()
         }
 
     def findings(self, ended: bool = True) -> dict[str, str]:

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from eegops.dsp.framing import Indices, cut
 from eegops.dsp.profile import FLAT_UV
-from eegops.dsp.steps import Batch, Layout, Step, apply_steps, step_function, treats_samples_alone
+from eegops.dsp.steps import Batch, Bound, Layout, apply_bound, bound, treats_samples_alone
 from eegops.errors import EegopsError
 from eegops.inference import decisions
 from eegops.inference.bundle import Bundle
@@ -19,6 +19,9 @@ onnxruntime.disable_telemetry_events()
 
 Answers = tuple[decisions.Probabilities, NDArray[np.float32], NDArray[np.float32]]
 
+# Windows go through the front end and the networks in pieces this large, which stay in cache.
+_PIECE_SAMPLES = 300_000
+
 
 class Networks:
     """Holds the ONNX sessions. It keeps no other state, so threads may share it."""
@@ -27,17 +30,19 @@ class Networks:
         self.model = model
         self._positive = bundle.manifest.positive
         chains = [network.front_end for network in model.networks]
-        for chain in chains:
-            for step in chain:
-                step_function(step.name)
         columns = zip(*chains, strict=False)
         same = takewhile(lambda steps: all(step == steps[0] for step in steps), columns)
-        self._shared = [_with_arrays(steps[0]) for steps in same]
+        shared = [steps[0] for steps in same]
+        self._shared = bound(shared)
+        # Windows overlap, so it spares most of such a step's work to take it before they are cut.
+        self._early = int(bool(shared) and treats_samples_alone(shared[0]))
         self._parts = []
         for network in model.networks:
             session = _open(bundle, network.file)
-            own = [_with_arrays(step) for step in network.front_end[len(self._shared) :]]
-            self._parts.append((session, [output.name for output in session.get_outputs()], own))
+            names = [output.name for output in session.get_outputs()]
+            # The Python class around a session checks each call again, which is slow for a clip.
+            run = getattr(session, "_sess", session).run
+            self._parts.append((run, names, bound(network.front_end[len(shared) :])))
 
     def answer_at(self, signal: Batch, starts: Indices, layout: Layout) -> Answers:
         """The `probabilities`, `votes` and `channel_scores` of a `Trace`, for whole units.
@@ -48,11 +53,15 @@ class Networks:
         first, end = starts.item(0), starts.item(-1) + length
         if first >= 0 and end <= signal.shape[1]:
             signal, starts = signal[:, first:end], starts - first
-        steps, shaped = self._shared, signal
-        if steps and treats_samples_alone(steps[0]):
-            # Windows overlap, so this spares most of its work.
-            steps, shaped = steps[1:], apply_steps(steps[:1], signal[None], layout)[0]
-        outputs = self._outputs(steps, cut(shaped, starts, length), layout)
+        steps, shaped = self._shared[self._early :], signal
+        if self._early:
+            shaped = apply_bound(self._shared[:1], signal[None], layout)[0]
+        most = max(_PIECE_SAMPLES // (len(signal) * length), 1)
+        pieces = [
+            self._outputs(steps, cut(shaped, starts[at : at + most], length), layout)
+            for at in range(0, len(starts), most)
+        ]
+        outputs = pieces[0] if len(pieces) == 1 else _joined(pieces)
         classes = outputs[0][0].shape[-1]
         said = [out[0].reshape(units, -1, classes) for out in outputs]
         votes = np.concatenate(said, axis=1) if len(said) > 1 else said[0]
@@ -68,10 +77,9 @@ class Networks:
 
     def votes_on(self, windows: Batch, layout: Layout) -> list[list[float]]:
         """Every network's probabilities for each window, unchecked."""
-        shared, votes = apply_steps(self._shared, windows, layout), []
-        for session, names, steps in self._parts:
-            own = apply_steps(steps, shared, layout) if steps else shared
-            votes += session.run(names, {"input": own})[0].tolist()
+        votes = []
+        for own in self._outputs(self._shared, windows, layout):
+            votes += own[0].tolist()
         return votes
 
     def answer_along(self, run: Batch, units: int, layout: Layout) -> Answers:
@@ -81,12 +89,18 @@ class Networks:
         _require_finite(votes)
         return decisions.join(votes, self.model.rule), votes, np.empty((units, 0), np.float32)
 
-    def _outputs(self, shared_steps: list[Step], batch: Batch, layout: Layout) -> list[list[Batch]]:
-        shared = apply_steps(shared_steps, batch, layout)
-        return [
-            session.run(names, {"input": apply_steps(steps, shared, layout) if steps else shared})
-            for session, names, steps in self._parts
-        ]
+    def _outputs(self, steps: list[Bound], batch: Batch, layout: Layout) -> list[list[Batch]]:
+        shared, outputs = apply_bound(steps, batch, layout), []
+        for run, names, own in self._parts:
+            feed = {"input": apply_bound(own, shared, layout) if own else shared}
+            outputs.append(run(names, feed, None))
+        return outputs
+
+
+def _joined(pieces: list[list[list[Batch]]]) -> list[list[Batch]]:
+    """Each output of each network, for all the pieces' windows."""
+    by_network = zip(*pieces, strict=True)
+    return [[np.concatenate(one) for one in zip(*own, strict=True)] for own in by_network]
 
 
 def _require_finite(votes: Batch) -> None:
@@ -94,16 +108,6 @@ def _require_finite(votes: Batch) -> None:
         raise EegopsError(
             "The model gave no finite answer for this signal. Check that it is EEG in µV."
         )
-
-
-def _with_arrays(step: Step) -> Step:
-    """Fitted numbers are stored as lists, which are slow to convert at every call."""
-    fitted = {
-        name: array.astype(np.float32).reshape(array.shape if array.size > 1 else ())
-        for name, value in step.params.items()
-        if isinstance(value, list) and (array := np.array(value)).dtype.kind == "f"
-    }
-    return Step(step.name, step.params | fitted)
 
 
 def _flat_units(signal: Batch, starts: Indices, length: int) -> list[int]:

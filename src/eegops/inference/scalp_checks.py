@@ -95,5 +95,7 @@ class ScalpChecks:
             scores[read] = self._meter.measure(windows, ordinary[read])
         if self._likeness and sampled.any():
             starts = units[sampled] * framing.step + framing.offsets[0] - dropped
-            self._likeness.observe(cut(signal, starts, framing.window), self._layout)
+            self._likeness.observe_some(
+                len(starts), lambda some: cut(signal, starts[some], framing.window), self._layout
+            )
         return replace(trace, channel_scores=scores)

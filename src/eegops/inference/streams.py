@@ -24,7 +24,8 @@ from eegops.recordings.recording import Channel
 
 Observer = Callable[[Batch, Layout], None]
 
-# Windows go through the front end in batches of about this many samples, which stay in cache.
+# Batches hold about this many samples of new signal: enough to spread the fixed cost of a batch,
+# and few enough to stay in cache.
 _BATCH_SAMPLES = 300_000
 
 
@@ -73,9 +74,7 @@ class ModelStream:
         self._held = np.empty((len(self.channels), 0), np.float32)
         self._dropped = self._asked = self._resumed = 0
         self._backlog, self._pending = backlog, deque[Callable[[], Trace]]()
-        per_unit = len(self._framing.offsets) * self._framing.window
-        per_unit = per_unit if networks.model.history is None else self._framing.step
-        self._batch = max(_BATCH_SAMPLES // (per_unit * len(self.channels)), 1)
+        self._batch = max(_BATCH_SAMPLES // (self._framing.step * len(self.channels)), 1)
         ahead = self._framing.reach - self._framing.unit / 2
         self.delay_s = self._preparer.delay_s + ahead / preparation.rate_hz
         self._checks, self._likeness, self._ended = None, likeness, False

@@ -1,7 +1,6 @@
 """Recordings from samples that are already in memory."""
 
 from collections.abc import Sequence
-from contextlib import nullcontext
 from functools import lru_cache
 from numbers import Real
 from typing import Any
@@ -19,6 +18,8 @@ from eegops.recordings.limits import (
     MAX_SAMPLE,
 )
 from eegops.recordings.recording import ArraySource, Channel, Recording, Stretch
+
+_MOST_SQUARES = float(MAX_SAMPLE) ** 2
 
 
 def from_array(
@@ -91,12 +92,9 @@ def checked_samples(samples: Any, name: str) -> NDArray[np.float64]:
             f"{name} has shape {array.shape}. Give (samples,) or (channels, samples), with at "
             f"most {MAX_CHANNELS} channels."
         )
-    # Only the squares of long floats can overflow, and muting that warning takes time.
-    with np.errstate(all="ignore") if array.itemsize > 4 else nullcontext():
+    with np.errstate(all="ignore"):
         array = np.array(array, dtype=np.float64, ndmin=2, order="C")
-        # The sum of squares clears most signals in one pass.
-        small = np.vdot(array, array) < MAX_SAMPLE**2
-    if not (small or (array.min() >= -MAX_SAMPLE and array.max() <= MAX_SAMPLE)):
+    if not (is_small(array) or (array.min() >= -MAX_SAMPLE and array.max() <= MAX_SAMPLE)):
         channel, sample = np.argwhere(~(np.abs(array) <= MAX_SAMPLE))[0]
         raise EegopsError(
             f"Sample {sample + 1} of channel {channel + 1} of {name} is "
@@ -104,6 +102,11 @@ def checked_samples(samples: Any, name: str) -> NDArray[np.float64]:
             f"{MAX_SAMPLE:g} in size."
         )
     return array
+
+
+def is_small(array: NDArray[np.float64]) -> bool:
+    """One pass that clears most signals: their sum of squares is less than a sample's limit."""
+    return float(np.vdot(array, array)) < _MOST_SQUARES
 
 
 def _has_booleans(samples: Any) -> bool:
