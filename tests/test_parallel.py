@@ -1,9 +1,12 @@
 import os
+from contextlib import suppress
+from multiprocessing import active_children
 
 import pytest
 
 from eegops import EegopsError
 from eegops.parallel import Workers
+from tests.serving.services import eventually
 
 
 @pytest.mark.parametrize(("jobs", "lags"), [(1, [0, 0, 0, 0, 0]), (2, [0, 1, 2, 2, 2])])
@@ -44,3 +47,17 @@ def test_with_one_job_only_the_command_gives_preloaded_work_to_a_spare_core(
         assert set(workers.map(process_id, [1, 2])) == {os.getpid()}
         (found,) = workers.stream(process_id, [1], ahead=1, preloaded=True)
     assert (found != os.getpid()) == apart
+
+
+@pytest.mark.parametrize("jobs", [1, 2])
+def test_an_error_does_not_wait_for_workers_that_only_preload(jobs, tmp_path, monkeypatch):
+    (tmp_path / "endless.py").write_text("import time\ntime.sleep(600)\n")
+    monkeypatch.syspath_prepend(tmp_path)
+    monkeypatch.setattr("sys.argv", ["bin/eegops"])
+    monkeypatch.setattr("eegops.parallel.cores", lambda: 2)
+    with suppress(EegopsError), Workers(jobs) as workers:
+        workers.preload("endless")
+        started = active_children()
+        raise EegopsError("A typing error.")
+    assert len(started) >= jobs
+    eventually(lambda: not any(process.is_alive() for process in started))

@@ -30,6 +30,7 @@ class Workers:
         self.jobs = jobs
         self._pool: ProcessPoolExecutor | None = None
         self._cluster = None
+        self._has_worked = False
         if ray_address:
             from eegops.cluster import Cluster
 
@@ -60,6 +61,7 @@ class Workers:
         if self.jobs == 1 and not self._cluster and not (preloaded and self._pool):
             yield from map(function, items)
             return
+        self._has_worked = True
         submit = self._cluster.submitter(function) if self._cluster else self._submitter(function)
         pending: deque[Callable[[], Result]] = deque()
         for item in items:
@@ -98,7 +100,7 @@ class Workers:
 
     def __exit__(self, kind: Any, *_: Any) -> None:
         if self._pool:
-            if kind and self.jobs == 1:
+            if kind and (self.jobs == 1 or not self._has_worked):
                 # An error in the input should not wait for the preloading to end.
                 for process in active_children():
                     process.kill()

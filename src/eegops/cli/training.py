@@ -24,7 +24,7 @@ from eegops.errors import EegopsError
 
 if TYPE_CHECKING:
     from eegops.settings import Settings
-    from eegops.training.publishing import Run
+    from eegops.training.publishing import Outputs, Run
 
 Seed = Annotated[
     int | None, typer.Option(metavar="N", help="The seed of the search and the weights.")
@@ -97,17 +97,23 @@ def train(
     from eegops.parallel import Workers
     from eegops.training.engine import ENGINE
 
-    with Workers(jobs, ray) as workers:
-        workers.preload(ENGINE)
+    def checked() -> tuple["Settings", "Outputs"]:
         from eegops.models.families import get_family
 
         settings = _settings(overrides, {"train.trials": trials, "seed": seed})
         if model:
             get_family(model)
-        from eegops.training import train as training
         from eegops.training.publishing import Outputs
 
-        outputs = Outputs(out, report)
+        return settings, Outputs(out, report)
+
+    # A typing error should not wait for a cluster, and local workers should not wait for the check.
+    early = checked() if ray else None
+    with Workers(jobs, ray) as workers:
+        workers.preload(ENGINE)
+        settings, outputs = early or checked()
+        from eegops.training import train as training
+
         run = training.train(
             model, joined(dataset), _task(task, patient), settings, workers, outputs, start
         )

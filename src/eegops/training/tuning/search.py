@@ -77,7 +77,7 @@ def search(
             on_trial(name, study.trials[number])
         trials = study.trials[: settings.train.trials]
     best = _best(problem, trials)
-    fitted = results.get(best.number) or _restore(problem, part, best, folder)
+    fitted = results.get(best.number) or _restore(problem, part, best, folder, workers)
     return Search(study, trials, best, fitted)
 
 
@@ -224,11 +224,18 @@ def _best(problem: Problem, trials: list[FrozenTrial]) -> FrozenTrial:
     return min(complete, key=lambda trial: trial.values[0])
 
 
-def _restore(problem: Problem, part: str, trial: FrozenTrial, folder: Path) -> Fitted:
+def _restore(
+    problem: Problem, part: str, trial: FrozenTrial, folder: Path, workers: Workers
+) -> Fitted:
     params, path = problem.params(**trial.params), folder / f"{trial.number}.npz"
     if not (fitted := Fitted.load(path, part, params)):
-        from eegops.training.engine.training_loop import fit
-
-        fitted = fit(problem, part, params)
+        job = _Job(problem, part, trial.number, params, [])
+        (fitted,) = workers.stream(_fit_again, [job], ahead=1, preloaded=True)
         fitted.save(path)
     return fitted
+
+
+def _fit_again(job: _Job) -> Fitted:
+    from eegops.training.engine.training_loop import fit
+
+    return fit(job.problem, job.part, job.params)
