@@ -36,6 +36,11 @@ def read_bytes(path: Path, name: str) -> bytes:
     )
 
 
+def is_bare_column(data: bytes) -> bool:
+    """Whether it has nothing but line ends, and the characters of plain numbers."""
+    return not data.translate(None, b"0123456789-.\r\n")
+
+
 def read_lines(path: Path) -> list[str]:
     return decode_lines(read_bytes(path, str(path)), str(path))
 

@@ -134,7 +134,8 @@ class Headline:
             f"On validation, which the model was chosen on: {side.in_words()}.{side.counts()}"
             for side in others
         ]
-        return [*lines, " ".join(self._cautions(main))] if any(self._cautions(main)) else lines
+        cautions = list(self._cautions(main))
+        return [*lines, " ".join(cautions)] if any(cautions) else lines
 
     def _cautions(self, main: _Side) -> Iterator[str]:
         if "leaky" in self.marks:

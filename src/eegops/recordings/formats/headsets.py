@@ -17,7 +17,14 @@ from eegops.recordings.arrays import from_array
 from eegops.recordings.formats.time_columns import clock_seconds, stated_rate_hz
 from eegops.recordings.limits import LOWEST_EEG_RATE_HZ, MAX_DURATION_S
 from eegops.recordings.recording import Event, Recording, Stretch
-from eegops.recordings.text import decode_lines, is_missing, parse_number, quoted, split_cells
+from eegops.recordings.text import (
+    decode_lines,
+    is_bare_column,
+    is_missing,
+    parse_number,
+    quoted,
+    split_cells,
+)
 
 _EEG = re.compile(r"(EXG Channel \d+)|(?:RAW|EEG)[_. ]((?:TP|AF|FP)\d+)|(TP9|AF7|AF8|TP10)", re.I)
 _TIME = re.compile(r"(?i)time( ?stamps?)?( \(formatted\))?")
@@ -45,7 +52,7 @@ class _Layout:
 
 
 def is_headset_export(head: bytes) -> bool:
-    if not head.translate(None, b"0123456789-.\r\n"):  # one column of numbers, the usual clip
+    if is_bare_column(head):  # the usual clip
         return False
     try:
         return _layout(decode_lines(head[: len(head) // 4 * 4], "")) is not None

@@ -17,7 +17,7 @@ from eegops.recordings.formats.text_grid import Grid, is_unit, is_unit_row, read
 from eegops.recordings.formats.text_remarks import Remark
 from eegops.recordings.formats.time_columns import as_counter, stated_rate_hz
 from eegops.recordings.limits import MAX_CHANNELS
-from eegops.recordings.text import decode_lines, read_bytes, split_cells
+from eegops.recordings.text import decode_lines, is_bare_column, read_bytes, split_cells
 
 NPY_MAGIC = b"\x93NUMPY"
 _WITH_UNIT = re.compile(r"(.*?)(?:[(\[](.*)[)\]]|[ _/](\w+))")
@@ -89,7 +89,7 @@ def _table(grid: Grid, name: str) -> tuple[SignalTable, bool]:
 
 def _bare_column(data: bytes) -> NDArray[np.float64] | None:
     """The fast path, for one plain number on every line and nothing else."""
-    if data.translate(None, b"0123456789-.\r\n"):
+    if not is_bare_column(data):
         return None
     try:
         return np.array(list(map(float, data.rstrip().split(b"\n"))))
