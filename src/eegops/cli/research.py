@@ -1,5 +1,6 @@
 """Commands about leakage: `reproduce` and `audit`."""
 
+import re
 from dataclasses import asdict
 from itertools import groupby
 from pathlib import Path
@@ -7,6 +8,7 @@ from typing import Annotated, Any
 
 import typer
 
+from eegops import console
 from eegops.cli.command import (
     DatasetsOption,
     Jobs,
@@ -56,6 +58,8 @@ def reproduce(
     from eegops.workflows.papers.report import flat
 
     settings = load_settings(overrides or ())
+    if unused := [one for one in overrides or () if re.match(r"\s*models\b", one)]:
+        console.warn(f"A paper fixes its own hyperparameters, so {unused[0]} is not used.")
     budget = papers.choose_budget(paper, quick, folds=folds, steps=steps, repeats=repeats)
     folder = out or settings.workspace.root / "reports" / paper
     with Workers(jobs, ray) as workers:

@@ -4,8 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from eegops.datasets.dataset import Entry
-from eegops.datasets.task import GRID_UNIT_S, Task
+from eegops.datasets.task import Task
 from eegops.dsp.selection import FeatureRank, rank_features, select_features
 from eegops.errors import EegopsError
 from eegops.evaluation import plots
@@ -13,7 +12,6 @@ from eegops.evaluation.intervals import paired_difference
 from eegops.evaluation.predictions import Predictions
 from eegops.evaluation.scoring import Scored
 from eegops.inference.manifest import Decision
-from eegops.training.cross_validation import pool
 from eegops.workflows.papers.findings import Findings, compare
 from eegops.workflows.papers.lab import Budget, Lab
 
@@ -51,8 +49,7 @@ def reproduce(lab: Lab) -> Findings:
     for case, (model, fixed) in _FAMILIES.items():
         if not lab.wants("Table IV", case):
             continue
-        inside = [lab.run(model, replace(task, entries=(e,)), True, **fixed) for e in task.entries]
-        theirs = _unsmoothed(replace(pool(inside), task=task))
+        theirs = _unsmoothed(lab.run_inside(model, task, ([e] for e in task.entries), **fixed))
         ours = held_out[case] = _unsmoothed(lab.run(model, task, False, **fixed))
         found.rows += [
             compare("Table IV", case, name, paper, theirs, ours, leaky=True, simulated=simulated)
@@ -74,7 +71,7 @@ def _task(lab: Lab, found: Findings) -> Task:
         data = lab.settings.data.model_copy(update={"recordings": RECORDS})
         return replace(lab, settings=lab.settings.model_copy(update={"data": data})).task("chbmit")
     task = lab.task(lab.datasets[0])
-    usable = [entry for entry in task.entries if _holds_both(entry, lab.budget.folds)]
+    usable = [entry for entry in task.entries if lab.holds_both([entry])]
     groups = sorted({entry.group for entry in usable})
     if len(groups) < 2:
         raise EegopsError(
@@ -88,11 +85,6 @@ def _task(lab: Lab, found: Findings) -> Task:
         f"the first two of each of {len(groups)} patients that hold a seizure and background."
     )
     return replace(task, entries=entries)
-
-
-def _holds_both(entry: Entry, folds: int) -> bool:
-    seizure_s = sum(event.duration_s for event in entry.events)
-    return min(seizure_s, entry.open().duration_s - seizure_s) >= GRID_UNIT_S + 2 * folds
 
 
 def _unsmoothed(scored: Scored) -> Predictions:

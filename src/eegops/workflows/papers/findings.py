@@ -1,5 +1,6 @@
 """What a reproduction finds: rows of figures, in per cent, beside plots and notes."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -60,12 +61,29 @@ def compare(
     note: str = "",
 ) -> Row:
     """The row of the measure `name`. `leaky` says whether the paper's protocol is."""
-    gap = None
-    if theirs is not held_out:
-        difference = paired_difference(theirs, held_out, name)
-        gap = Figure(100 * difference.value, 100 * difference.low, 100 * difference.high)
+    gap = None if theirs is held_out else gain(theirs, held_out, name)
     first, second = figure(theirs, name), figure(held_out, name)
     return Row(table, case, name, paper, first, second, gap, leaky, simulated, note)
+
+
+def compare_change(
+    table: str,
+    case: str,
+    name: str,
+    paper: float | None,
+    changed: Sequence[Predictions],
+    usual: Sequence[Predictions],
+    simulated: bool = False,
+) -> Row:
+    """The row of a change to the method. Each pair has the leaky protocol, then groups held out."""
+    leaky, held_out = (gain(*pair, name) for pair in zip(changed, usual, strict=True))
+    note = f"The change gains {leaky} where leaky, and {held_out} held out, paired."
+    return compare(table, case, name, paper, *changed, leaky=True, simulated=simulated, note=note)
+
+
+def gain(first: Predictions, second: Predictions, name: str) -> Figure:
+    difference = paired_difference(first, second, name)
+    return Figure(100 * difference.value, 100 * difference.low, 100 * difference.high)
 
 
 def figure(predictions: Predictions, name: str) -> Figure:

@@ -1,14 +1,15 @@
 """Running a paper's cross-validations, under its own protocol and with groups held out."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from eegops import console
-from eegops.datasets.task import Task
+from eegops.datasets.dataset import Entry
+from eegops.datasets.task import GRID_UNIT_S, Task
 from eegops.evaluation.scoring import Answer, Scored
 from eegops.inference.trace import Trace
 from eegops.models.families import get_family
@@ -50,6 +51,12 @@ class Lab:
     def task(self, dataset: str, name: str | None = None) -> Task:
         return open_task(self.settings.model_copy(update={"task": None}), dataset, name)
 
+    def holds_both(self, entries: Sequence[Entry]) -> bool:
+        """Whether they have enough seizure and background for folds of their own windows."""
+        seizure_s = sum(event.duration_s for entry in entries for event in entry.events)
+        background_s = sum(entry.open().duration_s for entry in entries) - seizure_s
+        return min(seizure_s, background_s) >= GRID_UNIT_S + 2 * self.budget.folds
+
     def problems(self, model: str, task: Task, leaky: bool, **fixed: Any) -> list[Problem]:
         """One for each fold and seed. `fixed` are hyperparameters."""
         settings, budget, family = self.settings, self.budget, get_family(model)
@@ -72,7 +79,9 @@ class Lab:
     def run(self, model: str, task: Task, leaky: bool, **fixed: Any) -> Scored:
         """The test answers of all folds and seeds. Finished folds are not run again."""
         changes = "".join(f", {name} {value}" for name, value in fixed.items())
-        console.note(f"{model} on {task.dataset.name} {task.name}{changes}{' (leaky)' * leaky}")
+        groups = {entry.group for entry in task.entries}
+        what = f"{task.dataset.name} {task.name}" + f" of {min(groups)}" * (len(groups) == 1)
+        console.note(f"{model} on {what}{changes}{' (leaky)' * leaky}")
         problems = self.problems(model, task, leaky, **fixed)
         command = ["eegops", "reproduce"]
         origins = [provenance(task, one.split, one.settings, command, []) for one in problems]
@@ -80,6 +89,13 @@ class Lab:
         count = len(folds) // self.budget.repeats
         seeds = [folds[first : first + count] for first in range(0, len(folds), count)]
         return pool([_stitched(own) if leaky else pool(own) for own in seeds])
+
+    def run_inside(
+        self, model: str, task: Task, parts: Iterable[Sequence[Entry]], **fixed: Any
+    ) -> Scored:
+        """Models of their own for each of these parts of a task, on leaky folds of its windows."""
+        inside = [self.run(model, replace(task, entries=tuple(p)), True, **fixed) for p in parts]
+        return replace(pool(inside), task=task)
 
 
 def _stitched(folds: Sequence[Scored]) -> Scored:

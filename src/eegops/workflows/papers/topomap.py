@@ -1,15 +1,24 @@
 """The topographic-map ensemble: both studies, each band and their vote, with and without MAF5."""
 
+from dataclasses import replace
+from typing import Any
+
+from eegops.datasets.dataset import Entry
 from eegops.datasets.task import Task
+from eegops.errors import EegopsError
 from eegops.evaluation import plots
 from eegops.evaluation.event_scores import false_alarm_offsets
+from eegops.evaluation.predictions import Predictions
+from eegops.evaluation.scoring import Scored
+from eegops.evaluation.window_measures import by_group
 from eegops.models.topomap_ensemble import TopomapEnsemble
-from eegops.workflows.papers.findings import Findings, compare
+from eegops.workflows.papers.findings import Findings, compare, compare_change
 from eegops.workflows.papers.lab import Budget, Lab
 
 TITLE = "An ensemble of CNNs on topographic maps: topomap-ensemble"
 BUDGET = Budget(folds=10)
 
+_FAMILY = TopomapEnsemble()
 _STUDIES = {
     1: {"background": "random", "overlap": 0.8},
     2: {"background": "before-seizures", "overlap": 0.98},
@@ -27,39 +36,99 @@ _PUBLISHED = {
     (2, "ensemble", False): (85.34, 98.96, 84.99),
     (2, "ensemble", True): (99.20, 96.48, 99.27),
 }
+_HEADLINE = "ensemble", True
+_MAP_SIZES = (32, 64)
 
 
 def reproduce(lab: Lab) -> Findings:
     found = Findings(
         notes=[
             "The paper's one patient is from EPILEPSIAE, which is not public, so the data differs.",
-            "The paper tested on the seizures that it trained on. Windows split at random stand "
-            "for that here. Every window of every recording is scored.",
+            "The paper tested on the seizures that it trained on. Under its protocol, each patient "
+            "here has models of their own, on folds of their overlapping windows. Every window of "
+            "every recording is scored.",
             "On its balanced random sample, the paper's first ensemble has an accuracy of 96.24.",
         ]
     )
     for dataset in lab.datasets or ("simulated-scalp",):
-        task = lab.task(dataset)
+        task = _usable(lab, lab.task(dataset), found)
         name = task.dataset.name + " (simulated EEG)" * task.dataset.simulated
         for study in _STUDIES:
             if lab.wants(table := f"Study {study} on {name}"):
                 _study(lab, task, study, table, found)
+        _investigate(lab, task, f"What gives 96.7 on {name}", found)
     return found
 
 
+def _usable(lab: Lab, task: Task, found: Findings) -> Task:
+    """Both protocols score the same patients: those who can have models of their own."""
+    patients = _patients(task)
+    kept = {name for name, own in patients.items() if lab.holds_both(own)}
+    if len(kept) < 2:
+        raise EegopsError(
+            f"'{task.dataset.name}' lacks two patients with both seizures and background, which "
+            "models of one patient need. Give another --dataset."
+        )
+    if left := sorted(patients.keys() - kept):
+        found.notes.append(
+            f"Left out of '{task.dataset.name}', for too little seizure or background: "
+            f"{', '.join(left)}."
+        )
+    return replace(task, entries=tuple(task.entries_of(list(kept))))
+
+
+def _patients(task: Task) -> dict[str, list[Entry]]:
+    return {name: task.entries_of([name]) for name in sorted({e.group for e in task.entries})}
+
+
+def _both(lab: Lab, task: Task, study: int, **changes: Any) -> tuple[Scored, Scored]:
+    """Under the paper's protocol, and with patients held out."""
+    fixed = _STUDIES[study] | changes
+    inside = lab.run_inside(_FAMILY.name, task, _patients(task).values(), **fixed)
+    return inside, lab.run(_FAMILY.name, task, False, **fixed)
+
+
 def _study(lab: Lab, task: Task, study: int, table: str, found: Findings) -> None:
-    family = TopomapEnsemble()
-    theirs, ours = (
-        family.voters(lab.run(family.name, task, leaky, **_STUDIES[study]))
-        for leaky in (True, False)
-    )
+    theirs, ours = map(_FAMILY.voters, _both(lab, task, study))
     for voter, maf5 in ours:
         case, published = voter + ", MAF5" * maf5, _PUBLISHED.get((study, voter, maf5), (None,) * 3)
         pair = theirs[voter, maf5].predictions, ours[voter, maf5].predictions
         found.rows += [
             compare(table, case, name, paper, *pair, leaky=True, simulated=task.dataset.simulated)
-            for name, paper in zip(_MEASURES, published, strict=True)
+            for name, paper in (*zip(_MEASURES, published, strict=True), ("auroc", None))
         ]
-    if offsets_s := false_alarm_offsets(ours["ensemble", True].pairs):
+    inside, held_out = (by_group(own[_HEADLINE].predictions) for own in (theirs, ours))
+    found.tables[f"{table}: each patient's accuracy, with MAF5"] = [
+        {
+            "patient": patient,
+            "windows": own["units"],
+            "the paper's protocol (leaky)": round(100 * own["accuracy"], 1),
+            "held out": round(100 * held_out[patient]["accuracy"], 1),
+        }
+        for patient, own in inside.items()
+    ]
+    if offsets_s := false_alarm_offsets(ours[_HEADLINE].pairs):
         heading = f"{table}, patients held out, with MAF5"
         found.plots[f"{table}: false alarms"] = plots.false_alarm_timing(offsets_s, heading)
+
+
+def _investigate(lab: Lab, task: Task, table: str, found: Findings) -> None:
+    """Each row changes one thing about the first study's ensemble with MAF5."""
+    changes = {f"maps of {size} by {size}": size for size in _MAP_SIZES}
+    for case, size in (*changes.items(), ("one model for all patients", None)):
+        if not lab.wants(table, case):
+            continue
+        usual = _both(lab, task, 1)
+        if size:
+            changed = _both(lab, task, 1, map_size=size)
+        else:
+            changed = lab.run(_FAMILY.name, task, True, **_STUDIES[1]), usual[1]
+        pairs, simulated = (_voted(changed), _voted(usual)), task.dataset.simulated
+        found.rows += [
+            compare_change(table, case, name, paper, *pairs, simulated)
+            for name, paper in (("accuracy", _PUBLISHED[1, *_HEADLINE][0]), ("auroc", None))
+        ]
+
+
+def _voted(runs: tuple[Scored, Scored]) -> list[Predictions]:
+    return [_FAMILY.voters(run)[_HEADLINE].predictions for run in runs]

@@ -92,7 +92,7 @@ def _add(
 def _investigate(lab: Lab, task: Task, found: Findings) -> None:
     """Each row changes one thing about M5, and is paired with M5 at our defaults."""
     table, paper = "What gives 99.1", (_TABLE_3[1][0][4], _TABLE_8[_MAIN])
-    steps = _SLOW_FACTOR * lab.budget.steps if lab.budget.steps else _STEPS_BY_SETS[5]
+    steps = min(_SLOW_FACTOR * (lab.budget.steps or _STEPS_BY_SETS[5]), _STEPS_BY_SETS[5])
     changes: dict[str, dict[str, Any]] = {
         "a z-score of each window": {"normalisation": "window"},
         f"{steps:,} steps of 32 at 2e-5": {**_SLOW, "steps": steps, "batch_size": 32},

@@ -1,0 +1,78 @@
+"""How much the inputs of `topomap-ensemble` hold: gradient boosting on them, with no maps.
+
+It takes the folds and windows of `eegops reproduce topomap`, and the same moving majority.
+
+python -m benchmarks.scalp_maps --dataset siena-17ch/ --folds 5
+"""
+
+import argparse
+from dataclasses import replace
+
+import numpy as np
+from sklearn.ensemble import HistGradientBoostingClassifier
+from sklearn.metrics import roc_auc_score
+
+from eegops.datasets.windows.window_store import WindowStore
+from eegops.datasets.windows.window_tables import scored_windows
+from eegops.dsp.band_powers import band_powers
+from eegops.inference.decisions import smooth
+from eegops.models.topomap_ensemble import TopomapEnsemble
+from eegops.parallel import Workers
+from eegops.settings import load_settings
+from eegops.workflows.papers.lab import Budget, Lab
+
+FAMILY = TopomapEnsemble()
+
+
+def relative(windows, layout):
+    return band_powers(windows, layout).reshape(len(windows), -1)
+
+
+def with_amplitude(windows, layout):
+    return np.hstack([relative(windows, layout), np.log(windows.std(axis=2) + 0.1)])
+
+
+def answers(lab, task, leaky, inputs):
+    """Each window's class, and its smoothed probability of a seizure."""
+    problems = lab.problems(FAMILY.name, task, leaky)
+    framing = problems[0].examples(problems[0].params(), lab.workers).framing
+    store = WindowStore(lab.settings.workspace, task.dataset.name)
+    signal = store.signal(task.entries, problems[0].preparation, lab.workers)
+    table = scored_windows(task, signal, framing)
+    values = inputs(signal.windows(table.start, framing.window), signal.layout)
+    said = np.full((len(table), 2), np.nan)
+    for problem in problems:
+        train, test = (
+            np.isin(table.start, table.on_side(task, problem.split, side).start)
+            for side in ("train", "test")
+        )
+        trees = HistGradientBoostingClassifier(
+            early_stopping=False, class_weight="balanced", random_state=0
+        )
+        said[test] = trees.fit(values[train], table.label[train]).predict_proba(values[test])
+    files, rule = np.split(said, np.flatnonzero(np.diff(table.entry)) + 1), FAMILY.decision
+    smoothed = [smooth(own, rule.smoothing_steps, rule.smoothing_rule) for own in files]
+    return np.stack([table.label, np.concatenate(smoothed)[:, 1]])
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--dataset", required=True)
+    parser.add_argument("--folds", type=int, default=10)
+    options = parser.parse_args()
+    lab = Lab(load_settings(), Workers(), Budget(options.folds))
+    task = lab.task(options.dataset)
+    groups = sorted({entry.group for entry in task.entries})
+    groups = [group for group in groups if lab.holds_both(task.entries_of([group]))]
+    task = replace(task, entries=tuple(task.entries_of(groups)))
+    patients = [replace(task, entries=tuple(task.entries_of([group]))) for group in groups]
+    print("| inputs | protocol | accuracy | AUROC |\n|---|---|---|---|")
+    for name, inputs in (("relative powers", relative), ("and amplitude", with_amplitude)):
+        for protocol, tasks in (("one patient (leaky)", patients), ("held out", [task])):
+            truth, said = np.hstack([answers(lab, one, one is not task, inputs) for one in tasks])
+            scores = np.mean((said >= 0.5) == truth), roc_auc_score(truth, said)
+            print(f"| {name} | {protocol} | {100 * scores[0]:.1f} | {100 * scores[1]:.1f} |")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,50 @@
+"""The papers' protocols: which windows each model trains on, and what the report says."""
+
+import pytest
+
+from eegops import Event
+from eegops.datasets.sources.scalp_simulator import write_scalp_recording
+from eegops.workflows.papers import lab
+from tests.commands import error_of, run, run_json
+
+TINY = "--folds", 2, "--steps", 30
+
+
+def clinic(home, seizures):
+    rows = ["file,patient,seizure_onset_s,seizure_offset_s"]
+    for n, has in enumerate(seizures):
+        write_scalp_recording(home / f"clinic/p{n}.edf", 80, [Event(30, 30)] * has, patient=n)
+        rows.append(f"p{n}.edf,p{n},{'30,60' if has else ','}")
+    (home / "clinic/manifest.csv").write_text("\n".join(rows))
+    return "--dataset", home / "clinic"
+
+
+@pytest.mark.slow
+def test_the_scalp_maps_get_models_for_each_patient_and_with_patients_held_out(
+    mlflow_home, monkeypatch
+):
+    sides, cross_validate = [], lab.cross_validate
+
+    def watched(problems, *arguments, **options):
+        sides.extend((one.split.train, one.split.test) for one in problems)
+        return cross_validate(problems, *arguments, **options)
+
+    monkeypatch.setattr(lab, "cross_validate", watched)
+    data = clinic(mlflow_home, [True, True, False])
+    found = run_json("reproduce", "topomap", *data, *TINY, "--only", "Study 1")
+    first, second = ("p0",), ("p1",)
+    assert sides[:4] == [(first, first)] * 2 + [(second, second)] * 2
+    assert sorted(sides[4:]) == [(first, second), (second, first)]
+    assert "too little seizure or background: p2." in found["notes"][-1]
+    assert all(row["leaky"] for row in found["rows"])
+    assert "each patient&#39;s accuracy" in (mlflow_home / found["report"]).read_text()
+
+
+def test_models_of_one_patient_need_two_patients_with_seizures(mlflow_home):
+    data = clinic(mlflow_home, [True, False])
+    assert "lacks two patients" in error_of("reproduce", "topomap", *data, *TINY)
+
+
+def test_a_hyperparameter_that_a_paper_fixes_is_not_ignored_in_silence(home):
+    result = run("reproduce", "ulah", "--set", "models.p1dcnn.variant=M1")
+    assert "models.p1dcnn.variant=M1 is not used" in " ".join(result.stderr.split())
