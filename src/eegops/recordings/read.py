@@ -110,8 +110,8 @@ def _open(path: Path, name: str, rate_hz: float | None, default_hz: float | None
         return known.read(path, name)
     if gzipped:
         return read_edf(path, name, gzipped)
-    if is_headset_export(head):
-        return read_headset(read_bytes(path, name), name, rate_hz)
+    if is_headset_export(head) and (export := read_headset(read_bytes(path, name), name, rate_hz)):
+        return export
     return _from_table(read_signal_table(path, name), name, rate_hz, default_hz)
 
 

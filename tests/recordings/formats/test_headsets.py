@@ -96,3 +96,10 @@ def test_a_pause_shows_in_the_time_stamps(home):
 def test_exports_that_cannot_be_trusted(home, head, row, rows, message):
     with pytest.raises(EegopsError, match=message):
         opened(home, head, row, rows)
+
+
+@pytest.mark.parametrize("spoilt", ["[", "[[", "[[[", "[[[["])
+def test_a_file_that_only_begins_like_an_export_is_refused_as_a_table(home, spoilt):
+    (home / "a.csv").write_text("TimeStamp,Delta_TP9,RAW_TP10" + spoilt)
+    with pytest.raises(EegopsError, match=r"a\.csv"):
+        read(home / "a.csv", 256)

@@ -60,11 +60,14 @@ def is_headset_export(head: bytes) -> bool:
         return False
 
 
-def read_headset(data: bytes, name: str, rate_hz: float | None) -> Recording:
-    """`rate_hz` serves a file that states none and has no time stamps."""
+def read_headset(data: bytes, name: str, rate_hz: float | None) -> Recording | None:
+    """`rate_hz` serves a file that states none and has no time stamps.
+
+    None if it is no export after all, as where its head was cut inside a heading.
+    """
     lines = decode_lines(data, name)
-    layout = _layout(lines)
-    assert layout
+    if not (layout := _layout(lines)):
+        return None
     rows, marks, warnings = _rows(lines, layout, name)
     samples = np.array([_column(rows, at, name) for at in layout.eeg])
     times_s = None if layout.time is None else _seconds(_column(rows, layout.time, name))
