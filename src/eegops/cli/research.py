@@ -8,7 +8,6 @@ from typing import Annotated, Any
 
 import typer
 
-from eegops import console
 from eegops.cli.command import (
     DatasetsOption,
     Jobs,
@@ -52,6 +51,7 @@ def reproduce(
     overrides: Overrides = None,
 ) -> Reply:
     """Run a paper's experiments, under its protocol and with groups held out."""
+    from eegops import console
     from eegops.parallel import Workers
     from eegops.settings import load_settings
     from eegops.workflows import reproduce as papers
