@@ -57,3 +57,11 @@ def test_pairs_are_resampled_together():
 
 def test_san_segundos_interval():
     assert binomial_interval(0.9, 900) == pytest.approx((0.8804, 0.9196))
+
+
+def test_a_model_that_always_alarms_has_every_interval():
+    truth = np.arange(700) % 3 == 0
+    always = predictions(truth.astype(int), np.tile([0.1, 0.9], (700, 1)), np.arange(700) % 7)
+    found = intervals(always)
+    assert np.isfinite(list(found.values())).all()
+    assert found["specificity"][0] == 0
