@@ -1,12 +1,13 @@
 import os
+import threading
+import time
 from contextlib import suppress
-from multiprocessing import active_children
+from multiprocessing import active_children, get_context
 
 import pytest
 
 from eegops import EegopsError
 from eegops.parallel import Workers
-from tests.serving.services import eventually
 
 
 @pytest.mark.parametrize(("jobs", "lags"), [(1, [0, 0, 0, 0, 0]), (2, [0, 1, 2, 2, 2])])
@@ -55,9 +56,22 @@ def test_an_error_does_not_wait_for_workers_that_only_preload(jobs, tmp_path, mo
     monkeypatch.syspath_prepend(tmp_path)
     monkeypatch.setattr("sys.argv", ["bin/eegops"])
     monkeypatch.setattr("eegops.parallel.cores", lambda: 2)
+    callers_own = get_context("spawn").Process(target=time.sleep, args=(600,), daemon=True)
+    callers_own.start()
+    before = set(active_children())
     with suppress(EegopsError), Workers(jobs) as workers:
         workers.preload("endless")
-        started = active_children()
+        started = set(active_children()) - before
         raise EegopsError("A typing error.")
-    assert len(started) >= jobs
-    eventually(lambda: not any(process.is_alive() for process in started))
+    assert len(started) == jobs
+    assert not any(process.is_alive() for process in started)
+    assert callers_own.is_alive()
+    callers_own.kill()
+
+
+def test_an_error_leaves_nothing_to_close_as_python_exits():
+    threads, processes = set(threading.enumerate()), set(active_children())
+    with pytest.raises(ValueError, match="non-negative"), Workers(2) as workers:
+        list(workers.map(time.sleep, [-1, 1]))
+    assert set(threading.enumerate()) <= threads
+    assert set(active_children()) <= processes

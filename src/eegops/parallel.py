@@ -31,6 +31,7 @@ class Workers:
         self._pool: ProcessPoolExecutor | None = None
         self._cluster = None
         self._has_worked = False
+        self._others = set(active_children())
         if ray_address:
             from eegops.cluster import Cluster
 
@@ -102,9 +103,10 @@ class Workers:
         if self._pool:
             if kind and (self.jobs == 1 or not self._has_worked):
                 # An error in the input should not wait for the preloading to end.
-                for process in active_children():
+                for process in set(active_children()) - self._others:
                     process.kill()
-            self._pool.shutdown(wait=kind is None, cancel_futures=True)
+            # A pool still closing as Python exits races with Python's own clean-up of it.
+            self._pool.shutdown(cancel_futures=True)
         if self._cluster:
             self._cluster.close()
 
