@@ -6,7 +6,6 @@ python -m benchmarks.scalp_maps --dataset siena-17ch/ --folds 5
 """
 
 import argparse
-from dataclasses import replace
 
 import numpy as np
 from sklearn.ensemble import HistGradientBoostingClassifier
@@ -62,10 +61,8 @@ def main():
     options = parser.parse_args()
     lab = Lab(load_settings(), Workers(), Budget(options.folds))
     task = lab.task(options.dataset)
-    groups = sorted({entry.group for entry in task.entries})
-    groups = [group for group in groups if lab.holds_both(task.entries_of([group]))]
-    task = replace(task, entries=tuple(task.entries_of(groups)))
-    patients = [replace(task, entries=tuple(task.entries_of([group]))) for group in groups]
+    patients = lab.patients_with_both(task).values()
+    print(f"{len(patients)} of {len({e.group for e in task.entries})} patients have own models.\n")
     print("| inputs | protocol | accuracy | AUROC |\n|---|---|---|---|")
     for name, inputs in (("relative powers", relative), ("and amplitude", with_amplitude)):
         for protocol, tasks in (("one patient (leaky)", patients), ("held out", [task])):

@@ -57,6 +57,12 @@ class Lab:
         background_s = sum(entry.open().duration_s for entry in entries) - seizure_s
         return min(seizure_s, background_s) >= GRID_UNIT_S + 2 * self.budget.folds
 
+    def patients_with_both(self, task: Task) -> dict[str, Task]:
+        """The part of the task of each patient who can have leaky models of their own."""
+        names = sorted({entry.group for entry in task.entries})
+        parts = {name: replace(task, entries=tuple(task.entries_of([name]))) for name in names}
+        return {name: own for name, own in parts.items() if self.holds_both(own.entries)}
+
     def problems(self, model: str, task: Task, leaky: bool, **fixed: Any) -> list[Problem]:
         """One for each fold and seed. `fixed` are hyperparameters."""
         settings, budget, family = self.settings, self.budget, get_family(model)

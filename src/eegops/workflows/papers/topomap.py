@@ -3,15 +3,14 @@
 from dataclasses import replace
 from typing import Any
 
-from eegops.datasets.dataset import Entry
 from eegops.datasets.task import Task
-from eegops.errors import EegopsError
 from eegops.evaluation import plots
 from eegops.evaluation.event_scores import false_alarm_offsets
 from eegops.evaluation.predictions import Predictions
 from eegops.evaluation.scoring import Scored
 from eegops.evaluation.window_measures import by_group
 from eegops.models.topomap_ensemble import TopomapEnsemble
+from eegops.training.cross_validation import pool
 from eegops.workflows.papers.findings import Findings, compare, compare_change
 from eegops.workflows.papers.lab import Budget, Lab
 
@@ -51,7 +50,13 @@ def reproduce(lab: Lab) -> Findings:
         ]
     )
     for dataset in lab.datasets or ("simulated-scalp",):
-        task = _usable(lab, lab.task(dataset), found)
+        task = lab.task(dataset)
+        if lacking := _lacking(lab, task):
+            found.notes.append(
+                f"In '{task.dataset.name}', these have too little seizure or background for models "
+                "of their own, so one leaky model of all patients scores them: "
+                f"{', '.join(lacking)}."
+            )
         name = task.dataset.name + " (simulated EEG)" * task.dataset.simulated
         for study in _STUDIES:
             if lab.wants(table := f"Study {study} on {name}"):
@@ -60,32 +65,19 @@ def reproduce(lab: Lab) -> Findings:
     return found
 
 
-def _usable(lab: Lab, task: Task, found: Findings) -> Task:
-    """Both protocols score the same patients: those who can have models of their own."""
-    patients = _patients(task)
-    kept = {name for name, own in patients.items() if lab.holds_both(own)}
-    if len(kept) < 2:
-        raise EegopsError(
-            f"'{task.dataset.name}' lacks two patients with both seizures and background, which "
-            "models of one patient need. Give another --dataset."
-        )
-    if left := sorted(patients.keys() - kept):
-        found.notes.append(
-            f"Left out of '{task.dataset.name}', for too little seizure or background: "
-            f"{', '.join(left)}."
-        )
-    return replace(task, entries=tuple(task.entries_of(list(kept))))
-
-
-def _patients(task: Task) -> dict[str, list[Entry]]:
-    return {name: task.entries_of([name]) for name in sorted({e.group for e in task.entries})}
-
-
 def _both(lab: Lab, task: Task, study: int, **changes: Any) -> tuple[Scored, Scored]:
-    """Under the paper's protocol, and with patients held out."""
-    fixed = _STUDIES[study] | changes
-    inside = lab.run_inside(_FAMILY.name, task, _patients(task).values(), **fixed)
-    return inside, lab.run(_FAMILY.name, task, False, **fixed)
+    """Under the paper's protocol, and with patients held out. Both score every patient."""
+    fixed, patients = _STUDIES[study] | changes, lab.patients_with_both(task)
+    runs = [lab.run(_FAMILY.name, own, True, **fixed) for own in patients.values()]
+    if _lacking(lab, task):
+        shared = lab.run(_FAMILY.name, task, True, **fixed)
+        others = tuple(one for one in shared.answers if one.entry.group not in patients)
+        runs.append(replace(shared, answers=others))
+    return replace(pool(runs), task=task), lab.run(_FAMILY.name, task, False, **fixed)
+
+
+def _lacking(lab: Lab, task: Task) -> list[str]:
+    return sorted({entry.group for entry in task.entries} - lab.patients_with_both(task).keys())
 
 
 def _study(lab: Lab, task: Task, study: int, table: str, found: Findings) -> None:
@@ -114,18 +106,20 @@ def _study(lab: Lab, task: Task, study: int, table: str, found: Findings) -> Non
 
 def _investigate(lab: Lab, task: Task, table: str, found: Findings) -> None:
     """Each row changes one thing about the first study's ensemble with MAF5."""
-    changes = {f"maps of {size} by {size}": size for size in _MAP_SIZES}
-    for case, size in (*changes.items(), ("one model for all patients", None)):
-        if not lab.wants(table, case):
-            continue
-        usual = _both(lab, task, 1)
-        if size:
-            changed = _both(lab, task, 1, map_size=size)
-        else:
-            changed = lab.run(_FAMILY.name, task, True, **_STUDIES[1]), usual[1]
-        pairs, simulated = (_voted(changed), _voted(usual)), task.dataset.simulated
+    changed = {
+        case: _both(lab, task, 1, map_size=size)
+        for size in _MAP_SIZES
+        if lab.wants(table, case := f"maps of {size} by {size}")
+    }
+    if lab.wants(table, case := "one model for all patients"):
+        changed[case] = (
+            lab.run(_FAMILY.name, task, True, **_STUDIES[1]),
+            lab.run(_FAMILY.name, task, False, **_STUDIES[1]),
+        )
+    usual = _voted(_both(lab, task, 1)) if changed else []
+    for case, runs in changed.items():
         found.rows += [
-            compare_change(table, case, name, paper, *pairs, simulated)
+            compare_change(table, case, name, paper, _voted(runs), usual, task.dataset.simulated)
             for name, paper in (("accuracy", _PUBLISHED[1, *_HEADLINE][0]), ("auroc", None))
         ]
 
