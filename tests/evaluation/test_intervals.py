@@ -60,8 +60,8 @@ def test_san_segundos_interval():
 
 
 def test_a_model_that_always_alarms_has_every_interval():
-    truth = np.arange(700) % 3 == 0
-    always = predictions(truth.astype(int), np.tile([0.1, 0.9], (700, 1)), np.arange(700) % 7)
+    truth, patient = np.random.default_rng(2).integers(0, [[2], [3]], (2, 700))
+    always = predictions(truth, np.tile([0.1, 0.9], (700, 1)), patient)
     found = intervals(always)
     assert np.isfinite(list(found.values())).all()
     assert found["specificity"][0] == 0

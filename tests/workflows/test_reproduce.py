@@ -34,17 +34,21 @@ def test_the_scalp_maps_get_models_for_each_patient_and_with_patients_held_out(
     found = run_json("reproduce", "topomap", *data, *TINY, "--only", "Study 1")
     first, second = ("p0",), ("p1",)
     assert sides[:4] == [(first, first)] * 2 + [(second, second)] * 2
-    assert sorted(sides[4:]) == [(first, second), (second, first)]
-    assert "too little seizure or background: p2." in found["notes"][-1]
+    assert sides[4:6] == [(("p0", "p1", "p2"),) * 2] * 2
+    assert sorted(name for _, test in sides[6:] for name in test) == ["p0", "p1", "p2"]
+    assert not any(set(train) & set(test) for train, test in sides[6:])
+    assert "one leaky model of all patients scores them: p2." in found["notes"][-1]
     assert all(row["leaky"] for row in found["rows"])
     assert "each patient&#39;s accuracy" in (mlflow_home / found["report"]).read_text()
 
 
-def test_models_of_one_patient_need_two_patients_with_seizures(mlflow_home):
+def test_models_of_one_record_need_two_patients_with_seizures(mlflow_home):
     data = clinic(mlflow_home, [True, False])
-    assert "lacks two patients" in error_of("reproduce", "topomap", *data, *TINY)
+    assert "lacks two patients" in error_of("reproduce", "boonyakitanont", *data, *TINY)
 
 
 def test_a_hyperparameter_that_a_paper_fixes_is_not_ignored_in_silence(home):
-    result = run("reproduce", "ulah", "--set", "models.p1dcnn.variant=M1")
-    assert "models.p1dcnn.variant=M1 is not used" in " ".join(result.stderr.split())
+    first, second = "models.p1dcnn.variant=M1", "models.p1dcnn.scheme=2"
+    said = " ".join(run("reproduce", "ulah", "--set", first, "--set", second).stderr.split())
+    assert f"{first} is not used" in said
+    assert f"{second} is not used" in said

@@ -58,8 +58,8 @@ def reproduce(
     from eegops.workflows.papers.report import flat
 
     settings = load_settings(overrides or ())
-    if unused := [one for one in overrides or () if re.match(r"\s*models\b", one)]:
-        console.warn(f"A paper fixes its own hyperparameters, so {unused[0]} is not used.")
+    for setting in [one for one in overrides or () if re.match(r"\s*models\b", one)]:
+        console.warn(f"A paper fixes its own hyperparameters, so {setting} is not used.")
     budget = papers.choose_budget(paper, quick, folds=folds, steps=steps, repeats=repeats)
     folder = out or settings.workspace.root / "reports" / paper
     with Workers(jobs, ray) as workers:
