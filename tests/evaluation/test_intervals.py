@@ -59,9 +59,8 @@ def test_san_segundos_interval():
     assert binomial_interval(0.9, 900) == pytest.approx((0.8804, 0.9196))
 
 
-def test_a_model_that_always_alarms_has_every_interval():
-    truth, patient = np.random.default_rng(2).integers(0, [[2], [3]], (2, 700))
-    always = predictions(truth, np.tile([0.1, 0.9], (700, 1)), patient)
-    found = intervals(always)
+def test_a_model_that_alarms_on_all_background_has_every_interval():
+    truth, patient, missed = np.random.default_rng(0).integers(0, [[2], [3], [2]], (3, 100))
+    found = intervals(predictions(truth, np.eye(2)[1 - truth * missed], patient))
     assert np.isfinite(list(found.values())).all()
     assert found["specificity"][0] == 0

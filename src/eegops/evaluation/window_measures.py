@@ -61,7 +61,7 @@ def weighted_measures(
     true, said = counts.sum(axis=2)[:, scored], counts.sum(axis=1)[:, scored]
     others = total[:, None] - true
     sensitivity = _mean(_ratio(hits, true))
-    # Where nothing is rejected, rounding can leave a weighted count just below zero.
+    # With no true negative, rounding can leave a weighted count just below zero.
     specificity = _mean(_ratio(np.maximum(others - (said - hits), 0), others))
     wins = [_wins(p.probabilities[:, k], p.truth == k, group, weights) for k in scored]
     return {
