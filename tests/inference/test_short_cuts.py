@@ -30,16 +30,20 @@ def spoilt(signal, faults):
     return signal
 
 
+def prepared_with(bundle, **changes):
+    model = bundle.manifest.model
+    model = model.model_copy(update={"preparation": replace(model.preparation, **changes)})
+    write_manifest(bundle.folder, bundle.manifest.model_copy(update={"model": model}))
+    return bundle.folder
+
+
 @pytest.mark.parametrize(
     "changes",
     [{}, {"notch_hz": 50}, {"highpass_hz": 0.5, "lowpass_hz": 40}, {"channels": ("Fp1-F7",)}],
 )
 def test_predict_gives_the_mean_of_what_detect_finds(home, changes):
     bundle = make_bundle(home / "model", short_task(home / "short"), slope=1)
-    model = bundle.manifest.model
-    model = model.model_copy(update={"preparation": replace(model.preparation, **changes)})
-    write_manifest(bundle.folder, bundle.manifest.model_copy(update={"model": model}))
-    detector = eegops.Detector(bundle.folder)
+    detector = eegops.Detector(prepared_with(bundle, **changes))
     names = ["F7", "Fp1", "O2"] if "channels" in changes else ["Cz"]
 
     @settings(suppress_health_check=list(HealthCheck))
@@ -56,16 +60,24 @@ def test_predict_gives_the_mean_of_what_detect_finds(home, changes):
     compare()
 
 
+@pytest.mark.parametrize("level", [0, 70, 3001, 8_388_607])
+def test_a_flat_clip_is_no_seizure_at_any_level(home, level):
+    bundle = make_bundle(home / "model", short_task(home / "short"), slope=-1)
+    detector = eegops.Detector(prepared_with(bundle, notch_hz=50))
+    for samples in 1024, 1100, 2048:
+        assert detector.predict(np.full(samples, level, np.float32)).probabilities["seizure"] == 0
+
+
 def test_an_array_of_any_type_and_order_gets_one_answer_and_stays_as_it_was(home):
     detector = eegops.Detector(make_bundle(home / "model", short_task(home / "short"), slope=1))
     signal = wave(True, 2048).round()
     wanted = detector.predict(signal.tolist()).probabilities
-    for same in signal.astype(">i2"), signal.astype("g"), signal.repeat(2)[::2], signal[None]:
+    for same in *map(signal.astype, (">i2", "f", ">f", "g")), signal.repeat(2)[::2], signal[None]:
         assert detector.predict(same).probabilities == pytest.approx(wanted)
         np.testing.assert_array_equal(same.ravel(), signal)
-    for bad in np.nan, -np.inf, 1e13, 1e200:
+    for kind, bad in ("f", np.nan), ("d", -np.inf), ("f", 1e13), ("f", 1e30), ("d", 1e200):
         with pytest.raises(eegops.EegopsError, match="Sample 6 of channel 1"):
-            detector.predict(spoilt(signal.astype(float), [(5, 1, bad)]))
+            detector.predict(spoilt(signal.astype(kind), [(5, 1, bad)]))
 
 
 @given(st.integers(1, 700), st.sampled_from([(None, None, 50), (None, 40, 60), (0.5, 40, None)]))

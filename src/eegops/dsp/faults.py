@@ -24,7 +24,7 @@ def clip_warnings(clip: NDArray[np.float64], labels: Sequence[str], rate_hz: flo
     for firsts, lasts in clip.take(ends, 1).tolist():
         if sum(map(eq, firsts, lasts)) > most_equal or not low <= math.dist(firsts, lasts) <= high:
             watch = FaultWatch(labels, rate_hz)
-            watch.push(clip)
+            watch.push(clip.astype(np.float64))
             return watch.warnings()
     return []
 

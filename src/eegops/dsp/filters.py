@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import DTypeLike, NDArray
 
 Signal = NDArray[np.float64]
 # The numerator of a second-order section, and its denominator after the leading 1.
@@ -70,17 +70,22 @@ class BandFilter:
 class ClipFilter:
     """The same filter for whole clips of one length, each as if its first sample had always held.
 
-    It has no state to carry on, which for a few seconds of signal is most of the work.
+    It has no state to carry on, which for a few seconds of signal is most of the work. It computes
+    in `dtype`, which its clips should have.
     """
 
     MOST_SAMPLES = 3 * _RUN * _CHUNK
 
-    def __init__(self, samples: int, rate_hz: float, *bands: float | None) -> None:
-        system = self._system = _system(rate_hz, *bands)
+    def __init__(
+        self, samples: int, rate_hz: float, *bands: float | None, dtype: DTypeLike = np.float64
+    ) -> None:
+        system = _system(rate_hz, *bands)
+        self._response = system.response.astype(dtype)
+        self._from_state = system.from_state.astype(dtype)
         chunks, order = -(-samples // _CHUNK), len(system.from_state)
         self._samples, self._lacking = samples, -samples % _CHUNK
         # Each chunk gives what it adds to the state, and then its first sample.
-        self._to_state = np.hstack([system.to_state, np.eye(_CHUNK, 1)])
+        self._to_state = np.hstack([system.to_state, np.eye(_CHUNK, 1)], dtype=dtype)
         carry, leap = np.zeros((chunks, order + 1, chunks, order)), np.eye(order)
         settled = system.to_state.sum(axis=0) @ np.linalg.inv(leap - system.steps[-1])
         for later in range(chunks):
@@ -88,15 +93,15 @@ class ClipFilter:
             for chunk in range(chunks - later - 1):
                 carry[chunk, :order, chunk + later + 1] = leap
             leap = _flushed(leap @ system.steps[-1])
-        self._carry = carry.reshape(chunks * (order + 1), chunks * order)
+        self._carry = carry.reshape(chunks * (order + 1), chunks * order).astype(dtype)
 
     def __call__(self, clip: Signal) -> Signal:
         if self._lacking:
-            clip = np.concatenate([clip, np.zeros((len(clip), self._lacking))], axis=1)
+            clip = np.concatenate([clip, np.zeros((len(clip), self._lacking), clip.dtype)], 1)
         chunks = clip.reshape(-1, _CHUNK)
         states = chunks.dot(self._to_state).reshape(len(clip), -1).dot(self._carry)
-        filtered: Signal = chunks.dot(self._system.response)
-        filtered += states.reshape(len(chunks), -1).dot(self._system.from_state)
+        filtered: Signal = chunks.dot(self._response)
+        filtered += states.reshape(len(chunks), -1).dot(self._from_state)
         filtered = filtered.reshape(clip.shape)
         return filtered[:, : self._samples] if self._lacking else filtered
 

@@ -1,15 +1,16 @@
 """Front-end steps that shift, scale and select."""
 
 from collections.abc import Sequence
-from functools import cache
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
 
-from eegops.dsp.steps import Batch, Layout, Step
+from eegops.dsp.steps import Batch, Bound, Layout, Step
 
 # Below this deviation an input counts as constant, and is not blown up by scaling.
 _TINY = 1e-6
+_ROUNDING = 3e-8
 _LARGEST_TO_SQUARE = 1e18
 _SIGN_BIT = np.uint32(1 << 31)
 
@@ -45,6 +46,14 @@ def scale(
     scaled: Batch = batch - np.asarray(mean, np.float32)
     scaled /= np.asarray(deviation, np.float32)
     return scaled
+
+
+def bound_scale(mean: Any, deviation: Any, repeats: Any = None) -> Bound:
+    """`scale` with these numbers. A mean fitted after `centre` is too small to subtract."""
+    if repeats or np.any(np.abs(mean) >= _ROUNDING * np.asarray(deviation)):
+        return partial(scale, mean=mean, deviation=deviation, repeats=repeats)
+    divisor = np.asarray(deviation, np.float32)
+    return lambda batch, _: batch / divisor
 
 
 def compress(batch: Batch, layout: Layout, knee: Any) -> Batch:

@@ -23,7 +23,6 @@ RowFunction = Callable[[bytes], Batch]
 
 # Enough for every row of UCI, in about 100 MB.
 _REMEMBERED_ROWS = 16_000
-_ROUNDING = 3e-8
 _remembering = ContextVar("remembering", default=False)
 
 # The module of each step, imported on first use: a bundle pays only for the steps that it names.
@@ -68,7 +67,7 @@ Bound = Callable[[Batch, Layout], Batch]
 
 def bound(steps: Iterable[Step]) -> list[Bound]:
     """For steps that run many times: each with its arguments, and fitted numbers as arrays."""
-    functions = []
+    functions: list[Bound] = []
     for step in steps:
         fitted = {
             name: array.astype(np.float32).reshape(array.shape if array.size > 1 else ())
@@ -76,19 +75,13 @@ def bound(steps: Iterable[Step]) -> list[Bound]:
             if isinstance(value, list) and (array := np.array(value)).dtype.kind == "f"
         }
         function, params = step_function(step.name), step.params | fitted
-        if step.name == "scale" and _has_no_mean(**params):
-            function, params = _divide, {"deviation": np.asarray(params["deviation"], np.float32)}
-        functions.append(partial(function, **params) if params else function)
+        if step.name == "scale":
+            from eegops.dsp.scaling import bound_scale
+
+            functions.append(bound_scale(**params))
+        else:
+            functions.append(partial(function, **params) if params else function)
     return functions
-
-
-def _has_no_mean(mean: Any, deviation: Any, repeats: Any = None) -> bool:
-    """What is fitted after `centre` is less than float32 can show."""
-    return not repeats and bool(np.all(np.abs(mean) < _ROUNDING * np.asarray(deviation)))
-
-
-def _divide(batch: Batch, layout: Layout, deviation: Batch) -> Batch:
-    return batch / deviation
 
 
 def apply_bound(steps: Iterable[Bound], batch: Batch, layout: Layout) -> Batch:
@@ -98,9 +91,7 @@ def apply_bound(steps: Iterable[Bound], batch: Batch, layout: Layout) -> Batch:
 
 
 def apply_steps(steps: Iterable[Step], batch: Batch, layout: Layout) -> Batch:
-    for step in steps:
-        batch = step_function(step.name)(batch, layout, **step.params)
-    return np.ascontiguousarray(batch, dtype=np.float32)
+    return apply_bound((partial(step_function(s.name), **s.params) for s in steps), batch, layout)
 
 
 def treats_samples_alone(step: Step) -> bool:

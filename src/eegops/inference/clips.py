@@ -22,6 +22,8 @@ from eegops.recordings.montage import unused_warnings
 from eegops.recordings.recording import Channel
 
 _MOST_SAMPLES = 1 << 16
+# Filtering in float32 can make a flat signal ripple by this share of its level.
+_ROUNDING = 1e-5
 
 
 class ClipPlan:
@@ -38,9 +40,14 @@ class ClipPlan:
         self._unused = tuple(unused_warnings(channels, self.sources))
         self._layout = Layout(preparation.rate_hz, preparer.channels)
         bands = preparation.highpass_hz, preparation.lowpass_hz, preparation.notch_hz
-        self._filter = ClipFilter(samples, preparation.rate_hz, *bands) if any(bands) else None
         weights = preparer.montage.weights
         self._weights = None if np.array_equal(weights, np.eye(len(weights))) else weights
+        # A montage or a band cancels large values, which takes float64. A notch alone does not.
+        cancels = self._weights is not None or any(bands[:2])
+        self._dtype = np.dtype(np.float64 if cancels else np.float32)
+        self._filter = None
+        if any(bands):
+            self._filter = ClipFilter(samples, preparation.rate_hz, *bands, dtype=self._dtype)
         self._units = framing.count(samples)
         starts = framing.window_starts(np.arange(self._units))
         # Where each sample of each window lies in the flattened clip.
@@ -53,12 +60,17 @@ class ClipPlan:
 
         None leaves it to a stream: a unit may be flat, or the answer is no number.
         """
-        signal = clip if self._weights is None else self._weights @ clip
-        single = (self._filter(signal) if self._filter else signal).astype(np.float32)
+        signal = clip if clip.dtype is self._dtype else clip.astype(self._dtype)
+        if self._weights is not None:
+            signal = self._weights @ signal
+        if self._filter:
+            signal = self._filter(signal)
         for first, last in self._ends:
-            if abs(single.item(first) - single.item(last)) < FLAT_UV:
+            level = signal.item(first)
+            if abs(level - signal.item(last)) < FLAT_UV + _ROUNDING * abs(level):
                 return None
-        votes = self._networks.votes_on(single.take(self._places), self._layout)
+        windows = np.asarray(signal, np.float32).take(self._places)
+        votes = self._networks.votes_on(windows, self._layout)
         mean = joined_mean(votes, self._units, self._rule)
         if not math.isfinite(sum(mean)):
             return None

@@ -32,6 +32,7 @@ _LONG_S = 600.0
 _KEPT_PLANS = 16
 # NumPy's codes for the types that float64 holds.
 _PLAIN_NUMBERS = np.typecodes["AllInteger"] + "efd"
+_FLOATS = np.dtype(np.float32), np.dtype(np.float64)
 
 # The mean probability of each class, and the warnings.
 _Mean = tuple[list[float], tuple[str, ...]]
@@ -167,7 +168,9 @@ class Detector:
             return None
         if not (plan := self._plan_arrays(signal.shape, rate_hz, channels)):
             return None
-        clip = signal.astype(np.float64) if signal.ndim == 2 else signal[None].astype(np.float64)
+        clip = signal if signal.ndim == 2 else signal[None]
+        if clip.dtype not in _FLOATS:
+            clip = clip.astype(np.float64)
         if not is_small(clip):
             return None
         return plan.answer(clip if plan.takes_all else clip[plan.sources])
