@@ -21,6 +21,8 @@ Answers = tuple[decisions.Probabilities, NDArray[np.float32], NDArray[np.float32
 
 # Windows go through the front end and the networks in pieces this large, which stay in cache.
 _PIECE_SAMPLES = 300_000
+# The defaults. Passing None instead makes each call slower.
+_RUN_OPTIONS = onnxruntime.RunOptions()
 
 
 class Networks:
@@ -93,7 +95,7 @@ class Networks:
         shared, outputs = apply_bound(steps, batch, layout), []
         for run, names, own in self._parts:
             feed = {"input": apply_bound(own, shared, layout) if own else shared}
-            outputs.append(run(names, feed, None))
+            outputs.append(run(names, feed, _RUN_OPTIONS))
         return outputs
 
 
