@@ -57,11 +57,11 @@ def test_an_error_does_not_wait_for_workers_that_only_preload(jobs, tmp_path, mo
     monkeypatch.setattr("sys.argv", ["bin/eegops"])
     monkeypatch.setattr("eegops.parallel.cores", lambda: 2)
     callers_own = get_context("spawn").Process(target=time.sleep, args=(600,), daemon=True)
-    callers_own.start()
     before = set(active_children())
     with suppress(EegopsError), Workers(jobs) as workers:
         workers.preload("endless")
         started = set(active_children()) - before
+        callers_own.start()
         raise EegopsError("A typing error.")
     assert len(started) == jobs
     assert not any(process.is_alive() for process in started)

@@ -9,6 +9,7 @@ from concurrent.futures.process import BrokenProcessPool
 from contextlib import contextmanager
 from importlib import import_module
 from multiprocessing import active_children, get_context
+from multiprocessing.process import BaseProcess
 from pathlib import Path
 from typing import Any, Self, TypeVar
 
@@ -31,7 +32,7 @@ class Workers:
         self._pool: ProcessPoolExecutor | None = None
         self._cluster = None
         self._has_worked = False
-        self._others = set(active_children())
+        self._preloading: set[BaseProcess] = set()
         if ray_address:
             from eegops.cluster import Cluster
 
@@ -79,8 +80,10 @@ class Workers:
         """
         spare = _is_command() and cores() > 1
         if (self.jobs > 1 or spare) and not self._cluster and not self._pool:
+            others = set(active_children())
             for _ in range(self.jobs):
                 self._submitter(_import)(module)
+            self._preloading = set(active_children()) - others
 
     def _submitter(
         self, function: Callable[[Item], Result]
@@ -103,7 +106,7 @@ class Workers:
         if self._pool:
             if kind and (self.jobs == 1 or not self._has_worked):
                 # An error in the input should not wait for the preloading to end.
-                for process in set(active_children()) - self._others:
+                for process in self._preloading:
                     process.kill()
             # A pool still closing as Python exits races with Python's own clean-up of it.
             self._pool.shutdown(cancel_futures=True)
