@@ -6,6 +6,7 @@ python -m benchmarks.scalp_maps --dataset siena-17ch/ --folds 5
 """
 
 import argparse
+from dataclasses import replace
 
 import numpy as np
 from sklearn.ensemble import HistGradientBoostingClassifier
@@ -61,8 +62,9 @@ def main():
     options = parser.parse_args()
     lab = Lab(load_settings(), Workers(), Budget(options.folds))
     task = lab.task(options.dataset)
-    patients = lab.patients_with_both(task).values()
-    print(f"{len(patients)} of {len({e.group for e in task.entries})} patients have own models.\n")
+    patients = [replace(task, entries=own) for own in lab.patients_with_both(task).values()]
+    if lacking := len({entry.group for entry in task.entries}) - len(patients):
+        print(f"The leaky rows leave out {lacking} patients who lack seizures or background.\n")
     print("| inputs | protocol | accuracy | AUROC |\n|---|---|---|---|")
     for name, inputs in (("relative powers", relative), ("and amplitude", with_amplitude)):
         for protocol, tasks in (("one patient (leaky)", patients), ("held out", [task])):

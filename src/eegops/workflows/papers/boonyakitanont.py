@@ -49,7 +49,7 @@ def reproduce(lab: Lab) -> Findings:
     for case, (model, fixed) in _FAMILIES.items():
         if not lab.wants("Table IV", case):
             continue
-        theirs = _unsmoothed(lab.run_inside(model, task, ([e] for e in task.entries), **fixed))
+        theirs = _unsmoothed(lab.run_inside(model, task, [(e,) for e in task.entries], **fixed))
         ours = held_out[case] = _unsmoothed(lab.run(model, task, False, **fixed))
         found.rows += [
             compare("Table IV", case, name, paper, theirs, ours, leaky=True, simulated=simulated)

@@ -1,7 +1,7 @@
 """Running a paper's cross-validations, under its own protocol and with groups held out."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -57,11 +57,11 @@ class Lab:
         background_s = sum(entry.open().duration_s for entry in entries) - seizure_s
         return min(seizure_s, background_s) >= GRID_UNIT_S + 2 * self.budget.folds
 
-    def patients_with_both(self, task: Task) -> dict[str, Task]:
-        """The part of the task of each patient who can have leaky models of their own."""
+    def patients_with_both(self, task: Task) -> dict[str, tuple[Entry, ...]]:
+        """The recordings of each patient who can have leaky models of their own."""
         names = sorted({entry.group for entry in task.entries})
-        parts = {name: replace(task, entries=tuple(task.entries_of([name]))) for name in names}
-        return {name: own for name, own in parts.items() if self.holds_both(own.entries)}
+        parts = {name: tuple(task.entries_of([name])) for name in names}
+        return {name: own for name, own in parts.items() if self.holds_both(own)}
 
     def problems(self, model: str, task: Task, leaky: bool, **fixed: Any) -> list[Problem]:
         """One for each fold and seed. `fixed` are hyperparameters."""
@@ -97,10 +97,17 @@ class Lab:
         return pool([_stitched(own) if leaky else pool(own) for own in seeds])
 
     def run_inside(
-        self, model: str, task: Task, parts: Iterable[Sequence[Entry]], **fixed: Any
+        self, model: str, task: Task, parts: Collection[tuple[Entry, ...]], **fixed: Any
     ) -> Scored:
-        """Models of their own for each of these parts of a task, on leaky folds of its windows."""
-        inside = [self.run(model, replace(task, entries=tuple(p)), True, **fixed) for p in parts]
+        """Models of their own for each of these parts of a task, on leaky folds of its windows.
+
+        A recording in none of the parts is scored by leaky models of the whole task.
+        """
+        inside = [self.run(model, replace(task, entries=part), True, **fixed) for part in parts]
+        if rest := {one.id for one in task.entries} - {one.id for part in parts for one in part}:
+            shared = self.run(model, task, True, **fixed)
+            others = tuple(answer for answer in shared.answers if answer.entry.id in rest)
+            inside.append(replace(shared, answers=others))
         return replace(pool(inside), task=task)
 
 

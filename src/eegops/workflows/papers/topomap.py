@@ -1,6 +1,5 @@
 """The topographic-map ensemble: both studies, each band and their vote, with and without MAF5."""
 
-from dataclasses import replace
 from typing import Any
 
 from eegops.datasets.task import Task
@@ -10,7 +9,6 @@ from eegops.evaluation.predictions import Predictions
 from eegops.evaluation.scoring import Scored
 from eegops.evaluation.window_measures import by_group
 from eegops.models.topomap_ensemble import TopomapEnsemble
-from eegops.training.cross_validation import pool
 from eegops.workflows.papers.findings import Findings, compare, compare_change
 from eegops.workflows.papers.lab import Budget, Lab
 
@@ -51,7 +49,8 @@ def reproduce(lab: Lab) -> Findings:
     )
     for dataset in lab.datasets or ("simulated-scalp",):
         task = lab.task(dataset)
-        if lacking := _lacking(lab, task):
+        everyone = {entry.group for entry in task.entries}
+        if lacking := sorted(everyone - lab.patients_with_both(task).keys()):
             found.notes.append(
                 f"In '{task.dataset.name}', these have too little seizure or background for models "
                 "of their own, so one leaky model of all patients scores them: "
@@ -68,16 +67,8 @@ def reproduce(lab: Lab) -> Findings:
 def _both(lab: Lab, task: Task, study: int, **changes: Any) -> tuple[Scored, Scored]:
     """Under the paper's protocol, and with patients held out. Both score every patient."""
     fixed, patients = _STUDIES[study] | changes, lab.patients_with_both(task)
-    runs = [lab.run(_FAMILY.name, own, True, **fixed) for own in patients.values()]
-    if _lacking(lab, task):
-        shared = lab.run(_FAMILY.name, task, True, **fixed)
-        others = tuple(one for one in shared.answers if one.entry.group not in patients)
-        runs.append(replace(shared, answers=others))
-    return replace(pool(runs), task=task), lab.run(_FAMILY.name, task, False, **fixed)
-
-
-def _lacking(lab: Lab, task: Task) -> list[str]:
-    return sorted({entry.group for entry in task.entries} - lab.patients_with_both(task).keys())
+    inside = lab.run_inside(_FAMILY.name, task, patients.values(), **fixed)
+    return inside, lab.run(_FAMILY.name, task, False, **fixed)
 
 
 def _study(lab: Lab, task: Task, study: int, table: str, found: Findings) -> None:
