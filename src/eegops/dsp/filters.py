@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
 Signal = NDArray[np.float64]
+Clip = NDArray[np.floating]
 # The numerator of a second-order section, and its denominator after the leading 1.
 _Section = tuple[float, float, float, float, float]
 
@@ -95,12 +96,12 @@ class ClipFilter:
             leap = _flushed(leap @ system.steps[-1])
         self._carry = carry.reshape(chunks * (order + 1), chunks * order).astype(dtype)
 
-    def __call__(self, clip: Signal) -> Signal:
+    def __call__(self, clip: Clip) -> Clip:
         if self._lacking:
             clip = np.concatenate([clip, np.zeros((len(clip), self._lacking), clip.dtype)], 1)
         chunks = clip.reshape(-1, _CHUNK)
         states = chunks.dot(self._to_state).reshape(len(clip), -1).dot(self._carry)
-        filtered: Signal = chunks.dot(self._response)
+        filtered: Clip = chunks.dot(self._response)
         filtered += states.reshape(len(chunks), -1).dot(self._from_state)
         filtered = filtered.reshape(clip.shape)
         return filtered[:, : self._samples] if self._lacking else filtered

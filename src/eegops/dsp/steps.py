@@ -74,12 +74,13 @@ def bound(steps: Iterable[Step]) -> list[Bound]:
             for name, value in step.params.items()
             if isinstance(value, list) and (array := np.array(value)).dtype.kind == "f"
         }
-        function, params = step_function(step.name), step.params | fitted
+        params = step.params | fitted
         if step.name == "scale":
             from eegops.dsp.scaling import bound_scale
 
             functions.append(bound_scale(**params))
         else:
+            function = step_function(step.name)
             functions.append(partial(function, **params) if params else function)
     return functions
 

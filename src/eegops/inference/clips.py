@@ -10,7 +10,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from eegops.dsp.faults import clip_warnings
-from eegops.dsp.filters import ClipFilter, Signal
+from eegops.dsp.filters import Clip, ClipFilter
 from eegops.dsp.framing import cut
 from eegops.dsp.preparation import Preparer
 from eegops.dsp.profile import FLAT_UV
@@ -55,7 +55,7 @@ class ClipPlan:
         self._places = cut(places, starts, framing.window).astype(np.intp)
         self._ends = self._places[:: len(framing.offsets), 0, [0, -1]].tolist()
 
-    def answer(self, clip: Signal) -> tuple[list[float], tuple[str, ...]] | None:
+    def answer(self, clip: Clip) -> tuple[list[float], tuple[str, ...]] | None:
         """The mean probabilities and the warnings for a clip (sources, samples) in µV.
 
         None leaves it to a stream: a unit may be flat, or the answer is no number.

@@ -169,7 +169,7 @@ class Detector:
         if not (plan := self._plan_arrays(signal.shape, rate_hz, channels)):
             return None
         clip = signal if signal.ndim == 2 else signal[None]
-        if clip.dtype not in _FLOATS:
+        if clip.dtype not in _FLOATS:  # a narrower type would overflow in the sum of squares
             clip = clip.astype(np.float64)
         if not is_small(clip):
             return None

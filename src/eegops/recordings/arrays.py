@@ -104,7 +104,7 @@ def checked_samples(samples: Any, name: str) -> NDArray[np.float64]:
     return array
 
 
-def is_small(array: NDArray[np.float64]) -> bool:
+def is_small(array: NDArray[np.floating]) -> bool:
     """One pass that clears most signals: their sum of squares is less than a sample's limit."""
     return float(np.vdot(array, array)) < _MOST_SQUARES
 
