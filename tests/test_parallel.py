@@ -56,17 +56,21 @@ def test_an_error_does_not_wait_for_workers_that_only_preload(jobs, tmp_path, mo
     monkeypatch.syspath_prepend(tmp_path)
     monkeypatch.setattr("sys.argv", ["bin/eegops"])
     monkeypatch.setattr("eegops.parallel.cores", lambda: 2)
-    callers_own = get_context("spawn").Process(target=time.sleep, args=(600,), daemon=True)
+    earlier, later = (
+        get_context("spawn").Process(target=time.sleep, args=(600,), daemon=True) for _ in range(2)
+    )
+    earlier.start()
     before = set(active_children())
     with suppress(EegopsError), Workers(jobs) as workers:
         workers.preload("endless")
         started = set(active_children()) - before
-        callers_own.start()
+        later.start()
         raise EegopsError("A typing error.")
     assert len(started) == jobs
     assert not any(process.is_alive() for process in started)
-    assert callers_own.is_alive()
-    callers_own.kill()
+    for callers_own in earlier, later:
+        assert callers_own.is_alive()
+        callers_own.kill()
 
 
 def test_an_error_leaves_nothing_to_close_as_python_exits():
