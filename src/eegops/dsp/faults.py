@@ -9,6 +9,8 @@ from operator import eq
 import numpy as np
 from numpy.typing import NDArray
 
+from eegops.dsp.filters import Clip
+
 CELL_S = 0.125
 _Cells = tuple[NDArray[np.intp], NDArray[np.float64]]
 
@@ -18,7 +20,7 @@ _REPORTED_SHARE = 0.05
 _PLAUSIBLE_UV = (0.1, 5000.0)
 
 
-def clip_warnings(clip: NDArray[np.floating], labels: Sequence[str], rate_hz: float) -> list[str]:
+def clip_warnings(clip: Clip, labels: Sequence[str], rate_hz: float) -> list[str]:
     """What a `FaultWatch` says of a whole signal. Most are cleared by a look at the cells' ends."""
     ends, most_equal, low, high = _screen(clip.shape[1], rate_hz)
     for firsts, lasts in clip.take(ends, 1).tolist():

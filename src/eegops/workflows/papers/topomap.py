@@ -1,7 +1,10 @@
 """The topographic-map ensemble: both studies, each band and their vote, with and without MAF5."""
 
+from collections.abc import Callable, Collection
+from functools import partial
 from typing import Any
 
+from eegops.datasets.dataset import Entry
 from eegops.datasets.task import Task
 from eegops.evaluation import plots
 from eegops.evaluation.event_scores import false_alarm_offsets
@@ -36,6 +39,8 @@ _PUBLISHED = {
 _HEADLINE = "ensemble", True
 _MAP_SIZES = (32, 64)
 
+_Runs = tuple[Scored, Scored]
+
 
 def reproduce(lab: Lab) -> Findings:
     found = Findings(
@@ -49,8 +54,9 @@ def reproduce(lab: Lab) -> Findings:
     )
     for dataset in lab.datasets or ("simulated-scalp",):
         task = lab.task(dataset)
-        everyone = {entry.group for entry in task.entries}
-        if lacking := sorted(everyone - lab.patients_with_both(task).keys()):
+        patients = lab.patients_with_both(task)
+        both = partial(_both, lab, task, patients.values())
+        if lacking := sorted({entry.group for entry in task.entries} - patients.keys()):
             found.notes.append(
                 f"In '{task.dataset.name}', these have too little seizure or background for models "
                 "of their own, so one leaky model of all patients scores them: "
@@ -59,25 +65,28 @@ def reproduce(lab: Lab) -> Findings:
         name = task.dataset.name + " (simulated EEG)" * task.dataset.simulated
         for study in _STUDIES:
             if lab.wants(table := f"Study {study} on {name}"):
-                _study(lab, task, study, table, found)
-        _investigate(lab, task, f"What gives 96.7 on {name}", found)
+                _study(both(study), study, table, found)
+        _investigate(lab, task, both, f"What gives 96.7 on {name}", found)
     return found
 
 
-def _both(lab: Lab, task: Task, study: int, **changes: Any) -> tuple[Scored, Scored]:
+def _both(
+    lab: Lab, task: Task, patients: Collection[tuple[Entry, ...]], study: int, **changes: Any
+) -> _Runs:
     """Under the paper's protocol, and with patients held out. Both score every patient."""
-    fixed, patients = _STUDIES[study] | changes, lab.patients_with_both(task)
-    inside = lab.run_inside(_FAMILY.name, task, patients.values(), **fixed)
+    fixed = _STUDIES[study] | changes
+    inside = lab.run_inside(_FAMILY.name, task, patients, **fixed)
     return inside, lab.run(_FAMILY.name, task, False, **fixed)
 
 
-def _study(lab: Lab, task: Task, study: int, table: str, found: Findings) -> None:
-    theirs, ours = map(_FAMILY.voters, _both(lab, task, study))
+def _study(runs: _Runs, study: int, table: str, found: Findings) -> None:
+    theirs, ours = map(_FAMILY.voters, runs)
+    simulated = runs[0].task.dataset.simulated
     for voter, maf5 in ours:
         case, published = voter + ", MAF5" * maf5, _PUBLISHED.get((study, voter, maf5), (None,) * 3)
         pair = theirs[voter, maf5].predictions, ours[voter, maf5].predictions
         found.rows += [
-            compare(table, case, name, paper, *pair, leaky=True, simulated=task.dataset.simulated)
+            compare(table, case, name, paper, *pair, leaky=True, simulated=simulated)
             for name, paper in (*zip(_MEASURES, published, strict=True), ("auroc", None))
         ]
     inside, held_out = (by_group(own[_HEADLINE].predictions) for own in (theirs, ours))
@@ -95,10 +104,12 @@ def _study(lab: Lab, task: Task, study: int, table: str, found: Findings) -> Non
         found.plots[f"{table}: false alarms"] = plots.false_alarm_timing(offsets_s, heading)
 
 
-def _investigate(lab: Lab, task: Task, table: str, found: Findings) -> None:
+def _investigate(
+    lab: Lab, task: Task, both: Callable[..., _Runs], table: str, found: Findings
+) -> None:
     """Each row changes one thing about the first study's ensemble with MAF5."""
     changed = {
-        case: _both(lab, task, 1, map_size=size)
+        case: both(1, map_size=size)
         for size in _MAP_SIZES
         if lab.wants(table, case := f"maps of {size} by {size}")
     }
@@ -107,7 +118,7 @@ def _investigate(lab: Lab, task: Task, table: str, found: Findings) -> None:
             lab.run(_FAMILY.name, task, True, **_STUDIES[1]),
             lab.run(_FAMILY.name, task, False, **_STUDIES[1]),
         )
-    usual = _voted(_both(lab, task, 1)) if changed else []
+    usual = _voted(both(1)) if changed else []
     for case, runs in changed.items():
         found.rows += [
             compare_change(table, case, name, paper, _voted(runs), usual, task.dataset.simulated)
@@ -115,5 +126,5 @@ def _investigate(lab: Lab, task: Task, table: str, found: Findings) -> None:
         ]
 
 
-def _voted(runs: tuple[Scored, Scored]) -> list[Predictions]:
+def _voted(runs: _Runs) -> list[Predictions]:
     return [_FAMILY.voters(run)[_HEADLINE].predictions for run in runs]
