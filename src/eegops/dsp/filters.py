@@ -18,7 +18,7 @@ _Section = tuple[float, float, float, float, float]
 
 _NOTCH_QUALITY = 20.0
 # A chunk of samples is filtered by one product, and a run of chunks is joined by another.
-_CHUNK, _RUN = 64, 32
+_CHUNK, _RUN = 64, 16
 # Smaller numbers would decay into denormal ones, which are very slow.
 _NEGLIGIBLE = 1e-30
 
@@ -75,7 +75,7 @@ class ClipFilter:
     in `dtype`, which its clips should have.
     """
 
-    MOST_SAMPLES = 3 * _RUN * _CHUNK
+    MOST_SAMPLES = 96 * _CHUNK
 
     def __init__(
         self, samples: int, rate_hz: float, *bands: float | None, dtype: DTypeLike = np.float64

@@ -16,6 +16,8 @@ from eegops.files import sha256_json
 FORMAT_VERSION = 1
 # That of a manifest whose model has a `history`.
 SEQUENCE_FORMAT_VERSION = 2
+# A network with this in its metadata also takes a run of windows that start so many samples apart.
+STEP_PROPERTY = "eegops.step"
 
 # One plain name, so that a manifest cannot point outside its folder.
 FileName = Annotated[str, Field(pattern=r"^[A-Za-z0-9_][A-Za-z0-9_.-]*$")]

@@ -1,6 +1,7 @@
 """Running a model's front ends and ONNX networks on windows."""
 
 import math
+from collections.abc import Iterable
 from itertools import takewhile
 
 import numpy as np
@@ -13,7 +14,7 @@ from eegops.dsp.steps import Batch, Bound, Layout, apply_bound, bound, treats_sa
 from eegops.errors import EegopsError
 from eegops.inference import decisions
 from eegops.inference.bundle import Bundle
-from eegops.inference.manifest import Model
+from eegops.inference.manifest import STEP_PROPERTY, Model
 
 onnxruntime.disable_telemetry_events()
 
@@ -39,9 +40,13 @@ class Networks:
         # Windows overlap, so it spares most of such a step's work to take it before they are cut.
         self._early = int(bool(shared) and treats_samples_alone(shared[0]))
         self._parts = []
+        # Whether whole runs can go to the networks, which then share work between the windows.
+        self._slides = all(len(chain) == self._early for chain in chains)
         for network in model.networks:
             session = _open(bundle, network.file)
             names = [output.name for output in session.get_outputs()]
+            step = session.get_modelmeta().custom_metadata_map.get(STEP_PROPERTY)
+            self._slides &= step == str(model.framing.step)
             # The Python class around a session checks each call again, which is slow for a clip.
             run = getattr(session, "_sess", session).run
             self._parts.append((run, names, bound(network.front_end[len(shared) :])))
@@ -53,16 +58,18 @@ class Networks:
         """
         length, units = self.model.framing.window, len(starts) // len(self.model.framing.offsets)
         first, end = starts.item(0), starts.item(-1) + length
-        if first >= 0 and end <= signal.shape[1]:
+        if inside := first >= 0 and end <= signal.shape[1]:
             signal, starts = signal[:, first:end], starts - first
         steps, shaped = self._shared[self._early :], signal
         if self._early:
             shaped = apply_bound(self._shared[:1], signal[None], layout)[0]
-        most = max(_PIECE_SAMPLES // (len(signal) * length), 1)
-        pieces = [
-            self._outputs(steps, cut(shaped, starts[at : at + most], length), layout)
-            for at in range(0, len(starts), most)
-        ]
+        batches: Iterable[Batch] = [shaped[None]]
+        if not (self._slides and inside and (np.diff(starts) == self.model.framing.step).all()):
+            most = max(_PIECE_SAMPLES // (len(signal) * length), 1)
+            batches = (
+                cut(shaped, starts[at : at + most], length) for at in range(0, len(starts), most)
+            )
+        pieces = [self._outputs(steps, batch, layout) for batch in batches]
         outputs = pieces[0] if len(pieces) == 1 else _joined(pieces)
         classes = outputs[0][0].shape[-1]
         said = [out[0].reshape(units, -1, classes) for out in outputs]

@@ -1,21 +1,26 @@
 """A reconstruction of the CNN of Boonyakitanont, Lek-uthai, Chomtho and Songsiri (2019)."""
 
+from functools import partial, reduce
 from typing import Annotated, Any, ClassVar
 
 import numpy as np
 from pydantic import Field
 
+from eegops.dsp.framing import Framing
 from eegops.dsp.steps import Batch, Step
-from eegops.models.family import Family, FrontEnd, Range, Sample, TrainingParams
+from eegops.models.family import FrontEnd, Range, Sample, TrainingParams
+from eegops.models.sliding_family import Sliding, SlidingFamily
 from eegops.settings import Count
 
 _STRIDE = 8
+# The samples that the stride and the two temporal poolings make into one place.
+_TILE = 64
 _KNEE_UV = 30.0
 _GAIN_SPREAD = 0.25
 _DROPPED_CHANNELS = 0.08
 
 
-class MultichannelCnn(Family):
+class MultichannelCnn(SlidingFamily):
     """Temporal convolutions shared by the channels, then a spatial one. Input: (channels, 4 s).
 
     The paper names the kinds of layer and a size, 7,945 parameters, but not the layers' sizes.
@@ -80,3 +85,48 @@ class MultichannelCnn(Family):
                 layers.Dense(1),
             ]
         )
+
+    def sliding(self, framing: Framing) -> Sliding | None:
+        tiles, hop = framing.window / _TILE, framing.step / _TILE
+        if not (tiles.is_integer() and hop.is_integer() and 2 * hop <= tiles and tiles > 2):
+            return None
+        return Sliding(framing.step, partial(_slide, int(tiles), int(hop)))
+
+
+def _slide(tiles: int, hop: int, network: Any, runs: Any) -> Any:
+    """The layers of `network`, for windows of so many `tiles` that start every `hop` tiles.
+
+    Pooling pads a window's ends, so its first and last tile are its own. The rest are shared.
+    """
+    import tensorflow as tf
+
+    layers = network.layers
+    first, second, spatial, head = layers[3:6], layers[7:10], layers[11:17], layers[17:]
+    count, channels = tf.shape(runs)[0], runs.shape[1]
+    windows = (tf.shape(runs)[2] // _TILE - tiles) // hop + 1
+
+    def through(some: Any, values: Any) -> Any:
+        return reduce(lambda inner, layer: layer(inner, training=False), some, values)
+
+    def pool(values: Any, size: int, stride: int) -> Any:
+        return tf.nn.max_pool2d(values, (1, size), (1, stride), "VALID")
+
+    # A tile is 8 places of `fine`, and 4 of `paired` and of `coarse`.
+    fine = through(first, tf.reshape(runs, (count, channels, -1, _STRIDE)))
+    paired = pool(fine, 2, 2)
+    coarse = through(second, paired)
+
+    # A window's last place of `fine` has no partner, so its last of `coarse` is its own too.
+    end, every = 4 * (tiles - 1), 4 * hop
+    ends = [paired[:, :, place::every] for place in (end, end + 1)]
+    ends.append(fine[:, :, 2 * end + 4 :: 2 * every])
+    own = through(second, tf.reshape(tf.concat(ends, 3), (-1, 1, 3, fine.shape[3])))
+    own = tf.reshape(own, (count, channels, -1, coarse.shape[3]))
+
+    firsts = pool(coarse, 3, every)[:, :, :windows]
+    lasts = tf.maximum(coarse[:, :, end - 1 :: every], own)
+    joined = through(spatial, tf.concat([firsts, lasts, pool(coarse[:, :, 3:], 4, 4)], 2))
+    each = tf.range(windows)[:, None]
+    places = tf.concat([each, 2 * windows + hop * each + tf.range(tiles - 2), windows + each], 1)
+    gathered = tf.gather(joined, places, axis=2)
+    return through(head, tf.reshape(gathered, (-1, 1, tiles, joined.shape[3])))

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import onnxruntime
 
+from eegops.dsp.framing import cut
 from eegops.dsp.steps import Layout, apply_steps
 from eegops.errors import EegopsError
 from eegops.files import sha256_file, write_json
@@ -24,6 +25,7 @@ from eegops.inference.manifest import (
 )
 from eegops.inference.training_profile import baseline_of
 from eegops.models.sequence_family import SequenceFamily
+from eegops.models.sliding_family import SlidingFamily
 from eegops.parallel import Workers
 from eegops.training.engine.fitted_network import Fitted
 from eegops.training.engine.onnx_graph import answers, to_onnx
@@ -32,6 +34,8 @@ from eegops.training.problem import Problem
 AGREEMENT = 1e-4
 
 _PROFILED_WINDOWS = 1000
+# So many training windows, end to end, make the run that a sliding network is checked on.
+_RUN_WINDOWS = 8
 
 
 def export(
@@ -89,10 +93,17 @@ def _export_network(problem: Problem, fitted: Fitted, folder: Path) -> Network:
     write_json(folder / "keras" / f"{fitted.part}.json", front_end)
 
     path = folder / f"{fitted.part}.onnx"
-    path.write_bytes(to_onnx(network, problem.architecture(fitted.params, probe.shape[1:])))
+    sliding = family.sliding(fitted.framing) if isinstance(family, SlidingFamily) else None
+    architecture = problem.architecture(fitted.params, probe.shape[1:])
+    path.write_bytes(to_onnx(network, architecture, sliding))
     session = onnxruntime.InferenceSession(path, providers=["CPUExecutionProvider"])
-    expected = answers(network(probe, training=False))[0].numpy()
-    gap = np.abs(session.run(None, {"input": probe})[0] - expected).max()
+    given = windows = probe
+    if sliding:
+        run, length = np.concatenate(list(probe[:_RUN_WINDOWS]), axis=1), probe.shape[-1]
+        starts = np.arange(0, run.shape[1] - length + 1, sliding.step)
+        given, windows = run[None, :, : starts[-1] + length], cut(run, starts, length)
+    expected = answers(network(windows, training=False))[0].numpy()
+    gap = np.abs(session.run(None, {"input": given})[0] - expected).max()
     if not gap <= AGREEMENT:
         raise EegopsError(
             f"The exported {family.name} differs from Keras by {gap:.2g}, more than {AGREEMENT}. "
