@@ -26,7 +26,7 @@ Observer = Callable[[Batch, Layout], None]
 
 # Batches hold about this many samples of new signal: enough to spread the fixed cost of a batch,
 # and few enough to stay in cache.
-_BATCH_SAMPLES = 300_000
+_BATCH_SAMPLES = 600_000
 
 
 class Stream(Protocol):
