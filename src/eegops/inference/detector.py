@@ -29,8 +29,6 @@ from eegops.recordings.recording import Channel, Event, Recording
 
 # A shorter recording is over before threads would gain anything.
 _LONG_S = 600.0
-# Shorter blocks spend much of their time in Python, where threads wait for each other.
-_BLOCK_S = 120.0
 _KEPT_PLANS = 16
 # NumPy's codes for the types that float64 holds.
 _PLAIN_NUMBERS = np.typecodes["AllInteger"] + "efd"
@@ -135,7 +133,7 @@ class Detector:
         *,
         threshold: float | None = None,
         min_duration_s: float | None = None,
-        block_s: float = _BLOCK_S,
+        block_s: float = 120.0,
         advance: Callable[[float], None] | None = None,
         observe: Observer | None = None,
     ) -> Detection:
@@ -261,7 +259,7 @@ class Detector:
         self,
         recording: Recording,
         decision: Decision | None,
-        block_s: float = _BLOCK_S,
+        block_s: float = 60.0,
         advance: Callable[[float], None] | None = None,
         observe: Observer | None = None,
     ) -> Detection:
@@ -277,7 +275,7 @@ class Detector:
         recording: Recording,
         decision: Decision | None,
         backlog: Backlog,
-        block_s: float = _BLOCK_S,
+        block_s: float = 60.0,
         observe: Observer | None = None,
     ) -> Generator[float, None, Detection]:
         """Yields the seconds of each block. Without a `decision`, no events are looked for."""

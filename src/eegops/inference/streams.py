@@ -25,8 +25,8 @@ from eegops.recordings.recording import Channel
 Observer = Callable[[Batch, Layout], None]
 
 # Batches hold about this many samples of new signal: enough to spread the fixed cost of a batch,
-# and few enough to stay in cache.
-_BATCH_SAMPLES = 600_000
+# and few enough to stay in cache. Threads wait for each other between batches, so take larger ones.
+_BATCH_SAMPLES, _THREADED_BATCH_SAMPLES = 300_000, 600_000
 
 
 class Stream(Protocol):
@@ -74,7 +74,9 @@ class ModelStream:
         self._held = np.empty((len(self.channels), 0), np.float32)
         self._dropped = self._asked = self._resumed = 0
         self._backlog, self._pending = backlog, deque[Callable[[], Trace]]()
-        self._batch = max(_BATCH_SAMPLES // (self._framing.step * len(self.channels)), 1)
+        self._threaded = bool(backlog and backlog.depth)
+        samples = _THREADED_BATCH_SAMPLES if self._threaded else _BATCH_SAMPLES
+        self._batch = max(samples // (self._framing.step * len(self.channels)), 1)
         ahead = self._framing.reach - self._framing.unit / 2
         self.delay_s = self._preparer.delay_s + ahead / preparation.rate_hz
         self._checks, self._likeness, self._ended = None, likeness, False
@@ -137,8 +139,7 @@ class ModelStream:
             start, stop = starts[0] - history * framing.step, starts[-1] + framing.window
             run = run_of(held, int(start), int(stop), max(self._resumed - dropped, 0))
             work = partial(self._networks.answer_along, run, len(units), self._layout)
-        threaded = self._backlog and self._backlog.depth
-        earlier = self._pending[-1] if threaded and self._pending else None
+        earlier = self._pending[-1] if self._threaded and self._pending else None
 
         def trace() -> Trace:
             centres_s = (units * framing.step + framing.unit / 2) / self._preparer.rate_hz
