@@ -39,7 +39,9 @@ def test_the_scalp_maps_get_models_for_each_patient_and_with_patients_held_out(
     assert not any(set(train) & set(test) for train, test in sides[6:])
     assert "one leaky model of all patients scores them: p2." in found["notes"][-1]
     assert all(row["leaky"] for row in found["rows"])
-    assert "each patient&#39;s accuracy" in (mlflow_home / found["report"]).read_text()
+    report = (mlflow_home / found["report"]).read_text()
+    assert "each patient&#39;s accuracy" in report
+    assert ": ROC" in report
 
 
 def test_models_of_one_record_need_two_patients_with_seizures(mlflow_home):

@@ -53,7 +53,10 @@ def reproduce(
         raise EegopsError(f"'{paper}' takes one --dataset, not {len(datasets)}.")
     found: Findings = module.reproduce(Lab(settings, workers, budget, datasets, only))
     if not (found.rows or found.tables):
-        raise EegopsError(f"No table or case of '{paper}' is named '{only}'. Leave out --only.")
+        raise EegopsError(
+            f"No table or case of '{paper}' is named '{only}'. Leave out --only, and add --quick "
+            "for a short run that shows their names."
+        )
     write_report(folder, module.TITLE, str(budget), found)
 
     marks = {

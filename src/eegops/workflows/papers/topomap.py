@@ -99,6 +99,11 @@ def _study(runs: _Runs, study: int, table: str, found: Findings) -> None:
         }
         for patient, own in inside.items()
     ]
+    curves = {
+        "the paper's protocol (leaky)": theirs[_HEADLINE].predictions,
+        "patients held out": ours[_HEADLINE].predictions,
+    }
+    found.plots[f"{table}: ROC"] = plots.roc_comparison(curves, f"{table}, with MAF5")
     if offsets_s := false_alarm_offsets(ours[_HEADLINE].pairs):
         heading = f"{table}, patients held out, with MAF5"
         found.plots[f"{table}: false alarms"] = plots.false_alarm_timing(offsets_s, heading)
