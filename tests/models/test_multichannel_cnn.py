@@ -7,6 +7,7 @@ import eegops
 from eegops.dsp.framing import Framing, cut
 from eegops.models.multichannel_cnn import MultichannelCnn
 from eegops.recordings.channels import ELECTRODES
+from eegops.training.engine.onnx_graph import to_onnx
 from tests.commands import run_json
 from tests.tiny import SCALP, flags
 
@@ -46,3 +47,10 @@ def test_detect_gives_runs_to_the_network_and_finds_what_windows_find(mlflow_hom
     assert np.ptp(alone.probabilities[:, 1]) > 1e-3
     np.testing.assert_array_equal(shared.time_s, alone.time_s)
     np.testing.assert_allclose(shared.probabilities, alone.probabilities, atol=1e-5)
+
+
+def test_equal_weights_give_equal_bytes():
+    first, second = (FAMILY.network(FAMILY.Params(), (3, 256), 2) for _ in range(2))
+    second.set_weights(first.get_weights())
+    sliding = FAMILY.sliding(Framing(256, 64, 256, 256))
+    assert to_onnx(first, "one sliding", sliding) == to_onnx(second, "another sliding", sliding)
