@@ -99,9 +99,10 @@ def _export_network(problem: Problem, fitted: Fitted, folder: Path) -> Network:
     session = onnxruntime.InferenceSession(path, providers=["CPUExecutionProvider"])
     given = windows = probe
     if sliding:
-        run, length = np.concatenate(list(probe[:_RUN_WINDOWS]), axis=1), probe.shape[-1]
-        starts = np.arange(0, run.shape[1] - length + 1, sliding.step)
-        given, windows = run[None, :, : starts[-1] + length], cut(run, starts, length)
+        run, framing = np.concatenate(list(probe[:_RUN_WINDOWS]), axis=1), fitted.framing
+        starts = framing.window_starts(np.arange(framing.count(run.shape[1])))
+        given = run[None, :, : starts[-1] + framing.window]
+        windows = cut(run, starts, framing.window)
     expected = answers(network(windows, training=False))[0].numpy()
     gap = np.abs(session.run(None, {"input": given})[0] - expected).max()
     if not gap <= AGREEMENT:
