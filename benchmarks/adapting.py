@@ -11,8 +11,8 @@ the decision. Each model is scored on the Siena patients who did neither, and on
 import numpy as np
 
 import eegops
-from eegops.datasets.exposure import seen_groups
-from eegops.evaluation.event_scores import score_events
+from eegops.datasets.splits import seen_groups
+from eegops.evaluation.event_scoring import score_events
 from eegops.evaluation.scoring import score
 from eegops.settings import load_settings
 from eegops.training.problem import open_task

@@ -12,11 +12,11 @@ from sklearn.metrics import roc_auc_score
 from sklearn.preprocessing import StandardScaler
 
 from eegops.datasets.splits import group_folds
-from eegops.datasets.windows.window_store import WindowStore
-from eegops.datasets.windows.window_tables import scored_windows
-from eegops.dsp.band_powers import band_powers
-from eegops.dsp.features import features
-from eegops.dsp.framing import Framing
+from eegops.datasets.windows.store import WindowStore
+from eegops.datasets.windows.tables import scored_windows
+from eegops.dsp.features.handcrafted import features
+from eegops.dsp.features.spectral import band_powers
+from eegops.dsp.windows import Framing
 from eegops.inference.decisions import smooth
 from eegops.models.ictalnet import IctalNet
 from eegops.parallel import Workers

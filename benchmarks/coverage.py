@@ -11,8 +11,8 @@ from collections import Counter
 import numpy as np
 
 from eegops.evaluation.intervals import intervals, mean_interval, rate_interval
+from eegops.evaluation.metrics import measure
 from eegops.evaluation.predictions import Predictions
-from eegops.evaluation.window_measures import measure
 
 PATIENTS = (2, 3, 5, 10, 30)
 _POPULATION = 5000

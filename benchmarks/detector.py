@@ -15,16 +15,17 @@ import statistics
 import numpy as np
 
 import eegops
-from eegops.evaluation.curve_plot import event_curves
-from eegops.evaluation.event_scores import score_events
-from eegops.evaluation.scoring import Scored, event_summary
-from eegops.evaluation.site_table import site_rows
+from eegops.evaluation.event_scoring import score_events
+from eegops.evaluation.plots import event_curves
+from eegops.evaluation.scored_set import ScoredSet
+from eegops.evaluation.scoring import event_summary
+from eegops.evaluation.tables import site_rows
 from eegops.inference.decisions import steps_to_alarm
 from eegops.inference.manifest import Decision
 from eegops.models.families import get_family
 from eegops.parallel import Workers
 from eegops.settings import load_settings
-from eegops.training.cross_validation import cross_validate, pool
+from eegops.training.cross_validation import cross_validate
 from eegops.training.folds import FoldPlan, make_folds
 from eegops.training.problem import Problem, open_task
 from eegops.training.provenance import provenance
@@ -41,36 +42,31 @@ def held_out(hold_out, folds, seed, overrides, workers):
     splits = make_folds(FoldPlan(hold_out, folds), task, settings.split)
     problems = [Problem(family, task, preparation, split, settings) for split in splits]
     origins = [provenance(task, split, settings, [], []) for split in splits]
-    return pool(cross_validate(problems, origins, workers, resume=True))
-
-
-def among(scored, keep):
-    return Scored(scored.task, tuple(a for a in scored.answers if keep(a.entry)))
+    return ScoredSet.pool(cross_validate(problems, origins, workers, resume=True))
 
 
 def controls(scored):
     """Whether each stretch of background from a database of seizures raised an alarm."""
-    for answer in scored.answers:
-        entry = answer.entry
+    for entry, detection in scored.items():
         if entry.site == SIENA and not entry.events:
-            yield bool(answer.events)
+            yield bool(detection.events)
         elif entry.site == ONSETS and (end_s := entry.events[0].onset_s - CLEAR_OF_ONSET_S) > 0:
-            yield any(event.onset_s < end_s for event in answer.events)
+            yield any(event.onset_s < end_s for event in detection.events)
 
 
 def live_delays_s(scored, stream_delay_s):
     """From each onset to the moment when a stream would raise an alarm that lasts beyond it."""
-    for answer in among(scored, lambda entry: entry.site == ONSETS).answers:
-        onset_s, time_s = answer.entry.events[0].onset_s, answer.trace.time_s
-        if event := next((e for e in answer.events if e.offset_s > onset_s), None):
-            row = np.searchsorted(time_s, event.onset_s) + steps_to_alarm(answer.decision, 1) - 1
+    for entry, detection in scored.where(lambda entry: entry.site == ONSETS).items():
+        onset_s, time_s = entry.events[0].onset_s, detection.trace.time_s
+        if event := next((e for e in detection.events if e.offset_s > onset_s), None):
+            row = np.searchsorted(time_s, event.onset_s) + steps_to_alarm(detection.decision, 1) - 1
             yield max(time_s[row] + stream_delay_s - onset_s, 0)
 
 
 def figures(scored, stream_delay_s):
     seizure_sites = {entry.site for entry in scored.task.entries if entry.events}
-    whole = score_events(among(scored, lambda e: e.site in WHOLE_SEIZURES).pairs)
-    free = score_events(among(scored, lambda e: e.site not in seizure_sites).pairs)["totals"]
+    whole = score_events(scored.where(lambda e: e.site in WHOLE_SEIZURES).pairs)
+    free = score_events(scored.where(lambda e: e.site not in seizure_sites).pairs)["totals"]
     alarmed, delays_s = list(controls(scored)), list(live_delays_s(scored, stream_delay_s))
     return {
         "seizures found, mean over patients (%)": 100 * whole["totals"]["sensitivity"],
@@ -103,7 +99,7 @@ def main():
         decision = Decision(threshold=given.threshold)  # the answers are smoothed already
         runs = {seed: scored.under(decision) for seed, scored in runs.items()}
     for seed, scored in runs.items():
-        channels = among(scored, lambda e: e.site == ONSETS).answers[0].entry.open().channels
+        channels = scored.where(lambda e: e.site == ONSETS).entries[0].open().channels
         rows.append(figures(scored, eegops.load("pretrained").stream(channels).delay_s))
         curves[f"seed {seed}"] = event_summary(scored)
         print(f"Seed {seed}", *map(" | ".join, site_rows(curves[f"seed {seed}"])), sep="\n")

@@ -25,7 +25,7 @@ import psutil
 
 from benchmarks.measuring import eegops
 from eegops.recordings.formats.edf_writer import write_edf
-from eegops.workflows.server import running_service
+from eegops.workflows.serve import running_service
 
 RATE_HZ = 173.61
 BONN_SAMPLES = 4097

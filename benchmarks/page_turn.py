@@ -15,7 +15,7 @@ from benchmarks.day import DAY_S, LABELS
 from benchmarks.measuring import EEGOPS, workspace
 from eegops import Event
 from eegops.datasets.sources.scalp_simulator import write_scalp_recording
-from eegops.workflows.server import free_port, stop_tree
+from eegops.workflows.serve import free_port, stop_tree
 
 MOST_MS, TURNS, PLACES = 100, 20, 5
 _PATIENCE_MS = 900_000

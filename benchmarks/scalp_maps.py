@@ -12,9 +12,9 @@ import numpy as np
 from sklearn.ensemble import HistGradientBoostingClassifier
 from sklearn.metrics import roc_auc_score
 
-from eegops.datasets.windows.window_store import WindowStore
-from eegops.datasets.windows.window_tables import scored_windows
-from eegops.dsp.band_powers import band_powers
+from eegops.datasets.windows.store import WindowStore
+from eegops.datasets.windows.tables import scored_windows
+from eegops.dsp.features.spectral import band_powers
 from eegops.inference.decisions import smooth
 from eegops.models.topomap_ensemble import TopomapEnsemble
 from eegops.parallel import Workers
@@ -43,7 +43,7 @@ def answers(lab, task, leaky, inputs):
     said = np.full((len(table), 2), np.nan)
     for problem in problems:
         train, test = (
-            np.isin(table.start, table.on_side(task, problem.split, side).start)
+            np.isin(table.start, table.in_set(task, problem.split, side).start)
             for side in ("train", "test")
         )
         trees = HistGradientBoostingClassifier(

@@ -11,13 +11,16 @@ import argparse
 import numpy as np
 
 from eegops.datasets.splits import group_folds
+from eegops.evaluation.metrics import measure
+from eegops.evaluation.scored_set import ScoredSet
 from eegops.evaluation.scoring import score
-from eegops.evaluation.window_measures import measure
 from eegops.models.ictalnet import IctalNet
+from eegops.parallel import Workers
 from eegops.recordings.montage import available, derive
 from eegops.recordings.read import from_array
 from eegops.settings import load_settings
-from eegops.training.cross_validation import fold_detector, pool
+from eegops.training.cross_validation import fold_detector
+from eegops.training.folds import Fold, run_folds
 from eegops.training.problem import Problem, open_task
 from eegops.training.provenance import provenance
 from eegops.training.suitability import preparation_for
@@ -45,11 +48,14 @@ def main():
             problem = Problem(
                 family, task, preparation_for(family, task, settings), split, settings
             )
-            detector = fold_detector(problem, provenance(task, split, settings, [], []))
+            fold = Fold((problem,), provenance(task, split, settings, [], []))
+            (detector,) = run_folds(fold_detector, [fold], Workers())
             whole.append(score(detector, task, task.entries_of(split.test)))
             fewer.append(score(detector, task, task.entries_of(split.test), thinned))
             abroad.append(measure(score(detector, other, other.entries).predictions)["auroc"])
-        own, reduced = (measure(pool(folds).predictions)["auroc"] for folds in (whole, fewer))
+        own, reduced = (
+            measure(ScoredSet.pool(folds).predictions)["auroc"] for folds in (whole, fewer)
+        )
         print(
             f"Trained on {task.dataset.name}: AUROC {own:.3f}; without a quarter of the channels "
             f"{reduced:.3f}; on {other.dataset.name} {np.mean(abroad):.3f}",

@@ -17,16 +17,15 @@ from pathlib import Path
 import numpy as np
 
 from eegops.datasets.sources.scalp_simulator import _patient, write_scalp_recording
-from eegops.dsp.framing import cut
-from eegops.dsp.machine_watch import MachineWatch
 from eegops.dsp.preparation import Preparation, Preparer
-from eegops.dsp.rhythm_meter import RhythmMeter
 from eegops.dsp.steps import Layout
-from eegops.inference.drift import FEWEST, DriftMonitor
-from eegops.inference.event_channels import side_of, standing_out
-from eegops.inference.likeness import Likeness
+from eegops.dsp.windows import cut
+from eegops.inference.localisation import RhythmMeter, side_of, standing_out
+from eegops.inference.monitoring.baseline import baseline_of
+from eegops.inference.monitoring.drift import FEWEST, DriftMonitor
+from eegops.inference.monitoring.machine_spans import MachineWatch
+from eegops.inference.monitoring.out_of_distribution import OutOfDistributionCheck
 from eegops.inference.trace import Trace
-from eegops.inference.training_profile import baseline_of
 from eegops.recordings.channels import DOUBLE_BANANA
 from eegops.recordings.read import from_array, read
 from eegops.recordings.recording import Event
@@ -118,7 +117,7 @@ def baseline(clips):
 
 
 def fired(clip, usual):
-    likeness = Likeness(usual, PREPARATION)
+    likeness = OutOfDistributionCheck(usual, PREPARATION)
     likeness.note_channels(clip.sources, clip.channels)
     likeness.observe(clip.windows(UNIT), LAYOUT)
     return set(likeness.findings())

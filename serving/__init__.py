@@ -1,1 +1,5 @@
-"""The BentoML service, its review page, and the SzCORE entry point."""
+"""The BentoML service and the SzCORE entry point."""
+
+from eegops.environment import use_one_blas_thread
+
+use_one_blas_thread()

@@ -12,6 +12,7 @@ from starlette.responses import FileResponse, JSONResponse, RedirectResponse
 
 import eegops
 from eegops.errors import EegopsError
+from eegops.review.routes import STATIC_FOLDER
 from serving import live, review_routes, routes
 from serving.refusals import status_of
 from serving.runtime import runtime_of
@@ -22,7 +23,6 @@ Besides these routes there are the [review page](review), `/readyz`, `/livez`, `
 WebSocket `/stream`. It takes `{"rate_hz": 256, "channels": ["Fp1-F7"]}`, then blocks
 `{"signal": [[1.5, -2.0]]}` in µV, then `{"end": true}`, and gives probabilities and alarms.
 """
-_REVIEW = Path(__file__).resolve().parent / "review"
 
 
 def static_files(prefix: str, folder: Path) -> dict[str, Path]:
@@ -36,7 +36,7 @@ def create_app() -> FastAPI:
     app = FastAPI(title="eegops", version=eegops.__version__, openapi_url=None)
     app.router.routes.extend([*routes.router.routes, *review_routes.ROUTES])
     app.add_api_websocket_route("/stream", live.stream)
-    pages = static_files("/review", _REVIEW) | {"/review": _REVIEW / "index.html"}
+    pages = static_files("/review", STATIC_FOLDER) | {"/review": STATIC_FOLDER / "index.html"}
     # The page's links are relative to /review.
     for path in ("/review/", "/review/index.html"):
         app.router.add_route(path, lambda _: RedirectResponse("../review"), include_in_schema=False)

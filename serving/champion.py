@@ -11,16 +11,16 @@ import numpy as np
 from eegops.errors import EegopsError
 from eegops.inference import decisions
 from eegops.inference.detector import Detector
-from eegops.inference.drift import DriftMonitor
+from eegops.inference.monitoring.drift import DriftMonitor
 from eegops.inference.trace import Trace
-from eegops.registry.card import model_card
-from eegops.registry.references import Resolved, resolve, resolve_version
 from eegops.settings import load_settings
+from eegops.tracking.card import model_card
+from eegops.tracking.references import ResolvedModel, resolve, resolve_version
 from serving.refusals import RefusalError
 from serving.schemas import ServedModel
 
 if TYPE_CHECKING:
-    from eegops.registry.store import Store
+    from eegops.tracking.store import Store
 
 log = logging.getLogger("bentoml.eegops")
 
@@ -42,7 +42,7 @@ class Served:
         self.drift.decided((decided == manifest.positive).tolist())
 
 
-def load(resolved: Resolved) -> Served:
+def load(resolved: ResolvedModel) -> Served:
     """Load a bundle and try it once, so that one that cannot answer is never served."""
     detector, manifest = Detector(resolved.bundle), resolved.bundle.manifest
     channels = detector.preparation.channels
@@ -100,12 +100,12 @@ class Champion:
         while not self._stopped.wait(self._poll_s):
             self.refresh()
 
-    def _changed(self) -> Resolved | None:
+    def _changed(self) -> ResolvedModel | None:
         if self.served is None:
             return resolve(self._reference)
         if not (alias := _ALIAS.fullmatch(self._reference or "")):
             return None
-        from eegops.registry.store import open_store, store_errors
+        from eegops.tracking.store import open_store, store_errors
 
         self._store = self._store or open_store(load_settings().workspace)
         with store_errors():

@@ -7,7 +7,7 @@ from starlette.responses import JSONResponse
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from eegops.review.folder_guard import POLICY, bears, is_foreign
-from eegops.review.page_calls import API
+from eegops.review.routes import API
 from serving.refusals import RefusalError
 
 _HEALTH_CHECKS = ("/livez", "/healthz", "/readyz")

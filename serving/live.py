@@ -8,7 +8,7 @@ from anyio import to_thread
 from fastapi import WebSocket, WebSocketDisconnect
 
 from eegops.errors import EegopsError
-from eegops.inference.alarms import AlarmWatch
+from eegops.inference.events import AlarmWatch
 from eegops.inference.trace import Trace
 from eegops.recordings.montage import unused_warnings
 from eegops.recordings.read import from_array, named_channels

@@ -15,7 +15,7 @@ from bentoml.exceptions import BentoMLException
 from eegops.errors import EegopsError
 from eegops.files import sha256_json
 from eegops.inference.bundle import open_bundle
-from eegops.registry.references import Resolved, resolve
+from eegops.tracking.references import ResolvedModel, resolve
 from serving.config import read_config
 
 
@@ -43,11 +43,11 @@ class ChampionModel(Model[None]):
             raise BentoMLException(str(error)) from None
 
 
-def packaged_model(bento: bentoml.Bento) -> Resolved:
+def packaged_model(bento: bentoml.Bento) -> ResolvedModel:
     return _open(bento.info.all_models[0].tag)
 
 
-def _store(resolved: Resolved) -> bentoml.Tag:
+def _store(resolved: ResolvedModel) -> bentoml.Tag:
     # `eegops package` hands over a folder, and says here which registered version that is.
     given = json.loads(os.environ.get("EEGOPS_BUILD_ORIGIN", "null"))
     name, version = given or (resolved.name, resolved.version)
@@ -65,8 +65,8 @@ def _store(resolved: Resolved) -> bentoml.Tag:
     return tag
 
 
-def _open(tag: bentoml.Tag) -> Resolved:
+def _open(tag: bentoml.Tag) -> ResolvedModel:
     model = bentoml.models.get(tag)
     origin: dict[str, Any] = model.info.metadata
     bundle = open_bundle(Path(model.path_of("bundle")))
-    return Resolved(bundle, origin["name"], origin["version"] or None)
+    return ResolvedModel(bundle, origin["name"], origin["version"] or None)

@@ -7,9 +7,9 @@ from starlette.requests import Request
 from starlette.responses import Response
 from starlette.routing import Route
 
-from eegops.review.page_calls import API, VIEWING, OfRecording, call_route, reply
+from eegops.review.routes import API, VIEWING, OfRecording, call_route, reply
 from serving import bodies, schemas
-from serving.review_uploads import UploadDesk
+from serving.review_uploads import UploadSession
 from serving.runtime import runtime_of
 
 
@@ -17,16 +17,16 @@ class TableGiven(OfRecording):
     base64: Base64Bytes
 
 
-def load(desk: UploadDesk, asked: TableGiven) -> Any:
+def load(desk: UploadSession, asked: TableGiven) -> Any:
     return desk.read_table(asked.recording, asked.base64)
 
 
-def keep(desk: UploadDesk, asked: OfRecording) -> Any:
+def keep(desk: UploadSession, asked: OfRecording) -> Any:
     desk.viewer(asked.recording)
     return {}
 
 
-def close(desk: UploadDesk, asked: OfRecording) -> Any:
+def close(desk: UploadSession, asked: OfRecording) -> Any:
     desk.drop(asked.recording)
     return {}
 

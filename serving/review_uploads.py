@@ -12,10 +12,11 @@ from anyio import CapacityLimiter, to_thread
 from starlette.requests import Request
 
 from eegops.errors import EegopsError
+from eegops.inference.detection import Detection
 from eegops.recordings.labels.note_meaning import Wording
 from eegops.recordings.labels.seizure_times import OVERRUN_S
 from eegops.recordings.labels.szcore import BACKGROUND, is_code, read_events
-from eegops.review.model_search import Findings, model_facts, search
+from eegops.review.detection import detection_json, model_facts, search
 from eegops.review.viewer import Viewer
 from serving import bodies
 from serving.champion import Champion, Served
@@ -30,12 +31,12 @@ _FORGOTTEN_AFTER_S = 300.0
 class _Upload:
     folder: tempfile.TemporaryDirectory[str]
     viewer: Viewer | None = None
-    findings: Findings | None = None
+    detection: Detection | None = None
     progress: float = 0.0
     used_at: float = field(default_factory=time.monotonic)
 
 
-class UploadDesk:
+class UploadSession:
     """An upload is known by a random key, which only its own page has."""
 
     def __init__(self, config: Config, champion: Champion) -> None:
@@ -77,8 +78,8 @@ class UploadDesk:
 
         def run() -> None:
             signal, observe = self.viewer(recording).recording, served.drift.observer()
-            upload.findings = search(served.detector, signal, on_progress, observe)
-            served.note_decisions(upload.findings.trace)
+            upload.detection = search(served.detector, signal, on_progress, observe)
+            served.note_decisions(upload.detection.trace)
 
         await to_thread.run_sync(run, limiter=threads)
         return {"model": _facts(served)}
@@ -93,9 +94,9 @@ class UploadDesk:
 
     def findings(self, recording: str, threshold: float | None, trace: bool) -> dict[str, Any]:
         upload = self._upload(recording)
-        if upload.findings is None:
+        if upload.detection is None:
             return {"state": "running", "progress": upload.progress}
-        return {"state": "done", **upload.findings.as_json(threshold, trace)}
+        return detection_json(upload.detection, threshold, trace)
 
     def read_table(self, recording: str, data: bytes) -> dict[str, Any]:
         """The seizures of a table of events, which must fit the recording."""

@@ -6,7 +6,7 @@ from starlette.requests import HTTPConnection
 from serving.champion import Champion
 from serving.config import Config
 from serving.refusals import Slots
-from serving.review_uploads import UploadDesk
+from serving.review_uploads import UploadSession
 from serving.webhook import Webhook
 
 # Short jobs take turns on a few threads. More would only fight over the interpreter.
@@ -17,7 +17,7 @@ class Runtime:
     def __init__(self, config: Config) -> None:
         self.config = config
         self.champion = Champion(config.model, config.poll_s)
-        self.uploads = UploadDesk(config, self.champion)
+        self.uploads = UploadSession(config, self.champion)
         self.webhook = Webhook(str(config.webhook_url)) if config.webhook_url else None
         self.streams = Slots("open streams", config.max_streams, "MAX_STREAMS")
         self.detections = Slots("detections at once", config.max_detections, "MAX_DETECTIONS")

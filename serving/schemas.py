@@ -6,7 +6,7 @@ from typing import Annotated, Any, TypeVar
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
 from eegops.errors import EegopsError
-from eegops.inference.drift import AlarmDrift, FeatureDrift
+from eegops.inference.monitoring.drift import AlarmDrift, FeatureDrift
 from eegops.recordings.limits import MAX_CHANNELS, MAX_DURATION_S, MAX_RATE_HZ
 
 # Without `fail_fast`, a million wrong samples would make a million errors.

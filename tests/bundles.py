@@ -18,10 +18,9 @@ import eegops
 from eegops.datasets.catalogue import open_dataset
 from eegops.datasets.splits import group_hash, recording_hash, stored_split
 from eegops.datasets.task import make_task
-from eegops.dsp.framing import Framing
 from eegops.dsp.preparation import Preparation
-from eegops.dsp.profile import QUANTILES, profile
 from eegops.dsp.steps import Layout, Step
+from eegops.dsp.windows import Framing
 from eegops.files import sha256_file
 from eegops.inference.bundle import write_manifest
 from eegops.inference.manifest import (
@@ -33,6 +32,7 @@ from eegops.inference.manifest import (
     Network,
     Provenance,
 )
+from eegops.inference.monitoring.baseline import QUANTILES, profile
 from eegops.recordings.formats.edf_writer import write_edf
 from eegops.settings import load_settings
 from eegops.training.final_scoring import finish

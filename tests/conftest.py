@@ -1,14 +1,16 @@
 """Every test runs offline, in a workspace of its own."""
 
+import logging
 import os
 import shutil
 import tempfile
+import warnings
 from pathlib import Path
 
 import pytest
 from hypothesis import settings
 
-import eegops  # noqa: F401  (switches telemetry off before any library is imported)
+from eegops.errors import EegopsWarning  # (importing eegops switches telemetry off first)
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=40)
 settings.load_profile("seeded")
@@ -35,6 +37,22 @@ def home(tmp_path_factory, monkeypatch):
     return folder
 
 
+@pytest.fixture
+def reported(caplog, recwarn):
+    """A function that gives what the library has logged and warned of since it was last called."""
+    caplog.set_level(logging.INFO, "eegops")
+    warnings.simplefilter("always", EegopsWarning)
+
+    def take():
+        lines = [one.getMessage() for one in caplog.records if one.name == "eegops"]
+        lines += [f"Warning: {one.message}" for one in recwarn if one.category is EegopsWarning]
+        caplog.clear()
+        recwarn.clear()
+        return "".join(f"{line}\n" for line in lines)
+
+    return take
+
+
 @pytest.fixture(scope="session")
 def real_data():
     """A function that gives a path in the data mirror, or skips the test."""
@@ -50,7 +68,7 @@ def real_data():
 @pytest.fixture(scope="session")
 def empty_mlflow_db(tmp_path_factory):
     """Making MLflow's tables takes seconds, so it is done once and the file is copied."""
-    from eegops.registry.store import open_store
+    from eegops.tracking.store import open_store
     from eegops.workspace import Workspace
 
     root = tmp_path_factory.mktemp("mlflow")

@@ -1,7 +1,7 @@
 """Reviews made without a browser, through the store that the page writes to."""
 
-from eegops.datasets.reviews.review_shelf import ReviewFile, contents_mark
-from eegops.datasets.reviews.review_steps import Change, Verdict
+from eegops.datasets.reviews.records import Change, EventVerdict
+from eegops.datasets.reviews.store import ReviewFile, content_hash
 from eegops.recordings.read import read
 from eegops.recordings.spans import spans_of
 from eegops.settings import load_settings
@@ -14,12 +14,12 @@ def verdict(onset_s, end_s, status="accepted", origin="reader", was=None, **fiel
         fields.setdefault("model", "scout")
     times = {"onset_s": onset_s, "end_s": end_s, "was": was}
     name = f"{origin}-{(was or [onset_s])[0]}"
-    return Change(event=Verdict(id=name, status=status, origin=origin, **times, **fields))
+    return Change(event=EventVerdict(id=name, status=status, origin=origin, **times, **fields))
 
 
 def review(path, *changes):
     """Log these changes for a recording at the top of its folder, and return the log's path."""
-    log = ReviewFile(load_settings().workspace, path.parent, path.name, contents_mark(path))
+    log = ReviewFile(load_settings().workspace, path.parent, path.name, content_hash(path))
     for change in changes:
-        log.add(change, "tester", spans_of(read(path).stretches), Verdict.model_fields)
+        log.add(change, "tester", spans_of(read(path).segments), EventVerdict.model_fields)
     return log.path

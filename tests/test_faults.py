@@ -11,14 +11,14 @@ from contextlib import closing, suppress
 import pytest
 
 import eegops
-from eegops.registry.store import every, open_store
 from eegops.settings import load_settings
-from eegops.workflows.server import free_port
+from eegops.tracking.store import every, open_store
+from eegops.workflows.serve import free_port
 from tests.bundles import make_bundle, short_task, wave
 from tests.commands import run_json
 from tests.datasets.file_server import serving
+from tests.gate.test_promotion_faults import kill_after
 from tests.processes import EEGOPS, call, call_json, finish, start, wait_for
-from tests.registry.test_promotion_faults import kill_after
 from tests.tiny import SCALP, flags
 
 pytestmark = pytest.mark.slow

@@ -1,16 +1,18 @@
 """Cached results belong to the code that made them."""
 
 import shutil
+import sys
+from importlib import import_module
 from pathlib import Path
 
 import pytest
 
 import eegops
 from eegops import fingerprint as module
-from eegops.datasets.validation import data_checks
-from eegops.datasets.validation.data_checks import check_windows
+from eegops.datasets.validation import checks
+from eegops.datasets.validation.checks import check_windows
 from eegops.datasets.validation.expectations import judge
-from eegops.fingerprint import fingerprint
+from eegops.fingerprint import fingerprint, plugin_fingerprint
 from eegops.settings import load_settings
 from tests.bundles import short_task
 from tests.processes import EEGOPS, call
@@ -18,38 +20,37 @@ from tests.tiny import flags
 
 FILES = {
     "lab_net/__init__.py": "",
-    "lab_net/net.py": "import json, lab_library\ndef build():\n    from . import blocks\n",
-    "lab_net/blocks.py": "from lab_net.sizes import WIDTH\n",
+    "lab_net/net.py": "def build():\n    from lab_net import sizes\n",
     "lab_net/sizes.py": "WIDTH = 8\n",
-    "lab_net/plots.py": "COLOUR = 1\n",
+    "lone_net.py": "def build():\n    import lone_sizes\n",
+    "lone_sizes.py": "WIDTH = 8\n",
     "lab_library-1.0.dist-info/METADATA": "Name: lab_library\nVersion: 1.0\n",
 }
 
 
-def afresh(name):
-    for remembering in (fingerprint, module._read, module._source, module._version):
-        remembering.cache_clear()
-    return fingerprint(name)
-
-
 @pytest.mark.parametrize(
-    ("root", "file", "old", "new", "matters"),
+    ("plugin", "file", "old", "new", "matters"),
     [
         ("lab_net.net", "lab_net/sizes.py", "8", "9", True),
+        ("lone_net", "lone_sizes.py", "8", "9", True),
         ("lab_net.net", "lab_library-1.0.dist-info/METADATA", "1.0", "1.1", True),
-        ("lab_net.*", "lab_net/plots.py", "1", "2", True),
-        ("lab_net.net", "lab_net/plots.py", "1", "2", False),
+        ("lab_net.net", "lone_sizes.py", "8", "9", False),
         ("lab_net.net", "lab_net/sizes.py", "\n", "\r\n", False),
     ],
 )
-def test_it_follows_imports_and_versions(home, monkeypatch, root, file, old, new, matters):
+def test_a_plugin_rests_on_its_source_and_libraries(
+    home, monkeypatch, plugin, file, old, new, matters
+):
     for name, text in FILES.items():
         (home / name).parent.mkdir(exist_ok=True)
         (home / name).write_text(text)
     monkeypatch.syspath_prepend(home)
-    before = afresh(root)
+    for name in ("lab_net", "lab_net.net", "lone_net"):
+        sys.modules.pop(name, None)
+    import_module(plugin)
+    before = plugin_fingerprint.__wrapped__(plugin)
     (home / file).write_bytes(FILES[file].replace(old, new).encode())
-    assert (afresh(root) != before) == matters
+    assert (plugin_fingerprint.__wrapped__(plugin) != before) == matters
 
 
 def test_another_great_expectations_judges_the_windows_again(monkeypatch):
@@ -60,12 +61,12 @@ def test_another_great_expectations_judges_the_windows_again(monkeypatch):
         return check_windows("set", rows, 512, ("a", "b"), load_settings().workspace).problems
 
     def upgraded(top):
-        return "99.0" if top == "great_expectations" else version(top)
+        return "99.0" if top == "great-expectations" else version(top)
 
     assert problems() == ()
     version, judged = module._version, []
     with monkeypatch.context() as patch:
-        patch.setattr(data_checks, "judge", lambda *given: judged.append(given) or judge(*given))
+        patch.setattr(checks, "judge", lambda *given: judged.append(given) or judge(*given))
         assert (problems(), len(judged)) == ((), 0)
         patch.setattr(module, "_version", upgraded)
         assert (problems(), len(judged)) == ((), 1)
@@ -88,8 +89,9 @@ def test_edited_code_reuses_neither_windows_nor_weights(mlflow_home, tmp_path):
     train = *EEGOPS, "train", "--model", "feature-ann", "--dataset", "./short", *budget
     env = {"PYTHONPATH": str(tmp_path)}
     call(*train, env=env)
-    start = "    if isinstance(problem.family, SequenceFamily):"
-    edit("training/engine/training_loop.py", start, f"    raise EegopsError('Edited.')\n{start}")
+    with (tmp_path / "eegops/training/fit.py").open("a") as source:
+        source.write("from eegops.errors import EegopsError\n")
+        source.write("def fit(*_, **__): raise EegopsError('Edited.')\n")
     assert "Edited." in call(*train, env=env, exit_code=2)
     assert signals() == 1
     edit("dsp/preparation.py", "return prepared\n", "return 1000 * prepared\n")

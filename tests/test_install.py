@@ -3,7 +3,7 @@
 import pytest
 import yaml
 
-from eegops.workflows.server import free_port, stop_tree
+from eegops.workflows.serve import free_port, stop_tree
 from examples.practice_recordings import write_night
 from tests.installing import install, new_environment
 from tests.processes import CHECKOUT, call, call_json, start

@@ -11,7 +11,7 @@ import yaml
 import eegops
 from eegops.datasets.sources.scalp_simulator import write_scalp_recording
 from eegops.settings import Settings
-from eegops.workflows.server import free_port, running_service, stop_tree
+from eegops.workflows.serve import free_port, running_service, stop_tree
 from tests.browser import chromium  # noqa: F401
 from tests.bundles import short_task
 from tests.processes import CHECKOUT, EEGOPS, call, call_json, start

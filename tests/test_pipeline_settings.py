@@ -10,7 +10,7 @@ import yaml
 from pydantic import BaseModel
 
 from eegops.settings import Settings
-from eegops.workflows.new_workspace import TEMPLATES, create_workspace
+from eegops.workflows.init import TEMPLATES, create_workspace
 from tests.processes import CHECKOUT
 
 pytestmark = pytest.mark.slow

@@ -8,9 +8,9 @@ import yaml
 
 import eegops
 from eegops.datasets.sources.scalp_simulator import write_scalp_recording
-from eegops.registry.runs import model_runs
-from eegops.registry.store import open_store
 from eegops.settings import load_settings
+from eegops.tracking.runs import model_runs
+from eegops.tracking.store import open_store
 from tests.processes import EEGOPS, call, call_json
 
 pytestmark = pytest.mark.slow

@@ -8,7 +8,7 @@ import pytest
 
 import eegops
 from eegops.datasets.sources.scalp_simulator import write_scalp_recording
-from eegops.evaluation.traces import detection_picture
+from eegops.evaluation.detection_plot import detection_picture
 from tests.bundles import make_bundle, short_task
 from tests.commands import error_of, run, run_json
 from tests.tiny import SCALP, flags

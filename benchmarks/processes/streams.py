@@ -7,7 +7,7 @@ import eegops
 
 detector, recording = eegops.load("pretrained"), eegops.read(sys.argv[1])
 streams = [detector.stream(recording.channels) for _ in range(10)]
-pieces = list(recording.blocks(streams[0].sources, recording.stretches[0], 1.0))
+pieces = list(recording.blocks(streams[0].sources, recording.segments[0], 1.0))
 started = time.perf_counter()
 for rows in pieces:
     for stream in streams:

@@ -5,13 +5,14 @@ import os
 import sys
 from pathlib import Path
 
-from eegops import console
+from eegops.console import rendering
 from eegops.errors import EegopsError
 from eegops.inference.bundle import MANIFEST
 from eegops.inference.detector import Detector
 from eegops.recordings.labels.szcore import write_events
 from eegops.recordings.read import read
-from eegops.registry.references import PRETRAINED, resolve
+from eegops.reporting import warn
+from eegops.tracking.references import PRETRAINED, resolve
 
 _MOUNTED = "/model"
 
@@ -24,7 +25,7 @@ def run(bundle: str | None, data: Path, output: Path) -> None:
     mounted = _MOUNTED if Path(_MOUNTED, MANIFEST).is_file() else PRETRAINED
     found = Detector(resolve(bundle or mounted).bundle).detect(recording)
     for warning in found.warnings:
-        console.warn(warning)
+        warn(warning)
     write_events(target, found.events, recording.end_s, recording.start)
 
 
@@ -36,7 +37,8 @@ def main() -> int:
     parser.add_argument("--data", type=Path, default=Path("/data"))
     parser.add_argument("--output", type=Path, default=Path("/output"))
     try:
-        run(**vars(parser.parse_args()))
+        with rendering():
+            run(**vars(parser.parse_args()))
     except (EegopsError, OSError) as error:
         print(f"Error: {error}", file=sys.stderr)
         return 2

@@ -12,10 +12,10 @@ if TYPE_CHECKING:
     from eegops.api import evaluate, load, promote, read, train
     from eegops.dsp.steps import Step
     from eegops.errors import EegopsError
+    from eegops.gate.promotion import Promotion
     from eegops.inference.detector import Detection, Detector, Prediction
     from eegops.models.family import Family, FrontEnd, Range, TrainingParams
     from eegops.recordings.recording import Event, Recording
-    from eegops.registry.promotion import Promotion
     from eegops.training.cross_validation import Evaluation
     from eegops.training.publishing import Run
 
@@ -49,7 +49,7 @@ _HOMES = {
     "inference.detector": ("Detection", "Detector", "Prediction"),
     "models.family": ("Family", "FrontEnd", "Range", "TrainingParams"),
     "recordings.recording": ("Event", "Recording"),
-    "registry.promotion": ("Promotion",),
+    "gate.promotion": ("Promotion",),
     "training.cross_validation": ("Evaluation",),
     "training.publishing": ("Run",),
 }

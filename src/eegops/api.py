@@ -13,9 +13,9 @@ from eegops.settings import Settings, load_settings
 if TYPE_CHECKING:
     from mne.io import BaseRaw
 
+    from eegops.gate.promotion import Promotion
     from eegops.inference.detector import Detector
     from eegops.recordings.recording import Recording
-    from eegops.registry.promotion import Promotion
     from eegops.training.cross_validation import Evaluation
     from eegops.training.publishing import Run
 
@@ -38,7 +38,7 @@ def load(reference: Location | None = None) -> "Detector":
     folder, or an MLflow URI.
     """
     from eegops.inference.detector import Detector
-    from eegops.registry.references import resolve
+    from eegops.tracking.references import resolve
 
     return Detector(resolve(_text(reference)).bundle)
 
@@ -59,8 +59,8 @@ def train(
     With `start_from`, a trained model is adapted, and `model` may be left out.
     """
     from eegops.parallel import Workers
-    from eegops.training import train as training
     from eegops.training.publishing import Outputs
+    from eegops.workflows import train as training
 
     chosen = _settings(settings, trials, seed)
     with Workers(jobs) as workers:
@@ -87,15 +87,15 @@ def evaluate(
     There are 5 folds by patient, or one for each site. A trained model is only scored.
     """
     from eegops.parallel import Workers
-    from eegops.registry.references import family_or_reference
+    from eegops.tracking.references import family_or_reference
     from eegops.training.folds import FoldPlan
-    from eegops.workflows import evaluating
+    from eegops.workflows import evaluate as workflow
 
     chosen = _settings(settings, trials or None, seed)
     named = family_or_reference(fspath(model), chosen)
     with Workers(jobs) as workers:
         plan = FoldPlan(hold_out, folds, bool(trials))
-        return evaluating.evaluate(named, _datasets(dataset), task, protocol, plan, chosen, workers)
+        return workflow.evaluate(named, _datasets(dataset), task, protocol, plan, chosen, workers)
 
 
 def promote(
@@ -108,8 +108,8 @@ def promote(
 
     `run_id` may be the start of an id, or a registered name for the best run of that task.
     """
-    from eegops.registry import promotion
-    from eegops.registry.candidate import full_run_id
+    from eegops.gate import promotion
+    from eegops.gate.candidate import full_run_id
 
     chosen = _settings(settings)
     run_id = full_run_id(run_id, chosen)

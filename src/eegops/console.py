@@ -1,7 +1,7 @@
-"""Notes, warnings and progress bars, all on standard error."""
+"""Render the library's notes, warnings and progress on standard error, for the command line."""
 
-import time
-from collections.abc import Callable, Iterator
+import logging
+from collections.abc import Iterator
 from contextlib import contextmanager
 
 from rich.console import Console
@@ -13,28 +13,36 @@ from rich.progress import (
     TimeRemainingColumn,
 )
 
+from eegops import reporting
+from eegops.reporting import Advance, logger
 from eegops.wrapping import terminal_width, wrap
 
 # Markup and emoji codes are off, since messages hold users' file and channel names.
 stderr = Console(stderr=True, markup=False, emoji=False, highlight=False, soft_wrap=True)
 
-_PLAIN_PROGRESS_EVERY_S = 10.0
+
+@contextmanager
+def rendering() -> Iterator[None]:
+    """Show all that eegops logs, and draw its progress, until the block ends."""
+    before = logger.handlers, logger.level, logger.propagate
+    logger.handlers, logger.propagate = [_Handler()], False
+    logger.setLevel(logging.INFO)
+    try:
+        with reporting.command_line(_bar if stderr.is_terminal else reporting.logged_progress):
+            yield
+    finally:
+        logger.handlers, level, logger.propagate = before
+        logger.setLevel(level)
 
 
-def note(message: str) -> None:
-    stderr.print(wrap(message, terminal_width(stderr.file)))
-
-
-def warn(message: str) -> None:
-    stderr.print(wrap(f"Warning: {message}", terminal_width(stderr.file)), style="yellow")
+class _Handler(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        style = "yellow" if getattr(record, "is_warning", False) else None
+        stderr.print(wrap(self.format(record), terminal_width(stderr.file)), style=style)
 
 
 @contextmanager
-def progress(description: str, total: float) -> Iterator[Callable[[float], None]]:
-    """Yield a function that advances a bar. A log file gets an occasional line instead."""
-    if not stderr.is_terminal:
-        yield _plain_progress(description, total)
-        return
+def _bar(description: str, total: float) -> Iterator[Advance]:
     columns = (
         TextColumn("{task.description}", markup=False),
         BarColumn(),
@@ -44,16 +52,3 @@ def progress(description: str, total: float) -> Iterator[Callable[[float], None]
     with Progress(*columns, console=stderr, transient=True) as bar:
         task = bar.add_task(description, total=total)
         yield lambda amount: bar.advance(task, amount)
-
-
-def _plain_progress(description: str, total: float) -> Callable[[float], None]:
-    done, shown = 0.0, time.monotonic()
-
-    def advance(amount: float) -> None:
-        nonlocal done, shown
-        done += amount
-        if total and time.monotonic() - shown >= _PLAIN_PROGRESS_EVERY_S:
-            shown = time.monotonic()
-            note(f"{description}: {done / total:.0%}")
-
-    return advance

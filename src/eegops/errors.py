@@ -20,6 +20,10 @@ class UnknownRateError(EegopsError):
     """Neither the file nor the caller gives a sampling rate."""
 
 
+class EegopsWarning(UserWarning):
+    """Something was left out or assumed, or may make a result wrong."""
+
+
 def unknown(kind: str, value: str, choices: Iterable[str]) -> EegopsError:
     """The error for a name that is not among `choices`, with the nearest one suggested."""
     known = sorted(choices)

@@ -1,100 +1,74 @@
-"""The hash of the code that computes something, without which a cache would outlive an edit."""
+"""Hashes of source code and library versions, so that no cached result outlives an edit."""
 
-import ast
 import hashlib
 import sys
-from collections.abc import Iterator
+import sysconfig
+from collections.abc import Iterable
 from functools import cache
 from importlib import metadata
-from importlib.util import find_spec, resolve_name
 from pathlib import Path
 
 from eegops.files import sha256_json
 
-# These show, place or spread the work, and decide no number.
-_BYSTANDERS = frozenset(
-    {f"eegops.{name}" for name in ("cluster", "console", "errors", "parallel", "workspace")}
-    | {"eegops.registry", "filelock", "httpx", "jinja2", "matplotlib", "mlflow", "psutil"}
-    | {"platformdirs", "pydantic", "ray", "rich", "sqlalchemy", "yaml"}
-)
-# Asking Python which package gave a module takes a second, so those that we use are named.
-_PACKAGES = {"pywt": "pywavelets", "sklearn": "scikit-learn"}
+_PACKAGE = Path(__file__).parent
+# Each stage's folders and libraries. A stage also rests on all those before it.
+_STAGES = {
+    "windows": (
+        ("recordings", "dsp", "datasets"),
+        ("emd", "mne", "numpy", "pandas", "pyedflib", "pywavelets", "scikit-learn", "scipy"),
+    ),
+    "detection": (("inference", "review"), ("onnxruntime",)),
+    "training": (
+        ("evaluation", "models", "training"),
+        ("keras", "onnx", "optuna", "tensorflow", "tf2onnx", "timescoring"),
+    ),
+}
 
 
 @cache
-def fingerprint(*modules: str) -> str:
-    """Covers these modules, all that they import of their own packages, and libraries' versions.
+def fingerprint(stage: str, *libraries: str) -> str:
+    """Hash the code and libraries of `windows`, `detection` or `training`, and any others named."""
+    stages = list(_STAGES.values())[: list(_STAGES).index(stage) + 1]
+    files = [path for own, _ in stages for one in own for path in (_PACKAGE / one).rglob("*.py")]
+    names = [*libraries, *(name for _, own in stages for name in own)]
+    return sha256_json([_source_hash(files), {name: _version(name) for name in names}])
 
-    `NAME.*` stands for every module of a package. Nothing is imported to find this out.
+
+@cache
+def package_hash() -> str:
+    """Hash all of eegops' source, for a model's provenance."""
+    return _source_hash(path for path in _PACKAGE.rglob("*.py") if "_shipped" not in path.parts)
+
+
+@cache
+def plugin_fingerprint(*modules: str) -> str | None:
+    """Hash the code of a user's family, given its classes' modules. One of ours gives None.
+
+    What it imports is unknown, so this covers its whole package, or the folder of a lone module,
+    and the version of every installed library.
     """
-    own = {"eegops", *(name.partition(".")[0] for name in modules)}
-    waiting, found = [one for name in modules for one in _expanded(name)], dict[str, str]()
-    while waiting:
-        name = waiting.pop()
-        top = name.partition(".")[0]
-        if name in found or top in sys.stdlib_module_names or _stands_by(name):
-            continue
-        if top not in own and (version := _version(top)):
-            found[top] = version
-        elif path := _source(name):
-            found[name], imported = _read(name, path)
-            waiting += imported
-    return sha256_json(found)
-
-
-def _stands_by(name: str) -> bool:
-    return any(f"{name}.".startswith(f"{bystander}.") for bystander in _BYSTANDERS)
-
-
-def _expanded(name: str) -> list[str]:
-    package = name.removesuffix(".*")
-    if package == name or not (path := _source(package)):
-        return [name]
-    return [f"{package}.{module.stem}" for module in path.parent.glob("*.py")]
-
-
-@cache
-def _source(name: str) -> Path | None:
-    """None for a name that is no module, such as that of an imported function."""
-    top, *inner = name.split(".")
-    try:
-        spec = find_spec(top)
-    except ValueError:  # a script or a notebook
+    tops = {module.partition(".")[0] for module in modules} - {"builtins", "eegops"}
+    if not tops:
         return None
-    if spec and not spec.submodule_search_locations:
-        paths = [Path(spec.origin)] if spec.origin and not inner else []
-    else:
-        folders = (spec and spec.submodule_search_locations) or ()
-        places = [Path(folder, *inner) for folder in folders]
-        paths = [one for at in places for one in (at / "__init__.py", at.with_suffix(".py"))]
-    return next((path for path in paths if path.suffix == ".py" and path.is_file()), None)
+    files: set[Path] = set()
+    for module in (sys.modules[top] for top in tops):
+        for folder in getattr(module, "__path__", ()):
+            files.update(Path(folder).rglob("*.py"))
+        if file := getattr(module, "__file__", None):
+            installed = Path(file).parent == Path(sysconfig.get_path("purelib"))
+            files.update([Path(file)] if installed else Path(file).parent.glob("*.py"))
+    versions = sorted(f"{one.name} {one.version}" for one in metadata.distributions())
+    return sha256_json([_source_hash(files), versions])
 
 
-@cache
-def _read(name: str, path: Path) -> tuple[str, list[str]]:
-    """A module's hash, whatever its line endings, and the names that it imports."""
-    text = path.read_bytes().replace(b"\r\n", b"\n")
-    package = name if path.stem == "__init__" else name.rpartition(".")[0]
-    return hashlib.sha256(text).hexdigest(), list(_imports(ast.parse(text), package))
+def _source_hash(paths: Iterable[Path]) -> str:
+    texts = (path.read_bytes().replace(b"\r\n", b"\n") for path in sorted(paths))
+    return sha256_json([hashlib.sha256(text).hexdigest() for text in texts])
 
 
-def _imports(node: ast.AST, package: str) -> Iterator[str]:
-    if isinstance(node, ast.Import):
-        yield from (alias.name for alias in node.names)
-    elif isinstance(node, ast.ImportFrom):
-        module = resolve_name("." * node.level + (node.module or ""), package)
-        yield from (module, *(f"{module}.{alias.name}" for alias in node.names))
-    elif not (isinstance(node, ast.If) and getattr(node.test, "id", "") == "TYPE_CHECKING"):
-        for field in ("body", "orelse", "handlers", "finalbody", "cases"):
-            for inner in getattr(node, field, ()):
-                yield from _imports(inner, package)
-
-
-@cache
-def _version(top: str) -> str | None:
-    """None for a module that no package installed, whose source then counts instead."""
+def _version(library: str) -> str | None:
+    """None for one that is installed under another name, as `tensorflow-cpu` is."""
     try:
-        return metadata.version(_PACKAGES.get(top, top))
+        return metadata.version(library)
     except metadata.PackageNotFoundError:
-        givers = metadata.packages_distributions().get(top, ())
-        return " ".join(sorted(map(metadata.version, givers))) or None
+        return None

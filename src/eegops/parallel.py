@@ -1,21 +1,24 @@
 """One way to spread work: in this process, over `--jobs` processes, or over a Ray cluster."""
 
+import logging
 import os
+import socket
 import sys
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ProcessPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
 from contextlib import contextmanager
+from functools import partial
 from importlib import import_module
 from multiprocessing import active_children, get_context
 from multiprocessing.process import BaseProcess
 from pathlib import Path
 from typing import Any, Self, TypeVar
 
-from eegops.environment import cores
+from eegops.environment import collect_seldom, cores
 from eegops.errors import EegopsError
-from eegops.memory import collect_seldom
+from eegops.reporting import on_command_line
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -34,8 +37,6 @@ class Workers:
         self._has_worked = False
         self._preloading: set[BaseProcess] = set()
         if ray_address:
-            from eegops.cluster import Cluster
-
             self._cluster = Cluster(ray_address)
             self.jobs = jobs if jobs > 1 else self._cluster.cpus
 
@@ -64,6 +65,8 @@ class Workers:
             yield from map(function, items)
             return
         self._has_worked = True
+        if on_command_line():
+            function = partial(_rendered, function)
         submit = self._cluster.submitter(function) if self._cluster else self._submitter(function)
         pending: deque[Callable[[], Result]] = deque()
         for item in items:
@@ -131,6 +134,14 @@ def _is_command() -> bool:
     return script.name in ("eegops", "eegops.exe") or script.match("eegops/__main__.py")
 
 
+def _rendered(function: Callable[[Item], Result], item: Item) -> Result:
+    """Call it in a worker that reports as its parent, the command, does."""
+    from eegops.console import rendering
+
+    with rendering():
+        return function(item)
+
+
 def _import(module: str) -> None:
     import_module(module)
 
@@ -150,3 +161,60 @@ def _start_worker() -> None:
     os.dup2(2, 1)
     collect_seldom()
     threading.Thread(target=leave_with_parent, daemon=True).start()
+
+
+_RETRIES = 5
+_CONNECT_S = 5
+
+
+class Cluster:
+    def __init__(self, address: str) -> None:
+        try:
+            import ray
+        except ImportError as error:
+            raise EegopsError(
+                "--ray needs Ray. Install eegops with its extra, 'cluster'."
+            ) from error
+        self._ray = ray
+        try:
+            host, _, port = address.rpartition("//")[2].rpartition(":")
+            if port.isdigit():
+                # Ray itself would keep trying for minutes.
+                socket.create_connection((host.strip("[]"), int(port)), _CONNECT_S).close()
+            elif address != "auto":
+                raise ValueError("it is not HOST:PORT or 'auto'")
+            ray.init(address, logging_level=logging.CRITICAL, log_to_driver=False)
+        except ray.exceptions.AuthenticationError as error:
+            raise EegopsError(
+                f"The Ray cluster at '{address}' needs its token. Put it in RAY_AUTH_TOKEN, or in "
+                "~/.ray/auth_token."
+            ) from error
+        except (OSError, ValueError) as error:
+            raise EegopsError(
+                f"No Ray cluster answers at '{address}' ({error}). Start one with 'ray start "
+                "--head', and give its address."
+            ) from error
+        self.cpus = max(int(ray.cluster_resources().get("CPU", 1)), 1)
+        self._call = ray.remote(num_cpus=1, max_retries=_RETRIES)(_call)
+
+    def submitter(self, function: Callable[[Any], Any]) -> Callable[[Any], Callable[[], Any]]:
+        """Starts on an item, and gives a call that waits. Ray runs a lost worker's item again."""
+        shared = self._ray.put(function)
+        return lambda item: partial(self._wait, self._call.remote(shared, item))
+
+    def _wait(self, reference: Any) -> Any:
+        failures = self._ray.exceptions
+        try:
+            return self._ray.get(reference)
+        except failures.RayTaskError as error:
+            raise error.cause from None
+        except failures.RayError as error:
+            cause = str(error).strip().splitlines()[0]
+            raise EegopsError(f"The Ray cluster failed: {cause} Run it again to go on.") from error
+
+    def close(self) -> None:
+        self._ray.shutdown()
+
+
+def _call(function: Callable[[Any], Any], item: Any) -> Any:
+    return function(item)

@@ -8,8 +8,8 @@ from pathlib import Path
 
 from filelock import FileLock, Timeout
 
-from eegops import console
 from eegops.files import sha256_json
+from eegops.reporting import logger
 
 _MARKS = (".dvc", ".eegops", "params.yaml", "mlflow.db")
 
@@ -84,7 +84,7 @@ class Workspace:
     def announce_if_new(self) -> None:
         """For a command that is about to store something."""
         if not self.exists:
-            console.note(
+            logger.warning(
                 f"{self.root} is not in an eegops workspace, so data and runs will be kept in this "
                 "folder. 'eegops init DIR' makes a workspace with the pipelines."
             )
@@ -98,7 +98,7 @@ class Workspace:
         try:
             lock.acquire(timeout=2)
         except Timeout:
-            console.note(f"Waiting for another eegops process ({name}).")
+            logger.warning(f"Waiting for another eegops process ({name}).")
             lock.acquire()
         try:
             yield

@@ -12,7 +12,7 @@ from pathlib import Path
 import httpx
 import pytest
 
-from eegops.workflows.server import free_port, stop_tree
+from eegops.workflows.serve import free_port, stop_tree
 from tests.serving.services import eventually
 
 RAY_ON_LOOPBACK = {

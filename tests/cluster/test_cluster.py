@@ -5,7 +5,7 @@ import optuna
 import psutil
 import pytest
 
-from eegops.workflows.server import free_port, stop_tree
+from eegops.workflows.serve import free_port, stop_tree
 from tests.bundles import make_bundle, scalp_task, short_task
 from tests.cluster.servers import RAY_ON_LOOPBACK, mlflow_server, postgresql, ray_cluster
 from tests.commands import error_of, run_json

@@ -7,12 +7,12 @@ import numpy as np
 import optuna
 import pytest
 
-from eegops.datasets.windows.window_store import PreparedSignal
-from eegops.registry.furnishing import furnish_store
+from eegops.datasets.windows.store import PreparedSignal
+from eegops.gate.backfill import backfill_store
 from tests.bundles import short_task
 from tests.commands import run_json
+from tests.gate.gate_steps import NAME, deeds, store
 from tests.processes import CHECKOUT, EEGOPS, call, call_json
-from tests.registry.gate_steps import NAME, deeds, store
 
 pytestmark = pytest.mark.slow
 
@@ -56,7 +56,7 @@ def test_its_runs_study_registry_pyfunc_and_windows_still_serve(then, home):
         (now,) = run_json("predict", "short/seizure00.npy")
         return now["probabilities"] == pytest.approx(said["probabilities"], abs=1e-6)
 
-    furnish_store(store())
+    backfill_store(store())
     in_words = store().client.get_run(old["run_id"]).data.tags["mlflow.note.content"]
     assert in_words.startswith(
         f"**Held out (test groups): accuracy {old['metrics']['accuracy']:.1%}"

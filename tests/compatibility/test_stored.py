@@ -11,10 +11,10 @@ import eegops
 from eegops.datasets.catalogue import open_dataset
 from eegops.datasets.splits import stored_split
 from eegops.datasets.task import make_task
-from eegops.datasets.windows.window_store import PreparedSignal
+from eegops.datasets.windows.store import PreparedSignal
 from eegops.dsp.steps import Step, apply_steps
-from eegops.registry.card import model_card
 from eegops.settings import load_settings
+from eegops.tracking.card import model_card
 from tests.commands import run_json
 
 STORED = Path(__file__).with_name("stored")

@@ -76,7 +76,7 @@ def test_with_no_source_it_says_which_files_to_put_where(name, files, home):
     assert not (home / "data").exists()
 
 
-def test_bonn_is_fetched_once_in_either_packaging(publish, monkeypatch, home, capsys):
+def test_bonn_is_fetched_once_in_either_packaging(publish, monkeypatch, home, reported):
     flat = zipped({"N002.TXT": "3\r\n4\r\n", "N001.TXT": "1\r\n2\r\n"})
     nested = zipped({"S/S001.txt": "5\r\n6\r\n", "__MACOSX/S/._S001.txt": "junk"})
     monkeypatch.setattr(bonn, "FILES", (publish("N.zip", flat), publish("S.zip", nested)))
@@ -86,12 +86,12 @@ def test_bonn_is_fetched_once_in_either_packaging(publish, monkeypatch, home, ca
     assert set(contents(home / "data/raw/bonn")) == {
         *("N001.txt", "N002.txt", "S001.txt", "index.json")
     }
-    assert "Terms of use" in capsys.readouterr().err
+    assert "Terms of use" in reported()
 
     before = stamps(home / "data")
     assert opened("bonn") == dataset
     assert stamps(home / "data") == before
-    assert capsys.readouterr().err == ""
+    assert reported() == ""
 
 
 @pytest.mark.parametrize("path", ["../Z002.txt", "/Z002.txt", "a\\..\\..\\Z002.txt", "C:Z002.txt"])
@@ -160,7 +160,7 @@ def test_the_raw_folder_is_the_same_in_any_workspace(home, tmp_path, monkeypatch
     assert contents(tmp_path / "élan vital/data") == contents(home / "data")
 
 
-def test_an_edited_file_changes_the_hash_and_a_deleted_one_comes_back(capsys):
+def test_an_edited_file_changes_the_hash_and_a_deleted_one_comes_back(reported):
     original = opened("simulated", SMALL)
     edited, deleted = (entry.path for entry in original.entries[:2])
     edited.write_text("1\n2\n")
@@ -169,7 +169,7 @@ def test_an_edited_file_changes_the_hash_and_a_deleted_one_comes_back(capsys):
     assert changed.digest != original.digest
     assert changed.entries[1:] == original.entries[1:]
     assert edited.read_text() == "1\n2\n"
-    messages = capsys.readouterr().err
+    messages = reported()
     assert f"has lost {deleted.name}" in messages
     assert f"differ from the originals: {edited.name}" in messages
     edited.unlink()

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 from eegops.datasets.catalogue import open_dataset
 from eegops.datasets.dataset import Dataset, Entry
-from eegops.datasets.splits import SIDES, group_folds, hold_out_groups, site_folds, strata
+from eegops.datasets.splits import SETS, group_folds, hold_out_groups, site_folds, strata
 from eegops.datasets.task import make_task
 from eegops.errors import EegopsError
 from eegops.recordings.recording import Event
@@ -37,7 +37,7 @@ def test_each_side_gets_its_share_of_each_site_and_of_its_patients_with_seizures
     folds = group_folds(task, 5, settings, tuned=True)
     for part in parts:
         groups, counts = {e.group for e in part}, Counter(sides[e.group] for e in part)
-        for side, share in zip(SIDES, (0.6, 0.2, 0.2), strict=True):
+        for side, share in zip(SETS, (0.6, 0.2, 0.2), strict=True):
             assert abs(counts[side] - share * len(part)) < 1.5
         for fold in folds:
             assert abs(len(groups & set(fold.test)) - len(part) / 5) < 1
@@ -71,7 +71,7 @@ def test_a_site_is_the_data_set_unless_the_manifest_names_one(home):
     assert [e.site for e in open_dataset("./ward", load_settings()).entries] == ["Oslo", "Bergen"]
 
 
-def test_namesakes_are_one_person_and_that_is_said_until_the_user_says_otherwise(home, capsys):
+def test_namesakes_are_one_person_and_that_is_said_until_the_user_says_otherwise(home, reported):
     scalp_task(home / "north", 2)
     scalp_task(home / "south", 2, duration_s=70)
 
@@ -80,9 +80,9 @@ def test_namesakes_are_one_person_and_that_is_said_until_the_user_says_otherwise
         return {entry.group for entry in joined.entries}
 
     assert groups() == {"p0", "p1"}
-    assert "data.distinct_patients=[south]" in capsys.readouterr().err
+    assert "data.distinct_patients=[south]" in reported()
     assert groups("data.distinct_patients=[south]") == {"p0", "p1", "south/p0", "south/p1"}
-    assert "distinct_patients" not in capsys.readouterr().err
+    assert "distinct_patients" not in reported()
 
 
 def test_a_folder_of_the_mirror_is_named_without_its_place_and_takes_its_credit(home, monkeypatch):

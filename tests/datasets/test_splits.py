@@ -5,10 +5,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from eegops.datasets.catalogue import merge
 from eegops.datasets.dataset import Dataset, Entry
-from eegops.datasets.merging import merge
 from eegops.datasets.splits import (
-    SIDES,
+    SETS,
     Stratum,
     group_folds,
     hold_out_groups,
@@ -16,7 +16,7 @@ from eegops.datasets.splits import (
     stored_split,
 )
 from eegops.datasets.task import make_task
-from eegops.datasets.windows.window_tables import WindowTable, balanced_weights
+from eegops.datasets.windows.tables import WindowTable, balanced_weights
 from eegops.errors import EegopsError
 from eegops.recordings.recording import Event
 from eegops.settings import SplitSettings, load_settings
@@ -74,7 +74,7 @@ def test_leaky_folds_say_so_and_test_each_window_once(folds, seed):
     splits = leaky_window_folds(task, folds, seed, tuned=True)
     assert all(split.leaky for split in splits)
     assert (sum(split.holds("test", task.entries[0], time_s) for split in splits) == 1).all()
-    assert (sum(splits[0].holds(side, task.entries[0], time_s) for side in SIDES) == 1).all()
+    assert (sum(splits[0].holds(side, task.entries[0], time_s) for side in SETS) == 1).all()
 
 
 def test_the_stored_split_outlives_new_patients_and_too_few_are_refused():

@@ -8,11 +8,11 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from eegops.datasets.windows.window_store import WindowStore
-from eegops.datasets.windows.window_tables import scored_windows
-from eegops.dsp.framing import Framing
+from eegops.datasets.windows.store import WindowStore
+from eegops.datasets.windows.tables import scored_windows
 from eegops.dsp.preparation import Preparation
 from eegops.dsp.steps import Step
+from eegops.dsp.windows import Framing
 from eegops.models.family import TrainingParams
 from eegops.parallel import Workers
 from eegops.settings import load_settings
@@ -91,7 +91,7 @@ def test_the_index_of_a_corpus_is_not_held_in_memory(task):
     signal, split = replace(signal, spans=tuple(spans)), split_of(task)
     tracemalloc.start()
     try:
-        table = scored_windows(task, signal, FRAMING).on_side(task, split, "train")
+        table = scored_windows(task, signal, FRAMING).in_set(task, split, "train")
         drawer = Drawer(table, TrainingParams(), np.random.default_rng(0))
         held_bytes, _ = tracemalloc.get_traced_memory()
     finally:

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from scipy.signal import butter, iirnotch, lfilter
 
 from eegops.dsp.display_signal import UNFILTERED, DisplayFilters, read_page
-from eegops.evaluation.traces import detection_picture
+from eegops.evaluation.detection_plot import detection_picture
 from eegops.recordings.channels import DOUBLE_BANANA, ELECTRODES
 from eegops.recordings.display_rows import custom_montage, standard_montages
 from eegops.recordings.read import from_array, read

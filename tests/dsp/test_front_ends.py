@@ -1,11 +1,11 @@
 import numpy as np
 import pytest
 
-from eegops.dsp import transforms
-from eegops.dsp.band_powers import band_powers
-from eegops.dsp.descriptors import columns, descriptors, disturbed_copies
+from eegops.dsp.features import transforms
+from eegops.dsp.features.descriptors import columns, descriptors, disturbed_copies
+from eegops.dsp.features.scalp_maps import position, scalp_maps
+from eegops.dsp.features.spectral import band_powers
 from eegops.dsp.scaling import compress
-from eegops.dsp.scalp_maps import position, scalp_maps
 from eegops.dsp.steps import Layout, Step, apply_bound, apply_steps, bound
 from eegops.errors import EegopsError
 from eegops.recordings.channels import ELECTRODES

@@ -3,8 +3,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from eegops.dsp.framing import Framing, cut
 from eegops.dsp.preparation import Preparation, Preparer
+from eegops.dsp.windows import Framing, cut
 from eegops.recordings.channels import make_channel
 
 USUAL = Preparation(256, ("Fp1-F7",), 0.5, 40, 50, mute_saturated=True)

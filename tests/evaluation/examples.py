@@ -7,10 +7,11 @@ import numpy as np
 from eegops.datasets.dataset import Dataset, Entry
 from eegops.datasets.task import make_task
 from eegops.evaluation.predictions import EventPair, Predictions
-from eegops.evaluation.scoring import Answer, Scored
+from eegops.evaluation.scored_set import ScoredSet
+from eegops.inference.detection import Detection
 from eegops.inference.manifest import Decision
 from eegops.inference.trace import Trace
-from eegops.recordings.recording import Event, Stretch
+from eegops.recordings.recording import Event, Segment
 
 
 def predictions(truth, probabilities, group=None, positive=1):
@@ -52,15 +53,15 @@ def scored(recordings, decision=None):
 
     A row that is NaN lies in a gap.
     """
-    answers = []
+    items = []
     for number, (group, seizures, chance) in enumerate(recordings):
         chance = np.asarray(chance, float)
         runs = np.flatnonzero(np.diff(~np.isnan(chance), prepend=False, append=False))
-        stretches = tuple(Stretch(float(a), 0.0, float(b - a)) for a, b in runs.reshape(-1, 2))
+        segments = tuple(Segment(float(a), 0.0, float(b - a)) for a, b in runs.reshape(-1, 2))
         rows = np.flatnonzero(~np.isnan(chance))
         table = np.column_stack([1 - chance[rows], chance[rows]])
         trace = Trace(rows + 0.5, table, table[:, None], np.empty((len(rows), 0)))
         entry = Entry(f"r{number}", Path(), group, "", events=events(seizures), site="ward")
-        answers.append(Answer(entry, stretches, trace, (), Decision()))
-    task = make_task(Dataset("made", "made", tuple(answer.entry for answer in answers), ""))
-    return Scored(task, tuple(answers)).under(decision or Decision())
+        items.append((entry, Detection((), trace, segments=segments)))
+    task = make_task(Dataset("made", "made", tuple(entry for entry, _ in items), ""))
+    return ScoredSet.of(task, items).under(decision or Decision())

@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from eegops.evaluation.event_curve import THRESHOLDS, curve_score, event_curve, found_within
-from eegops.evaluation.event_scores import score_events
+from eegops.evaluation.event_scoring import score_events
 from eegops.evaluation.scoring import summarise
 from eegops.inference.manifest import Decision
 from tests.evaluation.examples import scored

@@ -10,7 +10,7 @@ from eegops.evaluation.intervals import (
     paired_difference,
     rate_interval,
 )
-from eegops.evaluation.window_measures import measure
+from eegops.evaluation.metrics import measure
 from tests.evaluation.examples import noisy, predictions
 
 

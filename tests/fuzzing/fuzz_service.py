@@ -3,7 +3,7 @@
 import os
 import subprocess
 
-from eegops.workflows.server import running_service
+from eegops.workflows.serve import running_service
 from tests.installing import install, new_environment
 
 EXAMPLES = os.environ.get("FUZZ_EXAMPLES", "500")

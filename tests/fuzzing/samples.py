@@ -33,8 +33,8 @@ TUSZ = "# duration = 20.00 secs\nchannel,start_time,stop_time,label,confidence\n
 def read_whole(path, rate_hz=None):
     recording = read(path, rate_hz=rate_hz)
     readable = [n for n, channel in enumerate(recording.channels) if channel.readable]
-    for stretch in recording.stretches:
-        for rows in recording.blocks(readable, stretch):
+    for segment in recording.segments:
+        for rows in recording.blocks(readable, segment):
             assert all(np.isfinite(row).all() for row in rows)
     seizures_in(recording, ["seizure", "sz", "769"])
 

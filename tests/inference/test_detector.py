@@ -7,7 +7,7 @@ import eegops
 from eegops.inference import decisions
 from eegops.inference.manifest import Decision
 from eegops.inference.trace import Trace
-from eegops.recordings.recording import Stretch
+from eegops.recordings.recording import Segment
 from tests.bundles import (
     RATE_HZ,
     SCALP_CHANNELS,
@@ -43,7 +43,7 @@ def test_only_runs_that_last_become_events():
     said = np.array([0, 1, 0, 0, 1, 1, 1, 0.0])
     trace = Trace(np.arange(2.0, 10), np.column_stack([1 - said, said]), said, np.empty((8, 0)))
     decision = Decision(threshold=0.5, min_duration_s=3)
-    (event,) = decisions.find_events(trace, Stretch(0, 0, 11), 1, decision, 1)
+    (event,) = decisions.find_events(trace, Segment(0, 0, 11), 1, decision, 1)
     assert (event.onset_s, event.duration_s) == (5.5, 3)
 
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import eegops
-from eegops.dsp.framing import Framing, cut
+from eegops.dsp.windows import Framing, cut
 from eegops.models.multichannel_cnn import MultichannelCnn
 from eegops.recordings.channels import ELECTRODES
 from eegops.training.engine.onnx_graph import to_onnx

@@ -7,7 +7,7 @@ import pytest
 
 import eegops
 from eegops.datasets.sources.scalp_simulator import write_scalp_recording
-from eegops.dsp.second_frames import second_frames
+from eegops.dsp.features.second_frames import second_frames
 from eegops.dsp.steps import Layout
 from eegops.inference.trace import Trace
 from eegops.recordings.read import from_array
@@ -45,7 +45,7 @@ def test_live_answers_are_those_of_the_whole_file_and_come_on_time(detector, nig
     found = detector.detect(night, block_s=1000)
     assert any(80 < event.onset_s < 140 for event in found.events)
     stream, parts = detector.stream(night.channels), []
-    for number, rows in enumerate(night.blocks(stream.sources, night.stretches[0], 0.75)):
+    for number, rows in enumerate(night.blocks(stream.sources, night.segments[0], 0.75)):
         parts.append(stream.push(rows))
         assert (parts[-1].time_s + stream.delay_s >= 0.75 * number).all()
     live = Trace.join([*parts, stream.finish()])

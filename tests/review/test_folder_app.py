@@ -14,11 +14,11 @@ from eegops.errors import EegopsError
 from eegops.inference.detector import Detector
 from eegops.recordings.formats.edf_writer import write_edf
 from eegops.recordings.spans import spans_of
-from eegops.registry.references import resolve
 from eegops.review.folder_app import folder_app
-from eegops.review.folder_desk import FolderDesk
+from eegops.review.folder_session import FolderSession
 from eegops.settings import load_settings
-from eegops.workflows.reviewing import next_step
+from eegops.tracking.references import resolve
+from eegops.workflows.review import next_step
 from tests.bundles import RATE_HZ, SCALP_CHANNELS, make_bundle, scalp_signal, scalp_task
 from tests.commands import error_of, run_json
 from tests.recordings import vendor_files
@@ -43,7 +43,7 @@ def ward(tmp_path):
 
 @contextmanager
 def client_for(folder, bundle=None, settings=(), **guard):
-    desk = FolderDesk(folder, load_settings(settings), bundle and resolve(str(bundle.folder)))
+    desk = FolderSession(folder, load_settings(settings), bundle and resolve(str(bundle.folder)))
     with TestClient(folder_app(desk, **guard), base_url="http://127.0.0.1:3100") as client:
         yield client
 
@@ -159,7 +159,7 @@ def test_a_missing_rate_is_asked_for_by_a_flag_that_review_has(tmp_path):
     )
     (ward / "manifest.csv").write_text("file,patient,seizure_onset_s,seizure_offset_s\na.csv,p,,\n")
     with pytest.raises(EegopsError, match=r"data\.rate_hz") as raised:
-        FolderDesk(ward, load_settings(), None).files[0].open()
+        FolderSession(ward, load_settings(), None).files[0].open()
     assert "--rate" not in str(raised.value)
     with client_for(ward, settings={"data.rate_hz": 250}) as client:
         row = listed(client)["a.csv"]

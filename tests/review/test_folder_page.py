@@ -14,7 +14,7 @@ from eegops.recordings.formats.edf_writer import write_edf
 from eegops.recordings.recording import Event
 from eegops.recordings.spans import spans_of
 from eegops.settings import load_settings
-from eegops.workflows.server import free_port
+from eegops.workflows.serve import free_port
 from tests.browser import chromium, page  # noqa: F401
 from tests.bundles import RATE_HZ, SCALP_CHANNELS, make_bundle, scalp_signal, scalp_task
 from tests.review.gestures import (

@@ -16,7 +16,7 @@ import eegops
 from eegops.files import sha256_file
 from eegops.recordings.labels.szcore import read_events
 from eegops.recordings.spans import overlap, spans_of
-from eegops.workflows.server import free_port, stop_tree
+from eegops.workflows.serve import free_port, stop_tree
 from examples.practice_recordings import ARTEFACT_S, SEIZURE_S
 from tests.browser import chromium, page  # noqa: F401
 from tests.processes import CHECKOUT, call, start, wait_for

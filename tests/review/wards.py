@@ -3,7 +3,7 @@
 import signal
 from contextlib import contextmanager
 
-from eegops.workflows.server import free_port, stop_tree
+from eegops.workflows.serve import free_port, stop_tree
 from tests.processes import EEGOPS, start
 from tests.serving.services import client_of, eventually
 

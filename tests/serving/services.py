@@ -12,8 +12,8 @@ import psutil
 import pytest
 from websockets.sync.client import connect
 
-from eegops.registry.logged_model import log_model
-from eegops.workflows.server import running_service
+from eegops.tracking.logged_model import log_model
+from eegops.workflows.serve import running_service
 from tests.bundles import RATE_HZ, wave
 
 

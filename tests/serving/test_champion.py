@@ -7,10 +7,10 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from threading import Event
 
-from eegops.registry.references import resolve_version
-from eegops.registry.store import open_store
 from eegops.settings import load_settings
-from eegops.workflows.server import free_port, stop_tree
+from eegops.tracking.references import resolve_version
+from eegops.tracking.store import open_store
+from eegops.workflows.serve import free_port, stop_tree
 from eegops.workspace import shipped
 from tests.bundles import make_bundle, short_task
 from tests.serving.services import (

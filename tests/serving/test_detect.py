@@ -13,7 +13,7 @@ from websockets.exceptions import InvalidStatus
 
 from eegops.inference.detector import Detector
 from eegops.recordings.formats.edf_writer import write_edf
-from eegops.workflows.server import free_port
+from eegops.workflows.serve import free_port
 from tests.bundles import RATE_HZ, SCALP_CHANNELS, make_bundle, scalp_signal, scalp_task
 from tests.commands import error_of, run_json
 from tests.recordings.vendor_files import brainvision, persyst

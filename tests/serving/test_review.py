@@ -15,7 +15,7 @@ from eegops.recordings.formats.edf_writer import write_edf
 from eegops.recordings.labels.szcore import format_events, read_events
 from eegops.recordings.recording import Event
 from eegops.settings import load_settings
-from eegops.workflows.server import running_service
+from eegops.workflows.serve import running_service
 from tests.browser import chromium, page  # noqa: F401
 from tests.bundles import RATE_HZ, SCALP_CHANNELS, make_bundle, scalp_signal, scalp_task
 from tests.inference.scalp_bundles import STORED

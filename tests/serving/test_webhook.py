@@ -3,9 +3,9 @@ import asyncio
 import numpy as np
 import pytest
 
+from eegops.dsp.features.transforms import emd
 from eegops.dsp.steps import Layout
-from eegops.dsp.transforms import emd
-from eegops.workflows.server import free_port
+from eegops.workflows.serve import free_port
 from serving.webhook import Webhook
 from tests.serving.services import receiver
 

@@ -5,13 +5,13 @@ import pytest
 
 import eegops
 from eegops.datasets.splits import Split
+from eegops.evaluation.metrics import log_loss
 from eegops.evaluation.scoring import score
-from eegops.evaluation.window_measures import log_loss
 from eegops.inference.decisions import calibrate
-from eegops.registry.runs import run_of_bundle
-from eegops.registry.store import open_store
 from eegops.settings import load_settings
-from eegops.training.member_selection import _shared_rows, fit_calibration, select_greedily
+from eegops.tracking.runs import run_of_bundle
+from eegops.tracking.store import open_store
+from eegops.training.ensembles import _shared_rows, fit_calibration, select_greedily
 from tests.bundles import make_bundle, scalp_task, short_task, split_of
 from tests.commands import run, run_json
 from tests.evaluation.examples import predictions
@@ -58,7 +58,7 @@ def test_a_run_that_saw_the_validation_groups_is_left_out(mlflow_home):
 def test_no_validation_row_is_lost_when_the_members_grids_drift(home):
     task = scalp_task(home / "scalp")
     bundle = make_bundle(home / "model", task)
-    (answer,) = score(eegops.Detector(bundle), task, task.entries[:1]).answers
+    (answer,) = score(eegops.Detector(bundle), task, task.entries[:1]).detections
     own = answer.trace
     slower = replace(answer, trace=replace(own, time_s=own.time_s * 1.02))
     first, second = _shared_rows([answer, slower], task.step_s)

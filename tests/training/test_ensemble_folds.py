@@ -13,7 +13,7 @@ def test_members_are_picked_without_the_fold_that_scores_them(mlflow_home, monke
     seen, compose = [], ensemble_folds.compose
 
     def watched(bundles, validation, *rest):
-        seen.append({answer.entry.group for one in validation for answer in one.answers})
+        seen.append({entry.group for one in validation for entry in one.entries})
         return compose(bundles, validation, *rest)
 
     monkeypatch.setattr(ensemble_folds, "compose", watched)

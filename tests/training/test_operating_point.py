@@ -3,9 +3,9 @@ import pytest
 from scipy.special import expit, logit
 
 from eegops.evaluation.scoring import summarise
+from eegops.gate.floors import floor_checks
 from eegops.models.families import get_family
 from eegops.models.family import Family
-from eegops.registry.floors import floor_checks
 from eegops.settings import FloorSettings
 from eegops.training.operating_point import choose_decision
 from tests.evaluation.examples import scored

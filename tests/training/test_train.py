@@ -8,8 +8,8 @@ import eegops
 from eegops.datasets.catalogue import open_dataset
 from eegops.datasets.splits import group_hash, stored_split
 from eegops.datasets.task import make_task
-from eegops.registry.store import open_store
 from eegops.settings import load_settings
+from eegops.tracking.store import open_store
 from tests.bundles import short_task
 from tests.commands import run as run_command
 from tests.commands import run_json
@@ -109,7 +109,7 @@ def test_with_shuffled_labels_only_the_leaky_protocol_scores(mlflow_home):
 @pytest.mark.parametrize(("name", "shape"), [("p1dcnn", (1, 512)), ("topomap-ensemble", (16, 16))])
 def test_equal_weights_give_equal_keras_files(home, name, shape):
     from eegops.models.families import get_family
-    from eegops.training.engine.export import save_weights
+    from eegops.training.export import save_weights
 
     family = get_family(name)
     first, second = (family.network(family.Params(), shape, 2) for _ in range(2))

@@ -3,8 +3,8 @@ from types import SimpleNamespace
 import optuna
 import pytest
 
-from eegops.training.tuning.search import Search
-from eegops.training.tuning.trial_log import search_report
+from eegops.training.trial_log import search_report
+from eegops.training.tuning import Search
 
 FITTED = SimpleNamespace(history={"loss": [1.0, 0.5], "val_loss": [1.0, 0.6]})
 

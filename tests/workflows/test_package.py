@@ -8,9 +8,9 @@ import pytest
 
 from eegops.inference.detector import Detector
 from eegops.recordings.formats.edf_writer import write_edf
-from eegops.registry.store import open_store
 from eegops.settings import load_settings
-from eegops.workflows.server import free_port, stop_tree
+from eegops.tracking.store import open_store
+from eegops.workflows.serve import free_port, stop_tree
 from eegops.workspace import shipped
 from tests.bundles import RATE_HZ, make_bundle, make_ensemble, short_task, wave
 from tests.commands import error_of, run_json

@@ -3,7 +3,7 @@ import shutil
 
 from tests.bundles import make_bundle, scalp_task, short_task
 from tests.commands import run_json
-from tests.registry.gate_steps import NAME, logged, promote, store
+from tests.gate.gate_steps import NAME, logged, promote, store
 from tests.terminal import WIDTH, on_terminal
 
 

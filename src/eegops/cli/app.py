@@ -21,7 +21,7 @@ from eegops.cli import (
 )
 from eegops.cli.command import command
 from eegops.cli.help_pages import Command, Group
-from eegops.memory import collect_seldom
+from eegops.environment import collect_seldom, use_one_blas_thread
 
 app = typer.Typer(
     name="eegops",
@@ -83,6 +83,7 @@ def _not_from_ctrl_c(record: logging.LogRecord) -> bool:
 
 
 def main() -> None:
+    use_one_blas_thread()
     collect_seldom()
     if logging.lastResort:
         logging.lastResort.addFilter(_not_from_ctrl_c)

@@ -95,9 +95,11 @@ def command(function: Callable[..., Reply]) -> Callable[..., None]:
 
     @functools.wraps(function)
     def run(*, as_json: bool = False, **arguments: Any) -> None:
+        from eegops.console import rendering
+
         try:
             # Libraries print, and standard output is for the result alone.
-            with redirect_stdout(sys.stderr):
+            with redirect_stdout(sys.stderr), rendering():
                 reply = function(**arguments)
         except EegopsError as error:
             _fail(str(error), error.exit_code)

@@ -51,7 +51,7 @@ def fetch(
     overrides: Overrides = None,
 ) -> Reply:
     """Download, simulate or index a data set."""
-    from eegops.datasets.selection_report import write_selection
+    from eegops.datasets.dataset import write_selection
     from eegops.settings import load_settings
 
     settings = load_settings(overrides or ())
@@ -77,13 +77,12 @@ def validate(
     name: Checked = None, dataset: DatasetOption = None, overrides: Overrides = None
 ) -> Reply:
     """Check the recordings with Great Expectations."""
-    from eegops.datasets.last_use import data_meant
-    from eegops.datasets.validation import data_checks
+    from eegops.datasets.validation import checks
     from eegops.settings import load_settings
 
     settings = load_settings(overrides or ())
-    found = _opened(data_meant(name or dataset, settings), settings)
-    report = data_checks.validate(found, settings.workspace)
+    found = _opened(name or dataset, settings, prefer_own=True)
+    report = checks.validate(found, settings.workspace)
     value = {
         "dataset": found.name,
         "simulated": found.simulated,
@@ -100,14 +99,13 @@ def validate(
     return Reply(value, lines, 0 if report.success else 1)
 
 
-def _opened(named: "Reference | None", settings: "Settings") -> "Dataset":
+def _opened(named: "Reference | None", settings: "Settings", prefer_own: bool = False) -> "Dataset":
     from eegops.datasets.catalogue import open_dataset
-    from eegops.datasets.last_use import Use, note_default, remember
+    from eegops.datasets.defaults import UsedDataset, choose_dataset, remember
 
     settings.workspace.announce_if_new()
-    note_default(named or settings.dataset, bool(named), settings)
-    found = open_dataset(named or settings.dataset, settings)
-    remember(Use.of(found), settings.workspace)
+    found = open_dataset(choose_dataset(named, settings, prefer_own=prefer_own), settings)
+    remember(UsedDataset.of(found), settings.workspace)
     return found
 
 
@@ -115,17 +113,15 @@ def labels(
     name: Checked = None, dataset: DatasetOption = None, overrides: Overrides = None
 ) -> Reply:
     """Show each recording's seizures, where each came from, and the notes left out."""
-    from eegops.datasets.last_use import data_meant, note_default, remember_listed
-    from eegops.datasets.listing import list_dataset
+    from eegops.datasets.catalogue import list_dataset
+    from eegops.datasets.defaults import choose_dataset, remember_listed
     from eegops.datasets.sources.folder_labels import wording_of
     from eegops.datasets.sources.label_report import describe
     from eegops.recordings.discovery import survey
     from eegops.settings import load_settings
 
     settings = load_settings(overrides or ())
-    meant = data_meant(name or dataset, settings)
-    given = meant or settings.dataset
-    note_default(given, bool(meant), settings)
+    given = choose_dataset(name or dataset, settings, prefer_own=True)
     recordings, left_out = [], []
     for reference in [given] if isinstance(given, str) else given:
         folder, listed = list_dataset(reference, settings)
@@ -175,7 +171,7 @@ def windows(
     """Split the groups, then build and check the windowed data."""
     from eegops.parallel import Workers
     from eegops.settings import load_settings
-    from eegops.workflows.windows_stage import build_windows
+    from eegops.workflows.windows import build_windows
 
     settings = load_settings(overrides or ())
     with Workers(jobs, ray) as workers:

@@ -9,7 +9,7 @@ from eegops.cli.command import REF_HELP, Jobs, ModelReference, RayAddress, Reply
 from eegops.cli.tables import table
 
 if TYPE_CHECKING:
-    from eegops.registry.references import Resolved
+    from eegops.tracking.references import ResolvedModel
 
 Rate = Annotated[
     float | None,
@@ -30,15 +30,15 @@ def predict(
     channel: Channels = None,
 ) -> Reply:
     """Classify short recordings, such as those of Bonn."""
-    from eegops import console
     from eegops.inference.detector import Detector
-    from eegops.workflows.detection import Reading, channel_advice
+    from eegops.reporting import warn
+    from eegops.workflows.detect import Reading, channel_advice
 
     detector, reading = Detector(_resolved(model).bundle), Reading(rate, tuple(channel or ()))
     with channel_advice():
         answers = [(file, detector.predict(reading.open(file, detector))) for file in files]
     for warning in dict.fromkeys(w for _, answer in answers for w in answer.warnings):
-        console.warn(warning)
+        warn(warning)
     simulated = detector.manifest.provenance.simulated
     return Reply(
         [{"file": str(file), **vars(answer), "simulated": simulated} for file, answer in answers],
@@ -107,14 +107,14 @@ def detect(
     ray: RayAddress = None,
 ) -> Reply:
     """Find seizure events in long recordings."""
-    from eegops import console
     from eegops.parallel import Workers
-    from eegops.workflows.detection import Reading, detect_all, plan
+    from eegops.reporting import logger, warn
+    from eegops.workflows.detect import Reading, detect_all, plan
 
-    planned, chosen = plan(files, out, form, plot), _champion_or_pretrained(model)
+    planned, chosen = plan(files, out, form, plot), _resolved(model, or_pretrained=True)
     bundle = chosen.bundle
     decision = bundle.manifest.decision.overruled(threshold, min_duration)
-    console.note(f"Decision: {decision.in_words(bundle.step_s)}.")
+    logger.info(f"Decision: {decision.in_words(bundle.step_s)}.")
     results, lines = [], []
     with Workers(jobs, ray) as workers:
         reading = Reading(rate, tuple(channel or ()))
@@ -130,9 +130,9 @@ def detect(
                 show_error(results[-1]["error"])
                 continue
             for warning in result["warnings"]:
-                console.warn(f"{result['file']}: {warning}")
+                warn(f"{result['file']}: {warning}")
             if result["picture"]:
-                console.note(f"Picture: {result['picture']}")
+                logger.info(f"Picture: {result['picture']}")
             tsv, count = results[-1].pop("tsv").rstrip("\n"), len(result["events"])
             if out:
                 lines.append(
@@ -148,7 +148,7 @@ def export(
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="A new or empty folder.")],
 ) -> Reply:
     """Write a model's bundle to a folder, which then works without MLflow."""
-    from eegops.registry.references import resolve
+    from eegops.tracking.references import resolve
 
     found = resolve(reference)
     digest = found.bundle.copy_to(folder).manifest.digest
@@ -156,33 +156,13 @@ def export(
     return Reply(value, [f"Exported {found.name} to {folder}."])
 
 
-def _champion_or_pretrained(reference: str | None) -> "Resolved":
-    from eegops import console
-    from eegops.registry.references import PRETRAINED, NoChampionError
-    from eegops.settings import load_settings
+def _resolved(reference: str | None, or_pretrained: bool = False) -> "ResolvedModel":
+    from eegops.reporting import logger
+    from eegops.tracking.references import choose_model
 
-    try:
-        return _resolved(reference)
-    except NoChampionError:
-        if reference:
-            raise
-    lacking = "champion" if load_settings().workspace.exists else "workspace, and no champion"
-    console.note(
-        f"There is no {lacking} here, so this is the pretrained scalp detector. "
-        "'eegops card pretrained' gives its scores and limits."
-    )
-    return _resolved(PRETRAINED)
-
-
-def _resolved(reference: str | None) -> "Resolved":
-    from eegops import console
-    from eegops.registry.references import resolve
-
-    found = resolve(reference)
-    if reference is None:
-        console.note(f"Model: {found.name} version {found.version}, the champion.")
+    found = choose_model(reference, or_pretrained=or_pretrained)
     if found.bundle.manifest.provenance.simulated:
-        console.note("This model was trained on simulated EEG.")
+        logger.info("This model was trained on simulated EEG.")
     return found
 
 

@@ -47,7 +47,7 @@ def _report(recording: "Recording") -> dict[str, Any]:
     from eegops.recordings.quality import channel_quality, quality_warnings
 
     qualities = channel_quality(recording)
-    ends = [(a.onset_s + a.duration_s, b.onset_s) for a, b in pairwise(recording.stretches)]
+    ends = [(a.onset_s + a.duration_s, b.onset_s) for a, b in pairwise(recording.segments)]
     names = available(recording.channels)
     sources = derive(names, recording.channels, recording.name).sources if names else ()
     return {

@@ -11,7 +11,7 @@ from eegops.cli.tables import table, with_tables
 from eegops.errors import EegopsError
 
 if TYPE_CHECKING:
-    from eegops.registry.promotion import Promotion
+    from eegops.gate.promotion import Promotion
 
 ModelName = Annotated[
     str | None,
@@ -87,9 +87,9 @@ def promote(
     settings = load_settings(overrides or ())
     folders = (*settings.gate.seizure_free, *(seizure_free or ()))
     gate = settings.gate.model_copy(update={"seizure_free": folders})
+    from eegops.gate import promotion
+    from eegops.gate.candidate import full_run_id
     from eegops.parallel import Workers
-    from eegops.registry import promotion
-    from eegops.registry.candidate import full_run_id
 
     run_id = run_id if bundle else full_run_id(run_id, settings)
     with Workers(jobs, ray) as workers:
@@ -133,7 +133,7 @@ def rollback(name: ModelName = None, reason: Reason = None) -> Reply:
 
     Repeat it to go further back.
     """
-    from eegops.registry import rollback as rolling
+    from eegops.gate import rollback as rolling
     from eegops.settings import load_settings
 
     result = rolling.rollback(name, settings=load_settings(), reason=reason)
@@ -145,8 +145,8 @@ def rollback(name: ModelName = None, reason: Reason = None) -> Reply:
 
 def registry(name: ModelName = None) -> Reply:
     """Show the registered models, and who promoted what, when and why."""
-    from eegops.registry.overview import describe_registry
     from eegops.settings import load_settings
+    from eegops.workflows.registry import describe_registry
 
     settings = load_settings()
     models = describe_registry(name, settings=settings)
@@ -166,8 +166,8 @@ def card(
     ] = None,
 ) -> Reply:
     """Print a model's card: its data, scores and limits, and how to rebuild it."""
-    from eegops.registry.card import card_markdown, model_card
-    from eegops.registry.references import resolve
+    from eegops.tracking.card import card_markdown, model_card
+    from eegops.tracking.references import resolve
 
     found = resolve(reference)
     content = {
@@ -180,7 +180,7 @@ def card(
 
 
 def _model_lines(model: dict[str, Any]) -> list[Any]:
-    from eegops.registry.runs import short_id
+    from eegops.tracking.runs import short_id
 
     versions = [
         [

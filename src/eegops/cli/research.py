@@ -51,15 +51,15 @@ def reproduce(
     overrides: Overrides = None,
 ) -> Reply:
     """Run a paper's experiments, under its protocol and with groups held out."""
-    from eegops import console
     from eegops.parallel import Workers
+    from eegops.reporting import warn
     from eegops.settings import load_settings
     from eegops.workflows import reproduce as papers
     from eegops.workflows.papers.report import flat
 
     settings = load_settings(overrides or ())
     for setting in [one for one in overrides or () if re.match(r"\s*models\b", one)]:
-        console.warn(f"A paper fixes its own hyperparameters, so {setting} is not used.")
+        warn(f"A paper fixes its own hyperparameters, so {setting} is not used.")
     budget = papers.choose_budget(paper, quick, folds=folds, steps=steps, repeats=repeats)
     folder = out or settings.workspace.root / "reports" / paper
     with Workers(jobs, ray) as workers:
@@ -102,8 +102,8 @@ def audit(
     overrides: Overrides = None,
 ) -> Reply:
     """Check a data set and its split for leaks and shortcuts."""
-    from eegops.registry.runs import title
     from eegops.settings import load_settings
+    from eegops.tracking.runs import title
     from eegops.workflows import audit as auditing
 
     found, findings = auditing.audit(

@@ -33,7 +33,7 @@ def score(
 ) -> Reply:
     """Score detected seizures against true ones, by SzCORE's rules."""
     from eegops.evaluation.event_files import read_pairs
-    from eegops.evaluation.event_scores import SCORES, false_alarm_note, score_events
+    from eegops.evaluation.event_scoring import SCORES, false_alarm_note, score_events
     from eegops.settings import load_settings
 
     pairs = read_pairs(reference, hypothesis, allow_missing, load_settings(overrides or ()))

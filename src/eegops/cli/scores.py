@@ -63,6 +63,6 @@ def score_lines(
 
 def site_lines(events: Mapping[str, Any]) -> list[Any]:
     """Seizures found and false alarms for each site, from `score_events`."""
-    from eegops.evaluation.site_table import COLUMNS, LEGEND, site_rows
+    from eegops.evaluation.tables import COLUMNS, LEGEND, site_rows
 
     return [table(COLUMNS, site_rows(events)), LEGEND, *filter(None, [events.get("review_note")])]

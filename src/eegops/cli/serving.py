@@ -13,9 +13,9 @@ Port = Annotated[int, typer.Option(min=0, max=65535, help="The port; 0 takes a f
 
 def serve(model: ModelReference = None, host: Host = "127.0.0.1", port: Port = 3000) -> Reply:
     """Serve the champion over HTTP, and follow promotions."""
-    from eegops.workflows import server
+    from eegops.workflows import serve as workflow
 
-    return Reply({"url": server.serve(model, host, port)}, ["The service has stopped."])
+    return Reply({"url": workflow.serve(model, host, port)}, ["The service has stopped."])
 
 
 def review(
@@ -43,10 +43,10 @@ def review(
     What you decide is saved in the workspace, as labels for training. The folder is only read.
     """
     from eegops.settings import load_settings
-    from eegops.workflows import reviewing
+    from eegops.workflows import review as workflow
 
     settings = load_settings(overrides or ())
-    url, next_step = reviewing.review(folder, model, threshold, host, port, settings)
+    url, next_step = workflow.review(folder, model, threshold, host, port, settings)
     return Reply({"url": url}, [f"The review has stopped. {next_step}"])
 
 

@@ -15,8 +15,8 @@ from eegops.errors import EegopsError
 
 def demo(overrides: Overrides = None) -> Reply:
     """Run the whole loop, small: fetch, train, promote, serve."""
-    from eegops.registry.runs import title
     from eegops.settings import load_settings
+    from eegops.tracking.runs import title
     from eegops.workflows.demo import SETTINGS, run_demo
 
     done = run_demo(load_settings([*SETTINGS, *(overrides or ())]))
@@ -64,7 +64,7 @@ def _pretrained_line(found: dict[str, Any]) -> str:
 
 def init(folder: Annotated[Path, typer.Argument(metavar="DIR", help="A folder.")]) -> Reply:
     """Make a new DVC workspace, with the pipelines."""
-    from eegops.workflows.new_workspace import create_workspace
+    from eegops.workflows.init import create_workspace
 
     create_workspace(folder)
     lines = [
@@ -100,7 +100,7 @@ def cache(
     """Show or prune the workspace's cache of windows, trial weights and folds."""
     from eegops.datasets.sources.download import readable_size
     from eegops.settings import load_settings
-    from eegops.workflows.cache_care import survey_cache
+    from eegops.workflows.cache import survey_cache
 
     if older_than is not None and not prune:
         raise EegopsError("--older-than chooses what --prune deletes. Add --prune.")

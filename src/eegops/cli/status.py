@@ -16,8 +16,8 @@ def status(name: TaskName = None, overrides: Overrides = None) -> Reply:
     It is about the data set and task that were trained last. The best run is chosen on validation
     scores, never on test scores.
     """
-    from eegops.registry.runs import short_id
     from eegops.settings import load_settings
+    from eegops.tracking.runs import short_id
     from eegops.workflows.status import workspace_status
 
     found = workspace_status(name, load_settings(overrides or ()))
@@ -52,7 +52,7 @@ def _data_lines(data: "Data") -> list[str]:
 
 
 def _run_lines(row: dict[str, Any], runs: int) -> list[str]:
-    from eegops.registry.runs import short_id
+    from eegops.tracking.runs import short_id
 
     key, ranked_by = validation_measure(row)
     return [

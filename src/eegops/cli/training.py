@@ -112,7 +112,7 @@ def train(
     with Workers(jobs, ray) as workers:
         workers.preload(ENGINE)
         settings, outputs = early or checked()
-        from eegops.training import train as training
+        from eegops.workflows import train as training
 
         run = training.train(
             model, joined(dataset), _task(task, patient), settings, workers, outputs, start
@@ -160,15 +160,15 @@ def evaluate(
     """Cross-validate a model family, or score a trained model on new recordings."""
     settings = _settings(overrides, {"train.trials": trials or None, "seed": seed})
     from eegops.parallel import Workers
-    from eegops.registry.references import family_or_reference
-    from eegops.registry.runs import title
+    from eegops.tracking.references import family_or_reference
+    from eegops.tracking.runs import title
     from eegops.training.cross_validation import folds_title
     from eegops.training.folds import FoldPlan
-    from eegops.workflows import evaluating
+    from eegops.workflows import evaluate as workflow
 
     model, plan = family_or_reference(model, settings), FoldPlan(hold_out, folds, bool(trials))
     with Workers(jobs, ray) as workers:
-        result = evaluating.evaluate(
+        result = workflow.evaluate(
             model, joined(dataset), _task(task, patient), protocol, plan, settings, workers
         )
     what = f"{result.model}, scored"
@@ -205,9 +205,8 @@ def ensemble(
     """Pick the best runs of a task on validation groups, and join them."""
     from eegops.parallel import Workers
     from eegops.settings import load_settings
-    from eegops.training.ensemble import build_ensemble
     from eegops.training.publishing import Outputs
-    from eegops.workflows.ensembling import ensemble_data
+    from eegops.workflows.ensemble import build_ensemble, ensemble_data
 
     _refuse_both(name, dataset, task, patient)
     data, task = joined(dataset), _task(task, patient)
@@ -229,13 +228,13 @@ def compare(
     overrides: Overrides = None,
 ) -> Reply:
     """Rank the runs of a task on validation, beside their held-out scores."""
-    from eegops.registry.runs import short_id
     from eegops.settings import load_settings
-    from eegops.training import comparison
+    from eegops.tracking.runs import short_id
+    from eegops.workflows import compare as workflow
 
     _refuse_both(name, dataset, task, patient)
     settings = load_settings(overrides or ())
-    rows = comparison.compare(joined(dataset), _task(task, patient), settings, name)
+    rows = workflow.compare(joined(dataset), _task(task, patient), settings, name)
     lines: list[Any] = []
     for (data, split), peers in groupby(rows, lambda r: (r["data_sha256"], r["split_sha256"])):
         group = list(peers)
@@ -302,8 +301,8 @@ def _refuse_both(name: str | None, *flags: object) -> None:
 
 
 def _run_reply(run: "Run") -> Reply:
-    from eegops.registry.runs import short_id, title
-    from eegops.registry.ui_links import link_line
+    from eegops.tracking.runs import short_id, title
+    from eegops.tracking.ui_links import link_line
 
     heading = f"{title(run.model, run.dataset, run.task, run.simulated)}, on held-out groups"
     lines = score_lines(heading, run.metrics, run.intervals, run.events)

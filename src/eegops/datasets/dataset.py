@@ -1,12 +1,13 @@
 """A data set: labelled recordings, each in a group."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import asdict, dataclass, field
 from functools import cached_property
 from pathlib import Path
 
-from eegops.datasets.reviews.corrections import Reviewed
-from eegops.files import sha256_json
+from eegops.datasets.reviews.corrections import ReviewedSpans
+from eegops.errors import unknown
+from eegops.files import sha256_json, write_json
 from eegops.recordings.read import read
 from eegops.recordings.recording import Event, Recording
 
@@ -29,7 +30,7 @@ class Entry:
     events: tuple[Event, ...] = ()
     rate_hz: float | None = None
     site: str = ""
-    reviewed: Reviewed = field(default_factory=Reviewed)
+    reviewed: ReviewedSpans = field(default_factory=ReviewedSpans)
 
     def open(self) -> Recording:
         return read(self.path, rate_hz=self.rate_hz)
@@ -71,7 +72,39 @@ class Dataset:
             [
                 [e.id, e.group, e.sha256, e.label, e.rate_hz]
                 + [[float(event.onset_s), float(event.duration_s)] for event in e.events]
-                + [asdict(e.reviewed)] * (e.reviewed != Reviewed())
+                + [asdict(e.reviewed)] * (e.reviewed != ReviewedSpans())
                 for e in self.entries
             ]
         )
+
+
+def chosen_groups(wanted: Sequence[str], groups: Iterable[str], dataset: str) -> set[str]:
+    """The `groups` that are `wanted`, in any letter case, or all of them if none is named."""
+    groups, chosen = set(groups), set()
+    for name in wanted:
+        spellings = (name.casefold(), f"sub-{name.casefold()}")
+        matches = {name} & groups or {group for group in groups if group.casefold() in spellings}
+        if not matches:
+            raise unknown(f"patient of '{dataset}' in data.patients:", name, groups)
+        chosen |= matches
+    return chosen or groups
+
+
+FORMAT_VERSION = 1
+
+_FORM = ("name", "simulated", "rate_hz", "segment_samples", "labels", "positive_label")
+
+
+def write_selection(path: Path, dataset: Dataset) -> None:
+    """It changes with a signal, a label, a group or a site, and not with where the files lie."""
+    recordings = [
+        {key: getattr(entry, key) for key in ("id", "group", "site", "sha256", "label")}
+        | {"events": [[event.onset_s, event.duration_s] for event in entry.events]}
+        for entry in dataset.entries
+    ]
+    about = {key: getattr(dataset, key) for key in _FORM} | {"sha256": dataset.digest}
+    write_json(path, {"format_version": FORMAT_VERSION, **about, "recordings": recordings})
+
+
+def kind_of(continuous: bool) -> str:
+    return "continuous" if continuous else "short"

@@ -6,21 +6,20 @@ from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import asdict, dataclass
 from pathlib import Path
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
 
 from eegops.datasets.dataset import Entry
-from eegops.datasets.sites import joined_sites
-from eegops.datasets.task import Task
+from eegops.datasets.task import PATIENT_PREFIX, Task
 from eegops.errors import EegopsError
 from eegops.files import read_versioned, sha256_json, write_json
 from eegops.settings import SplitSettings
 from eegops.workspace import Workspace
 
 FORMAT_VERSION = 1
-SIDES = ("train", "validation", "test")
+SETS = ("train", "validation", "test")
 
 
 class Stratum(NamedTuple):
@@ -38,7 +37,7 @@ class Split:
 
     @property
     def sides(self) -> dict[str, str]:
-        return {group: side for side in SIDES for group in getattr(self, side)}
+        return {group: side for side in SETS for group in getattr(self, side)}
 
     @property
     def digest(self) -> str:
@@ -55,7 +54,7 @@ class Split:
     @staticmethod
     def of(sides: Mapping[str, str], groups: Iterable[str]) -> "Split":
         ordered = sorted(set(groups))
-        return Split(*(tuple(g for g in ordered if sides[g] == side) for side in SIDES))
+        return Split(*(tuple(g for g in ordered if sides[g] == side) for side in SETS))
 
 
 @dataclass(frozen=True)
@@ -72,7 +71,7 @@ class LeakyWindowFold(Split):
         rng = np.random.default_rng([self.seed, int(group_hash(entry.id), 16)])
         turn = (rng.integers(self.folds, size=units.max(initial=0) + 1) - self.fold) % self.folds
         sides = np.where(turn == 0, 2, (turn == 1) & bool(self.validation))
-        return np.asarray(sides[units] == SIDES.index(side))
+        return np.asarray(sides[units] == SETS.index(side))
 
 
 def group_hash(group: str) -> str:
@@ -100,7 +99,7 @@ def stored_split(task: Task, settings: SplitSettings, workspace: Workspace) -> S
         else:
             sides = hold_out_groups(strata(task.dataset.entries), settings, known)
         split = Split.of(sides, (entry.group for entry in task.entries))
-        require_every_class(task, split, SIDES)
+        require_every_class(task, split, SETS)
         if sides != known:
             stored = {"format_version": FORMAT_VERSION, "sides": dict(sorted(sides.items()))}
             write_json(path, stored)
@@ -148,7 +147,7 @@ def hold_out_later_recordings(
         return {entry.group: "test" for entry in entries} | dict(known)
     ordered = _in_time_order(entries)
     seizures = [index for index, entry in enumerate(ordered) if entry.events]
-    if len(seizures) < len(SIDES):
+    if len(seizures) < len(SETS):
         raise EegopsError(
             f"This patient has seizures in {len(seizures)} recordings, and a patient-specific "
             "model needs 3: to train, to validate and to test on. Add recordings, or train on all "
@@ -158,7 +157,7 @@ def hold_out_later_recordings(
     tuned = min(max(round(settings.validation * len(seizures)), 1), len(seizures) - tested - 1)
     last_train, last_validation = seizures[-tested - tuned - 1], seizures[-tested - 1]
     return {
-        entry.group: SIDES[(index > last_train) + (index > last_validation)]
+        entry.group: SETS[(index > last_train) + (index > last_validation)]
         for index, entry in enumerate(ordered)
     }
 
@@ -172,7 +171,7 @@ def group_folds(task: Task, folds: int, settings: SplitSettings, tuned: bool) ->
         )
     splits = [_fold(kinds, held, settings, tuned) for held in _dealt(kinds, folds, settings.seed)]
     for split in splits:
-        require_every_class(task, split, SIDES[: 1 + tuned])
+        require_every_class(task, split, SETS[: 1 + tuned])
     return splits
 
 
@@ -215,9 +214,9 @@ def site_folds(task: Task, folds: int | None, settings: SplitSettings, tuned: bo
         if task.dataset.continuous and not any(kinds[g].kind for g in kinds.keys() - test):
             continue
         splits.append(_fold(kinds, test, settings, tuned))
-        require_every_class(task, splits[-1], SIDES[: 1 + tuned])
+        require_every_class(task, splits[-1], SETS[: 1 + tuned])
     if not splits:
-        require_every_class(task, _fold(kinds, (), settings, False), SIDES[:1])
+        require_every_class(task, _fold(kinds, (), settings, False), SETS[:1])
     return splits
 
 
@@ -306,3 +305,46 @@ def _read(path: Path) -> dict[str, str]:
         return {}
     remedy = "Restore it with 'dvc checkout', since a new split could put seen groups in the test."
     return dict(read_versioned(path, FORMAT_VERSION, remedy)["sides"])
+
+
+def joined_sites(entries: Iterable[Entry]) -> dict[str, tuple[str, ...]]:
+    """The sites of each group. Sites that share a patient count as one, so it has them all."""
+    first: dict[str, str] = {}
+    joined: dict[str, frozenset[str]] = {}
+    for entry in entries:
+        ends = (entry.site, first.setdefault(entry.group, entry.site))
+        both = frozenset().union(*(joined.get(site, {site}) for site in ends))
+        joined |= dict.fromkeys(both, both)
+    return {group: tuple(sorted(joined[site])) for group, site in first.items()}
+
+
+class SeenHashes(Protocol):
+    """The part of a bundle's provenance that lists them."""
+
+    trained_groups: tuple[str, ...]
+    tuned_groups: tuple[str, ...]
+    trained_recordings: tuple[str, ...]
+    tuned_recordings: tuple[str, ...]
+
+
+def seen_groups(
+    origin: SeenHashes, task: Task, groups: Sequence[str] | None = None, *, tuned: bool = True
+) -> set[str]:
+    """Find the groups that a model has seen, by the patient's name or by a recording's contents.
+
+    `groups` are by default all the task's. With `tuned` off, only those count that its weights were
+    fitted on.
+    """
+    names, recordings = set(origin.trained_groups), set(origin.trained_recordings)
+    if tuned:
+        names.update(origin.tuned_groups)
+        recordings.update(origin.tuned_recordings)
+    entries = task.entries if groups is None else task.entries_of(groups)
+    # The groups of a patient-specific task are its recordings, so its patient is in its name.
+    if task.patient_specific and group_hash(task.name.removeprefix(PATIENT_PREFIX)) in names:
+        return {entry.group for entry in entries}
+    return {
+        entry.group
+        for entry in entries
+        if group_hash(entry.group) in names or recording_hash(entry) in recordings
+    }

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from eegops.datasets.dataset import Dataset, Entry
 from eegops.errors import EegopsError, unknown
 
-GRID_UNIT_S = 4
+GRID_WINDOW_S = 4
 GRID_STEP_S = 1
 SEIZURE_TASK = "seizure"
 LABELS_TASK = "labels"
@@ -45,7 +45,7 @@ class Task:
         """The length of a scored unit and the step between two, in samples at this rate."""
         if self.dataset.segment_samples:
             return self.dataset.segment_samples, self.dataset.segment_samples
-        return round(GRID_UNIT_S * rate_hz), round(GRID_STEP_S * rate_hz)
+        return round(GRID_WINDOW_S * rate_hz), round(GRID_STEP_S * rate_hz)
 
     def entries_of(self, groups: Sequence[str]) -> list[Entry]:
         wanted = set(groups)

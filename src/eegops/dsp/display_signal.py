@@ -10,8 +10,8 @@ from numpy.typing import NDArray
 from scipy.signal import butter, iirnotch, sosfilt, sosfilt_zi
 
 from eegops.errors import EegopsError
-from eegops.recordings.display_rows import Row
-from eegops.recordings.recording import Recording, Stretch
+from eegops.recordings.display_rows import DisplayRow
+from eegops.recordings.recording import Recording, Segment
 
 Samples = NDArray[np.float64]
 
@@ -59,7 +59,11 @@ class Piece:
 
 
 def read_page(
-    recording: Recording, rows: Sequence[Row], from_s: float, to_s: float, filters: DisplayFilters
+    recording: Recording,
+    rows: Sequence[DisplayRow],
+    from_s: float,
+    to_s: float,
+    filters: DisplayFilters,
 ) -> list[list[Piece]]:
     """For each row, a piece for each stretch between the two true times."""
     sources = sorted({index for row in rows for index, _ in row.terms})
@@ -67,11 +71,11 @@ def read_page(
     if sum(rates_hz.values()) * (min(to_s, recording.end_s) - from_s) > _MOST_SAMPLES:
         raise EegopsError("The page holds too many samples. Choose a shorter one, or fewer rows.")
     page: list[list[Piece]] = [[] for _ in rows]
-    for stretch in recording.stretches if sources else ():
-        end_s = min(to_s, stretch.onset_s + stretch.duration_s)
-        if end_s <= max(from_s, stretch.onset_s):
+    for segment in recording.segments if sources else ():
+        end_s = min(to_s, segment.onset_s + segment.duration_s)
+        if end_s <= max(from_s, segment.onset_s):
             continue
-        read = _read(recording, sources, stretch, from_s - filters.settling_s, end_s)
+        read = _read(recording, sources, segment, from_s - filters.settling_s, end_s)
         for row, pieces in zip(rows, page, strict=True):
             terms = [(read[index], weight) for index, weight in row.terms]
             if not terms or not all(len(piece.values) for piece, _ in terms):
@@ -83,12 +87,12 @@ def read_page(
     return page
 
 
-def typical_uv(recording: Recording, rows: Sequence[Row]) -> float:
+def typical_uv(recording: Recording, rows: Sequence[DisplayRow]) -> float:
     """The height from peak to peak of an ordinary row on an ordinary page, or 0 if all is flat."""
     rows, heights = [row for row in rows if not row.fitted][:32], []
     for recorded_s in (np.arange(_SAMPLED_PAGES) + 0.5) / _SAMPLED_PAGES * recording.duration_s:
-        stretch = next(s for s in reversed(recording.stretches) if s.recorded_s <= recorded_s)
-        from_s = stretch.onset_s + recorded_s - stretch.recorded_s
+        segment = next(s for s in reversed(recording.segments) if s.recorded_s <= recorded_s)
+        from_s = segment.onset_s + recorded_s - segment.recorded_s
         page = read_page(recording, rows, from_s, from_s + _SAMPLED_S, DisplayFilters())
         values = (piece.values for pieces in page for piece in pieces if len(piece.values))
         heights += [float(np.ptp(np.percentile(own, [1, 99]))) for own in values]
@@ -97,10 +101,10 @@ def typical_uv(recording: Recording, rows: Sequence[Row]) -> float:
 
 
 def _read(
-    recording: Recording, sources: Sequence[int], stretch: Stretch, from_s: float, to_s: float
+    recording: Recording, sources: Sequence[int], segment: Segment, from_s: float, to_s: float
 ) -> dict[int, Piece]:
-    shift_s = stretch.recorded_s - stretch.onset_s
-    first_s = max(from_s, stretch.onset_s) + shift_s
+    shift_s = segment.recorded_s - segment.onset_s
+    first_s = max(from_s, segment.onset_s) + shift_s
     read = {}
     for index, values in zip(
         sources, recording.read(sources, first_s, to_s + shift_s), strict=True

@@ -10,7 +10,7 @@ from scipy.fft import rfft
 from scipy.signal import periodogram
 
 from eegops.dsp.display_signal import UNFILTERED, Piece, read_page
-from eegops.recordings.display_rows import Row
+from eegops.recordings.display_rows import DisplayRow
 from eegops.recordings.recording import Recording
 
 HIGHEST_HZ = 24
@@ -23,7 +23,9 @@ _BLOCK_S = 120
 _MOST_ROWS = 24
 
 
-def hemisphere_power(recording: Recording, rows: Sequence[Row]) -> dict[str, NDArray[np.float64]]:
+def hemisphere_power(
+    recording: Recording, rows: Sequence[DisplayRow]
+) -> dict[str, NDArray[np.float64]]:
     """dB of µV²/Hz as (columns, `BANDS`), from 0.5 Hz up, and NaN where nothing was recorded.
 
     A column is the mean over its time and a side's rows. Rows that have no side make one picture.
@@ -37,9 +39,9 @@ def hemisphere_power(recording: Recording, rows: Sequence[Row]) -> dict[str, NDA
     hop_s = _FINEST_S if column_s < 2 * WINDOW_S else WINDOW_S
     sums = {side: np.zeros((columns, BANDS)) for side in sides}
     counts = {side: np.zeros(columns) for side in sides}
-    for stretch in recording.stretches:
-        end_s = stretch.onset_s + stretch.duration_s
-        for from_s in np.arange(stretch.onset_s, end_s, _BLOCK_S).tolist():
+    for segment in recording.segments:
+        end_s = segment.onset_s + segment.duration_s
+        for from_s in np.arange(segment.onset_s, end_s, _BLOCK_S).tolist():
             to_s = min(from_s + _BLOCK_S + WINDOW_S - hop_s, end_s)
             page = read_page(recording, [row for _, row in chosen], from_s, to_s, UNFILTERED)
             for (side, _), pieces in zip(chosen, page, strict=True):

@@ -6,18 +6,16 @@ It counts as `event_scores` does, for all recordings at once, which a search ove
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
-from eegops.evaluation.event_scores import DAY_S, RULES, background_s, true_seizures
-from eegops.evaluation.window_measures import Floats
+from eegops.evaluation.event_scoring import DAY_S, RULES, background_s, true_seizures
+from eegops.evaluation.metrics import Floats
+from eegops.evaluation.scored_set import ScoredSet
 from eegops.inference.decisions import steps_to_alarm
-
-if TYPE_CHECKING:
-    from eegops.evaluation.scoring import Scored
+from eegops.inference.detection import by_segment
 
 # Even steps in the log odds, since quiet detectors work far out in the tail. Highest first.
 THRESHOLDS = np.array(
@@ -80,22 +78,22 @@ def curve_score(points: Sequence[dict[str, float]], budget: float) -> float:
     return float(np.mean([found_within(points, factor * budget) for factor in _AROUND_BUDGET]))
 
 
-def event_curve(scored: "Scored") -> Curve:
+def event_curve(scored: ScoredSet) -> Curve:
     """Of smoothed answers, each under the shortest event of its own decision."""
     pairs, step_s = {pair.recording: pair for pair in scored.pairs}, scored.task.step_s
     groups = {group: n for n, group in enumerate(sorted({p.group for p in pairs.values()}))}
     rows, seizures, days, at_s = [], [], np.zeros(len(groups)), 0
-    for answer in scored.answers:
-        if (pair := pairs.get(answer.entry.id)) is None or pair.duration_s < 1:
+    for entry, detection in scored.items():
+        if (pair := pairs.get(entry.id)) is None or pair.duration_s < 1:
             continue
         group, end_s = groups[pair.group], int(round(pair.duration_s, 2))
-        for stretch, trace in answer.by_stretch():
+        for segment, trace in by_segment(detection):
             level = _sustained(
                 trace.probabilities[:, scored.task.positive],
-                steps_to_alarm(answer.decision, step_s),
+                steps_to_alarm(detection.decision, step_s),
             )
-            edges_s = np.r_[stretch.onset_s, trace.time_s[1:] - step_s / 2]
-            edges_s = np.r_[edges_s, stretch.onset_s + stretch.duration_s][: len(trace) + 1]
+            edges_s = np.r_[segment.onset_s, trace.time_s[1:] - step_s / 2]
+            edges_s = np.r_[edges_s, segment.onset_s + segment.duration_s][: len(trace) + 1]
             edges_s = at_s + np.minimum(np.floor(edges_s.round(2)), end_s)
             # A last row that is never in alarm ends every run with its stretch.
             rows.append(np.column_stack([np.r_[level, 0], edges_s, np.full(len(edges_s), group)]))

@@ -4,7 +4,6 @@ from collections import Counter, defaultdict
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
-from eegops.console import warn
 from eegops.errors import EegopsError, some
 from eegops.evaluation.predictions import EventPair, gaps_of
 from eegops.evaluation.true_events import Truth, event_tables, read_truths
@@ -15,6 +14,7 @@ from eegops.recordings.labels.szcore import EventsFile, read_events
 from eegops.recordings.read import read
 from eegops.recordings.recording import Event
 from eegops.recordings.spans import events_without, joined
+from eegops.reporting import warn
 from eegops.settings import Settings
 
 _SAME_DURATION_S = 1.0
@@ -123,8 +123,8 @@ def _pair(truth: Truth, hypothesis: Path | None, wording: Wording) -> EventPair:
                 f"{path}: a seizure ends at {events[-1].offset_s:g} s, after the recording's "
                 f"{duration_s:g} s. Correct the time or recordingDuration."
             )
-    name, gaps = truth.names[0].as_posix(), gaps_of(truth.stretches)
-    if said and not truth.stretches:
+    name, gaps = truth.names[0].as_posix(), gaps_of(truth.segments)
+    if said and not truth.segments:
         gaps = said.gaps
     if unread := truth.reviewed.unread:
         gaps, detected = joined([*gaps, *unread]), events_without(detected, unread)

@@ -13,8 +13,8 @@ from numpy.typing import ArrayLike, NDArray
 from scipy.special import betaincinv, gammaincinv, stdtrit
 
 from eegops.errors import EegopsError, unknown
+from eegops.evaluation.metrics import MEASURES, Floats, scored_classes, weighted_measures
 from eegops.evaluation.predictions import Predictions
-from eegops.evaluation.window_measures import MEASURES, Floats, scored_classes, weighted_measures
 
 Interval = tuple[float, float]
 

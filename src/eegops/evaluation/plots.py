@@ -12,8 +12,8 @@ from matplotlib.ticker import MaxNLocator
 from numpy.typing import NDArray
 
 from eegops.evaluation.figures import COLOURS, GREY, new_figure, plain, tidy
+from eegops.evaluation.metrics import Floats, confusion, scored_classes
 from eegops.evaluation.predictions import Predictions
-from eegops.evaluation.window_measures import Floats, confusion, scored_classes
 
 _RELIABILITY_BINS = 10
 _LEADS = {"under 1": 0, "1–2": 60, "2–5": 120, "5–10": 300, "10–30": 600, "30–60": 1800}
@@ -206,3 +206,27 @@ def _legend(axes: Axes, labels: Sequence[str], place: Any, if_empty: str) -> Non
         axes.legend(axes.lines, labels, loc=place, fontsize=9, edgecolor="none")
     else:
         axes.text(0.5, 0.5, if_empty, ha="center", color=GREY, transform=axes.transAxes)
+
+
+_RATES = (0, 1, 2, 5, 10, 24, 50, 100, 300, 1000)
+
+
+def event_curves(sides: Mapping[str, Mapping[str, Any]], title: str) -> Figure:
+    """A line for the `curve` of each set of event scores, and a dot where its decision lies."""
+    figure = new_figure(title)
+    axes = tidy(figure.subplots(), "False alarms a day", "Seizures found (%, mean over patients)")
+    for (name, events), colour in zip(sides.items(), cycle(COLOURS)):
+        rates = [point["false_alarms_per_day"] for point in events["curve"]]
+        found = [100 * point["sensitivity"] for point in events["curve"]]
+        own = events["totals"]
+        label = f"{plain(name)}: {own['seizures']} seizures, {own['hours']:.1f} h"
+        axes.step(rates, found, where="post", color=colour, label=label)
+        at = own["false_alarms_per_day"], 100 * own["sensitivity"]
+        axes.scatter(*at, color=colour, zorder=3, clip_on=False)
+    axes.scatter([], [], color="black", label="the decision in use")
+    axes.set_xscale("symlog", linthresh=1, linscale=0.4)
+    axes.set_xticks(_RATES, map(str, _RATES))
+    axes.set(xlim=(-0.1, _RATES[-1]), ylim=(-2, 102))
+    axes.minorticks_off()
+    axes.legend(loc="lower right", fontsize=9, edgecolor="none")
+    return figure

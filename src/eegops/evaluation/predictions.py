@@ -8,7 +8,7 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from eegops.recordings.recording import Event, Stretch
+from eegops.recordings.recording import Event, Segment
 
 _COLUMNS = ("truth", "decided", "probabilities", "group", "recording", "time_s")
 
@@ -66,8 +66,8 @@ class EventPair:
         return sum(stop_s - start_s for start_s, stop_s in self.gaps)
 
 
-def gaps_of(stretches: Sequence[Stretch]) -> tuple[tuple[float, float], ...]:
-    spans = [(0.0, 0.0), *((s.onset_s, s.onset_s + s.duration_s) for s in stretches)]
+def gaps_of(segments: Sequence[Segment]) -> tuple[tuple[float, float], ...]:
+    spans = [(0.0, 0.0), *((s.onset_s, s.onset_s + s.duration_s) for s in segments)]
     return tuple(
         (end_s, start_s) for (_, end_s), (start_s, _) in pairwise(spans) if start_s > end_s
     )

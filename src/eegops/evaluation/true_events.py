@@ -4,12 +4,10 @@ import re
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
-from eegops.console import warn
-from eegops.datasets.catalogue import CATALOGUE
-from eegops.datasets.listing import list_dataset
-from eegops.datasets.patients import chosen_groups
-from eegops.datasets.reviews.corrections import Reviewed
-from eegops.datasets.reviews.review_shelf import reviews_of
+from eegops.datasets.catalogue import CATALOGUE, list_dataset
+from eegops.datasets.dataset import chosen_groups
+from eegops.datasets.reviews.corrections import ReviewedSpans
+from eegops.datasets.reviews.store import reviews_of
 from eegops.datasets.sources.folder_labels import (
     label_recordings,
     list_manifest,
@@ -19,7 +17,7 @@ from eegops.datasets.sources.folder_labels import (
 )
 from eegops.datasets.sources.folder_patients import named_patients, patient_folder
 from eegops.datasets.sources.physionet import database_in
-from eegops.datasets.sources.raw_folder import Listed
+from eegops.datasets.sources.raw_folder import ListedRecording
 from eegops.datasets.sources.reviewed_labels import with_reviews
 from eegops.datasets.sources.rival_labels import warn_of_rivals
 from eegops.errors import EegopsError
@@ -29,7 +27,8 @@ from eegops.recordings.labels.label_tables import event_file_names, read_truth, 
 from eegops.recordings.labels.note_meaning import Wording
 from eegops.recordings.labels.seizure_times import OVERRUN_S
 from eegops.recordings.read import read
-from eegops.recordings.recording import Event, Stretch
+from eegops.recordings.recording import Event, Segment
+from eegops.reporting import warn
 from eegops.settings import Settings
 
 
@@ -37,7 +36,7 @@ from eegops.settings import Settings
 class Truth:
     """One recording's seizures. Its detections are at one of the relative paths `names`.
 
-    `origin` is what messages call it. `stretches` is empty where the recording is not at hand.
+    `origin` is what messages call it. `segments` is empty where the recording is not at hand.
     """
 
     origin: Path
@@ -45,10 +44,10 @@ class Truth:
     group: str
     events: tuple[Event, ...]
     duration_s: float | None = None
-    stretches: tuple[Stretch, ...] = ()
+    segments: tuple[Segment, ...] = ()
     site: str = ""
     start_fraction_s: float = 0.0
-    reviewed: Reviewed = field(default_factory=Reviewed)
+    reviewed: ReviewedSpans = field(default_factory=ReviewedSpans)
 
 
 def read_truths(reference: str, settings: Settings, apart_from: Path) -> list[Truth]:
@@ -152,7 +151,7 @@ def _of_tables(folder: Path, tables: list[Path], wording: Wording) -> list[Truth
     return truths
 
 
-def _of_listed(folder: Path, listed: list[Listed]) -> list[Truth]:
+def _of_listed(folder: Path, listed: list[ListedRecording]) -> list[Truth]:
     if any(item.label is not None for item in listed):
         raise EegopsError(
             f"{folder} gives each recording a class, and no seizure times. Give a manifest with "
@@ -195,7 +194,7 @@ def _measured(truth: Truth, path: Path, needed: bool, rate_hz: float | None = No
     return replace(
         truth,
         duration_s=recording.end_s if stated_s is None else stated_s,
-        stretches=recording.stretches,
+        segments=recording.segments,
         start_fraction_s=recording.start.microsecond / 1e6 if recording.start else 0.0,
     )
 

@@ -11,11 +11,11 @@ import numpy as np
 
 from eegops.dsp.faults import clip_warnings
 from eegops.dsp.filters import Clip, ClipFilter
-from eegops.dsp.framing import cut
 from eegops.dsp.preparation import Preparer
-from eegops.dsp.profile import FLAT_UV
 from eegops.dsp.steps import Layout
+from eegops.dsp.windows import cut
 from eegops.inference.decisions import joined_mean
+from eegops.inference.monitoring.baseline import FLAT_UV
 from eegops.inference.networks import Networks
 from eegops.recordings.arrays import from_array
 from eegops.recordings.montage import unused_warnings

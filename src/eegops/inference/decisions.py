@@ -8,10 +8,10 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
-from eegops.inference.event_channels import standing_out
+from eegops.inference.localisation import standing_out
 from eegops.inference.manifest import Decision, Rule
 from eegops.inference.trace import Trace
-from eegops.recordings.recording import Event, Stretch
+from eegops.recordings.recording import Event, Segment
 
 Probabilities = NDArray[np.float64]
 
@@ -87,7 +87,7 @@ def steps_to_alarm(decision: Decision, step_s: float) -> int:
 
 def find_events(
     trace: Trace,
-    stretch: Stretch,
+    segment: Segment,
     step_s: float,
     decision: Decision,
     positive: int,
@@ -100,10 +100,10 @@ def find_events(
     """
     edges, events = _runs(trace, decision, positive), []
     for first, end in edges[edges[:, 1] - edges[:, 0] >= steps_to_alarm(decision, step_s)]:
-        onset_s = trace.time_s[first] - step_s / 2 if first else stretch.onset_s
+        onset_s = trace.time_s[first] - step_s / 2 if first else segment.onset_s
         offset_s = trace.time_s[end - 1] + step_s / 2
         if end == len(trace):
-            offset_s = stretch.onset_s + stretch.duration_s
+            offset_s = segment.onset_s + segment.duration_s
         run = trace[first:end]
         confidence = float(run.probabilities[:, positive].mean())
         duration_s = float(offset_s - onset_s)

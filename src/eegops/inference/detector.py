@@ -1,7 +1,7 @@
 """The one path from signal to decision. Scoring, the gate, the CLI and the service all call it."""
 
 from collections.abc import Callable, Generator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import lru_cache, partial
 from os import PathLike
 from pathlib import Path
@@ -13,19 +13,25 @@ from numpy.typing import ArrayLike
 from eegops.dsp.preparation import Preparation
 from eegops.errors import EegopsError
 from eegops.inference import decisions
-from eegops.inference.backlog import Backlog
 from eegops.inference.bundle import Bundle, open_bundle
 from eegops.inference.clips import plan_arrays, plan_clips
-from eegops.inference.likeness import Likeness
+from eegops.inference.detection import Detection
 from eegops.inference.manifest import Decision
+from eegops.inference.monitoring.out_of_distribution import OutOfDistributionCheck
 from eegops.inference.networks import Networks
-from eegops.inference.streams import EnsembleStream, ModelStream, Observer, SmoothedStream, Stream
+from eegops.inference.stream import (
+    BoundedThreadPool,
+    EnsembleStream,
+    ModelStream,
+    Observer,
+    SmoothedStream,
+    Stream,
+)
 from eegops.inference.trace import Trace
 from eegops.recordings.arrays import is_small
-from eegops.recordings.formats.mne_raw import to_annotations
 from eegops.recordings.montage import unused_warnings
 from eegops.recordings.read import from_array, is_raw, read, read_raw
-from eegops.recordings.recording import Channel, Event, Recording
+from eegops.recordings.recording import Channel, Recording
 
 # A shorter recording is over before threads would gain anything.
 _LONG_S = 600.0
@@ -45,36 +51,6 @@ class Prediction:
     label: str
     probabilities: dict[str, float]
     warnings: tuple[str, ...] = ()
-
-
-@dataclass(frozen=True)
-class Detection:
-    """The seizures of a recording, the answers that they were found in, and the rule used.
-
-    `channels_used` names the channels or pairs that the model read.
-    """
-
-    events: tuple[Event, ...]
-    trace: Trace
-    warnings: tuple[str, ...] = ()
-    decision: Decision = field(default_factory=Decision)
-    channels_used: tuple[str, ...] = ()
-
-    def to_annotations(self) -> Any:
-        """The events as `mne.Annotations`, for `raw.set_annotations`."""
-        return to_annotations(self.events)
-
-    def events_json(self) -> list[dict[str, Any]]:
-        """The events as the CLI and the service give them."""
-        return [
-            {
-                "onset_s": round(event.onset_s, 6),
-                "duration_s": round(event.duration_s, 6),
-                "confidence": event.confidence,
-                "channels": list(event.channels),
-            }
-            for event in self.events
-        ]
 
 
 class Detector:
@@ -177,13 +153,13 @@ class Detector:
 
     def _clip(self, recording: Recording) -> _Mean | None:
         """The answer for a short, unbroken recording. None if it takes a stream."""
-        if not self._plan_clips or len(recording.stretches) != 1:
+        if not self._plan_clips or len(recording.segments) != 1:
             return None
-        (stretch,) = recording.stretches
-        if not (plan := self._plan_clips(recording.channels, stretch.duration_s, recording.name)):
+        (segment,) = recording.segments
+        if not (plan := self._plan_clips(recording.channels, segment.duration_s, recording.name)):
             return None
         rows = recording.read(
-            plan.sources, stretch.recorded_s, stretch.recorded_s + stretch.duration_s
+            plan.sources, segment.recorded_s, segment.recorded_s + segment.duration_s
         )
         found = plan.answer(np.array(rows))
         return found and (found[0], (*recording.warnings, *found[1]))
@@ -191,7 +167,7 @@ class Detector:
     def _mean(self, recording: Recording, observe: Observer | None) -> _Mean:
         detection = self._run(recording, None, observe=observe)
         if not len(detection.trace):
-            longest_s = max((stretch.duration_s for stretch in recording.stretches), default=0.0)
+            longest_s = max((segment.duration_s for segment in recording.segments), default=0.0)
             raise EegopsError(
                 f"{recording.name} is too short: it holds {longest_s:.2f} s of unbroken signal, "
                 f"and the model needs {self.unit_s:.2f} s ({round(self.unit_s * self.rate_hz)} "
@@ -199,13 +175,13 @@ class Detector:
             )
         return detection.trace.probabilities.mean(axis=0).tolist(), detection.warnings
 
-    def _likeness(self) -> Likeness | None:
+    def _likeness(self) -> OutOfDistributionCheck | None:
         """For a scalp model. In an ensemble, the first member judges by its own training data."""
         if self._members:
             return self._members[0]._likeness()
         if not self.preparation.mute_saturated:
             return None
-        return Likeness(self.manifest.baseline, self.preparation)
+        return OutOfDistributionCheck(self.manifest.baseline, self.preparation)
 
     def _stream(
         self,
@@ -213,8 +189,8 @@ class Detector:
         name: str,
         onset_s: float,
         observe: Observer | None,
-        likeness: Likeness | None,
-        backlog: Backlog | None,
+        likeness: OutOfDistributionCheck | None,
+        backlog: BoundedThreadPool | None,
     ) -> Stream:
         classes, decision = len(self.classes), self.manifest.decision
         stream: Stream
@@ -263,7 +239,7 @@ class Detector:
         advance: Callable[[float], None] | None = None,
         observe: Observer | None = None,
     ) -> Detection:
-        with Backlog(threaded=recording.duration_s > _LONG_S) as backlog:
+        with BoundedThreadPool(threaded=recording.duration_s > _LONG_S) as backlog:
             steps = self._steps(recording, decision, backlog, block_s, observe)
             while not isinstance(done := _step(steps), Detection):
                 if advance:
@@ -274,7 +250,7 @@ class Detector:
         self,
         recording: Recording,
         decision: Decision | None,
-        backlog: Backlog,
+        backlog: BoundedThreadPool,
         block_s: float = 60.0,
         observe: Observer | None = None,
     ) -> Generator[float, None, Detection]:
@@ -285,18 +261,18 @@ class Detector:
         traces, events, warnings = [Trace.empty(len(self.classes))], [], list(recording.warnings)
         used: tuple[str, ...] = ()
         likeness, unlike = self._likeness(), []
-        for stretch in recording.stretches:
+        for segment in recording.segments:
             stream = self._stream(
-                recording.channels, recording.name, stretch.onset_s, observe, likeness, backlog
+                recording.channels, recording.name, segment.onset_s, observe, likeness, backlog
             )
             parts = []
-            for rows in recording.blocks(stream.sources, stretch, block_s):
+            for rows in recording.blocks(stream.sources, segment, block_s):
                 parts.append(stream.push(rows))
                 yield len(rows[0]) / recording.channels[stream.sources[0]].rate_hz
             trace = Trace.join([*parts, stream.finish()])
             if decision:
                 events += decisions.find_events(
-                    trace, stretch, self.step_s, decision, positive, stream.channels
+                    trace, segment, self.step_s, decision, positive, stream.channels
                 )
                 dropped += decisions.short_runs(trace, self.step_s, decision, positive)
             traces.append(trace)
@@ -311,12 +287,21 @@ class Detector:
             warnings.append(
                 f"It holds less than one window ({self.unit_s:.3g} s), so nothing was looked for."
             )
-        return Detection(tuple(events), trace, tuple(dict.fromkeys(warnings)), decision, used)
+        return Detection(
+            tuple(events),
+            trace,
+            tuple(dict.fromkeys(warnings)),
+            decision,
+            used,
+            recording.segments,
+            self.step_s,
+            positive,
+        )
 
 
 def detect_in_step(runs: Sequence[tuple[Detector, Recording]]) -> list[Detection | EegopsError]:
     """What `detect` gives or raises for each. They take turns by block, so can share a reading."""
-    backlog = Backlog(threaded=False)  # scoring is spread over processes
+    backlog = BoundedThreadPool(threaded=False)  # scoring is spread over processes
     steps = [one._steps(recording, one.manifest.decision, backlog) for one, recording in runs]
     ended: dict[int, Detection | EegopsError] = {}
     while going := [number for number in range(len(steps)) if number not in ended]:

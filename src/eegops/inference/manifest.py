@@ -7,9 +7,9 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BaseModel, ConfigDict, Field, model_validator
 
-from eegops.dsp.framing import Framing
 from eegops.dsp.preparation import Preparation
 from eegops.dsp.steps import Step
+from eegops.dsp.windows import Framing
 from eegops.errors import EegopsError
 from eegops.files import sha256_json
 

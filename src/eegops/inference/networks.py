@@ -8,13 +8,13 @@ import numpy as np
 import onnxruntime
 from numpy.typing import NDArray
 
-from eegops.dsp.framing import Indices, cut
-from eegops.dsp.profile import FLAT_UV
 from eegops.dsp.steps import Batch, Bound, Layout, apply_bound, bound, treats_samples_alone
+from eegops.dsp.windows import Indices, cut
 from eegops.errors import EegopsError
 from eegops.inference import decisions
 from eegops.inference.bundle import Bundle
 from eegops.inference.manifest import STEP_PROPERTY, Model
+from eegops.inference.monitoring.baseline import FLAT_UV
 
 onnxruntime.disable_telemetry_events()
 

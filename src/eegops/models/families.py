@@ -5,9 +5,9 @@ from functools import cache
 from importlib.metadata import EntryPoint, entry_points
 from typing import Any
 
-from eegops import console
 from eegops.errors import EegopsError, unknown
 from eegops.models.family import Family, TrainingParams
+from eegops.reporting import warn
 from eegops.settings import Settings, validated
 
 ENTRY_POINT_GROUP = "eegops.models"
@@ -35,7 +35,7 @@ def families() -> dict[str, Family]:
             if point.name in found:
                 raise ValueError("another family has that name")
         except Exception as error:
-            console.warn(f"The model family '{point.name}' ({point.value}) is left out: {error}")
+            warn(f"The model family '{point.name}' ({point.value}) is left out: {error}")
         else:
             found[point.name] = family
     return found

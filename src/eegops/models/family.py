@@ -7,18 +7,18 @@ from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal
 import numpy as np
 from pydantic import Field
 
-from eegops.datasets.windows.window_tables import WindowTable
-from eegops.dsp.framing import Indices
+from eegops.datasets.windows.tables import WindowTable
 from eegops.dsp.preparation import Preparation
 from eegops.dsp.scaling import fit_scale
 from eegops.dsp.steps import Batch, Layout, Step, apply_steps
+from eegops.dsp.windows import Indices
 from eegops.inference.manifest import Decision, Rule
 from eegops.settings import Count, Positive, Section
 
 if TYPE_CHECKING:
     import keras
 
-    from eegops.evaluation.scoring import Scored
+    from eegops.evaluation.scored_set import ScoredSet
 
 
 class TrainingParams(Section):
@@ -52,7 +52,7 @@ class Range:
 
 
 @dataclass(frozen=True)
-class View:
+class WindowSpec:
     """In samples: a window, the stride between a unit's votes, and between training windows."""
 
     window: int
@@ -61,7 +61,7 @@ class View:
 
 
 @dataclass(frozen=True)
-class Sample:
+class TrainingSample:
     """Training windows, drawn with balanced classes, after the family's stored steps."""
 
     batch: Batch
@@ -78,7 +78,7 @@ class FrontEnd:
 
 
 @dataclass(frozen=True)
-class Report:
+class RunReport:
     """A family's own additions to a run: Matplotlib figures, tables as lists of rows, metrics."""
 
     figures: dict[str, Any] = field(default_factory=dict)
@@ -131,8 +131,8 @@ class Family:
     def preparation(self, usual: Preparation, continuous: bool) -> Preparation:
         return usual
 
-    def view(self, params: Any, unit_samples: int, rate_hz: float) -> View:
-        return View(unit_samples, unit_samples, overlap_stride(unit_samples, params.overlap))
+    def view(self, params: Any, unit_samples: int, rate_hz: float) -> WindowSpec:
+        return WindowSpec(unit_samples, unit_samples, overlap_stride(unit_samples, params.overlap))
 
     def stored_steps(self, params: Any) -> tuple[Step, ...]:
         """Costly first steps of the front end, computed once and kept as windowed data."""
@@ -142,7 +142,7 @@ class Family:
         """The trial values whose stored steps the `windows` stage computes ahead."""
         return ({},)
 
-    def front_end(self, params: Any, sample: Sample, part: str) -> FrontEnd:
+    def front_end(self, params: Any, sample: TrainingSample, part: str) -> FrontEnd:
         """The remaining steps, fitted on training windows."""
         centre = Step("centre")
         return FrontEnd((centre, fit_scale(apply_steps([centre], sample.batch, sample.layout))))
@@ -165,9 +165,11 @@ class Family:
         """Vary training windows (after any stored steps), in place if that is quicker."""
         return batch
 
-    def report(self, front_ends: Mapping[str, FrontEnd], test: "Scored", title: str) -> Report:
+    def report(
+        self, front_ends: Mapping[str, FrontEnd], test: "ScoredSet", title: str
+    ) -> RunReport:
         """What else to log. `title` names the run, and says if its data is simulated."""
-        return Report()
+        return RunReport()
 
 
 def overlap_stride(window: int, overlap: float) -> int:

@@ -9,11 +9,11 @@ from pydantic import Field
 
 from eegops.dsp.scaling import fit_scale
 from eegops.dsp.steps import Layout, Step, apply_steps
-from eegops.models.family import Family, FrontEnd, Range, Report, Sample, TrainingParams
+from eegops.models.family import Family, FrontEnd, Range, RunReport, TrainingParams, TrainingSample
 from eegops.settings import Count
 
 if TYPE_CHECKING:
-    from eegops.evaluation.scoring import Scored
+    from eegops.evaluation.scored_set import ScoredSet
 
 _HIDDEN_LAYERS = 7
 _HIDDEN_UNITS = 8
@@ -48,7 +48,7 @@ class FeatureAnn(Family):
         return None
 
     def stored_steps(self, params: Params) -> tuple[Step, ...]:
-        from eegops.dsp.features import FEATURE_NAMES, PAPER_FEATURES
+        from eegops.dsp.features.handcrafted import FEATURE_NAMES, PAPER_FEATURES
 
         names = PAPER_FEATURES if params.features == "paper" else FEATURE_NAMES
         return (Step("features", {"names": list(names)}),)
@@ -56,8 +56,8 @@ class FeatureAnn(Family):
     def stored_variants(self) -> Sequence[dict[str, str]]:
         return {"features": "selected"}, {"features": "paper"}
 
-    def front_end(self, params: Params, sample: Sample, part: str) -> FrontEnd:
-        from eegops.dsp.selection import rank_features, select_features
+    def front_end(self, params: Params, sample: TrainingSample, part: str) -> FrontEnd:
+        from eegops.dsp.features.selection import rank_features, select_features
 
         names = self.stored_steps(params)[0].params["names"]
         chosen, findings = names, {}
@@ -92,14 +92,16 @@ class FeatureAnn(Family):
         output = layers.Dense(1 if classes == 2 else classes)
         return Sequential([Input(shape), layers.Flatten(), *hidden, output])
 
-    def report(self, front_ends: Mapping[str, FrontEnd], test: "Scored", title: str) -> Report:
+    def report(
+        self, front_ends: Mapping[str, FrontEnd], test: "ScoredSet", title: str
+    ) -> RunReport:
         from eegops.evaluation.plots import bars
 
         ranking = front_ends[self.parts[0]].findings.get("ranking")
         if not ranking:
-            return Report()
+            return RunReport()
         rates = {
             row["name"] + " *" * row["selected"]: max(row["left"], row["right"]) for row in ranking
         }
         figure = bars(rates, "Improvement rate on the better side (* selected)", title)
-        return Report({"feature_ranking": figure}, {"feature_ranking": ranking})
+        return RunReport({"feature_ranking": figure}, {"feature_ranking": ranking})

@@ -11,7 +11,7 @@ from eegops.dsp.preparation import Preparation
 from eegops.dsp.scaling import fit_scale
 from eegops.dsp.steps import Batch, Layout, Step
 from eegops.inference.manifest import Decision
-from eegops.models.family import Family, FrontEnd, Range, Sample, TrainingParams
+from eegops.models.family import Family, FrontEnd, Range, TrainingParams, TrainingSample
 from eegops.settings import Count, Fraction, Positive
 
 Rate = Annotated[float, Field(ge=0, lt=1)]
@@ -83,7 +83,7 @@ class IctalNet(Family):
         chosen = params.model_dump(include={"bands", "top_hz", "floor", "filters"})
         return Step("disturbed_copies", {"copies": params.copies}), Step("descriptors", chosen)
 
-    def front_end(self, params: Params, sample: Sample, part: str) -> FrontEnd:
+    def front_end(self, params: Params, sample: TrainingSample, part: str) -> FrontEnd:
         clean = sample.batch[:, 0].reshape(-1, sample.batch.shape[-1])
         live = clean[clean[:, 0] > 0]
         fitted = fit_scale(live if len(live) else clean, axis=0).params
@@ -142,7 +142,7 @@ class IctalNet(Family):
 
 def _groups(params: IctalNet.Params) -> Any:
     """The group of each descriptor."""
-    from eegops.dsp.descriptors import columns
+    from eegops.dsp.features.descriptors import columns
 
     sizes = columns(params.bands, params.filters)
     return np.repeat(list(sizes), list(sizes.values()))

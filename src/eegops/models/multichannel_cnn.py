@@ -6,9 +6,9 @@ from typing import Annotated, Any, ClassVar
 import numpy as np
 from pydantic import Field
 
-from eegops.dsp.framing import Framing
 from eegops.dsp.steps import Batch, Step
-from eegops.models.family import FrontEnd, Range, Sample, TrainingParams
+from eegops.dsp.windows import Framing
+from eegops.models.family import FrontEnd, Range, TrainingParams, TrainingSample
 from eegops.models.sliding_family import Sliding, SlidingFamily
 from eegops.settings import Count
 
@@ -46,7 +46,7 @@ class MultichannelCnn(SlidingFamily):
         "dropout": (0.25, 0.5),
     }
 
-    def front_end(self, params: Params, sample: Sample, part: str) -> FrontEnd:
+    def front_end(self, params: Params, sample: TrainingSample, part: str) -> FrontEnd:
         return FrontEnd((Step("compress", {"knee": _KNEE_UV}),))
 
     def augment(self, params: Params, batch: Batch, rng: np.random.Generator) -> Batch:

@@ -7,7 +7,7 @@ import numpy as np
 from pydantic import Field
 
 from eegops.dsp.steps import Batch, Layout, Step
-from eegops.models.family import Family, FrontEnd, Range, Sample, TrainingParams, View
+from eegops.models.family import Family, FrontEnd, Range, TrainingParams, TrainingSample, WindowSpec
 from eegops.settings import Count
 
 WINDOW = 512
@@ -24,8 +24,8 @@ VARIANTS = {
     "M8": ((24, 16, 8), 40, 0.5),
 }
 SCHEMES = {
-    1: View(WINDOW, vote_stride=256, training_stride=64),
-    2: View(WINDOW, vote_stride=128, training_stride=128),
+    1: WindowSpec(WINDOW, vote_stride=256, training_stride=64),
+    2: WindowSpec(WINDOW, vote_stride=128, training_stride=128),
 }
 _KERNELS_AND_STRIDES = ((5, 3), (3, 2), (3, 2))
 
@@ -65,10 +65,10 @@ class P1dCnn(Family):
             return f"it needs segments of {WINDOW} samples or more, not {unit_samples}"
         return None
 
-    def view(self, params: Params, unit_samples: int, rate_hz: float) -> View:
+    def view(self, params: Params, unit_samples: int, rate_hz: float) -> WindowSpec:
         return SCHEMES[params.scheme]
 
-    def front_end(self, params: Params, sample: Sample, part: str) -> FrontEnd:
+    def front_end(self, params: Params, sample: TrainingSample, part: str) -> FrontEnd:
         if params.normalisation == "window":
             return FrontEnd((Step("zscore"),))
         return super().front_end(params, sample, part)

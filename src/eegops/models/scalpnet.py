@@ -9,7 +9,7 @@ from pydantic import Field
 from eegops.dsp.preparation import Preparation
 from eegops.dsp.steps import Step
 from eegops.inference.manifest import Decision
-from eegops.models.family import FrontEnd, Range, Sample, View
+from eegops.models.family import FrontEnd, Range, TrainingSample, WindowSpec
 from eegops.models.sequence_family import SequenceFamily, SequenceParams
 from eegops.settings import Count, Positive
 
@@ -47,10 +47,10 @@ class ScalpNet(SequenceFamily):
         """Below 28 Hz, amplifiers differ least, and neither mains frequency is left."""
         return replace(usual, rate_hz=_RATE_HZ, highpass_hz=0.5, lowpass_hz=28.0, notch_hz=None)
 
-    def view(self, params: Params, unit_samples: int, rate_hz: float) -> View:
-        return View(_WINDOW_S * _RATE_HZ, _RATE_HZ, _RATE_HZ)
+    def view(self, params: Params, unit_samples: int, rate_hz: float) -> WindowSpec:
+        return WindowSpec(_WINDOW_S * _RATE_HZ, _RATE_HZ, _RATE_HZ)
 
-    def front_end(self, params: Params, sample: Sample, part: str) -> FrontEnd:
+    def front_end(self, params: Params, sample: TrainingSample, part: str) -> FrontEnd:
         return FrontEnd((Step("second_frames"),))
 
     def architecture(self, params: Params) -> Hashable:

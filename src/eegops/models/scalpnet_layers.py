@@ -9,7 +9,7 @@ import keras
 import numpy as np
 from keras import ops
 
-from eegops.dsp.second_frames import WAVE_SAMPLES
+from eegops.dsp.features.second_frames import WAVE_SAMPLES
 from eegops.models.scalpnet import ScalpNet
 
 _KERNEL, _HOP, _FILTERS = 24, 8, 32

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
-from eegops.dsp.framing import Framing
+from eegops.dsp.windows import Framing
 from eegops.models.family import Family
 
 

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal
 import numpy as np
 from pydantic import Field
 
-from eegops.datasets.windows.window_tables import WindowTable
-from eegops.dsp.band_powers import BANDS
+from eegops.datasets.windows.tables import WindowTable
+from eegops.dsp.features.spectral import BANDS
 from eegops.dsp.preparation import Preparation
 from eegops.dsp.scaling import fit_scale
 from eegops.dsp.steps import Layout, Step, apply_steps
@@ -19,16 +19,16 @@ from eegops.models.family import (
     Family,
     FrontEnd,
     Range,
-    Report,
-    Sample,
+    RunReport,
     TrainingParams,
-    View,
+    TrainingSample,
+    WindowSpec,
     overlap_stride,
 )
 from eegops.settings import Count, Positive
 
 if TYPE_CHECKING:
-    from eegops.evaluation.scoring import Scored
+    from eegops.evaluation.scored_set import ScoredSet
 
 _WINDOW_S = 5
 _HIGHPASS_HZ = 0.1
@@ -64,7 +64,7 @@ class TopomapEnsemble(Family):
     space: ClassVar = {"learning_rate": Range(2e-4, 5e-3, log=True), "dropout": (0.25, 0.5)}
 
     def refusal(self, layout: Layout, unit_samples: int) -> str | None:
-        from eegops.dsp.scalp_maps import positions
+        from eegops.dsp.features.scalp_maps import positions
 
         if len(layout.channels) < 2:
             return "a scalp map needs two channels or more"
@@ -77,9 +77,9 @@ class TopomapEnsemble(Family):
     def preparation(self, usual: Preparation, continuous: bool) -> Preparation:
         return replace(usual, highpass_hz=_HIGHPASS_HZ, lowpass_hz=None)
 
-    def view(self, params: Params, unit_samples: int, rate_hz: float) -> View:
+    def view(self, params: Params, unit_samples: int, rate_hz: float) -> WindowSpec:
         window = round(_WINDOW_S * rate_hz)
-        return View(window, window, overlap_stride(window, params.overlap))
+        return WindowSpec(window, window, overlap_stride(window, params.overlap))
 
     def stored_steps(self, params: Params) -> tuple[Step, ...]:
         return (Step("band_powers"),)
@@ -97,7 +97,7 @@ class TopomapEnsemble(Family):
             background = background[np.argsort(elsewhere, kind="stable")]
         return table[np.sort(np.concatenate([seizure, background[: len(seizure)]]))]
 
-    def front_end(self, params: Params, sample: Sample, part: str) -> FrontEnd:
+    def front_end(self, params: Params, sample: TrainingSample, part: str) -> FrontEnd:
         steps = (
             Step("take", {"indices": self.parts.index(part), "axis": 2}),
             Step("scalp_maps", {"size": params.map_size}),
@@ -139,9 +139,11 @@ class TopomapEnsemble(Family):
             maps = layer(maps)
         return Model(inputs, maps)
 
-    def report(self, front_ends: Mapping[str, FrontEnd], test: "Scored", title: str) -> Report:
+    def report(
+        self, front_ends: Mapping[str, FrontEnd], test: "ScoredSet", title: str
+    ) -> RunReport:
+        from eegops.evaluation.metrics import measure
         from eegops.evaluation.plots import scalp_map_grid
-        from eegops.evaluation.window_measures import measure
 
         rows, metrics = [], {}
         for (voter, maf5), scored in self.voters(test).items():
@@ -152,20 +154,16 @@ class TopomapEnsemble(Family):
         maps = np.stack([front_ends[band].findings["examples"] for band in self.parts], axis=1)
         names = ["background, one", "background, mean", "seizure, one", "seizure, mean"]
         figure = scalp_map_grid(maps, names, self.parts, title)
-        return Report({"example_maps": figure}, {"scores_by_band": rows}, metrics)
+        return RunReport({"example_maps": figure}, {"scores_by_band": rows}, metrics)
 
-    def voters(self, scored: "Scored") -> dict[tuple[str, bool], "Scored"]:
+    def voters(self, scored: "ScoredSet") -> dict[tuple[str, bool], "ScoredSet"]:
         """The answers of each band and of their vote, without and with MAF5."""
         choices = {band: [column] for column, band in enumerate(self.parts)}
         results = {}
+        votes = np.concatenate([one.trace.votes for one in scored.detections if len(one.trace)])
         for voter, columns in {**choices, "ensemble": list(range(len(self.parts)))}.items():
-            answers = tuple(
-                replace(a, trace=replace(a.trace, probabilities=joined))
-                for a in scored.answers
-                if len(a.trace)
-                for joined in [decisions.join(a.trace.votes[:, columns], self.rule)]
-            )
+            joined = decisions.join(votes[:, columns], self.rule)
             for steps in (1, 5):
                 decision = self.decision.model_copy(update={"smoothing_steps": steps})
-                results[voter, steps > 1] = replace(scored, answers=answers).under(decision)
+                results[voter, steps > 1] = scored.with_probabilities(joined, decision)
         return results

@@ -8,7 +8,7 @@ from pydantic import Field
 
 from eegops.dsp.scaling import fit_scale
 from eegops.dsp.steps import Layout, Step
-from eegops.models.family import Family, FrontEnd, Range, Sample, TrainingParams
+from eegops.models.family import Family, FrontEnd, Range, TrainingParams, TrainingSample
 from eegops.settings import Count, Positive
 
 INPUTS = ("raw", "emd", "wavelet", "fourier", "all")
@@ -52,7 +52,7 @@ class TransformCnn(Family):
     def stored_variants(self) -> Sequence[dict[str, str]]:
         return [{"input": name} for name in INPUTS]
 
-    def front_end(self, params: Params, sample: Sample, part: str) -> FrontEnd:
+    def front_end(self, params: Params, sample: TrainingSample, part: str) -> FrontEnd:
         if params.input not in _STEP_OF:
             return FrontEnd((fit_scale(sample.batch),))
         lengths = [rows * length for rows, length in _shapes(sample.batch.shape[-1]).values()]
@@ -102,6 +102,6 @@ def _branch(image: Any) -> Any:
 
 
 def _shapes(length: int) -> dict[str, tuple[int, int]]:
-    from eegops.dsp.transforms import joined_shapes
+    from eegops.dsp.features.transforms import joined_shapes
 
     return joined_shapes(length)

@@ -17,7 +17,7 @@ from eegops.recordings.limits import (
     MAX_RATE_HZ,
     MAX_SAMPLE,
 )
-from eegops.recordings.recording import ArraySource, Channel, Recording, Stretch
+from eegops.recordings.recording import ArraySource, Channel, Recording, Segment
 
 _MOST_SQUARES = float(MAX_SAMPLE) ** 2
 
@@ -39,7 +39,7 @@ def from_array(
         raise EegopsError(
             f"At {rate_hz:g} Hz, {name} would last over {MAX_DAYS} days. Check the sampling rate."
         )
-    return Recording(name, named, (Stretch(0.0, 0.0, duration_s),), ArraySource(array, rate_hz))
+    return Recording(name, named, (Segment(0.0, 0.0, duration_s),), ArraySource(array, rate_hz))
 
 
 def named_channels(labels: Sequence[str], rate_hz: float) -> tuple[Channel, ...]:

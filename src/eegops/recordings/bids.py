@@ -7,7 +7,7 @@ from pathlib import Path
 from eegops.errors import EegopsError
 from eegops.recordings.channels import canonical_name, channel_warnings, of_kind
 from eegops.recordings.recording import Kind, Recording
-from eegops.recordings.text import Row, is_missing, read_table
+from eegops.recordings.text import TextRow, is_missing, read_table
 
 _RECORDING = re.compile(r"(.+)_i?eeg(\.\w+)+")
 _KINDS: dict[str, Kind] = {"EEG": "eeg", **dict.fromkeys(("SEEG", "ECOG", "DBS"), "intracranial")}
@@ -79,7 +79,7 @@ def _key(label: str) -> str:
     return re.sub(r"\s", "", name).casefold()
 
 
-def _is_bad(row: Row) -> bool:
+def _is_bad(row: TextRow) -> bool:
     status = row.text("status").lower()
     if status not in ("good", "bad") and not is_missing(status):
         raise row.error(f"the status is {row.text('status')!r}. Write good, bad or n/a.")

@@ -8,7 +8,6 @@ from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
-from eegops import console
 from eegops.errors import EegopsError, some
 from eegops.recordings.formats.edf_header import BLOCK_BYTES, looks_like_edf
 from eegops.recordings.formats.headsets import is_headset_export
@@ -19,6 +18,7 @@ from eegops.recordings.formats.known_formats import (
     why_not_read,
 )
 from eegops.recordings.text import decode_lines, parse_number
+from eegops.reporting import warn
 
 TEXT_SUFFIXES = (".txt", ".csv", ".tsv", ".npy")
 BIDS_TABLES = ("participants", "scans", "sessions", "channels", "electrodes", "samples")
@@ -70,7 +70,7 @@ class Survey:
 
     def warn(self, apart_from: Collection[Path] = ()) -> None:
         for omission in self.omissions(apart_from):
-            console.warn(omission)
+            warn(omission)
 
     def require_recordings(self, remedy: str) -> None:
         if not self.recordings:

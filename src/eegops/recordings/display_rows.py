@@ -31,7 +31,7 @@ _MOST_CUSTOM_ROWS = 512
 
 
 @dataclass(frozen=True)
-class Row:
+class DisplayRow:
     """The sum of the channels in `terms`, each with its weight. It has none if it is unreadable.
 
     Rows of one `group` are drawn together. One that is `fitted` is no EEG, and has its own scale.
@@ -46,7 +46,7 @@ class Row:
     remark: str = ""
 
 
-def standard_montages(channels: Sequence[Channel]) -> dict[str, list[Row]]:
+def standard_montages(channels: Sequence[Channel]) -> dict[str, list[DisplayRow]]:
     """The montages that these channels allow, by title. The first is what a scalp model reads."""
     names, found = available(channels), {}
     recorded = [_own_row(index, channels) for index in range(len(channels))]
@@ -73,7 +73,7 @@ def standard_montages(channels: Sequence[Channel]) -> dict[str, list[Row]]:
     return derived | {AS_RECORDED: recorded}
 
 
-def custom_montage(text: str, channels: Sequence[Channel]) -> tuple[list[Row], list[str]]:
+def custom_montage(text: str, channels: Sequence[Channel]) -> tuple[list[DisplayRow], list[str]]:
     """The rows that a text names, and the names that cannot be made. A line is a group."""
     wanted = [
         (str(group), name.strip())
@@ -92,7 +92,7 @@ def custom_montage(text: str, channels: Sequence[Channel]) -> tuple[list[Row], l
     return rows, missing
 
 
-def _named(name: str, channels: Sequence[Channel]) -> Row | None:
+def _named(name: str, channels: Sequence[Channel]) -> DisplayRow | None:
     labels = [channel.label.strip().casefold() for channel in channels]
     if name.casefold() in labels:
         return _own_row(labels.index(name.casefold()), channels)
@@ -119,12 +119,12 @@ def _pairs(chain: Sequence[str]) -> list[str]:
     return [f"{first}-{second}" for first, second in pairwise(chain)]
 
 
-def _averaged(channels: Sequence[Channel]) -> list[Row]:
+def _averaged(channels: Sequence[Channel]) -> list[DisplayRow]:
     names = [name for name in available(channels, "average") if name.endswith("-Avg")]
     return [replace(row, group=row.side or "") for row in _derived(names, channels)]
 
 
-def _derived(names: Sequence[str], channels: Sequence[Channel]) -> list[Row]:
+def _derived(names: Sequence[str], channels: Sequence[Channel]) -> list[DisplayRow]:
     """None of them, unless all can be made."""
     with suppress(EegopsError):
         montage = derive(names, channels, "")
@@ -135,14 +135,16 @@ def _derived(names: Sequence[str], channels: Sequence[Channel]) -> list[Row]:
     return []
 
 
-def _row(name: str, terms: tuple[tuple[int, float], ...], channels: Sequence[Channel]) -> Row:
+def _row(
+    name: str, terms: tuple[tuple[int, float], ...], channels: Sequence[Channel]
+) -> DisplayRow:
     assumed = any(uv_per_unit(channels[index].unit) is None for index, _ in terms)
     on_scalp = not set(scalp_channels(channels)).isdisjoint(index for index, _ in terms)
     side = _side(name) if on_scalp else None
-    return Row(name, name, terms, side=side, remark="µV assumed" * assumed)
+    return DisplayRow(name, name, terms, side=side, remark="µV assumed" * assumed)
 
 
-def _own_row(index: int, channels: Sequence[Channel]) -> Row:
+def _own_row(index: int, channels: Sequence[Channel]) -> DisplayRow:
     channel = channels[index]
     row = _row(channel.name, ((index, 1.0),), channels)
     row = replace(row, title=channel.label or channel.name, group="own")

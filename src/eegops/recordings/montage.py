@@ -1,7 +1,8 @@
 """Montages: the channels that a model wants, as sums of the channels that a recording has."""
 
+import math
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -16,9 +17,8 @@ from eegops.recordings.channels import (
     reference_of,
     scalp_channels,
 )
-from eegops.recordings.electrodes import EARS, ELECTRODES
+from eegops.recordings.electrodes import CHAINS, EARS, ELECTRODES, place
 from eegops.recordings.limits import LOWEST_EEG_RATE_HZ
-from eegops.recordings.neighbours import neighbour_pairs
 from eegops.recordings.recording import Channel, Recording, SampleSource
 
 MONTAGES = ("double-banana", "average")
@@ -251,3 +251,41 @@ def _listing(channels: Sequence[Channel], most: int = 40) -> str:
     names = ", ".join(map(_described, channels[:most])) or "none"
     rest = f" and {len(channels) - most} more" if len(channels) > most else ""
     return f"Its channels: {names}{rest}."
+
+
+# A pair across the midline cancels what both sides share, so one side's own are preferred.
+_ACROSS_THE_MIDLINE = 2.0
+
+
+def neighbour_pairs(stranded: Sequence[str], electrodes: Collection[str]) -> list[str]:
+    """Pairs among `electrodes`, front to back or left to right, that take in all of `stranded`.
+
+    A chain skips one missing electrode, as in the neonatal Fp1-T7. Any electrode still alone is
+    paired with its nearest, or with both if two are as near.
+    """
+    pairs = [
+        (front, back)
+        for chain in CHAINS
+        for front, middle, back in zip(chain, chain[1:], chain[2:], strict=False)
+        if front in electrodes and back in electrodes and middle not in electrodes
+        if front in stranded or back in stranded
+    ]
+    bridged = {end for pair in pairs for end in pair}
+    for electrode in sorted(set(stranded) - bridged, key=_reading_order):
+        others = sorted(set(electrodes) - {electrode}, key=_reading_order)
+        distances = [_distance(electrode, other) for other in others]
+        for other, distance in zip(others, distances, strict=True):
+            if math.isclose(distance, min(distances)):
+                first, second = sorted((electrode, other), key=_reading_order)
+                pairs.append((first, second))
+    return list(dict.fromkeys(f"{first}-{second}" for first, second in pairs))
+
+
+def _reading_order(electrode: str) -> tuple[float, float, str]:
+    right, forward = place(electrode)
+    return -forward, right, electrode
+
+
+def _distance(first: str, second: str) -> float:
+    here, there = place(first), place(second)
+    return math.dist(here, there) * (_ACROSS_THE_MIDLINE if here[0] * there[0] < 0 else 1)

@@ -56,8 +56,8 @@ def channel_quality(
     samples_a_second = sum(recording.channels[index].rate_hz for index in readable)
     if samples_a_second:
         block_s = math.ceil(_BLOCK_SAMPLES / samples_a_second)
-        for stretch in recording.stretches:
-            for rows in recording.blocks(readable, stretch, block_s):
+        for segment in recording.segments:
+            for rows in recording.blocks(readable, segment, block_s):
                 for index, row in zip(readable, rows, strict=True):
                     tallies[index].add(row)
     return tuple(tallies[index].result(index) for index in chosen)

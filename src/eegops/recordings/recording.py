@@ -51,7 +51,7 @@ class Channel:
 
 
 @dataclass(frozen=True)
-class Stretch:
+class Segment:
     """An unbroken run of samples, which starts at `onset_s` in true time."""
 
     onset_s: float
@@ -89,21 +89,26 @@ class Recording:
 
     name: str
     channels: tuple[Channel, ...]
-    stretches: tuple[Stretch, ...]
+    stretches: tuple[Segment, ...]
     source: SampleSource = field(repr=False, compare=False)
     start: datetime | None = None
     annotations: tuple[Event, ...] = ()
     warnings: tuple[str, ...] = ()
 
     @property
+    def segments(self) -> tuple[Segment, ...]:
+        """The contiguous segments between the gaps. `stretches` is their older name."""
+        return self.stretches
+
+    @property
     def duration_s(self) -> float:
         """The recorded time, without gaps."""
-        return sum(stretch.duration_s for stretch in self.stretches)
+        return sum(segment.duration_s for segment in self.segments)
 
     @property
     def end_s(self) -> float:
         """The true time of the end, gaps included."""
-        return max((s.onset_s + s.duration_s for s in self.stretches), default=0.0)
+        return max((s.onset_s + s.duration_s for s in self.segments), default=0.0)
 
     def read(
         self,
@@ -118,7 +123,7 @@ class Recording:
         return [row if scale == 1 else row * scale for row, scale in zip(rows, scales, strict=True)]
 
     def blocks(
-        self, channels: Sequence[int], stretch: Stretch, block_s: float = 60.0
+        self, channels: Sequence[int], stretch: Segment, block_s: float = 60.0
     ) -> Iterator[list[NDArray[np.float64]]]:
         """The samples of one stretch, as consecutive results of `read`."""
         start_s, end_s = stretch.recorded_s, stretch.recorded_s + stretch.duration_s

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
-from eegops.recordings.recording import Event, Stretch
+from eegops.recordings.recording import Event, Segment
 
 Span = tuple[float, float]
 Spans = tuple[Span, ...]
@@ -49,18 +49,18 @@ def holds(spans: Spans, time_s: NDArray[np.float64]) -> NDArray[np.bool_]:
     return np.searchsorted(np.ravel(spans), time_s, side="right") % 2 == 1
 
 
-def spans_of(parts: Iterable[Event | Stretch]) -> Spans:
+def spans_of(parts: Iterable[Event | Segment]) -> Spans:
     return tuple((part.onset_s, part.onset_s + part.duration_s) for part in parts)
 
 
-def stretches_without(stretches: Sequence[Stretch], holes: Spans) -> tuple[Stretch, ...]:
+def segments_without(segments: Sequence[Segment], holes: Spans) -> tuple[Segment, ...]:
     """What is left of the stretches, so that the holes count as gaps."""
     if not holes:
-        return tuple(stretches)
+        return tuple(segments)
     return tuple(
-        Stretch(start_s, stretch.recorded_s + start_s - stretch.onset_s, end_s - start_s)
-        for stretch in stretches
-        for start_s, end_s in without(spans_of([stretch]), holes)
+        Segment(start_s, segment.recorded_s + start_s - segment.onset_s, end_s - start_s)
+        for segment in segments
+        for start_s, end_s in without(spans_of([segment]), holes)
     )
 
 

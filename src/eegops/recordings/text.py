@@ -101,7 +101,7 @@ def quoted(text: str) -> str:
 
 
 @dataclass(frozen=True)
-class Row:
+class TextRow:
     """A row of a table. `where` is its file and line, and `cells` are by column name."""
 
     where: str
@@ -131,7 +131,7 @@ class Row:
 
 def read_table(
     path: Path, columns: Mapping[str, Sequence[str]], needed: Sequence[str]
-) -> list[Row]:
+) -> list[TextRow]:
     """The rows below the first line that names the `needed` columns.
 
     `columns` gives the other spellings of each column, best first. Case, spaces and
@@ -147,7 +147,7 @@ def read_table(
     rows = []
     for line, cells in records[1:]:
         named = {column: cells[at] if at < len(cells) else "" for column, at in positions.items()}
-        row = Row(f"{path}, line {line}", named, doubtful_mark)
+        row = TextRow(f"{path}, line {line}", named, doubtful_mark)
         if not any(cells) or (cells[0].startswith("# ") and not any(cells[1:])):
             continue
         if any(cells[width:]):

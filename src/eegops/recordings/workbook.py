@@ -10,7 +10,7 @@ from typing import Any
 
 from eegops.errors import EegopsError
 from eegops.recordings.limits import MAX_TEXT_BYTES
-from eegops.recordings.text import Row, column_positions, no_header, read_bytes
+from eegops.recordings.text import TextRow, column_positions, no_header, read_bytes
 
 # Excel counts days from here, and shows a time that has no date on its first days.
 EXCEL_EPOCH = datetime(1899, 12, 30)
@@ -20,7 +20,7 @@ _Cells = list[list[Any]]
 
 def read_sheet(
     path: Path, columns: Mapping[str, Sequence[str]], needed: Sequence[str]
-) -> list[Row]:
+) -> list[TextRow]:
     """As `read_table`, from the one sheet that has the `needed` columns."""
     data = read_bytes(path, str(path))
     values, formulas = _sheets(data, path, computed=True), _sheets(data, path, computed=False)
@@ -42,7 +42,7 @@ def read_sheet(
     for at in range(first + 1, len(values[title])):
         own, typed = (_named(cells[title][at], positions) for cells in (values, formulas))
         # Only in a cell of text can a comma group thousands.
-        row = Row(f"{path}, row {at + 1}", {key: _text(v) for key, v in own.items()}, ",")
+        row = TextRow(f"{path}, row {at + 1}", {key: _text(v) for key, v in own.items()}, ",")
         # Empty times would say "no seizure".
         if lost := [key for key in own if own[key] is None and typed[key] is not None]:
             raise row.error(

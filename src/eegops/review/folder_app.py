@@ -10,18 +10,17 @@ from starlette.responses import FileResponse, RedirectResponse, Response
 from starlette.routing import Route
 from starlette.types import ASGIApp
 
-from eegops.datasets.reviews.review_shelf import NotSavedError
+from eegops.datasets.reviews.store import NotSavedError
 from eegops.errors import EegopsError
-from eegops.review.folder_desk import FOLDER_CALLS, FolderDesk
 from eegops.review.folder_guard import FolderGuard
-from eegops.review.page_calls import call_route, reply
-from eegops.workspace import shipped
+from eegops.review.folder_session import FOLDER_CALLS, FolderSession
+from eegops.review.routes import STATIC_FOLDER, call_route, reply
 
 _MOST_BYTES = 4 * 2**20
 
 
-def folder_app(desk: FolderDesk, token: str | None = None, loopback: bool = True) -> ASGIApp:
-    page = shipped("serving") / "review"
+def folder_app(desk: FolderSession, token: str | None = None, loopback: bool = True) -> ASGIApp:
+    page = STATIC_FOLDER
     # A request's path is only ever a key to this.
     files = {f"/review/{path.name}": path for path in page.iterdir() if path.is_file()}
     files["/review"] = files.pop("/review/index.html")

@@ -4,10 +4,10 @@ from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
-from eegops.datasets.reviews.review_shelf import ReviewFile, contents_mark, stored_logs
+from eegops.datasets.reviews.store import ReviewFile, content_hash, stored_logs
 from eegops.datasets.sources.folder_labels import manifests_in, wording_of
 from eegops.datasets.sources.folders import own_labels
-from eegops.datasets.sources.raw_folder import Listed
+from eegops.datasets.sources.raw_folder import ListedRecording
 from eegops.datasets.sources.reviewed_labels import folder_reviews
 from eegops.datasets.sources.rival_labels import rivals
 from eegops.errors import EegopsError, some
@@ -20,9 +20,6 @@ from eegops.recordings.read import UnknownRateError, companions, read
 from eegops.recordings.recording import Recording
 from eegops.settings import Settings
 
-# What is kept of a recording comes from these.
-_CODE = "eegops.review.model_search", "eegops.review.viewer", "eegops.dsp.*"
-
 
 @dataclass(frozen=True)
 class FolderFile:
@@ -33,7 +30,7 @@ class FolderFile:
 
     key: str
     folder: Path
-    listed: Listed
+    listed: ListedRecording
     log: ReviewFile
     fixed_patient: bool
     default_rate_hz: float | None
@@ -61,7 +58,9 @@ class FolderFile:
         paths = filter(Path.is_file, (self.path, *companions(self.path)))
         stamps = [(one.st_size, one.st_mtime_ns) for one in map(Path.stat, paths)]
         rates_hz = self.listed.rate_hz, self.default_rate_hz
-        return sha256_json([contents_mark(self.path), stamps, rates_hz, fingerprint(*_CODE)])[:24]
+        return sha256_json([content_hash(self.path), stamps, rates_hz, fingerprint("detection")])[
+            :24
+        ]
 
 
 def folder_files(folder: Path, settings: Settings) -> tuple[list[FolderFile], list[str]]:
@@ -81,7 +80,7 @@ def folder_files(folder: Path, settings: Settings) -> tuple[list[FolderFile], li
             outside.append(item.file)
             continue
         try:
-            mark = contents_mark(folder / item.file)
+            mark = content_hash(folder / item.file)
         except OSError as error:
             lost.append(f"Left out: {item.file} cannot be read: {error.strerror}.")
             continue
@@ -102,7 +101,7 @@ def folder_files(folder: Path, settings: Settings) -> tuple[list[FolderFile], li
 
 
 def _doubts(
-    folder: Path, item: Listed, settings: Settings, manifests: list[Path]
+    folder: Path, item: ListedRecording, settings: Settings, manifests: list[Path]
 ) -> tuple[str, ...]:
     if item.fault and tables_of(folder / item.file):
         return (f"{item.fault} Until then, none of its own labels is shown or used.",)

@@ -8,7 +8,7 @@ from urllib.parse import urlsplit
 from starlette.datastructures import Headers, MutableHeaders
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
-from eegops.review.page_calls import API, reply
+from eegops.review.routes import API, reply
 
 POLICY = (
     "default-src 'self'; img-src 'self' data:; worker-src 'self' blob:; object-src 'none'; "

@@ -16,7 +16,7 @@ from eegops.dsp.display_signal import DisplayFilters, Piece, read_page, typical_
 from eegops.dsp.spectrogram import BANDS, HIGHEST_HZ, hemisphere_power, strongest_hz
 from eegops.errors import EegopsError, unknown
 from eegops.files import read_versioned, write_json
-from eegops.recordings.display_rows import Row, custom_montage, standard_montages
+from eegops.recordings.display_rows import DisplayRow, custom_montage, standard_montages
 from eegops.recordings.labels.code_pages import in_own_script
 from eegops.recordings.recording import Recording
 from eegops.recordings.spans import spans_of
@@ -27,7 +27,7 @@ _SAMPLES_A_PIXEL = 8
 
 
 @dataclass(frozen=True)
-class View:
+class MontageChoice:
     """A standard `montage` by its title or, with a `text`, a custom one."""
 
     montage: str
@@ -46,7 +46,7 @@ class Viewer:
         self.recording, self._kept = recording, kept
         self._montages = standard_montages(recording.channels)
         self._usual = next(iter(self._montages.values()))
-        self._custom: tuple[str, list[Row]] = "", []
+        self._custom: tuple[str, list[DisplayRow]] = "", []
         self._spectrogram: dict[str, Any] | None = None
         self._computing = threading.Lock()
 
@@ -55,7 +55,7 @@ class Viewer:
         texts = in_own_script([note.label for note in recording.annotations], seizure_words)
         return {
             "start": recording.start and recording.start.isoformat(timespec="milliseconds"),
-            "stretches": spans_of(recording.stretches),
+            "stretches": spans_of(recording.segments),
             "channels": len(recording.channels),
             "annotations": [
                 {"onset_s": note.onset_s, "duration_s": note.duration_s, "text": text}
@@ -72,7 +72,7 @@ class Viewer:
         rows, missing = custom_montage(text, self.recording.channels)
         return {"rows": _described(rows), "missing": missing}
 
-    def page(self, view: View, pixels: int) -> bytes:
+    def page(self, view: MontageChoice, pixels: int) -> bytes:
         """The length of some JSON, that JSON (each row's pieces), and their float32 samples."""
         pixel_s = (view.to_s - view.from_s) / pixels
         rows = self._rows(view.montage, view.text)
@@ -86,7 +86,7 @@ class Viewer:
         samples = (piece.values.astype("<f4").tobytes() for pieces in page for piece in pieces)
         return b"".join([struct.pack("<I", len(head)), head, *samples])
 
-    def measure(self, view: View, row: int) -> dict[str, float | None]:
+    def measure(self, view: MontageChoice, row: int) -> dict[str, float | None]:
         """One row's height from peak to peak, and its strongest frequency."""
         rows = self._rows(view.montage, view.text)[row : row + 1]
         page = read_page(self.recording, rows, view.from_s, view.to_s, view.filters)
@@ -132,7 +132,7 @@ class Viewer:
             },
         }
 
-    def _rows(self, montage: str, text: str | None) -> list[Row]:
+    def _rows(self, montage: str, text: str | None) -> list[DisplayRow]:
         if text is None:
             if montage not in self._montages:
                 raise unknown("montage", montage, self._montages)
@@ -148,5 +148,5 @@ def _for_pixels(piece: Piece, pixel_s: float) -> Piece:
     return piece.thinned(together) if together >= _SAMPLES_A_PIXEL else piece
 
 
-def _described(rows: Sequence[Row]) -> list[dict[str, Any]]:
+def _described(rows: Sequence[DisplayRow]) -> list[dict[str, Any]]:
     return [{key: value for key, value in vars(row).items() if key != "terms"} for row in rows]

@@ -4,12 +4,12 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from eegops.datasets.reviews.corrections import known_time
-from eegops.datasets.reviews.review_steps import Review
+from eegops.datasets.reviews.records import Review
 from eegops.datasets.sources.reviewed_labels import corrected
 from eegops.errors import EegopsError
 from eegops.recordings.spans import Span, Spans, overlap, spans_of, total_s, without
+from eegops.review.detection_queue import Progress
 from eegops.review.folder_files import FolderFile
-from eegops.review.search_queue import Progress
 
 # A detection that is left open teaches most, and a recording that nobody has read comes next.
 _ORDER = ("to decide", "partly read", "not read", "label to check", "labelled", "done", "failed")

@@ -1,40 +1,37 @@
 """`eegops evaluate`: cross-validate a family, at its defaults or tuned inside each fold."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import AbstractContextManager, contextmanager
+from contextlib import AbstractContextManager
 from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
 from typing import Any
 
-from eegops import console
 from eegops.datasets.catalogue import Reference
-from eegops.datasets.sites import joined_sites
-from eegops.datasets.splits import Split
+from eegops.datasets.splits import Split, joined_sites
 from eegops.datasets.task import Task
 from eegops.dsp.steps import remembering_steps
 from eegops.errors import EegopsError, unknown
-from eegops.evaluation.scoring import Answer, Scored, summarise
-from eegops.evaluation.window_measures import measure
+from eegops.evaluation.metrics import measure
+from eegops.evaluation.scored_set import ScoredSet
+from eegops.evaluation.scoring import summarise
 from eegops.files import sha256_json
-from eegops.fingerprint import fingerprint
+from eegops.inference.detection import load_detections, save_detections
 from eegops.inference.detector import Detector
 from eegops.inference.manifest import Provenance, registered_name
 from eegops.models.families import get_family
 from eegops.parallel import Workers
-from eegops.registry.run_log import RunLog, score_metrics, score_notes, start_run
-from eegops.registry.runs import title
-from eegops.registry.store import open_store
 from eegops.settings import Settings
-from eegops.training.final_scoring import score_side, settle_decision
-from eegops.training.fold_store import load_answers, save_answers
-from eegops.training.folds import HOLD_OUTS, FoldPlan, make_folds
+from eegops.tracking.run_log import RunLog, score_metrics, score_notes, start_run
+from eegops.tracking.runs import title
+from eegops.tracking.store import open_store
+from eegops.training.final_scoring import score_set, settle_decision
+from eegops.training.folds import HOLD_OUTS, Fold, FoldPlan, make_folds, run_folds
 from eegops.training.problem import Problem, open_task
 from eegops.training.provenance import provenance, training_sections
 from eegops.training.publishing import scratch_folder
 from eegops.training.reports import held_out_report, write_report
 from eegops.training.suitability import preparation_for
-from eegops.training.tuning.search import search
 
 PROTOCOLS = ("grouped", "paper")
 
@@ -94,7 +91,11 @@ class Folds:
         return start_run(open_store(self.settings.workspace), experiment, self.heading, "evaluate")
 
     def conclude(
-        self, log: RunLog, origin: Provenance, results: Sequence[Scored], params: Mapping[str, Any]
+        self,
+        log: RunLog,
+        origin: Provenance,
+        results: Sequence[ScoredSet],
+        params: Mapping[str, Any],
     ) -> Evaluation:
         """Log and return the scores of each fold's test answers."""
         task, plan, settings = self.task, self.plan, self.settings
@@ -107,7 +108,7 @@ class Folds:
             {**named, **budget, "trials": settings.train.trials * plan.tuned, **params},
             {"fold_accuracy": [row["metrics"]["accuracy"] for row in rows]},
         )
-        summary = log_held_out(log, "cv", pool(results), self.heading)
+        summary = log_held_out(log, "cv", ScoredSet.pool(results), self.heading)
         return Evaluation(
             run_id=log.run_id,
             **named,
@@ -159,7 +160,7 @@ def folds_title(model: str, folds: int, hold_out: str) -> str:
     return f"{model}, {folds} fold{'s' * (folds != 1)}" + " by site" * (hold_out == "site")
 
 
-def log_held_out(log: RunLog, side: str, scored: Scored, heading: str) -> dict[str, Any]:
+def log_held_out(log: RunLog, side: str, scored: ScoredSet, heading: str) -> dict[str, Any]:
     """Log the scores, their plots and their tables. Returns the `summarise` of them."""
     summary = summarise(scored)
     log.log(metrics=score_metrics(side, summary), tags=score_notes(summary))
@@ -176,83 +177,65 @@ def cross_validate(
     workers: Workers,
     tuned: bool = False,
     resume: bool = False,
-) -> list[Scored]:
-    """The test answers of each fold, from a bundle that was made for it and then thrown away.
+) -> list[ScoredSet]:
+    """Train a model on each fold, and predict that fold's test set.
 
-    With `resume`, answers are kept in the cache, and a fold that has them is not run again.
+    With `resume`, predictions are cached, and a fold that has them is not run again.
     """
-    first, folder = problems[0], problems[0].settings.workspace.cache / "folds"
-    paths = [folder / f"{_fold_key(one, tuned)}.npz" if resume else None for one in problems]
-    kept = [load_answers(path, first.task) if path else None for path in paths]
-    jobs = [job for *job, old in zip(problems, origins, kept, strict=True) if not old]
-    if jobs:
-        examples = first.examples(first.params(), workers)
-        if not first.split.leaky:
-            first.check_windows(examples)
-    results, fresh = [], workers.map(partial(_run_fold, tuned), jobs)
-    for path, old in zip(paths, kept, strict=True):
-        answers = old or next(fresh)
-        if path and not old:
-            save_answers(path, answers)
-        results.append(Scored(first.task, answers, whole=not first.split.leaky))
-        if not old:
-            console.note(f"Fold {len(results)} of {len(problems)} is done.")
-    return results
+    folds = [Fold((one,), origin, tuned) for one, origin in zip(problems, origins, strict=True)]
+    cached = [_load(fold) if resume else None for fold in folds]
+    missing = [fold for fold, result in zip(folds, cached, strict=True) if result is None]
+    if missing:
+        prepare_windows(folds[0], workers)
+    fresh = iter(run_folds(partial(_predict_test, resume), missing, workers))
+    return [result or next(fresh) for result in cached]
 
 
-def _fold_key(problem: Problem, tuned: bool) -> str:
-    """A fold's answers also rest on the code that exports, decides and scores."""
-    trials = problem.settings.train.trials * tuned
-    return sha256_json([problem.digest, trials, fingerprint(__name__)])[:24]
+def prepare_windows(fold: Fold, workers: Workers) -> None:
+    """Build and check the windowed data, which all folds share, before any worker needs it."""
+    for problem in fold.problems:
+        examples = problem.examples(problem.params(), workers)
+        if not problem.split.leaky:
+            problem.check_windows(examples)
 
 
-def pool(folds: Sequence[Scored]) -> Scored:
-    answers = tuple(answer for fold in folds for answer in fold.answers)
-    return Scored(folds[0].task, answers, folds[0].whole)
+def fold_detector(fold: Fold, folders: list[Path]) -> Detector:
+    """Load a fold's model. Its validation groups, if it has any, choose the decision."""
+    problem, split = fold.problem, fold.problem.split
+    if split.validation and not split.leaky:
+        budget = problem.settings.train.false_alarms_per_day
+        settle_decision(folders[0], problem.task, split, problem.family, budget)
+    return Detector(folders[0])
 
 
-def fold_detector(problem: Problem, origin: Provenance, tuned: bool = False) -> Detector:
-    """Train on a fold. Its validation groups, if it has any, choose the decision."""
-    split, budget = problem.split, problem.settings.train.false_alarms_per_day
-    with fold_bundle(problem, origin, tuned) as folder:
-        if split.validation and not split.leaky:
-            settle_decision(folder, problem.task, split, problem.family, budget)
-        return Detector(folder)
+def _predict_test(cache: bool, fold: Fold, folders: list[Path]) -> ScoredSet:
+    scored = score_set(fold_detector(fold, folders), fold.problem.task, fold.problem.split, "test")
+    if cache:
+        save_detections(_cache_path(fold), scored.detections)
+    return scored
 
 
-@contextmanager
-def fold_bundle(problem: Problem, origin: Provenance, tuned: bool) -> Iterator[Path]:
-    """A model trained on a fold, with no decision chosen yet, in a folder that is then deleted."""
-    from eegops.training.engine.export import export
-    from eegops.training.engine.training_loop import fit
-
-    family = problem.family
-    if tuned:
-        parts = [search(problem, part, Workers(), stored=False).fitted for part in family.parts]
-    else:
-        params = problem.params()
-        with console.progress("Fitting", params.steps * len(family.parts)) as advance:
-            parts = [fit(problem, part, params, advance=advance) for part in family.parts]
-    with scratch_folder(problem.settings.workspace) as folder:
-        export(problem, parts, origin, folder)
-        yield folder
+def _load(fold: Fold) -> ScoredSet | None:
+    if (detections := load_detections(_cache_path(fold))) is None:
+        return None
+    task, split = fold.problem.task, fold.problem.split
+    return ScoredSet(task, tuple(task.entries_of(split.test)), tuple(detections), not split.leaky)
 
 
-@remembering_steps()
-def _run_fold(tuned: bool, job: Sequence[Any]) -> tuple[Answer, ...]:
-    problem, origin = job
-    detector = fold_detector(problem, origin, tuned)
-    return score_side(detector, problem.task, problem.split, "test").answers
+def _cache_path(fold: Fold) -> Path:
+    settings = fold.problem.settings
+    key = sha256_json([fold.problem.digest, settings.train.trials * fold.tuned])[:24]
+    return settings.workspace.cache / "folds" / f"{key}.npz"
 
 
-def _describe(split: Split, result: Scored) -> dict[str, Any]:
+def _describe(split: Split, result: ScoredSet) -> dict[str, Any]:
     continuous = result.task.dataset.continuous
     return {
         "train_groups": list(split.train),
         "validation_groups": list(split.validation),
         "test_groups": list(split.test),
-        "test_sites": sorted({answer.entry.site for answer in result.answers}),
-        "decision": result.answers[0].decision.model_dump() if continuous else None,
+        "test_sites": sorted({entry.site for entry in result.entries}),
+        "decision": result.detections[0].decision.model_dump() if continuous else None,
         "metrics": measure(result.predictions),
     }
 

@@ -2,28 +2,26 @@
 
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from contextlib import ExitStack
 from dataclasses import asdict, dataclass, replace
-from functools import partial
+from pathlib import Path
 from typing import Any
 
-from eegops import console
 from eegops.datasets.catalogue import Reference
 from eegops.dsp.steps import remembering_steps
 from eegops.errors import EegopsError
-from eegops.evaluation.scoring import Answer, Scored, summarise
+from eegops.evaluation.comparison import GateMeasure
+from eegops.evaluation.scored_set import ScoredSet
+from eegops.evaluation.scoring import summarise
 from eegops.inference.bundle import open_bundle
 from eegops.inference.detector import Detector
-from eegops.inference.manifest import Provenance
 from eegops.models.families import get_family
 from eegops.models.family import Family
 from eegops.parallel import Workers
-from eegops.registry.gate_measure import GateMeasure
 from eegops.settings import Settings
-from eegops.training.cross_validation import Evaluation, Folds, check_plan, fold_bundle
-from eegops.training.final_scoring import score_side, settle_decision
-from eegops.training.folds import FoldPlan
-from eegops.training.member_selection import FAMILY, compose, on_one_grid
+from eegops.training.cross_validation import Evaluation, Folds, check_plan, prepare_windows
+from eegops.training.ensembles import FAMILY, compose, on_one_grid
+from eegops.training.final_scoring import score_set, settle_decision
+from eegops.training.folds import Fold, FoldPlan, run_folds
 from eegops.training.problem import Problem, open_task
 from eegops.training.provenance import training_sections
 from eegops.training.publishing import scratch_folder
@@ -34,8 +32,8 @@ from eegops.training.suitability import preparation_for
 class _FoldResult:
     """The test answers of the ensemble and of each family, and the members' weights."""
 
-    ensemble: tuple[Answer, ...]
-    singles: list[tuple[Answer, ...]]
+    ensemble: ScoredSet
+    singles: list[ScoredSet]
     members: dict[str, float]
 
 
@@ -67,21 +65,17 @@ def evaluate_ensemble(
     sections = [section for name in names for section in training_sections(name)]
     origins = folds.origins([*sections, "families", "ensemble"])
     jobs = [
-        ([replace(problem, split=split) for problem in first], origin)
+        Fold(tuple(replace(problem, split=split) for problem in first), origin, plan.tuned)
         for split, origin in zip(splits, origins, strict=True)
     ]
     with folds.start_run() as log, remembering_steps():
-        for problem in first:
-            problem.check_windows(problem.examples(problem.params(), workers))
-        results: list[_FoldResult] = []
-        for result in workers.map(partial(_run_fold, plan.tuned), jobs):
-            results.append(result)
-            console.note(f"Fold {len(results)} of {len(jobs)} is done.")
-        ours = [Scored(task, result.ensemble) for result in results]
+        prepare_windows(jobs[0], workers)
+        results = run_folds(_score_ensemble, jobs, workers)
+        ours = [result.ensemble for result in results]
         params = {"families": names, "rule": settings.ensemble.rule}
         found = folds.conclude(log, origins[0], ours, params)
         by_model = zip(*([result.ensemble, *result.singles] for result in results), strict=True)
-        pooled = [Scored(task, tuple(a for fold in own for a in fold)) for own in by_model]
+        pooled = [ScoredSet.pool(own) for own in by_model]
         compared = list(_compared(names, pooled, results))
         log.log(metrics={f"cv_gain_over/{row['model']}": row["gain"]["value"] for row in compared})
     rows = [
@@ -91,30 +85,27 @@ def evaluate_ensemble(
     return replace(found, folds=rows, families=compared, notes=notes)
 
 
-@remembering_steps()
-def _run_fold(tuned: bool, job: tuple[Sequence[Problem], Provenance]) -> _FoldResult:
-    problems, origin = job
-    task, split, settings = problems[0].task, problems[0].split, problems[0].settings
+def _score_ensemble(fold: Fold, folders: list[Path]) -> _FoldResult:
+    task, split, settings = fold.problem.task, fold.problem.split, fold.problem.settings
     budget = settings.train.false_alarms_per_day
-    with ExitStack() as folders:
-        bundles, validation = [], []
-        for problem in problems:
-            folder = folders.enter_context(fold_bundle(problem, origin, tuned))
-            validation.append(settle_decision(folder, task, split, problem.family, budget)[0])
-            bundles.append(open_bundle(folder))
-        folder = folders.enter_context(scratch_folder(settings.workspace))
-        counts = compose(bundles, validation, settings, origin, folder).counts
+    validation = [
+        settle_decision(folder, task, split, problem.family, budget)[0]
+        for problem, folder in zip(fold.problems, folders, strict=True)
+    ]
+    bundles = [open_bundle(folder) for folder in folders]
+    with scratch_folder(settings.workspace) as folder:
+        counts = compose(bundles, validation, settings, fold.origin, folder).counts
         settle_decision(folder, task, split, Family(), budget)
-        ours, *singles = (
-            score_side(Detector(bundle), task, split, "test").answers
+        ensemble, *singles = (
+            score_set(Detector(bundle), task, split, "test")
             for bundle in (open_bundle(folder), *bundles)
         )
-    members = {problems[index].family.name: n / counts.total() for index, n in counts.items()}
-    return _FoldResult(ours, singles, members)
+    members = {fold.problems[index].family.name: n / counts.total() for index, n in counts.items()}
+    return _FoldResult(ensemble, singles, members)
 
 
 def _compared(
-    names: Sequence[str], pooled: Sequence[Scored], results: Sequence[_FoldResult]
+    names: Sequence[str], pooled: Sequence[ScoredSet], results: Sequence[_FoldResult]
 ) -> Iterator[dict[str, Any]]:
     """`pooled` has the ensemble first."""
     ours, *singles = on_one_grid(pooled)

@@ -1,14 +1,14 @@
 """The last steps of every model: settle its decision on validation, then score it on test."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 from eegops.datasets.splits import Split
 from eegops.datasets.task import Task
-from eegops.evaluation.event_scores import score_events
-from eegops.evaluation.scoring import Answer, Scored, latency_ms, score, summarise
+from eegops.evaluation.event_scoring import score_events
+from eegops.evaluation.scored_set import ScoredSet
+from eegops.evaluation.scoring import latency_ms, score, summarise
 from eegops.inference.bundle import Bundle, open_bundle, write_manifest, write_scores
 from eegops.inference.detector import Detector
 from eegops.inference.manifest import Decision
@@ -23,10 +23,10 @@ _INHERITED = (
 
 
 @dataclass(frozen=True)
-class Finished:
+class FinishedModel:
     bundle: Bundle
     scores: dict[str, Any]
-    test: Scored
+    test: ScoredSet
 
 
 def finish(
@@ -37,16 +37,16 @@ def finish(
     budget: float,
     inherited: Decision | None = None,
     workers: Workers | None = None,
-    folds: Sequence[Answer] = (),
-) -> Finished:
+    folds: ScoredSet | None = None,
+) -> FinishedModel:
     """Complete the bundle in `folder`. It is final before any test recording is opened."""
     validation, why = settle_decision(
         folder, task, split, family, budget, inherited, workers, folds
     )
     bundle = open_bundle(folder)
     detector = Detector(bundle)
-    test = score_side(detector, task, split, "test", workers)
-    longest = max(test.answers, key=lambda answer: len(answer.trace)).entry
+    test = score_set(detector, task, split, "test", workers)
+    longest = test.longest()
     scores = {
         "validation": summarise(validation),
         "test": summarise(test),
@@ -54,7 +54,7 @@ def finish(
         "decision_note": why,
     }
     write_scores(folder, scores)
-    return Finished(bundle, scores, test)
+    return FinishedModel(bundle, scores, test)
 
 
 def settle_decision(
@@ -65,8 +65,8 @@ def settle_decision(
     budget: float,
     inherited: Decision | None = None,
     workers: Workers | None = None,
-    folds: Sequence[Answer] = (),
-) -> tuple[Scored, str | None]:
+    folds: ScoredSet | None = None,
+) -> tuple[ScoredSet, str | None]:
     """Write the decision and the alarm rate into the manifest. `budget` is in false alarms a day.
 
     An `inherited` decision stands unless validation can count false alarms. Given the answers of
@@ -81,7 +81,7 @@ def settle_decision(
         if inherited and not validation.has_curve:
             decision, why = inherited, _INHERITED
         elif folds:
-            decision, why = _from_folds(Scored(task, tuple(folds)), decision, family, budget)
+            decision, why = _from_folds(folds, decision, family, budget)
         else:
             decision, why = choose_decision(validation, decision, family, budget)
         validation = validation.under(decision)
@@ -93,13 +93,13 @@ def settle_decision(
 
 def unsmoothed_validation(
     bundle: Bundle, task: Task, split: Split, workers: Workers | None = None
-) -> Scored:
+) -> ScoredSet:
     plain = replace(bundle, manifest=bundle.manifest.model_copy(update={"decision": Decision()}))
-    return score_side(Detector(plain), task, split, "validation", workers)
+    return score_set(Detector(plain), task, split, "validation", workers)
 
 
 def _from_folds(
-    folds: Scored, usual: Decision, family: Family, budget: float
+    folds: ScoredSet, usual: Decision, family: Family, budget: float
 ) -> tuple[Decision, str]:
     decision, why = choose_decision(folds, usual, family, budget)
     totals = score_events(folds.under(decision).pairs)["totals"]
@@ -110,14 +110,14 @@ def _from_folds(
     )
 
 
-def score_side(
+def score_set(
     detector: Detector, task: Task, split: Split, side: str, workers: Workers | None = None
-) -> Scored:
+) -> ScoredSet:
     scored = score(detector, task, task.entries_of(getattr(split, side)), workers=workers)
     if not split.leaky:
         return scored
-    answers = (
-        replace(a, trace=a.trace[split.holds(side, a.entry, a.trace.time_s)])
-        for a in scored.answers
+    items = (
+        (entry, replace(one, trace=one.trace[split.holds(side, entry, one.trace.time_s)]))
+        for entry, one in scored.items()
     )
-    return Scored(task, tuple(answers), whole=False)
+    return ScoredSet.of(task, items, whole=False)

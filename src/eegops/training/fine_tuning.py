@@ -4,8 +4,8 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from eegops.datasets.splits import Split, group_hash, recording_hash
-from eegops.datasets.task import PATIENT_PREFIX, Task
+from eegops.datasets.splits import Split, recording_hash, seen_groups
+from eegops.datasets.task import Task
 from eegops.dsp.preparation import Preparation
 from eegops.dsp.steps import Step
 from eegops.errors import EegopsError
@@ -21,7 +21,7 @@ _DEFAULTS = {"learning_rate": 5e-4, "weight_decay": 0.0}
 
 
 @dataclass(frozen=True)
-class Start:
+class ParentModel:
     """A bundle of one model, which holds its Keras weights."""
 
     bundle: Bundle
@@ -59,7 +59,9 @@ class Start:
         return path
 
 
-def start_from(bundle: Bundle, family: Family, task: Task, split: Split, fixed: set[str]) -> Start:
+def start_from(
+    bundle: Bundle, family: Family, task: Task, split: Split, fixed: set[str]
+) -> ParentModel:
     """Of an ensemble, its first member of this family. `fixed` are the user's hyperparameters."""
     own = next((b for b in (bundle, *bundle.members) if b.manifest.family == family.name), None)
     if own is None:
@@ -75,9 +77,9 @@ def start_from(bundle: Bundle, family: Family, task: Task, split: Split, fixed: 
         raise EegopsError(
             f"models.{family.name}.{min(shaping)} belongs to the model in --from. Leave it out."
         )
-    trained = {*origin.trained_groups, *origin.trained_recordings}
-    tuned = {*origin.tuned_groups, *origin.tuned_recordings}
-    if _marks(task, split.test) & (trained | tuned) or _marks(task, split.validation) & trained:
+    if seen_groups(origin, task, split.test) or seen_groups(
+        origin, task, split.validation, tuned=False
+    ):
         references = (task.dataset.reference, *task.dataset.further_references)
         sources = ", ".join(Path(reference).name for reference in references)
         seen = {*origin.trained_recordings, *origin.tuned_recordings}
@@ -93,9 +95,4 @@ def start_from(bundle: Bundle, family: Family, task: Task, split: Split, fixed: 
             f"scratch, with --model {family.name} in place of --from. "
             + (f"It has seen the very recording {same}." if same else namesakes)
         )
-    return Start(own)
-
-
-def _marks(task: Task, groups: tuple[str, ...]) -> set[str]:
-    patient = [task.name.removeprefix(PATIENT_PREFIX)] * task.patient_specific
-    return {*map(group_hash, (*groups, *patient)), *map(recording_hash, task.entries_of(groups))}
+    return ParentModel(own)

@@ -7,8 +7,8 @@ import numpy as np
 from scipy.special import expit, logit
 
 from eegops.evaluation.event_curve import THRESHOLDS, Curve, curve_score, event_curve
-from eegops.evaluation.event_scores import background_s, score_events
-from eegops.evaluation.scoring import Scored
+from eegops.evaluation.event_scoring import background_s, score_events
+from eegops.evaluation.scored_set import ScoredSet
 from eegops.inference.manifest import Decision
 from eegops.models.family import Family
 
@@ -20,7 +20,7 @@ _TAIL_PATIENTS = 6
 
 
 def choose_decision(
-    unsmoothed: Scored, usual: Decision, family: Family, budget: float
+    unsmoothed: ScoredSet, usual: Decision, family: Family, budget: float
 ) -> tuple[Decision, str]:
     """The decision that finds most seizures within `budget` false alarms a day, and why."""
     if not unsmoothed.has_curve:
@@ -100,7 +100,7 @@ def _best_thresholds(curve: Curve, budget: float) -> tuple[list[int], float]:
 
 
 def _by_f1(
-    unsmoothed: Scored, usual: Decision, smoothings: Sequence[int], durations_s: Sequence[float]
+    unsmoothed: ScoredSet, usual: Decision, smoothings: Sequence[int], durations_s: Sequence[float]
 ) -> Decision:
     """The smoothing and threshold of the best window F1, then the duration of the best event F1."""
     tried = []

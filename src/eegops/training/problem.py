@@ -7,42 +7,43 @@ from typing import Any
 
 import numpy as np
 
-from eegops import console
-from eegops.datasets.catalogue import CATALOGUE, Reference, open_dataset
-from eegops.datasets.last_use import Use, data_meant, last_use, note_default, remember
+from eegops.datasets.catalogue import Reference, open_dataset
+from eegops.datasets.defaults import (
+    UsedDataset,
+    choose_dataset,
+    remember,
+)
 from eegops.datasets.splits import Split
 from eegops.datasets.task import PATIENT_PREFIX, Task, make_task
-from eegops.datasets.validation.data_checks import check_windows, require_valid
-from eegops.datasets.windows.window_store import PreparedSignal, StoredFeatures, WindowStore
-from eegops.datasets.windows.window_tables import (
+from eegops.datasets.validation.checks import check_windows, require_valid
+from eegops.datasets.windows.store import PreparedSignal, StoredFeatures, WindowStore
+from eegops.datasets.windows.tables import (
     WindowTable,
     scored_windows,
     sliding_windows,
     thin_background,
 )
-from eegops.dsp.framing import Framing, Indices
 from eegops.dsp.preparation import Preparation
 from eegops.dsp.steps import Batch
+from eegops.dsp.windows import Framing, Indices
 from eegops.files import sha256_json
-from eegops.fingerprint import fingerprint
+from eegops.fingerprint import fingerprint, plugin_fingerprint
 from eegops.models.families import check_model_settings, hyperparameters, search_space
 from eegops.models.family import Family, TrainingParams
 from eegops.parallel import Workers
+from eegops.reporting import warn
 from eegops.settings import Settings
 from eegops.training import fine_tuning
-from eegops.training.fine_tuning import Start
-from eegops.training.suitability import kind_of
+from eegops.training.fine_tuning import ParentModel
 
 # Learning curves are drawn from every n-th scored window, whatever its class.
 _MONITORED_WINDOWS = 8000
 _LARGEST_MONITOR_STRIDE = 8
 _FEWEST_STORED_BACKGROUND = 400
-# Steps are imported by name, so no import leads to them.
-_TRAINING_CODE = ("eegops.training.tuning.search", "eegops.dsp.*")
 
 
 @dataclass(frozen=True)
-class Examples:
+class WindowedData:
     """The windows of a whole task. Only `Problem` divides them into sides."""
 
     signal: PreparedSignal
@@ -65,7 +66,7 @@ class Problem:
     preparation: Preparation
     split: Split
     settings: Settings
-    start: Start | None = None
+    start: ParentModel | None = None
 
     @property
     def space(self) -> dict[str, Any]:
@@ -87,7 +88,8 @@ class Problem:
                 repr(self.space),
                 self.start and self.start.bundle.manifest.digest,
                 self.settings.seed,
-                fingerprint(*_TRAINING_CODE, *(c.__module__ for c in type(self.family).__mro__)),
+                fingerprint("training"),
+                plugin_fingerprint(*(base.__module__ for base in type(self.family).__mro__)),
             ]
         )
 
@@ -105,7 +107,9 @@ class Problem:
         """Hours of signal are not kept for the sake of features that are computed from it once."""
         return not (self.task.dataset.continuous and self.family.stored_steps(params))
 
-    def examples(self, params: TrainingParams, workers: Workers, publish: bool = False) -> Examples:
+    def examples(
+        self, params: TrainingParams, workers: Workers, publish: bool = False
+    ) -> WindowedData:
         task, rate_hz = self.task, self.preparation.rate_hz
         store = WindowStore(self.settings.workspace, task.dataset.name, publish)
         signal = store.signal(task.entries, self.preparation, workers, self.stores_signal(params))
@@ -115,7 +119,7 @@ class Problem:
         training = sliding_windows(task, signal, framing, view.training_stride)
         scored = scored_windows(task, signal, framing)
         stride = min(max(len(scored) // _MONITORED_WINDOWS, 1), _LARGEST_MONITOR_STRIDE)
-        monitored, features = scored.where_read(task)[::stride], None
+        monitored, features = scored.labelled_only(task)[::stride], None
         if steps := self.family.stored_steps(params):
             if task.dataset.continuous and (ratio := self.family.stored_background):
                 hard = training.rejected(task)
@@ -123,18 +127,18 @@ class Problem:
             judged = scored if task.dataset.continuous else monitored
             starts = np.concatenate([training.start, judged.start])
             features = store.features(signal, starts, view.window, steps, workers)
-        return Examples(signal, features, framing, training, monitored)
+        return WindowedData(signal, features, framing, training, monitored)
 
-    def check_windows(self, examples: Examples) -> None:
+    def check_windows(self, examples: WindowedData) -> None:
         """Have Great Expectations judge the windows of each side, as training will draw them."""
         task, framing = self.task, examples.framing
         finite = {span.recording for span in examples.signal.spans if span.finite}
-        scored = scored_windows(task, examples.signal, framing).where_read(task)
+        scored = scored_windows(task, examples.signal, framing).labelled_only(task)
         tables = {"train": examples.training, "validation": scored, "test": scored}
         channels, samples = examples.signal.windows(scored.start[:1], framing.window).shape[1:]
         rows = []
         for side, table in tables.items():
-            held = table.on_side(task, self.split, side)
+            held = table.in_set(task, self.split, side)
             cells = np.bincount(held.entry * len(task.classes) + held.label).tolist()
             counts = {divmod(cell, len(task.classes)): n for cell, n in enumerate(cells) if n}
             rows += [
@@ -159,47 +163,28 @@ def open_task(
 ) -> Task:
     """Fetch and validate. Left out, the data set is the workspace's, if the family can use it."""
     check_model_settings(settings)
-    if family and not dataset and _suits_last_use(family, task, settings):
-        dataset = data_meant(None, settings)
-    reference = dataset or settings.dataset
-    source = CATALOGUE.get(settings.dataset) if isinstance(settings.dataset, str) else None
-    if family and not dataset and source and kind_of(source.continuous) not in family.takes:
-        reference = _fallback(family, settings)
+    if family:
+        reference = choose_dataset(
+            dataset,
+            settings,
+            # A task such as `A-E` says that the default data set is meant.
+            prefer_own=not task or task.startswith(PATIENT_PREFIX),
+            takes=family.takes,
+            family=family.name,
+            family_default=family.default_dataset,
+        )
     else:
-        note_default(reference, bool(dataset), settings)
+        reference = choose_dataset(dataset, settings)
     settings.workspace.announce_if_new()
     opened = open_dataset(reference, settings)
-    remember(Use.of(opened), settings.workspace)
+    remember(UsedDataset.of(opened), settings.workspace)
     sources = [Path(one).name for one in (opened.reference, *opened.further_references)]
     known = {opened.name, *sources, *(entry.group.partition("/")[0] for entry in opened.entries)}
     if stray := [one for one in settings.data.distinct_patients if Path(one).name not in known]:
-        console.warn(
+        warn(
             f"data.distinct_patients names {', '.join(stray)}, which is not among these data sets "
             f"({', '.join(sources)}), so it changes nothing here."
         )
     chosen = make_task(opened, task or settings.task_of(reference))
     require_valid(opened, settings.workspace)
     return chosen
-
-
-def _suits_last_use(family: Family, task: str | None, settings: Settings) -> bool:
-    """A task such as `A-E` says that the default data set is meant."""
-    use = last_use(settings.workspace)
-    if use is None or kind_of(use.continuous) not in family.takes:
-        return False
-    return not task or task.startswith(PATIENT_PREFIX)
-
-
-def _fallback(family: Family, settings: Settings) -> Reference:
-    """For a family that cannot use the workspace's data set."""
-    reference: Reference = family.default_dataset
-    what = f"its own default, '{reference}'"
-    use = None if settings.names_data else last_use(settings.workspace)
-    if use and kind_of(use.continuous) in family.takes:
-        reference = use.reference
-        what = f"'{use.name}', which this workspace used last"
-    console.note(
-        f"{family.name} cannot use '{settings.dataset}', so it takes {what}. Choose another with "
-        "--dataset."
-    )
-    return reference

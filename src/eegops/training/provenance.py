@@ -5,7 +5,6 @@ import os
 import shlex
 import subprocess
 from collections.abc import Iterator, Sequence
-from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -13,8 +12,8 @@ import eegops
 from eegops.datasets.catalogue import CATALOGUE, MIRROR_PREFIX
 from eegops.datasets.splits import Split, group_hash, recording_hash
 from eegops.datasets.task import Task
-from eegops.datasets.validation.data_checks import require_valid
-from eegops.files import sha256_file, sha256_json
+from eegops.datasets.validation.checks import require_valid
+from eegops.fingerprint import package_hash
 from eegops.inference.manifest import Provenance
 from eegops.settings import Settings, load_settings
 from eegops.workspace import find_root
@@ -55,7 +54,7 @@ def provenance(
         seed=settings.seed,
         command=shlex.join(words),
         eegops_version=eegops.__version__,
-        code_sha256=code_hash(),
+        code_sha256=package_hash(),
         git_commit=_git_commit(root),
     )
 
@@ -64,13 +63,6 @@ def training_sections(model: str) -> list[str]:
     """The settings, other than those of the data, on which a trained model depends."""
     decision = "train.false_alarms_per_day", "train.decision_folds"
     return ["prepare", "train.steps", *decision, f"models.{model}"]
-
-
-@cache
-def code_hash() -> str:
-    package = Path(eegops.__file__).parent
-    paths = sorted(path for path in package.rglob("*.py") if "_shipped" not in path.parts)
-    return sha256_json([sha256_file(path) for path in paths])
 
 
 def _portable(reference: str, root: Path) -> str:

@@ -9,11 +9,11 @@ from typing import Any
 
 from eegops.errors import EegopsError
 from eegops.inference.bundle import require_free
-from eegops.models.family import Report
-from eegops.registry.run_log import RunLog
-from eegops.registry.runs import run_name
-from eegops.registry.store import StoreError, store_errors
-from eegops.training.final_scoring import Finished
+from eegops.models.family import RunReport
+from eegops.tracking.run_log import RunLog
+from eegops.tracking.runs import run_name
+from eegops.tracking.store import StoreError, store_errors
+from eegops.training.final_scoring import FinishedModel
 from eegops.training.reports import held_out_report, write_dvc_report, write_report
 from eegops.workspace import Workspace
 
@@ -63,9 +63,9 @@ def scratch_folder(workspace: Workspace) -> Iterator[Path]:
 
 def publish(
     log: RunLog,
-    finished: Finished,
+    finished: FinishedModel,
     outputs: Outputs,
-    reports: Sequence[Report],
+    reports: Sequence[RunReport],
     params: Mapping[str, Any],
     curves: Mapping[str, Sequence[float]],
 ) -> Run:

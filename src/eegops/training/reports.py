@@ -8,21 +8,20 @@ import numpy as np
 from sklearn.metrics import roc_curve
 
 from eegops.evaluation import plots
-from eegops.evaluation.curve_plot import event_curves
-from eegops.evaluation.event_scores import false_alarm_offsets
-from eegops.evaluation.scoring import Scored
-from eegops.evaluation.site_table import COLUMNS, site_rows
-from eegops.evaluation.tables import write_csv
+from eegops.evaluation.event_scoring import false_alarm_offsets
+from eegops.evaluation.plots import event_curves
+from eegops.evaluation.scored_set import ScoredSet
+from eegops.evaluation.tables import COLUMNS, site_rows, write_csv
 from eegops.files import write_json
-from eegops.models.family import Report
+from eegops.models.family import RunReport
 
 
 def held_out_report(
-    test: Scored,
+    test: ScoredSet,
     summary: Mapping[str, Any],
     title: str,
     validation: Mapping[str, Any] | None = None,
-) -> Report:
+) -> RunReport:
     predictions = test.predictions
     figures = {
         "confusion_matrix": plots.confusion_matrix(predictions, title),
@@ -46,10 +45,10 @@ def held_out_report(
         tables["scores_by_site"] = [
             dict(zip(COLUMNS, row, strict=True)) for row in site_rows(events)
         ]
-    return Report(figures, tables)
+    return RunReport(figures, tables)
 
 
-def write_report(folder: Path, report: Report) -> None:
+def write_report(folder: Path, report: RunReport) -> None:
     for name, figure in report.figures.items():
         (folder / "plots").mkdir(parents=True, exist_ok=True)
         figure.savefig(folder / "plots" / f"{name}.png")
@@ -57,7 +56,7 @@ def write_report(folder: Path, report: Report) -> None:
         write_csv(folder / "tables" / f"{name}.csv", rows)
 
 
-def write_dvc_report(folder: Path, test: Scored, scores: Mapping[str, Any]) -> None:
+def write_dvc_report(folder: Path, test: ScoredSet, scores: Mapping[str, Any]) -> None:
     """`metrics.json` and the tables of DVC's plots, with nothing that varies between runs."""
     predictions = test.predictions
     metrics = {

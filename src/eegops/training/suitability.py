@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
-from eegops import console
+from eegops.datasets.dataset import kind_of
 from eegops.datasets.task import Task
 from eegops.dsp.preparation import Preparation
 from eegops.dsp.steps import Layout
@@ -11,6 +11,7 @@ from eegops.errors import EegopsError
 from eegops.models.families import families
 from eegops.models.family import Family
 from eegops.recordings.montage import available
+from eegops.reporting import warn
 from eegops.settings import Settings
 
 Names = tuple[str, ...]
@@ -18,10 +19,6 @@ Names = tuple[str, ...]
 
 class UnsuitedError(EegopsError):
     """A family was given data that it cannot use."""
-
-
-def kind_of(continuous: bool) -> str:
-    return "continuous" if continuous else "short"
 
 
 def preparation_for(family: Family, task: Task, settings: Settings) -> Preparation:
@@ -79,7 +76,7 @@ def _warn_of_lost_channels(task: Task, allowed: Sequence[Names], used: Names) ->
     lost = {name for names in allowed for name in names} - set(used)
     if lost and used != ("#1",):
         poorest = min(range(len(allowed)), key=lambda index: len(allowed[index]))
-        console.warn(
+        warn(
             f"Some recordings, such as {task.entries[poorest].id}, lack {', '.join(sorted(lost))}. "
             f"The model uses the {len(used)} channels that all have."
         )

@@ -8,12 +8,12 @@ import numpy as np
 from sklearn.metrics import roc_auc_score
 
 from eegops.datasets.catalogue import Reference
-from eegops.datasets.last_use import data_meant
+from eegops.datasets.defaults import choose_dataset
 from eegops.datasets.splits import Split, leaky_window_folds, stored_split
 from eegops.datasets.task import Task
-from eegops.datasets.windows.window_store import PreparedSignal, WindowStore
-from eegops.datasets.windows.window_tables import WindowTable, scored_windows
-from eegops.dsp.framing import Framing
+from eegops.datasets.windows.store import PreparedSignal, WindowStore
+from eegops.datasets.windows.tables import WindowTable, scored_windows
+from eegops.dsp.windows import Framing
 from eegops.errors import some, unknown
 from eegops.models.families import get_family
 from eegops.parallel import Workers
@@ -47,7 +47,7 @@ def audit(
     """Of the stored split or, for the protocol `paper`, of windows split at random."""
     if protocol not in PROTOCOLS:
         raise unknown("protocol", protocol, PROTOCOLS)
-    meant = dataset if task_name else data_meant(dataset, settings)
+    meant = choose_dataset(dataset, settings, prefer_own=not task_name)
     task = open_task(settings, meant, task_name)
     if protocol == "paper":
         split = leaky_window_folds(task, _LEAKY_FOLDS, settings.split.seed, tuned=True)[0]
@@ -57,9 +57,9 @@ def audit(
     store = WindowStore(settings.workspace, task.dataset.name)
     signal = store.signal(task.entries, preparation, Workers())
     unit, step = task.grid(preparation.rate_hz)
-    windows = scored_windows(task, signal, Framing(unit, step, unit, unit)).where_read(task)
+    windows = scored_windows(task, signal, Framing(unit, step, unit, unit)).labelled_only(task)
     train, validation, test = (
-        windows.on_side(task, split, side) for side in ("train", "validation", "test")
+        windows.in_set(task, split, side) for side in ("train", "validation", "test")
     )
     return task, [
         _shared_groups(split),

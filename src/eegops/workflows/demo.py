@@ -5,25 +5,25 @@ from typing import Any
 
 import httpx
 
-from eegops import console
 from eegops.datasets.catalogue import open_dataset
 from eegops.datasets.sources.download import DownloadError
 from eegops.datasets.sources.scalp_simulator import write_scalp_recording
 from eegops.datasets.splits import stored_split
 from eegops.datasets.task import Task
 from eegops.errors import EegopsError
+from eegops.gate.promotion import Promotion, promote
 from eegops.inference.detector import Detector
 from eegops.inference.manifest import registered_name
 from eegops.parallel import Workers
 from eegops.recordings.recording import Event
-from eegops.registry.default_task import DEMO_PREFIX
-from eegops.registry.promotion import Promotion, promote
-from eegops.registry.references import PRETRAINED, resolve
+from eegops.reporting import logger, warn
 from eegops.settings import Settings
+from eegops.tracking.defaults import DEMO_PREFIX
+from eegops.tracking.references import PRETRAINED, resolve
 from eegops.training.problem import open_task
 from eegops.training.publishing import Outputs, Run
-from eegops.training.train import train
-from eegops.workflows.server import running_service
+from eegops.workflows.serve import running_service
+from eegops.workflows.train import train
 
 MODEL, TASK = "p1dcnn", "AB-CD-E"
 # Trained without noise, it passes the gate's noise check too narrowly for every processor to agree.
@@ -46,19 +46,19 @@ class Demo:
 
 
 def run_demo(settings: Settings) -> Demo:
-    console.note("1/5 Fetching and validating the recordings.")
+    logger.info("1/5 Fetching and validating the recordings.")
     task = open_task(settings, _dataset(settings), TASK)
-    console.note("2/5 Tuning and training.")
+    logger.info("2/5 Tuning and training.")
     run = train(MODEL, task.dataset.name, TASK, settings, Workers(), Outputs())
-    console.note("3/5 Putting the model through the gate.")
+    logger.info("3/5 Putting the model through the gate.")
     name = DEMO_PREFIX + registered_name(run.dataset, run.task)
     promotion = promote(run.run_id, settings=settings, name=name)
     answer = None
     if promotion.champion:
-        console.note("4/5 Starting the service, to ask it about a held-out recording.")
+        logger.info("4/5 Starting the service, to ask it about a held-out recording.")
         with running_service(f"models:/{name}@champion") as url:
             answer = _ask(url, task, settings)
-    console.note("5/5 Running the pretrained detector on ten minutes of simulated scalp EEG.")
+    logger.info("5/5 Running the pretrained detector on ten minutes of simulated scalp EEG.")
     return Demo(run, promotion, answer, _detect(settings))
 
 
@@ -78,8 +78,8 @@ def _dataset(settings: Settings) -> str:
     try:
         return open_dataset("bonn", settings).name
     except DownloadError as error:
-        console.note(str(error))
-        console.warn(
+        logger.info(str(error))
+        warn(
             "The Bonn recordings could be neither downloaded nor found in a mirror, so the demo "
             "runs on simulated EEG. Its scores say nothing about real EEG."
         )

@@ -107,8 +107,8 @@ def _disk() -> Outcome:
 
 
 def _mlflow() -> Outcome:
-    from eegops.registry.references import resolve_uri
-    from eegops.registry.store import CHAMPION, every, open_store, store_errors, store_exists
+    from eegops.tracking.references import resolve_uri
+    from eegops.tracking.store import CHAMPION, every, open_store, store_errors, store_exists
 
     workspace = load_settings().workspace
     if not store_exists(workspace):
@@ -122,7 +122,7 @@ def _mlflow() -> Outcome:
 
 
 def _optuna() -> Outcome:
-    from eegops.training.tuning.search import connect
+    from eegops.training.tuning import connect
 
     settings = load_settings()
     path = settings.workspace.root / "optuna.db"

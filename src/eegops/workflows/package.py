@@ -19,8 +19,8 @@ import eegops
 from eegops.errors import EegopsError
 from eegops.files import atomic_file, sha256_file, sha256_json
 from eegops.inference.bundle import open_bundle
-from eegops.registry.references import Resolved, resolve
 from eegops.settings import load_settings
+from eegops.tracking.references import ResolvedModel, resolve
 from eegops.workspace import shipped
 
 _LEFT_OUT = shutil.ignore_patterns("_shipped", "__pycache__", "*.pyc", ".*")
@@ -47,7 +47,7 @@ def chosen_reference(
         raise EegopsError("--model already names a model. Leave out --dataset and --task.")
     if model or not (dataset or task or pipeline):
         return model
-    from eegops.registry.default_task import experiment_name
+    from eegops.tracking.defaults import experiment_name
 
     return f"models:/{experiment_name(load_settings(), dataset, task)}@champion"
 
@@ -119,7 +119,7 @@ def _is_whole(tag: bentoml.Tag, code: dict[str, str]) -> bool:
         return False
 
 
-def _build(project: Path, tag: bentoml.Tag, resolved: Resolved) -> None:
+def _build(project: Path, tag: bentoml.Tag, resolved: ResolvedModel) -> None:
     shutil.rmtree(Path(BentoMLContainer.bento_store_dir.get(), tag.path()), ignore_errors=True)
     variables = {
         "BENTOML_HOME": str(Path(BentoMLContainer.bentoml_home.get()).resolve()),

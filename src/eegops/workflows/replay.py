@@ -12,10 +12,10 @@ from urllib.parse import urlsplit
 from websockets.exceptions import ConnectionClosed, InvalidStatus, WebSocketException
 from websockets.sync.client import ClientConnection, connect
 
-from eegops import console
 from eegops.errors import EegopsError
 from eegops.recordings.montage import unused_channels, usable_channels
-from eegops.recordings.recording import Recording, Stretch
+from eegops.recordings.recording import Recording, Segment
+from eegops.reporting import logger, warn
 
 _BLOCK_S = 1.0
 _FLAT_OUT_SAMPLES = 50_000
@@ -24,25 +24,25 @@ _REPLY_S = 120.0
 
 def replay_recording(recording: Recording, url: str, speed: float = 1.0) -> dict[str, Any]:
     """Play at `speed` times real time, or flat out for 0. Each stretch is a stream of its own."""
-    if not recording.stretches:
+    if not recording.segments:
         raise EegopsError(f"{recording.name} holds no samples. Give a recording that does.")
     chosen = _channels_to_send(recording)
     events, warnings = [], list(recording.warnings)
     trace: dict[str, list[float]] = {"time_s": [], "probability": []}
-    for stretch in recording.stretches:
-        for reply in _play(recording, chosen, stretch, url, speed):
+    for segment in recording.segments:
+        for reply in _play(recording, chosen, segment, url, speed):
             for name, values in trace.items():
                 values += reply[name]
             for alarm in reply["alarms"]:
                 if alarm.pop("state") == "start":
-                    console.note(f"Alarm: a seizure from {alarm['onset_s']:.1f} s.")
+                    logger.info(f"Alarm: a seizure from {alarm['onset_s']:.1f} s.")
                 else:
-                    console.note(f"It ended after {alarm['duration_s']:.1f} s.")
+                    logger.info(f"It ended after {alarm['duration_s']:.1f} s.")
                     events.append(alarm)
         warnings += reply["warnings"]
     warnings = list(dict.fromkeys(warnings))
     for warning in warnings:
-        console.warn(warning)
+        warn(warning)
     return {
         "events": events,
         "trace": trace,
@@ -59,30 +59,30 @@ def _channels_to_send(recording: Recording) -> list[int]:
     if not eeg:
         raise EegopsError(f"{recording.name} has no readable EEG channel. See 'eegops inspect'.")
     if unused := unused_channels(channels, eeg):
-        console.warn(f"These channels are not sent: {', '.join(unused)}.")
+        warn(f"These channels are not sent: {', '.join(unused)}.")
     rate_hz = Counter(channels[i].rate_hz for i in eeg).most_common(1)[0][0]
     if others := [channels[i].name for i in eeg if channels[i].rate_hz != rate_hz]:
-        console.warn(f"Left out, since their rate is not {rate_hz:g} Hz: {', '.join(others)}.")
+        warn(f"Left out, since their rate is not {rate_hz:g} Hz: {', '.join(others)}.")
     return [i for i in eeg if channels[i].rate_hz == rate_hz]
 
 
 def _play(
-    recording: Recording, chosen: list[int], stretch: Stretch, url: str, speed: float
+    recording: Recording, chosen: list[int], segment: Segment, url: str, speed: float
 ) -> Iterator[dict[str, Any]]:
     rate_hz = recording.channels[chosen[0]].rate_hz
     labels = [recording.channels[index].label for index in chosen]
     block_s = _BLOCK_S if speed else min(_FLAT_OUT_SAMPLES / rate_hz / len(chosen), 60.0)
     with _connection(url) as socket:
-        ready = _ask(socket, {"rate_hz": rate_hz, "channels": labels, "onset_s": stretch.onset_s})
+        ready = _ask(socket, {"rate_hz": rate_hz, "channels": labels, "onset_s": segment.onset_s})
         model = ready["model"]
-        console.note(
+        logger.info(
             f"Playing into {model['name']}"
             + (f" version {model['version']}" if model["version"] else "")
             + (" (trained on simulated EEG)" if model["simulated"] else "")
             + f". An alarm comes up to {ready['alarm_delay_s']:.1f} s after its onset."
         )
         due = time.monotonic()
-        for rows in recording.blocks(chosen, stretch, block_s):
+        for rows in recording.blocks(chosen, segment, block_s):
             if speed:
                 due += len(rows[0]) / rate_hz / speed
                 time.sleep(max(due - time.monotonic(), 0))

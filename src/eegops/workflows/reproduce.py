@@ -5,13 +5,13 @@ from pathlib import Path
 
 from eegops.errors import EegopsError, unknown
 from eegops.parallel import Workers
-from eegops.registry.run_log import start_run
-from eegops.registry.store import open_store
 from eegops.settings import Settings
+from eegops.tracking.run_log import start_run
+from eegops.tracking.store import open_store
 from eegops.workflows.papers import boonyakitanont, san_segundo, topomap, ullah
-from eegops.workflows.papers.findings import Findings
 from eegops.workflows.papers.lab import Budget, Lab
 from eegops.workflows.papers.report import PAGE, TABLE, write_report
+from eegops.workflows.papers.results import PaperResults
 
 PAPERS = {
     "ullah": ullah,
@@ -27,7 +27,7 @@ class Reproduction:
     run_id: str
     title: str
     budget: Budget
-    found: Findings
+    found: PaperResults
     page: Path
     table: Path
 
@@ -51,7 +51,7 @@ def reproduce(
     module = PAPERS[paper]
     if len(datasets) > 1 and module is not topomap:
         raise EegopsError(f"'{paper}' takes one --dataset, not {len(datasets)}.")
-    found: Findings = module.reproduce(Lab(settings, workers, budget, datasets, only))
+    found: PaperResults = module.reproduce(Lab(settings, workers, budget, datasets, only))
     if not (found.rows or found.tables):
         raise EegopsError(
             f"No table or case of '{paper}' is named '{only}'. Leave out --only, and add --quick "

@@ -5,17 +5,16 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-from eegops.datasets.catalogue import CATALOGUE, open_dataset
-from eegops.datasets.last_use import Use, last_use, typed
-from eegops.datasets.listing import list_dataset
+from eegops.datasets.catalogue import CATALOGUE, list_dataset, open_dataset
+from eegops.datasets.defaults import UsedDataset, last_use, typed
 from eegops.errors import EegopsError
-from eegops.registry.default_task import DEMO_PREFIX, data_of, existing_store
-from eegops.registry.overview import describe_registry
-from eegops.registry.runs import ModelRun, best_of, model_runs, short_id
-from eegops.registry.short_names import runs_named
-from eegops.registry.store import Store, open_store, store_errors, store_exists
 from eegops.settings import Settings, load_settings
-from eegops.training.comparison import run_row
+from eegops.tracking.defaults import DEMO_PREFIX, data_of, existing_store
+from eegops.tracking.runs import ModelRun, best_of, model_runs, short_id
+from eegops.tracking.short_names import runs_named
+from eegops.tracking.store import Store, open_store, store_errors, store_exists
+from eegops.workflows.compare import run_row
+from eegops.workflows.registry import describe_registry
 
 
 @dataclass(frozen=True)
@@ -82,12 +81,12 @@ def workspace_status(name: str | None, settings: Settings) -> Status:
     return replace(status, others=[other for other in known if other != status.name])
 
 
-def _has_turned_to_own_data(use: Use | None, runs: Sequence[ModelRun]) -> bool:
+def _has_turned_to_own_data(use: UsedDataset | None, runs: Sequence[ModelRun]) -> bool:
     """As after the demo. A second folder of one's own is more likely new EEG to read."""
     return bool(use and use.own) and all(run.params["dataset"] in CATALOGUE for run in runs)
 
 
-def _untrained(use: Use | None, settings: Settings) -> Status:
+def _untrained(use: UsedDataset | None, settings: Settings) -> Status:
     root = str(settings.workspace.root)
     if use is None:
         if settings.names_data:
@@ -138,7 +137,7 @@ def _champion(model: dict[str, Any]) -> dict[str, Any] | None:
 
 
 def _champion_without_runs(
-    use: Use | None, trained: Sequence[str], settings: Settings
+    use: UsedDataset | None, trained: Sequence[str], settings: Settings
 ) -> dict[str, Any] | None:
     """A champion outlives its deleted runs. Of several, that of the data used last."""
     found = [
@@ -179,7 +178,7 @@ def _next_step(
     """`checks` are the gate's of the best run, if it has been there."""
     run = short_id(best.run_id)
     if data.changed:
-        use = Use(data.name, data.references, data.continuous)
+        use = UsedDataset(data.name, data.references, data.continuous)
         train = use.training_command
         if (family := best.params["model"]) not in ("scalpnet", "ensemble"):
             train = f"eegops train --model {shlex.quote(family)} {use.flags}"

@@ -6,21 +6,21 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from eegops.datasets.reviews.corrections import Reviewed
-from eegops.datasets.reviews.review_steps import Change
+from eegops.datasets.reviews.corrections import ReviewedSpans
+from eegops.datasets.reviews.records import Change
 from eegops.datasets.task import make_task
-from eegops.datasets.windows.window_store import WindowStore
-from eegops.datasets.windows.window_tables import sliding_windows
-from eegops.dsp.framing import Framing
+from eegops.datasets.windows.store import WindowStore
+from eegops.datasets.windows.tables import sliding_windows
 from eegops.dsp.preparation import Preparation
+from eegops.dsp.windows import Framing
 from eegops.errors import EegopsError
 from eegops.evaluation.scoring import score, summarise
 from eegops.inference.detector import Detector
 from eegops.parallel import Workers
 from eegops.recordings.labels.szcore import write_events
 from eegops.recordings.recording import Event
-from eegops.registry.card import model_card
 from eegops.settings import load_settings
+from eegops.tracking.card import model_card
 from eegops.training.engine.passages import passages, rejected_places
 from tests.bundles import RATE_HZ, SCALP_CHANNELS, make_bundle, scalp_task
 from tests.commands import run, run_json
@@ -35,11 +35,11 @@ def ward(tmp_path):
     return tmp_path / "ward"
 
 
-def said(capsys):
-    return " ".join(capsys.readouterr().err.split())
+def said(reported):
+    return " ".join(reported().split())
 
 
-def test_a_folder_with_no_labels_gets_those_of_its_reviews(ward, capsys):
+def test_a_folder_with_no_labels_gets_those_of_its_reviews(ward, reported):
     with pytest.raises(EegopsError, match="eegops review"):
         opened(ward)
     before = contents(ward)
@@ -48,9 +48,9 @@ def test_a_folder_with_no_labels_gets_those_of_its_reviews(ward, capsys):
     review(ward / "b.edf", Change(read=[(0, 10)]), Change(patient="p1"))
     a, b = opened(ward).entries
     assert (times(a), a.group, times(b), b.group) == ([(2, 4)], "p1", [], "p1")
-    assert a.reviewed == Reviewed(((0, 2), (5, 8), (9, 10)), ((8, 9),), ("scout",))
-    assert b.reviewed == Reviewed()
-    words = said(capsys)
+    assert a.reviewed == ReviewedSpans(((0, 2), (5, 8), (9, 10)), ((8, 9),), ("scout",))
+    assert b.reviewed == ReviewedSpans()
+    words = said(reported)
     assert "change 1 label(s): 1 added, 0 moved, 0 removed. 1 rejected" in words
     assert "6 s that nobody has read" in words
     assert "they are left out: c.edf" in words
@@ -74,7 +74,7 @@ def test_a_detection_left_open_is_not_background(ward):
     assert (times(entry), entry.reviewed.unread) == ([], ((4, 6), (9, 10)))
 
 
-def test_corrections_overrule_a_manifest_and_are_counted(ward, home, capsys):
+def test_corrections_overrule_a_manifest_and_are_counted(ward, home, reported):
     manifest(ward, TIMES, "a.edf,p1,1,3", "a.edf,p1,6,8", "b.edf,p2,2,4", "c.edf,p3,,")
     plain, index = opened(ward), (home / "data/raw/ward/index.json").read_text()
     review(ward / "b.edf", verdict(2, 4, origin="label"), Change(read=[(0, 5)], model="scout"))
@@ -84,8 +84,8 @@ def test_corrections_overrule_a_manifest_and_are_counted(ward, home, capsys):
     review(ward / "c.edf", verdict(5, 7))
     found = opened(ward)
     assert list(map(times, found.entries)) == [[(1, 4)], [(2, 4)], [(5, 7)]]
-    assert found.entries[0].reviewed == Reviewed(rejected=((6, 8),))
-    assert "change 3 label(s): 1 added, 1 moved, 1 removed" in said(capsys)
+    assert found.entries[0].reviewed == ReviewedSpans(rejected=((6, 8),))
+    assert "change 3 label(s): 1 added, 1 moved, 1 removed" in said(reported)
     assert (home / "data/raw/ward/index.json").read_text() != index
     shown = run_json("data", "labels", ward)["recordings"][0]
     assert shown["seizures"][0]["source"].startswith("manifest.csv and its review: reviewed by te")
@@ -93,19 +93,19 @@ def test_corrections_overrule_a_manifest_and_are_counted(ward, home, capsys):
 
     manifest(ward, TIMES, "a.edf,p1,2,5", "b.edf,p2,2,4", "c.edf,p3,,")
     assert times(opened(ward).entries[0]) == [(1, 4)]
-    assert "manifest.csv has changed the seizure at 2 s since it was reviewed" in said(capsys)
+    assert "manifest.csv has changed the seizure at 2 s since it was reviewed" in said(reported)
 
 
-def test_a_recording_that_the_manifest_lacks_joins_through_its_review(ward, capsys):
+def test_a_recording_that_the_manifest_lacks_joins_through_its_review(ward, reported):
     manifest(ward, TIMES, "a.edf,p1,1,3")
     review(ward / "b.edf", verdict(5, 7))
     assert [entry.group for entry in opened(ward).entries] == ["p1", "b"]
-    assert "No patient is known for b.edf" in said(capsys)
+    assert "No patient is known for b.edf" in said(reported)
     review(ward / "b.edf", Change(patient="p1"))
     assert [entry.group for entry in opened(ward).entries] == ["p1", "p1"]
 
 
-def test_a_review_follows_the_contents_of_its_recording(ward, tmp_path, capsys):
+def test_a_review_follows_the_contents_of_its_recording(ward, tmp_path, reported):
     review(ward / "a.edf", verdict(5, 7))
     review(ward / "b.edf", verdict(1, 2))
     shutil.copytree(ward, tmp_path / "moved")
@@ -113,7 +113,7 @@ def test_a_review_follows_the_contents_of_its_recording(ward, tmp_path, capsys):
     assert list(map(times, opened(tmp_path / "moved").entries)) == [[(1, 2)], [(5, 7)]]
     edf(ward / "a.edf", 9)
     assert [entry.id for entry in opened(ward).entries] == ["b"]
-    assert "so the reviews are not used: a.edf" in said(capsys)
+    assert "so the reviews are not used: a.edf" in said(reported)
 
 
 def test_a_fetched_data_set_is_corrected_too():
@@ -137,33 +137,33 @@ def test_the_file_that_dvc_watches_changes_with_all_but_a_comment(ward, home):
     assert (len(set(watched)), watched[2]) == (3, watched[3])
 
 
-def test_two_sources_that_disagree_are_named(ward, capsys):
+def test_two_sources_that_disagree_are_named(ward, reported):
     manifest(ward, TIMES, "a.edf,p1,1,3", "b.edf,p2,2,4", "c.edf,p3,,")
     write_events(ward / "a_events.tsv", [Event(5, 3)], 10, None)
     write_events(ward / "b_events.tsv", [Event(2.2, 2)], 10, None)
     edf(ward / "c.edf", 2, annotations=[Event(4, 2, "seizure")])
     assert list(map(times, opened(ward).entries)) == [[(1, 3)], [(2, 4)], []]
-    words = said(capsys)
+    words = said(reported)
     assert "manifest.csv (1-3 s) and a_events.tsv (5-8 s) disagree. manifest.csv is used" in words
     assert "c.edf, manifest.csv (no seizure) and its annotations (4-6 s) disagree" in words
     assert "b.edf" not in words
 
 
-def test_seizures_of_a_recording_that_the_manifest_leaves_out_are_named(ward, capsys):
+def test_seizures_of_a_recording_that_the_manifest_leaves_out_are_named(ward, reported):
     manifest(ward, TIMES, "a.edf,p1,1,3")
     write_events(ward / "b_events.tsv", [Event(5, 3)], 10, None)
     edf(ward / "c.edf", 2, annotations=[Event(4, 2, "seizure")])
     review(ward / "b.edf", Change(read=[(0, 10)]))
     assert list(map(times, opened(ward).entries)) == [[(1, 3)], []]
-    words, unlisted = said(capsys), "manifest.csv has no row for it, so the seizures in"
+    words, unlisted = said(reported), "manifest.csv has no row for it, so the seizures in"
     assert f"For b.edf, {unlisted} b_events.tsv (5-8 s) are not used" in words
     assert f"For c.edf, {unlisted} its annotations (4-6 s) are not used" in words
 
 
-def test_marks_that_overlap_count_as_one_seizure(ward, capsys):
+def test_marks_that_overlap_count_as_one_seizure(ward, reported):
     review(ward / "a.edf", verdict(1, 6), verdict(2, 4), verdict(8, 9))
     assert times(opened(ward).entries[0]) == [(1, 6), (8, 9)]
-    assert "change 2 label(s): 2 added" in said(capsys)
+    assert "change 2 label(s): 2 added" in said(reported)
 
 
 @pytest.fixture
@@ -191,7 +191,7 @@ def test_unread_time_is_not_trained_on_and_rejected_events_are_hard(half_read):
     places = [place / RATE_HZ for _, place in rejected_places(half_read, background)]
     assert places == list(range(200, 215))
 
-    late = replace(half_read.entries[0], reviewed=Reviewed(((0, 190),), ((200, 215),)))
+    late = replace(half_read.entries[0], reviewed=ReviewedSpans(((0, 190),), ((200, 215),)))
     task = replace(half_read, entries=(late,))
     seizures, (passage,) = passages(task, signal, ["p0"])
     burst = [int(place) for _, place in rejected_places(task, [passage])]

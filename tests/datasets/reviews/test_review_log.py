@@ -5,9 +5,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from eegops.datasets.reviews.review_log import read_logs
-from eegops.datasets.reviews.review_shelf import ReviewFile, contents_mark
-from eegops.datasets.reviews.review_steps import Change
+from eegops.datasets.reviews.log import read_logs
+from eegops.datasets.reviews.records import Change
+from eegops.datasets.reviews.store import ReviewFile, content_hash
 from eegops.errors import EegopsError
 from eegops.recordings.spans import joined, without
 from eegops.settings import load_settings
@@ -32,7 +32,7 @@ def test_a_log_is_text_with_who_and_when(night, home):
     assert (state.events[0].comment, state.read, state.last.by) == (COMMENT, ((0, 6),), "tester")
 
 
-def test_a_write_cut_off_anywhere_loses_only_itself(night, capsys):
+def test_a_write_cut_off_anywhere_loses_only_itself(night, reported):
     log = review(night, verdict(1, 3), verdict(5, 7, comment="é"))
     whole = log.read_bytes()
     for size in range(whole.rindex(b"\n", 0, -1) + 1, len(whole) - 1, 7):
@@ -40,7 +40,7 @@ def test_a_write_cut_off_anywhere_loses_only_itself(night, capsys):
         assert [event.onset_s for event in read_logs([log]).events] == [1]
         review(night, verdict(8, 9))
         assert [event.onset_s for event in read_logs([log]).events] == [1, 8]
-    assert "was cut off" in capsys.readouterr().err
+    assert "was cut off" in reported()
 
 
 def test_an_editor_or_a_merge_changes_nothing(night):
@@ -69,14 +69,14 @@ def test_damage_is_named(night, old, new, words):
         read_logs([log])
 
 
-def test_old_mac_line_ends_lose_nothing_and_an_emptied_log_is_named(night, capsys):
+def test_old_mac_line_ends_lose_nothing_and_an_emptied_log_is_named(night, reported):
     log = review(night, verdict(1, 3), verdict(4, 6))
     log.write_bytes(log.read_bytes().replace(b"\n", b"\r"))
     assert read_logs([log]).steps == 2
     assert read_logs([review(night, verdict(7, 9))]).steps == 3
     log.write_bytes(b"")
     assert read_logs([log]).steps == 0
-    assert "is empty" in capsys.readouterr().err
+    assert "is empty" in reported()
 
 
 def test_any_bytes_are_read_or_refused(night):
@@ -96,7 +96,7 @@ def test_any_bytes_are_read_or_refused(night):
 
 def test_writers_at_once_lose_nothing_and_change_only_their_own_fields(night):
     def write(change, fields=()):
-        log = ReviewFile(load_settings().workspace, night.parent, night.name, contents_mark(night))
+        log = ReviewFile(load_settings().workspace, night.parent, night.name, content_hash(night))
         return log.add(change, "tester", ((0, 10),), fields)
 
     with ThreadPoolExecutor(4) as pool:

@@ -103,7 +103,7 @@ def test_channels_tsv_gives_types_and_bad_channels(tmp_path):
     assert "no row for these channels: F7" in report["warnings"][1]
 
 
-def test_every_recording_is_taken_or_named(tmp_path, capsys):
+def test_every_recording_is_taken_or_named(tmp_path, reported):
     folder = tmp_path / "data"
     subject(folder, 1)
     subject(folder, 2, None, kind="ecg")
@@ -118,7 +118,7 @@ def test_every_recording_is_taken_or_named(tmp_path, capsys):
     text(folder / "sub-1/eeg/export.txt", 8)
     found = [(entry.group, times(entry)) for entry in opened(folder).entries]
     assert found == [("sub-1", [(2, 7)]), ("sub-3", [(2, 7)]), *[("sub-4", [(5, 13)])] * 2]
-    said = capsys.readouterr().err
+    said = reported()
     for words in ("_ecg.edf: another modality", "TRC: a Micromed", "bak: EDF", "txt: signals as"):
         assert words in said
     assert "no recording goes with these labels: sub-1/eeg/sub-1_task-b_events.tsv" in said

@@ -45,10 +45,10 @@ def test_the_mirror_comes_before_any_address(server, mirror):
     assert contents(mirror) == {"a.zip": BODY}
 
 
-def test_a_corrupt_mirror_file_is_named_and_downloaded_instead(server, mirror, capsys):
+def test_a_corrupt_mirror_file_is_named_and_downloaded_instead(server, mirror, reported):
     (mirror / "a.zip").write_bytes(BODY[:-1])
     assert fetch(f"{server.url}/a.zip") == BODY
-    assert f"{mirror / 'a.zip'} is corrupt" in capsys.readouterr().err
+    assert f"{mirror / 'a.zip'} is corrupt" in reported()
 
 
 def test_addresses_are_tried_in_turn(server):

@@ -86,7 +86,7 @@ def test_a_manifest_of_labels_gives_short_recordings(folder):
         opened(folder)
 
 
-def test_text_needs_a_rate_and_says_when_patients_are_unknown(folder, capsys):
+def test_text_needs_a_rate_and_says_when_patients_are_unknown(folder, reported):
     text(folder / "a.txt", 0, 2000)
     text(folder / "a.csv", 1, 2000)
     manifest(folder, "file,label", "a.txt,x", "a.csv,y")
@@ -95,17 +95,17 @@ def test_text_needs_a_rate_and_says_when_patients_are_unknown(folder, capsys):
     dataset = opened(folder, "data.rate_hz=250")
     assert [entry.group for entry in dataset.entries] == ["a.csv", "a.txt"]
     assert (dataset.entries[0].open().duration_s, dataset.segment_samples) == (8, 1024)
-    assert "names no patients" in capsys.readouterr().err
+    assert "names no patients" in reported()
 
 
-def test_annotations_give_the_seizures(folder, capsys):
+def test_annotations_give_the_seizures(folder, reported):
     edf(folder / "a.edf", 0, annotations=[Event(2, 3, "Anfall")])
     edf(folder / "b.edf", 1)
     with pytest.raises(EegopsError, match=r"data\.seizure_words"):
         opened(folder)
     entries = opened(folder, "data.seizure_words=[anfall]").entries
     assert [(entry.group, times(entry)) for entry in entries] == [("a", [(2, 5)]), ("b", [])]
-    messages = capsys.readouterr().err
+    messages = reported()
     assert "each is its own group" in messages
     assert "taken to have no seizure: b.edf" in messages
 

@@ -58,12 +58,12 @@ def server(chbmit, monkeypatch):
         yield running
 
 
-def test_the_whole_database_is_fetched_once(server, chbmit, home, capsys):
+def test_the_whole_database_is_fetched_once(server, chbmit, home, reported):
     dataset = opened("chbmit")
     assert [entry.group for entry in dataset.entries[::2]] == ["chb01", "chb02", "chb01"]
     assert [times(entry) for entry in dataset.entries[:2]] == [[], [(2, 6)]]
     size = sum(len(body) for name, body in contents(chbmit).items() if "/" in name)
-    assert f"9 files, {size / 1000:.1f} kB" in capsys.readouterr().err
+    assert f"9 files, {size / 1000:.1f} kB" in reported()
     before, server.requests = stamps(home / "data"), []
     assert opened("chbmit") == dataset
     assert (stamps(home / "data"), server.requests) == (before, [])
@@ -88,7 +88,7 @@ def test_the_copy_on_s3_is_asked_first(monkeypatch):
         opened("chbmit")  # offline, as every test is
 
 
-def test_the_room_is_checked_before_a_download_starts(server, chbmit, monkeypatch, capsys):
+def test_the_room_is_checked_before_a_download_starts(server, chbmit, monkeypatch, reported):
     size = sum(len(body) for name, body in contents(chbmit).items() if "/" in name)
     monkeypatch.setattr(shutil, "disk_usage", lambda _: SimpleNamespace(free=size - 1))
     with pytest.raises(EegopsError, match="Make room"):
@@ -96,7 +96,7 @@ def test_the_room_is_checked_before_a_download_starts(server, chbmit, monkeypatc
     assert [path for path, _ in server.requests] == ["/chbmit/1.0.0/SHA256SUMS.txt"]
     monkeypatch.setattr(shutil, "disk_usage", lambda _: SimpleNamespace(free=size))
     assert len(opened("chbmit").entries) == 6
-    assert "their windows may not" in capsys.readouterr().err
+    assert "their windows may not" in reported()
 
 
 def test_only_the_chosen_patients_are_fetched(server):
@@ -144,12 +144,12 @@ def test_a_killed_download_resumes_even_in_two_processes_at_once(server, chbmit,
     assert stored == contents(chbmit) | {"index.json": stored["index.json"]}
 
 
-def test_an_edited_summary_is_noticed(server, home, capsys):
+def test_an_edited_summary_is_noticed(server, home, reported):
     before = opened("chbmit").digest
     summary = home / "data/raw/chbmit/chb01/chb01-summary.txt"
     summary.write_text(summary.read_text().replace("6 seconds", "7 seconds"))
     assert opened("chbmit").digest != before
-    assert "differ from the originals: chb01/chb01-summary.txt" in capsys.readouterr().err
+    assert "differ from the originals: chb01/chb01-summary.txt" in reported()
 
 
 @pytest.mark.parametrize(
@@ -170,10 +170,10 @@ def test_the_mirror_and_a_local_folder_give_the_same_data(chbmit, monkeypatch):
     assert stamps(chbmit) == before
 
 
-def test_a_local_copy_is_held_to_its_hashes_and_summaries(chbmit, capsys):
+def test_a_local_copy_is_held_to_its_hashes_and_summaries(chbmit, reported):
     edf(chbmit / "chb01/chb01_01.edf", 99)
     opened(chbmit)
-    assert "do not match SHA256SUMS.txt: chb01/chb01_01.edf" in capsys.readouterr().err
+    assert "do not match SHA256SUMS.txt: chb01/chb01_01.edf" in reported()
     edf(chbmit / "chb01/chb01_03.edf", 98)
     with pytest.raises(EegopsError, match=r"no entry for chb01_03\.edf"):
         opened(chbmit)

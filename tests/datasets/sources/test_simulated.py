@@ -23,17 +23,17 @@ SHORT = "data.simulated.recordings_per_class=3"
 SCALP = ("data.simulated.hours=0.1", "data.simulated.patients=3")
 
 
-def test_short_recordings_have_the_form_of_bonn_and_follow_their_settings(capsys):
+def test_short_recordings_have_the_form_of_bonn_and_follow_their_settings(reported):
     dataset = opened("simulated", SHORT)
     assert (dataset.simulated, dataset.default_task) == (True, "AB-CD-E")
     assert Counter(entry.label for entry in dataset.entries) == dict.fromkeys("ABCDE", 3)
     assert dataset.entries[0].id == "sim-A001"
     assert dataset.entries[0].open().read()[0].shape == (4097,)
     assert opened("simulated", SHORT, "data.simulated.hours=9") == dataset
-    assert "simulated again" not in capsys.readouterr().err
+    assert "simulated again" not in reported()
     more = opened("simulated", "data.simulated.recordings_per_class=4")
     assert set(dataset.entries) < set(more.entries)
-    assert "simulated again" in capsys.readouterr().err
+    assert "simulated again" in reported()
     assert set(dataset.entries).isdisjoint(
         opened("simulated", SHORT, "data.simulated.seed=1").entries
     )

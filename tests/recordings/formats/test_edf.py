@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 from eegops.errors import EegopsError
 from eegops.recordings.formats import byte_stores, edf
 from eegops.recordings.read import find_recordings, read
-from eegops.recordings.recording import Event, Stretch
+from eegops.recordings.recording import Event, Segment
 from tests.recordings.edf_files import edf_bytes, signal, stamps
 
 VALUES = np.arange(-6, 6)
@@ -103,14 +103,14 @@ def test_gaps_and_a_fractional_start_give_true_times(home):
     notes = stamps(0.25, 1.25, 10.25)
     notes[2] += b"+10.75\x150.5\x14crise \xe9\x14" + "发作".encode() + b"\x14\0"
     recording = opened(home, edf_bytes([fp1()], notes, reserved="EDF+D"))
-    assert recording.stretches == (Stretch(0, 0, 2), Stretch(10, 2, 1))
+    assert recording.segments == (Segment(0, 0, 2), Segment(10, 2, 1))
     assert (recording.duration_s, recording.end_s) == (3, 11)
     assert recording.start.microsecond == 250_000
     assert recording.annotations == (Event(10.5, 0.5, "crise é"), Event(10.5, 0.5, "发作"))
 
 
 def test_senseless_stamps_are_an_error_only_where_there_are_gaps(home):
-    assert opened(home, edf_bytes([fp1()], stamps(0, 0, 0))).stretches == (Stretch(0, 0, 3),)
+    assert opened(home, edf_bytes([fp1()], stamps(0, 0, 0))).segments == (Segment(0, 0, 3),)
     with pytest.raises(EegopsError, match="out of order"):
         opened(home, edf_bytes([fp1()], stamps(0, 5, 2), reserved="EDF+D"))
 
@@ -181,7 +181,7 @@ def test_blocks_of_any_size_join_up_at_mixed_rates(tmp_path_factory, fast, slow,
     recording = opened(tmp_path_factory.getbasetemp(), edf_bytes(signals, bdf=bdf, record_s=0.3))
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(edf, "CHUNK_BYTES", 40)
-        blocks = list(recording.blocks([1, 0], recording.stretches[0], block_s))
+        blocks = list(recording.blocks([1, 0], recording.segments[0], block_s))
     assert np.concatenate([block[0] for block in blocks]).tolist() == list(range(7 * slow))
     assert np.concatenate([block[1] for block in blocks]).tolist() == list(range(7 * fast))
 
@@ -211,7 +211,7 @@ def test_a_long_gzip_is_read_anywhere_without_holding_or_repeating_it(home, monk
             yield bookmark, piece
 
     monkeypatch.setattr(byte_stores.GzipStore, "_unpack", counting)
-    assert len(list(recording.blocks([0], recording.stretches[0], 30))) == 40
+    assert len(list(recording.blocks([0], recording.segments[0], 30))) == 40
     assert sum(sizes) < 1.5 * len(data)
 
 

@@ -61,7 +61,7 @@ def test_only_the_eeg_is_read_and_at_the_headsets_rate(home, head, row, rate_hz,
     np.testing.assert_array_equal(recording.read(), SAMPLES)
     assert {channel.rate_hz for channel in recording.channels} == {rate_hz}
     assert [note.onset_s for note in recording.annotations] == notes_s
-    assert (len(recording.stretches), recording.warnings) == (1, ())
+    assert (len(recording.segments), recording.warnings) == (1, ())
 
 
 def test_muse_channels_are_electrodes(home):
@@ -73,7 +73,7 @@ def test_muse_channels_are_electrodes(home):
 def test_lost_packets_leave_a_gap_and_shift_nothing(tmp_path_factory, first, lost, burst):
     rows, folder = [*range(first), *range(first + lost, 1400)], tmp_path_factory.getbasetemp()
     recording = opened(folder, TITLE + HEADINGS, lambda n: openbci(n, burst), rows)
-    assert [stretch.onset_s * 250 for stretch in recording.stretches] == pytest.approx(
+    assert [segment.onset_s * 250 for segment in recording.segments] == pytest.approx(
         [0, first + lost]
     )
     assert "1 gap(s)" in recording.warnings[0]
@@ -81,7 +81,7 @@ def test_lost_packets_leave_a_gap_and_shift_nothing(tmp_path_factory, first, los
 
 def test_a_pause_shows_in_the_time_stamps(home):
     recording = opened(home, MIND_MONITOR, mind_monitor, [*range(1200), *range(1500, 2048)])
-    assert [stretch.onset_s * 256 for stretch in recording.stretches] == [0, 1500]
+    assert [segment.onset_s * 256 for segment in recording.segments] == [0, 1500]
 
 
 @pytest.mark.parametrize(

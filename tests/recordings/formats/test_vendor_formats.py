@@ -141,7 +141,7 @@ def test_breaks_end_a_stretch(home):
         read(write.persyst(home / "a.lay", more=more)),
         read(write.brainvision(home / "b.vhdr", markers=["New Segment,,901,1,0"])),
     ):
-        assert [(s.onset_s, s.duration_s) for s in recording.stretches] == [(0, 9), (9, 11)]
+        assert [(s.onset_s, s.duration_s) for s in recording.segments] == [(0, 9), (9, 11)]
         assert recording.start == START
         assert "1 break(s)" in recording.warnings[0]
 

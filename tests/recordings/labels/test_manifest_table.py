@@ -36,13 +36,13 @@ def test_a_manifest_of_times(entries, home, text, encoding):
     )
 
 
-def test_a_manifest_of_labels_with_no_patients(entries, capsys):
+def test_a_manifest_of_labels_with_no_patients(entries, reported):
     found = entries("file,patient,label,rate_hz\na.edf,,Ictal,173.61\np/é b.edf,,ictal,\n")
     assert [(e.patient, e.label, e.rate_hz) for e in found] == [
         (None, "Ictal", 173.61),
         (None, "Ictal", None),
     ]
-    assert "names no patients" in capsys.readouterr().err
+    assert "names no patients" in reported()
 
 
 def test_a_stray_byte_does_not_spoil_the_rest_of_a_utf8_manifest(entries, home):
@@ -50,9 +50,9 @@ def test_a_stray_byte_does_not_spoil_the_rest_of_a_utf8_manifest(entries, home):
     assert read_manifest(home / "manifest.csv")[0].patient == "José"
 
 
-def test_one_person_spelled_two_ways_is_one_patient(entries, capsys):
+def test_one_person_spelled_two_ways_is_one_patient(entries, reported):
     assert {e.patient for e in entries(HEADER + "a.edf,P 01,,\np/é b.edf,p01,,\n")} == {"P 01"}
-    assert "'p01' is taken to be 'P 01'" in capsys.readouterr().err
+    assert "'p01' is taken to be 'P 01'" in reported()
 
 
 @pytest.mark.parametrize(

@@ -28,10 +28,10 @@ def listed(home, text):
     return read_seizure_list(home / "list.txt", {"PN06-1.edf": recording("23:50:00")})
 
 
-def test_times_pass_midnight_and_later_seizures_share_the_file(home, capsys):
+def test_times_pass_midnight_and_later_seizures_share_the_file(home, reported):
     text = LIST + "\nSeizure n2\nStart time: 00:10.00 (CLINICAL ONSET)\nEnd time: 00:10:20\n"
     assert listed(home, text) == {"PN06-1.edf": (Event(570, 60), Event(1200, 20))}
-    assert capsys.readouterr().err == ""
+    assert reported() == ""
 
 
 @pytest.mark.parametrize(
@@ -47,9 +47,9 @@ def test_times_pass_midnight_and_later_seizures_share_the_file(home, capsys):
         ("23.59.30", "23.59.24 (CLINICAL ONSET); 23.59.30 (ELECTRIC ONSET)", "the electrical one"),
     ],
 )
-def test_misprints_are_repaired_aloud(home, capsys, right, misprint, warning):
+def test_misprints_are_repaired_aloud(home, reported, right, misprint, warning):
     assert listed(home, LIST.replace(right, misprint)) == {"PN06-1.edf": (Event(570, 60),)}
-    assert warning in capsys.readouterr().err
+    assert warning in reported()
 
 
 @pytest.mark.parametrize(

@@ -2,8 +2,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from eegops.datasets.windows.window_store import Span
-from eegops.dsp.framing import Framing
+from eegops.datasets.windows.store import Span
+from eegops.dsp.windows import Framing
 from eegops.models.sequence_family import SequenceParams
 from eegops.training.engine.artefacts import Artefact, Artefacts
 from eegops.training.engine.crops import UNLABELLED, Crops

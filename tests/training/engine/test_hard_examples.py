@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from eegops.datasets.windows.window_tables import WindowTable
+from eegops.datasets.windows.tables import WindowTable
 from eegops.models.family import TrainingParams
 from eegops.training.engine.hard_examples import SWEEPS, Drawer
 

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
-from eegops.datasets.reviews.review_steps import LoggedChange, Review, Verdict
+from eegops.datasets.reviews.records import EventVerdict, LoggedChange, Review
 from eegops.recordings.labels.seizure_times import Labels, Seizure
 from eegops.recordings.recording import Event
 from eegops.recordings.spans import Span, Spans, joined, overlap, spans_of, without
@@ -14,7 +14,7 @@ _SAME_S = 0.02
 
 
 @dataclass(frozen=True)
-class Reviewed:
+class ReviewedSpans:
     """What a review adds to a recording's seizures.
 
     Nobody has said what `unread` holds. `rejected` looked like a seizure and is none.
@@ -27,18 +27,18 @@ class Reviewed:
 
 
 @dataclass(frozen=True)
-class Corrected:
+class CorrectedLabels:
     """`conflicts` tell where the folder's labels have come to differ from what was reviewed."""
 
     labels: Labels
-    reviewed: Reviewed
+    reviewed: ReviewedSpans
     added: int = 0
     moved: int = 0
     removed: int = 0
     conflicts: list[str] = field(default_factory=list)
 
 
-def correct(own: Sequence[Event] | None, review: Review, source: str = "") -> Corrected:
+def correct(own: Sequence[Event] | None, review: Review, source: str = "") -> CorrectedLabels:
     """`own` are the seizures that `source` gives for the whole recording, if it gives any word."""
     decided = [one for one in review.events if one.status in ("accepted", "rejected")]
     about_labels = [one for one in decided if one.origin == "label"]
@@ -80,12 +80,12 @@ def correct(own: Sequence[Event] | None, review: Review, source: str = "") -> Co
     if own is None:
         models += [*review.shown, *(one.model for one in decided if one.model)]
     rejected = (one.span for one in decided if one.status == "rejected")
-    reviewed = Reviewed(
+    reviewed = ReviewedSpans(
         () if own is not None else without(review.recorded, known_time(review)),
         without(rejected, spans_of(labels.events)),
         tuple(sorted(set(models))),
     )
-    return Corrected(labels, reviewed, added, moved, removed, conflicts)
+    return CorrectedLabels(labels, reviewed, added, moved, removed, conflicts)
 
 
 def known_time(review: Review) -> Spans:
@@ -100,7 +100,7 @@ def _same(first: Span, second: Span) -> bool:
     return abs(first[0] - second[0]) < _SAME_S and abs(first[1] - second[1]) < _SAME_S
 
 
-def _event(verdict: Verdict) -> Event:
+def _event(verdict: EventVerdict) -> Event:
     return Event(verdict.onset_s, round(verdict.end_s - verdict.onset_s, 6))
 
 

@@ -5,7 +5,6 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from eegops import console
 from eegops.datasets.dataset import Dataset
 from eegops.datasets.sources.archives import members
 from eegops.datasets.sources.bonn import UPF_ADDRESS, UPF_TERMS
@@ -18,10 +17,11 @@ from eegops.datasets.sources.download import (
     mirror_folder,
 )
 from eegops.datasets.sources.file_hashes import read_checksums
-from eegops.datasets.sources.raw_folder import Listed, stored_entries
+from eegops.datasets.sources.raw_folder import ListedRecording, stored_entries
 from eegops.datasets.sources.source import Source
 from eegops.errors import EegopsError
 from eegops.files import sha256_file
+from eegops.reporting import logger
 from eegops.settings import Settings
 from eegops.workspace import Workspace
 
@@ -97,9 +97,9 @@ FILES = (
 )
 
 
-def list_pairs(folder: Path) -> list[Listed]:
+def list_pairs(folder: Path) -> list[ListedRecording]:
     """The data set's text files in a folder and below it."""
-    found: dict[str, Listed] = {}
+    found: dict[str, ListedRecording] = {}
     for path in sorted(folder.rglob("*")):
         if match := _PAIR.fullmatch(path.name):
             pair = _listed(match, path.relative_to(folder).as_posix())
@@ -119,7 +119,7 @@ def _open(settings: Settings) -> Dataset:
     return SOURCE.dataset(entries, **FORM)
 
 
-def _fetch(folder: Path, workspace: Workspace) -> list[Listed]:
+def _fetch(folder: Path, workspace: Workspace) -> list[ListedRecording]:
     SOURCE.show_terms()
     mirror = mirror_folder(SOURCE.name)
     absent = [file for file in FILES if not in_mirror(SOURCE.name, file)]
@@ -127,7 +127,7 @@ def _fetch(folder: Path, workspace: Workspace) -> list[Listed]:
         contents = _from_text_files(mirror, pairs)
     else:
         if absent:
-            console.note(f"'{SOURCE.name}' is {SOURCE.size}, and 2.0 GB unpacked.")
+            logger.info(f"'{SOURCE.name}' is {SOURCE.size}, and 2.0 GB unpacked.")
         contents = _from_archives(workspace)
     listed = {}
     for match, content in contents:
@@ -137,7 +137,9 @@ def _fetch(folder: Path, workspace: Workspace) -> list[Listed]:
     return list(listed.values())
 
 
-def _from_text_files(mirror: Path, pairs: list[Listed]) -> Iterator[tuple[re.Match[str], bytes]]:
+def _from_text_files(
+    mirror: Path, pairs: list[ListedRecording]
+) -> Iterator[tuple[re.Match[str], bytes]]:
     sums = mirror / "SHA256SUMS"
     published = read_checksums(sums) if sums.is_file() else {}
     for pair in pairs:
@@ -156,10 +158,10 @@ def _from_archives(workspace: Workspace) -> Iterator[tuple[re.Match[str], bytes]
             yield from members(fetcher.get(file, FILES), _PAIR)
 
 
-def _listed(match: re.Match[str], file: str | None = None) -> Listed:
+def _listed(match: re.Match[str], file: str | None = None) -> ListedRecording:
     label = match[1].upper()
     name = f"Data_{label}_Ind{match[2]}"
-    return Listed(name, file or f"{name}.txt", name, label, rate_hz=RATE_HZ)
+    return ListedRecording(name, file or f"{name}.txt", name, label, rate_hz=RATE_HZ)
 
 
 SOURCE = Source(

@@ -7,7 +7,7 @@ from typing import Any
 from eegops.datasets.dataset import Dataset
 from eegops.datasets.sources.archives import members
 from eegops.datasets.sources.download import Address, Fetcher, RemoteFile
-from eegops.datasets.sources.raw_folder import Listed, stored_entries
+from eegops.datasets.sources.raw_folder import ListedRecording, stored_entries
 from eegops.datasets.sources.source import Source
 from eegops.settings import Settings
 from eegops.workspace import Workspace
@@ -102,7 +102,7 @@ def _open(settings: Settings) -> Dataset:
     return SOURCE.dataset(entries, **FORM)
 
 
-def _unpack(folder: Path, workspace: Workspace) -> list[Listed]:
+def _unpack(folder: Path, workspace: Workspace) -> list[ListedRecording]:
     SOURCE.show_terms()
     listed = []
     with Fetcher(SOURCE.name, workspace) as fetcher:
@@ -110,7 +110,9 @@ def _unpack(folder: Path, workspace: Workspace) -> list[Listed]:
             for match, content in members(fetcher.get(file, FILES), _RECORD):
                 record = match[1].upper()
                 label = LABEL_OF_SET[record[0]]
-                listed.append(Listed(record, f"{record}.txt", record, label, rate_hz=RATE_HZ))
+                listed.append(
+                    ListedRecording(record, f"{record}.txt", record, label, rate_hz=RATE_HZ)
+                )
                 (folder / listed[-1].file).write_bytes(content)
     return listed
 

@@ -13,10 +13,10 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Self
 from urllib.parse import urlsplit
 
-from eegops import console
 from eegops.datasets.sources.raw_folder import move_in
 from eegops.errors import EegopsError, some
 from eegops.files import sha256_file, sha256_json
+from eegops.reporting import progress, warn
 from eegops.workspace import Workspace
 
 if TYPE_CHECKING:
@@ -117,7 +117,7 @@ class Fetcher:
                 return path
             causes.append(f"{path} is corrupt: its SHA-256 is not the published one")
             if not offline():
-                console.warn(f"{causes[-1]}. Downloading it instead.")
+                warn(f"{causes[-1]}. Downloading it instead.")
         if offline():
             raise self._error(file, needed, [*causes, "EEGOPS_OFFLINE forbids downloads"])
         for address in file.addresses:
@@ -149,7 +149,7 @@ class Fetcher:
             return file
 
         # This pool's threads are daemons, so Ctrl-C does not wait for a stalled server.
-        with console.progress("Fetching", len(files)) as advance, ThreadPool(AT_ONCE) as pool:
+        with progress("Fetching", len(files)) as advance, ThreadPool(AT_ONCE) as pool:
             self._advance_all = advance
             try:
                 yield from pool.imap(fetch, range(len(files)))
@@ -264,7 +264,7 @@ class Fetcher:
     def _progress(self, name: str, total_bytes: int) -> Iterator[Callable[[float], None]]:
         """A bar of its own or, among several files, a share of theirs until this attempt ends."""
         if not (advance_all := self._advance_all):
-            with console.progress(f"Downloading {name}", total_bytes) as advance:
+            with progress(f"Downloading {name}", total_bytes) as advance:
                 yield advance
             return
         share = 0.0

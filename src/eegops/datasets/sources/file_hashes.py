@@ -8,9 +8,9 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from eegops import console
 from eegops.errors import EegopsError
 from eegops.files import sha256_file, sha256_json, write_json
+from eegops.reporting import progress
 from eegops.workspace import Workspace
 
 _FORMAT_VERSION = 1
@@ -30,7 +30,7 @@ def file_hashes(folder: Path, files: Sequence[str], workspace: Workspace) -> dic
             if known.get(file, [])[:-1] == stamp:
                 hashes[file] = known[file][-1]
         new = [file for file in stamps if file not in hashes]
-        with console.progress("Hashing recordings", sum(stamps[f][0] for f in new)) as advance:
+        with progress("Hashing recordings", sum(stamps[f][0] for f in new)) as advance:
             for file in new:
                 hashes[file] = sha256_file(folder / file)
                 advance(stamps[file][0])

@@ -6,10 +6,9 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from eegops import console
-from eegops.datasets.reviews.review_steps import Review
+from eegops.datasets.reviews.records import Review
 from eegops.datasets.sources.folder_patients import named_patients, patient_folder, patients_in
-from eegops.datasets.sources.raw_folder import Listed
+from eegops.datasets.sources.raw_folder import ListedRecording
 from eegops.errors import EegopsError, some
 from eegops.recordings.discovery import TEXT_SUFFIXES, Survey, survey
 from eegops.recordings.formats.byte_stores import GZIP_MAGIC
@@ -22,6 +21,7 @@ from eegops.recordings.labels.seizure_times import Labels
 from eegops.recordings.labels.szcore import BACKGROUND
 from eegops.recordings.limits import MAX_CHANNELS
 from eegops.recordings.read import read
+from eegops.reporting import warn
 from eegops.settings import DataSettings
 
 MANIFEST = "manifest.csv"
@@ -45,7 +45,7 @@ def manifests_in(folder: Path) -> list[Path]:
 
 def list_manifest(
     manifests: Sequence[Path], data: DataSettings, under_review: bool = False
-) -> list[Listed]:
+) -> list[ListedRecording]:
     """The recordings that a manifest lists. If it was saved in two formats, they must agree.
 
     In a folder `under_review`, the others follow, as not labelled.
@@ -64,7 +64,7 @@ def list_manifest(
     timed = any(row.events for row in rows)
     ids = _ids([*(row.file for row in rows), *unlisted])
     listed = [
-        Listed(
+        ListedRecording(
             id=ids[row.file],
             file=row.file,
             group=row.patient or ids[row.file],
@@ -81,13 +81,13 @@ def list_manifest(
     for file in unlisted:
         top = patient_folder(file)
         group = top if top and top in patients else named.get(file, ids[file])
-        listed.append(Listed(ids[file], file, group, labelled=False))
+        listed.append(ListedRecording(ids[file], file, group, labelled=False))
     return listed
 
 
 def list_recordings(
     found: Survey, wording: Wording, reviews: Mapping[str, Review] | None = None
-) -> list[Listed]:
+) -> list[ListedRecording]:
     """Recordings with their seizures in a table for each, or else in their annotations.
 
     With `reviews`, even none so far, those that have no labels are listed too.
@@ -102,7 +102,7 @@ def list_recordings(
     labelled = label_recordings(found, wording, under_review=reviews is not None)
     if orphans := tables_without_recording(found):
         names = (table.relative_to(folder).as_posix() for table in orphans)
-        console.warn(f"In {folder}, no recording goes with these labels: {some(names)}.")
+        warn(f"In {folder}, no recording goes with these labels: {some(names)}.")
     given = {file: one.patient for file, one in (reviews or {}).items() if one.patient}
     used = [i.file for i in labelled if i.labelled or i.file in (reviews or {})]
     unread = sorted({item.file for item in labelled}.difference(used))
@@ -110,7 +110,9 @@ def list_recordings(
     return [replace(item, group=patients.get(item.file, item.id)) for item in labelled]
 
 
-def label_recordings(found: Survey, wording: Wording, under_review: bool = False) -> list[Listed]:
+def label_recordings(
+    found: Survey, wording: Wording, under_review: bool = False
+) -> list[ListedRecording]:
     """Each recording with its seizures, and as yet with no group."""
     folder, labelled, faults = found.folder, {}, {}
     tables = {path.relative_to(folder).as_posix(): tables_of(path) for path in found.recordings}
@@ -122,14 +124,14 @@ def label_recordings(found: Survey, wording: Wording, under_review: bool = False
             faults[file] = str(error)
     ids = _ids(list(tables))
     listed = [
-        Listed(ids[file], file, "", events=own[1].events, source=own[0], labels=own[1])
+        ListedRecording(ids[file], file, "", events=own[1].events, source=own[0], labels=own[1])
         for file, own in labelled.items()
         if own
     ]
     if under_review:
         known = {item.file: item for item in _for_review(folder, listed, wording)}
         return [
-            known.get(f) or Listed(ids[f], f, "", labelled=False, fault=faults.get(f, ""))
+            known.get(f) or ListedRecording(ids[f], f, "", labelled=False, fault=faults.get(f, ""))
             for f in tables
         ]
     if faults:
@@ -145,7 +147,9 @@ def label_recordings(found: Survey, wording: Wording, under_review: bool = False
     return listed
 
 
-def _for_review(folder: Path, listed: Sequence[Listed], wording: Wording) -> list[Listed]:
+def _for_review(
+    folder: Path, listed: Sequence[ListedRecording], wording: Wording
+) -> list[ListedRecording]:
     """The recordings whose labels speak for all their time. Silence is no sign of being read."""
     listed = [item for item in listed if item.source]
     if not _says_anything(listed):
@@ -198,7 +202,7 @@ def _require_none_hidden(
         )
 
 
-def _check_notes(folder: Path, listed: Sequence[Listed], wording: Wording) -> None:
+def _check_notes(folder: Path, listed: Sequence[ListedRecording], wording: Wording) -> None:
     """Stop if the notes give no seizure in the whole folder, and warn of those passed over."""
     left_out = [(item, one) for item in listed for one in item.labels.left_out]
     texts = Counter(one.note.label for _, one in left_out)
@@ -212,7 +216,7 @@ def _check_notes(folder: Path, listed: Sequence[Listed], wording: Wording) -> No
             "'eegops review'."
         )
     if silent := [item.file for item in listed if item.labels == Labels()]:
-        console.warn(
+        warn(
             f"These EDF+ files have an empty list of annotations, and are taken to have no "
             f"seizure: {some(silent)}. Remove any that nobody has reviewed."
         )
@@ -222,17 +226,17 @@ def _check_notes(folder: Path, listed: Sequence[Listed], wording: Wording) -> No
 def warn_of_left_out(where: Path, labels: Mapping[str, Labels]) -> None:
     left_out = [one for own in labels.values() for one in own.left_out]
     if passed := dict.fromkeys(repr(o.note.label) for o in left_out if o.reason == OTHER_WORDS):
-        console.warn(f"In {where}, data.seizure_words leaves out these notes: {some(passed)}.")
+        warn(f"In {where}, data.seizure_words leaves out these notes: {some(passed)}.")
     texts = Counter(one.note.label for one in left_out if one.note.label.lower() not in BACKGROUND)
     if texts:
-        console.warn(
+        warn(
             f"In {where}, {texts.total()} note(s) are not counted as seizures: "
             f"{some((repr(text) for text, _ in texts.most_common()), 5)}. `eegops data labels` "
             "lists them."
         )
 
 
-def _says_anything(listed: Sequence[Listed]) -> bool:
+def _says_anything(listed: Sequence[ListedRecording]) -> bool:
     """Whether a folder's notes mark a seizure, or state that there is none."""
     notes = (one.note.label.lower() for item in listed for one in item.labels.left_out)
     if any(item.events for item in listed) or any(text in BACKGROUND for text in notes):

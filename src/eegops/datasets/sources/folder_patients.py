@@ -4,8 +4,8 @@ import re
 from collections.abc import Mapping, Sequence
 from pathlib import Path, PurePosixPath
 
-from eegops import console
 from eegops.recordings.labels.tusz import patient_of
+from eegops.reporting import logger, warn
 
 _SUBJECT = re.compile(r"(?:^|/)(sub-[^\W_]+)(?=[/_.])")
 _SIDES = frozenset(
@@ -43,9 +43,9 @@ def patients_in(
             return named
         tops = {file: top for file in own if (top := patient_folder(file))}
         if len(tops) == len(own) and len(set(tops.values())) >= _FEWEST_PATIENT_FOLDERS:
-            console.note(f"Each sub-folder of {folder} is taken as one patient.")
+            logger.warning(f"Each sub-folder of {folder} is taken as one patient.")
             return tops | dict(given)
-    console.warn(
+    warn(
         f"No patient is known for {len(files) - len(named)} recordings in {folder}, so each is "
         "its own group. If some are of one person, scores will be too high: name the patients "
         "in a manifest.csv, or in 'eegops review'."

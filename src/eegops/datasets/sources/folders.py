@@ -8,9 +8,8 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from eegops.datasets.dataset import Dataset
-from eegops.datasets.patients import chosen_groups
-from eegops.datasets.reviews.review_steps import Review
+from eegops.datasets.dataset import Dataset, chosen_groups
+from eegops.datasets.reviews.records import Review
 from eegops.datasets.sources import bern, physionet
 from eegops.datasets.sources.folder_labels import (
     MANIFEST,
@@ -19,7 +18,7 @@ from eegops.datasets.sources.folder_labels import (
     manifests_in,
     wording_of,
 )
-from eegops.datasets.sources.raw_folder import Listed, holds_simulation, indexed_entries
+from eegops.datasets.sources.raw_folder import ListedRecording, holds_simulation, indexed_entries
 from eegops.datasets.sources.reviewed_labels import folder_reviews, with_patients, with_reviews
 from eegops.datasets.sources.rival_labels import warn_of_rivals
 from eegops.datasets.sources.source import Source
@@ -54,7 +53,7 @@ def open_folder(folder: Path, settings: Settings, taken: Collection[str]) -> Dat
     return Dataset(name, str(folder), entries, terms, citation, holds_simulation(folder), **form)
 
 
-def list_folder(folder: Path, settings: Settings) -> tuple[Source | None, list[Listed]]:
+def list_folder(folder: Path, settings: Settings) -> tuple[Source | None, list[ListedRecording]]:
     """The published data set that a folder is a copy of, if any, and its labelled recordings."""
     data, reviews = settings.data, folder_reviews(folder, settings.workspace)
     source, listed = own_labels(folder, data, reviews or None)
@@ -65,7 +64,7 @@ def list_folder(folder: Path, settings: Settings) -> tuple[Source | None, list[L
 
 def own_labels(
     folder: Path, data: DataSettings, reviews: Mapping[str, Review] | None
-) -> tuple[Source | None, list[Listed]]:
+) -> tuple[Source | None, list[ListedRecording]]:
     """As `list_folder`, before any correction. With `reviews`, a recording may lack labels."""
     source = None
     if manifests := manifests_in(folder):
@@ -94,12 +93,16 @@ def safe_name(folder_name: str, taken: Collection[str]) -> str:
     return f"{name}-folder" if name.lower() in taken else name
 
 
-def _of_patients(listed: list[Listed], patients: Sequence[str], name: str) -> list[Listed]:
+def _of_patients(
+    listed: list[ListedRecording], patients: Sequence[str], name: str
+) -> list[ListedRecording]:
     groups = chosen_groups(patients, (item.group for item in listed), name)
     return [item for item in listed if item.group in groups]
 
 
-def _with_rates(folder: Path, listed: Sequence[Listed], rate_hz: float | None) -> list[Listed]:
+def _with_rates(
+    folder: Path, listed: Sequence[ListedRecording], rate_hz: float | None
+) -> list[ListedRecording]:
     """Give `data.rate_hz` to the files that state no rate of their own."""
     completed = []
     for item in listed:
@@ -124,7 +127,9 @@ def _needs_rate(path: Path) -> bool:
     return False
 
 
-def _short_form(folder: Path, listed: Sequence[Listed], data: DataSettings) -> dict[str, Any]:
+def _short_form(
+    folder: Path, listed: Sequence[ListedRecording], data: DataSettings
+) -> dict[str, Any]:
     rates_hz, durations_s = Counter[float](), []
     for item in listed:
         try:
@@ -133,7 +138,7 @@ def _short_form(folder: Path, listed: Sequence[Listed], data: DataSettings) -> d
             continue  # validation names it
         if channels := eeg_channels(recording.channels):
             rates_hz[round(recording.channels[channels[0]].rate_hz, 6)] += 1
-            durations_s.append(max((s.duration_s for s in recording.stretches), default=0))
+            durations_s.append(max((s.duration_s for s in recording.segments), default=0))
     rate_hz = max(sorted(rates_hz), key=rates_hz.__getitem__, default=data.rate_hz)
     lengths = [int(duration_s * (rate_hz or 0) + 1e-3) for duration_s in durations_s]
     labels = sorted({item.label for item in listed if item.label})

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from eegops.datasets.sources.folder_labels import ANNOTATIONS
-from eegops.datasets.sources.raw_folder import Listed
+from eegops.datasets.sources.raw_folder import ListedRecording
 from eegops.errors import EegopsError
 from eegops.recordings.labels.code_pages import in_own_script
 from eegops.recordings.labels.note_meaning import Says, Wording, meaning
@@ -14,7 +14,7 @@ from eegops.recordings.labels.szcore import BACKGROUND
 from eegops.recordings.read import read
 
 
-def describe(folder: Path, item: Listed, wording: Wording) -> dict[str, Any]:
+def describe(folder: Path, item: ListedRecording, wording: Wording) -> dict[str, Any]:
     left_out = list(item.labels.left_out)
     warnings: list[str] = []
     if not item.source.startswith(ANNOTATIONS):
@@ -47,7 +47,9 @@ def describe(folder: Path, item: Listed, wording: Wording) -> dict[str, Any]:
     }
 
 
-def _own_notes(folder: Path, item: Listed, wording: Wording, warnings: list[str]) -> list[LeftOut]:
+def _own_notes(
+    folder: Path, item: ListedRecording, wording: Wording, warnings: list[str]
+) -> list[LeftOut]:
     """The notes in a recording whose labels are elsewhere. One may tell of a missed seizure."""
     recording = read(folder / item.file, item.rate_hz, default_rate_hz=1, name=item.file)
     notes = recording.annotations

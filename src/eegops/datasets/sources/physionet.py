@@ -9,9 +9,7 @@ from functools import partial
 from pathlib import Path, PurePosixPath
 from urllib.parse import quote
 
-from eegops import console
-from eegops.datasets.dataset import Dataset, Entry
-from eegops.datasets.patients import chosen_groups
+from eegops.datasets.dataset import Dataset, Entry, chosen_groups
 from eegops.datasets.sources.download import (
     Address,
     DownloadError,
@@ -23,7 +21,7 @@ from eegops.datasets.sources.download import (
 )
 from eegops.datasets.sources.file_hashes import file_hashes, read_checksums
 from eegops.datasets.sources.raw_folder import (
-    Listed,
+    ListedRecording,
     indexed_entries,
     leads_outside,
     warn_of_edits,
@@ -35,6 +33,7 @@ from eegops.recordings.labels.chbmit_summary import read_summary
 from eegops.recordings.labels.siena_list import read_seizure_list
 from eegops.recordings.read import find_recordings, read
 from eegops.recordings.recording import Event
+from eegops.reporting import logger, warn
 from eegops.settings import Settings
 
 CHECKSUMS = "SHA256SUMS.txt"
@@ -72,7 +71,7 @@ def database_in(folder: Path) -> Database | None:
     return None
 
 
-def list_local(database: Database, folder: Path, patients: Sequence[str]) -> list[Listed]:
+def list_local(database: Database, folder: Path, patients: Sequence[str]) -> list[ListedRecording]:
     """The recordings of a copy that the user keeps, whole or in part."""
     files = [path.relative_to(folder).as_posix() for path in find_recordings(folder)]
     if strays := [file for file in files if _case(database, file) is None]:
@@ -90,7 +89,7 @@ def check_local(folder: Path, entries: Sequence[Entry]) -> None:
     published = read_checksums(folder / CHECKSUMS)
     found = {entry.path.relative_to(folder).as_posix(): entry.sha256 for entry in entries}
     if differing := [file for file, own in found.items() if published.get(file, own) != own]:
-        console.warn(
+        warn(
             f"In {folder}, these files do not match {CHECKSUMS}: {some(differing)}. Unless you "
             "changed them, download them again."
         )
@@ -148,18 +147,18 @@ def _fetch(database: Database, fetcher: Fetcher, files: Sequence[RemoteFile], fo
     require_room(folder, needed_bytes, f"The data set '{name}'")
     if remote:
         size = f"up to {database.source.size}" if size_bytes is None else readable_size(size_bytes)
-        console.note(
+        logger.info(
             f"Downloading {len(remote)} files, {size}, into {folder}. Ctrl-C stops it, and the "
             "same command resumes it. data.patients takes fewer patients."
         )
     if shutil.disk_usage(folder).free < _PIPELINE_ROOM * needed_bytes:
-        console.warn(
+        warn(
             f"The recordings fit, but their windows may not: the scalp pipeline takes up to "
             f"{readable_size(_PIPELINE_ROOM * needed_bytes)} in all."
         )
     for number, file in enumerate(fetcher.keep_all(files, folder), start=1):
         if file.name.endswith(".edf"):
-            console.note(f"Fetched {file.name} ({number} of {len(files)}).")
+            logger.info(f"Fetched {file.name} ({number} of {len(files)}).")
 
 
 def _remote(database: Database, file: str, sha256: str | None) -> RemoteFile:
@@ -196,7 +195,7 @@ def _named(files: list[str], wanted: Sequence[str], name: str) -> list[str]:
     return sorted(stems[stem] for stem in set(wanted)) or files
 
 
-def _listed(database: Database, folder: Path, files: Sequence[str]) -> list[Listed]:
+def _listed(database: Database, folder: Path, files: Sequence[str]) -> list[ListedRecording]:
     listed = []
     for case in sorted({file.split("/")[0] for file in files}):
         paths = [folder / file for file in files if file.startswith(f"{case}/")]
@@ -213,7 +212,7 @@ def _listed(database: Database, folder: Path, files: Sequence[str]) -> list[List
             )
         group = _SAME_PERSON.get(case, case)
         listed += [
-            Listed(
+            ListedRecording(
                 f"{case}/{path.stem}",
                 f"{case}/{path.name}",
                 group,

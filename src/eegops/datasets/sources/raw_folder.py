@@ -12,15 +12,15 @@ from dataclasses import asdict, dataclass, field
 from pathlib import Path, PurePosixPath, PureWindowsPath
 from typing import Any
 
-from eegops import console
 from eegops.datasets.dataset import Entry
-from eegops.datasets.reviews.corrections import Reviewed
+from eegops.datasets.reviews.corrections import ReviewedSpans
 from eegops.datasets.sources.file_hashes import file_hashes
 from eegops.errors import EegopsError, some
 from eegops.files import read_versioned, sha256_file, sha256_json, write_json
 from eegops.recordings.labels.seizure_times import Labels
 from eegops.recordings.read import companions
 from eegops.recordings.recording import Event
+from eegops.reporting import logger, warn
 from eegops.workspace import Workspace
 
 FORMAT_VERSION = 1
@@ -28,7 +28,7 @@ INDEX = "index.json"
 
 
 @dataclass(frozen=True)
-class Listed:
+class ListedRecording:
     """An `Entry` before it is hashed. `file` is relative to the data set's folder.
 
     `source` and `labels` tell where its seizures were found. They are not stored.
@@ -45,7 +45,7 @@ class Listed:
     site: str = ""
     source: str = field(default="", compare=False)
     labels: Labels = field(default=Labels(), compare=False)
-    reviewed: Reviewed = field(default_factory=Reviewed)
+    reviewed: ReviewedSpans = field(default_factory=ReviewedSpans)
     labelled: bool = True
     fault: str = ""
 
@@ -53,14 +53,14 @@ class Listed:
 @dataclass(frozen=True)
 class _Index:
     recipe: Mapping[str, Any]
-    listed: tuple[Listed, ...]
+    listed: tuple[ListedRecording, ...]
     hashes: Mapping[str, str]
 
 
 def stored_entries(
     name: str,
     workspace: Workspace,
-    build: Callable[[Path], Sequence[Listed]],
+    build: Callable[[Path], Sequence[ListedRecording]],
     recipe: Mapping[str, Any] | None = None,
 ) -> tuple[Entry, ...]:
     """The recordings of a raw folder, which `build` writes into an empty folder when needed.
@@ -78,7 +78,7 @@ def stored_entries(
 
 
 def indexed_entries(
-    name: str, folder: Path, listed: Sequence[Listed], workspace: Workspace
+    name: str, folder: Path, listed: Sequence[ListedRecording], workspace: Workspace
 ) -> tuple[Entry, ...]:
     """The recordings of `folder`, where they lie. Only the index goes into the raw folder."""
     hashes = _recording_hashes(folder, [item.file for item in listed], workspace)
@@ -103,7 +103,7 @@ def holds_simulation(folder: Path) -> bool:
 
 def warn_of_edits(folder: Path, found: Mapping[str, str], fetched: Mapping[str, str]) -> None:
     if edited := [file for file, sha256 in found.items() if fetched.get(file, sha256) != sha256]:
-        console.warn(
+        warn(
             f"In {folder}, these files differ from the originals: {some(edited)}. They are used "
             "as they are, and the data set has another hash. Delete them to get the originals."
         )
@@ -135,16 +135,16 @@ def _recording_hashes(folder: Path, files: Sequence[str], workspace: Workspace) 
 def _complete(
     name: str,
     workspace: Workspace,
-    build: Callable[[Path], Sequence[Listed]],
+    build: Callable[[Path], Sequence[ListedRecording]],
     recipe: Mapping[str, Any],
 ) -> _Index:
     folder = workspace.raw(name)
     old = _read_index(folder)  # another process may have done the work while we waited
     if old and old.recipe != recipe:
-        console.note(f"The settings of '{name}' have changed, so it is simulated again.")
+        logger.warning(f"The settings of '{name}' have changed, so it is simulated again.")
         old = None
     elif old and (missing := _missing(folder, old)):
-        console.warn(f"{folder} has lost {some(missing)}. Restoring what is missing.")
+        warn(f"{folder} has lost {some(missing)}. Restoring what is missing.")
     elif old:
         return old
     staging = workspace.cache / "staging" / name
@@ -183,7 +183,7 @@ def _missing(folder: Path, index: _Index) -> list[str]:
 
 
 def _entries(
-    folder: Path, listed: Sequence[Listed], hashes: Mapping[str, str]
+    folder: Path, listed: Sequence[ListedRecording], hashes: Mapping[str, str]
 ) -> tuple[Entry, ...]:
     return tuple(
         Entry(
@@ -218,14 +218,14 @@ def _as_json(index: _Index) -> dict[str, Any]:
             "events": [{"onset_s": e.onset_s, "duration_s": e.duration_s} for e in item.events],
             "rate_hz": item.rate_hz,
             **({"site": item.site} if item.site else {}),
-            **({"reviewed": _stored(item.reviewed)} if item.reviewed != Reviewed() else {}),
+            **({"reviewed": _stored(item.reviewed)} if item.reviewed != ReviewedSpans() else {}),
         }
         for item in sorted(index.listed, key=lambda item: item.id)
     ]
     return {"format_version": FORMAT_VERSION, "recipe": index.recipe, "entries": entries}
 
 
-def _stored(reviewed: Reviewed) -> Any:
+def _stored(reviewed: ReviewedSpans) -> Any:
     """With lists for tuples, as it is read back."""
     return json.loads(json.dumps(asdict(reviewed)))
 
@@ -244,7 +244,7 @@ def _read_index(folder: Path) -> _Index | None:
         raise EegopsError(f"{path} is damaged ({error}). {remedy}") from error
 
 
-def _listed(row: Mapping[str, Any]) -> Listed:
+def _listed(row: Mapping[str, Any]) -> ListedRecording:
     events = tuple(Event(float(e["onset_s"]), float(e["duration_s"])) for e in row["events"])
     names = str(row["id"]), str(row["file"]), str(row["group"])
-    return Listed(*names, row["label"], events, row["rate_hz"], str(row.get("site", "")))
+    return ListedRecording(*names, row["label"], events, row["rate_hz"], str(row.get("site", "")))

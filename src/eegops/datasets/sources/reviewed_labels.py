@@ -4,16 +4,16 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from eegops import console
 from eegops.datasets.dataset import Entry
-from eegops.datasets.reviews.corrections import REVIEW, Corrected, correct, known_time
-from eegops.datasets.reviews.review_shelf import reviews_of
-from eegops.datasets.reviews.review_steps import Review
-from eegops.datasets.sources.raw_folder import Listed
+from eegops.datasets.reviews.corrections import REVIEW, CorrectedLabels, correct, known_time
+from eegops.datasets.reviews.records import Review
+from eegops.datasets.reviews.store import reviews_of
+from eegops.datasets.sources.raw_folder import ListedRecording
 from eegops.errors import EegopsError, some
 from eegops.recordings.discovery import survey
 from eegops.recordings.labels.seizure_times import Labels
 from eegops.recordings.spans import total_s
+from eegops.reporting import logger, warn
 from eegops.workspace import Workspace
 
 
@@ -24,27 +24,29 @@ def folder_reviews(folder: Path, workspace: Workspace) -> dict[str, Review]:
     return reviews_of(folder, survey(folder).signal_files(), workspace)
 
 
-def with_patients(listed: Sequence[Listed], reviews: Mapping[str, Review]) -> list[Listed]:
+def with_patients(
+    listed: Sequence[ListedRecording], reviews: Mapping[str, Review]
+) -> list[ListedRecording]:
     """A review names the patient of a recording that the manifest does not list."""
     given = {file: review.patient for file, review in reviews.items() if review.patient}
     named = [i if i.labelled else replace(i, group=given.get(i.file, i.group)) for i in listed]
     if unknown := [
         i.file for i in named if not i.labelled and i.group == i.id and i.file in reviews
     ]:
-        console.warn(
+        warn(
             f"No patient is known for {some(unknown)}, so each is its own group. If it is someone "
             "in the manifest, scores will be too high: name the patient in 'eegops review'."
         )
     return named
 
 
-def corrected(item: Listed, review: Review) -> Corrected:
+def corrected(item: ListedRecording, review: Review) -> CorrectedLabels:
     return correct(item.events if item.labelled else None, review, item.source)
 
 
 def with_reviews(
-    folder: Path, listed: Sequence[Listed], reviews: Mapping[str, Review]
-) -> list[Listed]:
+    folder: Path, listed: Sequence[ListedRecording], reviews: Mapping[str, Review]
+) -> list[ListedRecording]:
     """A recording that has neither labels nor a review is left out, and named."""
     kept, changes, left_out = [], [], []
     for item in listed:
@@ -59,21 +61,21 @@ def with_reviews(
             continue
         changes.append(found := corrected(item, review))
         if item.fault:
-            console.warn(f"{item.fault} Its review alone is used.")
+            warn(f"{item.fault} Its review alone is used.")
         for conflict in found.conflicts:
-            console.warn(f"For {item.file}, {conflict}")
+            warn(f"For {item.file}, {conflict}")
         kept.append(_changed(item, found))
     if not kept and left_out:
         raise EegopsError(
             f"No recording in {folder} has labels, or has been read yet. Run 'eegops review' on it."
         )
     if left_out:
-        console.warn(
+        warn(
             f"In {folder}, {len(left_out)} recording(s) have no labels and have not been read, so "
             f"they are left out: {some(left_out)}."
         )
     if changes:
-        console.note(_summary(folder, changes))
+        logger.info(_summary(folder, changes))
     return kept
 
 
@@ -82,7 +84,8 @@ def reviewed_entries(folder: Path, entries: Sequence[Entry], workspace: Workspac
     files = {entry.path.relative_to(folder).as_posix(): entry for entry in entries}
     reviews = reviews_of(folder, files, workspace)
     listed = [
-        Listed(e.id, file, "", events=e.events, source="its source") for file, e in files.items()
+        ListedRecording(e.id, file, "", events=e.events, source="its source")
+        for file, e in files.items()
     ]
     return [
         replace(entry, events=item.events, reviewed=item.reviewed)
@@ -90,7 +93,7 @@ def reviewed_entries(folder: Path, entries: Sequence[Entry], workspace: Workspac
     ]
 
 
-def _changed(item: Listed, found: Corrected) -> Listed:
+def _changed(item: ListedRecording, found: CorrectedLabels) -> ListedRecording:
     spans = [seizure.event for seizure in found.labels.seizures]
     # The notes or rows that gave a seizure are still its source, while it stands.
     standing = [s for s in item.labels.seizures if s.event in spans and item.labelled]
@@ -107,7 +110,7 @@ def _changed(item: Listed, found: Corrected) -> Listed:
     )
 
 
-def _summary(folder: Path, changes: Sequence[Corrected]) -> str:
+def _summary(folder: Path, changes: Sequence[CorrectedLabels]) -> str:
     added, moved, removed = (
         sum(getattr(one, kind) for one in changes) for kind in ("added", "moved", "removed")
     )

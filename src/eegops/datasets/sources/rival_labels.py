@@ -4,9 +4,8 @@ from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from pathlib import Path
 
-from eegops import console
 from eegops.datasets.sources.folder_labels import ANNOTATIONS, has_edf_notes, manifests_in
-from eegops.datasets.sources.raw_folder import Listed
+from eegops.datasets.sources.raw_folder import ListedRecording
 from eegops.errors import EegopsError
 from eegops.recordings.formats.known_formats import format_of
 from eegops.recordings.labels.annotations import labels_in
@@ -14,20 +13,21 @@ from eegops.recordings.labels.label_tables import read_truth, tables_of
 from eegops.recordings.labels.note_meaning import Wording
 from eegops.recordings.read import read
 from eegops.recordings.recording import Event
+from eegops.reporting import warn
 
 # Manifests are often typed in whole seconds.
 _SAME_S = 1.0
 
 
-def warn_of_rivals(folder: Path, listed: Sequence[Listed], wording: Wording) -> None:
+def warn_of_rivals(folder: Path, listed: Sequence[ListedRecording], wording: Wording) -> None:
     manifests = manifests_in(folder)
     for item in listed:
         for rival in rivals(folder, item, wording, manifests):
-            console.warn(f"For {item.file}, {rival}")
+            warn(f"For {item.file}, {rival}")
 
 
 def rivals(
-    folder: Path, item: Listed, wording: Wording, manifests: Sequence[Path]
+    folder: Path, item: ListedRecording, wording: Wording, manifests: Sequence[Path]
 ) -> Iterator[str]:
     """`item` has the folder's own labels, before any review."""
     path = folder / item.file
@@ -63,7 +63,7 @@ def _noted(path: Path, file: str, wording: Wording) -> tuple[Event, ...]:
     return ()
 
 
-def _compared(item: Listed, other: str, theirs: Sequence[Event]) -> Iterator[str]:
+def _compared(item: ListedRecording, other: str, theirs: Sequence[Event]) -> Iterator[str]:
     alike = len(theirs) == len(item.events) and all(
         abs(a.onset_s - b.onset_s) <= _SAME_S and abs(a.offset_s - b.offset_s) <= _SAME_S
         for a, b in zip(item.events, theirs, strict=True)

@@ -4,13 +4,13 @@ from pathlib import Path
 
 import numpy as np
 
-from eegops import console
 from eegops.datasets.dataset import Dataset
 from eegops.datasets.sources import waveforms
 from eegops.datasets.sources.bonn import FORM, RATE_HZ, SAMPLES
-from eegops.datasets.sources.raw_folder import Listed, stored_entries
+from eegops.datasets.sources.raw_folder import ListedRecording, stored_entries
 from eegops.datasets.sources.source import SIMULATED_TERMS, Source
 from eegops.datasets.sources.waveforms import Wave
+from eegops.reporting import logger
 from eegops.settings import Settings
 
 # Raise this when the signals change, so that stored sets are simulated again.
@@ -81,13 +81,13 @@ def _open(settings: Settings) -> Dataset:
     return SOURCE.dataset(entries, **FORM)
 
 
-def _write(folder: Path, count: int, seed: int) -> list[Listed]:
-    console.note(f"Simulating {count} recordings of each class. This is not real EEG.")
+def _write(folder: Path, count: int, seed: int) -> list[ListedRecording]:
+    logger.info(f"Simulating {count} recordings of each class. This is not real EEG.")
     listed = []
     for label in FORM["labels"]:
         for number in range(1, count + 1):
             name = f"sim-{label}{number:03}"
-            listed.append(Listed(name, f"{name}.txt", name, label, rate_hz=RATE_HZ))
+            listed.append(ListedRecording(name, f"{name}.txt", name, label, rate_hz=RATE_HZ))
             samples = simulate_record(label, number, seed).astype(int).tolist()
             (folder / listed[-1].file).write_bytes("".join(f"{v}\n" for v in samples).encode())
     return listed

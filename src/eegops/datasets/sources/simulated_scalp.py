@@ -5,13 +5,13 @@ from pathlib import Path
 
 import numpy as np
 
-from eegops import console
 from eegops.datasets.dataset import Dataset
-from eegops.datasets.sources.raw_folder import Listed, stored_entries
+from eegops.datasets.sources.raw_folder import ListedRecording, stored_entries
 from eegops.datasets.sources.scalp_simulator import write_scalp_recording
 from eegops.datasets.sources.source import SIMULATED_TERMS, Source
 from eegops.errors import EegopsError
 from eegops.recordings.recording import Event
+from eegops.reporting import logger, progress
 from eegops.settings import Settings, SimulatedSettings
 
 # Raise this when the signals change, so that stored sets are simulated again.
@@ -48,13 +48,15 @@ def _durations_s(chosen: SimulatedSettings) -> list[int]:
     return [total_s // count + (number < total_s % count) for number in range(count)]
 
 
-def _write(folder: Path, chosen: SimulatedSettings, durations_s: list[int]) -> list[Listed]:
-    console.note(
+def _write(
+    folder: Path, chosen: SimulatedSettings, durations_s: list[int]
+) -> list[ListedRecording]:
+    logger.info(
         f"Simulating {chosen.hours:g} h of scalp EEG from {chosen.patients} patients. "
         "This is not real EEG."
     )
     listed = []
-    with console.progress("Simulating", chosen.patients * sum(durations_s)) as advance:
+    with progress("Simulating", chosen.patients * sum(durations_s)) as advance:
         for patient in range(chosen.patients):
             group = f"sim{patient + 1:02}"
             for number, duration_s in enumerate(durations_s):
@@ -64,7 +66,7 @@ def _write(folder: Path, chosen: SimulatedSettings, durations_s: list[int]) -> l
                 else:
                     events = _seizures(rng, duration_s, at_least_one=number < _WITH_SEIZURES)
                 name = f"{group}/{group}_{number + 1:03}"
-                listed.append(Listed(name, f"{name}.edf", group, events=events))
+                listed.append(ListedRecording(name, f"{name}.edf", group, events=events))
                 write_scalp_recording(
                     folder / listed[-1].file,
                     duration_s,

@@ -4,8 +4,8 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
-from eegops import console
 from eegops.datasets.dataset import Dataset, Entry
+from eegops.reporting import logger
 from eegops.settings import Settings
 
 SIMULATED_TERMS = "Simulated by eegops, and free to use. It is not real EEG."
@@ -27,7 +27,7 @@ class Source:
     samples: int | None = None
 
     def show_terms(self) -> None:
-        console.note(f"Fetching '{self.name}'. Terms of use: {self.terms}\nCite: {self.citation}")
+        logger.warning(f"Fetching '{self.name}'. Terms of use: {self.terms}\nCite: {self.citation}")
 
     def dataset(self, entries: tuple[Entry, ...], **form: Any) -> Dataset:
         return Dataset(

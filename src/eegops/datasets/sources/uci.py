@@ -12,7 +12,7 @@ from eegops.datasets.dataset import Dataset
 from eegops.datasets.sources import bonn
 from eegops.datasets.sources.archives import members
 from eegops.datasets.sources.download import Address, Fetcher, RemoteFile
-from eegops.datasets.sources.raw_folder import Listed, stored_entries
+from eegops.datasets.sources.raw_folder import ListedRecording, stored_entries
 from eegops.datasets.sources.source import Source
 from eegops.settings import Settings
 from eegops.workspace import Workspace
@@ -62,7 +62,7 @@ def _open(settings: Settings) -> Dataset:
     return SOURCE.dataset(entries, **FORM)
 
 
-def _rejoin(folder: Path, workspace: Workspace) -> list[Listed]:
+def _rejoin(folder: Path, workspace: Workspace) -> list[ListedRecording]:
     SOURCE.show_terms()
     with Fetcher(SOURCE.name, workspace) as fetcher:
         path = fetcher.get(FILE)
@@ -75,7 +75,7 @@ def _rejoin(folder: Path, workspace: Workspace) -> list[Listed]:
         records.setdefault((record, _LABEL_OF_Y[y]), {})[int(position[1:])] = samples
     listed = []
     for (record, label), rows in records.items():
-        listed.append(Listed(record, f"{record}.txt", record, label, rate_hz=bonn.RATE_HZ))
+        listed.append(ListedRecording(record, f"{record}.txt", record, label, rate_hz=bonn.RATE_HZ))
         lines = (f"{sample}\n" for position in sorted(rows) for sample in rows[position])
         (folder / listed[-1].file).write_bytes("".join(lines).encode())
     return listed

@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any
 from urllib.parse import quote
 
-from eegops.datasets.validation.expectations import Verdict
+from eegops.datasets.validation.expectations import ValidationResult
 from eegops.files import atomic_file
 from eegops.workspace import Workspace
 
@@ -28,7 +28,12 @@ def has_page(workspace: Workspace, dataset: str, kind: str, key: str) -> bool:
 
 
 def write_page(
-    workspace: Workspace, dataset: str, kind: str, key: str, verdict: Verdict, simulated: bool
+    workspace: Workspace,
+    dataset: str,
+    kind: str,
+    key: str,
+    verdict: ValidationResult,
+    simulated: bool,
 ) -> None:
     from great_expectations.render import RenderedDocumentContent
     from great_expectations.render.renderer import ValidationResultsPageRenderer

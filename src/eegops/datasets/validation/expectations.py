@@ -29,7 +29,7 @@ class Rule:
 
 
 @dataclass(frozen=True)
-class Verdict:
+class ValidationResult:
     problems: tuple[str, ...]
     warnings: tuple[str, ...]
     result: Any
@@ -55,7 +55,7 @@ def row_count(low: int, high: int | None = None) -> tuple[str, dict[str, Any]]:
     return "ExpectTableRowCountToBeBetween", {"min_value": low, "max_value": high}
 
 
-def judge(name: str, rows: Sequence[Mapping[str, Any]], rules: Sequence[Rule]) -> Verdict:
+def judge(name: str, rows: Sequence[Mapping[str, Any]], rules: Sequence[Rule]) -> ValidationResult:
     """Each row names its `recording`. A rule passes over a row that lacks its column."""
     if not rows:
         rules = [rule for rule in rules if "column" not in rule.arguments]
@@ -78,7 +78,7 @@ def judge(name: str, rows: Sequence[Mapping[str, Any]], rules: Sequence[Rule]) -
             problems += [f"{who} {rule.found}{f': {why}' if why else '.'}" for who, why in cases]
         else:
             warnings.append(f"{rule.found}: {_by_detail(cases)}.")
-    return Verdict(tuple(problems), tuple(warnings), result)
+    return ValidationResult(tuple(problems), tuple(warnings), result)
 
 
 def _by_detail(cases: Sequence[tuple[str, str]]) -> str:

@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 
-from eegops import console
 from eegops.datasets.dataset import Dataset, Entry
 from eegops.errors import EegopsError, some
 from eegops.recordings import montage
@@ -15,6 +14,7 @@ from eegops.recordings.channels import uv_per_unit
 from eegops.recordings.labels.seizure_times import OVERRUN_S
 from eegops.recordings.quality import ChannelQuality, channel_quality
 from eegops.recordings.recording import Event, Recording
+from eegops.reporting import progress
 
 Row = dict[str, Any]
 
@@ -22,7 +22,7 @@ Row = dict[str, Any]
 def measure(dataset: Dataset) -> list[Row]:
     """A measure that cannot be taken is left out of its row. `X_in` says where X was found."""
     rows = []
-    with console.progress("Checking recordings", len(dataset.entries)) as advance:
+    with progress("Checking recordings", len(dataset.entries)) as advance:
         for entry in dataset.entries:
             row: Row = {"recording": entry.id, "group": entry.group, "label": entry.label or ""}
             try:
@@ -92,8 +92,8 @@ def _signal_measures(recording: Recording, qualities: Sequence[ChannelQuality]) 
 
 def _inside(event: Event, recording: Recording) -> bool:
     recorded = any(
-        event.onset_s < stretch.onset_s + stretch.duration_s and event.offset_s > stretch.onset_s
-        for stretch in recording.stretches
+        event.onset_s < segment.onset_s + segment.duration_s and event.offset_s > segment.onset_s
+        for segment in recording.segments
     )
     return recorded and event.onset_s >= 0 and event.offset_s <= recording.end_s + OVERRUN_S
 
@@ -121,8 +121,8 @@ def _signal_hash(recording: Recording) -> tuple[str, ...]:
     """The same for the same samples, whatever the file's format, header or order of channels."""
     eeg = montage.usable_channels(recording.channels)
     hashes = [hashlib.sha256() for _ in eeg]
-    for stretch in recording.stretches:
-        for block in recording.blocks(eeg, stretch):
+    for segment in recording.segments:
+        for block in recording.blocks(eeg, segment):
             for running, samples in zip(hashes, block, strict=True):
                 running.update((samples + 0.0).astype(np.float32).tobytes())  # -0.0 becomes 0.0
     return tuple(sorted(running.hexdigest() for running in hashes))

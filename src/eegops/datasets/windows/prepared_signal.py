@@ -10,10 +10,10 @@ import numpy as np
 
 from eegops.datasets.dataset import Entry
 from eegops.datasets.windows.array_files import mapped, read_index, scratch_array
-from eegops.dsp.framing import Indices, cut
 from eegops.dsp.preparation import Preparation, Preparer
 from eegops.dsp.steps import Batch, Layout
-from eegops.recordings.recording import Recording, Stretch
+from eegops.dsp.windows import Indices, cut
+from eegops.recordings.recording import Recording, Segment
 
 
 @dataclass(frozen=True)
@@ -94,10 +94,10 @@ class PreparedSignal:
 
 @dataclass(frozen=True)
 class SpanSource:
-    """Enough for any process to prepare one span: the `stretch`-th of a recording."""
+    """Enough for any process to prepare one span: the `segment`-th of a recording."""
 
     entry: Entry
-    stretch: int
+    segment: int
     span: Span
     preparation: Preparation
     scratch: Path
@@ -105,8 +105,8 @@ class SpanSource:
     def samples(self) -> Batch:
         shape = (len(self.preparation.channels), self.span.samples)
         signal, recording = scratch_array(self.scratch, shape, np.float32), self.entry.open()
-        stretch = recording.stretches[self.stretch]
-        prepare_stretch(self.entry, recording, stretch, self.preparation, 0, signal)
+        segment = recording.segments[self.segment]
+        prepare_stretch(self.entry, recording, segment, self.preparation, 0, signal)
         return signal
 
 
@@ -131,15 +131,15 @@ class UnstoredSignal(PreparedSignal):
         return self.sources[self.spans.index(span)].samples()[: len(span.channels)]
 
 
-def room_for(stretch: Stretch, preparation: Preparation) -> int:
+def room_for(segment: Segment, preparation: Preparation) -> int:
     """Samples to set aside. A rate that is close enough is kept, and may be 0.1% higher."""
-    return math.ceil(stretch.duration_s * preparation.rate_hz * 1.0011) + 2
+    return math.ceil(segment.duration_s * preparation.rate_hz * 1.0011) + 2
 
 
 def prepare_stretch(
     entry: Entry,
     recording: Recording,
-    stretch: Stretch,
+    segment: Segment,
     preparation: Preparation,
     offset: int,
     signal: Batch | None,
@@ -147,15 +147,15 @@ def prepare_stretch(
     """Write it into `signal` from `offset` on. Without a `signal`, it is only measured."""
     preparer = Preparer(preparation, recording.channels, recording.name)
     end, finite = offset, True
-    for block in _prepared_blocks(recording, stretch, preparer):
+    for block in _prepared_blocks(recording, segment, preparer):
         if signal is not None:
             signal[: len(block), end : end + block.shape[1]] = block
         end, finite = end + block.shape[1], finite and bool(np.isfinite(block).all())
     channels = tuple(preparer.channels)
-    return Span(entry.id, offset, end - offset, stretch.onset_s, preparer.rate_hz, finite, channels)
+    return Span(entry.id, offset, end - offset, segment.onset_s, preparer.rate_hz, finite, channels)
 
 
-def _prepared_blocks(recording: Recording, stretch: Stretch, preparer: Preparer) -> Iterator[Batch]:
-    for rows in recording.blocks(preparer.sources, stretch):
+def _prepared_blocks(recording: Recording, segment: Segment, preparer: Preparer) -> Iterator[Batch]:
+    for rows in recording.blocks(preparer.sources, segment):
         yield preparer.push(rows)
     yield preparer.finish()

@@ -24,7 +24,7 @@ from eegops.recordings.formats.edf_header import (
     decode_field,
     read_header,
 )
-from eegops.recordings.recording import Channel, Event, Recording, Stretch
+from eegops.recordings.recording import Channel, Event, Recording, Segment
 
 _SECONDS = rb"(?:\d{1,12}(?:[.,]\d*)?|[.,]\d+)"
 # A time-stamped annotation list: an onset, perhaps a duration, then texts.
@@ -112,7 +112,7 @@ def read_edf(path: Path, name: str, gzipped: bool = False) -> Recording:
     return Recording(
         name=name,
         channels=channels,
-        stretches=_stretches(records, stamps_s - origin_s, warnings) if signals else (),
+        stretches=_segments(records, stamps_s - origin_s, warnings) if signals else (),
         source=_EdfSource(records, signals, unreadable),
         start=header.start + timedelta(seconds=origin_s) if header.start else None,
         annotations=tuple(sorted(events, key=lambda event: event.onset_s)),
@@ -212,13 +212,13 @@ def _read_annotations(
     return stamps_s, notes
 
 
-def _stretches(
+def _segments(
     records: _Records, onsets_s: NDArray[np.float64], warnings: list[str]
-) -> tuple[Stretch, ...]:
+) -> tuple[Segment, ...]:
     header = records.header
     if records.count == 0:
         return ()
-    whole = (Stretch(0.0, 0.0, round(records.count * header.record_s, 9)),)
+    whole = (Segment(0.0, 0.0, round(records.count * header.record_s, 9)),)
     if len(onsets_s) == 0:
         if header.discontinuous:
             warnings.append("The file is marked as having gaps, but has no time stamps for them.")
@@ -239,7 +239,7 @@ def _stretches(
             f"{jumps_s[jumps_s > tolerance_s].sum():g} s in all."
         )
     return tuple(
-        Stretch(
+        Segment(
             round(float(onsets_s[first]), 7),
             round(first * header.record_s, 9),
             round((stop - first) * header.record_s, 9),

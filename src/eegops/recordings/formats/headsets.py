@@ -16,7 +16,7 @@ from eegops.errors import EegopsError, UnknownRateError
 from eegops.recordings.arrays import from_array
 from eegops.recordings.formats.time_columns import clock_seconds, stated_rate_hz
 from eegops.recordings.limits import LOWEST_EEG_RATE_HZ, MAX_DURATION_S
-from eegops.recordings.recording import Event, Recording, Stretch
+from eegops.recordings.recording import Event, Recording, Segment
 from eegops.recordings.text import (
     decode_lines,
     is_bare_column,
@@ -92,7 +92,7 @@ def read_headset(data: bytes, name: str, rate_hz: float | None) -> Recording | N
     return replace(
         from_array(samples, rate_hz, list(layout.eeg.values()), name),
         stretches=tuple(
-            Stretch(float(true_s[first]), first / rate_hz, (stop - first) / rate_hz)
+            Segment(float(true_s[first]), first / rate_hz, (stop - first) / rate_hz)
             for first, stop in pairwise(edges)
         ),
         annotations=tuple(Event(float(true_s[min(at, len(rows) - 1)]), 0.0, t) for at, t in marks),

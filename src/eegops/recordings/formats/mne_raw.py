@@ -19,7 +19,7 @@ from eegops.recordings import limits
 from eegops.recordings.arrays import checked_rate
 from eegops.recordings.channels import channel_warnings, make_channels, of_kind
 from eegops.recordings.quality import PLAUSIBLE_STD_UV
-from eegops.recordings.recording import Channel, Event, Recording, Stretch
+from eegops.recordings.recording import Channel, Event, Recording, Segment
 
 UV_PER_VOLT = 1e6
 
@@ -113,7 +113,7 @@ def assemble(
         name=name,
         channels=tuple(channels),
         stretches=tuple(
-            Stretch(first / rate_hz, first / rate_hz, (stop - first) / rate_hz)
+            Segment(first / rate_hz, first / rate_hz, (stop - first) / rate_hz)
             for first, stop in pairwise(edges)
         ),
         source=source,

@@ -8,14 +8,14 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TypeVar
 
-from eegops.console import warn
 from eegops.errors import EegopsError
 from eegops.recordings.arrays import checked_rate
 from eegops.recordings.labels.manifest_times import OFFSET, ONSET, Reading, seizure_spans
 from eegops.recordings.labels.seizure_times import Labels, Seizure, require_lasting, seizure_between
 from eegops.recordings.recording import Event
-from eegops.recordings.text import Row, is_missing, read_table
+from eegops.recordings.text import TextRow, is_missing, read_table
 from eegops.recordings.workbook import read_sheet
+from eegops.reporting import warn
 
 _COLUMNS = {
     "file": ("file_name", "path"),
@@ -65,7 +65,7 @@ def read_manifest(path: str | Path, times: Reading | None = None) -> tuple[Manif
         raise rows[0].error("the label is empty. Give every recording its class.")
     if not patients:
         warn(f"{path} names no patients, so each recording is taken as a different person's.")
-    by_file: dict[str, list[Row]] = {}
+    by_file: dict[str, list[TextRow]] = {}
     for row in rows:
         by_file.setdefault(_file(row, path.parent), []).append(row)
     found = _seizures(by_file, times, path)
@@ -84,7 +84,7 @@ def read_manifest(path: str | Path, times: Reading | None = None) -> tuple[Manif
     )
 
 
-def _spellings(rows: Sequence[Row], column: str) -> dict[str, str]:
+def _spellings(rows: Sequence[TextRow], column: str) -> dict[str, str]:
     """The first spelling for each value, among those that differ only by case or spaces."""
     if all(is_missing(row.text(column)) for row in rows):
         return {}
@@ -102,7 +102,7 @@ def _spellings(rows: Sequence[Row], column: str) -> dict[str, str]:
     return spellings
 
 
-def _file(row: Row, folder: Path) -> str:
+def _file(row: TextRow, folder: Path) -> str:
     typed = row.text("file")
     if not typed:
         raise row.error("the file is missing. Name it on every row.")
@@ -121,7 +121,7 @@ def _file(row: Row, folder: Path) -> str:
     raise row.error(f"there is no file {typed!r} in {folder}. Check its spelling and case{advice}.")
 
 
-def _agreed(rows: Sequence[Row], column: str, values: Sequence[_Value | None]) -> _Value | None:
+def _agreed(rows: Sequence[TextRow], column: str, values: Sequence[_Value | None]) -> _Value | None:
     agreed = None
     for row, value in zip(rows, values, strict=True):
         if agreed is None:
@@ -134,13 +134,13 @@ def _agreed(rows: Sequence[Row], column: str, values: Sequence[_Value | None]) -
     return agreed
 
 
-def _rate_hz(row: Row) -> float | None:
+def _rate_hz(row: TextRow) -> float | None:
     rate_hz = row.number("rate_hz")
     return None if rate_hz is None else checked_rate(rate_hz, row.where)
 
 
 def _seizures(
-    by_file: dict[str, list[Row]], times: Reading | None, path: Path
+    by_file: dict[str, list[TextRow]], times: Reading | None, path: Path
 ) -> dict[str, Labels]:
     timed = [(row, file) for file, rows in by_file.items() for row in _timed(rows)]
     spans = seizure_spans([(row, path.parent / file) for row, file in timed], times, path)
@@ -153,10 +153,10 @@ def _seizures(
     return {file: Labels(tuple(own)) for file, own in seizures.items()}
 
 
-def _timed(rows: Sequence[Row]) -> list[Row]:
+def _timed(rows: Sequence[TextRow]) -> list[TextRow]:
     """The rows of one file that give a seizure."""
-    timed: list[Row] = []
-    empty: list[Row] = []
+    timed: list[TextRow] = []
+    empty: list[TextRow] = []
     for row in rows:
         missing = is_missing(row.text(ONSET)), is_missing(row.text(OFFSET))
         if missing[0] != missing[1]:

@@ -9,13 +9,13 @@ from itertools import pairwise
 from pathlib import Path
 from typing import Literal
 
-from eegops.console import note
 from eegops.errors import EegopsError
 from eegops.recordings.labels.seizure_times import OVERRUN_S, SHORTEST_SEIZURE_S
 from eegops.recordings.read import read
 from eegops.recordings.recording import Recording
-from eegops.recordings.text import Row, quoted
+from eegops.recordings.text import TextRow, quoted
 from eegops.recordings.workbook import EXCEL_EPOCH
+from eegops.reporting import logger
 
 ONSET, OFFSET = "seizure_onset_s", "seizure_offset_s"
 Reading = Literal["clock", "elapsed"]
@@ -50,7 +50,7 @@ _Span = tuple[float, float]
 
 
 def seizure_spans(
-    rows: Sequence[tuple[Row, Path]], reading: Reading | None, manifest: Path
+    rows: Sequence[tuple[TextRow, Path]], reading: Reading | None, manifest: Path
 ) -> list[_Span]:
     """The onset and end in seconds of each row, which has both times and is of the file given."""
     times = [(_time(row, ONSET), _time(row, OFFSET)) for row, _ in rows]
@@ -68,7 +68,7 @@ class _MisfitError(EegopsError):
     """No reading of a time puts it inside its recording."""
 
 
-def _time(row: Row, column: str) -> _Time | float:
+def _time(row: TextRow, column: str) -> _Time | float:
     text = row.text(column)
     if not (parts := _TIME.fullmatch(text)):
         if ":" in text:
@@ -107,7 +107,7 @@ def _from_days(time: _Time | float) -> _Time:
 
 
 def _placed(
-    rows: Sequence[tuple[Row, Path]],
+    rows: Sequence[tuple[TextRow, Path]],
     times: Sequence[tuple[_Time | float, _Time | float]],
     reading: Reading | None,
     manifest: Path,
@@ -142,7 +142,7 @@ def _placed(
             f"{manifest}: times such as {rows[0][0].text(ONSET)} may be {_SAID['clock']}, or "
             f"{_SAID['elapsed']}. Set data.manifest_times to clock or elapsed."
         )
-    note(f"The times in {manifest} are read as {form}{_SAID[best]}.")
+    logger.warning(f"The times in {manifest} are read as {form}{_SAID[best]}.")
     return [spans[0] for spans in fits[best]]
 
 
@@ -174,11 +174,11 @@ def _by_the_clock(time: _Time, recording: Recording) -> list[float]:
 
 
 def _has_untimed_breaks(recording: Recording) -> bool:
-    pairs = pairwise(recording.stretches)
+    pairs = pairwise(recording.segments)
     return any(after.onset_s - before.onset_s - before.duration_s < 1e-6 for before, after in pairs)
 
 
-def _misfit(row: Row, recording: Recording) -> _MisfitError:
+def _misfit(row: TextRow, recording: Recording) -> _MisfitError:
     start = f"starts at {recording.start}" if recording.start else "states no start time"
     breaks = ", with breaks of unknown length," * _has_untimed_breaks(recording)
     return _MisfitError(

@@ -8,11 +8,11 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
-from eegops.console import warn
 from eegops.errors import EegopsError
 from eegops.recordings.labels.seizure_times import merge_overlaps, seizure_between
 from eegops.recordings.recording import Event, Recording
 from eegops.recordings.text import quoted, read_lines
+from eegops.reporting import warn
 
 _HOUR_S, _DAY_S = 3600, 86_400
 _CLOCK = re.compile(r"(?<![\d.:])(\d\d?)[.:]([0-5]\d)[.:]([0-5]\d)(?!\d)")

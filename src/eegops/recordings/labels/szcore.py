@@ -6,7 +6,6 @@ from dataclasses import dataclass, field
 from datetime import datetime
 from pathlib import Path
 
-from eegops.console import warn
 from eegops.errors import EegopsError
 from eegops.files import atomic_file
 from eegops.recordings.labels.annotations import Note, interpret
@@ -14,7 +13,8 @@ from eegops.recordings.labels.note_meaning import Says, Wording, meaning
 from eegops.recordings.labels.seizure_times import OVERRUN_S, Labels
 from eegops.recordings.limits import MAX_DURATION_S
 from eegops.recordings.recording import Event
-from eegops.recordings.text import Row, is_missing, read_table
+from eegops.recordings.text import TextRow, is_missing, read_table
+from eegops.reporting import warn
 
 _COLUMNS: dict[str, tuple[str, ...]] = {
     "onset": (),
@@ -115,7 +115,7 @@ def _plain(channel: str) -> str:
     return f"'{name}" if name.startswith(("=", "+", "-", "@")) else name
 
 
-def _text(row: Row, wording: Wording) -> str:
+def _text(row: TextRow, wording: Wording) -> str:
     """A row's type, with the cell that changes its meaning: `seizure` and `onset`, or `PNES`."""
     kind = row.text("eventType")
     others = [own for own in map(row.text, _TEXTS) if not is_missing(own) and own != kind]
@@ -136,7 +136,7 @@ def _text(row: Row, wording: Wording) -> str:
     return kind
 
 
-def _note(row: Row, wording: Wording) -> Note:
+def _note(row: TextRow, wording: Wording) -> Note:
     text = _text(row, wording)
     if not text:
         raise row.error("eventType is empty. Write sz or bckg.")
@@ -154,7 +154,7 @@ def _note(row: Row, wording: Wording) -> Note:
     return Note(event, row.where, is_code(text))
 
 
-def _recording_duration(rows: Sequence[Row]) -> float | None:
+def _recording_duration(rows: Sequence[TextRow]) -> float | None:
     duration_s = None
     for row in rows:
         stated_s = row.number("recordingDuration")
@@ -169,7 +169,7 @@ def _recording_duration(rows: Sequence[Row]) -> float | None:
     return duration_s
 
 
-def _gaps(row: Row) -> Gaps:
+def _gaps(row: TextRow) -> Gaps:
     if is_missing(text := row.text(_GAPS)):
         return ()
     spans = [
@@ -181,7 +181,7 @@ def _gaps(row: Row) -> Gaps:
     return tuple(zip(times_s[::2], times_s[1::2], strict=True))
 
 
-def _start(rows: Sequence[Row]) -> datetime | None:
+def _start(rows: Sequence[TextRow]) -> datetime | None:
     row = next((row for row in rows if not is_missing(row.text("dateTime"))), None)
     if row is None:
         return None

@@ -3,11 +3,11 @@
 from typing import Any
 
 # The module that brings in TensorFlow for a worker.
-ENGINE = "eegops.training.engine.training_loop"
+ENGINE = "eegops.training.fit"
 
 
 def export_job(arguments: tuple[Any, ...]) -> None:
     """`export` for a worker. Whoever hands it over need not import TensorFlow."""
-    from eegops.training.engine.export import export
+    from eegops.training.export import export
 
     export(*arguments)

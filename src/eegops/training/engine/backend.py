@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from eegops.memory import reuse_freed_memory
+from eegops.environment import reuse_freed_memory
 from eegops.training.engine.program_cache import forget_programs, program_folder
 
 __all__ = ["ON_GPU", "Program", "keras", "tf"]

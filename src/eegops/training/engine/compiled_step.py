@@ -11,8 +11,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from eegops.dsp.framing import Indices
 from eegops.dsp.steps import Batch
+from eegops.dsp.windows import Indices
 from eegops.models.family import TrainingParams
 from eegops.training.engine.backend import ON_GPU, Program, keras, tf
 from eegops.training.engine.lowering import lower

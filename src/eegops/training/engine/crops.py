@@ -13,8 +13,8 @@ from typing import Generic, TypeVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from eegops.dsp.framing import Framing, Indices
 from eegops.dsp.steps import Batch
+from eegops.dsp.windows import Framing, Indices
 from eegops.models.sequence_family import SequenceParams
 from eegops.training.engine.artefacts import Artefacts
 from eegops.training.engine.discharges import discharge

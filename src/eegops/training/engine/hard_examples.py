@@ -5,8 +5,8 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import NDArray
 
-from eegops.datasets.windows.window_tables import WindowTable, balanced_weights
-from eegops.dsp.framing import Indices
+from eegops.datasets.windows.tables import WindowTable, balanced_weights
+from eegops.dsp.windows import Indices
 from eegops.models.family import TrainingParams
 
 SWEEPS = 8

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from eegops.datasets.dataset import Entry
 from eegops.datasets.task import Task
-from eegops.datasets.windows.window_store import PreparedSignal, Span
+from eegops.datasets.windows.store import PreparedSignal, Span
 from eegops.dsp.steps import Batch
 from eegops.recordings.spans import without
 

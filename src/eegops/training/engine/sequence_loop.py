@@ -8,21 +8,21 @@ from typing import Any
 import numpy as np
 from scipy.special import softmax
 
-from eegops.datasets.windows.window_store import Span
-from eegops.dsp.framing import Indices, run_of
+from eegops.datasets.windows.store import Span
 from eegops.dsp.steps import Batch, Layout, apply_steps
+from eegops.dsp.windows import Indices, run_of
 from eegops.errors import EegopsError
-from eegops.models.family import Sample
+from eegops.models.family import TrainingSample
 from eegops.models.sequence_family import SequenceFamily, SequenceParams
 from eegops.parallel import Workers
 from eegops.training.engine.backend import keras, tf
 from eegops.training.engine.compiled_step import Schedule, Trainer
 from eegops.training.engine.crops import CropBatch, Crops
 from eegops.training.engine.epochs import epoch_ends, record_epoch
-from eegops.training.engine.fitted_network import Fitted
 from eegops.training.engine.passages import Passage, passages, rejected_places
 from eegops.training.engine.trial_curve import validation_curve_score
-from eegops.training.problem import Examples, Problem
+from eegops.training.fitted import FittedNetwork
+from eegops.training.problem import Problem, WindowedData
 
 _MINED_AFTER_EPOCHS = (2, 5)
 _POOLED_BATCHES = 32
@@ -45,7 +45,7 @@ def fit_sequences(
     should_stop: Callable[[int, float], bool],
     advance: Callable[[float], None],
     ranked: bool,
-) -> Fitted:
+) -> FittedNetwork:
     """As `training_loop.fit`. The validation loss is that of a fixed set of varied crops."""
     family, task, start = problem.family, problem.task, problem.start
     assert isinstance(family, SequenceFamily)
@@ -64,7 +64,9 @@ def fit_sequences(
     probe = examples.batch(
         np.array([one.span.offset + one.first for one in (*seizures[:8], *background[:8])])
     )
-    sample = Sample(probe, (np.arange(len(probe)) < len(seizures[:8])).astype(np.int64), layout)
+    sample = TrainingSample(
+        probe, (np.arange(len(probe)) < len(seizures[:8])).astype(np.int64), layout
+    )
     front_end = start.front_end(part) if start else family.front_end(params, sample, part)
 
     def inputs(signals: Batch, names: Sequence[str]) -> Batch:
@@ -114,7 +116,9 @@ def fit_sequences(
         found = validation_curve_score(problem, examples, partial(_at_starts, examples, along))
         history |= {} if found is None else {"val_curve_score": [found]}
     trainer.store(state, network)
-    return Fitted(part, params, framing, front_end, network.get_weights(), probe, history, stopped)
+    return FittedNetwork(
+        part, params, framing, front_end, network.get_weights(), probe, history, stopped
+    )
 
 
 class _Pool:
@@ -183,7 +187,7 @@ def _objective(seizure_focus: float, background_focus: float) -> Any:
 
 
 def _monitored(
-    problem: Problem, examples: Examples, params: SequenceParams, inputs: _OfNamedRows
+    problem: Problem, examples: WindowedData, params: SequenceParams, inputs: _OfNamedRows
 ) -> list[tuple[Batch, Indices]]:
     """The same crops for every trial, whatever it varies in training."""
     seizures, background = passages(problem.task, examples.signal, problem.split.validation)
@@ -203,7 +207,7 @@ def _monitored(
 
 
 def _answers_along(
-    examples: Examples, spans: Sequence[Span], history: int, logits: _OfNamedRows
+    examples: WindowedData, spans: Sequence[Span], history: int, logits: _OfNamedRows
 ) -> dict[Span, Batch]:
     """The probabilities (units, classes) of each span, as a `Detector` would give them."""
     framing, prepared = examples.framing, examples.signal
@@ -230,7 +234,7 @@ def _answers_along(
 
 
 def _at_starts(
-    examples: Examples, along: Callable[[Sequence[Span]], dict[Span, Batch]], starts: Indices
+    examples: WindowedData, along: Callable[[Sequence[Span]], dict[Span, Batch]], starts: Indices
 ) -> Batch:
     """`starts` are those of every scored window of some spans, in order."""
     firsts = set((starts - examples.framing.offsets[0]).tolist())
@@ -239,7 +243,7 @@ def _at_starts(
 
 
 def _errors(
-    background: Sequence[Passage], said: dict[Span, Batch], examples: Examples
+    background: Sequence[Passage], said: dict[Span, Batch], examples: WindowedData
 ) -> tuple[list[tuple[Passage, float]], list[float]]:
     """Where the network suspects a seizure in the background, and how much to go back there."""
     framing, places, chances = examples.framing, [], []

@@ -5,15 +5,15 @@ from dataclasses import replace
 import numpy as np
 
 from eegops.datasets.task import Task
-from eegops.dsp.selection import FeatureRank, rank_features, select_features
+from eegops.dsp.features.selection import FeatureRank, rank_features, select_features
 from eegops.errors import EegopsError
 from eegops.evaluation import plots
 from eegops.evaluation.intervals import paired_difference
 from eegops.evaluation.predictions import Predictions
-from eegops.evaluation.scoring import Scored
+from eegops.evaluation.scored_set import ScoredSet
 from eegops.inference.manifest import Decision
-from eegops.workflows.papers.findings import Findings, compare
 from eegops.workflows.papers.lab import Budget, Lab
+from eegops.workflows.papers.results import PaperResults, compare
 
 TITLE = "Boonyakitanont, Lek-uthai, Chomtho and Songsiri (2019): feature-ann and multichannel-cnn"
 BUDGET = Budget(folds=10)
@@ -37,8 +37,8 @@ _RECORDS_A_PATIENT = 2
 _RANKED_WINDOWS = 20_000
 
 
-def reproduce(lab: Lab) -> Findings:
-    found = Findings(
+def reproduce(lab: Lab) -> PaperResults:
+    found = PaperResults(
         notes=[
             "The paper trains a model for each record, on folds of its overlapping windows. It "
             "averages over records, and we pool their windows. No decision is smoothed."
@@ -66,7 +66,7 @@ def reproduce(lab: Lab) -> Findings:
     return found
 
 
-def _task(lab: Lab, found: Findings) -> Task:
+def _task(lab: Lab, found: PaperResults) -> Task:
     if not lab.datasets:
         data = lab.settings.data.model_copy(update={"recordings": RECORDS})
         return replace(lab, settings=lab.settings.model_copy(update={"data": data})).task("chbmit")
@@ -87,15 +87,12 @@ def _task(lab: Lab, found: Findings) -> Task:
     return replace(task, entries=entries)
 
 
-def _unsmoothed(scored: Scored) -> Predictions:
-    answers = tuple(
-        replace(a, trace=replace(a.trace, probabilities=a.trace.votes[:, 0].astype(np.float64)))
-        for a in scored.answers
-    )
-    return replace(scored, answers=answers).under(Decision(threshold=0.5)).predictions
+def _unsmoothed(scored: ScoredSet) -> Predictions:
+    votes = np.concatenate([one.trace.votes[:, 0] for one in scored.detections if len(one.trace)])
+    return scored.with_probabilities(votes.astype(np.float64), Decision(threshold=0.5)).predictions
 
 
-def _ranking(lab: Lab, task: Task, found: Findings) -> None:
+def _ranking(lab: Lab, task: Task, found: PaperResults) -> None:
     """On all the data, as the paper has it. No model is built on this ranking."""
     problem = lab.problems("feature-ann", task, False, features="selected")[0]
     examples = problem.examples(problem.params(), lab.workers)

@@ -7,15 +7,16 @@ from typing import Any
 
 import numpy as np
 
-from eegops import console
 from eegops.datasets.dataset import Entry
-from eegops.datasets.task import GRID_UNIT_S, Task
-from eegops.evaluation.scoring import Answer, Scored
+from eegops.datasets.task import GRID_WINDOW_S, Task
+from eegops.evaluation.scored_set import ScoredSet
+from eegops.inference.detection import Detection
 from eegops.inference.trace import Trace
 from eegops.models.families import get_family
 from eegops.parallel import Workers
+from eegops.reporting import logger
 from eegops.settings import Settings
-from eegops.training.cross_validation import cross_validate, pool
+from eegops.training.cross_validation import cross_validate
 from eegops.training.folds import FoldPlan
 from eegops.training.problem import Problem, open_task
 from eegops.training.provenance import provenance
@@ -55,7 +56,7 @@ class Lab:
         """Whether they have enough seizure and background for folds of their own windows."""
         seizure_s = sum(event.duration_s for entry in entries for event in entry.events)
         background_s = sum(entry.open().duration_s for entry in entries) - seizure_s
-        return min(seizure_s, background_s) >= GRID_UNIT_S + 2 * self.budget.folds
+        return min(seizure_s, background_s) >= GRID_WINDOW_S + 2 * self.budget.folds
 
     def patients_with_both(self, task: Task) -> dict[str, tuple[Entry, ...]]:
         """The recordings of each patient who can have leaky models of their own."""
@@ -82,23 +83,23 @@ class Lab:
             Problem(family, task, preparation, split, own) for own in seeded for split in splits
         ]
 
-    def run(self, model: str, task: Task, leaky: bool, **fixed: Any) -> Scored:
+    def run(self, model: str, task: Task, leaky: bool, **fixed: Any) -> ScoredSet:
         """The test answers of all folds and seeds. Finished folds are not run again."""
         changes = "".join(f", {name} {value}" for name, value in fixed.items())
         groups = {entry.group for entry in task.entries}
         what = f"{task.dataset.name} {task.name}" + f" of {min(groups)}" * (len(groups) == 1)
-        console.note(f"{model} on {what}{changes}{' (leaky)' * leaky}")
+        logger.info(f"{model} on {what}{changes}{' (leaky)' * leaky}")
         problems = self.problems(model, task, leaky, **fixed)
         command = ["eegops", "reproduce"]
         origins = [provenance(task, one.split, one.settings, command, []) for one in problems]
         folds = cross_validate(problems, origins, self.workers, resume=True)
         count = len(folds) // self.budget.repeats
         seeds = [folds[first : first + count] for first in range(0, len(folds), count)]
-        return pool([_stitched(own) if leaky else pool(own) for own in seeds])
+        return ScoredSet.pool([_stitched(own) if leaky else ScoredSet.pool(own) for own in seeds])
 
     def run_inside(
         self, model: str, task: Task, parts: Collection[tuple[Entry, ...]], **fixed: Any
-    ) -> Scored:
+    ) -> ScoredSet:
         """Models of their own for each of these parts of a task, on leaky folds of its windows.
 
         A recording in none of the parts is scored by leaky models of the whole task.
@@ -106,18 +107,17 @@ class Lab:
         inside = [self.run(model, replace(task, entries=part), True, **fixed) for part in parts]
         if rest := {one.id for one in task.entries} - {one.id for part in parts for one in part}:
             shared = self.run(model, task, True, **fixed)
-            others = tuple(answer for answer in shared.answers if answer.entry.id in rest)
-            inside.append(replace(shared, answers=others))
-        return replace(pool(inside), task=task)
+            inside.append(shared.where(lambda entry: entry.id in rest))
+        return replace(ScoredSet.pool(inside), task=task)
 
 
-def _stitched(folds: Sequence[Scored]) -> Scored:
-    """Each recording in one piece again, every unit answered by the fold that tested it."""
-    pieces: dict[str, list[Answer]] = defaultdict(list)
-    for answer in pool(folds).answers:
-        pieces[answer.entry.id].append(answer)
-    answers = []
+def _stitched(folds: Sequence[ScoredSet]) -> ScoredSet:
+    """Rejoin each recording's windows, each predicted by the fold that tested it."""
+    pieces: dict[str, list[tuple[Entry, Detection]]] = defaultdict(list)
+    for entry, detection in ScoredSet.pool(folds).items():
+        pieces[entry.id].append((entry, detection))
+    items = []
     for own in pieces.values():
-        trace = Trace.join([piece.trace for piece in own])
-        answers.append(replace(own[0], trace=trace[np.argsort(trace.time_s)], events=()))
-    return Scored(folds[0].task, tuple(answers))
+        (entry, first), trace = own[0], Trace.join([detection.trace for _, detection in own])
+        items.append((entry, replace(first, trace=trace[np.argsort(trace.time_s)], events=())))
+    return ScoredSet.of(folds[0].task, items)

@@ -10,12 +10,12 @@ import jinja2
 
 from eegops.evaluation.tables import write_csv
 from eegops.files import atomic_file
-from eegops.workflows.papers.findings import Findings, Row
+from eegops.workflows.papers.results import PaperResults, ResultRow
 
 PAGE, TABLE = "report.html", "results.csv"
 
 
-def write_report(folder: Path, title: str, budget: str, found: Findings) -> None:
+def write_report(folder: Path, title: str, budget: str, found: PaperResults) -> None:
     tables = defaultdict(list)
     for row in found.rows:
         tables[row.table].append(row)
@@ -29,7 +29,7 @@ def write_report(folder: Path, title: str, budget: str, found: Findings) -> None
     write_csv(folder / TABLE, [flat(row) | {"budget": budget} for row in found.rows])
 
 
-def flat(row: Row) -> dict[str, Any]:
+def flat(row: ResultRow) -> dict[str, Any]:
     """The row with three columns for each of our figures: itself, `_low` and `_high`."""
     columns: dict[str, Any] = {}
     for name, cell in vars(row).items():

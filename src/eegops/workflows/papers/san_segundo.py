@@ -10,10 +10,10 @@ from eegops.datasets.task import Task
 from eegops.errors import EegopsError
 from eegops.evaluation import plots
 from eegops.evaluation.intervals import binomial_interval
-from eegops.evaluation.window_measures import measure
+from eegops.evaluation.metrics import measure
 from eegops.models.transform_cnn import INPUTS
-from eegops.workflows.papers.findings import Findings, Row, compare
 from eegops.workflows.papers.lab import Budget, Lab
+from eegops.workflows.papers.results import PaperResults, ResultRow, compare
 
 TITLE = "San-Segundo, Gil-Martín, D'Haro and Pardo (2019): transform-cnn on UCI and Bern-Barcelona"
 BUDGET = Budget(folds=5, repeats=3)
@@ -30,8 +30,8 @@ _BERN_ACCURACY = (98.6, 98.9, 97.4, 95.5, 98.9)
 _BERN_RECORDINGS = 7500
 
 
-def reproduce(lab: Lab) -> Findings:
-    found = Findings(
+def reproduce(lab: Lab) -> PaperResults:
+    found = PaperResults(
         notes=[
             "The paper splits segments at random, so pieces of one record lie on both sides.",
             "It picks the number of epochs on a validation fold. We train a fixed number of steps.",
@@ -59,7 +59,7 @@ def reproduce(lab: Lab) -> Findings:
 
 
 def _inputs(
-    lab: Lab, task: Task, table: str, published: tuple[float | None, ...], found: Findings
+    lab: Lab, task: Task, table: str, published: tuple[float | None, ...], found: PaperResults
 ) -> None:
     curves = {}
     for kind, paper in zip(INPUTS, published, strict=True):
@@ -72,7 +72,7 @@ def _inputs(
         if table == _BERN and len(task.entries) < _BERN_RECORDINGS:
             note = f"It ran, on {len(task.entries)} of 7,500 files: too few for an accuracy."
             found.rows.append(
-                Row(table, kind, "accuracy", paper, None, None, None, True, note=note)
+                ResultRow(table, kind, "accuracy", paper, None, None, None, True, note=note)
             )
             continue
         segments = len(theirs) // lab.budget.repeats

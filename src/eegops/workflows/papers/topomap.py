@@ -7,13 +7,13 @@ from typing import Any
 from eegops.datasets.dataset import Entry
 from eegops.datasets.task import Task
 from eegops.evaluation import plots
-from eegops.evaluation.event_scores import false_alarm_offsets
+from eegops.evaluation.event_scoring import false_alarm_offsets
+from eegops.evaluation.metrics import by_group
 from eegops.evaluation.predictions import Predictions
-from eegops.evaluation.scoring import Scored
-from eegops.evaluation.window_measures import by_group
+from eegops.evaluation.scored_set import ScoredSet
 from eegops.models.topomap_ensemble import TopomapEnsemble
-from eegops.workflows.papers.findings import Findings, compare, compare_change
 from eegops.workflows.papers.lab import Budget, Lab
+from eegops.workflows.papers.results import PaperResults, compare, compare_change
 
 TITLE = "An ensemble of CNNs on topographic maps: topomap-ensemble"
 BUDGET = Budget(folds=10)
@@ -39,11 +39,11 @@ _PUBLISHED = {
 _HEADLINE = "ensemble", True
 _MAP_SIZES = (32, 64)
 
-_Runs = tuple[Scored, Scored]
+_Runs = tuple[ScoredSet, ScoredSet]
 
 
-def reproduce(lab: Lab) -> Findings:
-    found = Findings(
+def reproduce(lab: Lab) -> PaperResults:
+    found = PaperResults(
         notes=[
             "The paper's one patient is from EPILEPSIAE, which is not public, so the data differs.",
             "The paper tested on the seizures that it trained on. Under its protocol, each patient "
@@ -79,7 +79,7 @@ def _both(
     return inside, lab.run(_FAMILY.name, task, False, **fixed)
 
 
-def _study(runs: _Runs, study: int, table: str, found: Findings) -> None:
+def _study(runs: _Runs, study: int, table: str, found: PaperResults) -> None:
     theirs, ours = map(_FAMILY.voters, runs)
     simulated = runs[0].task.dataset.simulated
     for voter, maf5 in ours:
@@ -110,7 +110,7 @@ def _study(runs: _Runs, study: int, table: str, found: Findings) -> None:
 
 
 def _investigate(
-    lab: Lab, task: Task, both: Callable[..., _Runs], table: str, found: Findings
+    lab: Lab, task: Task, both: Callable[..., _Runs], table: str, found: PaperResults
 ) -> None:
     """Each row changes one thing about the first study's ensemble with MAF5."""
     changed = {

@@ -10,10 +10,10 @@ from eegops.dsp.steps import apply_steps
 from eegops.evaluation import plots
 from eegops.evaluation.figures import new_figure
 from eegops.evaluation.predictions import Predictions
-from eegops.evaluation.scoring import Scored
+from eegops.evaluation.scored_set import ScoredSet
 from eegops.models.p1dcnn import VARIANTS
-from eegops.workflows.papers.findings import Findings, compare
 from eegops.workflows.papers.lab import Budget, Lab
+from eegops.workflows.papers.results import PaperResults, compare
 
 TITLE = "Ullah, Hussain, Qazi and Aboalsamh (2018): p1dcnn on Bonn"
 BUDGET = Budget(folds=10)
@@ -41,8 +41,8 @@ _SLOW_FACTOR = 20
 _PER_WINDOW = "accuracy per window"
 
 
-def reproduce(lab: Lab) -> Findings:
-    found = Findings(notes=["The paper holds out whole records, so its protocol is not leaky."])
+def reproduce(lab: Lab) -> PaperResults:
+    found = PaperResults(notes=["The paper holds out whole records, so its protocol is not leaky."])
     found.notes.append(
         "With a reduced number of steps the paper's rate of 2e-5 would learn nothing, so both "
         "columns show our training."
@@ -68,7 +68,7 @@ def reproduce(lab: Lab) -> Findings:
     return found
 
 
-def _both(lab: Lab, task: Task, **fixed: Any) -> tuple[Scored, Scored]:
+def _both(lab: Lab, task: Task, **fixed: Any) -> tuple[ScoredSet, ScoredSet]:
     ours = lab.run(_MODEL, task, False, **fixed)
     if lab.budget.steps:
         return ours, ours
@@ -77,7 +77,13 @@ def _both(lab: Lab, task: Task, **fixed: Any) -> tuple[Scored, Scored]:
 
 
 def _add(
-    found: Findings, table: str, case: str, paper: Any, theirs: Scored, ours: Scored, **marks: Any
+    found: PaperResults,
+    table: str,
+    case: str,
+    paper: Any,
+    theirs: ScoredSet,
+    ours: ScoredSet,
+    **marks: Any,
 ) -> None:
     marks = {"leaky": False, "simulated": ours.task.dataset.simulated} | marks
     windows = _per_window(ours)
@@ -89,7 +95,7 @@ def _add(
     ]
 
 
-def _investigate(lab: Lab, task: Task, found: Findings) -> None:
+def _investigate(lab: Lab, task: Task, found: PaperResults) -> None:
     """Each row changes one thing about M5, and is paired with M5 at our defaults."""
     table, paper = "What gives 99.1", (_TABLE_3[1][0][4], _TABLE_8[_MAIN])
     steps = min(_SLOW_FACTOR * (lab.budget.steps or _STEPS_BY_SETS[5]), _STEPS_BY_SETS[5])
@@ -111,7 +117,7 @@ def _investigate(lab: Lab, task: Task, found: Findings) -> None:
     found.notes.append(f"In '{table}', the middle column makes the change that the row names.")
 
 
-def _per_window(scored: Scored) -> Predictions:
+def _per_window(scored: ScoredSet) -> Predictions:
     votes = scored.trace.votes
     rows = scored.predictions.select(np.repeat(np.arange(len(votes)), votes.shape[1]))
     single = votes.reshape(len(rows), -1).astype(np.float64)
@@ -128,12 +134,12 @@ def _by_record(segments: Predictions) -> Predictions:
 def _activations(lab: Lab, task: Task, heading: str) -> Any:
     """A training window of each class, and each ReLU's output for it, filter by filter."""
     from eegops.training.engine.backend import keras
-    from eegops.training.engine.training_loop import fit
+    from eegops.training.fit import fit
 
     problem = lab.problems(_MODEL, task, False)[0]
     fitted = fit(problem, problem.family.parts[0], problem.params())
     examples = problem.examples(fitted.params, lab.workers)
-    table = examples.training.on_side(task, problem.split, "train")
+    table = examples.training.in_set(task, problem.split, "train")
     windows = examples.batch(table.start[np.unique(table.label, return_index=True)[1]])
     values = apply_steps(fitted.front_end.steps, windows, examples.signal.layout)
     network = problem.family.network(fitted.params, values.shape[1:], len(task.classes))

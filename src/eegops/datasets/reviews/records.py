@@ -1,0 +1,105 @@
+"""The steps of a review, as its log holds them, and the state that they add up to."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from typing import Annotated, Literal, Self
+
+from pydantic import AwareDatetime, BaseModel, ConfigDict, Field, model_validator
+
+from eegops.recordings.labels.seizure_times import SHORTEST_SEIZURE_S
+from eegops.recordings.limits import MAX_DURATION_S
+from eegops.recordings.spans import Spans, joined, without
+
+Time = Annotated[float, Field(ge=0, le=MAX_DURATION_S)]
+Name = Annotated[str, Field(max_length=200)]
+
+
+class Strict(BaseModel):
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+
+
+class EventVerdict(Strict):
+    """What a reader made of one event. A later verdict with the same `id` takes its place.
+
+    The event began as a detection of `model`, as one of the folder's own labels, or with the
+    reader. `was` holds the times that the first two came with. "removed" undoes an added event.
+    """
+
+    id: Name
+    onset_s: Time
+    end_s: Time
+    status: Literal["accepted", "rejected", "unreviewed", "removed"]
+    origin: Literal["model", "label", "reader"]
+    was: tuple[Time, Time] | None = None
+    type: Name = ""
+    comment: Annotated[str, Field(max_length=4000)] = ""
+    model: Name | None = None
+    confidence: float | None = None
+    channels: tuple[Name, ...] = ()
+
+    @model_validator(mode="after")
+    def _lasts(self) -> Self:
+        shortest_s = SHORTEST_SEIZURE_S - 0.011 if self.status == "accepted" else 0
+        if self.end_s - self.onset_s <= shortest_s:
+            raise ValueError("an event ends after its onset, and a seizure lasts a second or more")
+        return self
+
+    @property
+    def span(self) -> tuple[float, float]:
+        return self.onset_s, self.end_s
+
+
+class Change(Strict):
+    """One thing that a reader did. `model` is the one whose detections were on show."""
+
+    event: EventVerdict | None = None
+    read: tuple[tuple[Time, Time], ...] = ()
+    unread: tuple[tuple[Time, Time], ...] = ()
+    model: Name | None = None
+    patient: Name | None = None
+
+    @model_validator(mode="after")
+    def _runs_forward(self) -> Self:
+        if any(end_s < start_s for start_s, end_s in (*self.read, *self.unread)):
+            raise ValueError("a stretch ends before it starts")
+        return self
+
+
+class LoggedChange(Change):
+    at: AwareDatetime
+    by: Name
+
+
+@dataclass(frozen=True)
+class Review:
+    """`verdicts` holds the last step about each event. `shown` names the models that led the eye.
+
+    `recorded` is the time that the recording holds.
+    """
+
+    recorded: Spans = ()
+    verdicts: dict[str, LoggedChange] = field(default_factory=dict)
+    read: Spans = ()
+    shown: tuple[str, ...] = ()
+    patient: str = ""
+    steps: int = 0
+    last: LoggedChange | None = None
+
+    @property
+    def events(self) -> list[EventVerdict]:
+        return [step.event for step in self.verdicts.values() if step.event]
+
+    def after(self, steps: Iterable[LoggedChange]) -> "Review":
+        verdicts, read, shown = dict(self.verdicts), list(self.read), dict.fromkeys(self.shown)
+        patient, count, last = self.patient, self.steps, self.last
+        for last in steps:
+            if last.event:
+                verdicts[last.event.id] = last
+            read += last.read
+            if last.unread:
+                read = list(without(read, last.unread))
+            if last.read and last.model:
+                shown[last.model] = None
+            patient = patient if last.patient is None else last.patient.strip()
+            count += 1
+        return Review(self.recorded, verdicts, joined(read), tuple(shown), patient, count, last)

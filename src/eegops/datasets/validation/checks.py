@@ -1,0 +1,175 @@
+"""Validate recordings and windows. Verdicts are kept, since Great Expectations loads slowly."""
+
+import json
+from collections import Counter, defaultdict
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import Any
+
+from eegops.datasets.dataset import Dataset
+from eegops.datasets.validation import data_docs
+from eegops.datasets.validation.expectations import Rule, judge
+from eegops.datasets.validation.recording_measures import measure
+from eegops.datasets.validation.rules import SETS, recording_rules, window_rules
+from eegops.errors import CheckFailedError
+from eegops.files import sha256_json, write_json
+from eegops.fingerprint import fingerprint
+from eegops.reporting import logger, warn
+from eegops.workspace import Workspace
+
+FORMAT_VERSION = 1
+
+_PROBLEMS_IN_A_MESSAGE = 20
+
+
+@dataclass(frozen=True)
+class ValidationReport:
+    """`problems` stop the pipeline, and `warnings` do not. `data_docs` is the site's first page."""
+
+    success: bool
+    problems: tuple[str, ...]
+    warnings: tuple[str, ...]
+    data_docs: Path
+
+
+def validate(dataset: Dataset, workspace: Workspace) -> ValidationReport:
+    """Check the recordings, unless both the report and the Data Docs page are up to date."""
+    rules = recording_rules(dataset)
+    key = _key(dataset.digest, rules)
+    report = _stored(_report_path(dataset, workspace), key, workspace)
+    if report and data_docs.has_page(workspace, dataset.name, "recordings", key):
+        return report
+    return _check_recordings(dataset, rules, workspace)
+
+
+def require_valid(dataset: Dataset, workspace: Workspace) -> ValidationReport:
+    """The report of recordings that pass. Warnings are shown when they are first found."""
+    rules = recording_rules(dataset)
+    report = _stored(_report_path(dataset, workspace), _key(dataset.digest, rules), workspace)
+    if report is None:
+        report = _check_recordings(dataset, rules, workspace)
+        _warn(report)
+    if not report.success:
+        raise _failure(
+            f"The data set '{dataset.name}' failed validation",
+            report,
+            "Correct or remove these recordings. `eegops data validate` gives the whole report.",
+        )
+    return report
+
+
+def check_windows(
+    dataset_name: str,
+    rows: Sequence[Mapping[str, Any]],
+    expected_samples: int,
+    classes: Sequence[str],
+    workspace: Workspace,
+) -> ValidationReport:
+    """Check windows, given a row for those of each recording and class.
+
+    A row has `recording`, `group`, `side` (train, validation or test), `label` (one of
+    `classes`), `windows` (their count), `samples`, `channels` and `finite`.
+    """
+    # NumPy's scalars become Python's.
+    table = json.loads(json.dumps(list(map(dict, rows)), default=lambda value: value.item()))
+    shapes = Counter(row["channels"] for row in table)
+    channels = max(shapes, key=shapes.__getitem__, default=1)
+    rules = window_rules(int(expected_samples), channels, classes)
+    key = _key(sha256_json(table), rules)
+    path = workspace.cache / "window-checks" / f"{key}.json"
+    if report := _stored(path, key, workspace):
+        return report
+    report = _judged(dataset_name, "windows", key, _with_totals(table), rules, workspace)
+    if not report.success:
+        raise _failure(
+            f"The windows of '{dataset_name}' failed validation",
+            report,
+            f"The whole report is at {report.data_docs}",
+        )
+    _warn(report)
+    _store(path, key, report)
+    return report
+
+
+def _check_recordings(
+    dataset: Dataset, rules: Sequence[Rule], workspace: Workspace
+) -> ValidationReport:
+    logger.info(f"Checking the {len(dataset.entries)} recordings of '{dataset.name}'.")
+    key, rows = _key(dataset.digest, rules), measure(dataset)
+    report = _judged(dataset.name, "recordings", key, rows, rules, workspace, dataset.simulated)
+    about = {"dataset": dataset.name, "digest": dataset.digest, "simulated": dataset.simulated}
+    _store(_report_path(dataset, workspace), key, report, about | {"recordings": len(rows)})
+    return report
+
+
+def _judged(
+    name: str,
+    kind: str,
+    key: str,
+    rows: Sequence[Mapping[str, Any]],
+    rules: Sequence[Rule],
+    workspace: Workspace,
+    simulated: bool = False,
+) -> ValidationReport:
+    verdict = judge(kind, rows, rules)
+    data_docs.write_page(workspace, name, kind, key, verdict, simulated)
+    return ValidationReport(
+        not verdict.problems, verdict.problems, verdict.warnings, data_docs.home(workspace)
+    )
+
+
+def _with_totals(rows: list[dict[str, Any]]) -> list[dict[str, Any]]:
+    sides, training = defaultdict(set), Counter[str]()
+    for row in rows:
+        sides[row["group"]].add(row["side"])
+        if row["side"] == SETS[0] and row["windows"]:
+            training[row["label"]] += row["windows"]
+    for row in rows:
+        own = sorted(sides[row["group"]])
+        row |= {"sides_of_group": len(own), "sides": " and ".join(own), "class_size": 1.0}
+        if row["side"] == SETS[0] and row["windows"]:
+            row["train_label"] = row["label"]
+            row["class_size"] = training[row["label"]] / max(training.values())
+    return rows
+
+
+def _key(digest: str, rules: Sequence[Rule]) -> str:
+    """A verdict holds for as long as the data, the rules and their code stay the same."""
+    code = fingerprint("windows", "great-expectations")
+    return sha256_json([digest, [asdict(rule) for rule in rules], code])
+
+
+def _report_path(dataset: Dataset, workspace: Workspace) -> Path:
+    return workspace.checks(dataset.name) / "recordings.json"
+
+
+def _store(
+    path: Path, key: str, report: ValidationReport, about: Mapping[str, Any] | None = None
+) -> None:
+    found = {"success": report.success, "problems": report.problems, "warnings": report.warnings}
+    write_json(path, {"format_version": FORMAT_VERSION, **(about or {}), "key": key, **found})
+
+
+def _stored(path: Path, key: str, workspace: Workspace) -> ValidationReport | None:
+    """None for a report that is missing, damaged or of something else: it is simply made again."""
+    try:
+        stored = json.loads(path.read_bytes())
+        if (stored["format_version"], stored["key"]) != (FORMAT_VERSION, key):
+            return None
+        problems, warnings = tuple(stored["problems"]), tuple(stored["warnings"])
+    except (OSError, ValueError, KeyError, TypeError):
+        return None
+    return ValidationReport(not problems, problems, warnings, data_docs.home(workspace))
+
+
+def _warn(report: ValidationReport) -> None:
+    for warning in report.warnings:
+        warn(warning)
+
+
+def _failure(heading: str, report: ValidationReport, remedy: str) -> CheckFailedError:
+    lines = list(report.problems[:_PROBLEMS_IN_A_MESSAGE])
+    if more := len(report.problems) - len(lines):
+        lines.append(f"and {more} more")
+    return CheckFailedError("\n  - ".join([f"{heading}:", *lines]) + f"\n{remedy}")

@@ -1,0 +1,53 @@
+"""The one figure by which the gate compares: with the champion, and under disturbances."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from eegops.evaluation.event_scoring import pooled_f1, score_events
+from eegops.evaluation.intervals import Difference, difference, group_weights, paired_difference
+from eegops.evaluation.metrics import measure
+from eegops.evaluation.scored_set import ScoredSet
+
+
+@dataclass(frozen=True)
+class GateMeasure:
+    """`gate.measure`. F1 is that of events, wherever false alarms a day can be counted.
+
+    On short clips an alarm that never ends finds every seizure, so windows are scored there.
+    """
+
+    name: str
+    of_events: bool
+
+    @staticmethod
+    def on(scored: ScoredSet, name: str) -> "GateMeasure":
+        return GateMeasure(name, name == "f1" and scored.has_curve)
+
+    def __str__(self) -> str:
+        return "event F1" if self.of_events else self.name
+
+    def of(self, scored: ScoredSet) -> float | None:
+        if not self.of_events:
+            return measure(scored.predictions).get(self.name)
+        events = score_events(scored.pairs)
+        return float(pooled_f1(events, np.ones((1, len(events["by_patient"]))))[0])
+
+    def gain(self, ours: ScoredSet, theirs: ScoredSet) -> Difference:
+        if not self.of_events:
+            return paired_difference(ours.predictions, theirs.predictions, self.name)
+        first, second = score_events(ours.pairs), score_events(theirs.pairs)
+        weights = group_weights(patients := len(first["by_patient"]))
+        return difference(pooled_f1(first, weights), pooled_f1(second, weights), patients)
+
+    def one_seizure(self, scored: ScoredSet) -> float:
+        """What missing one more seizure would cost: the least that events can show."""
+        if not self.of_events:
+            return 0.0
+        totals = score_events(scored.pairs)["totals"]
+        found, rest = totals["detected"], totals["seizures"] + totals["false_alarms"]
+        return (
+            float(2 * found / (rest + found) - 2 * (found - 1) / (rest + found - 1))
+            if found
+            else 0.0
+        )

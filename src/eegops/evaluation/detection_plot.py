@@ -1,0 +1,128 @@
+"""A picture of a detection: the probability throughout, above the EEG at the strongest event."""
+
+import textwrap
+from collections.abc import Sequence
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from eegops.dsp.display_signal import DisplayFilters, read_page
+from eegops.evaluation.figures import COLOURS, GREY, new_figure, plain, tidy
+from eegops.evaluation.metrics import Floats
+from eegops.recordings.display_rows import DisplayRow, standard_montages
+from eegops.recordings.recording import Event, Recording, Segment
+
+_SHOWN_S = 30.0
+_LEAD_S = 10.0
+_MOST_CHANNELS = 32
+_MOST_POINTS = 3000
+_MOST_WARNINGS = 6
+_SIDE_COLOURS: dict[str | None, str] = {"left": "#17488f", "right": "#9c2f24"}
+_TIME_UNITS = (("h", 3600), ("min", 60), ("s", 1))
+
+
+def detection_picture(
+    recording: Recording,
+    time_s: Floats,
+    probability: Floats,
+    threshold: float | None,
+    events: Sequence[Event],
+    warnings: Sequence[str] = (),
+) -> Figure:
+    """With no event, the traces are those at the highest probability. Only they are read."""
+    if events:
+        focus_s = max(events, key=lambda e: (e.confidence or 0, e.duration_s)).onset_s
+    else:
+        focus_s = float(time_s[np.argmax(probability)]) if len(time_s) else 0.0
+    usual = next(iter(standard_montages(recording.channels).values()))
+    rows = [row for row in usual if not row.fitted][:_MOST_CHANNELS]
+    heights = (1.8, max(2.2, 0.36 * len(rows)))
+    found = f"{len(events) or 'no'} event{'s' * (len(events) > 1)}"
+    lines = _warning_lines(warnings)
+    figure = new_figure(f"{recording.name}: {found}", 12, sum(heights) + 1.4 + 0.17 * len(lines))
+    if lines:
+        text = plain("\n".join(lines), None)
+        figure.supxlabel(text, x=0.01, ha="left", fontsize=9, color=_SIDE_COLOURS["right"])
+    above, below = figure.subplots(2, height_ratios=heights)
+
+    unit, unit_s = next((u for u in _TIME_UNITS if recording.end_s >= 5 * u[1]), _TIME_UNITS[-1])
+    tidy(above, f"Time ({unit})", "Seizure probability")
+    above.set(xlim=(0, (recording.end_s or 1) / unit_s), ylim=(-0.02, 1.02))
+    for segment in recording.segments:
+        own = slice(*np.searchsorted(time_s, [segment.onset_s, _end_s(segment)]))
+        if own.stop > own.start:
+            x, y = _envelope(time_s[own] / unit_s, probability[own])
+            above.plot(x, y, color=COLOURS[0], linewidth=0.9)
+    if threshold is not None:
+        above.axhline(threshold, color=GREY, linestyle="--", label=f"threshold {threshold:g}")
+    _shade(above, events, unit_s)
+    if recording.duration_s:
+        shown = _shown(recording, focus_s)
+        span = shown.onset_s / unit_s, _end_s(shown) / unit_s
+        above.axvspan(*span, fill=False, edgecolor="black", zorder=3, label="shown below")
+        _draw_traces(below, recording, rows, shown)
+        _shade(below, events, 1, alpha=0.1)
+        above.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=3, frameon=False, fontsize=9)
+    return figure
+
+
+def _warning_lines(warnings: Sequence[str]) -> list[str]:
+    shown = [f"Warning: {warning}" for warning in warnings[:_MOST_WARNINGS]]
+    if more := len(warnings) - len(shown):
+        shown.append(f"The command printed {more} more.")
+    return [line for one in shown for line in textwrap.wrap(one, 165, max_lines=4)]
+
+
+def _end_s(segment: Segment) -> float:
+    return segment.onset_s + segment.duration_s
+
+
+def _shown(recording: Recording, focus_s: float) -> Segment:
+    """The part around `focus_s` that crosses no gap."""
+    # An onset that was rounded may fall just before its stretch.
+    own = min(recording.segments, key=lambda s: max(s.onset_s - focus_s, focus_s - _end_s(s)))
+    duration_s = min(_SHOWN_S, own.duration_s)
+    skip_s = min(max(focus_s - _LEAD_S - own.onset_s, 0), own.duration_s - duration_s)
+    return Segment(own.onset_s + skip_s, own.recorded_s + skip_s, duration_s)
+
+
+def _draw_traces(
+    axes: Axes, recording: Recording, rows: Sequence[DisplayRow], shown: Segment
+) -> None:
+    """As the review page first draws them."""
+    filters = DisplayFilters()
+    page = read_page(recording, rows, shown.onset_s, _end_s(shown), filters)
+    tidy(axes, "Time (s)").set_xlim(shown.onset_s, _end_s(shown))
+    drawn = [(at, piece) for at, pieces in enumerate(page) for piece in pieces if len(piece.values)]
+    if not drawn:
+        return
+    typical_uv = np.median([np.percentile(np.abs(piece.values), 99) for _, piece in drawn])
+    spacing_uv = float(f"{2 * typical_uv:.1g}") if typical_uv > 1e-3 else 1.0
+    for at, piece in drawn:
+        time_s = piece.start_s + np.arange(len(piece.values)) / piece.rate_hz
+        x, y = _envelope(time_s, (-piece.values / spacing_uv).clip(-2, 2) - at)
+        axes.plot(x, y, color=_SIDE_COLOURS.get(rows[at].side, "#222222"), linewidth=0.45)
+    axes.set_yticks(-np.arange(len(rows)), [plain(row.title, 20) for row in rows], fontsize=9)
+    band = f"{filters.high_pass_hz:g}-{filters.low_pass_hz:g} Hz"
+    axes.set(ylim=(-len(rows), 1), ylabel=f"Negative up, {band}\n{spacing_uv:g} µV between rows")
+    axes.ticklabel_format(axis="x", useOffset=False, style="plain")
+    axes.yaxis.grid(False)
+
+
+def _shade(axes: Axes, events: Sequence[Event], unit_s: float, alpha: float = 0.25) -> None:
+    if events:
+        spans = [(event.onset_s / unit_s, event.duration_s / unit_s) for event in events]
+        across = axes.get_xaxis_transform()
+        axes.broken_barh(
+            spans, (0, 1), transform=across, color=COLOURS[1], alpha=alpha, label="event"
+        )
+
+
+def _envelope(x: Floats, y: Floats) -> tuple[Floats, Floats]:
+    """Fewer points that keep every peak."""
+    if len(x) <= 3 * _MOST_POINTS:
+        return x, y
+    starts = np.arange(0, len(x), len(x) // _MOST_POINTS)
+    extremes = np.minimum.reduceat(y, starts), np.maximum.reduceat(y, starts)
+    return np.repeat(x[starts], 2), np.column_stack(extremes).ravel()

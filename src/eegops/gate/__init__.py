@@ -1,0 +1,1 @@
+"""The promotion gate: its checks, the history of promotions, and rollback."""

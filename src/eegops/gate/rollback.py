@@ -1,0 +1,59 @@
+"""Restoring the previous champion."""
+
+from dataclasses import dataclass
+
+from eegops.errors import EegopsError
+from eegops.gate import history
+from eegops.gate.history import Record
+from eegops.reporting import warn
+from eegops.settings import Settings
+from eegops.tracking.references import default_champion
+from eegops.tracking.registry import load_version, registered_models, versions_of
+from eegops.tracking.store import Store, open_store, store_errors, store_exists
+
+
+@dataclass(frozen=True)
+class Rollback:
+    """`version` is the champion now, in place of `previous`."""
+
+    name: str
+    version: int
+    previous: int | None
+    reason: str
+
+
+def rollback(name: str | None = None, *, settings: Settings, reason: str | None = None) -> Rollback:
+    """Go back one champion, passing over any that was deleted or will not load."""
+    why = "" if reason is None else history.checked_reason(reason)
+    if not store_exists(settings.workspace):
+        remedy = settings.workspace.absence() or "'eegops promote' makes one."
+        raise EegopsError(f"There is no champion to roll back. {remedy}")
+    store = open_store(settings.workspace)
+    with store_errors(), settings.workspace.lock(history.LOCK):
+        name = name or default_champion(store, settings, "Give the NAME in 'eegops rollback NAME'")
+        (model,) = registered_models(store, name)
+        record = history.settle(store, model)
+        # A rollback that was killed after its move is finished now, and not taken a step further.
+        if not record or record.action != "rolled back":
+            champion = history.champion_of(model)
+            former = [n for n in history.former_champions(history.records(model)) if n != champion]
+            record = Record("rolled back", _first_sound(store, model.name, former), champion, why)
+            history.append(store, model.name, record)
+    return Rollback(model.name, record.version, record.previous, record.reason)
+
+
+def _first_sound(store: Store, name: str, numbers: list[int]) -> int:
+    versions = versions_of(store, name)
+    for number in numbers:
+        try:
+            if number not in versions:
+                raise EegopsError("It was deleted.")
+            load_version(store, versions[number])
+        except EegopsError as error:
+            warn(f"Version {number} of {name} is passed over. {error}")
+        else:
+            return number
+    raise EegopsError(
+        f"{name} has no earlier champion{' that loads' * bool(numbers)}, so nothing was changed. "
+        "'eegops registry' shows its history."
+    )

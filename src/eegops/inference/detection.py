@@ -1,0 +1,167 @@
+"""The result of running a detector over one recording, and the file that caches such results."""
+
+import json
+import zipfile
+from collections.abc import Iterator, Sequence
+from dataclasses import asdict, dataclass, field, fields, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from eegops.files import atomic_file
+from eegops.inference.decisions import find_events, smooth
+from eegops.inference.manifest import Decision
+from eegops.inference.trace import Trace
+from eegops.recordings.formats.mne_raw import to_annotations
+from eegops.recordings.recording import Event, Segment
+
+FORMAT_VERSION = 2
+
+
+@dataclass(frozen=True)
+class Detection:
+    """The seizures that a detector found in one recording.
+
+    Attributes
+    ----------
+    events : tuple of Event
+        The seizures, in order of onset.
+    trace : Trace
+        The smoothed output at each step: `time_s` of shape (n_steps,), in seconds from the start
+        of the recording, and `probabilities` of shape (n_steps, n_classes).
+    warnings : tuple of str
+        What was left out, could not be judged, or is unlike the training data.
+    decision : Decision
+        The threshold, smoothing and shortest duration that gave the events.
+    channels_used : tuple of str
+        The channels or bipolar pairs that the model read.
+    segments : tuple of Segment
+        The contiguous segments of the recording. No event crosses a gap between two.
+    step_s : float
+        The time between two rows of `trace`, in seconds.
+    positive : int
+        The column of `trace.probabilities` that means a seizure.
+    """
+
+    events: tuple[Event, ...]
+    trace: Trace
+    warnings: tuple[str, ...] = ()
+    decision: Decision = field(default_factory=Decision)
+    channels_used: tuple[str, ...] = ()
+    segments: tuple[Segment, ...] = ()
+    step_s: float = 1.0
+    positive: int = 1
+
+    @property
+    def probability(self) -> NDArray[np.float64]:
+        """The probability of a seizure at each of `trace.time_s`, of shape (n_steps,)."""
+        return self.trace.probabilities[:, self.positive]
+
+    def to_annotations(self) -> Any:
+        """Convert the events for MNE.
+
+        Returns
+        -------
+        mne.Annotations
+            One annotation for each event, for `raw.set_annotations`.
+        """
+        return to_annotations(self.events)
+
+    def events_json(self) -> list[dict[str, Any]]:
+        """Convert the events to JSON values, as the command and the service give them.
+
+        Returns
+        -------
+        list of dict
+            `onset_s` and `duration_s` in seconds, `confidence` and `channels` of each event.
+        """
+        return [
+            {
+                "onset_s": round(event.onset_s, 6),
+                "duration_s": round(event.duration_s, 6),
+                "confidence": event.confidence,
+                "channels": list(event.channels),
+            }
+            for event in self.events
+        ]
+
+
+def by_segment(detection: Detection) -> Iterator[tuple[Segment, Trace]]:
+    """Yield each contiguous segment with its rows of the trace."""
+    trace = detection.trace
+    for segment in detection.segments:
+        bounds_s = [segment.onset_s, segment.onset_s + segment.duration_s]
+        yield segment, trace[slice(*np.searchsorted(trace.time_s, bounds_s))]
+
+
+def with_decision(detection: Detection, decision: Decision) -> Detection:
+    """Find the events again under another threshold or shortest duration, without smoothing."""
+    events = (
+        event
+        for segment, trace in by_segment(detection)
+        for event in find_events(
+            trace, segment, detection.step_s, decision, detection.positive, detection.channels_used
+        )
+    )
+    return replace(detection, events=tuple(events), decision=decision)
+
+
+def smoothed(detection: Detection, decision: Decision) -> Detection:
+    """Apply the whole of a decision, smoothing included, to a detection that was not smoothed."""
+    steps, rule = decision.smoothing_steps, decision.smoothing_rule
+    traces = [
+        replace(trace, probabilities=smooth(trace.probabilities, steps, rule))
+        for _, trace in by_segment(detection)
+    ]
+    trace = Trace.join([detection.trace[:0], *traces])
+    return with_decision(replace(detection, trace=trace), decision)
+
+
+def save_detections(path: Path, detections: Sequence[Detection]) -> None:
+    """Write detections to a `.npz` file, which holds no pickle."""
+    arrays: dict[str, Any] = {
+        f"{index}_{name}": column
+        for index, detection in enumerate(detections)
+        for name, column in vars(detection.trace).items()
+    }
+    metadata = [
+        vars(detection)
+        | {
+            "trace": None,
+            "events": list(map(asdict, detection.events)),
+            "segments": list(map(asdict, detection.segments)),
+            "decision": detection.decision.model_dump(),
+        }
+        for detection in detections
+    ]
+    with atomic_file(path) as draft:
+        np.savez(draft, format_version=FORMAT_VERSION, metadata=json.dumps(metadata), **arrays)
+
+
+def load_detections(path: Path) -> list[Detection] | None:
+    """Read what `save_detections` wrote. A missing or unusable cache file gives None."""
+    try:
+        with np.load(path, allow_pickle=False) as stored:
+            if stored["format_version"] != FORMAT_VERSION:
+                return None
+            return [
+                _from_json(one, Trace(*(stored[f"{index}_{f.name}"] for f in fields(Trace))))
+                for index, one in enumerate(json.loads(stored["metadata"].item()))
+            ]
+    except (OSError, ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile):
+        return None
+
+
+def _from_json(stored: dict[str, Any], trace: Trace) -> Detection:
+    return Detection(
+        events=tuple(Event(**e | {"channels": tuple(e["channels"])}) for e in stored["events"]),
+        trace=trace,
+        warnings=tuple(stored["warnings"]),
+        decision=Decision(**stored["decision"]),
+        channels_used=tuple(stored["channels_used"]),
+        segments=tuple(Segment(**segment) for segment in stored["segments"]),
+        step_s=stored["step_s"],
+        positive=stored["positive"],
+    )

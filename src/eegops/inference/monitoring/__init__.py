@@ -1,0 +1,1 @@
+"""Signal quality, out-of-distribution input and drift, watched while a model runs."""

@@ -1,0 +1,45 @@
+"""A few numbers for each window, by which live input is compared with training data."""
+
+from collections.abc import Iterable
+
+import numpy as np
+from numpy.typing import NDArray
+
+from eegops.dsp.features.spectral import BANDS, band_powers
+from eegops.dsp.steps import Batch, Layout
+from eegops.inference.manifest import Baseline
+
+FLAT_UV = 1e-3
+QUANTILES = (0.05, 0.25, 0.5, 0.75, 0.95)
+
+
+def profile(windows: Batch, layout: Layout) -> dict[str, NDArray[np.float32]]:
+    """Amplitude, the share of flat channels, relative band powers and kurtosis, each (windows,).
+
+    Kurtosis is 3 for noise, about that for EEG, and far more for a train of spikes such as ECG.
+    """
+    squares = np.square(windows - windows.mean(axis=-1, keepdims=True))
+    variance = squares.mean(axis=-1)
+    deviation_uv = np.sqrt(variance)
+    squares /= np.maximum(variance, FLAT_UV**2)[..., None]
+    powers = band_powers(windows, layout).mean(axis=1)
+    return {
+        "amplitude_uv": np.median(deviation_uv, axis=1),
+        "flat_channels": (deviation_uv < FLAT_UV).mean(axis=1, dtype=np.float32),
+        **{f"{band}_power": powers[:, column] for column, band in enumerate(BANDS)},
+        "kurtosis": np.median(np.square(squares).mean(axis=-1), axis=1),
+    }
+
+
+def baseline_of(batches: Iterable[Batch], layout: Layout) -> Baseline:
+    """From batches (windows, channels, samples), each with the channels that its recording has."""
+    profiles, channels = [], []
+    for windows in batches:
+        profiles.append(profile(windows, layout))
+        channels += [windows.shape[1]] * len(windows)
+    values = {name: np.concatenate([one[name] for one in profiles]) for name in profiles[0]}
+    return Baseline(
+        quantiles={name: tuple(np.quantile(v, QUANTILES).tolist()) for name, v in values.items()},
+        means={name: float(v.mean()) for name, v in values.items()},
+        channels=sorted(channels)[len(channels) // 2],
+    )

@@ -1,1 +1,0 @@
-"""MLflow runs, the gate, aliases and model cards."""

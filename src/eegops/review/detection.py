@@ -1,0 +1,62 @@
+"""A model's search of one recording: its progress, and its events at any threshold."""
+
+from collections.abc import Callable
+from typing import Any
+
+from eegops.inference.detection import Detection, with_decision
+from eegops.inference.detector import Detector
+from eegops.inference.stream import Observer
+from eegops.recordings.recording import Event, Recording
+
+
+def events_at(detection: Detection, threshold: float | None) -> tuple[Event, ...]:
+    """Find the events that `eegops detect --threshold` would give."""
+    return with_decision(detection, detection.decision.overruled(threshold, None)).events
+
+
+def detection_json(
+    detection: Detection, threshold: float | None, with_trace: bool
+) -> dict[str, Any]:
+    """Give the page the events at a threshold, and the trace if it asks for it."""
+    events = [
+        {
+            "onset_s": round(event.onset_s, 2),
+            "end_s": round(event.offset_s, 2),
+            "confidence": round(event.confidence or 0, 4),
+            "channels": event.channels,
+        }
+        for event in events_at(detection, threshold)
+    ]
+    reply: dict[str, Any] = {"state": "done", "events": events, "warnings": detection.warnings}
+    if with_trace:
+        reply["time_s"] = detection.trace.time_s.round(2).tolist()
+        reply["probability"] = detection.probability.round(4).tolist()
+    return reply
+
+
+def search(
+    detector: Detector,
+    recording: Recording,
+    on_progress: Callable[[float], None],
+    observe: Observer | None = None,
+) -> Detection:
+    """`on_progress` is told the share that is done, and may raise to stop the search."""
+    done_s = 0.0
+
+    def advance(seconds: float) -> None:
+        nonlocal done_s
+        done_s += seconds
+        on_progress(min(done_s / recording.duration_s, 1))
+
+    return detector.detect(recording, advance=advance, observe=observe)
+
+
+def model_facts(identity: dict[str, Any], detector: Detector) -> dict[str, Any]:
+    """`label` is how reviews and scores name the model."""
+    version = f" version {identity['version']}" if identity["version"] else ""
+    return {
+        **identity,
+        "label": f"{identity['name'][:150]}{version} ({identity['digest'][:8]})",
+        "simulated": detector.manifest.provenance.simulated,
+        "threshold": detector.manifest.decision.threshold or 0.5,
+    }

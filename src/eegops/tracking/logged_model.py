@@ -1,0 +1,140 @@
+"""A bundle as the logged model of a run, and the way back to its folder."""
+
+import io
+import shutil
+import tempfile
+import warnings
+import zipfile
+from functools import cache
+from importlib import metadata
+from pathlib import Path
+from urllib.parse import urlparse
+
+import mlflow
+import numpy as np
+from mlflow.entities import LoggedModelOutput
+from mlflow.exceptions import MlflowException
+from mlflow.models import Model, ModelSignature
+from mlflow.types import ColSpec, ParamSchema, ParamSpec, Schema, TensorSpec
+from mlflow.utils.file_utils import local_file_uri_to_path
+
+import eegops
+from eegops.errors import EegopsError
+from eegops.files import atomic_folder
+from eegops.inference.bundle import Bundle, open_bundle
+from eegops.inference.detector import Detector
+from eegops.tracking.store import Store
+
+MODEL_NAME = "model"
+_BUNDLE_PATH = "artifacts/bundle"
+
+
+class ModelGoneError(EegopsError):
+    """The store answers, and no longer holds this model."""
+
+    def __init__(self, model_id: str, what: str) -> None:
+        super().__init__(
+            f"The model {model_id} {what}. 'mlflow gc' destroys deleted runs and models, even a "
+            "champion's. Promote its bundle folder with 'eegops promote --bundle', run 'eegops "
+            "rollback', or train again."
+        )
+
+
+def log_model(store: Store, experiment_id: str, run_id: str, bundle: Bundle) -> str:
+    """Log the bundle as a pyfunc model, and return the model's id."""
+    client = store.client
+    model_id = str(client.create_logged_model(experiment_id, MODEL_NAME, run_id).model_id)
+    # MLflow resets the filters to ask for type hints, so its warnings are caught, not ignored.
+    with tempfile.TemporaryDirectory() as scratch, warnings.catch_warnings(record=True):
+        source, saved = Path(scratch, "bundle"), Path(scratch, MODEL_NAME)
+        shutil.copytree(bundle.folder, source, copy_function=shutil.copyfile)
+        (code := Path(scratch, "eegops.zip")).write_bytes(source_archive())
+        mlflow.pyfunc.save_model(
+            saved,
+            mlflow_model=Model(run_id=run_id, model_id=model_id),
+            python_model=str(Path(__file__).with_name("pyfunc_model.py")),
+            artifacts={"bundle": str(source), "code": str(code)},
+            signature=_signature(Detector(bundle)),
+            pip_requirements=requirements(),
+        )
+        client.log_model_artifacts(model_id, str(saved))
+    client.finalize_logged_model(model_id, "READY")
+    client.log_outputs(run_id, [LoggedModelOutput(model_id, 0)])
+    return model_id
+
+
+def logged_bundle(store: Store, model_id: str) -> Bundle:
+    """The bundle of a logged model: in place if it is on this disk, else from the cache.
+
+    An `EegopsError` says that the model is damaged or gone. A failure of the store says nothing
+    of the model, and must not get it passed over: that is left to `store_errors`.
+    """
+    try:
+        location = f"{store.client.get_logged_model(model_id).artifact_location}/{_BUNDLE_PATH}"
+    except MlflowException as error:
+        if error.error_code != "RESOURCE_DOES_NOT_EXIST":
+            raise
+        raise ModelGoneError(model_id, "is not in the MLflow store, or was deleted") from error
+    gone = ModelGoneError(model_id, f"has no bundle left at {location}")
+    if urlparse(location).scheme in ("", "file"):
+        folder = Path(local_file_uri_to_path(location))
+        if not folder.exists():
+            raise gone
+        return open_bundle(folder)
+    folder = store.workspace.cache / "models" / model_id
+    with store.workspace.lock(f"the model {model_id}"):
+        if not folder.is_dir():
+            with atomic_folder(folder) as draft:
+                if not _download(store, location, draft):
+                    raise gone
+                open_bundle(draft / "bundle")
+    return open_bundle(folder / "bundle")
+
+
+def _download(store: Store, location: str, folder: Path) -> bool:
+    """False if the store answers that there is nothing."""
+    try:
+        if not mlflow.artifacts.list_artifacts(location, tracking_uri=store.uri):
+            return False
+        mlflow.artifacts.download_artifacts(location, dst_path=str(folder), tracking_uri=store.uri)
+    except Exception as error:  # each kind of artifact store has exceptions of its own
+        raise MlflowException(f"{location} could not be fetched ({error}).") from error
+    return True
+
+
+def _signature(detector: Detector) -> ModelSignature:
+    preparation = detector.preparation
+    fixed = () if preparation.any_channels else preparation.channels
+    names = [name for name in fixed if not name.startswith("#")]
+    return ModelSignature(
+        # Any other tensor type would make MLflow refuse all the rest, such as float32.
+        inputs=Schema([TensorSpec(np.dtype(object), (-1,))]),
+        outputs=Schema([ColSpec("double", name) for name in detector.classes]),
+        params=ParamSchema(
+            [
+                ParamSpec("rate_hz", "double", float(detector.rate_hz)),
+                ParamSpec("channels", "string", names, (-1,)),
+            ]
+        ),
+    )
+
+
+_SOURCES = ("*.py", "dsp/**/*.py", "inference/**/*.py", "recordings/**/*.py")
+# All that those import to answer for an array. MLflow adds itself.
+_LIBRARIES = ("emd", "numpy", "onnxruntime", "pandas", "pydantic", "pywavelets", "rich", "scipy")
+
+
+def requirements() -> list[str]:
+    """At the versions that the model was scored with."""
+    return [f"{name}=={metadata.version(name)}" for name in _LIBRARIES]
+
+
+@cache
+def source_archive() -> bytes:
+    """A zip file that Python can import from."""
+    package, buffer = Path(eegops.__file__).parent, io.BytesIO()
+    with zipfile.ZipFile(buffer, "w") as archive:
+        for path in sorted(path for pattern in _SOURCES for path in package.glob(pattern)):
+            member = zipfile.ZipInfo(f"eegops/{path.relative_to(package).as_posix()}")
+            archive.writestr(member, path.read_bytes(), zipfile.ZIP_DEFLATED)
+    return buffer.getvalue()

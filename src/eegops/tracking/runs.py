@@ -1,0 +1,163 @@
+"""Finding the finished runs that hold a model."""
+
+import json
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from mlflow.entities import ViewType
+
+from eegops.errors import EegopsError, some
+from eegops.evaluation.event_curve import curve_score
+from eegops.inference.bundle import Bundle
+from eegops.inference.manifest import Manifest, registered_name
+from eegops.tracking.logged_model import logged_bundle
+from eegops.tracking.run_log import BUNDLE_TAG, CURVE_TAG, MODEL_TAG, start_run
+from eegops.tracking.store import Store, every
+
+_HAS_MODEL = f"status = 'FINISHED' AND tags.`{MODEL_TAG}` LIKE 'm-%'"
+
+
+@dataclass(frozen=True)
+class ModelRun:
+    """`params`, `metrics` and `tags` are as `RunLog.log_bundle` wrote them."""
+
+    run_id: str
+    name: str
+    model_id: str
+    params: dict[str, str]
+    metrics: dict[str, float]
+    tags: dict[str, str]
+
+    @property
+    def model_uri(self) -> str:
+        return f"models:/{self.model_id}"
+
+    @property
+    def registered_name(self) -> str:
+        return registered_name(self.params["dataset"], self.params["task"])
+
+    @property
+    def leaky(self) -> bool:
+        return self.tags["leaky"] == "true"
+
+    @property
+    def scored_on(self) -> tuple[str, str]:
+        """The hashes of the data and the split. Only runs that share them compare."""
+        return self.tags["data_sha256"], self.tags["split_sha256"]
+
+    def curve_score(self, budget: float) -> float | None:
+        """On validation, around `budget` false alarms a day. None if the run has no curve."""
+        if CURVE_TAG not in self.tags:
+            return None
+        points = [
+            {"false_alarms_per_day": rate, "sensitivity": found}
+            for rate, found in json.loads(self.tags[CURVE_TAG])
+        ]
+        return round(curve_score(points, budget), 9)
+
+    def merit(self, budget: float) -> tuple[float, float, float]:
+        """What runs are ranked by, highest first. All on validation: the curve, F1, the loss."""
+        curve = self.curve_score(budget)
+        return (
+            -1.0 if curve is None else curve,
+            self.metrics.get("validation_f1", 0.0),
+            -self.metrics["validation_log_loss"],
+        )
+
+    def bundle(self, store: Store) -> Bundle:
+        return logged_bundle(store, self.model_id)
+
+
+def model_runs(store: Store, experiment: str | None = None) -> list[ModelRun]:
+    """The finished runs with a model, of one experiment or of all, newest first."""
+    ids = store.experiment_ids(experiment)
+    found = every(store.client.search_runs, ids, _HAS_MODEL) if ids else ()
+    return [_model_run(run) for run in found]
+
+
+def newest_run(store: Store) -> ModelRun | None:
+    ids = store.experiment_ids()
+    found = store.client.search_runs(ids, _HAS_MODEL, max_results=1) if ids else ()
+    return _model_run(found[0]) if found else None
+
+
+def best_of(runs: Sequence[ModelRun], budget: float) -> ModelRun:
+    """The best on validation, among those that share the first one's data and split."""
+    peers = (run for run in runs if run.scored_on == runs[0].scored_on)
+    return max(peers, key=lambda run: run.merit(budget))
+
+
+def short_id(run_id: str) -> str:
+    return run_id[:8]
+
+
+def runs_beginning(store: Store, start: str) -> list[Any]:
+    """The MLflow runs whose ids begin so, in four characters or more.
+
+    Trials and deleted runs count only if no run with a model does, since no listing shows them.
+    """
+    if not re.fullmatch("[0-9a-f]{4,32}", start := start.lower()):
+        return []
+    ids = [one.experiment_id for one in every(store.client.search_experiments, ViewType.ALL)]
+    query = f"attributes.run_id LIKE '{start}%'"
+    runs = list(every(store.client.search_runs, ids, query, ViewType.ALL)) if ids else []
+    usable = [r for r in runs if MODEL_TAG in r.data.tags and r.info.lifecycle_stage != "deleted"]
+    return usable or runs
+
+
+def model_run(store: Store, run_id: str) -> ModelRun:
+    """The run with this id, or the only one whose id begins so."""
+    remedy = "'eegops compare' lists the runs that have one."
+    if not (found := runs_beginning(store, run_id)):
+        least = " An id takes four characters or more." * (len(run_id) < 4)
+        raise EegopsError(f"There is no run '{run_id}', and so no model.{least} {remedy}")
+    if len(found) > 1:
+        choices = some(f"{run.info.run_id} ({run.info.run_name})" for run in found)
+        raise EegopsError(f"Several runs' ids begin with '{run_id}'. Choose from: {choices}.")
+    (run,) = found
+    if run.info.lifecycle_stage == "deleted":
+        raise EegopsError(
+            f"The run {run_id} ({run.info.run_name}) was deleted. To use it, restore it in MLflow."
+        )
+    if run.data.tags.get("leaky") == "true" and MODEL_TAG not in run.data.tags:
+        raise EegopsError(f"The run {run_id} is a leaky cross-validation with no model. {remedy}")
+    if run.info.status != "FINISHED" or MODEL_TAG not in run.data.tags:
+        raise EegopsError(f"The run {run_id} ({run.info.run_name}) has no finished model. {remedy}")
+    return _model_run(run)
+
+
+def run_of_bundle(store: Store, bundle: Bundle) -> ModelRun:
+    """The run that logged this bundle. One is made if there is none, as after `dvc pull`."""
+    manifest = bundle.manifest
+    for run in model_runs(store, manifest.registered_name):
+        if run.tags[BUNDLE_TAG] == manifest.digest:
+            return run
+    name = f"{run_name(manifest.family, manifest)}, from a bundle"
+    with start_run(store, manifest.registered_name, name, "import") as log:
+        log.log_bundle(bundle)
+    return model_run(store, log.run_id)
+
+
+def run_name(what: str, manifest: Manifest) -> str:
+    origin = manifest.provenance
+    return title(what, origin.dataset, manifest.task, origin.simulated, origin.leaky)
+
+
+def title(what: str, dataset: str, task: str, simulated: bool, leaky: bool = False) -> str:
+    """A name for a run or a plot, which always shows simulated data and a leaky split."""
+    marks = ["simulated EEG"] * simulated + ["leaky"] * leaky
+    return f"{what} on {dataset} {task}" + (f" ({', '.join(marks)})" if marks else "")
+
+
+def _model_run(run: Any) -> ModelRun:
+    data = run.data
+    return ModelRun(
+        run.info.run_id,
+        run.info.run_name,
+        data.tags[MODEL_TAG],
+        data.params,
+        data.metrics,
+        data.tags,
+    )

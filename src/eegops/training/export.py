@@ -1,0 +1,127 @@
+"""From fitted networks to a bundle that runs without TensorFlow."""
+
+from collections.abc import Sequence
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import onnxruntime
+
+from eegops.dsp.steps import Layout, apply_steps
+from eegops.dsp.windows import cut
+from eegops.errors import EegopsError
+from eegops.files import sha256_file, write_json
+from eegops.inference.bundle import write_manifest
+from eegops.inference.manifest import (
+    FORMAT_VERSION,
+    SEQUENCE_FORMAT_VERSION,
+    Baseline,
+    Decision,
+    Manifest,
+    Model,
+    Network,
+    Provenance,
+)
+from eegops.inference.monitoring.baseline import baseline_of
+from eegops.models.sequence_family import SequenceFamily
+from eegops.models.sliding_family import SlidingFamily
+from eegops.parallel import Workers
+from eegops.training.engine.onnx_graph import answers, to_onnx
+from eegops.training.fitted import FittedNetwork
+from eegops.training.problem import Problem
+
+AGREEMENT = 1e-4
+
+_PROFILED_WINDOWS = 1000
+# So many training windows, end to end, make the run that a sliding network is checked on.
+_RUN_WINDOWS = 8
+
+
+def export(
+    problem: Problem, parts: Sequence[FittedNetwork], provenance: Provenance, folder: Path
+) -> Manifest:
+    """Write the networks, their Keras weights, and a manifest with the family's usual decision."""
+    family, task = problem.family, problem.task
+    if any(part.framing != parts[0].framing for part in parts):
+        raise EegopsError(f"The parts of {family.name} must share one view. Do not search it.")
+    networks = tuple(_export_network(problem, part, folder) for part in parts)
+    history = family.history if isinstance(family, SequenceFamily) else None
+    manifest = Manifest(
+        format_version=FORMAT_VERSION if history is None else SEQUENCE_FORMAT_VERSION,
+        family=family.name,
+        task=task.name,
+        classes=task.classes,
+        positive=task.positive,
+        continuous=task.dataset.continuous,
+        model=Model(
+            preparation=problem.preparation,
+            framing=parts[0].framing,
+            networks=networks,
+            rule=family.rule,
+            history=history,
+        ),
+        decision=family.decision if task.dataset.continuous else Decision(),
+        baseline=_baseline(problem, parts[0]),
+        provenance=provenance,
+    )
+    write_manifest(folder, manifest)
+    return manifest
+
+
+def save_weights(network: Any, path: Path) -> None:
+    """Equal weights give equal bytes. Keras' names count the layers that the process has made."""
+    _rename(network, "network")
+    network.save_weights(path)
+
+
+def _rename(layer: Any, name: str) -> None:
+    layer.name = name
+    for index, inner in enumerate(getattr(layer, "layers", ())):
+        _rename(inner, f"{name}_{index}")
+
+
+def _export_network(problem: Problem, fitted: FittedNetwork, folder: Path) -> Network:
+    family, preparation = problem.family, problem.preparation
+    layout = Layout(preparation.rate_hz, preparation.channels)
+    probe = apply_steps(fitted.front_end.steps, fitted.probe, layout)
+    network = family.network(fitted.params, probe.shape[1:], len(problem.task.classes))
+    network.set_weights(fitted.weights)
+    (folder / "keras").mkdir(exist_ok=True)
+    save_weights(network, folder / "keras" / f"{fitted.part}.weights.h5")
+    front_end = {"format_version": FORMAT_VERSION, **asdict(fitted.front_end)}
+    write_json(folder / "keras" / f"{fitted.part}.json", front_end)
+
+    path = folder / f"{fitted.part}.onnx"
+    sliding = family.sliding(fitted.framing) if isinstance(family, SlidingFamily) else None
+    architecture = problem.architecture(fitted.params, probe.shape[1:])
+    path.write_bytes(to_onnx(network, architecture, sliding))
+    session = onnxruntime.InferenceSession(path, providers=["CPUExecutionProvider"])
+    given = windows = probe
+    if sliding:
+        run, framing = np.concatenate(list(probe[:_RUN_WINDOWS]), axis=1), fitted.framing
+        starts = framing.window_starts(np.arange(framing.count(run.shape[1])))
+        given = run[None, :, : starts[-1] + framing.window]
+        windows = cut(run, starts, framing.window)
+    expected = answers(network(windows, training=False))[0].numpy()
+    gap = np.abs(session.run(None, {"input": given})[0] - expected).max()
+    if not gap <= AGREEMENT:
+        raise EegopsError(
+            f"The exported {family.name} differs from Keras by {gap:.2g}, more than {AGREEMENT}. "
+            "Build its network from layers that tf2onnx converts exactly."
+        )
+    return Network(
+        name=fitted.part,
+        sha256=sha256_file(path),
+        front_end=family.served_steps(family.stored_steps(fitted.params), fitted.front_end.steps),
+        parameters=network.count_params(),
+        hyperparameters=fitted.params.model_dump(mode="json"),
+    )
+
+
+def _baseline(problem: Problem, fitted: FittedNetwork) -> Baseline:
+    examples = problem.examples(fitted.params, Workers())
+    starts = examples.monitored.in_set(problem.task, problem.split, "train").start
+    starts = starts[:: max(len(starts) // _PROFILED_WINDOWS, 1)]
+    signal = examples.signal
+    return baseline_of(signal.own_windows(starts, fitted.framing.window), signal.layout)

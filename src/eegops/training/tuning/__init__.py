@@ -1,1 +1,0 @@
-"""Optuna's search, and its log in MLflow."""

@@ -1,0 +1,168 @@
+"""`eegops ensemble`: join the best of a task's runs, score the result and log it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from eegops.datasets.catalogue import Reference
+from eegops.datasets.splits import Split, seen_groups, stored_split
+from eegops.datasets.task import Task
+from eegops.errors import EegopsError
+from eegops.evaluation import plots
+from eegops.evaluation.metrics import log_loss, measure
+from eegops.evaluation.scored_set import ScoredSet
+from eegops.inference import decisions
+from eegops.inference.bundle import Bundle, open_bundle
+from eegops.inference.detector import Detector
+from eegops.inference.manifest import Manifest, registered_name
+from eegops.models.family import Family, RunReport
+from eegops.parallel import Workers
+from eegops.reporting import warn
+from eegops.settings import Settings, load_settings
+from eegops.tracking.defaults import data_of, existing_store, meant_runs
+from eegops.tracking.run_log import start_run
+from eegops.tracking.runs import ModelRun, model_runs, run_of_bundle, title
+from eegops.tracking.short_names import runs_named
+from eegops.tracking.store import Store, open_store, store_errors
+from eegops.training.ensembles import FAMILY, Selection, calibrated_loss, compose
+from eegops.training.final_scoring import finish, score_set
+from eegops.training.problem import open_task
+from eegops.training.provenance import provenance
+from eegops.training.publishing import Outputs, Run, publish, scratch_folder
+
+
+@dataclass(frozen=True)
+class _Candidate:
+    run: ModelRun
+    bundle: Bundle
+    validation: ScoredSet
+
+
+def build_ensemble(
+    dataset: Reference | None,
+    task_name: str | None,
+    settings: Settings,
+    outputs: Outputs,
+    folders: Sequence[Path] = (),
+    workers: Workers | None = None,
+) -> Run:
+    """Choose among the bundles in `folders`, or else among the task's finished runs."""
+    task = open_task(settings, dataset, task_name)
+    split = stored_split(task, settings.split, settings.workspace)
+    store, experiment = (
+        open_store(settings.workspace),
+        registered_name(task.dataset.name, task.name),
+    )
+    with store_errors():
+        given = [run_of_bundle(store, open_bundle(folder)) for folder in folders]
+        candidates = _candidates(
+            store, given or model_runs(store, experiment), task, split, workers
+        )
+    origin = provenance(
+        task, split, settings, ["eegops", "ensemble"], ["ensemble", "train.false_alarms_per_day"]
+    )
+    heading = title(FAMILY, task.dataset.name, task.name, task.dataset.simulated)
+    with (
+        start_run(store, experiment, heading, FAMILY) as log,
+        scratch_folder(settings.workspace) as folder,
+    ):
+        bundles, answers = [c.bundle for c in candidates], [c.validation for c in candidates]
+        picked = compose(bundles, answers, settings, origin, folder)
+        budget = settings.train.false_alarms_per_day
+        finished = finish(folder, task, split, Family(), budget, workers=workers)
+
+        rows = [
+            {
+                "run_id": candidates[index].run.run_id,
+                "name": candidates[index].run.name,
+                "model": bundles[index].manifest.family,
+                "weight": weight / picked.counts.total(),
+                "validation_log_loss": log_loss(picked.singles[index]),
+            }
+            for index, weight in picked.counts.items()
+        ]
+        joined, ensemble = picked.joined, picked.ensemble
+        calibrated = decisions.calibrate(joined.probabilities, ensemble.scale, ensemble.bias)
+        curves = {
+            "validation, before calibration": joined,
+            "validation, calibrated": replace(joined, probabilities=calibrated),
+            "test, calibrated": finished.test.predictions,
+        }
+        report = RunReport({"reliability": plots.reliability(curves, heading)}, {"members": rows})
+        f1 = finished.scores["validation"]["metrics"].get("f1", 0.0)
+        verdict = _verdict(candidates, picked, f1)
+        log.log(tags={"mlflow.note.content": verdict})
+        params = {"rule": settings.ensemble.rule, "members": [row["run_id"] for row in rows]}
+        run = publish(log, finished, outputs, [report], params, {})
+    return replace(run, members=rows, notes=[verdict, *run.notes])
+
+
+def _candidates(
+    store: Store, runs: Sequence[ModelRun], task: Task, split: Split, workers: Workers | None
+) -> list[_Candidate]:
+    candidates = []
+    for run in runs:
+        if run.params["model"] == FAMILY:
+            continue
+        try:
+            bundle = run.bundle(store)
+            if reason := _objection(bundle.manifest, task, split):
+                raise EegopsError(reason)
+            answers = score_set(Detector(bundle), task, split, "validation", workers)
+        except EegopsError as error:
+            warn(f"Left out: {run.name} ({run.run_id}). {error}")
+        else:
+            candidates.append(_Candidate(run, bundle, answers))
+    if not candidates:
+        raise EegopsError(
+            f"No finished run of {task.dataset.name} {task.name} can join an ensemble. Train some "
+            "with 'eegops train --model NAME'."
+        )
+    return candidates
+
+
+def _objection(manifest: Manifest, task: Task, split: Split) -> str | None:
+    origin = manifest.provenance
+    if origin.leaky:
+        return "Its protocol is leaky."
+    if seen_groups(origin, task, split.validation + split.test, tuned=False):
+        return "It trained on groups that choose or score the ensemble."
+    if seen_groups(origin, task, split.test):
+        return "It was tuned on groups that score the ensemble."
+    return None
+
+
+def _verdict(candidates: Sequence[_Candidate], picked: Selection, f1: float) -> str:
+    if len(picked.counts) == 1:
+        return (
+            f"No ensemble beats the best single run on validation, so this is that run alone, "
+            f"calibrated: {candidates[min(picked.counts)].run.name}."
+        )
+    singles, joined, curve_of = picked.singles, picked.joined, picked.curve_of
+    name, ours, theirs = "F1", f1, max(measure(one).get("f1", 0.0) for one in singles)
+    if curve_of:
+        name, ours, theirs = "curve score", curve_of(joined), max(map(curve_of, singles))
+    return (
+        f"On validation the ensemble {'beats' if ours > theirs else 'does not beat'} the best "
+        f"single run in {name} ({ours:.3f} against {theirs:.3f}). Its log loss is "
+        f"{calibrated_loss(joined):.3f} against {min(map(calibrated_loss, singles)):.3f}."
+    )
+
+
+def ensemble_data(
+    name: str | None, dataset: Reference | None, task: str | None, overrides: Sequence[str]
+) -> tuple[Reference | None, str | None, Settings]:
+    """Data that is known only by its runs is read and split as the newest of them did it."""
+    settings = load_settings(overrides)
+    store = existing_store(settings, "There is no run to join.")
+    if dataset or (settings.names_data and not name):
+        return dataset, task, settings
+    with store_errors():
+        if name:
+            newest = runs_named(store, name, settings.train.false_alarms_per_day)[0]
+        else:
+            newest = meant_runs(store, settings, None, task, "ensemble")[0]
+            if newest.params["dataset"] == settings.dataset:
+                return settings.dataset, newest.params["task"], settings
+        references, then = data_of(newest, store)
+    return references, newest.params["task"], load_settings(overrides, then)

@@ -1,0 +1,103 @@
+"""`eegops init`: a DVC workspace with the pipelines that eegops ships.
+
+A bare `dvc pull` or `dvc checkout` fails on any output that no lock file knows, so one unused
+pipeline would spoil both. These locks give each output as empty, under a command that no stage
+has, so `dvc repro` still runs them all.
+"""
+
+import hashlib
+import shutil
+import subprocess
+import sys
+from collections import defaultdict
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from eegops.errors import EegopsError
+from eegops.files import atomic_file
+from eegops.workspace import shipped
+
+TEMPLATES = tuple(
+    f"{folder}{name}"
+    for folder in ("", "pipelines/scalp/", "pipelines/pretrained/", "pipelines/papers/")
+    for name in ("dvc.yaml", "params.yaml")
+)
+_DVC_SETTINGS = {
+    "core.analytics": "false",
+    "core.check_update": "false",
+    # By default DVC copies, and the windows of a corpus would lie on the disk three times.
+    "cache.type": "hardlink,reflink,copy",
+}
+
+
+def create_workspace(folder: Path) -> None:
+    """Nothing of the user's is replaced, and running it again finishes an interrupted one."""
+    texts = {name: _template(name) for name in TEMPLATES}
+    for name, text in texts.items():
+        if (folder / name).exists() and (folder / name).read_bytes() != text.encode():
+            raise EegopsError(f"{folder / name} exists, and would be replaced. Name a new folder.")
+    folder.mkdir(parents=True, exist_ok=True)
+    with_git = bool(shutil.which("git"))
+    if with_git and not (folder / ".git").exists():
+        _run(folder, "git", "init", "--quiet")
+    dvc = sys.executable, "-m", "dvc"
+    if not (folder / ".dvc").is_dir():
+        _run(folder, *dvc, "init", "--quiet", *["--no-scm"] * (not with_git))
+    for key, value in _DVC_SETTINGS.items():
+        _run(folder, *dvc, "config", key, value)
+    for name, text in texts.items():
+        with atomic_file(folder / name) as draft:
+            draft.write_bytes(text.encode())
+    ignore = folder / ".gitignore"
+    present = ignore.read_bytes().splitlines() if ignore.exists() else []
+    lacking = [
+        line for line in _template(".gitignore").encode().splitlines() if line not in present
+    ]
+    with atomic_file(ignore) as draft:
+        draft.write_bytes(b"\n".join([*present, *lacking, b""]))
+    lock_unrun_pipelines(folder)
+
+
+def _template(name: str) -> str:
+    """In a checkout the stages also depend on our source, which a workspace does not hold."""
+    lines = shipped(name).read_text(encoding="utf-8").splitlines(keepends=True)
+    return "".join(line for line in lines if "src/eegops" not in line)
+
+
+def _run(folder: Path, *command: str) -> None:
+    done = subprocess.run(command, cwd=folder, capture_output=True, text=True, errors="replace")
+    if done.returncode:
+        raise EegopsError(f"'{' '.join(command)}' failed in {folder}: {done.stderr.strip()}")
+
+
+_NO_FILES = b"[]"
+
+
+def lock_unrun_pipelines(folder: Path) -> None:
+    from dvc.repo import Repo
+
+    locks: dict[Path, dict[str, Any]] = defaultdict(dict)
+    with Repo(str(folder)) as repo:
+        for stage in repo.index.stages:
+            outs = [_empty(repo, out.def_path) for out in stage.outs if out.use_cache]
+            if outs and Path(stage.path).name == "dvc.yaml":
+                locks[Path(stage.path).with_suffix(".lock")][stage.name] = {
+                    "cmd": "not run yet",
+                    "outs": outs,
+                }
+    for path, stages in locks.items():
+        if not path.exists():
+            with atomic_file(path) as draft:
+                text = yaml.safe_dump({"schema": "2.0", "stages": stages}, sort_keys=False)
+                draft.write_text(text, encoding="utf-8")
+
+
+def _empty(repo: Any, path: str) -> dict[str, Any]:
+    """The lock's entry for an empty file or folder, which is put in DVC's cache."""
+    content, mark = (b"", "") if Path(path).suffix in (".csv", ".json") else (_NO_FILES, ".dir")
+    md5 = hashlib.md5(content, usedforsecurity=False).hexdigest() + mark
+    if not repo.cache.local.exists(md5):
+        repo.cache.local.add_bytes(md5, content)
+    return {"path": path, "hash": "md5", "md5": md5, "size": 0}

@@ -1,0 +1,88 @@
+"""The `windows` stage: split the groups, and build what each family will train on."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from eegops.datasets.catalogue import Reference
+from eegops.datasets.splits import SETS, stored_split
+from eegops.datasets.windows.array_files import WINDOWS
+from eegops.datasets.windows.building import signal_samples
+from eegops.datasets.windows.store import WindowStore
+from eegops.datasets.windows.tables import scored_windows
+from eegops.dsp.steps import Layout, apply_steps
+from eegops.errors import EegopsError
+from eegops.files import require_room
+from eegops.models.families import families, get_family
+from eegops.models.family import TrainingParams
+from eegops.parallel import Workers
+from eegops.reporting import logger
+from eegops.settings import Settings
+from eegops.training.problem import Problem, open_task
+from eegops.training.suitability import UnsuitedError, preparation_for
+
+
+def build_windows(
+    dataset: Reference | None, task_name: str | None, settings: Settings, workers: Workers
+) -> dict[str, Any]:
+    """For those of the `families` that can use the data, else for the first family that can."""
+    task = open_task(settings, dataset, task_name)
+    split = stored_split(task, settings.split, settings.workspace)
+    problems: list[Problem] = []
+    for name in dict.fromkeys((*settings.families, *families())):
+        if problems and name not in settings.families:
+            break
+        family = get_family(name)
+        try:
+            preparation = preparation_for(family, task, settings)
+        except UnsuitedError as error:
+            if name in settings.families:
+                logger.info(str(error))
+            continue
+        problems.append(Problem(family, task, preparation, split, settings))
+    if not problems:
+        raise EegopsError(f"No family can use '{task.dataset.name}'. See 'eegops models'.")
+    variants = [(p, p.params(**tried)) for p in problems for tried in p.family.stored_variants()]
+    require_room(settings.workspace.cache, _bytes_to_build(variants), WINDOWS)
+    for problem, params in variants:
+        examples = problem.examples(params, workers, publish=True)
+        problem.check_windows(examples)
+
+    scored = scored_windows(task, examples.signal, examples.framing).labelled_only(task)
+    units = scored[:: len(examples.framing.offsets)]
+    sides = {}
+    for side in SETS:
+        counts = np.bincount(units.in_set(task, split, side).label, minlength=len(task.classes))
+        by_class = dict(zip(task.classes, counts.tolist(), strict=True))
+        sides[side] = {"groups": len(getattr(split, side)), "units": by_class}
+    return {
+        "dataset": task.dataset.name,
+        "task": task.name,
+        "simulated": task.dataset.simulated,
+        "folder": str(settings.workspace.windows(task.dataset.name)),
+        "families": [problem.family.name for problem in problems],
+        "sides": sides,
+    }
+
+
+def _bytes_to_build(variants: Sequence[tuple[Problem, TrainingParams]]) -> int:
+    """About what is still to be written, from the headers, so as not to fail hours from now."""
+    sizes: dict[Any, int] = {}
+    for problem, params in variants:
+        task, preparation, family = problem.task, problem.preparation, problem.family
+        store = WindowStore(problem.settings.workspace, task.dataset.name)
+        stored = problem.stores_signal(params)
+        if not task.dataset.continuous or store.has_signal(task.entries, preparation, stored):
+            continue
+        samples = sum(signal_samples(task.entries, preparation))
+        layout = Layout(preparation.rate_hz, preparation.channels)
+        if stored:
+            sizes[preparation] = 4 * len(layout.channels) * samples
+            continue
+        steps, (unit, step) = family.stored_steps(params), task.grid(layout.rate_hz)
+        shape = (1, len(layout.channels), family.view(params, unit, layout.rate_hz).window)
+        noise_uv = np.random.default_rng(0).normal(0, 20, shape).astype(np.float32)
+        each = apply_steps(steps, noise_uv, layout).nbytes
+        sizes[preparation, repr(steps)] = each * (samples // step)
+    return sum(sizes.values())

@@ -1,0 +1,34 @@
+import numpy as np
+import pytest
+
+from eegops.datasets.windows.store import PreparedSignal, Span
+from eegops.dsp.preparation import Preparation
+from eegops.inference.monitoring.baseline import baseline_of
+
+
+def baseline(folder, any_channels):
+    """Of a recording that fills 6 rows, and of one twice as long that fills 2."""
+    samples = np.random.default_rng(0).normal(0, 20, (6, 3 * 2560)).astype(np.float32)
+    samples[2:, 2560:] = 0
+    np.save(folder / "signal.npy", samples)
+    preparation = Preparation(128, tuple("abcdef"), any_channels=any_channels)
+    spans = (
+        Span("full", 0, 2560, 0, 128, True, tuple("abcdef")),
+        Span("sparse", 2560, 5120, 0, 128, True, tuple("ab")),
+    )
+    signal = PreparedSignal(folder, preparation, spans)
+    return baseline_of(signal.own_windows(np.arange(15) * 512, 512), signal.layout)
+
+
+def test_rows_that_a_recording_lacks_are_not_profiled(tmp_path):
+    found = baseline(tmp_path, any_channels=True)
+    assert found.quantiles["amplitude_uv"] == pytest.approx([20] * 5, rel=0.1)
+    assert found.quantiles["kurtosis"] == pytest.approx([3] * 5, rel=0.1)
+    assert found.means["flat_channels"] == 0
+    assert found.channels == 2
+
+
+def test_to_a_model_of_fixed_channels_they_are_flat_channels(tmp_path):
+    found = baseline(tmp_path, any_channels=False)
+    assert found.means["flat_channels"] == pytest.approx(2 / 3 * 4 / 6)
+    assert found.channels == 6
