@@ -44,6 +44,7 @@ fuzz: setup
 # Builds the detector that ships in the package. It takes the data of its params.yaml.
 pretrained: setup
 	$(BIN)/dvc repro pipelines/pretrained/dvc.yaml
+	rm -rf src/eegops/pretrained
 	$(BIN)/eegops export pipelines/pretrained/bundles/champion src/eegops/pretrained
 
 reference: setup

@@ -10,8 +10,10 @@ from pathlib import Path
 import pytest
 from hypothesis import settings
 
+from eegops.environment import use_one_blas_thread
 from eegops.errors import EegopsWarning  # (importing eegops switches telemetry off first)
 
+use_one_blas_thread()  # as the command does, which tests run in this process
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=40)
 settings.load_profile("seeded")
 

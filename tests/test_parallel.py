@@ -6,8 +6,11 @@ from multiprocessing import active_children, get_context
 
 import pytest
 
-from eegops import EegopsError
+import eegops
+from eegops import EegopsError, environment
+from eegops.console import rendering
 from eegops.parallel import Workers
+from eegops.reporting import argument
 
 
 @pytest.mark.parametrize(("jobs", "lags"), [(1, [0, 0, 0, 0, 0]), (2, [0, 1, 2, 2, 2])])
@@ -25,8 +28,25 @@ def test_an_item_is_drawn_a_fixed_distance_ahead_of_the_results(jobs, lags):
     assert (results, seen) == ([0, 1, 2, 3, 4], lags)
 
 
+def test_minus_one_job_means_all_the_cores():
+    assert Workers(-1).jobs == environment.cores()
+
+
+@pytest.mark.parametrize("jobs", [0, -2, 1.5, None])
+def test_an_impossible_number_of_jobs_is_refused_by_name(jobs):
+    with pytest.raises(EegopsError, match=f"`jobs` takes .* not {jobs}"):
+        eegops.train("p1dcnn", "simulated", jobs=jobs)
+
+
+def test_workers_name_arguments_as_their_parent_does():
+    with Workers(2) as workers:
+        assert list(workers.map(argument, ["rate_hz", "folds"])) == ["`rate_hz`", "`folds`"]
+        with rendering():
+            assert list(workers.map(argument, ["rate_hz", "folds"])) == ["--rate", "--folds"]
+
+
 def test_a_worker_that_dies_gets_a_message():
-    with pytest.raises(EegopsError, match="fewer --jobs"), Workers(2) as workers:
+    with pytest.raises(EegopsError, match="fewer `jobs`"), Workers(2) as workers:
         list(workers.map(os._exit, [1, 1]))
 
 

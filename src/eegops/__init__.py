@@ -16,8 +16,8 @@ if TYPE_CHECKING:
     from eegops.inference.detector import Detection, Detector, Prediction
     from eegops.models.family import Family, FrontEnd, Range, TrainingParams
     from eegops.recordings.recording import Event, Recording
-    from eegops.training.cross_validation import Evaluation
     from eegops.training.publishing import Run
+    from eegops.workflows.evaluate import Evaluation
 
 __version__ = "0.1.0"
 __all__ = [
@@ -50,7 +50,7 @@ _HOMES = {
     "models.family": ("Family", "FrontEnd", "Range", "TrainingParams"),
     "recordings.recording": ("Event", "Recording"),
     "gate.promotion": ("Promotion",),
-    "training.cross_validation": ("Evaluation",),
+    "workflows.evaluate": ("Evaluation",),
     "training.publishing": ("Run",),
 }
 

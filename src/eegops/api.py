@@ -16,8 +16,8 @@ if TYPE_CHECKING:
     from eegops.gate.promotion import Promotion
     from eegops.inference.detector import Detector
     from eegops.recordings.recording import Recording
-    from eegops.training.cross_validation import Evaluation
     from eegops.training.publishing import Run
+    from eegops.workflows.evaluate import Evaluation
 
 Location = str | PathLike[str]
 

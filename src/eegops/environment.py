@@ -1,8 +1,4 @@
-"""Environment variables that keep our dependencies private and quiet.
-
-The libraries read them when they are imported, so `eegops/__init__.py` applies them first.
-Child processes inherit them. A value that the user has set wins.
-"""
+"""Process-wide settings: telemetry, threads, the C allocator and the garbage collector."""
 
 import atexit
 import ctypes
@@ -28,15 +24,21 @@ QUIET = {
     "MLFLOW_SUPPRESS_PRINTING_URL_TO_STDOUT": "true",
     "TF_CPP_MIN_LOG_LEVEL": "3",
 }
+# The numbers of `mallopt`'s options, from malloc.h.
+_TRIM_THRESHOLD, _MMAP_THRESHOLD = -1, -3
 
 
 def apply() -> None:
+    """Switch off our dependencies' telemetry and chatter, unless the user has set these variables.
+
+    Libraries read them on import, so importing eegops does this. Child processes inherit them.
+    """
     for name, value in (NO_TELEMETRY | QUIET).items():
         os.environ.setdefault(name, value)
 
 
 def use_one_blas_thread() -> None:
-    """For processes of our own, before they import NumPy. Their children inherit it.
+    """Limit BLAS to one thread in a process of our own, and its children. Call it before NumPy.
 
     Our matrices are small, and BLAS threads would only spin against the workers and the service.
     """
@@ -44,24 +46,22 @@ def use_one_blas_thread() -> None:
 
 
 def cores() -> int:
-    """How many this process may use."""
+    """Count the CPU cores that this process may use."""
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-_TRIM_THRESHOLD, _MMAP_THRESHOLD = -1, -3
-
-
 def reuse_freed_memory() -> None:
-    """By default glibc hands every large array back, and faults it in again for the next block."""
+    """Have glibc keep freed arrays, which it would return and fault in again for each block."""
     if sys.platform == "linux" and (mallopt := getattr(ctypes.CDLL(None), "mallopt", None)):
         mallopt(_MMAP_THRESHOLD, 32 << 20)
         mallopt(_TRIM_THRESHOLD, 96 << 20)
 
 
 def collect_seldom() -> None:
-    """For processes of our own, whose libraries make millions of objects that last.
+    """Collect garbage less often, in a process of our own.
 
-    Searching those for cycles, during imports and again at the exit, is a fifth of a short command.
+    Our libraries make millions of lasting objects. Searching those for cycles, during imports and
+    again at the exit, is a fifth of a short command.
     """
     gc.set_threshold(2000, 50, 100)
     atexit.register(gc.freeze)

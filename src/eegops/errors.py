@@ -1,11 +1,17 @@
-"""The errors that a user sees as one message, without a traceback."""
+"""Errors and warnings. The command line shows an error as one message, with no traceback."""
 
 import difflib
 from collections.abc import Iterable
 
 
 class EegopsError(Exception):
-    """Bad input or usage. The message names the file or value, the cause and the remedy."""
+    """Bad input or usage. The message names the file or value, the cause and the remedy.
+
+    Attributes
+    ----------
+    exit_code : int
+        What the command would exit with: 2, or 1 if a check said no.
+    """
 
     exit_code = 2
 
@@ -25,7 +31,7 @@ class EegopsWarning(UserWarning):
 
 
 def unknown(kind: str, value: str, choices: Iterable[str]) -> EegopsError:
-    """The error for a name that is not among `choices`, with the nearest one suggested."""
+    """Make the error for a name that is not among `choices`, with the nearest one suggested."""
     known = sorted(choices)
     nearest = difflib.get_close_matches(value, known, n=1)
     hint = f" Did you mean '{nearest[0]}'?" if nearest else ""
@@ -33,7 +39,7 @@ def unknown(kind: str, value: str, choices: Iterable[str]) -> EegopsError:
 
 
 def some(names: Iterable[str], most: int = 10) -> str:
-    """The first few names, for a message."""
+    """List the first few names for a message, and count the rest."""
     names = list(names)
     rest = f" and {len(names) - most} more" if len(names) > most else ""
     return ", ".join(names[:most]) + rest

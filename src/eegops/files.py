@@ -1,4 +1,4 @@
-"""Hashes, and writes that land whole or not at all."""
+"""Hashes, atomic writes, and versioned JSON files."""
 
 import hashlib
 import json
@@ -21,7 +21,7 @@ def sha256_file(path: Path) -> str:
 
 
 def sha256_json(value: Any) -> str:
-    """The hash of a JSON value, whatever the order of its keys."""
+    """Hash a JSON value, whatever the order of its keys."""
     return hashlib.sha256(json.dumps(value, sort_keys=True).encode()).hexdigest()
 
 
@@ -55,6 +55,7 @@ def atomic_folder(path: Path) -> Iterator[Path]:
 
 
 def require_room(folder: Path, needed_bytes: float, what: str) -> None:
+    """Refuse to start on `what` if the disk has too little free space for it."""
     folder.mkdir(parents=True, exist_ok=True)
     if needed_bytes > (free := shutil.disk_usage(folder).free):
         raise EegopsError(
@@ -107,5 +108,5 @@ def _clear_drafts(path: Path) -> None:
 
 @lru_cache(maxsize=1024)
 def _drafts_in(folder: Path) -> tuple[Path, ...]:
-    """Listed once by a process, or writing thousands of files would take quadratic time."""
+    """List them once in a process, or writing thousands of files would take quadratic time."""
     return tuple(folder.glob(".draft-*"))

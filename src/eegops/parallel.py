@@ -13,15 +13,19 @@ from functools import partial
 from importlib import import_module
 from multiprocessing import active_children, get_context
 from multiprocessing.process import BaseProcess
+from numbers import Integral
 from pathlib import Path
 from typing import Any, Self, TypeVar
 
-from eegops.environment import collect_seldom, cores
+from eegops.environment import collect_seldom, cores, use_one_blas_thread
 from eegops.errors import EegopsError
-from eegops.reporting import on_command_line
+from eegops.reporting import argument, on_command_line
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
+
+_RAY_RETRIES = 5
+_RAY_CONNECT_S = 5
 
 
 class Workers:
@@ -31,17 +35,22 @@ class Workers:
     """
 
     def __init__(self, jobs: int = 1, ray_address: str | None = None) -> None:
-        self.jobs = jobs
+        if not isinstance(jobs, int | Integral) or not (jobs >= 1 or jobs == -1):
+            raise EegopsError(
+                f"{argument('jobs')} takes a number of processes from 1 up, or -1 for all the "
+                f"cores, not {jobs!r}."
+            )
+        self.jobs = cores() if jobs == -1 else jobs
         self._pool: ProcessPoolExecutor | None = None
         self._cluster = None
         self._has_worked = False
         self._preloading: set[BaseProcess] = set()
         if ray_address:
-            self._cluster = Cluster(ray_address)
+            self._cluster = _RayCluster(ray_address)
             self.jobs = jobs if jobs > 1 else self._cluster.cpus
 
     def map(self, function: Callable[[Item], Result], items: Iterable[Item]) -> Iterator[Result]:
-        """The results, in the order of the items."""
+        """Yield the results in the order of the items."""
         work = list(items)
         if len(work) < 2 and not self._cluster:
             return map(function, work)
@@ -55,7 +64,7 @@ class Workers:
         ahead: int,
         preloaded: bool = False,
     ) -> Iterator[Result]:
-        """As `map`, for items that depend on earlier results.
+        """Map over items that depend on earlier results, as the trials of a search do.
 
         An item is drawn once the result `ahead` places before it has been handled, however long
         each takes, so timing cannot change the outcome. Work that needs what was `preloaded` goes
@@ -76,12 +85,16 @@ class Workers:
         while pending:
             yield pending.popleft()()
 
+    def call_preloaded(self, function: Callable[[Item], Result], item: Item) -> Result:
+        """Make one call where the module given to `preload` is imported already."""
+        return next(self.stream(function, [item], ahead=1, preloaded=True))
+
     def preload(self, module: str) -> None:
         """Have local workers import a slow module while this process does something else.
 
         With one job, the `eegops` command still starts a worker, if it has a core for it.
         """
-        spare = _is_command() and cores() > 1
+        spare = _is_eegops_script() and cores() > 1
         if (self.jobs > 1 or spare) and not self._cluster and not self._pool:
             others = set(active_children())
             for _ in range(self.jobs):
@@ -97,8 +110,8 @@ class Workers:
         )
 
         def submit(item: Item) -> Callable[[], Result]:
-            with _lost_workers():
-                return _lost_workers()(pool.submit(function, item).result)
+            with _explain_lost_worker():
+                return _explain_lost_worker()(pool.submit(function, item).result)
 
         return submit
 
@@ -118,24 +131,24 @@ class Workers:
 
 
 @contextmanager
-def _lost_workers() -> Iterator[None]:
+def _explain_lost_worker() -> Iterator[None]:
     try:
         yield
     except BrokenProcessPool as error:
         raise EegopsError(
             "A worker process died, perhaps for lack of memory. Run the command again, with "
-            "fewer --jobs."
+            f"fewer {argument('jobs')}."
         ) from error
 
 
-def _is_command() -> bool:
-    """A worker imports the main script again, which a user's own script may not expect."""
+def _is_eegops_script() -> bool:
+    # A worker imports the main script again, which a user's own script may not expect.
     script = Path(sys.argv[0])
     return script.name in ("eegops", "eegops.exe") or script.match("eegops/__main__.py")
 
 
 def _rendered(function: Callable[[Item], Result], item: Item) -> Result:
-    """Call it in a worker that reports as its parent, the command, does."""
+    """Call a function in a worker of the command line, which must render its reports too."""
     from eegops.console import rendering
 
     with rendering():
@@ -151,6 +164,8 @@ def _start_worker() -> None:
     import threading
     from multiprocessing import parent_process
 
+    from threadpoolctl import threadpool_limits
+
     def leave_with_parent() -> None:
         if parent := parent_process():
             parent.join()
@@ -159,15 +174,16 @@ def _start_worker() -> None:
     # Ctrl-C ends a worker without a traceback, and standard output is for the result alone.
     signal.signal(signal.SIGINT, signal.SIG_DFL)
     os.dup2(2, 1)
+    # The user's script may have loaded NumPy already, so the variable alone would come too late.
+    use_one_blas_thread()
+    threadpool_limits(1, "blas")
     collect_seldom()
     threading.Thread(target=leave_with_parent, daemon=True).start()
 
 
-_RETRIES = 5
-_CONNECT_S = 5
+class _RayCluster:
+    """A Ray cluster, whose nodes must all see the workspace and the data at one path."""
 
-
-class Cluster:
     def __init__(self, address: str) -> None:
         try:
             import ray
@@ -180,7 +196,7 @@ class Cluster:
             host, _, port = address.rpartition("//")[2].rpartition(":")
             if port.isdigit():
                 # Ray itself would keep trying for minutes.
-                socket.create_connection((host.strip("[]"), int(port)), _CONNECT_S).close()
+                socket.create_connection((host.strip("[]"), int(port)), _RAY_CONNECT_S).close()
             elif address != "auto":
                 raise ValueError("it is not HOST:PORT or 'auto'")
             ray.init(address, logging_level=logging.CRITICAL, log_to_driver=False)
@@ -195,10 +211,10 @@ class Cluster:
                 "--head', and give its address."
             ) from error
         self.cpus = max(int(ray.cluster_resources().get("CPU", 1)), 1)
-        self._call = ray.remote(num_cpus=1, max_retries=_RETRIES)(_call)
+        self._call = ray.remote(num_cpus=1, max_retries=_RAY_RETRIES)(_call)
 
     def submitter(self, function: Callable[[Any], Any]) -> Callable[[Any], Callable[[], Any]]:
-        """Starts on an item, and gives a call that waits. Ray runs a lost worker's item again."""
+        """Return a function that submits an item, and returns a call that waits for its result."""
         shared = self._ray.put(function)
         return lambda item: partial(self._wait, self._call.remote(shared, item))
 

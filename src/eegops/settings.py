@@ -148,19 +148,19 @@ class Settings(Section):
 
     @property
     def names_data(self) -> bool:
-        """Whether `dataset` and `task` were chosen, and are not just what every workspace has."""
+        """Whether the user chose `dataset` or `task`, and they are not merely the defaults."""
         untouched = self.dataset == Settings.model_fields["dataset"].default and self.task is None
         return self._dataset_set or not untouched or in_dvc_stage()
 
     def task_of(self, dataset: str | tuple[str, ...]) -> str | None:
-        """`task` belongs to `dataset`: another data set keeps its own default."""
+        """Give the setting `task` if this is its data set. Another keeps its own default."""
         return self.task if dataset == self.dataset else None
 
 
 def load_settings(
     overrides: Sequence[str] | Mapping[str, Any] = (), base: Mapping[str, Any] | None = None
 ) -> Settings:
-    """The settings in force, given `key=value` texts or a mapping with dotted keys.
+    """Load the settings, with overrides as `key=value` texts or a mapping with dotted keys.
 
     A `params.yaml` in the current folder of the workspace wins over the one at its top,
     which is how each pipeline has its own. The sections in `base` replace those of that file.

@@ -1,4 +1,4 @@
-"""Where eegops keeps things."""
+"""The workspace: where data, reviews, runs and caches are kept."""
 
 import os
 from collections.abc import Iterator
@@ -11,7 +11,7 @@ from filelock import FileLock, Timeout
 from eegops.files import sha256_json
 from eegops.reporting import logger
 
-_MARKS = (".dvc", ".eegops", "params.yaml", "mlflow.db")
+_MARKER_FILES = (".dvc", ".eegops", "params.yaml", "mlflow.db")
 
 
 @dataclass(frozen=True)
@@ -33,7 +33,7 @@ class Workspace:
         return Workspace(top, top / data_folder)
 
     def corpus(self, dataset: str) -> Path:
-        """A raw folder that is too large to fetch anew for each experiment."""
+        """Give the raw folder of a data set too large to fetch anew for each DVC experiment."""
         return (self.lasting_data or self.data) / "raw" / dataset
 
     def raw(self, dataset: str) -> Path:
@@ -59,7 +59,7 @@ class Workspace:
 
     @property
     def cache(self) -> Path:
-        """What can be deleted at any time and made again."""
+        """The folder of all that can be deleted at any time, and made again."""
         return self.root / ".eegops" / "cache"
 
     @property
@@ -68,12 +68,12 @@ class Workspace:
 
     @property
     def exists(self) -> bool:
-        """False of a current folder that was taken for want of any workspace."""
+        """Whether it is a workspace already, and not just the current folder."""
         named = any(map(os.environ.get, ("EEGOPS_HOME", "MLFLOW_TRACKING_URI")))
-        return named or any((self.root / mark).exists() for mark in _MARKS)
+        return named or any((self.root / mark).exists() for mark in _MARKER_FILES)
 
     def absence(self) -> str | None:
-        """What to tell someone who needs a workspace, and is in none."""
+        """Advise a user who is in no workspace. None if there is one."""
         if self.exists:
             return None
         return (
@@ -82,7 +82,7 @@ class Workspace:
         )
 
     def announce_if_new(self) -> None:
-        """For a command that is about to store something."""
+        """Say where files will go, before a command stores any outside a workspace."""
         if not self.exists:
             logger.warning(
                 f"{self.root} is not in an eegops workspace, so data and runs will be kept in this "
@@ -107,7 +107,7 @@ class Workspace:
 
 
 def find_root() -> Path:
-    """`EEGOPS_HOME`, else the nearest folder upward with a `.dvc/`, else the current one."""
+    """Find the workspace: `EEGOPS_HOME`, else the nearest folder with a `.dvc/`, else this one."""
     home = os.environ.get("EEGOPS_HOME")
     if home and not os.environ.get("DVC_EXP_NAME"):
         return Path(home).expanduser().resolve()
@@ -121,7 +121,7 @@ def in_dvc_stage() -> bool:
 
 
 def _original_of(top: Path) -> Path | None:
-    """The workspace that `dvc exp run --temp` or `--queue` copied to `top`, if it did."""
+    """Find the workspace that `dvc exp run --temp` or `--queue` copied to `top`, if it did."""
     if not (os.environ.get("DVC_EXP_NAME") and os.environ.get("DVC_ROOT")):
         return None
     original = Path(os.environ["DVC_ROOT"]).resolve()
@@ -129,7 +129,7 @@ def _original_of(top: Path) -> Path | None:
 
 
 def shipped(name: str) -> Path:
-    """A file or folder from the top of the repository, which the wheel carries too."""
+    """Locate a file or folder from the top of the repository, which the wheel carries too."""
     package = Path(__file__).resolve().parent
     installed = package / "_shipped"
     return (installed if installed.is_dir() else package.parents[1]) / name

@@ -162,9 +162,9 @@ def evaluate(
     from eegops.parallel import Workers
     from eegops.tracking.references import family_or_reference
     from eegops.tracking.runs import title
-    from eegops.training.cross_validation import folds_title
     from eegops.training.folds import FoldPlan
     from eegops.workflows import evaluate as workflow
+    from eegops.workflows.evaluate import folds_title
 
     model, plan = family_or_reference(model, settings), FoldPlan(hold_out, folds, bool(trials))
     with Workers(jobs, ray) as workers:

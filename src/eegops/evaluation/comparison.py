@@ -1,4 +1,4 @@
-"""The one figure by which the gate compares: with the champion, and under disturbances."""
+"""The metric by which two models, or one with and without a disturbance, are compared."""
 
 from dataclasses import dataclass
 
@@ -12,7 +12,7 @@ from eegops.evaluation.scored_set import ScoredSet
 
 @dataclass(frozen=True)
 class GateMeasure:
-    """`gate.measure`. F1 is that of events, wherever false alarms a day can be counted.
+    """A metric by name, as in `gate.measure`. F1 is of events if false alarms can be counted.
 
     On short clips an alarm that never ends finds every seizure, so windows are scored there.
     """
@@ -34,6 +34,7 @@ class GateMeasure:
         return float(pooled_f1(events, np.ones((1, len(events["by_patient"]))))[0])
 
     def gain(self, ours: ScoredSet, theirs: ScoredSet) -> Difference:
+        """Compute our score less theirs, with an interval that is paired by group."""
         if not self.of_events:
             return paired_difference(ours.predictions, theirs.predictions, self.name)
         first, second = score_events(ours.pairs), score_events(theirs.pairs)
@@ -41,13 +42,11 @@ class GateMeasure:
         return difference(pooled_f1(first, weights), pooled_f1(second, weights), patients)
 
     def one_seizure(self, scored: ScoredSet) -> float:
-        """What missing one more seizure would cost: the least that events can show."""
+        """Compute what one more missed seizure would cost: the least change in event F1."""
         if not self.of_events:
             return 0.0
         totals = score_events(scored.pairs)["totals"]
         found, rest = totals["detected"], totals["seizures"] + totals["false_alarms"]
-        return (
-            float(2 * found / (rest + found) - 2 * (found - 1) / (rest + found - 1))
-            if found
-            else 0.0
-        )
+        if not found:
+            return 0.0
+        return float(2 * found / (rest + found) - 2 * (found - 1) / (rest + found - 1))

@@ -30,7 +30,7 @@ def detection_picture(
     events: Sequence[Event],
     warnings: Sequence[str] = (),
 ) -> Figure:
-    """With no event, the traces are those at the highest probability. Only they are read."""
+    """Plot the probability above the EEG at the strongest event, else at its peak."""
     if events:
         focus_s = max(events, key=lambda e: (e.confidence or 0, e.duration_s)).onset_s
     else:
@@ -38,9 +38,9 @@ def detection_picture(
     usual = next(iter(standard_montages(recording.channels).values()))
     rows = [row for row in usual if not row.fitted][:_MOST_CHANNELS]
     heights = (1.8, max(2.2, 0.36 * len(rows)))
-    found = f"{len(events) or 'no'} event{'s' * (len(events) > 1)}"
+    count = f"{len(events)} events" if len(events) > 1 else f"{len(events) or 'no'} event"
     lines = _warning_lines(warnings)
-    figure = new_figure(f"{recording.name}: {found}", 12, sum(heights) + 1.4 + 0.17 * len(lines))
+    figure = new_figure(f"{recording.name}: {count}", 12, sum(heights) + 1.4 + 0.17 * len(lines))
     if lines:
         text = plain("\n".join(lines), None)
         figure.supxlabel(text, x=0.01, ha="left", fontsize=9, color=_SIDE_COLOURS["right"])
@@ -79,8 +79,8 @@ def _end_s(segment: Segment) -> float:
 
 
 def _shown(recording: Recording, focus_s: float) -> Segment:
-    """The part around `focus_s` that crosses no gap."""
-    # An onset that was rounded may fall just before its stretch.
+    """Choose the span to show around `focus_s`, which crosses no gap."""
+    # An onset that was rounded may fall just before its segment.
     own = min(recording.segments, key=lambda s: max(s.onset_s - focus_s, focus_s - _end_s(s)))
     duration_s = min(_SHOWN_S, own.duration_s)
     skip_s = min(max(focus_s - _LEAD_S - own.onset_s, 0), own.duration_s - duration_s)
@@ -120,7 +120,7 @@ def _shade(axes: Axes, events: Sequence[Event], unit_s: float, alpha: float = 0.
 
 
 def _envelope(x: Floats, y: Floats) -> tuple[Floats, Floats]:
-    """Fewer points that keep every peak."""
+    """Decimate a curve, keeping every peak."""
     if len(x) <= 3 * _MOST_POINTS:
         return x, y
     starts = np.arange(0, len(x), len(x) // _MOST_POINTS)

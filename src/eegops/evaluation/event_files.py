@@ -14,7 +14,7 @@ from eegops.recordings.labels.szcore import EventsFile, read_events
 from eegops.recordings.read import read
 from eegops.recordings.recording import Event
 from eegops.recordings.spans import events_without, joined
-from eegops.reporting import warn
+from eegops.reporting import argument, warn
 from eegops.settings import Settings
 
 _SAME_DURATION_S = 1.0
@@ -26,7 +26,7 @@ def read_pairs(
     allow_missing: bool = False,
     settings: Settings | None = None,
 ) -> list[EventPair]:
-    """Each recording of the reference with its detections, matched by their relative paths.
+    """Pair each recording of the reference with its detections, by their relative paths.
 
     With `allow_missing`, a reference without a hypothesis counts as no detection.
     """
@@ -38,13 +38,18 @@ def read_pairs(
     if not hypothesis.is_dir() and len(truths) == 1:
         return [_pair(truths[0], hypothesis, wording)]
     folder = hypothesis if hypothesis.is_dir() else hypothesis.parent
-    files = _detections(folder, Path(reference)) if hypothesis.is_dir() else [Path(hypothesis.name)]
+    files = (
+        _detection_files(folder, Path(reference))
+        if hypothesis.is_dir()
+        else [Path(hypothesis.name)]
+    )
     matched = _match(truths, files)
     missing = [truth.names[0] for truth, file in zip(truths, matched, strict=True) if not file]
     if missing and not allow_missing:
         raise EegopsError(
             f"{hypothesis} lacks {_listing(missing)}. Put a hypothesis at the same relative path "
-            "as each reference, or pass --allow-missing to count it as no detection."
+            "as each reference, or pass "
+            f"{argument('allow_missing')} to count it as no detection."
         )
     if missing:
         warn(f"{hypothesis} lacks {_listing(missing)}: counted as no detection.")
@@ -57,14 +62,14 @@ def read_pairs(
     ]
 
 
-def _detections(folder: Path, reference: Path) -> list[Path]:
+def _detection_files(folder: Path, reference: Path) -> list[Path]:
     found = survey(folder)
     notes = [path for path in found.left_out if path.name.endswith("_events.edf")]
     return [path.relative_to(folder) for path in (*event_tables(found, reference), *notes)]
 
 
 def _match(truths: Sequence[Truth], files: Sequence[Path]) -> list[Path | None]:
-    """The file of each truth.
+    """Find the file of detections for each truth.
 
     `detect` mirrors the folder that it was given, which may lie above or below the truth's. So
     one path may also be the end of the other, as long as only one recording can be meant.
@@ -98,25 +103,25 @@ def _read_detected(path: Path, truth: Truth, wording: Wording) -> EventsFile:
 
 
 def _pair(truth: Truth, hypothesis: Path | None, wording: Wording) -> EventPair:
-    said = _read_detected(hypothesis, truth, wording) if hypothesis else None
-    said_s = said.duration_s if said else None
-    duration_s = said_s if truth.duration_s is None else truth.duration_s
+    table = _read_detected(hypothesis, truth, wording) if hypothesis else None
+    stated_s = table.duration_s if table else None
+    duration_s = stated_s if truth.duration_s is None else truth.duration_s
     if duration_s is None or duration_s < 1:
         raise EegopsError(
             f"{truth.origin} gives no recordingDuration of a second or more. Put the recording's "
             "length in seconds in that column."
         )
-    if said_s is not None and abs(said_s - duration_s) > _SAME_DURATION_S:
+    if stated_s is not None and abs(stated_s - duration_s) > _SAME_DURATION_S:
         raise EegopsError(
-            f"{hypothesis} has a recordingDuration of {said_s:g} s, and {truth.origin} of "
+            f"{hypothesis} has a recordingDuration of {stated_s:g} s, and {truth.origin} of "
             f"{duration_s:g} s. Correct it, or check that both are of one recording."
         )
-    if said and (said_s is None or int(round(said_s, 2)) != int(round(duration_s, 2))):
+    if table and (stated_s is None or int(round(stated_s, 2)) != int(round(duration_s, 2))):
         warn(
             f"{hypothesis}: recordingDuration is not the reference's {duration_s:g} s. It is "
             "scored here, but the SzCORE benchmark would not count its detections."
         )
-    detected = said.events if said else ()
+    detected = table.events if table else ()
     for path, events in ((truth.origin, truth.events), (hypothesis, detected)):
         if events and events[-1].offset_s > duration_s + _SAME_DURATION_S:
             raise EegopsError(
@@ -124,12 +129,20 @@ def _pair(truth: Truth, hypothesis: Path | None, wording: Wording) -> EventPair:
                 f"{duration_s:g} s. Correct the time or recordingDuration."
             )
     name, gaps = truth.names[0].as_posix(), gaps_of(truth.segments)
-    if said and not truth.segments:
-        gaps = said.gaps
+    if table and not truth.segments:
+        gaps = table.gaps
     if unread := truth.reviewed.unread:
         gaps, detected = joined([*gaps, *unread]), events_without(detected, unread)
-    about = truth.site, truth.reviewed.prompted_by
-    return EventPair(name, truth.group, duration_s, truth.events, detected, gaps, *about)
+    return EventPair(
+        name,
+        truth.group,
+        duration_s,
+        truth.events,
+        detected,
+        gaps,
+        truth.site,
+        truth.reviewed.prompted_by,
+    )
 
 
 def _listing(names: Iterable[Path]) -> str:

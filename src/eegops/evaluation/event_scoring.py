@@ -33,7 +33,7 @@ class _Counts:
 
 
 @dataclass(frozen=True)
-class _Counted:
+class _RecordingCounts:
     pair: EventPair
     events: _Counts
     samples: _Counts
@@ -41,36 +41,48 @@ class _Counted:
 
 
 def score_events(pairs: Sequence[EventPair]) -> dict[str, Any]:
-    """`event` and `sample` scores: overall, `by_patient` and `by_site`. What is undefined is None.
+    """Compute `event` and `sample` scores, as JSON: overall, `by_patient` and `by_site`.
 
-    As in SzCORE, counts are summed within a patient, and scores are then averaged over patients.
-    `totals` and each site also pool their false alarms, over the time in which one would count.
+    What is undefined is None. As in SzCORE, counts are summed within a patient, and scores are
+    then averaged over patients. `totals` and each site also pool their false alarms, over the time
+    in which one would count.
     """
     counted = [_count(pair) for pair in _scorable(pairs)]
-    patients = {group: _patient(own) for group, own in _by(counted, "group").items()}
+    patients = {
+        group: _patient_scores(recordings)
+        for group, recordings in _group_by(counted, "group").items()
+    }
     overall = {
-        kind: {name: _mean(own[kind][name] for own in patients.values()) for name in SCORES}
+        kind: {name: _mean(patient[kind][name] for patient in patients.values()) for name in SCORES}
         for kind in ("event", "sample")
     }
-    totals, alarms = _totals(counted), [own["false_alarms"] for own in patients.values()]
-    days = [sum(r.events.duration_s for r in own) / DAY_S for own in _by(counted, "group").values()]
+    totals = _totals(counted)
+    alarms = [patient["false_alarms"] for patient in patients.values()]
+    days = [
+        sum(r.events.duration_s for r in recordings) / DAY_S
+        for recordings in _group_by(counted, "group").values()
+    ]
     return {
         **overall,
         "intervals": {
             "sensitivity": totals["intervals"]["sensitivity"],
-            "false_alarms_per_day": _listed(rate_interval(alarms, days, pooled=False)),
+            "false_alarms_per_day": _as_list(rate_interval(alarms, days, pooled=False)),
         },
-        "detection_delay_s": _median([delay_s for one in counted for delay_s in one.delays_s]),
+        "detection_delay_s": _median_delay_s(counted),
         "background_hours": background_s(pairs) / _HOUR_S,
         "totals": totals,
-        "by_site": {site: _totals(own) for site, own in _by(counted, "site").items() if site},
+        "by_site": {
+            site: _totals(recordings)
+            for site, recordings in _group_by(counted, "site").items()
+            if site
+        },
         "by_patient": patients,
         "review_note": review_note(pairs),
     }
 
 
 def review_note(pairs: Sequence[EventPair]) -> str | None:
-    """The mark of a score whose truth began as a model's detections."""
+    """Caution against a score whose labels began as a model's detections, if any did."""
     prompted = [pair for pair in pairs if pair.prompted_by]
     if not prompted:
         return None
@@ -83,12 +95,12 @@ def review_note(pairs: Sequence[EventPair]) -> str | None:
 
 
 def false_alarm_note(pairs: Sequence[EventPair]) -> str | None:
-    """Why these recordings cannot give a false-alarm rate, or None if they can."""
+    """Say why these recordings cannot give a false-alarm rate, or None if they can."""
     outside_s, away_s = background_s(pairs), background_s(pairs, tolerance=True)
     if outside_s < _HOUR_S:
         # The counts of false alarms that stand beside this note are over the shorter time.
         outside_min, away_min = (min(round(time_s / 60), 59) for time_s in (outside_s, away_s))
-        part = f" ({away_min} min of it away from seizures)" * (away_min != outside_min)
+        part = f" ({away_min} min of it away from seizures)" if away_min != outside_min else ""
         cause = f"hold {outside_min} min of background{part}, and it takes an hour or more"
     elif away_s < sum(p.duration_s - p.gaps_s for p in pairs) / 2:
         cause = "are mostly seizures and the time around them, where no alarm counts as false"
@@ -98,21 +110,23 @@ def false_alarm_note(pairs: Sequence[EventPair]) -> str | None:
 
 
 def pooled_f1(events: Mapping[str, Any], weights: NDArray[np.float64]) -> NDArray[np.float64]:
-    """The event F1 of `score_events`' summed counts, for each row of weights (draws, patients)."""
+    """Compute event F1 from `score_events`' counts, for each row of weights (draws, patients)."""
     names = ("seizures", "detected", "false_alarms")
-    counts = np.array([[own[name] for name in names] for own in events["by_patient"].values()])
+    counts = np.array(
+        [[patient[name] for name in names] for patient in events["by_patient"].values()]
+    )
     true, found, false = (weights @ counts).T
     return np.asarray(2 * found / np.maximum(true + found + false, 1e-12))
 
 
 def true_seizures(pair: EventPair) -> list[tuple[float, float]]:
-    """The reference events as they are scored: merged, then split."""
+    """Give the labelled seizures as SzCORE scores them: near ones merged, and long ones split."""
     reference, _ = _annotations(pair)
     return list(EventScoring(reference, reference, RULES).ref.events)
 
 
 def false_alarm_offsets(pairs: Sequence[EventPair]) -> list[float]:
-    """Seconds from each false alarm to the next onset in its recording, if there is one."""
+    """Give the seconds from each false alarm to the next onset in its recording, if any."""
     offsets_s = []
     for pair in _scorable(pairs):
         scoring = EventScoring(*_annotations(pair), RULES)
@@ -124,48 +138,51 @@ def false_alarm_offsets(pairs: Sequence[EventPair]) -> list[float]:
     return offsets_s
 
 
-def _count(pair: EventPair) -> _Counted:
+def _count(pair: EventPair) -> _RecordingCounts:
     reference, hypothesis = _annotations(pair)
     scoring = EventScoring(reference, hypothesis, RULES)
     events, samples = (
-        _Counts(int(one.refTrue), int(one.tp), int(one.fp), one.numSamples / one.fs - pair.gaps_s)
-        for one in (scoring, SampleScoring(reference, hypothesis))
+        _Counts(int(s.refTrue), int(s.tp), int(s.fp), s.numSamples / s.fs - pair.gaps_s)
+        for s in (scoring, SampleScoring(reference, hypothesis))
     )
-    return _Counted(pair, events, samples, _delays_s(reference, scoring))
+    return _RecordingCounts(pair, events, samples, _delays_s(reference, scoring))
 
 
-def _by(counted: Iterable[_Counted], field: str) -> dict[str, list[_Counted]]:
+def _group_by(counted: Iterable[_RecordingCounts], field: str) -> dict[str, list[_RecordingCounts]]:
     grouped = defaultdict(list)
-    for one in counted:
-        grouped[getattr(one.pair, field)].append(one)
+    for recording in counted:
+        grouped[getattr(recording.pair, field)].append(recording)
     return dict(sorted(grouped.items()))
 
 
-def _patient(own: Sequence[_Counted]) -> dict[str, Any]:
+def _patient_scores(recordings: Sequence[_RecordingCounts]) -> dict[str, Any]:
     return {
-        "event": _scores([one.events for one in own]),
-        "sample": _scores([one.samples for one in own]),
-        "detection_delay_s": _median([delay_s for one in own for delay_s in one.delays_s]),
-        **_sums(own),
-        "background_hours": background_s(one.pair for one in own) / _HOUR_S,
+        "event": _scores([recording.events for recording in recordings]),
+        "sample": _scores([recording.samples for recording in recordings]),
+        "detection_delay_s": _median_delay_s(recordings),
+        **_sums(recordings),
+        "background_hours": background_s(recording.pair for recording in recordings) / _HOUR_S,
     }
 
 
-def _sums(counted: Sequence[_Counted]) -> dict[str, int]:
+def _sums(counted: Sequence[_RecordingCounts]) -> dict[str, int]:
     return {
-        "seizures": sum(one.events.true for one in counted),
-        "detected": sum(one.events.found for one in counted),
-        "false_alarms": sum(one.events.false for one in counted),
+        "seizures": sum(recording.events.true for recording in counted),
+        "detected": sum(recording.events.found for recording in counted),
+        "false_alarms": sum(recording.events.false for recording in counted),
     }
 
 
-def _totals(counted: Sequence[_Counted]) -> dict[str, Any]:
-    """Seizures found, as the mean over patients, and false alarms pooled over `hours`."""
-    patients = _by(counted, "group").values()
-    sums = [_sums(own) for own in patients]
-    shares = [own["detected"] / own["seizures"] for own in sums if own["seizures"]]
-    alarms = [own["false_alarms"] for own in sums]
-    days = [background_s((one.pair for one in own), tolerance=True) / DAY_S for own in patients]
+def _totals(counted: Sequence[_RecordingCounts]) -> dict[str, Any]:
+    """Sum the counts. Sensitivity is the mean over patients, and false alarms are pooled."""
+    patients = _group_by(counted, "group").values()
+    sums = [_sums(recordings) for recordings in patients]
+    shares = [patient["detected"] / patient["seizures"] for patient in sums if patient["seizures"]]
+    alarms = [patient["false_alarms"] for patient in sums]
+    days = [
+        background_s((recording.pair for recording in recordings), tolerance=True) / DAY_S
+        for recordings in patients
+    ]
     measurable = sum(days) * DAY_S >= _SHORTEST_BACKGROUND_S
     return {
         "patients": len(patients),
@@ -173,17 +190,17 @@ def _totals(counted: Sequence[_Counted]) -> dict[str, Any]:
         "hours": 24 * sum(days),
         "sensitivity": _mean(shares),
         "false_alarms_per_day": sum(alarms) / sum(days) if measurable else None,
-        "detection_delay_s": _median([delay_s for one in counted for delay_s in one.delays_s]),
+        "detection_delay_s": _median_delay_s(counted),
         "intervals": {
-            "sensitivity": _listed(mean_interval(shares)),
+            "sensitivity": _as_list(mean_interval(shares)),
             "false_alarms_per_day": (
-                _listed(rate_interval(alarms, days, pooled=True)) if measurable else None
+                _as_list(rate_interval(alarms, days, pooled=True)) if measurable else None
             ),
         },
     }
 
 
-def _listed(interval: Interval | None) -> list[float] | None:
+def _as_list(interval: Interval | None) -> list[float] | None:
     return None if interval is None else list(interval)
 
 
@@ -197,7 +214,7 @@ def _annotations(pair: EventPair) -> tuple[Annotation, Annotation]:
 
 
 def _annotation(events: Iterable[Event], seconds: int) -> Annotation:
-    """Times as an events file holds them, then cut down to whole seconds, as SzCORE does."""
+    """Round times as an events file does, then cut them down to whole seconds, as SzCORE does."""
     spans: list[tuple[int, int]] = []
     for event in sorted(events, key=lambda event: event.onset_s):
         start = max(int(round(event.onset_s, 2)), 0)
@@ -212,16 +229,16 @@ def _annotation(events: Iterable[Event], seconds: int) -> Annotation:
 
 
 def _scores(counts: Sequence[_Counts]) -> dict[str, float | None]:
-    true = sum(own.true for own in counts)
-    found = sum(own.found for own in counts)
-    false = sum(own.false for own in counts)
-    days = sum(own.duration_s for own in counts) / DAY_S
+    true = sum(count.true for count in counts)
+    found = sum(count.found for count in counts)
+    false = sum(count.false for count in counts)
+    days = sum(count.duration_s for count in counts) / DAY_S
     parts = (found, true), (found, found + false), (2 * found, true + found + false), (false, days)
     return {name: a / b if b else None for name, (a, b) in zip(SCORES, parts, strict=True)}
 
 
 def _delays_s(reference: Annotation, scoring: EventScoring) -> list[float]:
-    """From each detected seizure's onset to the first second of alarm within its tolerance."""
+    """Time each detected seizure, from its onset to the first alarm within its tolerance."""
     # Seizures are merged as for scoring, but not split: only the first piece has an onset.
     seizures = EventScoring._mergeNeighbouringEvents(reference, RULES.minDurationBetweenEvents)
     delays_s = []
@@ -234,7 +251,7 @@ def _delays_s(reference: Annotation, scoring: EventScoring) -> list[float]:
 
 
 def background_s(pairs: Iterable[EventPair], tolerance: bool = False) -> float:
-    """The recorded time outside seizures and, with `tolerance`, outside the margins around them."""
+    """Sum the recorded time outside seizures and, with `tolerance`, outside SzCORE's margins."""
     before_s, after_s = (RULES.toleranceStart, RULES.toleranceEnd) if tolerance else (0, 0)
     total_s = 0.0
     for pair in pairs:
@@ -254,5 +271,6 @@ def _mean(values: Iterable[float | None]) -> float | None:
     return statistics.fmean(defined) if defined else None
 
 
-def _median(values: Sequence[float]) -> float | None:
-    return statistics.median(values) if values else None
+def _median_delay_s(recordings: Sequence[_RecordingCounts]) -> float | None:
+    delays_s = [delay_s for recording in recordings for delay_s in recording.delays_s]
+    return statistics.median(delays_s) if delays_s else None

@@ -20,6 +20,7 @@ def new_figure(title: str, width: float = 6.4, height: float = 4.4) -> Figure:
 
 
 def tidy(axes: Axes, xlabel: str = "", ylabel: str = "") -> Axes:
+    """Label the axes, and give them the shared grid and spines."""
     axes.set(xlabel=plain(xlabel, None), ylabel=plain(ylabel, None), axisbelow=True)
     axes.spines[["top", "right"]].set_visible(False)
     axes.grid(color="#ebebeb")
@@ -27,7 +28,7 @@ def tidy(axes: Axes, xlabel: str = "", ylabel: str = "") -> Axes:
 
 
 def plain(text: str, longest: int | None = 48) -> str:
-    """Text that matplotlib draws as it is: between two dollar signs, it would be mathtext."""
+    """Shorten text, and escape the dollar signs that Matplotlib would take for mathtext."""
     if longest and len(text) > longest:
         text = text[: longest - 1] + "…"
     return text.replace("$", r"\$")

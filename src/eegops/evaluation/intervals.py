@@ -1,4 +1,4 @@
-"""95% intervals. Rows of one group are not independent, so it is groups that are counted.
+"""95% intervals. Windows of one group are not independent, so groups are resampled.
 
 A plain bootstrap knows only the patients that it has, and with few it is far too sure. These
 intervals also allow for a patient unlike any of them. `benchmarks/coverage.py` measures how often
@@ -34,22 +34,22 @@ class Difference:
     high: float
 
 
-def intervals(p: Predictions, seed: int = 0) -> dict[str, Interval]:
-    """An interval for each defined measure. One group gives none."""
-    names, group = np.unique(p.group, return_inverse=True)
+def intervals(predictions: Predictions, seed: int = 0) -> dict[str, Interval]:
+    """Bootstrap an interval for each defined metric. One group gives none."""
+    names, group = np.unique(predictions.group, return_inverse=True)
     if len(names) < 2:
         return {}
-    drawn = weighted_measures(p, group, group_weights(len(names), seed))
-    telling = _telling_groups(p, group)
+    drawn = weighted_measures(predictions, group, group_weights(len(names), seed))
+    effective = _effective_groups(predictions, group)
     return {
-        name: _bounds(values, telling[name])
+        name: _bounds(values, effective[name])
         for name, values in drawn.items()
         if not np.isnan(values[0])
     }
 
 
 def mean_interval(shares: ArrayLike) -> Interval | None:
-    """For the mean of one share for each patient. One patient gives none."""
+    """Bootstrap the interval of a mean of one fraction for each patient. One gives none."""
     values = np.asarray(shares, float)
     if len(values) < 2:
         return None
@@ -58,7 +58,7 @@ def mean_interval(shares: ArrayLike) -> Interval | None:
 
 
 def rate_interval(counts: ArrayLike, days: ArrayLike, pooled: bool) -> Interval | None:
-    """For events a day, `pooled` or as the mean over patients. One patient gives none.
+    """Give the interval of events a day, `pooled` or as the mean over two or more patients.
 
     It is the exact Poisson interval of a smaller count: the one whose scatter equals that between
     these patients. However alike they look, their rates are taken to vary by as much as their mean.
@@ -81,7 +81,7 @@ def rate_interval(counts: ArrayLike, days: ArrayLike, pooled: bool) -> Interval 
 
 
 def paired_difference(a: Predictions, b: Predictions, measure: str, seed: int = 0) -> Difference:
-    """`a` less `b`, with both scored on the same draws."""
+    """Compute a metric of `a` less that of `b`, with both scored on the same bootstrap draws."""
     if measure not in MEASURES:
         raise unknown("measure", measure, MEASURES)
     a, b = _in_order(a), _in_order(b)
@@ -92,7 +92,9 @@ def paired_difference(a: Predictions, b: Predictions, measure: str, seed: int = 
         )
     names, group = np.unique(a.group, return_inverse=True)
     weights = group_weights(len(names), seed)
-    first, second = (weighted_measures(p, group, weights)[measure] for p in (a, b))
+    first, second = (
+        weighted_measures(predictions, group, weights)[measure] for predictions in (a, b)
+    )
     if np.isnan(first[0] - second[0]):
         raise EegopsError(
             f"The {measure} is undefined on these recordings, which lack a class. Compare by "
@@ -102,13 +104,13 @@ def paired_difference(a: Predictions, b: Predictions, measure: str, seed: int = 
 
 
 def difference(first: Floats, second: Floats, groups: int) -> Difference:
-    """From two models' scores under each row of one `group_weights`."""
+    """Subtract two models' scores, each computed under every row of one `group_weights`."""
     gaps = first - second
     return Difference(float(gaps[0]), *_bounds(gaps, groups, worst=-1.0))
 
 
 def binomial_interval(accuracy: float, n: int) -> Interval:
-    """San-Segundo's interval for a fraction. It takes the `n` rows for independent."""
+    """Give the normal approximation that San-Segundo uses, which takes `n` rows as independent."""
     if n < 1 or not 0 <= accuracy <= 1:
         raise EegopsError(
             f"An interval needs a fraction from 0 to 1 and a row or more, not {accuracy} of {n}."
@@ -118,14 +120,14 @@ def binomial_interval(accuracy: float, n: int) -> Interval:
 
 
 def group_weights(groups: int, seed: int = 0) -> Floats:
-    """The Bayesian bootstrap's weights (draws, groups). The first row is the data as it is."""
+    """Draw the Bayesian bootstrap's weights (draws, groups). The first row is the data as it is."""
     weights = np.random.default_rng(seed).standard_exponential((1 + _DRAWS, groups))
     weights[0] = 1
     return weights
 
 
 def _bounds(values: Floats, groups: float, worst: float = 0.0) -> Interval:
-    """Percentiles of the draws, with a share of each going to the worst or the best score."""
+    """Take percentiles of the draws, with an unseen group at the worst or the best score."""
     unseen = betaincinv(_UNSEEN, groups, (np.arange(_DRAWS) + 0.5) / _DRAWS)
     seen = (1 - unseen) * values[1:]
     low = np.quantile(seen + unseen * worst, _TAIL)
@@ -133,22 +135,22 @@ def _bounds(values: Floats, groups: float, worst: float = 0.0) -> Interval:
     return float(min(low, values[0])), float(min(max(high, values[0]), 1))
 
 
-def _telling_groups(p: Predictions, group: NDArray[np.int64]) -> dict[str, float]:
-    """How many groups of equal size each measure rests on (Kish's effective count)."""
+def _effective_groups(predictions: Predictions, group: NDArray[np.int64]) -> dict[str, float]:
+    """Give Kish's effective number of groups for each metric."""
 
     def count(rows: NDArray[np.bool_]) -> float:
         sizes = np.bincount(group, rows)
         return max(sizes.sum() ** 2 / max(sizes @ sizes, 1), 1)
 
-    everyone, scored = count(np.ones(len(p), bool)), scored_classes(p)
-    positives = len(scored) ** 2 / sum(1 / count(p.truth == k) for k in scored)
-    negatives = count(p.truth != p.positive) if len(scored) == 1 else everyone
+    everyone, scored = count(np.ones(len(predictions), bool)), scored_classes(predictions)
+    positives = len(scored) ** 2 / sum(1 / count(predictions.truth == k) for k in scored)
+    negatives = count(predictions.truth != predictions.positive) if len(scored) == 1 else everyone
     own = {"accuracy": everyone, "sensitivity": positives, "specificity": negatives}
     return {name: min(own.get(name, min(positives, negatives)), everyone) for name in MEASURES}
 
 
-def _in_order(p: Predictions) -> Predictions:
-    return p.select(np.lexsort((p.time_s, p.recording)))
+def _in_order(predictions: Predictions) -> Predictions:
+    return predictions.select(np.lexsort((predictions.time_s, predictions.recording)))
 
 
 def _same_rows(a: Predictions, b: Predictions) -> bool:

@@ -1,4 +1,7 @@
-"""Measures of a model's decisions and probabilities."""
+"""Metrics over windows: accuracy, sensitivity, F1, AUROC and others.
+
+They are computed for a thousand bootstrap weightings at once, which scikit-learn cannot do.
+"""
 
 from typing import Any
 
@@ -14,78 +17,87 @@ MEASURES = ("accuracy", "sensitivity", "specificity", "precision", "f1", "g_mean
 _LEAST_PROBABILITY = 1e-7
 
 
-def measure(p: Predictions) -> dict[str, float]:
-    """The `MEASURES` that are defined: of `p.positive` for two classes, else macro-averaged."""
-    values = weighted_measures(p, np.zeros(len(p), np.int64), np.ones((1, 1)))
+def measure(predictions: Predictions) -> dict[str, float]:
+    """Compute the defined metrics: of the positive class of two, else macro-averaged."""
+    values = weighted_measures(predictions, np.zeros(len(predictions), np.int64), np.ones((1, 1)))
     return {name: float(value[0]) for name, value in values.items() if not np.isnan(value[0])}
 
 
-def confusion(p: Predictions) -> NDArray[np.int64]:
-    """Counts of shape (true class, decided class)."""
-    return _confusions(p, np.zeros(len(p), np.int64), 1)[0]
+def confusion(predictions: Predictions) -> NDArray[np.int64]:
+    """Count the confusion matrix, of shape (true class, predicted class)."""
+    return _confusions(predictions, np.zeros(len(predictions), np.int64), 1)[0]
 
 
-def by_group(p: Predictions) -> dict[str, dict[str, float]]:
-    """Each group's measures, and its number of rows as `units`."""
-    order = np.argsort(p.group, kind="stable")
-    names, starts = np.unique(p.group[order], return_index=True)
+def by_group(predictions: Predictions) -> dict[str, dict[str, float]]:
+    """Compute each group's metrics, with its number of windows under the stored key `units`."""
+    order = np.argsort(predictions.group, kind="stable")
+    names, starts = np.unique(predictions.group[order], return_index=True)
     return {
-        str(name): {"units": len(rows), **measure(p.select(rows))}
+        str(name): {"units": len(rows), **measure(predictions.select(rows))}
         for name, rows in zip(names, np.split(order, starts)[1:], strict=True)
     }
 
 
-def log_loss(p: Predictions) -> float:
-    """Cross-entropy in nats, with every class that is present weighing the same."""
-    given = p.probabilities[np.arange(len(p)), p.truth]
-    totals = np.bincount(p.truth, -np.log(np.maximum(given, _LEAST_PROBABILITY)))
-    counts = np.bincount(p.truth)
+def log_loss(predictions: Predictions) -> float:
+    """Compute the cross-entropy in nats, with every class that is present weighing the same."""
+    given = predictions.probabilities[np.arange(len(predictions)), predictions.truth]
+    totals = np.bincount(predictions.truth, -np.log(np.maximum(given, _LEAST_PROBABILITY)))
+    counts = np.bincount(predictions.truth)
     return float(np.mean(totals[counts > 0] / counts[counts > 0]))
 
 
-def scored_classes(p: Predictions) -> list[int]:
-    """The classes that a measure is averaged over."""
-    return [p.positive] if len(p.classes) == 2 else list(range(len(p.classes)))
+def scored_classes(predictions: Predictions) -> list[int]:
+    """List the classes that a metric is averaged over."""
+    return (
+        [predictions.positive]
+        if len(predictions.classes) == 2
+        else list(range(len(predictions.classes)))
+    )
 
 
 def weighted_measures(
-    p: Predictions, group: NDArray[np.int64], weights: Floats
+    predictions: Predictions, group: NDArray[np.int64], weights: Floats
 ) -> dict[str, Floats]:
-    """Each measure for each row of `weights` (draws, groups), or NaN where it is undefined.
+    """Compute each metric for each row of `weights` (draws, groups). Undefined is NaN.
 
-    `group` numbers the group of each row of `p`, and a weight is how often that group counts.
+    `group` numbers the group of each row, and a weight is how often that group counts.
     """
-    counts = np.tensordot(weights, _confusions(p, group, weights.shape[1]), axes=1)
-    total, scored = counts.sum(axis=(1, 2)), scored_classes(p)
-    hits = counts[:, scored, scored]
-    true, said = counts.sum(axis=2)[:, scored], counts.sum(axis=1)[:, scored]
+    counts = np.tensordot(weights, _confusions(predictions, group, weights.shape[1]), axes=1)
+    total, scored = counts.sum(axis=(1, 2)), scored_classes(predictions)
+    true_positives = counts[:, scored, scored]
+    true, predicted = counts.sum(axis=2)[:, scored], counts.sum(axis=1)[:, scored]
     others = total[:, None] - true
-    sensitivity = _mean(_ratio(hits, true))
+    sensitivity = _mean(_ratio(true_positives, true))
     # With no true negative, rounding can leave a weighted count just below zero.
-    specificity = _mean(_ratio(np.maximum(others - (said - hits), 0), others))
-    wins = [_wins(p.probabilities[:, k], p.truth == k, group, weights) for k in scored]
+    specificity = _mean(_ratio(np.maximum(others - (predicted - true_positives), 0), others))
+    wins = [
+        _mann_whitney_u(predictions.probabilities[:, k], predictions.truth == k, group, weights)
+        for k in scored
+    ]
     return {
         "accuracy": _ratio(np.trace(counts, axis1=1, axis2=2), total),
         "sensitivity": sensitivity,
         "specificity": specificity,
         # A class that is present and never found has a precision of 0, not an undefined one.
-        "precision": _mean(_ratio(hits, np.where(said > 0, said, true))),
-        "f1": _mean(_ratio(2 * hits, true + said)),
+        "precision": _mean(_ratio(true_positives, np.where(predicted > 0, predicted, true))),
+        "f1": _mean(_ratio(2 * true_positives, true + predicted)),
         "g_mean": np.sqrt(sensitivity * specificity),
         "auroc": _mean(_ratio(np.stack(wins, axis=1), true * others)),
     }
 
 
-def _confusions(p: Predictions, group: NDArray[np.int64], groups: int) -> NDArray[np.int64]:
-    size = len(p.classes)
-    cells = (group * size + p.truth) * size + p.decided
+def _confusions(
+    predictions: Predictions, group: NDArray[np.int64], groups: int
+) -> NDArray[np.int64]:
+    size = len(predictions.classes)
+    cells = (group * size + predictions.truth) * size + predictions.decided
     return np.bincount(cells, minlength=groups * size * size).reshape(groups, size, size)
 
 
-def _wins(
+def _mann_whitney_u(
     score: Floats, positive: NDArray[np.bool_], group: NDArray[np.int64], weights: Floats
 ) -> Floats:
-    """The weight of the pairs in which a positive row outscores a negative one; a tie is half."""
+    """Compute the weighted Mann-Whitney U: pairs in which the positive row scores higher."""
     order = np.argsort(score)
     positives, negatives = order[positive[order]], order[~positive[order]]
     below = np.searchsorted(score[negatives], score[positives], "left")

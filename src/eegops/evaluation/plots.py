@@ -16,12 +16,13 @@ from eegops.evaluation.metrics import Floats, confusion, scored_classes
 from eegops.evaluation.predictions import Predictions
 
 _RELIABILITY_BINS = 10
+_RATES = (0, 1, 2, 5, 10, 24, 50, 100, 300, 1000)
 _LEADS = {"under 1": 0, "1–2": 60, "2–5": 120, "5–10": 300, "10–30": 600, "30–60": 1800}
 
 
-def confusion_matrix(p: Predictions, title: str) -> Figure:
-    """Counts, shaded by their share of the true class."""
-    counts, names = confusion(p), [plain(name, 20) for name in p.classes]
+def confusion_matrix(predictions: Predictions, title: str) -> Figure:
+    """Plot the counts, shaded by their share of the true class."""
+    counts, names = confusion(predictions), [plain(name, 20) for name in predictions.classes]
     shares = counts / np.maximum(counts.sum(axis=1, keepdims=True), 1)
     side = max(4.8, 2 + 0.7 * len(names))
     figure = new_figure(title, side + 0.6, side)
@@ -40,28 +41,33 @@ def confusion_matrix(p: Predictions, title: str) -> Figure:
     return figure
 
 
-def roc_curves(p: Predictions, title: str) -> Figure:
-    """The positive class or, of more than two, each class against the rest."""
+def roc_curves(predictions: Predictions, title: str) -> Figure:
+    """Plot the ROC curve of the positive class or, of more than two, of each against the rest."""
     figure = new_figure(title, 5.4, 5.2)
     axes = _unit_square(figure, "False positive rate", "Sensitivity")
     labels = []
-    for index, colour in zip(scored_classes(p), cycle(COLOURS)):
-        positive = p.truth == index
+    for index, colour in zip(scored_classes(predictions), cycle(COLOURS)):
+        positive = predictions.truth == index
         if positive.any() and not positive.all():
-            false, true = _roc(p.probabilities[:, index], positive)
+            false, true = _roc(predictions.probabilities[:, index], positive)
             axes.plot(false, true, color=colour)
-            labels.append(f"{plain(p.classes[index])} (AUROC {np.trapezoid(true, false):.3f})")
+            labels.append(
+                f"{plain(predictions.classes[index])} (AUROC {np.trapezoid(true, false):.3f})"
+            )
     _legend(axes, labels, "lower right", "A ROC curve needs two classes.")
     return figure
 
 
 def roc_comparison(curves: Mapping[str, Predictions], title: str) -> Figure:
-    """The positive class of each model against the rest."""
+    """Plot the ROC curve of each model's positive class."""
     figure = new_figure(title, 5.4, 5.2)
     axes = _unit_square(figure, "False positive rate", "Sensitivity")
     labels = []
-    for (name, p), colour in zip(curves.items(), cycle(COLOURS)):
-        false, true = _roc(p.probabilities[:, p.positive], p.truth == p.positive)
+    for (name, predictions), colour in zip(curves.items(), cycle(COLOURS)):
+        false, true = _roc(
+            predictions.probabilities[:, predictions.positive],
+            predictions.truth == predictions.positive,
+        )
         axes.plot(false, true, color=colour)
         labels.append(f"{plain(name)} (AUROC {np.trapezoid(true, false):.3f})")
     _legend(axes, labels, "lower right", "No predictions.")
@@ -78,13 +84,16 @@ def spectra(at_hz: Floats, powers: Mapping[str, Floats], title: str) -> Figure:
 
 
 def reliability(curves: Mapping[str, Predictions], title: str) -> Figure:
-    """How often a probability comes true, over the scored classes. Larger dots hold more rows."""
+    """Plot calibration curves over the scored classes. Larger dots hold more windows."""
     figure = new_figure(title, 5.4, 5.2)
     axes = _unit_square(figure, "Probability given", "Share that was true")
     labels = []
-    for (name, p), colour in zip(curves.items(), cycle(COLOURS)):
-        scored = scored_classes(p)
-        given, true = p.probabilities[:, scored].ravel(), (p.truth[:, None] == scored).ravel()
+    for (name, predictions), colour in zip(curves.items(), cycle(COLOURS)):
+        scored = scored_classes(predictions)
+        given, true = (
+            predictions.probabilities[:, scored].ravel(),
+            (predictions.truth[:, None] == scored).ravel(),
+        )
         bins = np.minimum((given * _RELIABILITY_BINS).astype(int), _RELIABILITY_BINS - 1)
         _, bins, counts = np.unique(bins, return_inverse=True, return_counts=True)
         x, y = np.bincount(bins, given) / counts, np.bincount(bins, true) / counts
@@ -99,24 +108,24 @@ def reliability(curves: Mapping[str, Predictions], title: str) -> Figure:
 
 
 def learning_curves(history: Mapping[str, Sequence[float]], title: str) -> Figure:
-    """`loss`, `val_loss`, `accuracy` and `val_accuracy` by epoch, as far as they are given."""
+    """Plot `loss`, `val_loss`, `accuracy` and `val_accuracy` by epoch, as far as they are given."""
     figure = new_figure(title, 9, 3.8)
     for axes, name in zip(figure.subplots(1, 2), ("loss", "accuracy"), strict=True):
         tidy(axes, "Epoch", name.capitalize())
         labels = []
-        for side, key, colour in zip(
+        for set_name, key, colour in zip(
             ("training", "validation"), (name, f"val_{name}"), cycle(COLOURS)
         ):
             if len(values := history.get(key, ())):
                 axes.plot(np.arange(len(values)) + 1, values, ".-", color=colour)
-                labels.append(side)
+                labels.append(set_name)
         axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
         _legend(axes, labels, "best", "Not recorded.")
     return figure
 
 
 def search_history(values: Sequence[float | None], objective: str, title: str) -> Figure:
-    """The `objective` of each trial, which is None if the trial was pruned."""
+    """Plot the `objective` of each trial, which is None if the trial was pruned."""
     figure = new_figure(title)
     axes = tidy(figure.subplots(), "Trial", objective)
     losses, trials = np.array(values, dtype=float), np.arange(len(values))
@@ -137,7 +146,7 @@ def search_history(values: Sequence[float | None], objective: str, title: str) -
 
 
 def bars(values: Mapping[str, float], xlabel: str, title: str) -> Figure:
-    """A bar for each name, with the largest on top."""
+    """Plot a bar for each name, with the largest on top."""
     names = sorted(values, key=lambda name: -values[name])
     figure = new_figure(title, 7, max(2.6, 1.3 + 0.19 * len(names)))
     axes = tidy(figure.subplots(), xlabel)
@@ -150,7 +159,7 @@ def bars(values: Mapping[str, float], xlabel: str, title: str) -> Figure:
 
 
 def false_alarm_timing(offsets_s: Sequence[float], title: str) -> Figure:
-    """How long before the next seizure's onset the false alarms began."""
+    """Plot how long before the next seizure's onset the false alarms began."""
     counts, _ = np.histogram(offsets_s, [*_LEADS.values(), 3600, np.inf])
     figure = new_figure(title)
     axes = tidy(figure.subplots(), "Minutes before the next onset", "False alarms")
@@ -164,7 +173,7 @@ def false_alarm_timing(offsets_s: Sequence[float], title: str) -> Figure:
 def scalp_map_grid(
     maps: NDArray[Any], row_names: Sequence[str], band_names: Sequence[str], title: str
 ) -> Figure:
-    """`maps` has shape (rows, bands, size, size). The maps of a band share a colour scale."""
+    """Plot `maps` of shape (rows, bands, size, size). Those of a band share a colour scale."""
     rows, bands = maps.shape[:2]
     figure = new_figure(title, max(1.7 * bands + 0.5, 4), 1.6 * rows + 1.2)
     grid = figure.subplots(rows, bands, squeeze=False)
@@ -187,6 +196,27 @@ def scalp_map_grid(
     return figure
 
 
+def event_curves(sets: Mapping[str, Mapping[str, Any]], title: str) -> Figure:
+    """Plot seizures found against false alarms a day for each set, with a dot at its decision."""
+    figure = new_figure(title)
+    axes = tidy(figure.subplots(), "False alarms a day", "Seizures found (%, mean over patients)")
+    for (name, events), colour in zip(sets.items(), cycle(COLOURS)):
+        rates = [point["false_alarms_per_day"] for point in events["curve"]]
+        found = [100 * point["sensitivity"] for point in events["curve"]]
+        own = events["totals"]
+        label = f"{plain(name)}: {own['seizures']} seizures, {own['hours']:.1f} h"
+        axes.step(rates, found, where="post", color=colour, label=label)
+        at = own["false_alarms_per_day"], 100 * own["sensitivity"]
+        axes.scatter(*at, color=colour, zorder=3, clip_on=False)
+    axes.scatter([], [], color="black", label="the decision in use")
+    axes.set_xscale("symlog", linthresh=1, linscale=0.4)
+    axes.set_xticks(_RATES, map(str, _RATES))
+    axes.set(xlim=(-0.1, _RATES[-1]), ylim=(-2, 102))
+    axes.minorticks_off()
+    axes.legend(loc="lower right", fontsize=9, edgecolor="none")
+    return figure
+
+
 def _roc(score: Floats, positive: NDArray[np.bool_]) -> tuple[Floats, Floats]:
     _, level = np.unique(-score, return_inverse=True)
     false, true = (np.r_[0, np.cumsum(np.bincount(level, kind))] for kind in (~positive, positive))
@@ -206,27 +236,3 @@ def _legend(axes: Axes, labels: Sequence[str], place: Any, if_empty: str) -> Non
         axes.legend(axes.lines, labels, loc=place, fontsize=9, edgecolor="none")
     else:
         axes.text(0.5, 0.5, if_empty, ha="center", color=GREY, transform=axes.transAxes)
-
-
-_RATES = (0, 1, 2, 5, 10, 24, 50, 100, 300, 1000)
-
-
-def event_curves(sides: Mapping[str, Mapping[str, Any]], title: str) -> Figure:
-    """A line for the `curve` of each set of event scores, and a dot where its decision lies."""
-    figure = new_figure(title)
-    axes = tidy(figure.subplots(), "False alarms a day", "Seizures found (%, mean over patients)")
-    for (name, events), colour in zip(sides.items(), cycle(COLOURS)):
-        rates = [point["false_alarms_per_day"] for point in events["curve"]]
-        found = [100 * point["sensitivity"] for point in events["curve"]]
-        own = events["totals"]
-        label = f"{plain(name)}: {own['seizures']} seizures, {own['hours']:.1f} h"
-        axes.step(rates, found, where="post", color=colour, label=label)
-        at = own["false_alarms_per_day"], 100 * own["sensitivity"]
-        axes.scatter(*at, color=colour, zorder=3, clip_on=False)
-    axes.scatter([], [], color="black", label="the decision in use")
-    axes.set_xscale("symlog", linthresh=1, linscale=0.4)
-    axes.set_xticks(_RATES, map(str, _RATES))
-    axes.set(xlim=(-0.1, _RATES[-1]), ylim=(-2, 102))
-    axes.minorticks_off()
-    axes.legend(loc="lower right", fontsize=9, edgecolor="none")
-    return figure

@@ -1,4 +1,4 @@
-"""A model's answers for what a task scores, beside the truth."""
+"""What is scored: predictions for windows, and detected events, each beside the truth."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -15,7 +15,7 @@ _COLUMNS = ("truth", "decided", "probabilities", "group", "recording", "time_s")
 
 @dataclass(frozen=True)
 class Predictions:
-    """One row for each segment or grid window. Classes are indices into `classes`.
+    """One row for each scored window. Classes are indices into `classes`.
 
     `probabilities` has shape (rows, classes), and `time_s` is the true time of a row's centre.
     `positive` is the class that a detector should find.
@@ -67,6 +67,7 @@ class EventPair:
 
 
 def gaps_of(segments: Sequence[Segment]) -> tuple[tuple[float, float], ...]:
+    """List the start and stop, in seconds, of each gap before and between these segments."""
     spans = [(0.0, 0.0), *((s.onset_s, s.onset_s + s.duration_s) for s in segments)]
     return tuple(
         (end_s, start_s) for (_, end_s), (start_s, _) in pairwise(spans) if start_s > end_s

@@ -24,14 +24,18 @@ from eegops.parallel import Workers
 from eegops.recordings.recording import Recording, SampleSource
 from eegops.reporting import progress
 
+_Samples = NDArray[np.float64]
+
 _LATENCY_REPEATS = 15
+# The block in hand, and the excerpts by which a disturbance is sized.
+_KEPT_BLOCKS = 8
 # A worker opens the networks anew for each job.
 _SHORT_RECORDINGS_A_JOB = 200
 
 
 @dataclass(frozen=True)
 class Reader:
-    """A detector, and what is done to each recording before it."""
+    """A detector, and a change that is made to each recording first, such as added noise."""
 
     detector: Detector
     alter: Callable[[Recording], Recording] | None = None
@@ -56,43 +60,49 @@ def score_beside(
     groups: Collection[str],
     workers: Workers | None = None,
 ) -> tuple[ScoredSet, dict[str, ScoredSet | EegopsError]]:
-    """Score `main` on all the recordings and, in the same reading, `others` on those of `groups`.
+    """Score `main` on all the recordings and `others` on those of `groups`, reading each once.
 
-    A failure of `main` is raised. That of another is its result.
+    An error of `main` is raised. That of another is returned as its result.
     """
-    if fault := _wrong_classes(main.detector, task):
-        raise fault
-    faults = {n: f for n, one in others.items() if (f := _wrong_classes(one.detector, task))}
-    names = [name for name in others if name not in faults]
+    if error := _class_mismatch(main.detector, task):
+        raise error
+    errors = {
+        name: error
+        for name, other in others.items()
+        if (error := _class_mismatch(other.detector, task))
+    }
+    names = [name for name in others if name not in errors]
     readers = [main, *(others[name] for name in names)]
     jobs = [(entry, len(readers) if entry.group in groups else 1) for entry in entries]
     size = 1 if task.dataset.continuous else _SHORT_RECORDINGS_A_JOB
     batches = [jobs[first : first + size] for first in range(0, len(jobs), size)]
-    detections: list[list[Detection]] = [[] for _ in readers]
+    main_detections: list[Detection] = []
+    other_detections: dict[str, list[Detection]] = {name: [] for name in names}
     with progress("Scoring", len(entries)) as advance:
-        results = (workers or Workers()).map(partial(read_through, readers), batches)
-        for found in chain.from_iterable(results):
-            for number, one in enumerate(found):
-                if not isinstance(one, EegopsError):
-                    detections[number].append(one)
-                elif number:
-                    faults.setdefault(names[number - 1], one)
+        results = (workers or Workers()).map(partial(_detect_batch, readers), batches)
+        for first, *rest in chain.from_iterable(results):
+            if isinstance(first, EegopsError):
+                raise first
+            main_detections.append(first)
+            for name, result in zip(names, rest, strict=False):
+                if isinstance(result, EegopsError):
+                    errors.setdefault(name, result)
                 else:
-                    raise one
+                    other_detections[name].append(result)
             advance(1)
+    scored = _scored_set(task, main, entries, main_detections)
+    if isinstance(scored, EegopsError):
+        raise scored
     shared = [entry for entry in entries if entry.group in groups]
-    first = _unless_empty(task, main, entries, detections[0])
-    if isinstance(first, EegopsError):
-        raise first
-    rest = {
-        name: _unless_empty(task, others[name], shared, own)
-        for name, own in zip(names, detections[1:], strict=True)
-        if name not in faults
+    scored_others = {
+        name: _scored_set(task, others[name], shared, detections)
+        for name, detections in other_detections.items()
+        if name not in errors
     }
-    return first, {**rest, **faults}
+    return scored, {**scored_others, **errors}
 
 
-def _wrong_classes(detector: Detector, task: Task) -> EegopsError | None:
+def _class_mismatch(detector: Detector, task: Task) -> EegopsError | None:
     if detector.classes == task.classes:
         return None
     return EegopsError(
@@ -101,7 +111,7 @@ def _wrong_classes(detector: Detector, task: Task) -> EegopsError | None:
     )
 
 
-def _unless_empty(
+def _scored_set(
     task: Task, reader: Reader, entries: Sequence[Entry], detections: Sequence[Detection]
 ) -> ScoredSet | EegopsError:
     scored = ScoredSet(task, tuple(entries), tuple(detections)).labelled_only()
@@ -113,15 +123,48 @@ def _unless_empty(
     )
 
 
+def _detect_batch(
+    readers: Sequence[Reader], jobs: Sequence[tuple[Entry, int]]
+) -> list[list[Detection | EegopsError]]:
+    """For each (entry, n), run the first n readers over that recording. It may run on a worker."""
+    results = []
+    for entry, count in jobs:
+        recording = entry.open()
+        if count > 1:
+            recording = replace(recording, source=_CachedSource(recording.source))
+        runs = [
+            (reader.detector, reader.alter(recording) if reader.alter else recording)
+            for reader in readers[:count]
+        ]
+        results.append(detect_in_step(runs))
+    return results
+
+
+class _CachedSource:
+    """Keeps the latest blocks of a recording, for detectors that read it in lockstep."""
+
+    def __init__(self, source: SampleSource) -> None:
+        self._source = source
+        self._rows: Callable[[float, float], dict[int, _Samples]] = lru_cache(_KEPT_BLOCKS)(
+            lambda start_s, stop_s: {}
+        )
+
+    def read(self, channels: Sequence[int], start_s: float, stop_s: float) -> list[_Samples]:
+        rows = self._rows(start_s, stop_s)
+        if missing := [channel for channel in channels if channel not in rows]:
+            rows.update(zip(missing, self._source.read(missing, start_s, stop_s), strict=True))
+        return [rows[channel] for channel in channels]
+
+
 def summarise(scored: ScoredSet) -> dict[str, Any]:
-    """The scores as JSON. `metrics` holds fractions; rates and delays are under `events`."""
+    """Compute all scores, as JSON. `metrics` holds fractions, and `events` rates and delays."""
     predictions = scored.predictions
     metrics = measure(predictions)
     votes = [one.trace.votes.argmax(axis=2) for one in scored.detections if len(one.trace)]
     # Folds that were tuned apart may differ in their number of votes.
-    ends = np.cumsum([len(said) for said in votes])
+    ends = np.cumsum([len(decided) for decided in votes])
     truths = np.split(predictions.truth[:, None], ends[:-1])
-    right = [(said == truth).ravel() for said, truth in zip(votes, truths, strict=True)]
+    right = [(decided == truth).ravel() for decided, truth in zip(votes, truths, strict=True)]
     metrics["window_accuracy"] = float(np.concatenate(right).mean())
     summary: dict[str, Any] = {
         "metrics": metrics,
@@ -132,19 +175,20 @@ def summarise(scored: ScoredSet) -> dict[str, Any]:
         "by_group": by_group(predictions),
         "events": event_summary(scored) if scored.pairs else None,
     }
-    for name in ("sensitivity", "precision", "f1") if scored.pairs else ():
-        if (value := summary["events"]["event"][name]) is not None:
-            metrics[f"event_{name}"] = value
-    if scored.pairs and (bounds := summary["events"]["intervals"]["sensitivity"]):
-        summary["intervals"]["event_sensitivity"] = bounds
+    if events := summary["events"]:
+        for name in ("sensitivity", "precision", "f1"):
+            if events["event"][name] is not None:
+                metrics[f"event_{name}"] = events["event"][name]
+        if bounds := events["intervals"]["sensitivity"]:
+            summary["intervals"]["event_sensitivity"] = bounds
     return summary
 
 
 def latency_ms(detector: Detector, recording: Recording) -> float:
-    """The median time from the samples of one unit to its decision."""
+    """Time `detect` on one window of the recording: the median of several calls."""
     longest = max(recording.segments, key=lambda segment: segment.duration_s)
-    one_unit = replace(longest, duration_s=min(detector.unit_s * 1.01, longest.duration_s))
-    clip = replace(recording, stretches=(one_unit,))
+    one_window = replace(longest, duration_s=min(detector.unit_s * 1.01, longest.duration_s))
+    clip = replace(recording, stretches=(one_window,))
     times_s = []
     for _ in range(_LATENCY_REPEATS):
         started = time.perf_counter()
@@ -154,7 +198,11 @@ def latency_ms(detector: Detector, recording: Recording) -> float:
 
 
 def event_summary(scored: ScoredSet) -> dict[str, Any]:
-    """Pooled rates stay even under a `note`, since their intervals say how little is known."""
+    """Compute the event scores and their curve, as JSON.
+
+    With too little background, a `note` replaces the rates of false alarms. Pooled rates stay,
+    since their intervals say how little is known.
+    """
     summary, note = score_events(scored.pairs), false_alarm_note(scored.pairs)
     pooled = {key: summary[key] for key in ("totals", "by_site")}
     return {
@@ -172,36 +220,3 @@ def _without_false_alarm_rates(scores: Any) -> Any:
         key: None if key == "false_alarms_per_day" else _without_false_alarm_rates(value)
         for key, value in scores.items()
     }
-
-
-Row = NDArray[np.float64]
-Found = Detection | EegopsError
-
-# The block in hand, and the excerpts by which a disturbance is sized.
-_KEPT_BLOCKS = 8
-
-
-def read_through(readers: Sequence[Reader], jobs: Sequence[tuple[Entry, int]]) -> list[list[Found]]:
-    """For each recording, what so many of the first `readers` found. It may run on a worker."""
-    return [_found(readers[:count], entry.open()) for entry, count in jobs]
-
-
-def _found(readers: Sequence[Reader], recording: Recording) -> list[Found]:
-    if len(readers) > 1:
-        recording = replace(recording, source=_RecentBlocks(recording.source))
-    runs = [(one.detector, one.alter(recording) if one.alter else recording) for one in readers]
-    return detect_in_step(runs)
-
-
-class _RecentBlocks:
-    def __init__(self, source: SampleSource) -> None:
-        self._source = source
-        self._rows: Callable[[float, float], dict[int, Row]] = lru_cache(_KEPT_BLOCKS)(
-            lambda start_s, stop_s: {}
-        )
-
-    def read(self, channels: Sequence[int], start_s: float, stop_s: float) -> list[Row]:
-        rows = self._rows(start_s, stop_s)
-        if lacking := [channel for channel in channels if channel not in rows]:
-            rows.update(zip(lacking, self._source.read(lacking, start_s, stop_s), strict=True))
-        return [rows[channel] for channel in channels]

@@ -51,7 +51,7 @@ class Truth:
 
 
 def read_truths(reference: str, settings: Settings, apart_from: Path) -> list[Truth]:
-    """`apart_from` is the folder of detections, which may lie inside that of the truth."""
+    """Read the labels at `reference`, skipping the folder of detections `apart_from` inside it."""
     path = Path(reference).expanduser().resolve()
     site = (path.parent if path.is_file() else path).name
     truths = _read(reference, settings, apart_from)
@@ -65,21 +65,21 @@ def _read(reference: str, settings: Settings, apart_from: Path) -> list[Truth]:
             raise EegopsError(
                 f"{path} does not exist. Give an events file, a manifest, or a data set's folder."
             )
-        return _of_listed(*list_dataset(reference, settings))
+        return _from_listing(*list_dataset(reference, settings))
     if path.is_dir() and (manifests_in(path) or database_in(path)):
-        return _of_listed(*list_dataset(str(path.absolute()), settings))
+        return _from_listing(*list_dataset(str(path.absolute()), settings))
     if path.is_dir():
-        truths = _of_folder(path, settings, apart_from)
+        truths = _from_folder(path, settings, apart_from)
         groups = chosen_groups(settings.data.patients, (t.group for t in truths), reference)
         return [truth for truth in truths if truth.group in groups]
     if _is_manifest(path):
         folder, listed = path.parent, list_manifest([path], settings.data)
         warn_of_rivals(folder, listed, wording)
         reviews = reviews_of(folder, (item.file for item in listed), settings.workspace)
-        return _of_listed(folder, with_reviews(folder, listed, reviews))
+        return _from_listing(folder, with_reviews(folder, listed, reviews))
     if _is_recording(path):
-        return _of_recordings(Survey(path.parent, (path,), {}, ()), settings)
-    return _of_tables(path.parent, [path], wording)
+        return _from_recordings(Survey(path.parent, (path,), {}, ()), settings)
+    return _from_tables(path.parent, [path], wording)
 
 
 def _is_manifest(path: Path) -> bool:
@@ -91,7 +91,7 @@ def _is_recording(path: Path) -> bool:
     return path.name.lower().endswith(EDF_SUFFIXES) or format_of(path) is not None
 
 
-def _of_folder(folder: Path, settings: Settings, apart_from: Path) -> list[Truth]:
+def _from_folder(folder: Path, settings: Settings, apart_from: Path) -> list[Truth]:
     found, wording = survey(folder), wording_of(settings.data)
     used = {table.absolute() for path in found.recordings for table in tables_of(path)}
     alone = [table for table in event_tables(found, apart_from) if table.absolute() not in used]
@@ -100,12 +100,12 @@ def _of_folder(folder: Path, settings: Settings, apart_from: Path) -> list[Truth
     found.warn()
     if alone and not used and found.recordings:
         warn(f"No events file in {folder} lies beside a recording, so only they are scored.")
-        return _of_tables(folder, alone, wording)
-    return _of_recordings(found, settings) + _of_tables(folder, alone, wording)
+        return _from_tables(folder, alone, wording)
+    return _from_recordings(found, settings) + _from_tables(folder, alone, wording)
 
 
 def event_tables(found: Survey, apart_from: Path) -> list[Path]:
-    """A folder's events files; in a BIDS folder, those of its patients."""
+    """List a folder's events files; in a BIDS folder, only those of its patients."""
     folder, other = found.folder, apart_from.resolve()
     bids = any(path.is_dir() for path in folder.glob("sub-*"))
     nested = folder.resolve() in other.parents
@@ -119,7 +119,7 @@ def event_tables(found: Survey, apart_from: Path) -> list[Path]:
     ]
 
 
-def _of_recordings(found: Survey, settings: Settings) -> list[Truth]:
+def _from_recordings(found: Survey, settings: Settings) -> list[Truth]:
     truths, folder, wording = [], found.folder, wording_of(settings.data)
     files = (path.relative_to(folder).as_posix() for path in found.recordings)
     reviews = reviews_of(folder.absolute(), files, settings.workspace)
@@ -128,40 +128,45 @@ def _of_recordings(found: Survey, settings: Settings) -> list[Truth]:
     for item in with_reviews(folder, listed, reviews):
         path = folder / item.file
         patient = (item.file in reviews and reviews[item.file].patient) or _patient(item.file)
-        truth = Truth(path, _names(item.file), patient, item.events, reviewed=item.reviewed)
+        truth = Truth(
+            path, _detection_paths(item.file), patient, item.events, reviewed=item.reviewed
+        )
         if tables := [] if item.fault else tables_of(path):
             truth = replace(truth, duration_s=read_truth(tables, wording).duration_s)
-        truths.append(_measured(truth, path, needed=not tables))
+        truths.append(_with_recording(truth, path, needed=not tables))
     return truths
 
 
-def _of_tables(folder: Path, tables: list[Path], wording: Wording) -> list[Truth]:
+def _from_tables(folder: Path, tables: list[Path], wording: Wording) -> list[Truth]:
     truths, labels = [], {}
     for table in tables:
         name, true = table.relative_to(folder), read_truth([table], wording)
         stem = re.sub(r"(?i)(_events)?\.\w+$", "", name.as_posix())
-        names = (name, *(one for kind in ("", "_ieeg") for one in _names(f"{stem}{kind}.edf")))
+        names = (
+            name,
+            *(one for kind in ("", "_ieeg") for one in _detection_paths(f"{stem}{kind}.edf")),
+        )
         truth = Truth(table, names, _patient(name.as_posix()), true.events, true.duration_s)
         siblings = (path for path in sorted(table.parent.iterdir()) if _is_recording(path))
         if recording := next((path for path in siblings if table in tables_of(path)), None):
-            truth = _measured(truth, recording, needed=False)
+            truth = _with_recording(truth, recording, needed=False)
         truths.append(truth)
         labels[name.as_posix()] = true.labels
     warn_of_left_out(tables[0] if len(tables) == 1 else folder, labels)
     return truths
 
 
-def _of_listed(folder: Path, listed: list[ListedRecording]) -> list[Truth]:
+def _from_listing(folder: Path, listed: list[ListedRecording]) -> list[Truth]:
     if any(item.label is not None for item in listed):
         raise EegopsError(
             f"{folder} gives each recording a class, and no seizure times. Give a manifest with "
             "seizure_onset_s and seizure_offset_s."
         )
     return [
-        _measured(
+        _with_recording(
             Truth(
                 folder / item.file,
-                _names(item.file),
+                _detection_paths(item.file),
                 item.group,
                 item.events,
                 site=item.site,
@@ -175,8 +180,8 @@ def _of_listed(folder: Path, listed: list[ListedRecording]) -> list[Truth]:
     ]
 
 
-def _measured(truth: Truth, path: Path, needed: bool, rate_hz: float | None = None) -> Truth:
-    """The truth with its recording's length and gaps."""
+def _with_recording(truth: Truth, path: Path, needed: bool, rate_hz: float | None = None) -> Truth:
+    """Add the recording's length and gaps. Unless it is `needed`, it may be unreadable."""
     try:
         recording = read(path, rate_hz, name=str(path))
     except EegopsError as error:
@@ -199,8 +204,8 @@ def _measured(truth: Truth, path: Path, needed: bool, rate_hz: float | None = No
     )
 
 
-def _names(file: str) -> tuple[Path, ...]:
-    """Where `eegops detect`, or another detector, puts a recording's events."""
+def _detection_paths(file: str) -> tuple[Path, ...]:
+    """List where `eegops detect`, or another detector, may put a recording's events."""
     path = Path(file)
     tables = [*event_file_names(path), f"{path.stem}_events.tsv"]
     notes = [name.removesuffix("tsv") + "edf" for name in tables if name.endswith("_events.tsv")]
@@ -208,5 +213,5 @@ def _names(file: str) -> tuple[Path, ...]:
 
 
 def _patient(file: str) -> str:
-    """The patient in its name; else its top folder; else all loose files are one patient."""
+    """Take the patient from its name, else its top folder. Loose files are all one patient."""
     return named_patients([file]).get(file) or patient_folder(file) or "all"

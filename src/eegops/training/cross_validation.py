@@ -1,179 +1,34 @@
-"""`eegops evaluate`: cross-validate a family, at its defaults or tuned inside each fold."""
+"""Cross-validating a family, or an ensemble together with the choice of its members."""
 
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import AbstractContextManager
-from dataclasses import dataclass, field, replace
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass
 from functools import partial
 from pathlib import Path
 from typing import Any
 
-from eegops.datasets.catalogue import Reference
-from eegops.datasets.splits import Split, joined_sites
-from eegops.datasets.task import Task
 from eegops.dsp.steps import remembering_steps
-from eegops.errors import EegopsError, unknown
-from eegops.evaluation.metrics import measure
+from eegops.evaluation.comparison import GateMeasure
 from eegops.evaluation.scored_set import ScoredSet
 from eegops.evaluation.scoring import summarise
 from eegops.files import sha256_json
+from eegops.inference.bundle import open_bundle
 from eegops.inference.detection import load_detections, save_detections
 from eegops.inference.detector import Detector
-from eegops.inference.manifest import Provenance, registered_name
-from eegops.models.families import get_family
+from eegops.inference.manifest import Provenance
+from eegops.models.family import Family
 from eegops.parallel import Workers
-from eegops.settings import Settings
-from eegops.tracking.run_log import RunLog, score_metrics, score_notes, start_run
-from eegops.tracking.runs import title
-from eegops.tracking.store import open_store
+from eegops.training.ensembles import compose, on_one_grid
 from eegops.training.final_scoring import score_set, settle_decision
-from eegops.training.folds import HOLD_OUTS, Fold, FoldPlan, make_folds, run_folds
-from eegops.training.problem import Problem, open_task
-from eegops.training.provenance import provenance, training_sections
+from eegops.training.folds import Fold, run_folds
+from eegops.training.problem import Problem
 from eegops.training.publishing import scratch_folder
-from eegops.training.reports import held_out_report, write_report
-from eegops.training.suitability import preparation_for
-
-PROTOCOLS = ("grouped", "paper")
-
-
-@dataclass(frozen=True)
-class Evaluation:
-    """`metrics` pool the test answers of all `folds`. If `leaky`, they are inflated.
-
-    `hold_out` says what the model had not seen: `patient`, `site` or `window`. A trained model
-    that was only scored has no `folds`. For an ensemble, `families` has each one's own scores on
-    the same folds, and the ensemble's paired gain over it.
-    """
-
-    run_id: str
-    model: str
-    dataset: str
-    task: str
-    protocol: str
-    simulated: bool
-    leaky: bool
-    metrics: dict[str, float]
-    intervals: dict[str, list[float]]
-    events: dict[str, Any] | None
-    folds: list[dict[str, Any]]
-    hold_out: str = "patient"
-    notes: list[str] = field(default_factory=list)
-    families: list[dict[str, Any]] = field(default_factory=list)
-
-
-@dataclass(frozen=True)
-class Folds:
-    """What is cross-validated, and on which splits."""
-
-    model: str
-    task: Task
-    protocol: str
-    plan: FoldPlan
-    splits: Sequence[Split]
-    settings: Settings
-
-    def origins(self, sections: Sequence[str]) -> list[Provenance]:
-        plan, settings = self.plan, self.settings
-        command = ["eegops", "evaluate", "--model", self.model, "--protocol", self.protocol]
-        command += ["--hold-out", "site"] * (plan.hold_out == "site")
-        command += ["--folds", str(plan.folds)] * bool(plan.folds) + ["--seed", str(settings.seed)]
-        command += ["--trials", str(settings.train.trials)] * plan.tuned
-        return [provenance(self.task, one, settings, command, sections) for one in self.splits]
-
-    @property
-    def heading(self) -> str:
-        what = folds_title(self.model, len(self.splits), self.plan.hold_out)
-        dataset = self.task.dataset
-        return title(what, dataset.name, self.task.name, dataset.simulated, self.splits[0].leaky)
-
-    def start_run(self) -> AbstractContextManager[RunLog]:
-        experiment = registered_name(self.task.dataset.name, self.task.name)
-        return start_run(open_store(self.settings.workspace), experiment, self.heading, "evaluate")
-
-    def conclude(
-        self,
-        log: RunLog,
-        origin: Provenance,
-        results: Sequence[ScoredSet],
-        params: Mapping[str, Any],
-    ) -> Evaluation:
-        """Log and return the scores of each fold's test answers."""
-        task, plan, settings = self.task, self.plan, self.settings
-        rows = [_describe(*fold) for fold in zip(self.splits, results, strict=True)]
-        named: dict[str, Any] = {"model": self.model, "dataset": task.dataset.name}
-        named |= {"task": task.name, "protocol": self.protocol, "hold_out": plan.hold_out}
-        budget = {"folds": len(rows), "seed": settings.seed}
-        log.log_dataset(origin)
-        log.log(
-            {**named, **budget, "trials": settings.train.trials * plan.tuned, **params},
-            {"fold_accuracy": [row["metrics"]["accuracy"] for row in rows]},
-        )
-        summary = log_held_out(log, "cv", ScoredSet.pool(results), self.heading)
-        return Evaluation(
-            run_id=log.run_id,
-            **named,
-            simulated=task.dataset.simulated,
-            leaky=self.splits[0].leaky,
-            metrics=summary["metrics"],
-            intervals=summary["intervals"],
-            events=summary["events"],
-            folds=rows,
-            notes=list(_notes(task, plan, self.splits, settings)),
-        )
-
-
-def evaluate(
-    model: str,
-    dataset: Reference | None,
-    task_name: str | None,
-    protocol: str,
-    plan: FoldPlan,
-    settings: Settings,
-    workers: Workers,
-) -> Evaluation:
-    """If the `plan` is tuned, each fold runs `train.trials` trials on validation groups."""
-    family = get_family(model)
-    check_plan(protocol, plan)
-    if protocol == "paper" and family.paper_holds_out == "windows":
-        plan = replace(plan, hold_out="window")
-    task = open_task(settings, dataset, task_name, family)
-    preparation = preparation_for(family, task, settings)
-    folds = Folds(model, task, protocol, plan, make_folds(plan, task, settings.split), settings)
-    origins = folds.origins(training_sections(model))
-    with folds.start_run() as log:
-        problems = [Problem(family, task, preparation, split, settings) for split in folds.splits]
-        results = cross_validate(problems, origins, workers, plan.tuned)
-        params = {} if plan.tuned else problems[0].params().model_dump()
-        return folds.conclude(log, origins[0], results, params)
-
-
-def check_plan(protocol: str, plan: FoldPlan) -> None:
-    if protocol not in PROTOCOLS:
-        raise unknown("protocol", protocol, PROTOCOLS)
-    if plan.hold_out not in HOLD_OUTS:
-        raise unknown("value of --hold-out", plan.hold_out, HOLD_OUTS)
-    if (protocol, plan.hold_out) == ("paper", "site"):
-        raise EegopsError("No paper holds out sites. Leave out --protocol or --hold-out.")
-
-
-def folds_title(model: str, folds: int, hold_out: str) -> str:
-    return f"{model}, {folds} fold{'s' * (folds != 1)}" + " by site" * (hold_out == "site")
-
-
-def log_held_out(log: RunLog, side: str, scored: ScoredSet, heading: str) -> dict[str, Any]:
-    """Log the scores, their plots and their tables. Returns the `summarise` of them."""
-    summary = summarise(scored)
-    log.log(metrics=score_metrics(side, summary), tags=score_notes(summary))
-    with scratch_folder(log.store.workspace) as folder:
-        write_report(folder, held_out_report(scored, summary, heading))
-        log.log_folder(folder)
-    return summary
 
 
 @remembering_steps()
 def cross_validate(
     problems: Sequence[Problem],
-    origins: Sequence[Provenance],
+    provenances: Sequence[Provenance],
     workers: Workers,
     tuned: bool = False,
     resume: bool = False,
@@ -182,16 +37,19 @@ def cross_validate(
 
     With `resume`, predictions are cached, and a fold that has them is not run again.
     """
-    folds = [Fold((one,), origin, tuned) for one, origin in zip(problems, origins, strict=True)]
+    folds = [
+        Fold((problem,), provenance, tuned)
+        for problem, provenance in zip(problems, provenances, strict=True)
+    ]
     cached = [_load(fold) if resume else None for fold in folds]
     missing = [fold for fold, result in zip(folds, cached, strict=True) if result is None]
     if missing:
-        prepare_windows(folds[0], workers)
+        _prepare_windows(folds[0], workers)
     fresh = iter(run_folds(partial(_predict_test, resume), missing, workers))
     return [result or next(fresh) for result in cached]
 
 
-def prepare_windows(fold: Fold, workers: Workers) -> None:
+def _prepare_windows(fold: Fold, workers: Workers) -> None:
     """Build and check the windowed data, which all folds share, before any worker needs it."""
     for problem in fold.problems:
         examples = problem.examples(problem.params(), workers)
@@ -228,37 +86,92 @@ def _cache_path(fold: Fold) -> Path:
     return settings.workspace.cache / "folds" / f"{key}.npz"
 
 
-def _describe(split: Split, result: ScoredSet) -> dict[str, Any]:
-    continuous = result.task.dataset.continuous
-    return {
-        "train_groups": list(split.train),
-        "validation_groups": list(split.validation),
-        "test_groups": list(split.test),
-        "test_sites": sorted({entry.site for entry in result.entries}),
-        "decision": result.detections[0].decision.model_dump() if continuous else None,
-        "metrics": measure(result.predictions),
-    }
+@dataclass(frozen=True)
+class EnsembleFoldResult:
+    """One fold's test predictions, by the ensemble and by each family, and the members' weights."""
+
+    ensemble: ScoredSet
+    singles: list[ScoredSet]
+    members: dict[str, float]
 
 
-def _notes(
-    task: Task, plan: FoldPlan, splits: Sequence[Split], settings: Settings
-) -> Iterator[str]:
-    if plan.hold_out == "site":
-        sites = joined_sites(task.entries)
-        for joined in sorted({own for own in sites.values() if len(own) > 1}):
-            yield f"These sites share patients, and count as one: {', '.join(joined)}."
-        tested = {group for split in splits for group in split.test}
-        if kept := sorted({site for group in sites.keys() - tested for site in sites[group]}):
-            yield f"Never held out, as no other site has seizures to learn: {', '.join(kept)}."
-    if not task.dataset.continuous or plan.hold_out == "window":
-        return
-    if settings.train.decision_folds:
-        yield "train.decision_folds applies to 'eegops train' alone, and was not used."
-    if splits[0].validation:
-        yield (
-            "Each fold chose its decision on validation groups of its own. The budget was "
-            f"{settings.train.false_alarms_per_day:g} false alarms a day "
-            "(train.false_alarms_per_day)."
+@remembering_steps()
+def cross_validate_ensemble(folds: Sequence[Fold], workers: Workers) -> list[EnsembleFoldResult]:
+    """Train every family on each fold, pick members on its validation set, and predict its test."""
+    _prepare_windows(folds[0], workers)
+    return run_folds(_predict_test_by_ensemble, folds, workers)
+
+
+def _predict_test_by_ensemble(fold: Fold, folders: list[Path]) -> EnsembleFoldResult:
+    task, split, settings = fold.problem.task, fold.problem.split, fold.problem.settings
+    budget = settings.train.false_alarms_per_day
+    validation = [
+        settle_decision(folder, task, split, problem.family, budget)[0]
+        for problem, folder in zip(fold.problems, folders, strict=True)
+    ]
+    bundles = [open_bundle(folder) for folder in folders]
+    with scratch_folder(settings.workspace) as folder:
+        counts = compose(bundles, validation, settings, fold.provenance, folder).counts
+        settle_decision(folder, task, split, Family(), budget)
+        ensemble, *singles = (
+            score_set(Detector(bundle), task, split, "test")
+            for bundle in (open_bundle(folder), *bundles)
         )
-    else:
-        yield "The decision is the family's default: there is too little background to choose one."
+    members = {fold.problems[index].family.name: n / counts.total() for index, n in counts.items()}
+    return EnsembleFoldResult(ensemble, singles, members)
+
+
+def compare_with_families(
+    names: Sequence[str], results: Sequence[EnsembleFoldResult]
+) -> list[dict[str, Any]]:
+    """Give each family's pooled scores, and the ensemble's paired gain over it, as JSON."""
+    by_model = zip(*([result.ensemble, *result.singles] for result in results), strict=True)
+    pooled = [ScoredSet.pool(folds) for folds in by_model]
+    ensemble, *singles = on_one_grid(pooled)
+    metric = GateMeasure.on(ensemble, "f1" if ensemble.task.dataset.continuous else "accuracy")
+    picked = Counter(name for result in results for name in result.members)
+    rows = []
+    for name, single, uncut in zip(names, singles, pooled[1:], strict=True):
+        summary = summarise(uncut)
+        rows.append(
+            {
+                "model": name,
+                "picked_in_folds": picked[name],
+                "measure": str(metric).replace("f1", "F1"),
+                "score": metric.of(single),
+                "gain": asdict(metric.gain(ensemble, single)),
+                "metrics": summary["metrics"],
+                "intervals": summary["intervals"],
+                "events": summary["events"]["totals"] if uncut.has_curve else None,
+            }
+        )
+    return rows
+
+
+def describe_comparison(rows: Sequence[dict[str, Any]]) -> list[str]:
+    """Put `compare_with_families` in words: a line for each family, and then the conclusion."""
+    return [*map(_describe_family, rows), _conclusion(rows)]
+
+
+def _describe_family(row: dict[str, Any]) -> str:
+    gain, events = row["gain"], ""
+    if totals := row["events"]:
+        events = (
+            f", {totals['sensitivity']:.0%} of seizures found at "
+            f"{totals['false_alarms_per_day']:.1f} false alarms a day"
+        )
+    return (
+        f"{row['model']} alone (picked in {row['picked_in_folds']} fold(s)): {row['measure']} "
+        f"{row['score']:.3f}{events}. The ensemble gains {gain['value']:+.3f} (paired 95% "
+        f"interval {gain['low']:+.3f} to {gain['high']:+.3f})."
+    )
+
+
+def _conclusion(rows: Sequence[dict[str, Any]]) -> str:
+    best = max(rows, key=lambda row: row["score"])
+    gain, rival = best["gain"], f"the best single family, {best['model']}"
+    if gain["low"] > 0:
+        return f"The ensemble beats {rival}."
+    if gain["high"] < 0:
+        return f"The ensemble is worse than {rival}."
+    return f"These folds cannot tell the ensemble from {rival}: the interval holds 0."

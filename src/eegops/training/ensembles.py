@@ -1,4 +1,4 @@
-"""The recipe of an ensemble: pick members on their validation answers, join and calibrate them."""
+"""Building an ensemble: select members on validation, then combine and calibrate them."""
 
 import shutil
 from collections import Counter
@@ -27,37 +27,37 @@ CurveScore = Callable[[Predictions], float]
 
 _SMALLEST_GAIN = 1e-4
 # Few validation groups say little about calibration, so it is drawn gently towards none.
-_CALIBRATION_PULL = 0.01
+_CALIBRATION_PENALTY = 0.01
 
 
 @dataclass(frozen=True)
 class Selection:
-    """`counts` weigh the candidates that were picked, by their place in `singles`.
+    """The members that were selected. `counts` are their weights, by index into `singles`.
 
-    `singles` and `joined` are validation answers, before calibration.
+    `singles` and `joined` are validation predictions, before calibration.
     """
 
     counts: Counter[int]
     ensemble: Ensemble
     singles: Sequence[Predictions]
     joined: Predictions
-    curve_of: CurveScore | None
+    score_curve: CurveScore | None
 
 
 def compose(
     bundles: Sequence[Bundle],
     validation: Sequence[ScoredSet],
     settings: Settings,
-    origin: Provenance,
+    provenance: Provenance,
     folder: Path,
 ) -> Selection:
-    """Write the ensemble's bundle to `folder`. Its decision is yet to be chosen."""
+    """Select members, and write the ensemble's bundle to `folder`, with no decision chosen yet."""
     scored = on_one_grid(validation)
     task, singles = scored[0].task, [one.predictions for one in scored]
     rule: Rule = "vote" if settings.ensemble.rule == "majority" else "mean"
     budget = settings.train.false_alarms_per_day
-    curve_of = partial(_curve_score, scored[0], budget) if scored[0].has_curve else None
-    counts = select_greedily(singles, rule, settings.ensemble.rounds, curve_of)
+    score_curve = partial(_curve_score, scored[0], budget) if scored[0].has_curve else None
+    counts = select_greedily(singles, rule, settings.ensemble.rounds, score_curve)
     joined = _join(singles, counts, rule)
     scale, bias = fit_calibration(joined, shift=task.dataset.continuous)
     chosen, members = [bundles[index] for index in counts], []
@@ -66,12 +66,12 @@ def compose(
         members.append(Member(name=name, digest=bundle.manifest.digest, weight=weight))
         shutil.copytree(bundle.folder, folder / "members" / name)
     ensemble = Ensemble(members=tuple(members), rule=rule, scale=scale, bias=bias)
-    write_manifest(folder, _manifest(task, ensemble, origin, chosen))
-    return Selection(counts, ensemble, singles, joined, curve_of)
+    write_manifest(folder, _manifest(task, ensemble, provenance, chosen))
+    return Selection(counts, ensemble, singles, joined, score_curve)
 
 
 def on_one_grid(models: Sequence[ScoredSet]) -> list[ScoredSet]:
-    """Several models' answers for the same recordings, cut to the rows that all of them have."""
+    """Align several models' predictions for the same recordings on the windows that all have."""
     by_recording = zip(*(model.detections for model in models), strict=True)
     step_s = models[0].task.step_s
     by_model = zip(*(_shared_rows(one, step_s) for one in by_recording), strict=True)
@@ -79,76 +79,90 @@ def on_one_grid(models: Sequence[ScoredSet]) -> list[ScoredSet]:
 
 
 def select_greedily(
-    answers: Sequence[Predictions], rule: Rule, rounds: int, curve_of: CurveScore | None = None
+    predictions: Sequence[Predictions],
+    rule: Rule,
+    rounds: int,
+    score_curve: CurveScore | None = None,
 ) -> Counter[int]:
-    """How often each model is picked, adding at each round the one that gains most.
+    """Select members greedily, with replacement, and count how often each was picked.
 
-    Gain is in the curve of seizures against false alarms, if there is one, and then in the loss.
-    The best round is kept, not the last: a majority may need a third voter before it gains.
+    Each round adds the model that gains most: in the curve of seizures against false alarms, if
+    there is one, and then in the loss. The best round is kept, not the last, since a majority may
+    need a third voter before it gains.
     """
     counts: Counter[int] = Counter()
     best, lowest = counts, (np.inf, np.inf)
     for _ in range(rounds):
-        options = [counts + Counter([index]) for index in range(len(answers))]
+        options = [counts + Counter([index]) for index in range(len(predictions))]
         if rule == "vote":
             options = [option for option in options if max(option.values()) == 1]
         if not options:
             break
-        joined = (_join(answers, option, rule) for option in options)
-        losses = [(-curve_of(one) if curve_of else 0.0, calibrated_loss(one)) for one in joined]
+        joined = (_join(predictions, option, rule) for option in options)
+        losses = [
+            (-score_curve(one) if score_curve else 0.0, calibrated_loss(one)) for one in joined
+        ]
         counts = options[losses.index(min(losses))]
         if min(losses) < (lowest[0], lowest[1] - _SMALLEST_GAIN):
             best, lowest = counts, min(losses)
     return best
 
 
-def fit_calibration(answers: Predictions, shift: bool) -> tuple[float, tuple[float, ...] | None]:
-    """The `scale`, and with `shift` the `bias`, of `decisions.calibrate` that fit these answers."""
-    rows, classes = np.arange(len(answers)), len(answers.classes)
+def fit_calibration(
+    predictions: Predictions, shift: bool
+) -> tuple[float, tuple[float, ...] | None]:
+    """Fit the temperature `scale` of `decisions.calibrate`, and with `shift` its `bias`."""
+    rows, classes = np.arange(len(predictions)), len(predictions.classes)
 
     def unpack(values: Sequence[float]) -> tuple[float, tuple[float, ...] | None]:
         return float(np.exp(values[0])), (0.0, *map(float, values[1:])) if shift else None
 
     def loss(values: np.ndarray) -> float:
-        right = decisions.calibrate(answers.probabilities, *unpack(values.tolist()))[
-            rows, answers.truth
+        right = decisions.calibrate(predictions.probabilities, *unpack(values.tolist()))[
+            rows, predictions.truth
         ]
-        pull = _CALIBRATION_PULL * (values[0] ** 2 + 0.01 * (values[1:] ** 2).sum())
-        return float(-np.log(np.maximum(right, 1e-12)).mean() + pull)
+        penalty = _CALIBRATION_PENALTY * (values[0] ** 2 + 0.01 * (values[1:] ** 2).sum())
+        return float(-np.log(np.maximum(right, 1e-12)).mean() + penalty)
 
     return unpack(minimize(loss, np.zeros(classes if shift else 1), method="L-BFGS-B").x.tolist())
 
 
-def _curve_score(like: ScoredSet, budget: float, answers: Predictions) -> float:
-    """Of other probabilities for the rows of `like`. Members have smoothed theirs already."""
+def _curve_score(like: ScoredSet, budget: float, predictions: Predictions) -> float:
+    """Score other probabilities for the windows of `like`. Members have smoothed theirs already."""
     decision = Family.decision.model_copy(update={"smoothing_steps": 1})
-    curve = event_curve(like.with_probabilities(answers.probabilities, decision))
+    curve = event_curve(like.with_probabilities(predictions.probabilities, decision))
     return round(curve_score(curve.points(), budget), 9)
 
 
-def calibrated_loss(answers: Predictions) -> float:
-    """So that a model is not picked merely for softening an overconfident one."""
+def calibrated_loss(predictions: Predictions) -> float:
+    """Compute the log loss at the best of a few temperatures.
+
+    Otherwise a model would be picked merely for softening an overconfident one.
+    """
     return min(
         log_loss(
-            replace(answers, probabilities=decisions.calibrate(answers.probabilities, scale, None))
+            replace(
+                predictions,
+                probabilities=decisions.calibrate(predictions.probabilities, scale, None),
+            )
         )
         for scale in (0.35, 0.5, 0.7, 1.0, 1.4, 2.0)
     )
 
 
-def _join(answers: Sequence[Predictions], counts: Counter[int], rule: Rule) -> Predictions:
-    votes = np.stack([answers[index].probabilities for index in counts], axis=1)
+def _join(predictions: Sequence[Predictions], counts: Counter[int], rule: Rule) -> Predictions:
+    votes = np.stack([predictions[index].probabilities for index in counts], axis=1)
     joined = decisions.join(votes, rule, np.array(list(counts.values()), float))
-    return replace(answers[0], probabilities=joined, decided=joined.argmax(axis=1))
+    return replace(predictions[0], probabilities=joined, decided=joined.argmax(axis=1))
 
 
 def _shared_rows(detections: Sequence[Detection], step_s: float) -> list[Detection]:
-    """On the first one's grid, as the ensemble will join them."""
+    """Align one recording's detections on the first one's grid, as the ensemble will."""
     first = detections[0].trace
     rows = [detection.trace.rows_at(first.time_s, step_s) for detection in detections]
     shared = np.ones(len(first), bool)
     for detection, own in zip(detections, rows, strict=True):
-        # Rounding can give one model a last unit of a stretch that another lacks.
+        # Rounding can give one model a last window of a segment that another lacks.
         shared &= np.append(detection.trace.time_s, np.inf)[own] < first.time_s + step_s
     return [
         replace(detection, trace=replace(detection.trace[own[shared]], time_s=first.time_s[shared]))
@@ -157,10 +171,10 @@ def _shared_rows(detections: Sequence[Detection], step_s: float) -> list[Detecti
 
 
 def _manifest(
-    task: Task, ensemble: Ensemble, origin: Provenance, members: list[Bundle]
+    task: Task, ensemble: Ensemble, provenance: Provenance, members: list[Bundle]
 ) -> Manifest:
-    origins = [member.manifest.provenance for member in members]
-    command = " && ".join([*(one.command for one in origins), origin.command])
+    of_members = [member.manifest.provenance for member in members]
+    command = " && ".join([*(one.command for one in of_members), provenance.command])
     lead = members[0].manifest
     return Manifest(
         family=FAMILY,
@@ -171,5 +185,5 @@ def _manifest(
         ensemble=ensemble,
         decision=Family.decision if task.dataset.continuous else lead.decision,
         baseline=lead.baseline,
-        provenance=origin.inheriting(origins).model_copy(update={"command": command}),
+        provenance=provenance.inheriting(of_members).model_copy(update={"command": command}),
     )

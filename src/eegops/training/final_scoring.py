@@ -1,4 +1,4 @@
-"""The last steps of every model: settle its decision on validation, then score it on test."""
+"""The last steps of every model: choose its decision on validation, then score it on test."""
 
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -14,16 +14,14 @@ from eegops.inference.detector import Detector
 from eegops.inference.manifest import Decision
 from eegops.models.family import Family
 from eegops.parallel import Workers
+from eegops.reporting import argument
 from eegops.training.operating_point import choose_decision
-
-_INHERITED = (
-    "Kept from the model in --from: the validation groups hold too little background to count "
-    "false alarms a day."
-)
 
 
 @dataclass(frozen=True)
 class FinishedModel:
+    """A complete bundle, the contents of its `scores.json`, and its test predictions."""
+
     bundle: Bundle
     scores: dict[str, Any]
     test: ScoredSet
@@ -37,21 +35,23 @@ def finish(
     budget: float,
     inherited: Decision | None = None,
     workers: Workers | None = None,
-    folds: ScoredSet | None = None,
+    out_of_fold: ScoredSet | None = None,
 ) -> FinishedModel:
-    """Complete the bundle in `folder`. It is final before any test recording is opened."""
-    validation, why = settle_decision(
-        folder, task, split, family, budget, inherited, workers, folds
+    """Choose the decision of the bundle in `folder`, then score it on the test set.
+
+    The bundle is final before any test recording is opened. See `settle_decision` for the rest.
+    """
+    validation, note = settle_decision(
+        folder, task, split, family, budget, inherited, workers, out_of_fold
     )
     bundle = open_bundle(folder)
     detector = Detector(bundle)
     test = score_set(detector, task, split, "test", workers)
-    longest = test.longest()
     scores = {
         "validation": summarise(validation),
         "test": summarise(test),
-        "latency_ms": latency_ms(detector, longest.open()),
-        "decision_note": why,
+        "latency_ms": latency_ms(detector, test.longest().open()),
+        "decision_note": note,
     }
     write_scores(folder, scores)
     return FinishedModel(bundle, scores, test)
@@ -65,59 +65,65 @@ def settle_decision(
     budget: float,
     inherited: Decision | None = None,
     workers: Workers | None = None,
-    folds: ScoredSet | None = None,
+    out_of_fold: ScoredSet | None = None,
 ) -> tuple[ScoredSet, str | None]:
-    """Write the decision and the alarm rate into the manifest. `budget` is in false alarms a day.
+    """Choose the decision on validation, and write it and the alarm rate into the manifest.
 
-    An `inherited` decision stands unless validation can count false alarms. Given the answers of
-    decision `folds`, it is chosen on those instead.
-    Returns the validation answers, and how the decision was chosen, if it was.
+    `budget` is in false alarms a day. A decision `inherited` from a parent model stands unless
+    validation can count false alarms. Given `out_of_fold` predictions, it is chosen on those.
+    Returns the validation predictions, and for continuous data a note on how it was chosen.
     """
     bundle = open_bundle(folder)
     manifest = bundle.manifest
     validation = unsmoothed_validation(bundle, task, split, workers)
-    decision, why = manifest.decision, None
+    decision, note = manifest.decision, None
     if task.dataset.continuous:
         if inherited and not validation.has_curve:
-            decision, why = inherited, _INHERITED
-        elif folds:
-            decision, why = _from_folds(folds, decision, family, budget)
+            decision = inherited
+            note = (
+                f"Kept from the model in {argument('start_from')}: the validation groups hold too "
+                "little background to count false alarms a day."
+            )
+        elif out_of_fold:
+            decision, note = _choose_out_of_fold(out_of_fold, decision, family, budget)
         else:
-            decision, why = choose_decision(validation, decision, family, budget)
+            decision, note = choose_decision(validation, decision, family, budget)
         validation = validation.under(decision)
     alarm_share = float((validation.predictions.decided == task.positive).mean())
     baseline = manifest.baseline.model_copy(update={"alarm_share": alarm_share})
     write_manifest(folder, manifest.model_copy(update={"decision": decision, "baseline": baseline}))
-    return validation, why
+    return validation, note
 
 
 def unsmoothed_validation(
     bundle: Bundle, task: Task, split: Split, workers: Workers | None = None
 ) -> ScoredSet:
+    """Predict the validation set with no smoothing, so that any decision can be tried on it."""
     plain = replace(bundle, manifest=bundle.manifest.model_copy(update={"decision": Decision()}))
     return score_set(Detector(plain), task, split, "validation", workers)
 
 
-def _from_folds(
-    folds: ScoredSet, usual: Decision, family: Family, budget: float
+def _choose_out_of_fold(
+    folds: ScoredSet, default: Decision, family: Family, budget: float
 ) -> tuple[Decision, str]:
-    decision, why = choose_decision(folds, usual, family, budget)
+    decision, note = choose_decision(folds, default, family, budget)
     totals = score_events(folds.under(decision).pairs)["totals"]
     return decision, (
-        f"{why} Validation here is every person outside the test, each scored by a model trained "
+        f"{note} Validation here is every person outside the test, each scored by a model trained "
         f"without them (train.decision_folds). There it finds {totals['sensitivity'] or 0:.0%} of "
         f"a patient's seizures, with {totals['false_alarms']} false alarm(s)."
     )
 
 
 def score_set(
-    detector: Detector, task: Task, split: Split, side: str, workers: Workers | None = None
+    detector: Detector, task: Task, split: Split, set_name: str, workers: Workers | None = None
 ) -> ScoredSet:
-    scored = score(detector, task, task.entries_of(getattr(split, side)), workers=workers)
+    """Predict one set of a split. Of a leaky split, only that set's windows are kept."""
+    scored = score(detector, task, task.entries_of(getattr(split, set_name)), workers=workers)
     if not split.leaky:
         return scored
     items = (
-        (entry, replace(one, trace=one.trace[split.holds(side, entry, one.trace.time_s)]))
+        (entry, replace(one, trace=one.trace[split.holds(set_name, entry, one.trace.time_s)]))
         for entry, one in scored.items()
     )
     return ScoredSet.of(task, items, whole=False)

@@ -33,20 +33,25 @@ from eegops.training.tuning import search
 
 Result = TypeVar("Result")
 
+PROTOCOLS = ("grouped", "paper")
 HOLD_OUTS = ("patient", "site")
 DEFAULT_FOLDS = 5
 
 
 @dataclass(frozen=True)
 class FoldPlan:
-    """`hold_out` is one of `HOLD_OUTS`, or `window`, which leaks. `tuned` folds run trials."""
+    """How to cross-validate.
+
+    `hold_out` is one of `HOLD_OUTS`, or `window`, which leaks. If `tuned`, each fold runs its own
+    hyperparameter search.
+    """
 
     hold_out: str = "patient"
     folds: int | None = None
     tuned: bool = False
 
     def splits(self, task: Task, settings: SplitSettings, validated: bool) -> list[Split]:
-        """With `validated`, each fold sets validation groups aside."""
+        """Make a split for each fold. With `validated`, each has a validation set."""
         if self.hold_out == "site":
             return site_folds(task, self.folds, settings, validated)
         folds = DEFAULT_FOLDS if self.folds is None else self.folds
@@ -56,7 +61,7 @@ class FoldPlan:
 
 
 def make_folds(plan: FoldPlan, task: Task, settings: SplitSettings) -> list[Split]:
-    """Untuned folds get validation groups too, if these can choose an operating point."""
+    """Make the splits. Untuned folds get a validation set too, if it can choose a threshold."""
     plain = plan.splits(task, settings, plan.tuned)
     if plan.tuned or plain[0].leaky or not task.dataset.continuous:
         return plain
@@ -69,8 +74,10 @@ def make_folds(plan: FoldPlan, task: Task, settings: SplitSettings) -> list[Spli
         for entry in task.entries
         if (read := segments_without(entry.open().segments, entry.reviewed.unread))
     ]
-    short = (false_alarm_note([p for p in pairs if p.group in s.validation]) for s in validated)
-    return plain if any(short) else validated
+    for split in validated:
+        if false_alarm_note([pair for pair in pairs if pair.group in split.validation]):
+            return plain  # too little background to count false alarms
+    return validated
 
 
 @dataclass(frozen=True)
@@ -78,7 +85,7 @@ class Fold:
     """What to train on one split: a problem for each family. If `tuned`, each runs its trials."""
 
     problems: tuple[Problem, ...]
-    origin: Provenance
+    provenance: Provenance
     tuned: bool = False
 
     @property
@@ -114,7 +121,7 @@ def _run_fold(score: Callable[[Fold, list[Path]], Result], fold: Fold) -> Result
         folders = []
         for problem in fold.problems:
             folders.append(cleanup.enter_context(scratch_folder(problem.settings.workspace)))
-            export(problem, _fit_parts(problem, fold.tuned), fold.origin, folders[-1])
+            export(problem, _fit_parts(problem, fold.tuned), fold.provenance, folders[-1])
         return score(fold, folders)
 
 
@@ -143,13 +150,13 @@ def out_of_fold_splits(problem: Problem) -> list[Split]:
 
 
 def predict_out_of_fold(
-    problem: Problem, splits: Sequence[Split], origin: Provenance, workers: Workers
+    problem: Problem, splits: Sequence[Split], provenance: Provenance, workers: Workers
 ) -> ScoredSet | None:
     """Predict each patient outside the test set, unsmoothed, by a model trained without them."""
     if not splits:
         return None
     tuned = problem.settings.train.trials > 1
-    folds = [Fold((replace(problem, split=split),), origin, tuned) for split in splits]
+    folds = [Fold((replace(problem, split=split),), provenance, tuned) for split in splits]
     return ScoredSet.pool(run_folds(_predict_validation, folds, workers, "Decision fold"))
 
 

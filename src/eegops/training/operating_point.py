@@ -11,65 +11,79 @@ from eegops.evaluation.event_scoring import background_s, score_events
 from eegops.evaluation.scored_set import ScoredSet
 from eegops.inference.manifest import Decision
 from eegops.models.family import Family
+from eegops.reporting import argument
 
 _F1_THRESHOLDS = np.r_[np.linspace(0.1, 0.9, 17).round(2), 0.93, 0.95, 0.97, 0.98, 0.99, 0.995]
-# F1 scores this close count as equal, and the setting nearest to the usual one is taken.
+# F1 scores this close count as equal, and the setting nearest to the default is taken.
 _TIE = 0.005
 # A threshold is extrapolated from this many people's peaks, if they are a minority.
 _TAIL_PATIENTS = 6
 
 
 def choose_decision(
-    unsmoothed: ScoredSet, usual: Decision, family: Family, budget: float
+    unsmoothed: ScoredSet, default: Decision, family: Family, budget: float
 ) -> tuple[Decision, str]:
-    """The decision that finds most seizures within `budget` false alarms a day, and why."""
+    """Choose the decision that finds most seizures within `budget` false alarms a day.
+
+    Returns it with a note on how it was chosen, for the model card.
+    """
     if not unsmoothed.has_curve:
-        return _by_f1(unsmoothed, usual, family.smoothings, family.min_durations_s), (
+        return _choose_by_f1(unsmoothed, default, family.smoothings, family.min_durations_s), (
             "Chosen by F1: the validation groups hold too little background to count false alarms "
-            "a day. Add seizure-free recordings with another --dataset."
+            "a day. Add seizure-free recordings with another "
+            f"{argument('dataset')}."
         )
     tried = []
     for steps, duration_s in product(family.smoothings, family.min_durations_s):
-        decision = usual.model_copy(update={"smoothing_steps": steps, "min_duration_s": duration_s})
+        decision = default.model_copy(
+            update={"smoothing_steps": steps, "min_duration_s": duration_s}
+        )
         curve = event_curve(unsmoothed.under(decision))
         best, rate = _best_thresholds(curve, budget)
-        merit = (
+        # In order: finding any seizure, keeping to the budget, sensitivity there, sensitivity
+        # around it, fewer false alarms, and nearness to the family's default.
+        rank = (
             curve.sensitivity.any(),
             -max(rate, budget),
             round(curve.sensitivity[best[0]], 9),
             round(curve_score(curve.points(), budget), 9),
             -rate,
-            -abs(duration_s - usual.min_duration_s),
-            -abs(steps - usual.smoothing_steps),
+            -abs(duration_s - default.min_duration_s),
+            -abs(steps - default.smoothing_steps),
         )
         # The middle one of equals leaves most room, both for new seizures and new background.
         threshold = float(THRESHOLDS[best[(len(best) - 1) // 2]])
-        tried.append((merit, rate, decision.model_copy(update={"threshold": threshold})))
-    merit, rate, decision = max(tried, key=lambda row: row[0])
+        tried.append((rank, rate, decision.model_copy(update={"threshold": threshold})))
+    rank, rate, decision = max(tried, key=lambda row: row[0])
     within = f"within {budget:g} false alarms a day on validation (train.false_alarms_per_day)"
-    if not merit[0]:
-        return usual, "No decision finds a seizure on validation, so this is the family's default."
+    if not rank[0]:
+        return (
+            default,
+            "No decision finds a seizure on validation, so this is the family's default.",
+        )
     if rate > budget:
         quietest = f"This is the quietest that finds one, at {rate:.0f} a day."
         return decision, f"No decision finds a seizure {within}. {quietest}"
     hours = background_s(unsmoothed.pairs, tolerance=True) / 3600
-    why = f"Chosen for the most seizures found {within}."
+    note = f"Chosen for the most seizures found {within}."
     if 24 / hours <= budget:
-        return decision, why
-    if beyond := _beyond_validation(event_curve(unsmoothed.under(decision)), budget * hours / 24):
-        decision = decision.model_copy(update={"threshold": beyond})
-        why = (
+        return decision, note
+    if extrapolated := _extrapolate_threshold(
+        event_curve(unsmoothed.under(decision)), budget * hours / 24
+    ):
+        decision = decision.model_copy(update={"threshold": extrapolated})
+        note = (
             f"Extrapolated to {budget:g} false alarms a day (train.false_alarms_per_day) from the "
             f"{_TAIL_PATIENTS} people on validation whose background came nearest to an alarm."
         )
     return decision, (
-        f"{why} Validation has only {hours:.1f} h of background, where one false alarm is "
+        f"{note} Validation has only {hours:.1f} h of background, where one false alarm is "
         f"{24 / hours:.0f} a day, so new people may well raise more."
     )
 
 
-def _beyond_validation(curve: Curve, allowed: float) -> float | None:
-    """The threshold at which `allowed` false alarms, fewer than one, are to be expected.
+def _extrapolate_threshold(curve: Curve, allowed: float) -> float | None:
+    """Estimate the threshold at which `allowed` false alarms, fewer than one, are to be expected.
 
     The single highest peak of background is too unsteady to go by. So the log odds of each
     person's highest peak are taken to have an exponential tail. None without enough people, or
@@ -87,7 +101,7 @@ def _beyond_validation(curve: Curve, allowed: float) -> float | None:
 
 
 def _best_thresholds(curve: Curve, budget: float) -> tuple[list[int], float]:
-    """Those that find most within the budget, with the fewest false alarms; and that rate."""
+    """Find the most sensitive, then quietest, `THRESHOLDS` in the budget: indices and rate."""
     # Far enough down, alarms merge and their count falls again, which is no gain.
     rates = np.maximum.accumulate(
         np.maximum(curve.false_alarms_per_day, curve.mean_false_alarms_per_day)
@@ -99,20 +113,25 @@ def _best_thresholds(curve: Curve, budget: float) -> tuple[list[int], float]:
     return np.flatnonzero(best & (rates == rate)).tolist(), rate
 
 
-def _by_f1(
-    unsmoothed: ScoredSet, usual: Decision, smoothings: Sequence[int], durations_s: Sequence[float]
+def _choose_by_f1(
+    unsmoothed: ScoredSet,
+    default: Decision,
+    smoothings: Sequence[int],
+    durations_s: Sequence[float],
 ) -> Decision:
-    """The smoothing and threshold of the best window F1, then the duration of the best event F1."""
+    """Choose smoothing and threshold by window F1, then the shortest duration by event F1."""
     tried = []
     for steps in smoothings:
-        smoothed = unsmoothed.under(usual.model_copy(update={"smoothing_steps": steps})).predictions
+        smoothed = unsmoothed.under(
+            default.model_copy(update={"smoothing_steps": steps})
+        ).predictions
         seizure = smoothed.truth == smoothed.positive
         for threshold in _F1_THRESHOLDS.tolist():
             alarm = smoothed.probabilities[:, smoothed.positive] >= threshold
             f1 = 2 * (alarm & seizure).sum() / max(alarm.sum() + seizure.sum(), 1)
-            distance = (abs(threshold - 0.5), abs(steps - usual.smoothing_steps))
+            distance = (abs(threshold - 0.5), abs(steps - default.smoothing_steps))
             tried.append((f1, distance, {"smoothing_steps": steps, "threshold": threshold}))
-    chosen = usual.model_copy(update=_best(tried))
+    chosen = default.model_copy(update=_best(tried))
     if not unsmoothed.pairs:
         return chosen
 
@@ -121,7 +140,7 @@ def _by_f1(
         update = {"min_duration_s": duration_s}
         pairs = unsmoothed.under(chosen.model_copy(update=update)).pairs
         f1 = score_events(pairs)["event"]["f1"] or 0.0
-        tried.append((f1, (abs(duration_s - usual.min_duration_s), 0), update))
+        tried.append((f1, (abs(duration_s - default.min_duration_s), 0), update))
     return chosen.model_copy(update=_best(tried))
 
 

@@ -22,18 +22,22 @@ from eegops.workspace import find_root
 def provenance(
     task: Task, split: Split, settings: Settings, command: Sequence[str], sections: Sequence[str]
 ) -> Provenance:
-    """`command` gets the data set, the task, and a `--set` for what was changed in `sections`."""
+    """Record what makes a model.
+
+    To `command` are added the data set, the task, and a `--set` for each setting of these
+    `sections` that was changed.
+    """
     dataset, root = task.dataset, find_root()
     references = [_portable(one, root) for one in (dataset.reference, *dataset.further_references)]
     words = [*command, *(word for one in references for word in ("--dataset", one))]
     words += ["--task", task.name]
-    words += _changed(settings, ["data", "split", "data_folder", *sections])
+    words += _override_flags(settings, ["data", "split", "data_folder", *sections])
 
-    def groups(side: Sequence[str]) -> tuple[str, ...]:
-        return tuple(sorted(map(group_hash, side)))
+    def group_hashes(names: Sequence[str]) -> tuple[str, ...]:
+        return tuple(sorted(map(group_hash, names)))
 
-    def recordings(side: Sequence[str]) -> tuple[str, ...]:
-        return tuple(sorted(map(recording_hash, task.entries_of(side))))
+    def recording_hashes(names: Sequence[str]) -> tuple[str, ...]:
+        return tuple(sorted(map(recording_hash, task.entries_of(names))))
 
     return Provenance(
         dataset=dataset.name,
@@ -47,10 +51,10 @@ def provenance(
         simulated=dataset.simulated,
         validated=require_valid(dataset, settings.workspace).success,
         leaky=split.leaky,
-        trained_groups=groups(split.train),
-        tuned_groups=groups(split.validation),
-        trained_recordings=recordings(split.train),
-        tuned_recordings=recordings(split.validation),
+        trained_groups=group_hashes(split.train),
+        tuned_groups=group_hashes(split.validation),
+        trained_recordings=recording_hashes(split.train),
+        tuned_recordings=recording_hashes(split.validation),
         seed=settings.seed,
         command=shlex.join(words),
         eegops_version=eegops.__version__,
@@ -60,13 +64,13 @@ def provenance(
 
 
 def training_sections(model: str) -> list[str]:
-    """The settings, other than those of the data, on which a trained model depends."""
+    """List the settings, other than those of the data, on which a trained model depends."""
     decision = "train.false_alarms_per_day", "train.decision_folds"
     return ["prepare", "train.steps", *decision, f"models.{model}"]
 
 
 def _portable(reference: str, root: Path) -> str:
-    """A folder in the workspace or the mirror is given relative to that, and so survives a move."""
+    """Give a folder in the workspace or the mirror relative to that, so that it survives a move."""
     if reference in CATALOGUE:
         return reference
     for prefix, base in (("./", root), (MIRROR_PREFIX, os.environ.get("EEGOPS_DATA_MIRROR"))):
@@ -75,8 +79,8 @@ def _portable(reference: str, root: Path) -> str:
     return reference
 
 
-def _changed(settings: Settings, sections: Sequence[str]) -> list[str]:
-    """Flags for the values that the defaults or `params.yaml` would give otherwise."""
+def _override_flags(settings: Settings, sections: Sequence[str]) -> list[str]:
+    """Give a `--set` for each value that differs from the default or from `params.yaml`."""
     used, *others = (
         dict(_flatten(one.model_dump(mode="json")))
         for one in (settings, Settings(), load_settings())

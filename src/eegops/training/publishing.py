@@ -1,4 +1,4 @@
-"""Handing a finished model to MLflow and to the user, without ever losing it."""
+"""Logging a finished model to MLflow, and writing the outputs that the user asked for."""
 
 import tempfile
 from collections.abc import Iterator, Mapping, Sequence
@@ -10,6 +10,7 @@ from typing import Any
 from eegops.errors import EegopsError
 from eegops.inference.bundle import require_free
 from eegops.models.family import RunReport
+from eegops.reporting import argument
 from eegops.tracking.run_log import RunLog
 from eegops.tracking.runs import run_name
 from eegops.tracking.store import StoreError, store_errors
@@ -20,10 +21,40 @@ from eegops.workspace import Workspace
 
 @dataclass(frozen=True)
 class Run:
-    """A trained model. `metrics` and their 95% `intervals` are on the test groups.
+    """A trained model, and its scores on the test set.
 
-    `events` and `decision` are for continuous data, and `members` for an ensemble. `url` is the
-    run's page in the MLflow UI.
+    Attributes
+    ----------
+    run_id : str
+        The MLflow run, for `eegops.promote`.
+    model_uri : str
+        The logged model, for `eegops.load` and `mlflow.pyfunc.load_model`.
+    model : str
+        The model family, or `ensemble`.
+    dataset : str
+        The name of the data set.
+    task : str
+        The classes that it tells apart.
+    simulated : bool
+        Whether any of its training data was simulated EEG.
+    metrics : dict of str to float
+        Scores from 0 to 1 on the test set. Those named `event_*` count seizures, and the others
+        windows.
+    intervals : dict of str to [float, float]
+        The 95% interval of each metric that has one. One test patient gives none.
+    validation_metrics : dict of str to float
+        The same scores on the validation set, on which all choices were made.
+    events : dict or None
+        For continuous recordings: seizures found and false alarms a day on the test set, overall,
+        by patient and by site.
+    members : list of dict
+        For an ensemble: each member's run, family and weight.
+    notes : list of str
+        The decision in words, and how it was chosen.
+    decision : dict or None
+        For continuous recordings: the threshold, the smoothing and the shortest event in seconds.
+    url : str or None
+        The run's page in the MLflow UI.
     """
 
     run_id: str
@@ -44,7 +75,7 @@ class Run:
 
 @dataclass(frozen=True)
 class Outputs:
-    """Where to also put the bundle, and DVC's metrics and plots."""
+    """Folders for a copy of the bundle, and for DVC's metrics and plots."""
 
     bundle: Path | None = None
     report: Path | None = None
@@ -56,6 +87,7 @@ class Outputs:
 
 @contextmanager
 def scratch_folder(workspace: Workspace) -> Iterator[Path]:
+    """Yield an empty folder in the workspace's cache, which is deleted afterwards."""
     workspace.cache.mkdir(parents=True, exist_ok=True)
     with tempfile.TemporaryDirectory(prefix="bundle-", dir=workspace.cache) as folder:
         yield Path(folder)
@@ -69,6 +101,7 @@ def publish(
     params: Mapping[str, Any],
     curves: Mapping[str, Sequence[float]],
 ) -> Run:
+    """Log the model with its scores and reports. If MLflow fails, the bundle is kept on disk."""
     bundle, scores, manifest = finished.bundle, finished.scores, finished.bundle.manifest
     workspace = log.store.workspace
     if outputs.bundle:
@@ -91,8 +124,8 @@ def publish(
         kept = outputs.bundle or workspace.root / "bundles" / f"unlogged-{manifest.digest[:8]}"
         bundle.copy_to(kept)
         raise EegopsError(
-            f"{error} The trained model is kept in {kept}: use it with --model, or log and "
-            "promote it later with 'eegops promote --bundle'."
+            f"{error} The trained model is kept in {kept}: use it with {argument('model')}, or "
+            "log and promote it later with 'eegops promote --bundle'."
         ) from error
     notes = [f"Decision: {manifest.decision.in_words(bundle.step_s)}.", scores["decision_note"]]
     return Run(

@@ -22,6 +22,7 @@ def held_out_report(
     title: str,
     validation: Mapping[str, Any] | None = None,
 ) -> RunReport:
+    """Make the plots and tables of a test set. `summary` and `validation` are from `summarise`."""
     predictions = test.predictions
     figures = {
         "confusion_matrix": plots.confusion_matrix(predictions, title),
@@ -35,11 +36,15 @@ def held_out_report(
         for group, metrics in summary["by_group"].items()
     ]
     tables = {"scores_by_group": rows}
-    sides = {"validation": validation and validation["events"], "held out": summary["events"]}
-    if curved := {side: events for side, events in sides.items() if events and events["curve"]}:
-        figures["seizures_against_false_alarms"] = event_curves(curved, title)
+    sets = {"validation": validation and validation["events"], "held out": summary["events"]}
+    if with_curve := {
+        set_name: events for set_name, events in sets.items() if events and events["curve"]
+    }:
+        figures["seizures_against_false_alarms"] = event_curves(with_curve, title)
         tables["seizures_against_false_alarms"] = [
-            {"side": side, **point} for side, events in curved.items() for point in events["curve"]
+            {"side": set_name, **point}
+            for set_name, events in with_curve.items()
+            for point in events["curve"]
         ]
     if events := summary["events"]:
         tables["scores_by_site"] = [
@@ -57,17 +62,17 @@ def write_report(folder: Path, report: RunReport) -> None:
 
 
 def write_dvc_report(folder: Path, test: ScoredSet, scores: Mapping[str, Any]) -> None:
-    """`metrics.json` and the tables of DVC's plots, with nothing that varies between runs."""
+    """Write `metrics.json` and the tables of DVC's plots, with nothing that varies between runs."""
     predictions = test.predictions
     metrics = {
-        side: {name: round(value, 4) for name, value in scores[side]["metrics"].items()}
-        for side in ("validation", "test")
+        set_name: {name: round(value, 4) for name, value in scores[set_name]["metrics"].items()}
+        for set_name in ("validation", "test")
     }
-    for side, own in metrics.items():
-        events = scores[side]["events"]
+    for set_name, values in metrics.items():
+        events = scores[set_name]["events"]
         if events and (rate := events["event"]["false_alarms_per_day"]) is not None:
-            own["false_alarms_per_day"] = round(rate, 2)
-    if events:
+            values["false_alarms_per_day"] = round(rate, 2)
+    if events := scores["test"]["events"]:
         # Without a curve, DVC still needs the file that its stage declares.
         empty = dict.fromkeys(("threshold", "sensitivity", "false_alarms_per_day"))
         write_csv(folder / "curve.csv", events["curve"] or [empty])

@@ -18,7 +18,7 @@ from eegops.errors import some, unknown
 from eegops.models.families import get_family
 from eegops.parallel import Workers
 from eegops.settings import Settings
-from eegops.training.cross_validation import PROTOCOLS
+from eegops.training.folds import PROTOCOLS
 from eegops.training.problem import open_task
 from eegops.training.suitability import preparation_for
 

@@ -27,7 +27,7 @@ from eegops.tracking.store import Store, open_store, store_errors
 from eegops.training.ensembles import FAMILY, Selection, calibrated_loss, compose
 from eegops.training.final_scoring import finish, score_set
 from eegops.training.problem import open_task
-from eegops.training.provenance import provenance
+from eegops.training.provenance import provenance as make_provenance
 from eegops.training.publishing import Outputs, Run, publish, scratch_folder
 
 
@@ -46,19 +46,17 @@ def build_ensemble(
     folders: Sequence[Path] = (),
     workers: Workers | None = None,
 ) -> Run:
-    """Choose among the bundles in `folders`, or else among the task's finished runs."""
+    """Build an ensemble from the bundles in `folders`, or else from the task's finished runs."""
     task = open_task(settings, dataset, task_name)
     split = stored_split(task, settings.split, settings.workspace)
-    store, experiment = (
-        open_store(settings.workspace),
-        registered_name(task.dataset.name, task.name),
-    )
+    store = open_store(settings.workspace)
+    experiment = registered_name(task.dataset.name, task.name)
     with store_errors():
         given = [run_of_bundle(store, open_bundle(folder)) for folder in folders]
         candidates = _candidates(
             store, given or model_runs(store, experiment), task, split, workers
         )
-    origin = provenance(
+    provenance = make_provenance(
         task, split, settings, ["eegops", "ensemble"], ["ensemble", "train.false_alarms_per_day"]
     )
     heading = title(FAMILY, task.dataset.name, task.name, task.dataset.simulated)
@@ -66,8 +64,8 @@ def build_ensemble(
         start_run(store, experiment, heading, FAMILY) as log,
         scratch_folder(settings.workspace) as folder,
     ):
-        bundles, answers = [c.bundle for c in candidates], [c.validation for c in candidates]
-        picked = compose(bundles, answers, settings, origin, folder)
+        bundles, validation = [c.bundle for c in candidates], [c.validation for c in candidates]
+        selection = compose(bundles, validation, settings, provenance, folder)
         budget = settings.train.false_alarms_per_day
         finished = finish(folder, task, split, Family(), budget, workers=workers)
 
@@ -76,12 +74,12 @@ def build_ensemble(
                 "run_id": candidates[index].run.run_id,
                 "name": candidates[index].run.name,
                 "model": bundles[index].manifest.family,
-                "weight": weight / picked.counts.total(),
-                "validation_log_loss": log_loss(picked.singles[index]),
+                "weight": weight / selection.counts.total(),
+                "validation_log_loss": log_loss(selection.singles[index]),
             }
-            for index, weight in picked.counts.items()
+            for index, weight in selection.counts.items()
         ]
-        joined, ensemble = picked.joined, picked.ensemble
+        joined, ensemble = selection.joined, selection.ensemble
         calibrated = decisions.calibrate(joined.probabilities, ensemble.scale, ensemble.bias)
         curves = {
             "validation, before calibration": joined,
@@ -90,11 +88,11 @@ def build_ensemble(
         }
         report = RunReport({"reliability": plots.reliability(curves, heading)}, {"members": rows})
         f1 = finished.scores["validation"]["metrics"].get("f1", 0.0)
-        verdict = _verdict(candidates, picked, f1)
-        log.log(tags={"mlflow.note.content": verdict})
+        conclusion = _compare_with_best_member(candidates, selection, f1)
+        log.log(tags={"mlflow.note.content": conclusion})
         params = {"rule": settings.ensemble.rule, "members": [row["run_id"] for row in rows]}
         run = publish(log, finished, outputs, [report], params, {})
-    return replace(run, members=rows, notes=[verdict, *run.notes])
+    return replace(run, members=rows, notes=[conclusion, *run.notes])
 
 
 def _candidates(
@@ -106,13 +104,13 @@ def _candidates(
             continue
         try:
             bundle = run.bundle(store)
-            if reason := _objection(bundle.manifest, task, split):
+            if reason := _why_unusable(bundle.manifest, task, split):
                 raise EegopsError(reason)
-            answers = score_set(Detector(bundle), task, split, "validation", workers)
+            validation = score_set(Detector(bundle), task, split, "validation", workers)
         except EegopsError as error:
             warn(f"Left out: {run.name} ({run.run_id}). {error}")
         else:
-            candidates.append(_Candidate(run, bundle, answers))
+            candidates.append(_Candidate(run, bundle, validation))
     if not candidates:
         raise EegopsError(
             f"No finished run of {task.dataset.name} {task.name} can join an ensemble. Train some "
@@ -121,27 +119,29 @@ def _candidates(
     return candidates
 
 
-def _objection(manifest: Manifest, task: Task, split: Split) -> str | None:
-    origin = manifest.provenance
-    if origin.leaky:
+def _why_unusable(manifest: Manifest, task: Task, split: Split) -> str | None:
+    provenance = manifest.provenance
+    if provenance.leaky:
         return "Its protocol is leaky."
-    if seen_groups(origin, task, split.validation + split.test, tuned=False):
+    if seen_groups(provenance, task, split.validation + split.test, tuned=False):
         return "It trained on groups that choose or score the ensemble."
-    if seen_groups(origin, task, split.test):
+    if seen_groups(provenance, task, split.test):
         return "It was tuned on groups that score the ensemble."
     return None
 
 
-def _verdict(candidates: Sequence[_Candidate], picked: Selection, f1: float) -> str:
-    if len(picked.counts) == 1:
+def _compare_with_best_member(
+    candidates: Sequence[_Candidate], selection: Selection, f1: float
+) -> str:
+    if len(selection.counts) == 1:
         return (
             f"No ensemble beats the best single run on validation, so this is that run alone, "
-            f"calibrated: {candidates[min(picked.counts)].run.name}."
+            f"calibrated: {candidates[min(selection.counts)].run.name}."
         )
-    singles, joined, curve_of = picked.singles, picked.joined, picked.curve_of
+    singles, joined, score_curve = selection.singles, selection.joined, selection.score_curve
     name, ours, theirs = "F1", f1, max(measure(one).get("f1", 0.0) for one in singles)
-    if curve_of:
-        name, ours, theirs = "curve score", curve_of(joined), max(map(curve_of, singles))
+    if score_curve:
+        name, ours, theirs = "curve score", score_curve(joined), max(map(score_curve, singles))
     return (
         f"On validation the ensemble {'beats' if ours > theirs else 'does not beat'} the best "
         f"single run in {name} ({ours:.3f} against {theirs:.3f}). Its log loss is "
@@ -152,7 +152,10 @@ def _verdict(candidates: Sequence[_Candidate], picked: Selection, f1: float) -> 
 def ensemble_data(
     name: str | None, dataset: Reference | None, task: str | None, overrides: Sequence[str]
 ) -> tuple[Reference | None, str | None, Settings]:
-    """Data that is known only by its runs is read and split as the newest of them did it."""
+    """Find the data set, task and settings of the runs to be joined.
+
+    Data that is known only by its runs is read and split as the newest of them did it.
+    """
     settings = load_settings(overrides)
     store = existing_store(settings, "There is no run to join.")
     if dataset or (settings.names_data and not name):
@@ -164,5 +167,5 @@ def ensemble_data(
             newest = meant_runs(store, settings, None, task, "ensemble")[0]
             if newest.params["dataset"] == settings.dataset:
                 return settings.dataset, newest.params["task"], settings
-        references, then = data_of(newest, store)
-    return references, newest.params["task"], load_settings(overrides, then)
+        references, run_settings = data_of(newest, store)
+    return references, newest.params["task"], load_settings(overrides, run_settings)

@@ -4,10 +4,12 @@ from eegops.datasets.catalogue import Reference
 from eegops.datasets.splits import stored_split
 from eegops.environment import reuse_freed_memory
 from eegops.errors import EegopsError
-from eegops.inference.manifest import registered_name
+from eegops.inference.bundle import Bundle
+from eegops.inference.manifest import Provenance, registered_name
 from eegops.models.families import get_family
+from eegops.models.family import Family
 from eegops.parallel import Workers
-from eegops.reporting import logger
+from eegops.reporting import argument, logger
 from eegops.settings import Settings
 from eegops.tracking.references import resolve
 from eegops.tracking.run_log import start_run
@@ -18,7 +20,8 @@ from eegops.training.final_scoring import finish
 from eegops.training.fine_tuning import start_from
 from eegops.training.folds import out_of_fold_splits, predict_out_of_fold
 from eegops.training.problem import Problem, open_task
-from eegops.training.provenance import provenance, training_sections
+from eegops.training.provenance import provenance as make_provenance
+from eegops.training.provenance import training_sections
 from eegops.training.publishing import Outputs, Run, publish, scratch_folder
 from eegops.training.suitability import preparation_for
 from eegops.training.trial_log import TrialLog, search_report
@@ -34,72 +37,94 @@ def train(
     outputs: Outputs,
     start_reference: str | None = None,
 ) -> Run:
-    earlier = resolve(start_reference, settings).bundle if start_reference else None
-    if earlier and not model:
-        model = (earlier.members or (earlier,))[0].manifest.family
-    if not model:
-        raise EegopsError(
-            "Name a family with --model ('eegops models' lists them), or adapt the scalp detector "
-            "with --from pretrained."
-        )
-    family, workspace = get_family(model), settings.workspace
+    """Train the family `model`, or fine-tune the model that `start_reference` names."""
+    parent = resolve(start_reference, settings).bundle if start_reference else None
+    family = _choose_family(model, parent)
     workers.preload(ENGINE)
     reuse_freed_memory()
-    task = open_task(settings, dataset, task_name, family)
-    preparation = preparation_for(family, task, settings)
-    split = stored_split(task, settings.split, workspace)
-    start = None
-    if earlier:
-        start = start_from(earlier, family, task, split, set(settings.models.get(model, {})))
-        preparation = start.preparation(preparation)
-    problem = Problem(family, task, preparation, split, settings, start)
+
+    problem = _set_up(family, parent, dataset, task_name, settings)
+    task, split = problem.task, problem.split
     decision_splits = out_of_fold_splits(problem)
     problem.check_windows(problem.examples(problem.params(), workers))
+    provenance = _provenance(problem, start_reference)
 
-    trials = settings.train.trials
-    command = ["eegops", "train", "--model", model, "--trials", str(trials)]
-    command += ["--seed", str(settings.seed)]
-    command += ["--from", start_reference] if start_reference else []
-    origin = provenance(task, split, settings, command, training_sections(model))
-    origin = origin.inheriting([start.bundle.manifest.provenance]) if start else origin
-    simulated = origin.simulated
     experiment = registered_name(task.dataset.name, task.name)
-    heading = title(model, task.dataset.name, task.name, simulated)
+    heading = title(family.name, task.dataset.name, task.name, provenance.simulated)
     logger.info(
         f"Training {heading}: {len(split.train)} groups to train on, {len(split.validation)} to "
         f"tune on, {len(split.test)} held out."
     )
+    store = open_store(settings.workspace)
     with (
-        start_run(
-            open_store(workspace), experiment, f"{heading}, seed {settings.seed}", "train"
-        ) as log,
-        scratch_folder(workspace) as folder,
+        start_run(store, experiment, f"{heading}, seed {settings.seed}", "train") as log,
+        scratch_folder(settings.workspace) as folder,
     ):
+        # Most families have one part. Each is a network with a hyperparameter search of its own.
         searches = {}
         for part in family.parts:
-            label = f"{model} {part}" if len(family.parts) > 1 else model
-            on_trial = TrialLog(log, experiment, label, simulated)
+            label = f"{family.name} {part}" if len(family.parts) > 1 else family.name
+            on_trial = TrialLog(log, experiment, label, provenance.simulated)
             searches[part] = search(problem, part, workers, stored=True, on_trial=on_trial)
+        networks = [result.fitted for result in searches.values()]
+        workers.call_preloaded(export_job, (problem, networks, provenance, folder))
 
-        parts = [found.fitted for found in searches.values()]
-        next(
-            workers.stream(export_job, [(problem, parts, origin, folder)], ahead=1, preloaded=True)
-        )
         finished = finish(
             folder,
             task,
             split,
             family,
             settings.train.false_alarms_per_day,
-            start.decision if start else None,
-            workers,
-            predict_out_of_fold(problem, decision_splits, origin, workers),
+            inherited=problem.start.decision if problem.start else None,
+            workers=workers,
+            out_of_fold=predict_out_of_fold(problem, decision_splits, provenance, workers),
         )
-        own = family.report({p.part: p.front_end for p in parts}, finished.test, heading)
+        front_ends = {network.part: network.front_end for network in networks}
+        reports = [
+            search_report(searches, heading),
+            family.report(front_ends, finished.test, heading),
+        ]
         curves = {
-            f"{part.part}/{name}" if len(parts) > 1 else name: values
-            for part in parts
-            for name, values in part.history.items()
+            f"{network.part}/{name}" if len(networks) > 1 else name: values
+            for network in networks
+            for name, values in network.history.items()
         }
-        reports = [search_report(searches, heading), own]
-        return publish(log, finished, outputs, reports, {"trials": trials}, curves)
+        return publish(log, finished, outputs, reports, {"trials": settings.train.trials}, curves)
+
+
+def _choose_family(model: str | None, parent: Bundle | None) -> Family:
+    if model:
+        return get_family(model)
+    if parent:
+        return get_family((parent.members[0] if parent.members else parent).manifest.family)
+    raise EegopsError(
+        f"Name a family with {argument('model')} ('eegops models' lists them), or adapt the scalp "
+        f"detector with {argument('start_from', 'pretrained')}."
+    )
+
+
+def _set_up(
+    family: Family,
+    parent: Bundle | None,
+    dataset: Reference | None,
+    task_name: str | None,
+    settings: Settings,
+) -> Problem:
+    """Open and validate the data, split it by group, and decide how it is preprocessed."""
+    task = open_task(settings, dataset, task_name, family)
+    preparation = preparation_for(family, task, settings)
+    split = stored_split(task, settings.split, settings.workspace)
+    if parent is None:
+        return Problem(family, task, preparation, split, settings)
+    start = start_from(parent, family, task, split, set(settings.models.get(family.name, {})))
+    return Problem(family, task, start.preparation(preparation), split, settings, start)
+
+
+def _provenance(problem: Problem, start_reference: str | None) -> Provenance:
+    settings, name = problem.settings, problem.family.name
+    command = ["eegops", "train", "--model", name, "--trials", str(settings.train.trials)]
+    command += ["--seed", str(settings.seed)]
+    if start_reference:
+        command += ["--from", start_reference]
+    made = make_provenance(problem.task, problem.split, settings, command, training_sections(name))
+    return made.inheriting([problem.start.bundle.manifest.provenance]) if problem.start else made

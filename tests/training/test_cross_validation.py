@@ -1,7 +1,7 @@
 import pytest
 
 import eegops
-from eegops.training import ensemble_folds
+from eegops.training import cross_validation
 from tests.commands import error_of
 from tests.tiny import SHORT
 
@@ -10,13 +10,13 @@ SETTINGS = SHORT | {"train.steps": 60, "families": FAMILIES, "models.feature-ann
 
 
 def test_members_are_picked_without_the_fold_that_scores_them(mlflow_home, monkeypatch):
-    seen, compose = [], ensemble_folds.compose
+    seen, compose = [], cross_validation.compose
 
     def watched(bundles, validation, *rest):
         seen.append({entry.group for one in validation for entry in one.entries})
         return compose(bundles, validation, *rest)
 
-    monkeypatch.setattr(ensemble_folds, "compose", watched)
+    monkeypatch.setattr(cross_validation, "compose", watched)
     found = eegops.evaluate("ensemble", "simulated", folds=2, settings=SETTINGS)
     assert seen == [set(fold["validation_groups"]) for fold in found.folds]
     for fold in found.folds:
@@ -40,7 +40,7 @@ def test_members_are_picked_without_the_fold_that_scores_them(mlflow_home, monke
 def test_the_verdict_is_on_the_best_family_and_its_interval(low, high, words):
     poor = {"model": "poor", "score": 0.5, "gain": {"low": 0.3, "high": 0.5}}
     good = {"model": "good", "score": 0.9, "gain": {"low": low, "high": high}}
-    verdict = ensemble_folds._verdict([poor, good])
+    verdict = cross_validation._conclusion([poor, good])
     assert words in verdict
     assert "good" in verdict
 
