@@ -1,4 +1,4 @@
-"""Every parser reads a spoilt file, or refuses it with our own error. `make fuzz` runs this."""
+"""Every parser reads a damaged file, or raises `EegopsError`. `make fuzz` runs this."""
 
 import os
 import resource
@@ -14,7 +14,7 @@ from eegops.errors import EegopsError
 from tests.fuzzing.samples import SAMPLES
 
 SECONDS = float(os.environ.get("FUZZ_SECONDS", 300))
-ROOM = 1 << 30
+MEMORY_LIMIT_BYTES = 1 << 30
 WORDS = [b"0", b"-1", b"nan", b"inf", b"1e308", b"9" * 20, b"\n", b",", b'"', b"\0", b"\xff" * 4]
 # Which file, where, how many bytes go, and what comes in their place. Headers come first.
 EDITS = st.tuples(
@@ -25,8 +25,8 @@ EDITS = st.tuples(
 )
 
 
-def processor_s():
-    """With that of child processes. A busy machine takes longer, and tries no fewer files."""
+def cpu_time_s():
+    """Return the CPU time, with child processes, so that a busy machine tries no fewer files."""
     return sum(os.times()[:4])
 
 
@@ -36,36 +36,38 @@ def peak_bytes():
 
 
 @pytest.fixture(autouse=True)
-def little_memory():
-    """A spoilt count may ask for gigabytes. That must fail the test, and not the machine."""
+def limited_memory():
+    """Limit memory, so that a damaged count that asks for gigabytes fails only the test."""
     before = resource.getrlimit(resource.RLIMIT_AS)
-    resource.setrlimit(resource.RLIMIT_AS, (psutil.Process().memory_info().vms + ROOM, before[1]))
+    resource.setrlimit(
+        resource.RLIMIT_AS, (psutil.Process().memory_info().vms + MEMORY_LIMIT_BYTES, before[1])
+    )
     yield
     resource.setrlimit(resource.RLIMIT_AS, before)
 
 
 @pytest.mark.parametrize("name", SAMPLES)
-def test_a_spoilt_file_is_read_or_refused(name, tmp_path):
+def test_a_damaged_file_is_read_or_refused(name, tmp_path):
     (folder := tmp_path / "sample").mkdir()
-    reading = SAMPLES[name](folder)
-    sound = {path: path.read_bytes() for path in sorted(folder.iterdir())}
-    reading()
+    parse = SAMPLES[name](folder)
+    originals = {path: path.read_bytes() for path in sorted(folder.iterdir())}
+    parse()
 
     @settings(derandomize=False, max_examples=50, phases=[Phase.generate])
     @given(st.lists(EDITS, min_size=1, max_size=4))
-    def spoil(edits):
-        files = [bytearray(content) for content in sound.values()]
-        for number, at, dropped, added in edits:
+    def damage(edits):
+        files = [bytearray(content) for content in originals.values()]
+        for number, offset, dropped, added in edits:
             content = files[number % len(files)]
-            at %= len(content) + 1
-            content[at : at + (len(added) if dropped is None else dropped)] = added
-        for path, content in zip(sound, files, strict=True):
+            offset %= len(content) + 1
+            content[offset : offset + (len(added) if dropped is None else dropped)] = added
+        for path, content in zip(originals, files, strict=True):
             path.write_bytes(content)
         before = peak_bytes()
         with suppress(EegopsError):
-            reading()
-        assert peak_bytes() - before < ROOM / 4
+            parse()
+        assert peak_bytes() - before < MEMORY_LIMIT_BYTES / 4
 
-    end = processor_s() + SECONDS
-    while processor_s() < end:
-        spoil()
+    end = cpu_time_s() + SECONDS
+    while cpu_time_s() < end:
+        damage()

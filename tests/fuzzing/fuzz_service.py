@@ -1,4 +1,4 @@
-"""Schemathesis against a service on loopback, to its summary. `make fuzz` runs this."""
+"""Run Schemathesis against a service on loopback. `make fuzz` runs this."""
 
 import os
 import subprocess
@@ -17,5 +17,5 @@ def test_no_request_breaks_the_service_or_its_schema(tmp_path):
     with running_service("pretrained") as url:
         command = python.with_name("schemathesis"), "run", f"{url}/docs.json"
         options = "--checks", CHECKS, "--max-examples", EXAMPLES
-        done = subprocess.run([*command, *options], env=os.environ | {"no_proxy": "127.0.0.1"})
-    assert done.returncode == 0
+        result = subprocess.run([*command, *options], env=os.environ | {"no_proxy": "127.0.0.1"})
+    assert result.returncode == 0

@@ -1,4 +1,4 @@
-"""A sound sample for each parser. Each function writes one into a folder, and gives its reading."""
+"""A valid sample for each parser. Each entry writes one to a folder, and returns its parse call."""
 
 import gzip
 from functools import partial
@@ -7,7 +7,6 @@ import numpy as np
 
 from eegops.datasets.sources.file_hashes import read_checksums
 from eegops.recordings.formats.edf_writer import write_edf
-from eegops.recordings.labels.annotations import seizures_in
 from eegops.recordings.labels.chbmit_summary import read_summary
 from eegops.recordings.labels.manifest_table import read_manifest
 from eegops.recordings.labels.note_meaning import Wording
@@ -17,6 +16,7 @@ from eegops.recordings.labels.tusz import read_tusz
 from eegops.recordings.read import read
 from eegops.recordings.recording import Event
 from tests.datasets.sources.test_physionet import SEIZURE_LIST, SUMMARY
+from tests.recordings.annotated import seizures_in
 from tests.recordings.edf_files import edf_bytes, signal, stamps
 from tests.recordings.formats import test_headsets as headsets
 from tests.recordings.formats.test_vendor_formats import FILES
@@ -43,12 +43,12 @@ def edf(path):
     write_edf(path, [MICROVOLTS[:, :500]], ["C3", "Cz"], 100, [Event(1, 2, "seizure")], start=START)
 
 
-def packed_edf(path):
+def gzipped_edf(path):
     edf(path)
     path.write_bytes(gzip.compress(path.read_bytes()))
 
 
-def broken_bdf(path):
+def discontinuous_bdf(path):
     signals = [signal("C3", np.arange(300), 100)]
     path.write_bytes(edf_bytes(signals, stamps(0, 1, 5), bdf=True, reserved="BDF+D"))
 
@@ -66,15 +66,15 @@ def text(*parts):
     return lambda path: path.write_text("".join(parts))
 
 
-def sample(name, write, reading=read_whole):
+def sample(name, write, parse=read_whole):
     def make(folder):
         write(folder / name)
-        return partial(reading, folder / name)
+        return partial(parse, folder / name)
 
     return make
 
 
-def listing(path):
+def read_manifest_with_files(path):
     for name in ("a.edf", "b.edf"):
         if not path.with_name(name).exists():
             edf(path.with_name(name))
@@ -90,22 +90,24 @@ def siena(folder):
 
 
 ROWS = range(600)
-AT_A_RATE = partial(read_whole, rate_hz=100)
+READ_AT_100_HZ = partial(read_whole, rate_hz=100)
 SAMPLES = {name: sample(name, write) for name, write in FILES.items()} | {
     "edf": sample("a.edf", edf),
-    "edf.gz": sample("a.edf.gz", packed_edf),
-    "bdf": sample("a.bdf", broken_bdf),
-    "npy": sample("a.npy", lambda path: np.save(path, MICROVOLTS[:, :300]), AT_A_RATE),
-    "column": sample("a.txt", text(*(f"{n % 37}\n" for n in ROWS)), AT_A_RATE),
+    "edf.gz": sample("a.edf.gz", gzipped_edf),
+    "bdf": sample("a.bdf", discontinuous_bdf),
+    "npy": sample("a.npy", lambda path: np.save(path, MICROVOLTS[:, :300]), READ_AT_100_HZ),
+    "column": sample("a.txt", text(*(f"{n % 37}\n" for n in ROWS)), READ_AT_100_HZ),
     "csv": sample("a.csv", text("time,C3\n", *(f"{n / 100},{n % 37}\n" for n in ROWS))),
     "openbci": sample(
         "a.txt", text(headsets.TITLE, headsets.HEADINGS, *map(headsets.openbci, ROWS))
     ),
     "mind-monitor": sample("a.csv", text(headsets.MIND_MONITOR, *map(headsets.mind_monitor, ROWS))),
     "manifest.csv": sample(
-        "manifest.csv", text(*(",".join(map(str, row)) + "\n" for row in MANIFEST)), listing
+        "manifest.csv",
+        text(*(",".join(map(str, row)) + "\n" for row in MANIFEST)),
+        read_manifest_with_files,
     ),
-    "manifest.xlsx": sample("manifest.xlsx", workbook, listing),
+    "manifest.xlsx": sample("manifest.xlsx", workbook, read_manifest_with_files),
     "szcore": sample("a_events.tsv", text(format_events([Event(5, 8)], 20, START)), read_events),
     "tusz": sample("a.csv_bi", text(TUSZ), lambda path: read_tusz(path, Wording())),
     "chbmit": sample("chb01-summary.txt", text(SUMMARY.format("chb01")), read_summary),

@@ -1,4 +1,4 @@
-"""EDF files put together byte by byte, so that a test can spoil any field."""
+"""Build EDF files byte by byte, so that a test can damage any field."""
 
 import numpy as np
 
@@ -18,7 +18,7 @@ _WIDTHS = {
 
 
 def signal(label, digital, per_record, **fields):
-    """A signal whose values equal its stored integers, unless `fields` give other ranges."""
+    """Build a signal whose values equal its stored integers, unless `fields` give other ranges."""
     ranges = {
         "physical_min": -1000,
         "physical_max": 1000,
@@ -30,9 +30,9 @@ def signal(label, digital, per_record, **fields):
 
 
 def edf_bytes(signals, notes=None, bdf=False, **fields):
-    """`notes` holds the bytes of the annotation signal in each record."""
+    """Build an EDF or BDF file. `notes` holds the annotation signal's bytes for each record."""
     width = 3 if bdf else 2
-    columns = [[_stored(row, width) for row in one["rows"]] for one in signals]
+    columns = [[_stored(row, width) for row in entry["rows"]] for entry in signals]
     if notes is not None:
         samples = max(map(len, notes)) // width + 1
         signals = [*signals, signal("EDF Annotations", [], samples)]
@@ -50,8 +50,10 @@ def edf_bytes(signals, notes=None, bdf=False, **fields):
         "signals_count": (len(signals), 4),
     }
     parts = [_field(fields.get(key, value), size) for key, (value, size) in head.items()]
-    parts += [_field(one.get(key, ""), size) for key, size in _WIDTHS.items() for one in signals]
-    return b"".join(parts + [piece for record in zip(*columns, strict=True) for piece in record])
+    parts += [
+        _field(entry.get(key, ""), size) for key, size in _WIDTHS.items() for entry in signals
+    ]
+    return b"".join(parts + [chunk for record in zip(*columns, strict=True) for chunk in record])
 
 
 def stamps(*onsets_s):

@@ -105,8 +105,8 @@ def test_select_channels_by_label_name_or_position():
         select_channels(recording, ["Pz"])
 
 
-def unused(own):
-    return unused_channels(own, derive(available(own), own, "a.edf").sources)
+def unused(recorded):
+    return unused_channels(recorded, derive(available(recorded), recorded, "a.edf").sources)
 
 
 def shafts(stems, count, form="{}{}"):
@@ -148,8 +148,8 @@ def test_a_reduced_montage_pairs_neighbours(labels, names):
     ids=lambda labels: labels[0],
 )
 def test_transverse_montages_and_contacts_keep_all_their_channels(labels):
-    own = channels(*labels, "ECG1", "ECG2", "DC01", "DC02")
-    assert derive(available(own), own, "a.edf").sources == tuple(range(len(labels)))
+    recorded = channels(*labels, "ECG1", "ECG2", "DC01", "DC02")
+    assert derive(available(recorded), recorded, "a.edf").sources == tuple(range(len(labels)))
 
 
 def test_contacts_are_not_paired_as_if_on_the_scalp():
@@ -163,8 +163,8 @@ def test_contacts_are_not_paired_as_if_on_the_scalp():
 )
 def test_a_whole_cap_gives_the_double_banana_and_names_the_rest(extra):
     old = [{"T7": "T3", "T8": "T4", "P7": "T5", "P8": "T6"}.get(e, e) for e in ELECTRODES]
-    own = channels(*old, *extra, "ECG")
-    assert (available(own), unused(own)) == (DOUBLE_BANANA, extra)
+    recorded = channels(*old, *extra, "ECG")
+    assert (available(recorded), unused(recorded)) == (DOUBLE_BANANA, extra)
 
 
 @given(st.sets(st.sampled_from(ELECTRODES), min_size=1), st.sampled_from(["", "-LE", "-A1"]))
@@ -174,11 +174,14 @@ def test_any_electrodes_of_the_ten_twenty_system_are_all_used(electrodes, suffix
 
 @pytest.mark.parametrize(("fault", "word"), [("readable", "broken"), ("bad", "marked bad")])
 def test_a_faulty_electrode_is_left_out_unless_the_model_needs_it(fault, word):
-    *own, pz = channels("Fp2", "F8", "T4", "Cz", "Pz")
-    own.append(replace(pz, **{fault: fault == "bad"}))
-    assert (available(own), unused(own)) == (("Fp2-F8", "F8-T8", "F8-Cz"), [f"Pz ({word})"])
+    *recorded, pz = channels("Fp2", "F8", "T4", "Cz", "Pz")
+    recorded.append(replace(pz, **{fault: fault == "bad"}))
+    assert (available(recorded), unused(recorded)) == (
+        ("Fp2-F8", "F8-T8", "F8-Cz"),
+        [f"Pz ({word})"],
+    )
     with pytest.raises(EegopsError, match=rf"lacks Pz.*Pz \({word}\)"):
-        derive(["Cz-Pz"], own, "a.edf")
+        derive(["Cz-Pz"], recorded, "a.edf")
 
 
 @pytest.mark.parametrize("labels", [["ECG"], ["EMG chin", "EOG L"], ["I", "II", "V1", "V2"]])
@@ -193,14 +196,14 @@ def test_a_file_with_no_eeg_is_refused_unless_a_channel_is_chosen(labels):
 
 
 def test_a_repeated_pair_is_not_said_to_be_missing():
-    own = channels(*DOUBLE_BANANA, "P7-T7", "T7-FT9", "T8-P8")
-    assert unused(own) == ["P7-T7 (a repeat)", "T7-FT9", "T8-P8 (a repeat)"]
+    recorded = channels(*DOUBLE_BANANA, "P7-T7", "T7-FT9", "T8-P8")
+    assert unused(recorded) == ["P7-T7 (a repeat)", "T7-FT9", "T8-P8 (a repeat)"]
 
 
 def test_a_sleep_studys_eyes_and_legs_are_not_contacts():
-    found = channels("C3-M2", "C4-M1", "E1-M2", "E2-M1", "Leg 1", "Leg 2")
-    assert available(found) == ("C3-M2", "C4-M1")
-    assert unused_channels(found, [0, 1]) == ["E1-M2", "E2-M1", "Leg 1", "Leg 2"]
+    recorded = channels("C3-M2", "C4-M1", "E1-M2", "E2-M1", "Leg 1", "Leg 2")
+    assert available(recorded) == ("C3-M2", "C4-M1")
+    assert unused_channels(recorded, [0, 1]) == ["E1-M2", "E2-M1", "Leg 1", "Leg 2"]
 
 
 def test_nihon_kohdens_reference_inputs_are_not_eeg():

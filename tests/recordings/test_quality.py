@@ -15,13 +15,13 @@ def hum(hz, amplitude):
     return NOISE + amplitude * np.sin(2 * np.pi * hz * TIME_S)
 
 
-def test_measures_over_many_blocks_match_the_whole(monkeypatch):
+def test_metrics_over_many_blocks_match_the_whole(monkeypatch):
     monkeypatch.setattr(quality, "_BLOCK_SAMPLES", 700)
     samples = 1e6 + np.where(TIME_S < 5, 0, NOISE + TIME_S)
-    (found,) = channel_quality(from_array(samples, 256))
-    assert (found.mean, found.std) == pytest.approx((samples.mean(), samples.std()), rel=1e-10)
-    assert (found.min_uv, found.max_uv) == (samples.min(), samples.max())
-    assert (found.flat_fraction, found.saturated_fraction) == (0.25, 0)
+    (metrics,) = channel_quality(from_array(samples, 256))
+    assert (metrics.mean, metrics.std) == pytest.approx((samples.mean(), samples.std()), rel=1e-10)
+    assert (metrics.min_uv, metrics.max_uv) == (samples.min(), samples.max())
+    assert (metrics.flat_fraction, metrics.saturated_fraction) == (0.25, 0)
 
 
 @pytest.mark.parametrize(

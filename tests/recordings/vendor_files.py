@@ -1,4 +1,4 @@
-"""One small recording, written in each of the formats that MNE reads."""
+"""Write one small recording in each of the formats that MNE reads."""
 
 import struct
 from datetime import UTC, datetime
@@ -44,7 +44,7 @@ def persyst(path, data_file=None, more=""):
 
 
 def eeglab(path, data=None):
-    """`data` names the file of samples. Without it, they are inside."""
+    """Write an EEGLAB file. `data` names a separate sample file, if there is to be one."""
     if data:
         MICROVOLTS.T.astype("<f4").tofile(path.parent / data)
     fields = {"nbchan": 2, "pnts": 2000, "trials": 1, "srate": float(RATE_HZ)}
@@ -56,9 +56,9 @@ def eeglab(path, data=None):
 
 def raw(samples_uv=MICROVOLTS, labels=LABELS, types="eeg", rate_hz=RATE_HZ, first_samp=0):
     info = mne.create_info(list(labels), rate_hz, types)
-    made = mne.io.RawArray(samples_uv * 1e-6, info, first_samp, verbose="error")
-    made.set_meas_date(START.replace(tzinfo=UTC))
-    return made.set_annotations(mne.Annotations([5], [8], ["seizure"]))
+    result = mne.io.RawArray(samples_uv * 1e-6, info, first_samp, verbose="error")
+    result.set_meas_date(START.replace(tzinfo=UTC))
+    return result.set_annotations(mne.Annotations([5], [8], ["seizure"]))
 
 
 def fif(path):
@@ -67,7 +67,7 @@ def fif(path):
 
 
 def gdf(path, unit=b"uV"):
-    """Version 1, with one event of code 769."""
+    """Write a GDF file of version 1, with one event of code 769."""
 
     def each(form, value):
         return struct.pack(f"<2{form}", value, value)

@@ -1,1 +1,1 @@
-"""Recordings and events, and the files that hold them."""
+"""Recordings, events, channels and montages, and the readers of signal and label files."""

@@ -1,4 +1,4 @@
-"""Recordings from samples that are already in memory."""
+"""Build recordings from arrays in memory, and validate samples and sampling rates."""
 
 from collections.abc import Sequence
 from functools import lru_cache
@@ -19,16 +19,19 @@ from eegops.recordings.limits import (
 )
 from eegops.recordings.recording import ArraySource, Channel, Recording, Segment
 
-_MOST_SQUARES = float(MAX_SAMPLE) ** 2
+_MAX_SUM_OF_SQUARES = float(MAX_SAMPLE) ** 2
 
 
 def from_array(
     samples: Any, rate_hz: float, channels: Sequence[str] | None = None, name: str = "signal"
 ) -> Recording:
-    """A recording of `samples` in µV, of shape (samples,) or (channels, samples)."""
-    rate_hz = checked_rate(rate_hz, name)
-    array = checked_samples(samples, name)
-    named = _unnamed(len(array), rate_hz) if channels is None else named_channels(channels, rate_hz)
+    """Build a recording from samples in µV, of shape (n_samples,) or (n_channels, n_samples)."""
+    rate_hz = validate_rate(rate_hz, name)
+    array = _validate_samples(samples, name)
+    if channels is None:
+        named = _cached_channels(("",) * len(array), rate_hz)
+    else:
+        named = named_channels(channels, rate_hz)
     if len(named) != len(array):
         raise EegopsError(
             f"{name} has {len(array)} channel(s) of {array.shape[1]} samples, but {len(named)} "
@@ -43,29 +46,25 @@ def from_array(
 
 
 def named_channels(labels: Sequence[str], rate_hz: float) -> tuple[Channel, ...]:
-    """Channels in µV with these labels. An empty label gives an unnamed channel."""
-    rate_hz = checked_rate(rate_hz, "the signal")
-    listed = isinstance(labels, Sequence | np.ndarray) and not isinstance(labels, str)
-    if not listed or not all(isinstance(label, str) for label in labels):
+    """Build channels in µV from their labels. An empty label gives an unnamed channel."""
+    rate_hz = validate_rate(rate_hz, "the signal")
+    is_list = isinstance(labels, Sequence | np.ndarray) and not isinstance(labels, str)
+    if not is_list or not all(isinstance(label, str) for label in labels):
         raise EegopsError('Channel names must be a list of texts, such as ["Fp1", "F7"].')
     if not 0 < len(labels) <= MAX_CHANNELS:
         raise EegopsError(f"Got {len(labels)} channel names. Give from 1 to {MAX_CHANNELS}.")
-    return _in_microvolts(tuple(labels), rate_hz)
-
-
-def _unnamed(count: int, rate_hz: float) -> tuple[Channel, ...]:
-    return _in_microvolts(("",) * count, rate_hz)
+    return _cached_channels(tuple(labels), rate_hz)
 
 
 @lru_cache(maxsize=16)
-def _in_microvolts(labels: tuple[str, ...], rate_hz: float) -> tuple[Channel, ...]:
-    """Callers send the same names with every piece of signal, and reading a name is slow."""
+def _cached_channels(labels: tuple[str, ...], rate_hz: float) -> tuple[Channel, ...]:
+    # Callers send the same labels with every block of signal, and parsing a label is slow.
     return make_channels((label.strip(), rate_hz, "uV") for label in labels)
 
 
-def checked_rate(rate_hz: Any, name: str) -> float:
-    number = isinstance(rate_hz, (float, Real)) and not isinstance(rate_hz, bool)
-    if not number or not 0 < rate_hz <= MAX_RATE_HZ:
+def validate_rate(rate_hz: Any, name: str) -> float:
+    is_number = isinstance(rate_hz, (float, Real)) and not isinstance(rate_hz, bool)
+    if not is_number or not 0 < rate_hz <= MAX_RATE_HZ:
         raise EegopsError(
             f"The sampling rate of {name} is {rate_hz!r:.40}. Give a number of Hz above 0 and "
             f"at most {MAX_RATE_HZ:,}."
@@ -73,7 +72,8 @@ def checked_rate(rate_hz: Any, name: str) -> float:
     return float(rate_hz)
 
 
-def checked_samples(samples: Any, name: str) -> NDArray[np.float64]:
+def _validate_samples(samples: Any, name: str) -> NDArray[np.float64]:
+    """Return a float64 copy of shape (n_channels, n_samples), or raise if it is not valid."""
     try:
         array = np.asarray(samples)
     except ValueError as error:
@@ -105,14 +105,14 @@ def checked_samples(samples: Any, name: str) -> NDArray[np.float64]:
 
 
 def is_small(array: NDArray[np.floating]) -> bool:
-    """One pass that clears most signals: their sum of squares is less than a sample's limit."""
-    return float(np.vdot(array, array)) < _MOST_SQUARES
+    """Check in one pass that no sample exceeds `MAX_SAMPLE`. False is inconclusive."""
+    return float(np.vdot(array, array)) < _MAX_SUM_OF_SQUARES
 
 
 def _has_booleans(samples: Any) -> bool:
-    # NumPy turns a true among numbers into 1 without a word.
+    # NumPy silently converts a boolean among numbers to 1 or 0.
     if not isinstance(samples, list | tuple):
         return False
-    kinds = set(map(type, samples))
-    nested = list in kinds or tuple in kinds
-    return bool in kinds or (nested and any(map(_has_booleans, samples)))
+    types = set(map(type, samples))
+    nested = list in types or tuple in types
+    return bool in types or (nested and any(map(_has_booleans, samples)))

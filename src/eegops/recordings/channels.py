@@ -1,21 +1,43 @@
-"""Channel labels and units as files spell them, and what they mean.
+"""Electrode names and positions, and the parsing of channel labels and units.
 
-The third contact of a shaft called C is `C3` too. Only the other labels show which it is.
+Labels are classified together, because one alone can be ambiguous: `C3` is a scalp electrode, but
+also the third contact of a depth shaft called C.
 """
 
+import math
 import re
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from itertools import pairwise
 
-from eegops.recordings.electrodes import CHAINS, EARS, ELECTRODES, OLD_NAMES, SCALP
 from eegops.recordings.recording import Channel, Kind
 
+ELECTRODES = (
+    *("Fp1", "F3", "C3", "P3", "O1", "F7", "T7", "P7", "Fz", "Cz", "Pz"),
+    *("Fp2", "F4", "C4", "P4", "O2", "F8", "T8", "P8"),
+)
+CHAINS = (
+    ("Fp1", "F7", "T7", "P7", "O1"),
+    ("Fp1", "F3", "C3", "P3", "O1"),
+    ("Fp2", "F4", "C4", "P4", "O2"),
+    ("Fp2", "F8", "T8", "P8", "O2"),
+    ("Fz", "Cz", "Pz"),
+)
 DOUBLE_BANANA = tuple(f"{front}-{back}" for chain in CHAINS for front, back in pairwise(chain))
+EARS = ("A1", "A2", "M1", "M2")
+OLD_NAMES = {"T3": "T7", "T4": "T8", "T5": "P7", "T6": "P8"}
 
-_OWN_SPELLINGS = {name.upper(): name for name in (*SCALP, *EARS)}
-_SPELLINGS = _OWN_SPELLINGS | OLD_NAMES | {"01": "O1", "02": "O2", "0Z": "Oz"}
+# Steps of 10% in front of the line from ear to ear.
+_ROWS = {"Fp": 4, "AF": 3, "F": 2, "FT": 1, "FC": 1, "C": 0}
+_ROWS |= {"TP": -1, "CP": -1, "P": -2, "PO": -3, "O": -4, "I": -5}
+SCALP = frozenset(
+    [f"{row}{number}" for row in _ROWS for number in ("z", *range(1, 11))]
+    + ["T1", "T2", "T7", "T8", "T9", "T10", "Nz"]
+)
+
+_LITERAL_SPELLINGS = {name.upper(): name for name in (*SCALP, *EARS)}
+_SPELLINGS = _LITERAL_SPELLINGS | OLD_NAMES | {"01": "O1", "02": "O2", "0Z": "Oz"}
 _REFERENCES = {"": "REF", "AV": "AVG", "AR": "AVG", "CAR": "AVG", "AVERAGE": "AVG"}
 _UV_PER_UNIT = {"nv": 1e-3, "uv": 1.0, "mv": 1e3, "v": 1e6}
 _OTHER_SIGNAL = re.compile(
@@ -24,55 +46,72 @@ _OTHER_SIGNAL = re.compile(
     r"(?<![a-z])(mk|vns|dc|ibi|stim?|bursts|suppr|gyro|ppg|gsr|eda|chin|osat|label|class)(?![a-z])",
     re.IGNORECASE,
 )
-# Other signals too, unless they are numbered: LOC1 to LOC8 lie over the left occipital cortex.
+# These are not EEG either, unless numbered: LOC1 to LOC8 lie over the left occipital cortex.
 _OTHER_SIGNAL_OR_SHAFT = re.compile(r"(?<![a-z])(hr|loc|roc|temp|acc)(?![a-z])", re.IGNORECASE)
 _LIMB_LEAD = re.compile(r"(lead ?|ml)?iii?|lead ?i|av[rlf]", re.IGNORECASE)
-_HEART_LEAD = re.compile(rf"{_LIMB_LEAD.pattern}|i|v[1-6]", re.IGNORECASE)
+_ECG_LEAD = re.compile(rf"{_LIMB_LEAD.pattern}|i|v[1-6]", re.IGNORECASE)
 _OTHER_UNIT = re.compile(r"%|bpm|mmhg|cmh2o|(deg|°) ?[cf]?|m?g|l/(s|min)|k?ohms?", re.IGNORECASE)
-_FEWEST_ON_A_SHAFT = 4
-_FEWEST_OF_A_WHOLE_CAP = 15
+_MIN_SHAFT_CONTACTS = 4
+_MIN_FULL_CAP_ELECTRODES = 15
+
+_CONTACT = re.compile(r"([^\W\d_][^\d]*?)[ _-]?0*(\d+)(?!\d)")
+_AUXILIARY_INPUTS = re.compile(r"X|EXG|AUX|BP|BN|NA|DC|POL|MISC|BIP|E[CKMO]G.*|TRIG.*|MARK.*|STI.*")
+# A sleep study has one or two of each. E1 and E2 are the eyes.
+_SLEEP_LEADS = re.compile(r"E|[LR]?[ _-]?(LEG|ARM)|[LR]AT|REF")
+# The numbers that each row has on the scalp.
+_SCALP_ROW_NUMBERS = {
+    **dict.fromkeys(("F", "P", "AF", "PO", "T"), range(1, 11)),
+    **dict.fromkeys(("C", "FC", "CP"), range(1, 7)),
+    **dict.fromkeys(("FT", "TP"), range(7, 11)),
+    **dict.fromkeys(("FP", "I", "A", "M"), range(1, 3)),
+    "O": (1, 2, 9, 10),
+}
+_TEN_TWENTY = frozenset(name.upper() for name in (*ELECTRODES, *OLD_NAMES))
+_MIN_LATERAL_ELECTRODES = 4
+_MIN_MIDLINE_ELECTRODES = 3
+_MAX_SCALP_RUN = 4
 
 
 def canonical_name(label: str) -> str:
-    """`Fp1` for `EEG FP1-REF`, `T7-P7` for `T3-T5`. Any other label is only trimmed."""
-    return _name(label, _SPELLINGS)
+    """Normalise a label: `EEG FP1-REF` to `Fp1`, `T3-T5` to `T7-P7`. Others are only trimmed."""
+    return _normalise_label(label, _SPELLINGS)
 
 
 def is_electrode(label: str) -> bool:
-    """Whether a label names a scalp electrode or a pair."""
-    return _on_scalp(canonical_name(label))
+    """Check whether a label names a scalp electrode or a bipolar pair."""
+    return _is_on_scalp(canonical_name(label))
 
 
-def reference_of(channel: Channel) -> str:
-    """What a channel was measured against: an electrode, `LE`, `AVG`, or `REF` if unstated."""
-    return channel.name.partition("-")[2] or _parse(channel.label, _SPELLINGS)[1]
+def channel_reference(channel: Channel) -> str:
+    """Return a channel's reference: an electrode, `LE`, `AVG`, or `REF` if unstated."""
+    return channel.name.partition("-")[2] or _parse_label(channel.label, _SPELLINGS)[1]
 
 
 def make_channel(index: int, label: str, rate_hz: float, unit: str = "uV") -> Channel:
-    """The channel at a position counted from 0. An unknown unit is taken as µV."""
+    """Build the channel at `index`, counted from 0. An unknown unit is taken as µV."""
     name = canonical_name(label) if any(c.isalnum() for c in label) else f"#{index + 1}"
     return Channel(label, name, rate_hz, unit, uv_per_unit(unit) or 1.0)
 
 
 def make_channels(columns: Iterable[tuple[str, float, str]]) -> tuple[Channel, ...]:
-    """A recording's channels from each one's label, rate and unit, judged together."""
+    """Build a recording's channels from (label, rate_hz, unit), and infer their kinds."""
     columns = list(columns)
     labels = [label for label, _, _ in columns]
-    heart = any(_LIMB_LEAD.fullmatch(label) for label in labels)
+    has_ecg_leads = any(_LIMB_LEAD.fullmatch(label) for label in labels)
     channels = []
-    for index, contacts in enumerate(shaft_sizes(labels)):
+    for index, n_contacts in enumerate(_shaft_sizes(labels)):
         label, rate_hz, unit = columns[index]
         channel = make_channel(index, label, rate_hz, unit)
-        if heart and _HEART_LEAD.fullmatch(label) and contacts <= 6:
-            channel = of_kind(channel, "other")
-        elif contacts >= (_FEWEST_ON_A_SHAFT if _OTHER_SIGNAL_OR_SHAFT.search(label) else 1):
-            channel = of_kind(channel, "contact") if _is_voltage(channel) else channel
+        if has_ecg_leads and _ECG_LEAD.fullmatch(label) and n_contacts <= 6:
+            channel = with_kind(channel, "other")
+        elif n_contacts >= (_MIN_SHAFT_CONTACTS if _OTHER_SIGNAL_OR_SHAFT.search(label) else 1):
+            channel = with_kind(channel, "contact") if _is_voltage(channel) else channel
         channels.append(channel)
     return tuple(channels)
 
 
-def of_kind(channel: Channel, kind: Kind) -> Channel:
-    """The channel as what a file says that it is."""
+def with_kind(channel: Channel, kind: Kind) -> Channel:
+    """Set the channel's kind, unless its label contradicts that."""
     # Converters call every channel EEG unless they are told otherwise, the ECG among them.
     if kind != "other" and (_OTHER_SIGNAL.search(channel.label) or _is_placeholder(channel)):
         return channel
@@ -80,21 +119,22 @@ def of_kind(channel: Channel, kind: Kind) -> Channel:
         return channel
     if kind in ("contact", "intracranial") and channel.label:
         # On a shaft, T3 and T7 are two contacts.
-        channel = replace(channel, name=_name(channel.label, _OWN_SPELLINGS))
+        channel = replace(channel, name=_normalise_label(channel.label, _LITERAL_SPELLINGS))
     return replace(channel, kind=kind)
 
 
 def uv_per_unit(unit: str) -> float | None:
-    """The µV in one `unit`, or None if that is not a voltage, or is garbled as in `.V`."""
+    """Return the µV in one `unit`, or None if it is not a voltage or is garbled, as `.V` is."""
     plain = re.sub(r"\s|(?<=\w)\.", "", unit).lower()
     plain = re.sub("^(µ|μ|micro)", "u", plain).replace("milli", "m").replace("nano", "n")
     return _UV_PER_UNIT.get(re.sub("volts?$", "v", plain))
 
 
 def channel_warnings(channels: Sequence[Channel]) -> list[str]:
+    """List warnings about unknown units and repeated labels among the EEG channels."""
     eeg = [channels[index] for index in eeg_channels(channels)]
     first = {channel.name: channel for channel in reversed(eeg)}
-    found = {
+    faults = {
         "The unit is blank or unknown, and is taken as µV, in": [
             channel.name for channel in eeg if uv_per_unit(channel.unit) is None
         ],
@@ -102,40 +142,56 @@ def channel_warnings(channels: Sequence[Channel]) -> list[str]:
             channel.name for channel in eeg if first[channel.name] is not channel
         ],
     }
-    return [f"{text}: {', '.join(dict.fromkeys(names))}." for text, names in found.items() if names]
+    return [
+        f"{text}: {', '.join(dict.fromkeys(names))}." for text, names in faults.items() if names
+    ]
 
 
 def scalp_channels(channels: Sequence[Channel]) -> list[int]:
-    """The positions of the channels that are scalp electrodes or pairs of them."""
-    return [i for i, c in enumerate(channels) if c.kind in ("", "eeg") and _on_scalp(c.name)]
+    """Return the indices of the scalp electrodes and bipolar pairs."""
+    return [i for i, c in enumerate(channels) if c.kind in ("", "eeg") and _is_on_scalp(c.name)]
 
 
 def eeg_channels(channels: Sequence[Channel]) -> list[int]:
-    """The positions of the scalp channels and contacts, or else of all that may be EEG."""
+    """Return the indices of the scalp channels and contacts, or else of all that may be EEG."""
     scalp = scalp_channels(channels)
     others = [i for i, c in enumerate(channels) if i not in scalp and _may_be_eeg(c)]
     if not scalp:
-        # A lone channel in "counts" or "a.u." is what the user has brought to be read.
+        # A file's only channel is taken as EEG even if its unit is "counts" or "a.u.".
         lone = len(channels) == 1 and not _is_other_signal(channels[0])
         return [0] if lone and not _OTHER_UNIT.fullmatch(channels[0].unit) else others
     ears = [i for i in others if channels[i].kind == "eeg" and channels[i].name in EARS]
     known = [index for index in others if channels[index].kind and index not in ears]
-    ends = {end for index in scalp for end in channels[index].name.split("-")}
-    if len(ends.intersection(ELECTRODES)) >= _FEWEST_OF_A_WHOLE_CAP and len(known) <= len(scalp):
+    electrodes = {electrode for index in scalp for electrode in channels[index].name.split("-")}
+    is_full_cap = len(electrodes.intersection(ELECTRODES)) >= _MIN_FULL_CAP_ELECTRODES
+    if is_full_cap and len(known) <= len(scalp):
         # Beside a whole cap, a few numbered channels are sphenoidal leads or spare inputs.
         known = [index for index in known if channels[index].kind == "intracranial"]
     return sorted(scalp + known)
 
 
-def possible_eeg(channels: Sequence[Channel]) -> list[int]:
-    """The positions of `eeg_channels`, and of those that nothing shows to be another signal."""
+def possible_eeg_channels(channels: Sequence[Channel]) -> list[int]:
+    """Return the indices of `eeg_channels`, and of any channel not known to be another signal."""
     eeg = set(eeg_channels(channels))
-    return [i for i, c in enumerate(channels) if i in eeg or _on_scalp(c.name) or _may_be_eeg(c)]
+    return [i for i, c in enumerate(channels) if i in eeg or _is_on_scalp(c.name) or _may_be_eeg(c)]
 
 
-def _on_scalp(name: str) -> bool:
-    ends = name.split("-")
-    return all(end in SCALP or end in EARS for end in ends) and not SCALP.isdisjoint(ends)
+def electrode_position(electrode: str) -> tuple[float, float]:
+    """Estimate a scalp electrode's position from above, in steps of 10%: (right, forward)."""
+    electrode = {"T1": "FT9", "T2": "FT10"}.get(electrode, electrode)
+    row, number = re.findall(r"(.+?)(z|\d+)$", electrode)[0]
+    forward = (_ROWS | {"T": 0, "N": 5})[row]
+    if number == "z":
+        return 0.0, forward
+    # Fp1 and O1 lie on the same ring round the head as F7 and T7.
+    outward = 4 if abs(forward) >= 4 else (int(number) + 1) // 2
+    width = math.cos(math.radians(18 * min(abs(forward), 4)))
+    return (-1) ** int(number) * outward * width, forward
+
+
+def _is_on_scalp(name: str) -> bool:
+    electrodes = name.split("-")
+    return all(e in SCALP or e in EARS for e in electrodes) and not SCALP.isdisjoint(electrodes)
 
 
 def _may_be_eeg(channel: Channel) -> bool:
@@ -163,18 +219,18 @@ def _names_other_signal(label: str) -> bool:
     return bool(_OTHER_SIGNAL.search(label) or _OTHER_SIGNAL_OR_SHAFT.search(label))
 
 
-def _name(label: str, spellings: dict[str, str]) -> str:
-    electrode, reference = _parse(label, spellings)
+def _normalise_label(label: str, spellings: dict[str, str]) -> str:
+    electrode, reference = _parse_label(label, spellings)
     if electrode is None:
         return " ".join(label.split())
-    if spellings is _OWN_SPELLINGS and re.fullmatch(r"[A-Z]+\d+", reference):
+    if spellings is _LITERAL_SPELLINGS and re.fullmatch(r"[A-Z]+\d+", reference):
         return f"{electrode}-{reference}"
     return f"{electrode}-{reference}" if reference.upper() in spellings else electrode
 
 
-def _parse(label: str, spellings: dict[str, str]) -> tuple[str | None, str]:
-    """The electrode of a label, if it names one, and its reference."""
-    text = bare(label)
+def _parse_label(label: str, spellings: dict[str, str]) -> tuple[str | None, str]:
+    """Split a label into its electrode, or None if it names none, and its reference."""
+    text = _strip_signal_type(label)
     words = re.findall(r"[^\W_]+", text)
     if not words or words[0] not in spellings or _names_other_signal(text):
         return None, "REF"
@@ -185,61 +241,53 @@ def _parse(label: str, spellings: dict[str, str]) -> tuple[str | None, str]:
     return spellings[words[0]], (spellings | _REFERENCES).get(reference, reference)
 
 
-_CONTACT = re.compile(r"([^\W\d_][^\d]*?)[ _-]?0*(\d+)(?!\d)")
-_INPUTS = re.compile(r"X|EXG|AUX|BP|BN|NA|DC|POL|MISC|BIP|E[CKMO]G.*|TRIG.*|MARK.*|STI.*")
-# A sleep study has one or two of each: E1 and E2 are the eyes.
-_SLEEP_LEADS = re.compile(r"E|[LR]?[ _-]?(LEG|ARM)|[LR]AT|REF")
-# The numbers that each row has on the scalp.
-_ON_SCALP = {
-    **dict.fromkeys(("F", "P", "AF", "PO", "T"), range(1, 11)),
-    **dict.fromkeys(("C", "FC", "CP"), range(1, 7)),
-    **dict.fromkeys(("FT", "TP"), range(7, 11)),
-    **dict.fromkeys(("FP", "I", "A", "M"), range(1, 3)),
-    "O": (1, 2, 9, 10),
-}
-_TEN_TWENTY = frozenset(name.upper() for name in (*ELECTRODES, *OLD_NAMES))
-_FEWEST_OF_A_CAP, _FEWEST_ON_THE_MIDLINE, _LONGEST_SCALP_RUN = 4, 3, 4
-
-
-def bare(label: str) -> str:
-    """A label in capitals, without the signal type that some programs put in front."""
+def _strip_signal_type(label: str) -> str:
+    """Upper-case a label, and strip the signal type that some programs put in front."""
     return re.sub(r"^\W*(S?EEG|ECOG|POL)(?![A-Z]{3})[\s_:.-]*", "", label.upper())
 
 
-def shaft_sizes(labels: Sequence[str]) -> list[int]:
-    """For each label, how many contacts its shaft or grid has, or 0 if it names no contact."""
-    texts = [bare(label) for label in labels]
+def _shaft_sizes(labels: Sequence[str]) -> list[int]:
+    """Count the contacts on each label's shaft or grid, giving 0 if it names no contact."""
+    texts = [_strip_signal_type(label) for label in labels]
     numbers: dict[str, set[int]] = defaultdict(set)
     for text in texts:
         for end in (text, text.partition("-")[2]):
             if contact := _CONTACT.match(end):
                 numbers[contact[1]].add(int(contact[2]))
-    shafts = _look_alikes(numbers, {end for text in texts for end in re.findall(r"\w+", text)})
+    shafts = _shafts_named_like_scalp_rows(
+        numbers, {end for text in texts for end in re.findall(r"\w+", text)}
+    )
     shafts |= {
         stem
-        for stem, own in numbers.items()
-        if stem not in _ON_SCALP and len(own) > 1 and not _INPUTS.fullmatch(stem)
-        if not (own == {1, 2} and _SLEEP_LEADS.fullmatch(stem))
+        for stem, used in numbers.items()
+        if stem not in _SCALP_ROW_NUMBERS
+        and len(used) > 1
+        and not _AUXILIARY_INPUTS.fullmatch(stem)
+        if not (used == {1, 2} and _SLEEP_LEADS.fullmatch(stem))
     }
     stems = [contact[1] if (contact := _CONTACT.match(text)) else "" for text in texts]
     return [len(numbers[stem]) if stem in shafts else 0 for stem in stems]
 
 
-def _look_alikes(numbers: dict[str, set[int]], words: set[str]) -> set[str]:
-    """The rows of the scalp whose names are those of shafts here."""
-    rows = {stem: own for stem, own in numbers.items() if stem in _ON_SCALP}
-    impossible = {stem for stem, own in rows.items() if not own <= set(_ON_SCALP[stem])}
-    counted = {stem for stem, own in rows.items() if _counts_up(own)}
-    suspect = impossible | counted
+def _shafts_named_like_scalp_rows(numbers: dict[str, set[int]], words: set[str]) -> set[str]:
+    """Find the scalp row names, such as C or F, that name shafts in this recording."""
+    rows = {stem: used for stem, used in numbers.items() if stem in _SCALP_ROW_NUMBERS}
+    impossible = {stem for stem, used in rows.items() if not used <= set(_SCALP_ROW_NUMBERS[stem])}
+    consecutive = {stem for stem, used in rows.items() if _is_consecutive(used)}
+    suspect = impossible | consecutive
     others = [word for word in words & _TEN_TWENTY if word.rstrip("0123456789") not in suspect]
-    midline = {word[:-1] for word in words if word.endswith("Z") and word[:-1] in _ON_SCALP}
+    midline = {
+        word[:-1] for word in words if word.endswith("Z") and word[:-1] in _SCALP_ROW_NUMBERS
+    }
     lateral = sum(not word.endswith("Z") for word in others)
-    if lateral >= _FEWEST_OF_A_CAP or (len(midline) >= _FEWEST_ON_THE_MIDLINE and not impossible):
+    if lateral >= _MIN_LATERAL_ELECTRODES or (
+        len(midline) >= _MIN_MIDLINE_ELECTRODES and not impossible
+    ):
         # A dense cap counts F1, F2, F3 as well, and some go on to F11.
-        return (impossible & counted) - midline
+        return (impossible & consecutive) - midline
     return suspect
 
 
-def _counts_up(numbers: set[int]) -> bool:
-    runs = ({*range(first, first + _LONGEST_SCALP_RUN + 1)} for first in numbers)
+def _is_consecutive(numbers: set[int]) -> bool:
+    runs = ({*range(first, first + _MAX_SCALP_RUN + 1)} for first in numbers)
     return numbers >= {1, 2, 3} or any(run <= numbers for run in runs)

@@ -1,4 +1,4 @@
-"""The recordings in a folder, and a word for each file that may be one and is left out."""
+"""Find the recordings in a folder, and explain each possible recording that is skipped."""
 
 import os
 import re
@@ -15,7 +15,7 @@ from eegops.recordings.formats.known_formats import (
     EDF_SUFFIXES,
     format_of,
     head_of,
-    why_not_read,
+    unsupported_reason,
 )
 from eegops.recordings.text import decode_lines, parse_number
 from eegops.reporting import warn
@@ -26,21 +26,24 @@ BIDS_TABLES = ("participants", "scans", "sessions", "channels", "electrodes", "s
 _BIDS_EXTRAS = ("derivatives", "sourcedata")
 _OTHER_MODALITIES = ("ecg", "emg", "eog", "mov", "motion", "physio", "meg", "nirs", "beh", "resp")
 _HEAD_BYTES = 2**16
-_FEWEST_SAMPLES = 100
-_AS_TEXT = "signals as text or arrays. Name each one to detect in it, or list it in a manifest."
-_MISNAMED = "EDF under another name. End its name in .edf."
-_UNKNOWN = "of a format that eegops does not know. If it is a recording, export it as EDF+."
-_NO_RECORDINGS = (
+_MIN_SAMPLES = 100
+_REASON_TEXT = "signals as text or arrays. Name each one to detect in it, or list it in a manifest."
+_REASON_MISNAMED = "EDF under another name. End its name in .edf."
+_REASON_UNKNOWN = "of a format that eegops does not know. If it is a recording, export it as EDF+."
+_IGNORED_SUFFIXES = (
     *(".mp4", ".avi", ".mov", ".mkv", ".wmv", ".mpg", ".m2t", ".mp3", ".png", ".jpg", ".jpeg"),
     *(".gif", ".bmp", ".tif", ".tiff", ".nii", ".nii.gz", ".mgz", ".gii", ".pdf", ".doc", ".docx"),
     *(".ppt", ".pptx", ".xls", ".xlsx", ".ods", ".odt", ".db", ".exe", ".dll", ".tsv.gz"),
 )
-_FROM_DETECT = "annotations that 'eegops detect' wrote."
+_REASON_DETECT_OUTPUT = "annotations that 'eegops detect' wrote."
 
 
 @dataclass(frozen=True)
 class Survey:
-    """`left_out` gives the reason for each file. `tables` are the text files that are no signal."""
+    """The files of a folder, sorted into recordings, skipped files and tables.
+
+    `left_out` maps each skipped file to the reason. `tables` are text files that hold no signal.
+    """
 
     folder: Path
     recordings: tuple[Path, ...]
@@ -48,17 +51,17 @@ class Survey:
     tables: tuple[Path, ...]
 
     def signal_files(self) -> list[str]:
-        """The recordings and the signals as text, by their paths in the folder."""
+        """List the recordings and the text signals, by their paths relative to the folder."""
         return [path.relative_to(self.folder).as_posix() for path in self.with_texts().recordings]
 
     def with_texts(self) -> "Survey":
-        """With the signals as text among the recordings."""
-        others = {path: reason for path, reason in self.left_out.items() if reason != _AS_TEXT}
+        """Return a copy that counts text and `.npy` signals as recordings."""
+        others = {path: reason for path, reason in self.left_out.items() if reason != _REASON_TEXT}
         recordings = sorted((*self.recordings, *(self.left_out.keys() - others.keys())))
         return Survey(self.folder, tuple(recordings), others, self.tables)
 
     def omissions(self, apart_from: Collection[Path] = ()) -> list[str]:
-        """A sentence for each reason."""
+        """Describe the skipped files other than `apart_from`, in one sentence for each reason."""
         by_reason = defaultdict(list)
         for path, reason in self.left_out.items():
             if path not in apart_from:
@@ -79,75 +82,84 @@ class Survey:
 
 
 def survey(folder: Path) -> Survey:
-    """What a folder and those below it hold, sorted, without hidden files."""
-    files = sorted(_files(folder))
-    bids = any(path.relative_to(folder).parts[0].startswith("sub-") for path in files)
-    recordings, left_out, tables, parts = [], {}, [], set()
+    """Classify the files in a folder and its sub-folders, ignoring hidden ones."""
+    files = sorted(_walk_files(folder))
+    is_bids = any(path.relative_to(folder).parts[0].startswith("sub-") for path in files)
+    recordings, left_out, tables, companions = [], {}, [], set()
     for path in files:
         lower, relative = path.name.lower(), path.relative_to(folder)
-        reason = why_not_read(path)
-        if not reason and (known := format_of(path)):
+        reason = unsupported_reason(path)
+        if not reason and (file_format := format_of(path)):
             with suppress(EegopsError):  # reading the recording reports it
-                parts.update(known.parts(path, path.name))
+                companions.update(file_format.parts(path, path.name))
         elif lower.endswith(".csv_bi"):
             tables.append(path)
             continue
         elif lower.endswith(TEXT_SUFFIXES):
             head = head_of(path, _HEAD_BYTES)
             if not is_headset_export(head):
-                if not _holds_samples(path, head):
+                if not _is_text_signal(path, head):
                     tables.append(path)
                     continue
-                reason = _AS_TEXT
+                reason = _REASON_TEXT
         elif lower.endswith("_events.edf") and _has_only_annotations(path):
-            reason = _FROM_DETECT
+            reason = _REASON_DETECT_OUTPUT
         elif not reason and not lower.endswith(EDF_SUFFIXES):
             if looks_like_edf(head_of(path, BLOCK_BYTES)):
-                reason = _MISNAMED
+                reason = _REASON_MISNAMED
             elif _may_hold_samples(path):
-                reason = _UNKNOWN
+                reason = _REASON_UNKNOWN
             else:
                 continue
-        if reason := _not_eeg(relative, bids) or reason:
+        reason = _non_eeg_reason(relative, is_bids) or reason
+        if reason:
             left_out[path] = reason
         else:
             recordings.append(path)
     # Vendors keep indexes, video and the like under the name of the recording.
-    stems = {p.with_suffix("") for p in (*recordings, *left_out) if left_out.get(p) != _UNKNOWN}
-    parts |= {p for p, why in left_out.items() if why == _UNKNOWN and p.with_suffix("") in stems}
+    stems = {
+        p.with_suffix("") for p in (*recordings, *left_out) if left_out.get(p) != _REASON_UNKNOWN
+    }
+    companions |= {
+        p
+        for p, reason in left_out.items()
+        if reason == _REASON_UNKNOWN and p.with_suffix("") in stems
+    }
     return Survey(
         folder,
-        tuple(path for path in recordings if path not in parts),
-        {path: reason for path, reason in left_out.items() if path not in parts},
-        tuple(path for path in tables if not _not_eeg(path.relative_to(folder), bids)),
+        tuple(path for path in recordings if path not in companions),
+        {path: reason for path, reason in left_out.items() if path not in companions},
+        tuple(path for path in tables if not _non_eeg_reason(path.relative_to(folder), is_bids)),
     )
 
 
 def find_recordings(folder: str | Path) -> list[Path]:
-    """The recordings in a folder and below it, with a warning of those that are left out."""
-    found = survey(Path(folder))
-    found.warn()
-    return list(found.recordings)
+    """List the recordings in a folder and its sub-folders, and warn of those skipped."""
+    contents = survey(Path(folder))
+    contents.warn()
+    return list(contents.recordings)
 
 
-def _files(folder: Path) -> Iterator[Path]:
-    """Links to folders are followed, but not round in a circle."""
+def _walk_files(folder: Path) -> Iterator[Path]:
+    """Yield the files under a folder, following links to folders except in a cycle."""
 
-    def refuse(error: OSError) -> None:
+    def raise_error(error: OSError) -> None:
         raise EegopsError(f"{error.filename} cannot be listed: {error.strerror}. Check it.")
 
-    for root, folders, names in os.walk(folder, onerror=refuse, followlinks=True):
+    for root, folders, names in os.walk(folder, onerror=raise_error, followlinks=True):
         here = Path(root)
-        above = {p.resolve() for p in (here, *here.parents)}
-        shown = [name for name in folders if not name.startswith(".") and name != "__MACOSX"]
+        ancestors = {p.resolve() for p in (here, *here.parents)}
+        visible = [name for name in folders if not name.startswith(".") and name != "__MACOSX"]
         # Some vendors' recordings are folders.
-        packages = [name for name in shown if name.lower().endswith((".mff", ".mefd"))]
-        folders[:] = [n for n in shown if n not in packages and (here / n).resolve() not in above]
+        packages = [name for name in visible if name.lower().endswith((".mff", ".mefd"))]
+        folders[:] = [
+            n for n in visible if n not in packages and (here / n).resolve() not in ancestors
+        ]
         yield from (here / name for name in (*names, *packages) if not name.startswith("."))
 
 
-def _not_eeg(relative: Path, bids: bool) -> str | None:
-    if bids and relative.parts[0] in _BIDS_EXTRAS:
+def _non_eeg_reason(relative: Path, is_bids: bool) -> str | None:
+    if is_bids and relative.parts[0] in _BIDS_EXTRAS:
         return f"BIDS keeps copies and results in {relative.parts[0]}/."
     suffix = relative.name.partition(".")[0].rpartition("_")[2]
     kinds = {suffix, relative.parent.name} if suffix not in ("eeg", "ieeg") else set()
@@ -157,8 +169,8 @@ def _not_eeg(relative: Path, bids: bool) -> str | None:
 
 
 def _may_hold_samples(path: Path) -> bool:
-    """Whether a file of no known format is binary, and large enough to be a recording."""
-    if path.name.lower().endswith(_NO_RECORDINGS):
+    """Check whether a file of unknown format is binary, and large enough to be a recording."""
+    if path.name.lower().endswith(_IGNORED_SUFFIXES):
         return False
     head = head_of(path, _HEAD_BYTES)
     return len(head) == _HEAD_BYTES and b"\0" in head
@@ -169,8 +181,8 @@ def _has_only_annotations(path: Path) -> bool:
     return head[252:256].strip() == b"1" and head[BLOCK_BYTES:].startswith(b"EDF Annotations")
 
 
-def _holds_samples(path: Path, head: bytes) -> bool:
-    """Notes and labels share their suffixes with signals as text."""
+def _is_text_signal(path: Path, head: bytes) -> bool:
+    """Tell a text signal from notes and labels, which have the same suffixes."""
     if path.suffix.lower() == ".npy":
         return True
     if path.stem.rpartition("_")[2].lower() in (*BIDS_TABLES, "events", "manifest"):
@@ -181,6 +193,6 @@ def _holds_samples(path: Path, head: bytes) -> bool:
         return False
     if any(re.search(r"(?i)onset|start_time|patient\W*[,;\t]", line) for line in lines[:8]):
         return False
-    cells = [cell for line in lines[-_FEWEST_SAMPLES:] for cell in re.findall(r'[^\s,;|"]+', line)]
+    cells = [cell for line in lines[-_MIN_SAMPLES:] for cell in re.findall(r'[^\s,;|"]+', line)]
     numbers = sum(parse_number(cell) is not None for cell in cells)
-    return numbers >= _FEWEST_SAMPLES - 1 and 3 * numbers >= 2 * len(cells)
+    return numbers >= _MIN_SAMPLES - 1 and 3 * numbers >= 2 * len(cells)

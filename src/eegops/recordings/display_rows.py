@@ -1,4 +1,4 @@
-"""The rows that a reader sees, in each montage. They are made by the rules that models use."""
+"""Display montages: the rows of traces that a viewer draws, derived as a model's inputs are."""
 
 import re
 from collections.abc import Sequence
@@ -8,13 +8,16 @@ from itertools import pairwise
 
 from eegops.errors import EegopsError
 from eegops.recordings.channels import (
+    CHAINS,
     DOUBLE_BANANA,
+    EARS,
+    SCALP,
     canonical_name,
-    possible_eeg,
+    electrode_position,
+    possible_eeg_channels,
     scalp_channels,
     uv_per_unit,
 )
-from eegops.recordings.electrodes import CHAINS, EARS, SCALP, place
 from eegops.recordings.montage import available, derive
 from eegops.recordings.recording import Channel
 
@@ -27,14 +30,15 @@ _TRANSVERSE = (
     ("P7", "P3", "Pz", "P4", "P8"),
     ("P7", "O1", "O2", "P8"),
 )
-_MOST_CUSTOM_ROWS = 512
+_MAX_CUSTOM_ROWS = 512
 
 
 @dataclass(frozen=True)
 class DisplayRow:
-    """The sum of the channels in `terms`, each with its weight. It has none if it is unreadable.
+    """One trace: the weighted sum of the (channel index, weight) pairs in `terms`.
 
-    Rows of one `group` are drawn together. One that is `fitted` is no EEG, and has its own scale.
+    An unreadable row has no terms. Rows of the same `group` are drawn together. A `fitted` row is
+    not EEG, and is scaled on its own. `side` is left, right or midline for a row on the scalp.
     """
 
     name: str
@@ -47,116 +51,118 @@ class DisplayRow:
 
 
 def standard_montages(channels: Sequence[Channel]) -> dict[str, list[DisplayRow]]:
-    """The montages that these channels allow, by title. The first is what a scalp model reads."""
-    names, found = available(channels), {}
-    recorded = [_own_row(index, channels) for index in range(len(channels))]
+    """Build the montages that the channels allow, by title. The first is a scalp model's input."""
+    names, montages = available(channels), {}
+    recorded = [_recorded_row(index, channels) for index in range(len(channels))]
     if names and not set(names).isdisjoint(DOUBLE_BANANA):
-        chains = {pair: str(n) for n, chain in enumerate(CHAINS) for pair in _pairs(chain)}
-        found["Double banana"] = [
-            replace(row, group=chains.get(row.name, "")) for row in _derived(names, channels)
+        chains = {pair: str(n) for n, chain in enumerate(CHAINS) for pair in _chain_pairs(chain)}
+        montages["Double banana"] = [
+            replace(row, group=chains.get(row.name, "")) for row in _derived_rows(names, channels)
         ]
     elif names and len(channels) > 1 and list(names) != [channel.name for channel in channels]:
-        found["EEG only"] = _derived(names, channels)
-    across = [
+        montages["EEG only"] = _derived_rows(names, channels)
+    transverse = [
         replace(row, group=str(number))
         for number, chain in enumerate(_TRANSVERSE)
-        for pair in _pairs(chain)
-        for row in _derived([pair], channels)
+        for pair in _chain_pairs(chain)
+        for row in _derived_rows([pair], channels)
     ]
     # A few of its pairs are in any double banana, reversed.
-    if len(across) > len(DOUBLE_BANANA) / 2:
-        found["Transverse"] = across
-    if averaged := _averaged(channels):
-        found["Average"] = averaged
-    heart = [row for row in recorded if re.search("e[ck]g", row.title, re.IGNORECASE)][:1]
-    derived = {title: rows + heart for title, rows in found.items() if rows}
+    if len(transverse) > len(DOUBLE_BANANA) / 2:
+        montages["Transverse"] = transverse
+    if averaged := _average_rows(channels):
+        montages["Average"] = averaged
+    ecg = [row for row in recorded if re.search("e[ck]g", row.title, re.IGNORECASE)][:1]
+    derived = {title: rows + ecg for title, rows in montages.items() if rows}
     return derived | {AS_RECORDED: recorded}
 
 
 def custom_montage(text: str, channels: Sequence[Channel]) -> tuple[list[DisplayRow], list[str]]:
-    """The rows that a text names, and the names that cannot be made. A line is a group."""
+    """Parse a user's montage into rows, and the names that cannot be derived. A line is a group."""
     wanted = [
         (str(group), name.strip())
         for group, line in enumerate(text.splitlines())
         for name in re.split("[,;\t]", re.sub("[–−]", "-", line))
         if name.strip()
     ]
-    if len(wanted) > _MOST_CUSTOM_ROWS:
-        raise EegopsError(f"A montage has up to {_MOST_CUSTOM_ROWS} rows. Name fewer.")
+    if len(wanted) > _MAX_CUSTOM_ROWS:
+        raise EegopsError(f"A montage has up to {_MAX_CUSTOM_ROWS} rows. Name fewer.")
     rows, missing = [], []
     for group, name in wanted:
-        if row := _named(name, channels):
+        if row := _named_row(name, channels):
             rows.append(replace(row, group=group))
         else:
             missing.append(name)
     return rows, missing
 
 
-def _named(name: str, channels: Sequence[Channel]) -> DisplayRow | None:
+def _named_row(name: str, channels: Sequence[Channel]) -> DisplayRow | None:
     labels = [channel.label.strip().casefold() for channel in channels]
     if name.casefold() in labels:
-        return _own_row(labels.index(name.casefold()), channels)
+        return _recorded_row(labels.index(name.casefold()), channels)
     first, dash, second = (part.strip() for part in name.partition("-"))
     if second.casefold() in ("avg", "av", "average"):
         wanted = f"{canonical_name(first)}-Avg"
-        return next((row for row in _averaged(channels) if row.name == wanted), None)
+        return next((row for row in _average_rows(channels) if row.name == wanted), None)
     names = [channel.name.casefold() for channel in channels]
-    ends = [canonical_name(end) for end in ((first, second) if dash else (name,))]
-    if dash and (rows := _derived(["-".join(ends)], channels)):
+    electrodes = [canonical_name(electrode) for electrode in ((first, second) if dash else (name,))]
+    if dash and (rows := _derived_rows(["-".join(electrodes)], channels)):
         return rows[0]
-    if any(end.casefold() not in names for end in ends):
+    if any(electrode.casefold() not in names for electrode in electrodes):
         return None
     # Contacts, ears and other leads, which no standard montage pairs.
-    places = [names.index(end.casefold()) for end in ends]
+    indices = [names.index(electrode.casefold()) for electrode in electrodes]
     if not dash:
-        return _own_row(places[0], channels)
-    if not all(channels[index].readable for index in places):
+        return _recorded_row(indices[0], channels)
+    if not all(channels[index].readable for index in indices):
         return None
-    return _row("-".join(ends), tuple(zip(places, (1.0, -1.0), strict=True)), channels)
+    return _make_row("-".join(electrodes), tuple(zip(indices, (1.0, -1.0), strict=True)), channels)
 
 
-def _pairs(chain: Sequence[str]) -> list[str]:
+def _chain_pairs(chain: Sequence[str]) -> list[str]:
     return [f"{first}-{second}" for first, second in pairwise(chain)]
 
 
-def _averaged(channels: Sequence[Channel]) -> list[DisplayRow]:
+def _average_rows(channels: Sequence[Channel]) -> list[DisplayRow]:
     names = [name for name in available(channels, "average") if name.endswith("-Avg")]
-    return [replace(row, group=row.side or "") for row in _derived(names, channels)]
+    return [replace(row, group=row.side or "") for row in _derived_rows(names, channels)]
 
 
-def _derived(names: Sequence[str], channels: Sequence[Channel]) -> list[DisplayRow]:
-    """None of them, unless all can be made."""
+def _derived_rows(names: Sequence[str], channels: Sequence[Channel]) -> list[DisplayRow]:
+    """Derive a row for each name, or no rows if any of them cannot be derived."""
     with suppress(EegopsError):
         montage = derive(names, channels, "")
         return [
-            _row(name, tuple(t for t in zip(montage.sources, own, strict=True) if t[1]), channels)
-            for name, own in zip(names, montage.weights.tolist(), strict=True)
+            _make_row(
+                name, tuple(t for t in zip(montage.sources, weights, strict=True) if t[1]), channels
+            )
+            for name, weights in zip(names, montage.weights.tolist(), strict=True)
         ]
     return []
 
 
-def _row(
+def _make_row(
     name: str, terms: tuple[tuple[int, float], ...], channels: Sequence[Channel]
 ) -> DisplayRow:
     assumed = any(uv_per_unit(channels[index].unit) is None for index, _ in terms)
     on_scalp = not set(scalp_channels(channels)).isdisjoint(index for index, _ in terms)
-    side = _side(name) if on_scalp else None
-    return DisplayRow(name, name, terms, side=side, remark="µV assumed" * assumed)
+    side = _hemisphere(name) if on_scalp else None
+    return DisplayRow(name, name, terms, side=side, remark="µV assumed" if assumed else "")
 
 
-def _own_row(index: int, channels: Sequence[Channel]) -> DisplayRow:
+def _recorded_row(index: int, channels: Sequence[Channel]) -> DisplayRow:
     channel = channels[index]
-    row = _row(channel.name, ((index, 1.0),), channels)
+    row = _make_row(channel.name, ((index, 1.0),), channels)
     row = replace(row, title=channel.label or channel.name, group="own")
     if not channel.readable or not channel.rate_hz > 0:
         return replace(row, terms=(), remark="unreadable")
-    # A pulse or an ECG would leave its row at the gain that suits EEG.
-    if index not in possible_eeg(channels) and channel.name not in EARS:
+    # A pulse or an ECG would overflow its row at the gain that suits EEG.
+    if index not in possible_eeg_channels(channels) and channel.name not in EARS:
         return replace(row, fitted=True, remark="own scale")
     return replace(row, remark="marked bad") if channel.bad else row
 
 
-def _side(name: str) -> str | None:
-    across = [place(end)[0] for end in name.split("-") if end in SCALP and end != "Nz"]
-    sides = {"left" if steps < 0 else "right" for steps in across if steps}
+def _hemisphere(name: str) -> str | None:
+    lateral = [electrode_position(e)[0] for e in name.split("-") if e in SCALP and e != "Nz"]
+    sides = {"left" if steps < 0 else "right" for steps in lateral if steps}
     return sides.pop() if len(sides) == 1 else "midline"

@@ -1,4 +1,4 @@
-"""The largest recordings that are read. Anything beyond is taken as damage."""
+"""Limits on the recordings that are read. A file beyond them is taken to be damaged."""
 
 MAX_CHANNELS = 2048
 MAX_RATE_HZ = 1_000_000
@@ -9,5 +9,5 @@ MAX_RECORD_BYTES = 128 * 2**20
 MAX_TEXT_BYTES = 256 * 2**20
 MAX_SAMPLE = 1e12
 LOWEST_EEG_RATE_HZ = 16.0
-# Two rates this close are the same rate, written with more or fewer digits.
+# Rates within this relative tolerance are the same rate, written with more or fewer digits.
 RATE_TOLERANCE = 1e-3

@@ -1,4 +1,4 @@
-"""Montages: the channels that a model wants, as sums of the channels that a recording has."""
+"""Montages: derive a model's input channels as weighted sums of a recording's channels."""
 
 import math
 from collections import Counter
@@ -10,35 +10,43 @@ from numpy.typing import NDArray
 
 from eegops.errors import EegopsError, unknown
 from eegops.recordings.channels import (
+    CHAINS,
     DOUBLE_BANANA,
+    EARS,
+    ELECTRODES,
     canonical_name,
+    channel_reference,
     eeg_channels,
-    possible_eeg,
-    reference_of,
+    electrode_position,
+    possible_eeg_channels,
     scalp_channels,
 )
-from eegops.recordings.electrodes import CHAINS, EARS, ELECTRODES, place
 from eegops.recordings.limits import LOWEST_EEG_RATE_HZ
 from eegops.recordings.recording import Channel, Recording, SampleSource
 
 MONTAGES = ("double-banana", "average")
-_AVERAGE = "-Avg"
-# With this many of its 18 pairs, the double banana covers the head and stands alone.
-_FEWEST_PAIRS_OF_A_WHOLE_MONTAGE = 12
+_AVERAGE_SUFFIX = "-Avg"
+# With this many of its 18 pairs, the double banana covers the head and is used alone.
+_MIN_FULL_MONTAGE_PAIRS = 12
 # Two electrodes would make one pair, and so lose a channel.
-_FEWEST_TO_PAIR = 3
+_MIN_ELECTRODES_TO_PAIR = 3
+# A pair across the midline cancels what both hemispheres share, so it counts as further apart.
+_MIDLINE_PENALTY = 2.0
 
-_Terms = dict[int, float]  # the weight of each channel, by position
-_Referential = dict[str, dict[str, _Terms]]  # by reference, then by electrode
+_Terms = dict[int, float]  # the weight of each channel, by index
+_ReferenceGroups = dict[str, dict[str, _Terms]]  # by reference, then by electrode
 
 
 class ChannelChoiceError(EegopsError):
-    """A choice of channels may mend it. The callers that offer one say so."""
+    """An error that selecting channels may fix. Callers that offer a selection add that advice."""
 
 
 @dataclass(frozen=True, eq=False)
 class Montage:
-    """`weights @ samples[sources]` gives `names`. `weights` has shape (names, sources)."""
+    """A linear map: `weights @ samples[sources]` gives the channels in `names`.
+
+    `weights` has shape (n_names, n_sources).
+    """
 
     names: tuple[str, ...]
     sources: tuple[int, ...]
@@ -46,73 +54,75 @@ class Montage:
 
 
 def derive(wanted: Sequence[str], channels: Sequence[Channel], name: str) -> Montage:
-    """The montage that gives `wanted` from the `channels` of the recording called `name`.
+    """Build the montage that gives `wanted` from the `channels` of the recording called `name`.
 
-    A wanted name is a pair (`Fp1-F7`), an electrode against the average of the wanted
-    electrodes (`Fp1-Avg`), a channel's own name, or a position (`#1`).
+    A wanted name is a pair (`Fp1-F7`), an electrode against the average of the wanted electrodes
+    (`Fp1-Avg`), a channel's name, or a position (`#1`).
     """
     if not wanted or not usable_channels(channels):
         raise ChannelChoiceError(
             f"{name} has no EEG channel that can be used. Give a recording of EEG. "
-            f"{_listing(channels)}"
+            f"{_describe_channels(channels)}"
         )
     if list(wanted) == [f"#{number + 1}" for number in range(len(wanted))]:
-        rows = [{index: 1.0} for index in _by_position(len(wanted), channels, name)]
+        rows = [{index: 1.0} for index in _indices_by_position(len(wanted), channels, name)]
     else:
-        rows = _by_name(wanted, channels, name)
+        rows = _terms_by_name(wanted, channels, name)
     sources = tuple(sorted({index for row in rows for index in row}))
     weights = np.array([[row.get(index, 0.0) for index in sources] for row in rows])
     return Montage(tuple(wanted), sources, weights)
 
 
 def available(channels: Sequence[Channel], montage: str = "double-banana") -> tuple[str, ...]:
-    """The names that `derive` can give from these channels, in the montage's standard order.
+    """List the names that `derive` can give from these channels, in the montage's order.
 
-    The double banana stands alone where it covers the head. In any other recording every usable
-    EEG channel has a part: paired with a neighbour if they share a reference, else as it is.
+    The double banana is used alone where it covers the head. Otherwise every usable EEG channel is
+    included: paired with a neighbour if they share a reference, or else as it is.
     """
     if montage not in MONTAGES:
         raise unknown("montage", montage, MONTAGES)
-    groups = _referential(channels)
+    groups = _group_by_reference(channels)
     if montage == "average":
         largest = max(([e for e in ELECTRODES if e in g] for g in groups.values()), key=len)
         if len(largest) > 1:
-            return tuple(electrode + _AVERAGE for electrode in largest)
+            return tuple(electrode + _AVERAGE_SUFFIX for electrode in largest)
     usable, scalp = usable_channels(channels), set(scalp_channels(channels))
     if not scalp and len(usable) == 1:
         return ("#1",)
-    names = [pair for pair in DOUBLE_BANANA if _terms(pair, channels, groups)]
-    whole = len(names) >= _FEWEST_PAIRS_OF_A_WHOLE_MONTAGE
+    names = [pair for pair in DOUBLE_BANANA if _find_terms(pair, channels, groups)]
+    is_full = len(names) >= _MIN_FULL_MONTAGE_PAIRS
 
-    def left_over() -> list[int]:
-        used = {channels[i].name for name in names for i in _terms(name, channels, groups)}
+    def unused_indices() -> list[int]:
+        used = {channels[i].name for name in names for i in _find_terms(name, channels, groups)}
         used |= {"-".join(reversed(name.split("-"))) for name in names}
         return [index for index in usable if channels[index].name not in used]
 
     for group in groups.values():
-        electrodes = [e for e in group if e not in EARS and (e in ELECTRODES or not whole)]
-        if len(electrodes) >= _FEWEST_TO_PAIR:
-            left = set(left_over())
-            stranded = [e for e in electrodes if not left.isdisjoint(group[e])]
-            names += neighbour_pairs(stranded, electrodes)
-    names += [channels[index].name for index in left_over() if not (whole and index in scalp)]
+        electrodes = [e for e in group if e not in EARS and (e in ELECTRODES or not is_full)]
+        if len(electrodes) >= _MIN_ELECTRODES_TO_PAIR:
+            unused = set(unused_indices())
+            unpaired = [e for e in electrodes if not unused.isdisjoint(group[e])]
+            names += _neighbour_pairs(unpaired, electrodes)
+    names += [
+        channels[index].name for index in unused_indices() if not (is_full and index in scalp)
+    ]
     return tuple(dict.fromkeys(names))
 
 
 def usable_channels(channels: Sequence[Channel]) -> list[int]:
-    """The positions of the EEG channels that are neither broken nor marked bad."""
-    sound = [index for index in eeg_channels(channels) if not _fault(channels[index])]
+    """Return the indices of the EEG channels that are neither broken nor marked bad."""
+    good = [index for index in eeg_channels(channels) if not _channel_fault(channels[index])]
     # If all are too slow, the rate is what is wrong, and the error for that says so.
-    return [index for index in sound if channels[index].rate_hz >= LOWEST_EEG_RATE_HZ] or sound
+    return [index for index in good if channels[index].rate_hz >= LOWEST_EEG_RATE_HZ] or good
 
 
 def unused_channels(channels: Sequence[Channel], sources: Iterable[int]) -> list[str]:
-    """The channels that may be EEG and are not among `sources`, each with its fault if any."""
+    """Name the channels that may be EEG and are not among `sources`, each with its fault if any."""
     used = set(sources)
     names = {channels[index].name for index in used}
     names |= {"-".join(reversed(name.split("-"))) for name in names}
-    unused = (channels[index] for index in possible_eeg(channels) if index not in used)
-    return [f"{c.name} (a repeat)" if c.name in names else _described(c) for c in unused]
+    unused = (channels[index] for index in possible_eeg_channels(channels) if index not in used)
+    return [f"{c.name} (a repeat)" if c.name in names else _describe_channel(c) for c in unused]
 
 
 def unused_warnings(channels: Sequence[Channel], sources: Iterable[int]) -> list[str]:
@@ -121,28 +131,32 @@ def unused_warnings(channels: Sequence[Channel], sources: Iterable[int]) -> list
 
 
 def select_channels(recording: Recording, labels_or_names: Sequence[str]) -> Recording:
-    """The recording with only these channels, each given by label, name or position (`#2`).
+    """Return the recording with only these channels, given by label, name or position (`#2`).
 
-    To choose a channel is to say that it is sound EEG, whatever its label or status.
+    A selected channel counts as good EEG, whatever its label or status.
     """
-    chosen = tuple(dict.fromkeys(_find(text, recording) for text in labels_or_names))
+    chosen = tuple(dict.fromkeys(_find_channel(text, recording) for text in labels_or_names))
     channels = [recording.channels[index] for index in chosen]
     eeg, overruled = eeg_channels(channels), []
-    for at, channel in enumerate(channels):
-        if at not in eeg or channel.bad:
-            channels[at] = replace(channel, kind=channel.kind if at in eeg else "eeg", bad=False)
+    for index, channel in enumerate(channels):
+        if index not in eeg or channel.bad:
+            channels[index] = replace(
+                channel, kind=channel.kind if index in eeg else "eeg", bad=False
+            )
             overruled.append(channel.name)
-    warning = f"Chosen by name, and so taken as sound EEG: {', '.join(overruled)}."
+    warnings = recording.warnings
+    if overruled:
+        warnings += (f"Chosen by name, and so taken as sound EEG: {', '.join(overruled)}.",)
     return replace(
         recording,
         channels=tuple(channels),
-        source=_Selection(recording.source, chosen),
-        warnings=(*recording.warnings, *[warning] * bool(overruled)),
+        source=_SelectedSource(recording.source, chosen),
+        warnings=warnings,
     )
 
 
 @dataclass(frozen=True)
-class _Selection:
+class _SelectedSource:
     source: SampleSource
     chosen: tuple[int, ...]
 
@@ -152,7 +166,7 @@ class _Selection:
         return self.source.read([self.chosen[index] for index in channels], start_s, stop_s)
 
 
-def _find(text: str, recording: Recording) -> int:
+def _find_channel(text: str, recording: Recording) -> int:
     channels = recording.channels
     for key, keys in (
         (text.strip(), [channel.label for channel in channels]),
@@ -161,31 +175,35 @@ def _find(text: str, recording: Recording) -> int:
     ):
         if key in keys:
             return keys.index(key)
-    raise EegopsError(f"{recording.name} has no channel '{text}'. {_listing(channels)}")
+    raise EegopsError(f"{recording.name} has no channel '{text}'. {_describe_channels(channels)}")
 
 
-def _by_position(count: int, channels: Sequence[Channel], name: str) -> Sequence[int]:
+def _indices_by_position(count: int, channels: Sequence[Channel], name: str) -> Sequence[int]:
     eeg = usable_channels(channels)
-    if len(channels) == count == len(possible_eeg(channels)) and not any(map(_fault, channels)):
+    all_good = not any(map(_channel_fault, channels))
+    if all_good and len(channels) == count == len(possible_eeg_channels(channels)):
         return range(count)
     if len(eeg) != count:
+        noun = "channel" if count == 1 else "channels"
         raise ChannelChoiceError(
-            f"The model takes {count} channel{'s' * (count != 1)}, and {name} has {len(eeg)} of "
-            f"EEG. Use a model trained on such recordings. {_listing(channels)}"
+            f"The model takes {count} {noun}, and {name} has {len(eeg)} of "
+            f"EEG. Use a model trained on such recordings. {_describe_channels(channels)}"
         )
     return eeg
 
 
-def _by_name(wanted: Sequence[str], channels: Sequence[Channel], name: str) -> list[_Terms]:
-    groups = _referential(channels)
-    averaged = _average([w.removesuffix(_AVERAGE) for w in wanted if w.endswith(_AVERAGE)], groups)
-    rows = [averaged.get(one) or _terms(one, channels, groups) for one in wanted]
-    lacking = [one for one, row in zip(wanted, rows, strict=True) if not row]
+def _terms_by_name(wanted: Sequence[str], channels: Sequence[Channel], name: str) -> list[_Terms]:
+    groups = _group_by_reference(channels)
+    averaged = _average_terms(
+        [w.removesuffix(_AVERAGE_SUFFIX) for w in wanted if w.endswith(_AVERAGE_SUFFIX)], groups
+    )
+    rows = [averaged.get(target) or _find_terms(target, channels, groups) for target in wanted]
+    lacking = [target for target, row in zip(wanted, rows, strict=True) if not row]
     if not lacking:
         return rows
-    present = {end for c in channels if not _fault(c) for end in c.name.split("-")}
-    ends = [end for one in lacking for end in one.removesuffix(_AVERAGE).split("-")]
-    if missing := [end for end in dict.fromkeys(ends) if end not in present]:
+    present = {e for c in channels if not _channel_fault(c) for e in c.name.split("-")}
+    electrodes = [e for target in lacking for e in target.removesuffix(_AVERAGE_SUFFIX).split("-")]
+    if missing := [e for e in dict.fromkeys(electrodes) if e not in present]:
         cause = f"lacks {', '.join(missing)}, which the model needs"
     else:
         cause = (
@@ -193,29 +211,33 @@ def _by_name(wanted: Sequence[str], channels: Sequence[Channel], name: str) -> l
             "or do not share a reference, or are not on the scalp"
         )
     raise EegopsError(
-        f"{name} {cause}. Use a model trained on the channels that it has. {_listing(channels)}"
+        f"{name} {cause}. Use a model trained on the channels that it has. "
+        f"{_describe_channels(channels)}"
     )
 
 
-def _referential(channels: Sequence[Channel]) -> _Referential:
-    named = scalp_channels(channels)
-    sharing = Counter(name.partition("-")[2] for name in {channels[i].name for i in named})
-    scalp = {index: channels[index] for index in usable_channels(channels) if index in named}
-    groups: _Referential = {"REF": {}}
+def _group_by_reference(channels: Sequence[Channel]) -> _ReferenceGroups:
+    """Group the referential scalp channels by their reference."""
+    scalp_indices = scalp_channels(channels)
+    sharing = Counter(name.partition("-")[2] for name in {channels[i].name for i in scalp_indices})
+    scalp = {
+        index: channels[index] for index in usable_channels(channels) if index in scalp_indices
+    }
+    groups: _ReferenceGroups = {"REF": {}}
     for index, channel in scalp.items():
         electrode, _, second = channel.name.partition("-")
         # A scalp electrode is a reference if most channels end in it, and more than a chain's two.
         if second and second not in EARS and sharing[second] <= max(2, sharing.total() / 2):
             continue
-        # An electrode that is itself the reference is known too: it is the empty sum.
-        group = groups.setdefault(reference_of(channel), {second: {}} if second else {})
+        # The reference electrode is known too: it is zero, a sum of no terms.
+        group = groups.setdefault(channel_reference(channel), {second: {}} if second else {})
         group.setdefault(electrode, {index: 1.0})
     return groups
 
 
-def _terms(wanted: str, channels: Sequence[Channel], groups: _Referential) -> _Terms:
-    """The channels that add up to `wanted`, or none if it cannot be made."""
-    names = ["" if _fault(channel) else channel.name.casefold() for channel in channels]
+def _find_terms(wanted: str, channels: Sequence[Channel], groups: _ReferenceGroups) -> _Terms:
+    """Return the weighted channels that add up to `wanted`, or none if it cannot be derived."""
+    names = ["" if _channel_fault(channel) else channel.name.casefold() for channel in channels]
     first, _, second = wanted.partition("-")
     for name, sign in ((wanted, 1.0), (f"{second}-{first}", -1.0)):
         if name.casefold() in names:
@@ -226,66 +248,64 @@ def _terms(wanted: str, channels: Sequence[Channel], groups: _Referential) -> _T
     return {}
 
 
-def _average(electrodes: Sequence[str], groups: _Referential) -> dict[str, _Terms]:
+def _average_terms(electrodes: Sequence[str], groups: _ReferenceGroups) -> dict[str, _Terms]:
     for group in groups.values():
         if len(electrodes) > 1 and all(electrode in group for electrode in electrodes):
             sources = [index for electrode in electrodes for index in group[electrode]]
             return {
-                e + _AVERAGE: {i: group[e].get(i, 0.0) - 1 / len(electrodes) for i in sources}
+                e + _AVERAGE_SUFFIX: {
+                    i: group[e].get(i, 0.0) - 1 / len(electrodes) for i in sources
+                }
                 for e in electrodes
             }
     return {}
 
 
-def _fault(channel: Channel) -> str:
+def _channel_fault(channel: Channel) -> str:
     if channel.bad or channel.kind == "other":
         return "marked bad" if channel.bad else "not EEG"
     return "" if channel.readable else "broken"
 
 
-def _described(channel: Channel) -> str:
-    return f"{channel.name} ({fault})" if (fault := _fault(channel)) else channel.name
+def _describe_channel(channel: Channel) -> str:
+    return f"{channel.name} ({fault})" if (fault := _channel_fault(channel)) else channel.name
 
 
-def _listing(channels: Sequence[Channel], most: int = 40) -> str:
-    names = ", ".join(map(_described, channels[:most])) or "none"
-    rest = f" and {len(channels) - most} more" if len(channels) > most else ""
+def _describe_channels(channels: Sequence[Channel], limit: int = 40) -> str:
+    names = ", ".join(map(_describe_channel, channels[:limit])) or "none"
+    rest = f" and {len(channels) - limit} more" if len(channels) > limit else ""
     return f"Its channels: {names}{rest}."
 
 
-# A pair across the midline cancels what both sides share, so one side's own are preferred.
-_ACROSS_THE_MIDLINE = 2.0
+def _neighbour_pairs(unpaired: Sequence[str], electrodes: Collection[str]) -> list[str]:
+    """Pair each of `unpaired` with a neighbour in `electrodes`, front to back or left to right.
 
-
-def neighbour_pairs(stranded: Sequence[str], electrodes: Collection[str]) -> list[str]:
-    """Pairs among `electrodes`, front to back or left to right, that take in all of `stranded`.
-
-    A chain skips one missing electrode, as in the neonatal Fp1-T7. Any electrode still alone is
-    paired with its nearest, or with both if two are as near.
+    A chain may skip one missing electrode, as in the neonatal Fp1-T7. An electrode that is still
+    alone is paired with its nearest, or with both if two are equally near.
     """
     pairs = [
         (front, back)
         for chain in CHAINS
         for front, middle, back in zip(chain, chain[1:], chain[2:], strict=False)
         if front in electrodes and back in electrodes and middle not in electrodes
-        if front in stranded or back in stranded
+        if front in unpaired or back in unpaired
     ]
-    bridged = {end for pair in pairs for end in pair}
-    for electrode in sorted(set(stranded) - bridged, key=_reading_order):
-        others = sorted(set(electrodes) - {electrode}, key=_reading_order)
+    bridged = {electrode for pair in pairs for electrode in pair}
+    for electrode in sorted(set(unpaired) - bridged, key=_front_to_back):
+        others = sorted(set(electrodes) - {electrode}, key=_front_to_back)
         distances = [_distance(electrode, other) for other in others]
         for other, distance in zip(others, distances, strict=True):
             if math.isclose(distance, min(distances)):
-                first, second = sorted((electrode, other), key=_reading_order)
+                first, second = sorted((electrode, other), key=_front_to_back)
                 pairs.append((first, second))
     return list(dict.fromkeys(f"{first}-{second}" for first, second in pairs))
 
 
-def _reading_order(electrode: str) -> tuple[float, float, str]:
-    right, forward = place(electrode)
+def _front_to_back(electrode: str) -> tuple[float, float, str]:
+    right, forward = electrode_position(electrode)
     return -forward, right, electrode
 
 
 def _distance(first: str, second: str) -> float:
-    here, there = place(first), place(second)
-    return math.dist(here, there) * (_ACROSS_THE_MIDLINE if here[0] * there[0] < 0 else 1)
+    here, there = electrode_position(first), electrode_position(second)
+    return math.dist(here, there) * (_MIDLINE_PENALTY if here[0] * there[0] < 0 else 1)

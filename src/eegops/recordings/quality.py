@@ -1,4 +1,4 @@
-"""How sound each channel of a recording is, measured block by block."""
+"""Signal quality of each channel (flatness, saturation, mains noise), computed block by block."""
 
 import math
 from collections.abc import Sequence
@@ -16,21 +16,23 @@ MAINS_SHARE = 0.5
 DISCONNECTED_MAINS_SHARE = 0.9
 PLAUSIBLE_STD_UV = (0.5, 5000.0)
 
-_DEAD_STD_UV, _DEAD_SHARE_OF_TYPICAL = 2.0, 0.05
+_DEAD_STD_UV = 2.0
+_DEAD_SHARE_OF_TYPICAL = 0.05
 _MAINS_HZ = (50.0, 60.0)
 _MAINS_HALF_WIDTH_HZ = 1.5
 _BLOCK_SAMPLES = 4_000_000
-_MOST_SPECTRA = 600
-_FEWEST_SAMPLES_A_PIECE = 16
+_MAX_SPECTRA = 600
+_MIN_WINDOW_SAMPLES = 16
 
 
 @dataclass(frozen=True)
 class ChannelQuality:
-    """The measures of `recording.channels[index]`. They are NaN where `finite` is false.
+    """Quality metrics of `recording.channels[index]`. They are NaN where `finite` is false.
 
-    `mean` and `std` are in the file's own unit. `flat_fraction` is the share of seconds with no
+    `mean` and `std` are in the file's unit. `flat_fraction` is the fraction of seconds with no
     change, and `saturated_fraction` that of samples stuck at the lowest or highest value. A mains
-    share is of the power above 0.5 Hz, and is 0 if the rate is too low to show it.
+    share is a fraction of the power above 0.5 Hz, and is 0 if the sampling rate is too low to show
+    it.
     """
 
     index: int
@@ -49,33 +51,37 @@ class ChannelQuality:
 def channel_quality(
     recording: Recording, channels: Sequence[int] | None = None
 ) -> tuple[ChannelQuality, ...]:
-    """The measures of the channels at these positions, or of all of them."""
-    chosen = range(len(recording.channels)) if channels is None else channels
-    tallies = {index: _Tally(recording.channels[index], recording.duration_s) for index in chosen}
-    readable = [index for index in tallies if recording.channels[index].readable]
-    samples_a_second = sum(recording.channels[index].rate_hz for index in readable)
-    if samples_a_second:
-        block_s = math.ceil(_BLOCK_SAMPLES / samples_a_second)
+    """Compute the quality metrics of the channels at these indices, or of all channels."""
+    indices = range(len(recording.channels)) if channels is None else channels
+    stats = {
+        index: _RunningStats(recording.channels[index], recording.duration_s) for index in indices
+    }
+    readable = [index for index in stats if recording.channels[index].readable]
+    samples_per_s = sum(recording.channels[index].rate_hz for index in readable)
+    if samples_per_s:
+        block_s = math.ceil(_BLOCK_SAMPLES / samples_per_s)
         for segment in recording.segments:
             for rows in recording.blocks(readable, segment, block_s):
                 for index, row in zip(readable, rows, strict=True):
-                    tallies[index].add(row)
-    return tuple(tallies[index].result(index) for index in chosen)
+                    stats[index].add(row)
+    return tuple(stats[index].result(index) for index in indices)
 
 
 def quality_warnings(recording: Recording, qualities: Sequence[ChannelQuality]) -> list[str]:
-    """One sentence for each kind of fault among the EEG channels."""
+    """Describe the faults of the EEG channels, in one sentence for each kind of fault."""
     eeg = set(eeg_channels(recording.channels))
     measured = [(q, recording.channels[q.index]) for q in qualities if q.index in eeg and q.finite]
     typical_uv = float(np.median([q.std * channel.uv_per_unit for q, channel in measured] or [0]))
     faults: dict[str, list[str]] = {}
     for quality, channel in measured:
-        for fault, detail in _faults(quality, quality.std * channel.uv_per_unit, typical_uv):
+        for fault, detail in _find_faults(quality, quality.std * channel.uv_per_unit, typical_uv):
             faults.setdefault(fault, []).append(f"{quality.name} ({detail})")
-    return [f"{fault}: {', '.join(concerned)}." for fault, concerned in faults.items()]
+    return [f"{fault}: {', '.join(names)}." for fault, names in faults.items()]
 
 
-def _faults(quality: ChannelQuality, std_uv: float, typical_uv: float) -> list[tuple[str, str]]:
+def _find_faults(
+    quality: ChannelQuality, std_uv: float, typical_uv: float
+) -> list[tuple[str, str]]:
     faults, spread = [], f"standard deviation {std_uv:.3g} µV"
     if quality.flat_fraction >= FLAT_FRACTION:
         faults.append(("The signal is flat in", f"{quality.flat_fraction:.0%} of the time"))
@@ -97,8 +103,8 @@ def _faults(quality: ChannelQuality, std_uv: float, typical_uv: float) -> list[t
     return faults
 
 
-class _Extreme:
-    """The highest value so far, and how many samples are the third or later of a run at it."""
+class _RunningMax:
+    """A running maximum, and the count of samples that are the third or later of a run at it."""
 
     def __init__(self) -> None:
         self.value, self.stuck = -math.inf, 0
@@ -111,17 +117,17 @@ class _Extreme:
             self.stuck += int(np.count_nonzero(hits[2:] & hits[1:-1] & hits[:-2]))
 
 
-class _Tally:
-    """Running sums over the blocks of one channel, in µV."""
+class _RunningStats:
+    """Running statistics over the blocks of one channel, in µV."""
 
     def __init__(self, channel: Channel, duration_s: float) -> None:
         self._channel = channel
-        self._piece = max(round(channel.rate_hz), _FEWEST_SAMPLES_A_PIECE)
+        self._width = max(round(channel.rate_hz), _MIN_WINDOW_SAMPLES)
         # Mains noise changes slowly, so spectra of evenly spread seconds are enough.
-        self._stride = max(int(duration_s // _MOST_SPECTRA), 1)
+        self._stride = max(int(duration_s // _MAX_SPECTRA), 1)
         self._count, self._mean, self._squares = 0, 0.0, 0.0
-        self._lowest, self._highest = _Extreme(), _Extreme()
-        self._pieces = self._flat_pieces = 0
+        self._lowest, self._highest = _RunningMax(), _RunningMax()
+        self._n_windows = self._n_flat_windows = 0
         self._power = np.zeros(1)
 
     def add(self, row: NDArray[np.float64]) -> None:
@@ -134,11 +140,13 @@ class _Tally:
         self._count, self._mean = total, self._mean + shift * len(row) / total
         self._lowest.add(-low, row, low)
         self._highest.add(high, row, high)
-        pieces = row[: len(row) // self._piece * self._piece].reshape(-1, self._piece)
-        self._pieces += len(pieces)
-        self._flat_pieces += int(np.count_nonzero((pieces == pieces[:, :1]).all(axis=1)))
-        if len(some := pieces[:: self._stride]):
-            spectra = np.fft.rfft((some - some.mean(1, keepdims=True)) * np.hanning(self._piece))
+        windows = row[: len(row) // self._width * self._width].reshape(-1, self._width)
+        self._n_windows += len(windows)
+        self._n_flat_windows += int(np.count_nonzero((windows == windows[:, :1]).all(axis=1)))
+        if len(sampled := windows[:: self._stride]):
+            spectra = np.fft.rfft(
+                (sampled - sampled.mean(1, keepdims=True)) * np.hanning(self._width)
+            )
             self._power = self._power + (np.abs(spectra) ** 2).sum(axis=0)
 
     def result(self, index: int) -> ChannelQuality:
@@ -147,7 +155,7 @@ class _Tally:
         low, high, scale = -self._lowest.value, self._highest.value, self._channel.uv_per_unit
         constant = low == high
         stuck = 0 if constant else self._lowest.stuck + self._highest.stuck
-        shares = [0.0 if constant else self._share(mains_hz) for mains_hz in _MAINS_HZ]
+        shares = [0.0 if constant else self._mains_share(mains_hz) for mains_hz in _MAINS_HZ]
         return ChannelQuality(
             index=index,
             name=self._channel.name,
@@ -156,15 +164,15 @@ class _Tally:
             std=0.0 if constant else math.sqrt(self._squares / self._count) / scale,
             min_uv=low,
             max_uv=high,
-            flat_fraction=1.0 if constant else self._flat_pieces / max(self._pieces, 1),
+            flat_fraction=1.0 if constant else self._n_flat_windows / max(self._n_windows, 1),
             saturated_fraction=stuck / self._count,
             mains_50_share=shares[0],
             mains_60_share=shares[1],
         )
 
-    def _share(self, mains_hz: float) -> float:
+    def _mains_share(self, mains_hz: float) -> float:
         rate_hz, total = self._channel.rate_hz, self._power[1:].sum()
         if rate_hz <= 2 * mains_hz or not total:
             return 0.0
-        near = np.abs(np.fft.rfftfreq(self._piece, 1 / rate_hz) - mains_hz) <= _MAINS_HALF_WIDTH_HZ
+        near = np.abs(np.fft.rfftfreq(self._width, 1 / rate_hz) - mains_hz) <= _MAINS_HALF_WIDTH_HZ
         return float(self._power[near].sum() / total)

@@ -1,7 +1,6 @@
-"""A recording: what its header says, and a way to read its samples in blocks.
+"""The core types: `Recording`, `Event`, `Channel` and `Segment`.
 
-There are two clocks. *True time* counts seconds from the first sample and includes gaps;
-events and annotations use it. *Recorded time* leaves gaps out, and addresses samples.
+`Recording` defines the two clocks, true time and recorded time, that the rest of eegops uses.
 """
 
 from collections.abc import Iterator, Sequence
@@ -12,14 +11,30 @@ from typing import Literal, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-# What a channel is, where more is known than its own label says. A "contact" is one of a numbered
-# shaft, grid or bank, and "intracranial" one that the file states to be so.
+# A channel's type, or "" if only its label is known. A "contact" is inferred from the numbered
+# labels of a shaft, grid or bank, whereas "intracranial" is stated by the file.
 Kind = Literal["", "eeg", "contact", "intracranial", "other"]
 
 
 @dataclass(frozen=True)
 class Event:
-    """A seizure, or an annotation whose text is `label`, in true time."""
+    """A seizure or an annotation.
+
+    Times are in true time: seconds from the first sample, gaps included.
+
+    Attributes
+    ----------
+    onset_s : float
+        The start, in seconds.
+    duration_s : float
+        The length, in seconds. It is 0 for a marker.
+    label : str
+        An annotation's text, or a seizure's code: `sz`, or a subtype such as `sz_foc_ia`.
+    confidence : float or None
+        A detector's confidence in the seizure, from 0 to 1, if known.
+    channels : tuple of str
+        The names of the channels that show it. Empty if unknown.
+    """
 
     onset_s: float
     duration_s: float
@@ -29,15 +44,17 @@ class Event:
 
     @property
     def offset_s(self) -> float:
+        """The end, in seconds: `onset_s + duration_s`."""
         return self.onset_s + self.duration_s
 
 
 @dataclass(frozen=True)
 class Channel:
-    """`label` is as the file has it. `name` is canonical: `Fp1`, `Fp1-F7`, or `#1` if unnamed.
+    """One signal of a recording.
 
-    An EEG channel whose header is broken is not `readable`: reading it is an error.
-    One that the file marks as `bad` can be read, but no model uses it.
+    `label` is as the file spells it, and `name` is canonical: `Fp1`, `Fp1-F7`, or `#1` if unnamed.
+    An EEG channel whose header is broken is not `readable`, and reading it is an error. A channel
+    that the file marks as `bad` can be read, but no model uses it.
     """
 
     label: str
@@ -52,7 +69,7 @@ class Channel:
 
 @dataclass(frozen=True)
 class Segment:
-    """An unbroken run of samples, which starts at `onset_s` in true time."""
+    """A contiguous run of samples, from `onset_s` in true time or `recorded_s` in recorded time."""
 
     onset_s: float
     recorded_s: float
@@ -63,15 +80,15 @@ class SampleSource(Protocol):
     def read(
         self, channels: Sequence[int], start_s: float, stop_s: float
     ) -> list[NDArray[np.float64]]:
-        """Samples `round(start_s * rate)` up to `round(stop_s * rate)` of each channel.
+        """Read samples `round(start_s * rate)` up to `round(stop_s * rate)` of each channel.
 
-        Times are recorded time, and values are in the channel's own unit.
+        Times are in recorded time, and values are in each channel's unit.
         """
 
 
 @dataclass(frozen=True)
 class ArraySource:
-    """Samples in memory, of shape (channels, samples)."""
+    """A sample source in memory, of shape (n_channels, n_samples)."""
 
     samples: NDArray[np.float64]
     rate_hz: float
@@ -85,7 +102,32 @@ class ArraySource:
 
 @dataclass(frozen=True)
 class Recording:
-    """`name` is what messages call it. Nothing here comes from a header's patient field."""
+    """An EEG recording: its metadata, and access to its samples.
+
+    `eegops.read` returns one. The samples of an EDF stay on disk until `read` or `blocks` asks for
+    them. Nothing here comes from a header's patient field.
+
+    There are two clocks, which differ only if the recording has gaps. *True time* counts seconds
+    from the first sample, gaps included, and events use it. *Recorded time* leaves the gaps out,
+    and addresses samples.
+
+    Attributes
+    ----------
+    name : str
+        What messages call the recording: usually its file name.
+    channels : tuple of Channel
+        Each channel's `label` in the file, canonical `name`, `rate_hz` and `unit`.
+    stretches : tuple of Segment
+        The older name of `segments`.
+    source : SampleSource
+        The reader of the samples, which gives them in each channel's unit.
+    start : datetime or None
+        The date and time of the first sample, with no time zone, if the file states it.
+    annotations : tuple of Event
+        The file's annotations, in true time, each with its text as `label`.
+    warnings : tuple of str
+        Whatever was assumed, repaired or left out when the file was opened.
+    """
 
     name: str
     channels: tuple[Channel, ...]
@@ -97,17 +139,20 @@ class Recording:
 
     @property
     def segments(self) -> tuple[Segment, ...]:
-        """The contiguous segments between the gaps. `stretches` is their older name."""
+        """The contiguous segments between the gaps, in order.
+
+        Each has `onset_s` in true time, `recorded_s` in recorded time, and `duration_s`.
+        """
         return self.stretches
 
     @property
     def duration_s(self) -> float:
-        """The recorded time, without gaps."""
+        """The length in seconds, without gaps."""
         return sum(segment.duration_s for segment in self.segments)
 
     @property
     def end_s(self) -> float:
-        """The true time of the end, gaps included."""
+        """The true time of the end in seconds, gaps included."""
         return max((s.onset_s + s.duration_s for s in self.segments), default=0.0)
 
     def read(
@@ -116,16 +161,47 @@ class Recording:
         start_s: float = 0.0,
         stop_s: float | None = None,
     ) -> list[NDArray[np.float64]]:
-        """One array in µV for each channel, at its own rate, between two recorded times."""
-        chosen = range(len(self.channels)) if channels is None else channels
-        rows = self.source.read(chosen, start_s, self.duration_s if stop_s is None else stop_s)
-        scales = (self.channels[channel].uv_per_unit for channel in chosen)
+        """Read the samples between two recorded times.
+
+        Parameters
+        ----------
+        channels : sequence of int, optional
+            Indices into `self.channels`. By default, all of them.
+        start_s : float, default 0
+            The start, in seconds of recorded time.
+        stop_s : float, optional
+            The end, exclusive, in seconds of recorded time. By default, `duration_s`.
+
+        Returns
+        -------
+        list of ndarray of shape (n_samples,)
+            One float64 array for each channel, with voltages in µV. Channels keep their sampling
+            rates, so the lengths may differ.
+        """
+        indices = range(len(self.channels)) if channels is None else channels
+        rows = self.source.read(indices, start_s, self.duration_s if stop_s is None else stop_s)
+        scales = (self.channels[channel].uv_per_unit for channel in indices)
         return [row if scale == 1 else row * scale for row, scale in zip(rows, scales, strict=True)]
 
     def blocks(
         self, channels: Sequence[int], stretch: Segment, block_s: float = 60.0
     ) -> Iterator[list[NDArray[np.float64]]]:
-        """The samples of one stretch, as consecutive results of `read`."""
+        """Read one segment in consecutive blocks, so that memory use stays bounded.
+
+        Parameters
+        ----------
+        channels : sequence of int
+            Indices into `self.channels`.
+        stretch : Segment
+            The segment to read: one of `segments`.
+        block_s : float, default 60
+            The length of a block, in seconds. The last may be shorter.
+
+        Returns
+        -------
+        iterator of list of ndarray of shape (n_samples,)
+            The blocks in order, each as `read` returns it.
+        """
         start_s, end_s = stretch.recorded_s, stretch.recorded_s + stretch.duration_s
         while start_s < end_s:
             stop_s = min(start_s + block_s, end_s)

@@ -1,4 +1,4 @@
-"""Sets of time, as sorted spans that do not touch: (start_s, end_s) in true time."""
+"""Set operations on spans: intervals (start_s, end_s) in true time, kept sorted and disjoint."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
@@ -12,13 +12,14 @@ Span = tuple[float, float]
 Spans = tuple[Span, ...]
 
 # Times are stored in hundredths of a second, so anything shorter is left over from rounding.
-_SLIVER_S = 0.011
+_TOLERANCE_S = 0.011
 
 
 def joined(spans: Iterable[Span]) -> Spans:
+    """Sort spans, merge those that overlap or touch, and drop empty ones."""
     merged: list[Span] = []
     for start_s, end_s in sorted(span for span in spans if span[1] > span[0]):
-        if merged and start_s <= merged[-1][1] + _SLIVER_S:
+        if merged and start_s <= merged[-1][1] + _TOLERANCE_S:
             merged[-1] = merged[-1][0], max(merged[-1][1], float(end_s))
         else:
             merged.append((float(start_s), float(end_s)))
@@ -26,6 +27,7 @@ def joined(spans: Iterable[Span]) -> Spans:
 
 
 def without(spans: Iterable[Span], holes: Iterable[Span]) -> Spans:
+    """Subtract `holes` from `spans`."""
     kept, holes = [], joined(holes)
     for start_s, end_s in joined(spans):
         for hole_start_s, hole_end_s in holes:
@@ -33,7 +35,7 @@ def without(spans: Iterable[Span], holes: Iterable[Span]) -> Spans:
                 kept.append((start_s, hole_start_s))
                 start_s = hole_end_s
         kept.append((start_s, end_s))
-    return tuple(span for span in kept if span[1] - span[0] > _SLIVER_S)
+    return tuple(span for span in kept if span[1] - span[0] > _TOLERANCE_S)
 
 
 def total_s(spans: Iterable[Span]) -> float:
@@ -45,7 +47,7 @@ def overlap(first: Span, second: Span) -> bool:
 
 
 def holds(spans: Spans, time_s: NDArray[np.float64]) -> NDArray[np.bool_]:
-    """Which of the times lie in a span."""
+    """Return a mask of the times that lie inside a span."""
     return np.searchsorted(np.ravel(spans), time_s, side="right") % 2 == 1
 
 
@@ -54,7 +56,7 @@ def spans_of(parts: Iterable[Event | Segment]) -> Spans:
 
 
 def segments_without(segments: Sequence[Segment], holes: Spans) -> tuple[Segment, ...]:
-    """What is left of the stretches, so that the holes count as gaps."""
+    """Cut `holes` out of the segments, so that they count as gaps."""
     if not holes:
         return tuple(segments)
     return tuple(
@@ -65,6 +67,7 @@ def segments_without(segments: Sequence[Segment], holes: Spans) -> tuple[Segment
 
 
 def events_without(events: Sequence[Event], holes: Spans) -> tuple[Event, ...]:
+    """Cut `holes` out of the events, which may split or remove some."""
     if not holes:
         return tuple(events)
     return tuple(

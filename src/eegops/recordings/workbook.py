@@ -1,4 +1,4 @@
-"""A table in an Excel workbook, as the rows of text that its CSV would give."""
+"""Read a table from an Excel workbook, as the rows of text that its CSV export would give."""
 
 import io
 import warnings
@@ -10,43 +10,50 @@ from typing import Any
 
 from eegops.errors import EegopsError
 from eegops.recordings.limits import MAX_TEXT_BYTES
-from eegops.recordings.text import TextRow, column_positions, no_header, read_bytes
+from eegops.recordings.text import TextRow, column_positions, missing_header_error, read_bytes
 
-# Excel counts days from here, and shows a time that has no date on its first days.
+# Excel counts days from this date, and shows a time with no date as on one of its first days.
 EXCEL_EPOCH = datetime(1899, 12, 30)
 
 _Cells = list[list[Any]]
 
 
 def read_sheet(
-    path: Path, columns: Mapping[str, Sequence[str]], needed: Sequence[str]
+    path: Path, columns: Mapping[str, Sequence[str]], required: Sequence[str]
 ) -> list[TextRow]:
-    """As `read_table`, from the one sheet that has the `needed` columns."""
+    """Read the one sheet that has the `required` columns, as `read_table` reads text."""
     data = read_bytes(path, str(path))
-    values, formulas = _sheets(data, path, computed=True), _sheets(data, path, computed=False)
-    found = {}
+    values = _load_sheets(data, path, computed=True)
+    formulas = _load_sheets(data, path, computed=False)
+    headers = {}
     for title, cells in values.items():
         for first, headings in enumerate(cells):
-            if positions := column_positions(path, list(map(_text, headings)), columns, needed):
-                found[title] = first, positions
+            if positions := column_positions(
+                path, list(map(_cell_text, headings)), columns, required
+            ):
+                headers[title] = first, positions
                 break
-    if not found:
-        raise no_header(path, columns, needed)
-    if len(found) > 1:
+    if not headers:
+        raise missing_header_error(path, columns, required)
+    if len(headers) > 1:
         raise EegopsError(
-            f"{path} has a table of recordings on each of the sheets {', '.join(found)}. Put all "
+            f"{path} has a table of recordings on each of the sheets {', '.join(headers)}. Put all "
             "the rows on one sheet."
         )
-    ((title, (first, positions)),) = found.items()
+    ((title, (first, positions)),) = headers.items()
     rows = []
-    for at in range(first + 1, len(values[title])):
-        own, typed = (_named(cells[title][at], positions) for cells in (values, formulas))
+    for index in range(first + 1, len(values[title])):
+        saved, typed = (
+            _cells_by_column(cells[title][index], positions) for cells in (values, formulas)
+        )
         # Only in a cell of text can a comma group thousands.
-        row = TextRow(f"{path}, row {at + 1}", {key: _text(v) for key, v in own.items()}, ",")
-        # Empty times would say "no seizure".
-        if lost := [key for key in own if own[key] is None and typed[key] is not None]:
+        row = TextRow(
+            f"{path}, row {index + 1}", {key: _cell_text(v) for key, v in saved.items()}, ","
+        )
+        # Read as empty, such a time would mean "no seizure".
+        if unsaved := [key for key in saved if saved[key] is None and typed[key] is not None]:
             raise row.error(
-                f"{lost[0]} is a formula with no saved value. Open the workbook and save it, or "
+                f"{unsaved[0]} is a formula with no saved value. Open the workbook and save it, or "
                 "type the value."
             )
         if any(row.cells.values()):
@@ -54,7 +61,7 @@ def read_sheet(
     return rows
 
 
-def _sheets(data: bytes, path: Path, computed: bool) -> dict[str, _Cells]:
+def _load_sheets(data: bytes, path: Path, computed: bool) -> dict[str, _Cells]:
     import openpyxl
 
     try:
@@ -65,23 +72,25 @@ def _sheets(data: bytes, path: Path, computed: bool) -> dict[str, _Cells]:
             book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=computed)
             for sheet in book.worksheets:
                 sheet.reset_dimensions()  # some programs state too few rows
-            return {s.title: [list(map(_value, row)) for row in s.rows] for s in book.worksheets}
+            return {
+                s.title: [list(map(_cell_value, row)) for row in s.rows] for s in book.worksheets
+            }
     except Exception as error:  # openpyxl fails in many ways
         raise EegopsError(
             f"{path} is damaged, too large or locked by a password. Save it again as .xlsx or CSV."
         ) from error
 
 
-def _value(cell: Any) -> Any:
+def _cell_value(cell: Any) -> Any:
     # A formula such as =IF(A1, B1, "") has a saved value, which is empty text.
     return "" if cell.value is None and cell.data_type == "str" else cell.value
 
 
-def _named(cells: Sequence[Any], positions: Mapping[str, int]) -> dict[str, Any]:
-    return {column: cells[at] if at < len(cells) else None for column, at in positions.items()}
+def _cells_by_column(cells: Sequence[Any], positions: Mapping[str, int]) -> dict[str, Any]:
+    return {column: cells[i] if i < len(cells) else None for column, i in positions.items()}
 
 
-def _text(value: Any) -> str:
+def _cell_text(value: Any) -> str:
     if isinstance(value, timedelta):
         minutes, seconds = divmod(round(value.total_seconds(), 3), 60)
         return f"{minutes // 60:.0f}:{minutes % 60:02.0f}:{seconds:06.3f}"

@@ -13,11 +13,11 @@ from eegops.datasets.sources.simulated import simulate_record
 from eegops.datasets.sources.simulated_scalp import _durations_s
 from eegops.errors import EegopsError
 from eegops.recordings.channels import DOUBLE_BANANA, ELECTRODES
-from eegops.recordings.labels.annotations import seizures_in
 from eegops.recordings.read import read
 from eegops.recordings.recording import Event
 from eegops.settings import SimulatedSettings, load_settings
 from tests.datasets.sample_folders import opened, times
+from tests.recordings.annotated import seizures_in
 
 SHORT = "data.simulated.recordings_per_class=3"
 SCALP = ("data.simulated.hours=0.1", "data.simulated.patients=3")

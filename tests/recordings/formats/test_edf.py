@@ -23,7 +23,7 @@ def fp1(**fields):
     return signal("EEG FP1-REF", VALUES, 4, **fields)
 
 
-def opened(home, data, name="a.edf", **options):
+def read_from_bytes(home, data, name="a.edf", **options):
     (home / name).write_bytes(data)
     return read(home / name, **options)
 
@@ -31,7 +31,7 @@ def opened(home, data, name="a.edf", **options):
 @pytest.mark.parametrize("name", ["a.edf", "A.EDF", "a.rec", "é t é.edf", "upload", "a.txt"])
 @pytest.mark.parametrize("pack", [bytes, gzip.compress])
 def test_any_name_gives_the_same_recording(home, name, pack):
-    recording = opened(home, pack(edf_bytes([fp1()])), name)
+    recording = read_from_bytes(home, pack(edf_bytes([fp1()])), name)
     assert recording.read()[0].tolist() == VALUES.tolist()
     assert (recording.channels[0].name, recording.channels[0].rate_hz) == ("Fp1", 4)
     assert recording.start == datetime(2004, 3, 2, 5, 6, 7)
@@ -40,7 +40,7 @@ def test_any_name_gives_the_same_recording(home, name, pack):
 
 def test_bdf_has_24_signed_bits(home):
     extremes = [-(2**23), -65537, -1, 0, 65536, 2**23 - 1]
-    recording = opened(home, edf_bytes([signal("Cz", extremes, 3)], bdf=True))
+    recording = read_from_bytes(home, edf_bytes([signal("Cz", extremes, 3)], bdf=True))
     assert recording.read()[0].tolist() == extremes
 
 
@@ -57,20 +57,20 @@ def test_bdf_has_24_signed_bits(home):
     ],
 )
 def test_values_are_in_microvolts(home, fields, factor):
-    recording = opened(home, edf_bytes([fp1(**fields)]))
+    recording = read_from_bytes(home, edf_bytes([fp1(**fields)]))
     np.testing.assert_allclose(recording.read()[0], VALUES * factor)
     assert recording.warnings == ()
 
 
 def test_only_eeg_gets_a_warning_about_its_unit(home):
     signals = [fp1(unit=""), signal("SpO2", VALUES, 4, unit="%"), signal("MK", VALUES, 4, unit="")]
-    (warning,) = opened(home, edf_bytes(signals)).warnings
+    (warning,) = read_from_bytes(home, edf_bytes(signals)).warnings
     assert warning.endswith("taken as µV, in: Fp1.")
 
 
 def test_a_broken_channel_matters_only_when_it_is_read(home):
     others = [signal("-", VALUES, 4, digital_max=-1000), signal("F7", VALUES, 4, physical_max="?")]
-    recording = opened(home, edf_bytes([*others, fp1()]))
+    recording = read_from_bytes(home, edf_bytes([*others, fp1()]))
     assert recording.read([2])[0].tolist() == VALUES.tolist()
     assert [channel.readable for channel in recording.channels] == [True, False, True]
     with pytest.raises(EegopsError, match="channel 'F7' is broken"):
@@ -83,7 +83,7 @@ def test_a_broken_channel_matters_only_when_it_is_read(home):
 )
 @pytest.mark.parametrize("pack", [bytes, gzip.compress])
 def test_whole_records_are_kept_with_a_warning(home, records, cut, kept, pack):
-    recording = opened(home, pack(edf_bytes([fp1()], records=records)[: -cut or None]))
+    recording = read_from_bytes(home, pack(edf_bytes([fp1()], records=records)[: -cut or None]))
     assert recording.read()[0].tolist() == VALUES[: 4 * kept].tolist()
     assert "data records" in recording.warnings[0]
 
@@ -91,18 +91,21 @@ def test_whole_records_are_kept_with_a_warning(home, records, cut, kept, pack):
 def test_a_padded_or_misstated_header_size(home):
     data = edf_bytes([fp1()], header_bytes=520)
     for variant in (data, data[:512] + bytes(8) + data[512:]):
-        assert opened(home, variant).read()[0].tolist() == VALUES.tolist()
+        assert read_from_bytes(home, variant).read()[0].tolist() == VALUES.tolist()
 
 
 def test_an_invalid_date_is_left_out_and_edf_plus_gives_the_century(home):
-    assert opened(home, edf_bytes([fp1()], date="00.00.00")).start is None
-    assert opened(home, edf_bytes([fp1()], recording="Startdate 02-MAR-2104 X")).start.year == 2104
+    assert read_from_bytes(home, edf_bytes([fp1()], date="00.00.00")).start is None
+    assert (
+        read_from_bytes(home, edf_bytes([fp1()], recording="Startdate 02-MAR-2104 X")).start.year
+        == 2104
+    )
 
 
 def test_gaps_and_a_fractional_start_give_true_times(home):
     notes = stamps(0.25, 1.25, 10.25)
     notes[2] += b"+10.75\x150.5\x14crise \xe9\x14" + "发作".encode() + b"\x14\0"
-    recording = opened(home, edf_bytes([fp1()], notes, reserved="EDF+D"))
+    recording = read_from_bytes(home, edf_bytes([fp1()], notes, reserved="EDF+D"))
     assert recording.segments == (Segment(0, 0, 2), Segment(10, 2, 1))
     assert (recording.duration_s, recording.end_s) == (3, 11)
     assert recording.start.microsecond == 250_000
@@ -110,14 +113,16 @@ def test_gaps_and_a_fractional_start_give_true_times(home):
 
 
 def test_senseless_stamps_are_an_error_only_where_there_are_gaps(home):
-    assert opened(home, edf_bytes([fp1()], stamps(0, 0, 0))).segments == (Segment(0, 0, 3),)
+    assert read_from_bytes(home, edf_bytes([fp1()], stamps(0, 0, 0))).segments == (
+        Segment(0, 0, 3),
+    )
     with pytest.raises(EegopsError, match="out of order"):
-        opened(home, edf_bytes([fp1()], stamps(0, 5, 2), reserved="EDF+D"))
+        read_from_bytes(home, edf_bytes([fp1()], stamps(0, 5, 2), reserved="EDF+D"))
 
 
 def test_annotations_without_the_edf_plus_mark_or_without_signals(home):
     notes = [b"+0\x14\x14\0+2\x14eyes open\x14\0junk\0"]
-    recording = opened(home, edf_bytes([], notes, reserved="", record_s=0))
+    recording = read_from_bytes(home, edf_bytes([], notes, reserved="", record_s=0))
     assert (recording.channels, recording.duration_s) == ((), 0)
     assert recording.annotations == (Event(2, 0, "eyes open"),)
     assert "malformed" in recording.warnings[0]
@@ -143,17 +148,17 @@ def test_annotations_without_the_edf_plus_mark_or_without_signals(home):
 )
 def test_a_bad_header_is_refused(home, data, cause):
     with pytest.raises(EegopsError, match=rf"a\.edf.*{cause}"):
-        opened(home, data)
+        read_from_bytes(home, data)
 
 
 def test_a_given_rate_must_agree_with_the_header(home):
-    assert opened(home, edf_bytes([fp1()]), rate_hz=4, default_rate_hz=99).warnings == ()
+    assert read_from_bytes(home, edf_bytes([fp1()]), rate_hz=4, default_rate_hz=99).warnings == ()
     with pytest.raises(EegopsError, match="4 Hz, but 256 Hz was given"):
-        opened(home, edf_bytes([fp1()]), rate_hz=256)
+        read_from_bytes(home, edf_bytes([fp1()]), rate_hz=256)
 
 
 def test_a_file_that_shrinks_after_opening_is_an_error(home):
-    recording = opened(home, edf_bytes([fp1()]))
+    recording = read_from_bytes(home, edf_bytes([fp1()]))
     (home / "a.edf").write_bytes(edf_bytes([fp1()])[:-8])
     with pytest.raises(EegopsError, match="shorter"):
         recording.read()
@@ -167,7 +172,9 @@ def test_damage_gives_a_recording_or_an_error_and_never_the_patient(tmp_path_fac
     for at, byte in edits:
         data[at] = byte
     try:
-        recording = opened(tmp_path_factory.getbasetemp(), data[:size], "upload", default_rate_hz=1)
+        recording = read_from_bytes(
+            tmp_path_factory.getbasetemp(), data[:size], "upload", default_rate_hz=1
+        )
         shown = repr(recording) + repr(recording.read())
     except EegopsError as error:
         shown = str(error)
@@ -178,7 +185,9 @@ def test_damage_gives_a_recording_or_an_error_and_never_the_patient(tmp_path_fac
 @given(st.integers(1, 9), st.integers(1, 9), st.floats(0.05, 4), st.booleans())
 def test_blocks_of_any_size_join_up_at_mixed_rates(tmp_path_factory, fast, slow, block_s, bdf):
     signals = [signal("C3", range(7 * fast), fast), signal("C4", range(7 * slow), slow)]
-    recording = opened(tmp_path_factory.getbasetemp(), edf_bytes(signals, bdf=bdf, record_s=0.3))
+    recording = read_from_bytes(
+        tmp_path_factory.getbasetemp(), edf_bytes(signals, bdf=bdf, record_s=0.3)
+    )
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(edf, "CHUNK_BYTES", 40)
         blocks = list(recording.blocks([1, 0], recording.segments[0], block_s))
@@ -203,14 +212,14 @@ def test_a_long_gzip_is_read_anywhere_without_holding_or_repeating_it(home, monk
         rows = list(pool.map(lambda start: recording.read([0], start, start + 1)[0], starts))
     np.testing.assert_array_equal(rows, values.reshape(1200, -1)[starts])
 
-    unpack, sizes = byte_stores.GzipStore._unpack, []
+    decompress, sizes = byte_stores.GzipStore._decompress, []
 
     def counting(store, start):
-        for bookmark, piece in unpack(store, start):
-            sizes.append(len(piece))
-            yield bookmark, piece
+        for checkpoint, chunk in decompress(store, start):
+            sizes.append(len(chunk))
+            yield checkpoint, chunk
 
-    monkeypatch.setattr(byte_stores.GzipStore, "_unpack", counting)
+    monkeypatch.setattr(byte_stores.GzipStore, "_decompress", counting)
     assert len(list(recording.blocks([0], recording.segments[0], 30))) == 40
     assert sum(sizes) < 1.5 * len(data)
 
@@ -242,13 +251,13 @@ def test_every_sample_of_the_public_files_agrees_with_pyedflib(real_data):
 
 @pytest.mark.parametrize("unit", [b".V", b"?V", b" V", b"\x00V", b"\x85V", "ÂµV".encode()])
 def test_a_garbled_micro_sign_does_not_make_volts(home, unit):
-    recording = opened(home, edf_bytes([fp1(unit=unit)]))
+    recording = read_from_bytes(home, edf_bytes([fp1(unit=unit)]))
     assert recording.read()[0].tolist() == VALUES.tolist()
     assert "taken as µV, in: Fp1" in recording.warnings[0]
 
 
 def test_lists_of_annotations_with_no_zero_byte_between_them(home):
     joined = b"+1\x14\x14+1.75\x14eyes closed\x14+1.9\x152\x14sz\x14-5\x14\0"
-    notes = opened(home, edf_bytes([fp1()], [*stamps(0), joined, *stamps(2)])).annotations
+    notes = read_from_bytes(home, edf_bytes([fp1()], [*stamps(0), joined, *stamps(2)])).annotations
     expected = [(1.75, 0, "eyes closed"), (1.9, 2, "sz"), (1.9, 2, "-5")]
     assert [(note.onset_s, note.duration_s, note.label) for note in notes] == expected

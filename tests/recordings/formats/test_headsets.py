@@ -26,8 +26,8 @@ def arrival(n, rate_hz, burst):
 
 
 def openbci(n, burst=10):
-    at = arrival(n, 250, burst)
-    return f"{n % 256}, {cells(n)}, 0.1, 0, 0, {at.timestamp()}, {int(n == 500)}, {at}\n"
+    time = arrival(n, 250, burst)
+    return f"{n % 256}, {cells(n)}, 0.1, 0, 0, {time.timestamp()}, {int(n == 500)}, {time}\n"
 
 
 def old_openbci(n):
@@ -35,11 +35,11 @@ def old_openbci(n):
 
 
 def mind_monitor(n):
-    at = arrival(n, 256, 12).isoformat(" ", "milliseconds")
-    return f"{at},,,,,,,/muse/elements/blink\n" * (n in (0, 512)) + f"{at},NaN,{cells(n)},90\n"
+    time = arrival(n, 256, 12).isoformat(" ", "milliseconds")
+    return f"{time},,,,,,,/muse/elements/blink\n" * (n in (0, 512)) + f"{time},NaN,{cells(n)},90\n"
 
 
-def opened(folder, head, row, rows=range(2048)):
+def read_export(folder, head, row, rows=range(2048)):
     (folder / "a.txt").write_text(head + "".join(map(row, rows)))
     return read(folder / "a.txt")
 
@@ -57,7 +57,7 @@ def opened(folder, head, row, rows=range(2048)):
     ids=["OpenBCI", "old OpenBCI", "BrainFlow", "Mind Monitor", "other dates", "muselsl"],
 )
 def test_only_the_eeg_is_read_and_at_the_headsets_rate(home, head, row, rate_hz, notes_s):
-    recording = opened(home, head, row)
+    recording = read_export(home, head, row)
     np.testing.assert_array_equal(recording.read(), SAMPLES)
     assert {channel.rate_hz for channel in recording.channels} == {rate_hz}
     assert [note.onset_s for note in recording.annotations] == notes_s
@@ -65,14 +65,14 @@ def test_only_the_eeg_is_read_and_at_the_headsets_rate(home, head, row, rate_hz,
 
 
 def test_muse_channels_are_electrodes(home):
-    channels = opened(home, MIND_MONITOR, mind_monitor).channels
+    channels = read_export(home, MIND_MONITOR, mind_monitor).channels
     assert [channel.name for channel in channels] == ["TP9", "AF7", "AF8", "TP10"]
 
 
 @given(first=st.integers(300, 900), lost=st.integers(1, 200), burst=st.integers(1, 30))
 def test_lost_packets_leave_a_gap_and_shift_nothing(tmp_path_factory, first, lost, burst):
     rows, folder = [*range(first), *range(first + lost, 1400)], tmp_path_factory.getbasetemp()
-    recording = opened(folder, TITLE + HEADINGS, lambda n: openbci(n, burst), rows)
+    recording = read_export(folder, TITLE + HEADINGS, lambda n: openbci(n, burst), rows)
     assert [segment.onset_s * 250 for segment in recording.segments] == pytest.approx(
         [0, first + lost]
     )
@@ -80,7 +80,7 @@ def test_lost_packets_leave_a_gap_and_shift_nothing(tmp_path_factory, first, los
 
 
 def test_a_pause_shows_in_the_time_stamps(home):
-    recording = opened(home, MIND_MONITOR, mind_monitor, [*range(1200), *range(1500, 2048)])
+    recording = read_export(home, MIND_MONITOR, mind_monitor, [*range(1200), *range(1500, 2048)])
     assert [segment.onset_s * 256 for segment in recording.segments] == [0, 1500]
 
 
@@ -95,11 +95,11 @@ def test_a_pause_shows_in_the_time_stamps(home):
 )
 def test_exports_that_cannot_be_trusted(home, head, row, rows, message):
     with pytest.raises(EegopsError, match=message):
-        opened(home, head, row, rows)
+        read_export(home, head, row, rows)
 
 
-@pytest.mark.parametrize("spoilt", ["[", "[[", "[[[", "[[[["])
-def test_a_file_that_only_begins_like_an_export_is_refused_as_a_table(home, spoilt):
-    (home / "a.csv").write_text("TimeStamp,Delta_TP9,RAW_TP10" + spoilt)
+@pytest.mark.parametrize("damage", ["[", "[[", "[[[", "[[[["])
+def test_a_file_that_only_begins_like_an_export_is_refused_as_a_table(home, damage):
+    (home / "a.csv").write_text("TimeStamp,Delta_TP9,RAW_TP10" + damage)
     with pytest.raises(EegopsError, match=r"a\.csv"):
         read(home / "a.csv", 256)

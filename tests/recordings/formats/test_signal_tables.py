@@ -10,7 +10,7 @@ COLUMN = [[1.5, -2, 30.25, 4]]
 TABLE = [[1.5, -2, 30.25, 4], [9, 8.5, -7, 6]]
 
 
-def opened(home, text, rate_hz=None, default_rate_hz=100, encoding="utf-8"):
+def read_from_text(home, text, rate_hz=None, default_rate_hz=100, encoding="utf-8"):
     (home / "a.txt").write_bytes(text.encode(encoding))
     return read(home / "a.txt", rate_hz, default_rate_hz)
 
@@ -19,7 +19,7 @@ def values(recording):
     return np.array(recording.read()).tolist()
 
 
-def timed(heading, times):
+def with_times(heading, times):
     return heading + "".join(f"{time},{n % 7 - 3}.5\n" for n, time in enumerate(times))
 
 
@@ -42,7 +42,7 @@ def timed(heading, times):
     ],
 )
 def test_one_channel(home, text):
-    assert values(opened(home, text)) == COLUMN
+    assert values(read_from_text(home, text)) == COLUMN
 
 
 @pytest.mark.parametrize(
@@ -61,45 +61,45 @@ def test_one_channel(home, text):
 )
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-be", "cp1252"])
 def test_named_channels(home, text, encoding):
-    recording = opened(home, text, encoding=encoding)
+    recording = read_from_text(home, text, encoding=encoding)
     np.testing.assert_allclose(values(recording), TABLE)
     assert [channel.name for channel in recording.channels] == ["Fp1", "O1"]
 
 
 def test_unnamed_channels_quoted_or_under_the_column_numbers_of_pandas(home):
-    assert values(opened(home, '"1.5","9"\n"-2","8.5"\n"30.25","-7"\n"4","6"\n')) == TABLE
-    assert values(opened(home, "0,1\n1.5,9.0\n-2,8.5\n30.25,-7\n4,6\n")) == TABLE
+    assert values(read_from_text(home, '"1.5","9"\n"-2","8.5"\n"30.25","-7"\n"4","6"\n')) == TABLE
+    assert values(read_from_text(home, "0,1\n1.5,9.0\n-2,8.5\n30.25,-7\n4,6\n")) == TABLE
 
 
 @pytest.mark.parametrize(
     ("text", "rate_hz"),
     [
-        (timed("time,Cz\n", [f"{n / 256:.3f}" for n in range(600)]), 256),
-        (timed("time,Cz\n", [f"{n / 256:.2f}" for n in range(2000)]), 256),
-        (timed("t,Cz\n", [f"{n / 800:.3f}" for n in range(2000)]), 800),
-        (timed("", [f"{n / 173.61:.5f}" for n in range(900)]), 173.61),
-        (timed("Time (ms),Cz\n", range(50)), 1000),
-        (timed("time_ms,Cz\n", range(0, 200, 4)), 250),
-        (timed("timestamp,Cz\n", [1.7e9 + n / 250 for n in range(500)]), 250),
-        (timed("clock,Cz\n", [f"10:00:00.{4 * n:03}" for n in range(50)]), 250),
-        (timed("when,Cz\n", [f"2020-01-02 10:00:00.{4 * n:03}" for n in range(50)]), 250),
-        (timed("%Sample Rate = 250 Hz\nSample Index,Cz\n", [n % 9 for n in range(50)]), 250),
+        (with_times("time,Cz\n", [f"{n / 256:.3f}" for n in range(600)]), 256),
+        (with_times("time,Cz\n", [f"{n / 256:.2f}" for n in range(2000)]), 256),
+        (with_times("t,Cz\n", [f"{n / 800:.3f}" for n in range(2000)]), 800),
+        (with_times("", [f"{n / 173.61:.5f}" for n in range(900)]), 173.61),
+        (with_times("Time (ms),Cz\n", range(50)), 1000),
+        (with_times("time_ms,Cz\n", range(0, 200, 4)), 250),
+        (with_times("timestamp,Cz\n", [1.7e9 + n / 250 for n in range(500)]), 250),
+        (with_times("clock,Cz\n", [f"10:00:00.{4 * n:03}" for n in range(50)]), 250),
+        (with_times("when,Cz\n", [f"2020-01-02 10:00:00.{4 * n:03}" for n in range(50)]), 250),
+        (with_times("%Sample Rate = 250 Hz\nSample Index,Cz\n", [n % 9 for n in range(50)]), 250),
     ],
     ids=lambda value: str(value)[:12],
 )
 def test_the_files_own_rate_wins(home, text, rate_hz):
-    recording = opened(home, text)
+    recording = read_from_text(home, text)
     assert [channel.rate_hz for channel in recording.channels] == [rate_hz]
     assert recording.warnings == ()
     with pytest.raises(EegopsError, match="Leave out --rate"):
-        opened(home, text, rate_hz=100)
+        read_from_text(home, text, rate_hz=100)
 
 
 def test_a_file_with_no_rate(home):
-    assert opened(home, "1\n2\n", rate_hz=2).warnings == ()
-    assert "100 Hz is assumed" in opened(home, "1\n2\n").warnings[0]
+    assert read_from_text(home, "1\n2\n", rate_hz=2).warnings == ()
+    assert "100 Hz is assumed" in read_from_text(home, "1\n2\n").warnings[0]
     with pytest.raises(EegopsError, match="--rate"):
-        opened(home, "1\n2\n", default_rate_hz=None)
+        read_from_text(home, "1\n2\n", default_rate_hz=None)
 
 
 @pytest.mark.parametrize(
@@ -121,8 +121,11 @@ def test_a_file_with_no_rate(home):
         ("1.5,x,3,4", "line 1: column 2"),
         ("12,5\n-3,25\n7,1\n", "decimal comma, or two channels"),
         ("a;b\n1.234;2,5\n3;4\n", "line 2.*thousands"),
-        (timed("time,Cz\n", [n / 100 for n in range(300) if n != 200]), "line 202.*even steps"),
-        (timed("", [n for n in range(300) if n != 200]), "line 201.*even steps"),
+        (
+            with_times("time,Cz\n", [n / 100 for n in range(300) if n != 200]),
+            "line 202.*even steps",
+        ),
+        (with_times("", [n for n in range(300) if n != 200]), "line 201.*even steps"),
         ("time\n0\n0.01\n0.02\n", "only times"),
         ("Dear colleague,\nsee attached.\n", "holds no samples"),
         ("\n\n", "holds no samples"),
@@ -132,7 +135,7 @@ def test_a_file_with_no_rate(home):
 )
 def test_a_bad_sample_is_an_error_that_gives_its_line(home, text, message):
     with pytest.raises(EegopsError, match=rf"a\.txt.*{message}"):
-        opened(home, text)
+        read_from_text(home, text)
 
 
 def test_a_wide_table_has_a_channel_in_each_row(home):
@@ -150,7 +153,10 @@ def test_every_dialect_gives_the_same_samples(tmp_path_factory, rows, dialect, n
     delimiter, mark = dialect
     lines = [["C3", "C4"], *([f"{v / 100:.2f}".replace(".", mark) for v in row] for row in rows)]
     text = newline.join(map(delimiter.join, lines))
-    assert values(opened(tmp_path_factory.getbasetemp(), text)) == (np.array(rows).T / 100).tolist()
+    assert (
+        values(read_from_text(tmp_path_factory.getbasetemp(), text))
+        == (np.array(rows).T / 100).tolist()
+    )
 
 
 @pytest.mark.parametrize("array", [np.array(TABLE), np.array(TABLE, ">f4").T])
@@ -183,8 +189,10 @@ def rows_of(form, count=200):
     ],
 )
 def test_a_column_of_text_is_no_channel(home, heading, form):
-    recording = opened(home, "\n".join([heading, *rows_of(form)[:9], "", *rows_of(form)[9:]]))
-    assert values(recording) == values(opened(home, "\n".join(rows_of("{t},{a},{b}"))))
+    recording = read_from_text(
+        home, "\n".join([heading, *rows_of(form)[:9], "", *rows_of(form)[9:]])
+    )
+    assert values(recording) == values(read_from_text(home, "\n".join(rows_of("{t},{a},{b}"))))
     assert [(c.name, c.rate_hz) for c in recording.channels] == [("C3", 250), ("C4", 250)]
     assert "Columns of text" in recording.warnings[0]
     assert [(note.onset_s, note.duration_s) for note in recording.annotations] == [(0, 0.8)]
@@ -194,7 +202,7 @@ def test_remarks_on_a_few_rows_become_notes_and_cost_no_sample(home):
     rows = rows_of("{t},{a},{b},")
     rows[0] += "begins"
     rows[100:100] = ["0.398,,,blink", ",,,", ""]
-    recording = opened(home, "\n".join(["time,C3,C4,event", *rows]))
+    recording = read_from_text(home, "\n".join(["time,C3,C4,event", *rows]))
     assert recording.duration_s == 0.8
     notes = [(note.onset_s, note.label) for note in recording.annotations]
     assert notes == [(0, "begins"), (0.4, "blink")]
@@ -211,11 +219,11 @@ def test_an_empty_row_that_may_be_a_sample_is_an_error(home, heading, form, mess
     rows = rows_of(form)
     rows[100] = ","
     with pytest.raises(EegopsError, match=message):
-        opened(home, "\n".join([heading, *rows]))
+        read_from_text(home, "\n".join([heading, *rows]))
 
 
 def test_times_of_arrival_do_not_hide_lost_rows(home):
     heading, times = "# Sample rate: 250 Hz\ntime,Cz\n", [n // 5 / 50 for n in range(500)]
-    assert opened(home, timed(heading, times)).duration_s == 2
+    assert read_from_text(home, with_times(heading, times)).duration_s == 2
     with pytest.raises(EegopsError, match="even steps"):
-        opened(home, timed(heading, times[:200] + times[220:]))
+        read_from_text(home, with_times(heading, times[:200] + times[220:]))

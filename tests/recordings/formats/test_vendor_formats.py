@@ -10,12 +10,12 @@ from hypothesis import strategies as st
 
 import eegops
 from eegops.errors import EegopsError
-from eegops.recordings.labels.annotations import seizures_in
 from eegops.recordings.montage import available
 from eegops.recordings.read import find_recordings, read
 from eegops.recordings.recording import Event
 from tests.datasets.sample_folders import edf
 from tests.recordings import vendor_files as write
+from tests.recordings.annotated import seizures_in
 from tests.recordings.vendor_files import MICROVOLTS, START
 
 FILES = {
@@ -51,10 +51,10 @@ def test_a_damaged_file_is_one_clear_error(home, name):
 
 
 @given(st.sampled_from(["a.vhdr", "a.lay"]), st.integers(0, 400), st.sampled_from(b"0-=,\n[x9e"))
-def test_a_spoilt_header_is_read_or_refused(tmp_path_factory, name, at, byte):
+def test_a_damaged_header_is_read_or_refused(tmp_path_factory, name, offset, byte):
     path = FILES[name](tmp_path_factory.mktemp("spoilt") / name)
     data = bytearray(path.read_bytes())
-    data[at % len(data)] = byte
+    data[offset % len(data)] = byte
     path.write_bytes(data)
     try:
         recording = read(path)
@@ -89,8 +89,8 @@ def test_a_gzipped_fif_whose_tag_leads_before_its_start_is_refused(home):
 
 def test_a_fif_channel_of_no_known_type_is_one_clear_error(home):
     data = bytearray(write.fif(home / "a.fif").read_bytes())
-    at = data.index(b"CZ") - 72  # the type, in a channel's record
-    data[at : at + 4] = b"\x2a" * 4
+    offset = data.index(b"CZ") - 72  # the type, in a channel's record
+    data[offset : offset + 4] = b"\x2a" * 4
     (home / "a.fif").write_bytes(data)
     with pytest.raises(EegopsError, match=r"cannot be read as FIF.*channel type"):
         read(home / "a.fif")
@@ -116,7 +116,7 @@ def test_a_header_names_no_file_outside_its_folder(home, writer, stated):
         read(writer(home / f"in/a{suffix}", stated.format(home)))
 
 
-def test_nor_does_an_eeglab_file(home):
+def test_an_eeglab_file_names_no_file_outside_its_folder(home):
     (home / "in").mkdir()
     with pytest.raises(EegopsError, match="outside its folder"):
         read(write.eeglab(home / "in/a.set", "../other.fdt"))
@@ -135,7 +135,7 @@ def test_paths_of_another_computer_and_old_names(home, stated):
     np.testing.assert_allclose(read(write.persyst(home / "a.lay", stated)).read(), MICROVOLTS)
 
 
-def test_breaks_end_a_stretch(home):
+def test_breaks_end_a_segment(home):
     more = "[Patient]\nTestDate=2020.01.02\nTestTime=10:00:00\n[SampleTimes]\n0=36000\n900=36500\n"
     for recording in (
         read(write.persyst(home / "a.lay", more=more)),

@@ -6,16 +6,12 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from eegops.errors import EegopsError
-from eegops.recordings.labels.annotations import labels_in, seizures_in
+from eegops.recordings.labels.annotations import labels_in
 from eegops.recordings.labels.note_meaning import Wording
 from eegops.recordings.labels.vocabulary import ALL
 from eegops.recordings.read import from_array
 from eegops.recordings.recording import Event
-
-
-def seizures(*notes, words=("seizure", "sz", "ictal")):
-    annotations = tuple(Event(*note) for note in notes)
-    return seizures_in(replace(from_array(np.zeros(100), 1), annotations=annotations), words)
+from tests.recordings.annotated import seizures
 
 
 @pytest.mark.parametrize("text", ["Seizure", "sz_foc_ia", "SZ1", "no movement, ictal pattern"])
@@ -120,13 +116,13 @@ def test_denials_and_other_topics(text):
 @pytest.mark.parametrize("nominal_s", [0, 0.004, 1, 3])
 def test_markers_pair_up_past_remarks(texts, nominal_s):
     times_s = [15, *range(20, 20 + 4 * (len(texts) - 2), 4), 40]
-    notes = [(at_s, nominal_s, text) for at_s, text in zip(times_s, texts, strict=True)]
+    notes = [(time_s, nominal_s, text) for time_s, text in zip(times_s, texts, strict=True)]
     assert seizures(*notes) == (Event(15, 25),)
 
 
 def test_each_start_takes_its_own_end():
     texts = "sz start", "sz end", "non-epileptic seizure onset", "offset", "sz start", "sz end"
-    notes = [(at_s, 0, text) for at_s, text in zip((5, 10, 30, 40, 40, 60), texts, strict=True)]
+    notes = [(time_s, 0, text) for time_s, text in zip((5, 10, 30, 40, 40, 60), texts, strict=True)]
     assert seizures((0, 0, "start"), *notes, (99, 0, "END")) == (Event(5, 5), Event(40, 20))
 
 
@@ -158,11 +154,11 @@ def test_a_remark_before_the_onset_does_not_start_the_seizure():
 )
 def test_other_languages_and_code_pages(word, start, end, denial, code_page):
     notes = (15, 0, start), (40, 0, end), (80, 5, denial)
-    garbled = [(at_s, s, text.encode(code_page).decode("latin-1")) for at_s, s, text in notes]
-    for own in (notes, garbled):
-        assert seizures(*own, words=[word]) == (Event(15, 25),)
+    garbled = [(time_s, s, text.encode(code_page).decode("latin-1")) for time_s, s, text in notes]
+    for variant in (notes, garbled):
+        assert seizures(*variant, words=[word]) == (Event(15, 25),)
         with pytest.raises(EegopsError, match=rf"{start}.*data\.seizure_words"):
-            seizures(*own)
+            seizures(*variant)
 
 
 @pytest.mark.parametrize(
@@ -177,7 +173,7 @@ def test_other_languages_and_code_pages(word, start, end, denial, code_page):
         "not responding in seizure",
     ],
 )
-def test_a_doubt_stops_until_a_setting_decides(text):
+def test_an_ambiguous_note_raises_until_a_setting_decides(text):
     recording = replace(from_array(np.zeros(100), 1), annotations=(Event(10, 5, text),))
     with pytest.raises(EegopsError, match=r"at 10 s.*data\.seizure_words.*data\.ignore_notes"):
         labels_in(recording, Wording())
@@ -212,10 +208,12 @@ def test_markers_that_do_not_add_up(notes, message):
 )
 def test_pairs_survive_any_order_and_any_remarks(edges, remarks, nominal_s, data):
     spans = list(zip(edges[::2], edges[1::2], strict=False))
-    notes = [(a, nominal_s, "sz onset") for a, _ in spans] + [(at_s, 0, t) for at_s, t in remarks]
+    notes = [(a, nominal_s, "sz onset") for a, _ in spans] + [
+        (time_s, 0, t) for time_s, t in remarks
+    ]
     notes += [(b, nominal_s, "sz offset") for _, b in spans]
-    found = seizures(*data.draw(st.permutations(notes)))
-    assert [(event.onset_s, event.offset_s) for event in found] == spans
+    events = seizures(*data.draw(st.permutations(notes)))
+    assert [(event.onset_s, event.offset_s) for event in events] == spans
 
 
 def test_settings_take_or_ignore_no_more_than_they_name():
@@ -240,7 +238,7 @@ WORDS = st.lists(st.sampled_from([*sorted(ALL), "sz", "seizure", "?", "1", "("])
 @given(st.lists(st.tuples(st.integers(0, 90), st.integers(0, 9), WORDS.map(" ".join) | st.text())))
 def test_any_notes_give_lasting_seizures_or_a_clear_error(notes):
     try:
-        found = seizures(*notes)
+        events = seizures(*notes)
     except EegopsError:
         return
-    assert all(event.duration_s >= 1 and event.offset_s <= 100 for event in found)
+    assert all(event.duration_s >= 1 and event.offset_s <= 100 for event in events)

@@ -37,8 +37,8 @@ def test_a_manifest_of_times(entries, home, text, encoding):
 
 
 def test_a_manifest_of_labels_with_no_patients(entries, reported):
-    found = entries("file,patient,label,rate_hz\na.edf,,Ictal,173.61\np/é b.edf,,ictal,\n")
-    assert [(e.patient, e.label, e.rate_hz) for e in found] == [
+    result = entries("file,patient,label,rate_hz\na.edf,,Ictal,173.61\np/é b.edf,,ictal,\n")
+    assert [(e.patient, e.label, e.rate_hz) for e in result] == [
         (None, "Ictal", 173.61),
         (None, "Ictal", None),
     ]
@@ -77,6 +77,6 @@ def test_one_person_spelled_two_ways_is_one_patient(entries, reported):
         (HEADER + "a.edf,P1,1,2\na.edf,P1,,\n", "line 3.*another row"),
     ],
 )
-def test_a_doubtful_manifest_is_refused(entries, text, message):
+def test_an_ambiguous_manifest_is_refused(entries, text, message):
     with pytest.raises(EegopsError, match=message):
         entries(text)

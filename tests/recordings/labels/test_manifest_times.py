@@ -16,9 +16,9 @@ def recording(folder, start=TEN):
     edf(folder / "a.edf", noise(0, samples=128 * 60), start=start)
 
 
-def spans(folder, *rows, reading=None):
+def spans(folder, *rows, mode=None):
     manifest(folder, TIMES, *(f"a.edf,p,{row}" for row in rows))
-    return times(read_manifest(folder / "manifest.csv", reading)[0])
+    return times(read_manifest(folder / "manifest.csv", mode)[0])
 
 
 def workbook(folder, *rows):
@@ -55,15 +55,15 @@ def test_any_start_gives_the_same_seconds_even_past_midnight(tmp_path_factory, s
     recording(folder, start)
     clock = [f"{start + timedelta(0, s):%H:%M:%S}" for s in (15, 40)]
     days = [f"{(start_s + s) % 86_400 / 86_400:.9f}" for s in (15, 40)]
-    assert spans(folder, ",".join(days if as_days else clock), reading="clock") == [(15, 40)]
+    assert spans(folder, ",".join(days if as_days else clock), mode="clock") == [(15, 40)]
 
 
-def test_where_both_readings_fit_a_setting_decides(home):
+def test_where_both_modes_fit_a_setting_decides(home):
     recording(home, datetime(2020, 1, 2, 23, 59, 50))
     with pytest.raises(EegopsError, match=r"data\.manifest_times"):
         spans(home, "00:00:05,00:00:30")
-    assert spans(home, "00:00:05,00:00:30", reading="clock") == [(15, 40)]
-    assert spans(home, "00:00:05,00:00:30", reading="elapsed") == [(5, 30)]
+    assert spans(home, "00:00:05,00:00:30", mode="clock") == [(15, 40)]
+    assert spans(home, "00:00:05,00:00:30", mode="elapsed") == [(5, 30)]
     assert spans(home, "23:59:55,00:00:01", "00:00:05,00:00:30") == [(5, 11), (15, 40)]
 
 
@@ -96,8 +96,8 @@ def test_a_workbook(home, pair):
     recording(home)
     (home / "b.edf").touch()
     entries = workbook(home, ["a.edf", 7, *pair, "Oslo"], [], ["b.edf", "007", None, None, "Rome"])
-    found = [(entry.patient, entry.site, times(entry)) for entry in entries]
-    assert found == [("7", "Oslo", [(15, 40)]), ("007", "Rome", [])]
+    rows = [(entry.patient, entry.site, times(entry)) for entry in entries]
+    assert rows == [("7", "Oslo", [(15, 40)]), ("007", "Rome", [])]
 
 
 def test_a_formula_with_no_value_is_not_taken_for_no_seizure(home):

@@ -23,14 +23,14 @@ def recording(clock, duration_s=3000):
     return replace(from_array(np.zeros(duration_s), 1), start=start)
 
 
-def listed(home, text):
+def read_list(home, text):
     (home / "list.txt").write_text(text)
     return read_seizure_list(home / "list.txt", {"PN06-1.edf": recording("23:50:00")})
 
 
 def test_times_pass_midnight_and_later_seizures_share_the_file(home, reported):
     text = LIST + "\nSeizure n2\nStart time: 00:10.00 (CLINICAL ONSET)\nEnd time: 00:10:20\n"
-    assert listed(home, text) == {"PN06-1.edf": (Event(570, 60), Event(1200, 20))}
+    assert read_list(home, text) == {"PN06-1.edf": (Event(570, 60), Event(1200, 20))}
     assert reported() == ""
 
 
@@ -47,8 +47,8 @@ def test_times_pass_midnight_and_later_seizures_share_the_file(home, reported):
         ("23.59.30", "23.59.24 (CLINICAL ONSET); 23.59.30 (ELECTRIC ONSET)", "the electrical one"),
     ],
 )
-def test_misprints_are_repaired_aloud(home, reported, right, misprint, warning):
-    assert listed(home, LIST.replace(right, misprint)) == {"PN06-1.edf": (Event(570, 60),)}
+def test_misprints_are_repaired_with_a_warning(home, reported, right, misprint, warning):
+    assert read_list(home, LIST.replace(right, misprint)) == {"PN06-1.edf": (Event(570, 60),)}
     assert warning in reported()
 
 
@@ -65,14 +65,14 @@ def test_misprints_are_repaired_aloud(home, reported, right, misprint, warning):
 )
 def test_what_cannot_be_repaired_is_an_error(home, right, wrong, message):
     with pytest.raises(EegopsError, match=message):
-        listed(home, LIST.replace(right, wrong))
+        read_list(home, LIST.replace(right, wrong))
 
 
 def test_the_real_list_of_pn00(real_data):
     clocks = ["19:39:33", "02:18:17", "18:15:44", "20:51:43", "22:22:04"]
     recordings = {f"PN00-{n}.edf": recording(c, 2500) for n, c in enumerate(clocks, start=1)}
-    found = read_seizure_list(
+    seizures = read_seizure_list(
         real_data("scalp/siena-annotations/Seizures-list-PN00.txt"), recordings
     )
-    assert [events[0].duration_s for events in found.values()] == [70, 54, 60, 74, 67]
-    assert found["PN00-3.edf"] == (Event(765, 60),)
+    assert [events[0].duration_s for events in seizures.values()] == [70, 54, 60, 74, 67]
+    assert seizures["PN00-3.edf"] == (Event(765, 60),)

@@ -12,7 +12,7 @@ HEADER = "onset\tduration\teventType\tconfidence\tchannels\tdateTime\trecordingD
 START = datetime(2020, 1, 2, 3, 4, 5)
 
 
-def opened(home, text):
+def read_from_text(home, text):
     (home / "e.tsv").write_text(text, encoding="utf-8-sig")
     return read_events(home / "e.tsv")
 
@@ -31,9 +31,9 @@ def test_a_channel_name_stays_text_in_its_cell():
 
 def test_seizures_are_sorted_and_merged_and_other_rows_left_out(home):
     rows = "50\t5\tsz_foc_ia\n0\t99\tbckg\n12\t8,5\tSZ\n10\t5\tsz\n30\tn/a\teyes open\n\t\t\n"
-    found = opened(home, "Exported events\nOnset\tDuration\ttrial_type\n" + rows)
-    assert found == EventsFile((Event(10, 10.5), Event(50, 5, "sz_foc_ia")), None, None)
-    assert [one.note.label for one in found.labels.left_out] == ["bckg", "eyes open"]
+    table = read_from_text(home, "Exported events\nOnset\tDuration\ttrial_type\n" + rows)
+    assert table == EventsFile((Event(10, 10.5), Event(50, 5, "sz_foc_ia")), None, None)
+    assert [skipped.note.label for skipped in table.labels.left_out] == ["bckg", "eyes open"]
 
 
 @pytest.mark.parametrize(
@@ -53,7 +53,7 @@ def test_seizures_are_sorted_and_merged_and_other_rows_left_out(home):
 )
 def test_bad_rows(home, rows, message):
     with pytest.raises(EegopsError, match=message):
-        opened(home, HEADER + rows)
+        read_from_text(home, HEADER + rows)
 
 
 @given(st.lists(st.integers(0, 360_000), unique=True, max_size=12).map(sorted))

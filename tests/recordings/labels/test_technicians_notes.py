@@ -5,7 +5,7 @@ import pytest
 from eegops.errors import EegopsError
 from eegops.recordings.labels.szcore import read_events
 from eegops.recordings.recording import Event
-from tests.recordings.labels.test_annotations import seizures
+from tests.recordings.annotated import seizures
 
 
 @pytest.mark.parametrize(
@@ -50,7 +50,7 @@ def test_no_seizure(text):
         *("seizure is not seen", "electrographic event", "tonic", "発作", "nöbet"),
     ],
 )
-def test_a_doubt(text):
+def test_an_ambiguous_note(text):
     with pytest.raises(EegopsError, match=r"may or may not.*data\.seizure_words"):
         seizures((20, 30, text))
 

@@ -1,1 +1,1 @@
-"""One module for each signal format."""
+"""Readers of signal files, with one module for each format, and the EDF+ writer."""

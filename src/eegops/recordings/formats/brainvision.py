@@ -1,4 +1,4 @@
-"""BrainVision: a `.vhdr` header, with its samples and markers in files beside it."""
+"""Read BrainVision: a `.vhdr` header, with its sample and marker files beside it."""
 
 import re
 from contextlib import suppress
@@ -6,29 +6,41 @@ from dataclasses import replace
 from datetime import datetime
 from pathlib import Path
 
-from eegops.recordings.formats.header_files import Column, HeaderFile, file_beside, read_samples
+from eegops.recordings.formats.header_files import (
+    Column,
+    HeaderFile,
+    find_linked_file,
+    read_samples,
+)
 from eegops.recordings.recording import Event, Recording
 
-_KIND, _COMMON = "BrainVision", "Common Infos"
-# The type of a marker whose description says it all.
+_FORMAT, _COMMON = "BrainVision", "Common Infos"
+# Marker types that add nothing to the description, and are left out of the label.
 _PLAIN_TYPES = ("", "Comment", "Stimulus", "Response")
 
 
-def brainvision_parts(path: Path, name: str) -> list[Path]:
-    return [file for file in _files(HeaderFile(path, name, _KIND)) if file]
+def brainvision_companions(path: Path, name: str) -> list[Path]:
+    return [file for file in _linked_files(HeaderFile(path, name, _FORMAT)) if file]
 
 
 def read_brainvision(path: Path, name: str) -> Recording:
-    header = HeaderFile(path, name, _KIND)
-    data, marker_file = _files(header)
-    if data is None:
+    header = HeaderFile(path, name, _FORMAT)
+    data_file, marker_file = _linked_files(header)
+    if data_file is None:
         raise header.error(f"its samples, {header.text(_COMMON, 'DataFile')!r}, are not beside it")
     interval_us = header.number(header.text(_COMMON, "SamplingInterval"), "SamplingInterval")
     rate_hz = float(f"{1e6 / interval_us:.12g}") if interval_us else 0.0
-    markers = _markers(HeaderFile(marker_file, marker_file.name, _KIND)) if marker_file else []
-    segments = [(at, stamp) for kind, _, at, _, stamp in markers if kind == "New Segment"]
+    markers = (
+        _parse_markers(HeaderFile(marker_file, marker_file.name, _FORMAT)) if marker_file else []
+    )
+    segments = [(sample, stamp) for kind, _, sample, _, stamp in markers if kind == "New Segment"]
     recording = read_samples(
-        header, data, _columns(header), rate_hz, _storage(header), (at for at, _ in segments)
+        header,
+        data_file,
+        _parse_columns(header),
+        rate_hz,
+        _parse_storage(header),
+        (sample for sample, _ in segments),
     )
     warnings, start = list(recording.warnings), None
     if (stated := header.text(_COMMON, "MarkerFile")) and marker_file is None:
@@ -36,35 +48,35 @@ def read_brainvision(path: Path, name: str) -> Recording:
     if segments and segments[0][0] == 0:
         with suppress(ValueError):
             start = datetime.strptime(segments[0][1], "%Y%m%d%H%M%S%f")
-    notes = (
+    annotations = (
         Event(
-            at / rate_hz,
+            sample / rate_hz,
             points / rate_hz if points > 1 else 0.0,
             text if kind in _PLAIN_TYPES and text else f"{kind} {text}".strip(),
         )
-        for kind, text, at, points, _ in sorted(markers, key=lambda marker: marker[2])
+        for kind, text, sample, points, _ in sorted(markers, key=lambda marker: marker[2])
         if kind != "New Segment"
     )
-    return replace(recording, start=start, annotations=tuple(notes), warnings=tuple(warnings))
+    return replace(recording, start=start, annotations=tuple(annotations), warnings=tuple(warnings))
 
 
-def _files(header: HeaderFile) -> tuple[Path | None, Path | None]:
-    data, markers = (
-        file_beside(header.path, header.text(_COMMON, key), suffix, header.name)
+def _linked_files(header: HeaderFile) -> tuple[Path | None, Path | None]:
+    data_file, marker_file = (
+        find_linked_file(header.path, header.text(_COMMON, key), suffix, header.name)
         for key, suffix in (("DataFile", ".eeg"), ("MarkerFile", ".vmrk"))
     )
-    return data, markers
+    return data_file, marker_file
 
 
-def _storage(header: HeaderFile) -> dict[str, str]:
-    for section, key, usual in (
+def _parse_storage(header: HeaderFile) -> dict[str, str]:
+    for section, key, supported in (
         (_COMMON, "DataType", "TIMEDOMAIN"),
         ("Binary Infos", "UseBigEndianOrder", "NO"),
         ("Binary Infos", "DataOffset", "0"),
         ("ASCII Infos", "SkipColumns", "0"),
     ):
-        if (value := header.text(section, key, usual)).upper() != usual:
-            raise header.error(f"it has {key}={value}, and only {usual} is read")
+        if (value := header.text(section, key, supported)).upper() != supported:
+            raise header.error(f"it has {key}={value}, and only {supported} is read")
     return {
         "DataFormat": header.text(_COMMON, "DataFormat", "BINARY").upper(),
         "DataOrientation": header.text(_COMMON, "DataOrientation", "MULTIPLEXED").upper(),
@@ -75,7 +87,7 @@ def _storage(header: HeaderFile) -> dict[str, str]:
     }
 
 
-def _columns(header: HeaderFile) -> list[Column]:
+def _parse_columns(header: HeaderFile) -> list[Column]:
     count = header.number(header.text(_COMMON, "NumberOfChannels"), "NumberOfChannels")
     described = {key.lower(): value for key, value in header.items("Channel Infos")}
     keys = [f"ch{number + 1}" for number in range(len(described))]
@@ -83,21 +95,23 @@ def _columns(header: HeaderFile) -> list[Column]:
         raise header.error(f"its [Channel Infos] are not those of its {count:g} channels")
     columns = []
     for key in keys:
-        label, _, resolution, unit = _fields(described[key], 4)
+        label, _, resolution, unit = _split_fields(described[key], 4)
         columns.append(Column(label, header.number(resolution or "1", key), unit or "µV"))
     return columns
 
 
-def _markers(file: HeaderFile) -> list[tuple[str, str, int, int, str]]:
-    """Each marker's type, description, sample from 0, length in samples, and time stamp."""
+def _parse_markers(file: HeaderFile) -> list[tuple[str, str, int, int, str]]:
+    """Parse each marker's type, description, sample from 0, length in samples, and time stamp."""
     markers = []
     for key, value in file.items("Marker Infos"):
-        kind, text, position, points, _, stamp = _fields(value, 6)
-        at, length = (int(file.number(n, f"the place of {key}")) for n in (position, points or "0"))
-        markers.append((kind, text, max(at - 1, 0), length, stamp))
+        kind, text, position, points, _, stamp = _split_fields(value, 6)
+        sample, length = (
+            int(file.number(n, f"the place of {key}")) for n in (position, points or "0")
+        )
+        markers.append((kind, text, max(sample - 1, 0), length, stamp))
     return markers
 
 
-def _fields(line: str, count: int) -> list[str]:
+def _split_fields(line: str, count: int) -> list[str]:
     fields = [re.sub(r"\\1", ",", field).strip() for field in line.split(",")]
     return (fields + [""] * count)[:count]

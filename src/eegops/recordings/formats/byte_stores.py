@@ -1,4 +1,4 @@
-"""Positioned reads from a plain or a gzipped file. No handle stays open between reads."""
+"""Random access to a plain or gzipped file. No file handle stays open between reads."""
 
 import zlib
 from bisect import bisect_right
@@ -12,9 +12,9 @@ from eegops.errors import EegopsError
 GZIP_MAGIC = b"\x1f\x8b"
 CHUNK_BYTES = 4 * 2**20
 _GZIP_FORMAT = 16 + zlib.MAX_WBITS
-_PACKED_STEP_BYTES = 2**15
-_UNPACKED_STEP_BYTES = 2**17
-_MOST_BOOKMARKS = 256
+_COMPRESSED_STEP_BYTES = 2**15
+_DECOMPRESSED_STEP_BYTES = 2**17
+_MAX_CHECKPOINTS = 256
 
 
 class PlainStore:
@@ -27,8 +27,8 @@ class PlainStore:
             file.seek(offset)
             return file.read(size)
 
-    def pieces(self, offsets: range, size: int) -> Iterator[bytes]:
-        """`size` bytes from each of the offsets."""
+    def read_each(self, offsets: range, size: int) -> Iterator[bytes]:
+        """Yield `size` bytes from each offset."""
         with self._path.open("rb", buffering=0) as file:
             for offset in offsets:
                 file.seek(offset)
@@ -36,76 +36,78 @@ class PlainStore:
 
 
 @dataclass(frozen=True)
-class _Bookmark:
-    """The state of the decompressor at a place in the file. It is copied before each use."""
+class _Checkpoint:
+    """The decompressor's state at `position` in the content. It is copied before each use."""
 
-    unpacked: int
-    packed: int
+    position: int
+    file_position: int
     decompressor: Any
 
 
 class GzipStore:
-    """One pass finds the size and leaves bookmarks, from which later reads start."""
+    """Random access to gzip: one pass finds the size, and saves checkpoints for later reads."""
 
-    def __init__(self, path: Path, name: str, most_bytes: int) -> None:
+    def __init__(self, path: Path, name: str, max_bytes: int) -> None:
         self._path, self._name = path, name
-        self._latest = _Bookmark(0, 0, zlib.decompressobj(_GZIP_FORMAT))
-        self._bookmarks = [self._latest]
+        self._latest = _Checkpoint(0, 0, zlib.decompressobj(_GZIP_FORMAT))
+        self._checkpoints = [self._latest]
         self.size, spacing = 0, 2**20
-        for bookmark, data in self._unpack(self._latest):
+        for checkpoint, data in self._decompress(self._latest):
             self.size += len(data)
-            if bookmark.unpacked - self._bookmarks[-1].unpacked >= spacing:
-                self._bookmarks.append(bookmark)
-            if len(self._bookmarks) > _MOST_BOOKMARKS:
-                self._bookmarks, spacing = self._bookmarks[::2], spacing * 2
-            if self.size > most_bytes:
+            if checkpoint.position - self._checkpoints[-1].position >= spacing:
+                self._checkpoints.append(checkpoint)
+            if len(self._checkpoints) > _MAX_CHECKPOINTS:
+                self._checkpoints, spacing = self._checkpoints[::2], spacing * 2
+            if self.size > max_bytes:
                 break
 
     def read(self, offset: int, size: int) -> bytes:
-        start = self._bookmarks[bisect_right(self._bookmarks, offset, key=lambda b: b.unpacked) - 1]
-        latest = self._latest
-        if start.unpacked < latest.unpacked <= offset:
+        index = bisect_right(self._checkpoints, offset, key=lambda c: c.position) - 1
+        start, latest = self._checkpoints[index], self._latest
+        if start.position < latest.position <= offset:
             start = latest
         parts = []
-        for bookmark, data in self._unpack(start):
+        for checkpoint, data in self._decompress(start):
             parts.append(
-                data[max(offset - bookmark.unpacked, 0) : offset + size - bookmark.unpacked]
+                data[max(offset - checkpoint.position, 0) : offset + size - checkpoint.position]
             )
-            if bookmark.unpacked + len(data) >= offset + size:
-                self._latest = bookmark
+            if checkpoint.position + len(data) >= offset + size:
+                self._latest = checkpoint
                 break
         return b"".join(parts)
 
-    def pieces(self, offsets: range, size: int) -> Iterator[bytes]:
-        """`size` bytes from each of the offsets."""
-        together = max(CHUNK_BYTES // offsets.step, 1)
-        for first in range(0, len(offsets), together):
-            batch = offsets[first : first + together]
+    def read_each(self, offsets: range, size: int) -> Iterator[bytes]:
+        """Yield `size` bytes from each offset."""
+        batch_size = max(CHUNK_BYTES // offsets.step, 1)
+        for first in range(0, len(offsets), batch_size):
+            batch = offsets[first : first + batch_size]
             data = self.read(batch[0], batch[-1] - batch[0] + size)
-            yield from (data[at - batch[0] : at - batch[0] + size] for at in batch)
+            yield from (data[offset - batch[0] : offset - batch[0] + size] for offset in batch)
 
-    def _unpack(self, start: _Bookmark) -> Iterator[tuple[_Bookmark, bytes]]:
-        """Consecutive pieces of the content, each with the bookmark of its beginning."""
-        unpacked, packed, decompressor = start.unpacked, start.packed, start.decompressor.copy()
+    def _decompress(self, start: _Checkpoint) -> Iterator[tuple[_Checkpoint, bytes]]:
+        """Yield consecutive decompressed chunks, each with the checkpoint at its start."""
+        position, file_position = start.position, start.file_position
+        decompressor = start.decompressor.copy()
         with self._path.open("rb") as file:
             while True:
-                file.seek(packed)
-                chunk = file.read(_PACKED_STEP_BYTES)
+                file.seek(file_position)
+                chunk = file.read(_COMPRESSED_STEP_BYTES)
                 if decompressor.eof:
                     if not chunk.startswith(GZIP_MAGIC):
                         return
                     decompressor = zlib.decompressobj(_GZIP_FORMAT)
-                bookmark = _Bookmark(unpacked, packed, decompressor.copy())
+                checkpoint = _Checkpoint(position, file_position, decompressor.copy())
                 try:
-                    data = decompressor.decompress(chunk, _UNPACKED_STEP_BYTES)
+                    data = decompressor.decompress(chunk, _DECOMPRESSED_STEP_BYTES)
                 except zlib.error as error:
-                    raise damaged_gzip(self._name) from error
+                    raise gzip_error(self._name) from error
                 if not chunk and not data:
                     return
-                yield bookmark, data
+                yield checkpoint, data
                 rest = decompressor.unused_data or decompressor.unconsumed_tail
-                unpacked, packed = unpacked + len(data), packed + len(chunk) - len(rest)
+                position += len(data)
+                file_position += len(chunk) - len(rest)
 
 
-def damaged_gzip(name: str) -> EegopsError:
+def gzip_error(name: str) -> EegopsError:
     return EegopsError(f"{name} is a damaged gzip file. Copy or compress it again.")

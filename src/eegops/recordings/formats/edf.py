@@ -1,4 +1,4 @@
-"""EDF, EDF+ and BDF files as recordings whose samples stay on disk."""
+"""Read EDF, EDF+ and BDF files as recordings whose samples stay on disk."""
 
 import gzip
 import re
@@ -13,25 +13,25 @@ import numpy as np
 from numpy.typing import NDArray
 
 from eegops.recordings import limits
-from eegops.recordings.channels import channel_warnings, make_channels, possible_eeg
-from eegops.recordings.formats.byte_stores import CHUNK_BYTES, GzipStore, PlainStore, damaged_gzip
+from eegops.recordings.channels import channel_warnings, make_channels, possible_eeg_channels
+from eegops.recordings.formats.byte_stores import CHUNK_BYTES, GzipStore, PlainStore, gzip_error
 from eegops.recordings.formats.edf_header import (
     BLOCK_BYTES,
     Header,
     Signal,
     check_sizes,
-    damaged,
     decode_field,
+    edf_error,
     read_header,
 )
 from eegops.recordings.recording import Channel, Event, Recording, Segment
 
 _SECONDS = rb"(?:\d{1,12}(?:[.,]\d*)?|[.,]\d+)"
-# A time-stamped annotation list: an onset, perhaps a duration, then texts.
-_LIST = re.compile(rb"([+-]?%b)(?:\x15(%b)?)?\x14(.*)" % (_SECONDS, _SECONDS), re.DOTALL)
+# A time-stamped annotation list (TAL): an onset, perhaps a duration, then texts.
+_TAL = re.compile(rb"([+-]?%b)(?:\x15(%b)?)?\x14(.*)" % (_SECONDS, _SECONDS), re.DOTALL)
 # Some writers leave out the zero byte between two lists. A time followed by a text begins one.
-_JOINED = re.compile(rb"\x14(?=[+-]%b(?:\x15(?:%b)?)?\x14[^\0])" % (_SECONDS, _SECONDS))
-_ONLY_A_TIME_STAMP = re.compile(rb"(\+\d{1,12}(?:\.\d*)?)\x14\x14\0*")
+_UNSEPARATED_TAL = re.compile(rb"\x14(?=[+-]%b(?:\x15(?:%b)?)?\x14[^\0])" % (_SECONDS, _SECONDS))
+_TIME_STAMP_ONLY = re.compile(rb"(\+\d{1,12}(?:\.\d*)?)\x14\x14\0*")
 
 
 @dataclass(frozen=True)
@@ -48,7 +48,7 @@ class _Records:
         size = self.header.record_bytes
         data = self.store.read(self.first_byte + first * size, (stop - first) * size)
         if len(data) < (stop - first) * size:
-            raise damaged(self.name, "it became shorter while it was being read")
+            raise edf_error(self.name, "it became shorter while it was being read")
         return data
 
 
@@ -62,20 +62,20 @@ class _EdfSource:
         self, channels: Sequence[int], start_s: float, stop_s: float
     ) -> list[NDArray[np.float64]]:
         header = self.records.header
-        spans = [self._span(channel, start_s, stop_s) for channel in channels]
+        spans = [self._sample_range(channel, start_s, stop_s) for channel in channels]
         rows = [np.empty(len(span)) for span in spans]
-        jobs = [
+        targets = [
             (self.signals[channel], span, row)
             for channel, span, row in zip(channels, spans, rows, strict=True)
             if span
         ]
-        first = min((span[0] // signal.samples for signal, span, _ in jobs), default=0)
-        stop = max((span[-1] // signal.samples + 1 for signal, span, _ in jobs), default=0)
-        together = max(CHUNK_BYTES // header.record_bytes, 1)
-        for record in range(first, stop, together):
-            data = self.records.load(record, min(record + together, stop))
-            for signal, span, row in jobs:
-                digital = _digital(data, signal, header)
+        first = min((span[0] // signal.samples for signal, span, _ in targets), default=0)
+        stop = max((span[-1] // signal.samples + 1 for signal, span, _ in targets), default=0)
+        records_per_chunk = max(CHUNK_BYTES // header.record_bytes, 1)
+        for record in range(first, stop, records_per_chunk):
+            data = self.records.load(record, min(record + records_per_chunk, stop))
+            for signal, span, row in targets:
+                digital = _digital_values(data, signal, header)
                 shift = record * signal.samples - span.start
                 part = row[max(shift, 0) : max(shift + len(digital), 0)]
                 gain, offset = signal.scale or (1.0, 0.0)
@@ -83,10 +83,10 @@ class _EdfSource:
                 part += offset
         return rows
 
-    def _span(self, channel: int, start_s: float, stop_s: float) -> range:
+    def _sample_range(self, channel: int, start_s: float, stop_s: float) -> range:
         signal = self.signals[channel]
         if channel in self.unreadable:
-            raise damaged(self.records.name, f"the header of channel '{signal.label}' is broken")
+            raise edf_error(self.records.name, f"the header of channel '{signal.label}' is broken")
         rate_hz = _rate_hz(signal, self.records.header)
         total = signal.samples * self.records.count
         return range(max(round(start_s * rate_hz), 0), min(round(stop_s * rate_hz), total))
@@ -94,25 +94,25 @@ class _EdfSource:
 
 def read_edf(path: Path, name: str, gzipped: bool = False) -> Recording:
     warnings: list[str] = []
-    records = _open(path, name, gzipped, warnings)
+    records = _open_records(path, name, gzipped, warnings)
     header = records.header
     signals = tuple(signal for signal in header.signals if not signal.is_annotations)
     channels = make_channels((s.label, _rate_hz(s, header), s.unit) for s in signals)
-    unreadable = frozenset(i for i in possible_eeg(channels) if _is_broken(signals[i]))
+    unreadable = frozenset(i for i in possible_eeg_channels(channels) if _is_broken(signals[i]))
     channels = tuple(replace(c, readable=i not in unreadable) for i, c in enumerate(channels))
     warnings += channel_warnings(channels) + _broken_warnings(channels, signals)
     stamps_s, notes = _read_annotations(records, warnings)
     # The first stamp holds the fraction of a second that the header's start time cannot.
     origin_s = float(np.nan_to_num(stamps_s[0])) if len(stamps_s) else 0.0
     if abs(origin_s) > limits.MAX_DURATION_S:
-        raise damaged(name, f"its first record starts over {limits.MAX_DAYS} days from its start")
+        raise edf_error(name, f"its first record starts over {limits.MAX_DAYS} days from its start")
     if header.start is None:
         warnings.append("The start date or time in the header is invalid, and is left out.")
     events = (Event(round(onset - origin_s, 7), length, text) for onset, length, text in notes)
     return Recording(
         name=name,
         channels=channels,
-        stretches=_segments(records, stamps_s - origin_s, warnings) if signals else (),
+        stretches=_find_segments(records, stamps_s - origin_s, warnings) if signals else (),
         source=_EdfSource(records, signals, unreadable),
         start=header.start + timedelta(seconds=origin_s) if header.start else None,
         annotations=tuple(sorted(events, key=lambda event: event.onset_s)),
@@ -120,16 +120,16 @@ def read_edf(path: Path, name: str, gzipped: bool = False) -> Recording:
     )
 
 
-def _open(path: Path, name: str, gzipped: bool, warnings: list[str]) -> _Records:
+def _open_records(path: Path, name: str, gzipped: bool, warnings: list[str]) -> _Records:
     try:
         with gzip.open(path) if gzipped else path.open("rb") as file:
             header = read_header(file, name)  # type: ignore[arg-type]
     except (gzip.BadGzipFile, zlib.error, EOFError) as error:
-        raise damaged_gzip(name) from error
+        raise gzip_error(name) from error
     first_byte = BLOCK_BYTES * (len(header.signals) + 1)
-    most_bytes = first_byte + ((header.records or limits.MAX_RECORDS) + 1) * header.record_bytes
+    max_bytes = first_byte + ((header.records or limits.MAX_RECORDS) + 1) * header.record_bytes
     path = path.absolute()
-    store = GzipStore(path, name, most_bytes) if gzipped else PlainStore(path)
+    store = GzipStore(path, name, max_bytes) if gzipped else PlainStore(path)
     if header.stated_bytes != first_byte:
         padded = store.size - (header.records or 0) * header.record_bytes
         if header.stated_bytes == padded > first_byte:
@@ -163,8 +163,8 @@ def _is_broken(signal: Signal) -> bool:
     return signal.scale is None or signal.samples == 0
 
 
-def _digital(data: bytes, signal: Signal, header: Header) -> NDArray[np.integer]:
-    """The stored integers of one signal in whole records, of shape (samples,)."""
+def _digital_values(data: bytes, signal: Signal, header: Header) -> NDArray[np.integer]:
+    """Extract one signal's stored integers from whole records, with shape (n_samples,)."""
     shape = (len(data) // header.record_bytes, signal.samples)
     strides = (header.record_bytes, header.sample_bytes)
     if header.sample_bytes == 2:
@@ -184,7 +184,7 @@ def _broken_warnings(channels: Sequence[Channel], signals: Sequence[Signal]) -> 
 def _read_annotations(
     records: _Records, warnings: list[str]
 ) -> tuple[NDArray[np.float64], list[tuple[float, float, str]]]:
-    """Each record's time stamp (NaN if absent), and each annotation's onset, duration and text."""
+    """Read each record's time stamp (NaN if absent), and the (onset_s, duration_s, text) notes."""
     header = records.header
     signals = [signal for signal in header.signals if signal.is_annotations and signal.samples]
     stamps_s = np.full(records.count if signals else 0, np.nan)
@@ -193,13 +193,14 @@ def _read_annotations(
         keeps_time, size = signal is signals[0], header.record_bytes
         start = records.first_byte + signal.first_byte
         offsets = range(start, start + records.count * size, size)
-        pieces = records.store.pieces(offsets, signal.samples * header.sample_bytes)
-        for record, piece in enumerate(pieces):
-            if keeps_time and (stamp := _ONLY_A_TIME_STAMP.fullmatch(piece)):
+        chunks = records.store.read_each(offsets, signal.samples * header.sample_bytes)
+        for record, chunk in enumerate(chunks):
+            if keeps_time and (stamp := _TIME_STAMP_ONLY.fullmatch(chunk)):
                 stamps_s[record] = float(stamp[1])
                 continue
-            for position, raw in enumerate(re.findall(rb"[^\0]+", _JOINED.sub(b"\x14\0", piece))):
-                if not (parts := _LIST.match(raw)):
+            tals = re.findall(rb"[^\0]+", _UNSEPARATED_TAL.sub(b"\x14\0", chunk))
+            for position, raw in enumerate(tals):
+                if not (parts := _TAL.match(raw)):
                     malformed += bool(raw.strip())
                     continue
                 onset_s, length_s = (float((parts[i] or b"0").replace(b",", b".")) for i in (1, 2))
@@ -212,26 +213,27 @@ def _read_annotations(
     return stamps_s, notes
 
 
-def _segments(
+def _find_segments(
     records: _Records, onsets_s: NDArray[np.float64], warnings: list[str]
 ) -> tuple[Segment, ...]:
+    """Split the records into contiguous segments, by their time stamps."""
     header = records.header
     if records.count == 0:
         return ()
-    whole = (Segment(0.0, 0.0, round(records.count * header.record_s, 9)),)
+    continuous = (Segment(0.0, 0.0, round(records.count * header.record_s, 9)),)
     if len(onsets_s) == 0:
         if header.discontinuous:
             warnings.append("The file is marked as having gaps, but has no time stamps for them.")
-        return whole
+        return continuous
     # Writers round their stamps, often to a millisecond.
     tolerance_s = min(1.5e-3, header.record_s / 2)
     jumps_s = np.diff(onsets_s) - header.record_s
     if not (np.all(jumps_s >= -tolerance_s) and onsets_s[-1] <= limits.MAX_DURATION_S):
         cause = f"missing, out of order or over {limits.MAX_DAYS} days apart"
         if header.discontinuous and records.count > 1:
-            raise damaged(records.name, f"it has gaps, and its time stamps are {cause}")
+            raise edf_error(records.name, f"it has gaps, and its time stamps are {cause}")
         warnings.append(f"The time stamps are {cause}. The records are taken as continuous.")
-        return whole
+        return continuous
     edges = [0, *(np.flatnonzero(jumps_s > tolerance_s) + 1).tolist(), records.count]
     if len(edges) > 2:
         warnings.append(

@@ -1,4 +1,4 @@
-"""The header of an EDF, EDF+ or BDF file, read with tolerance for what real files hold.
+"""Parse the header of an EDF, EDF+ or BDF file, tolerating the faults of real files.
 
 The patient field is never decoded, and no message quotes the header's bytes.
 """
@@ -26,14 +26,15 @@ _FIELD_BYTES = {
 }
 # The micro sign in Shift JIS and in code page 437.
 _MICROVOLTS = (b"\x83\xcaV", b"\xe6V")
-_MOST_VOLTS = 20
+_MAX_PLAUSIBLE_VOLTS = 20
 
 
 @dataclass(frozen=True)
 class Signal:
-    """`samples` in each record, from `first_byte` on. A value is `digital * gain + offset`.
+    """One signal of the file. Each record holds `samples` of its values, from `first_byte` on.
 
-    `scale` is (gain, offset), or None if the header's ranges are broken.
+    `scale` is (gain, offset), so that a value is `digital * gain + offset`. It is None if the
+    header's ranges are broken.
     """
 
     label: str
@@ -49,7 +50,7 @@ class Signal:
 
 @dataclass(frozen=True)
 class Header:
-    """`records` and `stated_bytes` (the header's own size) are None where it does not say."""
+    """A parsed header. `records` and `stated_bytes` (its size) are None where it states none."""
 
     signals: tuple[Signal, ...]
     sample_bytes: int
@@ -62,43 +63,44 @@ class Header:
 
 
 def looks_like_edf(head: bytes) -> bool:
-    """Whether the first 256 bytes of a file are those of an EDF or BDF header."""
-    signals = _count(head[252:256])
-    consistent = signals is not None and _count(head[184:192]) == BLOCK_BYTES * (signals + 1)
+    """Check whether the first 256 bytes of a file are those of an EDF or BDF header."""
+    signals = _parse_count(head[252:256])
+    consistent = signals is not None and _parse_count(head[184:192]) == BLOCK_BYTES * (signals + 1)
     dated = head.startswith(b"0       ") and re.match(rb"(\d\d\.\d\d\.\d\d){2}", head[168:184])
     return head.startswith(b"\xffBIOSEMI") or consistent or bool(dated)
 
 
 def read_header(file: IO[bytes], name: str) -> Header:
     head = file.read(BLOCK_BYTES)
-    count = _count(head[252:256])
+    count = _parse_count(head[252:256])
     if len(head) < BLOCK_BYTES or not count:
-        raise damaged(name, "it does not begin with an EDF or BDF header")
+        raise edf_error(name, "it does not begin with an EDF or BDF header")
     if count > limits.MAX_CHANNELS:
-        raise damaged(name, f"it claims {count} signals, and the limit is {limits.MAX_CHANNELS}")
+        raise edf_error(name, f"it claims {count} signals, and the limit is {limits.MAX_CHANNELS}")
     body = file.read(BLOCK_BYTES * count)
     if len(body) < BLOCK_BYTES * count:
-        raise damaged(name, f"it ends inside the header of its {count} signals")
+        raise edf_error(name, f"it ends inside the header of its {count} signals")
     sample_bytes = 3 if head[0] == 0xFF or head[1:8] == b"BIOSEMI" else 2
-    signals = _signals(body, count, sample_bytes, name)
-    record_s = _number(head[244:252])
+    signals = _parse_signals(body, count, sample_bytes, name)
+    record_s = _parse_float(head[244:252])
     if record_s is None or record_s < 0:
-        raise damaged(name, "the duration of its data records is not a number of seconds")
+        raise edf_error(name, "the duration of its data records is not a number of seconds")
     header = Header(
         signals=signals,
         sample_bytes=sample_bytes,
         record_bytes=sample_bytes * sum(signal.samples for signal in signals),
         record_s=record_s,
-        records=_count(head[236:244]),
-        stated_bytes=_count(head[184:192]),
+        records=_parse_count(head[236:244]),
+        stated_bytes=_parse_count(head[184:192]),
         discontinuous=head[192:197].upper() in (b"EDF+D", b"BDF+D"),
-        start=_start(head),
+        start=_parse_start(head),
     )
     check_sizes(header, header.records or 1, name)
     return header
 
 
 def check_sizes(header: Header, records: int, name: str) -> None:
+    """Raise if the header claims sizes beyond `limits`."""
     fastest = max((s.samples for s in header.signals if not s.is_annotations), default=0)
     if header.record_bytes == 0:
         cause = "its data records hold no samples"
@@ -119,15 +121,15 @@ def check_sizes(header: Header, records: int, name: str) -> None:
         )
     else:
         return
-    raise damaged(name, cause)
+    raise edf_error(name, cause)
 
 
-def damaged(name: str, cause: str) -> EegopsError:
+def edf_error(name: str, cause: str) -> EegopsError:
     return EegopsError(f"{name} cannot be read as EDF: {cause}. Export or copy the file again.")
 
 
 def decode_field(raw: bytes) -> str:
-    """Text in UTF-8 or else Latin-1, with control characters as spaces."""
+    """Decode UTF-8, or else Latin-1, replacing control characters with spaces."""
     try:
         text = raw.decode("utf-8")
     except UnicodeDecodeError:
@@ -140,28 +142,28 @@ def decode_unit(raw: bytes, physical_max: float = 0) -> str:
         return "µV"
     # A micro sign that became a space or a control character must not leave plain volts.
     lost = re.fullmatch(rb"[\x00-\x20\x7f-\xa0]V[ \0]*", raw)
-    return "?V" if lost and abs(physical_max) > _MOST_VOLTS else decode_field(raw)
+    return "?V" if lost and abs(physical_max) > _MAX_PLAUSIBLE_VOLTS else decode_field(raw)
 
 
-def _signals(body: bytes, count: int, sample_bytes: int, name: str) -> tuple[Signal, ...]:
-    fields, at = {}, 0
+def _parse_signals(body: bytes, count: int, sample_bytes: int, name: str) -> tuple[Signal, ...]:
+    fields, offset = {}, 0
     for field, width in _FIELD_BYTES.items():
-        fields[field] = [body[at + i * width : at + (i + 1) * width] for i in range(count)]
-        at += count * width
+        fields[field] = [body[offset + i * width : offset + (i + 1) * width] for i in range(count)]
+        offset += count * width
     signals, first_byte = [], 0
     for i in range(count):
-        samples = _count(fields["samples"][i])
+        samples = _parse_count(fields["samples"][i])
         if samples is None:
-            raise damaged(name, f"the number of samples of signal {i + 1} is not a count")
+            raise edf_error(name, f"the number of samples of signal {i + 1} is not a count")
         ranges = ("physical_min", "physical_max", "digital_min", "digital_max")
-        scale = _scale([_number(fields[field][i]) for field in ranges])
-        unit = decode_unit(fields["unit"][i], _number(fields["physical_max"][i]) or 0)
+        scale = _gain_and_offset([_parse_float(fields[field][i]) for field in ranges])
+        unit = decode_unit(fields["unit"][i], _parse_float(fields["physical_max"][i]) or 0)
         signals.append(Signal(decode_field(fields["label"][i]), unit, samples, first_byte, scale))
         first_byte += samples * sample_bytes
     return tuple(signals)
 
 
-def _scale(ranges: list[float | None]) -> tuple[float, float] | None:
+def _gain_and_offset(ranges: list[float | None]) -> tuple[float, float] | None:
     numbers = [value for value in ranges if value is not None and abs(value) <= limits.MAX_SAMPLE]
     if len(numbers) < len(ranges):
         return None
@@ -172,7 +174,7 @@ def _scale(ranges: list[float | None]) -> tuple[float, float] | None:
     return gain, physical_min - gain * digital_min
 
 
-def _number(raw: bytes) -> float | None:
+def _parse_float(raw: bytes) -> float | None:
     try:
         value = float(raw.replace(b"\0", b" ").replace(b",", b"."))
     except ValueError:
@@ -180,20 +182,20 @@ def _number(raw: bytes) -> float | None:
     return value if math.isfinite(value) else None
 
 
-def _count(raw: bytes) -> int | None:
-    value = _number(raw)
+def _parse_count(raw: bytes) -> int | None:
+    value = _parse_float(raw)
     return int(value) if value is not None and value >= 0 and value.is_integer() else None
 
 
-def _start(head: bytes) -> datetime | None:
+def _parse_start(head: bytes) -> datetime | None:
     try:
         day, month, year = map(int, re.findall(rb"\d+", head[168:176]))
         hour, minute, second = map(int, re.findall(rb"\d+", head[176:184]))
         year += 1900 if year >= 85 else 2000
         # EDF+ gives the century in the recording field.
-        full = re.match(rb"Startdate \d\d-[A-Za-z]{3}-((?:19|20|21)\d\d)", head[88:168])
-        if full and int(full[1]) % 100 == year % 100:
-            year = int(full[1])
+        full_year = re.match(rb"Startdate \d\d-[A-Za-z]{3}-((?:19|20|21)\d\d)", head[88:168])
+        if full_year and int(full_year[1]) % 100 == year % 100:
+            year = int(full_year[1])
         return datetime(year, month, day, hour, minute, second)
     except ValueError:
         return None

@@ -1,4 +1,4 @@
-"""Headers that describe a file of samples beside them, as BrainVision's and Persyst's do."""
+"""Code shared by formats that have a text header beside a sample file: BrainVision and Persyst."""
 
 import tempfile
 from collections.abc import Iterable, Sequence
@@ -6,9 +6,14 @@ from dataclasses import dataclass, replace
 from pathlib import Path, PureWindowsPath
 
 from eegops.errors import EegopsError
-from eegops.recordings.arrays import checked_rate
+from eegops.recordings.arrays import validate_rate
 from eegops.recordings.channels import make_channels
-from eegops.recordings.formats.mne_raw import UV_PER_VOLT, assemble, through_mne, unreadable
+from eegops.recordings.formats.mne_raw import (
+    UV_PER_VOLT,
+    build_recording,
+    catch_mne_errors,
+    format_error,
+)
 from eegops.recordings.limits import MAX_CHANNELS
 from eegops.recordings.recording import Recording
 from eegops.recordings.text import decode_lines, parse_number, read_bytes
@@ -17,10 +22,10 @@ _SAMPLE_BYTES = {"INT_16": 2, "INT_32": 4, "IEEE_FLOAT_32": 4}
 
 
 class HeaderFile:
-    """Sections in brackets, mostly of `key=value` lines. Their names and keys have no case."""
+    """An INI-like header. Section names and keys are case-insensitive."""
 
-    def __init__(self, path: Path, name: str, kind: str) -> None:
-        self.path, self.name, self.kind = path, name, kind
+    def __init__(self, path: Path, name: str, format_name: str) -> None:
+        self.path, self.name, self.format_name = path, name, format_name
         self._sections: dict[str, list[str]] = {}
         lines: list[str] = []
         for line in map(str.strip, decode_lines(read_bytes(path, name), name)):
@@ -37,7 +42,7 @@ class HeaderFile:
         return [(key.strip(), value.strip()) for key, value in pairs]
 
     def text(self, section: str, key: str, default: str = "") -> str:
-        values = (value for own, value in self.items(section) if own.lower() == key.lower())
+        values = (value for name, value in self.items(section) if name.lower() == key.lower())
         return next(values, "") or default
 
     def number(self, text: str, what: str) -> float:
@@ -46,27 +51,29 @@ class HeaderFile:
         return value
 
     def error(self, cause: str) -> EegopsError:
-        return unreadable(self.name, self.kind, cause)
+        return format_error(self.name, self.format_name, cause)
 
 
-def file_beside(header: Path, stated: str, suffix: str, name: str) -> Path | None:
-    """The file that a header names, which must be in its folder. None if there is none.
+def find_linked_file(header: Path, stated: str, suffix: str, name: str) -> Path | None:
+    """Find the file that a header names, which must be in its folder, or return None.
 
-    Headers keep the paths of the computer that wrote them, and the names from before a renaming.
+    Headers keep the paths of the computer that wrote them, and file names from before a renaming.
     """
     folder, written = header.parent, PureWindowsPath(stated)
     outside = bool(written.anchor) or ".." in written.parts
-    wanted = [written.name.lower()] + [f"{header.stem}{suffix}".lower()] * (not outside)
-    found = None if outside else folder.joinpath(*written.parts)
-    if found is None or not _is_file(found):
+    candidates = [written.name.lower()]
+    if not outside:
+        candidates.append(f"{header.stem}{suffix}".lower())
+    file = None if outside else folder.joinpath(*written.parts)
+    if file is None or not _is_file(file):
         siblings = {path.name.lower(): path for path in sorted(folder.iterdir()) if path.is_file()}
-        found = next((siblings[one] for one in wanted if one in siblings), None)
-    if (outside and found is None) or (found and _links_out(found, header)):
+        file = next((siblings[key] for key in candidates if key in siblings), None)
+    if (outside and file is None) or (file and _links_outside_folder(file, header)):
         raise EegopsError(
             f"{name} names the file {stated!r}, which is outside its folder, and is not opened. "
             "Put that file beside the header."
         )
-    return found
+    return file
 
 
 def _is_file(path: Path) -> bool:
@@ -76,16 +83,16 @@ def _is_file(path: Path) -> bool:
         return False
 
 
-def _links_out(file: Path, header: Path) -> bool:
+def _links_outside_folder(file: Path, header: Path) -> bool:
     # DVC and git-annex keep the files of a folder as links into their own stores.
     target = file.resolve()
-    kept = header.is_symlink() or "/.git/annex/objects/" in target.as_posix()
-    return not kept and not target.is_relative_to(header.parent.resolve())
+    is_managed = header.is_symlink() or "/.git/annex/objects/" in target.as_posix()
+    return not is_managed and not target.is_relative_to(header.parent.resolve())
 
 
 @dataclass(frozen=True)
 class Column:
-    """A channel of a file of samples. A stored value of 1 is `resolution` of its `unit`."""
+    """A channel of a sample file. A stored value of 1 is `resolution` times its `unit`."""
 
     label: str
     resolution: float
@@ -94,59 +101,67 @@ class Column:
 
 def read_samples(
     header: HeaderFile,
-    data: Path,
+    data_file: Path,
     columns: Sequence[Column],
     rate_hz: float,
     storage: dict[str, str],
-    joins: Iterable[int],
+    breaks: Iterable[int],
 ) -> Recording:
-    """The samples, through MNE. `storage` says how they are stored, in BrainVision's words.
+    """Open a sample file through MNE. `storage` gives its layout, as BrainVision header fields.
 
-    MNE gets a plain header of our own, since it would follow any path in the user's, and stops at
-    fields that do not matter here, such as a birth date.
+    MNE gets a minimal header that is written here, because it would follow any path in the user's,
+    and it fails on fields that do not matter, such as a birth date. `breaks` are the samples that
+    start a new segment.
     """
     import mne
 
-    rate_hz = checked_rate(rate_hz, header.name)
+    rate_hz = validate_rate(rate_hz, header.name)
     if not 0 < len(columns) <= MAX_CHANNELS:
         raise header.error(f"it has {len(columns)} channels, and 1 to {MAX_CHANNELS} are read")
-    notes = _check_size(header, data, len(columns), storage)
+    warnings = _check_size(header, data_file, len(columns), storage)
     settings = "\n".join(f"{key}={value}" for key, value in storage.items())
     lines = [
         "Brain Vision Data Exchange Header File Version 1.0",
-        f"[Common Infos]\nDataFile={data.absolute()}\nNumberOfChannels={len(columns)}",
+        f"[Common Infos]\nDataFile={data_file.absolute()}\nNumberOfChannels={len(columns)}",
         f"SamplingInterval={1e6 / rate_hz!r}\n{settings}",
         f"[Binary Infos]\n{settings}\n[ASCII Infos]\n{settings}\n[Channel Infos]",
         *(f"Ch{number}={number},,1,uV" for number in range(1, len(columns) + 1)),
     ]
-    with tempfile.TemporaryDirectory() as folder, through_mne(header.name, header.kind):
+    with tempfile.TemporaryDirectory() as folder, catch_mne_errors(header.name, header.format_name):
         (plain := Path(folder) / "plain.vhdr").write_text("\n".join(lines), encoding="utf-8")
         raw = mne.io.read_raw_brainvision(plain, verbose="error")
     channels = make_channels((column.label, rate_hz, column.unit) for column in columns)
     scales = [UV_PER_VOLT * column.resolution for column in columns]
-    recording = assemble(raw, header.name, channels, scales, joins)
+    recording = build_recording(raw, header.name, channels, scales, breaks)
     if broken := [c.name for c, scale in zip(channels, scales, strict=True) if not scale]:
-        notes.append(f"The resolution is 0, so there are no true values, in: {', '.join(broken)}.")
+        warnings.append(
+            f"The resolution is 0, so there are no true values, in: {', '.join(broken)}."
+        )
     return replace(
         recording,
         channels=tuple(
             replace(channel, readable=channel.readable and bool(scale))
             for channel, scale in zip(recording.channels, scales, strict=True)
         ),
-        warnings=(*notes, *recording.warnings),
+        warnings=(*warnings, *recording.warnings),
     )
 
 
-def _check_size(header: HeaderFile, data: Path, count: int, storage: dict[str, str]) -> list[str]:
-    size = data.stat().st_size
+def _check_size(
+    header: HeaderFile, data_file: Path, n_channels: int, storage: dict[str, str]
+) -> list[str]:
+    """Check the file's size against the header, and return any warning."""
+    size = data_file.stat().st_size
     if storage["DataFormat"] == "ASCII":
         return []
     if storage["DataFormat"] != "BINARY" or storage["BinaryFormat"] not in _SAMPLE_BYTES:
         stored = f"{storage['DataFormat']} {storage['BinaryFormat']}"
         raise header.error(f"its samples are {stored!r}, which is not read")
-    samples, spare = divmod(size, count * _SAMPLE_BYTES[storage["BinaryFormat"]])
-    whole = not spare and parse_number(storage.get("DataPoints", "")) in (None, 0, samples)
+    samples, spare = divmod(size, n_channels * _SAMPLE_BYTES[storage["BinaryFormat"]])
+    is_complete = not spare and parse_number(storage.get("DataPoints", "")) in (None, 0, samples)
     # Stored channel after channel, a file of another length would mix its channels up.
-    if not samples or (not whole and storage["DataOrientation"] != "MULTIPLEXED"):
-        raise header.error(f"{data.name} is empty or cut off")
-    return [] if whole else [f"{data.name} may be cut off. Its {samples} whole samples are kept."]
+    if not samples or (not is_complete and storage["DataOrientation"] != "MULTIPLEXED"):
+        raise header.error(f"{data_file.name} is empty or cut off")
+    if is_complete:
+        return []
+    return [f"{data_file.name} may be cut off. Its {samples} whole samples are kept."]

@@ -1,7 +1,7 @@
-"""The text that wireless headsets' programs save: OpenBCI's, and Muse's.
+"""Read the text exports of wireless headsets: OpenBCI and Muse.
 
 Their time stamps say when a sample arrived, in bursts, and not when it was taken. So samples are
-spaced by the rate, and the stamps and packet numbers only show where some were lost.
+spaced by the sampling rate, and the stamps and packet numbers only show where some were lost.
 """
 
 import re
@@ -19,8 +19,8 @@ from eegops.recordings.limits import LOWEST_EEG_RATE_HZ, MAX_DURATION_S
 from eegops.recordings.recording import Event, Recording, Segment
 from eegops.recordings.text import (
     decode_lines,
-    is_bare_column,
     is_missing,
+    is_plain_column,
     parse_number,
     quoted,
     split_cells,
@@ -32,14 +32,20 @@ _MARKER = re.compile(r"(?i)elements|marker.*")
 _USUAL_RATES_HZ = (125.0, 128.0, 200.0, 220.0, 250.0, 256.0, 500.0)
 # BrainFlow's files have no headings: each board's columns, and its channels and rate.
 _BRAINFLOW = {15: (4, 200.0), 24: (8, 250.0), 32: (16, 125.0)}
-_MOST_TITLE_ROWS = 50
-_SHORTEST_PAUSE_S = 0.25
+_MAX_TITLE_ROWS = 50
+_MIN_PAUSE_S = 0.25
 _DAY_S = 86_400
+
+_Row = tuple[int, list[str]]  # its line from 1, and its cells
 
 
 @dataclass(frozen=True)
 class _Layout:
-    """`first` is the line of the first samples, from 0. `eeg` has each EEG column's label."""
+    """The columns of an export. `first` is the first line of samples, counted from 0.
+
+    `eeg` maps each EEG column's index to its label. `time`, `counter` and `markers` are indices
+    too.
+    """
 
     first: int
     delimiter: str
@@ -48,101 +54,105 @@ class _Layout:
     time: int | None = None
     counter: int | None = None
     markers: tuple[int, ...] = ()
-    spare: tuple[str, ...] = ()
+    auxiliary: tuple[str, ...] = ()
 
 
 def is_headset_export(head: bytes) -> bool:
-    if is_bare_column(head):  # the usual clip
+    if is_plain_column(head):  # the common case, and cheap to rule out
         return False
     try:
-        return _layout(decode_lines(head[: len(head) // 4 * 4], "")) is not None
+        return _find_layout(decode_lines(head[: len(head) // 4 * 4], "")) is not None
     except EegopsError:
         return False
 
 
 def read_headset(data: bytes, name: str, rate_hz: float | None) -> Recording | None:
-    """`rate_hz` serves a file that states none and has no time stamps.
+    """Read a headset export. `rate_hz` is used if it has neither a rate nor time stamps.
 
-    None if it is no export after all, as where its head was cut inside a heading.
+    Return None if it is not an export after all, as when the head that `is_headset_export` saw was
+    cut inside a heading.
     """
     lines = decode_lines(data, name)
-    if not (layout := _layout(lines)):
+    if not (layout := _find_layout(lines)):
         return None
-    rows, marks, warnings = _rows(lines, layout, name)
-    samples = np.array([_column(rows, at, name) for at in layout.eeg])
-    times_s = None if layout.time is None else _seconds(_column(rows, layout.time, name))
-    own_hz = layout.rate_hz
-    if own_hz is None and times_s is not None:
-        own_hz = _rate_from(times_s, name, warnings)
-    if (rate_hz := own_hz or rate_hz) is None:
+    rows, markers, warnings = _parse_rows(lines, layout, name)
+    samples = np.array([_parse_column(rows, index, name) for index in layout.eeg])
+    times_s = None if layout.time is None else _elapsed_s(_parse_column(rows, layout.time, name))
+    file_rate_hz = layout.rate_hz
+    if file_rate_hz is None and times_s is not None:
+        file_rate_hz = _estimate_rate_hz(times_s, name, warnings)
+    rate_hz = file_rate_hz or rate_hz
+    if rate_hz is None:
         raise UnknownRateError(f"{name} has no rate and no time stamps. Give it with --rate.")
-    counter = None if layout.counter is None else _column(rows, layout.counter, name)
+    counter = None if layout.counter is None else _parse_column(rows, layout.counter, name)
     lost = _lost_samples(len(rows), counter, times_s, rate_hz)
     true_s = (np.arange(len(rows)) + np.cumsum(lost)) / rate_hz
     if times_s is not None:
-        _check_pace(true_s, times_s, rate_hz, name)
+        _check_duration(true_s, times_s, rate_hz, name)
     edges = [0, *np.flatnonzero(lost).tolist(), len(rows)]
     if len(edges) > 2:
         warnings.append(
             f"Samples were lost on the way, which leaves {len(edges) - 2} gap(s), of "
             f"{lost.sum() / rate_hz:g} s in all."
         )
-    if layout.spare:
-        warnings.append(f"Auxiliary inputs are left out: {', '.join(layout.spare)}.")
+    if layout.auxiliary:
+        warnings.append(f"Auxiliary inputs are left out: {', '.join(layout.auxiliary)}.")
     return replace(
         from_array(samples, rate_hz, list(layout.eeg.values()), name),
         stretches=tuple(
             Segment(float(true_s[first]), first / rate_hz, (stop - first) / rate_hz)
             for first, stop in pairwise(edges)
         ),
-        annotations=tuple(Event(float(true_s[min(at, len(rows) - 1)]), 0.0, t) for at, t in marks),
+        annotations=tuple(
+            Event(float(true_s[min(index, len(rows) - 1)]), 0.0, text) for index, text in markers
+        ),
         warnings=tuple(warnings),
     )
 
 
-def _layout(lines: Sequence[str]) -> _Layout | None:
-    for first, line in enumerate(lines[:_MOST_TITLE_ROWS]):
+def _find_layout(lines: Sequence[str]) -> _Layout | None:
+    for first, line in enumerate(lines[:_MAX_TITLE_ROWS]):
         delimiter = max("\t;,", key=line.count)
         cells = [cell.lstrip("%# ") for cell in split_cells(line, delimiter)]
-        if layout := _by_headings(cells, first + 1, delimiter, lines[:first]):
+        if layout := _layout_from_headings(cells, first + 1, delimiter, lines[:first]):
             return layout
         if len(cells) > 1 and parse_number(cells[0]) is not None:
-            return _by_position(cells, first, delimiter, lines[:first])
+            return _layout_from_positions(cells, first, delimiter, lines[:first])
     return None
 
 
-def _by_headings(
+def _layout_from_headings(
     cells: Sequence[str], first: int, delimiter: str, titles: Sequence[str]
 ) -> _Layout | None:
-    matches = {at: match for at, cell in enumerate(cells) if (match := _EEG.fullmatch(cell))}
-    times = [at for at, cell in enumerate(cells) if _TIME.fullmatch(cell)]
+    matches = {index: match for index, cell in enumerate(cells) if (match := _EEG.fullmatch(cell))}
+    times = [index for index, cell in enumerate(cells) if _TIME.fullmatch(cell)]
     # Bare electrode names are any table's, unless they are a Muse's four under `timestamps`.
     bare = [match for match in matches.values() if match[3]]
-    muse = len(bare) == 4 and cells[0].lower() == "timestamps" and len(cells) <= 8
-    if not matches or (bare and not muse):
+    is_muse = len(bare) == 4 and cells[0].lower() == "timestamps" and len(cells) <= 8
+    if not matches or (bare and not is_muse):
         return None
     return _Layout(
         first,
         delimiter,
-        {at: match[match.lastindex or 0] for at, match in matches.items()},
+        {index: match[match.lastindex or 0] for index, match in matches.items()},
         stated_rate_hz(titles),
         time=times[0] if times else None,
         counter=0 if cells[0].lower().replace(" ", "") == "sampleindex" else None,
-        markers=tuple(at for at, cell in enumerate(cells) if _MARKER.fullmatch(cell)),
-        spare=tuple(cell for cell in cells if "aux" in cell.lower()),
+        markers=tuple(index for index, cell in enumerate(cells) if _MARKER.fullmatch(cell)),
+        auxiliary=tuple(cell for cell in cells if "aux" in cell.lower()),
     )
 
 
-def _by_position(
+def _layout_from_positions(
     cells: Sequence[str], first: int, delimiter: str, titles: Sequence[str]
 ) -> _Layout | None:
-    """A packet number, the channels, then the accelerometer and the time, with no headings."""
+    """Recognise an export with no headings: packet number, channels, accelerometer, then time."""
     title = "\n".join(titles)
-    stamps = [at for at, cell in enumerate(cells) if _is_stamp(cell)]
+    stamps = [index for index, cell in enumerate(cells) if _is_time_stamp(cell)]
     if re.search(r"%\s*(OpenBCI|OBCI)", title):
         stated = re.search(r"(?i)number of channels\W+(\d+)", title)
-        fitting = [count for count in (4, 8, 16) if count < (stamps or [len(cells)])[0]]
-        count, rate_hz = int(stated[1]) if stated else max(fitting, default=0), None
+        plausible = [count for count in (4, 8, 16) if count < (stamps or [len(cells)])[0]]
+        count, rate_hz = int(stated[1]) if stated else max(plausible, default=0), None
     elif not titles and len(cells) in _BRAINFLOW and stamps == [len(cells) - 2]:
         count, rate_hz = _BRAINFLOW[len(cells)]
     else:
@@ -150,24 +160,22 @@ def _by_position(
     if not 0 < count < len(cells):
         return None
     eeg = {number + 1: f"EXG Channel {number}" for number in range(count)}
-    time, markers = stamps[-1] if stamps else None, (len(cells) - 1,) if rate_hz else ()
+    time = stamps[-1] if stamps else None
+    markers = (len(cells) - 1,) if rate_hz else ()
     return _Layout(first, delimiter, eeg, rate_hz or stated_rate_hz(titles), time, 0, markers)
 
 
-def _is_stamp(cell: str) -> bool:
+def _is_time_stamp(cell: str) -> bool:
     number = parse_number(cell)
     return clock_seconds(cell) is not None if number is None else number > 1e9
 
 
-_Row = tuple[int, list[str]]  # its line from 1, and its cells
-
-
-def _rows(
+def _parse_rows(
     lines: Sequence[str], layout: _Layout, name: str
 ) -> tuple[list[_Row], list[tuple[int, str]], list[str]]:
-    """The rows of samples, each marker with the row that it belongs to, and warnings."""
+    """Parse the rows of samples, the (row, text) markers, and warnings."""
     rows: list[_Row] = []
-    marks, warnings = [], []
+    markers, warnings = [], []
     width = max(*layout.eeg, layout.time or 0) + 1
     for number, line in enumerate(lines[layout.first :], start=layout.first + 1):
         cells = split_cells(line, layout.delimiter)
@@ -177,55 +185,55 @@ def _rows(
             warnings.append("The last row is cut off, and is left out.")
             continue
         cells += [""] * (max((width - 1, *layout.markers)) + 1 - len(cells))
-        texts = [cells[at] for at in layout.markers if not is_missing(cells[at])]
-        marks += [(len(rows), text) for text in texts if parse_number(text) != 0]
-        if not texts or any(cells[at] for at in layout.eeg):
+        texts = [cells[index] for index in layout.markers if not is_missing(cells[index])]
+        markers += [(len(rows), text) for text in texts if parse_number(text) != 0]
+        if not texts or any(cells[index] for index in layout.eeg):
             rows.append((number, cells))
     if len(rows) < 2:
         raise EegopsError(f"{name} holds no samples. Record or export it again.")
-    return rows, marks, warnings
+    return rows, markers, warnings
 
 
-def _column(rows: Sequence[_Row], at: int, name: str) -> NDArray[np.float64]:
+def _parse_column(rows: Sequence[_Row], index: int, name: str) -> NDArray[np.float64]:
     try:
-        values = np.array([float(cells[at]) for _, cells in rows])
+        values = np.array([float(cells[index]) for _, cells in rows])
         if np.isfinite(values).all():
             return values
     except ValueError:
         pass
-    parse = _time_of_day_s if ":" in rows[0][1][at] else parse_number
-    parsed = [parse(cells[at]) for _, cells in rows]
+    parse = _time_of_day_s if ":" in rows[0][1][index] else parse_number
+    parsed = [parse(cells[index]) for _, cells in rows]
     if None in parsed:
         line, cells = rows[parsed.index(None)]
         raise EegopsError(
-            f"{name}, line {line}: column {at + 1} is {quoted(cells[at])}, not a number. Leaving a "
-            "sample out would shift time: fill it in, or split the file there."
+            f"{name}, line {line}: column {index + 1} is {quoted(cells[index])}, not a number. "
+            "Leaving a sample out would shift time: fill it in, or split the file there."
         )
     return np.array(parsed)
 
 
 def _time_of_day_s(cell: str) -> float | None:
-    """The date is passed over, since a spreadsheet writes it back in its own way."""
+    """Parse a time of day. The date is ignored, since spreadsheets rewrite it in their own way."""
     clock = re.search(r"\d\d?:\d\d(:\d\d)?([.,]\d+)?", cell)
     return clock_seconds(clock[0]) if clock else None
 
 
-def _seconds(stamps: NDArray[np.float64]) -> NDArray[np.float64]:
-    """From the first stamp. Unix time comes in s or in ms, and clocks pass midnight."""
+def _elapsed_s(stamps: NDArray[np.float64]) -> NDArray[np.float64]:
+    """Convert stamps to seconds from the first. Unix time may be in ms; clocks pass midnight."""
     steps_s = np.diff(stamps) / (1000 if stamps[0] > 1e11 else 1)
     steps_s[(steps_s < -_DAY_S / 2) & (steps_s > -_DAY_S)] += _DAY_S
     return np.concatenate([[0.0], np.cumsum(steps_s)])
 
 
-def _pause_s(times_s: NDArray[np.float64]) -> float:
-    """The least step between two stamps that is more than the wait for a burst."""
+def _min_pause_s(times_s: NDArray[np.float64]) -> float:
+    """Return the shortest step between stamps that is a pause, and not the wait for a burst."""
     steps_s = np.diff(times_s)
     rises_s = steps_s[steps_s > 0]
-    return max(_SHORTEST_PAUSE_S, 1.5 * float(np.median(rises_s)) if len(rises_s) else 0)
+    return max(_MIN_PAUSE_S, 1.5 * float(np.median(rises_s)) if len(rises_s) else 0)
 
 
-def _rate_from(times_s: NDArray[np.float64], name: str, warnings: list[str]) -> float:
-    edges = [0, *(np.flatnonzero(np.diff(times_s) > _pause_s(times_s)) + 1), len(times_s)]
+def _estimate_rate_hz(times_s: NDArray[np.float64], name: str, warnings: list[str]) -> float:
+    edges = [0, *(np.flatnonzero(np.diff(times_s) > _min_pause_s(times_s)) + 1), len(times_s)]
     run_s = max((times_s[first:stop] for first, stop in pairwise(edges)), key=len)
     step_s = np.polyfit(np.arange(len(run_s)), run_s - run_s[0], 1)[0] if len(run_s) > 1 else 0
     if not 1e-6 < step_s <= 1 / LOWEST_EEG_RATE_HZ:
@@ -246,7 +254,7 @@ def _lost_samples(
     times_s: NDArray[np.float64] | None,
     rate_hz: float,
 ) -> NDArray[np.float64]:
-    """How many samples are missing before each row."""
+    """Count the samples that are missing before each row."""
     by_counter = None if counter is None else _skipped_packets(counter)
     lost = np.zeros(count) if by_counter is None else by_counter
     if times_s is None:
@@ -255,13 +263,18 @@ def _lost_samples(
     # A late burst catches up. Only after a loss do all later samples stay late.
     lasting_s = np.minimum.accumulate(lag_s[::-1])[::-1]
     jitter_s = float(np.quantile(lag_s - lasting_s, 0.99))
-    least_s = max(1.5 * jitter_s, 0.75 / rate_hz if by_counter is None else _pause_s(times_s))
+    min_jump_s = max(
+        1.5 * jitter_s, 0.75 / rate_hz if by_counter is None else _min_pause_s(times_s)
+    )
     jumps_s = np.diff(lasting_s, prepend=lasting_s[0])
-    return lost + np.where(jumps_s > least_s, np.round(jumps_s * rate_hz), 0)
+    return lost + np.where(jumps_s > min_jump_s, np.round(jumps_s * rate_hz), 0)
 
 
 def _skipped_packets(counter: NDArray[np.float64]) -> NDArray[np.float64] | None:
-    """None if the packet numbers do not count the rows. They wrap round, and may go in twos."""
+    """Count the packets skipped before each row, or return None if the numbers count no rows.
+
+    Packet numbers wrap round, and may rise in twos.
+    """
     steps = np.diff(counter)
     step = float(np.median(steps))
     if step <= 0 or np.mean(steps == step) < 0.5:
@@ -272,10 +285,10 @@ def _skipped_packets(counter: NDArray[np.float64]) -> NDArray[np.float64] | None
     return np.concatenate([[0.0], np.maximum(np.round(steps / step) - 1, 0)])
 
 
-def _check_pace(
+def _check_duration(
     true_s: NDArray[np.float64], times_s: NDArray[np.float64], rate_hz: float, name: str
 ) -> None:
-    slack_s = 0.05 * true_s[-1] + 2 * _pause_s(times_s)
+    slack_s = 0.05 * true_s[-1] + 2 * _min_pause_s(times_s)
     if true_s[-1] > MAX_DURATION_S or (times_s.any() and abs(times_s[-1] - true_s[-1]) > slack_s):
         raise EegopsError(
             f"{name} lasts {true_s[-1]:.1f} s at {rate_hz:g} Hz, but {times_s[-1]:.1f} s by its "

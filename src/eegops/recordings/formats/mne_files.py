@@ -1,4 +1,4 @@
-"""The formats that MNE opens by itself: EEGLAB, FIF, GDF and Nihon Kohden."""
+"""Read the formats that MNE opens directly: EEGLAB, FIF, GDF and Nihon Kohden."""
 
 import gzip
 import re
@@ -16,37 +16,37 @@ import numpy as np
 from eegops.errors import EegopsError
 from eegops.recordings.channels import make_channels
 from eegops.recordings.formats.edf_header import BLOCK_BYTES, decode_field, decode_unit
-from eegops.recordings.formats.header_files import file_beside
+from eegops.recordings.formats.header_files import find_linked_file
 from eegops.recordings.formats.mne_raw import (
     UV_PER_VOLT,
-    assemble,
+    build_recording,
+    catch_mne_errors,
+    format_error,
     from_raw,
-    through_mne,
-    unreadable,
 )
 from eegops.recordings.recording import Recording
 
 NIHON_KOHDEN_MAGIC = re.compile(rb"(EEG-\d{4}|QI-403|DAE-2100)[A-Z ]* V\d\d\.\d\d")
-_NIHON_KOHDEN_PARTS = (".21E", ".LOG", ".PNT")
+_NIHON_KOHDEN_SUFFIXES = (".21E", ".LOG", ".PNT")
 _GDF_UNITS = {4256: "V", 4274: "mV", 4275: "uV", 4276: "nV"}
 
 
-def eeglab_parts(path: Path, name: str) -> list[Path]:
-    return _with_suffixes(path, (".FDT",))
+def eeglab_companions(path: Path, name: str) -> list[Path]:
+    return _siblings_with_suffixes(path, (".FDT",))
 
 
 def read_eeglab(path: Path, name: str) -> Recording:
     if _crashes_scipy(path.resolve(), path.stat().st_mtime_ns):
-        raise unreadable(name, "EEGLAB", "its MATLAB structure is damaged, or too large to load")
-    raw, noted = _open("eeglab", path, name, "EEGLAB")
+        raise format_error(name, "EEGLAB", "its MATLAB structure is damaged, or too large to load")
+    raw, warnings = _open_raw("eeglab", path, name, "EEGLAB")
     recording = from_raw(raw, name)
     # EEGLAB holds µV, which MNE scales to volts whatever the channel's type.
     scales = [UV_PER_VOLT] * len(recording.channels)
-    return _warned(assemble(raw, name, recording.channels, scales), noted)
+    return _with_warnings(build_recording(raw, name, recording.channels, scales), warnings)
 
 
-def fif_parts(path: Path, name: str) -> list[Path]:
-    """The files in which a recording too large for one goes on."""
+def fif_companions(path: Path, name: str) -> list[Path]:
+    """List the later files of a recording that is split over several."""
     parts: list[Path] = []
     while True:
         number = len(parts) + 1
@@ -59,110 +59,118 @@ def fif_parts(path: Path, name: str) -> list[Path]:
 
 
 def read_fif(path: Path, name: str) -> Recording:
-    for part in (path, *fif_parts(path, name)):
+    for part in (path, *fif_companions(path, name)):
         _check_fif_tags(part, name)
-    raw, noted = _open("fif", path, name, "FIF")
-    return _warned(from_raw(raw, name), noted)
+    raw, warnings = _open_raw("fif", path, name, "FIF")
+    return _with_warnings(from_raw(raw, name), warnings)
 
 
 def read_gdf(path: Path, name: str) -> Recording:
     _check_gdf_count(path, name)
-    raw, noted = _open("gdf", path, name, "GDF", stim_channel=None)
-    with through_mne(name, "GDF"):
+    raw, warnings = _open_raw("gdf", path, name, "GDF", stim_channel=None)
+    with catch_mne_errors(name, "GDF"):
         # MNE takes most units that are not µV for volts, so its factors are undone.
         scales = (1 / raw._raw_extras[0]["units"]).tolist()
         units = _gdf_units(path, len(scales))
         columns = zip(raw.ch_names, [raw.info["sfreq"]] * len(units), units, strict=True)
         channels = make_channels(columns)
-    return _warned(assemble(raw, name, channels, scales), noted)
+    return _with_warnings(build_recording(raw, name, channels, scales), warnings)
 
 
-def nihon_kohden_parts(path: Path, name: str) -> list[Path]:
-    return _with_suffixes(path, _NIHON_KOHDEN_PARTS)
+def nihon_kohden_companions(path: Path, name: str) -> list[Path]:
+    return _siblings_with_suffixes(path, _NIHON_KOHDEN_SUFFIXES)
 
 
 def read_nihon_kohden(path: Path, name: str) -> Recording:
-    for part in nihon_kohden_parts(path, name):
+    for part in nihon_kohden_companions(path, name):
         if not (wanted := path.with_suffix(part.suffix.upper())).exists():
             raise EegopsError(f"{name} needs {part.name} to be called {wanted.name}. Rename it.")
     # In Latin-1 no note is undecodable, and so none is dropped.
-    raw, noted = _open("nihon", path, name, "Nihon Kohden", encoding="latin-1")
+    raw, warnings = _open_raw("nihon", path, name, "Nihon Kohden", encoding="latin-1")
     # MNE's types are guesses from the labels, by which FZ, CZ and PZ are no EEG.
     channels = make_channels((label, raw.info["sfreq"], "uV") for label in raw.ch_names)
-    recording = assemble(raw, name, channels, [UV_PER_VOLT] * len(channels))
-    notes = (
+    recording = build_recording(raw, name, channels, [UV_PER_VOLT] * len(channels))
+    annotations = (
         replace(note, label=decode_field(note.label.encode("latin-1")))
         for note in recording.annotations
     )
-    return _warned(replace(recording, annotations=tuple(notes)), noted)
+    return _with_warnings(replace(recording, annotations=tuple(annotations)), warnings)
 
 
-def _open(reader: str, path: Path, name: str, kind: str, **options: Any) -> tuple[Any, list[str]]:
+def _open_raw(
+    reader: str, path: Path, name: str, format_name: str, **options: Any
+) -> tuple[Any, list[str]]:
+    """Open a file with `mne.io.read_raw_READER`, and return the `Raw` and MNE's warnings."""
     import mne
 
-    with through_mne(name, kind) as noted:
+    with catch_mne_errors(name, format_name) as warnings:
         raw = getattr(mne.io, f"read_raw_{reader}")(path, verbose="warning", **options)
         raw.get_channel_types()  # a damaged type shows only when it is asked for
     folder = path.parent.resolve()
     for file in map(Path, raw.filenames):
         if file.resolve() != path.resolve():
             inside = file.parent.resolve() == folder
-            file_beside(path, file.name if inside else str(file), file.suffix, name)
+            find_linked_file(path, file.name if inside else str(file), file.suffix, name)
             if not inside and not (path.parent / file.name).samefile(file):
-                raise unreadable(name, kind, f"it names {file}, which is outside its folder")
-    return raw, noted
+                raise format_error(
+                    name, format_name, f"it names {file}, which is outside its folder"
+                )
+    return raw, warnings
 
 
-def _warned(recording: Recording, noted: Iterable[str]) -> Recording:
-    return replace(recording, warnings=(*noted, *recording.warnings))
+def _with_warnings(recording: Recording, warnings: Iterable[str]) -> Recording:
+    return replace(recording, warnings=(*warnings, *recording.warnings))
 
 
-def _with_suffixes(path: Path, suffixes: Iterable[str]) -> list[Path]:
+def _siblings_with_suffixes(path: Path, suffixes: Iterable[str]) -> list[Path]:
     wanted = {f"{path.stem}{suffix}".upper() for suffix in suffixes}
     return sorted(file for file in path.parent.iterdir() if file.name.upper() in wanted)
 
 
 @cache
 def _crashes_scipy(path: Path, changed_ns: int) -> bool:
-    """An unknown type of element ends the process that parses it, so another one tries first."""
+    """Load a MATLAB file in a subprocess, since an unknown element type crashes SciPy.
+
+    `changed_ns` is only there to invalidate the cache.
+    """
     code = "import sys, scipy.io; scipy.io.loadmat(sys.argv[1], appendmat=False)"
     trial = subprocess.run([sys.executable, "-Pc", code, path], capture_output=True, check=False)
     return trial.returncode < 0
 
 
 def _check_fif_tags(path: Path, name: str) -> None:
-    """Each tag says where the next lies. MNE would follow a circle until the memory is full."""
+    """Reject a cycle in the chain of tags, which MNE would follow until memory runs out."""
     opener = gzip.open if path.suffix.lower() == ".gz" else open
-    with through_mne(name, "FIF"), opener(path, "rb") as file:
-        at, seen = 0, set()
-        while at >= 0:
-            file.seek(at)
+    with catch_mne_errors(name, "FIF"), opener(path, "rb") as file:
+        offset, seen = 0, set()
+        while offset >= 0:
+            file.seek(offset)
             if len(head := file.read(16)) < 16:
                 return
-            if at in seen:
-                raise unreadable(name, "FIF", f"its tags run in a circle at byte {at}")
-            seen.add(at)
+            if offset in seen:
+                raise format_error(name, "FIF", f"its tags run in a circle at byte {offset}")
+            seen.add(offset)
             size, following = struct.unpack(">8xii", head)
             if size < 0:  # in a gzipped file, MNE would start again from the top
-                raise unreadable(name, "FIF", f"the tag at byte {at} has a size below zero")
-            at = following or at + 16 + size
+                raise format_error(name, "FIF", f"the tag at byte {offset} has a size below zero")
+            offset = following or offset + 16 + size
 
 
 def _check_gdf_count(path: Path, name: str) -> None:
-    """MNE makes lists of the stated length before it reads a channel, which can fill the memory."""
-    with through_mne(name, "GDF"), path.open("rb") as file:
+    """Reject a channel count too large for the file, for which MNE would allocate memory."""
+    with catch_mne_errors(name, "GDF"), path.open("rb") as file:
         head = file.read(BLOCK_BYTES)
         count = int.from_bytes(head[252 : 256 if float(head[4:8]) < 1.9 else 254], "little")
     if BLOCK_BYTES * (count + 1) > path.stat().st_size:
-        raise unreadable(name, "GDF", f"it is too short for its header of {count:,} channels")
+        raise format_error(name, "GDF", f"it is too short for its header of {count:,} channels")
 
 
 def _gdf_units(path: Path, count: int) -> list[str]:
     with path.open("rb") as file:
-        old = float(file.read(8)[4:]) < 1.9
+        is_version_1 = float(file.read(8)[4:]) < 1.9
         file.seek(BLOCK_BYTES + 96 * count)
         fields = file.read(8 * count)
-    width = 8 if old else 6
-    texts = [decode_unit(fields[at * width : (at + 1) * width]) for at in range(count)]
-    codes = [0] * count if old else np.frombuffer(fields, "<u2", count, 6 * count).tolist()
+    width = 8 if is_version_1 else 6
+    texts = [decode_unit(fields[index * width : (index + 1) * width]) for index in range(count)]
+    codes = [0] * count if is_version_1 else np.frombuffer(fields, "<u2", count, 6 * count).tolist()
     return [_GDF_UNITS.get(code, text) for code, text in zip(codes, texts, strict=True)]

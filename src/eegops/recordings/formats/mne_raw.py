@@ -1,4 +1,4 @@
-"""An MNE `Raw` as a recording whose samples stay with MNE, and events as MNE's annotations."""
+"""Convert to and from MNE: a `Raw` to a recording, and events to `mne.Annotations`."""
 
 import math
 import sys
@@ -16,27 +16,27 @@ from numpy.typing import NDArray
 
 from eegops.errors import EegopsError
 from eegops.recordings import limits
-from eegops.recordings.arrays import checked_rate
-from eegops.recordings.channels import channel_warnings, make_channels, of_kind
+from eegops.recordings.arrays import validate_rate
+from eegops.recordings.channels import channel_warnings, make_channels, with_kind
 from eegops.recordings.quality import PLAUSIBLE_STD_UV
 from eegops.recordings.recording import Channel, Event, Recording, Segment
 
 UV_PER_VOLT = 1e6
 
 _INTRACRANIAL = ("seeg", "ecog", "dbs")
-_JOINS = ("boundary", "BAD boundary", "EDGE boundary")
+_BOUNDARY_LABELS = ("boundary", "BAD boundary", "EDGE boundary")
 _PROBE_SAMPLES = 2000
 # Most of MNE's warnings are about electrode positions and file names, which do not matter here.
-_OF_CONTENT = ("annotation", "event", "log ", "21e", "physical range", "scaling", "tag ")
+_WARNING_TOPICS = ("annotation", "event", "log ", "21e", "physical range", "scaling", "tag ")
 
 
 def is_raw(value: object) -> bool:
-    # Whoever holds a Raw has imported MNE, so nobody else pays for the import.
+    # A caller with a Raw has already imported MNE, so there is no need to import it here.
     return "mne" in sys.modules and isinstance(value, sys.modules["mne"].io.BaseRaw)
 
 
 def to_annotations(events: Iterable[Event]) -> Any:
-    """`mne.Annotations` called `seizure`, timed from the first sample."""
+    """Convert events to `mne.Annotations` described as `seizure`, timed from the first sample."""
     import mne
 
     events = list(events)
@@ -44,34 +44,36 @@ def to_annotations(events: Iterable[Event]) -> Any:
 
 
 @contextmanager
-def through_mne(name: str, kind: str) -> Iterator[list[str]]:
-    """Turn MNE's errors into ours. The list receives its warnings once the block has ended."""
-    noted: list[str] = []
+def catch_mne_errors(name: str, format_name: str) -> Iterator[list[str]]:
+    """Convert MNE's errors to `EegopsError`, and yield a list that gets its warnings on exit."""
+    messages: list[str] = []
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         try:
-            yield noted
+            yield messages
         except EegopsError:
             raise
         except Exception as error:  # a damaged file fails in MNE in every possible way
-            raise unreadable(name, kind, f"{type(error).__name__}: {error!s:.200}") from error
-    texts = (str(one.message) for one in caught if one.category is RuntimeWarning)
-    noted += [
+            raise format_error(
+                name, format_name, f"{type(error).__name__}: {error!s:.200}"
+            ) from error
+    texts = (str(warning.message) for warning in caught if warning.category is RuntimeWarning)
+    messages += [
         f"{_without_folders(text).rstrip('.')}."
         for text in dict.fromkeys(texts)
-        if any(word in text.lower() for word in _OF_CONTENT) and "naming conv" not in text
+        if any(word in text.lower() for word in _WARNING_TOPICS) and "naming conv" not in text
     ]
 
 
-def unreadable(name: str, kind: str, cause: str) -> EegopsError:
+def format_error(name: str, format_name: str, cause: str) -> EegopsError:
     return EegopsError(
-        f"{name} cannot be read as {kind}: {cause.rstrip('.')}. Copy it again with all its "
+        f"{name} cannot be read as {format_name}: {cause.rstrip('.')}. Copy it again with all its "
         "files, or export it as EDF+."
     )
 
 
 def from_raw(raw: Any, name: str | None = None) -> Recording:
-    """The recording of a `Raw`, with its channel types, bad channels and annotations."""
+    """Wrap a `Raw` as a recording, with its channel types, bad channels and annotations."""
     name = name or next((Path(file).name for file in raw.filenames if file), "The Raw")
     rate_hz, types = raw.info["sfreq"], raw.get_channel_types()
     # MNE gives volts. Its type for any channel that it knows nothing of is "eeg".
@@ -81,34 +83,42 @@ def from_raw(raw: Any, name: str | None = None) -> Recording:
     columns = ((label, rate_hz, unit) for label, unit in zip(raw.ch_names, units, strict=True))
     for channel, kind in zip(make_channels(columns), types, strict=True):
         if kind != "eeg":
-            channel = of_kind(channel, "intracranial" if kind in _INTRACRANIAL else "other")
+            channel = with_kind(channel, "intracranial" if kind in _INTRACRANIAL else "other")
         channels.append(replace(channel, bad=channel.label in raw.info["bads"]))
-    return assemble(raw, name, channels, [UV_PER_VOLT if v else 1.0 for v in volts])
+    return build_recording(raw, name, channels, [UV_PER_VOLT if v else 1.0 for v in volts])
 
 
-def assemble(
+def build_recording(
     raw: Any,
     name: str,
     channels: Sequence[Channel],
     scales: Sequence[float],
-    joins: Iterable[int] = (),
+    breaks: Iterable[int] = (),
 ) -> Recording:
-    """`scales` turn MNE's values into each channel's unit. `joins` are samples after a break."""
-    rate_hz, samples = checked_rate(raw.info["sfreq"], name), int(raw.n_times)
-    if len(channels) > limits.MAX_CHANNELS or not 0 < samples <= limits.MAX_DURATION_S * rate_hz:
+    """Build a recording whose samples stay in `raw`.
+
+    `scales` convert MNE's values to each channel's unit. `breaks` are the samples that start a new
+    segment.
+    """
+    rate_hz, n_samples = validate_rate(raw.info["sfreq"], name), int(raw.n_times)
+    if len(channels) > limits.MAX_CHANNELS or not 0 < n_samples <= limits.MAX_DURATION_S * rate_hz:
         raise EegopsError(
-            f"{name} has {len(channels)} channels of {samples} samples. Give at most "
+            f"{name} has {len(channels)} channels of {n_samples} samples. Give at most "
             f"{limits.MAX_CHANNELS} channels, and from one sample to {limits.MAX_DAYS} days."
         )
-    notes = _notes(raw)
+    annotations = _read_annotations(raw)
     # A boundary lies on the first sample after it, or half a sample before that.
-    marked = (math.floor(n.onset_s * rate_hz + 0.75) for n in notes if n.label in _JOINS)
-    edges = sorted({0, samples, *(at for at in (*joins, *marked) if 0 < at < samples)})
+    boundaries = (
+        math.floor(n.onset_s * rate_hz + 0.75) for n in annotations if n.label in _BOUNDARY_LABELS
+    )
+    edges = sorted({0, n_samples, *(i for i in (*breaks, *boundaries) if 0 < i < n_samples)})
     source = _RawSource(raw, name, tuple(scales), tuple(edges), tuple(c.name for c in channels))
-    probe = source.unchecked(range(len(channels)), 0, min(samples, _PROBE_SAMPLES))
-    sound = [bool(np.isfinite(row).any()) for row in probe]
-    channels = [replace(c, readable=ok) for c, ok in zip(channels, sound, strict=True)]
+    probe = source.read_unchecked(range(len(channels)), 0, min(n_samples, _PROBE_SAMPLES))
+    has_values = [bool(np.isfinite(row).any()) for row in probe]
+    channels = [replace(c, readable=ok) for c, ok in zip(channels, has_values, strict=True)]
     start = raw.info["meas_date"]
+    if start:
+        start = start.replace(tzinfo=None) + timedelta(seconds=raw.first_time)
     return Recording(
         name=name,
         channels=tuple(channels),
@@ -117,9 +127,9 @@ def assemble(
             for first, stop in pairwise(edges)
         ),
         source=source,
-        start=start and start.replace(tzinfo=None) + timedelta(seconds=raw.first_time),
-        annotations=tuple(note for note in notes if note.label not in _JOINS),
-        warnings=(*channel_warnings(channels), *_warnings(channels, probe, len(edges) - 2)),
+        start=start,
+        annotations=tuple(note for note in annotations if note.label not in _BOUNDARY_LABELS),
+        warnings=(*channel_warnings(channels), *_signal_warnings(channels, probe, len(edges) - 2)),
     )
 
 
@@ -138,7 +148,7 @@ class _RawSource:
         first, stop = max(round(start_s * rate_hz), 0), min(round(stop_s * rate_hz), self.edges[-1])
         if stop <= first or not len(channels):
             return [np.empty(0) for _ in channels]
-        block = self.unchecked(channels, first, stop)
+        block = self.read_unchecked(channels, first, stop)
         if not (np.abs(block) <= limits.MAX_SAMPLE).all():
             row, sample = np.argwhere(~(np.abs(block) <= limits.MAX_SAMPLE))[0]
             raise EegopsError(
@@ -147,11 +157,11 @@ class _RawSource:
             )
         return list(block)
 
-    def unchecked(self, channels: Sequence[int], first: int, stop: int) -> NDArray[np.float64]:
+    def read_unchecked(self, channels: Sequence[int], first: int, stop: int) -> NDArray[np.float64]:
         picks, rows = np.unique(channels, return_inverse=True)
         # MNE misplaces the samples of a read that crosses a Nihon Kohden file's blocks.
         cuts = [first, *(edge for edge in self.edges if first < edge < stop), stop]
-        with through_mne(self.name, "EEG"):
+        with catch_mne_errors(self.name, "EEG"):
             parts = [self.raw.get_data(picks, a, b, verbose="error") for a, b in pairwise(cuts)]
         block = np.concatenate(parts, axis=1, dtype=np.float64)[rows]
         with np.errstate(invalid="ignore", over="ignore"):
@@ -159,35 +169,42 @@ class _RawSource:
         return block
 
 
-def _notes(raw: Any) -> list[Event]:
-    notes, sample_s = raw.annotations, 1 / raw.info["sfreq"]
+def _read_annotations(raw: Any) -> list[Event]:
+    annotations, sample_s = raw.annotations, 1 / raw.info["sfreq"]
     # Several formats give a marker the length of one sample, and EEGLAB gives it none.
-    lengths_s = np.where(notes.duration > 1.5 * sample_s, notes.duration, 0.0)
+    lengths_s = np.where(annotations.duration > 1.5 * sample_s, annotations.duration, 0.0)
     return [
         Event(round(float(onset_s - raw.first_time), 6), round(float(length_s), 6), str(text))
-        for onset_s, length_s, text in zip(notes.onset, lengths_s, notes.description, strict=True)
+        for onset_s, length_s, text in zip(
+            annotations.onset, lengths_s, annotations.description, strict=True
+        )
     ]
 
 
-def _warnings(channels: Sequence[Channel], probe: NDArray[np.float64], breaks: int) -> list[str]:
-    found = []
+def _signal_warnings(
+    channels: Sequence[Channel], probe: NDArray[np.float64], n_breaks: int
+) -> list[str]:
+    messages = []
     if broken := [channel.name for channel in channels if not channel.readable]:
-        found.append(f"There are no numbers, only NaN, in: {', '.join(broken)}.")
+        messages.append(f"There are no numbers, only NaN, in: {', '.join(broken)}.")
     spreads_uv = [
         row.clip(-limits.MAX_SAMPLE, limits.MAX_SAMPLE).std() * channel.uv_per_unit
         for row, channel in zip(np.nan_to_num(probe, posinf=0, neginf=0), channels, strict=True)
         if channel.readable and channel.kind != "other"
     ]
     if spreads_uv and np.median(spreads_uv) > 100 * PLAUSIBLE_STD_UV[1]:
-        found.append("The amplitude is far too large for EEG. MNE's values must be volts, not µV.")
-    if breaks:
-        found.append(
-            f"The recording has {breaks} break(s). Times count samples, and no event spans a break."
+        messages.append(
+            "The amplitude is far too large for EEG. MNE's values must be volts, not µV."
         )
-    return found
+    if n_breaks:
+        messages.append(
+            f"The recording has {n_breaks} break(s). Times count samples, and no event spans "
+            "a break."
+        )
+    return messages
 
 
 def _without_folders(text: str) -> str:
-    """Warnings go into reports that must not depend on where the files lie."""
+    """Strip folders from a warning, so that reports do not depend on where the files are."""
     head, slash, tail = text.replace("\\", "/").partition(" /")
     return f"{head} {tail.rpartition('/')[2]}" if slash else text

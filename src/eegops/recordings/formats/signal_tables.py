@@ -1,4 +1,4 @@
-"""Signals as text or as NumPy files: which columns are channels, and at what rate."""
+"""Read signals from text and NumPy files: find which columns are channels, and at what rate."""
 
 import io
 import math
@@ -13,22 +13,21 @@ from numpy.typing import NDArray
 
 from eegops.errors import EegopsError
 from eegops.recordings.channels import is_electrode
-from eegops.recordings.formats.text_grid import Grid, is_unit, is_unit_row, read_grid
-from eegops.recordings.formats.text_remarks import Remark
-from eegops.recordings.formats.time_columns import as_counter, stated_rate_hz
+from eegops.recordings.formats.text_grid import Grid, Remark, is_unit, is_unit_row, read_grid
+from eegops.recordings.formats.time_columns import parse_counter, stated_rate_hz
 from eegops.recordings.limits import MAX_CHANNELS
-from eegops.recordings.text import decode_lines, is_bare_column, read_bytes, split_cells
+from eegops.recordings.text import decode_lines, is_plain_column, read_bytes, split_cells
 
 NPY_MAGIC = b"\x93NUMPY"
 _WITH_UNIT = re.compile(r"(.*?)(?:[(\[](.*)[)\]]|[ _/](\w+))")
-# A table with no header that is wider than this, and wider than it is long, lies on its side.
-_MOST_UNNAMED_COLUMNS = 128
-_LONGEST_LABEL = 80
+# A table with no header that is wider than this, and wider than it is long, is transposed.
+_MAX_UNNAMED_COLUMNS = 128
+_MAX_LABEL_LENGTH = 80
 
 
 @dataclass(frozen=True)
 class SignalTable:
-    """`samples` has shape (channels, samples). `columns` has each one's label and unit, if any."""
+    """Samples of shape (n_channels, n_samples), with each channel's (label, unit) if known."""
 
     samples: NDArray[np.number]
     columns: tuple[tuple[str, str], ...] = ()
@@ -38,15 +37,15 @@ class SignalTable:
 
 
 def read_npy(path: Path, name: str) -> SignalTable:
-    """An array of one or two dimensions, the longer of which is time."""
+    """Read an array of one or two dimensions, the longer of which is time."""
     data = read_bytes(path, name)
     file, npy = io.BytesIO(data), np.lib.format
     try:
         # Not np.load, which allocates whatever the header claims.
-        old = npy.read_magic(file) == (1, 0)
+        is_version_1 = npy.read_magic(file) == (1, 0)
+        read_header = npy.read_array_header_1_0 if is_version_1 else npy.read_array_header_2_0
         with warnings.catch_warnings(action="ignore"):
-            header = (npy.read_array_header_1_0 if old else npy.read_array_header_2_0)(file)
-        shape, fortran_order, dtype = header
+            shape, fortran_order, dtype = read_header(file)
         array = np.frombuffer(data, dtype, math.prod(shape), file.tell())
         array = array.reshape(shape, order="F" if fortran_order else "C")
     except Exception as error:  # NumPy parses the header as Python, and fails in many ways
@@ -58,38 +57,40 @@ def read_npy(path: Path, name: str) -> SignalTable:
 
 def read_signal_table(path: Path, name: str) -> SignalTable:
     data = read_bytes(path, name)
-    if (column := _bare_column(data)) is not None:
+    if (column := _parse_plain_column(data)) is not None:
         return SignalTable(column)
     grid = read_grid(decode_lines(data, name), name)
-    table, unbroken = _table(grid, name)
-    if grid.tidied.skipped and not unbroken:
+    table, contiguous = _grid_to_table(grid, name)
+    if grid.cleaned.skipped_lines and not contiguous:
         raise EegopsError(
-            f"{name}, line {grid.tidied.skipped[0]}: column 1 is empty, and no times show that no "
-            "sample is missing. Fill the row in, remove it, or split the file there."
+            f"{name}, line {grid.cleaned.skipped_lines[0]}: column 1 is empty, and no times show "
+            "that no sample is missing. Fill the row in, remove it, or split the file there."
         )
-    if not grid.tidied.columns:
+    if not grid.cleaned.text_columns:
         return table
-    note = f"Columns of text are no channels, and become notes: {', '.join(grid.tidied.columns)}."
-    return replace(table, warnings=(*table.warnings, note), remarks=tuple(grid.tidied.remarks))
+    headings = ", ".join(grid.cleaned.text_columns)
+    warning = f"Columns of text are no channels, and become notes: {headings}."
+    return replace(table, warnings=(*table.warnings, warning), remarks=tuple(grid.cleaned.remarks))
 
 
-def _table(grid: Grid, name: str) -> tuple[SignalTable, bool]:
+def _grid_to_table(grid: Grid, name: str) -> tuple[SignalTable, bool]:
+    """Return the channels, and whether times or row numbers show that no row is missing."""
     rows, width = grid.values.shape
     stated_hz = stated_rate_hz(grid.titles)
     if rows == 1:
         return SignalTable(grid.values, rate_hz=stated_hz), False
-    headings = _headings(grid, name)
-    if not any(label for label, _ in headings) and width > max(rows, _MOST_UNNAMED_COLUMNS):
-        note = f"The table is wider than it is long, so each of its {rows} rows is a channel."
-        return SignalTable(grid.values, rate_hz=stated_hz, warnings=(note,)), False
+    headings = _parse_headings(grid, name)
+    if not any(label for label, _ in headings) and width > max(rows, _MAX_UNNAMED_COLUMNS):
+        warning = f"The table is wider than it is long, so each of its {rows} rows is a channel."
+        return SignalTable(grid.values, rate_hz=stated_hz, warnings=(warning,)), False
     if width > MAX_CHANNELS:
         raise EegopsError(f"{name} has {width} columns. Give at most {MAX_CHANNELS} channels.")
-    return _without_counters(grid, headings, stated_hz, name)
+    return _drop_counters(grid, headings, stated_hz, name)
 
 
-def _bare_column(data: bytes) -> NDArray[np.float64] | None:
-    """The fast path, for one plain number on every line and nothing else."""
-    if not is_bare_column(data):
+def _parse_plain_column(data: bytes) -> NDArray[np.float64] | None:
+    """Parse one plain number a line, or return None. This is the fast path."""
+    if not is_plain_column(data):
         return None
     try:
         return np.array(list(map(float, data.rstrip().split(b"\n"))))
@@ -97,32 +98,33 @@ def _bare_column(data: bytes) -> NDArray[np.float64] | None:
         return None
 
 
-def _without_counters(
+def _drop_counters(
     grid: Grid, headings: Sequence[tuple[str, str]], rate_hz: float | None, name: str
 ) -> tuple[SignalTable, bool]:
-    """The channels, and whether times or row numbers show that no row is missing."""
+    """Drop the time and row-number columns. The result is as for `_grid_to_table`."""
     kept: list[int] = []
-    notes, stated_hz, unbroken = [], rate_hz, False
-    for at, (label, unit) in enumerate(headings):
-        leading = not kept and not is_electrode(label) and at + 1 < len(headings)
-        unit = "s" if at in grid.clock_columns else unit
+    messages, stated_hz, contiguous = [], rate_hz, False
+    for index, (label, unit) in enumerate(headings):
+        leading = not kept and not is_electrode(label) and index + 1 < len(headings)
+        unit = "s" if index in grid.clock_columns else unit
         with np.errstate(all="ignore"):
-            values = grid.values[:, at]
-            counter = as_counter(values, label, unit, leading, stated_hz, name, grid.lines)
+            values = grid.values[:, index]
+            counter = parse_counter(values, label, unit, leading, stated_hz, name, grid.lines)
         if counter is None:
-            kept.append(at)
+            kept.append(index)
             continue
-        unbroken |= counter.unbroken
+        contiguous |= counter.contiguous
         if counter.rate_hz is not None:
-            rate_hz, notes = counter.rate_hz, [counter.warning] if counter.warning else []
+            rate_hz = counter.rate_hz
+            messages = [counter.warning] if counter.warning else []
     if not kept:
         raise EegopsError(f"{name} has only times or row numbers. Add a column of samples.")
-    columns = tuple((headings[at][0], headings[at][1] or "uV") for at in kept)
-    return SignalTable(grid.values.T[kept], columns, rate_hz, tuple(notes)), unbroken
+    columns = tuple((headings[index][0], headings[index][1] or "uV") for index in kept)
+    return SignalTable(grid.values.T[kept], columns, rate_hz, tuple(messages)), contiguous
 
 
-def _headings(grid: Grid, name: str) -> list[tuple[str, str]]:
-    """The label and unit of each column, empty where the file gives none."""
+def _parse_headings(grid: Grid, name: str) -> list[tuple[str, str]]:
+    """Parse each column's label and unit, which are empty where the file gives none."""
     width = grid.values.shape[1]
     lines = [line for line in grid.titles if re.search(r"\w", line)]
     last = split_cells(lines[-1], grid.delimiter) if lines else []
@@ -141,7 +143,7 @@ def _headings(grid: Grid, name: str) -> list[tuple[str, str]]:
 
 
 def _heading_cells(line: str, delimiter: str, width: int) -> list[str]:
-    """One cell for each column, or none if the line is a title."""
+    """Split a line into a heading for each column, or none if the line is a title."""
     line = re.sub(r"^[#%] ", "", line)
     if delimiter == " ":
         # A label or its unit may hold a space of its own.
@@ -154,14 +156,14 @@ def _heading_cells(line: str, delimiter: str, width: int) -> list[str]:
     if len(cells) == width - 1 and width > 2:
         cells.insert(0, "")  # R leaves out the heading of its row numbers
     if width == 1:
-        title = len(_split_unit(cells[0])[0].split()) > 2 or bool(re.search("[:=]", cells[0]))
+        is_title = len(_split_unit(cells[0])[0].split()) > 2 or bool(re.search("[:=]", cells[0]))
     else:
-        title = not any(cells[1:])
-    return [] if title or len(cells) != width else cells
+        is_title = not any(cells[1:])
+    return [] if is_title or len(cells) != width else cells
 
 
 def _split_unit(heading: str) -> tuple[str, str]:
-    heading = heading[:_LONGEST_LABEL]
+    heading = heading[:_MAX_LABEL_LENGTH]
     parts = _WITH_UNIT.fullmatch(heading)
     unit = (parts[2] or parts[3] or "").strip() if parts else ""
     return (parts[1].strip(), unit) if parts and is_unit(unit) else (heading, "")

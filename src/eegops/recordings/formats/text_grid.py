@@ -1,88 +1,135 @@
-"""The numbers in a text file: its delimiter, where its samples begin, and their values."""
+"""Parse delimited text into a grid of numbers.
+
+This finds the delimiter, the decimal separator and the first row of samples. Columns of text are
+taken out and kept as remarks, and rows with no sample are dropped.
+"""
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
-from itertools import pairwise
+from dataclasses import dataclass, field
+from itertools import groupby, pairwise
 
 import numpy as np
 from numpy.typing import NDArray
 
 from eegops.errors import EegopsError
 from eegops.recordings.channels import is_electrode, uv_per_unit
-from eegops.recordings.formats.text_remarks import Tidied, is_value, tidy
-from eegops.recordings.formats.time_columns import SECONDS_PER_UNIT, clock_seconds
+from eegops.recordings.formats.time_columns import (
+    SECONDS_PER_UNIT,
+    clock_seconds,
+    is_counter_heading,
+)
 from eegops.recordings.text import is_missing, may_be_thousands, parse_number, quoted, split_cells
 
-_MOST_TITLE_ROWS = 200
-_LINES_TO_JUDGE_BY = 50
+_MAX_TITLE_ROWS = 200
+_SNIFF_LINES = 50
 _EMPTY_ROW = re.compile(r'[\s,;|"]*')
-_PAIR = re.compile(r"[+−-]?\d+(,\d+([eE][+-]?\d+)?)?")
-_SPOILT_NUMBER = re.compile(r"(?i)[+-]?(\d[\d.,]*\S{0,2}|inf(inity)?|nan)|#[A-Z/0]+[!?]")
+_COMMA_NUMBER = re.compile(r"[+−-]?\d+(,\d+([eE][+-]?\d+)?)?")
+_DAMAGED_NUMBER = re.compile(r"(?i)[+-]?(\d[\d.,]*\S{0,2}|inf(inity)?|nan)|#[A-Z/0]+[!?]")
 _NO_DELIMITER = "\t"
+_MARKER_HEADING = re.compile(r"(?i)(marker|event|trigger|comment|remark|note|annotation)s?\b.*")
+_NOT_ONLY_NUMBERS = re.compile(r"[^\d\s.,;|eE+-]|^\W*$|([,;|\t])\s*(\1|$)")
+_NUMBER_WITH_UNIT = re.compile(r"[+−-]?\d[\d.,]* ?\S{0,2}")
+
+
+@dataclass(frozen=True)
+class Remark:
+    """A text that stands beside `rows` rows of samples, starting at `row`."""
+
+    row: int
+    rows: int
+    text: str
+
+
+@dataclass(frozen=True)
+class CleanedLines:
+    """The `lines` that remain after cleaning, with their line numbers, counted from 1.
+
+    `skipped_lines` are the rows with no sample, and `text_columns` the headings of the columns that
+    were taken out.
+    """
+
+    lines: list[str]
+    line_numbers: Sequence[int]
+    skipped_lines: list[int] = field(default_factory=list)
+    text_columns: list[str] = field(default_factory=list)
+    remarks: list[Remark] = field(default_factory=list)
 
 
 @dataclass(frozen=True)
 class Grid:
-    """`values` has shape (rows, columns), and `lines` each row's line, counted from 1."""
+    """The numbers of a text file, as `values` of shape (n_rows, n_columns).
+
+    `titles` are the lines above them, and `lines` has each row's line number, counted from 1.
+    """
 
     titles: Sequence[str]
     delimiter: str
     values: NDArray[np.float64]
     lines: Sequence[int]
     clock_columns: frozenset[int]
-    tidied: Tidied
+    cleaned: CleanedLines
 
 
 def read_grid(lines: list[str], name: str) -> Grid:
     while lines and _EMPTY_ROW.fullmatch(lines[-1]):
         lines.pop()
-    delimiter = _delimiter(lines, name)
-    tidied = tidy(lines, delimiter)
-    first = _first_row(tidied.lines, delimiter, name)
-    body, numbers = tidied.lines[first:], tidied.numbers[first:]
-    cells = _cells(body[0], delimiter)
-    clocks = frozenset(at for at, cell in enumerate(cells) if parse_number(cell) is None)
-    values = _clean_values(body, delimiter)
+    delimiter = _detect_delimiter(lines, name)
+    cleaned = _clean_lines(lines, delimiter)
+    first = _find_first_row(cleaned.lines, delimiter, name)
+    body, line_numbers = cleaned.lines[first:], cleaned.line_numbers[first:]
+    cells = _trimmed_cells(body[0], delimiter)
+    clock_columns = frozenset(i for i, cell in enumerate(cells) if parse_number(cell) is None)
+    values = _parse_values_fast(body, delimiter)
     if values is None:
-        values = _values(body, delimiter, clocks, name, numbers)
-    return Grid(tidied.lines[:first], delimiter, values, numbers, clocks, tidied)
+        values = _parse_values(body, delimiter, clock_columns, name, line_numbers)
+    return Grid(cleaned.lines[:first], delimiter, values, line_numbers, clock_columns, cleaned)
 
 
-def _cells(line: str, delimiter: str) -> list[str]:
-    """The cells of a line, without the empty ones at its end."""
+def is_unit(text: str) -> bool:
+    return text.lower() in SECONDS_PER_UNIT or uv_per_unit(text) is not None
+
+
+def is_unit_row(cells: Sequence[str]) -> bool:
+    voltage = any(uv_per_unit(cell.strip("'()[]")) for cell in cells)
+    return voltage and not any(map(is_electrode, cells))
+
+
+def _trimmed_cells(line: str, delimiter: str) -> list[str]:
+    """Split a line into cells, dropping the empty ones at its end."""
     cells = split_cells(line, delimiter)
     while len(cells) > 1 and not cells[-1]:
         cells.pop()
     return cells
 
 
-def _delimiter(lines: Sequence[str], name: str) -> str:
-    numeric = [line for line in lines[-_LINES_TO_JUDGE_BY:] if re.match(r'[\s"\'[+−.,-]*\d', line)]
-    bare = [re.sub(r'"[^"]*"', "0.0", line).strip() for line in numeric or lines[-1:]]
+def _detect_delimiter(lines: Sequence[str], name: str) -> str:
+    numeric = [line for line in lines[-_SNIFF_LINES:] if re.match(r'[\s"\'[+−.,-]*\d', line)]
+    unquoted = [re.sub(r'"[^"]*"', "0.0", line).strip() for line in numeric or lines[-1:]]
     for delimiter in "\t;|":
-        if 2 * sum(delimiter in line for line in bare) > len(bare):
+        if 2 * sum(delimiter in line for line in unquoted) > len(unquoted):
             return delimiter
-    spaced = 2 * sum(bool(re.search(r"[^\s,] +[^\s,]", line)) for line in bare) > len(bare)
-    if not any("," in line for line in bare):
+    spaced = 2 * sum(bool(re.search(r"[^\s,] +[^\s,]", line)) for line in unquoted) > len(unquoted)
+    if not any("," in line for line in unquoted):
         return " " if spaced else _NO_DELIMITER
-    if spaced and any(all(map(_PAIR.fullmatch, line.split())) for line in bare):
+    if spaced and any(all(map(_COMMA_NUMBER.fullmatch, line.split())) for line in unquoted):
         return " "
-    if 2 * sum(bool(_PAIR.fullmatch(line)) for line in bare) > len(bare):
+    if 2 * sum(bool(_COMMA_NUMBER.fullmatch(line)) for line in unquoted) > len(unquoted):
         return _NO_DELIMITER if _has_decimal_commas(lines, name) else ","
-    return "," if 2 * sum("," in line for line in bare) > len(bare) else _NO_DELIMITER
+    return "," if 2 * sum("," in line for line in unquoted) > len(unquoted) else _NO_DELIMITER
 
 
 def _has_decimal_commas(lines: Sequence[str], name: str) -> bool:
-    """Whether lines such as `12,5` are one column of decimals, and not two of integers."""
+    """Check whether lines such as `12,5` are one column of decimals, and not two of integers."""
     rows = [line.strip() for line in lines]
-    first = next((at for at, row in enumerate(rows) if re.match(r'"?[+−-]?\d', row)), 0)
-    heading, body = rows[first - 1] if first else "", rows[first:]
+    first = next((index for index, row in enumerate(rows) if re.match(r'"?[+−-]?\d', row)), 0)
+    heading = rows[first - 1] if first else ""
+    body = rows[first:]
     if "," in heading and ", " not in heading:
         return False
     if any(re.match(r'[^"]*(,[ −-]|\.)', row) for row in body):
         return False
-    pairs = [row.split(",") for row in body if "," in row and _PAIR.fullmatch(row)]
+    pairs = [row.split(",") for row in body if "," in row and _COMMA_NUMBER.fullmatch(row)]
     if len(pairs) < len(body) or any(re.match(r"-0,|.*,(0\d|\d+[eE])", row) for row in body):
         return True
     counts = [parse_number(whole) or 0 for whole, _ in pairs]
@@ -96,15 +143,16 @@ def _has_decimal_commas(lines: Sequence[str], name: str) -> bool:
     )
 
 
-def _first_row(lines: Sequence[str], delimiter: str, name: str) -> int:
-    rows = [_cells(line, delimiter) for line in lines[:_MOST_TITLE_ROWS]]
-    first = next((at for at, cells in enumerate(rows) if _is_samples(cells)), None)
+def _find_first_row(lines: Sequence[str], delimiter: str, name: str) -> int:
+    """Find the index of the first row of samples."""
+    rows = [_trimmed_cells(line, delimiter) for line in lines[:_MAX_TITLE_ROWS]]
+    first = next((i for i, cells in enumerate(rows) if _is_sample_row(cells)), None)
     if first is None:
         # A row of samples with a word in it: reading it gives the error that points there.
-        mostly = (
-            at for at, cells in enumerate(rows) if 2 * sum(map(is_value, cells)) >= len(cells)
+        mostly_numeric = (
+            i for i, cells in enumerate(rows) if 2 * sum(map(_is_value, cells)) >= len(cells)
         )
-        if (first := next(mostly, None)) is None:
+        if (first := next(mostly_numeric, None)) is None:
             raise EegopsError(
                 f"{name} holds no samples. Give a recording such as an EDF, or text with a "
                 "column of numbers for each channel."
@@ -114,17 +162,17 @@ def _first_row(lines: Sequence[str], delimiter: str, name: str) -> int:
         return first + 1
     if first > 1 and _follows_heading(lines[first - 1], rows[first - 1], rows[first - 2]):
         return first - 1
-    while first and _is_spoilt_samples(lines[first - 1], delimiter, rows[first]):
+    while first and _is_damaged_sample_row(lines[first - 1], delimiter, rows[first]):
         first -= 1
     return first
 
 
-def _is_samples(cells: Sequence[str]) -> bool:
-    return all(map(is_value, cells)) and any(parse_number(cell) is not None for cell in cells)
+def _is_sample_row(cells: Sequence[str]) -> bool:
+    return all(map(_is_value, cells)) and any(parse_number(cell) is not None for cell in cells)
 
 
 def _follows_heading(line: str, cells: Sequence[str], above: Sequence[str]) -> bool:
-    """Whether a line with no number stands under the heading, where only samples or units can."""
+    """Check whether a line with no number is under the heading, where only samples or units go."""
     if not line.strip() or is_unit_row(cells) or any(map(is_electrode, cells)):
         return False
     if not any(cells):
@@ -132,40 +180,31 @@ def _follows_heading(line: str, cells: Sequence[str], above: Sequence[str]) -> b
     return not re.fullmatch(r"[\s=_-]{3,}", line) and 2 * sum(map(is_electrode, above)) > len(above)
 
 
-def is_unit(text: str) -> bool:
-    return text.lower() in SECONDS_PER_UNIT or uv_per_unit(text) is not None
-
-
-def is_unit_row(cells: Sequence[str]) -> bool:
-    voltage = any(uv_per_unit(cell.strip("'()[]")) for cell in cells)
-    return voltage and not any(map(is_electrode, cells))
-
-
 def _is_numbered_heading(cells: Sequence[str], below: Sequence[str]) -> bool:
-    """Whether a row is the 0, 1, 2 that pandas writes over unnamed columns."""
+    """Check whether a row is the 0, 1, 2 that pandas writes over unnamed columns."""
     numbered = list(cells) == [str(number) for number in range(len(cells))]
     decimals = all(re.search(r"[.,]\d", cell) for cell in below)
     return numbered and (len(cells) > 3 or (len(cells) > 1 and decimals))
 
 
-def _is_spoilt_samples(line: str, delimiter: str, below: Sequence[str]) -> bool:
-    """Whether the line above the samples is more samples, one of them bad, and no heading."""
-    cells = _cells(line, delimiter)
+def _is_damaged_sample_row(line: str, delimiter: str, below: Sequence[str]) -> bool:
+    """Check whether the line above the samples is a row with a bad sample, and not a heading."""
+    cells = _trimmed_cells(line, delimiter)
     if not line.strip() or line.startswith(("# ", "%")) or len(cells) > len(below):
         return False
     if len(below) == 1:
-        return is_missing(cells[0]) or bool(_SPOILT_NUMBER.fullmatch(cells[0]))
+        return is_missing(cells[0]) or bool(_DAMAGED_NUMBER.fullmatch(cells[0]))
     if any(cells) and all(map(is_missing, cells)):
         return True
-    numbers = [cell for cell in cells if is_value(cell) and cell not in ("01", "02")]
+    numbers = [cell for cell in cells if _is_value(cell) and cell not in ("01", "02")]
     counting = [[str(start + n) for n in range(len(cells) - 1)] for start in (0, 1)]
     if len(cells) < len(below):
         return len(numbers) == len(cells)
     return 2 * len(numbers) >= len(cells) and not (cells[1:] == numbers and numbers in counting)
 
 
-def _clean_values(body: Sequence[str], delimiter: str) -> NDArray[np.float64] | None:
-    """The values by NumPy's fast parser, if nothing in them is odd."""
+def _parse_values_fast(body: Sequence[str], delimiter: str) -> NDArray[np.float64] | None:
+    """Parse with NumPy's fast parser, or return None if anything is irregular."""
     try:
         separator = None if delimiter == " " else delimiter
         values = np.loadtxt(body, delimiter=separator, comments=None, ndmin=2)
@@ -174,23 +213,29 @@ def _clean_values(body: Sequence[str], delimiter: str) -> NDArray[np.float64] | 
     return values if len(values) == len(body) and np.isfinite(values).all() else None
 
 
-def _values(
-    body: Sequence[str], delimiter: str, clocks: frozenset[int], name: str, lines: Sequence[int]
+def _parse_values(
+    body: Sequence[str],
+    delimiter: str,
+    clock_columns: frozenset[int],
+    name: str,
+    lines: Sequence[int],
 ) -> NDArray[np.float64]:
-    width = len(_cells(body[0], delimiter))
-    if len(body) > 1 and len({len(_cells(line, delimiter)) for line in body[1:3]}) == 1:
-        width = max(width, len(_cells(body[1], delimiter)))
+    width = len(_trimmed_cells(body[0], delimiter))
+    if len(body) > 1 and len({len(_trimmed_cells(line, delimiter)) for line in body[1:3]}) == 1:
+        width = max(width, len(_trimmed_cells(body[1], delimiter)))
     rows = []
-    marks = _DecimalMarks()
+    separators = _DecimalSeparators()
     for line, text in zip(lines, body, strict=True):
-        cells = _cells(text, delimiter)
+        cells = _trimmed_cells(text, delimiter)
         if len(cells) > width:
             raise EegopsError(
                 f"{name}, line {line}: there are {len(cells)} values, but {width} in the lines "
                 "above. Give every line one value for each channel."
             )
         cells += [""] * (width - len(cells))
-        row = [(clock_seconds if at in clocks else parse_number)(c) for at, c in enumerate(cells)]
+        row = [
+            (clock_seconds if i in clock_columns else parse_number)(c) for i, c in enumerate(cells)
+        ]
         if None in row:
             cell = cells[row.index(None)]
             raise EegopsError(
@@ -198,35 +243,150 @@ def _values(
                 f"{quoted(cell) + ', not a number' if cell else 'empty'}. Leaving a sample out "
                 "would shift time: fill it in, or split the file there."
             )
-        marks.add([cell for at, cell in enumerate(cells) if at not in clocks], line)
+        separators.add([cell for i, cell in enumerate(cells) if i not in clock_columns], line)
         rows.append(np.array(row))
-    marks.check(name, delimiter)
+    separators.check(name, delimiter)
     return np.array(rows)
 
 
-class _DecimalMarks:
-    """Finds a 1,234 or a 1.234 that the file's other numbers do not show to be a decimal."""
+class _DecimalSeparators:
+    """Detects a 1,234 or a 1.234 that the file's other numbers do not show to be a decimal."""
 
     def __init__(self) -> None:
         self._certain: set[str] = set()
-        self._doubtful: dict[str, tuple[int, str]] = {}
-        self._integers = False
+        self._ambiguous: dict[str, tuple[int, str]] = {}
+        self._has_integers = False
 
     def add(self, cells: Sequence[str], line: int) -> None:
         for cell in cells:
-            mark = "," if cell.rfind(",") > cell.rfind(".") else "." if "." in cell else ""
-            if not mark:
-                self._integers = True
-            elif mark not in self._certain and may_be_thousands(cell, mark):
-                self._doubtful.setdefault(mark, (line, cell))
+            separator = "," if cell.rfind(",") > cell.rfind(".") else "."
+            if separator not in cell:
+                self._has_integers = True
+            elif separator not in self._certain and may_be_thousands(cell, separator):
+                self._ambiguous.setdefault(separator, (line, cell))
             else:
-                self._certain.add(mark)
+                self._certain.add(separator)
 
     def check(self, name: str, delimiter: str) -> None:
-        for mark, (line, cell) in self._doubtful.items():
-            unusual = mark == ("." if delimiter == ";" else ",")
-            if mark not in self._certain and (self._certain or (self._integers and unusual)):
+        for separator, (line, cell) in self._ambiguous.items():
+            unusual = separator == ("." if delimiter == ";" else ",")
+            if separator not in self._certain and (
+                self._certain or (self._has_integers and unusual)
+            ):
                 raise EegopsError(
                     f"{name}, line {line}: {quoted(cell)} may mean thousands or decimals. Save "
                     "the file without thousands separators."
                 )
+
+
+def _clean_lines(lines: list[str], delimiter: str) -> CleanedLines:
+    """Remove the columns of text and the empty rows. Other faults are left for the parser."""
+    unchanged = CleanedLines(lines, range(1, len(lines) + 1))
+    tail = [split_cells(line, delimiter) for line in lines[-_SNIFF_LINES:]]
+    numeric = _numeric_columns(tail)
+    if not numeric or max(map(len, tail)) < 2:
+        return unchanged
+    starts = (
+        i for i, line in enumerate(lines) if _has_values(split_cells(line, delimiter), numeric)
+    )
+    first = next(starts, len(lines))
+    if len(lines) - first < 2 or not any(map(_NOT_ONLY_NUMBERS.search, lines[first:])):
+        return unchanged
+    rows = [split_cells(line, delimiter) for line in lines]
+    above = [cells for cells in rows[:first] if len(cells) > max(numeric)]
+    headings = next((cells for cells in reversed(above) if _is_heading(cells, numeric)), [])
+    signals = [i for i in numeric if not is_counter_heading(_cell_at(headings, i))]
+    while first and _is_marker_row(rows[first - 1], numeric, signals):
+        first -= 1
+    width = max(map(len, (headings, *rows[first:])))
+    text_columns = [
+        i for i in range(width) if _is_text_column(_cell_at(headings, i), rows[first:], i)
+    ]
+    signals = [i for i in signals if i not in text_columns]
+    kept: list[str] = []
+    line_numbers, skipped, notes = [], [], []
+    for i, cells in enumerate(rows):
+        words = [_cell_at(cells, column) for column in text_columns]
+        remark = "; ".join(word for word in words if not is_missing(word)) if i >= first else ""
+        if i >= first and (
+            not any(cells) or (remark and not any(_cell_at(cells, c) for c in signals))
+        ):
+            skipped.append(i + 1)
+            if remark:
+                notes.append((len(kept) - first, 0, remark))
+            continue
+        if i >= first:
+            notes.append((len(kept) - first, 1, remark))
+        in_table = i >= first or len(cells) > max(numeric)
+        if in_table and text_columns:
+            kept.append(_join_without(cells, text_columns, delimiter))
+        else:
+            kept.append(lines[i])
+        line_numbers.append(i + 1)
+    filled = [
+        i for i in text_columns if any(_cell_at(cells, i) for cells in (headings, *rows[first:]))
+    ]
+    text_headings = [_cell_at(headings, i) or f"column {i + 1}" for i in filled]
+    return CleanedLines(kept, line_numbers, skipped, text_headings, _merge_remarks(notes))
+
+
+def _cell_at(cells: Sequence[str], index: int) -> str:
+    return cells[index] if index < len(cells) else ""
+
+
+def _is_value(cell: str) -> bool:
+    return parse_number(cell) is not None or clock_seconds(cell) is not None
+
+
+def _has_values(cells: Sequence[str], columns: Sequence[int]) -> bool:
+    return all(_is_value(_cell_at(cells, index)) for index in columns)
+
+
+def _numeric_columns(rows: Sequence[Sequence[str]]) -> list[int]:
+    filled = [cells for cells in rows if any(map(_is_value, cells))]
+    return [
+        index
+        for index in range(max(map(len, filled), default=0))
+        if 2 * sum(_is_value(_cell_at(cells, index)) for cells in filled) > len(filled)
+    ]
+
+
+def _is_heading(cells: Sequence[str], numeric: Sequence[int]) -> bool:
+    named = [cells[index] for index in numeric if cells[index] and not _is_value(cells[index])]
+    return 2 * len(named) >= len(numeric) and not all(
+        re.fullmatch(r"\W*.?[Vs]\W*|-", n) for n in named
+    )
+
+
+def _is_marker_row(cells: Sequence[str], numeric: Sequence[int], signals: Sequence[int]) -> bool:
+    counters = [i for i in numeric if i not in signals]
+    return (
+        bool(counters)
+        and _has_values(cells, counters)
+        and not any(_cell_at(cells, i) for i in signals)
+    )
+
+
+def _is_text_column(heading: str, rows: Sequence[Sequence[str]], index: int) -> bool:
+    cells = [cell for cells in rows if (cell := _cell_at(cells, index))]
+    if is_electrode(heading):
+        return False
+    if _MARKER_HEADING.fullmatch(heading) and (
+        len(cells) < len(rows) or not all(map(_is_value, cells))
+    ):
+        return True
+    n_damaged = sum(is_missing(cell) or bool(_NUMBER_WITH_UNIT.fullmatch(cell)) for cell in cells)
+    return not any(map(_is_value, cells)) and (
+        bool(heading or cells) and n_damaged < max(len(cells), 1)
+    )
+
+
+def _join_without(cells: Sequence[str], columns: Sequence[int], delimiter: str) -> str:
+    kept = (cell for index, cell in enumerate(cells) if index not in columns)
+    return delimiter.join(f'"{cell}"' if delimiter in cell else cell for cell in kept)
+
+
+def _merge_remarks(notes: Sequence[tuple[int, int, str]]) -> list[Remark]:
+    """Merge consecutive rows that have the same text into one remark."""
+    runs = ((text, list(run)) for text, run in groupby(notes, key=lambda note: note[2]))
+    return [Remark(run[0][0], sum(note[1] for note in run), text) for text, run in runs if text]

@@ -1,4 +1,4 @@
-"""Columns of a signal table that count time or rows, and so are not channels."""
+"""Recognise the time and row-number columns of a signal table, and infer the sampling rate."""
 
 import re
 from collections.abc import Sequence
@@ -26,25 +26,26 @@ _STATED_RATE = re.compile(
     r"(\d+(?:[.,]\d+)?) ?(khz)?"
 )
 # Fewer rising values than this may be a signal that happens to rise.
-_FEWEST_EVEN, _FEWEST_UNEVEN = 4, 100
-_LONGEST_STEP_S = 0.2
-_LONGEST_DELAY_S = 0.25
+_MIN_EVEN_ROWS = 4
+_MIN_UNEVEN_ROWS = 100
+_MAX_STEP_S = 0.2
+_MAX_DELAY_S = 0.25
 
 
 @dataclass(frozen=True)
-class Counter:
-    """A column that is no channel. Row numbers give no rate.
+class CounterColumn:
+    """A column of times or row numbers. Row numbers give no `rate_hz`.
 
-    It is `unbroken` if it shows that no row is missing.
+    It is `contiguous` if it shows that no row is missing.
     """
 
     rate_hz: float | None = None
     warning: str | None = None
-    unbroken: bool = True
+    contiguous: bool = True
 
 
 def clock_seconds(text: str) -> float | None:
-    """The seconds of `12:00:01.25` or of an ISO date and time, or None."""
+    """Parse `12:00:01.25` or an ISO date and time into seconds, or return None."""
     if clock := _CLOCK.fullmatch(text.strip("'[]")):
         return int(clock[1] or 0) * 3600 + int(clock[2]) * 60 + float(clock[3].replace(",", "."))
     try:
@@ -55,18 +56,19 @@ def clock_seconds(text: str) -> float | None:
 
 
 def stated_rate_hz(titles: Sequence[str]) -> float | None:
+    """Find a sampling rate in a file's title lines, or return None."""
     if not (stated := _STATED_RATE.search("\n".join(titles))):
         return None
     return (parse_number(stated[1]) or 0.0) * (1000 if stated[2] else 1)
 
 
-def counts_rows(heading: str) -> bool:
-    """Whether a heading is that of times or row numbers."""
+def is_counter_heading(heading: str) -> bool:
+    """Check whether a heading names a column of times or row numbers."""
     key = re.sub(r"[(\[].*|_[a-zµ]{1,2}$|[\W_]", "", heading.lower())
     return key in SECONDS_PER_UNIT or bool(_TIME.fullmatch(key) or _ROW_NUMBER.fullmatch(key))
 
 
-def as_counter(
+def parse_counter(
     values: NDArray[np.float64],
     label: str,
     unit: str,
@@ -74,93 +76,97 @@ def as_counter(
     stated_hz: float | None,
     name: str,
     lines: Sequence[int],
-) -> Counter | None:
-    """What a column counts, or None if it is a channel.
+) -> CounterColumn | None:
+    """Interpret a column as times or row numbers, or return None if it is a channel.
 
-    Any column is known by its heading, and a `leading` one also by rising in even steps.
-    `lines` has the number of each row in the file.
+    Any column is recognised by its heading, and a `leading` one also by rising in even steps.
+    `lines` has the line number of each row.
     """
     key = re.sub(r"[\W_]", "", label).lower()
     scale = SECONDS_PER_UNIT.get(unit.lower() or key)
     timed = scale is not None or bool(_TIME.fullmatch(key))
     if not timed and _ROW_NUMBER.fullmatch(key):
         if not np.all(np.diff(values) >= 0):
-            return Counter(unbroken=False)  # a packet counter, which wraps round
-    elif not timed and not (leading and _rises(values)):
+            return CounterColumn(contiguous=False)  # a packet counter, which wraps round
+    elif not timed and not (leading and _is_rising(values)):
         return None
-    if (row := _first_uneven(values)) is not None:
+    if (row := _first_uneven_row(values)) is not None:
         if (
             timed
             and stated_hz
-            and len(values) >= _FEWEST_UNEVEN
-            and _are_arrivals(values, stated_hz)
+            and len(values) >= _MIN_UNEVEN_ROWS
+            and _are_arrival_times(values, stated_hz)
         ):
-            return Counter(unbroken=False)
+            return CounterColumn(contiguous=False)
         raise EegopsError(
             f"{name}, line {lines[row]}: the times or row numbers do not rise in even "
             "steps. Restore the missing rows, or split the file there."
         )
-    step = _step(values)
+    step = _fit_step(values)
     if scale is None and (abs(step - 1) < 1e-9 or _ROW_NUMBER.fullmatch(key)):
-        return Counter()
+        return CounterColumn()
     warning = None
-    if scale is None and step > _LONGEST_STEP_S:
+    if scale is None and step > _MAX_STEP_S:
         scale = 1e-3
         warning = (
             f"The time column rises by {step:g} a row, and is taken as milliseconds. "
             "If that is wrong, put the unit in its heading, as in 'time (s)'."
         )
-    return Counter(_rate_hz(values, step, scale or 1.0), warning)
+    return CounterColumn(_simplest_rate_hz(values, step, scale or 1.0), warning)
 
 
-def _are_arrivals(values: NDArray[np.float64], rate_hz: float) -> bool:
-    """Whether times keep up with the rate, but in the bursts in which a radio delivers samples."""
+def _are_arrival_times(values: NDArray[np.float64], rate_hz: float) -> bool:
+    """Check whether times keep up with the rate, but in bursts, as a radio delivers samples."""
     for scale in (1.0, 1e-3, 1e-6):
         lag_s = (values - values[0]) * scale - np.arange(len(values)) / rate_hz
         early = np.mean(np.diff(lag_s) < -0.3 / rate_hz)
         first, last = (part.min() for part in np.array_split(lag_s, 4)[::3])
         # Lost rows would leave all later ones late. Clocks differ by a part in a thousand at most.
         kept_up = abs(last - first) <= 2 / rate_hz + 1e-3 * len(values) / rate_hz
-        if early > 0.05 and kept_up and np.ptp(lag_s) <= _LONGEST_DELAY_S + abs(last - first):
+        if early > 0.05 and kept_up and np.ptp(lag_s) <= _MAX_DELAY_S + abs(last - first):
             return True
     return False
 
 
-def _rises(values: NDArray[np.float64]) -> bool:
-    if len(values) < _FEWEST_EVEN or np.any(np.diff(values) < 0):
+def _is_rising(values: NDArray[np.float64]) -> bool:
+    if len(values) < _MIN_EVEN_ROWS or np.any(np.diff(values) < 0):
         return False
-    many_values = int(np.count_nonzero(np.diff(values))) >= _FEWEST_UNEVEN
-    return many_values or (len(np.unique(values)) >= _FEWEST_EVEN and _first_uneven(values) is None)
+    many_values = int(np.count_nonzero(np.diff(values))) >= _MIN_UNEVEN_ROWS
+    return many_values or (
+        len(np.unique(values)) >= _MIN_EVEN_ROWS and _first_uneven_row(values) is None
+    )
 
 
-def _first_uneven(values: NDArray[np.float64]) -> int | None:
+def _first_uneven_row(values: NDArray[np.float64]) -> int | None:
     steps, mean = np.diff(values), (values[-1] - values[0]) / (len(values) - 1)
     if mean <= 0:
         return int(np.argmax(steps <= 0)) + 1
     # Times with few decimals step by two amounts in turn, such as 0.00 and 0.01.
     low, high = np.quantile(steps, (0.05, 0.95), method="nearest")
-    margin = 0.4 * mean if len(values) < _FEWEST_UNEVEN else 0.55 * mean
-    odd = np.abs(steps - mean) > margin
-    if len(values) >= _FEWEST_UNEVEN:
-        odd &= (steps < max(low, 0) - 0.01 * mean) | (steps > high + 0.01 * mean)
-    if odd.any():
-        return int(np.argmax(np.abs(steps - mean) * odd)) + 1
+    margin = 0.4 * mean if len(values) < _MIN_UNEVEN_ROWS else 0.55 * mean
+    outliers = np.abs(steps - mean) > margin
+    if len(values) >= _MIN_UNEVEN_ROWS:
+        outliers &= (steps < max(low, 0) - 0.01 * mean) | (steps > high + 0.01 * mean)
+    if outliers.any():
+        return int(np.argmax(np.abs(steps - mean) * outliers)) + 1
     drift = np.abs(values - np.linspace(values[0], values[-1], len(values)))
     return int(drift.argmax()) if drift.max() > 3 * max(mean, high) else None
 
 
-def _step(values: NDArray[np.float64]) -> float:
-    """The slope by least squares, which averages out the rounding of the times."""
+def _fit_step(values: NDArray[np.float64]) -> float:
+    """Fit the step by least squares, which averages out the rounding of the times."""
     rows = np.arange(len(values)) - (len(values) - 1) / 2
     return float(np.sum(rows * (values - values[0])) / np.sum(rows**2))
 
 
-def _rate_hz(values: NDArray[np.float64], step: float, scale: float) -> float:
-    """The rate with the fewest decimals that the times allow."""
+def _simplest_rate_hz(values: NDArray[np.float64], step: float, scale: float) -> float:
+    """Return the rate with the fewest decimals that the times allow."""
     if step * scale < 1e-12:
         return float("inf")
     rate_hz = 1 / (step * scale)
     scatter = np.std(values - values[0] - step * np.arange(len(values)))
-    doubt_hz = rate_hz * max(scatter / (step * len(values)), 1e-9)
+    tolerance_hz = rate_hz * max(scatter / (step * len(values)), 1e-9)
     roundings = (round(rate_hz, decimals) for decimals in range(7))
-    return next((rounded for rounded in roundings if abs(rounded - rate_hz) <= doubt_hz), rate_hz)
+    return next(
+        (rounded for rounded in roundings if abs(rounded - rate_hz) <= tolerance_hz), rate_hz
+    )

@@ -1,11 +1,11 @@
-"""The `chbNN-summary.txt` files of the CHB-MIT database."""
+"""Read the `chbNN-summary.txt` files of the CHB-MIT database."""
 
 import re
 from dataclasses import dataclass, field
 from pathlib import Path
 
 from eegops.errors import EegopsError
-from eegops.recordings.labels.seizure_times import merge_overlaps, seizure_between
+from eegops.recordings.labels.seizure_times import make_seizure, merge_overlaps
 from eegops.recordings.recording import Event
 from eegops.recordings.text import may_be_thousands, parse_number, quoted, read_lines
 
@@ -15,12 +15,12 @@ _SEIZURE_TIME = re.compile(r"seizure ?\d* (start|end) time")
 @dataclass
 class _Entry:
     where: str
-    stated: float | None = None
+    stated_count: float | None = None
     times: list[tuple[str, float]] = field(default_factory=list)
 
 
 def read_summary(path: str | Path) -> dict[str, tuple[Event, ...]]:
-    """The seizures of each EDF file that the summary lists, by file name."""
+    """Return the seizures of each EDF file that the summary lists, by file name."""
     entries: dict[str, _Entry] = {}
     entry = None
     for number, line in enumerate(read_lines(Path(path)), start=1):
@@ -29,38 +29,38 @@ def read_summary(path: str | Path) -> dict[str, tuple[Event, ...]]:
         time = _SEIZURE_TIME.fullmatch(key)
         if key == "file name":
             if not value or value in entries:
-                raise _damaged(where, f"the file name {quoted(value)} is empty or repeated")
+                raise _summary_error(where, f"the file name {quoted(value)} is empty or repeated")
             entry = entries[value] = _Entry(where)
         elif time or key == "number of seizures in file":
-            if entry is None or (not time and entry.stated is not None):
-                raise _damaged(where, "seizures are listed with no 'File Name:' above them")
+            if entry is None or (not time and entry.stated_count is not None):
+                raise _summary_error(where, "seizures are listed with no 'File Name:' above them")
             if time:
-                entry.times.append((time[1], _number(value, where)))
+                entry.times.append((time[1], _parse_value(value, where)))
             else:
-                entry.stated = _number(value, where)
+                entry.stated_count = _parse_value(value, where)
     if not entries:
-        raise _damaged(str(path), "there is no 'File Name:' line")
-    return {name: _seizures(entry) for name, entry in entries.items()}
+        raise _summary_error(str(path), "there is no 'File Name:' line")
+    return {name: _entry_seizures(entry) for name, entry in entries.items()}
 
 
-def _number(value: str, where: str) -> float:
+def _parse_value(value: str, where: str) -> float:
     digits = re.sub(r"(?i) ?(seconds?|secs?|s)\.?$", "", value)
     number = parse_number(digits)
     if number is None or may_be_thousands(digits, ",."):
-        raise _damaged(where, f"{quoted(value)} is not a plain number")
+        raise _summary_error(where, f"{quoted(value)} is not a plain number")
     return number
 
 
-def _seizures(entry: _Entry) -> tuple[Event, ...]:
+def _entry_seizures(entry: _Entry) -> tuple[Event, ...]:
     kinds = [kind for kind, _ in entry.times]
     times_s = [time_s for _, time_s in entry.times]
-    if entry.stated != len(kinds) / 2 or kinds != ["start", "end"] * (len(kinds) // 2):
-        raise _damaged(
+    if entry.stated_count != len(kinds) / 2 or kinds != ["start", "end"] * (len(kinds) // 2):
+        raise _summary_error(
             entry.where, "this file's 'Number of Seizures' does not match its start and end times"
         )
     pairs = zip(times_s[::2], times_s[1::2], strict=True)
-    return merge_overlaps(seizure_between(*pair, entry.where) for pair in pairs)
+    return merge_overlaps(make_seizure(*pair, entry.where) for pair in pairs)
 
 
-def _damaged(where: str, cause: str) -> EegopsError:
+def _summary_error(where: str, cause: str) -> EegopsError:
     return EegopsError(f"{where}: {cause}. Correct the summary, or download it again.")

@@ -1,13 +1,13 @@
-"""The table of events that belongs to a recording, in whichever format it is."""
+"""Find and read a recording's table of events, in SzCORE, BIDS or TUSZ format."""
 
 import re
 from pathlib import Path
 
 from eegops.errors import EegopsError
-from eegops.recordings.bids import inherited_table
+from eegops.recordings.bids import find_inherited_table
 from eegops.recordings.formats.known_formats import head_of, stem_of
 from eegops.recordings.labels.note_meaning import Wording
-from eegops.recordings.labels.seizure_times import require_lasting
+from eegops.recordings.labels.seizure_times import check_min_duration
 from eegops.recordings.labels.szcore import EventsFile, read_events
 from eegops.recordings.labels.tusz import is_tusz_table, read_tusz
 
@@ -15,33 +15,33 @@ _HEAD_BYTES = 4096
 
 
 def event_file_names(recording: Path) -> list[str]:
-    """What the SzCORE file of a recording may be called."""
+    """List the names that a recording's SzCORE file may have."""
     stem = stem_of(recording.name)
     names = (f"{re.sub('_i?eeg$', '', stem)}_events.tsv", f"{stem}_events.tsv", f"{stem}.tsv")
     return [name for name in dict.fromkeys(names) if name != recording.name]
 
 
 def tables_of(recording: Path) -> list[Path]:
-    """The tables beside a recording or, if there is none, the one that it inherits in BIDS."""
+    """Find the event tables beside a recording, or else the one that it inherits in BIDS."""
     stem = stem_of(recording.name)
     beside = [recording.with_name(n) for n in (*event_file_names(recording), f"{stem}.csv_bi")]
     spellings = [(table, table.with_suffix(table.suffix.upper())) for table in beside]
-    firsts = (next(filter(Path.is_file, own), None) for own in spellings)
-    if tables := [table for table in firsts if table]:
+    existing = (next(filter(Path.is_file, variants), None) for variants in spellings)
+    if tables := [table for table in existing if table]:
         return tables
     by_channel = recording.with_name(f"{stem}.csv")
     if is_tusz_table(head_of(by_channel, _HEAD_BYTES)):
         return [by_channel]
-    return [table] if (table := inherited_table(recording, "events")) else []
+    return [table] if (table := find_inherited_table(recording, "events")) else []
 
 
 def read_truth(tables: list[Path], wording: Wording) -> EventsFile:
-    """The true seizures of one recording. If it has several tables, they must agree."""
+    """Read the true seizures of one recording. If it has several tables, they must agree."""
     files = []
     for table in tables:
-        tusz = table.suffix.lower() == ".csv_bi" or is_tusz_table(head_of(table, _HEAD_BYTES))
-        files.append(read_tusz(table, wording) if tusz else read_events(table, wording))
-        require_lasting(files[-1].events, str(table))
+        is_tusz = table.suffix.lower() == ".csv_bi" or is_tusz_table(head_of(table, _HEAD_BYTES))
+        files.append(read_tusz(table, wording) if is_tusz else read_events(table, wording))
+        check_min_duration(files[-1].events, str(table))
     times = {tuple((round(e.onset_s, 2), round(e.offset_s, 2)) for e in f.events) for f in files}
     if len(times) > 1:
         raise EegopsError(

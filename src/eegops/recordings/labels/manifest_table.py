@@ -1,37 +1,74 @@
-"""The manifest, CSV or Excel, in which people list their own recordings, patients and labels."""
+"""Read a manifest: the CSV or Excel table in which users list recordings, patients and labels.
+
+Seizure times may be seconds, times of day, dates, or a spreadsheet's fractions of a day.
+"""
 
 import os
 import posixpath
+import re
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
+from datetime import datetime, timedelta
+from itertools import pairwise
 from pathlib import Path
-from typing import TypeVar
+from typing import Literal, TypeVar
 
 from eegops.errors import EegopsError
-from eegops.recordings.arrays import checked_rate
-from eegops.recordings.labels.manifest_times import OFFSET, ONSET, Reading, seizure_spans
-from eegops.recordings.labels.seizure_times import Labels, Seizure, require_lasting, seizure_between
-from eegops.recordings.recording import Event
-from eegops.recordings.text import TextRow, is_missing, read_table
-from eegops.recordings.workbook import read_sheet
-from eegops.reporting import warn
+from eegops.recordings.arrays import validate_rate
+from eegops.recordings.labels.seizure_times import (
+    OVERRUN_S,
+    SHORTEST_SEIZURE_S,
+    Labels,
+    Seizure,
+    check_min_duration,
+    make_seizure,
+)
+from eegops.recordings.read import read
+from eegops.recordings.recording import Event, Recording
+from eegops.recordings.spans import Span
+from eegops.recordings.text import TextRow, is_missing, quoted, read_table
+from eegops.recordings.workbook import EXCEL_EPOCH, read_sheet
+from eegops.reporting import logger, warn
 
+TimeMode = Literal["clock", "elapsed"]
+_Value = TypeVar("_Value")
+
+_ONSET, _OFFSET = "seizure_onset_s", "seizure_offset_s"
 _COLUMNS = {
     "file": ("file_name", "path"),
     "patient": ("patient_id", "subject", "subject_id"),
-    ONSET: ("seizure_onset", "onset_s", "seizure_start", "onset"),
-    OFFSET: ("seizure_offset", "offset_s", "seizure_end", "offset"),
+    _ONSET: ("seizure_onset", "onset_s", "seizure_start", "onset"),
+    _OFFSET: ("seizure_offset", "offset_s", "seizure_end", "offset"),
     "label": ("class",),
     "site": (),
     "rate_hz": ("rate", "sampling_rate", "sampling_rate_hz"),
 }
-_Value = TypeVar("_Value")
+
+_DAY_S = 86_400
+# Two numbers that are further apart as days are not a seizure's times as days.
+_MAX_SEIZURE_S = 3 * 3600
+_FIRST_DATE = 10_000  # as a spreadsheet's count of days: 1927
+_TIME = re.compile(
+    r"(?:(?P<date>\d{1,4}[-/.]\d\d?[-/.]\d{1,4})[ T,]+)?"
+    r"(?P<h>\d{1,3})(?P<mark>[:.])(?P<m>[0-5]\d)(?P=mark)(?P<s>[0-5]\d(?:[.,]\d+)?)"
+    r" ?(?:(?P<half>[ap])\.?m\.?)?",
+    re.IGNORECASE,
+)
+_DATE_FORMATS = ("%Y-%m-%d", "%d-%m-%Y", "%m-%d-%Y", "%d-%m-%y", "%m-%d-%y")
+_MODE_DESCRIPTIONS = {
+    "clock": "times of day, by the start time in each file's header",
+    "elapsed": "the time since the start of each file",
+}
 
 
 @dataclass(frozen=True)
 class ManifestEntry:
-    """`file` is relative to the manifest's folder. `label` is None in a manifest of times."""
+    """One recording of a manifest.
+
+    `file` is relative to the manifest's folder. `label` is None in a manifest of seizure times.
+    """
 
     file: str
     path: Path
@@ -43,49 +80,65 @@ class ManifestEntry:
     labels: Labels = field(default=Labels(), compare=False)
 
 
-def read_manifest(path: str | Path, times: Reading | None = None) -> tuple[ManifestEntry, ...]:
-    """One entry for each file, in the order of their first rows.
+class _OutsideRecordingError(EegopsError):
+    """No interpretation of a time puts it inside its recording."""
 
-    `times` says what a time such as 01:30:00 is, where the recordings allow both readings.
+
+@dataclass(frozen=True)
+class _Time:
+    """Seconds since midnight or since the start. `days` are the dates that it may be on."""
+
+    seconds: float
+    days: tuple[datetime, ...] = ()
+    of_day: bool = False
+
+
+def read_manifest(path: str | Path, times: TimeMode | None = None) -> tuple[ManifestEntry, ...]:
+    """Return an entry for each file, in the order of their first rows.
+
+    `times` says whether 01:30:00 is a time of day or an elapsed time, where the recordings allow
+    both.
     """
     path = Path(path)
     reader = read_sheet if path.suffix.lower() == ".xlsx" else read_table
-    rows = reader(path, _COLUMNS, needed=("file",))
+    rows = reader(path, _COLUMNS, required=("file",))
     if not rows:
         raise EegopsError(f"{path} lists no recordings. Add a row for each.")
     columns = rows[0].cells
-    if (ONSET in columns) != (OFFSET in columns) or not (ONSET in columns or "label" in columns):
+    if (_ONSET in columns) != (_OFFSET in columns) or not (_ONSET in columns or "label" in columns):
         raise EegopsError(
-            f"{path} needs the columns file,patient,{ONSET},{OFFSET} or file,patient,label. "
+            f"{path} needs the columns file,patient,{_ONSET},{_OFFSET} or file,patient,label. "
             f"Of these it has: {', '.join(columns)}."
         )
-    patients, labels = _spellings(rows, "patient"), _spellings(rows, "label")
-    sites = _spellings(rows, "site")
-    if not labels and ONSET not in columns:
+    patients, labels = _canonical_spellings(rows, "patient"), _canonical_spellings(rows, "label")
+    sites = _canonical_spellings(rows, "site")
+    if not labels and _ONSET not in columns:
         raise rows[0].error("the label is empty. Give every recording its class.")
     if not patients:
         warn(f"{path} names no patients, so each recording is taken as a different person's.")
     by_file: dict[str, list[TextRow]] = {}
     for row in rows:
-        by_file.setdefault(_file(row, path.parent), []).append(row)
-    found = _seizures(by_file, times, path)
+        by_file.setdefault(_resolve_file(row, path.parent), []).append(row)
+    seizures = _seizures_by_file(by_file, times, path)
     return tuple(
         ManifestEntry(
             file=file,
             path=path.parent / file,
-            patient=_agreed(own, "patient", [patients.get(row.text("patient")) for row in own]),
-            label=_agreed(own, "label", [labels.get(row.text("label")) for row in own]),
-            events=found[file].events,
-            labels=found[file],
-            rate_hz=_agreed(own, "rate_hz", [_rate_hz(row) for row in own]),
-            site=_agreed(own, "site", [sites.get(row.text("site")) for row in own]),
+            patient=_common_value(
+                group, "patient", [patients.get(row.text("patient")) for row in group]
+            ),
+            label=_common_value(group, "label", [labels.get(row.text("label")) for row in group]),
+            events=seizures[file].events,
+            labels=seizures[file],
+            rate_hz=_common_value(group, "rate_hz", [_parse_rate(row) for row in group]),
+            site=_common_value(group, "site", [sites.get(row.text("site")) for row in group]),
         )
-        for file, own in by_file.items()
+        for file, group in by_file.items()
     )
 
 
-def _spellings(rows: Sequence[TextRow], column: str) -> dict[str, str]:
-    """The first spelling for each value, among those that differ only by case or spaces."""
+def _canonical_spellings(rows: Sequence[TextRow], column: str) -> dict[str, str]:
+    """Map each value to its first spelling, among those that differ only in case or spaces."""
     if all(is_missing(row.text(column)) for row in rows):
         return {}
     first: dict[str, str] = {}
@@ -102,7 +155,7 @@ def _spellings(rows: Sequence[TextRow], column: str) -> dict[str, str]:
     return spellings
 
 
-def _file(row: TextRow, folder: Path) -> str:
+def _resolve_file(row: TextRow, folder: Path) -> str:
     typed = row.text("file")
     if not typed:
         raise row.error("the file is missing. Name it on every row.")
@@ -121,47 +174,50 @@ def _file(row: TextRow, folder: Path) -> str:
     raise row.error(f"there is no file {typed!r} in {folder}. Check its spelling and case{advice}.")
 
 
-def _agreed(rows: Sequence[TextRow], column: str, values: Sequence[_Value | None]) -> _Value | None:
-    agreed = None
+def _common_value(
+    rows: Sequence[TextRow], column: str, values: Sequence[_Value | None]
+) -> _Value | None:
+    """Return the value that a file's rows share, or raise if they disagree."""
+    common = None
     for row, value in zip(rows, values, strict=True):
-        if agreed is None:
-            agreed = value
-        elif value not in (None, agreed):
+        if common is None:
+            common = value
+        elif value not in (None, common):
             raise row.error(
-                f"{row.text('file')} has the {column} {value!r} here and {agreed!r} above. "
+                f"{row.text('file')} has the {column} {value!r} here and {common!r} above. "
                 f"A file has one {column}: correct one of the rows."
             )
-    return agreed
+    return common
 
 
-def _rate_hz(row: TextRow) -> float | None:
+def _parse_rate(row: TextRow) -> float | None:
     rate_hz = row.number("rate_hz")
-    return None if rate_hz is None else checked_rate(rate_hz, row.where)
+    return None if rate_hz is None else validate_rate(rate_hz, row.where)
 
 
-def _seizures(
-    by_file: dict[str, list[TextRow]], times: Reading | None, path: Path
+def _seizures_by_file(
+    by_file: dict[str, list[TextRow]], times: TimeMode | None, path: Path
 ) -> dict[str, Labels]:
-    timed = [(row, file) for file, rows in by_file.items() for row in _timed(rows)]
-    spans = seizure_spans([(row, path.parent / file) for row, file in timed], times, path)
+    timed = [(row, file) for file, rows in by_file.items() for row in _seizure_rows(rows)]
+    spans = _seizure_spans([(row, path.parent / file) for row, file in timed], times, path)
     seizures: dict[str, list[Seizure]] = {file: [] for file in by_file}
     for (row, file), span in zip(timed, spans, strict=True):
-        event = seizure_between(*span, row.where)
-        require_lasting([event], row.where)
-        place = row.where.rpartition(", ")[2]
-        seizures[file].append(Seizure(event, f"{place}, {row.text(ONSET)} to {row.text(OFFSET)}"))
-    return {file: Labels(tuple(own)) for file, own in seizures.items()}
+        event = make_seizure(*span, row.where)
+        check_min_duration([event], row.where)
+        line = row.where.rpartition(", ")[2]
+        seizures[file].append(Seizure(event, f"{line}, {row.text(_ONSET)} to {row.text(_OFFSET)}"))
+    return {file: Labels(tuple(file_seizures)) for file, file_seizures in seizures.items()}
 
 
-def _timed(rows: Sequence[TextRow]) -> list[TextRow]:
-    """The rows of one file that give a seizure."""
+def _seizure_rows(rows: Sequence[TextRow]) -> list[TextRow]:
+    """Select the rows of one file that give a seizure."""
     timed: list[TextRow] = []
     empty: list[TextRow] = []
     for row in rows:
-        missing = is_missing(row.text(ONSET)), is_missing(row.text(OFFSET))
+        missing = is_missing(row.text(_ONSET)), is_missing(row.text(_OFFSET))
         if missing[0] != missing[1]:
             raise row.error(
-                f"only one of {ONSET} and {OFFSET} is given. Give both, or neither for a "
+                f"only one of {_ONSET} and {_OFFSET} is given. Give both, or neither for a "
                 "recording with no seizure."
             )
         (empty if missing[0] else timed).append(row)
@@ -171,3 +227,138 @@ def _timed(rows: Sequence[TextRow]) -> list[TextRow]:
             "it one. Fill in the times, or remove the row."
         )
     return timed
+
+
+def _seizure_spans(
+    rows: Sequence[tuple[TextRow, Path]], mode: TimeMode | None, manifest: Path
+) -> list[Span]:
+    """Convert each row's onset and offset to seconds from the start of its file."""
+    times = [(_parse_time(row, _ONSET), _parse_time(row, _OFFSET)) for row, _ in rows]
+    numbers = [(a, b) for a, b in times if isinstance(a, float) and isinstance(b, float)]
+    if numbers and all(_are_days(*pair) for pair in numbers):
+        try:
+            as_days = [(_from_days(a), _from_days(b)) for a, b in times]
+            return _resolve_times(rows, as_days, mode, manifest, "fractions of a day, and as ")
+        except _OutsideRecordingError:
+            pass  # as seconds they are too short, and the error for that says so
+    return _resolve_times(rows, times, mode, manifest, "")
+
+
+def _parse_time(row: TextRow, column: str) -> _Time | float:
+    text = row.text(column)
+    if not (parts := _TIME.fullmatch(text)):
+        if ":" in text:
+            raise row.error(
+                f"{column} is {quoted(text)}. Write a plain number of seconds, or hours, minutes "
+                "and seconds, such as 0:01:30."
+            )
+        return row.number(column) or 0.0
+    hours, days = int(parts["h"]), []
+    if parts["half"]:
+        hours = hours % 12 + (12 if parts["half"].lower() == "p" else 0)
+    for date_format in _DATE_FORMATS if parts["date"] else ():
+        with suppress(ValueError):
+            days.append(datetime.strptime(re.sub(r"[/.]", "-", parts["date"]), date_format))
+    if parts["date"] and not days:
+        raise row.error(f"{column} is {quoted(text)}. Write the date as YYYY-MM-DD.")
+    seconds = hours * 3600 + int(parts["m"]) * 60 + float(parts["s"].replace(",", "."))
+    return _Time(seconds, tuple(days), of_day=bool(days or parts["half"]))
+
+
+def _are_days(onset: float, offset: float) -> bool:
+    """Check whether two numbers are plausible as a seizure's times in spreadsheet days."""
+    length = (offset - onset) % 1 if 0 <= offset < onset < 1 else offset - onset
+    return onset >= 0 and offset < 1e5 and SHORTEST_SEIZURE_S / 2 < length * _DAY_S < _MAX_SEIZURE_S
+
+
+def _from_days(time: _Time | float) -> _Time:
+    if isinstance(time, _Time):
+        return time
+    if time < _FIRST_DATE:
+        return _Time(round(time * _DAY_S, 2))
+    return _Time(round(time % 1 * _DAY_S, 2), (EXCEL_EPOCH + timedelta(int(time)),), of_day=True)
+
+
+def _resolve_times(
+    rows: Sequence[tuple[TextRow, Path]],
+    times: Sequence[tuple[_Time | float, _Time | float]],
+    mode: TimeMode | None,
+    manifest: Path,
+    prefix: str,
+) -> list[Span]:
+    """Place the times in their recordings. Exactly one mode must fit every row."""
+    if all(isinstance(time, float) for pair in times for time in pair):
+        return [(a, b) for a, b in times if isinstance(a, float) and isinstance(b, float)]
+    recordings = {path: read(path, default_rate_hz=1) for path in {path for _, path in rows}}
+    converters: Mapping[TimeMode, Callable[[_Time, Recording], list[float]]] = {
+        "clock": _clock_to_elapsed,
+        "elapsed": lambda time, _: [] if time.of_day else [time.seconds],
+    }
+    fits = {
+        candidate: [
+            _candidate_spans(pair, recordings[path], converters[candidate])
+            for (_, path), pair in zip(rows, times, strict=True)
+        ]
+        for candidate in ([mode] if mode else converters)
+    }
+    best = max(fits, key=lambda candidate: sum(map(bool, fits[candidate])))
+    for (row, path), spans in zip(rows, fits[best], strict=True):
+        if not spans:
+            raise _outside_error(row, recordings[path])
+        if len(spans) > 1:
+            raise row.error(
+                f"{row.text(_ONSET)} comes more than once in {path.name}. Add the date, as in "
+                "2024-01-31 10:00:15, or give seconds."
+            )
+    if any(all(spans) and spans != fits[best] for spans in fits.values()):
+        raise EegopsError(
+            f"{manifest}: times such as {rows[0][0].text(_ONSET)} may be "
+            f"{_MODE_DESCRIPTIONS['clock']}, or {_MODE_DESCRIPTIONS['elapsed']}. "
+            "Set data.manifest_times to clock or elapsed."
+        )
+    logger.warning(f"The times in {manifest} are read as {prefix}{_MODE_DESCRIPTIONS[best]}.")
+    return [spans[0] for spans in fits[best]]
+
+
+def _candidate_spans(
+    pair: tuple[_Time | float, _Time | float],
+    recording: Recording,
+    convert: Callable[[_Time, Recording], list[float]],
+) -> list[Span]:
+    """List the spans inside the recording that a pair of times may mean."""
+    if isinstance(pair[0], float) and isinstance(pair[1], float):
+        return [(pair[0], pair[1])]
+    onsets, offsets = ([t] if isinstance(t, float) else convert(t, recording) for t in pair)
+    # A header's start may have a fraction of a second that the typed time lacks.
+    return [
+        (round(max(onset_s, 0), 6), round(offset_s, 6))
+        for onset_s in onsets
+        for offset_s in offsets
+        if -1 < onset_s < offset_s <= recording.end_s + OVERRUN_S
+        and offset_s - onset_s < _DAY_S / 2
+    ]
+
+
+def _clock_to_elapsed(time: _Time, recording: Recording) -> list[float]:
+    """List the seconds from the recording's start at which a time of day occurs."""
+    if recording.start is None or _has_untimed_breaks(recording):
+        return []
+    midnight = recording.start.replace(hour=0, minute=0, second=0, microsecond=0)
+    each_day = (midnight + timedelta(n) for n in range(int(recording.end_s // _DAY_S) + 2))
+    days = dict.fromkeys(time.days or each_day)
+    return [(day - recording.start).total_seconds() + time.seconds for day in days]
+
+
+def _has_untimed_breaks(recording: Recording) -> bool:
+    pairs = pairwise(recording.segments)
+    return any(after.onset_s - before.onset_s - before.duration_s < 1e-6 for before, after in pairs)
+
+
+def _outside_error(row: TextRow, recording: Recording) -> _OutsideRecordingError:
+    start = f"starts at {recording.start}" if recording.start else "states no start time"
+    breaks = ", with breaks of unknown length," if _has_untimed_breaks(recording) else ""
+    return _OutsideRecordingError(
+        f"{row.where}: a seizure from {row.text(_ONSET)} to {row.text(_OFFSET)} is not within "
+        f"{recording.name}, which {start}{breaks} and lasts {recording.end_s:g} s. Correct the "
+        "times, or give seconds from the start of the file."
+    )

@@ -1,4 +1,4 @@
-"""What every source of labels does with its seizures."""
+"""The types and checks that every reader of seizure labels shares."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
@@ -14,7 +14,7 @@ OVERRUN_S = 1.0
 
 @dataclass(frozen=True)
 class Seizure:
-    """`source` says where its times were found: the notes, or a row of a table."""
+    """A labelled seizure. `source` quotes where its times came from: notes, or a table's row."""
 
     event: Event
     source: str
@@ -22,7 +22,7 @@ class Seizure:
 
 @dataclass(frozen=True)
 class LeftOut:
-    """A note that gave no seizure its times. One that `denies` says that there was none."""
+    """A note that gave no seizure its times. It `denies` if it says that there was no seizure."""
 
     note: Event
     reason: str
@@ -31,7 +31,7 @@ class LeftOut:
 
 @dataclass(frozen=True)
 class Labels:
-    """A recording's seizures as they were found, and the notes that were passed over."""
+    """A recording's seizures, before overlaps are merged, and the notes that were skipped."""
 
     seizures: tuple[Seizure, ...] = ()
     left_out: tuple[LeftOut, ...] = ()
@@ -41,8 +41,8 @@ class Labels:
         return merge_overlaps(seizure.event for seizure in self.seizures)
 
 
-def require_lasting(events: Iterable[Event], where: str) -> None:
-    """A true seizure shorter than a second is a marker or a wrong unit, taken for its length."""
+def check_min_duration(events: Iterable[Event], where: str) -> None:
+    """Reject a true seizure under a second long, which is really a marker or in a wrong unit."""
     for event in events:
         if event.duration_s < SHORTEST_SEIZURE_S - 1e-6:
             raise EegopsError(
@@ -51,8 +51,8 @@ def require_lasting(events: Iterable[Event], where: str) -> None:
             )
 
 
-def seizure_between(onset_s: float, offset_s: float, where: str) -> Event:
-    """A seizure, or an error that starts with `where` if the times cannot be one."""
+def make_seizure(onset_s: float, offset_s: float, where: str) -> Event:
+    """Build a seizure from its times, or raise an error that starts with `where`."""
     duration_s = round(offset_s - onset_s, 9)
     if not (onset_s >= 0 and duration_s > 0 and offset_s <= MAX_DURATION_S):
         raise EegopsError(
@@ -63,7 +63,7 @@ def seizure_between(onset_s: float, offset_s: float, where: str) -> Event:
 
 
 def merge_overlaps(events: Iterable[Event]) -> tuple[Event, ...]:
-    """The events in order of onset, with those that overlap joined into one."""
+    """Sort events by onset, and merge those that overlap."""
     merged: list[Event] = []
     for event in sorted(events, key=lambda event: (event.onset_s, event.duration_s)):
         if not merged or event.onset_s >= round(merged[-1].offset_s, 9):

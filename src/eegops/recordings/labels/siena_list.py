@@ -1,6 +1,6 @@
-"""The `Seizures-list-PNxx.txt` files of the Siena database, which give times by the clock.
+"""Read the `Seizures-list-PNxx.txt` files of the Siena database, which give times of day.
 
-The lists were typed, and have misprints. The EDF headers were not, so they decide.
+The lists were typed and have misprints, so where an EDF header disagrees, the header is used.
 """
 
 import re
@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from eegops.errors import EegopsError
-from eegops.recordings.labels.seizure_times import merge_overlaps, seizure_between
+from eegops.recordings.labels.seizure_times import make_seizure, merge_overlaps
 from eegops.recordings.recording import Event, Recording
 from eegops.recordings.text import quoted, read_lines
 from eegops.reporting import warn
@@ -29,7 +29,7 @@ class _Field:
 
 
 @dataclass(frozen=True)
-class _Listed:
+class _Entry:
     file: _Field
     registration: _Field | None
     start: _Field
@@ -39,28 +39,28 @@ class _Listed:
 def read_seizure_list(
     path: str | Path, recordings: Mapping[str, Recording]
 ) -> dict[str, tuple[Event, ...]]:
-    """The seizures of each listed file, given the patient's recordings by file name.
+    """Return the seizures of each listed file, given the patient's recordings by file name.
 
     Each repair is reported as a warning. A recording that the list does not name is left out.
     """
-    found: dict[str, list[Event]] = {}
-    for listed in _entries(Path(path)):
-        name = _file_name(listed.file, recordings)
-        found.setdefault(name, []).append(_seizure(listed, name, recordings[name]))
-    if not found:
-        raise _unusable(str(path), "no seizure is listed")
-    return {name: merge_overlaps(events) for name, events in found.items()}
+    seizures: dict[str, list[Event]] = {}
+    for entry in _parse_entries(Path(path)):
+        name = _match_file_name(entry.file, recordings)
+        seizures.setdefault(name, []).append(_entry_seizure(entry, name, recordings[name]))
+    if not seizures:
+        raise _list_error(str(path), "no seizure is listed")
+    return {name: merge_overlaps(events) for name, events in seizures.items()}
 
 
-def _entries(path: Path) -> Iterator[_Listed]:
+def _parse_entries(path: Path) -> Iterator[_Entry]:
     file = registration = start = None
-    awaited = None  # the line that announced a seizure whose times have not all come
+    pending = None  # the line that announced a seizure whose times have not all come
     for number, line in enumerate(read_lines(path), start=1):
         line, where = " ".join(line.split()), f"{path}, line {number}"
         if re.match(r"(?i)seizure n\W*\d", line):
-            if awaited:
+            if pending:
                 break
-            awaited = where
+            pending = where
         if not (match := _FIELD.match(line)):
             continue
         key, field = match[1].lower(), _Field(where, match[2].strip())
@@ -73,25 +73,25 @@ def _entries(path: Path) -> Iterator[_Listed]:
         elif key == "registration start time":
             registration = field
         elif key.endswith("start time") and start is None:
-            start, awaited = field, awaited or where
+            start, pending = field, pending or where
         elif key.endswith("end time") and file and start:
-            yield _Listed(file, registration, start, field)
-            start = awaited = None
+            yield _Entry(file, registration, start, field)
+            start = pending = None
         else:
-            raise _unusable(where, "a file name, a start time and an end time must come in turn")
-    if awaited:
-        raise _unusable(awaited, "this seizure has no start time or no end time")
+            raise _list_error(where, "a file name, a start time and an end time must come in turn")
+    if pending:
+        raise _list_error(pending, "this seizure has no start time or no end time")
 
 
-def _file_name(field: _Field, recordings: Mapping[str, Recording]) -> str:
+def _match_file_name(field: _Field, recordings: Mapping[str, Recording]) -> str:
     if field.text in recordings:
         return field.text
-    typed = _stem(field.text)
-    matches = [name for name in recordings if _stem(name) == typed] or [
-        name for name in recordings if _stem(name).partition("-")[0] == typed
-    ]
+    typed = _normalise_name(field.text)
+    matches = [name for name in recordings if _normalise_name(name) == typed]
+    if not matches:
+        matches = [name for name in recordings if _normalise_name(name).partition("-")[0] == typed]
     if len(matches) != 1:
-        raise _unusable(
+        raise _list_error(
             field.where,
             f"{quoted(field.text)} is not one of the patient's files ({', '.join(recordings)})",
         )
@@ -99,35 +99,35 @@ def _file_name(field: _Field, recordings: Mapping[str, Recording]) -> str:
     return matches[0]
 
 
-def _stem(name: str) -> str:
+def _normalise_name(name: str) -> str:
     return name.lower().replace(" ", "").removesuffix(".edf").replace("o", "0").rstrip("-")
 
 
-def _seizure(listed: _Listed, name: str, recording: Recording) -> Event:
-    origin_s = _origin_s(listed, name, recording)
-    onset_s = (_clock_s(listed.start) - origin_s) % _DAY_S
-    offset_s = onset_s + (_clock_s(listed.end) - origin_s - onset_s) % _DAY_S
+def _entry_seizure(entry: _Entry, name: str, recording: Recording) -> Event:
+    start_s = _recording_start_s(entry, name, recording)
+    onset_s = (_parse_clock_s(entry.start) - start_s) % _DAY_S
+    offset_s = onset_s + (_parse_clock_s(entry.end) - start_s - onset_s) % _DAY_S
     if onset_s < offset_s - _HOUR_S <= recording.end_s < offset_s:
         offset_s -= _HOUR_S
-        warn(f"{listed.end.where}: this is after the end of {name}, and is read as an hour less.")
+        warn(f"{entry.end.where}: this is after the end of {name}, and is read as an hour less.")
     if offset_s > recording.end_s:
-        raise _unusable(
-            listed.start.where,
+        raise _list_error(
+            entry.start.where,
             f"the seizure from {onset_s:g} s to {offset_s:g} s is outside {name}, which lasts "
             f"{recording.end_s:g} s",
         )
-    return seizure_between(onset_s, offset_s, listed.start.where)
+    return make_seizure(onset_s, offset_s, entry.start.where)
 
 
-def _origin_s(listed: _Listed, name: str, recording: Recording) -> float:
-    """The time of day at which the recording starts."""
-    start, registration = recording.start, listed.registration
+def _recording_start_s(entry: _Entry, name: str, recording: Recording) -> float:
+    """Return the time of day at which the recording starts, in seconds."""
+    start, registration = recording.start, entry.registration
     if start is None:
         if registration is None:
-            raise _unusable(listed.file.where, f"neither the list nor {name} has a start time")
-        return _clock_s(registration)
+            raise _list_error(entry.file.where, f"neither the list nor {name} has a start time")
+        return _parse_clock_s(registration)
     header_s = start.hour * _HOUR_S + start.minute * 60 + start.second
-    if registration and _clocks_s(registration.text) != [header_s]:
+    if registration and _find_clocks_s(registration.text) != [header_s]:
         warn(
             f"{registration.where}: {name} starts at {start:%H.%M.%S} by its header, not at "
             f"{quoted(registration.text)}. The header's time is used."
@@ -135,23 +135,23 @@ def _origin_s(listed: _Listed, name: str, recording: Recording) -> float:
     return header_s + start.microsecond / 1e6
 
 
-def _clock_s(field: _Field) -> float:
-    times_s = _clocks_s(field.text)
+def _parse_clock_s(field: _Field) -> float:
+    times_s = _find_clocks_s(field.text)
     if not times_s:
-        raise _unusable(field.where, f"{quoted(field.text)} is not a time such as 19.58.36")
+        raise _list_error(field.where, f"{quoted(field.text)} is not a time such as 19.58.36")
     if len(times_s) == 1:
         return times_s[0]
     # An EEG detector is held to the electrical onset, not to the clinical one.
     electric = re.search("(?i)electr", field.text)
-    before = _clocks_s(field.text[: electric.start()]) if electric else []
+    before = _find_clocks_s(field.text[: electric.start()]) if electric else []
     warn(f"{field.where}: of two times, the {'electrical' if before else 'first'} one is used.")
     return before[-1] if before else times_s[0]
 
 
-def _clocks_s(text: str) -> list[int]:
-    clocks = [[int(part) for part in found] for found in _CLOCK.findall(text)]
+def _find_clocks_s(text: str) -> list[int]:
+    clocks = [[int(part) for part in match] for match in _CLOCK.findall(text)]
     return [hour * _HOUR_S + minute * 60 + second for hour, minute, second in clocks if hour <= 24]
 
 
-def _unusable(where: str, cause: str) -> EegopsError:
+def _list_error(where: str, cause: str) -> EegopsError:
     return EegopsError(f"{where}: {cause}. Correct the list, or download the patient again.")

@@ -1,4 +1,4 @@
-"""Seizure events in the `_events.tsv` form of SzCORE and BIDS."""
+"""Read and write seizure events in the `_events.tsv` format of SzCORE and BIDS."""
 
 import re
 from collections.abc import Iterable, Sequence
@@ -13,6 +13,7 @@ from eegops.recordings.labels.note_meaning import Says, Wording, meaning
 from eegops.recordings.labels.seizure_times import OVERRUN_S, Labels
 from eegops.recordings.limits import MAX_DURATION_S
 from eegops.recordings.recording import Event
+from eegops.recordings.spans import Spans
 from eegops.recordings.text import TextRow, is_missing, read_table
 from eegops.reporting import warn
 
@@ -25,45 +26,46 @@ _COLUMNS: dict[str, tuple[str, ...]] = {
     "dateTime": (),
     "recordingDuration": (),
 }
-# Ours, and only for a recording that has gaps: START-STOP in seconds, between semicolons.
-_GAPS = "recordingGaps"
+# An extra column, only for a recording that has gaps: START-STOP in seconds, between semicolons.
+_GAPS_COLUMN = "recordingGaps"
 # SzCORE's sz and its subtypes, and the Temple University corpus's codes, such as fnsz.
 _SEIZURE_CODE = re.compile(r"sz([_-][\w-]*)?|[a-z]{2}sz|seiz")
 BACKGROUND = ("bckg", "background")
 # The note, or the rest of it, may be in one of these columns.
-_TEXTS: dict[str, tuple[str, ...]] = dict.fromkeys(
+_TEXT_COLUMNS: dict[str, tuple[str, ...]] = dict.fromkeys(
     ("trial_type", "value", "label", "annotation", "description", "note", "comment", "sub_type"), ()
 )
-_ANY_TYPE = re.compile(r"(?i)(comment|note|annotation|event|marker|stimulus)s?|\d+")
-
-Gaps = tuple[tuple[float, float], ...]
+_GENERIC_TYPE = re.compile(r"(?i)(comment|note|annotation|event|marker|stimulus)s?|\d+")
 
 
 @dataclass(frozen=True)
 class EventsFile:
-    """The seizures, and the recording's duration and start where the file gives them."""
+    """The seizures of an events file, with the recording's duration and start if it states them."""
 
     events: tuple[Event, ...]
     duration_s: float | None
     start: datetime | None
     labels: Labels = field(default=Labels(), compare=False)
-    gaps: Gaps = ()
+    gaps: Spans = ()
 
 
 def is_code(text: str) -> bool:
+    """Check whether a text is a seizure code of SzCORE or TUSZ, such as `sz_foc` or `fnsz`."""
     return bool(_SEIZURE_CODE.fullmatch(text.lower()))
 
 
 def read_events(path: str | Path, wording: Wording | None = None) -> EventsFile:
-    """The seizures of a file, sorted, with overlaps merged."""
+    """Read the seizures of a file, sorted, with overlaps merged."""
     wording = wording or Wording()
     rows = read_table(
-        Path(path), _COLUMNS | _TEXTS | {_GAPS: ()}, needed=("onset", "duration", "eventType")
+        Path(path),
+        _COLUMNS | _TEXT_COLUMNS | {_GAPS_COLUMN: ()},
+        required=("onset", "duration", "eventType"),
     )
     if not rows:
         raise EegopsError(f"{path} has no rows. For a recording with no seizure, add a bckg row.")
     duration_s = _recording_duration(rows)
-    notes = [_note(row, wording) for row in rows]
+    notes = [_parse_note(row, wording) for row in rows]
     labels = interpret(notes, wording)
     for seizure in labels.seizures:
         if duration_s is not None and seizure.event.offset_s > duration_s + OVERRUN_S:
@@ -72,17 +74,17 @@ def read_events(path: str | Path, wording: Wording | None = None) -> EventsFile:
                 f"{where}: a seizure ends at {seizure.event.offset_s:g} s, but recordingDuration "
                 f"is {duration_s:g} s. Correct one of them."
             )
-    return EventsFile(labels.events, duration_s, _start(rows), labels, _gaps(rows[0]))
+    return EventsFile(labels.events, duration_s, _parse_start(rows), labels, _parse_gaps(rows[0]))
 
 
 def format_events(
-    events: Iterable[Event], duration_s: float, start: datetime | None, gaps: Gaps = ()
+    events: Iterable[Event], duration_s: float, start: datetime | None, gaps: Spans = ()
 ) -> str:
-    """The TSV of a recording's seizures. With none, it has one bckg row over the recording."""
+    """Format a recording's seizures as TSV. With none, one bckg row covers the recording."""
     header = list(_COLUMNS)
     shared = [start.strftime("%Y-%m-%d %H:%M:%S") if start else "n/a", f"{duration_s:.2f}"]
     if gaps:
-        header.append(_GAPS)
+        header.append(_GAPS_COLUMN)
         shared.append(";".join(f"{first_s:.2f}-{end_s:.2f}" for first_s, end_s in gaps))
     rows = [
         (
@@ -91,7 +93,7 @@ def format_events(
             f"{round(event.offset_s, 2) - round(event.onset_s, 2):.2f}",
             event.label if _SEIZURE_CODE.fullmatch(event.label) else "sz",
             "n/a" if event.confidence is None else f"{event.confidence:.2f}",
-            ",".join(map(_plain, event.channels)) or "n/a",
+            ",".join(map(_escape_channel, event.channels)) or "n/a",
         )
         for event in sorted(events, key=lambda event: event.onset_s)
     ] or [("0.00", f"{duration_s:.2f}", "bckg", "n/a", "n/a")]
@@ -103,41 +105,43 @@ def write_events(
     events: Iterable[Event],
     duration_s: float,
     start: datetime | None,
-    gaps: Gaps = (),
+    gaps: Spans = (),
 ) -> None:
     with atomic_file(Path(path)) as draft:
         draft.write_bytes(format_events(events, duration_s, start, gaps).encode())
 
 
-def _plain(channel: str) -> str:
-    """A channel name that neither breaks the row nor runs as a spreadsheet formula."""
+def _escape_channel(channel: str) -> str:
+    """Escape a channel name, so that it cannot break the row or run as a spreadsheet formula."""
     name = " ".join(re.sub(r'[,"]', " ", channel).split())
     return f"'{name}" if name.startswith(("=", "+", "-", "@")) else name
 
 
-def _text(row: TextRow, wording: Wording) -> str:
-    """A row's type, with the cell that changes its meaning: `seizure` and `onset`, or `PNES`."""
-    kind = row.text("eventType")
-    others = [own for own in map(row.text, _TEXTS) if not is_missing(own) and own != kind]
-    if is_missing(kind) or _ANY_TYPE.fullmatch(kind):
-        telling = (own for own in others if meaning(own, wording).says is not Says.OTHER)
-        return next(telling, None) or next(iter(others), kind)
-    alone = meaning(kind, wording)
-    if kind.lower() in (*BACKGROUND, *map(str.lower, wording.ignore_notes)) or alone.edge:
-        return kind
-    for own in others:
-        both = meaning(text := f"{kind}, {own}", wording)
+def _note_text(row: TextRow, wording: Wording) -> str:
+    """Return a row's type, with any cell that changes its meaning, such as `onset` or `PNES`."""
+    event_type = row.text("eventType")
+    others = [
+        cell for cell in map(row.text, _TEXT_COLUMNS) if not is_missing(cell) and cell != event_type
+    ]
+    if is_missing(event_type) or _GENERIC_TYPE.fullmatch(event_type):
+        relevant = (cell for cell in others if meaning(cell, wording).says is not Says.OTHER)
+        return next(relevant, others[0] if others else event_type)
+    alone = meaning(event_type, wording)
+    if event_type.lower() in (*BACKGROUND, *map(str.lower, wording.ignore_notes)) or alone.edge:
+        return event_type
+    for cell in others:
+        both = meaning(text := f"{event_type}, {cell}", wording)
         if alone.says is Says.OTHER and both.says in (Says.SEIZURE, Says.MAYBE):
             return text
-        marker = both.edge and own.isalpha()
-        denial = both.says is Says.NO_SEIZURE and not is_code(kind)
-        if alone.says is Says.SEIZURE and (marker or denial):
+        is_marker = both.edge and cell.isalpha()
+        is_denial = both.says is Says.NO_SEIZURE and not is_code(event_type)
+        if alone.says is Says.SEIZURE and (is_marker or is_denial):
             return text
-    return kind
+    return event_type
 
 
-def _note(row: TextRow, wording: Wording) -> Note:
-    text = _text(row, wording)
+def _parse_note(row: TextRow, wording: Wording) -> Note:
+    text = _note_text(row, wording)
     if not text:
         raise row.error("eventType is empty. Write sz or bckg.")
     if re.search(r"\n.*\t", text):
@@ -169,19 +173,21 @@ def _recording_duration(rows: Sequence[TextRow]) -> float | None:
     return duration_s
 
 
-def _gaps(row: TextRow) -> Gaps:
-    if is_missing(text := row.text(_GAPS)):
+def _parse_gaps(row: TextRow) -> Spans:
+    if is_missing(text := row.text(_GAPS_COLUMN)):
         return ()
     spans = [
-        re.fullmatch(r"(\d{1,9}(?:\.\d+)?)-(\d{1,9}(?:\.\d+)?)", one) for one in text.split(";")
+        re.fullmatch(r"(\d{1,9}(?:\.\d+)?)-(\d{1,9}(?:\.\d+)?)", part) for part in text.split(";")
     ]
     times_s = [float(time_s) for span in spans if span for time_s in span.groups()]
     if not all(spans) or times_s != sorted(times_s):
-        raise row.error(f"{_GAPS} is {text!r}. Give START-STOP in seconds, in order: 10-20;50-60.")
+        raise row.error(
+            f"{_GAPS_COLUMN} is {text!r}. Give START-STOP in seconds, in order: 10-20;50-60."
+        )
     return tuple(zip(times_s[::2], times_s[1::2], strict=True))
 
 
-def _start(rows: Sequence[TextRow]) -> datetime | None:
+def _parse_start(rows: Sequence[TextRow]) -> datetime | None:
     row = next((row for row in rows if not is_missing(row.text("dateTime"))), None)
     if row is None:
         return None

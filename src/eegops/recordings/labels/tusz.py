@@ -1,4 +1,4 @@
-"""The `.csv_bi` files of Temple University's seizure corpus, and its `.csv` files by channel."""
+"""Read the `.csv_bi` and per-channel `.csv` files of Temple University's seizure corpus (TUSZ)."""
 
 import re
 from pathlib import Path
@@ -12,7 +12,7 @@ from eegops.recordings.text import read_lines, read_table
 
 _COLUMNS: dict[str, tuple[str, ...]] = {"start_time": (), "stop_time": (), "label": ()}
 _DURATION = re.compile(r"duration\s*=\s*(\d+(?:[.,]\d+)?)")
-_RECORDING = re.compile(r"([^\W_]+)_s\d{3}_t\d{3}\.")
+_RECORDING_NAME = re.compile(r"([^\W_]+)_s\d{3}_t\d{3}\.")
 
 
 def is_tusz_table(head: bytes) -> bool:
@@ -20,21 +20,18 @@ def is_tusz_table(head: bytes) -> bool:
 
 
 def patient_of(file_name: str) -> str | None:
-    """The patient in a name such as `aaaaaaac_s001_t000.edf`."""
-    return match[1] if (match := _RECORDING.match(file_name)) else None
+    """Extract the patient from a name such as `aaaaaaac_s001_t000.edf`, or return None."""
+    return match[1] if (match := _RECORDING_NAME.match(file_name)) else None
 
 
 def read_tusz(path: Path, wording: Wording) -> EventsFile:
-    rows = read_table(path, _COLUMNS, needed=tuple(_COLUMNS))
+    rows = read_table(path, _COLUMNS, required=tuple(_COLUMNS))
     if not rows:
         raise EegopsError(f"{path} has no rows. For a recording with no seizure, add a bckg row.")
     notes = []
     for row in rows:
-        start_s, stop_s, label = (
-            row.number("start_time"),
-            row.number("stop_time"),
-            row.text("label"),
-        )
+        start_s, stop_s = row.number("start_time"), row.number("stop_time")
+        label = row.text("label")
         if start_s is None or stop_s is None or stop_s < start_s or not label:
             raise row.error("give a start_time, a later stop_time and a label, such as seiz.")
         event = Event(start_s, round(stop_s - start_s, 9), label)

@@ -1,9 +1,10 @@
-"""The words that technicians' notes use about seizures, in lower case and without accents."""
+"""The words that technicians use in notes about seizures, in lower case and without accents."""
 
 import unicodedata
 
 
 def fold(text: str) -> str:
+    """Lower-case a text and strip its accents."""
     letters = unicodedata.normalize("NFKD", text.casefold())
     return "".join(letter for letter in letters if not unicodedata.combining(letter))
 
