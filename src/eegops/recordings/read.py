@@ -29,6 +29,7 @@ from eegops.recordings.formats.signal_tables import (
 from eegops.recordings.limits import RATE_TOLERANCE
 from eegops.recordings.recording import Event, Recording
 from eegops.recordings.text import read_bytes
+from eegops.reporting import argument
 
 __all__ = [
     "UnknownRateError",
@@ -129,11 +130,13 @@ def _from_table(
         rate_hz = table.rate_hz
     if rate_hz is None:
         if default_rate_hz is None:
-            raise UnknownRateError(f"{name} does not state its sampling rate. Give it with --rate.")
+            raise UnknownRateError(
+                f"{name} does not state its sampling rate. Give it with {argument('rate_hz')}."
+            )
         rate_hz = default_rate_hz
         warnings += (
             f"The file states no sampling rate, so the model's {rate_hz:g} Hz is assumed. "
-            "Give --rate if that is wrong.",
+            f"Give {argument('rate_hz')} if that is wrong.",
         )
     recording = from_array(table.samples, rate_hz, name=name)
     channels = make_channels((label, float(rate_hz), unit) for label, unit in table.columns)
@@ -156,5 +159,5 @@ def _check_rate_agrees(recording: Recording, rate_hz: float) -> None:
         raise EegopsError(
             f"{recording.name} states its own sampling rate, "
             f"{' and '.join(f'{rate:g}' for rate in rates)} Hz, but {rate_hz:g} Hz was given. "
-            "Leave out --rate."
+            f"Leave out {argument('rate_hz')}."
         )

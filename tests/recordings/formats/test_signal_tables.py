@@ -91,14 +91,14 @@ def test_the_files_own_rate_wins(home, text, rate_hz):
     recording = read_from_text(home, text)
     assert [channel.rate_hz for channel in recording.channels] == [rate_hz]
     assert recording.warnings == ()
-    with pytest.raises(EegopsError, match="Leave out --rate"):
+    with pytest.raises(EegopsError, match="Leave out `rate_hz`"):
         read_from_text(home, text, rate_hz=100)
 
 
 def test_a_file_with_no_rate(home):
     assert read_from_text(home, "1\n2\n", rate_hz=2).warnings == ()
     assert "100 Hz is assumed" in read_from_text(home, "1\n2\n").warnings[0]
-    with pytest.raises(EegopsError, match="--rate"):
+    with pytest.raises(EegopsError, match="`rate_hz`"):
         read_from_text(home, "1\n2\n", default_rate_hz=None)
 
 

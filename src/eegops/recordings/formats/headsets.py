@@ -25,6 +25,7 @@ from eegops.recordings.text import (
     quoted,
     split_cells,
 )
+from eegops.reporting import argument
 
 _EEG = re.compile(r"(EXG Channel \d+)|(?:RAW|EEG)[_. ]((?:TP|AF|FP)\d+)|(TP9|AF7|AF8|TP10)", re.I)
 _TIME = re.compile(r"(?i)time( ?stamps?)?( \(formatted\))?")
@@ -83,7 +84,9 @@ def read_headset(data: bytes, name: str, rate_hz: float | None) -> Recording | N
         file_rate_hz = _estimate_rate_hz(times_s, name, warnings)
     rate_hz = file_rate_hz or rate_hz
     if rate_hz is None:
-        raise UnknownRateError(f"{name} has no rate and no time stamps. Give it with --rate.")
+        raise UnknownRateError(
+            f"{name} has no rate and no time stamps. Give it with {argument('rate_hz')}."
+        )
     counter = None if layout.counter is None else _parse_column(rows, layout.counter, name)
     lost = _lost_samples(len(rows), counter, times_s, rate_hz)
     true_s = (np.arange(len(rows)) + np.cumsum(lost)) / rate_hz
