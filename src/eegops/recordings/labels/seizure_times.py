@@ -22,7 +22,7 @@ class Seizure:
 
 @dataclass(frozen=True)
 class LeftOut:
-    """A note that gave no seizure its times. It `denies` if it says that there was no seizure."""
+    """A note that gave no seizure its times. `denies` is true if it says there was none."""
 
     note: Event
     reason: str

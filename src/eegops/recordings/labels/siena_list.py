@@ -141,7 +141,7 @@ def _parse_clock_s(field: _Field) -> float:
         raise _list_error(field.where, f"{quoted(field.text)} is not a time such as 19.58.36")
     if len(times_s) == 1:
         return times_s[0]
-    # An EEG detector is held to the electrical onset, not to the clinical one.
+    # An EEG detector is scored against the electrical onset, not the clinical one.
     electric = re.search("(?i)electr", field.text)
     before = _find_clocks_s(field.text[: electric.start()]) if electric else []
     warn(f"{field.where}: of two times, the {'electrical' if before else 'first'} one is used.")
