@@ -1,52 +1,16 @@
-"""The short public data sets, and the raw folder that all fetched data sets share."""
+from pathlib import Path
 
-import io
-import json
-import os
-import shutil
-import zipfile
-from collections import Counter
-from hashlib import sha256
-
-import numpy as np
 import pytest
 
-from eegops.datasets.sources import bern, bonn, file_hashes, uci
-from eegops.datasets.sources.download import Address, DownloadError, RemoteFile
-from eegops.datasets.task import make_task
+from eegops.datasets.catalogue import merge, open_dataset
+from eegops.datasets.dataset import Dataset, Entry
+from eegops.datasets.sources.download import DownloadError
 from eegops.errors import EegopsError
+from eegops.reporting import command_line, logged_progress
 from eegops.settings import load_settings
-from tests.datasets.file_server import serving
-from tests.datasets.sample_folders import contents, opened, stamps
-
-SMALL = "data.simulated.recordings_per_class=3"
-
-
-@pytest.fixture
-def publish(monkeypatch):
-    """Serve a file on loopback, in place of a data set's own."""
-    with serving(monkeypatch) as server:
-
-        def serve(name, body):
-            server.files[f"/{name}"] = body
-            return RemoteFile(name, (Address(f"{server.url}/{name}", sha256(body).hexdigest()),))
-
-        yield serve
-
-
-@pytest.fixture
-def real_mirror(real_data, monkeypatch):
-    for name in ("uci", "bern"):
-        real_data(name)
-    monkeypatch.setenv("EEGOPS_DATA_MIRROR", str(real_data("bonn").parent))
-
-
-def zipped(files):
-    buffer = io.BytesIO()
-    with zipfile.ZipFile(buffer, "w") as archive:
-        for name, content in files.items():
-            archive.writestr(name, content)
-    return buffer.getvalue()
+from tests.bundles import scalp_task
+from tests.datasets.sample_datasets import patients, short
+from tests.datasets.sample_folders import opened
 
 
 @pytest.mark.parametrize(
@@ -76,152 +40,51 @@ def test_with_no_source_it_says_which_files_to_put_where(name, files, home):
     assert not (home / "data").exists()
 
 
-def test_bonn_is_fetched_once_in_either_packaging(publish, monkeypatch, home, reported):
-    flat = zipped({"N002.TXT": "3\r\n4\r\n", "N001.TXT": "1\r\n2\r\n"})
-    nested = zipped({"S/S001.txt": "5\r\n6\r\n", "__MACOSX/S/._S001.txt": "junk"})
-    monkeypatch.setattr(bonn, "FILES", (publish("N.zip", flat), publish("S.zip", nested)))
-    dataset = opened("bonn")
-    found = [(entry.id, entry.group, entry.label) for entry in dataset.entries]
-    assert found == [("N001", "N001", "C"), ("N002", "N002", "C"), ("S001", "S001", "E")]
-    assert set(contents(home / "data/raw/bonn")) == {
-        *("N001.txt", "N002.txt", "S001.txt", "index.json")
-    }
-    assert "Terms of use" in reported()
-
-    before = stamps(home / "data")
-    assert opened("bonn") == dataset
-    assert stamps(home / "data") == before
-    assert reported() == ""
+def test_a_patient_in_two_data_sets_is_one_group():
+    joined = merge([patients(["sub-CHB01", "x"], "two"), patients(["chb01", "y"], "one")])
+    assert (joined.name, joined.further_references) == ("one_and_two", ("two",))
+    assert sorted(entry.group for entry in joined.entries) == [*["chb01"] * 4, *"xxyy"]
 
 
-@pytest.mark.parametrize("path", ["../Z002.txt", "/Z002.txt", "a\\..\\..\\Z002.txt", "C:Z002.txt"])
-def test_an_archive_that_leads_outside_is_refused(path, publish, monkeypatch, home):
-    monkeypatch.setattr(bonn, "FILES", (publish("Z.zip", zipped({"Z001.txt": "1", path: "2"})),))
-    with pytest.raises(EegopsError, match="leads outside its folder"):
-        opened("bonn")
-    assert not list(home.rglob("*.txt"))
+def test_a_file_in_two_data_sets_joins_its_patients_and_counts_once():
+    one = patients("a", "one")
+    copy = Entry("copy", Path(), "b", one.entries[0].sha256)
+    joined = merge([one, Dataset("two", "two", (copy, *patients("b").entries), "")])
+    assert [entry.group for entry in joined.entries] == ["a"] * 4
+    with pytest.raises(EegopsError, match="cannot be joined"):
+        merge([one, short()])
 
 
-def test_a_corrupt_mirror_file_is_named_and_stores_nothing(tmp_path, monkeypatch, home):
-    (tmp_path / "bonn").mkdir()
-    (tmp_path / "bonn/Z.zip").write_bytes(zipped({"Z001.txt": "1"}))
-    monkeypatch.setenv("EEGOPS_DATA_MIRROR", str(tmp_path))
-    with pytest.raises(DownloadError, match=r"Z\.zip is corrupt"):
-        opened("bonn")
-    assert not (home / "data").exists()
+def test_a_site_is_the_data_set_unless_the_manifest_names_one(home):
+    assert {entry.site for entry in scalp_task(home / "ward", 2).entries} == {"ward"}
+    rows = (
+        "file,patient,site,seizure_onset_s,seizure_offset_s\np0.edf,p0,Oslo,,\np1.edf,p1,Bergen,,"
+    )
+    (home / "ward" / "manifest.csv").write_text(rows)
+    assert [e.site for e in open_dataset("./ward", load_settings()).entries] == ["Oslo", "Bergen"]
 
 
-@pytest.mark.parametrize("form", ["zip", "csv"])
-def test_uci_rows_are_rejoined_in_order(form, publish, monkeypatch):
-    rows = [
-        ("X10.V1.1", 5, 6, 1),
-        ("X1.V1.10", 7, 8, 5),
-        ("X2.V1.1", 3, 4, 1),
-        ("X1.V1.1", 1, 2, 1),
-    ]
-    if form == "zip":
-        lines = ["Unnamed,X1,X2,y", *(",".join(map(str, row)) for row in rows)]
-        body = zipped({"Epileptic Seizure Recognition.csv": "\r\n".join(lines)})
-    else:
-        lines = ['"","X1","X2","y"', *('"{}",{},{},{}'.format(*row) for row in rows)]
-        body = "\n".join(lines).encode()
-    monkeypatch.setattr(uci, "FILE", publish("data.csv", body))
-    dataset = opened("uci")
-    found = {e.group: (e.label, e.open().read()[0].tolist()) for e in dataset.entries}
-    assert found == {"V1.1": ("S", [1, 2, 3, 4, 5, 6]), "V1.10": ("Z", [7, 8])}
-    assert make_task(dataset, "AB-E").classes == ("ZO", "S")
+def test_namesakes_are_one_person_and_that_is_said_until_the_user_says_otherwise(home, reported):
+    scalp_task(home / "north", 2)
+    scalp_task(home / "south", 2, duration_s=70)
+
+    def groups(*overrides):
+        joined = open_dataset(("./north", "./south"), load_settings(overrides))
+        return {entry.group for entry in joined.entries}
+
+    assert groups() == {"p0", "p1"}
+    assert "as in settings={'data.distinct_patients': ['south']}." in reported()
+    with command_line(logged_progress):
+        groups()
+    assert "as in --set 'data.distinct_patients=[south]'." in reported()
+    assert groups("data.distinct_patients=[south]") == {"p0", "p1", "south/p0", "south/p1"}
+    assert "distinct_patients" not in reported()
 
 
-def test_bern_is_the_same_from_zips_and_from_text_files(publish, monkeypatch, tmp_path, home):
-    files = {f"Data_{k}_Ind0001.txt": f"  {n}.5,  2.0\n  3.0,  4.0\n" for n, k in enumerate("FN")}
-    monkeypatch.setattr(bern, "FILES", (publish("Data.zip", zipped(files)),))
-    from_zip = opened("bern")
-    shutil.rmtree(home / "data")
-    (tmp_path / "bern").mkdir()
-    for name, content in files.items():
-        (tmp_path / "bern" / name).write_text(content)
-    monkeypatch.setenv("EEGOPS_OFFLINE", "1")
-    monkeypatch.setenv("EEGOPS_DATA_MIRROR", str(tmp_path))
-    in_place = opened(tmp_path / "bern")
-    assert from_zip.digest == opened("bern").digest == in_place.digest
-    assert (in_place.name, in_place.default_task, in_place.rate_hz) == ("bern-folder", "N-F", 512)
-
-    shutil.rmtree(home / "data")
-    (tmp_path / "bern/SHA256SUMS").write_text(f"{'0' * 64}  Data_N_Ind0001.txt\n")
-    with pytest.raises(DownloadError, match=r"Data_N_Ind0001\.txt is corrupt"):
-        opened("bern")
-
-
-def test_the_raw_folder_is_the_same_in_any_workspace(home, tmp_path, monkeypatch):
-    opened("simulated", SMALL)
-    monkeypatch.setenv("EEGOPS_HOME", str(tmp_path / "élan vital"))
-    opened("simulated", "data.simulated.recordings_per_class=4")
-    opened("simulated", SMALL)
-    assert contents(tmp_path / "élan vital/data") == contents(home / "data")
-
-
-def test_an_edited_file_changes_the_hash_and_a_deleted_one_comes_back(reported):
-    original = opened("simulated", SMALL)
-    edited, deleted = (entry.path for entry in original.entries[:2])
-    edited.write_text("1\n2\n")
-    deleted.unlink()
-    changed = opened("simulated", SMALL)
-    assert changed.digest != original.digest
-    assert changed.entries[1:] == original.entries[1:]
-    assert edited.read_text() == "1\n2\n"
-    messages = reported()
-    assert f"has lost {deleted.name}" in messages
-    assert f"differ from the originals: {edited.name}" in messages
-    edited.unlink()
-    assert opened("simulated", SMALL) == original
-
-
-def test_a_fetch_that_was_killed_is_finished(home):
-    original, raw = opened("simulated", SMALL), home / "data/raw/simulated"
-    whole = contents(raw)
-    (raw / "index.json").unlink()
-    original.entries[0].path.write_text("1\n")
-    assert opened("simulated", SMALL) == original
-    assert contents(raw) == whole
-
-
-@pytest.mark.parametrize(
-    ("change", "message"),
-    [({"format_version": 2}, "Upgrade eegops"), ({"entries": [{"id": "a"}]}, "is damaged")],
-)
-def test_an_index_that_cannot_be_trusted_is_refused(change, message, home):
-    opened("simulated", SMALL)
-    index = home / "data/raw/simulated/index.json"
-    index.write_text(json.dumps(json.loads(index.read_text()) | change))
-    with pytest.raises(EegopsError, match=message):
-        opened("simulated", SMALL)
-
-
-def test_hashes_are_remembered_until_the_file_changes(tmp_path, monkeypatch):
-    reads, hash_file, path = [], file_hashes.sha256_file, tmp_path / "a"
-    monkeypatch.setattr(file_hashes, "_SETTLED_NS", -(10**9))
-    monkeypatch.setattr(file_hashes, "sha256_file", lambda p: reads.append(p) or hash_file(p))
-    path.write_bytes(b"old")
-    workspace, status = load_settings().workspace, path.stat()
-    for _ in range(2):
-        assert file_hashes.file_hashes(tmp_path, ["a"], workspace) == {
-            "a": sha256(b"old").hexdigest()
-        }
-    assert reads == [path]
-    while path.stat().st_ctime_ns == status.st_ctime_ns:
-        path.write_bytes(b"new")
-        os.utime(path, ns=(status.st_atime_ns, status.st_mtime_ns))
-    assert file_hashes.file_hashes(tmp_path, ["a"], workspace) == {"a": sha256(b"new").hexdigest()}
-
-
-@pytest.mark.usefixtures("real_mirror")
-def test_each_real_uci_recording_is_one_bonn_record():
-    def records(dataset):
-        return {
-            np.loadtxt(e.path)[: 23 * 178].tobytes(): bonn.LABEL_OF_SET.get(e.label, e.label)
-            for e in dataset.entries
-        }
-
-    found = records(opened("bonn"))
-    assert Counter(found.values()) == dict.fromkeys("ABCDE", 100)
-    assert records(opened("uci")) == found
+def test_a_folder_of_the_mirror_is_named_without_its_place_and_takes_its_credit(home, monkeypatch):
+    scalp_task(home / "mirror" / "ward", 1)
+    settings = load_settings({"data.credits": {"ward": {"terms": "Ask first."}}})
+    with pytest.raises(EegopsError, match="needs that variable"):
+        open_dataset("$EEGOPS_DATA_MIRROR/ward", settings)
+    monkeypatch.setenv("EEGOPS_DATA_MIRROR", str(home / "mirror"))
+    assert open_dataset("$EEGOPS_DATA_MIRROR/ward", settings).terms == "Ask first."

@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from eegops.datasets.sources.file_hashes import read_checksums
+from eegops.datasets.sources.download import read_checksums
 from eegops.recordings.formats.edf_writer import write_edf
 from eegops.recordings.labels.annotations import seizures_in
 from eegops.recordings.labels.chbmit_summary import read_summary

@@ -1,1 +1,1 @@
-"""The catalogue, downloads, quality checks, splits and windowed storage."""
+"""Labelled data sets: the catalogue, sources, reviews, validation, splits and windows."""

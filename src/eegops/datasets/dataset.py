@@ -11,15 +11,19 @@ from eegops.files import sha256_json, write_json
 from eegops.recordings.read import read
 from eegops.recordings.recording import Event, Recording
 
+FORMAT_VERSION = 1
+
+_LISTED_FIELDS = ("name", "simulated", "rate_hz", "segment_samples", "labels", "positive_label")
+
 
 @dataclass(frozen=True)
 class Entry:
-    """One recording. A short one has a `label`; a continuous one has `events`, perhaps none.
+    """One recording of a data set: a short one has a `label`, a continuous one has `events`.
 
-    `id` is unique in the data set. `group` is the patient where known, else the recording.
-    `sha256` is the file's hash, and `rate_hz` serves files that do not state their rate.
-    `site` is where it was made: unless a manifest says, the name of its data set.
-    `reviewed` holds the time that nobody has read, and the events that a reader rejected.
+    `id` is unique in the data set. `group` is the patient where known, else the recording. `sha256`
+    is the file's hash, and `rate_hz` is for files that do not state their rate. `site` is where it
+    was recorded: the name of its data set, unless a manifest gives one. `reviewed` holds the spans
+    that nobody has read, and the events that a reader rejected.
     """
 
     id: str
@@ -38,13 +42,13 @@ class Entry:
 
 @dataclass(frozen=True)
 class Dataset:
-    """Recordings that are on disk, sorted by id.
+    """Labelled recordings on disk, sorted by id.
 
-    `reference` is what `--dataset` takes to open it again: a catalogue name or a folder.
-    One that was joined from several has the others' in `further_references`.
-    Short recordings are scored in segments of `segment_samples` at `rate_hz`; continuous data
-    has neither. `labels` lists the classes of short recordings, `label_aliases` gives other
-    names for them, and `positive_label` is the one that a detector should find.
+    `reference` is the catalogue name or folder that opens it again. A data set that was merged from
+    several has the others' in `further_references`. Short recordings are scored in windows of
+    `segment_samples` at `rate_hz`; both are None for continuous data. `labels` lists the classes of
+    short recordings, `label_aliases` gives other names for them, and `positive_label` is the one
+    that a detector should find.
     """
 
     name: str
@@ -67,19 +71,24 @@ class Dataset:
 
     @cached_property
     def digest(self) -> str:
-        """The hash of the signals, groups and labels. It does not depend on where they lie."""
-        return sha256_json(
-            [
-                [e.id, e.group, e.sha256, e.label, e.rate_hz]
-                + [[float(event.onset_s), float(event.duration_s)] for event in e.events]
-                + [asdict(e.reviewed)] * (e.reviewed != ReviewedSpans())
-                for e in self.entries
-            ]
-        )
+        """The hash of the signals, groups and labels. It does not depend on the files' paths."""
+        rows = []
+        for entry in self.entries:
+            row: list[object] = [entry.id, entry.group, entry.sha256, entry.label, entry.rate_hz]
+            row += [[float(event.onset_s), float(event.duration_s)] for event in entry.events]
+            if entry.reviewed != ReviewedSpans():
+                row.append(asdict(entry.reviewed))
+            rows.append(row)
+        return sha256_json(rows)
+
+
+def kind_of(continuous: bool) -> str:
+    """Name a kind of recordings as `Family.takes` does."""
+    return "continuous" if continuous else "short"
 
 
 def chosen_groups(wanted: Sequence[str], groups: Iterable[str], dataset: str) -> set[str]:
-    """The `groups` that are `wanted`, in any letter case, or all of them if none is named."""
+    """Select the `wanted` groups, ignoring case and a `sub-` prefix, or all if none is named."""
     groups, chosen = set(groups), set()
     for name in wanted:
         spellings = (name.casefold(), f"sub-{name.casefold()}")
@@ -90,21 +99,15 @@ def chosen_groups(wanted: Sequence[str], groups: Iterable[str], dataset: str) ->
     return chosen or groups
 
 
-FORMAT_VERSION = 1
-
-_FORM = ("name", "simulated", "rate_hz", "segment_samples", "labels", "positive_label")
-
-
 def write_selection(path: Path, dataset: Dataset) -> None:
-    """It changes with a signal, a label, a group or a site, and not with where the files lie."""
+    """Write the list of recordings that DVC watches.
+
+    It changes with a signal, a label, a group or a site, but not with the files' paths.
+    """
     recordings = [
         {key: getattr(entry, key) for key in ("id", "group", "site", "sha256", "label")}
         | {"events": [[event.onset_s, event.duration_s] for event in entry.events]}
         for entry in dataset.entries
     ]
-    about = {key: getattr(dataset, key) for key in _FORM} | {"sha256": dataset.digest}
-    write_json(path, {"format_version": FORMAT_VERSION, **about, "recordings": recordings})
-
-
-def kind_of(continuous: bool) -> str:
-    return "continuous" if continuous else "short"
+    header = {key: getattr(dataset, key) for key in _LISTED_FIELDS} | {"sha256": dataset.digest}
+    write_json(path, {"format_version": FORMAT_VERSION, **header, "recordings": recordings})

@@ -1,4 +1,4 @@
-"""The data that a workspace last opened, so that hints speak of the user's own recordings."""
+"""The data that a command uses when none is named, and the record of what was used last."""
 
 import os
 import shlex
@@ -23,7 +23,7 @@ FORMAT_VERSION = 1
 
 @dataclass(frozen=True)
 class UsedDataset:
-    """`references` are names of the catalogue, or folders' full paths."""
+    """The data set that a workspace used last, by its catalogue names or absolute folders."""
 
     name: str
     references: tuple[str, ...]
@@ -40,13 +40,13 @@ class UsedDataset:
 
     @property
     def own(self) -> bool:
-        """Whether it is all in the user's folders."""
+        """Whether all of it is in the user's folders, and none from the catalogue."""
         return CATALOGUE.keys().isdisjoint(self.references)
 
     @property
     def flags(self) -> str:
-        """What names it to a command that is run in the current folder."""
-        return " ".join(f"--dataset {typed(one)}" for one in self.references)
+        """The `--dataset` options that name it, for a command run in the current folder."""
+        return " ".join(f"--dataset {typed(reference)}" for reference in self.references)
 
     @property
     def training_command(self) -> str:
@@ -54,68 +54,6 @@ class UsedDataset:
         if not DATABASES.keys().isdisjoint(self.references):
             model = "--model scalpnet"  # the pretrained detector has seen these patients
         return f"eegops train {model} {self.flags}"
-
-
-def remember(use: UsedDataset, workspace: Workspace) -> None:
-    """A pipeline's data is in its own settings. A hint is not worth failing a command for."""
-    if in_dvc_stage() or use == last_use(workspace):
-        return
-    references = [
-        f"./{Path(one).relative_to(workspace.root).as_posix()}"
-        if Path(one).is_relative_to(workspace.root)
-        else one
-        for one in use.references
-    ]
-    stored = {"format_version": FORMAT_VERSION, **vars(use), "references": references}
-    with suppress(OSError):
-        write_json(workspace.last_use, stored)
-
-
-def remember_listed(
-    reference: str, folder: Path, listed: Sequence[ListedRecording], workspace: Workspace
-) -> None:
-    """For a user's folder that was only listed, which is no reason to start a workspace."""
-    if workspace.exists and reference not in CATALOGUE:
-        continuous = all(item.label is None for item in listed)
-        remember(
-            UsedDataset(safe_name(folder.name, CATALOGUE), (str(folder),), continuous), workspace
-        )
-
-
-def last_use(workspace: Workspace) -> UsedDataset | None:
-    """None if there was none, if its record cannot be read, or if its folders are gone."""
-    try:
-        stored = read_versioned(workspace.last_use, FORMAT_VERSION, "")
-        references = tuple(located(one, workspace) for one in stored["references"])
-        use = UsedDataset(stored["name"], references, stored["continuous"])
-    except (EegopsError, OSError, KeyError, TypeError, AttributeError):
-        return None
-    return use if all(one in CATALOGUE or Path(one).is_dir() for one in references) else None
-
-
-def located(reference: str, workspace: Workspace) -> str:
-    """A stored reference, in which `./` is the top of the workspace, as it holds anywhere."""
-    return str(workspace.root / reference) if reference.startswith("./") else reference
-
-
-def typed(reference: str) -> str:
-    """As one word for a shell in the current folder."""
-    if reference in CATALOGUE or reference.startswith(MIRROR_PREFIX):
-        return shlex.quote(reference)
-    near = os.path.relpath(reference)
-    return shlex.quote(min(near if near.startswith("../") else f"./{near}", reference, key=len))
-
-
-def training_advice(settings: Settings) -> str:
-    """How to get a first model here. It ends in a command, and so has no full stop."""
-    if use := last_use(settings.workspace):
-        return f"To train on '{use.name}', which this workspace used last: {use.training_command}"
-    if settings.names_data:
-        return "To train on the data set of the settings: eegops train --model ictalnet"
-    return (
-        "'eegops demo' trains on public data. To train on your own scalp EEG: "
-        "eegops train --from pretrained --dataset FOLDER"
-    )
 
 
 def choose_dataset(
@@ -127,44 +65,136 @@ def choose_dataset(
     family: str | None = None,
     family_default: str | None = None,
 ) -> Reference:
-    """Choose the data that a command works on, and say so wherever that is not plain.
+    """Choose the data that a command works on, and log any choice that is not obvious.
 
-    The first of these applies:
+    `takes` lists the kinds of recordings that the model accepts. `family` and `family_default` are
+    given for a model that is yet to be trained. The first of these applies:
 
     1. The data that was `named`.
-    2. With `prefer_own`, the user's own folders that were used last, unless the settings name a
-       data set or the default one has been fetched. Nobody wants it downloaded unasked.
-    3. The data set of the settings, if the model `takes` its kind of recordings.
-    4. The data used last if the model takes that, else the default of the `family` to be trained.
+    2. With `prefer_own`, the user's folders that were used last, unless the default data set has
+       been fetched. Nobody wants it downloaded unasked.
+    3. The data set of the settings, if the model accepts it.
+    4. For a `family`, the data used last, or else `family_default`.
+    5. For a trained model, the data set that the settings name, or else the data used last.
+
+    The data used last counts only if the model accepts it and the settings name no data set.
     """
     if named:
         return named
     default, workspace = settings.dataset, settings.workspace
     last = None if settings.names_data else last_use(workspace)
     usable = last if last and kind_of(last.continuous) in takes else None
-    source = CATALOGUE.get(default) if isinstance(default, str) else None
-    unsuited = source is not None and kind_of(source.continuous) not in takes
-    own = prefer_own and usable and usable.own and not workspace.raw(str(default)).exists()
-    if usable and (own or (unsuited and not family)):
-        logger.warning(f"Using '{usable.name}', which this workspace used last.")
-        return usable.reference
-    if unsuited and family and family_default:
-        what = f"its own default, '{family_default}'"
-        if usable:
-            what = f"'{usable.name}', which this workspace used last"
-        logger.warning(
-            f"{family} cannot use '{default}', so it takes {what}. Choose another with "
-            f"{argument('dataset')}."
+
+    if prefer_own and usable and usable.own and not workspace.raw(str(default)).exists():
+        return _reuse(usable)
+    if _is_accepted(default, takes):
+        if last and last.references != (default,):
+            _log_passed_over(last, default)
+        return default
+    if family and family_default:
+        return _fall_back(family, default, usable, family_default)
+    if settings.names_data:
+        return default
+    if usable:
+        return _reuse(usable)
+    raise EegopsError(
+        f"Name the labelled recordings to score it on, with {argument('dataset', 'FOLDER')}."
+    )
+
+
+def _is_accepted(reference: Reference, takes: Collection[str]) -> bool:
+    """A folder's kind is unknown until it is opened, so only a catalogue name can fail here."""
+    source = CATALOGUE.get(reference) if isinstance(reference, str) else None
+    return source is None or kind_of(source.continuous) in takes
+
+
+def _reuse(last: UsedDataset) -> Reference:
+    logger.warning(f"Using '{last.name}', which this workspace used last.")
+    return last.reference
+
+
+def _log_passed_over(last: UsedDataset, default: Reference) -> None:
+    option = last.flags if on_command_line() else f"dataset={last.reference!r}"
+    logger.warning(
+        f"Using '{default}', the default data set. For '{last.name}', which this workspace "
+        f"used last, add {option}"
+    )
+
+
+def _fall_back(
+    family: str, refused: Reference, last: UsedDataset | None, family_default: str
+) -> Reference:
+    if last:
+        reference, description = last.reference, f"'{last.name}', which this workspace used last"
+    else:
+        reference, description = family_default, f"its own default, '{family_default}'"
+    logger.warning(
+        f"{family} cannot use '{refused}', so it takes {description}. Choose another with "
+        f"{argument('dataset')}."
+    )
+    return reference
+
+
+def training_advice(settings: Settings) -> str:
+    """Suggest how to train a first model here. The text ends in a command, with no full stop."""
+    if use := last_use(settings.workspace):
+        return f"To train on '{use.name}', which this workspace used last: {use.training_command}"
+    if settings.names_data:
+        return "To train on the data set of the settings: eegops train --model ictalnet"
+    return (
+        "'eegops demo' trains on public data. To train on your own scalp EEG: "
+        "eegops train --from pretrained --dataset FOLDER"
+    )
+
+
+def last_use(workspace: Workspace) -> UsedDataset | None:
+    """Load the data used last. Return None if its record is unreadable or its folders are gone."""
+    try:
+        stored = read_versioned(workspace.last_use, FORMAT_VERSION, "")
+        references = tuple(located(ref, workspace) for ref in stored["references"])
+        use = UsedDataset(stored["name"], references, stored["continuous"])
+    except (EegopsError, OSError, KeyError, TypeError, AttributeError):
+        return None
+    return use if all(ref in CATALOGUE or Path(ref).is_dir() for ref in references) else None
+
+
+def remember(use: UsedDataset, workspace: Workspace) -> None:
+    """Save `use` as the data that the workspace used last."""
+    # A pipeline's data is in its own settings.
+    if in_dvc_stage() or use == last_use(workspace):
+        return
+    references = [
+        f"./{Path(reference).relative_to(workspace.root).as_posix()}"
+        if Path(reference).is_relative_to(workspace.root)
+        else reference
+        for reference in use.references
+    ]
+    stored = {"format_version": FORMAT_VERSION, **vars(use), "references": references}
+    with suppress(OSError):  # a hint is not worth failing a command for
+        write_json(workspace.last_use, stored)
+
+
+def remember_listed(
+    reference: str, folder: Path, listed: Sequence[ListedRecording], workspace: Workspace
+) -> None:
+    """Save a user's folder that was only listed as used last, if the workspace already exists."""
+    if workspace.exists and reference not in CATALOGUE:
+        continuous = all(item.label is None for item in listed)
+        remember(
+            UsedDataset(safe_name(folder.name, CATALOGUE), (str(folder),), continuous), workspace
         )
-        return usable.reference if usable else family_default
-    if unsuited and not settings.names_data:
-        raise EegopsError(
-            f"Name the labelled recordings to score it on, with {argument('dataset', 'FOLDER')}."
-        )
-    if last and last.references != (default,):
-        naming = last.flags if on_command_line() else f"dataset={last.reference!r}"
-        logger.warning(
-            f"Using '{default}', the default data set. For '{last.name}', which this workspace "
-            f"used last, add {naming}"
-        )
-    return default
+
+
+def located(reference: str, workspace: Workspace) -> str:
+    """Make a stored reference absolute. In a stored one, `./` is the workspace's root."""
+    return str(workspace.root / reference) if reference.startswith("./") else reference
+
+
+def typed(reference: str) -> str:
+    """Quote a reference for a shell, by the shorter of its relative and absolute paths."""
+    if reference in CATALOGUE or reference.startswith(MIRROR_PREFIX):
+        return shlex.quote(reference)
+    relative = os.path.relpath(reference)
+    if not relative.startswith("../"):
+        relative = f"./{relative}"
+    return shlex.quote(min(relative, reference, key=len))

@@ -18,9 +18,11 @@ PATIENT_PREFIX = "patient-"
 
 @dataclass(frozen=True)
 class Task:
-    """`entries` are the recordings that take part, and `class_of` maps their labels to classes.
+    """A classification problem on a data set.
 
-    In a patient-specific task, each of that patient's recordings is a group of its own.
+    `entries` are the recordings that take part, `class_of` maps their labels to indices into
+    `classes`, and `positive` is the index of the class to detect. In a patient-specific task, each
+    of that patient's recordings is a group of its own.
     """
 
     name: str
@@ -36,13 +38,13 @@ class Task:
 
     @property
     def step_s(self) -> float:
-        """The time from one scored unit to the next."""
+        """The time from one scored window to the next."""
         if self.dataset.segment_samples and self.dataset.rate_hz:
             return self.dataset.segment_samples / self.dataset.rate_hz
         return GRID_STEP_S
 
     def grid(self, rate_hz: float) -> tuple[int, int]:
-        """The length of a scored unit and the step between two, in samples at this rate."""
+        """Return the length of a scored window and the step between two, in samples."""
         if self.dataset.segment_samples:
             return self.dataset.segment_samples, self.dataset.segment_samples
         return round(GRID_WINDOW_S * rate_hz), round(GRID_STEP_S * rate_hz)
@@ -52,7 +54,7 @@ class Task:
         return [entry for entry in self.entries if entry.group in wanted]
 
     def truth(self, entry: Entry, time_s: NDArray[np.float64]) -> NDArray[np.int64]:
-        """The class at each true time. A window takes the class of its centre."""
+        """Return the true class at each time in a recording. Pass the centres of windows."""
         if entry.label is not None:
             return np.full(len(time_s), self.class_of[entry.label])
         seizure = np.zeros(len(time_s), np.int64)
@@ -62,12 +64,17 @@ class Task:
 
 
 def make_task(dataset: Dataset, name: str | None = None) -> Task:
+    """Build the task of this name, by default the data set's `default_task`.
+
+    Continuous data has `seizure` and `patient-NAME`. Short recordings have `labels`, with a class
+    for each label, and groupings of labels such as `AB-CD-E`.
+    """
     name = name or dataset.default_task
     if dataset.continuous:
         return _continuous_task(dataset, name)
     groupings = [[label] for label in dataset.labels]
     if name != LABELS_TASK:
-        groupings = _parse(dataset, name)
+        groupings = _parse_classes(dataset, name)
         name = "-".join(map("".join, groupings))
     if len(groupings) < 2:
         raise EegopsError(
@@ -85,8 +92,8 @@ def make_task(dataset: Dataset, name: str | None = None) -> Task:
     )
 
 
-def _parse(dataset: Dataset, name: str) -> list[list[str]]:
-    """'AB-CD-E' as [[A, B], [C, D], [E]], or whole labels between the dashes."""
+def _parse_classes(dataset: Dataset, name: str) -> list[list[str]]:
+    """Parse 'AB-CD-E' as [[A, B], [C, D], [E]]. A part may also be one whole label."""
     known = {label: label for label in dataset.labels} | dict(dataset.label_aliases)
     groupings = []
     for part in name.split("-"):
@@ -106,8 +113,8 @@ def _parse(dataset: Dataset, name: str) -> list[list[str]]:
 def _continuous_task(dataset: Dataset, name: str) -> Task:
     entries = dataset.entries
     if name != SEIZURE_TASK:
-        tasks = {f"{PATIENT_PREFIX}{entry.group}": entry.group for entry in entries}
-        if name not in tasks:
-            raise unknown(f"task for '{dataset.name}':", name, [SEIZURE_TASK, *tasks])
-        entries = tuple(replace(e, group=e.id) for e in entries if e.group == tasks[name])
+        patient_of_task = {f"{PATIENT_PREFIX}{entry.group}": entry.group for entry in entries}
+        if name not in patient_of_task:
+            raise unknown(f"task for '{dataset.name}':", name, [SEIZURE_TASK, *patient_of_task])
+        entries = tuple(replace(e, group=e.id) for e in entries if e.group == patient_of_task[name])
     return Task(name, dataset, entries, ("background", "seizure"), 1, {})

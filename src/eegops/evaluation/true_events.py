@@ -12,14 +12,15 @@ from eegops.datasets.sources.folder_labels import (
     label_recordings,
     list_manifest,
     manifests_in,
+    named_patients,
+    patient_folder,
     warn_of_left_out,
     wording_of,
 )
-from eegops.datasets.sources.folder_patients import named_patients, patient_folder
+from eegops.datasets.sources.label_report import warn_of_rivals
 from eegops.datasets.sources.physionet import database_in
 from eegops.datasets.sources.raw_folder import ListedRecording
 from eegops.datasets.sources.reviewed_labels import with_reviews
-from eegops.datasets.sources.rival_labels import warn_of_rivals
 from eegops.errors import EegopsError
 from eegops.recordings.discovery import BIDS_TABLES, Survey, survey
 from eegops.recordings.formats.known_formats import EDF_SUFFIXES, format_of, head_of

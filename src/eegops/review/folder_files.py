@@ -7,9 +7,9 @@ from pathlib import Path
 from eegops.datasets.reviews.store import ReviewFile, content_hash, stored_logs
 from eegops.datasets.sources.folder_labels import manifests_in, wording_of
 from eegops.datasets.sources.folders import own_labels
+from eegops.datasets.sources.label_report import rivals
 from eegops.datasets.sources.raw_folder import ListedRecording
 from eegops.datasets.sources.reviewed_labels import folder_reviews
-from eegops.datasets.sources.rival_labels import rivals
 from eegops.errors import EegopsError, some
 from eegops.files import sha256_json
 from eegops.fingerprint import fingerprint

@@ -8,8 +8,7 @@ import numpy as np
 from eegops.datasets.catalogue import Reference
 from eegops.datasets.splits import SETS, stored_split
 from eegops.datasets.windows.array_files import WINDOWS
-from eegops.datasets.windows.building import signal_samples
-from eegops.datasets.windows.store import WindowStore
+from eegops.datasets.windows.store import WindowStore, signal_samples
 from eegops.datasets.windows.tables import scored_windows
 from eegops.dsp.steps import Layout, apply_steps
 from eegops.errors import EegopsError

@@ -35,7 +35,7 @@ def ward(tmp_path):
     return tmp_path / "ward"
 
 
-def said(reported):
+def messages(reported):
     return " ".join(reported().split())
 
 
@@ -50,11 +50,11 @@ def test_a_folder_with_no_labels_gets_those_of_its_reviews(ward, reported):
     assert (times(a), a.group, times(b), b.group) == ([(2, 4)], "p1", [], "p1")
     assert a.reviewed == ReviewedSpans(((0, 2), (5, 8), (9, 10)), ((8, 9),), ("scout",))
     assert b.reviewed == ReviewedSpans()
-    words = said(reported)
-    assert "change 1 label(s): 1 added, 0 moved, 0 removed. 1 rejected" in words
-    assert "6 s that nobody has read" in words
-    assert "they are left out: c.edf" in words
-    assert "No patient is known" not in words
+    text = messages(reported)
+    assert "change 1 label(s): 1 added, 0 moved, 0 removed. 1 rejected" in text
+    assert "6 s that nobody has read" in text
+    assert "they are left out: c.edf" in text
+    assert "No patient is known" not in text
     assert contents(ward) == before
 
 
@@ -82,10 +82,10 @@ def test_corrections_overrule_a_manifest_and_are_counted(ward, home, reported):
     moved = verdict(1, 4, origin="label", was=(1, 3))
     review(ward / "a.edf", moved, verdict(6, 8, "rejected", "label"))
     review(ward / "c.edf", verdict(5, 7))
-    found = opened(ward)
-    assert list(map(times, found.entries)) == [[(1, 4)], [(2, 4)], [(5, 7)]]
-    assert found.entries[0].reviewed == ReviewedSpans(rejected=((6, 8),))
-    assert "change 3 label(s): 1 added, 1 moved, 1 removed" in said(reported)
+    dataset = opened(ward)
+    assert list(map(times, dataset.entries)) == [[(1, 4)], [(2, 4)], [(5, 7)]]
+    assert dataset.entries[0].reviewed == ReviewedSpans(rejected=((6, 8),))
+    assert "change 3 label(s): 1 added, 1 moved, 1 removed" in messages(reported)
     assert (home / "data/raw/ward/index.json").read_text() != index
     shown = run_json("data", "labels", ward)["recordings"][0]
     assert shown["seizures"][0]["source"].startswith("manifest.csv and its review: reviewed by te")
@@ -93,14 +93,14 @@ def test_corrections_overrule_a_manifest_and_are_counted(ward, home, reported):
 
     manifest(ward, TIMES, "a.edf,p1,2,5", "b.edf,p2,2,4", "c.edf,p3,,")
     assert times(opened(ward).entries[0]) == [(1, 4)]
-    assert "manifest.csv has changed the seizure at 2 s since it was reviewed" in said(reported)
+    assert "manifest.csv has changed the seizure at 2 s since it was reviewed" in messages(reported)
 
 
 def test_a_recording_that_the_manifest_lacks_joins_through_its_review(ward, reported):
     manifest(ward, TIMES, "a.edf,p1,1,3")
     review(ward / "b.edf", verdict(5, 7))
     assert [entry.group for entry in opened(ward).entries] == ["p1", "b"]
-    assert "No patient is known for b.edf" in said(reported)
+    assert "No patient is known for b.edf" in messages(reported)
     review(ward / "b.edf", Change(patient="p1"))
     assert [entry.group for entry in opened(ward).entries] == ["p1", "p1"]
 
@@ -113,7 +113,7 @@ def test_a_review_follows_the_contents_of_its_recording(ward, tmp_path, reported
     assert list(map(times, opened(tmp_path / "moved").entries)) == [[(1, 2)], [(5, 7)]]
     edf(ward / "a.edf", 9)
     assert [entry.id for entry in opened(ward).entries] == ["b"]
-    assert "so the reviews are not used: a.edf" in said(reported)
+    assert "so the reviews are not used: a.edf" in messages(reported)
 
 
 def test_a_fetched_data_set_is_corrected_too():
@@ -143,10 +143,10 @@ def test_two_sources_that_disagree_are_named(ward, reported):
     write_events(ward / "b_events.tsv", [Event(2.2, 2)], 10, None)
     edf(ward / "c.edf", 2, annotations=[Event(4, 2, "seizure")])
     assert list(map(times, opened(ward).entries)) == [[(1, 3)], [(2, 4)], []]
-    words = said(reported)
-    assert "manifest.csv (1-3 s) and a_events.tsv (5-8 s) disagree. manifest.csv is used" in words
-    assert "c.edf, manifest.csv (no seizure) and its annotations (4-6 s) disagree" in words
-    assert "b.edf" not in words
+    text = messages(reported)
+    assert "manifest.csv (1-3 s) and a_events.tsv (5-8 s) disagree. manifest.csv is used" in text
+    assert "c.edf, manifest.csv (no seizure) and its annotations (4-6 s) disagree" in text
+    assert "b.edf" not in text
 
 
 def test_seizures_of_a_recording_that_the_manifest_leaves_out_are_named(ward, reported):
@@ -155,15 +155,15 @@ def test_seizures_of_a_recording_that_the_manifest_leaves_out_are_named(ward, re
     edf(ward / "c.edf", 2, annotations=[Event(4, 2, "seizure")])
     review(ward / "b.edf", Change(read=[(0, 10)]))
     assert list(map(times, opened(ward).entries)) == [[(1, 3)], []]
-    words, unlisted = said(reported), "manifest.csv has no row for it, so the seizures in"
-    assert f"For b.edf, {unlisted} b_events.tsv (5-8 s) are not used" in words
-    assert f"For c.edf, {unlisted} its annotations (4-6 s) are not used" in words
+    text, unlisted = messages(reported), "manifest.csv has no row for it, so the seizures in"
+    assert f"For b.edf, {unlisted} b_events.tsv (5-8 s) are not used" in text
+    assert f"For c.edf, {unlisted} its annotations (4-6 s) are not used" in text
 
 
 def test_marks_that_overlap_count_as_one_seizure(ward, reported):
     review(ward / "a.edf", verdict(1, 6), verdict(2, 4), verdict(8, 9))
     assert times(opened(ward).entries[0]) == [(1, 6), (8, 9)]
-    assert "change 2 label(s): 2 added" in said(reported)
+    assert "change 2 label(s): 2 added" in messages(reported)
 
 
 @pytest.fixture
@@ -200,12 +200,12 @@ def test_unread_time_is_not_trained_on_and_rejected_events_are_hard(half_read):
 
 def test_unread_time_is_not_scored_and_the_score_is_marked(half_read, tmp_path):
     bundle = make_bundle(tmp_path / "bundle", half_read)
-    own = summarise(score(Detector(bundle), half_read, half_read.entries))
+    summary = summarise(score(Detector(bundle), half_read, half_read.entries))
     run_json("detect", tmp_path / "scalp", "--model", bundle.folder, "--out", "events")
-    for events in (own["events"], run_json("score", tmp_path / "scalp", "events")):
+    for events in (summary["events"], run_json("score", tmp_path / "scalp", "events")):
         assert (events["totals"]["detected"], events["totals"]["false_alarms"]) == (5, 5)
         assert events["background_hours"] == pytest.approx(5 * 280 / 3600)
         assert "5 of 5 recording(s) began from the detections of scout" in events["review_note"]
-    assert own["units"] == 5 * 298
+    assert summary["units"] == 5 * 298
     assert "Not independent" in run("score", tmp_path / "scalp", "events").stdout
     assert any(limit.startswith("Not independent") for limit in model_card(bundle)["limits"])

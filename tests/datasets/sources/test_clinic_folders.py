@@ -54,7 +54,7 @@ def test_a_folder_has_no_seizures_only_if_its_labels_say_so(tmp_path):
     assert seizures(tmp_path) == {"sub-1": []}
 
 
-def test_the_doubts_of_all_files_are_told_at_once(tmp_path):
+def test_the_doubts_of_all_files_are_reported_at_once(tmp_path):
     subject(tmp_path, 1, "2\t5\tsz?\n")
     subject(tmp_path, 2, "2\t0.3\tsz\n")
     message = error_of("data", "validate", tmp_path)
@@ -63,8 +63,8 @@ def test_the_doubts_of_all_files_are_told_at_once(tmp_path):
 
 
 def test_temple_universitys_layout(tmp_path):
-    for seed, (side, patient) in enumerate((("train", "pa"), ("train", "pb"), ("dev", "pc"))):
-        path = edf(tmp_path / f"edf/{side}/{patient}/s001/tcp/{patient}_s001_t000.edf", seed)
+    for seed, (set_name, patient) in enumerate((("train", "pa"), ("train", "pb"), ("dev", "pc"))):
+        path = edf(tmp_path / f"edf/{set_name}/{patient}/s001/tcp/{patient}_s001_t000.edf", seed)
         head = "# duration = 10.00 secs\n#\nchannel,start_time,stop_time,label,confidence\n"
         path.with_suffix(".csv").write_text(f"{head}C3-P3,2,5,fnsz,1\nC4-P4,3,7,fnsz,1\n")
         if seed:
@@ -73,7 +73,7 @@ def test_temple_universitys_layout(tmp_path):
     assert seizures(tmp_path) == {"pa": [(2, 7)], "pb": [(2, 7)], "pc": []}
 
 
-def test_the_sides_of_a_split_are_not_patients(tmp_path):
+def test_the_sets_of_a_split_are_not_patients(tmp_path):
     for seed, folder in enumerate(("train/a", "train/b", "val/c", "test/a")):
         edf(tmp_path / folder / "r.edf", seed, annotations=[Event(2, 5, "sz")])
     assert sorted(entry.group for entry in opened(tmp_path).entries) == ["a", "a", "b", "c"]
@@ -116,13 +116,13 @@ def test_every_recording_is_taken_or_named(tmp_path, reported):
     (folder / "sub-1/eeg/sub-1_task-b_events.tsv").write_text(f"{EVENTS}1\t2\tsz\n")
     edf(folder / "sub-1/eeg/copy.edf.bak", 7)
     text(folder / "sub-1/eeg/export.txt", 8)
-    found = [(entry.group, times(entry)) for entry in opened(folder).entries]
-    assert found == [("sub-1", [(2, 7)]), ("sub-3", [(2, 7)]), *[("sub-4", [(5, 13)])] * 2]
-    said = reported()
+    listed = [(entry.group, times(entry)) for entry in opened(folder).entries]
+    assert listed == [("sub-1", [(2, 7)]), ("sub-3", [(2, 7)]), *[("sub-4", [(5, 13)])] * 2]
+    messages = reported()
     for words in ("_ecg.edf: another modality", "TRC: a Micromed", "bak: EDF", "txt: signals as"):
-        assert words in said
-    assert "no recording goes with these labels: sub-1/eeg/sub-1_task-b_events.tsv" in said
-    assert said.count("Left out") == 4
+        assert words in messages
+    assert "no recording goes with these labels: sub-1/eeg/sub-1_task-b_events.tsv" in messages
+    assert messages.count("Left out") == 4
 
 
 def test_the_hash_covers_the_samples_beside_a_header(tmp_path):
@@ -170,7 +170,7 @@ def test_a_table_of_other_events_hides_no_seizure_of_the_recording(tmp_path):
     assert seizures(tmp_path) == {"sub-1": [(2, 7)], "sub-2": []}
 
 
-def test_labels_tell_of_a_seizure_after_the_end(tmp_path):
+def test_labels_warn_of_a_seizure_after_the_end(tmp_path):
     subject(tmp_path, 1, "5000\t5\tsz\n")
     (recording,) = run_json("data", "labels", tmp_path)["recordings"]
     assert "before the end of the seizure at 5000 s" in recording["warnings"][0]

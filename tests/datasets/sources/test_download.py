@@ -79,7 +79,7 @@ def test_the_next_command_resumes_too(server):
 
 
 @pytest.mark.parametrize("faults", [[503, 429], ["cut", "no ranges"], ["stall"]])
-def test_passing_faults_are_overcome(server, faults, monkeypatch):
+def test_transient_faults_are_overcome(server, faults, monkeypatch):
     monkeypatch.setattr(download, "READ_TIMEOUT_S", 0.5)
     server.faults = list(faults)
     assert fetch(f"{server.url}/a.zip") == BODY

@@ -11,6 +11,7 @@ from eegops.datasets.sources.folders import safe_name
 from eegops.errors import EegopsError
 from eegops.recordings.labels.szcore import write_events
 from eegops.recordings.recording import Event
+from tests.commands import error_of
 from tests.datasets.sample_folders import (
     LABELS,
     TIMES,
@@ -41,8 +42,8 @@ def timed(folder):
 def test_a_manifest_of_times_is_read_in_place(timed, home):
     before = stamps(timed)
     dataset = opened(timed)
-    found = [(entry.id, entry.group, times(entry)) for entry in dataset.entries]
-    assert found == [("a", "p1", [(1, 3), (5, 8)]), ("more/b", "p2", [])]
+    listed = [(entry.id, entry.group, times(entry)) for entry in dataset.entries]
+    assert listed == [("a", "p1", [(1, 3), (5, 8)]), ("more/b", "p2", [])]
     assert (dataset.name, dataset.continuous, dataset.simulated) == ("Mes-donnees", True, False)
     assert set(contents(home / "data")) == {"raw/Mes-donnees/index.json"}
     stored = stamps(home / "data")
@@ -90,8 +91,9 @@ def test_text_needs_a_rate_and_says_when_patients_are_unknown(folder, reported):
     text(folder / "a.txt", 0, 2000)
     text(folder / "a.csv", 1, 2000)
     manifest(folder, "file,label", "a.txt,x", "a.csv,y")
-    with pytest.raises(EegopsError, match=r"data\.rate_hz"):
+    with pytest.raises(EegopsError, match=r"pass settings=\{'data\.rate_hz': HZ\}"):
         opened(folder)
+    assert "pass --set data.rate_hz=HZ." in error_of("data", "fetch", folder)
     dataset = opened(folder, "data.rate_hz=250")
     assert [entry.group for entry in dataset.entries] == ["a.csv", "a.txt"]
     assert (dataset.entries[0].open().duration_s, dataset.segment_samples) == (8, 1024)
@@ -123,8 +125,8 @@ def test_a_bids_folder_is_grouped_by_subject(folder):
         edf(stem.with_name(f"{stem.name}_eeg.edf"), seed)
         write_events(f"{stem}_events.tsv", [Event(1, 2)] * run, 10, None)
     edf(folder / "derivatives/sub-01_clean_eeg.edf", 9)
-    found = [(entry.group, times(entry)) for entry in opened(folder).entries]
-    assert found == [("sub-01", []), ("sub-01", [(1, 3)]), ("sub-02", [])]
+    listed = [(entry.group, times(entry)) for entry in opened(folder).entries]
+    assert listed == [("sub-01", []), ("sub-01", [(1, 3)]), ("sub-02", [])]
     assert len(opened(folder, "data.patients=['01']").entries) == 2
 
 
@@ -132,8 +134,8 @@ def test_tables_beside_recordings_must_be_there_and_agree(folder):
     for seed, table in enumerate(("p0/r.tsv", "p1/r_events.tsv", "p2/r.tsv")):
         edf(folder / f"p{seed}/r.edf", seed)
         write_events(folder / table, [Event(seed, 2)], 10, None)
-    found = [(entry.group, times(entry)) for entry in opened(folder).entries]
-    assert found == [("p0", [(0, 2)]), ("p1", [(1, 3)]), ("p2", [(2, 4)])]
+    listed = [(entry.group, times(entry)) for entry in opened(folder).entries]
+    assert listed == [("p0", [(0, 2)]), ("p1", [(1, 3)]), ("p2", [(2, 4)])]
     (folder / "p0/r.tsv").rename(folder / "p1/r.tsv")
     with pytest.raises(EegopsError, match="different seizures"):
         opened(folder)

@@ -9,8 +9,7 @@ from types import SimpleNamespace
 
 import pytest
 
-from eegops.datasets.sources.download import AT_ONCE, DownloadError
-from eegops.datasets.sources.file_hashes import read_checksums
+from eegops.datasets.sources.download import PARALLEL_DOWNLOADS, DownloadError, read_checksums
 from eegops.errors import EegopsError
 from tests.datasets.file_server import serving
 from tests.datasets.sample_folders import contents, edf, noise, opened, stamps, times
@@ -70,7 +69,7 @@ def test_the_whole_database_is_fetched_once(server, chbmit, home, reported):
 
 
 def test_several_files_come_at_once(server):
-    together, met = threading.Barrier(AT_ONCE), threading.Event()
+    together, met = threading.Barrier(PARALLEL_DOWNLOADS), threading.Event()
 
     def hold(path):
         if path.endswith(".edf") and not met.is_set():

@@ -9,8 +9,7 @@ from sklearn.preprocessing import StandardScaler
 
 from eegops.datasets.catalogue import open_dataset
 from eegops.datasets.sources.scalp_simulator import write_scalp_recording
-from eegops.datasets.sources.simulated import simulate_record
-from eegops.datasets.sources.simulated_scalp import _durations_s
+from eegops.datasets.sources.simulated import _durations_s, simulate_record
 from eegops.errors import EegopsError
 from eegops.recordings.channels import DOUBLE_BANANA, ELECTRODES
 from eegops.recordings.labels.annotations import seizures_in

@@ -1,4 +1,4 @@
-"""What a review does to a recording's labels."""
+"""How a review corrects a recording's labels."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -10,15 +10,16 @@ from eegops.recordings.spans import Span, Spans, joined, overlap, spans_of, with
 
 REVIEW = "its review"
 
-_SAME_S = 0.02
+_TOLERANCE_S = 0.02
 
 
 @dataclass(frozen=True)
 class ReviewedSpans:
-    """What a review adds to a recording's seizures.
+    """What a review records about a recording, besides its seizures.
 
-    Nobody has said what `unread` holds. `rejected` looked like a seizure and is none.
-    `prompted_by` names the models from whose detections the labels began.
+    `unread` is the time that has no label, since nobody has read it. `rejected` holds the events
+    that a reader rejected, which are hard negatives. `prompted_by` names the models whose
+    detections the labels began from.
     """
 
     unread: Spans = ()
@@ -28,7 +29,10 @@ class ReviewedSpans:
 
 @dataclass(frozen=True)
 class CorrectedLabels:
-    """`conflicts` tell where the folder's labels have come to differ from what was reviewed."""
+    """A recording's labels after a review, with counts of the seizures that changed.
+
+    `conflicts` are messages about labels of the folder that have changed since they were reviewed.
+    """
 
     labels: Labels
     reviewed: ReviewedSpans
@@ -38,50 +42,58 @@ class CorrectedLabels:
     conflicts: list[str] = field(default_factory=list)
 
 
-def correct(own: Sequence[Event] | None, review: Review, source: str = "") -> CorrectedLabels:
-    """`own` are the seizures that `source` gives for the whole recording, if it gives any word."""
-    decided = [one for one in review.events if one.status in ("accepted", "rejected")]
-    about_labels = [one for one in decided if one.origin == "label"]
+def correct_labels(
+    original: Sequence[Event] | None, review: Review, source: str = ""
+) -> CorrectedLabels:
+    """Apply a review to the `original` seizures of a recording, which come from `source`.
+
+    `original` is None for an unlabelled recording, where only the time that was reviewed gets
+    labels.
+    """
+    decided = _decided(review)
+    label_verdicts = [v for v in decided if v.origin == "label"]
+    rejected = [v.span for v in decided if v.status == "rejected"]
     seizures, conflicts, moved, removed = [], [], 0, 0
-    unchanged, answered = set(), set()
-    for event in own or ():
+    unchanged, matched = set(), set()
+    for event in original or ():
         (span,) = spans_of([event])
-        verdicts = [one for one in about_labels if overlap(one.was or one.span, span)]
-        kept = [one for one in verdicts if one.status == "accepted"]
-        answered |= {one.id for one in verdicts}
+        verdicts = [v for v in label_verdicts if overlap(v.was or v.span, span)]
+        kept = [v for v in verdicts if v.status == "accepted"]
+        matched |= {v.id for v in verdicts}
         if not verdicts:
             seizures.append(Seizure(event, ""))
         elif not kept:
             removed += 1
-        elif _same(kept[0].span, span):
-            seizures.append(Seizure(event, _credit(review.verdicts[kept[0].id])))
+        elif _same_span(kept[0].span, span):
+            seizures.append(Seizure(event, _attribution(review.verdicts[kept[0].id])))
             unchanged.add(kept[0].id)
         else:
             moved += 1
-        agreed = any(_same(o.was or o.span, span) or _same(o.span, span) for o in verdicts)
+        agreed = any(
+            _same_span(v.was or v.span, span) or _same_span(v.span, span) for v in verdicts
+        )
         if verdicts and not agreed:
             conflicts.append(
                 f"{source} has changed the seizure at {span[0]:g} s since it was reviewed. The "
                 "review is used."
             )
-        if not verdicts and any(o.status == "rejected" and overlap(o.span, span) for o in decided):
+        if not verdicts and any(overlap(other, span) for other in rejected):
             conflicts.append(
                 f"{source} has a seizure at {span[0]:g} s, where the review rejected an event. "
                 f"The seizure is used: reject it too if it is none."
             )
-    accepted = [one for one in decided if one.status == "accepted" and one.id not in unchanged]
-    standing = spans_of(own or ())
-    # Marks that overlap become one seizure.
-    new = joined(one.span for one in accepted if one.id not in answered)
-    added = sum(not any(_same(one, span) for span in standing) for one in new)
-    seizures += [Seizure(_event(one), _credit(review.verdicts[one.id])) for one in accepted]
+    accepted = [v for v in decided if v.status == "accepted" and v.id not in unchanged]
+    original_spans = spans_of(original or ())
+    # Accepted events that overlap become one seizure.
+    new = joined(v.span for v in accepted if v.id not in matched)
+    added = sum(not any(_same_span(span, old) for old in original_spans) for span in new)
+    seizures += [Seizure(_event(v), _attribution(review.verdicts[v.id])) for v in accepted]
     labels = Labels(tuple(seizures))
-    models = [one.model or "a model" for one in accepted if one.origin == "model"]
-    if own is None:
-        models += [*review.shown, *(one.model for one in decided if one.model)]
-    rejected = (one.span for one in decided if one.status == "rejected")
+    models = [v.model or "a model" for v in accepted if v.origin == "model"]
+    if original is None:
+        models += [*review.shown, *(v.model for v in decided if v.model)]
     reviewed = ReviewedSpans(
-        () if own is not None else without(review.recorded, known_time(review)),
+        () if original is not None else without(review.recorded, known_time(review)),
         without(rejected, spans_of(labels.events)),
         tuple(sorted(set(models))),
     )
@@ -89,20 +101,24 @@ def correct(own: Sequence[Event] | None, review: Review, source: str = "") -> Co
 
 
 def known_time(review: Review) -> Spans:
-    """What was read or decided. A detection that was left open is neither, wherever it lies."""
-    decided = [one for one in review.events if one.status in ("accepted", "rejected")]
-    left_open = (o.span for o in review.events if (o.status, o.origin) == ("unreviewed", "model"))
-    trimmed = [one.was for one in decided if one.was]
-    return joined([*without([*review.read, *trimmed], left_open), *(one.span for one in decided)])
+    """Return the spans that were read or decided, without any detection that is still open."""
+    decided = _decided(review)
+    left_open = (v.span for v in review.events if (v.status, v.origin) == ("unreviewed", "model"))
+    trimmed = [v.was for v in decided if v.was]
+    return joined([*without([*review.read, *trimmed], left_open), *(v.span for v in decided)])
 
 
-def _same(first: Span, second: Span) -> bool:
-    return abs(first[0] - second[0]) < _SAME_S and abs(first[1] - second[1]) < _SAME_S
+def _decided(review: Review) -> list[EventVerdict]:
+    return [v for v in review.events if v.status in ("accepted", "rejected")]
+
+
+def _same_span(first: Span, second: Span) -> bool:
+    return abs(first[0] - second[0]) < _TOLERANCE_S and abs(first[1] - second[1]) < _TOLERANCE_S
 
 
 def _event(verdict: EventVerdict) -> Event:
     return Event(verdict.onset_s, round(verdict.end_s - verdict.onset_s, 6))
 
 
-def _credit(step: LoggedChange) -> str:
-    return f"reviewed by {step.by} on {step.at:%Y-%m-%d}"
+def _attribution(change: LoggedChange) -> str:
+    return f"reviewed by {change.by} on {change.at:%Y-%m-%d}"

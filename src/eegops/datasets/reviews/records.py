@@ -1,4 +1,4 @@
-"""The steps of a review, as its log holds them, and the state that they add up to."""
+"""The changes that a review's log holds, and the state that they add up to."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field
@@ -19,10 +19,11 @@ class Strict(BaseModel):
 
 
 class EventVerdict(Strict):
-    """What a reader made of one event. A later verdict with the same `id` takes its place.
+    """A reader's verdict on one event. A later verdict with the same `id` replaces it.
 
-    The event began as a detection of `model`, as one of the folder's own labels, or with the
-    reader. `was` holds the times that the first two came with. "removed" undoes an added event.
+    `origin` says whether the event began as a detection of `model`, as one of the folder's labels,
+    or with the reader. For the first two, `was` holds its original onset and end. The status
+    "removed" undoes an added event.
     """
 
     id: Name
@@ -38,7 +39,7 @@ class EventVerdict(Strict):
     channels: tuple[Name, ...] = ()
 
     @model_validator(mode="after")
-    def _lasts(self) -> Self:
+    def _check_duration(self) -> Self:
         shortest_s = SHORTEST_SEIZURE_S - 0.011 if self.status == "accepted" else 0
         if self.end_s - self.onset_s <= shortest_s:
             raise ValueError("an event ends after its onset, and a seizure lasts a second or more")
@@ -50,7 +51,7 @@ class EventVerdict(Strict):
 
 
 class Change(Strict):
-    """One thing that a reader did. `model` is the one whose detections were on show."""
+    """One action of a reader. `model` is the model whose detections were on show."""
 
     event: EventVerdict | None = None
     read: tuple[tuple[Time, Time], ...] = ()
@@ -59,7 +60,7 @@ class Change(Strict):
     patient: Name | None = None
 
     @model_validator(mode="after")
-    def _runs_forward(self) -> Self:
+    def _check_spans(self) -> Self:
         if any(end_s < start_s for start_s, end_s in (*self.read, *self.unread)):
             raise ValueError("a stretch ends before it starts")
         return self
@@ -72,9 +73,11 @@ class LoggedChange(Change):
 
 @dataclass(frozen=True)
 class Review:
-    """`verdicts` holds the last step about each event. `shown` names the models that led the eye.
+    """The state of one recording's review.
 
-    `recorded` is the time that the recording holds.
+    `recorded` is the time that the recording holds, and `read` the part that was read. `verdicts`
+    holds the last change to each event, by its id. `shown` names the models whose detections were
+    on show during reading. `steps` counts the changes.
     """
 
     recorded: Spans = ()
@@ -87,12 +90,13 @@ class Review:
 
     @property
     def events(self) -> list[EventVerdict]:
-        return [step.event for step in self.verdicts.values() if step.event]
+        return [change.event for change in self.verdicts.values() if change.event]
 
-    def after(self, steps: Iterable[LoggedChange]) -> "Review":
+    def after(self, changes: Iterable[LoggedChange]) -> "Review":
+        """Return the state after further changes."""
         verdicts, read, shown = dict(self.verdicts), list(self.read), dict.fromkeys(self.shown)
         patient, count, last = self.patient, self.steps, self.last
-        for last in steps:
+        for last in changes:
             if last.event:
                 verdicts[last.event.id] = last
             read += last.read

@@ -6,17 +6,17 @@ from pathlib import Path
 from typing import Any
 
 from eegops.datasets.dataset import Dataset
-from eegops.datasets.sources.archives import members
 from eegops.datasets.sources.bonn import UPF_ADDRESS, UPF_TERMS
 from eegops.datasets.sources.download import (
     Address,
     DownloadError,
     Fetcher,
     RemoteFile,
-    in_mirror,
+    mirror_copies,
     mirror_folder,
+    read_checksums,
+    zip_members,
 )
-from eegops.datasets.sources.file_hashes import read_checksums
 from eegops.datasets.sources.raw_folder import ListedRecording, stored_entries
 from eegops.datasets.sources.source import Source
 from eegops.errors import EegopsError
@@ -98,31 +98,31 @@ FILES = (
 
 
 def list_pairs(folder: Path) -> list[ListedRecording]:
-    """The data set's text files in a folder and below it."""
-    found: dict[str, ListedRecording] = {}
+    """List the data set's text files in a folder and its sub-folders, each pair once."""
+    pairs: dict[str, ListedRecording] = {}
     for path in sorted(folder.rglob("*")):
         if match := _PAIR.fullmatch(path.name):
-            pair = _listed(match, path.relative_to(folder).as_posix())
-            first = found.setdefault(pair.id, pair)
+            pair = _pair_recording(match, path.relative_to(folder).as_posix())
+            first = pairs.setdefault(pair.id, pair)
             # The sample archives repeat the first 50 pairs.
             if first is not pair and sha256_file(path) != sha256_file(folder / first.file):
                 raise EegopsError(
                     f"In {folder}, {first.file} and {pair.file} name the same pair but differ. "
                     "Remove one."
                 )
-    return list(found.values())
+    return list(pairs.values())
 
 
 def _open(settings: Settings) -> Dataset:
     workspace = settings.workspace
     entries = stored_entries(SOURCE.name, workspace, lambda folder: _fetch(folder, workspace))
-    return SOURCE.dataset(entries, **FORM)
+    return SOURCE.dataset(entries)
 
 
 def _fetch(folder: Path, workspace: Workspace) -> list[ListedRecording]:
     SOURCE.show_terms()
     mirror = mirror_folder(SOURCE.name)
-    absent = [file for file in FILES if not in_mirror(SOURCE.name, file)]
+    absent = [file for file in FILES if not mirror_copies(SOURCE.name, file)]
     if mirror and absent and (pairs := list_pairs(mirror)):
         contents = _from_text_files(mirror, pairs)
     else:
@@ -131,7 +131,7 @@ def _fetch(folder: Path, workspace: Workspace) -> list[ListedRecording]:
         contents = _from_archives(workspace)
     listed = {}
     for match, content in contents:
-        pair = _listed(match)
+        pair = _pair_recording(match)
         (folder / pair.file).write_bytes(content)
         listed[pair.id] = pair
     return list(listed.values())
@@ -155,10 +155,10 @@ def _from_text_files(
 def _from_archives(workspace: Workspace) -> Iterator[tuple[re.Match[str], bytes]]:
     with Fetcher(SOURCE.name, workspace) as fetcher:
         for file in FILES:
-            yield from members(fetcher.get(file, FILES), _PAIR)
+            yield from zip_members(fetcher.get(file, FILES), _PAIR)
 
 
-def _listed(match: re.Match[str], file: str | None = None) -> ListedRecording:
+def _pair_recording(match: re.Match[str], file: str | None = None) -> ListedRecording:
     label = match[1].upper()
     name = f"Data_{label}_Ind{match[2]}"
     return ListedRecording(name, file or f"{name}.txt", name, label, rate_hz=RATE_HZ)
@@ -176,6 +176,7 @@ SOURCE = Source(
         "Andrzejak RG, Schindler K, Rummel C (2012). Phys. Rev. E 86, 046206. "
         "doi:10.1103/PhysRevE.86.046206"
     ),
+    form=FORM,
     recordings=7500,
     samples=10_240,
 )

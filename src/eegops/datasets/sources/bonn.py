@@ -5,8 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from eegops.datasets.dataset import Dataset
-from eegops.datasets.sources.archives import members
-from eegops.datasets.sources.download import Address, Fetcher, RemoteFile
+from eegops.datasets.sources.download import Address, Fetcher, RemoteFile, zip_members
 from eegops.datasets.sources.raw_folder import ListedRecording, stored_entries
 from eegops.datasets.sources.source import Source
 from eegops.settings import Settings
@@ -44,7 +43,7 @@ _ARISTIMUNHA = (
 def _archive(
     letter: str, bitstream: str, sha256: str, hospital_id: int, hospital_sha256: str
 ) -> RemoteFile:
-    """University Hospital Bonn packs the same records differently, so its hash is another."""
+    """List the addresses of one archive. The hospital packs it differently, with another hash."""
     name = f"{letter}.zip"
     hospital = f"https://www.ukbonn.de/site/assets/files/{hospital_id}/{name.lower()}"
     addresses = (
@@ -99,7 +98,7 @@ FILES = (
 def _open(settings: Settings) -> Dataset:
     workspace = settings.workspace
     entries = stored_entries(SOURCE.name, workspace, lambda folder: _unpack(folder, workspace))
-    return SOURCE.dataset(entries, **FORM)
+    return SOURCE.dataset(entries)
 
 
 def _unpack(folder: Path, workspace: Workspace) -> list[ListedRecording]:
@@ -107,7 +106,7 @@ def _unpack(folder: Path, workspace: Workspace) -> list[ListedRecording]:
     listed = []
     with Fetcher(SOURCE.name, workspace) as fetcher:
         for file in FILES:
-            for match, content in members(fetcher.get(file, FILES), _RECORD):
+            for match, content in zip_members(fetcher.get(file, FILES), _RECORD):
                 record = match[1].upper()
                 label = LABEL_OF_SET[record[0]]
                 listed.append(
@@ -129,6 +128,7 @@ SOURCE = Source(
         "Andrzejak RG, Lehnertz K, Mormann F, Rieke C, David P, Elger CE (2001). "
         "Phys. Rev. E 64, 061907. doi:10.1103/PhysRevE.64.061907"
     ),
+    form=FORM,
     recordings=500,
     samples=SAMPLES,
 )

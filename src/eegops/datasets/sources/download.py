@@ -1,32 +1,37 @@
-"""Get a published file: from the mirror folder, else from each of its addresses in turn."""
+"""Fetch published files from the mirror folder or their addresses, verify them and unpack them."""
 
 import os
+import re
 import shutil
 import threading
-from collections.abc import Callable, Iterator, Sequence
+import zipfile
+import zlib
+from collections.abc import Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from functools import cached_property
 from multiprocessing.pool import ThreadPool
-from pathlib import Path
+from pathlib import Path, PurePosixPath
 from typing import TYPE_CHECKING, Self
 from urllib.parse import urlsplit
 
-from eegops.datasets.sources.raw_folder import move_in
+from eegops.datasets.sources.raw_folder import leads_outside, move_in
 from eegops.errors import EegopsError, some
 from eegops.files import sha256_file, sha256_json
-from eegops.reporting import progress, warn
+from eegops.reporting import Advance, progress, warn
 from eegops.workspace import Workspace
 
 if TYPE_CHECKING:
     import httpx
 
 ATTEMPTS = 4
-AT_ONCE = 4
+PARALLEL_DOWNLOADS = 4
 FIRST_PAUSE_S = 0.5
 CONNECT_TIMEOUT_S = 4.0
 READ_TIMEOUT_S = 30.0
+
+_CHECKSUM = re.compile(r"([0-9a-fA-F]{64})\s+\*?(?:\./)?(.+)")
 
 
 class DownloadError(EegopsError):
@@ -35,7 +40,7 @@ class DownloadError(EegopsError):
 
 @dataclass(frozen=True)
 class Address:
-    """Where a file is published, and its hash there. Only a list of hashes has none itself."""
+    """A file's URL, and its hash there. Only a list of checksums has no hash."""
 
     url: str
     sha256: str | None
@@ -43,7 +48,7 @@ class Address:
 
 @dataclass(frozen=True)
 class RemoteFile:
-    """`name` is its path in the data set's mirror folder, where `other_names` serve too.
+    """A published file. In the data set's mirror folder, it is at `name` or one of `other_names`.
 
     A copy in the mirror may have the hash of any address, or one of `other_hashes`.
     """
@@ -58,8 +63,8 @@ class _AddressError(Exception):
     """This address does not give the file."""
 
 
-class _PassingError(_AddressError):
-    """This address may give the file if it is asked again."""
+class _TransientError(_AddressError):
+    """This address may give the file on a retry."""
 
 
 class _StoppedError(Exception):
@@ -71,7 +76,7 @@ def mirror_folder(dataset: str) -> Path | None:
     return Path(mirror).expanduser() / dataset if mirror else None
 
 
-def in_mirror(dataset: str, file: RemoteFile) -> list[Path]:
+def mirror_copies(dataset: str, file: RemoteFile) -> list[Path]:
     folder = mirror_folder(dataset)
     paths = [folder / name for name in (file.name, *file.other_names)] if folder else []
     return [path for path in paths if path.is_file()]
@@ -82,21 +87,24 @@ def offline() -> bool:
 
 
 def readable_size(size_bytes: float) -> str:
-    unit, scale = next(u for u in (("GB", 1e9), ("MB", 1e6), ("kB", 0)) if size_bytes >= u[1])
-    return f"{size_bytes / (scale or 1e3):.1f} {unit}"
+    if size_bytes >= 1e9:
+        return f"{size_bytes / 1e9:.1f} GB"
+    if size_bytes >= 1e6:
+        return f"{size_bytes / 1e6:.1f} MB"
+    return f"{size_bytes / 1e3:.1f} kB"
 
 
 class Fetcher:
-    """Gets the files of one data set. Downloads wait in the cache until the block succeeds."""
+    """Fetches one data set's files. Downloads stay in the cache until the `with` block succeeds."""
 
     def __init__(self, dataset: str, workspace: Workspace) -> None:
         self._dataset = dataset
         self._folder = workspace.cache / "downloads" / dataset
         self._downloaded: list[Path] = []
-        self._answered: set[str] = set()
-        self._unreachable: dict[str, str] = {}
+        self._responding_hosts: set[str] = set()
+        self._unreachable_hosts: dict[str, str] = {}
         self._stopped = threading.Event()
-        self._advance_all: Callable[[float], None] | None = None
+        self._advance_all: Advance | None = None
 
     def __enter__(self) -> Self:
         return self
@@ -109,10 +117,10 @@ class Fetcher:
                 path.unlink(missing_ok=True)
 
     def get(self, file: RemoteFile, needed: Sequence[RemoteFile] = ()) -> Path:
-        """A copy with the right hash, to read. An error asks for all of `needed`."""
+        """Return the path of a verified copy. On failure, the error asks for all of `needed`."""
         hashes = {*(address.sha256 for address in file.addresses), *file.other_hashes}
         causes = []
-        for path in in_mirror(self._dataset, file):
+        for path in mirror_copies(self._dataset, file):
             if None in hashes or sha256_file(path) in hashes:
                 return path
             causes.append(f"{path} is corrupt: its SHA-256 is not the published one")
@@ -128,28 +136,28 @@ class Fetcher:
                 causes.append(f"{address.url}: {error}")
         raise self._error(file, needed, causes)
 
-    def keep(self, path: Path, target: Path) -> None:
-        """Put what `get` gave at `target`, whole or not at all. The mirror keeps its own copy."""
+    def save(self, path: Path, target: Path) -> None:
+        """Put a file from `get` at `target`, atomically. The mirror keeps its own copy."""
         if not path.is_relative_to(self._folder):
             self._folder.mkdir(parents=True, exist_ok=True)
             path = shutil.copyfile(path, self._folder / f"{sha256_json(str(target))}.copy")
         move_in(path, target)
 
-    def keep_all(self, files: Sequence[RemoteFile], folder: Path) -> Iterator[RemoteFile]:
-        """Put these files into `folder`, several at once. Yields them in order, as they land."""
+    def save_all(self, files: Sequence[RemoteFile], folder: Path) -> Iterator[RemoteFile]:
+        """Fetch files into `folder`, several at once, and yield them in order as they arrive."""
         # A download in progress is named by its hash, which two files may share.
-        turns = {file.addresses[0].sha256: threading.Lock() for file in files}
+        locks = {file.addresses[0].sha256: threading.Lock() for file in files}
 
         def fetch(number: int) -> RemoteFile:
             file = files[number]
-            with turns[file.addresses[0].sha256]:
+            with locks[file.addresses[0].sha256]:
                 self._pause(0)
-                self.keep(self.get(file, files[number:]), folder / file.name)
+                self.save(self.get(file, files[number:]), folder / file.name)
             advance(1)
             return file
 
         # This pool's threads are daemons, so Ctrl-C does not wait for a stalled server.
-        with progress("Fetching", len(files)) as advance, ThreadPool(AT_ONCE) as pool:
+        with progress("Fetching", len(files)) as advance, ThreadPool(PARALLEL_DOWNLOADS) as pool:
             self._advance_all = advance
             try:
                 yield from pool.imap(fetch, range(len(files)))
@@ -164,22 +172,22 @@ class Fetcher:
             finally:
                 self._advance_all = None
 
-    def waiting_bytes(self, files: Sequence[RemoteFile]) -> int:
-        """What broken-off downloads hold of these already."""
-        return sum(_size(self._part(file.addresses[0])) for file in files)
+    def partial_bytes(self, files: Sequence[RemoteFile]) -> int:
+        """Count the bytes of these files that interrupted downloads already hold."""
+        return sum(_size(self._partial_path(file.addresses[0])) for file in files)
 
     def size_bytes(self, files: Sequence[RemoteFile]) -> int | None:
-        """The size of these files together, if their first address tells it."""
+        """Return the total size that the files' first addresses report, or None if one does not."""
         import httpx
 
         client = self._client
 
-        def ask(file: RemoteFile) -> int:
-            reply = client.head(file.addresses[0].url).raise_for_status()
-            return int(reply.headers["content-length"])
+        def content_length(file: RemoteFile) -> int:
+            response = client.head(file.addresses[0].url).raise_for_status()
+            return int(response.headers["content-length"])
 
         with suppress(httpx.HTTPError, KeyError, ValueError), ThreadPoolExecutor(8) as pool:
-            return sum(pool.map(ask, files))
+            return sum(pool.map(content_length, files))
         return None
 
     @cached_property
@@ -193,12 +201,12 @@ class Fetcher:
             headers={"Accept-Encoding": "identity"},
         )
 
-    def _part(self, address: Address) -> Path:
+    def _partial_path(self, address: Address) -> Path:
         return self._folder / f"{address.sha256 or sha256_json(address.url)}.part"
 
     def _download(self, name: str, address: Address) -> Path:
         self._folder.mkdir(parents=True, exist_ok=True)
-        part = self._part(address)
+        part = self._partial_path(address)
         if address.sha256 and part.exists() and sha256_file(part) == address.sha256:
             return part
         failures, most_bytes = 0, _size(part)
@@ -210,59 +218,59 @@ class Fetcher:
                 if address.sha256 in (None, sha256_file(part)):
                     return part
                 part.unlink()
-                raise (_PassingError if resumed else _AddressError)(
-                    f"the download of {name} is corrupt: its SHA-256 is not the published one"
-                )
-            except _PassingError:
+                cause = f"the download of {name} is corrupt: its SHA-256 is not the published one"
+                raise _TransientError(cause) if resumed else _AddressError(cause)
+            except _TransientError:
                 # On a poor line, an attempt that got further than any before it is no failure.
-                failures += _size(part) <= most_bytes
+                if _size(part) <= most_bytes:
+                    failures += 1
                 most_bytes = max(most_bytes, _size(part))
                 if failures >= ATTEMPTS:
                     raise
                 self._pause(FIRST_PAUSE_S * 2 ** max(failures - 1, 0))
 
     def _transfer(self, name: str, url: str, part: Path) -> bool:
-        """Fill `part` from `url`, and say whether that continued an earlier attempt."""
+        """Download `url` into `part`, and return whether that resumed an earlier attempt."""
         import httpx
 
-        host, have = urlsplit(url).netloc, _size(part)
-        if host in self._unreachable:
-            raise _AddressError(self._unreachable[host])
+        host, offset = urlsplit(url).netloc, _size(part)
+        if host in self._unreachable_hosts:
+            raise _AddressError(self._unreachable_hosts[host])
         try:
-            headers = {"Range": f"bytes={have}-"} if have else {}
-            with self._client.stream("GET", url, headers=headers) as reply:
-                self._answered.add(host)
-                _check_status(reply.status_code, part)
-                have = have if reply.status_code == 206 else 0
-                total = have + int(reply.headers.get("content-length", 0))
+            headers = {"Range": f"bytes={offset}-"} if offset else {}
+            with self._client.stream("GET", url, headers=headers) as response:
+                self._responding_hosts.add(host)
+                _check_status(response.status_code, part)
+                offset = offset if response.status_code == 206 else 0
+                total = offset + int(response.headers.get("content-length", 0))
                 with self._progress(name, total) as advance:
-                    self._write(reply, part, have, advance)
+                    self._write(response, part, offset, advance)
         except (httpx.ConnectError, httpx.ConnectTimeout, httpx.ProxyError) as error:
             cause = f"no connection ({str(error) or 'timed out'})"
-            if host in self._answered:
-                raise _PassingError(cause) from error
+            if host in self._responding_hosts:
+                raise _TransientError(cause) from error
             # Not asking a silent host again is what ends the attempt in seconds with no network.
-            self._unreachable[host] = cause
+            self._unreachable_hosts[host] = cause
             raise _AddressError(cause) from error
         except (httpx.InvalidURL, httpx.UnsupportedProtocol, httpx.TooManyRedirects) as error:
             raise _AddressError(str(error)) from error
         except httpx.HTTPError as error:
-            raise _PassingError(f"the transfer broke off ({str(error) or 'timed out'})") from error
-        return have > 0
+            raise _TransientError(
+                f"the transfer broke off ({str(error) or 'timed out'})"
+            ) from error
+        return offset > 0
 
-    def _write(
-        self, reply: "httpx.Response", part: Path, have: int, advance: Callable[[float], None]
-    ) -> None:
-        advance(have)
-        with part.open("ab" if have else "wb") as file:
-            for chunk in reply.iter_bytes():
+    def _write(self, response: "httpx.Response", part: Path, offset: int, advance: Advance) -> None:
+        advance(offset)
+        with part.open("ab" if offset else "wb") as file:
+            for chunk in response.iter_bytes():
                 self._pause(0)
                 file.write(chunk)
                 advance(len(chunk))
 
     @contextmanager
-    def _progress(self, name: str, total_bytes: int) -> Iterator[Callable[[float], None]]:
-        """A bar of its own or, among several files, a share of theirs until this attempt ends."""
+    def _progress(self, name: str, total_bytes: int) -> Iterator[Advance]:
+        """Report to the file's own bar or, in `save_all`, to its share of the common one."""
         if not (advance_all := self._advance_all):
             with progress(f"Downloading {name}", total_bytes) as advance:
                 yield advance
@@ -271,7 +279,8 @@ class Fetcher:
 
         def advance_share(size_bytes: float) -> None:
             nonlocal share
-            share += (step := min(size_bytes / total_bytes, 1 - share) if total_bytes else 0)
+            step = min(size_bytes / total_bytes, 1 - share) if total_bytes else 0
+            share += step
             advance_all(step)
 
         try:
@@ -286,7 +295,9 @@ class Fetcher:
     def _error(
         self, file: RemoteFile, needed: Sequence[RemoteFile], causes: Sequence[str]
     ) -> DownloadError:
-        names = [f.name for f in needed or [file] if f == file or not in_mirror(self._dataset, f)]
+        names = [
+            f.name for f in needed or [file] if f == file or not mirror_copies(self._dataset, f)
+        ]
         where = mirror_folder(self._dataset) or (
             f"a folder MIRROR/{self._dataset}, and set EEGOPS_DATA_MIRROR=MIRROR"
         )
@@ -299,12 +310,39 @@ class Fetcher:
 
 
 def _check_status(status: int, part: Path) -> None:
-    if status == 416:  # what we hold is longer than the file
+    if status == 416:  # the partial download is longer than the file
         part.unlink(missing_ok=True)
+    if status in (408, 416, 429) or status >= 500:
+        raise _TransientError(f"HTTP status {status}")
     if status not in (200, 206):
-        passing = status in (408, 416, 429) or status >= 500
-        raise (_PassingError if passing else _AddressError)(f"HTTP status {status}")
+        raise _AddressError(f"HTTP status {status}")
 
 
 def _size(path: Path) -> int:
     return path.stat().st_size if path.exists() else 0
+
+
+def zip_members(archive: Path, pattern: re.Pattern[str]) -> Iterator[tuple[re.Match[str], bytes]]:
+    """Yield the match and content of each file whose name matches, in any folder of an archive."""
+    try:
+        with zipfile.ZipFile(archive) as opened:
+            names = sorted(opened.namelist())
+            if outside := next(filter(leads_outside, names), None):
+                raise EegopsError(
+                    f"{archive} is refused: its path {outside!r} leads outside its folder. "
+                    "Get the archive again from its publisher."
+                )
+            for name in names:
+                if match := pattern.fullmatch(PurePosixPath(name.replace("\\", "/")).name):
+                    yield match, opened.read(name)
+    except (zipfile.BadZipFile, zlib.error, EOFError) as error:
+        raise EegopsError(f"{archive} is a damaged archive ({error}). Get it again.") from error
+
+
+def read_checksums(path: Path) -> dict[str, str]:
+    """Parse a list such as `sha256sum` writes, into the hash of each file."""
+    lines = path.read_text(encoding="utf-8-sig", errors="replace").splitlines()
+    matches = [_CHECKSUM.fullmatch(line.strip()) for line in lines if line.strip()]
+    if not matches or not all(matches):
+        raise EegopsError(f"{path} is not a list of SHA-256 hashes and file names. Get it again.")
+    return {match[2]: match[1].lower() for match in matches if match}

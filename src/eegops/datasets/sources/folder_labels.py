@@ -1,13 +1,17 @@
-"""The labels of a user's folder: from a manifest, tables of events, or the recordings' notes."""
+"""The labels and patients of a user's folder.
+
+Labels come from a manifest, from tables of events, or from the recordings' own notes. Without a
+manifest, patients come from the paths.
+"""
 
 import gzip
+import re
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from pathlib import Path
+from pathlib import Path, PurePosixPath
 
 from eegops.datasets.reviews.records import Review
-from eegops.datasets.sources.folder_patients import named_patients, patient_folder, patients_in
 from eegops.datasets.sources.raw_folder import ListedRecording
 from eegops.errors import EegopsError, some
 from eegops.recordings.discovery import TEXT_SUFFIXES, Survey, survey
@@ -19,16 +23,23 @@ from eegops.recordings.labels.manifest_table import ManifestEntry, read_manifest
 from eegops.recordings.labels.note_meaning import Wording
 from eegops.recordings.labels.seizure_times import Labels
 from eegops.recordings.labels.szcore import BACKGROUND
+from eegops.recordings.labels.tusz import patient_of
 from eegops.recordings.limits import MAX_CHANNELS
 from eegops.recordings.read import read
-from eegops.reporting import warn
+from eegops.reporting import logger, warn
 from eegops.settings import DataSettings
 
 MANIFEST = "manifest.csv"
 ANNOTATIONS = "its annotations"
 
 _MANIFESTS = (MANIFEST, "manifest.xlsx", "manifest.tsv")
-_UNREAD_MANIFESTS = ("manifest.xls", "manifest.ods", "manifest.numbers")
+_UNSUPPORTED_MANIFESTS = ("manifest.xls", "manifest.ods", "manifest.numbers")
+_SUBJECT = re.compile(r"(?:^|/)(sub-[^\W_]+)(?=[/_.])")
+_SET_FOLDERS = frozenset(
+    ("train", "training", "dev", "val", "valid", "validation", "eval", "test", "testing")
+)
+# Training, validation and test each need a group.
+_FEWEST_PATIENT_FOLDERS = 3
 
 
 def wording_of(data: DataSettings) -> Wording:
@@ -37,32 +48,33 @@ def wording_of(data: DataSettings) -> Wording:
 
 def manifests_in(folder: Path) -> list[Path]:
     named = {path.name.lower(): path for path in sorted(folder.iterdir())}
-    found = [named[name] for name in _MANIFESTS if name in named]
-    if not found and (unread := [named[name] for name in _UNREAD_MANIFESTS if name in named]):
-        raise EegopsError(f"{unread[0]} is not read. Save it as manifest.xlsx or {MANIFEST}.")
-    return found
+    manifests = [named[name] for name in _MANIFESTS if name in named]
+    unsupported = [named[name] for name in _UNSUPPORTED_MANIFESTS if name in named]
+    if unsupported and not manifests:
+        raise EegopsError(f"{unsupported[0]} is not read. Save it as manifest.xlsx or {MANIFEST}.")
+    return manifests
 
 
 def list_manifest(
     manifests: Sequence[Path], data: DataSettings, under_review: bool = False
 ) -> list[ListedRecording]:
-    """The recordings that a manifest lists. If it was saved in two formats, they must agree.
+    """List the recordings of a manifest. If it was saved in two formats, they must agree.
 
-    In a folder `under_review`, the others follow, as not labelled.
+    In a folder `under_review`, the recordings that it omits follow, as unlabelled.
     """
     manifest, folder = manifests[0], manifests[0].parent
     rows, *others = (read_manifest(path, data.manifest_times) for path in manifests)
     if any(set(other) != set(rows) for other in others):
         raise EegopsError(f"{' and '.join(map(str, manifests))} differ. Keep the right one.")
-    unlisted = _unlisted(rows, survey(folder))
+    unlisted = _unlisted_files(rows, survey(folder))
     if unlisted and not (under_review and all(row.label is None or row.events for row in rows)):
         raise EegopsError(
             f"{manifest} has no row for {some(unlisted)}, and that does not mean 'no seizure'. "
             "Add a row for each (with empty times if it has none), or move it out of the folder."
         )
-    # A label column beside seizure times is a remark: the times say more.
+    # Where a manifest has seizure times, its label column is only a remark.
     timed = any(row.events for row in rows)
-    ids = _ids([*(row.file for row in rows), *unlisted])
+    ids = _recording_ids([*(row.file for row in rows), *unlisted])
     listed = [
         ListedRecording(
             id=ids[row.file],
@@ -85,59 +97,79 @@ def list_manifest(
     return listed
 
 
-def list_recordings(
-    found: Survey, wording: Wording, reviews: Mapping[str, Review] | None = None
-) -> list[ListedRecording]:
-    """Recordings with their seizures in a table for each, or else in their annotations.
+def _unlisted_files(rows: Sequence[ManifestEntry], contents: Survey) -> list[str]:
+    named = {_file_id(path) for row in rows for path in (row.path, header_of(row.path)) if path}
+    # Text is taken for a recording only where the manifest lists others like it.
+    kinds = {(row.path.parent, row.path.suffix.lower()) for row in rows}
+    texts = [p for p in contents.left_out if p.suffix.lower() in TEXT_SUFFIXES]
+    alike = [path for path in texts if (path.parent, path.suffix.lower()) in kinds]
+    unlisted = [path for path in (*contents.recordings, *alike) if _file_id(path) not in named]
+    contents.warn(
+        apart_from={*alike, *(path for path in contents.left_out if _file_id(path) in named)}
+    )
+    return [path.relative_to(contents.folder).as_posix() for path in unlisted]
 
-    With `reviews`, even none so far, those that have no labels are listed too.
+
+def _file_id(path: Path) -> object:
+    """Identify a file, even where the file system ignores case or accents in its path."""
+    return (path.stat().st_dev, path.stat().st_ino) if path.exists() else path
+
+
+def list_recordings(
+    contents: Survey, wording: Wording, reviews: Mapping[str, Review] | None = None
+) -> list[ListedRecording]:
+    """List a folder that has no manifest, with each recording's seizures and patient.
+
+    If `reviews` is given, even empty, unlabelled recordings are listed too.
     """
-    folder = found.folder
+    folder = contents.folder
     if reviews is not None:
-        found = found.with_texts()
-    found.require_recordings(
+        contents = contents.with_texts()
+    contents.require_recordings(
         f"For signals as text, add a {MANIFEST} with the columns file,patient,label."
     )
-    found.warn()
-    labelled = label_recordings(found, wording, under_review=reviews is not None)
-    if orphans := tables_without_recording(found):
+    contents.warn()
+    labelled = label_recordings(contents, wording, under_review=reviews is not None)
+    if orphans := _orphan_tables(contents):
         names = (table.relative_to(folder).as_posix() for table in orphans)
         warn(f"In {folder}, no recording goes with these labels: {some(names)}.")
-    given = {file: one.patient for file, one in (reviews or {}).items() if one.patient}
+    given = {file: review.patient for file, review in (reviews or {}).items() if review.patient}
     used = [i.file for i in labelled if i.labelled or i.file in (reviews or {})]
     unread = sorted({item.file for item in labelled}.difference(used))
-    patients = named_patients(unread) | patients_in(folder, used, given, unread)
+    patients = named_patients(unread) | _infer_patients(folder, used, given, unread)
     return [replace(item, group=patients.get(item.file, item.id)) for item in labelled]
 
 
 def label_recordings(
-    found: Survey, wording: Wording, under_review: bool = False
+    contents: Survey, wording: Wording, under_review: bool = False
 ) -> list[ListedRecording]:
-    """Each recording with its seizures, and as yet with no group."""
-    folder, labelled, faults = found.folder, {}, {}
-    tables = {path.relative_to(folder).as_posix(): tables_of(path) for path in found.recordings}
+    """Read each recording's seizures from its table, or else its notes. Groups stay empty."""
+    folder, labelled, faults = contents.folder, {}, {}
+    tables = {path.relative_to(folder).as_posix(): tables_of(path) for path in contents.recordings}
     with_tables = any(tables.values())
-    for file, own in tables.items():
+    for file, paths in tables.items():
         try:
-            labelled[file] = _labels(folder, file, own, with_tables, wording)
+            if sourced := _read_labels(folder, file, paths, with_tables, wording):
+                labelled[file] = sourced
         except EegopsError as error:
             faults[file] = str(error)
-    ids = _ids(list(tables))
+    ids = _recording_ids(list(tables))
     listed = [
-        ListedRecording(ids[file], file, "", events=own[1].events, source=own[0], labels=own[1])
-        for file, own in labelled.items()
-        if own
+        ListedRecording(ids[file], file, "", events=labels.events, source=source, labels=labels)
+        for file, (source, labels) in labelled.items()
     ]
     if under_review:
-        known = {item.file: item for item in _for_review(folder, listed, wording)}
+        known = {item.file: item for item in _explicitly_labelled(folder, listed, wording)}
         return [
             known.get(f) or ListedRecording(ids[f], f, "", labelled=False, fault=faults.get(f, ""))
             for f in tables
         ]
     if faults:
-        more = [f"{len(faults) - 10} more recordings have such faults."] * (len(faults) > 10)
-        raise EegopsError("\n".join([*list(faults.values())[:10], *more]))
-    if unlabelled := [file for file in tables if labelled[file] is None]:
+        lines = list(faults.values())[:10]
+        if len(faults) > 10:
+            lines.append(f"{len(faults) - 10} more recordings have such faults.")
+        raise EegopsError("\n".join(lines))
+    if unlabelled := [file for file in tables if file not in labelled]:
         raise EegopsError(
             f"In {folder}, there are no labels for {some(unlabelled)}, and that does not mean "
             "'no seizure'. Put an _events.tsv beside each (with a bckg row if it has none), or "
@@ -147,30 +179,13 @@ def label_recordings(
     return listed
 
 
-def _for_review(
-    folder: Path, listed: Sequence[ListedRecording], wording: Wording
-) -> list[ListedRecording]:
-    """The recordings whose labels speak for all their time. Silence is no sign of being read."""
-    listed = [item for item in listed if item.source]
-    if not _says_anything(listed):
-        return []
-    warn_of_left_out(folder, {item.file: item.labels for item in listed})
-    return [item for item in listed if item.labels != Labels()]
-
-
-def tables_without_recording(found: Survey) -> list[Path]:
-    used = {table.absolute() for path in found.recordings for table in tables_of(path)}
-    named = (table for table in found.tables if table.name.endswith(("_events.tsv", ".csv_bi")))
-    return [table for table in named if table.absolute() not in used]
-
-
-def _labels(
+def _read_labels(
     folder: Path, file: str, tables: list[Path], with_tables: bool, wording: Wording
 ) -> tuple[str, Labels] | None:
-    """Where a recording's labels are, and what they say. None where it has none."""
+    """Return the source of a recording's labels and the labels, or None if it has none."""
     if tables:
         labels = read_truth(tables, wording).labels
-        _require_none_hidden(folder, file, tables[0], labels, wording)
+        _require_no_hidden_seizure(folder, file, tables[0], labels, wording)
         return tables[0].name, labels
     try:
         recording = read(folder / file, name=file)
@@ -179,35 +194,56 @@ def _labels(
             raise
         return "", Labels()  # validation names it as unreadable, so it is never trained on
     labels = labels_in(recording, wording)
-    # Among files with tables, silence is a table gone missing.
+    # Where other files have tables, one with no seizure note has lost its table.
     can_be_silent = not with_tables and (recording.annotations or has_edf_notes(folder / file))
     return (ANNOTATIONS, labels) if labels.seizures or can_be_silent else None
 
 
-def _require_none_hidden(
+def _require_no_hidden_seizure(
     folder: Path, file: str, table: Path, labels: Labels, wording: Wording
 ) -> None:
-    """A table of stimuli or sleep stages does not overrule the recording's own seizure notes."""
-    stated = (one.denies or one.note.label.lower() in BACKGROUND for one in labels.left_out)
-    if labels.seizures or any(stated):
+    """Raise if a table of other events, such as sleep stages, would hide a seizure note."""
+    denials = (
+        skipped.denies or skipped.note.label.lower() in BACKGROUND for skipped in labels.left_out
+    )
+    if labels.seizures or any(denials):
         return
     try:
-        own = labels_in(read(folder / file, name=file), wording).seizures
+        noted = labels_in(read(folder / file, name=file), wording).seizures
     except EegopsError:
         return  # validation names an unreadable file, and `data labels` its stray notes
-    if own:
+    if noted:
         raise EegopsError(
-            f"{file} marks a seizure with {own[0].source}, but its labels come from {table.name}, "
-            "which has none. Add the seizure to that table, or a bckg row if it is none."
+            f"{file} marks a seizure with {noted[0].source}, but its labels come from "
+            f"{table.name}, which has none. Add the seizure to that table, or a bckg row if it "
+            "is none."
         )
 
 
+def _explicitly_labelled(
+    folder: Path, listed: Sequence[ListedRecording], wording: Wording
+) -> list[ListedRecording]:
+    """Keep the recordings that have labels. An empty list of notes does not count."""
+    listed = [item for item in listed if item.source]
+    if not _has_explicit_labels(listed):
+        return []
+    warn_of_left_out(folder, {item.file: item.labels for item in listed})
+    return [item for item in listed if item.labels != Labels()]
+
+
+def _has_explicit_labels(listed: Sequence[ListedRecording]) -> bool:
+    """Return whether a folder's notes mark a seizure, or state that there is none."""
+    notes = (skipped.note.label.lower() for item in listed for skipped in item.labels.left_out)
+    if any(item.events for item in listed) or any(text in BACKGROUND for text in notes):
+        return True
+    return all(any(skipped.denies for skipped in item.labels.left_out) for item in listed)
+
+
 def _check_notes(folder: Path, listed: Sequence[ListedRecording], wording: Wording) -> None:
-    """Stop if the notes give no seizure in the whole folder, and warn of those passed over."""
-    left_out = [(item, one) for item in listed for one in item.labels.left_out]
-    texts = Counter(one.note.label for _, one in left_out)
+    """Raise if the notes give no seizure in the whole folder, and warn of those left out."""
+    texts = Counter(skipped.note.label for item in listed for skipped in item.labels.left_out)
     common = some((repr(text) for text, _ in texts.most_common()), 10)
-    if listed and not _says_anything(listed):
+    if listed and not _has_explicit_labels(listed):
         raise EegopsError(
             f"No note in {folder} marks a seizure with one of the words "
             f"{', '.join(wording.seizure_words)}. The notes are: {common or 'none'}. Set "
@@ -224,10 +260,15 @@ def _check_notes(folder: Path, listed: Sequence[ListedRecording], wording: Wordi
 
 
 def warn_of_left_out(where: Path, labels: Mapping[str, Labels]) -> None:
-    left_out = [one for own in labels.values() for one in own.left_out]
-    if passed := dict.fromkeys(repr(o.note.label) for o in left_out if o.reason == OTHER_WORDS):
-        warn(f"In {where}, data.seizure_words leaves out these notes: {some(passed)}.")
-    texts = Counter(one.note.label for one in left_out if one.note.label.lower() not in BACKGROUND)
+    """Warn of the notes that are not counted as seizures, given each file's labels."""
+    left_out = [skipped for per_file in labels.values() for skipped in per_file.left_out]
+    if ignored := dict.fromkeys(
+        repr(skipped.note.label) for skipped in left_out if skipped.reason == OTHER_WORDS
+    ):
+        warn(f"In {where}, data.seizure_words leaves out these notes: {some(ignored)}.")
+    texts = Counter(
+        skipped.note.label for skipped in left_out if skipped.note.label.lower() not in BACKGROUND
+    )
     if texts:
         warn(
             f"In {where}, {texts.total()} note(s) are not counted as seizures: "
@@ -236,42 +277,63 @@ def warn_of_left_out(where: Path, labels: Mapping[str, Labels]) -> None:
         )
 
 
-def _says_anything(listed: Sequence[ListedRecording]) -> bool:
-    """Whether a folder's notes mark a seizure, or state that there is none."""
-    notes = (one.note.label.lower() for item in listed for one in item.labels.left_out)
-    if any(item.events for item in listed) or any(text in BACKGROUND for text in notes):
-        return True
-    return all(any(one.denies for one in item.labels.left_out) for item in listed)
-
-
-def _unlisted(rows: Sequence[ManifestEntry], found: Survey) -> list[str]:
-    named = {_identity(path) for row in rows for path in (row.path, header_of(row.path)) if path}
-    # Text is taken for a recording only where the manifest lists others like it.
-    kinds = {(row.path.parent, row.path.suffix.lower()) for row in rows}
-    texts = [p for p in found.left_out if p.suffix.lower() in TEXT_SUFFIXES]
-    alike = [path for path in texts if (path.parent, path.suffix.lower()) in kinds]
-    unlisted = [path for path in (*found.recordings, *alike) if _identity(path) not in named]
-    found.warn(apart_from={*alike, *(path for path in found.left_out if _identity(path) in named)})
-    return [path.relative_to(found.folder).as_posix() for path in unlisted]
-
-
-def _identity(path: Path) -> object:
-    """The same for two spellings of one path, on a file system that ignores case or accents."""
-    return (path.stat().st_dev, path.stat().st_ino) if path.exists() else path
-
-
-def _ids(files: Sequence[str]) -> dict[str, str]:
-    """Each file's path without its suffix, unless two would then be the same."""
-    stems = {file: stem_of(file) for file in files}
-    counts = Counter([*stems.values(), *(file for file in files if stems[file] != file)])
-    return {file: stem if counts[stem] == 1 else file for file, stem in stems.items()}
+def _orphan_tables(contents: Survey) -> list[Path]:
+    used = {table.absolute() for path in contents.recordings for table in tables_of(path)}
+    named = (table for table in contents.tables if table.name.endswith(("_events.tsv", ".csv_bi")))
+    return [table for table in named if table.absolute() not in used]
 
 
 def has_edf_notes(path: Path) -> bool:
-    """Whether the file has an annotation signal. No other can say that it has no seizure."""
+    """Return whether a file has an EDF+ annotation signal, where no note can mean no seizure."""
     if not path.name.lower().endswith(EDF_SUFFIXES):
         return False
     with path.open("rb") as file:
         gzipped = file.read(len(GZIP_MAGIC)) == GZIP_MAGIC
     with gzip.open(path) if gzipped else path.open("rb") as opened:
         return b"df annotations" in opened.read(256 + 16 * MAX_CHANNELS)[256:].lower()
+
+
+def _recording_ids(files: Sequence[str]) -> dict[str, str]:
+    """Name each file by its path without the suffix, unless two names would then be the same."""
+    stems = {file: stem_of(file) for file in files}
+    counts = Counter([*stems.values(), *(file for file in files if stems[file] != file)])
+    return {file: stem if counts[stem] == 1 else file for file, stem in stems.items()}
+
+
+def named_patients(files: Sequence[str]) -> dict[str, str]:
+    """Return the patient of each file that is named as in BIDS or Temple University's corpus."""
+    patients = {file: patient_of(PurePosixPath(file).name) for file in files}
+    patients |= {file: match[1] for file in files if (match := _SUBJECT.search(file))}
+    return {file: patient for file, patient in patients.items() if patient}
+
+
+def patient_folder(file: str) -> str | None:
+    """Return a file's top folder or, in data that comes split, the one under `train` or `test`."""
+    folders = PurePosixPath(file).parts[:-1]
+    set_levels = [level for level, name in enumerate(folders[:2]) if name.lower() in _SET_FOLDERS]
+    depth = set_levels[-1] + 1 if set_levels else 0
+    return folders[depth] if depth < len(folders) else None
+
+
+def _infer_patients(
+    folder: Path, files: Sequence[str], given: Mapping[str, str], unread: Sequence[str] = ()
+) -> dict[str, str]:
+    """Return the patient of each file that has one, and warn if some have none.
+
+    A patient `given` in a review wins over the path. Files that are `unread` need no patient yet,
+    but show how the folder is laid out.
+    """
+    for subset in ([*files, *unread], files):
+        named = named_patients(subset) | {file: given[file] for file in subset if file in given}
+        if len(named) == len(subset):
+            return named
+        tops = {file: top for file in subset if (top := patient_folder(file))}
+        if len(tops) == len(subset) and len(set(tops.values())) >= _FEWEST_PATIENT_FOLDERS:
+            logger.warning(f"Each sub-folder of {folder} is taken as one patient.")
+            return tops | dict(given)
+    warn(
+        f"No patient is known for {len(files) - len(named)} recordings in {folder}, so each is "
+        "its own group. If some are of one person, scores will be too high: name the patients "
+        "in a manifest.csv, or in 'eegops review'."
+    )
+    return named

@@ -1,4 +1,4 @@
-"""A user's folder as a data set. It is read where it lies, and never written to."""
+"""A user's folder as a data set. It is read in place, and never written to."""
 
 import re
 import unicodedata
@@ -18,9 +18,13 @@ from eegops.datasets.sources.folder_labels import (
     manifests_in,
     wording_of,
 )
+from eegops.datasets.sources.label_report import warn_of_rivals
 from eegops.datasets.sources.raw_folder import ListedRecording, holds_simulation, indexed_entries
-from eegops.datasets.sources.reviewed_labels import folder_reviews, with_patients, with_reviews
-from eegops.datasets.sources.rival_labels import warn_of_rivals
+from eegops.datasets.sources.reviewed_labels import (
+    apply_review_patients,
+    folder_reviews,
+    with_reviews,
+)
 from eegops.datasets.sources.source import Source
 from eegops.datasets.task import LABELS_TASK
 from eegops.errors import EegopsError
@@ -30,6 +34,7 @@ from eegops.recordings.discovery import survey
 from eegops.recordings.formats.known_formats import EDF_SUFFIXES, format_of
 from eegops.recordings.labels.note_meaning import names_a_seizure
 from eegops.recordings.read import UnknownRateError, read
+from eegops.reporting import setting
 from eegops.settings import DataSettings, Settings
 
 _TERMS = "Your own data, under its own terms."
@@ -38,7 +43,7 @@ _LONGEST_NAME = 60
 
 
 def open_folder(folder: Path, settings: Settings, taken: Collection[str]) -> Dataset:
-    """`taken` holds the names that a folder's data set may not have."""
+    """Open a folder as a data set, under a name that is not among `taken`."""
     name, data = safe_name(folder.name, taken), settings.data
     if settings.workspace.raw(name).resolve() == folder:
         name += "-folder"
@@ -54,53 +59,62 @@ def open_folder(folder: Path, settings: Settings, taken: Collection[str]) -> Dat
 
 
 def list_folder(folder: Path, settings: Settings) -> tuple[Source | None, list[ListedRecording]]:
-    """The published data set that a folder is a copy of, if any, and its labelled recordings."""
+    """List a folder's labelled recordings, with its reviews applied.
+
+    The `Source` is the published data set that the folder is a copy of, if any.
+    """
     data, reviews = settings.data, folder_reviews(folder, settings.workspace)
     source, listed = own_labels(folder, data, reviews or None)
     warn_of_rivals(folder, listed, wording_of(data))
     listed = with_reviews(folder, listed, reviews)
-    return source, listed if source else _with_rates(folder, listed, data.rate_hz)
+    return source, listed if source else _fill_rates(folder, listed, data.rate_hz)
 
 
 def own_labels(
     folder: Path, data: DataSettings, reviews: Mapping[str, Review] | None
 ) -> tuple[Source | None, list[ListedRecording]]:
-    """As `list_folder`, before any correction. With `reviews`, a recording may lack labels."""
+    """As `list_folder`, before any review. If `reviews` is given, a recording may lack labels."""
     source = None
     if manifests := manifests_in(folder):
         listed = list_manifest(manifests, data, under_review=reviews is not None)
-        listed = _of_patients(with_patients(listed, reviews or {}), data.patients, folder.name)
+        listed = _select_patients(
+            apply_review_patients(listed, reviews or {}), data.patients, folder.name
+        )
     elif database := physionet.database_in(folder):
         source, listed = database.source, physionet.list_local(database, folder, data.patients)
     elif pairs := bern.list_pairs(folder):
-        source, listed = bern.SOURCE, _of_patients(pairs, data.patients, folder.name)
+        source, listed = bern.SOURCE, _select_patients(pairs, data.patients, folder.name)
     else:
         listed = list_recordings(survey(folder), wording_of(data), reviews)
-        listed = _of_patients(listed, data.patients, folder.name)
+        listed = _select_patients(listed, data.patients, folder.name)
     if not listed:
         raise EegopsError(f"{folder} holds seizure lists but no EDF file. Add the recordings.")
     return source, listed
 
 
 def safe_name(folder_name: str, taken: Collection[str]) -> str:
-    """A name that serves as a folder, a registered model's name and a part of an address."""
+    """Turn a folder's name into one that is valid in a path, a model's name and a URL."""
     letters = unicodedata.normalize("NFKD", folder_name)
-    plain = "".join(letter for letter in letters if not unicodedata.combining(letter))
-    name = re.sub(r"[^A-Za-z0-9_]+", "-", plain).strip("-")
-    if not name or len(name) > _LONGEST_NAME or any(c.isalnum() and not c.isascii() for c in plain):
+    unaccented = "".join(letter for letter in letters if not unicodedata.combining(letter))
+    name = re.sub(r"[^A-Za-z0-9_]+", "-", unaccented).strip("-")
+    if (
+        not name
+        or len(name) > _LONGEST_NAME
+        or any(c.isalnum() and not c.isascii() for c in unaccented)
+    ):
         # What was dropped may be all that tells two folders apart.
         name = f"{name[:_LONGEST_NAME] or 'folder'}-{sha256_json(letters)[:6]}"
     return f"{name}-folder" if name.lower() in taken else name
 
 
-def _of_patients(
+def _select_patients(
     listed: list[ListedRecording], patients: Sequence[str], name: str
 ) -> list[ListedRecording]:
     groups = chosen_groups(patients, (item.group for item in listed), name)
     return [item for item in listed if item.group in groups]
 
 
-def _with_rates(
+def _fill_rates(
     folder: Path, listed: Sequence[ListedRecording], rate_hz: float | None
 ) -> list[ListedRecording]:
     """Give `data.rate_hz` to the files that state no rate of their own."""
@@ -110,7 +124,7 @@ def _with_rates(
             if rate_hz is None:
                 raise EegopsError(
                     f"{folder / item.file} does not state its sampling rate. Add a rate_hz column "
-                    f"to {MANIFEST}, or pass --set data.rate_hz=HZ."
+                    f"to {MANIFEST}, or pass {setting('data.rate_hz', 'HZ')}."
                 )
             item = replace(item, rate_hz=rate_hz)
         completed.append(item)
@@ -130,6 +144,7 @@ def _needs_rate(path: Path) -> bool:
 def _short_form(
     folder: Path, listed: Sequence[ListedRecording], data: DataSettings
 ) -> dict[str, Any]:
+    """Infer the `Dataset` fields of short recordings: rate, window length and labels."""
     rates_hz, durations_s = Counter[float](), []
     for item in listed:
         try:

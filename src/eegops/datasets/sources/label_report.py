@@ -1,25 +1,36 @@
-"""What `eegops data labels` shows: each recording's seizures, their origin, and what is left."""
+"""Where a recording's labels came from, and which other sources contradict them."""
 
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from eegops.datasets.sources.folder_labels import ANNOTATIONS
+from eegops.datasets.sources.folder_labels import ANNOTATIONS, has_edf_notes, manifests_in
 from eegops.datasets.sources.raw_folder import ListedRecording
-from eegops.errors import EegopsError
+from eegops.errors import EegopsError, some
+from eegops.recordings.formats.known_formats import format_of
+from eegops.recordings.labels.annotations import labels_in
 from eegops.recordings.labels.code_pages import in_own_script
+from eegops.recordings.labels.label_tables import read_truth, tables_of
 from eegops.recordings.labels.note_meaning import Says, Wording, meaning
 from eegops.recordings.labels.seizure_times import OVERRUN_S, LeftOut
 from eegops.recordings.labels.szcore import BACKGROUND
 from eegops.recordings.read import read
+from eegops.recordings.recording import Event
+from eegops.reporting import warn
+
+# Manifests are often typed in whole seconds.
+_TOLERANCE_S = 1.0
 
 
 def describe(folder: Path, item: ListedRecording, wording: Wording) -> dict[str, Any]:
+    """Describe a recording's seizures, their sources and the notes left out, for `data labels`."""
     left_out = list(item.labels.left_out)
     warnings: list[str] = []
     if not item.source.startswith(ANNOTATIONS):
         try:
-            left_out += _own_notes(folder, item, wording, warnings)
+            left_out += _unused_notes(folder, item, wording, warnings)
         except EegopsError as error:
             warnings.append(str(error))
     seizures = []
@@ -27,8 +38,8 @@ def describe(folder: Path, item: ListedRecording, wording: Wording) -> dict[str,
         parts = (
             s for s in item.labels.seizures if event.onset_s <= s.event.onset_s < event.offset_s
         )
-        found = "; ".join(dict.fromkeys(part.source for part in parts))
-        source = f"{item.source}: {found}" if found else item.source
+        details = "; ".join(dict.fromkeys(part.source for part in parts))
+        source = f"{item.source}: {details}" if details else item.source
         seizures.append({"onset_s": event.onset_s, "offset_s": event.offset_s, "source": source})
     return {
         "file": item.file,
@@ -39,18 +50,18 @@ def describe(folder: Path, item: ListedRecording, wording: Wording) -> dict[str,
         "rejected": [list(span) for span in item.reviewed.rejected],
         "unread": [list(span) for span in item.reviewed.unread],
         "left_out": [
-            {"onset_s": one.note.onset_s, "text": one.note.label, "reason": one.reason}
-            for one in left_out
-            if one.note.label.lower() not in BACKGROUND
+            {"onset_s": skipped.note.onset_s, "text": skipped.note.label, "reason": skipped.reason}
+            for skipped in left_out
+            if skipped.note.label.lower() not in BACKGROUND
         ],
         "warnings": warnings,
     }
 
 
-def _own_notes(
+def _unused_notes(
     folder: Path, item: ListedRecording, wording: Wording, warnings: list[str]
 ) -> list[LeftOut]:
-    """The notes in a recording whose labels are elsewhere. One may tell of a missed seizure."""
+    """List the notes of a recording that is labelled elsewhere. Doubts go to `warnings`."""
     recording = read(folder / item.file, item.rate_hz, default_rate_hz=1, name=item.file)
     notes = recording.annotations
     warnings += [
@@ -69,3 +80,69 @@ def _own_notes(
                 "does not have."
             )
     return left_out
+
+
+def warn_of_rivals(folder: Path, listed: Sequence[ListedRecording], wording: Wording) -> None:
+    manifests = manifests_in(folder)
+    for item in listed:
+        for conflict in rivals(folder, item, wording, manifests):
+            warn(f"For {item.file}, {conflict}")
+
+
+def rivals(
+    folder: Path, item: ListedRecording, wording: Wording, manifests: Sequence[Path]
+) -> Iterator[str]:
+    """Yield a message for each unused source of labels that contradicts the one that is used.
+
+    `item` has the folder's own labels, before any review.
+    """
+    path = folder / item.file
+    if item.label is not None or item.source == ANNOTATIONS or not path.is_file():
+        return
+    if not item.source and (item.labelled or item.fault or not manifests):
+        return
+    # A recording that the manifest leaves out is labelled by a review alone.
+    preface = f"{item.source} is used" if item.source else f"{manifests[0].name} has no row for it"
+    others = {}
+    if (tables := tables_of(path)) and item.source != tables[0].name:
+        try:
+            others[tables[0].name] = read_truth(tables, wording).events
+        except EegopsError as error:
+            yield f"{preface}, and the table beside it cannot be read: {error}"
+    # Notes that mark no seizure do not deny one, and `data labels` lists those in doubt.
+    if noted := _annotated_seizures(path, item.file, wording):
+        others[ANNOTATIONS] = noted
+    for source, events in others.items():
+        if item.source:
+            yield from _disagreement(item, source, events)
+        elif events:
+            yield (
+                f"{preface}, so the seizures in {source} ({_format_times(events)}) are not used. "
+                f"Add them to {manifests[0].name}, or mark them in 'eegops review'."
+            )
+
+
+def _annotated_seizures(path: Path, file: str, wording: Wording) -> tuple[Event, ...]:
+    with suppress(EegopsError, OSError, EOFError):
+        if has_edf_notes(path) or format_of(path):
+            return labels_in(read(path, name=file), wording).events
+    return ()
+
+
+def _disagreement(
+    item: ListedRecording, other: str, other_events: Sequence[Event]
+) -> Iterator[str]:
+    agree = len(other_events) == len(item.events) and all(
+        abs(a.onset_s - b.onset_s) <= _TOLERANCE_S and abs(a.offset_s - b.offset_s) <= _TOLERANCE_S
+        for a, b in zip(item.events, other_events, strict=True)
+    )
+    if not agree:
+        yield (
+            f"{item.source} ({_format_times(item.events)}) and {other} "
+            f"({_format_times(other_events)}) disagree. {item.source} is used. If it is wrong, "
+            "correct it there or in 'eegops review'."
+        )
+
+
+def _format_times(events: Sequence[Event]) -> str:
+    return some((f"{e.onset_s:g}-{e.offset_s:g} s" for e in events), 4) or "no seizure"

@@ -15,13 +15,14 @@ from eegops.datasets.sources.download import (
     DownloadError,
     Fetcher,
     RemoteFile,
-    in_mirror,
+    mirror_copies,
     offline,
+    read_checksums,
     readable_size,
 )
-from eegops.datasets.sources.file_hashes import file_hashes, read_checksums
 from eegops.datasets.sources.raw_folder import (
     ListedRecording,
+    file_hashes,
     indexed_entries,
     leads_outside,
     warn_of_edits,
@@ -39,17 +40,18 @@ from eegops.settings import Settings
 CHECKSUMS = "SHA256SUMS.txt"
 
 # PhysioNet's own host is reported to be hundreds of times slower than its copy on S3.
-_BASES = ("https://physionet-open.s3.amazonaws.com", "https://physionet.org/files")
+_BASE_URLS = ("https://physionet-open.s3.amazonaws.com", "https://physionet.org/files")
 _PIPELINE_ROOM = 3  # times the recordings' size
 _SAME_PERSON = {"chb21": "chb01"}
-_PHYSIONET = "Goldberger A et al. (2000). Circulation 101(23), e215-e220"
+_CHB24_WITHOUT_SEIZURES = (2, 5, 8, 10, 12, 16, 18, 19, 20, 22)
+_PHYSIONET_CITATION = "Goldberger A et al. (2000). Circulation 101(23), e215-e220"
 
 Seizures = Mapping[str, tuple[Event, ...]]
 
 
 @dataclass(frozen=True)
 class Database:
-    """`case` matches a patient's folder, and `label_file` names the seizure list in it."""
+    """A PhysioNet database. `case` matches a patient's folder, and `label_file` is its labels."""
 
     source: Source
     path: str
@@ -58,28 +60,28 @@ class Database:
     read_labels: Callable[[Path, Sequence[Path]], Seizures]
     checksums_sha256: str | None = None
 
-    def labels_of(self, case: str) -> str:
+    def label_path(self, case: str) -> str:
         return f"{case}/{self.label_file.format(case)}"
 
 
 def database_in(folder: Path) -> Database | None:
-    """The database whose layout the folder has, if any."""
+    """Return the database whose layout the folder has, if any."""
     for database in DATABASES.values():
         cases = [path.name for path in folder.iterdir() if database.case.fullmatch(path.name)]
-        if any((folder / database.labels_of(case)).is_file() for case in cases):
+        if any((folder / database.label_path(case)).is_file() for case in cases):
             return database
     return None
 
 
 def list_local(database: Database, folder: Path, patients: Sequence[str]) -> list[ListedRecording]:
-    """The recordings of a copy that the user keeps, whole or in part."""
+    """List the recordings of a user's own copy, whole or partial."""
     files = [path.relative_to(folder).as_posix() for path in find_recordings(folder)]
     if strays := [file for file in files if _case(database, file) is None]:
         raise EegopsError(
             f"In {folder}, no patient's seizure list covers {some(strays)}. Move them into their "
             "patient's folder, or out of this one."
         )
-    return _listed(database, folder, _chosen(database, files, patients))
+    return _label_files(database, folder, _select_patients(database, files, patients))
 
 
 def check_local(folder: Path, entries: Sequence[Entry]) -> None:
@@ -87,8 +89,10 @@ def check_local(folder: Path, entries: Sequence[Entry]) -> None:
     if not (folder / CHECKSUMS).is_file():
         return
     published = read_checksums(folder / CHECKSUMS)
-    found = {entry.path.relative_to(folder).as_posix(): entry.sha256 for entry in entries}
-    if differing := [file for file, own in found.items() if published.get(file, own) != own]:
+    hashes = {entry.path.relative_to(folder).as_posix(): entry.sha256 for entry in entries}
+    if differing := [
+        file for file, sha256 in hashes.items() if published.get(file, sha256) != sha256
+    ]:
         warn(
             f"In {folder}, these files do not match {CHECKSUMS}: {some(differing)}. Unless you "
             "changed them, download them again."
@@ -104,9 +108,10 @@ def _open(name: str, settings: Settings) -> Dataset:
             database.source.show_terms()
             sums = _fetch_checksums(database, fetcher)
         published = read_checksums(sums)
-        recordings = _chosen(database, _recordings(database, published), settings.data.patients)
-        recordings = _named(recordings, settings.data.recordings, name)
-        lists = sorted({database.labels_of(file.split("/")[0]) for file in recordings})
+        recordings = _published_recordings(database, published)
+        recordings = _select_patients(database, recordings, settings.data.patients)
+        recordings = _select_recordings(recordings, settings.data.recordings, name)
+        lists = sorted({database.label_path(file.split("/")[0]) for file in recordings})
         if not recordings or not published.keys() >= set(lists):
             raise EegopsError(
                 f"The {CHECKSUMS} of '{name}' lacks its recordings or seizure lists. Get it again."
@@ -114,19 +119,19 @@ def _open(name: str, settings: Settings) -> Dataset:
         if missing := [file for file in (*lists, *recordings) if not (folder / file).is_file()]:
             if not fresh:
                 database.source.show_terms()
-            remote = [_remote(database, file, published[file]) for file in missing]
+            remote = [_remote_file(database, file, published[file]) for file in missing]
             _fetch(database, fetcher, remote, folder)
         if fresh:
-            fetcher.keep(sums, folder / CHECKSUMS)
+            fetcher.save(sums, folder / CHECKSUMS)
     warn_of_edits(folder, file_hashes(folder, [*lists, *recordings], workspace), published)
-    listed = _listed(database, folder, recordings)
+    listed = _label_files(database, folder, recordings)
     return database.source.dataset(indexed_entries(name, folder, listed, workspace))
 
 
 def _fetch_checksums(database: Database, fetcher: Fetcher) -> Path:
     pinned = None if os.environ.get("EEGOPS_PHYSIONET_URL") else database.checksums_sha256
     # The mirror is the user's own, and may list only a part of the database.
-    file = RemoteFile(CHECKSUMS, _remote(database, CHECKSUMS, pinned).addresses, (), (None,))
+    file = RemoteFile(CHECKSUMS, _remote_file(database, CHECKSUMS, pinned).addresses, (), (None,))
     try:
         return fetcher.get(file)
     except DownloadError as error:
@@ -138,12 +143,12 @@ def _fetch_checksums(database: Database, fetcher: Fetcher) -> Path:
 
 def _fetch(database: Database, fetcher: Fetcher, files: Sequence[RemoteFile], folder: Path) -> None:
     name = database.source.name
-    remote = [file for file in files if not in_mirror(name, file)]
+    remote = [file for file in files if not mirror_copies(name, file)]
     if remote and offline():
         fetcher.get(remote[0], files)  # fails, before gigabytes are copied for nothing
     size_bytes = fetcher.size_bytes(remote) if remote else 0
-    copied_bytes = sum(path.stat().st_size for f in files for path in in_mirror(name, f)[:1])
-    needed_bytes = (size_bytes or 0) + copied_bytes - fetcher.waiting_bytes(remote)
+    copied_bytes = sum(path.stat().st_size for f in files for path in mirror_copies(name, f)[:1])
+    needed_bytes = (size_bytes or 0) + copied_bytes - fetcher.partial_bytes(remote)
     require_room(folder, needed_bytes, f"The data set '{name}'")
     if remote:
         size = f"up to {database.source.size}" if size_bytes is None else readable_size(size_bytes)
@@ -156,19 +161,19 @@ def _fetch(database: Database, fetcher: Fetcher, files: Sequence[RemoteFile], fo
             f"The recordings fit, but their windows may not: the scalp pipeline takes up to "
             f"{readable_size(_PIPELINE_ROOM * needed_bytes)} in all."
         )
-    for number, file in enumerate(fetcher.keep_all(files, folder), start=1):
+    for number, file in enumerate(fetcher.save_all(files, folder), start=1):
         if file.name.endswith(".edf"):
             logger.info(f"Fetched {file.name} ({number} of {len(files)}).")
 
 
-def _remote(database: Database, file: str, sha256: str | None) -> RemoteFile:
-    own = os.environ.get("EEGOPS_PHYSIONET_URL")
-    bases = (own.rstrip("/"),) if own else _BASES
+def _remote_file(database: Database, file: str, sha256: str | None) -> RemoteFile:
+    override = os.environ.get("EEGOPS_PHYSIONET_URL")
+    bases = (override.rstrip("/"),) if override else _BASE_URLS
     urls = (f"{base}/{database.path}/{quote(file)}" for base in bases)
     return RemoteFile(file, tuple(Address(url, sha256) for url in urls))
 
 
-def _recordings(database: Database, published: Collection[str]) -> list[str]:
+def _published_recordings(database: Database, published: Collection[str]) -> list[str]:
     if outside := next(filter(leads_outside, published), None):
         raise EegopsError(
             f"The {CHECKSUMS} of '{database.source.name}' is refused: its path {outside!r} leads "
@@ -178,28 +183,31 @@ def _recordings(database: Database, published: Collection[str]) -> list[str]:
 
 
 def _case(database: Database, file: str) -> str | None:
+    """Return the patient's folder that directly holds a file, if there is one."""
     case, *rest = file.split("/")
     return case if len(rest) == 1 and database.case.fullmatch(case) else None
 
 
-def _chosen(database: Database, files: Iterable[str], patients: Sequence[str]) -> list[str]:
+def _select_patients(
+    database: Database, files: Iterable[str], patients: Sequence[str]
+) -> list[str]:
     cases = {file: file.split("/")[0] for file in files}
     chosen = chosen_groups(patients, cases.values(), database.source.name)
     return sorted(file for file, case in cases.items() if case in chosen)
 
 
-def _named(files: list[str], wanted: Sequence[str], name: str) -> list[str]:
+def _select_recordings(files: list[str], wanted: Sequence[str], name: str) -> list[str]:
     stems = {PurePosixPath(file).stem: file for file in files}
     if strays := set(wanted) - stems.keys():
         raise unknown(f"recording of '{name}' in data.recordings:", min(strays), stems)
     return sorted(stems[stem] for stem in set(wanted)) or files
 
 
-def _listed(database: Database, folder: Path, files: Sequence[str]) -> list[ListedRecording]:
+def _label_files(database: Database, folder: Path, files: Sequence[str]) -> list[ListedRecording]:
     listed = []
     for case in sorted({file.split("/")[0] for file in files}):
         paths = [folder / file for file in files if file.startswith(f"{case}/")]
-        labels = folder / database.labels_of(case)
+        labels = folder / database.label_path(case)
         if not labels.is_file():
             raise EegopsError(
                 f"{labels} is missing, so {case} has no labels. Get it from PhysioNet."
@@ -236,7 +244,6 @@ def _siena_labels(seizure_list: Path, paths: Sequence[Path]) -> Seizures:
     return read_seizure_list(seizure_list, {path.name: read(path) for path in paths})
 
 
-_CHB24_WITHOUT_SEIZURES = (2, 5, 8, 10, 12, 16, 18, 19, 20, 22)
 CHBMIT = Source(
     name="chbmit",
     description="CHB-MIT: continuous scalp EEG of 23 patients, mostly children, with 198 seizures",
@@ -245,7 +252,10 @@ CHBMIT = Source(
     terms="Open Data Commons Attribution License 1.0.",
     size="42.6 GB",
     open=partial(_open, "chbmit"),
-    citation=f"Guttag J (2010), doi:10.13026/C2K01R; Shoeb A (2009), PhD thesis, MIT; {_PHYSIONET}",
+    citation=(
+        "Guttag J (2010), doi:10.13026/C2K01R; Shoeb A (2009), PhD thesis, MIT; "
+        f"{_PHYSIONET_CITATION}"
+    ),
 )
 SIENA = Source(
     name="siena",
@@ -257,7 +267,7 @@ SIENA = Source(
     open=partial(_open, "siena"),
     citation=(
         "Detti P (2020), doi:10.13026/5d4a-j060; Detti P, Vatti G, Zabalo Manrique de Lara G "
-        f"(2020). Processes 8(7), 846; {_PHYSIONET}"
+        f"(2020). Processes 8(7), 846; {_PHYSIONET_CITATION}"
     ),
 )
 DATABASES = {

@@ -1,11 +1,11 @@
-"""A folder's labels with its reviews applied, and a word on what they changed."""
+"""Apply a folder's reviews to its labels, and report what they changed."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 
 from eegops.datasets.dataset import Entry
-from eegops.datasets.reviews.corrections import REVIEW, CorrectedLabels, correct, known_time
+from eegops.datasets.reviews.corrections import REVIEW, CorrectedLabels, correct_labels, known_time
 from eegops.datasets.reviews.records import Review
 from eegops.datasets.reviews.store import reviews_of
 from eegops.datasets.sources.raw_folder import ListedRecording
@@ -18,20 +18,25 @@ from eegops.workspace import Workspace
 
 
 def folder_reviews(folder: Path, workspace: Workspace) -> dict[str, Review]:
-    """The reviews of a folder's recordings, by their paths in it."""
+    """Load the reviews of a folder's recordings, keyed by their paths in it."""
     if not workspace.reviews.is_dir():
         return {}
     return reviews_of(folder, survey(folder).signal_files(), workspace)
 
 
-def with_patients(
+def apply_review_patients(
     listed: Sequence[ListedRecording], reviews: Mapping[str, Review]
 ) -> list[ListedRecording]:
-    """A review names the patient of a recording that the manifest does not list."""
+    """Give each recording that the manifest omits the patient that its review names."""
     given = {file: review.patient for file, review in reviews.items() if review.patient}
-    named = [i if i.labelled else replace(i, group=given.get(i.file, i.group)) for i in listed]
+    named = [
+        item if item.labelled else replace(item, group=given.get(item.file, item.group))
+        for item in listed
+    ]
     if unknown := [
-        i.file for i in named if not i.labelled and i.group == i.id and i.file in reviews
+        item.file
+        for item in named
+        if not item.labelled and item.group == item.id and item.file in reviews
     ]:
         warn(
             f"No patient is known for {some(unknown)}, so each is its own group. If it is someone "
@@ -41,13 +46,14 @@ def with_patients(
 
 
 def corrected(item: ListedRecording, review: Review) -> CorrectedLabels:
-    return correct(item.events if item.labelled else None, review, item.source)
+    """Return a recording's labels as its review corrects them."""
+    return correct_labels(item.events if item.labelled else None, review, item.source)
 
 
 def with_reviews(
     folder: Path, listed: Sequence[ListedRecording], reviews: Mapping[str, Review]
 ) -> list[ListedRecording]:
-    """A recording that has neither labels nor a review is left out, and named."""
+    """Correct each recording's labels. One with no labels and no review is left out, and named."""
     kept, changes, left_out = [], [], []
     for item in listed:
         review = reviews.get(item.file) if item.label is None else None
@@ -59,12 +65,12 @@ def with_reviews(
             else:
                 left_out.append(item.file)
             continue
-        changes.append(found := corrected(item, review))
+        changes.append(correction := corrected(item, review))
         if item.fault:
             warn(f"{item.fault} Its review alone is used.")
-        for conflict in found.conflicts:
+        for conflict in correction.conflicts:
             warn(f"For {item.file}, {conflict}")
-        kept.append(_changed(item, found))
+        kept.append(_with_correction(item, correction))
     if not kept and left_out:
         raise EegopsError(
             f"No recording in {folder} has labels, or has been read yet. Run 'eegops review' on it."
@@ -80,7 +86,7 @@ def with_reviews(
 
 
 def reviewed_entries(folder: Path, entries: Sequence[Entry], workspace: Workspace) -> list[Entry]:
-    """The recordings of a data set that eegops fetched into `folder`, as they were corrected."""
+    """Apply the reviews to a data set that eegops fetched into `folder`."""
     files = {entry.path.relative_to(folder).as_posix(): entry for entry in entries}
     reviews = reviews_of(folder, files, workspace)
     listed = [
@@ -93,34 +99,34 @@ def reviewed_entries(folder: Path, entries: Sequence[Entry], workspace: Workspac
     ]
 
 
-def _changed(item: ListedRecording, found: CorrectedLabels) -> ListedRecording:
-    spans = [seizure.event for seizure in found.labels.seizures]
-    # The notes or rows that gave a seizure are still its source, while it stands.
-    standing = [s for s in item.labels.seizures if s.event in spans and item.labelled]
-    seizures = (*standing, *(s for s in found.labels.seizures if s.source))
-    touched = found.added or found.moved or found.removed
-    source = f"{item.source} and {REVIEW}" if touched else item.source
+def _with_correction(item: ListedRecording, correction: CorrectedLabels) -> ListedRecording:
+    events = [seizure.event for seizure in correction.labels.seizures]
+    # The notes or rows that gave a seizure remain its source, unless the review changed it.
+    kept = [s for s in item.labels.seizures if s.event in events and item.labelled]
+    seizures = (*kept, *(s for s in correction.labels.seizures if s.source))
+    changed = correction.added or correction.moved or correction.removed
+    source = f"{item.source} and {REVIEW}" if changed else item.source
     return replace(
         item,
-        events=found.labels.events,
+        events=correction.labels.events,
         source=source if item.labelled else REVIEW,
         labels=Labels(seizures, item.labels.left_out),
-        reviewed=found.reviewed,
+        reviewed=correction.reviewed,
         labelled=True,
     )
 
 
 def _summary(folder: Path, changes: Sequence[CorrectedLabels]) -> str:
     added, moved, removed = (
-        sum(getattr(one, kind) for one in changes) for kind in ("added", "moved", "removed")
+        sum(getattr(change, kind) for change in changes) for kind in ("added", "moved", "removed")
     )
-    words = [
+    sentences = [
         f"The reviews of {len(changes)} recording(s) in {folder} change {added + moved + removed} "
         f"label(s): {added} added, {moved} moved, {removed} removed."
     ]
-    if rejected := sum(len(one.reviewed.rejected) for one in changes):
-        words.append(f"{rejected} rejected event(s) are hard examples for training.")
-    if unread_s := sum(total_s(one.reviewed.unread) for one in changes):
+    if rejected := sum(len(change.reviewed.rejected) for change in changes):
+        sentences.append(f"{rejected} rejected event(s) are hard examples for training.")
+    if unread_s := sum(total_s(change.reviewed.unread) for change in changes):
         length = f"{unread_s / 3600:.1f} h" if unread_s >= 3600 else f"{unread_s:.0f} s"
-        words.append(f"{length} that nobody has read is neither trained on nor scored.")
-    return " ".join(words)
+        sentences.append(f"{length} that nobody has read is neither trained on nor scored.")
+    return " ".join(sentences)

@@ -19,7 +19,7 @@ from eegops.recordings.recording import Event
 RATE_HZ = 256
 
 _BLOCK_S, _FADE_S = 60, 4
-_FAINT = 0.05
+_FAINT_GAIN = 0.05
 # Left to right, and back to front.
 _POSITIONS = {
     **{"Fp1": (-0.31, 0.95), "Fp2": (0.31, 0.95), "O1": (-0.31, -0.95), "O2": (0.31, -0.95)},
@@ -33,7 +33,7 @@ _FOCI = ("T7", "T8", "F7", "F8", "F3", "F4", "C3", "C4", "P7", "P8")
 
 @dataclass(frozen=True)
 class _Patient:
-    """What stays the same in all of a patient's recordings."""
+    """The traits that all of a patient's recordings share."""
 
     background_uv: float
     exponent: float
@@ -48,7 +48,7 @@ class _Patient:
 
 @dataclass(frozen=True)
 class _Burst:
-    """A `wave` of shape (samples,) from sample `start` on, with a `field` of shape (sites,)."""
+    """A `wave` (samples,) that begins at sample `start`, with a `field` (electrodes,)."""
 
     start: int
     field: Wave
@@ -76,9 +76,9 @@ def write_scalp_recording(
     """
     if any(not 0 <= event.onset_s < event.offset_s <= duration_s for event in seizures):
         raise EegopsError(f"A seizure for {path} is outside its {duration_s:g} s. Move it.")
-    sites, weights = _derivation(labels)
+    electrodes, weights = _derivation(labels)
     rng = np.random.default_rng([seed, patient, recording, 1])
-    positions = np.array([_POSITIONS.get(site) or rng.uniform(-1, 1, 2) for site in sites])
+    positions = np.array([_POSITIONS.get(name) or rng.uniform(-1, 1, 2) for name in electrodes])
     samples = round(duration_s) * rate_hz
     blocks = _blocks(
         rng,
@@ -93,13 +93,13 @@ def write_scalp_recording(
 
 
 def _derivation(labels: Sequence[str]) -> tuple[list[str], Wave]:
-    """The sites to simulate, and the weights of shape (labels, sites) that give the channels."""
-    ends = [canonical_name(label).split("-")[:2] for label in labels]
-    sites = list(dict.fromkeys([*ELECTRODES, *(site for pair in ends for site in pair)]))
-    weights = np.zeros((len(labels), len(sites)), np.float32)
-    for row, pair in zip(weights, ends, strict=True):
-        row[[sites.index(site) for site in pair]] = (1, -1)[: len(pair)]
-    return sites, weights
+    """Return the electrodes to simulate, and weights (labels, electrodes) that give channels."""
+    pairs = [canonical_name(label).split("-")[:2] for label in labels]
+    electrodes = list(dict.fromkeys([*ELECTRODES, *(name for pair in pairs for name in pair)]))
+    weights = np.zeros((len(labels), len(electrodes)), np.float32)
+    for row, pair in zip(weights, pairs, strict=True):
+        row[[electrodes.index(name) for name in pair]] = (1, -1)[: len(pair)]
+    return electrodes, weights
 
 
 def _patient(seed: int, number: int) -> _Patient:
@@ -125,15 +125,15 @@ def _blocks(
     rate_hz: int,
     seizures: Sequence[Event],
 ) -> Iterator[Wave]:
-    """Blocks in µV, of shape (sites, samples)."""
+    """Yield blocks in µV, of shape (electrodes, samples)."""
     size = _BLOCK_S * rate_hz
     mains = np.outer(
         patient.mains_uv * rng.lognormal(0, 0.5, len(positions)),
         np.sin(2 * np.pi * 50 * np.arange(size) / rate_hz),
     ).astype(np.float32)
     bursts: list[_Burst] = []
-    ongoing = _ongoing(rng, patient, positions, rate_hz)
-    for start, block in zip(range(0, samples, size), ongoing, strict=False):
+    background = _background_blocks(rng, patient, positions, rate_hz)
+    for start, block in zip(range(0, samples, size), background, strict=False):
         block += mains
         bursts += _transients(rng, patient, positions, start, rate_hz)
         for event in seizures:
@@ -141,16 +141,16 @@ def _blocks(
                 bursts += _seizure(rng, patient, positions, event, rate_hz)
         for burst in bursts:
             wave = burst.wave[max(start - burst.start, 0) : start + size - burst.start]
-            at = max(burst.start - start, 0)
-            block[:, at : at + len(wave)] += np.outer(burst.field, wave)
+            offset = max(burst.start - start, 0)
+            block[:, offset : offset + len(wave)] += np.outer(burst.field, wave)
         bursts = [burst for burst in bursts if burst.start + len(burst.wave) > start + size]
         yield block[:, : samples - start]
 
 
-def _ongoing(
+def _background_blocks(
     rng: np.random.Generator, patient: _Patient, positions: Wave, rate_hz: int
 ) -> Iterator[Wave]:
-    """Endless blocks of 1/f background and alpha, each faded into the next."""
+    """Yield endless blocks of 1/f background and alpha, each faded into the next."""
     size, fade = _BLOCK_S * rate_hz, _FADE_S * rate_hz
     hz = np.fft.rfftfreq(size + fade, 1 / rate_hz)
     spectra = np.array(
@@ -179,26 +179,26 @@ def _ongoing(
 def _transients(
     rng: np.random.Generator, patient: _Patient, positions: Wave, start: int, rate_hz: int
 ) -> Iterator[_Burst]:
-    """One block's blinks, chewing, electrode pops, and spikes between seizures."""
+    """Yield one block's blinks, chewing, electrode pops and interictal spikes."""
 
     def starts(mean_count: float) -> list[int]:
         return (start + rng.integers(_BLOCK_S * rate_hz, size=rng.poisson(mean_count))).tolist()
 
     eyes = _field(positions, (0, 1.15), 0.45)
-    for at in starts(rng.uniform(2, 14)):
-        yield _Burst(at, rng.uniform(90, 200) * eyes, waveforms.blink(rng, rate_hz))
-    for at in starts(0.3):
+    for onset in starts(rng.uniform(2, 14)):
+        yield _Burst(onset, rng.uniform(90, 200) * eyes, waveforms.blink(rng, rate_hz))
+    for onset in starts(0.3):
         length = round(rng.uniform(4, 15) * rate_hz)
-        pace = int(rng.integers(2**32))  # both sides of the jaw move together
-        for side in (-1.05, 1.05):
-            wave = waveforms.chewing(np.random.default_rng(pace), length, rate_hz)
-            yield _Burst(at, rng.uniform(40, 110) * _field(positions, (side, 0.15), 0.4), wave)
-    for at in starts(0.5):
+        jaw_seed = int(rng.integers(2**32))  # both sides of the jaw move together
+        for x in (-1.05, 1.05):
+            wave = waveforms.chewing(np.random.default_rng(jaw_seed), length, rate_hz)
+            yield _Burst(onset, rng.uniform(40, 110) * _field(positions, (x, 0.15), 0.4), wave)
+    for onset in starts(0.5):
         field = rng.uniform(100, 400) * rng.permutation(np.eye(len(positions))[0])
-        yield _Burst(at, field, waveforms.electrode_pop(rng, rate_hz))
+        yield _Burst(onset, field, waveforms.electrode_pop(rng, rate_hz))
     spikes = patient.background_uv * _seizure_field(patient, positions, 0.4)
-    for at in starts(1.0):
-        yield _Burst(at, rng.uniform(3, 6) * spikes, waveforms.spike(rng, rate_hz))
+    for onset in starts(1.0):
+        yield _Burst(onset, rng.uniform(3, 6) * spikes, waveforms.spike(rng, rate_hz))
 
 
 def _seizure(
@@ -211,7 +211,7 @@ def _seizure(
     wave *= patient.background_uv * patient.seizure_gain * rng.uniform(0.8, 1.2)
     wave *= waveforms.ramps(samples, 0.7 * rate_hz)
     if faint := patient.faint_share * samples:
-        wave *= np.interp(np.arange(samples), [faint, faint + 2 * rate_hz], [_FAINT, 1])
+        wave *= np.interp(np.arange(samples), [faint, faint + 2 * rate_hz], [_FAINT_GAIN, 1])
     yield _Burst(start, _seizure_field(patient, positions, 0.4), wave)
     # It spreads as it goes on, and reaches the farther electrodes 30 ms late.
     spread = _seizure_field(patient, positions, 0.9) * rng.uniform(0.4, 0.9, len(positions))

@@ -1,6 +1,6 @@
 """The UCI Epileptic Seizure Recognition table: the Bonn records, cut into rows and shuffled.
 
-The rows of each record are joined again, so that no split can part them.
+The rows of each record are joined again, so that no split can separate them.
 """
 
 import csv
@@ -10,8 +10,7 @@ from pathlib import Path
 
 from eegops.datasets.dataset import Dataset
 from eegops.datasets.sources import bonn
-from eegops.datasets.sources.archives import members
-from eegops.datasets.sources.download import Address, Fetcher, RemoteFile
+from eegops.datasets.sources.download import Address, Fetcher, RemoteFile, zip_members
 from eegops.datasets.sources.raw_folder import ListedRecording, stored_entries
 from eegops.datasets.sources.source import Source
 from eegops.settings import Settings
@@ -58,16 +57,18 @@ FILE = RemoteFile(
 
 def _open(settings: Settings) -> Dataset:
     workspace = settings.workspace
-    entries = stored_entries(SOURCE.name, workspace, lambda folder: _rejoin(folder, workspace))
-    return SOURCE.dataset(entries, **FORM)
+    entries = stored_entries(SOURCE.name, workspace, lambda folder: _join_rows(folder, workspace))
+    return SOURCE.dataset(entries)
 
 
-def _rejoin(folder: Path, workspace: Workspace) -> list[ListedRecording]:
+def _join_rows(folder: Path, workspace: Workspace) -> list[ListedRecording]:
     SOURCE.show_terms()
     with Fetcher(SOURCE.name, workspace) as fetcher:
         path = fetcher.get(FILE)
         zipped = zipfile.is_zipfile(path)
-        table = next(members(path, re.compile(r"[^.].*\.csv")))[1] if zipped else path.read_bytes()
+        table = (
+            next(zip_members(path, re.compile(r"[^.].*\.csv")))[1] if zipped else path.read_bytes()
+        )
     # The checksum has vouched for the table's shape. The id X21.V1.791 is row 21 of V1.791.
     records: dict[tuple[str, str], dict[int, list[str]]] = {}
     for row_id, *samples, y in csv.reader(table.decode().splitlines()[1:]):
@@ -93,6 +94,7 @@ SOURCE = Source(
         "Wu Q, Fokoue E (2017). Epileptic seizure recognition data set. UCI Machine Learning "
         f"Repository; and {bonn.SOURCE.citation}"
     ),
+    form=FORM,
     recordings=500,
     samples=ROWS * ROW_SAMPLES,
 )

@@ -1,1 +1,1 @@
-"""What is expected of data, judged by Great Expectations."""
+"""Validation of recordings and windows, with Great Expectations."""

@@ -1,4 +1,4 @@
-"""Validate recordings and windows. Verdicts are kept, since Great Expectations loads slowly."""
+"""Validate recordings and windows. Reports are cached, since Great Expectations loads slowly."""
 
 import json
 from collections import Counter, defaultdict
@@ -10,8 +10,8 @@ from typing import Any
 from eegops.datasets.dataset import Dataset
 from eegops.datasets.validation import data_docs
 from eegops.datasets.validation.expectations import Rule, judge
-from eegops.datasets.validation.recording_measures import measure
-from eegops.datasets.validation.rules import SETS, recording_rules, window_rules
+from eegops.datasets.validation.recording_table import recording_table
+from eegops.datasets.validation.rules import recording_rules, window_rules
 from eegops.errors import CheckFailedError
 from eegops.files import sha256_json, write_json
 from eegops.fingerprint import fingerprint
@@ -25,7 +25,7 @@ _PROBLEMS_IN_A_MESSAGE = 20
 
 @dataclass(frozen=True)
 class ValidationReport:
-    """`problems` stop the pipeline, and `warnings` do not. `data_docs` is the site's first page."""
+    """`problems` stop the pipeline, and `warnings` do not. `data_docs` is the site's index."""
 
     success: bool
     problems: tuple[str, ...]
@@ -36,17 +36,18 @@ class ValidationReport:
 def validate(dataset: Dataset, workspace: Workspace) -> ValidationReport:
     """Check the recordings, unless both the report and the Data Docs page are up to date."""
     rules = recording_rules(dataset)
-    key = _key(dataset.digest, rules)
-    report = _stored(_report_path(dataset, workspace), key, workspace)
+    key = _cache_key(dataset.digest, rules)
+    report = _load_report(_report_path(dataset, workspace), key, workspace)
     if report and data_docs.has_page(workspace, dataset.name, "recordings", key):
         return report
     return _check_recordings(dataset, rules, workspace)
 
 
 def require_valid(dataset: Dataset, workspace: Workspace) -> ValidationReport:
-    """The report of recordings that pass. Warnings are shown when they are first found."""
+    """Check the recordings, and raise if they fail. Warnings are issued only when first found."""
     rules = recording_rules(dataset)
-    report = _stored(_report_path(dataset, workspace), _key(dataset.digest, rules), workspace)
+    key = _cache_key(dataset.digest, rules)
+    report = _load_report(_report_path(dataset, workspace), key, workspace)
     if report is None:
         report = _check_recordings(dataset, rules, workspace)
         _warn(report)
@@ -66,9 +67,9 @@ def check_windows(
     classes: Sequence[str],
     workspace: Workspace,
 ) -> ValidationReport:
-    """Check windows, given a row for those of each recording and class.
+    """Check a task's windows, given a row for each recording, set and class. Raise if they fail.
 
-    A row has `recording`, `group`, `side` (train, validation or test), `label` (one of
+    A row has `recording`, `group`, `side` (the set: train, validation or test), `label` (one of
     `classes`), `windows` (their count), `samples`, `channels` and `finite`.
     """
     # NumPy's scalars become Python's.
@@ -76,11 +77,11 @@ def check_windows(
     shapes = Counter(row["channels"] for row in table)
     channels = max(shapes, key=shapes.__getitem__, default=1)
     rules = window_rules(int(expected_samples), channels, classes)
-    key = _key(sha256_json(table), rules)
+    key = _cache_key(sha256_json(table), rules)
     path = workspace.cache / "window-checks" / f"{key}.json"
-    if report := _stored(path, key, workspace):
+    if report := _load_report(path, key, workspace):
         return report
-    report = _judged(dataset_name, "windows", key, _with_totals(table), rules, workspace)
+    report = _run_rules(dataset_name, "windows", key, _add_totals(table), rules, workspace)
     if not report.success:
         raise _failure(
             f"The windows of '{dataset_name}' failed validation",
@@ -88,7 +89,7 @@ def check_windows(
             f"The whole report is at {report.data_docs}",
         )
     _warn(report)
-    _store(path, key, report)
+    _save_report(path, key, report)
     return report
 
 
@@ -96,14 +97,14 @@ def _check_recordings(
     dataset: Dataset, rules: Sequence[Rule], workspace: Workspace
 ) -> ValidationReport:
     logger.info(f"Checking the {len(dataset.entries)} recordings of '{dataset.name}'.")
-    key, rows = _key(dataset.digest, rules), measure(dataset)
-    report = _judged(dataset.name, "recordings", key, rows, rules, workspace, dataset.simulated)
-    about = {"dataset": dataset.name, "digest": dataset.digest, "simulated": dataset.simulated}
-    _store(_report_path(dataset, workspace), key, report, about | {"recordings": len(rows)})
+    key, rows = _cache_key(dataset.digest, rules), recording_table(dataset)
+    report = _run_rules(dataset.name, "recordings", key, rows, rules, workspace, dataset.simulated)
+    header = {"dataset": dataset.name, "digest": dataset.digest, "simulated": dataset.simulated}
+    _save_report(_report_path(dataset, workspace), key, report, header | {"recordings": len(rows)})
     return report
 
 
-def _judged(
+def _run_rules(
     name: str,
     kind: str,
     key: str,
@@ -112,30 +113,31 @@ def _judged(
     workspace: Workspace,
     simulated: bool = False,
 ) -> ValidationReport:
-    verdict = judge(kind, rows, rules)
-    data_docs.write_page(workspace, name, kind, key, verdict, simulated)
+    result = judge(kind, rows, rules)
+    data_docs.write_page(workspace, name, kind, key, result, simulated)
     return ValidationReport(
-        not verdict.problems, verdict.problems, verdict.warnings, data_docs.home(workspace)
+        not result.problems, result.problems, result.warnings, data_docs.index_path(workspace)
     )
 
 
-def _with_totals(rows: list[dict[str, Any]]) -> list[dict[str, Any]]:
-    sides, training = defaultdict(set), Counter[str]()
+def _add_totals(rows: list[dict[str, Any]]) -> list[dict[str, Any]]:
+    """Add the columns that depend on other rows: each group's sets, and each class's size."""
+    sets_of_group, training = defaultdict(set), Counter[str]()
     for row in rows:
-        sides[row["group"]].add(row["side"])
-        if row["side"] == SETS[0] and row["windows"]:
+        sets_of_group[row["group"]].add(row["side"])
+        if row["side"] == "train" and row["windows"]:
             training[row["label"]] += row["windows"]
     for row in rows:
-        own = sorted(sides[row["group"]])
-        row |= {"sides_of_group": len(own), "sides": " and ".join(own), "class_size": 1.0}
-        if row["side"] == SETS[0] and row["windows"]:
+        names = sorted(sets_of_group[row["group"]])
+        row |= {"sides_of_group": len(names), "sides": " and ".join(names), "class_size": 1.0}
+        if row["side"] == "train" and row["windows"]:
             row["train_label"] = row["label"]
             row["class_size"] = training[row["label"]] / max(training.values())
     return rows
 
 
-def _key(digest: str, rules: Sequence[Rule]) -> str:
-    """A verdict holds for as long as the data, the rules and their code stay the same."""
+def _cache_key(digest: str, rules: Sequence[Rule]) -> str:
+    """Hash all that a report depends on: the data, the rules and their code."""
     code = fingerprint("windows", "great-expectations")
     return sha256_json([digest, [asdict(rule) for rule in rules], code])
 
@@ -144,15 +146,15 @@ def _report_path(dataset: Dataset, workspace: Workspace) -> Path:
     return workspace.checks(dataset.name) / "recordings.json"
 
 
-def _store(
-    path: Path, key: str, report: ValidationReport, about: Mapping[str, Any] | None = None
+def _save_report(
+    path: Path, key: str, report: ValidationReport, header: Mapping[str, Any] | None = None
 ) -> None:
-    found = {"success": report.success, "problems": report.problems, "warnings": report.warnings}
-    write_json(path, {"format_version": FORMAT_VERSION, **(about or {}), "key": key, **found})
+    outcome = {"success": report.success, "problems": report.problems, "warnings": report.warnings}
+    write_json(path, {"format_version": FORMAT_VERSION, **(header or {}), "key": key, **outcome})
 
 
-def _stored(path: Path, key: str, workspace: Workspace) -> ValidationReport | None:
-    """None for a report that is missing, damaged or of something else: it is simply made again."""
+def _load_report(path: Path, key: str, workspace: Workspace) -> ValidationReport | None:
+    """Return None for a report that is missing, damaged or stale, so that it is made again."""
     try:
         stored = json.loads(path.read_bytes())
         if (stored["format_version"], stored["key"]) != (FORMAT_VERSION, key):
@@ -160,7 +162,7 @@ def _stored(path: Path, key: str, workspace: Workspace) -> ValidationReport | No
         problems, warnings = tuple(stored["problems"]), tuple(stored["warnings"])
     except (OSError, ValueError, KeyError, TypeError):
         return None
-    return ValidationReport(not problems, problems, warnings, data_docs.home(workspace))
+    return ValidationReport(not problems, problems, warnings, data_docs.index_path(workspace))
 
 
 def _warn(report: ValidationReport) -> None:

@@ -1,4 +1,4 @@
-"""The Data Docs site: a page for each verdict of Great Expectations, and a first page.
+"""The Data Docs site: a page for each validation, and an index.
 
 Great Expectations renders the results. Its own frame around them loads scripts, styles and a
 logo from other hosts, and is blank without them, so `data_docs.j2` takes its place.
@@ -18,13 +18,14 @@ from eegops.workspace import Workspace
 _OUTCOME = re.compile(r'<meta name="outcome" content="([^"]*)">')
 
 
-def home(workspace: Workspace) -> Path:
+def index_path(workspace: Workspace) -> Path:
     return workspace.data_docs / "index.html"
 
 
 def has_page(workspace: Workspace, dataset: str, kind: str, key: str) -> bool:
-    page = _page(workspace, dataset, kind)
-    return home(workspace).is_file() and page.is_file() and key.encode() in page.read_bytes()
+    """Return whether the site has a page for the validation with this cache `key`."""
+    page = _page_path(workspace, dataset, kind)
+    return index_path(workspace).is_file() and page.is_file() and key.encode() in page.read_bytes()
 
 
 def write_page(
@@ -32,33 +33,36 @@ def write_page(
     dataset: str,
     kind: str,
     key: str,
-    verdict: ValidationResult,
+    validation: ValidationResult,
     simulated: bool,
 ) -> None:
+    """Write the page of a validation, whose `kind` is "recordings" or "windows", and the index."""
     from great_expectations.render import RenderedDocumentContent
     from great_expectations.render.renderer import ValidationResultsPageRenderer
 
     view = _view()
-    document = ValidationResultsPageRenderer().render(verdict.result)
-    outcome = "Failed" if verdict.problems else "Passed"
+    document = ValidationResultsPageRenderer().render(validation.result)
+    outcome = "Failed" if validation.problems else "Passed"
+    if validation.warnings and not validation.problems:
+        outcome += ", with warnings"
     content = view.render(
         # The first section calls a run with mere warnings a failure, so ours replaces it.
         RenderedDocumentContent(document.sections[1:]),
         template="data_docs.j2",
         title=f"{dataset}: {kind}",
         key=key,
-        outcome=outcome + (", with warnings" if verdict.warnings and not verdict.problems else ""),
+        outcome=outcome,
         simulated=simulated,
-        problems=verdict.problems,
-        warnings=verdict.warnings,
+        problems=validation.problems,
+        warnings=validation.warnings,
     )
     with workspace.lock("writing the Data Docs"):
-        _write(_page(workspace, dataset, kind), content)
+        _write(_page_path(workspace, dataset, kind), content)
         pages = [_link(page) for page in sorted(workspace.data_docs.glob("[!.]*.*.html"))]
-        first = view.render(
+        index = view.render(
             RenderedDocumentContent([]), "data_docs.j2", title="Data Docs", pages=pages
         )
-        _write(home(workspace), first)
+        _write(index_path(workspace), index)
 
 
 def _view() -> Any:
@@ -68,16 +72,16 @@ def _view() -> Any:
 
     @wraps(view.render_content_block)  # this carries over its request for Jinja's context
     def render_block(context: Any, block: Any, *arguments: Any, **options: Any) -> Any:
-        return view.render_content_block(context, _as_text(block), *arguments, **options)
+        return view.render_content_block(context, _escape(block), *arguments, **options)
 
     view.env.filters["render_content_block"] = render_block
     return view
 
 
-def _as_text(block: Any) -> Any:
-    """Great Expectations takes a table's plain cells for HTML, and they hold users' names."""
+def _escape(block: Any) -> Any:
+    """Escape a table's plain cells, which hold users' text but are rendered as HTML."""
     if isinstance(block, list):
-        return [_as_text(part) for part in block]
+        return [_escape(part) for part in block]
     return html.escape(block) if isinstance(block, str) else block
 
 
@@ -92,7 +96,7 @@ def _link(page: Path) -> dict[str, Any]:
     }
 
 
-def _page(workspace: Workspace, dataset: str, kind: str) -> Path:
+def _page_path(workspace: Workspace, dataset: str, kind: str) -> Path:
     return workspace.data_docs / f"{dataset}.{kind}.html"
 
 

@@ -1,4 +1,4 @@
-"""Rules about a table of recordings, judged by Great Expectations."""
+"""Run rules over a table with Great Expectations, and word the failures."""
 
 import logging
 from collections.abc import Mapping, Sequence
@@ -14,22 +14,25 @@ _DETAILS_IN_A_WARNING = 5
 
 @dataclass(frozen=True)
 class Rule:
-    """An expectation, by its class name and arguments, with what to say when it is not met.
+    """An expectation, by its class name and arguments, with the message for when it is not met.
 
-    `expected` heads it in the Data Docs. `found` is the finding, and `detail` is filled in from
-    each row at fault; for a rule about the whole table, `found` takes `{observed}` and `{lacking}`.
+    `expected` is its heading in the Data Docs. `finding` is the message, and `detail` is formatted
+    with each failing row. For a rule about the whole table, `finding` takes `{observed}` and
+    `{lacking}`. A rule that `fails` stops the pipeline, and any other only warns.
     """
 
     expectation: str
     arguments: Mapping[str, Any]
     expected: str
-    found: str
+    finding: str
     detail: str = ""
     fails: bool = False
 
 
 @dataclass(frozen=True)
 class ValidationResult:
+    """The messages of the rules that were not met, and Great Expectations' own `result`."""
+
     problems: tuple[str, ...]
     warnings: tuple[str, ...]
     result: Any
@@ -56,10 +59,10 @@ def row_count(low: int, high: int | None = None) -> tuple[str, dict[str, Any]]:
 
 
 def judge(name: str, rows: Sequence[Mapping[str, Any]], rules: Sequence[Rule]) -> ValidationResult:
-    """Each row names its `recording`. A rule passes over a row that lacks its column."""
+    """Check `rows`, each of which names its `recording`. A rule skips a row without its column."""
     if not rows:
         rules = [rule for rule in rules if "column" not in rule.arguments]
-    result = _validate(name, rows, rules)
+    result = _run_suite(name, rows, rules)
     result.results.sort(key=lambda outcome: outcome.expectation_config.meta["rule"])
     problems: list[str] = []
     warnings: list[str] = []
@@ -70,36 +73,44 @@ def judge(name: str, rows: Sequence[Mapping[str, Any]], rules: Sequence[Rule]) -
             continue
         if not outcome.result:
             raise RuntimeError(f"'{rule.expected}' could not be judged: {outcome.exception_info}")
-        at_fault = [rows[at["row"]] for at in outcome.result.get("unexpected_index_list", ())]
-        cases = list(dict.fromkeys((r["recording"], rule.detail.format_map(r)) for r in at_fault))
+        failing = [rows[index["row"]] for index in outcome.result.get("unexpected_index_list", ())]
+        cases = list(
+            dict.fromkeys((row["recording"], rule.detail.format_map(row)) for row in failing)
+        )
         if not cases:
-            (problems if rule.fails else warnings).append(_of_whole_table(rule, outcome.result))
+            findings = problems if rule.fails else warnings
+            findings.append(_table_finding(rule, outcome.result))
         elif rule.fails:
-            problems += [f"{who} {rule.found}{f': {why}' if why else '.'}" for who, why in cases]
+            for recording, detail in cases:
+                ending = f": {detail}" if detail else "."
+                problems.append(f"{recording} {rule.finding}{ending}")
         else:
-            warnings.append(f"{rule.found}: {_by_detail(cases)}.")
+            warnings.append(f"{rule.finding}: {_group_by_detail(cases)}.")
     return ValidationResult(tuple(problems), tuple(warnings), result)
 
 
-def _by_detail(cases: Sequence[tuple[str, str]]) -> str:
-    """The recordings, with each detail said once after those that share it."""
-    sharing: dict[str, list[str]] = {}
+def _group_by_detail(cases: Sequence[tuple[str, str]]) -> str:
+    """List the recordings, with each detail given once after those that share it."""
+    by_detail: dict[str, list[str]] = {}
     for recording, detail in cases:
-        sharing.setdefault(detail, []).append(recording)
+        by_detail.setdefault(detail, []).append(recording)
+    groups = list(by_detail.items())
     parts = [
-        some(who, 3) + (f" ({why.rstrip('.')})" if why else "") for why, who in sharing.items()
+        some(recordings, 3) + (f" ({detail.rstrip('.')})" if detail else "")
+        for detail, recordings in groups[:_DETAILS_IN_A_WARNING]
     ]
-    rest = sum(map(len, list(sharing.values())[_DETAILS_IN_A_WARNING:]))
-    return "; ".join(parts[:_DETAILS_IN_A_WARNING] + ([f"and {rest} more"] if rest else []))
+    if rest := sum(len(recordings) for _, recordings in groups[_DETAILS_IN_A_WARNING:]):
+        parts.append(f"and {rest} more")
+    return "; ".join(parts)
 
 
-def _of_whole_table(rule: Rule, result: Mapping[str, Any]) -> str:
+def _table_finding(rule: Rule, result: Mapping[str, Any]) -> str:
     observed = result.get("observed_value")
     lacking = result.get("missing_list") or result.get("partial_missing_list") or ()
-    return rule.found.format(observed=observed, lacking=some(sorted(map(str, lacking))))
+    return rule.finding.format(observed=observed, lacking=some(sorted(map(str, lacking))))
 
 
-def _validate(name: str, rows: Sequence[Mapping[str, Any]], rules: Sequence[Rule]) -> Any:
+def _run_suite(name: str, rows: Sequence[Mapping[str, Any]], rules: Sequence[Rule]) -> Any:
     import great_expectations as gx
     import pandas as pd
     from great_expectations.data_context.types.base import (

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 from eegops.datasets.catalogue import CATALOGUE
 from eegops.datasets.dataset import Dataset
+from eegops.datasets.splits import SETS
 from eegops.datasets.task import GRID_WINDOW_S
 from eegops.datasets.validation.expectations import (
     Rule,
@@ -16,15 +17,13 @@ from eegops.datasets.validation.expectations import (
 from eegops.recordings import quality
 from eegops.recordings.limits import RATE_TOLERANCE
 
-SETS = ("train", "validation", "test")
-
 _LARGEST_PEAK_UV = 20_000
 _MOST_TIMES_WEAKER = 20
 _SMALLEST_CLASS = 0.2
 # Twice the 40 Hz up to which the models look.
 _LOWEST_RATE_HZ = 80
 
-_ALL = (
+_COMMON_RULES = (
     Rule(*row_count(1), "There are recordings.", "The data set has no recordings.", fails=True),
     Rule(
         *among("readable", [True]),
@@ -118,7 +117,7 @@ _ALL = (
         "{oddities_in}",
     ),
 )
-_CONTINUOUS = (
+_CONTINUOUS_RULES = (
     Rule(
         *between("events_outside", 0, 0),
         "Every seizure lies within its recording.",
@@ -153,12 +152,12 @@ _CONTINUOUS = (
 
 
 def recording_rules(dataset: Dataset) -> list[Rule]:
-    rules = [*_ALL, *(_CONTINUOUS if dataset.continuous else _short_rules(dataset))]
+    rules = [*_COMMON_RULES, *(_CONTINUOUS_RULES if dataset.continuous else _short_rules(dataset))]
     source = None if dataset.further_references else CATALOGUE.get(dataset.reference)
     if source and source.recordings:
         count = source.recordings
-        found = f"The data set has {{observed}} of the {count} published recordings."
-        rules.append(Rule(*row_count(count, count), f"There are {count} recordings.", found))
+        finding = f"The data set has {{observed}} of the {count} published recordings."
+        rules.append(Rule(*row_count(count, count), f"There are {count} recordings.", finding))
     if source and source.samples:
         rules.append(
             Rule(
@@ -195,7 +194,7 @@ def _short_rules(dataset: Dataset) -> list[Rule]:
     ]
     if not (rate_hz := dataset.rate_hz):
         return rules
-    segment_s = (dataset.segment_samples or 0) / rate_hz
+    window_s = (dataset.segment_samples or 0) / rate_hz
     return [
         *rules,
         Rule(
@@ -205,7 +204,7 @@ def _short_rules(dataset: Dataset) -> list[Rule]:
             "{rate_hz:g} Hz",
         ),
         Rule(
-            *between("duration_s", max(segment_s * (1 - RATE_TOLERANCE), 1), None),
+            *between("duration_s", max(window_s * (1 - RATE_TOLERANCE), 1), None),
             "Every recording lasts a segment, and a second or more.",
             "Some recordings are very short",
             "{duration_s:.3g} s",

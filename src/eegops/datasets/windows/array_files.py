@@ -1,4 +1,4 @@
-"""The files of windowed data: mapped arrays and their index."""
+"""The files of windowed data: memory-mapped arrays, and their index."""
 
 import math
 import tempfile
@@ -19,13 +19,13 @@ _LARGEST_IN_MEMORY = 1 << 20
 
 
 def allocate(path: Path, shape: tuple[int, ...]) -> NDArray[np.float32]:
-    """Writing to a mapped file on a full disk kills the process, so the room is checked first."""
+    """Create a mapped array. Check for room first, since a full disk would kill the process."""
     require_room(path.parents[1], 4 * math.prod(shape), WINDOWS)
     return np.lib.format.open_memmap(path, "w+", np.float32, shape)
 
 
 def scratch_array(folder: Path | None, shape: tuple[int, ...], dtype: DTypeLike) -> NDArray[Any]:
-    """Zeros. Many lie in a file of this process alone, which vanishes with them."""
+    """Return zeros. A large array is mapped from a temporary file in `folder`, if there is one."""
     size = np.dtype(dtype).itemsize * math.prod(shape)
     if folder is None or size <= _LARGEST_IN_MEMORY:
         return np.zeros(shape, dtype)
@@ -34,7 +34,7 @@ def scratch_array(folder: Path | None, shape: tuple[int, ...], dtype: DTypeLike)
         return np.asarray(np.memmap(file, dtype, "w+", shape=shape))
 
 
-def mapped(path: Path) -> NDArray[np.float32]:
+def load_mapped(path: Path) -> NDArray[np.float32]:
     try:
         return np.asarray(np.load(path, mmap_mode="r"))
     except (OSError, ValueError, EOFError) as error:

@@ -1,4 +1,4 @@
-"""The prepared signal of a task: mapped from its file, or prepared again stretch by stretch."""
+"""The prepared signal of a task: mapped from its file, or prepared again segment by segment."""
 
 import math
 from collections.abc import Iterator
@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from eegops.datasets.dataset import Entry
-from eegops.datasets.windows.array_files import mapped, read_index, scratch_array
+from eegops.datasets.windows.array_files import load_mapped, read_index, scratch_array
 from eegops.dsp.preparation import Preparation, Preparer
 from eegops.dsp.steps import Batch, Layout
 from eegops.dsp.windows import Indices, cut
@@ -18,9 +18,10 @@ from eegops.recordings.recording import Recording, Segment
 
 @dataclass(frozen=True)
 class Span:
-    """Where an unbroken stretch of a recording lies in the stored signal.
+    """Where one segment of a recording lies in the prepared signal.
 
-    `channels` names the rows that it fills. The first release did not store them.
+    `offset` and `samples` count samples of that signal, and `onset_s` is the segment's time in its
+    recording. `channels` names the rows that it fills. The first release did not store them.
     """
 
     recording: str
@@ -36,8 +37,9 @@ class Span:
 class PreparedSignal:
     """All the recordings of a task, end to end, as (channels, samples) in µV.
 
-    For a model that takes any channels, the rows that a recording does not fill stay zero.
-    `scratch` is where the tables of its windows may lie.
+    `spans` lists their segments in order. For a model that takes any channels, the rows that a
+    recording does not fill stay zero. `scratch` is a folder for the temporary files of its window
+    tables.
     """
 
     folder: Path
@@ -49,94 +51,95 @@ class PreparedSignal:
     def open(folder: Path, scratch: Path | None = None) -> "PreparedSignal":
         index = read_index(folder)
         stored = index["preparation"] | {"channels": tuple(index["preparation"]["channels"])}
-        spans = tuple(
-            Span(**span | {"channels": tuple(span.get("channels", ()))}) for span in index["spans"]
+        segments = tuple(
+            Span(**row | {"channels": tuple(row.get("channels", ()))}) for row in index["spans"]
         )
-        return PreparedSignal(folder, Preparation(**stored), spans, scratch=scratch)
+        return PreparedSignal(folder, Preparation(**stored), segments, scratch=scratch)
 
     @property
     def layout(self) -> Layout:
         return Layout(self.preparation.rate_hz, self.preparation.channels)
 
-    def spans_of(self, starts: Indices, length: int) -> Indices:
-        """The index of the span that holds each window's centre."""
+    def segment_indices(self, starts: Indices, length: int) -> Indices:
+        """Return the index of the segment that holds each window's centre."""
         return np.searchsorted(self._bounds[0], starts + length // 2, side="right") - 1
 
     def windows(self, starts: Indices, length: int) -> Batch:
-        """Windows (windows, channels, length), each from the span that holds its centre."""
+        """Cut windows (windows, channels, length), each from the segment that holds its centre."""
         firsts, ends = self._bounds
-        spans = self.spans_of(starts, length)
-        return cut(self._signal, starts, length, firsts[spans], ends[spans])
+        indices = self.segment_indices(starts, length)
+        return cut(self._signal, starts, length, firsts[indices], ends[indices])
 
     def own_windows(self, starts: Indices, length: int) -> Iterator[Batch]:
-        """As `windows`, span by span, and without the rows that each span's recording lacks."""
-        spans = self.spans_of(starts, length)
-        for index in np.unique(spans):
-            windows = self.windows(starts[spans == index], length)
+        """Yield `windows` segment by segment, without the rows that each recording lacks."""
+        indices = self.segment_indices(starts, length)
+        for index in np.unique(indices):
+            windows = self.windows(starts[indices == index], length)
             if self.preparation.any_channels:
                 windows = windows[:, : len(self.spans[index].channels) or None]
             yield windows
 
-    def filled_rows(self, span: Span) -> Batch:
-        """A view of one span (channels, samples), without the rows that its recording lacks."""
-        count = len(span.channels) or None
-        return self._signal[:count, span.offset : span.offset + span.samples]
+    def filled_rows(self, segment: Span) -> Batch:
+        """Return one segment (channels, samples), without the rows that its recording lacks."""
+        count = len(segment.channels) or None
+        return self._signal[:count, segment.offset : segment.offset + segment.samples]
 
     @cached_property
     def _bounds(self) -> tuple[Indices, Indices]:
-        firsts = np.array([span.offset for span in self.spans])
-        return firsts, firsts + [span.samples for span in self.spans]
+        firsts = np.array([segment.offset for segment in self.spans])
+        return firsts, firsts + [segment.samples for segment in self.spans]
 
     @cached_property
     def _signal(self) -> Batch:
-        return mapped(self.folder / "signal.npy")
+        return load_mapped(self.folder / "signal.npy")
 
 
 @dataclass(frozen=True)
-class SpanSource:
-    """Enough for any process to prepare one span: the `segment`-th of a recording."""
+class SegmentSource:
+    """What a worker needs to prepare the segment of this `number` in a recording."""
 
     entry: Entry
-    segment: int
-    span: Span
+    number: int
+    prepared: Span
     preparation: Preparation
     scratch: Path
 
     def samples(self) -> Batch:
-        shape = (len(self.preparation.channels), self.span.samples)
+        shape = (len(self.preparation.channels), self.prepared.samples)
         signal, recording = scratch_array(self.scratch, shape, np.float32), self.entry.open()
-        segment = recording.segments[self.segment]
-        prepare_stretch(self.entry, recording, segment, self.preparation, 0, signal)
+        segment = recording.segments[self.number]
+        prepare_segment(self.entry, recording, segment, self.preparation, 0, signal)
         return signal
 
 
 @dataclass(frozen=True)
 class UnstoredSignal(PreparedSignal):
-    """For a family that trains on stored features, which are far smaller than their signal.
+    """A signal that is prepared on demand, for a family that trains on stored features.
 
-    Its folder holds the index alone. Every call prepares the spans that it needs anew.
+    Those are far smaller than their signal, so its folder holds only the index. Every call prepares
+    the segments that it needs again.
     """
 
-    sources: tuple[SpanSource, ...]
+    sources: tuple[SegmentSource, ...]
 
     def windows(self, starts: Indices, length: int) -> Batch:
         windows = np.empty((len(starts), len(self.preparation.channels), length), np.float32)
-        spans = self.spans_of(starts, length)
-        for index in np.unique(spans):
-            source, own = self.sources[index], spans == index
-            windows[own] = cut(source.samples(), starts[own] - source.span.offset, length)
+        indices = self.segment_indices(starts, length)
+        for index in np.unique(indices):
+            source, rows = self.sources[index], indices == index
+            windows[rows] = cut(source.samples(), starts[rows] - source.prepared.offset, length)
         return windows
 
-    def filled_rows(self, span: Span) -> Batch:
-        return self.sources[self.spans.index(span)].samples()[: len(span.channels)]
+    def filled_rows(self, segment: Span) -> Batch:
+        return self.sources[self.spans.index(segment)].samples()[: len(segment.channels)]
 
 
-def room_for(segment: Segment, preparation: Preparation) -> int:
-    """Samples to set aside. A rate that is close enough is kept, and may be 0.1% higher."""
+def max_samples(segment: Segment, preparation: Preparation) -> int:
+    """Bound a prepared segment's length. A rate up to 0.1% too high is not resampled."""
     return math.ceil(segment.duration_s * preparation.rate_hz * 1.0011) + 2
 
 
-def prepare_stretch(
+def prepare_segment(
     entry: Entry,
     recording: Recording,
     segment: Segment,
@@ -144,7 +147,7 @@ def prepare_stretch(
     offset: int,
     signal: Batch | None,
 ) -> Span:
-    """Write it into `signal` from `offset` on. Without a `signal`, it is only measured."""
+    """Prepare a segment into `signal` from `offset` on. With no `signal`, only measure it."""
     preparer = Preparer(preparation, recording.channels, recording.name)
     end, finite = offset, True
     for block in _prepared_blocks(recording, segment, preparer):

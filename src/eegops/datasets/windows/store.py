@@ -1,15 +1,19 @@
-"""Windowed data on disk: the prepared signal once, or costly features once, memory-mapped.
+"""The window store: prepared signals and costly features, computed once and memory-mapped.
 
-A folder is named by the hash of all that went into it, the code included, and appears whole or
-not at all.
+A folder is named by the hash of all that went into it, the code included, and appears whole or not
+at all.
+
+Two machines that write to one mapped file can undo each other's bytes on NFS. So each worker writes
+a part of its own, and only the process that asked for the work copies parts into the whole.
 """
 
 import hashlib
 import os
 import shutil
+import uuid
 from collections.abc import Callable, Sequence
 from contextlib import suppress
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from functools import partial
 from itertools import groupby
 from pathlib import Path
@@ -18,18 +22,26 @@ from typing import Any
 import numpy as np
 
 from eegops.datasets.dataset import Entry
-from eegops.datasets.windows.array_files import mapped, read_index
-from eegops.datasets.windows.building import build_features, build_signal
-from eegops.datasets.windows.prepared_signal import PreparedSignal, Span, SpanSource, UnstoredSignal
+from eegops.datasets.windows.array_files import allocate, load_mapped, read_index, write_index
+from eegops.datasets.windows.prepared_signal import (
+    PreparedSignal,
+    SegmentSource,
+    Span,
+    UnstoredSignal,
+    max_samples,
+    prepare_segment,
+)
 from eegops.dsp.preparation import Preparation
-from eegops.dsp.steps import Batch, Step
-from eegops.dsp.windows import Indices
+from eegops.dsp.steps import Batch, Layout, Step, apply_steps
+from eegops.dsp.windows import Indices, cut
 from eegops.files import atomic_folder, sha256_json
 from eegops.fingerprint import fingerprint
 from eegops.parallel import Workers
+from eegops.reporting import progress
 from eegops.workspace import Workspace
 
-__all__ = ["PreparedSignal", "Span", "StoredFeatures", "WindowStore"]
+_CHUNK_SAMPLES = 1_000_000
+_PARTS = "part-*.npy"
 
 
 @dataclass(frozen=True)
@@ -40,15 +52,16 @@ class StoredFeatures:
     values: Batch
 
     def of(self, starts: Indices) -> Batch:
+        """Look up the features of the windows that begin at `starts`."""
         return self.values[np.searchsorted(self.starts, starts)]
 
 
 @dataclass(frozen=True)
 class WindowStore:
-    """Finds windowed data, or builds it.
+    """Finds a data set's windowed data, or builds it.
 
-    With `publish`, it goes to the data folder, which DVC versions. Otherwise what is missing
-    goes to the cache, so that a stray command never alters the output of a stage.
+    With `publish`, it goes to the data folder, which DVC versions. Otherwise what is missing goes
+    to the cache, so that a stray command never alters the output of a stage.
     """
 
     workspace: Workspace
@@ -62,24 +75,24 @@ class WindowStore:
         workers: Workers,
         stored: bool = True,
     ) -> PreparedSignal:
-        """Unless it is `stored`, only its index is kept."""
-        build = partial(build_signal, entries, preparation, stored, workers)
-        folder = self._folder(_signal_name(entries, preparation, stored), build)
-        found = PreparedSignal.open(folder, self.workspace.cache)
+        """Return the prepared signal of `entries`. If not `stored`, only its index is kept."""
+        build = partial(_build_signal, entries, preparation, stored, workers)
+        folder = self._find_or_build(_signal_name(entries, preparation, stored), build)
+        signal = PreparedSignal.open(folder, self.workspace.cache)
         if stored:
-            return found
+            return signal
         by_id = {entry.id: entry for entry in entries}
         sources = tuple(
-            SpanSource(by_id[recording], segment, span, preparation, self.workspace.cache)
-            for recording, spans in groupby(found.spans, lambda span: span.recording)
-            for segment, span in enumerate(spans)
+            SegmentSource(by_id[recording], number, prepared, preparation, self.workspace.cache)
+            for recording, segments in groupby(signal.spans, lambda prepared: prepared.recording)
+            for number, prepared in enumerate(segments)
         )
         return UnstoredSignal(
-            folder, found.preparation, found.spans, sources, scratch=found.scratch
+            folder, signal.preparation, signal.spans, sources, scratch=signal.scratch
         )
 
     def has_signal(self, entries: Sequence[Entry], preparation: Preparation, stored: bool) -> bool:
-        return any(map(Path.is_dir, self._places(_signal_name(entries, preparation, stored))))
+        return any(map(Path.is_dir, self._locations(_signal_name(entries, preparation, stored))))
 
     def features(
         self,
@@ -89,19 +102,21 @@ class WindowStore:
         steps: Sequence[Step],
         workers: Workers,
     ) -> StoredFeatures:
+        """Return the result of `steps` for the windows of `length` samples at `starts`."""
         starts = np.unique(starts)
         recipe = [signal.folder.name, hashlib.sha256(starts.data).hexdigest(), length]
-        name = _name(steps[-1].name, [*recipe, [asdict(step) for step in steps]])
-        folder = self._folder(name, partial(build_features, signal, starts, length, steps, workers))
-        read_index(folder)
-        stored_starts: Any = mapped(folder / "starts.npy")
-        return StoredFeatures(stored_starts, mapped(folder / "features.npy"))
+        name = _folder_name(steps[-1].name, [*recipe, [asdict(step) for step in steps]])
+        build = partial(_build_features, signal, starts, length, steps, workers)
+        folder = self._find_or_build(name, build)
+        read_index(folder)  # refuses a newer format
+        stored_starts: Any = load_mapped(folder / "starts.npy")
+        return StoredFeatures(stored_starts, load_mapped(folder / "features.npy"))
 
-    def _places(self, name: str) -> tuple[Path, Path]:
+    def _locations(self, name: str) -> tuple[Path, Path]:
         return self.workspace.windows(self.dataset) / name, self.workspace.cache / "windows" / name
 
-    def _folder(self, name: str, build: Callable[[Path], None]) -> Path:
-        published, cached = self._places(name)
+    def _find_or_build(self, name: str, build: Callable[[Path], None]) -> Path:
+        published, cached = self._locations(name)
         with self.workspace.lock(f"the windows {name}"):
             if not published.is_dir() and not cached.is_dir():
                 with atomic_folder(cached) as draft:
@@ -115,12 +130,17 @@ class WindowStore:
         return published if published.is_dir() else cached
 
 
+def signal_samples(entries: Sequence[Entry], preparation: Preparation) -> list[int]:
+    """Return the number of samples set aside for each recording in the prepared signal."""
+    return [sum(max_samples(s, preparation) for s in entry.open().segments) for entry in entries]
+
+
 def _signal_name(entries: Sequence[Entry], preparation: Preparation, stored: bool) -> str:
     recipe = [asdict(preparation), [[e.id, e.sha256, e.rate_hz] for e in entries]]
-    return _name("signal" if stored else "outline", recipe)
+    return _folder_name("signal" if stored else "outline", recipe)
 
 
-def _name(kind: str, recipe: Any) -> str:
+def _folder_name(kind: str, recipe: Any) -> str:
     return f"{kind}-{sha256_json([recipe, fingerprint('windows')])[:16]}"
 
 
@@ -129,3 +149,119 @@ def _link_or_copy(source: Path, destination: Path) -> None:
         destination.hardlink_to(source)
     except OSError:
         shutil.copyfile(source, destination)
+
+
+def _build_signal(
+    entries: Sequence[Entry], preparation: Preparation, stored: bool, workers: Workers, folder: Path
+) -> None:
+    """Write the index into `folder`, and the samples too if they are to be `stored`."""
+    offsets, path = np.cumsum([0, *signal_samples(entries, preparation)]), folder / "signal.npy"
+    if stored:
+        allocate(path, (len(preparation.channels), int(offsets[-1])))
+    prepare = partial(_prepare_entry, folder if stored else None, preparation)
+    segments: list[Span] = []
+    with progress("Preparing signals", len(entries)) as advance:
+        results = workers.stream(prepare, entries, ahead=2 * workers.jobs)
+        for offset, (prepared, part) in zip(offsets[:-1].tolist(), results, strict=True):
+            if part:
+                _merge_part(part, path, offset, axis=1)
+            segments += [replace(segment, offset=offset + segment.offset) for segment in prepared]
+            advance(1)
+    _drop_lost_parts(folder)
+    write_index(folder, preparation=asdict(preparation), spans=list(map(asdict, segments)))
+
+
+def _prepare_entry(
+    folder: Path | None, preparation: Preparation, entry: Entry
+) -> tuple[list[Span], Path | None]:
+    recording, part = entry.open(), _new_part(folder) if folder else None
+    offsets = np.cumsum([0, *(max_samples(s, preparation) for s in recording.segments)]).tolist()
+    signal = allocate(part, (len(preparation.channels), offsets[-1])) if part else None
+    prepared = [
+        prepare_segment(entry, recording, segment, preparation, offset, signal)
+        for segment, offset in zip(recording.segments, offsets, strict=False)
+    ]
+    return prepared, part
+
+
+def _build_features(
+    signal: PreparedSignal,
+    starts: Indices,
+    length: int,
+    steps: Sequence[Step],
+    workers: Workers,
+    folder: Path,
+) -> None:
+    """Write the features into `folder`. `starts` must be sorted."""
+    path, size = folder / "features.npy", _windows_per_chunk(length, signal.layout)
+    shape = apply_steps(steps, signal.windows(starts[:1], length), signal.layout).shape[1:]
+    allocate(path, (len(starts), *shape))
+    if isinstance(signal, UnstoredSignal):
+        indices, firsts = np.unique(signal.segment_indices(starts, length), return_index=True)
+        jobs = zip((signal.sources[n] for n in indices), np.split(starts, firsts[1:]), strict=True)
+        of_segment = partial(_segment_features, folder, length, tuple(steps), shape)
+        parts = workers.stream(of_segment, jobs, ahead=2 * workers.jobs)
+    else:
+        of_chunk = partial(_chunk_features, folder, signal.folder, length, tuple(steps))
+        parts = workers.map(of_chunk, np.split(starts, range(size, len(starts), size)))
+    done = 0
+    with progress(f"Computing {steps[-1].name}", len(starts)) as advance:
+        for part in parts:
+            advance(count := _merge_part(part, path, done, axis=0))
+            done += count
+    _drop_lost_parts(folder)
+    np.save(folder / "starts.npy", starts)
+    write_index(
+        folder, signal=signal.folder.name, window=length, steps=[asdict(step) for step in steps]
+    )
+
+
+def _segment_features(
+    folder: Path,
+    length: int,
+    steps: Sequence[Step],
+    shape: tuple[int, ...],
+    job: tuple[SegmentSource, Indices],
+) -> Path:
+    (source, starts), part = job, _new_part(folder)
+    layout = Layout(source.preparation.rate_hz, source.preparation.channels)
+    signal, features = source.samples(), allocate(part, (len(starts), *shape))
+    for first in range(0, len(starts), size := _windows_per_chunk(length, layout)):
+        windows = cut(signal, starts[first : first + size] - source.prepared.offset, length)
+        features[first : first + size] = apply_steps(steps, windows, layout)
+    return part
+
+
+def _chunk_features(
+    folder: Path, signal_folder: Path, length: int, steps: Sequence[Step], starts: Indices
+) -> Path:
+    signal, part = PreparedSignal.open(signal_folder), _new_part(folder)
+    np.save(part, apply_steps(steps, signal.windows(starts, length), signal.layout))
+    return part
+
+
+def _windows_per_chunk(length: int, layout: Layout) -> int:
+    return min(max(_CHUNK_SAMPLES // (length * len(layout.channels)), 1), 256)
+
+
+def _new_part(folder: Path) -> Path:
+    """Name a part at random, since a node that was given up for lost may still write its own."""
+    return folder / _PARTS.replace("*", uuid.uuid4().hex)
+
+
+def _merge_part(part: Path, whole: Path, first: int, axis: int) -> int:
+    """Move a part into the whole array, and return its length.
+
+    The whole is mapped again each time, so that its pages do not pile up in memory.
+    """
+    values: Batch = load_mapped(part).swapaxes(0, axis)
+    np.load(whole, mmap_mode="r+").swapaxes(0, axis)[first : first + len(values)] = values
+    count = len(values)
+    del values  # a file that is mapped cannot be deleted everywhere
+    part.unlink()
+    return count
+
+
+def _drop_lost_parts(folder: Path) -> None:
+    for part in folder.glob(_PARTS):
+        part.unlink()

@@ -1,4 +1,4 @@
-"""The table that validation judges: a row of measures for each recording."""
+"""The table that the recording rules check: a row of statistics for each recording."""
 
 import hashlib
 from collections import Counter, defaultdict
@@ -19,14 +19,18 @@ from eegops.reporting import progress
 Row = dict[str, Any]
 
 
-def measure(dataset: Dataset) -> list[Row]:
-    """A measure that cannot be taken is left out of its row. `X_in` says where X was found."""
+def recording_table(dataset: Dataset) -> list[Row]:
+    """Read every recording, and return its row.
+
+    A statistic that cannot be computed is left out of the row. The column `X_in` says where X was
+    found.
+    """
     rows = []
     with progress("Checking recordings", len(dataset.entries)) as advance:
         for entry in dataset.entries:
             row: Row = {"recording": entry.id, "group": entry.group, "label": entry.label or ""}
             try:
-                row |= _measures(entry, entry.open()) | {"readable": True}
+                row |= _recording_columns(entry, entry.open()) | {"readable": True}
             except (EegopsError, OSError) as error:
                 cause = error.strerror if isinstance(error, OSError) else error
                 row |= {"readable": False, "error": _without_folder(str(cause), entry)}
@@ -38,13 +42,13 @@ def measure(dataset: Dataset) -> list[Row]:
     return rows
 
 
-def _measures(entry: Entry, recording: Recording) -> Row:
+def _recording_columns(entry: Entry, recording: Recording) -> Row:
     eeg = montage.usable_channels(recording.channels)
     if not eeg or not recording.duration_s:
         raise EegopsError("it has no samples in any EEG channel that can be read.")
     channels, qualities = [recording.channels[i] for i in eeg], channel_quality(recording, eeg)
     rate_hz = channels[0].rate_hz
-    outside = [event for event in entry.events if not _inside(event, recording)]
+    outside = [event for event in entry.events if not _is_recorded(event, recording)]
     unknown_units = [channel.name for channel in channels if uv_per_unit(channel.unit) is None]
     names = montage.available(recording.channels)
     sources = montage.derive(names, recording.channels, recording.name).sources
@@ -65,10 +69,10 @@ def _measures(entry: Entry, recording: Recording) -> Row:
         "oddities": len(recording.warnings),
         "oddities_in": " ".join(recording.warnings),
     }
-    return row | _signal_measures(recording, qualities) if row["finite"] else row
+    return row | _signal_columns(recording, qualities) if row["finite"] else row
 
 
-def _signal_measures(recording: Recording, qualities: Sequence[ChannelQuality]) -> Row:
+def _signal_columns(recording: Recording, qualities: Sequence[ChannelQuality]) -> Row:
     stds_uv = [q.std * abs(recording.channels[q.index].uv_per_unit) for q in qualities]
     typical_uv = float(np.median(stds_uv))
     row: Row = {
@@ -77,20 +81,20 @@ def _signal_measures(recording: Recording, qualities: Sequence[ChannelQuality]) 
     }
     if not row["live_channels"]:
         return row
-    worst = {
+    per_channel = {
         "flat_fraction": [q.flat_fraction for q in qualities],
         "saturated_fraction": [q.saturated_fraction for q in qualities],
         "mains_share": [max(q.mains_50_share, q.mains_60_share) for q in qualities],
         "peak_uv": [max(-q.min_uv, q.max_uv) for q in qualities],
         "times_weaker": [typical_uv / std_uv if std_uv else 1.0 for std_uv in stds_uv],
     }
-    for column, values in worst.items():
-        at = int(np.argmax(values))
-        row |= {column: round(values[at], 4), f"{column}_in": qualities[at].name}
+    for column, values in per_channel.items():
+        channel = int(np.argmax(values))
+        row |= {column: round(values[channel], 4), f"{column}_in": qualities[channel].name}
     return row | {"std_uv": float(f"{typical_uv or max(stds_uv):.4g}")}
 
 
-def _inside(event: Event, recording: Recording) -> bool:
+def _is_recorded(event: Event, recording: Recording) -> bool:
     recorded = any(
         event.onset_s < segment.onset_s + segment.duration_s and event.offset_s > segment.onset_s
         for segment in recording.segments
@@ -100,15 +104,15 @@ def _inside(event: Event, recording: Recording) -> bool:
 
 def _count_copies(entries: Sequence[Entry], rows: Sequence[Row]) -> None:
     # Only recordings that agree in length and extremes are read a second time.
-    alike, same = defaultdict(list), defaultdict(list)
+    by_extremes, by_signal = defaultdict(list), defaultdict(list)
     for entry, row in zip(entries, rows, strict=True):
         extremes = row.pop("extremes", None)
         if row.get("live_channels"):
-            alike[row["samples"], extremes].append((entry, row))
-    for candidates in alike.values():
+            by_extremes[row["samples"], extremes].append((entry, row))
+    for candidates in by_extremes.values():
         for entry, row in candidates:
-            same[_signal_hash(entry.open()) if len(candidates) > 1 else entry.id].append(row)
-    for copies in same.values():
+            by_signal[_signal_hash(entry.open()) if len(candidates) > 1 else entry.id].append(row)
+    for copies in by_signal.values():
         for row in copies:
             others = [other for other in copies if other is not row]
             across = [other["recording"] for other in others if other["group"] != row["group"]]
@@ -118,7 +122,7 @@ def _count_copies(entries: Sequence[Entry], rows: Sequence[Row]) -> None:
 
 
 def _signal_hash(recording: Recording) -> tuple[str, ...]:
-    """The same for the same samples, whatever the file's format, header or order of channels."""
+    """Hash the samples alone, whatever the file's format, header or order of channels."""
     eeg = montage.usable_channels(recording.channels)
     hashes = [hashlib.sha256() for _ in eeg]
     for segment in recording.segments:
@@ -150,5 +154,5 @@ def _count_classes(dataset: Dataset, rows: Sequence[Row]) -> None:
 
 
 def _without_folder(message: str, entry: Entry) -> str:
-    """The report is versioned, so it must not depend on where the files lie."""
+    """Drop the folder from a message, since the versioned report must not depend on it."""
     return message.replace(str(entry.path), entry.path.name)

@@ -137,7 +137,7 @@ def test_the_report_is_stored_and_only_validate_rebuilds_the_site(workspace, mon
     program = (
         "import sys; from eegops import settings\n"
         "from eegops.datasets import catalogue\n"
-        "from eegops.datasets.validation import data_checks as checks\n"
+        "from eegops.datasets.validation import checks\n"
         f"s = settings.load_settings([{SMALL!r}])\n"
         "checks.require_valid(catalogue.open_dataset('simulated', s), s.workspace)\n"
         "print({'great_expectations', 'pandas', 'httpx'} & set(sys.modules))"
@@ -168,10 +168,12 @@ def test_the_pages_show_names_as_text_and_need_no_other_host(tmp_path, workspace
     assert "%|" not in capfd.readouterr().err
 
 
-def row(recording, side, label, **changes):
+def row(recording, set_name, label, **changes):
     shape = {"windows": np.int64(10), "samples": 512, "channels": 1, "finite": True}
     return (
-        {"recording": recording, "group": recording, "side": side, "label": label} | shape | changes
+        {"recording": recording, "group": recording, "side": set_name, "label": label}
+        | shape
+        | changes
     )
 
 

@@ -5,9 +5,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from eegops.datasets.reviews.log import read_logs
 from eegops.datasets.reviews.records import Change
-from eegops.datasets.reviews.store import ReviewFile, content_hash
+from eegops.datasets.reviews.store import ReviewFile, content_hash, read_logs
 from eegops.errors import EegopsError
 from eegops.recordings.spans import joined, without
 from eegops.settings import load_settings
@@ -115,8 +114,8 @@ SPANS = st.lists(st.tuples(st.integers(0, 20), st.integers(0, 20)), max_size=5)
 
 @given(SPANS, SPANS)
 def test_spans_are_sets_of_time(spans, holes):
-    def seconds(own):
-        return {second for start, end in own for second in range(int(start), int(end))}
+    def seconds(intervals):
+        return {second for start, end in intervals for second in range(int(start), int(end))}
 
     left = without(spans, holes)
     assert seconds(left) == seconds(spans) - seconds(holes)

@@ -41,17 +41,22 @@ def build(task, stored, publish=False, preparation=PREPARATION):
 @pytest.mark.parametrize("any_channels", [False, True])
 def test_features_are_the_same_without_a_stored_signal(task, any_channels):
     preparation = replace(PREPARATION, any_channels=any_channels)
-    kept, starts, expected = build(task, stored=True, preparation=preparation)
-    passing, _, features = build(task, stored=False, preparation=preparation)
-    assert sorted(path.name for path in kept.folder.iterdir()) == ["index.json", "signal.npy"]
-    assert [path.name for path in passing.folder.iterdir()] == ["index.json"]
-    assert passing.spans == kept.spans
+    stored_signal, starts, expected = build(task, stored=True, preparation=preparation)
+    unstored, _, features = build(task, stored=False, preparation=preparation)
+    assert sorted(path.name for path in stored_signal.folder.iterdir()) == [
+        "index.json",
+        "signal.npy",
+    ]
+    assert [path.name for path in unstored.folder.iterdir()] == ["index.json"]
+    assert unstored.spans == stored_signal.spans
     assert features.values.shape == (5 * 57, 4, 5)
     np.testing.assert_array_equal(features.of(starts), expected.of(starts))
     some = starts[::-7]
-    np.testing.assert_array_equal(passing.windows(some, 768), kept.windows(some, 768))
-    np.testing.assert_equal(*([*one.own_windows(some, 768)] for one in (passing, kept)))
-    np.testing.assert_equal(*(one.filled_rows(kept.spans[2]) for one in (passing, kept)))
+    np.testing.assert_array_equal(unstored.windows(some, 768), stored_signal.windows(some, 768))
+    np.testing.assert_equal(*([*one.own_windows(some, 768)] for one in (unstored, stored_signal)))
+    np.testing.assert_equal(
+        *(one.filled_rows(stored_signal.spans[2]) for one in (unstored, stored_signal))
+    )
 
 
 def test_the_room_for_all_families_is_checked_before_any_is_built(task, home, monkeypatch):
