@@ -20,7 +20,7 @@ from eegops.evaluation.plots import event_curves
 from eegops.evaluation.scored_set import ScoredSet
 from eegops.evaluation.scoring import event_summary
 from eegops.evaluation.tables import site_rows
-from eegops.inference.decisions import steps_to_alarm
+from eegops.inference.events import steps_to_alarm
 from eegops.inference.manifest import Decision
 from eegops.models.families import get_family
 from eegops.parallel import Workers

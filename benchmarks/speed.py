@@ -24,7 +24,7 @@ from eegops.recordings.channels import ELECTRODES
 from eegops.settings import load_settings
 from eegops.training.problem import open_task
 
-# The work, our seconds and the baseline's.
+# What was timed, our seconds and the baseline's.
 Row = tuple[str, float, float]
 
 FIT_STEPS, SEARCH_STEPS, TRIALS = 2000, 1500, 20
@@ -32,37 +32,37 @@ P1DCNN = "train", "--model", "p1dcnn", "--dataset", "simulated"
 IMPORT_TENSORFLOW = sys.executable, "-c", "import tensorflow"
 
 
-def seconds(*command: Any) -> Callable[[], float]:
+def timer(*command: Any) -> Callable[[], float]:
     return lambda: run(*command).seconds
 
 
 @cache
 def short_model() -> Path:
-    """Also leaves the training and validation signals in a file, for the baselines."""
+    """Train a small p1dcnn once, and save its training and validation signals for the baselines."""
     if not Path("short").exists():
         eegops(*P1DCNN, "--trials", 1, "--set", "train.steps=100", "--out", "short")
     settings, arrays = load_settings(), {}
     task = open_task(settings, "simulated", None)
     split = stored_split(task, settings.split, settings.workspace)
-    for side in ("train", "validation"):
-        entries = task.entries_of(getattr(split, side))
-        arrays[side] = np.array([entry.open().read()[0] for entry in entries], np.float32)
-        arrays[f"{side}_labels"] = [task.class_of[entry.label] for entry in entries]
+    for set_name in ("train", "validation"):
+        entries = task.entries_of(getattr(split, set_name))
+        arrays[set_name] = np.array([entry.open().read()[0] for entry in entries], np.float32)
+        arrays[f"{set_name}_labels"] = [task.class_of[entry.label] for entry in entries]
     np.savez("signals.npz", **arrays)
     np.savetxt("signal.txt", arrays["train"][0], "%d")
     return Path("short")
 
 
 def fresh_study(trials: int, steps: int, *options: Any) -> tuple[float, list[Any]]:
-    """The seconds of a whole `eegops train` that reuses no trial or program, and its trials."""
+    """Time a whole `eegops train` that reuses no trial or program, and return its trials too."""
     Path("optuna.db").unlink(missing_ok=True)
     budget = "--trials", trials, "--set", f"train.steps={steps}"
-    used = run(*EEGOPS, *P1DCNN, *budget, *options, EEGOPS_PROGRAM_CACHE="")
-    return used.seconds, optuna.load_study(study_name=None, storage="sqlite:///optuna.db").trials
+    usage = run(*EEGOPS, *P1DCNN, *budget, *options, EEGOPS_PROGRAM_CACHE="")
+    return usage.seconds, optuna.load_study(study_name=None, storage="sqlite:///optuna.db").trials
 
 
 def training() -> Iterator[Row]:
-    """Ours is the time that `eegops train` records for its trial."""
+    """Compare the time that `eegops train` records for its trial with Keras' `fit`."""
     short_model()
     yield (
         f"training p1dcnn, {FIT_STEPS:,} steps of 64, with compiling",
@@ -83,32 +83,28 @@ def fixed_cost() -> Iterator[Row]:
         *medians(
             5,
             lambda: run(*EEGOPS, *P1DCNN, *budget, "--seed", next(seeds)).seconds,
-            seconds(*IMPORT_TENSORFLOW),
+            timer(*IMPORT_TENSORFLOW),
         ),
     )
 
 
 def search() -> Iterator[Row]:
-    """The baseline gets our trials' values, and stops each where ours was pruned."""
+    """Compare a search with Keras on the same trials, each stopped where ours was pruned."""
 
-    def ours() -> float:
-        used_s, trials = fresh_study(TRIALS, SEARCH_STEPS, "--jobs", 2)
+    def run_search() -> float:
+        seconds_taken, trials = fresh_study(TRIALS, SEARCH_STEPS, "--jobs", 2)
         tried = [
             {"steps": SEARCH_STEPS, "epochs": len(trial.intermediate_values), **trial.params}
             for trial in trials
         ]
         Path("trials.json").write_text(json.dumps(tried))
-        return used_s
+        return seconds_taken
 
     short_model()
     yield (
         f"a search of {TRIALS} trials of {SEARCH_STEPS:,} steps",
-        *medians(3, ours, lambda: script("keras_training", "search", "trials.json").seconds),
+        *medians(3, run_search, lambda: script("keras_training", "search", "trials.json").seconds),
     )
-
-
-def predict() -> Iterator[Row]:
-    yield "Detector.predict on 1024 samples", *json.loads(script("predict", short_model()).output)
 
 
 def pretrained() -> Iterator[Row]:
@@ -119,7 +115,7 @@ def pretrained() -> Iterator[Row]:
         "eegops detect, pretrained, 6 hours of 17 channels at 500 Hz",
         *medians(
             5,
-            seconds(*EEGOPS, "detect", "ward.edf", "--model", "pretrained"),
+            timer(*EEGOPS, "detect", "ward.edf", "--model", "pretrained"),
             lambda: script("mne_filter", "ward.edf").seconds,
         ),
     )
@@ -136,43 +132,46 @@ def detect() -> Iterator[Row]:
         "eegops detect, multichannel-cnn, 10 hours of 19 channels",
         *medians(
             3,
-            seconds(*EEGOPS, "detect", "night.edf", "--model", "scalp"),
+            timer(*EEGOPS, "detect", "night.edf", "--model", "scalp"),
             lambda: script("mne_detect", "night.edf", "scalp").seconds,
         ),
     )
 
 
 def streams() -> Iterator[Row]:
-    """The baseline is real time, so the ratio is the number of streams that keep up."""
+    """Compare a live stream with real time, so that the ratio is how many streams keep up."""
     write_scalp_recording("live.edf", 180, [Event(90, 30)])
-    (used_s,) = medians(3, lambda: float(script("streams", "live.edf").output))
-    yield "a second of a live stream of 19 channels, pretrained, on one thread", used_s, 1.0
+    (seconds_taken,) = medians(3, lambda: float(script("streams", "live.edf").output))
+    yield "a second of a live stream of 19 channels, pretrained, on one thread", seconds_taken, 1.0
 
 
 def start_up() -> Iterator[Row]:
     scripts = Path(sys.executable).parent
-    ours, dvc = (shutil.which(name, path=scripts) for name in ("eegops", "dvc"))
-    yield "eegops --help", *medians(9, seconds(ours, "--help"), seconds(dvc, "--help"))
-    command = seconds(ours, "predict", "signal.txt", "--model", short_model())
-    yield "eegops predict with a bundle folder", *medians(5, command, seconds(*IMPORT_TENSORFLOW))
+    eegops_script, dvc = (shutil.which(name, path=scripts) for name in ("eegops", "dvc"))
+    yield "eegops --help", *medians(9, timer(eegops_script, "--help"), timer(dvc, "--help"))
+    command = timer(eegops_script, "predict", "signal.txt", "--model", short_model())
+    yield "eegops predict with a bundle folder", *medians(5, command, timer(*IMPORT_TENSORFLOW))
 
 
-WORKS = (pretrained, detect, predict, training, fixed_cost, streams, start_up, search)
+BENCHMARKS = (pretrained, detect, training, fixed_cost, streams, start_up, search)
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--only", nargs="+", choices=[work.__name__ for work in WORKS])
+    parser.add_argument(
+        "--only", nargs="+", choices=[benchmark.__name__ for benchmark in BENCHMARKS]
+    )
     parser.add_argument("--workspace", type=Path, help="Keep the data and models here.")
     options = parser.parse_args()
     optuna.logging.set_verbosity(optuna.logging.WARNING)
     print("| work | eegops (s) | baseline (s) | baseline ÷ eegops |\n|---|---|---|---|")
     with workspace(options.workspace):
-        for work in WORKS:
-            if options.only and work.__name__ not in options.only:
+        for benchmark in BENCHMARKS:
+            if options.only and benchmark.__name__ not in options.only:
                 continue
-            for name, ours, theirs in work():
-                print(f"| {name} | {ours:.3g} | {theirs:.3g} | {theirs / ours:,.2f} |", flush=True)
+            for name, eegops_s, baseline_s in benchmark():
+                ratio = baseline_s / eegops_s
+                print(f"| {name} | {eegops_s:.3g} | {baseline_s:.3g} | {ratio:,.2f} |", flush=True)
 
 
 if __name__ == "__main__":

@@ -8,7 +8,7 @@ from anyio import to_thread
 from fastapi import WebSocket, WebSocketDisconnect
 
 from eegops.errors import EegopsError
-from eegops.inference.events import AlarmWatch
+from eegops.inference.events import AlarmTracker
 from eegops.inference.trace import Trace
 from eegops.recordings.montage import unused_warnings
 from eegops.recordings.read import from_array, named_channels
@@ -22,51 +22,57 @@ from serving.schemas import StreamBlock, StreamHeader, parse
 _POLICY_VIOLATION = 1008
 
 
-class LiveSignal:
-    """One stream. It keeps the model that it began with, whose filters hold its past."""
+class LiveSession:
+    """One client's stream. It keeps the model that it began with, whose filters hold its past."""
 
     def __init__(self, served: Served, config: Config, text: str) -> None:
         self.header = header = parse(StreamHeader, text)
-        self._served, self._config, self._samples = served, config, 0
+        self._served, self._config, self._n_samples = served, config, 0
         detector, manifest = served.detector, served.detector.manifest
         self._channels = named_channels(header.channels or [""], header.rate_hz)
         self._stream = detector.stream(
             self._channels, "The stream", header.onset_s, served.drift.observer()
         )
-        self._unused = unused_warnings(self._channels, self._stream.sources)
+        self._unused_warnings = unused_warnings(self._channels, self._stream.sources)
         self._decision = manifest.decision.overruled(header.threshold, header.min_duration_s)
-        self._watch = AlarmWatch(self._decision, manifest.positive, detector.step_s, header.onset_s)
+        self._tracker = AlarmTracker(
+            self._decision, manifest.positive, detector.step_s, header.onset_s
+        )
 
     def ready(self) -> dict[str, Any]:
+        """Make the reply to the header."""
         detector = self._served.detector
         return {
             "type": "ready",
             "step_s": detector.step_s,
             "delay_s": self._stream.delay_s,
-            "alarm_delay_s": detector.step_s / 2 + self._stream.delay_s + self._watch.delay_s,
+            "alarm_delay_s": detector.step_s / 2 + self._stream.delay_s + self._tracker.delay_s,
             "threshold": self._decision.threshold,
             "decision": self._decision.model_dump(),
             "channels_used": list(self._stream.sources),
         }
 
-    def answer(self, text: str) -> dict[str, Any]:
+    def reply_to(self, text: str) -> dict[str, Any]:
+        """Run the model on a block, and make the reply with its probabilities and alarms."""
         block = parse(StreamBlock, text)
         if block.signal is None and not block.end:
             raise EegopsError('A block must hold "signal", or be {"end": true}.')
         traces = [] if block.signal is None else [self._push(block.signal)]
-        trace = Trace.join([*traces, self._stream.finish()] if block.end else traces)
-        self._served.note_decisions(trace)
-        alarms = self._watch.push(trace)
         if block.end:
-            alarms += self._watch.finish(self.header.onset_s + self._samples / self.header.rate_hz)
+            traces.append(self._stream.finish())
+        trace = Trace.join(traces)
+        self._served.note_decisions(trace)
+        alarms = self._tracker.push(trace)
+        if block.end:
+            end_s = self.header.onset_s + self._n_samples / self.header.rate_hz
+            alarms += self._tracker.finish(end_s)
+        warnings = self._unused_warnings + self._stream.warnings() + self._tracker.warnings()
         return {
             "type": "end" if block.end else "steps",
             "time_s": trace.time_s.tolist(),
             "probability": trace.probabilities[:, self._served.detector.manifest.positive].tolist(),
             "alarms": [vars(alarm) for alarm in alarms],
-            "warnings": list(
-                dict.fromkeys(self._unused + self._stream.warnings() + self._watch.warnings())
-            ),
+            "warnings": list(dict.fromkeys(warnings)),
         }
 
     def _push(self, signal: list[float] | list[list[float]]) -> Trace:
@@ -76,10 +82,10 @@ class LiveSignal:
                 f"The block has {len(block.channels)} channel(s), and the header named "
                 f"{len(self._channels)}. Send a list of samples for each channel of the header."
             )
-        if block.duration_s > (most_s := self._config.max_signal_s):
-            raise too_large("The block", most_s, "s", "MAX_SIGNAL_S", "Send shorter blocks.")
+        if block.duration_s > (max_s := self._config.max_signal_s):
+            raise too_large("The block", max_s, "s", "MAX_SIGNAL_S", "Send shorter blocks.")
         rows = block.read(self._stream.sources)
-        self._samples += len(rows[0])
+        self._n_samples += len(rows[0])
         return self._stream.push(rows)
 
 
@@ -92,7 +98,7 @@ async def stream(socket: WebSocket) -> None:
         slot.enter_context(runtime.streams.take())
         await socket.accept()
         try:
-            last, code = await _converse(socket, runtime, served), 1000
+            last, code = await _exchange_messages(socket, runtime, served), 1000
         except EegopsError as error:
             last = {"type": "error", "status": status_of(error), "error": str(error)}
             code = _POLICY_VIOLATION
@@ -102,22 +108,22 @@ async def stream(socket: WebSocket) -> None:
         await socket.close(code)
 
 
-async def _converse(socket: WebSocket, runtime: Runtime, served: Served) -> dict[str, Any]:
-    """Answer every message but the last, whose reply is returned."""
+async def _exchange_messages(socket: WebSocket, runtime: Runtime, served: Served) -> dict[str, Any]:
+    """Reply to every message but the last, whose reply is returned."""
     config, threads = runtime.config, runtime.stream_threads
     model = {"model": served.identity.model_dump()}
     header = await _receive(socket, config)
-    signal = await to_thread.run_sync(LiveSignal, served, config, header, limiter=threads)
-    reply = signal.ready()
+    session = await to_thread.run_sync(LiveSession, served, config, header, limiter=threads)
+    reply = session.ready()
     while reply["type"] != "end":
         await socket.send_json(reply | model)
         block = await _receive(socket, config)
-        reply = await to_thread.run_sync(signal.answer, block, limiter=threads)
+        reply = await to_thread.run_sync(session.reply_to, block, limiter=threads)
         for alarm in reply["alarms"]:
             if alarm["state"] == "start":
                 runtime.alarms += 1
                 if runtime.webhook:
-                    runtime.webhook.post({"stream": signal.header.name, "alarm": alarm, **model})
+                    runtime.webhook.post({"stream": session.header.name, "alarm": alarm, **model})
     return reply
 
 

@@ -22,8 +22,8 @@ def windows(signals, labels, stride):
 
 def fit(data, steps, epochs=EPOCHS, **values):
     params = P1dCnn.Params(**values)
-    view = SCHEMES[params.scheme]
-    inputs, labels = windows(data["train"], data["train_labels"], view.training_stride)
+    scheme = SCHEMES[params.scheme]
+    inputs, labels = windows(data["train"], data["train_labels"], scheme.training_stride)
     validation = windows(data["validation"], data["validation_labels"], 341)
     network = P1dCnn().network(params, (1, WINDOW), 3)
     rate = keras.optimizers.schedules.CosineDecay(params.learning_rate, steps)

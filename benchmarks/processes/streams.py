@@ -7,9 +7,9 @@ import eegops
 
 detector, recording = eegops.load("pretrained"), eegops.read(sys.argv[1])
 streams = [detector.stream(recording.channels) for _ in range(10)]
-pieces = list(recording.blocks(streams[0].sources, recording.segments[0], 1.0))
+blocks = list(recording.blocks(streams[0].sources, recording.segments[0], 1.0))
 started = time.perf_counter()
-for rows in pieces:
+for rows in blocks:
     for stream in streams:
         stream.push(rows)
-print((time.perf_counter() - started) / len(pieces) / len(streams))
+print((time.perf_counter() - started) / len(blocks) / len(streams))

@@ -6,8 +6,13 @@ from hypothesis import strategies as st
 from scipy import stats
 from scipy.signal import argrelmax, argrelmin, periodogram
 
-from eegops.dsp.features.entropy import template_entropies
-from eegops.dsp.features.handcrafted import FEATURE_NAMES, PAPER_FEATURES, WAVELET_BANDS, features
+from eegops.dsp.features.handcrafted import (
+    FEATURE_NAMES,
+    PAPER_FEATURES,
+    WAVELET_BANDS,
+    features,
+    template_entropies,
+)
 from eegops.dsp.features.selection import improvement_rate, rank_features, select_features
 from eegops.dsp.steps import Layout
 from eegops.errors import EegopsError

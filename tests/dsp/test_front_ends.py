@@ -6,7 +6,7 @@ from eegops.dsp.features.descriptors import columns, descriptors, disturbed_copi
 from eegops.dsp.features.scalp_maps import position, scalp_maps
 from eegops.dsp.features.spectral import band_powers
 from eegops.dsp.scaling import compress
-from eegops.dsp.steps import Layout, Step, apply_bound, apply_steps, bound
+from eegops.dsp.steps import Layout
 from eegops.errors import EegopsError
 from eegops.recordings.channels import ELECTRODES
 
@@ -97,20 +97,3 @@ def test_a_windows_copies_do_not_depend_on_its_batch():
 def test_compress_is_the_inverse_hyperbolic_sine():
     values = np.array([-1e15, -700, -0.01, 0, 1e-6, 30, 4e4], np.float32)
     np.testing.assert_allclose(compress(values, None, 30), np.arcsinh(values / 30), 1e-6, 2e-7)
-
-
-@pytest.mark.parametrize(
-    "fitted",
-    [
-        {"mean": [[1e-8]], "deviation": [[80.0]]},
-        {"mean": [[0.01]], "deviation": [[80.0]]},
-        {"mean": 0, "deviation": 2},
-        {"mean": [[0.0], [9.0]], "deviation": [[2.0], [4.0]]},
-        {"mean": [0.0, 0.0], "deviation": [2.0, 4.0], "repeats": [10, 54]},
-    ],
-)
-def test_steps_that_are_bound_for_serving_give_what_training_saw(fitted):
-    batch = np.random.default_rng(0).normal(30, 80, (3, 2, 64)).astype(np.float32)
-    steps = Step("centre"), Step("scale", fitted)
-    served = apply_bound(bound(steps), batch, LAYOUT)
-    np.testing.assert_allclose(served, apply_steps(steps, batch, LAYOUT), atol=1e-6)

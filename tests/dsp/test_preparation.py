@@ -43,7 +43,7 @@ def test_resampling_shifts_nothing_in_time():
 
 
 @given(st.integers(1, 40), st.integers(-20, 60), st.integers(10, 20), st.integers(1, 25))
-def test_a_window_never_reaches_outside_its_stretch(length, start, first, samples):
+def test_a_window_never_reaches_outside_its_segment(length, start, first, samples):
     signal = np.arange(100, dtype=np.float32)[None]
     window = cut(signal, np.array([start]), length, first, first + samples)[0, 0]
     assert first <= window.min() <= window.max() < first + samples
@@ -53,7 +53,7 @@ def test_a_window_never_reaches_outside_its_stretch(length, start, first, sample
 
 
 @given(st.integers(1, 50), st.integers(1, 50), st.integers(0, 300))
-def test_units_fill_a_stretch_and_do_not_overrun_it(unit, step, samples):
+def test_scored_windows_fill_a_segment_and_do_not_overrun_it(unit, step, samples):
     count = Framing(unit, step, unit, unit).count(samples)
     assert count == len(range(0, samples - unit + 1, step))
 

@@ -17,8 +17,8 @@ from tests.bundles import make_bundle, scalp_task
 STORED = Path(__file__).parents[1] / "compatibility/stored/version-1/scalp"
 
 
-def jumpy_bundle(folder, threshold_uv=45.0):
-    """It takes any one loud window for a seizure, so that nothing hides an answer not muted."""
+def unsmoothed_bundle(folder, threshold_uv=45.0):
+    """Make a bundle that takes any one loud window for a seizure, so nothing hides bad muting."""
     bundle = make_bundle(folder / "bundle", scalp_task(folder / "data"), threshold_uv=threshold_uv)
     manifest = bundle.manifest
     preparation = replace(manifest.model.preparation, mute_saturated=True, any_channels=True)
@@ -28,9 +28,9 @@ def jumpy_bundle(folder, threshold_uv=45.0):
     return open_bundle(bundle.folder)
 
 
-def remembering_bundle(folder):
-    """As `jumpy_bundle`, but it answers along the signal, from the power of the last 24 s."""
-    bundle = jumpy_bundle(folder)
+def sequence_bundle(folder):
+    """Make an `unsmoothed_bundle` whose sequence model predicts from the power of the last 24 s."""
+    bundle = unsmoothed_bundle(folder)
     path, model = bundle.folder / "unit.onnx", bundle.manifest.model
     graph = """
         <ir_version: 8, opset_import: ["" : 17]>
@@ -53,7 +53,7 @@ def remembering_bundle(folder):
 
 
 def simulated(folder, duration_s=80, seizure_s=None, labels=ELECTRODES, rate_hz=200, patient=0):
-    """(channels, samples) in µV."""
+    """Simulate scalp EEG, of shape (n_channels, n_samples) in µV."""
     path = folder / "simulated.edf"
     seizures = [eegops.Event(seizure_s[0], seizure_s[1] - seizure_s[0])] if seizure_s else []
     write_scalp_recording(path, duration_s, seizures, labels, rate_hz=rate_hz, patient=patient)

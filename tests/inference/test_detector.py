@@ -1,83 +1,20 @@
 import json
 
+import mne
 import numpy as np
 import pytest
 
 import eegops
-from eegops.inference import decisions
-from eegops.inference.manifest import Decision
-from eegops.inference.trace import Trace
-from eegops.recordings.recording import Segment
+from eegops.recordings.read import from_array
 from tests.bundles import (
     RATE_HZ,
     SCALP_CHANNELS,
     make_bundle,
-    make_ensemble,
     scalp_signal,
-    scalp_task,
     short_task,
     wave,
 )
-
-
-def test_the_majority_wins_and_the_mean_breaks_a_tie():
-    majority = [[0.51, 0.49, 0], [0.51, 0.49, 0], [0, 1, 0]]
-    tie = [[0.5, 0.3, 0.2], [0, 0.6, 0.4], [0, 0, 1]]
-    assert decisions.join(np.array([majority, tie]), "vote").argmax(axis=1).tolist() == [0, 2]
-
-
-@pytest.mark.parametrize("rule", ["mean", "vote"])
-def test_a_row_is_joined_alone_as_it_is_among_others(rule):
-    votes = np.random.default_rng(0).dirichlet(np.ones(3), (20, 5)).astype(np.float32)
-    alone = np.concatenate([decisions.join(row[None], rule) for row in votes])
-    np.testing.assert_allclose(alone, decisions.join(votes, rule), rtol=1e-12)
-
-
-def test_maf5_removes_a_pair_of_alarms_and_keeps_three():
-    said = np.array([0, 0, 1, 1, 0, 0, 0, 0, 1, 1, 1, 0, 0, 0])
-    smoothed = decisions.smooth(np.column_stack([1 - said, said]).astype(float), 5, "vote")
-    assert np.flatnonzero(smoothed[:, 1] > 0.5).tolist() == [8, 9, 10]
-
-
-def test_only_runs_that_last_become_events():
-    said = np.array([0, 1, 0, 0, 1, 1, 1, 0.0])
-    trace = Trace(np.arange(2.0, 10), np.column_stack([1 - said, said]), said, np.empty((8, 0)))
-    decision = Decision(threshold=0.5, min_duration_s=3)
-    (event,) = decisions.find_events(trace, Segment(0, 0, 11), 1, decision, 1)
-    assert (event.onset_s, event.duration_s) == (5.5, 3)
-
-
-def test_any_block_size_gives_the_same_detection(home):
-    task = scalp_task(home / "scalp")
-    members = [make_bundle(home / f"m{slope}", task, slope=slope) for slope in (2, 8)]
-    detector = eegops.Detector(make_ensemble(home / "both", task, members))
-    whole, *others = (
-        detector.detect(scalp_signal(), RATE_HZ, SCALP_CHANNELS, block_s=block_s)
-        for block_s in (1000, 7.3, 0.11)
-    )
-    assert whole.events[0].onset_s == pytest.approx(20, abs=2.5)
-    for other in others:
-        assert [(e.onset_s, e.duration_s, e.channels) for e in other.events] == [
-            (e.onset_s, e.duration_s, e.channels) for e in whole.events
-        ]
-        np.testing.assert_allclose(other.trace.probabilities, whole.trace.probabilities, atol=1e-6)
-
-
-@pytest.mark.parametrize("rates_hz", [(200, 100), (100, 200)])
-def test_members_answer_for_the_same_time_when_only_one_resamples(home, rates_hz):
-    task = scalp_task(home / "scalp")
-    members = [make_bundle(home / f"m{hz}", task, rate_hz=hz) for hz in rates_hz]
-    detector = eegops.Detector(make_ensemble(home / "both", task, members))
-    # By the seizure, the rows of one number are 3 s apart.
-    signal = scalp_signal(3600, (3500, 3540)), 200.17, SCALP_CHANNELS
-    joined = detector.detect(*signal).trace
-    for column, member in enumerate(members):
-        alone = eegops.Detector(member).detect(*signal).trace
-        nearest = np.abs(alone.time_s - joined.time_s[3400:, None]).argmin(axis=1)
-        np.testing.assert_allclose(
-            joined.votes[3400:, column], alone.probabilities[nearest], atol=1e-6
-        )
-    assert joined.time_s[-1] > 3600 * 200 / 200.17 - 4
+from tests.inference.scalp_bundles import unsmoothed_bundle
 
 
 @pytest.fixture
@@ -96,6 +33,100 @@ def test_a_bad_signal_is_refused(folder, signal, cause):
 
 def test_another_rate_is_resampled(folder):
     assert eegops.load(folder).predict(np.repeat(wave(True), 2), 2 * RATE_HZ).label == "seizure"
+
+
+@pytest.fixture
+def scalp(home):
+    """A detector that takes whichever channels it is given."""
+    return eegops.Detector(unsmoothed_bundle(home))
+
+
+def as_input(kind, signal):
+    """Wrap a signal of `SCALP_CHANNELS` in one of the inputs that name their channels."""
+    if kind == "recording":
+        return from_array(signal, RATE_HZ, SCALP_CHANNELS)
+    if kind == "raw":
+        info = mne.create_info(list(SCALP_CHANNELS), RATE_HZ, "eeg")
+        return mne.io.RawArray(signal * 1e-6, info, verbose="error")
+    np.savetxt("named.csv", signal.T, delimiter=",", header=",".join(SCALP_CHANNELS), comments="")
+    return "named.csv"
+
+
+def unnamed_file(name, signal):
+    if name.endswith(".npy"):
+        np.save(name, signal)
+    else:
+        np.savetxt(name, signal.T)
+    return name
+
+
+@pytest.mark.parametrize("kind", ["path", "raw", "recording"])
+def test_channels_selects_among_those_that_have_names(scalp, kind):
+    signal = scalp_signal()
+    given, alone = as_input(kind, signal), (signal[1:3], RATE_HZ, SCALP_CHANNELS[1:3])
+    expected = scalp.detect(*alone)
+    assert expected.channels_used != scalp.detect(given, RATE_HZ).channels_used
+    for channels in SCALP_CHANNELS[1:3], [SCALP_CHANNELS[1].lower(), "#3"]:
+        detection = scalp.detect(given, RATE_HZ, channels)
+        assert detection.channels_used == expected.channels_used
+        np.testing.assert_allclose(detection.probability, expected.probability, atol=1e-5)
+        probabilities = scalp.predict(given, RATE_HZ, channels).probabilities
+        assert probabilities == pytest.approx(scalp.predict(*alone).probabilities, abs=1e-5)
+
+
+@pytest.mark.parametrize("kind", ["path", "raw", "recording"])
+@pytest.mark.parametrize(
+    ("channels", "cause"),
+    [(["Oz"], "has no channel 'Oz'"), ("Fp1", "must be a list"), ([], "0 channel names")],
+)
+def test_a_bad_choice_of_channels_is_refused(scalp, kind, channels, cause):
+    given = as_input(kind, scalp_signal(10, None))
+    for method in scalp.detect, scalp.predict:
+        with pytest.raises(eegops.EegopsError, match=cause):
+            method(given, RATE_HZ, channels)
+
+
+@pytest.mark.parametrize("name", ["signal.npy", "signal.txt"])
+def test_channels_names_those_of_a_file_that_has_no_names(scalp, name):
+    signal = scalp_signal()
+    path, expected = unnamed_file(name, signal), scalp.detect(signal, RATE_HZ, SCALP_CHANNELS)
+    for given in path, eegops.read(path, RATE_HZ):
+        detection = scalp.detect(given, RATE_HZ, SCALP_CHANNELS)
+        assert detection.channels_used == expected.channels_used
+        assert detection.events == expected.events
+    by_position = scalp.detect(path, RATE_HZ, ["#2"])
+    np.testing.assert_allclose(
+        by_position.probability, scalp.detect(signal[1], RATE_HZ).probability
+    )
+    with pytest.raises(eegops.EegopsError, match=r"4 channel\(s\) with no names, but `channels`"):
+        scalp.detect(path, RATE_HZ, SCALP_CHANNELS[:2])
+
+
+@pytest.mark.parametrize("kind", ["raw", "recording"])
+def test_a_rate_must_not_contradict_the_one_that_is_stated(scalp, kind):
+    given = as_input(kind, scalp_signal(10, None))
+    for method in scalp.detect, scalp.predict:
+        assert method(given, RATE_HZ).warnings == method(given).warnings
+        with pytest.raises(eegops.EegopsError, match=f"own sampling rate, {RATE_HZ} Hz, but 500"):
+            method(given, 500)
+        with pytest.raises(eegops.EegopsError, match="Give a number of Hz"):
+            method(given, "fast")
+
+
+@pytest.mark.parametrize("name", [None, "signal.txt"])
+def test_an_assumed_rate_is_warned_of_in_the_result_and_in_python(folder, reported, name):
+    detector = eegops.Detector(folder)
+    given = unnamed_file(name, wave(True)) if name else wave(True)
+    for method in detector.detect, detector.predict:
+        (warning,) = method(given).warnings
+        assert f"states no sampling rate, so the model's {RATE_HZ} Hz is assumed" in warning
+        assert reported() == f"Warning: {warning}\n"
+        assert method(given, RATE_HZ).warnings == ()
+        assert reported() == ""
+
+
+def test_the_scored_window_has_both_of_its_names(scalp):
+    assert scalp.window_s == scalp.unit_s == 4
 
 
 def edit(folder, change):

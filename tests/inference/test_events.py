@@ -1,13 +1,21 @@
+import pickle
+from itertools import groupby, pairwise
+
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from eegops.inference.decisions import find_events
-from eegops.inference.events import Alarm, AlarmWatch
+from eegops.inference.events import (
+    Alarm,
+    AlarmTracker,
+    find_events,
+    find_short_runs,
+    short_run_warnings,
+)
 from eegops.inference.manifest import Decision
 from eegops.inference.trace import Trace
-from eegops.recordings.recording import Segment
+from eegops.recordings.recording import Event, Segment
 
 
 def trace_of(seizure, onset_s=0.0):
@@ -18,27 +26,72 @@ def trace_of(seizure, onset_s=0.0):
     return Trace(time_s, probabilities, probabilities[:, None], np.empty((rows, 0)))
 
 
+def test_only_runs_that_last_become_events():
+    positive = np.array([0, 1, 0, 0, 1, 1, 1, 0.0])
+    trace = Trace(
+        np.arange(2.0, 10), np.column_stack([1 - positive, positive]), positive, np.empty((8, 0))
+    )
+    decision = Decision(threshold=0.5, min_duration_s=3)
+    (event,) = find_events(trace, Segment(0, 0, 11), 1, decision, 1)
+    assert (event.onset_s, event.duration_s) == (5.5, 3)
+
+
 def test_an_alarm_starts_once_it_has_lasted_long_enough():
-    watch = AlarmWatch(Decision(threshold=0.5, min_duration_s=2), 1, 1.0, 0.0)
+    tracker = AlarmTracker(Decision(threshold=0.5, min_duration_s=2), 1, 1.0, 0.0)
     trace = trace_of([0, 1, 0, 1, 0.5, 0.75, 0])
-    told = [watch.push(trace[row : row + 1]) for row in range(len(trace))]
-    assert told[:4] == [[]] * 4
-    assert told[4:] == [[Alarm("start", 4.5, 2, 0.75)], [], [Alarm("end", 4.5, 3, 0.75)]]
+    alarms = [tracker.push(trace[row : row + 1]) for row in range(len(trace))]
+    assert alarms[:4] == [[]] * 4
+    assert alarms[4:] == [[Alarm("start", 4.5, 2, 0.75)], [], [Alarm("end", 4.5, 3, 0.75)]]
 
 
+def test_events_reach_the_ends_of_their_segment():
+    trace, segment = trace_of([1, 1, 0, 0, 1], 50.0), Segment(50.0, 0.0, 8.25)
+    events = find_events(trace, segment, 1.0, Decision(threshold=0.5), 1)
+    assert [(event.onset_s, event.offset_s) for event in events] == [(50, 53.5), (55.5, 58.25)]
+
+
+def track(trace, segment, decision, cuts):
+    tracker = AlarmTracker(decision, 1, 1.0, segment.onset_s)
+    blocks = (trace[first:end] for first, end in pairwise([0, *cuts, len(trace)]))
+    alarms = [alarm for block in blocks for alarm in tracker.push(block)]
+    return alarms + tracker.finish(segment.onset_s + segment.duration_s), tracker.warnings()
+
+
+@settings(max_examples=300)
 @given(
-    st.lists(st.sampled_from([0.1, 0.6, 0.9]), min_size=1, max_size=40),
-    st.integers(0, 4),
-    st.integers(1, 9),
+    st.lists(st.sampled_from([0.125, 0.5, 0.625, 0.875]), max_size=60),
+    st.sampled_from([None, 0.25, 0.5, 0.75]),
+    st.integers(0, 5),
+    st.lists(st.integers(0, 60), max_size=30).map(sorted),
 )
-def test_alarms_are_the_events_of_batch_detection(seizure, min_duration_s, block):
-    decision = Decision(threshold=0.5, min_duration_s=min_duration_s)
+def test_any_cutting_into_blocks_gives_the_batch_events(seizure, threshold, min_duration_s, cuts):
+    decision = Decision(threshold=threshold, min_duration_s=min_duration_s)
     trace, segment = trace_of(seizure, 50.0), Segment(50.0, 0.0, len(seizure) + 3.0)
-    watch = AlarmWatch(decision, 1, 1.0, segment.onset_s)
-    alarms = [a for at in range(0, len(trace), block) for a in watch.push(trace[at : at + block])]
-    alarms += watch.finish(segment.onset_s + segment.duration_s)
     events = find_events(trace, segment, 1.0, decision, 1)
+    short_runs = find_short_runs(trace, segment, 1.0, decision, 1)
+    positive = [p >= threshold if threshold else p > 0.5 for p in seizure]
+    lengths = [len(list(run)) for is_positive, run in groupby(positive) if is_positive]
+    assert [run.duration_s for run in short_runs] == [n for n in lengths if n < min_duration_s]
+    assert len(events) + len(short_runs) == len(lengths)
+
+    alarms, warnings = track(trace, segment, decision, cuts)
     assert [alarm.state for alarm in alarms] == ["start", "end"] * len(events)
     assert [(a.onset_s, a.duration_s, a.confidence) for a in alarms[1::2]] == [
         pytest.approx((e.onset_s, e.duration_s, e.confidence)) for e in events
     ]
+    assert warnings == short_run_warnings(short_runs, decision)
+    assert alarms == track(trace, segment, decision, range(len(trace)))[0]
+
+
+def test_an_endless_alarm_takes_constant_memory():
+    tracker, sizes = AlarmTracker(Decision(threshold=0.5, min_duration_s=3), 1, 1.0, 0.0), []
+    for onset_s in range(0, 5000, 100):
+        tracker.push(trace_of([0.5, 1.0] * 50, onset_s))
+        sizes.append(len(pickle.dumps(tracker)))
+    assert sizes[-1] < sizes[0] + 10
+    assert tracker.finish(5003) == [Alarm("end", 0, 5003, 0.75)]
+
+
+def test_the_warning_of_short_runs_names_the_argument():
+    (warning,) = short_run_warnings([Event(5, 2, confidence=0.9)], Decision(min_duration_s=4))
+    assert warning.endswith("(probability 0.90). To keep such runs, lower `min_duration_s`.")

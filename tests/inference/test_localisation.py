@@ -3,11 +3,11 @@ import pytest
 
 import eegops
 from eegops.datasets.sources.scalp_simulator import _patient
-from eegops.inference.localisation import RhythmMeter, side_of, standing_out
+from eegops.inference.localisation import RhythmMeter, focal_channels, side_of
 from eegops.inference.trace import Trace
 from eegops.recordings.channels import DOUBLE_BANANA, ELECTRODES
 from tests.bundles import SCALP_CHANNELS, make_ensemble, scalp_signal, scalp_task
-from tests.inference.scalp_bundles import STORED, jumpy_bundle, simulated
+from tests.inference.scalp_bundles import STORED, simulated, unsmoothed_bundle
 from tests.machine_made import sine
 
 
@@ -16,9 +16,9 @@ def stored():
     return eegops.load(STORED)
 
 
-def named(scores):
+def focus_of(scores):
     row = np.array([list(scores.values())], np.float32)
-    return standing_out(Trace(np.zeros(1), row, row, row), list(scores))
+    return focal_channels(Trace(np.zeros(1), row, row, row), list(scores))
 
 
 def sides(channels):
@@ -32,17 +32,17 @@ def test_sides():
 
 def test_what_stands_out():
     even = dict.fromkeys(DOUBLE_BANANA, 10)
-    assert named(even) == ()
-    assert named(even | {"F8-T8": 40, "T8-P8": 50, "C4-P4": 20}) == ("T8-P8", "F8-T8")
-    assert named(even | {"Fz-Cz": 40}) == ("Fz-Cz",)
-    assert named(even | {"Fp1-F3": 50, "Fp2-F4": 45}) == ()
-    assert named({"C3-P3": 30, "C4-P4": 10}) == ("C3-P3",)
-    assert named({"LA1": 30, "LA2": 10, "LA3": 8}) == ("LA1",)
-    assert named({"#1": 30}) == ()
+    assert focus_of(even) == ()
+    assert focus_of(even | {"F8-T8": 40, "T8-P8": 50, "C4-P4": 20}) == ("T8-P8", "F8-T8")
+    assert focus_of(even | {"Fz-Cz": 40}) == ("Fz-Cz",)
+    assert focus_of(even | {"Fp1-F3": 50, "Fp2-F4": 45}) == ()
+    assert focus_of({"C3-P3": 30, "C4-P4": 10}) == ("C3-P3",)
+    assert focus_of({"LA1": 30, "LA2": 10, "LA3": 8}) == ("LA1",)
+    assert focus_of({"#1": 30}) == ()
 
 
 def test_a_dead_channel_does_not_make_a_focus_of_its_mirror_image():
-    assert named({"F7-T7": 0, "T7-P7": 30, "F8-T8": 30, "T8-P8": 30}) == ()
+    assert focus_of({"F7-T7": 0, "T7-P7": 30, "F8-T8": 30, "T8-P8": 30}) == ()
 
 
 def test_only_rhythm_that_is_new_counts():
@@ -70,7 +70,7 @@ def test_a_simulated_seizure_is_on_its_own_side_or_on_none(stored, home, patient
 
 
 def test_an_ensemble_of_networks_that_name_no_channels_names_them(home):
-    members = [jumpy_bundle(home / str(limit_uv), limit_uv) for limit_uv in (40, 50)]
+    members = [unsmoothed_bundle(home / str(limit_uv), limit_uv) for limit_uv in (40, 50)]
     ensemble = make_ensemble(home / "both", scalp_task(home / "data"), members)
     signal = scalp_signal(seizure_s=None) + np.random.default_rng(0).normal(0, 10, (4, 12_000))
     signal[3, 4000:8000] += 250 * sine(np.arange(4000) / 200, 5)

@@ -16,13 +16,13 @@ from eegops.recordings.recording import Recording, Segment
 Samples = NDArray[np.float64]
 
 _NOTCH_Q = 8
-_MOST_SAMPLES = 60_000_000
+_MAX_SAMPLES = 60_000_000
 _SAMPLED_PAGES, _SAMPLED_S = 12, 5
 
 
 @dataclass(frozen=True)
 class DisplayFilters:
-    """Causal, like those of an EEG machine. 0 is off. They never reach a model."""
+    """Causal filters for display, like an EEG machine's. 0 is off. They never reach a model."""
 
     high_pass_hz: float = 1.0
     low_pass_hz: float = 70.0
@@ -30,7 +30,7 @@ class DisplayFilters:
 
     @property
     def settling_s(self) -> float:
-        """The signal that they need before a page, to have settled when it begins."""
+        """How many seconds of signal they need before a page, to have settled when it begins."""
         if self == UNFILTERED:
             return 0.0
         return min(max(1.0, 5 / (2 * math.pi * (self.high_pass_hz or 1))), 60.0)
@@ -41,21 +41,21 @@ UNFILTERED = DisplayFilters(0, 0, 0)
 
 @dataclass(frozen=True)
 class Piece:
-    """Part of a row in µV, from a true time on. It crosses no gap."""
+    """The samples of one display row within one segment, in µV, from `start_s` in true time."""
 
     start_s: float
     rate_hz: float
     values: Samples
 
-    def thinned(self, together: int) -> "Piece":
-        """The two extremes of each `together` samples, in their order, so that no spike is lost."""
-        if together <= 2 or len(self.values) < together:
+    def thinned(self, group_size: int) -> "Piece":
+        """Keep the two extremes of each `group_size` samples, in order, to lose no spike."""
+        if group_size <= 2 or len(self.values) < group_size:
             return self
-        groups = np.pad(self.values, (0, -len(self.values) % together), "edge")
-        groups = groups.reshape(-1, together)
-        places = np.sort(np.column_stack([groups.argmin(axis=1), groups.argmax(axis=1)]))
-        kept = np.take_along_axis(groups, places, axis=1).ravel()
-        return Piece(self.start_s, 2 * self.rate_hz / together, kept)
+        groups = np.pad(self.values, (0, -len(self.values) % group_size), "edge")
+        groups = groups.reshape(-1, group_size)
+        extremes = np.sort(np.column_stack([groups.argmin(axis=1), groups.argmax(axis=1)]))
+        kept = np.take_along_axis(groups, extremes, axis=1).ravel()
+        return Piece(self.start_s, 2 * self.rate_hz / group_size, kept)
 
 
 def read_page(
@@ -65,57 +65,58 @@ def read_page(
     to_s: float,
     filters: DisplayFilters,
 ) -> list[list[Piece]]:
-    """For each row, a piece for each stretch between the two true times."""
+    """Read and filter the rows between two true times. Each row gets a piece for each segment."""
     sources = sorted({index for row in rows for index, _ in row.terms})
     rates_hz = {index: recording.channels[index].rate_hz for index in sources}
-    if sum(rates_hz.values()) * (min(to_s, recording.end_s) - from_s) > _MOST_SAMPLES:
+    if sum(rates_hz.values()) * (min(to_s, recording.end_s) - from_s) > _MAX_SAMPLES:
         raise EegopsError("The page holds too many samples. Choose a shorter one, or fewer rows.")
     page: list[list[Piece]] = [[] for _ in rows]
     for segment in recording.segments if sources else ():
         end_s = min(to_s, segment.onset_s + segment.duration_s)
         if end_s <= max(from_s, segment.onset_s):
             continue
-        read = _read(recording, sources, segment, from_s - filters.settling_s, end_s)
+        channels = _read_channels(recording, sources, segment, from_s - filters.settling_s, end_s)
         for row, pieces in zip(rows, page, strict=True):
-            terms = [(read[index], weight) for index, weight in row.terms]
+            terms = [(channels[index], weight) for index, weight in row.terms]
             if not terms or not all(len(piece.values) for piece, _ in terms):
                 continue
-            whole = _sum(terms)
-            values = whole.values if row.fitted else _filtered(whole, filters)
-            lead = max(math.floor((from_s - whole.start_s) * whole.rate_hz + 1e-6), 0)
-            pieces.append(Piece(whole.start_s + lead / whole.rate_hz, whole.rate_hz, values[lead:]))
+            derived = _weighted_sum(terms)
+            values = derived.values if row.fitted else _apply_filters(derived, filters)
+            lead = max(math.floor((from_s - derived.start_s) * derived.rate_hz + 1e-6), 0)
+            start_s = derived.start_s + lead / derived.rate_hz
+            pieces.append(Piece(start_s, derived.rate_hz, values[lead:]))
     return page
 
 
 def typical_uv(recording: Recording, rows: Sequence[DisplayRow]) -> float:
-    """The height from peak to peak of an ordinary row on an ordinary page, or 0 if all is flat."""
+    """Estimate the peak-to-peak amplitude of a typical row and page, or 0 if all is flat."""
     rows, heights = [row for row in rows if not row.fitted][:32], []
     for recorded_s in (np.arange(_SAMPLED_PAGES) + 0.5) / _SAMPLED_PAGES * recording.duration_s:
         segment = next(s for s in reversed(recording.segments) if s.recorded_s <= recorded_s)
         from_s = segment.onset_s + recorded_s - segment.recorded_s
         page = read_page(recording, rows, from_s, from_s + _SAMPLED_S, DisplayFilters())
         values = (piece.values for pieces in page for piece in pieces if len(piece.values))
-        heights += [float(np.ptp(np.percentile(own, [1, 99]))) for own in values]
+        heights += [float(np.ptp(np.percentile(samples, [1, 99]))) for samples in values]
     live = [height for height in heights if height > 1e-6]
     return float(np.median(live)) if live else 0.0
 
 
-def _read(
+def _read_channels(
     recording: Recording, sources: Sequence[int], segment: Segment, from_s: float, to_s: float
 ) -> dict[int, Piece]:
     shift_s = segment.recorded_s - segment.onset_s
     first_s = max(from_s, segment.onset_s) + shift_s
-    read = {}
+    channels = {}
     for index, values in zip(
         sources, recording.read(sources, first_s, to_s + shift_s), strict=True
     ):
         rate_hz = recording.channels[index].rate_hz
-        read[index] = Piece(round(first_s * rate_hz) / rate_hz - shift_s, rate_hz, values)
-    return read
+        channels[index] = Piece(round(first_s * rate_hz) / rate_hz - shift_s, rate_hz, values)
+    return channels
 
 
-def _sum(terms: Sequence[tuple[Piece, float]]) -> Piece:
-    """At the highest of the rates. Slower channels are interpolated."""
+def _weighted_sum(terms: Sequence[tuple[Piece, float]]) -> Piece:
+    """Sum at the highest of the rates, interpolating the slower channels."""
     fastest = max((piece for piece, _ in terms), key=lambda piece: piece.rate_hz)
     total = np.zeros(len(fastest.values))
     for piece, weight in terms:
@@ -130,8 +131,8 @@ def _times_s(piece: Piece) -> Samples:
     return piece.start_s + np.arange(len(piece.values)) / piece.rate_hz
 
 
-def _filtered(piece: Piece, filters: DisplayFilters) -> Samples:
-    if (design := _design(filters, piece.rate_hz)) is None:
+def _apply_filters(piece: Piece, filters: DisplayFilters) -> Samples:
+    if (design := _design_filters(filters, piece.rate_hz)) is None:
         return piece.values
     # As if the first value had always been there, so that an offset leaves no transient.
     sections, state = design
@@ -139,8 +140,8 @@ def _filtered(piece: Piece, filters: DisplayFilters) -> Samples:
 
 
 @lru_cache(maxsize=64)
-def _design(filters: DisplayFilters, rate_hz: float) -> tuple[Samples, Samples] | None:
-    """A frequency that the rate cannot hold is left out."""
+def _design_filters(filters: DisplayFilters, rate_hz: float) -> tuple[Samples, Samples] | None:
+    """Design the sections and their steady state, without any at or above the Nyquist frequency."""
     sections = []
     if 0 < filters.high_pass_hz < rate_hz / 2:
         sections.append(butter(1, filters.high_pass_hz, "high", fs=rate_hz, output="sos"))

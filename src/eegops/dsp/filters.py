@@ -1,41 +1,43 @@
-"""Filters that carry their state, so that a signal gives one result however it is cut up.
-
-They equal SciPy's `butter`, `iirnotch` and `sosfilt`, as the tests show. Importing those takes
-longer than finding the seizures in an hour of EEG, and matrix products also run faster.
-"""
+"""A band-pass and notch filter that carries its state, so any block size gives one result."""
 
 import math
 from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
-from numpy.typing import DTypeLike, NDArray
+from numpy.typing import NDArray
 
 Signal = NDArray[np.float64]
-Clip = NDArray[np.floating]
 # The numerator of a second-order section, and its denominator after the leading 1.
 _Section = tuple[float, float, float, float, float]
 
 _NOTCH_QUALITY = 20.0
 # A chunk of samples is filtered by one product, and a run of chunks is joined by another.
-_CHUNK, _RUN = 64, 16
+_CHUNK, _CHUNKS_PER_RUN = 64, 16
 # Smaller numbers would decay into denormal ones, which are very slow.
 _NEGLIGIBLE = 1e-30
 
 
 class BandFilter:
-    """A causal Butterworth band-pass and a notch, for (channels, samples) that start at rest."""
+    """A causal Butterworth band-pass and a notch, for blocks (n_channels, n_samples), from rest.
+
+    The high-pass is of order 2 and the low-pass of order 4. It equals `scipy.signal`'s `butter`,
+    `iirnotch` and `sosfilt`, as the tests show, and exists only to avoid importing them. With
+    SciPy's in its place, `eegops detect --model pretrained` on 19 channels takes 2.0 s instead of
+    1.1 s for one hour of EEG, and 4.1 s instead of 3.3 s for six (two AMD EPYC cores). The whole
+    gain is the import: for each hour of EEG, this filter is slower than SciPy's.
+    """
 
     def __init__(
         self,
-        channels: int,
+        n_channels: int,
         rate_hz: float,
         highpass_hz: float | None,
         lowpass_hz: float | None,
         notch_hz: float | None,
     ) -> None:
-        self._system = _system(rate_hz, highpass_hz, lowpass_hz, notch_hz)
-        self._state = np.zeros((channels, len(self._system.from_state)))
+        self._system = _state_space(rate_hz, highpass_hz, lowpass_hz, notch_hz)
+        self._state = np.zeros((n_channels, len(self._system.from_state)))
 
     def push(self, block: Signal) -> Signal:
         if not self._state.size or not block.shape[1]:
@@ -43,24 +45,25 @@ class BandFilter:
         self._state[np.abs(self._state) < _NEGLIGIBLE] = 0.0
         whole = block.shape[1] // _CHUNK * _CHUNK
         parts = [
-            self._chunks(block[:, first : min(first + _RUN * _CHUNK, whole)])
-            for first in range(0, whole, _RUN * _CHUNK)
+            self._filter_chunks(block[:, first : min(first + _CHUNKS_PER_RUN * _CHUNK, whole)])
+            for first in range(0, whole, _CHUNKS_PER_RUN * _CHUNK)
         ]
         if whole < block.shape[1]:
-            parts.append(self._rest(block[:, whole:]))
+            parts.append(self._filter_remainder(block[:, whole:]))
         return np.concatenate(parts, axis=1) if len(parts) > 1 else parts[0]
 
-    def _chunks(self, block: Signal) -> Signal:
-        system, (channels, order) = self._system, self._state.shape
+    def _filter_chunks(self, block: Signal) -> Signal:
+        system, (n_channels, order) = self._system, self._state.shape
         chunks = block.reshape(-1, _CHUNK)
-        own = np.concatenate([self._state, chunks.dot(system.to_state).reshape(channels, -1)], 1)
-        states = own.dot(system.carry[: own.shape[1], : own.shape[1]])
+        added = chunks.dot(system.to_state).reshape(n_channels, -1)
+        inputs = np.concatenate([self._state, added], axis=1)
+        states = inputs.dot(system.carry[: inputs.shape[1], : inputs.shape[1]])
         self._state = states[:, -order:]
         filtered: Signal = chunks.dot(system.response)
         filtered += states[:, :-order].reshape(-1, order).dot(system.from_state)
-        return filtered.reshape(channels, -1)
+        return filtered.reshape(n_channels, -1)
 
-    def _rest(self, block: Signal) -> Signal:
+    def _filter_remainder(self, block: Signal) -> Signal:
         system, count = self._system, block.shape[1]
         filtered = block @ system.response[:count, :count]
         filtered += self._state @ system.from_state[:, :count]
@@ -68,51 +71,13 @@ class BandFilter:
         return filtered
 
 
-class ClipFilter:
-    """The same filter for whole clips of one length, each as if its first sample had always held.
-
-    It has no state to carry on, which for a few seconds of signal is most of the work. It computes
-    in `dtype`, which its clips should have.
-    """
-
-    MOST_SAMPLES = 96 * _CHUNK
-
-    def __init__(
-        self, samples: int, rate_hz: float, *bands: float | None, dtype: DTypeLike = np.float64
-    ) -> None:
-        system = _system(rate_hz, *bands)
-        self._response = system.response.astype(dtype)
-        self._from_state = system.from_state.astype(dtype)
-        chunks, order = -(-samples // _CHUNK), len(system.from_state)
-        self._samples, self._lacking = samples, -samples % _CHUNK
-        # Each chunk gives what it adds to the state, and then its first sample.
-        self._to_state = np.hstack([system.to_state, np.eye(_CHUNK, 1)], dtype=dtype)
-        carry, leap = np.zeros((chunks, order + 1, chunks, order)), np.eye(order)
-        settled = system.to_state.sum(axis=0) @ np.linalg.inv(leap - system.steps[-1])
-        for later in range(chunks):
-            carry[0, order, later] = settled @ leap
-            for chunk in range(chunks - later - 1):
-                carry[chunk, :order, chunk + later + 1] = leap
-            leap = _flushed(leap @ system.steps[-1])
-        self._carry = carry.reshape(chunks * (order + 1), chunks * order).astype(dtype)
-
-    def __call__(self, clip: Clip) -> Clip:
-        if self._lacking:
-            clip = np.concatenate([clip, np.zeros((len(clip), self._lacking), clip.dtype)], 1)
-        chunks = clip.reshape(-1, _CHUNK)
-        states = chunks.dot(self._to_state).reshape(len(clip), -1).dot(self._carry)
-        filtered: Clip = chunks.dot(self._response)
-        filtered += states.reshape(len(chunks), -1).dot(self._from_state)
-        filtered = filtered.reshape(clip.shape)
-        return filtered[:, : self._samples] if self._lacking else filtered
-
-
 @dataclass(frozen=True)
-class _System:
-    """What a chunk of samples and the state before it give, as matrices to multiply rows by.
+class _StateSpace:
+    """The filter over a chunk of samples, as matrices that multiply row vectors from the right.
 
-    `steps[n]` takes a state over n samples of silence. `carry` takes the state before a run, and
-    what each of its chunks adds, to the states between them.
+    `response` takes the samples to the output, and `to_state` to the next state. `from_state`
+    takes the state to the output, and `steps[n]` takes it over n samples of silence. `carry` takes
+    the state before a run of chunks, and what each chunk adds, to the states between them.
     """
 
     response: Signal
@@ -123,18 +88,18 @@ class _System:
 
 
 @lru_cache(maxsize=32)
-def _system(
+def _state_space(
     rate_hz: float, highpass_hz: float | None, lowpass_hz: float | None, notch_hz: float | None
-) -> _System:
+) -> _StateSpace:
     sections = [
         *(_butterworth(2, highpass_hz / rate_hz, high=True) if highpass_hz else ()),
         *(_butterworth(4, lowpass_hz / rate_hz, high=False) if lowpass_hz else ()),
         *([_notch(notch_hz / rate_hz)] if notch_hz and notch_hz < rate_hz / 2 else ()),
     ]
-    # The recursion is run once, on a unit in each sample of a chunk and in each part of the state.
+    # The recursion is run once, on an impulse in each sample of a chunk and each state variable.
     order = 2 * len(sections)
-    units = np.eye(_CHUNK + order)
-    signal, state = units[:, :_CHUNK], units[:, _CHUNK:]
+    impulses = np.eye(_CHUNK + order)
+    signal, state = impulses[:, :_CHUNK], impulses[:, _CHUNK:]
     steps = [state[_CHUNK:].copy()]
     for sample in signal.T:
         for (b0, b1, b2, a1, a2), first, second in zip(
@@ -144,20 +109,20 @@ def _system(
             first[:], second[:] = b1 * sample - a1 * out + second, b2 * sample - a2 * out
             sample[:] = out
         steps.append(state[_CHUNK:].copy())
-    carry, leap = np.zeros((order * (_RUN + 1),) * 2), np.eye(order)
-    for chunks in range(_RUN + 1):
-        carry += np.kron(np.eye(_RUN + 1, k=chunks), leap)
-        leap = _flushed(leap @ steps[-1])
+    carry, transition = np.zeros((order * (_CHUNKS_PER_RUN + 1),) * 2), np.eye(order)
+    for chunks in range(_CHUNKS_PER_RUN + 1):
+        carry += np.kron(np.eye(_CHUNKS_PER_RUN + 1, k=chunks), transition)
+        transition = _flush_to_zero(transition @ steps[-1])
     parts = signal[:_CHUNK], state[:_CHUNK], signal[_CHUNK:], np.array(steps), carry
-    return _System(*map(_flushed, parts))
+    return _StateSpace(*map(_flush_to_zero, parts))
 
 
-def _flushed(matrix: Signal) -> Signal:
+def _flush_to_zero(matrix: Signal) -> Signal:
     return np.where(np.abs(matrix) < _NEGLIGIBLE, 0.0, matrix)
 
 
 def _butterworth(order: int, cycles: float, high: bool) -> list[_Section]:
-    """By the bilinear transform, with the corner at so many `cycles` a sample."""
+    """Design the sections by the bilinear transform, with the corner at `cycles` a sample."""
     if not 0 < cycles < 0.5:
         raise ValueError("a filter's corner must lie below half the sampling rate")
     warped, sections = math.tan(math.pi * cycles), []

@@ -1,37 +1,34 @@
 """Front-end steps that shift, scale and select."""
 
 from collections.abc import Sequence
-from functools import cache, partial
+from functools import cache
 from typing import Any
 
 import numpy as np
 
-from eegops.dsp.steps import Batch, Bound, Layout, Step
+from eegops.dsp.steps import Batch, Layout, Step
 
 # Below this deviation an input counts as constant, and is not blown up by scaling.
-_TINY = 1e-6
-_ROUNDING = 3e-8
+_MIN_DEVIATION = 1e-6
 _LARGEST_TO_SQUARE = 1e18
 _SIGN_BIT = np.uint32(1 << 31)
 
 
 def centre(batch: Batch, layout: Layout | None = None) -> Batch:
     """Remove the mean along the last axis, which keeps amplitude."""
-    length = batch.shape[-1]
-    # Repeating the means costs no more than broadcasting them, and far less for a few windows.
-    means: Batch = batch.dot(_even_weights(length)).repeat(length, -1)
-    return np.subtract(batch, means, means)
+    means: Batch = batch.dot(_mean_weights(batch.shape[-1]))
+    return batch - means
 
 
 @cache
-def _even_weights(length: int) -> Batch:
+def _mean_weights(length: int) -> Batch:
     return np.full((length, 1), 1 / length, np.float32)
 
 
 def zscore(batch: Batch, layout: Layout) -> Batch:
-    """Zero mean and unit deviation along the last axis. A flat row stays zero."""
+    """Scale to zero mean and unit deviation along the last axis. A flat row stays zero."""
     rows = centre(batch)
-    return rows / np.maximum(rows.std(axis=-1, keepdims=True), _TINY)
+    return rows / np.maximum(rows.std(axis=-1, keepdims=True), _MIN_DEVIATION)
 
 
 def scale(
@@ -48,24 +45,16 @@ def scale(
     return scaled
 
 
-def bound_scale(mean: Any, deviation: Any, repeats: Any = None) -> Bound:
-    """`scale` with these numbers. A mean fitted after `centre` is too small to subtract."""
-    if repeats or np.any(np.abs(mean) >= _ROUNDING * np.asarray(deviation)):
-        return partial(scale, mean=mean, deviation=deviation, repeats=repeats)
-    divisor = np.asarray(deviation, np.float32)
-    return lambda batch, _: batch / divisor
-
-
 def compress(batch: Batch, layout: Layout, knee: Any) -> Batch:
-    """Linear below `knee` and logarithmic above it, so that artefacts cannot swamp the rest."""
-    # The inverse hyperbolic sine, by operations that NumPy vectorises. Its own is far slower.
-    size = np.abs(batch, dtype=np.float32)
-    size /= np.asarray(knee, np.float32)
-    size.clip(0, _LARGEST_TO_SQUARE, out=size)
-    result: Batch = size * size
+    """Apply arcsinh(x / knee): linear below `knee`, logarithmic above, which tames artefacts."""
+    # By operations that NumPy vectorises. `np.arcsinh` is far slower.
+    magnitude = np.abs(batch, dtype=np.float32)
+    magnitude /= np.asarray(knee, np.float32)
+    magnitude.clip(0, _LARGEST_TO_SQUARE, out=magnitude)
+    result: Batch = magnitude * magnitude
     result += 1
     np.sqrt(result, out=result)
-    result += size
+    result += magnitude
     np.log(result, out=result)
     signs = np.bitwise_and(np.asarray(batch, np.float32).view(np.uint32), _SIGN_BIT)
     result.view(np.uint32)[...] |= signs
@@ -77,8 +66,8 @@ def take(batch: Batch, layout: Layout, indices: int | Sequence[int], axis: int) 
 
 
 def fit_scale(batch: Batch, axis: int | tuple[int, ...] | None = None) -> Step:
-    """The `scale` step that standardises `batch` over `axis`, which must include axis 0."""
+    """Fit the `scale` step that standardises `batch` over `axis`, which must include axis 0."""
     mean = batch.mean(axis=axis, keepdims=True, dtype=np.float64)[0]
     deviation = batch.std(axis=axis, keepdims=True, dtype=np.float64)[0]
-    deviation = np.where(deviation < _TINY, 1.0, deviation)
+    deviation = np.where(deviation < _MIN_DEVIATION, 1.0, deviation)
     return Step("scale", {"mean": mean.tolist(), "deviation": deviation.tolist()})

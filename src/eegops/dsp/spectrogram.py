@@ -1,4 +1,4 @@
-"""The power of each hemisphere over a whole recording, read in blocks."""
+"""The spectrogram of each hemisphere over a whole recording, read in blocks."""
 
 import math
 from collections.abc import Sequence
@@ -17,26 +17,27 @@ HIGHEST_HZ = 24
 WINDOW_S = 2
 BANDS = HIGHEST_HZ * WINDOW_S
 
-_MOST_COLUMNS = 1440
-_FINEST_S = 0.5
+_MAX_COLUMNS = 1440
+_MIN_COLUMN_S = 0.5
 _BLOCK_S = 120
-_MOST_ROWS = 24
+_MAX_ROWS = 24
 
 
 def hemisphere_power(
     recording: Recording, rows: Sequence[DisplayRow]
 ) -> dict[str, NDArray[np.float64]]:
-    """dB of µV²/Hz as (columns, `BANDS`), from 0.5 Hz up, and NaN where nothing was recorded.
+    """Compute each side's spectrogram (n_columns, `BANDS`) in dB of µV²/Hz, from 0.5 Hz up.
 
-    A column is the mean over its time and a side's rows. Rows that have no side make one picture.
+    A column is the mean over its time and the side's rows, and NaN where nothing was recorded.
+    If no row has a side, all make one spectrogram, under the key `all`.
     """
     eeg = [row for row in rows if row.terms and not row.fitted]
     sides = {side: [row for row in eeg if row.side == side] for side in ("left", "right")}
-    sides = {side: own for side, own in sides.items() if own} or {"all": eeg}
-    chosen = [(side, row) for side, own in sides.items() for row in own[:_MOST_ROWS]]
-    columns = min(max(int(recording.end_s / _FINEST_S), 1), _MOST_COLUMNS)
+    sides = {side: members for side, members in sides.items() if members} or {"all": eeg}
+    chosen = [(side, row) for side, members in sides.items() for row in members[:_MAX_ROWS]]
+    columns = min(max(int(recording.end_s / _MIN_COLUMN_S), 1), _MAX_COLUMNS)
     column_s = recording.end_s / columns
-    hop_s = _FINEST_S if column_s < 2 * WINDOW_S else WINDOW_S
+    hop_s = _MIN_COLUMN_S if column_s < 2 * WINDOW_S else WINDOW_S
     sums = {side: np.zeros((columns, BANDS)) for side in sides}
     counts = {side: np.zeros(columns) for side in sides}
     for segment in recording.segments:
@@ -47,15 +48,15 @@ def hemisphere_power(
             for (side, _), pieces in zip(chosen, page, strict=True):
                 for piece in pieces:
                     time_s, power = _spectra(piece, hop_s)
-                    at = np.minimum(time_s / column_s + 1e-6, columns - 1).astype(int)
-                    np.add.at(sums[side], at, power)
-                    np.add.at(counts[side], at, 1)
+                    indices = np.minimum(time_s / column_s + 1e-6, columns - 1).astype(int)
+                    np.add.at(sums[side], indices, power)
+                    np.add.at(counts[side], indices, 1)
     with np.errstate(invalid="ignore"):
         return {s: 10 * np.log10(sums[s] / counts[s][:, None] + 1e-6) for s in sides if chosen}
 
 
 def strongest_hz(piece: Piece) -> float | None:
-    """The peak of the spectrum from 0.5 Hz up. None if the piece is flat or under a second."""
+    """Find the peak of the spectrum from 0.5 Hz up. None if the piece is flat or under a second."""
     if len(piece.values) < max(piece.rate_hz - 1, 4) or np.ptp(piece.values) < 1e-6:
         return None
     padded = max(len(piece.values), round(20 * piece.rate_hz))
@@ -64,7 +65,7 @@ def strongest_hz(piece: Piece) -> float | None:
 
 
 def _spectra(piece: Piece, hop_s: float) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
-    """The centre of each window, and its power (windows, `BANDS`)."""
+    """Compute the centre of each window, and its power (n_windows, `BANDS`)."""
     length = round(WINDOW_S * piece.rate_hz)
     if not 4 <= length <= len(piece.values):
         return np.empty(0), np.empty((0, BANDS))

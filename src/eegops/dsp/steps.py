@@ -1,15 +1,15 @@
 """Front ends: chains of named steps, which a bundle's manifest can store as JSON.
 
 A step is a function `(batch, layout, **params) -> batch`. The first step of a chain gets
-windows of shape (windows, channels, samples) in µV. Each window is treated alone, so a result
-never depends on what else is in the batch.
+windows of shape (n_windows, n_channels, n_samples) in µV. Each window is treated alone, so a
+result never depends on what else is in the batch.
 """
 
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass, field
-from functools import cache, lru_cache, partial
+from functools import cache, lru_cache
 from importlib import import_module
 from typing import Any
 
@@ -22,8 +22,8 @@ Batch = NDArray[np.float32]
 RowFunction = Callable[[bytes], Batch]
 
 # Enough for every row of UCI, in about 100 MB.
-_REMEMBERED_ROWS = 16_000
-_remembering = ContextVar("remembering", default=False)
+_CACHED_ROWS = 16_000
+_caching = ContextVar("caching", default=False)
 
 # The module of each step, imported on first use: a bundle pays only for the steps that it names.
 _MODULES = {
@@ -56,52 +56,35 @@ class Layout:
 
 @dataclass(frozen=True)
 class Step:
-    """A step's name and its arguments, fitted statistics included, as plain JSON values."""
+    """One step of a front end, as a bundle's manifest stores it.
+
+    Attributes
+    ----------
+    name : str
+        The name of a built-in step, such as `"centre"`, `"scale"` or `"band_powers"`.
+    params : dict
+        The step's keyword arguments, fitted statistics included, as plain JSON values.
+    """
 
     name: str
     params: dict[str, Any] = field(default_factory=dict)
 
 
-Bound = Callable[[Batch, Layout], Batch]
-
-
-def bound(steps: Iterable[Step]) -> list[Bound]:
-    """For steps that run many times: each with its arguments, and fitted numbers as arrays."""
-    functions: list[Bound] = []
+def apply_steps(steps: Iterable[Step], batch: Batch, layout: Layout) -> Batch:
+    """Run a front end on a batch. The result is contiguous float32."""
     for step in steps:
-        fitted = {
-            name: array.astype(np.float32).reshape(array.shape if array.size > 1 else ())
-            for name, value in step.params.items()
-            if isinstance(value, list) and (array := np.array(value)).dtype.kind == "f"
-        }
-        params = step.params | fitted
-        if step.name == "scale":
-            from eegops.dsp.scaling import bound_scale
-
-            functions.append(bound_scale(**params))
-        else:
-            function = step_function(step.name)
-            functions.append(partial(function, **params) if params else function)
-    return functions
-
-
-def apply_bound(steps: Iterable[Bound], batch: Batch, layout: Layout) -> Batch:
-    for step in steps:
-        batch = step(batch, layout)
+        batch = step_function(step.name)(batch, layout, **step.params)
     return np.ascontiguousarray(batch, np.float32)
 
 
-def apply_steps(steps: Iterable[Step], batch: Batch, layout: Layout) -> Batch:
-    return apply_bound((partial(step_function(s.name), **s.params) for s in steps), batch, layout)
-
-
-def treats_samples_alone(step: Step) -> bool:
-    """Whether it gives the same if it is applied before the windows are cut."""
+def is_elementwise(step: Step) -> bool:
+    """Tell whether a step gives the same result if it is applied before the windows are cut."""
     return step.name == "compress" and np.ndim(step.params["knee"]) == 0
 
 
 @cache
 def step_function(name: str) -> Callable[..., Batch]:
+    """Import the function of a step, by its name."""
     if name not in _MODULES:
         raise unknown("front-end step", name, _MODULES)
     function: Callable[..., Batch] = getattr(import_module(f"eegops.dsp.{_MODULES[name]}"), name)
@@ -110,24 +93,26 @@ def step_function(name: str) -> Callable[..., Batch]:
 
 @contextmanager
 def remembering_steps() -> Iterator[None]:
-    """Let costly steps keep their results, for work that meets the same windows again and again.
+    """Cache the results of costly steps, for work that meets the same windows again and again.
 
-    It is off elsewhere, since it would falsify a measured latency.
+    Caching is off elsewhere, since it would falsify a measured latency.
     """
-    token = _remembering.set(True)
+    token = _caching.set(True)
     try:
         yield
     finally:
-        _remembering.reset(token)
+        _caching.reset(token)
 
 
-def remembered(longest_bytes: int) -> Callable[[RowFunction], RowFunction]:
-    """Mark a costly function of one row's bytes, whose results `remembering_steps` may keep."""
+def cacheable(max_bytes: int) -> Callable[[RowFunction], RowFunction]:
+    """Decorate a costly function of one row's bytes, to be cached within `remembering_steps`."""
 
-    def mark(function: RowFunction) -> RowFunction:
-        kept = lru_cache(_REMEMBERED_ROWS)(function)
-        return lambda row: (kept if _remembering.get() and len(row) <= longest_bytes else function)(
-            row
-        )
+    def decorate(function: RowFunction) -> RowFunction:
+        cached = lru_cache(_CACHED_ROWS)(function)
 
-    return mark
+        def call(row: bytes) -> Batch:
+            return cached(row) if _caching.get() and len(row) <= max_bytes else function(row)
+
+        return call
+
+    return decorate

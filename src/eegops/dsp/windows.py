@@ -12,10 +12,11 @@ Indices = NDArray[np.int64]
 
 @dataclass(frozen=True)
 class Framing:
-    """How a model answers for the units that a task scores. All lengths are in samples.
+    """How a model's input windows lie over the windows that a task scores. Lengths are in samples.
 
-    A unit of `unit` samples starts every `step`. A shorter `window` slides over the unit by
-    `stride`, and each position gets a vote. A longer one is centred on the unit.
+    A scored window of `unit` samples starts every `step`. The network reads an input window of
+    `window` samples. If that is shorter, it slides over the scored window by `stride`, and each
+    position gets a vote. If it is longer, it is centred on the scored window.
     """
 
     unit: int
@@ -29,23 +30,23 @@ class Framing:
 
     @cached_property
     def offsets(self) -> Indices:
-        """The start of each of a unit's windows, from the start of the unit."""
+        """The start of each input window, from the start of its scored window."""
         if self.window > self.unit:
             return np.array([-((self.window - self.unit) // 2)])
         return np.arange(0, self.unit - self.window + 1, self.stride)
 
     @property
     def reach(self) -> int:
-        """How many samples, from its start, must have arrived before a unit can be answered."""
+        """How many samples, from its start, a scored window needs before it can be predicted."""
         return max(self.unit, int(self.offsets[-1]) + self.window)
 
     def count(self, samples: int) -> int:
-        """The number of whole units in a stretch of this length."""
+        """Count the whole scored windows in a segment of this length."""
         return max((samples - self.unit) // self.step + 1, 0)
 
-    def window_starts(self, units: Indices) -> Indices:
-        """The starts of these units' windows, unit after unit."""
-        return (units[:, None] * self.step + self.offsets).ravel()
+    def window_starts(self, indices: Indices) -> Indices:
+        """List the starts of the input windows of these scored windows, in order."""
+        return (indices[:, None] * self.step + self.offsets).ravel()
 
 
 def cut(
@@ -55,10 +56,10 @@ def cut(
     first: Indices | int = 0,
     end: Indices | int | None = None,
 ) -> NDArray[np.float32]:
-    """Windows (windows, channels, length) of a signal (channels, samples).
+    """Cut windows (n_windows, n_channels, length) from a signal (n_channels, n_samples).
 
-    Each window sees only samples from its `first` up to its `end`, mirrored beyond them, so
-    none ever reaches across a gap or into another recording.
+    Each window sees only the samples from its `first` up to its `end`, and is padded by reflection
+    beyond them, so none reaches across a gap or into another recording.
     """
     end = signal.shape[1] if end is None else end
     inside = (starts >= first) & (starts + length <= end)
@@ -78,13 +79,13 @@ def cut(
 def run_of(
     signal: NDArray[np.float32], start: int, stop: int, first: int = 0, end: int | None = None
 ) -> NDArray[np.float32]:
-    """Samples `start` to `stop` of (channels, samples), with zeros outside `first` to `end`.
+    """Slice `start:stop` of a signal (n_channels, n_samples), with zeros outside `first:end`.
 
-    To a network that answers along the signal, zeros are the absence of signal. A mirror image
-    would show it the future as its past.
+    To a sequence model, zeros are the absence of signal. Padding by reflection would show it the
+    future as its past.
     """
-    run = np.zeros((len(signal), stop - start), np.float32)
+    padded = np.zeros((len(signal), stop - start), np.float32)
     low, high = max(start, first), min(stop, signal.shape[1] if end is None else end)
     if low < high:
-        run[:, low - start : high - start] = signal[:, low:high]
-    return run
+        padded[:, low - start : high - start] = signal[:, low:high]
+    return padded

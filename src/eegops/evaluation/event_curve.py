@@ -1,21 +1,24 @@
-"""Seizures found against false alarms a day, at every threshold.
+"""Event sensitivity against false alarms a day, at every threshold.
 
-It counts as `event_scores` does, for all recordings at once, which a search over decisions needs.
+The events are those of `inference.events.find_runs`. They are counted by the same SzCORE rules as
+in `event_scoring`, but for all recordings at once, which a search over decisions needs.
 """
 
 import math
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from eegops.evaluation.event_scoring import DAY_S, RULES, background_s, true_seizures
 from eegops.evaluation.metrics import Floats
+from eegops.evaluation.predictions import EventPair
 from eegops.evaluation.scored_set import ScoredSet
-from eegops.inference.decisions import steps_to_alarm
-from eegops.inference.detection import by_segment
+from eegops.inference.detection import Detection, by_segment
+from eegops.inference.events import Timeline, find_runs
+from eegops.inference.manifest import Decision
 
 # Even steps in the log odds, since quiet detectors work far out in the tail. Highest first.
 THRESHOLDS = np.array(
@@ -25,9 +28,9 @@ THRESHOLDS = np.array(
     ]
 )
 
-# Recordings are laid end to end this far apart, so that no rule joins events of two.
-_APART_S = 1000
-_AROUND_BUDGET = (0.2, 0.5, 1, 2, 5)
+# Recordings are laid end to end this far apart, so that no rule merges events of two.
+_RECORDING_GAP_S = 1000
+_BUDGET_FACTORS = (0.2, 0.5, 1, 2, 5)
 
 
 @dataclass(frozen=True)
@@ -44,24 +47,24 @@ class Curve:
     patients_with_false_alarms: NDArray[np.int64]
 
     def points(self) -> list[dict[str, float]]:
-        """As JSON, without the thresholds that change nothing.
+        """Convert to JSON values, without the thresholds that change nothing.
 
-        It ends where false alarms peak: below that, they merge into fewer and longer ones.
+        The points end where false alarms peak: below that, they merge into fewer and longer ones.
         """
         rows = np.column_stack([self.sensitivity, self.false_alarms_per_day]).round(4)
         rows = rows[: np.flatnonzero(rows[:, 1] == rows[:, 1].max())[-1] + 1]
         changed = np.r_[True, np.diff(rows, axis=0).any(axis=1)]
         return [
-            {"threshold": threshold, "sensitivity": found, "false_alarms_per_day": rate}
-            for threshold, (found, rate), kept in zip(
+            {"threshold": threshold, "sensitivity": sensitivity, "false_alarms_per_day": rate}
+            for threshold, (sensitivity, rate), keep in zip(
                 THRESHOLDS.tolist(), rows.tolist(), changed, strict=False
             )
-            if kept
+            if keep
         ]
 
 
-def found_within(points: Sequence[dict[str, float]], false_alarms_per_day: float) -> float:
-    """The highest sensitivity before the curve first goes over this rate."""
+def sensitivity_at(points: Sequence[dict[str, float]], false_alarms_per_day: float) -> float:
+    """Find the highest sensitivity before the curve first goes over this rate."""
     best = 0.0
     for point in points:
         if point["false_alarms_per_day"] > false_alarms_per_day:
@@ -71,79 +74,125 @@ def found_within(points: Sequence[dict[str, float]], false_alarms_per_day: float
 
 
 def curve_score(points: Sequence[dict[str, float]], budget: float) -> float:
-    """What models are ranked by: the share of seizures found, averaged over rates around a budget.
+    """Average the sensitivity over rates around a budget of false alarms a day, to rank models.
 
     At the budget alone, one false alarm more or less would decide the order.
     """
-    return float(np.mean([found_within(points, factor * budget) for factor in _AROUND_BUDGET]))
+    return float(np.mean([sensitivity_at(points, factor * budget) for factor in _BUDGET_FACTORS]))
 
 
 def event_curve(scored: ScoredSet) -> Curve:
-    """Of smoothed answers, each under the shortest event of its own decision."""
-    pairs, step_s = {pair.recording: pair for pair in scored.pairs}, scored.task.step_s
-    groups = {group: n for n, group in enumerate(sorted({p.group for p in pairs.values()}))}
-    rows, seizures, days, at_s = [], [], np.zeros(len(groups)), 0
+    """Compute the curve of smoothed detections. Each keeps its decision, but for the threshold."""
+    pairs = {pair.recording: pair for pair in scored.pairs}
+    groups = sorted({pair.group for pair in pairs.values()})
+    by_decision = defaultdict(list)
     for entry, detection in scored.items():
-        if (pair := pairs.get(entry.id)) is None or pair.duration_s < 1:
-            continue
-        group, end_s = groups[pair.group], int(round(pair.duration_s, 2))
-        for segment, trace in by_segment(detection):
-            level = _sustained(
-                trace.probabilities[:, scored.task.positive],
-                steps_to_alarm(detection.decision, step_s),
-            )
-            edges_s = np.r_[segment.onset_s, trace.time_s[1:] - step_s / 2]
-            edges_s = np.r_[edges_s, segment.onset_s + segment.duration_s][: len(trace) + 1]
-            edges_s = at_s + np.minimum(np.floor(edges_s.round(2)), end_s)
-            # A last row that is never in alarm ends every run with its stretch.
-            rows.append(np.column_stack([np.r_[level, 0], edges_s, np.full(len(edges_s), group)]))
-        seizures += [
-            (
-                at_s + max(onset_s - RULES.toleranceStart, 0),
-                at_s + min(offset_s + RULES.toleranceEnd, end_s),
-                group,
-            )
-            for onset_s, offset_s in true_seizures(pair)
-        ]
-        days[group] += (end_s - pair.gaps_s) / DAY_S
-        at_s += end_s + _APART_S
-    table, truth = np.concatenate(rows), np.array(seizures).reshape(-1, 3)
-    counts = np.array([_count(table, truth, one, len(groups)) for one in THRESHOLDS])
-    true = np.bincount(truth[:, 2].astype(int), minlength=len(groups))
-    found, false = counts[:, 0, true > 0] / true[true > 0], counts[:, 1]
+        if (pair := pairs.get(entry.id)) and pair.duration_s >= 1:
+            decision = detection.decision.model_copy(update={"threshold": None})
+            by_decision[decision].append((pair, detection))
+
+    true, days = np.zeros(len(groups), np.int64), np.zeros(len(groups))
+    detected, false = np.zeros((2, len(THRESHOLDS), len(groups)), np.int64)
+    for decision, items in by_decision.items():
+        recordings = _Recordings(items, groups, scored.task.step_s, scored.task.positive)
+        true += recordings.seizure_counts
+        days += recordings.days
+        for row, threshold in enumerate(THRESHOLDS.tolist()):
+            counts = recordings.count(decision.model_copy(update={"threshold": threshold}))
+            detected[row] += counts[0]
+            false[row] += counts[1]
+
+    sensitivity = detected[:, true > 0] / true[true > 0]
     return Curve(
-        found.sum(axis=1) / max(found.shape[1], 1),
+        sensitivity.sum(axis=1) / max(sensitivity.shape[1], 1),
         false.sum(axis=1) * DAY_S / max(background_s(pairs.values(), tolerance=True), 1),
         (false[:, days > 0] / days[days > 0]).mean(axis=1),
         np.maximum.accumulate(false > 0).sum(axis=1),
     )
 
 
-def _sustained(probability: Floats, steps: int) -> Floats:
-    """For each row, the highest threshold at which it lies in a run of `steps` or more."""
-    if len(probability) < steps:
-        return np.zeros(len(probability))
-    lowest = sliding_window_view(probability, steps).min(axis=1)
-    return np.asarray(sliding_window_view(np.pad(lowest, steps - 1), steps).max(axis=1))
+class _Recordings:
+    """Recordings laid end to end on one clock, so that a decision is scored on all at once."""
+
+    def __init__(
+        self,
+        items: Sequence[tuple[EventPair, Detection]],
+        groups: Sequence[str],
+        step_s: float,
+        positive: int,
+    ) -> None:
+        self._step_s, self._positive = step_s, positive
+        self._groups = np.array([groups.index(pair.group) for pair, _ in items])
+        self._durations_s = np.array([int(round(pair.duration_s, 2)) for pair, _ in items])
+        self._starts_s = np.r_[0, np.cumsum(self._durations_s + _RECORDING_GAP_S)[:-1]]
+        recorded_s = self._durations_s - [pair.gaps_s for pair, _ in items]
+        self.days = np.bincount(self._groups, recorded_s / DAY_S, minlength=len(groups))
+
+        timelines, row_recordings, seizures = [], [], []
+        for recording, (pair, detection) in enumerate(items):
+            for segment, trace in by_segment(detection):
+                timelines.append(Timeline.of_segment(trace, step_s, segment))
+                row_recordings.append(np.full(len(trace), recording))
+            seizures += [
+                (onset_s, offset_s, recording) for onset_s, offset_s in true_seizures(pair)
+            ]
+        self._timeline = Timeline.join(timelines)
+        self._row_recordings = np.concatenate(row_recordings)
+
+        onsets_s, offsets_s, recordings = np.array(seizures).reshape(-1, 3).T
+        recordings = recordings.astype(int)
+        self._seizures_s = (
+            self._on_clock(np.maximum(onsets_s - RULES.toleranceStart, 0), recordings),
+            self._on_clock(offsets_s + RULES.toleranceEnd, recordings),
+        )
+        self._seizure_groups = self._groups[recordings]
+        self.seizure_counts = self._per_group(self._seizure_groups)
+
+    def count(self, decision: Decision) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
+        """Count each group's detected seizures, and its false alarms."""
+        runs = find_runs(self._timeline, self._step_s, decision, self._positive)
+        events = np.flatnonzero(runs.is_event)
+        recordings = self._row_recordings[runs.first[events]]
+        # SzCORE works in whole seconds, from times that are written with two decimals.
+        onsets_s, offsets_s = (
+            self._on_clock(np.floor(times_s[events].round(2)), recordings)
+            for times_s in (runs.onset_s, runs.offset_s)
+        )
+        onsets_s, offsets_s, groups = _merge_and_split(
+            onsets_s, offsets_s, self._groups[recordings]
+        )
+        detected = _overlaps(*self._seizures_s, onsets_s, offsets_s)
+        false = ~_overlaps(onsets_s, offsets_s, *self._seizures_s)
+        return self._per_group(self._seizure_groups[detected]), self._per_group(groups[false])
+
+    def _on_clock(self, times_s: Floats, recordings: NDArray[np.intp]) -> Floats:
+        return self._starts_s[recordings] + np.minimum(times_s, self._durations_s[recordings])
+
+    def _per_group(self, groups: NDArray[np.intp]) -> NDArray[np.intp]:
+        return np.bincount(groups, minlength=len(self.days))
 
 
-def _count(table: Floats, truth: Floats, threshold: float, groups: int) -> NDArray[np.int64]:
-    """(2, groups): seizures found, and false alarms. Rows of `table`: level, start, group."""
-    runs = np.flatnonzero(np.diff(table[:, 0] >= threshold, prepend=False)).reshape(-1, 2)
-    runs = runs[table[runs[:, 1], 1] > table[runs[:, 0], 1]]
-    starts, stops, owners = table[runs[:, 0], 1], table[runs[:, 1], 1], table[runs[:, 0], 2]
-    first = np.r_[True, starts[1:] - stops[:-1] >= RULES.minDurationBetweenEvents][: len(runs)]
-    starts, stops, owners = starts[first], stops[np.roll(first, -1)], owners[first]
-    pieces = np.ceil((stops - starts) / RULES.maxEventDuration).astype(int)
-    turn = np.arange(pieces.sum()) - np.repeat(np.cumsum(pieces) - pieces, pieces)
-    starts = np.repeat(starts, pieces) + turn * RULES.maxEventDuration
-    stops = np.minimum(np.repeat(stops, pieces), starts + RULES.maxEventDuration)
-    found = _overlap(truth[:, 0], truth[:, 1], starts, stops)
-    false = ~_overlap(starts, stops, truth[:, 0], truth[:, 1])
-    counted = truth[found, 2], np.repeat(owners, pieces)[false]
-    return np.array([np.bincount(own.astype(int), minlength=groups) for own in counted])
+def _merge_and_split(
+    onsets_s: Floats, offsets_s: Floats, groups: NDArray[np.intp]
+) -> tuple[Floats, Floats, NDArray[np.intp]]:
+    """Apply SzCORE's rules: drop empty events, merge those that are close, split the long ones."""
+    keep = offsets_s > onsets_s
+    onsets_s, offsets_s, groups = onsets_s[keep], offsets_s[keep], groups[keep]
+
+    first = np.ones(len(onsets_s), bool)
+    first[1:] = onsets_s[1:] - offsets_s[:-1] >= RULES.minDurationBetweenEvents
+    onsets_s, offsets_s, groups = onsets_s[first], offsets_s[np.roll(first, -1)], groups[first]
+
+    n_parts = np.ceil((offsets_s - onsets_s) / RULES.maxEventDuration).astype(int)
+    part = np.arange(n_parts.sum()) - np.repeat(np.cumsum(n_parts) - n_parts, n_parts)
+    onsets_s = np.repeat(onsets_s, n_parts) + part * RULES.maxEventDuration
+    offsets_s = np.minimum(np.repeat(offsets_s, n_parts), onsets_s + RULES.maxEventDuration)
+    return onsets_s, offsets_s, np.repeat(groups, n_parts)
 
 
-def _overlap(starts: Floats, stops: Floats, firsts: Floats, ends: Floats) -> NDArray[np.bool_]:
-    """Which spans meet any of the others, whose `firsts` and `ends` both ascend."""
-    return np.searchsorted(firsts, stops) > np.searchsorted(ends, starts, side="right")
+def _overlaps(
+    onsets_s: Floats, offsets_s: Floats, other_onsets_s: Floats, other_offsets_s: Floats
+) -> NDArray[np.bool_]:
+    """Tell which spans overlap any of the others, whose onsets and offsets both ascend."""
+    started = np.searchsorted(other_onsets_s, offsets_s)
+    return started > np.searchsorted(other_offsets_s, onsets_s, side="right")

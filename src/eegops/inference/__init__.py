@@ -1,1 +1,1 @@
-"""Bundles, and the one Detector that runs them."""
+"""Bundles, and the one `Detector` that runs them: signal, then probabilities, then events."""

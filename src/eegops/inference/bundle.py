@@ -12,7 +12,7 @@ from eegops.files import atomic_folder, read_versioned, sha256_file, write_json
 from eegops.inference.manifest import FORMAT_VERSION, SEQUENCE_FORMAT_VERSION, Manifest, Model
 
 MANIFEST = "manifest.json"
-SCORES = "scores.json"
+_SCORES_FILE = "scores.json"
 _REMEDY = "Export the bundle again, or restore it with 'dvc checkout'."
 
 
@@ -26,12 +26,13 @@ class Bundle:
 
     @property
     def parameters(self) -> int:
+        """The number of weights in all its networks and members."""
         networks = self.manifest.model.networks if self.manifest.model else ()
         return sum(n.parameters for n in networks) + sum(m.parameters for m in self.members)
 
     @property
     def model(self) -> Model:
-        """Its own or, of an ensemble, that of its first member."""
+        """Its model or, for an ensemble, that of its first member."""
         return self.manifest.model or self.members[0].model
 
     @property
@@ -39,12 +40,13 @@ class Bundle:
         return self.model.framing.step / self.model.preparation.rate_hz
 
     def scores(self) -> dict[str, Any]:
-        """`validation` and `test`, each an `evaluation.scoring.summarise`, and `latency_ms`."""
-        if not (self.folder / SCORES).is_file():
-            raise EegopsError(f"The bundle {self.folder} has no {SCORES}. {_REMEDY}")
-        return read_versioned(self.folder / SCORES, FORMAT_VERSION, _REMEDY)
+        """Load the summaries of scores on `validation` and `test`, and `latency_ms`."""
+        if not (self.folder / _SCORES_FILE).is_file():
+            raise EegopsError(f"The bundle {self.folder} has no {_SCORES_FILE}. {_REMEDY}")
+        return read_versioned(self.folder / _SCORES_FILE, FORMAT_VERSION, _REMEDY)
 
     def copy_to(self, folder: Path) -> "Bundle":
+        """Copy the bundle atomically, and open the copy."""
         require_free(folder)
         with atomic_folder(folder.resolve()) as draft:
             mode = draft.stat().st_mode
@@ -56,6 +58,7 @@ class Bundle:
 
 
 def open_bundle(folder: Path) -> Bundle:
+    """Load a bundle's manifest, and verify the hashes of its networks and members."""
     manifest = read_manifest(folder)
     for network in manifest.model.networks if manifest.model else ():
         path = folder / network.file
@@ -79,9 +82,9 @@ def read_manifest(folder: Path) -> Manifest:
     try:
         return Manifest.model_validate(read_versioned(path, SEQUENCE_FORMAT_VERSION, _REMEDY))
     except ValidationError as error:
-        fault = error.errors()[0]
-        where = ".".join(map(str, fault["loc"]))
-        raise EegopsError(f"{path} is damaged ({where}: {fault['msg']}). {_REMEDY}") from None
+        problem = error.errors()[0]
+        location = ".".join(map(str, problem["loc"]))
+        raise EegopsError(f"{path} is damaged ({location}: {problem['msg']}). {_REMEDY}") from None
 
 
 def write_manifest(folder: Path, manifest: Manifest) -> None:
@@ -91,15 +94,15 @@ def write_manifest(folder: Path, manifest: Manifest) -> None:
 
 
 def write_scores(folder: Path, scores: dict[str, Any]) -> None:
-    write_json(folder / SCORES, {"format_version": FORMAT_VERSION, **scores})
+    write_json(folder / _SCORES_FILE, {"format_version": FORMAT_VERSION, **scores})
 
 
 def require_free(folder: Path) -> None:
-    """Refuse a destination whose replacement would lose anything but an earlier bundle."""
+    """Refuse a destination that holds anything but an earlier bundle."""
     if not folder.exists() or (folder.is_dir() and not any(folder.iterdir())):
         return
-    ours = {MANIFEST, SCORES, "members", "keras"}
+    bundle_files = {MANIFEST, _SCORES_FILE, "members", "keras"}
     if not (folder / MANIFEST).is_file() or any(
-        path.name not in ours and path.suffix != ".onnx" for path in folder.iterdir()
+        path.name not in bundle_files and path.suffix != ".onnx" for path in folder.iterdir()
     ):
         raise EegopsError(f"{folder} holds other files than a bundle. Name a new or empty folder.")

@@ -11,7 +11,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from eegops.files import atomic_file
-from eegops.inference.decisions import find_events, smooth
+from eegops.inference.decisions import smooth
+from eegops.inference.events import find_events
 from eegops.inference.manifest import Decision
 from eegops.inference.trace import Trace
 from eegops.recordings.formats.mne_raw import to_annotations
@@ -147,8 +148,8 @@ def load_detections(path: Path) -> list[Detection] | None:
             if stored["format_version"] != FORMAT_VERSION:
                 return None
             return [
-                _from_json(one, Trace(*(stored[f"{index}_{f.name}"] for f in fields(Trace))))
-                for index, one in enumerate(json.loads(stored["metadata"].item()))
+                _from_json(item, Trace(*(stored[f"{index}_{f.name}"] for f in fields(Trace))))
+                for index, item in enumerate(json.loads(stored["metadata"].item()))
             ]
     except (OSError, ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile):
         return None

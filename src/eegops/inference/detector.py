@@ -1,21 +1,20 @@
 """The one path from signal to decision. Scoring, the gate, the CLI and the service all call it."""
 
+import re
 from collections.abc import Callable, Generator, Sequence
-from dataclasses import dataclass
-from functools import lru_cache, partial
+from dataclasses import dataclass, replace
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 from numpy.typing import ArrayLike
 
 from eegops.dsp.preparation import Preparation
-from eegops.errors import EegopsError
-from eegops.inference import decisions
+from eegops.errors import EegopsError, UnknownRateError
 from eegops.inference.bundle import Bundle, open_bundle
-from eegops.inference.clips import plan_arrays, plan_clips
+from eegops.inference.decisions import decide
 from eegops.inference.detection import Detection
+from eegops.inference.events import find_events, find_short_runs, short_run_warnings
 from eegops.inference.manifest import Decision
 from eegops.inference.monitoring.out_of_distribution import OutOfDistributionCheck
 from eegops.inference.networks import Networks
@@ -28,25 +27,36 @@ from eegops.inference.stream import (
     Stream,
 )
 from eegops.inference.trace import Trace
-from eegops.recordings.arrays import is_small
-from eegops.recordings.montage import unused_warnings
-from eegops.recordings.read import from_array, is_raw, read, read_raw
+from eegops.recordings.arrays import checked_rate
+from eegops.recordings.montage import select_channels, unused_warnings
+from eegops.recordings.read import _at_rate, from_array, is_raw, named_channels, read, read_raw
 from eegops.recordings.recording import Channel, Recording
+from eegops.reporting import argument, warn
+
+# Yields the seconds of each block as it is done, and returns the result.
+_BlockwiseDetection = Generator[float, None, Detection]
 
 # A shorter recording is over before threads would gain anything.
-_LONG_S = 600.0
-_KEPT_PLANS = 16
-# NumPy's codes for the types that float64 holds.
-_PLAIN_NUMBERS = np.typecodes["AllInteger"] + "efd"
-_FLOATS = np.dtype(np.float32), np.dtype(np.float64)
-
-# The mean probability of each class, and the warnings.
-_Mean = tuple[list[float], tuple[str, ...]]
+_THREADED_FROM_S = 600.0
+# How a channel that has no name is called, and how any channel can be selected.
+_POSITION = re.compile(r"#\d+")
+# The words by which the warning of an assumed rate is known, a file's or an array's.
+_NO_RATE = "states no sampling rate"
 
 
 @dataclass(frozen=True)
 class Prediction:
-    """The class of a short recording."""
+    """The class of a short recording.
+
+    Attributes
+    ----------
+    label : str
+        The class that the model's decision rule chooses.
+    probabilities : dict of str to float
+        The probability of each class: the mean over the recording's windows.
+    warnings : tuple of str
+        What was assumed, left out, or is unlike the training data.
+    """
 
     label: str
     probabilities: dict[str, float]
@@ -54,31 +64,54 @@ class Prediction:
 
 
 class Detector:
-    """Runs a bundle with NumPy and ONNX Runtime. Threads may share one.
+    """A trained model, run with NumPy and ONNX Runtime. Threads may share one.
 
     Loading reads all that it needs, so the bundle's folder may change afterwards.
+
+    Parameters
+    ----------
+    bundle : path or Bundle
+        The folder of an exported model. `eegops.load` also takes run ids and registry names.
+
+    Attributes
+    ----------
+    bundle : Bundle
+        The model's folder, with its manifest and scores.
+    manifest : Manifest
+        The model's description, including its `decision` rule and its `provenance`.
+    classes : tuple of str
+        The names of the classes, in the order of the columns of probabilities.
+    preparation : Preparation
+        The channels, rate and filters that turn a recording into the model's input.
+    rate_hz : float
+        The rate that every signal is resampled to.
+    window_s : float
+        The length, in seconds, of the scored window: the signal that gets one probability, and
+        the least that the model takes. The network's input window may be longer or shorter.
+    unit_s : float
+        An older name for `window_s`.
+    step_s : float
+        The time between two scored windows, in seconds.
+    default_rate_hz : float or None
+        The rate that is assumed, with a warning, for a signal that states none. It is None for a
+        sequence model, whose `rate_hz` is one that no EEG is recorded at.
     """
 
     def __init__(self, bundle: Bundle | str | PathLike[str]) -> None:
         self.bundle = bundle if isinstance(bundle, Bundle) else open_bundle(Path(bundle))
         self.manifest = self.bundle.manifest
         self.classes = self.manifest.classes
+        self.preparation: Preparation = self.bundle.model.preparation
+        self.rate_hz = self.preparation.rate_hz
+        self.window_s = self.unit_s = self.bundle.model.framing.unit / self.rate_hz
+        self.step_s = self.bundle.step_s
+        self.default_rate_hz = self.rate_hz if self.bundle.model.history is None else None
         self._members = [Detector(member) for member in self.bundle.members]
         model = self.manifest.model
         self._networks = Networks(self.bundle, model) if model else None
-        self._plan_clips = self._plan_arrays = None
-        if self._networks and self.manifest.decision.smoothing_steps <= 1:
-            self._plan_clips = lru_cache(_KEPT_PLANS)(partial(plan_clips, self._networks))
-            self._plan_arrays = lru_cache(_KEPT_PLANS)(partial(plan_arrays, self._networks))
-        self.preparation: Preparation = self.bundle.model.preparation
-        self.rate_hz = self.preparation.rate_hz
-        self.unit_s = self.bundle.model.framing.unit / self.rate_hz
-        self.step_s = self.bundle.step_s
-        # For a signal that states none. A model with a history works at a rate that no EEG has.
-        self.default_rate_hz = self.rate_hz if self.bundle.model.history is None else None
 
     def __reduce__(self) -> tuple[Any, ...]:
-        """ONNX sessions cannot travel, so a worker process opens its own."""
+        """ONNX sessions cannot be pickled, so a worker process opens its own."""
         return Detector, (self.bundle,)
 
     def predict(
@@ -89,17 +122,38 @@ class Detector:
         *,
         observe: Observer | None = None,
     ) -> Prediction:
-        """Classify a recording, file, MNE `Raw` or array in µV, by the mean over its segments."""
-        found = None
-        if not observe and type(signal) is np.ndarray:
-            found = self._array(signal, rate_hz, channels)
-        if not found:
-            recording = self._open(signal, rate_hz, channels)
-            found = (not observe and self._clip(recording)) or self._mean(recording, observe)
-        mean, warnings = found
-        decided = decisions.decide_one(mean, self.manifest.decision, self.manifest.positive)
-        probabilities = dict(zip(self.classes, mean, strict=True))
-        return Prediction(self.classes[decided], probabilities, warnings)
+        """Classify a short recording as a whole, by the mean probabilities of its windows.
+
+        Parameters
+        ----------
+        signal : path, Recording, mne.io.Raw, or array of shape (n_channels, n_samples)
+            The EEG, at least `window_s` long. An array is in µV, and may be (n_samples,).
+        rate_hz : float, optional
+            The sampling rate, as for `detect`.
+        channels : sequence of str, optional
+            The channels to use, or the names of channels that have none, as for `detect`.
+        observe : callable, optional
+            Called with each batch of input windows, as for `detect`.
+
+        Returns
+        -------
+        Prediction
+            The class, the probability of each class, and the warnings.
+        """
+        recording = self._open(signal, rate_hz, channels)
+        detection = self._run(recording, None, observe=observe)
+        if not len(detection.trace):
+            longest_s = max((segment.duration_s for segment in recording.segments), default=0.0)
+            samples = round(self.window_s * self.rate_hz)
+            raise EegopsError(
+                f"{recording.name} is too short: it holds {longest_s:.2f} s of unbroken signal, "
+                f"and the model needs {self.window_s:.2f} s ({samples} samples at "
+                f"{self.rate_hz:g} Hz). Give a longer signal."
+            )
+        mean = detection.trace.probabilities.mean(axis=0)
+        label = self.classes[decide(mean[None], self.manifest.decision, self.manifest.positive)[0]]
+        probabilities = dict(zip(self.classes, mean.tolist(), strict=True))
+        return Prediction(label, probabilities, detection.warnings)
 
     def detect(
         self,
@@ -113,9 +167,36 @@ class Detector:
         advance: Callable[[float], None] | None = None,
         observe: Observer | None = None,
     ) -> Detection:
-        """Find the seizures. `threshold` and `min_duration_s` overrule the bundle's own.
+        """Find the seizures in a recording.
 
-        `advance` is told the seconds done, and `observe` is shown the windows.
+        Parameters
+        ----------
+        signal : path, Recording, mne.io.Raw, or array of shape (n_channels, n_samples)
+            The EEG. An array is in µV, and may be (n_samples,).
+        rate_hz : float, optional
+            The sampling rate of an array, or of a file that states none. Without it,
+            `default_rate_hz` is assumed, with a warning. For a signal that states its rate, it is
+            an error to give another.
+        channels : sequence of str, optional
+            For a file, `Recording` or `Raw`: the channels to use, each by its label, its 10-20
+            name or its position (`"#2"`). For an array, or a file whose channels have no names:
+            a name for each channel, in order. Positions select in such a file too.
+        threshold : float, optional
+            The probability from which a window is positive. The default is the model's.
+        min_duration_s : float, optional
+            The shortest event to keep, in seconds. The default is the model's.
+        block_s : float
+            How many seconds to read at a time. It affects memory and speed, not the result.
+        advance : callable, optional
+            Called with the seconds of each block when it is done, as for a progress bar.
+        observe : callable, optional
+            Called with each batch of input windows, of shape (n_windows, n_channels, n_samples)
+            in µV, and with their `Layout`.
+
+        Returns
+        -------
+        Detection
+            The events, the probabilities at each step, and the warnings.
         """
         decision = self.manifest.decision.overruled(threshold, min_duration_s)
         recording = self._open(signal, rate_hz, channels)
@@ -128,92 +209,26 @@ class Detector:
         onset_s: float = 0.0,
         observe: Observer | None = None,
     ) -> Stream:
-        """Start on an unbroken stretch of these channels."""
-        return self._stream(channels, name, onset_s, observe, self._likeness(), None)
+        """Start predicting on a live signal that has no gaps.
 
-    def _array(self, signal: Any, rate_hz: Any, channels: Any) -> _Mean | None:
-        """The answer for a short array. None if it takes a recording, or an argument is odd."""
-        rate_hz = self.default_rate_hz if rate_hz is None else rate_hz
-        if not self._plan_arrays or type(rate_hz) not in (float, int):
-            return None
-        if channels is not None:
-            if type(channels) not in (list, tuple) or set(map(type, channels)) != {str}:
-                return None
-            channels = tuple(channels)
-        if not signal.size or signal.dtype.char not in _PLAIN_NUMBERS:
-            return None
-        if not (plan := self._plan_arrays(signal.shape, rate_hz, channels)):
-            return None
-        clip = signal if signal.ndim == 2 else signal[None]
-        if clip.dtype not in _FLOATS:  # a narrower type would overflow in the sum of squares
-            clip = clip.astype(np.float64)
-        if not is_small(clip):
-            return None
-        return plan.answer(clip if plan.takes_all else clip[plan.sources])
+        Parameters
+        ----------
+        channels : sequence of Channel
+            The signal's channels, as in `Recording.channels`.
+        name : str
+            What error messages call the signal.
+        onset_s : float
+            The time of the first sample, in seconds.
+        observe : callable, optional
+            Called with each batch of input windows, as for `detect`.
 
-    def _clip(self, recording: Recording) -> _Mean | None:
-        """The answer for a short, unbroken recording. None if it takes a stream."""
-        if not self._plan_clips or len(recording.segments) != 1:
-            return None
-        (segment,) = recording.segments
-        if not (plan := self._plan_clips(recording.channels, segment.duration_s, recording.name)):
-            return None
-        rows = recording.read(
-            plan.sources, segment.recorded_s, segment.recorded_s + segment.duration_s
-        )
-        found = plan.answer(np.array(rows))
-        return found and (found[0], (*recording.warnings, *found[1]))
-
-    def _mean(self, recording: Recording, observe: Observer | None) -> _Mean:
-        detection = self._run(recording, None, observe=observe)
-        if not len(detection.trace):
-            longest_s = max((segment.duration_s for segment in recording.segments), default=0.0)
-            raise EegopsError(
-                f"{recording.name} is too short: it holds {longest_s:.2f} s of unbroken signal, "
-                f"and the model needs {self.unit_s:.2f} s ({round(self.unit_s * self.rate_hz)} "
-                f"samples at {self.rate_hz:g} Hz). Give a longer signal."
-            )
-        return detection.trace.probabilities.mean(axis=0).tolist(), detection.warnings
-
-    def _likeness(self) -> OutOfDistributionCheck | None:
-        """For a scalp model. In an ensemble, the first member judges by its own training data."""
-        if self._members:
-            return self._members[0]._likeness()
-        if not self.preparation.mute_saturated:
-            return None
-        return OutOfDistributionCheck(self.manifest.baseline, self.preparation)
-
-    def _stream(
-        self,
-        channels: Sequence[Channel],
-        name: str,
-        onset_s: float,
-        observe: Observer | None,
-        likeness: OutOfDistributionCheck | None,
-        backlog: BoundedThreadPool | None,
-    ) -> Stream:
-        classes, decision = len(self.classes), self.manifest.decision
-        stream: Stream
-        if self._networks:
-            stream = ModelStream(
-                self._networks, self.manifest, channels, name, onset_s, observe, likeness, backlog
-            )
-        else:
-            assert self.manifest.ensemble
-            members = [
-                member._stream(
-                    channels,
-                    name,
-                    onset_s,
-                    *((None, None) if index else (observe, likeness)),
-                    backlog,
-                )
-                for index, member in enumerate(self._members)
-            ]
-            stream = EnsembleStream(self.manifest.ensemble, members, classes)
-        if decision.smoothing_steps > 1:
-            return SmoothedStream(stream, decision, self.step_s, classes)
-        return stream
+        Returns
+        -------
+        Stream
+            Its `push` takes the next samples in µV of each channel in its `sources`, and returns
+            a `Trace` of the windows that they complete. Its `finish` returns the rest.
+        """
+        return self._stream(channels, name, onset_s, observe, self._distribution_check(), None)
 
     def _open(
         self,
@@ -222,14 +237,32 @@ class Detector:
         channels: Sequence[str] | None,
     ) -> Recording:
         if isinstance(signal, Recording):
-            return signal
-        if isinstance(signal, str | PathLike):
-            return read(Path(signal), rate_hz=rate_hz, default_rate_hz=self.default_rate_hz)
-        if is_raw(signal):
-            return read_raw(signal, rate_hz)
-        if (rate_hz := self.default_rate_hz if rate_hz is None else rate_hz) is None:
-            raise EegopsError("An array does not state its sampling rate. Give it as rate_hz.")
-        return from_array(signal, rate_hz, channels)
+            recording = signal
+            if rate_hz is not None:
+                _at_rate(recording, checked_rate(rate_hz, recording.name))
+        elif isinstance(signal, str | PathLike):
+            recording = read(Path(signal), rate_hz=rate_hz, default_rate_hz=self.default_rate_hz)
+            _warn_of_assumed_rate(recording)
+        elif is_raw(signal):
+            recording = read_raw(signal, rate_hz)
+        else:
+            return self._open_array(signal, rate_hz, channels)
+        return recording if channels is None else _select_or_name_channels(recording, channels)
+
+    def _open_array(
+        self, samples: ArrayLike, rate_hz: float | None, channels: Sequence[str] | None
+    ) -> Recording:
+        if rate_hz is not None:
+            return from_array(samples, rate_hz, channels)
+        if self.default_rate_hz is None:
+            raise UnknownRateError("An array does not state its sampling rate. Give it as rate_hz.")
+        recording = from_array(samples, self.default_rate_hz, channels)
+        warning = (
+            f"The array {_NO_RATE}, so the model's {self.default_rate_hz:g} Hz is assumed. "
+            f"Give {argument('rate_hz')} if that is wrong."
+        )
+        warn(warning)
+        return replace(recording, warnings=(warning,))
 
     def _run(
         self,
@@ -239,83 +272,151 @@ class Detector:
         advance: Callable[[float], None] | None = None,
         observe: Observer | None = None,
     ) -> Detection:
-        with BoundedThreadPool(threaded=recording.duration_s > _LONG_S) as backlog:
-            steps = self._steps(recording, decision, backlog, block_s, observe)
-            while not isinstance(done := _step(steps), Detection):
+        with BoundedThreadPool(threaded=recording.duration_s > _THREADED_FROM_S) as pool:
+            blocks = self._detect_blockwise(recording, decision, pool, block_s, observe)
+            while not isinstance(result := _next_block(blocks), Detection):
                 if advance:
-                    advance(done)
-        return done
+                    advance(result)
+        return result
 
-    def _steps(
+    def _detect_blockwise(
         self,
         recording: Recording,
         decision: Decision | None,
-        backlog: BoundedThreadPool,
+        pool: BoundedThreadPool,
         block_s: float = 60.0,
         observe: Observer | None = None,
-    ) -> Generator[float, None, Detection]:
-        """Yields the seconds of each block. Without a `decision`, no events are looked for."""
+    ) -> _BlockwiseDetection:
+        """Stream each segment through the model. Without a `decision`, look for no events."""
         if not block_s > 0:
             raise EegopsError(f"The block size must be above 0 s, not {block_s}.")
-        positive, dropped = self.manifest.positive, []
-        traces, events, warnings = [Trace.empty(len(self.classes))], [], list(recording.warnings)
-        used: tuple[str, ...] = ()
-        likeness, unlike = self._likeness(), []
+        positive, check = self.manifest.positive, self._distribution_check()
+        traces, events, short_runs = [Trace.empty(len(self.classes))], [], []
+        warnings, distribution_warnings = list(recording.warnings), []
+        channels_used: tuple[str, ...] = ()
         for segment in recording.segments:
             stream = self._stream(
-                recording.channels, recording.name, segment.onset_s, observe, likeness, backlog
+                recording.channels, recording.name, segment.onset_s, observe, check, pool
             )
             parts = []
             for rows in recording.blocks(stream.sources, segment, block_s):
                 parts.append(stream.push(rows))
                 yield len(rows[0]) / recording.channels[stream.sources[0]].rate_hz
-            trace = Trace.join([*parts, stream.finish()])
-            if decision:
-                events += decisions.find_events(
-                    trace, segment, self.step_s, decision, positive, stream.channels
-                )
-                dropped += decisions.short_runs(trace, self.step_s, decision, positive)
+            trace, channels_used = Trace.join([*parts, stream.finish()]), stream.channels
             traces.append(trace)
-            # Likeness is judged on all the stretches together, so only the last word on it counts.
-            unlike = likeness.warnings() if likeness else []
+            if decision:
+                events += find_events(
+                    trace, segment, self.step_s, decision, positive, channels_used
+                )
+                short_runs += find_short_runs(trace, segment, self.step_s, decision, positive)
+            # The check covers all the segments so far, so only its last warnings count.
+            distribution_warnings = check.warnings() if check else []
             warnings += unused_warnings(recording.channels, stream.sources)
-            warnings += [warning for warning in stream.warnings() if warning not in unlike]
-            used = stream.channels
+            warnings += [text for text in stream.warnings() if text not in distribution_warnings]
         decision = decision or self.manifest.decision
-        warnings += unlike + decisions.short_run_warnings(dropped, decision)
-        if not len(trace := Trace.join(traces)):
+        warnings += distribution_warnings + short_run_warnings(short_runs, decision)
+        trace = Trace.join(traces)
+        if not len(trace):
             warnings.append(
-                f"It holds less than one window ({self.unit_s:.3g} s), so nothing was looked for."
+                f"It holds less than one window ({self.window_s:.3g} s), so nothing was looked for."
             )
         return Detection(
             tuple(events),
             trace,
             tuple(dict.fromkeys(warnings)),
             decision,
-            used,
+            channels_used,
             recording.segments,
             self.step_s,
             positive,
         )
 
+    def _stream(
+        self,
+        channels: Sequence[Channel],
+        name: str,
+        onset_s: float,
+        observe: Observer | None,
+        check: OutOfDistributionCheck | None,
+        pool: BoundedThreadPool | None,
+    ) -> Stream:
+        n_classes, decision = len(self.classes), self.manifest.decision
+        stream: Stream
+        if self._networks:
+            stream = ModelStream(
+                self._networks, self.manifest, channels, name, onset_s, observe, check, pool
+            )
+        else:
+            assert self.manifest.ensemble
+            # Only the first member's input is observed and checked.
+            first, *others = self._members
+            members = [first._stream(channels, name, onset_s, observe, check, pool)]
+            members += [
+                other._stream(channels, name, onset_s, None, None, pool) for other in others
+            ]
+            stream = EnsembleStream(self.manifest.ensemble, members, n_classes)
+        if decision.smoothing_steps > 1:
+            return SmoothedStream(stream, decision, self.step_s, n_classes)
+        return stream
 
-def detect_in_step(runs: Sequence[tuple[Detector, Recording]]) -> list[Detection | EegopsError]:
-    """What `detect` gives or raises for each. They take turns by block, so can share a reading."""
-    backlog = BoundedThreadPool(threaded=False)  # scoring is spread over processes
-    steps = [one._steps(recording, one.manifest.decision, backlog) for one, recording in runs]
-    ended: dict[int, Detection | EegopsError] = {}
-    while going := [number for number in range(len(steps)) if number not in ended]:
-        for number in going:
+    def _distribution_check(self) -> OutOfDistributionCheck | None:
+        """Start the check of a scalp model. An ensemble uses its first member's baseline."""
+        if self._members:
+            return self._members[0]._distribution_check()
+        if not self.preparation.mute_saturated:
+            return None
+        return OutOfDistributionCheck(self.manifest.baseline, self.preparation)
+
+
+def detect_in_step(jobs: Sequence[tuple[Detector, Recording]]) -> list[Detection | EegopsError]:
+    """Run several detectors in lockstep, a block each in turn, so that a file can be read once.
+
+    Each result is what `detect` would return or raise.
+    """
+    pool = BoundedThreadPool(threaded=False)  # scoring is spread over processes
+    blocks = [
+        detector._detect_blockwise(recording, detector.manifest.decision, pool)
+        for detector, recording in jobs
+    ]
+    results: dict[int, Detection | EegopsError] = {}
+    while unfinished := [index for index in range(len(jobs)) if index not in results]:
+        for index in unfinished:
             try:
-                if isinstance(done := _step(steps[number]), Detection):
-                    ended[number] = done
+                if isinstance(result := _next_block(blocks[index]), Detection):
+                    results[index] = result
             except EegopsError as error:
-                ended[number] = error
-    return [ended[number] for number in range(len(steps))]
+                results[index] = error
+    return [results[index] for index in range(len(jobs))]
 
 
-def _step(steps: Generator[float, None, Detection]) -> float | Detection:
+def _next_block(blocks: _BlockwiseDetection) -> float | Detection:
     try:
-        return next(steps)
+        return next(blocks)
     except StopIteration as end:
         return end.value
+
+
+def _warn_of_assumed_rate(recording: Recording) -> None:
+    for warning in recording.warnings:
+        if _NO_RATE in warning:
+            warn(warning)
+
+
+def _select_or_name_channels(recording: Recording, labels: Sequence[str]) -> Recording:
+    """Select among channels that have names, or by position. Otherwise name every channel."""
+    # This also refuses what is no list of texts. Each channel keeps its own rate.
+    named = named_channels(labels, rate_hz=1.0)
+    has_names = not all(_POSITION.fullmatch(channel.name) for channel in recording.channels)
+    if has_names or all(_POSITION.fullmatch(label.strip()) for label in labels):
+        return select_channels(recording, labels)
+    if len(named) != len(recording.channels):
+        raise EegopsError(
+            f"{recording.name} has {len(recording.channels)} channel(s) with no names, but "
+            f"{argument('channels')} gives {len(named)}. Give a name for each, in order, or select "
+            "by position, such as '#1'."
+        )
+    renamed = (
+        replace(channel, label=new.label, name=new.name, kind=new.kind or channel.kind)
+        for channel, new in zip(recording.channels, named, strict=True)
+    )
+    return replace(recording, channels=tuple(renamed))

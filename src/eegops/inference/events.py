@@ -1,19 +1,187 @@
-"""Alarms on a live trace. They are the events of `decisions.find_events`, told as they happen."""
+"""From probabilities to events.
 
-from dataclasses import dataclass
-from typing import Literal
+`find_runs` is the rule: what a run of positive windows is, when it is long enough to be an event,
+and where it starts and ends. Batch detection (`find_events`), live streams (`AlarmTracker`) and
+the curve over thresholds (`evaluation.event_curve`) all apply it.
+"""
 
-from eegops.inference import decisions
+import math
+from collections import deque
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any, Literal
+
+import numpy as np
+from numpy.typing import NDArray
+
+from eegops.inference.decisions import Probabilities, is_positive
+from eegops.inference.localisation import focal_channels
 from eegops.inference.manifest import Decision
 from eegops.inference.trace import Trace
-from eegops.recordings.recording import Event
+from eegops.recordings.recording import Event, Segment
+from eegops.reporting import argument, on_command_line
 
-_DROPPED_KEPT = 100
+_SHORT_RUNS_NAMED = 5
+_SHORT_RUNS_KEPT_LIVE = 100
+
+
+@dataclass(frozen=True)
+class Timeline:
+    """Rows of probabilities, each with the span of time that it stands for.
+
+    A row stands for the step around `time_s`, the centre of its window. The first and the last of
+    a segment also stand for the margin that no centre reaches. `probabilities` has the shape
+    (n_steps, n_classes), and the other fields (n_steps,).
+    """
+
+    time_s: NDArray[np.float64]
+    probabilities: Probabilities
+    onset_s: NDArray[np.float64]
+    offset_s: NDArray[np.float64]
+    ends_segment: NDArray[np.bool_]
+
+    @staticmethod
+    def of_block(trace: Trace, step_s: float) -> "Timeline":
+        """Make the timeline of rows from the middle of a segment."""
+        time_s, ends_segment = trace.time_s, np.zeros(len(trace), bool)
+        onset_s, offset_s = time_s - step_s / 2, time_s + step_s / 2
+        return Timeline(time_s, trace.probabilities, onset_s, offset_s, ends_segment)
+
+    @staticmethod
+    def of_segment(trace: Trace, step_s: float, segment: Segment) -> "Timeline":
+        """Make the timeline of all the rows of a segment."""
+        timeline = Timeline.of_block(trace, step_s).starting_at(segment.onset_s)
+        return timeline.ending_at(segment.onset_s + segment.duration_s)
+
+    @staticmethod
+    def join(timelines: Sequence["Timeline"]) -> "Timeline":
+        columns = zip(*(vars(timeline).values() for timeline in timelines), strict=True)
+        return Timeline(*map(np.concatenate, columns))
+
+    def __len__(self) -> int:
+        return len(self.time_s)
+
+    def __getitem__(self, rows: Any) -> "Timeline":
+        return Timeline(*(column[rows] for column in vars(self).values()))
+
+    def starting_at(self, start_s: float) -> "Timeline":
+        """Make the first row the first of a segment that starts at this time."""
+        onset_s = self.onset_s.copy()
+        onset_s[:1] = start_s
+        return replace(self, onset_s=onset_s)
+
+    def ending_at(self, end_s: float) -> "Timeline":
+        """Make the last row the last of a segment that ends at this time."""
+        offset_s, ends_segment = self.offset_s.copy(), self.ends_segment.copy()
+        offset_s[-1:], ends_segment[-1:] = end_s, True
+        return replace(self, offset_s=offset_s, ends_segment=ends_segment)
+
+
+@dataclass(frozen=True)
+class Runs:
+    """The runs of positive rows in a timeline, in order. Each field has the shape (n_runs,).
+
+    A run is the rows `first:end`. It is an event if it holds all of the rows `first:confirmed`,
+    and it is open if rows that are still to come may extend it.
+    """
+
+    first: NDArray[np.intp]
+    end: NDArray[np.intp]
+    confirmed: NDArray[np.intp]
+    onset_s: NDArray[np.float64]
+    offset_s: NDArray[np.float64]
+    is_open: NDArray[np.bool_]
+
+    @property
+    def is_event(self) -> NDArray[np.bool_]:
+        return self.confirmed <= self.end
+
+
+def steps_to_alarm(decision: Decision, step_s: float) -> int:
+    """Count the consecutive positive windows that make an event."""
+    return max(math.ceil(decision.min_duration_s / step_s - 0.01), 1)
+
+
+def find_runs(timeline: Timeline, step_s: float, decision: Decision, positive: int) -> Runs:
+    """Find the runs of positive rows. None crosses the end of a segment."""
+    above = is_positive(timeline.probabilities, decision, positive)
+    joins_next = above[:-1] & above[1:] & ~timeline.ends_segment[:-1]
+    first = np.flatnonzero(above & np.r_[True, ~joins_next])
+    last = np.flatnonzero(above & np.r_[~joins_next, True])
+    return Runs(
+        first=first,
+        end=last + 1,
+        confirmed=first + steps_to_alarm(decision, step_s),
+        onset_s=timeline.onset_s[first],
+        offset_s=timeline.offset_s[last],
+        is_open=(last == len(timeline) - 1) & ~timeline.ends_segment[last],
+    )
+
+
+def find_events(
+    trace: Trace,
+    segment: Segment,
+    step_s: float,
+    decision: Decision,
+    positive: int,
+    channels: Sequence[str] = (),
+) -> list[Event]:
+    """Find the events of one segment. `channels` names the columns of `trace.channel_scores`."""
+    runs = find_runs(Timeline.of_segment(trace, step_s, segment), step_s, decision, positive)
+    events = []
+    for run in np.flatnonzero(runs.is_event):
+        rows = trace[runs.first[run] : runs.end[run]]
+        onset_s, offset_s = float(runs.onset_s[run]), float(runs.offset_s[run])
+        confidence = float(rows.probabilities[:, positive].mean())
+        focus = focal_channels(rows, channels)
+        events.append(Event(onset_s, offset_s - onset_s, "sz", confidence, focus))
+    return events
+
+
+def find_short_runs(
+    trace: Trace, segment: Segment, step_s: float, decision: Decision, positive: int
+) -> list[Event]:
+    """Find the runs of one segment that are too short to be events."""
+    timeline = Timeline.of_segment(trace, step_s, segment)
+    return _short_runs(timeline, find_runs(timeline, step_s, decision, positive), step_s, positive)
+
+
+def short_run_warnings(runs: Sequence[Event], decision: Decision) -> list[str]:
+    """Name the longest of the runs that were dropped, in one warning or none."""
+    if not runs:
+        return []
+    longest_first = sorted(runs, key=lambda run: (-run.duration_s, -(run.confidence or 0)))
+    listing = ", ".join(
+        f"{run.duration_s:g} s at {run.onset_s:.0f} s (probability {run.confidence:.2f})"
+        for run in longest_first[:_SHORT_RUNS_NAMED]
+    )
+    if len(runs) > _SHORT_RUNS_NAMED:
+        listing += f", and {len(runs) - _SHORT_RUNS_NAMED} more"
+    option = argument("min_duration_s")
+    if on_command_line():
+        option += " (min_duration_s)"
+    return [
+        f"Over the threshold, but dropped as too short (under {decision.min_duration_s:g} s): "
+        f"{listing}. To keep such runs, lower {option}."
+    ]
+
+
+def _short_runs(timeline: Timeline, runs: Runs, step_s: float, positive: int) -> list[Event]:
+    """List the finished runs that are no events, without the margins, which add no steps."""
+    short = ~runs.is_event & ~runs.is_open
+    return [
+        Event(
+            float(timeline.time_s[first] - step_s / 2),
+            float((end - first) * step_s),
+            confidence=float(timeline.probabilities[first:end, positive].mean()),
+        )
+        for first, end in zip(runs.first[short], runs.end[short], strict=True)
+    ]
 
 
 @dataclass(frozen=True)
 class Alarm:
-    """The start or the end of an event. At its start, the figures are those so far."""
+    """The start or the end of an event. At the start, duration and confidence are those so far."""
 
     state: Literal["start", "end"]
     onset_s: float
@@ -21,51 +189,71 @@ class Alarm:
     confidence: float
 
 
-class AlarmWatch:
-    """Follows one unbroken stretch, which begins at `onset_s`, in constant memory."""
+class AlarmTracker:
+    """Reports the events of one live segment, which starts at `onset_s`, as they happen.
+
+    It keeps the rows of the open run, and finds the runs again with each block after them. The
+    middle rows of an open event cannot change the outcome, so only their count and sum are kept,
+    and memory stays constant. An alarm starts `delay_s` after its first row.
+    """
 
     def __init__(self, decision: Decision, positive: int, step_s: float, onset_s: float) -> None:
         self._decision, self._positive, self._step_s = decision, positive, step_s
-        self._needed = decisions.steps_to_alarm(decision, step_s)
-        self.delay_s = (self._needed - 1) * step_s
-        # The present run of positive decisions. Only the very first can begin with the stretch.
-        self._onset_s: float | None = onset_s
-        self._offset_s, self._steps, self._total = onset_s, 0, 0.0
-        self._dropped: list[Event] = []
-
-    def warnings(self) -> list[str]:
-        """Of the runs that were too short, the latest."""
-        return decisions.short_run_warnings(self._dropped, self._decision)
+        self._segment_onset_s = onset_s
+        self.delay_s = (steps_to_alarm(decision, step_s) - 1) * step_s
+        self._open_rows: Timeline | None = None
+        self._alarm_is_on = False
+        self._dropped_count, self._dropped_sum = 0, 0.0
+        self._short_runs = deque[Event](maxlen=_SHORT_RUNS_KEPT_LIVE)
 
     def push(self, trace: Trace) -> list[Alarm]:
-        decided = decisions.decide(trace.probabilities, self._decision, self._positive)
-        probabilities = trace.probabilities[:, self._positive].tolist()
-        alarms = []
-        for time_s, probability, label in zip(
-            trace.time_s.tolist(), probabilities, decided.tolist(), strict=True
-        ):
-            if label != self._positive:
-                alarms += self.finish(self._offset_s)
-                continue
-            if self._onset_s is None:
-                self._onset_s = time_s - self._step_s / 2
-            self._offset_s = time_s + self._step_s / 2
-            self._steps, self._total = self._steps + 1, self._total + probability
-            if self._steps == self._needed:
-                alarms.append(self._alarm("start", self._offset_s))
-        return alarms
+        """Take the next rows, and return the alarms that they start or end."""
+        if not len(trace):
+            return []
+        block = Timeline.of_block(trace, self._step_s)
+        if self._open_rows is None:
+            return self._update(block.starting_at(self._segment_onset_s))
+        return self._update(Timeline.join([self._open_rows, block]))
 
     def finish(self, end_s: float) -> list[Alarm]:
-        """End the alarm that is on, if one is."""
-        alarms = [self._alarm("end", end_s)] if self._steps >= self._needed else []
-        if 0 < self._steps < self._needed:
-            length_s, confidence = self._steps * self._step_s, self._total / self._steps
-            self._dropped.append(Event(self._offset_s - length_s, length_s, confidence=confidence))
-            del self._dropped[:-_DROPPED_KEPT]
-        self._onset_s, self._steps, self._total = None, 0, 0.0
+        """End the segment at this time, and with it the alarm that is on, if one is."""
+        return [] if self._open_rows is None else self._update(self._open_rows.ending_at(end_s))
+
+    def warnings(self) -> list[str]:
+        """Warn of the latest runs that were too short."""
+        return short_run_warnings(self._short_runs, self._decision)
+
+    def _update(self, timeline: Timeline) -> list[Alarm]:
+        runs = find_runs(timeline, self._step_s, self._decision, self._positive)
+        self._short_runs += _short_runs(timeline, runs, self._step_s, self._positive)
+        alarms = []
+        for run in np.flatnonzero(runs.is_event):
+            first, onset_s = runs.first[run], runs.onset_s[run]
+            if not self._alarm_is_on:
+                rows = timeline[first : runs.confirmed[run]]
+                alarms.append(self._alarm("start", rows, onset_s, rows.offset_s[-1]))
+            self._alarm_is_on = bool(runs.is_open[run])
+            if not self._alarm_is_on:
+                rows = timeline[first : runs.end[run]]
+                alarms.append(self._alarm("end", rows, onset_s, runs.offset_s[run]))
+                self._dropped_count, self._dropped_sum = 0, 0.0
+        self._keep_open_run(timeline, runs)
         return alarms
 
-    def _alarm(self, state: Literal["start", "end"], offset_s: float) -> Alarm:
-        assert self._onset_s is not None
-        onset_s, duration_s = round(self._onset_s, 6), round(offset_s - self._onset_s, 6)
-        return Alarm(state, onset_s, duration_s, self._total / self._steps)
+    def _keep_open_run(self, timeline: Timeline, runs: Runs) -> None:
+        keep = np.zeros(len(timeline), bool)
+        for run in np.flatnonzero(runs.is_open):
+            middle = slice(runs.confirmed[run], runs.end[run] - 1)
+            keep[runs.first[run] :], keep[middle] = True, False
+            dropped = timeline.probabilities[middle, self._positive]
+            self._dropped_count += len(dropped)
+            self._dropped_sum += float(dropped.sum())
+        self._open_rows = timeline[keep]
+
+    def _alarm(
+        self, state: Literal["start", "end"], rows: Timeline, onset_s: float, offset_s: float
+    ) -> Alarm:
+        total = float(rows.probabilities[:, self._positive].sum()) + self._dropped_sum
+        confidence = total / (len(rows) + self._dropped_count)
+        duration_s = round(float(offset_s - onset_s), 6)
+        return Alarm(state, round(float(onset_s), 6), duration_s, confidence)

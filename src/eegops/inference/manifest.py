@@ -14,24 +14,25 @@ from eegops.errors import EegopsError
 from eegops.files import sha256_json
 
 FORMAT_VERSION = 1
-# That of a manifest whose model has a `history`.
+# The version of a manifest whose model has a `history`.
 SEQUENCE_FORMAT_VERSION = 2
-# A network with this in its metadata also takes a run of windows that start so many samples apart.
+# A network with this in its ONNX metadata also takes uncut signal, and predicts a window of it at
+# each step. The value is that step, in samples.
 STEP_PROPERTY = "eegops.step"
 
 # One plain name, so that a manifest cannot point outside its folder.
 FileName = Annotated[str, Field(pattern=r"^[A-Za-z0-9_][A-Za-z0-9_.-]*$")]
 Rule = Literal["mean", "vote"]
 
-_INHERITED = "Of a model that it was made from: "
-_SEEN = ("trained_groups", "tuned_groups", "trained_recordings", "tuned_recordings")
+_INHERITED_PREFIX = "Of a model that it was made from: "
+_SEEN_FIELDS = ("trained_groups", "tuned_groups", "trained_recordings", "tuned_recordings")
 
 
-class _Part(BaseModel):
+class _Schema(BaseModel):
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
 
 
-class Network(_Part):
+class Network(_Schema):
     """An ONNX file, and the front end that makes its input from a window."""
 
     name: FileName
@@ -45,11 +46,11 @@ class Network(_Part):
         return f"{self.name}.onnx"
 
 
-class Model(_Part):
-    """Networks that share a view of the signal. `rule` joins their answers for a unit.
+class Model(_Schema):
+    """Networks that share one preparation and framing. `rule` joins their votes on a window.
 
-    With a `history`, a network takes a run of signal and answers for every step along it. Each
-    answer rests on its unit's window, and on the windows of that many steps before.
+    With a `history` it is a sequence model: a network takes uncut signal and predicts every step
+    along it. Each prediction rests on its input window, and on those of that many steps before.
     """
 
     preparation: Preparation
@@ -59,7 +60,7 @@ class Model(_Part):
     history: Annotated[int, Field(ge=0, le=3600)] | None = None
 
 
-class Member(_Part):
+class Member(_Schema):
     """A bundle in the folder `members/<name>`."""
 
     name: FileName
@@ -67,7 +68,7 @@ class Member(_Part):
     weight: Annotated[float, Field(gt=0)]
 
 
-class Ensemble(_Part):
+class Ensemble(_Schema):
     """Members joined by `rule`, then calibrated: softmax(scale × log probability + bias)."""
 
     members: Annotated[tuple[Member, ...], Field(min_length=1)]
@@ -76,8 +77,20 @@ class Ensemble(_Part):
     bias: tuple[float, ...] | None = None
 
 
-class Decision(_Part):
-    """From probabilities to decisions and events. Without a threshold the likeliest class wins."""
+class Decision(_Schema):
+    """The rule from probabilities to classes and events.
+
+    Attributes
+    ----------
+    threshold : float or None
+        The probability from which a window is positive. With None, the likeliest class wins.
+    smoothing_steps : int
+        The length of the centred moving mean or vote over the probabilities. 1 is none.
+    smoothing_rule : {"mean", "vote"}
+        Which of the two it is.
+    min_duration_s : float
+        The shortest run of positive windows that is an event, in seconds.
+    """
 
     threshold: Annotated[float, Field(gt=0, lt=1)] | None = None
     smoothing_steps: Annotated[int, Field(ge=1, le=601)] = 1
@@ -85,17 +98,18 @@ class Decision(_Part):
     min_duration_s: Annotated[float, Field(ge=0)] = 0.0
 
     def overruled(self, threshold: float | None, min_duration_s: float | None) -> Self:
-        """With the user's values in place of its own, where they are given."""
+        """Validate the user's values, and return a copy with those that are not None."""
         if threshold is not None and not 0 < threshold < 1:
             raise EegopsError(
                 f"The threshold is a probability above 0 and below 1, such as 0.8, not {threshold}."
             )
         if min_duration_s is not None and not 0 <= min_duration_s < math.inf:
             raise EegopsError(f"The shortest event is 0 or more seconds, not {min_duration_s}.")
-        given = {"threshold": threshold, "min_duration_s": min_duration_s}
-        return self.model_copy(update={k: float(v) for k, v in given.items() if v is not None})
+        overrides = {"threshold": threshold, "min_duration_s": min_duration_s}
+        return self.model_copy(update={k: float(v) for k, v in overrides.items() if v is not None})
 
     def in_words(self, step_s: float = 1.0) -> str:
+        """Describe the rule in a phrase, for messages and model cards."""
         rule = f"threshold {self.threshold:g}" if self.threshold else "the likeliest class"
         smoothing = "no smoothing"
         if self.smoothing_steps > 1:
@@ -103,12 +117,12 @@ class Decision(_Part):
         return f"{rule}, {smoothing}, shortest event {self.min_duration_s:g} s"
 
 
-class Provenance(_Part):
-    """What made the bundle. Groups are listed by `datasets.splits.group_hash`.
+class Provenance(_Schema):
+    """The data, code and command that made a bundle. Groups are listed by their hashes.
 
     Weights were fitted on `trained_groups`. Trials, thresholds and members were chosen on
     `tuned_groups`. The `*_recordings` are short hashes of the same groups' files, which still
-    tell when a patient has been renamed. The references and `settings` open the data again.
+    match when a patient has been renamed. The references and `settings` open the data again.
     """
 
     dataset: str
@@ -132,42 +146,42 @@ class Provenance(_Part):
     code_sha256: str
     git_commit: str | None
 
-    def inheriting(self, earlier: Sequence["Provenance"]) -> Self:
-        """A model has seen all that the models it is made from have seen, and owes their credit."""
-        origins: list[Provenance] = [self, *earlier]
+    def inheriting(self, parents: Sequence["Provenance"]) -> Self:
+        """Add the seen groups, terms, citations and limits of the models that it is made from."""
+        provenances: list[Provenance] = [self, *parents]
         seen = {
-            field: tuple(sorted({mark for one in origins for mark in getattr(one, field)}))
-            for field in _SEEN
+            field: tuple(sorted({item for p in provenances for item in getattr(p, field)}))
+            for field in _SEEN_FIELDS
         }
         credit = {
-            field: " ".join(dict.fromkeys(filter(None, (getattr(one, field) for one in origins))))
+            field: " ".join(dict.fromkeys(filter(None, (getattr(p, field) for p in provenances))))
             for field in ("terms", "citation")
         }
-        simulated = any(one.simulated for one in origins)
+        simulated = any(p.simulated for p in provenances)
         settings = self.settings
-        if limits := self._limits_with(earlier):
+        if limits := self._inherit_limits(parents):
             settings = settings | {"data": settings.get("data", {}) | {"limits": limits}}
         return self.model_copy(
             update={**seen, **credit, "simulated": simulated, "settings": settings}
         )
 
-    def _limits_with(self, earlier: Sequence["Provenance"]) -> list[str]:
-        """Its own, then the others', each marked once as inherited."""
-        theirs = [limit for one in earlier for limit in one.limits if limit not in self.limits]
-        marked = [_INHERITED + limit.removeprefix(_INHERITED) for limit in theirs]
+    def _inherit_limits(self, parents: Sequence["Provenance"]) -> list[str]:
+        """List its own limits, then the parents', each marked once as inherited."""
+        inherited = [limit for p in parents for limit in p.limits if limit not in self.limits]
+        marked = [_INHERITED_PREFIX + limit.removeprefix(_INHERITED_PREFIX) for limit in inherited]
         return list(dict.fromkeys([*self.limits, *marked]))
 
     @property
     def limits(self) -> Sequence[str]:
-        """What the card should say of the data."""
+        """The limitations of the data, for the model card."""
         return tuple(self.settings.get("data", {}).get("limits", ()))
 
 
-class Baseline(_Part):
-    """What ordinary input looked like: `dsp.profile` of training windows, and the alarm rate.
+class Baseline(_Schema):
+    """Statistics of the training windows, from `monitoring.baseline.profile`, and the alarm rate.
 
-    `alarm_share` is the share of validation units that were decided positive. `channels` is
-    how many the median training window had.
+    `alarm_share` is the share of validation windows that were decided positive. `channels` is
+    the number of channels in the median training window.
     """
 
     quantiles: dict[str, tuple[float, ...]]
@@ -176,7 +190,9 @@ class Baseline(_Part):
     channels: Annotated[int, Field(ge=1)] | None = None
 
 
-class Manifest(_Part):
+class Manifest(_Schema):
+    """A bundle's description: its classes, its model or ensemble, its decision and provenance."""
+
     format_version: int = FORMAT_VERSION
     family: str
     task: str
@@ -199,7 +215,7 @@ class Manifest(_Part):
 
     @property
     def digest(self) -> str:
-        """The bundle's identity. It covers the networks and members through their hashes."""
+        """The hash that identifies the bundle. It covers networks and members by their hashes."""
         return sha256_json(self.model_dump(mode="json", exclude_defaults=True))
 
     @property
@@ -208,7 +224,7 @@ class Manifest(_Part):
 
 
 def registered_name(dataset: str, task: str) -> str:
-    """The name of a task's experiment and registered model, safe in an MLflow URI or query."""
+    """Name a task's experiment and registered model, safely for an MLflow URI or query."""
     name = f"{dataset}-{task}"
     safe = re.sub(r"[^A-Za-z0-9_.-]", "_", name)
     return safe if safe == name else f"{safe}-{sha256_json(name)[:6]}"

@@ -1,14 +1,14 @@
-"""Running a model's front ends and ONNX networks on windows."""
+"""Running a model's front ends and ONNX networks on prepared signal."""
 
-import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
 from itertools import takewhile
 
 import numpy as np
 import onnxruntime
 from numpy.typing import NDArray
 
-from eegops.dsp.steps import Batch, Bound, Layout, apply_bound, bound, treats_samples_alone
+from eegops.dsp.steps import Batch, Layout, Step, apply_steps, is_elementwise, step_function
 from eegops.dsp.windows import Indices, cut
 from eegops.errors import EegopsError
 from eegops.inference import decisions
@@ -18,120 +18,133 @@ from eegops.inference.monitoring.baseline import FLAT_UV
 
 onnxruntime.disable_telemetry_events()
 
-Answers = tuple[decisions.Probabilities, NDArray[np.float32], NDArray[np.float32]]
+# The `probabilities`, `votes` and `channel_scores` of a `Trace`.
+TraceColumns = tuple[decisions.Probabilities, NDArray[np.float32], NDArray[np.float32]]
 
-# Windows go through the front end and the networks in pieces this large, which stay in cache.
-_PIECE_SAMPLES = 300_000
-# The defaults. Passing None instead makes each call slower.
-_RUN_OPTIONS = onnxruntime.RunOptions()
+# Windows go through the front end and the networks in batches this large, which stay in cache.
+_BATCH_SAMPLES = 300_000
+
+
+@dataclass(frozen=True)
+class _LoadedNetwork:
+    """An ONNX session, and the steps of its front end that the other networks do not share."""
+
+    session: onnxruntime.InferenceSession
+    steps: tuple[Step, ...]
+
+    def run(self, batch: Batch, layout: Layout) -> list[Batch]:
+        """Compute the probabilities and, if the network has that output, the channel scores."""
+        return list(self.session.run(None, {"input": apply_steps(self.steps, batch, layout)}))
 
 
 class Networks:
-    """Holds the ONNX sessions. It keeps no other state, so threads may share it."""
+    """The ONNX sessions of one model. It keeps no other state, so threads may share it."""
 
     def __init__(self, bundle: Bundle, model: Model) -> None:
         self.model = model
         self._positive = bundle.manifest.positive
-        chains = [network.front_end for network in model.networks]
-        columns = zip(*chains, strict=False)
-        same = takewhile(lambda steps: all(step == steps[0] for step in steps), columns)
-        shared = [steps[0] for steps in same]
-        self._shared = bound(shared)
-        # Windows overlap, so it spares most of such a step's work to take it before they are cut.
-        self._early = int(bool(shared) and treats_samples_alone(shared[0]))
-        self._parts = []
-        # Whether whole runs can go to the networks, which then share work between the windows.
-        self._slides = all(len(chain) == self._early for chain in chains)
-        for network in model.networks:
-            session = _open(bundle, network.file)
-            names = [output.name for output in session.get_outputs()]
-            step = session.get_modelmeta().custom_metadata_map.get(STEP_PROPERTY)
-            self._slides &= step == str(model.framing.step)
-            # The Python class around a session checks each call again, which is slow for a clip.
-            run = getattr(session, "_sess", session).run
-            self._parts.append((run, names, bound(network.front_end[len(shared) :])))
+        front_ends = [network.front_end for network in model.networks]
+        for front_end in front_ends:
+            for step in front_end:
+                step_function(step.name)  # an unknown step is refused on loading
+        shared = _common_prefix(front_ends)
+        # Windows overlap, so an elementwise step costs far less before they are cut.
+        early = 1 if shared and is_elementwise(shared[0]) else 0
+        self._steps_before_cut, self._steps_after_cut = shared[:early], shared[early:]
+        self._networks = [
+            _LoadedNetwork(_open_session(bundle, network.file), network.front_end[len(shared) :])
+            for network in model.networks
+        ]
+        # Such networks take the uncut signal, and share work between its overlapping windows.
+        self._takes_uncut_signal = all(len(steps) == early for steps in front_ends) and all(
+            network.session.get_modelmeta().custom_metadata_map.get(STEP_PROPERTY)
+            == str(model.framing.step)
+            for network in self._networks
+        )
 
-    def answer_at(self, signal: Batch, starts: Indices, layout: Layout) -> Answers:
-        """The `probabilities`, `votes` and `channel_scores` of a `Trace`, for whole units.
+    def predict_windows(self, signal: Batch, starts: Indices, layout: Layout) -> TraceColumns:
+        """Predict whole scored windows of a `signal` (n_channels, n_samples).
 
-        `starts` are those of the units' windows in a `signal` (channels, samples), in order.
+        `starts` holds the first sample of each of their input windows, in order.
         """
-        length, units = self.model.framing.window, len(starts) // len(self.model.framing.offsets)
-        first, end = starts.item(0), starts.item(-1) + length
-        if inside := first >= 0 and end <= signal.shape[1]:
+        framing = self.model.framing
+        length, n_windows = framing.window, len(starts) // len(framing.offsets)
+        first, end = starts[0], starts[-1] + length
+        inside = first >= 0 and end <= signal.shape[1]
+        if inside:
             signal, starts = signal[:, first:end], starts - first
-        steps, shaped = self._shared[self._early :], signal
-        if self._early:
-            shaped = apply_bound(self._shared[:1], signal[None], layout)[0]
-        batches: Iterable[Batch] = [shaped[None]]
-        if not (self._slides and inside and (np.diff(starts) == self.model.framing.step).all()):
-            most = max(_PIECE_SAMPLES // (len(signal) * length), 1)
+        transformed = signal
+        if self._steps_before_cut:
+            transformed = apply_steps(self._steps_before_cut, signal[None], layout)[0]
+        batches: Iterable[Batch]
+        if self._takes_uncut_signal and inside and (np.diff(starts) == framing.step).all():
+            batches = [transformed[None]]
+        else:
+            size = max(_BATCH_SAMPLES // (len(signal) * length), 1)
             batches = (
-                cut(shaped, starts[at : at + most], length) for at in range(0, len(starts), most)
+                cut(transformed, starts[at : at + size], length)
+                for at in range(0, len(starts), size)
             )
-        pieces = [self._outputs(steps, batch, layout) for batch in batches]
-        outputs = pieces[0] if len(pieces) == 1 else _joined(pieces)
-        classes = outputs[0][0].shape[-1]
-        said = [out[0].reshape(units, -1, classes) for out in outputs]
-        votes = np.concatenate(said, axis=1) if len(said) > 1 else said[0]
+        outputs = self._run(self._steps_after_cut, batches, layout)
+
+        n_classes = outputs[0][0].shape[-1]
+        votes = np.concatenate([out[0].reshape(n_windows, -1, n_classes) for out in outputs], 1)
         _require_finite(votes)
-        if flat := _flat_units(signal, starts.reshape(units, -1), length):
-            # No signal is no evidence of a seizure, whatever a network makes of it.
-            votes[flat] = (np.arange(classes) != self._positive) / (classes - 1)
-        scores = np.empty((units, 0), np.float32)
+        # No signal is no evidence of a seizure, whatever a network makes of it.
+        flat = _flat_windows(signal, starts.reshape(n_windows, -1), length)
+        votes[flat] = decisions.no_seizure(n_classes, self._positive)
+        scores = np.empty((n_windows, 0), np.float32)
         if len(outputs[0]) > 1:
             stacked = np.stack([out[1] for out in outputs], axis=1)
-            scores = stacked.reshape(units, -1, stacked.shape[-1]).mean(axis=1)
+            scores = stacked.reshape(n_windows, -1, stacked.shape[-1]).mean(axis=1)
         return decisions.join(votes, self.model.rule), votes, scores
 
-    def votes_on(self, windows: Batch, layout: Layout) -> list[list[float]]:
-        """Every network's probabilities for each window, unchecked."""
-        votes = []
-        for own in self._outputs(self._shared, windows, layout):
-            votes += own[0].tolist()
-        return votes
-
-    def answer_along(self, run: Batch, units: int, layout: Layout) -> Answers:
-        """The same for the last `units` of a run (channels, samples) that has their history."""
-        outputs = self._outputs(self._shared, run[None], layout)
-        votes = np.stack([out[0][0, -units:] for out in outputs], axis=1)
+    def predict_sequence(self, signal: Batch, n_windows: int, layout: Layout) -> TraceColumns:
+        """Predict the last windows of a `signal` (n_channels, n_samples) that has their history."""
+        steps = self._steps_before_cut + self._steps_after_cut
+        outputs = self._run(steps, [signal[None]], layout)
+        votes = np.stack([out[0][0, -n_windows:] for out in outputs], axis=1)
         _require_finite(votes)
-        return decisions.join(votes, self.model.rule), votes, np.empty((units, 0), np.float32)
+        return decisions.join(votes, self.model.rule), votes, np.empty((n_windows, 0), np.float32)
 
-    def _outputs(self, steps: list[Bound], batch: Batch, layout: Layout) -> list[list[Batch]]:
-        shared, outputs = apply_bound(steps, batch, layout), []
-        for run, names, own in self._parts:
-            feed = {"input": apply_bound(own, shared, layout) if own else shared}
-            outputs.append(run(names, feed, _RUN_OPTIONS))
-        return outputs
+    def _run(
+        self, shared_steps: Sequence[Step], batches: Iterable[Batch], layout: Layout
+    ) -> list[list[Batch]]:
+        """Compute each output of each network, concatenated over the batches."""
+        by_batch = []
+        for batch in batches:
+            inputs = apply_steps(shared_steps, batch, layout)
+            by_batch.append([network.run(inputs, layout) for network in self._networks])
+        return [
+            [np.concatenate(parts) for parts in zip(*network_outputs, strict=True)]
+            for network_outputs in zip(*by_batch, strict=True)
+        ]
 
 
-def _joined(pieces: list[list[list[Batch]]]) -> list[list[Batch]]:
-    """Each output of each network, for all the pieces' windows."""
-    by_network = zip(*pieces, strict=True)
-    return [[np.concatenate(one) for one in zip(*own, strict=True)] for own in by_network]
+def _common_prefix(front_ends: Sequence[Sequence[Step]]) -> list[Step]:
+    columns = zip(*front_ends, strict=False)
+    equal = takewhile(lambda steps: all(step == steps[0] for step in steps), columns)
+    return [steps[0] for steps in equal]
 
 
 def _require_finite(votes: Batch) -> None:
-    if not math.isfinite(np.vdot(votes, votes)):
+    if not np.isfinite(votes).all():
         raise EegopsError(
             "The model gave no finite answer for this signal. Check that it is EEG in µV."
         )
 
 
-def _flat_units(signal: Batch, starts: Indices, length: int) -> list[int]:
-    """`starts` has a row for each unit."""
-    # Two samples clear nearly every unit, which spares a pass over all of them.
-    first, last = signal[0], signal.shape[1] - 1
+def _flat_windows(signal: Batch, starts: Indices, length: int) -> list[int]:
+    """Find the scored windows in which every channel is flat. `starts` has a row for each."""
+    # Comparing two samples rules out nearly every window, which saves a pass over all of them.
+    ends = signal[0].take([starts[:, 0], starts[:, 0] + length - 1], mode="clip")
+    suspects = np.flatnonzero(np.abs(ends[0] - ends[1]) < FLAT_UV).tolist()
     return [
-        unit
-        for unit, at in enumerate(starts[:, 0].tolist())
-        if abs(first.item(max(at, 0)) - first.item(min(at + length - 1, last))) < FLAT_UV
-        and np.ptp(cut(signal, starts[unit], length), axis=2).max() < FLAT_UV
+        row for row in suspects if np.ptp(cut(signal, starts[row], length), axis=2).max() < FLAT_UV
     ]
 
 
-def _open(bundle: Bundle, file: str) -> onnxruntime.InferenceSession:
+def _open_session(bundle: Bundle, file: str) -> onnxruntime.InferenceSession:
     options = onnxruntime.SessionOptions()
     # These networks are too small to gain from threads, which would also fight the service's.
     options.intra_op_num_threads = 1

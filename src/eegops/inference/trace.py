@@ -1,4 +1,4 @@
-"""A model's answers along a signal."""
+"""A model's output along a signal."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -10,13 +10,20 @@ from numpy.typing import NDArray
 
 @dataclass(frozen=True)
 class Trace:
-    """One row for each unit: a segment, or a window of the grid.
+    """A model's output, with one row for each scored window.
 
-    `time_s` is the true time of its centre and `probabilities` (rows, classes) the final answer.
-    `votes` (rows, voters, classes) holds what each window, network or member said.
-    For a scalp model, `channel_scores` (rows, channels) is the size in µV of each channel's new
-    rhythmic activity, and zero on most rows of background, where it is not measured. For any
-    other it has no columns, unless the network says what drove it.
+    Attributes
+    ----------
+    time_s : ndarray of shape (n_steps,)
+        The centre of each window, in seconds from the start of the recording, gaps included.
+    probabilities : ndarray of shape (n_steps, n_classes)
+        The final probability of each class.
+    votes : ndarray of shape (n_steps, n_voters, n_classes)
+        The probabilities from each input window, network or ensemble member.
+    channel_scores : ndarray of shape (n_steps, n_channels)
+        For a scalp model, the amplitude in µV of each channel's new rhythmic activity. It is zero
+        on most rows of background, where it is not measured. For any other model it has no
+        columns, unless the network has an output that scores the channels.
     """
 
     time_s: NDArray[np.float64]
@@ -31,26 +38,27 @@ class Trace:
         return Trace(*(column[rows] for column in vars(self).values()))
 
     def rows_at(self, time_s: NDArray[np.float64], step_s: float) -> NDArray[np.intp]:
-        """The row within half a step of each time, or `len(self)` past the end.
+        """Find the row within half a step of each time, or `len(self)` past the end.
 
-        One model may take a rate such as 256.2 Hz as it is while another resamples it, so the
-        rows of the same number drift apart.
+        One model may take a rate such as 256.2 Hz as it is while another resamples it, so their
+        rows of the same index drift apart.
         """
         return np.searchsorted(self.time_s, time_s - step_s / 2)
 
     @staticmethod
-    def empty(classes: int) -> "Trace":
+    def empty(n_classes: int) -> "Trace":
         return Trace(
             np.empty(0),
-            np.empty((0, classes)),
-            np.empty((0, 0, classes), np.float32),
+            np.empty((0, n_classes)),
+            np.empty((0, 0, n_classes), np.float32),
             np.empty((0, 0), np.float32),
         )
 
     @staticmethod
     def join(traces: Sequence["Trace"]) -> "Trace":
-        filled = [trace for trace in traces if len(trace)] or [traces[0]]
-        if len(filled) == 1:
-            return filled[0]
-        columns = zip(*(vars(trace).values() for trace in filled), strict=True)
+        """Concatenate traces. Empty ones are skipped, since they may differ in their columns."""
+        non_empty = [trace for trace in traces if len(trace)] or [traces[0]]
+        if len(non_empty) == 1:
+            return non_empty[0]
+        columns = zip(*(vars(trace).values() for trace in non_empty), strict=True)
         return Trace(*map(np.concatenate, columns))

@@ -21,14 +21,14 @@ def baseline(folder, any_channels):
 
 
 def test_rows_that_a_recording_lacks_are_not_profiled(tmp_path):
-    found = baseline(tmp_path, any_channels=True)
-    assert found.quantiles["amplitude_uv"] == pytest.approx([20] * 5, rel=0.1)
-    assert found.quantiles["kurtosis"] == pytest.approx([3] * 5, rel=0.1)
-    assert found.means["flat_channels"] == 0
-    assert found.channels == 2
+    result = baseline(tmp_path, any_channels=True)
+    assert result.quantiles["amplitude_uv"] == pytest.approx([20] * 5, rel=0.1)
+    assert result.quantiles["kurtosis"] == pytest.approx([3] * 5, rel=0.1)
+    assert result.means["flat_channels"] == 0
+    assert result.channels == 2
 
 
 def test_to_a_model_of_fixed_channels_they_are_flat_channels(tmp_path):
-    found = baseline(tmp_path, any_channels=False)
-    assert found.means["flat_channels"] == pytest.approx(2 / 3 * 4 / 6)
-    assert found.channels == 6
+    result = baseline(tmp_path, any_channels=False)
+    assert result.means["flat_channels"] == pytest.approx(2 / 3 * 4 / 6)
+    assert result.channels == 6

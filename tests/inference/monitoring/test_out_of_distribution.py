@@ -23,8 +23,8 @@ def eeg(tmp_path_factory):
 
 
 def warned(detector, signal, names=DOUBLE_BANANA, **options):
-    found = detector.detect(signal, RATE_HZ, names, **options)
-    return [text for text in found.warnings if text.startswith("This recording")]
+    detection = detector.detect(signal, RATE_HZ, names, **options)
+    return [text for text in detection.warnings if text.startswith("This recording")]
 
 
 def test_eeg_like_that_of_training_gives_no_warning(stored, eeg):
@@ -36,8 +36,8 @@ def test_eeg_like_that_of_training_gives_no_warning(stored, eeg):
 def test_a_wrong_unit_or_gain(stored, eeg, gain):
     (warning,) = warned(stored, gain * eeg)
     assert "against 14-43 µV in training. Check its unit and gain" in warning
-    said_uv = float(warning.split("about ")[1].split()[0])
-    assert said_uv == pytest.approx(gain * np.median(eeg.std(axis=1)), rel=0.3)
+    reported_uv = float(warning.split("about ")[1].split()[0])
+    assert reported_uv == pytest.approx(gain * np.median(eeg.std(axis=1)), rel=0.3)
 
 
 def test_noise(stored, eeg):
@@ -63,8 +63,8 @@ def test_a_long_recording_is_judged_on_all_of_it_for_any_block_size(stored, eeg)
     loud = np.tile(eeg[:2], 20) * np.linspace(1, 30, 20 * eeg.shape[1])
     first, second = (warned(stored, loud, DOUBLE_BANANA[:2], block_s=s) for s in (9.7, 5000))
     assert first == second
-    said_uv = float(first[1].split("about ")[1].split()[0])
-    assert said_uv == pytest.approx(15 * np.median(eeg[:2].std(axis=1)), rel=0.3)
+    reported_uv = float(first[1].split("about ")[1].split()[0])
+    assert reported_uv == pytest.approx(15 * np.median(eeg[:2].std(axis=1)), rel=0.3)
 
 
 def test_a_live_stream_is_warned_once_there_is_enough_to_judge(stored, eeg):
@@ -80,10 +80,10 @@ def test_an_older_baseline_of_padded_recordings_still_judges_sensibly(stored, ee
     padded = {name: tuple(q / 9 for q in values) for name, values in baseline.quantiles.items()}
     padded |= {"amplitude_uv": (0,) * 5, "flat_channels": (16 / 18,) * 5}
     for gain, rules in [(1, []), (1000, ["amplitude"])]:
-        likeness = OutOfDistributionCheck(
+        check = OutOfDistributionCheck(
             baseline.model_copy(update={"quantiles": padded}), stored.preparation
         )
-        likeness.note_channels(named_channels(DOUBLE_BANANA[:2], RATE_HZ), DOUBLE_BANANA[:2])
+        check.check_channels(named_channels(DOUBLE_BANANA[:2], RATE_HZ), DOUBLE_BANANA[:2])
         windows = gain * eeg[:2].reshape(2, -1, 512).transpose(1, 0, 2).astype(np.float32)
-        likeness.observe(windows, Layout(RATE_HZ, DOUBLE_BANANA[:2]))
-        assert list(likeness.findings()) == rules
+        check.observe(windows, Layout(RATE_HZ, DOUBLE_BANANA[:2]))
+        assert list(check.warnings_by_rule()) == rules

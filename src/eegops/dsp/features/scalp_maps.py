@@ -25,8 +25,8 @@ _RING = 4 * _TENTH
 
 
 def position(name: str) -> tuple[float, float] | None:
-    """Right and forward of the vertex, if the name is of the 10-10 system. A pair: its midpoint."""
-    ends = [_electrode(end) for end in name.removesuffix("-Avg").split("-")]
+    """Locate a 10-10 electrode, or a pair's midpoint, as (right, forward) of Cz, or None."""
+    ends = [_electrode_position(end) for end in name.removesuffix("-Avg").split("-")]
     if None in ends:
         return None
     right, forward = np.mean(np.array(ends), axis=0)
@@ -34,17 +34,18 @@ def position(name: str) -> tuple[float, float] | None:
 
 
 def positions(channels: Sequence[str]) -> NDArray[np.float64]:
-    if strange := [name for name in channels if position(name) is None]:
-        raise EegopsError(f"A scalp map has no place for {', '.join(strange)}. Use 10-20 names.")
+    """Locate channels as (n_channels, 2), refusing any name that is not of the 10-10 system."""
+    if unknown := [name for name in channels if position(name) is None]:
+        raise EegopsError(f"A scalp map has no place for {', '.join(unknown)}. Use 10-20 names.")
     return np.array([position(name) for name in channels])
 
 
 def scalp_maps(batch: Batch, layout: Layout, size: int) -> Batch:
-    """From (windows, channels) to (windows, size, size), with zeros outside the head."""
-    return (batch @ _interpolation(layout.channels, size)).reshape(len(batch), size, size)
+    """Interpolate (n_windows, n_channels) to (n_windows, size, size), zero outside the head."""
+    return (batch @ _interpolation_matrix(layout.channels, size)).reshape(len(batch), size, size)
 
 
-def _electrode(name: str) -> tuple[float, float] | None:
+def _electrode_position(name: str) -> tuple[float, float] | None:
     parts = re.fullmatch(r"(\D+?)(z|\d+)", _NEAREST.get(name, name))
     if not parts or parts[1] not in _ROWS:
         return None
@@ -61,17 +62,17 @@ def _electrode(name: str) -> tuple[float, float] | None:
 
 
 @cache
-def _interpolation(channels: tuple[str, ...], size: int) -> Batch:
-    """(channels, pixels): a linear radial spline, which passes through every channel's value."""
-    places = positions(channels)
+def _interpolation_matrix(channels: tuple[str, ...], size: int) -> Batch:
+    """Fit a linear radial spline (n_channels, n_pixels) through each channel's value."""
+    electrodes = positions(channels)
     axis = (np.arange(size) + 0.5) * 2 / size - 1
     pixels = np.stack(np.meshgrid(axis, -axis), axis=-1).reshape(-1, 2)
 
     def basis(points: NDArray[np.float64]) -> NDArray[np.float64]:
-        distances = np.linalg.norm(points[:, None] - places, axis=-1)
+        distances = np.linalg.norm(points[:, None] - electrodes, axis=-1)
         return np.column_stack([distances, np.ones(len(points))])
 
-    system = np.vstack([basis(places), [*np.ones(len(places)), 0]])
+    system = np.vstack([basis(electrodes), [*np.ones(len(electrodes)), 0]])
     weights = basis(pixels) @ np.linalg.pinv(system)[:, :-1]
     weights[np.linalg.norm(pixels, axis=1) > 1] = 0
     return np.ascontiguousarray(weights.T, np.float32)

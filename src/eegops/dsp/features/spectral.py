@@ -18,8 +18,8 @@ BANDS = {
 
 
 def band_powers(batch: Batch, layout: Layout) -> Batch:
-    """(windows, channels, 5), from a Hann periodogram. A flat channel gives zeros."""
-    taper, membership = _weights(batch.shape[-1], layout.rate_hz)
+    """Compute relative powers (n_windows, n_channels, 5) by a Hann periodogram; zeros if flat."""
+    taper, membership = _spectral_weights(batch.shape[-1], layout.rate_hz)
     spectrum = mean_spectrum((batch - batch.mean(axis=-1, keepdims=True)) * taper)
     powers = power_of(spectrum) @ membership
     total = powers.sum(axis=-1, keepdims=True)
@@ -27,14 +27,14 @@ def band_powers(batch: Batch, layout: Layout) -> Batch:
 
 
 @cache
-def _weights(samples: int, rate_hz: float) -> tuple[Batch, Batch]:
-    at_hz = np.fft.rfftfreq(samples, 1 / rate_hz)
-    inside = [(at_hz >= low) & (at_hz < high) for low, high in BANDS.values()]
+def _spectral_weights(samples: int, rate_hz: float) -> tuple[Batch, Batch]:
+    bins_hz = np.fft.rfftfreq(samples, 1 / rate_hz)
+    inside = [(bins_hz >= low) & (bins_hz < high) for low, high in BANDS.values()]
     return (samples * np.hanning(samples)).astype(np.float32), np.array(inside, np.float32).T
 
 
 def mean_spectrum(rows: NDArray[Any]) -> NDArray[Any]:
-    """`rfft`, divided by the number of samples. Without a `norm`, NumPy works in float64."""
+    """Compute `rfft` divided by the length. Without a `norm`, NumPy would work in float64."""
     return np.fft.rfft(rows, norm="forward")
 
 

@@ -1,4 +1,4 @@
-"""A few numbers for each window, by which live input is compared with training data."""
+"""Summary statistics of each window, by which new input is compared with the training data."""
 
 from collections.abc import Iterable
 
@@ -14,9 +14,10 @@ QUANTILES = (0.05, 0.25, 0.5, 0.75, 0.95)
 
 
 def profile(windows: Batch, layout: Layout) -> dict[str, NDArray[np.float32]]:
-    """Amplitude, the share of flat channels, relative band powers and kurtosis, each (windows,).
+    """Compute amplitude, the share of flat channels, relative band powers and kurtosis.
 
-    Kurtosis is 3 for noise, about that for EEG, and far more for a train of spikes such as ECG.
+    `windows` is (n_windows, n_channels, n_samples) in µV, and each result (n_windows,). Kurtosis
+    is 3 for noise, about that for EEG, and far more for a train of spikes such as ECG.
     """
     squares = np.square(windows - windows.mean(axis=-1, keepdims=True))
     variance = squares.mean(axis=-1)
@@ -32,12 +33,12 @@ def profile(windows: Batch, layout: Layout) -> dict[str, NDArray[np.float32]]:
 
 
 def baseline_of(batches: Iterable[Batch], layout: Layout) -> Baseline:
-    """From batches (windows, channels, samples), each with the channels that its recording has."""
+    """Summarise batches (n_windows, n_channels, n_samples), which may differ in their channels."""
     profiles, channels = [], []
     for windows in batches:
         profiles.append(profile(windows, layout))
         channels += [windows.shape[1]] * len(windows)
-    values = {name: np.concatenate([one[name] for one in profiles]) for name in profiles[0]}
+    values = {name: np.concatenate([batch[name] for batch in profiles]) for name in profiles[0]}
     return Baseline(
         quantiles={name: tuple(np.quantile(v, QUANTILES).tolist()) for name, v in values.items()},
         means={name: float(v.mean()) for name, v in values.items()},

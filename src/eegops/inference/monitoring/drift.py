@@ -1,5 +1,6 @@
-"""Recent input and decisions, against the `Baseline` that a bundle keeps of its training data."""
+"""Drift of recent input and decisions from the `Baseline` of a bundle's training data."""
 
+import math
 import threading
 from collections import Counter, deque
 from collections.abc import Callable, Iterable, Sequence
@@ -16,14 +17,14 @@ from eegops.inference.monitoring.baseline import QUANTILES, profile
 
 RECENT_WINDOWS = 2000
 RECENT_DECISIONS = 20_000
-FEWEST = 100
+MIN_OBSERVATIONS = 100
 # One person's EEG lies far from that of a whole training set, and a mix of people's near to it.
 # `docs/warnings.md` has how often each limit is passed.
 MIXED_RECORDINGS = 10
-MIXED_LIMIT, LONE_LIMIT = 0.5, 0.9
+MIXED_LIMIT, UNMIXED_LIMIT = 0.5, 0.9
 
 # Profiling every window would cost more than a small network does.
-_WINDOWS_A_BATCH = 4
+_WINDOWS_PER_BATCH = 4
 
 
 @dataclass(frozen=True)
@@ -46,7 +47,7 @@ class AlarmDrift:
 
 @dataclass(frozen=True)
 class Drift:
-    """Nothing is called drifted on fewer than `FEWEST` windows or decisions.
+    """Nothing is called drifted on fewer than `MIN_OBSERVATIONS` windows or decisions.
 
     `distance_limit` is lower if the windows come from many recordings than if from few.
     """
@@ -59,21 +60,22 @@ class Drift:
 
 
 class DriftMonitor:
-    """Keeps a bounded number of recent figures, and no samples. Threads may share one."""
+    """Keeps the statistics of a bounded number of recent windows. Threads may share one."""
 
     def __init__(self, baseline: Baseline) -> None:
         self._baseline, self._lock = baseline, threading.Lock()
         self._recent = {name: deque[float](maxlen=RECENT_WINDOWS) for name in baseline.quantiles}
         self._decisions = deque[bool](maxlen=RECENT_DECISIONS)
-        self._recordings, self._numbers = deque[int](maxlen=RECENT_WINDOWS), count(1)
+        self._recordings, self._recording_ids = deque[int](maxlen=RECENT_WINDOWS), count(1)
 
     def observer(self) -> Callable[[Batch, Layout], None]:
-        """An `Observer` for the `Detector`, for one more recording or stream."""
+        """Make the `observe` argument of the `Detector`, for a new recording or stream."""
         with self._lock:
-            return partial(self.observe, recording=next(self._numbers))
+            return partial(self.observe, recording=next(self._recording_ids))
 
     def observe(self, windows: Batch, layout: Layout, recording: int = 0) -> None:
-        values = profile(windows[:: -(-len(windows) // _WINDOWS_A_BATCH)], layout)
+        """Record the statistics of a few of these windows (n_windows, n_channels, n_samples)."""
+        values = profile(windows[:: math.ceil(len(windows) / _WINDOWS_PER_BATCH)], layout)
         finite = np.isfinite(list(values.values())).all(axis=0)
         with self._lock:
             self._recordings.extend([recording] * int(finite.sum()))
@@ -81,6 +83,7 @@ class DriftMonitor:
                 recent.extend(values[name][finite].tolist())
 
     def decided(self, positive: Iterable[bool]) -> None:
+        """Record whether each of some decisions was positive."""
         with self._lock:
             self._decisions.extend(positive)
 
@@ -89,19 +92,20 @@ class DriftMonitor:
             recent = {name: list(values) for name, values in self._recent.items()}
             decisions = list(self._decisions)
             sizes = Counter(self._recordings).values()
-        # As many recordings of equal length would be as well mixed, so a long one is not outvoted.
+        # By the effective number of recordings, so that many short ones do not hide a long one.
         mixed = sum(sizes) ** 2 >= MIXED_RECORDINGS * sum(size**2 for size in sizes) > 0
-        limit, quantiles = MIXED_LIMIT if mixed else LONE_LIMIT, self._baseline.quantiles
-        features = {name: _feature(v, quantiles[name], limit) for name, v in recent.items()}
-        alarms = _alarms(decisions, self._baseline.alarm_share)
+        limit = MIXED_LIMIT if mixed else UNMIXED_LIMIT
+        quantiles = self._baseline.quantiles
+        features = {name: _feature_drift(v, quantiles[name], limit) for name, v in recent.items()}
+        alarms = _alarm_drift(decisions, self._baseline.alarm_share)
         drifted = alarms.drifted or any(feature.drifted for feature in features.values())
         return Drift(drifted, sum(sizes), limit, features, alarms)
 
 
 def distance(values: ArrayLike, quantiles: Sequence[float]) -> float:
-    """The Kolmogorov-Smirnov distance, taken at the training data's `QUANTILES`: 0 to 0.95.
+    """Compute the Kolmogorov-Smirnov distance at the training data's `QUANTILES`: 0 to 0.95.
 
-    Values equal to a quantile count for either side, since most windows have 0 flat channels.
+    Values equal to a quantile count as below or above it, since most windows have 0 flat channels.
     """
     column, levels = np.asarray(values)[:, None], np.array(QUANTILES)
     too_low = (column < quantiles).mean(axis=0) - levels
@@ -109,19 +113,19 @@ def distance(values: ArrayLike, quantiles: Sequence[float]) -> float:
     return float(max(too_low.max(), too_high.max(), 0.0))
 
 
-def _feature(values: list[float], quantiles: Sequence[float], limit: float) -> FeatureDrift:
+def _feature_drift(values: list[float], quantiles: Sequence[float], limit: float) -> FeatureDrift:
     median = quantiles[QUANTILES.index(0.5)]
     if not values:
         return FeatureDrift(median, None, None, False)
-    apart = distance(values, quantiles)
-    drifted = len(values) >= FEWEST and apart > limit
-    return FeatureDrift(median, float(np.median(values)), apart, drifted)
+    ks_distance = distance(values, quantiles)
+    drifted = len(values) >= MIN_OBSERVATIONS and ks_distance > limit
+    return FeatureDrift(median, float(np.median(values)), ks_distance, drifted)
 
 
-def _alarms(decisions: list[bool], usual: float | None) -> AlarmDrift:
+def _alarm_drift(decisions: list[bool], training_share: float | None) -> AlarmDrift:
     share = sum(decisions) / len(decisions) if decisions else None
-    if share is None or usual is None or len(decisions) < FEWEST:
-        return AlarmDrift(len(decisions), usual, share, False)
+    if share is None or training_share is None or len(decisions) < MIN_OBSERVATIONS:
+        return AlarmDrift(len(decisions), training_share, share, False)
     # Only a rise counts: training data is rich in seizures, and most live EEG has none.
-    limit = min(2 * usual + 0.05, (1 + usual) / 2)
-    return AlarmDrift(len(decisions), usual, share, share > limit)
+    limit = min(2 * training_share + 0.05, (1 + training_share) / 2)
+    return AlarmDrift(len(decisions), training_share, share, share > limit)

@@ -1,4 +1,4 @@
-"""Finding the stretches of a streaming signal that a machine made, and telling their times."""
+"""Finding the machine-made spans of a signal, block by block, and warning of their times."""
 
 from collections import Counter, deque
 from collections.abc import Callable, Mapping, Sequence
@@ -10,146 +10,150 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from eegops.dsp.filters import Signal
-from eegops.inference.monitoring.machine_signals import WINDOW_S, SignalOrigin, origins
+from eegops.inference.monitoring.machine_signals import WINDOW_S, SignalKind, classify_windows
 
-# A window starts every second, from here. A `Preparer` holds back half a second, so a window's
-# verdict is in by the time that the whole second inside its end has been prepared.
-_FIRST_S = 0.5
+# A window starts every second, from here. A `Preparer` holds back half a second, so a window is
+# classified by the time that the whole second inside its end has been prepared.
+_FIRST_WINDOW_S = 0.5
 # One channel in ten may be loose or broken, and so show neither EEG nor the machine's signal.
-_ODD_SHARE = 0.1
+_FAULTY_SHARE = 0.1
 # Quiet EEG beneath mains can pass for noise for a moment, and an amplifier can blank in the middle
-# of a seizure. So a stretch begins only with 4 windows of 5, where a repeating wave counts twice.
-_NEEDED, _AMONG = 4, 5
-_JOINED_S = 3.0
-_STRETCHES_NAMED = 50
-_WINDOWS_A_BATCH = 128
+# of a seizure. So a span begins only with 4 windows of 5, where a repeating wave counts twice.
+_MIN_WINDOWS, _AMONG_WINDOWS = 4, 5
+_MERGE_GAP_S = 3.0
+_SPANS_NAMED = 50
+_WINDOWS_PER_BATCH = 128
 
-_WORDS = {
-    SignalOrigin.NOTHING: "no signal",
-    SignalOrigin.STEPS: "bare steps, from a slow calibration wave or an amplifier at its limit",
-    SignalOrigin.MAINS: "mains alone, as when the leads are off",
-    SignalOrigin.TEST_WAVE: "a calibration wave or impedance check",
+_DESCRIPTIONS = {
+    SignalKind.NOTHING: "no signal",
+    SignalKind.STEPS: "bare steps, from a slow calibration wave or an amplifier at its limit",
+    SignalKind.MAINS: "mains alone, as when the leads are off",
+    SignalKind.TEST_WAVE: "a calibration wave or impedance check",
 }
 
 
 @dataclass
-class _Stretch:
+class _Span:
     start_s: float
     end_s: float
-    windows: Counter[SignalOrigin] = field(default_factory=Counter)
+    windows: Counter[SignalKind] = field(default_factory=Counter)
 
     @property
-    def origin(self) -> SignalOrigin:
-        return _commonest(self.windows)
+    def kind(self) -> SignalKind:
+        return _commonest_kind(self.windows)
 
 
-class MachineWatch:
-    """Watches the channels as recorded: a wave that all of them share cancels in a montage.
+class MachineSpanFinder:
+    """Finds machine-made spans in the channels as recorded: a montage cancels a wave they share.
 
-    Its verdicts are the same for any block size. Times run from the first sample, except in the
+    The result is the same for any block size. Times run from the first sample, except in the
     warning, where they run from `onset_s`.
     """
 
     def __init__(self, rates_hz: Sequence[float], onset_s: float = 0.0) -> None:
         self._rates_hz, self._onset_s = rates_hz, onset_s
-        self._held: list[Signal] = [np.empty(0) for _ in rates_hz]
-        self._dropped = [0] * len(rates_hz)
-        self._judged = self._unnamed = 0
-        self._doubtful: list[tuple[float, SignalOrigin]] = []
-        self._stretches = deque[_Stretch](maxlen=_STRETCHES_NAMED)
+        self._buffers: list[Signal] = [np.empty(0) for _ in rates_hz]
+        self._buffer_starts = [0] * len(rates_hz)
+        self._n_classified = self._n_unnamed = 0
+        self._undecided: list[tuple[float, SignalKind]] = []
+        self._spans = deque[_Span](maxlen=_SPANS_NAMED)
 
     @property
-    def unsettled_s(self) -> float:
-        """The end of the first window whose verdict is still open."""
-        return (self._doubtful[0][0] if self._doubtful else _FIRST_S + self._judged) + WINDOW_S
+    def undecided_end_s(self) -> float:
+        """The end of the first window that is not yet known to be in a span or not."""
+        if self._undecided:
+            return self._undecided[0][0] + WINDOW_S
+        return _FIRST_WINDOW_S + self._n_classified + WINDOW_S
 
     def push(self, rows: Sequence[Signal]) -> list[float]:
-        """The end of each machine-made window that these samples settle. It lasts `WINDOW_S`."""
+        """Take the next samples, and return the end of each window now known to lie in a span."""
         ready = min(
-            _whole_windows(dropped + len(held) + len(row), rate_hz)
-            for dropped, held, row, rate_hz in zip(
-                self._dropped, self._held, rows, self._rates_hz, strict=True
+            _count_windows(buffer_start + len(buffer) + len(row), rate_hz)
+            for buffer_start, buffer, row, rate_hz in zip(
+                self._buffer_starts, self._buffers, rows, self._rates_hz, strict=True
             )
         )
         # Most windows are cleared by the first few channels, so only those are put together.
-        signal_of = cache(lambda at: np.concatenate([self._held[at], rows[at]]))
+        signal_of = cache(lambda i: np.concatenate([self._buffers[i], rows[i]]))
         ends_s = []
-        for first in range(self._judged, ready, _WINDOWS_A_BATCH):
-            starts_s = _FIRST_S + np.arange(
-                first, min(first + _WINDOWS_A_BATCH, ready), dtype=np.float64
-            )
-            for start_s, origin in self._machine_made(starts_s, signal_of):
-                ends_s += self._weigh(start_s, origin)
-        self._judged = ready
-        self._forget_before(_FIRST_S + ready)
-        for at, (held, row) in enumerate(zip(self._held, rows, strict=True)):
-            keep_from = int((_FIRST_S + ready) * self._rates_hz[at])
-            spent = min(keep_from - self._dropped[at], len(held) + len(row))
-            self._held[at] = np.concatenate([held[spent:], row[max(spent - len(held), 0) :]])
-            self._dropped[at] += spent
+        for first in range(self._n_classified, ready, _WINDOWS_PER_BATCH):
+            end = min(first + _WINDOWS_PER_BATCH, ready)
+            starts_s = _FIRST_WINDOW_S + np.arange(first, end, dtype=np.float64)
+            for start_s, kind in self._find_machine_made(starts_s, signal_of):
+                ends_s += self._add_window(start_s, kind)
+        self._n_classified = ready
+        self._forget_before(_FIRST_WINDOW_S + ready)
+        for i, (buffer, row) in enumerate(zip(self._buffers, rows, strict=True)):
+            keep_from = int((_FIRST_WINDOW_S + ready) * self._rates_hz[i])
+            used = min(keep_from - self._buffer_starts[i], len(buffer) + len(row))
+            self._buffers[i] = np.concatenate([buffer[used:], row[max(used - len(buffer), 0) :]])
+            self._buffer_starts[i] += used
         return ends_s
 
     def warnings(self) -> list[str]:
-        if not self._stretches:
+        if not self._spans:
             return []
-        times: dict[SignalOrigin, list[str]] = {}
-        for one in self._stretches:
-            # On average a stretch reaches half a second beyond the windows that lie wholly in it.
-            start_s, end_s = self._onset_s + one.start_s - 0.5, self._onset_s + one.end_s + 0.5
-            times.setdefault(one.origin, []).append(f"{start_s:.0f}-{end_s:.0f} s")
-        named = "; ".join(f"{', '.join(own)} ({_WORDS[origin]})" for origin, own in times.items())
-        earlier = f"; and {self._unnamed} earlier stretches" * bool(self._unnamed)
+        times: dict[SignalKind, list[str]] = {}
+        for span in self._spans:
+            # On average a span reaches half a second beyond the windows that lie wholly in it.
+            start_s, end_s = self._onset_s + span.start_s - 0.5, self._onset_s + span.end_s + 0.5
+            times.setdefault(span.kind, []).append(f"{start_s:.0f}-{end_s:.0f} s")
+        listing = "; ".join(
+            f"{', '.join(texts)} ({_DESCRIPTIONS[kind]})" for kind, texts in times.items()
+        )
+        if self._n_unnamed:
+            listing += f"; and {self._n_unnamed} earlier stretches"
         return [
-            f"Machine-made signal, not EEG, at {named}{earlier}. No seizure was looked for there, "
+            f"Machine-made signal, not EEG, at {listing}. No seizure was looked for there, "
             "or within a few seconds of it. If EEG was expected, check the leads and the amplifier."
         ]
 
-    def _machine_made(
+    def _find_machine_made(
         self, starts_s: NDArray[np.float64], signal_of: Callable[[int], Signal]
-    ) -> list[tuple[float, SignalOrigin]]:
-        """Channel by channel, dropping each window as soon as enough channels show EEG in it."""
-        votes = np.zeros((len(starts_s), len(SignalOrigin)), np.intp)
+    ) -> list[tuple[float, SignalKind]]:
+        """Classify channel by channel, dropping a window once enough channels show EEG in it."""
+        votes = np.zeros((len(starts_s), len(SignalKind)), np.intp)
         suspects = np.arange(len(starts_s))
         for row, rate_hz in enumerate(self._rates_hz):
-            starts = (starts_s[suspects] * rate_hz).astype(np.intp) - self._dropped[row]
+            starts = (starts_s[suspects] * rate_hz).astype(np.intp) - self._buffer_starts[row]
             windows = sliding_window_view(signal_of(row), int(WINDOW_S * rate_hz))[starts]
-            votes[suspects, origins(windows, rate_hz)] += 1
-            suspects = suspects[votes[suspects, SignalOrigin.BRAIN] <= _ODD_SHARE * len(self._held)]
+            votes[suspects, classify_windows(windows, rate_hz)] += 1
+            eeg_votes = votes[suspects, SignalKind.BRAIN]
+            suspects = suspects[eeg_votes <= _FAULTY_SHARE * len(self._rates_hz)]
             if not len(suspects):
                 return []
-        return [
-            (
-                float(starts_s[at]),
-                _commonest(dict(zip(SignalOrigin, votes[at].tolist(), strict=True))),
-            )
-            for at in suspects
-        ]
+        kinds = [_commonest_kind(dict(zip(SignalKind, votes[i], strict=True))) for i in suspects]
+        return list(zip(starts_s[suspects].tolist(), kinds, strict=True))
 
-    def _weigh(self, start_s: float, origin: SignalOrigin) -> list[float]:
+    def _add_window(self, start_s: float, kind: SignalKind) -> list[float]:
+        """Add a machine-made window, and return the end of each window that it confirms."""
         self._forget_before(start_s)
-        self._doubtful.append((start_s, origin))
-        if not self._stretches or start_s > self._stretches[-1].end_s + _JOINED_S:
-            if sum(1 + (one == SignalOrigin.TEST_WAVE) for _, one in self._doubtful) < _NEEDED:
+        self._undecided.append((start_s, kind))
+        if not self._spans or start_s > self._spans[-1].end_s + _MERGE_GAP_S:
+            kinds = [window_kind for _, window_kind in self._undecided]
+            if len(kinds) + kinds.count(SignalKind.TEST_WAVE) < _MIN_WINDOWS:
                 return []
-            self._unnamed += len(self._stretches) == _STRETCHES_NAMED
-            self._stretches.append(_Stretch(self._doubtful[0][0], start_s))
-        settled, self._doubtful = self._doubtful, []
-        self._stretches[-1].end_s = start_s + WINDOW_S
-        self._stretches[-1].windows.update(one for _, one in settled)
-        return [own_s + WINDOW_S for own_s, _ in settled]
+            if len(self._spans) == _SPANS_NAMED:
+                self._n_unnamed += 1
+            self._spans.append(_Span(self._undecided[0][0], start_s))
+        confirmed, self._undecided = self._undecided, []
+        self._spans[-1].end_s = start_s + WINDOW_S
+        self._spans[-1].windows.update(window_kind for _, window_kind in confirmed)
+        return [window_s + WINDOW_S for window_s, _ in confirmed]
 
     def _forget_before(self, start_s: float) -> None:
-        self._doubtful = [one for one in self._doubtful if one[0] > start_s - _AMONG]
+        self._undecided = [item for item in self._undecided if item[0] > start_s - _AMONG_WINDOWS]
 
 
-def _whole_windows(samples: int, rate_hz: float) -> int:
-    count = max(int(samples / rate_hz - _FIRST_S - WINDOW_S) + 2, 0)
-    while count and int((_FIRST_S + count - 1) * rate_hz) + int(WINDOW_S * rate_hz) > samples:
+def _count_windows(samples: int, rate_hz: float) -> int:
+    count = max(int(samples / rate_hz - _FIRST_WINDOW_S - WINDOW_S) + 2, 0)
+    length = int(WINDOW_S * rate_hz)
+    while count and int((_FIRST_WINDOW_S + count - 1) * rate_hz) + length > samples:
         count -= 1
     return count
 
 
-def _commonest(counts: Mapping[SignalOrigin, int]) -> SignalOrigin:
-    """A slow square wave is no signal between its steps, so any other origin comes first."""
-    seen = [origin for origin in SignalOrigin if origin > SignalOrigin.NOTHING and counts[origin]]
-    return max(seen, key=counts.__getitem__, default=SignalOrigin.NOTHING)
+def _commonest_kind(counts: Mapping[SignalKind, int]) -> SignalKind:
+    """Prefer any other kind to `NOTHING`, which a slow square wave is between its steps."""
+    seen = [kind for kind in SignalKind if kind > SignalKind.NOTHING and counts[kind]]
+    return max(seen, key=counts.__getitem__, default=SignalKind.NOTHING)

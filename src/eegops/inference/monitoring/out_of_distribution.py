@@ -1,4 +1,4 @@
-"""Whether one recording is like those that a model was trained on.
+"""The out-of-distribution check: whether one recording is like a model's training data.
 
 `docs/warnings.md` has how often each rule fires on real EEG.
 """
@@ -22,94 +22,100 @@ _SPECTRUM_SHARE = 0.1
 _KURTOSIS_FACTOR = 1.5
 
 # Quantiles of scalp EEG from seven sites, for a baseline that lacks its own.
-_USUAL_AMPLITUDE_UV = (5.0, 11.0, 18.0, 31.0, 95.0)
-_USUAL_KURTOSIS = (2.7, 3.1, 3.6, 4.4, 7.9)
+_DEFAULT_AMPLITUDE_UV = (5.0, 11.0, 18.0, 31.0, 95.0)
+_DEFAULT_KURTOSIS = (2.7, 3.1, 3.6, 4.4, 7.9)
 
-_MOST_WINDOWS = 256
-_FEWEST_WHILE_LIVE = 5
+_MAX_WINDOWS = 256
+_MIN_WINDOWS_WHILE_LIVE = 5
 _UNLIKE = "This recording is unlike the training data"
-_DOUBT = "Until then, trust neither its events nor their absence."
+_CAUTION = "Until then, trust neither its events nor their absence."
 
 
 class OutOfDistributionCheck:
-    """Profiles windows spread evenly over a recording of any length, and keeps a few hundred."""
+    """Compares a few hundred windows, spread evenly over a recording, with the `Baseline`."""
 
     def __init__(self, baseline: Baseline, preparation: Preparation) -> None:
         self._preparation, self._quantiles = preparation, dict(baseline.quantiles)
-        self._quantiles.setdefault("kurtosis", _USUAL_KURTOSIS)
-        self._usual_channels = baseline.channels or len(preparation.channels)
+        self._quantiles.setdefault("kurtosis", _DEFAULT_KURTOSIS)
+        self._n_training_channels = baseline.channels or len(preparation.channels)
         padding = self._quantiles["flat_channels"][2]
         if baseline.channels is None and preparation.any_channels and padding > 0.1:
             # An older baseline took the rows that a recording lacked for flat channels.
-            self._usual_channels = round(self._usual_channels * (1 - padding))
+            self._n_training_channels = round(self._n_training_channels * (1 - padding))
             self._quantiles |= {f"{band}_power": (0.0, 1.0) for band in BANDS}
-            self._quantiles["amplitude_uv"] = _USUAL_AMPLITUDE_UV
-        self._montage: dict[str, str] = {}
-        self._values: dict[str, NDArray[np.float32]] = {}
-        self._numbers = np.empty(0, np.intp)
-        self._offered, self._stride = 0, 1
+            self._quantiles["amplitude_uv"] = _DEFAULT_AMPLITUDE_UV
+        self._channel_warnings: dict[str, str] = {}
+        self._statistics: dict[str, NDArray[np.float32]] = {}
+        self._indices = np.empty(0, np.intp)
+        self._n_observed, self._stride = 0, 1
 
-    def note_channels(self, sources: Sequence[Channel], used: Sequence[str]) -> None:
-        """`sources` are the recording's channels, from which those `used` are derived."""
+    def check_channels(self, sources: Sequence[Channel], used: Sequence[str]) -> None:
+        """Check the recording's channels, `sources`, from which those `used` are derived."""
         if not self._preparation.any_channels:
             return
-        if 2 * len(used) <= self._usual_channels:
-            self._montage["channels"] = (
-                f"This recording gives the model {len(used)} channel{'s' * (len(used) > 1)}, far "
-                f"fewer than the {self._usual_channels} that it was mostly trained on. Seizures "
+        if 2 * len(used) <= self._n_training_channels:
+            count = f"{len(used)} channels" if len(used) > 1 else f"{len(used)} channel"
+            self._channel_warnings["channels"] = (
+                f"This recording gives the model {count}, far fewer than the "
+                f"{self._n_training_channels} that it was mostly trained on. Seizures "
                 "elsewhere on the head will be missed, and artefacts are harder to tell from "
                 "them. Give the whole montage if there is one."
             )
         trained = named_channels(self._preparation.channels, self._preparation.rate_hz)
-        if _on_the_scalp(trained) and not _on_the_scalp(sources):
-            self._montage["electrodes"] = (
-                f"{_UNLIKE}: its channels ({', '.join(c.name for c in sources[:4])}"
-                f"{', ...' * (len(sources) > 4)}) are not named as scalp electrodes. If they are, "
-                "give them their 10-20 names. If they are intracranial, or not EEG, use a model "
-                "trained on such signals."
+        if _mostly_scalp(trained) and not _mostly_scalp(sources):
+            names = ", ".join(channel.name for channel in sources[:4])
+            if len(sources) > 4:
+                names += ", ..."
+            self._channel_warnings["electrodes"] = (
+                f"{_UNLIKE}: its channels ({names}) are not named as scalp electrodes. If they "
+                "are, give them their 10-20 names. If they are intracranial, or not EEG, use a "
+                "model trained on such signals."
             )
 
     def observe(self, windows: Batch, layout: Layout) -> None:
-        self.observe_some(len(windows), windows.__getitem__, layout)
+        """Take the next windows (n_windows, n_channels, n_samples), in µV."""
+        self.observe_lazily(len(windows), windows.__getitem__, layout)
 
-    def observe_some(
-        self, count: int, windows_of: Callable[[NDArray[np.bool_]], Batch], layout: Layout
+    def observe_lazily(
+        self, count: int, cut_windows: Callable[[NDArray[np.bool_]], Batch], layout: Layout
     ) -> None:
-        """Of `count` windows, only those that are profiled need be cut out."""
-        numbers = self._offered + np.arange(count)
-        self._offered += count
-        while self._offered > _MOST_WINDOWS * self._stride:
+        """Take the next `count` windows, cutting out only those to be kept, by a mask."""
+        indices = self._n_observed + np.arange(count)
+        self._n_observed += count
+        while self._n_observed > _MAX_WINDOWS * self._stride:
             self._stride *= 2
-        if not (wanted := numbers % self._stride == 0).any():
+        if not (wanted := indices % self._stride == 0).any():
             return
-        kept = self._numbers % self._stride == 0
-        self._numbers = np.concatenate([self._numbers[kept], numbers[wanted]])
-        self._values = {
-            name: np.concatenate([self._values[name][kept], new]) if len(kept) else new
-            for name, new in profile(windows_of(wanted), layout).items()
+        kept = self._indices % self._stride == 0
+        self._indices = np.concatenate([self._indices[kept], indices[wanted]])
+        self._statistics = {
+            name: np.concatenate([self._statistics[name][kept], new]) if len(kept) else new
+            for name, new in profile(cut_windows(wanted), layout).items()
         }
 
-    def findings(self, ended: bool = True) -> dict[str, str]:
-        """A warning for each rule that fires. A live stream is not judged on its first seconds."""
-        if not self._values:
-            return dict(self._montage)
+    def warnings_by_rule(self, finished: bool = True) -> dict[str, str]:
+        """Warn for each rule that fires. A live stream is not checked on its first seconds."""
+        if not self._statistics:
+            return dict(self._channel_warnings)
         # Flat channels have a warning of their own, and would pass for a low amplitude.
-        sound = (self._numbers % self._stride == 0) & (self._values["flat_channels"] < 0.5)
-        if sound.sum() < (1 if ended else _FEWEST_WHILE_LIVE):
-            return dict(self._montage)
-        values = {name: column[sound] for name, column in self._values.items()}
-        found = {
-            "amplitude": self._amplitude(float(np.median(values["amplitude_uv"]))),
-            "spectrum": self._spectrum(values),
-            "spikes": self._spikes(float(np.quantile(values["kurtosis"], 0.25))),
+        usable = (self._indices % self._stride == 0) & (self._statistics["flat_channels"] < 0.5)
+        if usable.sum() < (1 if finished else _MIN_WINDOWS_WHILE_LIVE):
+            return dict(self._channel_warnings)
+        statistics = {name: column[usable] for name, column in self._statistics.items()}
+        reasons = {
+            "amplitude": self._check_amplitude(float(np.median(statistics["amplitude_uv"]))),
+            "spectrum": self._check_spectrum(statistics),
+            "spikes": self._check_spikes(float(np.quantile(statistics["kurtosis"], 0.25))),
         }
-        unlike = {rule: f"{_UNLIKE}: {why} {_DOUBT}" for rule, why in found.items() if why}
-        return self._montage | unlike
+        unlike = {
+            rule: f"{_UNLIKE}: {reason} {_CAUTION}" for rule, reason in reasons.items() if reason
+        }
+        return self._channel_warnings | unlike
 
-    def warnings(self, ended: bool = True) -> list[str]:
-        return list(self.findings(ended).values())
+    def warnings(self, finished: bool = True) -> list[str]:
+        return list(self.warnings_by_rule(finished).values())
 
-    def _amplitude(self, amplitude_uv: float) -> str | None:
+    def _check_amplitude(self, amplitude_uv: float) -> str | None:
         low_uv, *_, high_uv = self._quantiles["amplitude_uv"]
         if low_uv / _AMPLITUDE_FACTOR <= amplitude_uv <= high_uv * _AMPLITUDE_FACTOR:
             return None
@@ -119,9 +125,9 @@ class OutOfDistributionCheck:
             "training. Check its unit and gain, and that it is scalp EEG."
         )
 
-    def _spectrum(self, values: dict[str, NDArray[np.float32]]) -> str | None:
-        live = 1 - values["flat_channels"]
-        shares = np.array([np.median(values[f"{band}_power"] / live) for band in BANDS])
+    def _check_spectrum(self, statistics: dict[str, NDArray[np.float32]]) -> str | None:
+        live = 1 - statistics["flat_channels"]
+        shares = np.array([np.median(statistics[f"{band}_power"] / live) for band in BANDS])
         low, high = np.array([self._quantiles[f"{band}_power"] for band in BANDS])[:, [0, -1]].T
         # With the eyes shut, healthy alpha can hold most of the power, and leave delta little.
         high[list(BANDS).index("alpha")], low[list(BANDS).index("delta")] = 1, 0
@@ -130,22 +136,22 @@ class OutOfDistributionCheck:
             return None
         worst = int(outside.argmax())
         band, (from_hz, to_hz) = list(BANDS.items())[worst]
-        least, *_, most = self._quantiles[f"{band}_power"]
+        lowest, *_, highest = self._quantiles[f"{band}_power"]
         return (
             f"{shares[worst]:.0%} of its power is at {from_hz:g}-{to_hz:g} Hz, against "
-            f"{100 * least:.0f}-{most:.0%} in training. Check its sampling rate and "
+            f"{100 * lowest:.0f}-{highest:.0%} in training. Check its sampling rate and "
             "filters, and that it is EEG and not noise."
         )
 
-    def _spikes(self, kurtosis: float) -> str | None:
-        usual = self._quantiles["kurtosis"]
-        if not kurtosis > _KURTOSIS_FACTOR * usual[3]:
+    def _check_spikes(self, kurtosis: float) -> str | None:
+        quantiles = self._quantiles["kurtosis"]
+        if not kurtosis > _KURTOSIS_FACTOR * quantiles[3]:
             return None
         return (
             f"it is a train of sharp peaks nearly throughout, as ECG is (kurtosis {kurtosis:.0f} "
-            f"or more, against about {usual[2]:.0f} in training). Check that it is EEG."
+            f"or more, against about {quantiles[2]:.0f} in training). Check that it is EEG."
         )
 
 
-def _on_the_scalp(channels: Sequence[Channel]) -> bool:
+def _mostly_scalp(channels: Sequence[Channel]) -> bool:
     return 2 * len(scalp_channels(channels)) >= len(channels)

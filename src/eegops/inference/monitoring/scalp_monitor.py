@@ -1,4 +1,4 @@
-"""What runs beside a scalp model, whatever its network: muting, channel scores and likeness."""
+"""What runs beside any scalp model: muting, channel scores and the out-of-distribution check."""
 
 import math
 from collections import deque
@@ -11,27 +11,31 @@ from numpy.typing import NDArray
 from eegops.dsp.filters import Signal
 from eegops.dsp.steps import Batch, Layout
 from eegops.dsp.windows import Framing, Indices, cut
+from eegops.inference.decisions import no_seizure
 from eegops.inference.localisation import RhythmMeter
 from eegops.inference.manifest import Manifest
 from eegops.inference.monitoring.machine_signals import WINDOW_S
-from eegops.inference.monitoring.machine_spans import MachineWatch
+from eegops.inference.monitoring.machine_spans import MachineSpanFinder
 from eegops.inference.monitoring.out_of_distribution import OutOfDistributionCheck
 from eegops.inference.trace import Trace
 from eegops.recordings.recording import Channel
 
-# The watch is this far ahead of the prepared signal at no cost.
-_FREE_AHEAD_S = 0.5
-# It takes a window to know a machine's signal, so one or two answers see its start before it is
-# known. Smoothing over this many keeps them from making an event. With less, answers wait.
+# The `Preparer` holds this much back, so the span finder is ahead of it at no cost.
+_FINDER_LEAD_S = 0.5
+# It takes a window to recognise a machine's signal, so one or two predictions see its start before
+# that. Smoothing over this many steps keeps them from making an event. With fewer, they wait.
 _SAFE_SMOOTHING_STEPS = 7
-# A stretch may go on for a second after its last window, and then the filters ring.
-_AFTER_S = 3.0
-# Under this probability a window is background. Channels are scored only from there up.
-_ORDINARY = 0.2
+# A machine-made span may go on for a second after its last window, and then the filters ring.
+_MUTE_AFTER_S = 3.0
+# Under this probability a window is background. From there up, every window's channels are scored.
+_BACKGROUND_PROBABILITY = 0.2
 
 
 class ScalpMonitor:
-    """Follows one unbroken stretch, unit by unit, with the same result for any block size."""
+    """Monitors one contiguous segment, with the same result for any block size.
+
+    Its methods take scored windows by their index in the segment.
+    """
 
     def __init__(
         self,
@@ -39,63 +43,71 @@ class ScalpMonitor:
         sources: Sequence[Channel],
         layout: Layout,
         onset_s: float,
-        likeness: OutOfDistributionCheck | None,
+        distribution_check: OutOfDistributionCheck | None,
     ) -> None:
         assert manifest.model
         self._framing: Framing = manifest.model.framing
-        self._positive, self._layout, self._likeness = manifest.positive, layout, likeness
-        self._watch = MachineWatch([channel.rate_hz for channel in sources], onset_s)
+        self._positive, self._layout = manifest.positive, layout
+        self._finder = MachineSpanFinder([channel.rate_hz for channel in sources], onset_s)
         self._meter = RhythmMeter(layout.rate_hz)
-        self._ends_s = deque[float]()
+        self._machine_ends_s = deque[float]()
         self._was_muted = False
-        self.delay_s = WINDOW_S * (manifest.decision.smoothing_steps < _SAFE_SMOOTHING_STEPS)
-        if likeness:
-            likeness.note_channels(sources, layout.channels)
+        smooths_enough = manifest.decision.smoothing_steps >= _SAFE_SMOOTHING_STEPS
+        self.delay_s = 0.0 if smooths_enough else WINDOW_S
+        self._distribution_check = distribution_check
+        if distribution_check:
+            distribution_check.check_channels(sources, layout.channels)
 
     def push(self, rows: Sequence[Signal]) -> None:
-        self._ends_s += self._watch.push(rows)
+        """Take the next samples of each source channel, as recorded."""
+        self._machine_ends_s += self._finder.push(rows)
 
     def warnings(self) -> list[str]:
-        return self._watch.warnings()
+        return self._finder.warnings()
 
-    def settled_units(self) -> int:
-        """How many units are known to be muted or not."""
-        last_s = self._watch.unsettled_s - _FREE_AHEAD_S - self.delay_s
+    def count_settled_windows(self) -> int:
+        """Count the windows of which it is known whether they are muted."""
+        last_s = self._finder.undecided_end_s - _FINDER_LEAD_S - self.delay_s
         steps = (last_s * self._layout.rate_hz - self._framing.reach) / self._framing.step
         return max(math.ceil(steps - 1e-6), 0)
 
-    def take(self, units: Indices) -> tuple[NDArray[np.bool_], bool]:
-        """Which of these units are muted, up to where EEG next resumes, and if it just has."""
+    def take_muted(self, windows: Indices) -> tuple[NDArray[np.bool_], bool]:
+        """Tell which of the next windows are muted, and whether EEG resumes with the first.
+
+        The mask stops at the end of a muted span. Windows beyond it must be given again.
+        """
         framing, rate_hz = self._framing, self._layout.rate_hz
-        starts_s = (units * framing.step + framing.offsets[0]) / rate_hz
-        known_s = (units * framing.step + framing.reach) / rate_hz + _FREE_AHEAD_S + self.delay_s
-        while self._ends_s and self._ends_s[0] + _AFTER_S <= starts_s[0]:
-            self._ends_s.popleft()
-        ends_s = np.array(self._ends_s)
+        starts_s = (windows * framing.step + framing.offsets[0]) / rate_hz
+        known_s = (windows * framing.step + framing.reach) / rate_hz + _FINDER_LEAD_S + self.delay_s
+        while self._machine_ends_s and self._machine_ends_s[0] + _MUTE_AFTER_S <= starts_s[0]:
+            self._machine_ends_s.popleft()
+        ends_s = np.array(self._machine_ends_s)
         known = np.searchsorted(ends_s, known_s + 1e-6, "right")
-        muted = known > np.searchsorted(ends_s + _AFTER_S, starts_s, "right")
-        if len(resumes := np.flatnonzero(muted[:-1] & ~muted[1:])):
-            muted = muted[: resumes[0] + 1]
+        muted = known > np.searchsorted(ends_s + _MUTE_AFTER_S, starts_s, "right")
+        if len(span_ends := np.flatnonzero(muted[:-1] & ~muted[1:])):
+            muted = muted[: span_ends[0] + 1]
         resumed, self._was_muted = self._was_muted and not muted[0], bool(muted[-1])
         return muted, resumed
 
-    def checked(
-        self, trace: Trace, units: Indices, muted: NDArray[np.bool_], signal: Batch, dropped: int
+    def apply(
+        self, trace: Trace, windows: Indices, muted: NDArray[np.bool_], signal: Batch, start: int
     ) -> Trace:
-        """The answers, muted and with channel scores. `signal` begins at sample `dropped`."""
-        framing, classes = self._framing, trace.probabilities.shape[1]
-        no_seizure = (np.arange(classes) != self._positive) / (classes - 1)
-        trace.probabilities[muted] = trace.votes[muted] = no_seizure
-        # Of the background, units that do not overlap say all that there is to say.
-        sampled = ~muted & (units % max(framing.unit // framing.step, 1) == 0)
-        ordinary = trace.probabilities[:, self._positive] < _ORDINARY
-        scores = np.zeros((len(units), len(signal)), np.float32)
-        if (read := sampled | ~ordinary).any():
-            windows = cut(signal, units[read] * framing.step - dropped, framing.unit)
-            scores[read] = self._meter.measure(windows, ordinary[read])
-        if self._likeness and sampled.any():
-            starts = units[sampled] * framing.step + framing.offsets[0] - dropped
-            self._likeness.observe_some(
-                len(starts), lambda some: cut(signal, starts[some], framing.window), self._layout
+        """Mute rows of the trace, add channel scores, and feed the out-of-distribution check.
+
+        `signal` (n_channels, n_samples) is the prepared segment from sample `start` on.
+        """
+        framing, n_classes = self._framing, trace.probabilities.shape[1]
+        trace.probabilities[muted] = trace.votes[muted] = no_seizure(n_classes, self._positive)
+        # Windows that do not overlap are enough to describe the background.
+        sampled = ~muted & (windows % max(framing.unit // framing.step, 1) == 0)
+        background = trace.probabilities[:, self._positive] < _BACKGROUND_PROBABILITY
+        scores = np.zeros((len(windows), len(signal)), np.float32)
+        if (measured := sampled | ~background).any():
+            batch = cut(signal, windows[measured] * framing.step - start, framing.unit)
+            scores[measured] = self._meter.measure(batch, background[measured])
+        if self._distribution_check and sampled.any():
+            starts = windows[sampled] * framing.step + framing.offsets[0] - start
+            self._distribution_check.observe_lazily(
+                len(starts), lambda mask: cut(signal, starts[mask], framing.window), self._layout
             )
         return replace(trace, channel_scores=scores)
