@@ -5,6 +5,7 @@ from eegops.dsp.features import transforms
 from eegops.dsp.features.descriptors import columns, descriptors, disturbed_copies
 from eegops.dsp.features.scalp_maps import position, scalp_maps
 from eegops.dsp.features.spectral import band_powers
+from eegops.dsp.features.transforms import joined_shapes
 from eegops.dsp.scaling import compress
 from eegops.dsp.steps import Layout
 from eegops.errors import EegopsError
@@ -30,7 +31,7 @@ def test_transforms_have_the_papers_shapes_and_take_a_flat_signal(channels, samp
     assert transforms.fourier(batch, LAYOUT).shape == (2, channels, 128)
     joined = transforms.all_transforms(batch, LAYOUT)
     assert np.isfinite(joined).all()
-    assert transforms.joined_shapes(joined.shape[-1])["emd"] == (6, samples)
+    assert joined_shapes(joined.shape[-1])["emd"] == (6, samples)
 
 
 def test_modes_add_up_to_the_signal_and_come_fastest_first():
