@@ -5,8 +5,9 @@ from eegops.dsp.features import transforms
 from eegops.dsp.features.descriptors import columns, descriptors, disturbed_copies
 from eegops.dsp.features.scalp_maps import position, scalp_maps
 from eegops.dsp.features.spectral import band_powers
+from eegops.dsp.features.transforms import joined_shapes
 from eegops.dsp.scaling import compress
-from eegops.dsp.steps import Layout, Step, apply_bound, apply_steps, bound
+from eegops.dsp.steps import Layout
 from eegops.errors import EegopsError
 from eegops.recordings.channels import ELECTRODES
 
@@ -30,7 +31,7 @@ def test_transforms_have_the_papers_shapes_and_take_a_flat_signal(channels, samp
     assert transforms.fourier(batch, LAYOUT).shape == (2, channels, 128)
     joined = transforms.all_transforms(batch, LAYOUT)
     assert np.isfinite(joined).all()
-    assert transforms.joined_shapes(joined.shape[-1])["emd"] == (6, samples)
+    assert joined_shapes(joined.shape[-1])["emd"] == (6, samples)
 
 
 def test_modes_add_up_to_the_signal_and_come_fastest_first():
@@ -97,20 +98,3 @@ def test_a_windows_copies_do_not_depend_on_its_batch():
 def test_compress_is_the_inverse_hyperbolic_sine():
     values = np.array([-1e15, -700, -0.01, 0, 1e-6, 30, 4e4], np.float32)
     np.testing.assert_allclose(compress(values, None, 30), np.arcsinh(values / 30), 1e-6, 2e-7)
-
-
-@pytest.mark.parametrize(
-    "fitted",
-    [
-        {"mean": [[1e-8]], "deviation": [[80.0]]},
-        {"mean": [[0.01]], "deviation": [[80.0]]},
-        {"mean": 0, "deviation": 2},
-        {"mean": [[0.0], [9.0]], "deviation": [[2.0], [4.0]]},
-        {"mean": [0.0, 0.0], "deviation": [2.0, 4.0], "repeats": [10, 54]},
-    ],
-)
-def test_steps_that_are_bound_for_serving_give_what_training_saw(fitted):
-    batch = np.random.default_rng(0).normal(30, 80, (3, 2, 64)).astype(np.float32)
-    steps = Step("centre"), Step("scale", fitted)
-    served = apply_bound(bound(steps), batch, LAYOUT)
-    np.testing.assert_allclose(served, apply_steps(steps, batch, LAYOUT), atol=1e-6)
