@@ -27,9 +27,16 @@ from eegops.inference.stream import (
     Stream,
 )
 from eegops.inference.trace import Trace
-from eegops.recordings.arrays import checked_rate
+from eegops.recordings.arrays import validate_rate
 from eegops.recordings.montage import select_channels, unused_warnings
-from eegops.recordings.read import _at_rate, from_array, is_raw, named_channels, read, read_raw
+from eegops.recordings.read import (
+    check_rate_agrees,
+    from_array,
+    is_raw,
+    named_channels,
+    read,
+    read_raw,
+)
 from eegops.recordings.recording import Channel, Recording
 from eegops.reporting import argument, warn
 
@@ -239,7 +246,7 @@ class Detector:
         if isinstance(signal, Recording):
             recording = signal
             if rate_hz is not None:
-                _at_rate(recording, checked_rate(rate_hz, recording.name))
+                check_rate_agrees(recording, validate_rate(rate_hz, recording.name))
         elif isinstance(signal, str | PathLike):
             recording = read(Path(signal), rate_hz=rate_hz, default_rate_hz=self.default_rate_hz)
             _warn_of_assumed_rate(recording)

@@ -71,7 +71,7 @@ def read(
     if table := find_inherited_table(path, "channels"):
         recording = apply_channel_table(recording, table)
     if rate_hz:
-        _check_rate_agrees(recording, rate_hz)
+        check_rate_agrees(recording, rate_hz)
     return recording
 
 
@@ -79,7 +79,7 @@ def read_raw(raw: object, rate_hz: float | None = None) -> Recording:
     """Wrap an MNE `Raw` as a recording. `rate_hz`, if given, must agree with its sampling rate."""
     recording = from_raw(raw)
     if rate_hz:
-        _check_rate_agrees(recording, validate_rate(rate_hz, recording.name))
+        check_rate_agrees(recording, validate_rate(rate_hz, recording.name))
     return recording
 
 
@@ -152,7 +152,7 @@ def _from_table(
     )
 
 
-def _check_rate_agrees(recording: Recording, rate_hz: float) -> None:
+def check_rate_agrees(recording: Recording, rate_hz: float) -> None:
     channels = [recording.channels[index] for index in eeg_channels(recording.channels)]
     rates = sorted({channel.rate_hz for channel in channels or recording.channels})
     if rates and not any(abs(rate - rate_hz) <= RATE_TOLERANCE * rate for rate in rates):
