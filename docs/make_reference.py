@@ -1,19 +1,19 @@
-"""Writes `reference.md` from the commands' help and the Python interface: `make reference`."""
+"""Write `reference.md` from the commands' help and the Python docstrings: `make reference`."""
 
 import ast
 import dataclasses
 import inspect
 import re
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 import typer
 from pydantic import BaseModel
+from rich.markup import render
 
 import eegops
 from eegops.cli.app import app
-from eegops.cli.help_pages import Page, pages
 
 PAGE = Path(__file__).with_name("reference.md")
 
@@ -48,53 +48,96 @@ _PYTHON = """\
 `import eegops` gives these names. `train`, `evaluate` and `promote` do what the commands do, and
 their `settings` takes what `--set` does, as a mapping: `{"train.steps": 500}`. A `Location` is a
 string or a path. Bad input raises `eegops.EegopsError`."""
+# The NumPy-style sections that list `name : type`, and the heading of their first column.
+_NAMED_SECTIONS = {"Parameters": "parameter", "Attributes": "attribute"}
+_TYPED_SECTIONS = ("Returns", "Yields", "Raises", "Warns")
 
 
 def reference() -> str:
-    (_, top), *commands = pages(typer.main.get_command(app))
+    (_, root), *commands = walk_commands(typer.main.get_command(app))
     members = {name: getattr(eegops, name) for name in eegops.__all__}
-    functions = {name: one for name, one in members.items() if inspect.isfunction(one)}
-    blocks = [
-        _OPENING,
-        *map(_ticked, top.paragraphs[1:]),
-        *_index(top),
-        *_entries("option", top.options),
-    ]
-    blocks.append(_NAMING)
-    blocks += [block for name, page in commands for block in _command(name, page)]
+    blocks = [_OPENING, *_paragraphs(root)[1:], *_index(root), *_options(root, "option"), _NAMING]
+    for name, command in commands:
+        blocks += _command(name, command)
     blocks.append(_PYTHON)
-    for name, function in functions.items():
-        blocks += [f"### `eegops.{name}`", *_function(_source(function))]
-    blocks += [b for name, one in members.items() if name not in functions for b in _class(one)]
+    for name, member in members.items():
+        if inspect.isfunction(member):
+            blocks += [f"### `eegops.{name}`", *_function(_source(member))]
+    for member in members.values():
+        if inspect.isclass(member):
+            blocks += _class(member)
     return "\n\n".join(filter(None, blocks)) + "\n"
 
 
-def _index(page: Page, parent: str = "") -> Iterator[str]:
-    for heading, entries in page.commands.items():
-        rows = [
-            (f"[`{word}`](#{'-'.join(['eegops', *parent.split(), word])})", meaning)
-            for word, meaning in entries
-        ]
+def walk_commands(command: Any, name: str = "") -> Iterator[tuple[str, Any]]:
+    """Yield a Typer command and all under it, each with the words that follow `eegops`."""
+    yield name, command
+    for word, subcommand in getattr(command, "commands", {}).items():
+        yield from walk_commands(subcommand, f"{name} {word}".strip())
+
+
+def examples(command: Any) -> list[str]:
+    """List the lines of a command's examples: a comment, then a command line, and so on."""
+    return [line.strip() for line in render(command.epilog).plain.splitlines()[1:]]
+
+
+def _index(group: Any, parent: str = "") -> Iterator[str]:
+    sections: dict[str, list[tuple[str, ...]]] = {}
+    for word, command in getattr(group, "commands", {}).items():
+        panel = command.rich_help_panel
+        link = f"[`{word}`](#{'-'.join(['eegops', *parent.split(), word])})"
+        rows = sections.setdefault(panel if isinstance(panel, str) else "Commands", [])
+        rows.append((link, _paragraphs(command)[0]))
+    for heading, rows in sections.items():
         yield _table((heading, "what it does"), rows)
 
 
-def _command(name: str, page: Page) -> Iterator[str]:
+def _command(name: str, command: Any) -> Iterator[str]:
     yield f"### `eegops {name}`"
-    yield from map(_ticked, page.paragraphs)
-    yield f"```text\n{page.usage}\n```"
-    yield from _index(page, name)
-    yield from _entries("argument or option", page.arguments + page.options)
-    lines = (f"# {what}\n{typed}" for what, typed in page.examples.items())
-    yield "\n".join(["```sh", *lines, "```"])
+    yield from _paragraphs(command)
+    yield f"```text\n{_usage(name, command)}\n```"
+    yield from _index(command, name)
+    yield from _options(command, "argument or option")
+    yield "\n".join(["```sh", *examples(command), "```"])
 
 
-def _entries(heading: str, entries: list[tuple[str, str]]) -> Iterator[str]:
-    if entries:
-        yield _table((heading, "meaning"), ((f"`{a}`", _ticked(b)) for a, b in entries))
+def _paragraphs(command: Any) -> list[str]:
+    return [_with_code_spans(text) for text in render(command.help).plain.split("\n\n")]
 
 
-def _ticked(text: str) -> str:
-    """Help text quotes what is to be typed, and Markdown sets it as code."""
+def _usage(name: str, command: Any) -> str:
+    words = ["COMMAND"] if hasattr(command, "commands") else []
+    for parameter in command.params:
+        if parameter.required:
+            words.append(_syntax(parameter))
+        elif parameter.param_type_name == "argument":
+            words.append(f"[{_syntax(parameter)}]")
+    return " ".join(["eegops", name, *words, "[OPTIONS]"])
+
+
+def _options(command: Any, heading: str) -> Iterator[str]:
+    rows = [(f"`{_syntax(p)}`", _meaning(p)) for p in command.params if not p.hidden]
+    if rows:
+        yield _table((heading, "meaning"), rows)
+
+
+def _syntax(parameter: Any) -> str:
+    placeholder = parameter.metavar or parameter.name.upper()
+    if parameter.param_type_name == "argument":
+        return f"{placeholder}..." if parameter.nargs == -1 else placeholder
+    return parameter.opts[0] if parameter.is_flag else f"{parameter.opts[0]} {placeholder}"
+
+
+def _meaning(parameter: Any) -> str:
+    shown = parameter.show_default
+    default = shown if isinstance(shown, str) else parameter.default
+    if isinstance(default, bool) or default in (None, ""):
+        return _with_code_spans(parameter.help)
+    return _with_code_spans(f"{parameter.help} Default: {default}.")
+
+
+def _with_code_spans(text: str) -> str:
+    """Set the flags and the quoted words of help text as code."""
     return re.sub(r"(?<!\w)'([^']+)'(?!\w)|(--[a-z-]+)", lambda m: f"`{m[1] or m[2]}`", text)
 
 
@@ -112,16 +155,17 @@ def _class(cls: type) -> Iterator[str]:
     yield f"### `eegops.{cls.__name__}`"
     if "__init__" in methods:
         yield _signature(cls.__name__, methods["__init__"])
-    yield inspect.cleandoc(vars(cls)["__doc__"])
-    fields = [
-        (f"`{name}`", f"`{_type(node.annotation)}`", _default(cls, name))
-        for node in body
-        if isinstance(node, ast.AnnAssign)
-        and not (name := ast.unparse(node.target)).startswith("_")
+    docstring = inspect.cleandoc(vars(cls)["__doc__"])
+    types = {ast.unparse(n.target): n.annotation for n in body if isinstance(n, ast.AnnAssign)}
+    defaults = {name: _default(cls, name) for name in types if not name.startswith("_")}
+    yield from docstring_blocks(docstring, defaults)
+    undocumented = [
+        (f"`{name}`", f"`{_type(types[name])}`", default)
+        for name, default in defaults.items()
+        if f"\n{name} : " not in docstring
     ]
-    if fields:
-        count = 3 if any(default for *_, default in fields) else 2
-        yield _table(("attribute", "type", "default")[:count], (row[:count] for row in fields))
+    if undocumented:
+        yield _table(("attribute", "type", "default"), undocumented)
     for name, method in methods.items():
         if not name.startswith(("_", "model_")):
             yield f"#### `{cls.__name__}.{name}`"
@@ -129,12 +173,12 @@ def _class(cls: type) -> Iterator[str]:
 
 
 def _source(value: Any) -> Any:
-    """Types are read as they were written, since how they print depends on Python and NumPy."""
+    """Parse the source, since how a type prints depends on the versions of Python and NumPy."""
     return ast.parse(inspect.getsource(value)).body[0]
 
 
 def _default(cls: type, name: str) -> str:
-    if issubclass(cls, BaseModel):
+    if issubclass(cls, BaseModel) and name in cls.model_fields:
         value = cls.model_fields[name].default
     else:
         value = vars(cls).get(name, dataclasses.MISSING)
@@ -147,20 +191,55 @@ def _function(node: ast.FunctionDef) -> Iterator[str]:
         yield f"A property, of type `{_type(node.returns)}`."
     else:
         yield _signature(node.name, node)
-    yield ast.get_docstring(node) or ""
+    yield from docstring_blocks(ast.get_docstring(node) or "")
+
+
+def docstring_blocks(docstring: str, defaults: Mapping[str, str] | None = None) -> Iterator[str]:
+    """Convert a NumPy-style docstring to blocks of Markdown. `defaults` are the attributes'."""
+    summary, *rest = re.split(r"(?m)^(\w[\w ]*)\n-{3,}\n", docstring)
+    yield summary.strip()
+    for title, text in zip(rest[::2], rest[1::2], strict=True):
+        if title in _NAMED_SECTIONS:
+            yield _entry_table(title, text, defaults if title == "Attributes" else None)
+        elif title in _TYPED_SECTIONS:
+            for head, meaning in _entries(text):
+                yield f"**{title}** `{head}`. {meaning}".strip()
+        else:
+            yield f"**{title}**"
+            for paragraph in text.strip("\n").split("\n\n"):
+                is_code = paragraph.startswith(">>>")
+                yield f"```pycon\n{paragraph}\n```" if is_code else paragraph
+
+
+def _entries(section: str) -> list[tuple[str, str]]:
+    """Pair each unindented line of a section with the indented text under it."""
+    pairs = re.findall(r"(?m)^(\S.*)((?:\n(?: .*)?$)*)", section)
+    return [(head, " ".join(text.split())) for head, text in pairs]
+
+
+def _entry_table(title: str, section: str, defaults: Mapping[str, str] | None) -> str:
+    rows = [[_NAMED_SECTIONS[title], "type", "default", "meaning"]]
+    for head, meaning in _entries(section):
+        name, _, kind = head.partition(" : ")
+        rows.append([f"`{name}`", kind, (defaults or {}).get(name, ""), meaning])
+    columns, *body = zip(
+        *(cells for cells in zip(*rows, strict=True) if any(cells[1:])), strict=True
+    )
+    return _table(columns, body)
 
 
 def _signature(name: str, node: ast.FunctionDef) -> str:
     def words(arguments: list[ast.arg], defaults: Sequence[ast.expr | None]) -> list[str]:
         padded = [None] * (len(arguments) - len(defaults)) + list(defaults)
         return [
-            f"{one.arg}: {_type(one.annotation)}" + (f" = {ast.unparse(given)}" if given else "")
-            for one, given in zip(arguments, padded, strict=True)
-            if one.arg != "self"
+            f"{arg.arg}: {_type(arg.annotation)}" + (f" = {ast.unparse(value)}" if value else "")
+            for arg, value in zip(arguments, padded, strict=True)
+            if arg.arg != "self"
         ]
 
-    keywords = words(node.args.kwonlyargs, node.args.kw_defaults)
-    parts = [*words(node.args.args, node.args.defaults), *["*"] * bool(keywords), *keywords]
+    parts = words(node.args.args, node.args.defaults)
+    if node.args.kwonlyargs:
+        parts += ["*", *words(node.args.kwonlyargs, node.args.kw_defaults)]
     end = "" if node.name == "__init__" else f" -> {_type(node.returns)}"
     text = f"{name}({', '.join(parts)}){end}"
     if len(text) > 90:

@@ -18,7 +18,7 @@ def run_json(*arguments, exit_code=0):
 
 
 def error_of(*arguments, exit_code=2):
-    """The message of a command that must fail."""
+    """Run a command that must fail, and return its message."""
     result = run(*arguments)
     assert result.exit_code == exit_code, result.output
     return result.stderr

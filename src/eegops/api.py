@@ -1,7 +1,4 @@
-"""The Python functions of `eegops`. Each does what the command of its name does.
-
-`settings` takes what `--set` does, as a mapping: `{"train.steps": 500}`.
-"""
+"""The Python functions of `eegops`. They import what they need when called, so this is quick."""
 
 from collections.abc import Mapping, Sequence
 from os import PathLike, fspath
@@ -23,7 +20,20 @@ Location = str | PathLike[str]
 
 
 def read(path: "Location | BaseRaw", rate_hz: float | None = None) -> "Recording":
-    """Open a recording's file, or take an MNE `Raw`. `rate_hz` is for files that state no rate."""
+    """Open a recording.
+
+    Parameters
+    ----------
+    path : str, path or mne.io.Raw
+        An EDF, BDF, text, `.npy` or vendor's file, or a recording that MNE has opened.
+    rate_hz : float, optional
+        The sampling rate in Hz, for a file that states none.
+
+    Returns
+    -------
+    Recording
+        Its channels, contiguous segments and annotations, and `read` for its samples in µV.
+    """
     from eegops.recordings import read as reading
 
     if reading.is_raw(path):
@@ -32,10 +42,18 @@ def read(path: "Location | BaseRaw", rate_hz: float | None = None) -> "Recording
 
 
 def load(reference: Location | None = None) -> "Detector":
-    """Load a model, by default the workspace's champion.
+    """Load a trained model.
 
-    `reference` is `"pretrained"`, a registered name, a run's id or the start of one, a bundle
-    folder, or an MLflow URI.
+    Parameters
+    ----------
+    reference : str or path, optional
+        `"pretrained"`, a registered name, a run's id or the start of one, a bundle folder, or an
+        MLflow model URI. By default the workspace's champion.
+
+    Returns
+    -------
+    Detector
+        The model, ready for `predict` and `detect`.
     """
     from eegops.inference.detector import Detector
     from eegops.tracking.references import resolve
@@ -56,7 +74,32 @@ def train(
 ) -> "Run":
     """Tune, fit, export and score a model family, and log it to MLflow.
 
-    With `start_from`, a trained model is adapted, and `model` may be left out.
+    Parameters
+    ----------
+    model : str, optional
+        A family from `eegops models`. It may be left out with `start_from`.
+    dataset : str, path or sequence of them, optional
+        A name from `eegops data list`, a folder of recordings, or several to pool. By default
+        that of `params.yaml`, else one that suits the model.
+    task : str, optional
+        The classes to tell apart, such as `"AB-CD-E"` for three groups of Bonn's sets, or
+        `"patient-NAME"` to model one patient. By default the data set's own.
+    trials : int, optional
+        The number of tuning trials in all, counting those of earlier runs. By default the setting
+        `train.trials`.
+    seed : int, optional
+        The seed of the search and the weights. By default the setting `seed`.
+    start_from : str or path, optional
+        A trained model to fine-tune, named as for `load`.
+    jobs : int, default 1
+        The number of processes to spread the work over. -1 uses all cores.
+    settings : mapping, optional
+        Overrides of `params.yaml`, as `--set` takes them: `{"train.steps": 500}`.
+
+    Returns
+    -------
+    Run
+        The MLflow run, its `model_uri`, and its scores on the test set.
     """
     from eegops.parallel import Workers
     from eegops.training.publishing import Outputs
@@ -82,9 +125,39 @@ def evaluate(
     jobs: int = 1,
     settings: Mapping[str, Any] | None = None,
 ) -> "Evaluation":
-    """Cross-validate a family at its defaults or, given `trials`, tuned inside each fold.
+    """Cross-validate a model family, or score a trained model on new recordings.
 
-    There are 5 folds by patient, or one for each site. A trained model is only scored.
+    Parameters
+    ----------
+    model : str or path
+        A family to cross-validate; `"ensemble"` to cross-validate the ensemble of the families in
+        the setting `families`; or a trained model, named as for `load`, which is only scored.
+    dataset : str, path or sequence of them, optional
+        A name from `eegops data list`, a folder of recordings, or several to pool. By default
+        that of `params.yaml`, else one that suits the model.
+    task : str, optional
+        The classes to tell apart, such as `"AB-CD-E"` for three groups of Bonn's sets, or
+        `"patient-NAME"` to model one patient. By default the data set's own.
+    protocol : {"grouped", "paper"}, default "grouped"
+        `"grouped"` holds out whole patients or recordings. `"paper"` splits as the family's paper
+        did, which may leak.
+    folds : int, optional
+        The number of folds. By default 5, or one for each site.
+    hold_out : {"patient", "site"}, default "patient"
+        What each fold has never seen.
+    trials : int, optional
+        The number of tuning trials inside each fold. By default there is no tuning.
+    seed : int, optional
+        The seed of the search and the weights. By default the setting `seed`.
+    jobs : int, default 1
+        The number of processes to spread the work over. -1 uses all cores.
+    settings : mapping, optional
+        Overrides of `params.yaml`, as `--set` takes them: `{"train.steps": 500}`.
+
+    Returns
+    -------
+    Evaluation
+        The scores on held-out data, with their 95% intervals, and those of each fold.
     """
     from eegops.parallel import Workers
     from eegops.tracking.references import family_or_reference
@@ -104,9 +177,22 @@ def promote(
     force_reason: str | None = None,
     settings: Mapping[str, Any] | None = None,
 ) -> "Promotion":
-    """Put a run, by default the best, through the gate. A refusal is returned, not raised.
+    """Register a run's model, and make it the champion if it passes the gate's checks.
 
-    `run_id` may be the start of an id, or a registered name for the best run of that task.
+    Parameters
+    ----------
+    run_id : str, optional
+        A run's id or the start of one, or a registered name for the best run of that task. By
+        default the best run on validation.
+    force_reason : str, optional
+        Overrule failed checks, and record this as the reason.
+    settings : mapping, optional
+        Overrides of `params.yaml`, as `--set` takes them: `{"train.steps": 500}`.
+
+    Returns
+    -------
+    Promotion
+        The outcome and each check. A refusal is returned, not raised.
     """
     from eegops.gate import promotion
     from eegops.gate.candidate import full_run_id
@@ -123,7 +209,7 @@ def _text(location: Location | None) -> str | None:
 def _datasets(dataset: Location | Sequence[Location] | None) -> str | tuple[str, ...] | None:
     if dataset is None or isinstance(dataset, str | PathLike):
         return _text(dataset)
-    return tuple(fspath(one) for one in dataset) or None
+    return tuple(fspath(part) for part in dataset) or None
 
 
 def _settings(

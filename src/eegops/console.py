@@ -1,6 +1,7 @@
 """Render the library's notes, warnings and progress on standard error, for the command line."""
 
 import logging
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 
@@ -12,12 +13,15 @@ from rich.progress import (
     TextColumn,
     TimeRemainingColumn,
 )
+from rich.table import Column
 
 from eegops import reporting
 from eegops.reporting import Advance, logger
-from eegops.wrapping import terminal_width, wrap
 
-# Markup and emoji codes are off, since messages hold users' file and channel names.
+_CONTROL_CHARACTERS = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]+")
+
+# Markup and emoji codes are off, since messages hold users' file and channel names. Long lines are
+# left for the terminal to wrap, so that a path or a command can be copied whole.
 stderr = Console(stderr=True, markup=False, emoji=False, highlight=False, soft_wrap=True)
 
 
@@ -28,27 +32,34 @@ def rendering() -> Iterator[None]:
     logger.handlers, logger.propagate = [_Handler()], False
     logger.setLevel(logging.INFO)
     try:
-        with reporting.command_line(_bar if stderr.is_terminal else reporting.logged_progress):
+        with reporting.command_line(
+            _progress_bar if stderr.is_terminal else reporting.logged_progress
+        ):
             yield
     finally:
         logger.handlers, level, logger.propagate = before
         logger.setLevel(level)
 
 
+def plain_text(text: str) -> str:
+    """Replace control characters, which could steer a terminal, except for tabs and line ends."""
+    return _CONTROL_CHARACTERS.sub(" ", text)
+
+
 class _Handler(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
         style = "yellow" if getattr(record, "is_warning", False) else None
-        stderr.print(wrap(self.format(record), terminal_width(stderr.file)), style=style)
+        stderr.print(plain_text(self.format(record)), style=style)
 
 
 @contextmanager
-def _bar(description: str, total: float) -> Iterator[Advance]:
+def _progress_bar(description: str, total: float) -> Iterator[Advance]:
     columns = (
-        TextColumn("{task.description}", markup=False),
+        TextColumn("{task.description}", markup=False, table_column=Column(overflow="fold")),
         BarColumn(),
         TaskProgressColumn(),
         TimeRemainingColumn(),
     )
     with Progress(*columns, console=stderr, transient=True) as bar:
-        task = bar.add_task(description, total=total)
+        task = bar.add_task(plain_text(description), total=total)
         yield lambda amount: bar.advance(task, amount)

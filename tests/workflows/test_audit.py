@@ -20,7 +20,7 @@ def test_unrelated_recordings_are_clean(home):
     assert {c["result"] for c in results("--dataset", "./short", exit_code=0).values()} == {"clean"}
 
 
-def test_copies_on_two_sides_are_named(home):
+def test_copies_in_two_sets_are_named(home):
     task = noisy_task(home / "short")
     split = split_of(task)
     source, copy, echo = task.entries_of(split.train)[0], *task.entries_of(split.test)[:2]

@@ -38,7 +38,7 @@ def champion(mlflow_home):
 def output_of(*command, **options):
     done = subprocess.run(list(map(str, command)), capture_output=True, text=True, **options)
     assert done.returncode == 0, done.stderr
-    return done.stdout + done.stderr * ("--json" not in command)
+    return done.stdout if "--json" in command else done.stdout + done.stderr
 
 
 def package(*arguments):
@@ -91,7 +91,7 @@ def test_a_bare_bentoml_build_holds_the_champion_and_sends_nothing(champion, hom
 
 
 @pytest.mark.slow
-def test_an_exported_bento_gives_the_same_answers_elsewhere(champion, home, tmp_path):
+def test_an_exported_bento_gives_the_same_predictions_elsewhere(champion, home, tmp_path):
     built = package("--out", tmp_path / "ours.bento")
     uv, python = (sys.executable, "-m", "uv"), tmp_path / "venv/bin/python"
     output_of(*uv, "venv", tmp_path / "venv", "--python", sys.executable)

@@ -1,26 +1,26 @@
-"""The data stages."""
+"""Commands for recordings and data sets: `inspect`, and those under `data`."""
 
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from eegops.cli.command import DatasetOption, Jobs, Overrides, RayAddress, Reply, TaskOption
-from eegops.cli.tables import table
+from eegops.cli.options import DatasetOption, Jobs, Overrides, Rate, RayAddress, TaskOption
+from eegops.cli.output import Line, Reply, Table
 from eegops.errors import some
 
 if TYPE_CHECKING:
-    from eegops.datasets.catalogue import Reference
-    from eegops.datasets.dataset import Dataset
-    from eegops.settings import Settings
+    from eegops.workflows.inspect import Inspection
 
-Named = Annotated[
+_MAX_ROWS_SHOWN = 20
+
+DatasetArgument = Annotated[
     str | None,
     typer.Argument(
         metavar="DATA", help="The same as --dataset.", show_default="that of params.yaml"
     ),
 ]
-Checked = Annotated[
+OwnDatasetArgument = Annotated[
     str | None,
     typer.Argument(
         metavar="DATA",
@@ -30,19 +30,75 @@ Checked = Annotated[
 ]
 
 
-def list_datasets() -> Reply:
-    """List the data sets that eegops can fetch or simulate."""
-    from eegops.datasets.catalogue import CATALOGUE
+def inspect(
+    file: Annotated[
+        Path,
+        typer.Argument(metavar="FILE", help="A recording: EDF, a vendor's file, text or .npy."),
+    ],
+    rate: Rate = None,
+) -> Reply:
+    """Show what a file holds, and what is odd in it.
 
-    fields = ("name", "description", "continuous", "simulated", "size", "terms")
-    rows = [{name: getattr(source, name) for name in fields} for source in CATALOGUE.values()]
-    cells = [[row["name"], row["size"], row["description"]] for row in rows]
+    Examples:
+        # Channels, gaps and annotations
+        eegops inspect night.edf
+        # A text file of samples
+        eegops inspect S001.txt --rate 173.61
+    """
+    from eegops.workflows.inspect import inspect_file
+
+    inspection = inspect_file(file, rate)
+    return Reply(inspection, _inspection_lines(inspection))
+
+
+def _inspection_lines(inspection: "Inspection") -> list[Line]:
+    channels, duration_s = inspection.channels, inspection.duration_s
+    length = f"{channels[0].samples} samples" if duration_s is None else f"{duration_s:g} s"
+    lines: list[Line] = [f"{inspection.file}: {len(channels)} channel(s), {length}"]
+    if channels:
+        columns = ("label", "name", "rate_hz", "unit", "mean", "std")
+        rows = [[_six_digits(getattr(channel, key)) for key in columns] for channel in channels]
+        lines.append(Table(columns, rows))
+        lines.append(f"A model can use: {', '.join(inspection.montage) or 'no channel'}")
+        if inspection.channels_unused:
+            lines.append(f"No model uses: {', '.join(inspection.channels_unused)}")
+    lines += _first_rows("Gaps", inspection.gaps)
+    lines += _first_rows("Annotations", inspection.annotations)
+    return [*lines, *(f"Warning: {warning}" for warning in inspection.warnings)]
+
+
+def _first_rows(heading: str, items: list[Any]) -> list[Line]:
+    """Tabulate the first few of some dataclasses, and count the rest."""
+    if not items:
+        return []
+    rows = [vars(item).values() for item in items[:_MAX_ROWS_SHOWN]]
+    lines: list[Line] = ["", f"{heading}: {len(items)}", Table(list(vars(items[0])), rows)]
+    if len(items) > len(rows):
+        lines.append(f"Add --json for the other {len(items) - len(rows)}.")
+    return lines
+
+
+def _six_digits(value: Any) -> Any:
+    return f"{value:.6g}" if isinstance(value, float) else value
+
+
+def list_datasets() -> Reply:
+    """List the data sets that eegops can fetch or simulate.
+
+    Examples:
+        # With each one's terms of use
+        eegops data list --json
+    """
+    from eegops.workflows import data as workflow
+
+    entries = workflow.list_datasets()
+    rows = [[entry.name, entry.size, entry.description] for entry in entries]
     hint = "A folder of your own works wherever a name does."
-    return Reply(rows, [table(["name", "size", "what it is"], cells), hint])
+    return Reply(entries, [Table(["name", "size", "what it is"], rows), hint])
 
 
 def fetch(
-    name: Named = None,
+    name: DatasetArgument = None,
     dataset: DatasetOption = None,
     report: Annotated[
         Path | None,
@@ -50,95 +106,62 @@ def fetch(
     ] = None,
     overrides: Overrides = None,
 ) -> Reply:
-    """Download, simulate or index a data set."""
-    from eegops.datasets.dataset import write_selection
-    from eegops.settings import load_settings
+    """Download, simulate or index a data set.
 
-    settings = load_settings(overrides or ())
-    found = _opened(name or dataset, settings)
-    if report:
-        write_selection(report, found)
-    value = {
-        "dataset": found.name,
-        "simulated": found.simulated,
-        "folder": str(settings.workspace.raw(found.name)),
-        "recordings": len(found.entries),
-        "groups": len({entry.group for entry in found.entries}),
-        "seizures": sum(len(entry.events) for entry in found.entries) if found.continuous else None,
-        "sha256": found.digest,
-        "terms": found.terms,
-    }
-    kind = "recordings of simulated EEG" if found.simulated else "recordings"
-    line = f"{found.name}: {value['recordings']} {kind} in {value['groups']} groups"
-    return Reply(value, [f"{line}, listed in {value['folder']}"])
+    Examples:
+        # Download the Bonn recordings
+        eegops data fetch bonn
+        # Only two patients of CHB-MIT
+        eegops data fetch chbmit --set 'data.patients=[chb01, chb02]'
+    """
+    from eegops.settings import load_settings
+    from eegops.workflows.data import fetch_dataset
+
+    result = fetch_dataset(name or dataset, load_settings(overrides or ()), report)
+    kind = "recordings of simulated EEG" if result.simulated else "recordings"
+    line = f"{result.dataset}: {result.recordings} {kind} in {result.groups} groups"
+    return Reply(result, [f"{line}, listed in {result.folder}"])
 
 
 def validate(
-    name: Checked = None, dataset: DatasetOption = None, overrides: Overrides = None
+    name: OwnDatasetArgument = None, dataset: DatasetOption = None, overrides: Overrides = None
 ) -> Reply:
-    """Check the recordings with Great Expectations."""
-    from eegops.datasets.validation import checks
+    """Check the recordings with Great Expectations.
+
+    Examples:
+        # Find unreadable or flat files
+        eegops data validate ../recordings
+    """
     from eegops.settings import load_settings
+    from eegops.workflows.data import validate_dataset
 
-    settings = load_settings(overrides or ())
-    found = _opened(name or dataset, settings, prefer_own=True)
-    report = checks.validate(found, settings.workspace)
-    value = {
-        "dataset": found.name,
-        "simulated": found.simulated,
-        "success": report.success,
-        "problems": list(report.problems),
-        "warnings": list(report.warnings),
-        "data_docs": str(report.data_docs),
-    }
+    result = validate_dataset(name or dataset, load_settings(overrides or ()))
+    verdict = "passed" if result.success else "failed"
     lines = [
-        *(f"Warning: {warning}" for warning in report.warnings),
-        *(f"Problem: {problem}" for problem in report.problems),
-        f"{found.name} {'passed' if report.success else 'failed'}. Data Docs: {report.data_docs}",
+        *(f"Warning: {warning}" for warning in result.warnings),
+        *(f"Problem: {problem}" for problem in result.problems),
+        f"{result.dataset} {verdict}. Data Docs: {result.data_docs}",
     ]
-    return Reply(value, lines, 0 if report.success else 1)
-
-
-def _opened(named: "Reference | None", settings: "Settings", prefer_own: bool = False) -> "Dataset":
-    from eegops.datasets.catalogue import open_dataset
-    from eegops.datasets.defaults import UsedDataset, choose_dataset, remember
-
-    settings.workspace.announce_if_new()
-    found = open_dataset(choose_dataset(named, settings, prefer_own=prefer_own), settings)
-    remember(UsedDataset.of(found), settings.workspace)
-    return found
+    return Reply(result, lines, 0 if result.success else 1)
 
 
 def labels(
-    name: Checked = None, dataset: DatasetOption = None, overrides: Overrides = None
+    name: OwnDatasetArgument = None, dataset: DatasetOption = None, overrides: Overrides = None
 ) -> Reply:
-    """Show each recording's seizures, where each came from, and the notes left out."""
-    from eegops.datasets.catalogue import list_dataset
-    from eegops.datasets.defaults import choose_dataset, remember_listed
-    from eegops.datasets.sources.folder_labels import wording_of
-    from eegops.datasets.sources.label_report import describe
-    from eegops.recordings.discovery import survey
-    from eegops.settings import load_settings
+    """Show each recording's seizures, where each came from, and the notes left out.
 
-    settings = load_settings(overrides or ())
-    given = choose_dataset(name or dataset, settings, prefer_own=True)
-    recordings, left_out = [], []
-    for reference in [given] if isinstance(given, str) else given:
-        folder, listed = list_dataset(reference, settings)
-        recordings += [describe(folder, item, wording_of(settings.data)) for item in listed]
-        if reference == (name or dataset):
-            remember_listed(reference, folder, listed, settings.workspace)
-        files = {item.file for item in listed}
-        left_out += [
-            {"file": file, "reason": reason}
-            for path, reason in survey(folder).left_out.items()
-            if (file := path.relative_to(folder).as_posix()) not in files
-        ]
-    count = sum(len(recording["seizures"]) for recording in recordings)
-    lines = [line for recording in recordings for line in _label_lines(recording)]
-    lines += [f"{file['file']} is left out: {file['reason']}" for file in left_out]
-    lines.append(f"{count} seizure(s) in {len(recordings)} recording(s).")
-    return Reply({"recordings": recordings, "seizures": count, "files_left_out": left_out}, lines)
+    Examples:
+        # Check the labels before training
+        eegops data labels ../recordings
+    """
+    from eegops.settings import load_settings
+    from eegops.workflows.data import list_labels
+
+    result = list_labels(name or dataset, load_settings(overrides or ()))
+    lines = [line for recording in result.recordings for line in _label_lines(recording)]
+    lines += [f"{skipped.file} is left out: {skipped.reason}" for skipped in result.files_left_out]
+    lines.append(f"{result.seizures} seizure(s) in {len(result.recordings)} recording(s).")
+    return Reply(result, lines)
 
 
 def _label_lines(recording: dict[str, Any]) -> list[str]:
@@ -151,24 +174,29 @@ def _label_lines(recording: dict[str, Any]) -> list[str]:
     for kind in ("rejected", "unread"):
         if spans := [f"{start_s:.10g} s to {end_s:.10g} s" for start_s, end_s in recording[kind]]:
             lines.append(f"  {kind} in its review: {some(spans, 5)}")
-    alike: dict[tuple[str, str], list[float]] = {}
+    onsets_by_note: dict[tuple[str, str], list[float]] = {}
     for note in recording["left_out"]:
-        alike.setdefault((note["text"], note["reason"]), []).append(note["onset_s"])
-    for (text, reason), (first_s, *later) in alike.items():
+        onsets_by_note.setdefault((note["text"], note["reason"]), []).append(note["onset_s"])
+    for (text, reason), (first_s, *later) in onsets_by_note.items():
         again = f" and {len(later)} more time(s)" if later else ""
         lines.append(f"  left out: {text!r} at {first_s:.10g} s{again}: {reason}")
     return lines + [f"  Warning: {warning}" for warning in recording["warnings"]]
 
 
 def windows(
-    name: Named = None,
+    name: DatasetArgument = None,
     dataset: DatasetOption = None,
     task: TaskOption = None,
     jobs: Jobs = 1,
     ray: RayAddress = None,
     overrides: Overrides = None,
 ) -> Reply:
-    """Split the groups, then build and check the windowed data."""
+    """Split the groups, then build and check the windowed data.
+
+    Examples:
+        # Healthy (A, B) against seizure (E), on Bonn
+        eegops data windows bonn --task AB-E
+    """
     from eegops.parallel import Workers
     from eegops.settings import load_settings
     from eegops.workflows.windows import build_windows
@@ -176,17 +204,10 @@ def windows(
     settings = load_settings(overrides or ())
     with Workers(jobs, ray) as workers:
         built = build_windows(name or dataset, task, settings, workers)
-    sides = built["sides"]
-    cells = [[side, held["groups"], *held["units"].values()] for side, held in sides.items()]
-    heading = f"Segments or windows to score in {built['dataset']} {built['task']}"
-    counts = table(["set", "groups", *sides["train"]["units"]], cells)
-    return Reply(built, [heading, counts, f"For {', '.join(built['families'])}: {built['folder']}"])
-
-
-COMMANDS = {
-    "list": list_datasets,
-    "fetch": fetch,
-    "labels": labels,
-    "validate": validate,
-    "windows": windows,
-}
+    rows = [[name, counts.groups, *counts.units.values()] for name, counts in built.sides.items()]
+    lines: list[Line] = [
+        f"Segments or windows to score in {built.dataset} {built.task}",
+        Table(["set", "groups", *built.sides["train"].units], rows),
+        f"For {', '.join(built.families)}: {built.folder}",
+    ]
+    return Reply(built, lines)

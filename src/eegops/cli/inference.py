@@ -1,20 +1,17 @@
-"""Commands that use a trained model."""
+"""Commands that use a trained model on files: `predict`, `detect`, `export` and `score`."""
 
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
-from eegops.cli.command import REF_HELP, Jobs, ModelReference, RayAddress, Reply, show_error
-from eegops.cli.tables import table
+from eegops.cli.options import REF_HELP, Jobs, ModelReference, Overrides, Rate, RayAddress
+from eegops.cli.output import Line, Reply, Table
+from eegops.cli.scores import site_lines, with_interval
 
 if TYPE_CHECKING:
-    from eegops.tracking.references import ResolvedModel
+    from eegops.workflows.score import DetectionScores
 
-Rate = Annotated[
-    float | None,
-    typer.Option("--rate", metavar="HZ", help="The sampling rate of files that do not state one."),
-]
 Channels = Annotated[
     list[str] | None,
     typer.Option("--channel", metavar="NAME", help="Use only this channel. May be repeated."),
@@ -29,26 +26,17 @@ def predict(
     rate: Rate = None,
     channel: Channels = None,
 ) -> Reply:
-    """Classify short recordings, such as those of Bonn."""
-    from eegops.inference.detector import Detector
-    from eegops.reporting import warn
-    from eegops.workflows.detect import Reading, channel_advice
+    """Classify short recordings, such as those of Bonn.
 
-    detector, reading = Detector(_resolved(model).bundle), Reading(rate, tuple(channel or ()))
-    with channel_advice():
-        answers = [(file, detector.predict(reading.open(file, detector))) for file in files]
-    for warning in dict.fromkeys(w for _, answer in answers for w in answer.warnings):
-        warn(warning)
-    simulated = detector.manifest.provenance.simulated
-    return Reply(
-        [{"file": str(file), **vars(answer), "simulated": simulated} for file, answer in answers],
-        [
-            table(
-                ["file", "label", *detector.classes],
-                [[file, answer.label, *answer.probabilities.values()] for file, answer in answers],
-            )
-        ],
-    )
+    Examples:
+        # With the champion of Bonn
+        eegops predict S001.txt --model bonn-AB-CD-E
+    """
+    from eegops.workflows.predict import predict_files
+
+    results = predict_files(files, model, rate_hz=rate, channels=channel or ())
+    rows = [[result.file, result.label, *result.probabilities.values()] for result in results]
+    return Reply(results, [Table(["file", "label", *results[0].probabilities], rows)])
 
 
 def detect(
@@ -71,7 +59,7 @@ def detect(
             show_default="standard output",
         ),
     ] = None,
-    form: Annotated[
+    file_format: Annotated[
         Literal["tsv", "edf"] | None,
         typer.Option(
             "--format",
@@ -106,64 +94,119 @@ def detect(
     jobs: Jobs = 1,
     ray: RayAddress = None,
 ) -> Reply:
-    """Find seizure events in long recordings."""
-    from eegops.parallel import Workers
-    from eegops.reporting import logger, warn
-    from eegops.workflows.detect import Reading, detect_all, plan
+    """Find seizure events in long recordings.
 
-    planned, chosen = plan(files, out, form, plot), _resolved(model, or_pretrained=True)
-    bundle = chosen.bundle
-    decision = bundle.manifest.decision.overruled(threshold, min_duration)
-    logger.info(f"Decision: {decision.in_words(bundle.step_s)}.")
-    results, lines = [], []
-    with Workers(jobs, ray) as workers:
-        reading = Reading(rate, tuple(channel or ()))
-        for result in detect_all(bundle, planned, reading, decision, trace, workers):
-            results.append({**result, "simulated": bundle.manifest.provenance.simulated})
-            results[-1]["model"] = chosen.identity
-            if results[-1].pop("refused", False) and model is None and chosen.version:
-                results[-1]["error"] += (
-                    f" The model is this workspace's champion, {chosen.name} version "
-                    f"{chosen.version}. For any scalp EEG, add --model pretrained."
-                )
-            if "error" in result:
-                show_error(results[-1]["error"])
-                continue
-            for warning in result["warnings"]:
-                warn(f"{result['file']}: {warning}")
-            if result["picture"]:
-                logger.info(f"Picture: {result['picture']}")
-            tsv, count = results[-1].pop("tsv").rstrip("\n"), len(result["events"])
-            if out:
-                lines.append(
-                    f"{result['file']}: {count} event{'s' * (count != 1)} in {result['out']}"
-                )
-            else:
-                lines += [f"# {result['file']}", tsv] if len(planned) > 1 else [tsv]
-    return Reply(results, lines, 2 if any("error" in result for result in results) else 0)
+    Examples:
+        # Print one recording's events
+        eegops detect night.edf --model pretrained
+        # Write events and a picture for each recording
+        eegops detect ../new --out events --plot
+    """
+    from eegops.workflows.detect import detect_files
+
+    batch = detect_files(
+        files,
+        model,
+        out=out,
+        format=file_format,
+        plot=plot,
+        trace=trace,
+        threshold=threshold,
+        min_duration_s=min_duration,
+        rate_hz=rate,
+        channels=channel or (),
+        jobs=jobs,
+        ray_address=ray,
+    )
+    lines = []
+    for result in batch.detections:
+        if out:
+            noun = "event" if len(result.events) == 1 else "events"
+            lines.append(f"{result.file}: {len(result.events)} {noun} in {result.out}")
+        else:
+            if len(batch.files) > 1:
+                lines.append(f"# {result.file}")
+            lines.append(result.tsv.rstrip("\n"))
+    exit_code = 0 if len(batch.detections) == len(batch.files) else 2
+    return Reply(batch.to_json(), lines, exit_code, piped=None if out else "\n".join(lines))
 
 
 def export(
     reference: Annotated[str, typer.Argument(metavar="REF", help=REF_HELP)],
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="A new or empty folder.")],
 ) -> Reply:
-    """Write a model's bundle to a folder, which then works without MLflow."""
-    from eegops.tracking.references import resolve
+    """Write a model's bundle to a folder, which then works without MLflow.
 
-    found = resolve(reference)
-    digest = found.bundle.copy_to(folder).manifest.digest
-    value = {"folder": str(folder), "name": found.name, "version": found.version, "digest": digest}
-    return Reply(value, [f"Exported {found.name} to {folder}."])
+    A folder that holds another bundle, or other files, is refused.
 
+    Examples:
+        # Copy a champion to a folder
+        eegops export recordings-seizure my-detector
+    """
+    from eegops.workflows.export import export_model
 
-def _resolved(reference: str | None, or_pretrained: bool = False) -> "ResolvedModel":
-    from eegops.reporting import logger
-    from eegops.tracking.references import choose_model
-
-    found = choose_model(reference, or_pretrained=or_pretrained)
-    if found.bundle.manifest.provenance.simulated:
-        logger.info("This model was trained on simulated EEG.")
-    return found
+    result = export_model(reference, folder)
+    return Reply(result, [f"Exported {result.name} to {folder}."])
 
 
-COMMANDS = [predict, detect, export]
+def score(
+    reference: Annotated[
+        str,
+        typer.Argument(
+            metavar="TRUE",
+            help="The true seizures: an events file, a manifest, or what --dataset takes.",
+        ),
+    ],
+    hypothesis: Annotated[
+        Path,
+        typer.Argument(metavar="DETECTED", help="What 'eegops detect' wrote: a file or a folder."),
+    ],
+    allow_missing: Annotated[
+        bool,
+        typer.Option(
+            "--allow-missing",
+            help="Count a recording with no events file as one with no detection.",
+        ),
+    ] = False,
+    overrides: Overrides = None,
+) -> Reply:
+    """Score detected seizures against true ones, by SzCORE's rules.
+
+    Examples:
+        # Score detections against a folder's labels
+        eegops score ../new events
+    """
+    from eegops.settings import load_settings
+    from eegops.workflows.score import score_files
+
+    scores = score_files(reference, hypothesis, load_settings(overrides or ()), allow_missing)
+    return Reply(scores, _detection_score_lines(scores))
+
+
+def _detection_score_lines(scores: "DetectionScores") -> list[Line]:
+    from eegops.evaluation.event_scoring import SCORES
+
+    # The last is the false-alarm rate, which the note says cannot be given.
+    names = SCORES[:-1] if scores.note else SCORES
+    overall = [
+        ["event", *(with_interval(scores.event[n], scores.intervals.get(n)) for n in names)],
+        ["sample", *(with_interval(scores.sample[n], None) for n in names)],
+    ]
+    lines: list[Line] = [
+        f"Recordings: {scores.recordings}. Patients: {len(scores.by_patient)}. "
+        f"Background: {scores.background_hours:.2f} h.",
+        Table(["scoring (95% interval)", *names], overall),
+        *site_lines(vars(scores)),
+    ]
+    if len(scores.by_patient) > 1:
+        counts = ("seizures", "detected", "false_alarms")
+        rows = [
+            [name, *map(patient.get, counts), *map(patient["event"].get, names)]
+            for name, patient in scores.by_patient.items()
+        ]
+        lines.append(Table(["patient", *counts, *names], rows, "Events by patient"))
+    if scores.detection_delay_s is not None:
+        lines.append(f"Median detection delay: {scores.detection_delay_s:.1f} s.")
+    if scores.note:
+        lines.append(scores.note)
+    return lines

@@ -1,21 +1,27 @@
-"""Commands for the gate and the model registry."""
+"""Commands for the gate and the registry: `promote`, `rollback`, `registry` and `card`."""
 
+import html
+import re
 from dataclasses import asdict
+from itertools import groupby
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from eegops.cli.command import REF_HELP, Jobs, Overrides, RayAddress, Reply, TaskOption, joined
-from eegops.cli.tables import table, with_tables
+from eegops.cli.options import REF_HELP, Jobs, Overrides, RayAddress, TaskOption, joined
+from eegops.cli.output import Line, Reply, Table, simulated_note
 from eegops.errors import EegopsError
 
 if TYPE_CHECKING:
     from eegops.gate.promotion import Promotion
+    from eegops.workflows.registry import ModelSummary, VersionSummary
 
 ModelName = Annotated[
     str | None,
-    typer.Argument(help="A registered model, by its name or by the id of one of its runs."),
+    typer.Argument(
+        metavar="NAME", help="A registered model, by its name or by the id of one of its runs."
+    ),
 ]
 Reason = Annotated[str | None, typer.Option(metavar="TEXT", help="Why. It is recorded.")]
 
@@ -78,6 +84,14 @@ def promote(
 
     The champion is the version that other commands and the service use by default. The checks, or
     gate, score the model on the test set and compare it with the present champion.
+
+    Examples:
+        # The best run on validation
+        eegops promote
+        # One run, by the start of its id
+        eegops promote 3f2a9c1b
+        # In spite of a failed check
+        eegops promote 3f2a9c1b --force --reason 'pilot study'
     """
     from eegops.files import write_json
     from eegops.settings import load_settings
@@ -109,42 +123,51 @@ def promote(
     return Reply(asdict(result), promotion_lines(result), 0 if fine else 1)
 
 
-def promotion_lines(result: "Promotion") -> list[Any]:
-    what = result.name + (f" version {result.version}" if result.version else "")
-    what += " (simulated EEG)" * result.simulated
+def promotion_lines(result: "Promotion") -> list[Line]:
+    """Tabulate the gate's checks, and end with its verdict."""
+    model = result.name + (f" version {result.version}" if result.version else "")
+    model += simulated_note(result.simulated)
     rows = [
         [check.name, check.result, check.figure, check.demand, check.detail]
         for check in result.checks
     ]
     columns = ["check", "result", "figure", "limit", "detail"]
-    lines: list[Any] = [table(columns, rows, what)] if rows else []
+    lines: list[Line] = [Table(columns, rows, model)] if rows else []
     if result.judged_times:
-        lines.append(f"The gate has used this test set {_times(result.judged_times)}.")
+        lines.append(f"The gate has used this test set {_times_used(result.judged_times)}.")
     if result.promoted:
         lines.append(f"Champion: models:/{result.name}@champion")
     elif result.champion:
         lines.append(f"The champion is still version {result.champion}.")
-    # The verdict comes last, where it is read.
-    return [*lines, f"{_HEADLINES[result.outcome]}: {what}. {result.message}"]
+    return [*lines, f"{_HEADLINES[result.outcome]}: {model}. {result.message}"]
 
 
 def rollback(name: ModelName = None, reason: Reason = None) -> Reply:
     """Restore the previous champion.
 
     Repeat it to go further back.
+
+    Examples:
+        # Undo the last promotion
+        eegops rollback recordings-seizure --reason 'false alarms'
     """
-    from eegops.gate import rollback as rolling
+    from eegops.gate.rollback import rollback as roll_back
     from eegops.settings import load_settings
 
-    result = rolling.rollback(name, settings=load_settings(), reason=reason)
+    result = roll_back(name, settings=load_settings(), reason=reason)
     instead = f", in place of version {result.previous}" if result.previous else ""
-    return Reply(
-        asdict(result), [f"The champion of {result.name} is version {result.version}{instead}."]
-    )
+    return Reply(result, [f"The champion of {result.name} is version {result.version}{instead}."])
 
 
 def registry(name: ModelName = None) -> Reply:
-    """Show the registered models, and who promoted what, when and why."""
+    """Show the registered models, and who promoted what, when and why.
+
+    Examples:
+        # Every registered model
+        eegops registry
+        # One of them
+        eegops registry recordings-seizure
+    """
     from eegops.settings import load_settings
     from eegops.workflows.registry import describe_registry
 
@@ -153,6 +176,49 @@ def registry(name: ModelName = None) -> Reply:
     lines = [line for model in models for line in _model_lines(model)]
     remedy = settings.workspace.absence() or "'eegops status' gives the next step."
     return Reply(models, lines or [f"No model is registered yet. {remedy}"])
+
+
+def _model_lines(model: "ModelSummary") -> list[Line]:
+    columns = ["version", "status", "model", "failed checks", "not judged", "run"]
+    return [
+        Table(columns, map(_version_row, model.versions), model.name),
+        Table(["when (UTC)", "who", "what", "why"], map(_history_row, model.history)),
+        *(
+            f"The gate has used the test set {use.held_out[:8]} of {use.groups} group(s) "
+            f"{_times_used(use.judged_times)}."
+            for use in model.held_out
+        ),
+        "",
+    ]
+
+
+def _version_row(version: "VersionSummary") -> list[Any]:
+    from eegops.tracking.runs import short_id
+
+    family = (version.model or "n/a") + simulated_note(version.simulated)
+    if version.leaky:
+        family += " (leaky)"
+    return [
+        version.version,
+        version.status,
+        family,
+        ", ".join(check.name for check in version.checks if check.judged and not check.passed),
+        ", ".join(check.name for check in version.checks if not check.judged),
+        version.run_id and short_id(version.run_id),
+    ]
+
+
+def _history_row(record: dict[str, Any]) -> list[str]:
+    action = f"{record['action']} version {record['version']}"
+    if record["action"] == "rolled back":
+        action = f"rolled back version {record['previous']} to {record['version']}"
+    if record["state"] == "interrupted":
+        action += " (interrupted)"
+    return [record["time"][:19].replace("T", " "), record["user"], action, record["reason"]]
+
+
+def _times_used(count: int) -> str:
+    return "once" if count == 1 else f"{count} times; each use makes its scores more optimistic"
 
 
 def card(
@@ -165,65 +231,35 @@ def card(
         ),
     ] = None,
 ) -> Reply:
-    """Print a model's card: its data, scores and limits, and how to rebuild it."""
-    from eegops.tracking.card import card_markdown, model_card
-    from eegops.tracking.references import resolve
+    """Print a model's card: its data, scores and limits, and how to rebuild it.
 
-    found = resolve(reference)
-    content = {
-        **model_card(found.bundle, found.checks),
-        "name": found.name,
-        "version": found.version,
-    }
-    markdown = card_markdown(content).rstrip()
-    return Reply(content, [markdown], on_terminal=with_tables(markdown))
+    Examples:
+        # Of the detector that comes with eegops
+        eegops card pretrained
+        # Of version 2 of a registered model
+        eegops card recordings-seizure/2
+    """
+    from eegops.workflows.card import load_card
 
-
-def _model_lines(model: dict[str, Any]) -> list[Any]:
-    from eegops.tracking.runs import short_id
-
-    versions = [
-        [
-            version["version"],
-            version["status"],
-            (version["model"] or "n/a")
-            + " (simulated EEG)" * version["simulated"]
-            + " (leaky)" * version["leaky"],
-            ", ".join(c["name"] for c in version["checks"] if c["judged"] and not c["passed"]),
-            ", ".join(c["name"] for c in version["checks"] if not c["judged"]),
-            version["run_id"] and short_id(version["run_id"]),
-        ]
-        for version in model["versions"]
-    ]
-    history = [
-        [record["time"][:19].replace("T", " "), record["user"], _deed(record), record["reason"]]
-        for record in model["history"]
-    ]
-    return [
-        table(
-            ["version", "status", "model", "failed checks", "not judged", "run"],
-            versions,
-            model["name"],
-        ),
-        table(["when (UTC)", "who", "what", "why"], history),
-        *(
-            f"The gate has used the test set {one['held_out'][:8]} of {one['groups']} group(s) "
-            f"{_times(one['judged_times'])}."
-            for one in model["held_out"]
-        ),
-        "",
-    ]
+    result = load_card(reference)
+    return Reply(result.content, card_lines(result.markdown), piped=result.markdown)
 
 
-def _deed(record: dict[str, Any]) -> str:
-    deed = f"{record['action']} version {record['version']}"
-    if record["action"] == "rolled back":
-        deed = f"rolled back version {record['previous']} to {record['version']}"
-    return deed + " (interrupted)" * (record["state"] == "interrupted")
+def card_lines(markdown: str) -> list[Line]:
+    """Convert a card for a terminal. Rich's own Markdown would crop the cells of wide tables."""
+    lines: list[Line] = []
+    for is_table, block in groupby(markdown.split("\n"), lambda line: line.startswith("| ")):
+        if is_table:
+            columns, _, *rows = (list(map(_unescape, row[2:-2].split(" | "))) for row in block)
+            lines.append(Table(columns, rows))
+        else:
+            # An indented line is code, in which nothing was escaped.
+            text = "\n".join(line if line.startswith(" ") else _unescape(line) for line in block)
+            if text.strip("\n"):
+                lines.append(text.strip("\n"))
+    return lines
 
 
-def _times(count: int) -> str:
-    return "once" if count == 1 else f"{count} times; each use makes its scores more optimistic"
-
-
-COMMANDS = [promote, rollback, registry, card]
+def _unescape(markdown: str) -> str:
+    pattern = r"\\([\\`*\[\]<>|&~_@])|&(?:lt|gt|amp|#58);"
+    return re.sub(pattern, lambda match: match[1] or html.unescape(match[0]), markdown)

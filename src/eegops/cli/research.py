@@ -4,24 +4,18 @@ import re
 from dataclasses import asdict
 from itertools import groupby
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
-from eegops.cli.command import (
-    DatasetsOption,
-    Jobs,
-    Overrides,
-    RayAddress,
-    Reply,
-    TaskOption,
-    joined,
-)
-from eegops.cli.tables import table
+from eegops.cli.options import DatasetsOption, Jobs, Overrides, RayAddress, TaskOption, joined
+from eegops.cli.output import Line, Reply, Table, simulated_note
 
 
 def reproduce(
-    paper: Annotated[str, typer.Argument(help="ullah, san-segundo, boonyakitanont or topomap.")],
+    paper: Annotated[
+        str, typer.Argument(metavar="PAPER", help="ullah, san-segundo, boonyakitanont or topomap.")
+    ],
     quick: Annotated[
         bool, typer.Option("--quick", help="2 folds of 100 steps, to see that it runs.")
     ] = False,
@@ -50,7 +44,12 @@ def reproduce(
     ray: RayAddress = None,
     overrides: Overrides = None,
 ) -> Reply:
-    """Run a paper's experiments, under its protocol and with groups held out."""
+    """Run a paper's experiments, under its protocol and with groups held out.
+
+    Examples:
+        # A short trial of one paper
+        eegops reproduce ullah --quick
+    """
     from eegops.parallel import Workers
     from eegops.reporting import warn
     from eegops.settings import load_settings
@@ -58,35 +57,38 @@ def reproduce(
     from eegops.workflows.papers.report import flat
 
     settings = load_settings(overrides or ())
-    for setting in [one for one in overrides or () if re.match(r"\s*models\b", one)]:
-        warn(f"A paper fixes its own hyperparameters, so {setting} is not used.")
+    for setting in overrides or ():
+        if re.match(r"\s*models\b", setting):
+            warn(f"A paper fixes its own hyperparameters, so {setting} is not used.")
     budget = papers.choose_budget(paper, quick, folds=folds, steps=steps, repeats=repeats)
     folder = out or settings.workspace.root / "reports" / paper
     with Workers(jobs, ray) as workers:
-        done = papers.reproduce(
+        result = papers.reproduce(
             paper, budget, tuple(dataset or ()), only, folder, settings, workers
         )
     columns = ["case", "measure", "the paper's", "ours, its protocol", "ours, held out"]
-    lines: list[Any] = [done.title, f"Budget: {budget}. In per cent, with 95% intervals."]
-    for name, group in groupby(done.found.rows, lambda row: row.table):
+    lines: list[Line] = [result.title, f"Budget: {budget}. In per cent, with 95% intervals."]
+    for name, group in groupby(result.found.rows, lambda row: row.table):
         rows = list(group)
-        cells = [
-            [r.case, r.measure, r.paper and f"{r.paper:g}", theirs, r.held_out]
-            for r in rows
-            for theirs in [r.paper_protocol and f"{r.paper_protocol}{' leaky' * r.leaky}"]
-        ]
-        mark = " (simulated EEG)" * (rows[0].simulated and "simulated" not in name)
-        lines.append(table(columns, cells, name + mark, keys=2))
+        cells = []
+        for row in rows:
+            published = f"{row.paper:g}" if row.paper else row.paper
+            reproduced = None
+            if row.paper_protocol:
+                reproduced = f"{row.paper_protocol} leaky" if row.leaky else row.paper_protocol
+            cells.append([row.case, row.measure, published, reproduced, row.held_out])
+        heading = name + simulated_note(rows[0].simulated and "simulated" not in name)
+        lines.append(Table(columns, cells, heading, keys=2))
     value = {
         "paper": paper,
-        "run_id": done.run_id,
+        "run_id": result.run_id,
         "budget": asdict(budget),
-        "rows": [flat(row) for row in done.found.rows],
-        "notes": done.found.notes,
-        "report": str(done.page),
-        "csv": str(done.table),
+        "rows": [flat(row) for row in result.found.rows],
+        "notes": result.found.notes,
+        "report": str(result.page),
+        "csv": str(result.table),
     }
-    return Reply(value, [*lines, *done.found.notes, f"Report: {done.page}"])
+    return Reply(value, [*lines, *result.found.notes, f"Report: {result.page}"])
 
 
 def audit(
@@ -101,35 +103,25 @@ def audit(
     ] = "grouped",
     overrides: Overrides = None,
 ) -> Reply:
-    """Check a data set and its split for leaks and shortcuts."""
+    """Check a data set and its split for leaks and shortcuts.
+
+    Examples:
+        # Before training on a folder
+        eegops audit --dataset ../recordings
+    """
     from eegops.settings import load_settings
     from eegops.tracking.runs import title
-    from eegops.workflows import audit as auditing
+    from eegops.workflows.audit import audit_dataset
 
-    found, findings = auditing.audit(
-        joined(dataset), task, protocol, load_settings(overrides or ())
-    )
-    name, simulated = found.dataset.name, found.dataset.simulated
-    leaks = any(finding.result == "leak" for finding in findings)
-    value = {
-        "dataset": name,
-        "task": found.name,
-        "simulated": simulated,
-        "leaks": leaks,
-        "checks": [asdict(finding) for finding in findings],
-    }
-    rows = [[f.name, f.result, f.figure, f.detail] for f in findings]
-    lines = [
-        table(
-            ["check", "result", "figure", "what"], rows, title("Audit", name, found.name, simulated)
-        ),
+    result = audit_dataset(joined(dataset), task, protocol, load_settings(overrides or ()))
+    rows = [[check.name, check.result, check.figure, check.detail] for check in result.checks]
+    heading = title("Audit", result.dataset, result.task, result.simulated)
+    lines: list[Line] = [
+        Table(["check", "result", "figure", "what"], rows, heading),
         "A leak inflates the score: give such recordings one patient, or remove one of each pair."
-        if leaks
+        if result.leaks
         else "No leak was found.",
     ]
-    if any(finding.result == "shortcut" for finding in findings):
+    if any(check.result == "shortcut" for check in result.checks):
         lines.append("A model must beat each shortcut before its score means much.")
-    return Reply(value, lines, 1 if leaks else 0)
-
-
-COMMANDS = [reproduce, audit]
+    return Reply(result, lines, 1 if result.leaks else 0)

@@ -1,11 +1,14 @@
-"""Scores as tables and lines, for the commands that print them."""
+"""Format scores as tables and lines, for the commands that print them."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from eegops.cli.tables import table
+from eegops.cli.output import Line, Table
 
-_RATE = "pooled_false_alarms_per_day"
+if TYPE_CHECKING:
+    from eegops.workflows.compare import RankedRun
+
+_POOLED_RATE = "pooled_false_alarms_per_day"
 
 
 def with_interval(value: float | None, interval: Sequence[float] | None, digits: int = 3) -> str:
@@ -15,24 +18,23 @@ def with_interval(value: float | None, interval: Sequence[float] | None, digits:
     return f"{value:.{digits}f}{bounds}"
 
 
-def validation_measure(row: Mapping[str, Any]) -> tuple[str, str]:
-    """The key and the name of what a row of `compare` was ranked by."""
-    if row["validation_curve_score"] is None:
+def ranking_metric(run: "RankedRun") -> tuple[str, str]:
+    """Return the attribute that a run was ranked by, and its heading."""
+    if run.validation_curve_score is None:
         return "validation_f1", "validation F1"
     return "validation_curve_score", "validation curve score"
 
 
-def headline_measures(
-    row: Mapping[str, Any], like: Mapping[str, Any] | None = None
-) -> dict[str, str]:
-    """The two test scores of a row of `compare`, or those of the row that it is listed under."""
-    shown = {"event_sensitivity": "test seizures found", _RATE: "test false alarms a day"}
-    if (like or row)["validation_curve_score"] is None:
-        shown = {"f1": "test F1", "auroc": "test AUROC"}
-    metrics, intervals = row["metrics"], row["intervals"]
+def headline_scores(run: "RankedRun", like: "RankedRun | None" = None) -> dict[str, str]:
+    """Format a run's two main test scores, by heading. With `like`, use the same two as it does."""
+    headings = {"event_sensitivity": "test seizures found", _POOLED_RATE: "test false alarms a day"}
+    if (like or run).validation_curve_score is None:
+        headings = {"f1": "test F1", "auroc": "test AUROC"}
     return {
-        words: with_interval(metrics.get(key), intervals.get(key), 1 if key == _RATE else 3)
-        for key, words in shown.items()
+        heading: with_interval(
+            run.metrics.get(key), run.intervals.get(key), 1 if key == _POOLED_RATE else 3
+        )
+        for key, heading in headings.items()
     }
 
 
@@ -41,14 +43,15 @@ def score_lines(
     metrics: Mapping[str, float],
     intervals: Mapping[str, Sequence[float]],
     events: Mapping[str, Any] | None,
-) -> list[Any]:
+) -> list[Line]:
+    """Tabulate the window metrics and, for continuous data, the event scores of each site."""
     rows = [[name, with_interval(value, intervals.get(name))] for name, value in metrics.items()]
     if events:
         if not events["note"]:
             name = "false_alarms_per_day"
             rows.append([name, with_interval(events["event"][name], events["intervals"][name], 1)])
         rows.append(["detection_delay_s", with_interval(events["detection_delay_s"], None, 1)])
-    lines = [heading, table(["measure", "score (95% interval)"], rows)]
+    lines: list[Line] = [heading, Table(["measure", "score (95% interval)"], rows)]
     if not intervals:
         lines.append("No interval is given: one patient cannot show how patients differ.")
     if not events:
@@ -61,8 +64,11 @@ def score_lines(
     return [*lines, *site_lines(events), remark]
 
 
-def site_lines(events: Mapping[str, Any]) -> list[Any]:
-    """Seizures found and false alarms for each site, from `score_events`."""
+def site_lines(events: Mapping[str, Any]) -> list[Line]:
+    """Tabulate the seizures found and the false alarms at each site, from `score_events`."""
     from eegops.evaluation.tables import COLUMNS, LEGEND, site_rows
 
-    return [table(COLUMNS, site_rows(events)), LEGEND, *filter(None, [events.get("review_note")])]
+    lines: list[Line] = [Table(COLUMNS, site_rows(events)), LEGEND]
+    if events.get("review_note"):
+        lines.append(events["review_note"])
+    return lines

@@ -1,25 +1,41 @@
-"""`serve`, `review`, `replay` and `package`."""
+"""Commands for the service and the review page: `serve`, `review`, `replay` and `package`."""
 
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from eegops.cli.command import REF_HELP, DatasetOption, ModelReference, Overrides, Reply, TaskOption
-
-Host = Annotated[str, typer.Option(help="The IP address to listen on; 0.0.0.0 is all of them.")]
-Port = Annotated[int, typer.Option(min=0, max=65535, help="The port; 0 takes a free one.")]
+from eegops.cli.options import (
+    REF_HELP,
+    DatasetOption,
+    Host,
+    ModelReference,
+    Overrides,
+    Port,
+    Rate,
+    TaskOption,
+)
+from eegops.cli.output import Reply, simulated_note
 
 
 def serve(model: ModelReference = None, host: Host = "127.0.0.1", port: Port = 3000) -> Reply:
-    """Serve the champion over HTTP, and follow promotions."""
+    """Serve the champion over HTTP, and follow promotions.
+
+    Examples:
+        # The champion, on port 3000
+        eegops serve
+        # The detector that comes with eegops
+        eegops serve --model pretrained --port 3001
+    """
     from eegops.workflows import serve as workflow
 
     return Reply({"url": workflow.serve(model, host, port)}, ["The service has stopped."])
 
 
 def review(
-    folder: Annotated[Path, typer.Argument(help="Recordings, with labels or without.")],
+    folder: Annotated[
+        Path, typer.Argument(metavar="FOLDER", help="Recordings, with labels or without.")
+    ],
     model: Annotated[
         str | None,
         typer.Option(
@@ -41,32 +57,40 @@ def review(
     """Review and label a folder's EEG in the browser.
 
     What you decide is saved in the workspace, as labels for training. The folder is only read.
+
+    Examples:
+        # Accept or reject what the detector finds
+        eegops review ../recordings
+        # Label without a detector's suggestions
+        eegops review ../recordings --model none
     """
     from eegops.settings import load_settings
-    from eegops.workflows import review as workflow
+    from eegops.workflows.review import review_folder
 
-    settings = load_settings(overrides or ())
-    url, next_step = workflow.review(folder, model, threshold, host, port, settings)
-    return Reply({"url": url}, [f"The review has stopped. {next_step}"])
+    result = review_folder(folder, model, threshold, host, port, load_settings(overrides or ()))
+    return Reply({"url": result.url}, [f"The review has stopped. {result.next_step}"])
 
 
 def replay(
-    file: Annotated[Path, typer.Argument(help="A recording.")],
-    url: Annotated[str, typer.Option(help="The service's address.")] = "http://127.0.0.1:3000",
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="A recording.")],
+    url: Annotated[
+        str, typer.Option("--url", metavar="URL", help="The service's address.")
+    ] = "http://127.0.0.1:3000",
     speed: Annotated[
         float, typer.Option(metavar="X", min=0, help="Times real time; 0 is as fast as possible.")
     ] = 1.0,
-    rate: Annotated[
-        float | None, typer.Option(metavar="HZ", help="For a file that states no sampling rate.")
-    ] = None,
+    rate: Rate = None,
 ) -> Reply:
-    """Play a recording into a running service's live stream, and show its alarms."""
-    from eegops.recordings.read import read
-    from eegops.workflows.replay import replay_recording
+    """Play a recording into a running service's live stream, and show its alarms.
 
-    played = replay_recording(read(file, rate_hz=rate), url, speed)
-    lines = [f"{file}: {len(played['events'])} alarm(s) in {played['duration_s']:g} s."]
-    return Reply({"file": str(file), **played}, lines)
+    Examples:
+        # At ten times real time
+        eegops replay night.edf --speed 10
+    """
+    from eegops.workflows.replay import replay_file
+
+    result = replay_file(file, url, speed, rate)
+    return Reply(result, [f"{file}: {len(result.events)} alarm(s) in {result.duration_s:g} s."])
 
 
 def package(
@@ -80,22 +104,21 @@ def package(
         bool, typer.Option("--pipeline", help="As a DVC stage: do nothing in an experiment.")
     ] = False,
 ) -> Reply:
-    """Build a Bento of the champion, which needs no registry, workspace or TensorFlow."""
-    import os
+    """Build a Bento of the champion, which needs no registry, workspace or TensorFlow.
 
-    from eegops.workflows.package import build_bento, chosen_reference
+    Examples:
+        # Build the champion's Bento as a file
+        eegops package --out detector.bento
+    """
+    from eegops.workflows.package import package_model
 
-    if pipeline and os.environ.get("DVC_EXP_NAME"):
+    bento = package_model(model, dataset, task, out=out, pipeline=pipeline)
+    if not bento:
         return Reply({"packaged": False}, ["Nothing is packaged: experiments move no champion."])
-    bento = build_bento(chosen_reference(model, dataset, task, pipeline), out)
-    version = f" version {bento.version}" if bento.version else ""
-    lines = [
-        f"{'Reused' if bento.reused else 'Built'} the Bento {bento.tag}, of {bento.name}{version}"
-        + (" (simulated EEG)." if bento.simulated else "."),
-        *([f"Exported it to {out}."] if out else []),
-        f"Serve it with 'bentoml serve {bento.tag}'.",
-    ]
-    return Reply({"packaged": True, **vars(bento), "out": out and str(out)}, lines)
-
-
-COMMANDS = (serve, review, replay, package)
+    action = "Reused" if bento.reused else "Built"
+    name = f"{bento.name} version {bento.version}" if bento.version else bento.name
+    lines = [f"{action} the Bento {bento.tag}, of {name}{simulated_note(bento.simulated)}."]
+    if out:
+        lines.append(f"Exported it to {out}.")
+    lines.append(f"Serve it with 'bentoml serve {bento.tag}'.")
+    return Reply({"packaged": True, **vars(bento), "out": out}, lines)

@@ -1,30 +1,31 @@
-"""Commands that train and score models."""
+"""Commands for training: `models`, `train`, `evaluate`, `ensemble`, `compare` and `ui`."""
 
-from dataclasses import asdict
 from itertools import groupby
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from eegops.cli.command import (
+from eegops.cli.options import (
     REF_HELP,
     DatasetsOption,
+    Host,
     Jobs,
     Overrides,
+    Port,
     RayAddress,
-    Reply,
     TaskName,
     TaskOption,
     joined,
 )
-from eegops.cli.scores import headline_measures, score_lines, validation_measure
-from eegops.cli.tables import table
+from eegops.cli.output import Line, Reply, Table, simulated_note
+from eegops.cli.scores import headline_scores, ranking_metric, score_lines
 from eegops.errors import EegopsError
 
 if TYPE_CHECKING:
     from eegops.settings import Settings
     from eegops.training.publishing import Outputs, Run
+    from eegops.workflows.compare import RankedRun
 
 Seed = Annotated[
     int | None, typer.Option(metavar="N", help="The seed of the search and the weights.")
@@ -45,23 +46,17 @@ ReportOut = Annotated[
 
 
 def models() -> Reply:
-    """List the model families."""
-    from eegops.models.families import families
+    """List the model families.
 
-    rows = [
-        {
-            "name": family.name,
-            "summary": family.summary,
-            "source": family.source,
-            "takes": list(family.takes),
-            "default_dataset": family.default_dataset,
-            "defaults": family.Params().model_dump(mode="json"),
-            "searched": list(family.space),
-        }
-        for family in families().values()
-    ]
-    cells = [[f.name, ", ".join(f.takes), f.summary, f.source] for f in families().values()]
-    return Reply(rows, [table(["name", "recordings", "what it is", "source"], cells)])
+    Examples:
+        # With each family's hyperparameters
+        eegops models --json
+    """
+    from eegops.workflows.models import list_families
+
+    families = list_families()
+    rows = [[f.name, ", ".join(f.takes), f.summary, f.source] for f in families]
+    return Reply(families, [Table(["name", "recordings", "what it is", "source"], rows)])
 
 
 def train(
@@ -93,7 +88,14 @@ def train(
     ray: RayAddress = None,
     overrides: Overrides = None,
 ) -> Reply:
-    """Tune, fit, export and score a model, and log it to MLflow."""
+    """Tune, fit, export and score a model, and log it to MLflow.
+
+    Examples:
+        # Adapt the scalp detector to your labelled recordings
+        eegops train --from pretrained --dataset ../recordings
+        # Tune a new network on Bonn
+        eegops train --model ictalnet --dataset bonn --trials 8
+    """
     from eegops.parallel import Workers
     from eegops.training.engine import ENGINE
 
@@ -157,7 +159,16 @@ def evaluate(
     ray: RayAddress = None,
     overrides: Overrides = None,
 ) -> Reply:
-    """Cross-validate a model family, or score a trained model on new recordings."""
+    """Cross-validate a model family, or score a trained model on new recordings.
+
+    Examples:
+        # Cross-validate a family by patient
+        eegops evaluate --model ictalnet --dataset ../recordings
+        # Cross-validate the ensemble of two families
+        eegops evaluate --model ensemble --set 'families=[p1dcnn, ictalnet]'
+        # Score a trained model on new recordings
+        eegops evaluate --model pretrained --dataset ../new
+    """
     settings = _settings(overrides, {"train.trials": trials or None, "seed": seed})
     from eegops.parallel import Workers
     from eegops.tracking.references import family_or_reference
@@ -181,7 +192,7 @@ def evaluate(
             "Leaky: pieces of one recording are in both the training and the test set, so these "
             "scores are inflated."
         )
-    return Reply(asdict(result), lines)
+    return Reply(result, lines)
 
 
 def ensemble(
@@ -202,13 +213,18 @@ def ensemble(
     ray: RayAddress = None,
     overrides: Overrides = None,
 ) -> Reply:
-    """Pick the best runs of a task on validation groups, and join them."""
+    """Pick the best runs of a task on validation groups, and join them.
+
+    Examples:
+        # Join the best runs on one data set
+        eegops ensemble bonn-AB-CD-E
+    """
     from eegops.parallel import Workers
     from eegops.settings import load_settings
     from eegops.training.publishing import Outputs
     from eegops.workflows.ensemble import build_ensemble, ensemble_data
 
-    _refuse_both(name, dataset, task, patient)
+    _refuse_name_with_flags(name, dataset, task, patient)
     data, task = joined(dataset), _task(task, patient)
     if bundles and not name:
         settings = load_settings(overrides or ())
@@ -227,55 +243,73 @@ def compare(
     patient: Patient = None,
     overrides: Overrides = None,
 ) -> Reply:
-    """Rank the runs of a task on validation, beside their held-out scores."""
-    from eegops.settings import load_settings
-    from eegops.tracking.runs import short_id
-    from eegops.workflows import compare as workflow
+    """Rank the runs of a task on validation, beside their held-out scores.
 
-    _refuse_both(name, dataset, task, patient)
+    Examples:
+        # The runs of this workspace
+        eegops compare
+        # Those of one data set and task
+        eegops compare recordings-seizure
+    """
+    from eegops.settings import load_settings
+    from eegops.workflows.compare import compare_runs
+
+    _refuse_name_with_flags(name, dataset, task, patient)
     settings = load_settings(overrides or ())
-    rows = workflow.compare(joined(dataset), _task(task, patient), settings, name)
-    lines: list[Any] = []
-    for (data, split), peers in groupby(rows, lambda r: (r["data_sha256"], r["split_sha256"])):
-        group = list(peers)
+    runs = compare_runs(joined(dataset), _task(task, patient), settings, name)
+    lines: list[Line] = []
+    for _, peers in groupby(runs, lambda run: (run.data_sha256, run.split_sha256)):
         if lines:
             lines.append("These runs were scored on other data, so they are not ranked with those.")
-        mark = " (simulated EEG)" * group[0]["simulated"]
-        key, ranked_by = validation_measure(group[0])
-        cells = [
-            [
-                short_id(row["run_id"]),
-                row["rank"],
-                row["model"],
-                row[key],
-                *headline_measures(row, group[0]).values(),
-                *(row["seed"], f"{row['parameters']:,}", f"{row['latency_ms']:.1f}"),
-            ]
-            for row in group
-        ]
-        columns = [
-            "run",
-            "",
-            "model",
-            ranked_by,
-            *headline_measures(group[0]),
-            "seed",
-            "size",
-            "ms",
-        ]
-        heading = f"{group[0]['registered_name']}: data {data[:8]}, split {split[:8]}{mark}"
-        lines.append(table(columns, cells, heading))
+        lines.append(_ranking_table(list(peers)))
     lines.append("In brackets: 95% intervals. Size is in parameters; ms is for one decision.")
-    if any(row["validation_curve_score"] is not None for row in rows):
+    if any(run.validation_curve_score is not None for run in runs):
         lines.append(
             "The curve score is the share of seizures found, averaged over rates of false alarms "
             "from a fifth of train.false_alarms_per_day to five times it."
         )
-    return Reply(rows, lines)
+    return Reply(runs, lines)
+
+
+def _ranking_table(runs: list["RankedRun"]) -> Table:
+    from eegops.tracking.runs import short_id
+
+    best = runs[0]
+    attribute, ranked_by = ranking_metric(best)
+    columns = ["run", "", "model", ranked_by, *headline_scores(best), "seed", "size", "ms"]
+    rows = [
+        [
+            short_id(run.run_id),
+            run.rank,
+            run.model,
+            getattr(run, attribute),
+            *headline_scores(run, like=best).values(),
+            run.seed,
+            f"{run.parameters:,}",
+            f"{run.latency_ms:.1f}",
+        ]
+        for run in runs
+    ]
+    heading = f"{best.registered_name}: data {best.data_sha256[:8]}, split {best.split_sha256[:8]}"
+    return Table(columns, rows, heading + simulated_note(best.simulated))
+
+
+def ui(host: Host = "127.0.0.1", port: Port = 5000) -> Reply:
+    """Open the MLflow UI on the scores of the experiment that you last ran.
+
+    Examples:
+        # When port 5000 is taken
+        eegops ui --port 5001
+    """
+    from eegops.workflows.ui import mlflow_ui
+
+    result = mlflow_ui(host, port)
+    line = "The MLflow UI has stopped." if result.served else f"Open {result.url}"
+    return Reply({"url": result.url}, [line])
 
 
 def _settings(overrides: list[str] | None, flags: dict[str, int | None]) -> "Settings":
-    """The settings, checked before the slow imports."""
+    """Load the settings and check those of the models, before the slow imports."""
     from eegops.models.families import check_model_settings
     from eegops.settings import load_settings
 
@@ -293,7 +327,7 @@ def _task(task: str | None, patient: str | None) -> str | None:
     return f"{PATIENT_PREFIX}{patient}" if patient else task
 
 
-def _refuse_both(name: str | None, *flags: object) -> None:
+def _refuse_name_with_flags(name: str | None, *flags: object) -> None:
     if name and any(flags):
         raise EegopsError(
             f"'{name}' already names the data and task. Leave out --dataset, --task and --patient."
@@ -311,14 +345,11 @@ def _run_reply(run: "Run") -> Reply:
             [member["name"], member["weight"], member["run_id"] and short_id(member["run_id"])]
             for member in run.members
         ]
-        lines.append(table(["member", "weight", "run"], members))
+        lines.append(Table(["member", "weight", "run"], members))
     lines += [
         *run.notes,
         link_line(str(run.url)),
         f"Model: {run.model_uri}",
         f"Next:  eegops promote {short_id(run.run_id)}",
     ]
-    return Reply(asdict(run), lines)
-
-
-COMMANDS = [models, train, evaluate, ensemble, compare]
+    return Reply(run, lines)

@@ -1,1 +1,1 @@
-"""Jobs that join several stages."""
+"""A module for each command: one function does its work, and returns a typed result."""

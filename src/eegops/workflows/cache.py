@@ -1,4 +1,4 @@
-"""`eegops cache`: what the workspace's cache holds, and deleting it."""
+"""`eegops cache`: measure the workspace's cache, and prune it."""
 
 import shutil
 import time
@@ -28,8 +28,11 @@ _KINDS = {
 
 
 @dataclass(frozen=True)
-class Holding:
-    """What is left of one kind. `shared_bytes` also lie in `data/`, so deleting frees none."""
+class CacheUsage:
+    """One kind of cache entry, after any pruning.
+
+    `shared_bytes` are hard links to files in `data/`, so deleting them frees no space.
+    """
 
     kind: str
     holds: str
@@ -40,15 +43,35 @@ class Holding:
     freed_bytes: int
 
 
-def survey_cache(workspace: Workspace, prune_after_days: float | None = None) -> list[Holding]:
-    """Given an age, whatever has not been written or used for so long is deleted first."""
-    paths: dict[str, list[Path]] = {kind: [] for kind in _KINDS}
-    for kind, path in _entries(workspace.cache):
-        paths[kind].append(path)
-    return [_holding(workspace, kind, own, prune_after_days) for kind, own in paths.items() if own]
+@dataclass(frozen=True)
+class CacheReport:
+    """The size of the cache in `folder` after any pruning, in all and for each kind of entry."""
+
+    folder: Path
+    size_bytes: int
+    freed_bytes: int
+    kinds: list[CacheUsage]
 
 
-def _entries(cache: Path) -> Iterator[tuple[str, Path]]:
+def survey_cache(workspace: Workspace, prune_after_days: float | None = None) -> CacheReport:
+    """Measure the cache, after deleting what has not been used for `prune_after_days`, if given."""
+    by_kind: dict[str, list[Path]] = {kind: [] for kind in _KINDS}
+    for kind, path in _list_entries(workspace.cache):
+        by_kind[kind].append(path)
+    kinds = [
+        _measure_and_prune(workspace, kind, paths, prune_after_days)
+        for kind, paths in by_kind.items()
+        if paths
+    ]
+    return CacheReport(
+        folder=workspace.cache,
+        size_bytes=sum(usage.size_bytes for usage in kinds),
+        freed_bytes=sum(usage.freed_bytes for usage in kinds),
+        kinds=kinds,
+    )
+
+
+def _list_entries(cache: Path) -> Iterator[tuple[str, Path]]:
     for top in sorted(cache.glob("*")):
         if top.name in _KINDS or top.name == "staging":
             for path in sorted(top.glob("*")):
@@ -58,41 +81,44 @@ def _entries(cache: Path) -> Iterator[tuple[str, Path]]:
             yield _UNFINISHED, top
 
 
-def _holding(workspace: Workspace, kind: str, paths: list[Path], days: float | None) -> Holding:
+def _measure_and_prune(
+    workspace: Workspace, kind: str, paths: list[Path], days: float | None
+) -> CacheUsage:
     holds, lock = _KINDS[kind]
     if days is not None and kind == _UNFINISHED:
         days = max(days, 1)  # a fresh one may be the model that another command is finishing
     entries = size = shared = pruned = freed = 0
     for path in paths:
-        files = _files(path)
-        own = sum(file.st_size for file in files if file.st_nlink == 1)
+        files = _file_stats(path)
+        unshared = sum(file.st_size for file in files if file.st_nlink == 1)
         if days is not None and _idle_days(path, files) >= days:
             with workspace.lock(lock.format(path.name)) if lock else nullcontext():
                 _delete(path)
-            pruned, freed = pruned + 1, freed + own
+            pruned, freed = pruned + 1, freed + unshared
         else:
-            whole = sum(file.st_size for file in files)
-            entries, size, shared = entries + 1, size + whole, shared + whole - own
-    return Holding(kind, holds, entries, size, shared, pruned, freed)
+            total = sum(file.st_size for file in files)
+            entries, size, shared = entries + 1, size + total, shared + total - unshared
+    return CacheUsage(kind, holds, entries, size, shared, pruned, freed)
 
 
-def _files(path: Path) -> list[stat_result]:
-    found = []
+def _file_stats(path: Path) -> list[stat_result]:
+    stats = []
     for inner in (path, *path.rglob("*")):
         with suppress(FileNotFoundError):  # another command is at work
-            found += [inner.lstat()] if inner.is_file() else []
-    return found
+            if inner.is_file():
+                stats.append(inner.lstat())
+    return stats
 
 
 def _idle_days(path: Path, files: list[stat_result]) -> float:
     try:
-        return (time.time() - max(one.st_mtime for one in (path.lstat(), *files))) / _DAY_S
+        return (time.time() - max(stat.st_mtime for stat in (path.lstat(), *files))) / _DAY_S
     except FileNotFoundError:
         return 0.0
 
 
 def _delete(path: Path) -> None:
-    """A folder is renamed first, since half of one would be taken for whole."""
+    """Rename a folder before deleting it, so that a half-deleted one is never used."""
     if path.is_dir() and not path.is_symlink():
         shutil.rmtree(path.rename(path.with_name(f".draft-pruned-{time.time_ns()}")))
     else:

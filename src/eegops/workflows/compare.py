@@ -1,6 +1,6 @@
-"""`eegops compare`: the runs of a task, ranked on validation."""
+"""`eegops compare`: rank the runs of a task by their validation scores."""
 
-from typing import Any
+from dataclasses import dataclass
 
 from eegops.datasets.catalogue import Reference
 from eegops.settings import Settings
@@ -9,18 +9,44 @@ from eegops.tracking.runs import ModelRun
 from eegops.tracking.short_names import runs_named
 from eegops.tracking.store import store_errors
 
-_MEASURES = (
+_METRICS = (
     *("accuracy", "sensitivity", "specificity", "f1", "auroc"),
     *("event_sensitivity", "false_alarms_per_day", "pooled_false_alarms_per_day"),
 )
 
 
-def compare(
-    dataset: Reference | None, task: str | None, settings: Settings, name: str | None = None
-) -> list[dict[str, Any]]:
-    """One row a run. Each version of the data and split is ranked apart, the newest first.
+@dataclass(frozen=True)
+class RankedRun:
+    """A run, and its `rank` among those that were scored on the same data and split.
 
-    `name`, a registered name or a run's id, stands for a data set and task.
+    `metrics` and their 95% `intervals` are on the test set. The ranking goes by
+    `validation_curve_score` where there is one, else by `validation_f1`.
+    """
+
+    rank: int
+    run_id: str
+    name: str
+    registered_name: str
+    model: str
+    seed: int
+    model_uri: str
+    data_sha256: str
+    split_sha256: str
+    simulated: bool
+    validation_f1: float | None
+    validation_curve_score: float | None
+    metrics: dict[str, float]
+    intervals: dict[str, list[float]]
+    parameters: int
+    latency_ms: float
+
+
+def compare_runs(
+    dataset: Reference | None, task: str | None, settings: Settings, name: str | None = None
+) -> list[RankedRun]:
+    """Rank the runs of each version of the data and split separately, the newest version first.
+
+    `name`, a registered name or a run's id, takes the place of `dataset` and `task`.
     """
     store = existing_store(settings, "There is no run to compare.")
     rows, budget = [], settings.train.false_alarms_per_day
@@ -32,31 +58,32 @@ def compare(
     for scored_on in dict.fromkeys(run.scored_on for run in runs):
         peers = [run for run in runs if run.scored_on == scored_on]
         ranked = sorted(peers, key=lambda run: run.merit(budget), reverse=True)
-        rows += [run_row(run, rank, budget) for rank, run in enumerate(ranked, start=1)]
+        rows += [ranked_run(run, rank, budget) for rank, run in enumerate(ranked, start=1)]
     return rows
 
 
-def run_row(run: ModelRun, rank: int, budget: float) -> dict[str, Any]:
+def ranked_run(run: ModelRun, rank: int, budget: float) -> RankedRun:
+    """Summarise a run. `budget` is the false alarms a day that its curve score is taken at."""
     metrics = run.metrics
-    return {
-        "rank": rank,
-        "run_id": run.run_id,
-        "name": run.name,
-        "registered_name": run.registered_name,
-        "model": run.params["model"],
-        "seed": int(run.params["seed"]),
-        "model_uri": run.model_uri,
-        "data_sha256": run.scored_on[0],
-        "split_sha256": run.scored_on[1],
-        "simulated": run.tags["simulated"] == "true",
-        "validation_f1": metrics.get("validation_f1"),
-        "validation_curve_score": run.curve_score(budget),
-        "metrics": {m: metrics[f"test_{m}"] for m in _MEASURES if f"test_{m}" in metrics},
-        "intervals": {
+    return RankedRun(
+        rank=rank,
+        run_id=run.run_id,
+        name=run.name,
+        registered_name=run.registered_name,
+        model=run.params["model"],
+        seed=int(run.params["seed"]),
+        model_uri=run.model_uri,
+        data_sha256=run.scored_on[0],
+        split_sha256=run.scored_on[1],
+        simulated=run.tags["simulated"] == "true",
+        validation_f1=metrics.get("validation_f1"),
+        validation_curve_score=run.curve_score(budget),
+        metrics={m: metrics[f"test_{m}"] for m in _METRICS if f"test_{m}" in metrics},
+        intervals={
             m: [metrics[f"test_{m}_low"], metrics[f"test_{m}_high"]]
-            for m in _MEASURES
+            for m in _METRICS
             if f"test_{m}_low" in metrics
         },
-        "parameters": int(metrics["parameters"]),
-        "latency_ms": metrics["latency_ms"],
-    }
+        parameters=int(metrics["parameters"]),
+        latency_ms=metrics["latency_ms"],
+    )

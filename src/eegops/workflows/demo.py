@@ -1,4 +1,4 @@
-"""`eegops demo`: the whole loop, small."""
+"""`eegops demo`: fetch data, then train, promote and serve a small model."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -34,47 +34,63 @@ _SCALP_S, _SEIZURE = 600, Event(300, 50)
 
 @dataclass(frozen=True)
 class Demo:
-    """`answer` is the service's, with `recording` and `truth`. None if the gate said no.
+    """The result of each step of the demo.
 
-    `pretrained` has the `events` that the shipped detector found, and the true `seizure`.
+    `prediction` is the service's response, with the `recording` and its `truth`. It is None if
+    the gate refused the model. `pretrained` has the `events` that the shipped detector found, and
+    the true `seizure`.
     """
 
     run: Run
     promotion: Promotion
-    answer: dict[str, Any] | None
+    prediction: dict[str, Any] | None
     pretrained: dict[str, Any]
+
+    def to_json(self) -> dict[str, Any]:
+        return {
+            "dataset": self.run.dataset,
+            "simulated": self.run.simulated,
+            "run_id": self.run.run_id,
+            "metrics": self.run.metrics,
+            "name": self.promotion.name,
+            "version": self.promotion.version,
+            "promoted": self.promotion.promoted,
+            "answer": self.prediction,
+            "pretrained": self.pretrained,
+        }
 
 
 def run_demo(settings: Settings) -> Demo:
+    """Run the five steps, on Bonn or, if that cannot be fetched, on simulated EEG."""
     logger.info("1/5 Fetching and validating the recordings.")
-    task = open_task(settings, _dataset(settings), TASK)
+    task = open_task(settings, _fetch_dataset(settings), TASK)
     logger.info("2/5 Tuning and training.")
     run = train(MODEL, task.dataset.name, TASK, settings, Workers(), Outputs())
     logger.info("3/5 Putting the model through the gate.")
     name = DEMO_PREFIX + registered_name(run.dataset, run.task)
     promotion = promote(run.run_id, settings=settings, name=name)
-    answer = None
+    prediction = None
     if promotion.champion:
         logger.info("4/5 Starting the service, to ask it about a held-out recording.")
         with running_service(f"models:/{name}@champion") as url:
-            answer = _ask(url, task, settings)
+            prediction = _request_prediction(url, task, settings)
     logger.info("5/5 Running the pretrained detector on ten minutes of simulated scalp EEG.")
-    return Demo(run, promotion, answer, _detect(settings))
+    return Demo(run, promotion, prediction, _run_pretrained(settings))
 
 
-def _detect(settings: Settings) -> dict[str, Any]:
+def _run_pretrained(settings: Settings) -> dict[str, Any]:
     path = settings.workspace.cache / "demo" / "simulated.edf"
     write_scalp_recording(path, _SCALP_S, [_SEIZURE], patient=1)
-    found = Detector(resolve(PRETRAINED).bundle).detect(path)
+    detection = Detector(resolve(PRETRAINED).bundle).detect(path)
     return {
         "file": str(path),
         "simulated": True,
         "seizure": {"onset_s": _SEIZURE.onset_s, "duration_s": _SEIZURE.duration_s},
-        "events": found.events_json(),
+        "events": detection.events_json(),
     }
 
 
-def _dataset(settings: Settings) -> str:
+def _fetch_dataset(settings: Settings) -> str:
     try:
         return open_dataset("bonn", settings).name
     except DownloadError as error:
@@ -86,13 +102,13 @@ def _dataset(settings: Settings) -> str:
         return "simulated"
 
 
-def _ask(url: str, task: Task, settings: Settings) -> dict[str, Any]:
-    held_out = task.entries_of(stored_split(task, settings.split, settings.workspace).test)
-    entry = next(e for e in held_out if task.class_of[e.label or ""] == task.positive)
+def _request_prediction(url: str, task: Task, settings: Settings) -> dict[str, Any]:
+    test_entries = task.entries_of(stored_split(task, settings.split, settings.workspace).test)
+    entry = next(e for e in test_entries if task.class_of[e.label or ""] == task.positive)
     body = {"signal": entry.open().read()[0].tolist(), "rate_hz": task.dataset.rate_hz}
     try:
-        reply = httpx.post(f"{url}/predict", json=body, timeout=60, trust_env=False)
-        answer = reply.raise_for_status().json()
+        response = httpx.post(f"{url}/predict", json=body, timeout=60, trust_env=False)
+        prediction = response.raise_for_status().json()
     except httpx.HTTPError as error:
         raise EegopsError(f"The service did not answer ({error}). Try 'eegops serve'.") from error
-    return {"recording": entry.id, "truth": task.classes[task.positive], **answer}
+    return {"recording": entry.id, "truth": task.classes[task.positive], **prediction}

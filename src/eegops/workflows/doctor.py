@@ -25,60 +25,69 @@ from eegops.workspace import Workspace, find_root
 Result = Literal["ok", "note", "problem"]
 Outcome = tuple[Result, str]
 
-_LITTLE_ROOM = 2 << 30
-_COUNT_GPUS = "from eegops.training.engine.backend import ON_GPU; print(ON_GPU)"
+_MIN_FREE_BYTES = 2 << 30
+_GPU_PROBE = "from eegops.training.engine.backend import ON_GPU; print(ON_GPU)"
 
 
 @dataclass(frozen=True)
-class Diagnosis:
+class DoctorCheck:
     name: str
     result: Result
     detail: str
 
 
-def diagnose() -> list[Diagnosis]:
+@dataclass(frozen=True)
+class Diagnosis:
+    """The install is `healthy` if no check found a problem."""
+
+    healthy: bool
+    checks: list[DoctorCheck]
+
+
+def diagnose() -> Diagnosis:
+    """Run every check. One that raises is reported as a problem, and the rest still run."""
     checks: dict[str, Callable[[], Outcome]] = {
-        "versions": _versions,
-        "command": _command,
-        "settings": _settings,
-        "workspace": _workspace,
-        "disk": _disk,
-        "mlflow": _mlflow,
-        "optuna": _optuna,
-        "mirror": _mirror,
-        "gpu": _gpu,
+        "versions": _check_versions,
+        "command": _check_command,
+        "settings": _check_settings,
+        "workspace": _check_workspace,
+        "disk": _check_disk,
+        "mlflow": _check_mlflow,
+        "optuna": _check_optuna,
+        "mirror": _check_mirror,
+        "gpu": _check_gpu,
     }
-    found = []
+    results = []
     for name, check in checks.items():
         try:
-            found.append(Diagnosis(name, *check()))
+            results.append(DoctorCheck(name, *check()))
         except (EegopsError, OSError) as error:
-            found.append(Diagnosis(name, "problem", str(error)))
-    return found
+            results.append(DoctorCheck(name, "problem", str(error)))
+    return Diagnosis(all(check.result != "problem" for check in results), results)
 
 
-def _versions() -> Outcome:
+def _check_versions() -> Outcome:
     unmet = []
-    for need in map(Requirement, metadata.requires("eegops") or ()):
-        if need.marker:
+    for requirement in map(Requirement, metadata.requires("eegops") or ()):
+        if requirement.marker:
             continue
-        version = next((d.version for d in metadata.distributions(name=need.name)), None)
-        if not version or not need.specifier.contains(version, prereleases=True):
-            unmet.append(f"{need} (found {version or 'none'})")
+        version = next((d.version for d in metadata.distributions(name=requirement.name)), None)
+        if not version or not requirement.specifier.contains(version, prereleases=True):
+            unmet.append(f"{requirement} (found {version or 'none'})")
     if unmet:
         return "problem", f"Install eegops again. It needs {', '.join(unmet)}."
-    main = ("tensorflow", "mlflow", "dvc", "bentoml", "onnxruntime")
-    others = ", ".join(f"{name} {metadata.version(name)}" for name in main)
-    return "ok", f"eegops {eegops.__version__}, Python {sys.version.split()[0]}, {others}."
+    libraries = ("tensorflow", "mlflow", "dvc", "bentoml", "onnxruntime")
+    versions = ", ".join(f"{name} {metadata.version(name)}" for name in libraries)
+    return "ok", f"eegops {eegops.__version__}, Python {sys.version.split()[0]}, {versions}."
 
 
-def _command() -> Outcome:
+def _check_command() -> Outcome:
     if shutil.which("eegops"):
         return "ok", "DVC stages will find 'eegops' on PATH."
     return "note", f"For 'dvc repro', put {Path(sys.executable).parent} on PATH."
 
 
-def _settings() -> Outcome:
+def _check_settings() -> Outcome:
     settings = load_settings()
     check_model_settings(settings)
     return "ok", f"The default data set is '{settings.dataset}'."
@@ -88,7 +97,7 @@ def _existing_root() -> Path:
     return next(folder for folder in (find_root(), *find_root().parents) if folder.exists())
 
 
-def _workspace() -> Outcome:
+def _check_workspace() -> Outcome:
     root = find_root()
     if not os.access(_existing_root(), os.W_OK):
         return "problem", f"{root} cannot be written to. Change that, or set EEGOPS_HOME."
@@ -99,14 +108,14 @@ def _workspace() -> Outcome:
     return "ok", str(root)
 
 
-def _disk() -> Outcome:
+def _check_disk() -> Outcome:
     free = shutil.disk_usage(_existing_root()).free
-    if free < _LITTLE_ROOM:
+    if free < _MIN_FREE_BYTES:
         return "problem", f"Only {readable_size(free)} is free. Try 'eegops cache --prune'."
     return "ok", f"{readable_size(free)} is free."
 
 
-def _mlflow() -> Outcome:
+def _check_mlflow() -> Outcome:
     from eegops.tracking.references import resolve_uri
     from eegops.tracking.store import CHAMPION, every, open_store, store_errors, store_exists
 
@@ -121,7 +130,7 @@ def _mlflow() -> Outcome:
     return "ok", f"The store answers. Champions that load: {', '.join(names) or 'none yet'}."
 
 
-def _optuna() -> Outcome:
+def _check_optuna() -> Outcome:
     from eegops.training.tuning import connect
 
     settings = load_settings()
@@ -139,7 +148,7 @@ def _optuna() -> Outcome:
     return "ok", f"Studies in {path.name}: {count}."
 
 
-def _mirror() -> Outcome:
+def _check_mirror() -> Outcome:
     downloads = "Downloads are forbidden by EEGOPS_OFFLINE." if offline() else "Others download."
     if not (mirror := os.environ.get("EEGOPS_DATA_MIRROR")):
         if offline():
@@ -147,16 +156,16 @@ def _mirror() -> Outcome:
         return "ok", "None is set, so public data sets are downloaded."
     if not Path(mirror).is_dir():
         return "problem", f"EEGOPS_DATA_MIRROR names {mirror}, which is no folder. Correct it."
-    held = [name for name in CATALOGUE if Path(mirror, name).is_dir()]
-    return "ok", f"It holds {', '.join(held) or 'no data set'}. {downloads}"
+    mirrored = [name for name in CATALOGUE if Path(mirror, name).is_dir()]
+    return "ok", f"It holds {', '.join(mirrored) or 'no data set'}. {downloads}"
 
 
-def _gpu() -> Outcome:
+def _check_gpu() -> Outcome:
     # In a process of its own, since a broken TensorFlow may crash it.
-    done = subprocess.run([sys.executable, "-c", _COUNT_GPUS], capture_output=True, text=True)
-    if done.returncode:
-        cause = done.stderr.strip().rpartition("\n")[2]
+    probe = subprocess.run([sys.executable, "-c", _GPU_PROBE], capture_output=True, text=True)
+    if probe.returncode:
+        cause = probe.stderr.strip().rpartition("\n")[2]
         return "problem", f"TensorFlow will not start ({cause}). Install it again."
-    if done.stdout.strip() == "True":
+    if probe.stdout.strip() == "True":
         return "ok", "TensorFlow finds a GPU, and training will use it."
     return "ok", "TensorFlow finds no GPU, and needs none. For one, install 'tensorflow[and-cuda]'."

@@ -1,4 +1,4 @@
-"""`eegops package`: `bentoml build` on a copy of the service and of eegops, from any workspace."""
+"""`eegops package`: run `bentoml build` on a copy of the service and of eegops."""
 
 import json
 import os
@@ -19,15 +19,16 @@ import eegops
 from eegops.errors import EegopsError
 from eegops.files import atomic_file, sha256_file, sha256_json
 from eegops.inference.bundle import open_bundle
+from eegops.reporting import argument
 from eegops.settings import load_settings
 from eegops.tracking.references import ResolvedModel, resolve
 from eegops.workspace import shipped
 
-_LEFT_OUT = shutil.ignore_patterns("_shipped", "__pycache__", "*.pyc", ".*")
+_IGNORED = shutil.ignore_patterns("_shipped", "__pycache__", "*.pyc", ".*")
 
 
 @dataclass(frozen=True)
-class Packaged:
+class Bento:
     """A Bento in BentoML's store, and the model that it holds."""
 
     tag: str
@@ -39,23 +40,37 @@ class Packaged:
     simulated: bool
 
 
-def chosen_reference(
-    model: str | None, dataset: str | None, task: str | None, pipeline: bool
-) -> str | None:
-    """A pipeline packages its own champion, never another that happens to be the only one."""
+def package_model(
+    model: str | None = None,
+    dataset: str | None = None,
+    task: str | None = None,
+    *,
+    out: Path | None = None,
+    pipeline: bool = False,
+) -> Bento | None:
+    """Build a Bento of `model`, or of the champion of `dataset` and `task`, and export it to `out`.
+
+    As a `pipeline` stage of a DVC experiment, which moves no champion, it returns None.
+    """
+    if pipeline and os.environ.get("DVC_EXP_NAME"):
+        return None
     if model and (dataset or task):
-        raise EegopsError("--model already names a model. Leave out --dataset and --task.")
-    if model or not (dataset or task or pipeline):
-        return model
-    from eegops.tracking.defaults import experiment_name
+        raise EegopsError(
+            f"{argument('model')} already names a model. "
+            f"Leave out {argument('dataset')} and {argument('task')}."
+        )
+    # A pipeline packages its own champion, never another that happens to be the only one.
+    if not model and (dataset or task or pipeline):
+        from eegops.tracking.defaults import experiment_name
 
-    return f"models:/{experiment_name(load_settings(), dataset, task)}@champion"
+        model = f"models:/{experiment_name(load_settings(), dataset, task)}@champion"
+    return _build_or_reuse(model, out)
 
 
-def build_bento(reference: str | Path | None = None, out: Path | None = None) -> Packaged:
-    """The Bento's version is a hash of the model and the code, so the same two give one Bento."""
+def _build_or_reuse(reference: str | None, out: Path | None) -> Bento:
+    """Tag the Bento with a hash of the model and the code, and build it unless it exists."""
     if out and (out.suffix != ".bento" or out.is_dir()):
-        raise EegopsError(f"--out takes a file whose name ends in .bento, not {out}.")
+        raise EegopsError(f"{argument('out')} takes a file whose name ends in .bento, not {out}.")
     resolved = resolve(reference)
     manifest = resolved.bundle.manifest
     with (
@@ -64,15 +79,15 @@ def build_bento(reference: str | Path | None = None, out: Path | None = None) ->
     ):
         project = Path(folder)
         _copy_project(project)
-        code = _hashes(project)
+        code = _hash_files(project)
         identity = sha256_json([manifest.digest, resolved.name, resolved.version, code])
         tag = bentoml.Tag("eegops", identity[:16])
-        if not (reused := _is_whole(tag, code)):
+        if not (reused := _is_complete(tag, code)):
             _build(project, tag, resolved)
         if out:
             with atomic_file(out.resolve()) as draft:
                 bentoml.export_bento(tag, str(draft))
-    return Packaged(
+    return Bento(
         tag=str(tag),
         path=str(bentoml.get(tag).path),
         reused=reused,
@@ -85,8 +100,8 @@ def build_bento(reference: str | Path | None = None, out: Path | None = None) ->
 
 def _copy_project(project: Path) -> None:
     """Lay out what `bentofile.yaml` names, as the repository has it."""
-    shutil.copytree(Path(eegops.__file__).parent, project / "src" / "eegops", ignore=_LEFT_OUT)
-    shutil.copytree(shipped("serving"), project / "serving", ignore=_LEFT_OUT)
+    shutil.copytree(Path(eegops.__file__).parent, project / "src" / "eegops", ignore=_IGNORED)
+    shutil.copytree(shipped("serving"), project / "serving", ignore=_IGNORED)
     shutil.copyfile(shipped("bentofile.yaml"), project / "bentofile.yaml")
     # The gate scored the model on these versions.
     requirements = project / "serving" / "requirements.txt"
@@ -94,8 +109,8 @@ def _copy_project(project: Path) -> None:
     requirements.write_text("".join(f"{name}=={metadata.version(name)}\n" for name in names))
 
 
-def _hashes(project: Path) -> dict[str, str]:
-    """The hash of each file, by its place in the Bento's `src/`."""
+def _hash_files(project: Path) -> dict[str, str]:
+    """Hash each file, keyed by its path in the Bento's `src/`."""
     return {
         path.relative_to(project).as_posix().removeprefix("src/"): sha256_file(path)
         for path in project.rglob("*")
@@ -103,8 +118,8 @@ def _hashes(project: Path) -> dict[str, str]:
     }
 
 
-def _is_whole(tag: bentoml.Tag, code: dict[str, str]) -> bool:
-    """Whether the Bento is there, with nothing lost to a build that was killed."""
+def _is_complete(tag: bentoml.Tag, code: dict[str, str]) -> bool:
+    """Check that the Bento exists, and is not the remains of a build that was killed."""
     try:
         bento = bentoml.get(tag)
         model = bentoml.models.get(bento.info.all_models[0].tag)

@@ -1,4 +1,4 @@
-"""`eegops replay`: a recording, played into the service's `/stream` as if it were live."""
+"""`eegops replay`: play a recording into the service's `/stream` as if it were live."""
 
 import json
 import os
@@ -6,6 +6,8 @@ import time
 from collections import Counter
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 from urllib.parse import urlsplit
 
@@ -14,23 +16,40 @@ from websockets.sync.client import ClientConnection, connect
 
 from eegops.errors import EegopsError
 from eegops.recordings.montage import unused_channels, usable_channels
+from eegops.recordings.read import read
 from eegops.recordings.recording import Recording, Segment
-from eegops.reporting import logger, warn
+from eegops.reporting import argument, logger, warn
 
 _BLOCK_S = 1.0
-_FLAT_OUT_SAMPLES = 50_000
-_REPLY_S = 120.0
+_FULL_SPEED_BLOCK_SAMPLES = 50_000
+_REPLY_TIMEOUT_S = 120.0
 
 
-def replay_recording(recording: Recording, url: str, speed: float = 1.0) -> dict[str, Any]:
-    """Play at `speed` times real time, or flat out for 0. Each stretch is a stream of its own."""
+@dataclass(frozen=True)
+class Replay:
+    """What the service sent back. `trace` has `time_s` and `probability`."""
+
+    file: Path
+    events: list[dict[str, Any]]
+    trace: dict[str, list[float]]
+    duration_s: float
+    warnings: list[str]
+    model: dict[str, Any]
+
+
+def replay_file(path: Path, url: str, speed: float = 1.0, rate_hz: float | None = None) -> Replay:
+    """Play a file at `speed` times real time, or for 0 as fast as possible, and log each alarm.
+
+    Each contiguous segment is a stream of its own.
+    """
+    recording = read(path, rate_hz=rate_hz)
     if not recording.segments:
         raise EegopsError(f"{recording.name} holds no samples. Give a recording that does.")
-    chosen = _channels_to_send(recording)
+    indices = _channels_to_send(recording)
     events, warnings = [], list(recording.warnings)
     trace: dict[str, list[float]] = {"time_s": [], "probability": []}
     for segment in recording.segments:
-        for reply in _play(recording, chosen, segment, url, speed):
+        for reply in _stream_segment(recording, indices, segment, url, speed):
             for name, values in trace.items():
                 values += reply[name]
             for alarm in reply["alarms"]:
@@ -43,17 +62,11 @@ def replay_recording(recording: Recording, url: str, speed: float = 1.0) -> dict
     warnings = list(dict.fromkeys(warnings))
     for warning in warnings:
         warn(warning)
-    return {
-        "events": events,
-        "trace": trace,
-        "duration_s": recording.end_s,
-        "warnings": warnings,
-        "model": reply["model"],
-    }
+    return Replay(path, events, trace, recording.end_s, warnings, reply["model"])
 
 
 def _channels_to_send(recording: Recording) -> list[int]:
-    """A stream has one rate, so it gets the EEG channels of the commonest."""
+    """Choose the EEG channels at the commonest sampling rate, since a stream has one rate."""
     channels = recording.channels
     eeg = usable_channels(channels)
     if not eeg:
@@ -66,14 +79,16 @@ def _channels_to_send(recording: Recording) -> list[int]:
     return [i for i in eeg if channels[i].rate_hz == rate_hz]
 
 
-def _play(
-    recording: Recording, chosen: list[int], segment: Segment, url: str, speed: float
+def _stream_segment(
+    recording: Recording, indices: list[int], segment: Segment, url: str, speed: float
 ) -> Iterator[dict[str, Any]]:
-    rate_hz = recording.channels[chosen[0]].rate_hz
-    labels = [recording.channels[index].label for index in chosen]
-    block_s = _BLOCK_S if speed else min(_FLAT_OUT_SAMPLES / rate_hz / len(chosen), 60.0)
+    rate_hz = recording.channels[indices[0]].rate_hz
+    labels = [recording.channels[index].label for index in indices]
+    block_s = _BLOCK_S if speed else min(_FULL_SPEED_BLOCK_SAMPLES / rate_hz / len(indices), 60.0)
     with _connection(url) as socket:
-        ready = _ask(socket, {"rate_hz": rate_hz, "channels": labels, "onset_s": segment.onset_s})
+        ready = _exchange(
+            socket, {"rate_hz": rate_hz, "channels": labels, "onset_s": segment.onset_s}
+        )
         model = ready["model"]
         logger.info(
             f"Playing into {model['name']}"
@@ -82,20 +97,20 @@ def _play(
             + f". An alarm comes up to {ready['alarm_delay_s']:.1f} s after its onset."
         )
         due = time.monotonic()
-        for rows in recording.blocks(chosen, segment, block_s):
+        for rows in recording.blocks(indices, segment, block_s):
             if speed:
                 due += len(rows[0]) / rate_hz / speed
                 time.sleep(max(due - time.monotonic(), 0))
             if len(rows[0]):
-                yield _ask(socket, {"signal": [row.tolist() for row in rows]})
-        yield _ask(socket, {"end": True})
+                yield _exchange(socket, {"signal": [row.tolist() for row in rows]})
+        yield _exchange(socket, {"end": True})
 
 
-def _ask(socket: ClientConnection, message: dict[str, Any]) -> dict[str, Any]:
+def _exchange(socket: ClientConnection, message: dict[str, Any]) -> dict[str, Any]:
     # If the service has closed the stream, its reason is waiting to be read.
     with suppress(ConnectionClosed):
         socket.send(json.dumps(message))
-    reply: dict[str, Any] = json.loads(socket.recv(_REPLY_S))
+    reply: dict[str, Any] = json.loads(socket.recv(_REPLY_TIMEOUT_S))
     if reply["type"] == "error":
         raise EegopsError(f"The service refused the stream: {reply['error']}")
     return reply
@@ -108,13 +123,15 @@ def _connection(url: str) -> Iterator[ClientConnection]:
     try:
         parts = urlsplit(url)
         if parts.scheme not in ("http", "https", "ws", "wss"):
-            raise EegopsError(f"--url takes an address such as http://127.0.0.1:3000, not '{url}'.")
+            raise EegopsError(
+                f"{argument('url')} takes an address such as http://127.0.0.1:3000, not '{url}'."
+            )
         path = parts.path.rstrip("/").removesuffix("/stream") + "/stream"
         address = parts._replace(scheme=parts.scheme.replace("http", "ws"), path=path).geturl()
         with connect(address, additional_headers=headers, compression=None) as socket:
             yield socket
     except InvalidStatus as error:
-        cause = f"status {error.response.status_code}. Check --url."
+        cause = f"status {error.response.status_code}. Check {argument('url')}."
         with suppress(ValueError, KeyError, TypeError):
             cause = json.loads(error.response.body)["error"]
         if error.response.status_code == 401:

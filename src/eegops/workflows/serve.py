@@ -1,4 +1,4 @@
-"""Starting and stopping the service and other servers, from any workspace."""
+"""`eegops serve`, and the handling of ports and server processes that other commands share."""
 
 import ipaddress
 import os
@@ -18,14 +18,31 @@ import httpx
 import psutil
 
 from eegops.errors import EegopsError
-from eegops.reporting import logger, warn
+from eegops.reporting import argument, logger, warn
 from eegops.tracking.references import resolve
 from eegops.workspace import shipped
 
 LOOPBACK = "127.0.0.1"
 
-_START_S = 180.0
-_STOP_S = 10.0
+_START_TIMEOUT_S = 180.0
+_STOP_TIMEOUT_S = 10.0
+
+
+def serve(reference: str | None, host: str, port: int) -> str:
+    """Serve until stopped, and return the URL."""
+    # Run from its file, since the service's folder is not a package of eegops.
+    config = runpy.run_path(str(shipped("serving") / "config.py"))["read_config"]()
+    host = ip_address(host)
+    port = free_port(host, port)
+    resolve(reference or config.model)
+    if not ipaddress.ip_address(host).is_loopback and not config.api_token:
+        warn(f"Anyone who can reach {host} may use the service. Set EEGOPS_API_TOKEN.")
+    url = base_url(host, port)
+    with until_stopped(), service_process(reference, host, port) as process:
+        wait_until_ready(url, process)
+        logger.info(f"Serving on {url}, with the review page at {url}/review. Ctrl-C stops it.")
+        wait_for_end(process, "The service")
+    return url
 
 
 @contextmanager
@@ -51,23 +68,6 @@ def running_service(
         yield url
 
 
-def serve(reference: str | None, host: str, port: int) -> str:
-    """Serve until stopped, and return the URL."""
-    # Run from its file, since the service's folder is not a package of eegops.
-    config = runpy.run_path(str(shipped("serving") / "config.py"))["read_config"]()
-    host = ip_address(host)
-    port = free_port(host, port)
-    resolve(reference or config.model)
-    if not ipaddress.ip_address(host).is_loopback and not config.api_token:
-        warn(f"Anyone who can reach {host} may use the service. Set EEGOPS_API_TOKEN.")
-    url = base_url(host, port)
-    with until_stopped(), service_process(reference, host, port) as process:
-        wait_until_ready(url, process)
-        logger.info(f"Serving on {url}, with the review page at {url}/review. Ctrl-C stops it.")
-        wait_for_end(process, "The service")
-    return url
-
-
 @contextmanager
 def service_process(
     reference: str | Path | None,
@@ -76,14 +76,14 @@ def service_process(
     environment: Mapping[str, str] | None = None,
     log: IO[str] | None = None,
 ) -> Iterator[subprocess.Popen[bytes]]:
-    """`bentoml serve` in the current folder, so that it finds the workspace that we find."""
+    """Run `bentoml serve` in the current folder, so that it finds the same workspace as we do."""
     command = ["bentoml", "serve", "serving.service:SeizureService"]
-    search = [str(shipped("serving").parent), os.environ.get("PYTHONPATH")]
+    search_path = [str(shipped("serving").parent), os.environ.get("PYTHONPATH")]
     # Each BentoML server empties the metrics folder of its home, so two must not share one.
     with tempfile.TemporaryDirectory(prefix="eegops-bentoml-") as home:
         variables = {
             "BENTOML_HOME": home,
-            "PYTHONPATH": os.pathsep.join(filter(None, search)),
+            "PYTHONPATH": os.pathsep.join(filter(None, search_path)),
             **({"EEGOPS_MODEL": str(reference)} if reference else {}),
             **(environment or {}),
         }
@@ -93,23 +93,26 @@ def service_process(
 
 
 def wait_until_ready(url: str, process: subprocess.Popen[bytes]) -> None:
-    deadline = time.monotonic() + _START_S
+    """Poll the service's `/readyz`, and raise if it fails, stops or takes too long."""
+    deadline = time.monotonic() + _START_TIMEOUT_S
     with httpx.Client(trust_env=False, timeout=2) as client:
         while process.poll() is None and time.monotonic() < deadline:
             with suppress(httpx.TransportError):
-                reply = client.get(f"{url}/readyz")
-                if reply.is_success:
+                response = client.get(f"{url}/readyz")
+                if response.is_success:
                     return
-                # The service answers only after its first try at loading, so that has failed.
-                raise EegopsError(reply.text)
+                # The service responds only after its first try at loading, so that has failed.
+                raise EegopsError(response.text)
             time.sleep(0.1)
     if process.poll() is None:
-        raise EegopsError(f"The service was not ready in {_START_S:g} s. Try 'eegops serve'.")
+        raise EegopsError(
+            f"The service was not ready in {_START_TIMEOUT_S:g} s. Try 'eegops serve'."
+        )
     raise EegopsError("The service stopped while it was starting. Its log gives the cause.")
 
 
 def free_port(host: str = LOOPBACK, port: int = 0) -> int:
-    """`port` if it can be listened on, or for 0 any that can."""
+    """Check that `port` can be listened on, and return it. For 0, return any free port."""
     family = socket.AF_INET6 if ":" in host else socket.AF_INET
     try:
         with socket.create_server((host, port), family=family) as probe:
@@ -117,7 +120,8 @@ def free_port(host: str = LOOPBACK, port: int = 0) -> int:
     except OSError as error:
         cause = os.strerror(error.errno or 0)
         raise EegopsError(
-            f"Cannot listen on {host}, port {port}: {cause}. Choose another --port or --host."
+            f"Cannot listen on {host}, port {port}: {cause}. "
+            f"Choose another {argument('port')} or {argument('host')}."
         ) from None
 
 
@@ -128,28 +132,29 @@ def base_url(host: str, port: int) -> str:
 
 def stop_tree(process: subprocess.Popen[Any]) -> None:
     """Ask a process to end, and then kill what is left of it and its descendants."""
-    family = []
+    descendants = []
     if process.poll() is None:
         with suppress(psutil.NoSuchProcess):
-            family = psutil.Process(process.pid).children(recursive=True)
+            descendants = psutil.Process(process.pid).children(recursive=True)
     try:
         process.terminate()
         with suppress(subprocess.TimeoutExpired):
-            process.wait(_STOP_S)
+            process.wait(_STOP_TIMEOUT_S)
     finally:
-        for member in family:
+        for child in descendants:
             with suppress(psutil.NoSuchProcess):
-                member.kill()
+                child.kill()
         process.kill()
         process.wait()
 
 
 def ip_address(host: str) -> str:
+    """Parse an IP address or `localhost`, and return it in its canonical form."""
     try:
         return str(ipaddress.ip_address(LOOPBACK if host == "localhost" else host))
     except ValueError:
         raise EegopsError(
-            f"--host takes an IP address, such as 127.0.0.1 or 0.0.0.0, not '{host}'."
+            f"{argument('host')} takes an IP address, such as 127.0.0.1 or 0.0.0.0, not '{host}'."
         ) from None
 
 
@@ -157,6 +162,7 @@ def ip_address(host: str) -> str:
 def module_process(
     command: Sequence[str], variables: Mapping[str, str], log: IO[str] | None = None
 ) -> Iterator[subprocess.Popen[bytes]]:
+    """Run `python -m` with `command` for the length of the block, then stop it."""
     # Its output never goes to ours, which is for a command's result alone.
     output = log or sys.__stderr__
     process = subprocess.Popen(
@@ -174,7 +180,7 @@ def module_process(
 
 @contextmanager
 def until_stopped() -> Iterator[None]:
-    """Ctrl-C and SIGTERM are how a server is meant to end."""
+    """End the block quietly on Ctrl-C or SIGTERM, which is how a server is meant to stop."""
     previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
         with suppress(KeyboardInterrupt):
@@ -184,5 +190,6 @@ def until_stopped() -> Iterator[None]:
 
 
 def wait_for_end(process: subprocess.Popen[bytes], what: str) -> None:
+    """Wait for a process to exit, and raise if it failed. `what` names it in the message."""
     if process.wait():
         raise EegopsError(f"{what} stopped with code {process.returncode}. Its log is above.")

@@ -1,4 +1,4 @@
-"""`eegops status`: a workspace's data, best run and champion, and what to do next."""
+"""`eegops status`: report a workspace's data, best run and champion, and what to do next."""
 
 import shlex
 from collections.abc import Sequence
@@ -9,19 +9,20 @@ from eegops.datasets.catalogue import CATALOGUE, list_dataset, open_dataset
 from eegops.datasets.defaults import UsedDataset, last_use, typed
 from eegops.errors import EegopsError
 from eegops.settings import Settings, load_settings
+from eegops.tracking.check_results import Check
 from eegops.tracking.defaults import DEMO_PREFIX, data_of, existing_store
 from eegops.tracking.runs import ModelRun, best_of, model_runs, short_id
 from eegops.tracking.short_names import runs_named
 from eegops.tracking.store import Store, open_store, store_errors, store_exists
-from eegops.workflows.compare import run_row
-from eegops.workflows.registry import describe_registry
+from eegops.workflows.compare import RankedRun, ranked_run
+from eegops.workflows.registry import ModelSummary, describe_registry
 
 
 @dataclass(frozen=True)
-class Data:
-    """Only a user's folders are counted, since a named data set might have to be downloaded.
+class DatasetStatus:
+    """The data set in use. `changed` says that its files or labels differ from the newest run's.
 
-    `changed` says that its files or labels are no longer those of the newest run.
+    Only a user's folders are counted, since a named data set might have to be downloaded.
     """
 
     name: str
@@ -37,6 +38,14 @@ class Data:
 
 
 @dataclass(frozen=True)
+class Champion:
+    name: str
+    version: int
+    model: str | None
+    run_id: str | None
+
+
+@dataclass(frozen=True)
 class NextStep:
     why: str
     command: str
@@ -44,26 +53,26 @@ class NextStep:
 
 @dataclass(frozen=True)
 class Status:
-    """`best_run` is a row of `eegops compare`. `others` names the other tasks that have runs."""
+    """The state of the task registered as `name`. `others` names the other tasks with runs."""
 
     workspace: str
     next: NextStep
-    data: Data | None = None
+    data: DatasetStatus | None = None
     name: str | None = None
     runs: int = 0
-    best_run: dict[str, Any] | None = None
-    champion: dict[str, Any] | None = None
+    best_run: RankedRun | None = None
+    champion: Champion | None = None
     others: list[str] = field(default_factory=list)
 
 
 def workspace_status(name: str | None, settings: Settings) -> Status:
-    """Of the task that was trained last, unless another is named. It downloads nothing."""
+    """Report on the task named, or else on the one trained last. Nothing is downloaded."""
     workspace = settings.workspace
     if absence := workspace.absence():
         raise EegopsError(absence)
     use = last_use(workspace)
     if not name and not store_exists(workspace):
-        return _untrained(use, settings)
+        return _status_without_runs(use, settings)
     store = (
         existing_store(settings, f"There is no model {name}.") if name else open_store(workspace)
     )
@@ -71,22 +80,25 @@ def workspace_status(name: str | None, settings: Settings) -> Status:
         runs = [run for run in model_runs(store) if not run.leaky]
         known = sorted({run.registered_name for run in runs})
         if name:
-            own = runs_named(store, name, settings.train.false_alarms_per_day)
-        elif not runs or _has_turned_to_own_data(use, runs):
+            task_runs = runs_named(store, name, settings.train.false_alarms_per_day)
+        elif not runs or _moved_on_to_own_data(use, runs):
             champion = _champion_without_runs(use, known, settings)
-            return replace(_untrained(use, settings), champion=champion, others=known)
+            return replace(_status_without_runs(use, settings), champion=champion, others=known)
         else:
-            own = [run for run in runs if run.registered_name == runs[0].registered_name]
-        status = _trained(store, own, settings)
+            task_runs = [run for run in runs if run.registered_name == runs[0].registered_name]
+        status = _status_of_runs(store, task_runs, settings)
     return replace(status, others=[other for other in known if other != status.name])
 
 
-def _has_turned_to_own_data(use: UsedDataset | None, runs: Sequence[ModelRun]) -> bool:
-    """As after the demo. A second folder of one's own is more likely new EEG to read."""
+def _moved_on_to_own_data(use: UsedDataset | None, runs: Sequence[ModelRun]) -> bool:
+    """Tell whether a user's folder was used last, and all runs are on public data, as a demo's are.
+
+    With runs on a user's folder, a second folder is more likely new EEG to read than to train on.
+    """
     return bool(use and use.own) and all(run.params["dataset"] in CATALOGUE for run in runs)
 
 
-def _untrained(use: UsedDataset | None, settings: Settings) -> Status:
+def _status_without_runs(use: UsedDataset | None, settings: Settings) -> Status:
     root = str(settings.workspace.root)
     if use is None:
         if settings.names_data:
@@ -97,15 +109,15 @@ def _untrained(use: UsedDataset | None, settings: Settings) -> Status:
             "labels FOLDER'. Or see the whole loop with 'eegops demo'."
         )
         return Status(root, NextStep(why, "eegops review FOLDER"))
-    data = Data(use.name, use.references, use.continuous)
+    data = DatasetStatus(use.name, use.references, use.continuous)
     if use.own:
         try:
-            listed = [item for one in use.references for item in list_dataset(one, settings)[1]]
-            data = _counted(data, listed)
+            listed = [item for part in use.references for item in list_dataset(part, settings)[1]]
+            data = _with_counts(data, listed)
         except (EegopsError, OSError) as error:
             data = replace(data, problem=str(error))
     else:
-        sources = [CATALOGUE[one] for one in use.references if one in CATALOGUE]
+        sources = [CATALOGUE[part] for part in use.references if part in CATALOGUE]
         data = replace(data, simulated=any(source.simulated for source in sources))
     step = NextStep("Train a first model.", use.training_command)
     if use.own and use.continuous and not data.seizures:
@@ -113,69 +125,67 @@ def _untrained(use: UsedDataset | None, settings: Settings) -> Status:
     return Status(root, step, data)
 
 
-def _trained(store: Store, runs: Sequence[ModelRun], settings: Settings) -> Status:
+def _status_of_runs(store: Store, runs: Sequence[ModelRun], settings: Settings) -> Status:
     name, budget = runs[0].registered_name, settings.train.false_alarms_per_day
-    best, data = best_of(runs, budget), _data(store, runs[0])
-    models = {model["name"]: model for model in describe_registry(settings=settings)}
-    model = models.get(name) or models.get(DEMO_PREFIX + name) or {"versions": []}
-    champion = _champion(model)
-    tried = {one["run_id"]: one["checks"] for one in model["versions"] if one["checks"]}
-    step = _next_step(data, best, champion, tried.get(best.run_id))
-    row = run_row(best, 1, budget)
+    best, data = best_of(runs, budget), _dataset_of_run(store, runs[0])
+    models = {model.name: model for model in describe_registry(settings=settings)}
+    model = models.get(name) or models.get(DEMO_PREFIX + name)
+    champion, versions = (_champion(model), model.versions) if model else (None, [])
+    checks = {version.run_id: version.checks for version in versions if version.checks}
+    step = _next_step(data, best, champion, checks.get(best.run_id))
+    row = ranked_run(best, 1, budget)
     return Status(str(store.workspace.root), step, data, name, len(runs), row, champion)
 
 
-def _champion(model: dict[str, Any]) -> dict[str, Any] | None:
-    return next(
-        (
-            {"name": model["name"], **{key: one[key] for key in ("version", "model", "run_id")}}
-            for one in model["versions"]
-            if one["status"] == "champion"
-        ),
-        None,
-    )
+def _champion(model: ModelSummary) -> Champion | None:
+    for version in model.versions:
+        if version.status == "champion":
+            return Champion(model.name, version.version, version.model, version.run_id)
+    return None
 
 
 def _champion_without_runs(
     use: UsedDataset | None, trained: Sequence[str], settings: Settings
-) -> dict[str, Any] | None:
-    """A champion outlives its deleted runs. Of several, that of the data used last."""
-    found = [
+) -> Champion | None:
+    """Find a champion whose runs were deleted. Of several, prefer that of the data used last."""
+    champions = [
         champion
         for model in describe_registry(settings=settings)
-        if model["name"].removeprefix(DEMO_PREFIX) not in trained and (champion := _champion(model))
+        if model.name.removeprefix(DEMO_PREFIX) not in trained and (champion := _champion(model))
     ]
-    own = [champion for champion in found if use and champion["name"].startswith(f"{use.name}-")]
-    return next(iter(own or found), None)
+    for champion in champions:
+        if use and champion.name.startswith(f"{use.name}-"):
+            return champion
+    return champions[0] if champions else None
 
 
-def _data(store: Store, run: ModelRun) -> Data:
+def _dataset_of_run(store: Store, run: ModelRun) -> DatasetStatus:
     simulated, continuous = run.tags["simulated"] == "true", "threshold" in run.params
-    data = Data(run.params["dataset"], (), continuous, run.params["task"], simulated)
+    data = DatasetStatus(run.params["dataset"], (), continuous, run.params["task"], simulated)
     try:
-        references, then = data_of(run, store)
+        references, run_settings = data_of(run, store)
         data = replace(data, references=references)
         if not CATALOGUE.keys().isdisjoint(references):
             return data
-        dataset = open_dataset(references, load_settings(base=then))
+        dataset = open_dataset(references, load_settings(base=run_settings))
     except (EegopsError, OSError) as error:
         return replace(data, problem=str(error))
-    return replace(_counted(data, dataset.entries), changed=dataset.digest != run.scored_on[0])
+    return replace(_with_counts(data, dataset.entries), changed=dataset.digest != run.scored_on[0])
 
 
-def _counted(data: Data, recordings: Sequence[Any]) -> Data:
+def _with_counts(data: DatasetStatus, recordings: Sequence[Any]) -> DatasetStatus:
     return replace(
         data,
         recordings=len(recordings),
-        groups=len({one.group for one in recordings}),
-        seizures=sum(len(one.events) for one in recordings) if data.continuous else None,
+        groups=len({recording.group for recording in recordings}),
+        seizures=sum(len(item.events) for item in recordings) if data.continuous else None,
     )
 
 
 def _next_step(
-    data: Data, best: ModelRun, champion: dict[str, Any] | None, checks: list[dict[str, Any]] | None
+    data: DatasetStatus, best: ModelRun, champion: Champion | None, checks: Sequence[Check] | None
 ) -> NextStep:
-    """`checks` are the gate's of the best run, if it has been there."""
+    """Choose what to suggest. `checks` are None if the best run has not been through the gate."""
     run = short_id(best.run_id)
     if data.changed:
         use = UsedDataset(data.name, data.references, data.continuous)
@@ -185,15 +195,15 @@ def _next_step(
         if data.task not in ("seizure", "labels"):
             train += f" --task {shlex.quote(str(data.task))}"
         return NextStep("The recordings or labels have changed since the last training.", train)
-    failed = ", ".join(check["name"] for check in checks or () if not check["passed"])
-    if not (champion and champion["run_id"] == best.run_id):
+    failed = ", ".join(check.name for check in checks or () if not check.passed)
+    if not (champion and champion.run_id == best.run_id):
         if checks is None or not (champion or failed):
             return NextStep("Put the best run through the gate.", f"eegops promote {run}")
         if not champion:
             why = f"The gate refused the best run for {failed}. Add data, or try another family."
             return NextStep(why, "eegops models")
     assert champion
-    model = f"--model {shlex.quote(champion['name'])}"
+    model = f"--model {shlex.quote(champion.name)}"
     if data.continuous:
         return NextStep("Find seizures in new recordings.", f"eegops detect FOLDER {model}")
     return NextStep("Serve the champion.", f"eegops serve {model}")

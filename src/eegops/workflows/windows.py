@@ -1,6 +1,8 @@
-"""The `windows` stage: split the groups, and build what each family will train on."""
+"""`eegops data windows`: split the groups, and build the windows that each family trains on."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -23,10 +25,33 @@ from eegops.training.problem import Problem, open_task
 from eegops.training.suitability import UnsuitedError, preparation_for
 
 
+@dataclass(frozen=True)
+class SetCounts:
+    """The number of groups in a set and, as `units`, of its scored windows in each class."""
+
+    groups: int
+    units: dict[str, int]
+
+
+@dataclass(frozen=True)
+class BuiltWindows:
+    """The windows in `folder`. `sides` has the counts of `train`, `validation` and `test`."""
+
+    dataset: str
+    task: str
+    simulated: bool
+    folder: Path
+    families: list[str]
+    sides: dict[str, SetCounts]
+
+
 def build_windows(
     dataset: Reference | None, task_name: str | None, settings: Settings, workers: Workers
-) -> dict[str, Any]:
-    """For those of the `families` that can use the data, else for the first family that can."""
+) -> BuiltWindows:
+    """Build windows for those of `settings.families` that suit the data.
+
+    If none does, they are built for the first other family that does.
+    """
     task = open_task(settings, dataset, task_name)
     split = stored_split(task, settings.split, settings.workspace)
     problems: list[Problem] = []
@@ -43,31 +68,36 @@ def build_windows(
         problems.append(Problem(family, task, preparation, split, settings))
     if not problems:
         raise EegopsError(f"No family can use '{task.dataset.name}'. See 'eegops models'.")
-    variants = [(p, p.params(**tried)) for p in problems for tried in p.family.stored_variants()]
+    variants = [
+        (problem, problem.params(**variant))
+        for problem in problems
+        for variant in problem.family.stored_variants()
+    ]
     require_room(settings.workspace.cache, _bytes_to_build(variants), WINDOWS)
     for problem, params in variants:
         examples = problem.examples(params, workers, publish=True)
         problem.check_windows(examples)
 
     scored = scored_windows(task, examples.signal, examples.framing).labelled_only(task)
-    units = scored[:: len(examples.framing.offsets)]
-    sides = {}
-    for side in SETS:
-        counts = np.bincount(units.in_set(task, split, side).label, minlength=len(task.classes))
+    windows = scored[:: len(examples.framing.offsets)]
+    sets = {}
+    for set_name in SETS:
+        labels = windows.in_set(task, split, set_name).label
+        counts = np.bincount(labels, minlength=len(task.classes))
         by_class = dict(zip(task.classes, counts.tolist(), strict=True))
-        sides[side] = {"groups": len(getattr(split, side)), "units": by_class}
-    return {
-        "dataset": task.dataset.name,
-        "task": task.name,
-        "simulated": task.dataset.simulated,
-        "folder": str(settings.workspace.windows(task.dataset.name)),
-        "families": [problem.family.name for problem in problems],
-        "sides": sides,
-    }
+        sets[set_name] = SetCounts(len(getattr(split, set_name)), by_class)
+    return BuiltWindows(
+        dataset=task.dataset.name,
+        task=task.name,
+        simulated=task.dataset.simulated,
+        folder=settings.workspace.windows(task.dataset.name),
+        families=[problem.family.name for problem in problems],
+        sides=sets,
+    )
 
 
 def _bytes_to_build(variants: Sequence[tuple[Problem, TrainingParams]]) -> int:
-    """About what is still to be written, from the headers, so as not to fail hours from now."""
+    """Estimate from the headers the bytes still to write, so that a full disk fails early."""
     sizes: dict[Any, int] = {}
     for problem, params in variants:
         task, preparation, family = problem.task, problem.preparation, problem.family
@@ -80,9 +110,9 @@ def _bytes_to_build(variants: Sequence[tuple[Problem, TrainingParams]]) -> int:
         if stored:
             sizes[preparation] = 4 * len(layout.channels) * samples
             continue
-        steps, (unit, step) = family.stored_steps(params), task.grid(layout.rate_hz)
-        shape = (1, len(layout.channels), family.view(params, unit, layout.rate_hz).window)
+        steps, (window, step) = family.stored_steps(params), task.grid(layout.rate_hz)
+        shape = (1, len(layout.channels), family.view(params, window, layout.rate_hz).window)
         noise_uv = np.random.default_rng(0).normal(0, 20, shape).astype(np.float32)
-        each = apply_steps(steps, noise_uv, layout).nbytes
-        sizes[preparation, repr(steps)] = each * (samples // step)
+        window_bytes = apply_steps(steps, noise_uv, layout).nbytes
+        sizes[preparation, repr(steps)] = window_bytes * (samples // step)
     return sum(sizes.values())

@@ -1,5 +1,3 @@
-import subprocess
-import sys
 from pathlib import Path
 
 import mne
@@ -8,8 +6,10 @@ import pyedflib
 import pytest
 
 import eegops
+from eegops.inference.detector import Detector
 from eegops.recordings.labels.szcore import read_events
-from tests.bundles import make_bundle, scalp_task, short_task, wave
+from eegops.workflows.detect import detect_files
+from tests.bundles import make_bundle, scalp_task
 from tests.commands import error_of, run, run_json
 from tests.recordings.edf_files import edf_bytes, signal
 
@@ -44,36 +44,6 @@ def test_a_recording_is_never_written_over(model):
     assert "would replace" in error_of(
         "detect", "scalp/p0.edf", "--model", model, "--out", "scalp/p1.edf"
     )
-
-
-@pytest.mark.parametrize(
-    ("arguments", "cause"),
-    [
-        (["train", "--model", "p1dcn"], "Did you mean 'p1dcnn'"),
-        (["train", "--model", "p1dcnn", "--set", "trials=2"], "train.trials"),
-        (["train", "--model", "p1dcnn", "--trials", "0"], "train.trials"),
-        (["train", "--model", "p1dcnn", "--set", "models.p1dcnn.variant=M9"], "'M8'"),
-        (["train", "--model", "p1dcnn", "--dataset", "bon"], "Did you mean 'bonn'"),
-        (["evaluate", "--model", "p1dcnn", "--protocol", "x"], "grouped, paper"),
-        (["reproduce", "ulah"], "Did you mean 'ullah'"),
-        (["predict", "x.txt"], "eegops train"),
-        (["compare"], "eegops train"),
-    ],
-)
-def test_bad_input_gets_one_message_and_stores_nothing(home, arguments, cause):
-    assert cause in error_of(*arguments)
-    assert not list(home.iterdir())
-
-
-@pytest.mark.parametrize("arguments", [["--help"], ["predict", "x.npy", "--model", "model"]])
-def test_no_heavy_library_is_loaded(home, arguments):
-    make_bundle(home / "model", short_task(home / "short"))
-    np.save("x.npy", wave(True))
-    command = [sys.executable, "-X", "importtime", "-m", "eegops", *arguments]
-    done = subprocess.run(command, capture_output=True, text=True, check=True)
-    loaded = {line.rpartition("|")[2].strip() for line in done.stderr.splitlines()}
-    assert "typer" in loaded
-    assert not loaded & {"tensorflow", "keras", "mlflow", "great_expectations", "pandas"}
 
 
 def test_the_decision_is_shown_can_be_overruled_and_tells_of_what_it_drops(home):
@@ -129,3 +99,35 @@ def test_a_raw_gives_the_events_of_its_file_and_takes_them_back(model):
     raw.crop(5).set_annotations(detector.detect(raw).to_annotations())
     (note,) = raw.annotations
     assert (note["onset"], note["description"]) == (expected.events[0].onset_s, "seizure")
+
+
+def test_each_file_is_reported_as_it_finishes(home, model, monkeypatch, reported):
+    (home / "bad.edf").write_bytes(b"not an EDF file")
+    reported_before, detect = [], Detector.detect
+
+    def spy(*arguments, **options):
+        reported_before.append(reported())
+        return detect(*arguments, **options)
+
+    monkeypatch.setattr(Detector, "detect", spy)
+    batch = detect_files([Path("bad.edf"), Path("scalp/p0.edf")], str(model))
+    assert "Error: bad.edf" in reported_before[0]
+    assert [result.file for result in batch.detections] == [Path("scalp/p0.edf")]
+
+
+def test_an_error_names_the_flag_in_a_shell_and_the_argument_in_python(model):
+    assert "Say where, with --out." in error_of("detect", "scalp", "--format", "edf")
+    with pytest.raises(eegops.EegopsError, match="Say where, with `out`"):
+        detect_files([Path("scalp")], format="edf")
+
+
+def test_workers_give_the_same_results(model):
+    arguments = "detect", "scalp", "--model", model, "--trace"
+    assert run_json(*arguments, "--jobs", 2) == run_json(*arguments)
+
+
+def test_piped_events_are_the_bytes_of_the_file(home, model, monkeypatch):
+    monkeypatch.setenv("COLUMNS", "20")
+    run_json("detect", "scalp/p0.edf", "--model", model, "--out", "a.tsv")
+    piped = run("detect", "scalp/p0.edf", "--model", model).stdout_bytes
+    assert piped == (home / "a.tsv").read_bytes()

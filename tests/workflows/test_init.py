@@ -14,15 +14,6 @@ def test_init_makes_a_quiet_workspace_and_replaces_nothing(home):
     assert (home / "new" / "params.yaml").read_text() == "seed: 5"
 
 
-def test_doctor_names_each_problem_and_its_remedy(home, monkeypatch):
-    monkeypatch.setenv("EEGOPS_DATA_MIRROR", str(home / "nowhere"))
-    (home / "optuna.db").write_text("not a database" * 20)
-    checks = run_json("doctor", exit_code=1)["checks"]
-    problems = {c["name"]: c["detail"] for c in checks if c["result"] == "problem"}
-    assert problems.keys() - {"disk"} == {"mirror", "optuna"}
-    assert "Move it away" in problems["optuna"]
-
-
 def test_git_is_kept_from_the_empty_outputs_of_a_first_checkout(home, monkeypatch):
     """DVC refuses to finish a stage whose output git tracks."""
 

@@ -1,0 +1,147 @@
+"""`eegops data list`, `fetch`, `validate` and `labels`.
+
+`eegops data windows` is in `windows.py`, so that these do not wait for its slow imports.
+"""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from eegops.datasets.catalogue import CATALOGUE, Reference, list_dataset, open_dataset
+from eegops.datasets.dataset import Dataset, write_selection
+from eegops.datasets.defaults import UsedDataset, choose_dataset, remember, remember_listed
+from eegops.datasets.sources.folder_labels import wording_of
+from eegops.datasets.sources.label_report import describe
+from eegops.recordings.discovery import survey
+from eegops.settings import Settings
+
+
+@dataclass(frozen=True)
+class CatalogueEntry:
+    """A data set that can be fetched or simulated by its `name`."""
+
+    name: str
+    description: str
+    continuous: bool
+    simulated: bool
+    size: str
+    terms: str
+
+
+@dataclass(frozen=True)
+class FetchedDataset:
+    """A data set that is listed in `folder`. `seizures` is None unless it is continuous."""
+
+    dataset: str
+    simulated: bool
+    folder: Path
+    recordings: int
+    groups: int
+    seizures: int | None
+    sha256: str
+    terms: str
+
+
+@dataclass(frozen=True)
+class DatasetValidation:
+    """A data set's name, and the fields of its `ValidationReport`."""
+
+    dataset: str
+    simulated: bool
+    success: bool
+    problems: tuple[str, ...]
+    warnings: tuple[str, ...]
+    data_docs: Path
+
+
+@dataclass(frozen=True)
+class SkippedFile:
+    file: str
+    reason: str
+
+
+@dataclass(frozen=True)
+class DatasetLabels:
+    """The label report of each recording, and the number of seizures in all of them."""
+
+    recordings: list[dict[str, Any]]
+    seizures: int
+    files_left_out: list[SkippedFile]
+
+
+def list_datasets() -> list[CatalogueEntry]:
+    return [
+        CatalogueEntry(
+            name=source.name,
+            description=source.description,
+            continuous=source.continuous,
+            simulated=source.simulated,
+            size=source.size,
+            terms=source.terms,
+        )
+        for source in CATALOGUE.values()
+    ]
+
+
+def fetch_dataset(
+    reference: Reference | None, settings: Settings, report: Path | None = None
+) -> FetchedDataset:
+    """Download, simulate or index a data set, and list its recordings and labels in `report`."""
+    dataset = _open_and_remember(reference, settings)
+    if report:
+        write_selection(report, dataset)
+    entries = dataset.entries
+    return FetchedDataset(
+        dataset=dataset.name,
+        simulated=dataset.simulated,
+        folder=settings.workspace.raw(dataset.name),
+        recordings=len(entries),
+        groups=len({entry.group for entry in entries}),
+        seizures=sum(len(entry.events) for entry in entries) if dataset.continuous else None,
+        sha256=dataset.digest,
+        terms=dataset.terms,
+    )
+
+
+def validate_dataset(reference: Reference | None, settings: Settings) -> DatasetValidation:
+    """Check the recordings with Great Expectations. A failure is returned, not raised."""
+    from eegops.datasets.validation import checks  # slow to import
+
+    dataset = _open_and_remember(reference, settings, prefer_own=True)
+    report = checks.validate(dataset, settings.workspace)
+    return DatasetValidation(
+        dataset=dataset.name,
+        simulated=dataset.simulated,
+        success=report.success,
+        problems=report.problems,
+        warnings=report.warnings,
+        data_docs=report.data_docs,
+    )
+
+
+def list_labels(reference: str | None, settings: Settings) -> DatasetLabels:
+    """List each recording's seizures and their sources, and the notes and files left out."""
+    chosen = choose_dataset(reference, settings, prefer_own=True)
+    recordings, skipped = [], []
+    for part in [chosen] if isinstance(chosen, str) else chosen:
+        folder, listed = list_dataset(part, settings)
+        recordings += [describe(folder, item, wording_of(settings.data)) for item in listed]
+        if part == reference:
+            remember_listed(part, folder, listed, settings.workspace)
+        files = {item.file for item in listed}
+        skipped += [
+            SkippedFile(file, reason)
+            for path, reason in survey(folder).left_out.items()
+            if (file := path.relative_to(folder).as_posix()) not in files
+        ]
+    seizures = sum(len(recording["seizures"]) for recording in recordings)
+    return DatasetLabels(recordings, seizures, skipped)
+
+
+def _open_and_remember(
+    reference: Reference | None, settings: Settings, prefer_own: bool = False
+) -> Dataset:
+    settings.workspace.announce_if_new()
+    dataset = open_dataset(choose_dataset(reference, settings, prefer_own=prefer_own), settings)
+    remember(UsedDataset.of(dataset), settings.workspace)
+    return dataset
