@@ -82,3 +82,8 @@ def test_tables_fit_the_terminal_and_lose_no_word(command):
     assert not any(line.startswith("|") or "…" in line for line in shown)
     piped = run(*command).stdout.replace("\\", "").split()
     assert {word for word in piped if word.strip("|-─")} <= set(" ".join(shown).split())
+
+
+def test_a_card_wraps_its_prose_and_leaves_its_command_whole():
+    (too_long,) = (line for line in on_terminal("card", "pretrained") if len(line) > WIDTH)
+    assert too_long.startswith("    eegops train --model scalpnet ")

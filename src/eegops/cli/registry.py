@@ -2,12 +2,14 @@
 
 import html
 import re
+import textwrap
 from dataclasses import asdict
 from itertools import groupby
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
+from rich.console import Console
 
 from eegops.cli.options import REF_HELP, Jobs, Overrides, RayAddress, TaskOption, joined
 from eegops.cli.output import Line, Reply, Table, simulated_note
@@ -253,11 +255,23 @@ def card_lines(markdown: str) -> list[Line]:
             columns, _, *rows = (list(map(_unescape, row[2:-2].split(" | "))) for row in block)
             lines.append(Table(columns, rows))
         else:
-            # An indented line is code, in which nothing was escaped.
-            text = "\n".join(line if line.startswith(" ") else _unescape(line) for line in block)
-            if text.strip("\n"):
-                lines.append(text.strip("\n"))
+            text = "\n".join(map(_card_paragraph, block)).strip("\n")
+            if text:
+                lines.append(text)
     return lines
+
+
+def _card_paragraph(line: str) -> str:
+    """Wrap prose between words. An indented line is a command, and is left whole to be copied."""
+    if line.startswith(" "):
+        return line
+    return textwrap.fill(
+        _unescape(line),
+        Console().width,
+        subsequent_indent="  " if line.startswith("- ") else "",
+        break_long_words=False,
+        break_on_hyphens=False,
+    )
 
 
 def _unescape(markdown: str) -> str:

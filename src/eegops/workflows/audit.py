@@ -68,9 +68,8 @@ def audit_dataset(
     store = WindowStore(settings.workspace, task.dataset.name)
     signal = store.signal(task.entries, preparation, Workers())
     window_samples, step = task.grid(preparation.rate_hz)
-    windows = scored_windows(
-        task, signal, Framing(window_samples, step, window_samples, window_samples)
-    ).labelled_only(task)
+    framing = Framing(window_samples, step, window_samples, window_samples)
+    windows = scored_windows(task, signal, framing).labelled_only(task)
     train, validation, test = (
         windows.in_set(task, split, set_name) for set_name in ("train", "validation", "test")
     )
