@@ -8,7 +8,7 @@ import optuna
 import pytest
 
 from eegops.datasets.windows.store import PreparedSignal
-from eegops.gate.backfill import backfill_store
+from eegops.workflows.ui import backfill_store
 from tests.bundles import short_task
 from tests.commands import run_json
 from tests.gate.gate_steps import NAME, deeds, store

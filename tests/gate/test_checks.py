@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from eegops.datasets.splits import Split, leaky_window_folds
-from eegops.gate.checks import CurrentChampion, judge
-from eegops.gate.held_out import reopen
+from eegops.gate.checks import CurrentChampion, run_checks
+from eegops.gate.held_out import open_held_out_data
 from eegops.inference.bundle import write_scores
 from eegops.inference.detector import Detector
 from eegops.settings import load_settings
@@ -19,9 +19,11 @@ def task(home):
 
 def checks_of(bundle, champion=None, *overrides):
     settings = load_settings(overrides)
-    rival = champion and CurrentChampion(1, champion.manifest.digest, Detector(champion))
-    verdict = judge(Detector(bundle), rival, reopen(bundle.manifest, settings), settings)
-    return {check.name: check for check in verdict.checks}
+    current = champion and CurrentChampion(1, champion.manifest.digest, Detector(champion))
+    results = run_checks(
+        Detector(bundle), current, open_held_out_data(bundle.manifest, settings), settings
+    )
+    return {check.name: check for check in results.checks}
 
 
 def failed(checks):
@@ -66,7 +68,7 @@ def test_a_model_of_roughness_fails_under_hum_and_noise(home, task):
     assert failed(checks_of(bundle, None, *faint)) == set()
 
 
-def test_a_model_with_no_finite_answer_to_a_flat_input_fails(home, task):
+def test_a_model_with_no_finite_output_for_a_flat_input_fails(home, task):
     checks = checks_of(make_bundle(home / "nan", task, least_power=-1.0))
     assert failed(checks) == {"flat_input"}
     assert "no finite answer" in checks["flat_input"].detail
@@ -150,7 +152,7 @@ def test_scores_cannot_be_confirmed_once_the_runs_test_recordings_have_changed(h
     assert "changed or gone" in checks["same_scores"].detail
 
 
-def test_a_continuous_ensemble_passes_with_false_alarms_too_few_hours_to_judge(home):
+def test_a_continuous_ensemble_passes_with_false_alarms_too_few_hours_to_run_checks(home):
     task = scalp_task(home / "scalp")
     members = [make_bundle(home / f"member{slope}", task, slope=slope) for slope in (4, 8)]
     checks = checks_of(make_ensemble(home / "ensemble", task, members))

@@ -18,10 +18,12 @@ def in_blocks(recording, block_s):
 
 
 @given(block_s=st.floats(1, 60))
-def test_the_block_size_is_of_no_account(block_s):
-    for _, alter in disturbances(DisturbanceSettings(), 50).values():
-        whole = np.stack(alter(RECORDING).read())
-        np.testing.assert_allclose(in_blocks(alter(RECORDING), block_s), whole, atol=1e-9)
+def test_the_block_size_does_not_matter(block_s):
+    for disturbance in disturbances(DisturbanceSettings(), 50).values():
+        whole = np.stack(disturbance.apply(RECORDING).read())
+        np.testing.assert_allclose(
+            in_blocks(disturbance.apply(RECORDING), block_s), whole, atol=1e-9
+        )
 
 
 def test_sizes_follow_each_channels_deviation():
@@ -30,7 +32,7 @@ def test_sizes_follow_each_channels_deviation():
         assert (disturbed.read() - SIGNAL).std(axis=1) == pytest.approx([0.5, 4], rel=0.05)
 
 
-def test_hum_is_at_the_mains_frequency_and_outlives_a_bipolar_montage():
+def test_hum_is_at_the_mains_frequency_and_survives_a_bipolar_montage():
     twins = np.stack([SIGNAL[0], SIGNAL[0]])
     first, second = with_hum(from_array(twins, RATE_HZ), 0.05, 60).read()
     spectrum = np.abs(np.fft.rfft(first - second))

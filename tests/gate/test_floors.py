@@ -9,10 +9,10 @@ from tests.evaluation.examples import pair, predictions
 
 def sensitivity_check(found_by_class):
     truth = [label for label in range(3) for _ in range(20)]
-    said = [
+    decided = [
         k if n < found else (k + 1) % 3 for k, found in enumerate(found_by_class) for n in range(20)
     ]
-    p = predictions(truth, [[float(k == one) for k in range(3)] for one in said], positive=2)
+    p = predictions(truth, [[float(k == one) for k in range(3)] for one in decided], positive=2)
     summary = {"metrics": measure(p), "intervals": {}, "groups": 60, "events": None}
     return next(floor_checks(p, summary, FloorSettings()))
 

@@ -72,7 +72,7 @@ def test_on_long_recordings_models_are_compared_by_events():
     assert GateMeasure.on(ours, "f1").gain(ours, theirs).value == pytest.approx(1 - 2 / 3)
 
 
-def test_seizure_free_folders_are_a_standing_test(mlflow_home):
+def test_seizure_free_folders_are_checked_for_false_alarms(mlflow_home):
     bundle = make_bundle(mlflow_home / "model", scalp_task(mlflow_home / "scalp"))
     quiet = seizure_free_task(mlflow_home / "quiet")
     seizure_free_task(mlflow_home / "restless", burst_every_s=400)

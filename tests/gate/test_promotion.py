@@ -7,9 +7,9 @@ import mlflow
 import pytest
 
 from eegops.datasets.splits import leaky_window_folds
-from eegops.gate import promotion
 from eegops.settings import load_settings
 from eegops.tracking.references import resolve
+from eegops.workflows import promote as workflow
 from tests.bundles import make_bundle, short_task, wave
 from tests.commands import error_of, run, run_json
 from tests.gate.gate_steps import NAME, damage, deeds, logged, promote, registry, store
@@ -147,7 +147,7 @@ def test_a_dvc_experiment_never_moves_the_champion(sound, monkeypatch):
 
 def test_another_name_has_its_own_champion_but_wears_the_same_held_out_set(sound):
     promote(sound)
-    result = promotion.promote(settings=load_settings(), name="demo")
+    result = workflow.promote(settings=load_settings(), name="demo")
     assert (result.promoted, result.name, result.version) == (True, "demo", 1)
     assert result.judged_times == 2
     assert "eegops rollback NAME" in error_of("rollback")

@@ -28,7 +28,12 @@ def test_rollbacks_walk_back_and_a_pipeline_does_not_undo_them(champions):
     assert (held["outcome"], held["champion"], resolve().version) == ("held back", 1, 1)
     assert promote(champions[2])["version"] == resolve().version == 3
     assert run_json("rollback")["version"] == 1
-    assert deeds()[3:] == [("rolled back", 2), ("rolled back", 1), ("promoted", 3), deeds()[4]]
+    assert deeds()[3:] == [
+        ("rolled back", 2),
+        ("rolled back", 1),
+        ("promoted", 3),
+        deeds()[4],
+    ]
 
 
 def test_a_rollback_never_lands_on_a_version_that_is_damaged_or_deleted(champions):

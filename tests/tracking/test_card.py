@@ -15,7 +15,7 @@ def test_the_card_tells_data_split_scores_members_limits_and_command(home):
 
     (patient,) = split_of(task).test
     assert card["data"]["sha256"] == task.dataset.digest
-    assert [card["split"][f"{side}_groups"] for side in ("train", "validation", "test")] == [
+    assert [card["split"][f"{name}_groups"] for name in ("train", "validation", "test")] == [
         3,
         1,
         1,
@@ -42,7 +42,10 @@ def test_a_bare_bundle_gives_its_card_without_mlflow_or_data_sets(home):
     assert run_json("card", bundle.folder)["bundle_sha256"] == bundle.manifest.digest
     assert "## Scores on held-out groups" in run("card", bundle.folder).stdout
     code = (
-        "import sys, eegops.tracking.card; "
+        "import sys; "
+        "from eegops.tracking.card import model_card; "
+        "from eegops.tracking.references import choose_model; "
+        "[model_card(choose_model(name).bundle) for name in ('model', 'pretrained')]; "
         "print(sorted({'mlflow', 'eegops.datasets'} & set(sys.modules)))"
     )
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "[]"

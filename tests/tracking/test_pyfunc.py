@@ -1,4 +1,5 @@
 import json
+import subprocess
 import sys
 
 import mlflow
@@ -7,6 +8,7 @@ import pytest
 from mlflow.utils.proto_json_utils import parse_tf_serving_input
 
 import eegops
+from eegops.tracking.logged_model import source_archive
 from eegops.tracking.runs import run_of_bundle
 from tests.bundles import SCALP_CHANNELS, make_bundle, scalp_signal, scalp_task
 from tests.gate.gate_steps import store
@@ -17,11 +19,23 @@ ELSEWHERE = """
 import importlib.util, json, pkgutil, sys, mlflow, numpy as np
 assert importlib.util.find_spec("eegops") is None
 model = mlflow.pyfunc.load_model(sys.argv[1])
-model.predict(np.load("signals.npy"), {"rate_hz": 200.0, "channels": sys.argv[2:]}).to_json("said")
+model.predict(np.load("signals.npy"), {"rate_hz": 200.0, "channels": sys.argv[2:]}).to_json("out")
 from eegops.dsp import steps
 for name in steps._MODULES:
     steps.step_function(name)
 import emd, pywt
+"""
+FROM_THE_ARCHIVE = """
+import sys
+sys.path.insert(0, sys.argv[1])
+sys.modules.update(rich=None, mne=None)  # installed here, but not among the model's requirements
+import numpy as np
+from eegops.dsp import steps
+from eegops.inference import detector
+assert detector.__file__.startswith(sys.argv[1])
+detector.Detector(sys.argv[2]).predict(np.load("signal.npy"), 200.0, sys.argv[3:])
+for name in steps._MODULES:
+    steps.step_function(name)
 """
 
 
@@ -48,6 +62,13 @@ def test_it_takes_any_number_type_and_no_other_shape(mlflow_home):
         model.predict(np.array(["scalp/p0.edf"]))
 
 
+def test_the_stored_source_is_enough_to_predict(home):
+    (home / "eegops.zip").write_bytes(source_archive())
+    np.save("signal.npy", scalp_signal())
+    arguments = home / "eegops.zip", eegops.load("pretrained").bundle.folder, *SCALP_CHANNELS
+    subprocess.run([sys.executable, "-c", FROM_THE_ARCHIVE, *arguments], check=True)
+
+
 @pytest.mark.slow
 def test_it_loads_in_a_fresh_environment_from_what_is_logged(mlflow_home, tmp_path, monkeypatch):
     detector = eegops.load("pretrained")
@@ -57,7 +78,7 @@ def test_it_loads_in_a_fresh_environment_from_what_is_logged(mlflow_home, tmp_pa
     monkeypatch.delenv("PYTHONPATH", raising=False)
     np.save("signals.npy", signal[None])
     call(python, "-c", ELSEWHERE, folder, *SCALP_CHANNELS)
-    said = {
-        name: rows["0"] for name, rows in json.loads((mlflow_home / "said").read_text()).items()
+    predicted = {
+        name: rows["0"] for name, rows in json.loads((mlflow_home / "out").read_text()).items()
     }
-    assert said == pytest.approx(detector.predict(signal, 200, SCALP_CHANNELS).probabilities)
+    assert predicted == pytest.approx(detector.predict(signal, 200, SCALP_CHANNELS).probabilities)

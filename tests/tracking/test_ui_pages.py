@@ -4,13 +4,12 @@ import json
 
 import pytest
 
-from eegops.gate.backfill import backfill_store, last_experiment
-from eegops.tracking.markdown import as_text
+from eegops.tracking.markdown import escape_markdown
 from eegops.tracking.run_log import start_run
-from eegops.tracking.run_summary import Headline
-from eegops.tracking.saved_view import VIEW_TAG
+from eegops.tracking.run_summary import RunSummary
 from eegops.tracking.store import DESCRIPTION_TAG, KIND_TAG
-from eegops.tracking.ui_links import remember_address, server_address
+from eegops.tracking.ui_links import VIEW_TAG, remember_address, server_address
+from eegops.workflows.ui import backfill_store, last_experiment
 from tests.bundles import make_bundle, scalp_task, short_task
 from tests.commands import run, run_json
 from tests.gate.gate_steps import NAME, logged, promote, store
@@ -51,9 +50,9 @@ def description(run_id):
 
 
 def test_long_eeg_is_scored_in_seizures_and_false_alarms():
-    headline = Headline(EVENTS, {"folds": "3", "hold_out": "site"}, {})
-    assert headline.columns() == {"Held-out share found": 0.75, "Held-out false alarms a day": 12}
-    assert headline.paragraphs()[0] == (
+    summary = RunSummary(EVENTS, {"folds": "3", "hold_out": "site"}, {})
+    assert summary.columns() == {"Held-out share found": 0.75, "Held-out false alarms a day": 12}
+    assert summary.paragraphs()[0] == (
         "**Held out (3 folds by site): found 75% of seizures, with 12.0 false alarms a day.** "
         "In all, 3 of 4 seizures, and 1 false alarm in 2.0 h."
     )
@@ -61,13 +60,15 @@ def test_long_eeg_is_scored_in_seizures_and_false_alarms():
 
 def test_an_older_runs_rate_is_said_to_be_a_mean_over_patients():
     older = {"test_event_sensitivity": 0.5, "test_false_alarms_per_day": 9.0}
-    assert "9.0 false alarms a day as the mean over patients" in Headline(older, {}, {}).sentence()
+    assert (
+        "9.0 false alarms a day as the mean over patients" in RunSummary(older, {}, {}).sentence()
+    )
 
 
 def test_leaky_scores_share_no_column_with_held_out_ones():
-    headline = Headline({"cv_accuracy": 0.99}, {"folds": "5"}, {"leaky": "true"})
-    assert headline.columns() == {"Leaky accuracy": 0.99}
-    assert headline.sentence() == "Leaky (5 folds by window): accuracy 99.0%."
+    summary = RunSummary({"cv_accuracy": 0.99}, {"folds": "5"}, {"leaky": "true"})
+    assert summary.columns() == {"Leaky accuracy": 0.99}
+    assert summary.sentence() == "Leaky (5 folds by window): accuracy 99.0%."
 
 
 @pytest.mark.parametrize(
@@ -80,16 +81,16 @@ def test_leaky_scores_share_no_column_with_held_out_ones():
     ],
 )
 def test_a_users_text_stays_text(name, shown):
-    assert as_text(name) == shown
+    assert escape_markdown(name) == shown
 
 
 def test_a_run_opens_on_its_scores_and_the_saved_view_lists_them(mlflow_home):
     run_id = logged(make_bundle(mlflow_home / "model", scalp_task(mlflow_home / "scalp")))
-    found = store().client.get_run(run_id)
+    stored = store().client.get_run(run_id)
     assert description(run_id).startswith("**Held out (test groups, simulated EEG): found 100% of")
-    assert found.data.metrics["Held-out share found"] == 1
-    assert (found.data.params["Family"], found.data.tags["Marks"]) == ("logistic", "simulated")
-    tags = store().client.get_experiment(found.info.experiment_id).tags
+    assert stored.data.metrics["Held-out share found"] == 1
+    assert (stored.data.params["Family"], stored.data.tags["Marks"]) == ("logistic", "simulated")
+    tags = store().client.get_experiment(stored.info.experiment_id).tags
     view = json.loads(json.loads(tags[VIEW_TAG])["state"])
     assert "metrics.`Held-out share found`" in view["selectedColumns"]
     assert f"viewStateShareKey={VIEW_TAG.rpartition('.')[2]})" in tags[DESCRIPTION_TAG]
@@ -183,9 +184,12 @@ def test_a_link_to_a_tracking_server_holds_no_password():
 
 def test_without_a_rate_of_false_alarms_the_score_that_ranks_runs_is_a_column():
     few = {"validation_event_sensitivity": 1.0, "validation_f1": 0.8768}
-    assert Headline(few, {}, {}).columns() == {"Validation share found": 1, "Validation F1": 0.877}
+    assert RunSummary(few, {}, {}).columns() == {
+        "Validation share found": 1,
+        "Validation F1": 0.877,
+    }
     enough = few | {"validation_false_alarms_per_day": 3.0}
-    assert "Validation F1" not in Headline(enough, {}, {}).columns()
+    assert "Validation F1" not in RunSummary(enough, {}, {}).columns()
 
 
 def test_the_saved_view_leaves_out_runs_that_did_not_finish(mlflow_home):

@@ -1,89 +1,100 @@
-"""Choosing the model that goes before the gate."""
+"""The candidate: the model that is put forward for promotion, from a run or a bundle folder."""
 
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
-from eegops.datasets.catalogue import Reference
 from eegops.errors import EegopsError
 from eegops.inference.bundle import Bundle, open_bundle
-from eegops.inference.detector import Detector
 from eegops.settings import Settings
-from eegops.tracking.defaults import existing_store, meant_runs, untrained
-from eegops.tracking.registry import sound_detector
-from eegops.tracking.run_log import BUNDLE_TAG, start_run
-from eegops.tracking.runs import ModelRun, best_of, model_run, run_name, run_of_bundle
-from eegops.tracking.short_names import run_named
-from eegops.tracking.store import Store, store_errors
-
-_NOTHING = "There is no trained model to promote."
-NO_RUN = f"{_NOTHING} 'eegops status' says how to train one."
+from eegops.tracking.defaults import existing_store
+from eegops.tracking.registry import load_run, load_verified, load_version, register
+from eegops.tracking.runs import ModelRun, import_bundle, run_of_bundle
+from eegops.tracking.short_names import find_run
+from eegops.tracking.store import BUNDLE_TAG, Store, store_errors
 
 
 @dataclass(frozen=True)
 class Candidate:
-    """A run, or a bundle folder that may have none yet. `bundle` is None if it will not open."""
+    """A model to promote, with its default registered `name` and its bundle's `digest`.
+
+    One from a folder has no `run`. One from a damaged run has a `load_error` and no `bundle`.
+    """
 
     name: str
     task: str
     digest: str
     simulated: bool
     bundle: Bundle | None
-    run: ModelRun | None
+    run: ModelRun | None = None
+    load_error: str = ""
 
-    def logged(self, store: Store) -> ModelRun:
-        """Its run. A folder is logged if no run holds it, or if that run's copy is damaged."""
-        if self.run:
-            return self.run
-        assert self.bundle
-        run = run_of_bundle(store, self.bundle)
+    @staticmethod
+    def from_folder(folder: Path) -> "Candidate":
+        bundle = load_verified(open_bundle(folder)).bundle
+        manifest = bundle.manifest
+        return Candidate(
+            name=manifest.registered_name,
+            task=manifest.task,
+            digest=manifest.digest,
+            simulated=manifest.provenance.simulated,
+            bundle=bundle,
+        )
+
+    @staticmethod
+    def from_run(store: Store, run: ModelRun) -> "Candidate":
+        """Load a run's model. A damaged one is no error here: the gate records its refusal."""
         try:
-            load_run(store, run)
-        except EegopsError:
-            title = f"{run_name(self.bundle.manifest.family, self.bundle.manifest)}, restored"
-            with start_run(store, self.name, title, "import") as log:
-                log.log_bundle(self.bundle)
-            return model_run(store, log.run_id)
-        return run
+            bundle, load_error = load_run(store, run).bundle, ""
+        except EegopsError as error:
+            bundle, load_error = None, str(error)
+        return Candidate(
+            name=run.registered_name,
+            task=run.params["task"],
+            digest=run.tags[BUNDLE_TAG],
+            simulated=run.tags["simulated"] == "true",
+            bundle=bundle,
+            run=run,
+            load_error=load_error,
+        )
 
 
-def of_folder(folder: Path) -> Candidate:
-    bundle = sound_detector(open_bundle(folder), None).bundle
-    manifest = bundle.manifest
-    simulated = manifest.provenance.simulated
-    return Candidate(
-        manifest.registered_name, manifest.task, manifest.digest, simulated, bundle, None
-    )
+def register_candidate(store: Store, name: str, candidate: Candidate, existing: Any) -> Any:
+    """Return the candidate's MLflow `ModelVersion`, registering one if need be.
+
+    The `existing` version of the same bundle, if there is one, is reused unless it is damaged and
+    the candidate is not.
+    """
+    if existing and (candidate.bundle is None or _loads(store, existing)):
+        return existing
+    if candidate.run:
+        return register(store, name, candidate.run)
+    assert candidate.bundle
+    return register(store, name, _run_for_folder(store, candidate.bundle))
 
 
-def of_run(store: Store, run: ModelRun) -> Candidate:
+def _loads(store: Store, version: Any) -> bool:
     try:
-        bundle = load_run(store, run).bundle
+        load_version(store, version)
     except EegopsError:
-        bundle = None  # The gate refuses it, and records why.
-    simulated = run.tags["simulated"] == "true"
-    return Candidate(
-        run.registered_name, run.params["task"], run.tags[BUNDLE_TAG], simulated, bundle, run
-    )
+        return False
+    return True
 
 
-def load_run(store: Store, run: ModelRun) -> Detector:
-    return sound_detector(run.bundle(store), run.tags[BUNDLE_TAG])
-
-
-def best_run(
-    store: Store, settings: Settings, dataset: Reference | None, task: str | None
-) -> ModelRun:
-    """The best on validation, among the runs of a task that share its newest data and split."""
-    runs = meant_runs(store, settings, dataset, task, "promote", any_task=not task)
-    if not (fair := [run for run in runs if not run.leaky]):
-        raise untrained(settings, f"Every run of {runs[0].registered_name} is leaky.")
-    return best_of(fair, settings.train.false_alarms_per_day)
+def _run_for_folder(store: Store, bundle: Bundle) -> ModelRun:
+    """Return a run that holds the bundle. Log one if there is none, or if its copy is damaged."""
+    run = run_of_bundle(store, bundle)
+    try:
+        load_run(store, run)
+    except EegopsError:
+        return import_bundle(store, bundle, "restored")
+    return run
 
 
 def full_run_id(named: str | None, settings: Settings) -> str | None:
-    """Of the run that a user named for promotion, in any of the ways of `run_named`."""
-    store = existing_store(settings, _NOTHING)
+    """Superseded by `eegops.workflows.promote.promote`, which takes short names itself."""
+    store = existing_store(settings, "There is no trained model to promote.")
     if named is None:
         return None
     with store_errors():
-        return run_named(store, named, settings.train.false_alarms_per_day).run_id
+        return find_run(store, named, settings.train.false_alarms_per_day).run_id

@@ -1,4 +1,4 @@
-"""The gate's checks. They score and compare, and store nothing in MLflow."""
+"""The gate's checks, which `run_checks` runs in order. Nothing here writes to MLflow."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -12,19 +12,20 @@ from eegops.evaluation.comparison import GateMeasure
 from eegops.evaluation.scored_set import ScoredSet
 from eegops.evaluation.scoring import Reader, latency_ms, score_beside, summarise
 from eegops.gate.disturbances import disturbances, flat_like
-from eegops.gate.floors import floor_checks, standing_checks
+from eegops.gate.floors import floor_checks, seizure_free_checks
 from eegops.gate.held_out import HeldOutData, held_out_hash
 from eegops.inference.detector import Detector
 from eegops.parallel import Workers
 from eegops.recordings.recording import Recording
+from eegops.reporting import argument
 from eegops.settings import GateSettings, Settings
-from eegops.tracking.check_results import Check, measured
+from eegops.tracking.check_results import Check, limit_check
 
 LOADS, NOT_LEAKY, LATENCY = "loads", "not_leaky", "latency_ms"
 UNFORCEABLE = (LOADS, NOT_LEAKY)
 _AGAINST_CHAMPION = "against_champion"
 
-# Processors differ in the last digits of a network's answers.
+# Processors differ in the last digits of a network's output.
 _SCORE_TOLERANCE = 1e-3
 _FLAT_S = 60.0
 # Each is an offset and a deviation in µV. The detector itself silences exactly flat windows.
@@ -38,167 +39,203 @@ _FLAT_INPUTS = {
 
 @dataclass(frozen=True)
 class CurrentChampion:
-    """The present champion. If it will not load it has no `detector`, and `fault` says why."""
+    """The champion and its bundle's digest. Without a `detector`, `load_error` says why."""
 
     version: int
     digest: str | None
     detector: Detector | None
-    fault: str = ""
+    load_error: str = ""
 
 
 @dataclass(frozen=True)
-class GateResult:
-    """`held_out` is the hash of the recordings that judged the model, if any did."""
+class CheckResults:
+    """A candidate's checks, and the test set that was used if the checks got that far."""
 
     checks: tuple[Check, ...]
-    held_out: str | None = None
-    groups: int = 0
+    test_set_hash: str | None = None
+    n_test_groups: int = 0
 
 
-def judge(
+def run_checks(
     candidate: Detector,
     champion: CurrentChampion | None,
-    ground: HeldOutData,
+    held_out: HeldOutData,
     settings: Settings,
-    standing: Sequence[Task] = (),
+    seizure_free: Sequence[Task] = (),
     workers: Workers | None = None,
-) -> GateResult:
-    """`standing` holds seizure-free data sets in which to count false alarms too."""
-    task, gate = ground.task, settings.gate
-    models = [candidate, *([champion.detector] if champion and champion.detector else [])]
-    groups = ground.unseen_by(model.manifest.provenance for model in models)
+) -> CheckResults:
+    """Run every check on a candidate, counting false alarms in the `seizure_free` data too."""
+    task, gate = held_out.task, settings.gate
+    champion_detector = champion.detector if champion else None
+    models = [candidate, champion_detector] if champion_detector else [candidate]
+    # The models are compared on the test groups that neither saw. The groups that the candidate's
+    # run was tested on are scored too, to confirm its stored scores.
+    unseen_groups = held_out.unseen_by(model.manifest.provenance for model in models)
+    run_groups = list(candidate.bundle.scores()["test"]["by_group"])
+
+    # 1. How the candidate was trained.
     checks = [
         Check(LOADS, True, "The registered artifact was loaded afresh, and its hashes hold."),
-        _validated(candidate, ground),
-        _not_leaky(candidate),
-        _unseen(candidate, ground, groups),
+        _check_validated(candidate, held_out),
+        _check_not_leaky(candidate),
+        _check_unseen_groups(candidate, held_out, unseen_groups),
     ]
-    own = list(candidate.bundle.scores()["test"]["by_group"])
-    entries = task.entries_of([*groups, *own] or ground.split.test)
-    faults = disturbances(gate.disturbances, settings.prepare.notch_hz or 50)
-    readers = {name: Reader(candidate, alter) for name, (_, alter) in faults.items()}
-    if champion and champion.detector:
-        readers[_AGAINST_CHAMPION] = Reader(champion.detector)
+
+    # 2. Read each recording once, for the candidate, each disturbance of it, and the champion.
+    disturbed = disturbances(gate.disturbances, settings.prepare.notch_hz or 50)
+    readers = {name: Reader(candidate, change.apply) for name, change in disturbed.items()}
+    if champion_detector:
+        readers[_AGAINST_CHAMPION] = Reader(champion_detector)
+    entries = task.entries_of([*unseen_groups, *run_groups] or held_out.split.test)
     try:
-        scored, others = score_beside(
-            Reader(candidate), task, entries, readers, set(groups), workers
+        scored, scored_by_check = score_beside(
+            Reader(candidate), task, entries, readers, set(unseen_groups), workers
         )
     except EegopsError as error:
-        return GateResult((*checks, Check("same_scores", False, f"It cannot be scored. {error}")))
-    sample = scored.longest().open()
-    took_ms = latency_ms(candidate, sample)
+        return CheckResults((*checks, Check("same_scores", False, f"It cannot be scored. {error}")))
+
+    # 3. Whether it works as it did when it was made.
+    recording = scored.longest().open()
     checks += [
-        _same_scores(candidate, _among(scored, own)),
-        measured(LATENCY, took_ms, "at most", gate.max_latency_ms, "The median for one decision."),
-        _flat_input(candidate, sample),
+        _check_same_scores(candidate, _select_groups(scored, run_groups)),
+        _check_latency(candidate, recording, gate),
+        _check_flat_input(candidate, recording),
     ]
-    judged = _among(scored, groups)
-    if not judged.entries:
-        return GateResult(tuple(checks))
-    checks += floor_checks(judged.predictions, summarise(judged), gate.floors)
-    checks += standing_checks(candidate, standing, gate.floors.false_alarms_per_day, workers)
-    checks.append(_no_worse(candidate, judged, champion, others, gate))
-    checks += [_disturbed(name, words, judged, others, gate) for name, (words, _) in faults.items()]
+
+    # 4. Its scores on the unseen groups: against the floors, the champion and the disturbances.
+    test = _select_groups(scored, unseen_groups)
+    if not test.entries:
+        return CheckResults(tuple(checks))
+    checks += floor_checks(test.predictions, summarise(test), gate.floors)
+    checks += seizure_free_checks(candidate, seizure_free, gate.floors, workers)
+    checks.append(_check_against_champion(candidate, test, champion, scored_by_check, gate))
+    for name, change in disturbed.items():
+        checks.append(_check_disturbed(name, change.description, test, scored_by_check[name], gate))
+
     if gate.require_judged:
         checks = [replace(check, passed=check.passed and check.judged) for check in checks]
-    return GateResult(tuple(checks), held_out_hash(task.entries_of(groups)), len(groups))
+    test_set_hash = held_out_hash(task.entries_of(unseen_groups))
+    return CheckResults(tuple(checks), test_set_hash, len(unseen_groups))
 
 
-def _among(scored: ScoredSet, groups: Sequence[str]) -> ScoredSet:
+def _select_groups(scored: ScoredSet, groups: Sequence[str]) -> ScoredSet:
+    """Return the recordings of these groups, or an empty set if none has a scored window."""
     wanted = set(groups)
-    kept = scored.where(lambda entry: entry.group in wanted)
-    return kept if any(len(one.trace) for one in kept.detections) else ScoredSet.of(kept.task, ())
+    selected = scored.where(lambda entry: entry.group in wanted)
+    if any(len(detection.trace) for detection in selected.detections):
+        return selected
+    return ScoredSet.of(selected.task, ())
 
 
-def _validated(candidate: Detector, ground: HeldOutData) -> Check:
-    origin, dataset = candidate.manifest.provenance, ground.task.dataset
-    if not origin.validated:
+def _check_validated(candidate: Detector, held_out: HeldOutData) -> Check:
+    """Check that the data passed validation at training, and still does if it has changed."""
+    provenance, dataset = candidate.manifest.provenance, held_out.task.dataset
+    if not provenance.validated:
         return Check("validated", False, "Its training data did not pass validation.")
-    if dataset.digest == origin.data_sha256:
+    if dataset.digest == provenance.data_sha256:
         return Check("validated", True, "The data passed validation, and has not changed.")
     try:
-        require_valid(dataset, ground.workspace)
+        require_valid(dataset, held_out.workspace)
     except CheckFailedError as error:
         return Check("validated", False, " ".join(str(error).split()))
     return Check("validated", True, "The data has changed since training, and passes validation.")
 
 
-def _not_leaky(candidate: Detector) -> Check:
-    origin = candidate.manifest.provenance
-    scored_on = set(map(group_hash, candidate.bundle.scores()["test"]["by_group"]))
-    if origin.leaky or scored_on & {*origin.trained_groups, *origin.tuned_groups}:
+def _check_not_leaky(candidate: Detector) -> Check:
+    """Check that the candidate's own test scores are of groups that it did not learn from."""
+    provenance = candidate.manifest.provenance
+    test_groups = set(map(group_hash, candidate.bundle.scores()["test"]["by_group"]))
+    if provenance.leaky or test_groups & {*provenance.trained_groups, *provenance.tuned_groups}:
         return Check(NOT_LEAKY, False, "Its protocol put one group on both sides of the split.")
     return Check(NOT_LEAKY, True, "Its protocol held out whole groups.")
 
 
-def _unseen(candidate: Detector, ground: HeldOutData, groups: Sequence[str]) -> Check:
-    total = len(ground.split.test)
-    if seen := sorted(ground.seen_by(candidate.manifest.provenance)):
+def _check_unseen_groups(
+    candidate: Detector, held_out: HeldOutData, groups: Sequence[str]
+) -> Check:
+    """Check that it saw none of today's test groups, and that some `groups` are left to use."""
+    total = len(held_out.split.test)
+    if seen := sorted(held_out.seen_by(candidate.manifest.provenance)):
         detail = (
             f"It was trained or tuned on {len(seen)} of the {total} test groups, such as "
             f"'{seen[0]}'. Train it again on the stored split."
         )
-        return measured("unseen_groups", total - len(seen), "at least", total, detail)
+        return limit_check("unseen_groups", total - len(seen), "at least", total, detail)
     detail = f"The champion saw {total - len(groups)} of the {total} test groups, which sit out."
     if len(groups) == total:
         detail = "No model here was trained or tuned on a test group."
-    return measured("unseen_groups", len(groups), "at least", 1, detail)
+    return limit_check("unseen_groups", len(groups), "at least", 1, detail)
 
 
-def _same_scores(candidate: Detector, scored: ScoredSet) -> Check:
-    """The largest gap between the stored scores and those of the run's own test groups now."""
+def _check_same_scores(candidate: Detector, scored: ScoredSet) -> Check:
+    """Check that the run's stored test scores come out the same when computed again."""
     stored = candidate.bundle.scores()["test"]
     fresh = summarise(scored) if scored.entries else {"by_group": {}}
     same_data = scored.task.dataset.digest == candidate.manifest.provenance.data_sha256
-    then, now = stored["by_group"], fresh["by_group"]
-    kept = [g for g in then if g in now and (same_data or now[g]["units"] == then[g]["units"])]
-    if not kept:
+    before, now = stored["by_group"], fresh["by_group"]
+    # Where the data has changed, a group counts as unchanged if it has as many windows.
+    unchanged = [
+        group
+        for group in before
+        if group in now and (same_data or now[group]["units"] == before[group]["units"])
+    ]
+    if not unchanged:
         detail = (
-            f"Each of the run's {len(then)} test groups has changed or gone, so its scores cannot "
-            "be checked. Restore that data, or train again."
+            f"Each of the run's {len(before)} test groups has changed or gone, so its scores "
+            "cannot be checked. Restore that data, or train again."
         )
-        return measured("same_scores", None, "at most", _SCORE_TOLERANCE, detail)
-    pairs = [(then[group], now[group]) for group in kept]
+        return limit_check("same_scores", None, "at most", _SCORE_TOLERANCE, detail)
+    pairs = [(before[group], now[group]) for group in unchanged]
     detail = (
-        f"The largest gap from the run's scores, on {len(kept)} of its {len(then)} test groups."
+        f"The largest gap from the run's scores, on {len(unchanged)} of its {len(before)} test "
+        "groups."
     )
-    if len(kept) == len(then):
-        pairs += [(stored[part], fresh[part]) for part in ("metrics", "log_loss")]
-    gap = max(_gap(*pair) for pair in pairs)
+    if len(unchanged) == len(before):
+        pairs += [(stored[key], fresh[key]) for key in ("metrics", "log_loss")]
+    gap = max(_largest_gap(*pair) for pair in pairs)
     if gap > _SCORE_TOLERANCE and not same_data:
         detail += " The data has changed since the run, perhaps in these groups: train again."
-    return measured("same_scores", gap, "at most", _SCORE_TOLERANCE, detail)
+    return limit_check("same_scores", gap, "at most", _SCORE_TOLERANCE, detail)
 
 
-def _gap(stored: Any, fresh: Any) -> float:
+def _largest_gap(stored: Any, fresh: Any) -> float:
     if isinstance(stored, dict) and isinstance(fresh, dict):
-        return max((_gap(value, fresh.get(key)) for key, value in stored.items()), default=0.0)
+        return max(
+            (_largest_gap(value, fresh.get(key)) for key, value in stored.items()), default=0.0
+        )
     if isinstance(stored, int | float) and isinstance(fresh, int | float):
         return abs(stored - fresh)
     return float(stored != fresh)
 
 
-def _flat_input(candidate: Detector, like: Recording) -> Check:
-    duration_s, faults = max(_FLAT_S, 2 * candidate.unit_s), []
-    for words, (offset_uv, noise_uv) in _FLAT_INPUTS.items():
+def _check_latency(candidate: Detector, recording: Recording, gate: GateSettings) -> Check:
+    median_ms, detail = latency_ms(candidate, recording), "The median for one decision."
+    return limit_check(LATENCY, median_ms, "at most", gate.max_latency_ms, detail)
+
+
+def _check_flat_input(candidate: Detector, like: Recording) -> Check:
+    """Check that flat signals, on the channels of `like`, give finite output and no seizure."""
+    duration_s, failures = max(_FLAT_S, 2 * candidate.unit_s), []
+    for description, (offset_uv, noise_uv) in _FLAT_INPUTS.items():
         try:
             if candidate.detect(flat_like(like, duration_s, offset_uv, noise_uv)).events:
-                faults.append(f"a seizure in {words}")
+                failures.append(f"a seizure in {description}")
         except EegopsError:
-            faults.append(f"no finite answer to {words}")
+            failures.append(f"no finite answer to {description}")
     detail = f"No seizure, and finite answers, on {len(_FLAT_INPUTS)} flat or nearly flat inputs."
-    if faults:
-        detail = f"It gives {'; '.join(faults)}."
-    return measured("flat_input", len(faults), "at most", 0, detail)
+    if failures:
+        detail = f"It gives {'; '.join(failures)}."
+    return limit_check("flat_input", len(failures), "at most", 0, detail)
 
 
-def _no_worse(
+def _check_against_champion(
     candidate: Detector,
-    judged: ScoredSet,
+    test: ScoredSet,
     champion: CurrentChampion | None,
-    others: Mapping[str, ScoredSet | EegopsError],
+    scored_by_check: Mapping[str, ScoredSet | EegopsError],
     gate: GateSettings,
 ) -> Check:
+    """Check that the candidate is no worse than the champion or, if required, that it is better."""
     name = _AGAINST_CHAMPION
     if champion is None:
         return Check(name, True, "There is no champion yet.")
@@ -206,51 +243,55 @@ def _no_worse(
         return Check(name, True, f"A sound copy of version {champion.version}, which is damaged.")
     try:
         if champion.detector is None:
-            raise EegopsError(champion.fault)
-        theirs = _or_raise(others[name])
-        chosen = GateMeasure.on(judged, gate.measure)
-        if chosen.of(judged) is None:
-            raise EegopsError(f"The groups that neither saw are too few to give {chosen}.")
-        gain = chosen.gain(judged, theirs)
+            raise EegopsError(champion.load_error)
+        champion_test = _raise_if_error(scored_by_check[name])
+        metric = GateMeasure.on(test, gate.measure)
+        if metric.of(test) is None:
+            raise EegopsError(f"The groups that neither saw are too few to give {metric}.")
+        gain = metric.gain(test, champion_test)
     except EegopsError as error:
         return Check(
             name,
             False,
             f"The champion, version {champion.version}, cannot be compared: replace it with "
-            f"--force --reason, or 'eegops rollback'. {error}",
+            f"{argument('force_reason')}, or 'eegops rollback'. {error}",
         )
     detail = (
-        f"{chosen} {chosen.of(judged):.3f} against version {champion.version}'s "
-        f"{chosen.of(theirs):.3f}; 95% interval of the gain {gain.low:+.3f} to {gain.high:+.3f}"
+        f"{metric} {metric.of(test):.3f} against version {champion.version}'s "
+        f"{metric.of(champion_test):.3f}; 95% interval of the gain {gain.low:+.3f} to "
+        f"{gain.high:+.3f}"
     )
     if gate.require_gain:
-        return measured(name, gain.low, "above", 0, f"{detail}, whose low end counts.")
-    margin = f"It may lose {gate.max_loss:g} (gate.max_loss)."
-    return measured(name, gain.value, "at least", -gate.max_loss or 0.0, f"{detail}. {margin}")
+        return limit_check(name, gain.low, "above", 0, f"{detail}, whose low end counts.")
+    least_gain = -gate.max_loss if gate.max_loss else 0.0  # -0.0 would be shown as "-0"
+    detail += f". It may lose {gate.max_loss:g} (gate.max_loss)."
+    return limit_check(name, gain.value, "at least", least_gain, detail)
 
 
-def _disturbed(
+def _check_disturbed(
     name: str,
-    words: str,
-    judged: ScoredSet,
-    others: Mapping[str, ScoredSet | EegopsError],
+    description: str,
+    clean: ScoredSet,
+    disturbed: ScoredSet | EegopsError,
     gate: GateSettings,
 ) -> Check:
-    chosen, most = GateMeasure.on(judged, gate.measure), gate.disturbances.max_drop
-    clean, limit = chosen.of(judged), max(most, chosen.one_seizure(judged))
-    allowance = " One seizure's worth is allowed." * (limit > most)
+    """Check how far the gate's metric drops when the recordings are disturbed."""
+    metric, max_drop = GateMeasure.on(clean, gate.measure), gate.disturbances.max_drop
+    before, limit = metric.of(clean), max(max_drop, metric.one_seizure(clean))
     try:
-        # A copy, since a `ScoredSet` holds on to its table of predictions.
-        after = chosen.of(replace(_or_raise(others[name])))
-        if clean is None or after is None:
-            raise EegopsError(f"These groups give no {chosen}.")
-        drop, detail = clean - after, f"The loss of {chosen} under {words}.{allowance}"
+        # A copy, since a `ScoredSet` caches its table of predictions, which is large.
+        after = metric.of(replace(_raise_if_error(disturbed)))
+        if before is None or after is None:
+            raise EegopsError(f"These groups give no {metric}.")
     except EegopsError as error:
-        drop, detail = None, f"No score under {words}. {error}"
-    return measured(name, drop, "at most", limit, detail)
+        return limit_check(name, None, "at most", limit, f"No score under {description}. {error}")
+    detail = f"The loss of {metric} under {description}."
+    if limit > max_drop:
+        detail += " One seizure's worth is allowed."
+    return limit_check(name, before - after, "at most", limit, detail)
 
 
-def _or_raise(result: ScoredSet | EegopsError) -> ScoredSet:
+def _raise_if_error(result: ScoredSet | EegopsError) -> ScoredSet:
     if isinstance(result, EegopsError):
         raise result
     return result

@@ -1,4 +1,7 @@
-"""The gate's floors: what a model must score on held-out groups, whatever the champion does."""
+"""Check a model against `gate.floors`, the fixed limits that hold whatever the champion scores.
+
+They apply on the test groups. The limit on false alarms also applies in seizure-free folders.
+"""
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
@@ -8,11 +11,10 @@ from typing import Any
 import numpy as np
 
 from eegops.datasets.catalogue import open_dataset
-from eegops.datasets.sources.raw_folder import some
 from eegops.datasets.splits import seen_groups
 from eegops.datasets.task import Task, make_task
 from eegops.datasets.validation.checks import require_valid
-from eegops.errors import EegopsError
+from eegops.errors import EegopsError, some
 from eegops.evaluation.intervals import intervals
 from eegops.evaluation.metrics import measure
 from eegops.evaluation.predictions import Predictions
@@ -21,7 +23,7 @@ from eegops.evaluation.tables import length
 from eegops.inference.detector import Detector
 from eegops.parallel import Workers
 from eegops.settings import FloorSettings, Settings
-from eegops.tracking.check_results import Check, measured, not_judged
+from eegops.tracking.check_results import Check, limit_check, unjudged_check
 
 _RATE = "false_alarms_per_day"
 
@@ -29,104 +31,113 @@ _RATE = "false_alarms_per_day"
 def floor_checks(
     predictions: Predictions, summary: Mapping[str, Any], floors: FloorSettings
 ) -> Iterator[Check]:
-    """`summary` is the `summarise` of these predictions."""
+    """Yield a check for each floor that is set. `summary` is `summarise` of these predictions."""
+    groups = (
+        "1 held-out group" if summary["groups"] == 1 else f"{summary['groups']} held-out groups"
+    )
+    review_note = (summary["events"] or {}).get("review_note")
     for name in ("sensitivity", "specificity", "f1"):
         if (floor := getattr(floors, name)) is None:
             continue
-        value, bounds, what = _figure(name, predictions, summary)
-        where = f"{what} {summary['groups']} held-out group{'s' * (summary['groups'] != 1)}"
+        value, bounds, description = _floor_metric(name, predictions, summary)
         if value is None:
             # A model is never let through without a sensitivity or a specificity.
-            unjudged = not_judged(name, "at least", floor, "The held-out groups lack a class.")
+            unjudged = unjudged_check(name, "at least", floor, "The held-out groups lack a class.")
             yield replace(unjudged, passed=False)
         else:
-            mark = name == "sensitivity" and (summary["events"] or {}).get("review_note")
-            detail = f"{where}{_interval(bounds, 3)}." + (f" {mark}" if mark else "")
-            yield measured(name, value, "at least", floor, detail)
+            detail = f"{description} {groups}{_interval_text(bounds, 3)}."
+            if name == "sensitivity" and review_note:
+                detail += f" {review_note}"
+            yield limit_check(name, value, "at least", floor, detail)
     if floors.false_alarms_per_day is not None and summary["events"]:
         yield false_alarm_check(_RATE, summary["events"], floors.false_alarms_per_day)
 
 
-def false_alarm_check(name: str, events: Mapping[str, Any], most: float) -> Check:
-    """Too little background cannot pass a model, but it can fail one that is far over the limit."""
+def false_alarm_check(name: str, events: Mapping[str, Any], limit: float) -> Check:
+    """Check the false alarms a day.
+
+    Too little background cannot pass a model, but it can fail one that is far over the limit.
+    """
     totals = events["totals"]
-    counted = f"{totals['false_alarms']} in {length(totals['hours'])}"
+    counts = f"{totals['false_alarms']} in {length(totals['hours'])}"
     if (rate := events["event"][_RATE]) is not None:
         # Many brief, quiet recordings would otherwise outweigh a long and noisy one.
-        if rate <= most < (totals[_RATE] or 0):
-            return measured(name, totals[_RATE], "at most", most, f"{counted}, pooled.")
-        detail = f"{counted}; the mean over patients{_interval(events['intervals'][_RATE], 0)}."
-        return measured(name, rate, "at most", most, detail)
-    if (bounds := totals["intervals"][_RATE]) and bounds[0] > most:
-        detail = f"{counted}: little background, but too many even so{_interval(bounds, 0)}."
-        return measured(name, totals[_RATE], "at most", most, detail)
-    return not_judged(name, "at most", most, events["note"])
+        if rate <= limit < (totals[_RATE] or 0):
+            return limit_check(name, totals[_RATE], "at most", limit, f"{counts}, pooled.")
+        interval = _interval_text(events["intervals"][_RATE], 0)
+        detail = f"{counts}; the mean over patients{interval}."
+        return limit_check(name, rate, "at most", limit, detail)
+    if (bounds := totals["intervals"][_RATE]) and bounds[0] > limit:
+        detail = f"{counts}: little background, but too many even so{_interval_text(bounds, 0)}."
+        return limit_check(name, totals[_RATE], "at most", limit, detail)
+    return unjudged_check(name, "at most", limit, events["note"])
 
 
-def _figure(
+def _floor_metric(
     name: str, predictions: Predictions, summary: Mapping[str, Any]
 ) -> tuple[float | None, Any, str]:
-    """The value, its interval, and words for what it is."""
-    value, bounds, events = (
-        summary["metrics"].get(name),
-        summary["intervals"].get(name),
-        summary["events"],
-    )
+    """Return the value that a floor applies to, its interval, and the start of its detail."""
+    value, bounds = summary["metrics"].get(name), summary["intervals"].get(name)
+    events = summary["events"]
     if name != "sensitivity":
         return value, bounds, "Of windows, on" if events else "On"
     if events:
         totals = events["totals"]
-        found = f"{totals['detected']} of {totals['seizures']} seizures found"
-        what = f"{found}; the mean over the patients among"
-        return totals[name], totals["intervals"][name], what
+        counts = f"{totals['detected']} of {totals['seizures']} seizures found"
+        description = f"{counts}; the mean over the patients among"
+        return totals[name], totals["intervals"][name], description
     if len(predictions.classes) == 2:
         return value, bounds, "On"
-    alone = _against_the_rest(predictions)
-    own = measure(alone).get(name)
-    if own is not None and value is not None and value < own:
+    # With more classes, the lower of the seizure class's sensitivity and the mean counts.
+    binary = _one_vs_rest(predictions)
+    seizure_value = measure(binary).get(name)
+    if seizure_value is not None and value is not None and value < seizure_value:
         return value, bounds, "The mean over classes, which is below the seizure class's, on"
-    return own, intervals(alone).get(name), f"Of the class '{alone.classes[1]}', on"
+    return seizure_value, intervals(binary).get(name), f"Of the class '{binary.classes[1]}', on"
 
 
-def _against_the_rest(p: Predictions) -> Predictions:
-    chance = p.probabilities[:, p.positive]
+def _one_vs_rest(predictions: Predictions) -> Predictions:
+    positive = predictions.positive
+    probability = predictions.probabilities[:, positive]
     return replace(
-        p,
-        classes=("rest", p.classes[p.positive]),
+        predictions,
+        classes=("rest", predictions.classes[positive]),
         positive=1,
-        truth=(p.truth == p.positive).astype(np.int64),
-        decided=(p.decided == p.positive).astype(np.int64),
-        probabilities=np.column_stack([1 - chance, chance]),
+        truth=(predictions.truth == positive).astype(np.int64),
+        decided=(predictions.decided == positive).astype(np.int64),
+        probabilities=np.column_stack([1 - probability, probability]),
     )
 
 
-def _interval(bounds: Any, digits: int) -> str:
+def _interval_text(bounds: Any, digits: int) -> str:
     return f"; 95% interval {bounds[0]:.{digits}f} to {bounds[1]:.{digits}f}" if bounds else ""
 
 
 def open_seizure_free(settings: Settings) -> list[Task]:
-    """Each of `gate.seizure_free`, whole and validated."""
+    """Open and validate each folder of `gate.seizure_free`, with all of its patients."""
     if settings.gate.seizure_free and settings.gate.floors.false_alarms_per_day is None:
         raise EegopsError("gate.seizure_free needs a limit. Set gate.floors.false_alarms_per_day.")
-    everyone = settings.data.model_copy(update={"patients": (), "recordings": ()})
+    unfiltered = settings.data.model_copy(update={"patients": (), "recordings": ()})
     tasks: dict[str, Task] = {}
     for folder in settings.gate.seizure_free:
-        dataset = open_dataset(folder, settings.model_copy(update={"data": everyone}))
-        if others := [e.id for e in dataset.entries if e.events or not dataset.continuous]:
+        dataset = open_dataset(folder, settings.model_copy(update={"data": unfiltered}))
+        if wrong := [e.id for e in dataset.entries if e.events or not dataset.continuous]:
             raise EegopsError(
-                f"{folder} is given to the gate as seizure-free, but {some(others, 3)} is labelled "
+                f"{folder} is given to the gate as seizure-free, but {some(wrong, 3)} is labelled "
                 "otherwise. Give a folder of continuous EEG whose labels say 'no seizure'."
             )
         require_valid(dataset, settings.workspace)
-        if tasks.setdefault(dataset.name, make_task(dataset)).dataset.digest != dataset.digest:
+        task = tasks.setdefault(dataset.name, make_task(dataset))
+        if task.dataset.digest != dataset.digest:
             raise EegopsError(f"Two seizure-free folders are called '{dataset.name}'. Rename one.")
     return list(tasks.values())
 
 
-def standing_checks(
-    candidate: Detector, tasks: Sequence[Task], most: float | None, workers: Workers | None = None
+def seizure_free_checks(
+    candidate: Detector, tasks: Sequence[Task], floors: FloorSettings, workers: Workers | None
 ) -> Iterator[Check]:
-    limit = math.inf if most is None else most
+    """Yield a check of the false alarms a day in each seizure-free folder."""
+    limit = math.inf if floors.false_alarms_per_day is None else floors.false_alarms_per_day
     for task in tasks:
         name = f"seizure_free.{task.dataset.name}"
         if seen := sorted(seen_groups(candidate.manifest.provenance, task)):
@@ -134,28 +145,30 @@ def standing_checks(
                 f"It was trained or tuned on {some(seen, 3)}. Keep this folder out of training or, "
                 "if those are other people of the same names, set data.distinct_patients."
             )
-            yield measured(name, None, "at most", limit, detail)
-            continue
-        yield _counted(name, candidate, task, limit, workers)
+            yield limit_check(name, None, "at most", limit, detail)
+        else:
+            yield _count_false_alarms(name, candidate, task, limit, workers)
 
 
-def _counted(
+def _count_false_alarms(
     name: str, candidate: Detector, task: Task, limit: float, workers: Workers | None
 ) -> Check:
-    """A file that the model cannot take is named, and does not spare it the others."""
-    usable, faults = [], {}
+    """Check the files that the model can take, and name those that it cannot."""
+    usable, errors = [], {}
     for entry in task.entries:
         try:
             candidate.stream(entry.open().channels, entry.id)
             usable.append(entry)
         except EegopsError as error:
-            faults[entry.id] = error
+            errors[entry.id] = error
     try:
         if not usable:
-            raise next(iter(faults.values()))
+            raise next(iter(errors.values()))
         scored = score(candidate, task, usable, workers=workers)
         check = false_alarm_check(name, event_summary(scored), limit)
     except EegopsError as error:
-        return not_judged(name, "at most", limit, f"The model cannot be run there. {error}")
-    left_out = f" Left out, as the model cannot take them: {some(faults, 3)}." * bool(faults)
-    return replace(check, detail=check.detail + left_out)
+        return unjudged_check(name, "at most", limit, f"The model cannot be run there. {error}")
+    if not errors:
+        return check
+    left_out = f"Left out, as the model cannot take them: {some(errors, 3)}."
+    return replace(check, detail=f"{check.detail} {left_out}")

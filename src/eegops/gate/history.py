@@ -1,4 +1,4 @@
-"""Who promoted, refused, forced or rolled back what: one tag of the registered model for each.
+"""The history of promotions, refusals and rollbacks, as one tag each on the registered model.
 
 MLflow cannot write a tag and move an alias at once. So a move is recorded as `started`, made,
 and recorded as `done`. After a kill, the alias tells whether a `started` move took place.
@@ -13,23 +13,29 @@ from datetime import UTC, datetime
 from typing import Any, Literal
 
 from eegops.errors import EegopsError
+from eegops.reporting import argument, on_command_line
 from eegops.tracking.model_description import describe_model
-from eegops.tracking.run_log import user
-from eegops.tracking.store import CHAMPION, Store, every, warning_only
+from eegops.tracking.run_log import current_user
+from eegops.tracking.store import CHAMPION, Store, errors_as_warnings, every
 
 FORMAT_VERSION = 1
-LOCK = "the model registry"
+REGISTRY_LOCK = "the model registry"
 # A registered model's tag holds 5,000 characters, and JSON may double a reason's.
-LONGEST_REASON = 1000
+MAX_REASON_LENGTH = 1000
 
-_PREFIX = "eegops.history."
+_TAG_PREFIX = "eegops.history."
+_MAX_REASON_SHOWN = 160
 
 
 @dataclass(frozen=True)
 class Record:
-    """`previous` was the champion at the time, and a rollback's `version` is the one restored.
+    """One decision about a version. The fields' names are the keys of the stored JSON.
 
-    `held_out` names the set that judged `version`, and `case` all that the verdict rested on.
+    - `version` is the one that was checked, or that a rollback restored.
+    - `previous` was the champion at the time.
+    - `failed` names the checks that failed.
+    - `held_out` is the hash of the test recordings, and `groups` the number of their groups.
+    - `case` is the hash of the gate's inputs: the champion, the data and the settings.
     """
 
     action: Literal["promoted", "forced", "refused", "rolled back"]
@@ -41,107 +47,131 @@ class Record:
     groups: int = 0
     case: str | None = None
     state: Literal["started", "done", "interrupted"] = "done"
-    user: str = field(default_factory=user)
+    user: str = field(default_factory=current_user)
     time: str = field(default_factory=lambda: datetime.now(UTC).isoformat(timespec="seconds"))
 
 
-def checked_reason(reason: str) -> str:
+def validate_reason(reason: str, parameter: str = "reason") -> str:
+    """Return a user's reason as one line, or raise. `parameter` is its name in Python."""
     text = " ".join(reason.split())
-    if not text or len(text) > LONGEST_REASON or not text.isprintable():
+    if not text or len(text) > MAX_REASON_LENGTH or not text.isprintable():
+        name = argument("reason" if on_command_line() else parameter)
         raise EegopsError(
-            f"A reason is plain text of 1 to {LONGEST_REASON} characters, and this has "
-            f"{len(text)}. Say briefly why, with --reason."
+            f"A reason is plain text of 1 to {MAX_REASON_LENGTH} characters, and this has "
+            f"{len(text)}. Say briefly why, with {name}."
         )
     return text
 
 
 def champion_of(model: Any) -> int | None:
-    """The champion's version, given an MLflow `RegisteredModel` or None."""
+    """Return the champion's version, given an MLflow `RegisteredModel` or None."""
     return int(model.aliases[CHAMPION]) if model and CHAMPION in model.aliases else None
 
 
 def records(model: Any) -> list[Record]:
-    """The history of an MLflow `RegisteredModel`, oldest first."""
-    return [_settled(record, model) for record in _stored(model).values()]
+    """Return the history of an MLflow `RegisteredModel`, oldest first."""
+    return [_with_final_state(record, model) for record in _load_records(model).values()]
 
 
-def settle(store: Store, model: Any) -> Record | None:
-    """Close the record that a killed command left. Returns it if its move was made."""
-    made = None
-    for key, record in _stored(model).items():
+def recover_interrupted(store: Store, model: Any) -> Record | None:
+    """Close the record that a killed command left `started`. Return it if the alias did move."""
+    completed = None
+    for key, record in _load_records(model).items():
         if record.state == "started":
-            closed = _settled(record, model)
-            _write(store, model.name, key, closed)
-            made = closed if closed.state == "done" else None
-            describe(store, model.name)
-    return made
+            closed = _with_final_state(record, model)
+            _save_record(store, model.name, key, closed)
+            completed = closed if closed.state == "done" else None
+            update_description(store, model.name)
+    return completed
 
 
-def append(store: Store, name: str, record: Record) -> None:
-    """Record a decision and, unless it is a refusal, move the alias. Hold `LOCK` meanwhile."""
-    keys = _stored(store.client.get_registered_model(name))
-    number = max((int(key.removeprefix(_PREFIX).partition("-")[0]) for key in keys), default=0) + 1
+def record_decision(store: Store, name: str, record: Record) -> None:
+    """Save a record and, unless it is a refusal, move the alias. Hold `REGISTRY_LOCK` for it."""
+    keys = _load_records(store.client.get_registered_model(name))
+    numbers = (int(key.removeprefix(_TAG_PREFIX).partition("-")[0]) for key in keys)
     # The suffix keeps apart the records of two workspaces that share a server.
-    key = f"{_PREFIX}{number:06}-{uuid.uuid4().hex[:6]}"
+    key = f"{_TAG_PREFIX}{max(numbers, default=0) + 1:06}-{uuid.uuid4().hex[:6]}"
     if record.action != "refused":
-        _write(store, name, key, replace(record, state="started"))
+        _save_record(store, name, key, replace(record, state="started"))
         store.client.set_registered_model_alias(name, CHAMPION, str(record.version))
-    _write(store, name, key, record)
-    describe(store, name)
+    _save_record(store, name, key, record)
+    update_description(store, name)
 
 
-def describe(store: Store, name: str) -> None:
-    """Put the history, if there is one, into words for the MLflow UI. Hold `LOCK` meanwhile."""
-    with warning_only(f"The description of {name} may be out of date."):
+def update_description(store: Store, name: str) -> None:
+    """Show the history, if any, in the model's description. Hold `REGISTRY_LOCK` for it."""
+    with errors_as_warnings(f"The description of {name} may be out of date."):
         model = store.client.get_registered_model(name)
-        if found := records(model):
-            describe_model(store, model, found)
+        if history := records(model):
+            decisions = [_describe(record) for record in history if record.state == "done"]
+            describe_model(store, model, decisions)
+
+
+def _describe(record: Record) -> str:
+    action = "rolled back to" if record.action == "rolled back" else record.action
+    detail = f"It failed {', '.join(record.failed)}. " if record.failed else ""
+    if record.action != "refused":
+        detail += f"Reason: {record.reason}"
+    if len(detail) > _MAX_REASON_SHOWN:
+        detail = detail[: _MAX_REASON_SHOWN - 1] + "…"
+    time = record.time[:16].replace("T", " ")
+    return f"{time} UTC, {record.user}: {action} version {record.version}. {detail}"
 
 
 def former_champions(history: Iterable[Record]) -> list[int]:
-    """The versions that rollbacks would restore, the next first."""
-    line: list[int] = []
-    for record in _moves(history):
+    """Return the versions that repeated rollbacks would restore, in that order."""
+    versions: list[int] = []
+    for record in _alias_moves(history):
         if record.action != "rolled back":
-            line = [record.previous, *line] if record.previous else line
-        elif record.version in line:
-            line = line[line.index(record.version) + 1 :]
-    return line
+            if record.previous:
+                versions.insert(0, record.previous)
+        elif record.version in versions:
+            versions = versions[versions.index(record.version) + 1 :]
+    return versions
 
 
 def rollback_of(history: Iterable[Record], version: int) -> Record | None:
-    """The rollback that took this version down, unless it has been champion since."""
-    found = None
-    for record in _moves(history):
+    """Return the rollback that removed this version, unless it has been champion since."""
+    rollback = None
+    for record in _alias_moves(history):
         if record.version == version:
-            found = None
+            rollback = None
         elif record.action == "rolled back" and record.previous == version:
-            found = record
-    return found
+            rollback = record
+    return rollback
+
+
+def last_verdict(history: Sequence[Record], version: int) -> Record | None:
+    """Return the latest promotion or refusal of this version."""
+    for record in reversed(history):
+        if record.version == version and record.action != "rolled back":
+            return record
+    return None
 
 
 def judged_times(store: Store) -> Counter[str]:
-    """How often each held-out set has judged a model, under any registered name."""
+    """Count the verdicts given on each test set, by its hash, under any registered name."""
     models = every(store.client.search_registered_models)
     return Counter(r.held_out for model in models for r in records(model) if r.held_out)
 
 
-def _moves(history: Iterable[Record]) -> list[Record]:
+def _alias_moves(history: Iterable[Record]) -> list[Record]:
     return [record for record in history if record.action != "refused" and record.state == "done"]
 
 
-def _settled(record: Record, model: Any) -> Record:
+def _with_final_state(record: Record, model: Any) -> Record:
+    """Tell from the alias whether a `started` move took place."""
     if record.state != "started":
         return record
     return replace(record, state="done" if champion_of(model) == record.version else "interrupted")
 
 
-def _stored(model: Any) -> dict[str, Record]:
+def _load_records(model: Any) -> dict[str, Record]:
     tags = model.tags if model else {}
-    return {key: _read(model, key) for key in sorted(tags) if key.startswith(_PREFIX)}
+    return {key: _parse_record(model, key) for key in sorted(tags) if key.startswith(_TAG_PREFIX)}
 
 
-def _read(model: Any, key: str) -> Record:
+def _parse_record(model: Any, key: str) -> Record:
     try:
         stored = json.loads(model.tags[key])
         if stored.pop("format_version") > FORMAT_VERSION:
@@ -154,6 +184,6 @@ def _read(model: Any, key: str) -> Record:
         ) from error
 
 
-def _write(store: Store, name: str, key: str, record: Record) -> None:
+def _save_record(store: Store, name: str, key: str, record: Record) -> None:
     value = json.dumps({"format_version": FORMAT_VERSION, **asdict(record)}, ensure_ascii=False)
     store.client.set_registered_model_tag(name, key, value)

@@ -1,4 +1,4 @@
-"""Restoring the previous champion."""
+"""Restore the previous champion."""
 
 from dataclasses import dataclass
 
@@ -7,14 +7,14 @@ from eegops.gate import history
 from eegops.gate.history import Record
 from eegops.reporting import warn
 from eegops.settings import Settings
-from eegops.tracking.references import default_champion
+from eegops.tracking.defaults import default_champion
 from eegops.tracking.registry import load_version, registered_models, versions_of
 from eegops.tracking.store import Store, open_store, store_errors, store_exists
 
 
 @dataclass(frozen=True)
 class Rollback:
-    """`version` is the champion now, in place of `previous`."""
+    """The result of a rollback: `version` is the champion now, in place of `previous`."""
 
     name: str
     version: int
@@ -23,26 +23,33 @@ class Rollback:
 
 
 def rollback(name: str | None = None, *, settings: Settings, reason: str | None = None) -> Rollback:
-    """Go back one champion, passing over any that was deleted or will not load."""
-    why = "" if reason is None else history.checked_reason(reason)
+    """Go back one champion, skipping any that was deleted or will not load."""
+    reason = "" if reason is None else history.validate_reason(reason)
     if not store_exists(settings.workspace):
         remedy = settings.workspace.absence() or "'eegops promote' makes one."
         raise EegopsError(f"There is no champion to roll back. {remedy}")
     store = open_store(settings.workspace)
-    with store_errors(), settings.workspace.lock(history.LOCK):
-        name = name or default_champion(store, settings, "Give the NAME in 'eegops rollback NAME'")
+    with store_errors(), settings.workspace.lock(history.REGISTRY_LOCK):
+        # A command that changes the champion must not guess between several.
+        name = name or default_champion(
+            store,
+            settings,
+            or_last_trained=False,
+            how_to_name="Give the NAME in 'eegops rollback NAME'",
+        )
         (model,) = registered_models(store, name)
-        record = history.settle(store, model)
+        record = history.recover_interrupted(store, model)
         # A rollback that was killed after its move is finished now, and not taken a step further.
         if not record or record.action != "rolled back":
             champion = history.champion_of(model)
             former = [n for n in history.former_champions(history.records(model)) if n != champion]
-            record = Record("rolled back", _first_sound(store, model.name, former), champion, why)
-            history.append(store, model.name, record)
+            restored = _first_loadable(store, model.name, former)
+            record = Record("rolled back", restored, champion, reason)
+            history.record_decision(store, model.name, record)
     return Rollback(model.name, record.version, record.previous, record.reason)
 
 
-def _first_sound(store: Store, name: str, numbers: list[int]) -> int:
+def _first_loadable(store: Store, name: str, numbers: list[int]) -> int:
     versions = versions_of(store, name)
     for number in numbers:
         try:
@@ -53,7 +60,7 @@ def _first_sound(store: Store, name: str, numbers: list[int]) -> int:
             warn(f"Version {number} of {name} is passed over. {error}")
         else:
             return number
+    missing = "earlier champion that loads" if numbers else "earlier champion"
     raise EegopsError(
-        f"{name} has no earlier champion{' that loads' * bool(numbers)}, so nothing was changed. "
-        "'eegops registry' shows its history."
+        f"{name} has no {missing}, so nothing was changed. 'eegops registry' shows its history."
     )

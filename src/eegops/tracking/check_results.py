@@ -1,26 +1,47 @@
-"""One check of the gate: a figure beside its limit."""
+"""The result of one check of the gate, and the tags that keep it on a model version.
+
+The checks themselves are in `eegops.gate`. Their results are here because model cards show them.
+"""
 
 import json
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass
 from typing import Any, Literal
 
 from eegops.errors import EegopsError
 
 Bound = Literal["at least", "above", "at most"]
 
-CHECKS_TAG = "eegops.checks"
+FORMAT_VERSION = 1
+CHECK_TAG_PREFIX = "check."
 
-# A figure that equals its limit must not fail by a rounding error.
+_CHECKS_TAG = "eegops.checks"
+_RESULTS_IN_TAGS = {"pass": "passed", "FAIL": "FAILED"}
+# A value that equals its limit must not fail by a rounding error.
 _ROUNDING = 1e-9
 _NOT_JUDGED = "Not judged."
 
 
 @dataclass(frozen=True)
 class Check:
-    """`value` must be `bound` the `limit`. A check of a plain fact has none of the three.
+    """The result of one check of the gate.
 
-    A check is not `judged` if there was too little data. `passed` then only says that it did not
-    stop the model.
+    Attributes
+    ----------
+    name : str
+        The check's name, such as ``"sensitivity"`` or ``"latency_ms"``.
+    passed : bool
+        False if the check stops the model from being promoted.
+    detail : str
+        What was measured, or why the check failed.
+    value : float or None
+        The measured value. None for a yes-or-no check, or if it could not be measured.
+    limit : float or None
+        What `value` is compared with. None for a yes-or-no check.
+    bound : {"at least", "above", "at most"} or None
+        How `value` must compare with `limit`.
+    judged : bool
+        False if there was too little data. `passed` then only says whether that stops the model.
     """
 
     name: str
@@ -33,16 +54,19 @@ class Check:
 
     @property
     def result(self) -> str:
+        """The outcome as a word or two, in capitals if it stops the model."""
         if not self.judged:
             return "not judged" if self.passed else "NOT JUDGED"
         return "pass" if self.passed else "FAIL"
 
     @property
     def figure(self) -> str:
+        """`value` to four digits, or an empty string."""
         return "" if self.value is None else f"{self.value:.4g}"
 
     @property
     def demand(self) -> str:
+        """`bound` and `limit` as text, such as "at least 0.8", or an empty string."""
         return "" if self.limit is None else f"{self.bound} {self.limit:.4g}"
 
     def __str__(self) -> str:
@@ -50,8 +74,8 @@ class Check:
         return f"{self.name}: {figures}{self.detail}"
 
 
-def measured(name: str, value: float | None, bound: Bound, limit: float, detail: str) -> Check:
-    """A figure that the model failed to give is a failure."""
+def limit_check(name: str, value: float | None, bound: Bound, limit: float, detail: str) -> Check:
+    """Compare a value with its limit. A missing value fails."""
     if value is None:
         return Check(name, False, detail, None, limit, bound)
     margin = float(limit - value if bound == "at most" else value - limit)
@@ -59,22 +83,33 @@ def measured(name: str, value: float | None, bound: Bound, limit: float, detail:
     return Check(name, passed, detail, float(value), limit, bound)
 
 
-def not_judged(name: str, bound: Bound, limit: float, why: str) -> Check:
-    return Check(name, True, f"{_NOT_JUDGED} {why}", None, limit, bound, judged=False)
+def unjudged_check(name: str, bound: Bound, limit: float, reason: str) -> Check:
+    """Make a check that had too little data, and does not stop the model."""
+    return Check(name, True, f"{_NOT_JUDGED} {reason}", None, limit, bound, judged=False)
+
+
+def check_tags(checks: Sequence[Check]) -> dict[str, str]:
+    """Return a model version's tags: one for each check, for the UI, and one of all as JSON."""
+    tags = {
+        CHECK_TAG_PREFIX + check.name: f"{_RESULTS_IN_TAGS.get(check.result, check.result)} {check}"
+        for check in checks
+    }
+    stored = {"format_version": FORMAT_VERSION, "checks": [asdict(check) for check in checks]}
+    return {**tags, _CHECKS_TAG: json.dumps(stored)}
 
 
 def stored_checks(version: Any) -> tuple[Check, ...]:
-    """Those of an MLflow `ModelVersion`'s last verdict. One registered by hand has none."""
-    if CHECKS_TAG not in version.tags:
+    """Load the latest checks of an MLflow `ModelVersion`. One registered by hand has none."""
+    if _CHECKS_TAG not in version.tags:
         return ()
     try:
         return tuple(
-            # The first release told of a check that was not judged in its detail alone.
+            # The first release stored no `judged`, and said so only in the detail.
             Check(**{"judged": not check["detail"].startswith(_NOT_JUDGED), **check})
-            for check in json.loads(version.tags[CHECKS_TAG])["checks"]
+            for check in json.loads(version.tags[_CHECKS_TAG])["checks"]
         )
     except (ValueError, KeyError, TypeError, AttributeError) as error:
         raise EegopsError(
-            f"The tag {CHECKS_TAG} of {version.name} version {version.version} is damaged, or of "
+            f"The tag {_CHECKS_TAG} of {version.name} version {version.version} is damaged, or of "
             "a newer eegops. Upgrade eegops, or delete the tag in the MLflow UI."
         ) from error

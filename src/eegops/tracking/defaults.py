@@ -1,7 +1,7 @@
-"""Which of a workspace's data sets and tasks a command means, when it is told none.
+"""Choose the task, runs or champion that a command works on when the user names none.
 
-That of the settings comes first, since programs rely on it. If the settings name none, and the
-default has not been trained on, it is the one that was trained on last.
+The data set of the settings comes first, since programs rely on it. If the settings name none, and
+the default data has not been trained on, the task that was trained last is taken.
 """
 
 from collections.abc import Sequence
@@ -13,28 +13,85 @@ from eegops.errors import EegopsError
 from eegops.inference.manifest import registered_name
 from eegops.reporting import logger
 from eegops.settings import Settings
+from eegops.tracking.registry import models_by_name, versions_of
 from eegops.tracking.runs import ModelRun, model_runs, newest_run
-from eegops.tracking.store import Store, every, open_store, store_exists
+from eegops.tracking.store import CHAMPION, Store, open_store, store_exists
 
 DEMO_PREFIX = "demo-"
+
+
+class NoChampionError(EegopsError):
+    """No model has a champion. `trained` says that there is a run, which only needs promoting."""
+
+    def __init__(self, settings: Settings, trained: bool = False) -> None:
+        remedy = settings.workspace.absence() or (
+            "'eegops promote' makes one of the best run."
+            if trained
+            else f"Train a model, then run 'eegops promote'. {training_advice(settings)}"
+        )
+        super().__init__(
+            f"There is no champion yet. For scalp EEG, the model 'pretrained' needs none. {remedy}"
+        )
+
+
+def untrained_error(settings: Settings, problem: str) -> EegopsError:
+    """Return an error that states the `problem`, then how to train a first model here."""
+    return EegopsError(f"{problem} {settings.workspace.absence() or training_advice(settings)}")
+
+
+def existing_store(settings: Settings, problem: str) -> Store:
+    """Open the store without creating one. If there is none, the error starts with `problem`."""
+    if not store_exists(settings.workspace):
+        raise untrained_error(settings, problem)
+    return open_store(settings.workspace)
 
 
 def experiment_name(
     settings: Settings, dataset: Reference | None = None, task: str | None = None
 ) -> str:
-    """The registered name for a data set and task, by default the settings'. Fetches nothing."""
+    """Return the registered name of a data set and task, or of the settings'. Fetch nothing."""
     return registered_name(*task_names(settings, dataset, task))
 
 
-def existing_store(settings: Settings, lack: str) -> Store:
-    """For a command that needs runs. `lack` is the sentence that says what it would not find."""
-    if not store_exists(settings.workspace):
-        raise untrained(settings, lack)
-    return open_store(settings.workspace)
+def default_champion(
+    store: Store,
+    settings: Settings,
+    *,
+    or_last_trained: bool = True,
+    how_to_name: str = "Name the model",
+) -> str:
+    """Return the name of the registered model whose champion is the workspace's.
 
+    The first of these applies:
 
-def untrained(settings: Settings, lack: str) -> EegopsError:
-    return EegopsError(f"{lack} {settings.workspace.absence() or training_advice(settings)}")
+    1. The only model that has a champion.
+    2. The model of the settings' data set and task.
+    3. With `or_last_trained`, the model of the task trained last, unless the settings name data.
+
+    Otherwise raise an error that lists the champions, and says `how_to_name` one.
+    """
+    names = sorted(
+        name for name, model in models_by_name(store).items() if CHAMPION in model.aliases
+    )
+    last_run = newest_run(store)
+    if not names:
+        raise NoChampionError(settings, trained=last_run is not None)
+    last = last_run.registered_name if last_run and not settings.names_data else None
+
+    default = names[0] if len(names) == 1 else experiment_name(settings)
+    if default in names:
+        if last and last.removeprefix(DEMO_PREFIX) != default.removeprefix(DEMO_PREFIX):
+            logger.warning(
+                f"Using the champion of {default}. This workspace last trained {last}: "
+                "see 'eegops status'."
+            )
+        return default
+    if or_last_trained and last:
+        for name in (last, DEMO_PREFIX + last):
+            if name in names:
+                logger.warning(f"Using the champion of {name}, which this workspace trained last.")
+                return name
+    raise EegopsError(f"There are several champions. {how_to_name}, as one of: {', '.join(names)}.")
 
 
 def meant_runs(
@@ -45,18 +102,18 @@ def meant_runs(
     command: str,
     any_task: bool = False,
 ) -> list[ModelRun]:
-    """The runs with a model that `eegops COMMAND` is about, newest first. There is at least one.
+    """Return the runs of one task for `eegops COMMAND`, newest first. There is at least one.
 
     With `any_task`, even a data set that the settings name gives way if it has no run.
     """
     if not (runs := model_runs(store)):
-        raise untrained(settings, "There is no trained model yet.")
+        raise untrained_error(settings, "There is no trained model yet.")
     if dataset:
         name = experiment_name(settings, dataset, task)
     else:
-        name = _default_name(store, settings, runs, task, command, any_task)
-    if own := [run for run in runs if run.registered_name == name]:
-        return own
+        name = _default_experiment(store, settings, runs, task, command, any_task)
+    if task_runs := [run for run in runs if run.registered_name == name]:
+        return task_runs
     known = ", ".join(sorted({run.registered_name for run in runs}))
     raise EegopsError(
         f"There is no trained model of {name}, only of {known}. Run 'eegops train' on that data "
@@ -64,34 +121,7 @@ def meant_runs(
     )
 
 
-def followed_champion(store: Store, settings: Settings, names: Sequence[str]) -> str | None:
-    """Of these registered models, that of the task trained last, if the settings allow it."""
-    if settings.names_data or not (run := newest_run(store)):
-        return None
-    own = (run.registered_name, DEMO_PREFIX + run.registered_name)
-    if name := next((name for name in own if name in names), None):
-        logger.warning(f"Using the champion of {name}, which this workspace trained last.")
-    return name
-
-
-def note_other_task(store: Store, settings: Settings, name: str) -> None:
-    """Say so if the champion that is used is not of the task trained last."""
-    run = None if settings.names_data else newest_run(store)
-    if run and name.removeprefix(DEMO_PREFIX) != run.registered_name.removeprefix(DEMO_PREFIX):
-        logger.warning(
-            f"Using the champion of {name}. This workspace last trained {run.registered_name}: "
-            "see 'eegops status'."
-        )
-
-
-def data_of(run: ModelRun, store: Store) -> tuple[tuple[str, ...], dict[str, Any]]:
-    """Where a run's data lies, and the settings under which it was read and split."""
-    origin = run.bundle(store).manifest.provenance
-    references = (origin.reference, *origin.further_references)
-    return tuple(located(one, store.workspace) for one in references), dict(origin.settings)
-
-
-def _default_name(
+def _default_experiment(
     store: Store,
     settings: Settings,
     runs: Sequence[ModelRun],
@@ -99,8 +129,9 @@ def _default_name(
     command: str,
     any_task: bool,
 ) -> str:
-    fitting = (run for run in runs if not task or run.params["task"].casefold() == task.casefold())
-    last = next((run.registered_name for run in fitting), None)
+    """Choose between the settings' experiment and the one that was trained last."""
+    matching = (run for run in runs if not task or run.params["task"].casefold() == task.casefold())
+    last = next((run.registered_name for run in matching), None)
     if last is None or (settings.names_data and not any_task):
         return experiment_name(settings, None, task)
     try:
@@ -111,8 +142,12 @@ def _default_name(
         default = ""  # The task is of another data set, as with --patient.
     if default == last:
         return last
-    trained = {run.run_id for run in runs if run.registered_name == default}
-    if trained and (settings.names_data or trained - _demo_runs(store, default)):
+    default_runs = {run.run_id for run in runs if run.registered_name == default}
+    if default_runs and not settings.names_data:
+        # To have run the demo is not to have chosen its data.
+        demo_versions = versions_of(store, DEMO_PREFIX + default).values()
+        default_runs -= {version.run_id for version in demo_versions}
+    if default_runs:
         logger.warning(
             f"Using {default}, the default. For what this workspace trained last: "
             f"eegops {command} {last}"
@@ -122,7 +157,9 @@ def _default_name(
     return last
 
 
-def _demo_runs(store: Store, name: str) -> set[str]:
-    """To have seen the demo is not to have chosen its data."""
-    found = every(store.client.search_model_versions, f"name = '{DEMO_PREFIX}{name}'")
-    return {version.run_id for version in found}
+def data_of(run: ModelRun, store: Store) -> tuple[tuple[str, ...], dict[str, Any]]:
+    """Return where a run's data lies, and the settings under which it was read and split."""
+    provenance = run.bundle(store).manifest.provenance
+    references = (provenance.reference, *provenance.further_references)
+    locations = tuple(located(reference, store.workspace) for reference in references)
+    return locations, dict(provenance.settings)

@@ -1,4 +1,4 @@
-"""A bundle as the logged model of a run, and the way back to its folder."""
+"""Log a bundle as an MLflow pyfunc model, and open the bundle of a logged model."""
 
 import io
 import shutil
@@ -28,13 +28,18 @@ from eegops.tracking.store import Store
 MODEL_NAME = "model"
 _BUNDLE_PATH = "artifacts/bundle"
 
+# The source that is stored with a model, so that it loads where eegops is not installed.
+_SOURCES = ("*.py", "dsp/**/*.py", "inference/**/*.py", "recordings/**/*.py")
+# What that source imports to predict for an array. MLflow adds itself.
+_LIBRARIES = ("emd", "numpy", "onnxruntime", "pandas", "pydantic", "pywavelets", "scipy")
+
 
 class ModelGoneError(EegopsError):
-    """The store answers, and no longer holds this model."""
+    """The store is reachable, but no longer holds this model."""
 
-    def __init__(self, model_id: str, what: str) -> None:
+    def __init__(self, model_id: str, problem: str) -> None:
         super().__init__(
-            f"The model {model_id} {what}. 'mlflow gc' destroys deleted runs and models, even a "
+            f"The model {model_id} {problem}. 'mlflow gc' destroys deleted runs and models, even a "
             "champion's. Promote its bundle folder with 'eegops promote --bundle', run 'eegops "
             "rollback', or train again."
         )
@@ -64,10 +69,10 @@ def log_model(store: Store, experiment_id: str, run_id: str, bundle: Bundle) -> 
 
 
 def logged_bundle(store: Store, model_id: str) -> Bundle:
-    """The bundle of a logged model: in place if it is on this disk, else from the cache.
+    """Open a logged model's bundle: in place if it is on this disk, else from a cached download.
 
-    An `EegopsError` says that the model is damaged or gone. A failure of the store says nothing
-    of the model, and must not get it passed over: that is left to `store_errors`.
+    An `EegopsError` means that the model is damaged or gone, and callers then skip it. A failure
+    of the store says nothing about the model, so it stays an `MlflowException`.
     """
     try:
         location = f"{store.client.get_logged_model(model_id).artifact_location}/{_BUNDLE_PATH}"
@@ -92,7 +97,7 @@ def logged_bundle(store: Store, model_id: str) -> Bundle:
 
 
 def _download(store: Store, location: str, folder: Path) -> bool:
-    """False if the store answers that there is nothing."""
+    """Download the artifacts at `location`. Return False if there are none."""
     try:
         if not mlflow.artifacts.list_artifacts(location, tracking_uri=store.uri):
             return False
@@ -119,19 +124,14 @@ def _signature(detector: Detector) -> ModelSignature:
     )
 
 
-_SOURCES = ("*.py", "dsp/**/*.py", "inference/**/*.py", "recordings/**/*.py")
-# All that those import to answer for an array. MLflow adds itself.
-_LIBRARIES = ("emd", "numpy", "onnxruntime", "pandas", "pydantic", "pywavelets", "rich", "scipy")
-
-
 def requirements() -> list[str]:
-    """At the versions that the model was scored with."""
+    """Return a logged model's pip requirements, at the versions that it was scored with."""
     return [f"{name}=={metadata.version(name)}" for name in _LIBRARIES]
 
 
 @cache
 def source_archive() -> bytes:
-    """A zip file that Python can import from."""
+    """Zip the source that a `Detector` needs. Python can import from the archive."""
     package, buffer = Path(eegops.__file__).parent, io.BytesIO()
     with zipfile.ZipFile(buffer, "w") as archive:
         for path in sorted(path for pattern in _SOURCES for path in package.glob(pattern)):

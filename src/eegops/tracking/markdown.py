@@ -1,4 +1,4 @@
-"""Markdown that shows values as they are: users name their patients, folders and labels."""
+"""Escape values for Markdown, since users choose the names of patients, folders and labels."""
 
 import re
 from collections.abc import Iterable, Sequence
@@ -11,15 +11,20 @@ _ENTITIES = {"<": "&lt;", ">": "&gt;", "&": "&amp;", ":": "&#58;"}
 _AFTER_BACKSLASH = re.compile(r"[\\`*\[\]|~]|\b_|_\b|(?<!\S)@(?=[A-Za-z0-9])")
 
 
-def as_text(value: Any) -> str:
+def escape_markdown(value: Any) -> str:
+    """Format a value as one line of Markdown that renders literally."""
     if value is None:
         return "n/a"
     if isinstance(value, float):
         return f"{value:.3f}"
-    text = _AS_ENTITY.sub(lambda found: _ENTITIES[found[0]], " ".join(str(value).split()))
+    text = _AS_ENTITY.sub(lambda match: _ENTITIES[match[0]], " ".join(str(value).split()))
     return _AFTER_BACKSLASH.sub(r"\\\g<0>", text)
 
 
-def as_table(columns: Sequence[str], rows: Iterable[Iterable[Any]]) -> str:
-    lines = [map(as_text, columns), ["---"] * len(columns), *(map(as_text, row) for row in rows)]
+def markdown_table(columns: Sequence[str], rows: Iterable[Iterable[Any]]) -> str:
+    lines = [
+        map(escape_markdown, columns),
+        ["---"] * len(columns),
+        *(map(escape_markdown, row) for row in rows),
+    ]
     return "\n".join(f"| {' | '.join(cells)} |" for cells in lines)

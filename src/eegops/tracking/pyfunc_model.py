@@ -11,9 +11,10 @@ from mlflow.pyfunc import PythonModel
 
 
 class BundleModel(PythonModel):
-    """Takes signals in µV, (signals, samples) or (signals, channels, samples), of any number type.
+    """Predicts a row of class probabilities for each signal, as `eegops predict` does.
 
-    Gives a row of class probabilities for each, as `eegops predict` does.
+    The input is in µV, of any number type, with shape (signals, samples) or (signals, channels,
+    samples).
     """
 
     def load_context(self, context: Any) -> None:
@@ -28,23 +29,23 @@ class BundleModel(PythonModel):
         # MLflow would take annotations here for the model's schema.
         rate_hz = (params or {}).get("rate_hz")
         channels = (params or {}).get("channels") or None
-        signals = [self._checked(signal) for signal in model_input]
-        answers = [self.detector.predict(signal, rate_hz, channels) for signal in signals]
-        return pd.DataFrame([answer.probabilities for answer in answers])
+        signals = [self._validate_signal(signal) for signal in model_input]
+        predictions = [self.detector.predict(signal, rate_hz, channels) for signal in signals]
+        return pd.DataFrame([prediction.probabilities for prediction in predictions])
 
-    def _checked(self, signal: Any) -> Any:
-        """The signature cannot say 'any number type', so it leaves type and shape to us."""
+    def _validate_signal(self, signal: Any) -> Any:
+        """Check type and shape here, since an MLflow signature cannot say 'any number type'."""
         from eegops.errors import EegopsError
 
-        single = len(self.detector.preparation.channels) == 1
-        wanted = "(signals, samples)" if single else "(signals, channels, samples)"
+        one_channel = len(self.detector.preparation.channels) == 1
+        shape = "(signals, samples)" if one_channel else "(signals, channels, samples)"
         try:
             samples = np.asarray(signal, np.float64)
         except (TypeError, ValueError) as error:
-            raise EegopsError(f"The model takes numbers, of shape {wanted}: {error}") from error
-        if samples.ndim != (1 if single else 2):
+            raise EegopsError(f"The model takes numbers, of shape {shape}: {error}") from error
+        if samples.ndim != (1 if one_channel else 2):
             raise EegopsError(
-                f"The model takes an array of shape {wanted}, and each signal of this one has the "
+                f"The model takes an array of shape {shape}, and each signal of this one has the "
                 f"shape {samples.shape}. For one signal, pass signal[None]."
             )
         return samples

@@ -1,9 +1,8 @@
-"""Registered models and their versions: making them, loading them, and what they carry."""
+"""The MLflow model registry: find, register and load model versions."""
 
-import json
+import re
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import asdict
 from typing import Any
 
 import mlflow
@@ -13,21 +12,17 @@ from eegops.errors import EegopsError, unknown
 from eegops.inference.bundle import Bundle
 from eegops.inference.detector import Detector
 from eegops.tracking.card import card_markdown, model_card
-from eegops.tracking.check_results import CHECKS_TAG, Check
+from eegops.tracking.check_results import CHECK_TAG_PREFIX, Check, check_tags, stored_checks
+from eegops.tracking.logged_model import ModelGoneError, logged_bundle
 from eegops.tracking.model_description import CARD_FILE, CHAMPION_TAG, NO_CHAMPION, describe_version
-from eegops.tracking.references import resolve_version
-from eegops.tracking.run_log import BUNDLE_TAG
-from eegops.tracking.runs import ModelRun, model_run, runs_beginning
-from eegops.tracking.store import Store, every
+from eegops.tracking.runs import ModelRun, model_run, runs_with_prefix
+from eegops.tracking.store import BUNDLE_TAG, Store, every
 
-FORMAT_VERSION = 1
-
-_CHECK_PREFIX = "check."
-_RESULTS = {"pass": "passed", "FAIL": "FAILED"}
+MODEL_ID = re.compile(r"\bm-[0-9a-f]{32}\b")
 
 
 def find_model(store: Store, name: str) -> Any:
-    """The MLflow `RegisteredModel` of this name, or None."""
+    """Return the MLflow `RegisteredModel` of this name, or None."""
     try:
         return store.client.get_registered_model(name)
     except MlflowException as error:
@@ -36,20 +31,70 @@ def find_model(store: Store, name: str) -> Any:
         return None
 
 
+def models_by_name(store: Store) -> dict[str, Any]:
+    return {model.name: model for model in every(store.client.search_registered_models)}
+
+
+def registered_models(store: Store, name: str | None = None) -> list[Any]:
+    """Return every MLflow `RegisteredModel`, or the one with this name or a run of this id."""
+    models = models_by_name(store)
+    if name is None:
+        return list(models.values())
+    if name not in models and runs_with_prefix(store, name):
+        name = model_run(store, name).registered_name
+    if name not in models:
+        raise unknown("registered model", name, models) if models else nothing_registered(name)
+    return [models[name]]
+
+
+def nothing_registered(name: str, remedy: str | None = None) -> EegopsError:
+    """Return the error for a model that was asked of an empty registry."""
+    remedy = remedy or "'eegops promote' registers one."
+    return EegopsError(f"There is no model '{name}', nor any other. {remedy}")
+
+
 def versions_of(store: Store, name: str) -> dict[int, Any]:
-    """Each MLflow `ModelVersion` by its number, oldest first."""
+    """Return each MLflow `ModelVersion` of a model by its number, oldest first."""
     quote = '"' if "'" in name else "'"
-    found = every(store.client.search_model_versions, f"name = {quote}{name}{quote}")
-    return dict(sorted((int(version.version), version) for version in found))
+    versions = every(store.client.search_model_versions, f"name = {quote}{name}{quote}")
+    return dict(sorted((int(version.version), version) for version in versions))
+
+
+def version_bundle(store: Store, version: Any) -> Bundle:
+    """Open the bundle of an MLflow `ModelVersion`."""
+    name, number = version.name, str(version.version)
+    ids = MODEL_ID.findall(version.model_id or version.source)
+    if not ids:
+        # The source of a copy is another version, which may be gone. Its files' path holds the id.
+        ids = MODEL_ID.findall(store.client.get_model_version_download_uri(name, number))
+    if not ids:
+        raise EegopsError(
+            f"Version {number} of {name} comes from {version.source}, which eegops did not log. "
+            "Register a bundle with 'eegops promote --bundle'."
+        )
+    try:
+        return logged_bundle(store, ids[-1])
+    except ModelGoneError as error:
+        raise EegopsError(
+            f"Version {number} of {name} is still registered, but its files are gone. {error}"
+        ) from error
 
 
 def load_version(store: Store, version: Any) -> Detector:
-    return sound_detector(resolve_version(store, version).bundle, version.tags.get(BUNDLE_TAG))
+    """Load and verify an MLflow `ModelVersion`. Raise `EegopsError` if it is damaged or gone."""
+    bundle = version_bundle(store, version)
+    stored_checks(version)  # A damaged tag of checks makes the version unusable too.
+    return load_verified(bundle, version.tags.get(BUNDLE_TAG))
 
 
-def sound_detector(bundle: Bundle, digest: str | None) -> Detector:
-    """The detector of a bundle that is whole, and is the one that was logged."""
-    if digest not in (None, bundle.manifest.digest):
+def load_run(store: Store, run: ModelRun) -> Detector:
+    """Load and verify a run's model. Raise `EegopsError` if it is damaged or gone."""
+    return load_verified(run.bundle(store), run.tags[BUNDLE_TAG])
+
+
+def load_verified(bundle: Bundle, logged_digest: str | None = None) -> Detector:
+    """Load a bundle, after checking that it is the one logged and that its scores make a card."""
+    if logged_digest not in (None, bundle.manifest.digest):
         raise EegopsError(f"{bundle.folder} has changed since it was logged. Restore it.")
     try:
         model_card(bundle)
@@ -59,7 +104,7 @@ def sound_detector(bundle: Bundle, digest: str | None) -> Detector:
 
 
 def register(store: Store, name: str, run: ModelRun) -> Any:
-    """A new version of the run's model."""
+    """Register a run's model as a new version of `name`, and return the MLflow `ModelVersion`."""
     client = store.client
     if find_model(store, name) is None:
         client.create_registered_model(name, {CHAMPION_TAG: NO_CHAMPION})
@@ -75,8 +120,8 @@ def register(store: Store, name: str, run: ModelRun) -> Any:
         )
 
 
-def store_card(store: Store, version: Any, bundle: Bundle, checks: Sequence[Check]) -> None:
-    """As the version's description, and whole among the artifacts of its run."""
+def save_card(store: Store, version: Any, bundle: Bundle, checks: Sequence[Check]) -> None:
+    """Save the model card as the version's description, and in full as artifacts of its run."""
     client, card = store.client, model_card(bundle, checks)
     text = card_markdown(card)
     client.log_text(version.run_id, text, CARD_FILE)
@@ -84,23 +129,19 @@ def store_card(store: Store, version: Any, bundle: Bundle, checks: Sequence[Chec
     describe_version(store, version, text)
 
 
-def store_checks(store: Store, version: Any, checks: Sequence[Check]) -> None:
-    """Replace the version's checks: a tag of each for the MLflow UI, and one of all as JSON."""
-    tags = {
-        _CHECK_PREFIX + check.name: f"{_RESULTS.get(check.result, check.result)} {check}"
-        for check in checks
-    }
-    listed = {"format_version": FORMAT_VERSION, "checks": [asdict(check) for check in checks]}
+def save_checks(store: Store, version: Any, checks: Sequence[Check]) -> None:
+    """Replace the tags that hold a version's checks."""
+    tags = check_tags(checks)
     for key in version.tags:
-        if key.startswith(_CHECK_PREFIX) and key not in tags:
+        if key.startswith(CHECK_TAG_PREFIX) and key not in tags:
             store.client.delete_model_version_tag(version.name, version.version, key)
-    for key, value in {**tags, CHECKS_TAG: json.dumps(listed)}.items():
+    for key, value in tags.items():
         store.client.set_model_version_tag(version.name, version.version, key, value)
 
 
 @contextmanager
 def _as_default_store(store: Store) -> Iterator[None]:
-    """MLflow's SQL registry looks a logged model up in the process's default store."""
+    """Make this the process's default store, where MLflow's SQL registry seeks a logged model."""
     before = mlflow.get_tracking_uri() if mlflow.is_tracking_uri_set() else None
     if before == store.uri:
         yield
@@ -110,20 +151,3 @@ def _as_default_store(store: Store) -> Iterator[None]:
         yield
     finally:
         mlflow.set_tracking_uri(before)  # type: ignore[arg-type]
-
-
-def registered_models(store: Store, name: str | None = None) -> list[Any]:
-    """Every MLflow `RegisteredModel`, or the one named by itself or by one of its runs."""
-    models = {model.name: model for model in every(store.client.search_registered_models)}
-    if name is None:
-        return list(models.values())
-    if name not in models and runs_beginning(store, name):
-        name = model_run(store, name).registered_name
-    if name not in models:
-        raise unknown("registered model", name, models) if models else nothing_registered(name)
-    return [models[name]]
-
-
-def nothing_registered(name: str, remedy: str | None = None) -> EegopsError:
-    remedy = remedy or "'eegops promote' registers one."
-    return EegopsError(f"There is no model '{name}', nor any other. {remedy}")

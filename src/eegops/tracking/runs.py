@@ -1,4 +1,4 @@
-"""Finding the finished runs that hold a model."""
+"""Find and rank the finished runs that hold a model."""
 
 import json
 import re
@@ -12,16 +12,17 @@ from eegops.errors import EegopsError, some
 from eegops.evaluation.event_curve import curve_score
 from eegops.inference.bundle import Bundle
 from eegops.inference.manifest import Manifest, registered_name
+from eegops.tracking.card import caveat_suffix
 from eegops.tracking.logged_model import logged_bundle
-from eegops.tracking.run_log import BUNDLE_TAG, CURVE_TAG, MODEL_TAG, start_run
-from eegops.tracking.store import Store, every
+from eegops.tracking.run_log import start_run
+from eegops.tracking.store import BUNDLE_TAG, CURVE_TAG, MODEL_TAG, Store, every
 
 _HAS_MODEL = f"status = 'FINISHED' AND tags.`{MODEL_TAG}` LIKE 'm-%'"
 
 
 @dataclass(frozen=True)
 class ModelRun:
-    """`params`, `metrics` and `tags` are as `RunLog.log_bundle` wrote them."""
+    """A finished run with a model, and what `RunLog.log_bundle` logged to it."""
 
     run_id: str
     name: str
@@ -44,21 +45,21 @@ class ModelRun:
 
     @property
     def scored_on(self) -> tuple[str, str]:
-        """The hashes of the data and the split. Only runs that share them compare."""
+        """The hashes of the data and the split. Only runs that share them are comparable."""
         return self.tags["data_sha256"], self.tags["split_sha256"]
 
     def curve_score(self, budget: float) -> float | None:
-        """On validation, around `budget` false alarms a day. None if the run has no curve."""
+        """Score the validation curve, if there is one, around `budget` false alarms a day."""
         if CURVE_TAG not in self.tags:
             return None
         points = [
-            {"false_alarms_per_day": rate, "sensitivity": found}
-            for rate, found in json.loads(self.tags[CURVE_TAG])
+            {"false_alarms_per_day": rate, "sensitivity": sensitivity}
+            for rate, sensitivity in json.loads(self.tags[CURVE_TAG])
         ]
         return round(curve_score(points, budget), 9)
 
     def merit(self, budget: float) -> tuple[float, float, float]:
-        """What runs are ranked by, highest first. All on validation: the curve, F1, the loss."""
+        """Return the key that ranks runs, highest first: validation curve score, F1 and -loss."""
         curve = self.curve_score(budget)
         return (
             -1.0 if curve is None else curve,
@@ -71,52 +72,53 @@ class ModelRun:
 
 
 def model_runs(store: Store, experiment: str | None = None) -> list[ModelRun]:
-    """The finished runs with a model, of one experiment or of all, newest first."""
+    """Return the finished runs with a model, of one experiment or of all, newest first."""
     ids = store.experiment_ids(experiment)
-    found = every(store.client.search_runs, ids, _HAS_MODEL) if ids else ()
-    return [_model_run(run) for run in found]
+    runs = every(store.client.search_runs, ids, _HAS_MODEL) if ids else ()
+    return [_to_model_run(run) for run in runs]
 
 
 def newest_run(store: Store) -> ModelRun | None:
     ids = store.experiment_ids()
-    found = store.client.search_runs(ids, _HAS_MODEL, max_results=1) if ids else ()
-    return _model_run(found[0]) if found else None
+    runs = store.client.search_runs(ids, _HAS_MODEL, max_results=1) if ids else ()
+    return _to_model_run(runs[0]) if runs else None
 
 
 def best_of(runs: Sequence[ModelRun], budget: float) -> ModelRun:
-    """The best on validation, among those that share the first one's data and split."""
-    peers = (run for run in runs if run.scored_on == runs[0].scored_on)
-    return max(peers, key=lambda run: run.merit(budget))
+    """Return the best run on validation, of those that share the first one's data and split."""
+    comparable = (run for run in runs if run.scored_on == runs[0].scored_on)
+    return max(comparable, key=lambda run: run.merit(budget))
 
 
 def short_id(run_id: str) -> str:
     return run_id[:8]
 
 
-def runs_beginning(store: Store, start: str) -> list[Any]:
-    """The MLflow runs whose ids begin so, in four characters or more.
+def runs_with_prefix(store: Store, prefix: str) -> list[Any]:
+    """Return the MLflow runs whose ids start with `prefix`, of four characters or more.
 
     Trials and deleted runs count only if no run with a model does, since no listing shows them.
     """
-    if not re.fullmatch("[0-9a-f]{4,32}", start := start.lower()):
+    if not re.fullmatch("[0-9a-f]{4,32}", prefix := prefix.lower()):
         return []
-    ids = [one.experiment_id for one in every(store.client.search_experiments, ViewType.ALL)]
-    query = f"attributes.run_id LIKE '{start}%'"
+    experiments = every(store.client.search_experiments, ViewType.ALL)
+    ids = [experiment.experiment_id for experiment in experiments]
+    query = f"attributes.run_id LIKE '{prefix}%'"
     runs = list(every(store.client.search_runs, ids, query, ViewType.ALL)) if ids else []
     usable = [r for r in runs if MODEL_TAG in r.data.tags and r.info.lifecycle_stage != "deleted"]
     return usable or runs
 
 
 def model_run(store: Store, run_id: str) -> ModelRun:
-    """The run with this id, or the only one whose id begins so."""
+    """Return the run with this id, or the only one whose id starts with it."""
     remedy = "'eegops compare' lists the runs that have one."
-    if not (found := runs_beginning(store, run_id)):
-        least = " An id takes four characters or more." * (len(run_id) < 4)
-        raise EegopsError(f"There is no run '{run_id}', and so no model.{least} {remedy}")
-    if len(found) > 1:
-        choices = some(f"{run.info.run_id} ({run.info.run_name})" for run in found)
+    if not (runs := runs_with_prefix(store, run_id)):
+        hint = " An id takes four characters or more." if len(run_id) < 4 else ""
+        raise EegopsError(f"There is no run '{run_id}', and so no model.{hint} {remedy}")
+    if len(runs) > 1:
+        choices = some(f"{run.info.run_id} ({run.info.run_name})" for run in runs)
         raise EegopsError(f"Several runs' ids begin with '{run_id}'. Choose from: {choices}.")
-    (run,) = found
+    (run,) = runs
     if run.info.lifecycle_stage == "deleted":
         raise EegopsError(
             f"The run {run_id} ({run.info.run_name}) was deleted. To use it, restore it in MLflow."
@@ -125,33 +127,38 @@ def model_run(store: Store, run_id: str) -> ModelRun:
         raise EegopsError(f"The run {run_id} is a leaky cross-validation with no model. {remedy}")
     if run.info.status != "FINISHED" or MODEL_TAG not in run.data.tags:
         raise EegopsError(f"The run {run_id} ({run.info.run_name}) has no finished model. {remedy}")
-    return _model_run(run)
+    return _to_model_run(run)
 
 
 def run_of_bundle(store: Store, bundle: Bundle) -> ModelRun:
-    """The run that logged this bundle. One is made if there is none, as after `dvc pull`."""
+    """Return the run that logged this bundle. Log one if there is none, as after `dvc pull`."""
     manifest = bundle.manifest
     for run in model_runs(store, manifest.registered_name):
         if run.tags[BUNDLE_TAG] == manifest.digest:
             return run
-    name = f"{run_name(manifest.family, manifest)}, from a bundle"
+    return import_bundle(store, bundle, "from a bundle")
+
+
+def import_bundle(store: Store, bundle: Bundle, note: str) -> ModelRun:
+    """Log a bundle as a new run, whose name ends in `note`."""
+    manifest = bundle.manifest
+    name = f"{run_name(manifest.family, manifest)}, {note}"
     with start_run(store, manifest.registered_name, name, "import") as log:
         log.log_bundle(bundle)
     return model_run(store, log.run_id)
 
 
 def run_name(what: str, manifest: Manifest) -> str:
-    origin = manifest.provenance
-    return title(what, origin.dataset, manifest.task, origin.simulated, origin.leaky)
+    provenance = manifest.provenance
+    return title(what, provenance.dataset, manifest.task, provenance.simulated, provenance.leaky)
 
 
 def title(what: str, dataset: str, task: str, simulated: bool, leaky: bool = False) -> str:
-    """A name for a run or a plot, which always shows simulated data and a leaky split."""
-    marks = ["simulated EEG"] * simulated + ["leaky"] * leaky
-    return f"{what} on {dataset} {task}" + (f" ({', '.join(marks)})" if marks else "")
+    """Return a name for a run or a plot, which always shows simulated data and a leaky split."""
+    return f"{what} on {dataset} {task}{caveat_suffix(simulated, leaky)}"
 
 
-def _model_run(run: Any) -> ModelRun:
+def _to_model_run(run: Any) -> ModelRun:
     data = run.data
     return ModelRun(
         run.info.run_id,

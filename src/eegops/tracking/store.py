@@ -1,4 +1,4 @@
-"""The MLflow store of a workspace: `MLFLOW_TRACKING_URI`, else its own SQLite file."""
+"""Open a workspace's MLflow store: `MLFLOW_TRACKING_URI`, else its own SQLite file."""
 
 import os
 import sqlite3
@@ -19,6 +19,16 @@ from eegops.reporting import logger, warn
 from eegops.workspace import Workspace
 
 CHAMPION = "champion"
+
+KIND_TAG = "eegops.kind"
+BUNDLE_TAG = "eegops.bundle"
+MODEL_TAG = "eegops.model_id"
+CURVE_TAG = "eegops.validation_curve"
+PARENT_TAG = "mlflow.parentRunId"
+DESCRIPTION_TAG = "mlflow.note.content"
+
+# This search filter matches only runs that eegops made, and leaves out their tuning trials.
+NOT_A_TRIAL = f"tags.`{KIND_TAG}` != 'trial'"
 # The tag makes the UI open on runs, and not on its pages for language models.
 EXPERIMENT_KIND = {"mlflow.experimentKind": "custom_model_development"}
 
@@ -37,7 +47,7 @@ class StoreError(EegopsError):
 
 @dataclass(frozen=True)
 class Store:
-    """`local` is true of the workspace's own store, whose artifacts lie in `mlruns/`."""
+    """An open MLflow store. A `local` one is the workspace's own, with artifacts in `mlruns/`."""
 
     client: mlflow.MlflowClient
     uri: str
@@ -45,30 +55,36 @@ class Store:
     local: bool
 
     def experiment_id(self, name: str) -> str:
-        """The experiment of this name, made if need be.
+        """Return the id of the experiment of this name, creating it if need be.
 
-        A deleted one keeps its name, and restoring it would revive its runs: NAME~2 follows it.
+        A deleted experiment keeps its name, and restoring it would revive its runs. So it is
+        succeeded by NAME~2, then NAME~3.
         """
         with self.workspace.lock("the MLflow store"):
-            for own in (f"{name}~{n}" if n > 1 else name for n in count(1)):
-                found = self.client.get_experiment_by_name(own)
-                if found is None:
+            for numbered in (f"{name}~{n}" if n > 1 else name for n in count(1)):
+                experiment = self.client.get_experiment_by_name(numbered)
+                if experiment is None:
                     break
-                if found.lifecycle_stage != "deleted":
-                    return str(found.experiment_id)
-            if own != name:
-                logger.warning(f"The experiment {name} was deleted, so its new runs go to {own}.")
-            location = (self.workspace.root / "mlruns" / own).as_uri() if self.local else None
-            return str(self.client.create_experiment(own, location, EXPERIMENT_KIND))
+                if experiment.lifecycle_stage != "deleted":
+                    return str(experiment.experiment_id)
+            if numbered != name:
+                logger.warning(
+                    f"The experiment {name} was deleted, so its new runs go to {numbered}."
+                )
+            location = (self.workspace.root / "mlruns" / numbered).as_uri() if self.local else None
+            return str(self.client.create_experiment(numbered, location, EXPERIMENT_KIND))
 
     def experiment_ids(self, name: str | None = None) -> list[str]:
-        """Those that are not deleted: all, or those that `experiment_id` gave for a name."""
-        found = every(self.client.search_experiments)
-        return [one.experiment_id for one in found if name in (None, one.name.partition("~")[0])]
+        """Return the ids of the active experiments: all, or `name` and its successors."""
+        return [
+            experiment.experiment_id
+            for experiment in every(self.client.search_experiments)
+            if name in (None, experiment.name.partition("~")[0])
+        ]
 
 
 def store_exists(workspace: Workspace) -> bool:
-    """Whether there is anything to open, so that a command that only reads need create nothing."""
+    """Return whether a store exists, so that a read-only command need not create one."""
     return bool(os.environ.get("MLFLOW_TRACKING_URI")) or _database(workspace).is_file()
 
 
@@ -78,6 +94,7 @@ def tracking_uri(workspace: Workspace) -> str:
 
 
 def open_store(workspace: Workspace) -> Store:
+    """Connect to the store, creating the SQLite file if there is none."""
     uri, local = tracking_uri(workspace), not os.environ.get("MLFLOW_TRACKING_URI")
     # By default MLflow retries an unreachable server for four minutes.
     os.environ.setdefault("MLFLOW_HTTP_REQUEST_MAX_RETRIES", "3")
@@ -87,13 +104,13 @@ def open_store(workspace: Workspace) -> Store:
         client = mlflow.MlflowClient(uri, os.environ.get("MLFLOW_REGISTRY_URI") or uri)
         client.search_experiments(max_results=1)
         if local:
-            _follow_move(workspace)
+            _update_artifact_paths(workspace)
     return Store(client, uri, workspace, local)
 
 
 @contextmanager
 def store_errors() -> Iterator[None]:
-    """Turn a failure of MLflow or of its database into one message."""
+    """Turn a failure of MLflow or of its database into a `StoreError`."""
     try:
         yield
     except (MlflowException, SQLAlchemyError, sqlite3.Error) as error:
@@ -107,8 +124,8 @@ def store_errors() -> Iterator[None]:
 
 
 @contextmanager
-def warning_only(consequence: str) -> Iterator[None]:
-    """For what is only for show, and must not cost the user a model or a verdict."""
+def errors_as_warnings(consequence: str) -> Iterator[None]:
+    """Turn an error into a warning, for cosmetic updates that must not fail a command."""
     try:
         with store_errors():
             yield
@@ -117,7 +134,7 @@ def warning_only(consequence: str) -> Iterator[None]:
 
 
 def every(search: Callable[..., Any], *arguments: Any, **options: Any) -> Iterator[Any]:
-    """All the results of one of the client's `search_*` methods, page after page."""
+    """Yield the results of one of the client's `search_*` methods, from all pages."""
     token = None
     while True:
         page = search(*arguments, page_token=token, **options)
@@ -130,18 +147,18 @@ def _database(workspace: Workspace) -> Path:
     return workspace.root / "mlflow.db"
 
 
-def _follow_move(workspace: Workspace) -> None:
+def _update_artifact_paths(workspace: Workspace) -> None:
     """Point MLflow's absolute artifact paths at where the workspace is now."""
     here = f"{(workspace.root / 'mlruns').as_uri()}/"
     with closing(sqlite3.connect(_database(workspace), timeout=60)) as database, database:
-        places = {
+        old_roots = {
             location.removesuffix(name)
             for name, location in database.execute(
                 "SELECT name, artifact_location FROM experiments"
             )
             if location.startswith("file:") and location.endswith(f"/mlruns/{name}")
         }
-        for old in places - {here}:
+        for old in old_roots - {here}:
             for table, columns in _PATH_COLUMNS.items():
                 for column in columns:
                     database.execute(
@@ -149,14 +166,3 @@ def _follow_move(workspace: Workspace) -> None:
                         f"WHERE substr({column}, 1, length(:old)) = :old",
                         {"old": old, "new": here},
                     )
-
-
-KIND_TAG = "eegops.kind"
-BUNDLE_TAG = "eegops.bundle"
-MODEL_TAG = "eegops.model_id"
-CURVE_TAG = "eegops.validation_curve"
-PARENT_TAG = "mlflow.parentRunId"
-DESCRIPTION_TAG = "mlflow.note.content"
-
-# A search for runs by it finds ours alone, and leaves out the many trials of their searches.
-NOT_A_TRIAL = f"tags.`{KIND_TAG}` != 'trial'"

@@ -8,16 +8,26 @@ import time
 import webbrowser
 from contextlib import suppress
 from dataclasses import dataclass
-from importlib.metadata import entry_points
 
 import httpx
 
-from eegops.gate.backfill import backfill_store, last_experiment
+from eegops.gate import history
 from eegops.reporting import logger
 from eegops.settings import load_settings
 from eegops.tracking.defaults import existing_store
-from eegops.tracking.store import store_errors
+from eegops.tracking.model_description import backfill_version
+from eegops.tracking.registry import versions_of
+from eegops.tracking.run_summary import backfill_run
+from eegops.tracking.store import (
+    BUNDLE_TAG,
+    NOT_A_TRIAL,
+    Store,
+    errors_as_warnings,
+    every,
+    store_errors,
+)
 from eegops.tracking.ui_links import (
+    backfill_experiment,
     experiments_route,
     remember_address,
     scores_route,
@@ -31,7 +41,6 @@ from eegops.workflows.serve import (
     until_stopped,
     wait_for_end,
 )
-from eegops.workflows.ui_landing import APP_NAME, ROUTE_VARIABLE
 
 _NO_LANGUAGE_MODELS = {
     "MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false",
@@ -39,18 +48,20 @@ _NO_LANGUAGE_MODELS = {
     # Or the server may fetch a list of their prices from GitHub.
     "MLFLOW_MODEL_CATALOG_URI": "",
 }
+# MLflow's server warns of its own imports, which the user can do nothing about.
+_IGNORE_DEPRECATION = "ignore:starlette.middleware.wsgi is deprecated"
 
 
 @dataclass(frozen=True)
-class Shown:
-    """`served` is false if the UI is that of a tracking server, so that none was started."""
+class UiAddress:
+    """Where the UI is. `served` is false for a tracking server, since eegops then starts none."""
 
     url: str
     served: bool
 
 
-def mlflow_ui(host: str, port: int) -> Shown:
-    """Show the workspace's store until stopped."""
+def mlflow_ui(host: str, port: int) -> UiAddress:
+    """Serve MLflow's UI until stopped, and open the scores in a browser."""
     settings, host = load_settings(), ip_address(host)
     # Opening it mends the artifact paths of a workspace that has moved.
     store = existing_store(settings, "There are no runs to show.")
@@ -61,31 +72,61 @@ def mlflow_ui(host: str, port: int) -> Shown:
         with store_errors():
             backfill_store(store)
         _open_browser(f"{server}/{route}", wait=True)
-        return Shown(f"{server}/{route}", served=False)
+        return UiAddress(f"{server}/{route}", served=False)
     port = free_port(host, port)
     url = base_url(host, port)
     # The address may hold a password, so it goes in the environment and not on the command line.
-    variables = {"MLFLOW_BACKEND_STORE_URI": store.uri, ROUTE_VARIABLE: route} | _NO_LANGUAGE_MODELS
+    variables = {"MLFLOW_BACKEND_STORE_URI": store.uri} | _NO_LANGUAGE_MODELS
+    variables["PYTHONWARNINGS"] = os.environ.get("PYTHONWARNINGS", _IGNORE_DEPRECATION)
     command = ["mlflow", "ui", "--host", host, "--port", str(port), "--workers", "1"]
     # A line for each request would push our link off the screen.
     command += ["--uvicorn-opts", "--log-level warning"]
-    # A checkout that was updated and not installed again lacks the entry point.
-    if entry_points(group="mlflow.app", name=APP_NAME):
-        command += ["--app-name", APP_NAME]
     with until_stopped(), module_process(command, variables) as process:
         logger.info("The MLflow UI is starting.")
         with store_errors():
             backfill_store(store)
-        if _comes_up(url, process):
+        if _wait_until_up(url, process):
             remember_address(settings.workspace, url)
             logger.info(f"Ctrl-C stops it. Open {url}/{route}")
             _open_browser(f"{url}/{route}", wait=False)
         wait_for_end(process, "The MLflow UI")
-    return Shown(url, served=True)
+    return UiAddress(url, served=True)
 
 
-def _comes_up(url: str, process: subprocess.Popen[bytes]) -> bool:
-    """Wait until the server answers, or its process ends."""
+def backfill_store(store: Store) -> None:
+    """Add the missing views, columns and descriptions to what earlier releases of eegops logged."""
+    client = store.client
+    for experiment in every(client.search_experiments):
+        with errors_as_warnings(
+            f"The experiment {experiment.name} may lack its view of the scores."
+        ):
+            runs = list(every(client.search_runs, [experiment.experiment_id], NOT_A_TRIAL))
+            if runs:
+                backfill_experiment(client, experiment)
+            for run in runs:
+                # A running run is backfilled when it ends.
+                if run.info.status != "RUNNING":
+                    backfill_run(client, run)
+    for name in [model.name for model in every(client.search_registered_models)]:
+        with (
+            errors_as_warnings(f"The versions of {name} may lack their scores."),
+            store.workspace.lock(history.REGISTRY_LOCK),
+        ):
+            for version in versions_of(store, name).values():
+                if BUNDLE_TAG in version.tags:
+                    backfill_version(store, version)
+            history.update_description(store, name)
+
+
+def last_experiment(store: Store) -> str | None:
+    """Return the id of the experiment in which eegops last started a run."""
+    ids = store.experiment_ids()
+    runs = store.client.search_runs(ids, NOT_A_TRIAL, max_results=1) if ids else ()
+    return str(runs[0].info.experiment_id) if runs else None
+
+
+def _wait_until_up(url: str, process: subprocess.Popen[bytes]) -> bool:
+    """Wait until the server responds. Return False if its process ends first."""
     with httpx.Client(trust_env=False, timeout=2) as client:
         while process.poll() is None:
             with suppress(httpx.TransportError):
@@ -96,7 +137,7 @@ def _comes_up(url: str, process: subprocess.Popen[bytes]) -> bool:
 
 
 def _open_browser(url: str, wait: bool) -> None:
-    """Only for someone at a screen: over SSH, Python would start a text browser in the terminal."""
+    """Open the URL if there is a screen. Over SSH, Python would start a text browser instead."""
     screen = sys.platform != "linux" or "DISPLAY" in os.environ or "WAYLAND_DISPLAY" in os.environ
     if screen and sys.stdin.isatty():
         # Some browsers hold their caller until they are closed.
