@@ -28,7 +28,6 @@ import emd, pywt
 FROM_THE_ARCHIVE = """
 import sys
 sys.path.insert(0, sys.argv[1])
-sys.modules.update(rich=None, mne=None)  # installed here, but not among the model's requirements
 import numpy as np
 from eegops.dsp import steps
 from eegops.inference import detector
@@ -36,6 +35,8 @@ assert detector.__file__.startswith(sys.argv[1])
 detector.Detector(sys.argv[2]).predict(np.load("signal.npy"), 200.0, sys.argv[3:])
 for name in steps._MODULES:
     steps.step_function(name)
+# These are installed here, but are not among a logged model's requirements.
+assert not {"rich", "mne"} & set(sys.modules)
 """
 
 
