@@ -6,13 +6,14 @@ from dataclasses import replace
 import pytest
 
 from eegops.datasets.defaults import UsedDataset
+from eegops.errors import EegopsError
 from eegops.models.families import get_family
 from eegops.settings import load_settings
-from eegops.tracking.references import resolve
+from eegops.tracking.references import choose_model, resolve
 from eegops.training.problem import open_task
 from tests.bundles import make_bundle, scalp_task, short_task
 from tests.commands import error_of, run, run_json
-from tests.gate.gate_steps import NAME, logged, promote
+from tests.gate.gate_steps import NAME, damage, logged, promote
 
 
 def test_the_task_trained_last_is_the_default_unless_the_settings_name_one(mlflow_home):
@@ -31,6 +32,24 @@ def test_the_task_trained_last_is_the_default_unless_the_settings_name_one(mlflo
     (mlflow_home / "params.yaml").write_text("dataset: ./short")
     assert [row["registered_name"] for row in run_json("compare")] == [NAME]
     assert resolve().name == NAME
+
+
+def test_a_command_takes_the_champion_and_a_review_only_one_that_suits_it(mlflow_home, reported):
+    with pytest.raises(EegopsError, match="no champion yet"):
+        choose_model(None)
+    assert choose_model(None, review_of="ward-seizure").name == "pretrained"
+    assert reported() == ""
+    assert choose_model(None, or_pretrained=True).name == "pretrained"
+    assert "no champion here" in reported()
+
+    promote(make_bundle(mlflow_home / "model", short_task(mlflow_home / "short")))
+    assert choose_model(None, or_pretrained=True).name == NAME
+    assert choose_model(None, review_of=NAME).name == NAME
+    assert choose_model(None, review_of="ward-seizure").name == "pretrained"
+    assert "is for short recordings" in reported()
+    damage(None)
+    assert choose_model(None, review_of="ward-seizure").name == "pretrained"
+    assert "Warning: No champion is used." in reported()
 
 
 def test_a_default_that_was_trained_on_stays_the_default(mlflow_home):
