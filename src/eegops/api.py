@@ -174,6 +174,7 @@ def evaluate(
 def promote(
     run_id: str | None = None,
     *,
+    dataset: Location | Sequence[Location] | None = None,
     force_reason: str | None = None,
     settings: Mapping[str, Any] | None = None,
 ) -> "Promotion":
@@ -184,6 +185,8 @@ def promote(
     run_id : str, optional
         A run's id or the start of one, or a registered name for the best run of that task. By
         default the best run on validation.
+    dataset : str, path or sequence of these, optional
+        The data set to pick a run of, or where the model's data lies now, if it has moved.
     force_reason : str, optional
         Overrule failed checks, and record this as the reason.
     settings : mapping, optional
@@ -194,12 +197,11 @@ def promote(
     Promotion
         The outcome and each check. A refusal is returned, not raised.
     """
-    from eegops.gate import promotion
-    from eegops.gate.candidate import full_run_id
+    from eegops.workflows import promote as workflow
 
-    chosen = _settings(settings)
-    run_id = full_run_id(run_id, chosen)
-    return promotion.promote(run_id, settings=chosen, force_reason=force_reason)
+    return workflow.promote(
+        run_id, settings=_settings(settings), dataset=_datasets(dataset), force_reason=force_reason
+    )
 
 
 def _text(location: Location | None) -> str | None:

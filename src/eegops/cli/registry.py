@@ -3,7 +3,6 @@
 import html
 import re
 import textwrap
-from dataclasses import asdict
 from itertools import groupby
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -27,7 +26,6 @@ ModelName = Annotated[
 ]
 Reason = Annotated[str | None, typer.Option(metavar="TEXT", help="Why. It is recorded.")]
 
-_REPORT_FORMAT_VERSION = 1
 _HEADLINES = {
     "promoted": "Promoted",
     "forced": "Promoted by force",
@@ -95,34 +93,29 @@ def promote(
         # In spite of a failed check
         eegops promote 3f2a9c1b --force --reason 'pilot study'
     """
-    from eegops.files import write_json
     from eegops.settings import load_settings
 
     if force != (reason is not None):
         raise EegopsError("--force and --reason TEXT go together: the reason is recorded.")
     settings = load_settings(overrides or ())
-    folders = (*settings.gate.seizure_free, *(seizure_free or ()))
-    gate = settings.gate.model_copy(update={"seizure_free": folders})
-    from eegops.gate import promotion
-    from eegops.gate.candidate import full_run_id
     from eegops.parallel import Workers
+    from eegops.workflows import promote as workflow
 
-    run_id = run_id if bundle else full_run_id(run_id, settings)
     with Workers(jobs, ray) as workers:
-        result = promotion.promote(
+        result = workflow.promote(
             run_id,
-            settings=settings.model_copy(update={"gate": gate}),
+            settings=settings,
             bundle=bundle,
             dataset=joined(dataset),
             task=task,
+            seizure_free=seizure_free or (),
             force_reason=reason,
             pipeline=pipeline,
+            report=report,
             workers=workers,
         )
-    if report:
-        write_json(report, {"format_version": _REPORT_FORMAT_VERSION, **asdict(result)})
     fine = result.promoted or result.outcome == "skipped" or (pipeline and result.champion)
-    return Reply(asdict(result), promotion_lines(result), 0 if fine else 1)
+    return Reply(result, promotion_lines(result), 0 if fine else 1)
 
 
 def promotion_lines(result: "Promotion") -> list[Line]:

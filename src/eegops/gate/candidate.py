@@ -6,12 +6,9 @@ from typing import Any
 
 from eegops.errors import EegopsError
 from eegops.inference.bundle import Bundle, open_bundle
-from eegops.settings import Settings
-from eegops.tracking.defaults import existing_store
 from eegops.tracking.registry import load_run, load_verified, load_version, register
 from eegops.tracking.runs import ModelRun, import_bundle, run_of_bundle
-from eegops.tracking.short_names import find_run
-from eegops.tracking.store import BUNDLE_TAG, Store, store_errors
+from eegops.tracking.store import BUNDLE_TAG, Store
 
 
 @dataclass(frozen=True)
@@ -89,12 +86,3 @@ def _run_for_folder(store: Store, bundle: Bundle) -> ModelRun:
     except EegopsError:
         return import_bundle(store, bundle, "restored")
     return run
-
-
-def full_run_id(named: str | None, settings: Settings) -> str | None:
-    """Superseded by `eegops.workflows.promote.promote`, which takes short names itself."""
-    store = existing_store(settings, "There is no trained model to promote.")
-    if named is None:
-        return None
-    with store_errors():
-        return find_run(store, named, settings.train.false_alarms_per_day).run_id

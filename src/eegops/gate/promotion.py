@@ -4,7 +4,6 @@ import os
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from pathlib import Path
 from typing import Any, Literal
 
 from eegops.datasets.catalogue import Reference
@@ -27,10 +26,8 @@ from eegops.parallel import Workers
 from eegops.reporting import argument, logger, warn
 from eegops.settings import Settings
 from eegops.tracking.check_results import Check, stored_checks
-from eegops.tracking.defaults import meant_runs, untrained_error
 from eegops.tracking.registry import find_model, load_version, save_card, save_checks, versions_of
-from eegops.tracking.runs import best_of, model_run
-from eegops.tracking.store import BUNDLE_TAG, Store, open_store, store_errors
+from eegops.tracking.store import BUNDLE_TAG, Store
 
 Outcome = Literal["promoted", "forced", "unchanged", "refused", "held back", "skipped"]
 Action = Literal["promoted", "forced", "refused"]
@@ -278,48 +275,3 @@ def _build_result(
         judged_times=judged_times,
         message=message,
     )
-
-
-def promote(
-    run_id: str | None = None,
-    *,
-    settings: Settings,
-    bundle: Path | None = None,
-    dataset: Reference | None = None,
-    task: str | None = None,
-    name: str | None = None,
-    force_reason: str | None = None,
-    pipeline: bool = False,
-    workers: Workers | None = None,
-) -> Promotion:
-    """Superseded by `eegops.workflows.promote.promote`."""
-    if force_reason is not None:
-        force_reason = history.validate_reason(force_reason, "force_reason")
-    if run_id is not None and bundle:
-        raise EegopsError(f"Give a run or {argument('bundle')}, not both.")
-    candidate = Candidate.from_folder(bundle) if bundle else None
-    store = open_store(settings.workspace)
-    with store_errors(), settings.workspace.lock(history.REGISTRY_LOCK):
-        if run_id:
-            candidate = Candidate.from_run(store, model_run(store, run_id))
-        if not candidate:
-            runs = meant_runs(store, settings, dataset, task, "promote", any_task=not task)
-            if not (fair := [run for run in runs if not run.leaky]):
-                raise untrained_error(settings, f"Every run of {runs[0].registered_name} is leaky.")
-            best = best_of(fair, settings.train.false_alarms_per_day)
-            candidate = Candidate.from_run(store, best)
-        elif task and task.casefold() != candidate.task.casefold():
-            raise EegopsError(
-                f"This model's task is '{candidate.task}', not '{task}'. Leave out "
-                f"{argument('task')}."
-            )
-        return run_gate(
-            store,
-            name or candidate.name,
-            candidate,
-            settings,
-            dataset=dataset,
-            force_reason=force_reason,
-            pipeline=pipeline,
-            workers=workers,
-        )

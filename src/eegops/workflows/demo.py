@@ -11,7 +11,7 @@ from eegops.datasets.sources.scalp_simulator import write_scalp_recording
 from eegops.datasets.splits import stored_split
 from eegops.datasets.task import Task
 from eegops.errors import EegopsError
-from eegops.gate.promotion import Promotion, promote
+from eegops.gate.promotion import Promotion
 from eegops.inference.detector import Detector
 from eegops.inference.manifest import registered_name
 from eegops.parallel import Workers
@@ -22,6 +22,7 @@ from eegops.tracking.defaults import DEMO_PREFIX
 from eegops.tracking.references import PRETRAINED, resolve
 from eegops.training.problem import open_task
 from eegops.training.publishing import Outputs, Run
+from eegops.workflows.promote import promote
 from eegops.workflows.serve import running_service
 from eegops.workflows.train import train
 

@@ -38,37 +38,11 @@ def promote(
 ) -> Promotion:
     """Register a model, and make it the champion if it passes every check.
 
-    Parameters
-    ----------
-    run_id : str, optional
-        A run's id or the start of one, a model version, or a registered name for that task's best
-        run. By default, the best run on validation.
-    settings : Settings
-        `settings.gate` has the checks' limits.
-    bundle : Path, optional
-        A bundle folder to promote, in place of a run.
-    dataset : str or tuple of str, optional
-        The data set to pick a run of, or where the model's data lies now.
-    task : str, optional
-        The task to pick a run of. A run or bundle that is named must be of this task.
-    seizure_free : sequence of str
-        Folders of seizure-free EEG to count false alarms in, beside those of `gate.seizure_free`.
-    force_reason : str, optional
-        Overrule failed checks, and record this reason. A leaky or damaged model is still refused.
-    pipeline : bool
-        Run unattended: a version that was rolled back stays down, and a refusal stands until the
-        champion, the data or the settings change.
-    report : Path, optional
-        A file to write the result to, as JSON.
-    workers : Workers, optional
-        The processes that score the recordings.
-    name : str, optional
-        The registered model. By default it is named after the candidate's data set and task.
-
-    Returns
-    -------
-    Promotion
-        The outcome and the checks. A refusal is returned, not raised.
+    The candidate is a run, by default the best on validation, or a `bundle` folder. `dataset` is
+    the data to pick a run of, or where the model's data lies now. A `pipeline` runs unattended: a
+    version that was rolled back stays down, and a refusal stands until the champion, the data or
+    the settings change. `name` is the registered model, by default that of the data set and task.
+    A refusal is returned, not raised. The result is also written to `report`, as JSON.
     """
     if force_reason is not None:
         force_reason = validate_reason(force_reason, "force_reason")
