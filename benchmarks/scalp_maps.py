@@ -1,4 +1,4 @@
-"""How much the inputs of `topomap-ensemble` hold: gradient boosting on them, with no maps.
+"""Score gradient boosting on the inputs of `topomap-ensemble`, with no maps, as a baseline.
 
 It takes the folds and windows of `eegops reproduce topomap`, and the same moving majority.
 
@@ -19,39 +19,41 @@ from eegops.inference.decisions import smooth
 from eegops.models.topomap_ensemble import TopomapEnsemble
 from eegops.parallel import Workers
 from eegops.settings import load_settings
-from eegops.workflows.papers.lab import Budget, Lab
+from eegops.workflows.papers.runner import Budget, ExperimentRunner
 
 FAMILY = TopomapEnsemble()
 
 
-def relative(windows, layout):
+def relative_powers(windows, layout):
     return band_powers(windows, layout).reshape(len(windows), -1)
 
 
 def with_amplitude(windows, layout):
-    return np.hstack([relative(windows, layout), np.log(windows.std(axis=2) + 0.1)])
+    return np.hstack([relative_powers(windows, layout), np.log(windows.std(axis=2) + 0.1)])
 
 
-def answers(lab, task, leaky, inputs):
-    """Each window's class, and its smoothed probability of a seizure."""
-    problems = lab.problems(FAMILY.name, task, leaky)
-    framing = problems[0].examples(problems[0].params(), lab.workers).framing
-    store = WindowStore(lab.settings.workspace, task.dataset.name)
-    signal = store.signal(task.entries, problems[0].preparation, lab.workers)
+def out_of_fold(runner, task, leaky, inputs):
+    """Return each window's class and smoothed probability of a seizure, as (2, n_windows)."""
+    problems = runner.problems(FAMILY.name, task, leaky)
+    framing = problems[0].examples(problems[0].params(), runner.workers).framing
+    store = WindowStore(runner.settings.workspace, task.dataset.name)
+    signal = store.signal(task.entries, problems[0].preparation, runner.workers)
     table = scored_windows(task, signal, framing)
     values = inputs(signal.windows(table.start, framing.window), signal.layout)
-    said = np.full((len(table), 2), np.nan)
+    probabilities = np.full((len(table), 2), np.nan)
     for problem in problems:
         train, test = (
-            np.isin(table.start, table.in_set(task, problem.split, side).start)
-            for side in ("train", "test")
+            np.isin(table.start, table.in_set(task, problem.split, set_name).start)
+            for set_name in ("train", "test")
         )
         trees = HistGradientBoostingClassifier(
             early_stopping=False, class_weight="balanced", random_state=0
         )
-        said[test] = trees.fit(values[train], table.label[train]).predict_proba(values[test])
-    files, rule = np.split(said, np.flatnonzero(np.diff(table.entry)) + 1), FAMILY.decision
-    smoothed = [smooth(own, rule.smoothing_steps, rule.smoothing_rule) for own in files]
+        probabilities[test] = trees.fit(values[train], table.label[train]).predict_proba(
+            values[test]
+        )
+    files, rule = np.split(probabilities, np.flatnonzero(np.diff(table.entry)) + 1), FAMILY.decision
+    smoothed = [smooth(file, rule.smoothing_steps, rule.smoothing_rule) for file in files]
     return np.stack([table.label, np.concatenate(smoothed)[:, 1]])
 
 
@@ -60,16 +62,21 @@ def main():
     parser.add_argument("--dataset", required=True)
     parser.add_argument("--folds", type=int, default=10)
     options = parser.parse_args()
-    lab = Lab(load_settings(), Workers(), Budget(options.folds))
-    task = lab.task(options.dataset)
-    patients = [replace(task, entries=own) for own in lab.patients_with_both(task).values()]
+    runner = ExperimentRunner(load_settings(), Workers(), Budget(options.folds))
+    task = runner.task(options.dataset)
+    patients = [
+        replace(task, entries=entries)
+        for entries in runner.patients_with_both_classes(task).values()
+    ]
     if lacking := len({entry.group for entry in task.entries}) - len(patients):
         print(f"The leaky rows leave out {lacking} patients who lack seizures or background.\n")
     print("| inputs | protocol | accuracy | AUROC |\n|---|---|---|---|")
-    for name, inputs in (("relative powers", relative), ("and amplitude", with_amplitude)):
+    for name, inputs in (("relative powers", relative_powers), ("and amplitude", with_amplitude)):
         for protocol, tasks in (("one patient (leaky)", patients), ("held out", [task])):
-            truth, said = np.hstack([answers(lab, one, one is not task, inputs) for one in tasks])
-            scores = np.mean((said >= 0.5) == truth), roc_auc_score(truth, said)
+            truth, probability = np.hstack(
+                [out_of_fold(runner, subset, subset is not task, inputs) for subset in tasks]
+            )
+            scores = np.mean((probability >= 0.5) == truth), roc_auc_score(truth, probability)
             print(f"| {name} | {protocol} | {100 * scores[0]:.1f} | {100 * scores[1]:.1f} |")
 
 

@@ -5,13 +5,13 @@ from pathlib import Path
 
 from eegops.errors import EegopsError, unknown
 from eegops.parallel import Workers
+from eegops.reporting import argument
 from eegops.settings import Settings
 from eegops.tracking.run_log import start_run
 from eegops.tracking.store import open_store
 from eegops.workflows.papers import boonyakitanont, san_segundo, topomap, ullah
-from eegops.workflows.papers.lab import Budget, Lab
-from eegops.workflows.papers.report import PAGE, TABLE, write_report
-from eegops.workflows.papers.results import PaperResults
+from eegops.workflows.papers.report import CSV_FILE, HTML_FILE, PaperResults, write_report
+from eegops.workflows.papers.runner import Budget, ExperimentRunner
 
 PAPERS = {
     "ullah": ullah,
@@ -24,6 +24,8 @@ QUICK = Budget(folds=2, steps=100)
 
 @dataclass(frozen=True)
 class Reproduction:
+    """A finished reproduction: its MLflow run, its results, and its HTML and CSV files."""
+
     run_id: str
     title: str
     budget: Budget
@@ -32,11 +34,12 @@ class Reproduction:
     table: Path
 
 
-def choose_budget(paper: str, quick: bool, **changes: int | None) -> Budget:
+def choose_budget(paper: str, quick: bool, **fields: int | None) -> Budget:
+    """Return the paper's budget or the quick one, with any fields that are given replaced."""
     if paper not in PAPERS:
         raise unknown("paper", paper, PAPERS)
-    given = {name: value for name, value in changes.items() if value}
-    return replace(QUICK if quick else PAPERS[paper].BUDGET, **given)
+    overrides = {name: value for name, value in fields.items() if value}
+    return replace(QUICK if quick else PAPERS[paper].BUDGET, **overrides)
 
 
 def reproduce(
@@ -48,33 +51,37 @@ def reproduce(
     settings: Settings,
     workers: Workers,
 ) -> Reproduction:
+    """Run the cases of a paper whose name contains `only`, and write the report to `folder`."""
     module = PAPERS[paper]
     if len(datasets) > 1 and module is not topomap:
-        raise EegopsError(f"'{paper}' takes one --dataset, not {len(datasets)}.")
-    found: PaperResults = module.reproduce(Lab(settings, workers, budget, datasets, only))
-    if not (found.rows or found.tables):
+        raise EegopsError(f"'{paper}' takes one {argument('dataset')}, not {len(datasets)}.")
+    runner = ExperimentRunner(settings, workers, budget, datasets, only)
+    results: PaperResults = module.reproduce(runner)
+    if not (results.rows or results.tables):
         raise EegopsError(
-            f"No table or case of '{paper}' is named '{only}'. Leave out --only, and add --quick "
-            "for a short run that shows their names."
+            f"No table or case of '{paper}' is named '{only}'. Leave out {argument('only')}, and "
+            f"add {argument('quick')} for a short run that shows their names."
         )
-    write_report(folder, module.TITLE, str(budget), found)
+    write_report(folder, module.TITLE, str(budget), results)
 
-    marks = {
-        mark: str(any(getattr(row, mark) for row in found.rows)).lower()
-        for mark in ("leaky", "simulated")
+    tags = {
+        tag: str(any(getattr(row, tag) for row in results.rows)).lower()
+        for tag in ("leaky", "simulated")
     }
     store, name = open_store(settings.workspace), f"{paper}, {budget}"
-    with start_run(store, f"paper-{paper}", name, "reproduce", marks) as log:
+    with start_run(store, f"paper-{paper}", name, "reproduce", tags) as log:
         metrics = {
-            f"{row.table}/{row.case}/{row.measure}/{column}": ours.value
-            for row in found.rows
-            for column, ours in (
+            f"{row.table}/{row.case}/{row.measure}/{column}": estimate.value
+            for row in results.rows
+            for column, estimate in (
                 ("leaky" if row.leaky else "paper protocol", row.paper_protocol),
                 ("held out", row.held_out),
             )
-            if ours
+            if estimate
         }
         log.log({"paper": paper, "datasets": datasets, **vars(budget)}, metrics)
-        for file in (PAGE, TABLE):
+        for file in (HTML_FILE, CSV_FILE):
             store.client.log_artifact(log.run_id, str(folder / file))
-    return Reproduction(log.run_id, module.TITLE, budget, found, folder / PAGE, folder / TABLE)
+    return Reproduction(
+        log.run_id, module.TITLE, budget, results, folder / HTML_FILE, folder / CSV_FILE
+    )

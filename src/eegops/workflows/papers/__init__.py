@@ -1,1 +1,1 @@
-"""The papers' experiments, one module a paper."""
+"""The papers' experiments. A paper's module has a `TITLE`, a `BUDGET` and `reproduce(runner)`."""

@@ -12,8 +12,9 @@ from eegops.evaluation.intervals import paired_difference
 from eegops.evaluation.predictions import Predictions
 from eegops.evaluation.scored_set import ScoredSet
 from eegops.inference.manifest import Decision
-from eegops.workflows.papers.lab import Budget, Lab
-from eegops.workflows.papers.results import PaperResults, compare
+from eegops.reporting import argument
+from eegops.workflows.papers.report import PaperResults, mark_simulated, result_row
+from eegops.workflows.papers.runner import Budget, ExperimentRunner
 
 TITLE = "Boonyakitanont, Lek-uthai, Chomtho and Songsiri (2019): feature-ann and multichannel-cnn"
 BUDGET = Budget(folds=10)
@@ -24,7 +25,7 @@ RECORDS = (
     *("chb08_02", "chb08_05", "chb09_06", "chb09_08", "chb10_38", "chb10_89", "chb23_06"),
     *("chb23_09", "chb24_04", "chb24_11"),
 )
-_MEASURES = ("sensitivity", "specificity", "accuracy", "f1")
+_METRICS = ("sensitivity", "specificity", "accuracy", "f1")
 _TABLE_IV = {"ANN": (82.05, 98.92, 98.62, 77.04), "CNN": (66.76, 99.63, 99.07, 65.69)}
 _TABLE_III = {
     "variance": (7.76, 5.07),
@@ -33,54 +34,61 @@ _TABLE_III = {
     "shannon_entropy": (0.31, 5.85),
 }
 _FAMILIES = {"ANN": ("feature-ann", {"features": "paper"}), "CNN": ("multichannel-cnn", {})}
-_RECORDS_A_PATIENT = 2
-_RANKED_WINDOWS = 20_000
+_RECORDS_PER_PATIENT = 2
+_MAX_RANKED_WINDOWS = 20_000
 
 
-def reproduce(lab: Lab) -> PaperResults:
-    found = PaperResults(
+def reproduce(runner: ExperimentRunner) -> PaperResults:
+    results = PaperResults(
         notes=[
             "The paper trains a model for each record, on folds of its overlapping windows. It "
             "averages over records, and we pool their windows. No decision is smoothed."
         ]
     )
-    task = _task(lab, found)
-    simulated, held_out = task.dataset.simulated, {}
+    task = _choose_task(runner, results)
+    simulated, held_out_by_case = task.dataset.simulated, {}
     for case, (model, fixed) in _FAMILIES.items():
-        if not lab.wants("Table IV", case):
+        if not runner.is_selected("Table IV", case):
             continue
-        theirs = _unsmoothed(lab.run_inside(model, task, [(e,) for e in task.entries], **fixed))
-        ours = held_out[case] = _unsmoothed(lab.run(model, task, False, **fixed))
-        found.rows += [
-            compare("Table IV", case, name, paper, theirs, ours, leaky=True, simulated=simulated)
-            for name, paper in zip(_MEASURES, _TABLE_IV[case], strict=True)
+        records = [(entry,) for entry in task.entries]
+        paper_protocol = _unsmoothed(runner.run_per_subset(model, task, records, **fixed))
+        held_out = _unsmoothed(runner.run(model, task, leaky=False, **fixed))
+        held_out_by_case[case], pair = held_out, (paper_protocol, held_out)
+        results.rows += [
+            result_row("Table IV", case, metric, paper, *pair, leaky=True, simulated=simulated)
+            for metric, paper in zip(_METRICS, _TABLE_IV[case], strict=True)
         ]
-    if len(held_out) == 2:
-        gap = paired_difference(held_out["ANN"], held_out["CNN"], "f1")
-        found.notes.append(
+    if len(held_out_by_case) == 2:
+        gap = paired_difference(held_out_by_case["ANN"], held_out_by_case["CNN"], "f1")
+        results.notes.append(
             f"With patients held out, the ANN's F1 less the CNN's is {100 * gap.value:.1f} points "
             f"(paired 95% interval {100 * gap.low:.1f} to {100 * gap.high:.1f})."
         )
-    if lab.wants("Table III", "feature ranking"):
-        _ranking(lab, task, found)
-    return found
+    if runner.is_selected("Table III", "feature ranking"):
+        _add_feature_ranking(runner, task, results)
+    return results
 
 
-def _task(lab: Lab, found: PaperResults) -> Task:
-    if not lab.datasets:
-        data = lab.settings.data.model_copy(update={"recordings": RECORDS})
-        return replace(lab, settings=lab.settings.model_copy(update={"data": data})).task("chbmit")
-    task = lab.task(lab.datasets[0])
-    usable = [entry for entry in task.entries if lab.holds_both([entry])]
+def _choose_task(runner: ExperimentRunner, results: PaperResults) -> Task:
+    """Open the paper's records of CHB-MIT, or two of each patient from the user's data."""
+    if not runner.datasets:
+        data = runner.settings.data.model_copy(update={"recordings": RECORDS})
+        settings = runner.settings.model_copy(update={"data": data})
+        return replace(runner, settings=settings).task("chbmit")
+    task = runner.task(runner.datasets[0])
+    usable = [entry for entry in task.entries if runner.has_both_classes([entry])]
     groups = sorted({entry.group for entry in usable})
     if len(groups) < 2:
         raise EegopsError(
             f"'{task.dataset.name}' lacks two patients with a recording that holds both a seizure "
-            "and background, which folds inside a record need. Give another --dataset."
+            "and background, which folds inside a record need. "
+            f"Give another {argument('dataset')}."
         )
-    own = ([e for e in usable if e.group == group][:_RECORDS_A_PATIENT] for group in groups)
-    entries = tuple(entry for records in own for entry in records)
-    found.notes.append(
+    by_patient = (
+        [e for e in usable if e.group == group][:_RECORDS_PER_PATIENT] for group in groups
+    )
+    entries = tuple(entry for records in by_patient for entry in records)
+    results.notes.append(
         f"The data differs from the paper's: {len(entries)} recordings of '{task.dataset.name}', "
         f"the first two of each of {len(groups)} patients that hold a seizure and background."
     )
@@ -88,28 +96,30 @@ def _task(lab: Lab, found: PaperResults) -> Task:
 
 
 def _unsmoothed(scored: ScoredSet) -> Predictions:
-    votes = np.concatenate([one.trace.votes[:, 0] for one in scored.detections if len(one.trace)])
+    votes = np.concatenate([d.trace.votes[:, 0] for d in scored.detections if len(d.trace)])
     return scored.with_probabilities(votes.astype(np.float64), Decision(threshold=0.5)).predictions
 
 
-def _ranking(lab: Lab, task: Task, found: PaperResults) -> None:
-    """On all the data, as the paper has it. No model is built on this ranking."""
-    problem = lab.problems("feature-ann", task, False, features="selected")[0]
-    examples = problem.examples(problem.params(), lab.workers)
-    table = examples.monitored[:: len(examples.monitored) // _RANKED_WINDOWS + 1]
+def _add_feature_ranking(runner: ExperimentRunner, task: Task, results: PaperResults) -> None:
+    """Rank the features on all the data, as the paper does. No model is built on this ranking."""
+    problem = runner.problems("feature-ann", task, leaky=False, features="selected")[0]
+    examples = problem.examples(problem.params(), runner.workers)
+    table = examples.monitored[:: len(examples.monitored) // _MAX_RANKED_WINDOWS + 1]
     values = examples.batch(table.start)
     ranking = rank_features(values, table.label, problem.preparation.channels)
     selected = select_features(ranking, values)
-    found.tables["Feature ranking: improvement rates in per cent"] = [
-        _ranked(rank, rank.name in selected) for rank in ranking
+    results.tables["Feature ranking: improvement rates in per cent"] = [
+        _ranking_row(rank, rank.name in selected) for rank in ranking
     ]
-    heading = f"Features on {task.dataset.name}" + " (simulated EEG)" * task.dataset.simulated
-    rates = {rank.name + " *" * (rank.name in selected): rank.rate for rank in ranking}
+    title = mark_simulated(f"Features on {task.dataset.name}", task.dataset.simulated)
+    rates = {
+        f"{rank.name} *" if rank.name in selected else rank.name: rank.rate for rank in ranking
+    }
     label = "Improvement rate on the better side (* selected)"
-    found.plots["Feature ranking"] = plots.bars(rates, label, heading)
+    results.plots["Feature ranking"] = plots.bars(rates, label, title)
 
 
-def _ranked(rank: FeatureRank, selected: bool) -> dict[str, object]:
+def _ranking_row(rank: FeatureRank, selected: bool) -> dict[str, object]:
     paper_left, paper_right = _TABLE_III.get(rank.name, (None, None))
     return {
         "feature": rank.name,

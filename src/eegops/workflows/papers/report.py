@@ -1,48 +1,144 @@
-"""A reproduction as one HTML page that needs no other file, and as CSV."""
+"""The results of a reproduction, in per cent, and their report as one HTML page and as CSV."""
 
 import base64
 import io
 from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 import jinja2
 
+from eegops.evaluation.intervals import intervals, paired_difference
+from eegops.evaluation.metrics import measure
+from eegops.evaluation.predictions import Predictions
 from eegops.evaluation.tables import write_csv
 from eegops.files import atomic_file
-from eegops.workflows.papers.results import PaperResults, ResultRow
 
-PAGE, TABLE = "report.html", "results.csv"
+HTML_FILE, CSV_FILE = "report.html", "results.csv"
 
 
-def write_report(folder: Path, title: str, budget: str, found: PaperResults) -> None:
+@dataclass(frozen=True)
+class Estimate:
+    """A score and its 95% interval, which is missing if there is one group."""
+
+    value: float
+    low: float | None = None
+    high: float | None = None
+
+    def __str__(self) -> str:
+        bounds = "" if self.low is None else f" ({self.low:.1f} to {self.high:.1f})"
+        return f"{self.value:.1f}{bounds}"
+
+
+@dataclass(frozen=True)
+class ResultRow:
+    """One metric of one case. The fields are the columns of the CSV and the keys of the JSON.
+
+    `measure` names the metric, and `paper` is its published value. `paper_protocol` and `held_out`
+    are our scores, and `gap` is the first minus the second, paired.
+    """
+
+    table: str
+    case: str
+    measure: str
+    paper: float | None
+    paper_protocol: Estimate | None
+    held_out: Estimate | None
+    gap: Estimate | None
+    leaky: bool
+    simulated: bool = False
+    note: str = ""
+
+
+@dataclass
+class PaperResults:
+    """What a report shows. `plots` holds Matplotlib figures, and `tables` more rows, by title."""
+
+    rows: list[ResultRow] = field(default_factory=list)
+    plots: dict[str, Any] = field(default_factory=dict)
+    tables: dict[str, list[dict[str, Any]]] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)
+
+
+def result_row(
+    table: str,
+    case: str,
+    metric: str,
+    paper: float | None,
+    paper_protocol: Predictions,
+    held_out: Predictions,
+    *,
+    leaky: bool,
+    simulated: bool = False,
+    note: str = "",
+) -> ResultRow:
+    """Score one metric under both protocols. `leaky` says whether the paper's protocol is."""
+    gap = None if paper_protocol is held_out else _difference(paper_protocol, held_out, metric)
+    first, second = _estimate(paper_protocol, metric), _estimate(held_out, metric)
+    return ResultRow(table, case, metric, paper, first, second, gap, leaky, simulated, note)
+
+
+def ablation_row(
+    table: str,
+    case: str,
+    metric: str,
+    paper: float | None,
+    changed: Sequence[Predictions],
+    baseline: Sequence[Predictions],
+    simulated: bool = False,
+) -> ResultRow:
+    """Score a change to the method. `changed` and `baseline` are each (leaky, held out)."""
+    leaky, held_out = (_difference(*pair, metric) for pair in zip(changed, baseline, strict=True))
+    note = f"The change gains {leaky} where leaky, and {held_out} held out, paired."
+    return result_row(
+        table, case, metric, paper, *changed, leaky=True, simulated=simulated, note=note
+    )
+
+
+def mark_simulated(title: str, simulated: bool) -> str:
+    return f"{title} (simulated EEG)" if simulated else title
+
+
+def _difference(first: Predictions, second: Predictions, metric: str) -> Estimate:
+    difference = paired_difference(first, second, metric)
+    return Estimate(100 * difference.value, 100 * difference.low, 100 * difference.high)
+
+
+def _estimate(predictions: Predictions, metric: str) -> Estimate:
+    bounds = intervals(predictions).get(metric, ())
+    return Estimate(100 * measure(predictions)[metric], *(100 * bound for bound in bounds))
+
+
+def write_report(folder: Path, title: str, budget: str, results: PaperResults) -> None:
     tables = defaultdict(list)
-    for row in found.rows:
+    for row in results.rows:
         tables[row.table].append(row)
-    pictures = {name: _encoded(plot) for name, plot in found.plots.items()}
+    images = {name: _base64_png(plot) for name, plot in results.plots.items()}
     source = Path(__file__).with_suffix(".j2").read_text(encoding="utf-8")
     page = jinja2.Template(source, autoescape=True).render(
-        title=title, budget=budget, found=found, tables=tables, pictures=pictures
+        title=title, budget=budget, results=results, tables=tables, images=images
     )
-    with atomic_file(folder / PAGE) as draft:
+    with atomic_file(folder / HTML_FILE) as draft:
         draft.write_text(page, encoding="utf-8")
-    write_csv(folder / TABLE, [flat(row) | {"budget": budget} for row in found.rows])
+    write_csv(folder / CSV_FILE, [flat(row) | {"budget": budget} for row in results.rows])
 
 
 def flat(row: ResultRow) -> dict[str, Any]:
-    """The row with three columns for each of our figures: itself, `_low` and `_high`."""
+    """Flatten a row, with three columns for each estimate: its value, `_low` and `_high`."""
     columns: dict[str, Any] = {}
     for name, cell in vars(row).items():
         if name not in ("paper_protocol", "held_out", "gap"):
             columns[name] = cell
             continue
-        for suffix, field in (("", "value"), ("_low", "low"), ("_high", "high")):
-            number = getattr(cell, field, None)
-            columns[name + suffix] = number and round(number, 2)
+        for suffix, attribute in (("", "value"), ("_low", "low"), ("_high", "high")):
+            number = getattr(cell, attribute, None)
+            columns[name + suffix] = None if number is None else round(number, 2)
     return columns
 
 
-def _encoded(plot: Any) -> str:
+def _base64_png(plot: Any) -> str:
     with io.BytesIO() as png:
         plot.savefig(png, format="png")
         return base64.b64encode(png.getvalue()).decode()

@@ -12,14 +12,16 @@ from eegops.evaluation import plots
 from eegops.evaluation.intervals import binomial_interval
 from eegops.evaluation.metrics import measure
 from eegops.models.transform_cnn import INPUTS
-from eegops.workflows.papers.lab import Budget, Lab
-from eegops.workflows.papers.results import PaperResults, ResultRow, compare
+from eegops.reporting import argument
+from eegops.workflows.papers.report import PaperResults, ResultRow, result_row
+from eegops.workflows.papers.runner import Budget, ExperimentRunner
 
 TITLE = "San-Segundo, Gil-Martín, D'Haro and Pardo (2019): transform-cnn on UCI and Bern-Barcelona"
 BUDGET = Budget(folds=5, repeats=3)
 
-_MODEL, _BERN = "transform-cnn", "Bern-Barcelona"
-_UCI = {
+_FAMILY_NAME, _BERN = "transform-cnn", "Bern-Barcelona"
+# The published accuracies, in the order of `INPUTS`.
+_UCI_ACCURACY = {
     "Z-S": (99.0, 99.1, 99.5, 99.8, 99.8),
     "ZONF-S": (98.8, 98.8, 99.2, 99.4, 99.5),
     "Z-N-S": (89.2, 92.1, 94.4, 96.3, 96.5),
@@ -30,68 +32,77 @@ _BERN_ACCURACY = (98.6, 98.9, 97.4, 95.5, 98.9)
 _BERN_RECORDINGS = 7500
 
 
-def reproduce(lab: Lab) -> PaperResults:
-    found = PaperResults(
+def reproduce(runner: ExperimentRunner) -> PaperResults:
+    results = PaperResults(
         notes=[
             "The paper splits segments at random, so pieces of one record lie on both sides.",
             "It picks the number of epochs on a validation fold. We train a fixed number of steps.",
             "For UCI N-F it gives only 'around 70%'.",
         ]
     )
-    for name, published in _UCI.items():
-        if any(lab.wants(f"UCI {name}", kind) for kind in INPUTS):
-            _inputs(lab, lab.task("uci", name), f"UCI {name}", published, found)
-    if found.rows:
-        found.plots["UCI: mean spectra"] = _mean_spectra(lab.task("uci", "Z-O-N-F-S"), "UCI")
-    if any(lab.wants(_BERN, kind) for kind in INPUTS):
+    for name, published in _UCI_ACCURACY.items():
+        if any(runner.is_selected(f"UCI {name}", transform) for transform in INPUTS):
+            _compare_inputs(runner, runner.task("uci", name), f"UCI {name}", published, results)
+    if results.rows:
+        results.plots["UCI: mean spectra"] = _plot_mean_spectra(
+            runner.task("uci", "Z-O-N-F-S"), "UCI"
+        )
+    if any(runner.is_selected(_BERN, transform) for transform in INPUTS):
         try:
-            task = lab.task((*lab.datasets, "bern")[0])
+            task = runner.task(runner.datasets[0] if runner.datasets else "bern")
         except DownloadError as error:
-            found.notes.append(f"{_BERN} was left out. {str(error).splitlines()[0]}")
+            results.notes.append(f"{_BERN} was left out. {str(error).splitlines()[0]}")
         else:
             if task.dataset.continuous:
                 raise EegopsError(
-                    "For this paper, --dataset takes a folder of Bern-Barcelona files."
+                    f"For this paper, {argument('dataset')} takes a folder of Bern-Barcelona files."
                 )
-            _inputs(lab, task, _BERN, _BERN_ACCURACY, found)
-            found.plots[f"{_BERN}: mean spectra"] = _mean_spectra(task, _BERN)
-    return found
+            _compare_inputs(runner, task, _BERN, _BERN_ACCURACY, results)
+            results.plots[f"{_BERN}: mean spectra"] = _plot_mean_spectra(task, _BERN)
+    return results
 
 
-def _inputs(
-    lab: Lab, task: Task, table: str, published: tuple[float | None, ...], found: PaperResults
+def _compare_inputs(
+    runner: ExperimentRunner,
+    task: Task,
+    table: str,
+    published: tuple[float | None, ...],
+    results: PaperResults,
 ) -> None:
+    """Add a row for each input transform, and their ROC curves."""
     curves = {}
-    for kind, paper in zip(INPUTS, published, strict=True):
-        if not lab.wants(table, kind):
+    for transform, paper in zip(INPUTS, published, strict=True):
+        if not runner.is_selected(table, transform):
             continue
-        theirs, ours = (
-            lab.run(_MODEL, task, leaky, input=kind, overlap=0.0).predictions
+        paper_protocol, held_out = (
+            runner.run(_FAMILY_NAME, task, leaky, input=transform, overlap=0.0).predictions
             for leaky in (True, False)
         )
         if table == _BERN and len(task.entries) < _BERN_RECORDINGS:
             note = f"It ran, on {len(task.entries)} of 7,500 files: too few for an accuracy."
-            found.rows.append(
-                ResultRow(table, kind, "accuracy", paper, None, None, None, True, note=note)
+            results.rows.append(
+                ResultRow(table, transform, "accuracy", paper, None, None, None, True, note=note)
             )
             continue
-        segments = len(theirs) // lab.budget.repeats
-        low, high = binomial_interval(measure(theirs)["accuracy"], segments)
+        n_segments = len(paper_protocol) // runner.budget.repeats
+        low, high = binomial_interval(measure(paper_protocol)["accuracy"], n_segments)
         note = f"The paper's formula gives {100 * low:.1f} to {100 * high:.1f}."
-        found.rows.append(
-            compare(table, kind, "accuracy", paper, theirs, ours, leaky=True, note=note)
+        results.rows.append(
+            result_row(
+                table, transform, "accuracy", paper, paper_protocol, held_out, leaky=True, note=note
+            )
         )
-        curves[kind] = ours
+        curves[transform] = held_out
     if curves:
-        heading = f"{table}, records held out: {task.classes[task.positive]} against the rest"
-        found.plots[f"{table}: ROC"] = plots.roc_comparison(curves, heading)
+        title = f"{table}, records held out: {task.classes[task.positive]} against the rest"
+        results.plots[f"{table}: ROC"] = plots.roc_comparison(curves, title)
 
 
-def _mean_spectra(task: Task, name: str) -> object:
+def _plot_mean_spectra(task: Task, name: str) -> object:
     spectra = defaultdict(list)
     for entry in task.entries:
         signal = entry.open().read([0])[0]
-        at_hz, power = welch(signal, task.dataset.rate_hz, nperseg=256)
+        frequencies_hz, power = welch(signal, task.dataset.rate_hz, nperseg=256)
         spectra[task.classes[task.class_of[entry.label or ""]]].append(power)
-    means = {label: np.mean(own, axis=0) for label, own in spectra.items()}
-    return plots.spectra(at_hz, means, f"{name}: the mean spectrum of each class")
+    means = {label: np.mean(powers, axis=0) for label, powers in spectra.items()}
+    return plots.spectra(frequencies_hz, means, f"{name}: the mean spectrum of each class")

@@ -12,8 +12,8 @@ from eegops.evaluation.metrics import by_group
 from eegops.evaluation.predictions import Predictions
 from eegops.evaluation.scored_set import ScoredSet
 from eegops.models.topomap_ensemble import TopomapEnsemble
-from eegops.workflows.papers.lab import Budget, Lab
-from eegops.workflows.papers.results import PaperResults, compare, compare_change
+from eegops.workflows.papers.report import PaperResults, ablation_row, mark_simulated, result_row
+from eegops.workflows.papers.runner import Budget, ExperimentRunner
 
 TITLE = "An ensemble of CNNs on topographic maps: topomap-ensemble"
 BUDGET = Budget(folds=10)
@@ -23,7 +23,7 @@ _STUDIES = {
     1: {"background": "random", "overlap": 0.8},
     2: {"background": "before-seizures", "overlap": 0.98},
 }
-_MEASURES = ("accuracy", "sensitivity", "specificity")
+_METRICS = ("accuracy", "sensitivity", "specificity")
 # By study, voter and MAF5: Table 4 for the bands, Tables 5 and 6 for the ensemble.
 _PUBLISHED = {
     (1, "delta", False): (86.02, 86.02, 86.02),
@@ -42,8 +42,8 @@ _MAP_SIZES = (32, 64)
 _Runs = tuple[ScoredSet, ScoredSet]
 
 
-def reproduce(lab: Lab) -> PaperResults:
-    found = PaperResults(
+def reproduce(runner: ExperimentRunner) -> PaperResults:
+    results = PaperResults(
         notes=[
             "The paper's one patient is from EPILEPSIAE, which is not public, so the data differs.",
             "The paper tested on the seizures that it trained on. Under its protocol, each patient "
@@ -52,84 +52,95 @@ def reproduce(lab: Lab) -> PaperResults:
             "On its balanced random sample, the paper's first ensemble has an accuracy of 96.24.",
         ]
     )
-    for dataset in lab.datasets or ("simulated-scalp",):
-        task = lab.task(dataset)
-        patients = lab.patients_with_both(task)
-        both = partial(_both, lab, task, patients.values())
+    for dataset in runner.datasets or ("simulated-scalp",):
+        task = runner.task(dataset)
+        patients = runner.patients_with_both_classes(task)
+        run_study = partial(_run_study, runner, task, patients.values())
         if lacking := sorted({entry.group for entry in task.entries} - patients.keys()):
-            found.notes.append(
+            results.notes.append(
                 f"In '{task.dataset.name}', these have too little seizure or background for models "
                 "of their own, so one leaky model of all patients scores them: "
                 f"{', '.join(lacking)}."
             )
-        name = task.dataset.name + " (simulated EEG)" * task.dataset.simulated
+        name = mark_simulated(task.dataset.name, task.dataset.simulated)
         for study in _STUDIES:
-            if lab.wants(table := f"Study {study} on {name}"):
-                _study(both(study), study, table, found)
-        _investigate(lab, task, both, f"What gives 96.7 on {name}", found)
-    return found
+            if runner.is_selected(table := f"Study {study} on {name}"):
+                _add_study(run_study(study), study, table, results)
+        _add_ablations(runner, task, run_study, f"What gives 96.7 on {name}", results)
+    return results
 
 
-def _both(
-    lab: Lab, task: Task, patients: Collection[tuple[Entry, ...]], study: int, **changes: Any
+def _run_study(
+    runner: ExperimentRunner,
+    task: Task,
+    patients: Collection[tuple[Entry, ...]],
+    study: int,
+    **changes: Any,
 ) -> _Runs:
-    """Under the paper's protocol, and with patients held out. Both score every patient."""
+    """Run under the paper's protocol, and with patients held out. Both score every patient."""
     fixed = _STUDIES[study] | changes
-    inside = lab.run_inside(_FAMILY.name, task, patients, **fixed)
-    return inside, lab.run(_FAMILY.name, task, False, **fixed)
+    per_patient = runner.run_per_subset(_FAMILY.name, task, patients, **fixed)
+    return per_patient, runner.run(_FAMILY.name, task, leaky=False, **fixed)
 
 
-def _study(runs: _Runs, study: int, table: str, found: PaperResults) -> None:
-    theirs, ours = map(_FAMILY.voters, runs)
+def _add_study(runs: _Runs, study: int, table: str, results: PaperResults) -> None:
+    paper_protocol, held_out = map(_FAMILY.voters, runs)
     simulated = runs[0].task.dataset.simulated
-    for voter, maf5 in ours:
-        case, published = voter + ", MAF5" * maf5, _PUBLISHED.get((study, voter, maf5), (None,) * 3)
-        pair = theirs[voter, maf5].predictions, ours[voter, maf5].predictions
-        found.rows += [
-            compare(table, case, name, paper, *pair, leaky=True, simulated=simulated)
-            for name, paper in (*zip(_MEASURES, published, strict=True), ("auroc", None))
+    for voter, maf5 in held_out:
+        case = f"{voter}, MAF5" if maf5 else voter
+        published = _PUBLISHED.get((study, voter, maf5), (None,) * 3)
+        pair = paper_protocol[voter, maf5].predictions, held_out[voter, maf5].predictions
+        results.rows += [
+            result_row(table, case, metric, paper, *pair, leaky=True, simulated=simulated)
+            for metric, paper in (*zip(_METRICS, published, strict=True), ("auroc", None))
         ]
-    inside, held_out = (by_group(own[_HEADLINE].predictions) for own in (theirs, ours))
-    found.tables[f"{table}: each patient's accuracy, with MAF5"] = [
+    leaky_scores = by_group(paper_protocol[_HEADLINE].predictions)
+    held_out_scores = by_group(held_out[_HEADLINE].predictions)
+    results.tables[f"{table}: each patient's accuracy, with MAF5"] = [
         {
             "patient": patient,
-            "windows": own["units"],
-            "the paper's protocol (leaky)": round(100 * own["accuracy"], 1),
-            "held out": round(100 * held_out[patient]["accuracy"], 1),
+            "windows": scores["units"],
+            "the paper's protocol (leaky)": round(100 * scores["accuracy"], 1),
+            "held out": round(100 * held_out_scores[patient]["accuracy"], 1),
         }
-        for patient, own in inside.items()
+        for patient, scores in leaky_scores.items()
     ]
     curves = {
-        "the paper's protocol (leaky)": theirs[_HEADLINE].predictions,
-        "patients held out": ours[_HEADLINE].predictions,
+        "the paper's protocol (leaky)": paper_protocol[_HEADLINE].predictions,
+        "patients held out": held_out[_HEADLINE].predictions,
     }
-    found.plots[f"{table}: ROC"] = plots.roc_comparison(curves, f"{table}, with MAF5")
-    if offsets_s := false_alarm_offsets(ours[_HEADLINE].pairs):
-        heading = f"{table}, patients held out, with MAF5"
-        found.plots[f"{table}: false alarms"] = plots.false_alarm_timing(offsets_s, heading)
+    results.plots[f"{table}: ROC"] = plots.roc_comparison(curves, f"{table}, with MAF5")
+    if offsets_s := false_alarm_offsets(held_out[_HEADLINE].pairs):
+        title = f"{table}, patients held out, with MAF5"
+        results.plots[f"{table}: false alarms"] = plots.false_alarm_timing(offsets_s, title)
 
 
-def _investigate(
-    lab: Lab, task: Task, both: Callable[..., _Runs], table: str, found: PaperResults
+def _add_ablations(
+    runner: ExperimentRunner,
+    task: Task,
+    run_study: Callable[..., _Runs],
+    table: str,
+    results: PaperResults,
 ) -> None:
-    """Each row changes one thing about the first study's ensemble with MAF5."""
+    """Add rows that each change one thing about the first study's ensemble with MAF5."""
     changed = {
-        case: both(1, map_size=size)
+        case: run_study(1, map_size=size)
         for size in _MAP_SIZES
-        if lab.wants(table, case := f"maps of {size} by {size}")
+        if runner.is_selected(table, case := f"maps of {size} by {size}")
     }
-    if lab.wants(table, case := "one model for all patients"):
+    if runner.is_selected(table, case := "one model for all patients"):
         changed[case] = (
-            lab.run(_FAMILY.name, task, True, **_STUDIES[1]),
-            lab.run(_FAMILY.name, task, False, **_STUDIES[1]),
+            runner.run(_FAMILY.name, task, leaky=True, **_STUDIES[1]),
+            runner.run(_FAMILY.name, task, leaky=False, **_STUDIES[1]),
         )
-    usual = _voted(both(1)) if changed else []
+    baseline = _headline_predictions(run_study(1)) if changed else []
     for case, runs in changed.items():
-        found.rows += [
-            compare_change(table, case, name, paper, _voted(runs), usual, task.dataset.simulated)
-            for name, paper in (("accuracy", _PUBLISHED[1, *_HEADLINE][0]), ("auroc", None))
+        predictions, simulated = _headline_predictions(runs), task.dataset.simulated
+        results.rows += [
+            ablation_row(table, case, metric, paper, predictions, baseline, simulated)
+            for metric, paper in (("accuracy", _PUBLISHED[1, *_HEADLINE][0]), ("auroc", None))
         ]
 
 
-def _voted(runs: _Runs) -> list[Predictions]:
+def _headline_predictions(runs: _Runs) -> list[Predictions]:
     return [_FAMILY.voters(run)[_HEADLINE].predictions for run in runs]
