@@ -4,7 +4,7 @@ import { listenToControls } from "./controls.js";
 import { listenToCursor } from "./cursor.js";
 import { byId } from "./dom.js";
 import { startFolder } from "./folder.js";
-import { listenToThreshold } from "./search.js";
+import { listenToThreshold } from "./detection.js";
 import { call } from "./service.js";
 import { listenToSidebar } from "./sidebar.js";
 import { act, current, redraw } from "./stage.js";

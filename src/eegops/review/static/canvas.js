@@ -44,10 +44,10 @@ export function write({ pen }, name, text, left, middle, align = "left") {
 }
 
 /** Shade the times at which nothing was recorded. */
-export function drawGaps(on, stretches, top, bottom) {
-  stretches.forEach(({ endS }, index) => {
+export function drawGaps(on, segments, top, bottom) {
+  segments.forEach(({ endS }, index) => {
     const left = Math.max(on.x(endS), 0);
-    const right = Math.min(on.x(stretches[index + 1]?.onsetS ?? Infinity), on.width);
+    const right = Math.min(on.x(segments[index + 1]?.onsetS ?? Infinity), on.width);
     if (right <= left) return;
     box(on, "gap", left, top, Math.max(right - left, 1), bottom - top);
     if (right - left < 90) return;

@@ -89,11 +89,11 @@ async function finish(one) {
   one.dragging = false;
   const [startS, spanS] = [Math.min(one.fromS, one.toS), Math.abs(one.toS - one.fromS)];
   if (!spanS) return clear();
-  const told = await measure({ ...page, startS, spanS }, one.row).catch((error) => error);
+  const reply = await measure({ ...page, startS, spanS }, one.row).catch((error) => error);
   if (one !== measured) return;
-  const words = told.message ? [told.message] : [];
-  if (typeof told.height === "number") words.push(`${amount(told.height, one.row)} peak to peak`);
-  if (told.strongest_hz) words.push(`strongest at ${told.strongest_hz.toFixed(1)} Hz`);
+  const words = reply.message ? [reply.message] : [];
+  if (typeof reply.height === "number") words.push(`${amount(reply.height, one.row)} peak to peak`);
+  if (reply.strongest_hz) words.push(`strongest at ${reply.strongest_hz.toFixed(1)} Hz`);
   showRuler(one, words);
 }
 

@@ -21,16 +21,16 @@ export async function editMontages(session) {
   text.value = montage.text ?? asText(montage.rows);
   byId("montage-delete").hidden = editing === null;
   byId("montage-problem").textContent = "";
-  for (let answer; (answer = await ask("montage-dialog")); ) {
+  for (let button; (button = await ask("montage-dialog")); ) {
     const wanted = { title: title.value.trim(), text: text.value };
-    const problem = answer === "save" ? await problemWith(recording, wanted) : "";
+    const problem = button === "save" ? await problemWith(recording, wanted) : "";
     byId("montage-problem").textContent = problem;
     if (problem) continue;
-    const gone = answer === "save" ? wanted.title : editing;
+    const gone = button === "save" ? wanted.title : editing;
     const others = recall("montages", []).filter((one) => one.title !== gone);
-    remember("montages", answer === "save" ? [...others, wanted] : others);
+    remember("montages", button === "save" ? [...others, wanted] : others);
     session.montages = await offeredMontages(recording);
-    return answer === "save" ? wanted.title : recording.montages[0].title;
+    return button === "save" ? wanted.title : recording.montages[0].title;
   }
   return null;
 }

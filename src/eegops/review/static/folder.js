@@ -4,7 +4,7 @@
 import { byId, counted } from "./dom.js";
 import { begin, newSession } from "./opening.js";
 import { Outbox } from "./outbox.js";
-import { followSearch } from "./search.js";
+import { followDetection } from "./detection.js";
 import { call } from "./service.js";
 import { recall, remember } from "./settings.js";
 import { current, redraw, show } from "./stage.js";
@@ -22,8 +22,8 @@ let visits = 0;
 /** The recordings that `goToNext` has left, and does not offer again until it has offered all. */
 const passed = new Set();
 
-export async function startFolder(told) {
-  about = told;
+export async function startFolder(info) {
+  about = info;
   outbox = new Outbox(about.workspace, { saved: adopt, refused, changed: showSaving });
   byId("reviews-path").textContent = about.reviews;
   byId("reader").value = recall("reader", about.reader);
@@ -77,7 +77,7 @@ async function visit() {
     byId("work").hidden = true;
     showPatient(rows.find(({ recording }) => recording === key));
     begin(session, recall(`place:${key}`));
-    followSearch(session);
+    followDetection(session);
   } catch (error) {
     if (turn === visits) status.showError(error.message, visit);
   }
@@ -103,7 +103,7 @@ async function list() {
   drawWorkList(rows, about.model);
 }
 
-/** Show what the search, or another tab, has done meanwhile. */
+/** Show what the detector, or another tab, has done meanwhile. */
 async function refresh() {
   const recording = current()?.recording.key;
   try {

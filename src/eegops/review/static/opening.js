@@ -9,7 +9,7 @@ import { spectrogramStrips } from "./spectrogram.js";
 import { redraw, show } from "./stage.js";
 import * as status from "./status.js";
 
-/** `save` is told each change to the review. */
+/** `save` is called with each change to the review. */
 export async function newSession(key, name, model, save = () => {}) {
   const recording = await openRecording(key, name);
   return new Session(recording, await offeredMontages(recording), model, save);
@@ -28,8 +28,8 @@ export function begin(session, place = null) {
 
 async function addSpectrogram(session) {
   try {
-    const told = await call("spectrogram", { recording: session.recording.key });
-    session.spectrogram = spectrogramStrips(told);
+    const reply = await call("spectrogram", { recording: session.recording.key });
+    session.spectrogram = spectrogramStrips(reply);
   } catch (error) {
     session.spectrogram = [];
     if (!session.closed) status.showError(`There is no spectrogram. ${error.message}`);

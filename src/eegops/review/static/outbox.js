@@ -39,6 +39,7 @@ export class Outbox {
   add(recording, by, change, fields = []) {
     this.#stamp = Math.max(this.#stamp + 1, Date.now());
     const asked = { recording, once: randomId(), by, change, fields };
+    // `asked` is a key in the browser's storage, where an earlier page may have left changes.
     const entry = { name: `${this.#prefix}${this.#stamp}:${asked.once}`, asked };
     remember(entry.name, entry);
     this.#waiting.push(entry);
@@ -60,7 +61,7 @@ export class Outbox {
     while (this.#waiting.length) {
       const [{ name, asked }] = this.#waiting;
       const [state, error] = await call("save", asked).then(
-        (told) => [told, null],
+        (reply) => [reply, null],
         (fault) => [null, fault],
       );
       // Only a 400 says that the change itself is wrong.

@@ -3,9 +3,9 @@
 
 import { call } from "./service.js";
 
-/** For each row, a `{ startS, rateHz, values }` in µV for each stretch in the view. */
+/** For each row, a `{ startS, rateHz, values }` in µV for each segment in the view. */
 export async function loadPage(view, pixels) {
-  const bytes = await call("page", { ...asked(view), pixels }, "arraybuffer");
+  const bytes = await call("page", { ...viewRequest(view), pixels }, "arraybuffer");
   let at = 4 + new DataView(bytes).getUint32(0, true);
   const layout = JSON.parse(new TextDecoder().decode(bytes.slice(4, at)));
   return layout.map((pieces) =>
@@ -18,10 +18,10 @@ export async function loadPage(view, pixels) {
 
 /** The height and the strongest frequency of one row over the view, from all its samples. */
 export function measure(view, row) {
-  return call("measure", { ...asked(view), row });
+  return call("measure", { ...viewRequest(view), row });
 }
 
-function asked({ recording, montage, startS, spanS, filters }) {
+function viewRequest({ recording, montage, startS, spanS, filters }) {
   return {
     recording: recording.key,
     montage: montage.title,

@@ -4,14 +4,14 @@ import { call } from "./service.js";
 
 export async function openRecording(key, name) {
   const facts = await call("facts", { recording: key });
-  const stretches = facts.stretches.map(([onsetS, endS]) => ({ onsetS, endS }));
+  const segments = facts.stretches.map(([onsetS, endS]) => ({ onsetS, endS }));
   const distanceS = ({ onsetS, endS }, timeS) => Math.max(onsetS - timeS, timeS - endS);
   return {
     key,
     name: facts.name ?? name,
     channels: facts.channels,
-    stretches,
-    endS: stretches.at(-1).endS,
+    segments,
+    endS: segments.at(-1).endS,
     // A header's time has no zone, so it is shown as it stands.
     startMs: facts.start && Date.parse(`${facts.start.slice(0, 23)}Z`),
     annotations: facts.annotations.map(({ onset_s: onsetS, duration_s: durationS, text }) => ({
@@ -24,7 +24,7 @@ export async function openRecording(key, name) {
     labels: facts.labels,
     source: facts.source,
     warnings: facts.warnings,
-    stretchNear: (timeS) =>
-      stretches.reduce((best, s) => (distanceS(s, timeS) < distanceS(best, timeS) ? s : best)),
+    segmentNear: (timeS) =>
+      segments.reduce((best, s) => (distanceS(s, timeS) < distanceS(best, timeS) ? s : best)),
   };
 }

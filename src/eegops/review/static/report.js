@@ -18,7 +18,7 @@ const CAVEAT = "Research software, not a medical device.";
 
 export async function showReport(session) {
   const [report, sheets, print] = ["report", "sheets", "print"].map(byId);
-  // The review may change under it, in another tab or at the end of a search.
+  // The review may change under it, in another tab or at the end of a detection.
   const { events, read } = session.review;
   const fixed = { ...session, readShare: session.readShare, review: { events, read } };
   const close = () => {

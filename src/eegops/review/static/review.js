@@ -32,7 +32,7 @@ export class Review {
   #past = [];
   #future = [];
 
-  /** `save` is told each change as the log holds it, and which fields of its event changed. */
+  /** `save` is called with each change as the log holds it, and which fields of its event changed. */
   constructor(labels, save) {
     this.#labels = labels.map(([onsetS, endS]) => begun("label", onsetS, endS));
     this.#save = save;
@@ -92,10 +92,10 @@ export class Review {
 
   /** Take the state that the server holds, which another tab may have changed. True if it is news. */
   adopt({ events, read }) {
-    const [told, readDiffers] = [JSON.stringify(events), String(read) !== String(this.read)];
+    const [serialised, readDiffers] = [JSON.stringify(events), String(read) !== String(this.read)];
     if (readDiffers) this.read = read;
-    if (told === this.#adopted) return readDiffers;
-    this.#adopted = told;
+    if (serialised === this.#adopted) return readDiffers;
+    this.#adopted = serialised;
     const verdicts = events.map(({ onset_s: onsetS, end_s: endS, ...rest }) => [
       rest.id,
       { onsetS, endS, ...rest },
@@ -199,7 +199,7 @@ export class Review {
     step[way]();
   }
 
-  /** The work list counts the open detections by the same rule, in `open_events`. */
+  /** The work list counts the open detections by the same rule, in `_undecided_events`. */
   #list() {
     // A comment on a label does not keep it once the folder has dropped it.
     const gone = (one) => standing(one) === "labelled" && !this.#labels.some((l) => l.id === one.id);
@@ -208,10 +208,10 @@ export class Review {
     const corrected = verdicts.filter(({ origin }) => origin === "label").map(({ was }) => was);
     const known = [...verdicts, ...this.#labels.filter((label) => !touches(corrected, label))];
     const taken = known.filter(({ status }) => status !== "rejected").map(spanOf);
-    const answered = joined(verdicts.flatMap((one) => [spanOf(one), one.was ?? spanOf(one)]));
+    const reviewed = joined(verdicts.flatMap((one) => [spanOf(one), one.was ?? spanOf(one)]));
     const open = this.#detections.filter((one) => {
       const span = [spanOf(one)];
-      return !touches(taken, one) && totalS(without(span, answered)) > totalS(span) / 2;
+      return !touches(taken, one) && totalS(without(span, reviewed)) > totalS(span) / 2;
     });
     this.events = [...known, ...open].sort((a, b) => a.onsetS - b.onsetS);
   }

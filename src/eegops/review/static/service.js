@@ -7,11 +7,11 @@ let token = "";
 let asking = null;
 
 /** The reply to a call, as JSON or as an "arraybuffer". An error has a `status`: 0 if unsent. */
-export function call(name, asked = {}, kind = "json") {
-  return authorised(() => send(name, JSON.stringify(asked)), kind);
+export function call(name, request = {}, kind = "json") {
+  return authorised(() => send(name, JSON.stringify(request)), kind);
 }
 
-/** `onProgress` is told the fraction of the file that has been sent. */
+/** `onProgress` is called with the fraction of the file that has been sent. */
 export function upload(file, signal, onProgress) {
   const body = new FormData();
   body.append("file", file);
@@ -19,10 +19,10 @@ export function upload(file, signal, onProgress) {
 }
 
 /** A call that outlives the page. */
-export function callAndLeave(name, asked) {
+export function callAndLeave(name, request) {
   const headers = { "Content-Type": "application/json" };
   if (token) headers.Authorization = `Bearer ${token}`;
-  const body = JSON.stringify(asked);
+  const body = JSON.stringify(request);
   fetch(API + name, { method: "POST", headers, body, keepalive: true }).catch(() => {});
 }
 
@@ -36,8 +36,8 @@ async function authorised(request, kind) {
     reply = await request();
   }
   if (reply.status === 200) return kind === "json" ? parsed(reply) : reply.response;
-  const said = parsed(reply)?.error ?? `The server answered with status ${reply.status}.`;
-  throw failure(said, reply.status);
+  const message = parsed(reply)?.error ?? `The server answered with status ${reply.status}.`;
+  throw failure(message, reply.status);
 }
 
 async function askForToken() {

@@ -36,7 +36,7 @@ export class Session {
 
   /** The share of the recorded time that was read or decided. */
   get readShare() {
-    const recorded = this.recording.stretches.map(spanOf);
+    const recorded = this.recording.segments.map(spanOf);
     return 1 - totalS(this.review.unread(recorded)) / totalS(recorded);
   }
 
@@ -71,7 +71,7 @@ export class Session {
 
   /** Go to the next time that nobody has read, or round to the first. */
   goToUnread() {
-    const unread = this.review.unread(this.recording.stretches.map(spanOf));
+    const unread = this.review.unread(this.recording.segments.map(spanOf));
     const [startS] = unread.find(([fromS]) => fromS > this.startS + 0.02) ?? unread[0] ?? [];
     if (startS !== undefined) this.moveTo(startS);
   }
@@ -130,7 +130,7 @@ export class Session {
   /** Add an event over the middle half of the page. */
   addEvent() {
     const middleS = this.startS + this.spanS / 2;
-    const { onsetS, endS } = this.recording.stretchNear(middleS);
+    const { onsetS, endS } = this.recording.segmentNear(middleS);
     const fromS = clamp(middleS - this.spanS / 4, onsetS, endS - this.spanS / 2);
     const toS = Math.min(fromS + this.spanS / 2, endS);
     if (toS - fromS < SHORTEST_S) throw new Error(`A seizure lasts ${SHORTEST_S} s or more.`);
@@ -143,7 +143,7 @@ export class Session {
     if (!(endS - onsetS >= SHORTEST_S - 1e-9)) {
       return `Give two numbers of seconds, with the end at least ${SHORTEST_S} s after the onset.`;
     }
-    const within = this.recording.stretchNear((onsetS + endS) / 2);
+    const within = this.recording.segmentNear((onsetS + endS) / 2);
     // The fields hold hundredths of a second, so they may round past the recording's edge.
     if (onsetS < within.onsetS - 0.01 || endS > within.endS + 0.01) {
       const [from, to] = [within.onsetS, within.endS].map((s) => `${s.toFixed(2)} s`);

@@ -67,7 +67,7 @@ function paintBackdrop(on, { recording, review, model, detection, spectrogram },
   if (detection) drawProbability(on, detection, TOP, middle);
   drawSpectrogram(on, spectrogram, middle + 1, bottom - READ);
   name("read", bottom - READ / 2 + 1);
-  drawGaps(on, recording.stretches, TOP, bottom);
+  drawGaps(on, recording.segments, TOP, bottom);
   for (const { onsetS } of recording.annotations) {
     box(on, "note", Math.max(on.x(onsetS) - 1, 0), bottom, 2, 6);
   }

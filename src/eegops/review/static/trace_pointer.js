@@ -50,7 +50,7 @@ function edgeUnder(pointer, session) {
 }
 
 function dragged({ event, anchorS }, pointer, session) {
-  const { onsetS, endS } = session.recording.stretchNear(anchorS);
+  const { onsetS, endS } = session.recording.segmentNear(anchorS);
   const ends = [anchorS, timeUnder(pointer, session)].map((timeS) => clamp(timeS, onsetS, endS));
   const times = { onsetS: Math.min(...ends), endS: Math.max(...ends) };
   return { channels: [], ...event, ...times, status: "accepted" };

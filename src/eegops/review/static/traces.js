@@ -29,7 +29,7 @@ export function paintTraces(on, session, { montage: { rows }, pieces, filters },
   const named = namedRows(rows, selected);
   const bottom = on.height - AXIS;
   drawTimeAxis(on, bottom);
-  drawGaps(on, recording.stretches, STRIP, bottom);
+  drawGaps(on, recording.segments, STRIP, bottom);
   if (detection) drawProbability(on, detection, 2, STRIP);
   box(on, "line", 0, STRIP, on.width, 1);
   for (const [fromS, toS] of review.read) {

@@ -2,7 +2,7 @@
 
 import { ask, byId, counted } from "./dom.js";
 import { begin, newSession } from "./opening.js";
-import { followSearch } from "./search.js";
+import { followDetection } from "./detection.js";
 import { call, callAndLeave, upload } from "./service.js";
 import { act, current } from "./stage.js";
 import * as status from "./status.js";
@@ -77,13 +77,13 @@ async function open(files) {
 
 async function detect(session) {
   let ended = false;
-  followSearch(session, () => ended);
+  followDetection(session, () => ended);
   try {
     const { model } = await call("detect", { recording: session.recording.key });
     ended = true;
     if (session.closed) return;
     status.showModel((session.model = model));
-    await followSearch(session);
+    await followDetection(session);
   } catch (error) {
     ended = true;
     if (session.closed) return;
@@ -96,14 +96,14 @@ async function loadTable(session, file) {
   if (file.size > MOST_TABLE_BYTES) throw new Error(`${file.name} is too large for a table.`);
   const bytes = new Uint8Array(await file.arrayBuffer());
   const base64 = btoa(Array.from(bytes, (byte) => String.fromCharCode(byte)).join(""));
-  const asked = { recording: session.recording.key, base64 };
-  const { events, left_out: leftOut } = await call("load", asked).catch((error) => {
+  const request = { recording: session.recording.key, base64 };
+  const { events, left_out: leftOut } = await call("load", request).catch((error) => {
     throw new Error(error.message.replaceAll("The table", () => file.name));
   });
   session.review.load(events);
   if (leftOut.length) {
-    const said = `${counted(leftOut.length, "kind")} of row in ${file.name} did not count as seizures`;
-    session.recording.warnings.push(`${said}: ${leftOut.join(", ")}.`);
+    const message = `${counted(leftOut.length, "kind")} of row in ${file.name} did not count as seizures`;
+    session.recording.warnings.push(`${message}: ${leftOut.join(", ")}.`);
   }
   session.placed = false;
   session.goToWork();

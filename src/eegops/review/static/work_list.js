@@ -24,10 +24,10 @@ export function drawWorkList(rows, model) {
   if (items.some((item, at) => item !== body.children[at])) body.replaceChildren(...items);
   const busy = rows.filter(({ search }) => search === "waiting" || search === "running").length;
   const toDecide = rows.reduce((sum, row) => sum + row.to_decide, 0);
-  const searched = busy ? `${busy} still to search` : "all searched";
-  const found = model ? [`${counted(toDecide, "event")} to decide`, searched] : [];
+  const progress = busy ? `${busy} still to search` : "all searched";
+  const counts = model ? [`${counted(toDecide, "event")} to decide`, progress] : [];
   const open = `${rows.filter(needsWork).length} to review`;
-  setText("work-summary", [counted(rows.length, "recording"), open, ...found].join(" · "));
+  setText("work-summary", [counted(rows.length, "recording"), open, ...counts].join(" · "));
 }
 
 function tableRow(row) {
@@ -46,7 +46,7 @@ function tableRow(row) {
     figure(row.seizures),
     figure(row.rejected),
     figure(row.read && percent(row.read)),
-    element("td", "figure", searchCell(row)),
+    element("td", "figure", detectionCell(row)),
     element("td", "", row.source),
     element("td", "", row.by ? `${row.by}, ${localTime(row.at)}` : ""),
   );
@@ -54,7 +54,7 @@ function tableRow(row) {
   return item;
 }
 
-function searchCell({ search, progress, highest }) {
+function detectionCell({ search, progress, highest }) {
   if (search === "done") return highest?.toFixed(2) ?? "";
   if (search !== "running") return search === "off" ? "" : search;
   return Object.assign(element("progress", ""), { value: progress, ariaLabel: "Searched" });

@@ -1,4 +1,4 @@
-// Following the model's search of the open recording, and its events at the chosen threshold.
+// Polls the detection of the open recording, and fetches its events at the chosen threshold.
 
 import { byId } from "./dom.js";
 import { call } from "./service.js";
@@ -9,23 +9,23 @@ import { pause, percent } from "./times.js";
 
 const POLL_S = 0.4;
 
-/** Ask until the search has ended. `ended` tells that the caller has learnt so itself. */
-export async function followSearch(session, ended = () => false) {
+/** Poll until the detection has ended, or until the caller's `ended()` is true. */
+export async function followDetection(session, ended = () => false) {
   while (!session.closed && !ended()) {
     const threshold = thresholdOf(session.model);
-    const asked = { recording: session.recording.key, threshold, trace: true };
-    // A server that is started again takes the search up again.
-    const found = await call("findings", asked).catch((error) => {
+    const request = { recording: session.recording.key, threshold, trace: true };
+    // A server that is started again resumes the detection.
+    const reply = await call("findings", request).catch((error) => {
       if (error.status === 0) return { state: "waiting" };
       return { state: "failed", error: error.message };
     });
     if (session.closed || ended()) return;
-    // The service says which model searched only in its reply to `detect`.
-    if (found.state === "done") return session.model && takeFindings(session, found, threshold);
-    if (found.state === "failed") status.showError(`No detection was made. ${found.error}`);
-    if (found.state === "failed" || found.state === "off") return status.showProgress("");
-    if (found.state === "waiting") status.showProgress("Waiting to be searched");
-    else status.showProgress(`Looking for seizures, ${percent(found.progress)}`, found.progress);
+    // The service says which model it ran only in its reply to `detect`.
+    if (reply.state === "done") return session.model && takeDetection(session, reply, threshold);
+    if (reply.state === "failed") status.showError(`No detection was made. ${reply.error}`);
+    if (reply.state === "failed" || reply.state === "off") return status.showProgress("");
+    if (reply.state === "waiting") status.showProgress("Waiting to be searched");
+    else status.showProgress(`Looking for seizures, ${percent(reply.progress)}`, reply.progress);
     await pause(POLL_S);
   }
 }
@@ -47,7 +47,7 @@ function thresholdOf(model) {
   return model && recall(`threshold:${model.digest}`, model.threshold);
 }
 
-function takeFindings(session, { events, warnings, time_s, probability }, threshold) {
+function takeDetection(session, { events, warnings, time_s, probability }, threshold) {
   session.detection = { trace: { time_s, probability }, threshold, warnings };
   session.review.setDetections(events, session.model.label);
   session.goToWork();
@@ -62,11 +62,11 @@ async function applyThreshold(session, threshold) {
   if (detection.asking) return;
   detection.asking = true;
   try {
-    for (let asked; asked !== detection.threshold; ) {
-      asked = detection.threshold;
-      const found = await call("findings", { recording: recording.key, threshold: asked });
-      if (found.state !== "done") return followSearch(session);
-      review.setDetections(found.events, model.label);
+    for (let requested; requested !== detection.threshold; ) {
+      requested = detection.threshold;
+      const reply = await call("findings", { recording: recording.key, threshold: requested });
+      if (reply.state !== "done") return followDetection(session);
+      review.setDetections(reply.events, model.label);
       redraw();
     }
   } finally {
