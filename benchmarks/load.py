@@ -1,4 +1,4 @@
-"""Load on the service over loopback, with bad requests mixed in and a promotion in the middle.
+"""Load-test the service over loopback, with bad requests mixed in and a promotion in the middle.
 
 It trains two p1dcnn models on simulated EEG in a scratch workspace, and exits with 1 if a request
 got a wrong status or the promotion did not take effect.
@@ -33,7 +33,7 @@ JSON, FORM = "application/json", "multipart/form-data; boundary=eegops-load"
 
 
 @dataclass(frozen=True)
-class Kind:
+class RequestKind:
     """A request, its share of the traffic, and the statuses that are right for it."""
 
     name: str
@@ -46,7 +46,7 @@ class Kind:
 
 @dataclass(frozen=True)
 class Result:
-    kind: Kind
+    kind: RequestKind
     status: int
     latency_s: float
     version: int | None
@@ -62,7 +62,7 @@ def promote(run_id: str) -> int:
     return int(eegops("promote", run_id, "--force", "--reason", "load benchmark")["version"])
 
 
-def traffic() -> list[Kind]:
+def traffic() -> list[RequestKind]:
     noise_uv = np.random.default_rng(0).normal(0, 50, (1, 60 * 256)).round(1)
     write_edf("minute.edf", [noise_uv], ["EEG"], 256)
 
@@ -75,18 +75,18 @@ def traffic() -> list[Kind]:
 
     samples, edf = noise_uv[0, :BONN_SAMPLES].tolist(), Path("minute.edf").read_bytes()
     return [
-        Kind("predict, 23.6 s", 0.88, "/predict", JSON, signal(samples), (200,)),
-        Kind("detect, 60 s", 0.02, "/detect", FORM, form(edf), (200, 429)),
-        Kind("bad: not an EDF", 0.02, "/detect", FORM, form(edf[300:]), (400, 429)),
-        Kind("bad: cut-off JSON", 0.02, "/predict", JSON, signal(samples)[:999], (400,)),
-        Kind("bad: NaN", 0.02, "/predict", JSON, signal([*samples, float("nan")]), (400,)),
-        Kind("bad: too short", 0.02, "/predict", JSON, signal(samples[:99]), (400,)),
-        Kind("bad: tiny rate", 0.02, "/predict", JSON, signal(samples, 0.01), (413,)),
+        RequestKind("predict, 23.6 s", 0.88, "/predict", JSON, signal(samples), (200,)),
+        RequestKind("detect, 60 s", 0.02, "/detect", FORM, form(edf), (200, 429)),
+        RequestKind("bad: not an EDF", 0.02, "/detect", FORM, form(edf[300:]), (400, 429)),
+        RequestKind("bad: cut-off JSON", 0.02, "/predict", JSON, signal(samples)[:999], (400,)),
+        RequestKind("bad: NaN", 0.02, "/predict", JSON, signal([*samples, float("nan")]), (400,)),
+        RequestKind("bad: too short", 0.02, "/predict", JSON, signal(samples[:99]), (400,)),
+        RequestKind("bad: tiny rate", 0.02, "/predict", JSON, signal(samples, 0.01), (413,)),
     ]
 
 
-def client(url: str, kinds: list[Kind], seed: int, until: float) -> list[Result]:
-    """Asks without a pause. Status 0 stands for a connection that failed."""
+def run_client(url: str, kinds: list[RequestKind], seed: int, until: float) -> list[Result]:
+    """Post requests without a pause. Status 0 stands for a connection that failed."""
     rng, results = random.Random(seed), []
     with closing(HTTPConnection(urlsplit(url).netloc, timeout=30)) as connection:
         while (began := time.monotonic()) < until:
@@ -110,7 +110,7 @@ def run(clients: int, seconds: float, steps: int) -> bool:
     with running_service() as url, ThreadPoolExecutor(clients + 1) as pool:
         service = psutil.Process().children(recursive=True)
         began, memory_mb = time.monotonic(), []
-        jobs = [pool.submit(client, url, kinds, n, began + seconds) for n in range(clients)]
+        jobs = [pool.submit(run_client, url, kinds, n, began + seconds) for n in range(clients)]
         for tenth in range(11):
             time.sleep(max(began + seconds * tenth / 10 - time.monotonic(), 0))
             memory_mb.append(sum(process.memory_info().rss for process in service) / 1e6)
@@ -124,21 +124,22 @@ def run(clients: int, seconds: float, steps: int) -> bool:
     print(f"{clients} clients for {elapsed_s:.1f} s on {os.cpu_count()} cores, simulated EEG")
     print(f"{len(results):,} requests, {len(results) / elapsed_s:.0f} a second\n")
     print_table(kinds, results)
-    answered = Counter(result.version for result in results if result.version)
+    versions_seen = Counter(result.version for result in results if result.version)
     wrong = sum(result.status not in result.kind.statuses for result in results)
-    print(f"\nPromoted at {promoted_s:.0f} s. Answers by version: {dict(sorted(answered.items()))}")
+    print(f"\nPromoted at {promoted_s:.0f} s.", end=" ")
+    print(f"Replies by version: {dict(sorted(versions_seen.items()))}")
     print(f"5xx: {sum(result.status >= 500 for result in results)}. Wrong statuses: {wrong}")
     print(f"Memory in MB, every {seconds / 10:g} s:", *(f"{size:.0f}" for size in memory_mb))
-    return not wrong and set(answered) == {*versions, version}
+    return not wrong and set(versions_seen) == {*versions, version}
 
 
-def print_table(kinds: list[Kind], results: list[Result]) -> None:
+def print_table(kinds: list[RequestKind], results: list[Result]) -> None:
     print("| request | statuses | p50 ms | p95 ms | p99 ms |\n|---|---|---|---|---|")
     for kind in kinds:
-        if own := [result for result in results if result.kind is kind]:
-            counts = sorted(Counter(result.status for result in own).items())
+        if matching := [result for result in results if result.kind is kind]:
+            counts = sorted(Counter(result.status for result in matching).items())
             statuses = ", ".join(f"{count:,} × {status}" for status, count in counts)
-            times_ms = np.percentile([1000 * result.latency_s for result in own], [50, 95, 99])
+            times_ms = np.percentile([1000 * result.latency_s for result in matching], [50, 95, 99])
             print(f"| {kind.name} | {statuses} |", *(f"{value:.0f} |" for value in times_ms))
 
 
@@ -156,7 +157,9 @@ def main() -> None:
     with tempfile.TemporaryDirectory(prefix="eegops-load-") as folder, chdir(folder):
         os.environ["EEGOPS_HOME"] = folder
         passed = run(options.clients, options.seconds, options.steps)
-    sys.exit(0 if passed else "A status was wrong, or the promoted model gave no answer in time.")
+    sys.exit(
+        0 if passed else "A status was wrong, or the promoted model served no request in time."
+    )
 
 
 if __name__ == "__main__":

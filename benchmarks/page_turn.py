@@ -1,4 +1,4 @@
-"""Page turns of `eegops review` on a simulated day: `python -m benchmarks.page_turn`.
+"""Time page turns of `eegops review` on a simulated day: `python -m benchmarks.page_turn`.
 
 A turn runs from the key press to the frame after the new page is drawn, in Chromium.
 """
@@ -17,8 +17,8 @@ from eegops import Event
 from eegops.datasets.sources.scalp_simulator import write_scalp_recording
 from eegops.workflows.serve import free_port, stop_tree
 
-MOST_MS, TURNS, PLACES = 100, 20, 5
-_PATIENCE_MS = 900_000
+LIMIT_MS, TURNS, PLACES = 100, 20, 5
+_TIMEOUT_MS = 900_000
 _TURN = """() => new Promise((resolve) => {
   const started = performance.now();
   const drawn = new MutationObserver(() => {
@@ -30,13 +30,13 @@ _TURN = """() => new Promise((resolve) => {
 })"""
 
 
-def turns_ms(page: Page, first: float) -> list[float]:
-    """At places all over the day, `first` of the way into each share. Each turn is also saved."""
+def time_turns(page: Page, offset: float) -> list[float]:
+    """Time turns in each part of the day, `offset` of the way into it. Each is also saved."""
     times_ms, box = [], page.locator("#timeline").bounding_box()
     assert box
     for place in range(PLACES):
-        share = 0.1 + 0.9 * (place + first) / PLACES
-        page.mouse.click(box["x"] + share * box["width"], box["y"] + 30)
+        fraction = 0.1 + 0.9 * (place + offset) / PLACES
+        page.mouse.click(box["x"] + fraction * box["width"], box["y"] + 30)
         for _ in range(TURNS):
             time.sleep(0.15)  # a quick reader
             expect(page.locator("#viewer")).to_have_attribute("aria-busy", "false")
@@ -53,15 +53,15 @@ def measure(url: str) -> dict[str, list[float]]:
         page = browser.new_page(viewport={"width": 1920, "height": 1080})
         page.goto(url)
         page.get_by_role("link", name="day.edf").click()
-        expect(page.locator("#names li").first).to_be_visible(timeout=_PATIENCE_MS)
-        found = {"during the search": turns_ms(page, 0.2)}
+        expect(page.locator("#names li").first).to_be_visible(timeout=_TIMEOUT_MS)
+        timings = {"during detection": time_turns(page, 0.2)}
         if page.locator("#thresholds").is_visible():
-            print("The search ended before the first turns did.")
-        expect(page.locator("#thresholds")).to_be_visible(timeout=_PATIENCE_MS)
-        # This answers once the spectrogram is there.
-        asked = {"recording": page.url.partition("#")[2]}
-        page.request.post(f"{url}/api/spectrogram", data=asked, timeout=_PATIENCE_MS)
-        return found | {"after it": turns_ms(page, 0.7)}
+            print("The detection ended before the first turns did.")
+        expect(page.locator("#thresholds")).to_be_visible(timeout=_TIMEOUT_MS)
+        # This returns once the spectrogram has been computed.
+        body = {"recording": page.url.partition("#")[2]}
+        page.request.post(f"{url}/api/spectrogram", data=body, timeout=_TIMEOUT_MS)
+        return timings | {"after it": time_turns(page, 0.7)}
 
 
 def main() -> int:
@@ -72,15 +72,13 @@ def main() -> int:
         try:
             assert server.stderr
             next(line for line in server.stderr if b"Open http" in line)
-            found = measure(f"http://127.0.0.1:{port}/review")
+            timings = measure(f"http://127.0.0.1:{port}/review")
         finally:
             stop_tree(server)
-    for when, times_ms in found.items():
-        median, usual = np.percentile(times_ms, [50, 95])
-        print(
-            f"{when}: median {median:.0f} ms, 95% within {usual:.0f} ms, of {len(times_ms)} turns"
-        )
-    return int(any(np.median(times_ms) >= MOST_MS for times_ms in found.values()))
+    for when, times_ms in timings.items():
+        median, p95 = np.percentile(times_ms, [50, 95])
+        print(f"{when}: median {median:.0f} ms, 95% within {p95:.0f} ms, of {len(times_ms)} turns")
+    return int(any(np.median(times_ms) >= LIMIT_MS for times_ms in timings.values()))
 
 
 if __name__ == "__main__":

@@ -1,4 +1,4 @@
-"""Reading request bodies within their limits. An upload goes straight to a file of our naming."""
+"""Read request bodies within their size and time limits. An upload is streamed to a file."""
 
 import asyncio
 import gzip
@@ -17,11 +17,11 @@ from eegops.recordings.formats.byte_stores import CHUNK_BYTES, GZIP_MAGIC
 from eegops.recordings.formats.edf import read_edf
 from eegops.recordings.recording import Recording
 from serving.config import Config
-from serving.refusals import RefusalError, too_large
+from serving.errors import RefusalError, too_large
 
-_HOW = "Send one EDF or BDF file as the multipart field 'file': curl -F file=@recording.edf"
-_NAME = "The uploaded file"
-_MOST_HEADER_BYTES = 16_384
+_UPLOAD_HELP = "Send one EDF or BDF file as the multipart field 'file': curl -F file=@recording.edf"
+_UPLOAD_NAME = "The uploaded file"
+_MAX_HEADER_BYTES = 16_384
 
 
 def json_too_large(config: Config) -> RefusalError:
@@ -30,50 +30,51 @@ def json_too_large(config: Config) -> RefusalError:
 
 
 async def read_json(request: Request, config: Config) -> bytearray:
-    kind = request.headers.get("content-type", "application/json").partition(";")[0]
-    if kind.strip().lower() != "application/json":
+    media_type = request.headers.get("content-type", "application/json").partition(";")[0]
+    if media_type.strip().lower() != "application/json":
         raise RefusalError(415, "The body must be JSON. Send 'Content-Type: application/json'.")
     body = bytearray()
-    async for chunk in _chunks(request, config, config.max_json_bytes, json_too_large(config)):
+    async for chunk in _read_chunks(request, config, config.max_json_bytes, json_too_large(config)):
         body += chunk
     return body
 
 
 async def save_upload(request: Request, config: Config, path: Path) -> None:
-    kind, options = parse_options_header(request.headers.get("content-type"))
-    if kind.lower() != b"multipart/form-data":
-        raise RefusalError(415, f"The body is not multipart/form-data. {_HOW}")
+    """Write the `file` part of a multipart body to `path`, as it arrives."""
+    media_type, options = parse_options_header(request.headers.get("content-type"))
+    if media_type.lower() != b"multipart/form-data":
+        raise RefusalError(415, f"The body is not multipart/form-data. {_UPLOAD_HELP}")
     if not options.get(b"boundary"):
-        raise EegopsError(f"The Content-Type names no multipart boundary. {_HOW}")
-    refusal = _upload_too_large("The upload", config)
+        raise EegopsError(f"The Content-Type names no multipart boundary. {_UPLOAD_HELP}")
+    size_error = _upload_too_large("The upload", config)
     try:
         with path.open("wb") as file:
-            form = _Form(options[b"boundary"], file)
-            async for chunk in _chunks(request, config, config.max_upload_bytes, refusal):
+            form = _MultipartWriter(options[b"boundary"], file)
+            async for chunk in _read_chunks(request, config, config.max_upload_bytes, size_error):
                 form.parser.write(chunk)
     except FormParserError as error:
-        raise EegopsError(f"The multipart body is broken ({error}). {_HOW}") from error
+        raise EegopsError(f"The multipart body is broken ({error}). {_UPLOAD_HELP}") from error
     except OSError as error:
         raise RefusalError(
             413, f"The service cannot store the upload: {error.strerror}. Free space in its TMPDIR."
         ) from error
     if not form.ended or not form.parts:
-        raise EegopsError(f"The multipart body is empty or cut off. {_HOW}")
+        raise EegopsError(f"The multipart body is empty or cut off. {_UPLOAD_HELP}")
 
 
 def open_upload(path: Path, config: Config) -> Recording:
-    """Only EDF and BDF are taken, since they alone are read in blocks."""
+    """Open an uploaded EDF or BDF file, or its gzip. Only these formats are read in blocks."""
     with path.open("rb") as file:
-        head = file.read(len(GZIP_MAGIC))
-    if not head:
-        raise EegopsError(f"{_NAME} is empty. {_HOW}")
-    if head == GZIP_MAGIC:
-        # The reader has better words for a damaged file, and keeps what a cut one holds.
+        magic = file.read(len(GZIP_MAGIC))
+    if not magic:
+        raise EegopsError(f"{_UPLOAD_NAME} is empty. {_UPLOAD_HELP}")
+    if magic == GZIP_MAGIC:
+        # `read_edf` has a better message for a damaged file, and reads what a cut one holds.
         with suppress(gzip.BadGzipFile, zlib.error, EOFError), gzip.open(path) as unpacked:
             while unpacked.read(CHUNK_BYTES):
                 if unpacked.tell() > config.max_upload_bytes:
                     raise _upload_too_large("Unpacked, the upload", config)
-    recording = read_edf(path, _NAME, gzipped=head == GZIP_MAGIC)
+    recording = read_edf(path, _UPLOAD_NAME, gzipped=magic == GZIP_MAGIC)
     if recording.duration_s > config.max_recording_s:
         raise too_large(
             "The recording", config.max_recording_s, "s", "MAX_RECORDING_S", "Send it in parts."
@@ -81,8 +82,8 @@ def open_upload(path: Path, config: Config) -> Recording:
     return recording
 
 
-class _Form:
-    """Writes the one part of a form, which must be `file`. Its file name is never looked at."""
+class _MultipartWriter:
+    """Writes the one part of a form, which must be `file`. The client's file name is ignored."""
 
     def __init__(self, boundary: bytes, file: BinaryIO) -> None:
         self.parts, self.ended = 0, False
@@ -90,8 +91,8 @@ class _Form:
         self.parser = MultipartParser(
             boundary,
             {
-                "on_header_field": self._header,
-                "on_header_value": self._header,
+                "on_header_field": self._add_header,
+                "on_header_value": self._add_header,
                 "on_header_end": lambda: self._headers.extend(b"\n"),
                 "on_headers_finished": self._check_part,
                 "on_part_data": lambda data, start, end: file.writelines([data[start:end]]),
@@ -99,22 +100,22 @@ class _Form:
             },
         )
 
-    def _header(self, data: bytes, start: int, end: int) -> None:
+    def _add_header(self, data: bytes, start: int, end: int) -> None:
         self._headers += data[start:end]
-        if len(self._headers) > _MOST_HEADER_BYTES:
+        if len(self._headers) > _MAX_HEADER_BYTES:
             raise FormParserError("a part's headers are too long")
 
     def _check_part(self) -> None:
         self.parts += 1
         if self.parts > 1:
-            raise EegopsError(f"The form has more than one part. {_HOW}")
+            raise EegopsError(f"The form has more than one part. {_UPLOAD_HELP}")
         names = [
             parse_options_header(line.removeprefix(b"content-disposition"))[1].get(b"name")
             for line in bytes(self._headers).lower().splitlines()
             if line.startswith(b"content-disposition")
         ]
         if names != [b"file"]:
-            raise EegopsError(f"The form's part is not named 'file'. {_HOW}")
+            raise EegopsError(f"The form's part is not named 'file'. {_UPLOAD_HELP}")
 
     def _end(self) -> None:
         self.ended = True
@@ -125,13 +126,13 @@ def _upload_too_large(what: str, config: Config) -> RefusalError:
     return too_large(what, config.max_upload_bytes, "bytes", "MAX_UPLOAD_BYTES", remedy)
 
 
-async def _chunks(
-    request: Request, config: Config, most_bytes: int, refusal: RefusalError
+async def _read_chunks(
+    request: Request, config: Config, max_bytes: int, size_error: RefusalError
 ) -> AsyncIterator[bytes]:
     if request.headers.get("content-encoding", "identity").lower() != "identity":
         raise RefusalError(415, "A Content-Encoding is not taken. Send the body as it is.")
-    if int(request.headers.get("content-length", 0)) > most_bytes:
-        raise refusal
+    if int(request.headers.get("content-length", 0)) > max_bytes:
+        raise size_error
     stream, size = request.stream(), 0
     try:
         while True:
@@ -139,8 +140,8 @@ async def _chunks(
                 chunk = await anext(stream, None)
             if chunk is None:
                 return
-            if (size := size + len(chunk)) > most_bytes:
-                raise refusal
+            if (size := size + len(chunk)) > max_bytes:
+                raise size_error
             yield chunk
     except TimeoutError:
         raise RefusalError(

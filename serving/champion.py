@@ -1,4 +1,4 @@
-"""The model that is being served, and following its alias in the registry."""
+"""Load the model to serve, and swap it when its alias in the registry moves."""
 
 import logging
 import re
@@ -16,7 +16,7 @@ from eegops.inference.trace import Trace
 from eegops.settings import load_settings
 from eegops.tracking.card import model_card
 from eegops.tracking.references import ResolvedModel, resolve, resolve_version
-from serving.refusals import RefusalError
+from serving.errors import RefusalError
 from serving.schemas import ServedModel
 
 if TYPE_CHECKING:
@@ -29,7 +29,10 @@ _ALIAS = re.compile(r"models:/(?P<name>[^/@]+)@(?P<alias>[\w-]+)/?")
 
 @dataclass(frozen=True)
 class Served:
-    """All that belongs to one model. A request takes it once, so a swap never splits a reply."""
+    """A loaded model, with its card and drift monitor.
+
+    A request fetches this once, so a swap never gives it parts of two models.
+    """
 
     detector: Detector
     identity: ServedModel
@@ -37,13 +40,14 @@ class Served:
     drift: DriftMonitor
 
     def note_decisions(self, trace: Trace) -> None:
+        """Add the decision of each step to the drift monitor's alarm rate."""
         manifest = self.detector.manifest
         decided = decisions.decide(trace.probabilities, manifest.decision, manifest.positive)
         self.drift.decided((decided == manifest.positive).tolist())
 
 
-def load(resolved: ResolvedModel) -> Served:
-    """Load a bundle and try it once, so that one that cannot answer is never served."""
+def load_model(resolved: ResolvedModel) -> Served:
+    """Load a bundle and warm it up on noise, so that one that cannot predict is never served."""
     detector, manifest = Detector(resolved.bundle), resolved.bundle.manifest
     channels = detector.preparation.channels
     # At another rate than its own, which spares the first request the import of the resampler.
@@ -58,22 +62,27 @@ def load(resolved: ResolvedModel) -> Served:
 
 
 class Champion:
-    """Holds the model of a `REF`. It looks again while there is none, or the `REF` is an alias."""
+    """Holds the model that a reference names, and polls for a new one every `poll_s` seconds.
+
+    Only an alias is followed once a model is loaded. `load_error` says why the last load failed.
+    """
 
     def __init__(self, reference: str | None, poll_s: float) -> None:
         self.served: Served | None = None
-        self.problem: str | None = None
+        self.load_error: str | None = None
         self._reference, self._poll_s = reference, poll_s
         self._store: Store | None = None
-        self._registered: tuple[int | None, int | None] | None = None
+        self._loaded_version: tuple[int | None, int | None] | None = None
         self._stopped = threading.Event()
 
     def require(self) -> Served:
+        """Return the model, or raise a 503 that says why there is none."""
         if self.served is None:
-            raise RefusalError(503, self.problem or "The model is loading. Try again shortly.")
+            raise RefusalError(503, self.load_error or "The model is loading. Try again shortly.")
         return self.served
 
-    def follow(self) -> None:
+    def start(self) -> None:
+        """Try to load the model now, and then poll on a background thread."""
         self.refresh()
         threading.Thread(target=self._poll, name="champion", daemon=True).start()
 
@@ -81,26 +90,27 @@ class Champion:
         self._stopped.set()
 
     def refresh(self) -> None:
+        """Load the model if it has changed. A failure is logged, and never raised."""
         try:
-            if resolved := self._changed():
-                self.served = load(resolved)
-                self._registered = resolved.version, resolved.created_ms
+            if resolved := self._resolve_if_changed():
+                self.served = load_model(resolved)
+                self._loaded_version = resolved.version, resolved.created_ms
                 log.info("Serving %s", self.served.identity)
                 # A bare name is followed as its alias. A later champion of another task must
                 # not take this one's place.
                 self._reference = resolved.uri or self._reference
-            self.problem = None
+            self.load_error = None
         except Exception as error:  # Whatever went wrong, the present model goes on serving.
-            problem = str(error) if isinstance(error, EegopsError) else repr(error)
-            if problem != self.problem:
-                log.warning("%s%s", "The present model stays. " if self.served else "", problem)
-            self.problem = problem
+            message = str(error) if isinstance(error, EegopsError) else repr(error)
+            if message != self.load_error:
+                log.warning("%s%s", "The present model stays. " if self.served else "", message)
+            self.load_error = message
 
     def _poll(self) -> None:
         while not self._stopped.wait(self._poll_s):
             self.refresh()
 
-    def _changed(self) -> ResolvedModel | None:
+    def _resolve_if_changed(self) -> ResolvedModel | None:
         if self.served is None:
             return resolve(self._reference)
         if not (alias := _ALIAS.fullmatch(self._reference or "")):
@@ -110,6 +120,6 @@ class Champion:
         self._store = self._store or open_store(load_settings().workspace)
         with store_errors():
             version = self._store.client.get_model_version_by_alias(alias["name"], alias["alias"])
-            if (int(version.version), version.creation_timestamp) == self._registered:
+            if (int(version.version), version.creation_timestamp) == self._loaded_version:
                 return None
             return resolve_version(self._store, version)

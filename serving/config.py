@@ -1,4 +1,7 @@
-"""The operator's settings: each field is read from the variable `EEGOPS_<FIELD>`."""
+"""The service's settings. Each field is read from the environment variable `EEGOPS_<FIELD>`.
+
+`eegops serve` runs this file alone to validate them, so it imports nothing from `serving`.
+"""
 
 import os
 from typing import Annotated
@@ -29,13 +32,13 @@ class Config(BaseModel):
 
 
 def read_config() -> Config:
-    """An empty variable counts as not set."""
-    given = {name: os.environ.get(f"EEGOPS_{name.upper()}") for name in Config.model_fields}
+    """Read the settings from the environment. An empty variable counts as not set."""
+    values = {name: os.environ.get(f"EEGOPS_{name.upper()}") for name in Config.model_fields}
     try:
-        return Config.model_validate({name: value for name, value in given.items() if value})
+        return Config.model_validate({name: value for name, value in values.items() if value})
     except ValidationError as error:
-        fault = error.errors()[0]
+        first = error.errors()[0]
         # The value is left out, since it may be a secret.
         raise EegopsError(
-            f"EEGOPS_{str(fault['loc'][0]).upper()} is not valid: {fault['msg']}. Correct it."
+            f"EEGOPS_{str(first['loc'][0]).upper()} is not valid: {first['msg']}. Correct it."
         ) from None

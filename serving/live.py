@@ -15,7 +15,7 @@ from eegops.recordings.read import from_array, named_channels
 from serving.bodies import json_too_large
 from serving.champion import Served
 from serving.config import Config
-from serving.refusals import RefusalError, status_of, too_large
+from serving.errors import RefusalError, status_of, too_large
 from serving.runtime import Runtime, runtime_of
 from serving.schemas import StreamBlock, StreamHeader, parse
 

@@ -1,4 +1,4 @@
-"""The bundle inside a Bento: putting the champion in at build time, and finding it there."""
+"""Store the champion in a Bento at build time, and open it from there at start-up."""
 
 import json
 import os
@@ -23,38 +23,40 @@ class ChampionModel(Model[None]):
     """Makes `bentoml build` store the model of `EEGOPS_MODEL`, or the champion, in the Bento."""
 
     def resolve(self, base_path: Any = None) -> None:
-        """Nothing is fetched before serving: the service must start without a champion too."""
+        """Fetch nothing before serving, since the service must start without a champion too."""
 
     def to_info(self, alias: str | None = None) -> Any:
-        return self._stored.to_info(alias)
+        return self._bento_model.to_info(alias)
 
     def to_create_schema(self) -> Any:
-        return self._stored.to_create_schema()
+        return self._bento_model.to_create_schema()
 
     @classmethod
     def from_info(cls, info: Any) -> "ChampionModel":
         return cls()
 
     @cached_property
-    def _stored(self) -> BentoModel:
+    def _bento_model(self) -> BentoModel:
         try:
-            return BentoModel(_store(resolve(read_config().model)))
+            return BentoModel(_save_model(resolve(read_config().model)))
         except EegopsError as error:
             raise BentoMLException(str(error)) from None
 
 
 def packaged_model(bento: bentoml.Bento) -> ResolvedModel:
-    return _open(bento.info.all_models[0].tag)
+    """Open the bundle that a Bento was built with."""
+    return _open_model(bento.info.all_models[0].tag)
 
 
-def _store(resolved: ResolvedModel) -> bentoml.Tag:
+def _save_model(resolved: ResolvedModel) -> bentoml.Tag:
+    """Copy the bundle into BentoML's model store, unless it is already there intact."""
     # `eegops package` hands over a folder, and says here which registered version that is.
-    given = json.loads(os.environ.get("EEGOPS_BUILD_ORIGIN", "null"))
-    name, version = given or (resolved.name, resolved.version)
+    registered = json.loads(os.environ.get("EEGOPS_BUILD_ORIGIN", "null"))
+    name, version = registered or (resolved.name, resolved.version)
     identity = sha256_json([resolved.bundle.manifest.digest, name, version])
     tag = bentoml.Tag("eegops-bundle", identity[:16])
     try:
-        _open(tag).bundle.scores()
+        _open_model(tag).bundle.scores()
     except (BentoMLException, EegopsError, OSError):
         # A build that was killed may have left a part of it.
         shutil.rmtree(Path(BentoMLContainer.model_store_dir.get(), tag.path()), ignore_errors=True)
@@ -65,8 +67,8 @@ def _store(resolved: ResolvedModel) -> bentoml.Tag:
     return tag
 
 
-def _open(tag: bentoml.Tag) -> ResolvedModel:
+def _open_model(tag: bentoml.Tag) -> ResolvedModel:
     model = bentoml.models.get(tag)
-    origin: dict[str, Any] = model.info.metadata
+    metadata: dict[str, Any] = model.info.metadata
     bundle = open_bundle(Path(model.path_of("bundle")))
-    return ResolvedModel(bundle, origin["name"], origin["version"] or None)
+    return ResolvedModel(bundle, metadata["name"], metadata["version"] or None)

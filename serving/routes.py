@@ -1,4 +1,4 @@
-"""The HTTP routes.
+"""The public HTTP routes: `/predict`, `/detect`, `/model` and `/drift`.
 
 They read their own bodies. BentoML's inputs would fetch a URL that is given in a file's place,
 and FastAPI's would take in a whole body before any limit could refuse it.
@@ -19,12 +19,12 @@ from eegops.recordings.read import from_array
 from serving import bodies, schemas
 from serving.champion import Served
 from serving.config import Config
-from serving.refusals import too_large
+from serving.errors import too_large
 from serving.runtime import runtime_of
 
 router = APIRouter(tags=["Seizure detection"])
 
-_STATUSES = {
+_STATUS_DESCRIPTIONS = {
     400: "Bad input. The message names the cause.",
     401: "The bearer token is missing or wrong.",
     408: "The body stopped arriving.",
@@ -33,7 +33,7 @@ _STATUSES = {
     429: "Too many detections are running.",
     503: "There is no model yet. The message says what to run.",
 }
-_FORM = {
+_UPLOAD_SCHEMA = {
     "type": "object",
     "required": ["file"],
     "additionalProperties": False,
@@ -43,22 +43,27 @@ _FORM = {
 }
 
 
-def _errors(*statuses: int) -> dict[int | str, dict[str, Any]]:
-    listed: dict[int | str, str] = {status: _STATUSES[status] for status in (*statuses, 401, 503)}
+def _error_responses(*statuses: int) -> dict[int | str, dict[str, Any]]:
+    descriptions: dict[int | str, str] = {
+        status: _STATUS_DESCRIPTIONS[status] for status in (*statuses, 401, 503)
+    }
     # "4XX" keeps FastAPI from listing its own 422, which these routes never give.
-    listed["4XX"] = "Any other refusal."
-    return {key: {"model": schemas.ErrorReply, "description": text} for key, text in listed.items()}
+    descriptions["4XX"] = "Any other refusal."
+    return {
+        key: {"model": schemas.ErrorReply, "description": text}
+        for key, text in descriptions.items()
+    }
 
 
-def _body(media_type: str, schema: dict[str, Any]) -> dict[str, Any]:
+def _request_body(media_type: str, schema: dict[str, Any]) -> dict[str, Any]:
     return {"requestBody": {"required": True, "content": {media_type: {"schema": schema}}}}
 
 
 @router.post(
     "/predict",
     response_model=schemas.PredictReply,
-    responses=_errors(400, 408, 413, 415),
-    openapi_extra=_body("application/json", schemas.PredictRequest.model_json_schema()),
+    responses=_error_responses(400, 408, 413, 415),
+    openapi_extra=_request_body("application/json", schemas.PredictRequest.model_json_schema()),
 )
 async def predict(request: Request) -> Response:
     """The class of a short signal, by the mean over its segments."""
@@ -73,8 +78,8 @@ async def predict(request: Request) -> Response:
 @router.post(
     "/detect",
     response_model=schemas.DetectReply,
-    responses=_errors(400, 408, 413, 415, 429),
-    openapi_extra=_body("multipart/form-data", _FORM),
+    responses=_error_responses(400, 408, 413, 415, 429),
+    openapi_extra=_request_body("multipart/form-data", _UPLOAD_SCHEMA),
 )
 async def detect(
     request: Request,
@@ -86,23 +91,31 @@ async def detect(
     """The seizures in an EDF or BDF file of any length."""
     runtime = runtime_of(request)
     served, config = runtime.champion.require(), runtime.config
-    # The second spelling is that of the command's flag, and would otherwise be passed over.
-    shortest_s = min_duration if min_duration_s is None else min_duration_s
-    decision = served.detector.manifest.decision.overruled(threshold, shortest_s)
+    # `min_duration` is how the command line spells it, and would otherwise be ignored in silence.
+    if min_duration_s is None:
+        min_duration_s = min_duration
+    decision = served.detector.manifest.decision.overruled(threshold, min_duration_s)
     with runtime.detections.take(), tempfile.TemporaryDirectory(prefix="eegops-upload-") as folder:
         path = Path(folder) / "upload"
         await bodies.save_upload(request, config, path)
-        # After the body, the only message that can come is that the client has gone.
-        gone = asyncio.ensure_future(request.receive())
+        # After the body, the only message that can come is that the client has disconnected.
+        disconnect = asyncio.ensure_future(request.receive())
         try:
             return await to_thread.run_sync(
-                _detect, served, config, path, decision, trace, gone, limiter=runtime.detect_threads
+                _detect,
+                served,
+                config,
+                path,
+                decision,
+                trace,
+                disconnect,
+                limiter=runtime.detect_threads,
             )
         finally:
-            gone.cancel()
+            disconnect.cancel()
 
 
-@router.get("/model", responses=_errors())
+@router.get("/model", responses=_error_responses())
 async def model(request: Request) -> schemas.CardReply:
     """The card of the model that is being served: its data, scores and limits."""
     served = runtime_of(request).champion.require()
@@ -110,7 +123,7 @@ async def model(request: Request) -> schemas.CardReply:
     return schemas.CardReply.model_validate({**served.card, **identity, "model": served.identity})
 
 
-@router.get("/drift", responses=_errors())
+@router.get("/drift", responses=_error_responses())
 def drift(request: Request) -> schemas.DriftReply:
     """Recent input and the alarm rate, against the training data."""
     served = runtime_of(request).champion.require()
@@ -118,15 +131,15 @@ def drift(request: Request) -> schemas.DriftReply:
 
 
 def _predict(served: Served, config: Config, body: bytearray) -> Response:
-    asked = schemas.parse(schemas.PredictRequest, body)
-    recording = from_array(asked.signal, asked.rate_hz, asked.channels, "The signal")
+    request = schemas.parse(schemas.PredictRequest, body)
+    recording = from_array(request.signal, request.rate_hz, request.channels, "The signal")
     if recording.duration_s > config.max_signal_s:
         remedy = "Check rate_hz, or send a file to /detect."
         raise too_large("The signal", config.max_signal_s, "s", "MAX_SIGNAL_S", remedy)
     detector = served.detector
-    found = detector.predict(recording, observe=served.drift.observer())
-    served.drift.decided([found.label == detector.classes[detector.manifest.positive]])
-    return _json(schemas.PredictReply(**vars(found), model=served.identity))
+    prediction = detector.predict(recording, observe=served.drift.observer())
+    served.drift.decided([prediction.label == detector.classes[detector.manifest.positive]])
+    return _json_response(schemas.PredictReply(**vars(prediction), model=served.identity))
 
 
 def _detect(
@@ -134,40 +147,40 @@ def _detect(
     config: Config,
     path: Path,
     decision: Decision,
-    trace: bool,
-    gone: asyncio.Future[Any],
+    with_trace: bool,
+    disconnect: asyncio.Future[Any],
 ) -> Response:
-    def stop_if_gone(_: float) -> None:
-        if gone.done():
+    def stop_if_disconnected(_: float) -> None:
+        if disconnect.done():
             raise EegopsError("The client went away, so the detection was stopped.")
 
-    recording, manifest = bodies.open_upload(path, config), served.detector.manifest
-    found = served.detector.detect(
+    recording = bodies.open_upload(path, config)
+    detection = served.detector.detect(
         recording,
         threshold=decision.threshold,
         min_duration_s=decision.min_duration_s,
-        advance=stop_if_gone,
+        advance=stop_if_disconnected,
         observe=served.drift.observer(),
     )
-    served.note_decisions(found.trace)
+    served.note_decisions(detection.trace)
     reply = schemas.DetectReply(
-        channels_used=list(found.channels_used),
-        events=[schemas.Seizure(**event) for event in found.events_json()],
-        warnings=list(found.warnings),
+        channels_used=list(detection.channels_used),
+        events=[schemas.Seizure(**event) for event in detection.events_json()],
+        warnings=list(detection.warnings),
         duration_s=recording.end_s,
         start=recording.start.isoformat(" ", "seconds") if recording.start else None,
         threshold=decision.threshold,
         decision=decision.model_dump(),
         model=served.identity,
     )
-    if trace:
+    if with_trace:
         reply.trace = schemas.ProbabilityTrace(
-            time_s=found.trace.time_s.tolist(),
-            probability=found.trace.probabilities[:, manifest.positive].tolist(),
+            time_s=detection.trace.time_s.tolist(),
+            probability=detection.probability.tolist(),
         )
-    return _json(reply)
+    return _json_response(reply)
 
 
-def _json(reply: BaseModel) -> Response:
-    """Written out here, on a worker thread: a day's trace would hold up the event loop."""
+def _json_response(reply: BaseModel) -> Response:
+    """Serialise on the calling worker thread, since a day's trace would block the event loop."""
     return Response(reply.model_dump_json(exclude_unset=True), media_type="application/json")

@@ -1,4 +1,4 @@
-"""What the routes take and give."""
+"""The request and response models of the public routes and of the stream."""
 
 import math
 from typing import Annotated, Any, TypeVar
@@ -18,8 +18,10 @@ _Names = Annotated[
     Field(min_length=1, max_length=MAX_CHANNELS, fail_fast=True),
 ]
 
-# Six seconds of a 10 Hz rhythm: enough for a single-channel model to answer.
+# Six seconds of a 10 Hz rhythm: enough for a single-channel model to predict.
 _EXAMPLE: Any = [round(30 * math.sin(2 * math.pi * 10 * sample / 173.61)) for sample in range(1042)]
+
+InputT = TypeVar("InputT", bound=BaseModel)
 
 
 class _Input(BaseModel):
@@ -51,7 +53,7 @@ class StreamBlock(_Input):
 
 
 class ServedModel(BaseModel):
-    """The model that answered."""
+    """The model that handled the request."""
 
     name: str = Field(examples=["bonn-AB-CD-E"])
     version: int | None = Field(description="In the registry; null for a bundle.", examples=[3])
@@ -120,18 +122,16 @@ class ErrorReply(BaseModel):
     model: ServedModel | None
 
 
-InputT = TypeVar("InputT", bound=BaseModel)
-
-
 def parse(schema: type[InputT], text: str | bytes | bytearray) -> InputT:
+    """Validate JSON against a model, or raise an `EegopsError` that names the wrong field."""
     try:
         return schema.model_validate_json(text)
     except ValidationError as error:
-        faults = error.errors(include_url=False, include_input=False, include_context=False)
+        details = error.errors(include_url=False, include_input=False, include_context=False)
     # Of a union's branches, the one that got furthest is the one that was meant.
-    fault = max(faults, key=lambda fault: (len(fault["loc"]), fault["type"] != "list_type"))
-    field, *inside = fault["loc"] or ("The JSON",)
-    where = f"{field!s:.40}" + "".join(f"[{part}]" for part in inside if isinstance(part, int))
+    deepest = max(details, key=lambda detail: (len(detail["loc"]), detail["type"] != "list_type"))
+    field, *indices = deepest["loc"] or ("The JSON",)
+    where = f"{field!s:.40}" + "".join(f"[{part}]" for part in indices if isinstance(part, int))
     raise EegopsError(
-        f"{where}: {fault['msg']}. Send a JSON object with {', '.join(schema.model_fields)}."
+        f"{where}: {deepest['msg']}. Send a JSON object with {', '.join(schema.model_fields)}."
     )

@@ -14,25 +14,25 @@ from eegops.recordings.read import read
 from eegops.reporting import warn
 from eegops.tracking.references import PRETRAINED, resolve
 
-_MOUNTED = "/model"
+_MOUNTED_BUNDLE = "/model"
 
 
 def run(bundle: str | None, data: Path, output: Path) -> None:
-    source, target = data / _named("INPUT"), output / _named("OUTPUT")
+    source, target = data / _file_name_from("INPUT"), output / _file_name_from("OUTPUT")
     if source.resolve() == target.resolve():
         raise EegopsError(f"Writing {target} would replace the recording. Give another OUTPUT.")
     recording = read(source)
-    mounted = _MOUNTED if Path(_MOUNTED, MANIFEST).is_file() else PRETRAINED
-    found = Detector(resolve(bundle or mounted).bundle).detect(recording)
-    for warning in found.warnings:
+    default = _MOUNTED_BUNDLE if Path(_MOUNTED_BUNDLE, MANIFEST).is_file() else PRETRAINED
+    detection = Detector(resolve(bundle or default).bundle).detect(recording)
+    for warning in detection.warnings:
         warn(warning)
-    write_events(target, found.events, recording.end_s, recording.start)
+    write_events(target, detection.events, recording.end_s, recording.start)
 
 
 def main() -> int:
     parser = argparse.ArgumentParser(prog="python -m serving.szcore", description=__doc__)
     parser.add_argument(
-        "--bundle", help=f"By default {_MOUNTED} if it holds one, else {PRETRAINED}."
+        "--bundle", help=f"By default {_MOUNTED_BUNDLE} if it holds one, else {PRETRAINED}."
     )
     parser.add_argument("--data", type=Path, default=Path("/data"))
     parser.add_argument("--output", type=Path, default=Path("/output"))
@@ -45,7 +45,7 @@ def main() -> int:
     return 0
 
 
-def _named(variable: str) -> str:
+def _file_name_from(variable: str) -> str:
     if not (name := os.environ.get(variable, "").lstrip("/")):
         raise EegopsError(f"{variable} is not set. Give it a file's name, as -e {variable}=NAME.")
     return name

@@ -1,16 +1,16 @@
-"""What a reader does on the review page, and what they see there."""
+"""Playwright helpers that act on the review page and read its state."""
 
 from playwright.sync_api import expect
 
 
-def drawn(page):
+def wait_until_drawn(page):
     expect(page.locator("#viewer")).to_have_attribute("aria-busy", "false")
 
 
 def press(page, *keys):
     for key in keys:
         page.keyboard.press(key)
-    drawn(page)
+    wait_until_drawn(page)
 
 
 def position_s(page):
@@ -23,7 +23,7 @@ def drag(page, from_s, to_s):
     for time_s, button in ((from_s, page.mouse.down), (to_s, page.mouse.up)):
         page.mouse.move(box["x"] + box["width"] * (time_s - start_s) / span_s, box["y"] + 200)
         button()
-    drawn(page)
+    wait_until_drawn(page)
 
 
 def times_s(page):
@@ -47,7 +47,7 @@ def download(page, folder, unreviewed=None):
 
 
 def ink_height(page):
-    """The height in pixels over which the colour of the left side's traces is spread."""
+    """Count the rows of pixels that hold the colour of the left hemisphere's traces."""
     return page.locator("#traces").evaluate("""(canvas) => {
       const { data } = canvas.getContext("2d").getImageData(0, 0, canvas.width, canvas.height);
       const rows = new Set();
@@ -61,21 +61,21 @@ def ink_height(page):
 
 
 def choose(page, file):
-    """Open a recording from the work list, and wait until it has been searched."""
+    """Open a recording from the work list, and wait for its detection."""
     page.get_by_role("link", name=file, exact=True).click()
-    searched(page)
+    wait_for_detection(page)
 
 
-def searched(page):
+def wait_for_detection(page):
     expect(page.locator("#thresholds")).to_be_visible()
-    drawn(page)
+    wait_until_drawn(page)
 
 
 def saved(page):
     expect(page.locator("#saving")).to_have_text("Saved")
 
 
-def verdicts(page):
+def statuses(page):
     return page.locator("#events .status")
 
 

@@ -1,4 +1,4 @@
-"""The calls of `eegops review`, without a browser."""
+"""The API of `eegops review`, without a browser."""
 
 import json
 import re
@@ -42,25 +42,25 @@ def ward(tmp_path):
 
 
 @contextmanager
-def client_for(folder, bundle=None, settings=(), **guard):
-    desk = FolderSession(folder, load_settings(settings), bundle and resolve(str(bundle.folder)))
-    with TestClient(folder_app(desk, **guard), base_url="http://127.0.0.1:3100") as client:
+def client_for(folder, bundle=None, settings=(), **access):
+    session = FolderSession(folder, load_settings(settings), bundle and resolve(str(bundle.folder)))
+    with TestClient(folder_app(session, **access), base_url="http://127.0.0.1:3100") as client:
         yield client
 
 
-def call(client, route, status=200, **asked):
-    reply = client.post(f"/review/api/{route}", json=asked)
+def call(client, route, status=200, **body):
+    reply = client.post(f"/review/api/{route}", json=body)
     assert reply.status_code == status, reply.text
     return reply.content if route == "page" and status == 200 else reply.json()
 
 
-def listed(client):
-    def searched():
+def work_list(client):
+    def finished():
         rows = call(client, "recordings")["recordings"]
         done = all(row["search"] not in ("waiting", "running") for row in rows)
         return done and {row["file"]: row for row in rows}
 
-    return eventually(searched)
+    return eventually(finished)
 
 
 def first_row(client, recording, span_s, **more):
@@ -71,11 +71,11 @@ def first_row(client, recording, span_s, **more):
     return np.frombuffer(data, "<f4", count, 4 + length)
 
 
-def test_the_work_list_puts_open_events_first_and_follows_the_review(ward, bundle):
+def test_the_work_list_puts_undecided_events_first_and_follows_the_review(ward, bundle):
     (ward / "broken.edf").write_text("no EEG")
     (span,) = spans_of(Detector(bundle).detect(ward / "fit.edf").events)
     with client_for(ward, bundle) as client:
-        rows = listed(client)
+        rows = work_list(client)
         states = [(file, row["state"]) for file, row in rows.items()]
         assert states == [
             ("fit.edf", "to decide"),
@@ -83,20 +83,20 @@ def test_the_work_list_puts_open_events_first_and_follows_the_review(ward, bundl
             ("broken.edf", "failed"),
         ]
         assert "broken.edf cannot be read" in rows["broken.edf"]["error"]
-        asked = {"recording": rows["fit.edf"]["recording"], "by": "me"}
+        body = {"recording": rows["fit.edf"]["recording"], "by": "me"}
         change = verdict(*span, "rejected", "model").model_dump()
         for _ in range(2):
-            assert call(client, "save", **asked, once="a", change=change)["steps"] == 1
-        assert listed(client)["fit.edf"]["state"] == "partly read"
-        call(client, "save", **asked, once="b", change={"read": [[0, 60]]})
-        file, row = list(listed(client).items())[1]
+            assert call(client, "save", **body, once="a", change=change)["steps"] == 1
+        assert work_list(client)["fit.edf"]["state"] == "partly read"
+        call(client, "save", **body, once="b", change={"read": [[0, 60]]})
+        file, row = list(work_list(client).items())[1]
         assert (file, row["state"], row["rejected"], row["by"]) == ("fit.edf", "done", 1, "me")
 
 
-def test_the_work_list_tells_of_labels_that_are_not_used(ward):
-    def told():
+def test_the_work_list_warns_of_labels_that_are_not_used(ward):
+    def states_and_warnings():
         with client_for(ward) as client:
-            rows = listed(client)
+            rows = work_list(client)
             for row in rows.values():
                 warnings = call(client, "facts", recording=row["recording"])["warnings"]
                 assert set(row["doubts"]) <= set(warnings)
@@ -105,53 +105,53 @@ def test_the_work_list_tells_of_labels_that_are_not_used(ward):
     table = "onset\tduration\teventType\n20\t{}\tsz\n"
     (ward / "fit_events.tsv").write_text(table.format(20))
     (ward / "calm_events.tsv").write_text(table.format(0.5))
-    rows = told()
+    rows = states_and_warnings()
     assert rows["fit.edf"] == ("labelled", "")
     assert re.search("lasts 0.5 s.* none of its own labels is shown or used", rows["calm.edf"][1])
 
     (ward / "manifest.csv").write_text("file,seizure_onset_s,seizure_offset_s\nfit.edf,5,10\n")
-    rows = told()
+    rows = states_and_warnings()
     assert rows["fit.edf"][0] == "label to check"
     assert "(5-10 s) and fit_events.tsv (20-40 s) disagree" in rows["fit.edf"][1]
     assert "no row for it, and the table beside it cannot be read" in rows["calm.edf"][1]
 
 
-def test_a_search_is_kept_and_gives_the_events_of_detect_at_any_threshold(ward, bundle, home):
+def test_a_detection_is_cached_and_gives_the_events_of_detect_at_any_threshold(ward, bundle, home):
     def events(threshold):
         with client_for(ward, bundle) as client:
-            key = listed(client)["fit.edf"]["recording"]
-            told = call(client, "findings", recording=key, threshold=threshold)["events"]
-        return tuple((event["onset_s"], event["end_s"]) for event in told)
+            key = work_list(client)["fit.edf"]["recording"]
+            rows = call(client, "findings", recording=key, threshold=threshold)["events"]
+        return tuple((event["onset_s"], event["end_s"]) for event in rows)
 
-    def kept():
+    def cached():
         return {path: path.stat().st_mtime_ns for path in home.glob(".eegops/**/*.npz")}
 
     detector, first = Detector(bundle), events(None)
-    before = kept()
+    before = cached()
     assert first == spans_of(detector.detect(ward / "fit.edf").events)
     assert (
         first
         != events(0.999)
         == spans_of(detector.detect(ward / "fit.edf", threshold=0.999).events)
     )
-    assert (len(before), kept()) == (2, before)
+    assert (len(before), cached()) == (2, before)
     for path in before:
         path.write_bytes(path.read_bytes()[:100])
     assert events(None) == first
 
 
-def test_the_cache_command_shows_and_prunes_the_searches(ward, bundle, home):
+def test_the_cache_command_shows_and_prunes_the_detections(ward, bundle, home):
     with client_for(ward, bundle) as client:
-        listed(client)
-    kept = list(home.glob(".eegops/cache/review/*/*.npz"))
-    size_bytes = sum(path.stat().st_size for path in kept)
+        work_list(client)
+    cached = list(home.glob(".eegops/cache/review/*/*.npz"))
+    size_bytes = sum(path.stat().st_size for path in cached)
     shown = {kind["kind"]: kind["size_bytes"] for kind in run_json("cache")["kinds"]}
-    assert (len(kept), shown["review"]) == (2, size_bytes)
+    assert (len(cached), shown["review"]) == (2, size_bytes)
     run_json("cache", "--prune")
-    assert not any(path.exists() for path in kept)
+    assert not any(path.exists() for path in cached)
 
 
-def test_a_missing_rate_is_asked_for_by_a_flag_that_review_has(tmp_path):
+def test_a_missing_rate_names_a_setting_that_review_has(tmp_path):
     (ward := tmp_path / "ward").mkdir()
     samples = np.random.default_rng(0).normal(0, 30, (2000, 2))
     np.savetxt(
@@ -162,7 +162,7 @@ def test_a_missing_rate_is_asked_for_by_a_flag_that_review_has(tmp_path):
         FolderSession(ward, load_settings(), None).files[0].open()
     assert "--rate" not in str(raised.value)
     with client_for(ward, settings={"data.rate_hz": 250}) as client:
-        row = listed(client)["a.csv"]
+        row = work_list(client)["a.csv"]
         assert call(client, "facts", recording=row["recording"])["stretches"] == [[0, 8]]
 
 
@@ -178,7 +178,7 @@ def test_every_format_opens_through_the_one_reader(tmp_path):
     paths.append(vendor_files.fif(ward / "a_raw.fif"))
     np.savetxt(ward / "text.csv", vendor_files.MICROVOLTS.T, "%g", ",", header="C3,CZ", comments="")
     with client_for(ward, settings={"data.rate_hz": vendor_files.RATE_HZ}) as client:
-        rows = listed(client)
+        rows = work_list(client)
         assert set(rows) == {"text.csv", *(path.name for path in paths)}
         for file, row in rows.items():
             assert call(client, "facts", recording=row["recording"])["stretches"] == [[0, 20]]
@@ -186,15 +186,15 @@ def test_every_format_opens_through_the_one_reader(tmp_path):
             np.testing.assert_allclose(shown, vendor_files.MICROVOLTS[0], atol=1e-3, err_msg=file)
 
 
-def test_the_spectrogram_shows_which_side_has_the_rhythm(tmp_path):
+def test_the_spectrogram_shows_which_hemisphere_has_the_rhythm(tmp_path):
     samples = scalp_signal(seizure_s=None)
     samples[:2] = scalp_signal()[:2]
     write_edf(tmp_path / "ward/a.edf", [samples], SCALP_CHANNELS, RATE_HZ)
     with client_for(tmp_path / "ward") as client:
-        told = call(client, "spectrogram", recording=listed(client)["a.edf"]["recording"])
+        spectrogram = call(client, "spectrogram", recording=work_list(client)["a.edf"]["recording"])
     peaks_hz = {}
-    for side, levels in told["sides"].items():
-        columns = np.frombuffer(b64decode(levels), np.uint8).reshape(-1, told["bands"])
+    for side, levels in spectrogram["sides"].items():
+        columns = np.frombuffer(b64decode(levels), np.uint8).reshape(-1, spectrogram["bands"])
         peaks_hz[side] = [(columns[len(columns) * s // 60].argmax() + 1) / 2 for s in (10, 30, 50)]
     assert peaks_hz == {"left": [10, 5, 10], "right": [10, 10, 10]}
 
@@ -204,17 +204,25 @@ def test_a_long_page_keeps_a_spike_of_one_sample(tmp_path):
     digital[31_234] = 900
     (tmp_path / "a.edf").write_bytes(edf_bytes([signal("Cz", digital, 200)]))
     with client_for(tmp_path) as client:
-        key = listed(client)["a.edf"]["recording"]
+        key = work_list(client)["a.edf"]["recording"]
         shown = first_row(client, key, 300, pixels=500)
         assert not re.search("Surname|MCH-0234567", str(call(client, "facts", recording=key)))
     assert (len(shown), shown.max(), shown.argmax() // 2) == (1000, 900, 31_234 // 120)
+
+
+def test_the_page_has_one_address(ward):
+    with client_for(ward) as client:
+        for path in ("/", "/review", "/review/", "/review/index.html"):
+            reply = client.get(path)
+            assert (reply.status_code, reply.url.path) == (200, "/review")
+        assert "javascript" in client.get("/review/app.js").headers["Content-Type"]
 
 
 def test_it_serves_nothing_outside_the_folder(ward, tmp_path):
     (ward / "calm.edf").rename(tmp_path / "outside.edf")
     (ward / "link.edf").symlink_to(tmp_path / "outside.edf")
     with client_for(ward) as client:
-        assert list(listed(client)) == ["fit.edf"]
+        assert list(work_list(client)) == ["fit.edf"]
         assert "link.edf" in str(call(client, "about")["omissions"])
         for name in ("../outside.edf", str(tmp_path / "outside.edf"), "fit.edf"):
             assert "no such recording" in call(client, "facts", 400, recording=name)["error"]
@@ -250,23 +258,23 @@ def test_beyond_loopback_a_token_is_needed(ward):
 
 def test_a_change_that_cannot_be_saved_says_why(ward, home):
     with client_for(ward) as client:
-        asked = {"recording": listed(client)["fit.edf"]["recording"], "by": "me", "once": "a"}
+        body = {"recording": work_list(client)["fit.edf"]["recording"], "by": "me", "once": "a"}
         late = verdict(50, 500).model_dump()
         assert (
-            "no signal from 50 to 500 s" in call(client, "save", 400, **asked, change=late)["error"]
+            "no signal from 50 to 500 s" in call(client, "save", 400, **body, change=late)["error"]
         )
         (home / "reviews").write_text("in the way")
         change = verdict(5, 9).model_dump()
-        assert "cannot be written" in call(client, "save", 503, **asked, change=change)["error"]
+        assert "cannot be written" in call(client, "save", 503, **body, change=change)["error"]
         (home / "reviews").unlink()
-        assert call(client, "save", **asked, change=change)["steps"] == 1
+        assert call(client, "save", **body, change=change)["steps"] == 1
 
 
 def test_a_damaged_review_is_named_and_spares_the_others(ward):
     log = review(ward / "fit.edf", verdict(20, 40))
     with client_for(ward) as client:
         log.write_text(log.read_text() + "<<<<<<< HEAD\n")
-        rows = listed(client)
+        rows = work_list(client)
     assert (rows["fit.edf"]["state"], rows["calm.edf"]["state"]) == ("failed", "not read")
     assert "line 3 is damaged" in rows["fit.edf"]["error"]
     assert f"{log}, line 3 is damaged" in error_of("review", ward, "--model", "none", "--port", 0)

@@ -3,6 +3,8 @@
 # ruff: noqa: F811  (the browser fixtures are imported)
 import re
 import shutil
+import signal
+from contextlib import contextmanager
 
 import pytest
 from playwright.sync_api import expect
@@ -14,24 +16,24 @@ from eegops.recordings.formats.edf_writer import write_edf
 from eegops.recordings.recording import Event
 from eegops.recordings.spans import spans_of
 from eegops.settings import load_settings
-from eegops.workflows.serve import free_port
+from eegops.workflows.serve import free_port, stop_tree
 from tests.browser import chromium, page  # noqa: F401
 from tests.bundles import RATE_HZ, SCALP_CHANNELS, make_bundle, scalp_signal, scalp_task
+from tests.processes import EEGOPS, start
 from tests.review.gestures import (
     cells,
     choose,
-    drawn,
     ink_height,
     position_s,
     press,
     saved,
-    searched,
+    statuses,
     times_s,
     type_time,
-    verdicts,
+    wait_for_detection,
+    wait_until_drawn,
 )
-from tests.review.wards import reviewing
-from tests.serving.services import own_workspace
+from tests.serving.services import client_of, eventually, own_workspace
 
 pytestmark = pytest.mark.slow
 
@@ -59,6 +61,26 @@ def outlives_its_server(page):
     page.refusals.add(0)
 
 
+@contextmanager
+def reviewing(*arguments, port=None):
+    """Run `eegops review`, and yield the page's URL and the process."""
+    port = port or free_port()
+    process = start(*EEGOPS, "review", *arguments, "--port", port)
+
+    def is_up():
+        assert process.poll() is None, process.communicate()
+        return client.get("/review").is_success
+
+    try:
+        with client_of(f"http://127.0.0.1:{port}") as client:
+            eventually(is_up)
+        yield f"http://127.0.0.1:{port}/review", process
+    finally:
+        process.send_signal(signal.SIGINT)
+        stop_tree(process)
+    assert "Traceback" not in (log := process.communicate()[1]), log
+
+
 def entry_of(ward):
     (entry,) = open_dataset(str(ward), load_settings()).entries
     return entry
@@ -73,18 +95,18 @@ def test_a_reload_a_second_tab_and_a_hard_kill_lose_nothing(page, ward, bundle):
         press(page, "a")
         page.fill("#comment", "still typing")
         page.reload()
-        searched(page)
+        wait_for_detection(page)
         expect(page.locator("#comment")).to_have_value("still typing")
         expect(page.locator("#history")).to_contain_text("Saved by Reader 1")
 
         other = page.context.new_page()
         other.goto(page.url)
-        searched(other)
+        wait_for_detection(other)
         other.select_option("#type", "sz_gen")
         type_time(page, "#onset", 21)
         press(other, "n", "r")
         for tab in (page, other):
-            expect(verdicts(tab)).to_have_text(["accepted", "rejected", "unreviewed"])
+            expect(statuses(tab)).to_have_text(["accepted", "rejected", "unreviewed"])
         expect(page.locator("#type")).to_have_value("sz_gen")
         expect(page.locator("#onset")).to_have_value("21.00")
         other.close()
@@ -97,7 +119,7 @@ def test_a_reload_a_second_tab_and_a_hard_kill_lose_nothing(page, ward, bundle):
         page.goto("about:blank")
     with reviewing(*arguments, port=port):
         page.goto(address)
-        expect(verdicts(page)).to_have_text(["accepted", "rejected", "accepted"])
+        expect(statuses(page)).to_have_text(["accepted", "rejected", "accepted"])
         saved(page)
     entry = entry_of(ward)
     assert [round(event.onset_s, -1) for event in entry.events] == [20, 140]
@@ -142,16 +164,16 @@ def test_labels_are_corrected_with_no_model(page, ward):
         page.goto(url)
         expect(cells(page, "night.edf").first).to_contain_text("disagree. manifest.csv is used")
         page.get_by_role("link", name="night.edf").click()
-        expect(verdicts(page)).to_have_text(["labelled", "labelled"])
+        expect(statuses(page)).to_have_text(["labelled", "labelled"])
         expect(page.locator("#warnings")).to_contain_text("disagree. manifest.csv is used")
         expect(page.locator("#patient")).to_be_disabled()
         type_time(page, "#onset", 20)
         press(page, "n", "r", "u")
-        expect(verdicts(page)).to_have_text(["accepted", "labelled"])
+        expect(statuses(page)).to_have_text(["accepted", "labelled"])
         press(page, "Shift+U", "End", "e", "Home", "e", "Delete")
-        expect(verdicts(page)).to_have_text(["accepted", "rejected", "accepted"])
+        expect(statuses(page)).to_have_text(["accepted", "rejected", "accepted"])
         press(page, "End", "e")
-        expect(verdicts(page)).to_have_count(4)
+        expect(statuses(page)).to_have_count(4)
         saved(page)
         page.get_by_role("button", name="Report").click()
         expect(page.locator("#sheets")).to_contain_text("2 seizures, 1 rejected")
@@ -161,23 +183,23 @@ def test_labels_are_corrected_with_no_model(page, ward):
 
 def test_the_threshold_the_cursor_and_the_report(page, ward, bundle):
     detector = Detector(bundle)
-    found = detector.detect(ward / "night.edf").events
-    high = round(100 * (found[0].confidence + found[2].confidence)) / 200
+    events = detector.detect(ward / "night.edf").events
+    high = round(100 * (events[0].confidence + events[2].confidence)) / 200
     fewer = detector.detect(ward / "night.edf", threshold=high).events
     assert len(fewer) == 2
     with reviewing(ward, "--model", bundle.folder) as (url, _):
         page.goto(url)
         choose(page, "night.edf")
         page.fill("#threshold", f"{high:g}")
-        expect(verdicts(page)).to_have_count(2)
+        expect(statuses(page)).to_have_count(2)
         assert times_s(page) == list(spans_of(fewer)[0])
         page.reload()
-        searched(page)
-        expect(verdicts(page)).to_have_count(2)
+        wait_for_detection(page)
+        expect(statuses(page)).to_have_count(2)
         page.click("#threshold-reset")
-        expect(verdicts(page)).to_have_count(3)
+        expect(statuses(page)).to_have_count(3)
 
-        box, row = (page.locator(one).first.bounding_box() for one in ("#traces", "#names li"))
+        box, row = (page.locator(name).first.bounding_box() for name in ("#traces", "#names li"))
         x = lambda time_s: box["x"] + box["width"] * (time_s - position_s(page)) / 15  # noqa: E731
         page.mouse.move(x(24), y := row["y"] + row["height"] / 2)
         readout = page.locator("#readout")
@@ -192,7 +214,7 @@ def test_the_threshold_the_cursor_and_the_report(page, ward, bundle):
         expect(readout).to_contain_text(
             re.compile(r"2[78]\d µV peak to peak · strongest at 5.0 Hz")
         )
-        expect(verdicts(page)).to_have_count(3)
+        expect(statuses(page)).to_have_count(3)
 
         page.fill("#comment", MARKUP)
         press(page, "Enter", "a")
@@ -208,8 +230,8 @@ def test_the_threshold_the_cursor_and_the_report(page, ward, bundle):
 def test_montages_gain_and_settings_that_persist(page, tmp_path):
     write_scalp_recording(tmp_path / "ward/a.edf", 30)
     for name, factor in (("quiet", 1), ("loud", 10)):
-        signal = factor * scalp_signal(seizure_s=None)
-        write_edf(tmp_path / f"ward/{name}.edf", [signal], SCALP_CHANNELS, RATE_HZ)
+        samples = factor * scalp_signal(seizure_s=None)
+        write_edf(tmp_path / f"ward/{name}.edf", [samples], SCALP_CHANNELS, RATE_HZ)
     names = page.locator("#names li")
     with reviewing(tmp_path / "ward", "--model", "none") as (url, _):
         page.goto(url)
@@ -217,7 +239,7 @@ def test_montages_gain_and_settings_that_persist(page, tmp_path):
         for name in ("quiet", "loud", "a"):
             page.get_by_role("link", name=f"{name}.edf").click()
             expect(page.locator("#file-name")).to_have_text(f"{name}.edf")
-            drawn(page)
+            wait_until_drawn(page)
             heights.append(ink_height(page))
             if name != "a":
                 press(page, "l")

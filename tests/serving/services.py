@@ -1,4 +1,4 @@
-"""Real services for tests, and what their tests share."""
+"""Helpers that start a real service on loopback and talk to it."""
 
 import json
 import time
@@ -34,7 +34,7 @@ class Service:
 
 @contextmanager
 def service(reference, **settings):
-    """`settings` are the fields of `serving.config.Config`, or other variables in capitals."""
+    """Run a service. `settings` are fields of its `Config`, or other variables in capitals."""
     environment = {
         name if name.isupper() else f"EEGOPS_{name.upper()}": str(value)
         for name, value in settings.items()
@@ -54,7 +54,7 @@ def client_of(url, headers=None):
 
 @contextmanager
 def own_workspace(folder):
-    """For fixtures of a wider scope than `home`."""
+    """Make `folder` the workspace, for a fixture of a wider scope than `home`."""
     with pytest.MonkeyPatch.context() as patch:
         patch.setenv("EEGOPS_HOME", str(folder))
         patch.chdir(folder)
@@ -101,13 +101,13 @@ def listening_on(pid, port):
 
 @contextmanager
 def receiver(*statuses):
-    """A webhook's other end, which answers these statuses and then 204. Yields (url, posts)."""
-    posts, answers = [], iter(statuses)
+    """Run a webhook receiver that responds with these statuses, then 204. Yield (url, posts)."""
+    posts, remaining = [], iter(statuses)
 
     class Handler(BaseHTTPRequestHandler):
         def do_POST(self):
             posts.append(json.loads(self.rfile.read(int(self.headers["Content-Length"]))))
-            self.send_response(next(answers, 204))
+            self.send_response(next(remaining, 204))
             self.send_header("Location", "/elsewhere")
             self.end_headers()
 

@@ -25,7 +25,7 @@ from tests.serving.services import (
 
 @contextmanager
 def bare_service(home):
-    """Telemetry is not switched off for it. BentoML's debug switch logs it in place of sending."""
+    """Run `bentoml serve` with telemetry on. BentoML's debug switch logs it, and sends none."""
     port = free_port()
     variables = {name: value for name, value in os.environ.items() if "DO_NOT_TRACK" not in name}
     variables |= {"BENTOML_HOME": str(home / "bentoml"), "__BENTOML_DEBUG_USAGE": "true"}
@@ -48,16 +48,16 @@ def bare_service(home):
 
 @contextmanager
 def under_load(url):
-    """Yields the list that the replies of two busy clients are put in."""
+    """Keep two clients posting, and yield the list of their replies."""
     replies, done, body = [], Event(), request(seizure=True)
 
-    def keep_asking():
+    def keep_posting():
         with client_of(url) as client:
             while not done.wait(0.01):
                 replies.append(client.post("/predict", json=body))
 
     with ThreadPoolExecutor() as pool:
-        clients = [pool.submit(keep_asking) for _ in range(2)]
+        clients = [pool.submit(keep_posting) for _ in range(2)]
         try:
             yield replies
         finally:
@@ -97,10 +97,10 @@ def test_it_follows_the_champion_with_no_failed_request(mlflow_home):
         eventually(lambda: served.metric("eegops_model_load_failing") == 0)
 
     assert {reply.status_code for reply in replies} == {200}
-    answers = {
+    predictions = {
         (r.json()["model"]["version"], r.json()["probabilities"]["seizure"]) for r in replies
     }
-    (_, first), (_, second) = sorted(answers)
+    (_, first), (_, second) = sorted(predictions)
     assert first < second
     log = (mlflow_home / "log").read_text()
     assert "The present model stays" in log

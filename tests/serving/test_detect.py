@@ -22,7 +22,7 @@ from tests.serving.services import ask, eventually, own_workspace, receiver, ser
 HEADER = {"rate_hz": RATE_HZ, "channels": SCALP_CHANNELS}
 FORM = {"Content-Type": "multipart/form-data; boundary=b"}
 PART = b'--b\r\nContent-Disposition: form-data; name="file"; filename="a.edf"\r\n\r\n'
-MOST_BYTES = 1_000_000
+MAX_BYTES = 1_000_000
 
 
 @pytest.fixture(scope="module")
@@ -43,10 +43,12 @@ def hook():
 
 @pytest.fixture(scope="module")
 def running(folder, hook):
-    limits = {"max_upload_bytes": MOST_BYTES, "max_recording_s": 100, "max_streams": 1}
+    limits = {"max_upload_bytes": MAX_BYTES, "max_recording_s": 100, "max_streams": 1}
     limits |= {"max_detections": 1, "idle_s": 4}
-    with service(folder / "bundle", webhook_url=hook[0], TMPDIR=folder / "tmp", **limits) as one:
-        yield one
+    with service(
+        folder / "bundle", webhook_url=hook[0], TMPDIR=folder / "tmp", **limits
+    ) as started:
+        yield started
 
 
 @pytest.fixture
@@ -75,7 +77,7 @@ def stalled_upload(served):
 
 
 @pytest.mark.parametrize("pack", [bytes, gzip.compress])
-def test_detect_answers_as_the_detector_does(served, folder, pack):
+def test_detect_matches_the_detector(served, folder, pack):
     expected = Detector(folder / "bundle").detect(folder / "one.edf")
     reply = upload(served, pack((folder / "one.edf").read_bytes()), "?trace=true").json()
     assert reply["events"] == expected.events_json()
@@ -107,8 +109,8 @@ def test_a_short_file_gives_a_warning_and_the_trace_is_optional(served, home):
         (PART + b"x\r\n" + PART + b"y\r\n--b--\r\n", 400, "more than one part"),
         (PART.replace(b'"file"', b'"url"') + b"x\r\n--b--\r\n", 400, "not named 'file'"),
         (b"--b\r\nX: " + b"y" * 100_000, 400, "broken"),
-        (PART + bytes(MOST_BYTES) + b"\r\n--b--\r\n", 413, "EEGOPS_MAX_UPLOAD_BYTES"),
-        (PART + gzip.compress(bytes(10 * MOST_BYTES)) + b"\r\n--b--\r\n", 413, "Unpacked"),
+        (PART + bytes(MAX_BYTES) + b"\r\n--b--\r\n", 413, "EEGOPS_MAX_UPLOAD_BYTES"),
+        (PART + gzip.compress(bytes(10 * MAX_BYTES)) + b"\r\n--b--\r\n", 413, "Unpacked"),
     ],
     ids=lambda value: "body" if isinstance(value, bytes) else str(value),
 )
@@ -116,6 +118,7 @@ def test_a_bad_upload_is_refused_with_its_cause(served, folder, body, status, ca
     reply = served.client.post("/detect", content=body, headers=FORM)
     assert reply.status_code == status
     assert cause in reply.json()["error"]
+    assert " --" not in reply.json()["error"]
     assert str(folder) not in reply.text
 
 
@@ -128,6 +131,7 @@ def test_a_recording_that_does_not_suit_is_refused(served, home, seconds, labels
     reply = upload(served, (home / "a.edf").read_bytes())
     assert reply.status_code == status
     assert cause in reply.json()["error"]
+    assert " --" not in reply.json()["error"]
 
 
 def test_a_path_or_address_in_the_files_place_is_not_opened(served, folder):
@@ -164,7 +168,7 @@ def test_silent_clients_lose_their_slots(served):
 
 
 @pytest.mark.parametrize(("rate_hz", "block"), [(RATE_HZ, 77), (256, 1000)])
-def test_a_stream_answers_as_detect_does_within_its_delay(served, folder, rate_hz, block):
+def test_a_stream_matches_detect_within_its_delay(served, folder, rate_hz, block):
     signal, replies = scalp_signal(), []
     expected = Detector(folder / "bundle").detect(signal, rate_hz, SCALP_CHANNELS)
     with served.stream() as stream:
@@ -206,6 +210,7 @@ def test_a_bad_message_ends_the_stream_with_its_cause(served, messages, cause):
         replies = [json.loads(stream.recv(30)) for _ in messages]
     assert replies[-1]["type"] == "error"
     assert cause in replies[-1]["error"]
+    assert " --" not in replies[-1]["error"]
 
 
 def test_one_stream_too_many_is_refused(served):

@@ -1,4 +1,4 @@
-"""One service with a single-channel model and a token: /predict, the guard and the pages."""
+"""One service with a single-channel model and a token: /predict, access control and the pages."""
 
 import json
 import pickle
@@ -17,7 +17,7 @@ from tests.serving.services import ask, client_of, own_workspace, request, servi
 
 TOKEN = "a-token-for-tests"
 JSON = {"Content-Type": "application/json"}
-MOST_BYTES = 500_000
+MAX_BYTES = 500_000
 
 
 @pytest.fixture(scope="module")
@@ -30,13 +30,13 @@ def bundle(tmp_path_factory):
 def served(bundle):
     with (
         own_workspace(bundle.folder.parent),
-        service("bundle", api_token=TOKEN, max_json_bytes=MOST_BYTES, max_signal_s=100) as running,
+        service("bundle", api_token=TOKEN, max_json_bytes=MAX_BYTES, max_signal_s=100) as running,
     ):
         yield running
 
 
 @pytest.mark.parametrize("seizure", [False, True])
-def test_it_answers_as_the_detector_does(served, bundle, seizure):
+def test_it_predicts_as_the_detector_does(served, bundle, seizure):
     reply = served.client.post("/predict", json=request(seizure)).json()
     expected = Detector(bundle).predict(wave(seizure), RATE_HZ)
     assert reply["label"] == ("seizure" if seizure else "background")
@@ -78,7 +78,7 @@ def test_it_answers_as_the_detector_does(served, bundle, seizure):
         ('{"signal": [1], "rate_hz": 200, "channels": ["a", "b"]}', 400, "2 channel name"),
         ('{"signal": [1], "rate_hz": 200, "channels": ["\\ud800"]}', 400, "Invalid JSON"),
         ('{"signal": [1], "rate_hz": 200, "model": "other"}', 400, "model: Extra"),
-        (" " * (MOST_BYTES + 1), 413, "EEGOPS_MAX_JSON_BYTES"),
+        (" " * (MAX_BYTES + 1), 413, "EEGOPS_MAX_JSON_BYTES"),
     ],
     ids=lambda value: str(value)[:40],
 )
@@ -86,6 +86,7 @@ def test_bad_input_is_refused_with_its_cause(served, body, status, cause):
     reply = served.client.post("/predict", content=body, headers=JSON)
     assert reply.status_code == status
     assert cause in reply.json()["error"]
+    assert " --" not in reply.json()["error"]
     assert reply.json()["model"]["family"] == "logistic"
 
 

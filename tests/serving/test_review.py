@@ -24,13 +24,13 @@ from tests.recordings.edf_files import edf_bytes, signal, stamps
 from tests.review.gestures import (
     download,
     drag,
-    drawn,
     ink_height,
     position_s,
     press,
+    statuses,
     times_s,
     type_time,
-    verdicts,
+    wait_until_drawn,
 )
 from tests.serving.services import client_of, eventually
 
@@ -54,7 +54,7 @@ def url(bundle):
 
 
 @contextmanager
-def own_service(page, folder, environment=None):
+def separate_service(page, folder, environment=None):
     """The page is closed first: calls that it still had under way would fail with the service."""
     service = running_service(reference=str(folder), environment=environment)
     with service as address, closing(page.context):
@@ -69,17 +69,17 @@ def edf(tmp_path):
     return path
 
 
-def show(page, url, path, tally="0 of 3 reviewed"):
+def open_upload(page, url, path, tally="0 of 3 reviewed"):
     page.goto(f"{url}/review")
     expect(page.locator("#welcome")).to_be_visible()
     page.set_input_files("#file", path)
     expect(page.locator("#tally")).to_have_text(tally)
-    drawn(page)
+    wait_until_drawn(page)
 
 
 def test_a_review_becomes_the_labels_of_the_next_training(page, url, edf, bundle):
     detected = Detector(bundle).detect(edf).events
-    show(page, url, edf)
+    open_upload(page, url, edf)
     expect(page.locator("#model")).to_contain_text(bundle.manifest.registered_name)
     expect(page.get_by_text("Trained on simulated EEG")).to_be_visible()
     expect(page.get_by_text("Research software, not a medical device")).to_be_visible()
@@ -101,7 +101,7 @@ def test_a_review_becomes_the_labels_of_the_next_training(page, url, edf, bundle
 
 
 def test_unreviewed_events_are_never_decided_silently(page, url, edf):
-    show(page, url, edf)
+    open_upload(page, url, edf)
     press(page, "s")
     expect(page.get_by_text("3 events not yet reviewed")).to_be_visible()
     expect(page.locator("#download-unread")).to_contain_text("Only 0% of this recording is")
@@ -116,7 +116,7 @@ def test_unreviewed_events_are_never_decided_silently(page, url, edf):
 
 
 def test_paging_zoom_gain_and_the_timeline(page, url, edf):
-    show(page, url, edf)
+    open_upload(page, url, edf)
     page.select_option("#gain", "10")
     press(page, "Home")
     height = ink_height(page)
@@ -131,14 +131,14 @@ def test_paging_zoom_gain_and_the_timeline(page, url, edf):
     expect(page.get_by_role("img")).to_have_accessible_name("EEG from 0:02:50 to 0:03:00")
     width = page.locator("#timeline").bounding_box()["width"]
     page.click("#timeline", position={"x": (116 + width) / 2, "y": 30})
-    drawn(page)
+    wait_until_drawn(page)
     assert position_s(page) == pytest.approx(85, abs=0.5)
     press(page, "m")
     expect(page.locator("#montage")).to_have_value("As recorded")
 
 
 def test_dragging_typing_and_undo(page, url, edf):
-    show(page, url, edf)
+    open_upload(page, url, edf)
     onset_s, end_s = times_s(page)
     drag(page, onset_s, onset_s + 4)
     assert times_s(page) == pytest.approx([onset_s + 4, end_s], abs=0.03)
@@ -157,7 +157,7 @@ def test_dragging_typing_and_undo(page, url, edf):
 
 
 def test_unsaved_work_is_not_lost_without_a_warning(page, url, edf, tmp_path):
-    show(page, url, edf)
+    open_upload(page, url, edf)
     press(page, "a")
     page.refusals.add(400)
     (tmp_path / "notes.edf").write_text("not EEG")
@@ -170,11 +170,11 @@ def test_unsaved_work_is_not_lost_without_a_warning(page, url, edf, tmp_path):
     page.get_by_text("Discard and open").click()
     expect(page.locator("#tally")).to_have_text("0 of 3 reviewed")
     press(page, "r")
-    with page.expect_event("dialog") as asked:
+    with page.expect_event("dialog") as dialog:
         page.close(run_before_unload=True)
-    assert asked.value.type == "beforeunload"
+    assert dialog.value.type == "beforeunload"
     # Chromium crashes if it is closed with the question open.
-    asked.value.dismiss()
+    dialog.value.dismiss()
 
 
 def test_a_dropped_file_shows_markup_as_text_and_hides_the_patient(page, url):
@@ -209,7 +209,7 @@ def test_a_gap_keeps_true_times_and_no_event_spans_it(page, url, tmp_path):
     times = stamps(*range(10), *range(110, 160))
     path = tmp_path / "gap.edf"
     path.write_bytes(edf_bytes([signal(*row, RATE_HZ) for row in rows], times, reserved="EDF+D"))
-    show(page, url, path, "0 of 1 reviewed")
+    open_upload(page, url, path, "0 of 1 reviewed")
     expect(page.locator("#warnings")).to_contain_text("1 gap(s), of 100 s")
     assert times_s(page)[0] == pytest.approx(120, abs=2)
     type_time(page, "#onset", 5)
@@ -225,7 +225,7 @@ def test_the_channels_that_an_event_names_are_highlighted(page, url, tmp_path):
     write_edf(tmp_path / "a.edf", [scalp_signal()], labels, RATE_HZ)
     (tmp_path / "a.tsv").write_text(format_events([Event(1, 2, channels=("F7-T7",))], 60, None))
     page.refusals.add(400)  # the model needs the right side too
-    show(page, url, tmp_path / "a.edf", "none yet")
+    open_upload(page, url, tmp_path / "a.edf", "none yet")
     page.set_input_files("#table", tmp_path / "a.tsv")
     for named in (["F7-T7"], ["F7-Avg", "T7-Avg"], labels[1:3]):
         expect(page.locator("#names .named")).to_have_text(named)
@@ -233,15 +233,15 @@ def test_the_channels_that_an_event_names_are_highlighted(page, url, tmp_path):
 
 
 def test_a_review_is_taken_up_again_from_its_table(page, url, edf, tmp_path):
-    show(page, url, edf)
+    open_upload(page, url, edf)
     page.select_option("#type", "sz_foc")
     press(page, "a", "Home", "e")
     table = download(page, tmp_path, "Include")
     text = table.read_text()
     assert "\tsz_foc\t" in text
-    show(page, url, edf)
+    open_upload(page, url, edf)
     page.set_input_files("#table", table)
-    expect(verdicts(page)).to_have_text(["accepted", "accepted", "unreviewed", "unreviewed"])
+    expect(statuses(page)).to_have_text(["accepted", "accepted", "unreviewed", "unreviewed"])
     expect(page.locator("#unsaved")).to_be_hidden()
     assert download(page, tmp_path, "Include").read_text() == text
 
@@ -249,14 +249,14 @@ def test_a_review_is_taken_up_again_from_its_table(page, url, edf, tmp_path):
     table.write_text(format_events([Event(1, 5)], 3600, None))
     page.set_input_files("#table", table)
     expect(page.locator("#error")).to_contain_text(f"{table.name} does not fit this recording")
-    expect(verdicts(page)).to_have_count(4)
+    expect(statuses(page)).to_have_count(4)
 
 
 def test_an_upload_is_deleted_when_its_page_is_left(page, bundle, edf, tmp_path):
     (scratch := tmp_path / "scratch").mkdir()
     environment = {"TMPDIR": str(scratch), "EEGOPS_MAX_REVIEWS": "1"}
-    with own_service(page, bundle.folder, environment) as address:
-        show(page, address, edf)
+    with separate_service(page, bundle.folder, environment) as address:
+        open_upload(page, address, edf)
         assert len(list(scratch.glob("eegops-upload-*"))) == 1
         with client_of(address) as client:
             assert client.post("/review/api/upload", files={"file": b"x"}).status_code == 429
@@ -268,7 +268,7 @@ def test_an_upload_is_deleted_when_its_page_is_left(page, bundle, edf, tmp_path)
 def test_it_asks_for_the_token_until_it_is_right(page, bundle, edf):
     page.refusals.add(401)
     environment = {"EEGOPS_API_TOKEN": "open-sesame"}
-    with own_service(page, bundle.folder, environment) as address:
+    with separate_service(page, bundle.folder, environment) as address:
         page.goto(f"{address}/review")
         page.get_by_role("button", name="Cancel").click()
         expect(page.locator("#error")).to_contain_text("needs its access token")
@@ -284,14 +284,14 @@ def test_it_asks_for_the_token_until_it_is_right(page, bundle, edf):
         expect(page.locator("#error")).to_be_hidden()
 
 
-def test_every_reason_for_doubt_is_in_view(page, tmp_path):
+def test_every_warning_is_in_view(page, tmp_path):
     signal = np.random.default_rng(0).normal(0, 400, (4, 80 * RATE_HZ))
     signal[:, 25 * RATE_HZ : 55 * RATE_HZ] = machine_made("square 1 Hz", 4, 30, RATE_HZ)
     write_edf(tmp_path / "odd.edf", [signal], SCALP_CHANNELS, RATE_HZ)
-    with own_service(page, STORED) as address:
+    with separate_service(page, STORED) as address:
         page.goto(f"{address}/review")
         expect(page.locator("#welcome")).to_be_visible()
         page.set_input_files("#file", tmp_path / "odd.edf")
         for words in ("not EEG, at 25-55 s", "far fewer", "its amplitude is", "of its power is"):
             expect(page.locator("#warnings li", has_text=words)).to_be_in_viewport(ratio=0.9)
-        drawn(page)
+        wait_until_drawn(page)

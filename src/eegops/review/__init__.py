@@ -1,1 +1,1 @@
-"""What the review page asks of a server: traces, detections and, for a folder, saving."""
+"""The review page (in `static/`), its API, and the server that reviews a folder of recordings."""

@@ -1,4 +1,4 @@
-"""A model's search of one recording: its progress, and its events at any threshold."""
+"""Run a detector for the review page, and describe the model and its detection as JSON."""
 
 from collections.abc import Callable
 from typing import Any
@@ -9,6 +9,23 @@ from eegops.inference.stream import Observer
 from eegops.recordings.recording import Event, Recording
 
 
+def detect_with_progress(
+    detector: Detector,
+    recording: Recording,
+    on_progress: Callable[[float], None],
+    observe: Observer | None = None,
+) -> Detection:
+    """Detect seizures, calling `on_progress` with the fraction done. It may raise to cancel."""
+    done_s = 0.0
+
+    def advance(seconds: float) -> None:
+        nonlocal done_s
+        done_s += seconds
+        on_progress(min(done_s / recording.duration_s, 1))
+
+    return detector.detect(recording, advance=advance, observe=observe)
+
+
 def events_at(detection: Detection, threshold: float | None) -> tuple[Event, ...]:
     """Find the events that `eegops detect --threshold` would give."""
     return with_decision(detection, detection.decision.overruled(threshold, None)).events
@@ -17,7 +34,7 @@ def events_at(detection: Detection, threshold: float | None) -> tuple[Event, ...
 def detection_json(
     detection: Detection, threshold: float | None, with_trace: bool
 ) -> dict[str, Any]:
-    """Give the page the events at a threshold, and the trace if it asks for it."""
+    """Describe a finished detection: its events at a threshold and, optionally, its trace."""
     events = [
         {
             "onset_s": round(event.onset_s, 2),
@@ -34,25 +51,8 @@ def detection_json(
     return reply
 
 
-def search(
-    detector: Detector,
-    recording: Recording,
-    on_progress: Callable[[float], None],
-    observe: Observer | None = None,
-) -> Detection:
-    """`on_progress` is told the share that is done, and may raise to stop the search."""
-    done_s = 0.0
-
-    def advance(seconds: float) -> None:
-        nonlocal done_s
-        done_s += seconds
-        on_progress(min(done_s / recording.duration_s, 1))
-
-    return detector.detect(recording, advance=advance, observe=observe)
-
-
-def model_facts(identity: dict[str, Any], detector: Detector) -> dict[str, Any]:
-    """`label` is how reviews and scores name the model."""
+def model_json(identity: dict[str, Any], detector: Detector) -> dict[str, Any]:
+    """Describe a model. `label` is the name under which reviews and scores record it."""
     version = f" version {identity['version']}" if identity["version"] else ""
     return {
         **identity,

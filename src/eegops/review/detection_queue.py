@@ -1,6 +1,5 @@
-"""Searching a folder's recordings in the background, the one on screen first."""
+"""Detect seizures in a folder's recordings on a background thread, the one on screen first."""
 
-import logging
 import threading
 from collections import deque
 from collections.abc import Sequence
@@ -12,33 +11,36 @@ from eegops.errors import EegopsError
 from eegops.inference.detection import Detection, load_detections, save_detections
 from eegops.inference.detector import Detector
 from eegops.recordings.spans import Spans, spans_of
-from eegops.review.detection import events_at, search
+from eegops.reporting import logger
+from eegops.review.detection import detect_with_progress, events_at
 from eegops.review.folder_files import FolderFile
-
-log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
-class Progress:
-    """`state` is waiting, running, done, off (no model) or failed. A failure has an `error`.
+class DetectionStatus:
+    """What stays in memory of one recording's detection. A folder's traces would not fit.
 
-    A folder's traces would not fit in memory, so only this much of each search stays there.
+    `state` is waiting, running, done, off (no model) or failed (with an `error`). `progress` is
+    the fraction done, and `recorded` the spans that have signal.
     """
 
     state: str = "waiting"
-    share: float = 0.0
+    progress: float = 0.0
     error: str = ""
     recorded: Spans = ()
     events: Spans = ()
-    highest: float | None = None
+    max_probability: float | None = None
 
 
 class _StoppedError(Exception):
-    """The server is ending."""
+    """The server is shutting down."""
 
 
-class SearchQueue:
-    """Detections are kept in `cache`. Without a detector it only finds each recording's length."""
+class DetectionQueue:
+    """Runs a detector over each file in turn, and caches the detections in the folder `cache`.
+
+    Without a detector it only finds each recording's length. `status` is by file key.
+    """
 
     def __init__(
         self,
@@ -47,17 +49,17 @@ class SearchQueue:
         threshold: float | None,
         cache: Path,
     ) -> None:
-        self.progress = {file.key: Progress() for file in files}
+        self.status = {file.key: DetectionStatus() for file in files}
         self._detector, self._threshold, self._cache = detector, threshold, cache
         self._files, self._waiting = {file.key: file for file in files}, deque(files)
-        self._at_hand: dict[str, Detection] = {}
+        self._last_used: dict[str, Detection] = {}
         self._lock, self._stopped = threading.Lock(), False
         self._thread: threading.Thread | None = None
 
     def start(self) -> None:
         with self._lock:
             if self._thread is None and not self._stopped:
-                self._thread = threading.Thread(target=self._work, name="search", daemon=True)
+                self._thread = threading.Thread(target=self._work, name="detection", daemon=True)
                 self._thread.start()
 
     def stop(self) -> None:
@@ -65,17 +67,19 @@ class SearchQueue:
         if thread := self._thread:
             thread.join()
 
-    def findings(self, key: str) -> Detection | None:
-        """None until the search is done. To ask is to move it to the front."""
-        file, state = self._files[key], self.progress[key].state
-        if state in ("off", "failed", "running"):
+    def get(self, key: str) -> Detection | None:
+        """Return a file's detection if it is done. If the file is waiting, move it to the front."""
+        file = self._files[key]
+        if self.status[key].state in ("off", "failed", "running"):
             return None
-        if self._detector and (found := self._at_hand.get(key) or _load(self._path(file))):
-            self._at_hand = {key: found}
-            return found
+        if self._detector:
+            detection = self._last_used.get(key) or _load(self._cache_path(file))
+            if detection:
+                self._last_used = {key: detection}
+                return detection
         with self._lock:
-            if self.progress[key].state in ("waiting", "done"):  # the cache may have been emptied
-                self.progress[key] = replace(self.progress[key], state="waiting")
+            if self.status[key].state in ("waiting", "done"):  # the cache may have been emptied
+                self.status[key] = replace(self.status[key], state="waiting")
                 with suppress(ValueError):
                     self._waiting.remove(file)
                 self._waiting.appendleft(file)
@@ -89,44 +93,52 @@ class SearchQueue:
                     self._thread = None
                     return
                 file = self._waiting.popleft()
-                self.progress[file.key] = Progress("running")
+                self.status[file.key] = DetectionStatus("running")
             try:
-                self.progress[file.key] = self._search(file)
+                self.status[file.key] = self._process(file)
             except _StoppedError:
                 continue
             except Exception as error:
                 # One bad file must not leave the others waiting for ever.
                 if not isinstance(error, EegopsError | OSError):
-                    log.exception("The search of %s failed.", file.listed.file)
-                known = self.progress[file.key]
-                self.progress[file.key] = replace(known, state="failed", error=str(error))
+                    logger.exception("The detection of %s failed.", file.listed.file)
+                status = self.status[file.key]
+                self.status[file.key] = replace(status, state="failed", error=str(error))
 
-    def _search(self, file: FolderFile) -> Progress:
+    def _process(self, file: FolderFile) -> DetectionStatus:
         if self._detector is None:
-            return Progress("off", recorded=spans_of(file.open().segments))
-        if (found := _load(path := self._path(file))) is None:
-            recording = file.open()
-
-            def on_progress(share: float) -> None:
-                if self._stopped:
-                    raise _StoppedError
-                self.progress[file.key] = Progress("running", share, "", recorded)
-
-            recorded = spans_of(recording.segments)
-            on_progress(0)
-            found = search(self._detector, recording, on_progress)
+            return DetectionStatus("off", recorded=spans_of(file.open().segments))
+        path = self._cache_path(file)
+        if (detection := _load(path)) is None:
+            detection = self._detect(self._detector, file)
             # The page shows no votes, and they are most of the size.
-            trace = replace(found.trace, votes=found.trace.votes[:, :0])
-            save_detections(path, [replace(found, trace=trace)])
-        highest = float(found.probability.max()) if len(found.trace) else None
-        events = spans_of(events_at(found, self._threshold))
-        return Progress("done", 1, "", spans_of(found.segments), events, highest)
+            trace = replace(detection.trace, votes=detection.trace.votes[:, :0])
+            save_detections(path, [replace(detection, trace=trace)])
+        return DetectionStatus(
+            "done",
+            progress=1,
+            recorded=spans_of(detection.segments),
+            events=spans_of(events_at(detection, self._threshold)),
+            max_probability=float(detection.probability.max()) if len(detection.trace) else None,
+        )
 
-    def _path(self, file: FolderFile) -> Path:
+    def _detect(self, detector: Detector, file: FolderFile) -> Detection:
+        recording = file.open()
+        recorded = spans_of(recording.segments)
+
+        def on_progress(fraction: float) -> None:
+            if self._stopped:
+                raise _StoppedError
+            self.status[file.key] = DetectionStatus("running", fraction, recorded=recorded)
+
+        on_progress(0)
+        return detect_with_progress(detector, recording, on_progress)
+
+    def _cache_path(self, file: FolderFile) -> Path:
         assert self._detector
-        return self._cache / self._detector.manifest.digest[:16] / f"{file.version()}.npz"
+        return self._cache / self._detector.manifest.digest[:16] / f"{file.cache_key()}.npz"
 
 
 def _load(path: Path) -> Detection | None:
-    stored = load_detections(path)
-    return stored[0] if stored else None
+    detections = load_detections(path)
+    return detections[0] if detections else None

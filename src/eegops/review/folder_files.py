@@ -1,4 +1,4 @@
-"""The recordings of a folder under review, each with its own labels and its log."""
+"""List the recordings of a folder under review, each with its labels and its review log."""
 
 from contextlib import suppress
 from dataclasses import dataclass
@@ -18,23 +18,25 @@ from eegops.recordings.formats.known_formats import format_of, header_of
 from eegops.recordings.labels.label_tables import tables_of
 from eegops.recordings.read import UnknownRateError, companions, read
 from eegops.recordings.recording import Recording
+from eegops.reporting import setting
 from eegops.settings import Settings
 
 
 @dataclass(frozen=True)
 class FolderFile:
-    """`key` is what the page calls it. With `fixed_patient`, a listing names the patient.
+    """One recording of the folder.
 
-    `doubts` tell of labels of its own that are not used: they are damaged, or overruled.
+    `key` identifies it in the page's requests. With `fixed_patient`, the folder's labels name the
+    patient, and a reader cannot. `label_warnings` name labels that are damaged or overruled.
     """
 
     key: str
     folder: Path
     listed: ListedRecording
-    log: ReviewFile
+    review_log: ReviewFile
     fixed_patient: bool
     default_rate_hz: float | None
-    doubts: tuple[str, ...] = ()
+    label_warnings: tuple[str, ...] = ()
 
     @property
     def path(self) -> Path:
@@ -42,54 +44,58 @@ class FolderFile:
 
     def open(self) -> Recording:
         name = self.listed.file
-        if not lies_inside(self.path, self.folder):
+        if not _is_inside(self.path, self.folder):
             raise EegopsError(f"{name} leads outside the folder. Copy its files in.")
         try:
             return read(self.path, self.listed.rate_hz, name=name)
         except UnknownRateError:
             if self.default_rate_hz is None:
                 raise EegopsError(
-                    f"{name} does not state its sampling rate. Pass --set data.rate_hz=HZ."
+                    f"{name} does not state its sampling rate. "
+                    f"Pass {setting('data.rate_hz', 'HZ')}."
                 ) from None
         return read(self.path, self.default_rate_hz, name=name)
 
-    def version(self) -> str:
-        """Changes with anything that the recording is read from, and with the code."""
+    def cache_key(self) -> str:
+        """Hash the files and settings that the recording is read from, and the code."""
         paths = filter(Path.is_file, (self.path, *companions(self.path)))
-        stamps = [(one.st_size, one.st_mtime_ns) for one in map(Path.stat, paths)]
+        stats = [(stat.st_size, stat.st_mtime_ns) for stat in map(Path.stat, paths)]
         rates_hz = self.listed.rate_hz, self.default_rate_hz
-        return sha256_json([content_hash(self.path), stamps, rates_hz, fingerprint("detection")])[
-            :24
-        ]
+        inputs = [content_hash(self.path), stats, rates_hz, fingerprint("detection")]
+        return sha256_json(inputs)[:24]
 
 
-def folder_files(folder: Path, settings: Settings) -> tuple[list[FolderFile], list[str]]:
-    """The recordings, and a sentence on each kind of file that is left out."""
+def list_files(folder: Path, settings: Settings) -> tuple[list[FolderFile], list[str]]:
+    """Return the folder's recordings, and a message on each kind of file that is left out."""
     workspace = settings.workspace
-    source, listed = own_labels(folder, settings.data, folder_reviews(folder, workspace))
-    if any(item.label is not None for item in listed):
+    source, recordings = own_labels(folder, settings.data, folder_reviews(folder, workspace))
+    if any(listed.label is not None for listed in recordings):
         raise EegopsError(
             f"{folder} gives each recording a class, and has no seizure times to review. Give a "
             "folder of continuous recordings."
         )
-    logs, files, outside, lost = stored_logs(workspace), [], [], []
-    manifests = manifests_in(folder)
-    listing = bool(source or manifests)
-    for item in listed:
-        if not lies_inside(folder / item.file, folder):
-            outside.append(item.file)
+    logs, manifests = stored_logs(workspace), manifests_in(folder)
+    files, outside, omissions = [], [], []
+    for listed in recordings:
+        if not _is_inside(folder / listed.file, folder):
+            outside.append(listed.file)
             continue
         try:
-            mark = content_hash(folder / item.file)
+            digest = content_hash(folder / listed.file)
         except OSError as error:
-            lost.append(f"Left out: {item.file} cannot be read: {error.strerror}.")
+            omissions.append(f"Left out: {listed.file} cannot be read: {error.strerror}.")
             continue
-        log = ReviewFile(workspace, folder, item.file, mark, logs.get(mark, ()))
-        key = sha256_json([item.file, mark])[:16]
-        fixed, doubts = listing and item.labelled, _doubts(folder, item, settings, manifests)
-        files.append(FolderFile(key, folder, item, log, fixed, settings.data.rate_hz, doubts))
-    found = survey(folder)
-    omissions = lost + found.omissions(apart_from={file.path for file in files})
+        file = FolderFile(
+            key=sha256_json([listed.file, digest])[:16],
+            folder=folder,
+            listed=listed,
+            review_log=ReviewFile(workspace, folder, listed.file, digest, logs.get(digest, ())),
+            fixed_patient=bool(source or manifests) and listed.labelled,
+            default_rate_hz=settings.data.rate_hz,
+            label_warnings=_label_warnings(folder, listed, settings, manifests),
+        )
+        files.append(file)
+    omissions += survey(folder).omissions(apart_from={file.path for file in files})
     if outside:
         omissions.append(
             f"Left out, since they lead outside {folder}: {some(outside, 5)}. Copy them in, or "
@@ -100,20 +106,21 @@ def folder_files(folder: Path, settings: Settings) -> tuple[list[FolderFile], li
     return files, omissions
 
 
-def _doubts(
-    folder: Path, item: ListedRecording, settings: Settings, manifests: list[Path]
+def _label_warnings(
+    folder: Path, listed: ListedRecording, settings: Settings, manifests: list[Path]
 ) -> tuple[str, ...]:
-    if item.fault and tables_of(folder / item.file):
-        return (f"{item.fault} Until then, none of its own labels is shown or used.",)
-    if item.fault:
-        return (item.fault,)
-    return tuple(rivals(folder, item, wording_of(settings.data), manifests))
+    if listed.fault and tables_of(folder / listed.file):
+        return (f"{listed.fault} Until then, none of its own labels is shown or used.",)
+    if listed.fault:
+        return (listed.fault,)
+    return tuple(rivals(folder, listed, wording_of(settings.data), manifests))
 
 
-def lies_inside(path: Path, folder: Path) -> bool:
-    """Whether all its samples are in the folder, wherever links and headers point."""
-    paths = [path, header_of(path) or path]
+def _is_inside(path: Path, folder: Path) -> bool:
+    """Check that all of a recording's files are in the folder, wherever links and headers point."""
+    header = header_of(path) or path
+    parts = [path, header]
     with suppress(EegopsError):  # reading the recording reports it
-        if known := format_of(paths[1]):
-            paths += known.parts(paths[1], path.name)
-    return all(one.resolve().is_relative_to(folder) for one in paths)
+        if file_format := format_of(header):
+            parts += file_format.parts(header, path.name)
+    return all(part.resolve().is_relative_to(folder) for part in parts)

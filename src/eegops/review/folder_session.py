@@ -1,4 +1,4 @@
-"""A folder under review: what the page may ask of it, and the saving of each decision."""
+"""The review session of a folder: its recordings, their work list, and saving each decision."""
 
 import threading
 from functools import lru_cache
@@ -7,6 +7,7 @@ from typing import Annotated, Any
 
 from pydantic import Field
 
+from eegops.datasets.reviews.corrections import known_time
 from eegops.datasets.reviews.records import Change, Name, Review, Strict
 from eegops.datasets.reviews.store import NotSavedError
 from eegops.datasets.sources.reviewed_labels import corrected
@@ -14,21 +15,25 @@ from eegops.errors import EegopsError
 from eegops.files import sha256_json
 from eegops.inference.detector import Detector
 from eegops.recordings.labels.seizure_times import OVERRUN_S
-from eegops.recordings.spans import Spans, overlap, spans_of
-from eegops.review.detection import detection_json, model_facts
-from eegops.review.detection_queue import SearchQueue
-from eegops.review.folder_files import FolderFile, folder_files
-from eegops.review.routes import VIEWING, Call, OfRecording
+from eegops.recordings.spans import Span, Spans, overlap, spans_of, total_s, without
+from eegops.review.detection import detection_json, model_json
+from eegops.review.detection_queue import DetectionQueue, DetectionStatus
+from eegops.review.folder_files import FolderFile, list_files
+from eegops.review.routes import COMMON_HANDLERS, Handler, RecordingRequest
 from eegops.review.viewer import Viewer
-from eegops.review.work_list import work_list
 from eegops.settings import Settings
 from eegops.tracking.references import ResolvedModel
 
-_OPEN_AT_ONCE = 4
+_MAX_OPEN_RECORDINGS = 4
+# The work list's order. An undecided detection teaches most, and then a recording not yet read.
+_STATES = ("to decide", "partly read", "not read", "label to check", "labelled", "done", "failed")
 
 
-class SaveAsked(OfRecording):
-    """`once` tells a change that is sent again from a new one. `fields` are those that changed."""
+class SaveRequest(RecordingRequest):
+    """One change to a review.
+
+    `once` is an idempotency key, `by` the reader, and `fields` the event's fields that changed.
+    """
 
     once: Name
     by: Annotated[str, Field(max_length=200, pattern=r"\S")]
@@ -37,7 +42,7 @@ class SaveAsked(OfRecording):
 
 
 class FolderSession:
-    """Recordings are known by keys, so that no request can name a path."""
+    """The `ReviewSession` of `eegops review`. `reader` is the default name on each decision."""
 
     def __init__(
         self,
@@ -51,17 +56,17 @@ class FolderSession:
         self._model, detector = None, None
         if model:
             detector = Detector(model.bundle)
-            detector.manifest.decision.overruled(threshold, None)
-            self._model = model_facts(model.identity, detector)
+            detector.manifest.decision.overruled(threshold, None)  # raises for a bad threshold
+            self._model = model_json(model.identity, detector)
             self._model["threshold"] = threshold or self._model["threshold"]
-        self.files, self.omissions = folder_files(folder, settings)
+        self.files, self.omissions = list_files(folder, settings)
         self._by_key = {file.key: file for file in self.files}
         self._cache = settings.workspace.cache / "review"
-        self.searches = SearchQueue(self.files, detector, threshold, self._cache)
-        self._opened = lru_cache(_OPEN_AT_ONCE)(self._open)
-        self._saving, self._saved = threading.Lock(), set[str]()
+        self.detections = DetectionQueue(self.files, detector, threshold, self._cache)
+        self._cached_viewer = lru_cache(_MAX_OPEN_RECORDINGS)(self._open_viewer)
+        self._save_lock, self._saved_changes = threading.Lock(), set[str]()
 
-    def about(self) -> dict[str, Any]:
+    def info(self) -> dict[str, Any]:
         reviews = self._settings.workspace.reviews
         return {
             "folder": self._folder.name,
@@ -72,66 +77,81 @@ class FolderSession:
             "omissions": self.omissions,
         }
 
-    def viewer(self, recording: str) -> Viewer:
-        return self._opened(self.file(recording).key)
+    def viewer(self, key: str) -> Viewer:
+        return self._cached_viewer(key)
 
-    def facts(self, recording: str) -> dict[str, Any]:
-        file, data = self.file(recording), self._settings.data
-        item, facts = file.listed, self.viewer(recording).facts(data.seizure_words)
-        doubts = [*file.doubts, *corrected(item, file.log.load()).conflicts]
-        return facts | {
-            "name": item.file,
-            "source": item.source if item.labelled else None,
-            "labels": spans_of(item.events),
-            "warnings": [*doubts, *facts["warnings"]],
+    def recording_info(self, key: str) -> dict[str, Any]:
+        file = self._file(key)
+        listed, info = file.listed, self.viewer(key).info(self._settings.data.seizure_words)
+        conflicts = corrected(listed, file.review_log.load()).conflicts
+        return info | {
+            "name": listed.file,
+            "source": listed.source if listed.labelled else None,
+            "labels": spans_of(listed.events),
+            "warnings": [*file.label_warnings, *conflicts, *info["warnings"]],
         }
 
-    def findings(self, recording: str, threshold: float | None, trace: bool) -> dict[str, Any]:
-        if found := self.searches.findings(self.file(recording).key):
-            return detection_json(found, threshold, trace)
-        known = self.searches.progress[recording]
-        state = "waiting" if known.state == "done" else known.state
-        return {"state": state, "progress": known.share, "error": known.error}
+    def detection(self, key: str, threshold: float | None, with_trace: bool) -> dict[str, Any]:
+        if detection := self.detections.get(self._file(key).key):
+            return detection_json(detection, threshold, with_trace)
+        status = self.detections.status[key]
+        state = "waiting" if status.state == "done" else status.state
+        return {"state": state, "progress": status.progress, "error": status.error}
 
-    def save(self, asked: SaveAsked) -> Review:
-        if (file := self._by_key.get(asked.recording)) is None:
+    def work_list(self) -> list[dict[str, Any]]:
+        """List the state of each recording, the most useful to review first."""
+        rows = [_work_list_row(file, self.detections.status[file.key]) for file in self.files]
+        return sorted(rows, key=_priority)
+
+    def load_review(self, key: str) -> Review:
+        return self._file(key).review_log.load()
+
+    def save(self, request: SaveRequest) -> Review:
+        """Append a change to a recording's review log, once only, and return the whole review."""
+        if (file := self._by_key.get(request.recording)) is None:
             # The page keeps the change, for when its own folder is served again.
             raise NotSavedError("'eegops review' was started again without this recording.")
-        recorded = self.searches.progress[file.key].recorded
-        recorded = recorded or spans_of(self.viewer(file.key).recording.segments)
-        _require_within(asked.change, recorded, file.listed.file)
-        with self._saving:
-            if asked.once not in self._saved:
-                file.log.add(asked.change, asked.by.strip(), recorded, asked.fields)
-                self._saved.add(asked.once)
-        return file.log.load()
+        recorded = self.detections.status[file.key].recorded
+        if not recorded:
+            recorded = spans_of(self.viewer(file.key).recording.segments)
+        _require_signal(request.change, recorded, file.listed.file)
+        with self._save_lock:
+            if request.once not in self._saved_changes:
+                file.review_log.add(request.change, request.by.strip(), recorded, request.fields)
+                self._saved_changes.add(request.once)
+        return file.review_log.load()
 
-    def file(self, recording: str) -> FolderFile:
-        if recording not in self._by_key:
+    def _file(self, key: str) -> FolderFile:
+        if key not in self._by_key:
             raise EegopsError("This folder has no such recording. Choose one from the list.")
-        return self._by_key[recording]
+        return self._by_key[key]
 
-    def _open(self, key: str) -> Viewer:
-        file = self._by_key[key]
-        return Viewer(file.open(), self._cache / "spectrograms" / f"{file.version()}.json")
-
-
-def recordings(desk: FolderSession, asked: Strict) -> Any:
-    return {"recordings": work_list(desk.files, desk.searches.progress)}
+    def _open_viewer(self, key: str) -> Viewer:
+        file = self._file(key)
+        return Viewer(file.open(), self._cache / "spectrograms" / f"{file.cache_key()}.json")
 
 
-def decisions(desk: FolderSession, asked: OfRecording) -> Any:
-    return _told(desk.file(asked.recording).log.load())
+def _get_work_list(session: FolderSession, request: Strict) -> Any:
+    return {"recordings": session.work_list()}
 
 
-def save(desk: FolderSession, asked: SaveAsked) -> Any:
-    return _told(desk.save(asked))
+def _get_review(session: FolderSession, request: RecordingRequest) -> Any:
+    return _review_json(session.load_review(request.recording))
 
 
-FOLDER_CALLS: tuple[Call, ...] = (*VIEWING, recordings, decisions, save)
+def _save_change(session: FolderSession, request: SaveRequest) -> Any:
+    return _review_json(session.save(request))
 
 
-def _told(review: Review) -> dict[str, Any]:
+FOLDER_HANDLERS: dict[str, Handler] = {
+    **COMMON_HANDLERS,
+    "recordings": _get_work_list,
+    "decisions": _get_review,
+    "save": _save_change,
+}
+
+
+def _review_json(review: Review) -> dict[str, Any]:
     events = [
         step.event.model_dump() | {"by": step.by, "at": step.at.isoformat(timespec="seconds")}
         for step in review.verdicts.values()
@@ -140,10 +160,87 @@ def _told(review: Review) -> dict[str, Any]:
     return {"steps": review.steps, "events": events, "read": review.read}
 
 
-def _require_within(change: Change, recorded: Spans, name: str) -> None:
-    if not (event := change.event) or event.status != "accepted":
+def _require_signal(change: Change, recorded: Spans, name: str) -> None:
+    """Refuse an accepted event that lies in a gap, or ends after the recording."""
+    event = change.event
+    if not event or event.status != "accepted":
         return
-    if event.end_s > recorded[-1][1] + OVERRUN_S or not any(
-        overlap(event.span, s) for s in recorded
-    ):
+    if event.end_s > recorded[-1][1] + OVERRUN_S or not _overlaps_any(event.span, recorded):
         raise EegopsError(f"{name} has no signal from {event.onset_s:g} to {event.end_s:g} s.")
+
+
+def _work_list_row(file: FolderFile, status: DetectionStatus) -> dict[str, Any]:
+    listed, error = file.listed, status.error
+    try:
+        review, damaged = file.review_log.load(), False
+    except EegopsError as log_error:
+        review, error, damaged = Review(), str(log_error), True
+    correction = corrected(listed, review)
+    seizures = spans_of(correction.labels.events)
+    warnings = [text for text in (*file.label_warnings, *correction.conflicts) if text != error]
+    recorded = status.recorded or review.recorded
+    unread_s = total_s(without(recorded, known_time(review)))
+    fraction_read = 1 - unread_s / total_s(recorded) if recorded else 0.0
+    undecided = len(_undecided_events(status.events, seizures, review))
+    accepted = [event.span for event in review.events if event.status == "accepted"]
+    missed = status.state == "done" and any(
+        not _overlaps_any(seizure, (*status.events, *accepted)) for seizure in seizures
+    )
+
+    if damaged or (error and not recorded):
+        state = "failed"
+    elif undecided:
+        state = "to decide"
+    elif recorded and not unread_s:
+        state = "done"
+    elif listed.labelled:
+        state = "label to check" if warnings or missed else "labelled"
+    else:
+        state = "partly read" if fraction_read > 0 else "not read"
+
+    if file.fixed_patient:
+        patient = listed.group
+    else:
+        # With no name from a review or a path, a recording is a group of its own.
+        patient = review.patient or ("" if listed.group == listed.id else listed.group)
+    return {
+        "recording": file.key,
+        "file": listed.file,
+        "patient": patient,
+        "fixed_patient": file.fixed_patient,
+        "state": state,
+        "source": listed.source if listed.labelled else "",
+        "duration_s": recorded[-1][1] if recorded else None,
+        "seizures": len(seizures),
+        "rejected": sum(event.status == "rejected" for event in review.events),
+        "to_decide": undecided,
+        "read": fraction_read,
+        "highest": status.max_probability,
+        "search": status.state,
+        "progress": status.progress,
+        "error": error,
+        "doubts": warnings,
+        "by": review.last.by if review.last else None,
+        "at": review.last.at.isoformat(timespec="seconds") if review.last else None,
+    }
+
+
+def _priority(row: dict[str, Any]) -> tuple[int, int, float, str]:
+    return _STATES.index(row["state"]), -row["to_decide"], -(row["highest"] or 0), row["file"]
+
+
+def _undecided_events(detected: Spans, labels: Spans, review: Review) -> list[Span]:
+    """Find the detected events that wait for a reader. `static/review.js` has the same rule."""
+    events = [event for event in review.events if event.status != "removed"]
+    skipped = [e.span for e in events if e.status == "unreviewed" and e.origin == "model"]
+    reviewed = [span for event in events for span in (event.span, event.was) if span]
+    return skipped + [
+        span
+        for span in detected
+        if not _overlaps_any(span, (*labels, *skipped))
+        and total_s(without([span], reviewed)) > total_s([span]) / 2
+    ]
+
+
+def _overlaps_any(span: Span, others: Spans) -> bool:
+    return any(overlap(span, other) for other in others)

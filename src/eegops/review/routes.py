@@ -1,6 +1,8 @@
-"""The calls that the page makes of any server. Each is a POST of JSON, and names no path."""
+"""The review page's API, as both servers offer it.
 
-import json
+Each call is a POST of JSON to `/review/api/NAME`. It names a recording by a key, never by a path.
+"""
+
 from collections.abc import Awaitable, Callable, Mapping
 from pathlib import Path, PurePosixPath
 from typing import Annotated, Any, Protocol, get_type_hints
@@ -18,38 +20,43 @@ from eegops.evaluation.predictions import gaps_of
 from eegops.recordings.labels.label_tables import event_file_names
 from eegops.recordings.labels.szcore import format_events
 from eegops.recordings.recording import Event
-from eegops.review.viewer import MontageChoice, Viewer
-
-STATIC_FOLDER = Path(__file__).resolve().with_name("static")
-API = "/review/api/"
+from eegops.review.viewer import PageView, Viewer
+from eegops.review.web import API_PREFIX, uncached_response
 
 Text = Annotated[str, Field(max_length=20_000)]
 Hertz = Annotated[float, Field(ge=0, le=100_000)]
-Call = Callable[[Any, Any], Any]
+# A function of `session` and `request` that returns JSON or bytes. The annotation of `request` is
+# the model that the body is validated against.
+Handler = Callable[[Any, Any], Any]
 
 
 class ReviewSession(Protocol):
-    """Where the recordings come from: a folder, or uploads."""
+    """The recordings under review: those of a folder, or those uploaded to the service."""
 
-    def about(self) -> dict[str, Any]: ...
+    def info(self) -> dict[str, Any]:
+        """Describe the server and its model."""
 
-    def viewer(self, recording: str) -> Viewer: ...
+    def viewer(self, key: str) -> Viewer: ...
 
-    def facts(self, recording: str) -> dict[str, Any]: ...
+    def recording_info(self, key: str) -> dict[str, Any]:
+        """Describe a recording: `Viewer.info`, with its labels."""
 
-    def findings(self, recording: str, threshold: float | None, trace: bool) -> dict[str, Any]:
-        """`state` is off, waiting, running (with `progress`), failed (with `error`) or done."""
+    def detection(self, key: str, threshold: float | None, with_trace: bool) -> dict[str, Any]:
+        """Return the state of a recording's detection and, once that is done, its events.
+
+        `state` is off, waiting, running (with `progress`), failed (with `error`) or done.
+        """
 
 
-class OfRecording(Strict):
+class RecordingRequest(Strict):
     recording: Name
 
 
-class MontageAsked(OfRecording):
+class MontageRequest(RecordingRequest):
     text: Text
 
 
-class PageAsked(OfRecording):
+class PageRequest(RecordingRequest):
     montage: Name
     text: Text | None = None
     start_s: Time
@@ -60,23 +67,21 @@ class PageAsked(OfRecording):
     pixels: Annotated[int, Field(ge=1, le=20_000)] = 2000
 
     @property
-    def view(self) -> MontageChoice:
+    def view(self) -> PageView:
         filters = DisplayFilters(self.high_pass_hz, self.low_pass_hz, self.notch_hz)
-        return MontageChoice(
-            self.montage, self.text, self.start_s, self.start_s + self.span_s, filters
-        )
+        return PageView(self.montage, self.text, self.start_s, self.start_s + self.span_s, filters)
 
 
-class MeasureAsked(PageAsked):
+class MeasureRequest(PageRequest):
     row: Annotated[int, Field(ge=0)]
 
 
-class FindingsAsked(OfRecording):
+class DetectionRequest(RecordingRequest):
     threshold: float | None = None
     trace: bool = False
 
 
-class TableRow(Strict):
+class EventRow(Strict):
     onset_s: Time
     end_s: Time
     type: Name = ""
@@ -84,79 +89,95 @@ class TableRow(Strict):
     channels: tuple[Name, ...] = ()
 
 
-class TableAsked(OfRecording):
+class ExportRequest(RecordingRequest):
     name: Text
-    events: tuple[TableRow, ...]
+    events: tuple[EventRow, ...]
 
 
-def about(desk: ReviewSession, asked: Strict) -> Any:
-    return desk.about()
+def _get_info(session: ReviewSession, request: Strict) -> Any:
+    return session.info()
 
 
-def facts(desk: ReviewSession, asked: OfRecording) -> Any:
-    return desk.facts(asked.recording)
+def _get_recording_info(session: ReviewSession, request: RecordingRequest) -> Any:
+    return session.recording_info(request.recording)
 
 
-def montage(desk: ReviewSession, asked: MontageAsked) -> Any:
-    return desk.viewer(asked.recording).custom(asked.text)
+def _parse_montage(session: ReviewSession, request: MontageRequest) -> Any:
+    return session.viewer(request.recording).parse_montage(request.text)
 
 
-def page(desk: ReviewSession, asked: PageAsked) -> Any:
-    return desk.viewer(asked.recording).page(asked.view, asked.pixels)
+def _get_page(session: ReviewSession, request: PageRequest) -> Any:
+    return session.viewer(request.recording).page(request.view, request.pixels)
 
 
-def measure(desk: ReviewSession, asked: MeasureAsked) -> Any:
-    return desk.viewer(asked.recording).measure(asked.view, asked.row)
+def _measure_row(session: ReviewSession, request: MeasureRequest) -> Any:
+    return session.viewer(request.recording).measure_row(request.view, request.row)
 
 
-def spectrogram(desk: ReviewSession, asked: OfRecording) -> Any:
-    return desk.viewer(asked.recording).spectrogram()
+def _get_spectrogram(session: ReviewSession, request: RecordingRequest) -> Any:
+    return session.viewer(request.recording).spectrogram()
 
 
-def findings(desk: ReviewSession, asked: FindingsAsked) -> Any:
-    return desk.findings(asked.recording, asked.threshold, asked.trace)
+def _get_detection(session: ReviewSession, request: DetectionRequest) -> Any:
+    return session.detection(request.recording, request.threshold, request.trace)
 
 
-def table(desk: ReviewSession, asked: TableAsked) -> Any:
-    """These seizures as an SzCORE table, and the name under which eegops looks for it."""
-    recording = desk.viewer(asked.recording).recording
+def _export_events(session: ReviewSession, request: ExportRequest) -> Any:
+    """Format events as an SzCORE table, with the file name under which eegops looks for it."""
+    recording = session.viewer(request.recording).recording
     events = [
         Event(row.onset_s, row.end_s - row.onset_s, row.type, row.confidence, row.channels)
-        for row in asked.events
+        for row in request.events
     ]
     text = format_events(events, recording.end_s, recording.start, gaps_of(recording.segments))
-    return {"name": event_file_names(Path(PurePosixPath(asked.name).name or "_"))[0], "text": text}
+    file_name = PurePosixPath(request.name).name or "_"
+    return {"name": event_file_names(Path(file_name))[0], "text": text}
 
 
-VIEWING: tuple[Call, ...] = (about, facts, montage, page, measure, spectrogram, findings, table)
+COMMON_HANDLERS: dict[str, Handler] = {
+    "about": _get_info,
+    "facts": _get_recording_info,
+    "montage": _parse_montage,
+    "page": _get_page,
+    "measure": _measure_row,
+    "spectrogram": _get_spectrogram,
+    "findings": _get_detection,
+    "table": _export_events,
+}
 
 
-def call_route(
-    call: Call, desk_of: Callable[[Request], Any], body_of: Callable[[Request], Awaitable[Any]]
-) -> Route:
-    """The route of a function that takes a desk and what is `asked`. It runs on a thread."""
-    shape = get_type_hints(call)["asked"]
+def api_routes(
+    handlers: Mapping[str, Handler],
+    get_session: Callable[[Request], ReviewSession],
+    read_body: Callable[[Request], Awaitable[bytes | bytearray]],
+) -> list[Route]:
+    """Build a route for each named handler, which validates the body and runs it on a thread."""
 
-    def answer(desk: Any, body: bytes) -> Response:
-        try:
-            return reply(call(desk, shape.model_validate_json(body)))
-        except ValidationError as error:
-            fault = error.errors()[0]
-            where = ".".join(map(str, fault["loc"])) or "The request"
-            raise EegopsError(f"{where}: {fault['msg'].removeprefix('Value error, ')}.") from None
-        except OSError as error:
-            name = Path(error.filename or "A file").name
-            raise EegopsError(f"{name} cannot be read: {error.strerror}. Check it.") from error
+    def route(name: str, handler: Handler) -> Route:
+        schema = get_type_hints(handler)["request"]
 
-    async def endpoint(request: Request) -> Response:
-        return await run_in_threadpool(answer, desk_of(request), await body_of(request))
+        async def endpoint(request: Request) -> Response:
+            session, body = get_session(request), await read_body(request)
+            return await run_in_threadpool(_respond, handler, schema, session, body)
 
-    return Route(API + call.__name__, endpoint, methods=["POST"], include_in_schema=False)
+        return api_route(name, endpoint)
+
+    return [route(name, handler) for name, handler in handlers.items()]
 
 
-def reply(value: bytes | Mapping[str, Any], status: int = 200) -> Response:
-    """Patients' data is kept out of the browser's cache."""
-    headers = {"Cache-Control": "no-store"}
-    if isinstance(value, bytes):
-        return Response(value, status, headers, "application/octet-stream")
-    return Response(json.dumps(value, allow_nan=False), status, headers, "application/json")
+def api_route(name: str, endpoint: Callable[[Request], Awaitable[Response]]) -> Route:
+    return Route(API_PREFIX + name, endpoint, methods=["POST"], include_in_schema=False)
+
+
+def _respond(
+    handler: Handler, schema: type[Strict], session: ReviewSession, body: bytes | bytearray
+) -> Response:
+    try:
+        return uncached_response(handler(session, schema.model_validate_json(body)))
+    except ValidationError as error:
+        first = error.errors()[0]
+        field = ".".join(map(str, first["loc"])) or "The request"
+        raise EegopsError(f"{field}: {first['msg'].removeprefix('Value error, ')}.") from None
+    except OSError as error:
+        name = Path(error.filename or "A file").name
+        raise EegopsError(f"{name} cannot be read: {error.strerror}. Check it.") from error

@@ -1,4 +1,4 @@
-"""One open recording, as the page is told of it."""
+"""Render one open recording for the review page: its montages, signal and spectrogram."""
 
 import json
 import struct
@@ -23,12 +23,12 @@ from eegops.recordings.spans import spans_of
 
 _FORMAT_VERSION = 1
 # Under this many samples to a pixel, all are sent, so that the cursor reads true values.
-_SAMPLES_A_PIXEL = 8
+_MIN_SAMPLES_TO_DECIMATE = 8
 
 
 @dataclass(frozen=True)
-class MontageChoice:
-    """A standard `montage` by its title or, with a `text`, a custom one."""
+class PageView:
+    """A span of signal to show, in the standard `montage` of that title or the custom `text`."""
 
     montage: str
     text: str | None
@@ -38,23 +38,25 @@ class MontageChoice:
 
 
 class Viewer:
-    """Threads may share one. The spectrogram is kept at `kept`, if that is given."""
+    """One open recording, which threads may share. `cache_path` is the spectrogram's cache."""
 
-    def __init__(self, recording: Recording, kept: Path | None = None) -> None:
+    def __init__(self, recording: Recording, cache_path: Path | None = None) -> None:
         if not recording.channels or not recording.duration_s:
             raise EegopsError(f"{recording.name} holds no signal. Give a recording of EEG.")
-        self.recording, self._kept = recording, kept
+        self.recording, self._cache_path = recording, cache_path
         self._montages = standard_montages(recording.channels)
-        self._usual = next(iter(self._montages.values()))
-        self._custom: tuple[str, list[DisplayRow]] = "", []
+        self._default_rows = next(iter(self._montages.values()))
+        self._last_custom: tuple[str, list[DisplayRow]] = "", []
         self._spectrogram: dict[str, Any] | None = None
-        self._computing = threading.Lock()
+        self._spectrogram_lock = threading.Lock()
 
-    def facts(self, seizure_words: Sequence[str] = ()) -> dict[str, Any]:
+    def info(self, seizure_words: Sequence[str] = ()) -> dict[str, Any]:
+        """Describe the recording. `stretches` is the page's key for its segments."""
         recording = self.recording
         texts = in_own_script([note.label for note in recording.annotations], seizure_words)
+        start = recording.start
         return {
-            "start": recording.start and recording.start.isoformat(timespec="milliseconds"),
+            "start": start.isoformat(timespec="milliseconds") if start else None,
             "stretches": spans_of(recording.segments),
             "channels": len(recording.channels),
             "annotations": [
@@ -63,34 +65,40 @@ class Viewer:
             ],
             "warnings": recording.warnings,
             "montages": [
-                {"title": title, "rows": _described(rows)} for title, rows in self._montages.items()
+                {"title": title, "rows": _rows_json(rows)} for title, rows in self._montages.items()
             ],
-            "typical_uv": typical_uv(recording, self._usual),
+            "typical_uv": typical_uv(recording, self._default_rows),
         }
 
-    def custom(self, text: str) -> dict[str, Any]:
+    def parse_montage(self, text: str) -> dict[str, Any]:
+        """Return the rows of a custom montage that this recording has, and those it lacks."""
         rows, missing = custom_montage(text, self.recording.channels)
-        return {"rows": _described(rows), "missing": missing}
+        return {"rows": _rows_json(rows), "missing": missing}
 
-    def page(self, view: MontageChoice, pixels: int) -> bytes:
-        """The length of some JSON, that JSON (each row's pieces), and their float32 samples."""
+    def page(self, view: PageView, pixels: int) -> bytes:
+        """Encode the filtered signal of a view, decimated for a screen that is `pixels` wide.
+
+        The bytes are a header's length (uint32), that header, and all samples (float32), in
+        little-endian order. The header is JSON: for each row, the `[start_s, rate_hz, n_samples]`
+        of each segment in view.
+        """
         pixel_s = (view.to_s - view.from_s) / pixels
         rows = self._rows(view.montage, view.text)
         page = [
-            [_for_pixels(piece, pixel_s) for piece in pieces]
+            [_decimate(piece, pixel_s) for piece in pieces]
             for pieces in read_page(self.recording, rows, view.from_s, view.to_s, view.filters)
         ]
         layout = [[[p.start_s, p.rate_hz, len(p.values)] for p in pieces] for pieces in page]
-        head = json.dumps(layout).encode()
-        head += b" " * (-len(head) % 4)
+        header = json.dumps(layout).encode()
+        header += b" " * (-len(header) % 4)  # a Float32Array must be aligned
         samples = (piece.values.astype("<f4").tobytes() for pieces in page for piece in pieces)
-        return b"".join([struct.pack("<I", len(head)), head, *samples])
+        return b"".join([struct.pack("<I", len(header)), header, *samples])
 
-    def measure(self, view: MontageChoice, row: int) -> dict[str, float | None]:
-        """One row's height from peak to peak, and its strongest frequency."""
+    def measure_row(self, view: PageView, row: int) -> dict[str, float | None]:
+        """Measure one row's peak-to-peak amplitude (µV for EEG) and its strongest frequency."""
         rows = self._rows(view.montage, view.text)[row : row + 1]
         page = read_page(self.recording, rows, view.from_s, view.to_s, view.filters)
-        pieces = [piece for own in page for piece in own if len(piece.values)]
+        pieces = [piece for row_pieces in page for piece in row_pieces if len(piece.values)]
         if not pieces:
             return {"height": None, "strongest_hz": None}
         return {
@@ -99,28 +107,31 @@ class Viewer:
         }
 
     def spectrogram(self) -> dict[str, Any]:
-        """Each side's levels, column by column: 1 to 255 over `range_db`, and 0 for no signal."""
-        with self._computing:
-            if self._spectrogram is None and self._kept:
+        """Return each hemisphere's spectrogram, as base64 of uint8 of shape (n_columns, bands).
+
+        Levels 1 to 255 cover `range_db`, and 0 means no signal.
+        """
+        with self._spectrogram_lock:
+            if self._spectrogram is None and self._cache_path:
                 with suppress(OSError, EegopsError):
-                    self._spectrogram = read_versioned(self._kept, _FORMAT_VERSION, "")
+                    self._spectrogram = read_versioned(self._cache_path, _FORMAT_VERSION, "")
             if self._spectrogram is None:
-                self._spectrogram = self._levels()
-                if self._kept:
+                self._spectrogram = self._compute_spectrogram()
+                if self._cache_path:
                     with suppress(OSError):  # a read-only workspace only costs time
-                        write_json(self._kept, self._spectrogram)
+                        write_json(self._cache_path, self._spectrogram)
             return self._spectrogram
 
-    def _levels(self) -> dict[str, Any]:
-        sides = hemisphere_power(self.recording, self._usual)
-        every = np.concatenate([np.empty(0), *(power.ravel() for power in sides.values())])
-        # One scale for both sides, so that they compare. A dead stretch must not stretch it.
-        live = every[every > -50]
-        low, high = np.percentile(live, [3, 99.7]).round().tolist() if len(live) else (0, 1)
+    def _compute_spectrogram(self) -> dict[str, Any]:
+        power_db = hemisphere_power(self.recording, self._default_rows)
+        all_db = np.concatenate([np.empty(0), *(power.ravel() for power in power_db.values())])
+        # One scale for both hemispheres, so that they compare. A flat span must not widen it.
+        live_db = all_db[all_db > -50]
+        low, high = np.percentile(live_db, [3, 99.7]).round().tolist() if len(live_db) else (0, 1)
         high = max(high, low + 20)
         levels = {
             side: np.nan_to_num(1 + 254 * ((power - low) / (high - low)).clip(0, 1))
-            for side, power in sides.items()
+            for side, power in power_db.items()
         }
         return {
             "format_version": _FORMAT_VERSION,
@@ -128,7 +139,8 @@ class Viewer:
             "highest_hz": HIGHEST_HZ,
             "range_db": [low, high],
             "sides": {
-                s: b64encode(own.astype(np.uint8).tobytes()).decode() for s, own in levels.items()
+                side: b64encode(level.astype(np.uint8).tobytes()).decode()
+                for side, level in levels.items()
             },
         }
 
@@ -137,16 +149,18 @@ class Viewer:
             if montage not in self._montages:
                 raise unknown("montage", montage, self._montages)
             return self._montages[montage]
-        custom = self._custom
+        custom = self._last_custom  # read once, since another thread may replace it
         if text != custom[0]:
-            custom = self._custom = text, custom_montage(text, self.recording.channels)[0]
+            custom = self._last_custom = text, custom_montage(text, self.recording.channels)[0]
         return custom[1]
 
 
-def _for_pixels(piece: Piece, pixel_s: float) -> Piece:
-    together = int(piece.rate_hz * pixel_s)
-    return piece.thinned(together) if together >= _SAMPLES_A_PIXEL else piece
+def _decimate(piece: Piece, pixel_s: float) -> Piece:
+    samples_per_pixel = int(piece.rate_hz * pixel_s)
+    return (
+        piece.thinned(samples_per_pixel) if samples_per_pixel >= _MIN_SAMPLES_TO_DECIMATE else piece
+    )
 
 
-def _described(rows: Sequence[DisplayRow]) -> list[dict[str, Any]]:
+def _rows_json(rows: Sequence[DisplayRow]) -> list[dict[str, Any]]:
     return [{key: value for key, value in vars(row).items() if key != "terms"} for row in rows]

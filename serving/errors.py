@@ -1,4 +1,4 @@
-"""How the service says no: a status, and a message that names the cause and the remedy."""
+"""Errors that carry an HTTP status, and the limits that raise them."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -7,7 +7,7 @@ from eegops.errors import EegopsError
 
 
 class RefusalError(EegopsError):
-    """An error with a status of its own. Any other `EegopsError` is a 400."""
+    """An error with an HTTP status. Any other `EegopsError` is a 400."""
 
     def __init__(self, status: int, message: str) -> None:
         super().__init__(message)
@@ -19,22 +19,25 @@ def status_of(error: Exception) -> int:
 
 
 def too_large(what: str, limit: float, unit: str, variable: str, remedy: str) -> RefusalError:
+    """Build the 413 for a limit that the operator sets with `EEGOPS_<variable>`."""
     return RefusalError(
         413, f"{what} is over the limit of {limit:,.0f} {unit} (EEGOPS_{variable}). {remedy}"
     )
 
 
-class Slots:
-    """A limit on what runs at once, which refuses and never queues. For the event loop alone."""
+class ConcurrencyLimit:
+    """Counts running jobs, and raises a 429 where a semaphore would wait. Not thread-safe."""
 
     def __init__(self, what: str, limit: int, variable: str) -> None:
         self.used, self._limit = 0, limit
-        self._full = f"The limit of {limit} {what} (EEGOPS_{variable}) is reached. Try again later."
+        self._message = (
+            f"The limit of {limit} {what} (EEGOPS_{variable}) is reached. Try again later."
+        )
 
     @contextmanager
     def take(self) -> Iterator[None]:
         if self.used >= self._limit:
-            raise RefusalError(429, self._full)
+            raise RefusalError(429, self._message)
         self.used += 1
         try:
             yield
