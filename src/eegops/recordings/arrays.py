@@ -9,17 +9,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from eegops.errors import EegopsError
+from eegops.recordings import limits
 from eegops.recordings.channels import make_channels
-from eegops.recordings.limits import (
-    MAX_CHANNELS,
-    MAX_DAYS,
-    MAX_DURATION_S,
-    MAX_RATE_HZ,
-    MAX_SAMPLE,
-)
 from eegops.recordings.recording import ArraySource, Channel, Recording, Segment
-
-_MAX_SUM_OF_SQUARES = float(MAX_SAMPLE) ** 2
 
 
 def from_array(
@@ -38,10 +30,9 @@ def from_array(
             "channel name(s). Give one name for each row of a (channels, samples) array."
         )
     duration_s = array.shape[1] / rate_hz
-    if duration_s > MAX_DURATION_S:
-        raise EegopsError(
-            f"At {rate_hz:g} Hz, {name} would last over {MAX_DAYS} days. Check the sampling rate."
-        )
+    if duration_s > limits.MAX_DURATION_S:
+        too_long = f"{name} would last over {limits.MAX_DAYS} days"
+        raise EegopsError(f"At {rate_hz:g} Hz, {too_long}. Check the sampling rate.")
     return Recording(name, named, (Segment(0.0, 0.0, duration_s),), ArraySource(array, rate_hz))
 
 
@@ -51,8 +42,8 @@ def named_channels(labels: Sequence[str], rate_hz: float) -> tuple[Channel, ...]
     is_list = isinstance(labels, Sequence | np.ndarray) and not isinstance(labels, str)
     if not is_list or not all(isinstance(label, str) for label in labels):
         raise EegopsError('Channel names must be a list of texts, such as ["Fp1", "F7"].')
-    if not 0 < len(labels) <= MAX_CHANNELS:
-        raise EegopsError(f"Got {len(labels)} channel names. Give from 1 to {MAX_CHANNELS}.")
+    if not 0 < len(labels) <= limits.MAX_CHANNELS:
+        raise EegopsError(f"Got {len(labels)} channel names. Give from 1 to {limits.MAX_CHANNELS}.")
     return _cached_channels(tuple(labels), rate_hz)
 
 
@@ -64,10 +55,10 @@ def _cached_channels(labels: tuple[str, ...], rate_hz: float) -> tuple[Channel, 
 
 def validate_rate(rate_hz: Any, name: str) -> float:
     is_number = isinstance(rate_hz, (float, Real)) and not isinstance(rate_hz, bool)
-    if not is_number or not 0 < rate_hz <= MAX_RATE_HZ:
+    if not is_number or not 0 < rate_hz <= limits.MAX_RATE_HZ:
         raise EegopsError(
             f"The sampling rate of {name} is {rate_hz!r:.40}. Give a number of Hz above 0 and "
-            f"at most {MAX_RATE_HZ:,}."
+            f"at most {limits.MAX_RATE_HZ:,}."
         )
     return float(rate_hz)
 
@@ -77,9 +68,8 @@ def _validate_samples(samples: Any, name: str) -> NDArray[np.float64]:
     try:
         array = np.asarray(samples)
     except ValueError as error:
-        raise EegopsError(
-            f"The channels of {name} differ in length. Give each the same number of samples."
-        ) from error
+        remedy = "Give each the same number of samples."
+        raise EegopsError(f"The channels of {name} differ in length. {remedy}") from error
     if array.size == 0:
         raise EegopsError(f"{name} is empty. Give at least one sample.")
     if array.dtype.kind not in "iuf" or _has_booleans(samples):
@@ -87,26 +77,23 @@ def _validate_samples(samples: Any, name: str) -> NDArray[np.float64]:
             f"{name} holds something other than numbers (text, null, true or false, or a number "
             "too large). Give samples in µV."
         )
-    if array.ndim not in (1, 2) or (array.ndim == 2 and len(array) > MAX_CHANNELS):
+    if array.ndim not in (1, 2) or (array.ndim == 2 and len(array) > limits.MAX_CHANNELS):
         raise EegopsError(
             f"{name} has shape {array.shape}. Give (samples,) or (channels, samples), with at "
-            f"most {MAX_CHANNELS} channels."
+            f"most {limits.MAX_CHANNELS} channels."
         )
     with np.errstate(all="ignore"):
         array = np.array(array, dtype=np.float64, ndmin=2, order="C")
-    if not (is_small(array) or (array.min() >= -MAX_SAMPLE and array.max() <= MAX_SAMPLE)):
-        channel, sample = np.argwhere(~(np.abs(array) <= MAX_SAMPLE))[0]
+    # One pass usually shows that no sample is too large.
+    is_small = float(np.vdot(array, array)) < limits.MAX_SAMPLE**2
+    if not (is_small or (array.min() >= -limits.MAX_SAMPLE and array.max() <= limits.MAX_SAMPLE)):
+        channel, sample = np.argwhere(~(np.abs(array) <= limits.MAX_SAMPLE))[0]
         raise EegopsError(
             f"Sample {sample + 1} of channel {channel + 1} of {name} is "
             f"{array[channel, sample]:g}. Samples must be finite numbers of µV, at most "
-            f"{MAX_SAMPLE:g} in size."
+            f"{limits.MAX_SAMPLE:g} in size."
         )
     return array
-
-
-def is_small(array: NDArray[np.floating]) -> bool:
-    """Check in one pass that no sample exceeds `MAX_SAMPLE`. False is inconclusive."""
-    return float(np.vdot(array, array)) < _MAX_SUM_OF_SQUARES
 
 
 def _has_booleans(samples: Any) -> bool:

@@ -5,7 +5,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from eegops.errors import EegopsError
-from eegops.recordings.channels import canonical_name, channel_warnings, with_kind
+from eegops.recordings.channels import canonical_name, channel_warnings, warning_about, with_kind
 from eegops.recordings.recording import Kind, Recording
 from eegops.recordings.text import TextRow, is_missing, read_table
 
@@ -26,17 +26,19 @@ def find_inherited_table(recording: Path, suffix: str) -> Path | None:
     if not (match := _RECORDING_NAME.fullmatch(recording.name)):
         return None
     entities = set(match[1].split("_"))
-    for folder in _search_folders(recording.absolute()):
+    # Inside a `sub-` folder, the search goes up to the BIDS root.
+    folders = recording.absolute().parents
+    subject = next((depth for depth, f in enumerate(folders[:3]) if f.name.startswith("sub-")), -1)
+    for folder in folders[: subject + 2]:
         by_specificity: dict[int, list[Path]] = {}
         for table in sorted(folder.glob(f"*{suffix}.tsv")):
             *table_entities, last = table.stem.split("_")
             if last == suffix and entities.issuperset(table_entities):
                 by_specificity.setdefault(len(table_entities), []).append(table)
-        if by_specificity and len(best := by_specificity[max(by_specificity)]) > 1:
-            raise EegopsError(
-                f"{' and '.join(map(str, best))} both apply to {recording.name}. Keep one."
-            )
         if by_specificity:
+            if len(best := by_specificity[max(by_specificity)]) > 1:
+                tables = " and ".join(map(str, best))
+                raise EegopsError(f"{tables} both apply to {recording.name}. Keep one.")
             return best[0]
     return None
 
@@ -63,18 +65,9 @@ def apply_channel_table(recording: Recording, table: Path) -> Recording:
     outdated = channel_warnings(recording.channels)
     warnings = [text for text in recording.warnings if text not in outdated]
     warnings += channel_warnings(channels)
-    if unknown:
-        warnings.append(f"{table.name} has types that are not known: {', '.join(unknown)}.")
-    if unlisted:
-        warnings.append(f"{table.name} has no row for these channels: {', '.join(unlisted)}.")
+    warnings += warning_about(f"{table.name} has types that are not known", unknown)
+    warnings += warning_about(f"{table.name} has no row for these channels", unlisted)
     return replace(recording, channels=tuple(channels), warnings=tuple(warnings))
-
-
-def _search_folders(recording: Path) -> list[Path]:
-    """List the recording's folder and, inside a `sub-` folder, its parents up to the BIDS root."""
-    folders = list(recording.parents)
-    subject = next((depth for depth, f in enumerate(folders[:3]) if f.name.startswith("sub-")), -1)
-    return folders[: subject + 2]
 
 
 def _label_key(label: str) -> str:

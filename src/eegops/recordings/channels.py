@@ -130,21 +130,20 @@ def uv_per_unit(unit: str) -> float | None:
     return _UV_PER_UNIT.get(re.sub("volts?$", "v", plain))
 
 
+def warning_about(text: str, names: Iterable[str]) -> list[str]:
+    """Return the warning "text: name, name." in a list, which is empty if there are no names."""
+    names = list(names)
+    return [f"{text}: {', '.join(names)}."] if names else []
+
+
 def channel_warnings(channels: Sequence[Channel]) -> list[str]:
     """List warnings about unknown units and repeated labels among the EEG channels."""
     eeg = [channels[index] for index in eeg_channels(channels)]
     first = {channel.name: channel for channel in reversed(eeg)}
-    faults = {
-        "The unit is blank or unknown, and is taken as µV, in": [
-            channel.name for channel in eeg if uv_per_unit(channel.unit) is None
-        ],
-        "A label is repeated, and the first is used": [
-            channel.name for channel in eeg if first[channel.name] is not channel
-        ],
-    }
-    return [
-        f"{text}: {', '.join(dict.fromkeys(names))}." for text, names in faults.items() if names
-    ]
+    no_unit = dict.fromkeys(c.name for c in eeg if uv_per_unit(c.unit) is None)
+    repeated = dict.fromkeys(c.name for c in eeg if first[c.name] is not c)
+    warnings = warning_about("The unit is blank or unknown, and is taken as µV, in", no_unit)
+    return warnings + warning_about("A label is repeated, and the first is used", repeated)
 
 
 def scalp_channels(channels: Sequence[Channel]) -> list[int]:
@@ -223,9 +222,8 @@ def _normalise_label(label: str, spellings: dict[str, str]) -> str:
     electrode, reference = _parse_label(label, spellings)
     if electrode is None:
         return " ".join(label.split())
-    if spellings is _LITERAL_SPELLINGS and re.fullmatch(r"[A-Z]+\d+", reference):
-        return f"{electrode}-{reference}"
-    return f"{electrode}-{reference}" if reference.upper() in spellings else electrode
+    is_contact = spellings is _LITERAL_SPELLINGS and re.fullmatch(r"[A-Z]+\d+", reference)
+    return f"{electrode}-{reference}" if is_contact or reference.upper() in spellings else electrode
 
 
 def _parse_label(label: str, spellings: dict[str, str]) -> tuple[str | None, str]:
@@ -254,16 +252,13 @@ def _shaft_sizes(labels: Sequence[str]) -> list[int]:
         for end in (text, text.partition("-")[2]):
             if contact := _CONTACT.match(end):
                 numbers[contact[1]].add(int(contact[2]))
-    shafts = _shafts_named_like_scalp_rows(
-        numbers, {end for text in texts for end in re.findall(r"\w+", text)}
-    )
+    words = {word for text in texts for word in re.findall(r"\w+", text)}
+    shafts = _shafts_named_like_scalp_rows(numbers, words)
     shafts |= {
         stem
         for stem, used in numbers.items()
-        if stem not in _SCALP_ROW_NUMBERS
-        and len(used) > 1
-        and not _AUXILIARY_INPUTS.fullmatch(stem)
-        if not (used == {1, 2} and _SLEEP_LEADS.fullmatch(stem))
+        if stem not in _SCALP_ROW_NUMBERS and not _AUXILIARY_INPUTS.fullmatch(stem)
+        if len(used) > 1 and not (used == {1, 2} and _SLEEP_LEADS.fullmatch(stem))
     }
     stems = [contact[1] if (contact := _CONTACT.match(text)) else "" for text in texts]
     return [len(numbers[stem]) if stem in shafts else 0 for stem in stems]
@@ -276,13 +271,10 @@ def _shafts_named_like_scalp_rows(numbers: dict[str, set[int]], words: set[str])
     consecutive = {stem for stem, used in rows.items() if _is_consecutive(used)}
     suspect = impossible | consecutive
     others = [word for word in words & _TEN_TWENTY if word.rstrip("0123456789") not in suspect]
-    midline = {
-        word[:-1] for word in words if word.endswith("Z") and word[:-1] in _SCALP_ROW_NUMBERS
-    }
+    midline = {row for row in _SCALP_ROW_NUMBERS if f"{row}Z" in words}
     lateral = sum(not word.endswith("Z") for word in others)
-    if lateral >= _MIN_LATERAL_ELECTRODES or (
-        len(midline) >= _MIN_MIDLINE_ELECTRODES and not impossible
-    ):
+    has_midline = len(midline) >= _MIN_MIDLINE_ELECTRODES and not impossible
+    if lateral >= _MIN_LATERAL_ELECTRODES or has_midline:
         # A dense cap counts F1, F2, F3 as well, and some go on to F11.
         return (impossible & consecutive) - midline
     return suspect

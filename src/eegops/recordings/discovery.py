@@ -23,27 +23,21 @@ from eegops.reporting import warn
 TEXT_SUFFIXES = (".txt", ".csv", ".tsv", ".npy")
 BIDS_TABLES = ("participants", "scans", "sessions", "channels", "electrodes", "samples")
 
-_BIDS_EXTRAS = ("derivatives", "sourcedata")
 _OTHER_MODALITIES = ("ecg", "emg", "eog", "mov", "motion", "physio", "meg", "nirs", "beh", "resp")
 _HEAD_BYTES = 2**16
 _MIN_SAMPLES = 100
 _REASON_TEXT = "signals as text or arrays. Name each one to detect in it, or list it in a manifest."
-_REASON_MISNAMED = "EDF under another name. End its name in .edf."
 _REASON_UNKNOWN = "of a format that eegops does not know. If it is a recording, export it as EDF+."
 _IGNORED_SUFFIXES = (
     *(".mp4", ".avi", ".mov", ".mkv", ".wmv", ".mpg", ".m2t", ".mp3", ".png", ".jpg", ".jpeg"),
     *(".gif", ".bmp", ".tif", ".tiff", ".nii", ".nii.gz", ".mgz", ".gii", ".pdf", ".doc", ".docx"),
     *(".ppt", ".pptx", ".xls", ".xlsx", ".ods", ".odt", ".db", ".exe", ".dll", ".tsv.gz"),
 )
-_REASON_DETECT_OUTPUT = "annotations that 'eegops detect' wrote."
 
 
 @dataclass(frozen=True)
 class Survey:
-    """The files of a folder, sorted into recordings, skipped files and tables.
-
-    `left_out` maps each skipped file to the reason. `tables` are text files that hold no signal.
-    """
+    """A folder's recordings, its skipped files with reasons, and text `tables` with no signal."""
 
     folder: Path
     recordings: tuple[Path, ...]
@@ -87,7 +81,7 @@ def survey(folder: Path) -> Survey:
     is_bids = any(path.relative_to(folder).parts[0].startswith("sub-") for path in files)
     recordings, left_out, tables, companions = [], {}, [], set()
     for path in files:
-        lower, relative = path.name.lower(), path.relative_to(folder)
+        lower = path.name.lower()
         reason = unsupported_reason(path)
         if not reason and (file_format := format_of(path)):
             with suppress(EegopsError):  # reading the recording reports it
@@ -103,28 +97,22 @@ def survey(folder: Path) -> Survey:
                     continue
                 reason = _REASON_TEXT
         elif lower.endswith("_events.edf") and _has_only_annotations(path):
-            reason = _REASON_DETECT_OUTPUT
+            reason = "annotations that 'eegops detect' wrote."
         elif not reason and not lower.endswith(EDF_SUFFIXES):
             if looks_like_edf(head_of(path, BLOCK_BYTES)):
-                reason = _REASON_MISNAMED
+                reason = "EDF under another name. End its name in .edf."
             elif _may_hold_samples(path):
                 reason = _REASON_UNKNOWN
             else:
                 continue
-        reason = _non_eeg_reason(relative, is_bids) or reason
-        if reason:
+        if reason := _non_eeg_reason(path.relative_to(folder), is_bids) or reason:
             left_out[path] = reason
         else:
             recordings.append(path)
     # Vendors keep indexes, video and the like under the name of the recording.
-    stems = {
-        p.with_suffix("") for p in (*recordings, *left_out) if left_out.get(p) != _REASON_UNKNOWN
-    }
-    companions |= {
-        p
-        for p, reason in left_out.items()
-        if reason == _REASON_UNKNOWN and p.with_suffix("") in stems
-    }
+    unknown = {path for path, reason in left_out.items() if reason == _REASON_UNKNOWN}
+    stems = {path.with_suffix("") for path in (*recordings, *left_out) if path not in unknown}
+    companions |= {path for path in unknown if path.with_suffix("") in stems}
     return Survey(
         folder,
         tuple(path for path in recordings if path not in companions),
@@ -152,14 +140,13 @@ def _walk_files(folder: Path) -> Iterator[Path]:
         visible = [name for name in folders if not name.startswith(".") and name != "__MACOSX"]
         # Some vendors' recordings are folders.
         packages = [name for name in visible if name.lower().endswith((".mff", ".mefd"))]
-        folders[:] = [
-            n for n in visible if n not in packages and (here / n).resolve() not in ancestors
-        ]
+        plain = [name for name in visible if name not in packages]
+        folders[:] = [name for name in plain if (here / name).resolve() not in ancestors]
         yield from (here / name for name in (*names, *packages) if not name.startswith("."))
 
 
 def _non_eeg_reason(relative: Path, is_bids: bool) -> str | None:
-    if is_bids and relative.parts[0] in _BIDS_EXTRAS:
+    if is_bids and relative.parts[0] in ("derivatives", "sourcedata"):
         return f"BIDS keeps copies and results in {relative.parts[0]}/."
     suffix = relative.name.partition(".")[0].rpartition("_")[2]
     kinds = {suffix, relative.parent.name} if suffix not in ("eeg", "ieeg") else set()

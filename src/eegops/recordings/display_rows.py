@@ -1,8 +1,7 @@
 """Display montages: the rows of traces that a viewer draws, derived as a model's inputs are."""
 
 import re
-from collections.abc import Sequence
-from contextlib import suppress
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
 
@@ -21,8 +20,6 @@ from eegops.recordings.channels import (
 from eegops.recordings.montage import available, derive
 from eegops.recordings.recording import Channel
 
-AS_RECORDED = "As recorded"
-
 _TRANSVERSE = (
     ("F7", "Fp1", "Fp2", "F8"),
     ("F7", "F3", "Fz", "F4", "F8"),
@@ -31,6 +28,7 @@ _TRANSVERSE = (
     ("P7", "O1", "O2", "P8"),
 )
 _MAX_CUSTOM_ROWS = 512
+_Term = tuple[int, float]
 
 
 @dataclass(frozen=True)
@@ -56,9 +54,8 @@ def standard_montages(channels: Sequence[Channel]) -> dict[str, list[DisplayRow]
     recorded = [_recorded_row(index, channels) for index in range(len(channels))]
     if names and not set(names).isdisjoint(DOUBLE_BANANA):
         chains = {pair: str(n) for n, chain in enumerate(CHAINS) for pair in _chain_pairs(chain)}
-        montages["Double banana"] = [
-            replace(row, group=chains.get(row.name, "")) for row in _derived_rows(names, channels)
-        ]
+        rows = _derived_rows(names, channels)
+        montages["Double banana"] = [replace(row, group=chains.get(row.name, "")) for row in rows]
     elif names and len(channels) > 1 and list(names) != [channel.name for channel in channels]:
         montages["EEG only"] = _derived_rows(names, channels)
     transverse = [
@@ -74,7 +71,7 @@ def standard_montages(channels: Sequence[Channel]) -> dict[str, list[DisplayRow]
         montages["Average"] = averaged
     ecg = [row for row in recorded if re.search("e[ck]g", row.title, re.IGNORECASE)][:1]
     derived = {title: rows + ecg for title, rows in montages.items() if rows}
-    return derived | {AS_RECORDED: recorded}
+    return derived | {"As recorded": recorded}
 
 
 def custom_montage(text: str, channels: Sequence[Channel]) -> tuple[list[DisplayRow], list[str]]:
@@ -116,7 +113,7 @@ def _named_row(name: str, channels: Sequence[Channel]) -> DisplayRow | None:
         return _recorded_row(indices[0], channels)
     if not all(channels[index].readable for index in indices):
         return None
-    return _make_row("-".join(electrodes), tuple(zip(indices, (1.0, -1.0), strict=True)), channels)
+    return _make_row("-".join(electrodes), zip(indices, (1.0, -1.0), strict=True), channels)
 
 
 def _chain_pairs(chain: Sequence[str]) -> list[str]:
@@ -130,20 +127,18 @@ def _average_rows(channels: Sequence[Channel]) -> list[DisplayRow]:
 
 def _derived_rows(names: Sequence[str], channels: Sequence[Channel]) -> list[DisplayRow]:
     """Derive a row for each name, or no rows if any of them cannot be derived."""
-    with suppress(EegopsError):
+    try:
         montage = derive(names, channels, "")
-        return [
-            _make_row(
-                name, tuple(t for t in zip(montage.sources, weights, strict=True) if t[1]), channels
-            )
-            for name, weights in zip(names, montage.weights.tolist(), strict=True)
-        ]
-    return []
+    except EegopsError:
+        return []
+    return [
+        _make_row(name, zip(montage.sources, weights, strict=True), channels)
+        for name, weights in zip(names, montage.weights.tolist(), strict=True)
+    ]
 
 
-def _make_row(
-    name: str, terms: tuple[tuple[int, float], ...], channels: Sequence[Channel]
-) -> DisplayRow:
+def _make_row(name: str, terms: Iterable[_Term], channels: Sequence[Channel]) -> DisplayRow:
+    terms = tuple((index, weight) for index, weight in terms if weight)
     assumed = any(uv_per_unit(channels[index].unit) is None for index, _ in terms)
     on_scalp = not set(scalp_channels(channels)).isdisjoint(index for index, _ in terms)
     side = _hemisphere(name) if on_scalp else None

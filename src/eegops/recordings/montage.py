@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
-from eegops.errors import EegopsError, unknown
+from eegops.errors import EegopsError, some, unknown
 from eegops.recordings.channels import (
     CHAINS,
     DOUBLE_BANANA,
@@ -20,9 +20,10 @@ from eegops.recordings.channels import (
     electrode_position,
     possible_eeg_channels,
     scalp_channels,
+    warning_about,
 )
 from eegops.recordings.limits import LOWEST_EEG_RATE_HZ
-from eegops.recordings.recording import Channel, Recording, SampleSource
+from eegops.recordings.recording import Channel, Recording, Rows, SampleSource
 
 MONTAGES = ("double-banana", "average")
 _AVERAGE_SUFFIX = "-Avg"
@@ -43,10 +44,7 @@ class ChannelChoiceError(EegopsError):
 
 @dataclass(frozen=True, eq=False)
 class Montage:
-    """A linear map: `weights @ samples[sources]` gives the channels in `names`.
-
-    `weights` has shape (n_names, n_sources).
-    """
+    """A linear map: `weights @ samples[sources]`, with a row of `weights` for each of `names`."""
 
     names: tuple[str, ...]
     sources: tuple[int, ...]
@@ -103,9 +101,7 @@ def available(channels: Sequence[Channel], montage: str = "double-banana") -> tu
             unused = set(unused_indices())
             unpaired = [e for e in electrodes if not unused.isdisjoint(group[e])]
             names += _neighbour_pairs(unpaired, electrodes)
-    names += [
-        channels[index].name for index in unused_indices() if not (is_full and index in scalp)
-    ]
+    names += [channels[i].name for i in unused_indices() if not (is_full and i in scalp)]
     return tuple(dict.fromkeys(names))
 
 
@@ -127,7 +123,7 @@ def unused_channels(channels: Sequence[Channel], sources: Iterable[int]) -> list
 
 def unused_warnings(channels: Sequence[Channel], sources: Iterable[int]) -> list[str]:
     unused = unused_channels(channels, sources)
-    return [f"The model does not use these channels: {', '.join(unused)}."] if unused else []
+    return warning_about("The model does not use these channels", unused)
 
 
 def select_channels(recording: Recording, labels_or_names: Sequence[str]) -> Recording:
@@ -140,19 +136,12 @@ def select_channels(recording: Recording, labels_or_names: Sequence[str]) -> Rec
     eeg, overruled = eeg_channels(channels), []
     for index, channel in enumerate(channels):
         if index not in eeg or channel.bad:
-            channels[index] = replace(
-                channel, kind=channel.kind if index in eeg else "eeg", bad=False
-            )
+            kind = channel.kind if index in eeg else "eeg"
+            channels[index] = replace(channel, kind=kind, bad=False)
             overruled.append(channel.name)
-    warnings = recording.warnings
-    if overruled:
-        warnings += (f"Chosen by name, and so taken as sound EEG: {', '.join(overruled)}.",)
-    return replace(
-        recording,
-        channels=tuple(channels),
-        source=_SelectedSource(recording.source, chosen),
-        warnings=warnings,
-    )
+    added = warning_about("Chosen by name, and so taken as sound EEG", overruled)
+    source, warnings = _SelectedSource(recording.source, chosen), (*recording.warnings, *added)
+    return replace(recording, channels=tuple(channels), source=source, warnings=warnings)
 
 
 @dataclass(frozen=True)
@@ -160,9 +149,7 @@ class _SelectedSource:
     source: SampleSource
     chosen: tuple[int, ...]
 
-    def read(
-        self, channels: Sequence[int], start_s: float, stop_s: float
-    ) -> list[NDArray[np.float64]]:
+    def read(self, channels: Sequence[int], start_s: float, stop_s: float) -> Rows:
         return self.source.read([self.chosen[index] for index in channels], start_s, stop_s)
 
 
@@ -194,9 +181,7 @@ def _indices_by_position(count: int, channels: Sequence[Channel], name: str) -> 
 
 def _terms_by_name(wanted: Sequence[str], channels: Sequence[Channel], name: str) -> list[_Terms]:
     groups = _group_by_reference(channels)
-    averaged = _average_terms(
-        [w.removesuffix(_AVERAGE_SUFFIX) for w in wanted if w.endswith(_AVERAGE_SUFFIX)], groups
-    )
+    averaged = _average_terms(wanted, groups)
     rows = [averaged.get(target) or _find_terms(target, channels, groups) for target in wanted]
     lacking = [target for target, row in zip(wanted, rows, strict=True) if not row]
     if not lacking:
@@ -218,13 +203,11 @@ def _terms_by_name(wanted: Sequence[str], channels: Sequence[Channel], name: str
 
 def _group_by_reference(channels: Sequence[Channel]) -> _ReferenceGroups:
     """Group the referential scalp channels by their reference."""
-    scalp_indices = scalp_channels(channels)
-    sharing = Counter(name.partition("-")[2] for name in {channels[i].name for i in scalp_indices})
-    scalp = {
-        index: channels[index] for index in usable_channels(channels) if index in scalp_indices
-    }
+    scalp = scalp_channels(channels)
+    sharing = Counter(name.partition("-")[2] for name in {channels[i].name for i in scalp})
     groups: _ReferenceGroups = {"REF": {}}
-    for index, channel in scalp.items():
+    for index in (i for i in usable_channels(channels) if i in scalp):
+        channel = channels[index]
         electrode, _, second = channel.name.partition("-")
         # A scalp electrode is a reference if most channels end in it, and more than a chain's two.
         if second and second not in EARS and sharing[second] <= max(2, sharing.total() / 2):
@@ -248,14 +231,14 @@ def _find_terms(wanted: str, channels: Sequence[Channel], groups: _ReferenceGrou
     return {}
 
 
-def _average_terms(electrodes: Sequence[str], groups: _ReferenceGroups) -> dict[str, _Terms]:
+def _average_terms(wanted: Sequence[str], groups: _ReferenceGroups) -> dict[str, _Terms]:
+    electrodes = [w.removesuffix(_AVERAGE_SUFFIX) for w in wanted if w.endswith(_AVERAGE_SUFFIX)]
     for group in groups.values():
         if len(electrodes) > 1 and all(electrode in group for electrode in electrodes):
             sources = [index for electrode in electrodes for index in group[electrode]]
+            share = 1 / len(electrodes)
             return {
-                e + _AVERAGE_SUFFIX: {
-                    i: group[e].get(i, 0.0) - 1 / len(electrodes) for i in sources
-                }
+                e + _AVERAGE_SUFFIX: {i: group[e].get(i, 0.0) - share for i in sources}
                 for e in electrodes
             }
     return {}
@@ -271,10 +254,8 @@ def _describe_channel(channel: Channel) -> str:
     return f"{channel.name} ({fault})" if (fault := _channel_fault(channel)) else channel.name
 
 
-def _describe_channels(channels: Sequence[Channel], limit: int = 40) -> str:
-    names = ", ".join(map(_describe_channel, channels[:limit])) or "none"
-    rest = f" and {len(channels) - limit} more" if len(channels) > limit else ""
-    return f"Its channels: {names}{rest}."
+def _describe_channels(channels: Sequence[Channel]) -> str:
+    return f"Its channels: {some(map(_describe_channel, channels), 40) or 'none'}."
 
 
 def _neighbour_pairs(unpaired: Sequence[str], electrodes: Collection[str]) -> list[str]:

@@ -1,7 +1,7 @@
 """Signal quality of each channel (flatness, saturation, mains noise), computed block by block."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -18,7 +18,6 @@ PLAUSIBLE_STD_UV = (0.5, 5000.0)
 
 _DEAD_STD_UV = 2.0
 _DEAD_SHARE_OF_TYPICAL = 0.05
-_MAINS_HZ = (50.0, 60.0)
 _MAINS_HALF_WIDTH_HZ = 1.5
 _BLOCK_SAMPLES = 4_000_000
 _MAX_SPECTRA = 600
@@ -31,8 +30,7 @@ class ChannelQuality:
 
     `mean` and `std` are in the file's unit. `flat_fraction` is the fraction of seconds with no
     change, and `saturated_fraction` that of samples stuck at the lowest or highest value. A mains
-    share is a fraction of the power above 0.5 Hz, and is 0 if the sampling rate is too low to show
-    it.
+    share is a fraction of the power above 0.5 Hz, or 0 if the sampling rate is too low to show it.
     """
 
     index: int
@@ -53,12 +51,9 @@ def channel_quality(
 ) -> tuple[ChannelQuality, ...]:
     """Compute the quality metrics of the channels at these indices, or of all channels."""
     indices = range(len(recording.channels)) if channels is None else channels
-    stats = {
-        index: _RunningStats(recording.channels[index], recording.duration_s) for index in indices
-    }
+    stats = {i: _RunningStats(recording.channels[i], recording.duration_s) for i in indices}
     readable = [index for index in stats if recording.channels[index].readable]
-    samples_per_s = sum(recording.channels[index].rate_hz for index in readable)
-    if samples_per_s:
+    if samples_per_s := sum(recording.channels[index].rate_hz for index in readable):
         block_s = math.ceil(_BLOCK_SAMPLES / samples_per_s)
         for segment in recording.segments:
             for rows in recording.blocks(readable, segment, block_s):
@@ -74,33 +69,28 @@ def quality_warnings(recording: Recording, qualities: Sequence[ChannelQuality]) 
     typical_uv = float(np.median([q.std * channel.uv_per_unit for q, channel in measured] or [0]))
     faults: dict[str, list[str]] = {}
     for quality, channel in measured:
-        for fault, detail in _find_faults(quality, quality.std * channel.uv_per_unit, typical_uv):
+        for fault, detail in _faults(quality, quality.std * channel.uv_per_unit, typical_uv):
             faults.setdefault(fault, []).append(f"{quality.name} ({detail})")
     return [f"{fault}: {', '.join(names)}." for fault, names in faults.items()]
 
 
-def _find_faults(
-    quality: ChannelQuality, std_uv: float, typical_uv: float
-) -> list[tuple[str, str]]:
-    faults, spread = [], f"standard deviation {std_uv:.3g} µV"
+def _faults(quality: ChannelQuality, std_uv: float, typical_uv: float) -> Iterator[tuple[str, str]]:
+    spread = f"standard deviation {std_uv:.3g} µV"
     if quality.flat_fraction >= FLAT_FRACTION:
-        faults.append(("The signal is flat in", f"{quality.flat_fraction:.0%} of the time"))
+        yield "The signal is flat in", f"{quality.flat_fraction:.0%} of the time"
     elif std_uv < min(_DEAD_STD_UV, _DEAD_SHARE_OF_TYPICAL * typical_uv):
         # Filtering or the converter's own noise keeps a dead channel from being exactly flat.
-        faults.append(("The signal is flat in", spread))
+        yield "The signal is flat in", spread
     elif not PLAUSIBLE_STD_UV[0] <= std_uv <= PLAUSIBLE_STD_UV[1]:
-        faults.append(("The amplitude is implausible for EEG, so check the unit, in", spread))
+        yield "The amplitude is implausible for EEG, so check the unit, in", spread
     if quality.saturated_fraction >= SATURATED_FRACTION:
-        faults.append(
-            ("The signal is saturated in", f"{quality.saturated_fraction:.0%} of samples")
-        )
+        yield "The signal is saturated in", f"{quality.saturated_fraction:.0%} of samples"
     share, mains_hz = max((quality.mains_50_share, 50), (quality.mains_60_share, 60))
     detail = f"{share:.0%} of the power at {mains_hz} Hz"
     if share >= DISCONNECTED_MAINS_SHARE:
-        faults.append(("There is little but mains noise, as from a disconnected lead, in", detail))
+        yield "There is little but mains noise, as from a disconnected lead, in", detail
     elif share >= MAINS_SHARE:
-        faults.append(("Mains noise is strong in", detail))
-    return faults
+        yield "Mains noise is strong in", detail
 
 
 class _RunningMax:
@@ -144,10 +134,8 @@ class _RunningStats:
         self._n_windows += len(windows)
         self._n_flat_windows += int(np.count_nonzero((windows == windows[:, :1]).all(axis=1)))
         if len(sampled := windows[:: self._stride]):
-            spectra = np.fft.rfft(
-                (sampled - sampled.mean(1, keepdims=True)) * np.hanning(self._width)
-            )
-            self._power = self._power + (np.abs(spectra) ** 2).sum(axis=0)
+            tapered = (sampled - sampled.mean(1, keepdims=True)) * np.hanning(self._width)
+            self._power = self._power + (np.abs(np.fft.rfft(tapered)) ** 2).sum(axis=0)
 
     def result(self, index: int) -> ChannelQuality:
         if not self._count or not math.isfinite(self._squares):
@@ -155,7 +143,6 @@ class _RunningStats:
         low, high, scale = -self._lowest.value, self._highest.value, self._channel.uv_per_unit
         constant = low == high
         stuck = 0 if constant else self._lowest.stuck + self._highest.stuck
-        shares = [0.0 if constant else self._mains_share(mains_hz) for mains_hz in _MAINS_HZ]
         return ChannelQuality(
             index=index,
             name=self._channel.name,
@@ -166,8 +153,8 @@ class _RunningStats:
             max_uv=high,
             flat_fraction=1.0 if constant else self._n_flat_windows / max(self._n_windows, 1),
             saturated_fraction=stuck / self._count,
-            mains_50_share=shares[0],
-            mains_60_share=shares[1],
+            mains_50_share=0.0 if constant else self._mains_share(50),
+            mains_60_share=0.0 if constant else self._mains_share(60),
         )
 
     def _mains_share(self, mains_hz: float) -> float:

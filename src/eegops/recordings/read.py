@@ -1,14 +1,14 @@
 """Open a signal file of any supported format, or an MNE `Raw`, as a `Recording`."""
 
 from contextlib import suppress
-from dataclasses import replace
 from pathlib import Path
 
 from eegops.errors import EegopsError, UnknownRateError
 from eegops.recordings.arrays import from_array, named_channels, validate_rate
 from eegops.recordings.bids import apply_channel_table, find_inherited_table
-from eegops.recordings.channels import eeg_channels, make_channels
+from eegops.recordings.channels import eeg_channels
 from eegops.recordings.discovery import find_recordings
+from eegops.recordings.formats import signal_tables
 from eegops.recordings.formats.byte_stores import GZIP_MAGIC
 from eegops.recordings.formats.edf import read_edf
 from eegops.recordings.formats.edf_header import BLOCK_BYTES, looks_like_edf
@@ -20,14 +20,8 @@ from eegops.recordings.formats.known_formats import (
     unsupported_reason,
 )
 from eegops.recordings.formats.mne_raw import from_raw, is_raw
-from eegops.recordings.formats.signal_tables import (
-    NPY_MAGIC,
-    SignalTable,
-    read_npy,
-    read_signal_table,
-)
 from eegops.recordings.limits import RATE_TOLERANCE
-from eegops.recordings.recording import Event, Recording
+from eegops.recordings.recording import Recording
 from eegops.recordings.text import read_bytes
 from eegops.reporting import argument
 
@@ -60,14 +54,16 @@ def read(
     """
     path = Path(path)
     if not path.is_file():
-        cause = "is not a file" if path.exists() else "does not exist"
         if path.exists() and (reason := unsupported_reason(path)):
             raise EegopsError(f"{name or path} is {reason}")
+        cause = "is not a file" if path.exists() else "does not exist"
         raise EegopsError(f"{name or path} {cause}. Give the path of a recording, such as an EDF.")
     name = name or path.name
     if rate_hz is not None:
         rate_hz = validate_rate(rate_hz, name)
-    recording = _read_by_format(path, name, rate_hz, default_rate_hz)
+    recording = _open(path, name, rate_hz)
+    if not isinstance(recording, Recording):
+        recording = recording.to_recording(name, rate_hz, default_rate_hz)
     if table := find_inherited_table(path, "channels"):
         recording = apply_channel_table(recording, table)
     if rate_hz:
@@ -94,9 +90,7 @@ def companions(path: Path) -> list[Path]:
     return files
 
 
-def _read_by_format(
-    path: Path, name: str, rate_hz: float | None, default_rate_hz: float | None
-) -> Recording:
+def _open(path: Path, name: str, rate_hz: float | None) -> Recording | signal_tables.SignalTable:
     try:
         with path.open("rb") as file:
             head = file.read(_HEAD_BYTES)
@@ -107,8 +101,8 @@ def _read_by_format(
     gzipped = head.startswith(GZIP_MAGIC)
     if looks_like_edf(head[:BLOCK_BYTES]) or name.lower().endswith(EDF_SUFFIXES):
         return read_edf(path, name, gzipped)
-    if head.startswith(NPY_MAGIC):
-        return _from_table(read_npy(path, name), name, rate_hz, default_rate_hz)
+    if head.startswith(signal_tables.NPY_MAGIC):
+        return signal_tables.read_npy(path, name)
     if not format_of(path) and (header := header_of(path)):
         path = header
     if reason := unsupported_reason(path):
@@ -119,37 +113,7 @@ def _read_by_format(
         return read_edf(path, name, gzipped)
     if is_headset_export(head) and (export := read_headset(read_bytes(path, name), name, rate_hz)):
         return export
-    return _from_table(read_signal_table(path, name), name, rate_hz, default_rate_hz)
-
-
-def _from_table(
-    table: SignalTable, name: str, rate_hz: float | None, default_rate_hz: float | None
-) -> Recording:
-    warnings = table.warnings
-    if table.rate_hz is not None:
-        rate_hz = table.rate_hz
-    if rate_hz is None:
-        if default_rate_hz is None:
-            raise UnknownRateError(
-                f"{name} does not state its sampling rate. Give it with {argument('rate_hz')}."
-            )
-        rate_hz = default_rate_hz
-        warnings += (
-            f"The file states no sampling rate, so the model's {rate_hz:g} Hz is assumed. "
-            f"Give {argument('rate_hz')} if that is wrong.",
-        )
-    recording = from_array(table.samples, rate_hz, name=name)
-    channels = make_channels((label, float(rate_hz), unit) for label, unit in table.columns)
-    annotations = (
-        Event(remark.row / rate_hz, remark.rows / rate_hz if remark.rows > 1 else 0.0, remark.text)
-        for remark in table.remarks
-    )
-    return replace(
-        recording,
-        channels=channels or recording.channels,
-        annotations=tuple(annotations),
-        warnings=warnings,
-    )
+    return signal_tables.read_signal_table(path, name)
 
 
 def check_rate_agrees(recording: Recording, rate_hz: float) -> None:

@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 # A channel's type, or "" if only its label is known. A "contact" is inferred from the numbered
 # labels of a shaft, grid or bank, whereas "intracranial" is stated by the file.
 Kind = Literal["", "eeg", "contact", "intracranial", "other"]
+Rows = list[NDArray[np.float64]]  # the samples of each channel
 
 
 @dataclass(frozen=True)
@@ -77,9 +78,7 @@ class Segment:
 
 
 class SampleSource(Protocol):
-    def read(
-        self, channels: Sequence[int], start_s: float, stop_s: float
-    ) -> list[NDArray[np.float64]]:
+    def read(self, channels: Sequence[int], start_s: float, stop_s: float) -> Rows:
         """Read samples `round(start_s * rate)` up to `round(stop_s * rate)` of each channel.
 
         Times are in recorded time, and values are in each channel's unit.
@@ -93,9 +92,7 @@ class ArraySource:
     samples: NDArray[np.float64]
     rate_hz: float
 
-    def read(
-        self, channels: Sequence[int], start_s: float, stop_s: float
-    ) -> list[NDArray[np.float64]]:
+    def read(self, channels: Sequence[int], start_s: float, stop_s: float) -> Rows:
         span = slice(round(start_s * self.rate_hz), round(stop_s * self.rate_hz))
         return [self.samples[channel, span] for channel in channels]
 

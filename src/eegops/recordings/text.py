@@ -4,7 +4,7 @@ import codecs
 import csv
 import math
 import re
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -22,6 +22,8 @@ _WINDOWS_1252 = {0xDC00 + b: bytes([b]).decode("cp1252", "replace") for b in ran
 _PLAIN_NUMBER = re.compile(r"[+-]?(\d+([.,]\d*)?|[.,]\d+)([eE][+-]?\d+)?")
 _GROUPED_NUMBER = re.compile(r"([+-]?[1-9]\d{0,2}([.,' ])\d{3}(?:\2\d{3})*)(?:(?!\2)[.,](\d+))?")
 _MAX_TITLE_ROWS = 100
+
+Columns = Mapping[str, Sequence[str]]  # the other spellings of each column, best first
 
 
 def read_bytes(path: Path, name: str) -> bytes:
@@ -132,13 +134,10 @@ class TextRow:
         return EegopsError(f"{self.where}: {message}")
 
 
-def read_table(
-    path: Path, columns: Mapping[str, Sequence[str]], required: Sequence[str]
-) -> list[TextRow]:
+def read_table(path: Path, columns: Columns, required: Sequence[str]) -> list[TextRow]:
     """Read the rows below the first line that names the `required` columns.
 
-    `columns` gives the other spellings of each column, best first. Case, spaces and punctuation in
-    a heading are ignored. Other columns and empty rows are left out.
+    Case, spaces and punctuation in a heading are ignored. Other columns and empty rows are dropped.
     """
     lines = read_lines(path)
     first, delimiter, positions = _find_header(path, lines, columns, required)
@@ -146,12 +145,11 @@ def read_table(
     width = len(records[0][1])
     ambiguous_separator = ","
     if delimiter == ";":
-        ambiguous_separator = (
-            "." if any(re.search(r"\d,\d", line) for line in lines[first:]) else ""
-        )
+        has_decimal_commas = any(re.search(r"\d,\d", line) for line in lines[first:])
+        ambiguous_separator = "." if has_decimal_commas else ""
     rows = []
     for line, cells in records[1:]:
-        named = {column: cells[i] if i < len(cells) else "" for column, i in positions.items()}
+        named = {column: cell_at(cells, i) for column, i in positions.items()}
         row = TextRow(f"{path}, line {line}", named, ambiguous_separator)
         if not any(cells) or (cells[0].startswith("# ") and not any(cells[1:])):
             continue
@@ -165,7 +163,7 @@ def read_table(
 
 
 def _find_header(
-    path: Path, lines: Sequence[str], columns: Mapping[str, Sequence[str]], required: Sequence[str]
+    path: Path, lines: Sequence[str], columns: Columns, required: Sequence[str]
 ) -> tuple[int, str, dict[str, int]]:
     for number, line in enumerate(lines[:_MAX_TITLE_ROWS]):
         for delimiter in "\t;,|":
@@ -175,10 +173,7 @@ def _find_header(
 
 
 def column_positions(
-    path: Path,
-    headings: Sequence[str],
-    columns: Mapping[str, Sequence[str]],
-    required: Sequence[str],
+    path: Path, headings: Sequence[str], columns: Columns, required: Sequence[str]
 ) -> dict[str, int]:
     """Map each of `columns` to its index. The result is empty if a `required` one is missing."""
     keys, positions = list(map(_heading_key, headings)), {}
@@ -192,9 +187,7 @@ def column_positions(
     return positions
 
 
-def missing_header_error(
-    path: Path, columns: Iterable[str], required: Sequence[str]
-) -> EegopsError:
+def missing_header_error(path: Path, columns: Columns, required: Sequence[str]) -> EegopsError:
     return EegopsError(
         f"{path} has no header row with {' and '.join(required)}. Name the columns in the first "
         f"row, between tabs or commas. These are read: {', '.join(columns)}."
@@ -214,11 +207,17 @@ def split_cells(line: str, delimiter: str) -> list[str]:
     return [cell.strip() for cell in cells]
 
 
+def cell_at(cells: Sequence[str], index: int) -> str:
+    return cells[index] if index < len(cells) else ""
+
+
 def _split_rows(
     path: Path, lines: Sequence[str], first: int, delimiter: str
 ) -> Iterator[tuple[int, list[str]]]:
     """Yield each row's line number and cells."""
-    if delimiter == "\t" and any(_has_stray_quote(line) for line in lines[first:]):
+    # A tab-separated note may be written as it was typed, such as `"help" she said`.
+    notes = (cell.strip() for line in lines[first:] for cell in line.split("\t"))
+    if delimiter == "\t" and any(re.fullmatch(r'"[^"]*"[^"]+', note) for note in notes):
         for number, text in enumerate(lines[first:], first + 1):
             yield number, [_unquote(cell.strip()) for cell in text.split("\t")]
         return
@@ -232,11 +231,6 @@ def _split_rows(
             line = first + reader.line_num + 1
     except csv.Error as error:
         raise EegopsError(f"{path}, line {line}: {error}. Check its quotation marks.") from error
-
-
-def _has_stray_quote(line: str) -> bool:
-    """Detect a tab-separated note written as it was typed, such as `"help" she said`."""
-    return any(re.fullmatch(r'"[^"]*"[^"]+', cell.strip()) for cell in line.split("\t"))
 
 
 def _unquote(cell: str) -> str:

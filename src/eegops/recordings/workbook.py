@@ -9,32 +9,27 @@ from pathlib import Path
 from typing import Any
 
 from eegops.errors import EegopsError
+from eegops.recordings import text
 from eegops.recordings.limits import MAX_TEXT_BYTES
-from eegops.recordings.text import TextRow, column_positions, missing_header_error, read_bytes
 
 # Excel counts days from this date, and shows a time with no date as on one of its first days.
 EXCEL_EPOCH = datetime(1899, 12, 30)
 
-_Cells = list[list[Any]]
 
-
-def read_sheet(
-    path: Path, columns: Mapping[str, Sequence[str]], required: Sequence[str]
-) -> list[TextRow]:
+def read_sheet(path: Path, columns: text.Columns, required: Sequence[str]) -> list[text.TextRow]:
     """Read the one sheet that has the `required` columns, as `read_table` reads text."""
-    data = read_bytes(path, str(path))
+    data = text.read_bytes(path, str(path))
     values = _load_sheets(data, path, computed=True)
     formulas = _load_sheets(data, path, computed=False)
     headers = {}
     for title, cells in values.items():
-        for first, headings in enumerate(cells):
-            if positions := column_positions(
-                path, list(map(_cell_text, headings)), columns, required
-            ):
+        for first, heading_cells in enumerate(cells):
+            headings = list(map(_cell_text, heading_cells))
+            if positions := text.column_positions(path, headings, columns, required):
                 headers[title] = first, positions
                 break
     if not headers:
-        raise missing_header_error(path, columns, required)
+        raise text.missing_header_error(path, columns, required)
     if len(headers) > 1:
         raise EegopsError(
             f"{path} has a table of recordings on each of the sheets {', '.join(headers)}. Put all "
@@ -43,13 +38,11 @@ def read_sheet(
     ((title, (first, positions)),) = headers.items()
     rows = []
     for index in range(first + 1, len(values[title])):
-        saved, typed = (
-            _cells_by_column(cells[title][index], positions) for cells in (values, formulas)
-        )
+        saved = _cells_by_column(values[title][index], positions)
+        typed = _cells_by_column(formulas[title][index], positions)
+        texts = {column: _cell_text(value) for column, value in saved.items()}
         # Only in a cell of text can a comma group thousands.
-        row = TextRow(
-            f"{path}, row {index + 1}", {key: _cell_text(v) for key, v in saved.items()}, ","
-        )
+        row = text.TextRow(f"{path}, row {index + 1}", texts, ",")
         # Read as empty, such a time would mean "no seizure".
         if unsaved := [key for key in saved if saved[key] is None and typed[key] is not None]:
             raise row.error(
@@ -61,7 +54,7 @@ def read_sheet(
     return rows
 
 
-def _load_sheets(data: bytes, path: Path, computed: bool) -> dict[str, _Cells]:
+def _load_sheets(data: bytes, path: Path, computed: bool) -> dict[str, list[list[Any]]]:
     import openpyxl
 
     try:
@@ -70,11 +63,11 @@ def _load_sheets(data: bytes, path: Path, computed: bool) -> dict[str, _Cells]:
                 raise ValueError("too large")
         with warnings.catch_warnings(action="ignore"):  # of styles and other things not read
             book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=computed)
+            sheets = {}
             for sheet in book.worksheets:
                 sheet.reset_dimensions()  # some programs state too few rows
-            return {
-                s.title: [list(map(_cell_value, row)) for row in s.rows] for s in book.worksheets
-            }
+                sheets[sheet.title] = [list(map(_cell_value, row)) for row in sheet.rows]
+            return sheets
     except Exception as error:  # openpyxl fails in many ways
         raise EegopsError(
             f"{path} is damaged, too large or locked by a password. Save it again as .xlsx or CSV."

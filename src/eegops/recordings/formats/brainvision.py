@@ -6,12 +6,7 @@ from dataclasses import replace
 from datetime import datetime
 from pathlib import Path
 
-from eegops.recordings.formats.header_files import (
-    Column,
-    HeaderFile,
-    find_linked_file,
-    read_samples,
-)
+from eegops.recordings.formats.header_files import Column, HeaderFile, read_samples
 from eegops.recordings.recording import Event, Recording
 
 _FORMAT, _COMMON = "BrainVision", "Common Infos"
@@ -30,18 +25,11 @@ def read_brainvision(path: Path, name: str) -> Recording:
         raise header.error(f"its samples, {header.text(_COMMON, 'DataFile')!r}, are not beside it")
     interval_us = header.number(header.text(_COMMON, "SamplingInterval"), "SamplingInterval")
     rate_hz = float(f"{1e6 / interval_us:.12g}") if interval_us else 0.0
-    markers = (
-        _parse_markers(HeaderFile(marker_file, marker_file.name, _FORMAT)) if marker_file else []
-    )
+    markers = _parse_markers(marker_file) if marker_file else []
     segments = [(sample, stamp) for kind, _, sample, _, stamp in markers if kind == "New Segment"]
-    recording = read_samples(
-        header,
-        data_file,
-        _parse_columns(header),
-        rate_hz,
-        _parse_storage(header),
-        (sample for sample, _ in segments),
-    )
+    columns, storage = _parse_columns(header), _parse_storage(header)
+    breaks = [sample for sample, _ in segments]
+    recording = read_samples(header, data_file, columns, rate_hz, storage, breaks)
     warnings, start = list(recording.warnings), None
     if (stated := header.text(_COMMON, "MarkerFile")) and marker_file is None:
         warnings.append(f"The marker file {stated!r} is missing, so there are no annotations.")
@@ -61,11 +49,8 @@ def read_brainvision(path: Path, name: str) -> Recording:
 
 
 def _linked_files(header: HeaderFile) -> tuple[Path | None, Path | None]:
-    data_file, marker_file = (
-        find_linked_file(header.path, header.text(_COMMON, key), suffix, header.name)
-        for key, suffix in (("DataFile", ".eeg"), ("MarkerFile", ".vmrk"))
-    )
-    return data_file, marker_file
+    data_file = header.linked_file(_COMMON, "DataFile", ".eeg")
+    return data_file, header.linked_file(_COMMON, "MarkerFile", ".vmrk")
 
 
 def _parse_storage(header: HeaderFile) -> dict[str, str]:
@@ -96,18 +81,17 @@ def _parse_columns(header: HeaderFile) -> list[Column]:
     columns = []
     for key in keys:
         label, _, resolution, unit = _split_fields(described[key], 4)
-        columns.append(Column(label, header.number(resolution or "1", key), unit or "µV"))
+        columns.append((label, header.number(resolution or "1", key), unit or "µV"))
     return columns
 
 
-def _parse_markers(file: HeaderFile) -> list[tuple[str, str, int, int, str]]:
+def _parse_markers(path: Path) -> list[tuple[str, str, int, int, str]]:
     """Parse each marker's type, description, sample from 0, length in samples, and time stamp."""
+    file = HeaderFile(path, path.name, _FORMAT)
     markers = []
     for key, value in file.items("Marker Infos"):
-        kind, text, position, points, _, stamp = _split_fields(value, 6)
-        sample, length = (
-            int(file.number(n, f"the place of {key}")) for n in (position, points or "0")
-        )
+        kind, text, place, size, _, stamp = _split_fields(value, 6)
+        sample, length = (int(file.number(n, f"the place of {key}")) for n in (place, size or "0"))
         markers.append((kind, text, max(sample - 1, 0), length, stamp))
     return markers
 

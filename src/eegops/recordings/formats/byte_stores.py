@@ -68,16 +68,14 @@ class GzipStore:
             start = latest
         parts = []
         for checkpoint, data in self._decompress(start):
-            parts.append(
-                data[max(offset - checkpoint.position, 0) : offset + size - checkpoint.position]
-            )
-            if checkpoint.position + len(data) >= offset + size:
+            skip = offset - checkpoint.position
+            parts.append(data[max(skip, 0) : skip + size])
+            if len(data) >= skip + size:
                 self._latest = checkpoint
                 break
         return b"".join(parts)
 
     def read_each(self, offsets: range, size: int) -> Iterator[bytes]:
-        """Yield `size` bytes from each offset."""
         batch_size = max(CHUNK_BYTES // offsets.step, 1)
         for first in range(0, len(offsets), batch_size):
             batch = offsets[first : first + batch_size]

@@ -14,17 +14,10 @@ from numpy.typing import NDArray
 
 from eegops.recordings import limits
 from eegops.recordings.channels import channel_warnings, make_channels, possible_eeg_channels
+from eegops.recordings.formats import edf_header
 from eegops.recordings.formats.byte_stores import CHUNK_BYTES, GzipStore, PlainStore, gzip_error
-from eegops.recordings.formats.edf_header import (
-    BLOCK_BYTES,
-    Header,
-    Signal,
-    check_sizes,
-    decode_field,
-    edf_error,
-    read_header,
-)
-from eegops.recordings.recording import Channel, Event, Recording, Segment
+from eegops.recordings.formats.edf_header import Header, Signal, edf_error
+from eegops.recordings.recording import Event, Recording, Rows, Segment
 
 _SECONDS = rb"(?:\d{1,12}(?:[.,]\d*)?|[.,]\d+)"
 # A time-stamped annotation list (TAL): an onset, perhaps a duration, then texts.
@@ -44,13 +37,6 @@ class _Records:
     first_byte: int
     count: int
 
-    def load(self, first: int, stop: int) -> bytes:
-        size = self.header.record_bytes
-        data = self.store.read(self.first_byte + first * size, (stop - first) * size)
-        if len(data) < (stop - first) * size:
-            raise edf_error(self.name, "it became shorter while it was being read")
-        return data
-
 
 @dataclass(frozen=True)
 class _EdfSource:
@@ -58,10 +44,8 @@ class _EdfSource:
     signals: tuple[Signal, ...]
     unreadable: frozenset[int]
 
-    def read(
-        self, channels: Sequence[int], start_s: float, stop_s: float
-    ) -> list[NDArray[np.float64]]:
-        header = self.records.header
+    def read(self, channels: Sequence[int], start_s: float, stop_s: float) -> Rows:
+        records, header = self.records, self.records.header
         spans = [self._sample_range(channel, start_s, stop_s) for channel in channels]
         rows = [np.empty(len(span)) for span in spans]
         targets = [
@@ -73,7 +57,10 @@ class _EdfSource:
         stop = max((span[-1] // signal.samples + 1 for signal, span, _ in targets), default=0)
         records_per_chunk = max(CHUNK_BYTES // header.record_bytes, 1)
         for record in range(first, stop, records_per_chunk):
-            data = self.records.load(record, min(record + records_per_chunk, stop))
+            size = min(records_per_chunk, stop - record) * header.record_bytes
+            data = records.store.read(records.first_byte + record * header.record_bytes, size)
+            if len(data) < size:
+                raise edf_error(records.name, "it became shorter while it was being read")
             for signal, span, row in targets:
                 digital = _digital_values(data, signal, header)
                 shift = record * signal.samples - span.start
@@ -98,9 +85,15 @@ def read_edf(path: Path, name: str, gzipped: bool = False) -> Recording:
     header = records.header
     signals = tuple(signal for signal in header.signals if not signal.is_annotations)
     channels = make_channels((s.label, _rate_hz(s, header), s.unit) for s in signals)
-    unreadable = frozenset(i for i in possible_eeg_channels(channels) if _is_broken(signals[i]))
+    broken = [i for i, signal in enumerate(signals) if signal.scale is None or not signal.samples]
+    unreadable = frozenset(broken).intersection(possible_eeg_channels(channels))
     channels = tuple(replace(c, readable=i not in unreadable) for i, c in enumerate(channels))
-    warnings += channel_warnings(channels) + _broken_warnings(channels, signals)
+    warnings += channel_warnings(channels)
+    if broken:
+        warnings.append(
+            "The range or sample count in the header is broken, so there are no true values, in: "
+            f"{', '.join(dict.fromkeys(channels[i].name for i in broken))}."
+        )
     stamps_s, notes = _read_annotations(records, warnings)
     # The first stamp holds the fraction of a second that the header's start time cannot.
     origin_s = float(np.nan_to_num(stamps_s[0])) if len(stamps_s) else 0.0
@@ -123,10 +116,10 @@ def read_edf(path: Path, name: str, gzipped: bool = False) -> Recording:
 def _open_records(path: Path, name: str, gzipped: bool, warnings: list[str]) -> _Records:
     try:
         with gzip.open(path) if gzipped else path.open("rb") as file:
-            header = read_header(file, name)  # type: ignore[arg-type]
+            header = edf_header.read_header(file, name)  # type: ignore[arg-type]
     except (gzip.BadGzipFile, zlib.error, EOFError) as error:
         raise gzip_error(name) from error
-    first_byte = BLOCK_BYTES * (len(header.signals) + 1)
+    first_byte = edf_header.BLOCK_BYTES * (len(header.signals) + 1)
     max_bytes = first_byte + ((header.records or limits.MAX_RECORDS) + 1) * header.record_bytes
     path = path.absolute()
     store = GzipStore(path, name, max_bytes) if gzipped else PlainStore(path)
@@ -150,17 +143,13 @@ def _open_records(path: Path, name: str, gzipped: bool, warnings: list[str]) -> 
             f"The header states {stated} data records, so the file may be cut off. "
             f"Its {count} whole records are kept."
         )
-    check_sizes(header, count, name)
+    edf_header.check_sizes(header, count, name)
     return _Records(name, header, store, first_byte, count)
 
 
 def _rate_hz(signal: Signal, header: Header) -> float:
     # Rounded, since 7 samples in 0.035 s are 200 Hz and not 199.99999999999997.
     return float(f"{signal.samples / header.record_s:.14g}") if signal.samples else 0.0
-
-
-def _is_broken(signal: Signal) -> bool:
-    return signal.scale is None or signal.samples == 0
 
 
 def _digital_values(data: bytes, signal: Signal, header: Header) -> NDArray[np.integer]:
@@ -172,13 +161,6 @@ def _digital_values(data: bytes, signal: Signal, header: Header) -> NDArray[np.i
     low = np.ndarray(shape, "<u2", data, signal.first_byte, strides)
     high = np.ndarray(shape, "i1", data, signal.first_byte + 2, strides)
     return ((high.astype(np.int32) << 16) | low).ravel()
-
-
-def _broken_warnings(channels: Sequence[Channel], signals: Sequence[Signal]) -> list[str]:
-    pairs = zip(channels, signals, strict=True)
-    names = dict.fromkeys(channel.name for channel, signal in pairs if _is_broken(signal))
-    text = "The range or sample count in the header is broken, so there are no true values, in"
-    return [f"{text}: {', '.join(names)}."] if names else []
 
 
 def _read_annotations(
@@ -204,7 +186,7 @@ def _read_annotations(
                     malformed += bool(raw.strip())
                     continue
                 onset_s, length_s = (float((parts[i] or b"0").replace(b",", b".")) for i in (1, 2))
-                texts = [decode_field(text) for text in parts[3].split(b"\x14")]
+                texts = [edf_header.decode_field(text) for text in parts[3].split(b"\x14")]
                 if keeps_time and position == 0 and not texts[0]:
                     stamps_s[record] = onset_s
                 notes += [(onset_s, length_s, text) for text in texts if text]
@@ -236,10 +218,8 @@ def _find_segments(
         return continuous
     edges = [0, *(np.flatnonzero(jumps_s > tolerance_s) + 1).tolist(), records.count]
     if len(edges) > 2:
-        warnings.append(
-            f"The recording has {len(edges) - 2} gap(s), of "
-            f"{jumps_s[jumps_s > tolerance_s].sum():g} s in all."
-        )
+        gaps_s = jumps_s[jumps_s > tolerance_s]
+        warnings.append(f"The recording has {len(gaps_s)} gap(s), of {gaps_s.sum():g} s in all.")
     return tuple(
         Segment(
             round(float(onsets_s[first]), 7),

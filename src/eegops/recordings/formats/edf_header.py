@@ -33,8 +33,7 @@ _MAX_PLAUSIBLE_VOLTS = 20
 class Signal:
     """One signal of the file. Each record holds `samples` of its values, from `first_byte` on.
 
-    `scale` is (gain, offset), so that a value is `digital * gain + offset`. It is None if the
-    header's ranges are broken.
+    A value is `digital * gain + offset`. `scale` is (gain, offset), or None for broken ranges.
     """
 
     label: str
@@ -103,25 +102,17 @@ def check_sizes(header: Header, records: int, name: str) -> None:
     """Raise if the header claims sizes beyond `limits`."""
     fastest = max((s.samples for s in header.signals if not s.is_annotations), default=0)
     if header.record_bytes == 0:
-        cause = "its data records hold no samples"
-    elif header.record_bytes > limits.MAX_RECORD_BYTES:
-        cause = (
-            f"it claims data records of {header.record_bytes:,} bytes, and the limit is "
-            f"{limits.MAX_RECORD_BYTES >> 20} MiB"
-        )
-    elif fastest > limits.MAX_RATE_HZ * header.record_s:
-        cause = (
-            f"it claims {fastest} samples in {header.record_s:g} s, and the limit is "
-            f"{limits.MAX_RATE_HZ:,} Hz"
-        )
-    elif records > limits.MAX_RECORDS or records * header.record_s > limits.MAX_DURATION_S:
-        cause = (
-            f"it claims {records:,} data records of {header.record_s:g} s, and the limits are "
-            f"{limits.MAX_RECORDS:,} records and {limits.MAX_DAYS} days"
-        )
-    else:
-        return
-    raise edf_error(name, cause)
+        raise edf_error(name, "its data records hold no samples")
+    if header.record_bytes > limits.MAX_RECORD_BYTES:
+        claim = f"it claims data records of {header.record_bytes:,} bytes"
+        raise edf_error(name, f"{claim}, and the limit is {limits.MAX_RECORD_BYTES >> 20} MiB")
+    if fastest > limits.MAX_RATE_HZ * header.record_s:
+        claim = f"it claims {fastest} samples in {header.record_s:g} s"
+        raise edf_error(name, f"{claim}, and the limit is {limits.MAX_RATE_HZ:,} Hz")
+    if records > limits.MAX_RECORDS or records * header.record_s > limits.MAX_DURATION_S:
+        claim = f"it claims {records:,} data records of {header.record_s:g} s"
+        allowed = f"{limits.MAX_RECORDS:,} records and {limits.MAX_DAYS} days"
+        raise edf_error(name, f"{claim}, and the limits are {allowed}")
 
 
 def edf_error(name: str, cause: str) -> EegopsError:
@@ -152,8 +143,7 @@ def _parse_signals(body: bytes, count: int, sample_bytes: int, name: str) -> tup
         offset += count * width
     signals, first_byte = [], 0
     for i in range(count):
-        samples = _parse_count(fields["samples"][i])
-        if samples is None:
+        if (samples := _parse_count(fields["samples"][i])) is None:
             raise edf_error(name, f"the number of samples of signal {i + 1} is not a count")
         ranges = ("physical_min", "physical_max", "digital_min", "digital_max")
         scale = _gain_and_offset([_parse_float(fields[field][i]) for field in ranges])

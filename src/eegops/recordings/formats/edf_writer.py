@@ -4,6 +4,7 @@ import math
 import warnings
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 from datetime import datetime
 from itertools import chain
 from pathlib import Path
@@ -22,6 +23,7 @@ from eegops.recordings.recording import Event
 _UNKNOWN_START = datetime(1985, 1, 1)
 _DIGITAL_MAX = 32767
 _MAX_ANNOTATION_SIGNALS = 64
+_Digital = NDArray[np.int16]
 
 
 def write_edf(
@@ -42,13 +44,10 @@ def write_edf(
     per_record = math.ceil(rate_hz)
     record_s = round(per_record / rate_hz, 5)
     batches = _batch_records(_digitise(blocks, len(labels), physical_max_uv, path), per_record)
-    first = next(batches, None)
-    if first is None:
+    if (first := next(batches, None)) is None:
         raise EegopsError(f"{path} would be empty. Give at least one sample.")
     # A record has room for one annotation in each annotation signal, and the rest are dropped.
-    n_annotation_signals = min(
-        max(math.ceil(len(annotations) / len(first)), 1), _MAX_ANNOTATION_SIGNALS
-    )
+    n_note_signals = min(max(math.ceil(len(annotations) / len(first)), 1), _MAX_ANNOTATION_SIGNALS)
     header = {
         "dimension": "uV",
         "sample_frequency": per_record / record_s,
@@ -64,15 +63,13 @@ def write_edf(
             warnings.filterwarnings("ignore", "Forcing a specific record_duration")
             writer.setSignalHeaders([{**header, "label": label} for label in labels])
             writer.setDatarecordDuration(record_s)
-        writer.set_number_of_annotation_signals(n_annotation_signals)
-        written = 0
+        writer.set_number_of_annotation_signals(n_note_signals)
+        room = 0
         for record in chain.from_iterable(chain([first], batches)):
             _check_status(writer.blockWriteDigitalShortSamples(record), path)
-            written += 1
-        if len(annotations) > written * n_annotation_signals:
-            raise EegopsError(
-                f"{path} has room for {written * n_annotation_signals} annotations. Give fewer."
-            )
+            room += n_note_signals
+        if len(annotations) > room:
+            raise EegopsError(f"{path} has room for {room} annotations. Give fewer.")
         _write_events(writer, annotations, path)
 
 
@@ -83,9 +80,7 @@ def write_annotations(path: str | Path, events: Sequence[Event], start: datetime
     # A file with no annotation would have no data record, and viewers refuse that.
     shown = events or [Event(0.0, 0.0, "bckg")]
     with _open_writer(Path(path), 0, start) as writer:
-        _write_events(
-            writer, [Event(e.onset_s + fraction_s, e.duration_s, e.label) for e in shown], path
-        )
+        _write_events(writer, [replace(e, onset_s=e.onset_s + fraction_s) for e in shown], path)
 
 
 @contextmanager
@@ -102,9 +97,8 @@ def _open_writer(path: Path, n_channels: int, start: datetime | None) -> Iterato
 
 def _write_events(writer: Any, events: Sequence[Event], path: str | Path) -> None:
     for event in events:
-        _check_status(
-            writer.writeAnnotation(event.onset_s, event.duration_s or -1, event.label), path
-        )
+        status = writer.writeAnnotation(event.onset_s, event.duration_s or -1, event.label)
+        _check_status(status, path)
 
 
 def _check_status(status: int, path: str | Path) -> None:
@@ -113,25 +107,20 @@ def _check_status(status: int, path: str | Path) -> None:
 
 
 def _digitise(
-    blocks: Iterable[NDArray[np.floating]],
-    n_channels: int,
-    physical_max_uv: float,
-    path: str | Path,
-) -> Iterator[NDArray[np.int16]]:
+    blocks: Iterable[NDArray[np.floating]], n_channels: int, max_uv: float, path: str | Path
+) -> Iterator[_Digital]:
     for block in blocks:
         if block.ndim != 2 or len(block) != n_channels or not np.isfinite(block).all():
             raise EegopsError(
                 f"A block for {path} has shape {block.shape}, or is not finite. Give finite "
                 f"samples of shape ({n_channels}, samples)."
             )
-        scaled = block * (_DIGITAL_MAX / physical_max_uv)
+        scaled = block * (_DIGITAL_MAX / max_uv)
         np.clip(scaled, -_DIGITAL_MAX, _DIGITAL_MAX, out=scaled)
         yield np.rint(scaled, out=scaled).astype(np.int16)
 
 
-def _batch_records(
-    blocks: Iterable[NDArray[np.int16]], per_record: int
-) -> Iterator[NDArray[np.int16]]:
+def _batch_records(blocks: Iterable[_Digital], per_record: int) -> Iterator[_Digital]:
     """Regroup blocks into batches of records, of shape (n_records, n_channels * per_record)."""
     rest = None
     for block in blocks:

@@ -1,24 +1,22 @@
 """Code shared by formats that have a text header beside a sample file: BrainVision and Persyst."""
 
+import os
 import tempfile
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from pathlib import Path, PureWindowsPath
 
 from eegops.errors import EegopsError
 from eegops.recordings.arrays import validate_rate
-from eegops.recordings.channels import make_channels
-from eegops.recordings.formats.mne_raw import (
-    UV_PER_VOLT,
-    build_recording,
-    catch_mne_errors,
-    format_error,
-)
+from eegops.recordings.channels import make_channels, warning_about
+from eegops.recordings.formats import mne_raw
 from eegops.recordings.limits import MAX_CHANNELS
 from eegops.recordings.recording import Recording
 from eegops.recordings.text import decode_lines, parse_number, read_bytes
 
 _SAMPLE_BYTES = {"INT_16": 2, "INT_32": 4, "IEEE_FLOAT_32": 4}
+# A channel's label, resolution and unit. A stored value of 1 is `resolution` times the unit.
+Column = tuple[str, float, str]
 
 
 class HeaderFile:
@@ -50,8 +48,11 @@ class HeaderFile:
             raise self.error(f"{what} is missing, or is not a number")
         return value
 
+    def linked_file(self, section: str, key: str, suffix: str) -> Path | None:
+        return find_linked_file(self.path, self.text(section, key), suffix, self.name)
+
     def error(self, cause: str) -> EegopsError:
-        return format_error(self.name, self.format_name, cause)
+        return mne_raw.format_error(self.name, self.format_name, cause)
 
 
 def find_linked_file(header: Path, stated: str, suffix: str, name: str) -> Path | None:
@@ -65,7 +66,7 @@ def find_linked_file(header: Path, stated: str, suffix: str, name: str) -> Path 
     if not outside:
         candidates.append(f"{header.stem}{suffix}".lower())
     file = None if outside else folder.joinpath(*written.parts)
-    if file is None or not _is_file(file):
+    if file is None or not os.path.isfile(file):  # noqa: PTH113  (is_file raises on a long name)
         siblings = {path.name.lower(): path for path in sorted(folder.iterdir()) if path.is_file()}
         file = next((siblings[key] for key in candidates if key in siblings), None)
     if (outside and file is None) or (file and _links_outside_folder(file, header)):
@@ -76,27 +77,11 @@ def find_linked_file(header: Path, stated: str, suffix: str, name: str) -> Path 
     return file
 
 
-def _is_file(path: Path) -> bool:
-    try:
-        return path.is_file()
-    except OSError:  # a name too long for any file
-        return False
-
-
 def _links_outside_folder(file: Path, header: Path) -> bool:
     # DVC and git-annex keep the files of a folder as links into their own stores.
     target = file.resolve()
     is_managed = header.is_symlink() or "/.git/annex/objects/" in target.as_posix()
     return not is_managed and not target.is_relative_to(header.parent.resolve())
-
-
-@dataclass(frozen=True)
-class Column:
-    """A channel of a sample file. A stored value of 1 is `resolution` times its `unit`."""
-
-    label: str
-    resolution: float
-    unit: str
 
 
 def read_samples(
@@ -115,7 +100,8 @@ def read_samples(
     """
     import mne
 
-    rate_hz = validate_rate(rate_hz, header.name)
+    name = header.name
+    rate_hz = validate_rate(rate_hz, name)
     if not 0 < len(columns) <= MAX_CHANNELS:
         raise header.error(f"it has {len(columns)} channels, and 1 to {MAX_CHANNELS} are read")
     warnings = _check_size(header, data_file, len(columns), storage)
@@ -127,30 +113,22 @@ def read_samples(
         f"[Binary Infos]\n{settings}\n[ASCII Infos]\n{settings}\n[Channel Infos]",
         *(f"Ch{number}={number},,1,uV" for number in range(1, len(columns) + 1)),
     ]
-    with tempfile.TemporaryDirectory() as folder, catch_mne_errors(header.name, header.format_name):
-        (plain := Path(folder) / "plain.vhdr").write_text("\n".join(lines), encoding="utf-8")
+    with tempfile.TemporaryDirectory() as tmp, mne_raw.catch_mne_errors(name, header.format_name):
+        (plain := Path(tmp) / "plain.vhdr").write_text("\n".join(lines), encoding="utf-8")
         raw = mne.io.read_raw_brainvision(plain, verbose="error")
-    channels = make_channels((column.label, rate_hz, column.unit) for column in columns)
-    scales = [UV_PER_VOLT * column.resolution for column in columns]
-    recording = build_recording(raw, header.name, channels, scales, breaks)
-    if broken := [c.name for c, scale in zip(channels, scales, strict=True) if not scale]:
-        warnings.append(
-            f"The resolution is 0, so there are no true values, in: {', '.join(broken)}."
-        )
-    return replace(
-        recording,
-        channels=tuple(
-            replace(channel, readable=channel.readable and bool(scale))
-            for channel, scale in zip(recording.channels, scales, strict=True)
-        ),
-        warnings=(*warnings, *recording.warnings),
-    )
+    channels = make_channels((label, rate_hz, unit) for label, _, unit in columns)
+    scales = [mne_raw.UV_PER_VOLT * resolution for _, resolution, _ in columns]
+    recording = mne_raw.build_recording(raw, name, channels, scales, breaks)
+    pairs = list(zip(recording.channels, scales, strict=True))
+    broken = [channel.name for channel, scale in pairs if not scale]
+    warnings += warning_about("The resolution is 0, so there are no true values, in", broken)
+    channels = tuple(c if scale else replace(c, readable=False) for c, scale in pairs)
+    return replace(recording, channels=channels, warnings=(*warnings, *recording.warnings))
 
 
 def _check_size(
     header: HeaderFile, data_file: Path, n_channels: int, storage: dict[str, str]
 ) -> list[str]:
-    """Check the file's size against the header, and return any warning."""
     size = data_file.stat().st_size
     if storage["DataFormat"] == "ASCII":
         return []

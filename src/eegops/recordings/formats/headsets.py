@@ -6,6 +6,7 @@ spaced by the sampling rate, and the stamps and packet numbers only show where s
 
 import re
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from itertools import pairwise
 
@@ -37,6 +38,7 @@ _MAX_TITLE_ROWS = 50
 _MIN_PAUSE_S = 0.25
 _DAY_S = 86_400
 
+_Floats = NDArray[np.float64]
 _Row = tuple[int, list[str]]  # its line from 1, and its cells
 
 
@@ -44,8 +46,7 @@ _Row = tuple[int, list[str]]  # its line from 1, and its cells
 class _Layout:
     """The columns of an export. `first` is the first line of samples, counted from 0.
 
-    `eeg` maps each EEG column's index to its label. `time`, `counter` and `markers` are indices
-    too.
+    `eeg` maps column indices to labels. `time`, `counter` and `markers` are indices too.
     """
 
     first: int
@@ -70,8 +71,7 @@ def is_headset_export(head: bytes) -> bool:
 def read_headset(data: bytes, name: str, rate_hz: float | None) -> Recording | None:
     """Read a headset export. `rate_hz` is used if it has neither a rate nor time stamps.
 
-    Return None if it is not an export after all, as when the head that `is_headset_export` saw was
-    cut inside a heading.
+    Return None if it is no export after all, as when `is_headset_export` saw a heading cut off.
     """
     lines = decode_lines(data, name)
     if not (layout := _find_layout(lines)):
@@ -84,9 +84,8 @@ def read_headset(data: bytes, name: str, rate_hz: float | None) -> Recording | N
         file_rate_hz = _estimate_rate_hz(times_s, name, warnings)
     rate_hz = file_rate_hz or rate_hz
     if rate_hz is None:
-        raise UnknownRateError(
-            f"{name} has no rate and no time stamps. Give it with {argument('rate_hz')}."
-        )
+        remedy = f"Give it with {argument('rate_hz')}."
+        raise UnknownRateError(f"{name} has no rate and no time stamps. {remedy}")
     counter = None if layout.counter is None else _parse_column(rows, layout.counter, name)
     lost = _lost_samples(len(rows), counter, times_s, rate_hz)
     true_s = (np.arange(len(rows)) + np.cumsum(lost)) / rate_hz
@@ -94,39 +93,31 @@ def read_headset(data: bytes, name: str, rate_hz: float | None) -> Recording | N
         _check_duration(true_s, times_s, rate_hz, name)
     edges = [0, *np.flatnonzero(lost).tolist(), len(rows)]
     if len(edges) > 2:
-        warnings.append(
-            f"Samples were lost on the way, which leaves {len(edges) - 2} gap(s), of "
-            f"{lost.sum() / rate_hz:g} s in all."
-        )
+        gaps = f"{len(edges) - 2} gap(s), of {lost.sum() / rate_hz:g} s in all"
+        warnings.append(f"Samples were lost on the way, which leaves {gaps}.")
     if layout.auxiliary:
         warnings.append(f"Auxiliary inputs are left out: {', '.join(layout.auxiliary)}.")
-    return replace(
-        from_array(samples, rate_hz, list(layout.eeg.values()), name),
-        stretches=tuple(
-            Segment(float(true_s[first]), first / rate_hz, (stop - first) / rate_hz)
-            for first, stop in pairwise(edges)
-        ),
-        annotations=tuple(
-            Event(float(true_s[min(index, len(rows) - 1)]), 0.0, text) for index, text in markers
-        ),
-        warnings=tuple(warnings),
+    recording = from_array(samples, rate_hz, list(layout.eeg.values()), name)
+    segments = tuple(
+        Segment(float(true_s[first]), first / rate_hz, (stop - first) / rate_hz)
+        for first, stop in pairwise(edges)
     )
+    notes = tuple(Event(float(true_s[min(row, len(rows) - 1)]), 0.0, text) for row, text in markers)
+    return replace(recording, stretches=segments, annotations=notes, warnings=tuple(warnings))
 
 
-def _find_layout(lines: Sequence[str]) -> _Layout | None:
+def _find_layout(lines: list[str]) -> _Layout | None:
     for first, line in enumerate(lines[:_MAX_TITLE_ROWS]):
         delimiter = max("\t;,", key=line.count)
         cells = [cell.lstrip("%# ") for cell in split_cells(line, delimiter)]
-        if layout := _layout_from_headings(cells, first + 1, delimiter, lines[:first]):
+        if layout := _layout_by_headings(cells, delimiter, lines[:first]):
             return layout
         if len(cells) > 1 and parse_number(cells[0]) is not None:
-            return _layout_from_positions(cells, first, delimiter, lines[:first])
+            return _layout_by_positions(cells, delimiter, lines[:first])
     return None
 
 
-def _layout_from_headings(
-    cells: Sequence[str], first: int, delimiter: str, titles: Sequence[str]
-) -> _Layout | None:
+def _layout_by_headings(cells: list[str], delimiter: str, titles: list[str]) -> _Layout | None:
     matches = {index: match for index, cell in enumerate(cells) if (match := _EEG.fullmatch(cell))}
     times = [index for index, cell in enumerate(cells) if _TIME.fullmatch(cell)]
     # Bare electrode names are any table's, unless they are a Muse's four under `timestamps`.
@@ -135,7 +126,7 @@ def _layout_from_headings(
     if not matches or (bare and not is_muse):
         return None
     return _Layout(
-        first,
+        len(titles) + 1,
         delimiter,
         {index: match[match.lastindex or 0] for index, match in matches.items()},
         stated_rate_hz(titles),
@@ -146,9 +137,7 @@ def _layout_from_headings(
     )
 
 
-def _layout_from_positions(
-    cells: Sequence[str], first: int, delimiter: str, titles: Sequence[str]
-) -> _Layout | None:
+def _layout_by_positions(cells: list[str], delimiter: str, titles: list[str]) -> _Layout | None:
     """Recognise an export with no headings: packet number, channels, accelerometer, then time."""
     title = "\n".join(titles)
     stamps = [index for index, cell in enumerate(cells) if _is_time_stamp(cell)]
@@ -165,7 +154,7 @@ def _layout_from_positions(
     eeg = {number + 1: f"EXG Channel {number}" for number in range(count)}
     time = stamps[-1] if stamps else None
     markers = (len(cells) - 1,) if rate_hz else ()
-    return _Layout(first, delimiter, eeg, rate_hz or stated_rate_hz(titles), time, 0, markers)
+    return _Layout(len(titles), delimiter, eeg, rate_hz or stated_rate_hz(titles), time, 0, markers)
 
 
 def _is_time_stamp(cell: str) -> bool:
@@ -197,13 +186,11 @@ def _parse_rows(
     return rows, markers, warnings
 
 
-def _parse_column(rows: Sequence[_Row], index: int, name: str) -> NDArray[np.float64]:
-    try:
+def _parse_column(rows: Sequence[_Row], index: int, name: str) -> _Floats:
+    with suppress(ValueError):
         values = np.array([float(cells[index]) for _, cells in rows])
         if np.isfinite(values).all():
             return values
-    except ValueError:
-        pass
     parse = _time_of_day_s if ":" in rows[0][1][index] else parse_number
     parsed = [parse(cells[index]) for _, cells in rows]
     if None in parsed:
@@ -221,21 +208,21 @@ def _time_of_day_s(cell: str) -> float | None:
     return clock_seconds(clock[0]) if clock else None
 
 
-def _elapsed_s(stamps: NDArray[np.float64]) -> NDArray[np.float64]:
+def _elapsed_s(stamps: _Floats) -> _Floats:
     """Convert stamps to seconds from the first. Unix time may be in ms; clocks pass midnight."""
     steps_s = np.diff(stamps) / (1000 if stamps[0] > 1e11 else 1)
     steps_s[(steps_s < -_DAY_S / 2) & (steps_s > -_DAY_S)] += _DAY_S
     return np.concatenate([[0.0], np.cumsum(steps_s)])
 
 
-def _min_pause_s(times_s: NDArray[np.float64]) -> float:
+def _min_pause_s(times_s: _Floats) -> float:
     """Return the shortest step between stamps that is a pause, and not the wait for a burst."""
     steps_s = np.diff(times_s)
     rises_s = steps_s[steps_s > 0]
     return max(_MIN_PAUSE_S, 1.5 * float(np.median(rises_s)) if len(rises_s) else 0)
 
 
-def _estimate_rate_hz(times_s: NDArray[np.float64], name: str, warnings: list[str]) -> float:
+def _estimate_rate_hz(times_s: _Floats, name: str, warnings: list[str]) -> float:
     edges = [0, *(np.flatnonzero(np.diff(times_s) > _min_pause_s(times_s)) + 1), len(times_s)]
     run_s = max((times_s[first:stop] for first, stop in pairwise(edges)), key=len)
     step_s = np.polyfit(np.arange(len(run_s)), run_s - run_s[0], 1)[0] if len(run_s) > 1 else 0
@@ -252,11 +239,8 @@ def _estimate_rate_hz(times_s: NDArray[np.float64], name: str, warnings: list[st
 
 
 def _lost_samples(
-    count: int,
-    counter: NDArray[np.float64] | None,
-    times_s: NDArray[np.float64] | None,
-    rate_hz: float,
-) -> NDArray[np.float64]:
+    count: int, counter: _Floats | None, times_s: _Floats | None, rate_hz: float
+) -> _Floats:
     """Count the samples that are missing before each row."""
     by_counter = None if counter is None else _skipped_packets(counter)
     lost = np.zeros(count) if by_counter is None else by_counter
@@ -266,20 +250,15 @@ def _lost_samples(
     # A late burst catches up. Only after a loss do all later samples stay late.
     lasting_s = np.minimum.accumulate(lag_s[::-1])[::-1]
     jitter_s = float(np.quantile(lag_s - lasting_s, 0.99))
-    min_jump_s = max(
-        1.5 * jitter_s, 0.75 / rate_hz if by_counter is None else _min_pause_s(times_s)
-    )
+    floor_s = 0.75 / rate_hz if by_counter is None else _min_pause_s(times_s)
     jumps_s = np.diff(lasting_s, prepend=lasting_s[0])
-    return lost + np.where(jumps_s > min_jump_s, np.round(jumps_s * rate_hz), 0)
+    return lost + np.where(jumps_s > max(1.5 * jitter_s, floor_s), np.round(jumps_s * rate_hz), 0)
 
 
-def _skipped_packets(counter: NDArray[np.float64]) -> NDArray[np.float64] | None:
-    """Count the packets skipped before each row, or return None if the numbers count no rows.
-
-    Packet numbers wrap round, and may rise in twos.
-    """
+def _skipped_packets(counter: _Floats) -> _Floats | None:
+    """Count the packets skipped before each row, or return None if the numbers count no rows."""
     steps = np.diff(counter)
-    step = float(np.median(steps))
+    step = float(np.median(steps))  # packet numbers may rise in twos, and wrap round
     if step <= 0 or np.mean(steps == step) < 0.5:
         return None
     if (wraps := steps < 0).any():
@@ -288,9 +267,7 @@ def _skipped_packets(counter: NDArray[np.float64]) -> NDArray[np.float64] | None
     return np.concatenate([[0.0], np.maximum(np.round(steps / step) - 1, 0)])
 
 
-def _check_duration(
-    true_s: NDArray[np.float64], times_s: NDArray[np.float64], rate_hz: float, name: str
-) -> None:
+def _check_duration(true_s: _Floats, times_s: _Floats, rate_hz: float, name: str) -> None:
     slack_s = 0.05 * true_s[-1] + 2 * _min_pause_s(times_s)
     if true_s[-1] > MAX_DURATION_S or (times_s.any() and abs(times_s[-1] - true_s[-1]) > slack_s):
         raise EegopsError(

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -13,10 +14,7 @@ EDF_SUFFIXES = (".edf", ".bdf", ".rec", ".edf.gz", ".bdf.gz")
 
 @dataclass(frozen=True)
 class Format:
-    """A format's reader, and `parts`, which lists a recording's companion files.
-
-    Both take a path, and the name to use in messages.
-    """
+    """A reader, and `parts`, which lists companion files. Both take a path and a display name."""
 
     read: Callable[[Path, str], Recording]
     parts: Callable[[Path, str], list[Path]] = lambda path, name: []
@@ -109,10 +107,8 @@ def header_of(path: Path) -> Path | None:
 
 def head_of(path: Path, size: int) -> bytes:
     """Read the first `size` bytes of a file, or no bytes if it cannot be opened."""
-    try:
-        if not path.is_file():
-            return b""
-        with path.open("rb") as file:
-            return file.read(size)
-    except OSError:
-        return b""
+    with suppress(OSError):
+        if path.is_file():
+            with path.open("rb") as file:
+                return file.read(size)
+    return b""

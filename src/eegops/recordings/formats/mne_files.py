@@ -15,19 +15,13 @@ import numpy as np
 
 from eegops.errors import EegopsError
 from eegops.recordings.channels import make_channels
+from eegops.recordings.formats import mne_raw
 from eegops.recordings.formats.edf_header import BLOCK_BYTES, decode_field, decode_unit
 from eegops.recordings.formats.header_files import find_linked_file
-from eegops.recordings.formats.mne_raw import (
-    UV_PER_VOLT,
-    build_recording,
-    catch_mne_errors,
-    format_error,
-    from_raw,
-)
+from eegops.recordings.formats.mne_raw import build_recording, catch_mne_errors, format_error
 from eegops.recordings.recording import Recording
 
 NIHON_KOHDEN_MAGIC = re.compile(rb"(EEG-\d{4}|QI-403|DAE-2100)[A-Z ]* V\d\d\.\d\d")
-_NIHON_KOHDEN_SUFFIXES = (".21E", ".LOG", ".PNT")
 _GDF_UNITS = {4256: "V", 4274: "mV", 4275: "uV", 4276: "nV"}
 
 
@@ -39,9 +33,9 @@ def read_eeglab(path: Path, name: str) -> Recording:
     if _crashes_scipy(path.resolve(), path.stat().st_mtime_ns):
         raise format_error(name, "EEGLAB", "its MATLAB structure is damaged, or too large to load")
     raw, warnings = _open_raw("eeglab", path, name, "EEGLAB")
-    recording = from_raw(raw, name)
+    recording = mne_raw.from_raw(raw, name)
     # EEGLAB holds µV, which MNE scales to volts whatever the channel's type.
-    scales = [UV_PER_VOLT] * len(recording.channels)
+    scales = [mne_raw.UV_PER_VOLT] * len(recording.channels)
     return _with_warnings(build_recording(raw, name, recording.channels, scales), warnings)
 
 
@@ -62,7 +56,7 @@ def read_fif(path: Path, name: str) -> Recording:
     for part in (path, *fif_companions(path, name)):
         _check_fif_tags(part, name)
     raw, warnings = _open_raw("fif", path, name, "FIF")
-    return _with_warnings(from_raw(raw, name), warnings)
+    return _with_warnings(mne_raw.from_raw(raw, name), warnings)
 
 
 def read_gdf(path: Path, name: str) -> Recording:
@@ -72,13 +66,13 @@ def read_gdf(path: Path, name: str) -> Recording:
         # MNE takes most units that are not µV for volts, so its factors are undone.
         scales = (1 / raw._raw_extras[0]["units"]).tolist()
         units = _gdf_units(path, len(scales))
-        columns = zip(raw.ch_names, [raw.info["sfreq"]] * len(units), units, strict=True)
-        channels = make_channels(columns)
+        columns = zip(raw.ch_names, units, strict=True)
+        channels = make_channels((label, raw.info["sfreq"], unit) for label, unit in columns)
     return _with_warnings(build_recording(raw, name, channels, scales), warnings)
 
 
 def nihon_kohden_companions(path: Path, name: str) -> list[Path]:
-    return _siblings_with_suffixes(path, _NIHON_KOHDEN_SUFFIXES)
+    return _siblings_with_suffixes(path, (".21E", ".LOG", ".PNT"))
 
 
 def read_nihon_kohden(path: Path, name: str) -> Recording:
@@ -89,7 +83,7 @@ def read_nihon_kohden(path: Path, name: str) -> Recording:
     raw, warnings = _open_raw("nihon", path, name, "Nihon Kohden", encoding="latin-1")
     # MNE's types are guesses from the labels, by which FZ, CZ and PZ are no EEG.
     channels = make_channels((label, raw.info["sfreq"], "uV") for label in raw.ch_names)
-    recording = build_recording(raw, name, channels, [UV_PER_VOLT] * len(channels))
+    recording = build_recording(raw, name, channels, [mne_raw.UV_PER_VOLT] * len(channels))
     annotations = (
         replace(note, label=decode_field(note.label.encode("latin-1")))
         for note in recording.annotations
@@ -112,9 +106,8 @@ def _open_raw(
             inside = file.parent.resolve() == folder
             find_linked_file(path, file.name if inside else str(file), file.suffix, name)
             if not inside and not (path.parent / file.name).samefile(file):
-                raise format_error(
-                    name, format_name, f"it names {file}, which is outside its folder"
-                )
+                cause = f"it names {file}, which is outside its folder"
+                raise format_error(name, format_name, cause)
     return raw, warnings
 
 
@@ -128,11 +121,8 @@ def _siblings_with_suffixes(path: Path, suffixes: Iterable[str]) -> list[Path]:
 
 
 @cache
-def _crashes_scipy(path: Path, changed_ns: int) -> bool:
-    """Load a MATLAB file in a subprocess, since an unknown element type crashes SciPy.
-
-    `changed_ns` is only there to invalidate the cache.
-    """
+def _crashes_scipy(path: Path, changed_ns: int) -> bool:  # `changed_ns` invalidates the cache
+    """Load a MATLAB file in a subprocess, since an unknown element type crashes SciPy."""
     code = "import sys, scipy.io; scipy.io.loadmat(sys.argv[1], appendmat=False)"
     trial = subprocess.run([sys.executable, "-Pc", code, path], capture_output=True, check=False)
     return trial.returncode < 0

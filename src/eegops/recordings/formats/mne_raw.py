@@ -17,9 +17,9 @@ from numpy.typing import NDArray
 from eegops.errors import EegopsError
 from eegops.recordings import limits
 from eegops.recordings.arrays import validate_rate
-from eegops.recordings.channels import channel_warnings, make_channels, with_kind
+from eegops.recordings.channels import channel_warnings, make_channels, warning_about, with_kind
 from eegops.recordings.quality import PLAUSIBLE_STD_UV
-from eegops.recordings.recording import Channel, Event, Recording, Segment
+from eegops.recordings.recording import Channel, Event, Recording, Rows, Segment
 
 UV_PER_VOLT = 1e6
 
@@ -54,9 +54,8 @@ def catch_mne_errors(name: str, format_name: str) -> Iterator[list[str]]:
         except EegopsError:
             raise
         except Exception as error:  # a damaged file fails in MNE in every possible way
-            raise format_error(
-                name, format_name, f"{type(error).__name__}: {error!s:.200}"
-            ) from error
+            cause = f"{type(error).__name__}: {error!s:.200}"
+            raise format_error(name, format_name, cause) from error
     texts = (str(warning.message) for warning in caught if warning.category is RuntimeWarning)
     messages += [
         f"{_without_folders(text).rstrip('.')}."
@@ -97,8 +96,7 @@ def build_recording(
 ) -> Recording:
     """Build a recording whose samples stay in `raw`.
 
-    `scales` convert MNE's values to each channel's unit. `breaks` are the samples that start a new
-    segment.
+    `scales` convert MNE's values to each channel's unit. `breaks` are samples that start a segment.
     """
     rate_hz, n_samples = validate_rate(raw.info["sfreq"], name), int(raw.n_times)
     if len(channels) > limits.MAX_CHANNELS or not 0 < n_samples <= limits.MAX_DURATION_S * rate_hz:
@@ -108,16 +106,14 @@ def build_recording(
         )
     annotations = _read_annotations(raw)
     # A boundary lies on the first sample after it, or half a sample before that.
-    boundaries = (
-        math.floor(n.onset_s * rate_hz + 0.75) for n in annotations if n.label in _BOUNDARY_LABELS
-    )
+    boundaries_s = (note.onset_s for note in annotations if note.label in _BOUNDARY_LABELS)
+    boundaries = (math.floor(time_s * rate_hz + 0.75) for time_s in boundaries_s)
     edges = sorted({0, n_samples, *(i for i in (*breaks, *boundaries) if 0 < i < n_samples)})
     source = _RawSource(raw, name, tuple(scales), tuple(edges), tuple(c.name for c in channels))
     probe = source.read_unchecked(range(len(channels)), 0, min(n_samples, _PROBE_SAMPLES))
     has_values = [bool(np.isfinite(row).any()) for row in probe]
     channels = [replace(c, readable=ok) for c, ok in zip(channels, has_values, strict=True)]
-    start = raw.info["meas_date"]
-    if start:
+    if start := raw.info["meas_date"]:
         start = start.replace(tzinfo=None) + timedelta(seconds=raw.first_time)
     return Recording(
         name=name,
@@ -141,9 +137,7 @@ class _RawSource:
     edges: tuple[int, ...]
     names: tuple[str, ...]
 
-    def read(
-        self, channels: Sequence[int], start_s: float, stop_s: float
-    ) -> list[NDArray[np.float64]]:
+    def read(self, channels: Sequence[int], start_s: float, stop_s: float) -> Rows:
         rate_hz = self.raw.info["sfreq"]
         first, stop = max(round(start_s * rate_hz), 0), min(round(stop_s * rate_hz), self.edges[-1])
         if stop <= first or not len(channels):
@@ -173,34 +167,26 @@ def _read_annotations(raw: Any) -> list[Event]:
     annotations, sample_s = raw.annotations, 1 / raw.info["sfreq"]
     # Several formats give a marker the length of one sample, and EEGLAB gives it none.
     lengths_s = np.where(annotations.duration > 1.5 * sample_s, annotations.duration, 0.0)
+    notes = zip(annotations.onset - raw.first_time, lengths_s, annotations.description, strict=True)
     return [
-        Event(round(float(onset_s - raw.first_time), 6), round(float(length_s), 6), str(text))
-        for onset_s, length_s, text in zip(
-            annotations.onset, lengths_s, annotations.description, strict=True
-        )
+        Event(round(float(onset_s), 6), round(float(length_s), 6), str(text))
+        for onset_s, length_s, text in notes
     ]
 
 
-def _signal_warnings(
-    channels: Sequence[Channel], probe: NDArray[np.float64], n_breaks: int
-) -> list[str]:
-    messages = []
-    if broken := [channel.name for channel in channels if not channel.readable]:
-        messages.append(f"There are no numbers, only NaN, in: {', '.join(broken)}.")
+def _signal_warnings(channels: list[Channel], probe: NDArray[np.float64], breaks: int) -> list[str]:
+    broken = [channel.name for channel in channels if not channel.readable]
+    messages = warning_about("There are no numbers, only NaN, in", broken)
     spreads_uv = [
         row.clip(-limits.MAX_SAMPLE, limits.MAX_SAMPLE).std() * channel.uv_per_unit
         for row, channel in zip(np.nan_to_num(probe, posinf=0, neginf=0), channels, strict=True)
         if channel.readable and channel.kind != "other"
     ]
     if spreads_uv and np.median(spreads_uv) > 100 * PLAUSIBLE_STD_UV[1]:
-        messages.append(
-            "The amplitude is far too large for EEG. MNE's values must be volts, not µV."
-        )
-    if n_breaks:
-        messages.append(
-            f"The recording has {n_breaks} break(s). Times count samples, and no event spans "
-            "a break."
-        )
+        messages += ["The amplitude is far too large for EEG. MNE's values must be volts, not µV."]
+    if breaks:
+        consequence = "Times count samples, and no event spans a break."
+        messages += [f"The recording has {breaks} break(s). {consequence}"]
     return messages
 
 

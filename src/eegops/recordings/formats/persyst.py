@@ -6,12 +6,7 @@ from datetime import datetime
 from itertools import pairwise
 from pathlib import Path
 
-from eegops.recordings.formats.header_files import (
-    Column,
-    HeaderFile,
-    find_linked_file,
-    read_samples,
-)
+from eegops.recordings.formats.header_files import HeaderFile, read_samples
 from eegops.recordings.recording import Event, Recording
 
 _FORMAT, _INFO = "Persyst", "FileInfo"
@@ -24,7 +19,7 @@ _DAY_S = 86_400
 
 
 def persyst_companions(path: Path, name: str) -> list[Path]:
-    data_file = _data_file(HeaderFile(path, name, _FORMAT))
+    data_file = HeaderFile(path, name, _FORMAT).linked_file(_INFO, "File", ".dat")
     return [data_file] if data_file else []
 
 
@@ -33,7 +28,7 @@ def read_persyst(path: Path, name: str) -> Recording:
     for key, supported in (("FileType", "Interleaved"), ("HeaderLength", "0")):
         if (value := header.text(_INFO, key, supported)).lower() != supported.lower():
             raise header.error(f"it has {key}={value}, and only {supported} is read")
-    if (data_file := _data_file(header)) is None:
+    if (data_file := header.linked_file(_INFO, "File", ".dat")) is None:
         raise header.error(f"its samples, {header.text(_INFO, 'File')!r}, are not beside it")
     rate_hz, calibration, count = (
         header.number(header.text(_INFO, key), key)
@@ -44,20 +39,12 @@ def read_persyst(path: Path, name: str) -> Recording:
     if count != len(labels) or sorted(labels) != list(range(1, len(mapped) + 1)):
         raise header.error(f"its [ChannelMap] is not that of its {count:g} channels")
     sample_type = header.text(_INFO, "DataType", "0")
-    storage = {
-        "DataFormat": "BINARY",
-        "DataOrientation": "MULTIPLEXED",
-        "BinaryFormat": _SAMPLE_TYPES.get(sample_type, f"DataType={sample_type}"),
-    }
-    columns = [Column(labels[position], calibration, "uV") for position in sorted(labels)]
-    recording = read_samples(
-        header, data_file, columns, rate_hz, storage, _find_breaks(header, rate_hz or 1)
-    )
+    binary = _SAMPLE_TYPES.get(sample_type, f"DataType={sample_type}")
+    storage = {"DataFormat": "BINARY", "DataOrientation": "MULTIPLEXED", "BinaryFormat": binary}
+    columns = [(labels[position], calibration, "uV") for position in sorted(labels)]
+    breaks = _find_breaks(header, rate_hz or 1)
+    recording = read_samples(header, data_file, columns, rate_hz, storage, breaks)
     return replace(recording, start=_parse_start(header), annotations=_parse_comments(header))
-
-
-def _data_file(header: HeaderFile) -> Path | None:
-    return find_linked_file(header.path, header.text(_INFO, "File"), ".dat", header.name)
 
 
 def _find_breaks(header: HeaderFile, rate_hz: float) -> list[int]:

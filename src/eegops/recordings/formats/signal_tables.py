@@ -4,19 +4,22 @@ import io
 import math
 import re
 import warnings
-from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
 
-from eegops.errors import EegopsError
-from eegops.recordings.channels import is_electrode
+from eegops.errors import EegopsError, UnknownRateError
+from eegops.recordings.arrays import from_array
+from eegops.recordings.channels import is_electrode, make_channels
 from eegops.recordings.formats.text_grid import Grid, Remark, is_unit, is_unit_row, read_grid
 from eegops.recordings.formats.time_columns import parse_counter, stated_rate_hz
 from eegops.recordings.limits import MAX_CHANNELS
+from eegops.recordings.recording import Event, Recording
 from eegops.recordings.text import decode_lines, is_plain_column, read_bytes, split_cells
+from eegops.reporting import argument
 
 NPY_MAGIC = b"\x93NUMPY"
 _WITH_UNIT = re.compile(r"(.*?)(?:[(\[](.*)[)\]]|[ _/](\w+))")
@@ -27,13 +30,40 @@ _MAX_LABEL_LENGTH = 80
 
 @dataclass(frozen=True)
 class SignalTable:
-    """Samples of shape (n_channels, n_samples), with each channel's (label, unit) if known."""
+    """Samples of shape (n_channels, n_samples), with each channel's (label, unit) if known.
+
+    It is `contiguous` if times or row numbers show that no row is missing.
+    """
 
     samples: NDArray[np.number]
     columns: tuple[tuple[str, str], ...] = ()
     rate_hz: float | None = None
     warnings: tuple[str, ...] = ()
+    contiguous: bool = False
     remarks: tuple[Remark, ...] = ()
+
+    def to_recording(self, name: str, rate_hz: float | None, default_hz: float | None) -> Recording:
+        messages = self.warnings
+        if self.rate_hz is not None:
+            rate_hz = self.rate_hz
+        if rate_hz is None:
+            if default_hz is None:
+                raise UnknownRateError(
+                    f"{name} does not state its sampling rate. Give it with {argument('rate_hz')}."
+                )
+            rate_hz = default_hz
+            messages += (
+                f"The file states no sampling rate, so the model's {rate_hz:g} Hz is assumed. "
+                f"Give {argument('rate_hz')} if that is wrong.",
+            )
+        recording = from_array(self.samples, rate_hz, name=name)
+        channels = make_channels((label, float(rate_hz), unit) for label, unit in self.columns)
+        annotations = tuple(
+            Event(r.row / rate_hz, r.rows / rate_hz if r.rows > 1 else 0.0, r.text)
+            for r in self.remarks
+        )
+        channels = channels or recording.channels
+        return replace(recording, channels=channels, annotations=annotations, warnings=messages)
 
 
 def read_npy(path: Path, name: str) -> SignalTable:
@@ -57,11 +87,12 @@ def read_npy(path: Path, name: str) -> SignalTable:
 
 def read_signal_table(path: Path, name: str) -> SignalTable:
     data = read_bytes(path, name)
-    if (column := _parse_plain_column(data)) is not None:
-        return SignalTable(column)
+    if is_plain_column(data):  # the fast path: one number a line
+        with suppress(ValueError):
+            return SignalTable(np.array(list(map(float, data.rstrip().split(b"\n")))))
     grid = read_grid(decode_lines(data, name), name)
-    table, contiguous = _grid_to_table(grid, name)
-    if grid.cleaned.skipped_lines and not contiguous:
+    table = _grid_to_table(grid, name)
+    if grid.cleaned.skipped_lines and not table.contiguous:
         raise EegopsError(
             f"{name}, line {grid.cleaned.skipped_lines[0]}: column 1 is empty, and no times show "
             "that no sample is missing. Fill the row in, remove it, or split the file there."
@@ -73,37 +104,19 @@ def read_signal_table(path: Path, name: str) -> SignalTable:
     return replace(table, warnings=(*table.warnings, warning), remarks=tuple(grid.cleaned.remarks))
 
 
-def _grid_to_table(grid: Grid, name: str) -> tuple[SignalTable, bool]:
-    """Return the channels, and whether times or row numbers show that no row is missing."""
+def _grid_to_table(grid: Grid, name: str) -> SignalTable:
     rows, width = grid.values.shape
     stated_hz = stated_rate_hz(grid.titles)
     if rows == 1:
-        return SignalTable(grid.values, rate_hz=stated_hz), False
+        return SignalTable(grid.values, rate_hz=stated_hz)
     headings = _parse_headings(grid, name)
     if not any(label for label, _ in headings) and width > max(rows, _MAX_UNNAMED_COLUMNS):
         warning = f"The table is wider than it is long, so each of its {rows} rows is a channel."
-        return SignalTable(grid.values, rate_hz=stated_hz, warnings=(warning,)), False
+        return SignalTable(grid.values, rate_hz=stated_hz, warnings=(warning,))
     if width > MAX_CHANNELS:
         raise EegopsError(f"{name} has {width} columns. Give at most {MAX_CHANNELS} channels.")
-    return _drop_counters(grid, headings, stated_hz, name)
-
-
-def _parse_plain_column(data: bytes) -> NDArray[np.float64] | None:
-    """Parse one plain number a line, or return None. This is the fast path."""
-    if not is_plain_column(data):
-        return None
-    try:
-        return np.array(list(map(float, data.rstrip().split(b"\n"))))
-    except ValueError:
-        return None
-
-
-def _drop_counters(
-    grid: Grid, headings: Sequence[tuple[str, str]], rate_hz: float | None, name: str
-) -> tuple[SignalTable, bool]:
-    """Drop the time and row-number columns. The result is as for `_grid_to_table`."""
     kept: list[int] = []
-    messages, stated_hz, contiguous = [], rate_hz, False
+    messages, rate_hz, contiguous = [], stated_hz, False
     for index, (label, unit) in enumerate(headings):
         leading = not kept and not is_electrode(label) and index + 1 < len(headings)
         unit = "s" if index in grid.clock_columns else unit
@@ -120,7 +133,7 @@ def _drop_counters(
     if not kept:
         raise EegopsError(f"{name} has only times or row numbers. Add a column of samples.")
     columns = tuple((headings[index][0], headings[index][1] or "uV") for index in kept)
-    return SignalTable(grid.values.T[kept], columns, rate_hz, tuple(messages)), contiguous
+    return SignalTable(grid.values.T[kept], columns, rate_hz, tuple(messages), contiguous)
 
 
 def _parse_headings(grid: Grid, name: str) -> list[tuple[str, str]]:

@@ -14,12 +14,16 @@ from numpy.typing import NDArray
 
 from eegops.errors import EegopsError
 from eegops.recordings.channels import is_electrode, uv_per_unit
-from eegops.recordings.formats.time_columns import (
-    SECONDS_PER_UNIT,
-    clock_seconds,
-    is_counter_heading,
+from eegops.recordings.formats import time_columns
+from eegops.recordings.formats.time_columns import clock_seconds
+from eegops.recordings.text import (
+    cell_at,
+    is_missing,
+    may_be_thousands,
+    parse_number,
+    quoted,
+    split_cells,
 )
-from eegops.recordings.text import is_missing, may_be_thousands, parse_number, quoted, split_cells
 
 _MAX_TITLE_ROWS = 200
 _SNIFF_LINES = 50
@@ -45,8 +49,7 @@ class Remark:
 class CleanedLines:
     """The `lines` that remain after cleaning, with their line numbers, counted from 1.
 
-    `skipped_lines` are the rows with no sample, and `text_columns` the headings of the columns that
-    were taken out.
+    `skipped_lines` had no sample. `text_columns` are the headings of the columns taken out.
     """
 
     lines: list[str]
@@ -87,7 +90,7 @@ def read_grid(lines: list[str], name: str) -> Grid:
 
 
 def is_unit(text: str) -> bool:
-    return text.lower() in SECONDS_PER_UNIT or uv_per_unit(text) is not None
+    return text.lower() in time_columns.SECONDS_PER_UNIT or uv_per_unit(text) is not None
 
 
 def is_unit_row(cells: Sequence[str]) -> bool:
@@ -144,14 +147,11 @@ def _has_decimal_commas(lines: Sequence[str], name: str) -> bool:
 
 
 def _find_first_row(lines: Sequence[str], delimiter: str, name: str) -> int:
-    """Find the index of the first row of samples."""
     rows = [_trimmed_cells(line, delimiter) for line in lines[:_MAX_TITLE_ROWS]]
     first = next((i for i, cells in enumerate(rows) if _is_sample_row(cells)), None)
     if first is None:
         # A row of samples with a word in it: reading it gives the error that points there.
-        mostly_numeric = (
-            i for i, cells in enumerate(rows) if 2 * sum(map(_is_value, cells)) >= len(cells)
-        )
+        mostly_numeric = (i for i, r in enumerate(rows) if 2 * sum(map(_is_value, r)) >= len(r))
         if (first := next(mostly_numeric, None)) is None:
             raise EegopsError(
                 f"{name} holds no samples. Give a recording such as an EDF, or text with a "
@@ -214,15 +214,12 @@ def _parse_values_fast(body: Sequence[str], delimiter: str) -> NDArray[np.float6
 
 
 def _parse_values(
-    body: Sequence[str],
-    delimiter: str,
-    clock_columns: frozenset[int],
-    name: str,
-    lines: Sequence[int],
+    body: list[str], delimiter: str, clock_columns: frozenset[int], name: str, lines: Sequence[int]
 ) -> NDArray[np.float64]:
     width = len(_trimmed_cells(body[0], delimiter))
     if len(body) > 1 and len({len(_trimmed_cells(line, delimiter)) for line in body[1:3]}) == 1:
         width = max(width, len(_trimmed_cells(body[1], delimiter)))
+    parsers = [clock_seconds if i in clock_columns else parse_number for i in range(width)]
     rows = []
     separators = _DecimalSeparators()
     for line, text in zip(lines, body, strict=True):
@@ -233,9 +230,7 @@ def _parse_values(
                 "above. Give every line one value for each channel."
             )
         cells += [""] * (width - len(cells))
-        row = [
-            (clock_seconds if i in clock_columns else parse_number)(c) for i, c in enumerate(cells)
-        ]
+        row = [parse(cell) for parse, cell in zip(parsers, cells, strict=True)]
         if None in row:
             cell = cells[row.index(None)]
             raise EegopsError(
@@ -270,9 +265,8 @@ class _DecimalSeparators:
     def check(self, name: str, delimiter: str) -> None:
         for separator, (line, cell) in self._ambiguous.items():
             unusual = separator == ("." if delimiter == ";" else ",")
-            if separator not in self._certain and (
-                self._certain or (self._has_integers and unusual)
-            ):
+            is_suspect = self._certain or (self._has_integers and unusual)
+            if is_suspect and separator not in self._certain:
                 raise EegopsError(
                     f"{name}, line {line}: {quoted(cell)} may mean thousands or decimals. Save "
                     "the file without thousands separators."
@@ -286,52 +280,38 @@ def _clean_lines(lines: list[str], delimiter: str) -> CleanedLines:
     numeric = _numeric_columns(tail)
     if not numeric or max(map(len, tail)) < 2:
         return unchanged
-    starts = (
-        i for i, line in enumerate(lines) if _has_values(split_cells(line, delimiter), numeric)
-    )
-    first = next(starts, len(lines))
+    split = (split_cells(line, delimiter) for line in lines)
+    first = next((i for i, cells in enumerate(split) if _has_values(cells, numeric)), len(lines))
     if len(lines) - first < 2 or not any(map(_NOT_ONLY_NUMBERS.search, lines[first:])):
         return unchanged
     rows = [split_cells(line, delimiter) for line in lines]
     above = [cells for cells in rows[:first] if len(cells) > max(numeric)]
     headings = next((cells for cells in reversed(above) if _is_heading(cells, numeric)), [])
-    signals = [i for i in numeric if not is_counter_heading(_cell_at(headings, i))]
+    signals = [i for i in numeric if not time_columns.is_counter_heading(cell_at(headings, i))]
     while first and _is_marker_row(rows[first - 1], numeric, signals):
         first -= 1
-    width = max(map(len, (headings, *rows[first:])))
-    text_columns = [
-        i for i in range(width) if _is_text_column(_cell_at(headings, i), rows[first:], i)
-    ]
+    body = rows[first:]
+    width = max(map(len, (headings, *body)))
+    text_columns = [i for i in range(width) if _is_text_column(cell_at(headings, i), body, i)]
     signals = [i for i in signals if i not in text_columns]
     kept: list[str] = []
     line_numbers, skipped, notes = [], [], []
     for i, cells in enumerate(rows):
-        words = [_cell_at(cells, column) for column in text_columns]
-        remark = "; ".join(word for word in words if not is_missing(word)) if i >= first else ""
-        if i >= first and (
-            not any(cells) or (remark and not any(_cell_at(cells, c) for c in signals))
-        ):
-            skipped.append(i + 1)
-            if remark:
-                notes.append((len(kept) - first, 0, remark))
-            continue
         if i >= first:
+            words = (cell_at(cells, column) for column in text_columns)
+            remark = "; ".join(word for word in words if not is_missing(word))
+            if not any(cells) or (remark and not any(cell_at(cells, c) for c in signals)):
+                skipped.append(i + 1)
+                if remark:
+                    notes.append((len(kept) - first, 0, remark))
+                continue
             notes.append((len(kept) - first, 1, remark))
-        in_table = i >= first or len(cells) > max(numeric)
-        if in_table and text_columns:
-            kept.append(_join_without(cells, text_columns, delimiter))
-        else:
-            kept.append(lines[i])
+        has_text = text_columns and (i >= first or len(cells) > max(numeric))
+        kept.append(_join_without(cells, text_columns, delimiter) if has_text else lines[i])
         line_numbers.append(i + 1)
-    filled = [
-        i for i in text_columns if any(_cell_at(cells, i) for cells in (headings, *rows[first:]))
-    ]
-    text_headings = [_cell_at(headings, i) or f"column {i + 1}" for i in filled]
+    filled = [i for i in text_columns if any(cell_at(cells, i) for cells in (headings, *body))]
+    text_headings = [cell_at(headings, i) or f"column {i + 1}" for i in filled]
     return CleanedLines(kept, line_numbers, skipped, text_headings, _merge_remarks(notes))
-
-
-def _cell_at(cells: Sequence[str], index: int) -> str:
-    return cells[index] if index < len(cells) else ""
 
 
 def _is_value(cell: str) -> bool:
@@ -339,46 +319,38 @@ def _is_value(cell: str) -> bool:
 
 
 def _has_values(cells: Sequence[str], columns: Sequence[int]) -> bool:
-    return all(_is_value(_cell_at(cells, index)) for index in columns)
+    return all(_is_value(cell_at(cells, index)) for index in columns)
 
 
 def _numeric_columns(rows: Sequence[Sequence[str]]) -> list[int]:
     filled = [cells for cells in rows if any(map(_is_value, cells))]
-    return [
-        index
-        for index in range(max(map(len, filled), default=0))
-        if 2 * sum(_is_value(_cell_at(cells, index)) for cells in filled) > len(filled)
-    ]
+    width = max(map(len, filled), default=0)
+    counts = [sum(_is_value(cell_at(cells, index)) for cells in filled) for index in range(width)]
+    return [index for index, count in enumerate(counts) if 2 * count > len(filled)]
 
 
 def _is_heading(cells: Sequence[str], numeric: Sequence[int]) -> bool:
     named = [cells[index] for index in numeric if cells[index] and not _is_value(cells[index])]
-    return 2 * len(named) >= len(numeric) and not all(
-        re.fullmatch(r"\W*.?[Vs]\W*|-", n) for n in named
-    )
+    only_units = all(re.fullmatch(r"\W*.?[Vs]\W*|-", cell) for cell in named)
+    return 2 * len(named) >= len(numeric) and not only_units
 
 
 def _is_marker_row(cells: Sequence[str], numeric: Sequence[int], signals: Sequence[int]) -> bool:
     counters = [i for i in numeric if i not in signals]
-    return (
-        bool(counters)
-        and _has_values(cells, counters)
-        and not any(_cell_at(cells, i) for i in signals)
-    )
+    has_signal = any(cell_at(cells, i) for i in signals)
+    return bool(counters) and _has_values(cells, counters) and not has_signal
 
 
 def _is_text_column(heading: str, rows: Sequence[Sequence[str]], index: int) -> bool:
-    cells = [cell for cells in rows if (cell := _cell_at(cells, index))]
+    cells = [cell for cells in rows if (cell := cell_at(cells, index))]
     if is_electrode(heading):
         return False
-    if _MARKER_HEADING.fullmatch(heading) and (
-        len(cells) < len(rows) or not all(map(_is_value, cells))
-    ):
+    is_full = len(cells) == len(rows)
+    if _MARKER_HEADING.fullmatch(heading) and not (is_full and all(map(_is_value, cells))):
         return True
     n_damaged = sum(is_missing(cell) or bool(_NUMBER_WITH_UNIT.fullmatch(cell)) for cell in cells)
-    return not any(map(_is_value, cells)) and (
-        bool(heading or cells) and n_damaged < max(len(cells), 1)
-    )
+    has_words = n_damaged < len(cells) if cells else bool(heading)
+    return has_words and not any(map(_is_value, cells))
 
 
 def _join_without(cells: Sequence[str], columns: Sequence[int], delimiter: str) -> str:

@@ -34,10 +34,7 @@ _MAX_DELAY_S = 0.25
 
 @dataclass(frozen=True)
 class CounterColumn:
-    """A column of times or row numbers. Row numbers give no `rate_hz`.
-
-    It is `contiguous` if it shows that no row is missing.
-    """
+    """Times, or row numbers (no `rate_hz`). It is `contiguous` if it shows no row is missing."""
 
     rate_hz: float | None = None
     warning: str | None = None
@@ -56,7 +53,6 @@ def clock_seconds(text: str) -> float | None:
 
 
 def stated_rate_hz(titles: Sequence[str]) -> float | None:
-    """Find a sampling rate in a file's title lines, or return None."""
     if not (stated := _STATED_RATE.search("\n".join(titles))):
         return None
     return (parse_number(stated[1]) or 0.0) * (1000 if stated[2] else 1)
@@ -91,18 +87,16 @@ def parse_counter(
     elif not timed and not (leading and _is_rising(values)):
         return None
     if (row := _first_uneven_row(values)) is not None:
-        if (
-            timed
-            and stated_hz
-            and len(values) >= _MIN_UNEVEN_ROWS
-            and _are_arrival_times(values, stated_hz)
-        ):
+        is_long = len(values) >= _MIN_UNEVEN_ROWS
+        if timed and stated_hz and is_long and _are_arrival_times(values, stated_hz):
             return CounterColumn(contiguous=False)
         raise EegopsError(
             f"{name}, line {lines[row]}: the times or row numbers do not rise in even "
             "steps. Restore the missing rows, or split the file there."
         )
-    step = _fit_step(values)
+    # Least squares average out the rounding of the times.
+    rows = np.arange(len(values)) - (len(values) - 1) / 2
+    step = float(np.sum(rows * (values - values[0])) / np.sum(rows**2))
     if scale is None and (abs(step - 1) < 1e-9 or _ROW_NUMBER.fullmatch(key)):
         return CounterColumn()
     warning = None
@@ -131,10 +125,9 @@ def _are_arrival_times(values: NDArray[np.float64], rate_hz: float) -> bool:
 def _is_rising(values: NDArray[np.float64]) -> bool:
     if len(values) < _MIN_EVEN_ROWS or np.any(np.diff(values) < 0):
         return False
-    many_values = int(np.count_nonzero(np.diff(values))) >= _MIN_UNEVEN_ROWS
-    return many_values or (
-        len(np.unique(values)) >= _MIN_EVEN_ROWS and _first_uneven_row(values) is None
-    )
+    if np.count_nonzero(np.diff(values)) >= _MIN_UNEVEN_ROWS:
+        return True
+    return len(np.unique(values)) >= _MIN_EVEN_ROWS and _first_uneven_row(values) is None
 
 
 def _first_uneven_row(values: NDArray[np.float64]) -> int | None:
@@ -153,12 +146,6 @@ def _first_uneven_row(values: NDArray[np.float64]) -> int | None:
     return int(drift.argmax()) if drift.max() > 3 * max(mean, high) else None
 
 
-def _fit_step(values: NDArray[np.float64]) -> float:
-    """Fit the step by least squares, which averages out the rounding of the times."""
-    rows = np.arange(len(values)) - (len(values) - 1) / 2
-    return float(np.sum(rows * (values - values[0])) / np.sum(rows**2))
-
-
 def _simplest_rate_hz(values: NDArray[np.float64], step: float, scale: float) -> float:
     """Return the rate with the fewest decimals that the times allow."""
     if step * scale < 1e-12:
@@ -167,6 +154,4 @@ def _simplest_rate_hz(values: NDArray[np.float64], step: float, scale: float) ->
     scatter = np.std(values - values[0] - step * np.arange(len(values)))
     tolerance_hz = rate_hz * max(scatter / (step * len(values)), 1e-9)
     roundings = (round(rate_hz, decimals) for decimals in range(7))
-    return next(
-        (rounded for rounded in roundings if abs(rounded - rate_hz) <= tolerance_hz), rate_hz
-    )
+    return next((hz for hz in roundings if abs(hz - rate_hz) <= tolerance_hz), rate_hz)

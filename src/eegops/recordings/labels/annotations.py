@@ -9,7 +9,6 @@ from dataclasses import dataclass, replace
 from itertools import pairwise
 
 from eegops.errors import EegopsError, some
-from eegops.recordings.labels import vocabulary
 from eegops.recordings.labels.code_pages import in_own_script
 from eegops.recordings.labels.note_meaning import ParsedNote, Says, Wording, meaning
 from eegops.recordings.labels.seizure_times import (
@@ -21,6 +20,7 @@ from eegops.recordings.labels.seizure_times import (
     check_min_duration,
     make_seizure,
 )
+from eegops.recordings.labels.vocabulary import CLINICAL
 from eegops.recordings.recording import Event, Recording
 
 OTHER_WORDS = "its seizure word is not among data.seizure_words"
@@ -34,19 +34,20 @@ _MAX_BARE_MARKER_S = 600.0
 # How far from a seizure a remark on it may lie, and how far a repeat of its marker.
 _REMARK_S = 60.0
 _REPEAT_S = 5.0
+_UNAMBIGUOUS = (Says.SEIZURE, Says.NOTHING)
 _NUMBERED = re.compile(r"(?i)(?:#|sz|seizure|\bno\.?)[ _]*(\d{1,3})(?![\d:.]| ?(?:s|sec|min)\b)")
 
 
 @dataclass(frozen=True, eq=False)
 class Note:
-    """An annotation or a table row. `where` is its file and, in a table, its line.
-
-    It is `coded` if its label is one of its format's seizure codes.
-    """
+    """An annotation or a table row. `where` is its file and, in a table, its line."""
 
     event: Event
     where: str
-    coded: bool = False
+    coded: bool = False  # its label is one of its format's seizure codes
+
+
+_Meanings = dict[Note, ParsedNote]
 
 
 @dataclass
@@ -55,6 +56,7 @@ class _Candidate:
 
     first: Note
     parsed: ParsedNote
+    awaits_end: bool  # its first note lasts only as long as a marker
     last: Note | None = None
 
     @property
@@ -69,9 +71,8 @@ class _Candidate:
 def labels_in(recording: Recording, wording: Wording) -> Labels:
     """Extract the seizures that a recording's annotations mark."""
     labels = interpret([Note(event, recording.name) for event in recording.annotations], wording)
-    labels = replace(
-        labels, seizures=tuple(_clip_to_recording(recording, s) for s in labels.seizures)
-    )
+    clipped = tuple(_clip_to_recording(recording, seizure) for seizure in labels.seizures)
+    labels = replace(labels, seizures=clipped)
     check_min_duration(labels.events, recording.name)
     return labels
 
@@ -89,15 +90,8 @@ def interpret(notes: Sequence[Note], wording: Wording) -> Labels:
     used = {note for span in spans for note in (span.first, span.last)}
     unused = [note for note in notes if note not in used]
     _reject_ambiguous(unused, meanings, spans)
-    return Labels(
-        tuple(map(_to_seizure, spans)),
-        tuple(
-            LeftOut(
-                n.event, _skip_reason(n, meanings[n], wording), meanings[n].says is Says.NO_SEIZURE
-            )
-            for n in unused
-        ),
-    )
+    left_out = (_leave_out(note.event, meanings[note], wording) for note in unused)
+    return Labels(tuple(map(_to_seizure, spans)), tuple(left_out))
 
 
 def _parse(note: Note, wording: Wording) -> ParsedNote:
@@ -110,14 +104,10 @@ def _parse(note: Note, wording: Wording) -> ParsedNote:
     return meaning(note.event.label, replace(wording, seizure_words=(note.event.label,)))
 
 
-def _reclassify_eeg_markers(meanings: dict[Note, ParsedNote]) -> dict[Note, ParsedNote]:
+def _reclassify_eeg_markers(meanings: _Meanings) -> _Meanings:
     """Reclassify "EEG start" or "EEG end" near a clinical marker as a seizure's marker."""
     markers = {note: set(_note_words(note)) for note, parsed in meanings.items() if parsed.edge}
-    clinical = [
-        note
-        for note, words in markers.items()
-        if meanings[note].says is Says.SEIZURE and words & vocabulary.CLINICAL
-    ]
+    clinical = [n for n in markers if meanings[n].says is Says.SEIZURE and markers[n] & CLINICAL]
     return {
         note: replace(meanings[note], says=Says.SEIZURE)
         for note, words in markers.items()
@@ -132,7 +122,7 @@ def _reclassify_eeg_markers(meanings: dict[Note, ParsedNote]) -> dict[Note, Pars
     }
 
 
-def _uniform_duration_s(notes: Sequence[Note], meanings: dict[Note, ParsedNote]) -> float | None:
+def _uniform_duration_s(notes: Sequence[Note], meanings: _Meanings) -> float | None:
     """Return the duration that a program gave every note, unless they abut as epoch labels do."""
     if (
         len({note.event.duration_s for note in notes}) != 1
@@ -143,71 +133,53 @@ def _uniform_duration_s(notes: Sequence[Note], meanings: dict[Note, ParsedNote])
     return notes[0].event.duration_s
 
 
-def _pair_markers(notes: Sequence[Note], meanings: dict[Note, ParsedNote]) -> list[_Candidate]:
+def _pair_markers(notes: Sequence[Note], meanings: _Meanings) -> list[_Candidate]:
     """Pair start markers with end markers, and return the seizures that have a length."""
-    nominal = {
-        n.event.duration_s
-        for n in notes
-        if meanings[n].edge == "end" and _is_unambiguous(meanings[n])
-    }
+    ends = [n for n in notes if meanings[n].edge == "end" and meanings[n].says in _UNAMBIGUOUS]
+    nominal = {note.event.duration_s for note in ends}
     uniform_s = _uniform_duration_s(notes, meanings)
     spans: list[_Candidate] = []
     opened: _Candidate | None = None
     closed: _Candidate | None = None
-
-    def has_length(span: _Candidate) -> bool:
-        """Check whether it has an end marker, or a duration that can be its length."""
-        length_s = span.first.event.duration_s
-        if span.parsed.edge:
-            return bool(span.last) or (not awaits_end(span) and length_s != uniform_s)
-        return bool(span.last) or length_s > (_MAX_MARKER_S if length_s == uniform_s else 0)
-
-    def awaits_end(span: _Candidate) -> bool:
-        length_s = span.first.event.duration_s
-        return length_s <= _MAX_MARKER_S or length_s in nominal
-
     for note in notes:
-        parsed, time_s = meanings[note], note.event.onset_s
+        parsed, length_s = meanings[note], note.event.duration_s
         if parsed.edge == "end" and parsed.says is not Says.OTHER:
             if opened and _differ_in_number(opened.first, note):
                 continue
-            if opened and _closes(parsed, opened, awaits_end(opened), time_s):
+            if opened and _closes(parsed, opened, note.event.onset_s):
                 opened.last, closed, opened = note, opened, None
             elif closed and not opened and _prolongs(note, parsed, closed):
                 closed.last = note
         elif parsed.says is Says.SEIZURE or (parsed.says is Says.NO_SEIZURE and parsed.edge):
-            span = _Candidate(note, parsed)
+            span = _Candidate(note, parsed, length_s <= _MAX_MARKER_S or length_s in nominal)
             spans.append(span)
-            if not opened or not _stays_open(
-                opened, awaits_end(opened), span, not awaits_end(span)
-            ):
+            if not opened or not _stays_open(opened, span):
                 opened = span
-    complete = [span for span in spans if span.parsed.says is Says.SEIZURE and has_length(span)]
+    complete = [s for s in spans if s.parsed.says is Says.SEIZURE and _has_length(s, uniform_s)]
     for span in spans:
         if span.parsed.says is Says.NO_SEIZURE and span.last:
             meanings[span.last] = span.parsed
     # A momentary marker inside a seizure is a remark on it.
-    long = [span for span in complete if span.last or not awaits_end(span)]
-    return [
-        span
-        for span in complete
-        if span.last or not awaits_end(span) or not _is_near(span.first, long, 0)
-    ]
+    long = [span for span in complete if span.last or not span.awaits_end]
+    return [s for s in complete if s.last or not s.awaits_end or not _is_near(s.first, long, 0)]
 
 
-def _is_unambiguous(parsed: ParsedNote) -> bool:
-    return parsed.says in (Says.SEIZURE, Says.NOTHING)
+def _has_length(span: _Candidate, uniform_s: float | None) -> bool:
+    """Check whether it has an end marker, or a duration that can be its length."""
+    length_s = span.first.event.duration_s
+    if span.parsed.edge:
+        return bool(span.last) or (not span.awaits_end and length_s != uniform_s)
+    return bool(span.last) or length_s > (_MAX_MARKER_S if length_s == uniform_s else 0)
 
 
-def _closes(end: ParsedNote, span: _Candidate, waiting: bool, time_s: float) -> bool:
-    """Check whether an end marker ends the open candidate."""
+def _closes(end: ParsedNote, span: _Candidate, time_s: float) -> bool:
     if span.parsed.says is Says.NO_SEIZURE:
         return True
-    if not _is_unambiguous(end):
+    if end.says not in _UNAMBIGUOUS:
         return False
     if end.says is Says.NOTHING:
-        return waiting and time_s - span.onset_s <= _MAX_BARE_MARKER_S
-    return waiting or (span.parsed.edge == "start" and time_s > span.offset_s)
+        return span.awaits_end and time_s - span.onset_s <= _MAX_BARE_MARKER_S
+    return span.awaits_end or (span.parsed.edge == "start" and time_s > span.offset_s)
 
 
 def _prolongs(note: Note, end: ParsedNote, span: _Candidate) -> bool:
@@ -220,14 +192,14 @@ def _prolongs(note: Note, end: ParsedNote, span: _Candidate) -> bool:
     )
 
 
-def _stays_open(opened: _Candidate, waiting: bool, new: _Candidate, lasting: bool) -> bool:
+def _stays_open(opened: _Candidate, new: _Candidate) -> bool:
     """Check whether the next end marker still belongs to the open seizure, and not the new one."""
     if opened.parsed.says is Says.NO_SEIZURE:
         return False
-    if not waiting:
+    if not opened.awaits_end:
         return new.onset_s < opened.offset_s
     since_s = new.onset_s - opened.onset_s
-    if lasting and not new.parsed.edge:
+    if not new.awaits_end and not new.parsed.edge:
         return since_s > _REPEAT_S
     if new.parsed.says is Says.NO_SEIZURE:
         return since_s <= _SAME_SEIZURE_S
@@ -266,9 +238,7 @@ def _is_near(note: Note, spans: Sequence[_Candidate], margin_s: float) -> bool:
     )
 
 
-def _reject_ambiguous(
-    unused: Sequence[Note], meanings: dict[Note, ParsedNote], spans: Sequence[_Candidate]
-) -> None:
+def _reject_ambiguous(unused: list[Note], meanings: _Meanings, spans: list[_Candidate]) -> None:
     ambiguous, start = [], None
     for note in unused:
         parsed = meanings[note]
@@ -307,26 +277,25 @@ def _unpaired_error(note: Note, parsed: ParsedNote) -> EegopsError:
     )
 
 
-def _skip_reason(note: Note, parsed: ParsedNote, wording: Wording) -> str:
+def _leave_out(note: Event, parsed: ParsedNote, wording: Wording) -> LeftOut:
     if parsed.says in (Says.SEIZURE, Says.MAYBE):
-        return "it is a remark on a seizure that other notes mark"
+        return LeftOut(note, "it is a remark on a seizure that other notes mark")
     if parsed.says is Says.OTHER:
-        if meaning(note.event.label, replace(wording, ignore_notes=())) != parsed:
-            return "data.ignore_notes has it"
-        if meaning(note.event.label, Wording()).says is Says.SEIZURE:
-            return OTHER_WORDS
+        if meaning(note.label, replace(wording, ignore_notes=())) != parsed:
+            return LeftOut(note, "data.ignore_notes has it")
+        if meaning(note.label, Wording()).says is Says.SEIZURE:
+            return LeftOut(note, OTHER_WORDS)
     if parsed.says is Says.NO_SEIZURE:
-        return "it says that this is no seizure"
-    return "it names no seizure"
+        return LeftOut(note, "it says that this is no seizure", denies=True)
+    return LeftOut(note, "it names no seizure")
 
 
 def _to_seizure(span: _Candidate) -> Seizure:
     event = make_seizure(span.onset_s, span.offset_s, span.first.where)
-    notes = " to ".join(_quote(note) for note in (span.first, span.last) if note)
     first = span.first.event
     kind = first.label.lower() if span.first.coded and not span.parsed.edge else "sz"
     event = replace(first, duration_s=event.duration_s, label=kind if kind[:2] == "sz" else "sz")
-    return Seizure(event, notes)
+    return Seizure(event, " to ".join(_quote(note) for note in (span.first, span.last) if note))
 
 
 def _quote(note: Note) -> str:

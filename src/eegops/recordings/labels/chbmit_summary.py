@@ -55,9 +55,8 @@ def _entry_seizures(entry: _Entry) -> tuple[Event, ...]:
     kinds = [kind for kind, _ in entry.times]
     times_s = [time_s for _, time_s in entry.times]
     if entry.stated_count != len(kinds) / 2 or kinds != ["start", "end"] * (len(kinds) // 2):
-        raise _summary_error(
-            entry.where, "this file's 'Number of Seizures' does not match its start and end times"
-        )
+        cause = "this file's 'Number of Seizures' does not match its start and end times"
+        raise _summary_error(entry.where, cause)
     pairs = zip(times_s[::2], times_s[1::2], strict=True)
     return merge_overlaps(make_seizure(*pair, entry.where) for pair in pairs)
 

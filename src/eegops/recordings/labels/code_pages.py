@@ -10,10 +10,7 @@ _MAX_CHANCE_MATCH_BYTES = 4
 
 
 def in_own_script(texts: Sequence[str], words: Sequence[str]) -> list[str]:
-    """Decode the texts again, in the code page that reveals the most known words.
-
-    The known words are the user's `words` and those of `vocabulary`.
-    """
+    """Decode the texts again, in the code page that reveals most of `words` and `vocabulary`."""
     distinct = list(dict.fromkeys(text for text in texts if not text.isascii()))
     # Length is in bytes, so that even a pair of ideographs is long enough to be evidence.
     built_in = (word for word in vocabulary.ALL if len(word.encode()) > _MAX_CHANCE_MATCH_BYTES)
@@ -21,18 +18,13 @@ def in_own_script(texts: Sequence[str], words: Sequence[str]) -> list[str]:
     pattern = re.compile("|".join(map(re.escape, known)))
     decodings = [distinct] + [[_redecode(text, page) for text in distinct] for page in _CODE_PAGES]
     scores = [sum(len(pattern.findall(vocabulary.fold(t))) for t in page) for page in decodings]
-    best = decodings[scores.index(max(scores))]
-    chosen = dict(zip(distinct, best, strict=True))
+    chosen = dict(zip(distinct, decodings[scores.index(max(scores))], strict=True))
     return [chosen.get(text, text) for text in texts]
 
 
 def _redecode(text: str, page: str) -> str:
     try:
-        return b"".join(map(_original_bytes, text)).decode(page)
+        # A letter came from its Western byte, or from bytes that were valid UTF-8 by chance.
+        return b"".join(c.encode("cp1252", "ignore") or c.encode() for c in text).decode(page)
     except UnicodeError:
         return text
-
-
-def _original_bytes(letter: str) -> bytes:
-    """Recover a letter's bytes: its Western byte, or bytes that were valid UTF-8 by chance."""
-    return letter.encode("cp1252", "ignore") or letter.encode()

@@ -7,7 +7,7 @@ import os
 import posixpath
 import re
 import unicodedata
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from datetime import datetime, timedelta
@@ -65,10 +65,7 @@ _MODE_DESCRIPTIONS = {
 
 @dataclass(frozen=True)
 class ManifestEntry:
-    """One recording of a manifest.
-
-    `file` is relative to the manifest's folder. `label` is None in a manifest of seizure times.
-    """
+    """A recording. `file` is relative to the manifest. `label` is None if it lists only times."""
 
     file: str
     path: Path
@@ -93,11 +90,15 @@ class _Time:
     of_day: bool = False
 
 
+_TimePair = tuple[_Time | float, _Time | float]
+_FileRow = tuple[TextRow, Path]
+_RowsByFile = dict[str, list[TextRow]]
+
+
 def read_manifest(path: str | Path, times: TimeMode | None = None) -> tuple[ManifestEntry, ...]:
     """Return an entry for each file, in the order of their first rows.
 
-    `times` says whether 01:30:00 is a time of day or an elapsed time, where the recordings allow
-    both.
+    `times` says whether 01:30:00 is a time of day or an elapsed time, where the files allow both.
     """
     path = Path(path)
     reader = read_sheet if path.suffix.lower() == ".xlsx" else read_table
@@ -116,22 +117,20 @@ def read_manifest(path: str | Path, times: TimeMode | None = None) -> tuple[Mani
         raise rows[0].error("the label is empty. Give every recording its class.")
     if not patients:
         warn(f"{path} names no patients, so each recording is taken as a different person's.")
-    by_file: dict[str, list[TextRow]] = {}
+    by_file: _RowsByFile = {}
     for row in rows:
         by_file.setdefault(_resolve_file(row, path.parent), []).append(row)
-    seizures = _seizures_by_file(by_file, times, path)
+    seizures = _file_labels(by_file, times, path)
     return tuple(
         ManifestEntry(
             file=file,
             path=path.parent / file,
-            patient=_common_value(
-                group, "patient", [patients.get(row.text("patient")) for row in group]
-            ),
-            label=_common_value(group, "label", [labels.get(row.text("label")) for row in group]),
+            patient=_common_value(group, "patient", patients),
+            label=_common_value(group, "label", labels),
             events=seizures[file].events,
             labels=seizures[file],
-            rate_hz=_common_value(group, "rate_hz", [_parse_rate(row) for row in group]),
-            site=_common_value(group, "site", [sites.get(row.text("site")) for row in group]),
+            rate_hz=_common_value(group, "rate_hz", _parse_rates(group)),
+            site=_common_value(group, "site", sites),
         )
         for file, group in by_file.items()
     )
@@ -174,12 +173,11 @@ def _resolve_file(row: TextRow, folder: Path) -> str:
     raise row.error(f"there is no file {typed!r} in {folder}. Check its spelling and case{advice}.")
 
 
-def _common_value(
-    rows: Sequence[TextRow], column: str, values: Sequence[_Value | None]
-) -> _Value | None:
-    """Return the value that a file's rows share, or raise if they disagree."""
+def _common_value(rows: list[TextRow], column: str, values: Mapping[str, _Value]) -> _Value | None:
+    """Return the value that a file's rows share, or raise. `values` are by a cell's text."""
     common = None
-    for row, value in zip(rows, values, strict=True):
+    for row in rows:
+        value = values.get(row.text(column))
         if common is None:
             common = value
         elif value not in (None, common):
@@ -190,14 +188,15 @@ def _common_value(
     return common
 
 
-def _parse_rate(row: TextRow) -> float | None:
-    rate_hz = row.number("rate_hz")
-    return None if rate_hz is None else validate_rate(rate_hz, row.where)
+def _parse_rates(rows: Sequence[TextRow]) -> dict[str, float]:
+    return {
+        row.text("rate_hz"): validate_rate(rate_hz, row.where)
+        for row in rows
+        if (rate_hz := row.number("rate_hz")) is not None
+    }
 
 
-def _seizures_by_file(
-    by_file: dict[str, list[TextRow]], times: TimeMode | None, path: Path
-) -> dict[str, Labels]:
+def _file_labels(by_file: _RowsByFile, times: TimeMode | None, path: Path) -> dict[str, Labels]:
     timed = [(row, file) for file, rows in by_file.items() for row in _seizure_rows(rows)]
     spans = _seizure_spans([(row, path.parent / file) for row, file in timed], times, path)
     seizures: dict[str, list[Seizure]] = {file: [] for file in by_file}
@@ -209,39 +208,34 @@ def _seizures_by_file(
     return {file: Labels(tuple(file_seizures)) for file, file_seizures in seizures.items()}
 
 
-def _seizure_rows(rows: Sequence[TextRow]) -> list[TextRow]:
-    """Select the rows of one file that give a seizure."""
-    timed: list[TextRow] = []
-    empty: list[TextRow] = []
+def _seizure_rows(rows: list[TextRow]) -> list[TextRow]:
     for row in rows:
-        missing = is_missing(row.text(_ONSET)), is_missing(row.text(_OFFSET))
-        if missing[0] != missing[1]:
+        if is_missing(row.text(_ONSET)) != is_missing(row.text(_OFFSET)):
             raise row.error(
                 f"only one of {_ONSET} and {_OFFSET} is given. Give both, or neither for a "
                 "recording with no seizure."
             )
-        (empty if missing[0] else timed).append(row)
-    if timed and empty:
+    empty = [row for row in rows if is_missing(row.text(_ONSET))]
+    if 0 < len(empty) < len(rows):
         raise empty[0].error(
             f"empty times say that {empty[0].text('file')} has no seizure, but another row gives "
             "it one. Fill in the times, or remove the row."
         )
-    return timed
+    return [] if empty else rows
 
 
-def _seizure_spans(
-    rows: Sequence[tuple[TextRow, Path]], mode: TimeMode | None, manifest: Path
-) -> list[Span]:
+def _seizure_spans(rows: Sequence[_FileRow], mode: TimeMode | None, manifest: Path) -> list[Span]:
     """Convert each row's onset and offset to seconds from the start of its file."""
     times = [(_parse_time(row, _ONSET), _parse_time(row, _OFFSET)) for row, _ in rows]
     numbers = [(a, b) for a, b in times if isinstance(a, float) and isinstance(b, float)]
     if numbers and all(_are_days(*pair) for pair in numbers):
-        try:
+        # As seconds they are too short, and the error for that says so.
+        with suppress(_OutsideRecordingError):
             as_days = [(_from_days(a), _from_days(b)) for a, b in times]
             return _resolve_times(rows, as_days, mode, manifest, "fractions of a day, and as ")
-        except _OutsideRecordingError:
-            pass  # as seconds they are too short, and the error for that says so
-    return _resolve_times(rows, times, mode, manifest, "")
+    if len(numbers) == len(times):
+        return numbers
+    return _resolve_times(rows, times, mode, manifest)
 
 
 def _parse_time(row: TextRow, column: str) -> _Time | float:
@@ -280,26 +274,20 @@ def _from_days(time: _Time | float) -> _Time:
 
 
 def _resolve_times(
-    rows: Sequence[tuple[TextRow, Path]],
-    times: Sequence[tuple[_Time | float, _Time | float]],
+    rows: Sequence[_FileRow],
+    times: Sequence[_TimePair],
     mode: TimeMode | None,
     manifest: Path,
-    prefix: str,
+    prefix: str = "",
 ) -> list[Span]:
     """Place the times in their recordings. Exactly one mode must fit every row."""
-    if all(isinstance(time, float) for pair in times for time in pair):
-        return [(a, b) for a, b in times if isinstance(a, float) and isinstance(b, float)]
     recordings = {path: read(path, default_rate_hz=1) for path in {path for _, path in rows}}
-    converters: Mapping[TimeMode, Callable[[_Time, Recording], list[float]]] = {
-        "clock": _clock_to_elapsed,
-        "elapsed": lambda time, _: [] if time.of_day else [time.seconds],
-    }
     fits = {
         candidate: [
-            _candidate_spans(pair, recordings[path], converters[candidate])
+            _candidate_spans(pair, recordings[path], candidate)
             for (_, path), pair in zip(rows, times, strict=True)
         ]
-        for candidate in ([mode] if mode else converters)
+        for candidate in ([mode] if mode else _MODE_DESCRIPTIONS)
     }
     best = max(fits, key=lambda candidate: sum(map(bool, fits[candidate])))
     for (row, path), spans in zip(rows, fits[best], strict=True):
@@ -320,15 +308,11 @@ def _resolve_times(
     return [spans[0] for spans in fits[best]]
 
 
-def _candidate_spans(
-    pair: tuple[_Time | float, _Time | float],
-    recording: Recording,
-    convert: Callable[[_Time, Recording], list[float]],
-) -> list[Span]:
+def _candidate_spans(pair: _TimePair, recording: Recording, mode: str) -> list[Span]:
     """List the spans inside the recording that a pair of times may mean."""
     if isinstance(pair[0], float) and isinstance(pair[1], float):
         return [(pair[0], pair[1])]
-    onsets, offsets = ([t] if isinstance(t, float) else convert(t, recording) for t in pair)
+    onsets, offsets = (_to_elapsed(time, recording, mode) for time in pair)
     # A header's start may have a fraction of a second that the typed time lacks.
     return [
         (round(max(onset_s, 0), 6), round(offset_s, 6))
@@ -339,8 +323,12 @@ def _candidate_spans(
     ]
 
 
-def _clock_to_elapsed(time: _Time, recording: Recording) -> list[float]:
-    """List the seconds from the recording's start at which a time of day occurs."""
+def _to_elapsed(time: _Time | float, recording: Recording, mode: str) -> list[float]:
+    """List the seconds from the recording's start that a time may mean."""
+    if isinstance(time, float):
+        return [time]
+    if mode == "elapsed":
+        return [] if time.of_day else [time.seconds]
     if recording.start is None or _has_untimed_breaks(recording):
         return []
     midnight = recording.start.replace(hour=0, minute=0, second=0, microsecond=0)

@@ -6,6 +6,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from enum import Enum, auto
 from functools import cache, lru_cache
+from itertools import chain
 
 from eegops.recordings.labels import vocabulary as v
 
@@ -19,6 +20,7 @@ _SHORTHAND = {
     r"\bw/o\b": "without",
     r" ?= ?(0|false)$": " no",
 }
+_Phrases = tuple[tuple[str, ...], ...]
 
 
 @dataclass(frozen=True)
@@ -39,10 +41,7 @@ class Says(Enum):
 
 @dataclass(frozen=True)
 class ParsedNote:
-    """A classified note. `edge` is "start", "end" or empty.
-
-    A `plain` note has only seizure words, markers and qualifiers.
-    """
+    """`edge` is start, end or empty. A `plain` note is only seizure words, markers, qualifiers."""
 
     says: Says
     edge: str = ""
@@ -61,9 +60,8 @@ def meaning(text: str, wording: Wording) -> ParsedNote:
     for entry in wording.ignore_notes:
         # To ignore "start" or "seizure" must not lose "seizure start".
         ignored = _classify(entry, wording.seizure_words)
-        may_match_part = parsed.says is not Says.SEIZURE or (
-            ignored.says is Says.SEIZURE and not ignored.plain
-        )
+        is_specific = ignored.says is Says.SEIZURE and not ignored.plain
+        may_match_part = parsed.says is not Says.SEIZURE or is_specific
         if _normalise(text) == _normalise(entry) or (may_match_part and _has_phrase(text, entry)):
             return ParsedNote(Says.OTHER)
     return parsed
@@ -81,12 +79,8 @@ def _classify(text: str, seizure_words: tuple[str, ...]) -> ParsedNote:
     plain = all(word in _MARKERS or word in v.QUALIFIERS for word in rest)
     if any(_normalise(text) == _normalise(word) for word in seizure_words):
         return ParsedNote(Says.SEIZURE, edge, plain)
-    kinds = {
-        kind
-        for clause in clauses
-        for phrase in phrases
-        for kind in _classify_mentions(clause, phrase)
-    }
+    mentions = (_classify_mentions(clause, phrase) for clause in clauses for phrase in phrases)
+    kinds = set(chain.from_iterable(mentions))
     if _is_not_epileptic(words) and not _is_not_epileptic(list(matched)):
         is_uncertain = Says.SEIZURE in kinds and ("?" in text or _is_undecided(words, matched))
         return ParsedNote(Says.MAYBE if is_uncertain else Says.NO_SEIZURE, edge)
@@ -100,11 +94,7 @@ def _classify(text: str, seizure_words: tuple[str, ...]) -> ParsedNote:
 
 
 def _classify_without_seizure_word(
-    clauses: Sequence[Sequence[str]],
-    words: Sequence[str],
-    edge: str,
-    plain: bool,
-    phrases: Sequence[Sequence[str]],
+    clauses: list[list[str]], words: list[str], edge: str, plain: bool, phrases: _Phrases
 ) -> ParsedNote:
     clinical = not (v.ONSETS | v.OFFSETS).isdisjoint(words)
     if edge and plain:
@@ -142,12 +132,10 @@ def _expand_shorthand(text: str) -> str:
 
 
 @cache
-def _seizure_phrases(words: tuple[str, ...]) -> tuple[tuple[str, ...], ...]:
-    has_default_words = not {"seizure", "sz"}.isdisjoint(map(v.fold, words))
-    phrases = (
-        tuple(_tokenise(word, ()))
-        for word in (*words, *(v.ABBREVIATIONS if has_default_words else ()))
-    )
+def _seizure_phrases(words: tuple[str, ...]) -> _Phrases:
+    if not {"seizure", "sz"}.isdisjoint(map(v.fold, words)):
+        words += v.ABBREVIATIONS
+    phrases = (tuple(_tokenise(word, ())) for word in words)
     # A marker given as a seizure word matches only a whole note: "start", but not "photic start".
     return tuple(phrase for phrase in phrases if not _MARKERS.issuperset(phrase))
 
@@ -158,11 +146,8 @@ def _tokenise(text: str, stems: Sequence[str]) -> list[str]:
     if re.search(_IDEOGRAPH, spaced):
         known = sorted((w for w in (*stems, *v.ALL) if re.match(_IDEOGRAPH, w)), key=len)
         spaced = re.sub("|".join([*known[::-1], _IDEOGRAPH]), r" \g<0> ", spaced)
-    return [
-        part
-        for word in re.findall(r"[^\W\d_]+|\d+", spaced)
-        for part in _split_compound(word, stems)
-    ]
+    words = re.findall(r"[^\W\d_]+|\d+", spaced)
+    return [part for word in words for part in _split_compound(word, stems)]
 
 
 def _split_compound(word: str, stems: Sequence[str]) -> list[str]:
@@ -185,7 +170,6 @@ def _find_phrase(words: Sequence[str], phrase: Sequence[str]) -> Iterator[slice]
 
 
 def _classify_mentions(clause: Sequence[str], phrase: Sequence[str]) -> Iterator[Says]:
-    """Classify each occurrence of the phrase in the clause."""
     for match in _find_phrase(clause, phrase):
         before, after = list(clause[: match.start]), clause[match.stop :]
         near = [word for word in before if word not in v.FILLERS][-1:]
@@ -248,7 +232,7 @@ def _is_undecided(words: Sequence[str], matched: set[str]) -> bool:
     return not (v.HEDGES | {"or"}).isdisjoint(set(words) - matched - {"like"})
 
 
-def _is_near_miss(words: Sequence[str], phrases: Sequence[Sequence[str]]) -> bool:
+def _is_near_miss(words: Sequence[str], phrases: _Phrases) -> bool:
     """Check whether a word is a misspelt seizure word, or an unknown compound of one."""
     stems = [phrase[0] for phrase in phrases if len(phrase) == 1]
     long = [stem for stem in stems if len(stem) > _MIN_STEM_LENGTH]

@@ -18,7 +18,7 @@ _HOUR_S, _DAY_S = 3600, 86_400
 _CLOCK = re.compile(r"(?<![\d.:])(\d\d?)[.:]([0-5]\d)[.:]([0-5]\d)(?!\d)")
 _STRAY_SPACE = re.compile(r"(?<=^\d) (?=\d[.:])|(?<=\d[.:]) (?=\d\d)")
 _FIELD = re.compile(
-    r"(file name|registration start time|(?:seizure )?(?:start|end) time) ?:(.*)", re.IGNORECASE
+    r"(?i)(file name|registration start time|(?:seizure )?(?:start|end) time) ?:(.*)"
 )
 
 
@@ -91,10 +91,8 @@ def _match_file_name(field: _Field, recordings: Mapping[str, Recording]) -> str:
     if not matches:
         matches = [name for name in recordings if _normalise_name(name).partition("-")[0] == typed]
     if len(matches) != 1:
-        raise _list_error(
-            field.where,
-            f"{quoted(field.text)} is not one of the patient's files ({', '.join(recordings)})",
-        )
+        cause = f"{quoted(field.text)} is not one of the patient's files ({', '.join(recordings)})"
+        raise _list_error(field.where, cause)
     warn(f"{field.where}: {quoted(field.text)} is read as {matches[0]}.")
     return matches[0]
 
@@ -111,11 +109,8 @@ def _entry_seizure(entry: _Entry, name: str, recording: Recording) -> Event:
         offset_s -= _HOUR_S
         warn(f"{entry.end.where}: this is after the end of {name}, and is read as an hour less.")
     if offset_s > recording.end_s:
-        raise _list_error(
-            entry.start.where,
-            f"the seizure from {onset_s:g} s to {offset_s:g} s is outside {name}, which lasts "
-            f"{recording.end_s:g} s",
-        )
+        cause = f"the seizure from {onset_s:g} s to {offset_s:g} s is outside {name}"
+        raise _list_error(entry.start.where, f"{cause}, which lasts {recording.end_s:g} s")
     return make_seizure(onset_s, offset_s, entry.start.where)
 
 

@@ -28,13 +28,12 @@ _COLUMNS: dict[str, tuple[str, ...]] = {
 }
 # An extra column, only for a recording that has gaps: START-STOP in seconds, between semicolons.
 _GAPS_COLUMN = "recordingGaps"
+_GAP = re.compile(r"(\d{1,9}(?:\.\d+)?)-(\d{1,9}(?:\.\d+)?)")
 # SzCORE's sz and its subtypes, and the Temple University corpus's codes, such as fnsz.
 _SEIZURE_CODE = re.compile(r"sz([_-][\w-]*)?|[a-z]{2}sz|seiz")
 BACKGROUND = ("bckg", "background")
 # The note, or the rest of it, may be in one of these columns.
-_TEXT_COLUMNS: dict[str, tuple[str, ...]] = dict.fromkeys(
-    ("trial_type", "value", "label", "annotation", "description", "note", "comment", "sub_type"), ()
-)
+_TEXT_COLUMNS = (*_COLUMNS["eventType"], "note", "comment", "sub_type")
 _GENERIC_TYPE = re.compile(r"(?i)(comment|note|annotation|event|marker|stimulus)s?|\d+")
 
 
@@ -57,11 +56,8 @@ def is_code(text: str) -> bool:
 def read_events(path: str | Path, wording: Wording | None = None) -> EventsFile:
     """Read the seizures of a file, sorted, with overlaps merged."""
     wording = wording or Wording()
-    rows = read_table(
-        Path(path),
-        _COLUMNS | _TEXT_COLUMNS | {_GAPS_COLUMN: ()},
-        required=("onset", "duration", "eventType"),
-    )
+    columns = _COLUMNS | dict.fromkeys((*_TEXT_COLUMNS, _GAPS_COLUMN), ())
+    rows = read_table(Path(path), columns, required=("onset", "duration", "eventType"))
     if not rows:
         raise EegopsError(f"{path} has no rows. For a recording with no seizure, add a bckg row.")
     duration_s = _recording_duration(rows)
@@ -120,9 +116,7 @@ def _escape_channel(channel: str) -> str:
 def _note_text(row: TextRow, wording: Wording) -> str:
     """Return a row's type, with any cell that changes its meaning, such as `onset` or `PNES`."""
     event_type = row.text("eventType")
-    others = [
-        cell for cell in map(row.text, _TEXT_COLUMNS) if not is_missing(cell) and cell != event_type
-    ]
+    others = [c for c in map(row.text, _TEXT_COLUMNS) if not is_missing(c) and c != event_type]
     if is_missing(event_type) or _GENERIC_TYPE.fullmatch(event_type):
         relevant = (cell for cell in others if meaning(cell, wording).says is not Says.OTHER)
         return next(relevant, others[0] if others else event_type)
@@ -161,8 +155,7 @@ def _parse_note(row: TextRow, wording: Wording) -> Note:
 def _recording_duration(rows: Sequence[TextRow]) -> float | None:
     duration_s = None
     for row in rows:
-        stated_s = row.number("recordingDuration")
-        if stated_s is None:
+        if (stated_s := row.number("recordingDuration")) is None:
             continue
         if not 0 <= stated_s <= MAX_DURATION_S or duration_s not in (None, stated_s):
             raise row.error(
@@ -176,14 +169,11 @@ def _recording_duration(rows: Sequence[TextRow]) -> float | None:
 def _parse_gaps(row: TextRow) -> Spans:
     if is_missing(text := row.text(_GAPS_COLUMN)):
         return ()
-    spans = [
-        re.fullmatch(r"(\d{1,9}(?:\.\d+)?)-(\d{1,9}(?:\.\d+)?)", part) for part in text.split(";")
-    ]
+    spans = [_GAP.fullmatch(part) for part in text.split(";")]
     times_s = [float(time_s) for span in spans if span for time_s in span.groups()]
     if not all(spans) or times_s != sorted(times_s):
-        raise row.error(
-            f"{_GAPS_COLUMN} is {text!r}. Give START-STOP in seconds, in order: 10-20;50-60."
-        )
+        remedy = "Give START-STOP in seconds, in order: 10-20;50-60."
+        raise row.error(f"{_GAPS_COLUMN} is {text!r}. {remedy}")
     return tuple(zip(times_s[::2], times_s[1::2], strict=True))
 
 
