@@ -11,7 +11,6 @@ from eegops.datasets.sources import bern, bonn, physionet, simulated, uci
 from eegops.datasets.sources.folders import list_folder, open_folder
 from eegops.datasets.sources.raw_folder import ListedRecording
 from eegops.datasets.sources.reviewed_labels import reviewed_entries
-from eegops.datasets.sources.source import Source
 from eegops.datasets.task import SEIZURE_TASK, make_task
 from eegops.errors import EegopsError, some, unknown
 from eegops.files import sha256_json
@@ -28,18 +27,8 @@ MIRROR_PREFIX = "$EEGOPS_DATA_MIRROR/"
 # A data set's name is also that of a folder and of a registered model.
 _LONGEST_NAME = 230
 
-CATALOGUE: dict[str, Source] = {
-    source.name: source
-    for source in (
-        bonn.SOURCE,
-        uci.SOURCE,
-        bern.SOURCE,
-        physionet.CHBMIT,
-        physionet.SIENA,
-        simulated.SHORT,
-        simulated.SCALP,
-    )
-}
+_PUBLISHED = (bonn.SOURCE, uci.SOURCE, bern.SOURCE, physionet.CHBMIT, physionet.SIENA)
+CATALOGUE = {source.name: source for source in (*_PUBLISHED, simulated.SHORT, simulated.SCALP)}
 
 
 def open_dataset(reference: Reference, settings: Settings) -> Dataset:
@@ -51,7 +40,8 @@ def open_dataset(reference: Reference, settings: Settings) -> Dataset:
         opened = [open_dataset(part, settings) for part in reference]
         return merge(opened, settings.data.name) if len(opened) > 1 else opened[0]
     dataset = _open_one(reference, settings)
-    prefix = f"{dataset.name}/" if _has_distinct_patients(dataset, settings) else ""
+    distinct = {Path(given).name for given in settings.data.distinct_patients}
+    prefix = f"{dataset.name}/" if distinct & {dataset.name, Path(dataset.reference).name} else ""
     entries = (
         replace(e, site=e.site or dataset.name, group=prefix + e.group) for e in dataset.entries
     )
@@ -64,21 +54,12 @@ def list_dataset(reference: str, settings: Settings) -> tuple[Path, list[ListedR
     if reference not in CATALOGUE:
         folder = dataset_folder(reference)
         return folder, list_folder(folder, settings)[1]
-    dataset = open_dataset(reference, settings)
-    folder, source = settings.workspace.raw(dataset.name), f"the labels of '{dataset.name}'"
-    return folder, [
-        ListedRecording(
-            entry.id,
-            entry.path.relative_to(folder).as_posix(),
-            entry.group,
-            entry.label,
-            entry.events,
-            entry.rate_hz,
-            source=source,
-            reviewed=entry.reviewed,
-        )
-        for entry in dataset.entries
-    ]
+    folder, listed = _fetched_folder(reference, settings.workspace), []
+    for e in open_dataset(reference, settings).entries:
+        file = e.path.relative_to(folder).as_posix()
+        item = ListedRecording(e.id, file, e.group, e.label, e.events, e.rate_hz)
+        listed.append(replace(item, source=f"the labels of '{reference}'", reviewed=e.reviewed))
+    return folder, listed
 
 
 def task_names(settings: Settings, dataset: Reference | None, task: str | None) -> tuple[str, str]:
@@ -124,7 +105,9 @@ def _open_one(reference: str, settings: Settings) -> Dataset:
         return open_folder(dataset_folder(reference), settings, taken=CATALOGUE)
     dataset, patients = CATALOGUE[reference].open(settings), settings.data.patients
     if dataset.continuous:
-        dataset = _apply_reviews(dataset, settings.workspace)
+        folder = _fetched_folder(reference, settings.workspace)
+        entries = reviewed_entries(folder, dataset.entries, settings.workspace)
+        dataset = replace(dataset, entries=tuple(entries))
     if not patients or reference in physionet.DATABASES:  # these fetch only the chosen patients
         return dataset
     if not dataset.continuous:
@@ -134,17 +117,8 @@ def _open_one(reference: str, settings: Settings) -> Dataset:
     return replace(dataset, entries=tuple(e for e in dataset.entries if e.group in groups))
 
 
-def _apply_reviews(dataset: Dataset, workspace: Workspace) -> Dataset:
-    name = dataset.name
-    folder = workspace.corpus(name) if name in physionet.DATABASES else workspace.raw(name)
-    entries = reviewed_entries(folder, dataset.entries, workspace)
-    return replace(dataset, entries=tuple(entries))
-
-
-def _has_distinct_patients(dataset: Dataset, settings: Settings) -> bool:
-    """Return whether `data.distinct_patients` names it, by its name or by its folder."""
-    names = {dataset.name, Path(dataset.reference).name}
-    return any(Path(given).name in names for given in settings.data.distinct_patients)
+def _fetched_folder(name: str, workspace: Workspace) -> Path:
+    return workspace.corpus(name) if name in physionet.DATABASES else workspace.raw(name)
 
 
 def merge(datasets: Sequence[Dataset], name: str | None = None) -> Dataset:
@@ -152,8 +126,9 @@ def merge(datasets: Sequence[Dataset], name: str | None = None) -> Dataset:
     first, *others = ordered = sorted(datasets, key=lambda dataset: dataset.name)
     if len({dataset.name for dataset in ordered}) < len(ordered):
         raise EegopsError("Two of the data sets have one name. Give each once, or rename a folder.")
+    forms = {d.name: (d.rate_hz, d.segment_samples, d.labels) for d in ordered}
     for other in others:
-        if _input_form(other) != _input_form(first):
+        if forms[other.name] != forms[first.name]:
             raise EegopsError(
                 f"'{first.name}' and '{other.name}' cannot be joined. Give continuous recordings "
                 "alone, or short ones that share their rate, segment length and labels."
@@ -172,10 +147,6 @@ def merge(datasets: Sequence[Dataset], name: str | None = None) -> Dataset:
         citation=" ".join(dict.fromkeys(dataset.citation for dataset in ordered)).strip(),
         simulated=any(dataset.simulated for dataset in ordered),
     )
-
-
-def _input_form(dataset: Dataset) -> tuple[object, ...]:
-    return dataset.rate_hz, dataset.segment_samples, dataset.labels
 
 
 def _log_shared_patients(datasets: Sequence[Dataset]) -> None:

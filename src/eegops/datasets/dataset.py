@@ -100,10 +100,7 @@ def chosen_groups(wanted: Sequence[str], groups: Iterable[str], dataset: str) ->
 
 
 def write_selection(path: Path, dataset: Dataset) -> None:
-    """Write the list of recordings that DVC watches.
-
-    It changes with a signal, a label, a group or a site, but not with the files' paths.
-    """
+    """Write the list that DVC watches. It follows signals, labels, groups and sites, not paths."""
     recordings = [
         {key: getattr(entry, key) for key in ("id", "group", "site", "sha256", "label")}
         | {"events": [[event.onset_s, event.duration_s] for event in entry.events]}

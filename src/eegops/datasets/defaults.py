@@ -44,6 +44,10 @@ class UsedDataset:
         return CATALOGUE.keys().isdisjoint(self.references)
 
     @property
+    def description(self) -> str:
+        return f"'{self.name}', which this workspace used last"
+
+    @property
     def flags(self) -> str:
         """The `--dataset` options that name it, for a command run in the current folder."""
         return " ".join(f"--dataset {typed(reference)}" for reference in self.references)
@@ -87,12 +91,22 @@ def choose_dataset(
 
     if prefer_own and usable and usable.own and not workspace.raw(str(default)).exists():
         return _reuse(usable)
-    if _is_accepted(default, takes):
+    # A folder's kind is unknown until it is opened, so only a catalogue name can be refused here.
+    source = CATALOGUE.get(default) if isinstance(default, str) else None
+    if source is None or kind_of(source.continuous) in takes:
         if last and last.references != (default,):
-            _log_passed_over(last, default)
+            option = last.flags if on_command_line() else f"dataset={last.reference!r}"
+            logger.warning(
+                f"Using '{default}', the default data set. For {last.description}, add {option}"
+            )
         return default
     if family and family_default:
-        return _fall_back(family, default, usable, family_default)
+        instead = usable.description if usable else f"its own default, '{family_default}'"
+        logger.warning(
+            f"{family} cannot use '{default}', so it takes {instead}. Choose another with "
+            f"{argument('dataset')}."
+        )
+        return usable.reference if usable else family_default
     if settings.names_data:
         return default
     if usable:
@@ -102,43 +116,15 @@ def choose_dataset(
     )
 
 
-def _is_accepted(reference: Reference, takes: Collection[str]) -> bool:
-    """A folder's kind is unknown until it is opened, so only a catalogue name can fail here."""
-    source = CATALOGUE.get(reference) if isinstance(reference, str) else None
-    return source is None or kind_of(source.continuous) in takes
-
-
 def _reuse(last: UsedDataset) -> Reference:
-    logger.warning(f"Using '{last.name}', which this workspace used last.")
+    logger.warning(f"Using {last.description}.")
     return last.reference
-
-
-def _log_passed_over(last: UsedDataset, default: Reference) -> None:
-    option = last.flags if on_command_line() else f"dataset={last.reference!r}"
-    logger.warning(
-        f"Using '{default}', the default data set. For '{last.name}', which this workspace "
-        f"used last, add {option}"
-    )
-
-
-def _fall_back(
-    family: str, refused: Reference, last: UsedDataset | None, family_default: str
-) -> Reference:
-    if last:
-        reference, description = last.reference, f"'{last.name}', which this workspace used last"
-    else:
-        reference, description = family_default, f"its own default, '{family_default}'"
-    logger.warning(
-        f"{family} cannot use '{refused}', so it takes {description}. Choose another with "
-        f"{argument('dataset')}."
-    )
-    return reference
 
 
 def training_advice(settings: Settings) -> str:
     """Suggest how to train a first model here. The text ends in a command, with no full stop."""
     if use := last_use(settings.workspace):
-        return f"To train on '{use.name}', which this workspace used last: {use.training_command}"
+        return f"To train on {use.description}: {use.training_command}"
     if settings.names_data:
         return "To train on the data set of the settings: eegops train --model ictalnet"
     return (
@@ -160,8 +146,7 @@ def last_use(workspace: Workspace) -> UsedDataset | None:
 
 def remember(use: UsedDataset, workspace: Workspace) -> None:
     """Save `use` as the data that the workspace used last."""
-    # A pipeline's data is in its own settings.
-    if in_dvc_stage() or use == last_use(workspace):
+    if in_dvc_stage() or use == last_use(workspace):  # a pipeline's data is in its own settings
         return
     references = [
         f"./{Path(reference).relative_to(workspace.root).as_posix()}"
@@ -180,9 +165,8 @@ def remember_listed(
     """Save a user's folder that was only listed as used last, if the workspace already exists."""
     if workspace.exists and reference not in CATALOGUE:
         continuous = all(item.label is None for item in listed)
-        remember(
-            UsedDataset(safe_name(folder.name, CATALOGUE), (str(folder),), continuous), workspace
-        )
+        name = safe_name(folder.name, CATALOGUE)
+        remember(UsedDataset(name, (str(folder),), continuous), workspace)
 
 
 def located(reference: str, workspace: Workspace) -> str:

@@ -6,10 +6,9 @@ cross-validation folds. `seen_groups` checks held-out groups against what a mode
 
 import hashlib
 import re
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import asdict, dataclass
-from pathlib import Path
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -85,6 +84,9 @@ class Stratum(NamedTuple):
     sites: tuple[str, ...] = ()
 
 
+Strata = Mapping[str, Stratum]
+
+
 class TrainingRecord(Protocol):
     """The part of a bundle's provenance that lists, as hashes, the data that it has seen."""
 
@@ -103,8 +105,9 @@ def stored_split(task: Task, settings: SplitSettings, workspace: Workspace) -> S
     if task.patient_specific:
         name += f"_patient-{group_hash(task.name)}"
     path = workspace.splits(task.dataset.name) / f"{name}.json"
+    remedy = "Restore it with 'dvc checkout', since a new split could put seen groups in the test."
     with workspace.lock(f"the split of {task.dataset.name}"):
-        assigned = _load_assignment(path)
+        assigned = read_versioned(path, FORMAT_VERSION, remedy)["sides"] if path.is_file() else {}
         if task.patient_specific:
             assignment = hold_out_later_recordings(task.entries, settings, assigned)
         else:
@@ -117,31 +120,18 @@ def stored_split(task: Task, settings: SplitSettings, workspace: Workspace) -> S
     return split
 
 
-def _load_assignment(path: Path) -> dict[str, str]:
-    if not path.is_file():
-        return {}
-    remedy = "Restore it with 'dvc checkout', since a new split could put seen groups in the test."
-    return dict(read_versioned(path, FORMAT_VERSION, remedy)["sides"])
-
-
 def hold_out_groups(
-    strata: Mapping[str, Stratum], settings: SplitSettings, assigned: Mapping[str, str]
+    strata: Strata, settings: SplitSettings, assigned: Mapping[str, str]
 ) -> dict[str, str]:
     """Assign each new group, in a seeded order, to the set that is furthest below its share."""
-    shares = {
-        "train": 1 - settings.validation - settings.test,
-        "test": settings.test,
-        "validation": settings.validation,
-    }
+    train = 1 - settings.validation - settings.test
+    shares = {"train": train, "test": settings.test, "validation": settings.validation}
     assignment = dict(assigned)
     for groups in _shuffle_by_kind(strata, settings.seed):
-        counts = {
-            set_name: sum(assignment.get(group) == set_name for group in groups)
-            for set_name in shares
-        }
+        counts = Counter(assignment[group] for group in groups if group in assignment)
         for group in groups:
             if group not in assignment:
-                total = sum(counts.values()) + 1
+                total = counts.total() + 1
                 # An empty set comes first.
                 set_name = max(shares, key=lambda s: (not counts[s], shares[s] * total - counts[s]))
                 assignment[group] = set_name
@@ -160,16 +150,14 @@ def hold_out_later_recordings(
         return {entry.group: "test" for entry in entries} | dict(assigned)
     ordered = _in_time_order(entries)
     seizures = [index for index, entry in enumerate(ordered) if entry.events]
-    if len(seizures) < len(SETS):
+    if (count := len(seizures)) < len(SETS):
         raise EegopsError(
-            f"This patient has seizures in {len(seizures)} recordings, and a patient-specific "
+            f"This patient has seizures in {count} recordings, and a patient-specific "
             "model needs 3: to train, to validate and to test on. Add recordings, or train on all "
             "patients."
         )
-    n_test = min(max(round(settings.test * len(seizures)), 1), len(seizures) - 2)
-    n_validation = min(
-        max(round(settings.validation * len(seizures)), 1), len(seizures) - n_test - 1
-    )
+    n_test = min(max(round(settings.test * count), 1), count - 2)
+    n_validation = min(max(round(settings.validation * count), 1), count - n_test - 1)
     last_train, last_validation = seizures[-n_test - n_validation - 1], seizures[-n_test - 1]
     groups = [entry.group for entry in ordered]
     return (
@@ -191,23 +179,11 @@ def _in_time_order(entries: Sequence[Entry]) -> list[Entry]:
 
 
 def group_folds(task: Task, folds: int, settings: SplitSettings, tuned: bool) -> list[Split]:
-    """Make stratified folds that each test on whole groups.
-
-    With `tuned`, some of each fold's training groups become its validation set.
-    """
+    """Make stratified folds of whole groups. With `tuned`, some training groups validate."""
     strata = stratify(task.entries)
-    if not 2 <= folds <= len(strata):
-        raise EegopsError(
-            f"{argument('folds')} must be from 2 to {len(strata)}, the number of groups, "
-            f"not {folds}."
-        )
-    splits = [
-        _make_fold(strata, held_out, settings, tuned)
-        for held_out in _deal(strata, folds, settings.seed)
-    ]
-    for split in splits:
-        _require_every_class(task, split, _fitted_sets(tuned))
-    return splits
+    _check_folds(folds, len(strata), "groups")
+    tests = _deal(strata, folds, settings.seed)
+    return [_make_fold(task, strata, test, settings, tuned) for test in tests]
 
 
 def site_folds(task: Task, folds: int | None, settings: SplitSettings, tuned: bool) -> list[Split]:
@@ -226,19 +202,14 @@ def site_folds(task: Task, folds: int | None, settings: SplitSettings, tuned: bo
         )
     if folds is None:
         folds = len(sites)
-    if not 2 <= folds <= len(sites):
-        raise EegopsError(
-            f"{argument('folds')} must be from 2 to {len(sites)}, the number of sites, not {folds}."
-        )
+    _check_folds(folds, len(sites), "sites")
     splits = []
     for fold in range(folds):
         test = [group for group, stratum in strata.items() if stratum.sites in sites[fold::folds]]
-        if task.dataset.continuous and not any(strata[g].kind for g in strata.keys() - test):
-            continue
-        splits.append(_make_fold(strata, test, settings, tuned))
-        _require_every_class(task, splits[-1], _fitted_sets(tuned))
+        if not task.dataset.continuous or any(strata[g].kind for g in strata.keys() - test):
+            splits.append(_make_fold(task, strata, test, settings, tuned))
     if not splits:
-        _require_every_class(task, _make_fold(strata, (), settings, tuned=False), ["train"])
+        _require_every_class(task, Split(tuple(strata), (), ()), ["train"])
     return splits
 
 
@@ -270,17 +241,26 @@ def leaky_window_folds(task: Task, folds: int, seed: int, tuned: bool) -> list[S
     ]
 
 
+def _check_folds(folds: int, most: int, counted: str) -> None:
+    if not 2 <= folds <= most:
+        raise EegopsError(
+            f"{argument('folds')} must be from 2 to {most}, the number of {counted}, not {folds}."
+        )
+
+
 def _make_fold(
-    strata: Mapping[str, Stratum], test: Sequence[str], settings: SplitSettings, tuned: bool
+    task: Task, strata: Strata, test: Sequence[str], settings: SplitSettings, tuned: bool
 ) -> Split:
     assignment = dict.fromkeys(strata, "train") | dict.fromkeys(test, "test")
     if tuned:
         rest = {group: strata[group] for group in strata if assignment[group] == "train"}
         assignment |= dict.fromkeys(_validation_groups(rest, settings), "validation")
-    return Split.of(assignment, strata)
+    split = Split.of(assignment, strata)
+    _require_every_class(task, split, ("train", "validation") if tuned else ("train",))
+    return split
 
 
-def _validation_groups(strata: Mapping[str, Stratum], settings: SplitSettings) -> list[str]:
+def _validation_groups(strata: Strata, settings: SplitSettings) -> list[str]:
     chosen = []
     for groups in _shuffle_by_kind(strata, settings.seed + 1):
         sites = [strata[group].sites for group in groups]
@@ -289,10 +269,6 @@ def _validation_groups(strata: Mapping[str, Stratum], settings: SplitSettings) -
         count = min(max(round(settings.validation * len(groups)), 1), len(groups) - 1)
         chosen += [groups[n] for n in np.argsort(depth, kind="stable")[:count]]
     return chosen
-
-
-def _fitted_sets(tuned: bool) -> tuple[str, ...]:
-    return ("train", "validation") if tuned else ("train",)
 
 
 def stratify(entries: Sequence[Entry]) -> dict[str, Stratum]:
@@ -315,13 +291,13 @@ def joined_sites(entries: Iterable[Entry]) -> dict[str, tuple[str, ...]]:
     return {group: tuple(sorted(joined[site])) for group, site in first_site.items()}
 
 
-def _deal(strata: Mapping[str, Stratum], folds: int, seed: int) -> list[list[str]]:
+def _deal(strata: Strata, folds: int, seed: int) -> list[list[str]]:
     """Deal the groups out to the folds in turn, stratum by stratum."""
     ordered = [group for groups in _shuffle_by_kind(strata, seed) for group in groups]
     return [ordered[fold::folds] for fold in range(folds)]
 
 
-def _shuffle_by_kind(strata: Mapping[str, Stratum], seed: int) -> list[list[str]]:
+def _shuffle_by_kind(strata: Strata, seed: int) -> list[list[str]]:
     """List the groups of each kind, site after site, shuffled by their names and the seed.
 
     Dealing such a list out in turn gives every fold its share of each site.
@@ -377,11 +353,8 @@ def seen_groups(
     # The groups of a patient-specific task are its recordings, so its patient is in its name.
     if task.patient_specific and group_hash(task.name.removeprefix(PATIENT_PREFIX)) in names:
         return {entry.group for entry in entries}
-    return {
-        entry.group
-        for entry in entries
-        if group_hash(entry.group) in names or recording_hash(entry) in recordings
-    }
+    seen = (e for e in entries if group_hash(e.group) in names or recording_hash(e) in recordings)
+    return {entry.group for entry in seen}
 
 
 def group_hash(group: str) -> str:

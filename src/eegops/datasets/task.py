@@ -82,14 +82,9 @@ def make_task(dataset: Dataset, name: str | None = None) -> Task:
             f"'{dataset.name}' has the labels {', '.join(dataset.labels)}; separate classes by '-'."
         )
     class_of = {label: index for index, labels in enumerate(groupings) for label in labels}
-    return Task(
-        name=name,
-        dataset=dataset,
-        entries=tuple(entry for entry in dataset.entries if entry.label in class_of),
-        classes=tuple(map("".join, groupings)),
-        positive=class_of.get(dataset.positive_label or "", len(groupings) - 1),
-        class_of=class_of,
-    )
+    entries = tuple(entry for entry in dataset.entries if entry.label in class_of)
+    positive = class_of.get(dataset.positive_label or "", len(groupings) - 1)
+    return Task(name, dataset, entries, tuple(map("".join, groupings)), positive, class_of)
 
 
 def _parse_classes(dataset: Dataset, name: str) -> list[list[str]]:

@@ -9,8 +9,11 @@ from types import SimpleNamespace
 
 import pytest
 
+from eegops.datasets.catalogue import list_dataset
 from eegops.datasets.sources.download import PARALLEL_DOWNLOADS, DownloadError, read_checksums
 from eegops.errors import EegopsError
+from eegops.settings import load_settings
+from eegops.workspace import Workspace
 from tests.datasets.file_server import serving
 from tests.datasets.sample_folders import contents, edf, noise, opened, stamps, times
 
@@ -167,6 +170,15 @@ def test_the_mirror_and_a_local_folder_give_the_same_data(chbmit, monkeypatch):
     assert opened("chbmit").digest == opened(chbmit).digest
     assert len(opened(chbmit, "data.patients=[chb21]").entries) == 2
     assert stamps(chbmit) == before
+
+
+def test_a_database_that_outlasts_a_dvc_experiment_is_listed(chbmit, home, monkeypatch):
+    monkeypatch.setenv("EEGOPS_DATA_MIRROR", str(chbmit.parent))
+    workspace = Workspace(home, home / "experiment" / "data", lasting_data=home / "data")
+    monkeypatch.setattr(Workspace, "at", lambda *_: workspace)
+    folder, listed = list_dataset("chbmit", load_settings())
+    assert folder == home / "data" / "raw" / "chbmit"
+    assert [item.file for item in listed[:2]] == ["chb01/chb01_01.edf", "chb01/chb01_02.edf"]
 
 
 def test_a_local_copy_is_held_to_its_hashes_and_summaries(chbmit, reported):

@@ -47,8 +47,7 @@ def correct_labels(
 ) -> CorrectedLabels:
     """Apply a review to the `original` seizures of a recording, which come from `source`.
 
-    `original` is None for an unlabelled recording, where only the time that was reviewed gets
-    labels.
+    `original` is None for an unlabelled recording, where only the reviewed time gets labels.
     """
     decided = _decided(review)
     label_verdicts = [v for v in decided if v.origin == "label"]
@@ -69,9 +68,7 @@ def correct_labels(
             unchanged.add(kept[0].id)
         else:
             moved += 1
-        agreed = any(
-            _same_span(v.was or v.span, span) or _same_span(v.span, span) for v in verdicts
-        )
+        agreed = any(_same_span(seen, span) for v in verdicts for seen in (v.was or v.span, v.span))
         if verdicts and not agreed:
             conflicts.append(
                 f"{source} has changed the seizure at {span[0]:g} s since it was reviewed. The "
@@ -87,16 +84,17 @@ def correct_labels(
     # Accepted events that overlap become one seizure.
     new = joined(v.span for v in accepted if v.id not in matched)
     added = sum(not any(_same_span(span, old) for old in original_spans) for span in new)
-    seizures += [Seizure(_event(v), _attribution(review.verdicts[v.id])) for v in accepted]
+    for verdict in accepted:
+        event = Event(verdict.onset_s, round(verdict.end_s - verdict.onset_s, 6))
+        seizures.append(Seizure(event, _attribution(review.verdicts[verdict.id])))
     labels = Labels(tuple(seizures))
     models = [v.model or "a model" for v in accepted if v.origin == "model"]
+    unread: Spans = ()
     if original is None:
+        unread = without(review.recorded, known_time(review))
         models += [*review.shown, *(v.model for v in decided if v.model)]
-    reviewed = ReviewedSpans(
-        () if original is not None else without(review.recorded, known_time(review)),
-        without(rejected, spans_of(labels.events)),
-        tuple(sorted(set(models))),
-    )
+    hard_negatives = without(rejected, spans_of(labels.events))
+    reviewed = ReviewedSpans(unread, hard_negatives, tuple(sorted(set(models))))
     return CorrectedLabels(labels, reviewed, added, moved, removed, conflicts)
 
 
@@ -114,10 +112,6 @@ def _decided(review: Review) -> list[EventVerdict]:
 
 def _same_span(first: Span, second: Span) -> bool:
     return abs(first[0] - second[0]) < _TOLERANCE_S and abs(first[1] - second[1]) < _TOLERANCE_S
-
-
-def _event(verdict: EventVerdict) -> Event:
-    return Event(verdict.onset_s, round(verdict.end_s - verdict.onset_s, 6))
 
 
 def _attribution(change: LoggedChange) -> str:

@@ -13,7 +13,6 @@ from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from datetime import UTC, datetime, timedelta
 from pathlib import Path, PurePosixPath
-from typing import Any
 
 from pydantic import ValidationError
 
@@ -27,6 +26,7 @@ from eegops.workspace import Workspace
 FORMAT_VERSION = 1
 
 _LOG_NAME = re.compile(r"(?P<name>.*)\.(?P<hash>[0-9a-f]{16})\.jsonl")
+_LINE_BREAK = re.compile(rb"\r\n?|\n")
 _PROBES, _PROBE_BYTES = 64, 4096
 
 
@@ -43,22 +43,16 @@ class LogHeader(Strict):
 
 
 class ReviewFile:
-    """The log of one recording, whose `content_hash` is `digest`.
-
-    Several threads and processes may write to it at once.
-    """
+    """The log of the recording whose `content_hash` is `digest`. Safe for concurrent writers."""
 
     def __init__(
         self, workspace: Workspace, folder: Path, file: str, digest: str, logs: Sequence[Path] = ()
     ) -> None:
         stem = _log_stem(workspace, folder, file)
         self._paths = list(logs) or [stem.with_name(f"{stem.name}.{digest}.jsonl")]
+        self.path = self._paths[0]
         self._workspace, self._file = workspace, file
         self._cached: tuple[object, Review] = (None, Review())
-
-    @property
-    def path(self) -> Path:
-        return self._paths[0]
 
     def load(self) -> Review:
         present = [path for path in self._paths if path.is_file()]
@@ -82,12 +76,12 @@ class ReviewFile:
             at = datetime.now(UTC)
             if review.last and at <= review.last.at:  # the clock was set back, or is another's
                 at = review.last.at + timedelta(microseconds=1)
-            logged = LoggedChange.model_validate(
-                dict(change) | {"event": event, "at": at, "by": by}
-            )
+            logged = LoggedChange.model_validate(dict(change, event=event, at=at, by=by))
             try:
-                _enable_union_merge(self._workspace.reviews)
-                _append_to_log(self.path, self._file, recorded, [logged])
+                self.path.parent.mkdir(parents=True, exist_ok=True)
+                if not (attributes := self._workspace.reviews / ".gitattributes").exists():
+                    attributes.write_text("*.jsonl merge=union\n")
+                _append_to_log(self.path, self._file, recorded, logged)
             except OSError as error:
                 raise NotSavedError(
                     f"{self.path} cannot be written: {error.strerror}. Check its permissions and "
@@ -99,9 +93,7 @@ class ReviewFile:
 def reviews_of(folder: Path, files: Iterable[str], workspace: Workspace) -> dict[str, Review]:
     """Load the review of each of these files that has one."""
     logs, reviewed, changed = stored_logs(workspace), {}, []
-    stems = {
-        path.with_name(path.name.rsplit(".", 2)[0]) for paths in logs.values() for path in paths
-    }
+    stems = {log.with_name(log.name.rsplit(".", 2)[0]) for paths in logs.values() for log in paths}
     for file in files if logs else ():
         with suppress(OSError):  # reading the recording reports it
             digest = content_hash(folder / file)
@@ -151,7 +143,7 @@ def read_logs(paths: Sequence[Path]) -> Review:
 
 
 def _read_log(path: Path) -> list[LogHeader | LoggedChange]:
-    *lines, tail = _split_lines(path.read_bytes().removeprefix(b"\xef\xbb\xbf"))
+    *lines, tail = _LINE_BREAK.split(path.read_bytes().removeprefix(b"\xef\xbb\xbf"))
     if _is_truncated(tail):
         warn(f"The last line of {path} was cut off as it was saved, and is left out.")
         tail = b""
@@ -169,7 +161,7 @@ def _read_log(path: Path) -> list[LogHeader | LoggedChange]:
 
 def _parse_line(line: bytes, where: str) -> LogHeader | LoggedChange:
     try:
-        fields: Any = json.loads(line.decode())
+        fields = json.loads(line.decode())
         if not isinstance(fields, dict) or "format_version" not in fields:
             return LoggedChange.model_validate(fields)
         if isinstance(version := fields["format_version"], int) and version > FORMAT_VERSION:
@@ -186,13 +178,12 @@ def _parse_line(line: bytes, where: str) -> LogHeader | LoggedChange:
     raise EegopsError(f"{where} is damaged ({cause}). Correct the line, or restore the file.")
 
 
-def _append_to_log(path: Path, file: str, recorded: Spans, changes: Sequence[LoggedChange]) -> None:
-    """Append changes, and flush them to the disk. The caller holds the log's lock."""
-    path.parent.mkdir(parents=True, exist_ok=True)
+def _append_to_log(path: Path, file: str, recorded: Spans, change: LoggedChange) -> None:
+    """Append a change, and flush it to the disk. The caller holds the log's lock."""
     with path.open("a+b") as log:
         log.seek(0)
         content = log.read()
-        tail = _split_lines(content)[-1]
+        tail = _LINE_BREAK.split(content)[-1]
         lines = []
         if _is_truncated(tail):
             content = content.removesuffix(tail)
@@ -203,7 +194,7 @@ def _append_to_log(path: Path, file: str, recorded: Spans, changes: Sequence[Log
             printable = os.fsencode(file).decode(errors="replace")
             header = LogHeader(format_version=FORMAT_VERSION, file=printable, recorded=recorded)
             lines.append(_to_line(header))
-        log.write("".join(f"{line}\n" for line in (*lines, *map(_to_line, changes))).encode())
+        log.write("".join(f"{line}\n" for line in (*lines, _to_line(change))).encode())
         log.flush()
         os.fsync(log.fileno())
 
@@ -212,10 +203,6 @@ def _to_line(record: Strict) -> str:
     fields = record.model_dump(mode="json", exclude_defaults=True)
     first = {key: fields[key] for key in ("at", "by") if key in fields}
     return json.dumps(first | fields, ensure_ascii=False)
-
-
-def _split_lines(content: bytes) -> list[bytes]:
-    return re.split(rb"\r\n?|\n", content)
 
 
 def _is_truncated(tail: bytes) -> bool:
@@ -230,9 +217,3 @@ def _is_truncated(tail: bytes) -> bool:
 def _log_stem(workspace: Workspace, folder: Path, file: str) -> Path:
     *folders, name = (part for part in PurePosixPath(file).parts if part not in ("..", "/"))
     return workspace.reviews.joinpath(folder.name, *folders, name[-60:])
-
-
-def _enable_union_merge(reviews: Path) -> None:
-    if not (attributes := reviews / ".gitattributes").exists():
-        reviews.mkdir(parents=True, exist_ok=True)
-        attributes.write_text("*.jsonl merge=union\n")

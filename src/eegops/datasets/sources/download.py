@@ -161,13 +161,11 @@ class Fetcher:
             self._advance_all = advance
             try:
                 yield from pool.imap(fetch, range(len(files)))
-            except Exception:
+            except BaseException as error:
                 self._stopped.set()
-                pool.close()
-                pool.join()
-                raise
-            except BaseException:
-                self._stopped.set()
+                if isinstance(error, Exception):
+                    pool.close()
+                    pool.join()
                 raise
             finally:
                 self._advance_all = None
@@ -243,8 +241,13 @@ class Fetcher:
                 _check_status(response.status_code, part)
                 offset = offset if response.status_code == 206 else 0
                 total = offset + int(response.headers.get("content-length", 0))
-                with self._progress(name, total) as advance:
-                    self._write(response, part, offset, advance)
+                mode = "ab" if offset else "wb"
+                with self._progress(name, total) as advance, part.open(mode) as file:
+                    advance(offset)
+                    for chunk in response.iter_bytes():
+                        self._pause(0)
+                        file.write(chunk)
+                        advance(len(chunk))
         except (httpx.ConnectError, httpx.ConnectTimeout, httpx.ProxyError) as error:
             cause = f"no connection ({str(error) or 'timed out'})"
             if host in self._responding_hosts:
@@ -255,18 +258,9 @@ class Fetcher:
         except (httpx.InvalidURL, httpx.UnsupportedProtocol, httpx.TooManyRedirects) as error:
             raise _AddressError(str(error)) from error
         except httpx.HTTPError as error:
-            raise _TransientError(
-                f"the transfer broke off ({str(error) or 'timed out'})"
-            ) from error
+            cause = f"the transfer broke off ({str(error) or 'timed out'})"
+            raise _TransientError(cause) from error
         return offset > 0
-
-    def _write(self, response: "httpx.Response", part: Path, offset: int, advance: Advance) -> None:
-        advance(offset)
-        with part.open("ab" if offset else "wb") as file:
-            for chunk in response.iter_bytes():
-                self._pause(0)
-                file.write(chunk)
-                advance(len(chunk))
 
     @contextmanager
     def _progress(self, name: str, total_bytes: int) -> Iterator[Advance]:
@@ -295,14 +289,12 @@ class Fetcher:
     def _error(
         self, file: RemoteFile, needed: Sequence[RemoteFile], causes: Sequence[str]
     ) -> DownloadError:
-        names = [
-            f.name for f in needed or [file] if f == file or not mirror_copies(self._dataset, f)
-        ]
-        where = mirror_folder(self._dataset) or (
-            f"a folder MIRROR/{self._dataset}, and set EEGOPS_DATA_MIRROR=MIRROR"
-        )
+        dataset = self._dataset
+        names = [f.name for f in needed or [file] if f == file or not mirror_copies(dataset, f)]
+        new_mirror = f"a folder MIRROR/{dataset}, and set EEGOPS_DATA_MIRROR=MIRROR"
+        where = mirror_folder(dataset) or new_mirror
         return DownloadError(
-            f"The data set '{self._dataset}' needs {file.name}, which could be neither taken "
+            f"The data set '{dataset}' needs {file.name}, which could be neither taken "
             "from the mirror nor downloaded:\n"
             + "".join(f"  - {cause}\n" for cause in causes)
             + f"Put {some(names)} in {where}. {file.name} is published at {file.addresses[0].url}"

@@ -35,9 +35,7 @@ ANNOTATIONS = "its annotations"
 _MANIFESTS = (MANIFEST, "manifest.xlsx", "manifest.tsv")
 _UNSUPPORTED_MANIFESTS = ("manifest.xls", "manifest.ods", "manifest.numbers")
 _SUBJECT = re.compile(r"(?:^|/)(sub-[^\W_]+)(?=[/_.])")
-_SET_FOLDERS = frozenset(
-    ("train", "training", "dev", "val", "valid", "validation", "eval", "test", "testing")
-)
+_SET_FOLDERS = {"train", "training", "dev", "val", "valid", "validation", "eval", "test", "testing"}
 # Training, validation and test each need a group.
 _FEWEST_PATIENT_FOLDERS = 3
 
@@ -104,9 +102,7 @@ def _unlisted_files(rows: Sequence[ManifestEntry], contents: Survey) -> list[str
     texts = [p for p in contents.left_out if p.suffix.lower() in TEXT_SUFFIXES]
     alike = [path for path in texts if (path.parent, path.suffix.lower()) in kinds]
     unlisted = [path for path in (*contents.recordings, *alike) if _file_id(path) not in named]
-    contents.warn(
-        apart_from={*alike, *(path for path in contents.left_out if _file_id(path) in named)}
-    )
+    contents.warn(apart_from={*alike, *(p for p in contents.left_out if _file_id(p) in named)})
     return [path.relative_to(contents.folder).as_posix() for path in unlisted]
 
 
@@ -116,7 +112,7 @@ def _file_id(path: Path) -> object:
 
 
 def list_recordings(
-    contents: Survey, wording: Wording, reviews: Mapping[str, Review] | None = None
+    contents: Survey, wording: Wording, reviews: Mapping[str, Review] | None
 ) -> list[ListedRecording]:
     """List a folder that has no manifest, with each recording's seizures and patient.
 
@@ -130,7 +126,9 @@ def list_recordings(
     )
     contents.warn()
     labelled = label_recordings(contents, wording, under_review=reviews is not None)
-    if orphans := _orphan_tables(contents):
+    paired = {table.absolute() for path in contents.recordings for table in tables_of(path)}
+    tables = (table for table in contents.tables if table.name.endswith(("_events.tsv", ".csv_bi")))
+    if orphans := [table for table in tables if table.absolute() not in paired]:
         names = (table.relative_to(folder).as_posix() for table in orphans)
         warn(f"In {folder}, no recording goes with these labels: {some(names)}.")
     given = {file: review.patient for file, review in (reviews or {}).items() if review.patient}
@@ -203,9 +201,7 @@ def _require_no_hidden_seizure(
     folder: Path, file: str, table: Path, labels: Labels, wording: Wording
 ) -> None:
     """Raise if a table of other events, such as sleep stages, would hide a seizure note."""
-    denials = (
-        skipped.denies or skipped.note.label.lower() in BACKGROUND for skipped in labels.left_out
-    )
+    denials = (skip.denies or skip.note.label.lower() in BACKGROUND for skip in labels.left_out)
     if labels.seizures or any(denials):
         return
     try:
@@ -262,25 +258,14 @@ def _check_notes(folder: Path, listed: Sequence[ListedRecording], wording: Wordi
 def warn_of_left_out(where: Path, labels: Mapping[str, Labels]) -> None:
     """Warn of the notes that are not counted as seizures, given each file's labels."""
     left_out = [skipped for per_file in labels.values() for skipped in per_file.left_out]
-    if ignored := dict.fromkeys(
-        repr(skipped.note.label) for skipped in left_out if skipped.reason == OTHER_WORDS
-    ):
+    if ignored := dict.fromkeys(repr(s.note.label) for s in left_out if s.reason == OTHER_WORDS):
         warn(f"In {where}, data.seizure_words leaves out these notes: {some(ignored)}.")
-    texts = Counter(
-        skipped.note.label for skipped in left_out if skipped.note.label.lower() not in BACKGROUND
-    )
-    if texts:
+    if texts := Counter(s.note.label for s in left_out if s.note.label.lower() not in BACKGROUND):
         warn(
             f"In {where}, {texts.total()} note(s) are not counted as seizures: "
             f"{some((repr(text) for text, _ in texts.most_common()), 5)}. `eegops data labels` "
             "lists them."
         )
-
-
-def _orphan_tables(contents: Survey) -> list[Path]:
-    used = {table.absolute() for path in contents.recordings for table in tables_of(path)}
-    named = (table for table in contents.tables if table.name.endswith(("_events.tsv", ".csv_bi")))
-    return [table for table in named if table.absolute() not in used]
 
 
 def has_edf_notes(path: Path) -> bool:
@@ -316,7 +301,7 @@ def patient_folder(file: str) -> str | None:
 
 
 def _infer_patients(
-    folder: Path, files: Sequence[str], given: Mapping[str, str], unread: Sequence[str] = ()
+    folder: Path, files: Sequence[str], given: Mapping[str, str], unread: Sequence[str]
 ) -> dict[str, str]:
     """Return the patient of each file that has one, and warn if some have none.
 

@@ -77,16 +77,16 @@ def own_labels(
     source = None
     if manifests := manifests_in(folder):
         listed = list_manifest(manifests, data, under_review=reviews is not None)
-        listed = _select_patients(
-            apply_review_patients(listed, reviews or {}), data.patients, folder.name
-        )
+        listed = apply_review_patients(listed, reviews or {})
     elif database := physionet.database_in(folder):
         source, listed = database.source, physionet.list_local(database, folder, data.patients)
     elif pairs := bern.list_pairs(folder):
-        source, listed = bern.SOURCE, _select_patients(pairs, data.patients, folder.name)
+        source, listed = bern.SOURCE, pairs
     else:
         listed = list_recordings(survey(folder), wording_of(data), reviews)
-        listed = _select_patients(listed, data.patients, folder.name)
+    if not (source and source.continuous):  # PhysioNet's patients are chosen by their folders
+        groups = chosen_groups(data.patients, (item.group for item in listed), folder.name)
+        listed = [item for item in listed if item.group in groups]
     if not listed:
         raise EegopsError(f"{folder} holds seizure lists but no EDF file. Add the recordings.")
     return source, listed
@@ -97,21 +97,11 @@ def safe_name(folder_name: str, taken: Collection[str]) -> str:
     letters = unicodedata.normalize("NFKD", folder_name)
     unaccented = "".join(letter for letter in letters if not unicodedata.combining(letter))
     name = re.sub(r"[^A-Za-z0-9_]+", "-", unaccented).strip("-")
-    if (
-        not name
-        or len(name) > _LONGEST_NAME
-        or any(c.isalnum() and not c.isascii() for c in unaccented)
-    ):
+    lost_letters = any(c.isalnum() and not c.isascii() for c in unaccented)
+    if not name or len(name) > _LONGEST_NAME or lost_letters:
         # What was dropped may be all that tells two folders apart.
         name = f"{name[:_LONGEST_NAME] or 'folder'}-{sha256_json(letters)[:6]}"
     return f"{name}-folder" if name.lower() in taken else name
-
-
-def _select_patients(
-    listed: list[ListedRecording], patients: Sequence[str], name: str
-) -> list[ListedRecording]:
-    groups = chosen_groups(patients, (item.group for item in listed), name)
-    return [item for item in listed if item.group in groups]
 
 
 def _fill_rates(

@@ -110,38 +110,29 @@ def rivals(
         except EegopsError as error:
             yield f"{preface}, and the table beside it cannot be read: {error}"
     # Notes that mark no seizure do not deny one, and `data labels` lists those in doubt.
-    if noted := _annotated_seizures(path, item.file, wording):
-        others[ANNOTATIONS] = noted
+    with suppress(EegopsError, OSError, EOFError):
+        has_notes = has_edf_notes(path) or format_of(path)
+        if has_notes and (noted := labels_in(read(path, name=item.file), wording).events):
+            others[ANNOTATIONS] = noted
     for source, events in others.items():
-        if item.source:
-            yield from _disagreement(item, source, events)
-        elif events:
+        if item.source and not _agree(item.events, events):
+            yield (
+                f"{item.source} ({_format_times(item.events)}) and {source} "
+                f"({_format_times(events)}) disagree. {item.source} is used. If it is wrong, "
+                "correct it there or in 'eegops review'."
+            )
+        elif events and not item.source:
             yield (
                 f"{preface}, so the seizures in {source} ({_format_times(events)}) are not used. "
                 f"Add them to {manifests[0].name}, or mark them in 'eegops review'."
             )
 
 
-def _annotated_seizures(path: Path, file: str, wording: Wording) -> tuple[Event, ...]:
-    with suppress(EegopsError, OSError, EOFError):
-        if has_edf_notes(path) or format_of(path):
-            return labels_in(read(path, name=file), wording).events
-    return ()
-
-
-def _disagreement(
-    item: ListedRecording, other: str, other_events: Sequence[Event]
-) -> Iterator[str]:
-    agree = len(other_events) == len(item.events) and all(
+def _agree(events: Sequence[Event], others: Sequence[Event]) -> bool:
+    return len(events) == len(others) and all(
         abs(a.onset_s - b.onset_s) <= _TOLERANCE_S and abs(a.offset_s - b.offset_s) <= _TOLERANCE_S
-        for a, b in zip(item.events, other_events, strict=True)
+        for a, b in zip(events, others, strict=True)
     )
-    if not agree:
-        yield (
-            f"{item.source} ({_format_times(item.events)}) and {other} "
-            f"({_format_times(other_events)}) disagree. {item.source} is used. If it is wrong, "
-            "correct it there or in 'eegops review'."
-        )
 
 
 def _format_times(events: Sequence[Event]) -> str:

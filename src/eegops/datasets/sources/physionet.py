@@ -90,11 +90,9 @@ def check_local(folder: Path, entries: Sequence[Entry]) -> None:
         return
     published = read_checksums(folder / CHECKSUMS)
     hashes = {entry.path.relative_to(folder).as_posix(): entry.sha256 for entry in entries}
-    if differing := [
-        file for file, sha256 in hashes.items() if published.get(file, sha256) != sha256
-    ]:
+    if edited := [file for file, sha256 in hashes.items() if published.get(file, sha256) != sha256]:
         warn(
-            f"In {folder}, these files do not match {CHECKSUMS}: {some(differing)}. Unless you "
+            f"In {folder}, these files do not match {CHECKSUMS}: {some(edited)}. Unless you "
             "changed them, download them again."
         )
 
@@ -219,16 +217,10 @@ def _label_files(database: Database, folder: Path, files: Sequence[str]) -> list
                 "Add the entries, or leave this patient out with data.patients."
             )
         group = _SAME_PERSON.get(case, case)
-        listed += [
-            ListedRecording(
-                f"{case}/{path.stem}",
-                f"{case}/{path.name}",
-                group,
-                events=seizures[path.name],
-                source=labels.name,
-            )
-            for path in paths
-        ]
+        for path in paths:
+            name, file = f"{case}/{path.stem}", f"{case}/{path.name}"
+            events = seizures[path.name]
+            listed.append(ListedRecording(name, file, group, events=events, source=labels.name))
     return listed
 
 
@@ -247,8 +239,6 @@ def _siena_labels(seizure_list: Path, paths: Sequence[Path]) -> Seizures:
 CHBMIT = Source(
     name="chbmit",
     description="CHB-MIT: continuous scalp EEG of 23 patients, mostly children, with 198 seizures",
-    continuous=True,
-    simulated=False,
     terms="Open Data Commons Attribution License 1.0.",
     size="42.6 GB",
     open=partial(_open, "chbmit"),
@@ -260,8 +250,6 @@ CHBMIT = Source(
 SIENA = Source(
     name="siena",
     description="Siena: continuous scalp EEG of 14 adults, with 47 seizures",
-    continuous=True,
-    simulated=False,
     terms="Creative Commons Attribution 4.0.",
     size="20.3 GB",
     open=partial(_open, "siena"),

@@ -55,6 +55,10 @@ class ListedRecording:
     fault: str = ""
 
 
+# Writes the recordings into an empty folder, and lists them.
+Build = Callable[[Path], Sequence[ListedRecording]]
+
+
 @dataclass(frozen=True)
 class _Index:
     recipe: Mapping[str, Any]
@@ -63,15 +67,11 @@ class _Index:
 
 
 def stored_entries(
-    name: str,
-    workspace: Workspace,
-    build: Callable[[Path], Sequence[ListedRecording]],
-    recipe: Mapping[str, Any] | None = None,
+    name: str, workspace: Workspace, build: Build, recipe: Mapping[str, Any] | None = None
 ) -> tuple[Entry, ...]:
     """Return the recordings of a raw folder, building or repairing it first if needed.
 
-    `build` writes the recordings into an empty folder and lists them. `recipe` holds the settings
-    of a simulation: when they change, the folder is built again.
+    `recipe` holds the settings of a simulation: when they change, the folder is built again.
     """
     folder, recipe = workspace.raw(name), recipe or {}
     index = _read_index(folder)
@@ -99,6 +99,14 @@ def indexed_entries(
     return _entries(folder, listed, hashes)
 
 
+def save_record(
+    folder: Path, name: str, label: str, rate_hz: float, text: bytes
+) -> ListedRecording:
+    """Write a short recording that is a group of its own."""
+    (folder / f"{name}.txt").write_bytes(text)
+    return ListedRecording(name, f"{name}.txt", name, label, rate_hz=rate_hz)
+
+
 def holds_simulation(folder: Path) -> bool:
     """Return whether a folder is the raw folder of a simulated data set, or a copy of one."""
     try:
@@ -108,10 +116,7 @@ def holds_simulation(folder: Path) -> bool:
 
 
 def _build_or_repair(
-    name: str,
-    workspace: Workspace,
-    build: Callable[[Path], Sequence[ListedRecording]],
-    recipe: Mapping[str, Any],
+    name: str, workspace: Workspace, build: Build, recipe: Mapping[str, Any]
 ) -> _Index:
     folder = workspace.raw(name)
     old = _read_index(folder)  # another process may have done the work while we waited
@@ -133,7 +138,11 @@ def _build_or_repair(
             if recipe and folder.exists():
                 shutil.rmtree(folder)
         elif lost := set(old.hashes) - set(index.hashes):
-            _require_restorable(old, lost, folder)
+            if gone := sorted(lost.intersection(_missing_files(folder, old))):
+                raise EegopsError(
+                    f"{folder} has lost {some(gone)}, which its source no longer has. Run "
+                    "`dvc checkout`, or delete the folder to start again from the source."
+                )
             index = old
         for file in index.hashes:
             if old is None or not (folder / file).is_file():
@@ -142,15 +151,6 @@ def _build_or_repair(
     finally:
         shutil.rmtree(staging, ignore_errors=True)
     return index
-
-
-def _require_restorable(old: _Index, not_rebuilt: set[str], folder: Path) -> None:
-    """Raise if the folder has lost a file that its source no longer has."""
-    if gone := sorted(not_rebuilt.intersection(_missing_files(folder, old))):
-        raise EegopsError(
-            f"{folder} has lost {some(gone)}, which its source no longer has. Run `dvc checkout`, "
-            "or delete the folder to start again from the source."
-        )
 
 
 def _missing_files(folder: Path, index: _Index) -> list[str]:
@@ -226,8 +226,7 @@ def _parse_row(row: Mapping[str, Any]) -> ListedRecording:
 def file_hashes(folder: Path, files: Sequence[str], workspace: Workspace) -> dict[str, str]:
     """Return the SHA-256 of each of `files`, which are relative to `folder`.
 
-    Hashes are cached by the file's size, times and inode, so that not every command reads large
-    recordings.
+    They are cached by size, times and inode, so that not every command reads large recordings.
     """
     cache_path = workspace.cache / "hashes" / f"{sha256_json(str(folder))[:16]}.json"
     cached = _load_hash_cache(cache_path)
@@ -249,10 +248,9 @@ def file_hashes(folder: Path, files: Sequence[str], workspace: Workspace) -> dic
             f"{error.filename or folder} cannot be read: {error.strerror}. Check the file."
         ) from error
     if to_cache:
+        cached |= to_cache
         with suppress(OSError):  # a read-only workspace only costs time
-            write_json(
-                cache_path, {"format_version": _HASH_CACHE_VERSION, "files": cached | to_cache}
-            )
+            write_json(cache_path, {"format_version": _HASH_CACHE_VERSION, "files": cached})
     return hashes
 
 

@@ -33,11 +33,8 @@ def apply_review_patients(
         item if item.labelled else replace(item, group=given.get(item.file, item.group))
         for item in listed
     ]
-    if unknown := [
-        item.file
-        for item in named
-        if not item.labelled and item.group == item.id and item.file in reviews
-    ]:
+    omitted = (item for item in named if not item.labelled and item.file in reviews)
+    if unknown := [item.file for item in omitted if item.group == item.id]:
         warn(
             f"No patient is known for {some(unknown)}, so each is its own group. If it is someone "
             "in the manifest, scores will be too high: name the patient in 'eegops review'."
@@ -117,9 +114,9 @@ def _with_correction(item: ListedRecording, correction: CorrectedLabels) -> List
 
 
 def _summary(folder: Path, changes: Sequence[CorrectedLabels]) -> str:
-    added, moved, removed = (
-        sum(getattr(change, kind) for change in changes) for kind in ("added", "moved", "removed")
-    )
+    added = sum(change.added for change in changes)
+    moved = sum(change.moved for change in changes)
+    removed = sum(change.removed for change in changes)
     sentences = [
         f"The reviews of {len(changes)} recording(s) in {folder} change {added + moved + removed} "
         f"label(s): {added} added, {moved} moved, {removed} removed."

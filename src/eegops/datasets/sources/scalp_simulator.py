@@ -16,8 +16,6 @@ from eegops.recordings.channels import ELECTRODES, canonical_name
 from eegops.recordings.formats.edf_writer import write_edf
 from eegops.recordings.recording import Event
 
-RATE_HZ = 256
-
 _BLOCK_S, _FADE_S = 60, 4
 _FAINT_GAIN = 0.05
 # Left to right, and back to front.
@@ -61,7 +59,7 @@ def write_scalp_recording(
     seizures: Sequence[Event] = (),
     labels: Sequence[str] = ELECTRODES,
     *,
-    rate_hz: int = RATE_HZ,
+    rate_hz: int = 256,
     seed: int = 0,
     patient: int = 0,
     recording: int = 0,
@@ -80,14 +78,8 @@ def write_scalp_recording(
     rng = np.random.default_rng([seed, patient, recording, 1])
     positions = np.array([_POSITIONS.get(name) or rng.uniform(-1, 1, 2) for name in electrodes])
     samples = round(duration_s) * rate_hz
-    blocks = _blocks(
-        rng,
-        replace(_patient(seed, patient), faint_share=faint_share),
-        positions,
-        samples,
-        rate_hz,
-        seizures,
-    )
+    traits = replace(_patient(seed, patient), faint_share=faint_share)
+    blocks = _blocks(rng, traits, positions, samples, rate_hz, seizures)
     notes = [Event(e.onset_s, e.duration_s, "seizure") for e in seizures] if annotate else []
     write_edf(path, (weights @ block for block in blocks), labels, rate_hz, notes)
 
@@ -155,7 +147,7 @@ def _background_blocks(
     hz = np.fft.rfftfreq(size + fade, 1 / rate_hz)
     spectra = np.array(
         [waveforms.background_spectrum(hz, patient.exponent)] * len(positions)
-        + [waveforms.peak_spectrum(hz, patient.alpha_hz, 0.6)] * 2
+        + [waveforms.gaussian(hz, patient.alpha_hz, 0.6)] * 2
     )
     spectra *= (size + fade) / 2 / np.linalg.norm(spectra, axis=1, keepdims=True)
     spectra = spectra.astype(np.float32)

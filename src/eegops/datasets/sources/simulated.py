@@ -1,6 +1,7 @@
 """The simulated data sets: short records in Bonn's form and five classes, and scalp EEG."""
 
 import math
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -8,7 +9,7 @@ import numpy as np
 from eegops.datasets.dataset import Dataset
 from eegops.datasets.sources import waveforms
 from eegops.datasets.sources.bonn import FORM, RATE_HZ, SAMPLES
-from eegops.datasets.sources.raw_folder import ListedRecording, stored_entries
+from eegops.datasets.sources.raw_folder import ListedRecording, save_record, stored_entries
 from eegops.datasets.sources.scalp_simulator import write_scalp_recording
 from eegops.datasets.sources.source import Source
 from eegops.datasets.sources.waveforms import Wave
@@ -60,9 +61,8 @@ def _healthy(rng: np.random.Generator, eyes_closed: bool) -> Wave:
 
 def _interictal(rng: np.random.Generator, in_focus: bool) -> Wave:
     signal = waveforms.background(rng, SAMPLES, RATE_HZ, rng.uniform(2.1, 2.9))
-    signal += rng.uniform(0.2, 0.7) * waveforms.rhythm(
-        rng, SAMPLES, RATE_HZ, rng.uniform(3, 7), 1.2
-    )
+    theta = rng.uniform(0.2, 0.7)
+    signal += theta * waveforms.rhythm(rng, SAMPLES, RATE_HZ, rng.uniform(3, 7), 1.2)
     for _ in range(rng.poisson(rng.uniform(5, 16) if in_focus else 1)):
         _add_at_random(rng, signal, rng.uniform(3, 6) * waveforms.spike(rng, RATE_HZ))
     return signal
@@ -83,13 +83,9 @@ def _add_at_random(rng: np.random.Generator, signal: Wave, wave: Wave) -> None:
 
 def _open_short(settings: Settings) -> Dataset:
     seed, count = settings.data.simulated.seed, settings.data.simulated.recordings_per_class
-    entries = stored_entries(
-        SHORT.name,
-        settings.workspace,
-        lambda folder: _write_short(folder, count, seed),
-        {"generator": _SHORT_GENERATOR, "seed": seed, "recordings_per_class": count},
-    )
-    return SHORT.dataset(entries)
+    recipe = {"generator": _SHORT_GENERATOR, "seed": seed, "recordings_per_class": count}
+    build = partial(_write_short, count=count, seed=seed)
+    return SHORT.dataset(stored_entries(SHORT.name, settings.workspace, build, recipe))
 
 
 def _write_short(folder: Path, count: int, seed: int) -> list[ListedRecording]:
@@ -97,25 +93,19 @@ def _write_short(folder: Path, count: int, seed: int) -> list[ListedRecording]:
     listed = []
     for label in FORM["labels"]:
         for number in range(1, count + 1):
-            name = f"sim-{label}{number:03}"
-            listed.append(ListedRecording(name, f"{name}.txt", name, label, rate_hz=RATE_HZ))
             samples = simulate_record(label, number, seed).astype(int).tolist()
-            (folder / listed[-1].file).write_bytes("".join(f"{v}\n" for v in samples).encode())
+            text = "".join(f"{sample}\n" for sample in samples).encode()
+            listed.append(save_record(folder, f"sim-{label}{number:03}", label, RATE_HZ, text))
     return listed
 
 
 def _open_scalp(settings: Settings) -> Dataset:
     simulation = settings.data.simulated
-    durations_s = _durations_s(simulation)
-    entries = stored_entries(
-        SCALP.name,
-        settings.workspace,
-        lambda folder: _write_scalp(folder, simulation, durations_s),
-        {"generator": _SCALP_GENERATOR}
-        | simulation.model_dump(include={"seed", "patients", "hours"})
-        | simulation.model_dump(include={"seizure_share", "faint_share"}, exclude_defaults=True),
-    )
-    return SCALP.dataset(entries)
+    recipe = {"generator": _SCALP_GENERATOR}
+    recipe |= simulation.model_dump(include={"seed", "patients", "hours"})
+    recipe |= simulation.model_dump(include={"seizure_share", "faint_share"}, exclude_defaults=True)
+    build = partial(_write_scalp, simulation=simulation, durations_s=_durations_s(simulation))
+    return SCALP.dataset(stored_entries(SCALP.name, settings.workspace, build, recipe))
 
 
 def _durations_s(simulation: SimulatedSettings) -> list[int]:
@@ -127,9 +117,8 @@ def _durations_s(simulation: SimulatedSettings) -> list[int]:
             f"patients {total_s} s, and each needs {2 * _SHORTEST_RECORDING_S} s. Give more hours "
             "or fewer patients."
         )
-    count = max(
-        2, min(total_s // 60, _RECORDINGS_WITH_SEIZURES), math.ceil(total_s / _LONGEST_RECORDING_S)
-    )
+    fewest = max(2, math.ceil(total_s / _LONGEST_RECORDING_S))
+    count = max(fewest, min(total_s // 60, _RECORDINGS_WITH_SEIZURES))
     return [total_s // count + (number < total_s % count) for number in range(count)]
 
 
@@ -149,9 +138,7 @@ def _write_scalp(
                 if simulation.seizure_share:
                     events = _rare_seizures(rng, durations_s, number, simulation.seizure_share)
                 else:
-                    events = _seizures(
-                        rng, duration_s, at_least_one=number < _RECORDINGS_WITH_SEIZURES
-                    )
+                    events = _seizures(rng, duration_s, number)
                 name = f"{group}/{group}_{number + 1:03}"
                 listed.append(ListedRecording(name, f"{name}.edf", group, events=events))
                 write_scalp_recording(
@@ -168,14 +155,15 @@ def _write_scalp(
     return listed
 
 
-def _seizures(rng: np.random.Generator, duration_s: int, at_least_one: bool) -> tuple[Event, ...]:
+def _seizures(rng: np.random.Generator, duration_s: int, number: int) -> tuple[Event, ...]:
     """Draw about one seizure an hour, each within its own slot of the recording."""
-    count = max(min(int(rng.poisson(duration_s / 3600)), duration_s // 600), int(at_least_one))
+    fewest = 1 if number < _RECORDINGS_WITH_SEIZURES else 0
+    count = max(min(int(rng.poisson(duration_s / 3600)), duration_s // 600), fewest)
     events = []
-    for number in range(count):
+    for slot in range(count):
         slot_s = duration_s / count
         length_s = round(min(rng.uniform(20, 80), rng.uniform(0.22, 0.33) * slot_s))
-        onset_s = number * slot_s + rng.uniform(0.1 * slot_s, 0.9 * slot_s - length_s)
+        onset_s = slot * slot_s + rng.uniform(0.1 * slot_s, 0.9 * slot_s - length_s)
         events.append(Event(float(round(onset_s)), float(length_s)))
     return tuple(events)
 
@@ -191,10 +179,8 @@ def _rare_seizures(
             f"seizure, and each needs {_SHORTEST_SEIZURE_S} s. Give more hours or fewer patients."
         )
     total_count = max(round(total_s / _RARE_SEIZURE_S), 1)
-    count, length_s = (
-        len(range(number, total_count, len(durations_s))),
-        round(total_s / total_count),
-    )
+    count = len(range(number, total_count, len(durations_s)))
+    length_s = round(total_s / total_count)
     slot_s = durations_s[number] / max(count, 1)
     onsets_s = slot_s * np.arange(count) + rng.uniform(0.1, 0.9, count) * (slot_s - length_s)
     return tuple(Event(float(int(onset_s)), float(length_s)) for onset_s in onsets_s)
@@ -203,7 +189,6 @@ def _rare_seizures(
 SHORT = Source(
     name="simulated",
     description="Simulated single-channel records of 23.6 s, in Bonn's five classes",
-    continuous=False,
     simulated=True,
     terms=_TERMS,
     size="built in",
@@ -214,7 +199,6 @@ SHORT = Source(
 SCALP = Source(
     name="simulated-scalp",
     description="Simulated continuous scalp EEG: 19 electrodes, several patients, any length",
-    continuous=True,
     simulated=True,
     terms=_TERMS,
     size="built in",

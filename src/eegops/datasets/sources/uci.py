@@ -8,13 +8,10 @@ import re
 import zipfile
 from pathlib import Path
 
-from eegops.datasets.dataset import Dataset
 from eegops.datasets.sources import bonn
 from eegops.datasets.sources.download import Address, Fetcher, RemoteFile, zip_members
-from eegops.datasets.sources.raw_folder import ListedRecording, stored_entries
+from eegops.datasets.sources.raw_folder import ListedRecording, save_record
 from eegops.datasets.sources.source import Source
-from eegops.settings import Settings
-from eegops.workspace import Workspace
 
 ROWS, ROW_SAMPLES = 23, 178
 FORM = bonn.FORM | {
@@ -27,6 +24,7 @@ FORM = bonn.FORM | {
 
 _LABEL_OF_Y = {"5": "Z", "4": "O", "3": "N", "2": "F", "1": "S"}
 _ZIP_SHA256 = "be694ceeae69166ae07aadd38ca0af593d6c513adbcf7633ff3241f958f661ab"
+_MEMBER = "Epileptic Seizure Recognition.csv"
 _MEMBER_SHA256 = "5ac55c71de5df20d2f47c39300c5b61df18ac5d1c40315e586310b794c32a98b"
 _ORIGINAL_SHA256 = "4b3f6024ea24a864c0de51b2ba477bf8b9e4974e8cc01a00dcf45bfc59d48deb"
 _OFFICIAL = "http://archive.ics.uci.edu/ml/machine-learning-databases/00388/data.csv"
@@ -46,29 +44,15 @@ FILE = RemoteFile(
         Address(_OFFICIAL, _ORIGINAL_SHA256),
         Address(f"https://web.archive.org/web/20200318000445/{_OFFICIAL}", _ORIGINAL_SHA256),
     ),
-    other_names=(
-        "Epileptic Seizure Recognition.csv.zip",
-        "Epileptic Seizure Recognition.csv",
-        "A&B&C&D&E.csv",
-    ),
+    other_names=(f"{_MEMBER}.zip", _MEMBER, "A&B&C&D&E.csv"),
     other_hashes=(_MEMBER_SHA256,),
 )
 
 
-def _open(settings: Settings) -> Dataset:
-    workspace = settings.workspace
-    entries = stored_entries(SOURCE.name, workspace, lambda folder: _join_rows(folder, workspace))
-    return SOURCE.dataset(entries)
-
-
-def _join_rows(folder: Path, workspace: Workspace) -> list[ListedRecording]:
-    SOURCE.show_terms()
-    with Fetcher(SOURCE.name, workspace) as fetcher:
-        path = fetcher.get(FILE)
-        zipped = zipfile.is_zipfile(path)
-        table = (
-            next(zip_members(path, re.compile(r"[^.].*\.csv")))[1] if zipped else path.read_bytes()
-        )
+def _unpack(folder: Path, fetcher: Fetcher) -> list[ListedRecording]:
+    path = fetcher.get(FILE)
+    zipped = zipfile.is_zipfile(path)
+    table = next(zip_members(path, re.compile(r"[^.].*\.csv")))[1] if zipped else path.read_bytes()
     # The checksum has vouched for the table's shape. The id X21.V1.791 is row 21 of V1.791.
     records: dict[tuple[str, str], dict[int, list[str]]] = {}
     for row_id, *samples, y in csv.reader(table.decode().splitlines()[1:]):
@@ -76,20 +60,17 @@ def _join_rows(folder: Path, workspace: Workspace) -> list[ListedRecording]:
         records.setdefault((record, _LABEL_OF_Y[y]), {})[int(position[1:])] = samples
     listed = []
     for (record, label), rows in records.items():
-        listed.append(ListedRecording(record, f"{record}.txt", record, label, rate_hz=bonn.RATE_HZ))
-        lines = (f"{sample}\n" for position in sorted(rows) for sample in rows[position])
-        (folder / listed[-1].file).write_bytes("".join(lines).encode())
+        text = "".join(f"{sample}\n" for position in sorted(rows) for sample in rows[position])
+        listed.append(save_record(folder, record, label, bonn.RATE_HZ, text.encode()))
     return listed
 
 
-SOURCE = Source(
+SOURCE: Source = Source(
     name="uci",
     description="The Bonn records cut into 11,500 rows of 1 s; not an independent data set",
-    continuous=False,
-    simulated=False,
     terms=f"Its authors state no licence, so take Bonn's to apply. {bonn.UPF_TERMS}",
     size="7.6 MB",
-    open=_open,
+    open=lambda settings: SOURCE.download(settings, _unpack),
     citation=(
         "Wu Q, Fokoue E (2017). Epileptic seizure recognition data set. UCI Machine Learning "
         f"Repository; and {bonn.SOURCE.citation}"

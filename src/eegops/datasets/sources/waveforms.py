@@ -6,13 +6,9 @@ from numpy.typing import NDArray
 Wave = NDArray[np.floating]
 
 
-def background_spectrum(hz: Wave, exponent: float, knee_hz: float = 1.5) -> Wave:
-    """Return amplitudes whose power falls as 1/f^exponent, after an amplifier's high-pass."""
-    return hz / np.hypot(hz, 0.5) / np.hypot(hz, knee_hz) ** (exponent / 2)
-
-
-def peak_spectrum(hz: Wave, centre_hz: float, width_hz: float) -> Wave:
-    return np.exp(-0.5 * ((hz - centre_hz) / width_hz) ** 2)
+def background_spectrum(hz: Wave, exponent: float) -> Wave:
+    """Return amplitudes whose power falls as 1/f^exponent above 1.5 Hz, after a high-pass."""
+    return hz / np.hypot(hz, 0.5) / np.hypot(hz, 1.5) ** (exponent / 2)
 
 
 def background(rng: np.random.Generator, samples: int, rate_hz: float, exponent: float) -> Wave:
@@ -25,19 +21,19 @@ def rhythm(
 ) -> Wave:
     """Draw band-limited noise. A narrow band waxes and wanes like alpha; a wide one is muscle."""
     hz = np.fft.rfftfreq(_fft_length(samples), 1 / rate_hz)
-    return _noise(rng, peak_spectrum(hz, min(centre_hz, 0.4 * rate_hz), width_hz), samples)
+    return _noise(rng, gaussian(hz, min(centre_hz, 0.4 * rate_hz), width_hz), samples)
 
 
 def spike(rng: np.random.Generator, rate_hz: float) -> Wave:
     """Draw a spike of about 60 ms, and the slow wave after it."""
     time_s = np.arange(round(0.7 * rate_hz)) / rate_hz
-    sharp = _gaussian(time_s, 0.1, rng.uniform(0.011, 0.02)) - 0.35 * _gaussian(time_s, 0.15, 0.022)
-    return -sharp - rng.uniform(0.25, 0.5) * _gaussian(time_s, 0.33, 0.08)
+    sharp = gaussian(time_s, 0.1, rng.uniform(0.011, 0.02)) - 0.35 * gaussian(time_s, 0.15, 0.022)
+    return -sharp - rng.uniform(0.25, 0.5) * gaussian(time_s, 0.33, 0.08)
 
 
 def blink(rng: np.random.Generator, rate_hz: float) -> Wave:
     time_s = np.arange(round(0.8 * rate_hz)) / rate_hz
-    return _gaussian(time_s, 0.25, rng.uniform(0.05, 0.08)) - 0.15 * _gaussian(time_s, 0.5, 0.1)
+    return gaussian(time_s, 0.25, rng.uniform(0.05, 0.08)) - 0.15 * gaussian(time_s, 0.5, 0.1)
 
 
 def electrode_pop(rng: np.random.Generator, rate_hz: float) -> Wave:
@@ -64,12 +60,11 @@ def seizure(
     """Draw a discharge that slows and grows, with `spikiness` from 0 to 1 (spike and wave)."""
     progress = np.linspace(0, 1, samples)
     jitter = 1 + 0.07 * rhythm(rng, samples, rate_hz, 0, 0.8)
-    cycles = (
-        rng.random() + np.cumsum(first_hz * (last_hz / first_hz) ** progress * jitter) / rate_hz
-    )
+    hz = first_hz * (last_hz / first_hz) ** progress * jitter
+    cycles = rng.random() + np.cumsum(hz) / rate_hz
     phase = 2 * np.pi * cycles
     wave = np.sin(phase) + 0.3 * np.sin(2 * phase + rng.uniform(0, 2 * np.pi))
-    wave -= 3.5 * spikiness * _gaussian(cycles % 1, 0.5, 0.055)
+    wave -= 3.5 * spikiness * gaussian(cycles % 1, 0.5, 0.055)
     envelope = (0.65 + 0.5 * progress) * (1 + 0.15 * rhythm(rng, samples, rate_hz, 0, 0.5))
     return (wave - wave.mean()) / (wave.std() or 1) * envelope
 
@@ -91,5 +86,5 @@ def _fft_length(samples: int) -> int:
     return max(1 << (samples - 1).bit_length(), 2048)
 
 
-def _gaussian(position: Wave, centre: float, width: float) -> Wave:
+def gaussian(position: Wave, centre: float, width: float) -> Wave:
     return np.exp(-0.5 * ((position - centre) / width) ** 2)

@@ -27,36 +27,34 @@ _PROBLEMS_IN_A_MESSAGE = 20
 class ValidationReport:
     """`problems` stop the pipeline, and `warnings` do not. `data_docs` is the site's index."""
 
-    success: bool
     problems: tuple[str, ...]
     warnings: tuple[str, ...]
     data_docs: Path
 
+    @property
+    def success(self) -> bool:
+        return not self.problems
+
 
 def validate(dataset: Dataset, workspace: Workspace) -> ValidationReport:
     """Check the recordings, unless both the report and the Data Docs page are up to date."""
-    rules = recording_rules(dataset)
-    key = _cache_key(dataset.digest, rules)
+    key = _cache_key(dataset.digest, recording_rules(dataset))
     report = _load_report(_report_path(dataset, workspace), key, workspace)
     if report and data_docs.has_page(workspace, dataset.name, "recordings", key):
         return report
-    return _check_recordings(dataset, rules, workspace)
+    return _check_recordings(dataset, key, workspace)
 
 
 def require_valid(dataset: Dataset, workspace: Workspace) -> ValidationReport:
     """Check the recordings, and raise if they fail. Warnings are issued only when first found."""
-    rules = recording_rules(dataset)
-    key = _cache_key(dataset.digest, rules)
+    key = _cache_key(dataset.digest, recording_rules(dataset))
     report = _load_report(_report_path(dataset, workspace), key, workspace)
     if report is None:
-        report = _check_recordings(dataset, rules, workspace)
+        report = _check_recordings(dataset, key, workspace)
         _warn(report)
     if not report.success:
-        raise _failure(
-            f"The data set '{dataset.name}' failed validation",
-            report,
-            "Correct or remove these recordings. `eegops data validate` gives the whole report.",
-        )
+        fix = "Correct or remove these recordings. `eegops data validate` gives the whole report."
+        raise _failure(f"The data set '{dataset.name}'", report, fix)
     return report
 
 
@@ -81,43 +79,26 @@ def check_windows(
     path = workspace.cache / "window-checks" / f"{key}.json"
     if report := _load_report(path, key, workspace):
         return report
-    report = _run_rules(dataset_name, "windows", key, _add_totals(table), rules, workspace)
+    result = judge("windows", _add_totals(table), rules)
+    data_docs.write_page(workspace, dataset_name, "windows", key, result, simulated=False)
+    report = ValidationReport(result.problems, result.warnings, data_docs.index_path(workspace))
     if not report.success:
-        raise _failure(
-            f"The windows of '{dataset_name}' failed validation",
-            report,
-            f"The whole report is at {report.data_docs}",
-        )
+        remedy = f"The whole report is at {report.data_docs}"
+        raise _failure(f"The windows of '{dataset_name}'", report, remedy)
     _warn(report)
     _save_report(path, key, report)
     return report
 
 
-def _check_recordings(
-    dataset: Dataset, rules: Sequence[Rule], workspace: Workspace
-) -> ValidationReport:
+def _check_recordings(dataset: Dataset, key: str, workspace: Workspace) -> ValidationReport:
     logger.info(f"Checking the {len(dataset.entries)} recordings of '{dataset.name}'.")
-    key, rows = _cache_key(dataset.digest, rules), recording_table(dataset)
-    report = _run_rules(dataset.name, "recordings", key, rows, rules, workspace, dataset.simulated)
+    rows = recording_table(dataset)
+    result = judge("recordings", rows, recording_rules(dataset))
+    data_docs.write_page(workspace, dataset.name, "recordings", key, result, dataset.simulated)
+    report = ValidationReport(result.problems, result.warnings, data_docs.index_path(workspace))
     header = {"dataset": dataset.name, "digest": dataset.digest, "simulated": dataset.simulated}
-    _save_report(_report_path(dataset, workspace), key, report, header | {"recordings": len(rows)})
+    _save_report(_report_path(dataset, workspace), key, report, **header, recordings=len(rows))
     return report
-
-
-def _run_rules(
-    name: str,
-    kind: str,
-    key: str,
-    rows: Sequence[Mapping[str, Any]],
-    rules: Sequence[Rule],
-    workspace: Workspace,
-    simulated: bool = False,
-) -> ValidationReport:
-    result = judge(kind, rows, rules)
-    data_docs.write_page(workspace, name, kind, key, result, simulated)
-    return ValidationReport(
-        not result.problems, result.problems, result.warnings, data_docs.index_path(workspace)
-    )
 
 
 def _add_totals(rows: list[dict[str, Any]]) -> list[dict[str, Any]]:
@@ -146,11 +127,9 @@ def _report_path(dataset: Dataset, workspace: Workspace) -> Path:
     return workspace.checks(dataset.name) / "recordings.json"
 
 
-def _save_report(
-    path: Path, key: str, report: ValidationReport, header: Mapping[str, Any] | None = None
-) -> None:
+def _save_report(path: Path, key: str, report: ValidationReport, **header: Any) -> None:
     outcome = {"success": report.success, "problems": report.problems, "warnings": report.warnings}
-    write_json(path, {"format_version": FORMAT_VERSION, **(header or {}), "key": key, **outcome})
+    write_json(path, {"format_version": FORMAT_VERSION, **header, "key": key, **outcome})
 
 
 def _load_report(path: Path, key: str, workspace: Workspace) -> ValidationReport | None:
@@ -162,7 +141,7 @@ def _load_report(path: Path, key: str, workspace: Workspace) -> ValidationReport
         problems, warnings = tuple(stored["problems"]), tuple(stored["warnings"])
     except (OSError, ValueError, KeyError, TypeError):
         return None
-    return ValidationReport(not problems, problems, warnings, data_docs.index_path(workspace))
+    return ValidationReport(problems, warnings, data_docs.index_path(workspace))
 
 
 def _warn(report: ValidationReport) -> None:
@@ -170,8 +149,9 @@ def _warn(report: ValidationReport) -> None:
         warn(warning)
 
 
-def _failure(heading: str, report: ValidationReport, remedy: str) -> CheckFailedError:
+def _failure(subject: str, report: ValidationReport, remedy: str) -> CheckFailedError:
     lines = list(report.problems[:_PROBLEMS_IN_A_MESSAGE])
     if more := len(report.problems) - len(lines):
         lines.append(f"and {more} more")
-    return CheckFailedError("\n  - ".join([f"{heading}:", *lines]) + f"\n{remedy}")
+    listing = "".join(f"\n  - {line}" for line in lines)
+    return CheckFailedError(f"{subject} failed validation:{listing}\n{remedy}")

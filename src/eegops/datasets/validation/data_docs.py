@@ -15,6 +15,7 @@ from eegops.datasets.validation.expectations import ValidationResult
 from eegops.files import atomic_file
 from eegops.workspace import Workspace
 
+_TEMPLATE = "data_docs.j2"
 _OUTCOME = re.compile(r'<meta name="outcome" content="([^"]*)">')
 
 
@@ -48,7 +49,7 @@ def write_page(
     content = view.render(
         # The first section calls a run with mere warnings a failure, so ours replaces it.
         RenderedDocumentContent(document.sections[1:]),
-        template="data_docs.j2",
+        template=_TEMPLATE,
         title=f"{dataset}: {kind}",
         key=key,
         outcome=outcome,
@@ -59,9 +60,7 @@ def write_page(
     with workspace.lock("writing the Data Docs"):
         _write(_page_path(workspace, dataset, kind), content)
         pages = [_link(page) for page in sorted(workspace.data_docs.glob("[!.]*.*.html"))]
-        index = view.render(
-            RenderedDocumentContent([]), "data_docs.j2", title="Data Docs", pages=pages
-        )
+        index = view.render(RenderedDocumentContent([]), _TEMPLATE, title="Data Docs", pages=pages)
         _write(index_path(workspace), index)
 
 
@@ -87,13 +86,9 @@ def _escape(block: Any) -> Any:
 
 def _link(page: Path) -> dict[str, Any]:
     dataset, _, kind = page.stem.rpartition(".")
-    outcome = _OUTCOME.search(page.read_text(encoding="utf-8", errors="replace"))
-    return {
-        "href": quote(page.name),
-        "dataset": dataset,
-        "kind": kind,
-        "outcome": html.unescape(outcome[1]) if outcome else "",
-    }
+    match = _OUTCOME.search(page.read_text(encoding="utf-8", errors="replace"))
+    outcome = html.unescape(match[1]) if match else ""
+    return {"href": quote(page.name), "dataset": dataset, "kind": kind, "outcome": outcome}
 
 
 def _page_path(workspace: Workspace, dataset: str, kind: str) -> Path:

@@ -1,7 +1,7 @@
 """Run rules over a table with Great Expectations, and word the failures."""
 
 import logging
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -25,8 +25,8 @@ class Rule:
     arguments: Mapping[str, Any]
     expected: str
     finding: str
-    detail: str = ""
-    fails: bool = False
+    detail: str
+    fails: bool
 
 
 @dataclass(frozen=True)
@@ -36,26 +36,6 @@ class ValidationResult:
     problems: tuple[str, ...]
     warnings: tuple[str, ...]
     result: Any
-
-
-def between(column: str, low: float | None, high: float | None) -> tuple[str, dict[str, Any]]:
-    return "ExpectColumnValuesToBeBetween", {"column": column, "min_value": low, "max_value": high}
-
-
-def among(column: str, values: Sequence[Any]) -> tuple[str, dict[str, Any]]:
-    return "ExpectColumnValuesToBeInSet", {"column": column, "value_set": list(values)}
-
-
-def covers(column: str, values: Sequence[Any]) -> tuple[str, dict[str, Any]]:
-    return "ExpectColumnDistinctValuesToContainSet", {"column": column, "value_set": list(values)}
-
-
-def distinct(column: str, fewest: int) -> tuple[str, dict[str, Any]]:
-    return "ExpectColumnUniqueValueCountToBeBetween", {"column": column, "min_value": fewest}
-
-
-def row_count(low: int, high: int | None = None) -> tuple[str, dict[str, Any]]:
-    return "ExpectTableRowCountToBeBetween", {"min_value": low, "max_value": high}
 
 
 def judge(name: str, rows: Sequence[Mapping[str, Any]], rules: Sequence[Rule]) -> ValidationResult:
@@ -74,9 +54,7 @@ def judge(name: str, rows: Sequence[Mapping[str, Any]], rules: Sequence[Rule]) -
         if not outcome.result:
             raise RuntimeError(f"'{rule.expected}' could not be judged: {outcome.exception_info}")
         failing = [rows[index["row"]] for index in outcome.result.get("unexpected_index_list", ())]
-        cases = list(
-            dict.fromkeys((row["recording"], rule.detail.format_map(row)) for row in failing)
-        )
+        cases = dict.fromkeys((row["recording"], rule.detail.format_map(row)) for row in failing)
         if not cases:
             findings = problems if rule.fails else warnings
             findings.append(_table_finding(rule, outcome.result))
@@ -89,7 +67,7 @@ def judge(name: str, rows: Sequence[Mapping[str, Any]], rules: Sequence[Rule]) -
     return ValidationResult(tuple(problems), tuple(warnings), result)
 
 
-def _group_by_detail(cases: Sequence[tuple[str, str]]) -> str:
+def _group_by_detail(cases: Iterable[tuple[str, str]]) -> str:
     """List the recordings, with each detail given once after those that share it."""
     by_detail: dict[str, list[str]] = {}
     for recording, detail in cases:

@@ -14,17 +14,14 @@ from eegops.recordings.channels import uv_per_unit
 from eegops.recordings.labels.seizure_times import OVERRUN_S
 from eegops.recordings.quality import ChannelQuality, channel_quality
 from eegops.recordings.recording import Event, Recording
+from eegops.recordings.spans import overlap, spans_of
 from eegops.reporting import progress
 
 Row = dict[str, Any]
 
 
 def recording_table(dataset: Dataset) -> list[Row]:
-    """Read every recording, and return its row.
-
-    A statistic that cannot be computed is left out of the row. The column `X_in` says where X was
-    found.
-    """
+    """Read every recording. A row omits what cannot be computed, and `X_in` says where X was."""
     rows = []
     with progress("Checking recordings", len(dataset.entries)) as advance:
         for entry in dataset.entries:
@@ -33,7 +30,9 @@ def recording_table(dataset: Dataset) -> list[Row]:
                 row |= _recording_columns(entry, entry.open()) | {"readable": True}
             except (EegopsError, OSError) as error:
                 cause = error.strerror if isinstance(error, OSError) else error
-                row |= {"readable": False, "error": _without_folder(str(cause), entry)}
+                # The versioned report must not depend on the folder.
+                message = str(cause).replace(str(entry.path), entry.path.name)
+                row |= {"readable": False, "error": message}
             rows.append(row)
             advance(1)
     _count_copies(dataset.entries, rows)
@@ -95,10 +94,8 @@ def _signal_columns(recording: Recording, qualities: Sequence[ChannelQuality]) -
 
 
 def _is_recorded(event: Event, recording: Recording) -> bool:
-    recorded = any(
-        event.onset_s < segment.onset_s + segment.duration_s and event.offset_s > segment.onset_s
-        for segment in recording.segments
-    )
+    span = event.onset_s, event.offset_s
+    recorded = any(overlap(span, segment) for segment in spans_of(recording.segments))
     return recorded and event.onset_s >= 0 and event.offset_s <= recording.end_s + OVERRUN_S
 
 
@@ -151,8 +148,3 @@ def _count_classes(dataset: Dataset, rows: Sequence[Row]) -> None:
     counts = Counter(row["label"] for row in rows)
     for row in rows:
         row["class_size"] = round(counts[row["label"]] / max(counts.values()), 4)
-
-
-def _without_folder(message: str, entry: Entry) -> str:
-    """Drop the folder from a message, since the versioned report must not depend on it."""
-    return message.replace(str(entry.path), entry.path.name)

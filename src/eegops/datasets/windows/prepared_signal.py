@@ -38,8 +38,7 @@ class PreparedSignal:
     """All the recordings of a task, end to end, as (channels, samples) in µV.
 
     `spans` lists their segments in order. For a model that takes any channels, the rows that a
-    recording does not fill stay zero. `scratch` is a folder for the temporary files of its window
-    tables.
+    recording does not fill stay zero. `scratch` is a folder for its window tables' temporary files.
     """
 
     folder: Path

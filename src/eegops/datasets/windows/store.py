@@ -42,6 +42,7 @@ from eegops.workspace import Workspace
 
 _CHUNK_SAMPLES = 1_000_000
 _PARTS = "part-*.npy"
+_SegmentJob = tuple[SegmentSource, Indices]
 
 
 @dataclass(frozen=True)
@@ -78,18 +79,17 @@ class WindowStore:
         """Return the prepared signal of `entries`. If not `stored`, only its index is kept."""
         build = partial(_build_signal, entries, preparation, stored, workers)
         folder = self._find_or_build(_signal_name(entries, preparation, stored), build)
-        signal = PreparedSignal.open(folder, self.workspace.cache)
+        cache = self.workspace.cache
+        signal = PreparedSignal.open(folder, cache)
         if stored:
             return signal
         by_id = {entry.id: entry for entry in entries}
         sources = tuple(
-            SegmentSource(by_id[recording], number, prepared, preparation, self.workspace.cache)
+            SegmentSource(by_id[recording], number, prepared, preparation, cache)
             for recording, segments in groupby(signal.spans, lambda prepared: prepared.recording)
             for number, prepared in enumerate(segments)
         )
-        return UnstoredSignal(
-            folder, signal.preparation, signal.spans, sources, scratch=signal.scratch
-        )
+        return UnstoredSignal(folder, signal.preparation, signal.spans, sources, scratch=cache)
 
     def has_signal(self, entries: Sequence[Entry], preparation: Preparation, stored: bool) -> bool:
         return any(map(Path.is_dir, self._locations(_signal_name(entries, preparation, stored))))
@@ -121,10 +121,15 @@ class WindowStore:
             if not published.is_dir() and not cached.is_dir():
                 with atomic_folder(cached) as draft:
                     build(draft)
+                    for lost_part in draft.glob(_PARTS):
+                        lost_part.unlink()
             if self.publish and not published.is_dir():
                 with atomic_folder(published) as draft:
                     for path in cached.iterdir():
-                        _link_or_copy(path, draft / path.name)
+                        try:
+                            (draft / path.name).hardlink_to(path)
+                        except OSError:
+                            shutil.copyfile(path, draft / path.name)
             with suppress(OSError):
                 os.utime(cached)  # `eegops cache` goes by the last use
         return published if published.is_dir() else cached
@@ -144,13 +149,6 @@ def _folder_name(kind: str, recipe: Any) -> str:
     return f"{kind}-{sha256_json([recipe, fingerprint('windows')])[:16]}"
 
 
-def _link_or_copy(source: Path, destination: Path) -> None:
-    try:
-        destination.hardlink_to(source)
-    except OSError:
-        shutil.copyfile(source, destination)
-
-
 def _build_signal(
     entries: Sequence[Entry], preparation: Preparation, stored: bool, workers: Workers, folder: Path
 ) -> None:
@@ -167,7 +165,6 @@ def _build_signal(
                 _merge_part(part, path, offset, axis=1)
             segments += [replace(segment, offset=offset + segment.offset) for segment in prepared]
             advance(1)
-    _drop_lost_parts(folder)
     write_index(folder, preparation=asdict(preparation), spans=list(map(asdict, segments)))
 
 
@@ -209,19 +206,12 @@ def _build_features(
         for part in parts:
             advance(count := _merge_part(part, path, done, axis=0))
             done += count
-    _drop_lost_parts(folder)
     np.save(folder / "starts.npy", starts)
-    write_index(
-        folder, signal=signal.folder.name, window=length, steps=[asdict(step) for step in steps]
-    )
+    write_index(folder, signal=signal.folder.name, window=length, steps=list(map(asdict, steps)))
 
 
 def _segment_features(
-    folder: Path,
-    length: int,
-    steps: Sequence[Step],
-    shape: tuple[int, ...],
-    job: tuple[SegmentSource, Indices],
+    folder: Path, length: int, steps: Sequence[Step], shape: tuple[int, ...], job: _SegmentJob
 ) -> Path:
     (source, starts), part = job, _new_part(folder)
     layout = Layout(source.preparation.rate_hz, source.preparation.channels)
@@ -260,8 +250,3 @@ def _merge_part(part: Path, whole: Path, first: int, axis: int) -> int:
     del values  # a file that is mapped cannot be deleted everywhere
     part.unlink()
     return count
-
-
-def _drop_lost_parts(folder: Path) -> None:
-    for part in folder.glob(_PARTS):
-        part.unlink()

@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from eegops.datasets.dataset import Entry
 from eegops.datasets.splits import Split
 from eegops.datasets.task import Task
 from eegops.datasets.windows.array_files import scratch_array
@@ -130,39 +129,26 @@ def _build_table(
     positions = {entry.id: position for position, entry in enumerate(task.entries)}
     groups = {group: n for n, group in enumerate(sorted({e.group for e in task.entries}))}
     shape = (sum(len(starts_in(segment.samples)) for segment in signal.spans),)
-    columns = {
-        name: scratch_array(signal.scratch, shape, dtype) for name, dtype in _COLUMNS.items()
-    }
+    columns = {name: scratch_array(signal.scratch, shape, kind) for name, kind in _COLUMNS.items()}
+    table = WindowTable(**columns, scratch=signal.scratch)
     first = 0
     for segment in signal.spans:
         entry, starts = task.entries[positions[segment.recording]], starts_in(segment.samples)
         time_s = segment.onset_s + (starts + framing.window / 2) / segment.rate_hz
         half_s = min(framing.window, framing.unit) / 2 / segment.rate_hz
-        values = (
-            starts + segment.offset,
-            positions[entry.id],
-            groups[entry.group],
-            task.truth(entry, time_s),
-            time_s,
-            *_event_columns(entry, time_s, half_s),
-        )
-        for column, value in zip(columns.values(), values, strict=True):
-            column[first : first + len(starts)] = value
+        onsets_s = np.array([*sorted(event.onset_s for event in entry.events), np.inf])
+        edges_s = np.sort([edge for e in entry.events for edge in (e.onset_s, e.offset_s)])
+        edges_before = np.searchsorted(edges_s, time_s - half_s + 1e-6)
+        rows = slice(first, first + len(starts))
+        table.start[rows] = starts + segment.offset
+        table.entry[rows] = positions[entry.id]
+        table.group[rows] = groups[entry.group]
+        table.label[rows] = task.truth(entry, time_s)
+        table.time_s[rows] = time_s
+        table.to_onset_s[rows] = onsets_s[np.searchsorted(onsets_s, time_s)] - time_s
+        table.straddles[rows] = np.searchsorted(edges_s, time_s + half_s - 1e-6) > edges_before
         first += len(starts)
-    return WindowTable(**columns, scratch=signal.scratch)
-
-
-def _event_columns(
-    entry: Entry, time_s: NDArray[np.float64], half_s: float
-) -> tuple[NDArray[np.float64], NDArray[np.bool_]]:
-    """Compute the columns `to_onset_s` and `straddles`."""
-    onsets_s = np.array([*sorted(event.onset_s for event in entry.events), np.inf])
-    edges_s = np.sort([edge for e in entry.events for edge in (e.onset_s, e.offset_s)])
-    before = np.searchsorted(edges_s, time_s - half_s + 1e-6)
-    return (
-        onsets_s[np.searchsorted(onsets_s, time_s)] - time_s,
-        np.searchsorted(edges_s, time_s + half_s - 1e-6) > before,
-    )
+    return table
 
 
 def thin_background(
