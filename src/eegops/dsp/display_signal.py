@@ -47,6 +47,10 @@ class Piece:
     rate_hz: float
     values: Samples
 
+    @property
+    def time_s(self) -> Samples:
+        return self.start_s + np.arange(len(self.values)) / self.rate_hz
+
     def thinned(self, group_size: int) -> "Piece":
         """Keep the two extremes of each `group_size` samples, in order, to lose no spike."""
         if group_size <= 2 or len(self.values) < group_size:
@@ -67,8 +71,8 @@ def read_page(
 ) -> list[list[Piece]]:
     """Read and filter the rows between two true times. Each row gets a piece for each segment."""
     sources = sorted({index for row in rows for index, _ in row.terms})
-    rates_hz = {index: recording.channels[index].rate_hz for index in sources}
-    if sum(rates_hz.values()) * (min(to_s, recording.end_s) - from_s) > _MAX_SAMPLES:
+    total_hz = sum(recording.channels[index].rate_hz for index in sources)
+    if total_hz * (min(to_s, recording.end_s) - from_s) > _MAX_SAMPLES:
         raise EegopsError("The page holds too many samples. Choose a shorter one, or fewer rows.")
     page: list[list[Piece]] = [[] for _ in rows]
     for segment in recording.segments if sources else ():
@@ -106,10 +110,8 @@ def _read_channels(
 ) -> dict[int, Piece]:
     shift_s = segment.recorded_s - segment.onset_s
     first_s = max(from_s, segment.onset_s) + shift_s
-    channels = {}
-    for index, values in zip(
-        sources, recording.read(sources, first_s, to_s + shift_s), strict=True
-    ):
+    rows, channels = recording.read(sources, first_s, to_s + shift_s), {}
+    for index, values in zip(sources, rows, strict=True):
         rate_hz = recording.channels[index].rate_hz
         channels[index] = Piece(round(first_s * rate_hz) / rate_hz - shift_s, rate_hz, values)
     return channels
@@ -122,13 +124,9 @@ def _weighted_sum(terms: Sequence[tuple[Piece, float]]) -> Piece:
     for piece, weight in terms:
         values = piece.values
         if (piece.rate_hz, len(values)) != (fastest.rate_hz, len(total)):
-            values = np.interp(_times_s(fastest), _times_s(piece), values)
+            values = np.interp(fastest.time_s, piece.time_s, values)
         total += weight * values
     return Piece(fastest.start_s, fastest.rate_hz, total)
-
-
-def _times_s(piece: Piece) -> Samples:
-    return piece.start_s + np.arange(len(piece.values)) / piece.rate_hz
 
 
 def _apply_filters(piece: Piece, filters: DisplayFilters) -> Samples:

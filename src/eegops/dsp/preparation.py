@@ -6,6 +6,7 @@ Training data, batch detection and live streams all pass through `Preparer`.
 import statistics
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import compress
 
 import numpy as np
 from numpy.typing import NDArray
@@ -74,18 +75,11 @@ class Preparer:
         for rate_hz in dict.fromkeys(channel.rate_hz for channel in used):
             rows = [row for row, channel in enumerate(used) if channel.rate_hz == rate_hz]
             weights = np.asarray(montage.weights, np.float64)[:, rows]
-            self._groups.append(
-                _RateGroup(rows, [used[row] for row in rows], weights, self.rate_hz)
-            )
+            self._groups.append(_RateGroup(rows, [used[r] for r in rows], weights, self.rate_hz))
             # The first may keep a rate that is a little off, and the others must stay in step.
             self.rate_hz = self._groups[0].resampler.rate_hz
-        self._filter = BandFilter(
-            len(montage.names),
-            preparation.rate_hz,
-            preparation.highpass_hz,
-            preparation.lowpass_hz,
-            preparation.notch_hz,
-        )
+        corners_hz = preparation.highpass_hz, preparation.lowpass_hz, preparation.notch_hz
+        self._filter = BandFilter(len(montage.names), preparation.rate_hz, *corners_hz)
         # Saturation is known only once its cell is complete, so output waits for it.
         wait_s = _MUTE_BEFORE_S + 2 * _CELL_S if preparation.mute_saturated else 0.0
         self._wait = round(wait_s * self.rate_hz)
@@ -99,7 +93,9 @@ class Preparer:
             block = np.array([rows[row] for row in group.rows], np.float64)
             if not block.shape[1]:
                 continue
-            self._schedule_mutes(group, *group.faults.push(block))
+            saturated = group.faults.push(block)
+            if self._preparation.mute_saturated:
+                self._schedule_mutes(group, *saturated)
             if group.offset is None:
                 group.offset = block[:, :1].copy()
             block -= group.offset
@@ -115,8 +111,6 @@ class Preparer:
         return [warning for group in self._groups for warning in group.faults.warnings()]
 
     def _schedule_mutes(self, group: "_RateGroup", rows: NDArray[np.intp], times_s: Signal) -> None:
-        if not self._preparation.mute_saturated:
-            return
         for row in np.unique(rows):
             # The small share of an electrode in a common average does not mute the others.
             affected = np.abs(group.weights[:, row]) >= 0.5
@@ -209,15 +203,10 @@ class _FaultFinder:
     def warnings(self) -> list[str]:
         warnings = []
         for kind, counts in (("flat", self._n_flat), ("saturated", self._n_saturated)):
-            labels = [
-                label
-                for label, count in zip(self._labels, counts, strict=True)
-                if count > _REPORTED_SHARE * self._n_cells
-            ]
-            if labels:
-                warnings.append(
-                    f"These channels are {kind}, wholly or in part: {', '.join(labels)}."
-                )
+            affected = counts > _REPORTED_SHARE * self._n_cells
+            if affected.any():
+                labels = ", ".join(compress(self._labels, affected))
+                warnings.append(f"These channels are {kind}, wholly or in part: {labels}.")
         swing_uv = statistics.median(self._swing_uv.tolist()) / max(self._n_cells, 1)
         if swing_uv and not _PLAUSIBLE_UV[0] <= swing_uv <= _PLAUSIBLE_UV[1]:
             warnings.append(

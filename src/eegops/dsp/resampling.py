@@ -1,14 +1,13 @@
 """Polyphase resampling that carries its state, so that any block size gives one result."""
 
 import math
-from dataclasses import dataclass
 from fractions import Fraction
 from functools import lru_cache
 
 import numpy as np
-from numpy.typing import NDArray
 
 from eegops.dsp.filters import Signal
+from eegops.dsp.steps import Batch
 
 _RATE_TOLERANCE = 1e-3
 _SINC_ZEROS = 10
@@ -50,38 +49,29 @@ class Resampler:
 
     def _emit(self, block: Signal, n_inputs: int) -> Signal:
         """Buffer `block`, and compute the outputs for the next `n_inputs` samples."""
-        bank = _polyphase(self._up, self._down, self._margin)
+        inputs, outputs, tiles = _polyphase(self._up, self._down, self._margin)
         (n_channels, buffered), count = self._buffer.shape, -(-n_inputs * self._up // self._down)
         samples = buffered + block.shape[1]
         # All channels lie end to end, so that a tile is one product. Rows that span two are unused.
-        rows = -(-samples // bank.inputs) + 2
-        flat = np.empty((n_channels * rows + 1) * bank.inputs + self._margin, np.float32)
-        signal = flat[: n_channels * rows * bank.inputs].reshape(n_channels, -1)
+        rows = -(-samples // inputs) + 2
+        flat = np.empty((n_channels * rows + 1) * inputs + self._margin, np.float32)
+        signal = flat[: n_channels * rows * inputs].reshape(n_channels, -1)
         signal[:, :buffered], signal[:, buffered:samples] = self._buffer, block
         signal[:, samples:] = flat[signal.size :] = 0.0
         self._buffer = signal[:, n_inputs:samples].astype(np.float64)
-        result = np.empty((n_channels * rows, bank.outputs), np.float32)
-        for first, column, weights in bank.tiles if count else ():
+        result = np.empty((n_channels * rows, outputs), np.float32)
+        for first, column, weights in tiles if count else ():
             view = flat[first : first + signal.size].reshape(len(result), -1)[:, : len(weights)]
             np.matmul(view, weights, out=result[:, column : column + weights.shape[1]])
         return result.reshape(n_channels, -1)[:, :count].astype(np.float64)
 
 
-@dataclass(frozen=True)
-class _Polyphase:
-    """A filter bank that takes a row of `inputs` samples to `outputs` samples.
-
-    Each of `tiles` computes a few of those: it holds its first input, first output and weights.
-    """
-
-    inputs: int
-    outputs: int
-    tiles: tuple[tuple[int, int, NDArray[np.float32]], ...]
-
-
 @lru_cache(maxsize=32)
-def _polyphase(up: int, down: int, margin: int) -> _Polyphase:
-    """Design the bank of a Kaiser-windowed sinc. The first output lies on input `margin`."""
+def _polyphase(up: int, down: int, margin: int) -> tuple[int, int, list[tuple[int, int, Batch]]]:
+    """Design a Kaiser-windowed sinc's bank: the inputs and the outputs of a row, and its tiles.
+
+    A tile holds its first input, first output and weights. The first output lies on input `margin`.
+    """
     max_factor = max(up, down)
     half = _SINC_ZEROS * max_factor
     taps = np.sinc(np.arange(-half, half + 1) / max_factor) * np.kaiser(2 * half + 1, 7.0)
@@ -95,4 +85,4 @@ def _polyphase(up: int, down: int, margin: int) -> _Polyphase:
         lags = centres - up * np.arange(first, last + 1)[:, None]
         weights = np.where(np.abs(lags) <= half, taps[np.clip(lags + half, 0, 2 * half)], 0.0)
         tiles.append((int(first), column, weights.astype(np.float32)))
-    return _Polyphase(repeats * down, repeats * up, tuple(tiles))
+    return repeats * down, repeats * up, tiles

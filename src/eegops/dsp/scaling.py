@@ -16,8 +16,7 @@ _SIGN_BIT = np.uint32(1 << 31)
 
 def centre(batch: Batch, layout: Layout | None = None) -> Batch:
     """Remove the mean along the last axis, which keeps amplitude."""
-    means: Batch = batch.dot(_mean_weights(batch.shape[-1]))
-    return batch - means
+    return batch - batch.dot(_mean_weights(batch.shape[-1]))
 
 
 @cache

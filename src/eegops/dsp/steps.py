@@ -27,15 +27,8 @@ _caching = ContextVar("caching", default=False)
 
 # The module of each step, imported on first use: a bundle pays only for the steps that it names.
 _MODULES = {
-    "centre": "scaling",
-    "zscore": "scaling",
-    "scale": "scaling",
-    "compress": "scaling",
-    "take": "scaling",
-    "lowpass": "features.transforms",
-    "emd": "features.transforms",
-    "wavelet": "features.transforms",
-    "fourier": "features.transforms",
+    **dict.fromkeys(("centre", "zscore", "scale", "compress", "take"), "scaling"),
+    **dict.fromkeys(("lowpass", "emd", "wavelet", "fourier"), "features.transforms"),
     "all_transforms": "features.transforms",
     "features": "features.handcrafted",
     "descriptors": "features.descriptors",
@@ -77,18 +70,11 @@ def apply_steps(steps: Iterable[Step], batch: Batch, layout: Layout) -> Batch:
     return np.ascontiguousarray(batch, np.float32)
 
 
-def is_elementwise(step: Step) -> bool:
-    """Tell whether a step gives the same result if it is applied before the windows are cut."""
-    return step.name == "compress" and np.ndim(step.params["knee"]) == 0
-
-
 @cache
 def step_function(name: str) -> Callable[..., Batch]:
-    """Import the function of a step, by its name."""
     if name not in _MODULES:
         raise unknown("front-end step", name, _MODULES)
-    function: Callable[..., Batch] = getattr(import_module(f"eegops.dsp.{_MODULES[name]}"), name)
-    return function
+    return getattr(import_module(f"eegops.dsp.{_MODULES[name]}"), name)
 
 
 @contextmanager

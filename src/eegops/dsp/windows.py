@@ -7,6 +7,8 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
+from eegops.dsp.steps import Batch
+
 Indices = NDArray[np.int64]
 
 
@@ -50,12 +52,12 @@ class Framing:
 
 
 def cut(
-    signal: NDArray[np.float32],
+    signal: Batch,
     starts: Indices,
     length: int,
     first: Indices | int = 0,
     end: Indices | int | None = None,
-) -> NDArray[np.float32]:
+) -> Batch:
     """Cut windows (n_windows, n_channels, length) from a signal (n_channels, n_samples).
 
     Each window sees only the samples from its `first` up to its `end`, and is padded by reflection
@@ -76,9 +78,7 @@ def cut(
     return windows
 
 
-def run_of(
-    signal: NDArray[np.float32], start: int, stop: int, first: int = 0, end: int | None = None
-) -> NDArray[np.float32]:
+def run_of(signal: Batch, start: int, stop: int, first: int = 0, end: int | None = None) -> Batch:
     """Slice `start:stop` of a signal (n_channels, n_samples), with zeros outside `first:end`.
 
     To a sequence model, zeros are the absence of signal. Padding by reflection would show it the

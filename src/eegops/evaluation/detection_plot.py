@@ -100,8 +100,7 @@ def _draw_traces(
     typical_uv = np.median([np.percentile(np.abs(piece.values), 99) for _, piece in drawn])
     spacing_uv = float(f"{2 * typical_uv:.1g}") if typical_uv > 1e-3 else 1.0
     for at, piece in drawn:
-        time_s = piece.start_s + np.arange(len(piece.values)) / piece.rate_hz
-        x, y = _envelope(time_s, (-piece.values / spacing_uv).clip(-2, 2) - at)
+        x, y = _envelope(piece.time_s, (-piece.values / spacing_uv).clip(-2, 2) - at)
         axes.plot(x, y, color=_SIDE_COLOURS.get(rows[at].side, "#222222"), linewidth=0.45)
     axes.set_yticks(-np.arange(len(rows)), [plain(row.title, 20) for row in rows], fontsize=9)
     band = f"{filters.high_pass_hz:g}-{filters.low_pass_hz:g} Hz"
@@ -113,10 +112,8 @@ def _draw_traces(
 def _shade(axes: Axes, events: Sequence[Event], unit_s: float, alpha: float = 0.25) -> None:
     if events:
         spans = [(event.onset_s / unit_s, event.duration_s / unit_s) for event in events]
-        across = axes.get_xaxis_transform()
-        axes.broken_barh(
-            spans, (0, 1), transform=across, color=COLOURS[1], alpha=alpha, label="event"
-        )
+        across, colour = axes.get_xaxis_transform(), COLOURS[1]
+        axes.broken_barh(spans, (0, 1), transform=across, color=colour, alpha=alpha, label="event")
 
 
 def _envelope(x: Floats, y: Floats) -> tuple[Floats, Floats]:

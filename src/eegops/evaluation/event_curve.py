@@ -8,10 +8,12 @@ import math
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import takewhile
 
 import numpy as np
 from numpy.typing import NDArray
 
+from eegops.datasets.task import Task
 from eegops.evaluation.event_scoring import DAY_S, RULES, background_s, true_seizures
 from eegops.evaluation.metrics import Floats
 from eegops.evaluation.predictions import EventPair
@@ -21,11 +23,9 @@ from eegops.inference.events import Timeline, find_runs
 from eegops.inference.manifest import Decision
 
 # Even steps in the log odds, since quiet detectors work far out in the tail. Highest first.
+_LOG_ODDS = np.arange(10, -7.01, -0.125)
 THRESHOLDS = np.array(
-    [
-        round(1 / (1 + math.exp(-odds)), 2 + math.ceil(abs(odds) / math.log(10)))
-        for odds in np.arange(10, -7.01, -0.125)
-    ]
+    [round(1 / (1 + math.exp(-x)), 2 + math.ceil(abs(x) / math.log(10))) for x in _LOG_ODDS]
 )
 
 # Recordings are laid end to end this far apart, so that no rule merges events of two.
@@ -54,23 +54,15 @@ class Curve:
         rows = np.column_stack([self.sensitivity, self.false_alarms_per_day]).round(4)
         rows = rows[: np.flatnonzero(rows[:, 1] == rows[:, 1].max())[-1] + 1]
         changed = np.r_[True, np.diff(rows, axis=0).any(axis=1)]
-        return [
-            {"threshold": threshold, "sensitivity": sensitivity, "false_alarms_per_day": rate}
-            for threshold, (sensitivity, rate), keep in zip(
-                THRESHOLDS.tolist(), rows.tolist(), changed, strict=False
-            )
-            if keep
-        ]
+        points = np.column_stack([THRESHOLDS[: len(rows)], rows])[changed].tolist()
+        keys = "threshold", "sensitivity", "false_alarms_per_day"
+        return [dict(zip(keys, point, strict=True)) for point in points]
 
 
 def sensitivity_at(points: Sequence[dict[str, float]], false_alarms_per_day: float) -> float:
     """Find the highest sensitivity before the curve first goes over this rate."""
-    best = 0.0
-    for point in points:
-        if point["false_alarms_per_day"] > false_alarms_per_day:
-            break
-        best = max(best, point["sensitivity"])
-    return best
+    within = takewhile(lambda point: point["false_alarms_per_day"] <= false_alarms_per_day, points)
+    return max((point["sensitivity"] for point in within), default=0.0)
 
 
 def curve_score(points: Sequence[dict[str, float]], budget: float) -> float:
@@ -94,7 +86,7 @@ def event_curve(scored: ScoredSet) -> Curve:
     true, days = np.zeros(len(groups), np.int64), np.zeros(len(groups))
     detected, false = np.zeros((2, len(THRESHOLDS), len(groups)), np.int64)
     for decision, items in by_decision.items():
-        recordings = _Recordings(items, groups, scored.task.step_s, scored.task.positive)
+        recordings = _Recordings(items, groups, scored.task)
         true += recordings.seizure_counts
         days += recordings.days
         for row, threshold in enumerate(THRESHOLDS.tolist()):
@@ -115,13 +107,9 @@ class _Recordings:
     """Recordings laid end to end on one clock, so that a decision is scored on all at once."""
 
     def __init__(
-        self,
-        items: Sequence[tuple[EventPair, Detection]],
-        groups: Sequence[str],
-        step_s: float,
-        positive: int,
+        self, items: Sequence[tuple[EventPair, Detection]], groups: Sequence[str], task: Task
     ) -> None:
-        self._step_s, self._positive = step_s, positive
+        self._task = task
         self._groups = np.array([groups.index(pair.group) for pair, _ in items])
         self._durations_s = np.array([int(round(pair.duration_s, 2)) for pair, _ in items])
         self._starts_s = np.r_[0, np.cumsum(self._durations_s + _RECORDING_GAP_S)[:-1]]
@@ -131,11 +119,9 @@ class _Recordings:
         timelines, row_recordings, seizures = [], [], []
         for recording, (pair, detection) in enumerate(items):
             for segment, trace in by_segment(detection):
-                timelines.append(Timeline.of_segment(trace, step_s, segment))
+                timelines.append(Timeline.of_segment(trace, task.step_s, segment))
                 row_recordings.append(np.full(len(trace), recording))
-            seizures += [
-                (onset_s, offset_s, recording) for onset_s, offset_s in true_seizures(pair)
-            ]
+            seizures += [(*span, recording) for span in true_seizures(pair)]
         self._timeline = Timeline.join(timelines)
         self._row_recordings = np.concatenate(row_recordings)
 
@@ -150,7 +136,7 @@ class _Recordings:
 
     def count(self, decision: Decision) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
         """Count each group's detected seizures, and its false alarms."""
-        runs = find_runs(self._timeline, self._step_s, decision, self._positive)
+        runs = find_runs(self._timeline, self._task.step_s, decision, self._task.positive)
         events = np.flatnonzero(runs.is_event)
         recordings = self._row_recordings[runs.first[events]]
         # SzCORE works in whole seconds, from times that are written with two decimals.
@@ -158,9 +144,8 @@ class _Recordings:
             self._on_clock(np.floor(times_s[events].round(2)), recordings)
             for times_s in (runs.onset_s, runs.offset_s)
         )
-        onsets_s, offsets_s, groups = _merge_and_split(
-            onsets_s, offsets_s, self._groups[recordings]
-        )
+        groups = self._groups[recordings]
+        onsets_s, offsets_s, groups = _merge_and_split(onsets_s, offsets_s, groups)
         detected = _overlaps(*self._seizures_s, onsets_s, offsets_s)
         false = ~_overlaps(onsets_s, offsets_s, *self._seizures_s)
         return self._per_group(self._seizure_groups[detected]), self._per_group(groups[false])

@@ -21,10 +21,7 @@ _SAME_DURATION_S = 1.0
 
 
 def read_pairs(
-    reference: str | Path,
-    hypothesis: Path,
-    allow_missing: bool = False,
-    settings: Settings | None = None,
+    reference: str | Path, hypothesis: Path, allow_missing: bool, settings: Settings
 ) -> list[EventPair]:
     """Pair each recording of the reference with its detections, by their relative paths.
 
@@ -32,24 +29,21 @@ def read_pairs(
     """
     if not hypothesis.exists():
         raise EegopsError(f"{hypothesis} does not exist. Give an events file or a folder of them.")
-    settings = settings or Settings()
     truths = read_truths(str(reference), settings, apart_from=hypothesis)
     wording = Wording(ignore_notes=settings.data.ignore_notes)
     if not hypothesis.is_dir() and len(truths) == 1:
         return [_pair(truths[0], hypothesis, wording)]
-    folder = hypothesis if hypothesis.is_dir() else hypothesis.parent
-    files = (
-        _detection_files(folder, Path(reference))
-        if hypothesis.is_dir()
-        else [Path(hypothesis.name)]
-    )
+    folder, files = hypothesis.parent, [Path(hypothesis.name)]
+    if hypothesis.is_dir():
+        folder, scan = hypothesis, survey(hypothesis)
+        notes = [path for path in scan.left_out if path.name.endswith("_events.edf")]
+        files = [path.relative_to(folder) for path in event_tables(scan, Path(reference)) + notes]
     matched = _match(truths, files)
     missing = [truth.names[0] for truth, file in zip(truths, matched, strict=True) if not file]
     if missing and not allow_missing:
         raise EegopsError(
             f"{hypothesis} lacks {_listing(missing)}. Put a hypothesis at the same relative path "
-            "as each reference, or pass "
-            f"{argument('allow_missing')} to count it as no detection."
+            f"as each reference, or pass {argument('allow_missing')} to count it as no detection."
         )
     if missing:
         warn(f"{hypothesis} lacks {_listing(missing)}: counted as no detection.")
@@ -60,12 +54,6 @@ def read_pairs(
         _pair(truth, file and folder / file, wording)
         for truth, file in zip(truths, matched, strict=True)
     ]
-
-
-def _detection_files(folder: Path, reference: Path) -> list[Path]:
-    found = survey(folder)
-    notes = [path for path in found.left_out if path.name.endswith("_events.edf")]
-    return [path.relative_to(folder) for path in (*event_tables(found, reference), *notes)]
 
 
 def _match(truths: Sequence[Truth], files: Sequence[Path]) -> list[Path | None]:
@@ -133,16 +121,8 @@ def _pair(truth: Truth, hypothesis: Path | None, wording: Wording) -> EventPair:
         gaps = table.gaps
     if unread := truth.reviewed.unread:
         gaps, detected = joined([*gaps, *unread]), events_without(detected, unread)
-    return EventPair(
-        name,
-        truth.group,
-        duration_s,
-        truth.events,
-        detected,
-        gaps,
-        truth.site,
-        truth.reviewed.prompted_by,
-    )
+    site, prompted_by = truth.site, truth.reviewed.prompted_by
+    return EventPair(name, truth.group, duration_s, truth.events, detected, gaps, site, prompted_by)
 
 
 def _listing(names: Iterable[Path]) -> str:

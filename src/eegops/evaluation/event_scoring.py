@@ -3,8 +3,7 @@
 import statistics
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,6 +14,7 @@ from eegops.evaluation.intervals import Interval, mean_interval, rate_interval
 from eegops.evaluation.predictions import EventPair
 from eegops.recordings.labels.seizure_times import merge_overlaps
 from eegops.recordings.recording import Event
+from eegops.recordings.spans import joined
 
 SCORES = ("sensitivity", "precision", "f1", "false_alarms_per_day")
 
@@ -24,16 +24,14 @@ DAY_S = 24 * _HOUR_S
 _SHORTEST_BACKGROUND_S = 600
 
 
-@dataclass(frozen=True)
-class _Counts:
+class _Counts(NamedTuple):
     true: int
     found: int
     false: int
     duration_s: float
 
 
-@dataclass(frozen=True)
-class _RecordingCounts:
+class _RecordingCounts(NamedTuple):
     pair: EventPair
     events: _Counts
     samples: _Counts
@@ -47,21 +45,16 @@ def score_events(pairs: Sequence[EventPair]) -> dict[str, Any]:
     then averaged over patients. `totals` and each site also pool their false alarms, over the time
     in which one would count.
     """
-    counted = [_count(pair) for pair in _scorable(pairs)]
-    patients = {
-        group: _patient_scores(recordings)
-        for group, recordings in _group_by(counted, "group").items()
-    }
+    counted = [_count(pair) for pair in pairs if pair.duration_s >= 1]
+    groups, sites = _group_by(counted, "group"), _group_by(counted, "site")
+    patients = {group: _patient_scores(recordings) for group, recordings in groups.items()}
     overall = {
         kind: {name: _mean(patient[kind][name] for patient in patients.values()) for name in SCORES}
         for kind in ("event", "sample")
     }
     totals = _totals(counted)
     alarms = [patient["false_alarms"] for patient in patients.values()]
-    days = [
-        sum(r.events.duration_s for r in recordings) / DAY_S
-        for recordings in _group_by(counted, "group").values()
-    ]
+    days = [sum(r.events.duration_s for r in recordings) / DAY_S for recordings in groups.values()]
     return {
         **overall,
         "intervals": {
@@ -71,11 +64,7 @@ def score_events(pairs: Sequence[EventPair]) -> dict[str, Any]:
         "detection_delay_s": _median_delay_s(counted),
         "background_hours": background_s(pairs) / _HOUR_S,
         "totals": totals,
-        "by_site": {
-            site: _totals(recordings)
-            for site, recordings in _group_by(counted, "site").items()
-            if site
-        },
+        "by_site": {site: _totals(recordings) for site, recordings in sites.items() if site},
         "by_patient": patients,
         "review_note": review_note(pairs),
     }
@@ -83,8 +72,7 @@ def score_events(pairs: Sequence[EventPair]) -> dict[str, Any]:
 
 def review_note(pairs: Sequence[EventPair]) -> str | None:
     """Caution against a score whose labels began as a model's detections, if any did."""
-    prompted = [pair for pair in pairs if pair.prompted_by]
-    if not prompted:
+    if not (prompted := [pair for pair in pairs if pair.prompted_by]):
         return None
     models = sorted({model for pair in prompted for model in pair.prompted_by})
     return (
@@ -112,10 +100,8 @@ def false_alarm_note(pairs: Sequence[EventPair]) -> str | None:
 def pooled_f1(events: Mapping[str, Any], weights: NDArray[np.float64]) -> NDArray[np.float64]:
     """Compute event F1 from `score_events`' counts, for each row of weights (draws, patients)."""
     names = ("seizures", "detected", "false_alarms")
-    counts = np.array(
-        [[patient[name] for name in names] for patient in events["by_patient"].values()]
-    )
-    true, found, false = (weights @ counts).T
+    counts = [[patient[name] for name in names] for patient in events["by_patient"].values()]
+    true, found, false = (weights @ np.array(counts)).T
     return np.asarray(2 * found / np.maximum(true + found + false, 1e-12))
 
 
@@ -128,7 +114,7 @@ def true_seizures(pair: EventPair) -> list[tuple[float, float]]:
 def false_alarm_offsets(pairs: Sequence[EventPair]) -> list[float]:
     """Give the seconds from each false alarm to the next onset in its recording, if any."""
     offsets_s = []
-    for pair in _scorable(pairs):
+    for pair in (pair for pair in pairs if pair.duration_s >= 1):
         scoring = EventScoring(*_annotations(pair), RULES)
         for start_s, stop_s in scoring.hyp.events:
             ahead_s = [e.onset_s - start_s for e in pair.reference if e.onset_s > start_s]
@@ -179,11 +165,9 @@ def _totals(counted: Sequence[_RecordingCounts]) -> dict[str, Any]:
     sums = [_sums(recordings) for recordings in patients]
     shares = [patient["detected"] / patient["seizures"] for patient in sums if patient["seizures"]]
     alarms = [patient["false_alarms"] for patient in sums]
-    days = [
-        background_s((recording.pair for recording in recordings), tolerance=True) / DAY_S
-        for recordings in patients
-    ]
+    days = [background_s((r.pair for r in group), tolerance=True) / DAY_S for group in patients]
     measurable = sum(days) * DAY_S >= _SHORTEST_BACKGROUND_S
+    rate_bounds = rate_interval(alarms, days, pooled=True) if measurable else None
     return {
         "patients": len(patients),
         **_sums(counted),
@@ -193,19 +177,13 @@ def _totals(counted: Sequence[_RecordingCounts]) -> dict[str, Any]:
         "detection_delay_s": _median_delay_s(counted),
         "intervals": {
             "sensitivity": _as_list(mean_interval(shares)),
-            "false_alarms_per_day": (
-                _as_list(rate_interval(alarms, days, pooled=True)) if measurable else None
-            ),
+            "false_alarms_per_day": _as_list(rate_bounds),
         },
     }
 
 
 def _as_list(interval: Interval | None) -> list[float] | None:
     return None if interval is None else list(interval)
-
-
-def _scorable(pairs: Iterable[EventPair]) -> list[EventPair]:
-    return [pair for pair in pairs if pair.duration_s >= 1]
 
 
 def _annotations(pair: EventPair) -> tuple[Annotation, Annotation]:
@@ -215,24 +193,13 @@ def _annotations(pair: EventPair) -> tuple[Annotation, Annotation]:
 
 def _annotation(events: Iterable[Event], seconds: int) -> Annotation:
     """Round times as an events file does, then cut them down to whole seconds, as SzCORE does."""
-    spans: list[tuple[int, int]] = []
-    for event in sorted(events, key=lambda event: event.onset_s):
-        start = max(int(round(event.onset_s, 2)), 0)
-        stop = min(int(round(event.offset_s, 2)), seconds)
-        if start >= stop:
-            continue
-        if spans and start <= spans[-1][1]:
-            start, earlier_stop = spans.pop()
-            stop = max(stop, earlier_stop)
-        spans.append((start, stop))
-    return Annotation(spans, 1, seconds)
+    spans = [(int(round(e.onset_s, 2)), int(round(e.offset_s, 2))) for e in events]
+    return Annotation(list(joined((max(a, 0), min(b, seconds)) for a, b in spans)), 1, seconds)
 
 
 def _scores(counts: Sequence[_Counts]) -> dict[str, float | None]:
-    true = sum(count.true for count in counts)
-    found = sum(count.found for count in counts)
-    false = sum(count.false for count in counts)
-    days = sum(count.duration_s for count in counts) / DAY_S
+    true, found, false, duration_s = map(sum, zip(*counts, strict=True))
+    days = duration_s / DAY_S
     parts = (found, true), (found, found + false), (2 * found, true + found + false), (false, days)
     return {name: a / b if b else None for name, (a, b) in zip(SCORES, parts, strict=True)}
 
@@ -252,12 +219,10 @@ def _delays_s(reference: Annotation, scoring: EventScoring) -> list[float]:
 
 def background_s(pairs: Iterable[EventPair], tolerance: bool = False) -> float:
     """Sum the recorded time outside seizures and, with `tolerance`, outside SzCORE's margins."""
-    before_s, after_s = (RULES.toleranceStart, RULES.toleranceEnd) if tolerance else (0, 0)
+    lead_s, tail_s = (RULES.toleranceStart, RULES.toleranceEnd) if tolerance else (0, 0)
     total_s = 0.0
     for pair in pairs:
-        taken = [
-            Event(e.onset_s - before_s, e.duration_s + before_s + after_s) for e in pair.reference
-        ]
+        taken = [Event(e.onset_s - lead_s, e.duration_s + lead_s + tail_s) for e in pair.reference]
         taken += [Event(start_s, stop_s - start_s) for start_s, stop_s in pair.gaps]
         total_s += pair.duration_s - sum(
             max(min(event.offset_s, pair.duration_s) - max(event.onset_s, 0), 0)

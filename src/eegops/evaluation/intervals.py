@@ -34,18 +34,14 @@ class Difference:
     high: float
 
 
-def intervals(predictions: Predictions, seed: int = 0) -> dict[str, Interval]:
+def intervals(predictions: Predictions) -> dict[str, Interval]:
     """Bootstrap an interval for each defined metric. One group gives none."""
     names, group = np.unique(predictions.group, return_inverse=True)
     if len(names) < 2:
         return {}
-    drawn = weighted_measures(predictions, group, group_weights(len(names), seed))
+    drawn = weighted_measures(predictions, group, group_weights(len(names)))
     effective = _effective_groups(predictions, group)
-    return {
-        name: _bounds(values, effective[name])
-        for name, values in drawn.items()
-        if not np.isnan(values[0])
-    }
+    return {name: _bounds(v, effective[name]) for name, v in drawn.items() if not np.isnan(v[0])}
 
 
 def mean_interval(shares: ArrayLike) -> Interval | None:
@@ -80,21 +76,19 @@ def rate_interval(counts: ArrayLike, days: ArrayLike, pooled: bool) -> Interval 
     return float(low), float(unit * gammaincinv(count + 1, 1 - _TAIL))
 
 
-def paired_difference(a: Predictions, b: Predictions, measure: str, seed: int = 0) -> Difference:
+def paired_difference(a: Predictions, b: Predictions, measure: str) -> Difference:
     """Compute a metric of `a` less that of `b`, with both scored on the same bootstrap draws."""
     if measure not in MEASURES:
         raise unknown("measure", measure, MEASURES)
-    a, b = _in_order(a), _in_order(b)
+    a, b = (p.select(np.lexsort((p.time_s, p.recording))) for p in (a, b))
     if not _same_rows(a, b):
         raise EegopsError(
             "The two models were not scored on the same rows, so they cannot be paired. Score "
             "both on the same task and recordings."
         )
     names, group = np.unique(a.group, return_inverse=True)
-    weights = group_weights(len(names), seed)
-    first, second = (
-        weighted_measures(predictions, group, weights)[measure] for predictions in (a, b)
-    )
+    weights = group_weights(len(names))
+    first, second = (weighted_measures(p, group, weights)[measure] for p in (a, b))
     if np.isnan(first[0] - second[0]):
         raise EegopsError(
             f"The {measure} is undefined on these recordings, which lack a class. Compare by "
@@ -119,9 +113,9 @@ def binomial_interval(accuracy: float, n: int) -> Interval:
     return max(accuracy - reach, 0.0), min(accuracy + reach, 1.0)
 
 
-def group_weights(groups: int, seed: int = 0) -> Floats:
+def group_weights(groups: int) -> Floats:
     """Draw the Bayesian bootstrap's weights (draws, groups). The first row is the data as it is."""
-    weights = np.random.default_rng(seed).standard_exponential((1 + _DRAWS, groups))
+    weights = np.random.default_rng(0).standard_exponential((1 + _DRAWS, groups))
     weights[0] = 1
     return weights
 
@@ -147,10 +141,6 @@ def _effective_groups(predictions: Predictions, group: NDArray[np.int64]) -> dic
     negatives = count(predictions.truth != predictions.positive) if len(scored) == 1 else everyone
     own = {"accuracy": everyone, "sensitivity": positives, "specificity": negatives}
     return {name: min(own.get(name, min(positives, negatives)), everyone) for name in MEASURES}
-
-
-def _in_order(predictions: Predictions) -> Predictions:
-    return predictions.select(np.lexsort((predictions.time_s, predictions.recording)))
 
 
 def _same_rows(a: Predictions, b: Predictions) -> bool:

@@ -48,11 +48,8 @@ def log_loss(predictions: Predictions) -> float:
 
 def scored_classes(predictions: Predictions) -> list[int]:
     """List the classes that a metric is averaged over."""
-    return (
-        [predictions.positive]
-        if len(predictions.classes) == 2
-        else list(range(len(predictions.classes)))
-    )
+    n_classes = len(predictions.classes)
+    return [predictions.positive] if n_classes == 2 else list(range(n_classes))
 
 
 def weighted_measures(

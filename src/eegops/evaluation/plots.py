@@ -43,33 +43,21 @@ def confusion_matrix(predictions: Predictions, title: str) -> Figure:
 
 def roc_curves(predictions: Predictions, title: str) -> Figure:
     """Plot the ROC curve of the positive class or, of more than two, of each against the rest."""
-    figure = new_figure(title, 5.4, 5.2)
-    axes = _unit_square(figure, "False positive rate", "Sensitivity")
+    figure, axes = _unit_square(title, "False positive rate", "Sensitivity")
     labels = []
     for index, colour in zip(scored_classes(predictions), cycle(COLOURS)):
-        positive = predictions.truth == index
-        if positive.any() and not positive.all():
-            false, true = _roc(predictions.probabilities[:, index], positive)
-            axes.plot(false, true, color=colour)
-            labels.append(
-                f"{plain(predictions.classes[index])} (AUROC {np.trapezoid(true, false):.3f})"
-            )
+        if 0 < np.sum(predictions.truth == index) < len(predictions):
+            labels.append(_plot_roc(axes, predictions.classes[index], predictions, index, colour))
     _legend(axes, labels, "lower right", "A ROC curve needs two classes.")
     return figure
 
 
 def roc_comparison(curves: Mapping[str, Predictions], title: str) -> Figure:
     """Plot the ROC curve of each model's positive class."""
-    figure = new_figure(title, 5.4, 5.2)
-    axes = _unit_square(figure, "False positive rate", "Sensitivity")
+    figure, axes = _unit_square(title, "False positive rate", "Sensitivity")
     labels = []
     for (name, predictions), colour in zip(curves.items(), cycle(COLOURS)):
-        false, true = _roc(
-            predictions.probabilities[:, predictions.positive],
-            predictions.truth == predictions.positive,
-        )
-        axes.plot(false, true, color=colour)
-        labels.append(f"{plain(name)} (AUROC {np.trapezoid(true, false):.3f})")
+        labels.append(_plot_roc(axes, name, predictions, predictions.positive, colour))
     _legend(axes, labels, "lower right", "No predictions.")
     return figure
 
@@ -85,15 +73,12 @@ def spectra(at_hz: Floats, powers: Mapping[str, Floats], title: str) -> Figure:
 
 def reliability(curves: Mapping[str, Predictions], title: str) -> Figure:
     """Plot calibration curves over the scored classes. Larger dots hold more windows."""
-    figure = new_figure(title, 5.4, 5.2)
-    axes = _unit_square(figure, "Probability given", "Share that was true")
+    figure, axes = _unit_square(title, "Probability given", "Share that was true")
     labels = []
     for (name, predictions), colour in zip(curves.items(), cycle(COLOURS)):
         scored = scored_classes(predictions)
-        given, true = (
-            predictions.probabilities[:, scored].ravel(),
-            (predictions.truth[:, None] == scored).ravel(),
-        )
+        given = predictions.probabilities[:, scored].ravel()
+        true = (predictions.truth[:, None] == scored).ravel()
         bins = np.minimum((given * _RELIABILITY_BINS).astype(int), _RELIABILITY_BINS - 1)
         _, bins, counts = np.unique(bins, return_inverse=True, return_counts=True)
         x, y = np.bincount(bins, given) / counts, np.bincount(bins, true) / counts
@@ -113,9 +98,8 @@ def learning_curves(history: Mapping[str, Sequence[float]], title: str) -> Figur
     for axes, name in zip(figure.subplots(1, 2), ("loss", "accuracy"), strict=True):
         tidy(axes, "Epoch", name.capitalize())
         labels = []
-        for set_name, key, colour in zip(
-            ("training", "validation"), (name, f"val_{name}"), cycle(COLOURS)
-        ):
+        keys = {"training": name, "validation": f"val_{name}"}
+        for (set_name, key), colour in zip(keys.items(), cycle(COLOURS)):
             if len(values := history.get(key, ())):
                 axes.plot(np.arange(len(values)) + 1, values, ".-", color=colour)
                 labels.append(set_name)
@@ -217,17 +201,22 @@ def event_curves(sets: Mapping[str, Mapping[str, Any]], title: str) -> Figure:
     return figure
 
 
-def _roc(score: Floats, positive: NDArray[np.bool_]) -> tuple[Floats, Floats]:
-    _, level = np.unique(-score, return_inverse=True)
+def _plot_roc(axes: Axes, name: str, predictions: Predictions, index: int, colour: str) -> str:
+    """Plot the ROC curve of the class `index` against the rest, and return its label."""
+    positive = predictions.truth == index
+    _, level = np.unique(-predictions.probabilities[:, index], return_inverse=True)
     false, true = (np.r_[0, np.cumsum(np.bincount(level, kind))] for kind in (~positive, positive))
-    return false / false[-1], true / true[-1]
+    false, true = false / false[-1], true / true[-1]
+    axes.plot(false, true, color=colour)
+    return f"{plain(name)} (AUROC {np.trapezoid(true, false):.3f})"
 
 
-def _unit_square(figure: Figure, xlabel: str, ylabel: str) -> Axes:
+def _unit_square(title: str, xlabel: str, ylabel: str) -> tuple[Figure, Axes]:
+    figure = new_figure(title, 5.4, 5.2)
     axes = tidy(figure.subplots(), xlabel, ylabel)
     axes.annotate("", (0, 0), (1, 1), arrowprops={"arrowstyle": "-", "color": GREY, "ls": ":"})
     axes.set(xlim=(-0.02, 1.02), ylim=(-0.02, 1.02), aspect="equal")
-    return axes
+    return figure, axes
 
 
 def _legend(axes: Axes, labels: Sequence[str], place: Any, if_empty: str) -> None:

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from eegops.recordings.recording import Event, Segment
+from eegops.recordings.spans import spans_of
 
 _COLUMNS = ("truth", "decided", "probabilities", "group", "recording", "time_s")
 
@@ -68,7 +69,5 @@ class EventPair:
 
 def gaps_of(segments: Sequence[Segment]) -> tuple[tuple[float, float], ...]:
     """List the start and stop, in seconds, of each gap before and between these segments."""
-    spans = [(0.0, 0.0), *((s.onset_s, s.onset_s + s.duration_s) for s in segments)]
-    return tuple(
-        (end_s, start_s) for (_, end_s), (start_s, _) in pairwise(spans) if start_s > end_s
-    )
+    spans = [(0.0, 0.0), *spans_of(segments)]
+    return tuple((left[1], right[0]) for left, right in pairwise(spans) if right[0] > left[1])

@@ -47,7 +47,6 @@ class ScoredSet:
         return zip(self.entries, self.detections, strict=True)
 
     def where(self, keep: Callable[[Entry], bool]) -> "ScoredSet":
-        """Select recordings."""
         return ScoredSet.of(self.task, (one for one in self.items() if keep(one[0])), self.whole)
 
     def labelled_only(self) -> "ScoredSet":
@@ -65,12 +64,8 @@ class ScoredSet:
     ) -> "ScoredSet":
         """Decide on other probabilities (n_windows, n_classes) for the rows of `trace`."""
         ends = np.cumsum([len(detection.trace) for detection in self.detections])
-        detections = (
-            replace(detection, trace=replace(detection.trace, probabilities=own))
-            for detection, own in zip(
-                self.detections, np.split(probabilities, ends[:-1]), strict=True
-            )
-        )
+        parts = zip(self.detections, np.split(probabilities, ends[:-1]), strict=True)
+        detections = (replace(d, trace=replace(d.trace, probabilities=rows)) for d, rows in parts)
         return replace(self, detections=tuple(detections)).under(decision)
 
     def longest(self) -> Entry:

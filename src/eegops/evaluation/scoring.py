@@ -9,7 +9,6 @@ from itertools import chain
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from eegops.datasets.dataset import Entry
 from eegops.datasets.task import Task
@@ -17,14 +16,12 @@ from eegops.errors import EegopsError
 from eegops.evaluation.event_curve import event_curve
 from eegops.evaluation.event_scoring import false_alarm_note, score_events
 from eegops.evaluation.intervals import intervals
-from eegops.evaluation.metrics import by_group, log_loss, measure
+from eegops.evaluation.metrics import Floats, by_group, log_loss, measure
 from eegops.evaluation.scored_set import ScoredSet
 from eegops.inference.detector import Detection, Detector, detect_in_step
 from eegops.parallel import Workers
 from eegops.recordings.recording import Recording, SampleSource
 from eegops.reporting import progress
-
-_Samples = NDArray[np.float64]
 
 _LATENCY_REPEATS = 15
 # The block in hand, and the excerpts by which a disturbance is sized.
@@ -66,11 +63,8 @@ def score_beside(
     """
     if error := _class_mismatch(main.detector, task):
         raise error
-    errors = {
-        name: error
-        for name, other in others.items()
-        if (error := _class_mismatch(other.detector, task))
-    }
+    mismatches = {name: _class_mismatch(other.detector, task) for name, other in others.items()}
+    errors = {name: error for name, error in mismatches.items() if error}
     names = [name for name in others if name not in errors]
     readers = [main, *(others[name] for name in names)]
     jobs = [(entry, len(readers) if entry.group in groups else 1) for entry in entries]
@@ -132,10 +126,7 @@ def _detect_batch(
         recording = entry.open()
         if count > 1:
             recording = replace(recording, source=_CachedSource(recording.source))
-        runs = [
-            (reader.detector, reader.alter(recording) if reader.alter else recording)
-            for reader in readers[:count]
-        ]
+        runs = [(r.detector, r.alter(recording) if r.alter else recording) for r in readers[:count]]
         results.append(detect_in_step(runs))
     return results
 
@@ -145,11 +136,9 @@ class _CachedSource:
 
     def __init__(self, source: SampleSource) -> None:
         self._source = source
-        self._rows: Callable[[float, float], dict[int, _Samples]] = lru_cache(_KEPT_BLOCKS)(
-            lambda start_s, stop_s: {}
-        )
+        self._rows = lru_cache(_KEPT_BLOCKS)(lambda start_s, stop_s: dict[int, Floats]())
 
-    def read(self, channels: Sequence[int], start_s: float, stop_s: float) -> list[_Samples]:
+    def read(self, channels: Sequence[int], start_s: float, stop_s: float) -> list[Floats]:
         rows = self._rows(start_s, stop_s)
         if missing := [channel for channel in channels if channel not in rows]:
             rows.update(zip(missing, self._source.read(missing, start_s, stop_s), strict=True))

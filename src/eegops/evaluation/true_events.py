@@ -127,11 +127,9 @@ def _from_recordings(found: Survey, settings: Settings) -> list[Truth]:
     listed = label_recordings(found, wording, under_review=bool(reviews))
     warn_of_rivals(folder, listed, wording)
     for item in with_reviews(folder, listed, reviews):
-        path = folder / item.file
+        path, names = folder / item.file, _detection_paths(item.file)
         patient = (item.file in reviews and reviews[item.file].patient) or _patient(item.file)
-        truth = Truth(
-            path, _detection_paths(item.file), patient, item.events, reviewed=item.reviewed
-        )
+        truth = Truth(path, names, patient, item.events, reviewed=item.reviewed)
         if tables := [] if item.fault else tables_of(path):
             truth = replace(truth, duration_s=read_truth(tables, wording).duration_s)
         truths.append(_with_recording(truth, path, needed=not tables))
@@ -143,10 +141,7 @@ def _from_tables(folder: Path, tables: list[Path], wording: Wording) -> list[Tru
     for table in tables:
         name, true = table.relative_to(folder), read_truth([table], wording)
         stem = re.sub(r"(?i)(_events)?\.\w+$", "", name.as_posix())
-        names = (
-            name,
-            *(one for kind in ("", "_ieeg") for one in _detection_paths(f"{stem}{kind}.edf")),
-        )
+        names = (name, *_detection_paths(f"{stem}.edf"), *_detection_paths(f"{stem}_ieeg.edf"))
         truth = Truth(table, names, _patient(name.as_posix()), true.events, true.duration_s)
         siblings = (path for path in sorted(table.parent.iterdir()) if _is_recording(path))
         if recording := next((path for path in siblings if table in tables_of(path)), None):
@@ -163,22 +158,12 @@ def _from_listing(folder: Path, listed: list[ListedRecording]) -> list[Truth]:
             f"{folder} gives each recording a class, and no seizure times. Give a manifest with "
             "seizure_onset_s and seizure_offset_s."
         )
-    return [
-        _with_recording(
-            Truth(
-                folder / item.file,
-                _detection_paths(item.file),
-                item.group,
-                item.events,
-                site=item.site,
-                reviewed=item.reviewed,
-            ),
-            folder / item.file,
-            needed=True,
-            rate_hz=item.rate_hz,
-        )
-        for item in listed
-    ]
+    truths = []
+    for item in listed:
+        path, names = folder / item.file, _detection_paths(item.file)
+        truth = Truth(path, names, item.group, item.events, site=item.site, reviewed=item.reviewed)
+        truths.append(_with_recording(truth, path, needed=True, rate_hz=item.rate_hz))
+    return truths
 
 
 def _with_recording(truth: Truth, path: Path, needed: bool, rate_hz: float | None = None) -> Truth:

@@ -1,6 +1,7 @@
 """From votes to a class for each window: joining, smoothing, calibrating and thresholding."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -8,6 +9,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from eegops.inference.manifest import Decision, Rule
+from eegops.inference.trace import Trace
 
 Probabilities = NDArray[np.float64]
 
@@ -39,6 +41,11 @@ def smooth(probabilities: Probabilities, steps: int, rule: Rule) -> Probabilitie
     padded = np.pad(probabilities, ((half, half), (0, 0)))
     present = sliding_window_view(np.pad(np.ones(len(probabilities)), half), 2 * half + 1)
     return join(sliding_window_view(padded, 2 * half + 1, axis=0).transpose(0, 2, 1), rule, present)
+
+
+def smooth_trace(trace: Trace, decision: Decision) -> Trace:
+    steps, rule = decision.smoothing_steps, decision.smoothing_rule
+    return replace(trace, probabilities=smooth(trace.probabilities, steps, rule))
 
 
 def calibrate(

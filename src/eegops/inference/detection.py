@@ -3,7 +3,7 @@
 import json
 import zipfile
 from collections.abc import Iterator, Sequence
-from dataclasses import asdict, dataclass, field, fields, replace
+from dataclasses import dataclass, field, fields, replace
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from eegops.files import atomic_file
-from eegops.inference.decisions import smooth
+from eegops.inference.decisions import smooth_trace
 from eegops.inference.events import find_events
 from eegops.inference.manifest import Decision
 from eegops.inference.trace import Trace
@@ -99,23 +99,15 @@ def by_segment(detection: Detection) -> Iterator[tuple[Segment, Trace]]:
 
 def with_decision(detection: Detection, decision: Decision) -> Detection:
     """Find the events again under another threshold or shortest duration, without smoothing."""
-    events = (
-        event
-        for segment, trace in by_segment(detection)
-        for event in find_events(
-            trace, segment, detection.step_s, decision, detection.positive, detection.channels_used
-        )
-    )
+    step_s, positive, events = detection.step_s, detection.positive, []
+    for segment, trace in by_segment(detection):
+        events += find_events(trace, segment, step_s, decision, positive, detection.channels_used)
     return replace(detection, events=tuple(events), decision=decision)
 
 
 def smoothed(detection: Detection, decision: Decision) -> Detection:
     """Apply the whole of a decision, smoothing included, to a detection that was not smoothed."""
-    steps, rule = decision.smoothing_steps, decision.smoothing_rule
-    traces = [
-        replace(trace, probabilities=smooth(trace.probabilities, steps, rule))
-        for _, trace in by_segment(detection)
-    ]
+    traces = [smooth_trace(trace, decision) for _, trace in by_segment(detection)]
     trace = Trace.join([detection.trace[:0], *traces])
     return with_decision(replace(detection, trace=trace), decision)
 
@@ -127,18 +119,9 @@ def save_detections(path: Path, detections: Sequence[Detection]) -> None:
         for index, detection in enumerate(detections)
         for name, column in vars(detection.trace).items()
     }
-    metadata = [
-        vars(detection)
-        | {
-            "trace": None,
-            "events": list(map(asdict, detection.events)),
-            "segments": list(map(asdict, detection.segments)),
-            "decision": detection.decision.model_dump(),
-        }
-        for detection in detections
-    ]
+    metadata = json.dumps([vars(item) | {"trace": None} for item in detections], default=vars)
     with atomic_file(path) as draft:
-        np.savez(draft, format_version=FORMAT_VERSION, metadata=json.dumps(metadata), **arrays)
+        np.savez(draft, format_version=FORMAT_VERSION, metadata=metadata, **arrays)
 
 
 def load_detections(path: Path) -> list[Detection] | None:

@@ -1,7 +1,7 @@
 """The one path from signal to decision. Scoring, the gate, the CLI and the service all call it."""
 
 import re
-from collections.abc import Callable, Generator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from os import PathLike
 from pathlib import Path
@@ -9,7 +9,6 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from eegops.dsp.preparation import Preparation
 from eegops.errors import EegopsError, UnknownRateError
 from eegops.inference.bundle import Bundle, open_bundle
 from eegops.inference.decisions import decide
@@ -40,8 +39,7 @@ from eegops.recordings.read import (
 from eegops.recordings.recording import Channel, Recording
 from eegops.reporting import argument, warn
 
-# Yields the seconds of each block as it is done, and returns the result.
-_BlockwiseDetection = Generator[float, None, Detection]
+_Eeg = Recording | str | PathLike[str] | ArrayLike
 
 # A shorter recording is over before threads would gain anything.
 _THREADED_FROM_S = 600.0
@@ -108,7 +106,7 @@ class Detector:
         self.bundle = bundle if isinstance(bundle, Bundle) else open_bundle(Path(bundle))
         self.manifest = self.bundle.manifest
         self.classes = self.manifest.classes
-        self.preparation: Preparation = self.bundle.model.preparation
+        self.preparation = self.bundle.model.preparation
         self.rate_hz = self.preparation.rate_hz
         self.window_s = self.unit_s = self.bundle.model.framing.unit / self.rate_hz
         self.step_s = self.bundle.step_s
@@ -123,7 +121,7 @@ class Detector:
 
     def predict(
         self,
-        signal: Recording | str | PathLike[str] | ArrayLike,
+        signal: _Eeg,
         rate_hz: float | None = None,
         channels: Sequence[str] | None = None,
         *,
@@ -164,7 +162,7 @@ class Detector:
 
     def detect(
         self,
-        signal: Recording | str | PathLike[str] | ArrayLike,
+        signal: _Eeg,
         rate_hz: float | None = None,
         channels: Sequence[str] | None = None,
         *,
@@ -238,10 +236,7 @@ class Detector:
         return self._stream(channels, name, onset_s, observe, self._distribution_check(), None)
 
     def _open(
-        self,
-        signal: Recording | str | PathLike[str] | ArrayLike,
-        rate_hz: float | None,
-        channels: Sequence[str] | None,
+        self, signal: _Eeg, rate_hz: float | None, channels: Sequence[str] | None
     ) -> Recording:
         if isinstance(signal, Recording):
             recording = signal
@@ -249,7 +244,9 @@ class Detector:
                 check_rate_agrees(recording, validate_rate(rate_hz, recording.name))
         elif isinstance(signal, str | PathLike):
             recording = read(Path(signal), rate_hz=rate_hz, default_rate_hz=self.default_rate_hz)
-            _warn_of_assumed_rate(recording)
+            for warning in recording.warnings:
+                if _NO_RATE in warning:
+                    warn(warning)
         elif is_raw(signal):
             recording = read_raw(signal, rate_hz)
         else:
@@ -281,7 +278,7 @@ class Detector:
     ) -> Detection:
         with BoundedThreadPool(threaded=recording.duration_s > _THREADED_FROM_S) as pool:
             blocks = self._detect_blockwise(recording, decision, pool, block_s, observe)
-            while not isinstance(result := _next_block(blocks), Detection):
+            while not isinstance(result := next(blocks), Detection):
                 if advance:
                     advance(result)
         return result
@@ -293,14 +290,17 @@ class Detector:
         pool: BoundedThreadPool,
         block_s: float = 60.0,
         observe: Observer | None = None,
-    ) -> _BlockwiseDetection:
-        """Stream each segment through the model. Without a `decision`, look for no events."""
+    ) -> Iterator[float | Detection]:
+        """Stream each segment through the model. Yield each block's seconds, then the result.
+
+        Without a `decision`, look for no events.
+        """
         if not block_s > 0:
             raise EegopsError(f"The block size must be above 0 s, not {block_s}.")
         positive, check = self.manifest.positive, self._distribution_check()
         traces, events, short_runs = [Trace.empty(len(self.classes))], [], []
         warnings, distribution_warnings = list(recording.warnings), []
-        channels_used: tuple[str, ...] = ()
+        used: tuple[str, ...] = ()
         for segment in recording.segments:
             stream = self._stream(
                 recording.channels, recording.name, segment.onset_s, observe, check, pool
@@ -309,12 +309,10 @@ class Detector:
             for rows in recording.blocks(stream.sources, segment, block_s):
                 parts.append(stream.push(rows))
                 yield len(rows[0]) / recording.channels[stream.sources[0]].rate_hz
-            trace, channels_used = Trace.join([*parts, stream.finish()]), stream.channels
+            trace, used = Trace.join([*parts, stream.finish()]), stream.channels
             traces.append(trace)
             if decision:
-                events += find_events(
-                    trace, segment, self.step_s, decision, positive, channels_used
-                )
+                events += find_events(trace, segment, self.step_s, decision, positive, used)
                 short_runs += find_short_runs(trace, segment, self.step_s, decision, positive)
             # The check covers all the segments so far, so only its last warnings count.
             distribution_warnings = check.warnings() if check else []
@@ -327,15 +325,9 @@ class Detector:
             warnings.append(
                 f"It holds less than one window ({self.window_s:.3g} s), so nothing was looked for."
             )
-        return Detection(
-            tuple(events),
-            trace,
-            tuple(dict.fromkeys(warnings)),
-            decision,
-            channels_used,
-            recording.segments,
-            self.step_s,
-            positive,
+        unique = tuple(dict.fromkeys(warnings))
+        yield Detection(
+            tuple(events), trace, unique, decision, used, recording.segments, self.step_s, positive
         )
 
     def _stream(
@@ -358,9 +350,7 @@ class Detector:
             # Only the first member's input is observed and checked.
             first, *others = self._members
             members = [first._stream(channels, name, onset_s, observe, check, pool)]
-            members += [
-                other._stream(channels, name, onset_s, None, None, pool) for other in others
-            ]
+            members += [m._stream(channels, name, onset_s, None, None, pool) for m in others]
             stream = EnsembleStream(self.manifest.ensemble, members, n_classes)
         if decision.smoothing_steps > 1:
             return SmoothedStream(stream, decision, self.step_s, n_classes)
@@ -389,24 +379,11 @@ def detect_in_step(jobs: Sequence[tuple[Detector, Recording]]) -> list[Detection
     while unfinished := [index for index in range(len(jobs)) if index not in results]:
         for index in unfinished:
             try:
-                if isinstance(result := _next_block(blocks[index]), Detection):
+                if isinstance(result := next(blocks[index]), Detection):
                     results[index] = result
             except EegopsError as error:
                 results[index] = error
     return [results[index] for index in range(len(jobs))]
-
-
-def _next_block(blocks: _BlockwiseDetection) -> float | Detection:
-    try:
-        return next(blocks)
-    except StopIteration as end:
-        return end.value
-
-
-def _warn_of_assumed_rate(recording: Recording) -> None:
-    for warning in recording.warnings:
-        if _NO_RATE in warning:
-            warn(warning)
 
 
 def _select_or_name_channels(recording: Recording, labels: Sequence[str]) -> Recording:

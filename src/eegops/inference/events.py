@@ -9,7 +9,7 @@ import math
 from collections import deque
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,7 +17,7 @@ from numpy.typing import NDArray
 from eegops.inference.decisions import Probabilities, is_positive
 from eegops.inference.localisation import focal_channels
 from eegops.inference.manifest import Decision
-from eegops.inference.trace import Trace
+from eegops.inference.trace import Columns, Trace
 from eegops.recordings.recording import Event, Segment
 from eegops.reporting import argument, on_command_line
 
@@ -26,7 +26,7 @@ _SHORT_RUNS_KEPT_LIVE = 100
 
 
 @dataclass(frozen=True)
-class Timeline:
+class Timeline(Columns):
     """Rows of probabilities, each with the span of time that it stands for.
 
     A row stands for the step around `time_s`, the centre of its window. The first and the last of
@@ -49,20 +49,8 @@ class Timeline:
 
     @staticmethod
     def of_segment(trace: Trace, step_s: float, segment: Segment) -> "Timeline":
-        """Make the timeline of all the rows of a segment."""
         timeline = Timeline.of_block(trace, step_s).starting_at(segment.onset_s)
         return timeline.ending_at(segment.onset_s + segment.duration_s)
-
-    @staticmethod
-    def join(timelines: Sequence["Timeline"]) -> "Timeline":
-        columns = zip(*(vars(timeline).values() for timeline in timelines), strict=True)
-        return Timeline(*map(np.concatenate, columns))
-
-    def __len__(self) -> int:
-        return len(self.time_s)
-
-    def __getitem__(self, rows: Any) -> "Timeline":
-        return Timeline(*(column[rows] for column in vars(self).values()))
 
     def starting_at(self, start_s: float) -> "Timeline":
         """Make the first row the first of a segment that starts at this time."""
@@ -157,9 +145,7 @@ def short_run_warnings(runs: Sequence[Event], decision: Decision) -> list[str]:
     )
     if len(runs) > _SHORT_RUNS_NAMED:
         listing += f", and {len(runs) - _SHORT_RUNS_NAMED} more"
-    option = argument("min_duration_s")
-    if on_command_line():
-        option += " (min_duration_s)"
+    option = argument("min_duration_s") + (" (min_duration_s)" if on_command_line() else "")
     return [
         f"Over the threshold, but dropped as too short (under {decision.min_duration_s:g} s): "
         f"{listing}. To keep such runs, lower {option}."

@@ -82,13 +82,11 @@ def _spectral_weights(samples: int, rate_hz: float) -> tuple[Batch, slice, Batch
 
 def focal_channels(trace: Trace, channels: Sequence[str]) -> tuple[str, ...]:
     """Name the channels of an event's focus, strongest first. A generalised discharge has none."""
-    if not trace.channel_scores.size or len(channels) < 2:
-        return ()
-    scores = trace.channel_scores.mean(axis=0, dtype=np.float64)
     # A dead channel says nothing of its side, and would make its mirror image a focus.
     live = np.flatnonzero(trace.channel_scores.any(axis=0)).tolist()
-    if len(live) < 2:
+    if len(live) < 2 or len(channels) < 2:
         return ()
+    scores = trace.channel_scores.mean(axis=0, dtype=np.float64)
     names = [channels[index] for index in live]
     return tuple(names[index] for index in _select_focus(scores[live], names))
 

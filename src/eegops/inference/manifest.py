@@ -157,19 +157,13 @@ class Provenance(_Schema):
             field: " ".join(dict.fromkeys(filter(None, (getattr(p, field) for p in provenances))))
             for field in ("terms", "citation")
         }
-        simulated = any(p.simulated for p in provenances)
-        settings = self.settings
-        if limits := self._inherit_limits(parents):
-            settings = settings | {"data": settings.get("data", {}) | {"limits": limits}}
-        return self.model_copy(
-            update={**seen, **credit, "simulated": simulated, "settings": settings}
-        )
-
-    def _inherit_limits(self, parents: Sequence["Provenance"]) -> list[str]:
-        """List its own limits, then the parents', each marked once as inherited."""
+        # Its own limits come first, then the parents', each marked once as inherited.
         inherited = [limit for p in parents for limit in p.limits if limit not in self.limits]
         marked = [_INHERITED_PREFIX + limit.removeprefix(_INHERITED_PREFIX) for limit in inherited]
-        return list(dict.fromkeys([*self.limits, *marked]))
+        settings, simulated = self.settings, any(p.simulated for p in provenances)
+        if limits := list(dict.fromkeys([*self.limits, *marked])):
+            settings = settings | {"data": settings.get("data", {}) | {"limits": limits}}
+        return self.model_copy(update=dict(seen, **credit, simulated=simulated, settings=settings))
 
     @property
     def limits(self) -> Sequence[str]:

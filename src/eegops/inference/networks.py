@@ -1,14 +1,14 @@
 """Running a model's front ends and ONNX networks on prepared signal."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
-from itertools import takewhile
+from itertools import chain, takewhile
+from pathlib import Path
 
 import numpy as np
 import onnxruntime
 from numpy.typing import NDArray
 
-from eegops.dsp.steps import Batch, Layout, Step, apply_steps, is_elementwise, step_function
+from eegops.dsp.steps import Batch, Layout, Step, apply_steps, step_function
 from eegops.dsp.windows import Indices, cut
 from eegops.errors import EegopsError
 from eegops.inference import decisions
@@ -25,18 +25,6 @@ TraceColumns = tuple[decisions.Probabilities, NDArray[np.float32], NDArray[np.fl
 _BATCH_SAMPLES = 300_000
 
 
-@dataclass(frozen=True)
-class _LoadedNetwork:
-    """An ONNX session, and the steps of its front end that the other networks do not share."""
-
-    session: onnxruntime.InferenceSession
-    steps: tuple[Step, ...]
-
-    def run(self, batch: Batch, layout: Layout) -> list[Batch]:
-        """Compute the probabilities and, if the network has that output, the channel scores."""
-        return list(self.session.run(None, {"input": apply_steps(self.steps, batch, layout)}))
-
-
 class Networks:
     """The ONNX sessions of one model. It keeps no other state, so threads may share it."""
 
@@ -44,22 +32,20 @@ class Networks:
         self.model = model
         self._positive = bundle.manifest.positive
         front_ends = [network.front_end for network in model.networks]
-        for front_end in front_ends:
-            for step in front_end:
-                step_function(step.name)  # an unknown step is refused on loading
+        for step in chain.from_iterable(front_ends):
+            step_function(step.name)  # an unknown step is refused on loading
         shared = _common_prefix(front_ends)
         # Windows overlap, so an elementwise step costs far less before they are cut.
-        early = 1 if shared and is_elementwise(shared[0]) else 0
+        compresses = shared and shared[0].name == "compress"
+        early = 1 if compresses and np.ndim(shared[0].params["knee"]) == 0 else 0
         self._steps_before_cut, self._steps_after_cut = shared[:early], shared[early:]
-        self._networks = [
-            _LoadedNetwork(_open_session(bundle, network.file), network.front_end[len(shared) :])
-            for network in model.networks
-        ]
+        sessions = [_open_session(bundle.folder / network.file) for network in model.networks]
+        # Each session, with the steps of its front end that the others do not share.
+        self._networks = list(zip(sessions, (s[len(shared) :] for s in front_ends), strict=True))
         # Such networks take the uncut signal, and share work between its overlapping windows.
         self._takes_uncut_signal = all(len(steps) == early for steps in front_ends) and all(
-            network.session.get_modelmeta().custom_metadata_map.get(STEP_PROPERTY)
-            == str(model.framing.step)
-            for network in self._networks
+            s.get_modelmeta().custom_metadata_map.get(STEP_PROPERTY) == str(model.framing.step)
+            for s in sessions
         )
 
     def predict_windows(self, signal: Batch, starts: Indices, layout: Layout) -> TraceColumns:
@@ -110,15 +96,13 @@ class Networks:
     def _run(
         self, shared_steps: Sequence[Step], batches: Iterable[Batch], layout: Layout
     ) -> list[list[Batch]]:
-        """Compute each output of each network, concatenated over the batches."""
-        by_batch = []
+        """Compute each network's probabilities and any channel scores, joined over the batches."""
+        outputs: list[list[list[Batch]]] = [[] for _ in self._networks]
         for batch in batches:
-            inputs = apply_steps(shared_steps, batch, layout)
-            by_batch.append([network.run(inputs, layout) for network in self._networks])
-        return [
-            [np.concatenate(parts) for parts in zip(*network_outputs, strict=True)]
-            for network_outputs in zip(*by_batch, strict=True)
-        ]
+            shared = apply_steps(shared_steps, batch, layout)
+            for (session, steps), runs in zip(self._networks, outputs, strict=True):
+                runs.append(session.run(None, {"input": apply_steps(steps, shared, layout)}))
+        return [[np.concatenate(parts) for parts in zip(*runs, strict=True)] for runs in outputs]
 
 
 def _common_prefix(front_ends: Sequence[Sequence[Step]]) -> list[Step]:
@@ -144,12 +128,11 @@ def _flat_windows(signal: Batch, starts: Indices, length: int) -> list[int]:
     ]
 
 
-def _open_session(bundle: Bundle, file: str) -> onnxruntime.InferenceSession:
+def _open_session(path: Path) -> onnxruntime.InferenceSession:
     options = onnxruntime.SessionOptions()
     # These networks are too small to gain from threads, which would also fight the service's.
     options.intra_op_num_threads = 1
     options.log_severity_level = 4
-    path = bundle.folder / file
     try:
         # From bytes, so that a network cannot name other files as its external data.
         return onnxruntime.InferenceSession(path.read_bytes(), options, ["CPUExecutionProvider"])

@@ -281,11 +281,8 @@ class SmoothedStream:
         return self._inner.warnings()
 
     def _smooth(self, arrived: Trace, lookahead: int) -> Trace:
-        trace, decision = Trace.join([self._buffer, arrived]), self._decision
-        probabilities = decisions.smooth(
-            trace.probabilities, decision.smoothing_steps, decision.smoothing_rule
-        )
+        trace = Trace.join([self._buffer, arrived])
         first, end = self._context, max(len(trace) - lookahead, self._context)
         self._context = min(self._half, end)
         self._buffer = trace[end - self._context :]
-        return replace(trace, probabilities=probabilities)[first:end]
+        return decisions.smooth_trace(trace, self._decision)[first:end]

@@ -2,14 +2,35 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
 
+class Columns:
+    """A base for dataclasses of arrays that share their rows, one for each of `time_s`."""
+
+    time_s: NDArray[np.float64]
+
+    def __len__(self) -> int:
+        return len(self.time_s)
+
+    def __getitem__(self, rows: Any) -> Self:
+        return type(self)(*(column[rows] for column in vars(self).values()))
+
+    @classmethod
+    def join(cls, parts: Sequence[Self]) -> Self:
+        """Concatenate the rows. Empty parts are skipped, since they may differ in their columns."""
+        non_empty = [part for part in parts if len(part)] or [parts[0]]
+        if len(non_empty) == 1:
+            return non_empty[0]
+        columns = zip(*(vars(part).values() for part in non_empty), strict=True)
+        return cls(*map(np.concatenate, columns))
+
+
 @dataclass(frozen=True)
-class Trace:
+class Trace(Columns):
     """A model's output, with one row for each scored window.
 
     Attributes
@@ -31,12 +52,6 @@ class Trace:
     votes: NDArray[np.float32]
     channel_scores: NDArray[np.float32]
 
-    def __len__(self) -> int:
-        return len(self.time_s)
-
-    def __getitem__(self, rows: Any) -> "Trace":
-        return Trace(*(column[rows] for column in vars(self).values()))
-
     def rows_at(self, time_s: NDArray[np.float64], step_s: float) -> NDArray[np.intp]:
         """Find the row within half a step of each time, or `len(self)` past the end.
 
@@ -47,18 +62,5 @@ class Trace:
 
     @staticmethod
     def empty(n_classes: int) -> "Trace":
-        return Trace(
-            np.empty(0),
-            np.empty((0, n_classes)),
-            np.empty((0, 0, n_classes), np.float32),
-            np.empty((0, 0), np.float32),
-        )
-
-    @staticmethod
-    def join(traces: Sequence["Trace"]) -> "Trace":
-        """Concatenate traces. Empty ones are skipped, since they may differ in their columns."""
-        non_empty = [trace for trace in traces if len(trace)] or [traces[0]]
-        if len(non_empty) == 1:
-            return non_empty[0]
-        columns = zip(*(vars(trace).values() for trace in non_empty), strict=True)
-        return Trace(*map(np.concatenate, columns))
+        votes, scores = np.empty((0, 0, n_classes), np.float32), np.empty((0, 0), np.float32)
+        return Trace(np.empty(0), np.empty((0, n_classes)), votes, scores)

@@ -7,6 +7,7 @@ from itertools import combinations
 import numpy as np
 from scipy.fft import rfft
 
+from eegops.dsp.features.spectral import power_of
 from eegops.dsp.steps import Batch, Layout
 
 _DILATIONS = (1, 2, 3, 4, 6, 8, 12, 16)
@@ -96,8 +97,7 @@ def _spectral_features(
 ) -> Batch:
     """Compute each band's log amplitude, how peaked four ranges are, and the unevenness."""
     taper, band_weights, ranges = _spectral_weights(centred.shape[1], rate_hz, bands, top_hz)
-    spectrum = rfft(centred * taper)
-    power = (spectrum.real**2 + spectrum.imag**2) / deviation[:, None] ** 2 + 1e-7
+    power = power_of(rfft(centred * taper)) / deviation[:, None] ** 2 + 1e-7
     level = 0.5 * np.log(power @ band_weights + floor**2) + np.log(deviation + _QUIET_UV)[:, None]
     peakedness = np.log((power * power @ ranges + 1e-20) / (power @ ranges + 1e-10) ** 2)
     unevenness = np.log(_piece_deviations(centred) + _QUIET_UV).std(axis=1, keepdims=True)

@@ -10,6 +10,7 @@ from functools import cache, cached_property
 import numpy as np
 from numpy.typing import NDArray
 
+from eegops.dsp.features.spectral import power_of
 from eegops.dsp.steps import Batch, Layout
 from eegops.errors import unknown
 
@@ -58,8 +59,7 @@ class _Series:
 
     @cached_property
     def power(self) -> Floats:
-        spectrum = np.fft.rfft(self.centred)
-        return spectrum.real**2 + spectrum.imag**2
+        return power_of(np.fft.rfft(self.centred))
 
     @cached_property
     def frequencies_hz(self) -> Floats:

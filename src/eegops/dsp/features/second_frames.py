@@ -22,11 +22,7 @@ _EDGES_HZ = np.r_[
 _LIVE_POWER = 4.0
 # On the scalp at all; by the eyes; over the temporal muscles. The back of the head has no flag:
 # one corpus of seizures lacks O1 and O2, and a network learns from that to tell the corpora apart.
-_REGIONS = (
-    frozenset(ELECTRODES),
-    frozenset({"Fp1", "Fp2"}),
-    frozenset({"F7", "F8", "T7", "T8", "P7", "P8"}),
-)
+_REGIONS = (set(ELECTRODES), {"Fp1", "Fp2"}, {"F7", "F8", "T7", "T8", "P7", "P8"})
 _MEAN_WEIGHTS = np.full(_PIECE, 1 / _PIECE, np.float32)
 # These bring the eight descriptors near to a mean of 0 and a deviation of 1 on scalp EEG.
 _SCALES = np.array([0.5, 1, 2, 2, 2, 2, 2, 2], np.float32)

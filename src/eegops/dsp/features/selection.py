@@ -72,6 +72,4 @@ def select_features(ranking: Sequence[FeatureRank], values: Batch) -> tuple[str,
         index = FEATURE_NAMES.index(rank.name)
         if rank.rate > _MIN_RATE and (correlation[index, selected] < _REDUNDANT_CORRELATION).all():
             selected.append(index)
-    if not selected:
-        return (ranking[0].name,)
-    return tuple(FEATURE_NAMES[index] for index in selected)
+    return tuple(FEATURE_NAMES[index] for index in selected) or (ranking[0].name,)

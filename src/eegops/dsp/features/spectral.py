@@ -39,6 +39,6 @@ def mean_spectrum(rows: NDArray[Any]) -> NDArray[Any]:
 
 
 def power_of(spectrum: NDArray[Any]) -> NDArray[Any]:
-    squares: NDArray[Any] = np.square(spectrum.real)
+    squares = np.square(spectrum.real)
     squares += np.square(spectrum.imag)
     return squares

@@ -60,9 +60,7 @@ def _sift(samples: bytes) -> Batch:
 def _import_emd() -> Any:
     """Import `emd`, and enable again the loggers that it disables, or the service falls silent."""
     loggers = logging.root.manager.loggerDict.values()
-    enabled = [
-        logger for logger in loggers if isinstance(logger, logging.Logger) and not logger.disabled
-    ]
+    enabled = [log for log in loggers if isinstance(log, logging.Logger) and not log.disabled]
     import emd as package
 
     for logger in enabled:

@@ -83,7 +83,6 @@ class DriftMonitor:
                 recent.extend(values[name][finite].tolist())
 
     def decided(self, positive: Iterable[bool]) -> None:
-        """Record whether each of some decisions was positive."""
         with self._lock:
             self._decisions.extend(positive)
 

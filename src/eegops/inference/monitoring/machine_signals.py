@@ -57,11 +57,11 @@ class SignalKind(IntEnum):
 def classify_windows(windows: Signal, rate_hz: float) -> NDArray[np.intp]:
     """Find the `SignalKind` of each window (n_windows, n_samples), in µV. A screen clears most."""
     stride = max(int(rate_hz // _SEARCH_HZ), 1)
-    decimated, decimated_hz = _centre(windows[:, ::stride]), rate_hz / stride
+    decimated, decimated_hz = windows[:, ::stride], rate_hz / stride
+    decimated = decimated - decimated.mean(axis=1, keepdims=True)
     kinds = np.full(len(windows), SignalKind.BRAIN, np.intp)
     rms_uv = _rms(decimated)
-    quiet = np.flatnonzero(rms_uv <= _IDLE_NOISE_UV)
-    if len(quiet):
+    if len(quiet := np.flatnonzero(rms_uv <= _IDLE_NOISE_UV)):
         idle = (np.ptp(decimated[quiet], axis=1) == 0) | _is_white(decimated[quiet])
         kinds[quiet[idle]] = SignalKind.NOTHING
 
@@ -107,9 +107,9 @@ def _best_lags(windows: Signal, rms_uv: Signal, rate_hz: float) -> tuple[NDArray
 
 def _strongest_line(windows: Signal, rate_hz: float) -> tuple[Signal, Mask]:
     """Find the strongest spectral line (0 Hz if none), and whether it is a fast tone over noise."""
-    taper = _taper(windows.shape[1])
+    taper, drifts = _taper_and_drifts(windows.shape[1])
     bins_hz = np.fft.rfftfreq(len(taper), 1 / rate_hz).astype(np.float64)
-    tapered, drifts = windows * taper, _drifts(len(taper))
+    tapered = windows * taper
     power = np.square(np.abs(np.fft.rfft(tapered - tapered @ drifts @ drifts.T)))
     power *= 2 / (len(taper) * np.square(taper).sum())
     peaks = power.argmax(axis=1)
@@ -131,16 +131,11 @@ def _strongest_line(windows: Signal, rate_hz: float) -> tuple[Signal, Mask]:
 
 
 @cache
-def _taper(samples: int) -> Signal:
-    """Make a taper whose leakage is so low that millivolts of mains leave nothing in EEG's band."""
-    return np.kaiser(samples, 12.0)
-
-
-@cache
-def _drifts(samples: int) -> Signal:
-    """Make an orthonormal basis (n_samples, 3) of slow drifts under the taper."""
-    powers = np.vander(np.linspace(-1, 1, samples), 3)
-    return np.linalg.qr(powers * _taper(samples)[:, None])[0]
+def _taper_and_drifts(samples: int) -> tuple[Signal, Signal]:
+    """Make a taper, and an orthonormal basis (n_samples, 3) of slow drifts under it."""
+    # Its leakage is so low that millivolts of mains leave nothing in EEG's band.
+    taper = np.kaiser(samples, 12.0)
+    return taper, np.linalg.qr(np.vander(np.linspace(-1, 1, samples), 3) * taper[:, None])[0]
 
 
 def _line_bins(
@@ -203,10 +198,6 @@ def _is_white(windows: Signal) -> Mask:
     energy = np.square(windows).sum(axis=1)
     acf = [(windows[:, n:] * windows[:, :-n]).sum(axis=1) / (energy + 1e-30) for n in (1, 2)]
     return (np.abs(acf[0]) < 0.5) & (np.abs(acf[1]) < 0.3)
-
-
-def _centre(windows: Signal) -> Signal:
-    return windows - windows.mean(axis=1, keepdims=True)
 
 
 def _rms(centred: Signal) -> Signal:

@@ -1,13 +1,12 @@
 """Finding the machine-made spans of a signal, block by block, and warning of their times."""
 
-from collections import Counter, deque
+from collections import Counter, defaultdict, deque
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cache
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
-from numpy.typing import NDArray
 
 from eegops.dsp.filters import Signal
 from eegops.inference.monitoring.machine_signals import WINDOW_S, SignalKind, classify_windows
@@ -38,10 +37,6 @@ class _Span:
     end_s: float
     windows: Counter[SignalKind] = field(default_factory=Counter)
 
-    @property
-    def kind(self) -> SignalKind:
-        return _commonest_kind(self.windows)
-
 
 class MachineSpanFinder:
     """Finds machine-made spans in the channels as recorded: a montage cancels a wave they share.
@@ -67,12 +62,9 @@ class MachineSpanFinder:
 
     def push(self, rows: Sequence[Signal]) -> list[float]:
         """Take the next samples, and return the end of each window now known to lie in a span."""
-        ready = min(
-            _count_windows(buffer_start + len(buffer) + len(row), rate_hz)
-            for buffer_start, buffer, row, rate_hz in zip(
-                self._buffer_starts, self._buffers, rows, self._rates_hz, strict=True
-            )
-        )
+        channels = zip(self._buffer_starts, self._buffers, rows, strict=True)
+        lengths = [start + len(buffer) + len(row) for start, buffer, row in channels]
+        ready = min(map(_count_windows, lengths, self._rates_hz))
         # Most windows are cleared by the first few channels, so only those are put together.
         signal_of = cache(lambda i: np.concatenate([self._buffers[i], rows[i]]))
         ends_s = []
@@ -85,7 +77,7 @@ class MachineSpanFinder:
         self._forget_before(_FIRST_WINDOW_S + ready)
         for i, (buffer, row) in enumerate(zip(self._buffers, rows, strict=True)):
             keep_from = int((_FIRST_WINDOW_S + ready) * self._rates_hz[i])
-            used = min(keep_from - self._buffer_starts[i], len(buffer) + len(row))
+            used = min(keep_from, lengths[i]) - self._buffer_starts[i]
             self._buffers[i] = np.concatenate([buffer[used:], row[max(used - len(buffer), 0) :]])
             self._buffer_starts[i] += used
         return ends_s
@@ -93,14 +85,12 @@ class MachineSpanFinder:
     def warnings(self) -> list[str]:
         if not self._spans:
             return []
-        times: dict[SignalKind, list[str]] = {}
+        times = defaultdict(list)
         for span in self._spans:
             # On average a span reaches half a second beyond the windows that lie wholly in it.
             start_s, end_s = self._onset_s + span.start_s - 0.5, self._onset_s + span.end_s + 0.5
-            times.setdefault(span.kind, []).append(f"{start_s:.0f}-{end_s:.0f} s")
-        listing = "; ".join(
-            f"{', '.join(texts)} ({_DESCRIPTIONS[kind]})" for kind, texts in times.items()
-        )
+            times[_commonest_kind(span.windows)].append(f"{start_s:.0f}-{end_s:.0f} s")
+        listing = "; ".join(f"{', '.join(times[kind])} ({_DESCRIPTIONS[kind]})" for kind in times)
         if self._n_unnamed:
             listing += f"; and {self._n_unnamed} earlier stretches"
         return [
@@ -109,7 +99,7 @@ class MachineSpanFinder:
         ]
 
     def _find_machine_made(
-        self, starts_s: NDArray[np.float64], signal_of: Callable[[int], Signal]
+        self, starts_s: Signal, signal_of: Callable[[int], Signal]
     ) -> list[tuple[float, SignalKind]]:
         """Classify channel by channel, dropping a window once enough channels show EEG in it."""
         votes = np.zeros((len(starts_s), len(SignalKind)), np.intp)

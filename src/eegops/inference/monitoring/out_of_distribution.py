@@ -35,8 +35,8 @@ class OutOfDistributionCheck:
     """Compares a few hundred windows, spread evenly over a recording, with the `Baseline`."""
 
     def __init__(self, baseline: Baseline, preparation: Preparation) -> None:
-        self._preparation, self._quantiles = preparation, dict(baseline.quantiles)
-        self._quantiles.setdefault("kurtosis", _DEFAULT_KURTOSIS)
+        self._preparation = preparation
+        self._quantiles = {"kurtosis": _DEFAULT_KURTOSIS, **baseline.quantiles}
         self._n_training_channels = baseline.channels or len(preparation.channels)
         padding = self._quantiles["flat_channels"][2]
         if baseline.channels is None and preparation.any_channels and padding > 0.1:
@@ -63,9 +63,7 @@ class OutOfDistributionCheck:
             )
         trained = named_channels(self._preparation.channels, self._preparation.rate_hz)
         if _mostly_scalp(trained) and not _mostly_scalp(sources):
-            names = ", ".join(channel.name for channel in sources[:4])
-            if len(sources) > 4:
-                names += ", ..."
+            names = ", ".join(c.name for c in sources[:4]) + (", ..." if len(sources) > 4 else "")
             self._channel_warnings["electrodes"] = (
                 f"{_UNLIKE}: its channels ({names}) are not named as scalp electrodes. If they "
                 "are, give them their 10-20 names. If they are intracranial, or not EEG, use a "
@@ -107,9 +105,7 @@ class OutOfDistributionCheck:
             "spectrum": self._check_spectrum(statistics),
             "spikes": self._check_spikes(float(np.quantile(statistics["kurtosis"], 0.25))),
         }
-        unlike = {
-            rule: f"{_UNLIKE}: {reason} {_CAUTION}" for rule, reason in reasons.items() if reason
-        }
+        unlike = {rule: f"{_UNLIKE}: {why} {_CAUTION}" for rule, why in reasons.items() if why}
         return self._channel_warnings | unlike
 
     def warnings(self, finished: bool = True) -> list[str]:
