@@ -6,13 +6,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 from rich.console import Console
-from rich.progress import (
-    BarColumn,
-    Progress,
-    TaskProgressColumn,
-    TextColumn,
-    TimeRemainingColumn,
-)
+from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeRemainingColumn
 from rich.table import Column
 
 from eegops import reporting
@@ -31,10 +25,9 @@ def rendering() -> Iterator[None]:
     before = logger.handlers, logger.level, logger.propagate
     logger.handlers, logger.propagate = [_Handler()], False
     logger.setLevel(logging.INFO)
+    bar = _progress_bar if stderr.is_terminal else reporting.logged_progress
     try:
-        with reporting.command_line(
-            _progress_bar if stderr.is_terminal else reporting.logged_progress
-        ):
+        with reporting.command_line(bar):
             yield
     finally:
         logger.handlers, level, logger.propagate = before
@@ -54,12 +47,8 @@ class _Handler(logging.Handler):
 
 @contextmanager
 def _progress_bar(description: str, total: float) -> Iterator[Advance]:
-    columns = (
-        TextColumn("{task.description}", markup=False, table_column=Column(overflow="fold")),
-        BarColumn(),
-        TaskProgressColumn(),
-        TimeRemainingColumn(),
-    )
+    label = TextColumn("{task.description}", markup=False, table_column=Column(overflow="fold"))
+    columns = label, BarColumn(), TaskProgressColumn(), TimeRemainingColumn()
     with Progress(*columns, console=stderr, transient=True) as bar:
         task = bar.add_task(plain_text(description), total=total)
         yield lambda amount: bar.advance(task, amount)

@@ -4,7 +4,7 @@ from eegops.cli.output import Table
 from eegops.cli.registry import card_lines
 from eegops.console import rendering
 from eegops.reporting import logger, warn
-from eegops.tracking.markdown import as_table
+from eegops.tracking.markdown import markdown_table
 from tests.commands import error_of, run
 from tests.terminal import WIDTH, on_terminal
 
@@ -49,7 +49,7 @@ def test_users_text_stays_text_in_a_table():
 
 def test_users_text_stays_text_in_a_card():
     name = "a | *b <c> :smile: @d &lt;"
-    (table,) = card_lines(as_table(["group", "n"], [[name, ""]]))
+    (table,) = card_lines(markdown_table(["group", "n"], [[name, ""]]))
     assert table.rows == [[name, ""]]
 
 

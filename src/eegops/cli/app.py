@@ -1,11 +1,11 @@
 """The `eegops` command: its subcommands, help, `--json`, error messages and exit codes."""
 
 import functools
-import inspect
 import logging
 import sys
 from collections.abc import Callable
 from contextlib import redirect_stdout
+from inspect import Parameter, Signature, getdoc, signature
 from typing import Annotated, Any, NoReturn
 
 import typer
@@ -152,7 +152,7 @@ def _group(callback: Callable[..., None]) -> typer.Typer:
 
 def _help(function: Callable[..., Any]) -> dict[str, Any]:
     """Split a docstring into Typer's `help` and, from `Examples:` on, its `epilog`."""
-    text, heading, examples = escape(inspect.getdoc(function) or "").partition("Examples:")
+    text, heading, examples = escape(getdoc(function) or "").partition("Examples:")
     paragraphs = (" ".join(paragraph.split()) for paragraph in text.strip().split("\n\n"))
     return {"help": "\n\n".join(paragraphs), "epilog": heading + examples}
 
@@ -176,14 +176,9 @@ def _as_command(function: Callable[..., Reply]) -> Callable[..., None]:
         print_reply(reply, as_json)
         raise typer.Exit(reply.exit_code)
 
-    flag = inspect.Parameter(
-        "as_json", inspect.Parameter.KEYWORD_ONLY, default=False, annotation=_JsonFlag
-    )
-    signature = inspect.signature(function)
-    run.__signature__ = signature.replace(  # type: ignore[attr-defined]
-        parameters=[*signature.parameters.values(), flag]
-    )
-    run.__annotations__ = {**function.__annotations__, "as_json": _JsonFlag}
+    as_json = Parameter("as_json", Parameter.KEYWORD_ONLY, default=False, annotation=_JsonFlag)
+    parameters = [*signature(function).parameters.values(), as_json]
+    run.__signature__ = Signature(parameters)  # type: ignore[attr-defined]
     return run
 
 

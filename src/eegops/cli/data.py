@@ -3,9 +3,8 @@
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
-import typer
-
-from eegops.cli.options import DatasetOption, Jobs, Overrides, Rate, RayAddress, TaskOption
+from eegops.cli import options
+from eegops.cli.options import load_settings, option, positional
 from eegops.cli.output import Line, Reply, Table
 from eegops.errors import some
 
@@ -14,28 +13,22 @@ if TYPE_CHECKING:
 
 _MAX_ROWS_SHOWN = 20
 
-DatasetArgument = Annotated[
-    str | None,
-    typer.Argument(
-        metavar="DATA", help="The same as --dataset.", show_default="that of params.yaml"
-    ),
+DataArgument = Annotated[
+    str | None, positional("DATA", "The same as --dataset.", default="that of params.yaml")
 ]
-OwnDatasetArgument = Annotated[
+OwnDataArgument = Annotated[
     str | None,
-    typer.Argument(
-        metavar="DATA",
-        help="The same as --dataset.",
-        show_default="that of params.yaml, or the folder that you used last",
+    positional(
+        "DATA",
+        "The same as --dataset.",
+        default="that of params.yaml, or the folder that you used last",
     ),
 ]
 
 
 def inspect(
-    file: Annotated[
-        Path,
-        typer.Argument(metavar="FILE", help="A recording: EDF, a vendor's file, text or .npy."),
-    ],
-    rate: Rate = None,
+    file: Annotated[Path, positional("FILE", "A recording: EDF, a vendor's file, text or .npy.")],
+    rate: options.Rate = None,
 ) -> Reply:
     """Show what a file holds, and what is odd in it.
 
@@ -62,20 +55,13 @@ def _inspection_lines(inspection: "Inspection") -> list[Line]:
         lines.append(f"A model can use: {', '.join(inspection.montage) or 'no channel'}")
         if inspection.channels_unused:
             lines.append(f"No model uses: {', '.join(inspection.channels_unused)}")
-    lines += _first_rows("Gaps", inspection.gaps)
-    lines += _first_rows("Annotations", inspection.annotations)
+    for heading, items in (("Gaps", inspection.gaps), ("Annotations", inspection.annotations)):
+        if items:
+            rows = [list(vars(item).values()) for item in items[:_MAX_ROWS_SHOWN]]
+            lines += ["", f"{heading}: {len(items)}", Table(list(vars(items[0])), rows)]
+            if len(items) > len(rows):
+                lines.append(f"Add --json for the other {len(items) - len(rows)}.")
     return [*lines, *(f"Warning: {warning}" for warning in inspection.warnings)]
-
-
-def _first_rows(heading: str, items: list[Any]) -> list[Line]:
-    """Tabulate the first few of some dataclasses, and count the rest."""
-    if not items:
-        return []
-    rows = [vars(item).values() for item in items[:_MAX_ROWS_SHOWN]]
-    lines: list[Line] = ["", f"{heading}: {len(items)}", Table(list(vars(items[0])), rows)]
-    if len(items) > len(rows):
-        lines.append(f"Add --json for the other {len(items) - len(rows)}.")
-    return lines
 
 
 def _six_digits(value: Any) -> Any:
@@ -98,13 +84,12 @@ def list_datasets() -> Reply:
 
 
 def fetch(
-    name: DatasetArgument = None,
-    dataset: DatasetOption = None,
+    name: DataArgument = None,
+    dataset: options.Dataset = None,
     report: Annotated[
-        Path | None,
-        typer.Option(metavar="FILE", help="For DVC: list the chosen recordings and labels here."),
+        Path | None, option("FILE", "For DVC: list the chosen recordings and labels here.")
     ] = None,
-    overrides: Overrides = None,
+    overrides: options.Overrides = None,
 ) -> Reply:
     """Download, simulate or index a data set.
 
@@ -114,17 +99,18 @@ def fetch(
         # Only two patients of CHB-MIT
         eegops data fetch chbmit --set 'data.patients=[chb01, chb02]'
     """
-    from eegops.settings import load_settings
     from eegops.workflows.data import fetch_dataset
 
-    result = fetch_dataset(name or dataset, load_settings(overrides or ()), report)
+    result = fetch_dataset(name or dataset, load_settings(overrides), report)
     kind = "recordings of simulated EEG" if result.simulated else "recordings"
     line = f"{result.dataset}: {result.recordings} {kind} in {result.groups} groups"
     return Reply(result, [f"{line}, listed in {result.folder}"])
 
 
 def validate(
-    name: OwnDatasetArgument = None, dataset: DatasetOption = None, overrides: Overrides = None
+    name: OwnDataArgument = None,
+    dataset: options.Dataset = None,
+    overrides: options.Overrides = None,
 ) -> Reply:
     """Check the recordings with Great Expectations.
 
@@ -132,21 +118,20 @@ def validate(
         # Find unreadable or flat files
         eegops data validate ../recordings
     """
-    from eegops.settings import load_settings
     from eegops.workflows.data import validate_dataset
 
-    result = validate_dataset(name or dataset, load_settings(overrides or ()))
+    result = validate_dataset(name or dataset, load_settings(overrides))
     verdict = "passed" if result.success else "failed"
-    lines = [
-        *(f"Warning: {warning}" for warning in result.warnings),
-        *(f"Problem: {problem}" for problem in result.problems),
-        f"{result.dataset} {verdict}. Data Docs: {result.data_docs}",
-    ]
+    lines = [f"Warning: {warning}" for warning in result.warnings]
+    lines += [f"Problem: {problem}" for problem in result.problems]
+    lines.append(f"{result.dataset} {verdict}. Data Docs: {result.data_docs}")
     return Reply(result, lines, 0 if result.success else 1)
 
 
 def labels(
-    name: OwnDatasetArgument = None, dataset: DatasetOption = None, overrides: Overrides = None
+    name: OwnDataArgument = None,
+    dataset: options.Dataset = None,
+    overrides: options.Overrides = None,
 ) -> Reply:
     """Show each recording's seizures, where each came from, and the notes left out.
 
@@ -154,10 +139,9 @@ def labels(
         # Check the labels before training
         eegops data labels ../recordings
     """
-    from eegops.settings import load_settings
     from eegops.workflows.data import list_labels
 
-    result = list_labels(name or dataset, load_settings(overrides or ()))
+    result = list_labels(name or dataset, load_settings(overrides))
     lines = [line for recording in result.recordings for line in _label_lines(recording)]
     lines += [f"{skipped.file} is left out: {skipped.reason}" for skipped in result.files_left_out]
     lines.append(f"{result.seizures} seizure(s) in {len(result.recordings)} recording(s).")
@@ -184,12 +168,12 @@ def _label_lines(recording: dict[str, Any]) -> list[str]:
 
 
 def windows(
-    name: DatasetArgument = None,
-    dataset: DatasetOption = None,
-    task: TaskOption = None,
-    jobs: Jobs = 1,
-    ray: RayAddress = None,
-    overrides: Overrides = None,
+    name: DataArgument = None,
+    dataset: options.Dataset = None,
+    task: options.Task = None,
+    jobs: options.Jobs = 1,
+    ray: options.RayAddress = None,
+    overrides: options.Overrides = None,
 ) -> Reply:
     """Split the groups, then build and check the windowed data.
 
@@ -198,16 +182,12 @@ def windows(
         eegops data windows bonn --task AB-E
     """
     from eegops.parallel import Workers
-    from eegops.settings import load_settings
     from eegops.workflows.windows import build_windows
 
-    settings = load_settings(overrides or ())
+    settings = load_settings(overrides)
     with Workers(jobs, ray) as workers:
         built = build_windows(name or dataset, task, settings, workers)
     rows = [[name, counts.groups, *counts.units.values()] for name, counts in built.sides.items()]
-    lines: list[Line] = [
-        f"Segments or windows to score in {built.dataset} {built.task}",
-        Table(["set", "groups", *built.sides["train"].units], rows),
-        f"For {', '.join(built.families)}: {built.folder}",
-    ]
-    return Reply(built, lines)
+    heading = f"Segments or windows to score in {built.dataset} {built.task}"
+    table = Table(["set", "groups", *built.sides["train"].units], rows, heading)
+    return Reply(built, [table, f"For {', '.join(built.families)}: {built.folder}"])

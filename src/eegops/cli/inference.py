@@ -1,29 +1,20 @@
 """Commands that use a trained model on files: `predict`, `detect`, `export` and `score`."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Literal
+from typing import Annotated, Literal
 
-import typer
-
-from eegops.cli.options import REF_HELP, Jobs, ModelReference, Overrides, Rate, RayAddress
+from eegops.cli import options
+from eegops.cli.options import REF_HELP, flag, load_settings, option, positional
 from eegops.cli.output import Line, Reply, Table
 from eegops.cli.scores import site_lines, with_interval
 
-if TYPE_CHECKING:
-    from eegops.workflows.score import DetectionScores
-
-Channels = Annotated[
-    list[str] | None,
-    typer.Option("--channel", metavar="NAME", help="Use only this channel. May be repeated."),
-]
+Channels = Annotated[list[str] | None, option("NAME", "Use only this channel. May be repeated.")]
 
 
 def predict(
-    files: Annotated[
-        list[Path], typer.Argument(metavar="FILE", help="Short recordings: text, .npy or EDF.")
-    ],
-    model: ModelReference = None,
-    rate: Rate = None,
+    files: Annotated[list[Path], positional("FILE", "Short recordings: text, .npy or EDF.")],
+    model: options.ModelReference = None,
+    rate: options.Rate = None,
     channel: Channels = None,
 ) -> Reply:
     """Classify short recordings, such as those of Bonn.
@@ -40,59 +31,36 @@ def predict(
 
 
 def detect(
-    files: Annotated[
-        list[Path], typer.Argument(metavar="PATH", help="Recordings, or folders of them.")
-    ],
+    files: Annotated[list[Path], positional("PATH", "Recordings, or folders of them.")],
     model: Annotated[
-        str | None,
-        typer.Option(
-            metavar="REF",
-            help=REF_HELP,
-            show_default="the champion, else pretrained",
-        ),
+        str | None, option("REF", REF_HELP, default="the champion, else pretrained")
     ] = None,
     out: Annotated[
         Path | None,
-        typer.Option(
-            metavar="PATH",
-            help="A folder, or one .tsv or .edf file.",
-            show_default="standard output",
-        ),
+        option("PATH", "A folder, or one .tsv or .edf file.", default="standard output"),
     ] = None,
     file_format: Annotated[
         Literal["tsv", "edf"] | None,
-        typer.Option(
-            "--format",
-            metavar="tsv|edf",
-            help="SzCORE TSV, or EDF+ annotations.",
-            show_default="tsv",
-        ),
+        option("--format tsv|edf", "SzCORE TSV, or EDF+ annotations.", default="tsv"),
     ] = None,
-    plot: Annotated[
-        bool, typer.Option("--plot", help="Also draw the events: beside --out, or here.")
-    ] = False,
-    trace: Annotated[
-        bool, typer.Option("--trace", help="Add each window's probability to --json.")
-    ] = False,
+    plot: Annotated[bool, flag("--plot", "Also draw the events: beside --out, or here.")] = False,
+    trace: Annotated[bool, flag("--trace", "Add each window's probability to --json.")] = False,
     threshold: Annotated[
         float | None,
-        typer.Option(
-            metavar="P",
-            help="The probability that raises an alarm. A lower one finds more seizures, "
+        option(
+            "P",
+            "The probability that raises an alarm. A lower one finds more seizures, "
             "and raises more false alarms.",
-            show_default="the model's",
+            default="the model's",
         ),
     ] = None,
     min_duration: Annotated[
-        float | None,
-        typer.Option(
-            metavar="S", help="The shortest event to keep, in seconds.", show_default="the model's"
-        ),
+        float | None, option("S", "The shortest event to keep, in seconds.", default="the model's")
     ] = None,
-    rate: Rate = None,
+    rate: options.Rate = None,
     channel: Channels = None,
-    jobs: Jobs = 1,
-    ray: RayAddress = None,
+    jobs: options.Jobs = 1,
+    ray: options.RayAddress = None,
 ) -> Reply:
     """Find seizure events in long recordings.
 
@@ -124,16 +92,15 @@ def detect(
             noun = "event" if len(result.events) == 1 else "events"
             lines.append(f"{result.file}: {len(result.events)} {noun} in {result.out}")
         else:
-            if len(batch.files) > 1:
-                lines.append(f"# {result.file}")
-            lines.append(result.tsv.rstrip("\n"))
+            heading = f"# {result.file}\n" if len(batch.files) > 1 else ""
+            lines.append(heading + result.tsv.rstrip("\n"))
     exit_code = 0 if len(batch.detections) == len(batch.files) else 2
     return Reply(batch.to_json(), lines, exit_code, piped=None if out else "\n".join(lines))
 
 
 def export(
-    reference: Annotated[str, typer.Argument(metavar="REF", help=REF_HELP)],
-    folder: Annotated[Path, typer.Argument(metavar="DIR", help="A new or empty folder.")],
+    reference: Annotated[str, positional("REF", REF_HELP)],
+    folder: Annotated[Path, positional("DIR", "A new or empty folder.")],
 ) -> Reply:
     """Write a model's bundle to a folder, which then works without MLflow.
 
@@ -152,23 +119,18 @@ def export(
 def score(
     reference: Annotated[
         str,
-        typer.Argument(
-            metavar="TRUE",
-            help="The true seizures: an events file, a manifest, or what --dataset takes.",
+        positional(
+            "TRUE", "The true seizures: an events file, a manifest, or what --dataset takes."
         ),
     ],
     hypothesis: Annotated[
-        Path,
-        typer.Argument(metavar="DETECTED", help="What 'eegops detect' wrote: a file or a folder."),
+        Path, positional("DETECTED", "What 'eegops detect' wrote: a file or a folder.")
     ],
     allow_missing: Annotated[
         bool,
-        typer.Option(
-            "--allow-missing",
-            help="Count a recording with no events file as one with no detection.",
-        ),
+        flag("--allow-missing", "Count a recording with no events file as one with no detection."),
     ] = False,
-    overrides: Overrides = None,
+    overrides: options.Overrides = None,
 ) -> Reply:
     """Score detected seizures against true ones, by SzCORE's rules.
 
@@ -176,16 +138,10 @@ def score(
         # Score detections against a folder's labels
         eegops score ../new events
     """
-    from eegops.settings import load_settings
+    from eegops.evaluation.event_scoring import SCORES
     from eegops.workflows.score import score_files
 
-    scores = score_files(reference, hypothesis, load_settings(overrides or ()), allow_missing)
-    return Reply(scores, _detection_score_lines(scores))
-
-
-def _detection_score_lines(scores: "DetectionScores") -> list[Line]:
-    from eegops.evaluation.event_scoring import SCORES
-
+    scores = score_files(reference, hypothesis, load_settings(overrides), allow_missing)
     # The last is the false-alarm rate, which the note says cannot be given.
     names = SCORES[:-1] if scores.note else SCORES
     overall = [
@@ -209,4 +165,4 @@ def _detection_score_lines(scores: "DetectionScores") -> list[Line]:
         lines.append(f"Median detection delay: {scores.detection_delay_s:.1f} s.")
     if scores.note:
         lines.append(scores.note)
-    return lines
+    return Reply(scores, lines)

@@ -1,78 +1,59 @@
-"""Arguments and options that several commands share."""
+"""Declare arguments and options, and those that several commands share."""
 
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
+
+if TYPE_CHECKING:
+    from eegops.settings import Settings
 
 REF_HELP = (
     "A registered name, a run's id or the start of one, 'pretrained', a bundle folder, or an "
     "MLflow model URI."
 )
+_DATASET_HELP = "A name from 'eegops data list', or a folder."
+
+
+def option(usage: str, text: str, default: str | None = None, **limits: Any) -> Any:
+    """Declare `--name METAVAR`, or `METAVAR` to use the parameter's name. `default` is in words."""
+    *names, metavar = usage.split()
+    return typer.Option(*names, metavar=metavar, help=text, show_default=default or True, **limits)
+
+
+def flag(name: str, text: str) -> Any:
+    return typer.Option(name, help=text)
+
+
+def positional(metavar: str, text: str, default: str | None = None) -> Any:
+    return typer.Argument(metavar=metavar, help=text, show_default=default or True)
+
 
 Overrides = Annotated[
     list[str] | None,
-    typer.Option(
-        "--set", metavar="KEY=VALUE", help="Override a setting of params.yaml. May be repeated."
-    ),
+    option("--set KEY=VALUE", "Override a setting of params.yaml. May be repeated."),
 ]
-DatasetOption = Annotated[
+Dataset = Annotated[str | None, option("DATA", _DATASET_HELP)]
+Datasets = Annotated[list[str] | None, option("DATA", f"{_DATASET_HELP} May be repeated.")]
+Task = Annotated[
     str | None,
-    typer.Option("--dataset", metavar="DATA", help="A name from 'eegops data list', or a folder."),
-]
-DatasetsOption = Annotated[
-    list[str] | None,
-    typer.Option(
-        "--dataset",
-        metavar="DATA",
-        help="A name from 'eegops data list', or a folder. May be repeated.",
-    ),
-]
-TaskOption = Annotated[
-    str | None,
-    typer.Option(
-        "--task",
-        metavar="TASK",
-        help="The classes to tell apart, such as AB-CD-E for three groups of Bonn's sets.",
-        show_default="the data set's own",
+    option(
+        "--task TASK",
+        "The classes to tell apart, such as AB-CD-E for three groups of Bonn's sets.",
+        default="the data set's own",
     ),
 ]
 TaskName = Annotated[
     str | None,
-    typer.Argument(
-        metavar="NAME",
-        help="A data set and task, by their registered name or by the id of one of their runs.",
+    positional(
+        "NAME", "A data set and task, by their registered name or by the id of one of their runs."
     ),
 ]
-ModelReference = Annotated[
-    str | None,
-    typer.Option(
-        "--model",
-        metavar="REF",
-        help=REF_HELP,
-        show_default="the champion",
-    ),
-]
-Jobs = Annotated[
-    int,
-    typer.Option("--jobs", metavar="N", help="Processes to spread the work over; -1 is all cores."),
-]
-RayAddress = Annotated[
-    str | None, typer.Option("--ray", metavar="ADDRESS", help="Spread the work over a Ray cluster.")
-]
-Rate = Annotated[
-    float | None,
-    typer.Option("--rate", metavar="HZ", help="The sampling rate of files that do not state one."),
-]
-Host = Annotated[
-    str,
-    typer.Option(
-        "--host", metavar="HOST", help="The IP address to listen on; 0.0.0.0 is all of them."
-    ),
-]
-Port = Annotated[
-    int,
-    typer.Option("--port", metavar="N", min=0, max=65535, help="The port; 0 takes a free one."),
-]
+ModelReference = Annotated[str | None, option("REF", REF_HELP, default="the champion")]
+Jobs = Annotated[int, option("N", "Processes to spread the work over; -1 is all cores.")]
+RayAddress = Annotated[str | None, option("ADDRESS", "Spread the work over a Ray cluster.")]
+Rate = Annotated[float | None, option("HZ", "The sampling rate of files that do not state one.")]
+Host = Annotated[str, option("--host HOST", "The IP address to listen on; 0.0.0.0 is all of them.")]
+Port = Annotated[int, option("N", "The port; 0 takes a free one.", min=0, max=65535)]
 
 
 def joined(datasets: list[str] | None) -> str | tuple[str, ...] | None:
@@ -80,3 +61,10 @@ def joined(datasets: list[str] | None) -> str | tuple[str, ...] | None:
     if not datasets:
         return None
     return tuple(datasets) if len(datasets) > 1 else datasets[0]
+
+
+def load_settings(overrides: list[str] | None = None) -> "Settings":
+    """Load the settings with the values of `--set`. Importing them up front would slow `--help`."""
+    from eegops import settings
+
+    return settings.load_settings(overrides or ())

@@ -68,9 +68,8 @@ class Table:
             # Rich narrows only the columns that have no fixed width, which leaves it the prose.
             minimum = self._min_width(column)
             fixed = not fits and self._widest_cell(column) <= minimum
-            table.add_column(
-                self.columns[column], width=minimum if fixed else None, overflow="fold"
-            )
+            heading = self.columns[column]
+            table.add_column(heading, width=minimum if fixed else None, overflow="fold")
         for row in self.rows:
             table.add_row(*(row[column] for column in columns))
         console = Console(color_system=None, markup=False, emoji=False, highlight=False)

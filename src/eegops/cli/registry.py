@@ -7,24 +7,22 @@ from itertools import groupby
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
-import typer
 from rich.console import Console
 
-from eegops.cli.options import REF_HELP, Jobs, Overrides, RayAddress, TaskOption, joined
+from eegops.cli import options
+from eegops.cli.options import REF_HELP, flag, joined, load_settings, option, positional
 from eegops.cli.output import Line, Reply, Table, simulated_note
 from eegops.errors import EegopsError
 
 if TYPE_CHECKING:
     from eegops.gate.promotion import Promotion
-    from eegops.workflows.registry import ModelSummary, VersionSummary
+    from eegops.workflows.registry import VersionSummary
 
 ModelName = Annotated[
     str | None,
-    typer.Argument(
-        metavar="NAME", help="A registered model, by its name or by the id of one of its runs."
-    ),
+    positional("NAME", "A registered model, by its name or by the id of one of its runs."),
 ]
-Reason = Annotated[str | None, typer.Option(metavar="TEXT", help="Why. It is recorded.")]
+Reason = Annotated[str | None, option("TEXT", "Why. It is recorded.")]
 
 _HEADLINES = {
     "promoted": "Promoted",
@@ -39,46 +37,34 @@ _HEADLINES = {
 def promote(
     run_id: Annotated[
         str | None,
-        typer.Argument(
-            metavar="RUN",
-            help="A run's id or the start of one, or a registered name for its best run.",
-            show_default="the best on validation",
+        positional(
+            "RUN",
+            "A run's id or the start of one, or a registered name for its best run.",
+            default="the best on validation",
         ),
     ] = None,
-    bundle: Annotated[
-        Path | None, typer.Option(metavar="DIR", help="Promote this bundle folder, not a run.")
-    ] = None,
+    bundle: Annotated[Path | None, option("DIR", "Promote this bundle folder, not a run.")] = None,
     dataset: Annotated[
         list[str] | None,
-        typer.Option(
-            metavar="DATA",
-            help="The data set to pick a run of, or where the model's data lies now.",
-        ),
+        option("DATA", "The data set to pick a run of, or where the model's data lies now."),
     ] = None,
-    task: TaskOption = None,
+    task: options.Task = None,
     seizure_free: Annotated[
         list[str] | None,
-        typer.Option(
-            metavar="FOLDER",
-            help="Also count false alarms here, in EEG that no model trained on. May be repeated.",
+        option(
+            "FOLDER",
+            "Also count false alarms here, in EEG that no model trained on. May be repeated.",
         ),
     ] = None,
-    force: Annotated[
-        bool, typer.Option("--force", help="Overrule failed checks. Needs --reason.")
-    ] = False,
+    force: Annotated[bool, flag("--force", "Overrule failed checks. Needs --reason.")] = False,
     reason: Reason = None,
     pipeline: Annotated[
-        bool,
-        typer.Option(
-            "--pipeline", help="For DVC: a refusal is no failure while there is a champion."
-        ),
+        bool, flag("--pipeline", "For DVC: a refusal is no failure while there is a champion.")
     ] = False,
-    report: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Also write the result here, as JSON.")
-    ] = None,
-    jobs: Jobs = 1,
-    ray: RayAddress = None,
-    overrides: Overrides = None,
+    report: Annotated[Path | None, option("FILE", "Also write the result here, as JSON.")] = None,
+    jobs: options.Jobs = 1,
+    ray: options.RayAddress = None,
+    overrides: options.Overrides = None,
 ) -> Reply:
     """Register a model, and make it the champion if it passes every check.
 
@@ -93,11 +79,9 @@ def promote(
         # In spite of a failed check
         eegops promote 3f2a9c1b --force --reason 'pilot study'
     """
-    from eegops.settings import load_settings
-
     if force != (reason is not None):
         raise EegopsError("--force and --reason TEXT go together: the reason is recorded.")
-    settings = load_settings(overrides or ())
+    settings = load_settings(overrides)
     from eegops.parallel import Workers
     from eegops.workflows import promote as workflow
 
@@ -122,10 +106,7 @@ def promotion_lines(result: "Promotion") -> list[Line]:
     """Tabulate the gate's checks, and end with its verdict."""
     model = result.name + (f" version {result.version}" if result.version else "")
     model += simulated_note(result.simulated)
-    rows = [
-        [check.name, check.result, check.figure, check.demand, check.detail]
-        for check in result.checks
-    ]
+    rows = [[c.name, c.result, c.figure, c.demand, c.detail] for c in result.checks]
     columns = ["check", "result", "figure", "limit", "detail"]
     lines: list[Line] = [Table(columns, rows, model)] if rows else []
     if result.judged_times:
@@ -147,7 +128,6 @@ def rollback(name: ModelName = None, reason: Reason = None) -> Reply:
         eegops rollback recordings-seizure --reason 'false alarms'
     """
     from eegops.gate.rollback import rollback as roll_back
-    from eegops.settings import load_settings
 
     result = roll_back(name, settings=load_settings(), reason=reason)
     instead = f", in place of version {result.previous}" if result.previous else ""
@@ -163,28 +143,21 @@ def registry(name: ModelName = None) -> Reply:
         # One of them
         eegops registry recordings-seizure
     """
-    from eegops.settings import load_settings
     from eegops.workflows.registry import describe_registry
 
     settings = load_settings()
     models = describe_registry(name, settings=settings)
-    lines = [line for model in models for line in _model_lines(model)]
+    lines: list[Line] = []
+    for model in models:
+        columns = ["version", "status", "model", "failed checks", "not judged", "run"]
+        lines.append(Table(columns, map(_version_row, model.versions), model.name))
+        lines.append(Table(["when (UTC)", "who", "what", "why"], map(_history_row, model.history)))
+        for use in model.held_out:
+            test_set = f"the test set {use.held_out[:8]} of {use.groups} group(s)"
+            lines.append(f"The gate has used {test_set} {_times_used(use.judged_times)}.")
+        lines.append("")
     remedy = settings.workspace.absence() or "'eegops status' gives the next step."
     return Reply(models, lines or [f"No model is registered yet. {remedy}"])
-
-
-def _model_lines(model: "ModelSummary") -> list[Line]:
-    columns = ["version", "status", "model", "failed checks", "not judged", "run"]
-    return [
-        Table(columns, map(_version_row, model.versions), model.name),
-        Table(["when (UTC)", "who", "what", "why"], map(_history_row, model.history)),
-        *(
-            f"The gate has used the test set {use.held_out[:8]} of {use.groups} group(s) "
-            f"{_times_used(use.judged_times)}."
-            for use in model.held_out
-        ),
-        "",
-    ]
 
 
 def _version_row(version: "VersionSummary") -> list[Any]:
@@ -193,14 +166,10 @@ def _version_row(version: "VersionSummary") -> list[Any]:
     family = (version.model or "n/a") + simulated_note(version.simulated)
     if version.leaky:
         family += " (leaky)"
-    return [
-        version.version,
-        version.status,
-        family,
-        ", ".join(check.name for check in version.checks if check.judged and not check.passed),
-        ", ".join(check.name for check in version.checks if not check.judged),
-        version.run_id and short_id(version.run_id),
-    ]
+    failed = ", ".join(check.name for check in version.checks if check.judged and not check.passed)
+    not_judged = ", ".join(check.name for check in version.checks if not check.judged)
+    run = version.run_id and short_id(version.run_id)
+    return [version.version, version.status, family, failed, not_judged, run]
 
 
 def _history_row(record: dict[str, Any]) -> list[str]:
@@ -217,14 +186,7 @@ def _times_used(count: int) -> str:
 
 
 def card(
-    reference: Annotated[
-        str | None,
-        typer.Argument(
-            metavar="REF",
-            help=REF_HELP,
-            show_default="the champion",
-        ),
-    ] = None,
+    reference: Annotated[str | None, positional("REF", REF_HELP, default="the champion")] = None,
 ) -> Reply:
     """Print a model's card: its data, scores and limits, and how to rebuild it.
 
@@ -247,10 +209,8 @@ def card_lines(markdown: str) -> list[Line]:
         if is_table:
             columns, _, *rows = (list(map(_unescape, row[2:-2].split(" | "))) for row in block)
             lines.append(Table(columns, rows))
-        else:
-            text = "\n".join(map(_card_paragraph, block)).strip("\n")
-            if text:
-                lines.append(text)
+        elif text := "\n".join(map(_card_paragraph, block)).strip("\n"):
+            lines.append(text)
     return lines
 
 

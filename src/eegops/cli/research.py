@@ -1,48 +1,33 @@
 """Commands about leakage: `reproduce` and `audit`."""
 
 import re
-from dataclasses import asdict
 from itertools import groupby
 from pathlib import Path
 from typing import Annotated
 
-import typer
-
-from eegops.cli.options import DatasetsOption, Jobs, Overrides, RayAddress, TaskOption, joined
+from eegops.cli import options
+from eegops.cli.options import flag, joined, load_settings, option, positional
 from eegops.cli.output import Line, Reply, Table, simulated_note
 
 
 def reproduce(
-    paper: Annotated[
-        str, typer.Argument(metavar="PAPER", help="ullah, san-segundo, boonyakitanont or topomap.")
-    ],
-    quick: Annotated[
-        bool, typer.Option("--quick", help="2 folds of 100 steps, to see that it runs.")
-    ] = False,
-    folds: Annotated[
-        int | None, typer.Option(metavar="N", min=2, help="Folds, if not the paper's.")
-    ] = None,
-    steps: Annotated[
-        int | None, typer.Option(metavar="N", min=1, help="Training steps of each fit.")
-    ] = None,
+    paper: Annotated[str, positional("PAPER", "ullah, san-segundo, boonyakitanont or topomap.")],
+    quick: Annotated[bool, flag("--quick", "2 folds of 100 steps, to see that it runs.")] = False,
+    folds: Annotated[int | None, option("N", "Folds, if not the paper's.", min=2)] = None,
+    steps: Annotated[int | None, option("N", "Training steps of each fit.", min=1)] = None,
     repeats: Annotated[
-        int | None,
-        typer.Option(metavar="N", min=1, help="Repeat with this many seeds, and pool the results."),
+        int | None, option("N", "Repeat with this many seeds, and pool the results.", min=1)
     ] = None,
     dataset: Annotated[
-        list[str] | None,
-        typer.Option(metavar="DATA", help="Data in place of the paper's. topomap takes several."),
+        list[str] | None, option("DATA", "Data in place of the paper's. topomap takes several.")
     ] = None,
-    only: Annotated[
-        str, typer.Option(metavar="TEXT", help="Only the rows whose 'table: case' holds this.")
-    ] = "",
+    only: Annotated[str, option("TEXT", "Only the rows whose 'table: case' holds this.")] = "",
     out: Annotated[
-        Path | None,
-        typer.Option(metavar="DIR", help="The report's folder.", show_default="reports/PAPER"),
+        Path | None, option("DIR", "The report's folder.", default="reports/PAPER")
     ] = None,
-    jobs: Jobs = 1,
-    ray: RayAddress = None,
-    overrides: Overrides = None,
+    jobs: options.Jobs = 1,
+    ray: options.RayAddress = None,
+    overrides: options.Overrides = None,
 ) -> Reply:
     """Run a paper's experiments, under its protocol and with groups held out.
 
@@ -52,20 +37,18 @@ def reproduce(
     """
     from eegops.parallel import Workers
     from eegops.reporting import warn
-    from eegops.settings import load_settings
     from eegops.workflows import reproduce as papers
     from eegops.workflows.papers.report import flat
 
-    settings = load_settings(overrides or ())
+    settings = load_settings(overrides)
     for setting in overrides or ():
         if re.match(r"\s*models\b", setting):
             warn(f"A paper fixes its own hyperparameters, so {setting} is not used.")
     budget = papers.choose_budget(paper, quick, folds=folds, steps=steps, repeats=repeats)
     folder = out or settings.workspace.root / "reports" / paper
+    datasets = tuple(dataset or ())
     with Workers(jobs, ray) as workers:
-        result = papers.reproduce(
-            paper, budget, tuple(dataset or ()), only, folder, settings, workers
-        )
+        result = papers.reproduce(paper, budget, datasets, only, folder, settings, workers)
     columns = ["case", "measure", "the paper's", "ours, its protocol", "ours, held out"]
     lines: list[Line] = [result.title, f"Budget: {budget}. In per cent, with 95% intervals."]
     for name, group in groupby(result.found.rows, lambda row: row.table):
@@ -73,35 +56,31 @@ def reproduce(
         cells = []
         for row in rows:
             published = f"{row.paper:g}" if row.paper else row.paper
-            reproduced = None
-            if row.paper_protocol:
-                reproduced = f"{row.paper_protocol} leaky" if row.leaky else row.paper_protocol
+            ours = row.paper_protocol
+            reproduced = f"{ours} leaky" if ours and row.leaky else ours
             cells.append([row.case, row.measure, published, reproduced, row.held_out])
         heading = name + simulated_note(rows[0].simulated and "simulated" not in name)
         lines.append(Table(columns, cells, heading, keys=2))
     value = {
         "paper": paper,
         "run_id": result.run_id,
-        "budget": asdict(budget),
+        "budget": budget,
         "rows": [flat(row) for row in result.found.rows],
         "notes": result.found.notes,
-        "report": str(result.page),
-        "csv": str(result.table),
+        "report": result.page,
+        "csv": result.table,
     }
     return Reply(value, [*lines, *result.found.notes, f"Report: {result.page}"])
 
 
 def audit(
-    dataset: DatasetsOption = None,
-    task: TaskOption = None,
+    dataset: options.Datasets = None,
+    task: options.Task = None,
     protocol: Annotated[
         str,
-        typer.Option(
-            metavar="grouped|paper",
-            help="'grouped' is the stored split; 'paper' splits windows at random.",
-        ),
+        option("grouped|paper", "'grouped' is the stored split; 'paper' splits windows at random."),
     ] = "grouped",
-    overrides: Overrides = None,
+    overrides: options.Overrides = None,
 ) -> Reply:
     """Check a data set and its split for leaks and shortcuts.
 
@@ -109,11 +88,10 @@ def audit(
         # Before training on a folder
         eegops audit --dataset ../recordings
     """
-    from eegops.settings import load_settings
     from eegops.tracking.runs import title
     from eegops.workflows.audit import audit_dataset
 
-    result = audit_dataset(joined(dataset), task, protocol, load_settings(overrides or ()))
+    result = audit_dataset(joined(dataset), task, protocol, load_settings(overrides))
     rows = [[check.name, check.result, check.figure, check.detail] for check in result.checks]
     heading = title("Audit", result.dataset, result.task, result.simulated)
     lines: list[Line] = [

@@ -30,10 +30,9 @@ def headline_scores(run: "RankedRun", like: "RankedRun | None" = None) -> dict[s
     headings = {"event_sensitivity": "test seizures found", _POOLED_RATE: "test false alarms a day"}
     if (like or run).validation_curve_score is None:
         headings = {"f1": "test F1", "auroc": "test AUROC"}
+    digits = {_POOLED_RATE: 1}
     return {
-        heading: with_interval(
-            run.metrics.get(key), run.intervals.get(key), 1 if key == _POOLED_RATE else 3
-        )
+        heading: with_interval(run.metrics.get(key), run.intervals.get(key), digits.get(key, 3))
         for key, heading in headings.items()
     }
 

@@ -3,22 +3,16 @@
 from pathlib import Path
 from typing import Annotated
 
-import typer
-
-from eegops.cli.options import (
-    REF_HELP,
-    DatasetOption,
-    Host,
-    ModelReference,
-    Overrides,
-    Port,
-    Rate,
-    TaskOption,
-)
+from eegops.cli import options
+from eegops.cli.options import REF_HELP, flag, load_settings, option, positional
 from eegops.cli.output import Reply, simulated_note
 
 
-def serve(model: ModelReference = None, host: Host = "127.0.0.1", port: Port = 3000) -> Reply:
+def serve(
+    model: options.ModelReference = None,
+    host: options.Host = "127.0.0.1",
+    port: options.Port = 3000,
+) -> Reply:
     """Serve the champion over HTTP, and follow promotions.
 
     Examples:
@@ -33,26 +27,21 @@ def serve(model: ModelReference = None, host: Host = "127.0.0.1", port: Port = 3
 
 
 def review(
-    folder: Annotated[
-        Path, typer.Argument(metavar="FOLDER", help="Recordings, with labels or without.")
-    ],
+    folder: Annotated[Path, positional("FOLDER", "Recordings, with labels or without.")],
     model: Annotated[
         str | None,
-        typer.Option(
-            metavar="REF",
-            help=f"{REF_HELP} With 'none', no model is used.",
-            show_default="the champion, else pretrained",
+        option(
+            "REF",
+            f"{REF_HELP} With 'none', no model is used.",
+            default="the champion, else pretrained",
         ),
     ] = None,
     threshold: Annotated[
-        float | None,
-        typer.Option(
-            metavar="P", help="The probability that raises an alarm.", show_default="the model's"
-        ),
+        float | None, option("P", "The probability that raises an alarm.", default="the model's")
     ] = None,
-    host: Host = "127.0.0.1",
-    port: Port = 3100,
-    overrides: Overrides = None,
+    host: options.Host = "127.0.0.1",
+    port: options.Port = 3100,
+    overrides: options.Overrides = None,
 ) -> Reply:
     """Review and label a folder's EEG in the browser.
 
@@ -64,22 +53,17 @@ def review(
         # Label without a detector's suggestions
         eegops review ../recordings --model none
     """
-    from eegops.settings import load_settings
     from eegops.workflows.review import review_folder
 
-    result = review_folder(folder, model, threshold, host, port, load_settings(overrides or ()))
+    result = review_folder(folder, model, threshold, host, port, load_settings(overrides))
     return Reply({"url": result.url}, [f"The review has stopped. {result.next_step}"])
 
 
 def replay(
-    file: Annotated[Path, typer.Argument(metavar="FILE", help="A recording.")],
-    url: Annotated[
-        str, typer.Option("--url", metavar="URL", help="The service's address.")
-    ] = "http://127.0.0.1:3000",
-    speed: Annotated[
-        float, typer.Option(metavar="X", min=0, help="Times real time; 0 is as fast as possible.")
-    ] = 1.0,
-    rate: Rate = None,
+    file: Annotated[Path, positional("FILE", "A recording.")],
+    url: Annotated[str, option("--url URL", "The service's address.")] = "http://127.0.0.1:3000",
+    speed: Annotated[float, option("X", "Times real time; 0 is as fast as possible.", min=0)] = 1.0,
+    rate: options.Rate = None,
 ) -> Reply:
     """Play a recording into a running service's live stream, and show its alarms.
 
@@ -94,14 +78,12 @@ def replay(
 
 
 def package(
-    model: ModelReference = None,
-    dataset: DatasetOption = None,
-    task: TaskOption = None,
-    out: Annotated[
-        Path | None, typer.Option(metavar="FILE.bento", help="Also export the Bento to this file.")
-    ] = None,
+    model: options.ModelReference = None,
+    dataset: options.Dataset = None,
+    task: options.Task = None,
+    out: Annotated[Path | None, option("FILE.bento", "Also export the Bento to this file.")] = None,
     pipeline: Annotated[
-        bool, typer.Option("--pipeline", help="As a DVC stage: do nothing in an experiment.")
+        bool, flag("--pipeline", "As a DVC stage: do nothing in an experiment.")
     ] = False,
 ) -> Reply:
     """Build a Bento of the champion, which needs no registry, workspace or TensorFlow.

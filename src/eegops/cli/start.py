@@ -1,22 +1,20 @@
 """Commands for getting started: `status`, `demo`, `init`, `doctor` and `cache`."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
-import typer
-
-from eegops.cli.options import Overrides, TaskName
+from eegops.cli import options
+from eegops.cli.options import flag, load_settings, option, positional
 from eegops.cli.output import Line, Reply, Table, simulated_note
 from eegops.cli.registry import promotion_lines
 from eegops.cli.scores import headline_scores, ranking_metric, score_lines, with_interval
 from eegops.errors import EegopsError
 
 if TYPE_CHECKING:
-    from eegops.workflows.compare import RankedRun
-    from eegops.workflows.status import Champion, DatasetStatus
+    from eegops.workflows.status import DatasetStatus
 
 
-def status(name: TaskName = None, overrides: Overrides = None) -> Reply:
+def status(name: options.TaskName = None, overrides: options.Overrides = None) -> Reply:
     """Show the workspace's data, best run and champion, and the next step.
 
     It is about the data set and task that were trained last. The best run is chosen on validation
@@ -28,16 +26,27 @@ def status(name: TaskName = None, overrides: Overrides = None) -> Reply:
         # Of another data set and task
         eegops status bonn-AB-CD-E
     """
-    from eegops.settings import load_settings
+    from eegops.tracking.runs import short_id
     from eegops.workflows.status import workspace_status
 
-    result = workspace_status(name, load_settings(overrides or ()))
-    lines = [
-        f"Workspace: {result.workspace}",
-        *_dataset_lines(result.data),
-        *_best_run_lines(result.best_run, result.runs),
-        _champion_line(result.champion),
-    ]
+    result = workspace_status(name, load_settings(overrides))
+    lines = [f"Workspace: {result.workspace}", *_dataset_lines(result.data)]
+    if best := result.best_run:
+        attribute, ranked_by = ranking_metric(best)
+        lines += [
+            f"Best run: {short_id(best.run_id)} ({best.model}), of {result.runs}, "
+            "chosen on validation",
+            f"  {ranked_by}: {with_interval(getattr(best, attribute), None)}",
+            *(f"  {heading}: {text}" for heading, text in headline_scores(best).items()),
+        ]
+    else:
+        lines.append("Best run: none yet")
+    if champion := result.champion:
+        model = champion.model or "a model"
+        run = f", run {short_id(champion.run_id)}" if champion.run_id else ""
+        lines.append(f"Champion: {champion.name} version {champion.version} ({model}{run})")
+    else:
+        lines.append("Champion: none yet")
     if result.others:
         lines.append(f"Also trained here: {', '.join(result.others)}")
     return Reply(result, [*lines, "", f"Next: {result.next.why}", f"  {result.next.command}"])
@@ -60,55 +69,33 @@ def _dataset_lines(data: "DatasetStatus | None") -> list[str]:
     return lines
 
 
-def _best_run_lines(run: "RankedRun | None", run_count: int) -> list[str]:
-    from eegops.tracking.runs import short_id
-
-    if not run:
-        return ["Best run: none yet"]
-    attribute, ranked_by = ranking_metric(run)
-    return [
-        f"Best run: {short_id(run.run_id)} ({run.model}), of {run_count}, chosen on validation",
-        f"  {ranked_by}: {with_interval(getattr(run, attribute), None)}",
-        *(f"  {heading}: {score}" for heading, score in headline_scores(run).items()),
-    ]
-
-
-def _champion_line(champion: "Champion | None") -> str:
-    from eegops.tracking.runs import short_id
-
-    if not champion:
-        return "Champion: none yet"
-    model = champion.model or "a model"
-    run = f", run {short_id(champion.run_id)}" if champion.run_id else ""
-    return f"Champion: {champion.name} version {champion.version} ({model}{run})"
-
-
-def demo(overrides: Overrides = None) -> Reply:
+def demo(overrides: options.Overrides = None) -> Reply:
     """Run the whole loop, small: fetch, train, promote, serve.
 
     Examples:
         # Train, promote and serve a small model
         eegops demo
     """
-    from eegops.settings import load_settings
     from eegops.tracking.runs import title
     from eegops.workflows.demo import SETTINGS, run_demo
 
     result = run_demo(load_settings([*SETTINGS, *(overrides or ())]))
     run, prediction = result.run, result.prediction
     heading = f"{title(run.model, run.dataset, run.task, run.simulated)}, on held-out recordings"
-    lines = [
-        *promotion_lines(result.promotion),
-        "",
-        *score_lines(heading, run.metrics, run.intervals, None),
-    ]
+    scores = score_lines(heading, run.metrics, run.intervals, None)
+    lines = [*promotion_lines(result.promotion), "", *scores]
     if prediction:
         probability = prediction["probabilities"][prediction["label"]]
         dataset = " --dataset simulated" if run.simulated else ""
+        seizure, *events = (
+            f"{event['onset_s']:.0f}-{event['onset_s'] + event['duration_s']:.0f} s"
+            for event in (result.pretrained["seizure"], *result.pretrained["events"])
+        )
         lines += [
             f"Asked about {prediction['recording']}, a seizure (class {prediction['truth']}), "
             f"the service said {prediction['label']}, with a probability of {probability:.3f}.",
-            _pretrained_line(result.pretrained),
+            f"In simulated scalp EEG with a seizure at {seizure}, the pretrained detector found: "
+            f"{', '.join(events) or 'nothing'}.",
             "",
             "Next, with the environment active (in a checkout: source .venv/bin/activate):",
             "  eegops detect FILE.edf --model pretrained --plot",
@@ -120,18 +107,7 @@ def demo(overrides: Overrides = None) -> Reply:
     return Reply(result.to_json(), lines, 0 if prediction else 1)
 
 
-def _pretrained_line(detection: dict[str, Any]) -> str:
-    seizure, *events = (
-        f"{event['onset_s']:.0f}-{event['onset_s'] + event['duration_s']:.0f} s"
-        for event in (detection["seizure"], *detection["events"])
-    )
-    return (
-        f"In simulated scalp EEG with a seizure at {seizure}, the pretrained detector found: "
-        f"{', '.join(events) or 'nothing'}."
-    )
-
-
-def init(folder: Annotated[Path, typer.Argument(metavar="DIR", help="A folder.")]) -> Reply:
+def init(folder: Annotated[Path, positional("DIR", "A folder.")]) -> Reply:
     """Make a new DVC workspace, with the pipelines.
 
     Examples:
@@ -148,7 +124,7 @@ def init(folder: Annotated[Path, typer.Argument(metavar="DIR", help="A folder.")
         "  dvc repro                    train on the data set of params.yaml",
         "  eegops status                at any time, for the next step",
     ]
-    return Reply({"folder": str(folder.resolve())}, lines)
+    return Reply({"folder": folder.resolve()}, lines)
 
 
 def doctor() -> Reply:
@@ -168,11 +144,10 @@ def doctor() -> Reply:
 
 def cache(
     prune: Annotated[
-        bool, typer.Option("--prune", help="Delete it. What is needed again is made again.")
+        bool, flag("--prune", "Delete it. What is needed again is made again.")
     ] = False,
     older_than: Annotated[
-        float | None,
-        typer.Option(metavar="DAYS", min=0, help="With --prune: spare what is newer than this."),
+        float | None, option("DAYS", "With --prune: spare what is newer than this.", min=0)
     ] = None,
 ) -> Reply:
     """Show or prune the workspace's cache of windows, trial weights and folds.
@@ -184,7 +159,6 @@ def cache(
         eegops cache --prune --older-than 30
     """
     from eegops.datasets.sources.download import readable_size
-    from eegops.settings import load_settings
     from eegops.workflows.cache import survey_cache
 
     if older_than is not None and not prune:
@@ -192,21 +166,16 @@ def cache(
     workspace = load_settings().workspace
     report = survey_cache(workspace, (older_than or 0) if prune else None)
     rows = [
-        [
-            usage.kind,
-            usage.entries,
-            readable_size(usage.size_bytes),
-            readable_size(usage.shared_bytes),
-            usage.holds,
-        ]
-        for usage in report.kinds
-        if usage.entries
+        [u.kind, u.entries, readable_size(u.size_bytes), readable_size(u.shared_bytes), u.holds]
+        for u in report.kinds
+        if u.entries
     ]
     columns = ["kind", "entries", "size", "shared with data/", "holds"]
     lines: list[Line] = [Table(columns, rows)] if rows else []
-    size, freed = readable_size(report.size_bytes), readable_size(report.freed_bytes)
-    lines.append(workspace.absence() or f"{report.folder} holds {size}.")
+    lines.append(
+        workspace.absence() or f"{report.folder} holds {readable_size(report.size_bytes)}."
+    )
     if prune:
         count = sum(usage.pruned for usage in report.kinds)
-        lines.append(f"Entries deleted: {count}, which freed {freed}.")
+        lines.append(f"Entries deleted: {count}, which freed {readable_size(report.freed_bytes)}.")
     return Reply(report, lines)

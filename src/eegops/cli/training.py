@@ -4,20 +4,8 @@ from itertools import groupby
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
-import typer
-
-from eegops.cli.options import (
-    REF_HELP,
-    DatasetsOption,
-    Host,
-    Jobs,
-    Overrides,
-    Port,
-    RayAddress,
-    TaskName,
-    TaskOption,
-    joined,
-)
+from eegops.cli import options
+from eegops.cli.options import REF_HELP, joined, load_settings, option
 from eegops.cli.output import Line, Reply, Table, simulated_note
 from eegops.cli.scores import headline_scores, ranking_metric, score_lines
 from eegops.errors import EegopsError
@@ -27,22 +15,12 @@ if TYPE_CHECKING:
     from eegops.training.publishing import Outputs, Run
     from eegops.workflows.compare import RankedRun
 
-Seed = Annotated[
-    int | None, typer.Option(metavar="N", help="The seed of the search and the weights.")
-]
+Seed = Annotated[int | None, option("N", "The seed of the search and the weights.")]
 Patient = Annotated[
-    str | None,
-    typer.Option(
-        metavar="NAME", help="Model this patient alone, holding out their later recordings."
-    ),
+    str | None, option("NAME", "Model this patient alone, holding out their later recordings.")
 ]
-BundleOut = Annotated[
-    Path | None, typer.Option("--out", metavar="DIR", help="Also write the model's bundle here.")
-]
-ReportOut = Annotated[
-    Path | None,
-    typer.Option("--report", metavar="DIR", help="Write metrics and plots for DVC to this folder."),
-]
+BundleOut = Annotated[Path | None, option("DIR", "Also write the model's bundle here.")]
+ReportOut = Annotated[Path | None, option("DIR", "Write metrics and plots for DVC to this folder.")]
 
 
 def models() -> Reply:
@@ -61,32 +39,26 @@ def models() -> Reply:
 
 def train(
     model: Annotated[
-        str | None,
-        typer.Option(
-            metavar="FAMILY", help="A family from 'eegops models'.", show_default="that of --from"
-        ),
+        str | None, option("FAMILY", "A family from 'eegops models'.", default="that of --from")
     ] = None,
-    dataset: DatasetsOption = None,
-    task: TaskOption = None,
+    dataset: options.Datasets = None,
+    task: options.Task = None,
     patient: Patient = None,
     trials: Annotated[
         int | None,
-        typer.Option(
-            metavar="N",
-            help="Tuning trials in all, counting those of earlier runs.",
-            show_default="train.trials",
+        option(
+            "N", "Tuning trials in all, counting those of earlier runs.", default="train.trials"
         ),
     ] = None,
     seed: Seed = None,
     start: Annotated[
-        str | None,
-        typer.Option("--from", metavar="REF", help=f"The trained model to adapt. {REF_HELP}"),
+        str | None, option("--from REF", f"The trained model to adapt. {REF_HELP}")
     ] = None,
     out: BundleOut = None,
     report: ReportOut = None,
-    jobs: Jobs = 1,
-    ray: RayAddress = None,
-    overrides: Overrides = None,
+    jobs: options.Jobs = 1,
+    ray: options.RayAddress = None,
+    overrides: options.Overrides = None,
 ) -> Reply:
     """Tune, fit, export and score a model, and log it to MLflow.
 
@@ -125,39 +97,35 @@ def train(
 def evaluate(
     model: Annotated[
         str,
-        typer.Option(
-            metavar="FAMILY|REF",
-            help="A family to cross-validate; 'ensemble' to cross-validate the ensemble of "
+        option(
+            "FAMILY|REF",
+            "A family to cross-validate; 'ensemble' to cross-validate the ensemble of "
             "the families in the setting 'families'; or a trained model to score, such as "
             "'pretrained', a registered name or a run's id.",
         ),
     ],
-    dataset: DatasetsOption = None,
-    task: TaskOption = None,
+    dataset: options.Datasets = None,
+    task: options.Task = None,
     patient: Patient = None,
     protocol: Annotated[
         str,
-        typer.Option(
-            metavar="grouped|paper",
-            help="'grouped' holds out whole patients or recordings. 'paper' splits as the "
+        option(
+            "grouped|paper",
+            "'grouped' holds out whole patients or recordings. 'paper' splits as the "
             "family's paper did, which may leak.",
         ),
     ] = "grouped",
-    hold_out: Annotated[
-        str, typer.Option(metavar="patient|site", help="What each fold has never seen.")
-    ] = "patient",
+    hold_out: Annotated[str, option("patient|site", "What each fold has never seen.")] = "patient",
     folds: Annotated[
-        int | None,
-        typer.Option(metavar="N", help="The number of folds.", show_default="5, or one a site"),
+        int | None, option("N", "The number of folds.", default="5, or one a site")
     ] = None,
     trials: Annotated[
-        int | None,
-        typer.Option(metavar="N", help="Tuning trials inside each fold.", show_default="no tuning"),
+        int | None, option("N", "Tuning trials inside each fold.", default="no tuning")
     ] = None,
     seed: Seed = None,
-    jobs: Jobs = 1,
-    ray: RayAddress = None,
-    overrides: Overrides = None,
+    jobs: options.Jobs = 1,
+    ray: options.RayAddress = None,
+    overrides: options.Overrides = None,
 ) -> Reply:
     """Cross-validate a model family, or score a trained model on new recordings.
 
@@ -175,7 +143,6 @@ def evaluate(
     from eegops.tracking.runs import title
     from eegops.training.folds import FoldPlan
     from eegops.workflows import evaluate as workflow
-    from eegops.workflows.evaluate import folds_title
 
     model, plan = family_or_reference(model, settings), FoldPlan(hold_out, folds, bool(trials))
     with Workers(jobs, ray) as workers:
@@ -184,7 +151,7 @@ def evaluate(
         )
     what = f"{result.model}, scored"
     if result.folds:
-        what = folds_title(model, len(result.folds), result.hold_out)
+        what = workflow.folds_title(model, len(result.folds), result.hold_out)
     heading = title(what, result.dataset, result.task, result.simulated, result.leaky)
     lines = [*score_lines(heading, result.metrics, result.intervals, result.events), *result.notes]
     if result.leaky:
@@ -196,22 +163,19 @@ def evaluate(
 
 
 def ensemble(
-    name: TaskName = None,
-    dataset: DatasetsOption = None,
-    task: TaskOption = None,
+    name: options.TaskName = None,
+    dataset: options.Datasets = None,
+    task: options.Task = None,
     patient: Patient = None,
     bundles: Annotated[
         Path | None,
-        typer.Option(
-            metavar="DIR",
-            help="Choose among this folder's bundles of the 'families', not among runs.",
-        ),
+        option("DIR", "Choose among this folder's bundles of the 'families', not among runs."),
     ] = None,
     out: BundleOut = None,
     report: ReportOut = None,
-    jobs: Jobs = 1,
-    ray: RayAddress = None,
-    overrides: Overrides = None,
+    jobs: options.Jobs = 1,
+    ray: options.RayAddress = None,
+    overrides: options.Overrides = None,
 ) -> Reply:
     """Pick the best runs of a task on validation groups, and join them.
 
@@ -220,14 +184,13 @@ def ensemble(
         eegops ensemble bonn-AB-CD-E
     """
     from eegops.parallel import Workers
-    from eegops.settings import load_settings
     from eegops.training.publishing import Outputs
     from eegops.workflows.ensemble import build_ensemble, ensemble_data
 
     _refuse_name_with_flags(name, dataset, task, patient)
     data, task = joined(dataset), _task(task, patient)
     if bundles and not name:
-        settings = load_settings(overrides or ())
+        settings = load_settings(overrides)
     else:
         data, task, settings = ensemble_data(name, data, task, overrides or ())
     folders = [bundles / family for family in settings.families] if bundles else []
@@ -237,11 +200,11 @@ def ensemble(
 
 
 def compare(
-    name: TaskName = None,
-    dataset: DatasetsOption = None,
-    task: TaskOption = None,
+    name: options.TaskName = None,
+    dataset: options.Datasets = None,
+    task: options.Task = None,
     patient: Patient = None,
-    overrides: Overrides = None,
+    overrides: options.Overrides = None,
 ) -> Reply:
     """Rank the runs of a task on validation, beside their held-out scores.
 
@@ -251,11 +214,10 @@ def compare(
         # Those of one data set and task
         eegops compare recordings-seizure
     """
-    from eegops.settings import load_settings
     from eegops.workflows.compare import compare_runs
 
     _refuse_name_with_flags(name, dataset, task, patient)
-    settings = load_settings(overrides or ())
+    settings = load_settings(overrides)
     runs = compare_runs(joined(dataset), _task(task, patient), settings, name)
     lines: list[Line] = []
     for _, peers in groupby(runs, lambda run: (run.data_sha256, run.split_sha256)):
@@ -277,24 +239,16 @@ def _ranking_table(runs: list["RankedRun"]) -> Table:
     best = runs[0]
     attribute, ranked_by = ranking_metric(best)
     columns = ["run", "", "model", ranked_by, *headline_scores(best), "seed", "size", "ms"]
-    rows = [
-        [
-            short_id(run.run_id),
-            run.rank,
-            run.model,
-            getattr(run, attribute),
-            *headline_scores(run, like=best).values(),
-            run.seed,
-            f"{run.parameters:,}",
-            f"{run.latency_ms:.1f}",
-        ]
-        for run in runs
-    ]
+    rows = []
+    for run in runs:
+        scores = [getattr(run, attribute), *headline_scores(run, like=best).values()]
+        costs = [f"{run.parameters:,}", f"{run.latency_ms:.1f}"]
+        rows.append([short_id(run.run_id), run.rank, run.model, *scores, run.seed, *costs])
     heading = f"{best.registered_name}: data {best.data_sha256[:8]}, split {best.split_sha256[:8]}"
     return Table(columns, rows, heading + simulated_note(best.simulated))
 
 
-def ui(host: Host = "127.0.0.1", port: Port = 5000) -> Reply:
+def ui(host: options.Host = "127.0.0.1", port: options.Port = 5000) -> Reply:
     """Open the MLflow UI on the scores of the experiment that you last ran.
 
     Examples:
@@ -311,7 +265,6 @@ def ui(host: Host = "127.0.0.1", port: Port = 5000) -> Reply:
 def _settings(overrides: list[str] | None, flags: dict[str, int | None]) -> "Settings":
     """Load the settings and check those of the models, before the slow imports."""
     from eegops.models.families import check_model_settings
-    from eegops.settings import load_settings
 
     given = [f"{key}={value}" for key, value in flags.items() if value is not None]
     settings = load_settings([*(overrides or ()), *given])
@@ -341,15 +294,9 @@ def _run_reply(run: "Run") -> Reply:
     heading = f"{title(run.model, run.dataset, run.task, run.simulated)}, on held-out groups"
     lines = score_lines(heading, run.metrics, run.intervals, run.events)
     if run.members:
-        members = [
-            [member["name"], member["weight"], member["run_id"] and short_id(member["run_id"])]
-            for member in run.members
+        rows = [
+            [m["name"], m["weight"], m["run_id"] and short_id(m["run_id"])] for m in run.members
         ]
-        lines.append(Table(["member", "weight", "run"], members))
-    lines += [
-        *run.notes,
-        link_line(str(run.url)),
-        f"Model: {run.model_uri}",
-        f"Next:  eegops promote {short_id(run.run_id)}",
-    ]
-    return Reply(run, lines)
+        lines.append(Table(["member", "weight", "run"], rows))
+    lines += [*run.notes, link_line(str(run.url)), f"Model: {run.model_uri}"]
+    return Reply(run, [*lines, f"Next:  eegops promote {short_id(run.run_id)}"])

@@ -1,6 +1,5 @@
 """`eegops audit`: look for leaks across a split, and for shortcuts to the labels."""
 
-from collections import defaultdict
 from dataclasses import dataclass
 from typing import Any, Literal
 
@@ -9,7 +8,7 @@ from sklearn.metrics import roc_auc_score
 
 from eegops.datasets.catalogue import Reference
 from eegops.datasets.defaults import choose_dataset
-from eegops.datasets.splits import Split, leaky_window_folds, stored_split
+from eegops.datasets.splits import SETS, Split, leaky_window_folds, stored_split
 from eegops.datasets.task import Task
 from eegops.datasets.windows.store import PreparedSignal, WindowStore
 from eegops.datasets.windows.tables import WindowTable, scored_windows
@@ -43,8 +42,6 @@ class AuditCheck:
 
 @dataclass(frozen=True)
 class Audit:
-    """The checks of one data set and task. `leaks` says whether any of them found a leak."""
-
     dataset: str
     task: str
     simulated: bool
@@ -70,9 +67,7 @@ def audit_dataset(
     window_samples, step = task.grid(preparation.rate_hz)
     framing = Framing(window_samples, step, window_samples, window_samples)
     windows = scored_windows(task, signal, framing).labelled_only(task)
-    train, validation, test = (
-        windows.in_set(task, split, set_name) for set_name in ("train", "validation", "test")
-    )
+    train, validation, test = (windows.in_set(task, split, set_name) for set_name in SETS)
     checks = [
         _shared_groups(split),
         _overlapping_windows(np.sort(np.r_[train.start, validation.start]), test, window_samples),
@@ -84,32 +79,23 @@ def audit_dataset(
 
 
 def _leak_check(name: str, count: int, what: str, items: tuple[Any, ...] = ()) -> AuditCheck:
-    examples = f": {some(map(_describe_item, items), 3)}" if items else ""
+    names = (item if isinstance(item, str) else f"{item[0]} and {item[1]}" for item in items)
+    examples = f": {some(names, 3)}" if items else ""
     return AuditCheck(name, "leak" if count else "clean", count, f"{what}{examples}.", items)
-
-
-def _describe_item(item: Any) -> str:
-    return item if isinstance(item, str) else f"{item[0]} and {item[1]}"
 
 
 def _shared_groups(split: Split) -> AuditCheck:
     train, validation, test = set(split.train), set(split.validation), set(split.test)
     shared = tuple(sorted(train & validation | train & test | validation & test))
-    return _leak_check(
-        "shared_groups",
-        len(shared),
-        "Groups in more than one of the training, validation and test sets",
-        shared,
-    )
+    what = "Groups in more than one of the training, validation and test sets"
+    return _leak_check("shared_groups", len(shared), what, shared)
 
 
 def _overlapping_windows(seen_starts: np.ndarray, test: WindowTable, length: int) -> AuditCheck:
     first = np.searchsorted(seen_starts, test.start - length, side="right")
     count = int((np.searchsorted(seen_starts, test.start + length) > first).sum())
-    what = (
-        f"Of {len(test):,} test windows, those that share samples with a training or validation one"
-    )
-    return _leak_check("overlapping_windows", count, what)
+    what = "those that share samples with a training or validation one"
+    return _leak_check("overlapping_windows", count, f"Of {len(test):,} test windows, {what}")
 
 
 def _similar_recordings(task: Task, split: Split, signal: PreparedSignal) -> list[AuditCheck]:
@@ -123,25 +109,19 @@ def _similar_recordings(task: Task, split: Split, signal: PreparedSignal) -> lis
     rows /= np.maximum(np.linalg.norm(rows, axis=1, keepdims=True), 1e-9)
     set_of_group = split.sides
     set_names = np.array([set_of_group[entry.group] for entry in entries])
-    pairs = defaultdict(list)
+    identical: list[tuple[str, str, float]] = []
+    correlated: list[tuple[str, str, float]] = []
     for index, entry in enumerate(entries):
         correlation = rows[:index] @ rows[index]
         across_split = (set_names[:index] != set_names[index]) | split.leaky
         for other in np.flatnonzero(across_split & (np.abs(correlation) > _CORRELATED)):
-            identical = abs(correlation[other]) > _IDENTICAL
-            pairs[identical].append(
-                (entries[other].id, entry.id, round(float(correlation[other]), 3))
-            )
+            pairs = identical if abs(correlation[other]) > _IDENTICAL else correlated
+            pairs.append((entries[other].id, entry.id, round(float(correlation[other]), 3)))
     return [
-        _leak_check(
-            name,
-            len(pairs[identical]),
-            f"Pairs of recordings across the split {what}",
-            tuple(pairs[identical]),
-        )
-        for name, identical, what in (
-            ("identical_recordings", True, "that are the same signal"),
-            ("correlated_recordings", False, f"that correlate above {_CORRELATED}"),
+        _leak_check(name, len(pairs), f"Pairs of recordings across the split {what}", tuple(pairs))
+        for name, pairs, what in (
+            ("identical_recordings", identical, "that are the same signal"),
+            ("correlated_recordings", correlated, f"that correlate above {_CORRELATED}"),
         )
     ]
 
@@ -154,20 +134,15 @@ def _shortcuts(
     np.maximum.at(lengths_s, train.entry, train.time_s)
     table = train[:: len(train) // _MEASURED_WINDOWS + 1]
     batches = np.array_split(table.start, len(table) // 256 + 1)
-    amplitude = [
-        signal.windows(starts, window_samples).std(axis=2).max(axis=1) for starts in batches
-    ]
-    features = {
-        "amplitude": np.concatenate(amplitude),
-        "position": table.time_s,
-        "length": lengths_s[table.entry],
-    }
-    descriptions = {"position": "the time in the file", "length": "the file's length"}
+    spreads = [signal.windows(starts, window_samples).std(axis=2).max(axis=1) for starts in batches]
     positive, checks = table.label == task.positive, []
-    for name, values in features.items():
+    for name, feature, values in (
+        ("amplitude", "amplitude", np.concatenate(spreads)),
+        ("position", "the time in the file", table.time_s),
+        ("length", "the file's length", lengths_s[table.entry]),
+    ):
         auroc = float(roc_auc_score(positive, values))
         auroc = max(auroc, 1 - auroc)
-        feature = descriptions.get(name, name)
         detail = f"The AUROC for '{task.classes[task.positive]}' of {feature} alone."
         result: Any = "shortcut" if auroc >= _PREDICTIVE_AUROC else "clean"
         checks.append(AuditCheck(name, result, auroc, detail))

@@ -63,12 +63,8 @@ def survey_cache(workspace: Workspace, prune_after_days: float | None = None) ->
         for kind, paths in by_kind.items()
         if paths
     ]
-    return CacheReport(
-        folder=workspace.cache,
-        size_bytes=sum(usage.size_bytes for usage in kinds),
-        freed_bytes=sum(usage.freed_bytes for usage in kinds),
-        kinds=kinds,
-    )
+    size = sum(usage.size_bytes for usage in kinds)
+    return CacheReport(workspace.cache, size, sum(usage.freed_bytes for usage in kinds), kinds)
 
 
 def _list_entries(cache: Path) -> Iterator[tuple[str, Path]]:

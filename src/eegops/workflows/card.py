@@ -9,8 +9,6 @@ from eegops.tracking.references import resolve
 
 @dataclass(frozen=True)
 class ModelCard:
-    """The same card as JSON `content`, and as `markdown`."""
-
     content: dict[str, Any]
     markdown: str
 

@@ -18,8 +18,6 @@ from eegops.settings import Settings
 
 @dataclass(frozen=True)
 class CatalogueEntry:
-    """A data set that can be fetched or simulated by its `name`."""
-
     name: str
     description: str
     continuous: bool
@@ -44,8 +42,6 @@ class FetchedDataset:
 
 @dataclass(frozen=True)
 class DatasetValidation:
-    """A data set's name, and the fields of its `ValidationReport`."""
-
     dataset: str
     simulated: bool
     success: bool
@@ -71,15 +67,8 @@ class DatasetLabels:
 
 def list_datasets() -> list[CatalogueEntry]:
     return [
-        CatalogueEntry(
-            name=source.name,
-            description=source.description,
-            continuous=source.continuous,
-            simulated=source.simulated,
-            size=source.size,
-            terms=source.terms,
-        )
-        for source in CATALOGUE.values()
+        CatalogueEntry(s.name, s.description, s.continuous, s.simulated, s.size, s.terms)
+        for s in CATALOGUE.values()
     ]
 
 
@@ -109,14 +98,7 @@ def validate_dataset(reference: Reference | None, settings: Settings) -> Dataset
 
     dataset = _open_and_remember(reference, settings, prefer_own=True)
     report = checks.validate(dataset, settings.workspace)
-    return DatasetValidation(
-        dataset=dataset.name,
-        simulated=dataset.simulated,
-        success=report.success,
-        problems=report.problems,
-        warnings=report.warnings,
-        data_docs=report.data_docs,
-    )
+    return DatasetValidation(dataset.name, dataset.simulated, **vars(report))
 
 
 def list_labels(reference: str | None, settings: Settings) -> DatasetLabels:

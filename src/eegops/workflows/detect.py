@@ -49,17 +49,10 @@ class FileDetection:
     trace: dict[str, list[float]] | None
 
     def to_json(self) -> dict[str, Any]:
-        fields = {
-            "file": str(self.file),
-            "events": self.events,
-            "decision": self.decision.model_dump(),
-            "channels_used": list(self.channels_used),
-            "warnings": list(self.warnings),
-            "out": str(self.out) if self.out else None,
-            "picture": str(self.picture) if self.picture else None,
-        }
-        if self.trace:
-            fields["trace"] = self.trace
+        fields = vars(self) | {"decision": self.decision.model_dump()}
+        del fields["tsv"]
+        if not self.trace:
+            del fields["trace"]
         return fields
 
 
@@ -72,13 +65,11 @@ class FileFailure:
     refused: bool = False
 
     def to_json(self) -> dict[str, Any]:
-        return {"file": str(self.file), "events": None, "error": self.error}
+        return {"file": self.file, "events": None, "error": self.error}
 
 
 @dataclass(frozen=True)
 class BatchDetection:
-    """The result for each file, in order, and the model that was used."""
-
     files: list[FileDetection | FileFailure]
     model: ResolvedModel
 
@@ -94,8 +85,6 @@ class BatchDetection:
 
 @dataclass(frozen=True)
 class _Job:
-    """A recording, and where to write its events and its picture."""
-
     path: Path
     events: Path | None = None
     picture: Path | None = None
@@ -141,11 +130,16 @@ def detect_files(
     logger.info(f"Decision: {decision.in_words(bundle.step_s)}.")
     folder, digest = bundle.folder.resolve(), bundle.manifest.digest
     options = _Options(folder, digest, Path.cwd(), decision, rate_hz, channels, trace)
+    champion = resolved.version if model is None else None
     results = []
     with Workers(jobs, ray_address) as workers:
         for result in workers.map(partial(_detect_file, options), planned):
-            if isinstance(result, FileFailure) and result.refused and model is None:
-                result = _with_champion_advice(result, resolved)
+            if isinstance(result, FileFailure) and result.refused and champion:
+                advice = (
+                    f"The model is this workspace's champion, {resolved.name} version {champion}. "
+                    f"For any scalp EEG, add {argument('model', 'pretrained')}."
+                )
+                result = replace(result, error=f"{result.error} {advice}")
             _report(result)
             results.append(result)
     return BatchDetection(results, resolved)
@@ -174,10 +168,8 @@ def _detect_file(options: _Options, job: _Job) -> FileDetection | FileFailure:
         return FileFailure(job.path, str(error), refused=detecting)
     trace = None
     if options.trace:
-        trace = {
-            "time_s": detection.trace.time_s.tolist(),
-            "probability": detection.probability.tolist(),
-        }
+        time_s = detection.trace.time_s
+        trace = {"time_s": time_s.tolist(), "probability": detection.probability.tolist()}
     gaps = gaps_of(recording.segments)
     return FileDetection(
         file=job.path,
@@ -225,16 +217,6 @@ def _cached_detector(folder: Path, digest: str) -> Detector:
     return Detector(folder)
 
 
-def _with_champion_advice(failure: FileFailure, model: ResolvedModel) -> FileFailure:
-    if not model.version:
-        return failure
-    advice = (
-        f"The model is this workspace's champion, {model.name} version {model.version}. "
-        f"For any scalp EEG, add {argument('model', 'pretrained')}."
-    )
-    return replace(failure, error=f"{failure.error} {advice}")
-
-
 def _report(result: FileDetection | FileFailure) -> None:
     if isinstance(result, FileFailure):
         logger.error(f"Error: {result.error}")
@@ -259,13 +241,9 @@ def _save_events(path: Path, recording: Recording, detection: Detection) -> None
 def _save_picture(path: Path, recording: Recording, detection: Detection) -> None:
     from eegops.evaluation.detection_plot import detection_picture
 
+    time_s, threshold = detection.trace.time_s, detection.decision.threshold or 0.5
     figure = detection_picture(
-        recording,
-        detection.trace.time_s,
-        detection.probability,
-        detection.decision.threshold or 0.5,
-        detection.events,
-        detection.warnings,
+        recording, time_s, detection.probability, threshold, detection.events, detection.warnings
     )
     with atomic_file(path) as draft:
         figure.savefig(draft)
@@ -281,10 +259,7 @@ def _plan_jobs(
             raise EegopsError(f"EDF+ annotations are files. Say where, with {argument('out')}.")
         if not plot:
             return [_Job(path) for path, _ in recordings]
-        jobs = [
-            _Job(path, picture=_output_name(relative, "_events.png"))
-            for path, relative in recordings
-        ]
+        jobs = [_Job(path, picture=_output_name(name, "_events.png")) for path, name in recordings]
     else:
         targets = _event_paths([relative for _, relative in recordings], out, file_format)
         jobs = [
@@ -311,10 +286,8 @@ def _event_paths(relative_paths: Sequence[Path], out: Path, file_format: str | N
         suffix = _SUFFIXES[file_format or "tsv"]
         return [out / _output_name(relative, suffix) for relative in relative_paths]
     if len(relative_paths) > 1:
-        raise EegopsError(
-            f"{len(relative_paths)} recordings cannot all go to {out}. "
-            f"Give {argument('out')} a folder."
-        )
+        remedy = f"Give {argument('out')} a folder."
+        raise EegopsError(f"{len(relative_paths)} recordings cannot all go to {out}. {remedy}")
     if file_format not in (None, extension):
         raise EegopsError(
             f"{argument('format', file_format)} contradicts the name {out}. Change one of them."

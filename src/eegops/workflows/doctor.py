@@ -38,8 +38,6 @@ class DoctorCheck:
 
 @dataclass(frozen=True)
 class Diagnosis:
-    """The install is `healthy` if no check found a problem."""
-
     healthy: bool
     checks: list[DoctorCheck]
 

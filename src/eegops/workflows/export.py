@@ -35,9 +35,8 @@ def _refuse_other_bundle(folder: Path, bundle: Bundle) -> None:
     try:
         existing = read_manifest(folder)
     except EegopsError as error:
-        raise EegopsError(
-            f"{folder} holds a bundle whose {MANIFEST} cannot be read. {_REMEDY}"
-        ) from error
+        problem = f"{folder} holds a bundle whose {MANIFEST} cannot be read."
+        raise EegopsError(f"{problem} {_REMEDY}") from error
     if existing.digest != bundle.manifest.digest:
         raise EegopsError(
             f"{folder} holds another bundle: {existing.family} for {existing.registered_name} "

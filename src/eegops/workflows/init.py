@@ -49,9 +49,8 @@ def create_workspace(folder: Path) -> None:
             draft.write_bytes(text.encode())
     ignore = folder / ".gitignore"
     present = ignore.read_bytes().splitlines() if ignore.exists() else []
-    missing = [
-        line for line in _read_template(".gitignore").encode().splitlines() if line not in present
-    ]
+    wanted = _read_template(".gitignore").encode().splitlines()
+    missing = [line for line in wanted if line not in present]
     with atomic_file(ignore) as draft:
         draft.write_bytes(b"\n".join([*present, *missing, b""]))
     lock_unrun_pipelines(folder)
@@ -83,10 +82,8 @@ def lock_unrun_pipelines(folder: Path) -> None:
         for stage in repo.index.stages:
             outs = [_empty_output(repo, out.def_path) for out in stage.outs if out.use_cache]
             if outs and Path(stage.path).name == "dvc.yaml":
-                locks[Path(stage.path).with_suffix(".lock")][stage.name] = {
-                    "cmd": "not run yet",
-                    "outs": outs,
-                }
+                lock = Path(stage.path).with_suffix(".lock")
+                locks[lock][stage.name] = {"cmd": "not run yet", "outs": outs}
     for path, stages in locks.items():
         if not path.exists():
             with atomic_file(path) as draft:

@@ -1,6 +1,7 @@
 """`eegops inspect`: describe a recording's channels, gaps and annotations."""
 
-from dataclasses import asdict, dataclass, replace
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from itertools import pairwise
 from pathlib import Path
 
@@ -66,13 +67,8 @@ class Inspection:
 
 def inspect_file(path: Path, rate_hz: float | None = None) -> Inspection:
     """Read a recording and measure its channels. `rate_hz` is for a file that states no rate."""
-    try:
+    with suppress(UnknownRateError):
         return _inspect(read(path, rate_hz))
-    except UnknownRateError:
-        return _inspect_without_rate(path)
-
-
-def _inspect_without_rate(path: Path) -> Inspection:
     warning = (
         f"The file states no sampling rate, so its duration is unknown. Give {argument('rate_hz')}."
     )
@@ -100,20 +96,13 @@ def _inspect(recording: Recording) -> Inspection:
         montage=list(montage),
         channels_unused=unused_channels(recording.channels, sources),
         gaps=[Gap(start_s, round(end_s - start_s, 7)) for start_s, end_s in gap_spans],
-        annotations=[
-            Annotation(note.onset_s, note.duration_s, note.label) for note in recording.annotations
-        ],
+        annotations=[Annotation(a.onset_s, a.duration_s, a.label) for a in recording.annotations],
         warnings=[*recording.warnings, *quality_warnings(recording, qualities)],
     )
 
 
 def _summarise(channel: Channel, quality: ChannelQuality, duration_s: float) -> ChannelSummary:
-    metrics = asdict(quality) if quality.finite else {}
-    return ChannelSummary(
-        label=channel.label,
-        name=channel.name,
-        rate_hz=channel.rate_hz,
-        unit=channel.unit,
-        samples=round(duration_s * channel.rate_hz),
-        **{key: value for key, value in metrics.items() if key not in ("index", "name", "finite")},
-    )
+    samples = round(duration_s * channel.rate_hz)
+    summary = ChannelSummary(channel.label, channel.name, channel.rate_hz, channel.unit, samples)
+    metrics = {k: v for k, v in vars(quality).items() if k not in ("index", "name", "finite")}
+    return replace(summary, **metrics) if quality.finite else summary

@@ -50,6 +50,7 @@ def package_model(
 ) -> Bento | None:
     """Build a Bento of `model`, or of the champion of `dataset` and `task`, and export it to `out`.
 
+    Its tag is a hash of the model and the code, and a Bento that has it already is reused.
     As a `pipeline` stage of a DVC experiment, which moves no champion, it returns None.
     """
     if pipeline and os.environ.get("DVC_EXP_NAME"):
@@ -64,14 +65,9 @@ def package_model(
         from eegops.tracking.defaults import experiment_name
 
         model = f"models:/{experiment_name(load_settings(), dataset, task)}@champion"
-    return _build_or_reuse(model, out)
-
-
-def _build_or_reuse(reference: str | None, out: Path | None) -> Bento:
-    """Tag the Bento with a hash of the model and the code, and build it unless it exists."""
     if out and (out.suffix != ".bento" or out.is_dir()):
         raise EegopsError(f"{argument('out')} takes a file whose name ends in .bento, not {out}.")
-    resolved = resolve(reference)
+    resolved = resolve(model)
     manifest = resolved.bundle.manifest
     with (
         tempfile.TemporaryDirectory(prefix="eegops-package-") as folder,
@@ -79,7 +75,11 @@ def _build_or_reuse(reference: str | None, out: Path | None) -> Bento:
     ):
         project = Path(folder)
         _copy_project(project)
-        code = _hash_files(project)
+        code = {  # keyed by the path in the Bento's src/
+            path.relative_to(project).as_posix().removeprefix("src/"): sha256_file(path)
+            for path in project.rglob("*")
+            if path.is_file()
+        }
         identity = sha256_json([manifest.digest, resolved.name, resolved.version, code])
         tag = bentoml.Tag("eegops", identity[:16])
         if not (reused := _is_complete(tag, code)):
@@ -107,15 +107,6 @@ def _copy_project(project: Path) -> None:
     requirements = project / "serving" / "requirements.txt"
     names = re.findall(r"^[\w.-]+", requirements.read_text(encoding="utf-8"), re.MULTILINE)
     requirements.write_text("".join(f"{name}=={metadata.version(name)}\n" for name in names))
-
-
-def _hash_files(project: Path) -> dict[str, str]:
-    """Hash each file, keyed by its path in the Bento's `src/`."""
-    return {
-        path.relative_to(project).as_posix().removeprefix("src/"): sha256_file(path)
-        for path in project.rglob("*")
-        if path.is_file()
-    }
 
 
 def _is_complete(tag: bentoml.Tag, code: dict[str, str]) -> bool:

@@ -33,11 +33,9 @@ def predict_files(
     results = []
     for path in paths:
         with channel_advice():
-            prediction = detector.predict(open_recording(path, detector, rate_hz, channels))
+            result = detector.predict(open_recording(path, detector, rate_hz, channels))
         results.append(
-            FilePrediction(
-                path, prediction.label, prediction.probabilities, prediction.warnings, simulated
-            )
+            FilePrediction(path, result.label, result.probabilities, result.warnings, simulated)
         )
     for warning in dict.fromkeys(warning for result in results for warning in result.warnings):
         warn(warning)

@@ -81,13 +81,6 @@ def _summarise(store: Store, model: Any, uses: Mapping[str, int]) -> ModelSummar
         for number, version in versions_of(store, model.name).items()
     ]
     test_sets = {record.held_out: record.groups for record in records if record.held_out}
-    return ModelSummary(
-        name=model.name,
-        champion=champion,
-        versions=versions,
-        history=[
-            {key: value for key, value in asdict(record).items() if key != "case"}
-            for record in records
-        ],
-        held_out=[HeldOutUse(digest, groups, uses[digest]) for digest, groups in test_sets.items()],
-    )
+    held_out = [HeldOutUse(digest, groups, uses[digest]) for digest, groups in test_sets.items()]
+    actions = [{k: v for k, v in asdict(record).items() if k != "case"} for record in records]
+    return ModelSummary(model.name, champion, versions, actions, held_out)

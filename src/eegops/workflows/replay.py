@@ -86,9 +86,8 @@ def _stream_segment(
     labels = [recording.channels[index].label for index in indices]
     block_s = _BLOCK_S if speed else min(_FULL_SPEED_BLOCK_SAMPLES / rate_hz / len(indices), 60.0)
     with _connection(url) as socket:
-        ready = _exchange(
-            socket, {"rate_hz": rate_hz, "channels": labels, "onset_s": segment.onset_s}
-        )
+        header = {"rate_hz": rate_hz, "channels": labels, "onset_s": segment.onset_s}
+        ready = _exchange(socket, header)
         model = ready["model"]
         logger.info(
             f"Playing into {model['name']}"

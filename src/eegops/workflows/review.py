@@ -33,8 +33,6 @@ _MIN_RECORDINGS_TO_TRAIN = 3
 
 @dataclass(frozen=True)
 class FinishedReview:
-    """The address that the page had, and advice on what to do with the labels."""
-
     url: str
     next_step: str
 

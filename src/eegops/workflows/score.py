@@ -37,6 +37,5 @@ def score_files(
     With `allow_missing`, a recording with no events file counts as one with no detection.
     """
     pairs = read_pairs(reference, hypothesis, allow_missing, settings)
-    return DetectionScores(
-        **score_events(pairs), recordings=len(pairs), note=false_alarm_note(pairs)
-    )
+    scores = score_events(pairs)
+    return DetectionScores(**scores, recordings=len(pairs), note=false_alarm_note(pairs))

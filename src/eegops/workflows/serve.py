@@ -47,12 +47,10 @@ def serve(reference: str | None, host: str, port: int) -> str:
 
 @contextmanager
 def running_service(
-    reference: str | Path | None = None,
-    port: int | None = None,
-    environment: Mapping[str, str] | None = None,
+    reference: str | Path | None = None, environment: Mapping[str, str] | None = None
 ) -> Iterator[str]:
     """Serve on loopback for the length of the block, and yield the base URL once it is ready."""
-    port = free_port(LOOPBACK, port or 0)
+    port = free_port()
     url = base_url(LOOPBACK, port)
     with (
         tempfile.TemporaryFile("a+", errors="replace") as log,
@@ -61,9 +59,9 @@ def running_service(
         try:
             wait_until_ready(url, process)
         except EegopsError as error:
-            log.seek(0)
             if process.poll() is None:
                 raise
+            log.seek(0)
             raise EegopsError(f"{error}\n{log.read()[-2000:]}") from None
         yield url
 
@@ -77,7 +75,8 @@ def service_process(
     log: IO[str] | None = None,
 ) -> Iterator[subprocess.Popen[bytes]]:
     """Run `bentoml serve` in the current folder, so that it finds the same workspace as we do."""
-    command = ["bentoml", "serve", "serving.service:SeizureService"]
+    address = ["--host", host, "--port", str(port)]
+    command = ["bentoml", "serve", "serving.service:SeizureService", *address]
     search_path = [str(shipped("serving").parent), os.environ.get("PYTHONPATH")]
     # Each BentoML server empties the metrics folder of its home, so two must not share one.
     with tempfile.TemporaryDirectory(prefix="eegops-bentoml-") as home:
@@ -87,8 +86,7 @@ def service_process(
             **({"EEGOPS_MODEL": str(reference)} if reference else {}),
             **(environment or {}),
         }
-        address = ["--host", host, "--port", str(port)]
-        with module_process([*command, *address], variables, log) as process:
+        with module_process(command, variables, log) as process:
             yield process
 
 

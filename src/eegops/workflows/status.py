@@ -13,7 +13,7 @@ from eegops.tracking.check_results import Check
 from eegops.tracking.defaults import DEMO_PREFIX, data_of, existing_store
 from eegops.tracking.runs import ModelRun, best_of, model_runs, short_id
 from eegops.tracking.short_names import runs_named
-from eegops.tracking.store import Store, open_store, store_errors, store_exists
+from eegops.tracking.store import Store, store_errors, store_exists
 from eegops.workflows.compare import RankedRun, ranked_run
 from eegops.workflows.registry import ModelSummary, describe_registry
 
@@ -73,9 +73,7 @@ def workspace_status(name: str | None, settings: Settings) -> Status:
     use = last_use(workspace)
     if not name and not store_exists(workspace):
         return _status_without_runs(use, settings)
-    store = (
-        existing_store(settings, f"There is no model {name}.") if name else open_store(workspace)
-    )
+    store = existing_store(settings, f"There is no model {name}.")
     with store_errors():
         runs = [run for run in model_runs(store) if not run.leaky]
         known = sorted({run.registered_name for run in runs})
@@ -196,13 +194,12 @@ def _next_step(
             train += f" --task {shlex.quote(str(data.task))}"
         return NextStep("The recordings or labels have changed since the last training.", train)
     failed = ", ".join(check.name for check in checks or () if not check.passed)
-    if not (champion and champion.run_id == best.run_id):
-        if checks is None or not (champion or failed):
-            return NextStep("Put the best run through the gate.", f"eegops promote {run}")
-        if not champion:
-            why = f"The gate refused the best run for {failed}. Add data, or try another family."
-            return NextStep(why, "eegops models")
-    assert champion
+    promote = NextStep("Put the best run through the gate.", f"eegops promote {run}")
+    if not champion:
+        why = f"The gate refused the best run for {failed}. Add data, or try another family."
+        return NextStep(why, "eegops models") if failed else promote
+    if checks is None and champion.run_id != best.run_id:
+        return promote
     model = f"--model {shlex.quote(champion.name)}"
     if data.continuous:
         return NextStep("Find seizures in new recordings.", f"eegops detect FOLDER {model}")

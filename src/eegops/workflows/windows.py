@@ -85,14 +85,9 @@ def build_windows(
         counts = np.bincount(labels, minlength=len(task.classes))
         by_class = dict(zip(task.classes, counts.tolist(), strict=True))
         sets[set_name] = SetCounts(len(getattr(split, set_name)), by_class)
-    return BuiltWindows(
-        dataset=task.dataset.name,
-        task=task.name,
-        simulated=task.dataset.simulated,
-        folder=settings.workspace.windows(task.dataset.name),
-        families=[problem.family.name for problem in problems],
-        sides=sets,
-    )
+    folder = settings.workspace.windows(task.dataset.name)
+    names = [problem.family.name for problem in problems]
+    return BuiltWindows(task.dataset.name, task.name, task.dataset.simulated, folder, names, sets)
 
 
 def _bytes_to_build(variants: Sequence[tuple[Problem, TrainingParams]]) -> int:
