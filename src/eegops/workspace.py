@@ -67,6 +67,15 @@ class Workspace:
         return self.root / ".eegops" / "last_use.json"
 
     @property
+    def mlflow_database(self) -> Path:
+        return self.root / "mlflow.db"
+
+    @property
+    def has_store(self) -> bool:
+        """Whether there is an MLflow store. Asking neither creates one nor imports MLflow."""
+        return bool(os.environ.get("MLFLOW_TRACKING_URI")) or self.mlflow_database.is_file()
+
+    @property
     def exists(self) -> bool:
         """Whether it is a workspace already, and not just the current folder."""
         named = any(map(os.environ.get, ("EEGOPS_HOME", "MLFLOW_TRACKING_URI")))

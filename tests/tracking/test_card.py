@@ -46,6 +46,7 @@ def test_a_bare_bundle_gives_its_card_without_mlflow_or_data_sets(home):
         "from eegops.tracking.card import model_card; "
         "from eegops.tracking.references import choose_model; "
         "[model_card(choose_model(name).bundle) for name in ('model', 'pretrained')]; "
+        "choose_model(None, or_pretrained=True); "
         "print(sorted({'mlflow', 'eegops.datasets'} & set(sys.modules)))"
     )
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "[]"

@@ -8,7 +8,13 @@ from eegops.tracking.markdown import escape_markdown
 from eegops.tracking.run_log import start_run
 from eegops.tracking.run_summary import RunSummary
 from eegops.tracking.store import DESCRIPTION_TAG, KIND_TAG
-from eegops.tracking.ui_links import VIEW_TAG, remember_address, server_address
+from eegops.tracking.ui_links import (
+    _SCATTER_AXES,
+    _SCORE_COLUMNS,
+    VIEW_TAG,
+    remember_address,
+    server_address,
+)
 from eegops.workflows.ui import backfill_store, last_experiment
 from tests.bundles import make_bundle, scalp_task, short_task
 from tests.commands import run, run_json
@@ -202,3 +208,13 @@ def test_the_saved_view_leaves_out_runs_that_did_not_finish(mlflow_home):
     view = json.loads(json.loads(experiment.tags[VIEW_TAG])["state"])
     listed = client.search_runs([experiment.experiment_id], view["searchFilter"])
     assert [one.info.run_id for one in listed] == [log.run_id]
+
+
+def test_the_saved_view_names_only_columns_that_runs_have():
+    clips = ("accuracy", "sensitivity", "specificity", "f1")
+    columns = set()
+    for names in (clips, ("event_sensitivity", "false_alarms_per_day")):
+        metrics = {f"{prefix}_{name}": 1.0 for prefix in ("test", "validation") for name in names}
+        for tags in ({}, {"leaky": "true"}):
+            columns |= set(RunSummary(metrics, {}, tags).columns())
+    assert set(_SCORE_COLUMNS).union(*_SCATTER_AXES) <= columns

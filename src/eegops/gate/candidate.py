@@ -1,5 +1,6 @@
 """The candidate: the model that is put forward for promotion, from a run or a bundle folder."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -30,13 +31,8 @@ class Candidate:
     def from_folder(folder: Path) -> "Candidate":
         bundle = load_verified(open_bundle(folder)).bundle
         manifest = bundle.manifest
-        return Candidate(
-            name=manifest.registered_name,
-            task=manifest.task,
-            digest=manifest.digest,
-            simulated=manifest.provenance.simulated,
-            bundle=bundle,
-        )
+        name, simulated = manifest.registered_name, manifest.provenance.simulated
+        return Candidate(name, manifest.task, manifest.digest, simulated, bundle)
 
     @staticmethod
     def from_run(store: Store, run: ModelRun) -> "Candidate":
@@ -45,44 +41,31 @@ class Candidate:
             bundle, load_error = load_run(store, run).bundle, ""
         except EegopsError as error:
             bundle, load_error = None, str(error)
-        return Candidate(
-            name=run.registered_name,
-            task=run.params["task"],
-            digest=run.tags[BUNDLE_TAG],
-            simulated=run.tags["simulated"] == "true",
-            bundle=bundle,
-            run=run,
-            load_error=load_error,
-        )
+        name, task = run.registered_name, run.params["task"]
+        digest, simulated = run.tags[BUNDLE_TAG], run.tags["simulated"] == "true"
+        return Candidate(name, task, digest, simulated, bundle, run, load_error)
 
 
 def register_candidate(store: Store, name: str, candidate: Candidate, existing: Any) -> Any:
     """Return the candidate's MLflow `ModelVersion`, registering one if need be.
 
     The `existing` version of the same bundle, if there is one, is reused unless it is damaged and
-    the candidate is not.
+    the candidate is not. A folder is logged as a run, unless a run holds a sound copy of it.
     """
-    if existing and (candidate.bundle is None or _loads(store, existing)):
+    if existing and (candidate.bundle is None or _loads(load_version, store, existing)):
         return existing
     if candidate.run:
         return register(store, name, candidate.run)
     assert candidate.bundle
-    return register(store, name, _run_for_folder(store, candidate.bundle))
+    run = run_of_bundle(store, candidate.bundle)
+    if not _loads(load_run, store, run):
+        run = import_bundle(store, candidate.bundle, "restored")
+    return register(store, name, run)
 
 
-def _loads(store: Store, version: Any) -> bool:
+def _loads(load: Callable[[Store, Any], object], store: Store, version_or_run: Any) -> bool:
     try:
-        load_version(store, version)
+        load(store, version_or_run)
     except EegopsError:
         return False
     return True
-
-
-def _run_for_folder(store: Store, bundle: Bundle) -> ModelRun:
-    """Return a run that holds the bundle. Log one if there is none, or if its copy is damaged."""
-    run = run_of_bundle(store, bundle)
-    try:
-        load_run(store, run)
-    except EegopsError:
-        return import_bundle(store, bundle, "restored")
-    return run

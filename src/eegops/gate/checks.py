@@ -11,9 +11,10 @@ from eegops.errors import CheckFailedError, EegopsError
 from eegops.evaluation.comparison import GateMeasure
 from eegops.evaluation.scored_set import ScoredSet
 from eegops.evaluation.scoring import Reader, latency_ms, score_beside, summarise
+from eegops.files import sha256_json
 from eegops.gate.disturbances import disturbances, flat_like
 from eegops.gate.floors import floor_checks, seizure_free_checks
-from eegops.gate.held_out import HeldOutData, held_out_hash
+from eegops.gate.held_out import HeldOutData
 from eegops.inference.detector import Detector
 from eegops.parallel import Workers
 from eegops.recordings.recording import Recording
@@ -22,8 +23,8 @@ from eegops.settings import GateSettings, Settings
 from eegops.tracking.check_results import Check, limit_check
 
 LOADS, NOT_LEAKY, LATENCY = "loads", "not_leaky", "latency_ms"
-UNFORCEABLE = (LOADS, NOT_LEAKY)
 _AGAINST_CHAMPION = "against_champion"
+_Scored = ScoredSet | EegopsError
 
 # Processors differ in the last digits of a network's output.
 _SCORE_TOLERANCE = 1e-3
@@ -70,7 +71,8 @@ def run_checks(
     models = [candidate, champion_detector] if champion_detector else [candidate]
     # The models are compared on the test groups that neither saw. The groups that the candidate's
     # run was tested on are scored too, to confirm its stored scores.
-    unseen_groups = held_out.unseen_by(model.manifest.provenance for model in models)
+    seen = (held_out.seen_by(model.manifest.provenance) for model in models)
+    unseen_groups = sorted(set(held_out.split.test).difference(*seen))
     run_groups = list(candidate.bundle.scores()["test"]["by_group"])
 
     # 1. How the candidate was trained.
@@ -96,11 +98,10 @@ def run_checks(
 
     # 3. Whether it works as it did when it was made.
     recording = scored.longest().open()
-    checks += [
-        _check_same_scores(candidate, _select_groups(scored, run_groups)),
-        _check_latency(candidate, recording, gate),
-        _check_flat_input(candidate, recording),
-    ]
+    checks.append(_check_same_scores(candidate, _select_groups(scored, run_groups)))
+    median_ms, detail = latency_ms(candidate, recording), "The median for one decision."
+    checks.append(limit_check(LATENCY, median_ms, "at most", gate.max_latency_ms, detail))
+    checks.append(_check_flat_input(candidate, recording))
 
     # 4. Its scores on the unseen groups: against the floors, the champion and the disturbances.
     test = _select_groups(scored, unseen_groups)
@@ -114,7 +115,7 @@ def run_checks(
 
     if gate.require_judged:
         checks = [replace(check, passed=check.passed and check.judged) for check in checks]
-    test_set_hash = held_out_hash(task.entries_of(unseen_groups))
+    test_set_hash = sha256_json(sorted(e.sha256 for e in task.entries_of(unseen_groups)))[:16]
     return CheckResults(tuple(checks), test_set_hash, len(unseen_groups))
 
 
@@ -150,9 +151,7 @@ def _check_not_leaky(candidate: Detector) -> Check:
     return Check(NOT_LEAKY, True, "Its protocol held out whole groups.")
 
 
-def _check_unseen_groups(
-    candidate: Detector, held_out: HeldOutData, groups: Sequence[str]
-) -> Check:
+def _check_unseen_groups(candidate: Detector, held_out: HeldOutData, groups: list[str]) -> Check:
     """Check that it saw none of today's test groups, and that some `groups` are left to use."""
     total = len(held_out.split.test)
     if seen := sorted(held_out.seen_by(candidate.manifest.provenance)):
@@ -186,10 +185,8 @@ def _check_same_scores(candidate: Detector, scored: ScoredSet) -> Check:
         )
         return limit_check("same_scores", None, "at most", _SCORE_TOLERANCE, detail)
     pairs = [(before[group], now[group]) for group in unchanged]
-    detail = (
-        f"The largest gap from the run's scores, on {len(unchanged)} of its {len(before)} test "
-        "groups."
-    )
+    compared = f"{len(unchanged)} of its {len(before)} test groups"
+    detail = f"The largest gap from the run's scores, on {compared}."
     if len(unchanged) == len(before):
         pairs += [(stored[key], fresh[key]) for key in ("metrics", "log_loss")]
     gap = max(_largest_gap(*pair) for pair in pairs)
@@ -200,17 +197,10 @@ def _check_same_scores(candidate: Detector, scored: ScoredSet) -> Check:
 
 def _largest_gap(stored: Any, fresh: Any) -> float:
     if isinstance(stored, dict) and isinstance(fresh, dict):
-        return max(
-            (_largest_gap(value, fresh.get(key)) for key, value in stored.items()), default=0.0
-        )
+        return max((_largest_gap(stored[key], fresh.get(key)) for key in stored), default=0.0)
     if isinstance(stored, int | float) and isinstance(fresh, int | float):
         return abs(stored - fresh)
     return float(stored != fresh)
-
-
-def _check_latency(candidate: Detector, recording: Recording, gate: GateSettings) -> Check:
-    median_ms, detail = latency_ms(candidate, recording), "The median for one decision."
-    return limit_check(LATENCY, median_ms, "at most", gate.max_latency_ms, detail)
 
 
 def _check_flat_input(candidate: Detector, like: Recording) -> Check:
@@ -232,7 +222,7 @@ def _check_against_champion(
     candidate: Detector,
     test: ScoredSet,
     champion: CurrentChampion | None,
-    scored_by_check: Mapping[str, ScoredSet | EegopsError],
+    scored_by_check: Mapping[str, _Scored],
     gate: GateSettings,
 ) -> Check:
     """Check that the candidate is no worse than the champion or, if required, that it is better."""
@@ -250,12 +240,9 @@ def _check_against_champion(
             raise EegopsError(f"The groups that neither saw are too few to give {metric}.")
         gain = metric.gain(test, champion_test)
     except EegopsError as error:
-        return Check(
-            name,
-            False,
-            f"The champion, version {champion.version}, cannot be compared: replace it with "
-            f"{argument('force_reason')}, or 'eegops rollback'. {error}",
-        )
+        problem = f"The champion, version {champion.version}, cannot be compared"
+        remedy = f"replace it with {argument('force_reason')}, or 'eegops rollback'"
+        return Check(name, False, f"{problem}: {remedy}. {error}")
     detail = (
         f"{metric} {metric.of(test):.3f} against version {champion.version}'s "
         f"{metric.of(champion_test):.3f}; 95% interval of the gain {gain.low:+.3f} to "
@@ -269,13 +256,8 @@ def _check_against_champion(
 
 
 def _check_disturbed(
-    name: str,
-    description: str,
-    clean: ScoredSet,
-    disturbed: ScoredSet | EegopsError,
-    gate: GateSettings,
+    name: str, description: str, clean: ScoredSet, disturbed: _Scored, gate: GateSettings
 ) -> Check:
-    """Check how far the gate's metric drops when the recordings are disturbed."""
     metric, max_drop = GateMeasure.on(clean, gate.measure), gate.disturbances.max_drop
     before, limit = metric.of(clean), max(max_drop, metric.one_seizure(clean))
     try:
@@ -291,7 +273,7 @@ def _check_disturbed(
     return limit_check(name, before - after, "at most", limit, detail)
 
 
-def _raise_if_error(result: ScoredSet | EegopsError) -> ScoredSet:
+def _raise_if_error(result: _Scored) -> ScoredSet:
     if isinstance(result, EegopsError):
         raise result
     return result

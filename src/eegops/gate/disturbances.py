@@ -43,19 +43,14 @@ def disturbances(sizes: DisturbanceSettings, mains_hz: float) -> dict[str, Distu
     enabled = {}
     if sizes.gain:
         for name, change in (("gain_up", sizes.gain), ("gain_down", -sizes.gain)):
-            enabled[name] = Disturbance(
-                f"gain {100 * change:+g}%", partial(with_gain, factor=1 + change)
-            )
+            text = f"gain {100 * change:+g}%"
+            enabled[name] = Disturbance(text, partial(with_gain, factor=1 + change))
     if sizes.hum:
-        enabled["hum"] = Disturbance(
-            f"{mains_hz:g} Hz hum at {100 * sizes.hum:g}% of the deviation",
-            partial(with_hum, share=sizes.hum, mains_hz=mains_hz),
-        )
+        text = f"{mains_hz:g} Hz hum at {100 * sizes.hum:g}% of the deviation"
+        enabled["hum"] = Disturbance(text, partial(with_hum, share=sizes.hum, mains_hz=mains_hz))
     if sizes.noise:
-        enabled["noise"] = Disturbance(
-            f"white noise at {100 * sizes.noise:g}% of the deviation",
-            partial(with_noise, share=sizes.noise),
-        )
+        text = f"white noise at {100 * sizes.noise:g}% of the deviation"
+        enabled["noise"] = Disturbance(text, partial(with_noise, share=sizes.noise))
     return enabled
 
 
@@ -109,10 +104,7 @@ def _with_added_wave(
 
 
 def _deviation(recording: Recording, channel: int) -> float:
-    """Return the median standard deviation of a few excerpts, which an artefact cannot inflate.
-
-    It is in the channel's own unit.
-    """
+    """Return a few excerpts' median deviation, in the channel's unit. No artefact inflates it."""
     length_s = min(_EXCERPT_S, recording.duration_s)
     starts_s = np.unique(np.linspace(0, recording.duration_s - length_s, _EXCERPTS)).tolist()
     excerpts = (recording.source.read([channel], at_s, at_s + length_s)[0] for at_s in starts_s)

@@ -32,9 +32,7 @@ def floor_checks(
     predictions: Predictions, summary: Mapping[str, Any], floors: FloorSettings
 ) -> Iterator[Check]:
     """Yield a check for each floor that is set. `summary` is `summarise` of these predictions."""
-    groups = (
-        "1 held-out group" if summary["groups"] == 1 else f"{summary['groups']} held-out groups"
-    )
+    groups = f"{summary['groups']} held-out {'group' if summary['groups'] == 1 else 'groups'}"
     review_note = (summary["events"] or {}).get("review_note")
     for name in ("sensitivity", "specificity", "f1"):
         if (floor := getattr(floors, name)) is None:
@@ -54,10 +52,7 @@ def floor_checks(
 
 
 def false_alarm_check(name: str, events: Mapping[str, Any], limit: float) -> Check:
-    """Check the false alarms a day.
-
-    Too little background cannot pass a model, but it can fail one that is far over the limit.
-    """
+    """Too little background cannot pass a model, but can fail one that is far over the limit."""
     totals = events["totals"]
     counts = f"{totals['false_alarms']} in {length(totals['hours'])}"
     if (rate := events["event"][_RATE]) is not None:

@@ -1,15 +1,12 @@
 """Reopen a model's data set and split, to check the model on today's test groups."""
 
-from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 
 from eegops.datasets.catalogue import Reference, open_dataset
-from eegops.datasets.dataset import Entry
 from eegops.datasets.defaults import located
 from eegops.datasets.splits import Split, recording_hash, seen_groups, stored_split
 from eegops.datasets.task import Task, make_task
 from eegops.errors import EegopsError
-from eegops.files import sha256_json
 from eegops.inference.manifest import Manifest, Provenance
 from eegops.reporting import argument
 from eegops.settings import Settings, validated
@@ -28,10 +25,6 @@ class HeldOutData:
         """Return the test groups that a model was trained or tuned on, under whatever name."""
         return seen_groups(provenance, self.task, self.split.test)
 
-    def unseen_by(self, provenances: Iterable[Provenance]) -> list[str]:
-        """Return the test groups that none of these models was trained or tuned on."""
-        return sorted(set(self.split.test).difference(*map(self.seen_by, provenances)))
-
 
 def open_held_out_data(
     manifest: Manifest, settings: Settings, location: Reference | None = None
@@ -39,13 +32,10 @@ def open_held_out_data(
     """Open a model's data with the settings of its training. `location` is for data that moved."""
     provenance = manifest.provenance
     at_training = validated(Settings, provenance.settings, origin=" in the bundle")
-    settings = settings.model_copy(
-        update={key: getattr(at_training, key) for key in provenance.settings}
-    )
-    references = tuple(
-        located(reference, settings.workspace)
-        for reference in (provenance.reference, *provenance.further_references)
-    )
+    sections = {key: getattr(at_training, key) for key in provenance.settings}
+    settings = settings.model_copy(update=sections)
+    stored = (provenance.reference, *provenance.further_references)
+    references = tuple(located(reference, settings.workspace) for reference in stored)
     try:
         dataset = open_dataset(location or references, settings)
     except EegopsError as error:
@@ -63,11 +53,5 @@ def open_held_out_data(
         )
     # The split is stored under the old name, which a renamed folder would lose.
     task = make_task(replace(dataset, name=provenance.dataset), manifest.task)
-    return HeldOutData(
-        task, stored_split(task, settings.split, settings.workspace), settings.workspace
-    )
-
-
-def held_out_hash(entries: Sequence[Entry]) -> str:
-    """Hash the contents of a test set's recordings, to count how often it is used."""
-    return sha256_json(sorted(entry.sha256 for entry in entries))[:16]
+    split = stored_split(task, settings.split, settings.workspace)
+    return HeldOutData(task, split, settings.workspace)

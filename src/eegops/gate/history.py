@@ -143,10 +143,8 @@ def rollback_of(history: Iterable[Record], version: int) -> Record | None:
 
 def last_verdict(history: Sequence[Record], version: int) -> Record | None:
     """Return the latest promotion or refusal of this version."""
-    for record in reversed(history):
-        if record.version == version and record.action != "rolled back":
-            return record
-    return None
+    verdicts = (record for record in reversed(history) if record.action != "rolled back")
+    return next((record for record in verdicts if record.version == version), None)
 
 
 def judged_times(store: Store) -> Counter[str]:

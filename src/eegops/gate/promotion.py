@@ -12,14 +12,7 @@ from eegops.errors import EegopsError
 from eegops.files import sha256_json
 from eegops.gate import history
 from eegops.gate.candidate import Candidate, register_candidate
-from eegops.gate.checks import (
-    LATENCY,
-    LOADS,
-    UNFORCEABLE,
-    CheckResults,
-    CurrentChampion,
-    run_checks,
-)
+from eegops.gate.checks import LATENCY, LOADS, NOT_LEAKY, CheckResults, CurrentChampion, run_checks
 from eegops.gate.floors import open_seizure_free
 from eegops.gate.held_out import HeldOutData, open_held_out_data
 from eegops.parallel import Workers
@@ -98,7 +91,8 @@ def run_gate(
     model, versions = find_model(store, name), versions_of(store, name)
     records = history.records(model)
     champion = _load_champion(store, model, versions)
-    existing = _version_with_digest(versions, candidate.digest)
+    by_digest = {version.tags.get(BUNDLE_TAG): version for version in versions.values()}
+    existing = by_digest.get(candidate.digest)
     result = partial(_build_result, store, name, candidate, champion)
 
     # 2. Stop early where there is nothing to decide.
@@ -115,18 +109,20 @@ def run_gate(
         return result("unchanged", champion.version, message)
 
     # 3. A pipeline runs unattended, so it neither undoes a rollback nor repeats a refusal.
-    unattended_retry = pipeline and not force_reason and existing is not None
-    if unattended_retry and (rollback := history.rollback_of(records, int(existing.version))):
+    retried = int(existing.version) if existing and pipeline and not force_reason else None
+    if retried and (rollback := history.rollback_of(records, retried)):
         message = (
             f"{rollback.user} rolled it back at {rollback.time}, so a pipeline leaves it down. To "
             "have it checked again, run 'eegops promote' without --pipeline."
         )
-        return result("held back", int(existing.version), message)
+        return result("held back", retried, message)
     bundle = candidate.bundle
     held_out = open_held_out_data(bundle.manifest, settings, dataset) if bundle else None
     inputs_hash = _hash_inputs(champion, held_out, seizure_free, settings)
-    last = history.last_verdict(records, int(existing.version)) if unattended_retry else None
-    if last and _would_refuse_again(last, inputs_hash):
+    last = history.last_verdict(records, retried) if retried else None
+    same_refusal = last and last.action == "refused" and last.case == inputs_hash
+    # Latency is the one check that may come out differently on the same inputs.
+    if last and same_refusal and LATENCY not in last.failed:
         message = f"Nothing has changed since it was refused for {', '.join(last.failed)}."
         return result("refused", last.version, message)
 
@@ -171,13 +167,6 @@ def _load_champion(store: Store, model: Any, versions: dict[int, Any]) -> Curren
         return CurrentChampion(number, digest, None, str(error))
 
 
-def _version_with_digest(versions: dict[int, Any], digest: str) -> Any:
-    for version in reversed(versions.values()):
-        if version.tags.get(BUNDLE_TAG) == digest:
-            return version
-    return None
-
-
 def _hash_inputs(
     champion: CurrentChampion | None,
     held_out: HeldOutData | None,
@@ -194,18 +183,12 @@ def _hash_inputs(
     return sha256_json(inputs)[:16]
 
 
-def _would_refuse_again(last: history.Record, inputs_hash: str) -> bool:
-    same_inputs = last.case == inputs_hash
-    # Latency is the one check that may come out differently on the same inputs.
-    return last.action == "refused" and same_inputs and LATENCY not in last.failed
-
-
 def _decide(checks: Sequence[Check], force_reason: str | None) -> tuple[Action, str, str]:
     """Return the action, the reason to record in the history, and the message for the user."""
     failed, summary = [check for check in checks if not check.passed], _summarise_checks(checks)
     if not failed:
         return "promoted", force_reason or summary, summary
-    forceable = all(check.name not in UNFORCEABLE for check in failed)
+    forceable = all(check.name not in (LOADS, NOT_LEAKY) for check in failed)
     if force_reason and forceable:
         return "forced", force_reason, f"{summary} The reason given: {force_reason}"
     if forceable:

@@ -4,12 +4,11 @@ from dataclasses import dataclass
 
 from eegops.errors import EegopsError
 from eegops.gate import history
-from eegops.gate.history import Record
 from eegops.reporting import warn
 from eegops.settings import Settings
 from eegops.tracking.defaults import default_champion
 from eegops.tracking.registry import load_version, registered_models, versions_of
-from eegops.tracking.store import Store, open_store, store_errors, store_exists
+from eegops.tracking.store import Store, open_store, store_errors
 
 
 @dataclass(frozen=True)
@@ -25,18 +24,12 @@ class Rollback:
 def rollback(name: str | None = None, *, settings: Settings, reason: str | None = None) -> Rollback:
     """Go back one champion, skipping any that was deleted or will not load."""
     reason = "" if reason is None else history.validate_reason(reason)
-    if not store_exists(settings.workspace):
+    if not settings.workspace.has_store:
         remedy = settings.workspace.absence() or "'eegops promote' makes one."
         raise EegopsError(f"There is no champion to roll back. {remedy}")
     store = open_store(settings.workspace)
     with store_errors(), settings.workspace.lock(history.REGISTRY_LOCK):
-        # A command that changes the champion must not guess between several.
-        name = name or default_champion(
-            store,
-            settings,
-            or_last_trained=False,
-            how_to_name="Give the NAME in 'eegops rollback NAME'",
-        )
+        name = name or default_champion(store, settings, for_rollback=True)
         (model,) = registered_models(store, name)
         record = history.recover_interrupted(store, model)
         # A rollback that was killed after its move is finished now, and not taken a step further.
@@ -44,7 +37,7 @@ def rollback(name: str | None = None, *, settings: Settings, reason: str | None 
             champion = history.champion_of(model)
             former = [n for n in history.former_champions(history.records(model)) if n != champion]
             restored = _first_loadable(store, model.name, former)
-            record = Record("rolled back", restored, champion, reason)
+            record = history.Record("rolled back", restored, champion, reason)
             history.record_decision(store, model.name, record)
     return Rollback(model.name, record.version, record.previous, record.reason)
 

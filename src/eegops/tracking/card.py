@@ -136,62 +136,73 @@ def _limits(bundle: Bundle, test: Mapping[str, Any], checks: Sequence[Check]) ->
 
 
 def card_markdown(card: Mapping[str, Any]) -> str:
-    """Render a `model_card` as Markdown."""
-    paragraphs = [
-        *_introduction(card),
-        "## Limits",
-        "\n".join(f"- {escape_markdown(limit)}" for limit in card["limits"]),
-        *_decision_section(card),
-        *_scores_section(card["scores"]),
-        *_gate_section(card["checks"]),
-        *_data_section(card),
-        *_members_section(card["members"]),
-        *_rebuild_section(card["rebuild"]),
-        # Last, since it is the one section that grows with the data.
-        *_patients_section(card["scores_by_patient"]),
-    ]
-    return "\n\n".join(paragraphs) + "\n"
+    return "\n\n".join(_paragraphs(card)) + "\n"
 
 
 def caveat_suffix(simulated: bool, leaky: bool) -> str:
     """Return the end of a title, such as " (simulated EEG, leaky)", or an empty string."""
-    caveats = [
-        text for text, applies in (("simulated EEG", simulated), ("leaky", leaky)) if applies
-    ]
-    return f" ({', '.join(caveats)})" if caveats else ""
+    applies = {"simulated EEG": simulated, "leaky": leaky}
+    caveats = ", ".join(text for text in applies if applies[text])
+    return f" ({caveats})" if caveats else ""
 
 
-def _introduction(card: Mapping[str, Any]) -> list[str]:
+def _paragraphs(card: Mapping[str, Any]) -> Iterator[str]:
     heading = escape_markdown(f"{card['family']} on {card['data']['dataset']} {card['task']}")
+    yield f"# {heading}{caveat_suffix(card['simulated'], card['leaky'])}"
     signal, classes = card["input"], escape_markdown(", ".join(card["classes"]))
     channels = (
         "any EEG channels" if signal["any_channels"] else f"{len(signal['channels'])} channel(s)"
     )
-    return [
-        f"# {heading}{caveat_suffix(card['simulated'], card['leaky'])}",
+    yield (
         f"Tells apart {classes}, every {signal['step_s']:.3g} s, from "
         f"{channels}, which it resamples to {signal['rate_hz']:g} Hz. It has "
         f"{card['parameters']:,} parameters, and a decision took {card['latency_ms']:.1f} ms where "
-        f"it was made. Bundle: `{card['bundle_sha256']}`.",
-    ]
+        f"it was made. Bundle: `{card['bundle_sha256']}`."
+    )
 
+    yield "## Limits"
+    yield "\n".join(f"- {escape_markdown(limit)}" for limit in card["limits"])
 
-def _decision_section(card: Mapping[str, Any]) -> list[str]:
-    if not card["input"]["continuous"]:
-        return []
-    rule = Decision(**card["decision"]).in_words(card["input"]["step_s"])
-    return ["## Decision", escape_markdown(f"{rule.capitalize()}. {card['decision_note'] or ''}")]
+    if signal["continuous"]:
+        yield "## Decision"
+        rule = Decision(**card["decision"]).in_words(signal["step_s"])
+        yield escape_markdown(f"{rule.capitalize()}. {card['decision_note'] or ''}")
 
-
-def _scores_section(scores: Mapping[str, Any]) -> list[str]:
-    paragraphs, events = ["## Scores on held-out groups"], scores["events"]
+    yield "## Scores on held-out groups"
+    events = card["scores"]["events"]
     # A bundle of the first release has no scores by site.
     if events and "by_site" in events:
-        paragraphs += [markdown_table(COLUMNS, site_rows(events)), LEGEND]
-    paragraphs.append(markdown_table(["measure", "score", "95% interval"], _score_rows(scores)))
+        yield markdown_table(COLUMNS, site_rows(events))
+        yield LEGEND
+    yield markdown_table(["measure", "score", "95% interval"], _score_rows(card["scores"]))
     if events:
-        paragraphs.append(_EVENT_METRICS_NOTE)
-    return paragraphs
+        yield _EVENT_METRICS_NOTE
+
+    if checks := [Check(**check) for check in card["checks"]]:
+        yield "## The gate"
+        results = ([check.name, check.result, check.figure, check.demand] for check in checks)
+        yield markdown_table(["check", "result", "figure", "limit"], results)
+
+    yield "## Data"
+    yield "\n".join(_data_lines(card))
+
+    if members := card["members"]:
+        yield "## Members"
+        yield markdown_table(list(members[0]), (member.values() for member in members))
+
+    yield "## Rebuild"
+    rebuild = card["rebuild"]
+    yield "\n".join(f"    {line}" for line in rebuild["command"].splitlines())
+    version = escape_markdown(rebuild["eegops_version"])
+    commit = f", at commit `{rebuild['git_commit']}`" if rebuild["git_commit"] else ""
+    yield f"Made by eegops {version}, code `{rebuild['code_sha256'][:16]}`{commit}."
+
+    # Last, since it is the one section that grows with the data.
+    yield "## Scores by patient (by recording where patients are not known)"
+    patients = card["scores_by_patient"]
+    columns = list(dict.fromkeys(name for scores in patients.values() for name in scores))
+    rows = ([patient, *map(scores.get, columns)] for patient, scores in patients.items())
+    yield markdown_table(["group", *columns], rows)
 
 
 def _score_rows(scores: Mapping[str, Any]) -> Iterator[list[Any]]:
@@ -205,54 +216,16 @@ def _score_rows(scores: Mapping[str, Any]) -> Iterator[list[Any]]:
         yield ["detection_delay_s", events["detection_delay_s"], None]
 
 
-def _gate_section(stored: Sequence[Mapping[str, Any]]) -> list[str]:
-    checks = [Check(**check) for check in stored]
-    rows = ([check.name, check.result, check.figure, check.demand] for check in checks)
-    return (
-        ["## The gate", markdown_table(["check", "result", "figure", "limit"], rows)]
-        if checks
-        else []
-    )
-
-
-def _data_section(card: Mapping[str, Any]) -> list[str]:
+def _data_lines(card: Mapping[str, Any]) -> Iterator[str]:
     data, split = card["data"], card["split"]
-    lines = [
-        f"- Data set: {escape_markdown(data['dataset'])}, `{data['sha256']}`",
-        f"- Validation: {'passed' if data['validated'] else 'not passed'}",
-        f"- Terms of use: {escape_markdown(data['terms'])}",
-    ]
+    yield f"- Data set: {escape_markdown(data['dataset'])}, `{data['sha256']}`"
+    yield f"- Validation: {'passed' if data['validated'] else 'not passed'}"
+    yield f"- Terms of use: {escape_markdown(data['terms'])}"
     if data["citation"]:
-        lines.append(f"- Cite: {escape_markdown(data['citation'])}")
-    lines.append(
+        yield f"- Cite: {escape_markdown(data['citation'])}"
+    fine_tuned = " --from " in card["rebuild"]["command"]
+    note = ". Groups that the model in --from saw are counted" if fine_tuned else ""
+    yield (
         f"- Split: {split['train_groups']} groups to train, {split['validation_groups']} to "
-        f"tune and {split['test_groups']} held out, `{split['sha256']}`"
+        f"tune and {split['test_groups']} held out, `{split['sha256']}`{note}"
     )
-    if " --from " in card["rebuild"]["command"]:
-        lines[-1] += ". Groups that the model in --from saw are counted"
-    return ["## Data", "\n".join(lines)]
-
-
-def _members_section(members: Sequence[Mapping[str, Any]]) -> list[str]:
-    if not members:
-        return []
-    return ["## Members", markdown_table(list(members[0]), (member.values() for member in members))]
-
-
-def _rebuild_section(rebuild: Mapping[str, Any]) -> list[str]:
-    version = escape_markdown(rebuild["eegops_version"])
-    return [
-        "## Rebuild",
-        "\n".join(f"    {line}" for line in rebuild["command"].splitlines()),
-        f"Made by eegops {version}, code `{rebuild['code_sha256'][:16]}`"
-        + (f", at commit `{rebuild['git_commit']}`." if rebuild["git_commit"] else "."),
-    ]
-
-
-def _patients_section(patients: Mapping[str, Mapping[str, Any]]) -> list[str]:
-    columns = list(dict.fromkeys(name for scores in patients.values() for name in scores))
-    rows = ([patient, *map(scores.get, columns)] for patient, scores in patients.items())
-    return [
-        "## Scores by patient (by recording where patients are not known)",
-        markdown_table(["group", *columns], rows),
-    ]

@@ -4,7 +4,6 @@ The data set of the settings comes first, since programs rely on it. If the sett
 the default data has not been trained on, the task that was trained last is taken.
 """
 
-from collections.abc import Sequence
 from typing import Any
 
 from eegops.datasets.catalogue import Reference, task_names
@@ -15,7 +14,7 @@ from eegops.reporting import logger
 from eegops.settings import Settings
 from eegops.tracking.registry import models_by_name, versions_of
 from eegops.tracking.runs import ModelRun, model_runs, newest_run
-from eegops.tracking.store import CHAMPION, Store, open_store, store_exists
+from eegops.tracking.store import CHAMPION, Store, open_store
 
 DEMO_PREFIX = "demo-"
 
@@ -41,7 +40,7 @@ def untrained_error(settings: Settings, problem: str) -> EegopsError:
 
 def existing_store(settings: Settings, problem: str) -> Store:
     """Open the store without creating one. If there is none, the error starts with `problem`."""
-    if not store_exists(settings.workspace):
+    if not settings.workspace.has_store:
         raise untrained_error(settings, problem)
     return open_store(settings.workspace)
 
@@ -53,26 +52,18 @@ def experiment_name(
     return registered_name(*task_names(settings, dataset, task))
 
 
-def default_champion(
-    store: Store,
-    settings: Settings,
-    *,
-    or_last_trained: bool = True,
-    how_to_name: str = "Name the model",
-) -> str:
+def default_champion(store: Store, settings: Settings, *, for_rollback: bool = False) -> str:
     """Return the name of the registered model whose champion is the workspace's.
 
     The first of these applies:
 
     1. The only model that has a champion.
     2. The model of the settings' data set and task.
-    3. With `or_last_trained`, the model of the task trained last, unless the settings name data.
-
-    Otherwise raise an error that lists the champions, and says `how_to_name` one.
+    3. The model of the task trained last, unless the settings name data. This is a guess, so it
+       is not made `for_rollback`, which changes the champion.
     """
-    names = sorted(
-        name for name, model in models_by_name(store).items() if CHAMPION in model.aliases
-    )
+    models = models_by_name(store)
+    names = sorted(name for name, model in models.items() if CHAMPION in model.aliases)
     last_run = newest_run(store)
     if not names:
         raise NoChampionError(settings, trained=last_run is not None)
@@ -86,12 +77,13 @@ def default_champion(
                 "see 'eegops status'."
             )
         return default
-    if or_last_trained and last:
+    if last and not for_rollback:
         for name in (last, DEMO_PREFIX + last):
             if name in names:
                 logger.warning(f"Using the champion of {name}, which this workspace trained last.")
                 return name
-    raise EegopsError(f"There are several champions. {how_to_name}, as one of: {', '.join(names)}.")
+    remedy = "Give the NAME in 'eegops rollback NAME'" if for_rollback else "Name the model"
+    raise EegopsError(f"There are several champions. {remedy}, as one of: {', '.join(names)}.")
 
 
 def meant_runs(
@@ -108,10 +100,12 @@ def meant_runs(
     """
     if not (runs := model_runs(store)):
         raise untrained_error(settings, "There is no trained model yet.")
-    if dataset:
+    matching = (run for run in runs if not task or run.params["task"].casefold() == task.casefold())
+    last = next(matching, None)
+    if dataset or last is None or (settings.names_data and not any_task):
         name = experiment_name(settings, dataset, task)
     else:
-        name = _default_experiment(store, settings, runs, task, command, any_task)
+        name = _default_or_last(store, settings, runs, task, last.registered_name, command)
     if task_runs := [run for run in runs if run.registered_name == name]:
         return task_runs
     known = ", ".join(sorted({run.registered_name for run in runs}))
@@ -121,19 +115,10 @@ def meant_runs(
     )
 
 
-def _default_experiment(
-    store: Store,
-    settings: Settings,
-    runs: Sequence[ModelRun],
-    task: str | None,
-    command: str,
-    any_task: bool,
+def _default_or_last(
+    store: Store, settings: Settings, runs: list[ModelRun], task: str | None, last: str, verb: str
 ) -> str:
-    """Choose between the settings' experiment and the one that was trained last."""
-    matching = (run for run in runs if not task or run.params["task"].casefold() == task.casefold())
-    last = next((run.registered_name for run in matching), None)
-    if last is None or (settings.names_data and not any_task):
-        return experiment_name(settings, None, task)
+    """Choose between the settings' experiment and the `last` trained, for `eegops VERB`."""
     try:
         default = experiment_name(settings, None, task)
     except EegopsError:
@@ -150,7 +135,7 @@ def _default_experiment(
     if default_runs:
         logger.warning(
             f"Using {default}, the default. For what this workspace trained last: "
-            f"eegops {command} {last}"
+            f"eegops {verb} {last}"
         )
         return default
     logger.warning(f"Using {last}, which this workspace trained last.")

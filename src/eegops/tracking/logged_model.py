@@ -23,10 +23,9 @@ from eegops.errors import EegopsError
 from eegops.files import atomic_folder
 from eegops.inference.bundle import Bundle, open_bundle
 from eegops.inference.detector import Detector
-from eegops.tracking.store import Store
+from eegops.tracking.store import Store, get_or_none
 
 MODEL_NAME = "model"
-_BUNDLE_PATH = "artifacts/bundle"
 
 # The source that is stored with a model, so that it loads where eegops is not installed.
 _SOURCES = ("*.py", "dsp/**/*.py", "inference/**/*.py", "recordings/**/*.py")
@@ -60,7 +59,8 @@ def log_model(store: Store, experiment_id: str, run_id: str, bundle: Bundle) -> 
             python_model=str(Path(__file__).with_name("pyfunc_model.py")),
             artifacts={"bundle": str(source), "code": str(code)},
             signature=_signature(Detector(bundle)),
-            pip_requirements=requirements(),
+            # At the versions that the model was scored with.
+            pip_requirements=[f"{name}=={metadata.version(name)}" for name in _LIBRARIES],
         )
         client.log_model_artifacts(model_id, str(saved))
     client.finalize_logged_model(model_id, "READY")
@@ -74,12 +74,9 @@ def logged_bundle(store: Store, model_id: str) -> Bundle:
     An `EegopsError` means that the model is damaged or gone, and callers then skip it. A failure
     of the store says nothing about the model, so it stays an `MlflowException`.
     """
-    try:
-        location = f"{store.client.get_logged_model(model_id).artifact_location}/{_BUNDLE_PATH}"
-    except MlflowException as error:
-        if error.error_code != "RESOURCE_DOES_NOT_EXIST":
-            raise
-        raise ModelGoneError(model_id, "is not in the MLflow store, or was deleted") from error
+    if (model := get_or_none(store.client.get_logged_model, model_id)) is None:
+        raise ModelGoneError(model_id, "is not in the MLflow store, or was deleted")
+    location = f"{model.artifact_location}/artifacts/bundle"
     gone = ModelGoneError(model_id, f"has no bundle left at {location}")
     if urlparse(location).scheme in ("", "file"):
         folder = Path(local_file_uri_to_path(location))
@@ -111,22 +108,13 @@ def _signature(detector: Detector) -> ModelSignature:
     preparation = detector.preparation
     fixed = () if preparation.any_channels else preparation.channels
     names = [name for name in fixed if not name.startswith("#")]
+    rate_hz = ParamSpec("rate_hz", "double", float(detector.rate_hz))
     return ModelSignature(
         # Any other tensor type would make MLflow refuse all the rest, such as float32.
         inputs=Schema([TensorSpec(np.dtype(object), (-1,))]),
         outputs=Schema([ColSpec("double", name) for name in detector.classes]),
-        params=ParamSchema(
-            [
-                ParamSpec("rate_hz", "double", float(detector.rate_hz)),
-                ParamSpec("channels", "string", names, (-1,)),
-            ]
-        ),
+        params=ParamSchema([rate_hz, ParamSpec("channels", "string", names, (-1,))]),
     )
-
-
-def requirements() -> list[str]:
-    """Return a logged model's pip requirements, at the versions that it was scored with."""
-    return [f"{name}=={metadata.version(name)}" for name in _LIBRARIES]
 
 
 @cache

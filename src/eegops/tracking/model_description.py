@@ -7,12 +7,10 @@ or that no longer matches it, is the user's and is left alone.
 from collections.abc import Sequence
 from typing import Any
 
-from mlflow.exceptions import MlflowException
-
 from eegops.files import sha256_json
 from eegops.tracking.markdown import escape_markdown
 from eegops.tracking.run_summary import RunSummary, summarise_run
-from eegops.tracking.store import CHAMPION, Store
+from eegops.tracking.store import BUNDLE_TAG, CHAMPION, Store, get_or_none
 
 CARD_FILE = "model_card.md"
 
@@ -27,7 +25,7 @@ _DECISIONS_SHOWN = 5
 
 def describe_version(store: Store, version: Any, card: str) -> None:
     """Set a version's description to its scores and its card, cut to fit."""
-    text = _scores_and_card(store, version, card)
+    text = _with_scores(store, version, card)
     if len(text) > _MAX_LENGTH:
         text = text[: _MAX_LENGTH - len(_TRUNCATION_NOTE)].rpartition("\n")[0] + _TRUNCATION_NOTE
     store.client.update_model_version(version.name, version.version, text)
@@ -36,10 +34,9 @@ def describe_version(store: Store, version: Any, card: str) -> None:
 def backfill_version(store: Store, version: Any) -> None:
     """Put the scores before the card that an older release wrote, if no text is lost by it."""
     card = version.description or ""
-    if card.startswith("# ") and (
-        card.endswith(_TRUNCATION_NOTE)
-        or len(_scores_and_card(store, version, card)) <= _MAX_LENGTH
-    ):
+    if BUNDLE_TAG not in version.tags or not card.startswith("# "):
+        return
+    if card.endswith(_TRUNCATION_NOTE) or len(_with_scores(store, version, card)) <= _MAX_LENGTH:
         describe_version(store, version, card)
 
 
@@ -54,34 +51,26 @@ def describe_model(store: Store, model: Any, decisions: Sequence[str]) -> None:
         champion_tag = f"{label}. {summary.sentence()}".strip()
     if model.tags.get(CHAMPION_TAG) != champion_tag:
         store.client.set_registered_model_tag(model.name, CHAMPION_TAG, champion_tag)
-    if model.description and not _hash_matches(model.description):
+    before = model.description
+    if before and before != _with_hash(before.rpartition("\n\n")[0]):
         return
     if lines := [f"- {escape_markdown(text)}" for text in reversed(decisions[-_DECISIONS_SHOWN:])]:
         parts += ["Decisions, newest first:", "\n".join(lines)]
     if len(decisions) > _DECISIONS_SHOWN:
         parts.append("`eegops registry` lists the earlier decisions.")
-    if (text := _with_hash("\n\n".join(parts))) != model.description:
+    if (text := _with_hash("\n\n".join(parts))) != before:
         store.client.update_registered_model(model.name, text)
 
 
-def _scores_and_card(store: Store, version: Any, card: str) -> str:
+def _with_scores(store: Store, version: Any, card: str) -> str:
     return "\n\n".join([*_run_summary(store, version).paragraphs(), card])
 
 
 def _run_summary(store: Store, version: Any) -> RunSummary:
     """Summarise a version's run. It may have none, if registered by hand or if the run is gone."""
-    try:
-        if version.run_id:
-            return summarise_run(store.client.get_run(version.run_id))
-    except MlflowException as error:
-        if error.error_code != "RESOURCE_DOES_NOT_EXIST":
-            raise
-    return RunSummary({}, {}, {})
+    run = get_or_none(store.client.get_run, version.run_id) if version.run_id else None
+    return summarise_run(run) if run else RunSummary({}, {}, {})
 
 
 def _with_hash(text: str) -> str:
     return f"{text}\n\n<!-- eegops {sha256_json(text)[:8]} -->"
-
-
-def _hash_matches(description: str) -> bool:
-    return description == _with_hash(description.rpartition("\n\n")[0])

@@ -22,6 +22,7 @@ if TYPE_CHECKING:
 
 PRETRAINED = "pretrained"
 
+_URI_SCHEMES = ("models:", "runs:")
 _MODEL_URI = re.compile(
     r"models:/(?P<name>[^/@]+)(?:@(?P<alias>[\w-]+)|/(?P<version>\d{1,9}|(?i:latest)))?/?"
 )
@@ -76,17 +77,11 @@ def choose_model(
     """
     if reference is not None:
         return resolve(reference, settings)
-
-    from eegops.tracking.defaults import NoChampionError
-
     settings = settings or load_settings()
     if review_of:
         return _review_champion(review_of, settings) or resolve(PRETRAINED)
-    try:
-        champion = _resolve_champion(settings)
-    except NoChampionError:
-        if not or_pretrained:
-            raise
+    champion = _champion_if_any(settings) if or_pretrained else _resolve_champion(settings)
+    if champion is None:
         missing = "champion" if settings.workspace.exists else "workspace, and no champion"
         logger.warning(
             f"There is no {missing} here, so this is the pretrained scalp detector. "
@@ -99,18 +94,14 @@ def choose_model(
 
 def _review_champion(name: str, settings: Settings) -> ResolvedModel | None:
     """Return the champion of `name`, else the workspace's if it suits a review, else None."""
-    from eegops.tracking.defaults import NoChampionError
-
     with suppress(EegopsError):
         return resolve(f"models:/{name}@champion", settings)
     try:
-        champion = _resolve_champion(settings)
-    except NoChampionError:
-        return None
+        champion = _champion_if_any(settings)
     except EegopsError as error:
         warn(f"No champion is used. {error}")
         return None
-    if not champion.bundle.manifest.continuous:
+    if champion and not champion.bundle.manifest.continuous:
         logger.warning(f"The champion, {champion.name}, is for short recordings, and is not used.")
         return None
     return champion
@@ -125,7 +116,7 @@ def resolve(reference: str | Path | None = None, settings: Settings | None = Non
         return _resolve_champion(settings or load_settings())
     if reference == PRETRAINED and not Path(PRETRAINED, MANIFEST).is_file():
         return ResolvedModel(open_bundle(Path(eegops.__file__).with_name(PRETRAINED)), PRETRAINED)
-    if not _is_uri(str(reference)) and Path(reference).is_dir():
+    if not str(reference).startswith(_URI_SCHEMES) and Path(reference).is_dir():
         bundle = open_bundle(Path(reference))
         return ResolvedModel(bundle, bundle.manifest.registered_name)
 
@@ -145,11 +136,20 @@ def resolve(reference: str | Path | None = None, settings: Settings | None = Non
         return replace(resolve_uri(store, uri), uri=uri)
 
 
+def _champion_if_any(settings: Settings) -> ResolvedModel | None:
+    if settings.workspace.has_store:
+        from eegops.tracking.defaults import NoChampionError
+
+        with suppress(NoChampionError):
+            return _resolve_champion(settings)
+    return None
+
+
 def _resolve_champion(settings: Settings) -> ResolvedModel:
     from eegops.tracking.defaults import NoChampionError, default_champion
-    from eegops.tracking.store import CHAMPION, open_store, store_errors, store_exists
+    from eegops.tracking.store import CHAMPION, open_store, store_errors
 
-    if not store_exists(settings.workspace):
+    if not settings.workspace.has_store:
         raise NoChampionError(settings)
     store = open_store(settings.workspace)
     with store_errors():
@@ -158,7 +158,6 @@ def _resolve_champion(settings: Settings) -> ResolvedModel:
 
 
 def resolve_uri(store: "Store", uri: str) -> ResolvedModel:
-    """Resolve a `models:/` or `runs:/` URI."""
     from mlflow.exceptions import MlflowException
 
     from eegops.tracking.logged_model import logged_bundle
@@ -196,13 +195,9 @@ def resolve_version(store: "Store", version: Any) -> ResolvedModel:
     """Resolve an MLflow `ModelVersion`."""
     from eegops.tracking.registry import version_bundle
 
-    return ResolvedModel(
-        version_bundle(store, version),
-        version.name,
-        int(version.version),
-        stored_checks(version),
-        version.creation_timestamp,
-    )
+    bundle, checks = version_bundle(store, version), stored_checks(version)
+    number = int(version.version)
+    return ResolvedModel(bundle, version.name, number, checks, version.creation_timestamp)
 
 
 def family_or_reference(text: str, settings: Settings) -> str:
@@ -216,19 +211,13 @@ def family_or_reference(text: str, settings: Settings) -> str:
 
 def _to_uri(text: str, settings: Settings) -> str | None:
     """Return the MLflow URI that `text` is or is short for, or else None."""
-    if _is_uri(text):
+    if text.startswith(_URI_SCHEMES):
         return text
-    if not _SHORT_NAME.fullmatch(text):
+    if not (_SHORT_NAME.fullmatch(text) and settings.workspace.has_store):
         return None
 
     from eegops.tracking.short_names import find_uri
-    from eegops.tracking.store import open_store, store_errors, store_exists
+    from eegops.tracking.store import open_store, store_errors
 
-    if not store_exists(settings.workspace):
-        return None
     with store_errors():
         return find_uri(open_store(settings.workspace), text)
-
-
-def _is_uri(text: str) -> bool:
-    return text.startswith(("models:", "runs:"))

@@ -1,12 +1,11 @@
 """The MLflow model registry: find, register and load model versions."""
 
 import re
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
+from contextlib import ExitStack
 from typing import Any
 
 import mlflow
-from mlflow.exceptions import MlflowException
 
 from eegops.errors import EegopsError, unknown
 from eegops.inference.bundle import Bundle
@@ -16,19 +15,14 @@ from eegops.tracking.check_results import CHECK_TAG_PREFIX, Check, check_tags, s
 from eegops.tracking.logged_model import ModelGoneError, logged_bundle
 from eegops.tracking.model_description import CARD_FILE, CHAMPION_TAG, NO_CHAMPION, describe_version
 from eegops.tracking.runs import ModelRun, model_run, runs_with_prefix
-from eegops.tracking.store import BUNDLE_TAG, Store, every
+from eegops.tracking.store import BUNDLE_TAG, Store, every, get_or_none
 
 MODEL_ID = re.compile(r"\bm-[0-9a-f]{32}\b")
 
 
 def find_model(store: Store, name: str) -> Any:
     """Return the MLflow `RegisteredModel` of this name, or None."""
-    try:
-        return store.client.get_registered_model(name)
-    except MlflowException as error:
-        if error.error_code != "RESOURCE_DOES_NOT_EXIST":
-            raise
-        return None
+    return get_or_none(store.client.get_registered_model, name)
 
 
 def models_by_name(store: Store) -> dict[str, Any]:
@@ -48,7 +42,6 @@ def registered_models(store: Store, name: str | None = None) -> list[Any]:
 
 
 def nothing_registered(name: str, remedy: str | None = None) -> EegopsError:
-    """Return the error for a model that was asked of an empty registry."""
     remedy = remedy or "'eegops promote' registers one."
     return EegopsError(f"There is no model '{name}', nor any other. {remedy}")
 
@@ -109,7 +102,12 @@ def register(store: Store, name: str, run: ModelRun) -> Any:
     if find_model(store, name) is None:
         client.create_registered_model(name, {CHAMPION_TAG: NO_CHAMPION})
     tags = {key: run.tags[key] for key in (BUNDLE_TAG, "simulated", "leaky")}
-    with _as_default_store(store):
+    default_uri = mlflow.get_tracking_uri() if mlflow.is_tracking_uri_set() else None
+    with ExitStack() as restore:
+        # MLflow's SQL registry seeks the logged model in the process's default store.
+        if default_uri != store.uri:
+            mlflow.set_tracking_uri(store.uri)
+            restore.callback(mlflow.set_tracking_uri, default_uri)  # type: ignore[arg-type]
         return client.create_model_version(
             name,
             run.model_uri,
@@ -137,17 +135,3 @@ def save_checks(store: Store, version: Any, checks: Sequence[Check]) -> None:
             store.client.delete_model_version_tag(version.name, version.version, key)
     for key, value in tags.items():
         store.client.set_model_version_tag(version.name, version.version, key, value)
-
-
-@contextmanager
-def _as_default_store(store: Store) -> Iterator[None]:
-    """Make this the process's default store, where MLflow's SQL registry seeks a logged model."""
-    before = mlflow.get_tracking_uri() if mlflow.is_tracking_uri_set() else None
-    if before == store.uri:
-        yield
-        return
-    mlflow.set_tracking_uri(store.uri)
-    try:
-        yield
-    finally:
-        mlflow.set_tracking_uri(before)  # type: ignore[arg-type]

@@ -28,7 +28,6 @@ from eegops.tracking.store import (
     DESCRIPTION_TAG,
     KIND_TAG,
     MODEL_TAG,
-    PARENT_TAG,
     Store,
     errors_as_warnings,
     every,
@@ -37,6 +36,7 @@ from eegops.tracking.store import (
 from eegops.tracking.ui_links import backfill_experiment, link_line, run_url
 
 FORMAT_VERSION = 1
+PARENT_TAG = "mlflow.parentRunId"
 
 _PROCESS_TAG = "eegops.process"
 # The name of each metric, and its key in the totals of event scoring.
@@ -98,14 +98,8 @@ class RunLog:
         dataset = Dataset(provenance.dataset, provenance.data_sha256[:32], "local", source)
         context = InputTag("mlflow.data.context", "train, validation, test")
         self.store.client.log_inputs(self.run_id, [DatasetInput(dataset, [context])])
-        tags = {
-            "data_sha256": provenance.data_sha256,
-            "split_sha256": provenance.split_sha256,
-            "code_sha256": provenance.code_sha256,
-            "simulated": provenance.simulated,
-            "leaky": provenance.leaky,
-            "command": provenance.command,
-        }
+        fields = ("data_sha256", "split_sha256", "code_sha256", "simulated", "leaky", "command")
+        tags = {field: getattr(provenance, field) for field in fields}
         if provenance.git_commit:
             tags["mlflow.source.git.commit"] = provenance.git_commit
         self.log(tags=tags)
@@ -119,6 +113,11 @@ class RunLog:
         self.log_dataset(manifest.provenance)
         model_id = log_model(self.store, self.experiment_id, self.run_id, bundle)
         networks = manifest.model.networks if manifest.model else ()
+        tags: dict[str, Any] = {BUNDLE_TAG: manifest.digest, MODEL_TAG: model_id}
+        tags |= score_notes(scores["test"])
+        # With the curve in a tag, runs can be ranked at any budget without their bundles.
+        if curve := (scores["validation"]["events"] or {}).get("curve"):
+            tags[CURVE_TAG] = [[at["false_alarms_per_day"], at["sensitivity"]] for at in curve]
         self.log(
             params={
                 "model": manifest.family,
@@ -139,9 +138,7 @@ class RunLog:
                 "parameters": bundle.parameters,
                 "latency_ms": scores["latency_ms"],
             },
-            tags={BUNDLE_TAG: manifest.digest, MODEL_TAG: model_id}
-            | score_notes(scores["test"])
-            | _curve_tag(scores["validation"]),
+            tags=tags,
             model_id=model_id,
         )
         return f"models:/{model_id}"
@@ -152,9 +149,10 @@ def start_run(
     store: Store, experiment: str, name: str, kind: str, tags: Mapping[str, str] | None = None
 ) -> Iterator[RunLog]:
     """Open a run that ends with the block. If the process is killed, the next run closes it."""
+    tags = tags or {}
     with store_errors():
         experiment_id = store.experiment_id(experiment)
-        if PARENT_TAG not in (tags or {}):
+        if PARENT_TAG not in tags:
             _end_abandoned_runs(store)
             with errors_as_warnings("The experiment may lack its view of the scores."):
                 backfill_experiment(store.client, store.client.get_experiment(experiment_id))
@@ -166,18 +164,16 @@ def start_run(
             "mlflow.source.name": "eegops",
             "mlflow.source.type": "LOCAL",
         }
-        run = store.client.create_run(
-            experiment_id, tags={**standard_tags, **(tags or {})}, run_name=name
-        )
+        run = store.client.create_run(experiment_id, tags={**standard_tags, **tags}, run_name=name)
         log = RunLog(store, experiment_id, run.info.run_id)
         try:
             yield log
         except BaseException as error:
             with suppress(Exception):
                 status = "KILLED" if isinstance(error, KeyboardInterrupt) else "FAILED"
-                store.client.set_terminated(run.info.run_id, status)
+                store.client.set_terminated(log.run_id, status)
             raise
-        store.client.set_terminated(run.info.run_id)
+        store.client.set_terminated(log.run_id)
         if kind != "trial":
             with errors_as_warnings("The run may lack its description."):
                 backfill_run(store.client, store.client.get_run(log.run_id))
@@ -205,55 +201,42 @@ def score_metrics(
     """
     # The UI's "Compare" page plots the metric that was logged first.
     names = sorted(summary["metrics"], key=lambda name: name != "event_sensitivity")
-    metrics = {f"{set_name}_{name}": summary["metrics"][name] for name in names}
-    metrics[f"{set_name}_log_loss"] = summary["log_loss"]
+    metrics = {name: summary["metrics"][name] for name in names} | {"log_loss": summary["log_loss"]}
     if events := summary["events"]:
-        metrics[f"{set_name}_false_alarms_per_day"] = events["event"]["false_alarms_per_day"]
-        metrics[f"{set_name}_detection_delay_s"] = events["detection_delay_s"]
+        metrics["false_alarms_per_day"] = events["event"]["false_alarms_per_day"]
+        metrics["detection_delay_s"] = events["detection_delay_s"]
     if events and "totals" in events:
-        metrics |= {
-            f"{set_name}_{name}": events["totals"][key] for name, key in _EVENT_TOTALS.items()
-        }
+        metrics |= {name: events["totals"][key] for name, key in _EVENT_TOTALS.items()}
         if detailed:
-            metrics |= _event_metrics(set_name, events)
+            metrics |= _event_metrics(events)
     if detailed:
-        for name, (low, high) in summary["intervals"].items():
-            metrics |= {f"{set_name}_{name}_low": low, f"{set_name}_{name}_high": high}
+        for name, bounds in summary["intervals"].items():
+            metrics |= _interval(name, bounds)
         for patient, scores in (events["by_patient"] if events else {}).items():
             values = {**scores["event"], "detection_delay_s": scores["detection_delay_s"]}
-            prefix = f"{set_name}_by_patient/{_key_part(patient)}"
+            prefix = f"by_patient/{_key_part(patient)}"
             metrics |= {f"{prefix}/{name}": value for name, value in values.items()}
-    return metrics
+    return {f"{set_name}_{name}": value for name, value in metrics.items()}
 
 
-def _event_metrics(set_name: str, events: Mapping[str, Any]) -> dict[str, float | None]:
-    """Return the event rates with their intervals, overall and by site."""
-    rate, totals = "false_alarms_per_day", events["totals"]
-    estimates = {
-        f"{set_name}_{rate}": (events["event"][rate], events["intervals"][rate]),
-        f"{set_name}_pooled_{rate}": (totals[rate], totals["intervals"][rate]),
-    }
+def _event_metrics(events: Mapping[str, Any]) -> dict[str, float]:
+    """Return the intervals of the false alarms a day, and each site's rates with theirs."""
+    rate = "false_alarms_per_day"
+    metrics = _interval(rate, events["intervals"][rate])
+    metrics |= _interval(f"pooled_{rate}", events["totals"]["intervals"][rate])
     for site, scores in events["by_site"].items():
-        prefix = f"{set_name}_by_site/{_key_part(site)}"
         for name in ("sensitivity", rate):
-            estimates[f"{prefix}/{name}"] = scores[name], scores["intervals"][name]
-    metrics = {}
-    for name, (value, bounds) in estimates.items():
-        metrics[name] = value
-        if bounds:
-            metrics[f"{name}_low"], metrics[f"{name}_high"] = bounds
+            key = f"by_site/{_key_part(site)}/{name}"
+            metrics |= {key: scores[name], **_interval(key, scores["intervals"][name])}
     return metrics
+
+
+def _interval(name: str, bounds: Sequence[float] | None) -> dict[str, float]:
+    return {f"{name}_low": bounds[0], f"{name}_high": bounds[1]} if bounds else {}
 
 
 def _key_part(name: str) -> str:
     return re.sub(r"[./]", "_", name)
-
-
-def _curve_tag(summary: Mapping[str, Any]) -> dict[str, Any]:
-    """Return the validation curve as a tag, to rank runs at any budget without their bundles."""
-    curve = (summary["events"] or {}).get("curve")
-    points = [[point["false_alarms_per_day"], point["sensitivity"]] for point in curve or ()]
-    return {CURVE_TAG: points} if points else {}
 
 
 def score_notes(summary: Mapping[str, Any]) -> dict[str, str]:

@@ -21,14 +21,11 @@ from eegops.tracking.store import DESCRIPTION_TAG, KIND_TAG
 
 HELD_OUT, VALIDATION, LEAKY = "Held-out", "Validation", "Leaky"
 FOUND, FALSE_ALARMS = "share found", "false alarms a day"
-ACCURACY, SENSITIVITY, SPECIFICITY, F1 = "accuracy", "sensitivity", "specificity", "F1"
 MARKS_TAG = "Marks"
 SCORED_ON_PARAM = "Scored on"
 
 _POOLED, _MEAN = "pooled_false_alarms_per_day", "false_alarms_per_day"
-_NOTE_TAGS = ("false_alarms_per_day", "review_note")
-# Metrics that are repeated as params: the metric, the param, and its format.
-_COST_PARAMS = (("latency_ms", "Latency ms", ".1f"), ("parameters", "Size", ".0f"))
+_CLIP_METRICS = ("accuracy", "sensitivity", "specificity")
 _REPRODUCE_DESCRIPTION = "The paper's figures stand beside ours in report.html, under Artifacts."
 
 
@@ -53,11 +50,11 @@ class _SetScores:
             keys = {FOUND: "event_sensitivity", FALSE_ALARMS: self.rate_key}
             if self.name == VALIDATION and _MEAN not in self.scores:
                 # With too little background for a rate, runs are ranked by this.
-                keys[F1] = "f1"
+                keys["F1"] = "f1"
         elif self.name == VALIDATION:
-            keys = {ACCURACY: "accuracy", F1: "f1"}
+            keys = {"accuracy": "accuracy", "F1": "f1"}
         else:
-            keys = {name: name for name in (ACCURACY, SENSITIVITY, SPECIFICITY)}
+            keys = {name: name for name in _CLIP_METRICS}
         return {
             f"{self.name} {label}": round(self.scores[key], 1 if label == FALSE_ALARMS else 3)
             for label, key in keys.items()
@@ -65,14 +62,16 @@ class _SetScores:
         }
 
     def describe(self) -> str:
-        if self.continuous:
-            return f"{self._describe_sensitivity()}, with {self._describe_false_alarms()}"
-        names = {"accuracy": ACCURACY, "sensitivity": SENSITIVITY, "specificity": SPECIFICITY}
-        return ", ".join(
-            f"{name} {self._with_interval(key, '.1%')}"
-            for key, name in names.items()
-            if key in self.scores
-        )
+        if not self.continuous:
+            keys = (key for key in _CLIP_METRICS if key in self.scores)
+            return ", ".join(f"{key} {self._with_interval(key, '.1%')}" for key in keys)
+        found = "no seizures to find"
+        if "event_sensitivity" in self.scores:
+            found = f"found {self._with_interval('event_sensitivity', '.0%', ' of seizures')}"
+        if self.rate_key not in self.scores:
+            return f"{found}, with too little background for a rate of false alarms"
+        text = f"{found}, with {self._with_interval(self.rate_key, '.1f', f' {FALSE_ALARMS}')}"
+        return f"{text} as the mean over patients" if self.rate_key == _MEAN else text
 
     def describe_counts(self) -> str:
         if "seizures" not in self.scores:
@@ -86,17 +85,6 @@ class _SetScores:
         if hours or alarms:
             parts.append(f"{_count(alarms, 'false alarm')} in {length(hours)}")
         return f" In all, {', and '.join(parts)}." if parts else ""
-
-    def _describe_sensitivity(self) -> str:
-        if "event_sensitivity" not in self.scores:
-            return "no seizures to find"
-        return f"found {self._with_interval('event_sensitivity', '.0%', ' of seizures')}"
-
-    def _describe_false_alarms(self) -> str:
-        if self.rate_key not in self.scores:
-            return "too little background for a rate of false alarms"
-        rate = self._with_interval(self.rate_key, ".1f", f" {FALSE_ALARMS}")
-        return f"{rate} as the mean over patients" if self.rate_key == _MEAN else rate
 
     def _with_interval(self, key: str, spec: str, unit: str = "") -> str:
         value, low, high = (self.scores.get(key + end) for end in ("", "_low", "_high"))
@@ -144,11 +132,9 @@ class RunSummary:
             return []
         main, *others = self._sets()
         lines = [f"**{sentence}**{main.describe_counts()}"]
-        lines += [
-            f"On validation, which the model was chosen on: {scores.describe()}."
-            + scores.describe_counts()
-            for scores in others
-        ]
+        for scores in others:
+            text = f"{scores.describe()}.{scores.describe_counts()}"
+            lines.append(f"On validation, which the model was chosen on: {text}")
         cautions = list(self._cautions(main))
         return [*lines, " ".join(cautions)] if any(cautions) else lines
 
@@ -164,13 +150,12 @@ class RunSummary:
             yield "In brackets: 95% intervals."
         if "event_sensitivity" in main.scores:
             yield "The share found is the mean over patients."
-        if main.rate_key == _POOLED and _MEAN in self.tags:
+        if _MEAN in self.tags and main.rate_key == _POOLED:
             yield "There is too little background for a firm rate of false alarms."
-        yield from (
-            escape_markdown(self.tags[tag])
-            for tag in _NOTE_TAGS
-            if tag in self.tags and not (tag == _MEAN and main.rate_key == _POOLED)
-        )
+        elif _MEAN in self.tags:
+            yield escape_markdown(self.tags[_MEAN])
+        if "review_note" in self.tags:
+            yield escape_markdown(self.tags["review_note"])
 
     def _sets(self) -> Iterator[_SetScores]:
         main = LEAKY if "leaky" in self.caveats else HELD_OUT
@@ -194,11 +179,10 @@ def backfill_run(client: MlflowClient, run: Any) -> None:
     columns, params, tags = summary.columns(), {}, {}
     if columns:
         params = {"Family": data.params.get("model", ""), SCORED_ON_PARAM: summary.protocol}
-        params |= {
-            param: f"{data.metrics[metric]:{spec}}"
-            for metric, param, spec in _COST_PARAMS
-            if metric in data.metrics
-        }
+        if "latency_ms" in data.metrics:
+            params["Latency ms"] = f"{data.metrics['latency_ms']:.1f}"
+        if "parameters" in data.metrics:
+            params["Size"] = f"{data.metrics['parameters']:.0f}"
     if summary.caveats and MARKS_TAG not in data.tags:
         tags[MARKS_TAG] = ", ".join(summary.caveats)
     if description := _new_description(run, summary):

@@ -61,11 +61,8 @@ class ModelRun:
     def merit(self, budget: float) -> tuple[float, float, float]:
         """Return the key that ranks runs, highest first: validation curve score, F1 and -loss."""
         curve = self.curve_score(budget)
-        return (
-            -1.0 if curve is None else curve,
-            self.metrics.get("validation_f1", 0.0),
-            -self.metrics["validation_log_loss"],
-        )
+        f1, loss = self.metrics.get("validation_f1", 0.0), self.metrics["validation_log_loss"]
+        return -1.0 if curve is None else curve, f1, -loss
 
     def bundle(self, store: Store) -> Bundle:
         return logged_bundle(store, self.model_id)
@@ -79,9 +76,8 @@ def model_runs(store: Store, experiment: str | None = None) -> list[ModelRun]:
 
 
 def newest_run(store: Store) -> ModelRun | None:
-    ids = store.experiment_ids()
-    runs = store.client.search_runs(ids, _HAS_MODEL, max_results=1) if ids else ()
-    return _to_model_run(runs[0]) if runs else None
+    run = store.newest_run(_HAS_MODEL)
+    return _to_model_run(run) if run else None
 
 
 def best_of(runs: Sequence[ModelRun], budget: float) -> ModelRun:
@@ -119,14 +115,13 @@ def model_run(store: Store, run_id: str) -> ModelRun:
         choices = some(f"{run.info.run_id} ({run.info.run_name})" for run in runs)
         raise EegopsError(f"Several runs' ids begin with '{run_id}'. Choose from: {choices}.")
     (run,) = runs
+    label = f"The run {run_id} ({run.info.run_name})"
     if run.info.lifecycle_stage == "deleted":
-        raise EegopsError(
-            f"The run {run_id} ({run.info.run_name}) was deleted. To use it, restore it in MLflow."
-        )
+        raise EegopsError(f"{label} was deleted. To use it, restore it in MLflow.")
     if run.data.tags.get("leaky") == "true" and MODEL_TAG not in run.data.tags:
         raise EegopsError(f"The run {run_id} is a leaky cross-validation with no model. {remedy}")
     if run.info.status != "FINISHED" or MODEL_TAG not in run.data.tags:
-        raise EegopsError(f"The run {run_id} ({run.info.run_name}) has no finished model. {remedy}")
+        raise EegopsError(f"{label} has no finished model. {remedy}")
     return _to_model_run(run)
 
 
@@ -159,12 +154,5 @@ def title(what: str, dataset: str, task: str, simulated: bool, leaky: bool = Fal
 
 
 def _to_model_run(run: Any) -> ModelRun:
-    data = run.data
-    return ModelRun(
-        run.info.run_id,
-        run.info.run_name,
-        data.tags[MODEL_TAG],
-        data.params,
-        data.metrics,
-        data.tags,
-    )
+    info, data, tags = run.info, run.data, run.data.tags
+    return ModelRun(info.run_id, info.run_name, tags[MODEL_TAG], data.params, data.metrics, tags)

@@ -6,7 +6,6 @@ from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager
 from dataclasses import dataclass
 from itertools import count
-from pathlib import Path
 from typing import Any
 
 import mlflow
@@ -24,7 +23,6 @@ KIND_TAG = "eegops.kind"
 BUNDLE_TAG = "eegops.bundle"
 MODEL_TAG = "eegops.model_id"
 CURVE_TAG = "eegops.validation_curve"
-PARENT_TAG = "mlflow.parentRunId"
 DESCRIPTION_TAG = "mlflow.note.content"
 
 # This search filter matches only runs that eegops made, and leaves out their tuning trials.
@@ -82,20 +80,21 @@ class Store:
             if name in (None, experiment.name.partition("~")[0])
         ]
 
+    def newest_run(self, query: str) -> Any:
+        """Return the newest MLflow `Run` that matches a search filter, or None."""
+        ids = self.experiment_ids()
+        runs = self.client.search_runs(ids, query, max_results=1) if ids else ()
+        return runs[0] if runs else None
+
 
 def store_exists(workspace: Workspace) -> bool:
-    """Return whether a store exists, so that a read-only command need not create one."""
-    return bool(os.environ.get("MLFLOW_TRACKING_URI")) or _database(workspace).is_file()
-
-
-def tracking_uri(workspace: Workspace) -> str:
-    local = URL.create("sqlite", database=str(_database(workspace))).render_as_string()
-    return os.environ.get("MLFLOW_TRACKING_URI") or local
+    return workspace.has_store
 
 
 def open_store(workspace: Workspace) -> Store:
     """Connect to the store, creating the SQLite file if there is none."""
-    uri, local = tracking_uri(workspace), not os.environ.get("MLFLOW_TRACKING_URI")
+    remote = os.environ.get("MLFLOW_TRACKING_URI")
+    uri = remote or URL.create("sqlite", database=str(workspace.mlflow_database)).render_as_string()
     # By default MLflow retries an unreachable server for four minutes.
     os.environ.setdefault("MLFLOW_HTTP_REQUEST_MAX_RETRIES", "3")
     os.environ.setdefault("MLFLOW_HTTP_REQUEST_BACKOFF_FACTOR", "1")
@@ -103,9 +102,9 @@ def open_store(workspace: Workspace) -> Store:
     with store_errors(), workspace.lock("the MLflow store"):
         client = mlflow.MlflowClient(uri, os.environ.get("MLFLOW_REGISTRY_URI") or uri)
         client.search_experiments(max_results=1)
-        if local:
+        if not remote:
             _update_artifact_paths(workspace)
-    return Store(client, uri, workspace, local)
+    return Store(client, uri, workspace, local=not remote)
 
 
 @contextmanager
@@ -133,6 +132,16 @@ def errors_as_warnings(consequence: str) -> Iterator[None]:
         warn(f"{consequence} {error}")
 
 
+def get_or_none(get: Callable[[str], Any], key: str) -> Any:
+    """Call one of the client's `get_*` methods. Return None if there is no such thing."""
+    try:
+        return get(key)
+    except MlflowException as error:
+        if error.error_code != "RESOURCE_DOES_NOT_EXIST":
+            raise
+        return None
+
+
 def every(search: Callable[..., Any], *arguments: Any, **options: Any) -> Iterator[Any]:
     """Yield the results of one of the client's `search_*` methods, from all pages."""
     token = None
@@ -143,19 +152,14 @@ def every(search: Callable[..., Any], *arguments: Any, **options: Any) -> Iterat
             return
 
 
-def _database(workspace: Workspace) -> Path:
-    return workspace.root / "mlflow.db"
-
-
 def _update_artifact_paths(workspace: Workspace) -> None:
     """Point MLflow's absolute artifact paths at where the workspace is now."""
     here = f"{(workspace.root / 'mlruns').as_uri()}/"
-    with closing(sqlite3.connect(_database(workspace), timeout=60)) as database, database:
+    with closing(sqlite3.connect(workspace.mlflow_database, timeout=60)) as database, database:
+        experiments = database.execute("SELECT name, artifact_location FROM experiments")
         old_roots = {
             location.removesuffix(name)
-            for name, location in database.execute(
-                "SELECT name, artifact_location FROM experiments"
-            )
+            for name, location in experiments
             if location.startswith("file:") and location.endswith(f"/mlruns/{name}")
         }
         for old in old_roots - {here}:

@@ -9,19 +9,7 @@ from urllib.parse import urlsplit, urlunsplit
 from mlflow import MlflowClient
 
 from eegops.files import atomic_file
-from eegops.tracking.run_summary import (
-    ACCURACY,
-    F1,
-    FALSE_ALARMS,
-    FOUND,
-    HELD_OUT,
-    LEAKY,
-    MARKS_TAG,
-    SCORED_ON_PARAM,
-    SENSITIVITY,
-    SPECIFICITY,
-    VALIDATION,
-)
+from eegops.tracking.run_summary import MARKS_TAG, SCORED_ON_PARAM
 from eegops.tracking.store import DESCRIPTION_TAG, EXPERIMENT_KIND, NOT_A_TRIAL, Store
 from eegops.workspace import Workspace
 
@@ -30,28 +18,28 @@ VIEW_TAG = f"mlflow.sharedViewState.{_VIEW_KEY}"
 
 # Without it, the UI shows its menus for language models.
 _TRAINING_MENUS = "workflowType=machine_learning"
-_DEFAULT_ADDRESS = "http://127.0.0.1:5000"
 
-# The UI leaves out a column or a chart that no run has, so one view serves clips and long EEG.
+# These are the names of `RunSummary.columns`. The UI leaves out a column or a chart that no run
+# has, so one view serves clips and long EEG.
 _SCORE_COLUMNS = [
-    *(
-        f"{set_name} {name}"
-        for set_name in (HELD_OUT, VALIDATION, LEAKY)
-        for name in (FOUND, FALSE_ALARMS, ACCURACY)
-    ),
-    f"{HELD_OUT} {SENSITIVITY}",
-    f"{HELD_OUT} {SPECIFICITY}",
-    f"{VALIDATION} {F1}",
+    f"{set_name} {name}"
+    for set_name in ("Held-out", "Validation", "Leaky")
+    for name in ("share found", "false alarms a day", "accuracy")
+] + ["Held-out sensitivity", "Held-out specificity", "Validation F1"]
+_SCATTER_AXES = [
+    ("Held-out false alarms a day", "Held-out share found"),
+    ("Validation false alarms a day", "Validation share found"),
+    ("Held-out specificity", "Held-out sensitivity"),
+    ("Validation accuracy", "Held-out accuracy"),
 ]
 _SECTION = "eegops-scores"
 
 
-def scores_route(experiment_id: str) -> str:
+def scores_route(experiment_id: str | None) -> str:
+    """Return the route to an experiment's scores, or without one to the list of experiments."""
+    if not experiment_id:
+        return f"#/experiments?{_TRAINING_MENUS}"
     return f"#/experiments/{experiment_id}/runs?{_TRAINING_MENUS}&viewStateShareKey={_VIEW_KEY}"
-
-
-def experiments_route() -> str:
-    return f"#/experiments?{_TRAINING_MENUS}"
 
 
 def server_address(uri: str) -> str | None:
@@ -68,7 +56,7 @@ def run_url(store: Store, experiment_id: str, run_id: str) -> str:
     route = f"#/experiments/{experiment_id}/runs/{run_id}?{_TRAINING_MENUS}"
     if server := server_address(store.uri):
         return f"{server}/{route}"
-    address = _DEFAULT_ADDRESS
+    address = "http://127.0.0.1:5000"
     with suppress(OSError, ValueError):
         address = _address_file(store.workspace).read_text(encoding="ascii")
     return f"{address}/{route}"
@@ -92,11 +80,8 @@ def _address_file(workspace: Workspace) -> Path:
 def backfill_experiment(client: MlflowClient, experiment: Any) -> None:
     """Add the saved view, and a description that links to it, to an experiment that lacks them."""
     experiment_id = experiment.experiment_id
-    view = {
-        "name": "Scores",
-        "createdAt": experiment.creation_time,
-        "state": json.dumps(_view_state()),
-    }
+    state = json.dumps(_view_state())
+    view = {"name": "Scores", "createdAt": experiment.creation_time, "state": state}
     tags = {
         **EXPERIMENT_KIND,
         VIEW_TAG: json.dumps(view),
@@ -113,6 +98,12 @@ def _view_state() -> dict[str, Any]:
     widths |= {f"metrics.`{name}`": 36 + 6 * len(name) for name in _SCORE_COLUMNS}
     widths |= {f"params.`{SCORED_ON_PARAM}`": 140}
     name = "attributes.`Run Name`"
+    # Bars go first: a scatter plot is empty where there was too little EEG for a rate.
+    charts: list[dict[str, Any]] = [{"type": "BAR", "metricKey": key} for key in _SCORE_COLUMNS]
+    for keys in _SCATTER_AXES:
+        x, y = ({"key": key, "type": "METRIC"} for key in keys)
+        charts.append({"type": "SCATTER", "xaxis": x, "yaxis": y})
+    common = {"deleted": False, "isGenerated": False, "runsCountToCompare": 20}
     return {
         # Trials would fill the pages of the table. Each run's own page lists them.
         # One run with no scores, if ticked, takes the score off the plot of a comparison.
@@ -129,28 +120,7 @@ def _view_state() -> dict[str, Any]:
         # Or the UI would sort this section in among those that it makes for each patient.
         "isAccordionReordered": True,
         "compareRunCharts": [
-            {"uuid": f"{_SECTION}-{number}", "metricSectionId": _SECTION, **chart}
-            for number, chart in enumerate(_charts())
+            {"uuid": f"{_SECTION}-{number}", "metricSectionId": _SECTION, **chart, **common}
+            for number, chart in enumerate(charts)
         ],
     }
-
-
-def _charts() -> list[dict[str, Any]]:
-    pairs = [
-        (f"{HELD_OUT} {FALSE_ALARMS}", f"{HELD_OUT} {FOUND}"),
-        (f"{VALIDATION} {FALSE_ALARMS}", f"{VALIDATION} {FOUND}"),
-        (f"{HELD_OUT} {SPECIFICITY}", f"{HELD_OUT} {SENSITIVITY}"),
-        (f"{VALIDATION} {ACCURACY}", f"{HELD_OUT} {ACCURACY}"),
-    ]
-    scatters: list[dict[str, Any]] = [
-        {
-            "type": "SCATTER",
-            "xaxis": {"key": x, "type": "METRIC"},
-            "yaxis": {"key": y, "type": "METRIC"},
-        }
-        for x, y in pairs
-    ]
-    bars: list[dict[str, Any]] = [{"type": "BAR", "metricKey": name} for name in _SCORE_COLUMNS]
-    # Bars go first: a scatter plot is empty where there was too little EEG for a rate.
-    common = {"deleted": False, "isGenerated": False, "runsCountToCompare": 20}
-    return [{**chart, **common} for chart in (*bars, *scatters)]

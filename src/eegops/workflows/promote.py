@@ -50,7 +50,9 @@ def promote(
         raise EegopsError(f"Give a run or {argument('bundle')}, not both.")
     if name is not None and not re.fullmatch(r"[A-Za-z0-9_.-]{1,200}", name):
         raise EegopsError(f"A model's name takes letters, digits, '_', '.' and '-', not '{name}'.")
-    settings = _add_seizure_free(settings, seizure_free)
+    folders = (*settings.gate.seizure_free, *seizure_free)
+    gate = settings.gate.model_copy(update={"seizure_free": folders})
+    settings = settings.model_copy(update={"gate": gate})
 
     with store_errors():
         if bundle:
@@ -58,7 +60,10 @@ def promote(
             store = open_store(settings.workspace)
         else:
             store = existing_store(settings, "There is no trained model to promote.")
-            run = _choose_run(store, settings, run_id, dataset, task)
+            if run_id is None:
+                run = _best_run(store, settings, dataset, task)
+            else:
+                run = find_run(store, run_id, settings.train.false_alarms_per_day)
             candidate = Candidate.from_run(store, run)
         if task and (run_id or bundle) and task.casefold() != candidate.task.casefold():
             raise EegopsError(
@@ -82,24 +87,11 @@ def promote(
     return promotion
 
 
-def _add_seizure_free(settings: Settings, folders: Sequence[str]) -> Settings:
-    all_folders = (*settings.gate.seizure_free, *folders)
-    gate = settings.gate.model_copy(update={"seizure_free": all_folders})
-    return settings.model_copy(update={"gate": gate})
-
-
-def _choose_run(
-    store: Store,
-    settings: Settings,
-    run_id: str | None,
-    dataset: Reference | None,
-    task: str | None,
+def _best_run(
+    store: Store, settings: Settings, dataset: Reference | None, task: str | None
 ) -> ModelRun:
-    """Return the run that was named, else a task's best on its newest data and split."""
-    budget = settings.train.false_alarms_per_day
-    if run_id is not None:
-        return find_run(store, run_id, budget)
+    """Return a task's best run on its newest data and split."""
     runs = meant_runs(store, settings, dataset, task, "promote", any_task=not task)
     if not (not_leaky := [run for run in runs if not run.leaky]):
         raise untrained_error(settings, f"Every run of {runs[0].registered_name} is leaky.")
-    return best_of(not_leaky, budget)
+    return best_of(not_leaky, settings.train.false_alarms_per_day)

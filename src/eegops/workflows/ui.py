@@ -16,19 +16,11 @@ from eegops.reporting import logger
 from eegops.settings import load_settings
 from eegops.tracking.defaults import existing_store
 from eegops.tracking.model_description import backfill_version
-from eegops.tracking.registry import versions_of
+from eegops.tracking.registry import models_by_name, versions_of
 from eegops.tracking.run_summary import backfill_run
-from eegops.tracking.store import (
-    BUNDLE_TAG,
-    NOT_A_TRIAL,
-    Store,
-    errors_as_warnings,
-    every,
-    store_errors,
-)
+from eegops.tracking.store import NOT_A_TRIAL, Store, errors_as_warnings, every, store_errors
 from eegops.tracking.ui_links import (
     backfill_experiment,
-    experiments_route,
     remember_address,
     scores_route,
     server_address,
@@ -66,11 +58,9 @@ def mlflow_ui(host: str, port: int) -> UiAddress:
     # Opening it mends the artifact paths of a workspace that has moved.
     store = existing_store(settings, "There are no runs to show.")
     with store_errors():
-        last = last_experiment(store)
-    route = scores_route(last) if last else experiments_route()
+        route = scores_route(last_experiment(store))
     if server := server_address(store.uri):
-        with store_errors():
-            backfill_store(store)
+        backfill_store(store)
         _open_browser(f"{server}/{route}", wait=True)
         return UiAddress(f"{server}/{route}", served=False)
     port = free_port(host, port)
@@ -83,8 +73,7 @@ def mlflow_ui(host: str, port: int) -> UiAddress:
     command += ["--uvicorn-opts", "--log-level warning"]
     with until_stopped(), module_process(command, variables) as process:
         logger.info("The MLflow UI is starting.")
-        with store_errors():
-            backfill_store(store)
+        backfill_store(store)
         if _wait_until_up(url, process):
             remember_address(settings.workspace, url)
             logger.info(f"Ctrl-C stops it. Open {url}/{route}")
@@ -93,13 +82,13 @@ def mlflow_ui(host: str, port: int) -> UiAddress:
     return UiAddress(url, served=True)
 
 
+@store_errors()
 def backfill_store(store: Store) -> None:
     """Add the missing views, columns and descriptions to what earlier releases of eegops logged."""
     client = store.client
     for experiment in every(client.search_experiments):
-        with errors_as_warnings(
-            f"The experiment {experiment.name} may lack its view of the scores."
-        ):
+        consequence = f"The experiment {experiment.name} may lack its view of the scores."
+        with errors_as_warnings(consequence):
             runs = list(every(client.search_runs, [experiment.experiment_id], NOT_A_TRIAL))
             if runs:
                 backfill_experiment(client, experiment)
@@ -107,22 +96,18 @@ def backfill_store(store: Store) -> None:
                 # A running run is backfilled when it ends.
                 if run.info.status != "RUNNING":
                     backfill_run(client, run)
-    for name in [model.name for model in every(client.search_registered_models)]:
-        with (
-            errors_as_warnings(f"The versions of {name} may lack their scores."),
-            store.workspace.lock(history.REGISTRY_LOCK),
-        ):
+    for name in models_by_name(store):
+        consequence = f"The versions of {name} may lack their scores."
+        with errors_as_warnings(consequence), store.workspace.lock(history.REGISTRY_LOCK):
             for version in versions_of(store, name).values():
-                if BUNDLE_TAG in version.tags:
-                    backfill_version(store, version)
+                backfill_version(store, version)
             history.update_description(store, name)
 
 
 def last_experiment(store: Store) -> str | None:
     """Return the id of the experiment in which eegops last started a run."""
-    ids = store.experiment_ids()
-    runs = store.client.search_runs(ids, NOT_A_TRIAL, max_results=1) if ids else ()
-    return str(runs[0].info.experiment_id) if runs else None
+    run = store.newest_run(NOT_A_TRIAL)
+    return str(run.info.experiment_id) if run else None
 
 
 def _wait_until_up(url: str, process: subprocess.Popen[bytes]) -> bool:
