@@ -15,6 +15,8 @@ if TYPE_CHECKING:
     from eegops.gate.promotion import Promotion
     from eegops.inference.detector import Detection, Detector, Prediction
     from eegops.models.family import Family, FrontEnd, Range, TrainingParams
+    from eegops.models.sampling import Sampler
+    from eegops.models.training_data import TrainingData
     from eegops.recordings.recording import Event, Recording
     from eegops.training.cross_validation import Evaluation
     from eegops.training.publishing import Run
@@ -33,7 +35,9 @@ __all__ = [
     "Range",
     "Recording",
     "Run",
+    "Sampler",
     "Step",
+    "TrainingData",
     "TrainingParams",
     "evaluate",
     "load",
@@ -42,12 +46,14 @@ __all__ = [
     "train",
 ]
 
-_HOMES = {
+_NAMES_BY_MODULE = {
     "api": ("evaluate", "load", "promote", "read", "train"),
     "dsp.steps": ("Step",),
     "errors": ("EegopsError",),
     "inference.detector": ("Detection", "Detector", "Prediction"),
     "models.family": ("Family", "FrontEnd", "Range", "TrainingParams"),
+    "models.sampling": ("Sampler",),
+    "models.training_data": ("TrainingData",),
     "recordings.recording": ("Event", "Recording"),
     "gate.promotion": ("Promotion",),
     "training.cross_validation": ("Evaluation",),
@@ -56,7 +62,7 @@ _HOMES = {
 
 
 def __getattr__(name: str) -> Any:
-    for module, names in _HOMES.items():
+    for module, names in _NAMES_BY_MODULE.items():
         if name in names:
             return getattr(import_module(f"eegops.{module}"), name)
     raise AttributeError(f"module 'eegops' has no attribute '{name}'")

@@ -14,9 +14,9 @@ from eegops.dsp.preparation import Preparation
 from eegops.dsp.steps import Step
 from eegops.dsp.windows import Framing
 from eegops.models.family import TrainingParams
+from eegops.models.sampling import Drawer
 from eegops.parallel import Workers
 from eegops.settings import load_settings
-from eegops.training.engine.hard_examples import Drawer
 from tests.bundles import SCALP_CHANNELS, scalp_task, split_of
 from tests.commands import error_of, run_json
 

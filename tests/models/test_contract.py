@@ -2,13 +2,13 @@
 
 import numpy as np
 import pytest
+from eegops.training.engine.onnx_graph import answers
 
 import eegops
 from eegops.dsp.steps import Layout, apply_steps
 from eegops.models.families import families, get_family, hyperparameters
 from eegops.models.p1dcnn import VARIANTS
 from eegops.settings import load_settings
-from eegops.training.engine.onnx_graph import answers
 from eegops.workflows import demo
 from tests.commands import error_of, run_json
 from tests.tiny import SCALP, SHORT, flags

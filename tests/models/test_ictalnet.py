@@ -30,18 +30,18 @@ def recording(onset_s=60, duration_s=180, **options):
     return eegops.read("x.edf")
 
 
-def found_at(detection, onset_s):
+def events_at(detection, onset_s):
     return [e for e in detection.events if e.onset_s < onset_s + 30 < e.offset_s]
 
 
 @pytest.mark.parametrize("onset_s", [0, 65, 130])
 def test_a_seizure_is_found_wherever_it_lies(folder, onset_s):
-    (event,) = found_at(eegops.load(folder).detect(recording(onset_s)), onset_s)
+    (event,) = events_at(eegops.load(folder).detect(recording(onset_s)), onset_s)
     assert event.duration_s < 80
     assert 0 < len(event.channels) < len(DOUBLE_BANANA)
 
 
-def test_an_hours_end_is_answered_as_its_start_is(folder):
+def test_an_hours_end_is_predicted_as_its_start_is(folder):
     half = np.stack(recording(None, 1800).read())
     detection = eegops.load(folder).detect(np.tile(half, 2), 256, ELECTRODES)
     probability = detection.trace.probabilities[:, 1]
@@ -59,7 +59,7 @@ def test_an_hours_end_is_answered_as_its_start_is(folder):
     ],
 )
 def test_any_montage_order_and_rate_will_do(folder, options):
-    assert found_at(eegops.load(folder).detect(recording(**options)), 60)
+    assert events_at(eegops.load(folder).detect(recording(**options)), 60)
 
 
 def test_a_flat_channel_counts_as_a_missing_one(folder):
@@ -83,7 +83,7 @@ def test_fine_tuning_starts_from_the_model_and_inherits_what_it_saw(folder, mlfl
     data = "--dataset", patient_folder(mlflow_home / "own", [0]), "--patient", "sub-new0"
     run = run_json(*TRAIN, *data, "--from", folder, "--set", "train.steps=1", "--out", "tuned")
     assert run["metrics"]["auroc"] > 0.9
-    before, after = (eegops.load(one).manifest for one in (folder, "tuned"))
+    before, after = (eegops.load(bundle).manifest for bundle in (folder, "tuned"))
     assert after.model.networks[0].front_end == before.model.networks[0].front_end
     assert set(before.provenance.trained_groups) < set(after.provenance.trained_groups)
 
@@ -99,7 +99,7 @@ def test_two_data_sets_with_different_channels_train_one_model(mlflow_home):
     one = patient_folder(mlflow_home / "one", [0, 1])
     two = patient_folder(mlflow_home / "two", [1, 2], ["C3-P3", "C4-P4"])
     run = run_json(*TRAIN, "--dataset", one, "--dataset", two, "--set", "train.steps=100")
-    origin = eegops.load(run["model_uri"]).manifest.provenance
-    assert (len(origin.trained_groups), len(origin.tuned_groups)) == (1, 1)
+    provenance = eegops.load(run["model_uri"]).manifest.provenance
+    assert (len(provenance.trained_groups), len(provenance.tuned_groups)) == (1, 1)
     verdict = eegops.promote(run["run_id"], force_reason="a test")
     assert (verdict.name, verdict.promoted) == ("one_and_two-seizure", True)

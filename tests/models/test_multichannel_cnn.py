@@ -1,4 +1,4 @@
-"""Overlapping windows that share their convolutions get the answers that they would get alone."""
+"""Overlapping windows that share their convolutions get the logits that they would get alone."""
 
 import numpy as np
 import pytest
@@ -7,7 +7,7 @@ import eegops
 from eegops.dsp.windows import Framing, cut
 from eegops.models.multichannel_cnn import MultichannelCnn
 from eegops.recordings.channels import ELECTRODES
-from eegops.training.engine.onnx_graph import to_onnx
+from eegops.training.onnx_export import Sliding, to_onnx
 from tests.commands import run_json
 from tests.tiny import SCALP, flags
 
@@ -19,16 +19,16 @@ def test_a_run_gives_the_logits_of_its_windows(window, step):
     rng = np.random.default_rng(window)
     network = FAMILY.network(FAMILY.Params(), (3, window), 2)
     network.set_weights([one + rng.uniform(0, 0.1, one.shape) for one in network.get_weights()])
-    sliding = FAMILY.sliding(Framing(window, step, window, window))
+    sliding_logits = FAMILY.sliding_logits(Framing(window, step, window, window))
     for count in 1, 2, 7:
         runs = rng.normal(size=(2, 3, window + (count - 1) * step)).astype("f")
         windows = np.concatenate([cut(run, np.arange(count) * step, window) for run in runs])
-        np.testing.assert_allclose(sliding.logits(network, runs), network(windows), rtol=1e-5)
+        np.testing.assert_allclose(sliding_logits(network, runs), network(windows), rtol=1e-5)
 
 
 @pytest.mark.parametrize(("window", "step"), [(1000, 256), (1024, 250), (1024, 1024), (128, 64)])
 def test_other_framings_do_not_share(window, step):
-    assert FAMILY.sliding(Framing(window, step, window, window)) is None
+    assert FAMILY.sliding_logits(Framing(window, step, window, window)) is None
 
 
 def test_detect_gives_runs_to_the_network_and_finds_what_windows_find(mlflow_home, monkeypatch):
@@ -52,5 +52,5 @@ def test_detect_gives_runs_to_the_network_and_finds_what_windows_find(mlflow_hom
 def test_equal_weights_give_equal_bytes():
     first, second = (FAMILY.network(FAMILY.Params(), (3, 256), 2) for _ in range(2))
     second.set_weights(first.get_weights())
-    sliding = FAMILY.sliding(Framing(256, 64, 256, 256))
+    sliding = Sliding(64, FAMILY.sliding_logits(Framing(256, 64, 256, 256)))
     assert to_onnx(first, "one sliding", sliding) == to_onnx(second, "another sliding", sliding)

@@ -51,13 +51,13 @@ def test_a_run_is_logged_whole_and_a_longer_search_resumes_it(mlflow_home):
 
     signal = open_dataset("simulated", load_settings(SHORT)).entries[0].open().read()[0]
     np.savetxt("x.txt", signal)
-    (answer,) = run_json("predict", "x.txt", "--model", run.model_uri)
+    (prediction,) = run_json("predict", "x.txt", "--model", run.model_uri)
     mlflow.set_tracking_uri(store.uri)
     try:
         table = mlflow.pyfunc.load_model(run.model_uri).predict(signal[None])
     finally:
         mlflow.set_tracking_uri(None)
-    assert table.iloc[0].to_dict() == pytest.approx(answer["probabilities"])
+    assert table.iloc[0].to_dict() == pytest.approx(prediction["probabilities"])
 
 
 def test_the_seed_decides_the_model_and_the_test_groups_do_not(mlflow_home):
@@ -70,8 +70,8 @@ def test_the_seed_decides_the_model_and_the_test_groups_do_not(mlflow_home):
     task = short_task(mlflow_home / "short")
     settings = load_settings()
     held_out = stored_split(task, settings.split, settings.workspace).test
-    first, origin = weights()
-    assert not {*map(group_hash, held_out)} & {*origin.trained_groups, *origin.tuned_groups}
+    first, provenance = weights()
+    assert not {*map(group_hash, held_out)} & {*provenance.trained_groups, *provenance.tuned_groups}
     for entry in task.entries_of(held_out):
         np.save(entry.path, 3 * np.load(entry.path)[::-1])
     assert weights()[0] == first
@@ -115,8 +115,10 @@ def test_equal_weights_give_equal_keras_files(home, name, shape):
     first, second = (family.network(family.Params(), shape, 2) for _ in range(2))
     second.set_weights(first.get_weights())
     paths = home / "a.weights.h5", home / "b.weights.h5"
+    names = [layer.name for layer in first.layers]
     for network, path in zip((first, second), paths, strict=True):
         save_weights(network, path)
+    assert [layer.name for layer in first.layers] == names
     assert paths[0].read_bytes() == paths[1].read_bytes()
 
 
@@ -124,7 +126,7 @@ def test_equal_weights_give_equal_bytes_whatever_was_built_before():
     import keras
     from onnxruntime import InferenceSession
 
-    from eegops.training.engine.onnx_graph import answers, to_onnx
+    from eegops.training.onnx_export import served_outputs, to_onnx
 
     layers = keras.layers
 
@@ -139,5 +141,5 @@ def test_equal_weights_give_equal_bytes_whatever_was_built_before():
     # The body of a loop is renamed too, and reads names from around it.
     looped = network(lambda: layers.SimpleRNN(4))
     batch = np.random.default_rng(0).normal(size=(3, 6, 2)).astype("f")
-    (said,) = InferenceSession(to_onnx(looped, "a loop")).run(None, {"input": batch})
-    np.testing.assert_allclose(said, answers(looped(batch))[0], atol=1e-5)
+    (probabilities,) = InferenceSession(to_onnx(looped, "a loop")).run(None, {"input": batch})
+    np.testing.assert_allclose(probabilities, served_outputs(looped(batch))[0], atol=1e-5)

@@ -95,7 +95,7 @@ def train(
 ) -> Reply:
     """Tune, fit, export and score a model, and log it to MLflow."""
     from eegops.parallel import Workers
-    from eegops.training.engine import ENGINE
+    from eegops.training.worker import ENGINE
 
     def checked() -> tuple["Settings", "Outputs"]:
         from eegops.models.families import get_family

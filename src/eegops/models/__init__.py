@@ -1,1 +1,1 @@
-"""Model families, one module each."""
+"""Model families, and the `Family` and `Sampler` classes through which training uses them."""

@@ -2,10 +2,9 @@
 
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import asdict
-from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal
+from typing import TYPE_CHECKING, Any, ClassVar, Literal
 
 import numpy as np
-from pydantic import Field
 
 from eegops.dsp.scaling import fit_scale
 from eegops.dsp.steps import Layout, Step, apply_steps
@@ -17,7 +16,7 @@ if TYPE_CHECKING:
 
 _HIDDEN_LAYERS = 7
 _HIDDEN_UNITS = 8
-_SHORTEST = 128
+_FEWEST_SAMPLES = 128
 
 
 class FeatureAnn(Family):
@@ -33,7 +32,6 @@ class FeatureAnn(Family):
         features: Literal["selected", "paper"] = "selected"
         compress: bool = True
         steps: Count = 3000
-        overlap: Annotated[float, Field(ge=0, lt=1)] = 0.75
         even_groups: bool = True
 
     space: ClassVar = {
@@ -43,8 +41,10 @@ class FeatureAnn(Family):
     }
 
     def refusal(self, layout: Layout, unit_samples: int) -> str | None:
-        if unit_samples < _SHORTEST:
-            return f"its wavelet features need {_SHORTEST} samples or more, not {unit_samples}"
+        if unit_samples < _FEWEST_SAMPLES:
+            return (
+                f"its wavelet features need {_FEWEST_SAMPLES} samples or more, not {unit_samples}"
+            )
         return None
 
     def stored_steps(self, params: Params) -> tuple[Step, ...]:
@@ -100,8 +100,9 @@ class FeatureAnn(Family):
         ranking = front_ends[self.parts[0]].findings.get("ranking")
         if not ranking:
             return RunReport()
-        rates = {
-            row["name"] + " *" * row["selected"]: max(row["left"], row["right"]) for row in ranking
-        }
+        rates = {}
+        for row in ranking:
+            label = f"{row['name']} *" if row["selected"] else row["name"]
+            rates[label] = max(row["left"], row["right"])
         figure = bars(rates, "Improvement rate on the better side (* selected)", title)
         return RunReport({"feature_ranking": figure}, {"feature_ranking": ranking})

@@ -1,4 +1,4 @@
-"""Our own model: one encoder for every channel, pooled across channels by attention."""
+"""ictalnet: one encoder for every channel, pooled across channels by attention."""
 
 from collections.abc import Hashable
 from dataclasses import replace
@@ -11,16 +11,27 @@ from eegops.dsp.preparation import Preparation
 from eegops.dsp.scaling import fit_scale
 from eegops.dsp.steps import Batch, Layout, Step
 from eegops.inference.manifest import Decision
-from eegops.models.family import Family, FrontEnd, Range, TrainingParams, TrainingSample
+from eegops.models.family import (
+    Family,
+    FrontEnd,
+    NoEffect,
+    NonNegative,
+    Range,
+    Share,
+    TrainingParams,
+    TrainingSample,
+)
 from eegops.settings import Count, Fraction, Positive
-
-Rate = Annotated[float, Field(ge=0, lt=1)]
 
 _SCALP_RATE_HZ = 128
 _SCALP_LOWPASS_HZ = 40.0
-_SHORTEST = 64
+_FEWEST_SAMPLES = 64
 _LARGEST_DEVIATIONS = 5.0
-_SILENCED = 50.0
+_MASKING_LOGIT = 50.0
+_NEEDS_COPIES = NoEffect(
+    "no disturbed copy is stored while models.ictalnet.copies is 1",
+    when=lambda params: params.copies == 1 and params.disturbed > 0,
+)
 
 
 class IctalNet(Family):
@@ -33,6 +44,7 @@ class IctalNet(Family):
     paper_holds_out = "groups"
     decision = Decision(threshold=0.5, smoothing_steps=21, min_duration_s=4)
     smoothings = (9, 15, 21)
+    fast_layers = True
 
     class Params(TrainingParams):
         bands: Count = 48
@@ -42,17 +54,17 @@ class IctalNet(Family):
         # Groups of descriptors to withhold from the network, to see what each is worth.
         without: tuple[Literal["amplitude", "spectrum", "rhythm", "shape"], ...] = ()
         copies: Count = 3
-        disturbed: Fraction = 0.1
-        gain_spread: Annotated[float, Field(ge=0)] = 0.05
-        dropped_channels: Rate = 0.0
+        disturbed: Annotated[Fraction, _NEEDS_COPIES] = 0.1
+        gain_spread: NonNegative = 0.05
+        dropped_channels: Share = 0.0
         units: Annotated[int, Field(ge=1, le=256)] = 256
-        input_dropout: Rate = 0.2
-        dropout: Rate = 0.3
+        input_dropout: Share = 0.2
+        dropout: Share = 0.3
         attention: bool = True
         steps: Count = 4000
-        weight_decay: Annotated[float, Field(ge=0)] = 0.1
-        label_smoothing: Rate = 0.05
-        overlap: Rate = 0.875
+        weight_decay: NonNegative = 0.1
+        label_smoothing: Share = 0.05
+        overlap: Share = 0.875
 
     # There are few patients to learn from, and the finer descriptors only tell them apart.
     continuous_defaults: ClassVar = {
@@ -68,8 +80,8 @@ class IctalNet(Family):
     }
 
     def refusal(self, layout: Layout, unit_samples: int) -> str | None:
-        if unit_samples < _SHORTEST:
-            return f"it needs segments of {_SHORTEST} samples or more, not {unit_samples}"
+        if unit_samples < _FEWEST_SAMPLES:
+            return f"it needs segments of {_FEWEST_SAMPLES} samples or more, not {unit_samples}"
         return None
 
     def preparation(self, usual: Preparation, continuous: bool) -> Preparation:
@@ -92,14 +104,14 @@ class IctalNet(Family):
         return FrontEnd((Step("take", {"indices": 0, "axis": 1}), Step("scale", fitted)))
 
     def served_steps(self, stored: tuple[Step, ...], fitted: tuple[Step, ...]) -> tuple[Step, ...]:
-        """The copies are for training alone."""
+        """Leave out the disturbed copies, which are for training alone."""
         return stored[1:] + fitted[1:]
 
     def augment(self, params: Params, batch: Batch, rng: np.random.Generator) -> Batch:
         count, copies, channels, _ = batch.shape
         pick = rng.integers(1, max(copies, 2), count) * (rng.random(count) < params.disturbed)
         chosen = batch[np.arange(count), pick % copies]
-        scaled = np.isin(_groups(params), ("amplitude", "spectrum"))
+        scaled = np.isin(_descriptor_groups(params), ("amplitude", "spectrum"))
         chosen[..., scaled] += rng.normal(0, params.gain_spread, (count, 1, 1)).astype(np.float32)
         live = chosen[..., 0] * (rng.random((count, channels)) >= params.dropped_channels)
         chosen[..., 0] = np.where(live.any(axis=1, keepdims=True), live, chosen[..., 0])
@@ -123,25 +135,25 @@ class IctalNet(Family):
 
         inputs = Input((None, shape[-1]))
         live = inputs[:, :, :1]
-        shown = ~np.isin(_groups(params), ("live", *params.without))
+        shown = ~np.isin(_descriptor_groups(params), ("live", *params.without))
         encoded = ops.clip(inputs, -_LARGEST_DEVIATIONS, _LARGEST_DEVIATIONS)
         encoded = layers.Dropout(params.input_dropout)(encoded * shown.astype(np.float32))
         encoded = layers.Dense(params.units, activation="relu")(encoded)
         encoded = layers.Dropout(params.dropout)(encoded)
         logits = layers.Dense(classes)(encoded)
 
-        flat = (1 - live) * _SILENCED
+        flat = (1 - live) * _MASKING_LOGIT
         weights = ops.softmax(-flat, axis=1)
         if params.attention:
             # Half the weight stays even, so that one odd electrode cannot carry a decision.
-            drawn = layers.Dense(1, kernel_initializer="zeros")(encoded)
-            weights = (weights + ops.softmax(drawn - flat, axis=1)) / 2
+            attention = layers.Dense(1, kernel_initializer="zeros")(encoded)
+            weights = (weights + ops.softmax(attention - flat, axis=1)) / 2
         evidence = ops.softmax(logits, axis=-1)[:, :, -1:] * weights * live
         return Model(inputs, [ops.sum(weights * logits, axis=1), evidence[:, :, 0]])
 
 
-def _groups(params: IctalNet.Params) -> Any:
-    """The group of each descriptor."""
+def _descriptor_groups(params: IctalNet.Params) -> Any:
+    """Name the group of each descriptor."""
     from eegops.dsp.features.descriptors import columns
 
     sizes = columns(params.bands, params.filters)

@@ -8,8 +8,15 @@ from pydantic import Field
 
 from eegops.dsp.steps import Batch, Step
 from eegops.dsp.windows import Framing
-from eegops.models.family import FrontEnd, Range, TrainingParams, TrainingSample
-from eegops.models.sliding_family import Sliding, SlidingFamily
+from eegops.models.family import (
+    Family,
+    FrontEnd,
+    Range,
+    Share,
+    SlidingLogits,
+    TrainingParams,
+    TrainingSample,
+)
 from eegops.settings import Count
 
 _STRIDE = 8
@@ -20,7 +27,7 @@ _GAIN_SPREAD = 0.25
 _DROPPED_CHANNELS = 0.08
 
 
-class MultichannelCnn(SlidingFamily):
+class MultichannelCnn(Family):
     """Temporal convolutions shared by the channels, then a spatial one. Input: (channels, 4 s).
 
     The paper names the kinds of layer and a size, 7,945 parameters, but not the layers' sizes.
@@ -31,13 +38,14 @@ class MultichannelCnn(SlidingFamily):
     source = "Boonyakitanont, Lek-uthai, Chomtho and Songsiri (2019)"
     takes = ("continuous",)
     default_dataset = "simulated-scalp"
+    fast_layers = True
 
     class Params(TrainingParams):
-        dropout: Annotated[float, Field(ge=0, lt=1)] = 0.25
+        dropout: Share = 0.25
         augment: bool = True
         steps: Count = 800
         batch_size: Annotated[int, Field(ge=2)] = 32
-        label_smoothing: Annotated[float, Field(ge=0, lt=1)] = 0.05
+        label_smoothing: Share = 0.05
         even_groups: bool = True
 
     space: ClassVar = {
@@ -86,15 +94,15 @@ class MultichannelCnn(SlidingFamily):
             ]
         )
 
-    def sliding(self, framing: Framing) -> Sliding | None:
+    def sliding_logits(self, framing: Framing) -> SlidingLogits | None:
         tiles, hop = framing.window / _TILE, framing.step / _TILE
         if not (tiles.is_integer() and hop.is_integer() and 2 * hop <= tiles and tiles > 2):
             return None
-        return Sliding(framing.step, partial(_slide, int(tiles), int(hop)))
+        return partial(_slide, int(tiles), int(hop))
 
 
 def _slide(tiles: int, hop: int, network: Any, runs: Any) -> Any:
-    """The layers of `network`, for windows of so many `tiles` that start every `hop` tiles.
+    """Apply the layers of `network` to windows of so many `tiles` that start every `hop` tiles.
 
     Pooling pads a window's ends, so its first and last tile are its own. The rest are shared.
     """
@@ -105,28 +113,28 @@ def _slide(tiles: int, hop: int, network: Any, runs: Any) -> Any:
     count, channels = tf.shape(runs)[0], runs.shape[1]
     windows = (tf.shape(runs)[2] // _TILE - tiles) // hop + 1
 
-    def through(some: Any, values: Any) -> Any:
-        return reduce(lambda inner, layer: layer(inner, training=False), some, values)
+    def apply(stack: Any, values: Any) -> Any:
+        return reduce(lambda inner, layer: layer(inner, training=False), stack, values)
 
     def pool(values: Any, size: int, stride: int) -> Any:
         return tf.nn.max_pool2d(values, (1, size), (1, stride), "VALID")
 
     # A tile is 8 places of `fine`, and 4 of `paired` and of `coarse`.
-    fine = through(first, tf.reshape(runs, (count, channels, -1, _STRIDE)))
+    fine = apply(first, tf.reshape(runs, (count, channels, -1, _STRIDE)))
     paired = pool(fine, 2, 2)
-    coarse = through(second, paired)
+    coarse = apply(second, paired)
 
     # A window's last place of `fine` has no partner, so its last of `coarse` is its own too.
     end, every = 4 * (tiles - 1), 4 * hop
     ends = [paired[:, :, place::every] for place in (end, end + 1)]
     ends.append(fine[:, :, 2 * end + 4 :: 2 * every])
-    own = through(second, tf.reshape(tf.concat(ends, 3), (-1, 1, 3, fine.shape[3])))
-    own = tf.reshape(own, (count, channels, -1, coarse.shape[3]))
+    last_coarse = apply(second, tf.reshape(tf.concat(ends, 3), (-1, 1, 3, fine.shape[3])))
+    last_coarse = tf.reshape(last_coarse, (count, channels, -1, coarse.shape[3]))
 
     firsts = pool(coarse, 3, every)[:, :, :windows]
-    lasts = tf.maximum(coarse[:, :, end - 1 :: every], own)
-    joined = through(spatial, tf.concat([firsts, lasts, pool(coarse[:, :, 3:], 4, 4)], 2))
+    lasts = tf.maximum(coarse[:, :, end - 1 :: every], last_coarse)
+    joined = apply(spatial, tf.concat([firsts, lasts, pool(coarse[:, :, 3:], 4, 4)], 2))
     each = tf.range(windows)[:, None]
     places = tf.concat([each, 2 * windows + hop * each + tf.range(tiles - 2), windows + each], 1)
     gathered = tf.gather(joined, places, axis=2)
-    return through(head, tf.reshape(gathered, (-1, 1, tiles, joined.shape[3])))
+    return apply(head, tf.reshape(gathered, (-1, 1, tiles, joined.shape[3])))

@@ -4,10 +4,19 @@ from collections.abc import Hashable
 from typing import Annotated, Any, ClassVar, Literal
 
 import numpy as np
-from pydantic import Field
 
 from eegops.dsp.steps import Batch, Layout, Step
-from eegops.models.family import Family, FrontEnd, Range, TrainingParams, TrainingSample, WindowSpec
+from eegops.models.family import (
+    Family,
+    FrontEnd,
+    NoEffect,
+    NonNegative,
+    Range,
+    Share,
+    TrainingParams,
+    TrainingSample,
+    WindowSpec,
+)
 from eegops.settings import Count
 
 WINDOW = 512
@@ -31,7 +40,7 @@ _KERNELS_AND_STRIDES = ((5, 3), (3, 2), (3, 2))
 
 
 class P1dCnn(Family):
-    """One network votes over the windows of a segment. Input: (1, 512)."""
+    """One network votes over the input windows of a scored window. Input: (1, 512)."""
 
     name = "p1dcnn"
     summary = "A pyramidal 1-D CNN on 512 samples of one channel, voting over windows."
@@ -39,6 +48,7 @@ class P1dCnn(Family):
     rule = "vote"
     paper_holds_out = "groups"
     notches_short_recordings = True
+    fast_layers = True
 
     class Params(TrainingParams):
         variant: Literal["M1", "M2", "M3", "M4", "M5", "M6", "M7", "M8"] = "M5"
@@ -47,9 +57,10 @@ class P1dCnn(Family):
         normalisation: Literal["training-set", "window"] = "training-set"
         flip_sign: bool = True
         # The most white noise added to a training window, as a share of its deviation.
-        noise: Annotated[float, Field(ge=0)] = 0.0
-        weight_decay: Annotated[float, Field(ge=0)] = 0.05
+        noise: NonNegative = 0.0
+        weight_decay: NonNegative = 0.05
         steps: Count = 4000
+        overlap: Annotated[Share, NoEffect("p1dcnn takes its stride from `scheme`")] = 0.75
 
     space: ClassVar = {
         "variant": tuple(VARIANTS),
@@ -92,12 +103,12 @@ class P1dCnn(Family):
         filters, units, dropout = VARIANTS[params.variant]
         # One row high, and flattened filter by filter: ONNX Runtime then fuses each block whole.
         stack = [Input(shape), layers.Reshape((1, WINDOW, 1))]
-        starts = _differencing_filters, "glorot_uniform", "glorot_uniform"
-        for count, (kernel, stride), start in zip(
-            filters, _KERNELS_AND_STRIDES, starts, strict=True
+        initializers = _differencing_filters, "glorot_uniform", "glorot_uniform"
+        for count, (kernel, stride), initializer in zip(
+            filters, _KERNELS_AND_STRIDES, initializers, strict=True
         ):
             stack += [
-                layers.Conv2D(count, (1, kernel), (1, stride), kernel_initializer=start),
+                layers.Conv2D(count, (1, kernel), (1, stride), kernel_initializer=initializer),
                 layers.BatchNormalization(momentum=0.9),
                 layers.ReLU(),
             ]
@@ -112,7 +123,7 @@ class P1dCnn(Family):
 
 
 def _differencing_filters(shape: tuple[int, ...], dtype: Any = None) -> Any:
-    """Random filters, differenced up to three times.
+    """Draw random filters, differenced up to three times.
 
     Slow waves dwarf fast ones in EEG, so plain random filters all start out seeing the same thing.
     """

@@ -20,6 +20,7 @@ from eegops.models.family import (
     FrontEnd,
     Range,
     RunReport,
+    Share,
     TrainingParams,
     TrainingSample,
     WindowSpec,
@@ -49,13 +50,14 @@ class TopomapEnsemble(Family):
     rule = "vote"
     decision = Decision(threshold=0.5, smoothing_steps=5, smoothing_rule="vote", min_duration_s=4)
     smoothings = (5,)
+    fast_layers = True
 
     class Params(TrainingParams):
         # Study 1 draws background at random; study 2 takes it from 5 to 1 minutes before onsets.
         background: Literal["random", "before-seizures"] = "random"
-        overlap: Annotated[float, Field(ge=0, lt=1)] = 0.8
+        overlap: Share = 0.8
         map_size: Annotated[int, Field(ge=8, le=256)] = 16
-        dropout: Annotated[float, Field(ge=0, lt=1)] = 0.25
+        dropout: Share = 0.25
         steps: Count = 1000
         batch_size: Annotated[int, Field(ge=2)] = 16
         optimizer: Literal["adam", "rmsprop"] = "rmsprop"
@@ -87,7 +89,7 @@ class TopomapEnsemble(Family):
     def training_windows(
         self, params: Params, table: WindowTable, rng: np.random.Generator
     ) -> WindowTable:
-        """Every seizure window, and as many of background, topped up at random."""
+        """Keep every seizure window, and as many of background, topped up at random."""
         seizure, background = np.flatnonzero(table.label == 1), np.flatnonzero(table.label == 0)
         background = rng.permutation(background)
         if params.background == "before-seizures":
@@ -103,8 +105,10 @@ class TopomapEnsemble(Family):
             Step("scalp_maps", {"size": params.map_size}),
         )
         maps = apply_steps(steps, sample.batch[:512], sample.layout)
-        classes = [maps[sample.labels[:512] == label] for label in (0, 1)]
-        examples = [kind for own in classes for kind in (own[0], own.mean(axis=0))]
+        by_class = [maps[sample.labels[:512] == label] for label in (0, 1)]
+        examples = [
+            example for of_class in by_class for example in (of_class[0], of_class.mean(axis=0))
+        ]
         return FrontEnd((*steps, fit_scale(maps)), {"examples": np.array(examples).tolist()})
 
     def architecture(self, params: Params) -> float:
@@ -149,18 +153,19 @@ class TopomapEnsemble(Family):
         for (voter, maf5), scored in self.voters(test).items():
             scores = measure(scored.predictions)
             rows.append({"voter": voter, "maf5": maf5, **scores})
+            key = f"{voter}_maf5" if maf5 else voter
             for name in scores.keys() & {"accuracy", "auroc"}:
-                metrics[f"test_by_band/{voter}{'_maf5' * maf5}/{name}"] = scores[name]
+                metrics[f"test_by_band/{key}/{name}"] = scores[name]
         maps = np.stack([front_ends[band].findings["examples"] for band in self.parts], axis=1)
         names = ["background, one", "background, mean", "seizure, one", "seizure, mean"]
         figure = scalp_map_grid(maps, names, self.parts, title)
         return RunReport({"example_maps": figure}, {"scores_by_band": rows}, metrics)
 
     def voters(self, scored: "ScoredSet") -> dict[tuple[str, bool], "ScoredSet"]:
-        """The answers of each band and of their vote, without and with MAF5."""
+        """Score each band and their vote, without and with MAF5, the moving average of 5 steps."""
         choices = {band: [column] for column, band in enumerate(self.parts)}
         results = {}
-        votes = np.concatenate([one.trace.votes for one in scored.detections if len(one.trace)])
+        votes = np.concatenate([d.trace.votes for d in scored.detections if len(d.trace)])
         for voter, columns in {**choices, "ensemble": list(range(len(self.parts)))}.items():
             joined = decisions.join(votes[:, columns], self.rule)
             for steps in (1, 5):

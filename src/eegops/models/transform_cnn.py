@@ -8,14 +8,14 @@ from pydantic import Field
 
 from eegops.dsp.scaling import fit_scale
 from eegops.dsp.steps import Layout, Step
-from eegops.models.family import Family, FrontEnd, Range, TrainingParams, TrainingSample
+from eegops.models.family import Family, FrontEnd, Range, Share, TrainingParams, TrainingSample
 from eegops.settings import Count, Positive
 
 INPUTS = ("raw", "emd", "wavelet", "fourier", "all")
 
 _DROPOUT = 0.2
 _POOL = 3
-_SHORTEST = 32
+_FEWEST_SAMPLES = 32
 # EMD is nearly all the cost of `all`, so the two inputs share one stored table.
 _STEP_OF = {"emd": "all_transforms", "all": "all_transforms"}
 
@@ -28,6 +28,7 @@ class TransformCnn(Family):
     source = "San-Segundo, Gil-Martín, D'Haro and Pardo (2019)"
     takes = ("short",)
     notches_short_recordings = True
+    fast_layers = True
 
     class Params(TrainingParams):
         input: Literal["raw", "emd", "wavelet", "fourier", "all"] = "fourier"
@@ -35,13 +36,13 @@ class TransformCnn(Family):
         batch_size: Annotated[int, Field(ge=2)] = 50
         optimizer: Literal["adam", "rmsprop"] = "rmsprop"
         learning_rate: Positive = 1e-3
-        overlap: Annotated[float, Field(ge=0, lt=1)] = 0.5
+        overlap: Share = 0.5
 
     space: ClassVar = {"input": INPUTS, "learning_rate": Range(3e-4, 3e-3, log=True)}
 
     def refusal(self, layout: Layout, unit_samples: int) -> str | None:
-        if unit_samples < _SHORTEST:
-            return f"it needs segments of {_SHORTEST} samples or more, not {unit_samples}"
+        if unit_samples < _FEWEST_SAMPLES:
+            return f"it needs segments of {_FEWEST_SAMPLES} samples or more, not {unit_samples}"
         return None
 
     def stored_steps(self, params: Params) -> tuple[Step, ...]:

@@ -1,6 +1,6 @@
-"""From fitted networks to a bundle that runs without TensorFlow."""
+"""Exporting fitted networks as a bundle that runs without TensorFlow."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
@@ -24,15 +24,13 @@ from eegops.inference.manifest import (
     Provenance,
 )
 from eegops.inference.monitoring.baseline import baseline_of
-from eegops.models.sequence_family import SequenceFamily
-from eegops.models.sliding_family import SlidingFamily
 from eegops.parallel import Workers
-from eegops.training.engine.onnx_graph import answers, to_onnx
 from eegops.training.fitted import FittedNetwork
+from eegops.training.onnx_export import Sliding, served_outputs, to_onnx
 from eegops.training.problem import Problem
 
-AGREEMENT = 1e-4
-
+# The most by which a probability from ONNX Runtime may differ from Keras'.
+_TOLERANCE = 1e-4
 _PROFILED_WINDOWS = 1000
 # So many training windows, end to end, make the run that a sliding network is checked on.
 _RUN_WINDOWS = 8
@@ -41,12 +39,12 @@ _RUN_WINDOWS = 8
 def export(
     problem: Problem, parts: Sequence[FittedNetwork], provenance: Provenance, folder: Path
 ) -> Manifest:
-    """Write the networks, their Keras weights, and a manifest with the family's usual decision."""
+    """Write the networks, their Keras weights, and a manifest with the family's own decision."""
     family, task = problem.family, problem.task
     if any(part.framing != parts[0].framing for part in parts):
         raise EegopsError(f"The parts of {family.name} must share one view. Do not search it.")
     networks = tuple(_export_network(problem, part, folder) for part in parts)
-    history = family.history if isinstance(family, SequenceFamily) else None
+    history = family.history_steps
     manifest = Manifest(
         format_version=FORMAT_VERSION if history is None else SEQUENCE_FORMAT_VERSION,
         family=family.name,
@@ -62,7 +60,7 @@ def export(
             history=history,
         ),
         decision=family.decision if task.dataset.continuous else Decision(),
-        baseline=_baseline(problem, parts[0]),
+        baseline=_training_baseline(problem, parts[0]),
         provenance=provenance,
     )
     write_manifest(folder, manifest)
@@ -70,15 +68,26 @@ def export(
 
 
 def save_weights(network: Any, path: Path) -> None:
-    """Equal weights give equal bytes. Keras' names count the layers that the process has made."""
-    _rename(network, "network")
-    network.save_weights(path)
+    """Save Keras weights so that equal weights give equal bytes.
+
+    The file holds the layers' names, which count all that the process has made. So the layers are
+    numbered afresh while it is written.
+    """
+    numbered = list(_numbered_layers(network, "network"))
+    original = [(layer, layer.name) for layer, _ in numbered]
+    try:
+        for layer, name in numbered:
+            layer.name = name
+        network.save_weights(path)
+    finally:
+        for layer, name in original:
+            layer.name = name
 
 
-def _rename(layer: Any, name: str) -> None:
-    layer.name = name
+def _numbered_layers(layer: Any, name: str) -> Iterator[tuple[Any, str]]:
+    yield layer, name
     for index, inner in enumerate(getattr(layer, "layers", ())):
-        _rename(inner, f"{name}_{index}")
+        yield from _numbered_layers(inner, f"{name}_{index}")
 
 
 def _export_network(problem: Problem, fitted: FittedNetwork, folder: Path) -> Network:
@@ -93,21 +102,22 @@ def _export_network(problem: Problem, fitted: FittedNetwork, folder: Path) -> Ne
     write_json(folder / "keras" / f"{fitted.part}.json", front_end)
 
     path = folder / f"{fitted.part}.onnx"
-    sliding = family.sliding(fitted.framing) if isinstance(family, SlidingFamily) else None
+    sliding_logits = family.sliding_logits(fitted.framing)
+    sliding = Sliding(fitted.framing.step, sliding_logits) if sliding_logits else None
     architecture = problem.architecture(fitted.params, probe.shape[1:])
     path.write_bytes(to_onnx(network, architecture, sliding))
     session = onnxruntime.InferenceSession(path, providers=["CPUExecutionProvider"])
-    given = windows = probe
+    onnx_input = windows = probe
     if sliding:
         run, framing = np.concatenate(list(probe[:_RUN_WINDOWS]), axis=1), fitted.framing
         starts = framing.window_starts(np.arange(framing.count(run.shape[1])))
-        given = run[None, :, : starts[-1] + framing.window]
+        onnx_input = run[None, :, : starts[-1] + framing.window]
         windows = cut(run, starts, framing.window)
-    expected = answers(network(windows, training=False))[0].numpy()
-    gap = np.abs(session.run(None, {"input": given})[0] - expected).max()
-    if not gap <= AGREEMENT:
+    expected = served_outputs(network(windows, training=False))[0].numpy()
+    gap = np.abs(session.run(None, {"input": onnx_input})[0] - expected).max()
+    if not gap <= _TOLERANCE:
         raise EegopsError(
-            f"The exported {family.name} differs from Keras by {gap:.2g}, more than {AGREEMENT}. "
+            f"The exported {family.name} differs from Keras by {gap:.2g}, more than {_TOLERANCE}. "
             "Build its network from layers that tf2onnx converts exactly."
         )
     return Network(
@@ -119,9 +129,9 @@ def _export_network(problem: Problem, fitted: FittedNetwork, folder: Path) -> Ne
     )
 
 
-def _baseline(problem: Problem, fitted: FittedNetwork) -> Baseline:
-    examples = problem.examples(fitted.params, Workers())
-    starts = examples.monitored.in_set(problem.task, problem.split, "train").start
+def _training_baseline(problem: Problem, fitted: FittedNetwork) -> Baseline:
+    data = problem.examples(fitted.params, Workers())
+    starts = data.monitored.in_set(problem.task, problem.split, "train").start
     starts = starts[:: max(len(starts) // _PROFILED_WINDOWS, 1)]
-    signal = examples.signal
+    signal = data.signal
     return baseline_of(signal.own_windows(starts, fitted.framing.window), signal.layout)

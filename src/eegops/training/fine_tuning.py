@@ -1,30 +1,36 @@
-"""Starting from a trained model: its view of the signal, its front end and its weights."""
+"""Fine-tuning: starting from a parent model's preparation, front end and weights."""
 
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from eegops.datasets.splits import Split, recording_hash, seen_groups
 from eegops.datasets.task import Task
 from eegops.dsp.preparation import Preparation
-from eegops.dsp.steps import Step
+from eegops.dsp.steps import Batch, Layout, Step, apply_steps
 from eegops.errors import EegopsError
 from eegops.files import read_versioned
 from eegops.inference.bundle import Bundle
 from eegops.inference.manifest import FORMAT_VERSION, Decision, Model
-from eegops.models.family import Family, FrontEnd, Range, TrainingParams
-from eegops.models.sequence_family import SequenceFamily
+from eegops.models.family import Family, FrontEnd, Range, TrainingParams, TrainingSample
+from eegops.reporting import argument, setting
 
 # Gentle, so that what the model knows is adjusted and not replaced.
 SPACE = {"learning_rate": Range(5e-5, 2e-3, log=True)}
+
 _DEFAULTS = {"learning_rate": 5e-4, "weight_decay": 0.0}
+_NOISE_WINDOWS = 32
+_NOISE_UV = 30
 
 
 @dataclass(frozen=True)
 class ParentModel:
-    """A bundle of one model, which holds its Keras weights."""
+    """The model to fine-tune. `overridden` names the hyperparameters that the user has set."""
 
     bundle: Bundle
+    overridden: frozenset[str] = frozenset()
 
     @property
     def model(self) -> Model:
@@ -38,12 +44,34 @@ class ParentModel:
         return self.bundle.manifest.decision if events and events.get("curve") else None
 
     def defaults(self, family: Family) -> dict[str, Any]:
-        brief = {"steps": family.fine_tuning_steps} if isinstance(family, SequenceFamily) else {}
-        return self.model.networks[0].hyperparameters | _DEFAULTS | brief
+        """Get its hyperparameters, with those of the optimiser made gentle."""
+        defaults = self.model.networks[0].hyperparameters | _DEFAULTS
+        if family.fine_tuning_steps:
+            defaults["steps"] = family.fine_tuning_steps
+        return defaults
+
+    def check_overrides(self, family: Family, params: TrainingParams) -> None:
+        """Refuse a hyperparameter that would change its input, front end or network."""
+        preparation, classes = self.model.preparation, len(self.bundle.manifest.classes)
+        layout, scored_samples = (
+            Layout(preparation.rate_hz, preparation.channels),
+            self.model.framing.unit,
+        )
+        inherited = changed = family.Params(**self.defaults(family))
+        for name in sorted(self.overridden - set(TrainingParams.model_fields)):
+            if getattr(params, name) == getattr(inherited, name):
+                continue
+            changed = changed.model_copy(update={name: getattr(params, name)})
+            if not is_same_model(family, inherited, changed, layout, scored_samples, classes):
+                raise EegopsError(
+                    f"models.{family.name}.{name} belongs to the model in "
+                    f"{argument('start_from')}. Leave it out."
+                )
 
     def preparation(self, fresh: Preparation) -> Preparation:
-        own = self.model.preparation
-        return replace(own, channels=fresh.channels) if own.any_channels else own
+        """Get its preparation. If it takes any channels, they are those of `fresh`."""
+        inherited = self.model.preparation
+        return replace(inherited, channels=fresh.channels) if inherited.any_channels else inherited
 
     def front_end(self, part: str) -> FrontEnd:
         stored = read_versioned(self._file(f"{part}.json"), FORMAT_VERSION, "Export it again.")
@@ -60,39 +88,95 @@ class ParentModel:
 
 
 def start_from(
-    bundle: Bundle, family: Family, task: Task, split: Split, fixed: set[str]
+    bundle: Bundle, family: Family, task: Task, split: Split, overridden: set[str]
 ) -> ParentModel:
-    """Of an ensemble, its first member of this family. `fixed` are the user's hyperparameters."""
-    own = next((b for b in (bundle, *bundle.members) if b.manifest.family == family.name), None)
-    if own is None:
-        held = ", ".join(b.manifest.family for b in bundle.members or (bundle,))
-        raise EegopsError(f"--from holds {held}, not {family.name}. Give --model that family.")
-    manifest, origin = own.manifest, own.manifest.provenance
+    """Check that a bundle can be fine-tuned here. Of an ensemble, take this family's first member.
+
+    `overridden` names the hyperparameters that the user has set.
+    """
+    source = argument("start_from")
+    parent = next((b for b in (bundle, *bundle.members) if b.manifest.family == family.name), None)
+    if parent is None:
+        names = ", ".join(b.manifest.family for b in bundle.members or (bundle,))
+        raise EegopsError(
+            f"{source} holds {names}, not {family.name}. Give {argument('model')} that family."
+        )
+    manifest, provenance = parent.manifest, parent.manifest.provenance
     if (manifest.classes, manifest.continuous) != (task.classes, task.dataset.continuous):
         raise EegopsError(
-            f"The model in --from tells {', '.join(manifest.classes)} apart, in {origin.dataset}. "
-            "Fine-tune it on recordings of the same kind and classes."
+            f"The model in {source} tells {', '.join(manifest.classes)} apart, in "
+            f"{provenance.dataset}. Fine-tune it on recordings of the same kind and classes."
         )
-    if shaping := fixed - set(TrainingParams.model_fields):
-        raise EegopsError(
-            f"models.{family.name}.{min(shaping)} belongs to the model in --from. Leave it out."
-        )
-    if seen_groups(origin, task, split.test) or seen_groups(
-        origin, task, split.validation, tuned=False
+    if seen_groups(provenance, task, split.test) or seen_groups(
+        provenance, task, split.validation, tuned=False
     ):
-        references = (task.dataset.reference, *task.dataset.further_references)
-        sources = ", ".join(Path(reference).name for reference in references)
-        seen = {*origin.trained_recordings, *origin.tuned_recordings}
+        seen = {*provenance.trained_recordings, *provenance.tuned_recordings}
         held_out = task.entries_of(split.validation + split.test)
-        same = next((entry.id for entry in held_out if recording_hash(entry) in seen), None)
-        namesakes = (
-            "If these are other people of the same names, add --set "
-            f"'data.distinct_patients=[{sources}]'."
-        )
+        if same := next((entry.id for entry in held_out if recording_hash(entry) in seen), None):
+            detail = f"It has seen the very recording {same}."
+        else:
+            references = (task.dataset.reference, *task.dataset.further_references)
+            distinct = setting("data.distinct_patients", [Path(r).name for r in references])
+            detail = f"If these are other people of the same names, add {distinct}."
         raise EegopsError(
-            "The model in --from has seen patients or recordings that are held out here, so its "
+            f"The model in {source} has seen patients or recordings that are held out here, so its "
             "score would be inflated. Fine-tune it on a patient who is new to it, or train from "
-            f"scratch, with --model {family.name} in place of --from. "
-            + (f"It has seen the very recording {same}." if same else namesakes)
+            f"scratch, with {argument('model', family.name)} in place of {source}. {detail}"
         )
-    return ParentModel(own)
+    return ParentModel(parent, frozenset(overridden))
+
+
+def is_same_model(
+    family: Family,
+    first: TrainingParams,
+    second: TrainingParams,
+    layout: Layout,
+    scored_samples: int,
+    classes: int,
+) -> bool:
+    """Whether two sets of hyperparameters differ only in how the model is trained.
+
+    Both are tried on noise, so a family need not declare which of its hyperparameters do what.
+    """
+    views = [family.view(params, scored_samples, layout.rate_hz) for params in (first, second)]
+    if len({(view.window, view.vote_stride) for view in views}) > 1:
+        return False
+    labels = np.arange(_NOISE_WINDOWS) % classes
+    shape = _NOISE_WINDOWS, len(layout.channels), views[0].window
+    # The classes differ in amplitude, for a front end that selects features.
+    noise = np.random.default_rng(0).normal(0, _NOISE_UV * (1 + labels[:, None, None]), shape)
+    windows = noise.astype(np.float32)
+
+    def served_steps(params: TrainingParams) -> list[tuple[Step, ...]]:
+        stored = family.stored_steps(params)
+        sample = TrainingSample(apply_steps(stored, windows, layout), labels, layout)
+        fitted = [family.front_end(params, sample, part).steps for part in family.parts]
+        return [family.served_steps(stored, steps) for steps in fitted]
+
+    steps_by_part = served_steps(first)
+    if steps_by_part != served_steps(second):
+        return False
+    if family.architecture(first) == family.architecture(second):
+        return True
+    inputs = apply_steps(steps_by_part[0], windows, layout)
+    return _is_same_network(family, first, second, inputs, classes)
+
+
+def _is_same_network(
+    family: Family, first: TrainingParams, second: TrainingParams, inputs: Batch, classes: int
+) -> bool:
+    """Whether the same weights give the same outputs, as they do with another rate of dropout."""
+    from eegops.training.backend import keras
+
+    networks = [family.network(params, inputs.shape[1:], classes) for params in (first, second)]
+    shapes = [[tuple(weight.shape) for weight in network.weights] for network in networks]
+    if shapes[0] != shapes[1]:
+        return False
+    # Weights that start at zero could hide a difference.
+    rng = np.random.default_rng(0)
+    weights = [start + rng.normal(0, 0.05, start.shape) for start in networks[0].get_weights()]
+    outputs = []
+    for network in networks:
+        with keras.StatelessScope(list(zip(network.weights, weights, strict=True))):
+            outputs.append(keras.tree.flatten(network(inputs, training=False))[0])
+    return outputs[0].shape == outputs[1].shape and np.allclose(*outputs)

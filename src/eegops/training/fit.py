@@ -1,33 +1,37 @@
-"""Fitting one network on the training side of a problem."""
+"""The training loop: it fits one network of any family, with that family's sampler and loss."""
 
-from collections.abc import Callable, Hashable
-from itertools import pairwise
+from collections.abc import Callable, Hashable, Iterator, Mapping
+from functools import partial
+from itertools import chain, islice, pairwise
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.special import log_softmax, softmax
 
 from eegops.datasets.windows.tables import WindowTable, balanced_weights
-from eegops.dsp.steps import Batch, apply_steps
-from eegops.dsp.windows import Indices
+from eegops.dsp.steps import Batch
 from eegops.errors import EegopsError
-from eegops.models.family import TrainingParams, TrainingSample
-from eegops.models.sequence_family import SequenceFamily
+from eegops.models.family import FrontEnd, TrainingParams, TrainingSample
+from eegops.models.sampling import LabelledBatch, Sampler, chunk_steps
+from eegops.models.training_data import labelled_segments
 from eegops.parallel import Workers
-from eegops.training.engine.backend import keras
-from eegops.training.engine.compiled_step import Schedule, Trainer
-from eegops.training.engine.epochs import epoch_ends, record_epoch
-from eegops.training.engine.hard_examples import SWEEPS, Drawer
-from eegops.training.engine.sequence_loop import fit_sequences
-from eegops.training.engine.trial_curve import validation_curve_score
+from eegops.training.backend import keras
+from eegops.training.compiled_step import CompiledNetwork, Trainer
 from eegops.training.fitted import FittedNetwork
-from eegops.training.problem import Problem
+from eegops.training.prediction import Predictor, apply_front_end, validation_curve_score
+from eegops.training.problem import Problem, WindowedData
 
-_SAMPLE_WINDOWS = 4096
-_SAMPLE_BYTES = 64 << 20
-_CHUNK_BYTES = 8 << 20
-_CHUNK_STEPS = 50
+# Batches are drawn at random, so an epoch is just this share of the steps.
+EPOCHS = 10
 
-_trainers: dict[Hashable, Trainer] = {}
+_PROBE_WINDOWS = 32
+
+_compiled_networks: dict[Hashable, CompiledNetwork] = {}
+
+
+class DivergedError(EegopsError):
+    """The loss is no longer a number."""
 
 
 def fit(
@@ -36,111 +40,154 @@ def fit(
     params: TrainingParams,
     should_stop: Callable[[int, float], bool] = lambda epoch, loss: False,
     advance: Callable[[float], None] = lambda steps: None,
-    ranked: bool = False,
+    score_curve: bool = False,
 ) -> FittedNetwork:
-    """Train for `params.steps`.
+    """Train one part of the problem's family for `params.steps`.
 
-    After each epoch, `should_stop` gets its number and the validation loss, if there are such
-    groups. If it is to be `ranked` among others, its history gets a curve score where it can.
+    After each epoch, `should_stop` gets its number and the validation loss, or 0 without a
+    validation set. `advance` gets the number of steps as they are taken. With `score_curve`, the
+    history also gets the validation curve score, where false alarms can be counted.
     """
-    if isinstance(problem.family, SequenceFamily):
-        return fit_sequences(problem, part, params, should_stop, advance, ranked)
-    family, task, seed = problem.family, problem.task, problem.settings.seed
-    rng = np.random.default_rng([seed, family.parts.index(part)])
-    examples = problem.examples(params, Workers())
-    layout = examples.signal.layout
-    monitored = examples.monitored.in_set(task, problem.split, "validation")
-    table = _training_table(problem, params, examples.training, rng)
-    drawer = Drawer(table, params, rng, table.rejected(task))
-    window_bytes = examples.batch(table.start[:1]).nbytes
-    rows = drawer.draw(min(_SAMPLE_WINDOWS, max(_SAMPLE_BYTES // window_bytes, 64)))
-    sample = TrainingSample(examples.batch(table.start[rows]), table.label[rows], layout)
-    start = problem.start
-    front_end = start.front_end(part) if start else family.front_end(params, sample, part)
-    probe = sample.batch[:32].copy()
-    shape = apply_steps(front_end.steps, probe, layout).shape[1:]
-    del sample
+    family, task, split = problem.family, problem.task, problem.split
+    rng = np.random.default_rng([problem.settings.seed, family.parts.index(part)])
+    data = problem.examples(params, Workers())
+    sampler = family.sampler(params, problem.training_data(data, "train"), rng)
+    front_end, probe = _fit_front_end(problem, part, params, data, sampler)
+    transform = partial(apply_front_end, front_end.steps, data.signal.layout)
+    shape = transform(probe).shape[1:]
 
     keras.utils.set_random_seed(int(rng.integers(2**31)))
     network = family.network(params, shape, len(task.classes))
-    if start:
-        network.load_weights(start.weights(part))
-    trainer = _trainer(problem, params, shape)
-    state, schedule = trainer.start(network), Schedule.of(params)
-    size = params.batch_size
-    chunk = int(np.clip(_CHUNK_BYTES // (4 * size * np.prod(shape)), 1, _CHUNK_STEPS))
-    batches = np.zeros((chunk, size, *shape), np.float32)
-    labels = np.zeros((chunk, size), np.int64)
+    if problem.start:
+        network.load_weights(problem.start.weights(part))
+    trainer = Trainer(_compile(problem, params, shape), network, params)
+    predictor = Predictor(family, params, data, front_end, trainer.logits)
 
-    def inputs(starts: Indices, augment: bool = False) -> Batch:
-        batch = examples.batch(starts)
-        batch = family.augment(params, batch, rng) if augment else batch
-        return apply_steps(front_end.steps, batch, layout)
-
-    def logits(starts: Indices) -> Batch:
-        # The last batch is filled up with repeats, since another shape would be compiled anew.
-        filled = np.resize(starts, (-(-len(starts) // (2 * size)), 2 * size))
-        return np.concatenate([trainer.logits(state, inputs(row)) for row in filled])[: len(starts)]
-
-    def probabilities(starts: Indices) -> Batch:
-        return softmax(logits(starts), axis=1)
+    validation = problem.training_data(data, "validation")
+    validation_batches = (
+        sampler.validation_batches(validation, transform) if split.validation else []
+    )
+    validation_windows = validation.windows()
 
     history: dict[str, list[float]] = {}
     stopped = False
-    for epoch, (first, end) in enumerate(pairwise(epoch_ends(params.steps))):
-        totals = np.zeros(2)
-        for at in range(first, end, chunk):
-            steps = range(at, min(at + chunk, end))
-            rows = drawer.draw(len(steps) * size)
-            batches[: len(steps)] = inputs(table.start[rows], True).reshape(-1, size, *shape)
-            labels[: len(steps)] = table.label[rows].reshape(-1, size)
-            state, sums = trainer.train(state, batches, labels, schedule, steps)
-            totals += sums
-            advance(len(steps))
-        scores = dict(zip(("loss", "accuracy"), totals / (end - first), strict=True))
-        if len(monitored):
-            scores |= _validate(monitored, logits(monitored.start))
-        record_epoch(history, scores, family, params)
-        if stopped := end < params.steps and should_stop(epoch, scores.get("val_loss", 0.0)):
+    epoch_bounds = np.unique(np.linspace(0, params.steps, EPOCHS + 1).astype(int)).tolist()
+    for epoch, (first, end) in enumerate(pairwise(epoch_bounds)):
+        steps = end - first
+        metrics = _train_epoch(trainer, sampler.batches(steps, transform), steps, advance)
+        if validation_batches:
+            metrics |= _validate_on_batches(trainer, validation_batches)
+        elif len(validation_windows):
+            metrics |= _validate_on_windows(predictor, validation_windows)
+        _require_finite(metrics, family.name, params)
+        for name, value in metrics.items():
+            history.setdefault(name, []).append(float(value))
+        if end == params.steps:
             break
-        # The first epoch's errors say little, and the last one's come too late.
-        if task.dataset.continuous and params.hard_share and 0 < epoch <= SWEEPS:
-            drawer.sweep(epoch - 1, lambda rows: probabilities(table.start[rows])[:, 1])
-    if ranked and not stopped:
-        found = validation_curve_score(problem, examples, probabilities)
-        history |= {} if found is None else {"val_curve_score": [found]}
-    trainer.store(state, network)
+        if stopped := should_stop(epoch, metrics.get("val_loss", 0.0)):
+            break
+        if task.dataset.continuous and params.hard_share:
+            _mine_hard_negatives(problem, data, sampler, predictor, epoch)
+
+    if score_curve and not stopped:
+        score = validation_curve_score(problem, data, predictor)
+        if score is not None:
+            history["val_curve_score"] = [score]
+    trainer.copy_weights_to(network)
     return FittedNetwork(
-        part, params, examples.framing, front_end, network.get_weights(), probe, history, stopped
+        part, params, data.framing, front_end, network.get_weights(), probe, history, stopped
     )
 
 
-def _training_table(
-    problem: Problem, params: TrainingParams, windows: WindowTable, rng: np.random.Generator
-) -> WindowTable:
-    task = problem.task
-    table = windows.in_set(task, problem.split, "train")
-    if params.straddling == "drop":
-        table = table[~table.straddles]
-    if missing := set(range(len(task.classes))) - set(np.unique(table.label)):
+def _fit_front_end(
+    problem: Problem, part: str, params: TrainingParams, data: WindowedData, sampler: Sampler
+) -> tuple[FrontEnd, Batch]:
+    """Fit the front end, or load the parent model's. Also return windows to check the export on."""
+    sample = TrainingSample(*sampler.front_end_sample(), data.signal.layout)
+    if problem.start:
+        front_end = problem.start.front_end(part)
+    else:
+        front_end = problem.family.front_end(params, sample, part)
+    return front_end, sample.batch[:_PROBE_WINDOWS].copy()
+
+
+def _compile(problem: Problem, params: TrainingParams, shape: tuple[int, ...]) -> CompiledNetwork:
+    family, loss = problem.family, problem.family.loss(params)
+    # A loss that cannot be hashed is known by its identity, which holds while the cache keeps it.
+    key = problem.architecture(params, shape), loss if isinstance(loss, Hashable) else id(loss)
+    if key not in _compiled_networks:
+        template = family.network(params, shape, len(problem.task.classes))
+        _compiled_networks[key] = CompiledNetwork(template, loss, family.fast_layers)
+    return _compiled_networks[key]
+
+
+def _train_epoch(
+    trainer: Trainer, batches: Iterator[LabelledBatch], steps: int, advance: Callable[[float], None]
+) -> dict[str, float]:
+    totals, taken = np.zeros(2), 0
+    for inputs, labels, count in _stack_in_chunks(islice(batches, steps)):
+        totals += trainer.train(inputs, labels, count)
+        taken += count
+        advance(count)
+    if taken < steps:
         raise EegopsError(
-            f"The training groups of '{task.dataset.name}' give no window of the class "
-            f"'{task.classes[min(missing)]}'. Add recordings of it that are longer than a window."
+            f"The sampler gave {taken} of the {steps} batches of an epoch. Make its `batches` "
+            "yield one for each step."
         )
-    return problem.family.training_windows(params, table, rng)
+    return dict(zip(("loss", "accuracy"), totals / steps, strict=True))
 
 
-def _trainer(problem: Problem, params: TrainingParams, shape: tuple[int, ...]) -> Trainer:
-    key, classes = problem.architecture(params, shape), len(problem.task.classes)
-    if key not in _trainers:
-        _trainers[key] = Trainer(problem.family.network(params, shape, classes))
-    return _trainers[key]
+def _stack_in_chunks(batches: Iterator[LabelledBatch]) -> Iterator[tuple[Batch, NDArray[Any], int]]:
+    """Yield stacked inputs and labels, and how many of their rows are filled.
+
+    The arrays are reused and keep their length, since another shape would be compiled anew.
+    """
+    if (first := next(batches, None)) is None:
+        return
+    length = chunk_steps(first[0].size)
+    inputs = np.zeros((length, *first[0].shape), np.float32)
+    label_type = np.float32 if first[1].dtype.kind == "f" else np.int64
+    labels = np.zeros((length, *first[1].shape), label_type)
+    count = 0
+    for batch in chain([first], batches):
+        inputs[count], labels[count] = batch
+        count += 1
+        if count == length:
+            yield inputs, labels, count
+            count = 0
+    if count:
+        yield inputs, labels, count
 
 
-def _validate(table: WindowTable, logits: Batch) -> dict[str, float]:
-    """Accuracy, and the loss averaged over classes, so that a rare class counts."""
+def _validate_on_batches(trainer: Trainer, batches: list[LabelledBatch]) -> dict[str, float]:
+    loss, accuracy = np.mean([trainer.evaluate(*batch) for batch in batches], axis=0)
+    return {"val_loss": loss, "val_accuracy": accuracy}
+
+
+def _validate_on_windows(predictor: Predictor, table: WindowTable) -> dict[str, float]:
+    """Compute the accuracy, and the loss averaged over classes, so that a rare class counts."""
+    logits = predictor.logits(table.start)
     losses = -log_softmax(logits, axis=1)[np.arange(len(table)), table.label]
     return {
         "val_loss": float(losses @ balanced_weights(table)),
         "val_accuracy": float((logits.argmax(axis=1) == table.label).mean()),
     }
+
+
+def _require_finite(metrics: Mapping[str, float], family: str, params: TrainingParams) -> None:
+    if not np.isfinite(list(metrics.values())).all():
+        raise DivergedError(
+            f"Training diverged at a learning rate of {params.learning_rate:g}. Lower "
+            f"models.{family}.learning_rate."
+        )
+
+
+def _mine_hard_negatives(
+    problem: Problem, data: WindowedData, sampler: Sampler, predictor: Predictor, epoch: int
+) -> None:
+    starts = sampler.hard_negative_candidates(epoch)
+    if len(starts):
+        # A sequence model is shown no unread time here, as in training.
+        segments = labelled_segments(problem.task, data.signal, problem.split.train)
+        probabilities = softmax(predictor.logits(starts, segments), axis=1)
+        sampler.set_hard_negatives(starts, probabilities[:, problem.task.positive])

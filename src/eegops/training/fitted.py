@@ -1,4 +1,4 @@
-"""A trained network before export, and the file that keeps a finished trial's."""
+"""A trained network before export, and the file that caches a finished trial's."""
 
 import json
 import zipfile
@@ -19,7 +19,11 @@ FORMAT_VERSION = 1
 
 @dataclass(frozen=True)
 class FittedNetwork:
-    """`probe` holds a few training windows, after any stored steps, to check the export with."""
+    """The result of `fit`.
+
+    `probe` holds a few training windows, after any stored steps, to check the export with.
+    `history` has each metric's value after each epoch.
+    """
 
     part: str
     params: TrainingParams
@@ -31,27 +35,27 @@ class FittedNetwork:
     stopped_early: bool = False
 
     def save(self, path: Path) -> None:
-        facts = {
+        metadata = {
             "format_version": FORMAT_VERSION,
             "framing": asdict(self.framing),
             "front_end": asdict(self.front_end),
             "history": self.history,
         }
         with atomic_file(path) as draft:
-            np.savez(draft, *self.weights, probe=self.probe, facts=json.dumps(facts))
+            np.savez(draft, *self.weights, probe=self.probe, facts=json.dumps(metadata))
 
     @staticmethod
     def load(path: Path, part: str, params: TrainingParams) -> "FittedNetwork | None":
-        """None if the file is missing or unusable: it is a cache, and fitting again remakes it."""
+        """Load a cached fit. Return None if the file is missing or unusable: fit it again."""
         try:
             with np.load(path) as arrays:
-                facts, probe = json.loads(arrays["facts"].item()), arrays["probe"]
+                metadata, probe = json.loads(arrays["facts"].item()), arrays["probe"]
                 weights = [arrays[f"arr_{n}"] for n in range(len(arrays) - 2)]
         except (OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile):
             return None
-        if facts["format_version"] != FORMAT_VERSION:
+        if metadata["format_version"] != FORMAT_VERSION:
             return None
-        steps = tuple(Step(**step) for step in facts["front_end"]["steps"])
-        front_end = FrontEnd(steps, facts["front_end"]["findings"])
-        framing = Framing(**facts["framing"])
-        return FittedNetwork(part, params, framing, front_end, weights, probe, facts["history"])
+        steps = tuple(Step(**step) for step in metadata["front_end"]["steps"])
+        front_end = FrontEnd(steps, metadata["front_end"]["findings"])
+        framing = Framing(**metadata["framing"])
+        return FittedNetwork(part, params, framing, front_end, weights, probe, metadata["history"])

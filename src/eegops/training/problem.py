@@ -1,6 +1,5 @@
-"""What is to be learned: a family, a checked task and a split, and the windows that follow."""
+"""`Problem`: a family, a validated task and a split, and the windows that they give."""
 
-from collections.abc import Hashable
 from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
@@ -30,6 +29,7 @@ from eegops.files import sha256_json
 from eegops.fingerprint import fingerprint, plugin_fingerprint
 from eegops.models.families import check_model_settings, hyperparameters, search_space
 from eegops.models.family import Family, TrainingParams
+from eegops.models.training_data import TrainingData
 from eegops.parallel import Workers
 from eegops.reporting import warn
 from eegops.settings import Settings
@@ -44,7 +44,10 @@ _FEWEST_STORED_BACKGROUND = 400
 
 @dataclass(frozen=True)
 class WindowedData:
-    """The windows of a whole task. Only `Problem` divides them into sides."""
+    """The windows of a whole task, in all its sets.
+
+    `training` lists the windows to train on, and `monitored` those for the validation loss.
+    """
 
     signal: PreparedSignal
     features: StoredFeatures | None
@@ -53,7 +56,7 @@ class WindowedData:
     monitored: WindowTable
 
     def batch(self, starts: Indices) -> Batch:
-        """These windows, after the family's stored steps."""
+        """Read these windows, after the family's stored steps."""
         if self.features:
             return self.features.of(starts)
         return self.signal.windows(starts, self.framing.window)
@@ -61,12 +64,18 @@ class WindowedData:
 
 @dataclass(frozen=True)
 class Problem:
+    """All that a fit needs but its hyperparameters. `start` is the model to fine-tune."""
+
     family: Family
     task: Task
     preparation: Preparation
     split: Split
     settings: Settings
     start: ParentModel | None = None
+
+    def __post_init__(self) -> None:
+        if self.start:
+            self.start.check_overrides(self.family, self.params())
 
     @property
     def space(self) -> dict[str, Any]:
@@ -86,7 +95,7 @@ class Problem:
                 asdict(self.preparation),
                 self.params().model_dump(mode="json"),
                 repr(self.space),
-                self.start and self.start.bundle.manifest.digest,
+                self.start.bundle.manifest.digest if self.start else None,
                 self.settings.seed,
                 fingerprint("training"),
                 plugin_fingerprint(*(base.__module__ for base in type(self.family).__mro__)),
@@ -94,58 +103,67 @@ class Problem:
         )
 
     def params(self, **tried: Any) -> TrainingParams:
-        """The hyperparameters of a trial that tries these values."""
+        """Build the hyperparameters of a trial that tries these values."""
         defaults = self.family.continuous_defaults if self.task.dataset.continuous else {}
         inherited = self.start.defaults(self.family) if self.start else {}
         return hyperparameters(self.family, self.settings, **{**defaults, **inherited, **tried})
 
-    def architecture(self, params: TrainingParams, shape: tuple[int, ...]) -> Hashable:
-        """Equal for networks that differ in their weights alone."""
-        return self.family.name, self.family.architecture(params), shape, len(self.task.classes)
+    def architecture(self, params: TrainingParams, shape: tuple[int, ...]) -> tuple[Any, ...]:
+        """Make a key that is equal for networks that differ in their weights alone."""
+        family = self.family
+        return type(family), family.name, family.architecture(params), shape, len(self.task.classes)
 
     def stores_signal(self, params: TrainingParams) -> bool:
-        """Hours of signal are not kept for the sake of features that are computed from it once."""
+        """Whether to cache the signal: not hours of it, for features that are computed once."""
         return not (self.task.dataset.continuous and self.family.stored_steps(params))
 
     def examples(
         self, params: TrainingParams, workers: Workers, publish: bool = False
     ) -> WindowedData:
+        """Load or build the windowed data. With `publish`, it goes to the data folder."""
         task, rate_hz = self.task, self.preparation.rate_hz
         store = WindowStore(self.settings.workspace, task.dataset.name, publish)
         signal = store.signal(task.entries, self.preparation, workers, self.stores_signal(params))
-        unit, step = task.grid(rate_hz)
-        view = self.family.view(params, unit, rate_hz)
-        framing = Framing(unit, step, view.window, view.vote_stride)
+        scored_samples, step = task.grid(rate_hz)
+        view = self.family.view(params, scored_samples, rate_hz)
+        framing = Framing(scored_samples, step, view.window, view.vote_stride)
         training = sliding_windows(task, signal, framing, view.training_stride)
         scored = scored_windows(task, signal, framing)
         stride = min(max(len(scored) // _MONITORED_WINDOWS, 1), _LARGEST_MONITOR_STRIDE)
         monitored, features = scored.labelled_only(task)[::stride], None
         if steps := self.family.stored_steps(params):
             if task.dataset.continuous and (ratio := self.family.stored_background):
-                hard = training.rejected(task)
-                training = thin_background(training, ratio, _FEWEST_STORED_BACKGROUND, hard)
-            judged = scored if task.dataset.continuous else monitored
-            starts = np.concatenate([training.start, judged.start])
+                rejected = training.rejected(task)
+                training = thin_background(training, ratio, _FEWEST_STORED_BACKGROUND, rejected)
+            predicted = scored if task.dataset.continuous else monitored
+            starts = np.concatenate([training.start, predicted.start])
             features = store.features(signal, starts, view.window, steps, workers)
         return WindowedData(signal, features, framing, training, monitored)
 
-    def check_windows(self, examples: WindowedData) -> None:
-        """Have Great Expectations judge the windows of each side, as training will draw them."""
-        task, framing = self.task, examples.framing
-        finite = {span.recording for span in examples.signal.spans if span.finite}
-        scored = scored_windows(task, examples.signal, framing).labelled_only(task)
-        tables = {"train": examples.training, "validation": scored, "test": scored}
-        channels, samples = examples.signal.windows(scored.start[:1], framing.window).shape[1:]
+    def training_data(self, data: WindowedData, set_name: str) -> TrainingData:
+        """Select the set "train" or "validation", for a sampler."""
+        table = data.training if set_name == "train" else data.monitored
+        return TrainingData(
+            self.task, self.split, set_name, data.signal, data.framing, table, data.batch
+        )
+
+    def check_windows(self, data: WindowedData) -> None:
+        """Validate the windows of each set with Great Expectations, as training will draw them."""
+        task, framing = self.task, data.framing
+        finite = {segment.recording for segment in data.signal.spans if segment.finite}
+        scored = scored_windows(task, data.signal, framing).labelled_only(task)
+        tables = {"train": data.training, "validation": scored, "test": scored}
+        channels, samples = data.signal.windows(scored.start[:1], framing.window).shape[1:]
         rows = []
-        for side, table in tables.items():
-            held = table.in_set(task, self.split, side)
-            cells = np.bincount(held.entry * len(task.classes) + held.label).tolist()
+        for set_name, table in tables.items():
+            windows = table.in_set(task, self.split, set_name)
+            cells = np.bincount(windows.entry * len(task.classes) + windows.label).tolist()
             counts = {divmod(cell, len(task.classes)): n for cell, n in enumerate(cells) if n}
             rows += [
                 {
                     "recording": task.entries[entry].id,
                     "group": task.entries[entry].group,
-                    "side": side,
+                    "side": set_name,
                     "label": task.classes[label],
                     "windows": count,
                     "samples": samples,
@@ -161,7 +179,7 @@ class Problem:
 def open_task(
     settings: Settings, dataset: Reference | None, task: str | None, family: Family | None = None
 ) -> Task:
-    """Fetch and validate. Left out, the data set is the workspace's, if the family can use it."""
+    """Fetch and validate a data set: by default the workspace's, if the family can use it."""
     check_model_settings(settings)
     if family:
         reference = choose_dataset(
@@ -178,12 +196,14 @@ def open_task(
     settings.workspace.announce_if_new()
     opened = open_dataset(reference, settings)
     remember(UsedDataset.of(opened), settings.workspace)
-    sources = [Path(one).name for one in (opened.reference, *opened.further_references)]
+    sources = [Path(source).name for source in (opened.reference, *opened.further_references)]
     known = {opened.name, *sources, *(entry.group.partition("/")[0] for entry in opened.entries)}
-    if stray := [one for one in settings.data.distinct_patients if Path(one).name not in known]:
+    if unknown := [
+        name for name in settings.data.distinct_patients if Path(name).name not in known
+    ]:
         warn(
-            f"data.distinct_patients names {', '.join(stray)}, which is not among these data sets "
-            f"({', '.join(sources)}), so it changes nothing here."
+            f"data.distinct_patients names {', '.join(unknown)}, which is not among these data "
+            f"sets ({', '.join(sources)}), so it changes nothing here."
         )
     chosen = make_task(opened, task or settings.task_of(reference))
     require_valid(opened, settings.workspace)

@@ -14,7 +14,7 @@ from eegops.recordings.montage import available
 from eegops.reporting import warn
 from eegops.settings import Settings
 
-Names = tuple[str, ...]
+Channels = tuple[str, ...]
 
 
 class UnsuitedError(EegopsError):
@@ -22,7 +22,7 @@ class UnsuitedError(EegopsError):
 
 
 def preparation_for(family: Family, task: Task, settings: Settings) -> Preparation:
-    """How this family's input is prepared. If it cannot use the data, say which families can."""
+    """Choose the rate, channels and filters for a family, or raise and say which families suit."""
     headers = [entry.open().channels for entry in task.entries]
     by_montage = {
         montage: [available(channels, montage) for channels in headers]
@@ -30,10 +30,8 @@ def preparation_for(family: Family, task: Task, settings: Settings) -> Preparati
     }
 
     def prepare(candidate: Family) -> Preparation:
-        allowed = by_montage[
-            "double-banana" if candidate.any_channels else settings.prepare.montage
-        ]
-        channels = max(allowed, key=len) if candidate.any_channels else _shared(allowed)
+        usable = by_montage["double-banana" if candidate.any_channels else settings.prepare.montage]
+        channels = max(usable, key=len) if candidate.any_channels else _shared_channels(usable)
         rate_hz = task.dataset.rate_hz or settings.prepare.rate_hz
         usual = Preparation(rate_hz, channels, any_channels=candidate.any_channels)
         if task.dataset.continuous:
@@ -45,12 +43,12 @@ def preparation_for(family: Family, task: Task, settings: Settings) -> Preparati
 
     preparation = prepare(family)
     if reason := _refusal(family, task, preparation):
-        able = [
+        suited = [
             name for name, other in families().items() if not _refusal(other, task, prepare(other))
         ]
         raise UnsuitedError(
             f"{family.name} cannot use '{task.dataset.name}': {reason}. "
-            f"These families can: {', '.join(able) or 'none'}."
+            f"These families can: {', '.join(suited) or 'none'}."
         )
     if not family.any_channels:
         _warn_of_lost_channels(task, by_montage[settings.prepare.montage], preparation.channels)
@@ -67,15 +65,15 @@ def _refusal(family: Family, task: Task, preparation: Preparation) -> str | None
     return family.refusal(layout, task.grid(preparation.rate_hz)[0])
 
 
-def _shared(allowed: Sequence[Names]) -> Names:
-    shared = tuple(name for name in allowed[0] if all(name in names for names in allowed))
-    return ("#1",) if not shared and all(len(names) == 1 for names in allowed) else shared
+def _shared_channels(usable: Sequence[Channels]) -> Channels:
+    shared = tuple(name for name in usable[0] if all(name in names for names in usable))
+    return ("#1",) if not shared and all(len(names) == 1 for names in usable) else shared
 
 
-def _warn_of_lost_channels(task: Task, allowed: Sequence[Names], used: Names) -> None:
-    lost = {name for names in allowed for name in names} - set(used)
+def _warn_of_lost_channels(task: Task, usable: Sequence[Channels], used: Channels) -> None:
+    lost = {name for names in usable for name in names} - set(used)
     if lost and used != ("#1",):
-        poorest = min(range(len(allowed)), key=lambda index: len(allowed[index]))
+        poorest = min(range(len(usable)), key=lambda index: len(usable[index]))
         warn(
             f"Some recordings, such as {task.entries[poorest].id}, lack {', '.join(sorted(lost))}. "
             f"The model uses the {len(used)} channels that all have."

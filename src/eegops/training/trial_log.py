@@ -1,4 +1,4 @@
-"""A search in MLflow: a child run for each trial, and Optuna's plots."""
+"""Logging a search to MLflow: a child run for each trial, and Optuna's plots."""
 
 from collections.abc import Mapping
 
@@ -9,7 +9,7 @@ from eegops.models.family import RunReport
 from eegops.reporting import logger, warn
 from eegops.tracking.run_log import PARENT_TAG, RunLog, start_run
 from eegops.tracking.store import StoreError, every, store_errors
-from eegops.training.tuning import Search, curve_score_of, importances
+from eegops.training.tuning import SearchResult, importances, trial_curve_score
 
 _STUDY_TAG = "optuna.study"
 _TRIAL_TAG = "optuna.trial"
@@ -18,7 +18,7 @@ _LEAST_TRIALS, _LEAST_TRIALS_A_PARAM = 10, 3
 
 
 class TrialLog:
-    """Gives every trial one run, ever. Those of an interrupted parent are moved under this one."""
+    """Logs each trial once, as a child run. It adopts the trials of an interrupted parent run."""
 
     def __init__(self, parent: RunLog, experiment: str, label: str, simulated: bool) -> None:
         self._parent, self._experiment, self._label = parent, experiment, label
@@ -32,14 +32,14 @@ class TrialLog:
         try:
             with store_errors():
                 if self._logged is None:
-                    self._logged = self._adopt(study)
+                    self._logged = self._adopt_logged_trials(study)
                 if str(trial.number) not in self._logged:
                     self._log(study, trial)
         except StoreError as error:
             self._broken = True
             warn(f"The search goes on without logging its trials. {error}")
 
-    def _adopt(self, study: str) -> set[str]:
+    def _adopt_logged_trials(self, study: str) -> set[str]:
         client = self._parent.store.client
         query = f"status = 'FINISHED' AND tags.`{_STUDY_TAG}` = '{study}'"
         runs = list(every(client.search_runs, [self._parent.experiment_id], query))
@@ -51,9 +51,9 @@ class TrialLog:
     def _log(self, study: str, trial: FrozenTrial) -> None:
         pruned = trial.state != TrialState.COMPLETE
         outcome = "pruned" if pruned else f"validation loss {trial.value:.4f}"
-        if (found := curve_score_of(trial)) is not None:
-            outcome = f"validation curve score {found:.3f}"
-        values = ", ".join(f"{name} {_short(value)}" for name, value in trial.params.items())
+        if (score := trial_curve_score(trial)) is not None:
+            outcome = f"validation curve score {score:.3f}"
+        values = ", ".join(f"{name} {_format_value(value)}" for name, value in trial.params.items())
         logger.info(f"{self._label} trial {trial.number}: {outcome} ({values})")
         tags = {
             PARENT_TAG: self._parent.run_id,
@@ -62,7 +62,9 @@ class TrialLog:
             "optuna.state": trial.state.name,
             "simulated": str(self._simulated).lower(),
         }
-        name = f"{self._label} trial {trial.number}" + " (pruned)" * pruned
+        name = f"{self._label} trial {trial.number}"
+        if pruned:
+            name += " (pruned)"
         with start_run(self._parent.store, self._experiment, name, "trial", tags) as log:
             history = trial.user_attrs.get("history", {})
             # The UI compares runs by the metric that was logged first: make that the objective.
@@ -70,31 +72,32 @@ class TrialLog:
             log.log(trial.params, {**first, **history, "seconds": trial.user_attrs.get("seconds")})
 
 
-def search_report(searches: Mapping[str, Search], title: str) -> RunReport:
+def search_report(searches: Mapping[str, SearchResult], title: str) -> RunReport:
+    """Make the learning curves, Optuna's plots and the table of trials of each part's search."""
     report = RunReport(tables={"trials": []})
     for part, search in searches.items():
         suffix, heading = (f"_{part}", f"{title}: {part}") if len(searches) > 1 else ("", title)
         losses = [t.value if t.state == TrialState.COMPLETE else None for t in search.trials]
-        history, curved = search.fitted.history, curve_score_of(search.best) is not None
-        objective = "1 − curve score on validation" if curved else "Validation loss"
+        history, by_curve = search.fitted.history, trial_curve_score(search.best) is not None
+        objective = "1 − curve score on validation" if by_curve else "Validation loss"
         report.figures[f"learning_curves{suffix}"] = plots.learning_curves(history, heading)
         report.figures[f"optuna_history{suffix}"] = plots.search_history(losses, objective, heading)
-        if _tells_importances(search) and (weights := importances(search.study)):
+        if _has_enough_trials(search) and (weights := importances(search.study)):
             figure = plots.bars(weights, f"Importance for: {objective}", heading)
             report.figures[f"optuna_importances{suffix}"] = figure
         report.tables["trials"] += [
             {"part": part, "trial": t.number, "state": t.state.name}
-            | ({"val_curve_score": curve_score_of(t)} if curved else {"val_loss": loss})
+            | ({"val_curve_score": trial_curve_score(t)} if by_curve else {"val_loss": loss})
             | t.params
             for t, loss in zip(search.trials, losses, strict=True)
         ]
     return report
 
 
-def _tells_importances(search: Search) -> bool:
+def _has_enough_trials(search: SearchResult) -> bool:
     finished = search.study.get_trials(deepcopy=False, states=[TrialState.COMPLETE])
     return len(finished) >= max(_LEAST_TRIALS, _LEAST_TRIALS_A_PARAM * len(search.best.params))
 
 
-def _short(value: object) -> str:
+def _format_value(value: object) -> str:
     return f"{value:.3g}" if isinstance(value, float) else str(value)

@@ -1,4 +1,4 @@
-"""Optuna's search for one part's hyperparameters, judged on validation groups.
+"""Optuna's search for one part's hyperparameters, scored on the validation set.
 
 Only this process touches the study. A worker gets a trial's values and returns its result, so a
 lost worker can neither lose a trial nor count one twice.
@@ -26,13 +26,13 @@ FORMAT_VERSION = 1
 
 _RANDOM_TRIALS = 5
 _TIE_BREAK = 1e-4
-_DONE = (TrialState.COMPLETE, TrialState.PRUNED)
+_FINISHED_STATES = (TrialState.COMPLETE, TrialState.PRUNED)
 
 optuna.logging.set_verbosity(optuna.logging.ERROR)
 
 
 @dataclass(frozen=True)
-class _Job:
+class _TrialJob:
     problem: Problem
     part: str
     number: int
@@ -41,8 +41,8 @@ class _Job:
 
 
 @dataclass(frozen=True)
-class Search:
-    """The first trials of a study, and the network of the best."""
+class SearchResult:
+    """A study, its first `train.trials` trials, the best of those, and the best one's network."""
 
     study: optuna.Study
     trials: list[FrozenTrial]
@@ -56,19 +56,19 @@ def search(
     workers: Workers,
     stored: bool,
     on_trial: Callable[[str, FrozenTrial], None] = lambda study, trial: None,
-) -> Search:
+) -> SearchResult:
     """Bring the study up to `train.trials` trials. A `stored` one resumes where it stopped."""
     settings, name = problem.settings, f"{problem.family.name}-{part}-{problem.digest[:16]}"
     folder = settings.workspace.cache / "trials" / name
     with settings.workspace.lock(f"the study {name}"):
         study, storage = _open_study(problem, name, stored)
-        for trial in study.get_trials(states=_DONE):
+        for trial in study.get_trials(states=_FINISHED_STATES):
             on_trial(name, trial)
         results: dict[int, FittedNetwork] = {}
-        jobs = _jobs(problem, part, study, storage, workers)
+        jobs = _pending_jobs(problem, part, study, storage, workers)
         # Some trials wait in line, so that a worker whose trial is pruned is not left idle.
         ahead = 2 * workers.jobs - 1
-        for number, fitted, seconds in workers.stream(_run, jobs, ahead, preloaded=True):
+        for number, fitted, seconds in workers.stream(_run_trial, jobs, ahead, preloaded=True):
             if fitted and not fitted.stopped_early:
                 results[number] = fitted
                 if stored:
@@ -76,17 +76,17 @@ def search(
             _tell(study, _live_trial(study, storage, number), fitted, seconds)
             on_trial(name, study.trials[number])
         trials = study.trials[: settings.train.trials]
-    best = _best(problem, trials)
-    fitted = results.get(best.number) or _restore(problem, part, best, folder, workers)
-    return Search(study, trials, best, fitted)
+    best = _best_trial(problem, trials)
+    fitted = results.get(best.number) or _load_or_refit(problem, part, best, folder, workers)
+    return SearchResult(study, trials, best, fitted)
 
 
-def curve_score_of(trial: FrozenTrial) -> float | None:
+def trial_curve_score(trial: FrozenTrial) -> float | None:
     return trial.user_attrs.get("history", {}).get("val_curve_score", [None])[-1]
 
 
 def importances(study: optuna.Study) -> dict[str, float]:
-    """How much each hyperparameter mattered. Empty until trials differ enough to tell."""
+    """Estimate how much each hyperparameter mattered. Empty until the trials differ enough."""
     try:
         with warnings.catch_warnings(action="ignore"):
             evaluator = optuna.importance.MeanDecreaseImpurityImportanceEvaluator(seed=0)
@@ -113,6 +113,7 @@ def _open_study(problem: Problem, name: str, stored: bool) -> tuple[optuna.Study
 
 
 def connect(url: str | None, root: Path) -> optuna.storages.RDBStorage:
+    """Open the Optuna store at `url`, or else the SQLite file in the workspace `root`."""
     from sqlalchemy import URL
     from sqlalchemy.exc import SQLAlchemyError
 
@@ -128,10 +129,10 @@ def connect(url: str | None, root: Path) -> optuna.storages.RDBStorage:
         raise EegopsError(f"The Optuna store {where} cannot be opened: {cause}") from error
 
 
-def _jobs(
+def _pending_jobs(
     problem: Problem, part: str, study: optuna.Study, storage: Any, workers: Workers
-) -> Iterator[_Job]:
-    """The trials that are not done. One that was cut short is run again as it was."""
+) -> Iterator[_TrialJob]:
+    """Yield the unfinished trials. One that was interrupted is run again with the same values."""
     settings = problem.settings
     for number in range(settings.train.trials):
         trials = study.trials
@@ -150,9 +151,9 @@ def _jobs(
         curves = [
             t.intermediate_values
             for t in trials
-            if t.state == TrialState.COMPLETE and curve_score_of(t) is None
+            if t.state == TrialState.COMPLETE and trial_curve_score(t) is None
         ]
-        yield _Job(problem, part, number, params, curves)
+        yield _TrialJob(problem, part, number, params, curves)
 
 
 def _live_trial(study: optuna.Study, storage: Any, number: int) -> optuna.Trial:
@@ -168,10 +169,9 @@ def _suggest(trial: optuna.Trial, name: str, values: Range | tuple[Any, ...]) ->
     return trial.suggest_float(name, values.low, values.high, log=values.log)
 
 
-def _run(job: _Job) -> tuple[int, FittedNetwork | None, float]:
+def _run_trial(job: _TrialJob) -> tuple[int, FittedNetwork | None, float]:
     """Fit one trial, which is pruned against the curves of the earlier ones."""
-    from eegops.training.engine.epochs import DivergedError
-    from eegops.training.fit import fit
+    from eegops.training.fit import DivergedError, fit
 
     local = optuna.create_study(pruner=optuna.pruners.MedianPruner(2, n_warmup_steps=3))
     for curve in job.earlier_curves:
@@ -185,7 +185,7 @@ def _run(job: _Job) -> tuple[int, FittedNetwork | None, float]:
     started = time.monotonic()
     try:
         with progress(f"Trial {job.number}", job.params.steps) as advance:
-            fitted = fit(job.problem, job.part, job.params, should_stop, advance, ranked=True)
+            fitted = fit(job.problem, job.part, job.params, should_stop, advance, score_curve=True)
     except DivergedError:
         return job.number, None, time.monotonic() - started
     return job.number, fitted, time.monotonic() - started
@@ -194,6 +194,7 @@ def _run(job: _Job) -> tuple[int, FittedNetwork | None, float]:
 def _tell(
     study: optuna.Study, trial: optuna.Trial, fitted: FittedNetwork | None, seconds: float
 ) -> None:
+    """Record a trial's result. One that diverged has no network, and counts as pruned."""
     history = fitted.history if fitted else {}
     try:
         with warnings.catch_warnings(action="ignore"):
@@ -210,14 +211,14 @@ def _tell(
 
 
 def _objective(history: dict[str, list[float]]) -> float:
-    """The share of seizures missed along the curve, with the loss to break ties; else the loss."""
+    """Return 1 − the curve score, with the loss to break ties, or without a curve the loss."""
     loss = history["val_loss"][-1]
     if "val_curve_score" not in history:
         return loss
     return 1 - history["val_curve_score"][-1] + _TIE_BREAK * loss / (1 + loss)
 
 
-def _best(problem: Problem, trials: list[FrozenTrial]) -> FrozenTrial:
+def _best_trial(problem: Problem, trials: list[FrozenTrial]) -> FrozenTrial:
     complete = [trial for trial in trials if trial.state == TrialState.COMPLETE]
     if not complete:
         raise EegopsError(
@@ -226,18 +227,18 @@ def _best(problem: Problem, trials: list[FrozenTrial]) -> FrozenTrial:
     return min(complete, key=lambda trial: trial.values[0])
 
 
-def _restore(
+def _load_or_refit(
     problem: Problem, part: str, trial: FrozenTrial, folder: Path, workers: Workers
 ) -> FittedNetwork:
     params, path = problem.params(**trial.params), folder / f"{trial.number}.npz"
     if not (fitted := FittedNetwork.load(path, part, params)):
-        job = _Job(problem, part, trial.number, params, [])
-        (fitted,) = workers.stream(_fit_again, [job], ahead=1, preloaded=True)
+        job = _TrialJob(problem, part, trial.number, params, [])
+        (fitted,) = workers.stream(_refit, [job], ahead=1, preloaded=True)
         fitted.save(path)
     return fitted
 
 
-def _fit_again(job: _Job) -> FittedNetwork:
+def _refit(job: _TrialJob) -> FittedNetwork:
     from eegops.training.fit import fit
 
     return fit(job.problem, job.part, job.params)

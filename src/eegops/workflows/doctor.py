@@ -26,7 +26,7 @@ Result = Literal["ok", "note", "problem"]
 Outcome = tuple[Result, str]
 
 _LITTLE_ROOM = 2 << 30
-_COUNT_GPUS = "from eegops.training.engine.backend import ON_GPU; print(ON_GPU)"
+_COUNT_GPUS = "from eegops.training.backend import ON_GPU; print(ON_GPU)"
 
 
 @dataclass(frozen=True)

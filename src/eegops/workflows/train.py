@@ -13,7 +13,6 @@ from eegops.tracking.references import resolve
 from eegops.tracking.run_log import start_run
 from eegops.tracking.runs import title
 from eegops.tracking.store import open_store
-from eegops.training.engine import ENGINE, export_job
 from eegops.training.final_scoring import finish
 from eegops.training.fine_tuning import start_from
 from eegops.training.folds import out_of_fold_splits, predict_out_of_fold
@@ -23,6 +22,7 @@ from eegops.training.publishing import Outputs, Run, publish, scratch_folder
 from eegops.training.suitability import preparation_for
 from eegops.training.trial_log import TrialLog, search_report
 from eegops.training.tuning import search
+from eegops.training.worker import ENGINE, export_job
 
 
 def train(

@@ -16,12 +16,12 @@ from eegops.dsp.windows import Framing
 from eegops.errors import EegopsError
 from eegops.evaluation.scoring import score, summarise
 from eegops.inference.detector import Detector
+from eegops.models.training_data import passages, rejected_places
 from eegops.parallel import Workers
 from eegops.recordings.labels.szcore import write_events
 from eegops.recordings.recording import Event
 from eegops.settings import load_settings
 from eegops.tracking.card import model_card
-from eegops.training.engine.passages import passages, rejected_places
 from tests.bundles import RATE_HZ, SCALP_CHANNELS, make_bundle, scalp_task
 from tests.commands import run, run_json
 from tests.datasets.sample_folders import TIMES, contents, edf, manifest, opened, times

@@ -133,7 +133,7 @@ def _by_record(segments: Predictions) -> Predictions:
 
 def _activations(lab: Lab, task: Task, heading: str) -> Any:
     """A training window of each class, and each ReLU's output for it, filter by filter."""
-    from eegops.training.engine.backend import keras
+    from eegops.training.backend import keras
     from eegops.training.fit import fit
 
     problem = lab.problems(_MODEL, task, False)[0]

@@ -10,7 +10,7 @@ import numpy as np
 from keras import ops
 
 from eegops.dsp.features.second_frames import WAVE_SAMPLES
-from eegops.models.scalpnet import ScalpNet
+from eegops.models.scalpnet.params import HISTORY_STEPS
 
 _KERNEL, _HOP, _FILTERS = 24, 8, 32
 _SHAPES = 32
@@ -19,14 +19,26 @@ _CONTEXT_UNITS, _HEAD_UNITS = 24, 32
 # How many frames the encoder reaches on each side.
 _REACH = 3
 # So low a logit is a probability of exactly 0.
-_SILENCED = 200.0
+_MASKING_LOGIT = 200.0
 
 
+def build_network(features: int, units: int, members: int) -> keras.Model:
+    """Build the network on (batch, channels, frames, features). It has three outputs.
+
+    The first, (batch, steps, 1), is the members' mean logit. The others, (batch, steps, members),
+    are what is trained: each member's logits, and those of its auxiliary loss head.
+    """
+    inputs = keras.Input((None, None, features))
+    by_member = [ScalpLayers(units)(inputs) for _ in range(members)]
+    logits, auxiliary = (ops.concatenate(head, axis=-1) for head in zip(*by_member, strict=True))
+    return keras.Model(inputs, [ops.mean(logits, axis=-1, keepdims=True), logits, auxiliary])
+
+
+# Stored weights are filed under this class's name, in the order in which `build` adds them.
 class ScalpLayers(keras.layers.Layer):
-    """From (batch, channels, frames, features) to two logits (batch, frames − 6, 1).
+    """One member: from (batch, channels, frames, features) to two logits (batch, frames − 6, 1).
 
-    The first uses 23 earlier steps. The second uses its own 8 s alone, and only steadies
-    training.
+    The first uses 23 earlier steps. The second, for the auxiliary loss, uses its own 8 s alone.
     """
 
     def __init__(self, units: int) -> None:
@@ -44,12 +56,12 @@ class ScalpLayers(keras.layers.Layer):
             "far": (3 * units, units, 0.7),
             "attention": (units, 1, 0.3),
             "pooled": (2 * units, units, 0.7),
-            "local": (units, 1, 0.3),
+            "auxiliary": (units, 1, 0.3),
             "memory": (units, _CONTEXT_UNITS, 1.0),
             "context": (4 * (_CONTEXT_UNITS + 1), _HEAD_UNITS, 1.0),
-            "answer": (_HEAD_UNITS, 1, 0.3),
+            "output": (_HEAD_UNITS, 1, 0.3),
         }
-        self._places = {name: 2 * place for place, name in enumerate(sizes)}
+        self._weight_indices = {name: 2 * index for index, name in enumerate(sizes)}
         for name, (inputs, outputs, gain) in sizes.items():
             start = keras.initializers.RandomNormal(stddev=gain / np.sqrt(inputs))
             self.add_weight((inputs, outputs), start, name=f"{name}_kernel")
@@ -64,26 +76,30 @@ class ScalpLayers(keras.layers.Layer):
         count = ops.sum(live, axis=1)
         present = ops.minimum(count, 1)
         mean = ops.sum(encoded, axis=1) / ops.maximum(count, 1)
-        weights = ops.softmax(self._dense("attention", encoded) - (1 - live) * _SILENCED, axis=1)
+        weights = ops.softmax(
+            self._dense("attention", encoded) - (1 - live) * _MASKING_LOGIT, axis=1
+        )
         both = ops.concatenate([mean, ops.sum(weights * encoded, axis=1)], axis=-1)
         pooled = ops.relu(self._dense("pooled", both))
         remembered = ops.concatenate([ops.relu(self._dense("memory", pooled)), present], axis=-1)
-        context = ops.relu(self._dense("context", self._recent(remembered * present)))
-        logits = self._dense("answer", context), self._dense("local", pooled)
-        return [logit * present - (1 - present) * _SILENCED for logit in logits]
+        context = ops.relu(self._dense("context", self._running_means(remembered * present)))
+        logits = self._dense("output", context), self._dense("auxiliary", pooled)
+        return [logit * present - (1 - present) * _MASKING_LOGIT for logit in logits]
 
     def _encode(self, frames: Any) -> Any:
-        """Every channel alike: each frame, then its neighbours, then how it changes over 8 s."""
+        """Encode each channel alike: a frame, then its neighbours, then its change over 8 s."""
         described = [frames[..., :-WAVE_SAMPLES], self._wave_shapes(frames[..., -WAVE_SAMPLES:])]
-        own = ops.relu(self._dense("frame", ops.concatenate(described, axis=-1))) * frames[..., :1]
-        before, now, after = own[:, :, :-2], own[:, :, 1:-1], own[:, :, 2:]
+        frame = (
+            ops.relu(self._dense("frame", ops.concatenate(described, axis=-1))) * frames[..., :1]
+        )
+        before, now, after = frame[:, :, :-2], frame[:, :, 1:-1], frame[:, :, 2:]
         near = now + ops.relu(self._dense("near", ops.concatenate([before, now, after], axis=-1)))
         before, now, after = near[:, :, :-4], near[:, :, 2:-2], near[:, :, 4:]
         around = ops.concatenate([now, before + after, ops.abs(before - after)], axis=-1)
         return now + ops.relu(self._dense("far", around))
 
     def _wave_shapes(self, waves: Any) -> Any:
-        """Two learnt convolutions over the wave itself, averaged over the second."""
+        """Apply two learnt convolutions to the wave itself, and average over the second."""
         rows = ops.reshape(waves, (-1, WAVE_SAMPLES))
         starts = range(0, WAVE_SAMPLES - _KERNEL + 1, _HOP)
         patches = ops.concatenate([rows[:, at : at + _KERNEL] for at in starts], axis=-1)
@@ -95,9 +111,9 @@ class ScalpLayers(keras.layers.Layer):
         )
         return ops.reshape(means, (*ops.shape(waves)[:-1], _SHAPES))
 
-    def _recent(self, steps: Any) -> Any:
-        """Means over the last 2 steps, and over the 4, 6 and 12 before those."""
-        padded = ops.pad(steps, ((0, 0), (ScalpNet.history, 0), (0, 0)))
+    def _running_means(self, steps: Any) -> Any:
+        """Average over the last 2 steps, and over the 4, 6 and 12 before those."""
+        padded = ops.pad(steps, ((0, 0), (HISTORY_STEPS, 0), (0, 0)))
         twos = (padded[:, 1:] + padded[:, :-1]) / 2
         fours = (twos[:, 2:] + twos[:, :-2]) / 2
         sixes = (2 * fours[:, 2:] + twos[:, :-4]) / 3
@@ -106,6 +122,6 @@ class ScalpLayers(keras.layers.Layer):
         return ops.concatenate(means, axis=-1)
 
     def _dense(self, name: str, inputs: Any) -> Any:
-        kernel, bias = self.weights[self._places[name] : self._places[name] + 2]
+        kernel, bias = self.weights[self._weight_indices[name] : self._weight_indices[name] + 2]
         rows = ops.matmul(ops.reshape(inputs, (-1, kernel.shape[0])), kernel) + bias
         return ops.reshape(rows, (*ops.shape(inputs)[:-1], kernel.shape[1]))

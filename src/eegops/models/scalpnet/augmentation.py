@@ -1,4 +1,10 @@
-"""Made-up activity that is rhythmic or large, and no seizure: what the real background lacks."""
+"""Simulated activity that is added to scalpnet's crops.
+
+Artefacts are rhythmic or large, and no seizure: what the real background lacks. Discharges are
+seizures of the regular kinds, which the public databases hold few of. Without them, a network
+that is shown tremors and machines learns that nothing regular is a seizure. Unlike those, a
+discharge is sharp, large, and slows as it goes on.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -10,10 +16,13 @@ from eegops.dsp.steps import Batch
 
 Wave = NDArray[np.float64]
 
+# In units of the background's size.
+_DISCHARGE_SIZES = (3, 20)
+
 
 @dataclass(frozen=True)
 class Artefact:
-    """The strongest channel of `wave` has a size of 1. It may be `largest` times the background.
+    """A `wave` whose strongest channel has an RMS of 1, to add at up to `largest` × background.
 
     If it is `ocular`, its channels are alike, and it belongs on those near the eyes.
     """
@@ -23,8 +32,8 @@ class Artefact:
     ocular: bool = False
 
 
-class Artefacts:
-    """Makes waves of shape (channels, samples)."""
+class ArtefactSimulator:
+    """Simulates artefacts of random kinds, of shape (channels, samples)."""
 
     def __init__(
         self, rng: np.random.Generator, channels: int, samples: int, rate_hz: float
@@ -47,10 +56,10 @@ class Artefacts:
             (self._electrode_pops, 5.5),
             (self._muscle, 5.5),
         ]
-        maker, largest = kinds[self._rng.integers(len(kinds))]
-        wave = maker()
+        simulate, largest = kinds[self._rng.integers(len(kinds))]
+        wave = simulate()
         size = np.sqrt((wave**2).mean(axis=1).max()) + 1e-9
-        return Artefact((wave / size).astype(np.float32), largest, maker == self._eyelid_flutter)
+        return Artefact((wave / size).astype(np.float32), largest, simulate == self._eyelid_flutter)
 
     def _chewing(self) -> Wave:
         uniform = self._rng.uniform
@@ -59,7 +68,7 @@ class Artefacts:
         return self._field(0.7) * (bursts + uniform(0, 2) * (bites - bites.mean()))
 
     def _tremor(self) -> Wave:
-        """Unlike a discharge, it keeps its frequency, and lies on few channels."""
+        """Simulate a tremor: unlike a discharge, it keeps its frequency and is on few channels."""
         uniform = self._rng.uniform
         at_hz = np.exp(uniform(0, np.log(9))) * (1 + 0.02 * self._drift(0.5))
         phase = 2 * np.pi * np.cumsum(at_hz) / self._rate_hz
@@ -67,7 +76,7 @@ class Artefacts:
         return self._field(uniform(0, 0.3)) * wave * np.exp(0.3 * self._drift(0.3))
 
     def _deep_sleep(self) -> Wave:
-        """Slow waves, some theta, and spindles."""
+        """Simulate slow waves, some theta, and spindles."""
         uniform = self._rng.uniform
         shared = self._field(1) * self._noise(0.5, uniform(1.2, 2.2), rows=1)
         slow = self._noise(0.5, uniform(1.3, 2.8)) + uniform(0, 2) * shared
@@ -77,7 +86,7 @@ class Artefacts:
         return slow * np.exp(0.3 * self._drift(0.2)) + theta + self._field(0.8) * spindles
 
     def _alpha(self) -> Wave:
-        """It waxes and wanes, and may be as arched as the mu rhythm."""
+        """Simulate alpha that waxes and wanes, and may be as arched as the mu rhythm."""
         uniform = self._rng.uniform
         real, imaginary = self._noise(0.01, uniform(0.3, 0.8), rows=2)
         turning = np.exp(2j * np.pi * uniform(8, 12) * self._time_s)
@@ -91,7 +100,7 @@ class Artefacts:
         return self._field(0.25) * (blinks - np.convolve(blinks, np.ones(width) / width, "same"))
 
     def _eyelid_flutter(self) -> Wave:
-        """The lids close fast and open slowly, and the high-pass filter swings back."""
+        """Simulate lids that close fast and open slowly, and the high-pass filter's overshoot."""
         uniform = self._rng.uniform
         time_s = self._time_s[: round(0.75 * self._rate_hz)] / uniform(0.025, 0.07)
         pulses = self._pulses(np.exp(uniform(0, np.log(5))), uniform(0.1, 0.4))
@@ -101,7 +110,7 @@ class Artefacts:
         return np.tile(blinks, (self._channels, 1))
 
     def _interference(self) -> Wave:
-        """A machine's: one frequency and its overtones, which never vary, on most channels."""
+        """Simulate a machine: one steady frequency and its overtones, on most channels."""
         uniform = self._rng.uniform
         phase = 2 * np.pi * np.exp(uniform(np.log(2), np.log(12))) * self._time_s
         overtones = (uniform(0, 0.7) / k * np.sin(k * phase + uniform(0, 7)) for k in (2, 3))
@@ -127,7 +136,7 @@ class Artefacts:
         return self._field(0.6) * noise * np.exp(0.6 * self._drift(0.4))
 
     def _field(self, share: float) -> Wave:
-        """A gain (channels, 1) that reaches one channel, and about this share of the others."""
+        """Draw gains (channels, 1) that reach one channel, and about this share of the others."""
         rng, count = self._rng, self._channels
         gains = rng.uniform(0.3, 1, count) * (rng.random(count) < share)
         gains[rng.integers(count)] = 1
@@ -155,3 +164,38 @@ class Artefacts:
     def _bumps(self, per_s: float, jitter: float, width_s: float) -> Wave:
         bump = np.hanning(round(width_s * self._rate_hz))
         return np.convolve(self._pulses(per_s, jitter), bump, "same")
+
+
+def simulate_discharge(
+    rng: np.random.Generator, channels: int, samples: int, rate_hz: float
+) -> Batch:
+    """Simulate a whole seizure of shape (channels, samples), in units of the background's size."""
+    uniform, time_s = rng.uniform, np.arange(samples) / rate_hz
+    generalised = rng.random() < 0.4
+    first_hz = uniform(2.8, 4.5) if generalised else np.exp(uniform(np.log(3), np.log(9)))
+    at_hz = np.linspace(first_hz, first_hz * uniform(0.5, 0.85), samples)
+    at_hz *= 1 + uniform(0, 0.06) * _wander(rng, time_s, 3)
+    # Four times as fine, then averaged, so that a spike's overtones do not fold back.
+    cycles = np.cumsum(np.repeat(at_hz, 4)) / (4 * rate_hz)
+    wave = _discharge_cycle(rng, cycles % 1, generalised).reshape(samples, 4).mean(axis=1)
+    wave = (wave - wave.mean()) / wave.std() * np.exp(uniform(0, 0.25) * _wander(rng, time_s, 1))
+    rise_s = uniform(0.2, 1 if generalised else 5)
+    wave *= np.clip(np.minimum(time_s / rise_s, (time_s[-1] - time_s) / 0.3), 0, 1)
+    reached = rng.random(channels) < (0.95 if generalised else uniform(0.25, 0.6))
+    gains = uniform(0.25, 1, channels) * reached
+    gains[rng.permutation(channels)[:2]] = np.array([1, uniform(0.5, 1)])[:channels]
+    return np.outer(gains * np.exp(uniform(*np.log(_DISCHARGE_SIZES))), wave).astype(np.float32)
+
+
+def _discharge_cycle(rng: np.random.Generator, phase: Wave, spike_and_wave: bool) -> Wave:
+    uniform = rng.uniform
+    spike = np.exp(-(((phase - 0.15) / uniform(0.03, 0.08)) ** 2))
+    if spike_and_wave:
+        return uniform(0.6, 1.6) * spike + np.exp(-(((phase - 0.6) / uniform(0.13, 0.2)) ** 2))
+    saw = np.interp(phase, [0, uniform(0.05, 0.3), 1], [0, 1, 0])
+    return np.asarray(saw + max(uniform(-0.5, 1), 0) * spike)
+
+
+def _wander(rng: np.random.Generator, time_s: Wave, per_s: float) -> Wave:
+    knots = rng.standard_normal(int(per_s * time_s[-1]) + 2)
+    return np.interp(time_s, np.linspace(0, time_s[-1], len(knots)), knots)

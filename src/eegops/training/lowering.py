@@ -1,10 +1,15 @@
 """Convolution, pooling, normalisation and dropout in forms that XLA runs well on a CPU.
 
-The arithmetic and the weights stay the same, so a family writes ordinary Keras layers.
+Measured on two AMD EPYC cores, `eegops train --model p1dcnn` with one trial of 2,000 steps takes
+15 s with these forms and 52 s without.
 
-Our layers have few filters, too few to fill a vector register. So they work on arrays of
-(filters, ..., batch), whose last axis is long. Each layer turns its input and its output, and XLA
-drops the two turns between neighbours.
+Our layers have few filters, too few to fill a vector register. So the forms work on arrays of
+(filters, ..., batch), whose last axis is long. Each transposes its input and its output, and XLA
+drops the two transposes between neighbours.
+
+A form reads the weights of an ordinary Keras layer, and the layer is never altered. Outputs are
+those of Keras. Training differs in two ways, which is why a family opts in with `fast_layers`:
+values that tie in max pooling each get the gradient, and dropout draws other masks.
 """
 
 import itertools
@@ -13,50 +18,109 @@ from collections.abc import Callable, Sequence
 from functools import partial, reduce
 from typing import Any
 
-from eegops.training.engine.backend import keras, tf
+from eegops.training.backend import keras, tf
+
+# From a layer's inputs and the `training` flag to its outputs.
+Form = Callable[[Any, bool], Any]
 
 
-def lower(network: Any) -> None:
-    """Rewrite, in place, the layers of `network` that have a quicker form. It then needs XLA."""
-    layers, follows = getattr(network, "layers", ()), False
-    in_line = type(network) is keras.Sequential
-    widening = [pair for pair in itertools.pairwise(layers) if in_line and _widens(*pair)]
-    merged = {norm: convolution for convolution, norm in widening}
-    for layer in layers:
-        lower(layer)
-        if layer in merged.values():
-            layer.call = tf.identity
-            continue
-        form = _sliding_form(layer) or (follows and _pointwise_form(layer))
-        if layer in merged:
-            form, layer.input_spec = partial(_convolve_and_normalise, merged[layer]), None
+def call_lowered(network: Any, inputs: Any, training: bool) -> Any:
+    """Call a network, with the fast form of each layer that has one. This needs XLA.
+
+    A subclassed or nested model is called as it is.
+    """
+    if not _is_plain(network):
+        return network(inputs, training=training)
+    forms = fast_forms(network)
+
+    def call(operation: Any, *args: Any, **kwargs: Any) -> Any:
+        if not isinstance(operation, keras.Layer):
+            return operation(*args, **kwargs)
+        if kwargs.get("training") is None:
+            kwargs["training"] = training
+        if operation in forms and args and kwargs.get("mask") is None and _is_plain_input(args[0]):
+            return forms[operation](args[0], kwargs["training"])
+        return operation(*args, **kwargs)
+
+    if isinstance(network, keras.Function):
+        # The public way, `clone_model`, would add nodes to the layers that it shares.
+        outputs = network._run_through_graph(inputs, lambda operation: partial(call, operation))
+        return outputs[0] if isinstance(outputs, list | tuple) and len(outputs) == 1 else outputs
+    if type(network) is not keras.Sequential:
+        return network(inputs, training=training)
+    layers, previous = list(network.layers), None
+    while layers:
+        layer = layers.pop(0)
+        if layers and _can_fuse(layer, layers[0]) and _is_plain_input(inputs):
+            form = partial(_convolve_and_normalise, layer, layers.pop(0))
+            inputs = _transposed(form, not _is_transposed(forms.get(previous)), inputs, training)
+        else:
+            inputs = call(layer, inputs)
+        previous = layer
+    return inputs
+
+
+def fast_forms(network: Any) -> dict[Any, Form]:
+    """Map the layers of a network that have a fast form to that form."""
+    forms: dict[Any, Form] = {}
+    after_transposed = False
+    for layer in getattr(network, "layers", ()):
+        form = _sliding_form(layer)
+        # A pointwise layer gains only by keeping its neighbour's layout.
+        if form is None and after_transposed:
+            form = _pointwise_form(layer)
         if form:
-            layer.call = partial(_turned, partial(form, layer), not follows)
-        elif _is_dropout(layer):
-            layer.call = partial(_drop, layer)
-        follows = bool(form)
+            forms[layer] = partial(_transposed, partial(form, layer), not after_transposed)
+        elif _pointwise_form(layer) is _dropout:
+            forms[layer] = partial(_dropout, layer)
+        after_transposed = form is not None
+    return forms
 
 
-def _sliding_form(layer: Any) -> Any:
+def _is_plain(layer: Any) -> bool:
+    """Whether calling a layer does just what Keras' own `call` does, in float32."""
+    return (
+        type(layer).__module__.startswith("keras.")
+        and "call" not in vars(layer)
+        and layer.activity_regularizer is None
+        and layer.dtype_policy.name == "float32"
+    )
+
+
+def _is_plain_input(inputs: Any) -> bool:
+    unmasked = getattr(inputs, "_keras_mask", None) is None
+    return tf.is_tensor(inputs) and unmasked and inputs.dtype == tf.float32 and inputs.ndim > 1
+
+
+def _is_transposed(form: Form | None) -> bool:
+    return isinstance(form, partial) and form.func is _transposed
+
+
+def _sliding_form(layer: Any) -> Callable[..., Any] | None:
     layers = keras.layers
-    if getattr(layer, "data_format", None) != "channels_last":
+    if not _is_plain(layer) or getattr(layer, "data_format", None) != "channels_last":
         return None
+    if type(layer) in (layers.MaxPooling1D, layers.MaxPooling2D):
+        return _max_pool
     if type(layer) in (layers.Conv1D, layers.Conv2D):
         pointwise = layer.activation in (keras.activations.linear, keras.activations.relu)
-        return pointwise and layer.groups == 1 and layer.padding != "causal" and _convolve
-    return type(layer) in (layers.MaxPooling1D, layers.MaxPooling2D) and _max_pool
+        if pointwise and layer.groups == 1 and layer.padding != "causal":
+            return _convolve
+    return None
 
 
-def _pointwise_form(layer: Any) -> Any:
+def _pointwise_form(layer: Any) -> Callable[..., Any] | None:
+    if not _is_plain(layer):
+        return None
     if type(layer) is keras.layers.BatchNormalization:
         usual = layer.axis == -1 and layer.center and layer.scale and layer.trainable
-        return usual and not layer.renorm and _normalise
-    if type(layer) is keras.layers.ReLU:
-        return _rectify
-    return _is_dropout(layer) and _drop
+        return _normalise if usual and not layer.renorm else None
+    if type(layer) is keras.layers.Dropout:
+        return _dropout if layer.rate > 0 and layer.noise_shape is None else None
+    return _relu if type(layer) is keras.layers.ReLU else None
 
 
-def _widens(layer: Any, following: Any) -> bool:
+def _can_fuse(layer: Any, following: Any) -> bool:
     """Whether these are a convolution with more outputs than inputs, and its normalisation."""
     return (
         (_sliding_form(layer), _pointwise_form(following)) == (_convolve, _normalise)
@@ -65,42 +129,37 @@ def _widens(layer: Any, following: Any) -> bool:
     )
 
 
-def _is_dropout(layer: Any) -> bool:
-    return type(layer) is keras.layers.Dropout and layer.rate > 0 and layer.noise_shape is None
-
-
-def _turned(
-    form: Callable[..., Any], first: bool, inputs: Any, training: bool = False, mask: Any = None
-) -> Any:
+def _transposed(form: Form, first: bool, inputs: Any, training: bool) -> Any:
+    """Apply a form to (filters, ..., batch). The `first` of a series moves the data in memory."""
     last = inputs.shape.rank - 1
     order = (last, *range(1, last), 0)
-    turned = tf.transpose(inputs, order)
+    transposed = tf.transpose(inputs, order)
     if first:
         # Unless the array is flat for a moment, XLA leaves it as it lies and reads it crosswise.
-        turned = _reshape(_reshape(turned, [-1]), turned.shape)
-    return tf.transpose(form(turned, training), order)
+        transposed = _reshape(_reshape(transposed, [-1]), transposed.shape)
+    return tf.transpose(form(transposed, training), order)
 
 
 def _reshape(values: Any, shape: Sequence[int]) -> Any:
-    """XLA would fuse a plain reshape into the loop before it, and divide to find each index."""
+    """Reshape unfused: XLA would fuse it into the loop before, and divide to find each index."""
     from tensorflow.compiler.tf2xla.ops.gen_xla_ops import xla_optimization_barrier
 
-    def apart(array: Any, to: Any) -> Any:
+    def behind_barrier(array: Any, to: Any) -> Any:
         return tf.reshape(xla_optimization_barrier([array])[0], to)
 
     @tf.custom_gradient
     def reshaped(array: Any) -> Any:
-        return apart(array, shape), partial(apart, to=array.shape)
+        return behind_barrier(array, shape), partial(behind_barrier, to=array.shape)
 
     return reshaped(values)
 
 
-def _rectify(layer: Any, inputs: Any, training: bool) -> Any:
-    return type(layer).call(layer, inputs)
+def _relu(layer: Any, inputs: Any, training: bool) -> Any:
+    return layer.call(inputs)
 
 
-def _drop(layer: Any, inputs: Any, training: bool = False) -> Any:
-    """The mask is a hash of each position (MurmurHash3's last step), which fuses with its use."""
+def _dropout(layer: Any, inputs: Any, training: bool) -> Any:
+    """Mask by a hash of each position (MurmurHash3's last step), which fuses with its use."""
     if not training:
         return inputs
     first, second = tf.unstack(tf.cast(layer.seed_generator.next(), tf.uint32))
@@ -129,9 +188,9 @@ def _normalise(layer: Any, inputs: Any, training: bool) -> Any:
         standard = (values - mean) * inverse
 
         def gradient(upstream: Any, *_: Any) -> Any:
-            shift, stretch = means(upstream), means(upstream * standard)
-            inner = (upstream - shift - standard * stretch) * (gamma * inverse)
-            return inner, stretch * count, shift * count
+            shift, scale = means(upstream), means(upstream * standard)
+            inner = (upstream - shift - standard * scale) * (gamma * inverse)
+            return inner, scale * count, shift * count
 
         return (standard * gamma + beta, mean, variance), gradient
 
@@ -139,12 +198,12 @@ def _normalise(layer: Any, inputs: Any, training: bool) -> Any:
     if not training:
         scale = gamma * tf.math.rsqrt(column(layer.moving_variance) + layer.epsilon)
         return (inputs - column(layer.moving_mean)) * scale + beta
-    result, *seen = normalised(inputs, gamma, beta)
-    _remember(layer, *seen)
+    result, *statistics = normalised(inputs, gamma, beta)
+    _update_moving_statistics(layer, *statistics)
     return result
 
 
-def _remember(norm: Any, mean: Any, variance: Any) -> None:
+def _update_moving_statistics(norm: Any, mean: Any, variance: Any) -> None:
     for moving, value in ((norm.moving_mean, mean), (norm.moving_variance, variance)):
         moving.assign(moving * norm.momentum + tf.reshape(value, [-1]) * (1 - norm.momentum))
 
@@ -156,7 +215,7 @@ def _convolve(layer: Any, inputs: Any, training: bool) -> Any:
 
 
 def _convolve_and_normalise(layer: Any, norm: Any, inputs: Any, training: bool) -> Any:
-    """The outputs' mean and variance follow from the patches', which are far fewer numbers."""
+    """Derive the outputs' mean and variance from the patches', which are far fewer numbers."""
     if not training:
         return _normalise(norm, _convolve(layer, inputs, training), training)
     kernel, patches, places = _as_matrices(layer, inputs)
@@ -164,7 +223,7 @@ def _convolve_and_normalise(layer: Any, norm: Any, inputs: Any, training: bool) 
     centred = patches - mean[:, None]
     covariance = tf.matmul(centred, centred, transpose_b=True) / centred.shape[1]
     variance = tf.maximum(tf.reduce_sum((kernel @ covariance) * kernel, axis=1), 0.0)
-    _remember(
+    _update_moving_statistics(
         norm, tf.linalg.matvec(kernel, mean) + (layer.bias if layer.use_bias else 0), variance
     )
     scale = norm.gamma * tf.math.rsqrt(variance + norm.epsilon)
@@ -172,7 +231,7 @@ def _convolve_and_normalise(layer: Any, norm: Any, inputs: Any, training: bool) 
 
 
 def _as_matrices(layer: Any, inputs: Any) -> tuple[Any, Any, list[int]]:
-    """The kernel (filters, width), the patches (width, places), and the shape of the places."""
+    """Get the kernel (filters, width), the patches (width, places), and the shape of the places."""
     same = layer.padding == "same"
     taps = _taps(inputs, layer.kernel_size, layer.strides, layer.dilation_rate, same, 0.0)
     patches = tf.concat(taps, axis=0)
@@ -196,7 +255,7 @@ def _max_pool(layer: Any, inputs: Any, training: bool) -> Any:
 
 
 def _tiled_max(inputs: Any, axis: int, size: int, same: bool) -> Any:
-    """Pooling without overlap. Values that tie for the maximum each get its gradient."""
+    """Pool without overlap. Values that tie for the maximum each get its gradient."""
     shape = inputs.shape
     count = -(-shape[axis] // size) if same else shape[axis] // size
     missing, padding = max(count * size - shape[axis], 0), [(0, 0)] * shape.rank
@@ -221,7 +280,7 @@ def _taps(
     same: bool,
     fill: float,
 ) -> list[Any]:
-    """For each position in the kernel, the slice of `inputs` that it meets."""
+    """List the slice of `inputs` that each position in the kernel meets."""
     padding, slices = [], []
     for length, size, stride, dilation in zip(
         inputs.shape[1:-1], sizes, strides, dilations, strict=True

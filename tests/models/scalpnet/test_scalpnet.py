@@ -1,4 +1,4 @@
-"""A model that answers along the recording gives one answer, however it is cut up."""
+"""A sequence model gives the same predictions, however the recording is cut up."""
 
 import shutil
 
@@ -41,19 +41,19 @@ def test_a_frame_depends_on_its_own_samples_alone():
     assert not whole[0, 2].any()
 
 
-def test_live_answers_are_those_of_the_whole_file_and_come_on_time(detector, night):
-    found = detector.detect(night, block_s=1000)
-    assert any(80 < event.onset_s < 140 for event in found.events)
+def test_live_predictions_are_those_of_the_whole_file_and_come_on_time(detector, night):
+    detection = detector.detect(night, block_s=1000)
+    assert any(80 < event.onset_s < 140 for event in detection.events)
     stream, parts = detector.stream(night.channels), []
     for number, rows in enumerate(night.blocks(stream.sources, night.segments[0], 0.75)):
         parts.append(stream.push(rows))
         assert (parts[-1].time_s + stream.delay_s >= 0.75 * number).all()
     live = Trace.join([*parts, stream.finish()])
-    np.testing.assert_allclose(live.probabilities, found.trace.probabilities, atol=1e-4)
+    np.testing.assert_allclose(live.probabilities, detection.trace.probabilities, atol=1e-4)
     assert stream.delay_s < 8
 
 
-def test_an_answer_rests_on_half_a_minute_and_not_on_where_the_file_begins(detector, night):
+def test_a_prediction_rests_on_half_a_minute_and_not_on_where_the_file_begins(detector, night):
     signal, names = np.stack(night.read()), [channel.name for channel in night.channels]
     whole = detector.detect(night).trace.probabilities
     later = detector.detect(from_array(signal[:, 40 * 256 :], 256, names)).trace.probabilities

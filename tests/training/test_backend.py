@@ -4,24 +4,24 @@ import sys
 
 import pytest
 
-from eegops.training.engine import program_cache
-from eegops.training.engine.program_cache import VARIABLE
+from eegops.training import backend
+from eegops.training.backend import CACHE_VARIABLE
 
 SQUARE = """
-from eegops.training.engine.backend import Program, tf
-print(int(Program(lambda x: x * x)(tf.constant(7.0))))
+from eegops.training.backend import XlaFunction, tf
+print(int(XlaFunction(lambda x: x * x)(tf.constant(7.0))))
 """
 
 
-def folder_for(top, monkeypatch):
-    monkeypatch.setenv(VARIABLE, str(top))
-    return program_cache.program_folder.__wrapped__()
+def folder_for(root, monkeypatch):
+    monkeypatch.setenv(CACHE_VARIABLE, str(root))
+    return backend.program_cache_folder.__wrapped__()
 
 
 @pytest.mark.slow
 def test_programs_are_used_again_and_damaged_ones_are_compiled_anew(tmp_path):
     def square():
-        variables = os.environ | {VARIABLE: str(tmp_path / "my cache")}
+        variables = os.environ | {CACHE_VARIABLE: str(tmp_path / "my cache")}
         command = [sys.executable, "-c", SQUARE]
         assert subprocess.check_output(command, env=variables, text=True) == "49\n"
         return {path: path.stat().st_mtime_ns for path in tmp_path.rglob("*.pb")}
@@ -44,9 +44,9 @@ def test_only_the_newest_programs_stay(tmp_path, monkeypatch):
 
 
 def test_another_processor_has_another_folder(tmp_path, monkeypatch):
-    own = folder_for(tmp_path, monkeypatch)
-    monkeypatch.setattr(program_cache, "_processor", lambda: ["flags : sse2"])
-    assert folder_for(tmp_path, monkeypatch) != own
+    usual = folder_for(tmp_path, monkeypatch)
+    monkeypatch.setattr(backend, "_describe_processor", lambda: ["flags : sse2"])
+    assert folder_for(tmp_path, monkeypatch) != usual
 
 
 def test_nothing_is_kept_without_a_usable_folder(tmp_path, monkeypatch):
