@@ -2,16 +2,41 @@
 
 import numpy as np
 import pytest
-from eegops.training.engine.onnx_graph import answers
+from onnxruntime import InferenceSession
 
 import eegops
 from eegops.dsp.steps import Layout, apply_steps
 from eegops.models.families import families, get_family, hyperparameters
 from eegops.models.p1dcnn import VARIANTS
 from eegops.settings import load_settings
+from eegops.training.backend import keras
+from eegops.training.onnx_export import served_outputs, to_onnx
 from eegops.workflows import demo
 from tests.commands import error_of, run_json
 from tests.tiny import SCALP, SHORT, flags
+
+
+def predictor(onnx_model, steps):
+    session = InferenceSession(onnx_model, providers=["CPUExecutionProvider"])
+    return lambda windows, layout: session.run(
+        None, {"input": apply_steps(steps, windows, layout)}
+    )[0]
+
+
+def check_flat_input(family, predict, windows, layout):
+    """Check a front end and its network alone, since a `Detector` overrules flat windows."""
+    flat, last_flat = np.zeros_like(windows), windows.copy()
+    last_flat[:, -1] = 0
+    for batch in flat, last_flat:
+        assert np.isfinite(predict(batch, layout)).all(), "A probability is not finite."
+    if family.any_channels:
+        padded = np.pad(windows, ((0, 0), (0, 1), (0, 0)))
+        with_flat = predict(padded, Layout(layout.rate_hz, (*layout.channels, "flat")))
+        # Logarithms tell small probabilities apart.
+        logarithms = np.log(np.stack([with_flat, predict(windows, layout)]) + 1e-30)
+        assert np.allclose(*logarithms, atol=1e-3), "It counts a flat channel."
+    if family.history_steps is not None:
+        assert not predict(flat, layout)[..., 1].any(), "It finds a seizure in zeros."
 
 
 @pytest.mark.parametrize("name", families())
@@ -23,34 +48,51 @@ def test_it_learns_exports_exactly_and_takes_a_flat_signal(name, mlflow_home):
     assert run["simulated"]
     assert run["metrics"]["auroc"] > 0.8
 
-    detector = eegops.load("model")
-    model, rng = detector.manifest.model, np.random.default_rng(0)
-    layout = Layout(detector.rate_hz, model.preparation.channels)
+    model, rng = eegops.load("model").manifest.model, np.random.default_rng(0)
+    layout = Layout(model.preparation.rate_hz, model.preparation.channels)
     windows = rng.normal(0, 40, (15, len(layout.channels), model.framing.window)).astype("f")
-    networks, starts = detector._networks, np.arange(15) * model.framing.window
-    if model.history is None:
-        votes = networks.answer_at(np.hstack(windows), starts, layout)[1]
-    else:
-        votes = np.concatenate([networks.answer_along(one, 1, layout)[1] for one in windows])
-    ours = votes.reshape(15, len(model.networks), -1)
-    for column, exported in enumerate(model.networks):
+    for exported in model.networks:
+        predict = predictor(mlflow_home / "model" / exported.file, exported.front_end)
         inputs = apply_steps(exported.front_end, windows, layout)
         network = family.network(family.Params(**exported.hyperparameters), inputs.shape[1:], 2)
         network.load_weights(mlflow_home / "model" / "keras" / f"{exported.name}.weights.h5")
-        expected = np.reshape(answers(network(inputs))[0], (15, -1))
-        np.testing.assert_allclose(ours[:, column], expected, atol=1e-4)
-        assert np.isfinite(network(apply_steps(exported.front_end, 0 * windows, layout))[0]).all()
+        expected = served_outputs(network(inputs))[0]
+        np.testing.assert_allclose(predict(windows, layout), expected, atol=1e-4)
+        check_flat_input(family, predict, windows, layout)
 
-    names = layout.channels if len(layout.channels) > 1 else None
-    flat = detector.predict(np.zeros((len(layout.channels), 4096)), detector.rate_hz, names)
-    assert flat.probabilities[detector.classes[detector.manifest.positive]] == 0
+
+class BadFamily(eegops.Family):
+    """Its logit is a function of the channels' mean deviation, which is 0 for a flat signal."""
+
+    def __init__(self, function, any_channels=False, history_steps=None):
+        self.function, self.any_channels, self.history_steps = function, any_channels, history_steps
+
+    def network(self, params, shape, classes):
+        inputs = keras.Input((None, shape[1]))
+        deviation = keras.ops.mean(keras.ops.std(inputs, axis=2), axis=1, keepdims=True)
+        return keras.Model(inputs, self.function(deviation))
+
+
+@pytest.mark.parametrize(
+    ("family", "fault"),
+    [
+        (BadFamily(keras.ops.log), "not finite"),
+        (BadFamily(keras.ops.tanh, any_channels=True), "counts a flat channel"),
+        (BadFamily(keras.ops.cos, history_steps=0), "finds a seizure in zeros"),
+    ],
+)
+def test_the_flat_input_check_fails_for_a_bad_family(family, fault):
+    windows = np.random.default_rng(0).normal(size=(3, 2, 16)).astype("f")
+    predict = predictor(to_onnx(family.network(None, (2, 16), 2), fault), ())
+    with pytest.raises(AssertionError, match=fault):
+        check_flat_input(family, predict, windows, Layout(16, ("C3", "C4")))
 
 
 def counts(name, shape, classes, **params):
-    """The parameters of each layer that has any, BatchNorm apart."""
+    """Count the parameters of each layer that has any, BatchNorm apart."""
     family = get_family(name)
     layers = family.network(family.Params(**params), shape, classes).layers
-    return [one.count_params() for one in layers if one.weights and "norm" not in one.name]
+    return [layer.count_params() for layer in layers if layer.weights and "norm" not in layer.name]
 
 
 @pytest.mark.parametrize(

@@ -192,7 +192,8 @@ class Drawer:
         weights = balanced_weights(table, params.even_groups)
         self._background = table.held(np.flatnonzero(table.label == 0))
         if rejected is not None and (count := np.count_nonzero(rejected)):
-            weights[rejected] += self._take_share(weights, _REJECTED_SHARE, count) / count
+            taken = self._take_share(weights, _REJECTED_SHARE, count)
+            weights[rejected] += taken / count
         self._base_weights = table.held(weights)
         self._cumulative_weights = table.held(np.cumsum(self._base_weights))
         # The probability of a seizure in each hard negative, and 0 in other rows.

@@ -1,5 +1,6 @@
 """Fine-tuning: starting from a parent model's preparation, front end and weights."""
 
+import math
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -154,12 +155,23 @@ def is_same_model(
         return [family.served_steps(stored, steps) for steps in fitted]
 
     steps_by_part = served_steps(first)
-    if steps_by_part != served_steps(second):
+    if not _is_close(steps_by_part, served_steps(second)):
         return False
     if family.architecture(first) == family.architecture(second):
         return True
     inputs = apply_steps(steps_by_part[0], windows, layout)
     return _is_same_network(family, first, second, inputs, classes)
+
+
+def _is_close(first: Any, second: Any) -> bool:
+    """Compare nested steps, allowing for rounding in their fitted values."""
+    if isinstance(first, Step) and isinstance(second, Step):
+        first, second = ([step.name, *sorted(step.params.items())] for step in (first, second))
+    if isinstance(first, list | tuple) and isinstance(second, list | tuple):
+        return len(first) == len(second) and all(map(_is_close, first, second))
+    if isinstance(first, float) and isinstance(second, float):
+        return math.isclose(first, second, rel_tol=1e-4, abs_tol=1e-5)
+    return first == second
 
 
 def _is_same_network(

@@ -24,40 +24,27 @@ from eegops.training.backend import keras, tf
 Form = Callable[[Any, bool], Any]
 
 
+class _FormLayer(keras.Layer):
+    """Runs a form as a layer of its own, so that Keras decides its `training` flag as usual."""
+
+    def __init__(self, form: Form) -> None:
+        super().__init__(autocast=False)
+        self._form, self.built = form, True
+
+    def call(self, inputs: Any, training: bool = False) -> Any:
+        return self._form(inputs, training)
+
+
 def call_lowered(network: Any, inputs: Any, training: bool) -> Any:
     """Call a network, with the fast form of each layer that has one. This needs XLA.
 
     A subclassed or nested model is called as it is.
     """
-    if not _is_plain(network):
-        return network(inputs, training=training)
-    forms = fast_forms(network)
-
-    def call(operation: Any, *args: Any, **kwargs: Any) -> Any:
-        if not isinstance(operation, keras.Layer):
-            return operation(*args, **kwargs)
-        if kwargs.get("training") is None:
-            kwargs["training"] = training
-        if operation in forms and args and kwargs.get("mask") is None and _is_plain_input(args[0]):
-            return forms[operation](args[0], kwargs["training"])
-        return operation(*args, **kwargs)
-
-    if isinstance(network, keras.Function):
-        # The public way, `clone_model`, would add nodes to the layers that it shares.
-        outputs = network._run_through_graph(inputs, lambda operation: partial(call, operation))
-        return outputs[0] if isinstance(outputs, list | tuple) and len(outputs) == 1 else outputs
-    if type(network) is not keras.Sequential:
-        return network(inputs, training=training)
-    layers, previous = list(network.layers), None
-    while layers:
-        layer = layers.pop(0)
-        if layers and _can_fuse(layer, layers[0]) and _is_plain_input(inputs):
-            form = partial(_convolve_and_normalise, layer, layers.pop(0))
-            inputs = _transposed(form, not _is_transposed(forms.get(previous)), inputs, training)
-        else:
-            inputs = call(layer, inputs)
-        previous = layer
-    return inputs
+    if _is_plain(network) and type(network) is keras.Sequential:
+        network = _FormLayer(partial(_run_sequential, network))
+    elif _is_plain(network) and isinstance(network, keras.Function):
+        network = _FormLayer(partial(_run_functional, network))
+    return network(inputs, training=training)
 
 
 def fast_forms(network: Any) -> dict[Any, Form]:
@@ -75,6 +62,34 @@ def fast_forms(network: Any) -> dict[Any, Form]:
             forms[layer] = partial(_dropout, layer)
         after_transposed = form is not None
     return forms
+
+
+def _run_sequential(network: Any, inputs: Any, training: bool) -> Any:
+    forms, layers, previous = fast_forms(network), list(network.layers), None
+    while layers:
+        layer = layers.pop(0)
+        if layers and _can_fuse(layer, layers[0]) and _is_plain_input(inputs):
+            fused = partial(_convolve_and_normalise, layer, layers.pop(0))
+            first = not _is_transposed(forms.get(previous))
+            inputs = _FormLayer(partial(_transposed, fused, first))(inputs)
+        else:
+            inputs = _call_layer(forms, layer, inputs)
+        previous = layer
+    return inputs
+
+
+def _run_functional(network: Any, inputs: Any, training: bool) -> Any:
+    forms = fast_forms(network)
+    # The public way, `clone_model`, would add nodes to the layers that it shares.
+    outputs = network._run_through_graph(inputs, lambda layer: partial(_call_layer, forms, layer))
+    return outputs[0] if isinstance(outputs, list | tuple) and len(outputs) == 1 else outputs
+
+
+def _call_layer(forms: dict[Any, Form], layer: Any, /, *args: Any, **kwargs: Any) -> Any:
+    if layer in forms and args and _is_plain_input(args[0]) and kwargs.get("mask") is None:
+        kwargs.pop("mask", None)
+        layer = _FormLayer(forms[layer])
+    return layer(*args, **kwargs)
 
 
 def _is_plain(layer: Any) -> bool:

@@ -1,12 +1,12 @@
 from dataclasses import replace
 
 import numpy as np
-from eegops.models.scalpnet.cropper import Cropper, background_weights, seizure_weights
 
 from eegops.datasets.windows.store import Span
 from eegops.dsp.windows import Framing
 from eegops.models.loss import UNLABELLED
 from eegops.models.scalpnet.augmentation import Artefact, ArtefactSimulator
+from eegops.models.scalpnet.crops import Cropper, background_weights, seizure_weights
 from eegops.models.scalpnet.params import ScalpNetParams
 from eegops.models.training_data import LabelledSpan
 
