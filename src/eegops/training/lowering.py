@@ -28,7 +28,7 @@ class _FormLayer(keras.Layer):
     """Runs a form as a layer of its own, so that Keras decides its `training` flag as usual."""
 
     def __init__(self, form: Form) -> None:
-        super().__init__(autocast=False)
+        super().__init__(name="fast_form", autocast=False)
         self._form, self.built = form, True
 
     def call(self, inputs: Any, training: bool = False) -> Any:
