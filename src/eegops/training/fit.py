@@ -26,6 +26,8 @@ from eegops.training.problem import Problem, WindowedData
 EPOCHS = 10
 
 _PROBE_WINDOWS = 32
+# A loss that is made anew for each trial would otherwise fill the cache without end.
+_MOST_COMPILED = 32
 
 _compiled_networks: dict[Hashable, CompiledNetwork] = {}
 
@@ -116,6 +118,8 @@ def _compile(problem: Problem, params: TrainingParams, shape: tuple[int, ...]) -
     # A loss that cannot be hashed is known by its identity, which holds while the cache keeps it.
     key = problem.architecture(params, shape), loss if isinstance(loss, Hashable) else id(loss)
     if key not in _compiled_networks:
+        if len(_compiled_networks) >= _MOST_COMPILED:
+            del _compiled_networks[next(iter(_compiled_networks))]
         template = family.network(params, shape, len(problem.task.classes))
         _compiled_networks[key] = CompiledNetwork(template, loss, family.fast_layers)
     return _compiled_networks[key]
