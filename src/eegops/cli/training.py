@@ -69,7 +69,7 @@ def train(
         eegops train --model ictalnet --dataset bonn --trials 8
     """
     from eegops.parallel import Workers
-    from eegops.training.engine import ENGINE
+    from eegops.training.worker import ENGINE
 
     def checked() -> tuple["Settings", "Outputs"]:
         from eegops.models.families import get_family

@@ -26,7 +26,7 @@ Result = Literal["ok", "note", "problem"]
 Outcome = tuple[Result, str]
 
 _MIN_FREE_BYTES = 2 << 30
-_GPU_PROBE = "from eegops.training.engine.backend import ON_GPU; print(ON_GPU)"
+_GPU_PROBE = "from eegops.training.backend import ON_GPU; print(ON_GPU)"
 
 
 @dataclass(frozen=True)

@@ -154,7 +154,7 @@ def _vote_by_record(segments: Predictions) -> Predictions:
 
 def _plot_activations(runner: ExperimentRunner, task: Task, title: str) -> Any:
     """Plot a training window of each class, and each ReLU's output for it, filter by filter."""
-    from eegops.training.engine.backend import keras
+    from eegops.training.backend import keras
     from eegops.training.fit import fit
 
     problem = runner.problems(_FAMILY_NAME, task, leaky=False)[0]
