@@ -1,7 +1,5 @@
 """The FastAPI application that BentoML mounts: routes, error responses and the review page."""
 
-from typing import Any
-
 from fastapi import FastAPI, Request
 from fastapi.exceptions import RequestValidationError
 from fastapi.openapi.utils import get_openapi
@@ -31,7 +29,11 @@ def create_app() -> FastAPI:
     app.router.routes.extend(review_routes(lambda request: runtime_of(request).uploads))
     app.add_api_websocket_route("/stream", live.stream)
     # BentoML's API page reads this. Its own version would leave out the token and the examples.
-    specification = _openapi_specification(app)
+    specification = get_openapi(
+        title=app.title, version=app.version, description=DESCRIPTION, routes=app.routes
+    )
+    specification["components"]["securitySchemes"] = {"token": {"type": "http", "scheme": "bearer"}}
+    specification["security"] = [{"token": []}, {}]
 
     async def send_specification(_: Request) -> JSONResponse:
         return JSONResponse(specification)
@@ -40,14 +42,6 @@ def create_app() -> FastAPI:
     for error_type in (EegopsError, HTTPException, RequestValidationError):
         app.add_exception_handler(error_type, _error_response)
     return app
-
-
-def _openapi_specification(app: FastAPI) -> dict[str, Any]:
-    specification = get_openapi(
-        title=app.title, version=app.version, description=DESCRIPTION, routes=app.routes
-    )
-    specification["components"]["securitySchemes"] = {"token": {"type": "http", "scheme": "bearer"}}
-    return specification | {"security": [{"token": []}, {}]}
 
 
 async def _error_response(connection: HTTPConnection, error: Exception) -> JSONResponse:

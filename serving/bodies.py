@@ -3,10 +3,10 @@
 import asyncio
 import gzip
 import zlib
-from collections.abc import AsyncIterator
+from collections.abc import AsyncIterator, Awaitable
 from contextlib import suppress
 from pathlib import Path
-from typing import BinaryIO
+from typing import BinaryIO, TypeVar
 
 from python_multipart.exceptions import FormParserError
 from python_multipart.multipart import MultipartParser, parse_options_header
@@ -19,6 +19,8 @@ from eegops.recordings.recording import Recording
 from serving.config import Config
 from serving.errors import RefusalError, too_large
 
+Received = TypeVar("Received")
+
 _UPLOAD_HELP = "Send one EDF or BDF file as the multipart field 'file': curl -F file=@recording.edf"
 _UPLOAD_NAME = "The uploaded file"
 _MAX_HEADER_BYTES = 16_384
@@ -27,6 +29,15 @@ _MAX_HEADER_BYTES = 16_384
 def json_too_large(config: Config) -> RefusalError:
     remedy = "Send less at once, or a file to /detect."
     return too_large("The JSON", config.max_json_bytes, "bytes", "MAX_JSON_BYTES", remedy)
+
+
+async def receive_in_time(receiving: Awaitable[Received], config: Config, remedy: str) -> Received:
+    try:
+        async with asyncio.timeout(config.idle_s):
+            return await receiving
+    except TimeoutError:
+        cause = f"Nothing arrived for {config.idle_s:g} s (EEGOPS_IDLE_S)."
+        raise RefusalError(408, f"{cause} {remedy}") from None
 
 
 async def read_json(request: Request, config: Config) -> bytearray:
@@ -75,10 +86,8 @@ def open_upload(path: Path, config: Config) -> Recording:
                 if unpacked.tell() > config.max_upload_bytes:
                     raise _upload_too_large("Unpacked, the upload", config)
     recording = read_edf(path, _UPLOAD_NAME, gzipped=magic == GZIP_MAGIC)
-    if recording.duration_s > config.max_recording_s:
-        raise too_large(
-            "The recording", config.max_recording_s, "s", "MAX_RECORDING_S", "Send it in parts."
-        )
+    if recording.duration_s > (max_s := config.max_recording_s):
+        raise too_large("The recording", max_s, "s", "MAX_RECORDING_S", "Send it in parts.")
     return recording
 
 
@@ -135,17 +144,10 @@ async def _read_chunks(
         raise size_error
     stream, size = request.stream(), 0
     try:
-        while True:
-            async with asyncio.timeout(config.idle_s):
-                chunk = await anext(stream, None)
-            if chunk is None:
-                return
+        # Starlette yields an empty chunk only at the end.
+        while chunk := await receive_in_time(anext(stream, b""), config, "Send it again."):
             if (size := size + len(chunk)) > max_bytes:
                 raise size_error
             yield chunk
-    except TimeoutError:
-        raise RefusalError(
-            408, f"Nothing arrived for {config.idle_s:g} s (EEGOPS_IDLE_S). Send it again."
-        ) from None
     except ClientDisconnect:
         raise EegopsError("The connection was closed before the whole body arrived.") from None

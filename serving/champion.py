@@ -29,10 +29,7 @@ _ALIAS = re.compile(r"models:/(?P<name>[^/@]+)@(?P<alias>[\w-]+)/?")
 
 @dataclass(frozen=True)
 class Served:
-    """A loaded model, with its card and drift monitor.
-
-    A request fetches this once, so a swap never gives it parts of two models.
-    """
+    """A loaded model. A request fetches this once, so a swap never gives it parts of two."""
 
     detector: Detector
     identity: ServedModel

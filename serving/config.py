@@ -38,7 +38,6 @@ def read_config() -> Config:
         return Config.model_validate({name: value for name, value in values.items() if value})
     except ValidationError as error:
         first = error.errors()[0]
+        variable = f"EEGOPS_{first['loc'][0]}".upper()
         # The value is left out, since it may be a secret.
-        raise EegopsError(
-            f"EEGOPS_{str(first['loc'][0]).upper()} is not valid: {first['msg']}. Correct it."
-        ) from None
+        raise EegopsError(f"{variable} is not valid: {first['msg']}. Correct it.") from None

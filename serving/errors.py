@@ -20,9 +20,8 @@ def status_of(error: Exception) -> int:
 
 def too_large(what: str, limit: float, unit: str, variable: str, remedy: str) -> RefusalError:
     """Build the 413 for a limit that the operator sets with `EEGOPS_<variable>`."""
-    return RefusalError(
-        413, f"{what} is over the limit of {limit:,.0f} {unit} (EEGOPS_{variable}). {remedy}"
-    )
+    cause = f"{what} is over the limit of {limit:,.0f} {unit} (EEGOPS_{variable})."
+    return RefusalError(413, f"{cause} {remedy}")
 
 
 class ConcurrencyLimit:
@@ -30,14 +29,12 @@ class ConcurrencyLimit:
 
     def __init__(self, what: str, limit: int, variable: str) -> None:
         self.used, self._limit = 0, limit
-        self._message = (
-            f"The limit of {limit} {what} (EEGOPS_{variable}) is reached. Try again later."
-        )
+        self._message = f"The limit of {limit} {what} (EEGOPS_{variable}) is reached."
 
     @contextmanager
     def take(self) -> Iterator[None]:
         if self.used >= self._limit:
-            raise RefusalError(429, self._message)
+            raise RefusalError(429, f"{self._message} Try again later.")
         self.used += 1
         try:
             yield

@@ -1,25 +1,23 @@
 """`WS /stream`: a header, then blocks of samples. Each message gets exactly one reply."""
 
-import asyncio
 from contextlib import ExitStack, suppress
 from typing import Any
 
 from anyio import to_thread
 from fastapi import WebSocket, WebSocketDisconnect
+from starlette.status import WS_1008_POLICY_VIOLATION
 
 from eegops.errors import EegopsError
 from eegops.inference.events import AlarmTracker
 from eegops.inference.trace import Trace
 from eegops.recordings.montage import unused_warnings
 from eegops.recordings.read import from_array, named_channels
-from serving.bodies import json_too_large
+from serving.bodies import json_too_large, receive_in_time
 from serving.champion import Served
 from serving.config import Config
 from serving.errors import RefusalError, status_of, too_large
 from serving.runtime import Runtime, runtime_of
 from serving.schemas import StreamBlock, StreamHeader, parse
-
-_POLICY_VIOLATION = 1008
 
 
 class LiveSession:
@@ -30,14 +28,11 @@ class LiveSession:
         self._served, self._config, self._n_samples = served, config, 0
         detector, manifest = served.detector, served.detector.manifest
         self._channels = named_channels(header.channels or [""], header.rate_hz)
-        self._stream = detector.stream(
-            self._channels, "The stream", header.onset_s, served.drift.observer()
-        )
+        onset_s, observe = header.onset_s, served.drift.observer()
+        self._stream = detector.stream(self._channels, "The stream", onset_s, observe)
         self._unused_warnings = unused_warnings(self._channels, self._stream.sources)
         self._decision = manifest.decision.overruled(header.threshold, header.min_duration_s)
-        self._tracker = AlarmTracker(
-            self._decision, manifest.positive, detector.step_s, header.onset_s
-        )
+        self._tracker = AlarmTracker(self._decision, manifest.positive, detector.step_s, onset_s)
 
     def ready(self) -> dict[str, Any]:
         """Make the reply to the header."""
@@ -101,7 +96,7 @@ async def stream(socket: WebSocket) -> None:
             last, code = await _exchange_messages(socket, runtime, served), 1000
         except EegopsError as error:
             last = {"type": "error", "status": status_of(error), "error": str(error)}
-            code = _POLICY_VIOLATION
+            code = WS_1008_POLICY_VIOLATION
         # Freed first, so that a client may open its next stream as soon as it has this reply.
         slot.close()
         await socket.send_json(last | model)
@@ -128,13 +123,7 @@ async def _exchange_messages(socket: WebSocket, runtime: Runtime, served: Served
 
 
 async def _receive(socket: WebSocket, config: Config) -> str:
-    try:
-        async with asyncio.timeout(config.idle_s):
-            message = await socket.receive()
-    except TimeoutError:
-        raise RefusalError(
-            408, f"Nothing arrived for {config.idle_s:g} s (EEGOPS_IDLE_S). Open a new stream."
-        ) from None
+    message = await receive_in_time(socket.receive(), config, "Open a new stream.")
     if message["type"] == "websocket.disconnect":
         raise WebSocketDisconnect
     text: str | None = message.get("text")

@@ -18,13 +18,21 @@ from starlette.requests import Request
 from starlette.responses import Response
 from starlette.routing import Route
 
+from eegops.datasets.reviews.records import Strict
 from eegops.errors import EegopsError
 from eegops.inference.detection import Detection
 from eegops.recordings.labels.note_meaning import Wording
 from eegops.recordings.labels.seizure_times import OVERRUN_S
 from eegops.recordings.labels.szcore import BACKGROUND, is_code, read_events
 from eegops.review.detection import detect_with_progress, detection_json, model_json
-from eegops.review.routes import COMMON_HANDLERS, RecordingRequest, api_route, api_routes
+from eegops.review.routes import (
+    DetectionRequest,
+    Handler,
+    RecordingRequest,
+    ReviewSession,
+    api_route,
+    api_routes,
+)
 from eegops.review.viewer import Viewer
 from eegops.review.web import page_routes, uncached_response
 from serving import bodies, schemas
@@ -49,8 +57,8 @@ class _Upload:
     used_at: float = field(default_factory=time.monotonic)
 
 
-class UploadSession:
-    """The `ReviewSession` of the service. An upload has a random key that only its page knows."""
+class UploadSession(ReviewSession):
+    """The session of the service. An upload has a random key that only its page knows."""
 
     def __init__(
         self,
@@ -63,7 +71,12 @@ class UploadSession:
         self._detections, self._threads = detections, threads
         self._uploads: dict[str, _Upload] = {}
 
-    def info(self) -> dict[str, Any]:
+    @classmethod
+    def handlers(cls) -> dict[str, Handler]:
+        added = {"load": cls.read_table, "keep": cls.keep_alive, "close": cls.close}
+        return super().handlers() | added
+
+    def info(self, request: Strict) -> dict[str, Any]:
         served = self._champion.served
         return {"folder": None, "model": _model_json(served) if served else None}
 
@@ -114,29 +127,28 @@ class UploadSession:
         assert viewer, "its key is returned only once it has one"
         return viewer
 
-    def recording_info(self, key: str) -> dict[str, Any]:
-        return self.viewer(key).info() | {"source": None, "labels": []}
+    def recording_info(self, request: RecordingRequest) -> dict[str, Any]:
+        return self.viewer(request.recording).info() | {"source": None, "labels": []}
 
-    def detection(self, key: str, threshold: float | None, with_trace: bool) -> dict[str, Any]:
-        upload = self._upload(key)
+    def detection(self, request: DetectionRequest) -> dict[str, Any]:
+        upload = self._upload(request.recording)
         if upload.detection is None:
             return {"state": "running", "progress": upload.progress}
-        return detection_json(upload.detection, threshold, with_trace)
+        return detection_json(upload.detection, request.threshold, request.trace)
 
-    def read_table(self, key: str, data: bytes) -> dict[str, Any]:
+    def read_table(self, request: ImportRequest) -> dict[str, Any]:
         """Parse an events table, check that it fits the recording, and return its seizures."""
-        end_s = self.viewer(key).recording.end_s
+        end_s = self.viewer(request.recording).recording.end_s
         with tempfile.TemporaryDirectory(prefix="eegops-upload-") as folder:
             path = Path(folder) / "table.tsv"
-            path.write_bytes(data)
+            path.write_bytes(request.base64)
             try:
                 table = read_events(path, Wording())
             except EegopsError as error:
                 raise EegopsError(str(error).replace(str(path), "The table")) from None
         stated_s = end_s if table.duration_s is None else table.duration_s
-        if abs(stated_s - end_s) > OVERRUN_S or any(
-            event.offset_s > end_s + OVERRUN_S for event in table.events
-        ):
+        overruns = any(event.offset_s > end_s + OVERRUN_S for event in table.events)
+        if overruns or abs(stated_s - end_s) > OVERRUN_S:
             raise EegopsError(
                 f"The table does not fit this recording, which ends at {end_s:g} s. Choose the "
                 "table that was made for it."
@@ -151,11 +163,17 @@ class UploadSession:
             }
             for event in table.events
         ]
-        left_out = {row.note.label for row in table.labels.left_out}
-        return {
-            "events": events,
-            "left_out": sorted(label for label in left_out if label.lower() not in BACKGROUND),
-        }
+        labels = {row.note.label for row in table.labels.left_out}
+        left_out = sorted(label for label in labels if label.lower() not in BACKGROUND)
+        return {"events": events, "left_out": left_out}
+
+    def keep_alive(self, request: RecordingRequest) -> dict[str, Any]:
+        self._upload(request.recording)  # any use restarts the idle timeout
+        return {}
+
+    def close(self, request: RecordingRequest) -> dict[str, Any]:
+        self.drop(request.recording)
+        return {}
 
     def drop(self, key: str) -> None:
         if upload := self._uploads.pop(key, None):
@@ -194,27 +212,8 @@ def review_routes(get_session: Callable[[Request], UploadSession]) -> list[Route
         key = schemas.parse(RecordingRequest, await read_body(request)).recording
         return uncached_response(await get_session(request).detect(key))
 
-    handlers = {**COMMON_HANDLERS, "load": _import_events, "keep": _keep_alive, "close": _close}
-    return [
-        *page_routes(),
-        *api_routes(handlers, get_session, read_body),
-        api_route("upload", upload),
-        api_route("detect", detect),
-    ]
-
-
-def _import_events(session: UploadSession, request: ImportRequest) -> Any:
-    return session.read_table(request.recording, request.base64)
-
-
-def _keep_alive(session: UploadSession, request: RecordingRequest) -> Any:
-    session.viewer(request.recording)  # any use restarts the idle timeout
-    return {}
-
-
-def _close(session: UploadSession, request: RecordingRequest) -> Any:
-    session.drop(request.recording)
-    return {}
+    calls = api_routes(UploadSession.handlers(), get_session, read_body)
+    return [*page_routes(), *calls, api_route("upload", upload), api_route("detect", detect)]
 
 
 def _model_json(served: Served) -> dict[str, Any]:

@@ -6,6 +6,7 @@ and FastAPI's would take in a whole body before any limit could refuse it.
 
 import asyncio
 import tempfile
+from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -24,7 +25,7 @@ from serving.runtime import runtime_of
 
 router = APIRouter(tags=["Seizure detection"])
 
-_STATUS_DESCRIPTIONS = {
+_STATUS_DESCRIPTIONS: dict[int | str, str] = {
     400: "Bad input. The message names the cause.",
     401: "The bearer token is missing or wrong.",
     408: "The body stopped arriving.",
@@ -32,6 +33,7 @@ _STATUS_DESCRIPTIONS = {
     415: "Another media type than the route takes.",
     429: "Too many detections are running.",
     503: "There is no model yet. The message says what to run.",
+    "4XX": "Any other refusal.",
 }
 _UPLOAD_SCHEMA = {
     "type": "object",
@@ -43,15 +45,11 @@ _UPLOAD_SCHEMA = {
 }
 
 
-def _error_responses(*statuses: int) -> dict[int | str, dict[str, Any]]:
-    descriptions: dict[int | str, str] = {
-        status: _STATUS_DESCRIPTIONS[status] for status in (*statuses, 401, 503)
-    }
+def _error_responses(*statuses: int | str) -> dict[int | str, dict[str, Any]]:
     # "4XX" keeps FastAPI from listing its own 422, which these routes never give.
-    descriptions["4XX"] = "Any other refusal."
     return {
-        key: {"model": schemas.ErrorReply, "description": text}
-        for key, text in descriptions.items()
+        status: {"model": schemas.ErrorReply, "description": _STATUS_DESCRIPTIONS[status]}
+        for status in (*statuses, 401, 503, "4XX")
     }
 
 
@@ -70,9 +68,8 @@ async def predict(request: Request) -> Response:
     runtime = runtime_of(request)
     served = runtime.champion.require()
     body = await bodies.read_json(request, runtime.config)
-    return await to_thread.run_sync(
-        _predict, served, runtime.config, body, limiter=runtime.predict_threads
-    )
+    run = partial(_predict, served, runtime.config, body)
+    return await to_thread.run_sync(run, limiter=runtime.predict_threads)
 
 
 @router.post(
@@ -100,17 +97,9 @@ async def detect(
         await bodies.save_upload(request, config, path)
         # After the body, the only message that can come is that the client has disconnected.
         disconnect = asyncio.ensure_future(request.receive())
+        run = partial(_detect, served, config, path, decision, trace, disconnect)
         try:
-            return await to_thread.run_sync(
-                _detect,
-                served,
-                config,
-                path,
-                decision,
-                trace,
-                disconnect,
-                limiter=runtime.detect_threads,
-            )
+            return await to_thread.run_sync(run, limiter=runtime.detect_threads)
         finally:
             disconnect.cancel()
 
@@ -174,10 +163,8 @@ def _detect(
         model=served.identity,
     )
     if with_trace:
-        reply.trace = schemas.ProbabilityTrace(
-            time_s=detection.trace.time_s.tolist(),
-            probability=detection.probability.tolist(),
-        )
+        time_s, probability = detection.trace.time_s.tolist(), detection.probability.tolist()
+        reply.trace = schemas.ProbabilityTrace(time_s=time_s, probability=probability)
     return _json_response(reply)
 
 

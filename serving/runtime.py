@@ -3,11 +3,10 @@
 import logging
 import warnings
 from collections.abc import Iterator
-from dataclasses import dataclass
 from typing import Any
 
 from anyio import CapacityLimiter
-from prometheus_client import CollectorRegistry, Metric, generate_latest
+from prometheus_client import Metric
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily
 from prometheus_client.registry import Collector
 from starlette.requests import HTTPConnection
@@ -24,7 +23,7 @@ from serving.webhook import Webhook
 _SHORT_JOB_THREADS = 2
 
 
-class Runtime:
+class Runtime(Collector):
     """The model, limits, thread pools and counters of one service process."""
 
     def __init__(self, config: Config) -> None:
@@ -41,6 +40,21 @@ class Runtime:
         self.detect_threads = CapacityLimiter(config.max_detections)
         self.uploads = UploadSession(config, self.champion, self.detections, self.detect_threads)
         self.alarms = 0
+
+    def collect(self) -> Iterator[Metric]:
+        """Yield our part of `/metrics`, as a Prometheus collector does at each scrape."""
+        failing = self.champion.load_error is not None
+        yield GaugeMetricFamily("eegops_model_load_failing", "1 if the last load failed.", failing)
+        yield GaugeMetricFamily("eegops_open_streams", "Open streams.", self.streams.used)
+        yield GaugeMetricFamily("eegops_detections", "Uploads in hand.", self.detections.used)
+        yield CounterMetricFamily("eegops_alarms", "Alarms raised by streams.", self.alarms)
+        if self.webhook:
+            posts = CounterMetricFamily("eegops_webhook", "Alarms posted.", labels=["outcome"])
+            for outcome, count in self.webhook.outcomes.items():
+                posts.add_metric([outcome], count)
+            yield posts
+        if served := self.champion.served:
+            yield from _model_metrics(served)
 
 
 def runtime_of(connection: HTTPConnection) -> Runtime:
@@ -62,33 +76,6 @@ def configure_logging() -> None:
             show_other(message, category, *args, **kwargs)
 
     warnings.showwarning = show
-
-
-def metrics_text(runtime: Runtime) -> str:
-    """Render our part of `/metrics`, which is read from the runtime at each scrape."""
-    registry = CollectorRegistry()
-    registry.register(_RuntimeCollector(runtime))
-    return generate_latest(registry).decode()
-
-
-@dataclass(eq=False)
-class _RuntimeCollector(Collector):
-    runtime: Runtime
-
-    def collect(self) -> Iterator[Metric]:
-        runtime = self.runtime
-        failing = runtime.champion.load_error is not None
-        yield GaugeMetricFamily("eegops_model_load_failing", "1 if the last load failed.", failing)
-        yield GaugeMetricFamily("eegops_open_streams", "Open streams.", runtime.streams.used)
-        yield GaugeMetricFamily("eegops_detections", "Uploads in hand.", runtime.detections.used)
-        yield CounterMetricFamily("eegops_alarms", "Alarms raised by streams.", runtime.alarms)
-        if runtime.webhook:
-            posts = CounterMetricFamily("eegops_webhook", "Alarms posted.", labels=["outcome"])
-            for outcome, count in runtime.webhook.outcomes.items():
-                posts.add_metric([outcome], count)
-            yield posts
-        if served := runtime.champion.served:
-            yield from _model_metrics(served)
 
 
 def _model_metrics(served: Served) -> Iterator[Metric]:

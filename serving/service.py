@@ -8,6 +8,7 @@ import bentoml
 from bentoml._internal import server
 from bentoml._internal.server.http.traffic import TimeoutMiddleware
 from bentoml._internal.utils.analytics import usage_stats
+from prometheus_client import generate_latest
 from starlette.datastructures import Headers
 from starlette.exceptions import HTTPException
 from starlette.responses import JSONResponse, Response
@@ -27,7 +28,7 @@ from serving.app import create_app
 from serving.champion import load_model
 from serving.config import read_config
 from serving.packaged import ChampionModel, packaged_model
-from serving.runtime import Runtime, configure_logging, metrics_text
+from serving.runtime import Runtime, configure_logging
 
 _HEALTH_CHECKS = ("/livez", "/healthz", "/readyz")
 # Swagger UI styles its elements inline. Inline scripts stay barred, which is what stops the
@@ -90,7 +91,7 @@ class SeizureService:
         return True
 
     def __metrics__(self, content: str) -> str:
-        return content + metrics_text(self.runtime)
+        return content + generate_latest(self.runtime).decode()
 
 
 class _AccessMiddleware:

@@ -2,8 +2,10 @@
 
 import logging
 import os
+import signal
 import socket
 import sys
+import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ProcessPoolExecutor
@@ -11,7 +13,7 @@ from concurrent.futures.process import BrokenProcessPool
 from contextlib import contextmanager
 from functools import partial
 from importlib import import_module
-from multiprocessing import active_children, get_context
+from multiprocessing import active_children, get_context, parent_process
 from multiprocessing.process import BaseProcess
 from numbers import Integral
 from pathlib import Path
@@ -76,7 +78,8 @@ class Workers:
         self._has_worked = True
         if on_command_line():
             function = partial(_rendered, function)
-        submit = self._cluster.submitter(function) if self._cluster else self._submitter(function)
+        cluster = self._cluster
+        submit = cluster.submitter(function) if cluster else partial(self._submit, function)
         pending: deque[Callable[[], Result]] = deque()
         for item in items:
             pending.append(submit(item))
@@ -98,22 +101,16 @@ class Workers:
         if (self.jobs > 1 or spare) and not self._cluster and not self._pool:
             others = set(active_children())
             for _ in range(self.jobs):
-                self._submitter(_import)(module)
+                self._submit(_import, module)
             self._preloading = set(active_children()) - others
 
-    def _submitter(
-        self, function: Callable[[Item], Result]
-    ) -> Callable[[Item], Callable[[], Result]]:
+    def _submit(self, function: Callable[[Item], Result], item: Item) -> Callable[[], Result]:
         # TensorFlow and ONNX Runtime do not survive a fork.
-        pool = self._pool = self._pool or ProcessPoolExecutor(
+        self._pool = self._pool or ProcessPoolExecutor(
             self.jobs, get_context("spawn"), initializer=_start_worker
         )
-
-        def submit(item: Item) -> Callable[[], Result]:
-            with _explain_lost_worker():
-                return _explain_lost_worker()(pool.submit(function, item).result)
-
-        return submit
+        with _explain_lost_worker():
+            return _explain_lost_worker()(self._pool.submit(function, item).result)
 
     def __enter__(self) -> Self:
         return self
@@ -160,10 +157,6 @@ def _import(module: str) -> None:
 
 
 def _start_worker() -> None:
-    import signal
-    import threading
-    from multiprocessing import parent_process
-
     from threadpoolctl import threadpool_limits
 
     def leave_with_parent() -> None:
@@ -188,9 +181,8 @@ class _RayCluster:
         try:
             import ray
         except ImportError as error:
-            raise EegopsError(
-                "--ray needs Ray. Install eegops with its extra, 'cluster'."
-            ) from error
+            message = "--ray needs Ray. Install eegops with its extra, 'cluster'."
+            raise EegopsError(message) from error
         self._ray = ray
         try:
             host, _, port = address.rpartition("//")[2].rpartition(":")

@@ -15,6 +15,7 @@ Fraction = Annotated[float, Field(ge=0, le=1)]
 Positive = Annotated[float, Field(gt=0)]
 Count = Annotated[int, Field(ge=1)]
 Seed = Annotated[int, Field(ge=0, lt=2**31)]
+SectionT = TypeVar("SectionT", bound=BaseModel)
 
 
 class Section(BaseModel):
@@ -177,9 +178,6 @@ def load_settings(
     settings = validated(Settings, values)
     settings._dataset_set = any(key == "dataset" for key, _ in pairs)
     return settings
-
-
-SectionT = TypeVar("SectionT", bound=BaseModel)
 
 
 def validated(

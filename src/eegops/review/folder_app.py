@@ -16,7 +16,7 @@ from starlette.types import ASGIApp, Receive, Scope, Send
 
 from eegops.datasets.reviews.store import NotSavedError
 from eegops.errors import EegopsError
-from eegops.review.folder_session import FOLDER_HANDLERS, FolderSession
+from eegops.review.folder_session import FolderSession
 from eegops.review.routes import api_routes
 from eegops.review.web import (
     API_PREFIX,
@@ -50,7 +50,7 @@ def folder_app(session: FolderSession, token: str | None = None, loopback: bool 
     routes = [
         Route("/", lambda _: RedirectResponse("/review")),
         *page_routes(),
-        *api_routes(FOLDER_HANDLERS, lambda _: session, _read_body),
+        *api_routes(session.handlers(), lambda _: session, _read_body),
     ]
     handlers = dict.fromkeys((EegopsError, HTTPException, ClientDisconnect), _error_response)
     app = Starlette(routes=routes, exception_handlers=handlers, lifespan=lifespan)

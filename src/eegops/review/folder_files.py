@@ -50,10 +50,8 @@ class FolderFile:
             return read(self.path, self.listed.rate_hz, name=name)
         except UnknownRateError:
             if self.default_rate_hz is None:
-                raise EegopsError(
-                    f"{name} does not state its sampling rate. "
-                    f"Pass {setting('data.rate_hz', 'HZ')}."
-                ) from None
+                remedy = f"Pass {setting('data.rate_hz', 'HZ')}."
+                raise EegopsError(f"{name} does not state its sampling rate. {remedy}") from None
         return read(self.path, self.default_rate_hz, name=name)
 
     def cache_key(self) -> str:

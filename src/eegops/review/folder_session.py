@@ -19,7 +19,7 @@ from eegops.recordings.spans import Span, Spans, overlap, spans_of, total_s, wit
 from eegops.review.detection import detection_json, model_json
 from eegops.review.detection_queue import DetectionQueue, DetectionStatus
 from eegops.review.folder_files import FolderFile, list_files
-from eegops.review.routes import COMMON_HANDLERS, Handler, RecordingRequest
+from eegops.review.routes import DetectionRequest, Handler, RecordingRequest, ReviewSession
 from eegops.review.viewer import Viewer
 from eegops.settings import Settings
 from eegops.tracking.references import ResolvedModel
@@ -30,10 +30,7 @@ _STATES = ("to decide", "partly read", "not read", "label to check", "labelled",
 
 
 class SaveRequest(RecordingRequest):
-    """One change to a review.
-
-    `once` is an idempotency key, `by` the reader, and `fields` the event's fields that changed.
-    """
+    """`once` is an idempotency key, `by` the reader, and `fields` the event's changed fields."""
 
     once: Name
     by: Annotated[str, Field(max_length=200, pattern=r"\S")]
@@ -41,8 +38,8 @@ class SaveRequest(RecordingRequest):
     fields: tuple[Name, ...] = ()
 
 
-class FolderSession:
-    """The `ReviewSession` of `eegops review`. `reader` is the default name on each decision."""
+class FolderSession(ReviewSession):
+    """The session of `eegops review`. `reader` is the default name on each decision."""
 
     def __init__(
         self,
@@ -66,7 +63,12 @@ class FolderSession:
         self._cached_viewer = lru_cache(_MAX_OPEN_RECORDINGS)(self._open_viewer)
         self._save_lock, self._saved_changes = threading.Lock(), set[str]()
 
-    def info(self) -> dict[str, Any]:
+    @classmethod
+    def handlers(cls) -> dict[str, Handler]:
+        added = {"recordings": cls.work_list, "decisions": cls.load_review, "save": cls.save}
+        return super().handlers() | added
+
+    def info(self, request: Strict) -> dict[str, Any]:
         reviews = self._settings.workspace.reviews
         return {
             "folder": self._folder.name,
@@ -80,9 +82,9 @@ class FolderSession:
     def viewer(self, key: str) -> Viewer:
         return self._cached_viewer(key)
 
-    def recording_info(self, key: str) -> dict[str, Any]:
-        file = self._file(key)
-        listed, info = file.listed, self.viewer(key).info(self._settings.data.seizure_words)
+    def recording_info(self, request: RecordingRequest) -> dict[str, Any]:
+        file = self._file(request.recording)
+        listed, info = file.listed, self.viewer(file.key).info(self._settings.data.seizure_words)
         conflicts = corrected(listed, file.review_log.load()).conflicts
         return info | {
             "name": listed.file,
@@ -91,22 +93,28 @@ class FolderSession:
             "warnings": [*file.label_warnings, *conflicts, *info["warnings"]],
         }
 
-    def detection(self, key: str, threshold: float | None, with_trace: bool) -> dict[str, Any]:
-        if detection := self.detections.get(self._file(key).key):
-            return detection_json(detection, threshold, with_trace)
-        status = self.detections.status[key]
+    def detection(self, request: DetectionRequest) -> dict[str, Any]:
+        if detection := self.detections.get(self._file(request.recording).key):
+            return detection_json(detection, request.threshold, request.trace)
+        status = self.detections.status[request.recording]
         state = "waiting" if status.state == "done" else status.state
         return {"state": state, "progress": status.progress, "error": status.error}
 
-    def work_list(self) -> list[dict[str, Any]]:
+    def work_list(self, request: Strict) -> dict[str, Any]:
         """List the state of each recording, the most useful to review first."""
         rows = [_work_list_row(file, self.detections.status[file.key]) for file in self.files]
-        return sorted(rows, key=_priority)
+        return {"recordings": sorted(rows, key=_priority)}
 
-    def load_review(self, key: str) -> Review:
-        return self._file(key).review_log.load()
+    def load_review(self, request: RecordingRequest) -> dict[str, Any]:
+        review = self._file(request.recording).review_log.load()
+        events = [
+            step.event.model_dump() | {"by": step.by, "at": step.at.isoformat(timespec="seconds")}
+            for step in review.verdicts.values()
+            if step.event
+        ]
+        return {"steps": review.steps, "events": events, "read": review.read}
 
-    def save(self, request: SaveRequest) -> Review:
+    def save(self, request: SaveRequest) -> dict[str, Any]:
         """Append a change to a recording's review log, once only, and return the whole review."""
         if (file := self._by_key.get(request.recording)) is None:
             # The page keeps the change, for when its own folder is served again.
@@ -119,7 +127,7 @@ class FolderSession:
             if request.once not in self._saved_changes:
                 file.review_log.add(request.change, request.by.strip(), recorded, request.fields)
                 self._saved_changes.add(request.once)
-        return file.review_log.load()
+        return self.load_review(request)
 
     def _file(self, key: str) -> FolderFile:
         if key not in self._by_key:
@@ -129,35 +137,6 @@ class FolderSession:
     def _open_viewer(self, key: str) -> Viewer:
         file = self._file(key)
         return Viewer(file.open(), self._cache / "spectrograms" / f"{file.cache_key()}.json")
-
-
-def _get_work_list(session: FolderSession, request: Strict) -> Any:
-    return {"recordings": session.work_list()}
-
-
-def _get_review(session: FolderSession, request: RecordingRequest) -> Any:
-    return _review_json(session.load_review(request.recording))
-
-
-def _save_change(session: FolderSession, request: SaveRequest) -> Any:
-    return _review_json(session.save(request))
-
-
-FOLDER_HANDLERS: dict[str, Handler] = {
-    **COMMON_HANDLERS,
-    "recordings": _get_work_list,
-    "decisions": _get_review,
-    "save": _save_change,
-}
-
-
-def _review_json(review: Review) -> dict[str, Any]:
-    events = [
-        step.event.model_dump() | {"by": step.by, "at": step.at.isoformat(timespec="seconds")}
-        for step in review.verdicts.values()
-        if step.event
-    ]
-    return {"steps": review.steps, "events": events, "read": review.read}
 
 
 def _require_signal(change: Change, recorded: Spans, name: str) -> None:

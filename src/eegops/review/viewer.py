@@ -6,12 +6,13 @@ import threading
 from base64 import b64encode
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Annotated, Any
 
 import numpy as np
+from pydantic import Field
 
+from eegops.datasets.reviews.records import Name, Strict, Time
 from eegops.dsp.display_signal import DisplayFilters, Piece, read_page, typical_uv
 from eegops.dsp.spectrogram import BANDS, HIGHEST_HZ, hemisphere_power, strongest_hz
 from eegops.errors import EegopsError, unknown
@@ -25,16 +26,24 @@ _FORMAT_VERSION = 1
 # Under this many samples to a pixel, all are sent, so that the cursor reads true values.
 _MIN_SAMPLES_TO_DECIMATE = 8
 
+Text = Annotated[str, Field(max_length=20_000)]
+Hertz = Annotated[float, Field(ge=0, le=100_000)]
 
-@dataclass(frozen=True)
-class PageView:
+
+class PageView(Strict):
     """A span of signal to show, in the standard `montage` of that title or the custom `text`."""
 
-    montage: str
-    text: str | None
-    from_s: float
-    to_s: float
-    filters: DisplayFilters
+    montage: Name
+    text: Text | None = None
+    start_s: Time
+    span_s: Annotated[float, Field(gt=0, le=600)]
+    high_pass_hz: Hertz = 0
+    low_pass_hz: Hertz = 0
+    notch_hz: Hertz = 0
+
+    @property
+    def end_s(self) -> float:
+        return self.start_s + self.span_s
 
 
 class Viewer:
@@ -52,9 +61,8 @@ class Viewer:
 
     def info(self, seizure_words: Sequence[str] = ()) -> dict[str, Any]:
         """Describe the recording. `stretches` is the page's key for its segments."""
-        recording = self.recording
+        recording, start = self.recording, self.recording.start
         texts = in_own_script([note.label for note in recording.annotations], seizure_words)
-        start = recording.start
         return {
             "start": start.isoformat(timespec="milliseconds") if start else None,
             "stretches": spans_of(recording.segments),
@@ -82,12 +90,8 @@ class Viewer:
         little-endian order. The header is JSON: for each row, the `[start_s, rate_hz, n_samples]`
         of each segment in view.
         """
-        pixel_s = (view.to_s - view.from_s) / pixels
-        rows = self._rows(view.montage, view.text)
-        page = [
-            [_decimate(piece, pixel_s) for piece in pieces]
-            for pieces in read_page(self.recording, rows, view.from_s, view.to_s, view.filters)
-        ]
+        pixel_s = (view.end_s - view.start_s) / pixels
+        page = [[_decimate(piece, pixel_s) for piece in pieces] for pieces in self._read(view)]
         layout = [[[p.start_s, p.rate_hz, len(p.values)] for p in pieces] for pieces in page]
         header = json.dumps(layout).encode()
         header += b" " * (-len(header) % 4)  # a Float32Array must be aligned
@@ -96,8 +100,7 @@ class Viewer:
 
     def measure_row(self, view: PageView, row: int) -> dict[str, float | None]:
         """Measure one row's peak-to-peak amplitude (µV for EEG) and its strongest frequency."""
-        rows = self._rows(view.montage, view.text)[row : row + 1]
-        page = read_page(self.recording, rows, view.from_s, view.to_s, view.filters)
+        page = self._read(view, slice(row, row + 1))
         pieces = [piece for row_pieces in page for piece in row_pieces if len(piece.values)]
         if not pieces:
             return {"height": None, "strongest_hz": None}
@@ -129,20 +132,22 @@ class Viewer:
         live_db = all_db[all_db > -50]
         low, high = np.percentile(live_db, [3, 99.7]).round().tolist() if len(live_db) else (0, 1)
         high = max(high, low + 20)
-        levels = {
-            side: np.nan_to_num(1 + 254 * ((power - low) / (high - low)).clip(0, 1))
-            for side, power in power_db.items()
-        }
+        sides = {}
+        for side, power in power_db.items():
+            levels = np.nan_to_num(1 + 254 * ((power - low) / (high - low)).clip(0, 1))
+            sides[side] = b64encode(levels.astype(np.uint8).tobytes()).decode()
         return {
             "format_version": _FORMAT_VERSION,
             "bands": BANDS,
             "highest_hz": HIGHEST_HZ,
             "range_db": [low, high],
-            "sides": {
-                side: b64encode(level.astype(np.uint8).tobytes()).decode()
-                for side, level in levels.items()
-            },
+            "sides": sides,
         }
+
+    def _read(self, view: PageView, selection: slice = slice(None)) -> list[list[Piece]]:
+        rows = self._rows(view.montage, view.text)[selection]
+        filters = DisplayFilters(view.high_pass_hz, view.low_pass_hz, view.notch_hz)
+        return read_page(self.recording, rows, view.start_s, view.end_s, filters)
 
     def _rows(self, montage: str, text: str | None) -> list[DisplayRow]:
         if text is None:
@@ -156,10 +161,8 @@ class Viewer:
 
 
 def _decimate(piece: Piece, pixel_s: float) -> Piece:
-    samples_per_pixel = int(piece.rate_hz * pixel_s)
-    return (
-        piece.thinned(samples_per_pixel) if samples_per_pixel >= _MIN_SAMPLES_TO_DECIMATE else piece
-    )
+    per_pixel = int(piece.rate_hz * pixel_s)
+    return piece.thinned(per_pixel) if per_pixel >= _MIN_SAMPLES_TO_DECIMATE else piece
 
 
 def _rows_json(rows: Sequence[DisplayRow]) -> list[dict[str, Any]]:

@@ -36,15 +36,10 @@ def page_routes() -> list[Route]:
         # The request's path is only a key, so it cannot lead to any other file.
         return FileResponse(files[request.scope["path"]], headers={"Cache-Control": "no-cache"})
 
-    async def redirect(_: Request) -> Response:
-        # The page's links are relative to /review.
-        return RedirectResponse("../review")
-
-    aliases = ("/review/", "/review/index.html")
-    return [
-        *(Route(url, send_file, include_in_schema=False) for url in files),
-        *(Route(url, redirect, include_in_schema=False) for url in aliases),
-    ]
+    routes = [Route(url, send_file, include_in_schema=False) for url in files]
+    for url in ("/review/", "/review/index.html"):  # the page's links are relative to /review
+        routes.append(Route(url, lambda _: RedirectResponse("../review"), include_in_schema=False))
+    return routes
 
 
 def files_by_url(prefix: str, folder: Path) -> dict[str, Path]:

@@ -1,7 +1,7 @@
 """Cross-validating a family, or an ensemble together with the choice of its members."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import asdict, dataclass
 from functools import partial
 from pathlib import Path
@@ -37,10 +37,8 @@ def cross_validate(
 
     With `resume`, predictions are cached, and a fold that has them is not run again.
     """
-    folds = [
-        Fold((problem,), provenance, tuned)
-        for problem, provenance in zip(problems, provenances, strict=True)
-    ]
+    pairs = zip(problems, provenances, strict=True)
+    folds = [Fold((problem,), provenance, tuned) for problem, provenance in pairs]
     cached = [_load(fold) if resume else None for fold in folds]
     missing = [fold for fold, result in zip(folds, cached, strict=True) if result is None]
     if missing:
@@ -113,58 +111,50 @@ def _predict_test_by_ensemble(fold: Fold, folders: list[Path]) -> EnsembleFoldRe
     with scratch_folder(settings.workspace) as folder:
         counts = compose(bundles, validation, settings, fold.provenance, folder).counts
         settle_decision(folder, task, split, Family(), budget)
-        ensemble, *singles = (
-            score_set(Detector(bundle), task, split, "test")
-            for bundle in (open_bundle(folder), *bundles)
-        )
+        ensemble = score_set(Detector(open_bundle(folder)), task, split, "test")
+    singles = [score_set(Detector(bundle), task, split, "test") for bundle in bundles]
     members = {fold.problems[index].family.name: n / counts.total() for index, n in counts.items()}
     return EnsembleFoldResult(ensemble, singles, members)
 
 
 def compare_with_families(
     names: Sequence[str], results: Sequence[EnsembleFoldResult]
-) -> list[dict[str, Any]]:
-    """Give each family's pooled scores, and the ensemble's paired gain over it, as JSON."""
+) -> Iterator[dict[str, Any]]:
+    """Yield each family's pooled scores, and the ensemble's paired gain over it, as JSON."""
     by_model = zip(*([result.ensemble, *result.singles] for result in results), strict=True)
     pooled = [ScoredSet.pool(folds) for folds in by_model]
     ensemble, *singles = on_one_grid(pooled)
     metric = GateMeasure.on(ensemble, "f1" if ensemble.task.dataset.continuous else "accuracy")
     picked = Counter(name for result in results for name in result.members)
-    rows = []
     for name, single, uncut in zip(names, singles, pooled[1:], strict=True):
         summary = summarise(uncut)
-        rows.append(
-            {
-                "model": name,
-                "picked_in_folds": picked[name],
-                "measure": str(metric).replace("f1", "F1"),
-                "score": metric.of(single),
-                "gain": asdict(metric.gain(ensemble, single)),
-                "metrics": summary["metrics"],
-                "intervals": summary["intervals"],
-                "events": summary["events"]["totals"] if uncut.has_curve else None,
-            }
-        )
-    return rows
+        yield {
+            "model": name,
+            "picked_in_folds": picked[name],
+            "measure": str(metric).replace("f1", "F1"),
+            "score": metric.of(single),
+            "gain": asdict(metric.gain(ensemble, single)),
+            "metrics": summary["metrics"],
+            "intervals": summary["intervals"],
+            "events": summary["events"]["totals"] if uncut.has_curve else None,
+        }
 
 
-def describe_comparison(rows: Sequence[dict[str, Any]]) -> list[str]:
+def describe_comparison(rows: Sequence[dict[str, Any]]) -> Iterator[str]:
     """Put `compare_with_families` in words: a line for each family, and then the conclusion."""
-    return [*map(_describe_family, rows), _conclusion(rows)]
-
-
-def _describe_family(row: dict[str, Any]) -> str:
-    gain, events = row["gain"], ""
-    if totals := row["events"]:
-        events = (
-            f", {totals['sensitivity']:.0%} of seizures found at "
-            f"{totals['false_alarms_per_day']:.1f} false alarms a day"
+    for row in rows:
+        gain, events = row["gain"], ""
+        if totals := row["events"]:
+            events = (
+                f", {totals['sensitivity']:.0%} of seizures found at "
+                f"{totals['false_alarms_per_day']:.1f} false alarms a day"
+            )
+        yield (
+            f"{row['model']} alone (picked in {row['picked_in_folds']} fold(s)): {row['measure']} "
+            f"{row['score']:.3f}{events}. The ensemble gains {gain['value']:+.3f} (paired 95% "
+            f"interval {gain['low']:+.3f} to {gain['high']:+.3f})."
         )
-    return (
-        f"{row['model']} alone (picked in {row['picked_in_folds']} fold(s)): {row['measure']} "
-        f"{row['score']:.3f}{events}. The ensemble gains {gain['value']:+.3f} (paired 95% "
-        f"interval {gain['low']:+.3f} to {gain['high']:+.3f})."
-    )
+    yield _conclusion(rows)
 
 
 def _conclusion(rows: Sequence[dict[str, Any]]) -> str:

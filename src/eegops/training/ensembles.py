@@ -10,7 +10,6 @@ from pathlib import Path
 import numpy as np
 from scipy.optimize import minimize
 
-from eegops.datasets.task import Task
 from eegops.evaluation.event_curve import curve_score, event_curve
 from eegops.evaluation.metrics import log_loss
 from eegops.evaluation.predictions import Predictions
@@ -24,6 +23,7 @@ from eegops.settings import Settings
 
 FAMILY = "ensemble"
 CurveScore = Callable[[Predictions], float]
+Calibration = tuple[float, tuple[float, ...] | None]
 
 _SMALLEST_GAIN = 1e-4
 # Few validation groups say little about calibration, so it is drawn gently towards none.
@@ -66,7 +66,20 @@ def compose(
         members.append(Member(name=name, digest=bundle.manifest.digest, weight=weight))
         shutil.copytree(bundle.folder, folder / "members" / name)
     ensemble = Ensemble(members=tuple(members), rule=rule, scale=scale, bias=bias)
-    write_manifest(folder, _manifest(task, ensemble, provenance, chosen))
+    of_members = [bundle.manifest.provenance for bundle in chosen]
+    command = " && ".join([*(one.command for one in of_members), provenance.command])
+    manifest = Manifest(
+        family=FAMILY,
+        task=task.name,
+        classes=task.classes,
+        positive=task.positive,
+        continuous=task.dataset.continuous,
+        ensemble=ensemble,
+        decision=Family.decision if task.dataset.continuous else chosen[0].manifest.decision,
+        baseline=chosen[0].manifest.baseline,
+        provenance=provenance.inheriting(of_members).model_copy(update={"command": command}),
+    )
+    write_manifest(folder, manifest)
     return Selection(counts, ensemble, singles, joined, score_curve)
 
 
@@ -108,19 +121,16 @@ def select_greedily(
     return best
 
 
-def fit_calibration(
-    predictions: Predictions, shift: bool
-) -> tuple[float, tuple[float, ...] | None]:
+def fit_calibration(predictions: Predictions, shift: bool) -> Calibration:
     """Fit the temperature `scale` of `decisions.calibrate`, and with `shift` its `bias`."""
     rows, classes = np.arange(len(predictions)), len(predictions.classes)
 
-    def unpack(values: Sequence[float]) -> tuple[float, tuple[float, ...] | None]:
+    def unpack(values: Sequence[float]) -> Calibration:
         return float(np.exp(values[0])), (0.0, *map(float, values[1:])) if shift else None
 
     def loss(values: np.ndarray) -> float:
-        right = decisions.calibrate(predictions.probabilities, *unpack(values.tolist()))[
-            rows, predictions.truth
-        ]
+        calibrated = decisions.calibrate(predictions.probabilities, *unpack(values.tolist()))
+        right = calibrated[rows, predictions.truth]
         penalty = _CALIBRATION_PENALTY * (values[0] ** 2 + 0.01 * (values[1:] ** 2).sum())
         return float(-np.log(np.maximum(right, 1e-12)).mean() + penalty)
 
@@ -139,15 +149,9 @@ def calibrated_loss(predictions: Predictions) -> float:
 
     Otherwise a model would be picked merely for softening an overconfident one.
     """
-    return min(
-        log_loss(
-            replace(
-                predictions,
-                probabilities=decisions.calibrate(predictions.probabilities, scale, None),
-            )
-        )
-        for scale in (0.35, 0.5, 0.7, 1.0, 1.4, 2.0)
-    )
+    scales = (0.35, 0.5, 0.7, 1.0, 1.4, 2.0)
+    options = (decisions.calibrate(predictions.probabilities, scale, None) for scale in scales)
+    return min(log_loss(replace(predictions, probabilities=option)) for option in options)
 
 
 def _join(predictions: Sequence[Predictions], counts: Counter[int], rule: Rule) -> Predictions:
@@ -168,22 +172,3 @@ def _shared_rows(detections: Sequence[Detection], step_s: float) -> list[Detecti
         replace(detection, trace=replace(detection.trace[own[shared]], time_s=first.time_s[shared]))
         for detection, own in zip(detections, rows, strict=True)
     ]
-
-
-def _manifest(
-    task: Task, ensemble: Ensemble, provenance: Provenance, members: list[Bundle]
-) -> Manifest:
-    of_members = [member.manifest.provenance for member in members]
-    command = " && ".join([*(one.command for one in of_members), provenance.command])
-    lead = members[0].manifest
-    return Manifest(
-        family=FAMILY,
-        task=task.name,
-        classes=task.classes,
-        positive=task.positive,
-        continuous=task.dataset.continuous,
-        ensemble=ensemble,
-        decision=Family.decision if task.dataset.continuous else lead.decision,
-        baseline=lead.baseline,
-        provenance=provenance.inheriting(of_members).model_copy(update={"command": command}),
-    )

@@ -85,7 +85,14 @@ def settle_decision(
                 "little background to count false alarms a day."
             )
         elif out_of_fold:
-            decision, note = _choose_out_of_fold(out_of_fold, decision, family, budget)
+            decision, note = choose_decision(out_of_fold, decision, family, budget)
+            totals = score_events(out_of_fold.under(decision).pairs)["totals"]
+            note += (
+                " Validation here is every person outside the test, each scored by a model trained "
+                "without them (train.decision_folds). There it finds "
+                f"{totals['sensitivity'] or 0:.0%} of a patient's seizures, with "
+                f"{totals['false_alarms']} false alarm(s)."
+            )
         else:
             decision, note = choose_decision(validation, decision, family, budget)
         validation = validation.under(decision)
@@ -101,18 +108,6 @@ def unsmoothed_validation(
     """Predict the validation set with no smoothing, so that any decision can be tried on it."""
     plain = replace(bundle, manifest=bundle.manifest.model_copy(update={"decision": Decision()}))
     return score_set(Detector(plain), task, split, "validation", workers)
-
-
-def _choose_out_of_fold(
-    folds: ScoredSet, default: Decision, family: Family, budget: float
-) -> tuple[Decision, str]:
-    decision, note = choose_decision(folds, default, family, budget)
-    totals = score_events(folds.under(decision).pairs)["totals"]
-    return decision, (
-        f"{note} Validation here is every person outside the test, each scored by a model trained "
-        f"without them (train.decision_folds). There it finds {totals['sensitivity'] or 0:.0%} of "
-        f"a patient's seizures, with {totals['false_alarms']} false alarm(s)."
-    )
 
 
 def score_set(

@@ -1,6 +1,5 @@
 """Choosing the threshold, the smoothing and the shortest event on validation groups."""
 
-from collections.abc import Sequence
 from itertools import product
 
 import numpy as np
@@ -28,16 +27,14 @@ def choose_decision(
     Returns it with a note on how it was chosen, for the model card.
     """
     if not unsmoothed.has_curve:
-        return _choose_by_f1(unsmoothed, default, family.smoothings, family.min_durations_s), (
+        return _choose_by_f1(unsmoothed, default, family), (
             "Chosen by F1: the validation groups hold too little background to count false alarms "
-            "a day. Add seizure-free recordings with another "
-            f"{argument('dataset')}."
+            f"a day. Add seizure-free recordings with another {argument('dataset')}."
         )
     tried = []
     for steps, duration_s in product(family.smoothings, family.min_durations_s):
-        decision = default.model_copy(
-            update={"smoothing_steps": steps, "min_duration_s": duration_s}
-        )
+        update = {"smoothing_steps": steps, "min_duration_s": duration_s}
+        decision = default.model_copy(update=update)
         curve = event_curve(unsmoothed.under(decision))
         best, rate = _best_thresholds(curve, budget)
         # In order: finding any seizure, keeping to the budget, sensitivity there, sensitivity
@@ -57,10 +54,8 @@ def choose_decision(
     rank, rate, decision = max(tried, key=lambda row: row[0])
     within = f"within {budget:g} false alarms a day on validation (train.false_alarms_per_day)"
     if not rank[0]:
-        return (
-            default,
-            "No decision finds a seizure on validation, so this is the family's default.",
-        )
+        note = "No decision finds a seizure on validation, so this is the family's default."
+        return default, note
     if rate > budget:
         quietest = f"This is the quietest that finds one, at {rate:.0f} a day."
         return decision, f"No decision finds a seizure {within}. {quietest}"
@@ -68,9 +63,8 @@ def choose_decision(
     note = f"Chosen for the most seizures found {within}."
     if 24 / hours <= budget:
         return decision, note
-    if extrapolated := _extrapolate_threshold(
-        event_curve(unsmoothed.under(decision)), budget * hours / 24
-    ):
+    curve = event_curve(unsmoothed.under(decision))
+    if extrapolated := _extrapolate_threshold(curve, budget * hours / 24):
         decision = decision.model_copy(update={"threshold": extrapolated})
         note = (
             f"Extrapolated to {budget:g} false alarms a day (train.false_alarms_per_day) from the "
@@ -103,9 +97,8 @@ def _extrapolate_threshold(curve: Curve, allowed: float) -> float | None:
 def _best_thresholds(curve: Curve, budget: float) -> tuple[list[int], float]:
     """Find the most sensitive, then quietest, `THRESHOLDS` in the budget: indices and rate."""
     # Far enough down, alarms merge and their count falls again, which is no gain.
-    rates = np.maximum.accumulate(
-        np.maximum(curve.false_alarms_per_day, curve.mean_false_alarms_per_day)
-    )
+    rates = np.maximum(curve.false_alarms_per_day, curve.mean_false_alarms_per_day)
+    rates = np.maximum.accumulate(rates)
     # A detector that finds nothing is within any budget, and of no use.
     allowed = rates <= max(budget, rates[np.argmax(curve.sensitivity > 0)])
     best = allowed & (curve.sensitivity >= curve.sensitivity[allowed].max() - 1e-9)
@@ -113,18 +106,12 @@ def _best_thresholds(curve: Curve, budget: float) -> tuple[list[int], float]:
     return np.flatnonzero(best & (rates == rate)).tolist(), rate
 
 
-def _choose_by_f1(
-    unsmoothed: ScoredSet,
-    default: Decision,
-    smoothings: Sequence[int],
-    durations_s: Sequence[float],
-) -> Decision:
+def _choose_by_f1(unsmoothed: ScoredSet, default: Decision, family: Family) -> Decision:
     """Choose smoothing and threshold by window F1, then the shortest duration by event F1."""
     tried = []
-    for steps in smoothings:
-        smoothed = unsmoothed.under(
-            default.model_copy(update={"smoothing_steps": steps})
-        ).predictions
+    for steps in family.smoothings:
+        decision = default.model_copy(update={"smoothing_steps": steps})
+        smoothed = unsmoothed.under(decision).predictions
         seizure = smoothed.truth == smoothed.positive
         for threshold in _F1_THRESHOLDS.tolist():
             alarm = smoothed.probabilities[:, smoothed.positive] >= threshold
@@ -136,7 +123,7 @@ def _choose_by_f1(
         return chosen
 
     tried = []
-    for duration_s in durations_s:
+    for duration_s in family.min_durations_s:
         update = {"min_duration_s": duration_s}
         pairs = unsmoothed.under(chosen.model_copy(update=update)).pairs
         f1 = score_events(pairs)["event"]["f1"] or 0.0

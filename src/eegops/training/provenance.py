@@ -3,9 +3,9 @@
 import json
 import os
 import shlex
-import subprocess
 from collections.abc import Iterator, Sequence
 from pathlib import Path
+from subprocess import DEVNULL, CalledProcessError, check_output
 from typing import Any
 
 import eegops
@@ -22,23 +22,12 @@ from eegops.workspace import find_root
 def provenance(
     task: Task, split: Split, settings: Settings, command: Sequence[str], sections: Sequence[str]
 ) -> Provenance:
-    """Record what makes a model.
-
-    To `command` are added the data set, the task, and a `--set` for each setting of these
-    `sections` that was changed.
-    """
+    """Record what makes a model. `command` gains its data, task and changes to these `sections`."""
     dataset, root = task.dataset, find_root()
     references = [_portable(one, root) for one in (dataset.reference, *dataset.further_references)]
     words = [*command, *(word for one in references for word in ("--dataset", one))]
     words += ["--task", task.name]
     words += _override_flags(settings, ["data", "split", "data_folder", *sections])
-
-    def group_hashes(names: Sequence[str]) -> tuple[str, ...]:
-        return tuple(sorted(map(group_hash, names)))
-
-    def recording_hashes(names: Sequence[str]) -> tuple[str, ...]:
-        return tuple(sorted(map(recording_hash, task.entries_of(names))))
-
     return Provenance(
         dataset=dataset.name,
         reference=references[0],
@@ -51,10 +40,10 @@ def provenance(
         simulated=dataset.simulated,
         validated=require_valid(dataset, settings.workspace).success,
         leaky=split.leaky,
-        trained_groups=group_hashes(split.train),
-        tuned_groups=group_hashes(split.validation),
-        trained_recordings=recording_hashes(split.train),
-        tuned_recordings=recording_hashes(split.validation),
+        trained_groups=tuple(sorted(map(group_hash, split.train))),
+        tuned_groups=tuple(sorted(map(group_hash, split.validation))),
+        trained_recordings=tuple(sorted(map(recording_hash, task.entries_of(split.train)))),
+        tuned_recordings=tuple(sorted(map(recording_hash, task.entries_of(split.validation)))),
         seed=settings.seed,
         command=shlex.join(words),
         eegops_version=eegops.__version__,
@@ -104,10 +93,8 @@ def _flatten(values: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, An
 
 
 def _git_commit(folder: Path) -> str | None:
+    command = ["git", "rev-parse", "HEAD"]
     try:
-        result = subprocess.run(
-            ["git", "rev-parse", "HEAD"], cwd=folder, capture_output=True, text=True, check=True
-        )
-    except (OSError, subprocess.CalledProcessError):
+        return check_output(command, cwd=folder, stderr=DEVNULL, text=True).strip()
+    except (OSError, CalledProcessError):
         return None
-    return result.stdout.strip()

@@ -9,7 +9,6 @@ from sklearn.metrics import roc_curve
 
 from eegops.evaluation import plots
 from eegops.evaluation.event_scoring import false_alarm_offsets
-from eegops.evaluation.plots import event_curves
 from eegops.evaluation.scored_set import ScoredSet
 from eegops.evaluation.tables import COLUMNS, site_rows, write_csv
 from eegops.files import write_json
@@ -31,16 +30,15 @@ def held_out_report(
     if test.pairs and (offsets_s := false_alarm_offsets(test.pairs)):
         figures["false_alarm_timing"] = plots.false_alarm_timing(offsets_s, title)
     patients = summary["events"]["by_patient"] if summary["events"] else {}
-    rows = [
-        {"group": group, **metrics, **_event_columns(patients.get(group))}
-        for group, metrics in summary["by_group"].items()
-    ]
+    rows = [{"group": group, **metrics} for group, metrics in summary["by_group"].items()]
+    for row in rows:
+        if patient := patients.get(row["group"]):
+            row |= {f"event_{name}": value for name, value in patient["event"].items()}
+            row["detection_delay_s"] = patient["detection_delay_s"]
     tables = {"scores_by_group": rows}
     sets = {"validation": validation and validation["events"], "held out": summary["events"]}
-    if with_curve := {
-        set_name: events for set_name, events in sets.items() if events and events["curve"]
-    }:
-        figures["seizures_against_false_alarms"] = event_curves(with_curve, title)
+    if with_curve := {name: events for name, events in sets.items() if events and events["curve"]}:
+        figures["seizures_against_false_alarms"] = plots.event_curves(with_curve, title)
         tables["seizures_against_false_alarms"] = [
             {"side": set_name, **point}
             for set_name, events in with_curve.items()
@@ -64,14 +62,12 @@ def write_report(folder: Path, report: RunReport) -> None:
 def write_dvc_report(folder: Path, test: ScoredSet, scores: Mapping[str, Any]) -> None:
     """Write `metrics.json` and the tables of DVC's plots, with nothing that varies between runs."""
     predictions = test.predictions
-    metrics = {
-        set_name: {name: round(value, 4) for name, value in scores[set_name]["metrics"].items()}
-        for set_name in ("validation", "test")
-    }
-    for set_name, values in metrics.items():
-        events = scores[set_name]["events"]
+    metrics = {}
+    for set_name in ("validation", "test"):
+        values, events = scores[set_name]["metrics"], scores[set_name]["events"]
+        metrics[set_name] = {name: round(value, 4) for name, value in values.items()}
         if events and (rate := events["event"]["false_alarms_per_day"]) is not None:
-            values["false_alarms_per_day"] = round(rate, 2)
+            metrics[set_name]["false_alarms_per_day"] = round(rate, 2)
     if events := scores["test"]["events"]:
         # Without a curve, DVC still needs the file that its stage declares.
         empty = dict.fromkeys(("threshold", "sensitivity", "false_alarms_per_day"))
@@ -86,10 +82,3 @@ def write_dvc_report(folder: Path, test: ScoredSet, scores: Mapping[str, Any]) -
     )
     points = zip(false.round(4), true.round(4), strict=True)
     write_csv(folder / "roc.csv", [{"false_positive_rate": x, "sensitivity": y} for x, y in points])
-
-
-def _event_columns(patient: Mapping[str, Any] | None) -> dict[str, Any]:
-    if not patient:
-        return {}
-    columns = {f"event_{name}": value for name, value in patient["event"].items()}
-    return {**columns, "detection_delay_s": patient["detection_delay_s"]}

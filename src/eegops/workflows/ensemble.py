@@ -52,13 +52,10 @@ def build_ensemble(
     store = open_store(settings.workspace)
     experiment = registered_name(task.dataset.name, task.name)
     with store_errors():
-        given = [run_of_bundle(store, open_bundle(folder)) for folder in folders]
-        candidates = _candidates(
-            store, given or model_runs(store, experiment), task, split, workers
-        )
-    provenance = make_provenance(
-        task, split, settings, ["eegops", "ensemble"], ["ensemble", "train.false_alarms_per_day"]
-    )
+        runs = [run_of_bundle(store, open_bundle(folder)) for folder in folders]
+        candidates = _candidates(store, runs or model_runs(store, experiment), task, split, workers)
+    sections = ["ensemble", "train.false_alarms_per_day"]
+    provenance = make_provenance(task, split, settings, ["eegops", "ensemble"], sections)
     heading = title(FAMILY, task.dataset.name, task.name, task.dataset.simulated)
     with (
         start_run(store, experiment, heading, FAMILY) as log,
@@ -130,9 +127,7 @@ def _why_unusable(manifest: Manifest, task: Task, split: Split) -> str | None:
     return None
 
 
-def _compare_with_best_member(
-    candidates: Sequence[_Candidate], selection: Selection, f1: float
-) -> str:
+def _compare_with_best_member(candidates: list[_Candidate], selection: Selection, f1: float) -> str:
     if len(selection.counts) == 1:
         return (
             f"No ensemble beats the best single run on validation, so this is that run alone, "

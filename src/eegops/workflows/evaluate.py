@@ -1,6 +1,6 @@
 """`eegops evaluate`: cross-validate a family or an ensemble, or score a trained model."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import AbstractContextManager
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -120,7 +120,20 @@ def evaluate(
     _check_plan(protocol, plan)
     if model == FAMILY:
         return _evaluate_ensemble(dataset, task_name, protocol, plan, settings, workers)
-    return _evaluate_family(model, dataset, task_name, protocol, plan, settings, workers)
+
+    family = get_family(model)
+    if protocol == "paper" and family.paper_holds_out == "windows":
+        plan = replace(plan, hold_out="window")
+    task = open_task(settings, dataset, task_name, family)
+    preparation = preparation_for(family, task, settings)
+    splits = make_folds(plan, task, settings.split)
+    run = _CrossValidationRun(model, task, protocol, plan, splits, settings)
+    provenances = run.provenances(training_sections(model))
+    with run.start() as log:
+        problems = [Problem(family, task, preparation, split, settings) for split in splits]
+        results = cross_validate(problems, provenances, workers, plan.tuned)
+        params = {} if plan.tuned else problems[0].params().model_dump()
+        return run.log_results(log, provenances[0], results, params)
 
 
 def folds_title(model: str, folds: int, hold_out: str) -> str:
@@ -137,30 +150,6 @@ def _check_plan(protocol: str, plan: FoldPlan) -> None:
         raise EegopsError(
             f"No paper holds out sites. Leave out {argument('protocol')} or {argument('hold_out')}."
         )
-
-
-def _evaluate_family(
-    model: str,
-    dataset: Reference | None,
-    task_name: str | None,
-    protocol: str,
-    plan: FoldPlan,
-    settings: Settings,
-    workers: Workers,
-) -> Evaluation:
-    family = get_family(model)
-    if protocol == "paper" and family.paper_holds_out == "windows":
-        plan = replace(plan, hold_out="window")
-    task = open_task(settings, dataset, task_name, family)
-    preparation = preparation_for(family, task, settings)
-    splits = make_folds(plan, task, settings.split)
-    run = _CrossValidationRun(model, task, protocol, plan, splits, settings)
-    provenances = run.provenances(training_sections(model))
-    with run.start() as log:
-        problems = [Problem(family, task, preparation, split, settings) for split in splits]
-        results = cross_validate(problems, provenances, workers, plan.tuned)
-        params = {} if plan.tuned else problems[0].params().model_dump()
-        return run.log_results(log, provenances[0], results, params)
 
 
 def _evaluate_ensemble(
@@ -196,14 +185,12 @@ def _evaluate_ensemble(
         results = cross_validate_ensemble(folds, workers)
         params = {"families": names, "rule": settings.ensemble.rule}
         evaluation = run.log_results(log, provenances[0], [r.ensemble for r in results], params)
-        compared = compare_with_families(names, results)
+        compared = list(compare_with_families(names, results))
         log.log(metrics={f"cv_gain_over/{row['model']}": row["gain"]["value"] for row in compared})
-    rows = [
-        row | {"members": result.members}
-        for row, result in zip(evaluation.folds, results, strict=True)
-    ]
+    for row, result in zip(evaluation.folds, results, strict=True):
+        row["members"] = result.members
     notes = [*evaluation.notes, *describe_comparison(compared)]
-    return replace(evaluation, folds=rows, families=compared, notes=notes)
+    return replace(evaluation, families=compared, notes=notes)
 
 
 def _score_trained(
@@ -284,7 +271,7 @@ class _CrossValidationRun:
 
     def provenances(self, sections: Sequence[str]) -> list[Provenance]:
         """Make each fold's provenance, with the command that repeats the whole evaluation."""
-        plan, settings = self.plan, self.settings
+        task, plan, settings = self.task, self.plan, self.settings
         command = ["eegops", "evaluate", "--model", self.model, "--protocol", self.protocol]
         if plan.hold_out == "site":
             command += ["--hold-out", "site"]
@@ -293,20 +280,14 @@ class _CrossValidationRun:
         command += ["--seed", str(settings.seed)]
         if plan.tuned:
             command += ["--trials", str(settings.train.trials)]
-        return [
-            make_provenance(self.task, split, settings, command, sections) for split in self.splits
-        ]
+        return [make_provenance(task, split, settings, command, sections) for split in self.splits]
 
     def start(self) -> AbstractContextManager[RunLog]:
         experiment = registered_name(self.task.dataset.name, self.task.name)
         return start_run(open_store(self.settings.workspace), experiment, self.heading, "evaluate")
 
     def log_results(
-        self,
-        log: RunLog,
-        provenance: Provenance,
-        results: Sequence[ScoredSet],
-        params: Mapping[str, Any],
+        self, log: RunLog, provenance: Provenance, results: list[ScoredSet], params: dict[str, Any]
     ) -> Evaluation:
         """Pool the test predictions of the folds, and log their scores."""
         task, plan, settings = self.task, self.plan, self.settings

@@ -10,7 +10,7 @@ from eegops.settings import Settings
 from eegops.tracking.run_log import start_run
 from eegops.tracking.store import open_store
 from eegops.workflows.papers import boonyakitanont, san_segundo, topomap, ullah
-from eegops.workflows.papers.report import CSV_FILE, HTML_FILE, PaperResults, write_report
+from eegops.workflows.papers.report import PaperResults, write_report
 from eegops.workflows.papers.runner import Budget, ExperimentRunner
 
 PAPERS = {
@@ -62,7 +62,7 @@ def reproduce(
             f"No table or case of '{paper}' is named '{only}'. Leave out {argument('only')}, and "
             f"add {argument('quick')} for a short run that shows their names."
         )
-    write_report(folder, module.TITLE, str(budget), results)
+    files = write_report(folder, module.TITLE, str(budget), results)
 
     tags = {
         tag: str(any(getattr(row, tag) for row in results.rows)).lower()
@@ -80,8 +80,6 @@ def reproduce(
             if estimate
         }
         log.log({"paper": paper, "datasets": datasets, **vars(budget)}, metrics)
-        for file in (HTML_FILE, CSV_FILE):
-            store.client.log_artifact(log.run_id, str(folder / file))
-    return Reproduction(
-        log.run_id, module.TITLE, budget, results, folder / HTML_FILE, folder / CSV_FILE
-    )
+        for file in files:
+            store.client.log_artifact(log.run_id, str(file))
+    return Reproduction(log.run_id, module.TITLE, budget, results, *files)

@@ -8,12 +8,11 @@ from eegops.datasets.task import Task
 from eegops.dsp.features.selection import FeatureRank, rank_features, select_features
 from eegops.errors import EegopsError
 from eegops.evaluation import plots
-from eegops.evaluation.intervals import paired_difference
 from eegops.evaluation.predictions import Predictions
 from eegops.evaluation.scored_set import ScoredSet
 from eegops.inference.manifest import Decision
 from eegops.reporting import argument
-from eegops.workflows.papers.report import PaperResults, mark_simulated, result_row
+from eegops.workflows.papers.report import PaperResults, mark_simulated, paired_gain, result_row
 from eegops.workflows.papers.runner import Budget, ExperimentRunner
 
 TITLE = "Boonyakitanont, Lek-uthai, Chomtho and Songsiri (2019): feature-ann and multichannel-cnn"
@@ -59,10 +58,10 @@ def reproduce(runner: ExperimentRunner) -> PaperResults:
             for metric, paper in zip(_METRICS, _TABLE_IV[case], strict=True)
         ]
     if len(held_out_by_case) == 2:
-        gap = paired_difference(held_out_by_case["ANN"], held_out_by_case["CNN"], "f1")
+        gap = paired_gain(held_out_by_case["ANN"], held_out_by_case["CNN"], "f1")
         results.notes.append(
-            f"With patients held out, the ANN's F1 less the CNN's is {100 * gap.value:.1f} points "
-            f"(paired 95% interval {100 * gap.low:.1f} to {100 * gap.high:.1f})."
+            f"With patients held out, the ANN's F1 less the CNN's is {gap.value:.1f} points "
+            f"(paired 95% interval {gap.low:.1f} to {gap.high:.1f})."
         )
     if runner.is_selected("Table III", "feature ranking"):
         _add_feature_ranking(runner, task, results)
@@ -84,10 +83,8 @@ def _choose_task(runner: ExperimentRunner, results: PaperResults) -> Task:
             "and background, which folds inside a record need. "
             f"Give another {argument('dataset')}."
         )
-    by_patient = (
-        [e for e in usable if e.group == group][:_RECORDS_PER_PATIENT] for group in groups
-    )
-    entries = tuple(entry for records in by_patient for entry in records)
+    by_patient = ([entry for entry in usable if entry.group == group] for group in groups)
+    entries = tuple(entry for records in by_patient for entry in records[:_RECORDS_PER_PATIENT])
     results.notes.append(
         f"The data differs from the paper's: {len(entries)} recordings of '{task.dataset.name}', "
         f"the first two of each of {len(groups)} patients that hold a seizure and background."
@@ -112,9 +109,7 @@ def _add_feature_ranking(runner: ExperimentRunner, task: Task, results: PaperRes
         _ranking_row(rank, rank.name in selected) for rank in ranking
     ]
     title = mark_simulated(f"Features on {task.dataset.name}", task.dataset.simulated)
-    rates = {
-        f"{rank.name} *" if rank.name in selected else rank.name: rank.rate for rank in ranking
-    }
+    rates = {rank.name + (" *" if rank.name in selected else ""): rank.rate for rank in ranking}
     label = "Improvement rate on the better side (* selected)"
     results.plots["Feature ranking"] = plots.bars(rates, label, title)
 

@@ -3,7 +3,6 @@
 import base64
 import io
 from collections import defaultdict
-from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -15,8 +14,6 @@ from eegops.evaluation.metrics import measure
 from eegops.evaluation.predictions import Predictions
 from eegops.evaluation.tables import write_csv
 from eegops.files import atomic_file
-
-HTML_FILE, CSV_FILE = "report.html", "results.csv"
 
 
 @dataclass(frozen=True)
@@ -75,33 +72,17 @@ def result_row(
     note: str = "",
 ) -> ResultRow:
     """Score one metric under both protocols. `leaky` says whether the paper's protocol is."""
-    gap = None if paper_protocol is held_out else _difference(paper_protocol, held_out, metric)
+    gap = None if paper_protocol is held_out else paired_gain(paper_protocol, held_out, metric)
     first, second = _estimate(paper_protocol, metric), _estimate(held_out, metric)
     return ResultRow(table, case, metric, paper, first, second, gap, leaky, simulated, note)
-
-
-def ablation_row(
-    table: str,
-    case: str,
-    metric: str,
-    paper: float | None,
-    changed: Sequence[Predictions],
-    baseline: Sequence[Predictions],
-    simulated: bool = False,
-) -> ResultRow:
-    """Score a change to the method. `changed` and `baseline` are each (leaky, held out)."""
-    leaky, held_out = (_difference(*pair, metric) for pair in zip(changed, baseline, strict=True))
-    note = f"The change gains {leaky} where leaky, and {held_out} held out, paired."
-    return result_row(
-        table, case, metric, paper, *changed, leaky=True, simulated=simulated, note=note
-    )
 
 
 def mark_simulated(title: str, simulated: bool) -> str:
     return f"{title} (simulated EEG)" if simulated else title
 
 
-def _difference(first: Predictions, second: Predictions, metric: str) -> Estimate:
+def paired_gain(first: Predictions, second: Predictions, metric: str) -> Estimate:
+    """Score `first` minus `second`, in percentage points."""
     difference = paired_difference(first, second, metric)
     return Estimate(100 * difference.value, 100 * difference.low, 100 * difference.high)
 
@@ -111,7 +92,8 @@ def _estimate(predictions: Predictions, metric: str) -> Estimate:
     return Estimate(100 * measure(predictions)[metric], *(100 * bound for bound in bounds))
 
 
-def write_report(folder: Path, title: str, budget: str, results: PaperResults) -> None:
+def write_report(folder: Path, title: str, budget: str, results: PaperResults) -> tuple[Path, Path]:
+    html, csv = folder / "report.html", folder / "results.csv"
     tables = defaultdict(list)
     for row in results.rows:
         tables[row.table].append(row)
@@ -120,9 +102,10 @@ def write_report(folder: Path, title: str, budget: str, results: PaperResults) -
     page = jinja2.Template(source, autoescape=True).render(
         title=title, budget=budget, results=results, tables=tables, images=images
     )
-    with atomic_file(folder / HTML_FILE) as draft:
+    with atomic_file(html) as draft:
         draft.write_text(page, encoding="utf-8")
-    write_csv(folder / CSV_FILE, [flat(row) | {"budget": budget} for row in results.rows])
+    write_csv(csv, [flat(row) | {"budget": budget} for row in results.rows])
+    return html, csv
 
 
 def flat(row: ResultRow) -> dict[str, Any]:
@@ -139,6 +122,6 @@ def flat(row: ResultRow) -> dict[str, Any]:
 
 
 def _base64_png(plot: Any) -> str:
-    with io.BytesIO() as png:
-        plot.savefig(png, format="png")
-        return base64.b64encode(png.getvalue()).decode()
+    png = io.BytesIO()
+    plot.savefig(png, format="png")
+    return base64.b64encode(png.getvalue()).decode()

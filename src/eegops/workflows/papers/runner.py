@@ -25,10 +25,7 @@ from eegops.training.suitability import preparation_for
 
 @dataclass(frozen=True)
 class Budget:
-    """How much to train: folds, training steps of each fit, and seeds.
-
-    `steps` of None means the paper's training, or the family's where the paper gives none.
-    """
+    """Folds, steps of each fit (None: the paper's, or else the family's), and seeds."""
 
     folds: int
     steps: int | None = None
@@ -69,10 +66,8 @@ class ExperimentRunner:
     def patients_with_both_classes(self, task: Task) -> dict[str, tuple[Entry, ...]]:
         """Return the recordings of each patient who has enough data for a per-patient model."""
         names = sorted({entry.group for entry in task.entries})
-        by_patient = {name: tuple(task.entries_of([name])) for name in names}
-        return {
-            name: entries for name, entries in by_patient.items() if self.has_both_classes(entries)
-        }
+        by_name = {name: tuple(task.entries_of([name])) for name in names}
+        return {name: by_name[name] for name in names if self.has_both_classes(by_name[name])}
 
     def problems(self, model: str, task: Task, leaky: bool, **fixed: Any) -> list[Problem]:
         """Build a `Problem` for each seed and fold, with the hyperparameters `fixed`."""
@@ -80,11 +75,8 @@ class ExperimentRunner:
         # No paper mines hard negatives.
         fixed = {"hard_share": 0.0} | ({"steps": budget.steps} if budget.steps else {}) | fixed
         n_groups = len({entry.group for entry in task.entries})
-        plan = (
-            FoldPlan("window", budget.folds)
-            if leaky
-            else FoldPlan(folds=min(budget.folds, n_groups))
-        )
+        grouped = FoldPlan(folds=min(budget.folds, n_groups))
+        plan = FoldPlan("window", budget.folds) if leaky else grouped
         splits = plan.splits(task, settings.split, validated=False)
         preparation = preparation_for(family, task, settings)
         by_seed = [
@@ -121,10 +113,8 @@ class ExperimentRunner:
 
         A recording in no subset is scored by leaky models of the whole task.
         """
-        scored = [
-            self.run(model, replace(task, entries=subset), leaky=True, **fixed)
-            for subset in subsets
-        ]
+        subtasks = (replace(task, entries=subset) for subset in subsets)
+        scored = [self.run(model, subtask, leaky=True, **fixed) for subtask in subtasks]
         covered = {entry.id for subset in subsets for entry in subset}
         if rest := {entry.id for entry in task.entries} - covered:
             shared = self.run(model, task, leaky=True, **fixed)

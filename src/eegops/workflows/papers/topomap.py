@@ -12,7 +12,7 @@ from eegops.evaluation.metrics import by_group
 from eegops.evaluation.predictions import Predictions
 from eegops.evaluation.scored_set import ScoredSet
 from eegops.models.topomap_ensemble import TopomapEnsemble
-from eegops.workflows.papers.report import PaperResults, ablation_row, mark_simulated, result_row
+from eegops.workflows.papers.report import PaperResults, mark_simulated, paired_gain, result_row
 from eegops.workflows.papers.runner import Budget, ExperimentRunner
 
 TITLE = "An ensemble of CNNs on topographic maps: topomap-ensemble"
@@ -39,7 +39,9 @@ _PUBLISHED = {
 _HEADLINE = "ensemble", True
 _MAP_SIZES = (32, 64)
 
+_Patients = Collection[tuple[Entry, ...]]
 _Runs = tuple[ScoredSet, ScoredSet]
+_StudyRunner = Callable[..., _Runs]
 
 
 def reproduce(runner: ExperimentRunner) -> PaperResults:
@@ -71,11 +73,7 @@ def reproduce(runner: ExperimentRunner) -> PaperResults:
 
 
 def _run_study(
-    runner: ExperimentRunner,
-    task: Task,
-    patients: Collection[tuple[Entry, ...]],
-    study: int,
-    **changes: Any,
+    runner: ExperimentRunner, task: Task, patients: _Patients, study: int, **changes: Any
 ) -> _Runs:
     """Run under the paper's protocol, and with patients held out. Both score every patient."""
     fixed = _STUDIES[study] | changes
@@ -94,8 +92,11 @@ def _add_study(runs: _Runs, study: int, table: str, results: PaperResults) -> No
             result_row(table, case, metric, paper, *pair, leaky=True, simulated=simulated)
             for metric, paper in (*zip(_METRICS, published, strict=True), ("auroc", None))
         ]
-    leaky_scores = by_group(paper_protocol[_HEADLINE].predictions)
-    held_out_scores = by_group(held_out[_HEADLINE].predictions)
+    curves = {
+        "the paper's protocol (leaky)": paper_protocol[_HEADLINE].predictions,
+        "patients held out": held_out[_HEADLINE].predictions,
+    }
+    leaky_scores, held_out_scores = map(by_group, curves.values())
     results.tables[f"{table}: each patient's accuracy, with MAF5"] = [
         {
             "patient": patient,
@@ -105,10 +106,6 @@ def _add_study(runs: _Runs, study: int, table: str, results: PaperResults) -> No
         }
         for patient, scores in leaky_scores.items()
     ]
-    curves = {
-        "the paper's protocol (leaky)": paper_protocol[_HEADLINE].predictions,
-        "patients held out": held_out[_HEADLINE].predictions,
-    }
     results.plots[f"{table}: ROC"] = plots.roc_comparison(curves, f"{table}, with MAF5")
     if offsets_s := false_alarm_offsets(held_out[_HEADLINE].pairs):
         title = f"{table}, patients held out, with MAF5"
@@ -116,11 +113,7 @@ def _add_study(runs: _Runs, study: int, table: str, results: PaperResults) -> No
 
 
 def _add_ablations(
-    runner: ExperimentRunner,
-    task: Task,
-    run_study: Callable[..., _Runs],
-    table: str,
-    results: PaperResults,
+    runner: ExperimentRunner, task: Task, run_study: _StudyRunner, table: str, results: PaperResults
 ) -> None:
     """Add rows that each change one thing about the first study's ensemble with MAF5."""
     changed = {
@@ -134,12 +127,13 @@ def _add_ablations(
             runner.run(_FAMILY.name, task, leaky=False, **_STUDIES[1]),
         )
     baseline = _headline_predictions(run_study(1)) if changed else []
+    row = partial(result_row, leaky=True, simulated=task.dataset.simulated)
     for case, runs in changed.items():
-        predictions, simulated = _headline_predictions(runs), task.dataset.simulated
-        results.rows += [
-            ablation_row(table, case, metric, paper, predictions, baseline, simulated)
-            for metric, paper in (("accuracy", _PUBLISHED[1, *_HEADLINE][0]), ("auroc", None))
-        ]
+        pair = _headline_predictions(runs)
+        for metric, paper in (("accuracy", _PUBLISHED[1, *_HEADLINE][0]), ("auroc", None)):
+            leaky, held_out = map(partial(paired_gain, metric=metric), pair, baseline)
+            note = f"The change gains {leaky} where leaky, and {held_out} held out, paired."
+            results.rows.append(row(table, case, metric, paper, *pair, note=note))
 
 
 def _headline_predictions(runs: _Runs) -> list[Predictions]:

@@ -14,7 +14,7 @@ from eegops.evaluation.figures import new_figure
 from eegops.evaluation.predictions import Predictions
 from eegops.evaluation.scored_set import ScoredSet
 from eegops.models.p1dcnn import VARIANTS
-from eegops.workflows.papers.report import PaperResults, mark_simulated, result_row
+from eegops.workflows.papers.report import PaperResults, ResultRow, mark_simulated, result_row
 from eegops.workflows.papers.runner import Budget, ExperimentRunner
 
 TITLE = "Ullah, Hussain, Qazi and Aboalsamh (2018): p1dcnn on Bonn"
@@ -47,11 +47,12 @@ _PAPER_TRAINING = {
 }
 _ABLATION_STEPS_FACTOR = 20
 
+_Runs = tuple[ScoredSet, ScoredSet]
+
 
 def reproduce(runner: ExperimentRunner) -> PaperResults:
-    results = PaperResults(
-        notes=["The paper holds out whole records, so its protocol is not leaky."]
-    )
+    results = PaperResults()
+    results.notes.append("The paper holds out whole records, so its protocol is not leaky.")
     results.notes.append(
         "With a reduced number of steps the paper's rate of 2e-5 would learn nothing, so both "
         "columns show our training."
@@ -63,26 +64,23 @@ def reproduce(runner: ExperimentRunner) -> PaperResults:
     for case, accuracy in _TABLE_8.items():
         if runner.is_selected("Table 8", case):
             runs = _run_protocols(runner, runner.task(dataset, case))
-            _add_rows(results, "Table 8", case, (None, accuracy), *runs)
+            results.rows += _accuracy_rows("Table 8", case, (None, accuracy), runs)
     for scheme, published in _TABLE_3.items():
         for variant, *accuracies in zip(VARIANTS, *published, strict=True):
             if runner.is_selected("Table 3", case := f"{variant}, scheme {scheme}"):
                 runs = _run_protocols(runner, main_task, variant=variant, scheme=scheme)
-                _add_rows(results, "Table 3", case, accuracies, *runs)
+                results.rows += _accuracy_rows("Table 3", case, accuracies, runs)
     _add_ablations(runner, main_task, results)
     if runner.is_selected("Table 8", _MAIN_TASK):
         title = mark_simulated(f"M5 on {dataset} {_MAIN_TASK}", main_task.dataset.simulated)
         voted = runner.run(_FAMILY_NAME, main_task, leaky=False).predictions
         results.plots["Confusion matrix, voted"] = plots.confusion_matrix(voted, title)
-        results.plots["Activations of each convolution"] = _plot_activations(
-            runner, main_task, title
-        )
+        activations = _plot_activations(runner, main_task, title)
+        results.plots["Activations of each convolution"] = activations
     return results
 
 
-def _run_protocols(
-    runner: ExperimentRunner, task: Task, **fixed: Any
-) -> tuple[ScoredSet, ScoredSet]:
+def _run_protocols(runner: ExperimentRunner, task: Task, **fixed: Any) -> _Runs:
     """Run with the paper's training and with ours. With a reduced budget, both are ours."""
     held_out = runner.run(_FAMILY_NAME, task, leaky=False, **fixed)
     if runner.budget.steps:
@@ -91,21 +89,16 @@ def _run_protocols(
     return runner.run(_FAMILY_NAME, task, leaky=False, **fixed, **training), held_out
 
 
-def _add_rows(
-    results: PaperResults,
-    table: str,
-    case: str,
-    published: Sequence[float | None],
-    paper_protocol: ScoredSet,
-    held_out: ScoredSet,
-    leaky: bool = False,
-) -> None:
-    """Add the accuracy per window, then voted. `published` has the paper's, in that order."""
+def _accuracy_rows(
+    table: str, case: str, published: Sequence[float | None], runs: _Runs, leaky: bool = False
+) -> list[ResultRow]:
+    """Score the accuracy per window, then voted. `published` has the paper's, in that order."""
+    paper_protocol, held_out = runs
     simulated = held_out.task.dataset.simulated
     row = partial(result_row, table, case, "accuracy", leaky=leaky, simulated=simulated)
     windows = _per_window(held_out)
     paper_windows = windows if paper_protocol is held_out else _per_window(paper_protocol)
-    results.rows += [
+    return [
         replace(row(published[0], paper_windows, windows), measure="accuracy per window"),
         row(published[1], paper_protocol.predictions, held_out.predictions),
     ]
@@ -126,7 +119,7 @@ def _add_ablations(runner: ExperimentRunner, task: Task, results: PaperResults) 
             leaky = not fixed  # the random split is the one change that is no hyperparameter
             changed = runner.run(_FAMILY_NAME, task, leaky, **fixed)
             baseline = runner.run(_FAMILY_NAME, task, leaky=False)
-            _add_rows(results, table, case, paper, changed, baseline, leaky)
+            results.rows += _accuracy_rows(table, case, paper, (changed, baseline), leaky)
     if runner.is_selected(table, case := "a vote over the whole record"):
         held_out = runner.run(_FAMILY_NAME, task, leaky=False).predictions
         pair, simulated = (_vote_by_record(held_out), held_out), task.dataset.simulated
@@ -175,10 +168,8 @@ def _plot_activations(runner: ExperimentRunner, task: Task, title: str) -> Any:
     for layer in network.layers:
         values = np.asarray(layer(values))
         if isinstance(layer, keras.layers.ReLU):
-            row = rows.pop(0)
+            row, highest = rows.pop(0), np.quantile(values, 0.99) + 1e-6
             for axes, activation in zip(row, values, strict=True):
-                axes.imshow(
-                    activation[0].T, aspect="auto", vmin=0, vmax=np.quantile(values, 0.99) + 1e-6
-                )
+                axes.imshow(activation[0].T, aspect="auto", vmin=0, vmax=highest)
             row[0].set_ylabel(f"Convolution {3 - len(rows)}, filter")
     return figure
