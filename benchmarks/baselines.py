@@ -22,7 +22,7 @@ from eegops.models.ictalnet import IctalNet
 from eegops.parallel import Workers
 from eegops.settings import load_settings
 from eegops.training.problem import open_task
-from eegops.training.suitability import preparation_for
+from eegops.training.suitability import choose_preparation
 
 _PENALTIES = np.logspace(-1, 5, 13)
 
@@ -63,7 +63,7 @@ def main():
     parser.add_argument("--only", nargs="+", choices=["amplitude", "boosting", "minirocket"])
     options, settings = parser.parse_args(), load_settings()
     task = open_task(settings, options.dataset, options.task)
-    preparation = replace(preparation_for(IctalNet(), task, settings), any_channels=False)
+    preparation = replace(choose_preparation(IctalNet(), task, settings), any_channels=False)
     store = WindowStore(settings.workspace, task.dataset.name)
     signal = store.signal(task.entries, preparation, Workers())
     unit, step = task.grid(preparation.rate_hz)

@@ -20,7 +20,7 @@ from eegops.evaluation.plots import event_curves
 from eegops.evaluation.scored_set import ScoredSet
 from eegops.evaluation.scoring import event_summary
 from eegops.evaluation.tables import site_rows
-from eegops.inference.events import steps_to_alarm
+from eegops.inference.events import min_event_steps
 from eegops.inference.manifest import Decision
 from eegops.models.families import get_family
 from eegops.parallel import Workers
@@ -29,7 +29,7 @@ from eegops.training.cross_validation import cross_validate
 from eegops.training.folds import FoldPlan, make_folds
 from eegops.training.problem import Problem, open_task
 from eegops.training.provenance import provenance
-from eegops.training.suitability import preparation_for
+from eegops.training.suitability import choose_preparation
 
 WHOLE_SEIZURES, ONSETS, SIENA = ("chbmit-18ch", "siena-17ch"), "chbmit-2ch-continuous", "siena-17ch"
 CLEAR_OF_ONSET_S = 15
@@ -38,7 +38,7 @@ CLEAR_OF_ONSET_S = 15
 def held_out(hold_out, folds, seed, overrides, workers):
     settings = load_settings([*overrides, f"seed={seed}", f"split.seed={seed}"])
     family, task = get_family("scalpnet"), open_task(settings, None, None)
-    preparation = preparation_for(family, task, settings)
+    preparation = choose_preparation(family, task, settings)
     splits = make_folds(FoldPlan(hold_out, folds), task, settings.split)
     problems = [Problem(family, task, preparation, split, settings) for split in splits]
     origins = [provenance(task, split, settings, [], []) for split in splits]
@@ -59,7 +59,9 @@ def live_delays_s(scored, stream_delay_s):
     for entry, detection in scored.where(lambda entry: entry.site == ONSETS).items():
         onset_s, time_s = entry.events[0].onset_s, detection.trace.time_s
         if event := next((e for e in detection.events if e.offset_s > onset_s), None):
-            row = np.searchsorted(time_s, event.onset_s) + steps_to_alarm(detection.decision, 1) - 1
+            row = (
+                np.searchsorted(time_s, event.onset_s) + min_event_steps(detection.decision, 1) - 1
+            )
             yield max(time_s[row] + stream_delay_s - onset_s, 0)
 
 

@@ -15,7 +15,7 @@ from benchmarks.day import DAY_S, LABELS
 from benchmarks.measuring import EEGOPS, workspace
 from eegops import Event
 from eegops.datasets.sources.scalp_simulator import write_scalp_recording
-from eegops.workflows.serve import free_port, stop_tree
+from eegops.workflows.serve import free_port, stop_process_tree
 
 LIMIT_MS, TURNS, PLACES = 100, 20, 5
 _TIMEOUT_MS = 900_000
@@ -74,7 +74,7 @@ def main() -> int:
             next(line for line in server.stderr if b"Open http" in line)
             timings = measure(f"http://127.0.0.1:{port}/review")
         finally:
-            stop_tree(server)
+            stop_process_tree(server)
     for when, times_ms in timings.items():
         median, p95 = np.percentile(times_ms, [50, 95])
         print(f"{when}: median {median:.0f} ms, 95% within {p95:.0f} ms, of {len(times_ms)} turns")

@@ -35,7 +35,7 @@ def with_amplitude(windows, layout):
 def out_of_fold(runner, task, leaky, inputs):
     """Return each window's class and smoothed probability of a seizure, as (2, n_windows)."""
     problems = runner.problems(FAMILY.name, task, leaky)
-    framing = problems[0].examples(problems[0].params(), runner.workers).framing
+    framing = problems[0].windowed_data(problems[0].params(), runner.workers).framing
     store = WindowStore(runner.settings.workspace, task.dataset.name)
     signal = store.signal(task.entries, problems[0].preparation, runner.workers)
     table = scored_windows(task, signal, framing)

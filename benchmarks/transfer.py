@@ -16,14 +16,14 @@ from eegops.evaluation.scored_set import ScoredSet
 from eegops.evaluation.scoring import score
 from eegops.models.ictalnet import IctalNet
 from eegops.parallel import Workers
-from eegops.recordings.montage import available, derive
-from eegops.recordings.read import from_array
+from eegops.recordings.arrays import from_array
+from eegops.recordings.montage import derivable_channels, derive_montage
 from eegops.settings import load_settings
 from eegops.training.cross_validation import fold_detector
 from eegops.training.folds import Fold, run_folds
 from eegops.training.problem import Problem, open_task
 from eegops.training.provenance import provenance
-from eegops.training.suitability import preparation_for
+from eegops.training.suitability import choose_preparation
 
 SEED, FOLDS = 1, 5
 
@@ -36,7 +36,9 @@ def main():
     rng = np.random.default_rng(SEED)
 
     def thinned(recording):
-        montage = derive(available(recording.channels), recording.channels, recording.name)
+        montage = derive_montage(
+            derivable_channels(recording.channels), recording.channels, recording.name
+        )
         signal = montage.weights @ np.stack(recording.read(montage.sources))
         kept = rng.permutation(len(signal))[-(-len(signal) // 4) :]
         names = [montage.names[index] for index in kept]
@@ -46,7 +48,7 @@ def main():
         whole, fewer, abroad = [], [], []
         for split in group_folds(task, FOLDS, settings.split, tuned=False):
             problem = Problem(
-                family, task, preparation_for(family, task, settings), split, settings
+                family, task, choose_preparation(family, task, settings), split, settings
             )
             fold = Fold((problem,), provenance(task, split, settings, [], []))
             (detector,) = run_folds(fold_detector, [fold], Workers())

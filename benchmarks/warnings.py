@@ -16,18 +16,19 @@ from pathlib import Path
 
 import numpy as np
 
-from eegops.datasets.sources.scalp_simulator import _patient, write_scalp_recording
+from eegops.datasets.sources.scalp_simulator import simulate_patient, write_scalp_recording
 from eegops.dsp.preparation import Preparation, Preparer
 from eegops.dsp.steps import Layout
 from eegops.dsp.windows import cut
 from eegops.inference.localisation import RhythmMeter, focal_channels, side_of
-from eegops.inference.monitoring.baseline import baseline_of
+from eegops.inference.monitoring.baseline import compute_baseline
 from eegops.inference.monitoring.drift import MIN_OBSERVATIONS, DriftMonitor
 from eegops.inference.monitoring.machine_spans import MachineSpanFinder
 from eegops.inference.monitoring.out_of_distribution import OutOfDistributionCheck
 from eegops.inference.trace import Trace
+from eegops.recordings.arrays import from_array
 from eegops.recordings.channels import DOUBLE_BANANA
-from eegops.recordings.read import from_array, read
+from eegops.recordings.read import read
 from eegops.recordings.recording import Event
 from tests.machine_made import KINDS, heartbeats, machine_made
 
@@ -116,7 +117,7 @@ def fit_baseline(clips):
         starts = np.arange(rng.integers(step), clip.signal.shape[1] - INPUT_WINDOW, step)
         if len(starts):
             batches.append(cut(clip.signal, starts, INPUT_WINDOW))
-    return baseline_of(batches, LAYOUT)
+    return compute_baseline(batches, LAYOUT)
 
 
 def fired_rules(clip, baseline):
@@ -248,7 +249,7 @@ def report_channels(clips):
         for patient in range(90):
             path = Path(folder) / f"{patient}.edf"
             write_scalp_recording(path, 80, [Event(40, 30)], rate_hz=128, patient=patient)
-            side = side_of(_patient(0, patient).focus or "")
+            side = side_of(simulate_patient(0, patient).focus or "")
             name = {-1: "left focus", 0: "generalised", 1: "right focus"}[side]
             clip = prepare_clip(read(path), seizure_s=(40, 70))
             foci[f"simulated, {name}"].append(seizure_channels(clip))

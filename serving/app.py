@@ -10,9 +10,9 @@ from starlette.responses import JSONResponse
 import eegops
 from eegops.errors import EegopsError
 from serving import live, routes
-from serving.errors import status_of
+from serving.errors import http_status
 from serving.review import review_routes
-from serving.runtime import runtime_of
+from serving.runtime import get_runtime
 
 DESCRIPTION = """Seizure detection in EEG. Research software, not a medical device.
 
@@ -26,7 +26,7 @@ def create_app() -> FastAPI:
     """Build the application. The caller sets `state.runtime` before the first request."""
     app = FastAPI(title="eegops", version=eegops.__version__, openapi_url=None)
     app.router.routes.extend(routes.router.routes)
-    app.router.routes.extend(review_routes(lambda request: runtime_of(request).uploads))
+    app.router.routes.extend(review_routes(lambda request: get_runtime(request).uploads))
     app.add_api_websocket_route("/stream", live.stream)
     # BentoML's API page reads this. Its own version would leave out the token and the examples.
     specification = get_openapi(
@@ -45,7 +45,7 @@ def create_app() -> FastAPI:
 
 
 async def _error_response(connection: HTTPConnection, error: Exception) -> JSONResponse:
-    status, message, headers = status_of(error), str(error), {}
+    status, message, headers = http_status(error), str(error), {}
     if isinstance(error, HTTPException):
         status, message, headers = error.status_code, f"{error.detail}.", dict(error.headers or {})
     elif isinstance(error, RequestValidationError):
@@ -53,6 +53,6 @@ async def _error_response(connection: HTTPConnection, error: Exception) -> JSONR
         message = f"The parameter '{first['loc'][-1]}': {first['msg']}."
     if status in (429, 503):
         headers["Retry-After"] = "5"
-    served = runtime_of(connection).champion.served
+    served = get_runtime(connection).champion.served
     model = served.identity.model_dump() if served else None
     return JSONResponse({"error": message, "model": model}, status, headers)

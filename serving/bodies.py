@@ -17,7 +17,7 @@ from eegops.recordings.formats.byte_stores import CHUNK_BYTES, GZIP_MAGIC
 from eegops.recordings.formats.edf import read_edf
 from eegops.recordings.recording import Recording
 from serving.config import Config
-from serving.errors import RefusalError, too_large
+from serving.errors import ServiceError, too_large
 
 Received = TypeVar("Received")
 
@@ -26,7 +26,7 @@ _UPLOAD_NAME = "The uploaded file"
 _MAX_HEADER_BYTES = 16_384
 
 
-def json_too_large(config: Config) -> RefusalError:
+def json_too_large(config: Config) -> ServiceError:
     remedy = "Send less at once, or a file to /detect."
     return too_large("The JSON", config.max_json_bytes, "bytes", "MAX_JSON_BYTES", remedy)
 
@@ -37,13 +37,13 @@ async def receive_in_time(receiving: Awaitable[Received], config: Config, remedy
             return await receiving
     except TimeoutError:
         cause = f"Nothing arrived for {config.idle_s:g} s (EEGOPS_IDLE_S)."
-        raise RefusalError(408, f"{cause} {remedy}") from None
+        raise ServiceError(408, f"{cause} {remedy}") from None
 
 
 async def read_json(request: Request, config: Config) -> bytearray:
     media_type = request.headers.get("content-type", "application/json").partition(";")[0]
     if media_type.strip().lower() != "application/json":
-        raise RefusalError(415, "The body must be JSON. Send 'Content-Type: application/json'.")
+        raise ServiceError(415, "The body must be JSON. Send 'Content-Type: application/json'.")
     body = bytearray()
     async for chunk in _read_chunks(request, config, config.max_json_bytes, json_too_large(config)):
         body += chunk
@@ -54,7 +54,7 @@ async def save_upload(request: Request, config: Config, path: Path) -> None:
     """Write the `file` part of a multipart body to `path`, as it arrives."""
     media_type, options = parse_options_header(request.headers.get("content-type"))
     if media_type.lower() != b"multipart/form-data":
-        raise RefusalError(415, f"The body is not multipart/form-data. {_UPLOAD_HELP}")
+        raise ServiceError(415, f"The body is not multipart/form-data. {_UPLOAD_HELP}")
     if not options.get(b"boundary"):
         raise EegopsError(f"The Content-Type names no multipart boundary. {_UPLOAD_HELP}")
     size_error = _upload_too_large("The upload", config)
@@ -66,7 +66,7 @@ async def save_upload(request: Request, config: Config, path: Path) -> None:
     except FormParserError as error:
         raise EegopsError(f"The multipart body is broken ({error}). {_UPLOAD_HELP}") from error
     except OSError as error:
-        raise RefusalError(
+        raise ServiceError(
             413, f"The service cannot store the upload: {error.strerror}. Free space in its TMPDIR."
         ) from error
     if not form.ended or not form.parts:
@@ -130,16 +130,16 @@ class _MultipartWriter:
         self.ended = True
 
 
-def _upload_too_large(what: str, config: Config) -> RefusalError:
+def _upload_too_large(what: str, config: Config) -> ServiceError:
     remedy = "Send it in parts, or use 'eegops detect'."
     return too_large(what, config.max_upload_bytes, "bytes", "MAX_UPLOAD_BYTES", remedy)
 
 
 async def _read_chunks(
-    request: Request, config: Config, max_bytes: int, size_error: RefusalError
+    request: Request, config: Config, max_bytes: int, size_error: ServiceError
 ) -> AsyncIterator[bytes]:
     if request.headers.get("content-encoding", "identity").lower() != "identity":
-        raise RefusalError(415, "A Content-Encoding is not taken. Send the body as it is.")
+        raise ServiceError(415, "A Content-Encoding is not taken. Send the body as it is.")
     if int(request.headers.get("content-length", 0)) > max_bytes:
         raise size_error
     stream, size = request.stream(), 0

@@ -16,7 +16,7 @@ from eegops.inference.trace import Trace
 from eegops.settings import load_settings
 from eegops.tracking.card import model_card
 from eegops.tracking.references import ResolvedModel, resolve, resolve_version
-from serving.errors import RefusalError
+from serving.errors import ServiceError
 from serving.schemas import ServedModel
 
 if TYPE_CHECKING:
@@ -28,7 +28,7 @@ _ALIAS = re.compile(r"models:/(?P<name>[^/@]+)@(?P<alias>[\w-]+)/?")
 
 
 @dataclass(frozen=True)
-class Served:
+class LoadedModel:
     """A loaded model. A request fetches this once, so a swap never gives it parts of two."""
 
     detector: Detector
@@ -36,14 +36,14 @@ class Served:
     card: dict[str, Any]
     drift: DriftMonitor
 
-    def note_decisions(self, trace: Trace) -> None:
+    def record_decisions(self, trace: Trace) -> None:
         """Add the decision of each step to the drift monitor's alarm rate."""
         manifest = self.detector.manifest
         decided = decisions.decide(trace.probabilities, manifest.decision, manifest.positive)
         self.drift.decided((decided == manifest.positive).tolist())
 
 
-def load_model(resolved: ResolvedModel) -> Served:
+def load_model(resolved: ResolvedModel) -> LoadedModel:
     """Load a bundle and warm it up on noise, so that one that cannot predict is never served."""
     detector, manifest = Detector(resolved.bundle), resolved.bundle.manifest
     channels = detector.preparation.channels
@@ -55,27 +55,27 @@ def load_model(resolved: ResolvedModel) -> Served:
     detector.predict(noise_uv, rate_hz, names, observe=DriftMonitor(manifest.baseline).observe)
     identity = ServedModel(**resolved.identity)
     card = model_card(resolved.bundle, resolved.checks)
-    return Served(detector, identity, card, DriftMonitor(manifest.baseline))
+    return LoadedModel(detector, identity, card, DriftMonitor(manifest.baseline))
 
 
-class Champion:
+class ChampionWatcher:
     """Holds the model that a reference names, and polls for a new one every `poll_s` seconds.
 
     Only an alias is followed once a model is loaded. `load_error` says why the last load failed.
     """
 
     def __init__(self, reference: str | None, poll_s: float) -> None:
-        self.served: Served | None = None
+        self.served: LoadedModel | None = None
         self.load_error: str | None = None
         self._reference, self._poll_s = reference, poll_s
         self._store: Store | None = None
         self._loaded_version: tuple[int | None, int | None] | None = None
         self._stopped = threading.Event()
 
-    def require(self) -> Served:
+    def require(self) -> LoadedModel:
         """Return the model, or raise a 503 that says why there is none."""
         if self.served is None:
-            raise RefusalError(503, self.load_error or "The model is loading. Try again shortly.")
+            raise ServiceError(503, self.load_error or "The model is loading. Try again shortly.")
         return self.served
 
     def start(self) -> None:

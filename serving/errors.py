@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from eegops.errors import EegopsError
 
 
-class RefusalError(EegopsError):
+class ServiceError(EegopsError):
     """An error with an HTTP status. Any other `EegopsError` is a 400."""
 
     def __init__(self, status: int, message: str) -> None:
@@ -14,14 +14,14 @@ class RefusalError(EegopsError):
         self.status = status
 
 
-def status_of(error: Exception) -> int:
-    return error.status if isinstance(error, RefusalError) else 400
+def http_status(error: Exception) -> int:
+    return error.status if isinstance(error, ServiceError) else 400
 
 
-def too_large(what: str, limit: float, unit: str, variable: str, remedy: str) -> RefusalError:
+def too_large(what: str, limit: float, unit: str, variable: str, remedy: str) -> ServiceError:
     """Build the 413 for a limit that the operator sets with `EEGOPS_<variable>`."""
     cause = f"{what} is over the limit of {limit:,.0f} {unit} (EEGOPS_{variable})."
-    return RefusalError(413, f"{cause} {remedy}")
+    return ServiceError(413, f"{cause} {remedy}")
 
 
 class ConcurrencyLimit:
@@ -34,7 +34,7 @@ class ConcurrencyLimit:
     @contextmanager
     def take(self) -> Iterator[None]:
         if self.used >= self._limit:
-            raise RefusalError(429, f"{self._message} Try again later.")
+            raise ServiceError(429, f"{self._message} Try again later.")
         self.used += 1
         try:
             yield

@@ -10,28 +10,28 @@ from starlette.status import WS_1008_POLICY_VIOLATION
 from eegops.errors import EegopsError
 from eegops.inference.events import AlarmTracker
 from eegops.inference.trace import Trace
-from eegops.recordings.montage import unused_warnings
-from eegops.recordings.read import from_array, named_channels
+from eegops.recordings.arrays import from_array, named_channels
+from eegops.recordings.montage import unused_channel_warnings
 from serving.bodies import json_too_large, receive_in_time
-from serving.champion import Served
+from serving.champion import LoadedModel
 from serving.config import Config
-from serving.errors import RefusalError, status_of, too_large
-from serving.runtime import Runtime, runtime_of
+from serving.errors import ServiceError, http_status, too_large
+from serving.runtime import Runtime, get_runtime
 from serving.schemas import StreamBlock, StreamHeader, parse
 
 
 class LiveSession:
     """One client's stream. It keeps the model that it began with, whose filters hold its past."""
 
-    def __init__(self, served: Served, config: Config, text: str) -> None:
+    def __init__(self, served: LoadedModel, config: Config, text: str) -> None:
         self.header = header = parse(StreamHeader, text)
         self._served, self._config, self._n_samples = served, config, 0
         detector, manifest = served.detector, served.detector.manifest
         self._channels = named_channels(header.channels or [""], header.rate_hz)
         onset_s, observe = header.onset_s, served.drift.observer()
         self._stream = detector.stream(self._channels, "The stream", onset_s, observe)
-        self._unused_warnings = unused_warnings(self._channels, self._stream.sources)
-        self._decision = manifest.decision.overruled(header.threshold, header.min_duration_s)
+        self._unused_warnings = unused_channel_warnings(self._channels, self._stream.sources)
+        self._decision = manifest.decision.with_overrides(header.threshold, header.min_duration_s)
         self._tracker = AlarmTracker(self._decision, manifest.positive, detector.step_s, onset_s)
 
     def ready(self) -> dict[str, Any]:
@@ -56,7 +56,7 @@ class LiveSession:
         if block.end:
             traces.append(self._stream.finish())
         trace = Trace.join(traces)
-        self._served.note_decisions(trace)
+        self._served.record_decisions(trace)
         alarms = self._tracker.push(trace)
         if block.end:
             end_s = self.header.onset_s + self._n_samples / self.header.rate_hz
@@ -85,7 +85,7 @@ class LiveSession:
 
 
 async def stream(socket: WebSocket) -> None:
-    runtime = runtime_of(socket)
+    runtime = get_runtime(socket)
     # A refusal before `accept` reaches the client as an HTTP status.
     served = runtime.champion.require()
     model = {"model": served.identity.model_dump()}
@@ -95,7 +95,7 @@ async def stream(socket: WebSocket) -> None:
         try:
             last, code = await _exchange_messages(socket, runtime, served), 1000
         except EegopsError as error:
-            last = {"type": "error", "status": status_of(error), "error": str(error)}
+            last = {"type": "error", "status": http_status(error), "error": str(error)}
             code = WS_1008_POLICY_VIOLATION
         # Freed first, so that a client may open its next stream as soon as it has this reply.
         slot.close()
@@ -103,7 +103,9 @@ async def stream(socket: WebSocket) -> None:
         await socket.close(code)
 
 
-async def _exchange_messages(socket: WebSocket, runtime: Runtime, served: Served) -> dict[str, Any]:
+async def _exchange_messages(
+    socket: WebSocket, runtime: Runtime, served: LoadedModel
+) -> dict[str, Any]:
     """Reply to every message but the last, whose reply is returned."""
     config, threads = runtime.config, runtime.stream_threads
     model = {"model": served.identity.model_dump()}
@@ -128,7 +130,7 @@ async def _receive(socket: WebSocket, config: Config) -> str:
         raise WebSocketDisconnect
     text: str | None = message.get("text")
     if text is None:
-        raise RefusalError(415, "Binary messages are not taken. Send JSON as text.")
+        raise ServiceError(415, "Binary messages are not taken. Send JSON as text.")
     if len(text) > config.max_json_bytes:
         raise json_too_large(config)
     return text

@@ -18,12 +18,12 @@ from starlette.requests import Request
 from starlette.responses import Response
 from starlette.routing import Route
 
-from eegops.datasets.reviews.records import Strict
+from eegops.datasets.reviews.records import StrictModel
 from eegops.errors import EegopsError
 from eegops.inference.detection import Detection
 from eegops.recordings.labels.note_meaning import Wording
-from eegops.recordings.labels.seizure_times import OVERRUN_S
-from eegops.recordings.labels.szcore import BACKGROUND, is_code, read_events
+from eegops.recordings.labels.seizure_times import MAX_OVERRUN_S
+from eegops.recordings.labels.szcore import BACKGROUND_LABELS, is_seizure_code, read_events
 from eegops.review.detection import detect_with_progress, detection_json, model_json
 from eegops.review.routes import (
     DetectionRequest,
@@ -36,9 +36,9 @@ from eegops.review.routes import (
 from eegops.review.viewer import Viewer
 from eegops.review.web import page_routes, uncached_response
 from serving import bodies, schemas
-from serving.champion import Champion, Served
+from serving.champion import ChampionWatcher, LoadedModel
 from serving.config import Config
-from serving.errors import ConcurrencyLimit, RefusalError
+from serving.errors import ConcurrencyLimit, ServiceError
 
 # An open page calls at least once a minute, even from a tab in the background.
 _IDLE_TIMEOUT_S = 300.0
@@ -63,7 +63,7 @@ class UploadSession(ReviewSession):
     def __init__(
         self,
         config: Config,
-        champion: Champion,
+        champion: ChampionWatcher,
         detections: ConcurrencyLimit,
         threads: CapacityLimiter,
     ) -> None:
@@ -76,14 +76,14 @@ class UploadSession(ReviewSession):
         added = {"load": cls.read_table, "keep": cls.keep_alive, "close": cls.close}
         return super().handlers() | added
 
-    def info(self, request: Strict) -> dict[str, Any]:
+    def info(self, request: StrictModel) -> dict[str, Any]:
         served = self._champion.served
         return {"folder": None, "model": _model_json(served) if served else None}
 
     async def add(self, request: Request) -> str:
         """Store and open the recording in a request's body, and return its key."""
         if len(self._uploads) >= self.config.max_reviews:
-            raise RefusalError(
+            raise ServiceError(
                 429,
                 f"The limit of {self.config.max_reviews} recordings under review "
                 "(EEGOPS_MAX_REVIEWS) is reached. Close another review page, or try again later.",
@@ -117,7 +117,7 @@ class UploadSession(ReviewSession):
                 upload.detection = detect_with_progress(
                     served.detector, recording, on_progress, observe
                 )
-                served.note_decisions(upload.detection.trace)
+                served.record_decisions(upload.detection.trace)
 
             await to_thread.run_sync(run, limiter=self._threads)
         return {"model": _model_json(served)}
@@ -147,8 +147,8 @@ class UploadSession(ReviewSession):
             except EegopsError as error:
                 raise EegopsError(str(error).replace(str(path), "The table")) from None
         stated_s = end_s if table.duration_s is None else table.duration_s
-        overruns = any(event.offset_s > end_s + OVERRUN_S for event in table.events)
-        if overruns or abs(stated_s - end_s) > OVERRUN_S:
+        overruns = any(event.offset_s > end_s + MAX_OVERRUN_S for event in table.events)
+        if overruns or abs(stated_s - end_s) > MAX_OVERRUN_S:
             raise EegopsError(
                 f"The table does not fit this recording, which ends at {end_s:g} s. Choose the "
                 "table that was made for it."
@@ -157,14 +157,14 @@ class UploadSession(ReviewSession):
             {
                 "onset_s": event.onset_s,
                 "end_s": min(event.offset_s, end_s),
-                "type": event.label if is_code(event.label) and event.label != "sz" else "",
+                "type": event.label if is_seizure_code(event.label) and event.label != "sz" else "",
                 "confidence": event.confidence,
                 "channels": event.channels,
             }
             for event in table.events
         ]
         labels = {row.note.label for row in table.labels.left_out}
-        left_out = sorted(label for label in labels if label.lower() not in BACKGROUND)
+        left_out = sorted(label for label in labels if label.lower() not in BACKGROUND_LABELS)
         return {"events": events, "left_out": left_out}
 
     def keep_alive(self, request: RecordingRequest) -> dict[str, Any]:
@@ -185,7 +185,7 @@ class UploadSession(ReviewSession):
 
     def _upload(self, key: str) -> _Upload:
         if not (upload := self._uploads.get(key)):
-            raise RefusalError(410, "The service no longer holds this recording. Open it again.")
+            raise ServiceError(410, "The service no longer holds this recording. Open it again.")
         upload.used_at = time.monotonic()
         return upload
 
@@ -216,5 +216,5 @@ def review_routes(get_session: Callable[[Request], UploadSession]) -> list[Route
     return [*page_routes(), *calls, api_route("upload", upload), api_route("detect", detect)]
 
 
-def _model_json(served: Served) -> dict[str, Any]:
+def _model_json(served: LoadedModel) -> dict[str, Any]:
     return model_json(served.identity.model_dump(), served.detector)

@@ -16,12 +16,12 @@ from pydantic import BaseModel
 
 from eegops.errors import EegopsError
 from eegops.inference.manifest import Decision
-from eegops.recordings.read import from_array
+from eegops.recordings.arrays import from_array
 from serving import bodies, schemas
-from serving.champion import Served
+from serving.champion import LoadedModel
 from serving.config import Config
 from serving.errors import too_large
-from serving.runtime import runtime_of
+from serving.runtime import get_runtime
 
 router = APIRouter(tags=["Seizure detection"])
 
@@ -65,7 +65,7 @@ def _request_body(media_type: str, schema: dict[str, Any]) -> dict[str, Any]:
 )
 async def predict(request: Request) -> Response:
     """The class of a short signal, by the mean over its segments."""
-    runtime = runtime_of(request)
+    runtime = get_runtime(request)
     served = runtime.champion.require()
     body = await bodies.read_json(request, runtime.config)
     run = partial(_predict, served, runtime.config, body)
@@ -86,12 +86,12 @@ async def detect(
     min_duration: Annotated[float | None, Query(include_in_schema=False)] = None,
 ) -> Response:
     """The seizures in an EDF or BDF file of any length."""
-    runtime = runtime_of(request)
+    runtime = get_runtime(request)
     served, config = runtime.champion.require(), runtime.config
     # `min_duration` is how the command line spells it, and would otherwise be ignored in silence.
     if min_duration_s is None:
         min_duration_s = min_duration
-    decision = served.detector.manifest.decision.overruled(threshold, min_duration_s)
+    decision = served.detector.manifest.decision.with_overrides(threshold, min_duration_s)
     with runtime.detections.take(), tempfile.TemporaryDirectory(prefix="eegops-upload-") as folder:
         path = Path(folder) / "upload"
         await bodies.save_upload(request, config, path)
@@ -107,7 +107,7 @@ async def detect(
 @router.get("/model", responses=_error_responses())
 async def model(request: Request) -> schemas.CardReply:
     """The card of the model that is being served: its data, scores and limits."""
-    served = runtime_of(request).champion.require()
+    served = get_runtime(request).champion.require()
     identity = {"name": served.identity.name, "version": served.identity.version}
     return schemas.CardReply.model_validate({**served.card, **identity, "model": served.identity})
 
@@ -115,11 +115,11 @@ async def model(request: Request) -> schemas.CardReply:
 @router.get("/drift", responses=_error_responses())
 def drift(request: Request) -> schemas.DriftReply:
     """Recent input and the alarm rate, against the training data."""
-    served = runtime_of(request).champion.require()
+    served = get_runtime(request).champion.require()
     return schemas.DriftReply(**vars(served.drift.report()), model=served.identity)
 
 
-def _predict(served: Served, config: Config, body: bytearray) -> Response:
+def _predict(served: LoadedModel, config: Config, body: bytearray) -> Response:
     request = schemas.parse(schemas.PredictRequest, body)
     recording = from_array(request.signal, request.rate_hz, request.channels, "The signal")
     if recording.duration_s > config.max_signal_s:
@@ -132,7 +132,7 @@ def _predict(served: Served, config: Config, body: bytearray) -> Response:
 
 
 def _detect(
-    served: Served,
+    served: LoadedModel,
     config: Config,
     path: Path,
     decision: Decision,
@@ -151,7 +151,7 @@ def _detect(
         advance=stop_if_disconnected,
         observe=served.drift.observer(),
     )
-    served.note_decisions(detection.trace)
+    served.record_decisions(detection.trace)
     reply = schemas.DetectReply(
         channels_used=list(detection.channels_used),
         events=[schemas.Seizure(**event) for event in detection.events_json()],

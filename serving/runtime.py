@@ -13,7 +13,7 @@ from starlette.requests import HTTPConnection
 
 from eegops.errors import EegopsWarning
 from eegops.reporting import logger
-from serving.champion import Champion, Served
+from serving.champion import ChampionWatcher, LoadedModel
 from serving.config import Config
 from serving.errors import ConcurrencyLimit
 from serving.review import UploadSession
@@ -28,7 +28,7 @@ class Runtime(Collector):
 
     def __init__(self, config: Config) -> None:
         self.config = config
-        self.champion = Champion(config.model, config.poll_s)
+        self.champion = ChampionWatcher(config.model, config.poll_s)
         self.webhook = Webhook(str(config.webhook_url)) if config.webhook_url else None
         self.streams = ConcurrencyLimit("open streams", config.max_streams, "MAX_STREAMS")
         self.detections = ConcurrencyLimit(
@@ -57,7 +57,7 @@ class Runtime(Collector):
             yield from _model_metrics(served)
 
 
-def runtime_of(connection: HTTPConnection) -> Runtime:
+def get_runtime(connection: HTTPConnection) -> Runtime:
     runtime: Runtime = connection.app.state.runtime
     return runtime
 
@@ -78,7 +78,7 @@ def configure_logging() -> None:
     warnings.showwarning = show
 
 
-def _model_metrics(served: Served) -> Iterator[Metric]:
+def _model_metrics(served: LoadedModel) -> Iterator[Metric]:
     identity, drift = served.identity, served.drift.report()
     model = GaugeMetricFamily("eegops_model", "The model.", labels=["name", "version", "digest"])
     model.add_metric([identity.name, str(identity.version or ""), identity.digest], 1)

@@ -32,7 +32,7 @@ from eegops.inference.manifest import (
     Network,
     Provenance,
 )
-from eegops.inference.monitoring.baseline import QUANTILES, profile
+from eegops.inference.monitoring.baseline import QUANTILES, window_statistics
 from eegops.recordings.formats.edf_writer import write_edf
 from eegops.settings import load_settings
 from eegops.training.final_scoring import finish
@@ -216,7 +216,7 @@ def _baseline(task, split):
         s[:, at : at + unit] for s in signals for at in range(0, s.shape[1] - unit + 1, unit)
     ]
     channels = SCALP_CHANNELS if task.dataset.continuous else ("#1",)
-    values = profile(np.array(windows, np.float32), Layout(RATE_HZ, channels))
+    values = window_statistics(np.array(windows, np.float32), Layout(RATE_HZ, channels))
     return Baseline(
         quantiles={name: tuple(np.quantile(v, QUANTILES).tolist()) for name, v in values.items()},
         means={name: float(v.mean()) for name, v in values.items()},

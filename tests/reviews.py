@@ -1,9 +1,9 @@
 """Reviews made without a browser, through the store that the page writes to."""
 
-from eegops.datasets.reviews.records import Change, EventVerdict
-from eegops.datasets.reviews.store import ReviewFile, content_hash
+from eegops.datasets.reviews.records import EventVerdict, ReviewChange
+from eegops.datasets.reviews.store import ReviewLog, content_hash
 from eegops.recordings.read import read
-from eegops.recordings.spans import spans_of
+from eegops.recordings.spans import to_spans
 from eegops.settings import load_settings
 
 
@@ -14,12 +14,14 @@ def verdict(onset_s, end_s, status="accepted", origin="reader", was=None, **fiel
         fields.setdefault("model", "scout")
     times = {"onset_s": onset_s, "end_s": end_s, "was": was}
     name = f"{origin}-{(was or [onset_s])[0]}"
-    return Change(event=EventVerdict(id=name, status=status, origin=origin, **times, **fields))
+    return ReviewChange(
+        event=EventVerdict(id=name, status=status, origin=origin, **times, **fields)
+    )
 
 
 def review(path, *changes):
     """Log these changes for a recording at the top of its folder, and return the log's path."""
-    log = ReviewFile(load_settings().workspace, path.parent, path.name, content_hash(path))
+    log = ReviewLog(load_settings().workspace, path.parent, path.name, content_hash(path))
     for change in changes:
-        log.add(change, "tester", spans_of(read(path).segments), EventVerdict.model_fields)
+        log.add(change, "tester", to_spans(read(path).segments), EventVerdict.model_fields)
     return log.path

@@ -21,6 +21,8 @@ def public():
 
 
 PUBLIC = dict(public())
+# Users are given these, and never construct them.
+MADE_BY_EEGOPS = {"TrainingData"}
 
 
 def section(value, heading):
@@ -57,5 +59,5 @@ def test_a_docstring_matches_its_signature(name):
         assert documented(value, "Attributes")[: len(fields)] == fields
     elif hasattr(value, "model_fields"):
         assert documented(value, "Attributes") == list(value.model_fields)
-    elif inspect.isclass(value) and "__init__" in vars(value):
+    elif inspect.isclass(value) and "__init__" in vars(value) and name not in MADE_BY_EEGOPS:
         assert documented(value, "Parameters") == parameters(value.__init__)

@@ -12,7 +12,7 @@ import pytest
 
 import eegops
 from eegops.settings import load_settings
-from eegops.tracking.store import every, open_store
+from eegops.tracking.store import open_store, search_all
 from eegops.workflows.serve import free_port
 from tests.bundles import make_bundle, short_task, wave
 from tests.commands import run_json
@@ -37,8 +37,8 @@ def finished_trials(home):
 
 def statuses(kind):
     client = open_store(load_settings().workspace).client
-    experiments = [found.experiment_id for found in every(client.search_experiments)]
-    runs = every(client.search_runs, experiments, f"tags.`eegops.kind` = '{kind}'")
+    experiments = [found.experiment_id for found in search_all(client.search_experiments)]
+    runs = search_all(client.search_runs, experiments, f"tags.`eegops.kind` = '{kind}'")
     return sorted(run.info.status for run in runs)
 
 

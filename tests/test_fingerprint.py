@@ -11,7 +11,7 @@ import eegops
 from eegops import fingerprint as module
 from eegops.datasets.validation import checks
 from eegops.datasets.validation.checks import check_windows
-from eegops.datasets.validation.expectations import judge
+from eegops.datasets.validation.expectations import check_rules
 from eegops.fingerprint import fingerprint, plugin_fingerprint
 from eegops.settings import load_settings
 from tests.bundles import short_task
@@ -66,7 +66,9 @@ def test_another_great_expectations_judges_the_windows_again(monkeypatch):
     assert problems() == ()
     version, judged = module._version, []
     with monkeypatch.context() as patch:
-        patch.setattr(checks, "judge", lambda *given: judged.append(given) or judge(*given))
+        patch.setattr(
+            checks, "check_rules", lambda *given: judged.append(given) or check_rules(*given)
+        )
         assert (problems(), len(judged)) == ((), 0)
         patch.setattr(module, "_version", upgraded)
         assert (problems(), len(judged)) == ((), 1)

@@ -3,7 +3,7 @@
 import pytest
 import yaml
 
-from eegops.workflows.serve import free_port, stop_tree
+from eegops.workflows.serve import free_port, stop_process_tree
 from examples.practice_recordings import write_night
 from tests.installing import install, new_environment
 from tests.processes import CHECKOUT, call, call_json, start
@@ -36,7 +36,7 @@ def test_the_lowest_declared_versions_train_promote_and_serve(home, tmp_path, mo
             eventually(lambda: client.get("/readyz").is_success)
             assert client.post("/predict", json=request()).json()["model"]["version"] == 1
     finally:
-        stop_tree(process)
+        stop_process_tree(process)
 
 
 def test_a_wheel_runs_the_demo_the_pipeline_and_the_service(home, tmp_path, monkeypatch):
@@ -69,7 +69,7 @@ def test_a_wheel_runs_the_demo_the_pipeline_and_the_service(home, tmp_path, monk
             assert answer["model"]["name"] == "simulated-AB-CD-E"
             assert client.get("/review").is_success
     finally:
-        stop_tree(process)
+        stop_process_tree(process)
 
     write_night(home / "ward/night.edf", 0)
     process = start("eegops", "review", "../ward", "--port", port := free_port(), **options)
@@ -79,7 +79,7 @@ def test_a_wheel_runs_the_demo_the_pipeline_and_the_service(home, tmp_path, monk
             listed = lambda: client.post("/api/recordings", json={}).json()  # noqa: E731
             eventually(lambda: listed()["recordings"][0]["search"] == "done")
     finally:
-        stop_tree(process)
+        stop_process_tree(process)
 
     if (CHECKOUT / ".git").exists():
         install(binaries / "python", "--reinstall-package", "eegops", f"git+{CHECKOUT.as_uri()}")

@@ -11,7 +11,7 @@ import yaml
 import eegops
 from eegops.datasets.sources.scalp_simulator import write_scalp_recording
 from eegops.settings import Settings
-from eegops.workflows.serve import free_port, running_service, stop_tree
+from eegops.workflows.serve import free_port, running_service, stop_process_tree
 from tests.browser import chromium  # noqa: F401
 from tests.bundles import short_task
 from tests.processes import CHECKOUT, EEGOPS, call, call_json, start
@@ -84,7 +84,7 @@ def listening(words, ready, **options):
             yield url, client
     finally:
         process.send_signal(signal.SIGINT)
-        stop_tree(process)
+        stop_process_tree(process)
 
 
 @pytest.mark.slow

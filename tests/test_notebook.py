@@ -8,7 +8,7 @@ import nbformat
 import pytest
 from nbclient import NotebookClient
 
-from eegops.recordings.spans import overlap
+from eegops.recordings.spans import spans_overlap
 from examples.practice_recordings import ARTEFACT_S, SEIZURE_S
 from tests.processes import CHECKOUT, PATH
 
@@ -44,7 +44,7 @@ def test_it_finds_and_draws_what_its_text_says(home, monkeypatch):
     usual, lowered = filter(spans, printed)
     seizure, artefact = spans(usual)
     assert SEIZURE_S[0] < seizure[0] < SEIZURE_S[1]
-    assert overlap(artefact, ARTEFACT_S)
+    assert spans_overlap(artefact, ARTEFACT_S)
     first, second = map(float, re.findall(r" s, ([\d.]+):", usual))
     assert first < second
     assert usual.endswith("Warnings: []\n")

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from eegops.console import rendering
 from eegops.errors import EegopsError
-from eegops.inference.bundle import MANIFEST
+from eegops.inference.bundle import MANIFEST_FILE
 from eegops.inference.detector import Detector
 from eegops.recordings.labels.szcore import write_events
 from eegops.recordings.read import read
@@ -22,7 +22,7 @@ def run(bundle: str | None, data: Path, output: Path) -> None:
     if source.resolve() == target.resolve():
         raise EegopsError(f"Writing {target} would replace the recording. Give another OUTPUT.")
     recording = read(source)
-    default = _MOUNTED_BUNDLE if Path(_MOUNTED_BUNDLE, MANIFEST).is_file() else PRETRAINED
+    default = _MOUNTED_BUNDLE if Path(_MOUNTED_BUNDLE, MANIFEST_FILE).is_file() else PRETRAINED
     detection = Detector(resolve(bundle or default).bundle).detect(recording)
     for warning in detection.warnings:
         warn(warning)

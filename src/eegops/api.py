@@ -35,8 +35,9 @@ def read(path: "Location | BaseRaw", rate_hz: float | None = None) -> "Recording
         Its channels, contiguous segments and annotations, and `read` for its samples in µV.
     """
     from eegops.recordings import read as reading
+    from eegops.recordings.formats.mne_raw import is_raw
 
-    if reading.is_raw(path):
+    if is_raw(path):
         return reading.read_raw(path, rate_hz)
     return reading.read(Path(path), rate_hz=rate_hz)
 

@@ -12,7 +12,7 @@ from pathlib import Path
 import httpx
 import pytest
 
-from eegops.workflows.serve import free_port, stop_tree
+from eegops.workflows.serve import free_port, stop_process_tree
 from tests.serving.services import eventually
 
 RAY_ON_LOOPBACK = {
@@ -33,7 +33,7 @@ def running(*command, **options):
         try:
             yield process
         finally:
-            stop_tree(process)
+            stop_process_tree(process)
 
 
 @contextmanager

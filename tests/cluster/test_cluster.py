@@ -5,7 +5,7 @@ import optuna
 import psutil
 import pytest
 
-from eegops.workflows.serve import free_port, stop_tree
+from eegops.workflows.serve import free_port, stop_process_tree
 from tests.bundles import make_bundle, scalp_task, short_task
 from tests.cluster.servers import RAY_ON_LOOPBACK, mlflow_server, postgresql, ray_cluster
 from tests.commands import error_of, run_json
@@ -88,5 +88,5 @@ def test_a_team_shares_stores_and_a_search_outlives_a_worker_and_the_server(ray,
         process = start(*train, "--trials", 8, env=env)
         while "trial 6:" not in (line := process.stderr.readline()):
             assert line, process.communicate()
-        stop_tree(server)
+        stop_process_tree(server)
         assert "The trained model is kept" in finish(process, exit_code=2)[1]

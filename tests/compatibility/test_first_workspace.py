@@ -73,7 +73,7 @@ def test_its_runs_study_registry_pyfunc_and_windows_still_serve(then, home):
 
     new = run_json("train", "--model", "feature-ann")
     (anew,) = set(home.glob(".eegops/cache/windows/signal-*")) - {windows}
-    starts = np.array([span.offset for span in PreparedSignal.open(windows).spans])
+    starts = np.array([span.offset for span in PreparedSignal.open(windows).segments])
     cut = [PreparedSignal.open(folder).windows(starts, 2048) for folder in (windows, anew)]
     assert cut[0].shape == (20, 1, 2048)
     np.testing.assert_allclose(*cut, atol=1e-3)

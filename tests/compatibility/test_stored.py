@@ -31,7 +31,7 @@ def test_a_bundle_gives_the_probabilities_that_it_gave(name):
     detector, signal = eegops.load(FIRST / name), stored_signal()
     expected = json.loads((FIRST / "answers.json").read_text())[name]
     assert detector.manifest.digest == expected["digest"]
-    for span, probabilities in zip(signal.spans, expected["probabilities"], strict=True):
+    for span, probabilities in zip(signal.segments, expected["probabilities"], strict=True):
         (samples,) = signal.windows(np.array([span.offset]), span.samples)
         answer = detector.predict(samples, span.rate_hz)
         assert answer.probabilities == pytest.approx(probabilities, abs=1e-4)
@@ -71,7 +71,7 @@ def test_a_review_log_gives_the_labels_that_it_gave(home):
 def test_a_split_that_grew_keeps_each_group_in_its_set(home):
     def sets():
         task = make_task(open_dataset("simulated", settings))
-        return stored_split(task, settings.split, settings.workspace).sides
+        return stored_split(task, settings.split, settings.workspace).assignment
 
     (file,) = SECOND.glob("splits/simulated/*.json")
     then = json.loads(file.read_text())["sides"]

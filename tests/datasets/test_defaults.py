@@ -1,6 +1,6 @@
 import pytest
 
-from eegops.datasets.defaults import UsedDataset, choose_dataset, remember
+from eegops.datasets.defaults import UsedDataset, choose_dataset, save_last_use
 from eegops.errors import EegopsError
 from eegops.reporting import command_line, logged_progress
 from eegops.settings import load_settings
@@ -11,7 +11,7 @@ SCALPNET = CONTINUOUS | {"family": "scalpnet", "family_default": "simulated-scal
 
 def use_ward(home, continuous=True):
     (home / "ward").mkdir()
-    remember(UsedDataset("ward", (str(home / "ward"),), continuous), load_settings().workspace)
+    save_last_use(UsedDataset("ward", (str(home / "ward"),), continuous), load_settings().workspace)
     return str(home / "ward")
 
 

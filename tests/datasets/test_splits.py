@@ -63,8 +63,10 @@ def test_leaky_folds_say_so_and_test_each_window_once(folds, seed):
     task, time_s = make_task(patients("abc")), np.arange(2.0, 200)
     splits = leaky_window_folds(task, folds, seed, tuned=True)
     assert all(split.leaky for split in splits)
-    assert (sum(split.holds("test", task.entries[0], time_s) for split in splits) == 1).all()
-    assert (sum(splits[0].holds(set_name, task.entries[0], time_s) for set_name in SETS) == 1).all()
+    assert (sum(split.window_mask("test", task.entries[0], time_s) for split in splits) == 1).all()
+    assert (
+        sum(splits[0].window_mask(set_name, task.entries[0], time_s) for set_name in SETS) == 1
+    ).all()
 
 
 def test_the_stored_split_outlives_new_patients_and_too_few_are_refused():
@@ -76,7 +78,7 @@ def test_the_stored_split_outlives_new_patients_and_too_few_are_refused():
     with pytest.raises(EegopsError, match="at least 3 groups"):
         split("ab")
     first = split("abcde")
-    assert first.sides.items() <= split("abcdefghijk").sides.items()
+    assert first.assignment.items() <= split("abcdefghijk").assignment.items()
 
 
 def entries(site, patients, seizures=True, name=None):

@@ -8,9 +8,10 @@ from scipy.signal import butter, iirnotch, lfilter
 
 from eegops.dsp.display_signal import UNFILTERED, DisplayFilters, read_page
 from eegops.evaluation.detection_plot import detection_picture
+from eegops.recordings.arrays import from_array
 from eegops.recordings.channels import DOUBLE_BANANA, ELECTRODES
 from eegops.recordings.display_rows import custom_montage, standard_montages
-from eegops.recordings.read import from_array, read
+from eegops.recordings.read import read
 from tests.recordings.edf_files import edf_bytes, signal, stamps
 
 SAMPLES = np.random.default_rng(0).normal(0, 30, (len(ELECTRODES), 20 * 256))

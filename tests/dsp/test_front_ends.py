@@ -2,10 +2,10 @@ import numpy as np
 import pytest
 
 from eegops.dsp.features import transforms
-from eegops.dsp.features.descriptors import columns, descriptors, disturbed_copies
+from eegops.dsp.features.descriptors import descriptors, disturbed_copies, feature_group_sizes
 from eegops.dsp.features.scalp_maps import position, scalp_maps
 from eegops.dsp.features.spectral import band_powers
-from eegops.dsp.features.transforms import joined_shapes
+from eegops.dsp.features.transforms import concatenated_shapes
 from eegops.dsp.scaling import compress
 from eegops.dsp.steps import Layout
 from eegops.errors import EegopsError
@@ -31,7 +31,7 @@ def test_transforms_have_the_papers_shapes_and_take_a_flat_signal(channels, samp
     assert transforms.fourier(batch, LAYOUT).shape == (2, channels, 128)
     joined = transforms.all_transforms(batch, LAYOUT)
     assert np.isfinite(joined).all()
-    assert joined_shapes(joined.shape[-1])["emd"] == (6, samples)
+    assert concatenated_shapes(joined.shape[-1])["emd"] == (6, samples)
 
 
 def test_modes_add_up_to_the_signal_and_come_fastest_first():
@@ -79,7 +79,7 @@ def test_a_map_peaks_at_its_electrode_and_keeps_a_constant():
 
 
 def test_a_gain_moves_only_the_descriptors_of_size():
-    batch, sizes = noise(1, 2, 512), columns(13, 2)
+    batch, sizes = noise(1, 2, 512), feature_group_sizes(13, 2)
     batch[0, 1] = 0
     plain, louder = (descriptors(x, LAYOUT, 13, 45.0, 0.05, 2) for x in (batch, 4 * batch))
     scaled = np.repeat([name in ("amplitude", "spectrum") for name in sizes], list(sizes.values()))

@@ -2,7 +2,7 @@
 
 from eegops.settings import load_settings
 from eegops.tracking.references import resolve
-from eegops.tracking.runs import run_of_bundle
+from eegops.tracking.runs import find_or_log_run
 from eegops.tracking.store import open_store
 from tests.commands import run_json
 
@@ -14,7 +14,7 @@ def store():
 
 
 def logged(bundle):
-    return run_of_bundle(store(), bundle).run_id
+    return find_or_log_run(store(), bundle).run_id
 
 
 def promote(bundle, *flags, exit_code=0):

@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from eegops.gate.disturbances import disturbances, flat_like, with_gain, with_hum, with_noise
-from eegops.recordings.read import from_array
+from eegops.recordings.arrays import from_array
 from eegops.settings import DisturbanceSettings
 
 RATE_HZ = 173.61

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import eegops
-from eegops.recordings.read import from_array
+from eegops.recordings.arrays import from_array
 from tests.bundles import (
     RATE_HZ,
     SCALP_CHANNELS,

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import eegops
-from eegops.datasets.sources.scalp_simulator import _patient
+from eegops.datasets.sources.scalp_simulator import simulate_patient
 from eegops.inference.localisation import RhythmMeter, focal_channels, side_of
 from eegops.inference.trace import Trace
 from eegops.recordings.channels import DOUBLE_BANANA, ELECTRODES
@@ -62,7 +62,7 @@ def test_a_simulated_seizure_is_on_its_own_side_or_on_none(stored, home, patient
     signal = simulated(home, 80, (35, 70), rate_hz=128, patient=patient)
     events = stored.detect(signal, 128, ELECTRODES).events
     channels = max(events, key=lambda event: event.duration_s).channels
-    if focus := _patient(0, patient).focus:
+    if focus := simulate_patient(0, patient).focus:
         assert sides(channels) == {side_of(focus)}
         assert focus in "-".join(channels).split("-")
     else:

@@ -3,7 +3,7 @@ import pytest
 
 from eegops.datasets.windows.tables import WindowTable
 from eegops.models.family import TrainingParams
-from eegops.models.sampling import MINING_ROUNDS, Drawer
+from eegops.models.sampling import MINING_ROUNDS, RowSampler
 
 ROWS = np.arange(100_000)
 LABEL = (ROWS < 300).astype(np.int64)
@@ -17,7 +17,7 @@ def mine(drawer, mining_round, predict):
 
 @pytest.mark.parametrize(("wrong", "share"), [(200, 0.25), (10, 0.025), (0, 0)])
 def test_all_background_is_searched_and_the_wrong_windows_are_drawn_more(wrong, share):
-    drawer, asked = Drawer(TABLE, TrainingParams(), np.random.default_rng(0)), set()
+    drawer, asked = RowSampler(TABLE, TrainingParams(), np.random.default_rng(0)), set()
     hard = np.arange(5000, 5000 + wrong)
 
     def probability(rows):
@@ -37,7 +37,7 @@ def test_all_background_is_searched_and_the_wrong_windows_are_drawn_more(wrong, 
 
 def test_what_a_reviewer_rejected_is_drawn_more_even_once_it_is_learnt():
     rejected = (ROWS >= 5000) & (ROWS < 5200)
-    drawer = Drawer(TABLE, TrainingParams(), np.random.default_rng(0), rejected)
+    drawer = RowSampler(TABLE, TrainingParams(), np.random.default_rng(0), rejected)
     for _ in range(2):
         drawn = drawer.draw(100_000)
         assert LABEL[drawn].mean() == pytest.approx(0.5, abs=0.01)

@@ -5,13 +5,13 @@ from dataclasses import replace
 import numpy as np
 
 from eegops.recordings.arrays import from_array
-from eegops.recordings.labels.annotations import labels_in
+from eegops.recordings.labels.annotations import annotated_labels
 from eegops.recordings.labels.note_meaning import Wording
 from eegops.recordings.recording import Event
 
 
 def seizures_in(recording, words):
-    return labels_in(recording, Wording(tuple(words))).events
+    return annotated_labels(recording, Wording(tuple(words))).events
 
 
 def seizures(*notes, words=("seizure", "sz", "ictal")):

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from eegops.errors import EegopsError
-from eegops.recordings.read import from_array, named_channels
+from eegops.recordings.arrays import from_array, named_channels
 
 
 def test_an_array_becomes_a_recording_that_keeps_its_own_copy():

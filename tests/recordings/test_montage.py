@@ -6,9 +6,14 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from eegops.errors import EegopsError
+from eegops.recordings.arrays import from_array, named_channels
 from eegops.recordings.channels import DOUBLE_BANANA, ELECTRODES, canonical_name
-from eegops.recordings.montage import available, derive, select_channels, unused_channels
-from eegops.recordings.read import from_array, named_channels
+from eegops.recordings.montage import (
+    derivable_channels,
+    derive_montage,
+    select_channels,
+    unused_channels,
+)
 
 POTENTIALS = dict(zip(ELECTRODES, np.random.default_rng(0).normal(size=19), strict=True))
 
@@ -18,7 +23,7 @@ def channels(*labels):
 
 
 def derived(wanted, values):
-    montage = derive(wanted, channels(*values), "a.edf")
+    montage = derive_montage(wanted, channels(*values), "a.edf")
     return montage.weights @ np.array(list(values.values()))[list(montage.sources)]
 
 
@@ -41,11 +46,11 @@ def test_any_order_and_reference_give_the_same_montages(order, suffix):
     values = {"ECG": 99.0} | {
         e + suffix: POTENTIALS[e] - reference for e in order if e != suffix[1:]
     }
-    assert available(channels(*values), "double-banana") == DOUBLE_BANANA
+    assert derivable_channels(channels(*values), "double-banana") == DOUBLE_BANANA
     pairs = [POTENTIALS[a] - POTENTIALS[b] for a, b in (pair.split("-") for pair in DOUBLE_BANANA)]
     np.testing.assert_allclose(derived(DOUBLE_BANANA, values), pairs)
     potentials = np.array(list(POTENTIALS.values()))
-    averaged = derived(available(channels(*values), "average"), values)
+    averaged = derived(derivable_channels(channels(*values), "average"), values)
     np.testing.assert_allclose(averaged, potentials - potentials.mean())
 
 
@@ -70,7 +75,9 @@ def test_channels_with_no_common_reference_are_not_combined(wanted, labels):
 
 def test_an_ear_is_a_reference_but_the_hub_of_bipolar_chains_is_not():
     assert derived(["C3-P3"], {"C3-A1": 5, "P3-A1": 2}).tolist() == [3]
-    assert available(channels(*DOUBLE_BANANA, "C3-Cz", "C4-Cz"), "average") == DOUBLE_BANANA
+    assert (
+        derivable_channels(channels(*DOUBLE_BANANA, "C3-Cz", "C4-Cz"), "average") == DOUBLE_BANANA
+    )
 
 
 def test_positions():
@@ -94,8 +101,8 @@ def test_positions():
 )
 @pytest.mark.parametrize("montage", ["double-banana", "average"])
 def test_data_that_cannot_be_rereferenced_keeps_its_own_channels(labels, names, montage):
-    assert available(channels(*labels), montage) == names
-    assert derive(names, channels(*labels), "a.edf").weights.sum() == len(names)
+    assert derivable_channels(channels(*labels), montage) == names
+    assert derive_montage(names, channels(*labels), "a.edf").weights.sum() == len(names)
 
 
 def test_select_channels_by_label_name_or_position():
@@ -106,7 +113,9 @@ def test_select_channels_by_label_name_or_position():
 
 
 def unused(recorded):
-    return unused_channels(recorded, derive(available(recorded), recorded, "a.edf").sources)
+    return unused_channels(
+        recorded, derive_montage(derivable_channels(recorded), recorded, "a.edf").sources
+    )
 
 
 def shafts(stems, count, form="{}{}"):
@@ -129,7 +138,7 @@ TRANSVERSE = "F7-Fp1 Fp1-Fp2 Fp2-F8 F7-F3 F3-Fz Fz-F4 F4-F8 T3-C3 C3-Cz Cz-C4 C4
     ],
 )
 def test_a_reduced_montage_pairs_neighbours(labels, names):
-    assert available(channels(*labels)) == tuple(names.split())
+    assert derivable_channels(channels(*labels)) == tuple(names.split())
 
 
 @pytest.mark.parametrize(
@@ -149,12 +158,14 @@ def test_a_reduced_montage_pairs_neighbours(labels, names):
 )
 def test_transverse_montages_and_contacts_keep_all_their_channels(labels):
     recorded = channels(*labels, "ECG1", "ECG2", "DC01", "DC02")
-    assert derive(available(recorded), recorded, "a.edf").sources == tuple(range(len(labels)))
+    assert derive_montage(derivable_channels(recorded), recorded, "a.edf").sources == tuple(
+        range(len(labels))
+    )
 
 
 def test_contacts_are_not_paired_as_if_on_the_scalp():
     labels = shafts("F C T", 8)
-    assert available(channels(*labels)) == tuple(labels)
+    assert derivable_channels(channels(*labels)) == tuple(labels)
 
 
 @pytest.mark.parametrize(
@@ -164,7 +175,7 @@ def test_contacts_are_not_paired_as_if_on_the_scalp():
 def test_a_whole_cap_gives_the_double_banana_and_names_the_rest(extra):
     old = [{"T7": "T3", "T8": "T4", "P7": "T5", "P8": "T6"}.get(e, e) for e in ELECTRODES]
     recorded = channels(*old, *extra, "ECG")
-    assert (available(recorded), unused(recorded)) == (DOUBLE_BANANA, extra)
+    assert (derivable_channels(recorded), unused(recorded)) == (DOUBLE_BANANA, extra)
 
 
 @given(st.sets(st.sampled_from(ELECTRODES), min_size=1), st.sampled_from(["", "-LE", "-A1"]))
@@ -176,22 +187,22 @@ def test_any_electrodes_of_the_ten_twenty_system_are_all_used(electrodes, suffix
 def test_a_faulty_electrode_is_left_out_unless_the_model_needs_it(fault, word):
     *recorded, pz = channels("Fp2", "F8", "T4", "Cz", "Pz")
     recorded.append(replace(pz, **{fault: fault == "bad"}))
-    assert (available(recorded), unused(recorded)) == (
+    assert (derivable_channels(recorded), unused(recorded)) == (
         ("Fp2-F8", "F8-T8", "F8-Cz"),
         [f"Pz ({word})"],
     )
     with pytest.raises(EegopsError, match=rf"lacks Pz.*Pz \({word}\)"):
-        derive(["Cz-Pz"], recorded, "a.edf")
+        derive_montage(["Cz-Pz"], recorded, "a.edf")
 
 
 @pytest.mark.parametrize("labels", [["ECG"], ["EMG chin", "EOG L"], ["I", "II", "V1", "V2"]])
 def test_a_file_with_no_eeg_is_refused_unless_a_channel_is_chosen(labels):
     recording = from_array(np.zeros((len(labels), 4)), 256, labels)
-    for wanted in (available(recording.channels), ["#1"]):
+    for wanted in (derivable_channels(recording.channels), ["#1"]):
         with pytest.raises(EegopsError, match="no EEG channel"):
-            derive(wanted, recording.channels, "a.edf")
+            derive_montage(wanted, recording.channels, "a.edf")
     chosen = select_channels(recording, labels[:1])
-    assert available(chosen.channels) == ("#1",)
+    assert derivable_channels(chosen.channels) == ("#1",)
     assert "taken as sound EEG" in chosen.warnings[0]
 
 
@@ -202,9 +213,13 @@ def test_a_repeated_pair_is_not_said_to_be_missing():
 
 def test_a_sleep_studys_eyes_and_legs_are_not_contacts():
     recorded = channels("C3-M2", "C4-M1", "E1-M2", "E2-M1", "Leg 1", "Leg 2")
-    assert available(recorded) == ("C3-M2", "C4-M1")
+    assert derivable_channels(recorded) == ("C3-M2", "C4-M1")
     assert unused_channels(recorded, [0, 1]) == ["E1-M2", "E2-M1", "Leg 1", "Leg 2"]
 
 
 def test_nihon_kohdens_reference_inputs_are_not_eeg():
-    assert available(channels("POL $A1", "POL $A2", "LH1", "LH2", "LH3")) == ("LH1", "LH2", "LH3")
+    assert derivable_channels(channels("POL $A1", "POL $A2", "LH1", "LH2", "LH3")) == (
+        "LH1",
+        "LH2",
+        "LH3",
+    )

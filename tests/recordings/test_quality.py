@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from eegops.recordings import quality
+from eegops.recordings.arrays import from_array
 from eegops.recordings.quality import channel_quality, quality_warnings
-from eegops.recordings.read import from_array
 
 TIME_S = np.arange(20 * 256) / 256
 NOISE = np.random.default_rng(0).normal(scale=30, size=len(TIME_S))

@@ -13,7 +13,7 @@ from starlette.testclient import TestClient
 from eegops.errors import EegopsError
 from eegops.inference.detector import Detector
 from eegops.recordings.formats.edf_writer import write_edf
-from eegops.recordings.spans import spans_of
+from eegops.recordings.spans import to_spans
 from eegops.review.folder_app import folder_app
 from eegops.review.folder_session import FolderSession
 from eegops.settings import load_settings
@@ -73,7 +73,7 @@ def first_row(client, recording, span_s, **more):
 
 def test_the_work_list_puts_undecided_events_first_and_follows_the_review(ward, bundle):
     (ward / "broken.edf").write_text("no EEG")
-    (span,) = spans_of(Detector(bundle).detect(ward / "fit.edf").events)
+    (span,) = to_spans(Detector(bundle).detect(ward / "fit.edf").events)
     with client_for(ward, bundle) as client:
         rows = work_list(client)
         states = [(file, row["state"]) for file, row in rows.items()]
@@ -128,11 +128,11 @@ def test_a_detection_is_cached_and_gives_the_events_of_detect_at_any_threshold(w
 
     detector, first = Detector(bundle), events(None)
     before = cached()
-    assert first == spans_of(detector.detect(ward / "fit.edf").events)
+    assert first == to_spans(detector.detect(ward / "fit.edf").events)
     assert (
         first
         != events(0.999)
-        == spans_of(detector.detect(ward / "fit.edf", threshold=0.999).events)
+        == to_spans(detector.detect(ward / "fit.edf", threshold=0.999).events)
     )
     assert (len(before), cached()) == (2, before)
     for path in before:

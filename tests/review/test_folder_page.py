@@ -14,9 +14,9 @@ from eegops.datasets.sources.scalp_simulator import write_scalp_recording
 from eegops.inference.detector import Detector
 from eegops.recordings.formats.edf_writer import write_edf
 from eegops.recordings.recording import Event
-from eegops.recordings.spans import spans_of
+from eegops.recordings.spans import to_spans
 from eegops.settings import load_settings
-from eegops.workflows.serve import free_port, stop_tree
+from eegops.workflows.serve import free_port, stop_process_tree
 from tests.browser import chromium, page  # noqa: F401
 from tests.bundles import RATE_HZ, SCALP_CHANNELS, make_bundle, scalp_signal, scalp_task
 from tests.processes import EEGOPS, start
@@ -77,7 +77,7 @@ def reviewing(*arguments, port=None):
         yield f"http://127.0.0.1:{port}/review", process
     finally:
         process.send_signal(signal.SIGINT)
-        stop_tree(process)
+        stop_process_tree(process)
     assert "Traceback" not in (log := process.communicate()[1]), log
 
 
@@ -127,7 +127,7 @@ def test_a_reload_a_second_tab_and_a_hard_kill_lose_nothing(page, ward, bundle):
 
 
 def test_only_pages_that_were_seen_and_turned_are_read(page, ward, bundle):
-    first = spans_of(Detector(bundle).detect(ward / "night.edf").events)[0]
+    first = to_spans(Detector(bundle).detect(ward / "night.edf").events)[0]
     with reviewing(ward, "--model", bundle.folder) as (url, _):
         page.goto(url)
         choose(page, "night.edf")
@@ -177,7 +177,7 @@ def test_labels_are_corrected_with_no_model(page, ward):
         saved(page)
         page.get_by_role("button", name="Report").click()
         expect(page.locator("#sheets")).to_contain_text("2 seizures, 1 rejected")
-    assert spans_of(entry_of(ward).events) == ((20, 40), (168.75, 176.25))
+    assert to_spans(entry_of(ward).events) == ((20, 40), (168.75, 176.25))
     assert (ward / "manifest.csv").read_text() == rows
 
 
@@ -192,7 +192,7 @@ def test_the_threshold_the_cursor_and_the_report(page, ward, bundle):
         choose(page, "night.edf")
         page.fill("#threshold", f"{high:g}")
         expect(statuses(page)).to_have_count(2)
-        assert times_s(page) == list(spans_of(fewer)[0])
+        assert times_s(page) == list(to_spans(fewer)[0])
         page.reload()
         wait_for_detection(page)
         expect(statuses(page)).to_have_count(2)

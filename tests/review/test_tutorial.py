@@ -15,8 +15,8 @@ from playwright.sync_api import expect
 import eegops
 from eegops.files import sha256_file
 from eegops.recordings.labels.szcore import read_events
-from eegops.recordings.spans import overlap, spans_of
-from eegops.workflows.serve import free_port, stop_tree
+from eegops.recordings.spans import spans_overlap, to_spans
+from eegops.workflows.serve import free_port, stop_process_tree
 from examples.practice_recordings import ARTEFACT_S, SEIZURE_S
 from tests.browser import chromium, page  # noqa: F401
 from tests.processes import CHECKOUT, call, start, wait_for
@@ -73,7 +73,7 @@ class Reader:
             process.send_signal(signal.SIGINT)
             assert process.wait(60) == 0
         finally:
-            stop_tree(process)
+            stop_process_tree(process)
         output = self.log.read_text()
         assert "Traceback" not in output, output
         assert_shows(shown, output)
@@ -86,7 +86,7 @@ def review_one(page, file):
     for button in page.locator("#events button").all():
         button.click()
         press(page)
-        if overlap(span := times_s(page), SEIZURE_S):
+        if spans_overlap(span := times_s(page), SEIZURE_S):
             seizures += 1
             last = button
             press(page, "a")
@@ -127,7 +127,9 @@ def test_from_no_labels_to_a_served_champion_without_the_rejected_alarms(home, m
         expect(page.locator("#model")).to_have_text("Model pretrained")
         rejected = {file: review_one(page, file) for file in FILES}
         expect(page.locator("#recordings .state.done")).to_have_count(5)
-    assert [[overlap(s, ARTEFACT_S) for s in own] for own in rejected.values()] == [[True]] * 5
+    assert [[spans_overlap(s, ARTEFACT_S) for s in own] for own in rejected.values()] == [
+        [True]
+    ] * 5
 
     assert reader.run("labels").count("seizure from 60 s to 110 s") == 5
     reader.run("validate")
@@ -136,13 +138,13 @@ def test_from_no_labels_to_a_served_champion_without_the_rejected_alarms(home, m
     reader.run("promote")
     reader.run("status")
     champion = eegops.load("models:/recordings-seizure@champion")
-    found = [spans_of(champion.detect(practice / "recordings" / file).events) for file in FILES]
-    assert [span for own in found for span in own if overlap(span, ARTEFACT_S)] == []
-    assert sum(any(overlap(span, SEIZURE_S) for span in own) for own in found) >= 4
+    found = [to_spans(champion.detect(practice / "recordings" / file).events) for file in FILES]
+    assert [span for own in found for span in own if spans_overlap(span, ARTEFACT_S)] == []
+    assert sum(any(spans_overlap(span, SEIZURE_S) for span in own) for own in found) >= 4
 
     reader.run("detect")
     new = read_events("events/night_events.tsv").events
-    assert {overlap(span, SEIZURE_S) for span in spans_of(new)} == {True}
+    assert {spans_overlap(span, SEIZURE_S) for span in to_spans(new)} == {True}
     assert (practice / "lab/events/night_events.png").is_file()
     with reader.serve("review") as port:
         page.goto(f"http://127.0.0.1:{port}/review")

@@ -10,7 +10,7 @@ from threading import Event
 from eegops.settings import load_settings
 from eegops.tracking.references import resolve_version
 from eegops.tracking.store import open_store
-from eegops.workflows.serve import free_port, stop_tree
+from eegops.workflows.serve import free_port, stop_process_tree
 from eegops.workspace import shipped
 from tests.bundles import make_bundle, short_task
 from tests.serving.services import (
@@ -43,7 +43,7 @@ def bare_service(home):
             assert listening_on(process.pid, port) == {"127.0.0.1"}
             yield Service(url, client)
     finally:
-        stop_tree(process)
+        stop_process_tree(process)
 
 
 @contextmanager

@@ -10,7 +10,7 @@ from mlflow.cli import gc
 
 from eegops.tracking.references import resolve
 from eegops.tracking.runs import model_runs
-from serving.champion import Champion
+from serving.champion import ChampionWatcher
 from tests.bundles import make_bundle, short_task
 from tests.commands import error_of, run_json
 from tests.datasets.file_server import serving
@@ -39,7 +39,7 @@ def test_a_deleted_experiment_stays_deleted(bundles):
 
 
 def test_the_service_tells_a_new_version_1_from_the_old(bundles):
-    champion = Champion("models:/ours@champion", poll_s=1)
+    champion = ChampionWatcher("models:/ours@champion", poll_s=1)
     for bundle in bundles:
         register(store(), bundle, "ours")
         store().client.set_registered_model_alias("ours", "champion", "1")

@@ -9,7 +9,7 @@ from mlflow.utils.proto_json_utils import parse_tf_serving_input
 
 import eegops
 from eegops.tracking.logged_model import source_archive
-from eegops.tracking.runs import run_of_bundle
+from eegops.tracking.runs import find_or_log_run
 from tests.bundles import SCALP_CHANNELS, make_bundle, scalp_signal, scalp_task
 from tests.gate.gate_steps import store
 from tests.installing import install, new_environment
@@ -41,7 +41,7 @@ assert not {"rich", "mne"} & set(sys.modules)
 
 
 def logged_folder(bundle):
-    model = store().client.get_logged_model(run_of_bundle(store(), bundle).model_id)
+    model = store().client.get_logged_model(find_or_log_run(store(), bundle).model_id)
     return mlflow.artifacts.download_artifacts(model.artifact_location)
 
 

@@ -8,7 +8,7 @@ import pytest
 
 import eegops
 from eegops.tracking.references import resolve
-from serving.champion import Champion
+from serving.champion import ChampionWatcher
 from tests.bundles import make_bundle, short_task
 from tests.commands import error_of, run, run_json
 from tests.gate.gate_steps import NAME, logged, promote
@@ -60,7 +60,7 @@ def test_a_start_that_two_runs_share_is_refused(bundles, monkeypatch):
 
 def test_a_service_that_was_given_a_name_follows_its_champion(bundles):
     promote(bundles[0])
-    champion = Champion(NAME, poll_s=60)
+    champion = ChampionWatcher(NAME, poll_s=60)
     champion.refresh()
     second = promote(bundles[1], *FORCE)
     champion.refresh()

@@ -9,7 +9,7 @@ from eegops.evaluation.metrics import log_loss
 from eegops.evaluation.scoring import score
 from eegops.inference.decisions import calibrate
 from eegops.settings import load_settings
-from eegops.tracking.runs import run_of_bundle
+from eegops.tracking.runs import find_or_log_run
 from eegops.tracking.store import open_store
 from eegops.training.ensembles import _shared_rows, fit_calibration, select_greedily
 from tests.bundles import make_bundle, scalp_task, short_task, split_of
@@ -40,7 +40,7 @@ def test_calibration_cools_an_overconfident_model():
 
 def logged(folder, task, **options):
     store = open_store(load_settings().workspace)
-    return run_of_bundle(store, make_bundle(folder, task, **options)).run_id
+    return find_or_log_run(store, make_bundle(folder, task, **options)).run_id
 
 
 def test_a_run_that_saw_the_validation_groups_is_left_out(mlflow_home):

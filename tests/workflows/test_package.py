@@ -10,7 +10,7 @@ from eegops.inference.detector import Detector
 from eegops.recordings.formats.edf_writer import write_edf
 from eegops.settings import load_settings
 from eegops.tracking.store import open_store
-from eegops.workflows.serve import free_port, stop_tree
+from eegops.workflows.serve import free_port, stop_process_tree
 from eegops.workspace import shipped
 from tests.bundles import RATE_HZ, make_bundle, make_ensemble, short_task, wave
 from tests.commands import error_of, run_json
@@ -124,7 +124,7 @@ def test_an_exported_bento_gives_the_same_predictions_elsewhere(champion, home, 
             detected = client.post("/detect", files={"file": (tmp_path / "a.edf").read_bytes()})
             assert client.get("/review").is_success
     finally:
-        stop_tree(process)
+        stop_process_tree(process)
     assert predicted["probabilities"] == expected[0].probabilities
     assert (predicted["model"]["name"], predicted["model"]["version"]) == ("ours", 1)
     assert detected.json()["events"] == expected[1].events_json() != []

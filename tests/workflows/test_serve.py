@@ -8,7 +8,7 @@ import pytest
 from eegops.errors import EegopsError
 from eegops.settings import load_settings
 from eegops.tracking.store import open_store
-from eegops.workflows.serve import free_port, running_service, stop_tree
+from eegops.workflows.serve import free_port, running_service, stop_process_tree
 from tests.bundles import make_bundle, short_task
 from tests.commands import error_of
 from tests.serving.services import client_of, eventually, listening_on, request
@@ -57,7 +57,7 @@ def stopped_cleanly(arguments, check):
         process.terminate()
         return process.wait(60) == 0 and not psutil.wait_procs(family, 10)[1]
     finally:
-        stop_tree(process)
+        stop_process_tree(process)
 
 
 @pytest.mark.slow

@@ -56,7 +56,7 @@ Host = Annotated[str, option("--host HOST", "The IP address to listen on; 0.0.0.
 Port = Annotated[int, option("N", "The port; 0 takes a free one.", min=0, max=65535)]
 
 
-def joined(datasets: list[str] | None) -> str | tuple[str, ...] | None:
+def dataset_reference(datasets: list[str] | None) -> str | tuple[str, ...] | None:
     """Turn the values of a repeated `--dataset` into one data set's reference."""
     if not datasets:
         return None

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 from rich.console import Console
 
 from eegops.cli import options
-from eegops.cli.options import REF_HELP, flag, joined, load_settings, option, positional
+from eegops.cli.options import REF_HELP, dataset_reference, flag, load_settings, option, positional
 from eegops.cli.output import Line, Reply, Table, simulated_note
 from eegops.errors import EegopsError
 
@@ -90,7 +90,7 @@ def promote(
             run_id,
             settings=settings,
             bundle=bundle,
-            dataset=joined(dataset),
+            dataset=dataset_reference(dataset),
             task=task,
             seizure_free=seizure_free or (),
             force_reason=reason,
@@ -106,7 +106,7 @@ def promotion_lines(result: "Promotion") -> list[Line]:
     """Tabulate the gate's checks, and end with its verdict."""
     model = result.name + (f" version {result.version}" if result.version else "")
     model += simulated_note(result.simulated)
-    rows = [[c.name, c.result, c.figure, c.demand, c.detail] for c in result.checks]
+    rows = [[c.name, c.result, c.figure, c.requirement, c.detail] for c in result.checks]
     columns = ["check", "result", "figure", "limit", "detail"]
     lines: list[Line] = [Table(columns, rows, model)] if rows else []
     if result.judged_times:

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Annotated
 
 from eegops.cli import options
-from eegops.cli.options import flag, joined, load_settings, option, positional
+from eegops.cli.options import dataset_reference, flag, load_settings, option, positional
 from eegops.cli.output import Line, Reply, Table, simulated_note
 
 
@@ -38,7 +38,7 @@ def reproduce(
     from eegops.parallel import Workers
     from eegops.reporting import warn
     from eegops.workflows import reproduce as papers
-    from eegops.workflows.papers.report import flat
+    from eegops.workflows.papers.report import flatten_row
 
     settings = load_settings(overrides)
     for setting in overrides or ():
@@ -51,7 +51,7 @@ def reproduce(
         result = papers.reproduce(paper, budget, datasets, only, folder, settings, workers)
     columns = ["case", "measure", "the paper's", "ours, its protocol", "ours, held out"]
     lines: list[Line] = [result.title, f"Budget: {budget}. In per cent, with 95% intervals."]
-    for name, group in groupby(result.found.rows, lambda row: row.table):
+    for name, group in groupby(result.results.rows, lambda row: row.table):
         rows = list(group)
         cells = []
         for row in rows:
@@ -65,12 +65,12 @@ def reproduce(
         "paper": paper,
         "run_id": result.run_id,
         "budget": budget,
-        "rows": [flat(row) for row in result.found.rows],
-        "notes": result.found.notes,
+        "rows": [flatten_row(row) for row in result.results.rows],
+        "notes": result.results.notes,
         "report": result.page,
         "csv": result.table,
     }
-    return Reply(value, [*lines, *result.found.notes, f"Report: {result.page}"])
+    return Reply(value, [*lines, *result.results.notes, f"Report: {result.page}"])
 
 
 def audit(
@@ -91,7 +91,7 @@ def audit(
     from eegops.tracking.runs import title
     from eegops.workflows.audit import audit_dataset
 
-    result = audit_dataset(joined(dataset), task, protocol, load_settings(overrides))
+    result = audit_dataset(dataset_reference(dataset), task, protocol, load_settings(overrides))
     rows = [[check.name, check.result, check.figure, check.detail] for check in result.checks]
     heading = title("Audit", result.dataset, result.task, result.simulated)
     lines: list[Line] = [

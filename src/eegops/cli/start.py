@@ -158,7 +158,7 @@ def cache(
         # Delete what is older than a month
         eegops cache --prune --older-than 30
     """
-    from eegops.datasets.sources.download import readable_size
+    from eegops.datasets.sources.download import format_size
     from eegops.workflows.cache import survey_cache
 
     if older_than is not None and not prune:
@@ -166,16 +166,14 @@ def cache(
     workspace = load_settings().workspace
     report = survey_cache(workspace, (older_than or 0) if prune else None)
     rows = [
-        [u.kind, u.entries, readable_size(u.size_bytes), readable_size(u.shared_bytes), u.holds]
+        [u.kind, u.entries, format_size(u.size_bytes), format_size(u.shared_bytes), u.holds]
         for u in report.kinds
         if u.entries
     ]
     columns = ["kind", "entries", "size", "shared with data/", "holds"]
     lines: list[Line] = [Table(columns, rows)] if rows else []
-    lines.append(
-        workspace.absence() or f"{report.folder} holds {readable_size(report.size_bytes)}."
-    )
+    lines.append(workspace.absence() or f"{report.folder} holds {format_size(report.size_bytes)}.")
     if prune:
         count = sum(usage.pruned for usage in report.kinds)
-        lines.append(f"Entries deleted: {count}, which freed {readable_size(report.freed_bytes)}.")
+        lines.append(f"Entries deleted: {count}, which freed {format_size(report.freed_bytes)}.")
     return Reply(report, lines)

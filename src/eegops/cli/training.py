@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 from eegops.cli import options
-from eegops.cli.options import REF_HELP, joined, load_settings, option
+from eegops.cli.options import REF_HELP, dataset_reference, load_settings, option
 from eegops.cli.output import Line, Reply, Table, simulated_note
 from eegops.cli.scores import headline_scores, ranking_metric, score_lines
 from eegops.errors import EegopsError
@@ -69,7 +69,7 @@ def train(
         eegops train --model ictalnet --dataset bonn --trials 8
     """
     from eegops.parallel import Workers
-    from eegops.training.worker import ENGINE
+    from eegops.training.worker import TRAINING_MODULE
 
     def checked() -> tuple["Settings", "Outputs"]:
         from eegops.models.families import get_family
@@ -84,12 +84,18 @@ def train(
     # A typing error should not wait for a cluster, and local workers should not wait for the check.
     early = checked() if ray else None
     with Workers(jobs, ray) as workers:
-        workers.preload(ENGINE)
+        workers.preload(TRAINING_MODULE)
         settings, outputs = early or checked()
         from eegops.workflows import train as training
 
         run = training.train(
-            model, joined(dataset), _task(task, patient), settings, workers, outputs, start
+            model,
+            dataset_reference(dataset),
+            _task(task, patient),
+            settings,
+            workers,
+            outputs,
+            start,
         )
     return _run_reply(run)
 
@@ -147,7 +153,13 @@ def evaluate(
     model, plan = family_or_reference(model, settings), FoldPlan(hold_out, folds, bool(trials))
     with Workers(jobs, ray) as workers:
         result = workflow.evaluate(
-            model, joined(dataset), _task(task, patient), protocol, plan, settings, workers
+            model,
+            dataset_reference(dataset),
+            _task(task, patient),
+            protocol,
+            plan,
+            settings,
+            workers,
         )
     what = f"{result.model}, scored"
     if result.folds:
@@ -188,7 +200,7 @@ def ensemble(
     from eegops.workflows.ensemble import build_ensemble, ensemble_data
 
     _refuse_name_with_flags(name, dataset, task, patient)
-    data, task = joined(dataset), _task(task, patient)
+    data, task = dataset_reference(dataset), _task(task, patient)
     if bundles and not name:
         settings = load_settings(overrides)
     else:
@@ -218,7 +230,7 @@ def compare(
 
     _refuse_name_with_flags(name, dataset, task, patient)
     settings = load_settings(overrides)
-    runs = compare_runs(joined(dataset), _task(task, patient), settings, name)
+    runs = compare_runs(dataset_reference(dataset), _task(task, patient), settings, name)
     lines: list[Line] = []
     for _, peers in groupby(runs, lambda run: (run.data_sha256, run.split_sha256)):
         if lines:
@@ -289,7 +301,7 @@ def _refuse_name_with_flags(name: str | None, *flags: object) -> None:
 
 def _run_reply(run: "Run") -> Reply:
     from eegops.tracking.runs import short_id, title
-    from eegops.tracking.ui_links import link_line
+    from eegops.tracking.ui import link_line
 
     heading = f"{title(run.model, run.dataset, run.task, run.simulated)}, on held-out groups"
     lines = score_lines(heading, run.metrics, run.intervals, run.events)

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from eegops.datasets.dataset import Dataset, Entry, chosen_groups
+from eegops.datasets.dataset import Dataset, Entry, select_groups
 from eegops.datasets.sources import bern, bonn, physionet, simulated, uci
 from eegops.datasets.sources.folders import list_folder, open_folder
 from eegops.datasets.sources.raw_folder import ListedRecording
@@ -19,7 +19,7 @@ from eegops.settings import Settings
 from eegops.workspace import Workspace
 
 # A name in the catalogue or a folder, or several that are to be merged.
-Reference = str | tuple[str, ...]
+DatasetReference = str | tuple[str, ...]
 
 # A folder in the mirror is named so in settings and bundles, which then hold no local path.
 MIRROR_PREFIX = "$EEGOPS_DATA_MIRROR/"
@@ -31,7 +31,7 @@ _PUBLISHED = (bonn.SOURCE, uci.SOURCE, bern.SOURCE, physionet.CHBMIT, physionet.
 CATALOGUE = {source.name: source for source in (*_PUBLISHED, simulated.SHORT, simulated.SCALP)}
 
 
-def open_dataset(reference: Reference, settings: Settings) -> Dataset:
+def open_dataset(reference: DatasetReference, settings: Settings) -> Dataset:
     """Open a data set by name or folder, fetching it if needed. Several are merged into one.
 
     A catalogue name wins over a folder of that name: write `./NAME` for the folder.
@@ -62,7 +62,9 @@ def list_dataset(reference: str, settings: Settings) -> tuple[Path, list[ListedR
     return folder, listed
 
 
-def task_names(settings: Settings, dataset: Reference | None, task: str | None) -> tuple[str, str]:
+def resolve_task_names(
+    settings: Settings, dataset: DatasetReference | None, task: str | None
+) -> tuple[str, str]:
     """Return the canonical names of a data set and its task, by default those of the settings.
 
     A single data set of the catalogue is not fetched for this.
@@ -113,7 +115,7 @@ def _open_one(reference: str, settings: Settings) -> Dataset:
     if not dataset.continuous:
         warn(f"'{reference}' names no patients, so data.patients does not apply to it.")
         return dataset
-    groups = chosen_groups(patients, (entry.group for entry in dataset.entries), reference)
+    groups = select_groups(patients, (entry.group for entry in dataset.entries), reference)
     return replace(dataset, entries=tuple(e for e in dataset.entries if e.group in groups))
 
 

@@ -82,12 +82,12 @@ class Dataset:
         return sha256_json(rows)
 
 
-def kind_of(continuous: bool) -> str:
+def recording_kind(continuous: bool) -> str:
     """Name a kind of recordings as `Family.takes` does."""
     return "continuous" if continuous else "short"
 
 
-def chosen_groups(wanted: Sequence[str], groups: Iterable[str], dataset: str) -> set[str]:
+def select_groups(wanted: Sequence[str], groups: Iterable[str], dataset: str) -> set[str]:
     """Select the `wanted` groups, ignoring case and a `sub-` prefix, or all if none is named."""
     groups, chosen = set(groups), set()
     for name in wanted:
@@ -99,7 +99,7 @@ def chosen_groups(wanted: Sequence[str], groups: Iterable[str], dataset: str) ->
     return chosen or groups
 
 
-def write_selection(path: Path, dataset: Dataset) -> None:
+def write_recording_list(path: Path, dataset: Dataset) -> None:
     """Write the list that DVC watches. It follows signals, labels, groups and sites, not paths."""
     recordings = [
         {key: getattr(entry, key) for key in ("id", "group", "site", "sha256", "label")}

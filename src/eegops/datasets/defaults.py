@@ -7,9 +7,9 @@ from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
-from eegops.datasets.catalogue import CATALOGUE, MIRROR_PREFIX, Reference
-from eegops.datasets.dataset import Dataset, kind_of
-from eegops.datasets.sources.folders import safe_name
+from eegops.datasets.catalogue import CATALOGUE, MIRROR_PREFIX, DatasetReference
+from eegops.datasets.dataset import Dataset, recording_kind
+from eegops.datasets.sources.folders import safe_dataset_name
 from eegops.datasets.sources.physionet import DATABASES
 from eegops.datasets.sources.raw_folder import ListedRecording
 from eegops.errors import EegopsError
@@ -35,11 +35,11 @@ class UsedDataset:
         return UsedDataset(dataset.name, references, dataset.continuous)
 
     @property
-    def reference(self) -> Reference:
+    def reference(self) -> DatasetReference:
         return self.references if len(self.references) > 1 else self.references[0]
 
     @property
-    def own(self) -> bool:
+    def is_user_data(self) -> bool:
         """Whether all of it is in the user's folders, and none from the catalogue."""
         return CATALOGUE.keys().isdisjoint(self.references)
 
@@ -50,7 +50,7 @@ class UsedDataset:
     @property
     def flags(self) -> str:
         """The `--dataset` options that name it, for a command run in the current folder."""
-        return " ".join(f"--dataset {typed(reference)}" for reference in self.references)
+        return " ".join(f"--dataset {shell_reference(reference)}" for reference in self.references)
 
     @property
     def training_command(self) -> str:
@@ -61,14 +61,14 @@ class UsedDataset:
 
 
 def choose_dataset(
-    named: Reference | None,
+    named: DatasetReference | None,
     settings: Settings,
     *,
     prefer_own: bool = False,
     takes: Collection[str] = ("short", "continuous"),
     family: str | None = None,
     family_default: str | None = None,
-) -> Reference:
+) -> DatasetReference:
     """Choose the data that a command works on, and log any choice that is not obvious.
 
     `takes` lists the kinds of recordings that the model accepts. `family` and `family_default` are
@@ -87,13 +87,13 @@ def choose_dataset(
         return named
     default, workspace = settings.dataset, settings.workspace
     last = None if settings.names_data else last_use(workspace)
-    usable = last if last and kind_of(last.continuous) in takes else None
+    usable = last if last and recording_kind(last.continuous) in takes else None
 
-    if prefer_own and usable and usable.own and not workspace.raw(str(default)).exists():
+    if prefer_own and usable and usable.is_user_data and not workspace.raw(str(default)).exists():
         return _reuse(usable)
     # A folder's kind is unknown until it is opened, so only a catalogue name can be refused here.
     source = CATALOGUE.get(default) if isinstance(default, str) else None
-    if source is None or kind_of(source.continuous) in takes:
+    if source is None or recording_kind(source.continuous) in takes:
         if last and last.references != (default,):
             option = last.flags if on_command_line() else f"dataset={last.reference!r}"
             logger.warning(
@@ -116,7 +116,7 @@ def choose_dataset(
     )
 
 
-def _reuse(last: UsedDataset) -> Reference:
+def _reuse(last: UsedDataset) -> DatasetReference:
     logger.warning(f"Using {last.description}.")
     return last.reference
 
@@ -137,14 +137,14 @@ def last_use(workspace: Workspace) -> UsedDataset | None:
     """Load the data used last. Return None if its record is unreadable or its folders are gone."""
     try:
         stored = read_versioned(workspace.last_use, FORMAT_VERSION, "")
-        references = tuple(located(ref, workspace) for ref in stored["references"])
+        references = tuple(absolute_reference(ref, workspace) for ref in stored["references"])
         use = UsedDataset(stored["name"], references, stored["continuous"])
     except (EegopsError, OSError, KeyError, TypeError, AttributeError):
         return None
     return use if all(ref in CATALOGUE or Path(ref).is_dir() for ref in references) else None
 
 
-def remember(use: UsedDataset, workspace: Workspace) -> None:
+def save_last_use(use: UsedDataset, workspace: Workspace) -> None:
     """Save `use` as the data that the workspace used last."""
     if in_dvc_stage() or use == last_use(workspace):  # a pipeline's data is in its own settings
         return
@@ -159,22 +159,22 @@ def remember(use: UsedDataset, workspace: Workspace) -> None:
         write_json(workspace.last_use, stored)
 
 
-def remember_listed(
+def save_listed_as_last_use(
     reference: str, folder: Path, listed: Sequence[ListedRecording], workspace: Workspace
 ) -> None:
     """Save a user's folder that was only listed as used last, if the workspace already exists."""
     if workspace.exists and reference not in CATALOGUE:
         continuous = all(item.label is None for item in listed)
-        name = safe_name(folder.name, CATALOGUE)
-        remember(UsedDataset(name, (str(folder),), continuous), workspace)
+        name = safe_dataset_name(folder.name, CATALOGUE)
+        save_last_use(UsedDataset(name, (str(folder),), continuous), workspace)
 
 
-def located(reference: str, workspace: Workspace) -> str:
+def absolute_reference(reference: str, workspace: Workspace) -> str:
     """Make a stored reference absolute. In a stored one, `./` is the workspace's root."""
     return str(workspace.root / reference) if reference.startswith("./") else reference
 
 
-def typed(reference: str) -> str:
+def shell_reference(reference: str) -> str:
     """Quote a reference for a shell, by the shorter of its relative and absolute paths."""
     if reference in CATALOGUE or reference.startswith(MIRROR_PREFIX):
         return shlex.quote(reference)

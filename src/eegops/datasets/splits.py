@@ -35,7 +35,7 @@ class Split:
     test: tuple[str, ...]
 
     @property
-    def sides(self) -> dict[str, str]:
+    def assignment(self) -> dict[str, str]:
         """The name of each group's set."""
         return {group: set_name for set_name in SETS for group in getattr(self, set_name)}
 
@@ -47,7 +47,9 @@ class Split:
     def leaky(self) -> bool:
         return not set(self.test).isdisjoint(self.train + self.validation)
 
-    def holds(self, set_name: str, entry: Entry, time_s: NDArray[np.float64]) -> NDArray[np.bool_]:
+    def window_mask(
+        self, set_name: str, entry: Entry, time_s: NDArray[np.float64]
+    ) -> NDArray[np.bool_]:
         """Return a mask of the windows of `entry`, given by their centres, that are in a set."""
         return np.full(len(time_s), entry.group in getattr(self, set_name))
 
@@ -67,7 +69,9 @@ class LeakyWindowFold(Split):
     step_s: float
     seed: int
 
-    def holds(self, set_name: str, entry: Entry, time_s: NDArray[np.float64]) -> NDArray[np.bool_]:
+    def window_mask(
+        self, set_name: str, entry: Entry, time_s: NDArray[np.float64]
+    ) -> NDArray[np.bool_]:
         windows = np.floor(time_s / self.step_s + 1e-6).astype(np.int64)
         rng = np.random.default_rng([self.seed, int(group_hash(entry.id), 16)])
         fold_of = rng.integers(self.folds, size=windows.max(initial=0) + 1)[windows]
@@ -216,7 +220,7 @@ def site_folds(task: Task, folds: int | None, settings: SplitSettings, tuned: bo
 def validation_folds(task: Task, split: Split, folds: int, seed: int) -> list[Split]:
     """Rotate the validation set through the training and validation groups. The test set stays."""
     strata = stratify(task.entries_of(split.train + split.validation))
-    assignment = split.sides | dict.fromkeys(strata, "train")
+    assignment = split.assignment | dict.fromkeys(strata, "train")
     splits = [
         Split.of(assignment | dict.fromkeys(held_out, "validation"), assignment)
         for held_out in _deal(strata, folds, seed)
@@ -276,11 +280,11 @@ def stratify(entries: Sequence[Entry]) -> dict[str, Stratum]:
     labels: dict[str, set[str]] = defaultdict(set)
     for entry in entries:
         labels[entry.group].add(entry.label or ("seizure" if entry.events else ""))
-    sites = joined_sites(entries)
+    sites = sites_by_group(entries)
     return {g: Stratum("+".join(sorted(present - {""})), sites[g]) for g, present in labels.items()}
 
 
-def joined_sites(entries: Iterable[Entry]) -> dict[str, tuple[str, ...]]:
+def sites_by_group(entries: Iterable[Entry]) -> dict[str, tuple[str, ...]]:
     """Return each group's sites. Sites that share a patient count as one, so it has them all."""
     first_site: dict[str, str] = {}
     joined: dict[str, frozenset[str]] = {}

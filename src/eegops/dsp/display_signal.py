@@ -40,7 +40,7 @@ UNFILTERED = DisplayFilters(0, 0, 0)
 
 
 @dataclass(frozen=True)
-class Piece:
+class RowSamples:
     """The samples of one display row within one segment, in µV, from `start_s` in true time."""
 
     start_s: float
@@ -51,7 +51,7 @@ class Piece:
     def time_s(self) -> Samples:
         return self.start_s + np.arange(len(self.values)) / self.rate_hz
 
-    def thinned(self, group_size: int) -> "Piece":
+    def min_max_decimated(self, group_size: int) -> "RowSamples":
         """Keep the two extremes of each `group_size` samples, in order, to lose no spike."""
         if group_size <= 2 or len(self.values) < group_size:
             return self
@@ -59,7 +59,7 @@ class Piece:
         groups = groups.reshape(-1, group_size)
         extremes = np.sort(np.column_stack([groups.argmin(axis=1), groups.argmax(axis=1)]))
         kept = np.take_along_axis(groups, extremes, axis=1).ravel()
-        return Piece(self.start_s, 2 * self.rate_hz / group_size, kept)
+        return RowSamples(self.start_s, 2 * self.rate_hz / group_size, kept)
 
 
 def read_page(
@@ -68,13 +68,13 @@ def read_page(
     from_s: float,
     to_s: float,
     filters: DisplayFilters,
-) -> list[list[Piece]]:
+) -> list[list[RowSamples]]:
     """Read and filter the rows between two true times. Each row gets a piece for each segment."""
     sources = sorted({index for row in rows for index, _ in row.terms})
     total_hz = sum(recording.channels[index].rate_hz for index in sources)
     if total_hz * (min(to_s, recording.end_s) - from_s) > _MAX_SAMPLES:
         raise EegopsError("The page holds too many samples. Choose a shorter one, or fewer rows.")
-    page: list[list[Piece]] = [[] for _ in rows]
+    page: list[list[RowSamples]] = [[] for _ in rows]
     for segment in recording.segments if sources else ():
         end_s = min(to_s, segment.onset_s + segment.duration_s)
         if end_s <= max(from_s, segment.onset_s):
@@ -88,11 +88,11 @@ def read_page(
             values = derived.values if row.fitted else _apply_filters(derived, filters)
             lead = max(math.floor((from_s - derived.start_s) * derived.rate_hz + 1e-6), 0)
             start_s = derived.start_s + lead / derived.rate_hz
-            pieces.append(Piece(start_s, derived.rate_hz, values[lead:]))
+            pieces.append(RowSamples(start_s, derived.rate_hz, values[lead:]))
     return page
 
 
-def typical_uv(recording: Recording, rows: Sequence[DisplayRow]) -> float:
+def typical_amplitude_uv(recording: Recording, rows: Sequence[DisplayRow]) -> float:
     """Estimate the peak-to-peak amplitude of a typical row and page, or 0 if all is flat."""
     rows, heights = [row for row in rows if not row.fitted][:32], []
     for recorded_s in (np.arange(_SAMPLED_PAGES) + 0.5) / _SAMPLED_PAGES * recording.duration_s:
@@ -107,17 +107,17 @@ def typical_uv(recording: Recording, rows: Sequence[DisplayRow]) -> float:
 
 def _read_channels(
     recording: Recording, sources: Sequence[int], segment: Segment, from_s: float, to_s: float
-) -> dict[int, Piece]:
+) -> dict[int, RowSamples]:
     shift_s = segment.recorded_s - segment.onset_s
     first_s = max(from_s, segment.onset_s) + shift_s
     rows, channels = recording.read(sources, first_s, to_s + shift_s), {}
     for index, values in zip(sources, rows, strict=True):
         rate_hz = recording.channels[index].rate_hz
-        channels[index] = Piece(round(first_s * rate_hz) / rate_hz - shift_s, rate_hz, values)
+        channels[index] = RowSamples(round(first_s * rate_hz) / rate_hz - shift_s, rate_hz, values)
     return channels
 
 
-def _weighted_sum(terms: Sequence[tuple[Piece, float]]) -> Piece:
+def _weighted_sum(terms: Sequence[tuple[RowSamples, float]]) -> RowSamples:
     """Sum at the highest of the rates, interpolating the slower channels."""
     fastest = max((piece for piece, _ in terms), key=lambda piece: piece.rate_hz)
     total = np.zeros(len(fastest.values))
@@ -126,10 +126,10 @@ def _weighted_sum(terms: Sequence[tuple[Piece, float]]) -> Piece:
         if (piece.rate_hz, len(values)) != (fastest.rate_hz, len(total)):
             values = np.interp(fastest.time_s, piece.time_s, values)
         total += weight * values
-    return Piece(fastest.start_s, fastest.rate_hz, total)
+    return RowSamples(fastest.start_s, fastest.rate_hz, total)
 
 
-def _apply_filters(piece: Piece, filters: DisplayFilters) -> Samples:
+def _apply_filters(piece: RowSamples, filters: DisplayFilters) -> Samples:
     if (design := _design_filters(filters, piece.rate_hz)) is None:
         return piece.values
     # As if the first value had always been there, so that an offset leaves no transient.

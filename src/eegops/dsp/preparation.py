@@ -14,8 +14,8 @@ from numpy.typing import NDArray
 from eegops.dsp.filters import BandFilter, Signal
 from eegops.dsp.resampling import Resampler
 from eegops.errors import EegopsError
-from eegops.recordings.limits import LOWEST_EEG_RATE_HZ
-from eegops.recordings.montage import available, derive
+from eegops.recordings.limits import MIN_EEG_RATE_HZ
+from eegops.recordings.montage import derivable_channels, derive_montage
 from eegops.recordings.recording import Channel
 
 # The row and the start time, in seconds, of each of some cells.
@@ -37,7 +37,7 @@ _MUTE_AFTER_S = 3.0
 class Preparation:
     """The channels, rate and filters of a model's input.
 
-    `channels` are names as `recordings.montage.derive` takes them. With `any_channels`, the model
+    `channels` are names as `derive_montage` takes them. With `any_channels`, the model
     reads whichever double-banana pairs or channels a recording has, and `channels` are only those
     of the training recording that had most. `mute_saturated` zeroes a channel while it saturates.
     """
@@ -59,14 +59,16 @@ class Preparer:
     """
 
     def __init__(self, preparation: Preparation, channels: Sequence[Channel], name: str) -> None:
-        self.channels = available(channels) if preparation.any_channels else preparation.channels
-        montage = derive(self.channels, channels, name)
+        self.channels = (
+            derivable_channels(channels) if preparation.any_channels else preparation.channels
+        )
+        montage = derive_montage(self.channels, channels, name)
         used = [channels[source] for source in montage.sources]
         slowest = min(used, key=lambda channel: channel.rate_hz)
-        if slowest.rate_hz < LOWEST_EEG_RATE_HZ:
+        if slowest.rate_hz < MIN_EEG_RATE_HZ:
             raise EegopsError(
                 f"{name}: channel '{slowest.label}' is sampled at {slowest.rate_hz:g} Hz, too slow "
-                f"for EEG (at least {LOWEST_EEG_RATE_HZ:g} Hz). Check the rate and the channel."
+                f"for EEG (at least {MIN_EEG_RATE_HZ:g} Hz). Check the rate and the channel."
             )
         self.sources = montage.sources
         self._preparation = preparation

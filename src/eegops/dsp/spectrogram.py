@@ -9,13 +9,13 @@ from numpy.typing import NDArray
 from scipy.fft import rfft
 from scipy.signal import periodogram
 
-from eegops.dsp.display_signal import UNFILTERED, Piece, read_page
+from eegops.dsp.display_signal import UNFILTERED, RowSamples, read_page
 from eegops.recordings.display_rows import DisplayRow
 from eegops.recordings.recording import Recording
 
 HIGHEST_HZ = 24
 WINDOW_S = 2
-BANDS = HIGHEST_HZ * WINDOW_S
+N_BINS = HIGHEST_HZ * WINDOW_S
 
 _MAX_COLUMNS = 1440
 _MIN_COLUMN_S = 0.5
@@ -26,7 +26,7 @@ _MAX_ROWS = 24
 def hemisphere_power(
     recording: Recording, rows: Sequence[DisplayRow]
 ) -> dict[str, NDArray[np.float64]]:
-    """Compute each side's spectrogram (n_columns, `BANDS`) in dB of µV²/Hz, from 0.5 Hz up.
+    """Compute each side's spectrogram (n_columns, `N_BINS`) in dB of µV²/Hz, from 0.5 Hz up.
 
     A column is the mean over its time and the side's rows, and NaN where nothing was recorded.
     If no row has a side, all make one spectrogram, under the key `all`.
@@ -38,7 +38,7 @@ def hemisphere_power(
     columns = min(max(int(recording.end_s / _MIN_COLUMN_S), 1), _MAX_COLUMNS)
     column_s = recording.end_s / columns
     hop_s = _MIN_COLUMN_S if column_s < 2 * WINDOW_S else WINDOW_S
-    sums = {side: np.zeros((columns, BANDS)) for side in sides}
+    sums = {side: np.zeros((columns, N_BINS)) for side in sides}
     counts = {side: np.zeros(columns) for side in sides}
     for segment in recording.segments:
         end_s = segment.onset_s + segment.duration_s
@@ -55,7 +55,7 @@ def hemisphere_power(
         return {s: 10 * np.log10(sums[s] / counts[s][:, None] + 1e-6) for s in sides if chosen}
 
 
-def strongest_hz(piece: Piece) -> float | None:
+def peak_frequency_hz(piece: RowSamples) -> float | None:
     """Find the peak of the spectrum from 0.5 Hz up. None if the piece is flat or under a second."""
     if len(piece.values) < max(piece.rate_hz - 1, 4) or np.ptp(piece.values) < 1e-6:
         return None
@@ -64,16 +64,16 @@ def strongest_hz(piece: Piece) -> float | None:
     return float(hz[np.argmax(power * (hz >= 0.5))])
 
 
-def _spectra(piece: Piece, hop_s: float) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
-    """Compute the centre of each window, and its power (n_windows, `BANDS`)."""
+def _spectra(piece: RowSamples, hop_s: float) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+    """Compute the centre of each window, and its power (n_windows, `N_BINS`)."""
     length = round(WINDOW_S * piece.rate_hz)
     if not 4 <= length <= len(piece.values):
-        return np.empty(0), np.empty((0, BANDS))
+        return np.empty(0), np.empty((0, N_BINS))
     hop = max(math.floor(hop_s * piece.rate_hz), 1)
     windows = sliding_window_view(piece.values, length)[::hop]
     taper = np.hanning(length).astype(np.float32)
     centred = (windows - windows.mean(axis=1, keepdims=True)).astype(np.float32)
-    spectra = rfft(centred * taper)[:, 1 : BANDS + 1]
-    power = np.zeros((len(windows), BANDS))
+    spectra = rfft(centred * taper)[:, 1 : N_BINS + 1]
+    power = np.zeros((len(windows), N_BINS))
     power[:, : spectra.shape[1]] = 2 * np.abs(spectra) ** 2 / (piece.rate_hz * (taper**2).sum())
     return piece.start_s + (np.arange(len(windows)) * hop + length / 2) / piece.rate_hz, power

@@ -78,7 +78,7 @@ def step_function(name: str) -> Callable[..., Batch]:
 
 
 @contextmanager
-def remembering_steps() -> Iterator[None]:
+def caching_steps() -> Iterator[None]:
     """Cache the results of costly steps, for work that meets the same windows again and again.
 
     Caching is off elsewhere, since it would falsify a measured latency.
@@ -91,7 +91,7 @@ def remembering_steps() -> Iterator[None]:
 
 
 def cacheable(max_bytes: int) -> Callable[[RowFunction], RowFunction]:
-    """Decorate a costly function of one row's bytes, to be cached within `remembering_steps`."""
+    """Decorate a costly function of one row's bytes, to be cached within `caching_steps`."""
 
     def decorate(function: RowFunction) -> RowFunction:
         cached = lru_cache(_CACHED_ROWS)(function)

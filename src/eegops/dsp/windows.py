@@ -78,7 +78,9 @@ def cut(
     return windows
 
 
-def run_of(signal: Batch, start: int, stop: int, first: int = 0, end: int | None = None) -> Batch:
+def zero_padded_slice(
+    signal: Batch, start: int, stop: int, first: int = 0, end: int | None = None
+) -> Batch:
     """Slice `start:stop` of a signal (n_channels, n_samples), with zeros outside `first:end`.
 
     To a sequence model, zeros are the absence of signal. Padding by reflection would show it the

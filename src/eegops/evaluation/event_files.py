@@ -7,13 +7,13 @@ from pathlib import Path
 from eegops.errors import EegopsError, some
 from eegops.evaluation.predictions import EventPair, gaps_of
 from eegops.evaluation.true_events import Truth, event_tables, read_truths
-from eegops.recordings.discovery import survey
-from eegops.recordings.labels.annotations import Note, interpret
+from eegops.recordings.discovery import scan_folder
+from eegops.recordings.labels.annotations import Note, interpret_notes
 from eegops.recordings.labels.note_meaning import Wording
 from eegops.recordings.labels.szcore import EventsFile, read_events
 from eegops.recordings.read import read
 from eegops.recordings.recording import Event
-from eegops.recordings.spans import events_without, joined
+from eegops.recordings.spans import events_without, merge_spans
 from eegops.reporting import argument, warn
 from eegops.settings import Settings
 
@@ -35,7 +35,7 @@ def read_pairs(
         return [_pair(truths[0], hypothesis, wording)]
     folder, files = hypothesis.parent, [Path(hypothesis.name)]
     if hypothesis.is_dir():
-        folder, scan = hypothesis, survey(hypothesis)
+        folder, scan = hypothesis, scan_folder(hypothesis)
         notes = [path for path in scan.left_out if path.name.endswith("_events.edf")]
         files = [path.relative_to(folder) for path in event_tables(scan, Path(reference)) + notes]
     matched = _match(truths, files)
@@ -87,7 +87,7 @@ def _read_detected(path: Path, truth: Truth, wording: Wording) -> EventsFile:
         Note(Event(max(e.onset_s - truth.start_fraction_s, 0), e.duration_s, e.label), str(path))
         for e in read(path).annotations
     ]
-    return EventsFile(interpret(notes, wording).events, truth.duration_s, None)
+    return EventsFile(interpret_notes(notes, wording).events, truth.duration_s, None)
 
 
 def _pair(truth: Truth, hypothesis: Path | None, wording: Wording) -> EventPair:
@@ -120,7 +120,7 @@ def _pair(truth: Truth, hypothesis: Path | None, wording: Wording) -> EventPair:
     if table and not truth.segments:
         gaps = table.gaps
     if unread := truth.reviewed.unread:
-        gaps, detected = joined([*gaps, *unread]), events_without(detected, unread)
+        gaps, detected = merge_spans([*gaps, *unread]), events_without(detected, unread)
     site, prompted_by = truth.site, truth.reviewed.prompted_by
     return EventPair(name, truth.group, duration_s, truth.events, detected, gaps, site, prompted_by)
 

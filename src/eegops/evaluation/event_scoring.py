@@ -14,7 +14,7 @@ from eegops.evaluation.intervals import Interval, mean_interval, rate_interval
 from eegops.evaluation.predictions import EventPair
 from eegops.recordings.labels.seizure_times import merge_overlaps
 from eegops.recordings.recording import Event
-from eegops.recordings.spans import joined
+from eegops.recordings.spans import merge_spans
 
 SCORES = ("sensitivity", "precision", "f1", "false_alarms_per_day")
 
@@ -194,7 +194,7 @@ def _annotations(pair: EventPair) -> tuple[Annotation, Annotation]:
 def _annotation(events: Iterable[Event], seconds: int) -> Annotation:
     """Round times as an events file does, then cut them down to whole seconds, as SzCORE does."""
     spans = [(int(round(e.onset_s, 2)), int(round(e.offset_s, 2))) for e in events]
-    return Annotation(list(joined((max(a, 0), min(b, seconds)) for a, b in spans)), 1, seconds)
+    return Annotation(list(merge_spans((max(a, 0), min(b, seconds)) for a, b in spans)), 1, seconds)
 
 
 def _scores(counts: Sequence[_Counts]) -> dict[str, float | None]:

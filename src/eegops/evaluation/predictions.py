@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from eegops.recordings.recording import Event, Segment
-from eegops.recordings.spans import spans_of
+from eegops.recordings.spans import to_spans
 
 _COLUMNS = ("truth", "decided", "probabilities", "group", "recording", "time_s")
 
@@ -69,5 +69,5 @@ class EventPair:
 
 def gaps_of(segments: Sequence[Segment]) -> tuple[tuple[float, float], ...]:
     """List the start and stop, in seconds, of each gap before and between these segments."""
-    spans = [(0.0, 0.0), *spans_of(segments)]
+    spans = [(0.0, 0.0), *to_spans(segments)]
     return tuple((left[1], right[0]) for left, right in pairwise(spans) if right[0] > left[1])

@@ -13,11 +13,11 @@ from eegops.datasets.task import Task
 from eegops.evaluation.event_scoring import false_alarm_note
 from eegops.evaluation.predictions import EventPair, Predictions, gaps_of
 from eegops.inference.decisions import decide
-from eegops.inference.detection import Detection, smoothed
+from eegops.inference.detection import Detection, smooth_and_decide
 from eegops.inference.manifest import Decision
 from eegops.inference.trace import Trace
 from eegops.recordings.recording import Event, Segment
-from eegops.recordings.spans import events_without, holds, segments_without, spans_of
+from eegops.recordings.spans import events_without, holds, segments_without, to_spans
 
 
 @dataclass(frozen=True)
@@ -57,7 +57,7 @@ class ScoredSet:
         """Apply another decision to detections that were not smoothed."""
         # With no channels, events are not localised, which scores do not need.
         plain = (replace(detection, channels_used=()) for detection in self.detections)
-        return replace(self, detections=tuple(smoothed(one, decision) for one in plain))
+        return replace(self, detections=tuple(smooth_and_decide(one, decision) for one in plain))
 
     def with_probabilities(
         self, probabilities: NDArray[np.float64], decision: Decision
@@ -126,6 +126,6 @@ def _without_unread(entry: Entry, detection: Detection) -> Detection:
     if not (unread := entry.reviewed.unread):
         return detection
     segments = segments_without(detection.segments, unread)
-    trace = detection.trace[holds(spans_of(segments), detection.trace.time_s)]
+    trace = detection.trace[holds(to_spans(segments), detection.trace.time_s)]
     events = events_without(detection.events, unread)
     return replace(detection, segments=segments, trace=trace, events=events)

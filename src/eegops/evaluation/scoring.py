@@ -18,7 +18,7 @@ from eegops.evaluation.event_scoring import false_alarm_note, score_events
 from eegops.evaluation.intervals import intervals
 from eegops.evaluation.metrics import Floats, by_group, log_loss, measure
 from eegops.evaluation.scored_set import ScoredSet
-from eegops.inference.detector import Detection, Detector, detect_in_step
+from eegops.inference.detector import Detection, Detector, detect_in_lockstep
 from eegops.parallel import Workers
 from eegops.recordings.recording import Recording, SampleSource
 from eegops.reporting import progress
@@ -127,7 +127,7 @@ def _detect_batch(
         if count > 1:
             recording = replace(recording, source=_CachedSource(recording.source))
         runs = [(r.detector, r.alter(recording) if r.alter else recording) for r in readers[:count]]
-        results.append(detect_in_step(runs))
+        results.append(detect_in_lockstep(runs))
     return results
 
 

@@ -5,28 +5,32 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from eegops.datasets.catalogue import CATALOGUE, list_dataset
-from eegops.datasets.dataset import chosen_groups
+from eegops.datasets.dataset import select_groups
 from eegops.datasets.reviews.corrections import ReviewedSpans
-from eegops.datasets.reviews.store import reviews_of
+from eegops.datasets.reviews.store import load_reviews
 from eegops.datasets.sources.folder_labels import (
+    find_manifests,
     label_recordings,
     list_manifest,
-    manifests_in,
-    named_patients,
+    note_wording,
     patient_folder,
+    patients_from_file_names,
     warn_of_left_out,
-    wording_of,
 )
-from eegops.datasets.sources.label_report import warn_of_rivals
-from eegops.datasets.sources.physionet import database_in
+from eegops.datasets.sources.label_report import warn_of_label_conflicts
+from eegops.datasets.sources.physionet import detect_database
 from eegops.datasets.sources.raw_folder import ListedRecording
-from eegops.datasets.sources.reviewed_labels import with_reviews
+from eegops.datasets.sources.reviewed_labels import apply_reviews
 from eegops.errors import EegopsError
-from eegops.recordings.discovery import BIDS_TABLES, Survey, survey
-from eegops.recordings.formats.known_formats import EDF_SUFFIXES, format_of, head_of
-from eegops.recordings.labels.label_tables import event_file_names, read_truth, tables_of
+from eegops.recordings.discovery import BIDS_TABLES, FolderScan, scan_folder
+from eegops.recordings.formats.known_formats import EDF_SUFFIXES, identify_format, read_head
+from eegops.recordings.labels.label_tables import (
+    event_file_names,
+    find_event_tables,
+    read_true_events,
+)
 from eegops.recordings.labels.note_meaning import Wording
-from eegops.recordings.labels.seizure_times import OVERRUN_S
+from eegops.recordings.labels.seizure_times import MAX_OVERRUN_S
 from eegops.recordings.read import read
 from eegops.recordings.recording import Event, Segment
 from eegops.reporting import warn
@@ -60,41 +64,41 @@ def read_truths(reference: str, settings: Settings, apart_from: Path) -> list[Tr
 
 
 def _read(reference: str, settings: Settings, apart_from: Path) -> list[Truth]:
-    path, wording = Path(reference).expanduser(), wording_of(settings.data)
+    path, wording = Path(reference).expanduser(), note_wording(settings.data)
     if not path.exists():
         if reference not in CATALOGUE:
             raise EegopsError(
                 f"{path} does not exist. Give an events file, a manifest, or a data set's folder."
             )
         return _from_listing(*list_dataset(reference, settings))
-    if path.is_dir() and (manifests_in(path) or database_in(path)):
+    if path.is_dir() and (find_manifests(path) or detect_database(path)):
         return _from_listing(*list_dataset(str(path.absolute()), settings))
     if path.is_dir():
         truths = _from_folder(path, settings, apart_from)
-        groups = chosen_groups(settings.data.patients, (t.group for t in truths), reference)
+        groups = select_groups(settings.data.patients, (t.group for t in truths), reference)
         return [truth for truth in truths if truth.group in groups]
     if _is_manifest(path):
         folder, listed = path.parent, list_manifest([path], settings.data)
-        warn_of_rivals(folder, listed, wording)
-        reviews = reviews_of(folder, (item.file for item in listed), settings.workspace)
-        return _from_listing(folder, with_reviews(folder, listed, reviews))
+        warn_of_label_conflicts(folder, listed, wording)
+        reviews = load_reviews(folder, (item.file for item in listed), settings.workspace)
+        return _from_listing(folder, apply_reviews(folder, listed, reviews))
     if _is_recording(path):
-        return _from_recordings(Survey(path.parent, (path,), {}, ()), settings)
+        return _from_recordings(FolderScan(path.parent, (path,), {}, ()), settings)
     return _from_tables(path.parent, [path], wording)
 
 
 def _is_manifest(path: Path) -> bool:
-    listing = re.search(rb"(?im)^\W*file.*onset", head_of(path, 4096))
+    listing = re.search(rb"(?im)^\W*file.*onset", read_head(path, 4096))
     return path.stem.lower() == "manifest" or path.suffix.lower() == ".xlsx" or bool(listing)
 
 
 def _is_recording(path: Path) -> bool:
-    return path.name.lower().endswith(EDF_SUFFIXES) or format_of(path) is not None
+    return path.name.lower().endswith(EDF_SUFFIXES) or identify_format(path) is not None
 
 
 def _from_folder(folder: Path, settings: Settings, apart_from: Path) -> list[Truth]:
-    found, wording = survey(folder), wording_of(settings.data)
-    used = {table.absolute() for path in found.recordings for table in tables_of(path)}
+    found, wording = scan_folder(folder), note_wording(settings.data)
+    used = {table.absolute() for path in found.recordings for table in find_event_tables(path)}
     alone = [table for table in event_tables(found, apart_from) if table.absolute() not in used]
     if not alone:
         found.require_recordings("It holds no events file either, and no manifest.")
@@ -105,7 +109,7 @@ def _from_folder(folder: Path, settings: Settings, apart_from: Path) -> list[Tru
     return _from_recordings(found, settings) + _from_tables(folder, alone, wording)
 
 
-def event_tables(found: Survey, apart_from: Path) -> list[Path]:
+def event_tables(found: FolderScan, apart_from: Path) -> list[Path]:
     """List a folder's events files; in a BIDS folder, only those of its patients."""
     folder, other = found.folder, apart_from.resolve()
     bids = any(path.is_dir() for path in folder.glob("sub-*"))
@@ -120,18 +124,18 @@ def event_tables(found: Survey, apart_from: Path) -> list[Path]:
     ]
 
 
-def _from_recordings(found: Survey, settings: Settings) -> list[Truth]:
-    truths, folder, wording = [], found.folder, wording_of(settings.data)
+def _from_recordings(found: FolderScan, settings: Settings) -> list[Truth]:
+    truths, folder, wording = [], found.folder, note_wording(settings.data)
     files = (path.relative_to(folder).as_posix() for path in found.recordings)
-    reviews = reviews_of(folder.absolute(), files, settings.workspace)
+    reviews = load_reviews(folder.absolute(), files, settings.workspace)
     listed = label_recordings(found, wording, under_review=bool(reviews))
-    warn_of_rivals(folder, listed, wording)
-    for item in with_reviews(folder, listed, reviews):
+    warn_of_label_conflicts(folder, listed, wording)
+    for item in apply_reviews(folder, listed, reviews):
         path, names = folder / item.file, _detection_paths(item.file)
         patient = (item.file in reviews and reviews[item.file].patient) or _patient(item.file)
         truth = Truth(path, names, patient, item.events, reviewed=item.reviewed)
-        if tables := [] if item.fault else tables_of(path):
-            truth = replace(truth, duration_s=read_truth(tables, wording).duration_s)
+        if tables := [] if item.fault else find_event_tables(path):
+            truth = replace(truth, duration_s=read_true_events(tables, wording).duration_s)
         truths.append(_with_recording(truth, path, needed=not tables))
     return truths
 
@@ -139,12 +143,12 @@ def _from_recordings(found: Survey, settings: Settings) -> list[Truth]:
 def _from_tables(folder: Path, tables: list[Path], wording: Wording) -> list[Truth]:
     truths, labels = [], {}
     for table in tables:
-        name, true = table.relative_to(folder), read_truth([table], wording)
+        name, true = table.relative_to(folder), read_true_events([table], wording)
         stem = re.sub(r"(?i)(_events)?\.\w+$", "", name.as_posix())
         names = (name, *_detection_paths(f"{stem}.edf"), *_detection_paths(f"{stem}_ieeg.edf"))
         truth = Truth(table, names, _patient(name.as_posix()), true.events, true.duration_s)
         siblings = (path for path in sorted(table.parent.iterdir()) if _is_recording(path))
-        if recording := next((path for path in siblings if table in tables_of(path)), None):
+        if recording := next((path for path in siblings if table in find_event_tables(path)), None):
             truth = _with_recording(truth, recording, needed=False)
         truths.append(truth)
         labels[name.as_posix()] = true.labels
@@ -176,7 +180,7 @@ def _with_recording(truth: Truth, path: Path, needed: bool, rate_hz: float | Non
         warn(f"{error} Its events are scored as if it had no gaps.")
         return truth
     stated_s = truth.duration_s
-    if stated_s is not None and abs(stated_s - recording.end_s) > OVERRUN_S:
+    if stated_s is not None and abs(stated_s - recording.end_s) > MAX_OVERRUN_S:
         warn(
             f"{path} ends at {recording.end_s:g} s, but its events file has a recordingDuration of "
             f"{stated_s:g} s. That is used, and any gaps are counted as recorded."
@@ -200,4 +204,4 @@ def _detection_paths(file: str) -> tuple[Path, ...]:
 
 def _patient(file: str) -> str:
     """Take the patient from its name, else its top folder. Loose files are all one patient."""
-    return named_patients([file]).get(file) or patient_folder(file) or "all"
+    return patients_from_file_names([file]).get(file) or patient_folder(file) or "all"

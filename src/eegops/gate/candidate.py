@@ -8,7 +8,7 @@ from typing import Any
 from eegops.errors import EegopsError
 from eegops.inference.bundle import Bundle, open_bundle
 from eegops.tracking.registry import load_run, load_verified, load_version, register
-from eegops.tracking.runs import ModelRun, import_bundle, run_of_bundle
+from eegops.tracking.runs import ModelRun, find_or_log_run, import_bundle
 from eegops.tracking.store import BUNDLE_TAG, Store
 
 
@@ -57,7 +57,7 @@ def register_candidate(store: Store, name: str, candidate: Candidate, existing: 
     if candidate.run:
         return register(store, name, candidate.run)
     assert candidate.bundle
-    run = run_of_bundle(store, candidate.bundle)
+    run = find_or_log_run(store, candidate.bundle)
     if not _loads(load_run, store, run):
         run = import_bundle(store, candidate.bundle, "restored")
     return register(store, name, run)

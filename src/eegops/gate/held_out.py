@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass, replace
 
-from eegops.datasets.catalogue import Reference, open_dataset
-from eegops.datasets.defaults import located
+from eegops.datasets.catalogue import DatasetReference, open_dataset
+from eegops.datasets.defaults import absolute_reference
 from eegops.datasets.splits import Split, recording_hash, seen_groups, stored_split
 from eegops.datasets.task import Task, make_task
 from eegops.errors import EegopsError
@@ -27,7 +27,7 @@ class HeldOutData:
 
 
 def open_held_out_data(
-    manifest: Manifest, settings: Settings, location: Reference | None = None
+    manifest: Manifest, settings: Settings, location: DatasetReference | None = None
 ) -> HeldOutData:
     """Open a model's data with the settings of its training. `location` is for data that moved."""
     provenance = manifest.provenance
@@ -35,7 +35,7 @@ def open_held_out_data(
     sections = {key: getattr(at_training, key) for key in provenance.settings}
     settings = settings.model_copy(update=sections)
     stored = (provenance.reference, *provenance.further_references)
-    references = tuple(located(reference, settings.workspace) for reference in stored)
+    references = tuple(absolute_reference(reference, settings.workspace) for reference in stored)
     try:
         dataset = open_dataset(location or references, settings)
     except EegopsError as error:

@@ -16,7 +16,7 @@ from eegops.errors import EegopsError
 from eegops.reporting import argument, on_command_line
 from eegops.tracking.model_description import describe_model
 from eegops.tracking.run_log import current_user
-from eegops.tracking.store import CHAMPION, Store, errors_as_warnings, every
+from eegops.tracking.store import CHAMPION, Store, errors_as_warnings, search_all
 
 FORMAT_VERSION = 1
 REGISTRY_LOCK = "the model registry"
@@ -63,7 +63,7 @@ def validate_reason(reason: str, parameter: str = "reason") -> str:
     return text
 
 
-def champion_of(model: Any) -> int | None:
+def champion_version(model: Any) -> int | None:
     """Return the champion's version, given an MLflow `RegisteredModel` or None."""
     return int(model.aliases[CHAMPION]) if model and CHAMPION in model.aliases else None
 
@@ -149,7 +149,7 @@ def last_verdict(history: Sequence[Record], version: int) -> Record | None:
 
 def judged_times(store: Store) -> Counter[str]:
     """Count the verdicts given on each test set, by its hash, under any registered name."""
-    models = every(store.client.search_registered_models)
+    models = search_all(store.client.search_registered_models)
     return Counter(r.held_out for model in models for r in records(model) if r.held_out)
 
 
@@ -161,7 +161,9 @@ def _with_final_state(record: Record, model: Any) -> Record:
     """Tell from the alias whether a `started` move took place."""
     if record.state != "started":
         return record
-    return replace(record, state="done" if champion_of(model) == record.version else "interrupted")
+    return replace(
+        record, state="done" if champion_version(model) == record.version else "interrupted"
+    )
 
 
 def _load_records(model: Any) -> dict[str, Record]:

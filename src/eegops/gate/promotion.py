@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, Literal
 
-from eegops.datasets.catalogue import Reference
+from eegops.datasets.catalogue import DatasetReference
 from eegops.datasets.task import Task
 from eegops.errors import EegopsError
 from eegops.files import sha256_json
@@ -18,8 +18,14 @@ from eegops.gate.held_out import HeldOutData, open_held_out_data
 from eegops.parallel import Workers
 from eegops.reporting import argument, logger, warn
 from eegops.settings import Settings
-from eegops.tracking.check_results import Check, stored_checks
-from eegops.tracking.registry import find_model, load_version, save_card, save_checks, versions_of
+from eegops.tracking.check_results import Check, load_checks
+from eegops.tracking.registry import (
+    find_model,
+    load_version,
+    model_versions,
+    save_card,
+    save_checks,
+)
 from eegops.tracking.store import BUNDLE_TAG, Store
 
 Outcome = Literal["promoted", "forced", "unchanged", "refused", "held back", "skipped"]
@@ -77,7 +83,7 @@ def run_gate(
     candidate: Candidate,
     settings: Settings,
     *,
-    dataset: Reference | None = None,
+    dataset: DatasetReference | None = None,
     force_reason: str | None = None,
     pipeline: bool = False,
     workers: Workers | None = None,
@@ -88,7 +94,7 @@ def run_gate(
     keyword arguments.
     """
     # 1. Read the registry. `existing` is the newest version with the candidate's bundle, if any.
-    model, versions = find_model(store, name), versions_of(store, name)
+    model, versions = find_model(store, name), model_versions(store, name)
     records = history.records(model)
     champion = _load_champion(store, model, versions)
     by_digest = {version.tags.get(BUNDLE_TAG): version for version in versions.values()}
@@ -156,7 +162,7 @@ def run_gate(
 
 
 def _load_champion(store: Store, model: Any, versions: dict[int, Any]) -> CurrentChampion | None:
-    if (number := history.champion_of(model)) is None:
+    if (number := history.champion_version(model)) is None:
         return None
     version = versions[number]
     digest = version.tags.get(BUNDLE_TAG)
@@ -215,7 +221,7 @@ def _unjudged_note(checks: Sequence[Check]) -> str:
 
 def _unchanged_message(version: Any, seizure_free: Sequence[Task]) -> str:
     message = "It is the champion already, so nothing was checked again."
-    if unjudged := _unjudged_note(stored_checks(version)):
+    if unjudged := _unjudged_note(load_checks(version)):
         message += f" {unjudged}"
     if seizure_free:
         message += (
@@ -242,7 +248,7 @@ def _build_result(
     judged_times = 0
     if number:
         version = store.client.get_model_version(name, str(number))
-        run_id, checks = version.run_id, stored_checks(version)
+        run_id, checks = version.run_id, load_checks(version)
         verdict = history.last_verdict(history.records(find_model(store, name)), number)
         if verdict and verdict.held_out:
             judged_times = history.judged_times(store)[verdict.held_out]

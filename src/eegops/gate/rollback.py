@@ -7,7 +7,7 @@ from eegops.gate import history
 from eegops.reporting import warn
 from eegops.settings import Settings
 from eegops.tracking.defaults import default_champion
-from eegops.tracking.registry import load_version, registered_models, versions_of
+from eegops.tracking.registry import load_version, model_versions, registered_models
 from eegops.tracking.store import Store, open_store, store_errors
 
 
@@ -34,7 +34,7 @@ def rollback(name: str | None = None, *, settings: Settings, reason: str | None 
         record = history.recover_interrupted(store, model)
         # A rollback that was killed after its move is finished now, and not taken a step further.
         if not record or record.action != "rolled back":
-            champion = history.champion_of(model)
+            champion = history.champion_version(model)
             former = [n for n in history.former_champions(history.records(model)) if n != champion]
             restored = _first_loadable(store, model.name, former)
             record = history.Record("rolled back", restored, champion, reason)
@@ -43,7 +43,7 @@ def rollback(name: str | None = None, *, settings: Settings, reason: str | None 
 
 
 def _first_loadable(store: Store, name: str, numbers: list[int]) -> int:
-    versions = versions_of(store, name)
+    versions = model_versions(store, name)
     for number in numbers:
         try:
             if number not in versions:

@@ -11,7 +11,7 @@ from eegops.errors import EegopsError
 from eegops.files import atomic_folder, read_versioned, sha256_file, write_json
 from eegops.inference.manifest import FORMAT_VERSION, SEQUENCE_FORMAT_VERSION, Manifest, Model
 
-MANIFEST = "manifest.json"
+MANIFEST_FILE = "manifest.json"
 _SCORES_FILE = "scores.json"
 _REMEDY = "Export the bundle again, or restore it with 'dvc checkout'."
 
@@ -47,7 +47,7 @@ class Bundle:
 
     def copy_to(self, folder: Path) -> "Bundle":
         """Copy the bundle atomically, and open the copy."""
-        require_free(folder)
+        require_replaceable(folder)
         with atomic_folder(folder.resolve()) as draft:
             mode = draft.stat().st_mode
             # Without the files' modes, since DVC's outputs are read-only.
@@ -74,10 +74,10 @@ def open_bundle(folder: Path) -> Bundle:
 
 
 def read_manifest(folder: Path) -> Manifest:
-    path = folder / MANIFEST
+    path = folder / MANIFEST_FILE
     if not path.is_file():
         raise EegopsError(
-            f"{folder} is not a bundle: it has no {MANIFEST}. Make one with 'eegops export'."
+            f"{folder} is not a bundle: it has no {MANIFEST_FILE}. Make one with 'eegops export'."
         )
     try:
         return Manifest.model_validate(read_versioned(path, SEQUENCE_FORMAT_VERSION, _REMEDY))
@@ -90,19 +90,19 @@ def read_manifest(folder: Path) -> Manifest:
 def write_manifest(folder: Path, manifest: Manifest) -> None:
     # Left out where it is not used, so that the file stays one of version 1.
     unused = {"model": {"history"}} if manifest.model and manifest.model.history is None else None
-    write_json(folder / MANIFEST, manifest.model_dump(mode="json", exclude=unused))
+    write_json(folder / MANIFEST_FILE, manifest.model_dump(mode="json", exclude=unused))
 
 
 def write_scores(folder: Path, scores: dict[str, Any]) -> None:
     write_json(folder / _SCORES_FILE, {"format_version": FORMAT_VERSION, **scores})
 
 
-def require_free(folder: Path) -> None:
+def require_replaceable(folder: Path) -> None:
     """Refuse a destination that holds anything but an earlier bundle."""
     if not folder.exists() or (folder.is_dir() and not any(folder.iterdir())):
         return
-    bundle_files = {MANIFEST, _SCORES_FILE, "members", "keras"}
-    if not (folder / MANIFEST).is_file() or any(
+    bundle_files = {MANIFEST_FILE, _SCORES_FILE, "members", "keras"}
+    if not (folder / MANIFEST_FILE).is_file() or any(
         path.name not in bundle_files and path.suffix != ".onnx" for path in folder.iterdir()
     ):
         raise EegopsError(f"{folder} holds other files than a bundle. Name a new or empty folder.")

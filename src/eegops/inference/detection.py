@@ -105,7 +105,7 @@ def with_decision(detection: Detection, decision: Decision) -> Detection:
     return replace(detection, events=tuple(events), decision=decision)
 
 
-def smoothed(detection: Detection, decision: Decision) -> Detection:
+def smooth_and_decide(detection: Detection, decision: Decision) -> Detection:
     """Apply the whole of a decision, smoothing included, to a detection that was not smoothed."""
     traces = [smooth_trace(trace, decision) for _, trace in by_segment(detection)]
     trace = Trace.join([detection.trace[:0], *traces])

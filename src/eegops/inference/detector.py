@@ -26,16 +26,10 @@ from eegops.inference.stream import (
     Stream,
 )
 from eegops.inference.trace import Trace
-from eegops.recordings.arrays import validate_rate
-from eegops.recordings.montage import select_channels, unused_warnings
-from eegops.recordings.read import (
-    check_rate_agrees,
-    from_array,
-    is_raw,
-    named_channels,
-    read,
-    read_raw,
-)
+from eegops.recordings.arrays import from_array, named_channels, validate_rate
+from eegops.recordings.formats.mne_raw import is_raw
+from eegops.recordings.montage import select_channels, unused_channel_warnings
+from eegops.recordings.read import check_rate_agrees, read, read_raw
 from eegops.recordings.recording import Channel, Recording
 from eegops.reporting import argument, warn
 
@@ -203,7 +197,7 @@ class Detector:
         Detection
             The events, the probabilities at each step, and the warnings.
         """
-        decision = self.manifest.decision.overruled(threshold, min_duration_s)
+        decision = self.manifest.decision.with_overrides(threshold, min_duration_s)
         recording = self._open(signal, rate_hz, channels)
         return self._run(recording, decision, block_s, advance, observe)
 
@@ -316,7 +310,7 @@ class Detector:
                 short_runs += find_short_runs(trace, segment, self.step_s, decision, positive)
             # The check covers all the segments so far, so only its last warnings count.
             distribution_warnings = check.warnings() if check else []
-            warnings += unused_warnings(recording.channels, stream.sources)
+            warnings += unused_channel_warnings(recording.channels, stream.sources)
             warnings += [text for text in stream.warnings() if text not in distribution_warnings]
         decision = decision or self.manifest.decision
         warnings += distribution_warnings + short_run_warnings(short_runs, decision)
@@ -365,7 +359,7 @@ class Detector:
         return OutOfDistributionCheck(self.manifest.baseline, self.preparation)
 
 
-def detect_in_step(jobs: Sequence[tuple[Detector, Recording]]) -> list[Detection | EegopsError]:
+def detect_in_lockstep(jobs: Sequence[tuple[Detector, Recording]]) -> list[Detection | EegopsError]:
     """Run several detectors in lockstep, a block each in turn, so that a file can be read once.
 
     Each result is what `detect` would return or raise.

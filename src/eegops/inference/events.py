@@ -85,7 +85,7 @@ class Runs:
         return self.confirmed <= self.end
 
 
-def steps_to_alarm(decision: Decision, step_s: float) -> int:
+def min_event_steps(decision: Decision, step_s: float) -> int:
     """Count the consecutive positive windows that make an event."""
     return max(math.ceil(decision.min_duration_s / step_s - 0.01), 1)
 
@@ -99,7 +99,7 @@ def find_runs(timeline: Timeline, step_s: float, decision: Decision, positive: i
     return Runs(
         first=first,
         end=last + 1,
-        confirmed=first + steps_to_alarm(decision, step_s),
+        confirmed=first + min_event_steps(decision, step_s),
         onset_s=timeline.onset_s[first],
         offset_s=timeline.offset_s[last],
         is_open=(last == len(timeline) - 1) & ~timeline.ends_segment[last],
@@ -186,7 +186,7 @@ class AlarmTracker:
     def __init__(self, decision: Decision, positive: int, step_s: float, onset_s: float) -> None:
         self._decision, self._positive, self._step_s = decision, positive, step_s
         self._segment_onset_s = onset_s
-        self.delay_s = (steps_to_alarm(decision, step_s) - 1) * step_s
+        self.delay_s = (min_event_steps(decision, step_s) - 1) * step_s
         self._open_rows: Timeline | None = None
         self._alarm_is_on = False
         self._dropped_count, self._dropped_sum = 0, 0.0

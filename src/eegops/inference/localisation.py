@@ -10,8 +10,8 @@ from numpy.typing import NDArray
 from eegops.dsp.features.spectral import mean_spectrum, power_of
 from eegops.dsp.scaling import centre
 from eegops.dsp.steps import Batch
-from eegops.inference.monitoring.baseline import FLAT_UV
 from eegops.inference.trace import Trace
+from eegops.recordings.limits import FLAT_UV
 
 # Eyes and movement lie mostly below, and muscle above.
 _BAND_HZ = (2.0, 20.0)

@@ -97,7 +97,7 @@ class Decision(_Schema):
     smoothing_rule: Rule = "mean"
     min_duration_s: Annotated[float, Field(ge=0)] = 0.0
 
-    def overruled(self, threshold: float | None, min_duration_s: float | None) -> Self:
+    def with_overrides(self, threshold: float | None, min_duration_s: float | None) -> Self:
         """Validate the user's values, and return a copy with those that are not None."""
         if threshold is not None and not 0 < threshold < 1:
             raise EegopsError(
@@ -146,7 +146,7 @@ class Provenance(_Schema):
     code_sha256: str
     git_commit: str | None
 
-    def inheriting(self, parents: Sequence["Provenance"]) -> Self:
+    def inherit_from(self, parents: Sequence["Provenance"]) -> Self:
         """Add the seen groups, terms, citations and limits of the models that it is made from."""
         provenances: list[Provenance] = [self, *parents]
         seen = {

@@ -14,7 +14,7 @@ from eegops.errors import EegopsError
 from eegops.inference import decisions
 from eegops.inference.bundle import Bundle
 from eegops.inference.manifest import STEP_PROPERTY, Model
-from eegops.inference.monitoring.baseline import FLAT_UV
+from eegops.recordings.limits import FLAT_UV
 
 onnxruntime.disable_telemetry_events()
 

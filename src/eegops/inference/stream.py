@@ -13,7 +13,7 @@ import numpy as np
 from eegops.dsp.filters import Signal
 from eegops.dsp.preparation import Preparer
 from eegops.dsp.steps import Batch, Layout
-from eegops.dsp.windows import Indices, cut, run_of
+from eegops.dsp.windows import Indices, cut, zero_padded_slice
 from eegops.environment import cores
 from eegops.inference import decisions
 from eegops.inference.manifest import Decision, Ensemble, Manifest
@@ -192,7 +192,7 @@ class ModelStream:
         else:
             start, stop = starts[0] - history * framing.step, starts[-1] + framing.window
             first = max(self._history_start - buffer_start, 0)
-            sequence = run_of(buffer, int(start), int(stop), first)
+            sequence = zero_padded_slice(buffer, int(start), int(stop), first)
             predict = partial(self._networks.predict_sequence, sequence, len(windows), self._layout)
         wait_for_previous = self._pending[-1] if self._threaded and self._pending else None
 

@@ -154,7 +154,7 @@ class IctalNet(Family):
 
 def _descriptor_groups(params: IctalNet.Params) -> Any:
     """Name the group of each descriptor."""
-    from eegops.dsp.features.descriptors import columns
+    from eegops.dsp.features.descriptors import feature_group_sizes
 
-    sizes = columns(params.bands, params.filters)
+    sizes = feature_group_sizes(params.bands, params.filters)
     return np.repeat(list(sizes), list(sizes.values()))

@@ -145,7 +145,7 @@ class WindowSampler(Sampler):
                 "Add recordings of it that are longer than a window."
             )
         self._table = table = select(params, table, rng)
-        self._rows = Drawer(table, params, rng, data.is_rejected(table))
+        self._rows = RowSampler(table, params, rng, data.is_rejected(table))
         self._first_window = data.read(table.start[:1])
         self._candidate_rows = np.empty(0, np.int64)
 
@@ -175,7 +175,7 @@ class WindowSampler(Sampler):
         self._rows.set_hard_negatives(self._candidate_rows, probabilities)
 
 
-class Drawer:
+class RowSampler:
     """Draws rows of a window table: classes equally often, and hard negatives more than the rest.
 
     Rows that a reviewer `rejected` are known to be hard, and have their share from the start.
@@ -190,14 +190,14 @@ class Drawer:
     ) -> None:
         self._rng, self._hard_share = rng, params.hard_share
         weights = balanced_weights(table, params.even_groups)
-        self._background = table.held(np.flatnonzero(table.label == 0))
+        self._background = table.as_column(np.flatnonzero(table.label == 0))
         if rejected is not None and (count := np.count_nonzero(rejected)):
             taken = self._take_share(weights, _REJECTED_SHARE, count)
             weights[rejected] += taken / count
-        self._base_weights = table.held(weights)
-        self._cumulative_weights = table.held(np.cumsum(self._base_weights))
+        self._base_weights = table.as_column(weights)
+        self._cumulative_weights = table.as_column(np.cumsum(self._base_weights))
         # The probability of a seizure in each hard negative, and 0 in other rows.
-        self._hardness = table.held(np.zeros(len(table)))
+        self._hardness = table.as_column(np.zeros(len(table)))
 
     def draw(self, count: int) -> Indices:
         bounds = self._cumulative_weights

@@ -66,12 +66,12 @@ class TopomapEnsemble(Family):
     space: ClassVar = {"learning_rate": Range(2e-4, 5e-3, log=True), "dropout": (0.25, 0.5)}
 
     def refusal(self, layout: Layout, unit_samples: int) -> str | None:
-        from eegops.dsp.features.scalp_maps import positions
+        from eegops.dsp.features.scalp_maps import electrode_positions
 
         if len(layout.channels) < 2:
             return "a scalp map needs two channels or more"
         try:
-            positions(layout.channels)
+            electrode_positions(layout.channels)
         except EegopsError:
             return "a scalp map needs channels of the 10-20 system"
         return None

@@ -10,11 +10,11 @@ from numpy.typing import NDArray
 from eegops.datasets.dataset import Entry
 from eegops.datasets.splits import Split
 from eegops.datasets.task import Task
-from eegops.datasets.windows.store import PreparedSignal, Span
+from eegops.datasets.windows.store import PreparedSegment, PreparedSignal
 from eegops.datasets.windows.tables import WindowTable
 from eegops.dsp.steps import Batch, Layout
 from eegops.dsp.windows import Framing, Indices
-from eegops.recordings.spans import without
+from eegops.recordings.spans import subtract_spans
 
 # Labels are least sure just before an onset, and for longer after an offset.
 UNSURE_BEFORE_S, UNSURE_AFTER_S = 3, 8
@@ -31,7 +31,7 @@ class LabelledSpan:
     of all its recording's seizures, in samples of it. `size_uv` is the span's robust deviation.
     """
 
-    segment: Span
+    segment: PreparedSegment
     signal: Batch
     seizures: NDArray[np.float64]
     first: int
@@ -151,22 +151,24 @@ class TrainingData:
             A sample for each second of background in which a reviewer rejected a detection.
         """
         groups = getattr(self._split, self._set_name)
-        seizures, background = passages(self._task, self._signal, groups)
-        return SetSpans(seizures, background, rejected_places(self._task, background))
+        seizures, background = labelled_spans(self._task, self._signal, groups)
+        return SetSpans(seizures, background, rejected_positions(self._task, background))
 
 
-def labelled_segments(task: Task, prepared: PreparedSignal, groups: Sequence[str]) -> list[Span]:
+def labelled_segments(
+    task: Task, prepared: PreparedSignal, groups: Sequence[str]
+) -> list[PreparedSegment]:
     """List these groups' segments, cut at time that nobody has read, which has no label."""
     entries = {entry.id: entry for entry in task.entries_of(groups)}
     return [
         part
-        for segment in prepared.spans
+        for segment in prepared.segments
         if segment.recording in entries
         for part in _without_unread(segment, entries[segment.recording])
     ]
 
 
-def passages(
+def labelled_spans(
     task: Task, prepared: PreparedSignal, groups: Sequence[str]
 ) -> tuple[list[LabelledSpan], list[LabelledSpan]]:
     """List the seizures of these groups, and their spans of background."""
@@ -201,7 +203,7 @@ def passages(
     return seizure_spans, background_spans
 
 
-def rejected_places(task: Task, background: Sequence[LabelledSpan]) -> list[Position]:
+def rejected_positions(task: Task, background: Sequence[LabelledSpan]) -> list[Position]:
     """List a position for each second of this background in which a reviewer rejected an event."""
     rejected = {entry.id: entry.reviewed.rejected for entry in task.entries}
     positions = []
@@ -218,12 +220,12 @@ def _robust_deviation_uv(signal: Batch) -> float:
     return 1.48 * float(np.median(np.abs(sampled))) + 1
 
 
-def _without_unread(segment: Span, entry: Entry) -> list[Span]:
+def _without_unread(segment: PreparedSegment, entry: Entry) -> list[PreparedSegment]:
     if not entry.reviewed.unread:
         return [segment]
     onset_s, rate_hz = segment.onset_s, segment.rate_hz
     whole = onset_s, onset_s + segment.samples / rate_hz
-    bounds = (np.array(without([whole], entry.reviewed.unread)) - onset_s) * rate_hz
+    bounds = (np.array(subtract_spans([whole], entry.reviewed.unread)) - onset_s) * rate_hz
     return [
         replace(
             segment,

@@ -103,6 +103,6 @@ def _branch(image: Any) -> Any:
 
 
 def _shapes(length: int) -> dict[str, tuple[int, int]]:
-    from eegops.dsp.features.transforms import joined_shapes
+    from eegops.dsp.features.transforms import concatenated_shapes
 
-    return joined_shapes(length)
+    return concatenated_shapes(length)

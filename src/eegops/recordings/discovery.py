@@ -13,8 +13,8 @@ from eegops.recordings.formats.edf_header import BLOCK_BYTES, looks_like_edf
 from eegops.recordings.formats.headsets import is_headset_export
 from eegops.recordings.formats.known_formats import (
     EDF_SUFFIXES,
-    format_of,
-    head_of,
+    identify_format,
+    read_head,
     unsupported_reason,
 )
 from eegops.recordings.text import decode_lines, parse_number
@@ -36,7 +36,7 @@ _IGNORED_SUFFIXES = (
 
 
 @dataclass(frozen=True)
-class Survey:
+class FolderScan:
     """A folder's recordings, its skipped files with reasons, and text `tables` with no signal."""
 
     folder: Path
@@ -46,13 +46,15 @@ class Survey:
 
     def signal_files(self) -> list[str]:
         """List the recordings and the text signals, by their paths relative to the folder."""
-        return [path.relative_to(self.folder).as_posix() for path in self.with_texts().recordings]
+        return [
+            path.relative_to(self.folder).as_posix() for path in self.with_text_signals().recordings
+        ]
 
-    def with_texts(self) -> "Survey":
+    def with_text_signals(self) -> "FolderScan":
         """Return a copy that counts text and `.npy` signals as recordings."""
         others = {path: reason for path, reason in self.left_out.items() if reason != _REASON_TEXT}
         recordings = sorted((*self.recordings, *(self.left_out.keys() - others.keys())))
-        return Survey(self.folder, tuple(recordings), others, self.tables)
+        return FolderScan(self.folder, tuple(recordings), others, self.tables)
 
     def omissions(self, apart_from: Collection[Path] = ()) -> list[str]:
         """Describe the skipped files other than `apart_from`, in one sentence for each reason."""
@@ -75,7 +77,7 @@ class Survey:
             raise EegopsError(" ".join([lead, *self.omissions()]))
 
 
-def survey(folder: Path) -> Survey:
+def scan_folder(folder: Path) -> FolderScan:
     """Classify the files in a folder and its sub-folders, ignoring hidden ones."""
     files = sorted(_walk_files(folder))
     is_bids = any(path.relative_to(folder).parts[0].startswith("sub-") for path in files)
@@ -83,14 +85,14 @@ def survey(folder: Path) -> Survey:
     for path in files:
         lower = path.name.lower()
         reason = unsupported_reason(path)
-        if not reason and (file_format := format_of(path)):
+        if not reason and (file_format := identify_format(path)):
             with suppress(EegopsError):  # reading the recording reports it
                 companions.update(file_format.parts(path, path.name))
         elif lower.endswith(".csv_bi"):
             tables.append(path)
             continue
         elif lower.endswith(TEXT_SUFFIXES):
-            head = head_of(path, _HEAD_BYTES)
+            head = read_head(path, _HEAD_BYTES)
             if not is_headset_export(head):
                 if not _is_text_signal(path, head):
                     tables.append(path)
@@ -99,7 +101,7 @@ def survey(folder: Path) -> Survey:
         elif lower.endswith("_events.edf") and _has_only_annotations(path):
             reason = "annotations that 'eegops detect' wrote."
         elif not reason and not lower.endswith(EDF_SUFFIXES):
-            if looks_like_edf(head_of(path, BLOCK_BYTES)):
+            if looks_like_edf(read_head(path, BLOCK_BYTES)):
                 reason = "EDF under another name. End its name in .edf."
             elif _may_hold_samples(path):
                 reason = _REASON_UNKNOWN
@@ -113,7 +115,7 @@ def survey(folder: Path) -> Survey:
     unknown = {path for path, reason in left_out.items() if reason == _REASON_UNKNOWN}
     stems = {path.with_suffix("") for path in (*recordings, *left_out) if path not in unknown}
     companions |= {path for path in unknown if path.with_suffix("") in stems}
-    return Survey(
+    return FolderScan(
         folder,
         tuple(path for path in recordings if path not in companions),
         {path: reason for path, reason in left_out.items() if path not in companions},
@@ -123,7 +125,7 @@ def survey(folder: Path) -> Survey:
 
 def find_recordings(folder: str | Path) -> list[Path]:
     """List the recordings in a folder and its sub-folders, and warn of those skipped."""
-    contents = survey(Path(folder))
+    contents = scan_folder(Path(folder))
     contents.warn()
     return list(contents.recordings)
 
@@ -159,12 +161,12 @@ def _may_hold_samples(path: Path) -> bool:
     """Check whether a file of unknown format is binary, and large enough to be a recording."""
     if path.name.lower().endswith(_IGNORED_SUFFIXES):
         return False
-    head = head_of(path, _HEAD_BYTES)
+    head = read_head(path, _HEAD_BYTES)
     return len(head) == _HEAD_BYTES and b"\0" in head
 
 
 def _has_only_annotations(path: Path) -> bool:
-    head = head_of(path, BLOCK_BYTES + 16)
+    head = read_head(path, BLOCK_BYTES + 16)
     return head[252:256].strip() == b"1" and head[BLOCK_BYTES:].startswith(b"EDF Annotations")
 
 

@@ -17,7 +17,7 @@ from eegops.recordings.channels import (
     scalp_channels,
     uv_per_unit,
 )
-from eegops.recordings.montage import available, derive
+from eegops.recordings.montage import derivable_channels, derive_montage
 from eegops.recordings.recording import Channel
 
 _TRANSVERSE = (
@@ -50,7 +50,7 @@ class DisplayRow:
 
 def standard_montages(channels: Sequence[Channel]) -> dict[str, list[DisplayRow]]:
     """Build the montages that the channels allow, by title. The first is a scalp model's input."""
-    names, montages = available(channels), {}
+    names, montages = derivable_channels(channels), {}
     recorded = [_recorded_row(index, channels) for index in range(len(channels))]
     if names and not set(names).isdisjoint(DOUBLE_BANANA):
         chains = {pair: str(n) for n, chain in enumerate(CHAINS) for pair in _chain_pairs(chain)}
@@ -121,14 +121,14 @@ def _chain_pairs(chain: Sequence[str]) -> list[str]:
 
 
 def _average_rows(channels: Sequence[Channel]) -> list[DisplayRow]:
-    names = [name for name in available(channels, "average") if name.endswith("-Avg")]
+    names = [name for name in derivable_channels(channels, "average") if name.endswith("-Avg")]
     return [replace(row, group=row.side or "") for row in _derived_rows(names, channels)]
 
 
 def _derived_rows(names: Sequence[str], channels: Sequence[Channel]) -> list[DisplayRow]:
     """Derive a row for each name, or no rows if any of them cannot be derived."""
     try:
-        montage = derive(names, channels, "")
+        montage = derive_montage(names, channels, "")
     except EegopsError:
         return []
     return [

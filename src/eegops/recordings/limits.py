@@ -8,6 +8,8 @@ MAX_RECORDS = 20_000_000
 MAX_RECORD_BYTES = 128 * 2**20
 MAX_TEXT_BYTES = 256 * 2**20
 MAX_SAMPLE = 1e12
-LOWEST_EEG_RATE_HZ = 16.0
+MIN_EEG_RATE_HZ = 16.0
 # Rates within this relative tolerance are the same rate, written with more or fewer digits.
 RATE_TOLERANCE = 1e-3
+# A signal that varies by less than this is flat.
+FLAT_UV = 1e-3

@@ -22,7 +22,7 @@ from eegops.recordings.channels import (
     scalp_channels,
     warning_about,
 )
-from eegops.recordings.limits import LOWEST_EEG_RATE_HZ
+from eegops.recordings.limits import MIN_EEG_RATE_HZ
 from eegops.recordings.recording import Channel, Recording, Rows, SampleSource
 
 MONTAGES = ("double-banana", "average")
@@ -51,7 +51,7 @@ class Montage:
     weights: NDArray[np.float64]
 
 
-def derive(wanted: Sequence[str], channels: Sequence[Channel], name: str) -> Montage:
+def derive_montage(wanted: Sequence[str], channels: Sequence[Channel], name: str) -> Montage:
     """Build the montage that gives `wanted` from the `channels` of the recording called `name`.
 
     A wanted name is a pair (`Fp1-F7`), an electrode against the average of the wanted electrodes
@@ -71,8 +71,10 @@ def derive(wanted: Sequence[str], channels: Sequence[Channel], name: str) -> Mon
     return Montage(tuple(wanted), sources, weights)
 
 
-def available(channels: Sequence[Channel], montage: str = "double-banana") -> tuple[str, ...]:
-    """List the names that `derive` can give from these channels, in the montage's order.
+def derivable_channels(
+    channels: Sequence[Channel], montage: str = "double-banana"
+) -> tuple[str, ...]:
+    """List the names that `derive_montage` can give from these channels, in the montage's order.
 
     The double banana is used alone where it covers the head. Otherwise every usable EEG channel is
     included: paired with a neighbour if they share a reference, or else as it is.
@@ -109,7 +111,7 @@ def usable_channels(channels: Sequence[Channel]) -> list[int]:
     """Return the indices of the EEG channels that are neither broken nor marked bad."""
     good = [index for index in eeg_channels(channels) if not _channel_fault(channels[index])]
     # If all are too slow, the rate is what is wrong, and the error for that says so.
-    return [index for index in good if channels[index].rate_hz >= LOWEST_EEG_RATE_HZ] or good
+    return [index for index in good if channels[index].rate_hz >= MIN_EEG_RATE_HZ] or good
 
 
 def unused_channels(channels: Sequence[Channel], sources: Iterable[int]) -> list[str]:
@@ -121,7 +123,7 @@ def unused_channels(channels: Sequence[Channel], sources: Iterable[int]) -> list
     return [f"{c.name} (a repeat)" if c.name in names else _describe_channel(c) for c in unused]
 
 
-def unused_warnings(channels: Sequence[Channel], sources: Iterable[int]) -> list[str]:
+def unused_channel_warnings(channels: Sequence[Channel], sources: Iterable[int]) -> list[str]:
     unused = unused_channels(channels, sources)
     return warning_about("The model does not use these channels", unused)
 

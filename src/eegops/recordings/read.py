@@ -3,11 +3,10 @@
 from contextlib import suppress
 from pathlib import Path
 
-from eegops.errors import EegopsError, UnknownRateError
-from eegops.recordings.arrays import from_array, named_channels, validate_rate
+from eegops.errors import EegopsError
+from eegops.recordings.arrays import validate_rate
 from eegops.recordings.bids import apply_channel_table, find_inherited_table
 from eegops.recordings.channels import eeg_channels
-from eegops.recordings.discovery import find_recordings
 from eegops.recordings.formats import signal_tables
 from eegops.recordings.formats.byte_stores import GZIP_MAGIC
 from eegops.recordings.formats.edf import read_edf
@@ -15,26 +14,15 @@ from eegops.recordings.formats.edf_header import BLOCK_BYTES, looks_like_edf
 from eegops.recordings.formats.headsets import is_headset_export, read_headset
 from eegops.recordings.formats.known_formats import (
     EDF_SUFFIXES,
-    format_of,
-    header_of,
+    find_header_file,
+    identify_format,
     unsupported_reason,
 )
-from eegops.recordings.formats.mne_raw import from_raw, is_raw
+from eegops.recordings.formats.mne_raw import from_raw
 from eegops.recordings.limits import RATE_TOLERANCE
 from eegops.recordings.recording import Recording
 from eegops.recordings.text import read_bytes
 from eegops.reporting import argument
-
-__all__ = [
-    "UnknownRateError",
-    "companions",
-    "find_recordings",
-    "from_array",
-    "is_raw",
-    "named_channels",
-    "read",
-    "read_raw",
-]
 
 _HEAD_BYTES = 2**14
 
@@ -83,7 +71,7 @@ def companions(path: Path) -> list[Path]:
     """List the other files that `read` takes samples, annotations or channels from."""
     files = []
     with suppress(EegopsError):  # reading the recording reports it
-        if file_format := format_of(path):
+        if file_format := identify_format(path):
             files += file_format.parts(path, path.name)
         if table := find_inherited_table(path, "channels"):
             files.append(table)
@@ -103,11 +91,11 @@ def _open(path: Path, name: str, rate_hz: float | None) -> Recording | signal_ta
         return read_edf(path, name, gzipped)
     if head.startswith(signal_tables.NPY_MAGIC):
         return signal_tables.read_npy(path, name)
-    if not format_of(path) and (header := header_of(path)):
+    if not identify_format(path) and (header := find_header_file(path)):
         path = header
     if reason := unsupported_reason(path):
         raise EegopsError(f"{name} is {reason}")
-    if file_format := format_of(path):
+    if file_format := identify_format(path):
         return file_format.read(path, name)
     if gzipped:
         return read_edf(path, name, gzipped)

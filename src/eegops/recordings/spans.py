@@ -15,7 +15,7 @@ Spans = tuple[Span, ...]
 _TOLERANCE_S = 0.011
 
 
-def joined(spans: Iterable[Span]) -> Spans:
+def merge_spans(spans: Iterable[Span]) -> Spans:
     """Sort spans, merge those that overlap or touch, and drop empty ones."""
     merged: list[Span] = []
     for start_s, end_s in sorted(span for span in spans if span[1] > span[0]):
@@ -26,10 +26,10 @@ def joined(spans: Iterable[Span]) -> Spans:
     return tuple(merged)
 
 
-def without(spans: Iterable[Span], holes: Iterable[Span]) -> Spans:
+def subtract_spans(spans: Iterable[Span], holes: Iterable[Span]) -> Spans:
     """Subtract `holes` from `spans`."""
-    kept, holes = [], joined(holes)
-    for start_s, end_s in joined(spans):
+    kept, holes = [], merge_spans(holes)
+    for start_s, end_s in merge_spans(spans):
         for hole_start_s, hole_end_s in holes:
             if hole_start_s < end_s and hole_end_s > start_s:
                 kept.append((start_s, hole_start_s))
@@ -42,7 +42,7 @@ def total_s(spans: Iterable[Span]) -> float:
     return sum(end_s - start_s for start_s, end_s in spans)
 
 
-def overlap(first: Span, second: Span) -> bool:
+def spans_overlap(first: Span, second: Span) -> bool:
     return first[0] < second[1] and second[0] < first[1]
 
 
@@ -51,7 +51,7 @@ def holds(spans: Spans, time_s: NDArray[np.float64]) -> NDArray[np.bool_]:
     return np.searchsorted(np.ravel(spans), time_s, side="right") % 2 == 1
 
 
-def spans_of(parts: Iterable[Event | Segment]) -> Spans:
+def to_spans(parts: Iterable[Event | Segment]) -> Spans:
     return tuple((part.onset_s, part.onset_s + part.duration_s) for part in parts)
 
 
@@ -62,7 +62,7 @@ def segments_without(segments: Sequence[Segment], holes: Spans) -> tuple[Segment
     return tuple(
         Segment(start_s, segment.recorded_s + start_s - segment.onset_s, end_s - start_s)
         for segment in segments
-        for start_s, end_s in without(spans_of([segment]), holes)
+        for start_s, end_s in subtract_spans(to_spans([segment]), holes)
     )
 
 
@@ -73,5 +73,5 @@ def events_without(events: Sequence[Event], holes: Spans) -> tuple[Event, ...]:
     return tuple(
         replace(event, onset_s=start_s, duration_s=end_s - start_s)
         for event in events
-        for start_s, end_s in without(spans_of([event]), holes)
+        for start_s, end_s in subtract_spans(to_spans([event]), holes)
     )

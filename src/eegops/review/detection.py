@@ -28,7 +28,7 @@ def detect_with_progress(
 
 def events_at(detection: Detection, threshold: float | None) -> tuple[Event, ...]:
     """Find the events that `eegops detect --threshold` would give."""
-    return with_decision(detection, detection.decision.overruled(threshold, None)).events
+    return with_decision(detection, detection.decision.with_overrides(threshold, None)).events
 
 
 def detection_json(

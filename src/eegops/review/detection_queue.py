@@ -10,7 +10,7 @@ from pathlib import Path
 from eegops.errors import EegopsError
 from eegops.inference.detection import Detection, load_detections, save_detections
 from eegops.inference.detector import Detector
-from eegops.recordings.spans import Spans, spans_of
+from eegops.recordings.spans import Spans, to_spans
 from eegops.reporting import logger
 from eegops.review.detection import detect_with_progress, events_at
 from eegops.review.folder_files import FolderFile
@@ -107,7 +107,7 @@ class DetectionQueue:
 
     def _process(self, file: FolderFile) -> DetectionStatus:
         if self._detector is None:
-            return DetectionStatus("off", recorded=spans_of(file.open().segments))
+            return DetectionStatus("off", recorded=to_spans(file.open().segments))
         path = self._cache_path(file)
         if (detection := _load(path)) is None:
             detection = self._detect(self._detector, file)
@@ -117,14 +117,14 @@ class DetectionQueue:
         return DetectionStatus(
             "done",
             progress=1,
-            recorded=spans_of(detection.segments),
-            events=spans_of(events_at(detection, self._threshold)),
+            recorded=to_spans(detection.segments),
+            events=to_spans(events_at(detection, self._threshold)),
             max_probability=float(detection.probability.max()) if len(detection.trace) else None,
         )
 
     def _detect(self, detector: Detector, file: FolderFile) -> Detection:
         recording = file.open()
-        recorded = spans_of(recording.segments)
+        recorded = to_spans(recording.segments)
 
         def on_progress(fraction: float) -> None:
             if self._stopped:

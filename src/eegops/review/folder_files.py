@@ -4,19 +4,19 @@ from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
-from eegops.datasets.reviews.store import ReviewFile, content_hash, stored_logs
-from eegops.datasets.sources.folder_labels import manifests_in, wording_of
-from eegops.datasets.sources.folders import own_labels
-from eegops.datasets.sources.label_report import rivals
+from eegops.datasets.reviews.store import ReviewLog, content_hash, find_logs
+from eegops.datasets.sources.folder_labels import find_manifests, note_wording
+from eegops.datasets.sources.folders import list_original_labels
+from eegops.datasets.sources.label_report import label_conflicts
 from eegops.datasets.sources.raw_folder import ListedRecording
-from eegops.datasets.sources.reviewed_labels import folder_reviews
-from eegops.errors import EegopsError, some
+from eegops.datasets.sources.reviewed_labels import load_folder_reviews
+from eegops.errors import EegopsError, UnknownRateError, some
 from eegops.files import sha256_json
 from eegops.fingerprint import fingerprint
-from eegops.recordings.discovery import survey
-from eegops.recordings.formats.known_formats import format_of, header_of
-from eegops.recordings.labels.label_tables import tables_of
-from eegops.recordings.read import UnknownRateError, companions, read
+from eegops.recordings.discovery import scan_folder
+from eegops.recordings.formats.known_formats import find_header_file, identify_format
+from eegops.recordings.labels.label_tables import find_event_tables
+from eegops.recordings.read import companions, read
 from eegops.recordings.recording import Recording
 from eegops.reporting import setting
 from eegops.settings import Settings
@@ -33,7 +33,7 @@ class FolderFile:
     key: str
     folder: Path
     listed: ListedRecording
-    review_log: ReviewFile
+    review_log: ReviewLog
     fixed_patient: bool
     default_rate_hz: float | None
     label_warnings: tuple[str, ...] = ()
@@ -66,13 +66,15 @@ class FolderFile:
 def list_files(folder: Path, settings: Settings) -> tuple[list[FolderFile], list[str]]:
     """Return the folder's recordings, and a message on each kind of file that is left out."""
     workspace = settings.workspace
-    source, recordings = own_labels(folder, settings.data, folder_reviews(folder, workspace))
+    source, recordings = list_original_labels(
+        folder, settings.data, load_folder_reviews(folder, workspace)
+    )
     if any(listed.label is not None for listed in recordings):
         raise EegopsError(
             f"{folder} gives each recording a class, and has no seizure times to review. Give a "
             "folder of continuous recordings."
         )
-    logs, manifests = stored_logs(workspace), manifests_in(folder)
+    logs, manifests = find_logs(workspace), find_manifests(folder)
     files, outside, omissions = [], [], []
     for listed in recordings:
         if not _is_inside(folder / listed.file, folder):
@@ -87,13 +89,13 @@ def list_files(folder: Path, settings: Settings) -> tuple[list[FolderFile], list
             key=sha256_json([listed.file, digest])[:16],
             folder=folder,
             listed=listed,
-            review_log=ReviewFile(workspace, folder, listed.file, digest, logs.get(digest, ())),
+            review_log=ReviewLog(workspace, folder, listed.file, digest, logs.get(digest, ())),
             fixed_patient=bool(source or manifests) and listed.labelled,
             default_rate_hz=settings.data.rate_hz,
             label_warnings=_label_warnings(folder, listed, settings, manifests),
         )
         files.append(file)
-    omissions += survey(folder).omissions(apart_from={file.path for file in files})
+    omissions += scan_folder(folder).omissions(apart_from={file.path for file in files})
     if outside:
         omissions.append(
             f"Left out, since they lead outside {folder}: {some(outside, 5)}. Copy them in, or "
@@ -107,18 +109,18 @@ def list_files(folder: Path, settings: Settings) -> tuple[list[FolderFile], list
 def _label_warnings(
     folder: Path, listed: ListedRecording, settings: Settings, manifests: list[Path]
 ) -> tuple[str, ...]:
-    if listed.fault and tables_of(folder / listed.file):
+    if listed.fault and find_event_tables(folder / listed.file):
         return (f"{listed.fault} Until then, none of its own labels is shown or used.",)
     if listed.fault:
         return (listed.fault,)
-    return tuple(rivals(folder, listed, wording_of(settings.data), manifests))
+    return tuple(label_conflicts(folder, listed, note_wording(settings.data), manifests))
 
 
 def _is_inside(path: Path, folder: Path) -> bool:
     """Check that all of a recording's files are in the folder, wherever links and headers point."""
-    header = header_of(path) or path
+    header = find_header_file(path) or path
     parts = [path, header]
     with suppress(EegopsError):  # reading the recording reports it
-        if file_format := format_of(header):
+        if file_format := identify_format(header):
             parts += file_format.parts(header, path.name)
     return all(part.resolve().is_relative_to(folder) for part in parts)

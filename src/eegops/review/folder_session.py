@@ -7,15 +7,15 @@ from typing import Annotated, Any
 
 from pydantic import Field
 
-from eegops.datasets.reviews.corrections import known_time
-from eegops.datasets.reviews.records import Change, Name, Review, Strict
+from eegops.datasets.reviews.corrections import reviewed_time
+from eegops.datasets.reviews.records import Review, ReviewChange, ShortText, StrictModel
 from eegops.datasets.reviews.store import NotSavedError
-from eegops.datasets.sources.reviewed_labels import corrected
+from eegops.datasets.sources.reviewed_labels import corrected_labels
 from eegops.errors import EegopsError
 from eegops.files import sha256_json
 from eegops.inference.detector import Detector
-from eegops.recordings.labels.seizure_times import OVERRUN_S
-from eegops.recordings.spans import Span, Spans, overlap, spans_of, total_s, without
+from eegops.recordings.labels.seizure_times import MAX_OVERRUN_S
+from eegops.recordings.spans import Span, Spans, spans_overlap, subtract_spans, to_spans, total_s
 from eegops.review.detection import detection_json, model_json
 from eegops.review.detection_queue import DetectionQueue, DetectionStatus
 from eegops.review.folder_files import FolderFile, list_files
@@ -32,10 +32,10 @@ _STATES = ("to decide", "partly read", "not read", "label to check", "labelled",
 class SaveRequest(RecordingRequest):
     """`once` is an idempotency key, `by` the reader, and `fields` the event's changed fields."""
 
-    once: Name
+    once: ShortText
     by: Annotated[str, Field(max_length=200, pattern=r"\S")]
-    change: Change
-    fields: tuple[Name, ...] = ()
+    change: ReviewChange
+    fields: tuple[ShortText, ...] = ()
 
 
 class FolderSession(ReviewSession):
@@ -53,7 +53,7 @@ class FolderSession(ReviewSession):
         self._model, detector = None, None
         if model:
             detector = Detector(model.bundle)
-            detector.manifest.decision.overruled(threshold, None)  # raises for a bad threshold
+            detector.manifest.decision.with_overrides(threshold, None)  # raises for a bad threshold
             self._model = model_json(model.identity, detector)
             self._model["threshold"] = threshold or self._model["threshold"]
         self.files, self.omissions = list_files(folder, settings)
@@ -68,7 +68,7 @@ class FolderSession(ReviewSession):
         added = {"recordings": cls.work_list, "decisions": cls.load_review, "save": cls.save}
         return super().handlers() | added
 
-    def info(self, request: Strict) -> dict[str, Any]:
+    def info(self, request: StrictModel) -> dict[str, Any]:
         reviews = self._settings.workspace.reviews
         return {
             "folder": self._folder.name,
@@ -85,11 +85,11 @@ class FolderSession(ReviewSession):
     def recording_info(self, request: RecordingRequest) -> dict[str, Any]:
         file = self._file(request.recording)
         listed, info = file.listed, self.viewer(file.key).info(self._settings.data.seizure_words)
-        conflicts = corrected(listed, file.review_log.load()).conflicts
+        conflicts = corrected_labels(listed, file.review_log.load()).conflicts
         return info | {
             "name": listed.file,
             "source": listed.source if listed.labelled else None,
-            "labels": spans_of(listed.events),
+            "labels": to_spans(listed.events),
             "warnings": [*file.label_warnings, *conflicts, *info["warnings"]],
         }
 
@@ -100,7 +100,7 @@ class FolderSession(ReviewSession):
         state = "waiting" if status.state == "done" else status.state
         return {"state": state, "progress": status.progress, "error": status.error}
 
-    def work_list(self, request: Strict) -> dict[str, Any]:
+    def work_list(self, request: StrictModel) -> dict[str, Any]:
         """List the state of each recording, the most useful to review first."""
         rows = [_work_list_row(file, self.detections.status[file.key]) for file in self.files]
         return {"recordings": sorted(rows, key=_priority)}
@@ -121,7 +121,7 @@ class FolderSession(ReviewSession):
             raise NotSavedError("'eegops review' was started again without this recording.")
         recorded = self.detections.status[file.key].recorded
         if not recorded:
-            recorded = spans_of(self.viewer(file.key).recording.segments)
+            recorded = to_spans(self.viewer(file.key).recording.segments)
         _require_signal(request.change, recorded, file.listed.file)
         with self._save_lock:
             if request.once not in self._saved_changes:
@@ -139,12 +139,12 @@ class FolderSession(ReviewSession):
         return Viewer(file.open(), self._cache / "spectrograms" / f"{file.cache_key()}.json")
 
 
-def _require_signal(change: Change, recorded: Spans, name: str) -> None:
+def _require_signal(change: ReviewChange, recorded: Spans, name: str) -> None:
     """Refuse an accepted event that lies in a gap, or ends after the recording."""
     event = change.event
     if not event or event.status != "accepted":
         return
-    if event.end_s > recorded[-1][1] + OVERRUN_S or not _overlaps_any(event.span, recorded):
+    if event.end_s > recorded[-1][1] + MAX_OVERRUN_S or not _overlaps_any(event.span, recorded):
         raise EegopsError(f"{name} has no signal from {event.onset_s:g} to {event.end_s:g} s.")
 
 
@@ -154,11 +154,11 @@ def _work_list_row(file: FolderFile, status: DetectionStatus) -> dict[str, Any]:
         review, damaged = file.review_log.load(), False
     except EegopsError as log_error:
         review, error, damaged = Review(), str(log_error), True
-    correction = corrected(listed, review)
-    seizures = spans_of(correction.labels.events)
+    correction = corrected_labels(listed, review)
+    seizures = to_spans(correction.labels.events)
     warnings = [text for text in (*file.label_warnings, *correction.conflicts) if text != error]
     recorded = status.recorded or review.recorded
-    unread_s = total_s(without(recorded, known_time(review)))
+    unread_s = total_s(subtract_spans(recorded, reviewed_time(review)))
     fraction_read = 1 - unread_s / total_s(recorded) if recorded else 0.0
     undecided = len(_undecided_events(status.events, seizures, review))
     accepted = [event.span for event in review.events if event.status == "accepted"]
@@ -217,9 +217,9 @@ def _undecided_events(detected: Spans, labels: Spans, review: Review) -> list[Sp
         span
         for span in detected
         if not _overlaps_any(span, (*labels, *skipped))
-        and total_s(without([span], reviewed)) > total_s([span]) / 2
+        and total_s(subtract_spans([span], reviewed)) > total_s([span]) / 2
     ]
 
 
 def _overlaps_any(span: Span, others: Spans) -> bool:
-    return any(overlap(span, other) for other in others)
+    return any(spans_overlap(span, other) for other in others)

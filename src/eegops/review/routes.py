@@ -14,7 +14,7 @@ from starlette.requests import Request
 from starlette.responses import Response
 from starlette.routing import Route
 
-from eegops.datasets.reviews.records import Name, Strict, Time
+from eegops.datasets.reviews.records import Seconds, ShortText, StrictModel
 from eegops.errors import EegopsError
 from eegops.evaluation.predictions import gaps_of
 from eegops.recordings.labels.label_tables import event_file_names
@@ -28,8 +28,8 @@ from eegops.review.web import API_PREFIX, uncached_response
 Handler = Callable[[Any, Any], Any]
 
 
-class RecordingRequest(Strict):
-    recording: Name
+class RecordingRequest(StrictModel):
+    recording: ShortText
 
 
 class MontageRequest(RecordingRequest):
@@ -49,12 +49,12 @@ class DetectionRequest(RecordingRequest):
     trace: bool = False
 
 
-class EventRow(Strict):
-    onset_s: Time
-    end_s: Time
-    type: Name = ""
+class EventRow(StrictModel):
+    onset_s: Seconds
+    end_s: Seconds
+    type: ShortText = ""
     confidence: float | None = None
-    channels: tuple[Name, ...] = ()
+    channels: tuple[ShortText, ...] = ()
 
 
 class ExportRequest(RecordingRequest):
@@ -83,7 +83,7 @@ class ReviewSession(ABC):
     def viewer(self, key: str) -> Viewer: ...
 
     @abstractmethod
-    def info(self, request: Strict) -> dict[str, Any]:
+    def info(self, request: StrictModel) -> dict[str, Any]:
         """Describe the server and its model."""
 
     @abstractmethod
@@ -142,7 +142,7 @@ def api_route(name: str, endpoint: Callable[[Request], Awaitable[Response]]) -> 
 
 
 def _respond(
-    handler: Handler, schema: type[Strict], session: ReviewSession, body: bytes | bytearray
+    handler: Handler, schema: type[StrictModel], session: ReviewSession, body: bytes | bytearray
 ) -> Response:
     try:
         return uncached_response(handler(session, schema.model_validate_json(body)))

@@ -12,15 +12,15 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import Field
 
-from eegops.datasets.reviews.records import Name, Strict, Time
-from eegops.dsp.display_signal import DisplayFilters, Piece, read_page, typical_uv
-from eegops.dsp.spectrogram import BANDS, HIGHEST_HZ, hemisphere_power, strongest_hz
+from eegops.datasets.reviews.records import Seconds, ShortText, StrictModel
+from eegops.dsp.display_signal import DisplayFilters, RowSamples, read_page, typical_amplitude_uv
+from eegops.dsp.spectrogram import HIGHEST_HZ, N_BINS, hemisphere_power, peak_frequency_hz
 from eegops.errors import EegopsError, unknown
 from eegops.files import read_versioned, write_json
 from eegops.recordings.display_rows import DisplayRow, custom_montage, standard_montages
-from eegops.recordings.labels.code_pages import in_own_script
+from eegops.recordings.labels.code_pages import repair_encoding
 from eegops.recordings.recording import Recording
-from eegops.recordings.spans import spans_of
+from eegops.recordings.spans import to_spans
 
 _FORMAT_VERSION = 1
 # Under this many samples to a pixel, all are sent, so that the cursor reads true values.
@@ -30,12 +30,12 @@ Text = Annotated[str, Field(max_length=20_000)]
 Hertz = Annotated[float, Field(ge=0, le=100_000)]
 
 
-class PageView(Strict):
+class PageView(StrictModel):
     """A span of signal to show, in the standard `montage` of that title or the custom `text`."""
 
-    montage: Name
+    montage: ShortText
     text: Text | None = None
-    start_s: Time
+    start_s: Seconds
     span_s: Annotated[float, Field(gt=0, le=600)]
     high_pass_hz: Hertz = 0
     low_pass_hz: Hertz = 0
@@ -62,10 +62,10 @@ class Viewer:
     def info(self, seizure_words: Sequence[str] = ()) -> dict[str, Any]:
         """Describe the recording. `stretches` is the page's key for its segments."""
         recording, start = self.recording, self.recording.start
-        texts = in_own_script([note.label for note in recording.annotations], seizure_words)
+        texts = repair_encoding([note.label for note in recording.annotations], seizure_words)
         return {
             "start": start.isoformat(timespec="milliseconds") if start else None,
-            "stretches": spans_of(recording.segments),
+            "stretches": to_spans(recording.segments),
             "channels": len(recording.channels),
             "annotations": [
                 {"onset_s": note.onset_s, "duration_s": note.duration_s, "text": text}
@@ -75,7 +75,7 @@ class Viewer:
             "montages": [
                 {"title": title, "rows": _rows_json(rows)} for title, rows in self._montages.items()
             ],
-            "typical_uv": typical_uv(recording, self._default_rows),
+            "typical_uv": typical_amplitude_uv(recording, self._default_rows),
         }
 
     def parse_montage(self, text: str) -> dict[str, Any]:
@@ -106,7 +106,7 @@ class Viewer:
             return {"height": None, "strongest_hz": None}
         return {
             "height": float(np.ptp(np.concatenate([piece.values for piece in pieces]))),
-            "strongest_hz": strongest_hz(max(pieces, key=lambda piece: len(piece.values))),
+            "strongest_hz": peak_frequency_hz(max(pieces, key=lambda piece: len(piece.values))),
         }
 
     def spectrogram(self) -> dict[str, Any]:
@@ -138,13 +138,13 @@ class Viewer:
             sides[side] = b64encode(levels.astype(np.uint8).tobytes()).decode()
         return {
             "format_version": _FORMAT_VERSION,
-            "bands": BANDS,
+            "bands": N_BINS,
             "highest_hz": HIGHEST_HZ,
             "range_db": [low, high],
             "sides": sides,
         }
 
-    def _read(self, view: PageView, selection: slice = slice(None)) -> list[list[Piece]]:
+    def _read(self, view: PageView, selection: slice = slice(None)) -> list[list[RowSamples]]:
         rows = self._rows(view.montage, view.text)[selection]
         filters = DisplayFilters(view.high_pass_hz, view.low_pass_hz, view.notch_hz)
         return read_page(self.recording, rows, view.start_s, view.end_s, filters)
@@ -160,9 +160,9 @@ class Viewer:
         return custom[1]
 
 
-def _decimate(piece: Piece, pixel_s: float) -> Piece:
+def _decimate(piece: RowSamples, pixel_s: float) -> RowSamples:
     per_pixel = int(piece.rate_hz * pixel_s)
-    return piece.thinned(per_pixel) if per_pixel >= _MIN_SAMPLES_TO_DECIMATE else piece
+    return piece.min_max_decimated(per_pixel) if per_pixel >= _MIN_SAMPLES_TO_DECIMATE else piece
 
 
 def _rows_json(rows: Sequence[DisplayRow]) -> list[dict[str, Any]]:

@@ -180,7 +180,7 @@ def _paragraphs(card: Mapping[str, Any]) -> Iterator[str]:
 
     if checks := [Check(**check) for check in card["checks"]]:
         yield "## The gate"
-        results = ([check.name, check.result, check.figure, check.demand] for check in checks)
+        results = ([check.name, check.result, check.figure, check.requirement] for check in checks)
         yield markdown_table(["check", "result", "figure", "limit"], results)
 
     yield "## Data"

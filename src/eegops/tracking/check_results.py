@@ -65,12 +65,12 @@ class Check:
         return "" if self.value is None else f"{self.value:.4g}"
 
     @property
-    def demand(self) -> str:
+    def requirement(self) -> str:
         """`bound` and `limit` as text, such as "at least 0.8", or an empty string."""
         return "" if self.limit is None else f"{self.bound} {self.limit:.4g}"
 
     def __str__(self) -> str:
-        figures = f"{self.figure}, must be {self.demand}. " if self.figure else ""
+        figures = f"{self.figure}, must be {self.requirement}. " if self.figure else ""
         return f"{self.name}: {figures}{self.detail}"
 
 
@@ -98,7 +98,7 @@ def check_tags(checks: Sequence[Check]) -> dict[str, str]:
     return {**tags, _CHECKS_TAG: json.dumps(stored)}
 
 
-def stored_checks(version: Any) -> tuple[Check, ...]:
+def load_checks(version: Any) -> tuple[Check, ...]:
     """Load the latest checks of an MLflow `ModelVersion`. One registered by hand has none."""
     if _CHECKS_TAG not in version.tags:
         return ()

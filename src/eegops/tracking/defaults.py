@@ -6,13 +6,13 @@ the default data has not been trained on, the task that was trained last is take
 
 from typing import Any
 
-from eegops.datasets.catalogue import Reference, task_names
-from eegops.datasets.defaults import located, training_advice
+from eegops.datasets.catalogue import DatasetReference, resolve_task_names
+from eegops.datasets.defaults import absolute_reference, training_advice
 from eegops.errors import EegopsError
 from eegops.inference.manifest import registered_name
 from eegops.reporting import logger
 from eegops.settings import Settings
-from eegops.tracking.registry import models_by_name, versions_of
+from eegops.tracking.registry import model_versions, models_by_name
 from eegops.tracking.runs import ModelRun, model_runs, newest_run
 from eegops.tracking.store import CHAMPION, Store, open_store
 
@@ -38,7 +38,7 @@ def untrained_error(settings: Settings, problem: str) -> EegopsError:
     return EegopsError(f"{problem} {settings.workspace.absence() or training_advice(settings)}")
 
 
-def existing_store(settings: Settings, problem: str) -> Store:
+def open_existing_store(settings: Settings, problem: str) -> Store:
     """Open the store without creating one. If there is none, the error starts with `problem`."""
     if not settings.workspace.has_store:
         raise untrained_error(settings, problem)
@@ -46,10 +46,10 @@ def existing_store(settings: Settings, problem: str) -> Store:
 
 
 def experiment_name(
-    settings: Settings, dataset: Reference | None = None, task: str | None = None
+    settings: Settings, dataset: DatasetReference | None = None, task: str | None = None
 ) -> str:
     """Return the registered name of a data set and task, or of the settings'. Fetch nothing."""
-    return registered_name(*task_names(settings, dataset, task))
+    return registered_name(*resolve_task_names(settings, dataset, task))
 
 
 def default_champion(store: Store, settings: Settings, *, for_rollback: bool = False) -> str:
@@ -86,10 +86,10 @@ def default_champion(store: Store, settings: Settings, *, for_rollback: bool = F
     raise EegopsError(f"There are several champions. {remedy}, as one of: {', '.join(names)}.")
 
 
-def meant_runs(
+def choose_runs(
     store: Store,
     settings: Settings,
-    dataset: Reference | None,
+    dataset: DatasetReference | None,
     task: str | None,
     command: str,
     any_task: bool = False,
@@ -130,7 +130,7 @@ def _default_or_last(
     default_runs = {run.run_id for run in runs if run.registered_name == default}
     if default_runs and not settings.names_data:
         # To have run the demo is not to have chosen its data.
-        demo_versions = versions_of(store, DEMO_PREFIX + default).values()
+        demo_versions = model_versions(store, DEMO_PREFIX + default).values()
         default_runs -= {version.run_id for version in demo_versions}
     if default_runs:
         logger.warning(
@@ -142,9 +142,9 @@ def _default_or_last(
     return last
 
 
-def data_of(run: ModelRun, store: Store) -> tuple[tuple[str, ...], dict[str, Any]]:
+def run_data_and_settings(run: ModelRun, store: Store) -> tuple[tuple[str, ...], dict[str, Any]]:
     """Return where a run's data lies, and the settings under which it was read and split."""
     provenance = run.bundle(store).manifest.provenance
     references = (provenance.reference, *provenance.further_references)
-    locations = tuple(located(reference, store.workspace) for reference in references)
+    locations = tuple(absolute_reference(reference, store.workspace) for reference in references)
     return locations, dict(provenance.settings)

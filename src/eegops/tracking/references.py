@@ -12,10 +12,10 @@ from typing import TYPE_CHECKING, Any
 
 import eegops
 from eegops.errors import EegopsError
-from eegops.inference.bundle import MANIFEST, Bundle, open_bundle
+from eegops.inference.bundle import MANIFEST_FILE, Bundle, open_bundle
 from eegops.reporting import logger, warn
 from eegops.settings import Settings, load_settings
-from eegops.tracking.check_results import Check, stored_checks
+from eegops.tracking.check_results import Check, load_checks
 
 if TYPE_CHECKING:
     from eegops.tracking.store import Store
@@ -114,7 +114,7 @@ def resolve(reference: str | Path | None = None, settings: Settings | None = Non
     """
     if reference is None:
         return _resolve_champion(settings or load_settings())
-    if reference == PRETRAINED and not Path(PRETRAINED, MANIFEST).is_file():
+    if reference == PRETRAINED and not Path(PRETRAINED, MANIFEST_FILE).is_file():
         return ResolvedModel(open_bundle(Path(eegops.__file__).with_name(PRETRAINED)), PRETRAINED)
     if not str(reference).startswith(_URI_SCHEMES) and Path(reference).is_dir():
         bundle = open_bundle(Path(reference))
@@ -128,10 +128,10 @@ def resolve(reference: str | Path | None = None, settings: Settings | None = Non
             f"name nor a run's id. {remedy}"
         )
 
-    from eegops.tracking.defaults import existing_store
+    from eegops.tracking.defaults import open_existing_store
     from eegops.tracking.store import store_errors
 
-    store = existing_store(settings, f"There is no model {uri}.")
+    store = open_existing_store(settings, f"There is no model {uri}.")
     with store_errors():
         return replace(resolve_uri(store, uri), uri=uri)
 
@@ -161,7 +161,7 @@ def resolve_uri(store: "Store", uri: str) -> ResolvedModel:
     from mlflow.exceptions import MlflowException
 
     from eegops.tracking.logged_model import logged_bundle
-    from eegops.tracking.registry import versions_of
+    from eegops.tracking.registry import model_versions
     from eegops.tracking.runs import model_run
 
     try:
@@ -177,7 +177,9 @@ def resolve_uri(store: "Store", uri: str) -> ResolvedModel:
             return resolve_version(store, version)
         elif model["version"]:
             name, number = model["name"], model["version"]
-            number = number if number.isdigit() else str(max(versions_of(store, name), default=1))
+            number = (
+                number if number.isdigit() else str(max(model_versions(store, name), default=1))
+            )
             return resolve_version(store, store.client.get_model_version(name, number))
         else:
             bundle = logged_bundle(store, store.client.get_logged_model(model["name"]).model_id)
@@ -195,7 +197,7 @@ def resolve_version(store: "Store", version: Any) -> ResolvedModel:
     """Resolve an MLflow `ModelVersion`."""
     from eegops.tracking.registry import version_bundle
 
-    bundle, checks = version_bundle(store, version), stored_checks(version)
+    bundle, checks = version_bundle(store, version), load_checks(version)
     number = int(version.version)
     return ResolvedModel(bundle, version.name, number, checks, version.creation_timestamp)
 

@@ -11,11 +11,11 @@ from eegops.errors import EegopsError, unknown
 from eegops.inference.bundle import Bundle
 from eegops.inference.detector import Detector
 from eegops.tracking.card import card_markdown, model_card
-from eegops.tracking.check_results import CHECK_TAG_PREFIX, Check, check_tags, stored_checks
+from eegops.tracking.check_results import CHECK_TAG_PREFIX, Check, check_tags, load_checks
 from eegops.tracking.logged_model import ModelGoneError, logged_bundle
 from eegops.tracking.model_description import CARD_FILE, CHAMPION_TAG, NO_CHAMPION, describe_version
 from eegops.tracking.runs import ModelRun, model_run, runs_with_prefix
-from eegops.tracking.store import BUNDLE_TAG, Store, every, get_or_none
+from eegops.tracking.store import BUNDLE_TAG, Store, get_or_none, search_all
 
 MODEL_ID = re.compile(r"\bm-[0-9a-f]{32}\b")
 
@@ -26,7 +26,7 @@ def find_model(store: Store, name: str) -> Any:
 
 
 def models_by_name(store: Store) -> dict[str, Any]:
-    return {model.name: model for model in every(store.client.search_registered_models)}
+    return {model.name: model for model in search_all(store.client.search_registered_models)}
 
 
 def registered_models(store: Store, name: str | None = None) -> list[Any]:
@@ -37,19 +37,19 @@ def registered_models(store: Store, name: str | None = None) -> list[Any]:
     if name not in models and runs_with_prefix(store, name):
         name = model_run(store, name).registered_name
     if name not in models:
-        raise unknown("registered model", name, models) if models else nothing_registered(name)
+        raise unknown("registered model", name, models) if models else empty_registry_error(name)
     return [models[name]]
 
 
-def nothing_registered(name: str, remedy: str | None = None) -> EegopsError:
+def empty_registry_error(name: str, remedy: str | None = None) -> EegopsError:
     remedy = remedy or "'eegops promote' registers one."
     return EegopsError(f"There is no model '{name}', nor any other. {remedy}")
 
 
-def versions_of(store: Store, name: str) -> dict[int, Any]:
+def model_versions(store: Store, name: str) -> dict[int, Any]:
     """Return each MLflow `ModelVersion` of a model by its number, oldest first."""
     quote = '"' if "'" in name else "'"
-    versions = every(store.client.search_model_versions, f"name = {quote}{name}{quote}")
+    versions = search_all(store.client.search_model_versions, f"name = {quote}{name}{quote}")
     return dict(sorted((int(version.version), version) for version in versions))
 
 
@@ -76,7 +76,7 @@ def version_bundle(store: Store, version: Any) -> Bundle:
 def load_version(store: Store, version: Any) -> Detector:
     """Load and verify an MLflow `ModelVersion`. Raise `EegopsError` if it is damaged or gone."""
     bundle = version_bundle(store, version)
-    stored_checks(version)  # A damaged tag of checks makes the version unusable too.
+    load_checks(version)  # A damaged tag of checks makes the version unusable too.
     return load_verified(bundle, version.tags.get(BUNDLE_TAG))
 
 

@@ -30,10 +30,10 @@ from eegops.tracking.store import (
     MODEL_TAG,
     Store,
     errors_as_warnings,
-    every,
+    search_all,
     store_errors,
 )
-from eegops.tracking.ui_links import backfill_experiment, link_line, run_url
+from eegops.tracking.ui import backfill_experiment, link_line, run_url
 
 FORMAT_VERSION = 1
 PARENT_TAG = "mlflow.parentRunId"
@@ -114,7 +114,7 @@ class RunLog:
         model_id = log_model(self.store, self.experiment_id, self.run_id, bundle)
         networks = manifest.model.networks if manifest.model else ()
         tags: dict[str, Any] = {BUNDLE_TAG: manifest.digest, MODEL_TAG: model_id}
-        tags |= score_notes(scores["test"])
+        tags |= score_note_tags(scores["test"])
         # With the curve in a tag, runs can be ranked at any budget without their bundles.
         if curve := (scores["validation"]["events"] or {}).get("curve"):
             tags[CURVE_TAG] = [[at["false_alarms_per_day"], at["sensitivity"]] for at in curve]
@@ -184,7 +184,9 @@ def start_run(
 
 def _end_abandoned_runs(store: Store) -> None:
     """Mark as killed the runs of this machine whose process is gone."""
-    running = list(every(store.client.search_runs, store.experiment_ids(), "status = 'RUNNING'"))
+    running = list(
+        search_all(store.client.search_runs, store.experiment_ids(), "status = 'RUNNING'")
+    )
     for run in running:
         process = run.data.tags.get(_PROCESS_TAG, "")
         host, _, pid = process.rpartition(" ")[0].rpartition(" ")
@@ -239,7 +241,7 @@ def _key_part(name: str) -> str:
     return re.sub(r"[./]", "_", name)
 
 
-def score_notes(summary: Mapping[str, Any]) -> dict[str, str]:
+def score_note_tags(summary: Mapping[str, Any]) -> dict[str, str]:
     """Return the cautions of a `summarise` result, as MLflow tags."""
     events = summary["events"] or {}
     notes = {"false_alarms_per_day": events.get("note"), "review_note": events.get("review_note")}

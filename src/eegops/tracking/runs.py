@@ -15,7 +15,7 @@ from eegops.inference.manifest import Manifest, registered_name
 from eegops.tracking.card import caveat_suffix
 from eegops.tracking.logged_model import logged_bundle
 from eegops.tracking.run_log import start_run
-from eegops.tracking.store import BUNDLE_TAG, CURVE_TAG, MODEL_TAG, Store, every
+from eegops.tracking.store import BUNDLE_TAG, CURVE_TAG, MODEL_TAG, Store, search_all
 
 _HAS_MODEL = f"status = 'FINISHED' AND tags.`{MODEL_TAG}` LIKE 'm-%'"
 
@@ -44,7 +44,7 @@ class ModelRun:
         return self.tags["leaky"] == "true"
 
     @property
-    def scored_on(self) -> tuple[str, str]:
+    def data_and_split(self) -> tuple[str, str]:
         """The hashes of the data and the split. Only runs that share them are comparable."""
         return self.tags["data_sha256"], self.tags["split_sha256"]
 
@@ -58,7 +58,7 @@ class ModelRun:
         ]
         return round(curve_score(points, budget), 9)
 
-    def merit(self, budget: float) -> tuple[float, float, float]:
+    def rank_key(self, budget: float) -> tuple[float, float, float]:
         """Return the key that ranks runs, highest first: validation curve score, F1 and -loss."""
         curve = self.curve_score(budget)
         f1, loss = self.metrics.get("validation_f1", 0.0), self.metrics["validation_log_loss"]
@@ -71,7 +71,7 @@ class ModelRun:
 def model_runs(store: Store, experiment: str | None = None) -> list[ModelRun]:
     """Return the finished runs with a model, of one experiment or of all, newest first."""
     ids = store.experiment_ids(experiment)
-    runs = every(store.client.search_runs, ids, _HAS_MODEL) if ids else ()
+    runs = search_all(store.client.search_runs, ids, _HAS_MODEL) if ids else ()
     return [_to_model_run(run) for run in runs]
 
 
@@ -80,10 +80,10 @@ def newest_run(store: Store) -> ModelRun | None:
     return _to_model_run(run) if run else None
 
 
-def best_of(runs: Sequence[ModelRun], budget: float) -> ModelRun:
+def best_on_validation(runs: Sequence[ModelRun], budget: float) -> ModelRun:
     """Return the best run on validation, of those that share the first one's data and split."""
-    comparable = (run for run in runs if run.scored_on == runs[0].scored_on)
-    return max(comparable, key=lambda run: run.merit(budget))
+    comparable = (run for run in runs if run.data_and_split == runs[0].data_and_split)
+    return max(comparable, key=lambda run: run.rank_key(budget))
 
 
 def short_id(run_id: str) -> str:
@@ -97,10 +97,10 @@ def runs_with_prefix(store: Store, prefix: str) -> list[Any]:
     """
     if not re.fullmatch("[0-9a-f]{4,32}", prefix := prefix.lower()):
         return []
-    experiments = every(store.client.search_experiments, ViewType.ALL)
+    experiments = search_all(store.client.search_experiments, ViewType.ALL)
     ids = [experiment.experiment_id for experiment in experiments]
     query = f"attributes.run_id LIKE '{prefix}%'"
-    runs = list(every(store.client.search_runs, ids, query, ViewType.ALL)) if ids else []
+    runs = list(search_all(store.client.search_runs, ids, query, ViewType.ALL)) if ids else []
     usable = [r for r in runs if MODEL_TAG in r.data.tags and r.info.lifecycle_stage != "deleted"]
     return usable or runs
 
@@ -125,7 +125,7 @@ def model_run(store: Store, run_id: str) -> ModelRun:
     return _to_model_run(run)
 
 
-def run_of_bundle(store: Store, bundle: Bundle) -> ModelRun:
+def find_or_log_run(store: Store, bundle: Bundle) -> ModelRun:
     """Return the run that logged this bundle. Log one if there is none, as after `dvc pull`."""
     manifest = bundle.manifest
     for run in model_runs(store, manifest.registered_name):

@@ -4,10 +4,10 @@ import re
 from typing import Any
 
 from eegops.errors import EegopsError, unknown
-from eegops.tracking.registry import MODEL_ID, models_by_name, versions_of
+from eegops.tracking.registry import MODEL_ID, model_versions, models_by_name
 from eegops.tracking.runs import (
     ModelRun,
-    best_of,
+    best_on_validation,
     model_run,
     model_runs,
     runs_with_prefix,
@@ -46,7 +46,7 @@ def find_run(store: Store, text: str, budget: float) -> ModelRun:
     runs = model_runs(store)
     if task_runs := [run for run in runs if run.registered_name == text and not run.leaky]:
         _refuse_ambiguous(store, text)
-        return best_of(task_runs, budget)
+        return best_on_validation(task_runs, budget)
     for run in runs:
         if run.model_id == text:
             return run
@@ -60,7 +60,7 @@ def find_run(store: Store, text: str, budget: float) -> ModelRun:
     return model_run(store, text)
 
 
-def runs_named(store: Store, text: str, budget: float) -> list[ModelRun]:
+def find_task_runs(store: Store, text: str, budget: float) -> list[ModelRun]:
     """Return all the runs of the task that a name or a run's id belongs to, newest first."""
     return model_runs(store, find_run(store, text, budget).registered_name)
 
@@ -73,7 +73,9 @@ def _parse_name(text: str) -> tuple[str, str, str]:
 
 
 def _run_id_of_version(store: Store, model: Any, separator: str, selector: str) -> str:
-    versions = {str(number): version for number, version in versions_of(store, model.name).items()}
+    versions = {
+        str(number): version for number, version in model_versions(store, model.name).items()
+    }
     number = selector
     if separator == "@":
         number = str(model.aliases.get(selector, selector))

@@ -76,7 +76,7 @@ class Store:
         """Return the ids of the active experiments: all, or `name` and its successors."""
         return [
             experiment.experiment_id
-            for experiment in every(self.client.search_experiments)
+            for experiment in search_all(self.client.search_experiments)
             if name in (None, experiment.name.partition("~")[0])
         ]
 
@@ -85,10 +85,6 @@ class Store:
         ids = self.experiment_ids()
         runs = self.client.search_runs(ids, query, max_results=1) if ids else ()
         return runs[0] if runs else None
-
-
-def store_exists(workspace: Workspace) -> bool:
-    return workspace.has_store
 
 
 def open_store(workspace: Workspace) -> Store:
@@ -142,7 +138,7 @@ def get_or_none(get: Callable[[str], Any], key: str) -> Any:
         return None
 
 
-def every(search: Callable[..., Any], *arguments: Any, **options: Any) -> Iterator[Any]:
+def search_all(search: Callable[..., Any], *arguments: Any, **options: Any) -> Iterator[Any]:
     """Yield the results of one of the client's `search_*` methods, from all pages."""
     token = None
     while True:

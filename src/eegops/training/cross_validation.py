@@ -7,7 +7,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from eegops.dsp.steps import remembering_steps
+from eegops.dsp.steps import caching_steps
 from eegops.evaluation.comparison import GateMeasure
 from eegops.evaluation.scored_set import ScoredSet
 from eegops.evaluation.scoring import summarise
@@ -25,7 +25,7 @@ from eegops.training.problem import Problem
 from eegops.training.publishing import scratch_folder
 
 
-@remembering_steps()
+@caching_steps()
 def cross_validate(
     problems: Sequence[Problem],
     provenances: Sequence[Provenance],
@@ -50,9 +50,9 @@ def cross_validate(
 def _prepare_windows(fold: Fold, workers: Workers) -> None:
     """Build and check the windowed data, which all folds share, before any worker needs it."""
     for problem in fold.problems:
-        examples = problem.examples(problem.params(), workers)
+        data = problem.windowed_data(problem.params(), workers)
         if not problem.split.leaky:
-            problem.check_windows(examples)
+            problem.check_windows(data)
 
 
 def fold_detector(fold: Fold, folders: list[Path]) -> Detector:
@@ -93,7 +93,7 @@ class EnsembleFoldResult:
     members: dict[str, float]
 
 
-@remembering_steps()
+@caching_steps()
 def cross_validate_ensemble(folds: Sequence[Fold], workers: Workers) -> list[EnsembleFoldResult]:
     """Train every family on each fold, pick members on its validation set, and predict its test."""
     _prepare_windows(folds[0], workers)

@@ -77,7 +77,7 @@ def compose(
         ensemble=ensemble,
         decision=Family.decision if task.dataset.continuous else chosen[0].manifest.decision,
         baseline=chosen[0].manifest.baseline,
-        provenance=provenance.inheriting(of_members).model_copy(update={"command": command}),
+        provenance=provenance.inherit_from(of_members).model_copy(update={"command": command}),
     )
     write_manifest(folder, manifest)
     return Selection(counts, ensemble, singles, joined, score_curve)

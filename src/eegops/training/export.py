@@ -23,7 +23,7 @@ from eegops.inference.manifest import (
     Network,
     Provenance,
 )
-from eegops.inference.monitoring.baseline import baseline_of
+from eegops.inference.monitoring.baseline import compute_baseline
 from eegops.parallel import Workers
 from eegops.training.fitted import FittedNetwork
 from eegops.training.onnx_export import Sliding, served_outputs, to_onnx
@@ -130,8 +130,8 @@ def _export_network(problem: Problem, fitted: FittedNetwork, folder: Path) -> Ne
 
 
 def _training_baseline(problem: Problem, fitted: FittedNetwork) -> Baseline:
-    data = problem.examples(fitted.params, Workers())
+    data = problem.windowed_data(fitted.params, Workers())
     starts = data.monitored.in_set(problem.task, problem.split, "train").start
     starts = starts[:: max(len(starts) // _PROFILED_WINDOWS, 1)]
     signal = data.signal
-    return baseline_of(signal.own_windows(starts, fitted.framing.window), signal.layout)
+    return compute_baseline(signal.filled_windows(starts, fitted.framing.window), signal.layout)

@@ -118,7 +118,7 @@ def score_set(
     if not split.leaky:
         return scored
     items = (
-        (entry, replace(one, trace=one.trace[split.holds(set_name, entry, one.trace.time_s)]))
+        (entry, replace(one, trace=one.trace[split.window_mask(set_name, entry, one.trace.time_s)]))
         for entry, one in scored.items()
     )
     return ScoredSet.of(task, items, whole=False)

@@ -88,7 +88,7 @@ class ParentModel:
         return path
 
 
-def start_from(
+def choose_parent(
     bundle: Bundle, family: Family, task: Task, split: Split, overridden: set[str]
 ) -> ParentModel:
     """Check that a bundle can be fine-tuned here. Of an ensemble, take this family's first member.

@@ -52,7 +52,7 @@ def fit(
     """
     family, task, split = problem.family, problem.task, problem.split
     rng = np.random.default_rng([problem.settings.seed, family.parts.index(part)])
-    data = problem.examples(params, Workers())
+    data = problem.windowed_data(params, Workers())
     sampler = family.sampler(params, problem.training_data(data, "train"), rng)
     front_end, probe = _fit_front_end(problem, part, params, data, sampler)
     transform = partial(apply_front_end, front_end.steps, data.signal.layout)
@@ -60,8 +60,8 @@ def fit(
 
     keras.utils.set_random_seed(int(rng.integers(2**31)))
     network = family.network(params, shape, len(task.classes))
-    if problem.start:
-        network.load_weights(problem.start.weights(part))
+    if problem.parent:
+        network.load_weights(problem.parent.weights(part))
     trainer = Trainer(_compile(problem, params, shape), network, params)
     predictor = Predictor(family, params, data, front_end, trainer.logits)
 
@@ -106,8 +106,8 @@ def _fit_front_end(
 ) -> tuple[FrontEnd, Batch]:
     """Fit the front end, or load the parent model's. Also return windows to check the export on."""
     sample = TrainingSample(*sampler.front_end_sample(), data.signal.layout)
-    if problem.start:
-        front_end = problem.start.front_end(part)
+    if problem.parent:
+        front_end = problem.parent.front_end(part)
     else:
         front_end = problem.family.front_end(params, sample, part)
     return front_end, sample.batch[:_PROBE_WINDOWS].copy()

@@ -15,7 +15,7 @@ from eegops.datasets.splits import (
     validation_folds,
 )
 from eegops.datasets.task import Task
-from eegops.dsp.steps import remembering_steps
+from eegops.dsp.steps import caching_steps
 from eegops.errors import EegopsError
 from eegops.evaluation.event_scoring import false_alarm_note
 from eegops.evaluation.scored_set import ScoredSet, event_pair
@@ -94,7 +94,7 @@ class Fold:
         return self.problems[0]
 
 
-@remembering_steps()
+@caching_steps()
 def run_folds(
     score: Callable[[Fold, list[Path]], Result],
     folds: Sequence[Fold],
@@ -113,7 +113,7 @@ def run_folds(
     return results
 
 
-@remembering_steps()
+@caching_steps()
 def _run_fold(score: Callable[[Fold, list[Path]], Result], fold: Fold) -> Result:
     from eegops.training.export import export
 
@@ -141,7 +141,7 @@ def out_of_fold_splits(problem: Problem) -> list[Split]:
     settings, task = problem.settings, problem.task
     if not (folds := settings.train.decision_folds):
         return []
-    if problem.start or task.patient_specific or not task.dataset.continuous:
+    if problem.parent or task.patient_specific or not task.dataset.continuous:
         raise EegopsError(
             "train.decision_folds is for training from nothing on the continuous recordings of "
             "several patients. Leave it out here."

@@ -5,10 +5,10 @@ from collections.abc import Callable, Sequence
 import numpy as np
 from scipy.special import softmax
 
-from eegops.datasets.windows.store import Span
+from eegops.datasets.windows.store import PreparedSegment
 from eegops.datasets.windows.tables import scored_windows
 from eegops.dsp.steps import Batch, Layout, Step, apply_steps
-from eegops.dsp.windows import Indices, run_of
+from eegops.dsp.windows import Indices, zero_padded_slice
 from eegops.evaluation.event_curve import curve_score, event_curve
 from eegops.evaluation.scored_set import ScoredSet
 from eegops.inference import decisions
@@ -53,14 +53,14 @@ class Predictor:
         self._batch_size, self._fitted_steps = 2 * params.batch_size, front_end.steps
         self._served_steps = family.served_steps(family.stored_steps(params), front_end.steps)
 
-    def logits(self, starts: Indices, segments: Sequence[Span] | None = None) -> Batch:
+    def logits(self, starts: Indices, segments: Sequence[PreparedSegment] | None = None) -> Batch:
         """Predict logits (windows, classes) for the input windows that begin at these samples.
 
         A sequence model runs along the `segments` that hold them, by default the whole ones.
         """
         if self._history_steps is None:
             return self._window_logits(starts)
-        return self._sequence_logits(starts, segments or self._data.signal.spans)
+        return self._sequence_logits(starts, segments or self._data.signal.segments)
 
     def _window_logits(self, starts: Indices) -> Batch:
         data, size = self._data, self._batch_size
@@ -70,7 +70,7 @@ class Predictor:
         ]
         return np.concatenate(logits)[: len(starts)]
 
-    def _sequence_logits(self, starts: Indices, segments: Sequence[Span]) -> Batch:
+    def _sequence_logits(self, starts: Indices, segments: Sequence[PreparedSegment]) -> Batch:
         framing = self._data.framing
         offsets = np.array([segment.offset for segment in segments])
         holders = np.searchsorted(offsets, starts + framing.window // 2, side="right") - 1
@@ -88,7 +88,7 @@ class Predictor:
         padded_counts = -(-counts // _RUN_STEPS) * _RUN_STEPS
         return logits[(np.cumsum(padded_counts) - padded_counts)[holder_ranks] + steps]
 
-    def _run_logits(self, runs: Sequence[tuple[Span, int]]) -> list[Batch]:
+    def _run_logits(self, runs: Sequence[tuple[PreparedSegment, int]]) -> list[Batch]:
         """Predict (`_RUN_STEPS`, classes) for each run, given as its segment and first step."""
         framing, signal, history = self._data.framing, self._data.signal, self._history_steps or 0
         lead = int(framing.offsets[0]) - history * framing.step
@@ -100,7 +100,9 @@ class Predictor:
             batch, names = np.zeros((*shape, length), np.float32), np.full(shape, "", object)
             for index, (segment, step) in enumerate(runs[first : first + _RUNS_A_BATCH]):
                 start = step * framing.step + lead
-                batch[index, : len(rows[segment])] = run_of(rows[segment], start, start + length)
+                batch[index, : len(rows[segment])] = zero_padded_slice(
+                    rows[segment], start, start + length
+                )
                 names[index, : len(segment.channels)] = segment.channels
             channels = names.ravel().tolist() if signal.preparation.any_channels else None
             inputs = apply_front_end(self._served_steps, signal.layout, batch, channels)
@@ -125,7 +127,7 @@ def validation_curve_score(
         time_s = table.time_s[table.entry == number].reshape(-1, voters).mean(axis=1)
         segments = tuple(
             Segment(segment.onset_s, 0.0, segment.samples / segment.rate_hz)
-            for segment in data.signal.spans
+            for segment in data.signal.segments
             if segment.recording == entry.id
         )
         empty = np.empty((len(time_s), 0), np.float32)

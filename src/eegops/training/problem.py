@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from eegops.datasets.catalogue import Reference, open_dataset
+from eegops.datasets.catalogue import DatasetReference, open_dataset
 from eegops.datasets.defaults import (
     UsedDataset,
     choose_dataset,
-    remember,
+    save_last_use,
 )
 from eegops.datasets.splits import Split
 from eegops.datasets.task import PATIENT_PREFIX, Task, make_task
@@ -64,22 +64,22 @@ class WindowedData:
 
 @dataclass(frozen=True)
 class Problem:
-    """All that a fit needs but its hyperparameters. `start` is the model to fine-tune."""
+    """All that a fit needs but its hyperparameters. `parent` is the model to fine-tune."""
 
     family: Family
     task: Task
     preparation: Preparation
     split: Split
     settings: Settings
-    start: ParentModel | None = None
+    parent: ParentModel | None = None
 
     def __post_init__(self) -> None:
-        if self.start:
-            self.start.check_overrides(self.family, self.params())
+        if self.parent:
+            self.parent.check_overrides(self.family, self.params())
 
     @property
     def space(self) -> dict[str, Any]:
-        space = fine_tuning.SPACE if self.start else self.family.space
+        space = fine_tuning.SPACE if self.parent else self.family.space
         return search_space(self.family, self.settings, space)
 
     @property
@@ -95,7 +95,7 @@ class Problem:
                 asdict(self.preparation),
                 self.params().model_dump(mode="json"),
                 repr(self.space),
-                self.start.bundle.manifest.digest if self.start else None,
+                self.parent.bundle.manifest.digest if self.parent else None,
                 self.settings.seed,
                 fingerprint("training"),
                 plugin_fingerprint(*(base.__module__ for base in type(self.family).__mro__)),
@@ -105,7 +105,7 @@ class Problem:
     def params(self, **tried: Any) -> TrainingParams:
         """Build the hyperparameters of a trial that tries these values."""
         defaults = self.family.continuous_defaults if self.task.dataset.continuous else {}
-        inherited = self.start.defaults(self.family) if self.start else {}
+        inherited = self.parent.defaults(self.family) if self.parent else {}
         return hyperparameters(self.family, self.settings, **{**defaults, **inherited, **tried})
 
     def architecture(self, params: TrainingParams, shape: tuple[int, ...]) -> tuple[Any, ...]:
@@ -117,7 +117,7 @@ class Problem:
         """Whether to cache the signal: not hours of it, for features that are computed once."""
         return not (self.task.dataset.continuous and self.family.stored_steps(params))
 
-    def examples(
+    def windowed_data(
         self, params: TrainingParams, workers: Workers, publish: bool = False
     ) -> WindowedData:
         """Load or build the windowed data. With `publish`, it goes to the data folder."""
@@ -150,7 +150,7 @@ class Problem:
     def check_windows(self, data: WindowedData) -> None:
         """Validate the windows of each set with Great Expectations, as training will draw them."""
         task, framing = self.task, data.framing
-        finite = {segment.recording for segment in data.signal.spans if segment.finite}
+        finite = {segment.recording for segment in data.signal.segments if segment.finite}
         scored = scored_windows(task, data.signal, framing).labelled_only(task)
         tables = {"train": data.training, "validation": scored, "test": scored}
         channels, samples = data.signal.windows(scored.start[:1], framing.window).shape[1:]
@@ -177,7 +177,10 @@ class Problem:
 
 
 def open_task(
-    settings: Settings, dataset: Reference | None, task: str | None, family: Family | None = None
+    settings: Settings,
+    dataset: DatasetReference | None,
+    task: str | None,
+    family: Family | None = None,
 ) -> Task:
     """Fetch and validate a data set: by default the workspace's, if the family can use it."""
     check_model_settings(settings)
@@ -195,7 +198,7 @@ def open_task(
         reference = choose_dataset(dataset, settings)
     settings.workspace.announce_if_new()
     opened = open_dataset(reference, settings)
-    remember(UsedDataset.of(opened), settings.workspace)
+    save_last_use(UsedDataset.of(opened), settings.workspace)
     sources = [Path(source).name for source in (opened.reference, *opened.further_references)]
     known = {opened.name, *sources, *(entry.group.partition("/")[0] for entry in opened.entries)}
     if unknown := [

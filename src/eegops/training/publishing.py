@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from eegops.errors import EegopsError
-from eegops.inference.bundle import require_free
+from eegops.inference.bundle import require_replaceable
 from eegops.models.family import RunReport
 from eegops.reporting import argument
 from eegops.tracking.run_log import RunLog
@@ -82,7 +82,7 @@ class Outputs:
 
     def __post_init__(self) -> None:
         if self.bundle:
-            require_free(self.bundle)
+            require_replaceable(self.bundle)
 
 
 @contextmanager

@@ -3,14 +3,14 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
-from eegops.datasets.dataset import kind_of
+from eegops.datasets.dataset import recording_kind
 from eegops.datasets.task import Task
 from eegops.dsp.preparation import Preparation
 from eegops.dsp.steps import Layout
 from eegops.errors import EegopsError
 from eegops.models.families import families
 from eegops.models.family import Family
-from eegops.recordings.montage import available
+from eegops.recordings.montage import derivable_channels
 from eegops.reporting import warn
 from eegops.settings import Settings
 
@@ -21,11 +21,11 @@ class UnsuitedError(EegopsError):
     """A family was given data that it cannot use."""
 
 
-def preparation_for(family: Family, task: Task, settings: Settings) -> Preparation:
+def choose_preparation(family: Family, task: Task, settings: Settings) -> Preparation:
     """Choose the rate, channels and filters for a family, or raise and say which families suit."""
     headers = [entry.open().channels for entry in task.entries]
     by_montage = {
-        montage: [available(channels, montage) for channels in headers]
+        montage: [derivable_channels(channels, montage) for channels in headers]
         for montage in {settings.prepare.montage, "double-banana"}
     }
 
@@ -56,7 +56,7 @@ def preparation_for(family: Family, task: Task, settings: Settings) -> Preparati
 
 
 def _refusal(family: Family, task: Task, preparation: Preparation) -> str | None:
-    kind = kind_of(task.dataset.continuous)
+    kind = recording_kind(task.dataset.continuous)
     if kind not in family.takes:
         return f"it takes {family.takes[0]} recordings, and these are {kind}"
     if not preparation.channels:

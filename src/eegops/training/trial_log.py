@@ -8,7 +8,7 @@ from eegops.evaluation import plots
 from eegops.models.family import RunReport
 from eegops.reporting import logger, warn
 from eegops.tracking.run_log import PARENT_TAG, RunLog, start_run
-from eegops.tracking.store import StoreError, every, store_errors
+from eegops.tracking.store import StoreError, search_all, store_errors
 from eegops.training.tuning import SearchResult, importances, trial_curve_score
 
 _STUDY_TAG = "optuna.study"
@@ -42,7 +42,7 @@ class TrialLog:
     def _adopt_logged_trials(self, study: str) -> set[str]:
         client = self._parent.store.client
         query = f"status = 'FINISHED' AND tags.`{_STUDY_TAG}` = '{study}'"
-        runs = list(every(client.search_runs, [self._parent.experiment_id], query))
+        runs = list(search_all(client.search_runs, [self._parent.experiment_id], query))
         for run in runs:
             if client.get_run(run.data.tags[PARENT_TAG]).info.status in ("KILLED", "FAILED"):
                 client.set_tag(run.info.run_id, PARENT_TAG, self._parent.run_id)

@@ -100,7 +100,7 @@ def _open_study(problem: Problem, name: str, stored: bool) -> tuple[optuna.Study
     storage: Any = optuna.storages.InMemoryStorage()
     with workspace.lock("the Optuna store"):
         if stored:
-            storage = connect(problem.settings.train.storage, workspace.root)
+            storage = open_optuna_storage(problem.settings.train.storage, workspace.root)
         study = optuna.create_study(
             study_name=name, storage=storage, direction="minimize", load_if_exists=True
         )
@@ -112,7 +112,7 @@ def _open_study(problem: Problem, name: str, stored: bool) -> tuple[optuna.Study
     return study, storage
 
 
-def connect(url: str | None, root: Path) -> optuna.storages.RDBStorage:
+def open_optuna_storage(url: str | None, root: Path) -> optuna.storages.RDBStorage:
     """Open the Optuna store at `url`, or else the SQLite file in the workspace `root`."""
     from sqlalchemy import URL
     from sqlalchemy.exc import SQLAlchemyError
@@ -146,7 +146,7 @@ def _pending_jobs(
         trial = _live_trial(study, storage, number)
         tried = {name: _suggest(trial, name, values) for name, values in problem.space.items()}
         params = problem.params(**tried)
-        problem.examples(params, workers)
+        problem.windowed_data(params, workers)
         # Where trials are ranked by their curves, a high loss is no reason to stop one.
         curves = [
             t.intermediate_values

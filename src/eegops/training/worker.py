@@ -3,7 +3,7 @@
 from typing import Any
 
 # The module that a worker imports ahead, to load TensorFlow while the data is prepared.
-ENGINE = "eegops.training.fit"
+TRAINING_MODULE = "eegops.training.fit"
 
 
 def export_job(arguments: tuple[Any, ...]) -> None:

@@ -6,7 +6,7 @@ from typing import Any, Literal
 import numpy as np
 from sklearn.metrics import roc_auc_score
 
-from eegops.datasets.catalogue import Reference
+from eegops.datasets.catalogue import DatasetReference
 from eegops.datasets.defaults import choose_dataset
 from eegops.datasets.splits import SETS, Split, leaky_window_folds, stored_split
 from eegops.datasets.task import Task
@@ -19,7 +19,7 @@ from eegops.parallel import Workers
 from eegops.settings import Settings
 from eegops.training.folds import PROTOCOLS
 from eegops.training.problem import open_task
-from eegops.training.suitability import preparation_for
+from eegops.training.suitability import choose_preparation
 
 _CORRELATED = 0.9
 _IDENTICAL = 0.9999
@@ -50,7 +50,7 @@ class Audit:
 
 
 def audit_dataset(
-    dataset: Reference | None, task_name: str | None, protocol: str, settings: Settings
+    dataset: DatasetReference | None, task_name: str | None, protocol: str, settings: Settings
 ) -> Audit:
     """Audit the stored split or, with the protocol `paper`, a random split of the windows."""
     if protocol not in PROTOCOLS:
@@ -61,7 +61,7 @@ def audit_dataset(
         split = leaky_window_folds(task, _LEAKY_FOLDS, settings.split.seed, tuned=True)[0]
     else:
         split = stored_split(task, settings.split, settings.workspace)
-    preparation = preparation_for(get_family("ictalnet"), task, settings)
+    preparation = choose_preparation(get_family("ictalnet"), task, settings)
     store = WindowStore(settings.workspace, task.dataset.name)
     signal = store.signal(task.entries, preparation, Workers())
     window_samples, step = task.grid(preparation.rate_hz)
@@ -100,14 +100,14 @@ def _overlapping_windows(seen_starts: np.ndarray, test: WindowTable, length: int
 
 def _similar_recordings(task: Task, split: Split, signal: PreparedSignal) -> list[AuditCheck]:
     """Correlate recordings across the split: the start of their first channel, at zero lag."""
-    spans = {s.recording: s for s in reversed(signal.spans) if s.samples}
+    spans = {s.recording: s for s in reversed(signal.segments) if s.samples}
     entries = [entry for entry in task.entries if entry.id in spans]
     length = min(_COMPARED_SAMPLES, *(spans[entry.id].samples for entry in entries))
     starts = np.array([spans[entry.id].offset for entry in entries])
     rows = np.concatenate([signal.windows(starts[[n]], length)[:, 0] for n in range(len(starts))])
     rows -= rows.mean(axis=1, keepdims=True)
     rows /= np.maximum(np.linalg.norm(rows, axis=1, keepdims=True), 1e-9)
-    set_of_group = split.sides
+    set_of_group = split.assignment
     set_names = np.array([set_of_group[entry.group] for entry in entries])
     identical: list[tuple[str, str, float]] = []
     correlated: list[tuple[str, str, float]] = []

@@ -2,11 +2,11 @@
 
 from dataclasses import dataclass
 
-from eegops.datasets.catalogue import Reference
+from eegops.datasets.catalogue import DatasetReference
 from eegops.settings import Settings
-from eegops.tracking.defaults import existing_store, meant_runs
+from eegops.tracking.defaults import choose_runs, open_existing_store
 from eegops.tracking.runs import ModelRun
-from eegops.tracking.short_names import runs_named
+from eegops.tracking.short_names import find_task_runs
 from eegops.tracking.store import store_errors
 
 _METRICS = (
@@ -42,22 +42,22 @@ class RankedRun:
 
 
 def compare_runs(
-    dataset: Reference | None, task: str | None, settings: Settings, name: str | None = None
+    dataset: DatasetReference | None, task: str | None, settings: Settings, name: str | None = None
 ) -> list[RankedRun]:
     """Rank the runs of each version of the data and split separately, the newest version first.
 
     `name`, a registered name or a run's id, takes the place of `dataset` and `task`.
     """
-    store = existing_store(settings, "There is no run to compare.")
+    store = open_existing_store(settings, "There is no run to compare.")
     rows, budget = [], settings.train.false_alarms_per_day
     with store_errors():
         if name:
-            runs = runs_named(store, name, budget)
+            runs = find_task_runs(store, name, budget)
         else:
-            runs = meant_runs(store, settings, dataset, task, "compare")
-    for scored_on in dict.fromkeys(run.scored_on for run in runs):
-        peers = [run for run in runs if run.scored_on == scored_on]
-        ranked = sorted(peers, key=lambda run: run.merit(budget), reverse=True)
+            runs = choose_runs(store, settings, dataset, task, "compare")
+    for data_and_split in dict.fromkeys(run.data_and_split for run in runs):
+        peers = [run for run in runs if run.data_and_split == data_and_split]
+        ranked = sorted(peers, key=lambda run: run.rank_key(budget), reverse=True)
         rows += [ranked_run(run, rank, budget) for rank, run in enumerate(ranked, start=1)]
     return rows
 
@@ -73,8 +73,8 @@ def ranked_run(run: ModelRun, rank: int, budget: float) -> RankedRun:
         model=run.params["model"],
         seed=int(run.params["seed"]),
         model_uri=run.model_uri,
-        data_sha256=run.scored_on[0],
-        split_sha256=run.scored_on[1],
+        data_sha256=run.data_and_split[0],
+        split_sha256=run.data_and_split[1],
         simulated=run.tags["simulated"] == "true",
         validation_f1=metrics.get("validation_f1"),
         validation_curve_score=run.curve_score(budget),

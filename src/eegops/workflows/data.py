@@ -7,12 +7,17 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from eegops.datasets.catalogue import CATALOGUE, Reference, list_dataset, open_dataset
-from eegops.datasets.dataset import Dataset, write_selection
-from eegops.datasets.defaults import UsedDataset, choose_dataset, remember, remember_listed
-from eegops.datasets.sources.folder_labels import wording_of
-from eegops.datasets.sources.label_report import describe
-from eegops.recordings.discovery import survey
+from eegops.datasets.catalogue import CATALOGUE, DatasetReference, list_dataset, open_dataset
+from eegops.datasets.dataset import Dataset, write_recording_list
+from eegops.datasets.defaults import (
+    UsedDataset,
+    choose_dataset,
+    save_last_use,
+    save_listed_as_last_use,
+)
+from eegops.datasets.sources.folder_labels import note_wording
+from eegops.datasets.sources.label_report import describe_labels
+from eegops.recordings.discovery import scan_folder
 from eegops.settings import Settings
 
 
@@ -73,12 +78,12 @@ def list_datasets() -> list[CatalogueEntry]:
 
 
 def fetch_dataset(
-    reference: Reference | None, settings: Settings, report: Path | None = None
+    reference: DatasetReference | None, settings: Settings, report: Path | None = None
 ) -> FetchedDataset:
     """Download, simulate or index a data set, and list its recordings and labels in `report`."""
     dataset = _open_and_remember(reference, settings)
     if report:
-        write_selection(report, dataset)
+        write_recording_list(report, dataset)
     entries = dataset.entries
     return FetchedDataset(
         dataset=dataset.name,
@@ -92,13 +97,13 @@ def fetch_dataset(
     )
 
 
-def validate_dataset(reference: Reference | None, settings: Settings) -> DatasetValidation:
+def validate_dataset(reference: DatasetReference | None, settings: Settings) -> DatasetValidation:
     """Check the recordings with Great Expectations. A failure is returned, not raised."""
     from eegops.datasets.validation import checks  # slow to import
 
     dataset = _open_and_remember(reference, settings, prefer_own=True)
     report = checks.validate(dataset, settings.workspace)
-    return DatasetValidation(dataset.name, dataset.simulated, **vars(report))
+    return DatasetValidation(dataset.name, dataset.simulated, report.success, **vars(report))
 
 
 def list_labels(reference: str | None, settings: Settings) -> DatasetLabels:
@@ -107,13 +112,15 @@ def list_labels(reference: str | None, settings: Settings) -> DatasetLabels:
     recordings, skipped = [], []
     for part in [chosen] if isinstance(chosen, str) else chosen:
         folder, listed = list_dataset(part, settings)
-        recordings += [describe(folder, item, wording_of(settings.data)) for item in listed]
+        recordings += [
+            describe_labels(folder, item, note_wording(settings.data)) for item in listed
+        ]
         if part == reference:
-            remember_listed(part, folder, listed, settings.workspace)
+            save_listed_as_last_use(part, folder, listed, settings.workspace)
         files = {item.file for item in listed}
         skipped += [
             SkippedFile(file, reason)
-            for path, reason in survey(folder).left_out.items()
+            for path, reason in scan_folder(folder).left_out.items()
             if (file := path.relative_to(folder).as_posix()) not in files
         ]
     seizures = sum(len(recording["seizures"]) for recording in recordings)
@@ -121,9 +128,9 @@ def list_labels(reference: str | None, settings: Settings) -> DatasetLabels:
 
 
 def _open_and_remember(
-    reference: Reference | None, settings: Settings, prefer_own: bool = False
+    reference: DatasetReference | None, settings: Settings, prefer_own: bool = False
 ) -> Dataset:
     settings.workspace.announce_if_new()
     dataset = open_dataset(choose_dataset(reference, settings, prefer_own=prefer_own), settings)
-    remember(UsedDataset.of(dataset), settings.workspace)
+    save_last_use(UsedDataset.of(dataset), settings.workspace)
     return dataset

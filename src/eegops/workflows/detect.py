@@ -18,7 +18,7 @@ from eegops.files import atomic_file
 from eegops.inference.detector import Detection, Detector
 from eegops.inference.manifest import Decision
 from eegops.parallel import Workers
-from eegops.recordings.discovery import survey
+from eegops.recordings.discovery import scan_folder
 from eegops.recordings.labels.label_tables import event_file_names
 from eegops.recordings.labels.szcore import format_events, write_events
 from eegops.recordings.montage import ChannelChoiceError, select_channels
@@ -126,7 +126,7 @@ def detect_files(
     planned = _plan_jobs(paths, out, format, plot)
     resolved = load_model(model, or_pretrained=True)
     bundle = resolved.bundle
-    decision = bundle.manifest.decision.overruled(threshold, min_duration_s)
+    decision = bundle.manifest.decision.with_overrides(threshold, min_duration_s)
     logger.info(f"Decision: {decision.in_words(bundle.step_s)}.")
     folder, digest = bundle.folder.resolve(), bundle.manifest.digest
     options = _Options(folder, digest, Path.cwd(), decision, rate_hz, channels, trace)
@@ -274,7 +274,7 @@ def _list_recordings(path: Path) -> list[tuple[Path, Path]]:
     """List the recordings at `path`, each with its path relative to the folder that was named."""
     if not path.is_dir():
         return [(path, Path(path.name))]
-    contents = survey(path)
+    contents = scan_folder(path)
     contents.require_recordings("Name a folder that does, or files.")
     contents.warn()
     return [(file, file.relative_to(path)) for file in contents.recordings]

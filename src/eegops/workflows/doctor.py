@@ -16,7 +16,7 @@ from packaging.requirements import Requirement
 
 import eegops
 from eegops.datasets.catalogue import CATALOGUE
-from eegops.datasets.sources.download import offline, readable_size
+from eegops.datasets.sources.download import format_size, is_offline
 from eegops.errors import EegopsError
 from eegops.models.families import check_model_settings
 from eegops.settings import load_settings
@@ -109,32 +109,32 @@ def _check_workspace() -> Outcome:
 def _check_disk() -> Outcome:
     free = shutil.disk_usage(_existing_root()).free
     if free < _MIN_FREE_BYTES:
-        return "problem", f"Only {readable_size(free)} is free. Try 'eegops cache --prune'."
-    return "ok", f"{readable_size(free)} is free."
+        return "problem", f"Only {format_size(free)} is free. Try 'eegops cache --prune'."
+    return "ok", f"{format_size(free)} is free."
 
 
 def _check_mlflow() -> Outcome:
     from eegops.tracking.references import resolve_uri
-    from eegops.tracking.store import CHAMPION, every, open_store, store_errors, store_exists
+    from eegops.tracking.store import CHAMPION, open_store, search_all, store_errors
 
     workspace = load_settings().workspace
-    if not store_exists(workspace):
+    if not workspace.has_store:
         return "ok", "There is no store yet. The first training makes one."
     with store_errors():
         store = open_store(workspace)
-        names = [m.name for m in every(store.client.search_registered_models) if m.aliases]
+        names = [m.name for m in search_all(store.client.search_registered_models) if m.aliases]
         for name in names:
             resolve_uri(store, f"models:/{name}@{CHAMPION}")
     return "ok", f"The store answers. Champions that load: {', '.join(names) or 'none yet'}."
 
 
 def _check_optuna() -> Outcome:
-    from eegops.training.tuning import connect
+    from eegops.training.tuning import open_optuna_storage
 
     settings = load_settings()
     path = settings.workspace.root / "optuna.db"
     if settings.train.storage:
-        connect(settings.train.storage, settings.workspace.root)
+        open_optuna_storage(settings.train.storage, settings.workspace.root)
         return "ok", "The store of train.storage answers."
     if not path.exists():
         return "ok", "There is no store yet. The first training makes one."
@@ -147,9 +147,9 @@ def _check_optuna() -> Outcome:
 
 
 def _check_mirror() -> Outcome:
-    downloads = "Downloads are forbidden by EEGOPS_OFFLINE." if offline() else "Others download."
+    downloads = "Downloads are forbidden by EEGOPS_OFFLINE." if is_offline() else "Others download."
     if not (mirror := os.environ.get("EEGOPS_DATA_MIRROR")):
-        if offline():
+        if is_offline():
             return "note", f"{downloads} For public data, name a folder in EEGOPS_DATA_MIRROR."
         return "ok", "None is set, so public data sets are downloaded."
     if not Path(mirror).is_dir():

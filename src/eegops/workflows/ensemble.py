@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from eegops.datasets.catalogue import Reference
+from eegops.datasets.catalogue import DatasetReference
 from eegops.datasets.splits import Split, seen_groups, stored_split
 from eegops.datasets.task import Task
 from eegops.errors import EegopsError
@@ -19,10 +19,10 @@ from eegops.models.family import Family, RunReport
 from eegops.parallel import Workers
 from eegops.reporting import warn
 from eegops.settings import Settings, load_settings
-from eegops.tracking.defaults import data_of, existing_store, meant_runs
+from eegops.tracking.defaults import choose_runs, open_existing_store, run_data_and_settings
 from eegops.tracking.run_log import start_run
-from eegops.tracking.runs import ModelRun, model_runs, run_of_bundle, title
-from eegops.tracking.short_names import runs_named
+from eegops.tracking.runs import ModelRun, find_or_log_run, model_runs, title
+from eegops.tracking.short_names import find_task_runs
 from eegops.tracking.store import Store, open_store, store_errors
 from eegops.training.ensembles import FAMILY, Selection, calibrated_loss, compose
 from eegops.training.final_scoring import finish, score_set
@@ -39,7 +39,7 @@ class _Candidate:
 
 
 def build_ensemble(
-    dataset: Reference | None,
+    dataset: DatasetReference | None,
     task_name: str | None,
     settings: Settings,
     outputs: Outputs,
@@ -52,7 +52,7 @@ def build_ensemble(
     store = open_store(settings.workspace)
     experiment = registered_name(task.dataset.name, task.name)
     with store_errors():
-        runs = [run_of_bundle(store, open_bundle(folder)) for folder in folders]
+        runs = [find_or_log_run(store, open_bundle(folder)) for folder in folders]
         candidates = _candidates(store, runs or model_runs(store, experiment), task, split, workers)
     sections = ["ensemble", "train.false_alarms_per_day"]
     provenance = make_provenance(task, split, settings, ["eegops", "ensemble"], sections)
@@ -145,22 +145,22 @@ def _compare_with_best_member(candidates: list[_Candidate], selection: Selection
 
 
 def ensemble_data(
-    name: str | None, dataset: Reference | None, task: str | None, overrides: Sequence[str]
-) -> tuple[Reference | None, str | None, Settings]:
+    name: str | None, dataset: DatasetReference | None, task: str | None, overrides: Sequence[str]
+) -> tuple[DatasetReference | None, str | None, Settings]:
     """Find the data set, task and settings of the runs to be joined.
 
     Data that is known only by its runs is read and split as the newest of them did it.
     """
     settings = load_settings(overrides)
-    store = existing_store(settings, "There is no run to join.")
+    store = open_existing_store(settings, "There is no run to join.")
     if dataset or (settings.names_data and not name):
         return dataset, task, settings
     with store_errors():
         if name:
-            newest = runs_named(store, name, settings.train.false_alarms_per_day)[0]
+            newest = find_task_runs(store, name, settings.train.false_alarms_per_day)[0]
         else:
-            newest = meant_runs(store, settings, None, task, "ensemble")[0]
+            newest = choose_runs(store, settings, None, task, "ensemble")[0]
             if newest.params["dataset"] == settings.dataset:
                 return settings.dataset, newest.params["task"], settings
-        references, run_settings = data_of(newest, store)
+        references, run_settings = run_data_and_settings(newest, store)
     return references, newest.params["task"], load_settings(overrides, run_settings)

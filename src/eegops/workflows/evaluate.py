@@ -6,9 +6,9 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
-from eegops.datasets.catalogue import Reference
+from eegops.datasets.catalogue import DatasetReference
 from eegops.datasets.defaults import choose_dataset
-from eegops.datasets.splits import Split, joined_sites, seen_groups
+from eegops.datasets.splits import Split, seen_groups, sites_by_group
 from eegops.datasets.task import Task
 from eegops.errors import EegopsError, some, unknown
 from eegops.evaluation.metrics import measure
@@ -21,7 +21,7 @@ from eegops.parallel import Workers
 from eegops.reporting import argument, setting
 from eegops.settings import Settings
 from eegops.tracking.references import PRETRAINED, resolve
-from eegops.tracking.run_log import RunLog, score_metrics, score_notes, start_run
+from eegops.tracking.run_log import RunLog, score_metrics, score_note_tags, start_run
 from eegops.tracking.runs import title
 from eegops.tracking.store import open_store
 from eegops.training.cross_validation import (
@@ -37,7 +37,7 @@ from eegops.training.provenance import provenance as make_provenance
 from eegops.training.provenance import training_sections
 from eegops.training.publishing import scratch_folder
 from eegops.training.reports import held_out_report, write_report
-from eegops.training.suitability import preparation_for
+from eegops.training.suitability import choose_preparation
 
 
 @dataclass(frozen=True)
@@ -96,7 +96,7 @@ class Evaluation:
 
 def evaluate(
     model: str,
-    dataset: Reference | None,
+    dataset: DatasetReference | None,
     task_name: str | None,
     protocol: str,
     plan: FoldPlan,
@@ -125,7 +125,7 @@ def evaluate(
     if protocol == "paper" and family.paper_holds_out == "windows":
         plan = replace(plan, hold_out="window")
     task = open_task(settings, dataset, task_name, family)
-    preparation = preparation_for(family, task, settings)
+    preparation = choose_preparation(family, task, settings)
     splits = make_folds(plan, task, settings.split)
     run = _CrossValidationRun(model, task, protocol, plan, splits, settings)
     provenances = run.provenances(training_sections(model))
@@ -153,7 +153,7 @@ def _check_plan(protocol: str, plan: FoldPlan) -> None:
 
 
 def _evaluate_ensemble(
-    dataset: Reference | None,
+    dataset: DatasetReference | None,
     task_name: str | None,
     protocol: str,
     plan: FoldPlan,
@@ -171,7 +171,7 @@ def _evaluate_ensemble(
     members, task = [get_family(name) for name in names], open_task(settings, dataset, task_name)
     splits = plan.splits(task, settings.split, validated=True)
     problems = [
-        Problem(family, task, preparation_for(family, task, settings), splits[0], settings)
+        Problem(family, task, choose_preparation(family, task, settings), splits[0], settings)
         for family in members
     ]
     run = _CrossValidationRun(FAMILY, task, protocol, plan, splits, settings)
@@ -195,7 +195,7 @@ def _evaluate_ensemble(
 
 def _score_trained(
     reference: str,
-    dataset: Reference | None,
+    dataset: DatasetReference | None,
     task_name: str | None,
     settings: Settings,
     workers: Workers,
@@ -245,7 +245,7 @@ def _score_trained(
 def _log_scores(log: RunLog, prefix: str, scored: ScoredSet, heading: str) -> dict[str, Any]:
     """Log the scores with their plots and tables, and return those that `Evaluation` holds."""
     summary = summarise(scored)
-    log.log(metrics=score_metrics(prefix, summary), tags=score_notes(summary))
+    log.log(metrics=score_metrics(prefix, summary), tags=score_note_tags(summary))
     with scratch_folder(log.store.workspace) as folder:
         write_report(folder, held_out_report(scored, summary, heading))
         log.log_folder(folder)
@@ -312,7 +312,7 @@ class _CrossValidationRun:
 
     def _notes(self) -> Iterator[str]:
         if self.plan.hold_out == "site":
-            sites = joined_sites(self.task.entries)
+            sites = sites_by_group(self.task.entries)
             for joined in sorted({names for names in sites.values() if len(names) > 1}):
                 yield f"These sites share patients, and count as one: {', '.join(joined)}."
             tested = {group for split in self.splits for group in split.test}

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from eegops.errors import EegopsError
-from eegops.inference.bundle import MANIFEST, Bundle, read_manifest, require_free
+from eegops.inference.bundle import MANIFEST_FILE, Bundle, read_manifest, require_replaceable
 from eegops.tracking.references import resolve
 
 _REMEDY = "Name a new or empty folder, or delete that one first."
@@ -23,19 +23,19 @@ class Export:
 def export_model(reference: str, folder: Path) -> Export:
     """Copy a model to a folder that is new, is empty, or holds the same bundle."""
     model = resolve(reference)
-    require_free(folder)
+    require_replaceable(folder)
     _refuse_other_bundle(folder, model.bundle)
     return Export(folder, model.name, model.version, model.bundle.copy_to(folder).manifest.digest)
 
 
 def _refuse_other_bundle(folder: Path, bundle: Bundle) -> None:
     """`copy_to` replaces any bundle, as pipelines need, but an export may be the only copy."""
-    if not (folder / MANIFEST).is_file():
+    if not (folder / MANIFEST_FILE).is_file():
         return
     try:
         existing = read_manifest(folder)
     except EegopsError as error:
-        problem = f"{folder} holds a bundle whose {MANIFEST} cannot be read."
+        problem = f"{folder} holds a bundle whose {MANIFEST_FILE} cannot be read."
         raise EegopsError(f"{problem} {_REMEDY}") from error
     if existing.digest != bundle.manifest.digest:
         raise EegopsError(

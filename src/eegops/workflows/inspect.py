@@ -6,7 +6,7 @@ from itertools import pairwise
 from pathlib import Path
 
 from eegops.errors import UnknownRateError
-from eegops.recordings.montage import available, derive, unused_channels
+from eegops.recordings.montage import derivable_channels, derive_montage, unused_channels
 from eegops.recordings.quality import ChannelQuality, channel_quality, quality_warnings
 from eegops.recordings.read import read
 from eegops.recordings.recording import Channel, Recording
@@ -84,8 +84,8 @@ def inspect_file(path: Path, rate_hz: float | None = None) -> Inspection:
 def _inspect(recording: Recording) -> Inspection:
     qualities = channel_quality(recording)
     gap_spans = [(a.onset_s + a.duration_s, b.onset_s) for a, b in pairwise(recording.segments)]
-    montage = available(recording.channels)
-    sources = derive(montage, recording.channels, recording.name).sources if montage else ()
+    montage = derivable_channels(recording.channels)
+    sources = derive_montage(montage, recording.channels, recording.name).sources if montage else ()
     return Inspection(
         file=recording.name,
         duration_s=recording.duration_s,

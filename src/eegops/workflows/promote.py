@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import asdict
 from pathlib import Path
 
-from eegops.datasets.catalogue import Reference
+from eegops.datasets.catalogue import DatasetReference
 from eegops.errors import EegopsError
 from eegops.files import write_json
 from eegops.gate.candidate import Candidate
@@ -14,8 +14,8 @@ from eegops.gate.promotion import Promotion, run_gate
 from eegops.parallel import Workers
 from eegops.reporting import argument
 from eegops.settings import Settings
-from eegops.tracking.defaults import existing_store, meant_runs, untrained_error
-from eegops.tracking.runs import ModelRun, best_of
+from eegops.tracking.defaults import choose_runs, open_existing_store, untrained_error
+from eegops.tracking.runs import ModelRun, best_on_validation
 from eegops.tracking.short_names import find_run
 from eegops.tracking.store import Store, open_store, store_errors
 
@@ -27,7 +27,7 @@ def promote(
     *,
     settings: Settings,
     bundle: Path | None = None,
-    dataset: Reference | None = None,
+    dataset: DatasetReference | None = None,
     task: str | None = None,
     seizure_free: Sequence[str] = (),
     force_reason: str | None = None,
@@ -59,7 +59,7 @@ def promote(
             candidate = Candidate.from_folder(bundle)
             store = open_store(settings.workspace)
         else:
-            store = existing_store(settings, "There is no trained model to promote.")
+            store = open_existing_store(settings, "There is no trained model to promote.")
             if run_id is None:
                 run = _best_run(store, settings, dataset, task)
             else:
@@ -88,10 +88,10 @@ def promote(
 
 
 def _best_run(
-    store: Store, settings: Settings, dataset: Reference | None, task: str | None
+    store: Store, settings: Settings, dataset: DatasetReference | None, task: str | None
 ) -> ModelRun:
     """Return a task's best run on its newest data and split."""
-    runs = meant_runs(store, settings, dataset, task, "promote", any_task=not task)
+    runs = choose_runs(store, settings, dataset, task, "promote", any_task=not task)
     if not (not_leaky := [run for run in runs if not run.leaky]):
         raise untrained_error(settings, f"Every run of {runs[0].registered_name} is leaky.")
-    return best_of(not_leaky, settings.train.false_alarms_per_day)
+    return best_on_validation(not_leaky, settings.train.false_alarms_per_day)

@@ -7,9 +7,9 @@ from typing import Any
 
 from eegops.gate import history
 from eegops.settings import Settings
-from eegops.tracking.check_results import Check, stored_checks
-from eegops.tracking.registry import nothing_registered, registered_models, versions_of
-from eegops.tracking.store import Store, open_store, store_errors, store_exists
+from eegops.tracking.check_results import Check, load_checks
+from eegops.tracking.registry import empty_registry_error, model_versions, registered_models
+from eegops.tracking.store import Store, open_store, store_errors
 
 
 @dataclass(frozen=True)
@@ -48,9 +48,9 @@ class ModelSummary:
 
 def describe_registry(name: str | None = None, *, settings: Settings) -> list[ModelSummary]:
     """Summarise every registered model, or only the one named."""
-    if not store_exists(settings.workspace):
+    if not settings.workspace.has_store:
         if name:
-            raise nothing_registered(name, settings.workspace.absence())
+            raise empty_registry_error(name, settings.workspace.absence())
         return []
     store = open_store(settings.workspace)
     with store_errors():
@@ -59,7 +59,7 @@ def describe_registry(name: str | None = None, *, settings: Settings) -> list[Mo
 
 
 def _summarise(store: Store, model: Any, uses: Mapping[str, int]) -> ModelSummary:
-    records, champion = history.records(model), history.champion_of(model)
+    records, champion = history.records(model), history.champion_version(model)
     status = {}
     for record in records:
         if record.state == "done":
@@ -76,9 +76,9 @@ def _summarise(store: Store, model: Any, uses: Mapping[str, int]) -> ModelSummar
             leaky=version.tags.get("leaky") == "true",
             run_id=version.run_id,
             time=datetime.fromtimestamp(version.creation_timestamp // 1000, UTC).isoformat(),
-            checks=stored_checks(version),
+            checks=load_checks(version),
         )
-        for number, version in versions_of(store, model.name).items()
+        for number, version in model_versions(store, model.name).items()
     ]
     test_sets = {record.held_out: record.groups for record in records if record.held_out}
     held_out = [HeldOutUse(digest, groups, uses[digest]) for digest, groups in test_sets.items()]

@@ -29,7 +29,7 @@ class Reproduction:
     run_id: str
     title: str
     budget: Budget
-    found: PaperResults
+    results: PaperResults
     page: Path
     table: Path
 

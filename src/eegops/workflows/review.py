@@ -14,8 +14,8 @@ from pathlib import Path
 import uvicorn
 
 from eegops.datasets.catalogue import CATALOGUE
-from eegops.datasets.defaults import UsedDataset, remember, typed
-from eegops.datasets.sources.folders import safe_name
+from eegops.datasets.defaults import UsedDataset, save_last_use, shell_reference
+from eegops.datasets.sources.folders import safe_dataset_name
 from eegops.datasets.task import SEIZURE_TASK
 from eegops.errors import EegopsError
 from eegops.inference.manifest import registered_name
@@ -65,14 +65,14 @@ def review_folder(
         )
     port = free_port(host, port)
     settings.workspace.announce_if_new()
-    dataset_name, model = safe_name(folder.name, CATALOGUE), None
+    dataset_name, model = safe_dataset_name(folder.name, CATALOGUE), None
     if reference != NO_MODEL:
         model_name = registered_name(dataset_name, SEIZURE_TASK)
         model = choose_model(reference, settings, review_of=model_name)
     if threshold is not None and model is None:
         raise EegopsError(f"{argument('threshold')} needs a model. Leave out one of the two.")
     session = FolderSession(folder, settings, model, threshold, _reviewer_name())
-    remember(UsedDataset(dataset_name, (str(folder),), True), settings.workspace)
+    save_last_use(UsedDataset(dataset_name, (str(folder),), True), settings.workspace)
     # Listening before the address is shown, so that no browser comes too early.
     family = socket.AF_INET6 if ":" in host else socket.AF_INET
     with socket.create_server((host, port), family=family) as listener, until_stopped():
@@ -99,8 +99,10 @@ def review_folder(
 def next_step(folder: Path, recordings: int) -> str:
     """Suggest the command to run after a review. No full stop follows, so it can be copied."""
     if recordings < _MIN_RECORDINGS_TO_TRAIN:
-        return f"To see its labels: eegops data labels {typed(str(folder))}"
-    return f"To learn from it: eegops train --from pretrained --dataset {typed(str(folder))}"
+        return f"To see its labels: eegops data labels {shell_reference(str(folder))}"
+    return (
+        f"To learn from it: eegops train --from pretrained --dataset {shell_reference(str(folder))}"
+    )
 
 
 def _reviewer_name() -> str:

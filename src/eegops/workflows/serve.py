@@ -41,7 +41,7 @@ def serve(reference: str | None, host: str, port: int) -> str:
     with until_stopped(), service_process(reference, host, port) as process:
         wait_until_ready(url, process)
         logger.info(f"Serving on {url}, with the review page at {url}/review. Ctrl-C stops it.")
-        wait_for_end(process, "The service")
+        wait_for_exit(process, "The service")
     return url
 
 
@@ -86,7 +86,7 @@ def service_process(
             **({"EEGOPS_MODEL": str(reference)} if reference else {}),
             **(environment or {}),
         }
-        with module_process(command, variables, log) as process:
+        with running_module(command, variables, log) as process:
             yield process
 
 
@@ -128,7 +128,7 @@ def base_url(host: str, port: int) -> str:
     return f"http://[{host}]:{port}" if ":" in host else f"http://{host}:{port}"
 
 
-def stop_tree(process: subprocess.Popen[Any]) -> None:
+def stop_process_tree(process: subprocess.Popen[Any]) -> None:
     """Ask a process to end, and then kill what is left of it and its descendants."""
     descendants = []
     if process.poll() is None:
@@ -157,7 +157,7 @@ def ip_address(host: str) -> str:
 
 
 @contextmanager
-def module_process(
+def running_module(
     command: Sequence[str], variables: Mapping[str, str], log: IO[str] | None = None
 ) -> Iterator[subprocess.Popen[bytes]]:
     """Run `python -m` with `command` for the length of the block, then stop it."""
@@ -173,7 +173,7 @@ def module_process(
     try:
         yield process
     finally:
-        stop_tree(process)
+        stop_process_tree(process)
 
 
 @contextmanager
@@ -187,7 +187,7 @@ def until_stopped() -> Iterator[None]:
         signal.signal(signal.SIGTERM, previous)
 
 
-def wait_for_end(process: subprocess.Popen[bytes], what: str) -> None:
+def wait_for_exit(process: subprocess.Popen[bytes], what: str) -> None:
     """Wait for a process to exit, and raise if it failed. `what` names it in the message."""
     if process.wait():
         raise EegopsError(f"{what} stopped with code {process.returncode}. Its log is above.")

@@ -6,14 +6,14 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from eegops.datasets.catalogue import CATALOGUE, list_dataset, open_dataset
-from eegops.datasets.defaults import UsedDataset, last_use, typed
+from eegops.datasets.defaults import UsedDataset, last_use, shell_reference
 from eegops.errors import EegopsError
 from eegops.settings import Settings, load_settings
 from eegops.tracking.check_results import Check
-from eegops.tracking.defaults import DEMO_PREFIX, data_of, existing_store
-from eegops.tracking.runs import ModelRun, best_of, model_runs, short_id
-from eegops.tracking.short_names import runs_named
-from eegops.tracking.store import Store, store_errors, store_exists
+from eegops.tracking.defaults import DEMO_PREFIX, open_existing_store, run_data_and_settings
+from eegops.tracking.runs import ModelRun, best_on_validation, model_runs, short_id
+from eegops.tracking.short_names import find_task_runs
+from eegops.tracking.store import Store, store_errors
 from eegops.workflows.compare import RankedRun, ranked_run
 from eegops.workflows.registry import ModelSummary, describe_registry
 
@@ -38,7 +38,7 @@ class DatasetStatus:
 
 
 @dataclass(frozen=True)
-class Champion:
+class ChampionWatcher:
     name: str
     version: int
     model: str | None
@@ -61,7 +61,7 @@ class Status:
     name: str | None = None
     runs: int = 0
     best_run: RankedRun | None = None
-    champion: Champion | None = None
+    champion: ChampionWatcher | None = None
     others: list[str] = field(default_factory=list)
 
 
@@ -71,14 +71,14 @@ def workspace_status(name: str | None, settings: Settings) -> Status:
     if absence := workspace.absence():
         raise EegopsError(absence)
     use = last_use(workspace)
-    if not name and not store_exists(workspace):
+    if not name and not workspace.has_store:
         return _status_without_runs(use, settings)
-    store = existing_store(settings, f"There is no model {name}.")
+    store = open_existing_store(settings, f"There is no model {name}.")
     with store_errors():
         runs = [run for run in model_runs(store) if not run.leaky]
         known = sorted({run.registered_name for run in runs})
         if name:
-            task_runs = runs_named(store, name, settings.train.false_alarms_per_day)
+            task_runs = find_task_runs(store, name, settings.train.false_alarms_per_day)
         elif not runs or _moved_on_to_own_data(use, runs):
             champion = _champion_without_runs(use, known, settings)
             return replace(_status_without_runs(use, settings), champion=champion, others=known)
@@ -93,7 +93,9 @@ def _moved_on_to_own_data(use: UsedDataset | None, runs: Sequence[ModelRun]) -> 
 
     With runs on a user's folder, a second folder is more likely new EEG to read than to train on.
     """
-    return bool(use and use.own) and all(run.params["dataset"] in CATALOGUE for run in runs)
+    return bool(use and use.is_user_data) and all(
+        run.params["dataset"] in CATALOGUE for run in runs
+    )
 
 
 def _status_without_runs(use: UsedDataset | None, settings: Settings) -> Status:
@@ -108,7 +110,7 @@ def _status_without_runs(use: UsedDataset | None, settings: Settings) -> Status:
         )
         return Status(root, NextStep(why, "eegops review FOLDER"))
     data = DatasetStatus(use.name, use.references, use.continuous)
-    if use.own:
+    if use.is_user_data:
         try:
             listed = [item for part in use.references for item in list_dataset(part, settings)[1]]
             data = _with_counts(data, listed)
@@ -118,14 +120,14 @@ def _status_without_runs(use: UsedDataset | None, settings: Settings) -> Status:
         sources = [CATALOGUE[part] for part in use.references if part in CATALOGUE]
         data = replace(data, simulated=any(source.simulated for source in sources))
     step = NextStep("Train a first model.", use.training_command)
-    if use.own and use.continuous and not data.seizures:
-        step = NextStep("Mark the seizures.", f"eegops review {typed(use.references[0])}")
+    if use.is_user_data and use.continuous and not data.seizures:
+        step = NextStep("Mark the seizures.", f"eegops review {shell_reference(use.references[0])}")
     return Status(root, step, data)
 
 
 def _status_of_runs(store: Store, runs: Sequence[ModelRun], settings: Settings) -> Status:
     name, budget = runs[0].registered_name, settings.train.false_alarms_per_day
-    best, data = best_of(runs, budget), _dataset_of_run(store, runs[0])
+    best, data = best_on_validation(runs, budget), _dataset_of_run(store, runs[0])
     models = {model.name: model for model in describe_registry(settings=settings)}
     model = models.get(name) or models.get(DEMO_PREFIX + name)
     champion, versions = (_champion(model), model.versions) if model else (None, [])
@@ -135,16 +137,16 @@ def _status_of_runs(store: Store, runs: Sequence[ModelRun], settings: Settings) 
     return Status(str(store.workspace.root), step, data, name, len(runs), row, champion)
 
 
-def _champion(model: ModelSummary) -> Champion | None:
+def _champion(model: ModelSummary) -> ChampionWatcher | None:
     for version in model.versions:
         if version.status == "champion":
-            return Champion(model.name, version.version, version.model, version.run_id)
+            return ChampionWatcher(model.name, version.version, version.model, version.run_id)
     return None
 
 
 def _champion_without_runs(
     use: UsedDataset | None, trained: Sequence[str], settings: Settings
-) -> Champion | None:
+) -> ChampionWatcher | None:
     """Find a champion whose runs were deleted. Of several, prefer that of the data used last."""
     champions = [
         champion
@@ -161,14 +163,16 @@ def _dataset_of_run(store: Store, run: ModelRun) -> DatasetStatus:
     simulated, continuous = run.tags["simulated"] == "true", "threshold" in run.params
     data = DatasetStatus(run.params["dataset"], (), continuous, run.params["task"], simulated)
     try:
-        references, run_settings = data_of(run, store)
+        references, run_settings = run_data_and_settings(run, store)
         data = replace(data, references=references)
         if not CATALOGUE.keys().isdisjoint(references):
             return data
         dataset = open_dataset(references, load_settings(base=run_settings))
     except (EegopsError, OSError) as error:
         return replace(data, problem=str(error))
-    return replace(_with_counts(data, dataset.entries), changed=dataset.digest != run.scored_on[0])
+    return replace(
+        _with_counts(data, dataset.entries), changed=dataset.digest != run.data_and_split[0]
+    )
 
 
 def _with_counts(data: DatasetStatus, recordings: Sequence[Any]) -> DatasetStatus:
@@ -181,7 +185,10 @@ def _with_counts(data: DatasetStatus, recordings: Sequence[Any]) -> DatasetStatu
 
 
 def _next_step(
-    data: DatasetStatus, best: ModelRun, champion: Champion | None, checks: Sequence[Check] | None
+    data: DatasetStatus,
+    best: ModelRun,
+    champion: ChampionWatcher | None,
+    checks: Sequence[Check] | None,
 ) -> NextStep:
     """Choose what to suggest. `checks` are None if the best run has not been through the gate."""
     run = short_id(best.run_id)

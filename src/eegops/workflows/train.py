@@ -1,6 +1,6 @@
 """`eegops train`: tune, fit, export, score and log one family."""
 
-from eegops.datasets.catalogue import Reference
+from eegops.datasets.catalogue import DatasetReference
 from eegops.datasets.splits import stored_split
 from eegops.environment import reuse_freed_memory
 from eegops.errors import EegopsError
@@ -16,21 +16,21 @@ from eegops.tracking.run_log import start_run
 from eegops.tracking.runs import title
 from eegops.tracking.store import open_store
 from eegops.training.final_scoring import finish
-from eegops.training.fine_tuning import start_from
+from eegops.training.fine_tuning import choose_parent
 from eegops.training.folds import out_of_fold_splits, predict_out_of_fold
 from eegops.training.problem import Problem, open_task
 from eegops.training.provenance import provenance as make_provenance
 from eegops.training.provenance import training_sections
 from eegops.training.publishing import Outputs, Run, publish, scratch_folder
-from eegops.training.suitability import preparation_for
+from eegops.training.suitability import choose_preparation
 from eegops.training.trial_log import TrialLog, search_report
 from eegops.training.tuning import search
-from eegops.training.worker import ENGINE, export_job
+from eegops.training.worker import TRAINING_MODULE, export_job
 
 
 def train(
     model: str | None,
-    dataset: Reference | None,
+    dataset: DatasetReference | None,
     task_name: str | None,
     settings: Settings,
     workers: Workers,
@@ -40,13 +40,13 @@ def train(
     """Train the family `model`, or fine-tune the model that `start_reference` names."""
     parent = resolve(start_reference, settings).bundle if start_reference else None
     family = _choose_family(model, parent)
-    workers.preload(ENGINE)
+    workers.preload(TRAINING_MODULE)
     reuse_freed_memory()
 
     problem = _set_up(family, parent, dataset, task_name, settings)
     task, split = problem.task, problem.split
     decision_splits = out_of_fold_splits(problem)
-    problem.check_windows(problem.examples(problem.params(), workers))
+    problem.check_windows(problem.windowed_data(problem.params(), workers))
     provenance = _provenance(problem, start_reference)
 
     experiment = registered_name(task.dataset.name, task.name)
@@ -75,7 +75,7 @@ def train(
             split,
             family,
             settings.train.false_alarms_per_day,
-            inherited=problem.start.decision if problem.start else None,
+            inherited=problem.parent.decision if problem.parent else None,
             workers=workers,
             out_of_fold=predict_out_of_fold(problem, decision_splits, provenance, workers),
         )
@@ -106,17 +106,17 @@ def _choose_family(model: str | None, parent: Bundle | None) -> Family:
 def _set_up(
     family: Family,
     parent: Bundle | None,
-    dataset: Reference | None,
+    dataset: DatasetReference | None,
     task_name: str | None,
     settings: Settings,
 ) -> Problem:
     """Open and validate the data, split it by group, and decide how it is preprocessed."""
     task = open_task(settings, dataset, task_name, family)
-    preparation = preparation_for(family, task, settings)
+    preparation = choose_preparation(family, task, settings)
     split = stored_split(task, settings.split, settings.workspace)
     if parent is None:
         return Problem(family, task, preparation, split, settings)
-    start = start_from(parent, family, task, split, set(settings.models.get(family.name, {})))
+    start = choose_parent(parent, family, task, split, set(settings.models.get(family.name, {})))
     return Problem(family, task, start.preparation(preparation), split, settings, start)
 
 
@@ -127,4 +127,6 @@ def _provenance(problem: Problem, start_reference: str | None) -> Provenance:
     if start_reference:
         command += ["--from", start_reference]
     made = make_provenance(problem.task, problem.split, settings, command, training_sections(name))
-    return made.inheriting([problem.start.bundle.manifest.provenance]) if problem.start else made
+    return (
+        made.inherit_from([problem.parent.bundle.manifest.provenance]) if problem.parent else made
+    )

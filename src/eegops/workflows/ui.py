@@ -14,24 +14,19 @@ import httpx
 from eegops.gate import history
 from eegops.reporting import logger
 from eegops.settings import load_settings
-from eegops.tracking.defaults import existing_store
+from eegops.tracking.defaults import open_existing_store
 from eegops.tracking.model_description import backfill_version
-from eegops.tracking.registry import models_by_name, versions_of
+from eegops.tracking.registry import model_versions, models_by_name
 from eegops.tracking.run_summary import backfill_run
-from eegops.tracking.store import NOT_A_TRIAL, Store, errors_as_warnings, every, store_errors
-from eegops.tracking.ui_links import (
-    backfill_experiment,
-    remember_address,
-    scores_route,
-    server_address,
-)
+from eegops.tracking.store import NOT_A_TRIAL, Store, errors_as_warnings, search_all, store_errors
+from eegops.tracking.ui import backfill_experiment, remember_address, scores_route, server_address
 from eegops.workflows.serve import (
     base_url,
     free_port,
     ip_address,
-    module_process,
+    running_module,
     until_stopped,
-    wait_for_end,
+    wait_for_exit,
 )
 
 _NO_LANGUAGE_MODELS = {
@@ -56,7 +51,7 @@ def mlflow_ui(host: str, port: int) -> UiAddress:
     """Serve MLflow's UI until stopped, and open the scores in a browser."""
     settings, host = load_settings(), ip_address(host)
     # Opening it mends the artifact paths of a workspace that has moved.
-    store = existing_store(settings, "There are no runs to show.")
+    store = open_existing_store(settings, "There are no runs to show.")
     with store_errors():
         route = scores_route(last_experiment(store))
     if server := server_address(store.uri):
@@ -71,14 +66,14 @@ def mlflow_ui(host: str, port: int) -> UiAddress:
     command = ["mlflow", "ui", "--host", host, "--port", str(port), "--workers", "1"]
     # A line for each request would push our link off the screen.
     command += ["--uvicorn-opts", "--log-level warning"]
-    with until_stopped(), module_process(command, variables) as process:
+    with until_stopped(), running_module(command, variables) as process:
         logger.info("The MLflow UI is starting.")
         backfill_store(store)
         if _wait_until_up(url, process):
             remember_address(settings.workspace, url)
             logger.info(f"Ctrl-C stops it. Open {url}/{route}")
             _open_browser(f"{url}/{route}", wait=False)
-        wait_for_end(process, "The MLflow UI")
+        wait_for_exit(process, "The MLflow UI")
     return UiAddress(url, served=True)
 
 
@@ -86,10 +81,10 @@ def mlflow_ui(host: str, port: int) -> UiAddress:
 def backfill_store(store: Store) -> None:
     """Add the missing views, columns and descriptions to what earlier releases of eegops logged."""
     client = store.client
-    for experiment in every(client.search_experiments):
+    for experiment in search_all(client.search_experiments):
         consequence = f"The experiment {experiment.name} may lack its view of the scores."
         with errors_as_warnings(consequence):
-            runs = list(every(client.search_runs, [experiment.experiment_id], NOT_A_TRIAL))
+            runs = list(search_all(client.search_runs, [experiment.experiment_id], NOT_A_TRIAL))
             if runs:
                 backfill_experiment(client, experiment)
             for run in runs:
@@ -99,7 +94,7 @@ def backfill_store(store: Store) -> None:
     for name in models_by_name(store):
         consequence = f"The versions of {name} may lack their scores."
         with errors_as_warnings(consequence), store.workspace.lock(history.REGISTRY_LOCK):
-            for version in versions_of(store, name).values():
+            for version in model_versions(store, name).values():
                 backfill_version(store, version)
             history.update_description(store, name)
 

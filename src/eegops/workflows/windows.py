@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from eegops.datasets.catalogue import Reference
+from eegops.datasets.catalogue import DatasetReference
 from eegops.datasets.splits import SETS, stored_split
-from eegops.datasets.windows.array_files import WINDOWS
+from eegops.datasets.windows.array_files import WINDOWED_DATA
 from eegops.datasets.windows.store import WindowStore, signal_samples
 from eegops.datasets.windows.tables import scored_windows
 from eegops.dsp.steps import Layout, apply_steps
@@ -21,7 +21,7 @@ from eegops.parallel import Workers
 from eegops.reporting import logger
 from eegops.settings import Settings
 from eegops.training.problem import Problem, open_task
-from eegops.training.suitability import UnsuitedError, preparation_for
+from eegops.training.suitability import UnsuitedError, choose_preparation
 
 
 @dataclass(frozen=True)
@@ -45,7 +45,7 @@ class BuiltWindows:
 
 
 def build_windows(
-    dataset: Reference | None, task_name: str | None, settings: Settings, workers: Workers
+    dataset: DatasetReference | None, task_name: str | None, settings: Settings, workers: Workers
 ) -> BuiltWindows:
     """Build windows for those of `settings.families` that suit the data.
 
@@ -59,7 +59,7 @@ def build_windows(
             break
         family = get_family(name)
         try:
-            preparation = preparation_for(family, task, settings)
+            preparation = choose_preparation(family, task, settings)
         except UnsuitedError as error:
             if name in settings.families:
                 logger.info(str(error))
@@ -72,13 +72,13 @@ def build_windows(
         for problem in problems
         for variant in problem.family.stored_variants()
     ]
-    require_room(settings.workspace.cache, _bytes_to_build(variants), WINDOWS)
+    require_room(settings.workspace.cache, _bytes_to_build(variants), WINDOWED_DATA)
     for problem, params in variants:
-        examples = problem.examples(params, workers, publish=True)
-        problem.check_windows(examples)
+        data = problem.windowed_data(params, workers, publish=True)
+        problem.check_windows(data)
 
-    scored = scored_windows(task, examples.signal, examples.framing).labelled_only(task)
-    windows = scored[:: len(examples.framing.offsets)]
+    scored = scored_windows(task, data.signal, data.framing).labelled_only(task)
+    windows = scored[:: len(data.framing.offsets)]
     sets = {}
     for set_name in SETS:
         labels = windows.in_set(task, split, set_name).label

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from eegops.datasets.reviews.corrections import ReviewedSpans
-from eegops.datasets.reviews.records import Change
+from eegops.datasets.reviews.records import ReviewChange
 from eegops.datasets.task import make_task
 from eegops.datasets.windows.store import WindowStore
 from eegops.datasets.windows.tables import sliding_windows
@@ -16,7 +16,7 @@ from eegops.dsp.windows import Framing
 from eegops.errors import EegopsError
 from eegops.evaluation.scoring import score, summarise
 from eegops.inference.detector import Detector
-from eegops.models.training_data import passages, rejected_places
+from eegops.models.training_data import labelled_spans, rejected_positions
 from eegops.parallel import Workers
 from eegops.recordings.labels.szcore import write_events
 from eegops.recordings.recording import Event
@@ -44,8 +44,10 @@ def test_a_folder_with_no_labels_gets_those_of_its_reviews(ward, reported):
         opened(ward)
     before = contents(ward)
     shortened = verdict(2, 4, origin="model", was=(2, 5))
-    review(ward / "a.edf", shortened, verdict(8, 9, "rejected", "model"), Change(patient="p1"))
-    review(ward / "b.edf", Change(read=[(0, 10)]), Change(patient="p1"))
+    review(
+        ward / "a.edf", shortened, verdict(8, 9, "rejected", "model"), ReviewChange(patient="p1")
+    )
+    review(ward / "b.edf", ReviewChange(read=[(0, 10)]), ReviewChange(patient="p1"))
     a, b = opened(ward).entries
     assert (times(a), a.group, times(b), b.group) == ([(2, 4)], "p1", [], "p1")
     assert a.reviewed == ReviewedSpans(((0, 2), (5, 8), (9, 10)), ((8, 9),), ("scout",))
@@ -69,7 +71,7 @@ def test_sub_folders_are_patients_however_few_have_been_read(tmp_path):
 
 def test_a_detection_left_open_is_not_background(ward):
     undone = verdict(4, 6, origin="model"), verdict(4, 6, "unreviewed", "model")
-    review(ward / "a.edf", Change(read=[(0, 10)]), *undone, Change(unread=[(9, 10)]))
+    review(ward / "a.edf", ReviewChange(read=[(0, 10)]), *undone, ReviewChange(unread=[(9, 10)]))
     (entry,) = opened(ward).entries
     assert (times(entry), entry.reviewed.unread) == ([], ((4, 6), (9, 10)))
 
@@ -77,7 +79,9 @@ def test_a_detection_left_open_is_not_background(ward):
 def test_corrections_overrule_a_manifest_and_are_counted(ward, home, reported):
     manifest(ward, TIMES, "a.edf,p1,1,3", "a.edf,p1,6,8", "b.edf,p2,2,4", "c.edf,p3,,")
     plain, index = opened(ward), (home / "data/raw/ward/index.json").read_text()
-    review(ward / "b.edf", verdict(2, 4, origin="label"), Change(read=[(0, 5)], model="scout"))
+    review(
+        ward / "b.edf", verdict(2, 4, origin="label"), ReviewChange(read=[(0, 5)], model="scout")
+    )
     assert opened(ward).digest == plain.digest
     moved = verdict(1, 4, origin="label", was=(1, 3))
     review(ward / "a.edf", moved, verdict(6, 8, "rejected", "label"))
@@ -101,7 +105,7 @@ def test_a_recording_that_the_manifest_lacks_joins_through_its_review(ward, repo
     review(ward / "b.edf", verdict(5, 7))
     assert [entry.group for entry in opened(ward).entries] == ["p1", "b"]
     assert "No patient is known for b.edf" in messages(reported)
-    review(ward / "b.edf", Change(patient="p1"))
+    review(ward / "b.edf", ReviewChange(patient="p1"))
     assert [entry.group for entry in opened(ward).entries] == ["p1", "p1"]
 
 
@@ -127,7 +131,7 @@ def test_the_file_that_dvc_watches_changes_with_all_but_a_comment(ward, home):
     watched = []
     for change in (
         verdict(2, 5),
-        Change(read=[(0, 8)]),
+        ReviewChange(read=[(0, 8)]),
         verdict(6, 8, "rejected"),
         verdict(6, 8, "rejected", comment="chewing"),
     ):
@@ -153,7 +157,7 @@ def test_seizures_of_a_recording_that_the_manifest_leaves_out_are_named(ward, re
     manifest(ward, TIMES, "a.edf,p1,1,3")
     write_events(ward / "b_events.tsv", [Event(5, 3)], 10, None)
     edf(ward / "c.edf", 2, annotations=[Event(4, 2, "seizure")])
-    review(ward / "b.edf", Change(read=[(0, 10)]))
+    review(ward / "b.edf", ReviewChange(read=[(0, 10)]))
     assert list(map(times, opened(ward).entries)) == [[(1, 3)], []]
     text, unlisted = messages(reported), "manifest.csv has no row for it, so the seizures in"
     assert f"For b.edf, {unlisted} b_events.tsv (5-8 s) are not used" in text
@@ -174,7 +178,7 @@ def half_read(tmp_path):
     (folder / "manifest.csv").unlink()
     for path in folder.glob("*.edf"):
         decided = verdict(20, 40, origin="model"), verdict(200, 215, "rejected", "model")
-        review(path, *decided, Change(read=[(0, 300)], model="scout"))
+        review(path, *decided, ReviewChange(read=[(0, 300)], model="scout"))
     shutil.rmtree(load_settings().workspace.data)
     return make_task(opened(folder))
 
@@ -186,15 +190,15 @@ def test_unread_time_is_not_trained_on_and_rejected_events_are_hard(half_read):
     assert (table.time_s.min(), table.time_s.max()) == (2, 299)
     assert set(table.time_s[table.rejected(half_read)]) == set(range(200, 215))
 
-    seizures, background = passages(half_read, signal, ["p0"])
+    seizures, background = labelled_spans(half_read, signal, ["p0"])
     assert {one.signal.shape[1] for one in (*seizures, *background)} == {300 * RATE_HZ}
-    places = [place / RATE_HZ for _, place in rejected_places(half_read, background)]
+    places = [place / RATE_HZ for _, place in rejected_positions(half_read, background)]
     assert places == list(range(200, 215))
 
     late = replace(half_read.entries[0], reviewed=ReviewedSpans(((0, 190),), ((200, 215),)))
     task = replace(half_read, entries=(late,))
-    seizures, (passage,) = passages(task, signal, ["p0"])
-    burst = [int(place) for _, place in rejected_places(task, [passage])]
+    seizures, (passage,) = labelled_spans(task, signal, ["p0"])
+    burst = [int(place) for _, place in rejected_positions(task, [passage])]
     assert np.std(passage.signal[:, burst[0] : burst[-1]]) > 4 * np.std(passage.signal[:, :1000])
 
 

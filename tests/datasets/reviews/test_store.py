@@ -5,10 +5,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from eegops.datasets.reviews.records import Change
-from eegops.datasets.reviews.store import ReviewFile, content_hash, read_logs
+from eegops.datasets.reviews.records import ReviewChange
+from eegops.datasets.reviews.store import ReviewLog, content_hash, read_logs
 from eegops.errors import EegopsError
-from eegops.recordings.spans import joined, without
+from eegops.recordings.spans import merge_spans, subtract_spans
 from eegops.settings import load_settings
 from tests.datasets.sample_folders import edf
 from tests.reviews import review, verdict
@@ -22,7 +22,7 @@ def night(tmp_path):
 
 
 def test_a_log_is_text_with_who_and_when(night, home):
-    log = review(night, verdict(1, 3, comment=COMMENT), Change(read=[(0, 4), (4, 6)]))
+    log = review(night, verdict(1, 3, comment=COMMENT), ReviewChange(read=[(0, 4), (4, 6)]))
     assert log.parent == home / "reviews" / "ward"
     heading, first, _ = map(json.loads, log.read_bytes().splitlines())
     assert heading == {"format_version": 1, "file": "night.edf", "recorded": [[0, 10]]}
@@ -43,12 +43,12 @@ def test_a_write_cut_off_anywhere_loses_only_itself(night, reported):
 
 
 def test_an_editor_or_a_merge_changes_nothing(night):
-    log = review(night, verdict(1, 3), verdict(1, 3, "rejected"), Change(patient="p1"))
+    log = review(night, verdict(1, 3), verdict(1, 3, "rejected"), ReviewChange(patient="p1"))
     before, (heading, *steps) = read_logs([log]), log.read_bytes().splitlines()
     log.write_bytes(b"\xef\xbb\xbf" + b"\r\n".join([heading, *steps[::-1], b"", heading]))
     assert read_logs([log]) == before
     assert before.events[0].status == "rejected"
-    review(night, Change(patient="p2"))
+    review(night, ReviewChange(patient="p2"))
     assert read_logs([log]).patient == "p2"
 
 
@@ -79,7 +79,7 @@ def test_old_mac_line_ends_lose_nothing_and_an_emptied_log_is_named(night, repor
 
 
 def test_any_bytes_are_read_or_refused(night):
-    log = review(night, verdict(1, 3, "rejected", "model"), Change(read=[(0, 4)]))
+    log = review(night, verdict(1, 3, "rejected", "model"), ReviewChange(read=[(0, 4)]))
     whole = log.read_bytes()
 
     @given(st.integers(0, len(whole)), st.integers(0, 30), st.binary(max_size=8))
@@ -95,7 +95,7 @@ def test_any_bytes_are_read_or_refused(night):
 
 def test_writers_at_once_lose_nothing_and_change_only_their_own_fields(night):
     def write(change, fields=()):
-        log = ReviewFile(load_settings().workspace, night.parent, night.name, content_hash(night))
+        log = ReviewLog(load_settings().workspace, night.parent, night.name, content_hash(night))
         return log.add(change, "tester", ((0, 10),), fields)
 
     with ThreadPoolExecutor(4) as pool:
@@ -117,6 +117,6 @@ def test_spans_are_sets_of_time(spans, holes):
     def seconds(intervals):
         return {second for start, end in intervals for second in range(int(start), int(end))}
 
-    left = without(spans, holes)
+    left = subtract_spans(spans, holes)
     assert seconds(left) == seconds(spans) - seconds(holes)
-    assert joined(left) == left
+    assert merge_spans(left) == left

@@ -4,7 +4,7 @@ import openpyxl
 import pytest
 
 from eegops.errors import EegopsError
-from eegops.recordings.montage import available
+from eegops.recordings.montage import derivable_channels
 from eegops.recordings.recording import Event
 from tests.commands import error_of, run, run_json
 from tests.datasets.sample_folders import TIMES, edf, manifest, opened, text, times
@@ -94,7 +94,7 @@ def test_channels_tsv_gives_types_and_bad_channels(tmp_path):
     table = stem.with_name("sub-1_channels.tsv")
     table.write_text("name\ttype\tstatus\nT3\tSEEG\tgood\nT7\tSEEG\tn/a\nF7\tECG\tgood\n")
     after = opened(tmp_path)
-    assert available(after.entries[0].open().channels) == ("T3", "T7")
+    assert derivable_channels(after.entries[0].open().channels) == ("T3", "T7")
     assert after.digest != before.digest
     table.write_text("name\ttype\tstatus\nT3\tSEEG\tbad\nT7\tdepth\tgood\n")
     report = run_json("inspect", after.entries[0].path)

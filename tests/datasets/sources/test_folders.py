@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from eegops.datasets.catalogue import CATALOGUE
-from eegops.datasets.sources.folders import safe_name
+from eegops.datasets.sources.folders import safe_dataset_name
 from eegops.errors import EegopsError
 from eegops.recordings.labels.szcore import write_events
 from eegops.recordings.recording import Event
@@ -154,10 +154,10 @@ def test_an_empty_folder_or_a_file_is_refused(folder, timed):
 
 @given(st.text() | st.sampled_from(["Bonn", "..", "simulated scalp", "é" * 200]))
 def test_any_folder_name_becomes_a_safe_one(folder_name):
-    name = safe_name(folder_name, CATALOGUE)
+    name = safe_dataset_name(folder_name, CATALOGUE)
     assert re.fullmatch(r"\w[\w-]{0,70}", name, re.ASCII)
     assert name.lower() not in CATALOGUE
 
 
 def test_names_in_other_scripts_stay_apart():
-    assert safe_name("脑电-1", ()) != safe_name("癫痫-1", ())
+    assert safe_dataset_name("脑电-1", ()) != safe_dataset_name("癫痫-1", ())

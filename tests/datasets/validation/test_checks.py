@@ -148,7 +148,7 @@ def test_the_report_is_stored_and_only_validate_rebuilds_the_site(workspace, mon
     assert validate(dataset, workspace) == report
     assert "simulated.recordings.html" in report.data_docs.read_text()
     assert contents(workspace.checks("simulated")) == stored
-    monkeypatch.setattr(checks, "judge", None)
+    monkeypatch.setattr(checks, "check_rules", None)
     assert validate(dataset, workspace) == report
 
 
@@ -183,7 +183,7 @@ def test_sound_windows_pass_once_and_imbalance_is_a_warning(workspace, monkeypat
     assert_findings(report.warnings, ["imbalanced", "10.0%"])
     with pytest.raises(CheckFailedError, match="512 samples, not 256"):
         check_windows("set", rows, 256, ("x", "y"), workspace)
-    monkeypatch.setattr(checks, "judge", None)
+    monkeypatch.setattr(checks, "check_rules", None)
     assert check_windows("set", rows, 512, ("x", "y"), workspace) == report
 
 

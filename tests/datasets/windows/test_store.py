@@ -14,7 +14,7 @@ from eegops.dsp.preparation import Preparation
 from eegops.dsp.steps import Step
 from eegops.dsp.windows import Framing
 from eegops.models.family import TrainingParams
-from eegops.models.sampling import Drawer
+from eegops.models.sampling import RowSampler
 from eegops.parallel import Workers
 from eegops.settings import load_settings
 from tests.bundles import SCALP_CHANNELS, scalp_task, split_of
@@ -48,14 +48,16 @@ def test_features_are_the_same_without_a_stored_signal(task, any_channels):
         "signal.npy",
     ]
     assert [path.name for path in unstored.folder.iterdir()] == ["index.json"]
-    assert unstored.spans == stored_signal.spans
+    assert unstored.segments == stored_signal.segments
     assert features.values.shape == (5 * 57, 4, 5)
     np.testing.assert_array_equal(features.of(starts), expected.of(starts))
     some = starts[::-7]
     np.testing.assert_array_equal(unstored.windows(some, 768), stored_signal.windows(some, 768))
-    np.testing.assert_equal(*([*one.own_windows(some, 768)] for one in (unstored, stored_signal)))
     np.testing.assert_equal(
-        *(one.filled_rows(stored_signal.spans[2]) for one in (unstored, stored_signal))
+        *([*one.filled_windows(some, 768)] for one in (unstored, stored_signal))
+    )
+    np.testing.assert_equal(
+        *(one.filled_rows(stored_signal.segments[2]) for one in (unstored, stored_signal))
     )
 
 
@@ -92,12 +94,12 @@ def test_the_cache_is_shown_and_pruned(task, home):
 def test_the_index_of_a_corpus_is_not_held_in_memory(task):
     signal, _, _ = build(task, stored=True)
     hour = 3600 * 128
-    spans = [replace(signal.spans[n // 40], offset=n * hour, samples=hour) for n in range(200)]
-    signal, split = replace(signal, spans=tuple(spans)), split_of(task)
+    spans = [replace(signal.segments[n // 40], offset=n * hour, samples=hour) for n in range(200)]
+    signal, split = replace(signal, segments=tuple(spans)), split_of(task)
     tracemalloc.start()
     try:
         table = scored_windows(task, signal, FRAMING).in_set(task, split, "train")
-        drawer = Drawer(table, TrainingParams(), np.random.default_rng(0))
+        drawer = RowSampler(table, TrainingParams(), np.random.default_rng(0))
         held_bytes, _ = tracemalloc.get_traced_memory()
     finally:
         tracemalloc.stop()

@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
 
-from eegops.datasets.windows.store import PreparedSignal, Span
+from eegops.datasets.windows.store import PreparedSegment, PreparedSignal
 from eegops.dsp.preparation import Preparation
-from eegops.inference.monitoring.baseline import baseline_of
+from eegops.inference.monitoring.baseline import compute_baseline
 
 
 def baseline(folder, any_channels):
@@ -13,11 +13,11 @@ def baseline(folder, any_channels):
     np.save(folder / "signal.npy", samples)
     preparation = Preparation(128, tuple("abcdef"), any_channels=any_channels)
     spans = (
-        Span("full", 0, 2560, 0, 128, True, tuple("abcdef")),
-        Span("sparse", 2560, 5120, 0, 128, True, tuple("ab")),
+        PreparedSegment("full", 0, 2560, 0, 128, True, tuple("abcdef")),
+        PreparedSegment("sparse", 2560, 5120, 0, 128, True, tuple("ab")),
     )
     signal = PreparedSignal(folder, preparation, spans)
-    return baseline_of(signal.own_windows(np.arange(15) * 512, 512), signal.layout)
+    return compute_baseline(signal.filled_windows(np.arange(15) * 512, 512), signal.layout)
 
 
 def test_rows_that_a_recording_lacks_are_not_profiled(tmp_path):

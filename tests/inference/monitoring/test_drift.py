@@ -3,7 +3,7 @@ import pytest
 
 from eegops.dsp.steps import Layout
 from eegops.inference.manifest import Baseline
-from eegops.inference.monitoring.baseline import QUANTILES, profile
+from eegops.inference.monitoring.baseline import QUANTILES, window_statistics
 from eegops.inference.monitoring.drift import RECENT_WINDOWS, DriftMonitor, distance
 
 LAYOUT = Layout(128.0, ("Fp1-F7", "F7-T7"))
@@ -16,7 +16,7 @@ def noise(windows, seed):
 
 @pytest.fixture
 def monitor():
-    values = profile(noise(500, seed=0), LAYOUT)
+    values = window_statistics(noise(500, seed=0), LAYOUT)
     quantiles = {name: tuple(np.quantile(v, QUANTILES).tolist()) for name, v in values.items()}
     return DriftMonitor(Baseline(quantiles=quantiles, means={}, alarm_share=0.1))
 

@@ -11,8 +11,8 @@ import eegops
 from eegops.inference.events import AlarmTracker
 from eegops.inference.monitoring.machine_spans import MachineSpanFinder
 from eegops.inference.trace import Trace
+from eegops.recordings.arrays import from_array, named_channels
 from eegops.recordings.channels import DOUBLE_BANANA, ELECTRODES
-from eegops.recordings.read import from_array, named_channels
 from tests.bundles import SCALP_CHANNELS
 from tests.inference.scalp_bundles import STORED, sequence_bundle, simulated, unsmoothed_bundle
 from tests.machine_made import KINDS, machine_made, sine, square

@@ -4,8 +4,8 @@ import pytest
 import eegops
 from eegops.dsp.steps import Layout
 from eegops.inference.monitoring.out_of_distribution import OutOfDistributionCheck
+from eegops.recordings.arrays import named_channels
 from eegops.recordings.channels import DOUBLE_BANANA
-from eegops.recordings.read import named_channels
 from tests.inference.scalp_bundles import STORED, simulated
 from tests.machine_made import heartbeats
 

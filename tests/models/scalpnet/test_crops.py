@@ -2,7 +2,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from eegops.datasets.windows.store import Span
+from eegops.datasets.windows.store import PreparedSegment
 from eegops.dsp.windows import Framing
 from eegops.models.loss import UNLABELLED
 from eegops.models.scalpnet.augmentation import Artefact, ArtefactSimulator
@@ -20,7 +20,7 @@ def labelled_span(seconds, seizure_s=None, site="ward", group="p", channels=8):
     bounds = np.array([seizure_s or ()]).reshape(-1, 2) * RATE_HZ
     first, end = bounds[0] if seizure_s else (0, signal.shape[1])
     signal[:, first:end] = 1000 if seizure_s else 10
-    segment = Span("r", 0, signal.shape[1], 0.0, RATE_HZ, True, ("C3-P3",) * channels)
+    segment = PreparedSegment("r", 0, signal.shape[1], 0.0, RATE_HZ, True, ("C3-P3",) * channels)
     return LabelledSpan(segment, signal, bounds, first, end, site, group, 10.0)
 
 

@@ -10,7 +10,7 @@ from eegops.datasets.sources.scalp_simulator import write_scalp_recording
 from eegops.dsp.features.second_frames import second_frames
 from eegops.dsp.steps import Layout
 from eegops.inference.trace import Trace
-from eegops.recordings.read import from_array
+from eegops.recordings.arrays import from_array
 from tests.serving.services import own_workspace
 from tests.tiny import SCALP
 

@@ -11,8 +11,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from eegops.errors import EegopsError
+from eegops.recordings.discovery import find_recordings
 from eegops.recordings.formats import byte_stores, edf
-from eegops.recordings.read import find_recordings, read
+from eegops.recordings.read import read
 from eegops.recordings.recording import Event, Segment
 from tests.recordings.edf_files import edf_bytes, signal, stamps
 

@@ -10,8 +10,9 @@ from hypothesis import strategies as st
 
 import eegops
 from eegops.errors import EegopsError
-from eegops.recordings.montage import available
-from eegops.recordings.read import find_recordings, read
+from eegops.recordings.discovery import find_recordings
+from eegops.recordings.montage import derivable_channels
+from eegops.recordings.read import read
 from eegops.recordings.recording import Event
 from tests.datasets.sample_folders import edf
 from tests.recordings import vendor_files as write
@@ -35,7 +36,7 @@ FILES = {
 def test_every_format_gives_the_same_recording(home, name):
     recording = read(FILES[name](home / name))
     assert [(c.name, c.rate_hz) for c in recording.channels] == [("C3", 100), ("Cz", 100)]
-    assert (recording.duration_s, available(recording.channels)) == (20, ("C3", "Cz"))
+    assert (recording.duration_s, derivable_channels(recording.channels)) == (20, ("C3", "Cz"))
     np.testing.assert_allclose(recording.read(), MICROVOLTS, atol=0.06)
     np.testing.assert_allclose(recording.read([1, 0], 7, 12), MICROVOLTS[::-1, 700:1200], atol=0.06)
     assert seizures_in(recording, ["seizure", "sz", "769"]) == (Event(5, 8),)
@@ -168,7 +169,7 @@ def test_a_raw_keeps_its_types_bad_channels_and_times():
     raw = write.raw(samples, labels, types).crop(2)
     raw.info["bads"] = ["Fp1"]
     recording = eegops.read(raw)
-    assert available(recording.channels) == ("T3", "T7")
+    assert derivable_channels(recording.channels) == ("T3", "T7")
     assert (recording.annotations, recording.start.second) == ((Event(3, 8, "seizure"),), 2)
     np.testing.assert_allclose(recording.read([0, 1]), MICROVOLTS[:, 200:])
     with pytest.raises(EegopsError, match="'O1' is nan at 0 s"):

@@ -6,10 +6,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from eegops.errors import EegopsError
-from eegops.recordings.labels.annotations import labels_in
+from eegops.recordings.arrays import from_array
+from eegops.recordings.labels.annotations import annotated_labels
 from eegops.recordings.labels.note_meaning import Wording
 from eegops.recordings.labels.vocabulary import ALL
-from eegops.recordings.read import from_array
 from eegops.recordings.recording import Event
 from tests.recordings.annotated import seizures
 
@@ -176,9 +176,9 @@ def test_other_languages_and_code_pages(word, start, end, denial, code_page):
 def test_an_ambiguous_note_raises_until_a_setting_decides(text):
     recording = replace(from_array(np.zeros(100), 1), annotations=(Event(10, 5, text),))
     with pytest.raises(EegopsError, match=r"at 10 s.*data\.seizure_words.*data\.ignore_notes"):
-        labels_in(recording, Wording())
-    assert labels_in(recording, Wording(("seizure", text))).events == (Event(10, 5),)
-    (left_out,) = labels_in(recording, Wording(ignore_notes=(text,))).left_out
+        annotated_labels(recording, Wording())
+    assert annotated_labels(recording, Wording(("seizure", text))).events == (Event(10, 5),)
+    (left_out,) = annotated_labels(recording, Wording(ignore_notes=(text,))).left_out
     assert left_out.reason == "data.ignore_notes has it"
 
 
@@ -221,15 +221,20 @@ def test_settings_take_or_ignore_no_more_than_they_name():
     notes = tuple(Event(10 * n, 5 * (n == 3), text) for n, text in enumerate(texts, 1))
     recording = replace(from_array(np.zeros(100), 1), annotations=notes)
     ignoring = Wording(ignore_notes=("start", "seizure", "sz"))
-    assert labels_in(recording, ignoring).events == (Event(40, 10),)
-    assert labels_in(recording, Wording(("sz", "start"))).events == (Event(10, 10), Event(40, 10))
+    assert annotated_labels(recording, ignoring).events == (Event(40, 10),)
+    assert annotated_labels(recording, Wording(("sz", "start"))).events == (
+        Event(10, 10),
+        Event(40, 10),
+    )
 
 
 @pytest.mark.parametrize("later", [["END"], ["seizure", "sz end"]])
 def test_a_lost_end_marker_does_not_make_a_seizure_of_an_hour(later):
     notes = [Event(10, 0, "sz onset"), *(Event(3000 + 9 * n, 0, t) for n, t in enumerate(later))]
     with pytest.raises(EegopsError, match="'sz onset' at 10 s has no duration"):
-        labels_in(replace(from_array(np.zeros(3600), 1), annotations=tuple(notes)), Wording())
+        annotated_labels(
+            replace(from_array(np.zeros(3600), 1), annotations=tuple(notes)), Wording()
+        )
 
 
 WORDS = st.lists(st.sampled_from([*sorted(ALL), "sz", "seizure", "?", "1", "("]), max_size=4)

@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 
 from eegops.errors import EegopsError
+from eegops.recordings.arrays import from_array
 from eegops.recordings.labels.siena_list import read_seizure_list
-from eegops.recordings.read import from_array
 from eegops.recordings.recording import Event
 
 LIST = """Seizure n 1 (in sleep):

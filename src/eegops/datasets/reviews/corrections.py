@@ -6,7 +6,14 @@ from dataclasses import dataclass, field
 from eegops.datasets.reviews.records import EventVerdict, LoggedChange, Review
 from eegops.recordings.labels.seizure_times import Labels, Seizure
 from eegops.recordings.recording import Event
-from eegops.recordings.spans import Span, Spans, joined, overlap, spans_of, without
+from eegops.recordings.spans import (
+    Span,
+    Spans,
+    merge_spans,
+    spans_overlap,
+    subtract_spans,
+    to_spans,
+)
 
 REVIEW = "its review"
 
@@ -55,8 +62,8 @@ def correct_labels(
     seizures, conflicts, moved, removed = [], [], 0, 0
     unchanged, matched = set(), set()
     for event in original or ():
-        (span,) = spans_of([event])
-        verdicts = [v for v in label_verdicts if overlap(v.was or v.span, span)]
+        (span,) = to_spans([event])
+        verdicts = [v for v in label_verdicts if spans_overlap(v.was or v.span, span)]
         kept = [v for v in verdicts if v.status == "accepted"]
         matched |= {v.id for v in verdicts}
         if not verdicts:
@@ -74,15 +81,15 @@ def correct_labels(
                 f"{source} has changed the seizure at {span[0]:g} s since it was reviewed. The "
                 "review is used."
             )
-        if not verdicts and any(overlap(other, span) for other in rejected):
+        if not verdicts and any(spans_overlap(other, span) for other in rejected):
             conflicts.append(
                 f"{source} has a seizure at {span[0]:g} s, where the review rejected an event. "
                 f"The seizure is used: reject it too if it is none."
             )
     accepted = [v for v in decided if v.status == "accepted" and v.id not in unchanged]
-    original_spans = spans_of(original or ())
+    original_spans = to_spans(original or ())
     # Accepted events that overlap become one seizure.
-    new = joined(v.span for v in accepted if v.id not in matched)
+    new = merge_spans(v.span for v in accepted if v.id not in matched)
     added = sum(not any(_same_span(span, old) for old in original_spans) for span in new)
     for verdict in accepted:
         event = Event(verdict.onset_s, round(verdict.end_s - verdict.onset_s, 6))
@@ -91,19 +98,21 @@ def correct_labels(
     models = [v.model or "a model" for v in accepted if v.origin == "model"]
     unread: Spans = ()
     if original is None:
-        unread = without(review.recorded, known_time(review))
+        unread = subtract_spans(review.recorded, reviewed_time(review))
         models += [*review.shown, *(v.model for v in decided if v.model)]
-    hard_negatives = without(rejected, spans_of(labels.events))
+    hard_negatives = subtract_spans(rejected, to_spans(labels.events))
     reviewed = ReviewedSpans(unread, hard_negatives, tuple(sorted(set(models))))
     return CorrectedLabels(labels, reviewed, added, moved, removed, conflicts)
 
 
-def known_time(review: Review) -> Spans:
+def reviewed_time(review: Review) -> Spans:
     """Return the spans that were read or decided, without any detection that is still open."""
     decided = _decided(review)
     left_open = (v.span for v in review.events if (v.status, v.origin) == ("unreviewed", "model"))
     trimmed = [v.was for v in decided if v.was]
-    return joined([*without([*review.read, *trimmed], left_open), *(v.span for v in decided)])
+    return merge_spans(
+        [*subtract_spans([*review.read, *trimmed], left_open), *(v.span for v in decided)]
+    )
 
 
 def _decided(review: Review) -> list[EventVerdict]:

@@ -6,19 +6,19 @@ from typing import Annotated, Literal, Self
 
 from pydantic import AwareDatetime, BaseModel, ConfigDict, Field, model_validator
 
-from eegops.recordings.labels.seizure_times import SHORTEST_SEIZURE_S
+from eegops.recordings.labels.seizure_times import MIN_SEIZURE_S
 from eegops.recordings.limits import MAX_DURATION_S
-from eegops.recordings.spans import Spans, joined, without
+from eegops.recordings.spans import Spans, merge_spans, subtract_spans
 
-Time = Annotated[float, Field(ge=0, le=MAX_DURATION_S)]
-Name = Annotated[str, Field(max_length=200)]
+Seconds = Annotated[float, Field(ge=0, le=MAX_DURATION_S)]
+ShortText = Annotated[str, Field(max_length=200)]
 
 
-class Strict(BaseModel):
+class StrictModel(BaseModel):
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
 
 
-class EventVerdict(Strict):
+class EventVerdict(StrictModel):
     """A reader's verdict on one event. A later verdict with the same `id` replaces it.
 
     `origin` says whether the event began as a detection of `model`, as one of the folder's labels,
@@ -26,21 +26,21 @@ class EventVerdict(Strict):
     "removed" undoes an added event.
     """
 
-    id: Name
-    onset_s: Time
-    end_s: Time
+    id: ShortText
+    onset_s: Seconds
+    end_s: Seconds
     status: Literal["accepted", "rejected", "unreviewed", "removed"]
     origin: Literal["model", "label", "reader"]
-    was: tuple[Time, Time] | None = None
-    type: Name = ""
+    was: tuple[Seconds, Seconds] | None = None
+    type: ShortText = ""
     comment: Annotated[str, Field(max_length=4000)] = ""
-    model: Name | None = None
+    model: ShortText | None = None
     confidence: float | None = None
-    channels: tuple[Name, ...] = ()
+    channels: tuple[ShortText, ...] = ()
 
     @model_validator(mode="after")
     def _check_duration(self) -> Self:
-        shortest_s = SHORTEST_SEIZURE_S - 0.011 if self.status == "accepted" else 0
+        shortest_s = MIN_SEIZURE_S - 0.011 if self.status == "accepted" else 0
         if self.end_s - self.onset_s <= shortest_s:
             raise ValueError("an event ends after its onset, and a seizure lasts a second or more")
         return self
@@ -50,14 +50,14 @@ class EventVerdict(Strict):
         return self.onset_s, self.end_s
 
 
-class Change(Strict):
+class ReviewChange(StrictModel):
     """One action of a reader. `model` is the model whose detections were on show."""
 
     event: EventVerdict | None = None
-    read: tuple[tuple[Time, Time], ...] = ()
-    unread: tuple[tuple[Time, Time], ...] = ()
-    model: Name | None = None
-    patient: Name | None = None
+    read: tuple[tuple[Seconds, Seconds], ...] = ()
+    unread: tuple[tuple[Seconds, Seconds], ...] = ()
+    model: ShortText | None = None
+    patient: ShortText | None = None
 
     @model_validator(mode="after")
     def _check_spans(self) -> Self:
@@ -66,9 +66,9 @@ class Change(Strict):
         return self
 
 
-class LoggedChange(Change):
+class LoggedChange(ReviewChange):
     at: AwareDatetime
-    by: Name
+    by: ShortText
 
 
 @dataclass(frozen=True)
@@ -101,9 +101,11 @@ class Review:
                 verdicts[last.event.id] = last
             read += last.read
             if last.unread:
-                read = list(without(read, last.unread))
+                read = list(subtract_spans(read, last.unread))
             if last.read and last.model:
                 shown[last.model] = None
             patient = patient if last.patient is None else last.patient.strip()
             count += 1
-        return Review(self.recorded, verdicts, joined(read), tuple(shown), patient, count, last)
+        return Review(
+            self.recorded, verdicts, merge_spans(read), tuple(shown), patient, count, last
+        )

@@ -16,7 +16,7 @@ from pathlib import Path, PurePosixPath
 
 from pydantic import ValidationError
 
-from eegops.datasets.reviews.records import Change, LoggedChange, Review, Strict, Time
+from eegops.datasets.reviews.records import LoggedChange, Review, ReviewChange, Seconds, StrictModel
 from eegops.errors import EegopsError, some
 from eegops.recordings.read import companions
 from eegops.recordings.spans import Spans
@@ -34,15 +34,15 @@ class NotSavedError(EegopsError):
     """A valid change could not be written, and can be tried again."""
 
 
-class LogHeader(Strict):
+class LogHeader(StrictModel):
     """A log's first line. `file` is the recording's path in its folder when the review began."""
 
     format_version: int
     file: str
-    recorded: tuple[tuple[Time, Time], ...]
+    recorded: tuple[tuple[Seconds, Seconds], ...]
 
 
-class ReviewFile:
+class ReviewLog:
     """The log of the recording whose `content_hash` is `digest`. Safe for concurrent writers."""
 
     def __init__(
@@ -62,7 +62,9 @@ class ReviewFile:
             cached = self._cached = stamp, read_logs(present)
         return cached[1]
 
-    def add(self, change: Change, by: str, recorded: Spans, fields: Iterable[str] = ()) -> Review:
+    def add(
+        self, change: ReviewChange, by: str, recorded: Spans, fields: Iterable[str] = ()
+    ) -> Review:
         """Append a change, and return the new state.
 
         Of an event that is already logged, only `fields` change, since another tab may have set the
@@ -90,9 +92,9 @@ class ReviewFile:
             return self.load()
 
 
-def reviews_of(folder: Path, files: Iterable[str], workspace: Workspace) -> dict[str, Review]:
+def load_reviews(folder: Path, files: Iterable[str], workspace: Workspace) -> dict[str, Review]:
     """Load the review of each of these files that has one."""
-    logs, reviewed, changed = stored_logs(workspace), {}, []
+    logs, reviewed, changed = find_logs(workspace), {}, []
     stems = {log.with_name(log.name.rsplit(".", 2)[0]) for paths in logs.values() for log in paths}
     for file in files if logs else ():
         with suppress(OSError):  # reading the recording reports it
@@ -109,7 +111,7 @@ def reviews_of(folder: Path, files: Iterable[str], workspace: Workspace) -> dict
     return {file: read_logs(paths) for file, paths in reviewed.items()}
 
 
-def stored_logs(workspace: Workspace) -> dict[str, list[Path]]:
+def find_logs(workspace: Workspace) -> dict[str, list[Path]]:
     """Find the logs, keyed by `content_hash`. A recording reviewed under two names has two."""
     logs, stray = defaultdict(list), []
     for path in sorted(workspace.reviews.rglob("*.jsonl")):
@@ -199,7 +201,7 @@ def _append_to_log(path: Path, file: str, recorded: Spans, change: LoggedChange)
         os.fsync(log.fileno())
 
 
-def _to_line(record: Strict) -> str:
+def _to_line(record: StrictModel) -> str:
     fields = record.model_dump(mode="json", exclude_defaults=True)
     first = {key: fields[key] for key in ("at", "by") if key in fields}
     return json.dumps(first | fields, ensure_ascii=False)

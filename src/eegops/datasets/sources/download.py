@@ -82,11 +82,11 @@ def mirror_copies(dataset: str, file: RemoteFile) -> list[Path]:
     return [path for path in paths if path.is_file()]
 
 
-def offline() -> bool:
+def is_offline() -> bool:
     return os.environ.get("EEGOPS_OFFLINE", "").lower() not in ("", "0", "false", "no")
 
 
-def readable_size(size_bytes: float) -> str:
+def format_size(size_bytes: float) -> str:
     if size_bytes >= 1e9:
         return f"{size_bytes / 1e9:.1f} GB"
     if size_bytes >= 1e6:
@@ -124,9 +124,9 @@ class Fetcher:
             if None in hashes or sha256_file(path) in hashes:
                 return path
             causes.append(f"{path} is corrupt: its SHA-256 is not the published one")
-            if not offline():
+            if not is_offline():
                 warn(f"{causes[-1]}. Downloading it instead.")
-        if offline():
+        if is_offline():
             raise self._error(file, needed, [*causes, "EEGOPS_OFFLINE forbids downloads"])
         for address in file.addresses:
             try:

@@ -14,16 +14,16 @@ from pathlib import Path, PurePosixPath
 from eegops.datasets.reviews.records import Review
 from eegops.datasets.sources.raw_folder import ListedRecording
 from eegops.errors import EegopsError, some
-from eegops.recordings.discovery import TEXT_SUFFIXES, Survey, survey
+from eegops.recordings.discovery import TEXT_SUFFIXES, FolderScan, scan_folder
 from eegops.recordings.formats.byte_stores import GZIP_MAGIC
-from eegops.recordings.formats.known_formats import EDF_SUFFIXES, header_of, stem_of
-from eegops.recordings.labels.annotations import OTHER_WORDS, labels_in
-from eegops.recordings.labels.label_tables import read_truth, tables_of
+from eegops.recordings.formats.known_formats import EDF_SUFFIXES, find_header_file, recording_stem
+from eegops.recordings.labels.annotations import REASON_UNLISTED_WORD, annotated_labels
+from eegops.recordings.labels.label_tables import find_event_tables, read_true_events
 from eegops.recordings.labels.manifest_table import ManifestEntry, read_manifest
 from eegops.recordings.labels.note_meaning import Wording
 from eegops.recordings.labels.seizure_times import Labels
-from eegops.recordings.labels.szcore import BACKGROUND
-from eegops.recordings.labels.tusz import patient_of
+from eegops.recordings.labels.szcore import BACKGROUND_LABELS
+from eegops.recordings.labels.tusz import patient_from_file_name
 from eegops.recordings.limits import MAX_CHANNELS
 from eegops.recordings.read import read
 from eegops.reporting import logger, warn
@@ -40,11 +40,11 @@ _SET_FOLDERS = {"train", "training", "dev", "val", "valid", "validation", "eval"
 _FEWEST_PATIENT_FOLDERS = 3
 
 
-def wording_of(data: DataSettings) -> Wording:
+def note_wording(data: DataSettings) -> Wording:
     return Wording(data.seizure_words, data.ignore_notes)
 
 
-def manifests_in(folder: Path) -> list[Path]:
+def find_manifests(folder: Path) -> list[Path]:
     named = {path.name.lower(): path for path in sorted(folder.iterdir())}
     manifests = [named[name] for name in _MANIFESTS if name in named]
     unsupported = [named[name] for name in _UNSUPPORTED_MANIFESTS if name in named]
@@ -64,7 +64,7 @@ def list_manifest(
     rows, *others = (read_manifest(path, data.manifest_times) for path in manifests)
     if any(set(other) != set(rows) for other in others):
         raise EegopsError(f"{' and '.join(map(str, manifests))} differ. Keep the right one.")
-    unlisted = _unlisted_files(rows, survey(folder))
+    unlisted = _unlisted_files(rows, scan_folder(folder))
     if unlisted and not (under_review and all(row.label is None or row.events for row in rows)):
         raise EegopsError(
             f"{manifest} has no row for {some(unlisted)}, and that does not mean 'no seizure'. "
@@ -87,7 +87,7 @@ def list_manifest(
         )
         for row in rows
     ]
-    patients, named = {item.group for item in listed}, named_patients(unlisted)
+    patients, named = {item.group for item in listed}, patients_from_file_names(unlisted)
     for file in unlisted:
         top = patient_folder(file)
         group = top if top and top in patients else named.get(file, ids[file])
@@ -95,8 +95,10 @@ def list_manifest(
     return listed
 
 
-def _unlisted_files(rows: Sequence[ManifestEntry], contents: Survey) -> list[str]:
-    named = {_file_id(path) for row in rows for path in (row.path, header_of(row.path)) if path}
+def _unlisted_files(rows: Sequence[ManifestEntry], contents: FolderScan) -> list[str]:
+    named = {
+        _file_id(path) for row in rows for path in (row.path, find_header_file(row.path)) if path
+    }
     # Text is taken for a recording only where the manifest lists others like it.
     kinds = {(row.path.parent, row.path.suffix.lower()) for row in rows}
     texts = [p for p in contents.left_out if p.suffix.lower() in TEXT_SUFFIXES]
@@ -112,7 +114,7 @@ def _file_id(path: Path) -> object:
 
 
 def list_recordings(
-    contents: Survey, wording: Wording, reviews: Mapping[str, Review] | None
+    contents: FolderScan, wording: Wording, reviews: Mapping[str, Review] | None
 ) -> list[ListedRecording]:
     """List a folder that has no manifest, with each recording's seizures and patient.
 
@@ -120,13 +122,13 @@ def list_recordings(
     """
     folder = contents.folder
     if reviews is not None:
-        contents = contents.with_texts()
+        contents = contents.with_text_signals()
     contents.require_recordings(
         f"For signals as text, add a {MANIFEST} with the columns file,patient,label."
     )
     contents.warn()
     labelled = label_recordings(contents, wording, under_review=reviews is not None)
-    paired = {table.absolute() for path in contents.recordings for table in tables_of(path)}
+    paired = {table.absolute() for path in contents.recordings for table in find_event_tables(path)}
     tables = (table for table in contents.tables if table.name.endswith(("_events.tsv", ".csv_bi")))
     if orphans := [table for table in tables if table.absolute() not in paired]:
         names = (table.relative_to(folder).as_posix() for table in orphans)
@@ -134,16 +136,18 @@ def list_recordings(
     given = {file: review.patient for file, review in (reviews or {}).items() if review.patient}
     used = [i.file for i in labelled if i.labelled or i.file in (reviews or {})]
     unread = sorted({item.file for item in labelled}.difference(used))
-    patients = named_patients(unread) | _infer_patients(folder, used, given, unread)
+    patients = patients_from_file_names(unread) | _infer_patients(folder, used, given, unread)
     return [replace(item, group=patients.get(item.file, item.id)) for item in labelled]
 
 
 def label_recordings(
-    contents: Survey, wording: Wording, under_review: bool = False
+    contents: FolderScan, wording: Wording, under_review: bool = False
 ) -> list[ListedRecording]:
     """Read each recording's seizures from its table, or else its notes. Groups stay empty."""
     folder, labelled, faults = contents.folder, {}, {}
-    tables = {path.relative_to(folder).as_posix(): tables_of(path) for path in contents.recordings}
+    tables = {
+        path.relative_to(folder).as_posix(): find_event_tables(path) for path in contents.recordings
+    }
     with_tables = any(tables.values())
     for file, paths in tables.items():
         try:
@@ -182,7 +186,7 @@ def _read_labels(
 ) -> tuple[str, Labels] | None:
     """Return the source of a recording's labels and the labels, or None if it has none."""
     if tables:
-        labels = read_truth(tables, wording).labels
+        labels = read_true_events(tables, wording).labels
         _require_no_hidden_seizure(folder, file, tables[0], labels, wording)
         return tables[0].name, labels
     try:
@@ -191,7 +195,7 @@ def _read_labels(
         if with_tables:
             raise
         return "", Labels()  # validation names it as unreadable, so it is never trained on
-    labels = labels_in(recording, wording)
+    labels = annotated_labels(recording, wording)
     # Where other files have tables, one with no seizure note has lost its table.
     can_be_silent = not with_tables and (recording.annotations or has_edf_notes(folder / file))
     return (ANNOTATIONS, labels) if labels.seizures or can_be_silent else None
@@ -201,11 +205,14 @@ def _require_no_hidden_seizure(
     folder: Path, file: str, table: Path, labels: Labels, wording: Wording
 ) -> None:
     """Raise if a table of other events, such as sleep stages, would hide a seizure note."""
-    denials = (skip.denies or skip.note.label.lower() in BACKGROUND for skip in labels.left_out)
+    denials = (
+        skip.denies_seizure or skip.note.label.lower() in BACKGROUND_LABELS
+        for skip in labels.left_out
+    )
     if labels.seizures or any(denials):
         return
     try:
-        noted = labels_in(read(folder / file, name=file), wording).seizures
+        noted = annotated_labels(read(folder / file, name=file), wording).seizures
     except EegopsError:
         return  # validation names an unreadable file, and `data labels` its stray notes
     if noted:
@@ -230,9 +237,9 @@ def _explicitly_labelled(
 def _has_explicit_labels(listed: Sequence[ListedRecording]) -> bool:
     """Return whether a folder's notes mark a seizure, or state that there is none."""
     notes = (skipped.note.label.lower() for item in listed for skipped in item.labels.left_out)
-    if any(item.events for item in listed) or any(text in BACKGROUND for text in notes):
+    if any(item.events for item in listed) or any(text in BACKGROUND_LABELS for text in notes):
         return True
-    return all(any(skipped.denies for skipped in item.labels.left_out) for item in listed)
+    return all(any(skipped.denies_seizure for skipped in item.labels.left_out) for item in listed)
 
 
 def _check_notes(folder: Path, listed: Sequence[ListedRecording], wording: Wording) -> None:
@@ -258,9 +265,13 @@ def _check_notes(folder: Path, listed: Sequence[ListedRecording], wording: Wordi
 def warn_of_left_out(where: Path, labels: Mapping[str, Labels]) -> None:
     """Warn of the notes that are not counted as seizures, given each file's labels."""
     left_out = [skipped for per_file in labels.values() for skipped in per_file.left_out]
-    if ignored := dict.fromkeys(repr(s.note.label) for s in left_out if s.reason == OTHER_WORDS):
+    if ignored := dict.fromkeys(
+        repr(s.note.label) for s in left_out if s.reason == REASON_UNLISTED_WORD
+    ):
         warn(f"In {where}, data.seizure_words leaves out these notes: {some(ignored)}.")
-    if texts := Counter(s.note.label for s in left_out if s.note.label.lower() not in BACKGROUND):
+    if texts := Counter(
+        s.note.label for s in left_out if s.note.label.lower() not in BACKGROUND_LABELS
+    ):
         warn(
             f"In {where}, {texts.total()} note(s) are not counted as seizures: "
             f"{some((repr(text) for text, _ in texts.most_common()), 5)}. `eegops data labels` "
@@ -280,14 +291,14 @@ def has_edf_notes(path: Path) -> bool:
 
 def _recording_ids(files: Sequence[str]) -> dict[str, str]:
     """Name each file by its path without the suffix, unless two names would then be the same."""
-    stems = {file: stem_of(file) for file in files}
+    stems = {file: recording_stem(file) for file in files}
     counts = Counter([*stems.values(), *(file for file in files if stems[file] != file)])
     return {file: stem if counts[stem] == 1 else file for file, stem in stems.items()}
 
 
-def named_patients(files: Sequence[str]) -> dict[str, str]:
+def patients_from_file_names(files: Sequence[str]) -> dict[str, str]:
     """Return the patient of each file that is named as in BIDS or Temple University's corpus."""
-    patients = {file: patient_of(PurePosixPath(file).name) for file in files}
+    patients = {file: patient_from_file_name(PurePosixPath(file).name) for file in files}
     patients |= {file: match[1] for file in files if (match := _SUBJECT.search(file))}
     return {file: patient for file, patient in patients.items() if patient}
 
@@ -309,7 +320,9 @@ def _infer_patients(
     but show how the folder is laid out.
     """
     for subset in ([*files, *unread], files):
-        named = named_patients(subset) | {file: given[file] for file in subset if file in given}
+        named = patients_from_file_names(subset) | {
+            file: given[file] for file in subset if file in given
+        }
         if len(named) == len(subset):
             return named
         tops = {file: top for file in subset if (top := patient_folder(file))}

@@ -8,32 +8,32 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from eegops.datasets.dataset import Dataset, chosen_groups
+from eegops.datasets.dataset import Dataset, select_groups
 from eegops.datasets.reviews.records import Review
 from eegops.datasets.sources import bern, physionet
 from eegops.datasets.sources.folder_labels import (
     MANIFEST,
+    find_manifests,
     list_manifest,
     list_recordings,
-    manifests_in,
-    wording_of,
+    note_wording,
 )
-from eegops.datasets.sources.label_report import warn_of_rivals
+from eegops.datasets.sources.label_report import warn_of_label_conflicts
 from eegops.datasets.sources.raw_folder import ListedRecording, holds_simulation, indexed_entries
 from eegops.datasets.sources.reviewed_labels import (
     apply_review_patients,
-    folder_reviews,
-    with_reviews,
+    apply_reviews,
+    load_folder_reviews,
 )
 from eegops.datasets.sources.source import Source
 from eegops.datasets.task import LABELS_TASK
-from eegops.errors import EegopsError
+from eegops.errors import EegopsError, UnknownRateError
 from eegops.files import sha256_json
 from eegops.recordings.channels import eeg_channels
-from eegops.recordings.discovery import survey
-from eegops.recordings.formats.known_formats import EDF_SUFFIXES, format_of
-from eegops.recordings.labels.note_meaning import names_a_seizure
-from eegops.recordings.read import UnknownRateError, read
+from eegops.recordings.discovery import scan_folder
+from eegops.recordings.formats.known_formats import EDF_SUFFIXES, identify_format
+from eegops.recordings.labels.note_meaning import is_seizure_label
+from eegops.recordings.read import read
 from eegops.reporting import setting
 from eegops.settings import DataSettings, Settings
 
@@ -44,7 +44,7 @@ _LONGEST_NAME = 60
 
 def open_folder(folder: Path, settings: Settings, taken: Collection[str]) -> Dataset:
     """Open a folder as a data set, under a name that is not among `taken`."""
-    name, data = safe_name(folder.name, taken), settings.data
+    name, data = safe_dataset_name(folder.name, taken), settings.data
     if settings.workspace.raw(name).resolve() == folder:
         name += "-folder"
     source, listed = list_folder(folder, settings)
@@ -63,36 +63,36 @@ def list_folder(folder: Path, settings: Settings) -> tuple[Source | None, list[L
 
     The `Source` is the published data set that the folder is a copy of, if any.
     """
-    data, reviews = settings.data, folder_reviews(folder, settings.workspace)
-    source, listed = own_labels(folder, data, reviews or None)
-    warn_of_rivals(folder, listed, wording_of(data))
-    listed = with_reviews(folder, listed, reviews)
+    data, reviews = settings.data, load_folder_reviews(folder, settings.workspace)
+    source, listed = list_original_labels(folder, data, reviews or None)
+    warn_of_label_conflicts(folder, listed, note_wording(data))
+    listed = apply_reviews(folder, listed, reviews)
     return source, listed if source else _fill_rates(folder, listed, data.rate_hz)
 
 
-def own_labels(
+def list_original_labels(
     folder: Path, data: DataSettings, reviews: Mapping[str, Review] | None
 ) -> tuple[Source | None, list[ListedRecording]]:
     """As `list_folder`, before any review. If `reviews` is given, a recording may lack labels."""
     source = None
-    if manifests := manifests_in(folder):
+    if manifests := find_manifests(folder):
         listed = list_manifest(manifests, data, under_review=reviews is not None)
         listed = apply_review_patients(listed, reviews or {})
-    elif database := physionet.database_in(folder):
+    elif database := physionet.detect_database(folder):
         source, listed = database.source, physionet.list_local(database, folder, data.patients)
     elif pairs := bern.list_pairs(folder):
         source, listed = bern.SOURCE, pairs
     else:
-        listed = list_recordings(survey(folder), wording_of(data), reviews)
+        listed = list_recordings(scan_folder(folder), note_wording(data), reviews)
     if not (source and source.continuous):  # PhysioNet's patients are chosen by their folders
-        groups = chosen_groups(data.patients, (item.group for item in listed), folder.name)
+        groups = select_groups(data.patients, (item.group for item in listed), folder.name)
         listed = [item for item in listed if item.group in groups]
     if not listed:
         raise EegopsError(f"{folder} holds seizure lists but no EDF file. Add the recordings.")
     return source, listed
 
 
-def safe_name(folder_name: str, taken: Collection[str]) -> str:
+def safe_dataset_name(folder_name: str, taken: Collection[str]) -> str:
     """Turn a folder's name into one that is valid in a path, a model's name and a URL."""
     letters = unicodedata.normalize("NFKD", folder_name)
     unaccented = "".join(letter for letter in letters if not unicodedata.combining(letter))
@@ -122,7 +122,7 @@ def _fill_rates(
 
 
 def _needs_rate(path: Path) -> bool:
-    if path.name.lower().endswith(EDF_SUFFIXES) or format_of(path):
+    if path.name.lower().endswith(EDF_SUFFIXES) or identify_format(path):
         return False
     try:
         read(path)
@@ -147,7 +147,7 @@ def _short_form(
     rate_hz = max(sorted(rates_hz), key=rates_hz.__getitem__, default=data.rate_hz)
     lengths = [int(duration_s * (rate_hz or 0) + 1e-3) for duration_s in durations_s]
     labels = sorted({item.label for item in listed if item.label})
-    seizures = [label for label in labels if names_a_seizure(label, data.seizure_words)]
+    seizures = [label for label in labels if is_seizure_label(label, data.seizure_words)]
     return {
         "rate_hz": rate_hz,
         "segment_samples": min([_SEGMENT_SAMPLES, *filter(None, lengths)]),

@@ -6,16 +6,16 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from eegops.datasets.sources.folder_labels import ANNOTATIONS, has_edf_notes, manifests_in
+from eegops.datasets.sources.folder_labels import ANNOTATIONS, find_manifests, has_edf_notes
 from eegops.datasets.sources.raw_folder import ListedRecording
 from eegops.errors import EegopsError, some
-from eegops.recordings.formats.known_formats import format_of
-from eegops.recordings.labels.annotations import labels_in
-from eegops.recordings.labels.code_pages import in_own_script
-from eegops.recordings.labels.label_tables import read_truth, tables_of
-from eegops.recordings.labels.note_meaning import Says, Wording, meaning
-from eegops.recordings.labels.seizure_times import OVERRUN_S, LeftOut
-from eegops.recordings.labels.szcore import BACKGROUND
+from eegops.recordings.formats.known_formats import identify_format
+from eegops.recordings.labels.annotations import annotated_labels
+from eegops.recordings.labels.code_pages import repair_encoding
+from eegops.recordings.labels.label_tables import find_event_tables, read_true_events
+from eegops.recordings.labels.note_meaning import NoteKind, Wording, parse_note
+from eegops.recordings.labels.seizure_times import MAX_OVERRUN_S, SkippedNote
+from eegops.recordings.labels.szcore import BACKGROUND_LABELS
 from eegops.recordings.read import read
 from eegops.recordings.recording import Event
 from eegops.reporting import warn
@@ -24,7 +24,7 @@ from eegops.reporting import warn
 _TOLERANCE_S = 1.0
 
 
-def describe(folder: Path, item: ListedRecording, wording: Wording) -> dict[str, Any]:
+def describe_labels(folder: Path, item: ListedRecording, wording: Wording) -> dict[str, Any]:
     """Describe a recording's seizures, their sources and the notes left out, for `data labels`."""
     left_out = list(item.labels.left_out)
     warnings: list[str] = []
@@ -52,7 +52,7 @@ def describe(folder: Path, item: ListedRecording, wording: Wording) -> dict[str,
         "left_out": [
             {"onset_s": skipped.note.onset_s, "text": skipped.note.label, "reason": skipped.reason}
             for skipped in left_out
-            if skipped.note.label.lower() not in BACKGROUND
+            if skipped.note.label.lower() not in BACKGROUND_LABELS
         ],
         "warnings": warnings,
     }
@@ -60,21 +60,27 @@ def describe(folder: Path, item: ListedRecording, wording: Wording) -> dict[str,
 
 def _unused_notes(
     folder: Path, item: ListedRecording, wording: Wording, warnings: list[str]
-) -> list[LeftOut]:
+) -> list[SkippedNote]:
     """List the notes of a recording that is labelled elsewhere. Doubts go to `warnings`."""
     recording = read(folder / item.file, item.rate_hz, default_rate_hz=1, name=item.file)
     notes = recording.annotations
     warnings += [
         f"It ends at {recording.end_s:g} s, before the end of the seizure at {event.onset_s:g} s."
         for event in item.events
-        if event.offset_s > recording.end_s + OVERRUN_S
+        if event.offset_s > recording.end_s + MAX_OVERRUN_S
     ]
-    texts = in_own_script([note.label for note in notes], wording.seizure_words)
+    texts = repair_encoding([note.label for note in notes], wording.seizure_words)
     left_out = []
     for note, text in zip(notes, texts, strict=True):
-        left_out.append(LeftOut(replace(note, label=text), f"the labels come from {item.source}"))
+        left_out.append(
+            SkippedNote(replace(note, label=text), f"the labels come from {item.source}")
+        )
         labelled = any(e.onset_s - 60 <= note.onset_s <= e.offset_s + 60 for e in item.events)
-        if meaning(text, wording).says is Says.SEIZURE and not labelled and item.label is None:
+        if (
+            parse_note(text, wording).kind is NoteKind.SEIZURE
+            and not labelled
+            and item.label is None
+        ):
             warnings.append(
                 f"Its note {text!r} at {note.onset_s:g} s tells of a seizure that {item.source} "
                 "does not have."
@@ -82,14 +88,16 @@ def _unused_notes(
     return left_out
 
 
-def warn_of_rivals(folder: Path, listed: Sequence[ListedRecording], wording: Wording) -> None:
-    manifests = manifests_in(folder)
+def warn_of_label_conflicts(
+    folder: Path, listed: Sequence[ListedRecording], wording: Wording
+) -> None:
+    manifests = find_manifests(folder)
     for item in listed:
-        for conflict in rivals(folder, item, wording, manifests):
+        for conflict in label_conflicts(folder, item, wording, manifests):
             warn(f"For {item.file}, {conflict}")
 
 
-def rivals(
+def label_conflicts(
     folder: Path, item: ListedRecording, wording: Wording, manifests: Sequence[Path]
 ) -> Iterator[str]:
     """Yield a message for each unused source of labels that contradicts the one that is used.
@@ -104,15 +112,15 @@ def rivals(
     # A recording that the manifest leaves out is labelled by a review alone.
     preface = f"{item.source} is used" if item.source else f"{manifests[0].name} has no row for it"
     others = {}
-    if (tables := tables_of(path)) and item.source != tables[0].name:
+    if (tables := find_event_tables(path)) and item.source != tables[0].name:
         try:
-            others[tables[0].name] = read_truth(tables, wording).events
+            others[tables[0].name] = read_true_events(tables, wording).events
         except EegopsError as error:
             yield f"{preface}, and the table beside it cannot be read: {error}"
     # Notes that mark no seizure do not deny one, and `data labels` lists those in doubt.
     with suppress(EegopsError, OSError, EOFError):
-        has_notes = has_edf_notes(path) or format_of(path)
-        if has_notes and (noted := labels_in(read(path, name=item.file), wording).events):
+        has_notes = has_edf_notes(path) or identify_format(path)
+        if has_notes and (noted := annotated_labels(read(path, name=item.file), wording).events):
             others[ANNOTATIONS] = noted
     for source, events in others.items():
         if item.source and not _agree(item.events, events):

@@ -9,16 +9,16 @@ from functools import partial
 from pathlib import Path, PurePosixPath
 from urllib.parse import quote
 
-from eegops.datasets.dataset import Dataset, Entry, chosen_groups
+from eegops.datasets.dataset import Dataset, Entry, select_groups
 from eegops.datasets.sources.download import (
     Address,
     DownloadError,
     Fetcher,
     RemoteFile,
+    format_size,
+    is_offline,
     mirror_copies,
-    offline,
     read_checksums,
-    readable_size,
 )
 from eegops.datasets.sources.raw_folder import (
     ListedRecording,
@@ -30,9 +30,10 @@ from eegops.datasets.sources.raw_folder import (
 from eegops.datasets.sources.source import Source
 from eegops.errors import EegopsError, some, unknown
 from eegops.files import require_room
+from eegops.recordings.discovery import find_recordings
 from eegops.recordings.labels.chbmit_summary import read_summary
 from eegops.recordings.labels.siena_list import read_seizure_list
-from eegops.recordings.read import find_recordings, read
+from eegops.recordings.read import read
 from eegops.recordings.recording import Event
 from eegops.reporting import logger, warn
 from eegops.settings import Settings
@@ -64,7 +65,7 @@ class Database:
         return f"{case}/{self.label_file.format(case)}"
 
 
-def database_in(folder: Path) -> Database | None:
+def detect_database(folder: Path) -> Database | None:
     """Return the database whose layout the folder has, if any."""
     for database in DATABASES.values():
         cases = [path.name for path in folder.iterdir() if database.case.fullmatch(path.name)]
@@ -142,14 +143,14 @@ def _fetch_checksums(database: Database, fetcher: Fetcher) -> Path:
 def _fetch(database: Database, fetcher: Fetcher, files: Sequence[RemoteFile], folder: Path) -> None:
     name = database.source.name
     remote = [file for file in files if not mirror_copies(name, file)]
-    if remote and offline():
+    if remote and is_offline():
         fetcher.get(remote[0], files)  # fails, before gigabytes are copied for nothing
     size_bytes = fetcher.size_bytes(remote) if remote else 0
     copied_bytes = sum(path.stat().st_size for f in files for path in mirror_copies(name, f)[:1])
     needed_bytes = (size_bytes or 0) + copied_bytes - fetcher.partial_bytes(remote)
     require_room(folder, needed_bytes, f"The data set '{name}'")
     if remote:
-        size = f"up to {database.source.size}" if size_bytes is None else readable_size(size_bytes)
+        size = f"up to {database.source.size}" if size_bytes is None else format_size(size_bytes)
         logger.info(
             f"Downloading {len(remote)} files, {size}, into {folder}. Ctrl-C stops it, and the "
             "same command resumes it. data.patients takes fewer patients."
@@ -157,7 +158,7 @@ def _fetch(database: Database, fetcher: Fetcher, files: Sequence[RemoteFile], fo
     if shutil.disk_usage(folder).free < _PIPELINE_ROOM * needed_bytes:
         warn(
             f"The recordings fit, but their windows may not: the scalp pipeline takes up to "
-            f"{readable_size(_PIPELINE_ROOM * needed_bytes)} in all."
+            f"{format_size(_PIPELINE_ROOM * needed_bytes)} in all."
         )
     for number, file in enumerate(fetcher.save_all(files, folder), start=1):
         if file.name.endswith(".edf"):
@@ -190,7 +191,7 @@ def _select_patients(
     database: Database, files: Iterable[str], patients: Sequence[str]
 ) -> list[str]:
     cases = {file: file.split("/")[0] for file in files}
-    chosen = chosen_groups(patients, cases.values(), database.source.name)
+    chosen = select_groups(patients, cases.values(), database.source.name)
     return sorted(file for file, case in cases.items() if case in chosen)
 
 

@@ -5,23 +5,28 @@ from dataclasses import replace
 from pathlib import Path
 
 from eegops.datasets.dataset import Entry
-from eegops.datasets.reviews.corrections import REVIEW, CorrectedLabels, correct_labels, known_time
+from eegops.datasets.reviews.corrections import (
+    REVIEW,
+    CorrectedLabels,
+    correct_labels,
+    reviewed_time,
+)
 from eegops.datasets.reviews.records import Review
-from eegops.datasets.reviews.store import reviews_of
+from eegops.datasets.reviews.store import load_reviews
 from eegops.datasets.sources.raw_folder import ListedRecording
 from eegops.errors import EegopsError, some
-from eegops.recordings.discovery import survey
+from eegops.recordings.discovery import scan_folder
 from eegops.recordings.labels.seizure_times import Labels
 from eegops.recordings.spans import total_s
 from eegops.reporting import logger, warn
 from eegops.workspace import Workspace
 
 
-def folder_reviews(folder: Path, workspace: Workspace) -> dict[str, Review]:
+def load_folder_reviews(folder: Path, workspace: Workspace) -> dict[str, Review]:
     """Load the reviews of a folder's recordings, keyed by their paths in it."""
     if not workspace.reviews.is_dir():
         return {}
-    return reviews_of(folder, survey(folder).signal_files(), workspace)
+    return load_reviews(folder, scan_folder(folder).signal_files(), workspace)
 
 
 def apply_review_patients(
@@ -42,19 +47,19 @@ def apply_review_patients(
     return named
 
 
-def corrected(item: ListedRecording, review: Review) -> CorrectedLabels:
+def corrected_labels(item: ListedRecording, review: Review) -> CorrectedLabels:
     """Return a recording's labels as its review corrects them."""
     return correct_labels(item.events if item.labelled else None, review, item.source)
 
 
-def with_reviews(
+def apply_reviews(
     folder: Path, listed: Sequence[ListedRecording], reviews: Mapping[str, Review]
 ) -> list[ListedRecording]:
     """Correct each recording's labels. One with no labels and no review is left out, and named."""
     kept, changes, left_out = [], [], []
     for item in listed:
         review = reviews.get(item.file) if item.label is None else None
-        if review is None or not (item.labelled or known_time(review)):
+        if review is None or not (item.labelled or reviewed_time(review)):
             if item.fault:
                 raise EegopsError(item.fault)
             if item.labelled:
@@ -62,7 +67,7 @@ def with_reviews(
             else:
                 left_out.append(item.file)
             continue
-        changes.append(correction := corrected(item, review))
+        changes.append(correction := corrected_labels(item, review))
         if item.fault:
             warn(f"{item.fault} Its review alone is used.")
         for conflict in correction.conflicts:
@@ -85,14 +90,14 @@ def with_reviews(
 def reviewed_entries(folder: Path, entries: Sequence[Entry], workspace: Workspace) -> list[Entry]:
     """Apply the reviews to a data set that eegops fetched into `folder`."""
     files = {entry.path.relative_to(folder).as_posix(): entry for entry in entries}
-    reviews = reviews_of(folder, files, workspace)
+    reviews = load_reviews(folder, files, workspace)
     listed = [
         ListedRecording(e.id, file, "", events=e.events, source="its source")
         for file, e in files.items()
     ]
     return [
         replace(entry, events=item.events, reviewed=item.reviewed)
-        for entry, item in zip(entries, with_reviews(folder, listed, reviews), strict=True)
+        for entry, item in zip(entries, apply_reviews(folder, listed, reviews), strict=True)
     ]
 
 

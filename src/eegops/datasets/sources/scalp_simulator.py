@@ -78,7 +78,7 @@ def write_scalp_recording(
     rng = np.random.default_rng([seed, patient, recording, 1])
     positions = np.array([_POSITIONS.get(name) or rng.uniform(-1, 1, 2) for name in electrodes])
     samples = round(duration_s) * rate_hz
-    traits = replace(_patient(seed, patient), faint_share=faint_share)
+    traits = replace(simulate_patient(seed, patient), faint_share=faint_share)
     blocks = _blocks(rng, traits, positions, samples, rate_hz, seizures)
     notes = [Event(e.onset_s, e.duration_s, "seizure") for e in seizures] if annotate else []
     write_edf(path, (weights @ block for block in blocks), labels, rate_hz, notes)
@@ -94,7 +94,7 @@ def _derivation(labels: Sequence[str]) -> tuple[list[str], Wave]:
     return electrodes, weights
 
 
-def _patient(seed: int, number: int) -> _Patient:
+def simulate_patient(seed: int, number: int) -> _Patient:
     rng = np.random.default_rng([seed, number])
     generalised = number % 3 == 2
     return _Patient(

@@ -9,7 +9,7 @@ from typing import Any
 
 from eegops.datasets.dataset import Dataset
 from eegops.datasets.validation import data_docs
-from eegops.datasets.validation.expectations import Rule, judge
+from eegops.datasets.validation.expectations import Rule, check_rules
 from eegops.datasets.validation.recording_table import recording_table
 from eegops.datasets.validation.rules import recording_rules, window_rules
 from eegops.errors import CheckFailedError
@@ -79,7 +79,7 @@ def check_windows(
     path = workspace.cache / "window-checks" / f"{key}.json"
     if report := _load_report(path, key, workspace):
         return report
-    result = judge("windows", _add_totals(table), rules)
+    result = check_rules("windows", _add_totals(table), rules)
     data_docs.write_page(workspace, dataset_name, "windows", key, result, simulated=False)
     report = ValidationReport(result.problems, result.warnings, data_docs.index_path(workspace))
     if not report.success:
@@ -93,7 +93,7 @@ def check_windows(
 def _check_recordings(dataset: Dataset, key: str, workspace: Workspace) -> ValidationReport:
     logger.info(f"Checking the {len(dataset.entries)} recordings of '{dataset.name}'.")
     rows = recording_table(dataset)
-    result = judge("recordings", rows, recording_rules(dataset))
+    result = check_rules("recordings", rows, recording_rules(dataset))
     data_docs.write_page(workspace, dataset.name, "recordings", key, result, dataset.simulated)
     report = ValidationReport(result.problems, result.warnings, data_docs.index_path(workspace))
     header = {"dataset": dataset.name, "digest": dataset.digest, "simulated": dataset.simulated}

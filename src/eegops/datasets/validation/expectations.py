@@ -38,7 +38,9 @@ class ValidationResult:
     result: Any
 
 
-def judge(name: str, rows: Sequence[Mapping[str, Any]], rules: Sequence[Rule]) -> ValidationResult:
+def check_rules(
+    name: str, rows: Sequence[Mapping[str, Any]], rules: Sequence[Rule]
+) -> ValidationResult:
     """Check `rows`, each of which names its `recording`. A rule skips a row without its column."""
     if not rows:
         rules = [rule for rule in rules if "column" not in rule.arguments]

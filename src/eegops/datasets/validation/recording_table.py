@@ -11,10 +11,10 @@ from eegops.datasets.dataset import Dataset, Entry
 from eegops.errors import EegopsError, some
 from eegops.recordings import montage
 from eegops.recordings.channels import uv_per_unit
-from eegops.recordings.labels.seizure_times import OVERRUN_S
+from eegops.recordings.labels.seizure_times import MAX_OVERRUN_S
 from eegops.recordings.quality import ChannelQuality, channel_quality
 from eegops.recordings.recording import Event, Recording
-from eegops.recordings.spans import overlap, spans_of
+from eegops.recordings.spans import spans_overlap, to_spans
 from eegops.reporting import progress
 
 Row = dict[str, Any]
@@ -49,8 +49,8 @@ def _recording_columns(entry: Entry, recording: Recording) -> Row:
     rate_hz = channels[0].rate_hz
     outside = [event for event in entry.events if not _is_recorded(event, recording)]
     unknown_units = [channel.name for channel in channels if uv_per_unit(channel.unit) is None]
-    names = montage.available(recording.channels)
-    sources = montage.derive(names, recording.channels, recording.name).sources
+    names = montage.derivable_channels(recording.channels)
+    sources = montage.derive_montage(names, recording.channels, recording.name).sources
     unused = montage.unused_channels(recording.channels, sources)
     row = {
         "rate_hz": rate_hz,
@@ -95,8 +95,8 @@ def _signal_columns(recording: Recording, qualities: Sequence[ChannelQuality]) -
 
 def _is_recorded(event: Event, recording: Recording) -> bool:
     span = event.onset_s, event.offset_s
-    recorded = any(overlap(span, segment) for segment in spans_of(recording.segments))
-    return recorded and event.onset_s >= 0 and event.offset_s <= recording.end_s + OVERRUN_S
+    recorded = any(spans_overlap(span, segment) for segment in to_spans(recording.segments))
+    return recorded and event.onset_s >= 0 and event.offset_s <= recording.end_s + MAX_OVERRUN_S
 
 
 def _count_copies(entries: Sequence[Entry], rows: Sequence[Row]) -> None:

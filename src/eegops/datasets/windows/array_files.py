@@ -12,7 +12,7 @@ from eegops.errors import EegopsError
 from eegops.files import read_versioned, require_room, write_json
 
 FORMAT_VERSION = 1
-WINDOWS = "The windowed data"
+WINDOWED_DATA = "The windowed data"
 
 _INDEX = "index.json"
 _LARGEST_IN_MEMORY = 1 << 20
@@ -20,7 +20,7 @@ _LARGEST_IN_MEMORY = 1 << 20
 
 def allocate(path: Path, shape: tuple[int, ...]) -> NDArray[np.float32]:
     """Create a mapped array. Check for room first, since a full disk would kill the process."""
-    require_room(path.parents[1], 4 * math.prod(shape), WINDOWS)
+    require_room(path.parents[1], 4 * math.prod(shape), WINDOWED_DATA)
     return np.lib.format.open_memmap(path, "w+", np.float32, shape)
 
 
@@ -29,7 +29,7 @@ def scratch_array(folder: Path | None, shape: tuple[int, ...], dtype: DTypeLike)
     size = np.dtype(dtype).itemsize * math.prod(shape)
     if folder is None or size <= _LARGEST_IN_MEMORY:
         return np.zeros(shape, dtype)
-    require_room(folder, size, WINDOWS)
+    require_room(folder, size, WINDOWED_DATA)
     with tempfile.TemporaryFile(dir=folder) as file:
         return np.asarray(np.memmap(file, dtype, "w+", shape=shape))
 

@@ -17,7 +17,7 @@ from eegops.recordings.recording import Recording, Segment
 
 
 @dataclass(frozen=True)
-class Span:
+class PreparedSegment:
     """Where one segment of a recording lies in the prepared signal.
 
     `offset` and `samples` count samples of that signal, and `onset_s` is the segment's time in its
@@ -37,13 +37,13 @@ class Span:
 class PreparedSignal:
     """All the recordings of a task, end to end, as (channels, samples) in µV.
 
-    `spans` lists their segments in order. For a model that takes any channels, the rows that a
+    `segments` lists their parts in order. For a model that takes any channels, the rows that a
     recording does not fill stay zero. `scratch` is a folder for its window tables' temporary files.
     """
 
     folder: Path
     preparation: Preparation
-    spans: tuple[Span, ...]
+    segments: tuple[PreparedSegment, ...]
     scratch: Path | None = field(default=None, kw_only=True)
 
     @staticmethod
@@ -51,7 +51,8 @@ class PreparedSignal:
         index = read_index(folder)
         stored = index["preparation"] | {"channels": tuple(index["preparation"]["channels"])}
         segments = tuple(
-            Span(**row | {"channels": tuple(row.get("channels", ()))}) for row in index["spans"]
+            PreparedSegment(**row | {"channels": tuple(row.get("channels", ()))})
+            for row in index["spans"]
         )
         return PreparedSignal(folder, Preparation(**stored), segments, scratch=scratch)
 
@@ -69,24 +70,24 @@ class PreparedSignal:
         indices = self.segment_indices(starts, length)
         return cut(self._signal, starts, length, firsts[indices], ends[indices])
 
-    def own_windows(self, starts: Indices, length: int) -> Iterator[Batch]:
+    def filled_windows(self, starts: Indices, length: int) -> Iterator[Batch]:
         """Yield `windows` segment by segment, without the rows that each recording lacks."""
         indices = self.segment_indices(starts, length)
         for index in np.unique(indices):
             windows = self.windows(starts[indices == index], length)
             if self.preparation.any_channels:
-                windows = windows[:, : len(self.spans[index].channels) or None]
+                windows = windows[:, : len(self.segments[index].channels) or None]
             yield windows
 
-    def filled_rows(self, segment: Span) -> Batch:
+    def filled_rows(self, segment: PreparedSegment) -> Batch:
         """Return one segment (channels, samples), without the rows that its recording lacks."""
         count = len(segment.channels) or None
         return self._signal[:count, segment.offset : segment.offset + segment.samples]
 
     @cached_property
     def _bounds(self) -> tuple[Indices, Indices]:
-        firsts = np.array([segment.offset for segment in self.spans])
-        return firsts, firsts + [segment.samples for segment in self.spans]
+        firsts = np.array([segment.offset for segment in self.segments])
+        return firsts, firsts + [segment.samples for segment in self.segments]
 
     @cached_property
     def _signal(self) -> Batch:
@@ -99,7 +100,7 @@ class SegmentSource:
 
     entry: Entry
     number: int
-    prepared: Span
+    prepared: PreparedSegment
     preparation: Preparation
     scratch: Path
 
@@ -129,8 +130,8 @@ class UnstoredSignal(PreparedSignal):
             windows[rows] = cut(source.samples(), starts[rows] - source.prepared.offset, length)
         return windows
 
-    def filled_rows(self, segment: Span) -> Batch:
-        return self.sources[self.spans.index(segment)].samples()[: len(segment.channels)]
+    def filled_rows(self, segment: PreparedSegment) -> Batch:
+        return self.sources[self.segments.index(segment)].samples()[: len(segment.channels)]
 
 
 def max_samples(segment: Segment, preparation: Preparation) -> int:
@@ -145,7 +146,7 @@ def prepare_segment(
     preparation: Preparation,
     offset: int,
     signal: Batch | None,
-) -> Span:
+) -> PreparedSegment:
     """Prepare a segment into `signal` from `offset` on. With no `signal`, only measure it."""
     preparer = Preparer(preparation, recording.channels, recording.name)
     end, finite = offset, True
@@ -154,7 +155,9 @@ def prepare_segment(
             signal[: len(block), end : end + block.shape[1]] = block
         end, finite = end + block.shape[1], finite and bool(np.isfinite(block).all())
     channels = tuple(preparer.channels)
-    return Span(entry.id, offset, end - offset, segment.onset_s, preparer.rate_hz, finite, channels)
+    return PreparedSegment(
+        entry.id, offset, end - offset, segment.onset_s, preparer.rate_hz, finite, channels
+    )
 
 
 def _prepared_blocks(recording: Recording, segment: Segment, preparer: Preparer) -> Iterator[Batch]:

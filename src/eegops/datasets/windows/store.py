@@ -24,9 +24,9 @@ import numpy as np
 from eegops.datasets.dataset import Entry
 from eegops.datasets.windows.array_files import allocate, load_mapped, read_index, write_index
 from eegops.datasets.windows.prepared_signal import (
+    PreparedSegment,
     PreparedSignal,
     SegmentSource,
-    Span,
     UnstoredSignal,
     max_samples,
     prepare_segment,
@@ -86,10 +86,10 @@ class WindowStore:
         by_id = {entry.id: entry for entry in entries}
         sources = tuple(
             SegmentSource(by_id[recording], number, prepared, preparation, cache)
-            for recording, segments in groupby(signal.spans, lambda prepared: prepared.recording)
+            for recording, segments in groupby(signal.segments, lambda prepared: prepared.recording)
             for number, prepared in enumerate(segments)
         )
-        return UnstoredSignal(folder, signal.preparation, signal.spans, sources, scratch=cache)
+        return UnstoredSignal(folder, signal.preparation, signal.segments, sources, scratch=cache)
 
     def has_signal(self, entries: Sequence[Entry], preparation: Preparation, stored: bool) -> bool:
         return any(map(Path.is_dir, self._locations(_signal_name(entries, preparation, stored))))
@@ -157,7 +157,7 @@ def _build_signal(
     if stored:
         allocate(path, (len(preparation.channels), int(offsets[-1])))
     prepare = partial(_prepare_entry, folder if stored else None, preparation)
-    segments: list[Span] = []
+    segments: list[PreparedSegment] = []
     with progress("Preparing signals", len(entries)) as advance:
         results = workers.stream(prepare, entries, ahead=2 * workers.jobs)
         for offset, (prepared, part) in zip(offsets[:-1].tolist(), results, strict=True):
@@ -170,7 +170,7 @@ def _build_signal(
 
 def _prepare_entry(
     folder: Path | None, preparation: Preparation, entry: Entry
-) -> tuple[list[Span], Path | None]:
+) -> tuple[list[PreparedSegment], Path | None]:
     recording, part = entry.open(), _new_part(folder) if folder else None
     offsets = np.cumsum([0, *(max_samples(s, preparation) for s in recording.segments)]).tolist()
     signal = allocate(part, (len(preparation.channels), offsets[-1])) if part else None

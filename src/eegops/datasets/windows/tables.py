@@ -66,10 +66,10 @@ class WindowTable:
         return len(self.start)
 
     def __getitem__(self, rows: Any) -> "WindowTable":
-        columns = {name: self.held(getattr(self, name)[rows]) for name in _COLUMNS}
+        columns = {name: self.as_column(getattr(self, name)[rows]) for name in _COLUMNS}
         return WindowTable(**columns, scratch=self.scratch)
 
-    def held(self, values: NDArray[Any]) -> NDArray[Any]:
+    def as_column(self, values: NDArray[Any]) -> NDArray[Any]:
         """Store an array as the columns are stored: in a temporary file if it is large."""
         if self.scratch is None or not values.ndim:
             return values
@@ -81,7 +81,7 @@ class WindowTable:
         """Select the windows of one set: "train", "validation" or "test"."""
         bounds = np.searchsorted(self.entry, np.arange(len(task.entries) + 1))
         masks = [
-            split.holds(set_name, entry, self.time_s[first:end])
+            split.window_mask(set_name, entry, self.time_s[first:end])
             for entry, first, end in zip(task.entries, bounds, bounds[1:], strict=False)
         ]
         return self[np.concatenate(masks)]
@@ -128,11 +128,11 @@ def _build_table(
 ) -> WindowTable:
     positions = {entry.id: position for position, entry in enumerate(task.entries)}
     groups = {group: n for n, group in enumerate(sorted({e.group for e in task.entries}))}
-    shape = (sum(len(starts_in(segment.samples)) for segment in signal.spans),)
+    shape = (sum(len(starts_in(segment.samples)) for segment in signal.segments),)
     columns = {name: scratch_array(signal.scratch, shape, kind) for name, kind in _COLUMNS.items()}
     table = WindowTable(**columns, scratch=signal.scratch)
     first = 0
-    for segment in signal.spans:
+    for segment in signal.segments:
         entry, starts = task.entries[positions[segment.recording]], starts_in(segment.samples)
         time_s = segment.onset_s + (starts + framing.window / 2) / segment.rate_hz
         half_s = min(framing.window, framing.unit) / 2 / segment.rate_hz

@@ -26,9 +26,9 @@ _MAX_DISTURBANCE = 0.08
 def descriptors(
     batch: Batch, layout: Layout, bands: int, top_hz: float, floor: float, filters: int
 ) -> Batch:
-    """Map (..., n_samples) to (..., n_features), ordered as `columns`. Flat rows give zeros."""
+    """Map (..., n_samples) to the features of `feature_group_sizes`. Flat rows give zeros."""
     rows = batch.reshape(-1, batch.shape[-1])
-    result = np.zeros((len(rows), sum(columns(bands, filters).values())), np.float32)
+    result = np.zeros((len(rows), sum(feature_group_sizes(bands, filters).values())), np.float32)
     size = max(_SAMPLES_IN_CACHE // rows.shape[1], 1)
     for first in range(0, len(rows), size):
         centred = rows[first : first + size]
@@ -46,7 +46,7 @@ def descriptors(
     return result.reshape(*batch.shape[:-1], -1)
 
 
-def columns(bands: int, filters: int) -> dict[str, int]:
+def feature_group_sizes(bands: int, filters: int) -> dict[str, int]:
     """Count the features of each group. A gain adds its logarithm to `amplitude` and `spectrum`."""
     return {
         "live": 1,

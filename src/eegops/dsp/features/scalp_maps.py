@@ -33,7 +33,7 @@ def position(name: str) -> tuple[float, float] | None:
     return float(right), float(forward)
 
 
-def positions(channels: Sequence[str]) -> NDArray[np.float64]:
+def electrode_positions(channels: Sequence[str]) -> NDArray[np.float64]:
     """Locate channels as (n_channels, 2), refusing any name that is not of the 10-10 system."""
     if unknown := [name for name in channels if position(name) is None]:
         raise EegopsError(f"A scalp map has no place for {', '.join(unknown)}. Use 10-20 names.")
@@ -64,7 +64,7 @@ def _electrode_position(name: str) -> tuple[float, float] | None:
 @cache
 def _interpolation_matrix(channels: tuple[str, ...], size: int) -> Batch:
     """Fit a linear radial spline (n_channels, n_pixels) through each channel's value."""
-    electrodes = positions(channels)
+    electrodes = electrode_positions(channels)
     axis = (np.arange(size) + 0.5) * 2 / size - 1
     pixels = np.stack(np.meshgrid(axis, -axis), axis=-1).reshape(-1, 2)
 

@@ -92,12 +92,12 @@ def fourier(batch: Batch, layout: Layout) -> Batch:
 
 
 def all_transforms(batch: Batch, layout: Layout) -> Batch:
-    """Concatenate the four inputs of `joined_shapes`: (n_windows, n_channels, length)."""
+    """Concatenate the four inputs of `concatenated_shapes`: (n_windows, n_channels, length)."""
     pieces = batch, emd(batch, layout), wavelet(batch, layout), fourier(batch, layout)
     return np.concatenate([piece.reshape(*batch.shape[:2], -1) for piece in pieces], axis=-1)
 
 
-def joined_shapes(length: int) -> dict[str, tuple[int, int]]:
+def concatenated_shapes(length: int) -> dict[str, tuple[int, int]]:
     """Give the rows and the length of each input, in an `all_transforms` of this length."""
     samples = (length - COEFFICIENTS - MAGNITUDES) // (1 + IMFS)
     return {

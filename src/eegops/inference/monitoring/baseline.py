@@ -8,12 +8,12 @@ from numpy.typing import NDArray
 from eegops.dsp.features.spectral import BANDS, band_powers
 from eegops.dsp.steps import Batch, Layout
 from eegops.inference.manifest import Baseline
+from eegops.recordings.limits import FLAT_UV
 
-FLAT_UV = 1e-3
 QUANTILES = (0.05, 0.25, 0.5, 0.75, 0.95)
 
 
-def profile(windows: Batch, layout: Layout) -> dict[str, NDArray[np.float32]]:
+def window_statistics(windows: Batch, layout: Layout) -> dict[str, NDArray[np.float32]]:
     """Compute amplitude, the share of flat channels, relative band powers and kurtosis.
 
     `windows` is (n_windows, n_channels, n_samples) in µV, and each result (n_windows,). Kurtosis
@@ -32,11 +32,11 @@ def profile(windows: Batch, layout: Layout) -> dict[str, NDArray[np.float32]]:
     }
 
 
-def baseline_of(batches: Iterable[Batch], layout: Layout) -> Baseline:
+def compute_baseline(batches: Iterable[Batch], layout: Layout) -> Baseline:
     """Summarise batches (n_windows, n_channels, n_samples), which may differ in their channels."""
     profiles, channels = [], []
     for windows in batches:
-        profiles.append(profile(windows, layout))
+        profiles.append(window_statistics(windows, layout))
         channels += [windows.shape[1]] * len(windows)
     values = {name: np.concatenate([batch[name] for batch in profiles]) for name in profiles[0]}
     return Baseline(

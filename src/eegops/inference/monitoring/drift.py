@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 
 from eegops.dsp.steps import Batch, Layout
 from eegops.inference.manifest import Baseline
-from eegops.inference.monitoring.baseline import QUANTILES, profile
+from eegops.inference.monitoring.baseline import QUANTILES, window_statistics
 
 RECENT_WINDOWS = 2000
 RECENT_DECISIONS = 20_000
@@ -75,7 +75,7 @@ class DriftMonitor:
 
     def observe(self, windows: Batch, layout: Layout, recording: int = 0) -> None:
         """Record the statistics of a few of these windows (n_windows, n_channels, n_samples)."""
-        values = profile(windows[:: math.ceil(len(windows) / _WINDOWS_PER_BATCH)], layout)
+        values = window_statistics(windows[:: math.ceil(len(windows) / _WINDOWS_PER_BATCH)], layout)
         finite = np.isfinite(list(values.values())).all(axis=0)
         with self._lock:
             self._recordings.extend([recording] * int(finite.sum()))

@@ -12,9 +12,9 @@ from eegops.dsp.features.spectral import BANDS
 from eegops.dsp.preparation import Preparation
 from eegops.dsp.steps import Batch, Layout
 from eegops.inference.manifest import Baseline
-from eegops.inference.monitoring.baseline import profile
+from eegops.inference.monitoring.baseline import window_statistics
+from eegops.recordings.arrays import named_channels
 from eegops.recordings.channels import scalp_channels
-from eegops.recordings.read import named_channels
 from eegops.recordings.recording import Channel
 
 _AMPLITUDE_FACTOR = 2.0
@@ -88,7 +88,7 @@ class OutOfDistributionCheck:
         self._indices = np.concatenate([self._indices[kept], indices[wanted]])
         self._statistics = {
             name: np.concatenate([self._statistics[name][kept], new]) if len(kept) else new
-            for name, new in profile(cut_windows(wanted), layout).items()
+            for name, new in window_statistics(cut_windows(wanted), layout).items()
         }
 
     def warnings_by_rule(self, finished: bool = True) -> dict[str, str]:

@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 from eegops.errors import EegopsError, UnknownRateError
 from eegops.recordings.arrays import from_array
 from eegops.recordings.formats.time_columns import clock_seconds, stated_rate_hz
-from eegops.recordings.limits import LOWEST_EEG_RATE_HZ, MAX_DURATION_S
+from eegops.recordings.limits import MAX_DURATION_S, MIN_EEG_RATE_HZ
 from eegops.recordings.recording import Event, Recording, Segment
 from eegops.recordings.text import (
     decode_lines,
@@ -226,7 +226,7 @@ def _estimate_rate_hz(times_s: _Floats, name: str, warnings: list[str]) -> float
     edges = [0, *(np.flatnonzero(np.diff(times_s) > _min_pause_s(times_s)) + 1), len(times_s)]
     run_s = max((times_s[first:stop] for first, stop in pairwise(edges)), key=len)
     step_s = np.polyfit(np.arange(len(run_s)), run_s - run_s[0], 1)[0] if len(run_s) > 1 else 0
-    if not 1e-6 < step_s <= 1 / LOWEST_EEG_RATE_HZ:
+    if not 1e-6 < step_s <= 1 / MIN_EEG_RATE_HZ:
         raise EegopsError(
             f"{name} has a row every {max(step_s, 0):.3g} s by its time stamps, which is not raw "
             "EEG. Record every sample: in Mind Monitor, set the recording interval to Constant."

@@ -71,15 +71,15 @@ _UNSUPPORTED = {
 }
 
 
-def format_of(path: Path) -> Format | None:
+def identify_format(path: Path) -> Format | None:
     """Identify a format other than EDF or text by the file's name, or return None."""
     lower = path.name.lower()
-    if lower.endswith(".eeg") and mne_files.NIHON_KOHDEN_MAGIC.match(head_of(path, 16)):
+    if lower.endswith(".eeg") and mne_files.NIHON_KOHDEN_MAGIC.match(read_head(path, 16)):
         return _NIHON_KOHDEN
     return next((known for suffix, known in _FORMATS.items() if lower.endswith(suffix)), None)
 
 
-def stem_of(file: str) -> str:
+def recording_stem(file: str) -> str:
     """Strip the format's suffix from a recording's name or path."""
     suffixes = "edf|bdf|rec|txt|csv|tsv|npy|vhdr|lay|set|gdf|fif|eeg"
     return re.sub(rf"(?i)\.({suffixes})(\.gz)?$", "", file)
@@ -90,7 +90,7 @@ def unsupported_reason(path: Path) -> str | None:
     for suffixes, (what, remedy) in _UNSUPPORTED.items():
         if path.name.lower().endswith(suffixes):
             return f"{what}, which eegops does not read. {remedy}"
-    if path.suffix.lower() in (".eeg", ".fdt") and not format_of(path):
+    if path.suffix.lower() in (".eeg", ".fdt") and not identify_format(path):
         return (
             "a file of samples with no header (.vhdr, .lay or .set) beside it, or a Nicolet, Natus "
             "or Neuroscan recording. Add the header, or export it as EDF+."
@@ -98,14 +98,14 @@ def unsupported_reason(path: Path) -> str | None:
     return None
 
 
-def header_of(path: Path) -> Path | None:
+def find_header_file(path: Path) -> Path | None:
     """Find the header beside a sample or marker file, or return None."""
     suffixes = _HEADER_SUFFIXES.get(path.suffix.lower(), ())
     headers = (path.with_suffix(case(s)) for s in suffixes for case in (str.lower, str.upper))
     return next((header for header in headers if header.is_file()), None)
 
 
-def head_of(path: Path, size: int) -> bytes:
+def read_head(path: Path, size: int) -> bytes:
     """Read the first `size` bytes of a file, or no bytes if it cannot be opened."""
     with suppress(OSError):
         if path.is_file():

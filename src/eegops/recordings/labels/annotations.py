@@ -1,6 +1,6 @@
 """Turn notes into seizures, by their durations or by pairing start and end markers.
 
-Annotations, SzCORE tables and TUSZ tables all go through `interpret`.
+Annotations, SzCORE tables and TUSZ tables all go through `interpret_notes`.
 """
 
 import re
@@ -9,21 +9,21 @@ from dataclasses import dataclass, replace
 from itertools import pairwise
 
 from eegops.errors import EegopsError, some
-from eegops.recordings.labels.code_pages import in_own_script
-from eegops.recordings.labels.note_meaning import ParsedNote, Says, Wording, meaning
+from eegops.recordings.labels.code_pages import repair_encoding
+from eegops.recordings.labels.note_meaning import NoteKind, ParsedNote, Wording, parse_note
 from eegops.recordings.labels.seizure_times import (
-    OVERRUN_S,
-    SHORTEST_SEIZURE_S,
+    MAX_OVERRUN_S,
+    MIN_SEIZURE_S,
     Labels,
-    LeftOut,
     Seizure,
+    SkippedNote,
     check_min_duration,
     make_seizure,
 )
 from eegops.recordings.labels.vocabulary import CLINICAL
 from eegops.recordings.recording import Event, Recording
 
-OTHER_WORDS = "its seizure word is not among data.seizure_words"
+REASON_UNLISTED_WORD = "its seizure word is not among data.seizure_words"
 
 # Some programs give every marker a length, which says nothing of the seizure's.
 _MAX_MARKER_S = 2.0
@@ -34,7 +34,7 @@ _MAX_BARE_MARKER_S = 600.0
 # How far from a seizure a remark on it may lie, and how far a repeat of its marker.
 _REMARK_S = 60.0
 _REPEAT_S = 5.0
-_UNAMBIGUOUS = (Says.SEIZURE, Says.NOTHING)
+_UNAMBIGUOUS = (NoteKind.SEIZURE, NoteKind.NOTHING)
 _NUMBERED = re.compile(r"(?i)(?:#|sz|seizure|\bno\.?)[ _]*(\d{1,3})(?![\d:.]| ?(?:s|sec|min)\b)")
 
 
@@ -68,19 +68,21 @@ class _Candidate:
         return self.last.event.onset_s if self.last else self.first.event.offset_s
 
 
-def labels_in(recording: Recording, wording: Wording) -> Labels:
+def annotated_labels(recording: Recording, wording: Wording) -> Labels:
     """Extract the seizures that a recording's annotations mark."""
-    labels = interpret([Note(event, recording.name) for event in recording.annotations], wording)
+    labels = interpret_notes(
+        [Note(event, recording.name) for event in recording.annotations], wording
+    )
     clipped = tuple(_clip_to_recording(recording, seizure) for seizure in labels.seizures)
     labels = replace(labels, seizures=clipped)
     check_min_duration(labels.events, recording.name)
     return labels
 
 
-def interpret(notes: Sequence[Note], wording: Wording) -> Labels:
+def interpret_notes(notes: Sequence[Note], wording: Wording) -> Labels:
     """Extract the seizures from one recording's notes. Ambiguous notes raise, and are quoted."""
     words = (*wording.seizure_words, *wording.ignore_notes)
-    texts = in_own_script([note.event.label for note in notes], words)
+    texts = repair_encoding([note.event.label for note in notes], words)
     notes = [replace(n, event=replace(n.event, label=t)) for n, t in zip(notes, texts, strict=True)]
     meanings = {note: _parse(note, wording) for note in notes}
     meanings |= _reclassify_eeg_markers(meanings)
@@ -95,23 +97,25 @@ def interpret(notes: Sequence[Note], wording: Wording) -> Labels:
 
 
 def _parse(note: Note, wording: Wording) -> ParsedNote:
-    parsed = meaning(note.event.label, wording)
-    if not note.coded or parsed.says in (Says.SEIZURE, Says.NO_SEIZURE):
+    parsed = parse_note(note.event.label, wording)
+    if not note.coded or parsed.kind in (NoteKind.SEIZURE, NoteKind.NO_SEIZURE):
         return parsed
-    by_default = meaning(note.event.label, Wording(ignore_notes=wording.ignore_notes))
-    if by_default.says in (Says.SEIZURE, Says.NO_SEIZURE):
+    by_default = parse_note(note.event.label, Wording(ignore_notes=wording.ignore_notes))
+    if by_default.kind in (NoteKind.SEIZURE, NoteKind.NO_SEIZURE):
         return by_default
-    return meaning(note.event.label, replace(wording, seizure_words=(note.event.label,)))
+    return parse_note(note.event.label, replace(wording, seizure_words=(note.event.label,)))
 
 
 def _reclassify_eeg_markers(meanings: _Meanings) -> _Meanings:
     """Reclassify "EEG start" or "EEG end" near a clinical marker as a seizure's marker."""
     markers = {note: set(_note_words(note)) for note, parsed in meanings.items() if parsed.edge}
-    clinical = [n for n in markers if meanings[n].says is Says.SEIZURE and markers[n] & CLINICAL]
+    clinical = [
+        n for n in markers if meanings[n].kind is NoteKind.SEIZURE and markers[n] & CLINICAL
+    ]
     return {
-        note: replace(meanings[note], says=Says.SEIZURE)
+        note: replace(meanings[note], kind=NoteKind.SEIZURE)
         for note, words in markers.items()
-        if meanings[note].says is Says.NOTHING
+        if meanings[note].kind is NoteKind.NOTHING
         and words & {"eeg", "ecog", "seeg"}
         and note.event.onset_s > _REPEAT_S
         and any(
@@ -126,7 +130,7 @@ def _uniform_duration_s(notes: Sequence[Note], meanings: _Meanings) -> float | N
     """Return the duration that a program gave every note, unless they abut as epoch labels do."""
     if (
         len({note.event.duration_s for note in notes}) != 1
-        or not any(parsed.says is Says.OTHER for parsed in meanings.values())
+        or not any(parsed.kind is NoteKind.OTHER for parsed in meanings.values())
         or any(abs(a.event.offset_s - b.event.onset_s) < 1e-6 for a, b in pairwise(notes))
     ):
         return None
@@ -135,7 +139,7 @@ def _uniform_duration_s(notes: Sequence[Note], meanings: _Meanings) -> float | N
 
 def _pair_markers(notes: Sequence[Note], meanings: _Meanings) -> list[_Candidate]:
     """Pair start markers with end markers, and return the seizures that have a length."""
-    ends = [n for n in notes if meanings[n].edge == "end" and meanings[n].says in _UNAMBIGUOUS]
+    ends = [n for n in notes if meanings[n].edge == "end" and meanings[n].kind in _UNAMBIGUOUS]
     nominal = {note.event.duration_s for note in ends}
     uniform_s = _uniform_duration_s(notes, meanings)
     spans: list[_Candidate] = []
@@ -143,21 +147,23 @@ def _pair_markers(notes: Sequence[Note], meanings: _Meanings) -> list[_Candidate
     closed: _Candidate | None = None
     for note in notes:
         parsed, length_s = meanings[note], note.event.duration_s
-        if parsed.edge == "end" and parsed.says is not Says.OTHER:
+        if parsed.edge == "end" and parsed.kind is not NoteKind.OTHER:
             if opened and _differ_in_number(opened.first, note):
                 continue
             if opened and _closes(parsed, opened, note.event.onset_s):
                 opened.last, closed, opened = note, opened, None
             elif closed and not opened and _prolongs(note, parsed, closed):
                 closed.last = note
-        elif parsed.says is Says.SEIZURE or (parsed.says is Says.NO_SEIZURE and parsed.edge):
+        elif parsed.kind is NoteKind.SEIZURE or (
+            parsed.kind is NoteKind.NO_SEIZURE and parsed.edge
+        ):
             span = _Candidate(note, parsed, length_s <= _MAX_MARKER_S or length_s in nominal)
             spans.append(span)
             if not opened or not _stays_open(opened, span):
                 opened = span
-    complete = [s for s in spans if s.parsed.says is Says.SEIZURE and _has_length(s, uniform_s)]
+    complete = [s for s in spans if s.parsed.kind is NoteKind.SEIZURE and _has_length(s, uniform_s)]
     for span in spans:
-        if span.parsed.says is Says.NO_SEIZURE and span.last:
+        if span.parsed.kind is NoteKind.NO_SEIZURE and span.last:
             meanings[span.last] = span.parsed
     # A momentary marker inside a seizure is a remark on it.
     long = [span for span in complete if span.last or not span.awaits_end]
@@ -173,11 +179,11 @@ def _has_length(span: _Candidate, uniform_s: float | None) -> bool:
 
 
 def _closes(end: ParsedNote, span: _Candidate, time_s: float) -> bool:
-    if span.parsed.says is Says.NO_SEIZURE:
+    if span.parsed.kind is NoteKind.NO_SEIZURE:
         return True
-    if end.says not in _UNAMBIGUOUS:
+    if end.kind not in _UNAMBIGUOUS:
         return False
-    if end.says is Says.NOTHING:
+    if end.kind is NoteKind.NOTHING:
         return span.awaits_end and time_s - span.onset_s <= _MAX_BARE_MARKER_S
     return span.awaits_end or (span.parsed.edge == "start" and time_s > span.offset_s)
 
@@ -186,7 +192,7 @@ def _prolongs(note: Note, end: ParsedNote, span: _Candidate) -> bool:
     """Check whether this is a second end of the same seizure, such as its clinical end."""
     assert span.last
     return (
-        end.says is Says.SEIZURE
+        end.kind is NoteKind.SEIZURE
         and note.event.onset_s - span.offset_s <= _SAME_SEIZURE_S
         and not _is_another_seizure(span.last, note)
     )
@@ -194,17 +200,17 @@ def _prolongs(note: Note, end: ParsedNote, span: _Candidate) -> bool:
 
 def _stays_open(opened: _Candidate, new: _Candidate) -> bool:
     """Check whether the next end marker still belongs to the open seizure, and not the new one."""
-    if opened.parsed.says is Says.NO_SEIZURE:
+    if opened.parsed.kind is NoteKind.NO_SEIZURE:
         return False
     if not opened.awaits_end:
         return new.onset_s < opened.offset_s
     since_s = new.onset_s - opened.onset_s
     if not new.awaits_end and not new.parsed.edge:
         return since_s > _REPEAT_S
-    if new.parsed.says is Says.NO_SEIZURE:
+    if new.parsed.kind is NoteKind.NO_SEIZURE:
         return since_s <= _SAME_SEIZURE_S
     if _is_another_seizure(opened.first, new.first):
-        return since_s <= SHORTEST_SEIZURE_S
+        return since_s <= MIN_SEIZURE_S
     if not new.parsed.edge and opened.parsed.edge:
         return not new.parsed.plain or since_s <= _MAX_BARE_MARKER_S
     if not new.parsed.edge:
@@ -245,14 +251,14 @@ def _reject_ambiguous(unused: list[Note], meanings: _Meanings, spans: list[_Cand
         is_remark = not parsed.edge and not parsed.plain and note.event.duration_s <= _MAX_MARKER_S
         if _is_near(note, spans, _REMARK_S if is_remark else _REPEAT_S):
             continue
-        if parsed.says is Says.SEIZURE:
+        if parsed.kind is NoteKind.SEIZURE:
             raise _unpaired_error(note, parsed)
-        if parsed.says is Says.MAYBE:
+        if parsed.kind is NoteKind.MAYBE:
             ambiguous.append(note)
-        elif parsed.says is Says.NOTHING and parsed.edge == "start":
+        elif parsed.kind is NoteKind.NOTHING and parsed.edge == "start":
             # At the very beginning, it is the recording that starts.
             start = note if note.event.onset_s > _REPEAT_S else None
-        elif parsed.says is Says.NOTHING and start:
+        elif parsed.kind is NoteKind.NOTHING and start:
             if not any(start.event.onset_s < s.onset_s < note.event.onset_s for s in spans):
                 ambiguous += [start, note]
             start = None
@@ -277,17 +283,17 @@ def _unpaired_error(note: Note, parsed: ParsedNote) -> EegopsError:
     )
 
 
-def _leave_out(note: Event, parsed: ParsedNote, wording: Wording) -> LeftOut:
-    if parsed.says in (Says.SEIZURE, Says.MAYBE):
-        return LeftOut(note, "it is a remark on a seizure that other notes mark")
-    if parsed.says is Says.OTHER:
-        if meaning(note.label, replace(wording, ignore_notes=())) != parsed:
-            return LeftOut(note, "data.ignore_notes has it")
-        if meaning(note.label, Wording()).says is Says.SEIZURE:
-            return LeftOut(note, OTHER_WORDS)
-    if parsed.says is Says.NO_SEIZURE:
-        return LeftOut(note, "it says that this is no seizure", denies=True)
-    return LeftOut(note, "it names no seizure")
+def _leave_out(note: Event, parsed: ParsedNote, wording: Wording) -> SkippedNote:
+    if parsed.kind in (NoteKind.SEIZURE, NoteKind.MAYBE):
+        return SkippedNote(note, "it is a remark on a seizure that other notes mark")
+    if parsed.kind is NoteKind.OTHER:
+        if parse_note(note.label, replace(wording, ignore_notes=())) != parsed:
+            return SkippedNote(note, "data.ignore_notes has it")
+        if parse_note(note.label, Wording()).kind is NoteKind.SEIZURE:
+            return SkippedNote(note, REASON_UNLISTED_WORD)
+    if parsed.kind is NoteKind.NO_SEIZURE:
+        return SkippedNote(note, "it says that this is no seizure", denies_seizure=True)
+    return SkippedNote(note, "it names no seizure")
 
 
 def _to_seizure(span: _Candidate) -> Seizure:
@@ -305,7 +311,7 @@ def _quote(note: Note) -> str:
 def _clip_to_recording(recording: Recording, seizure: Seizure) -> Seizure:
     """Clip a seizure to the recording's end, or raise if it overruns by too much."""
     onset_s, offset_s = seizure.event.onset_s, seizure.event.offset_s
-    if onset_s >= recording.end_s or offset_s > recording.end_s + OVERRUN_S:
+    if onset_s >= recording.end_s or offset_s > recording.end_s + MAX_OVERRUN_S:
         raise EegopsError(
             f"{recording.name} ends at {recording.end_s:g} s, but has a seizure annotated from "
             f"{onset_s:g} s to {offset_s:g} s. Correct the annotation."

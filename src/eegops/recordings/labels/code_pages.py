@@ -9,7 +9,7 @@ _CODE_PAGES = ("gbk", "cp1251", "cp1250", "cp1253")
 _MAX_CHANCE_MATCH_BYTES = 4
 
 
-def in_own_script(texts: Sequence[str], words: Sequence[str]) -> list[str]:
+def repair_encoding(texts: Sequence[str], words: Sequence[str]) -> list[str]:
     """Decode the texts again, in the code page that reveals most of `words` and `vocabulary`."""
     distinct = list(dict.fromkeys(text for text in texts if not text.isascii()))
     # Length is in bytes, so that even a pair of ideographs is long enough to be evidence.

@@ -18,8 +18,8 @@ from typing import Literal, TypeVar
 from eegops.errors import EegopsError
 from eegops.recordings.arrays import validate_rate
 from eegops.recordings.labels.seizure_times import (
-    OVERRUN_S,
-    SHORTEST_SEIZURE_S,
+    MAX_OVERRUN_S,
+    MIN_SEIZURE_S,
     Labels,
     Seizure,
     check_min_duration,
@@ -262,7 +262,7 @@ def _parse_time(row: TextRow, column: str) -> _Time | float:
 def _are_days(onset: float, offset: float) -> bool:
     """Check whether two numbers are plausible as a seizure's times in spreadsheet days."""
     length = (offset - onset) % 1 if 0 <= offset < onset < 1 else offset - onset
-    return onset >= 0 and offset < 1e5 and SHORTEST_SEIZURE_S / 2 < length * _DAY_S < _MAX_SEIZURE_S
+    return onset >= 0 and offset < 1e5 and MIN_SEIZURE_S / 2 < length * _DAY_S < _MAX_SEIZURE_S
 
 
 def _from_days(time: _Time | float) -> _Time:
@@ -318,7 +318,7 @@ def _candidate_spans(pair: _TimePair, recording: Recording, mode: str) -> list[S
         (round(max(onset_s, 0), 6), round(offset_s, 6))
         for onset_s in onsets
         for offset_s in offsets
-        if -1 < onset_s < offset_s <= recording.end_s + OVERRUN_S
+        if -1 < onset_s < offset_s <= recording.end_s + MAX_OVERRUN_S
         and offset_s - onset_s < _DAY_S / 2
     ]
 

@@ -31,7 +31,7 @@ class Wording:
     ignore_notes: tuple[str, ...] = ()
 
 
-class Says(Enum):
+class NoteKind(Enum):
     SEIZURE = auto()
     MAYBE = auto()
     NO_SEIZURE = auto()
@@ -43,27 +43,27 @@ class Says(Enum):
 class ParsedNote:
     """`edge` is start, end or empty. A `plain` note is only seizure words, markers, qualifiers."""
 
-    says: Says
+    kind: NoteKind
     edge: str = ""
     plain: bool = False
 
 
-def names_a_seizure(text: str, words: Sequence[str]) -> bool:
+def is_seizure_label(text: str, words: Sequence[str]) -> bool:
     """Check whether `text` has one of `words`, other than as in "no seizure" or "post-ictal"."""
-    return meaning(text, Wording(tuple(words))).says is Says.SEIZURE
+    return parse_note(text, Wording(tuple(words))).kind is NoteKind.SEIZURE
 
 
 @lru_cache(maxsize=4096)
-def meaning(text: str, wording: Wording) -> ParsedNote:
+def parse_note(text: str, wording: Wording) -> ParsedNote:
     """Classify a note, with the user's seizure words and ignored notes."""
     parsed = _classify(text, wording.seizure_words)
     for entry in wording.ignore_notes:
         # To ignore "start" or "seizure" must not lose "seizure start".
         ignored = _classify(entry, wording.seizure_words)
-        is_specific = ignored.says is Says.SEIZURE and not ignored.plain
-        may_match_part = parsed.says is not Says.SEIZURE or is_specific
+        is_specific = ignored.kind is NoteKind.SEIZURE and not ignored.plain
+        may_match_part = parsed.kind is not NoteKind.SEIZURE or is_specific
         if _normalise(text) == _normalise(entry) or (may_match_part and _has_phrase(text, entry)):
-            return ParsedNote(Says.OTHER)
+            return ParsedNote(NoteKind.OTHER)
     return parsed
 
 
@@ -78,18 +78,18 @@ def _classify(text: str, seizure_words: tuple[str, ...]) -> ParsedNote:
     edge = _find_edge(words, [word for word in rest if word not in v.FILLERS])
     plain = all(word in _MARKERS or word in v.QUALIFIERS for word in rest)
     if any(_normalise(text) == _normalise(word) for word in seizure_words):
-        return ParsedNote(Says.SEIZURE, edge, plain)
+        return ParsedNote(NoteKind.SEIZURE, edge, plain)
     mentions = (_classify_mentions(clause, phrase) for clause in clauses for phrase in phrases)
     kinds = set(chain.from_iterable(mentions))
     if _is_not_epileptic(words) and not _is_not_epileptic(list(matched)):
-        is_uncertain = Says.SEIZURE in kinds and ("?" in text or _is_undecided(words, matched))
-        return ParsedNote(Says.MAYBE if is_uncertain else Says.NO_SEIZURE, edge)
-    if Says.SEIZURE in kinds:
+        is_uncertain = NoteKind.SEIZURE in kinds and ("?" in text or _is_undecided(words, matched))
+        return ParsedNote(NoteKind.MAYBE if is_uncertain else NoteKind.NO_SEIZURE, edge)
+    if NoteKind.SEIZURE in kinds:
         hedged = "?" in text or "r/o" in text.lower() or not v.HEDGES.isdisjoint(rest)
         hedged |= any(len(clause) == 1 and clause[0] in v.DENIALS_AFTER for clause in clauses)
-        return ParsedNote(Says.MAYBE if hedged else Says.SEIZURE, edge, plain)
+        return ParsedNote(NoteKind.MAYBE if hedged else NoteKind.SEIZURE, edge, plain)
     if kinds:
-        return ParsedNote(Says.MAYBE if Says.MAYBE in kinds else Says.NO_SEIZURE, edge)
+        return ParsedNote(NoteKind.MAYBE if NoteKind.MAYBE in kinds else NoteKind.NO_SEIZURE, edge)
     return _classify_without_seizure_word(clauses, words, edge, plain, phrases)
 
 
@@ -99,9 +99,9 @@ def _classify_without_seizure_word(
     clinical = not (v.ONSETS | v.OFFSETS).isdisjoint(words)
     if edge and plain:
         sure = clinical or not v.SEEN_AS.isdisjoint(words)
-        return ParsedNote(Says.SEIZURE if sure else Says.NOTHING, edge, plain)
+        return ParsedNote(NoteKind.SEIZURE if sure else NoteKind.NOTHING, edge, plain)
     if _may_name_seizure_type(words):
-        return ParsedNote(Says.MAYBE, edge)
+        return ParsedNote(NoteKind.MAYBE, edge)
     suspects = [
         kind
         for clause in clauses
@@ -109,11 +109,11 @@ def _classify_without_seizure_word(
         for kind in _classify_mentions(clause, (word,))
         if clause[clause.index(word) :][:2] not in (["absence", "of"], ["absence", "de"])
     ]
-    if any(kind is not Says.NO_SEIZURE for kind in suspects) or _is_near_miss(words, phrases):
-        return ParsedNote(Says.MAYBE, edge)
+    if any(kind is not NoteKind.NO_SEIZURE for kind in suspects) or _is_near_miss(words, phrases):
+        return ParsedNote(NoteKind.MAYBE, edge)
     if edge and v.OTHER_TOPICS.isdisjoint(words) and (clinical or not v.VAGUE.isdisjoint(words)):
-        return ParsedNote(Says.MAYBE, edge)
-    return ParsedNote(Says.OTHER)
+        return ParsedNote(NoteKind.MAYBE, edge)
+    return ParsedNote(NoteKind.OTHER)
 
 
 def _may_name_seizure_type(words: Sequence[str]) -> bool:
@@ -169,7 +169,7 @@ def _find_phrase(words: Sequence[str], phrase: Sequence[str]) -> Iterator[slice]
     return (candidate for candidate in slices if tuple(words[candidate]) == tuple(phrase))
 
 
-def _classify_mentions(clause: Sequence[str], phrase: Sequence[str]) -> Iterator[Says]:
+def _classify_mentions(clause: Sequence[str], phrase: Sequence[str]) -> Iterator[NoteKind]:
     for match in _find_phrase(clause, phrase):
         before, after = list(clause[: match.start]), clause[match.stop :]
         near = [word for word in before if word not in v.FILLERS][-1:]
@@ -182,16 +182,16 @@ def _classify_mentions(clause: Sequence[str], phrase: Sequence[str]) -> Iterator
             or (len(after) == 1 and after[0] in v.DENIALS_AFTER)
             or list(after) == ["ruled", "out"]
         ):
-            yield Says.NO_SEIZURE
+            yield NoteKind.NO_SEIZURE
         elif (
             not (v.DENIALS - {"non"}).isdisjoint(before)
             or not v.DENIALS_AFTER.isdisjoint(after[-1:])
             or not {"not", "nicht"}.isdisjoint([w for w in after if w not in v.FILLERS][:1])
             or not {"artifact", "artefact"}.isdisjoint(after[:1])
         ):  # "not responding during seizure", or "no change to suggest seizure"
-            yield Says.MAYBE
+            yield NoteKind.MAYBE
         else:
-            yield Says.SEIZURE
+            yield NoteKind.SEIZURE
 
 
 def _find_edge(words: Sequence[str], content: Sequence[str]) -> str:

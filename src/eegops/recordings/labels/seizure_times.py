@@ -7,9 +7,9 @@ from eegops.errors import EegopsError
 from eegops.recordings.limits import MAX_DURATION_S
 from eegops.recordings.recording import Event
 
-SHORTEST_SEIZURE_S = 1.0
+MIN_SEIZURE_S = 1.0
 # A seizure that lasts to the end of a file is often marked in whole seconds.
-OVERRUN_S = 1.0
+MAX_OVERRUN_S = 1.0
 
 
 @dataclass(frozen=True)
@@ -21,12 +21,12 @@ class Seizure:
 
 
 @dataclass(frozen=True)
-class LeftOut:
-    """A note that gave no seizure its times. `denies` is true if it says there was none."""
+class SkippedNote:
+    """A note that gave no seizure its times. `denies_seizure` is true if it says there was none."""
 
     note: Event
     reason: str
-    denies: bool = False
+    denies_seizure: bool = False
 
 
 @dataclass(frozen=True)
@@ -34,7 +34,7 @@ class Labels:
     """A recording's seizures, before overlaps are merged, and the notes that were skipped."""
 
     seizures: tuple[Seizure, ...] = ()
-    left_out: tuple[LeftOut, ...] = ()
+    left_out: tuple[SkippedNote, ...] = ()
 
     @property
     def events(self) -> tuple[Event, ...]:
@@ -44,7 +44,7 @@ class Labels:
 def check_min_duration(events: Iterable[Event], where: str) -> None:
     """Reject a true seizure under a second long, which is really a marker or in a wrong unit."""
     for event in events:
-        if event.duration_s < SHORTEST_SEIZURE_S - 1e-6:
+        if event.duration_s < MIN_SEIZURE_S - 1e-6:
             raise EegopsError(
                 f"{where}: the seizure at {event.onset_s:g} s lasts {event.duration_s:g} s, under "
                 "a second. Give its onset and its end in seconds, or remove it."

@@ -8,9 +8,9 @@ from pathlib import Path
 
 from eegops.errors import EegopsError
 from eegops.files import atomic_file
-from eegops.recordings.labels.annotations import Note, interpret
-from eegops.recordings.labels.note_meaning import Says, Wording, meaning
-from eegops.recordings.labels.seizure_times import OVERRUN_S, Labels
+from eegops.recordings.labels.annotations import Note, interpret_notes
+from eegops.recordings.labels.note_meaning import NoteKind, Wording, parse_note
+from eegops.recordings.labels.seizure_times import MAX_OVERRUN_S, Labels
 from eegops.recordings.limits import MAX_DURATION_S
 from eegops.recordings.recording import Event
 from eegops.recordings.spans import Spans
@@ -31,7 +31,7 @@ _GAPS_COLUMN = "recordingGaps"
 _GAP = re.compile(r"(\d{1,9}(?:\.\d+)?)-(\d{1,9}(?:\.\d+)?)")
 # SzCORE's sz and its subtypes, and the Temple University corpus's codes, such as fnsz.
 _SEIZURE_CODE = re.compile(r"sz([_-][\w-]*)?|[a-z]{2}sz|seiz")
-BACKGROUND = ("bckg", "background")
+BACKGROUND_LABELS = ("bckg", "background")
 # The note, or the rest of it, may be in one of these columns.
 _TEXT_COLUMNS = (*_COLUMNS["eventType"], "note", "comment", "sub_type")
 _GENERIC_TYPE = re.compile(r"(?i)(comment|note|annotation|event|marker|stimulus)s?|\d+")
@@ -48,7 +48,7 @@ class EventsFile:
     gaps: Spans = ()
 
 
-def is_code(text: str) -> bool:
+def is_seizure_code(text: str) -> bool:
     """Check whether a text is a seizure code of SzCORE or TUSZ, such as `sz_foc` or `fnsz`."""
     return bool(_SEIZURE_CODE.fullmatch(text.lower()))
 
@@ -62,9 +62,9 @@ def read_events(path: str | Path, wording: Wording | None = None) -> EventsFile:
         raise EegopsError(f"{path} has no rows. For a recording with no seizure, add a bckg row.")
     duration_s = _recording_duration(rows)
     notes = [_parse_note(row, wording) for row in rows]
-    labels = interpret(notes, wording)
+    labels = interpret_notes(notes, wording)
     for seizure in labels.seizures:
-        if duration_s is not None and seizure.event.offset_s > duration_s + OVERRUN_S:
+        if duration_s is not None and seizure.event.offset_s > duration_s + MAX_OVERRUN_S:
             where = next(n.where for n in notes if n.event.onset_s == seizure.event.onset_s)
             raise EegopsError(
                 f"{where}: a seizure ends at {seizure.event.offset_s:g} s, but recordingDuration "
@@ -118,18 +118,21 @@ def _note_text(row: TextRow, wording: Wording) -> str:
     event_type = row.text("eventType")
     others = [c for c in map(row.text, _TEXT_COLUMNS) if not is_missing(c) and c != event_type]
     if is_missing(event_type) or _GENERIC_TYPE.fullmatch(event_type):
-        relevant = (cell for cell in others if meaning(cell, wording).says is not Says.OTHER)
+        relevant = (cell for cell in others if parse_note(cell, wording).kind is not NoteKind.OTHER)
         return next(relevant, others[0] if others else event_type)
-    alone = meaning(event_type, wording)
-    if event_type.lower() in (*BACKGROUND, *map(str.lower, wording.ignore_notes)) or alone.edge:
+    alone = parse_note(event_type, wording)
+    if (
+        event_type.lower() in (*BACKGROUND_LABELS, *map(str.lower, wording.ignore_notes))
+        or alone.edge
+    ):
         return event_type
     for cell in others:
-        both = meaning(text := f"{event_type}, {cell}", wording)
-        if alone.says is Says.OTHER and both.says in (Says.SEIZURE, Says.MAYBE):
+        both = parse_note(text := f"{event_type}, {cell}", wording)
+        if alone.kind is NoteKind.OTHER and both.kind in (NoteKind.SEIZURE, NoteKind.MAYBE):
             return text
         is_marker = both.edge and cell.isalpha()
-        is_denial = both.says is Says.NO_SEIZURE and not is_code(event_type)
-        if alone.says is Says.SEIZURE and (is_marker or is_denial):
+        is_denial = both.kind is NoteKind.NO_SEIZURE and not is_seizure_code(event_type)
+        if alone.kind is NoteKind.SEIZURE and (is_marker or is_denial):
             return text
     return event_type
 
@@ -141,15 +144,19 @@ def _parse_note(row: TextRow, wording: Wording) -> Note:
     if re.search(r"\n.*\t", text):
         raise row.error("a quotation mark is not closed, and hides the rows below. Remove it.")
     onset_s, duration_s = row.number("onset"), row.number("duration") or 0.0
-    if not is_code(text) and meaning(text, wording).says is Says.OTHER and onset_s is None:
+    if (
+        not is_seizure_code(text)
+        and parse_note(text, wording).kind is NoteKind.OTHER
+        and onset_s is None
+    ):
         return Note(Event(0.0, 0.0, text), row.where)
     if onset_s is None or (duration_s < 0 and duration_s != -1):  # EDF+ tools write -1 for none
         raise row.error(f"{text!r} has no onset, or a negative duration. Give both, in seconds.")
     channels = row.text("channels")
     names = [] if is_missing(channels) else [name.strip() for name in channels.split(",")]
-    confidence = row.number("confidence") if is_code(text) else None
+    confidence = row.number("confidence") if is_seizure_code(text) else None
     event = Event(onset_s, max(duration_s, 0), text, confidence, tuple(filter(None, names)))
-    return Note(event, row.where, is_code(text))
+    return Note(event, row.where, is_seizure_code(text))
 
 
 def _recording_duration(rows: Sequence[TextRow]) -> float | None:

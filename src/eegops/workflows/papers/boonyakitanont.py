@@ -100,9 +100,9 @@ def _unsmoothed(scored: ScoredSet) -> Predictions:
 def _add_feature_ranking(runner: ExperimentRunner, task: Task, results: PaperResults) -> None:
     """Rank the features on all the data, as the paper does. No model is built on this ranking."""
     problem = runner.problems("feature-ann", task, leaky=False, features="selected")[0]
-    examples = problem.examples(problem.params(), runner.workers)
-    table = examples.monitored[:: len(examples.monitored) // _MAX_RANKED_WINDOWS + 1]
-    values = examples.batch(table.start)
+    data = problem.windowed_data(problem.params(), runner.workers)
+    table = data.monitored[:: len(data.monitored) // _MAX_RANKED_WINDOWS + 1]
+    values = data.batch(table.start)
     ranking = rank_features(values, table.label, problem.preparation.channels)
     selected = select_features(ranking, values)
     results.tables["Feature ranking: improvement rates in per cent"] = [

@@ -104,11 +104,11 @@ def write_report(folder: Path, title: str, budget: str, results: PaperResults) -
     )
     with atomic_file(html) as draft:
         draft.write_text(page, encoding="utf-8")
-    write_csv(csv, [flat(row) | {"budget": budget} for row in results.rows])
+    write_csv(csv, [flatten_row(row) | {"budget": budget} for row in results.rows])
     return html, csv
 
 
-def flat(row: ResultRow) -> dict[str, Any]:
+def flatten_row(row: ResultRow) -> dict[str, Any]:
     """Flatten a row, with three columns for each estimate: its value, `_low` and `_high`."""
     columns: dict[str, Any] = {}
     for name, cell in vars(row).items():

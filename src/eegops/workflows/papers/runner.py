@@ -20,7 +20,7 @@ from eegops.training.cross_validation import cross_validate
 from eegops.training.folds import FoldPlan
 from eegops.training.problem import Problem, open_task
 from eegops.training.provenance import provenance
-from eegops.training.suitability import preparation_for
+from eegops.training.suitability import choose_preparation
 
 
 @dataclass(frozen=True)
@@ -78,7 +78,7 @@ class ExperimentRunner:
         grouped = FoldPlan(folds=min(budget.folds, n_groups))
         plan = FoldPlan("window", budget.folds) if leaky else grouped
         splits = plan.splits(task, settings.split, validated=False)
-        preparation = preparation_for(family, task, settings)
+        preparation = choose_preparation(family, task, settings)
         by_seed = [
             settings.model_copy(update={"seed": settings.seed + repeat, "models": {model: fixed}})
             for repeat in range(budget.repeats)

@@ -152,10 +152,10 @@ def _plot_activations(runner: ExperimentRunner, task: Task, title: str) -> Any:
 
     problem = runner.problems(_FAMILY_NAME, task, leaky=False)[0]
     fitted = fit(problem, problem.family.parts[0], problem.params())
-    examples = problem.examples(fitted.params, runner.workers)
-    table = examples.training.in_set(task, problem.split, "train")
-    windows = examples.batch(table.start[np.unique(table.label, return_index=True)[1]])
-    values = apply_steps(fitted.front_end.steps, windows, examples.signal.layout)
+    data = problem.windowed_data(fitted.params, runner.workers)
+    table = data.training.in_set(task, problem.split, "train")
+    windows = data.batch(table.start[np.unique(table.label, return_index=True)[1]])
+    values = apply_steps(fitted.front_end.steps, windows, data.signal.layout)
     network = problem.family.network(fitted.params, values.shape[1:], len(task.classes))
     network.set_weights(fitted.weights)
 
