@@ -7,7 +7,7 @@ import eegops
 from eegops.dsp.windows import Framing, cut
 from eegops.models.multichannel_cnn import MultichannelCnn
 from eegops.recordings.channels import ELECTRODES
-from eegops.training.onnx_export import Sliding, to_onnx
+from eegops.training.onnx_export import to_onnx
 from tests.commands import run_json
 from tests.tiny import SCALP, flags
 
@@ -52,5 +52,7 @@ def test_detect_gives_runs_to_the_network_and_finds_what_windows_find(mlflow_hom
 def test_equal_weights_give_equal_bytes():
     first, second = (FAMILY.network(FAMILY.Params(), (3, 256), 2) for _ in range(2))
     second.set_weights(first.get_weights())
-    sliding = Sliding(64, FAMILY.sliding_logits(Framing(256, 64, 256, 256)))
-    assert to_onnx(first, "one sliding", sliding) == to_onnx(second, "another sliding", sliding)
+    sliding = FAMILY.sliding_logits(Framing(256, 64, 256, 256))
+    assert to_onnx(first, "one sliding", sliding, 64) == to_onnx(
+        second, "another sliding", sliding, 64
+    )

@@ -83,7 +83,5 @@ def _why_ignored(params: TrainingParams, name: str) -> str | None:
     field = type(params).model_fields.get(name)
     if field is None or getattr(params, name) == field.default:
         return None
-    for note in field.metadata:
-        if isinstance(note, NoEffect) and (note.when is None or note.when(params)):
-            return note.reason
-    return None
+    notes = [note for note in field.metadata if isinstance(note, NoEffect)]
+    return next((note.reason for note in notes if note.when is None or note.when(params)), None)

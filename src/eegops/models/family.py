@@ -50,8 +50,7 @@ class TrainingParams(Section):
     overlap : float
         The share by which consecutive training windows overlap.
     straddling : {"centre", "drop"}
-        Whether a training window that holds an onset or an offset takes the class of its centre,
-        or is left out.
+        Whether a training window across an onset or offset takes its centre's class or is left out.
     even_groups : bool
         Whether each group of a class is drawn equally often, however many windows it has.
     hard_share : float
@@ -89,10 +88,8 @@ class Range:
 
     Attributes
     ----------
-    low : float
-        The smallest value.
-    high : float
-        The largest value.
+    low, high : float
+        The smallest and the largest value.
     log : bool
         Whether to draw on a logarithmic scale.
     """
@@ -104,10 +101,7 @@ class Range:
 
 @dataclass(frozen=True)
 class WindowSpec:
-    """The input window's length, its stride within a scored window, and its stride in training.
-
-    All are in samples.
-    """
+    """An input window's length, stride within a scored window and training stride, in samples."""
 
     window: int
     vote_stride: int
@@ -186,8 +180,7 @@ class Family:
     min_durations_s : tuple of float
         The shortest events that tuning may choose from, in seconds.
     stored_background : float or None
-        With stored steps, keep at most this many of a group's background windows for each of its
-        seizure windows.
+        With stored steps, the most background windows that a group keeps for each seizure window.
     paper_holds_out : {"groups", "windows"}
         What its paper holds out: whole groups, or windows at random, which leaks.
     history_steps : int or None
@@ -351,10 +344,8 @@ class Family:
 
         Parameters
         ----------
-        stored : tuple of Step
-            What `stored_steps` gave.
-        fitted : tuple of Step
-            The steps that `front_end` gave.
+        stored, fitted : tuple of Step
+            The steps that `stored_steps` and `front_end` gave.
 
         Returns
         -------
@@ -374,8 +365,7 @@ class Family:
         Returns
         -------
         hashable
-            Equal only for hyperparameters that give the same network. By default all those that
-            `Params` adds to `TrainingParams`.
+            Equal only for the same network. By default all that `Params` adds to `TrainingParams`.
         """
         return params.model_dump_json(exclude=set(TrainingParams.model_fields))
 

@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 
 _HIDDEN_LAYERS = 7
 _HIDDEN_UNITS = 8
-_FEWEST_SAMPLES = 128
+_MIN_SAMPLES = 128
 
 
 class FeatureAnn(Family):
@@ -41,10 +41,8 @@ class FeatureAnn(Family):
     }
 
     def refusal(self, layout: Layout, unit_samples: int) -> str | None:
-        if unit_samples < _FEWEST_SAMPLES:
-            return (
-                f"its wavelet features need {_FEWEST_SAMPLES} samples or more, not {unit_samples}"
-            )
+        if unit_samples < _MIN_SAMPLES:
+            return f"its wavelet features need {_MIN_SAMPLES} samples or more, not {unit_samples}"
         return None
 
     def stored_steps(self, params: Params) -> tuple[Step, ...]:

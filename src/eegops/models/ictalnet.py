@@ -25,7 +25,7 @@ from eegops.settings import Count, Fraction, Positive
 
 _SCALP_RATE_HZ = 128
 _SCALP_LOWPASS_HZ = 40.0
-_FEWEST_SAMPLES = 64
+_MIN_SAMPLES = 64
 _LARGEST_DEVIATIONS = 5.0
 _MASKING_LOGIT = 50.0
 _NEEDS_COPIES = NoEffect(
@@ -80,8 +80,8 @@ class IctalNet(Family):
     }
 
     def refusal(self, layout: Layout, unit_samples: int) -> str | None:
-        if unit_samples < _FEWEST_SAMPLES:
-            return f"it needs segments of {_FEWEST_SAMPLES} samples or more, not {unit_samples}"
+        if unit_samples < _MIN_SAMPLES:
+            return f"it needs segments of {_MIN_SAMPLES} samples or more, not {unit_samples}"
         return None
 
     def preparation(self, usual: Preparation, continuous: bool) -> Preparation:
@@ -118,17 +118,8 @@ class IctalNet(Family):
         return chosen[:, None]
 
     def architecture(self, params: Params) -> Hashable:
-        return params.model_dump_json(
-            include={
-                "bands",
-                "filters",
-                "without",
-                "units",
-                "input_dropout",
-                "dropout",
-                "attention",
-            }
-        )
+        names = {"bands", "filters", "without", "units", "input_dropout", "dropout", "attention"}
+        return params.model_dump_json(include=names)
 
     def network(self, params: Params, shape: tuple[int, ...], classes: int) -> Any:
         from keras import Input, Model, layers, ops

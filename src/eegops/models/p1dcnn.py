@@ -103,12 +103,10 @@ class P1dCnn(Family):
         filters, units, dropout = VARIANTS[params.variant]
         # One row high, and flattened filter by filter: ONNX Runtime then fuses each block whole.
         stack = [Input(shape), layers.Reshape((1, WINDOW, 1))]
-        initializers = _differencing_filters, "glorot_uniform", "glorot_uniform"
-        for count, (kernel, stride), initializer in zip(
-            filters, _KERNELS_AND_STRIDES, initializers, strict=True
-        ):
+        for index, (kernel, stride) in enumerate(_KERNELS_AND_STRIDES):
+            start = "glorot_uniform" if index else _differencing_filters
             stack += [
-                layers.Conv2D(count, (1, kernel), (1, stride), kernel_initializer=initializer),
+                layers.Conv2D(filters[index], (1, kernel), (1, stride), kernel_initializer=start),
                 layers.BatchNormalization(momentum=0.9),
                 layers.ReLU(),
             ]

@@ -106,10 +106,8 @@ class TopomapEnsemble(Family):
         )
         maps = apply_steps(steps, sample.batch[:512], sample.layout)
         by_class = [maps[sample.labels[:512] == label] for label in (0, 1)]
-        examples = [
-            example for of_class in by_class for example in (of_class[0], of_class.mean(axis=0))
-        ]
-        return FrontEnd((*steps, fit_scale(maps)), {"examples": np.array(examples).tolist()})
+        examples = np.concatenate([(of_class[0], of_class.mean(axis=0)) for of_class in by_class])
+        return FrontEnd((*steps, fit_scale(maps)), {"examples": examples.tolist()})
 
     def architecture(self, params: Params) -> float:
         return params.dropout

@@ -186,20 +186,15 @@ def labelled_spans(
             (seizure_spans, seizures, _SHORTEST_SEIZURE_S),
             (background_spans, between, _SHORTEST_BACKGROUND_S),
         ):
-            spans += [
-                LabelledSpan(
-                    segment,
-                    signal,
-                    seizures,
-                    first,
-                    end,
-                    entry.site,
-                    entry.group,
-                    _robust_deviation_uv(signal[:, first:end]),
-                )
-                for first, end in bounds.clip(0, segment.samples).astype(int).tolist()
-                if end - first >= shortest_s * rate_hz
-            ]
+            for first, end in bounds.clip(0, segment.samples).astype(int).tolist():
+                if end - first >= shortest_s * rate_hz:
+                    sampled = signal[:, first : end : max((end - first) // _SAMPLED_VALUES, 1)]
+                    size_uv = 1.48 * float(np.median(np.abs(sampled))) + 1
+                    spans.append(
+                        LabelledSpan(
+                            segment, signal, seizures, first, end, entry.site, entry.group, size_uv
+                        )
+                    )
     return seizure_spans, background_spans
 
 
@@ -215,23 +210,13 @@ def rejected_positions(task: Task, background: Sequence[LabelledSpan]) -> list[P
     return positions
 
 
-def _robust_deviation_uv(signal: Batch) -> float:
-    sampled = signal[:, :: max(signal.shape[1] // _SAMPLED_VALUES, 1)]
-    return 1.48 * float(np.median(np.abs(sampled))) + 1
-
-
 def _without_unread(segment: PreparedSegment, entry: Entry) -> list[PreparedSegment]:
     if not entry.reviewed.unread:
         return [segment]
-    onset_s, rate_hz = segment.onset_s, segment.rate_hz
+    offset, onset_s, rate_hz = segment.offset, segment.onset_s, segment.rate_hz
     whole = onset_s, onset_s + segment.samples / rate_hz
     bounds = (np.array(subtract_spans([whole], entry.reviewed.unread)) - onset_s) * rate_hz
     return [
-        replace(
-            segment,
-            offset=segment.offset + first,
-            samples=end - first,
-            onset_s=onset_s + first / rate_hz,
-        )
-        for first, end in bounds.round().astype(int).tolist()
+        replace(segment, offset=offset + at, samples=end - at, onset_s=onset_s + at / rate_hz)
+        for at, end in bounds.round().astype(int).tolist()
     ]

@@ -15,7 +15,7 @@ INPUTS = ("raw", "emd", "wavelet", "fourier", "all")
 
 _DROPOUT = 0.2
 _POOL = 3
-_FEWEST_SAMPLES = 32
+_MIN_SAMPLES = 32
 # EMD is nearly all the cost of `all`, so the two inputs share one stored table.
 _STEP_OF = {"emd": "all_transforms", "all": "all_transforms"}
 
@@ -41,8 +41,8 @@ class TransformCnn(Family):
     space: ClassVar = {"input": INPUTS, "learning_rate": Range(3e-4, 3e-3, log=True)}
 
     def refusal(self, layout: Layout, unit_samples: int) -> str | None:
-        if unit_samples < _FEWEST_SAMPLES:
-            return f"it needs segments of {_FEWEST_SAMPLES} samples or more, not {unit_samples}"
+        if unit_samples < _MIN_SAMPLES:
+            return f"it needs segments of {_MIN_SAMPLES} samples or more, not {unit_samples}"
         return None
 
     def stored_steps(self, params: Params) -> tuple[Step, ...]:
@@ -58,11 +58,9 @@ class TransformCnn(Family):
             return FrontEnd((fit_scale(sample.batch),))
         lengths = [rows * length for rows, length in _shapes(sample.batch.shape[-1]).values()]
         pieces = np.split(sample.batch, np.cumsum(lengths)[:-1], axis=-1)
-        fitted = {"mean": [], "deviation": [], "repeats": lengths}
-        for piece in pieces:
-            for name, value in fit_scale(piece.ravel()).params.items():
-                fitted[name].append(value)
-        return FrontEnd((Step("scale", fitted),))
+        scales = [fit_scale(piece.ravel()).params for piece in pieces]
+        fitted = {name: [scale[name] for scale in scales] for name in ("mean", "deviation")}
+        return FrontEnd((Step("scale", fitted | {"repeats": lengths}),))
 
     def architecture(self, params: Params) -> Hashable:
         return params.input if params.input in _STEP_OF else None

@@ -12,7 +12,7 @@ import sys
 import tempfile
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
-from functools import cache
+from functools import cache, partial
 from importlib import metadata
 from pathlib import Path
 from typing import Any
@@ -33,7 +33,7 @@ class XlaFunction:
     """A function that XLA compiles, or finds compiled in the cache."""
 
     def __init__(self, function: Callable[..., Any]) -> None:
-        self._function = function
+        self._compile = partial(tf.function, function, jit_compile=True, autograph=False)
         self._compiled = self._compile()
 
     def __call__(self, *arguments: Any) -> Any:
@@ -45,9 +45,6 @@ class XlaFunction:
                 _keep_newest(folder, 0)
             self._compiled = self._compile()
             return self._compiled(*arguments)
-
-    def _compile(self) -> Any:
-        return tf.function(self._function, jit_compile=True, autograph=False)
 
 
 @contextmanager

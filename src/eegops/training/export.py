@@ -26,7 +26,7 @@ from eegops.inference.manifest import (
 from eegops.inference.monitoring.baseline import compute_baseline
 from eegops.parallel import Workers
 from eegops.training.fitted import FittedNetwork
-from eegops.training.onnx_export import Sliding, served_outputs, to_onnx
+from eegops.training.onnx_export import served_outputs, to_onnx
 from eegops.training.problem import Problem
 
 # The most by which a probability from ONNX Runtime may differ from Keras'.
@@ -73,15 +73,14 @@ def save_weights(network: Any, path: Path) -> None:
     The file holds the layers' names, which count all that the process has made. So the layers are
     numbered afresh while it is written.
     """
-    numbered = list(_numbered_layers(network, "network"))
-    original = [(layer, layer.name) for layer, _ in numbered]
+    names = [(layer, name, layer.name) for layer, name in _numbered_layers(network, "network")]
     try:
-        for layer, name in numbered:
-            layer.name = name
+        for layer, numbered, _ in names:
+            layer.name = numbered
         network.save_weights(path)
     finally:
-        for layer, name in original:
-            layer.name = name
+        for layer, _, original in names:
+            layer.name = original
 
 
 def _numbered_layers(layer: Any, name: str) -> Iterator[tuple[Any, str]]:
@@ -102,10 +101,9 @@ def _export_network(problem: Problem, fitted: FittedNetwork, folder: Path) -> Ne
     write_json(folder / "keras" / f"{fitted.part}.json", front_end)
 
     path = folder / f"{fitted.part}.onnx"
-    sliding_logits = family.sliding_logits(fitted.framing)
-    sliding = Sliding(fitted.framing.step, sliding_logits) if sliding_logits else None
+    sliding = family.sliding_logits(fitted.framing)
     architecture = problem.architecture(fitted.params, probe.shape[1:])
-    path.write_bytes(to_onnx(network, architecture, sliding))
+    path.write_bytes(to_onnx(network, architecture, sliding, fitted.framing.step))
     session = onnxruntime.InferenceSession(path, providers=["CPUExecutionProvider"])
     onnx_input = windows = probe
     if sliding:

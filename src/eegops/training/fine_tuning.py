@@ -54,16 +54,15 @@ class ParentModel:
     def check_overrides(self, family: Family, params: TrainingParams) -> None:
         """Refuse a hyperparameter that would change its input, front end or network."""
         preparation, classes = self.model.preparation, len(self.bundle.manifest.classes)
-        layout, scored_samples = (
-            Layout(preparation.rate_hz, preparation.channels),
-            self.model.framing.unit,
-        )
+        layout = Layout(preparation.rate_hz, preparation.channels)
         inherited = changed = family.Params(**self.defaults(family))
         for name in sorted(self.overridden - set(TrainingParams.model_fields)):
             if getattr(params, name) == getattr(inherited, name):
                 continue
             changed = changed.model_copy(update={name: getattr(params, name)})
-            if not is_same_model(family, inherited, changed, layout, scored_samples, classes):
+            if not is_same_model(
+                family, inherited, changed, layout, self.model.framing.unit, classes
+            ):
                 raise EegopsError(
                     f"models.{family.name}.{name} belongs to the model in "
                     f"{argument('start_from')}. Leave it out."
@@ -91,10 +90,7 @@ class ParentModel:
 def choose_parent(
     bundle: Bundle, family: Family, task: Task, split: Split, overridden: set[str]
 ) -> ParentModel:
-    """Check that a bundle can be fine-tuned here. Of an ensemble, take this family's first member.
-
-    `overridden` names the hyperparameters that the user has set.
-    """
+    """Check that a bundle (of an ensemble, this family's first member) can be fine-tuned here."""
     source = argument("start_from")
     parent = next((b for b in (bundle, *bundle.members) if b.manifest.family == family.name), None)
     if parent is None:
@@ -108,9 +104,8 @@ def choose_parent(
             f"The model in {source} tells {', '.join(manifest.classes)} apart, in "
             f"{provenance.dataset}. Fine-tune it on recordings of the same kind and classes."
         )
-    if seen_groups(provenance, task, split.test) or seen_groups(
-        provenance, task, split.validation, tuned=False
-    ):
+    seen_in_test = seen_groups(provenance, task, split.test)
+    if seen_in_test or seen_groups(provenance, task, split.validation, tuned=False):
         seen = {*provenance.trained_recordings, *provenance.tuned_recordings}
         held_out = task.entries_of(split.validation + split.test)
         if same := next((entry.id for entry in held_out if recording_hash(entry) in seen), None):

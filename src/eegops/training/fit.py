@@ -1,6 +1,6 @@
 """The training loop: it fits one network of any family, with that family's sampler and loss."""
 
-from collections.abc import Callable, Hashable, Iterator, Mapping
+from collections.abc import Callable, Hashable, Iterator
 from functools import partial
 from itertools import chain, islice, pairwise
 from typing import Any
@@ -66,9 +66,7 @@ def fit(
     predictor = Predictor(family, params, data, front_end, trainer.logits)
 
     validation = problem.training_data(data, "validation")
-    validation_batches = (
-        sampler.validation_batches(validation, transform) if split.validation else []
-    )
+    fixed_batches = sampler.validation_batches(validation, transform) if split.validation else []
     validation_windows = validation.windows()
 
     history: dict[str, list[float]] = {}
@@ -77,16 +75,19 @@ def fit(
     for epoch, (first, end) in enumerate(pairwise(epoch_bounds)):
         steps = end - first
         metrics = _train_epoch(trainer, sampler.batches(steps, transform), steps, advance)
-        if validation_batches:
-            metrics |= _validate_on_batches(trainer, validation_batches)
+        if fixed_batches:
+            scores = [trainer.evaluate(*batch) for batch in fixed_batches]
+            metrics["val_loss"], metrics["val_accuracy"] = np.mean(scores, axis=0)
         elif len(validation_windows):
             metrics |= _validate_on_windows(predictor, validation_windows)
-        _require_finite(metrics, family.name, params)
+        if not np.isfinite(list(metrics.values())).all():
+            raise DivergedError(
+                f"Training diverged at a learning rate of {params.learning_rate:g}. Lower "
+                f"models.{family.name}.learning_rate."
+            )
         for name, value in metrics.items():
             history.setdefault(name, []).append(float(value))
-        if end == params.steps:
-            break
-        if stopped := should_stop(epoch, metrics.get("val_loss", 0.0)):
+        if end == params.steps or (stopped := should_stop(epoch, metrics.get("val_loss", 0.0))):
             break
         if task.dataset.continuous and params.hard_share:
             _mine_hard_negatives(problem, data, sampler, predictor, epoch)
@@ -163,11 +164,6 @@ def _stack_in_chunks(batches: Iterator[LabelledBatch]) -> Iterator[tuple[Batch, 
         yield inputs, labels, count
 
 
-def _validate_on_batches(trainer: Trainer, batches: list[LabelledBatch]) -> dict[str, float]:
-    loss, accuracy = np.mean([trainer.evaluate(*batch) for batch in batches], axis=0)
-    return {"val_loss": loss, "val_accuracy": accuracy}
-
-
 def _validate_on_windows(predictor: Predictor, table: WindowTable) -> dict[str, float]:
     """Compute the accuracy, and the loss averaged over classes, so that a rare class counts."""
     logits = predictor.logits(table.start)
@@ -176,14 +172,6 @@ def _validate_on_windows(predictor: Predictor, table: WindowTable) -> dict[str, 
         "val_loss": float(losses @ balanced_weights(table)),
         "val_accuracy": float((logits.argmax(axis=1) == table.label).mean()),
     }
-
-
-def _require_finite(metrics: Mapping[str, float], family: str, params: TrainingParams) -> None:
-    if not np.isfinite(list(metrics.values())).all():
-        raise DivergedError(
-            f"Training diverged at a learning rate of {params.learning_rate:g}. Lower "
-            f"models.{family}.learning_rate."
-        )
 
 
 def _mine_hard_negatives(

@@ -70,7 +70,7 @@ def _run_sequential(network: Any, inputs: Any, training: bool) -> Any:
         layer = layers.pop(0)
         if layers and _can_fuse(layer, layers[0]) and _is_plain_input(inputs):
             fused = partial(_convolve_and_normalise, layer, layers.pop(0))
-            first = not _is_transposed(forms.get(previous))
+            first = getattr(forms.get(previous), "func", None) is not _transposed
             inputs = _FormLayer(partial(_transposed, fused, first))(inputs)
         else:
             inputs = _call_layer(forms, layer, inputs)
@@ -105,10 +105,6 @@ def _is_plain(layer: Any) -> bool:
 def _is_plain_input(inputs: Any) -> bool:
     unmasked = getattr(inputs, "_keras_mask", None) is None
     return tf.is_tensor(inputs) and unmasked and inputs.dtype == tf.float32 and inputs.ndim > 1
-
-
-def _is_transposed(form: Form | None) -> bool:
-    return isinstance(form, partial) and form.func is _transposed
 
 
 def _sliding_form(layer: Any) -> Callable[..., Any] | None:
@@ -238,18 +234,15 @@ def _convolve_and_normalise(layer: Any, norm: Any, inputs: Any, training: bool) 
     centred = patches - mean[:, None]
     covariance = tf.matmul(centred, centred, transpose_b=True) / centred.shape[1]
     variance = tf.maximum(tf.reduce_sum((kernel @ covariance) * kernel, axis=1), 0.0)
-    _update_moving_statistics(
-        norm, tf.linalg.matvec(kernel, mean) + (layer.bias if layer.use_bias else 0), variance
-    )
+    output_mean = tf.linalg.matvec(kernel, mean) + (layer.bias if layer.use_bias else 0)
+    _update_moving_statistics(norm, output_mean, variance)
     scale = norm.gamma * tf.math.rsqrt(variance + norm.epsilon)
     return _product(kernel * scale[:, None], centred, norm.beta, places)
 
 
 def _as_matrices(layer: Any, inputs: Any) -> tuple[Any, Any, list[int]]:
     """Get the kernel (filters, width), the patches (width, places), and the shape of the places."""
-    same = layer.padding == "same"
-    taps = _taps(inputs, layer.kernel_size, layer.strides, layer.dilation_rate, same, 0.0)
-    patches = tf.concat(taps, axis=0)
+    patches = tf.concat(_taps(layer, inputs, layer.kernel_size, layer.dilation_rate, 0.0), axis=0)
     width, *places = patches.shape
     kernel = tf.transpose(tf.reshape(layer.kernel, (width, layer.filters)))
     return kernel, _reshape(patches, (width, -1)), places
@@ -260,12 +253,11 @@ def _product(kernel: Any, patches: Any, bias: Any, places: Sequence[int]) -> Any
 
 
 def _max_pool(layer: Any, inputs: Any, training: bool) -> Any:
-    dilations, same = [1] * len(layer.pool_size), layer.padding == "same"
     if tuple(layer.strides) == tuple(layer.pool_size):
         for axis, size in enumerate(layer.pool_size, 1):
-            inputs = _tiled_max(inputs, axis, size, same) if size > 1 else inputs
+            inputs = _tiled_max(inputs, axis, size, layer.padding == "same") if size > 1 else inputs
         return inputs
-    taps = _taps(inputs, layer.pool_size, layer.strides, dilations, same, -math.inf)
+    taps = _taps(layer, inputs, layer.pool_size, [1] * len(layer.pool_size), -math.inf)
     return reduce(tf.maximum, taps)
 
 
@@ -288,20 +280,14 @@ def _tiled_max(inputs: Any, axis: int, size: int, same: bool) -> Any:
 
 
 def _taps(
-    inputs: Any,
-    sizes: Sequence[int],
-    strides: Sequence[int],
-    dilations: Sequence[int],
-    same: bool,
-    fill: float,
+    layer: Any, inputs: Any, sizes: Sequence[int], dilations: Sequence[int], fill: float
 ) -> list[Any]:
     """List the slice of `inputs` that each position in the kernel meets."""
     padding, slices = [], []
-    for length, size, stride, dilation in zip(
-        inputs.shape[1:-1], sizes, strides, dilations, strict=True
-    ):
+    axes = zip(inputs.shape[1:-1], sizes, layer.strides, dilations, strict=True)
+    for length, size, stride, dilation in axes:
         extent = (size - 1) * dilation + 1
-        count = -(-length // stride) if same else (length - extent) // stride + 1
+        count = -(-length // stride) if layer.padding == "same" else (length - extent) // stride + 1
         covered = (count - 1) * stride + 1
         missing = max(covered + extent - 1 - length, 0)
         padding.append((missing // 2, missing - missing // 2))

@@ -6,7 +6,7 @@ A network's file is that graph with its own weights filled in.
 
 import warnings
 from collections.abc import Hashable, Iterator
-from typing import Any, NamedTuple
+from typing import Any
 
 import onnx
 
@@ -20,21 +20,16 @@ _OPSET = 17
 _graphs: dict[Hashable, bytes] = {}
 
 
-class Sliding(NamedTuple):
-    """What `Family.sliding_logits` gave, for windows that start every `step` samples."""
-
-    step: int
-    logits: SlidingLogits
-
-
-def to_onnx(network: Any, architecture: Hashable, sliding: Sliding | None = None) -> bytes:
+def to_onnx(
+    network: Any, architecture: Hashable, sliding: SlidingLogits | None = None, step: int = 0
+) -> bytes:
     """Convert a network to a model from `input` to class probabilities and any further outputs.
 
-    With `sliding`, the input may also be longer than a window, by any number of steps.
+    With `sliding`, the input may also be longer than a window, by any multiple of `step` samples.
     """
-    key = architecture, sliding.step if sliding else None
+    key = architecture, step if sliding else None
     if key not in _graphs:
-        _graphs[key] = _convert(network, sliding)
+        _graphs[key] = _convert(network, sliding, step)
     model = onnx.load_from_string(_graphs[key])
     for index, weight in enumerate(network.weights):
         model.graph.initializer.append(onnx.numpy_helper.from_array(weight.numpy(), f"w{index}"))
@@ -48,12 +43,11 @@ def served_outputs(outputs: Any) -> list[Any]:
     return [keras.ops.softmax(class_logits(outputs)), *further]
 
 
-def _convert(network: Any, sliding: Sliding | None) -> bytes:
+def _convert(network: Any, sliding: SlidingLogits | None, step: int) -> bytes:
     def serve(batch: Any, *weights: Any) -> list[Any]:
         with keras.StatelessScope(list(zip(network.weights, weights, strict=True))):
-            return served_outputs(
-                sliding.logits(network, batch) if sliding else network(batch, training=False)
-            )
+            outputs = sliding(network, batch) if sliding else network(batch, training=False)
+            return served_outputs(outputs)
 
     *axes, length = network.inputs[0].shape
     signature = [tf.TensorSpec((None, *axes[1:], None if sliding else length), tf.float32, "input")]
@@ -63,22 +57,20 @@ def _convert(network: Any, sliding: Sliding | None) -> bytes:
 
         function = tf.function(serve, input_signature=signature, autograph=False)
         model, _ = tf2onnx.convert.from_function(function, signature, opset=_OPSET)
-    _canonicalise(model.graph)
+    input_names = {value.name: value.name for value in model.graph.input}
+    _canonicalise(model.graph, {"": "", **input_names}, {})
     if sliding:
-        model.metadata_props.add(key=STEP_PROPERTY, value=str(sliding.step))
+        model.metadata_props.add(key=STEP_PROPERTY, value=str(step))
     return bytes(model.SerializeToString())
 
 
-def _canonicalise(graph: onnx.GraphProto) -> None:
-    """Order and name everything by the way back from the outputs. Inputs keep their names.
+def _canonicalise(graph: onnx.GraphProto, names: dict[str, str], sizes: dict[str, str]) -> None:
+    """Order and name everything by the way back from the outputs, but for what `names` holds.
 
     Keras, TensorFlow and tf2onnx number what they make, so names, and the order that follows from
     them, would depend on what else a process had built.
     """
-    _rewrite(graph, {"": ""} | {value.name: value.name for value in graph.input}, {})
 
-
-def _rewrite(graph: onnx.GraphProto, names: dict[str, str], sizes: dict[str, str]) -> None:
     def renamed(name: str) -> str:
         return names.setdefault(name, f"v{len(names)}")
 
@@ -90,7 +82,7 @@ def _rewrite(graph: onnx.GraphProto, names: dict[str, str], sizes: dict[str, str
         node.input[:] = [renamed(name) for name in node.input]
         node.attribute.sort(key=lambda attribute: attribute.name)
         for inner in _inner_graphs(node):
-            _rewrite(inner, names, sizes)
+            _canonicalise(inner, names, sizes)
         for attribute in node.attribute:
             if attribute.HasField("t"):
                 attribute.t.name = ""
@@ -114,9 +106,7 @@ def _rewrite(graph: onnx.GraphProto, names: dict[str, str], sizes: dict[str, str
 
 def _topological_order(graph: onnx.GraphProto) -> list[onnx.NodeProto]:
     """Copy the nodes, each after those that it reads. A deep graph would exhaust a recursion."""
-    producers = {
-        name: index for index, node in enumerate(graph.node) for name in node.output if name
-    }
+    producers = {name: n for n, node in enumerate(graph.node) for name in node.output if name}
     stack = [(producers.get(value.name), False) for value in reversed(graph.output)]
     ordered, seen = [], set()
     while stack:
@@ -141,8 +131,5 @@ def _input_names(node: onnx.NodeProto) -> Iterator[str]:
 
 
 def _inner_graphs(node: onnx.NodeProto) -> list[onnx.GraphProto]:
-    return [
-        attribute.g
-        for attribute in sorted(node.attribute, key=lambda attribute: attribute.name)
-        if attribute.HasField("g")
-    ]
+    attributes = sorted(node.attribute, key=lambda attribute: attribute.name)
+    return [attribute.g for attribute in attributes if attribute.HasField("g")]

@@ -58,12 +58,9 @@ class Predictor:
 
         A sequence model runs along the `segments` that hold them, by default the whole ones.
         """
-        if self._history_steps is None:
-            return self._window_logits(starts)
-        return self._sequence_logits(starts, segments or self._data.signal.segments)
-
-    def _window_logits(self, starts: Indices) -> Batch:
         data, size = self._data, self._batch_size
+        if self._history_steps is not None:
+            return self._sequence_logits(starts, segments or data.signal.segments)
         logits = [
             self._network(apply_steps(self._fitted_steps, data.batch(batch), data.signal.layout))
             for batch in np.resize(starts, (-(-len(starts) // size), size))
@@ -100,9 +97,8 @@ class Predictor:
             batch, names = np.zeros((*shape, length), np.float32), np.full(shape, "", object)
             for index, (segment, step) in enumerate(runs[first : first + _RUNS_A_BATCH]):
                 start = step * framing.step + lead
-                batch[index, : len(rows[segment])] = zero_padded_slice(
-                    rows[segment], start, start + length
-                )
+                run = zero_padded_slice(rows[segment], start, start + length)
+                batch[index, : len(run)] = run
                 names[index, : len(segment.channels)] = segment.channels
             channels = names.ravel().tolist() if signal.preparation.any_channels else None
             inputs = apply_front_end(self._served_steps, signal.layout, batch, channels)

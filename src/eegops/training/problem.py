@@ -7,11 +7,7 @@ from typing import Any
 import numpy as np
 
 from eegops.datasets.catalogue import DatasetReference, open_dataset
-from eegops.datasets.defaults import (
-    UsedDataset,
-    choose_dataset,
-    save_last_use,
-)
+from eegops.datasets.defaults import UsedDataset, choose_dataset, save_last_use
 from eegops.datasets.splits import Split
 from eegops.datasets.task import PATIENT_PREFIX, Task, make_task
 from eegops.datasets.validation.checks import check_windows, require_valid
@@ -201,9 +197,8 @@ def open_task(
     save_last_use(UsedDataset.of(opened), settings.workspace)
     sources = [Path(source).name for source in (opened.reference, *opened.further_references)]
     known = {opened.name, *sources, *(entry.group.partition("/")[0] for entry in opened.entries)}
-    if unknown := [
-        name for name in settings.data.distinct_patients if Path(name).name not in known
-    ]:
+    unknown = [name for name in settings.data.distinct_patients if Path(name).name not in known]
+    if unknown:
         warn(
             f"data.distinct_patients names {', '.join(unknown)}, which is not among these data "
             f"sets ({', '.join(sources)}), so it changes nothing here."

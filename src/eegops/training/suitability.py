@@ -43,9 +43,7 @@ def choose_preparation(family: Family, task: Task, settings: Settings) -> Prepar
 
     preparation = prepare(family)
     if reason := _refusal(family, task, preparation):
-        suited = [
-            name for name, other in families().items() if not _refusal(other, task, prepare(other))
-        ]
+        suited = [f.name for f in families().values() if not _refusal(f, task, prepare(f))]
         raise UnsuitedError(
             f"{family.name} cannot use '{task.dataset.name}': {reason}. "
             f"These families can: {', '.join(suited) or 'none'}."

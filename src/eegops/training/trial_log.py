@@ -1,7 +1,10 @@
 """Logging a search to MLflow: a child run for each trial, and Optuna's plots."""
 
+import warnings
 from collections.abc import Mapping
+from contextlib import suppress
 
+from optuna import importance
 from optuna.trial import FrozenTrial, TrialState
 
 from eegops.evaluation import plots
@@ -9,7 +12,7 @@ from eegops.models.family import RunReport
 from eegops.reporting import logger, warn
 from eegops.tracking.run_log import PARENT_TAG, RunLog, start_run
 from eegops.tracking.store import StoreError, search_all, store_errors
-from eegops.training.tuning import SearchResult, importances, trial_curve_score
+from eegops.training.tuning import SearchResult, trial_curve_score
 
 _STUDY_TAG = "optuna.study"
 _TRIAL_TAG = "optuna.trial"
@@ -54,7 +57,8 @@ class TrialLog:
         if (score := trial_curve_score(trial)) is not None:
             outcome = f"validation curve score {score:.3f}"
         values = ", ".join(f"{name} {_format_value(value)}" for name, value in trial.params.items())
-        logger.info(f"{self._label} trial {trial.number}: {outcome} ({values})")
+        name = f"{self._label} trial {trial.number}"
+        logger.info(f"{name}: {outcome} ({values})")
         tags = {
             PARENT_TAG: self._parent.run_id,
             _STUDY_TAG: study,
@@ -62,7 +66,6 @@ class TrialLog:
             "optuna.state": trial.state.name,
             "simulated": str(self._simulated).lower(),
         }
-        name = f"{self._label} trial {trial.number}"
         if pruned:
             name += " (pruned)"
         with start_run(self._parent.store, self._experiment, name, "trial", tags) as log:
@@ -82,7 +85,7 @@ def search_report(searches: Mapping[str, SearchResult], title: str) -> RunReport
         objective = "1 − curve score on validation" if by_curve else "Validation loss"
         report.figures[f"learning_curves{suffix}"] = plots.learning_curves(history, heading)
         report.figures[f"optuna_history{suffix}"] = plots.search_history(losses, objective, heading)
-        if _has_enough_trials(search) and (weights := importances(search.study)):
+        if weights := _importances(search):
             figure = plots.bars(weights, f"Importance for: {objective}", heading)
             report.figures[f"optuna_importances{suffix}"] = figure
         report.tables["trials"] += [
@@ -94,9 +97,14 @@ def search_report(searches: Mapping[str, SearchResult], title: str) -> RunReport
     return report
 
 
-def _has_enough_trials(search: SearchResult) -> bool:
+def _importances(search: SearchResult) -> dict[str, float]:
+    """Estimate how much each hyperparameter mattered. Empty until enough trials differ enough."""
     finished = search.study.get_trials(deepcopy=False, states=[TrialState.COMPLETE])
-    return len(finished) >= max(_LEAST_TRIALS, _LEAST_TRIALS_A_PARAM * len(search.best.params))
+    if len(finished) >= max(_LEAST_TRIALS, _LEAST_TRIALS_A_PARAM * len(search.best.params)):
+        with suppress(ValueError, RuntimeError), warnings.catch_warnings(action="ignore"):
+            evaluator = importance.MeanDecreaseImpurityImportanceEvaluator(seed=0)
+            return importance.get_param_importances(search.study, evaluator=evaluator)
+    return {}
 
 
 def _format_value(value: object) -> str:

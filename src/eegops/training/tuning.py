@@ -26,7 +26,6 @@ FORMAT_VERSION = 1
 
 _RANDOM_TRIALS = 5
 _TIE_BREAK = 1e-4
-_FINISHED_STATES = (TrialState.COMPLETE, TrialState.PRUNED)
 
 optuna.logging.set_verbosity(optuna.logging.ERROR)
 
@@ -62,7 +61,7 @@ def search(
     folder = settings.workspace.cache / "trials" / name
     with settings.workspace.lock(f"the study {name}"):
         study, storage = _open_study(problem, name, stored)
-        for trial in study.get_trials(states=_FINISHED_STATES):
+        for trial in study.get_trials(states=(TrialState.COMPLETE, TrialState.PRUNED)):
             on_trial(name, trial)
         results: dict[int, FittedNetwork] = {}
         jobs = _pending_jobs(problem, part, study, storage, workers)
@@ -76,23 +75,17 @@ def search(
             _tell(study, _live_trial(study, storage, number), fitted, seconds)
             on_trial(name, study.trials[number])
         trials = study.trials[: settings.train.trials]
-    best = _best_trial(problem, trials)
+    if not (complete := [trial for trial in trials if trial.state == TrialState.COMPLETE]):
+        raise EegopsError(
+            f"Every trial diverged. Lower models.{problem.family.name}.learning_rate."
+        )
+    best = min(complete, key=lambda trial: trial.values[0])
     fitted = results.get(best.number) or _load_or_refit(problem, part, best, folder, workers)
     return SearchResult(study, trials, best, fitted)
 
 
 def trial_curve_score(trial: FrozenTrial) -> float | None:
     return trial.user_attrs.get("history", {}).get("val_curve_score", [None])[-1]
-
-
-def importances(study: optuna.Study) -> dict[str, float]:
-    """Estimate how much each hyperparameter mattered. Empty until the trials differ enough."""
-    try:
-        with warnings.catch_warnings(action="ignore"):
-            evaluator = optuna.importance.MeanDecreaseImpurityImportanceEvaluator(seed=0)
-            return optuna.importance.get_param_importances(study, evaluator=evaluator)
-    except (ValueError, RuntimeError):
-        return {}
 
 
 def _open_study(problem: Problem, name: str, stored: bool) -> tuple[optuna.Study, Any]:
@@ -148,11 +141,8 @@ def _pending_jobs(
         params = problem.params(**tried)
         problem.windowed_data(params, workers)
         # Where trials are ranked by their curves, a high loss is no reason to stop one.
-        curves = [
-            t.intermediate_values
-            for t in trials
-            if t.state == TrialState.COMPLETE and trial_curve_score(t) is None
-        ]
+        complete = [t for t in trials if t.state == TrialState.COMPLETE]
+        curves = [t.intermediate_values for t in complete if trial_curve_score(t) is None]
         yield _TrialJob(problem, part, number, params, curves)
 
 
@@ -216,15 +206,6 @@ def _objective(history: dict[str, list[float]]) -> float:
     if "val_curve_score" not in history:
         return loss
     return 1 - history["val_curve_score"][-1] + _TIE_BREAK * loss / (1 + loss)
-
-
-def _best_trial(problem: Problem, trials: list[FrozenTrial]) -> FrozenTrial:
-    complete = [trial for trial in trials if trial.state == TrialState.COMPLETE]
-    if not complete:
-        raise EegopsError(
-            f"Every trial diverged. Lower models.{problem.family.name}.learning_rate."
-        )
-    return min(complete, key=lambda trial: trial.values[0])
 
 
 def _load_or_refit(

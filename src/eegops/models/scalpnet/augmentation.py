@@ -7,7 +7,7 @@ discharge is sharp, large, and slows as it goes on.
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -20,8 +20,7 @@ Wave = NDArray[np.float64]
 _DISCHARGE_SIZES = (3, 20)
 
 
-@dataclass(frozen=True)
-class Artefact:
+class Artefact(NamedTuple):
     """A `wave` whose strongest channel has an RMS of 1, to add at up to `largest` × background.
 
     If it is `ocular`, its channels are alike, and it belongs on those near the eyes.
@@ -127,9 +126,8 @@ class ArtefactSimulator:
         time_s = self._time_s[: round(1.5 * self._rate_hz)]
         pops = self._pulses(self._rng.uniform(0.3, 3), 0.7)
         pops *= self._rng.choice([-1, 1], len(pops))
-        return self._field(0.1) * np.convolve(
-            pops, np.exp(-4 * time_s) * np.cos(3 * time_s), "same"
-        )
+        decay = np.exp(-4 * time_s) * np.cos(3 * time_s)
+        return self._field(0.1) * np.convolve(pops, decay, "same")
 
     def _muscle(self) -> Wave:
         noise = self._noise(self._rng.uniform(10, 20), 30)
@@ -151,8 +149,7 @@ class ArtefactSimulator:
         return np.asarray(noise / noise.std())
 
     def _drift(self, up_to_hz: float) -> Wave:
-        knots = self._rng.standard_normal(int(2 * up_to_hz * self._time_s[-1]) + 3)
-        return np.interp(self._time_s, np.linspace(0, self._time_s[-1], len(knots)), knots)
+        return _wander(self._rng, self._time_s, 2 * up_to_hz, fewest_knots=3)
 
     def _pulses(self, per_s: float, jitter: float) -> Wave:
         waits_s = self._rng.lognormal(0, jitter, int(2 * per_s * self._time_s[-1]) + 3) / per_s
@@ -196,6 +193,6 @@ def _discharge_cycle(rng: np.random.Generator, phase: Wave, spike_and_wave: bool
     return np.asarray(saw + max(uniform(-0.5, 1), 0) * spike)
 
 
-def _wander(rng: np.random.Generator, time_s: Wave, per_s: float) -> Wave:
-    knots = rng.standard_normal(int(per_s * time_s[-1]) + 2)
+def _wander(rng: np.random.Generator, time_s: Wave, per_s: float, fewest_knots: int = 2) -> Wave:
+    knots = rng.standard_normal(int(per_s * time_s[-1]) + fewest_knots)
     return np.interp(time_s, np.linspace(0, time_s[-1], len(knots)), knots)

@@ -7,8 +7,7 @@ and edges: beyond a recording's end comes either nothing, or background that is 
 
 from collections import Counter, defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Generic, TypeVar
+from typing import Generic, NamedTuple, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -39,8 +38,7 @@ class _WeightedChoice(Generic[Item]):
         return self._items[np.searchsorted(self._bounds, self._rng.random() * self._bounds[-1])]
 
 
-@dataclass(frozen=True)
-class CropBatch:
+class CropBatch(NamedTuple):
     """`signals` (crops, channels, samples), all their rows' names, and `labels` (crops, steps)."""
 
     signals: Batch
@@ -63,16 +61,14 @@ class Cropper:
         self._params, self._rng, self._rate_hz = params, rng, rate_hz
         self._samples = (params.crop_steps - 1) * framing.step + framing.window
         self._centres = np.arange(params.crop_steps) * framing.step + framing.window // 2
-        self._seizures = _WeightedChoice(
-            seizures, seizure_weights(seizures, rate_hz, params.crop_channels), rng
-        )
+        weights = seizure_weights(seizures, rate_hz, params.crop_channels)
+        self._seizures = _WeightedChoice(seizures, weights, rng)
         self._background = _WeightedChoice(background, background_weights(background), rng)
         # What follows a seizure is no ordinary background, so overlays come from other people.
         with_seizures = {span.group for span in seizures}
         healthy = [span for span in background if span.group not in with_seizures] or background
-        self._overlays = _WeightedChoice(
-            healthy, background_weights(healthy) * [len(span.signal) for span in healthy], rng
-        )
+        weights = background_weights(healthy) * [len(span.signal) for span in healthy]
+        self._overlays = _WeightedChoice(healthy, weights, rng)
         # The background of each site, patient and number of channels.
         self._by_source: dict[tuple[str, str, int], list[LabelledSpan]] = defaultdict(list)
         for span in background:
@@ -98,7 +94,7 @@ class Cropper:
         hard = self._hard if not seizure and rng.random() < params.hard_share else None
         simulated = seizure and rng.random() < params.discharge_share
         span, anchor = hard.draw() if hard else self._draw_anchor(seizure and not simulated)
-        same_source = self._by_source.get((span.site, span.group, len(span.signal)), [])
+        same_source = self._by_source[span.site, span.group, len(span.signal)]
         size_uv = min(span.size_uv, same_source[0].size_uv) if same_source else span.size_uv
         speed = np.exp(rng.uniform(-1, 1) * params.stretch_spread) if rng.random() < 0.7 else 1.0
         length = int(self._samples * speed) + 2
@@ -107,7 +103,7 @@ class Cropper:
         cut_short = not seizure and rng.random() < 0.25
         first = int(anchor - rng.uniform(2, 14) * self._rate_hz) if cut_short else 0
         rows = self._draw_rows(span, seizure and not simulated)
-        signal, recorded = self._splice(span, rows, start, length, first, same_source, size_uv)
+        signal, recorded = self._splice(span, rows, start, length, first, size_uv)
         labels = self._labels(span, start, speed, recorded, signal)
         signal = _resample(signal, speed, self._samples)
         live, channels = signal != 0, [span.segment.channels[row] for row in rows]
@@ -152,14 +148,7 @@ class Cropper:
         return rng.permutation(np.argsort(-sizes)[: count + len(sizes) // 3])[:count]
 
     def _splice(
-        self,
-        span: LabelledSpan,
-        rows: Indices,
-        start: int,
-        length: int,
-        first: int,
-        same_source: Sequence[LabelledSpan],
-        size_uv: float,
+        self, span: LabelledSpan, rows: Indices, start: int, length: int, first: int, size_uv: float
     ) -> tuple[Batch, slice]:
         """Cut from `start`, filling in beyond the edges. Also return the part that was recorded."""
         rng, signal = self._rng, np.zeros((len(rows), length), np.float32)
@@ -168,10 +157,9 @@ class Cropper:
         signal[:, recorded] = span.signal[rows, low:high]
         if high - low == length or rng.random() < 0.35:
             return signal, recorded
+        same_source = self._by_source[span.site, span.group, len(span.signal)]
         if same_source and rng.random() < 0.6:
-            filling = self._draw_piece(
-                same_source[int(rng.integers(len(same_source)))], rows, length
-            )
+            filling = self._draw_piece(same_source[rng.integers(len(same_source))], rows, length)
         else:
             overlay = self._draw_overlay(len(rows), length)
             filling = overlay * np.float32(size_uv * rng.uniform(0.4, 1.1))
@@ -226,9 +214,8 @@ class Cropper:
         rng, time_s = self._rng, np.arange(self._samples, dtype=np.float32) / self._rate_hz
         artefact = self._artefacts[rng.integers(len(self._artefacts))]
         onset_s = rng.uniform(-25, 25)
-        lasting = np.clip(
-            np.minimum(time_s - onset_s, onset_s + rng.uniform(15, 70) - time_s), 0, 1
-        )
+        end_s = onset_s + rng.uniform(15, 70)
+        lasting = np.clip(np.minimum(time_s - onset_s, end_s - time_s), 0, 1)
         if seizure:
             size = rng.uniform(0.3, 1.2)
         else:
@@ -268,7 +255,5 @@ def background_weights(background: Sequence[LabelledSpan]) -> NDArray[np.float64
     for span in background:
         by_site[span.site][span.group] += span.samples
     site_weights = {site: groups.total() ** 0.25 / len(groups) for site, groups in by_site.items()}
-    weights = np.array(
-        [site_weights[s.site] * s.samples / by_site[s.site][s.group] for s in background]
-    )
-    return weights / weights.sum()
+    weights = [site_weights[s.site] * s.samples / by_site[s.site][s.group] for s in background]
+    return np.array(weights) / np.sum(weights)

@@ -14,7 +14,7 @@ from eegops.models.scalpnet.params import HISTORY_STEPS
 
 _KERNEL, _HOP, _FILTERS = 24, 8, 32
 _SHAPES = 32
-_PARTS_OF_A_SECOND = 4
+_SECOND_PARTS = 4
 _CONTEXT_UNITS, _HEAD_UNITS = 24, 32
 # How many frames the encoder reaches on each side.
 _REACH = 3
@@ -76,9 +76,8 @@ class ScalpLayers(keras.layers.Layer):
         count = ops.sum(live, axis=1)
         present = ops.minimum(count, 1)
         mean = ops.sum(encoded, axis=1) / ops.maximum(count, 1)
-        weights = ops.softmax(
-            self._dense("attention", encoded) - (1 - live) * _MASKING_LOGIT, axis=1
-        )
+        attention = self._dense("attention", encoded)
+        weights = ops.softmax(attention - (1 - live) * _MASKING_LOGIT, axis=1)
         both = ops.concatenate([mean, ops.sum(weights * encoded, axis=1)], axis=-1)
         pooled = ops.relu(self._dense("pooled", both))
         remembered = ops.concatenate([ops.relu(self._dense("memory", pooled)), present], axis=-1)
@@ -89,9 +88,7 @@ class ScalpLayers(keras.layers.Layer):
     def _encode(self, frames: Any) -> Any:
         """Encode each channel alike: a frame, then its neighbours, then its change over 8 s."""
         described = [frames[..., :-WAVE_SAMPLES], self._wave_shapes(frames[..., -WAVE_SAMPLES:])]
-        frame = (
-            ops.relu(self._dense("frame", ops.concatenate(described, axis=-1))) * frames[..., :1]
-        )
+        frame = ops.relu(self._dense("frame", ops.concatenate(described, -1))) * frames[..., :1]
         before, now, after = frame[:, :, :-2], frame[:, :, 1:-1], frame[:, :, 2:]
         near = now + ops.relu(self._dense("near", ops.concatenate([before, now, after], axis=-1)))
         before, now, after = near[:, :, :-4], near[:, :, 2:-2], near[:, :, 4:]
@@ -105,10 +102,8 @@ class ScalpLayers(keras.layers.Layer):
         patches = ops.concatenate([rows[:, at : at + _KERNEL] for at in starts], axis=-1)
         filtered = ops.relu(self._dense("filters", ops.reshape(patches, (-1, _KERNEL))))
         shapes = ops.relu(self._dense("shapes", ops.reshape(filtered, (-1, 2 * _FILTERS))))
-        averaging = np.tile(np.eye(_SHAPES, dtype=np.float32), (_PARTS_OF_A_SECOND, 1))
-        means = ops.matmul(
-            ops.reshape(shapes, (-1, len(averaging))), averaging / _PARTS_OF_A_SECOND
-        )
+        averaging = np.tile(np.eye(_SHAPES, dtype=np.float32), (_SECOND_PARTS, 1))
+        means = ops.matmul(ops.reshape(shapes, (-1, len(averaging))), averaging / _SECOND_PARTS)
         return ops.reshape(means, (*ops.shape(waves)[:-1], _SHAPES))
 
     def _running_means(self, steps: Any) -> Any:

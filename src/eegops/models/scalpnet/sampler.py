@@ -35,9 +35,8 @@ class CropSampler(Sampler):
                 f"The training groups of '{data.dataset}' need a few seconds of both seizure and "
                 "background. Add recordings."
             )
-        self._cropper = Cropper(
-            self._seizures, self._background, params, data.framing, data.layout.rate_hz, rng
-        )
+        framing, rate_hz = data.framing, data.layout.rate_hz
+        self._cropper = Cropper(self._seizures, self._background, params, framing, rate_hz, rng)
         self._cropper.set_hard_negatives(self._rejected, np.ones(len(self._rejected)))
         self._first_crops = self._cropper.batch()
         self._pool: dict[int, LabelledBatch] = {}
