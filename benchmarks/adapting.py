@@ -13,7 +13,7 @@ import numpy as np
 import eegops
 from eegops.datasets.splits import seen_groups
 from eegops.evaluation.event_scoring import score_events
-from eegops.evaluation.scoring import score
+from eegops.evaluation.scoring import predict_recordings
 from eegops.settings import load_settings
 from eegops.training.problem import open_task
 
@@ -38,8 +38,10 @@ def main():
         seen = seen_groups(eegops.load(adapted).manifest.provenance, clinic.entries)
         for row, detector in zip(rows.values(), map(eegops.load, models), strict=True):
             new = [entry for entry in clinic.entries if entry.group not in seen]
-            there = score_events(score(detector, clinic, new).pairs)["totals"]
-            quiet = score_events(score(detector, well, well.entries).pairs)["totals"]
+            there = score_events(predict_recordings(detector, clinic, new).event_pairs)["totals"]
+            quiet = score_events(predict_recordings(detector, well, well.entries).event_pairs)[
+                "totals"
+            ]
             row.append(
                 (100 * there["sensitivity"], there["false_alarms"], quiet["false_alarms_per_day"])
             )

@@ -73,7 +73,7 @@ def main():
     def figures(method, seed):
         scores = np.empty((len(table), len(task.classes)))
         seeded = settings.split.model_copy(update={"seed": seed})
-        for split in group_folds(task, options.folds, seeded, tuned=False):
+        for split in group_folds(task, options.folds, seeded, with_validation=False):
             train = np.isin(groups[table.entry], split.train)
             scores[~train] = method(windows, table.label, train, signal.layout, seed)
         if not task.dataset.continuous:

@@ -11,7 +11,7 @@ from collections import Counter
 import numpy as np
 
 from eegops.evaluation.intervals import intervals, mean_interval, rate_interval
-from eegops.evaluation.metrics import measure
+from eegops.evaluation.metrics import compute_metrics
 from eegops.evaluation.predictions import Predictions
 
 PATIENTS = (2, 3, 5, 10, 30)
@@ -41,7 +41,7 @@ def events(rng, patients):
 def coverage(patients, repeats, seed=0):
     """The share of `repeats` test sets whose interval holds the true value, for each measure."""
     rng = np.random.default_rng([seed, patients])
-    true = measure(windows(rng, _POPULATION))
+    true = compute_metrics(windows(rng, _POPULATION))
     found, alarms, days = events(rng, 100 * _POPULATION)
     true["event_sensitivity"] = found.mean()
     true["false_alarms_per_day"] = (alarms / days).mean()

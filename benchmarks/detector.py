@@ -28,7 +28,7 @@ from eegops.settings import load_settings
 from eegops.training.cross_validation import cross_validate
 from eegops.training.folds import FoldPlan, make_folds
 from eegops.training.problem import Problem, open_task
-from eegops.training.provenance import provenance
+from eegops.training.provenance import make_provenance
 from eegops.training.suitability import choose_preparation
 
 WHOLE_SEIZURES, ONSETS, SIENA = ("chbmit-18ch", "siena-17ch"), "chbmit-2ch-continuous", "siena-17ch"
@@ -41,7 +41,7 @@ def held_out(hold_out, folds, seed, overrides, workers):
     preparation = choose_preparation(family, task, settings)
     splits = make_folds(FoldPlan(hold_out, folds), task, settings.split)
     problems = [Problem(family, task, preparation, split, settings) for split in splits]
-    origins = [provenance(task, split, settings, [], []) for split in splits]
+    origins = [make_provenance(task, split, settings, [], []) for split in splits]
     return ScoredSet.pool(cross_validate(problems, origins, workers, resume=True))
 
 
@@ -67,13 +67,13 @@ def live_delays_s(scored, stream_delay_s):
 
 def figures(scored, stream_delay_s):
     seizure_sites = {entry.site for entry in scored.task.entries if entry.events}
-    whole = score_events(scored.where(lambda e: e.site in WHOLE_SEIZURES).pairs)
-    free = score_events(scored.where(lambda e: e.site not in seizure_sites).pairs)["totals"]
+    whole = score_events(scored.where(lambda e: e.site in WHOLE_SEIZURES).event_pairs)
+    free = score_events(scored.where(lambda e: e.site not in seizure_sites).event_pairs)["totals"]
     alarmed, delays_s = list(controls(scored)), list(live_delays_s(scored, stream_delay_s))
     return {
         "seizures found, mean over patients (%)": 100 * whole["totals"]["sensitivity"],
         "of Siena's alone (%)": 100 * whole["by_site"][SIENA]["sensitivity"],
-        "false alarms a day, all background": score_events(scored.pairs)["totals"][
+        "false alarms a day, all background": score_events(scored.event_pairs)["totals"][
             "false_alarms_per_day"
         ],
         "false alarms a day, seizure-free sites": free["false_alarms_per_day"],
@@ -99,7 +99,7 @@ def main():
         }
     if given.threshold:
         decision = Decision(threshold=given.threshold)  # the answers are smoothed already
-        runs = {seed: scored.under(decision) for seed, scored in runs.items()}
+        runs = {seed: scored.with_decision(decision) for seed, scored in runs.items()}
     for seed, scored in runs.items():
         channels = scored.where(lambda e: e.site == ONSETS).entries[0].open().channels
         rows.append(figures(scored, eegops.load("pretrained").stream(channels).delay_s))

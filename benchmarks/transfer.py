@@ -11,9 +11,9 @@ import argparse
 import numpy as np
 
 from eegops.datasets.splits import group_folds
-from eegops.evaluation.metrics import measure
+from eegops.evaluation.metrics import compute_metrics
 from eegops.evaluation.scored_set import ScoredSet
-from eegops.evaluation.scoring import score
+from eegops.evaluation.scoring import predict_recordings
 from eegops.models.ictalnet import IctalNet
 from eegops.parallel import Workers
 from eegops.recordings.arrays import from_array
@@ -22,7 +22,7 @@ from eegops.settings import load_settings
 from eegops.training.cross_validation import fold_detector
 from eegops.training.folds import Fold, run_folds
 from eegops.training.problem import Problem, open_task
-from eegops.training.provenance import provenance
+from eegops.training.provenance import make_provenance
 from eegops.training.suitability import choose_preparation
 
 SEED, FOLDS = 1, 5
@@ -46,17 +46,21 @@ def main():
 
     for task, other in (tasks, tasks[::-1]):
         whole, fewer, abroad = [], [], []
-        for split in group_folds(task, FOLDS, settings.split, tuned=False):
+        for split in group_folds(task, FOLDS, settings.split, with_validation=False):
             problem = Problem(
                 family, task, choose_preparation(family, task, settings), split, settings
             )
-            fold = Fold((problem,), provenance(task, split, settings, [], []))
+            fold = Fold((problem,), make_provenance(task, split, settings, [], []))
             (detector,) = run_folds(fold_detector, [fold], Workers())
-            whole.append(score(detector, task, task.entries_of(split.test)))
-            fewer.append(score(detector, task, task.entries_of(split.test), thinned))
-            abroad.append(measure(score(detector, other, other.entries).predictions)["auroc"])
+            whole.append(predict_recordings(detector, task, task.entries_of(split.test)))
+            fewer.append(predict_recordings(detector, task, task.entries_of(split.test), thinned))
+            abroad.append(
+                compute_metrics(predict_recordings(detector, other, other.entries).predictions)[
+                    "auroc"
+                ]
+            )
         own, reduced = (
-            measure(ScoredSet.pool(folds).predictions)["auroc"] for folds in (whole, fewer)
+            compute_metrics(ScoredSet.pool(folds).predictions)["auroc"] for folds in (whole, fewer)
         )
         print(
             f"Trained on {task.dataset.name}: AUROC {own:.3f}; without a quarter of the channels "

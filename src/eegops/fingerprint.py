@@ -17,20 +17,22 @@ _STAGES = {
         ("recordings", "dsp", "datasets"),
         ("emd", "mne", "numpy", "pandas", "pyedflib", "pywavelets", "scikit-learn", "scipy"),
     ),
-    "detection": (("inference", "review"), ("onnxruntime",)),
     "training": (
-        ("evaluation", "models", "training"),
-        ("keras", "onnx", "optuna", "tensorflow", "tf2onnx", "timescoring"),
+        ("inference", "evaluation", "models", "training"),
+        ("keras", "onnx", "onnxruntime", "optuna", "tensorflow", "tf2onnx", "timescoring"),
     ),
+    "review": (("review",), ()),
 }
 
 
 @cache
 def fingerprint(stage: str, *libraries: str) -> str:
-    """Hash the code and libraries of `windows`, `detection` or `training`, and any others named."""
+    """Hash the code and libraries of one of `_STAGES`, and any other libraries named."""
     stages = list(_STAGES.values())[: list(_STAGES).index(stage) + 1]
-    files = [path for own, _ in stages for one in own for path in (_PACKAGE / one).rglob("*.py")]
-    names = [*libraries, *(name for _, own in stages for name in own)]
+    files = [
+        path for folders, _ in stages for f in folders for path in (_PACKAGE / f).rglob("*.py")
+    ]
+    names = [*libraries, *(name for _, used in stages for name in used)]
     return sha256_json([_source_hash(files), {name: _version(name) for name in names}])
 
 

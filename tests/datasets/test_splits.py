@@ -61,7 +61,7 @@ def test_folds_test_each_group_once_and_never_train_on_it(count, folds, tuned, s
 @given(st.integers(3, 10), st.integers(0, 99))
 def test_leaky_folds_say_so_and_test_each_window_once(folds, seed):
     task, time_s = make_task(patients("abc")), np.arange(2.0, 200)
-    splits = leaky_window_folds(task, folds, seed, tuned=True)
+    splits = leaky_window_folds(task, folds, seed, with_validation=True)
     assert all(split.leaky for split in splits)
     assert (sum(split.window_mask("test", task.entries[0], time_s) for split in splits) == 1).all()
     assert (
@@ -100,7 +100,7 @@ def test_each_set_gets_its_share_of_each_site_and_of_its_patients_with_seizures(
     ]
     task, settings = task_of(*parts), SplitSettings(seed=seed)
     assignment = hold_out_groups(stratify(task.entries), settings, {})
-    folds = group_folds(task, 5, settings, tuned=True)
+    folds = group_folds(task, 5, settings, with_validation=True)
     for part in parts:
         groups, counts = {e.group for e in part}, Counter(assignment[e.group] for e in part)
         for set_name, share in zip(SETS, (0.6, 0.2, 0.2), strict=True):
@@ -113,18 +113,18 @@ def test_each_set_gets_its_share_of_each_site_and_of_its_patients_with_seizures(
 def test_whole_sites_are_held_out_and_those_that_share_a_patient_together():
     chain = entries("a", 3), entries("b", 2) + entries("b", 1, name="a"), entries("c", 1, name="b")
     task = task_of(*chain, entries("d", 3), entries("e", 4, seizures=False))
-    folds = site_folds(task, None, SplitSettings(), tuned=True)
+    folds = site_folds(task, None, SplitSettings(), with_validation=True)
     held_out = [{entry.site for entry in task.entries_of(fold.test)} for fold in folds]
     assert held_out == [{"a", "b", "c"}, {"d"}, {"e"}]
     for fold, sites in zip(folds, held_out, strict=True):
         assert not sites & {e.site for e in task.entries_of(fold.train + fold.validation)}
     with pytest.raises(EegopsError, match="two sites that share no patient"):
-        site_folds(task_of(*chain), None, SplitSettings(), tuned=False)
+        site_folds(task_of(*chain), None, SplitSettings(), with_validation=False)
 
 
 def test_the_only_site_with_seizures_is_not_held_out():
     task = task_of(entries("a", 3), entries("b", 2, seizures=False))
-    (fold,) = site_folds(task, None, SplitSettings(), tuned=False)
+    (fold,) = site_folds(task, None, SplitSettings(), with_validation=False)
     assert {entry.site for entry in task.entries_of(fold.test)} == {"b"}
 
 

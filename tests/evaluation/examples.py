@@ -64,4 +64,4 @@ def scored(recordings, decision=None):
         entry = Entry(f"r{number}", Path(), group, "", events=events(seizures), site="ward")
         items.append((entry, Detection((), trace, segments=segments)))
     task = make_task(Dataset("made", "made", tuple(entry for entry, _ in items), ""))
-    return ScoredSet.of(task, items).under(decision or Decision())
+    return ScoredSet.of(task, items).with_decision(decision or Decision())

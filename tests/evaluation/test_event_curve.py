@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 from eegops.evaluation.event_curve import THRESHOLDS, curve_score, event_curve, sensitivity_at
 from eegops.evaluation.event_scoring import score_events
-from eegops.evaluation.scoring import summarise
+from eegops.evaluation.scoring import compute_scores
 from eegops.inference.manifest import Decision
 from tests.evaluation.examples import scored
 
@@ -23,7 +23,7 @@ def test_it_counts_as_the_benchmarks_scorer_does(seed, shortest_s, index):
     detections = scored(
         recordings, Decision(threshold=THRESHOLDS[index], min_duration_s=shortest_s)
     )
-    curve, expected = event_curve(detections), score_events(detections.pairs)
+    curve, expected = event_curve(detections), score_events(detections.event_pairs)
     assert curve.sensitivity[index] == pytest.approx(expected["event"]["sensitivity"])
     rate = "false_alarms_per_day"
     assert curve.false_alarms_per_day[index] == pytest.approx(expected["totals"][rate])
@@ -34,7 +34,7 @@ def test_a_curve_worked_by_hand():
     probability = np.zeros(86_400 + 2 * 130)
     probability[1000:1040], probability[5000:5040], probability[9000:9020] = 0.9, 0.5, 0.7
     detections = scored([("p", [(1000, 1040), (5000, 5040)], probability)])
-    points = summarise(detections)["events"]["curve"]
+    points = compute_scores(detections)["events"]["curve"]
     corners = [(point["sensitivity"], point["false_alarms_per_day"]) for point in points]
     assert corners == [(0, 0), (0.5, 0), (0.5, 1), (1, 1)]
     assert [sensitivity_at(points, rate) for rate in (0.9, 1)] == [0.5, 1]
@@ -47,12 +47,12 @@ def test_a_gap_is_not_observed_time():
         probability[onset : onset + 10] = 1
     broken = np.r_[probability[:2100], np.full(23 * 3600, np.nan), probability[2100:]]
     for series in (probability, broken):
-        events = summarise(scored([("p", [], series)]))["events"]
+        events = compute_scores(scored([("p", [], series)]))["events"]
         assert events["event"]["false_alarms_per_day"] == pytest.approx(12 * 86_400 / 3900)
         assert events["sample"]["false_alarms_per_day"] == pytest.approx(120 * 86_400 / 3900)
         assert events["background_hours"] == pytest.approx(3900 / 3600)
         assert events["by_site"]["ward"]["hours"] == pytest.approx(3900 / 3600)
-    assert "background" in summarise(scored([("p", [], broken[1000:])]))["events"]["note"]
+    assert "background" in compute_scores(scored([("p", [], broken[1000:])]))["events"]["note"]
 
 
 def test_each_recording_keeps_the_shortest_event_of_its_own_decision():

@@ -10,7 +10,7 @@ from eegops.evaluation.intervals import (
     paired_difference,
     rate_interval,
 )
-from eegops.evaluation.metrics import measure
+from eegops.evaluation.metrics import compute_metrics
 from tests.evaluation.examples import noisy, predictions
 
 
@@ -41,7 +41,7 @@ def test_no_false_alarm_gives_the_poisson_bound():
 def test_more_windows_of_the_same_groups_do_not_narrow_an_interval():
     p = noisy()
     low, high = intervals(p)["accuracy"]
-    assert low < measure(p)["accuracy"] < high
+    assert low < compute_metrics(p)["accuracy"] < high
     repeated = intervals(p.select(np.tile(np.arange(len(p)), 20)))
     assert repeated["accuracy"] == pytest.approx((low, high))
 

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import eegops
-from eegops.evaluation.scoring import Reader, score, score_beside
+from eegops.evaluation.scoring import DetectorVariant, predict_recordings, predict_variants
 from eegops.gate.disturbances import disturbances
 from eegops.parallel import Workers
 from eegops.recordings.formats.edf import _EdfSource
@@ -23,19 +23,19 @@ def task(home):
 def test_workers_sharing_a_reading_answer_as_each_would_alone(task, home):
     detector = eegops.load(make_bundle(home / "model", task, slope=1).folder)
     faults = disturbances(load_settings().gate.disturbances, 50)
-    others = {name: Reader(detector, alter) for name, (_, alter) in faults.items()}
+    others = {name: DetectorVariant(detector, alter) for name, (_, alter) in faults.items()}
     without_channels = partial(replace, channels=task.entries[0].open().channels[2:])
-    readers = others | {"failing": Reader(detector, without_channels)}
+    readers = others | {"failing": DetectorVariant(detector, without_channels)}
     with Workers(2) as workers:
-        main, beside = score_beside(
-            Reader(detector), task, task.entries, readers, {"p1", "p3"}, workers
+        main, beside = predict_variants(
+            DetectorVariant(detector), task, task.entries, readers, {"p1", "p3"}, workers
         )
     assert "p1.edf lacks Fp1" in str(beside["failing"])
-    alone = score(detector, task, task.entries)
+    alone = predict_recordings(detector, task, task.entries)
     np.testing.assert_array_equal(main.trace.probabilities, alone.trace.probabilities)
     assert main.pairs == alone.pairs
     for name, reader in others.items():
-        alone = score(detector, task, task.entries_of(["p1", "p3"]), reader.alter)
+        alone = predict_recordings(detector, task, task.entries_of(["p1", "p3"]), reader.alter)
         np.testing.assert_array_equal(beside[name].trace.probabilities, alone.trace.probabilities)
     assert len({beside[name].trace.probabilities[:, 1].sum() for name in others}) == 4
 

@@ -71,7 +71,7 @@ def test_a_model_of_roughness_fails_under_hum_and_noise(home, task):
 def test_a_model_with_no_finite_output_for_a_flat_input_fails(home, task):
     checks = checks_of(make_bundle(home / "nan", task, least_power=-1.0))
     assert failed(checks) == {"flat_input"}
-    assert "no finite answer" in checks["flat_input"].detail
+    assert "no finite probability" in checks["flat_input"].detail
 
 
 def test_the_f1_floor_applies_once_set(home, task):
@@ -91,7 +91,7 @@ def test_unvalidated_data_fails(home, task):
 
 
 def test_a_leaky_protocol_fails_even_if_the_bundle_denies_it(home, task):
-    fold = leaky_window_folds(task, 3, seed=0, tuned=True)[0]
+    fold = leaky_window_folds(task, 3, seed=0, with_validation=True)[0]
     for name, origin in (("honest", None), ("denying", {"leaky": False})):
         bundle = make_bundle(home / name, task, split=fold, origin=origin)
         assert {"not_leaky", "unseen_groups"} <= failed(checks_of(bundle))

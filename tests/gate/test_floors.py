@@ -1,7 +1,7 @@
 import pytest
 
 from eegops.evaluation.event_scoring import score_events
-from eegops.evaluation.metrics import measure
+from eegops.evaluation.metrics import compute_metrics
 from eegops.gate.floors import false_alarm_check, floor_checks
 from eegops.settings import FloorSettings
 from tests.evaluation.examples import pair, predictions
@@ -13,7 +13,7 @@ def sensitivity_check(found_by_class):
         k if n < found else (k + 1) % 3 for k, found in enumerate(found_by_class) for n in range(20)
     ]
     p = predictions(truth, [[float(k == one) for k in range(3)] for one in decided], positive=2)
-    summary = {"metrics": measure(p), "intervals": {}, "groups": 60, "events": None}
+    summary = {"metrics": compute_metrics(p), "intervals": {}, "groups": 60, "events": None}
     return next(floor_checks(p, summary, FloorSettings()))
 
 

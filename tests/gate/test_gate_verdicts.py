@@ -5,8 +5,10 @@ import json
 import numpy as np
 import pytest
 
-from eegops.evaluation.comparison import GateMeasure
-from eegops.evaluation.scoring import summarise
+from eegops import Detector
+from eegops.evaluation.comparison import ComparisonMetric
+from eegops.evaluation.scoring import compute_scores
+from eegops.gate.floors import seizure_free_checks
 from eegops.inference.manifest import Decision
 from eegops.recordings.formats.edf_writer import write_edf
 from tests.bundles import (
@@ -68,8 +70,10 @@ def test_on_long_recordings_models_are_compared_by_events():
         scored([(p, [(1000, 1200)], one) for p in "ab"], Decision(threshold=0.5))
         for one in (brief, noisy)
     )
-    assert summarise(ours)["metrics"]["f1"] < 0.1 < 0.9 < summarise(theirs)["metrics"]["f1"]
-    assert GateMeasure.on(ours, "f1").gain(ours, theirs).value == pytest.approx(1 - 2 / 3)
+    assert (
+        compute_scores(ours)["metrics"]["f1"] < 0.1 < 0.9 < compute_scores(theirs)["metrics"]["f1"]
+    )
+    assert ComparisonMetric.on(ours, "f1").gain(ours, theirs).value == pytest.approx(1 - 2 / 3)
 
 
 def test_seizure_free_folders_are_checked_for_false_alarms(mlflow_home):
@@ -99,3 +103,12 @@ def test_seizure_free_folders_are_checked_for_false_alarms(mlflow_home):
     assert "trained or tuned on well0" in check["detail"]
     error = error_of("promote", "--bundle", bundle.folder, "--seizure-free", "./scalp")
     assert "labelled otherwise" in error
+
+
+def test_a_model_that_gives_an_error_in_a_seizure_free_folder_fails(mlflow_home):
+    detector = Detector(make_bundle(mlflow_home / "model", scalp_task(mlflow_home / "scalp")))
+    quiet = seizure_free_task(mlflow_home / "quiet", duration_s=60)
+    detector.classes = ("other", "classes")
+    (check,) = seizure_free_checks(detector, [quiet], 100)
+    assert (check.passed, check.judged) == (False, True)
+    assert "The model failed there" in check.detail

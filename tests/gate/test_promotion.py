@@ -85,7 +85,7 @@ def test_a_refused_model_stays_registered_and_can_be_forced(sound, deaf):
 
 
 def test_force_does_not_move_a_leaky_model(home, task):
-    fold = leaky_window_folds(task, 3, seed=0, tuned=True)[0]
+    fold = leaky_window_folds(task, 3, seed=0, with_validation=True)[0]
     result = promote(make_bundle(home / "leaky", task, split=fold), *FORCE, exit_code=1)
     assert "cannot be forced" in result["message"]
     assert registry()["champion"] is None

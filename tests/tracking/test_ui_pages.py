@@ -147,7 +147,7 @@ def test_a_registered_model_says_its_champions_scores_and_its_decisions(bundles)
     newest, *earlier = [line for line in model.description.splitlines() if line.startswith("- ")]
     assert newest.endswith("rolled back to version 1. Reason: &lt;b&gt;slow&lt;/b&gt;")
     assert len(earlier) == 2
-    assert model.tags["ChampionWatcher"].startswith("version 1, logistic. Held out")
+    assert model.tags["Champion"].startswith("version 1, logistic. Held out")
 
 
 def test_a_models_description_that_the_user_edited_is_kept(bundles):
@@ -158,7 +158,7 @@ def test_a_models_description_that_the_user_edited_is_kept(bundles):
     promote(bundles[1])
     model = client.get_registered_model(NAME)
     assert model.description == edited
-    assert model.tags["ChampionWatcher"].startswith("version 2")
+    assert model.tags["Champion"].startswith("version 2")
 
 
 def test_an_older_version_gains_its_scores_unless_text_would_be_lost(bundles):

@@ -10,13 +10,13 @@ SETTINGS = SHORT | {"train.steps": 60, "families": FAMILIES, "models.feature-ann
 
 
 def test_members_are_picked_without_the_fold_that_scores_them(mlflow_home, monkeypatch):
-    seen, compose = [], cross_validation.compose
+    seen, compose = [], cross_validation.select_and_write_ensemble
 
     def watched(bundles, validation, *rest):
         seen.append({entry.group for one in validation for entry in one.entries})
         return compose(bundles, validation, *rest)
 
-    monkeypatch.setattr(cross_validation, "compose", watched)
+    monkeypatch.setattr(cross_validation, "select_and_write_ensemble", watched)
     found = eegops.evaluate("ensemble", "simulated", folds=2, settings=SETTINGS)
     assert seen == [set(fold["validation_groups"]) for fold in found.folds]
     for fold in found.folds:

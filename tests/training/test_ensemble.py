@@ -6,7 +6,7 @@ import pytest
 import eegops
 from eegops.datasets.splits import Split
 from eegops.evaluation.metrics import log_loss
-from eegops.evaluation.scoring import score
+from eegops.evaluation.scoring import predict_recordings
 from eegops.inference.decisions import calibrate
 from eegops.settings import load_settings
 from eegops.tracking.runs import find_or_log_run
@@ -58,7 +58,7 @@ def test_a_run_that_saw_the_validation_groups_is_left_out(mlflow_home):
 def test_no_validation_row_is_lost_when_the_members_grids_drift(home):
     task = scalp_task(home / "scalp")
     bundle = make_bundle(home / "model", task)
-    (answer,) = score(eegops.Detector(bundle), task, task.entries[:1]).detections
+    (answer,) = predict_recordings(eegops.Detector(bundle), task, task.entries[:1]).detections
     own = answer.trace
     slower = replace(answer, trace=replace(own, time_s=own.time_s * 1.02))
     first, second = _shared_rows([answer, slower], task.step_s)

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy.special import expit, logit
 
-from eegops.evaluation.scoring import summarise
+from eegops.evaluation.scoring import compute_scores
 from eegops.gate.floors import floor_checks
 from eegops.models.families import get_family
 from eegops.models.family import Family
@@ -26,7 +26,7 @@ def a_day(patient, seizure_levels, artefact_levels):
 
 def chosen_events(answers, budget):
     decision, why = choose_decision(answers, Family.decision, Family(), budget)
-    return summarise(answers.under(decision))["events"]["event"], why
+    return compute_scores(answers.with_decision(decision))["events"]["event"], why
 
 
 @pytest.mark.parametrize(("budget", "found", "rate"), [(0, 0.5, 0), (5, 0.75, 2), (30, 1, 22)])
@@ -52,8 +52,8 @@ def test_clips_cannot_choose_by_false_alarms_and_say_so():
 
 def test_every_seizure_found_at_two_false_alarms_a_day_passes_the_floors():
     answers = scored([a_day(patient, [0.9] * 4, [0.95] * 2) for patient in "abc"])
-    final = answers.under(choose_decision(answers, Family.decision, Family(), 5)[0])
-    summary = summarise(final)
+    final = answers.with_decision(choose_decision(answers, Family.decision, Family(), 5)[0])
+    summary = compute_scores(final)
     assert summary["metrics"]["sensitivity"] < 0.5
     checks = {c.name: c for c in floor_checks(final.predictions, summary, FloorSettings())}
     assert all(check.passed and check.judged for check in checks.values())

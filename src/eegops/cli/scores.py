@@ -65,9 +65,9 @@ def score_lines(
 
 def site_lines(events: Mapping[str, Any]) -> list[Line]:
     """Tabulate the seizures found and the false alarms at each site, from `score_events`."""
-    from eegops.evaluation.tables import COLUMNS, LEGEND, site_rows
+    from eegops.evaluation.tables import SITE_COLUMNS, SITE_LEGEND, site_rows
 
-    lines: list[Line] = [Table(COLUMNS, site_rows(events)), LEGEND]
+    lines: list[Line] = [Table(SITE_COLUMNS, site_rows(events)), SITE_LEGEND]
     if events.get("review_note"):
         lines.append(events["review_note"])
     return lines

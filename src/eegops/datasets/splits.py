@@ -182,18 +182,22 @@ def _in_time_order(entries: Sequence[Entry]) -> list[Entry]:
     return sorted(entries, key=lambda e: (str(starts[e.id]) if dated else "", natural_key(e)))
 
 
-def group_folds(task: Task, folds: int, settings: SplitSettings, tuned: bool) -> list[Split]:
-    """Make stratified folds of whole groups. With `tuned`, some training groups validate."""
+def group_folds(
+    task: Task, folds: int, settings: SplitSettings, with_validation: bool
+) -> list[Split]:
+    """Make stratified folds of whole groups. `with_validation` sets training groups aside."""
     strata = stratify(task.entries)
     _check_folds(folds, len(strata), "groups")
     tests = _deal(strata, folds, settings.seed)
-    return [_make_fold(task, strata, test, settings, tuned) for test in tests]
+    return [_make_fold(task, strata, test, settings, with_validation) for test in tests]
 
 
-def site_folds(task: Task, folds: int | None, settings: SplitSettings, tuned: bool) -> list[Split]:
+def site_folds(
+    task: Task, folds: int | None, settings: SplitSettings, with_validation: bool
+) -> list[Split]:
     """Make folds that each test on whole sites: by default, one fold for each site.
 
-    A fold that would leave no seizure to train on is skipped. `tuned` is as in `group_folds`.
+    A fold that would leave no seizure to train on is skipped.
     """
     strata = stratify(task.entries)
     sites = sorted({stratum.sites for stratum in strata.values()})
@@ -211,7 +215,7 @@ def site_folds(task: Task, folds: int | None, settings: SplitSettings, tuned: bo
     for fold in range(folds):
         test = [group for group, stratum in strata.items() if stratum.sites in sites[fold::folds]]
         if not task.dataset.continuous or any(strata[g].kind for g in strata.keys() - test):
-            splits.append(_make_fold(task, strata, test, settings, tuned))
+            splits.append(_make_fold(task, strata, test, settings, with_validation))
     if not splits:
         _require_every_class(task, Split(tuple(strata), (), ()), ["train"])
     return splits
@@ -227,20 +231,22 @@ def validation_folds(task: Task, split: Split, folds: int, seed: int) -> list[Sp
     ]
     if not all(any(entry.events for entry in task.entries_of(s.validation)) for s in splits):
         raise EegopsError(
-            f"'{task.dataset.name}' has too few patients with seizures, outside the test side, "
+            f"'{task.dataset.name}' has too few patients with seizures, outside the test set, "
             f"for {folds} folds. Lower train.decision_folds, or leave it out."
         )
     return splits
 
 
-def leaky_window_folds(task: Task, folds: int, seed: int, tuned: bool) -> list[Split]:
+def leaky_window_folds(task: Task, folds: int, seed: int, with_validation: bool) -> list[Split]:
     """Make folds of windows drawn at random, which put every group in every set."""
-    fewest = 3 if tuned else 2
+    fewest = 3 if with_validation else 2
     if folds < fewest:
         raise EegopsError(f"{argument('folds')} must be at least {fewest} here, not {folds}.")
     groups = tuple(sorted({entry.group for entry in task.entries}))
     return [
-        LeakyWindowFold(groups, groups if tuned else (), groups, fold, folds, task.step_s, seed)
+        LeakyWindowFold(
+            groups, groups if with_validation else (), groups, fold, folds, task.step_s, seed
+        )
         for fold in range(folds)
     ]
 
@@ -253,14 +259,14 @@ def _check_folds(folds: int, most: int, counted: str) -> None:
 
 
 def _make_fold(
-    task: Task, strata: Strata, test: Sequence[str], settings: SplitSettings, tuned: bool
+    task: Task, strata: Strata, test: Sequence[str], settings: SplitSettings, with_validation: bool
 ) -> Split:
     assignment = dict.fromkeys(strata, "train") | dict.fromkeys(test, "test")
-    if tuned:
+    if with_validation:
         rest = {group: strata[group] for group in strata if assignment[group] == "train"}
         assignment |= dict.fromkeys(_validation_groups(rest, settings), "validation")
     split = Split.of(assignment, strata)
-    _require_every_class(task, split, ("train", "validation") if tuned else ("train",))
+    _require_every_class(task, split, ("train", "validation") if with_validation else ("train",))
     return split
 
 

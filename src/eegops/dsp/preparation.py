@@ -29,8 +29,8 @@ _RAIL_UV = 300.0
 _REPORTED_SHARE = 0.05
 _PLAUSIBLE_UV = (0.1, 5000.0)
 # A channel is muted from just before it saturates until the filters have stopped ringing.
-_MUTE_BEFORE_S = 2 * _CELL_S
-_MUTE_AFTER_S = 3.0
+_MUTE_BEFORE_SATURATION_S = 2 * _CELL_S
+_MUTE_AFTER_SATURATION_S = 3.0
 
 
 @dataclass(frozen=True)
@@ -49,6 +49,11 @@ class Preparation:
     notch_hz: float | None = None
     mute_saturated: bool = False
     any_channels: bool = False
+
+    @property
+    def monitored(self) -> bool:
+        """Whether this is continuous scalp EEG, beside which `ScalpMonitor` runs."""
+        return self.mute_saturated
 
 
 class Preparer:
@@ -83,7 +88,7 @@ class Preparer:
         corners_hz = preparation.highpass_hz, preparation.lowpass_hz, preparation.notch_hz
         self._filter = BandFilter(len(montage.names), preparation.rate_hz, *corners_hz)
         # Saturation is known only once its cell is complete, so output waits for it.
-        wait_s = _MUTE_BEFORE_S + 2 * _CELL_S if preparation.mute_saturated else 0.0
+        wait_s = _MUTE_BEFORE_SATURATION_S + 2 * _CELL_S if preparation.mute_saturated else 0.0
         self._wait = round(wait_s * self.rate_hz)
         self.delay_s = wait_s + max(group.resampler.delay_s for group in self._groups)
         self._waiting = np.empty((len(montage.names), 0), np.float32)
@@ -117,9 +122,11 @@ class Preparer:
             # The small share of an electrode in a common average does not mute the others.
             affected = np.abs(group.weights[:, row]) >= 0.5
             starts_s = times_s[rows == row]
-            for run in np.split(starts_s, np.flatnonzero(np.diff(starts_s) > _MUTE_AFTER_S) + 1):
-                first = round((run[0] - _MUTE_BEFORE_S) * self.rate_hz)
-                last = round((run[-1] + _MUTE_AFTER_S) * self.rate_hz)
+            for run in np.split(
+                starts_s, np.flatnonzero(np.diff(starts_s) > _MUTE_AFTER_SATURATION_S) + 1
+            ):
+                first = round((run[0] - _MUTE_BEFORE_SATURATION_S) * self.rate_hz)
+                last = round((run[-1] + _MUTE_AFTER_SATURATION_S) * self.rate_hz)
                 self._mutes.append((affected, first, last))
 
     def _emit(self, wait: int) -> NDArray[np.float32]:

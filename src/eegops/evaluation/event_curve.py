@@ -75,7 +75,7 @@ def curve_score(points: Sequence[dict[str, float]], budget: float) -> float:
 
 def event_curve(scored: ScoredSet) -> Curve:
     """Compute the curve of smoothed detections. Each keeps its decision, but for the threshold."""
-    pairs = {pair.recording: pair for pair in scored.pairs}
+    pairs = {pair.recording: pair for pair in scored.event_pairs}
     groups = sorted({pair.group for pair in pairs.values()})
     by_decision = defaultdict(list)
     for entry, detection in scored.items():

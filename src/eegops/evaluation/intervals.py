@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike, NDArray
 from scipy.special import betaincinv, gammaincinv, stdtrit
 
 from eegops.errors import EegopsError, unknown
-from eegops.evaluation.metrics import MEASURES, Floats, scored_classes, weighted_measures
+from eegops.evaluation.metrics import METRICS, Floats, scored_classes, weighted_metrics
 from eegops.evaluation.predictions import Predictions
 
 Interval = tuple[float, float]
@@ -39,7 +39,7 @@ def intervals(predictions: Predictions) -> dict[str, Interval]:
     names, group = np.unique(predictions.group, return_inverse=True)
     if len(names) < 2:
         return {}
-    drawn = weighted_measures(predictions, group, group_weights(len(names)))
+    drawn = weighted_metrics(predictions, group, group_weights(len(names)))
     effective = _effective_groups(predictions, group)
     return {name: _bounds(v, effective[name]) for name, v in drawn.items() if not np.isnan(v[0])}
 
@@ -78,8 +78,8 @@ def rate_interval(counts: ArrayLike, days: ArrayLike, pooled: bool) -> Interval 
 
 def paired_difference(a: Predictions, b: Predictions, measure: str) -> Difference:
     """Compute a metric of `a` less that of `b`, with both scored on the same bootstrap draws."""
-    if measure not in MEASURES:
-        raise unknown("measure", measure, MEASURES)
+    if measure not in METRICS:
+        raise unknown("measure", measure, METRICS)
     a, b = (p.select(np.lexsort((p.time_s, p.recording))) for p in (a, b))
     if not _same_rows(a, b):
         raise EegopsError(
@@ -88,7 +88,7 @@ def paired_difference(a: Predictions, b: Predictions, measure: str) -> Differenc
         )
     names, group = np.unique(a.group, return_inverse=True)
     weights = group_weights(len(names))
-    first, second = (weighted_measures(p, group, weights)[measure] for p in (a, b))
+    first, second = (weighted_metrics(p, group, weights)[measure] for p in (a, b))
     if np.isnan(first[0] - second[0]):
         raise EegopsError(
             f"The {measure} is undefined on these recordings, which lack a class. Compare by "
@@ -140,7 +140,7 @@ def _effective_groups(predictions: Predictions, group: NDArray[np.int64]) -> dic
     positives = len(scored) ** 2 / sum(1 / count(predictions.truth == k) for k in scored)
     negatives = count(predictions.truth != predictions.positive) if len(scored) == 1 else everyone
     own = {"accuracy": everyone, "sensitivity": positives, "specificity": negatives}
-    return {name: min(own.get(name, min(positives, negatives)), everyone) for name in MEASURES}
+    return {name: min(own.get(name, min(positives, negatives)), everyone) for name in METRICS}
 
 
 def _same_rows(a: Predictions, b: Predictions) -> bool:

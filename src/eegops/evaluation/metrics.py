@@ -12,14 +12,14 @@ from eegops.evaluation.predictions import Predictions
 
 Floats = NDArray[np.float64]
 
-MEASURES = ("accuracy", "sensitivity", "specificity", "precision", "f1", "g_mean", "auroc")
+METRICS = ("accuracy", "sensitivity", "specificity", "precision", "f1", "g_mean", "auroc")
 
 _LEAST_PROBABILITY = 1e-7
 
 
-def measure(predictions: Predictions) -> dict[str, float]:
+def compute_metrics(predictions: Predictions) -> dict[str, float]:
     """Compute the defined metrics: of the positive class of two, else macro-averaged."""
-    values = weighted_measures(predictions, np.zeros(len(predictions), np.int64), np.ones((1, 1)))
+    values = weighted_metrics(predictions, np.zeros(len(predictions), np.int64), np.ones((1, 1)))
     return {name: float(value[0]) for name, value in values.items() if not np.isnan(value[0])}
 
 
@@ -33,7 +33,7 @@ def by_group(predictions: Predictions) -> dict[str, dict[str, float]]:
     order = np.argsort(predictions.group, kind="stable")
     names, starts = np.unique(predictions.group[order], return_index=True)
     return {
-        str(name): {"units": len(rows), **measure(predictions.select(rows))}
+        str(name): {"units": len(rows), **compute_metrics(predictions.select(rows))}
         for name, rows in zip(names, np.split(order, starts)[1:], strict=True)
     }
 
@@ -52,7 +52,7 @@ def scored_classes(predictions: Predictions) -> list[int]:
     return [predictions.positive] if n_classes == 2 else list(range(n_classes))
 
 
-def weighted_measures(
+def weighted_metrics(
     predictions: Predictions, group: NDArray[np.int64], weights: Floats
 ) -> dict[str, Floats]:
     """Compute each metric for each row of `weights` (draws, groups). Undefined is NaN.

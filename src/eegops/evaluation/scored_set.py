@@ -53,7 +53,7 @@ class ScoredSet:
         """Drop the time that no reader has reviewed, which then counts as a gap."""
         return replace(self, detections=tuple(starmap(_without_unread, self.items())))
 
-    def under(self, decision: Decision) -> "ScoredSet":
+    def with_decision(self, decision: Decision) -> "ScoredSet":
         """Apply another decision to detections that were not smoothed."""
         # With no channels, events are not localised, which scores do not need.
         plain = (replace(detection, channels_used=()) for detection in self.detections)
@@ -66,7 +66,7 @@ class ScoredSet:
         ends = np.cumsum([len(detection.trace) for detection in self.detections])
         parts = zip(self.detections, np.split(probabilities, ends[:-1]), strict=True)
         detections = (replace(d, trace=replace(d.trace, probabilities=rows)) for d, rows in parts)
-        return replace(self, detections=tuple(detections)).under(decision)
+        return replace(self, detections=tuple(detections)).with_decision(decision)
 
     def longest(self) -> Entry:
         """Find the recording with the most scored windows."""
@@ -82,7 +82,7 @@ class ScoredSet:
         return Predictions.join(list(starmap(self._predictions, self.items())))
 
     @cached_property
-    def pairs(self) -> list[EventPair]:
+    def event_pairs(self) -> list[EventPair]:
         """Empty unless events can be scored, which takes whole, continuous recordings."""
         if not (self.task.dataset.continuous and self.whole):
             return []
@@ -90,9 +90,11 @@ class ScoredSet:
         return [pair for pair in pairs if pair.duration_s]
 
     @cached_property
-    def has_curve(self) -> bool:
+    def can_score_curve(self) -> bool:
         """Whether there are seizures, and enough background for a rate of false alarms."""
-        return any(pair.reference for pair in self.pairs) and not false_alarm_note(self.pairs)
+        return any(pair.reference for pair in self.event_pairs) and not false_alarm_note(
+            self.event_pairs
+        )
 
     def _predictions(self, entry: Entry, detection: Detection) -> Predictions:
         task, trace = self.task, detection.trace

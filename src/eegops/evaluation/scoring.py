@@ -16,7 +16,7 @@ from eegops.errors import EegopsError
 from eegops.evaluation.event_curve import event_curve
 from eegops.evaluation.event_scoring import false_alarm_note, score_events
 from eegops.evaluation.intervals import intervals
-from eegops.evaluation.metrics import Floats, by_group, log_loss, measure
+from eegops.evaluation.metrics import Floats, by_group, compute_metrics, log_loss
 from eegops.evaluation.scored_set import ScoredSet
 from eegops.inference.detector import Detection, Detector, detect_in_lockstep
 from eegops.parallel import Workers
@@ -31,14 +31,14 @@ _SHORT_RECORDINGS_A_JOB = 200
 
 
 @dataclass(frozen=True)
-class Reader:
+class DetectorVariant:
     """A detector, and a change that is made to each recording first, such as added noise."""
 
     detector: Detector
     alter: Callable[[Recording], Recording] | None = None
 
 
-def score(
+def predict_recordings(
     detector: Detector,
     task: Task,
     entries: Sequence[Entry],
@@ -46,14 +46,14 @@ def score(
     workers: Workers | None = None,
 ) -> ScoredSet:
     """Run the detector over these recordings, each first passed through `alter`."""
-    return score_beside(Reader(detector, alter), task, entries, {}, (), workers)[0]
+    return predict_variants(DetectorVariant(detector, alter), task, entries, {}, (), workers)[0]
 
 
-def score_beside(
-    main: Reader,
+def predict_variants(
+    main: DetectorVariant,
     task: Task,
     entries: Sequence[Entry],
-    others: Mapping[str, Reader],
+    others: Mapping[str, DetectorVariant],
     groups: Collection[str],
     workers: Workers | None = None,
 ) -> tuple[ScoredSet, dict[str, ScoredSet | EegopsError]]:
@@ -66,14 +66,14 @@ def score_beside(
     mismatches = {name: _class_mismatch(other.detector, task) for name, other in others.items()}
     errors = {name: error for name, error in mismatches.items() if error}
     names = [name for name in others if name not in errors]
-    readers = [main, *(others[name] for name in names)]
-    jobs = [(entry, len(readers) if entry.group in groups else 1) for entry in entries]
+    variants = [main, *(others[name] for name in names)]
+    jobs = [(entry, len(variants) if entry.group in groups else 1) for entry in entries]
     size = 1 if task.dataset.continuous else _SHORT_RECORDINGS_A_JOB
     batches = [jobs[first : first + size] for first in range(0, len(jobs), size)]
     main_detections: list[Detection] = []
     other_detections: dict[str, list[Detection]] = {name: [] for name in names}
     with progress("Scoring", len(entries)) as advance:
-        results = (workers or Workers()).map(partial(_detect_batch, readers), batches)
+        results = (workers or Workers()).map(partial(_detect_batch, variants), batches)
         for first, *rest in chain.from_iterable(results):
             if isinstance(first, EegopsError):
                 raise first
@@ -106,19 +106,19 @@ def _class_mismatch(detector: Detector, task: Task) -> EegopsError | None:
 
 
 def _scored_set(
-    task: Task, reader: Reader, entries: Sequence[Entry], detections: Sequence[Detection]
+    task: Task, variant: DetectorVariant, entries: Sequence[Entry], detections: Sequence[Detection]
 ) -> ScoredSet | EegopsError:
     scored = ScoredSet(task, tuple(entries), tuple(detections)).labelled_only()
     if any(len(detection.trace) for detection in scored.detections):
         return scored
     return EegopsError(
-        f"No held-out recording of '{task.dataset.name}' is {reader.detector.unit_s:.3g} s long, "
-        "so nothing can be scored. Add longer recordings, or review more of them."
+        f"No held-out recording of '{task.dataset.name}' is {variant.detector.window_s:.3g} s "
+        "long, so nothing can be scored. Add longer recordings, or review more of them."
     )
 
 
 def _detect_batch(
-    readers: Sequence[Reader], jobs: Sequence[tuple[Entry, int]]
+    variants: Sequence[DetectorVariant], jobs: Sequence[tuple[Entry, int]]
 ) -> list[list[Detection | EegopsError]]:
     """For each (entry, n), run the first n readers over that recording. It may run on a worker."""
     results = []
@@ -126,7 +126,9 @@ def _detect_batch(
         recording = entry.open()
         if count > 1:
             recording = replace(recording, source=_CachedSource(recording.source))
-        runs = [(r.detector, r.alter(recording) if r.alter else recording) for r in readers[:count]]
+        runs = [
+            (r.detector, r.alter(recording) if r.alter else recording) for r in variants[:count]
+        ]
         results.append(detect_in_lockstep(runs))
     return results
 
@@ -145,15 +147,16 @@ class _CachedSource:
         return [rows[channel] for channel in channels]
 
 
-def summarise(scored: ScoredSet) -> dict[str, Any]:
+def compute_scores(scored: ScoredSet) -> dict[str, Any]:
     """Compute all scores, as JSON. `metrics` holds fractions, and `events` rates and delays."""
     predictions = scored.predictions
-    metrics = measure(predictions)
+    metrics = compute_metrics(predictions)
     votes = [one.trace.votes.argmax(axis=2) for one in scored.detections if len(one.trace)]
     # Folds that were tuned apart may differ in their number of votes.
     ends = np.cumsum([len(decided) for decided in votes])
     truths = np.split(predictions.truth[:, None], ends[:-1])
     right = [(decided == truth).ravel() for decided, truth in zip(votes, truths, strict=True)]
+    # Of each input window's likeliest class, before voting, smoothing and the threshold.
     metrics["window_accuracy"] = float(np.concatenate(right).mean())
     summary: dict[str, Any] = {
         "metrics": metrics,
@@ -162,7 +165,7 @@ def summarise(scored: ScoredSet) -> dict[str, Any]:
         "units": len(predictions),
         "groups": len(set(predictions.group)),
         "by_group": by_group(predictions),
-        "events": event_summary(scored) if scored.pairs else None,
+        "events": event_summary(scored) if scored.event_pairs else None,
     }
     if events := summary["events"]:
         for name in ("sensitivity", "precision", "f1"):
@@ -176,7 +179,7 @@ def summarise(scored: ScoredSet) -> dict[str, Any]:
 def latency_ms(detector: Detector, recording: Recording) -> float:
     """Time `detect` on one window of the recording: the median of several calls."""
     longest = max(recording.segments, key=lambda segment: segment.duration_s)
-    one_window = replace(longest, duration_s=min(detector.unit_s * 1.01, longest.duration_s))
+    one_window = replace(longest, duration_s=min(detector.window_s * 1.01, longest.duration_s))
     clip = replace(recording, stretches=(one_window,))
     times_s = []
     for _ in range(_LATENCY_REPEATS):
@@ -192,12 +195,12 @@ def event_summary(scored: ScoredSet) -> dict[str, Any]:
     With too little background, a `note` replaces the rates of false alarms. Pooled rates stay,
     since their intervals say how little is known.
     """
-    summary, note = score_events(scored.pairs), false_alarm_note(scored.pairs)
+    summary, note = score_events(scored.event_pairs), false_alarm_note(scored.event_pairs)
     pooled = {key: summary[key] for key in ("totals", "by_site")}
     return {
         **(_without_false_alarm_rates(summary) if note else summary),
         **pooled,
-        "curve": event_curve(scored).points() if scored.has_curve else None,
+        "curve": event_curve(scored).points() if scored.can_score_curve else None,
         "note": note,
     }
 

@@ -7,8 +7,8 @@ from typing import Any
 
 from eegops.files import atomic_file
 
-COLUMNS = ("site", "people", "seizures", "share found", "false alarms", "a day")
-LEGEND = (
+SITE_COLUMNS = ("site", "people", "seizures", "share found", "false alarms", "a day")
+SITE_LEGEND = (
     "The share found is the mean over patients. False alarms are pooled over the recorded hours "
     "away from seizures. In brackets: 95% intervals, which take two people or more."
 )
@@ -40,14 +40,14 @@ def site_rows(events: Mapping[str, Any]) -> list[list[str]]:
             str(totals["patients"]),
             f"{totals['detected']} of {totals['seizures']}" if totals["seizures"] else "none",
             _with_interval(totals, "sensitivity", 100, "%"),
-            f"{totals['false_alarms']} in {length(totals['hours'])}",
+            f"{totals['false_alarms']} in {format_hours(totals['hours'])}",
             _with_interval(totals, "false_alarms_per_day", 1, ""),
         ]
         for site, totals in sites
     ]
 
 
-def length(hours: float) -> str:
+def format_hours(hours: float) -> str:
     return f"{hours:.1f} h" if hours >= 1 else f"{60 * hours:.0f} min"
 
 

@@ -8,9 +8,9 @@ from eegops.datasets.splits import group_hash
 from eegops.datasets.task import Task
 from eegops.datasets.validation.checks import require_valid
 from eegops.errors import CheckFailedError, EegopsError
-from eegops.evaluation.comparison import GateMeasure
+from eegops.evaluation.comparison import ComparisonMetric
 from eegops.evaluation.scored_set import ScoredSet
-from eegops.evaluation.scoring import Reader, latency_ms, score_beside, summarise
+from eegops.evaluation.scoring import DetectorVariant, compute_scores, latency_ms, predict_variants
 from eegops.files import sha256_json
 from eegops.gate.disturbances import disturbances, flat_like
 from eegops.gate.floors import floor_checks, seizure_free_checks
@@ -85,13 +85,13 @@ def run_checks(
 
     # 2. Read each recording once, for the candidate, each disturbance of it, and the champion.
     disturbed = disturbances(gate.disturbances, settings.prepare.notch_hz or 50)
-    readers = {name: Reader(candidate, change.apply) for name, change in disturbed.items()}
+    readers = {name: DetectorVariant(candidate, change.apply) for name, change in disturbed.items()}
     if champion_detector:
-        readers[_AGAINST_CHAMPION] = Reader(champion_detector)
+        readers[_AGAINST_CHAMPION] = DetectorVariant(champion_detector)
     entries = task.entries_of([*unseen_groups, *run_groups] or held_out.split.test)
     try:
-        scored, scored_by_check = score_beside(
-            Reader(candidate), task, entries, readers, set(unseen_groups), workers
+        scored, scored_by_check = predict_variants(
+            DetectorVariant(candidate), task, entries, readers, set(unseen_groups), workers
         )
     except EegopsError as error:
         return CheckResults((*checks, Check("same_scores", False, f"It cannot be scored. {error}")))
@@ -99,7 +99,7 @@ def run_checks(
     # 3. Whether it works as it did when it was made.
     recording = scored.longest().open()
     checks.append(_check_same_scores(candidate, _select_groups(scored, run_groups)))
-    median_ms, detail = latency_ms(candidate, recording), "The median for one decision."
+    median_ms, detail = latency_ms(candidate, recording), "The median for one window."
     checks.append(limit_check(LATENCY, median_ms, "at most", gate.max_latency_ms, detail))
     checks.append(_check_flat_input(candidate, recording))
 
@@ -107,7 +107,7 @@ def run_checks(
     test = _select_groups(scored, unseen_groups)
     if not test.entries:
         return CheckResults(tuple(checks))
-    checks += floor_checks(test.predictions, summarise(test), gate.floors)
+    checks += floor_checks(test.predictions, compute_scores(test), gate.floors)
     checks += seizure_free_checks(candidate, seizure_free, gate.floors, workers)
     checks.append(_check_against_champion(candidate, test, champion, scored_by_check, gate))
     for name, change in disturbed.items():
@@ -147,7 +147,7 @@ def _check_not_leaky(candidate: Detector) -> Check:
     provenance = candidate.manifest.provenance
     test_groups = set(map(group_hash, candidate.bundle.scores()["test"]["by_group"]))
     if provenance.leaky or test_groups & {*provenance.trained_groups, *provenance.tuned_groups}:
-        return Check(NOT_LEAKY, False, "Its protocol put one group on both sides of the split.")
+        return Check(NOT_LEAKY, False, "Its protocol put one group in the training and test sets.")
     return Check(NOT_LEAKY, True, "Its protocol held out whole groups.")
 
 
@@ -169,7 +169,7 @@ def _check_unseen_groups(candidate: Detector, held_out: HeldOutData, groups: lis
 def _check_same_scores(candidate: Detector, scored: ScoredSet) -> Check:
     """Check that the run's stored test scores come out the same when computed again."""
     stored = candidate.bundle.scores()["test"]
-    fresh = summarise(scored) if scored.entries else {"by_group": {}}
+    fresh = compute_scores(scored) if scored.entries else {"by_group": {}}
     same_data = scored.task.dataset.digest == candidate.manifest.provenance.data_sha256
     before, now = stored["by_group"], fresh["by_group"]
     # Where the data has changed, a group counts as unchanged if it has as many windows.
@@ -205,14 +205,16 @@ def _largest_gap(stored: Any, fresh: Any) -> float:
 
 def _check_flat_input(candidate: Detector, like: Recording) -> Check:
     """Check that flat signals, on the channels of `like`, give finite output and no seizure."""
-    duration_s, failures = max(_FLAT_S, 2 * candidate.unit_s), []
+    duration_s, failures = max(_FLAT_S, 2 * candidate.window_s), []
     for description, (offset_uv, noise_uv) in _FLAT_INPUTS.items():
         try:
             if candidate.detect(flat_like(like, duration_s, offset_uv, noise_uv)).events:
                 failures.append(f"a seizure in {description}")
         except EegopsError:
-            failures.append(f"no finite answer to {description}")
-    detail = f"No seizure, and finite answers, on {len(_FLAT_INPUTS)} flat or nearly flat inputs."
+            failures.append(f"no finite probability for {description}")
+    detail = (
+        f"No seizure, and finite probabilities, on {len(_FLAT_INPUTS)} flat or nearly flat inputs."
+    )
     if failures:
         detail = f"It gives {'; '.join(failures)}."
     return limit_check("flat_input", len(failures), "at most", 0, detail)
@@ -235,7 +237,7 @@ def _check_against_champion(
         if champion.detector is None:
             raise EegopsError(champion.load_error)
         champion_test = _raise_if_error(scored_by_check[name])
-        metric = GateMeasure.on(test, gate.measure)
+        metric = ComparisonMetric.on(test, gate.measure)
         if metric.of(test) is None:
             raise EegopsError(f"The groups that neither saw are too few to give {metric}.")
         gain = metric.gain(test, champion_test)
@@ -258,7 +260,7 @@ def _check_against_champion(
 def _check_disturbed(
     name: str, description: str, clean: ScoredSet, disturbed: _Scored, gate: GateSettings
 ) -> Check:
-    metric, max_drop = GateMeasure.on(clean, gate.measure), gate.disturbances.max_drop
+    metric, max_drop = ComparisonMetric.on(clean, gate.measure), gate.disturbances.max_drop
     before, limit = metric.of(clean), max(max_drop, metric.one_seizure(clean))
     try:
         # A copy, since a `ScoredSet` caches its table of predictions, which is large.

@@ -16,10 +16,10 @@ from eegops.datasets.task import Task, make_task
 from eegops.datasets.validation.checks import require_valid
 from eegops.errors import EegopsError, some
 from eegops.evaluation.intervals import intervals
-from eegops.evaluation.metrics import measure
+from eegops.evaluation.metrics import compute_metrics
 from eegops.evaluation.predictions import Predictions
-from eegops.evaluation.scoring import event_summary, score
-from eegops.evaluation.tables import length
+from eegops.evaluation.scoring import event_summary, predict_recordings
+from eegops.evaluation.tables import format_hours
 from eegops.inference.detector import Detector
 from eegops.parallel import Workers
 from eegops.settings import FloorSettings, Settings
@@ -31,7 +31,7 @@ _RATE = "false_alarms_per_day"
 def floor_checks(
     predictions: Predictions, summary: Mapping[str, Any], floors: FloorSettings
 ) -> Iterator[Check]:
-    """Yield a check for each floor that is set. `summary` is `summarise` of these predictions."""
+    """Yield a check for each floor that is set. `summary` is from `compute_scores`."""
     groups = f"{summary['groups']} held-out {'group' if summary['groups'] == 1 else 'groups'}"
     review_note = (summary["events"] or {}).get("review_note")
     for name in ("sensitivity", "specificity", "f1"):
@@ -54,7 +54,7 @@ def floor_checks(
 def false_alarm_check(name: str, events: Mapping[str, Any], limit: float) -> Check:
     """Too little background cannot pass a model, but can fail one that is far over the limit."""
     totals = events["totals"]
-    counts = f"{totals['false_alarms']} in {length(totals['hours'])}"
+    counts = f"{totals['false_alarms']} in {format_hours(totals['hours'])}"
     if (rate := events["event"][_RATE]) is not None:
         # Many brief, quiet recordings would otherwise outweigh a long and noisy one.
         if rate <= limit < (totals[_RATE] or 0):
@@ -85,7 +85,7 @@ def _floor_metric(
         return value, bounds, "On"
     # With more classes, the lower of the seizure class's sensitivity and the mean counts.
     binary = _one_vs_rest(predictions)
-    seizure_value = measure(binary).get(name)
+    seizure_value = compute_metrics(binary).get(name)
     if seizure_value is not None and value is not None and value < seizure_value:
         return value, bounds, "The mean over classes, which is below the seizure class's, on"
     return seizure_value, intervals(binary).get(name), f"Of the class '{binary.classes[1]}', on"
@@ -156,13 +156,14 @@ def _count_false_alarms(
             usable.append(entry)
         except EegopsError as error:
             errors[entry.id] = error
+    if not usable:
+        reason = f"The model cannot be run there. {next(iter(errors.values()))}"
+        return unjudged_check(name, "at most", limit, reason)
     try:
-        if not usable:
-            raise next(iter(errors.values()))
-        scored = score(candidate, task, usable, workers=workers)
-        check = false_alarm_check(name, event_summary(scored), limit)
+        scored = predict_recordings(candidate, task, usable, workers=workers)
     except EegopsError as error:
-        return unjudged_check(name, "at most", limit, f"The model cannot be run there. {error}")
+        return limit_check(name, None, "at most", limit, f"The model failed there. {error}")
+    check = false_alarm_check(name, event_summary(scored), limit)
     if not errors:
         return check
     left_out = f"Left out, as the model cannot take them: {some(errors, 3)}."

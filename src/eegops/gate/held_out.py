@@ -42,8 +42,8 @@ def open_held_out_data(
         if location:
             raise
         raise EegopsError(
-            f"The gate needs the data set '{provenance.dataset}'. {error} If it has moved, say "
-            f"where with {argument('dataset')}."
+            f"The gate needs the data set '{provenance.dataset}'. {error} If it has moved, name "
+            f"the run, and say where with {argument('dataset')}."
         ) from error
     if set(provenance.trained_recordings).isdisjoint(map(recording_hash, dataset.entries)):
         raise EegopsError(

@@ -85,7 +85,7 @@ def recover_interrupted(store: Store, model: Any) -> Record | None:
     return completed
 
 
-def record_decision(store: Store, name: str, record: Record) -> None:
+def record_action(store: Store, name: str, record: Record) -> None:
     """Save a record and, unless it is a refusal, move the alias. Hold `REGISTRY_LOCK` for it."""
     keys = _load_records(store.client.get_registered_model(name))
     numbers = (int(key.removeprefix(_TAG_PREFIX).partition("-")[0]) for key in keys)
@@ -147,7 +147,7 @@ def last_verdict(history: Sequence[Record], version: int) -> Record | None:
     return next((record for record in verdicts if record.version == version), None)
 
 
-def judged_times(store: Store) -> Counter[str]:
+def count_test_set_uses(store: Store) -> Counter[str]:
     """Count the verdicts given on each test set, by its hash, under any registered name."""
     models = search_all(store.client.search_registered_models)
     return Counter(r.held_out for model in models for r in records(model) if r.held_out)

@@ -157,7 +157,7 @@ def run_gate(
         groups=checked.n_test_groups,
         case=inputs_hash,  # "case" is its name in the stored history
     )
-    history.record_decision(store, name, record)
+    history.record_action(store, name, record)
     return result(action, record.version, message)
 
 
@@ -210,7 +210,7 @@ def _summarise_checks(checks: Sequence[Check]) -> str:
     if failed := [check.name for check in checks if check.judged and not check.passed]:
         return f"It failed {', '.join(failed)}. {unjudged}".strip()
     if not all(check.passed for check in checks):
-        return f"{unjudged} gate.require_judged makes that a refusal."
+        return f"{unjudged} That is a refusal for a floor, or under gate.require_judged."
     return f"{unjudged} The other checks passed." if unjudged else "Every check passed."
 
 
@@ -251,7 +251,7 @@ def _build_result(
         run_id, checks = version.run_id, load_checks(version)
         verdict = history.last_verdict(history.records(find_model(store, name)), number)
         if verdict and verdict.held_out:
-            judged_times = history.judged_times(store)[verdict.held_out]
+            judged_times = history.count_test_set_uses(store)[verdict.held_out]
     return Promotion(
         promoted=promoted,
         outcome=outcome,

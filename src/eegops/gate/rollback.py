@@ -38,7 +38,7 @@ def rollback(name: str | None = None, *, settings: Settings, reason: str | None 
             former = [n for n in history.former_champions(history.records(model)) if n != champion]
             restored = _first_loadable(store, model.name, former)
             record = history.Record("rolled back", restored, champion, reason)
-            history.record_decision(store, model.name, record)
+            history.record_action(store, model.name, record)
     return Rollback(model.name, record.version, record.previous, record.reason)
 
 

@@ -104,7 +104,7 @@ class Detector:
         self.rate_hz = self.preparation.rate_hz
         self.window_s = self.unit_s = self.bundle.model.framing.unit / self.rate_hz
         self.step_s = self.bundle.step_s
-        self.default_rate_hz = self.rate_hz if self.bundle.model.history is None else None
+        self.default_rate_hz = self.rate_hz if self.bundle.model.history_steps is None else None
         self._members = [Detector(member) for member in self.bundle.members]
         model = self.manifest.model
         self._networks = Networks(self.bundle, model) if model else None
@@ -354,7 +354,7 @@ class Detector:
         """Start the check of a scalp model. An ensemble uses its first member's baseline."""
         if self._members:
             return self._members[0]._distribution_check()
-        if not self.preparation.mute_saturated:
+        if not self.preparation.monitored:
             return None
         return OutOfDistributionCheck(self.manifest.baseline, self.preparation)
 

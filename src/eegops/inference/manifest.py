@@ -59,6 +59,11 @@ class Model(_Schema):
     rule: Rule
     history: Annotated[int, Field(ge=0, le=3600)] | None = None
 
+    @property
+    def history_steps(self) -> int | None:
+        """The stored field `history`, by the name that `Family` has for it."""
+        return self.history
+
 
 class Member(_Schema):
     """A bundle in the folder `members/<name>`."""
@@ -172,7 +177,7 @@ class Provenance(_Schema):
 
 
 class Baseline(_Schema):
-    """Statistics of the training windows, from `monitoring.baseline.profile`, and the alarm rate.
+    """Statistics of the training windows, from `compute_baseline`, and the alarm rate.
 
     `alarm_share` is the share of validation windows that were decided positive. `channels` is
     the number of channels in the median training window.

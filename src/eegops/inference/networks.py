@@ -114,7 +114,7 @@ def _common_prefix(front_ends: Sequence[Sequence[Step]]) -> list[Step]:
 def _require_finite(votes: Batch) -> None:
     if not np.isfinite(votes).all():
         raise EegopsError(
-            "The model gave no finite answer for this signal. Check that it is EEG in µV."
+            "The model gave no finite probability for this signal. Check that it is EEG in µV."
         )
 
 

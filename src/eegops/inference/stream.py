@@ -128,7 +128,7 @@ class ModelStream:
         self._batch_size = max(samples // (self._framing.step * len(self.channels)), 1)
 
         self._monitor, self._distribution_check = None, distribution_check
-        if preparation.mute_saturated:
+        if preparation.monitored:
             sources = [channels[source] for source in self.sources]
             layout = replace(self._layout, rate_hz=self._preparer.rate_hz)
             self._monitor = ScalpMonitor(manifest, sources, layout, onset_s, distribution_check)
@@ -152,7 +152,7 @@ class ModelStream:
 
     def _predict(self, prepared: Batch, lookahead: int) -> Trace:
         """Buffer the signal, queue the windows with `lookahead` samples after them, and collect."""
-        framing, history = self._framing, self._networks.model.history
+        framing, history = self._framing, self._networks.model.history_steps
         if not self._buffer.shape[1]:
             self._buffer = prepared
         elif prepared.shape[1]:
@@ -187,7 +187,7 @@ class ModelStream:
         starts = framing.window_starts(windows) - buffer_start
         if self._observe:
             self._observe(cut(buffer, starts, framing.window), self._layout)
-        if (history := self._networks.model.history) is None:
+        if (history := self._networks.model.history_steps) is None:
             predict = partial(self._networks.predict_windows, buffer, starts, self._layout)
         else:
             start, stop = starts[0] - history * framing.step, starts[-1] + framing.window

@@ -144,12 +144,12 @@ class TopomapEnsemble(Family):
     def report(
         self, front_ends: Mapping[str, FrontEnd], test: "ScoredSet", title: str
     ) -> RunReport:
-        from eegops.evaluation.metrics import measure
+        from eegops.evaluation.metrics import compute_metrics
         from eegops.evaluation.plots import scalp_map_grid
 
         rows, metrics = [], {}
         for (voter, maf5), scored in self.voters(test).items():
-            scores = measure(scored.predictions)
+            scores = compute_metrics(scored.predictions)
             rows.append({"voter": voter, "maf5": maf5, **scores})
             key = f"{voter}_maf5" if maf5 else voter
             for name in scores.keys() & {"accuracy", "auroc"}:

@@ -158,6 +158,7 @@ def _recorded_row(index: int, channels: Sequence[Channel]) -> DisplayRow:
 
 
 def _hemisphere(name: str) -> str | None:
+    """Choose a row's colour. Unlike in localising an event, an ear reference has no side."""
     lateral = [electrode_position(e)[0] for e in name.split("-") if e in SCALP and e != "Nz"]
     sides = {"left" if steps < 0 else "right" for steps in lateral if steps}
     return sides.pop() if len(sides) == 1 else "midline"

@@ -59,7 +59,7 @@ class FolderFile:
         paths = filter(Path.is_file, (self.path, *companions(self.path)))
         stats = [(stat.st_size, stat.st_mtime_ns) for stat in map(Path.stat, paths)]
         rates_hz = self.listed.rate_hz, self.default_rate_hz
-        inputs = [content_hash(self.path), stats, rates_hz, fingerprint("detection")]
+        inputs = [content_hash(self.path), stats, rates_hz, fingerprint("review")]
         return sha256_json(inputs)[:24]
 
 

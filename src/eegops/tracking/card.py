@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import asdict
 from typing import Any
 
-from eegops.evaluation.tables import COLUMNS, LEGEND, site_rows
+from eegops.evaluation.tables import SITE_COLUMNS, SITE_LEGEND, site_rows
 from eegops.inference.bundle import Bundle
 from eegops.inference.manifest import Decision
 from eegops.tracking.check_results import Check
@@ -105,7 +105,7 @@ def _limits(bundle: Bundle, test: Mapping[str, Any], checks: Sequence[Check]) ->
     if provenance.simulated:
         yield "Trained and scored on simulated EEG: the scores say nothing about real patients."
     if provenance.leaky:
-        yield "Leaky: pieces of one recording lay on both sides, so the scores are inflated."
+        yield "Leaky: pieces of one recording were trained and tested on, so scores are inflated."
     yield (
         f"The scores are of {test['groups']} held-out group(s) of '{provenance.dataset}', from "
         "the sites that it was trained on. Other sites, montages and amplifiers were not tested."
@@ -125,7 +125,7 @@ def _limits(bundle: Bundle, test: Mapping[str, Any], checks: Sequence[Check]) ->
         yield (
             "It learnt from short, selected recordings, so its false alarms on continuous EEG "
             "were not measured. Where the data names no patients, one person's recordings may "
-            "lie on both sides of the split."
+            "be in both the training and the test set."
         )
     elif events and events["note"]:
         yield events["note"]
@@ -172,8 +172,8 @@ def _paragraphs(card: Mapping[str, Any]) -> Iterator[str]:
     events = card["scores"]["events"]
     # A bundle of the first release has no scores by site.
     if events and "by_site" in events:
-        yield markdown_table(COLUMNS, site_rows(events))
-        yield LEGEND
+        yield markdown_table(SITE_COLUMNS, site_rows(events))
+        yield SITE_LEGEND
     yield markdown_table(["measure", "score", "95% interval"], _score_rows(card["scores"]))
     if events:
         yield _EVENT_METRICS_NOTE

@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Any
 import eegops
 from eegops.errors import EegopsError
 from eegops.inference.bundle import MANIFEST_FILE, Bundle, open_bundle
-from eegops.reporting import logger, warn
+from eegops.reporting import argument, logger, warn
 from eegops.settings import Settings, load_settings
 from eegops.tracking.check_results import Check, load_checks
 
@@ -89,6 +89,9 @@ def choose_model(
         )
         return resolve(PRETRAINED)
     logger.info(f"Model: {champion.name} version {champion.version}, the champion.")
+    if or_pretrained and not champion.bundle.manifest.continuous:
+        remedy = f"For scalp EEG, add {argument('model', 'pretrained')}."
+        warn(f"The champion was trained on short recordings. {remedy}")
     return champion
 
 

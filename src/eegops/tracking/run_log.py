@@ -197,7 +197,7 @@ def _end_abandoned_runs(store: Store) -> None:
 def score_metrics(
     set_name: str, summary: Mapping[str, Any], detailed: bool = True
 ) -> dict[str, float | None]:
-    """Flatten a `summarise` result into MLflow metrics, with names that start with `set_name`.
+    """Flatten a `compute_scores` result into MLflow metrics, with names that start with `set_name`.
 
     `detailed` adds the intervals, and the scores of each patient and site.
     """
@@ -242,7 +242,7 @@ def _key_part(name: str) -> str:
 
 
 def score_note_tags(summary: Mapping[str, Any]) -> dict[str, str]:
-    """Return the cautions of a `summarise` result, as MLflow tags."""
+    """Return the cautions of a `compute_scores` result, as MLflow tags."""
     events = summary["events"] or {}
     notes = {"false_alarms_per_day": events.get("note"), "review_note": events.get("review_note")}
     return {tag: note for tag, note in notes.items() if note}

@@ -15,7 +15,7 @@ from mlflow import MlflowClient
 from mlflow.entities import Metric, Param, RunTag
 from mlflow.utils.validation import MAX_TAG_VAL_LENGTH
 
-from eegops.evaluation.tables import length
+from eegops.evaluation.tables import format_hours
 from eegops.tracking.markdown import escape_markdown
 from eegops.tracking.store import DESCRIPTION_TAG, KIND_TAG
 
@@ -83,7 +83,7 @@ class _SetScores:
         if seizures:
             parts.append(f"{detected} of {_count(seizures, 'seizure')}")
         if hours or alarms:
-            parts.append(f"{_count(alarms, 'false alarm')} in {length(hours)}")
+            parts.append(f"{_count(alarms, 'false alarm')} in {format_hours(hours)}")
         return f" In all, {', and '.join(parts)}." if parts else ""
 
     def _with_interval(self, key: str, spec: str, unit: str = "") -> str:

@@ -8,9 +8,9 @@ from pathlib import Path
 from typing import Any
 
 from eegops.dsp.steps import caching_steps
-from eegops.evaluation.comparison import GateMeasure
+from eegops.evaluation.comparison import ComparisonMetric
 from eegops.evaluation.scored_set import ScoredSet
-from eegops.evaluation.scoring import summarise
+from eegops.evaluation.scoring import compute_scores
 from eegops.files import sha256_json
 from eegops.inference.bundle import open_bundle
 from eegops.inference.detection import load_detections, save_detections
@@ -18,8 +18,8 @@ from eegops.inference.detector import Detector
 from eegops.inference.manifest import Provenance
 from eegops.models.family import Family
 from eegops.parallel import Workers
-from eegops.training.ensembles import compose, on_one_grid
-from eegops.training.final_scoring import score_set, settle_decision
+from eegops.training.ensembles import align_windows, select_and_write_ensemble
+from eegops.training.final_scoring import predict_set, tune_and_save_decision
 from eegops.training.folds import Fold, run_folds
 from eegops.training.problem import Problem
 from eegops.training.publishing import scratch_folder
@@ -60,12 +60,14 @@ def fold_detector(fold: Fold, folders: list[Path]) -> Detector:
     problem, split = fold.problem, fold.problem.split
     if split.validation and not split.leaky:
         budget = problem.settings.train.false_alarms_per_day
-        settle_decision(folders[0], problem.task, split, problem.family, budget)
+        tune_and_save_decision(folders[0], problem.task, split, problem.family, budget)
     return Detector(folders[0])
 
 
 def _predict_test(cache: bool, fold: Fold, folders: list[Path]) -> ScoredSet:
-    scored = score_set(fold_detector(fold, folders), fold.problem.task, fold.problem.split, "test")
+    scored = predict_set(
+        fold_detector(fold, folders), fold.problem.task, fold.problem.split, "test"
+    )
     if cache:
         save_detections(_cache_path(fold), scored.detections)
     return scored
@@ -104,15 +106,17 @@ def _predict_test_by_ensemble(fold: Fold, folders: list[Path]) -> EnsembleFoldRe
     task, split, settings = fold.problem.task, fold.problem.split, fold.problem.settings
     budget = settings.train.false_alarms_per_day
     validation = [
-        settle_decision(folder, task, split, problem.family, budget)[0]
+        tune_and_save_decision(folder, task, split, problem.family, budget)[0]
         for problem, folder in zip(fold.problems, folders, strict=True)
     ]
     bundles = [open_bundle(folder) for folder in folders]
     with scratch_folder(settings.workspace) as folder:
-        counts = compose(bundles, validation, settings, fold.provenance, folder).counts
-        settle_decision(folder, task, split, Family(), budget)
-        ensemble = score_set(Detector(open_bundle(folder)), task, split, "test")
-    singles = [score_set(Detector(bundle), task, split, "test") for bundle in bundles]
+        counts = select_and_write_ensemble(
+            bundles, validation, settings, fold.provenance, folder
+        ).counts
+        tune_and_save_decision(folder, task, split, Family(), budget)
+        ensemble = predict_set(Detector(open_bundle(folder)), task, split, "test")
+    singles = [predict_set(Detector(bundle), task, split, "test") for bundle in bundles]
     members = {fold.problems[index].family.name: n / counts.total() for index, n in counts.items()}
     return EnsembleFoldResult(ensemble, singles, members)
 
@@ -123,11 +127,11 @@ def compare_with_families(
     """Yield each family's pooled scores, and the ensemble's paired gain over it, as JSON."""
     by_model = zip(*([result.ensemble, *result.singles] for result in results), strict=True)
     pooled = [ScoredSet.pool(folds) for folds in by_model]
-    ensemble, *singles = on_one_grid(pooled)
-    metric = GateMeasure.on(ensemble, "f1" if ensemble.task.dataset.continuous else "accuracy")
+    ensemble, *singles = align_windows(pooled)
+    metric = ComparisonMetric.on(ensemble, "f1" if ensemble.task.dataset.continuous else "accuracy")
     picked = Counter(name for result in results for name in result.members)
     for name, single, uncut in zip(names, singles, pooled[1:], strict=True):
-        summary = summarise(uncut)
+        summary = compute_scores(uncut)
         yield {
             "model": name,
             "picked_in_folds": picked[name],
@@ -136,7 +140,7 @@ def compare_with_families(
             "gain": asdict(metric.gain(ensemble, single)),
             "metrics": summary["metrics"],
             "intervals": summary["intervals"],
-            "events": summary["events"]["totals"] if uncut.has_curve else None,
+            "events": summary["events"]["totals"] if uncut.can_score_curve else None,
         }
 
 

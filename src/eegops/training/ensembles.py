@@ -21,7 +21,7 @@ from eegops.inference.manifest import Ensemble, Manifest, Member, Provenance, Ru
 from eegops.models.family import Family
 from eegops.settings import Settings
 
-FAMILY = "ensemble"
+ENSEMBLE = "ensemble"
 CurveScore = Callable[[Predictions], float]
 Calibration = tuple[float, tuple[float, ...] | None]
 
@@ -44,7 +44,7 @@ class Selection:
     score_curve: CurveScore | None
 
 
-def compose(
+def select_and_write_ensemble(
     bundles: Sequence[Bundle],
     validation: Sequence[ScoredSet],
     settings: Settings,
@@ -52,11 +52,11 @@ def compose(
     folder: Path,
 ) -> Selection:
     """Select members, and write the ensemble's bundle to `folder`, with no decision chosen yet."""
-    scored = on_one_grid(validation)
+    scored = align_windows(validation)
     task, singles = scored[0].task, [one.predictions for one in scored]
     rule: Rule = "vote" if settings.ensemble.rule == "majority" else "mean"
     budget = settings.train.false_alarms_per_day
-    score_curve = partial(_curve_score, scored[0], budget) if scored[0].has_curve else None
+    score_curve = partial(_curve_score, scored[0], budget) if scored[0].can_score_curve else None
     counts = select_greedily(singles, rule, settings.ensemble.rounds, score_curve)
     joined = _join(singles, counts, rule)
     scale, bias = fit_calibration(joined, shift=task.dataset.continuous)
@@ -69,7 +69,7 @@ def compose(
     of_members = [bundle.manifest.provenance for bundle in chosen]
     command = " && ".join([*(one.command for one in of_members), provenance.command])
     manifest = Manifest(
-        family=FAMILY,
+        family=ENSEMBLE,
         task=task.name,
         classes=task.classes,
         positive=task.positive,
@@ -83,7 +83,7 @@ def compose(
     return Selection(counts, ensemble, singles, joined, score_curve)
 
 
-def on_one_grid(models: Sequence[ScoredSet]) -> list[ScoredSet]:
+def align_windows(models: Sequence[ScoredSet]) -> list[ScoredSet]:
     """Align several models' predictions for the same recordings on the windows that all have."""
     by_recording = zip(*(model.detections for model in models), strict=True)
     step_s = models[0].task.step_s

@@ -129,7 +129,7 @@ def _export_network(problem: Problem, fitted: FittedNetwork, folder: Path) -> Ne
 
 def _training_baseline(problem: Problem, fitted: FittedNetwork) -> Baseline:
     data = problem.windowed_data(fitted.params, Workers())
-    starts = data.monitored.in_set(problem.task, problem.split, "train").start
+    starts = data.subsampled.in_set(problem.task, problem.split, "train").start
     starts = starts[:: max(len(starts) // _PROFILED_WINDOWS, 1)]
     signal = data.signal
     return compute_baseline(signal.filled_windows(starts, fitted.framing.window), signal.layout)

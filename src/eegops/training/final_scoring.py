@@ -8,7 +8,7 @@ from eegops.datasets.splits import Split
 from eegops.datasets.task import Task
 from eegops.evaluation.event_scoring import score_events
 from eegops.evaluation.scored_set import ScoredSet
-from eegops.evaluation.scoring import latency_ms, score, summarise
+from eegops.evaluation.scoring import compute_scores, latency_ms, predict_recordings
 from eegops.inference.bundle import Bundle, open_bundle, write_manifest, write_scores
 from eegops.inference.detector import Detector
 from eegops.inference.manifest import Decision
@@ -27,7 +27,7 @@ class FinishedModel:
     test: ScoredSet
 
 
-def finish(
+def tune_decision_and_test(
     folder: Path,
     task: Task,
     split: Split,
@@ -39,17 +39,17 @@ def finish(
 ) -> FinishedModel:
     """Choose the decision of the bundle in `folder`, then score it on the test set.
 
-    The bundle is final before any test recording is opened. See `settle_decision` for the rest.
+    The bundle is final before any test recording is opened.
     """
-    validation, note = settle_decision(
+    validation, note = tune_and_save_decision(
         folder, task, split, family, budget, inherited, workers, out_of_fold
     )
     bundle = open_bundle(folder)
     detector = Detector(bundle)
-    test = score_set(detector, task, split, "test", workers)
+    test = predict_set(detector, task, split, "test", workers)
     scores = {
-        "validation": summarise(validation),
-        "test": summarise(test),
+        "validation": compute_scores(validation),
+        "test": compute_scores(test),
         "latency_ms": latency_ms(detector, test.longest().open()),
         "decision_note": note,
     }
@@ -57,7 +57,7 @@ def finish(
     return FinishedModel(bundle, scores, test)
 
 
-def settle_decision(
+def tune_and_save_decision(
     folder: Path,
     task: Task,
     split: Split,
@@ -78,7 +78,7 @@ def settle_decision(
     validation = unsmoothed_validation(bundle, task, split, workers)
     decision, note = manifest.decision, None
     if task.dataset.continuous:
-        if inherited and not validation.has_curve:
+        if inherited and not validation.can_score_curve:
             decision = inherited
             note = (
                 f"Kept from the model in {argument('start_from')}: the validation groups hold too "
@@ -86,7 +86,7 @@ def settle_decision(
             )
         elif out_of_fold:
             decision, note = choose_decision(out_of_fold, decision, family, budget)
-            totals = score_events(out_of_fold.under(decision).pairs)["totals"]
+            totals = score_events(out_of_fold.with_decision(decision).event_pairs)["totals"]
             note += (
                 " Validation here is every person outside the test, each scored by a model trained "
                 "without them (train.decision_folds). There it finds "
@@ -95,7 +95,7 @@ def settle_decision(
             )
         else:
             decision, note = choose_decision(validation, decision, family, budget)
-        validation = validation.under(decision)
+        validation = validation.with_decision(decision)
     alarm_share = float((validation.predictions.decided == task.positive).mean())
     baseline = manifest.baseline.model_copy(update={"alarm_share": alarm_share})
     write_manifest(folder, manifest.model_copy(update={"decision": decision, "baseline": baseline}))
@@ -107,14 +107,16 @@ def unsmoothed_validation(
 ) -> ScoredSet:
     """Predict the validation set with no smoothing, so that any decision can be tried on it."""
     plain = replace(bundle, manifest=bundle.manifest.model_copy(update={"decision": Decision()}))
-    return score_set(Detector(plain), task, split, "validation", workers)
+    return predict_set(Detector(plain), task, split, "validation", workers)
 
 
-def score_set(
+def predict_set(
     detector: Detector, task: Task, split: Split, set_name: str, workers: Workers | None = None
 ) -> ScoredSet:
     """Predict one set of a split. Of a leaky split, only that set's windows are kept."""
-    scored = score(detector, task, task.entries_of(getattr(split, set_name)), workers=workers)
+    scored = predict_recordings(
+        detector, task, task.entries_of(getattr(split, set_name)), workers=workers
+    )
     if not split.leaky:
         return scored
     items = (

@@ -50,14 +50,14 @@ class FoldPlan:
     folds: int | None = None
     tuned: bool = False
 
-    def splits(self, task: Task, settings: SplitSettings, validated: bool) -> list[Split]:
-        """Make a split for each fold. With `validated`, each has a validation set."""
+    def splits(self, task: Task, settings: SplitSettings, with_validation: bool) -> list[Split]:
+        """Make a split for each fold. With `with_validation`, each has a validation set."""
         if self.hold_out == "site":
-            return site_folds(task, self.folds, settings, validated)
+            return site_folds(task, self.folds, settings, with_validation)
         folds = DEFAULT_FOLDS if self.folds is None else self.folds
         if self.hold_out == "window":
-            return leaky_window_folds(task, folds, settings.seed, validated)
-        return group_folds(task, folds, settings, validated)
+            return leaky_window_folds(task, folds, settings.seed, with_validation)
+        return group_folds(task, folds, settings, with_validation)
 
 
 def make_folds(plan: FoldPlan, task: Task, settings: SplitSettings) -> list[Split]:
@@ -66,7 +66,7 @@ def make_folds(plan: FoldPlan, task: Task, settings: SplitSettings) -> list[Spli
     if plan.tuned or plain[0].leaky or not task.dataset.continuous:
         return plain
     try:
-        validated = plan.splits(task, settings, validated=True)
+        splits = plan.splits(task, settings, with_validation=True)
     except EegopsError:
         return plain  # too few patients with seizures to spare one
     pairs = [
@@ -74,10 +74,10 @@ def make_folds(plan: FoldPlan, task: Task, settings: SplitSettings) -> list[Spli
         for entry in task.entries
         if (read := segments_without(entry.open().segments, entry.reviewed.unread))
     ]
-    for split in validated:
+    for split in splits:
         if false_alarm_note([pair for pair in pairs if pair.group in split.validation]):
             return plain  # too little background to count false alarms
-    return validated
+    return splits
 
 
 @dataclass(frozen=True)
@@ -157,7 +157,7 @@ def predict_out_of_fold(
         return None
     tuned = problem.settings.train.trials > 1
     folds = [Fold((replace(problem, split=split),), provenance, tuned) for split in splits]
-    return ScoredSet.pool(run_folds(_predict_validation, folds, workers, "Decision fold"))
+    return ScoredSet.pool(run_folds(_predict_validation, folds, workers, "Out-of-fold model"))
 
 
 def _predict_validation(fold: Fold, folders: list[Path]) -> ScoredSet:

@@ -26,7 +26,7 @@ def choose_decision(
 
     Returns it with a note on how it was chosen, for the model card.
     """
-    if not unsmoothed.has_curve:
+    if not unsmoothed.can_score_curve:
         return _choose_by_f1(unsmoothed, default, family), (
             "Chosen by F1: the validation groups hold too little background to count false alarms "
             f"a day. Add seizure-free recordings with another {argument('dataset')}."
@@ -35,7 +35,7 @@ def choose_decision(
     for steps, duration_s in product(family.smoothings, family.min_durations_s):
         update = {"smoothing_steps": steps, "min_duration_s": duration_s}
         decision = default.model_copy(update=update)
-        curve = event_curve(unsmoothed.under(decision))
+        curve = event_curve(unsmoothed.with_decision(decision))
         best, rate = _best_thresholds(curve, budget)
         # In order: finding any seizure, keeping to the budget, sensitivity there, sensitivity
         # around it, fewer false alarms, and nearness to the family's default.
@@ -59,11 +59,11 @@ def choose_decision(
     if rate > budget:
         quietest = f"This is the quietest that finds one, at {rate:.0f} a day."
         return decision, f"No decision finds a seizure {within}. {quietest}"
-    hours = background_s(unsmoothed.pairs, tolerance=True) / 3600
+    hours = background_s(unsmoothed.event_pairs, tolerance=True) / 3600
     note = f"Chosen for the most seizures found {within}."
     if 24 / hours <= budget:
         return decision, note
-    curve = event_curve(unsmoothed.under(decision))
+    curve = event_curve(unsmoothed.with_decision(decision))
     if extrapolated := _extrapolate_threshold(curve, budget * hours / 24):
         decision = decision.model_copy(update={"threshold": extrapolated})
         note = (
@@ -111,7 +111,7 @@ def _choose_by_f1(unsmoothed: ScoredSet, default: Decision, family: Family) -> D
     tried = []
     for steps in family.smoothings:
         decision = default.model_copy(update={"smoothing_steps": steps})
-        smoothed = unsmoothed.under(decision).predictions
+        smoothed = unsmoothed.with_decision(decision).predictions
         seizure = smoothed.truth == smoothed.positive
         for threshold in _F1_THRESHOLDS.tolist():
             alarm = smoothed.probabilities[:, smoothed.positive] >= threshold
@@ -119,13 +119,13 @@ def _choose_by_f1(unsmoothed: ScoredSet, default: Decision, family: Family) -> D
             distance = (abs(threshold - 0.5), abs(steps - default.smoothing_steps))
             tried.append((f1, distance, {"smoothing_steps": steps, "threshold": threshold}))
     chosen = default.model_copy(update=_best(tried))
-    if not unsmoothed.pairs:
+    if not unsmoothed.event_pairs:
         return chosen
 
     tried = []
     for duration_s in family.min_durations_s:
         update = {"min_duration_s": duration_s}
-        pairs = unsmoothed.under(chosen.model_copy(update=update)).pairs
+        pairs = unsmoothed.with_decision(chosen.model_copy(update=update)).event_pairs
         f1 = score_events(pairs)["event"]["f1"] or 0.0
         tried.append((f1, (abs(duration_s - default.min_duration_s), 0), update))
     return chosen.model_copy(update=_best(tried))

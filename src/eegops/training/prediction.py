@@ -35,7 +35,10 @@ def apply_front_end(
 
 
 class Predictor:
-    """Predicts windows of the prepared signal as a `Detector` would, with the current weights.
+    """Predicts windows of the prepared signal with the current weights, before any export.
+
+    Unlike `Detector`, it does not mute flat or machine-made signal, so a trial's scores may differ
+    from the final ones.
 
     `network` maps inputs to class logits. It gets batches of one shape, since another would be
     compiled anew.
@@ -130,7 +133,7 @@ def validation_curve_score(
         trace = Trace(time_s, empty.astype(float), empty, empty)
         items.append((entry, Detection((), trace, segments=segments, step_s=task.step_s)))
     unscored = ScoredSet.of(task, items)
-    if not unscored.labelled_only().has_curve:
+    if not unscored.labelled_only().can_score_curve:
         return None
     votes = softmax(predictor.logits(table.start), axis=1).reshape(-1, voters, len(task.classes))
     scored = unscored.with_probabilities(decisions.join(votes, family.rule), family.decision)

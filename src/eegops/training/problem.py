@@ -33,8 +33,8 @@ from eegops.training import fine_tuning
 from eegops.training.fine_tuning import ParentModel
 
 # Learning curves are drawn from every n-th scored window, whatever its class.
-_MONITORED_WINDOWS = 8000
-_LARGEST_MONITOR_STRIDE = 8
+_SUBSAMPLED_WINDOWS = 8000
+_LARGEST_SUBSAMPLE_STRIDE = 8
 _FEWEST_STORED_BACKGROUND = 400
 
 
@@ -42,14 +42,15 @@ _FEWEST_STORED_BACKGROUND = 400
 class WindowedData:
     """The windows of a whole task, in all its sets.
 
-    `training` lists the windows to train on, and `monitored` those for the validation loss.
+    `training` lists the windows to train on. `subsampled` has every n-th scored window, for the
+    default validation loss and the drift baseline.
     """
 
     signal: PreparedSignal
     features: StoredFeatures | None
     framing: Framing
     training: WindowTable
-    monitored: WindowTable
+    subsampled: WindowTable
 
     def batch(self, starts: Indices) -> Batch:
         """Read these windows, after the family's stored steps."""
@@ -114,37 +115,37 @@ class Problem:
         return not (self.task.dataset.continuous and self.family.stored_steps(params))
 
     def windowed_data(
-        self, params: TrainingParams, workers: Workers, publish: bool = False
+        self, params: TrainingParams, workers: Workers, in_data_folder: bool = False
     ) -> WindowedData:
-        """Load or build the windowed data. With `publish`, it goes to the data folder."""
+        """Load or build the windowed data. It is cached, or kept in the data folder for DVC."""
         task, rate_hz = self.task, self.preparation.rate_hz
-        store = WindowStore(self.settings.workspace, task.dataset.name, publish)
+        store = WindowStore(self.settings.workspace, task.dataset.name, in_data_folder)
         signal = store.signal(task.entries, self.preparation, workers, self.stores_signal(params))
         scored_samples, step = task.grid(rate_hz)
         view = self.family.view(params, scored_samples, rate_hz)
         framing = Framing(scored_samples, step, view.window, view.vote_stride)
         training = sliding_windows(task, signal, framing, view.training_stride)
         scored = scored_windows(task, signal, framing)
-        stride = min(max(len(scored) // _MONITORED_WINDOWS, 1), _LARGEST_MONITOR_STRIDE)
-        monitored, features = scored.labelled_only(task)[::stride], None
+        stride = min(max(len(scored) // _SUBSAMPLED_WINDOWS, 1), _LARGEST_SUBSAMPLE_STRIDE)
+        subsampled, features = scored.labelled_only(task)[::stride], None
         if steps := self.family.stored_steps(params):
             if task.dataset.continuous and (ratio := self.family.stored_background):
                 rejected = training.rejected(task)
                 training = thin_background(training, ratio, _FEWEST_STORED_BACKGROUND, rejected)
-            predicted = scored if task.dataset.continuous else monitored
+            predicted = scored if task.dataset.continuous else subsampled
             starts = np.concatenate([training.start, predicted.start])
             features = store.features(signal, starts, view.window, steps, workers)
-        return WindowedData(signal, features, framing, training, monitored)
+        return WindowedData(signal, features, framing, training, subsampled)
 
     def training_data(self, data: WindowedData, set_name: str) -> TrainingData:
         """Select the set "train" or "validation", for a sampler."""
-        table = data.training if set_name == "train" else data.monitored
+        table = data.training if set_name == "train" else data.subsampled
         return TrainingData(
             self.task, self.split, set_name, data.signal, data.framing, table, data.batch
         )
 
     def check_windows(self, data: WindowedData) -> None:
-        """Validate the windows of each set with Great Expectations, as training will draw them."""
+        """Validate each set's windows with Great Expectations: their counts, labels and groups."""
         task, framing = self.task, data.framing
         finite = {segment.recording for segment in data.signal.segments if segment.finite}
         scored = scored_windows(task, data.signal, framing).labelled_only(task)

@@ -19,7 +19,7 @@ from eegops.settings import Settings, load_settings
 from eegops.workspace import find_root
 
 
-def provenance(
+def make_provenance(
     task: Task, split: Split, settings: Settings, command: Sequence[str], sections: Sequence[str]
 ) -> Provenance:
     """Record what makes a model. `command` gains its data, task and changes to these `sections`."""
@@ -38,7 +38,7 @@ def provenance(
         terms=dataset.terms,
         citation=dataset.citation,
         simulated=dataset.simulated,
-        validated=require_valid(dataset, settings.workspace).success,
+        validated=require_valid(dataset, settings.workspace).success,  # else it has raised
         leaky=split.leaky,
         trained_groups=tuple(sorted(map(group_hash, split.train))),
         tuned_groups=tuple(sorted(map(group_hash, split.validation))),

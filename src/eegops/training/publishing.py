@@ -93,7 +93,7 @@ def scratch_folder(workspace: Workspace) -> Iterator[Path]:
         yield Path(folder)
 
 
-def publish(
+def log_finished_model(
     log: RunLog,
     finished: FinishedModel,
     outputs: Outputs,

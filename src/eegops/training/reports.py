@@ -10,7 +10,7 @@ from sklearn.metrics import roc_curve
 from eegops.evaluation import plots
 from eegops.evaluation.event_scoring import false_alarm_offsets
 from eegops.evaluation.scored_set import ScoredSet
-from eegops.evaluation.tables import COLUMNS, site_rows, write_csv
+from eegops.evaluation.tables import SITE_COLUMNS, site_rows, write_csv
 from eegops.files import write_json
 from eegops.models.family import RunReport
 
@@ -21,13 +21,13 @@ def held_out_report(
     title: str,
     validation: Mapping[str, Any] | None = None,
 ) -> RunReport:
-    """Make the plots and tables of a test set. `summary` and `validation` are from `summarise`."""
+    """Make the plots and tables of a test set. The scores are from `compute_scores`."""
     predictions = test.predictions
     figures = {
         "confusion_matrix": plots.confusion_matrix(predictions, title),
         "roc": plots.roc_curves(predictions, title),
     }
-    if test.pairs and (offsets_s := false_alarm_offsets(test.pairs)):
+    if test.event_pairs and (offsets_s := false_alarm_offsets(test.event_pairs)):
         figures["false_alarm_timing"] = plots.false_alarm_timing(offsets_s, title)
     patients = summary["events"]["by_patient"] if summary["events"] else {}
     rows = [{"group": group, **metrics} for group, metrics in summary["by_group"].items()]
@@ -46,7 +46,7 @@ def held_out_report(
         ]
     if events := summary["events"]:
         tables["scores_by_site"] = [
-            dict(zip(COLUMNS, row, strict=True)) for row in site_rows(events)
+            dict(zip(SITE_COLUMNS, row, strict=True)) for row in site_rows(events)
         ]
     return RunReport(figures, tables)
 

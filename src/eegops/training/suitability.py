@@ -12,7 +12,7 @@ from eegops.models.families import families
 from eegops.models.family import Family
 from eegops.recordings.montage import derivable_channels
 from eegops.reporting import warn
-from eegops.settings import Settings
+from eegops.settings import PrepareSettings, Settings
 
 Channels = tuple[str, ...]
 
@@ -48,6 +48,8 @@ def choose_preparation(family: Family, task: Task, settings: Settings) -> Prepar
             f"{family.name} cannot use '{task.dataset.name}': {reason}. "
             f"These families can: {', '.join(suited) or 'none'}."
         )
+    if task.dataset.continuous:
+        _warn_of_overruled_settings(family, preparation, settings.prepare)
     if not family.any_channels:
         _warn_of_lost_channels(task, by_montage[settings.prepare.montage], preparation.channels)
     return preparation
@@ -66,6 +68,17 @@ def _refusal(family: Family, task: Task, preparation: Preparation) -> str | None
 def _shared_channels(usable: Sequence[Channels]) -> Channels:
     shared = tuple(name for name in usable[0] if all(name in names for names in usable))
     return ("#1",) if not shared and all(len(names) == 1 for names in usable) else shared
+
+
+def _warn_of_overruled_settings(
+    family: Family, preparation: Preparation, given: PrepareSettings
+) -> None:
+    used = vars(preparation) | {
+        "montage": "double-banana" if family.any_channels else given.montage
+    }
+    changed = given.model_dump(exclude_defaults=True)
+    if overruled := [f"prepare.{key}" for key, value in changed.items() if used[key] != value]:
+        warn(f"{family.name} prepares its input itself, and does not use {', '.join(overruled)}.")
 
 
 def _warn_of_lost_channels(task: Task, usable: Sequence[Channels], used: Channels) -> None:

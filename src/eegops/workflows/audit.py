@@ -58,7 +58,7 @@ def audit_dataset(
     reference = choose_dataset(dataset, settings, prefer_own=not task_name)
     task = open_task(settings, reference, task_name)
     if protocol == "paper":
-        split = leaky_window_folds(task, _LEAKY_FOLDS, settings.split.seed, tuned=True)[0]
+        split = leaky_window_folds(task, _LEAKY_FOLDS, settings.split.seed, with_validation=True)[0]
     else:
         split = stored_split(task, settings.split, settings.workspace)
     preparation = choose_preparation(get_family("ictalnet"), task, settings)

@@ -16,7 +16,7 @@ _UNFINISHED = "unfinished"
 _KINDS = {
     "windows": ("prepared signals and features", "the windows {}"),
     "trials": ("the weights of each study's trials", "the study {}"),
-    "folds": ("the answers of finished folds", None),
+    "folds": ("the predictions of finished folds", None),
     "models": ("bundles from a remote MLflow store", "the model {}"),
     "downloads": ("downloads that were broken off", "fetching {}"),
     "hashes": ("the hashes of recordings", None),

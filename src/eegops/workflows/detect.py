@@ -195,7 +195,7 @@ def load_model(reference: str | None, or_pretrained: bool = False) -> ResolvedMo
 def open_recording(
     path: Path, detector: Detector, rate_hz: float | None, channels: Sequence[str]
 ) -> Recording:
-    """Read a file, at `rate_hz` if it states no rate, and keep only `channels` if any are named."""
+    """Open a file here, not in `Detector`, since its results are written and drawn from it too."""
     recording = read(path, rate_hz=rate_hz, default_rate_hz=detector.default_rate_hz)
     return select_channels(recording, channels) if channels else recording
 

@@ -9,7 +9,7 @@ from eegops.datasets.splits import Split, seen_groups, stored_split
 from eegops.datasets.task import Task
 from eegops.errors import EegopsError
 from eegops.evaluation import plots
-from eegops.evaluation.metrics import log_loss, measure
+from eegops.evaluation.metrics import compute_metrics, log_loss
 from eegops.evaluation.scored_set import ScoredSet
 from eegops.inference import decisions
 from eegops.inference.bundle import Bundle, open_bundle
@@ -24,11 +24,16 @@ from eegops.tracking.run_log import start_run
 from eegops.tracking.runs import ModelRun, find_or_log_run, model_runs, title
 from eegops.tracking.short_names import find_task_runs
 from eegops.tracking.store import Store, open_store, store_errors
-from eegops.training.ensembles import FAMILY, Selection, calibrated_loss, compose
-from eegops.training.final_scoring import finish, score_set
+from eegops.training.ensembles import (
+    ENSEMBLE,
+    Selection,
+    calibrated_loss,
+    select_and_write_ensemble,
+)
+from eegops.training.final_scoring import predict_set, tune_decision_and_test
 from eegops.training.problem import open_task
-from eegops.training.provenance import provenance as make_provenance
-from eegops.training.publishing import Outputs, Run, publish, scratch_folder
+from eegops.training.provenance import make_provenance
+from eegops.training.publishing import Outputs, Run, log_finished_model, scratch_folder
 
 
 @dataclass(frozen=True)
@@ -56,15 +61,15 @@ def build_ensemble(
         candidates = _candidates(store, runs or model_runs(store, experiment), task, split, workers)
     sections = ["ensemble", "train.false_alarms_per_day"]
     provenance = make_provenance(task, split, settings, ["eegops", "ensemble"], sections)
-    heading = title(FAMILY, task.dataset.name, task.name, task.dataset.simulated)
+    heading = title(ENSEMBLE, task.dataset.name, task.name, task.dataset.simulated)
     with (
-        start_run(store, experiment, heading, FAMILY) as log,
+        start_run(store, experiment, heading, ENSEMBLE) as log,
         scratch_folder(settings.workspace) as folder,
     ):
         bundles, validation = [c.bundle for c in candidates], [c.validation for c in candidates]
-        selection = compose(bundles, validation, settings, provenance, folder)
+        selection = select_and_write_ensemble(bundles, validation, settings, provenance, folder)
         budget = settings.train.false_alarms_per_day
-        finished = finish(folder, task, split, Family(), budget, workers=workers)
+        finished = tune_decision_and_test(folder, task, split, Family(), budget, workers=workers)
 
         rows = [
             {
@@ -88,7 +93,7 @@ def build_ensemble(
         conclusion = _compare_with_best_member(candidates, selection, f1)
         log.log(tags={"mlflow.note.content": conclusion})
         params = {"rule": settings.ensemble.rule, "members": [row["run_id"] for row in rows]}
-        run = publish(log, finished, outputs, [report], params, {})
+        run = log_finished_model(log, finished, outputs, [report], params, {})
     return replace(run, members=rows, notes=[conclusion, *run.notes])
 
 
@@ -97,13 +102,13 @@ def _candidates(
 ) -> list[_Candidate]:
     candidates = []
     for run in runs:
-        if run.params["model"] == FAMILY:
+        if run.params["model"] == ENSEMBLE:
             continue
         try:
             bundle = run.bundle(store)
             if reason := _why_unusable(bundle.manifest, task, split):
                 raise EegopsError(reason)
-            validation = score_set(Detector(bundle), task, split, "validation", workers)
+            validation = predict_set(Detector(bundle), task, split, "validation", workers)
         except EegopsError as error:
             warn(f"Left out: {run.name} ({run.run_id}). {error}")
         else:
@@ -134,7 +139,7 @@ def _compare_with_best_member(candidates: list[_Candidate], selection: Selection
             f"calibrated: {candidates[min(selection.counts)].run.name}."
         )
     singles, joined, score_curve = selection.singles, selection.joined, selection.score_curve
-    name, ours, theirs = "F1", f1, max(measure(one).get("f1", 0.0) for one in singles)
+    name, ours, theirs = "F1", f1, max(compute_metrics(one).get("f1", 0.0) for one in singles)
     if score_curve:
         name, ours, theirs = "curve score", score_curve(joined), max(map(score_curve, singles))
     return (

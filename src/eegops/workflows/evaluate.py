@@ -11,9 +11,9 @@ from eegops.datasets.defaults import choose_dataset
 from eegops.datasets.splits import Split, seen_groups, sites_by_group
 from eegops.datasets.task import Task
 from eegops.errors import EegopsError, some, unknown
-from eegops.evaluation.metrics import measure
+from eegops.evaluation.metrics import compute_metrics
 from eegops.evaluation.scored_set import ScoredSet
-from eegops.evaluation.scoring import score, summarise
+from eegops.evaluation.scoring import compute_scores, predict_recordings
 from eegops.inference.detector import Detector
 from eegops.inference.manifest import Provenance, registered_name
 from eegops.models.families import families, get_family
@@ -30,11 +30,10 @@ from eegops.training.cross_validation import (
     cross_validate_ensemble,
     describe_comparison,
 )
-from eegops.training.ensembles import FAMILY
+from eegops.training.ensembles import ENSEMBLE
 from eegops.training.folds import HOLD_OUTS, PROTOCOLS, Fold, FoldPlan, make_folds
 from eegops.training.problem import Problem, open_task
-from eegops.training.provenance import provenance as make_provenance
-from eegops.training.provenance import training_sections
+from eegops.training.provenance import make_provenance, training_sections
 from eegops.training.publishing import scratch_folder
 from eegops.training.reports import held_out_report, write_report
 from eegops.training.suitability import choose_preparation
@@ -107,7 +106,7 @@ def evaluate(
 
     A family's name wins over a folder of that name, which `./NAME` gives.
     """
-    if model not in (*families(), FAMILY) and (
+    if model not in (*families(), ENSEMBLE) and (
         model == PRETRAINED or "/" in model or Path(model).is_dir()
     ):
         if (protocol, plan) != ("grouped", FoldPlan()):
@@ -118,7 +117,7 @@ def evaluate(
             )
         return _score_trained(model, dataset, task_name, settings, workers)
     _check_plan(protocol, plan)
-    if model == FAMILY:
+    if model == ENSEMBLE:
         return _evaluate_ensemble(dataset, task_name, protocol, plan, settings, workers)
 
     family = get_family(model)
@@ -169,12 +168,12 @@ def _evaluate_ensemble(
             f"{len(names)}. Name them, as in {setting('families', ['ictalnet', 'feature-ann'])}."
         )
     members, task = [get_family(name) for name in names], open_task(settings, dataset, task_name)
-    splits = plan.splits(task, settings.split, validated=True)
+    splits = plan.splits(task, settings.split, with_validation=True)
     problems = [
         Problem(family, task, choose_preparation(family, task, settings), splits[0], settings)
         for family in members
     ]
-    run = _CrossValidationRun(FAMILY, task, protocol, plan, splits, settings)
+    run = _CrossValidationRun(ENSEMBLE, task, protocol, plan, splits, settings)
     sections = [section for name in names for section in training_sections(name)]
     provenances = run.provenances([*sections, "families", "ensemble"])
     folds = [
@@ -220,7 +219,10 @@ def _score_trained(
         )
     simulated = task.dataset.simulated or manifest.provenance.simulated
     heading = title(f"{manifest.family}, scored", name, task.name, simulated)
-    scored, store = score(detector, task, entries, workers=workers), open_store(settings.workspace)
+    scored, store = (
+        predict_recordings(detector, task, entries, workers=workers),
+        open_store(settings.workspace),
+    )
     with start_run(store, registered_name(name, task.name), heading, "evaluate") as log:
         log.log(
             {"model": manifest.family, "reference": reference, "dataset": name, "task": task.name},
@@ -244,7 +246,7 @@ def _score_trained(
 
 def _log_scores(log: RunLog, prefix: str, scored: ScoredSet, heading: str) -> dict[str, Any]:
     """Log the scores with their plots and tables, and return those that `Evaluation` holds."""
-    summary = summarise(scored)
+    summary = compute_scores(scored)
     log.log(metrics=score_metrics(prefix, summary), tags=score_note_tags(summary))
     with scratch_folder(log.store.workspace) as folder:
         write_report(folder, held_out_report(scored, summary, heading))
@@ -343,5 +345,5 @@ def _describe_fold(split: Split, result: ScoredSet) -> dict[str, Any]:
         "test_groups": list(split.test),
         "test_sites": sorted({entry.site for entry in result.entries}),
         "decision": result.detections[0].decision.model_dump() if continuous else None,
-        "metrics": measure(result.predictions),
+        "metrics": compute_metrics(result.predictions),
     }

@@ -54,7 +54,7 @@ def describe_registry(name: str | None = None, *, settings: Settings) -> list[Mo
         return []
     store = open_store(settings.workspace)
     with store_errors():
-        uses = history.judged_times(store)
+        uses = history.count_test_set_uses(store)
         return [_summarise(store, model, uses) for model in registered_models(store, name)]
 
 

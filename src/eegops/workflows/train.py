@@ -15,13 +15,12 @@ from eegops.tracking.references import resolve
 from eegops.tracking.run_log import start_run
 from eegops.tracking.runs import title
 from eegops.tracking.store import open_store
-from eegops.training.final_scoring import finish
+from eegops.training.final_scoring import tune_decision_and_test
 from eegops.training.fine_tuning import choose_parent
 from eegops.training.folds import out_of_fold_splits, predict_out_of_fold
 from eegops.training.problem import Problem, open_task
-from eegops.training.provenance import provenance as make_provenance
-from eegops.training.provenance import training_sections
-from eegops.training.publishing import Outputs, Run, publish, scratch_folder
+from eegops.training.provenance import make_provenance, training_sections
+from eegops.training.publishing import Outputs, Run, log_finished_model, scratch_folder
 from eegops.training.suitability import choose_preparation
 from eegops.training.trial_log import TrialLog, search_report
 from eegops.training.tuning import search
@@ -45,7 +44,7 @@ def train(
 
     problem = _set_up(family, parent, dataset, task_name, settings)
     task, split = problem.task, problem.split
-    decision_splits = out_of_fold_splits(problem)
+    fold_splits = out_of_fold_splits(problem)
     problem.check_windows(problem.windowed_data(problem.params(), workers))
     provenance = _provenance(problem, start_reference)
 
@@ -69,7 +68,7 @@ def train(
         networks = [result.fitted for result in searches.values()]
         workers.call_preloaded(export_job, (problem, networks, provenance, folder))
 
-        finished = finish(
+        finished = tune_decision_and_test(
             folder,
             task,
             split,
@@ -77,7 +76,7 @@ def train(
             settings.train.false_alarms_per_day,
             inherited=problem.parent.decision if problem.parent else None,
             workers=workers,
-            out_of_fold=predict_out_of_fold(problem, decision_splits, provenance, workers),
+            out_of_fold=predict_out_of_fold(problem, fold_splits, provenance, workers),
         )
         front_ends = {network.part: network.front_end for network in networks}
         reports = [
@@ -89,7 +88,9 @@ def train(
             for network in networks
             for name, values in network.history.items()
         }
-        return publish(log, finished, outputs, reports, {"trials": settings.train.trials}, curves)
+        return log_finished_model(
+            log, finished, outputs, reports, {"trials": settings.train.trials}, curves
+        )
 
 
 def _choose_family(model: str | None, parent: Bundle | None) -> Family:

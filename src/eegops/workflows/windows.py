@@ -74,7 +74,7 @@ def build_windows(
     ]
     require_room(settings.workspace.cache, _bytes_to_build(variants), WINDOWED_DATA)
     for problem, params in variants:
-        data = problem.windowed_data(params, workers, publish=True)
+        data = problem.windowed_data(params, workers, in_data_folder=True)
         problem.check_windows(data)
 
     scored = scored_windows(task, data.signal, data.framing).labelled_only(task)

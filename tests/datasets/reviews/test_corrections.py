@@ -14,7 +14,7 @@ from eegops.datasets.windows.tables import sliding_windows
 from eegops.dsp.preparation import Preparation
 from eegops.dsp.windows import Framing
 from eegops.errors import EegopsError
-from eegops.evaluation.scoring import score, summarise
+from eegops.evaluation.scoring import compute_scores, predict_recordings
 from eegops.inference.detector import Detector
 from eegops.models.training_data import labelled_spans, rejected_positions
 from eegops.parallel import Workers
@@ -204,7 +204,7 @@ def test_unread_time_is_not_trained_on_and_rejected_events_are_hard(half_read):
 
 def test_unread_time_is_not_scored_and_the_score_is_marked(half_read, tmp_path):
     bundle = make_bundle(tmp_path / "bundle", half_read)
-    summary = summarise(score(Detector(bundle), half_read, half_read.entries))
+    summary = compute_scores(predict_recordings(Detector(bundle), half_read, half_read.entries))
     run_json("detect", tmp_path / "scalp", "--model", bundle.folder, "--out", "events")
     for events in (summary["events"], run_json("score", tmp_path / "scalp", "events")):
         assert (events["totals"]["detected"], events["totals"]["false_alarms"]) == (5, 5)

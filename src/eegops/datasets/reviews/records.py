@@ -62,7 +62,7 @@ class ReviewChange(StrictModel):
     @model_validator(mode="after")
     def _check_spans(self) -> Self:
         if any(end_s < start_s for start_s, end_s in (*self.read, *self.unread)):
-            raise ValueError("a stretch ends before it starts")
+            raise ValueError("a span ends before it starts")
         return self
 
 

@@ -16,6 +16,7 @@ from eegops.recordings.channels import ELECTRODES, canonical_name
 from eegops.recordings.formats.edf_writer import write_edf
 from eegops.recordings.recording import Event
 
+RATE_HZ = 256
 _BLOCK_S, _FADE_S = 60, 4
 _FAINT_GAIN = 0.05
 # Left to right, and back to front.
@@ -59,7 +60,7 @@ def write_scalp_recording(
     seizures: Sequence[Event] = (),
     labels: Sequence[str] = ELECTRODES,
     *,
-    rate_hz: int = 256,
+    rate_hz: int = RATE_HZ,
     seed: int = 0,
     patient: int = 0,
     recording: int = 0,

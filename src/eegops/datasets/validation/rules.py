@@ -224,10 +224,10 @@ def window_rules(samples: int, channels: int, classes: Sequence[str]) -> list[Ru
             "{label!r} is not a class of the task.",
         ),
         among("side", SETS).or_fail(
-            "Every window is on a side of the split.", "is on no side of the split"
+            "Every window is in a set of the split.", "is in no set of the split"
         ),
         between("sides_of_group", 1, 1).or_fail(
-            "No group is on two sides of the split.",
+            "No group is in two sets of the split.",
             "leaks across the split",
             "its group {group} is in {sides}.",
         ),

@@ -92,7 +92,7 @@ class MachineSpanFinder:
             times[_commonest_kind(span.windows)].append(f"{start_s:.0f}-{end_s:.0f} s")
         listing = "; ".join(f"{', '.join(times[kind])} ({_DESCRIPTIONS[kind]})" for kind in times)
         if self._n_unnamed:
-            listing += f"; and {self._n_unnamed} earlier stretches"
+            listing += f"; and {self._n_unnamed} earlier spans"
         return [
             f"Machine-made signal, not EEG, at {listing}. No seizure was looked for there, "
             "or within a few seconds of it. If EEG was expected, check the leads and the amplifier."

@@ -26,7 +26,7 @@ _FINDER_LEAD_S = 0.5
 # that. Smoothing over this many steps keeps them from making an event. With fewer, they wait.
 _SAFE_SMOOTHING_STEPS = 7
 # A machine-made span may go on for a second after its last window, and then the filters ring.
-_MUTE_AFTER_S = 3.0
+_MUTE_AFTER_MACHINE_S = 3.0
 # Under this probability a window is background. From there up, every window's channels are scored.
 _BACKGROUND_PROBABILITY = 0.2
 
@@ -79,11 +79,13 @@ class ScalpMonitor:
         framing, rate_hz = self._framing, self._layout.rate_hz
         starts_s = (windows * framing.step + framing.offsets[0]) / rate_hz
         known_s = (windows * framing.step + framing.reach) / rate_hz + _FINDER_LEAD_S + self.delay_s
-        while self._machine_ends_s and self._machine_ends_s[0] + _MUTE_AFTER_S <= starts_s[0]:
+        while (
+            self._machine_ends_s and self._machine_ends_s[0] + _MUTE_AFTER_MACHINE_S <= starts_s[0]
+        ):
             self._machine_ends_s.popleft()
         ends_s = np.array(self._machine_ends_s)
         known = np.searchsorted(ends_s, known_s + 1e-6, "right")
-        muted = known > np.searchsorted(ends_s + _MUTE_AFTER_S, starts_s, "right")
+        muted = known > np.searchsorted(ends_s + _MUTE_AFTER_MACHINE_S, starts_s, "right")
         if len(span_ends := np.flatnonzero(muted[:-1] & ~muted[1:])):
             muted = muted[: span_ends[0] + 1]
         resumed, self._was_muted = self._was_muted and not muted[0], bool(muted[-1])

@@ -1,25 +1,22 @@
-"""The scalpnet family, which joins its front end, network and sampler, and its loss."""
+"""The scalpnet family, which joins its front end, network, sampler and loss."""
 
 from collections.abc import Hashable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any, ClassVar
 
 import numpy as np
 
+from eegops.dsp.features.second_frames import RATE_HZ
 from eegops.dsp.preparation import Preparation
 from eegops.dsp.steps import Step
 from eegops.inference.manifest import Decision
 from eegops.models.family import Family, FrontEnd, Range, TrainingSample, WindowSpec
 from eegops.models.loss import Loss
 from eegops.models.sampling import Sampler
-from eegops.models.scalpnet.params import HISTORY_STEPS, RATE_HZ, WINDOW_S, ScalpNetParams
+from eegops.models.scalpnet.loss import PeakWeightedLoss
+from eegops.models.scalpnet.params import HISTORY_STEPS, INPUT_WINDOW_S, ScalpNetParams
 from eegops.models.scalpnet.sampler import CropSampler
 from eegops.models.training_data import TrainingData
-
-# A class counts in full in a crop that has this many steps of it.
-_FULL_STEPS = 8
-# Lower logits are those of steps with no live channel, which are fixed and teach nothing.
-_LOWEST_LIVE_LOGIT = -100
 
 
 class ScalpNet(Family):
@@ -46,7 +43,7 @@ class ScalpNet(Family):
         return replace(usual, rate_hz=RATE_HZ, highpass_hz=0.5, lowpass_hz=28.0, notch_hz=None)
 
     def view(self, params: ScalpNetParams, unit_samples: int, rate_hz: float) -> WindowSpec:
-        return WindowSpec(WINDOW_S * RATE_HZ, RATE_HZ, RATE_HZ)
+        return WindowSpec(INPUT_WINDOW_S * RATE_HZ, RATE_HZ, RATE_HZ)
 
     def front_end(self, params: ScalpNetParams, sample: TrainingSample, part: str) -> FrontEnd:
         return FrontEnd((Step("second_frames"),))
@@ -65,41 +62,4 @@ class ScalpNet(Family):
         return CropSampler(params, data, rng)
 
     def loss(self, params: ScalpNetParams) -> Loss:
-        return FocusedLoss(params.seizure_focus, params.background_focus)
-
-
-@dataclass(frozen=True)
-class FocusedLoss:
-    """Binary cross-entropy that weights each crop's most seizure-like steps most, in each class.
-
-    Each member of the network is trained alone, with its auxiliary loss at half the weight.
-    """
-
-    seizure_focus: float
-    background_focus: float
-
-    def __call__(self, outputs: Any, labels: Any, smoothing: Any) -> Any:
-        import tensorflow as tf
-
-        def mean_loss(head: Any) -> Any:
-            members = tf.unstack(head, axis=-1)
-            return tf.reduce_mean([self._member_loss(each, labels, smoothing) for each in members])
-
-        main, auxiliary = map(mean_loss, outputs[1:])
-        return main + auxiliary / 2
-
-    def _member_loss(self, logits: Any, labels: Any, smoothing: Any) -> Any:
-        """Compute the loss of `logits` and `labels`, both of shape (crops, steps)."""
-        import tensorflow as tf
-
-        target = tf.cast(labels == 1, tf.float32) * (1 - smoothing)
-        losses = tf.nn.sigmoid_cross_entropy_with_logits(target, logits)
-        clipped, total = tf.stop_gradient(tf.clip_by_value(logits, -6, 4)), 0.0
-        for label, focus in ((1, self.seizure_focus), (0, self.background_focus)):
-            in_class = tf.cast((labels == label) & (logits > _LOWEST_LIVE_LOGIT), tf.float32)
-            weights = in_class * tf.exp(focus * clipped)
-            sums = tf.reduce_sum(weights * losses, axis=1)
-            means = sums / (tf.reduce_sum(weights, axis=1) + 1e-6)
-            fullness = tf.minimum(tf.reduce_sum(in_class, axis=1) / _FULL_STEPS, 1)
-            total += tf.reduce_mean(means * fullness)
-        return total
+        return PeakWeightedLoss(params.seizure_focus, params.background_focus)

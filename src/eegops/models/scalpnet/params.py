@@ -7,8 +7,7 @@ from pydantic import Field
 from eegops.models.family import NoEffect, NonNegative, Share, TrainingParams
 from eegops.settings import Count, Fraction, Positive
 
-RATE_HZ = 64
-WINDOW_S = 8
+INPUT_WINDOW_S = 8
 # How far the network's running means reach back.
 HISTORY_STEPS = 23
 
@@ -16,7 +15,7 @@ _CROPS = "scalpnet trains on crops that start anywhere and have a label for each
 
 
 class ScalpNetParams(TrainingParams):
-    """A `*_share` is the share of crops that get something, and a `*_spread` is its strength."""
+    """A `*_share` is the share of crops that get an augmentation, and a `*_spread` its strength."""
 
     steps: Count = 1600
     batch_size: Annotated[int, Field(ge=2)] = 16
@@ -36,15 +35,16 @@ class ScalpNetParams(TrainingParams):
     # find a seizure, and one to raise a false alarm.
     seizure_focus: NonNegative = 0.5
     background_focus: NonNegative = 0.7
-    overlaid_share: Fraction = 0.5
+    overlaid_share: Fraction = 0.5  # another person's background is added
     artefact_share: Fraction = 0.25
     # Of the seizure crops, those that are background with a simulated discharge.
     discharge_share: Fraction = 0.0
-    amplified_share: Fraction = 0.4
-    unnamed_share: Fraction = 0.2
+    amplified_share: Fraction = 0.4  # quiet EEG is raised to 20-55 µV
+    unnamed_share: Fraction = 0.2  # the channels' names are hidden
     gain_spread: NonNegative = 0.35
-    stretch_spread: Annotated[float, Field(ge=0, le=0.5)] = 0.18
-    tilt_spread: Annotated[float, Field(ge=0, le=0.9)] = 0.3
+    stretch_spread: Annotated[float, Field(ge=0, le=0.5)] = 0.18  # time stretching
+    tilt_spread: Annotated[float, Field(ge=0, le=0.9)] = 0.3  # spectral tilt
     units: Annotated[int, Field(ge=4, le=256)] = 48
-    # Networks that start apart, learn from the same crops, and whose logits are averaged.
+    # Networks that start apart, learn from the same crops, and whose logits are averaged. They
+    # share one ONNX file, and are not the members of an ensemble bundle.
     members: Annotated[int, Field(ge=1, le=16)] = 1

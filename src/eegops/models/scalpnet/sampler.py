@@ -23,7 +23,10 @@ _LOWEST_HARD_PROBABILITY = 0.02
 
 
 class CropSampler(Sampler):
-    """Keeps a pool of the latest batches. Each crop of a step is its own row of any of them."""
+    """Draws augmented crops, from a pool of the latest batches.
+
+    Row i of a training batch is row i of a random pooled batch, which keeps the class balance.
+    """
 
     def __init__(
         self, params: ScalpNetParams, data: TrainingData, rng: np.random.Generator
@@ -60,7 +63,10 @@ class CropSampler(Sampler):
                 yield np.stack(inputs), np.stack(labels)
 
     def validation_batches(self, data: TrainingData, transform: Transform) -> list[LabelledBatch]:
-        """Draw the same crops for every trial, whatever augmentation it trains with."""
+        """Draw the same crops for every trial, whatever augmentation it trains with.
+
+        They get the default augmentation, but for artefacts and overlays.
+        """
         seizures, background, _ = data.spans()
         if not seizures or not background:
             raise EegopsError(
@@ -68,9 +74,9 @@ class CropSampler(Sampler):
                 "seizure and background. Add recordings, or choose another split.seed."
             )
         shape = self._params.model_dump(include={"batch_size", "crop_steps", "crop_channels"})
-        plain = ScalpNetParams(**shape, steps=1, artefact_share=0, overlaid_share=0)
+        defaults = ScalpNetParams(**shape, steps=1, artefact_share=0, overlaid_share=0)
         rng = np.random.default_rng(0)
-        cropper = Cropper(seizures, background, plain, data.framing, data.layout.rate_hz, rng)
+        cropper = Cropper(seizures, background, defaults, data.framing, data.layout.rate_hz, rng)
         batches = (cropper.batch() for _ in range(_VALIDATION_BATCHES))
         return [(transform(crops.signals, crops.channels), crops.labels) for crops in batches]
 

@@ -101,7 +101,7 @@ def _add_feature_ranking(runner: ExperimentRunner, task: Task, results: PaperRes
     """Rank the features on all the data, as the paper does. No model is built on this ranking."""
     problem = runner.problems("feature-ann", task, leaky=False, features="selected")[0]
     data = problem.windowed_data(problem.params(), runner.workers)
-    table = data.monitored[:: len(data.monitored) // _MAX_RANKED_WINDOWS + 1]
+    table = data.subsampled[:: len(data.subsampled) // _MAX_RANKED_WINDOWS + 1]
     values = data.batch(table.start)
     ranking = rank_features(values, table.label, problem.preparation.channels)
     selected = select_features(ranking, values)

@@ -10,7 +10,7 @@ from typing import Any
 import jinja2
 
 from eegops.evaluation.intervals import intervals, paired_difference
-from eegops.evaluation.metrics import measure
+from eegops.evaluation.metrics import compute_metrics
 from eegops.evaluation.predictions import Predictions
 from eegops.evaluation.tables import write_csv
 from eegops.files import atomic_file
@@ -89,7 +89,7 @@ def paired_gain(first: Predictions, second: Predictions, metric: str) -> Estimat
 
 def _estimate(predictions: Predictions, metric: str) -> Estimate:
     bounds = intervals(predictions).get(metric, ())
-    return Estimate(100 * measure(predictions)[metric], *(100 * bound for bound in bounds))
+    return Estimate(100 * compute_metrics(predictions)[metric], *(100 * bound for bound in bounds))
 
 
 def write_report(folder: Path, title: str, budget: str, results: PaperResults) -> tuple[Path, Path]:

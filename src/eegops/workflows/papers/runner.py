@@ -19,7 +19,7 @@ from eegops.settings import Settings
 from eegops.training.cross_validation import cross_validate
 from eegops.training.folds import FoldPlan
 from eegops.training.problem import Problem, open_task
-from eegops.training.provenance import provenance
+from eegops.training.provenance import make_provenance
 from eegops.training.suitability import choose_preparation
 
 
@@ -77,7 +77,7 @@ class ExperimentRunner:
         n_groups = len({entry.group for entry in task.entries})
         grouped = FoldPlan(folds=min(budget.folds, n_groups))
         plan = FoldPlan("window", budget.folds) if leaky else grouped
-        splits = plan.splits(task, settings.split, validated=False)
+        splits = plan.splits(task, settings.split, with_validation=False)
         preparation = choose_preparation(family, task, settings)
         by_seed = [
             settings.model_copy(update={"seed": settings.seed + repeat, "models": {model: fixed}})
@@ -99,7 +99,7 @@ class ExperimentRunner:
 
         problems = self.problems(model, task, leaky, **fixed)
         command = ["eegops", "reproduce"]
-        provenances = [provenance(task, p.split, p.settings, command, []) for p in problems]
+        provenances = [make_provenance(task, p.split, p.settings, command, []) for p in problems]
         folds = cross_validate(problems, provenances, self.workers, resume=True)
         n_folds = len(folds) // self.budget.repeats
         by_seed = [folds[first : first + n_folds] for first in range(0, len(folds), n_folds)]

@@ -10,7 +10,7 @@ from eegops.datasets.task import Task
 from eegops.errors import EegopsError
 from eegops.evaluation import plots
 from eegops.evaluation.intervals import binomial_interval
-from eegops.evaluation.metrics import measure
+from eegops.evaluation.metrics import compute_metrics
 from eegops.models.transform_cnn import INPUTS
 from eegops.reporting import argument
 from eegops.workflows.papers.report import PaperResults, ResultRow, result_row
@@ -79,7 +79,7 @@ def _compare_inputs(
             results.rows.append(ResultRow(*published, None, None, None, leaky=True, note=note))
             continue
         n_segments = len(paper_protocol) // runner.budget.repeats
-        low, high = binomial_interval(measure(paper_protocol)["accuracy"], n_segments)
+        low, high = binomial_interval(compute_metrics(paper_protocol)["accuracy"], n_segments)
         note = f"The paper's formula gives {100 * low:.1f} to {100 * high:.1f}."
         results.rows.append(result_row(*published, paper_protocol, held_out, leaky=True, note=note))
         curves[transform] = held_out

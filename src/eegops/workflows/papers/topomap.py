@@ -107,7 +107,7 @@ def _add_study(runs: _Runs, study: int, table: str, results: PaperResults) -> No
         for patient, scores in leaky_scores.items()
     ]
     results.plots[f"{table}: ROC"] = plots.roc_comparison(curves, f"{table}, with MAF5")
-    if offsets_s := false_alarm_offsets(held_out[_HEADLINE].pairs):
+    if offsets_s := false_alarm_offsets(held_out[_HEADLINE].event_pairs):
         title = f"{table}, patients held out, with MAF5"
         results.plots[f"{table}: false alarms"] = plots.false_alarm_timing(offsets_s, title)
 
