@@ -109,6 +109,6 @@ def test_a_model_that_gives_an_error_in_a_seizure_free_folder_fails(mlflow_home)
     detector = Detector(make_bundle(mlflow_home / "model", scalp_task(mlflow_home / "scalp")))
     quiet = seizure_free_task(mlflow_home / "quiet", duration_s=60)
     detector.classes = ("other", "classes")
-    (check,) = seizure_free_checks(detector, [quiet], 100)
+    (check,) = seizure_free_checks(detector, [quiet], 100, None)
     assert (check.passed, check.judged) == (False, True)
     assert "The model failed there" in check.detail
