@@ -46,7 +46,7 @@ def test_workers_name_arguments_as_their_parent_does():
 
 
 def test_a_worker_that_dies_gets_a_message():
-    with pytest.raises(EegopsError, match="fewer `jobs`"), Workers(2) as workers:
+    with pytest.raises(EegopsError, match=r"fewer `jobs`.*__main__"), Workers(2) as workers:
         list(workers.map(os._exit, [1, 1]))
 
 

@@ -86,3 +86,12 @@ def test_importing_it_leaves_numpys_threads_alone(monkeypatch):
     variable = "import os; print(os.environ.get('OPENBLAS_NUM_THREADS'))"
     plain = call(sys.executable, "-c", f"{threads}; {variable}")
     assert call(sys.executable, "-c", f"import eegops; eegops.load; {threads}; {variable}") == plain
+
+
+@pytest.mark.parametrize(
+    "arguments", [{"threshold": "0.5"}, {"min_duration_s": -1}, {"block_s": 0}, {"channels": "F7"}]
+)
+def test_a_bad_argument_of_detect_is_named(arguments):
+    (name,) = arguments
+    with pytest.raises(eegops.EegopsError, match=f"`{name}`"):
+        eegops.load("pretrained").detect([0.0] * 2560, 256, **arguments)

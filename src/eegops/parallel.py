@@ -132,10 +132,13 @@ def _explain_lost_worker() -> Iterator[None]:
     try:
         yield
     except BrokenProcessPool as error:
-        raise EegopsError(
+        message = (
             "A worker process died, perhaps for lack of memory. Run the command again, with "
             f"fewer {argument('jobs')}."
-        ) from error
+        )
+        if not on_command_line():
+            message += ' A script must call eegops under `if __name__ == "__main__":`.'
+        raise EegopsError(message) from error
 
 
 def _is_eegops_script() -> bool:

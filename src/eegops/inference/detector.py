@@ -290,7 +290,7 @@ class Detector:
         Without a `decision`, look for no events.
         """
         if not block_s > 0:
-            raise EegopsError(f"The block size must be above 0 s, not {block_s}.")
+            raise EegopsError(f"`block_s` must be above 0 s, not {block_s}.")
         positive, check = self.manifest.positive, self._distribution_check()
         traces, events, short_runs = [Trace.empty(len(self.classes))], [], []
         warnings, distribution_warnings = list(recording.warnings), []

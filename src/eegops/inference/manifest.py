@@ -3,7 +3,7 @@
 import math
 import re
 from collections.abc import Sequence
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal, Self, SupportsFloat
 
 from pydantic import BaseModel, ConfigDict, Field, model_validator
 
@@ -12,6 +12,7 @@ from eegops.dsp.steps import Step
 from eegops.dsp.windows import Framing
 from eegops.errors import EegopsError
 from eegops.files import sha256_json
+from eegops.reporting import argument
 
 FORMAT_VERSION = 1
 # The version of a manifest whose model has a `history`.
@@ -104,12 +105,18 @@ class Decision(_Schema):
 
     def with_overrides(self, threshold: float | None, min_duration_s: float | None) -> Self:
         """Validate the user's values, and return a copy with those that are not None."""
+        for name, value in (("threshold", threshold), ("min_duration_s", min_duration_s)):
+            if value is not None and not isinstance(value, SupportsFloat):
+                raise EegopsError(f"{argument(name)} takes a number, not {value!r}.")
         if threshold is not None and not 0 < threshold < 1:
             raise EegopsError(
                 f"The threshold is a probability above 0 and below 1, such as 0.8, not {threshold}."
             )
         if min_duration_s is not None and not 0 <= min_duration_s < math.inf:
-            raise EegopsError(f"The shortest event is 0 or more seconds, not {min_duration_s}.")
+            raise EegopsError(
+                f"The shortest event, {argument('min_duration_s')}, is 0 or more seconds, not "
+                f"{min_duration_s}."
+            )
         overrides = {"threshold": threshold, "min_duration_s": min_duration_s}
         return self.model_copy(update={k: float(v) for k, v in overrides.items() if v is not None})
 

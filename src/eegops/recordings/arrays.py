@@ -41,7 +41,9 @@ def named_channels(labels: Sequence[str], rate_hz: float) -> tuple[Channel, ...]
     rate_hz = validate_rate(rate_hz, "the signal")
     is_list = isinstance(labels, Sequence | np.ndarray) and not isinstance(labels, str)
     if not is_list or not all(isinstance(label, str) for label in labels):
-        raise EegopsError('Channel names must be a list of texts, such as ["Fp1", "F7"].')
+        raise EegopsError(
+            f'`channels` must be a list of names, such as ["Fp1", "F7"], not {labels!r:.40}.'
+        )
     if not 0 < len(labels) <= limits.MAX_CHANNELS:
         raise EegopsError(f"Got {len(labels)} channel names. Give from 1 to {limits.MAX_CHANNELS}.")
     return _cached_channels(tuple(labels), rate_hz)

@@ -144,7 +144,7 @@ def _check_plan(protocol: str, plan: FoldPlan) -> None:
     if protocol not in PROTOCOLS:
         raise unknown("protocol", protocol, PROTOCOLS)
     if plan.hold_out not in HOLD_OUTS:
-        raise unknown(f"value of {argument('hold_out')}", plan.hold_out, HOLD_OUTS)
+        raise unknown(argument("hold_out"), plan.hold_out, HOLD_OUTS)
     if (protocol, plan.hold_out) == ("paper", "site"):
         raise EegopsError(
             f"No paper holds out sites. Leave out {argument('protocol')} or {argument('hold_out')}."
