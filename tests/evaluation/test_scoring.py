@@ -33,7 +33,7 @@ def test_workers_sharing_a_reading_answer_as_each_would_alone(task, home):
     assert "p1.edf lacks Fp1" in str(beside["failing"])
     alone = predict_recordings(detector, task, task.entries)
     np.testing.assert_array_equal(main.trace.probabilities, alone.trace.probabilities)
-    assert main.pairs == alone.pairs
+    assert main.event_pairs == alone.event_pairs
     for name, reader in others.items():
         alone = predict_recordings(detector, task, task.entries_of(["p1", "p3"]), reader.alter)
         np.testing.assert_array_equal(beside[name].trace.probabilities, alone.trace.probabilities)

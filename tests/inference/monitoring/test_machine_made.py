@@ -178,7 +178,7 @@ def test_memory_and_the_warning_stay_bounded():
         finder.push(list(block))
         sizes.append(len(pickle.dumps(finder)))
     assert sizes[-1] < 1.02 * sizes[59]
-    assert "and 70 earlier stretches" in finder.warnings()[0]
+    assert "and 70 earlier spans" in finder.warnings()[0]
 
 
 @pytest.mark.parametrize("folder", ["seizure-free/sleep", "scalp/chbmit-2ch-continuous"])
