@@ -145,10 +145,10 @@ def test_an_error_names_the_argument_in_python_and_the_flag_on_the_command_line(
 ):
     seeding = 0 if make_folds is leaky_window_folds else SplitSettings()
     with pytest.raises(EegopsError, match=in_python) as caught:
-        make_folds(task_of(*parts), count, seeding, tuned=True)
+        make_folds(task_of(*parts), count, seeding, with_validation=True)
     assert "--" not in str(caught.value).partition("eegops evaluate")[0]
     with command_line(logged_progress), pytest.raises(EegopsError, match=on_command_line):
-        make_folds(task_of(*parts), count, seeding, tuned=True)
+        make_folds(task_of(*parts), count, seeding, with_validation=True)
 
 
 def provenance(trained, tuned=()):
