@@ -11,6 +11,7 @@ from eegops.evaluation.scoring import compute_scores
 from eegops.gate.floors import seizure_free_checks
 from eegops.inference.manifest import Decision
 from eegops.recordings.formats.edf_writer import write_edf
+from eegops.settings import load_settings
 from tests.bundles import (
     make_bundle,
     scalp_task,
@@ -109,6 +110,6 @@ def test_a_model_that_gives_an_error_in_a_seizure_free_folder_fails(mlflow_home)
     detector = Detector(make_bundle(mlflow_home / "model", scalp_task(mlflow_home / "scalp")))
     quiet = seizure_free_task(mlflow_home / "quiet", duration_s=60)
     detector.classes = ("other", "classes")
-    (check,) = seizure_free_checks(detector, [quiet], 100, None)
+    (check,) = seizure_free_checks(detector, [quiet], load_settings().gate.floors, None)
     assert (check.passed, check.judged) == (False, True)
     assert "The model failed there" in check.detail
