@@ -52,9 +52,10 @@ def test_a_champion_that_cannot_take_the_file_points_to_it(mlflow_home, night):
     run_json("promote", "--bundle", "model")
     error = error_of("detect", night)
     assert "champion, short-labels version 1" in error
-    assert "--model pretrained" in error
+    assert "--model pretrained" in error.splitlines()[-1]
     assert "Warning: The champion was trained on short recordings." in error
-    assert "pretrained" not in error_of("detect", "missing.edf").splitlines()[-1]
+    warning = "The champion was trained on short recordings. For scalp EEG, add --model pretrained."
+    assert "pretrained" not in error_of("detect", "missing.edf").replace(warning, "")
 
 
 def test_it_is_small_and_its_card_credits_its_data_and_tells_its_limits():
