@@ -17,6 +17,7 @@ from eegops.datasets.catalogue import CATALOGUE
 from eegops.datasets.defaults import UsedDataset, save_last_use, shell_reference
 from eegops.datasets.sources.folders import safe_dataset_name
 from eegops.datasets.task import SEIZURE_TASK
+from eegops.environment import has_display
 from eegops.errors import EegopsError
 from eegops.inference.manifest import registered_name
 from eegops.reporting import argument, logger
@@ -83,7 +84,7 @@ def review_folder(
             f"{model.name if model else 'no model'}. Decisions are saved in {reviews}.\n"
             f"Open {url}. Ctrl-C stops it."
         )
-        if loopback and sys.stdin.isatty() and _has_display():
+        if loopback and sys.stdin.isatty() and has_display():
             threading.Thread(target=webbrowser.open, args=[url], daemon=True).start()
         config = uvicorn.Config(
             folder_app(session, token, loopback),
@@ -110,8 +111,3 @@ def _reviewer_name() -> str:
         return getpass.getuser()
     except (KeyError, OSError):
         return "unknown"
-
-
-def _has_display() -> bool:
-    """Over SSH, Python would start a text browser in this very terminal."""
-    return sys.platform != "linux" or not {"DISPLAY", "WAYLAND_DISPLAY"}.isdisjoint(os.environ)

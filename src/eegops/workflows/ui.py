@@ -11,6 +11,7 @@ from dataclasses import dataclass
 
 import httpx
 
+from eegops.environment import has_display
 from eegops.gate import history
 from eegops.reporting import logger
 from eegops.settings import load_settings
@@ -117,8 +118,6 @@ def _wait_until_up(url: str, process: subprocess.Popen[bytes]) -> bool:
 
 
 def _open_browser(url: str, wait: bool) -> None:
-    """Open the URL if there is a screen. Over SSH, Python would start a text browser instead."""
-    screen = sys.platform != "linux" or "DISPLAY" in os.environ or "WAYLAND_DISPLAY" in os.environ
-    if screen and sys.stdin.isatty():
+    if has_display() and sys.stdin.isatty():
         # Some browsers hold their caller until they are closed.
         threading.Thread(target=webbrowser.open, args=[url], daemon=not wait).start()
