@@ -1,12 +1,21 @@
 """Validated settings: the defaults here, then `params.yaml`, then `--set key=value`."""
 
+import codecs
 from collections.abc import Mapping, Sequence
 from copy import deepcopy
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self, TypeVar
 
 import yaml
-from pydantic import BaseModel, ConfigDict, Field, PrivateAttr, ValidationError, model_validator
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    ConfigDict,
+    Field,
+    PrivateAttr,
+    ValidationError,
+    model_validator,
+)
 
 from eegops.errors import EegopsError, unknown
 from eegops.workspace import Workspace, find_root, in_dvc_stage
@@ -15,7 +24,23 @@ Fraction = Annotated[float, Field(ge=0, le=1)]
 Positive = Annotated[float, Field(gt=0)]
 Count = Annotated[int, Field(ge=1)]
 Seed = Annotated[int, Field(ge=0, lt=2**31)]
+NoteMeaning = Literal["seizure", "start", "end", "background", "uncertain"]
+ColumnRole = Literal[
+    "onset", "onset_ms", "onset_min", "onset_samples",
+    "offset", "offset_ms", "offset_min", "offset_samples",
+    "duration", "duration_ms", "duration_min", "duration_samples",
+    "date", "label", "seizure", "confidence", "channels",
+    "file", "patient", "site", "rater", "rate_hz", "ignore",
+]  # fmt: skip
 SectionT = TypeVar("SectionT", bound=BaseModel)
+
+
+def _codec_name(encoding: str) -> str:
+    try:
+        "a".encode(encoding)
+    except (LookupError, ValueError):
+        raise ValueError("give a text encoding, such as cp1252, cp1251, gbk or shift_jis") from None
+    return codecs.lookup(encoding).name
 
 
 class Section(BaseModel):
@@ -48,6 +73,12 @@ class DataSettings(Section):
     rate_hz: Positive | None = None
     seizure_words: tuple[str, ...] = ("seizure", "sz", "ictal")
     ignore_notes: tuple[str, ...] = ()
+    notes: dict[str, NoteMeaning] = Field(default_factory=dict)
+    columns: dict[str, ColumnRole] = Field(default_factory=dict)
+    channels: dict[str, str] = Field(default_factory=dict)
+    encoding: Annotated[str, AfterValidator(_codec_name)] | None = None
+    seizure_duration_s: Annotated[float, Field(ge=1)] | None = None
+    rater_rule: Literal["unanimous", "majority", "any"] = "unanimous"
     manifest_times: Literal["clock", "elapsed"] | None = None
     credits: dict[str, Credit] = Field(default_factory=dict)
     limits: tuple[str, ...] = ()

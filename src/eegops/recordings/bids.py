@@ -7,7 +7,8 @@ from pathlib import Path
 from eegops.errors import EegopsError
 from eegops.recordings.channels import canonical_name, channel_warnings, warning_about, with_kind
 from eegops.recordings.recording import Kind, Recording
-from eegops.recordings.text import TextRow, is_missing, read_table
+from eegops.recordings.tables import TextRow, read_table
+from eegops.recordings.text import is_missing
 
 _RECORDING_NAME = re.compile(r"(.+)_i?eeg(\.\w+)+")
 _OTHER_TYPES = (

@@ -1,6 +1,7 @@
 """Open a signal file of any supported format, or an MNE `Raw`, as a `Recording`."""
 
 from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 
 from eegops.errors import EegopsError
@@ -21,7 +22,13 @@ from eegops.recordings.formats.known_formats import (
 from eegops.recordings.formats.mne_raw import from_raw
 from eegops.recordings.limits import RATE_TOLERANCE
 from eegops.recordings.recording import Recording
-from eegops.recordings.text import read_bytes
+from eegops.recordings.text import (
+    decode_note,
+    encoding_warning,
+    guess_encoding,
+    legacy_fields,
+    read_bytes,
+)
 from eegops.reporting import argument
 
 _HEAD_BYTES = 2**14
@@ -33,13 +40,37 @@ def read(
     default_rate_hz: float | None = None,
     *,
     name: str | None = None,
+    encoding: str | None = None,
 ) -> Recording:
     """Open a file in any format of `docs/files.md`, with its BIDS `channels.tsv` if it has one.
 
     A sampling rate that the file states is used, and `rate_hz` must agree with it. A file that
     states none takes `rate_hz`, or else `default_rate_hz` with a warning. Messages call the file
-    `name`, which defaults to its file name.
+    `name`, which defaults to its file name. Notes that are not UTF-8 are in `encoding`, or else
+    in the one that they suggest, with a warning.
     """
+    recording = read_undecoded(path, rate_hz, default_rate_hz, name=name)
+    fields = legacy_fields(note.label for note in recording.annotations)
+    if fields and not encoding:
+        encoding = guess_encoding(fields)
+        warning = encoding_warning(fields, encoding)
+        recording = replace(recording, warnings=(*recording.warnings, warning))
+    return decode_annotations(recording, encoding)
+
+
+def decode_annotations(recording: Recording, encoding: str | None) -> Recording:
+    notes = (replace(n, label=decode_note(n.label, encoding)) for n in recording.annotations)
+    return replace(recording, annotations=tuple(note for note in notes if note.label))
+
+
+def read_undecoded(
+    path: str | Path,
+    rate_hz: float | None = None,
+    default_rate_hz: float | None = None,
+    *,
+    name: str | None = None,
+) -> Recording:
+    """As `read`, but leave the notes escaped, so that those of a folder are decoded together."""
     path = Path(path)
     if not path.is_file():
         if path.exists() and (reason := unsupported_reason(path)):

@@ -9,14 +9,16 @@ from pathlib import Path
 from typing import Any
 
 from eegops.errors import EegopsError
-from eegops.recordings import text
+from eegops.recordings import tables, text
 from eegops.recordings.limits import MAX_TEXT_BYTES
 
 # Excel counts days from this date, and shows a time with no date as on one of its first days.
 EXCEL_EPOCH = datetime(1899, 12, 30)
 
 
-def read_sheet(path: Path, columns: text.Columns, required: Sequence[str]) -> list[text.TextRow]:
+def read_sheet(
+    path: Path, columns: tables.Columns, required: Sequence[str]
+) -> list[tables.TextRow]:
     """Read the one sheet that has the `required` columns, as `read_table` reads text."""
     data = text.read_bytes(path, str(path))
     values = _load_sheets(data, path, computed=True)
@@ -25,11 +27,11 @@ def read_sheet(path: Path, columns: text.Columns, required: Sequence[str]) -> li
     for title, cells in values.items():
         for first, heading_cells in enumerate(cells):
             headings = list(map(_cell_text, heading_cells))
-            if positions := text.column_positions(path, headings, columns, required):
+            if positions := tables.column_positions(path, headings, columns, required):
                 headers[title] = first, positions
                 break
     if not headers:
-        raise text.missing_header_error(path, columns, required)
+        raise tables.missing_header_error(path, columns, required)
     if len(headers) > 1:
         raise EegopsError(
             f"{path} has a table of recordings on each of the sheets {', '.join(headers)}. Put all "
@@ -42,7 +44,7 @@ def read_sheet(path: Path, columns: text.Columns, required: Sequence[str]) -> li
         typed = _cells_by_column(formulas[title][index], positions)
         texts = {column: _cell_text(value) for column, value in saved.items()}
         # Only in a cell of text can a comma group thousands.
-        row = text.TextRow(f"{path}, row {index + 1}", texts, ",")
+        row = tables.TextRow(f"{path}, row {index + 1}", texts, ",")
         # Read as empty, such a time would mean "no seizure".
         if unsaved := [key for key in saved if saved[key] is None and typed[key] is not None]:
             raise row.error(

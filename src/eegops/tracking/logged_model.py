@@ -30,7 +30,16 @@ MODEL_NAME = "model"
 # The source that is stored with a model, so that it loads where eegops is not installed.
 _SOURCES = ("*.py", "dsp/**/*.py", "inference/**/*.py", "recordings/**/*.py")
 # What that source imports to predict for an array. MLflow adds itself.
-_LIBRARIES = ("emd", "numpy", "onnxruntime", "pandas", "pydantic", "pywavelets", "scipy")
+_LIBRARIES = (
+    "charset-normalizer",
+    "emd",
+    "numpy",
+    "onnxruntime",
+    "pandas",
+    "pydantic",
+    "pywavelets",
+    "scipy",
+)
 
 
 class ModelGoneError(EegopsError):

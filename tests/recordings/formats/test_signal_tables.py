@@ -59,7 +59,7 @@ def test_one_channel(home, text):
         ",Fp1,O1,Time\n0,1.5,9,0\n1,-2,8.5,.01\n2,30.25,-7,.02\n3,4,6,.03\n",
     ],
 )
-@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-be", "cp1252"])
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-32", "cp1252"])
 def test_named_channels(home, text, encoding):
     recording = read_from_text(home, text, encoding=encoding)
     np.testing.assert_allclose(values(recording), TABLE)

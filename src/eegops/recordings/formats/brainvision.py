@@ -90,7 +90,7 @@ def _parse_markers(path: Path) -> list[tuple[str, str, int, int, str]]:
     file = HeaderFile(path, path.name, _FORMAT)
     markers = []
     for key, value in file.items("Marker Infos"):
-        kind, text, place, size, _, stamp = _split_fields(value, 6)
+        kind, text, place, size, _, stamp = _split_fields(file.note(value), 6)
         sample, length = (int(file.number(n, f"the place of {key}")) for n in (place, size or "0"))
         markers.append((kind, text, max(sample - 1, 0), length, stamp))
     return markers

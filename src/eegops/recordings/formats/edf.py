@@ -18,6 +18,7 @@ from eegops.recordings.formats import edf_header
 from eegops.recordings.formats.byte_stores import CHUNK_BYTES, GzipStore, PlainStore, gzip_error
 from eegops.recordings.formats.edf_header import Header, Signal, edf_error
 from eegops.recordings.recording import Event, Recording, Rows, Segment
+from eegops.recordings.text import escape_bytes
 
 _SECONDS = rb"(?:\d{1,12}(?:[.,]\d*)?|[.,]\d+)"
 # A time-stamped annotation list (TAL): an onset, perhaps a duration, then texts.
@@ -186,7 +187,7 @@ def _read_annotations(
                     malformed += bool(raw.strip())
                     continue
                 onset_s, length_s = (float((parts[i] or b"0").replace(b",", b".")) for i in (1, 2))
-                texts = [edf_header.decode_field(text) for text in parts[3].split(b"\x14")]
+                texts = [escape_bytes(text.strip()) for text in parts[3].split(b"\x14")]
                 if keeps_time and position == 0 and not texts[0]:
                     stamps_s[record] = onset_s
                 notes += [(onset_s, length_s, text) for text in texts if text]

@@ -11,6 +11,7 @@ from typing import IO
 
 from eegops.errors import EegopsError
 from eegops.recordings import limits
+from eegops.recordings.text import decode_note, escape_bytes
 
 BLOCK_BYTES = 256
 _FIELD_BYTES = {
@@ -120,12 +121,8 @@ def edf_error(name: str, cause: str) -> EegopsError:
 
 
 def decode_field(raw: bytes) -> str:
-    """Decode UTF-8, or else Latin-1, replacing control characters with spaces."""
-    try:
-        text = raw.decode("utf-8")
-    except UnicodeDecodeError:
-        text = raw.decode("latin-1")
-    return re.sub(r"[\x00-\x1f\x7f-\x9f]", " ", text).strip()
+    """Decode a label or a unit, replacing control characters with spaces."""
+    return decode_note(escape_bytes(raw), "latin_1")
 
 
 def decode_unit(raw: bytes, physical_max: float = 0) -> str:

@@ -12,9 +12,10 @@ from eegops.recordings.channels import make_channels, warning_about
 from eegops.recordings.formats import mne_raw
 from eegops.recordings.limits import MAX_CHANNELS
 from eegops.recordings.recording import Recording
-from eegops.recordings.text import decode_lines, parse_number, read_bytes
+from eegops.recordings.text import decode_text, escape_bytes, parse_number, read_bytes, split_lines
 
 _SAMPLE_BYTES = {"INT_16": 2, "INT_32": 4, "IEEE_FLOAT_32": 4}
+_BLANK = " \t\ufeff"  # `str.strip` would also take bytes of some Japanese letters
 # A channel's label, resolution and unit. A stored value of 1 is `resolution` times the unit.
 Column = tuple[str, float, str]
 
@@ -26,7 +27,8 @@ class HeaderFile:
         self.path, self.name, self.format_name = path, name, format_name
         self._sections: dict[str, list[str]] = {}
         lines: list[str] = []
-        for line in map(str.strip, decode_lines(read_bytes(path, name), name)):
+        text, self._encoding = decode_text(read_bytes(path, name), name)
+        for line in (line.strip(_BLANK) for line in split_lines(text)):
             if line.startswith("[") and line.endswith("]"):
                 lines = self._sections.setdefault(line[1:-1].lower(), [])
             elif line and not line.startswith(";"):
@@ -37,11 +39,16 @@ class HeaderFile:
 
     def items(self, section: str) -> list[tuple[str, str]]:
         pairs = (line.split("=", 1) for line in self.lines(section) if "=" in line)
-        return [(key.strip(), value.strip()) for key, value in pairs]
+        return [(key.strip(), value.strip(_BLANK)) for key, value in pairs]
 
     def text(self, section: str, key: str, default: str = "") -> str:
         values = (value for name, value in self.items(section) if name.lower() == key.lower())
         return next(values, "") or default
+
+    def note(self, text: str) -> str:
+        """Give a comment's bytes back, since it may be in another code page than Western."""
+        is_unicode = self._encoding.startswith("utf")
+        return text if is_unicode else escape_bytes(text.encode(self._encoding))
 
     def number(self, text: str, what: str) -> float:
         if (value := parse_number(text)) is None:

@@ -16,10 +16,11 @@ import numpy as np
 from eegops.errors import EegopsError
 from eegops.recordings.channels import make_channels
 from eegops.recordings.formats import mne_raw
-from eegops.recordings.formats.edf_header import BLOCK_BYTES, decode_field, decode_unit
+from eegops.recordings.formats.edf_header import BLOCK_BYTES, decode_unit
 from eegops.recordings.formats.header_files import find_linked_file
 from eegops.recordings.formats.mne_raw import build_recording, catch_mne_errors, format_error
 from eegops.recordings.recording import Recording
+from eegops.recordings.text import escape_bytes
 
 NIHON_KOHDEN_MAGIC = re.compile(rb"(EEG-\d{4}|QI-403|DAE-2100)[A-Z ]* V\d\d\.\d\d")
 _GDF_UNITS = {4256: "V", 4274: "mV", 4275: "uV", 4276: "nV"}
@@ -85,7 +86,7 @@ def read_nihon_kohden(path: Path, name: str) -> Recording:
     channels = make_channels((label, raw.info["sfreq"], "uV") for label in raw.ch_names)
     recording = build_recording(raw, name, channels, [mne_raw.UV_PER_VOLT] * len(channels))
     annotations = (
-        replace(note, label=decode_field(note.label.encode("latin-1")))
+        replace(note, label=escape_bytes(note.label.encode("latin-1")))
         for note in recording.annotations
     )
     return _with_warnings(replace(recording, annotations=tuple(annotations)), warnings)

@@ -68,7 +68,7 @@ def _parse_comments(header: HeaderFile) -> tuple[Event, ...]:
         if len(fields := line.split(",", 4)) < 5:
             raise header.error("a line of its [Comments] has fewer than five fields")
         onset_s, duration_s = (header.number(text, "the time of a comment") for text in fields[:2])
-        comments.append(Event(onset_s, duration_s, fields[4].strip()))
+        comments.append(Event(onset_s, duration_s, header.note(fields[4])))
     return tuple(sorted(comments, key=lambda comment: comment.onset_s))
 
 

@@ -8,7 +8,7 @@ from eegops.recordings.bids import find_inherited_table
 from eegops.recordings.formats.known_formats import read_head, recording_stem
 from eegops.recordings.labels.note_meaning import Wording
 from eegops.recordings.labels.seizure_times import check_min_duration
-from eegops.recordings.labels.szcore import EventsFile, read_events
+from eegops.recordings.labels.szcore import ATTRIBUTION_NOTE, EventsFile, read_events
 from eegops.recordings.labels.tusz import is_tusz_table, read_tusz
 
 _HEAD_BYTES = 4096
@@ -48,3 +48,9 @@ def read_true_events(tables: list[Path], wording: Wording) -> EventsFile:
             f"{' and '.join(map(str, tables))} give different seizures for one recording. Keep one."
         )
     return files[0]
+
+
+def is_model_output(path: Path) -> bool:
+    """Check whether a file of events, as a table or as EDF+, names the model that made it."""
+    head = read_head(path, _HEAD_BYTES)
+    return b"\tmodel\tdecision" in head or ATTRIBUTION_NOTE.encode() in head

@@ -28,7 +28,8 @@ from eegops.recordings.labels.seizure_times import (
 from eegops.recordings.read import read
 from eegops.recordings.recording import Event, Recording
 from eegops.recordings.spans import Span
-from eegops.recordings.text import TextRow, is_missing, quoted, read_table
+from eegops.recordings.tables import TextRow, read_table
+from eegops.recordings.text import is_missing, quoted
 from eegops.recordings.workbook import EXCEL_EPOCH, read_sheet
 from eegops.reporting import logger, warn
 

@@ -14,7 +14,8 @@ from eegops.recordings.labels.seizure_times import MAX_OVERRUN_S, Labels
 from eegops.recordings.limits import MAX_DURATION_S
 from eegops.recordings.recording import Event
 from eegops.recordings.spans import Spans
-from eegops.recordings.text import TextRow, is_missing, read_table
+from eegops.recordings.tables import TextRow, read_table
+from eegops.recordings.text import is_missing
 from eegops.reporting import warn
 
 _COLUMNS: dict[str, tuple[str, ...]] = {
@@ -31,10 +32,23 @@ _GAPS_COLUMN = "recordingGaps"
 _GAP = re.compile(r"(\d{1,9}(?:\.\d+)?)-(\d{1,9}(?:\.\d+)?)")
 # SzCORE's sz and its subtypes, and the Temple University corpus's codes, such as fnsz.
 _SEIZURE_CODE = re.compile(r"sz([_-][\w-]*)?|[a-z]{2}sz|seiz")
+ATTRIBUTION_NOTE = "Detected by"
 BACKGROUND_LABELS = ("bckg", "background")
 # The note, or the rest of it, may be in one of these columns.
 _TEXT_COLUMNS = (*_COLUMNS["eventType"], "note", "comment", "sub_type")
 _GENERIC_TYPE = re.compile(r"(?i)(comment|note|annotation|event|marker|stimulus)s?|\d+")
+
+
+@dataclass(frozen=True)
+class Attribution:
+    """The model and decision that made some events. A file that names them is not labels."""
+
+    model: str
+    decision: str
+
+    def as_note(self) -> Event:
+        """Word it as the first annotation of an EDF+ file of events."""
+        return Event(0, 0, f"{ATTRIBUTION_NOTE} {self.model}; {self.decision}")
 
 
 @dataclass(frozen=True)
@@ -74,7 +88,11 @@ def read_events(path: str | Path, wording: Wording | None = None) -> EventsFile:
 
 
 def format_events(
-    events: Iterable[Event], duration_s: float, start: datetime | None, gaps: Spans = ()
+    events: Iterable[Event],
+    duration_s: float,
+    start: datetime | None,
+    gaps: Spans = (),
+    made_by: Attribution | None = None,
 ) -> str:
     """Format a recording's seizures as TSV. With none, one bckg row covers the recording."""
     header = list(_COLUMNS)
@@ -82,6 +100,9 @@ def format_events(
     if gaps:
         header.append(_GAPS_COLUMN)
         shared.append(";".join(f"{first_s:.2f}-{end_s:.2f}" for first_s, end_s in gaps))
+    if made_by:
+        header += ["model", "decision"]
+        shared += [_escape_cell(made_by.model), _escape_cell(made_by.decision)]
     rows = [
         (
             f"{event.onset_s:.2f}",
@@ -89,7 +110,7 @@ def format_events(
             f"{round(event.offset_s, 2) - round(event.onset_s, 2):.2f}",
             event.label if _SEIZURE_CODE.fullmatch(event.label) else "sz",
             "n/a" if event.confidence is None else f"{event.confidence:.2f}",
-            ",".join(map(_escape_channel, event.channels)) or "n/a",
+            ",".join(_escape_cell(name.replace(",", " ")) for name in event.channels) or "n/a",
         )
         for event in sorted(events, key=lambda event: event.onset_s)
     ] or [("0.00", f"{duration_s:.2f}", "bckg", "n/a", "n/a")]
@@ -102,15 +123,16 @@ def write_events(
     duration_s: float,
     start: datetime | None,
     gaps: Spans = (),
+    made_by: Attribution | None = None,
 ) -> None:
     with atomic_file(Path(path)) as draft:
-        draft.write_bytes(format_events(events, duration_s, start, gaps).encode())
+        draft.write_bytes(format_events(events, duration_s, start, gaps, made_by).encode())
 
 
-def _escape_channel(channel: str) -> str:
-    """Escape a channel name, so that it cannot break the row or run as a spreadsheet formula."""
-    name = " ".join(re.sub(r'[,"]', " ", channel).split())
-    return f"'{name}" if name.startswith(("=", "+", "-", "@")) else name
+def _escape_cell(text: str) -> str:
+    """Escape a text, so that it cannot break the row or run as a spreadsheet formula."""
+    text = " ".join(text.replace('"', " ").split())
+    return f"'{text}" if text.startswith(("=", "+", "-", "@")) else text
 
 
 def _note_text(row: TextRow, wording: Wording) -> str:

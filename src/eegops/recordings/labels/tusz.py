@@ -8,7 +8,8 @@ from eegops.recordings.labels.annotations import Note, interpret_notes
 from eegops.recordings.labels.note_meaning import Wording
 from eegops.recordings.labels.szcore import EventsFile, is_seizure_code
 from eegops.recordings.recording import Event
-from eegops.recordings.text import read_lines, read_table
+from eegops.recordings.tables import read_table
+from eegops.recordings.text import read_lines
 
 _COLUMNS: dict[str, tuple[str, ...]] = {"start_time": (), "stop_time": (), "label": ()}
 _DURATION = re.compile(r"duration\s*=\s*(\d+(?:[.,]\d+)?)")
