@@ -21,9 +21,9 @@ from starlette.routing import Route
 from eegops.datasets.reviews.records import StrictModel
 from eegops.errors import EegopsError
 from eegops.inference.detection import Detection
-from eegops.recordings.labels.note_meaning import Wording
+from eegops.recordings.labels.event_table import read_event_table
+from eegops.recordings.labels.note_meaning import is_seizure_code
 from eegops.recordings.labels.seizure_times import MAX_OVERRUN_S
-from eegops.recordings.labels.szcore import BACKGROUND_LABELS, is_seizure_code, read_events
 from eegops.review.detection import detect_with_progress, detection_json, model_json
 from eegops.review.routes import (
     DetectionRequest,
@@ -35,6 +35,7 @@ from eegops.review.routes import (
 )
 from eegops.review.viewer import Viewer
 from eegops.review.web import page_routes, uncached_response
+from eegops.settings import DataSettings
 from serving import bodies, schemas
 from serving.champion import ChampionWatcher, LoadedModel
 from serving.config import Config
@@ -138,16 +139,18 @@ class UploadSession(ReviewSession):
 
     def read_table(self, request: ImportRequest) -> dict[str, Any]:
         """Parse an events table, check that it fits the recording, and return its seizures."""
-        end_s = self.viewer(request.recording).recording.end_s
+        recording = self.viewer(request.recording).recording
+        end_s = recording.end_s
         with tempfile.TemporaryDirectory(prefix="eegops-upload-") as folder:
             path = Path(folder) / "table.tsv"
             path.write_bytes(request.base64)
             try:
-                table = read_events(path, Wording())
+                table = read_event_table(path, DataSettings(), lambda: recording)
+                labels = table.labels(min_s=0)
             except EegopsError as error:
                 raise EegopsError(str(error).replace(str(path), "The table")) from None
         stated_s = end_s if table.duration_s is None else table.duration_s
-        overruns = any(event.offset_s > end_s + MAX_OVERRUN_S for event in table.events)
+        overruns = any(event.offset_s > end_s + MAX_OVERRUN_S for event in labels.events)
         if overruns or abs(stated_s - end_s) > MAX_OVERRUN_S:
             raise EegopsError(
                 f"The table does not fit this recording, which ends at {end_s:g} s. Choose the "
@@ -161,11 +164,11 @@ class UploadSession(ReviewSession):
                 "confidence": event.confidence,
                 "channels": event.channels,
             }
-            for event in table.events
+            for event in labels.events
         ]
-        labels = {row.note.label for row in table.labels.left_out}
-        left_out = sorted(label for label in labels if label.lower() not in BACKGROUND_LABELS)
-        return {"events": events, "left_out": left_out}
+        left_out = {row.note.label for row in labels.left_out if not row.denies_seizure}
+        left_out |= {doubt.text for doubt in labels.uncertain}
+        return {"events": events, "left_out": sorted(left_out)}
 
     def keep_alive(self, request: RecordingRequest) -> dict[str, Any]:
         self._upload(request.recording)  # any use restarts the idle timeout

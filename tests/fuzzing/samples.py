@@ -6,17 +6,17 @@ from functools import partial
 import numpy as np
 
 from eegops.datasets.sources.download import read_checksums
-from eegops.recordings.formats.edf_writer import write_edf
+from eegops.datasets.sources.own_labels import read_own_labels
+from eegops.recordings.formats.edf_writer import write_annotations, write_edf
 from eegops.recordings.labels.chbmit_summary import read_summary
 from eegops.recordings.labels.manifest_table import read_manifest
-from eegops.recordings.labels.note_meaning import Wording
 from eegops.recordings.labels.siena_list import read_seizure_list
-from eegops.recordings.labels.szcore import format_events, read_events
-from eegops.recordings.labels.tusz import read_tusz
+from eegops.recordings.labels.szcore import format_events
 from eegops.recordings.read import read
 from eegops.recordings.recording import Event
+from eegops.settings import DataSettings
 from tests.datasets.sources.test_physionet import SEIZURE_LIST, SUMMARY
-from tests.recordings.annotated import seizures_in
+from tests.recordings.annotated import read_events, seizures_in
 from tests.recordings.edf_files import edf_bytes, signal, stamps
 from tests.recordings.formats import test_headsets as headsets
 from tests.recordings.formats.test_vendor_formats import FILES
@@ -78,7 +78,17 @@ def read_manifest_with_files(path):
     for name in ("a.edf", "b.edf"):
         if not path.with_name(name).exists():
             edf(path.with_name(name))
-    return read_manifest(path)
+    return read_manifest(path, DataSettings())
+
+
+def labelled_folder(folder):
+    """A vendor's table of clock times beside a recording, and an EDF+ of notes beside another."""
+    for name in ("a.edf", "b.edf"):
+        edf(folder / name)
+    rows = f"Start;Duration;Event;Status\n{START:%H:%M:%S};2,5;crise;sûr\n0:00:03;;sz end;\n"
+    (folder / "a_events.csv").write_text(rows, encoding="cp1252")
+    write_annotations(folder / "b_annotations.edf", [Event(1, 2, "seizure")], START)
+    return partial(read_own_labels, folder, ["a.edf", "b.edf"], DataSettings())
 
 
 def siena(folder):
@@ -109,7 +119,9 @@ SAMPLES = {name: sample(name, write) for name, write in FILES.items()} | {
     ),
     "manifest.xlsx": sample("manifest.xlsx", workbook, read_manifest_with_files),
     "szcore": sample("a_events.tsv", text(format_events([Event(5, 8)], 20, START)), read_events),
-    "tusz": sample("a.csv_bi", text(TUSZ), lambda path: read_tusz(path, Wording())),
+    "tusz": sample("a.csv_bi", text(TUSZ), read_events),
+    "tse": sample("a.tse", text("version = tse_v1.0.0\n\n0 5 bckg 1\n5 13 seiz 1\n"), read_events),
+    "folder": labelled_folder,
     "chbmit": sample("chb01-summary.txt", text(SUMMARY.format("chb01")), read_summary),
     "siena": siena,
     "checksums": sample("SHA256SUMS.txt", text(f"{'0a' * 32} a/b.edf\n"), read_checksums),

@@ -1,20 +1,33 @@
-"""Extract the seizures from annotations, with a test's choice of seizure words."""
+"""Extract the labels from annotations or a table, with a test's choice of settings."""
 
 from dataclasses import replace
+from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 
+from eegops.datasets.sources.own_labels import annotated_labels
 from eegops.recordings.arrays import from_array
-from eegops.recordings.labels.annotations import annotated_labels
-from eegops.recordings.labels.note_meaning import Wording
+from eegops.recordings.labels.event_table import read_event_table
 from eegops.recordings.recording import Event
+from eegops.settings import DataSettings
 
 
 def seizures_in(recording, words):
-    return annotated_labels(recording, Wording(tuple(words))).events
+    return annotated_labels(recording, DataSettings(seizure_words=words)).events
 
 
-def seizures(*notes, words=("seizure", "sz", "ictal")):
-    """Return the seizures that (onset_s, duration_s, text) notes mark in a 100 s recording."""
-    annotations = tuple(Event(*note) for note in notes)
-    return seizures_in(replace(from_array(np.zeros(100), 1), annotations=annotations), words)
+def labels_of(*annotations, duration_s=100, **settings):
+    """Return the labels that (onset_s, duration_s, text) notes give a recording."""
+    recording = from_array(np.zeros(duration_s), 1)
+    events = tuple(Event(*note) for note in annotations)
+    return annotated_labels(replace(recording, annotations=events), DataSettings(**settings))
+
+
+def seizures(*annotations, **settings):
+    return labels_of(*annotations, **settings).events
+
+
+def read_events(path):
+    table = read_event_table(Path(path), DataSettings())
+    return SimpleNamespace(**vars(table), events=table.labels(min_s=0).events)

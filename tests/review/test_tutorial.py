@@ -14,12 +14,12 @@ from playwright.sync_api import expect
 
 import eegops
 from eegops.files import sha256_file
-from eegops.recordings.labels.szcore import read_events
 from eegops.recordings.spans import spans_overlap, to_spans
 from eegops.workflows.serve import free_port, stop_process_tree
 from examples.practice_recordings import ARTEFACT_S, SEIZURE_S
 from tests.browser import chromium, page  # noqa: F401
 from tests.processes import CHECKOUT, call, start, wait_for
+from tests.recordings.annotated import read_events
 from tests.review.gestures import choose, press, saved, times_s, type_time
 from tests.test_manual import blocks
 

@@ -12,7 +12,7 @@ from playwright.sync_api import expect
 from eegops.datasets.catalogue import open_dataset
 from eegops.inference.detector import Detector
 from eegops.recordings.formats.edf_writer import write_edf
-from eegops.recordings.labels.szcore import format_events, read_events
+from eegops.recordings.labels.szcore import format_events
 from eegops.recordings.recording import Event
 from eegops.settings import load_settings
 from eegops.workflows.serve import running_service
@@ -20,6 +20,7 @@ from tests.browser import chromium, page  # noqa: F401
 from tests.bundles import RATE_HZ, SCALP_CHANNELS, make_bundle, scalp_signal, scalp_task
 from tests.inference.scalp_bundles import STORED
 from tests.machine_made import machine_made
+from tests.recordings.annotated import read_events
 from tests.recordings.edf_files import edf_bytes, signal, stamps
 from tests.review.gestures import (
     download,

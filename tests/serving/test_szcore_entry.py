@@ -10,10 +10,10 @@ import pytest
 from eegops import Event
 from eegops.datasets.sources.scalp_simulator import write_scalp_recording
 from eegops.recordings.formats.edf_writer import write_edf
-from eegops.recordings.labels.szcore import read_events
 from eegops.workspace import shipped
 from serving.szcore.__main__ import main
 from tests.bundles import make_bundle, scalp_task
+from tests.recordings.annotated import read_events
 from tests.serving.services import own_workspace
 
 ELECTRODES = "Fp1 F3 C3 P3 O1 F7 T3 T5 Fz Cz Pz Fp2 F4 C4 P4 O2 F8 T4 T6"

@@ -7,10 +7,10 @@ import pytest
 
 import eegops
 from eegops.inference.detector import Detector
-from eegops.recordings.labels.szcore import read_events
 from eegops.workflows.detect import detect_files
 from tests.bundles import make_bundle, scalp_task
 from tests.commands import error_of, run, run_json
+from tests.recordings.annotated import read_events
 from tests.recordings.edf_files import edf_bytes, signal
 
 LABELS = ("Fp2", "F8", "Cz", "Pz", "ECG")

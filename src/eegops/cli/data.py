@@ -133,7 +133,7 @@ def labels(
     dataset: options.Dataset = None,
     overrides: options.Overrides = None,
 ) -> Reply:
-    """Show each recording's seizures, where each came from, and the notes left out.
+    """Show each recording's seizures, where each came from, and what is in doubt.
 
     Examples:
         # Check the labels before training
@@ -145,6 +145,9 @@ def labels(
     lines = [line for recording in result.recordings for line in _label_lines(recording)]
     lines += [f"{skipped.file} is left out: {skipped.reason}" for skipped in result.files_left_out]
     lines.append(f"{result.seizures} seizure(s) in {len(result.recordings)} recording(s).")
+    if result.settings:
+        lines += ["", "To settle what is in doubt, edit these lines into params.yaml:", ""]
+        lines += result.settings.splitlines()
     return Reply(result, lines)
 
 
@@ -152,8 +155,15 @@ def _label_lines(recording: dict[str, Any]) -> list[str]:
     lines = [f"{recording['file']} (patient {recording['patient']})"]
     for seizure in recording["seizures"]:
         times = f"{seizure['onset_s']:.10g} s to {seizure['offset_s']:.10g} s"
-        lines.append(f"  seizure from {times}, by {seizure['source']}")
-    if not recording["seizures"] and recording["source"]:
+        what = "seizure, continued from the file before," if "continued" in seizure else "seizure"
+        lines.append(f"  {what} from {times}, by {seizure['source']}")
+    for doubt in recording["uncertain"]:
+        times = f"{doubt['onset_s']:.10g} s to {doubt['offset_s']:.10g} s"
+        lines.append(f"  uncertain from {times}: {doubt['text']!r}: {doubt['reason']}")
+    for rater, marked in recording["raters"].items():
+        spans = [f"{start_s:.10g} s to {end_s:.10g} s" for start_s, end_s in marked]
+        lines.append(f"  rater {rater}: {some(spans) or 'no seizure'}")
+    if not (recording["seizures"] or recording["uncertain"]) and recording["source"]:
         lines.append(f"  {recording['label'] or 'no seizure'}, by {recording['source']}")
     for kind in ("rejected", "unread"):
         if spans := [f"{start_s:.10g} s to {end_s:.10g} s" for start_s, end_s in recording[kind]]:

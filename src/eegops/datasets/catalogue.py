@@ -42,8 +42,10 @@ def open_dataset(reference: DatasetReference, settings: Settings) -> Dataset:
     dataset = _open_one(reference, settings)
     distinct = {Path(given).name for given in settings.data.distinct_patients}
     prefix = f"{dataset.name}/" if distinct & {dataset.name, Path(dataset.reference).name} else ""
+    names = tuple(sorted(settings.data.channels.items()))
     entries = (
-        replace(e, site=e.site or dataset.name, group=prefix + e.group) for e in dataset.entries
+        replace(e, site=e.site or dataset.name, group=prefix + e.group, channel_names=names)
+        for e in dataset.entries
     )
     credit = settings.data.credits.get(dataset.name)
     return replace(dataset, entries=tuple(entries), **(credit.model_dump() if credit else {}))

@@ -10,6 +10,7 @@ from eegops.errors import unknown
 from eegops.files import sha256_json, write_json
 from eegops.recordings.read import read
 from eegops.recordings.recording import Event, Recording
+from eegops.recordings.spans import Spans, merge_spans
 
 FORMAT_VERSION = 1
 
@@ -23,7 +24,8 @@ class Entry:
     `id` is unique in the data set. `group` is the patient where known, else the recording. `sha256`
     is the file's hash, and `rate_hz` is for files that do not state their rate. `site` is where it
     was recorded: the name of its data set, unless a manifest gives one. `reviewed` holds the spans
-    that nobody has read, and the events that a reader rejected.
+    that nobody has read, and the events that a reader rejected. The `uncertain` spans are
+    neither seizure nor background. `channel_names` is the setting `data.channels`.
     """
 
     id: str
@@ -35,9 +37,17 @@ class Entry:
     rate_hz: float | None = None
     site: str = ""
     reviewed: ReviewedSpans = field(default_factory=ReviewedSpans)
+    uncertain: Spans = ()
+    channel_names: tuple[tuple[str, str], ...] = ()
+
+    @property
+    def unlabelled(self) -> Spans:
+        """The time that is neither trained on nor scored: unread, or uncertain."""
+        return merge_spans([*self.reviewed.unread, *self.uncertain])
 
     def open(self) -> Recording:
-        return read(self.path, rate_hz=self.rate_hz)
+        # Its notes were read with its folder's, so there is no encoding to guess or to warn of.
+        return read(self.path, rate_hz=self.rate_hz, encoding="latin_1")
 
 
 @dataclass(frozen=True)
@@ -78,6 +88,8 @@ class Dataset:
             row += [[float(event.onset_s), float(event.duration_s)] for event in entry.events]
             if entry.reviewed != ReviewedSpans():
                 row.append(asdict(entry.reviewed))
+            if entry.uncertain or entry.channel_names:
+                row.append([entry.uncertain, entry.channel_names])
             rows.append(row)
         return sha256_json(rows)
 

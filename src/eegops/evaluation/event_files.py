@@ -2,20 +2,23 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from pathlib import Path
 
+from eegops.datasets.sources.doubts import describe_doubts, open_doubts, settings_lines
+from eegops.datasets.sources.own_labels import with_encoding
 from eegops.errors import EegopsError, some
 from eegops.evaluation.predictions import EventPair, gaps_of
 from eegops.evaluation.true_events import Truth, event_tables, read_truths
 from eegops.recordings.discovery import scan_folder
-from eegops.recordings.labels.annotations import Note, interpret_notes
-from eegops.recordings.labels.note_meaning import Wording
-from eegops.recordings.labels.szcore import EventsFile, read_events
-from eegops.recordings.read import read
+from eegops.recordings.formats.known_formats import recording_stem
+from eegops.recordings.labels.columns import read_label_table
+from eegops.recordings.labels.event_table import EventTable, event_table, read_event_table
+from eegops.recordings.labels.seizure_times import MIN_SEIZURE_S, Uncertain
 from eegops.recordings.recording import Event
 from eegops.recordings.spans import events_without, merge_spans
 from eegops.reporting import argument, warn
-from eegops.settings import Settings
+from eegops.settings import DataSettings, Settings
 
 _SAME_DURATION_S = 1.0
 
@@ -30,14 +33,23 @@ def read_pairs(
     if not hypothesis.exists():
         raise EegopsError(f"{hypothesis} does not exist. Give an events file or a folder of them.")
     truths = read_truths(str(reference), settings, apart_from=hypothesis)
-    wording = Wording(ignore_notes=settings.data.ignore_notes)
-    if not hypothesis.is_dir() and len(truths) == 1:
-        return [_pair(truths[0], hypothesis, wording)]
+    # The user's words for a seizure are added, since a detector writes the usual ones.
+    words = (*settings.data.seizure_words, *DataSettings().seizure_words)
+    data = settings.data.model_copy(update={"seizure_words": words})
+    if hypothesis.is_file():
+        data = with_encoding(data, hypothesis, [hypothesis])
+        if tables := _split_by_file(hypothesis, truths, data):
+            return [_pair(truth, table, data) for truth, table in zip(truths, tables, strict=True)]
+        if len(truths) == 1:
+            table = read_event_table(hypothesis, data, truths[0].recording, "detections")
+            return [_pair(truths[0], table, data)]
     folder, files = hypothesis.parent, [Path(hypothesis.name)]
     if hypothesis.is_dir():
         folder, scan = hypothesis, scan_folder(hypothesis)
         notes = [path for path in scan.left_out if path.name.endswith("_events.edf")]
         files = [path.relative_to(folder) for path in event_tables(scan, Path(reference)) + notes]
+        named = {name for truth in truths for name in truth.names}.difference(files)
+        files += [file for path in scan.tables if (file := path.relative_to(folder)) in named]
     matched = _match(truths, files)
     missing = [truth.names[0] for truth, file in zip(truths, matched, strict=True) if not file]
     if missing and not allow_missing:
@@ -50,9 +62,37 @@ def read_pairs(
     known = {name for truth in truths for name in truth.names}.union(matched)
     if extra := [file for file in files if file not in known]:
         warn(f"{reference} has no reference for {_listing(extra)}: not scored.")
+    data = with_encoding(data, hypothesis, (folder / file for file in matched if file))
+    pairs = []
+    for truth, file in zip(truths, matched, strict=True):
+        found = (
+            read_event_table(folder / file, data, truth.recording, "detections") if file else None
+        )
+        pairs.append(_pair(truth, found, data))
+    return pairs
+
+
+def _split_by_file(path: Path, truths: Sequence[Truth], data: DataSettings) -> list[EventTable]:
+    """Split a table with a `file` column into one for each truth. Without that, return none."""
+    if path.suffix.lower() == ".edf":
+        return []
+    table = read_label_table(path, data, "detections")
+    if not (column := table.column("file")):
+        return []
+    stems = [truth.names[0].with_name(recording_stem(truth.origin.name)) for truth in truths]
+    rows = defaultdict(list)
+    for row in table.rows:
+        stem = Path(recording_stem(row.text(column).replace("\\", "/")))
+        meant = [at for at, own in enumerate(stems) if stem.parts and _nested(stem, own)]
+        if len(meant) != 1:
+            raise row.error(
+                f"{row.text(column)!r} names {len(meant)} of the recordings that have labels. "
+                "Give its path from their folder, or remove the row."
+            )
+        rows[meant[0]].append(row)
     return [
-        _pair(truth, file and folder / file, wording)
-        for truth, file in zip(truths, matched, strict=True)
+        event_table(replace(table, rows=tuple(rows[at])), truth.recording)
+        for at, truth in enumerate(truths)
     ]
 
 
@@ -79,19 +119,24 @@ def _nested(first: Path, second: Path) -> bool:
     return all(a == b for a, b in zip(first.parts[::-1], second.parts[::-1], strict=False))
 
 
-def _read_detected(path: Path, truth: Truth, wording: Wording) -> EventsFile:
-    if path.suffix.lower() != ".edf":
-        return read_events(path, wording)
-    # A file of annotations alone starts on the whole second before its recording.
-    notes = [
-        Note(Event(max(e.onset_s - truth.start_fraction_s, 0), e.duration_s, e.label), str(path))
-        for e in read(path).annotations
+def _detected(table: EventTable, data: DataSettings) -> tuple[Event, ...]:
+    """Read a detector's events. A doubt is an error, since to drop a row would change the score."""
+    labels = table.labels(data.seizure_duration_s or MIN_SEIZURE_S, min_s=0)
+    others = [
+        Uncertain(0, 0, s.note.label, s.reason) for s in labels.left_out if not s.denies_seizure
     ]
-    return EventsFile(interpret_notes(notes, wording).events, truth.duration_s, None)
+    if doubts := open_doubts([labels]) or ([] if labels.is_explicit else others):
+        raise EegopsError(
+            f"{table.path} has rows that may or may not be detections: {describe_doubts(doubts)}. "
+            f"Edit these lines into params.yaml:\n{settings_lines(doubts)}"
+        )
+    if others:
+        warn(f"In {table.path}, these rows are not counted: {describe_doubts(others)}.")
+    return labels.events
 
 
-def _pair(truth: Truth, hypothesis: Path | None, wording: Wording) -> EventPair:
-    table = _read_detected(hypothesis, truth, wording) if hypothesis else None
+def _pair(truth: Truth, table: EventTable | None, data: DataSettings) -> EventPair:
+    hypothesis = table.path if table else None
     stated_s = table.duration_s if table else None
     duration_s = stated_s if truth.duration_s is None else truth.duration_s
     if duration_s is None or duration_s < 1:
@@ -109,7 +154,7 @@ def _pair(truth: Truth, hypothesis: Path | None, wording: Wording) -> EventPair:
             f"{hypothesis}: recordingDuration is not the reference's {duration_s:g} s. It is "
             "scored here, but the SzCORE benchmark would not count its detections."
         )
-    detected = table.events if table else ()
+    detected = _detected(table, data) if table else ()
     for path, events in ((truth.origin, truth.events), (hypothesis, detected)):
         if events and events[-1].offset_s > duration_s + _SAME_DURATION_S:
             raise EegopsError(
@@ -119,8 +164,9 @@ def _pair(truth: Truth, hypothesis: Path | None, wording: Wording) -> EventPair:
     name, gaps = truth.names[0].as_posix(), gaps_of(truth.segments)
     if table and not truth.segments:
         gaps = table.gaps
-    if unread := truth.reviewed.unread:
-        gaps, detected = merge_spans([*gaps, *unread]), events_without(detected, unread)
+    spans = (*truth.reviewed.unread, *truth.labels.uncertain_spans)
+    if unlabelled := merge_spans((start_s, min(end_s, duration_s)) for start_s, end_s in spans):
+        gaps, detected = merge_spans([*gaps, *unlabelled]), events_without(detected, unlabelled)
     site, prompted_by = truth.site, truth.reviewed.prompted_by
     return EventPair(name, truth.group, duration_s, truth.events, detected, gaps, site, prompted_by)
 

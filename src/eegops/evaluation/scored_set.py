@@ -50,8 +50,8 @@ class ScoredSet:
         return ScoredSet.of(self.task, (one for one in self.items() if keep(one[0])), self.whole)
 
     def labelled_only(self) -> "ScoredSet":
-        """Drop the time that no reader has reviewed, which then counts as a gap."""
-        return replace(self, detections=tuple(starmap(_without_unread, self.items())))
+        """Drop the time that is unread or uncertain, which then counts as a gap."""
+        return replace(self, detections=tuple(starmap(_labelled_part, self.items())))
 
     def with_decision(self, decision: Decision) -> "ScoredSet":
         """Apply another decision to detections that were not smoothed."""
@@ -124,10 +124,10 @@ def event_pair(entry: Entry, segments: Sequence[Segment], detected: Sequence[Eve
     )
 
 
-def _without_unread(entry: Entry, detection: Detection) -> Detection:
-    if not (unread := entry.reviewed.unread):
+def _labelled_part(entry: Entry, detection: Detection) -> Detection:
+    if not (unlabelled := entry.unlabelled):
         return detection
-    segments = segments_without(detection.segments, unread)
+    segments = segments_without(detection.segments, unlabelled)
     trace = detection.trace[holds(to_spans(segments), detection.trace.time_s)]
-    events = events_without(detection.events, unread)
+    events = events_without(detection.events, unlabelled)
     return replace(detection, segments=segments, trace=trace, events=events)

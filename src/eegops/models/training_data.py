@@ -164,7 +164,7 @@ def labelled_segments(
         part
         for segment in prepared.segments
         if segment.recording in entries
-        for part in _without_unread(segment, entries[segment.recording])
+        for part in _labelled_parts(segment, entries[segment.recording])
     ]
 
 
@@ -210,12 +210,12 @@ def rejected_positions(task: Task, background: Sequence[LabelledSpan]) -> list[P
     return positions
 
 
-def _without_unread(segment: PreparedSegment, entry: Entry) -> list[PreparedSegment]:
-    if not entry.reviewed.unread:
+def _labelled_parts(segment: PreparedSegment, entry: Entry) -> list[PreparedSegment]:
+    if not entry.unlabelled:
         return [segment]
     offset, onset_s, rate_hz = segment.offset, segment.onset_s, segment.rate_hz
     whole = onset_s, onset_s + segment.samples / rate_hz
-    bounds = (np.array(subtract_spans([whole], entry.reviewed.unread)) - onset_s) * rate_hz
+    bounds = (np.array(subtract_spans([whole], entry.unlabelled)) - onset_s) * rate_hz
     return [
         replace(segment, offset=offset + at, samples=end - at, onset_s=onset_s + at / rate_hz)
         for at, end in bounds.round().astype(int).tolist()

@@ -7,7 +7,7 @@ from pathlib import Path
 from eegops.errors import EegopsError
 from eegops.recordings.channels import canonical_name, channel_warnings, warning_about, with_kind
 from eegops.recordings.recording import Kind, Recording
-from eegops.recordings.tables import TextRow, read_table
+from eegops.recordings.tables import NoHeaderError, TextRow, heading_key, read_table
 from eegops.recordings.text import is_missing
 
 _RECORDING_NAME = re.compile(r"(.+)_i?eeg(\.\w+)+")
@@ -46,7 +46,7 @@ def find_inherited_table(recording: Path, suffix: str) -> Path | None:
 
 def apply_channel_table(recording: Recording, table: Path) -> Recording:
     """Return the recording with the channel types and bad channels of its `channels.tsv`."""
-    rows = read_table(table, {"name": (), "type": (), "status": ()}, required=("name",))
+    rows = _read_rows(table)
     # Converters respell labels: `EEG Fp1-Ref` in the file is often `Fp1` in the table.
     by_name = {_label_key(row.text("name")): row for row in reversed(rows)}
     by_label = {row.text("name"): row for row in reversed(rows)}
@@ -69,6 +69,15 @@ def apply_channel_table(recording: Recording, table: Path) -> Recording:
     warnings += warning_about(f"{table.name} has types that are not known", unknown)
     warnings += warning_about(f"{table.name} has no row for these channels", unlisted)
     return replace(recording, channels=tuple(channels), warnings=tuple(warnings))
+
+
+def _read_rows(table: Path) -> list[TextRow]:
+    """Read the rows, with their cells under the headings as BIDS spells them."""
+    try:
+        rows = read_table(table, lambda cells: "name" in map(heading_key, cells)).rows
+    except NoHeaderError as error:
+        raise EegopsError(f"{error} Add one, with name, type and units.") from None
+    return [replace(r, cells={heading_key(h): cell for h, cell in r.cells.items()}) for r in rows]
 
 
 def _label_key(label: str) -> str:

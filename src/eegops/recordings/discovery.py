@@ -98,8 +98,11 @@ def scan_folder(folder: Path) -> FolderScan:
                     tables.append(path)
                     continue
                 reason = _REASON_TEXT
-        elif lower.endswith("_events.edf") and _has_only_annotations(path):
+        elif lower.endswith("_events.edf") and has_only_annotations(path):
             reason = "annotations that 'eegops detect' wrote."
+        elif lower.endswith(".edf") and has_only_annotations(path):
+            tables.append(path)
+            continue
         elif not reason and not lower.endswith(EDF_SUFFIXES):
             if looks_like_edf(read_head(path, BLOCK_BYTES)):
                 reason = "EDF under another name. End its name in .edf."
@@ -165,7 +168,7 @@ def _may_hold_samples(path: Path) -> bool:
     return len(head) == _HEAD_BYTES and b"\0" in head
 
 
-def _has_only_annotations(path: Path) -> bool:
+def has_only_annotations(path: Path) -> bool:
     head = read_head(path, BLOCK_BYTES + 16)
     return head[252:256].strip() == b"1" and head[BLOCK_BYTES:].startswith(b"EDF Annotations")
 

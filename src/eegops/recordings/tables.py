@@ -2,13 +2,13 @@
 
 import csv
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
 from eegops.errors import EegopsError
 from eegops.recordings.text import (
-    cell_at,
     is_missing,
     may_be_thousands,
     parse_number,
@@ -19,12 +19,14 @@ from eegops.recordings.text import (
 
 _MAX_TITLE_ROWS = 100
 
-Columns = Mapping[str, Sequence[str]]  # the other spellings of each column, best first
+_DELIMITERS = "\t;,|"
+
+IsHeader = Callable[[Sequence[str]], bool]
 
 
 @dataclass(frozen=True)
 class TextRow:
-    """A row of a table. `where` is its file and line, and `cells` are by column name.
+    """A row of a table. `where` is its file and line, and `cells` are by heading.
 
     `ambiguous_separator` is the character, if any, that may group thousands in this table.
     """
@@ -54,70 +56,115 @@ class TextRow:
         return EegopsError(f"{self.where}: {message}")
 
 
-def read_table(path: Path, columns: Columns, required: Sequence[str]) -> list[TextRow]:
-    """Read the rows below the first line that names the `required` columns.
+@dataclass(frozen=True)
+class Table:
+    """The rows under a header, without empty ones. A column with no heading has its number."""
 
-    Case, spaces and punctuation in a heading are ignored. Other columns and empty rows are dropped.
+    path: Path
+    headings: tuple[str, ...]
+    rows: tuple[TextRow, ...]
+
+    def heading(self, name: str) -> str:
+        """Find how the table spells a heading, or return "" if it has none such."""
+        return next((h for h in self.headings if heading_key(h) == heading_key(name)), "")
+
+
+class NoHeaderError(EegopsError):
+    """No row has the headings that are needed. `cells` are those of the likeliest one."""
+
+    def __init__(self, path: Path, cells: Sequence[str] = ()) -> None:
+        super().__init__(f"{path} has no header row with the columns that are needed.")
+        self.cells = tuple(cells)
+
+
+def heading_key(heading: str) -> str:
+    """Reduce a heading to its letters and digits, in lower case."""
+    return re.sub(r"[\W_]", "", heading).lower()
+
+
+def read_table(
+    path: Path, is_header: IsHeader, encoding: str | None = None, numbered: bool = False
+) -> Table:
+    """Read the rows below the first line that `is_header`, whatever separates its cells.
+
+    A `numbered` table may have no header. Its columns are then called 1, 2 and so on.
     """
-    lines = read_lines(path)
-    first, delimiter, positions = _find_header(path, lines, columns, required)
-    records = list(_split_rows(path, lines, first, delimiter))
-    width = len(records[0][1])
+    lines = read_lines(path, encoding)
+    candidates = (
+        (number, delimiter)
+        for number, line in enumerate(lines[:_MAX_TITLE_ROWS])
+        for delimiter in _DELIMITERS
+        if is_header(cells := split_cells(line, delimiter)) and len(cells) > 1
+    )
+    if header := next(candidates, None):
+        first, delimiter = header
+        (_, headings), *records = _split_rows(path, lines, first, delimiter)
+    else:
+        first, delimiter, cells = _likeliest_layout(lines)
+        headings = [str(number + 1) for number in range(len(cells))]
+        if not is_header(cells) and not (numbered and is_header(headings)):
+            raise NoHeaderError(path, cells)
+        records = list(_split_rows(path, lines, first, delimiter))
+        if is_header(cells):
+            headings, records = cells, records[1:]
     ambiguous_separator = ","
     if delimiter == ";":
         has_decimal_commas = any(re.search(r"\d,\d", line) for line in lines[first:])
         ambiguous_separator = "." if has_decimal_commas else ""
+    numbered_rows = ((f"{path}, line {line}", cells) for line, cells in records)
+    return make_table(path, headings, numbered_rows, ambiguous_separator)
+
+
+def make_table(
+    path: Path,
+    headings: Sequence[str],
+    records: Iterable[tuple[str, Sequence[str]]],
+    ambiguous_separator: str,
+) -> Table:
+    """Build a table from its headings, and each row's place and cells."""
+    names = tuple(heading or str(number + 1) for number, heading in enumerate(headings))
+    for key, count in Counter(map(str.casefold, names)).items():
+        if count > 1:
+            raise EegopsError(f"{path} has two columns called {key}. Rename or remove one.")
     rows = []
-    for line, cells in records[1:]:
-        named = {column: cell_at(cells, i) for column, i in positions.items()}
-        row = TextRow(f"{path}, line {line}", named, ambiguous_separator)
+    for where, cells in records:
+        row = TextRow(where, dict(zip(names, cells, strict=False)), ambiguous_separator)
         if not any(cells) or (cells[0].startswith("# ") and not any(cells[1:])):
             continue
-        if any(cells[width:]):
+        if any(cells[len(names) :]):
             raise row.error(
-                f"there are {len(cells)} cells under {width} headings. Put quotes around a cell "
-                f"that holds {delimiter!r}."
+                f"there are {len(cells)} cells under {len(names)} headings. Put quotes around a "
+                "cell that holds the separator."
             )
         rows.append(row)
-    return rows
+    return Table(path, names, tuple(rows))
 
 
-def _find_header(
-    path: Path, lines: Sequence[str], columns: Columns, required: Sequence[str]
-) -> tuple[int, str, dict[str, int]]:
-    for number, line in enumerate(lines[:_MAX_TITLE_ROWS]):
-        for delimiter in "\t;,|":
-            if positions := column_positions(path, split_cells(line, delimiter), columns, required):
-                return number, delimiter, positions
-    raise missing_header_error(path, columns, required)
-
-
-def column_positions(
-    path: Path, headings: Sequence[str], columns: Columns, required: Sequence[str]
-) -> dict[str, int]:
-    """Map each of `columns` to its index. The result is empty if a `required` one is missing."""
-    keys, positions = list(map(_heading_key, headings)), {}
-    for column, others in columns.items():
-        if spellings := [key for key in map(_heading_key, (column, *others)) if key in keys]:
-            positions[column] = keys.index(spellings[0])
-    if not all(column in positions for column in required) or len(keys) < 2:
-        return {}
-    if repeated := [column for column, index in positions.items() if keys.count(keys[index]) > 1]:
-        raise EegopsError(f"{path} has two columns called {repeated[0]}. Remove one.")
-    return positions
-
-
-def missing_header_error(path: Path, columns: Columns, required: Sequence[str]) -> EegopsError:
-    return EegopsError(
-        f"{path} has no header row with {' and '.join(required)}. Name the columns in the first "
-        f"row, between tabs or commas. These are read: {', '.join(columns)}."
+def _likeliest_layout(lines: Sequence[str]) -> tuple[int, str, list[str]]:
+    """Find the first line that has as many cells as the last, with its delimiter and cells."""
+    last = next((line for line in reversed(lines) if line.strip()), "")
+    delimiter = next((d for d in _DELIMITERS if d in last), " " if _is_spaced(last) else ",")
+    rows = [split_cells(line, delimiter) for line in lines]
+    width = len(split_cells(last, delimiter))
+    first = next(
+        n for n, cells in enumerate(rows) if len(cells) >= width and (any(cells) or not last)
     )
+    return first, delimiter, rows[first]
+
+
+def _is_spaced(line: str) -> bool:
+    """Check whether a line is a row with spaces between its cells, and no date or sentence."""
+    cells = line.split()
+    return sum(parse_number(cell) is not None for cell in cells) > 1
 
 
 def _split_rows(
     path: Path, lines: Sequence[str], first: int, delimiter: str
 ) -> Iterator[tuple[int, list[str]]]:
     """Yield each row's line number and cells."""
+    if delimiter == " ":
+        yield from ((n, split_cells(text, " ")) for n, text in enumerate(lines[first:], first + 1))
+        return
     # A tab-separated note may be written as it was typed, such as `"help" she said`.
     notes = (cell.strip() for line in lines[first:] for cell in line.split("\t"))
     if delimiter == "\t" and any(re.fullmatch(r'"[^"]*"[^"]+', note) for note in notes):
@@ -139,7 +186,3 @@ def _split_rows(
 def _unquote(cell: str) -> str:
     quoted_whole = re.fullmatch(r'"((?:[^"]|"")*)"', cell)
     return quoted_whole[1].replace('""', '"').strip() if quoted_whole else cell
-
-
-def _heading_key(heading: str) -> str:
-    return re.sub(r"[\W_]", "", heading).lower()

@@ -13,10 +13,12 @@ from eegops.recordings.limits import MAX_TEXT_BYTES
 
 _UNICODE = ("utf_8", "utf_16", "utf_32")
 _WESTERN = ("cp1252", "latin_1")
-# The code pages in which Windows, and so an EEG vendor's program, saves text.
-_CODE_PAGES = (*(f"cp125{n}" for n in range(7)), "cp932", "cp949", "gb18030")
+# The code pages in which Windows, and so an EEG vendor's program, saves text. A few notes cannot
+# tell those of the Latin alphabet apart, so only the commonest of them is tried. A tie goes to the
+# earlier.
+_CODE_PAGES = ("cp932", "cp1252", "cp1251", "gb18030", "cp949", "cp1253")
 # A cell or a note with a byte that is not UTF-8, as `escape_bytes` leaves it.
-_LEGACY_FIELD = re.compile(r"(?<![^\t\r\n;,])[^\t\r\n;,\0]*[\udc80-\udcff][^\t\r\n;,]*")
+_LEGACY_FIELD = re.compile(r"(?<![^\t\r\n;,])[^\t\r\n;,]*[\udc80-\udcff][^\t\r\n;,]*")
 _SPECIAL_SPACES = {"\ufeff": "", "\u200b": "", "\u00a0": " ", "\u202f": " ", "\u2009": " "}
 _PLAIN_NUMBER = re.compile(r"[+-]?(\d+([.,]\d*)?|[.,]\d+)([eE][+-]?\d+)?")
 _GROUPED_NUMBER = re.compile(r"([+-]?[1-9]\d{0,2}([.,' ])\d{3}(?:\2\d{3})*)(?:(?!\2)[.,](\d+))?")
@@ -67,8 +69,9 @@ def legacy_fields(texts: Iterable[str]) -> list[str]:
 def guess_encoding(fields: Sequence[str]) -> str:
     """Guess the code page of `legacy_fields`. The more there are, the better the guess."""
     data = "\n".join(fields).encode("utf-8", "surrogateescape")
-    match = from_bytes(data, cp_isolation=list(_CODE_PAGES), preemptive_behaviour=False).best()
-    return match.encoding if match and match.encoding in _CODE_PAGES else _WESTERN[0]
+    matches = from_bytes(data, cp_isolation=list(_CODE_PAGES), preemptive_behaviour=False)
+    chaos = {name: match.chaos for match in matches for name in match.could_be_from_charset}
+    return min((n for n in _CODE_PAGES if n in chaos), key=chaos.__getitem__, default=_WESTERN[0])
 
 
 def encoding_warning(fields: Sequence[str], encoding: str) -> str:

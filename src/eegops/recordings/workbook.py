@@ -3,57 +3,54 @@
 import io
 import warnings
 import zipfile
-from collections.abc import Mapping, Sequence
 from datetime import datetime, time, timedelta
 from pathlib import Path
 from typing import Any
 
 from eegops.errors import EegopsError
-from eegops.recordings import tables, text
 from eegops.recordings.limits import MAX_TEXT_BYTES
+from eegops.recordings.tables import IsHeader, NoHeaderError, Table, make_table
+from eegops.recordings.text import read_bytes
 
 # Excel counts days from this date, and shows a time with no date as on one of its first days.
 EXCEL_EPOCH = datetime(1899, 12, 30)
 
 
-def read_sheet(
-    path: Path, columns: tables.Columns, required: Sequence[str]
-) -> list[tables.TextRow]:
-    """Read the one sheet that has the `required` columns, as `read_table` reads text."""
-    data = text.read_bytes(path, str(path))
+def read_sheet(path: Path, is_header: IsHeader) -> Table:
+    """Read the one sheet with a row that `is_header`, as `read_table` reads text."""
+    data = read_bytes(path, str(path))
     values = _load_sheets(data, path, computed=True)
-    formulas = _load_sheets(data, path, computed=False)
-    headers = {}
-    for title, cells in values.items():
-        for first, heading_cells in enumerate(cells):
-            headings = list(map(_cell_text, heading_cells))
-            if positions := tables.column_positions(path, headings, columns, required):
-                headers[title] = first, positions
-                break
+    texts = {title: [list(map(_cell_text, row)) for row in rows] for title, rows in values.items()}
+    headers = {
+        title: number
+        for title, rows in texts.items()
+        for number, cells in reversed(list(enumerate(rows)))
+        if is_header(cells)
+    }
     if not headers:
-        raise tables.missing_header_error(path, columns, required)
+        rows = next(iter(texts.values()), [])
+        raise NoHeaderError(path, max(rows, key=lambda cells: sum(map(bool, cells)), default=()))
     if len(headers) > 1:
         raise EegopsError(
-            f"{path} has a table of recordings on each of the sheets {', '.join(headers)}. Put all "
-            "the rows on one sheet."
+            f"{path} has a table on each of the sheets {', '.join(headers)}. Put all the rows on "
+            "one sheet."
         )
-    ((title, (first, positions)),) = headers.items()
-    rows = []
-    for index in range(first + 1, len(values[title])):
-        saved = _cells_by_column(values[title][index], positions)
-        typed = _cells_by_column(formulas[title][index], positions)
-        texts = {column: _cell_text(value) for column, value in saved.items()}
-        # Only in a cell of text can a comma group thousands.
-        row = tables.TextRow(f"{path}, row {index + 1}", texts, ",")
+    ((title, first),) = headers.items()
+    formulas, records = _load_sheets(data, path, computed=False)[title], []
+    for index in range(first + 1, len(texts[title])):
+        where = f"{path}, row {index + 1}"
         # Read as empty, such a time would mean "no seizure".
-        if unsaved := [key for key in saved if saved[key] is None and typed[key] is not None]:
-            raise row.error(
-                f"{unsaved[0]} is a formula with no saved value. Open the workbook and save it, or "
-                "type the value."
-            )
-        if any(row.cells.values()):
-            rows.append(row)
-    return rows
+        for saved, typed in zip(values[title][index], formulas[index], strict=False):
+            if saved is None and typed is not None:
+                raise EegopsError(
+                    f"{where}: a formula has no saved value. Open the workbook and save it, or "
+                    "type the value."
+                )
+        records.append((where, texts[title][index]))
+    headings = texts[title][first]
+    headings += [""] * (max(map(len, texts[title])) - len(headings))
+    # Only in a cell of text can a comma group thousands.
+    return make_table(path, headings, records, ",")
 
 
 def _load_sheets(data: bytes, path: Path, computed: bool) -> dict[str, list[list[Any]]]:
@@ -79,10 +76,6 @@ def _load_sheets(data: bytes, path: Path, computed: bool) -> dict[str, list[list
 def _cell_value(cell: Any) -> Any:
     # A formula such as =IF(A1, B1, "") has a saved value, which is empty text.
     return "" if cell.value is None and cell.data_type == "str" else cell.value
-
-
-def _cells_by_column(cells: Sequence[Any], positions: Mapping[str, int]) -> dict[str, Any]:
-    return {column: cells[i] if i < len(cells) else None for column, i in positions.items()}
 
 
 def _cell_text(value: Any) -> str:

@@ -1,13 +1,12 @@
 """List the recordings of a folder under review, each with its labels and its review log."""
 
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from eegops.datasets.reviews.store import ReviewLog, content_hash, find_logs
-from eegops.datasets.sources.folder_labels import find_manifests, note_wording
+from eegops.datasets.sources.folder_labels import find_manifests
 from eegops.datasets.sources.folders import list_original_labels
-from eegops.datasets.sources.label_report import label_conflicts
 from eegops.datasets.sources.raw_folder import ListedRecording
 from eegops.datasets.sources.reviewed_labels import load_folder_reviews
 from eegops.errors import EegopsError, UnknownRateError, some
@@ -15,7 +14,6 @@ from eegops.files import sha256_json
 from eegops.fingerprint import fingerprint
 from eegops.recordings.discovery import scan_folder
 from eegops.recordings.formats.known_formats import find_header_file, identify_format
-from eegops.recordings.labels.label_tables import find_event_tables
 from eegops.recordings.read import companions, read
 from eegops.recordings.recording import Recording
 from eegops.reporting import setting
@@ -47,12 +45,15 @@ class FolderFile:
         if not _is_inside(self.path, self.folder):
             raise EegopsError(f"{name} leads outside the folder. Copy its files in.")
         try:
-            return read(self.path, self.listed.rate_hz, name=name)
+            recording = read(self.path, self.listed.rate_hz, name=name, encoding="latin_1")
         except UnknownRateError:
             if self.default_rate_hz is None:
                 remedy = f"Pass {setting('data.rate_hz', 'HZ')}."
                 raise EegopsError(f"{name} does not state its sampling rate. {remedy}") from None
-        return read(self.path, self.default_rate_hz, name=name)
+            recording = read(self.path, self.default_rate_hz, name=name)
+        header = self.listed.own.header if self.listed.own else None
+        # The notes were decoded with those of the whole folder.
+        return replace(recording, annotations=header.annotations) if header else recording
 
     def cache_key(self) -> str:
         """Hash the files and settings that the recording is read from, and the code."""
@@ -92,7 +93,7 @@ def list_files(folder: Path, settings: Settings) -> tuple[list[FolderFile], list
             review_log=ReviewLog(workspace, folder, listed.file, digest, logs.get(digest, ())),
             fixed_patient=bool(source or manifests) and listed.labelled,
             default_rate_hz=settings.data.rate_hz,
-            label_warnings=_label_warnings(folder, listed, settings, manifests),
+            label_warnings=_label_warnings(listed),
         )
         files.append(file)
     omissions += scan_folder(folder).omissions(apart_from={file.path for file in files})
@@ -106,14 +107,16 @@ def list_files(folder: Path, settings: Settings) -> tuple[list[FolderFile], list
     return files, omissions
 
 
-def _label_warnings(
-    folder: Path, listed: ListedRecording, settings: Settings, manifests: list[Path]
-) -> tuple[str, ...]:
-    if listed.fault and find_event_tables(folder / listed.file):
+def _label_warnings(listed: ListedRecording) -> tuple[str, ...]:
+    if listed.fault and listed.own and listed.own.table_fault:
         return (f"{listed.fault} Until then, none of its own labels is shown or used.",)
     if listed.fault:
         return (listed.fault,)
-    return tuple(label_conflicts(folder, listed, note_wording(settings.data), manifests))
+    doubts = [
+        f"{u.text!r} from {u.onset_s:g} s to {u.offset_s:g} s" for u in listed.labels.uncertain
+    ]
+    advice = f"This is uncertain until an event there is accepted or rejected: {some(doubts, 5)}."
+    return (*listed.conflicts, advice) if doubts else listed.conflicts
 
 
 def _is_inside(path: Path, folder: Path) -> bool:

@@ -84,7 +84,7 @@ class FolderSession(ReviewSession):
 
     def recording_info(self, request: RecordingRequest) -> dict[str, Any]:
         file = self._file(request.recording)
-        listed, info = file.listed, self.viewer(file.key).info(self._settings.data.seizure_words)
+        listed, info = file.listed, self.viewer(file.key).info()
         conflicts = corrected_labels(listed, file.review_log.load()).conflicts
         return info | {
             "name": listed.file,

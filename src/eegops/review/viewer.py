@@ -18,7 +18,6 @@ from eegops.dsp.spectrogram import HIGHEST_HZ, N_BINS, hemisphere_power, peak_fr
 from eegops.errors import EegopsError, unknown
 from eegops.files import read_versioned, write_json
 from eegops.recordings.display_rows import DisplayRow, custom_montage, standard_montages
-from eegops.recordings.labels.code_pages import repair_encoding
 from eegops.recordings.recording import Recording
 from eegops.recordings.spans import to_spans
 
@@ -59,17 +58,16 @@ class Viewer:
         self._spectrogram: dict[str, Any] | None = None
         self._spectrogram_lock = threading.Lock()
 
-    def info(self, seizure_words: Sequence[str] = ()) -> dict[str, Any]:
+    def info(self) -> dict[str, Any]:
         """Describe the recording. `stretches` is the page's key for its segments."""
         recording, start = self.recording, self.recording.start
-        texts = repair_encoding([note.label for note in recording.annotations], seizure_words)
         return {
             "start": start.isoformat(timespec="milliseconds") if start else None,
             "stretches": to_spans(recording.segments),
             "channels": len(recording.channels),
             "annotations": [
-                {"onset_s": note.onset_s, "duration_s": note.duration_s, "text": text}
-                for note, text in zip(recording.annotations, texts, strict=True)
+                {"onset_s": note.onset_s, "duration_s": note.duration_s, "text": note.label}
+                for note in recording.annotations
             ],
             "warnings": recording.warnings,
             "montages": [

@@ -72,7 +72,7 @@ def make_folds(plan: FoldPlan, task: Task, settings: SplitSettings) -> list[Spli
     pairs = [
         event_pair(entry, read, ())
         for entry in task.entries
-        if (read := segments_without(entry.open().segments, entry.reviewed.unread))
+        if (read := segments_without(entry.open().segments, entry.unlabelled))
     ]
     for split in splits:
         if false_alarm_note([pair for pair in pairs if pair.group in split.validation]):

@@ -86,7 +86,12 @@ def _override_flags(settings: Settings, sections: Sequence[str]) -> list[str]:
 
 def _flatten(values: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
     for key, value in values.items():
-        if isinstance(value, dict):
+        # The keys of these are users' texts, which may hold dots.
+        if isinstance(value, dict) and prefix + key not in (
+            "data.notes",
+            "data.columns",
+            "data.channels",
+        ):
             yield from _flatten(value, f"{prefix}{key}.")
         else:
             yield prefix + key, value

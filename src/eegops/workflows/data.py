@@ -15,7 +15,7 @@ from eegops.datasets.defaults import (
     save_last_use,
     save_listed_as_last_use,
 )
-from eegops.datasets.sources.folder_labels import note_wording
+from eegops.datasets.sources.doubts import open_doubts, settings_lines
 from eegops.datasets.sources.label_report import describe_labels
 from eegops.recordings.discovery import scan_folder
 from eegops.settings import Settings
@@ -63,11 +63,17 @@ class SkippedFile:
 
 @dataclass(frozen=True)
 class DatasetLabels:
-    """The label report of each recording, and the number of seizures in all of them."""
+    """The label report of each recording, and the number of seizures in all of them.
+
+    `rater_rule` is None unless several raters' labels were joined. `settings` is the YAML that
+    settles every doubt, or empty.
+    """
 
     recordings: list[dict[str, Any]]
     seizures: int
     files_left_out: list[SkippedFile]
+    rater_rule: str | None
+    settings: str
 
 
 def list_datasets() -> list[CatalogueEntry]:
@@ -109,12 +115,11 @@ def validate_dataset(reference: DatasetReference | None, settings: Settings) -> 
 def list_labels(reference: str | None, settings: Settings) -> DatasetLabels:
     """List each recording's seizures and their sources, and the notes and files left out."""
     chosen = choose_dataset(reference, settings, prefer_own=True)
-    recordings, skipped = [], []
+    recordings, skipped, doubts = [], [], []
     for part in [chosen] if isinstance(chosen, str) else chosen:
         folder, listed = list_dataset(part, settings)
-        recordings += [
-            describe_labels(folder, item, note_wording(settings.data)) for item in listed
-        ]
+        recordings += [describe_labels(item, settings.data) for item in listed]
+        doubts += open_doubts(item.labels for item in listed)
         if part == reference:
             save_listed_as_last_use(part, folder, listed, settings.workspace)
         files = {item.file for item in listed}
@@ -123,8 +128,10 @@ def list_labels(reference: str | None, settings: Settings) -> DatasetLabels:
             for path, reason in scan_folder(folder).left_out.items()
             if (file := path.relative_to(folder).as_posix()) not in files
         ]
-    seizures = sum(len(recording["seizures"]) for recording in recordings)
-    return DatasetLabels(recordings, seizures, skipped)
+    seizures = sum("continued" not in s for recording in recordings for s in recording["seizures"])
+    is_joined = any(len(recording["raters"]) > 1 for recording in recordings)
+    rule = settings.data.rater_rule if is_joined else None
+    return DatasetLabels(recordings, seizures, skipped, rule, settings_lines(doubts))
 
 
 def _open_and_remember(

@@ -19,7 +19,7 @@ from eegops.inference.detector import Detection, Detector
 from eegops.inference.manifest import Decision
 from eegops.parallel import Workers
 from eegops.recordings.discovery import scan_folder
-from eegops.recordings.labels.label_tables import event_file_names
+from eegops.recordings.labels.label_files import event_file_names
 from eegops.recordings.labels.szcore import format_events, write_events
 from eegops.recordings.montage import ChannelChoiceError, select_channels
 from eegops.recordings.read import read

@@ -202,6 +202,24 @@ def test_unread_time_is_not_trained_on_and_rejected_events_are_hard(half_read):
     assert np.std(passage.signal[:, burst[0] : burst[-1]]) > 4 * np.std(passage.signal[:, :1000])
 
 
+def test_uncertain_time_is_left_out_as_unread_time_is(half_read):
+    entry = replace(half_read.entries[0], reviewed=ReviewedSpans(), uncertain=((100, 150),))
+    task = replace(half_read, entries=(entry,))
+    store = WindowStore(load_settings().workspace, "scalp")
+    signal = store.signal(task.entries, Preparation(RATE_HZ, SCALP_CHANNELS), Workers())
+    time_s = sliding_windows(task, signal, Framing(800, 200, 800, 800), RATE_HZ).time_s
+    assert set(range(2, 300)).difference(time_s) == set(range(100, 150))
+    seizures, background = labelled_spans(task, signal, ["p0"])
+    assert {span.segment.onset_s for span in (*seizures, *background)} == {0, 150}
+
+
+def test_a_verdict_settles_the_uncertain_time_that_it_covers(tmp_path):
+    edf(tmp_path / "a.edf", 0, annotations=[Event(1, 8, "possible seizure")])
+    review(tmp_path / "a.edf", verdict(2, 4), verdict(6, 9, "rejected", "model"))
+    (entry,) = opened(tmp_path).entries
+    assert (times(entry), entry.unlabelled) == ([(2, 4)], ((1, 2), (4, 6)))
+
+
 def test_unread_time_is_not_scored_and_the_score_is_marked(half_read, tmp_path):
     bundle = make_bundle(tmp_path / "bundle", half_read)
     summary = compute_scores(predict_recordings(Detector(bundle), half_read, half_read.entries))

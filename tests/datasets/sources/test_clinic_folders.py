@@ -54,11 +54,11 @@ def test_a_folder_has_no_seizures_only_if_its_labels_say_so(tmp_path):
     assert seizures(tmp_path) == {"sub-1": []}
 
 
-def test_the_doubts_of_all_files_are_reported_at_once(tmp_path):
-    subject(tmp_path, 1, "2\t5\tsz?\n")
+def test_the_faults_of_all_files_are_reported_at_once(tmp_path):
+    subject(tmp_path, 1, "2\t0\tsz\n")
     subject(tmp_path, 2, "2\t0.3\tsz\n")
     message = error_of("data", "validate", tmp_path)
-    assert "sub-1_task-a_events.tsv, line 2: these notes may" in message
+    assert "sub-1_task-a_events.tsv, line 2: the note" in message
     assert "under a second" in message
 
 
@@ -121,7 +121,7 @@ def test_every_recording_is_taken_or_named(tmp_path, reported):
     messages = reported()
     for words in ("_ecg.edf: another modality", "TRC: a Micromed", "bak: EDF", "txt: signals as"):
         assert words in messages
-    assert "no recording goes with these labels: sub-1/eeg/sub-1_task-b_events.tsv" in messages
+    assert "look like labels, and are not read: sub-1/eeg/sub-1_task-b_events.tsv" in messages
     assert messages.count("Left out") == 4
 
 
@@ -156,7 +156,7 @@ def test_data_labels_shows_what_was_taken_and_what_was_left(tmp_path, home):
     assert first["left_out"] == [
         {"onset_s": 3, "text": "nurse in", "reason": "it names no seizure"}
     ]
-    assert "'seizure' at 2 s tells of a seizure that" in second["warnings"][0]
+    assert "its annotations (2-7 s) disagree" in second["warnings"][0]
     assert report["files_left_out"][0]["file"] == "sub-3/ecg/sub-3_task-a_ecg.edf"
     assert f"seizure from 2 s to 7 s, by {source}" in run("data", "labels", tmp_path).stdout
     assert [path.name for path in home.rglob("*") if path.is_file()] == ["last_use.json"]

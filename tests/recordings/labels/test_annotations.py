@@ -1,34 +1,13 @@
-from dataclasses import replace
+"""How a recording's notes pair up into seizures and uncertain spans."""
 
-import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
 from eegops.errors import EegopsError
-from eegops.recordings.arrays import from_array
-from eegops.recordings.labels.annotations import annotated_labels
-from eegops.recordings.labels.note_meaning import Wording
-from eegops.recordings.labels.vocabulary import ALL
+from eegops.recordings.labels import vocabulary
 from eegops.recordings.recording import Event
-from tests.recordings.annotated import seizures
-
-
-@pytest.mark.parametrize("text", ["Seizure", "sz_foc_ia", "SZ1", "no movement, ictal pattern"])
-def test_seizure_words(text):
-    assert seizures((10, 5, text)) == (Event(10, 5),)
-
-
-@pytest.mark.parametrize(
-    "text", ["interictal", "post-ictal", "Pre ictal", "no seizure", "not a sz", "seizure-free"]
-)
-def test_words_that_only_look_like_them(text):
-    assert seizures((10, 5, text)) == ()
-
-
-def test_the_words_are_a_setting():
-    notes = (10, 5, "Crise épileptique"), (30, 5, "seizure")
-    assert seizures(*notes, words=["crise épileptique"]) == (Event(10, 5),)
+from tests.recordings.annotated import labels_of, seizures
 
 
 @pytest.mark.parametrize(
@@ -56,45 +35,6 @@ def test_marker_pairs(notes):
 def test_a_seizure_is_never_guessed(notes, message):
     with pytest.raises(EegopsError, match=message):
         seizures(*notes)
-
-
-@pytest.mark.parametrize(
-    "text",
-    [
-        *(
-            "GTCS",
-            "FBTCS",
-            "tonic-clonic",
-            "status epilepticus",
-            "fnsz",
-            "@Seizure",
-            "Seizure no 2",
-        ),
-        *("non-convulsive seizure", "seizure without clinical signs", "sz over left temporal"),
-        *(
-            "focal onset seizure",
-            "seizure, no clinical change",
-            "Seizure, fine tremor",
-            "non-clinical seizure",
-            "seizure during functional mapping",
-        ),
-    ],
-)
-def test_abbreviations_and_wordy_names(text):
-    assert seizures((10, 5, text)) == (Event(10, 5),)
-
-
-@pytest.mark.parametrize(
-    "text",
-    [
-        *("non-epileptic seizure", "Nonepileptic seizure", "seizure (psychogenic)", "PNES"),
-        *("pseudoseizure", "seizure, not epileptic", "no evidence of seizure", "seizure: no"),
-        *("seizure ruled out", "postictal", "antiseizure medication", "no clinical seizure"),
-        *("sleep onset", "photic start", "absence of alpha", "electrode size", "patient event"),
-    ],
-)
-def test_denials_and_other_topics(text):
-    assert seizures((10, 5, text)) == ()
 
 
 @pytest.mark.parametrize(
@@ -136,62 +76,13 @@ def test_a_remark_before_the_onset_does_not_start_the_seizure():
 
 
 @pytest.mark.parametrize(
-    ("word", "start", "end", "denial", "code_page"),
-    [
-        ("Anfall", "Anfallsbeginn", "Anfallsende", "nicht-epileptischer Anfall", "latin-1"),
-        ("Anfall", "Beginn Anfall", "Anfall Ende", "kein Anfall", "latin-1"),
-        ("crise", "Début de crise", "Fin de la crise", "pas de crise", "latin-1"),
-        ("crisis", "inicio crisis", "final de crisis", "crisis no epiléptica", "latin-1"),
-        ("crisi", "inizio crisi", "fine crisi", "nessuna crisi", "latin-1"),
-        ("crise", "início da crise", "fim da crise", "sem crise", "latin-1"),
-        ("aanval", "begin aanval", "einde aanval", "geen aanval", "latin-1"),
-        ("anfall", "anfall start", "anfall slut", "inget anfall", "latin-1"),
-        ("napad", "początek napadu", "koniec napadu", "brak napadu", "cp1250"),
-        ("приступ", "Начало приступа", "Конец приступа", "приступов нет", "cp1251"),
-        ("发作", "癫痫发作开始", "发作结束", "发作间期", "gbk"),
-        ("发作", "发作开始", "发作结束", "无发作", "gbk"),
-    ],
-)
-def test_other_languages_and_code_pages(word, start, end, denial, code_page):
-    notes = (15, 0, start), (40, 0, end), (80, 5, denial)
-    garbled = [(time_s, s, text.encode(code_page).decode("latin-1")) for time_s, s, text in notes]
-    for variant in (notes, garbled):
-        assert seizures(*variant, words=[word]) == (Event(15, 25),)
-        with pytest.raises(EegopsError, match=rf"{start}.*data\.seizure_words"):
-            seizures(*variant)
-
-
-@pytest.mark.parametrize(
-    "text",
-    [
-        "possible seizure",
-        "sz?",
-        "siezure",
-        "convulsion",
-        "LAT1 onset",
-        "seizure (no)",
-        "not responding in seizure",
-    ],
-)
-def test_an_ambiguous_note_raises_until_a_setting_decides(text):
-    recording = replace(from_array(np.zeros(100), 1), annotations=(Event(10, 5, text),))
-    with pytest.raises(EegopsError, match=r"at 10 s.*data\.seizure_words.*data\.ignore_notes"):
-        annotated_labels(recording, Wording())
-    assert annotated_labels(recording, Wording(("seizure", text))).events == (Event(10, 5),)
-    (left_out,) = annotated_labels(recording, Wording(ignore_notes=(text,))).left_out
-    assert left_out.reason == "data.ignore_notes has it"
-
-
-@pytest.mark.parametrize(
     ("notes", "message"),
     [
         ([(10, 0.4, "seizure")], "under a second"),
         ([(10, 0, "sz start"), (10.5, 0, "sz end")], "under a second"),
         ([(10, 1, "seizure onset")], "only a marker's length"),
-        ([(10, 0, "start"), (30, 0, "end")], "'start' at 10 s, 'end' at 30 s"),
         ([(10, 0, "sz 1 start"), (40, 0, "sz 2 onset"), (50, 0, "sz end")], "at 10 s has no dur"),
         ([(10, 0, "sz start"), (20, 0, "sz end"), (50, 0, "sz end")], "no start marker"),
-        ([(10, 0, "patient reports a sz"), (40, 0, "offset")], "no start marker"),
         ([(10, 10, "seizure"), (40, 0, "seizure")], "at 40 s has no duration"),
     ],
 )
@@ -216,28 +107,90 @@ def test_pairs_survive_any_order_and_any_remarks(edges, remarks, nominal_s, data
     assert [(event.onset_s, event.offset_s) for event in events] == spans
 
 
-def test_settings_take_or_ignore_no_more_than_they_name():
-    texts = "start", "end", "photic start", "sz start", "sz end", "seizure"
-    notes = tuple(Event(10 * n, 5 * (n == 3), text) for n, text in enumerate(texts, 1))
-    recording = replace(from_array(np.zeros(100), 1), annotations=notes)
-    ignoring = Wording(ignore_notes=("start", "seizure", "sz"))
-    assert annotated_labels(recording, ignoring).events == (Event(40, 10),)
-    assert annotated_labels(recording, Wording(("sz", "start"))).events == (
-        Event(10, 10),
-        Event(40, 10),
-    )
+@pytest.mark.parametrize(
+    "notes",
+    [
+        [(20, 0, "Seizure no. 2 start"), (50, 0, "Seizure no. 2 end")],
+        [(20, 0, "sz"), (30, 0, "clinical onset"), (50, 0, "offset")],
+        [(20, 0, "sz onset"), (30, 0, "clinical end"), (50, 0, "EEG end")],
+        [(20, 0, "sz onset"), (30, 0, "sz clinical end"), (50, 0, "electrographic end")],
+        [(20, 0, "EEG start"), (30, 0, "clinical onset"), (50, 0, "sz end")],
+        [(0, 0, "EEG start"), (20, 0, "clinical onset"), (50, 0, "sz end"), (99, 0, "EEG end")],
+        [(20, 0, "sz onset"), (30, 0, "sz doesn't stop"), (50, 0, "sz resolved")],
+        [(20, 0, "sz 10:15 start"), (30, 0, "left clonic"), (50, 0, "sz end")],
+    ],
+)
+def test_one_seizure(notes):
+    assert seizures(*notes) == (Event(20, 30),)
+
+
+@pytest.mark.parametrize(
+    "notes",
+    [
+        [(20, 0, "sz 1 start"), (90, 0, "sz 2 end")],
+        [(5, 1, "eyes open"), (20, 1, "seizure")],
+        [(5, 5, "photic"), (20, 5, "sz onset")],
+        [(20, 30, "seizure"), (70, 0, "another sz")],
+    ],
+)
+def test_a_seizure_whose_end_is_not_marked(notes):
+    with pytest.raises(EegopsError, match="no end marker"):
+        seizures(*notes)
+
+
+def test_labels_of_epochs_keep_their_length():
+    assert seizures((0, 2, "normal"), (2, 2, "seizure"), (4, 2, "normal")) == (Event(2, 2),)
 
 
 @pytest.mark.parametrize("later", [["END"], ["seizure", "sz end"]])
 def test_a_lost_end_marker_does_not_make_a_seizure_of_an_hour(later):
-    notes = [Event(10, 0, "sz onset"), *(Event(3000 + 9 * n, 0, t) for n, t in enumerate(later))]
+    notes = [(10, 0, "sz onset"), *((3000 + 9 * n, 0, text) for n, text in enumerate(later))]
     with pytest.raises(EegopsError, match="'sz onset' at 10 s has no duration"):
-        annotated_labels(
-            replace(from_array(np.zeros(3600), 1), annotations=tuple(notes)), Wording()
-        )
+        seizures(*notes, duration_s=3600)
 
 
-WORDS = st.lists(st.sampled_from([*sorted(ALL), "sz", "seizure", "?", "1", "("]), max_size=4)
+@pytest.mark.parametrize(
+    ("notes", "spans"),
+    [
+        ([(10, 0, "start"), (30, 0, "end")], [(10, 30)]),
+        ([(8, 0, "Seizure monitoring started"), (55, 0, "Seizure monitoring stopped")], [(8, 55)]),
+        ([(10, 0, "patient reports a sz"), (40, 0, "offset")], [(10, 40)]),
+        ([(10, 0, "sz onset"), (40, 0, "sz ends, patient confused")], [(10, 40)]),
+        ([(10, 0, "possible sz onset"), (40, 0, "sz end")], [(10, 40)]),
+        ([(10, 0, "possible seizure")], [(10, 70)]),
+        ([(90, 0, "possible seizure")], [(90, 100)]),
+        ([(70, 0, "sz stopped by lorazepam")], [(10, 70)]),
+    ],
+)
+def test_a_span_with_an_uncertain_note_is_no_seizure(notes, spans):
+    labels = labels_of(*notes)
+    assert (labels.events, list(labels.uncertain_spans)) == ((), spans)
+
+
+def test_uncertain_markers_do_not_join_two_seizures():
+    texts = "sz onset", "sz ends, confused", "sz starts again, arm", "sz end"
+    labels = labels_of(*((t, 0, text) for t, text in zip((5, 20, 60, 80), texts, strict=True)))
+    assert (labels.events, labels.uncertain_spans) == ((), ((5, 20), (60, 80)))
+
+
+def test_a_seizure_outranks_a_doubt_around_it():
+    labels = labels_of((0, 100, "Seizure watch"), (15, 25, "seizure"), (20, 0, "sz spreads"))
+    assert (labels.events, labels.uncertain_spans) == ((Event(15, 25),), ((0, 15), (40, 100)))
+
+
+def test_settings_name_markers_and_give_onsets_a_length():
+    notes = {"T1": "start", "T2": "end"}
+    assert seizures((10, 0, "T1"), (30, 0, "T2"), notes=notes) == (Event(10, 20),)
+    onsets = (10, 0, "seizure"), (90, 0, "sz onset")
+    assert seizures(*onsets, duration_s=500, seizure_duration_s=30) == (
+        Event(10, 30),
+        Event(90, 30),
+    )
+    assert seizures(onsets[1], seizure_duration_s=30) == (Event(90, 10),)
+
+
+KNOWN = sorted({*vocabulary.STARTS, *vocabulary.ENDS, *vocabulary.DOUBTFUL, *vocabulary.DETAILS})
+WORDS = st.lists(st.sampled_from(KNOWN) | st.sampled_from(["sz", "end", "?", "1", "("]), max_size=4)
 
 
 @given(st.lists(st.tuples(st.integers(0, 90), st.integers(0, 9), WORDS.map(" ".join) | st.text())))

@@ -2,7 +2,10 @@ import pytest
 
 from eegops.errors import EegopsError
 from eegops.recordings.labels.manifest_table import ManifestEntry, read_manifest
+from eegops.recordings.limits import MAX_DURATION_S
 from eegops.recordings.recording import Event
+from eegops.recordings.spans import to_spans
+from eegops.settings import DataSettings
 
 HEADER = "file,patient,seizure_onset_s,seizure_offset_s\n"
 
@@ -13,9 +16,9 @@ def entries(home):
     for name in ("a.edf", "p/é b.edf"):
         (home / name).touch()
 
-    def read(text, encoding="utf-8"):
-        (home / "manifest.csv").write_bytes(text.encode(encoding))
-        return read_manifest(home / "manifest.csv")
+    def read(text, saved_as="utf-8", **settings):
+        (home / "manifest.csv").write_bytes(text.encode(saved_as))
+        return read_manifest(home / "manifest.csv", DataSettings(**settings))
 
     return read
 
@@ -24,7 +27,7 @@ def entries(home):
     "text",
     [
         HEADER + "a.edf,P1,30,40\np/é b.edf,P2,,\n./a.edf,P1,1.5,9\n",
-        "My study;;;\r\n\r\nFile; Patient ;Seizure onset (s);Seizure offset (s);Notes\r\n"
+        "My study;;;\r\n\r\nFile; Patient ;Seizure onset (s);Seizure offset (s);Sex\r\n"
         'a.edf;P1;1,5;9;"two\r\nlines"\r\na.edf ;p 1;30 s;40\r\np\\é b.edf;P2;n/a;n/a\r\n;;;\r\n',
     ],
 )
@@ -45,9 +48,11 @@ def test_a_manifest_of_labels_with_no_patients(entries, reported):
     assert "names no patients" in reported()
 
 
-def test_a_stray_byte_does_not_spoil_the_rest_of_a_utf8_manifest(entries, home):
-    (home / "manifest.csv").write_bytes("file,patient,label\np/é b.edf,Jos".encode() + b"\xe9,x\n")
-    assert read_manifest(home / "manifest.csv")[0].patient == "José"
+def test_the_encoding_and_the_headings_are_settings(entries):
+    columns = {"Файл": "file", "Пациент": "patient", "От": "onset", "По": "offset"}
+    text = "Файл;Пациент;От;По\na.edf;Иванов;1,5;9\n"
+    (entry,) = entries(text, "cp1251", encoding="cp1251", columns=columns)
+    assert (entry.patient, entry.events) == ("Иванов", (Event(1.5, 7.5),))
 
 
 def test_one_person_spelled_two_ways_is_one_patient(entries, reported):
@@ -80,3 +85,54 @@ def test_one_person_spelled_two_ways_is_one_patient(entries, reported):
 def test_an_ambiguous_manifest_is_refused(entries, text, message):
     with pytest.raises(EegopsError, match=message):
         entries(text)
+
+
+def spans(entry):
+    return list(to_spans(entry.events)), list(entry.labels.uncertain_spans)
+
+
+@pytest.mark.parametrize(
+    ("label", "expected"),
+    [
+        *((text, ([(15, 40)], [])) for text in ("seizure", "focal", "sz_gen", "left temporal", "")),
+        *((text, ([], [])) for text in ("bckg", "non-seizure", "interictal")),
+        *((text, ([], [(15, 40)])) for text in ("artifact", "rejected", "0", "seizure?")),
+    ],
+)
+@pytest.mark.parametrize("heading", ["label", "remark"])
+def test_a_rows_other_cells_say_what_it_is(entries, heading, label, expected):
+    (entry,) = entries(f"file,patient,onset,offset,{heading}\na.edf,p,15,40,{label}\n")
+    assert (spans(entry), entry.label) == (expected, None)
+
+
+def test_a_remark_on_a_row_with_no_times_puts_the_whole_recording_in_doubt(entries):
+    text = "file,patient,onset,offset,remark\na.edf,p,,,not read yet\n"
+    assert spans(entries(text)[0]) == ([], [(0, MAX_DURATION_S)])
+    assert spans(entries(text, columns={"remark": "ignore"})[0]) == ([], [])
+
+
+def test_a_wide_manifest_and_one_of_durations(entries):
+    wide = (
+        "file,patient,seizures,onset,offset,onset2,offset2\na.edf,p,2,5,20,35,50\np/é b.edf,p,0,,,,"
+    )
+    assert list(map(spans, entries(wide))) == [([(5, 20), (35, 50)], []), ([], [])]
+    assert spans(entries("file,patient,onset,duration\na.edf,p,5,15\n")[0]) == ([(5, 20)], [])
+    with pytest.raises(EegopsError, match=r"line 3.*gives no times"):
+        entries(wide.replace("p,0", "p,1"))
+
+
+@pytest.mark.parametrize(
+    ("rule", "expected"),
+    [
+        ("unanimous", ([(25, 30)], [(15, 25), (30, 40), (50, 55)])),
+        ("majority", ([(20, 35)], [])),
+        ("any", ([(15, 40), (50, 55)], [])),
+    ],
+)
+def test_raters_are_kept_apart_and_joined_by_a_rule(entries, rule, expected):
+    rows = "a.edf,p,15,30,A\na.edf,p,20,40,B\na.edf,p,25,35,C\na.edf,p,50,55,C\n"
+    rows += "p/é b.edf,p,,,A\np/é b.edf,p,1,9,B\n"
+    first, second = entries(f"file,patient,onset,offset,rater\n{rows}", rater_rule=rule)
+    assert spans(first) == expected
+    assert to_spans(first.raters["C"].events) == ((25, 35), (50, 55))
+    assert spans(second) == (([(1, 9)], []) if rule == "any" else ([], [(1, 9)]))

@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 
 from eegops.errors import EegopsError
 from eegops.recordings.labels.manifest_table import read_manifest
+from eegops.settings import DataSettings
 from tests.datasets.sample_folders import TIMES, edf, manifest, noise, times
 
 TEN = datetime(2020, 1, 2, 10)
@@ -18,7 +19,7 @@ def recording(folder, start=TEN):
 
 def spans(folder, *rows, mode=None):
     manifest(folder, TIMES, *(f"a.edf,p,{row}" for row in rows))
-    return times(read_manifest(folder / "manifest.csv", mode)[0])
+    return times(read_manifest(folder / "manifest.csv", DataSettings(manifest_times=mode))[0])
 
 
 def workbook(folder, *rows):
@@ -28,7 +29,7 @@ def workbook(folder, *rows):
     for row in (["Ward 3"], [], [*TIMES.split(","), "site"], *rows):
         sheet.append(row)
     book.save(folder / "manifest.xlsx")
-    return read_manifest(folder / "manifest.xlsx")
+    return read_manifest(folder / "manifest.xlsx", DataSettings())
 
 
 @pytest.mark.parametrize(
@@ -106,4 +107,4 @@ def test_a_formula_with_no_value_is_not_taken_for_no_seizure(home):
         workbook(home, ["a.edf", "p", "=5*3", "=5*8", "Oslo"])
     (home / "manifest.xlsx").write_bytes(b"PK\3\4 cut")
     with pytest.raises(EegopsError, match="damaged"):
-        read_manifest(home / "manifest.xlsx")
+        read_manifest(home / "manifest.xlsx", DataSettings())

@@ -5,8 +5,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from eegops.errors import EegopsError
-from eegops.recordings.labels.szcore import EventsFile, format_events, read_events, write_events
+from eegops.recordings.labels.szcore import format_events, write_events
 from eegops.recordings.recording import Event
+from tests.recordings.annotated import read_events
 
 HEADER = "onset\tduration\teventType\tconfidence\tchannels\tdateTime\trecordingDuration\n"
 START = datetime(2020, 1, 2, 3, 4, 5)
@@ -32,20 +33,19 @@ def test_a_channel_name_stays_text_in_its_cell():
 def test_seizures_are_sorted_and_merged_and_other_rows_left_out(home):
     rows = "50\t5\tsz_foc_ia\n0\t99\tbckg\n12\t8,5\tSZ\n10\t5\tsz\n30\tn/a\teyes open\n\t\t\n"
     table = read_from_text(home, "Exported events\nOnset\tDuration\ttrial_type\n" + rows)
-    assert table == EventsFile((Event(10, 10.5), Event(50, 5, "sz_foc_ia")), None, None)
-    assert [skipped.note.label for skipped in table.labels.left_out] == ["bckg", "eyes open"]
+    assert table.events == (Event(10, 10.5), Event(50, 5, "sz_foc_ia"))
+    assert (table.duration_s, table.start) == (None, None)
 
 
 @pytest.mark.parametrize(
     ("rows", "message"),
     [
-        ("", "no rows"),
         ("1\tn/a\tsz\n", "line 2.*no duration"),
         ("1\t0\tsz\n", "line 2.*no duration"),
         ("-1\t5\tsz\n", "line 2.*cannot run"),
         ("soon\t5\tsz\n", "line 2.*'soon'"),
         ("1,234\t5\tsz\n", "line 2.*thousands"),
-        ("1\t5\n", "line 2.*eventType is empty"),
+        ("9\t-5\tsz\n", "line 2.*ends before it begins"),
         ("50\t20\tsz\t\t\t\t60\n", "line 2.*recordingDuration is 60"),
         ("1\t2\tsz\t\t\t\t60\n5\t2\tsz\t\t\t\t70\n", "line 3.*same in every row"),
         ('1\t2\tsz\t\t"Fp1\n5\t2\tsz\n', "line 2.*quotation"),
@@ -62,4 +62,5 @@ def test_events_survive_a_round_trip(tmp_path_factory, edges):
     events = tuple(Event(a / 100, (b - a) / 100, "sz", 0.5, ("Cz",)) for a, b in pairs)
     path = tmp_path_factory.getbasetemp() / "e.tsv"
     write_events(path, events, 3600, START)
-    assert read_events(path) == EventsFile(events, 3600, START)
+    table = read_events(path)
+    assert (table.events, table.duration_s, table.start) == (events, 3600, START)

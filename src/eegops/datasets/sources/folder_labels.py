@@ -1,47 +1,39 @@
-"""The labels and patients of a user's folder.
+"""List a user's folder with its labels: from a manifest, tables of events, or its own notes."""
 
-Labels come from a manifest, from tables of events, or from the recordings' own notes. Without a
-manifest, patients come from the paths.
-"""
-
-import gzip
-import re
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from pathlib import Path, PurePosixPath
+from pathlib import Path
 
 from eegops.datasets.reviews.records import Review
+from eegops.datasets.sources.own_labels import (
+    ANNOTATIONS,
+    OwnLabels,
+    has_edf_notes,
+    read_own_labels,
+)
+from eegops.datasets.sources.patients import (
+    infer_patients,
+    patient_folder,
+    patients_from_file_names,
+)
 from eegops.datasets.sources.raw_folder import ListedRecording
 from eegops.errors import EegopsError, some
 from eegops.recordings.discovery import TEXT_SUFFIXES, FolderScan, scan_folder
-from eegops.recordings.formats.byte_stores import GZIP_MAGIC
-from eegops.recordings.formats.known_formats import EDF_SUFFIXES, find_header_file, recording_stem
-from eegops.recordings.labels.annotations import REASON_UNLISTED_WORD, annotated_labels
-from eegops.recordings.labels.label_tables import find_event_tables, read_true_events
+from eegops.recordings.formats.known_formats import find_header_file, read_head, recording_stem
+from eegops.recordings.labels.label_files import is_model_output, looks_like_labels
 from eegops.recordings.labels.manifest_table import ManifestEntry, read_manifest
-from eegops.recordings.labels.note_meaning import Wording
+from eegops.recordings.labels.raters import RULES
 from eegops.recordings.labels.seizure_times import Labels
-from eegops.recordings.labels.szcore import BACKGROUND_LABELS
-from eegops.recordings.labels.tusz import patient_from_file_name
-from eegops.recordings.limits import MAX_CHANNELS
-from eegops.recordings.read import read
+from eegops.recordings.limits import MAX_TEXT_BYTES
+from eegops.recordings.text import encoding_warning, escape_bytes, legacy_fields
 from eegops.reporting import logger, warn
 from eegops.settings import DataSettings
 
 MANIFEST = "manifest.csv"
-ANNOTATIONS = "its annotations"
 
 _MANIFESTS = (MANIFEST, "manifest.xlsx", "manifest.tsv")
 _UNSUPPORTED_MANIFESTS = ("manifest.xls", "manifest.ods", "manifest.numbers")
-_SUBJECT = re.compile(r"(?:^|/)(sub-[^\W_]+)(?=[/_.])")
-_SET_FOLDERS = {"train", "training", "dev", "val", "valid", "validation", "eval", "test", "testing"}
-# Training, validation and test each need a group.
-_FEWEST_PATIENT_FOLDERS = 3
-
-
-def note_wording(data: DataSettings) -> Wording:
-    return Wording(data.seizure_words, data.ignore_notes)
 
 
 def find_manifests(folder: Path) -> list[Path]:
@@ -61,29 +53,41 @@ def list_manifest(
     In a folder `under_review`, the recordings that it omits follow, as unlabelled.
     """
     manifest, folder = manifests[0], manifests[0].parent
-    rows, *others = (read_manifest(path, data.manifest_times) for path in manifests)
+    # Its encoding is not guessed, since another guess would rename patients, and move their sets.
+    content = read_head(manifest, MAX_TEXT_BYTES)
+    if (
+        not data.encoding
+        and b"\0" not in content
+        and (odd := legacy_fields([escape_bytes(content)]))
+    ):
+        warn(f"{manifest}: {encoding_warning(odd, 'cp1252')}")
+    rows, *others = (read_manifest(path, data) for path in manifests)
     if any(set(other) != set(rows) for other in others):
         raise EegopsError(f"{' and '.join(map(str, manifests))} differ. Keep the right one.")
     unlisted = _unlisted_files(rows, scan_folder(folder))
-    if unlisted and not (under_review and all(row.label is None or row.events for row in rows)):
+    if unlisted and not (under_review and all(row.label is None for row in rows)):
         raise EegopsError(
             f"{manifest} has no row for {some(unlisted)}, and that does not mean 'no seizure'. "
             "Add a row for each (with empty times if it has none), or move it out of the folder."
         )
-    # Where a manifest has seizure times, its label column is only a remark.
-    timed = any(row.events for row in rows)
+    if raters := sorted({name for row in rows if len(row.raters) > 1 for name in row.raters}):
+        logger.warning(
+            f"The labels of the raters {some(raters)} are joined by the rule '{data.rater_rule}' "
+            f"(data.rater_rule): {RULES[data.rater_rule]}."
+        )
     ids = _recording_ids([*(row.file for row in rows), *unlisted])
     listed = [
         ListedRecording(
             id=ids[row.file],
             file=row.file,
             group=row.patient or ids[row.file],
-            label=None if timed else row.label,
+            label=row.label,
             events=row.events,
             rate_hz=row.rate_hz,
             site=row.site or "",
             source=manifest.name,
             labels=row.labels,
+            raters=row.raters,
         )
         for row in rows
     ]
@@ -114,7 +118,7 @@ def _file_id(path: Path) -> object:
 
 
 def list_recordings(
-    contents: FolderScan, wording: Wording, reviews: Mapping[str, Review] | None
+    contents: FolderScan, data: DataSettings, reviews: Mapping[str, Review] | None
 ) -> list[ListedRecording]:
     """List a folder that has no manifest, with each recording's seizures and patient.
 
@@ -127,166 +131,119 @@ def list_recordings(
         f"For signals as text, add a {MANIFEST} with the columns file,patient,label."
     )
     contents.warn()
-    labelled = label_recordings(contents, wording, under_review=reviews is not None)
-    paired = {table.absolute() for path in contents.recordings for table in find_event_tables(path)}
-    tables = (table for table in contents.tables if table.name.endswith(("_events.tsv", ".csv_bi")))
-    if orphans := [table for table in tables if table.absolute() not in paired]:
+    labelled = label_recordings(contents, data, under_review=reviews is not None)
+    paired = {table.absolute() for item in labelled if item.own for table in item.own.tables}
+    tables = (table for table in contents.tables if looks_like_labels(table))
+    if orphans := [t for t in tables if t.absolute() not in paired and not is_model_output(t)]:
         names = (table.relative_to(folder).as_posix() for table in orphans)
-        warn(f"In {folder}, no recording goes with these labels: {some(names)}.")
+        warn(
+            f"In {folder}, these files look like labels, and are not read: {some(names)}. Name a "
+            f"recording's own table NAME_events.csv, and one that lists files {MANIFEST}."
+        )
     given = {file: review.patient for file, review in (reviews or {}).items() if review.patient}
     used = [i.file for i in labelled if i.labelled or i.file in (reviews or {})]
     unread = sorted({item.file for item in labelled}.difference(used))
-    patients = patients_from_file_names(unread) | _infer_patients(folder, used, given, unread)
+    patients = patients_from_file_names(unread) | infer_patients(folder, used, given, unread)
     return [replace(item, group=patients.get(item.file, item.id)) for item in labelled]
 
 
 def label_recordings(
-    contents: FolderScan, wording: Wording, under_review: bool = False
+    contents: FolderScan, data: DataSettings, under_review: bool = False
 ) -> list[ListedRecording]:
     """Read each recording's seizures from its table, or else its notes. Groups stay empty."""
-    folder, labelled, faults = contents.folder, {}, {}
-    tables = {
-        path.relative_to(folder).as_posix(): find_event_tables(path) for path in contents.recordings
-    }
-    with_tables = any(tables.values())
-    for file, paths in tables.items():
+    folder, listed = contents.folder, []
+    files = [path.relative_to(folder).as_posix() for path in contents.recordings]
+    by_file, ids = read_own_labels(folder, files, data), _recording_ids(files)
+    with_tables = any(own.table or own.table_fault for own in by_file.values())
+    for file, own in by_file.items():
+        item = ListedRecording(ids[file], file, "", labelled=False, own=own)
         try:
-            if sourced := _read_labels(folder, file, paths, with_tables, wording):
-                labelled[file] = sourced
+            listed.append(_with_own_labels(item, own, folder, with_tables))
         except EegopsError as error:
-            faults[file] = str(error)
-    ids = _recording_ids(list(tables))
-    listed = [
-        ListedRecording(ids[file], file, "", events=labels.events, source=source, labels=labels)
-        for file, (source, labels) in labelled.items()
-    ]
+            listed.append(replace(item, fault=str(error)))
+    if detections := [path for own in by_file.values() for path in own.detections]:
+        warn(
+            f"In {folder}, a model made {some((path.name for path in detections), 5)}, and its "
+            "output is not taken as labels. To take it so, set data.columns.model to ignore."
+        )
+    sourced = [item for item in listed if item.source]
     if under_review:
-        known = {item.file: item for item in _explicitly_labelled(folder, listed, wording)}
-        return [
-            known.get(f) or ListedRecording(ids[f], f, "", labelled=False, fault=faults.get(f, ""))
-            for f in tables
-        ]
-    if faults:
-        lines = list(faults.values())[:10]
-        if len(faults) > 10:
-            lines.append(f"{len(faults) - 10} more recordings have such faults.")
-        raise EegopsError("\n".join(lines))
-    if unlabelled := [file for file in tables if file not in labelled]:
+        # An empty list of notes does not count, nor do notes that never speak of seizures.
+        kept = [item for item in sourced if item.labels != Labels()] if _speak(sourced) else []
+        unlabelled = {
+            i.file: replace(i, source="", labels=Labels(), labelled=False) for i in listed
+        }
+        return list((unlabelled | {item.file: item for item in kept}).values())
+    if faults := [item.fault for item in listed if item.fault]:
+        more = [f"{len(faults) - 10} more recordings have such faults."] if faults[10:] else []
+        raise EegopsError("\n".join([*faults[:10], *more]))
+    if missing := [item.file for item in listed if not item.labelled]:
         raise EegopsError(
-            f"In {folder}, there are no labels for {some(unlabelled)}, and that does not mean "
+            f"In {folder}, there are no labels for {some(missing)}, and that does not mean "
             "'no seizure'. Put an _events.tsv beside each (with a bckg row if it has none), or "
             f"list all recordings in a {MANIFEST}, or label them with 'eegops review'."
         )
-    _check_notes(folder, [item for item in listed if item.source], wording)
+    _check_notes(folder, sourced, data)
     return listed
 
 
-def _read_labels(
-    folder: Path, file: str, tables: list[Path], with_tables: bool, wording: Wording
-) -> tuple[str, Labels] | None:
-    """Return the source of a recording's labels and the labels, or None if it has none."""
-    if tables:
-        labels = read_true_events(tables, wording).labels
-        _require_no_hidden_seizure(folder, file, tables[0], labels, wording)
-        return tables[0].name, labels
-    try:
-        recording = read(folder / file, name=file)
-    except EegopsError:
-        if with_tables:
-            raise
-        return "", Labels()  # validation names it as unreadable, so it is never trained on
-    labels = annotated_labels(recording, wording)
-    # Where other files have tables, one with no seizure note has lost its table.
-    can_be_silent = not with_tables and (recording.annotations or has_edf_notes(folder / file))
-    return (ANNOTATIONS, labels) if labels.seizures or can_be_silent else None
+def _with_own_labels(
+    item: ListedRecording, own: OwnLabels, folder: Path, with_tables: bool
+) -> ListedRecording:
+    """Give a recording the labels of its table, or else of its notes, if either has any."""
+    if own.table_fault:
+        raise EegopsError(own.table_fault)
+    if own.table:
+        source, labels = own.table.path.name, own.from_table
+        if not labels.is_explicit and (noted := own.from_notes.seizures):
+            raise EegopsError(
+                f"{item.file} marks a seizure with {noted[0].source}, but its labels come from "
+                f"{source}, which has none. Add the seizure to that table, or a bckg row if it "
+                "is none."
+            )
+        if not labels.is_explicit:  # a table of other events settles no doubt
+            labels = replace(
+                labels, uncertain=(*labels.uncertain, *own.from_notes.uncertain, *own.unread)
+            )
+    elif own.notes_fault or (with_tables and own.header_fault):
+        raise EegopsError(own.notes_fault or own.header_fault)
+    elif own.header is None:
+        return replace(item, labelled=True)  # validation names it, so it is never trained on
+    else:
+        source = ANNOTATIONS
+        labels = replace(own.from_notes, uncertain=(*own.from_notes.uncertain, *own.unread))
+        # Where other files have tables, one with no seizure note has lost its table.
+        has_notes = own.header.annotations or has_edf_notes(folder / item.file)
+        if not (labels.seizures or own.unread or (has_notes and not with_tables)):
+            return item
+    return replace(item, events=labels.events, source=source, labels=labels, labelled=True)
 
 
-def _require_no_hidden_seizure(
-    folder: Path, file: str, table: Path, labels: Labels, wording: Wording
-) -> None:
-    """Raise if a table of other events, such as sleep stages, would hide a seizure note."""
-    denials = (
-        skip.denies_seizure or skip.note.label.lower() in BACKGROUND_LABELS
-        for skip in labels.left_out
-    )
-    if labels.seizures or any(denials):
-        return
-    try:
-        noted = annotated_labels(read(folder / file, name=file), wording).seizures
-    except EegopsError:
-        return  # validation names an unreadable file, and `data labels` its stray notes
-    if noted:
-        raise EegopsError(
-            f"{file} marks a seizure with {noted[0].source}, but its labels come from "
-            f"{table.name}, which has none. Add the seizure to that table, or a bckg row if it "
-            "is none."
-        )
-
-
-def _explicitly_labelled(
-    folder: Path, listed: Sequence[ListedRecording], wording: Wording
-) -> list[ListedRecording]:
-    """Keep the recordings that have labels. An empty list of notes does not count."""
-    listed = [item for item in listed if item.source]
-    if not _has_explicit_labels(listed):
-        return []
-    warn_of_left_out(folder, {item.file: item.labels for item in listed})
-    return [item for item in listed if item.labels != Labels()]
-
-
-def _has_explicit_labels(listed: Sequence[ListedRecording]) -> bool:
-    """Return whether a folder's notes mark a seizure, or state that there is none."""
-    notes = (skipped.note.label.lower() for item in listed for skipped in item.labels.left_out)
-    if any(item.events for item in listed) or any(text in BACKGROUND_LABELS for text in notes):
+def _speak(listed: Sequence[ListedRecording]) -> bool:
+    """Return whether a folder's notes speak of seizures: they mark, doubt or deny one."""
+    if any(item.events or item.labels.uncertain for item in listed):
         return True
-    return all(any(skipped.denies_seizure for skipped in item.labels.left_out) for item in listed)
+    denied = [item for item in listed if item.labels.is_explicit]
+    return len(denied) == len(listed) or any(item.source != ANNOTATIONS for item in denied)
 
 
-def _check_notes(folder: Path, listed: Sequence[ListedRecording], wording: Wording) -> None:
-    """Raise if the notes give no seizure in the whole folder, and warn of those left out."""
+def _check_notes(folder: Path, listed: Sequence[ListedRecording], data: DataSettings) -> None:
+    """Raise if no note in the folder speaks of seizures, and warn of files with no note."""
     texts = Counter(skipped.note.label for item in listed for skipped in item.labels.left_out)
-    common = some((repr(text) for text, _ in texts.most_common()), 10)
-    if listed and not _has_explicit_labels(listed):
+    if not _speak(listed) and not {"bckg", "background"} & set(map(str.lower, texts)):
+        common = some((repr(text) for text, _ in texts.most_common()), 10)
         raise EegopsError(
             f"No note in {folder} marks a seizure with one of the words "
-            f"{', '.join(wording.seizure_words)}. The notes are: {common or 'none'}. Set "
-            "data.seizure_words to the words that the files use. If there is no seizure, say so "
-            f"with bckg rows, or with empty times in a {MANIFEST}. If nobody has looked yet, run "
-            "'eegops review'."
+            f"{', '.join(data.seizure_words)}. The notes are: {common or 'none'}. Set "
+            "data.seizure_words to the words that the files use, or give each note its meaning in "
+            "data.notes. If there is no seizure, say so with bckg rows, or with empty times in a "
+            f"{MANIFEST}. If nobody has looked yet, run 'eegops review'."
         )
     if silent := [item.file for item in listed if item.labels == Labels()]:
         warn(
             f"These EDF+ files have an empty list of annotations, and are taken to have no "
             f"seizure: {some(silent)}. Remove any that nobody has reviewed."
         )
-    warn_of_left_out(folder, {item.file: item.labels for item in listed})
-
-
-def warn_of_left_out(where: Path, labels: Mapping[str, Labels]) -> None:
-    """Warn of the notes that are not counted as seizures, given each file's labels."""
-    left_out = [skipped for per_file in labels.values() for skipped in per_file.left_out]
-    if ignored := dict.fromkeys(
-        repr(s.note.label) for s in left_out if s.reason == REASON_UNLISTED_WORD
-    ):
-        warn(f"In {where}, data.seizure_words leaves out these notes: {some(ignored)}.")
-    if texts := Counter(
-        s.note.label for s in left_out if s.note.label.lower() not in BACKGROUND_LABELS
-    ):
-        warn(
-            f"In {where}, {texts.total()} note(s) are not counted as seizures: "
-            f"{some((repr(text) for text, _ in texts.most_common()), 5)}. `eegops data labels` "
-            "lists them."
-        )
-
-
-def has_edf_notes(path: Path) -> bool:
-    """Return whether a file has an EDF+ annotation signal, where no note can mean no seizure."""
-    if not path.name.lower().endswith(EDF_SUFFIXES):
-        return False
-    with path.open("rb") as file:
-        gzipped = file.read(len(GZIP_MAGIC)) == GZIP_MAGIC
-    with gzip.open(path) if gzipped else path.open("rb") as opened:
-        return b"df annotations" in opened.read(256 + 16 * MAX_CHANNELS)[256:].lower()
 
 
 def _recording_ids(files: Sequence[str]) -> dict[str, str]:
@@ -294,44 +251,3 @@ def _recording_ids(files: Sequence[str]) -> dict[str, str]:
     stems = {file: recording_stem(file) for file in files}
     counts = Counter([*stems.values(), *(file for file in files if stems[file] != file)])
     return {file: stem if counts[stem] == 1 else file for file, stem in stems.items()}
-
-
-def patients_from_file_names(files: Sequence[str]) -> dict[str, str]:
-    """Return the patient of each file that is named as in BIDS or Temple University's corpus."""
-    patients = {file: patient_from_file_name(PurePosixPath(file).name) for file in files}
-    patients |= {file: match[1] for file in files if (match := _SUBJECT.search(file))}
-    return {file: patient for file, patient in patients.items() if patient}
-
-
-def patient_folder(file: str) -> str | None:
-    """Return a file's top folder or, in data that comes split, the one under `train` or `test`."""
-    folders = PurePosixPath(file).parts[:-1]
-    set_levels = [level for level, name in enumerate(folders[:2]) if name.lower() in _SET_FOLDERS]
-    depth = set_levels[-1] + 1 if set_levels else 0
-    return folders[depth] if depth < len(folders) else None
-
-
-def _infer_patients(
-    folder: Path, files: Sequence[str], given: Mapping[str, str], unread: Sequence[str]
-) -> dict[str, str]:
-    """Return the patient of each file that has one, and warn if some have none.
-
-    A patient `given` in a review wins over the path. Files that are `unread` need no patient yet,
-    but show how the folder is laid out.
-    """
-    for subset in ([*files, *unread], files):
-        named = patients_from_file_names(subset) | {
-            file: given[file] for file in subset if file in given
-        }
-        if len(named) == len(subset):
-            return named
-        tops = {file: top for file in subset if (top := patient_folder(file))}
-        if len(tops) == len(subset) and len(set(tops.values())) >= _FEWEST_PATIENT_FOLDERS:
-            logger.warning(f"Each sub-folder of {folder} is taken as one patient.")
-            return tops | dict(given)
-    warn(
-        f"No patient is known for {len(files) - len(named)} recordings in {folder}, so each is "
-        "its own group. If some are of one person, scores will be too high: name the patients "
-        "in a manifest.csv, or in 'eegops review'."
-    )
-    return named

@@ -11,14 +11,14 @@ from typing import Any
 from eegops.datasets.dataset import Dataset, select_groups
 from eegops.datasets.reviews.records import Review
 from eegops.datasets.sources import bern, physionet
+from eegops.datasets.sources.doubts import require_some_certainty
 from eegops.datasets.sources.folder_labels import (
     MANIFEST,
     find_manifests,
     list_manifest,
     list_recordings,
-    note_wording,
 )
-from eegops.datasets.sources.label_report import warn_of_label_conflicts
+from eegops.datasets.sources.label_report import cross_check, warn_of_doubts
 from eegops.datasets.sources.raw_folder import ListedRecording, holds_simulation, indexed_entries
 from eegops.datasets.sources.reviewed_labels import (
     apply_review_patients,
@@ -32,9 +32,9 @@ from eegops.files import sha256_json
 from eegops.recordings.channels import eeg_channels
 from eegops.recordings.discovery import scan_folder
 from eegops.recordings.formats.known_formats import EDF_SUFFIXES, identify_format
-from eegops.recordings.labels.note_meaning import is_seizure_label
+from eegops.recordings.labels.note_meaning import NoteKind, note_meaning
 from eegops.recordings.read import read
-from eegops.reporting import setting
+from eegops.reporting import logger, setting
 from eegops.settings import DataSettings, Settings
 
 _TERMS = "Your own data, under its own terms."
@@ -48,6 +48,7 @@ def open_folder(folder: Path, settings: Settings, taken: Collection[str]) -> Dat
     if settings.workspace.raw(name).resolve() == folder:
         name += "-folder"
     source, listed = list_folder(folder, settings)
+    require_some_certainty(folder, (item.labels for item in listed))
     form: dict[str, Any] = bern.FORM if source is bern.SOURCE else {}
     if source is None and listed[0].label is not None:
         form = _short_form(folder, listed, data)
@@ -65,7 +66,7 @@ def list_folder(folder: Path, settings: Settings) -> tuple[Source | None, list[L
     """
     data, reviews = settings.data, load_folder_reviews(folder, settings.workspace)
     source, listed = list_original_labels(folder, data, reviews or None)
-    warn_of_label_conflicts(folder, listed, note_wording(data))
+    warn_of_doubts(folder, listed)
     listed = apply_reviews(folder, listed, reviews)
     return source, listed if source else _fill_rates(folder, listed, data.rate_hz)
 
@@ -83,13 +84,13 @@ def list_original_labels(
     elif pairs := bern.list_pairs(folder):
         source, listed = bern.SOURCE, pairs
     else:
-        listed = list_recordings(scan_folder(folder), note_wording(data), reviews)
+        listed = list_recordings(scan_folder(folder), data, reviews)
     if not (source and source.continuous):  # PhysioNet's patients are chosen by their folders
         groups = select_groups(data.patients, (item.group for item in listed), folder.name)
         listed = [item for item in listed if item.group in groups]
     if not listed:
         raise EegopsError(f"{folder} holds seizure lists but no EDF file. Add the recordings.")
-    return source, listed
+    return source, cross_check(folder, listed, data, manifests[0].name if manifests else "")
 
 
 def safe_dataset_name(folder_name: str, taken: Collection[str]) -> str:
@@ -147,11 +148,22 @@ def _short_form(
     rate_hz = max(sorted(rates_hz), key=rates_hz.__getitem__, default=data.rate_hz)
     lengths = [int(duration_s * (rate_hz or 0) + 1e-3) for duration_s in durations_s]
     labels = sorted({item.label for item in listed if item.label})
-    seizures = [label for label in labels if is_seizure_label(label, data.seizure_words)]
     return {
         "rate_hz": rate_hz,
         "segment_samples": min([_SEGMENT_SAMPLES, *filter(None, lengths)]),
         "labels": tuple(labels),
-        "positive_label": (seizures or labels)[-1],
+        "positive_label": _positive_label(labels, data),
         "default_task": LABELS_TASK,
     }
+
+
+def _positive_label(labels: Sequence[str], data: DataSettings) -> str:
+    """Choose the class that is a seizure, else one that may be, else the last."""
+    kinds = {label: note_meaning(label, data).kind for label in labels}
+    if certain := [label for label in labels if kinds[label] is NoteKind.SEIZURE]:
+        return certain[-1]
+    label = ([label for label in labels if kinds[label] is NoteKind.UNCERTAIN] or labels)[-1]
+    logger.warning(
+        f"The class {label!r} is taken as the one to detect. data.notes can name another."
+    )
+    return label

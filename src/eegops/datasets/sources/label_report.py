@@ -1,127 +1,128 @@
 """Where a recording's labels came from, and which other sources contradict them."""
 
+import math
 from collections.abc import Iterator, Sequence
-from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from eegops.datasets.sources.folder_labels import ANNOTATIONS, find_manifests, has_edf_notes
+from eegops.datasets.sources.doubts import warn_of_labels
+from eegops.datasets.sources.own_labels import ANNOTATIONS, cut_labels, read_own_labels
 from eegops.datasets.sources.raw_folder import ListedRecording
-from eegops.errors import EegopsError, some
-from eegops.recordings.formats.known_formats import identify_format
-from eegops.recordings.labels.annotations import annotated_labels
-from eegops.recordings.labels.code_pages import repair_encoding
-from eegops.recordings.labels.label_tables import find_event_tables, read_true_events
-from eegops.recordings.labels.note_meaning import NoteKind, Wording, parse_note
-from eegops.recordings.labels.seizure_times import MAX_OVERRUN_S, SkippedNote
-from eegops.recordings.labels.szcore import BACKGROUND_LABELS
-from eegops.recordings.read import read
+from eegops.errors import some
+from eegops.recordings.labels.note_meaning import NoteKind, note_meaning
+from eegops.recordings.labels.seizure_times import MAX_OVERRUN_S, SkippedNote, fills_recording
 from eegops.recordings.recording import Event
+from eegops.recordings.spans import to_spans
 from eegops.reporting import warn
+from eegops.settings import DataSettings
 
 # Manifests are often typed in whole seconds.
 _TOLERANCE_S = 1.0
+# A note this near to a seizure is taken to be about it.
+_NEAR_S = 60.0
 
 
-def describe_labels(folder: Path, item: ListedRecording, wording: Wording) -> dict[str, Any]:
+def cross_check(
+    folder: Path, listed: Sequence[ListedRecording], data: DataSettings, manifest: str = ""
+) -> list[ListedRecording]:
+    """Hold each recording's labels to its header and its other labels, and note the `conflicts`."""
+    files = [item.file for item in listed if item.label is None and item.own is None]
+    by_file, checked = read_own_labels(folder, files, data), []
+    for item in listed:
+        item = replace(item, own=item.own or by_file.get(item.file))
+        if item.own and item.own.header:
+            uncertain = cut_labels(item.labels, 0, item.own.header.end_s).uncertain
+            item = replace(item, labels=replace(item.labels, uncertain=uncertain))
+        checked.append(replace(item, conflicts=tuple(_conflicts(item, manifest))))
+    return checked
+
+
+def warn_of_doubts(folder: Path, listed: Sequence[ListedRecording]) -> None:
+    """Warn of every conflict, and of the notes that are uncertain or left out."""
+    for item in listed:
+        for conflict in item.conflicts:
+            warn(f"For {item.file}, {conflict}")
+    warn_of_labels(folder, (item.labels for item in listed))
+
+
+def describe_labels(item: ListedRecording, data: DataSettings) -> dict[str, Any]:
     """Describe a recording's seizures, their sources and the notes left out, for `data labels`."""
-    left_out = list(item.labels.left_out)
-    warnings: list[str] = []
-    if not item.source.startswith(ANNOTATIONS):
-        try:
-            left_out += _unused_notes(folder, item, wording, warnings)
-        except EegopsError as error:
-            warnings.append(str(error))
+    left_out, warnings = list(item.labels.left_out), list(item.conflicts)
+    if item.own and item.own.header and not item.source.startswith(ANNOTATIONS):
+        reason = f"the labels come from {item.source}"
+        left_out += [SkippedNote(note, reason) for note in item.own.header.annotations]
+        warnings += _unlabelled_seizures(item, item.own.header.annotations, data)
     seizures = []
     for event in item.events:
-        parts = (
+        parts = [
             s for s in item.labels.seizures if event.onset_s <= s.event.onset_s < event.offset_s
-        )
+        ]
         details = "; ".join(dict.fromkeys(part.source for part in parts))
         source = f"{item.source}: {details}" if details else item.source
         seizures.append({"onset_s": event.onset_s, "offset_s": event.offset_s, "source": source})
+        if any(part.continued for part in parts):
+            seizures[-1]["continued"] = True
     return {
         "file": item.file,
         "patient": item.group,
         "source": item.source,
         "label": item.label,
         "seizures": seizures,
+        "uncertain": [
+            {"onset_s": u.onset_s, "offset_s": u.offset_s, "text": u.text, "reason": u.reason}
+            for u in item.labels.uncertain
+        ],
+        "raters": {name: to_spans(labels.events) for name, labels in item.raters.items()},
         "rejected": [list(span) for span in item.reviewed.rejected],
         "unread": [list(span) for span in item.reviewed.unread],
         "left_out": [
             {"onset_s": skipped.note.onset_s, "text": skipped.note.label, "reason": skipped.reason}
             for skipped in left_out
-            if skipped.note.label.lower() not in BACKGROUND_LABELS
+            if skipped.note.label.lower() not in ("bckg", "background")
         ],
         "warnings": warnings,
     }
 
 
-def _unused_notes(
-    folder: Path, item: ListedRecording, wording: Wording, warnings: list[str]
-) -> list[SkippedNote]:
-    """List the notes of a recording that is labelled elsewhere. Doubts go to `warnings`."""
-    recording = read(folder / item.file, item.rate_hz, default_rate_hz=1, name=item.file)
-    notes = recording.annotations
-    warnings += [
-        f"It ends at {recording.end_s:g} s, before the end of the seizure at {event.onset_s:g} s."
-        for event in item.events
-        if event.offset_s > recording.end_s + MAX_OVERRUN_S
-    ]
-    texts = repair_encoding([note.label for note in notes], wording.seizure_words)
-    left_out = []
-    for note, text in zip(notes, texts, strict=True):
-        left_out.append(
-            SkippedNote(replace(note, label=text), f"the labels come from {item.source}")
-        )
-        labelled = any(e.onset_s - 60 <= note.onset_s <= e.offset_s + 60 for e in item.events)
-        if (
-            parse_note(text, wording).kind is NoteKind.SEIZURE
-            and not labelled
-            and item.label is None
-        ):
-            warnings.append(
-                f"Its note {text!r} at {note.onset_s:g} s tells of a seizure that {item.source} "
-                "does not have."
-            )
-    return left_out
-
-
-def warn_of_label_conflicts(
-    folder: Path, listed: Sequence[ListedRecording], wording: Wording
-) -> None:
-    manifests = find_manifests(folder)
-    for item in listed:
-        for conflict in label_conflicts(folder, item, wording, manifests):
-            warn(f"For {item.file}, {conflict}")
-
-
-def label_conflicts(
-    folder: Path, item: ListedRecording, wording: Wording, manifests: Sequence[Path]
+def _unlabelled_seizures(
+    item: ListedRecording, notes: Sequence[Event], data: DataSettings
 ) -> Iterator[str]:
-    """Yield a message for each unused source of labels that contradicts the one that is used.
+    for note in () if item.conflicts else notes:
+        is_near = (e.onset_s - _NEAR_S <= note.onset_s <= e.offset_s + _NEAR_S for e in item.events)
+        if note_meaning(note.label, data).kind is NoteKind.SEIZURE and not any(is_near):
+            yield (
+                f"its note {note.label!r} at {note.onset_s:g} s tells of a seizure that "
+                f"{item.source} does not have."
+            )
 
-    `item` has the folder's own labels, before any review.
-    """
-    path = folder / item.file
-    if item.label is not None or item.source == ANNOTATIONS or not path.is_file():
+
+def _conflicts(item: ListedRecording, manifest: str) -> Iterator[str]:
+    """Yield a message for whatever contradicts a recording's labels, before any review."""
+    if (own := item.own) is None:
         return
-    if not item.source and (item.labelled or item.fault or not manifests):
+    end_s = own.header.end_s if own.header else math.inf
+    for event in item.events:
+        if event.offset_s > end_s + MAX_OVERRUN_S:
+            yield f"it ends at {end_s:g} s, before the end of the seizure at {event.onset_s:g} s."
+    if fills_recording(item.events, end_s):
+        yield (
+            f"seizures ({_format_times(item.events)}) cover nearly all of its {end_s:g} s. Unless "
+            f"that is status epilepticus, correct {item.source}."
+        )
+    if own.table and not own.table.model and any((e.confidence or 1) < 1 for e in item.events):
+        yield f"{item.source} has confidences. If a detector made it, move it away."
+    if item.source == ANNOTATIONS or not (item.source or (manifest and not item.labelled)):
         return
     # A recording that the manifest leaves out is labelled by a review alone.
-    preface = f"{item.source} is used" if item.source else f"{manifests[0].name} has no row for it"
+    preface = f"{item.source} is used" if item.source else f"{manifest} has no row for it"
     others = {}
-    if (tables := find_event_tables(path)) and item.source != tables[0].name:
-        try:
-            others[tables[0].name] = read_true_events(tables, wording).events
-        except EegopsError as error:
-            yield f"{preface}, and the table beside it cannot be read: {error}"
-    # Notes that mark no seizure do not deny one, and `data labels` lists those in doubt.
-    with suppress(EegopsError, OSError, EOFError):
-        has_notes = has_edf_notes(path) or identify_format(path)
-        if has_notes and (noted := annotated_labels(read(path, name=item.file), wording).events):
-            others[ANNOTATIONS] = noted
+    if own.table_fault:
+        yield f"{preface}, and the table beside it cannot be read: {own.table_fault}"
+    elif own.table and item.source != own.table.path.name and own.from_table.is_explicit:
+        others[own.table.path.name] = own.from_table.events
+    if own.from_notes.events:  # notes that mark no seizure do not deny one
+        others[ANNOTATIONS] = own.from_notes.events
     for source, events in others.items():
         if item.source and not _agree(item.events, events):
             yield (
@@ -132,7 +133,7 @@ def label_conflicts(
         elif events and not item.source:
             yield (
                 f"{preface}, so the seizures in {source} ({_format_times(events)}) are not used. "
-                f"Add them to {manifests[0].name}, or mark them in 'eegops review'."
+                f"Add them to {manifest}, or mark them in 'eegops review'."
             )
 
 

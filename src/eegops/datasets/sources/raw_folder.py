@@ -16,6 +16,7 @@ from typing import Any
 
 from eegops.datasets.dataset import Entry
 from eegops.datasets.reviews.corrections import ReviewedSpans
+from eegops.datasets.sources.own_labels import OwnLabels
 from eegops.errors import EegopsError, some
 from eegops.files import read_versioned, sha256_file, sha256_json, write_json
 from eegops.recordings.labels.seizure_times import Labels
@@ -36,9 +37,9 @@ _SETTLED_NS = 2 * 10**9
 class ListedRecording:
     """An `Entry` before it is hashed. `file` is relative to the data set's folder.
 
-    `source` and `labels` say where its seizures were found, and are not stored. `labelled` is False
-    for a recording that waits for a review. If that is because its labels cannot be read, `fault`
-    holds the error.
+    `source`, `labels` and `raters` say where its seizures were found, `own` what lies with it, and
+    `conflicts` what contradicts them. These are not stored. `labelled` is False for a recording
+    that waits for a review. If that is because its labels cannot be read, `fault` holds the error.
     """
 
     id: str
@@ -53,6 +54,9 @@ class ListedRecording:
     reviewed: ReviewedSpans = field(default_factory=ReviewedSpans)
     labelled: bool = True
     fault: str = ""
+    raters: Mapping[str, Labels] = field(default_factory=dict, compare=False)
+    own: OwnLabels | None = field(default=None, compare=False)
+    conflicts: tuple[str, ...] = field(default=(), compare=False)
 
 
 # Writes the recordings into an empty folder, and lists them.
@@ -171,6 +175,7 @@ def _entries(
             item.rate_hz,
             item.site,
             item.reviewed,
+            item.labels.uncertain_spans,
         )
         for item in sorted(listed, key=lambda item: item.id)
     )
@@ -199,6 +204,8 @@ def _as_json(index: _Index) -> dict[str, Any]:
         if item.reviewed != ReviewedSpans():
             # Tuples become lists, so that the row equals one that was read back.
             row["reviewed"] = json.loads(json.dumps(asdict(item.reviewed)))
+        if uncertain := item.labels.uncertain_spans:
+            row["uncertain"] = [list(span) for span in uncertain]
         entries.append(row)
     return {"format_version": FORMAT_VERSION, "recipe": index.recipe, "entries": entries}
 

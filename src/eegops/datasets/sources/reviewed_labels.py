@@ -17,7 +17,7 @@ from eegops.datasets.sources.raw_folder import ListedRecording
 from eegops.errors import EegopsError, some
 from eegops.recordings.discovery import scan_folder
 from eegops.recordings.labels.seizure_times import Labels
-from eegops.recordings.spans import total_s
+from eegops.recordings.spans import subtract_spans, to_spans, total_s
 from eegops.reporting import logger, warn
 from eegops.workspace import Workspace
 
@@ -106,13 +106,20 @@ def _with_correction(item: ListedRecording, correction: CorrectedLabels) -> List
     # The notes or rows that gave a seizure remain its source, unless the review changed it.
     kept = [s for s in item.labels.seizures if s.event in events and item.labelled]
     seizures = (*kept, *(s for s in correction.labels.seizures if s.source))
+    # A reader's verdict on an event settles the doubt about its time.
+    decided = [*to_spans(s.event for s in seizures if s not in kept), *correction.reviewed.rejected]
+    uncertain = (
+        replace(doubt, onset_s=onset_s, offset_s=offset_s)
+        for doubt in item.labels.uncertain
+        for onset_s, offset_s in subtract_spans([(doubt.onset_s, doubt.offset_s)], decided)
+    )
     changed = correction.added or correction.moved or correction.removed
     source = f"{item.source} and {REVIEW}" if changed else item.source
     return replace(
         item,
         events=correction.labels.events,
         source=source if item.labelled else REVIEW,
-        labels=Labels(seizures, item.labels.left_out),
+        labels=Labels(seizures, item.labels.left_out, tuple(uncertain)),
         reviewed=correction.reviewed,
         labelled=True,
     )

@@ -11,10 +11,10 @@ from eegops.datasets.dataset import Dataset, Entry
 from eegops.errors import EegopsError, some
 from eegops.recordings import montage
 from eegops.recordings.channels import uv_per_unit
-from eegops.recordings.labels.seizure_times import MAX_OVERRUN_S
+from eegops.recordings.labels.seizure_times import MAX_OVERRUN_S, fills_recording
 from eegops.recordings.quality import ChannelQuality, channel_quality
 from eegops.recordings.recording import Event, Recording
-from eegops.recordings.spans import spans_overlap, to_spans
+from eegops.recordings.spans import spans_overlap, to_spans, total_s
 from eegops.reporting import progress
 
 Row = dict[str, Any]
@@ -63,6 +63,8 @@ def _recording_columns(entry: Entry, recording: Recording) -> Row:
         "events_outside": len(outside),
         "events_outside_in": some(f"{e.onset_s:g} s to {e.offset_s:g} s" for e in outside),
         "end_s": recording.end_s,
+        "uncertain_s": round(total_s(entry.uncertain), 2),
+        "all_seizure": fills_recording(entry.events, recording.end_s),
         "unknown_units": len(unknown_units),
         "unknown_units_in": some(unknown_units, 3),
         "oddities": len(recording.warnings),

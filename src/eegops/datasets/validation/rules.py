@@ -127,6 +127,15 @@ _CONTINUOUS_RULES = (
         "has a seizure outside the recording",
         "{events_outside_in}, and the recording ends at {end_s:g} s.",
     ),
+    between("uncertain_s", 0, 0).or_warn(
+        "Every label is understood.",
+        "Some time is uncertain, and is left out; see 'eegops data labels'",
+        "{uncertain_s:g} s",
+    ),
+    among("all_seizure", [False]).or_warn(
+        "No long recording is nearly all seizure.",
+        "Seizures cover nearly all of a long recording, so check its labels",
+    ),
     distinct("group_with_seizures", len(SETS)).or_warn(
         "Training, validation and test can each have a group with seizures.",
         "To train on it alone takes 3 groups with seizures, and the data set has {observed}.",

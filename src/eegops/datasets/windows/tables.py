@@ -87,9 +87,9 @@ class WindowTable:
         return self[np.concatenate(masks)]
 
     def labelled_only(self, task: Task) -> "WindowTable":
-        """Drop the windows that have no label, because nobody has read their centre."""
-        unread = self._within([entry.reviewed.unread for entry in task.entries])
-        return self[~unread] if unread.any() else self
+        """Drop the windows whose centre has no label, since it is unread or uncertain."""
+        unlabelled = self._within([entry.unlabelled for entry in task.entries])
+        return self[~unlabelled] if unlabelled.any() else self
 
     def rejected(self, task: Task) -> NDArray[np.bool_]:
         """Return a mask of the windows within events that a reader rejected."""

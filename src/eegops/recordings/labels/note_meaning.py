@@ -1,253 +1,174 @@
-"""Classify one free-text note by what it says about a seizure."""
+"""Say what one note means. It marks a seizure only if every word of it is understood."""
 
 import difflib
 import re
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Sequence
 from enum import Enum, auto
 from functools import cache, lru_cache
-from itertools import chain
+from typing import NamedTuple
 
 from eegops.recordings.labels import vocabulary as v
+from eegops.settings import DataSettings
 
 _IDEOGRAPH = "[\u3400-\u9fff]"
 # A shorter word, such as "sz" or "fit", turns up inside others by chance.
 _MIN_STEM_LENGTH = 5
-_MARKERS = v.STARTS | v.ENDS | v.LAST_STARTS | v.LAST_ENDS | v.LONE_ENDS
-_SHORTHAND = {
-    r"\bno\.? ?(?=\d)": "#",
-    "n['\u2019]t\\b": " not",
-    r"\bw/o\b": "without",
-    r" ?= ?(0|false)$": " no",
+_SEIZURE_WORD = "\0"  # stands for any of them, among a note's words
+# Each pattern of a folded note, and what takes its place before the note is split into words.
+_REWRITES = {
+    r"(?<=\w) ?[-\u2013] ?(?=\w)|_": " ",
+    r"\b(inter|pre|post) (?=ictal)|\b(non) (?=convulsive|clinical|motor)": r"\1\2",
+    r"\b(focal|generali[sz]ed) onset(?= \w)": r"\1",  # a type, and no marker
+    r"^(comment|note|annotation|marker|stimulus)s? ?[/:,](?=.)": "",  # how BIDS exports name them
+    r"\b(fp|af|f|ft|fc|t|c|tp|cp|p|po|o)(\d\d?|z)\b|\b\d\d?:\d\d(:\d\d)?": " ",  # electrode, time
+    r"(#|\b(no|nr)\.?|(?<=[^\W\d])) ?\(?0*[1-9]\d{0,2}(?![\d%]|[.,]\d)": " ",  # its number
+    r"^[1-9]\d?(st|nd|rd|th|\.) |[,.:;/#()\[\]'\"!]": " ",
 }
-_Phrases = tuple[tuple[str, ...], ...]
-
-
-@dataclass(frozen=True)
-class Wording:
-    """The settings `data.seizure_words` and `data.ignore_notes`."""
-
-    seizure_words: tuple[str, ...] = v.SEIZURE_WORDS
-    ignore_notes: tuple[str, ...] = ()
+_DENIAL = re.compile(f"(no|non|not|not a) ?(epileptic )?{_SEIZURE_WORD}|{_SEIZURE_WORD} free")
 
 
 class NoteKind(Enum):
     SEIZURE = auto()
-    MAYBE = auto()
-    NO_SEIZURE = auto()
-    NOTHING = auto()  # a marker alone, as in "end"
+    UNCERTAIN = auto()
+    BACKGROUND = auto()  # it says that there is no seizure
+    MARKER = auto()  # "start" or "end", of anything
     OTHER = auto()
 
 
-@dataclass(frozen=True)
-class ParsedNote:
-    """`edge` is start, end or empty. A `plain` note is only seizure words, markers, qualifiers."""
+class Meaning(NamedTuple):
+    """`edge` is start, end or empty. A note is `settled` if a setting gave it its meaning."""
 
     kind: NoteKind
     edge: str = ""
-    plain: bool = False
+    reason: str = "it names no seizure"
+    settled: bool = False
 
 
-def is_seizure_label(text: str, words: Sequence[str]) -> bool:
-    """Check whether `text` has one of `words`, other than as in "no seizure" or "post-ictal"."""
-    return parse_note(text, Wording(tuple(words))).kind is NoteKind.SEIZURE
+_BY_SETTING = {
+    "seizure": Meaning(NoteKind.SEIZURE),
+    "start": Meaning(NoteKind.SEIZURE, "start"),
+    "end": Meaning(NoteKind.SEIZURE, "end"),
+    "background": Meaning(NoteKind.BACKGROUND),
+    "uncertain": Meaning(NoteKind.UNCERTAIN),
+}
+_UNCLEAR = "not all of it is understood"
+REASON_UNLISTED_WORD = "its seizure word is not among data.seizure_words"
 
 
-@lru_cache(maxsize=4096)
-def parse_note(text: str, wording: Wording) -> ParsedNote:
-    """Classify a note, with the user's seizure words and ignored notes."""
-    parsed = _classify(text, wording.seizure_words)
-    for entry in wording.ignore_notes:
+def is_seizure_code(text: str) -> bool:
+    """Check whether a text is a seizure code of SzCORE or TUSZ, such as `sz_foc` or `fnsz`."""
+    first, *parts = re.split("[_-]", text.lower())
+    return text.lower() in v.TUSZ_CODES or (first == "sz" and v.SZCORE_PARTS.issuperset(parts))
+
+
+def note_meaning(text: str, data: DataSettings, in_list: bool = False) -> Meaning:
+    """Classify a note. One `in_list` of seizures needs no seizure word, and may be just a type."""
+    if chosen := _folded(tuple(data.notes.items())).get(v.fold(text)):
+        meaning = _BY_SETTING[chosen]._replace(reason="data.notes says so", settled=True)
+        return meaning._replace(edge=_edge(_split(text, ()))) if chosen == "uncertain" else meaning
+    meaning = _classify(text, data.seizure_words, in_list)
+    for entry in data.ignore_notes:
         # To ignore "start" or "seizure" must not lose "seizure start".
-        ignored = _classify(entry, wording.seizure_words)
-        is_specific = ignored.kind is NoteKind.SEIZURE and not ignored.plain
-        may_match_part = parsed.kind is not NoteKind.SEIZURE or is_specific
-        if _normalise(text) == _normalise(entry) or (may_match_part and _has_phrase(text, entry)):
-            return ParsedNote(NoteKind.OTHER)
-    return parsed
-
-
-def _classify(text: str, seizure_words: tuple[str, ...]) -> ParsedNote:
-    phrases = _seizure_phrases(seizure_words)
-    stems = tuple(sorted({word for phrase in phrases for word in phrase} | v.SUSPECTS))
-    parts = re.split(r"[,;(]|\bbut\b|\. | - ", _expand_shorthand(text))
-    clauses = [_tokenise(part, stems) for part in parts]
-    words = [word for clause in clauses for word in clause if not word.isdigit()]
-    matched = {word for phrase in phrases if any(_find_phrase(words, phrase)) for word in phrase}
-    rest = [word for word in words if word not in matched]
-    edge = _find_edge(words, [word for word in rest if word not in v.FILLERS])
-    plain = all(word in _MARKERS or word in v.QUALIFIERS for word in rest)
-    if any(_normalise(text) == _normalise(word) for word in seizure_words):
-        return ParsedNote(NoteKind.SEIZURE, edge, plain)
-    mentions = (_classify_mentions(clause, phrase) for clause in clauses for phrase in phrases)
-    kinds = set(chain.from_iterable(mentions))
-    if _is_not_epileptic(words) and not _is_not_epileptic(list(matched)):
-        is_uncertain = NoteKind.SEIZURE in kinds and ("?" in text or _is_undecided(words, matched))
-        return ParsedNote(NoteKind.MAYBE if is_uncertain else NoteKind.NO_SEIZURE, edge)
-    if NoteKind.SEIZURE in kinds:
-        hedged = "?" in text or "r/o" in text.lower() or not v.HEDGES.isdisjoint(rest)
-        hedged |= any(len(clause) == 1 and clause[0] in v.DENIALS_AFTER for clause in clauses)
-        return ParsedNote(NoteKind.MAYBE if hedged else NoteKind.SEIZURE, edge, plain)
-    if kinds:
-        return ParsedNote(NoteKind.MAYBE if NoteKind.MAYBE in kinds else NoteKind.NO_SEIZURE, edge)
-    return _classify_without_seizure_word(clauses, words, edge, plain, phrases)
-
-
-def _classify_without_seizure_word(
-    clauses: list[list[str]], words: list[str], edge: str, plain: bool, phrases: _Phrases
-) -> ParsedNote:
-    clinical = not (v.ONSETS | v.OFFSETS).isdisjoint(words)
-    if edge and plain:
-        sure = clinical or not v.SEEN_AS.isdisjoint(words)
-        return ParsedNote(NoteKind.SEIZURE if sure else NoteKind.NOTHING, edge, plain)
-    if _may_name_seizure_type(words):
-        return ParsedNote(NoteKind.MAYBE, edge)
-    suspects = [
-        kind
-        for clause in clauses
-        for word in v.SUSPECTS.intersection(clause)
-        for kind in _classify_mentions(clause, (word,))
-        if clause[clause.index(word) :][:2] not in (["absence", "of"], ["absence", "de"])
-    ]
-    if any(kind is not NoteKind.NO_SEIZURE for kind in suspects) or _is_near_miss(words, phrases):
-        return ParsedNote(NoteKind.MAYBE, edge)
-    if edge and v.OTHER_TOPICS.isdisjoint(words) and (clinical or not v.VAGUE.isdisjoint(words)):
-        return ParsedNote(NoteKind.MAYBE, edge)
-    return ParsedNote(NoteKind.OTHER)
-
-
-def _may_name_seizure_type(words: Sequence[str]) -> bool:
-    """Check whether the whole note is like "left clonic" or "electrographic event"."""
-    content = set(words) - v.QUALIFIERS - _MARKERS
-    if content <= v.VAGUE:
-        return bool(content) and not v.SEEN_AS.isdisjoint(words)
-    return content <= v.KINDS | v.VAGUE
-
-
-def _expand_shorthand(text: str) -> str:
-    """Expand shorthand: "isn't" and "w/o" are negations, and the "no" of "seizure no. 2" is not."""
-    for short, long in _SHORTHAND.items():
-        text = re.sub(short, long, text, flags=re.IGNORECASE)
-    return text
+        words = _split(entry, data.seizure_words)
+        is_specific = len(words) > 1 and not _edge(words)
+        may_be_part = meaning.kind is not NoteKind.SEIZURE or is_specific
+        if v.fold(text) == v.fold(entry) or (may_be_part and _has_phrase(text, entry)):
+            return Meaning(NoteKind.OTHER, reason="data.ignore_notes has it", settled=True)
+    by_default = _classify(text, DataSettings.model_fields["seizure_words"].default, in_list)
+    if meaning.kind is NoteKind.OTHER and by_default.kind is NoteKind.SEIZURE:
+        return meaning._replace(reason=REASON_UNLISTED_WORD)
+    return meaning
 
 
 @cache
-def _seizure_phrases(words: tuple[str, ...]) -> _Phrases:
+def _folded(notes: tuple[tuple[str, str], ...]) -> dict[str, str]:
+    return {v.fold(text): meaning for text, meaning in notes}
+
+
+@lru_cache(maxsize=4096)
+def _classify(text: str, seizure_words: tuple[str, ...], in_list: bool) -> Meaning:
+    phrases = _seizure_phrases(seizure_words)
+    stems = sorted({*v.DOUBTFUL, *" ".join(phrases).split()})
+    edge = _edge(words := _split(text, stems))
+    if v.fold(text) in map(v.fold, seizure_words):
+        return Meaning(NoteKind.SEIZURE, edge)
+    if text.startswith("@"):
+        return Meaning(NoteKind.OTHER, reason="it is Persyst's output, and no reader's label")
+    if text == "P_COMMENT":
+        return Meaning(NoteKind.UNCERTAIN, reason="its text is in Nihon Kohden's .CMT file")
+    if is_seizure_code(text) and "seiz" in phrases:
+        return Meaning(NoteKind.SEIZURE)
+    line = f" {' '.join(words)} "
+    for phrase in phrases:
+        line = re.sub(f"(?<= ){re.escape(phrase)}(?= )", _SEIZURE_WORD, line)
+    if line.strip() in v.BACKGROUND or _DENIAL.fullmatch(line.strip()):
+        return Meaning(NoteKind.BACKGROUND, reason="it says that this is no seizure")
+    markers = {word for word in line.split() if _edge([word, word])}
+    unknown = set(line.split()) - {_SEIZURE_WORD, *v.DETAILS, *markers}
+    understood = not unknown and len(markers) <= bool(edge)
+    if _SEIZURE_WORD in line or in_list:
+        return Meaning(NoteKind.SEIZURE if understood else NoteKind.UNCERTAIN, edge, _UNCLEAR)
+    if any(_resembles(word, phrases) for word in words):
+        return Meaning(NoteKind.UNCERTAIN, edge, "it may name a seizure")
+    of_a_seizure, has_type = v.OF_A_SEIZURE & set(words), v.TYPES & set(words)
+    if understood and edge and (edge == "start" or not has_type):  # "tonic end" is of a phase
+        return Meaning(NoteKind.SEIZURE if of_a_seizure else NoteKind.MARKER, edge)
+    if understood and (has_type or (of_a_seizure and "event" in words)):
+        return Meaning(NoteKind.UNCERTAIN, reason="it may name a seizure")
+    return Meaning(NoteKind.OTHER)
+
+
+@cache
+def _seizure_phrases(words: tuple[str, ...]) -> tuple[str, ...]:
     if not {"seizure", "sz"}.isdisjoint(map(v.fold, words)):
         words += v.ABBREVIATIONS
-    phrases = (tuple(_tokenise(word, ())) for word in words)
-    # A marker given as a seizure word matches only a whole note: "start", but not "photic start".
-    return tuple(phrase for phrase in phrases if not _MARKERS.issuperset(phrase))
+    # A number or a marker as a seizure word matches only a whole note: "start", not "HV start".
+    phrases = {" ".join(_split(w, ())) for w in words if not re.search(r"\d", w)}
+    return tuple(sorted(phrases - v.STARTS - v.ENDS - {""}, key=lambda p: (-len(p), p)))
 
 
-def _tokenise(text: str, stems: Sequence[str]) -> list[str]:
-    """Split a text into words, undoing the inflections of `stems` and splitting their compounds."""
-    spaced = v.fold(re.sub(r"(?<=[a-z])(?=[A-Z][a-z])", " ", text))
-    if re.search(_IDEOGRAPH, spaced):
-        known = sorted((w for w in (*stems, *v.ALL) if re.match(_IDEOGRAPH, w)), key=len)
-        spaced = re.sub("|".join([*known[::-1], _IDEOGRAPH]), r" \g<0> ", spaced)
-    words = re.findall(r"[^\W\d_]+|\d+", spaced)
+def _split(text: str, stems: Sequence[str]) -> list[str]:
+    """Split a note into words and odd signs, without its numbering or the endings of `stems`."""
+    text = v.fold(re.sub(r"(?<=[a-z])(?=[A-Z][a-z])", " ", text))
+    for pattern, replacement in _REWRITES.items():
+        text = re.sub(pattern, replacement, text)
+    if re.search(_IDEOGRAPH, text):
+        known = {w for w in (*stems, *v.DOUBTFUL, *v.STARTS, *v.ENDS, *v.TYPES) if not w.isascii()}
+        ideographs = sorted(filter(re.compile(_IDEOGRAPH).match, known), key=len, reverse=True)
+        text = re.sub("|".join(ideographs), r" \g<0> ", text)
+    words = re.findall(r"[^\W\d]+|\d+|[^\w\s\0]", text)
     return [part for word in words for part in _split_compound(word, stems)]
 
 
 def _split_compound(word: str, stems: Sequence[str]) -> list[str]:
-    if word in stems:
-        return [word]
-    for stem in stems:
+    """Split "Anfallsbeginn" or "szend" into a stem and a marker."""
+    markers = {"", "on", "off", "non", *v.STARTS, *v.ENDS}
+    for stem in () if word in stems else stems:
         before, match, after = word.partition(stem)
-        if not match or (before and before not in v.OTHER_STATES_BEFORE | v.STARTS | v.ENDS):
-            continue
-        for ending in ("", *(v.ENDINGS if len(stem) >= _MIN_STEM_LENGTH else "s")):
-            tail = after.removeprefix(ending)
-            if not tail or tail in v.STARTS | v.ENDS | v.LAST_ENDS | v.OTHER_STATES_AFTER:
-                return list(filter(None, (before, stem, tail)))
+        if match and before in markers:
+            for ending in ("", *sorted(v.ENDINGS if len(stem) >= _MIN_STEM_LENGTH else "s")):
+                if after.removeprefix(ending) in markers:
+                    return list(filter(None, (before, stem, after.removeprefix(ending))))
     return [word]
 
 
-def _find_phrase(words: Sequence[str], phrase: Sequence[str]) -> Iterator[slice]:
-    slices = (slice(start, start + len(phrase)) for start in range(len(words)))
-    return (candidate for candidate in slices if tuple(words[candidate]) == tuple(phrase))
+def _edge(words: Sequence[str]) -> str:
+    """Return "start" or "end" if the words have that marker alone."""
+    edges = {"start" if w in v.STARTS else "end" for w in words if w in v.STARTS or w in v.ENDS}
+    if len(words) > 1:
+        edges |= {v.AS_FIRST_WORD.get(words[0], ""), v.AS_LAST_WORD.get(words[-1], "")} - {""}
+    return edges.pop() if len(edges) == 1 else ""
 
 
-def _classify_mentions(clause: Sequence[str], phrase: Sequence[str]) -> Iterator[NoteKind]:
-    for match in _find_phrase(clause, phrase):
-        before, after = list(clause[: match.start]), clause[match.stop :]
-        near = [word for word in before if word not in v.FILLERS][-1:]
-        if before[-2:] == ["non", "clinical"]:
-            near = []
-        if (
-            not v.OTHER_STATES_BEFORE.isdisjoint(near)
-            or not v.DENIALS.isdisjoint(near)
-            or not v.OTHER_STATES_AFTER.isdisjoint(after[:1])
-            or (len(after) == 1 and after[0] in v.DENIALS_AFTER)
-            or list(after) == ["ruled", "out"]
-        ):
-            yield NoteKind.NO_SEIZURE
-        elif (
-            not (v.DENIALS - {"non"}).isdisjoint(before)
-            or not v.DENIALS_AFTER.isdisjoint(after[-1:])
-            or not {"not", "nicht"}.isdisjoint([w for w in after if w not in v.FILLERS][:1])
-            or not {"artifact", "artefact"}.isdisjoint(after[:1])
-        ):  # "not responding during seizure", or "no change to suggest seizure"
-            yield NoteKind.MAYBE
-        else:
-            yield NoteKind.SEIZURE
-
-
-def _find_edge(words: Sequence[str], content: Sequence[str]) -> str:
-    if "not" in words[-2:-1]:  # "sz does not stop"
-        return ""
-    # In "end of focal onset seizure", the onset is part of the seizure's name.
-    if not v.ENDS.isdisjoint(words) and (v.STARTS.isdisjoint(words) or words[0] in v.ENDS):
-        return "end"
-    if not v.ENDS.isdisjoint(words[-1:]) and {"focal", "generalized", "generalised"} & set(words):
-        return "end"
-    if not v.STARTS.isdisjoint(words) or not v.LAST_STARTS.isdisjoint(words[1:][-1:]):
-        return "start"
-    lone = len(content) == 1 and content[0] in v.LONE_ENDS
-    return "end" if lone or not v.LAST_ENDS.isdisjoint(words[-1:]) else ""
-
-
-def _is_not_epileptic(words: Sequence[str]) -> bool:
-    for before, word in zip(["", *words], words, strict=False):
-        denied = [word.removeprefix(denial) for denial in v.DENIALS if word.startswith(denial)]
-        if before in v.DENIALS:
-            denied.append(word)
-        # "No epileptiform discharges" denies something else.
-        if any(term.startswith(v.EPILEPTIC_STEMS) and "form" not in term for term in denied):
-            return True
-        if word in v.NOT_EPILEPTIC or word.startswith(v.NOT_EPILEPTIC_STEMS):
-            return True
-    return False
-
-
-def _is_undecided(words: Sequence[str], matched: set[str]) -> bool:
-    """Detect "seizure vs PNES", "sz, not psychogenic", "sz, no epileptic movements" and so on."""
-    for word, second, third in zip(words, words[1:], [*words[2:], ""], strict=False):
-        if word in v.DENIALS and _is_not_epileptic([second]):
-            return True
-        of_the_seizure = third in {"", *matched, *v.VAGUE, *_MARKERS}
-        if word == "no" and second.startswith(v.EPILEPTIC_STEMS) and not of_the_seizure:
-            return True
-    return not (v.HEDGES | {"or"}).isdisjoint(set(words) - matched - {"like"})
-
-
-def _is_near_miss(words: Sequence[str], phrases: _Phrases) -> bool:
-    """Check whether a word is a misspelt seizure word, or an unknown compound of one."""
-    stems = [phrase[0] for phrase in phrases if len(phrase) == 1]
-    long = [stem for stem in stems if len(stem) > _MIN_STEM_LENGTH]
-    return any(
-        any(stem in word for stem in long) or difflib.get_close_matches(word, long, 1, 0.82)
-        for word in words
-    )
-
-
-def _normalise(text: str) -> str:
-    return " ".join(v.fold(text).split())
+def _resembles(word: str, phrases: Sequence[str]) -> bool:
+    """Check whether a word is doubtful, or a misspelling or a compound of a seizure word."""
+    long = [phrase for phrase in phrases if len(phrase) > _MIN_STEM_LENGTH and " " not in phrase]
+    is_misspelt = bool(difflib.get_close_matches(word, long, 1, 0.82))
+    return is_misspelt or word in v.DOUBTFUL or any(phrase in word for phrase in long)
 
 
 def _has_phrase(text: str, phrase: str) -> bool:
-    pattern = re.escape(_normalise(phrase))
+    pattern = re.escape(v.fold(phrase))
     if not re.search(_IDEOGRAPH, phrase):
         pattern = rf"(?<!\w){pattern}(?!\w)"
-    return bool(phrase.strip() and re.search(pattern, _normalise(text)))
+    return bool(phrase.strip() and re.search(pattern, v.fold(text)))

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from eegops.errors import EegopsError
 from eegops.recordings.limits import MAX_DURATION_S
 from eegops.recordings.recording import Event
+from eegops.recordings.spans import Spans, subtract_spans, to_spans
 
 MIN_SEIZURE_S = 1.0
 # A seizure that lasts to the end of a file is often marked in whole seconds.
@@ -14,10 +15,29 @@ MAX_OVERRUN_S = 1.0
 
 @dataclass(frozen=True)
 class Seizure:
-    """A labelled seizure. `source` quotes where its times came from: notes, or a table's row."""
+    """A labelled seizure. `source` quotes where its times came from: notes, or a table's row.
+
+    It is `continued` if it began in the file before.
+    """
 
     event: Event
     source: str
+    continued: bool = False
+
+
+@dataclass(frozen=True)
+class Uncertain:
+    """A span that is neither seizure nor background, with the note that made it so, and why.
+
+    `data.notes` settles it by its `text`, or `data.columns` by the headings of its `columns`.
+    """
+
+    onset_s: float
+    offset_s: float
+    text: str
+    reason: str
+    columns: tuple[str, ...] = ()
+    settled: bool = False
 
 
 @dataclass(frozen=True)
@@ -31,14 +51,26 @@ class SkippedNote:
 
 @dataclass(frozen=True)
 class Labels:
-    """A recording's seizures, before overlaps are merged, and the notes that were skipped."""
+    """A recording's seizures, before overlaps are merged, its doubts, and the notes skipped."""
 
     seizures: tuple[Seizure, ...] = ()
     left_out: tuple[SkippedNote, ...] = ()
+    uncertain: tuple[Uncertain, ...] = ()
 
     @property
     def events(self) -> tuple[Event, ...]:
         return merge_overlaps(seizure.event for seizure in self.seizures)
+
+    @property
+    def uncertain_spans(self) -> Spans:
+        """The time that is left out of training and scores. A seizure outranks a doubt."""
+        spans = ((doubt.onset_s, doubt.offset_s) for doubt in self.uncertain)
+        return subtract_spans(spans, to_spans(self.events))
+
+    @property
+    def is_explicit(self) -> bool:
+        """Whether the labels mark a seizure, or say that there is none."""
+        return bool(self.seizures) or any(skipped.denies_seizure for skipped in self.left_out)
 
 
 def check_min_duration(events: Iterable[Event], where: str) -> None:
@@ -49,6 +81,11 @@ def check_min_duration(events: Iterable[Event], where: str) -> None:
                 f"{where}: the seizure at {event.onset_s:g} s lasts {event.duration_s:g} s, under "
                 "a second. Give its onset and its end in seconds, or remove it."
             )
+
+
+def fills_recording(events: Iterable[Event], duration_s: float) -> bool:
+    """Check whether seizures cover 90% of five minutes or more, as a wrong label often does."""
+    return duration_s >= 300 and sum(event.duration_s for event in events) >= 0.9 * duration_s
 
 
 def make_seizure(onset_s: float, offset_s: float, where: str) -> Event:

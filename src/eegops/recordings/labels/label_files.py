@@ -1,0 +1,108 @@
+"""Find the files beside a recording that hold its labels, or look as if they did."""
+
+import re
+from collections import defaultdict
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from eegops.recordings.bids import find_inherited_table
+from eegops.recordings.discovery import has_only_annotations
+from eegops.recordings.formats.known_formats import (
+    EDF_SUFFIXES,
+    identify_format,
+    read_head,
+    recording_stem,
+)
+from eegops.recordings.labels.szcore import ATTRIBUTION_NOTE
+from eegops.recordings.text import decode
+
+_HEAD_BYTES = 2**14
+# What follows a recording's name in that of its table.
+_STANDARD = ("_events.tsv", ".tsv", ".csv_bi")
+_OTHER_TABLE = re.compile(
+    r"([_. -](events?|annotations?|labels?|seizures?|markers?))?\.(csv|tsv|txt|xlsx|tse|tse_bi|edf)"
+)
+_LABEL_SUFFIX = re.compile(r"\.(csv_bi|tse|tse_bi|lbl|lbl_bi|seizures|evt|ann|rml)$")
+_TABLE_SUFFIX = re.compile(r"\.(csv|tsv|txt|xlsx?|ods|json|xml|mat|edf)$")
+_LABEL_WORD = re.compile(r"(?i)annot|event|label|seiz|marker|onset|(?<![a-z])(sz|ictal)")
+
+
+@dataclass
+class LabelFiles:
+    """`standard` tables outrank `others`. The `unread` only look like labels."""
+
+    standard: list[Path] = field(default_factory=list)
+    others: list[Path] = field(default_factory=list)
+    unread: list[Path] = field(default_factory=list)
+
+
+def event_file_names(recording: Path) -> list[str]:
+    """List the names that a recording's SzCORE file may have."""
+    stem = recording_stem(recording.name)
+    names = (f"{re.sub('_i?eeg$', '', stem)}_events.tsv", f"{stem}_events.tsv", f"{stem}.tsv")
+    return [name for name in dict.fromkeys(names) if name != recording.name]
+
+
+def is_recording(path: Path) -> bool:
+    is_edf = path.name.lower().endswith(EDF_SUFFIXES) and not has_only_annotations(path)
+    return is_edf or identify_format(path) is not None
+
+
+def is_model_output(path: Path) -> bool:
+    """Check whether a file of events, as a table or as EDF+, names the model that made it."""
+    head = read_head(path, _HEAD_BYTES)
+    return b"\tmodel\tdecision" in head or ATTRIBUTION_NOTE.encode() in head
+
+
+def looks_like_labels(path: Path) -> bool:
+    """Judge a file by its name. BIDS describes a table's columns in `_events.json`."""
+    name = path.name.lower()
+    is_named = _TABLE_SUFFIX.search(name) and _LABEL_WORD.search(name)
+    is_excepted = name.endswith(("events.json", "_events.edf")) or name.startswith((".", "~$"))
+    return bool(is_named or _LABEL_SUFFIX.search(name)) and not is_excepted
+
+
+def find_label_files(recordings: Iterable[Path]) -> dict[Path, LabelFiles]:
+    """Sort the files beside each recording. One belongs to the longest name that it starts with."""
+    found, by_folder = {path: LabelFiles() for path in recordings}, defaultdict(list)
+    for path in found:
+        by_folder[path.parent].append(path)
+    for folder, own in by_folder.items():
+        files = sorted(path for path in folder.glob("*") if path.is_file())
+        signals = {*own, *filter(is_recording, files)}
+        owners: dict[str, list[LabelFiles]] = defaultdict(list)
+        for path in signals:
+            stem = recording_stem(path.name)
+            for name in {stem, re.sub("_i?eeg$", "", stem)}:
+                owners[name] += [found[path]] if path in found else []
+        for file in (file for file in files if file not in signals):
+            cuts = (match.start() for match in re.finditer(r"[_. -]", file.name))
+            if stem := max((file.name[:c] for c in cuts if file.name[:c] in owners), default=""):
+                for label_files in owners[stem]:
+                    _sort_file(file, file.name[len(stem) :].lower(), label_files)
+            elif looks_like_labels(file) and not is_model_output(file):
+                for path in own:
+                    found[path].unread.append(file)
+    for path, label_files in found.items():
+        if not label_files.standard and (table := find_inherited_table(path, "events")):
+            label_files.standard.append(table)
+    return found
+
+
+def _sort_file(file: Path, ending: str, label_files: LabelFiles) -> None:
+    if ending in _STANDARD:
+        label_files.standard.append(file)
+    elif _OTHER_TABLE.fullmatch(ending) and ending != "_events.edf":
+        if looks_like_labels(Path(f"_{ending}")) or _mentions_labels(file):
+            label_files.others.append(file)
+    elif not is_model_output(file) and (
+        looks_like_labels(Path(f"_{ending}"))
+        or (ending.endswith((".csv", ".txt", ".xml")) and _mentions_labels(file))
+    ):
+        label_files.unread.append(file)
+
+
+def _mentions_labels(file: Path) -> bool:
+    text = str(decode(read_head(file, _HEAD_BYTES)))
+    return file.suffix.lower() == ".xlsx" or bool(re.search(r"(?i)seiz|\bsz|onset|stop_time", text))
