@@ -64,9 +64,9 @@ def read_pairs(
         warn(f"{reference} has no reference for {_listing(extra)}: not scored.")
     data = with_encoding(data, hypothesis, (folder / file for file in matched if file))
     pairs = []
-    for truth, file in zip(truths, matched, strict=True):
+    for truth, name in zip(truths, matched, strict=True):
         found = (
-            read_event_table(folder / file, data, truth.recording, "detections") if file else None
+            read_event_table(folder / name, data, truth.recording, "detections") if name else None
         )
         pairs.append(_pair(truth, found, data))
     return pairs

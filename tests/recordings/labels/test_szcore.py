@@ -34,7 +34,7 @@ def test_seizures_are_sorted_and_merged_and_other_rows_left_out(home):
     rows = "50\t5\tsz_foc_ia\n0\t99\tbckg\n12\t8,5\tSZ\n10\t5\tsz\n30\tn/a\teyes open\n\t\t\n"
     table = read_from_text(home, "Exported events\nOnset\tDuration\ttrial_type\n" + rows)
     assert table.events == (Event(10, 10.5), Event(50, 5, "sz_foc_ia"))
-    assert (table.duration_s, table.start) == (None, None)
+    assert table.duration_s is None
 
 
 @pytest.mark.parametrize(
@@ -63,4 +63,4 @@ def test_events_survive_a_round_trip(tmp_path_factory, edges):
     path = tmp_path_factory.getbasetemp() / "e.tsv"
     write_events(path, events, 3600, START)
     table = read_events(path)
-    assert (table.events, table.duration_s, table.start) == (events, 3600, START)
+    assert (table.events, table.duration_s) == (events, 3600)

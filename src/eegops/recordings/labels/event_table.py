@@ -1,9 +1,9 @@
 """Read one recording's events from a table (SzCORE, BIDS, TUSZ, a vendor's) or an EDF+ of notes."""
 
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass, replace
-from datetime import datetime, time
+from datetime import time
 from pathlib import Path
 
 from eegops.errors import EegopsError
@@ -40,7 +40,6 @@ class EventTable:
     path: Path
     notes: tuple[Note, ...]
     duration_s: float | None = None
-    start: datetime | None = None
     gaps: Spans = ()
     model: str = ""
 
@@ -103,7 +102,6 @@ def event_table(table: LabelTable, recording: Callable[[], Recording]) -> EventT
         path=table.path,
         notes=tuple(notes),
         duration_s=_stated_duration_s(table),
-        start=_parse_start(table.rows, table.heading("dateTime")),
         gaps=_parse_gaps(first_row, table.heading(GAPS_COLUMN)),
         model=first_row.text(table.column("model")),
     )
@@ -167,15 +165,3 @@ def _parse_gaps(row: TextRow, heading: str) -> Spans:
         remedy = "Give START-STOP in seconds, in order: 10-20;50-60."
         raise row.error(f"{heading} is {text!r}. {remedy}")
     return tuple(zip(times_s[::2], times_s[1::2], strict=True))
-
-
-def _parse_start(rows: Sequence[TextRow], heading: str) -> datetime | None:
-    row = next((row for row in rows if not is_missing(row.text(heading))), None)
-    if row is None:
-        return None
-    try:
-        return datetime.fromisoformat(row.text(heading).replace("/", "-")).replace(tzinfo=None)
-    except ValueError:
-        # No time is measured from it, so a date that a spreadsheet has rewritten costs little.
-        warn(f"{row.where}: dateTime is not written as YYYY-MM-DD HH:MM:SS, and is left out.")
-        return None
