@@ -90,6 +90,8 @@ def read_table(
     A `numbered` table may have no header. Its columns are then called 1, 2 and so on.
     """
     lines = read_lines(path, encoding)
+    if not any(map(str.strip, lines)):
+        raise EegopsError(f"{path} is empty. Export it again; with no rows it needs its header.")
     candidates = (
         (number, delimiter)
         for number, line in enumerate(lines[:_MAX_TITLE_ROWS])
@@ -142,13 +144,11 @@ def make_table(
 
 def _likeliest_layout(lines: Sequence[str]) -> tuple[int, str, list[str]]:
     """Find the first line that has as many cells as the last, with its delimiter and cells."""
-    last = next((line for line in reversed(lines) if line.strip()), "")
+    last = next((line for line in reversed(lines) if line.strip(f' "{_DELIMITERS}')), "")
     delimiter = next((d for d in _DELIMITERS if d in last), " " if _is_spaced(last) else ",")
     rows = [split_cells(line, delimiter) for line in lines]
     width = len(split_cells(last, delimiter))
-    first = next(
-        n for n, cells in enumerate(rows) if len(cells) >= width and (any(cells) or not last)
-    )
+    first = next((n for n, cells in enumerate(rows) if len(cells) >= width and any(cells)), 0)
     return first, delimiter, rows[first]
 
 

@@ -110,7 +110,7 @@ def test_a_table_of_onsets_alone(labels):
 
 def test_a_header_alone_means_no_events(labels):
     assert labels("onset|duration|eventType") == ([], [])
-    with pytest.raises(EegopsError, match="no header row"):
+    with pytest.raises(EegopsError, match="is empty"):
         labels("")
 
 
