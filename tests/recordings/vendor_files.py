@@ -7,6 +7,8 @@ import mne
 import numpy as np
 from scipy.io import savemat
 
+from tests.recordings.edf_files import edf_bytes, signal
+
 RATE_HZ, LABELS = 100, ("C3", "CZ")
 START = datetime(2020, 1, 2, 10, 0, 0)
 # 20 s, in steps of 0.1 µV.
@@ -43,14 +45,30 @@ def persyst(path, data_file=None, more=""):
     return path
 
 
-def eeglab(path, data=None):
-    """Write an EEGLAB file. `data` names a separate sample file, if there is to be one."""
+def eeglab(path, data=None, event=None, **locations):
+    """Write an EEGLAB file. `data` names a separate sample file, if there is to be one.
+
+    `locations` are more fields of `chanlocs`, each with a value for each channel.
+    """
     if data:
         MICROVOLTS.T.astype("<f4").tofile(path.parent / data)
     fields = {"nbchan": 2, "pnts": 2000, "trials": 1, "srate": float(RATE_HZ)}
-    fields["chanlocs"] = np.rec.fromarrays([LABELS], names=["labels"])
-    fields["event"] = {"type": "seizure", "latency": 501.0, "duration": 800.0}
+    fields["chanlocs"] = np.rec.fromarrays(
+        [LABELS, *locations.values()], names=["labels", *locations]
+    )
+    fields["event"] = event or {"type": "seizure", "latency": 501.0, "duration": 800.0}
     savemat(path, fields | {"data": data or MICROVOLTS}, appendmat=False)
+    return path
+
+
+def edf_with_layout(path):
+    """Write an EDF, and beside it a Persyst `.lay` that holds only its comments."""
+    ranges = {"physical_min": -100, "physical_max": 100}
+    rows = zip(LABELS, DIGITAL, strict=True)
+    path.write_bytes(edf_bytes([signal(label, row, RATE_HZ, **ranges) for label, row in rows]))
+    path.with_suffix(".lay").write_text(
+        f"[FileInfo]\nFile={path.name}\nFileType=EDF\n[Comments]\n5.000,8.0,0,65543,seizure\n"
+    )
     return path
 
 

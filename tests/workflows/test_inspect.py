@@ -35,6 +35,17 @@ def test_text_with_and_without_a_rate(home):
     assert run_json("inspect", "a.txt", "--rate", 4)["duration_s"] == 0.5
 
 
+def test_the_settings_for_channels_and_encoding(home):
+    notes = [stamps(0)[0] + "+0.5\x14発作\x14\0".encode("shift_jis")]
+    signals = [signal(label, range(100), 100) for label in ("C3", "right")]
+    (home / "a.edf").write_bytes(edf_bytes(signals, notes))
+    assert "'right'. In data.channels" in " ".join(run_json("inspect", "a.edf")["warnings"])
+    (home / "params.yaml").write_text("data: {channels: {right: C4}, encoding: shift_jis}")
+    report = run_json("inspect", "a.edf")
+    assert (report["montage"], report["annotations"][0]["text"]) == (["C3", "C4"], "発作")
+    assert report["warnings"] == []
+
+
 def test_a_missing_file_or_a_folder(home):
     assert "b.edf does not exist" in error_of("inspect", "b.edf")
     assert "is not a file" in error_of("inspect", home)

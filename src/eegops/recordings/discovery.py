@@ -1,5 +1,6 @@
 """Find the recordings in a folder, and explain each possible recording that is skipped."""
 
+import io
 import os
 import re
 from collections import defaultdict
@@ -9,7 +10,8 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from eegops.errors import EegopsError, some
-from eegops.recordings.formats.edf_header import BLOCK_BYTES, looks_like_edf
+from eegops.recordings.formats.byte_stores import GZIP_MAGIC, read_gzip
+from eegops.recordings.formats.edf_header import BLOCK_BYTES, looks_like_edf, read_header
 from eegops.recordings.formats.headsets import is_headset_export
 from eegops.recordings.formats.known_formats import (
     EDF_SUFFIXES,
@@ -17,14 +19,19 @@ from eegops.recordings.formats.known_formats import (
     read_head,
     unsupported_reason,
 )
+from eegops.recordings.formats.persyst import commented_file, find_layout
 from eegops.recordings.text import decode_lines, parse_number
 from eegops.reporting import warn
 
-TEXT_SUFFIXES = (".txt", ".csv", ".tsv", ".npy")
+TEXT_SUFFIXES = (".txt", ".csv", ".tsv", ".npy", ".parquet")
 BIDS_TABLES = ("participants", "scans", "sessions", "channels", "electrodes", "samples")
 
+_LABEL_SUFFIXES = (".csv_bi", ".tse", ".tse_bi", ".lbl", ".lbl_bi")
+_GZIPPED_TEXT_SUFFIXES = (".csv.gz", ".txt.gz")
 _OTHER_MODALITIES = ("ecg", "emg", "eog", "mov", "motion", "physio", "meg", "nirs", "beh", "resp")
 _HEAD_BYTES = 2**16
+# The header of a file with up to eight signals of annotations.
+_ANNOTATIONS_HEAD_BYTES = 9 * BLOCK_BYTES
 _MIN_SAMPLES = 100
 _REASON_TEXT = "signals as text or arrays. Name each one to detect in it, or list it in a manifest."
 _REASON_UNKNOWN = "of a format that eegops does not know. If it is a recording, export it as EDF+."
@@ -37,7 +44,10 @@ _IGNORED_SUFFIXES = (
 
 @dataclass(frozen=True)
 class FolderScan:
-    """A folder's recordings, its skipped files with reasons, and text `tables` with no signal."""
+    """A folder's recordings, its skipped files with reasons, and `tables` with no signal.
+
+    The tables are text, or EDF files that have only annotations.
+    """
 
     folder: Path
     recordings: tuple[Path, ...]
@@ -85,10 +95,12 @@ def scan_folder(folder: Path) -> FolderScan:
     for path in files:
         lower = path.name.lower()
         reason = unsupported_reason(path)
+        if (commented := commented_file(path)) and find_layout(commented) == path:
+            continue  # a .lay that is read with the recording of its name
         if not reason and (file_format := identify_format(path)):
             with suppress(EegopsError):  # reading the recording reports it
                 companions.update(file_format.parts(path, path.name))
-        elif lower.endswith(".csv_bi"):
+        elif lower.endswith(_LABEL_SUFFIXES):
             tables.append(path)
             continue
         elif lower.endswith(TEXT_SUFFIXES):
@@ -98,7 +110,12 @@ def scan_folder(folder: Path) -> FolderScan:
                     tables.append(path)
                     continue
                 reason = _REASON_TEXT
-        elif lower.endswith("_events.edf") and _has_only_annotations(path):
+        elif lower.endswith(_GZIPPED_TEXT_SUFFIXES) and _is_text_signal(path, _content_head(path)):
+            reason = _REASON_TEXT
+        elif lower.endswith(EDF_SUFFIXES) and has_only_annotations(path):
+            if not lower.endswith("_events.edf"):
+                tables.append(path)
+                continue
             reason = "annotations that 'eegops detect' wrote."
         elif not reason and not lower.endswith(EDF_SUFFIXES):
             if looks_like_edf(read_head(path, BLOCK_BYTES)):
@@ -128,6 +145,15 @@ def find_recordings(folder: str | Path) -> list[Path]:
     contents = scan_folder(Path(folder))
     contents.warn()
     return list(contents.recordings)
+
+
+def has_only_annotations(path: Path) -> bool:
+    """Check whether a file is EDF+ or BDF+ with annotations and no signal."""
+    try:
+        header = read_header(io.BytesIO(_content_head(path, _ANNOTATIONS_HEAD_BYTES)), path.name)
+    except EegopsError:
+        return False
+    return all(signal.is_annotations for signal in header.signals)
 
 
 def _walk_files(folder: Path) -> Iterator[Path]:
@@ -165,14 +191,17 @@ def _may_hold_samples(path: Path) -> bool:
     return len(head) == _HEAD_BYTES and b"\0" in head
 
 
-def _has_only_annotations(path: Path) -> bool:
-    head = read_head(path, BLOCK_BYTES + 16)
-    return head[252:256].strip() == b"1" and head[BLOCK_BYTES:].startswith(b"EDF Annotations")
+def _content_head(path: Path, size: int = _HEAD_BYTES) -> bytes:
+    """Read the start of a file, decompressed if it is gzipped."""
+    if (head := read_head(path, size)).startswith(GZIP_MAGIC):
+        with suppress(EegopsError):
+            return read_gzip(path, path.name, size)
+    return head
 
 
 def _is_text_signal(path: Path, head: bytes) -> bool:
     """Tell a text signal from notes and labels, which have the same suffixes."""
-    if path.suffix.lower() == ".npy":
+    if path.suffix.lower() in (".npy", ".parquet"):
         return True
     if path.stem.rpartition("_")[2].lower() in (*BIDS_TABLES, "events", "manifest"):
         return False

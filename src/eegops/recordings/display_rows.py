@@ -152,7 +152,8 @@ def _recorded_row(index: int, channels: Sequence[Channel]) -> DisplayRow:
     if not channel.readable or not channel.rate_hz > 0:
         return replace(row, terms=(), remark="unreadable")
     # A pulse or an ECG would overflow its row at the gain that suits EEG.
-    if index not in possible_eeg_channels(channels) and channel.name not in EARS:
+    is_eeg = index in possible_eeg_channels(channels) or channel.name in EARS
+    if channel.kind == "other" or not is_eeg:
         return replace(row, fitted=True, remark="own scale")
     return replace(row, remark="marked bad") if channel.bad else row
 

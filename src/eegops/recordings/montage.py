@@ -20,12 +20,14 @@ from eegops.recordings.channels import (
     electrode_position,
     possible_eeg_channels,
     scalp_channels,
+    unrecognised_labels,
     warning_about,
 )
 from eegops.recordings.limits import MIN_EEG_RATE_HZ
 from eegops.recordings.recording import Channel, Recording, Rows, SampleSource
 
 MONTAGES = ("double-banana", "average")
+CHANNELS_ADVICE = "In data.channels, give each label its electrode, or eeg, or ignore."
 _AVERAGE_SUFFIX = "-Avg"
 # With this many of its 18 pairs, the double banana covers the head and is used alone.
 _MIN_FULL_MONTAGE_PAIRS = 12
@@ -125,7 +127,10 @@ def unused_channels(channels: Sequence[Channel], sources: Iterable[int]) -> list
 
 def unused_channel_warnings(channels: Sequence[Channel], sources: Iterable[int]) -> list[str]:
     unused = unused_channels(channels, sources)
-    return warning_about("The model does not use these channels", unused)
+    advice = f" {CHANNELS_ADVICE}" if unrecognised_labels(channels) else ""
+    return [
+        text + advice for text in warning_about("The model does not use these channels", unused)
+    ]
 
 
 def select_channels(recording: Recording, labels_or_names: Sequence[str]) -> Recording:
@@ -162,8 +167,9 @@ def _find_channel(text: str, recording: Recording) -> int:
         (canonical_name(text).casefold(), [channel.name.casefold() for channel in channels]),
         (text.strip(), [f"#{index + 1}" for index in range(len(channels))]),
     ):
-        if key in keys:
-            return keys.index(key)
+        if found := [index for index, own in enumerate(keys) if own == key]:
+            # An electrode's impedance may have the label of its EEG.
+            return min(found, key=lambda index: channels[index].kind == "other")
     raise EegopsError(f"{recording.name} has no channel '{text}'. {_describe_channels(channels)}")
 
 

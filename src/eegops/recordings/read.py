@@ -1,5 +1,6 @@
 """Open a signal file of any supported format, or an MNE `Raw`, as a `Recording`."""
 
+from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
@@ -7,9 +8,9 @@ from pathlib import Path
 from eegops.errors import EegopsError
 from eegops.recordings.arrays import validate_rate
 from eegops.recordings.bids import apply_channel_table, find_inherited_table
-from eegops.recordings.channels import eeg_channels
-from eegops.recordings.formats import signal_tables
-from eegops.recordings.formats.byte_stores import GZIP_MAGIC
+from eegops.recordings.channels import eeg_channels, rename_channels
+from eegops.recordings.formats import persyst, signal_tables
+from eegops.recordings.formats.byte_stores import GZIP_MAGIC, read_gzip
 from eegops.recordings.formats.edf import read_edf
 from eegops.recordings.formats.edf_header import BLOCK_BYTES, looks_like_edf
 from eegops.recordings.formats.headsets import is_headset_export, read_headset
@@ -17,9 +18,11 @@ from eegops.recordings.formats.known_formats import (
     EDF_SUFFIXES,
     find_header_file,
     identify_format,
+    not_signal_reason,
     unsupported_reason,
 )
 from eegops.recordings.formats.mne_raw import from_raw
+from eegops.recordings.formats.parquet import PARQUET_MAGIC, parquet_as_text
 from eegops.recordings.limits import RATE_TOLERANCE
 from eegops.recordings.recording import Recording
 from eegops.recordings.text import (
@@ -41,15 +44,18 @@ def read(
     *,
     name: str | None = None,
     encoding: str | None = None,
+    channel_names: Mapping[str, str] | None = None,
 ) -> Recording:
     """Open a file in any format of `docs/files.md`, with its BIDS `channels.tsv` if it has one.
 
     A sampling rate that the file states is used, and `rate_hz` must agree with it. A file that
     states none takes `rate_hz`, or else `default_rate_hz` with a warning. Messages call the file
     `name`, which defaults to its file name. Notes that are not UTF-8 are in `encoding`, or else
-    in the one that they suggest, with a warning.
+    in the one that they suggest, with a warning. `channel_names` is the setting `data.channels`.
     """
-    recording = read_undecoded(path, rate_hz, default_rate_hz, name=name)
+    recording = read_undecoded(
+        path, rate_hz, default_rate_hz, name=name, channel_names=channel_names
+    )
     fields = legacy_fields(note.label for note in recording.annotations)
     if fields and not encoding:
         encoding = guess_encoding(fields)
@@ -69,6 +75,7 @@ def read_undecoded(
     default_rate_hz: float | None = None,
     *,
     name: str | None = None,
+    channel_names: Mapping[str, str] | None = None,
 ) -> Recording:
     """As `read`, but leave the notes escaped, so that those of a folder are decoded together."""
     path = Path(path)
@@ -80,11 +87,17 @@ def read_undecoded(
     name = name or path.name
     if rate_hz is not None:
         rate_hz = validate_rate(rate_hz, name)
+    layout = persyst.find_layout(path)
+    if commented := persyst.commented_file(path):
+        path, layout = commented, path
     recording = _open(path, name, rate_hz)
     if not isinstance(recording, Recording):
         recording = recording.to_recording(name, rate_hz, default_rate_hz)
+    if layout:
+        recording = persyst.add_comments(recording, layout)
     if table := find_inherited_table(path, "channels"):
         recording = apply_channel_table(recording, table)
+    recording = rename_channels(recording, channel_names or {})
     if rate_hz:
         check_rate_agrees(recording, rate_hz)
     return recording
@@ -100,7 +113,8 @@ def read_raw(raw: object, rate_hz: float | None = None) -> Recording:
 
 def companions(path: Path) -> list[Path]:
     """List the other files that `read` takes samples, annotations or channels from."""
-    files = []
+    layout = persyst.find_layout(path)
+    files = [layout] if layout else []
     with suppress(EegopsError):  # reading the recording reports it
         if file_format := identify_format(path):
             files += file_format.parts(path, path.name)
@@ -121,18 +135,23 @@ def _open(path: Path, name: str, rate_hz: float | None) -> Recording | signal_ta
     if looks_like_edf(head[:BLOCK_BYTES]) or name.lower().endswith(EDF_SUFFIXES):
         return read_edf(path, name, gzipped)
     if head.startswith(signal_tables.NPY_MAGIC):
-        return signal_tables.read_npy(path, name)
+        return signal_tables.read_npy(read_bytes(path, name), name)
+    if head.startswith(PARQUET_MAGIC):
+        return signal_tables.read_signal_table(parquet_as_text(path, name), name)
     if not identify_format(path) and (header := find_header_file(path)):
         path = header
-    if reason := unsupported_reason(path):
+    if reason := unsupported_reason(path) or not_signal_reason(path):
         raise EegopsError(f"{name} is {reason}")
     if file_format := identify_format(path):
         return file_format.read(path, name)
-    if gzipped:
+    if gzipped and looks_like_edf(read_gzip(path, name, BLOCK_BYTES)):
         return read_edf(path, name, gzipped)
-    if is_headset_export(head) and (export := read_headset(read_bytes(path, name), name, rate_hz)):
+    data = read_gzip(path, name) if gzipped else read_bytes(path, name)
+    if data.startswith(signal_tables.NPY_MAGIC):
+        return signal_tables.read_npy(data, name)
+    if is_headset_export(data[:_HEAD_BYTES]) and (export := read_headset(data, name, rate_hz)):
         return export
-    return signal_tables.read_signal_table(path, name)
+    return signal_tables.read_signal_table(data, name)
 
 
 def check_rate_agrees(recording: Recording, rate_hz: float) -> None:

@@ -55,7 +55,9 @@ class Channel:
 
     `label` is as the file spells it, and `name` is canonical: `Fp1`, `Fp1-F7`, or `#1` if unnamed.
     An EEG channel whose header is broken is not `readable`, and reading it is an error. A channel
-    that the file marks as `bad` can be read, but no model uses it.
+    that the file marks as `bad` can be read, but no model uses it. `reference` is the one that the
+    file declares apart from the label, if any. The name and kind of an `assigned` channel are the
+    user's, from `data.channels`.
     """
 
     label: str
@@ -66,6 +68,8 @@ class Channel:
     readable: bool = True
     kind: Kind = ""
     bad: bool = False
+    reference: str = ""
+    assigned: bool = False
 
 
 @dataclass(frozen=True)

@@ -2,15 +2,23 @@
 
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import partial
 from itertools import pairwise
 from pathlib import Path
 
 from eegops.errors import UnknownRateError
-from eegops.recordings.montage import derivable_channels, derive_montage, unused_channels
+from eegops.recordings.channels import unrecognised_labels, warning_about
+from eegops.recordings.montage import (
+    CHANNELS_ADVICE,
+    derivable_channels,
+    derive_montage,
+    unused_channels,
+)
 from eegops.recordings.quality import ChannelQuality, channel_quality, quality_warnings
 from eegops.recordings.read import read
 from eegops.recordings.recording import Channel, Recording
 from eegops.reporting import argument
+from eegops.settings import Settings, load_settings
 
 # Samples must be read at some rate even where none is known. Nothing that rests on it is reported.
 _PLACEHOLDER_RATE_HZ = 100.0
@@ -65,14 +73,22 @@ class Inspection:
     warnings: list[str]
 
 
-def inspect_file(path: Path, rate_hz: float | None = None) -> Inspection:
-    """Read a recording and measure its channels. `rate_hz` is for a file that states no rate."""
+def inspect_file(
+    path: Path, rate_hz: float | None = None, settings: Settings | None = None
+) -> Inspection:
+    """Read a recording and measure its channels.
+
+    `rate_hz` is for a file that states no rate. `data.channels` and `data.encoding` are taken from
+    `settings`, or else from `params.yaml`.
+    """
+    data = (settings or load_settings()).data
+    read_at = partial(read, path, encoding=data.encoding, channel_names=data.channels)
     with suppress(UnknownRateError):
-        return _inspect(read(path, rate_hz))
+        return _inspect(read_at(rate_hz))
     warning = (
         f"The file states no sampling rate, so its duration is unknown. Give {argument('rate_hz')}."
     )
-    recording = read(path, _PLACEHOLDER_RATE_HZ)
+    recording = read_at(_PLACEHOLDER_RATE_HZ)
     inspection = _inspect(replace(recording, warnings=(*recording.warnings, warning)))
     channels = [
         replace(channel, rate_hz=None, mains_50_share=None, mains_60_share=None)
@@ -86,6 +102,8 @@ def _inspect(recording: Recording) -> Inspection:
     gap_spans = [(a.onset_s + a.duration_s, b.onset_s) for a, b in pairwise(recording.segments)]
     montage = derivable_channels(recording.channels)
     sources = derive_montage(montage, recording.channels, recording.name).sources if montage else ()
+    labels = map(repr, unrecognised_labels(recording.channels))
+    unknown = warning_about("These labels are not recognised, so no model uses them", labels)
     return Inspection(
         file=recording.name,
         duration_s=recording.duration_s,
@@ -97,7 +115,11 @@ def _inspect(recording: Recording) -> Inspection:
         channels_unused=unused_channels(recording.channels, sources),
         gaps=[Gap(start_s, round(end_s - start_s, 7)) for start_s, end_s in gap_spans],
         annotations=[Annotation(a.onset_s, a.duration_s, a.label) for a in recording.annotations],
-        warnings=[*recording.warnings, *quality_warnings(recording, qualities)],
+        warnings=[
+            *recording.warnings,
+            *(f"{text} {CHANNELS_ADVICE}" for text in unknown),
+            *quality_warnings(recording, qualities),
+        ],
     )
 
 

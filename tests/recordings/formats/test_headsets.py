@@ -64,6 +64,20 @@ def test_only_the_eeg_is_read_and_at_the_headsets_rate(home, head, row, rate_hz,
     assert (len(recording.segments), recording.warnings) == (1, ())
 
 
+@pytest.mark.parametrize(
+    ("width", "rate_hz"), [(24, 250), (24, 1000), (24, 500), (25, 1600), (32, 125), (32, 250)]
+)
+def test_brainflows_rate_is_that_of_its_time_stamps(home, width, rate_hz):
+    def row(n):
+        return f"{n % 256},{cells(n)},{'0,' * (width - 7)}{1.6e9 + n // 10 * 10 / rate_hz},0\n"
+
+    recording = read_export(home, "", row, [*range(900), *range(903, 2048)])
+    assert (recording.channels[0].rate_hz, recording.end_s) == (
+        rate_hz,
+        pytest.approx(2048 / rate_hz),
+    )
+
+
 def test_muse_channels_are_electrodes(home):
     channels = read_export(home, MIND_MONITOR, mind_monitor).channels
     assert [channel.name for channel in channels] == ["TP9", "AF7", "AF8", "TP10"]

@@ -22,6 +22,8 @@ from tests.recordings.vendor_files import MICROVOLTS, START
 FILES = {
     "a.vhdr": write.brainvision,
     "a.lay": write.persyst,
+    "b.lay": lambda path: write.persyst(path, more="[SampleTimes]\n0=36000\n1500=36100\n"),
+    "b.edf": write.edf_with_layout,
     "a.set": write.eeglab,
     "b.set": lambda path: write.eeglab(path, "b.fdt"),
     "a.fif": write.fif,

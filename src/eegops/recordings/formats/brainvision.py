@@ -6,12 +6,15 @@ from dataclasses import replace
 from datetime import datetime
 from pathlib import Path
 
+from eegops.recordings.channels import with_channels, with_references
 from eegops.recordings.formats.header_files import Column, HeaderFile, read_samples
+from eegops.recordings.formats.mne_raw import Breaks
 from eegops.recordings.recording import Event, Recording
 
 _FORMAT, _COMMON = "BrainVision", "Common Infos"
 # Marker types that add nothing to the description, and are left out of the label.
 _PLAIN_TYPES = ("", "Comment", "Stimulus", "Response")
+_MAX_CLOCK_ERROR_S = 1.0
 
 
 def brainvision_companions(path: Path, name: str) -> list[Path]:
@@ -26,16 +29,18 @@ def read_brainvision(path: Path, name: str) -> Recording:
     interval_us = header.number(header.text(_COMMON, "SamplingInterval"), "SamplingInterval")
     rate_hz = float(f"{1e6 / interval_us:.12g}") if interval_us else 0.0
     markers = _parse_markers(marker_file) if marker_file else []
-    segments = [(sample, stamp) for kind, _, sample, _, stamp in markers if kind == "New Segment"]
-    columns, storage = _parse_columns(header), _parse_storage(header)
-    breaks = [sample for sample, _ in segments]
+    stamps = {
+        sample: _parse_stamp(stamp)
+        for kind, _, sample, _, stamp in markers
+        if kind == "New Segment"
+    }
+    (columns, references), storage = _parse_columns(header), _parse_storage(header)
+    breaks = _time_breaks(stamps, rate_hz or 1)
     recording = read_samples(header, data_file, columns, rate_hz, storage, breaks)
-    warnings, start = list(recording.warnings), None
+    recording = with_channels(recording, with_references(recording.channels, references))
+    warnings, start = list(recording.warnings), stamps.get(0)
     if (stated := header.text(_COMMON, "MarkerFile")) and marker_file is None:
         warnings.append(f"The marker file {stated!r} is missing, so there are no annotations.")
-    if segments and segments[0][0] == 0:
-        with suppress(ValueError):
-            start = datetime.strptime(segments[0][1], "%Y%m%d%H%M%S%f")
     annotations = (
         Event(
             sample / rate_hz,
@@ -46,6 +51,24 @@ def read_brainvision(path: Path, name: str) -> Recording:
         if kind != "New Segment"
     )
     return replace(recording, start=start, annotations=tuple(annotations), warnings=tuple(warnings))
+
+
+def _parse_stamp(text: str) -> datetime | None:
+    with suppress(ValueError):
+        return datetime.strptime(text, "%Y%m%d%H%M%S%f")
+    return None
+
+
+def _time_breaks(stamps: dict[int, datetime | None], rate_hz: float) -> Breaks:
+    """Time each new segment by its stamp, unless that is before the end of the one before."""
+    start, lost_s = stamps.get(0), 0.0
+    breaks: dict[int, float | None] = dict.fromkeys(stamps)
+    for sample in sorted(stamps):
+        if start and (stamp := stamps[sample]):
+            elapsed_s = (stamp - start).total_seconds()
+            if elapsed_s - sample / rate_hz > lost_s - _MAX_CLOCK_ERROR_S:
+                breaks[sample], lost_s = elapsed_s, elapsed_s - sample / rate_hz
+    return breaks
 
 
 def _linked_files(header: HeaderFile) -> tuple[Path | None, Path | None]:
@@ -72,17 +95,19 @@ def _parse_storage(header: HeaderFile) -> dict[str, str]:
     }
 
 
-def _parse_columns(header: HeaderFile) -> list[Column]:
+def _parse_columns(header: HeaderFile) -> tuple[list[Column], list[str]]:
+    """Parse each channel's column, and its reference."""
     count = header.number(header.text(_COMMON, "NumberOfChannels"), "NumberOfChannels")
     described = {key.lower(): value for key, value in header.items("Channel Infos")}
     keys = [f"ch{number + 1}" for number in range(len(described))]
     if count != len(keys) or set(keys) != described.keys():
         raise header.error(f"its [Channel Infos] are not those of its {count:g} channels")
-    columns = []
+    columns, references = [], []
     for key in keys:
-        label, _, resolution, unit = _split_fields(described[key], 4)
+        label, reference, resolution, unit = _split_fields(described[key], 4)
         columns.append((label, header.number(resolution or "1", key), unit or "µV"))
-    return columns
+        references.append(reference)
+    return columns, references
 
 
 def _parse_markers(path: Path) -> list[tuple[str, str, int, int, str]]:

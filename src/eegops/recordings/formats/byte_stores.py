@@ -1,5 +1,7 @@
 """Random access to a plain or gzipped file. No file handle stays open between reads."""
 
+import gzip
+import threading
 import zlib
 from bisect import bisect_right
 from collections.abc import Iterator
@@ -8,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from eegops.errors import EegopsError
+from eegops.recordings.limits import MAX_TEXT_BYTES
 
 GZIP_MAGIC = b"\x1f\x8b"
 CHUNK_BYTES = 4 * 2**20
@@ -15,6 +18,9 @@ _GZIP_FORMAT = 16 + zlib.MAX_WBITS
 _COMPRESSED_STEP_BYTES = 2**15
 _DECOMPRESSED_STEP_BYTES = 2**17
 _MAX_CHECKPOINTS = 256
+_WINDOW_BYTES = 2**20
+_MAX_PADDING_BYTES = 4096
+MIN_EXPLAINED_SHARE = 0.25
 
 
 class PlainStore:
@@ -105,6 +111,61 @@ class GzipStore:
                 rest = decompressor.unused_data or decompressor.unconsumed_tail
                 position += len(data)
                 file_position += len(chunk) - len(rest)
+
+
+class StoreFile(threading.local):
+    """A store with the `seek` and `read` of a file. Each thread has its own position and buffer."""
+
+    def __init__(self, store: PlainStore | GzipStore) -> None:
+        self._store = store
+        self._position, self._window_start, self._window = 0, 0, b""
+
+    def seek(self, offset: int, whence: int = 0) -> None:
+        self._position = offset + (0, self._position, self._store.size)[whence]
+
+    def read(self, size: int) -> bytes:
+        size = max(min(size, self._store.size - self._position), 0)
+        if size and not 0 <= self._position - self._window_start <= len(self._window) - size:
+            self._window_start = self._position
+            self._window = self._store.read(self._position, max(size, _WINDOW_BYTES))
+        start = self._position - self._window_start
+        self._position += size
+        return self._window[start : start + size]
+
+
+def read_gzip(path: Path, name: str, size: int | None = None) -> bytes:
+    """Decompress the first `size` bytes of a file, or all of it, up to the limit for text."""
+    try:
+        with gzip.open(path) as file:
+            data = file.read(size or MAX_TEXT_BYTES + 1)
+    except (OSError, zlib.error, EOFError) as error:
+        raise gzip_error(name) from error
+    if len(data) > MAX_TEXT_BYTES:
+        raise too_large_error(name)
+    return data
+
+
+def too_large_error(name: str) -> EegopsError:
+    return EegopsError(
+        f"{name} unpacks to over {MAX_TEXT_BYTES >> 20} MiB, the limit for a table. Save long "
+        "recordings as EDF."
+    )
+
+
+def check_explained(name: str, sample_bytes: int, data_bytes: int) -> list[str]:
+    """Compare the bytes of the samples that are read with those that the file has for samples.
+
+    Raise if they are a small part, and return a warning if much is left over.
+    """
+    if data_bytes - sample_bytes <= max(_MAX_PADDING_BYTES, data_bytes / 10):
+        return []
+    share = f"only {sample_bytes:,} of its {data_bytes:,} bytes of data"
+    if sample_bytes < MIN_EXPLAINED_SHARE * data_bytes:
+        raise EegopsError(
+            f"{name} cannot be read: its header explains {share}. It is damaged, or of a version "
+            "that eegops does not read. Export it as EDF+ from the program that recorded it."
+        )
+    return [f"The header explains {share}. If the recording should be longer, export it as EDF+."]
 
 
 def gzip_error(name: str) -> EegopsError:

@@ -13,9 +13,21 @@ import numpy as np
 from numpy.typing import NDArray
 
 from eegops.recordings import limits
-from eegops.recordings.channels import channel_warnings, make_channels, possible_eeg_channels
+from eegops.recordings.channels import (
+    channel_warnings,
+    make_channels,
+    possible_eeg_channels,
+    with_types,
+)
 from eegops.recordings.formats import edf_header
-from eegops.recordings.formats.byte_stores import CHUNK_BYTES, GzipStore, PlainStore, gzip_error
+from eegops.recordings.formats.byte_stores import (
+    CHUNK_BYTES,
+    MIN_EXPLAINED_SHARE,
+    GzipStore,
+    PlainStore,
+    check_explained,
+    gzip_error,
+)
 from eegops.recordings.formats.edf_header import Header, Signal, edf_error
 from eegops.recordings.recording import Event, Recording, Rows, Segment
 from eegops.recordings.text import escape_bytes
@@ -86,6 +98,7 @@ def read_edf(path: Path, name: str, gzipped: bool = False) -> Recording:
     header = records.header
     signals = tuple(signal for signal in header.signals if not signal.is_annotations)
     channels = make_channels((s.label, _rate_hz(s, header), s.unit) for s in signals)
+    channels = with_types(channels, (signal.transducer for signal in signals))
     broken = [i for i, signal in enumerate(signals) if signal.scale is None or not signal.samples]
     unreadable = frozenset(broken).intersection(possible_eeg_channels(channels))
     channels = tuple(replace(c, readable=i not in unreadable) for i, c in enumerate(channels))
@@ -121,7 +134,11 @@ def _open_records(path: Path, name: str, gzipped: bool, warnings: list[str]) -> 
     except (gzip.BadGzipFile, zlib.error, EOFError) as error:
         raise gzip_error(name) from error
     first_byte = edf_header.BLOCK_BYTES * (len(header.signals) + 1)
-    max_bytes = first_byte + ((header.records or limits.MAX_RECORDS) + 1) * header.record_bytes
+    # Enough to see whether the stated records are only a small part of the file.
+    max_records = (
+        int(header.records / MIN_EXPLAINED_SHARE) if header.records else limits.MAX_RECORDS
+    )
+    max_bytes = first_byte + (max_records + 1) * header.record_bytes
     path = path.absolute()
     store = GzipStore(path, name, max_bytes) if gzipped else PlainStore(path)
     if header.stated_bytes != first_byte:
@@ -133,6 +150,7 @@ def _open_records(path: Path, name: str, gzipped: bool, warnings: list[str]) -> 
     count, spare_bytes = divmod(store.size - first_byte, header.record_bytes)
     if header.records and header.records <= count:
         if header.records < count or spare_bytes:
+            check_explained(name, header.records * header.record_bytes, store.size - first_byte)
             warnings.append(
                 f"The file goes on after the {header.records} data records that its header "
                 "states. The rest is ignored."

@@ -38,6 +38,7 @@ class Signal:
     """
 
     label: str
+    transducer: str
     unit: str
     samples: int
     first_byte: int
@@ -145,7 +146,8 @@ def _parse_signals(body: bytes, count: int, sample_bytes: int, name: str) -> tup
         ranges = ("physical_min", "physical_max", "digital_min", "digital_max")
         scale = _gain_and_offset([_parse_float(fields[field][i]) for field in ranges])
         unit = decode_unit(fields["unit"][i], _parse_float(fields["physical_max"][i]) or 0)
-        signals.append(Signal(decode_field(fields["label"][i]), unit, samples, first_byte, scale))
+        label, transducer = (decode_field(fields[field][i]) for field in ("label", "transducer"))
+        signals.append(Signal(label, transducer, unit, samples, first_byte, scale))
         first_byte += samples * sample_bytes
     return tuple(signals)
 

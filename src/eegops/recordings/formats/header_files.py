@@ -2,7 +2,7 @@
 
 import os
 import tempfile
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path, PureWindowsPath
 
@@ -56,7 +56,9 @@ class HeaderFile:
         return value
 
     def linked_file(self, section: str, key: str, suffix: str) -> Path | None:
-        return find_linked_file(self.path, self.text(section, key), suffix, self.name)
+        # In BrainVision, $b stands for the header's own base name.
+        stated = self.text(section, key).replace("$b", self.path.stem)
+        return find_linked_file(self.path, stated, suffix, self.name)
 
     def error(self, cause: str) -> EegopsError:
         return mne_raw.format_error(self.name, self.format_name, cause)
@@ -97,13 +99,12 @@ def read_samples(
     columns: Sequence[Column],
     rate_hz: float,
     storage: dict[str, str],
-    breaks: Iterable[int],
+    breaks: mne_raw.Breaks,
 ) -> Recording:
     """Open a sample file through MNE. `storage` gives its layout, as BrainVision header fields.
 
     MNE gets a minimal header that is written here, because it would follow any path in the user's,
-    and it fails on fields that do not matter, such as a birth date. `breaks` are the samples that
-    start a new segment.
+    and it fails on fields that do not matter, such as a birth date.
     """
     import mne
 

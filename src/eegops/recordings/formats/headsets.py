@@ -31,11 +31,19 @@ from eegops.reporting import argument
 _EEG = re.compile(r"(EXG Channel \d+)|(?:RAW|EEG)[_. ]((?:TP|AF|FP)\d+)|(TP9|AF7|AF8|TP10)", re.I)
 _TIME = re.compile(r"(?i)time( ?stamps?)?( \(formatted\))?")
 _MARKER = re.compile(r"(?i)elements|marker.*")
-_USUAL_RATES_HZ = (125.0, 128.0, 200.0, 220.0, 250.0, 256.0, 500.0)
-# BrainFlow's files have no headings: each board's columns, and its channels and rate.
-_BRAINFLOW = {15: (4, 200.0), 24: (8, 250.0), 32: (16, 125.0)}
+_USUAL_RATES_HZ = (125.0, 128.0, 200.0, 220.0, 250.0, 256.0, 500.0, 1000.0, 2000.0)
+# BrainFlow's files have no headings. For each number of columns: the channels, and the rates of
+# the boards that write so many.
+_BRAINFLOW = {
+    15: (4, (200.0,)),
+    24: (8, (250.0, 1000.0)),
+    25: (4, (1600.0,)),
+    32: (16, (125.0, 250.0, 1000.0)),
+}
 _MAX_TITLE_ROWS = 50
 _MIN_PAUSE_S = 0.25
+_MAX_BURST_S = 0.5
+_BOARD_TOLERANCE = 0.05
 _DAY_S = 86_400
 
 _Floats = NDArray[np.float64]
@@ -46,7 +54,8 @@ _Row = tuple[int, list[str]]  # its line from 1, and its cells
 class _Layout:
     """The columns of an export. `first` is the first line of samples, counted from 0.
 
-    `eeg` maps column indices to labels. `time`, `counter` and `markers` are indices too.
+    `eeg` maps column indices to labels. `time`, `counter` and `markers` are indices too. The
+    time stamps choose among `board_rates_hz`.
     """
 
     first: int
@@ -57,6 +66,7 @@ class _Layout:
     counter: int | None = None
     markers: tuple[int, ...] = ()
     auxiliary: tuple[str, ...] = ()
+    board_rates_hz: tuple[float, ...] = ()
 
 
 def is_headset_export(head: bytes) -> bool:
@@ -79,14 +89,15 @@ def read_headset(data: bytes, name: str, rate_hz: float | None) -> Recording | N
     rows, markers, warnings = _parse_rows(lines, layout, name)
     samples = np.array([_parse_column(rows, index, name) for index in layout.eeg])
     times_s = None if layout.time is None else _elapsed_s(_parse_column(rows, layout.time, name))
+    counter = None if layout.counter is None else _parse_column(rows, layout.counter, name)
     file_rate_hz = layout.rate_hz
-    if file_rate_hz is None and times_s is not None:
-        file_rate_hz = _estimate_rate_hz(times_s, name, warnings)
+    if file_rate_hz is None and times_s is not None and times_s.any():
+        board_hz = _board_rate_hz(layout.board_rates_hz, counter, times_s)
+        file_rate_hz = board_hz or _estimate_rate_hz(times_s, name, warnings)
     rate_hz = file_rate_hz or rate_hz
     if rate_hz is None:
         remedy = f"Give it with {argument('rate_hz')}."
         raise UnknownRateError(f"{name} has no rate and no time stamps. {remedy}")
-    counter = None if layout.counter is None else _parse_column(rows, layout.counter, name)
     lost = _lost_samples(len(rows), counter, times_s, rate_hz)
     true_s = (np.arange(len(rows)) + np.cumsum(lost)) / rate_hz
     if times_s is not None:
@@ -141,20 +152,23 @@ def _layout_by_positions(cells: list[str], delimiter: str, titles: list[str]) ->
     """Recognise an export with no headings: packet number, channels, accelerometer, then time."""
     title = "\n".join(titles)
     stamps = [index for index, cell in enumerate(cells) if _is_time_stamp(cell)]
+    rates_hz: tuple[float, ...] = ()
     if re.search(r"%\s*(OpenBCI|OBCI)", title):
         stated = re.search(r"(?i)number of channels\W+(\d+)", title)
         plausible = [count for count in (4, 8, 16) if count < (stamps or [len(cells)])[0]]
-        count, rate_hz = int(stated[1]) if stated else max(plausible, default=0), None
+        count = int(stated[1]) if stated else max(plausible, default=0)
     elif not titles and len(cells) in _BRAINFLOW and stamps == [len(cells) - 2]:
-        count, rate_hz = _BRAINFLOW[len(cells)]
+        count, rates_hz = _BRAINFLOW[len(cells)]
     else:
         return None
     if not 0 < count < len(cells):
         return None
     eeg = {number + 1: f"EXG Channel {number}" for number in range(count)}
     time = stamps[-1] if stamps else None
-    markers = (len(cells) - 1,) if rate_hz else ()
-    return _Layout(len(titles), delimiter, eeg, rate_hz or stated_rate_hz(titles), time, 0, markers)
+    markers = (len(cells) - 1,) if rates_hz else ()
+    return _Layout(
+        len(titles), delimiter, eeg, stated_rate_hz(titles), time, 0, markers, (), rates_hz
+    )
 
 
 def _is_time_stamp(cell: str) -> bool:
@@ -220,6 +234,17 @@ def _min_pause_s(times_s: _Floats) -> float:
     steps_s = np.diff(times_s)
     rises_s = steps_s[steps_s > 0]
     return max(_MIN_PAUSE_S, 1.5 * float(np.median(rises_s)) if len(rises_s) else 0)
+
+
+def _board_rate_hz(
+    rates_hz: Sequence[float], counter: _Floats | None, times_s: _Floats
+) -> float | None:
+    """Choose the rate at which the packets, lost ones included, last as long as their stamps."""
+    skipped = None if counter is None else _skipped_packets(counter)
+    count = len(times_s) + (0 if skipped is None else skipped.sum())
+    slack_s = _BOARD_TOLERANCE * times_s[-1] + min(np.diff(times_s).max(), _MAX_BURST_S)
+    fits = [hz for hz in rates_hz if abs(count / hz - times_s[-1]) <= slack_s]
+    return fits[0] if len(fits) == 1 else None
 
 
 def _estimate_rate_hz(times_s: _Floats, name: str, warnings: list[str]) -> float:

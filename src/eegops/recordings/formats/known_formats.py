@@ -32,7 +32,7 @@ _FORMATS = {
 }
 # The headers that a sample or marker file may belong to.
 _HEADER_SUFFIXES = {
-    ".eeg": (".vhdr", ".lay"),
+    ".eeg": (".vhdr", ".lay", ".ahdr"),
     ".dat": (".lay", ".vhdr"),
     ".vmrk": (".vhdr",),
     ".fdt": (".set",),
@@ -54,6 +54,10 @@ _UNSUPPORTED = {
     (".ns2", ".ns3", ".ns4", ".ns5", ".ns6"): ("a Blackrock recording", _MNE_ADVICE.format("nsx")),
     (".cnt",): ("a Neuroscan or ANT recording", _MNE_ADVICE.format("cnt or read_raw_ant")),
     (".cdt",): ("a Curry recording", _MNE_ADVICE.format("curry")),
+    (".ahdr", ".amrk"): (
+        "a BrainVision recording in the .ahdr form",
+        _MNE_ADVICE.format("brainvision"),
+    ),
     (".mff",): ("an EGI recording", _MNE_ADVICE.format("egi")),
     (".mefd", ".mef"): ("a MEF recording", "Convert it to EDF+, for example with pymef."),
     (".nwb",): ("an NWB file", "Convert it to EDF+, for example with pynwb."),
@@ -61,6 +65,7 @@ _UNSUPPORTED = {
     (".hea",): ("a WFDB record", "Convert it to EDF with WFDB's mit2edf."),
     (".muse",): ("a Muse recording", "Convert it to CSV with Mind Monitor or MuseLab."),
     (".mat",): ("a MATLAB file", "Save its samples as CSV, or from EEGLAB as a .set file."),
+    (".npz",): ("a NumPy archive (.npz)", "Save the array of samples alone, with numpy.save."),
     (".h5", ".hdf5"): ("an HDF5 file", "Save its samples as EDF+, CSV or .npy."),
     (".dcm",): ("a DICOM file", _VENDOR_ADVICE.format("the program that recorded it")),
     (".zip", ".7z", ".rar", ".tar", ".tgz", ".tar.gz"): ("an archive", "Unpack it."),
@@ -68,6 +73,16 @@ _UNSUPPORTED = {
         "a FIF file of epochs or averages",
         "Give the continuous recording.",
     ),
+}
+# In a folder these are usually no recordings, so they are named only when one is opened.
+_NOT_SIGNAL_FILES = {
+    (".xlsx", ".xlsm", ".xls"): ("an Excel workbook", "Save the sheet of samples as CSV."),
+    (".ods",): ("an OpenDocument spreadsheet", "Save the sheet of samples as CSV."),
+    (".pkl", ".pickle", ".joblib", ".pt"): ("a Python pickle", "Save its samples as CSV or .npy."),
+    (".feather", ".arrow"): ("a Feather (Arrow) file", "Save it as Parquet or CSV."),
+    (".rds", ".rdata"): ("an R data file", "Save its samples as CSV."),
+    (".wav",): ("a WAV file", "Save its samples as CSV or .npy."),
+    (".bz2", ".xz", ".zst"): ("compressed by bzip2, xz or Zstandard", "Unpack it, or use gzip."),
 }
 
 
@@ -81,7 +96,7 @@ def identify_format(path: Path) -> Format | None:
 
 def recording_stem(file: str) -> str:
     """Strip the format's suffix from a recording's name or path."""
-    suffixes = "edf|bdf|rec|txt|csv|tsv|npy|vhdr|lay|set|gdf|fif|eeg"
+    suffixes = "edf|bdf|rec|txt|csv|tsv|npy|vhdr|lay|set|gdf|fif|eeg|parquet"
     return re.sub(rf"(?i)\.({suffixes})(\.gz)?$", "", file)
 
 
@@ -95,6 +110,14 @@ def unsupported_reason(path: Path) -> str | None:
             "a file of samples with no header (.vhdr, .lay or .set) beside it, or a Nicolet, Natus "
             "or Neuroscan recording. Add the header, or export it as EDF+."
         )
+    return None
+
+
+def not_signal_reason(path: Path) -> str | None:
+    """Name a general-purpose format that no samples are read from, or return None."""
+    for suffixes, (what, remedy) in _NOT_SIGNAL_FILES.items():
+        if path.name.lower().endswith(suffixes):
+            return f"{what}, from which eegops reads no signal. {remedy}"
     return None
 
 

@@ -4,21 +4,26 @@ import io
 import math
 import re
 import warnings
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
 
 from eegops.errors import EegopsError, UnknownRateError
 from eegops.recordings.arrays import from_array
-from eegops.recordings.channels import is_electrode, make_channels
+from eegops.recordings.channels import (
+    is_electrode,
+    make_channels,
+    possible_eeg_channels,
+    warning_about,
+)
 from eegops.recordings.formats.text_grid import Grid, Remark, is_unit, is_unit_row, read_grid
 from eegops.recordings.formats.time_columns import parse_counter, stated_rate_hz
 from eegops.recordings.limits import MAX_CHANNELS
-from eegops.recordings.recording import Event, Recording
-from eegops.recordings.text import decode_lines, is_plain_column, read_bytes, split_cells
+from eegops.recordings.recording import Channel, Event, Recording
+from eegops.recordings.text import decode_lines, is_plain_column, split_cells
 from eegops.reporting import argument
 
 NPY_MAGIC = b"\x93NUMPY"
@@ -26,6 +31,9 @@ _WITH_UNIT = re.compile(r"(.*?)(?:[(\[](.*)[)\]]|[ _/](\w+))")
 # A table with no header that is wider than this, and wider than it is long, is transposed.
 _MAX_UNNAMED_COLUMNS = 128
 _MAX_LABEL_LENGTH = 80
+# A column with so few whole values, beside one with so many, marks states or events.
+_MAX_FLAG_VALUES = 5
+_MIN_SIGNAL_VALUES = 20
 
 
 @dataclass(frozen=True)
@@ -63,12 +71,22 @@ class SignalTable:
             for r in self.remarks
         )
         channels = channels or recording.channels
+        flags = _flag_columns(self.samples, channels)
+        messages += tuple(
+            warning_about(
+                "These columns hold only flags or codes. They are not read as labels, nor as EEG "
+                "unless data.channels says so",
+                (channels[index].name for index in flags),
+            )
+        )
+        channels = tuple(
+            replace(c, kind="other") if i in flags else c for i, c in enumerate(channels)
+        )
         return replace(recording, channels=channels, annotations=annotations, warnings=messages)
 
 
-def read_npy(path: Path, name: str) -> SignalTable:
+def read_npy(data: bytes, name: str) -> SignalTable:
     """Read an array of one or two dimensions, the longer of which is time."""
-    data = read_bytes(path, name)
     file, npy = io.BytesIO(data), np.lib.format
     try:
         # Not np.load, which allocates whatever the header claims.
@@ -85,8 +103,7 @@ def read_npy(path: Path, name: str) -> SignalTable:
     return SignalTable(array.T if array.ndim == 2 and shape[0] > shape[1] else array)
 
 
-def read_signal_table(path: Path, name: str) -> SignalTable:
-    data = read_bytes(path, name)
+def read_signal_table(data: bytes, name: str) -> SignalTable:
     if is_plain_column(data):  # the fast path: one number a line
         with suppress(ValueError):
             return SignalTable(np.array(list(map(float, data.rstrip().split(b"\n")))))
@@ -102,6 +119,29 @@ def read_signal_table(path: Path, name: str) -> SignalTable:
     headings = ", ".join(grid.cleaned.text_columns)
     warning = f"Columns of text are no channels, and become notes: {headings}."
     return replace(table, warnings=(*table.warnings, warning), remarks=tuple(grid.cleaned.remarks))
+
+
+def _flag_columns(samples: NDArray[np.number], channels: Sequence[Channel]) -> list[int]:
+    """Find the channels that hold flags or codes, such as a 0 or 1 for each sample's class."""
+    if len(channels) < 2:
+        return []
+    flags = []
+    for index in possible_eeg_channels(channels):
+        channel, row = channels[index], samples[index]
+        # The first samples rule out most channels at little cost.
+        if is_electrode(channel.label) or len(np.unique(row[:1000])) > _MAX_FLAG_VALUES:
+            continue
+        values = np.unique(row)
+        # A constant channel with a number, such as ch3 or #3, is a flat one.
+        is_flat = len(values) == 1 and re.search(r"\d", channel.name)
+        if (
+            len(values) <= _MAX_FLAG_VALUES
+            and np.array_equal(values, values.round())
+            and not is_flat
+        ):
+            flags.append(index)
+    has_signal = flags and any(len(np.unique(row)) >= _MIN_SIGNAL_VALUES for row in samples)
+    return flags if has_signal else []
 
 
 def _grid_to_table(grid: Grid, name: str) -> SignalTable:

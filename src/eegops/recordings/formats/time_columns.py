@@ -20,7 +20,8 @@ SECONDS_PER_UNIT = {
 }
 _TIME = re.compile(r"t|(elapsed|date)?time(s|stamps?)?|zeit|temps|tiempo|tempo|tijd")
 _ROW_NUMBER = re.compile(r"(sample|row)(index|number|no)|index|idx|row|unnamed0")
-_CLOCK = re.compile(r"(?:(\d{1,3}):)?(\d\d?):(\d\d(?:[.,]\d+)?)")
+# pandas writes a duration as `0 days 00:00:01.250000`.
+_CLOCK = re.compile(r"(?:(\d{1,3}) days?,? )?(?:(\d{1,3}):)?(\d\d?):(\d\d(?:[.,]\d+)?)")
 _STATED_RATE = re.compile(
     r"(?i)\b(?:sampl(?:e|ing)[ _]?(?:rate|freq(?:uency)?)|fs|sfreq|srate)(?:\W{0,2}hz)?\W{1,6}"
     r"(\d+(?:[.,]\d+)?) ?(khz)?"
@@ -44,7 +45,8 @@ class CounterColumn:
 def clock_seconds(text: str) -> float | None:
     """Parse `12:00:01.25` or an ISO date and time into seconds, or return None."""
     if clock := _CLOCK.fullmatch(text.strip("'[]")):
-        return int(clock[1] or 0) * 3600 + int(clock[2]) * 60 + float(clock[3].replace(",", "."))
+        hours = int(clock[1] or 0) * 24 + int(clock[2] or 0)
+        return hours * 3600 + int(clock[3]) * 60 + float(clock[4].replace(",", "."))
     try:
         moment = datetime.fromisoformat(text).replace(tzinfo=None)
     except ValueError:
