@@ -22,6 +22,12 @@ def has_untimed_breaks(recording: Recording) -> bool:
     )
 
 
+def wall_clock_end_s(recording: Recording) -> float:
+    """Return the wall-clock seconds from the start to the end, with the breaks of known length."""
+    lost_s = (s.elapsed_s - s.onset_s for s in recording.segments if isinstance(s, TimedSegment))
+    return recording.end_s + max(lost_s, default=0.0)
+
+
 def from_wall_clock(recording: Recording, elapsed_s: float) -> float | None:
     """Convert wall-clock seconds since `recording.start` to the time that its events use.
 

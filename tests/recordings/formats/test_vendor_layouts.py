@@ -9,7 +9,7 @@ from scipy.io import loadmat, savemat
 
 import eegops
 from eegops.errors import EegopsError
-from eegops.recordings.breaks import from_wall_clock
+from eegops.recordings.breaks import from_wall_clock, wall_clock_end_s
 from eegops.recordings.discovery import scan_folder
 from eegops.recordings.formats.byte_stores import GzipStore
 from eegops.recordings.read import companions, read
@@ -31,7 +31,7 @@ def comments(path, file, file_type="EDF"):
 def test_persysts_sample_times_place_a_time_of_day(home, times, elapsed_s):
     recording = read(write.persyst(home / "a.lay", more=f"[SampleTimes]\n{times}\n"))
     placed = [from_wall_clock(recording, time_s) for time_s in (5, 50, elapsed_s, elapsed_s + 4)]
-    assert placed == [5, 9, 9, 13]
+    assert (placed, wall_clock_end_s(recording)) == ([5, 9, 9, 13], elapsed_s + 11)
     assert recording.annotations == (Event(5, 8, "seizure"),)
 
 

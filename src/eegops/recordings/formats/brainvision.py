@@ -9,6 +9,7 @@ from pathlib import Path
 from eegops.recordings.channels import with_channels, with_references
 from eegops.recordings.formats.header_files import Column, HeaderFile, read_samples
 from eegops.recordings.formats.mne_raw import Breaks
+from eegops.recordings.limits import MAX_DURATION_S
 from eegops.recordings.recording import Event, Recording
 
 _FORMAT, _COMMON = "BrainVision", "Common Infos"
@@ -66,7 +67,7 @@ def _time_breaks(stamps: dict[int, datetime | None], rate_hz: float) -> Breaks:
     for sample in sorted(stamps):
         if start and (stamp := stamps[sample]):
             elapsed_s = (stamp - start).total_seconds()
-            if elapsed_s - sample / rate_hz > lost_s - _MAX_CLOCK_ERROR_S:
+            if sample / rate_hz + lost_s - _MAX_CLOCK_ERROR_S < elapsed_s <= MAX_DURATION_S:
                 breaks[sample], lost_s = elapsed_s, elapsed_s - sample / rate_hz
     return breaks
 

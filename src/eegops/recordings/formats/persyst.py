@@ -12,7 +12,7 @@ from pathlib import Path, PureWindowsPath
 from eegops.errors import EegopsError
 from eegops.recordings.formats.header_files import HeaderFile, read_samples
 from eegops.recordings.formats.mne_raw import Breaks
-from eegops.recordings.limits import MAX_CHANNELS
+from eegops.recordings.limits import MAX_CHANNELS, MAX_DURATION_S
 from eegops.recordings.recording import Event, Recording
 
 _FORMAT, _INFO = "Persyst", "FileInfo"
@@ -132,7 +132,7 @@ def _find_breaks(header: HeaderFile, rate_hz: float) -> Breaks:
             jump_s = (jump_s + _MAX_SETBACK_S) % _DAY_S - _MAX_SETBACK_S
         elapsed_s += recorded_s + jump_s
         if abs(jump_s) > _MIN_BREAK_S + _MAX_DRIFT * recorded_s:
-            breaks[int(sample)] = elapsed_s if jump_s > 0 else None
+            breaks[int(sample)] = elapsed_s if jump_s > 0 and elapsed_s <= MAX_DURATION_S else None
     return breaks
 
 
