@@ -39,7 +39,8 @@ rehearsal: setup
 # The parsers run in workers, so that a crash of one leaves the others their turn.
 fuzz: setup
 	$(BIN)/pytest --capture no tests/fuzzing/fuzz_service.py
-	$(BIN)/pytest --verbose --numprocesses 2 tests/fuzzing/fuzz_parsers.py
+	@# Arrow's own allocator reserves more address space than the parsers are allowed.
+	ARROW_DEFAULT_MEMORY_POOL=system $(BIN)/pytest --verbose --numprocesses 2 tests/fuzzing/fuzz_parsers.py
 
 # Builds the detector that ships in the package. It takes the data of its params.yaml.
 pretrained: setup

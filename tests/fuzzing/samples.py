@@ -4,6 +4,7 @@ import gzip
 from functools import partial
 
 import numpy as np
+import pandas as pd
 
 from eegops.datasets.sources.download import read_checksums
 from eegops.datasets.sources.own_labels import read_own_labels
@@ -62,6 +63,11 @@ def workbook(path):
     book.save(path)
 
 
+def frame():
+    rows = np.arange(300)
+    return pd.DataFrame({"time": rows / 100, "C3": MICROVOLTS[0, :300], "flag": rows > 99})
+
+
 def text(*parts):
     return lambda path: path.write_text("".join(parts))
 
@@ -108,6 +114,11 @@ SAMPLES = {name: sample(name, write) for name, write in FILES.items()} | {
     "npy": sample("a.npy", lambda path: np.save(path, MICROVOLTS[:, :300]), READ_AT_100_HZ),
     "column": sample("a.txt", text(*(f"{n % 37}\n" for n in ROWS)), READ_AT_100_HZ),
     "csv": sample("a.csv", text("time,C3\n", *(f"{n / 100},{n % 37}\n" for n in ROWS))),
+    "parquet": sample("a.parquet", lambda path: frame().to_parquet(path)),
+    "csv.gz": sample("a.csv.gz", lambda path: frame().to_csv(path)),
+    "brainflow": sample(
+        "a.csv", text(*(f"{n % 256},{'1.5,' * 21}{1.6e9 + n / 250},0\n" for n in ROWS))
+    ),
     "openbci": sample(
         "a.txt", text(headsets.TITLE, headsets.HEADINGS, *map(headsets.openbci, ROWS))
     ),

@@ -29,6 +29,7 @@ OwnDataArgument = Annotated[
 def inspect(
     file: Annotated[Path, positional("FILE", "A recording: EDF, a vendor's file, text or .npy.")],
     rate: options.Rate = None,
+    overrides: options.Overrides = None,
 ) -> Reply:
     """Show what a file holds, and what is odd in it.
 
@@ -40,7 +41,7 @@ def inspect(
     """
     from eegops.workflows.inspect import inspect_file
 
-    inspection = inspect_file(file, rate)
+    inspection = inspect_file(file, rate, load_settings(overrides))
     return Reply(inspection, _inspection_lines(inspection))
 
 

@@ -47,7 +47,8 @@ class Entry:
 
     def open(self) -> Recording:
         # Its notes were read with its folder's, so there is no encoding to guess or to warn of.
-        return read(self.path, rate_hz=self.rate_hz, encoding="latin_1")
+        names = dict(self.channel_names)
+        return read(self.path, self.rate_hz, encoding="latin_1", channel_names=names)
 
 
 @dataclass(frozen=True)

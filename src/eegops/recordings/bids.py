@@ -5,18 +5,20 @@ from dataclasses import replace
 from pathlib import Path
 
 from eegops.errors import EegopsError
-from eegops.recordings.channels import canonical_name, channel_warnings, warning_about, with_kind
-from eegops.recordings.recording import Kind, Recording
+from eegops.recordings.channels import (
+    canonical_name,
+    warning_about,
+    with_channels,
+    with_kind,
+    with_references,
+    with_unit,
+)
+from eegops.recordings.recording import Recording
+from eegops.recordings.signal_types import kind_of_type
 from eegops.recordings.tables import NoHeaderError, TextRow, heading_key, read_table
 from eegops.recordings.text import is_missing
 
 _RECORDING_NAME = re.compile(r"(.+)_i?eeg(\.\w+)+")
-_OTHER_TYPES = (
-    *("ECG", "EKG", "EMG", "EOG", "HEOG", "VEOG", "MISC", "OTHER", "TRIG", "REF", "RESP", "PPG"),
-    *("GSR", "TEMP", "AUDIO", "EYEGAZE", "PUPIL", "PD", "SYSCLOCK", "ADC", "DAC", "ACCEL", "GYRO"),
-)
-_KINDS: dict[str, Kind] = {"EEG": "eeg", **dict.fromkeys(("SEEG", "ECOG", "DBS"), "intracranial")}
-_KINDS |= dict.fromkeys(_OTHER_TYPES, "other")
 
 
 def find_inherited_table(recording: Path, suffix: str) -> Path | None:
@@ -45,30 +47,31 @@ def find_inherited_table(recording: Path, suffix: str) -> Path | None:
 
 
 def apply_channel_table(recording: Recording, table: Path) -> Recording:
-    """Return the recording with the channel types and bad channels of its `channels.tsv`."""
+    """Return the recording with the types, units, references and statuses of its `channels.tsv`."""
     rows = _read_rows(table)
     # Converters respell labels: `EEG Fp1-Ref` in the file is often `Fp1` in the table.
     by_name = {_label_key(row.text("name")): row for row in reversed(rows)}
     by_label = {row.text("name"): row for row in reversed(rows)}
-    channels, unlisted, unknown = [], [], []
+    channels, references, unlisted, unknown = [], [], [], []
     for channel in recording.channels:
         row = by_label.get(channel.label) or by_name.get(_label_key(channel.label))
         if row is None:
             unlisted.append(channel.name)
         else:
-            if (kind := row.text("type").upper()) in _KINDS:
-                channel = with_kind(channel, _KINDS[kind])
-            elif not is_missing(kind):
+            channel = with_unit(channel, row.text("units"))
+            if kind := kind_of_type(row.text("type")):
+                channel = with_kind(channel, kind)
+            elif not is_missing(row.text("type")):
                 unknown.append(f"{channel.name} ({row.text('type')})")
             channel = replace(channel, bad=channel.bad or _is_bad(row))
         channels.append(channel)
-    # Warnings from before the channel types were known may no longer hold.
-    outdated = channel_warnings(recording.channels)
-    warnings = [text for text in recording.warnings if text not in outdated]
-    warnings += channel_warnings(channels)
+        reference = row.text("reference") if row else ""
+        references.append("" if is_missing(reference) else reference)
+    recording = with_channels(recording, with_references(channels, references))
+    warnings = list(recording.warnings)
     warnings += warning_about(f"{table.name} has types that are not known", unknown)
     warnings += warning_about(f"{table.name} has no row for these channels", unlisted)
-    return replace(recording, channels=tuple(channels), warnings=tuple(warnings))
+    return replace(recording, warnings=tuple(warnings))
 
 
 def _read_rows(table: Path) -> list[TextRow]:

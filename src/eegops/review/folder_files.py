@@ -1,5 +1,6 @@
 """List the recordings of a folder under review, each with its labels and its review log."""
 
+from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -34,6 +35,7 @@ class FolderFile:
     review_log: ReviewLog
     fixed_patient: bool
     default_rate_hz: float | None
+    channel_names: Mapping[str, str]
     label_warnings: tuple[str, ...] = ()
 
     @property
@@ -45,12 +47,20 @@ class FolderFile:
         if not _is_inside(self.path, self.folder):
             raise EegopsError(f"{name} leads outside the folder. Copy its files in.")
         try:
-            recording = read(self.path, self.listed.rate_hz, name=name, encoding="latin_1")
+            recording = read(
+                self.path,
+                self.listed.rate_hz,
+                name=name,
+                encoding="latin_1",
+                channel_names=self.channel_names,
+            )
         except UnknownRateError:
             if self.default_rate_hz is None:
                 remedy = f"Pass {setting('data.rate_hz', 'HZ')}."
                 raise EegopsError(f"{name} does not state its sampling rate. {remedy}") from None
-            recording = read(self.path, self.default_rate_hz, name=name)
+            recording = read(
+                self.path, self.default_rate_hz, name=name, channel_names=self.channel_names
+            )
         header = self.listed.own.header if self.listed.own else None
         # The notes were decoded with those of the whole folder.
         return replace(recording, annotations=header.annotations) if header else recording
@@ -60,7 +70,13 @@ class FolderFile:
         paths = filter(Path.is_file, (self.path, *companions(self.path)))
         stats = [(stat.st_size, stat.st_mtime_ns) for stat in map(Path.stat, paths)]
         rates_hz = self.listed.rate_hz, self.default_rate_hz
-        inputs = [content_hash(self.path), stats, rates_hz, fingerprint("review")]
+        inputs = [
+            content_hash(self.path),
+            stats,
+            rates_hz,
+            self.channel_names,
+            fingerprint("review"),
+        ]
         return sha256_json(inputs)[:24]
 
 
@@ -93,6 +109,7 @@ def list_files(folder: Path, settings: Settings) -> tuple[list[FolderFile], list
             review_log=ReviewLog(workspace, folder, listed.file, digest, logs.get(digest, ())),
             fixed_patient=bool(source or manifests) and listed.labelled,
             default_rate_hz=settings.data.rate_hz,
+            channel_names=settings.data.channels,
             label_warnings=_label_warnings(listed),
         )
         files.append(file)
@@ -122,7 +139,7 @@ def _label_warnings(listed: ListedRecording) -> tuple[str, ...]:
 def _is_inside(path: Path, folder: Path) -> bool:
     """Check that all of a recording's files are in the folder, wherever links and headers point."""
     header = find_header_file(path) or path
-    parts = [path, header]
+    parts = [path, header, *companions(path)]
     with suppress(EegopsError):  # reading the recording reports it
         if file_format := identify_format(header):
             parts += file_format.parts(header, path.name)

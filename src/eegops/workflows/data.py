@@ -17,6 +17,7 @@ from eegops.datasets.defaults import (
 )
 from eegops.datasets.sources.doubts import open_doubts, settings_lines
 from eegops.datasets.sources.label_report import describe_labels
+from eegops.recordings.channels import rename_channels, unrecognised_labels
 from eegops.recordings.discovery import scan_folder
 from eegops.settings import Settings
 
@@ -115,11 +116,15 @@ def validate_dataset(reference: DatasetReference | None, settings: Settings) -> 
 def list_labels(reference: str | None, settings: Settings) -> DatasetLabels:
     """List each recording's seizures and their sources, and the notes and files left out."""
     chosen = choose_dataset(reference, settings, prefer_own=True)
-    recordings, skipped, doubts = [], [], []
+    recordings, skipped, doubts, channels = [], [], [], []
     for part in [chosen] if isinstance(chosen, str) else chosen:
         folder, listed = list_dataset(part, settings)
         recordings += [describe_labels(item, settings.data) for item in listed]
         doubts += open_doubts(item.labels for item in listed)
+        for header in (item.own.header for item in listed if item.own and item.own.header):
+            channels += unrecognised_labels(
+                rename_channels(header, settings.data.channels).channels
+            )
         if part == reference:
             save_listed_as_last_use(part, folder, listed, settings.workspace)
         files = {item.file for item in listed}
@@ -131,7 +136,7 @@ def list_labels(reference: str | None, settings: Settings) -> DatasetLabels:
     seizures = sum("continued" not in s for recording in recordings for s in recording["seizures"])
     is_joined = any(len(recording["raters"]) > 1 for recording in recordings)
     rule = settings.data.rater_rule if is_joined else None
-    return DatasetLabels(recordings, seizures, skipped, rule, settings_lines(doubts))
+    return DatasetLabels(recordings, seizures, skipped, rule, settings_lines(doubts, channels))
 
 
 def _open_and_remember(

@@ -83,7 +83,9 @@ def _stream_segment(
     recording: Recording, indices: list[int], segment: Segment, url: str, speed: float
 ) -> Iterator[dict[str, Any]]:
     rate_hz = recording.channels[indices[0]].rate_hz
-    labels = [recording.channels[index].label for index in indices]
+    # A label alone would lose a reference that the file declares beside it.
+    chosen = (recording.channels[index] for index in indices)
+    labels = [channel.name if channel.reference else channel.label for channel in chosen]
     block_s = _BLOCK_S if speed else min(_FULL_SPEED_BLOCK_SAMPLES / rate_hz / len(indices), 60.0)
     with _connection(url) as socket:
         header = {"rate_hz": rate_hz, "channels": labels, "onset_s": segment.onset_s}

@@ -103,6 +103,13 @@ def test_channels_tsv_gives_types_and_bad_channels(tmp_path):
     assert "no row for these channels: F7" in report["warnings"][1]
 
 
+def test_channels_tsv_gives_units_and_references(tmp_path):
+    stem = subject(tmp_path, 1, labels=["Fp1", "F7", "C3"])
+    rows = "name|type|units|reference", "Fp1|EEG|uV|F7", "F7|EEG|uV|T3", "C3|n/a|kOhm|n/a"
+    stem.with_name("sub-1_channels.tsv").write_text("\n".join(rows).replace("|", "\t"))
+    assert derivable_channels(opened(tmp_path).entries[0].open().channels) == ("Fp1-F7", "F7-T7")
+
+
 def test_every_recording_is_taken_or_named(tmp_path, reported):
     folder = tmp_path / "data"
     subject(folder, 1)

@@ -197,3 +197,22 @@ def test_a_vendors_list_of_alarms_is_scored(home):
     assert '"Alarm": uncertain' in error_of("score", "truth", "alarms.csv", *columns)
     scores = run_json("score", "truth", "alarms.csv", *columns, "--set", "data.notes.Alarm=seizure")
     assert (scores["event"]["f1"], scores["recordings"]) == (1, 2)
+
+
+def test_the_setting_for_channels_is_printed_and_reaches_the_data_set(tmp_path):
+    edf(tmp_path / "a.edf", 0, ("Fp1", "F7", "Kanal drei"), annotations=SEIZURE)
+    lines = yaml.safe_load(run_json("data", "labels", tmp_path)["settings"])
+    assert lines == {"data": {"channels": {"Kanal drei": "ignore"}}}
+    named = "data.channels={Kanal drei: T3}"
+    assert run_json("data", "labels", tmp_path, "--set", named)["settings"] == ""
+    dataset = opened(tmp_path, named)
+    assert [channel.name for channel in dataset.entries[0].open().channels] == ["Fp1", "F7", "T7"]
+    assert dataset.digest != opened(tmp_path).digest
+    assert run_json("inspect", tmp_path / "a.edf", "--set", named)["montage"] == ["Fp1-F7", "F7-T7"]
+
+
+def test_a_time_of_day_after_a_break_of_known_length(tmp_path):
+    start = "[Patient]\nTestDate=2020/01/01\nTestTime=10:00:00\n"
+    persyst(tmp_path / "a.lay", more=f"{start}[SampleTimes]\n0=36000\n1000=36070\n")
+    manifest(tmp_path, TIMES, "a.lay,p,10:01:12,10:01:17")
+    assert listed(tmp_path) == {"a.lay": ([(12, 17)], [])}

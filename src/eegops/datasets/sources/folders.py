@@ -139,7 +139,7 @@ def _short_form(
     rates_hz, durations_s = Counter[float](), []
     for item in listed:
         try:
-            recording = read(folder / item.file, item.rate_hz)
+            recording = read(folder / item.file, item.rate_hz, channel_names=data.channels)
         except EegopsError:
             continue  # validation names it
         if channels := eeg_channels(recording.channels):

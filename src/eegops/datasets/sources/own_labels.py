@@ -10,6 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from eegops.errors import EegopsError
+from eegops.recordings.breaks import wall_clock_end_s
 from eegops.recordings.formats.byte_stores import GZIP_MAGIC
 from eegops.recordings.formats.known_formats import EDF_SUFFIXES, read_head, recording_stem
 from eegops.recordings.labels.annotations import Note, annotation_notes, interpret_notes
@@ -205,7 +206,7 @@ def _consecutive(by_file: dict[str, OwnLabels]) -> Iterator[list[OwnLabels]]:
                 yield run
                 run = []
             run.append(by_file[file])
-            previous_s, end_s = start_s, start_s + by_file[file].recording().end_s
+            previous_s, end_s = start_s, start_s + wall_clock_end_s(by_file[file].recording())
         yield run
 
 

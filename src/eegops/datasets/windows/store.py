@@ -141,7 +141,7 @@ def signal_samples(entries: Sequence[Entry], preparation: Preparation) -> list[i
 
 
 def _signal_name(entries: Sequence[Entry], preparation: Preparation, stored: bool) -> str:
-    recipe = [asdict(preparation), [[e.id, e.sha256, e.rate_hz] for e in entries]]
+    recipe = [asdict(preparation), [[e.id, e.sha256, e.rate_hz, e.channel_names] for e in entries]]
     return _folder_name("signal" if stored else "outline", recipe)
 
 

@@ -8,9 +8,9 @@ from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from datetime import datetime, timedelta
-from itertools import pairwise
 
 from eegops.errors import EegopsError
+from eegops.recordings.breaks import from_wall_clock, has_untimed_breaks, wall_clock_end_s
 from eegops.recordings.channels import eeg_channels
 from eegops.recordings.labels.seizure_times import MAX_OVERRUN_S, MIN_SEIZURE_S
 from eegops.recordings.recording import Recording
@@ -208,23 +208,20 @@ def _to_elapsed(time: _Time | float, recording: Recording, mode: str) -> list[fl
         return [time]
     if mode == "elapsed":
         return [] if time.of_day else [time.seconds]
-    if recording.start is None or _has_untimed_breaks(recording):
+    if recording.start is None:
         return []
     midnight = recording.start.replace(hour=0, minute=0, second=0, microsecond=0)
-    each_day = (midnight + timedelta(n) for n in range(int(recording.end_s // _DAY_S) + 2))
+    n_days = int(wall_clock_end_s(recording) // _DAY_S) + 2
+    each_day = (midnight + timedelta(n) for n in range(n_days))
     days = dict.fromkeys(time.days or each_day)
-    return [(day - recording.start).total_seconds() + time.seconds for day in days]
-
-
-def _has_untimed_breaks(recording: Recording) -> bool:
-    pairs = pairwise(recording.segments)
-    return any(after.onset_s - before.onset_s - before.duration_s < 1e-6 for before, after in pairs)
+    elapsed = ((day - recording.start).total_seconds() + time.seconds for day in days)
+    return [s for seconds in elapsed if (s := from_wall_clock(recording, seconds)) is not None]
 
 
 def _outside_error(row: TimedRow) -> _OutsideRecordingError:
     recording = row.recording()
     start = f"starts at {recording.start}" if recording.start else "states no start time"
-    breaks = ", with breaks of unknown length," if _has_untimed_breaks(recording) else ""
+    breaks = ", with breaks of unknown length," if has_untimed_breaks(recording) else ""
     return _OutsideRecordingError(
         f"{row.row.where}: the time from {row} is not within "
         f"{recording.name}, which {start}{breaks} and lasts {recording.end_s:g} s. Correct the "
