@@ -10,7 +10,8 @@ RUN pip install --no-cache-dir --requirement requirements.txt
 COPY src/eegops eegops
 COPY serving/szcore serving/szcore
 # The pattern may match nothing. The first file is there so that the step has something to copy.
-COPY serving/requirements.txt bundles/szcor[e] /model/
+# BuildKit needs the folders before the first wildcard to exist, and a clone has no bundles/.
+COPY serving/requirements.txt bundle[s]/szcor[e] /model/
 
 ENV INPUT="" OUTPUT="" PYTHONUNBUFFERED=1 NUMBA_CACHE_DIR=/tmp MPLCONFIGDIR=/tmp
 VOLUME ["/data", "/output"]

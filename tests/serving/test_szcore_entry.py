@@ -3,6 +3,7 @@ import re
 import shutil
 import subprocess
 import sys
+from fnmatch import fnmatch
 
 import numpy as np
 import pytest
@@ -51,6 +52,15 @@ def test_what_the_dockerfile_copies_finds_a_seizure(bundle, home):
     )
     (event,) = read_events(home / "out/sub-01/events.tsv").events
     assert (event.onset_s, event.offset_s) == pytest.approx((20, 40), abs=2.5)
+
+
+def test_the_dockerfile_needs_only_folders_that_a_clone_has():
+    """BuildKit walks the path before a source's first wildcard, and fails if that is absent."""
+    copies = re.findall(r"^COPY (.+) \S+$", shipped("serving/szcore/Dockerfile").read_text(), re.M)
+    sources = " ".join(copies).split()
+    walked = {re.sub(r"/?[^/]*[*?\[].*", "", source) for source in sources}
+    assert {path.partition("/")[0] for path in walked} == {"", "serving", "src"}
+    assert any(fnmatch("bundles/szcore", source) for source in sources)
 
 
 def test_the_two_second_file_of_the_submission_check(bundle, home, monkeypatch):
