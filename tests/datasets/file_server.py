@@ -34,8 +34,13 @@ class Handler(BaseHTTPRequestHandler):
 
     def begin(self, status, length):
         self.send_response(status)
+        if status >= 400 and self.server.retry_after:
+            self.send_header("Retry-After", self.server.retry_after)
         self.send_header("Content-Length", str(length))
         self.end_headers()
+
+    def date_time_string(self, timestamp=None):
+        return "Sun, 06 Nov 1994 08:49:00 GMT"
 
     def log_message(self, *_):
         pass
@@ -47,6 +52,7 @@ def serving(monkeypatch):
     server = ThreadingHTTPServer(("127.0.0.1", 0), Handler)
     server.files, server.faults, server.requests = {}, [], []
     server.fault_of, server.on_request = {}, lambda path: None
+    server.retry_after = None
     server.url, server.closing = f"http://127.0.0.1:{server.server_port}", threading.Event()
     monkeypatch.setenv("EEGOPS_OFFLINE", "0")
     monkeypatch.setenv("EEGOPS_PHYSIONET_URL", server.url)

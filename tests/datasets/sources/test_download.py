@@ -1,5 +1,6 @@
 import hashlib
 import socket
+from types import SimpleNamespace
 
 import pytest
 
@@ -25,6 +26,15 @@ def mirror(tmp_path, monkeypatch):
     monkeypatch.setenv("EEGOPS_DATA_MIRROR", str(tmp_path))
     (tmp_path / "set").mkdir()
     return tmp_path / "set"
+
+
+@pytest.fixture
+def pauses(monkeypatch):
+    """The pauses that were asked for, on a clock that only they advance."""
+    taken = []
+    monkeypatch.setattr(Fetcher, "_pause", lambda _, seconds: seconds and taken.append(seconds))
+    monkeypatch.setattr(download, "time", SimpleNamespace(monotonic=lambda: sum(taken)))
+    return taken
 
 
 def fetch(*urls):
@@ -94,9 +104,47 @@ def test_a_bad_partial_download_is_started_again(server, left):
     assert fetch(f"{server.url}/a.zip") == BODY
 
 
-def test_a_host_that_never_answered_is_not_waited_for(server, monkeypatch):
-    pauses = []
-    monkeypatch.setattr(Fetcher, "_pause", lambda _, seconds: seconds and pauses.append(seconds))
+@pytest.mark.parametrize("status", [429, 503])
+@pytest.mark.parametrize(
+    "asked",
+    [
+        "40",
+        "Sun, 06 Nov 1994 08:49:40 GMT",
+        "Sunday, 06-Nov-94 08:49:40 GMT",
+        "Sun Nov  6 08:49:40 1994",
+    ],
+)
+def test_a_busy_server_is_left_alone_for_as_long_as_it_asks(
+    server, pauses, reported, status, asked
+):
+    server.faults, server.retry_after = [status], asked
+    assert fetch(f"{server.url}/a.zip") == BODY
+    assert pauses == [40]
+    assert "is busy. Waiting 40 s" in reported()
+
+
+@pytest.mark.parametrize(
+    ("status", "asked"),
+    [(500, "40"), (503, "soon"), (503, "-5"), (503, "nan"), (429, "Sun, 06 Nov 1994 08:00:00 GMT")],
+)
+def test_a_wait_that_is_past_or_makes_no_sense_is_ignored(server, pauses, status, asked):
+    server.faults, server.retry_after = [status], asked
+    assert fetch(f"{server.url}/a.zip") == BODY
+    assert pauses == []
+
+
+def test_waiting_is_bounded(server, pauses):
+    server.faults, server.retry_after = [429] * 9, "300"
+    with pytest.raises(DownloadError, match="HTTP status 429"):
+        fetch(f"{server.url}/a.zip")
+    assert pauses == [300] * 3
+    server.requests, server.retry_after = [], "7200"
+    with pytest.raises(DownloadError, match="try again in 120 minutes"):
+        fetch(f"{server.url}/a.zip", f"{server.url}/b.zip")
+    assert (len(pauses), len(server.requests)) == (3, 1)
+
+
+def test_a_host_that_never_answered_is_not_waited_for(server, pauses):
     with socket.socket() as closed:
         closed.bind(("127.0.0.1", 0))
         with pytest.raises(DownloadError, match=r"(?s)no connection.*Put a\.zip in .*MIRROR/set"):

@@ -1,15 +1,18 @@
 """Fetch published files from the mirror folder or their addresses, verify them and unpack them."""
 
+import math
 import os
 import re
 import shutil
 import threading
+import time
 import zipfile
 import zlib
 from collections.abc import Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
+from email.utils import mktime_tz, parsedate_tz
 from functools import cached_property
 from multiprocessing.pool import ThreadPool
 from pathlib import Path, PurePosixPath
@@ -19,7 +22,7 @@ from urllib.parse import urlsplit
 from eegops.datasets.sources.raw_folder import leads_outside, move_in
 from eegops.errors import EegopsError, some
 from eegops.files import sha256_file, sha256_json
-from eegops.reporting import Advance, progress, warn
+from eegops.reporting import Advance, logger, progress, warn
 from eegops.workspace import Workspace
 
 if TYPE_CHECKING:
@@ -28,6 +31,7 @@ if TYPE_CHECKING:
 ATTEMPTS = 4
 PARALLEL_DOWNLOADS = 4
 FIRST_PAUSE_S = 0.5
+LONGEST_WAIT_S = 300.0
 CONNECT_TIMEOUT_S = 4.0
 READ_TIMEOUT_S = 30.0
 
@@ -103,6 +107,7 @@ class Fetcher:
         self._downloaded: list[Path] = []
         self._responding_hosts: set[str] = set()
         self._unreachable_hosts: dict[str, str] = {}
+        self._busy_until: dict[str, float] = {}  # by host, on the monotonic clock
         self._stopped = threading.Event()
         self._advance_all: Advance | None = None
 
@@ -181,8 +186,10 @@ class Fetcher:
         client = self._client
 
         def content_length(file: RemoteFile) -> int:
-            response = client.head(file.addresses[0].url).raise_for_status()
-            return int(response.headers["content-length"])
+            url = file.addresses[0].url
+            response = client.head(url)
+            self._note_retry_after(urlsplit(url).netloc, response)
+            return int(response.raise_for_status().headers["content-length"])
 
         with suppress(httpx.HTTPError, KeyError, ValueError), ThreadPoolExecutor(8) as pool:
             return sum(pool.map(content_length, files))
@@ -234,10 +241,12 @@ class Fetcher:
         host, offset = urlsplit(url).netloc, _size(part)
         if host in self._unreachable_hosts:
             raise _AddressError(self._unreachable_hosts[host])
+        self._wait_for(host)
         try:
             headers = {"Range": f"bytes={offset}-"} if offset else {}
             with self._client.stream("GET", url, headers=headers) as response:
                 self._responding_hosts.add(host)
+                self._note_retry_after(host, response)
                 _check_status(response.status_code, part)
                 offset = offset if response.status_code == 206 else 0
                 total = offset + int(response.headers.get("content-length", 0))
@@ -261,6 +270,24 @@ class Fetcher:
             cause = f"the transfer broke off ({str(error) or 'timed out'})"
             raise _TransientError(cause) from error
         return offset > 0
+
+    def _note_retry_after(self, host: str, response: "httpx.Response") -> None:
+        """Hold back every download from `host` for as long as the response asks."""
+        if wait_s := _retry_after_s(response):
+            until = time.monotonic() + wait_s
+            self._busy_until[host] = max(until, self._busy_until.get(host, until))
+
+    def _wait_for(self, host: str) -> None:
+        """Wait until a busy host may be asked again, or give it up if that is too far off."""
+        wait_s = self._busy_until.get(host, 0) - time.monotonic()
+        if wait_s > LONGEST_WAIT_S:
+            raise _AddressError(
+                f"the server is busy, and asks to try again in {wait_s / 60:,.0f} minutes. eegops "
+                f"waits {LONGEST_WAIT_S / 60:g} at most, so run the same command then"
+            )
+        if wait_s > 0:
+            logger.info(f"{host} is busy. Waiting {math.ceil(wait_s)} s more, as it asks.")
+            self._pause(wait_s)
 
     @contextmanager
     def _progress(self, name: str, total_bytes: int) -> Iterator[Advance]:
@@ -308,6 +335,26 @@ def _check_status(status: int, part: Path) -> None:
         raise _TransientError(f"HTTP status {status}")
     if status not in (200, 206):
         raise _AddressError(f"HTTP status {status}")
+
+
+def _retry_after_s(response: "httpx.Response") -> float | None:
+    """Read the `Retry-After` of a 429 or 503, in seconds or as a date. None if there is none."""
+    if response.status_code not in (429, 503):
+        return None
+    value = response.headers.get("retry-after", "").strip()
+    if re.fullmatch(r"[0-9]{1,12}(\.[0-9]+)?", value):
+        return float(value)
+    if (then := _http_time(value)) is None:
+        return None
+    # The server's clock may differ from ours.
+    return max(then - (_http_time(response.headers.get("date", "")) or time.time()), 0)
+
+
+def _http_time(text: str) -> float | None:
+    with suppress(ValueError, OverflowError):
+        if parts := parsedate_tz(text):
+            return mktime_tz(parts)
+    return None
 
 
 def _size(path: Path) -> int:
