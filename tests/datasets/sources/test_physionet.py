@@ -198,6 +198,27 @@ def test_siena_seizures_are_timed_by_the_clock(server, tmp_path):
     assert (entry.id, entry.group, times(entry)) == ("PN00/PN00-1", "PN00", [(3, 7)])
 
 
+def test_one_of_a_siena_patients_files_is_fetched_or_read_from_a_copy(server, tmp_path):
+    folder = tmp_path / "siena"
+    edf(folder / "PN00/PN00-1.edf", 0, start=datetime(2016, 1, 1, 23, 59, 58))
+    edf(folder / "PN00/PN00-2.edf", 1, start=datetime(2016, 1, 2, 23, 59, 59))
+    second = SEIZURE_LIST.replace("PN00-1", "PN00-2").replace("23.59.58", "23.59.59")
+    (folder / "PN00/Seizures-list-PN00.txt").write_text(SEIZURE_LIST + second)
+    publish(server, with_checksums(folder), "siena-scalp-eeg")
+    (folder / "PN00/PN00-1.edf").unlink()
+    for dataset in (opened("siena", "data.recordings=[PN00-2]"), opened(folder)):
+        assert [(entry.id, times(entry)) for entry in dataset.entries] == [
+            ("PN00/PN00-2", [(2, 6)])
+        ]
+
+
+def test_one_of_a_chbmit_patients_files_is_fetched_or_read_from_a_copy(server, chbmit):
+    (chbmit / "chb01/chb01_01.edf").unlink()
+    fetched = opened("chbmit", "data.recordings=[chb01_02]")
+    for dataset in (fetched, opened(chbmit, "data.patients=[chb01]")):
+        assert [(e.id, times(e)) for e in dataset.entries] == [("chb01/chb01_02", [(2, 6)])]
+
+
 def test_the_real_summaries_label_every_published_recording(real_data, tmp_path):
     annotations = real_data("scalp/chbmit-annotations")
     for name in read_checksums(annotations / "SHA256SUMS.txt"):

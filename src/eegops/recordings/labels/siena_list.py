@@ -4,19 +4,21 @@ The lists were typed and have misprints, so where an EDF header disagrees, the h
 """
 
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from datetime import datetime
 from pathlib import Path
 
-from eegops.errors import EegopsError
+from eegops.errors import EegopsError, some
 from eegops.recordings.labels.seizure_times import make_seizure, merge_overlaps
 from eegops.recordings.recording import Event, Recording
 from eegops.recordings.text import quoted, read_lines
-from eegops.reporting import warn
+from eegops.reporting import logger, warn
 
 _HOUR_S, _DAY_S = 3600, 86_400
 _CLOCK = re.compile(r"(?<![\d.:])(\d\d?)[.:]([0-5]\d)[.:]([0-5]\d)(?!\d)")
 _STRAY_SPACE = re.compile(r"(?<=^\d) (?=\d[.:])|(?<=\d[.:]) (?=\d\d)")
+_FILE_NUMBER = re.compile(r"\d+(\.\d+)*")  # PN10-4.5.6.edf holds three seizures
 _FIELD = re.compile(
     r"(?i)(file name|registration start time|(?:seizure )?(?:start|end) time) ?:(.*)"
 )
@@ -39,16 +41,22 @@ class _Entry:
 def read_seizure_list(
     path: str | Path, recordings: Mapping[str, Recording]
 ) -> dict[str, tuple[Event, ...]]:
-    """Return the seizures of each listed file, given the patient's recordings by file name.
+    """Return the seizures of each listed file, given some or all of a patient's recordings by name.
 
     Each repair is reported as a warning. A recording that the list does not name is left out.
     """
-    seizures: dict[str, list[Event]] = {}
-    for entry in _parse_entries(Path(path)):
-        name = _match_file_name(entry.file, recordings)
-        seizures.setdefault(name, []).append(_entry_seizure(entry, name, recordings[name]))
-    if not seizures:
+    if not (entries := list(_parse_entries(Path(path)))):
         raise _list_error(str(path), "no seizure is listed")
+    seizures: dict[str, list[Event]] = {}
+    absent = []
+    for entry in entries:
+        if name := _match_file_name(entry, entries, recordings):
+            seizures.setdefault(name, []).append(_entry_seizure(entry, name, recordings[name]))
+        else:
+            absent.append(entry.file.text)
+    if absent:
+        names = some(dict.fromkeys(absent))
+        logger.info(f"{path} also lists seizures of files that are absent or not chosen: {names}.")
     return {name: merge_overlaps(events) for name, events in seizures.items()}
 
 
@@ -83,18 +91,59 @@ def _parse_entries(path: Path) -> Iterator[_Entry]:
         raise _list_error(pending, "this seizure has no start time or no end time")
 
 
-def _match_file_name(field: _Field, recordings: Mapping[str, Recording]) -> str:
+def _match_file_name(
+    entry: _Entry, entries: Sequence[_Entry], recordings: Mapping[str, Recording]
+) -> str | None:
+    """Name the recording that an entry is about, or return None if it is about an absent one."""
+    field, typed = entry.file, _normalise_name(entry.file.text)
     if field.text in recordings:
         return field.text
-    typed = _normalise_name(field.text)
-    matches = [name for name in recordings if _normalise_name(name) == typed]
-    if not matches:
-        matches = [name for name in recordings if _normalise_name(name).partition("-")[0] == typed]
-    if len(matches) != 1:
-        cause = f"{quoted(field.text)} is not one of the patient's files ({', '.join(recordings)})"
+    patient, _, number = typed.partition("-")
+    own = [name for name in recordings if _normalise_name(name).partition("-")[0] == patient]
+    matches = [name for name in own if _normalise_name(name) == typed]
+    if not matches and not number:
+        # The only file that is here need not be the patient's only one.
+        matches = [name for name in own if _fits_clock(entry, recordings[name], exactly=True)]
+        matches = matches or [name for name in own if _is_only_file(name, entries)]
+    if len(matches) == 1:
+        warn(f"{field.where}: {quoted(field.text)} is read as {matches[0]}.")
+        return matches[0]
+    cause = f"{quoted(field.text)} is not one of the patient's files ({', '.join(recordings)})"
+    if matches or not own or not _FILE_NUMBER.fullmatch(number):
         raise _list_error(field.where, cause)
-    warn(f"{field.where}: {quoted(field.text)} is read as {matches[0]}.")
-    return matches[0]
+    if alike := [name for name in own if _fits_clock(entry, recordings[name], exactly=False)]:
+        raise _list_error(field.where, f"{cause}, but its times are those of {alike[0]}")
+    return None
+
+
+def _fits_clock(entry: _Entry, recording: Recording, *, exactly: bool) -> bool:
+    """Whether the recording starts when the entry says.
+
+    Where the entry gives no such start, and not `exactly`, whether it runs at the seizure's onset.
+    """
+    if recording.start is None:
+        return False
+    header_s = _time_of_day_s(recording.start)
+    if starts_s := _registration_clocks_s(entry):
+        return starts_s == [header_s]
+    onsets_s = [] if exactly else _find_clocks_s(entry.start.text)
+    return any((onset_s - header_s) % _DAY_S < recording.end_s for onset_s in onsets_s)
+
+
+def _is_only_file(name: str, entries: Sequence[_Entry]) -> bool:
+    """Whether `name` is a patient's first file, and the list shows no sign of another."""
+    patient, _, number = _normalise_name(name).partition("-")
+    names = {_normalise_name(entry.file.text) for entry in entries}
+    starts_s = {start_s for entry in entries for start_s in _registration_clocks_s(entry)}
+    return number == "1" and names <= {patient, f"{patient}-1"} and len(starts_s) <= 1
+
+
+def _registration_clocks_s(entry: _Entry) -> list[int]:
+    return _find_clocks_s(entry.registration.text) if entry.registration else []
+
+
+def _time_of_day_s(time: datetime) -> int:
+    return time.hour * _HOUR_S + time.minute * 60 + time.second
 
 
 def _normalise_name(name: str) -> str:
@@ -121,7 +170,7 @@ def _recording_start_s(entry: _Entry, name: str, recording: Recording) -> float:
         if registration is None:
             raise _list_error(entry.file.where, f"neither the list nor {name} has a start time")
         return _parse_clock_s(registration)
-    header_s = start.hour * _HOUR_S + start.minute * 60 + start.second
+    header_s = _time_of_day_s(start)
     if registration and _find_clocks_s(registration.text) != [header_s]:
         warn(
             f"{registration.where}: {name} starts at {start:%H.%M.%S} by its header, not at "
