@@ -5,7 +5,7 @@ import sys
 import pytest
 
 from eegops.training import backend
-from eegops.training.backend import CACHE_VARIABLE
+from eegops.training.backend import CACHE_VARIABLE, XlaFunction, tf
 
 SQUARE = """
 from eegops.training.backend import XlaFunction, tf
@@ -47,6 +47,31 @@ def test_another_processor_has_another_folder(tmp_path, monkeypatch):
     usual = folder_for(tmp_path, monkeypatch)
     monkeypatch.setattr(backend, "_describe_processor", lambda: ["flags : sse2"])
     assert folder_for(tmp_path, monkeypatch) != usual
+
+
+def test_another_gpu_has_another_folder(tmp_path, monkeypatch):
+    def folder_with(script):
+        (tmp_path / "nvidia-smi").write_text(f"#!/bin/sh\n{script}")
+        (tmp_path / "nvidia-smi").chmod(0o755)
+        return folder_for(tmp_path, monkeypatch)
+
+    monkeypatch.setenv("PATH", str(tmp_path))
+    without = folder_for(tmp_path, monkeypatch)
+    assert folder_with("echo no driver; exit 9") == without
+    cards = [
+        folder_with(f"echo {card}, 550.54") for card in ("Tesla T4", "NVIDIA A100", "Tesla T4")
+    ]
+    assert without != cards[0] == cards[2] != cards[1]
+
+
+def test_a_device_without_xla_runs_a_plain_graph(monkeypatch):
+    """XLA has no strings, as it has no Metal."""
+    monkeypatch.setattr(backend, "program_cache_folder", lambda: None)
+    assert backend.HAS_XLA
+    with pytest.raises(tf.errors.OpError):
+        XlaFunction(tf.strings.as_string)(tf.constant(7))
+    monkeypatch.setattr(backend, "HAS_XLA", False)
+    assert XlaFunction(tf.strings.as_string)(tf.constant(7)) == b"7"
 
 
 def test_nothing_is_kept_without_a_usable_folder(tmp_path, monkeypatch):

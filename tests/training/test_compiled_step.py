@@ -7,6 +7,7 @@ import pytest
 
 from eegops.models.family import TrainingParams
 from eegops.models.loss import UNLABELLED, cross_entropy
+from eegops.training import backend
 from eegops.training.backend import keras, tf
 from eegops.training.compiled_step import CompiledNetwork, Trainer
 
@@ -96,3 +97,20 @@ def test_it_matches_keras_with_decay_regularisers_and_constraints(
 def test_the_default_loss_leaves_out_unlabelled_steps():
     logits, labels = tf.constant([[[0.0], [9.0], [0.0]]]), tf.constant([[1, UNLABELLED, 0]])
     assert float(cross_entropy(logits, labels, 0.1)) == pytest.approx(np.log(2))
+
+
+@pytest.mark.slow
+def test_a_device_without_xla_trains_to_the_same_weights(monkeypatch):
+    rng = np.random.default_rng(0)
+    inputs = rng.normal(size=(STEPS, 8, 6, 2)).astype(np.float32)
+    labels = rng.integers(3, size=(STEPS, 8))
+
+    def logits_after_training(functions):
+        trainer = Trainer(functions, network(), TrainingParams(steps=STEPS))
+        trainer.train(inputs, labels, STEPS)
+        return trainer.logits(inputs[0])
+
+    with_xla = logits_after_training(compiled(False))
+    monkeypatch.setattr(backend, "HAS_XLA", False)
+    without = logits_after_training(CompiledNetwork(network(), cross_entropy))
+    np.testing.assert_allclose(without, with_xla, atol=1e-4)

@@ -1,13 +1,14 @@
 """TensorFlow and Keras, imported quietly and set up for small networks.
 
 XLA keeps its compiled programs in a cache, so that the next command need not compile them. They
-are machine code. So they lie in the user's own cache folder, apart for each kind of processor,
-and never in a workspace, which may have come from someone else.
+are machine code. So they lie in the user's own cache folder, apart for each kind of processor and
+GPU, and never in a workspace, which may have come from someone else.
 """
 
 import logging
 import os
 import platform
+import subprocess
 import sys
 import tempfile
 from collections.abc import Callable, Iterator
@@ -22,7 +23,7 @@ import platformdirs
 from eegops.environment import reuse_freed_memory
 from eegops.files import sha256_json
 
-__all__ = ["ON_GPU", "XlaFunction", "keras", "tf"]
+__all__ = ["HAS_XLA", "ON_GPU", "XlaFunction", "keras", "tf"]
 
 CACHE_VARIABLE = "EEGOPS_PROGRAM_CACHE"
 
@@ -30,10 +31,14 @@ _MOST_PROGRAMS = 200
 
 
 class XlaFunction:
-    """A function that XLA compiles, or finds compiled in the cache."""
+    """A function that XLA compiles, or finds compiled in the cache.
 
-    def __init__(self, function: Callable[..., Any]) -> None:
-        self._compile = partial(tf.function, function, jit_compile=True, autograph=False)
+    On a device without XLA, it runs as a plain TensorFlow graph.
+    """
+
+    def __init__(self, function: Callable[..., Any], xla: bool | None = None) -> None:
+        jit_compile = HAS_XLA if xla is None else xla
+        self._compile = partial(tf.function, function, jit_compile=jit_compile, autograph=False)
         self._compiled = self._compile()
 
     def __call__(self, *arguments: Any) -> Any:
@@ -68,6 +73,7 @@ def program_cache_folder() -> Path | None:
     if not (root := os.environ.get(CACHE_VARIABLE, platformdirs.user_cache_dir("eegops"))):
         return None
     toolchain = [_describe_processor(), metadata.version("tensorflow"), os.environ.get("XLA_FLAGS")]
+    toolchain += _describe_gpus()
     folder = Path(root).expanduser().resolve() / f"programs-{sha256_json(toolchain)[:16]}"
     with suppress(OSError):
         folder.mkdir(0o700, parents=True, exist_ok=True)
@@ -93,6 +99,26 @@ def _describe_processor() -> list[str]:
     return sorted({line for line in lines if line.startswith(wanted)})
 
 
+def _describe_gpus() -> list[str]:
+    """Name NVIDIA's cards and driver. TensorFlow could, but only once it has read its flags."""
+    query = ["nvidia-smi", "--query-gpu=name,driver_version", "--format=csv,noheader"]
+    try:
+        cards = subprocess.check_output(query, stderr=subprocess.DEVNULL, text=True, timeout=30)
+    except (OSError, subprocess.SubprocessError):
+        return []
+    # The cards of one machine may differ, and this variable chooses among them.
+    return [cards, os.environ.get("CUDA_VISIBLE_DEVICES", "all")]
+
+
+def _try_xla() -> bool:
+    """Compile a small function. That fails on a device without XLA, such as Apple's Metal."""
+    try:
+        XlaFunction(lambda x: x + 1, xla=True)(tf.zeros(()))
+    except tf.errors.OpError:
+        return False
+    return True
+
+
 # Our networks train faster on one thread than on several, and then give the same weights on any
 # number of cores. More cores are used by running more jobs.
 os.environ.setdefault("TF_NUM_INTRAOP_THREADS", "1")
@@ -110,7 +136,7 @@ with hide_native_output():
 
     ON_GPU = bool(tf.config.list_physical_devices("GPU"))
     # XLA announces its first compilation, and has then read its flags.
-    XlaFunction(lambda x: x + 1)(tf.zeros(()))
+    HAS_XLA = _try_xla()
 if not _flags_given:
     os.environ.pop("TF_XLA_FLAGS", None)
 

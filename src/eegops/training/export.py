@@ -25,6 +25,7 @@ from eegops.inference.manifest import (
 )
 from eegops.inference.monitoring.baseline import compute_baseline
 from eegops.parallel import Workers
+from eegops.training.backend import tf
 from eegops.training.fitted import FittedNetwork
 from eegops.training.onnx_export import served_outputs, to_onnx
 from eegops.training.problem import Problem
@@ -111,7 +112,9 @@ def _export_network(problem: Problem, fitted: FittedNetwork, folder: Path) -> Ne
         starts = framing.window_starts(np.arange(framing.count(run.shape[1])))
         onnx_input = run[None, :, : starts[-1] + framing.window]
         windows = cut(run, starts, framing.window)
-    expected = served_outputs(network(windows, training=False))[0].numpy()
+    # Recent NVIDIA cards multiply in TensorFloat-32, whose rounding is above the tolerance.
+    with tf.device("/CPU:0"):
+        expected = served_outputs(network(windows, training=False))[0].numpy()
     gap = np.abs(session.run(None, {"input": onnx_input})[0] - expected).max()
     if not gap <= _TOLERANCE:
         raise EegopsError(

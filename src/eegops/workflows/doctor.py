@@ -26,7 +26,7 @@ Result = Literal["ok", "note", "problem"]
 Outcome = tuple[Result, str]
 
 _MIN_FREE_BYTES = 2 << 30
-_GPU_PROBE = "from eegops.training.backend import ON_GPU; print(ON_GPU)"
+_GPU_PROBE = "from eegops.training.backend import HAS_XLA, ON_GPU; print(ON_GPU, HAS_XLA)"
 
 
 @dataclass(frozen=True)
@@ -164,6 +164,9 @@ def _check_gpu() -> Outcome:
     if probe.returncode:
         cause = probe.stderr.strip().rpartition("\n")[2]
         return "problem", f"TensorFlow will not start ({cause}). Install it again."
-    if probe.stdout.strip() == "True":
+    on_gpu, has_xla = (word == "True" for word in probe.stdout.split()[-2:])
+    if not has_xla:
+        return "note", "XLA does not work on TensorFlow's device, so training will not be compiled."
+    if on_gpu:
         return "ok", "TensorFlow finds a GPU, and training will use it."
     return "ok", "TensorFlow finds no GPU, and needs none. For one, install 'tensorflow[and-cuda]'."
