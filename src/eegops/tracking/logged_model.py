@@ -23,6 +23,7 @@ from eegops.errors import EegopsError
 from eegops.files import atomic_folder
 from eegops.inference.bundle import Bundle, open_bundle
 from eegops.inference.detector import Detector
+from eegops.tracking.artifact_stores import upload_errors
 from eegops.tracking.store import Store, get_or_none
 
 MODEL_NAME = "model"
@@ -71,7 +72,8 @@ def log_model(store: Store, experiment_id: str, run_id: str, bundle: Bundle) -> 
             # At the versions that the model was scored with.
             pip_requirements=[f"{name}=={metadata.version(name)}" for name in _LIBRARIES],
         )
-        client.log_model_artifacts(model_id, str(saved))
+        with upload_errors():
+            client.log_model_artifacts(model_id, str(saved))
     client.finalize_logged_model(model_id, "READY")
     client.log_outputs(run_id, [LoggedModelOutput(model_id, 0)])
     return model_id

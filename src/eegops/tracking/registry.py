@@ -10,6 +10,7 @@ import mlflow
 from eegops.errors import EegopsError, unknown
 from eegops.inference.bundle import Bundle
 from eegops.inference.detector import Detector
+from eegops.tracking.artifact_stores import upload_errors
 from eegops.tracking.card import card_markdown, model_card
 from eegops.tracking.check_results import CHECK_TAG_PREFIX, Check, check_tags, load_checks
 from eegops.tracking.logged_model import ModelGoneError, logged_bundle
@@ -122,8 +123,9 @@ def save_card(store: Store, version: Any, bundle: Bundle, checks: Sequence[Check
     """Save the model card as the version's description, and in full as artifacts of its run."""
     client, card = store.client, model_card(bundle, checks)
     text = card_markdown(card)
-    client.log_text(version.run_id, text, CARD_FILE)
-    client.log_dict(version.run_id, card, "model_card.json")
+    with upload_errors():
+        client.log_text(version.run_id, text, CARD_FILE)
+        client.log_dict(version.run_id, card, "model_card.json")
     describe_version(store, version, text)
 
 

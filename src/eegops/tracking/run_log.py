@@ -19,6 +19,7 @@ from mlflow.utils.validation import MAX_PARAM_VAL_LENGTH
 from eegops.inference.bundle import Bundle
 from eegops.inference.manifest import Provenance
 from eegops.reporting import logger
+from eegops.tracking.artifact_stores import require_artifact_library, upload_errors
 from eegops.tracking.logged_model import log_model
 from eegops.tracking.markdown import escape_markdown
 from eegops.tracking.run_summary import backfill_run
@@ -49,13 +50,14 @@ _EVENT_TOTALS = {
 }
 
 
-@dataclass(frozen=True)
+@dataclass
 class RunLog:
     """A run that `start_run` opened, to log to."""
 
     store: Store
     experiment_id: str
     run_id: str
+    finished: bool = False
 
     @property
     def url(self) -> str:
@@ -105,7 +107,13 @@ class RunLog:
         self.log(tags=tags)
 
     def log_folder(self, folder: Path) -> None:
-        self.store.client.log_artifacts(self.run_id, str(folder))
+        with upload_errors():
+            self.store.client.log_artifacts(self.run_id, str(folder))
+
+    def finish(self) -> None:
+        if not self.finished:
+            self.store.client.set_terminated(self.run_id)
+            self.finished = True
 
     def log_bundle(self, bundle: Bundle) -> str:
         """Log the bundle, its data set and its scores. Return the model's URI."""
@@ -153,9 +161,11 @@ def start_run(
     with store_errors():
         experiment_id = store.experiment_id(experiment)
         if PARENT_TAG not in tags:
+            stored = store.client.get_experiment(experiment_id)
+            require_artifact_library(stored.artifact_location)
             _end_abandoned_runs(store)
             with errors_as_warnings("The experiment may lack its view of the scores."):
-                backfill_experiment(store.client, store.client.get_experiment(experiment_id))
+                backfill_experiment(store.client, stored)
         standard_tags = {
             KIND_TAG: kind,
             "eegops.format_version": str(FORMAT_VERSION),
@@ -173,7 +183,7 @@ def start_run(
                 status = "KILLED" if isinstance(error, KeyboardInterrupt) else "FAILED"
                 store.client.set_terminated(log.run_id, status)
             raise
-        store.client.set_terminated(log.run_id)
+        log.finish()
         if kind != "trial":
             with errors_as_warnings("The run may lack its description."):
                 backfill_run(store.client, store.client.get_run(log.run_id))

@@ -8,15 +8,15 @@ from pathlib import Path
 from typing import Any
 
 from eegops.errors import EegopsError
-from eegops.inference.bundle import require_replaceable
+from eegops.inference.bundle import Bundle, require_replaceable
 from eegops.models.family import RunReport
-from eegops.reporting import argument
+from eegops.reporting import argument, logger
 from eegops.tracking.run_log import RunLog
 from eegops.tracking.runs import run_name
-from eegops.tracking.store import StoreError, store_errors
+from eegops.tracking.store import store_errors
 from eegops.training.final_scoring import FinishedModel
 from eegops.training.reports import held_out_report, write_dvc_report, write_report
-from eegops.workspace import Workspace
+from eegops.workspace import Workspace, in_dvc_stage
 
 
 @dataclass(frozen=True)
@@ -120,13 +120,13 @@ def log_finished_model(
             # Scores go before curves: the UI compares runs by the metric that was logged first.
             model_uri = log.log_bundle(bundle)
             log.log(params, metrics)
-    except (StoreError, OSError) as error:
-        kept = outputs.bundle or workspace.root / "bundles" / f"unlogged-{manifest.digest[:8]}"
-        bundle.copy_to(kept)
-        raise EegopsError(
-            f"{error} The trained model is kept in {kept}: use it with {argument('model')}, or "
-            "log and promote it later with 'eegops promote --bundle'."
-        ) from error
+            log.finish()
+    except KeyboardInterrupt:
+        logger.warning(_keep_unlogged(bundle, outputs, workspace))
+        raise
+    except Exception as error:  # whatever it was, it must not cost the training
+        cause = error if isinstance(error, EegopsError) else f"Logging failed ({error!r})."
+        raise EegopsError(f"{cause} {_keep_unlogged(bundle, outputs, workspace)}") from error
     notes = [f"Decision: {manifest.decision.in_words(bundle.step_s)}.", scores["decision_note"]]
     return Run(
         run_id=log.run_id,
@@ -142,4 +142,16 @@ def log_finished_model(
         notes=notes if manifest.continuous else [],
         decision=manifest.decision.model_dump() if manifest.continuous else None,
         url=log.url,
+    )
+
+
+def _keep_unlogged(bundle: Bundle, outputs: Outputs, workspace: Workspace) -> str:
+    """Keep a bundle that MLflow may lack, and say where it is and how to use it."""
+    kept = outputs.bundle
+    if kept is None or in_dvc_stage():  # DVC does not keep the outputs of a stage that failed
+        kept = workspace.root / "bundles" / f"unlogged-{bundle.manifest.digest[:8]}"
+        bundle.copy_to(kept)
+    return (
+        f"The trained model is kept in {kept}: use it with {argument('model')}, or log and "
+        "promote it later with 'eegops promote --bundle'."
     )
