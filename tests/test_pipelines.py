@@ -2,15 +2,21 @@
 
 import json
 import re
+import shutil
+from pathlib import Path
 
 import pytest
 import yaml
 
 import eegops
+from eegops.datasets.catalogue import open_dataset
 from eegops.datasets.sources.scalp_simulator import write_scalp_recording
+from eegops.datasets.splits import stored_split
+from eegops.datasets.task import make_task
 from eegops.settings import load_settings
 from eegops.tracking.runs import model_runs
 from eegops.tracking.store import open_store
+from tests.datasets.sample_folders import contents
 from tests.processes import EEGOPS, call, call_json
 
 pytestmark = pytest.mark.slow
@@ -122,6 +128,71 @@ def test_a_queued_experiment_logs_into_the_workspace(workspace):
     call("dvc", "exp", "run", "--run-all")
     (kept,) = runs_of("30")
     assert eegops.load(kept.model_uri).manifest.family == "feature-ann"
+
+
+def simulate(params, recordings_per_class):
+    change(params, data={"simulated": {"recordings_per_class": recordings_per_class}})
+
+
+def stored_sets(folder):
+    (path,) = folder.glob("data/splits/simulated/*.json")
+    return json.loads(path.read_text())["sides"]
+
+
+def sets_now():
+    settings = load_settings()
+    task = make_task(open_dataset("simulated", settings))
+    return stored_split(task, settings.split, settings.workspace).assignment
+
+
+@pytest.mark.parametrize("how", [[], ["--temp"], ["--queue"]], ids=["in place", "temp", "queue"])
+def test_an_experiment_moves_no_group_and_loses_no_split(workspace, how):
+    """In the pipeline of earlier releases, in which DVC checks the splits out."""
+    params, pipeline = workspace / "params.yaml", yaml.safe_load(Path("dvc.yaml").read_text())
+    windows = pipeline["stages"]["windows"]
+    del windows["outs"][1]["data/splits/${dataset}"]["cache"], windows["deps"]
+    change(workspace / "dvc.yaml", stages={"windows": windows | {"cmd": "eegops data windows"}})
+    Path(".gitignore").write_text(Path(".gitignore").read_text() + "/data/\n")
+    change(params, dataset="simulated", families=["p1dcnn"])
+    for count in (3, 5):
+        simulate(params, count)
+        before = sets_now()
+    commit()
+
+    grow = "-S", "data.simulated.recordings_per_class=6"
+    call("dvc", "exp", "run", "windows", "--name", "grown", *grow, *how)
+    if how == ["--queue"]:
+        call("dvc", "exp", "run", "--run-all")
+    call("dvc", "exp", "apply", "grown")
+    tried = stored_sets(workspace)
+    assert len(tried) == 30
+    assert before.items() < tried.items()
+    shutil.rmtree(workspace / "data/splits")
+    simulate(params, 8)
+    assert tried.items() < sets_now().items()
+
+
+def test_after_training_by_hand_a_checkout_works_and_a_clone_has_the_sets(
+    workspace, home, monkeypatch
+):
+    params = workspace / "params.yaml"
+    change(params, dataset="simulated", families=["p1dcnn"], train={"trials": 1, "steps": 10})
+    simulate(params, 3)
+    sets_now()
+    simulate(params, 5)
+    call(*EEGOPS, "train", "--model", "p1dcnn")
+    ours, made = stored_sets(workspace), contents(workspace / "data")
+    call("dvc", "checkout")
+    assert made.items() <= contents(workspace / "data").items()
+
+    call("dvc", "remote", "add", "--default", "shelf", home / "shelf")
+    call("dvc", "push")
+    commit()
+    call("git", "clone", ".", clone := home / "clone")
+    call("dvc", "pull", cwd=clone)
+    monkeypatch.chdir(clone)
+    assert sets_now() == ours
+    assert stages("repro", "--dry", "validate") == ["fetch", "validate"]
 
 
 def test_fewer_simulated_patients_make_the_later_stages_stale(workspace):

@@ -41,8 +41,9 @@ stages:
       - task
     outs:
       - data/windows
-      # Kept between runs, so that a group keeps its side when data is added.
+      # A group keeps its set when data is added. Git versions this, so DVC never checks it out.
       - data/splits:
+          cache: false
           persist: true
 
   train:

@@ -43,8 +43,9 @@ stages:
       - task
     outs:
       - data/windows
-      # Kept between runs, so that a group keeps its side when data is added.
+      # A group keeps its set when data is added. Git versions this, so DVC never checks it out.
       - data/splits:
+          cache: false
           persist: true
 
   # The rest of its inputs decide the windows, so another family's windows do not rerun it.

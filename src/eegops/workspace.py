@@ -45,6 +45,12 @@ class Workspace:
     def splits(self, dataset: str) -> Path:
         return self.data / "splits" / dataset
 
+    def kept_splits(self, dataset: str) -> Path:
+        """Give the folder of the copy of `splits` that neither DVC nor git ever checks out."""
+        root, data = self.root, Path(os.path.normpath(self.lasting_data or self.data))
+        name = data.relative_to(root) if data.is_relative_to(root) else sha256_json(str(data))[:16]
+        return self.root / ".eegops" / "splits" / name / dataset
+
     def windows(self, dataset: str) -> Path:
         return self.data / "windows" / dataset
 

@@ -1,3 +1,5 @@
+import pytest
+
 from tests.commands import error_of, run_json
 from tests.processes import call
 
@@ -26,3 +28,15 @@ def test_git_is_kept_from_the_empty_outputs_of_a_first_checkout(home, monkeypatc
     call("dvc", "checkout", cwd="new")
     assert (home / "new/reports/ensemble/roc.csv").read_text() == ""
     assert unignored() == before
+
+
+@pytest.mark.slow
+def test_of_the_data_git_sees_only_the_splits(home):
+    (home / ".gitignore").write_text("data/\n")
+    run_json("init", ".")
+    splits = {"data/splits/a/x.json", "pipelines/scalp/data/splits/a/x.json"}
+    for name in (*splits, "data/raw/a/x.edf", "pipelines/scalp/data/x.json", ".eegops/splits/x"):
+        (home / name).parent.mkdir(parents=True, exist_ok=True)
+        (home / name).touch()
+    seen = call("git", "ls-files", "--others", "--exclude-standard").split()
+    assert {name for name in seen if "/x" in name} == splits

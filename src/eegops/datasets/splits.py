@@ -15,15 +15,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from eegops.datasets.dataset import Entry
+from eegops.datasets.split_store import SETS, SplitFiles, keep_shared_splits, lock_splits
 from eegops.datasets.task import PATIENT_PREFIX, Task
 from eegops.errors import EegopsError
-from eegops.files import read_versioned, sha256_json, write_json
+from eegops.files import sha256_json
 from eegops.reporting import argument, on_command_line
 from eegops.settings import SplitSettings
 from eegops.workspace import Workspace
-
-FORMAT_VERSION = 1
-SETS = ("train", "validation", "test")
 
 
 @dataclass(frozen=True)
@@ -108,19 +106,19 @@ def stored_split(task: Task, settings: SplitSettings, workspace: Workspace) -> S
     name = f"seed-{settings.seed}_validation-{settings.validation:g}_test-{settings.test:g}"
     if task.patient_specific:
         name += f"_patient-{group_hash(task.name)}"
-    path = workspace.splits(task.dataset.name) / f"{name}.json"
-    remedy = "Restore it with 'dvc checkout', since a new split could put seen groups in the test."
-    with workspace.lock(f"the split of {task.dataset.name}"):
-        assigned = read_versioned(path, FORMAT_VERSION, remedy)["sides"] if path.is_file() else {}
+    files = SplitFiles.of(workspace, task.dataset.name, f"{name}.json")
+    keep_shared_splits(workspace)
+    with lock_splits(workspace):
+        assigned = files.read()
         if task.patient_specific:
             assignment = hold_out_later_recordings(task.entries, settings, assigned)
         else:
             assignment = hold_out_groups(stratify(task.dataset.entries), settings, assigned)
         split = Split.of(assignment, (entry.group for entry in task.entries))
         _require_every_class(task, split, SETS)
-        if assignment != assigned:
-            stored = {"format_version": FORMAT_VERSION, "sides": dict(sorted(assignment.items()))}
-            write_json(path, stored)
+        files.keep(assignment)
+        entries = task.entries if task.patient_specific else task.dataset.entries
+        files.share(assignment, {entry.group for entry in entries})
     return split
 
 

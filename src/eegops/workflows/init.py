@@ -1,17 +1,13 @@
 """`eegops init`: make a DVC workspace with the pipelines that eegops ships."""
 
-import hashlib
 import shutil
 import subprocess
 import sys
-from collections import defaultdict
 from pathlib import Path
-from typing import Any
-
-import yaml
 
 from eegops.errors import EegopsError
 from eegops.files import atomic_file
+from eegops.workflows.placeholder_locks import lock_unrun_pipelines
 from eegops.workspace import shipped
 
 TEMPLATES = tuple(
@@ -19,7 +15,6 @@ TEMPLATES = tuple(
     for folder in ("", "pipelines/scalp/", "pipelines/pretrained/", "pipelines/papers/")
     for name in ("dvc.yaml", "params.yaml")
 )
-_EMPTY_FOLDER_LISTING = b"[]"
 _DVC_SETTINGS = {
     "core.analytics": "false",
     "core.check_update": "false",
@@ -66,36 +61,3 @@ def _run(folder: Path, *command: str) -> None:
     process = subprocess.run(command, cwd=folder, capture_output=True, text=True, errors="replace")
     if process.returncode:
         raise EegopsError(f"'{' '.join(command)}' failed in {folder}: {process.stderr.strip()}")
-
-
-def lock_unrun_pipelines(folder: Path) -> None:
-    """Write a placeholder `dvc.lock` for each pipeline that has none.
-
-    A bare `dvc pull` or `dvc checkout` fails on any output that no lock file knows, so one unused
-    pipeline would spoil both. These locks give each output as empty, under a command that no stage
-    has, so `dvc repro` still runs them all.
-    """
-    from dvc.repo import Repo
-
-    locks: dict[Path, dict[str, Any]] = defaultdict(dict)
-    with Repo(str(folder)) as repo:
-        for stage in repo.index.stages:
-            outs = [_empty_output(repo, out.def_path) for out in stage.outs if out.use_cache]
-            if outs and Path(stage.path).name == "dvc.yaml":
-                lock = Path(stage.path).with_suffix(".lock")
-                locks[lock][stage.name] = {"cmd": "not run yet", "outs": outs}
-    for path, stages in locks.items():
-        if not path.exists():
-            with atomic_file(path) as draft:
-                text = yaml.safe_dump({"schema": "2.0", "stages": stages}, sort_keys=False)
-                draft.write_text(text, encoding="utf-8")
-
-
-def _empty_output(repo: Any, path: str) -> dict[str, Any]:
-    """Put an empty file or folder in DVC's cache, and return its entry for the lock file."""
-    is_file = Path(path).suffix in (".csv", ".json")
-    content, suffix = (b"", "") if is_file else (_EMPTY_FOLDER_LISTING, ".dir")
-    md5 = hashlib.md5(content, usedforsecurity=False).hexdigest() + suffix
-    if not repo.cache.local.exists(md5):
-        repo.cache.local.add_bytes(md5, content)
-    return {"path": path, "hash": "md5", "md5": md5, "size": 0}

@@ -7,6 +7,7 @@ from typing import Any
 
 from eegops.datasets.catalogue import CATALOGUE, list_dataset, open_dataset
 from eegops.datasets.defaults import UsedDataset, last_use, shell_reference
+from eegops.datasets.split_store import keep_shared_splits
 from eegops.errors import EegopsError
 from eegops.settings import Settings, load_settings
 from eegops.tracking.check_results import Check
@@ -70,6 +71,7 @@ def workspace_status(name: str | None, settings: Settings) -> Status:
     workspace = settings.workspace
     if absence := workspace.absence():
         raise EegopsError(absence)
+    keep_shared_splits(workspace)
     use = last_use(workspace)
     if not name and not workspace.has_store:
         return _status_without_runs(use, settings)

@@ -25,6 +25,7 @@ from eegops.training.suitability import choose_preparation
 from eegops.training.trial_log import TrialLog, search_report
 from eegops.training.tuning import search
 from eegops.training.worker import TRAINING_MODULE, export_job
+from eegops.workflows.placeholder_locks import update_placeholders
 
 
 def train(
@@ -88,9 +89,11 @@ def train(
             for network in networks
             for name, values in network.history.items()
         }
-        return log_finished_model(
+        run = log_finished_model(
             log, finished, outputs, reports, {"trials": settings.train.trials}, curves
         )
+    update_placeholders(settings.workspace)
+    return run
 
 
 def _choose_family(model: str | None, parent: Bundle | None) -> Family:

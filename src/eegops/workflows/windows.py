@@ -22,6 +22,7 @@ from eegops.reporting import logger
 from eegops.settings import Settings
 from eegops.training.problem import Problem, open_task
 from eegops.training.suitability import UnsuitedError, choose_preparation
+from eegops.workflows.placeholder_locks import update_placeholders
 
 
 @dataclass(frozen=True)
@@ -85,6 +86,7 @@ def build_windows(
         counts = np.bincount(labels, minlength=len(task.classes))
         by_class = dict(zip(task.classes, counts.tolist(), strict=True))
         sets[set_name] = SetCounts(len(getattr(split, set_name)), by_class)
+    update_placeholders(settings.workspace)
     folder = settings.workspace.windows(task.dataset.name)
     names = [problem.family.name for problem in problems]
     return BuiltWindows(task.dataset.name, task.name, task.dataset.simulated, folder, names, sets)
