@@ -20,6 +20,7 @@ from eegops.datasets.sources.label_report import describe_labels
 from eegops.recordings.channels import rename_channels, unrecognised_labels
 from eegops.recordings.discovery import scan_folder
 from eegops.settings import Settings
+from eegops.workflows.placeholder_locks import update_placeholders
 
 
 @dataclass(frozen=True)
@@ -91,6 +92,7 @@ def fetch_dataset(
     dataset = _open_and_remember(reference, settings)
     if report:
         write_recording_list(report, dataset)
+    update_placeholders(settings.workspace)
     entries = dataset.entries
     return FetchedDataset(
         dataset=dataset.name,
@@ -110,6 +112,7 @@ def validate_dataset(reference: DatasetReference | None, settings: Settings) -> 
 
     dataset = _open_and_remember(reference, settings, prefer_own=True)
     report = checks.validate(dataset, settings.workspace)
+    update_placeholders(settings.workspace)
     return DatasetValidation(dataset.name, dataset.simulated, report.success, **vars(report))
 
 

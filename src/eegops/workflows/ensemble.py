@@ -91,9 +91,9 @@ def build_ensemble(
         report = RunReport({"reliability": plots.reliability(curves, heading)}, {"members": rows})
         f1 = finished.scores["validation"]["metrics"].get("f1", 0.0)
         conclusion = _compare_with_best_member(candidates, selection, f1)
-        log.log(tags={"mlflow.note.content": conclusion})
         params = {"rule": settings.ensemble.rule, "members": [row["run_id"] for row in rows]}
         run = log_finished_model(log, finished, outputs, [report], params, {})
+        log.log(tags={"mlflow.note.content": conclusion})
     return replace(run, members=rows, notes=[conclusion, *run.notes])
 
 

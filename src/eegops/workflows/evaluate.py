@@ -37,6 +37,7 @@ from eegops.training.provenance import make_provenance, training_sections
 from eegops.training.publishing import scratch_folder
 from eegops.training.reports import held_out_report, write_report
 from eegops.training.suitability import choose_preparation
+from eegops.workflows.placeholder_locks import update_placeholders
 
 
 @dataclass(frozen=True)
@@ -115,11 +116,26 @@ def evaluate(
                 f"{model} is a trained model, which is scored as it is. Leave out {unused} and "
                 f"{argument('hold_out')}, or give {argument('model')} a family to cross-validate."
             )
-        return _score_trained(model, dataset, task_name, settings, workers)
-    _check_plan(protocol, plan)
-    if model == ENSEMBLE:
-        return _evaluate_ensemble(dataset, task_name, protocol, plan, settings, workers)
+        evaluation = _score_trained(model, dataset, task_name, settings, workers)
+    elif model == ENSEMBLE:
+        _check_plan(protocol, plan)
+        evaluation = _evaluate_ensemble(dataset, task_name, protocol, plan, settings, workers)
+    else:
+        _check_plan(protocol, plan)
+        evaluation = _evaluate_family(model, dataset, task_name, protocol, plan, settings, workers)
+    update_placeholders(settings.workspace)
+    return evaluation
 
+
+def _evaluate_family(
+    model: str,
+    dataset: DatasetReference | None,
+    task_name: str | None,
+    protocol: str,
+    plan: FoldPlan,
+    settings: Settings,
+    workers: Workers,
+) -> Evaluation:
     family = get_family(model)
     if protocol == "paper" and family.paper_holds_out == "windows":
         plan = replace(plan, hold_out="window")

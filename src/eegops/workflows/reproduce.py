@@ -7,6 +7,7 @@ from eegops.errors import EegopsError, unknown
 from eegops.parallel import Workers
 from eegops.reporting import argument
 from eegops.settings import Settings
+from eegops.tracking.artifact_stores import upload_errors
 from eegops.tracking.run_log import start_run
 from eegops.tracking.store import open_store
 from eegops.workflows.papers import boonyakitanont, san_segundo, topomap, ullah
@@ -80,6 +81,7 @@ def reproduce(
             if estimate
         }
         log.log({"paper": paper, "datasets": datasets, **vars(budget)}, metrics)
-        for file in files:
-            store.client.log_artifact(log.run_id, str(file))
+        with upload_errors():
+            for file in files:
+                store.client.log_artifact(log.run_id, str(file))
     return Reproduction(log.run_id, module.TITLE, budget, results, *files)
