@@ -1,9 +1,9 @@
 import re
+from dataclasses import astuple
 
 import numpy as np
 import pytest
 
-from eegops.recordings import quality
 from eegops.recordings.arrays import from_array
 from eegops.recordings.quality import channel_quality, quality_warnings
 
@@ -16,7 +16,7 @@ def hum(hz, amplitude):
 
 
 def test_metrics_over_many_blocks_match_the_whole(monkeypatch):
-    monkeypatch.setattr(quality, "_BLOCK_SAMPLES", 700)
+    monkeypatch.setattr("eegops.recordings.recording.BLOCK_SAMPLES", 700)
     samples = 1e6 + np.where(TIME_S < 5, 0, NOISE + TIME_S)
     (metrics,) = channel_quality(from_array(samples, 256))
     assert (metrics.mean, metrics.std) == pytest.approx((samples.mean(), samples.std()), rel=1e-10)
@@ -45,3 +45,14 @@ def test_each_fault_is_reported_for_eeg_alone(samples, fault):
 def test_volts_taken_as_microvolts_are_implausible():
     recording = from_array(NOISE / 1e6, 256)
     assert "check the unit" in quality_warnings(recording, channel_quality(recording))[0]
+
+
+@pytest.mark.parametrize("block_samples", [100, 700])
+def test_the_block_size_changes_no_metric(monkeypatch, block_samples):
+    monkeypatch.setattr("eegops.recordings.quality._MAX_SPECTRA", 6)
+    samples = np.where(TIME_S < 5, 0, hum(2, 900) + hum(50, 10 * TIME_S)).clip(-500, 500)
+    (whole,) = channel_quality(from_array(samples, 256))
+    monkeypatch.setattr("eegops.recordings.recording.BLOCK_SAMPLES", block_samples)
+    (cut_up,) = channel_quality(from_array(samples, 256))
+    np.testing.assert_allclose(astuple(cut_up)[3:], astuple(whole)[3:], rtol=1e-9)
+    assert min(whole.flat_fraction, whole.saturated_fraction, whole.mains_50_share) > 0

@@ -12,6 +12,7 @@ from eegops.dsp.steps import Batch
 _RATE_TOLERANCE = 1e-3
 _SINC_ZEROS = 10
 _TILE_OUTPUTS = 16
+_GROUP_SAMPLES = 2_000_000
 
 
 class Resampler:
@@ -49,21 +50,36 @@ class Resampler:
 
     def _emit(self, block: Signal, n_inputs: int) -> Signal:
         """Buffer `block`, and compute the outputs for the next `n_inputs` samples."""
+        inputs = _polyphase(self._up, self._down, self._margin)[0]
+        samples = self._buffer.shape[1] + block.shape[1]
+        rows = -(-samples // inputs) + 2
+        result = np.empty((len(block), -(-n_inputs * self._up // self._down)))
+        kept = np.empty((len(block), samples - n_inputs))
+        # At high rates the padding is many times a short block, so channels go some at a time.
+        size = max(_GROUP_SAMPLES // (rows * inputs), 1)
+        for group in (slice(first, first + size) for first in range(0, len(block), size)):
+            self._resample(self._buffer[group], block[group], rows, result[group], kept[group])
+        self._buffer = kept
+        return result
+
+    def _resample(
+        self, buffer: Signal, block: Signal, rows: int, result: Signal, kept: Signal
+    ) -> None:
+        """Fill `result` for some channels, and `kept` with their last samples."""
         inputs, outputs, tiles = _polyphase(self._up, self._down, self._margin)
-        (n_channels, buffered), count = self._buffer.shape, -(-n_inputs * self._up // self._down)
+        (n_channels, buffered), count = buffer.shape, result.shape[1]
         samples = buffered + block.shape[1]
         # All channels lie end to end, so that a tile is one product. Rows that span two are unused.
-        rows = -(-samples // inputs) + 2
         flat = np.empty((n_channels * rows + 1) * inputs + self._margin, np.float32)
         signal = flat[: n_channels * rows * inputs].reshape(n_channels, -1)
-        signal[:, :buffered], signal[:, buffered:samples] = self._buffer, block
+        signal[:, :buffered], signal[:, buffered:samples] = buffer, block
         signal[:, samples:] = flat[signal.size :] = 0.0
-        self._buffer = signal[:, n_inputs:samples].astype(np.float64)
-        result = np.empty((n_channels * rows, outputs), np.float32)
+        kept[:] = signal[:, samples - kept.shape[1] : samples]
+        products = np.empty((n_channels * rows, outputs), np.float32)
         for first, column, weights in tiles if count else ():
-            view = flat[first : first + signal.size].reshape(len(result), -1)[:, : len(weights)]
-            np.matmul(view, weights, out=result[:, column : column + weights.shape[1]])
-        return result.reshape(n_channels, -1)[:, :count].astype(np.float64)
+            view = flat[first : first + signal.size].reshape(len(products), -1)[:, : len(weights)]
+            np.matmul(view, weights, out=products[:, column : column + weights.shape[1]])
+        result[:] = products.reshape(n_channels, -1)[:, :count]
 
 
 @lru_cache(maxsize=32)

@@ -11,7 +11,7 @@ from scipy.signal import periodogram
 
 from eegops.dsp.display_signal import UNFILTERED, RowSamples, read_page
 from eegops.recordings.display_rows import DisplayRow
-from eegops.recordings.recording import Recording
+from eegops.recordings.recording import Recording, block_duration_s
 
 HIGHEST_HZ = 24
 WINDOW_S = 2
@@ -19,7 +19,7 @@ N_BINS = HIGHEST_HZ * WINDOW_S
 
 _MAX_COLUMNS = 1440
 _MIN_COLUMN_S = 0.5
-_BLOCK_S = 120
+_MAX_BLOCK_S = 120
 _MAX_ROWS = 24
 
 
@@ -40,10 +40,14 @@ def hemisphere_power(
     hop_s = _MIN_COLUMN_S if column_s < 2 * WINDOW_S else WINDOW_S
     sums = {side: np.zeros((columns, N_BINS)) for side in sides}
     counts = {side: np.zeros(columns) for side in sides}
+    sources = {index for _, row in chosen for index, _ in row.terms}
+    fits_s = min(block_duration_s([recording.channels[index] for index in sources]), _MAX_BLOCK_S)
+    # Whole windows, so that they fall at the same times for any size of block.
+    block_s = max(fits_s // WINDOW_S, 1) * WINDOW_S
     for segment in recording.segments:
         end_s = segment.onset_s + segment.duration_s
-        for from_s in np.arange(segment.onset_s, end_s, _BLOCK_S).tolist():
-            to_s = min(from_s + _BLOCK_S + WINDOW_S - hop_s, end_s)
+        for from_s in np.arange(segment.onset_s, end_s, block_s).tolist():
+            to_s = min(from_s + block_s + WINDOW_S - hop_s, end_s)
             page = read_page(recording, [row for _, row in chosen], from_s, to_s, UNFILTERED)
             for (side, _), pieces in zip(chosen, page, strict=True):
                 for piece in pieces:

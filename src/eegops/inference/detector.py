@@ -37,6 +37,8 @@ _Eeg = Recording | str | PathLike[str] | ArrayLike
 
 # A shorter recording is over before threads would gain anything.
 _THREADED_FROM_S = 600.0
+# Each thread holds a network's activations for every channel, so more would take too much memory.
+_THREADED_CHANNELS = 300
 # How a channel that has no name is called, and how any channel can be selected.
 _POSITION = re.compile(r"#\d+")
 # The words by which the warning of an assumed rate is known, a file's or an array's.
@@ -185,7 +187,8 @@ class Detector:
         min_duration_s : float, optional
             The shortest event to keep, in seconds. The default is the model's.
         block_s : float
-            How many seconds to read at a time. It affects memory and speed, not the result.
+            The most seconds to read at a time. Fewer are read of many or fast channels. It
+            affects memory and speed, not the result.
         advance : callable, optional
             Called with the seconds of each block when it is done, as for a progress bar.
         observe : callable, optional
@@ -270,7 +273,8 @@ class Detector:
         advance: Callable[[float], None] | None = None,
         observe: Observer | None = None,
     ) -> Detection:
-        with BoundedThreadPool(threaded=recording.duration_s > _THREADED_FROM_S) as pool:
+        is_long = recording.duration_s > _THREADED_FROM_S
+        with BoundedThreadPool(is_long and len(recording.channels) <= _THREADED_CHANNELS) as pool:
             blocks = self._detect_blockwise(recording, decision, pool, block_s, observe)
             while not isinstance(result := next(blocks), Detection):
                 if advance:

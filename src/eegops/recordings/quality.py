@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 from numpy.typing import NDArray
@@ -19,7 +20,6 @@ PLAUSIBLE_STD_UV = (0.5, 5000.0)
 _DEAD_STD_UV = 2.0
 _DEAD_SHARE_OF_TYPICAL = 0.05
 _MAINS_HALF_WIDTH_HZ = 1.5
-_BLOCK_SAMPLES = 4_000_000
 _MAX_SPECTRA = 600
 _MIN_WINDOW_SAMPLES = 16
 
@@ -53,12 +53,12 @@ def channel_quality(
     indices = range(len(recording.channels)) if channels is None else channels
     stats = {i: _RunningStats(recording.channels[i], recording.duration_s) for i in indices}
     readable = [index for index in stats if recording.channels[index].readable]
-    if samples_per_s := sum(recording.channels[index].rate_hz for index in readable):
-        block_s = math.ceil(_BLOCK_SAMPLES / samples_per_s)
-        for segment in recording.segments:
-            for rows in recording.blocks(readable, segment, block_s):
-                for index, row in zip(readable, rows, strict=True):
-                    stats[index].add(row)
+    for segment in recording.segments if readable else ():
+        for rows in recording.blocks(readable, segment, math.inf):
+            for index, row in zip(readable, rows, strict=True):
+                stats[index].add(row)
+        for running in stats.values():
+            running.end_segment()
     return tuple(stats[index].result(index) for index in indices)
 
 
@@ -93,17 +93,24 @@ def _faults(quality: ChannelQuality, std_uv: float, typical_uv: float) -> Iterat
         yield "Mains noise is strong in", detail
 
 
+@cache
+def _taper(width: int) -> NDArray[np.float64]:
+    return np.hanning(width)
+
+
 class _RunningMax:
     """A running maximum, and the count of samples that are the third or later of a run at it."""
 
     def __init__(self) -> None:
         self.value, self.stuck = -math.inf, 0
 
-    def add(self, value: float, row: NDArray[np.float64], target: float) -> None:
+    def add(
+        self, value: float, before: NDArray[np.float64], row: NDArray[np.float64], target: float
+    ) -> None:
         if value > self.value:
             self.value, self.stuck = value, 0
         if value == self.value:
-            hits = row == target
+            hits = np.concatenate([before == target, row == target])
             self.stuck += int(np.count_nonzero(hits[2:] & hits[1:-1] & hits[:-2]))
 
 
@@ -119,6 +126,11 @@ class _RunningStats:
         self._lowest, self._highest = _RunningMax(), _RunningMax()
         self._n_windows = self._n_flat_windows = 0
         self._power = np.zeros(1)
+        # What the next block goes on from: the last two samples, and those of an unfinished window.
+        self._last = self._unfinished = np.empty(0)
+
+    def end_segment(self) -> None:
+        self._last = self._unfinished = np.empty(0)
 
     def add(self, row: NDArray[np.float64]) -> None:
         if not len(row):
@@ -128,13 +140,19 @@ class _RunningStats:
         self._squares += float(np.einsum("i,i", centred, centred))
         self._squares += shift**2 * self._count * len(row) / total
         self._count, self._mean = total, self._mean + shift * len(row) / total
-        self._lowest.add(-low, row, low)
-        self._highest.add(high, row, high)
-        windows = row[: len(row) // self._width * self._width].reshape(-1, self._width)
+        self._lowest.add(-low, self._last, row, low)
+        self._highest.add(high, self._last, row, high)
+        self._last = np.concatenate([self._last, row[-2:]])[-2:]
+        self._add_windows(np.concatenate([self._unfinished, row]) if len(self._unfinished) else row)
+
+    def _add_windows(self, row: NDArray[np.float64]) -> None:
+        end = len(row) // self._width * self._width
+        windows, self._unfinished = row[:end].reshape(-1, self._width), row[end:].copy()
+        sampled = windows[-self._n_windows % self._stride :: self._stride]
         self._n_windows += len(windows)
         self._n_flat_windows += int(np.count_nonzero((windows == windows[:, :1]).all(axis=1)))
-        if len(sampled := windows[:: self._stride]):
-            tapered = (sampled - sampled.mean(1, keepdims=True)) * np.hanning(self._width)
+        if len(sampled):
+            tapered = (sampled - sampled.mean(1, keepdims=True)) * _taper(self._width)
             self._power = self._power + (np.abs(np.fft.rfft(tapered)) ** 2).sum(axis=0)
 
     def result(self, index: int) -> ChannelQuality:

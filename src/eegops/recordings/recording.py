@@ -3,6 +3,7 @@
 `Recording` defines the two clocks, true time and recorded time, that the rest of eegops uses.
 """
 
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from datetime import datetime
@@ -15,6 +16,9 @@ from numpy.typing import NDArray
 # labels of a shaft, grid or bank, whereas "intracranial" is stated by the file.
 Kind = Literal["", "eeg", "contact", "intracranial", "other"]
 Rows = list[NDArray[np.float64]]  # the samples of each channel
+
+# The most samples that a block holds, over all channels. Each copy of them takes 32 MB.
+BLOCK_SAMPLES = 4_000_000
 
 
 @dataclass(frozen=True)
@@ -66,6 +70,15 @@ class Channel:
     readable: bool = True
     kind: Kind = ""
     bad: bool = False
+
+
+def block_duration_s(channels: Sequence[Channel], max_samples: int | None = None) -> float:
+    """Return how many seconds of these channels fit in `max_samples`, by default `BLOCK_SAMPLES`.
+
+    It is whole seconds, or a second halved some times, so that blocks line up with EDF's records.
+    """
+    seconds = (max_samples or BLOCK_SAMPLES) / (sum(channel.rate_hz for channel in channels) or 1)
+    return float(math.floor(seconds) or 2.0 ** math.floor(math.log2(seconds)))
 
 
 @dataclass(frozen=True)
@@ -192,13 +205,16 @@ class Recording:
         stretch : Segment
             The segment to read: one of `segments`.
         block_s : float, default 60
-            The length of a block, in seconds. The last may be shorter.
+            The longest that a block may be, in seconds. It is shorter where the recording's
+            channels would together hold over four million samples.
 
         Returns
         -------
         iterator of list of ndarray of shape (n_samples,)
             The blocks in order, each as `read` returns it.
         """
+        # By all the channels, so that readers of different ones get the same spans to share.
+        block_s = min(block_s, block_duration_s(self.channels))
         start_s, end_s = stretch.recorded_s, stretch.recorded_s + stretch.duration_s
         while start_s < end_s:
             stop_s = min(start_s + block_s, end_s)

@@ -17,11 +17,12 @@ from websockets.sync.client import ClientConnection, connect
 from eegops.errors import EegopsError
 from eegops.recordings.montage import unused_channels, usable_channels
 from eegops.recordings.read import read
-from eegops.recordings.recording import Recording, Segment
+from eegops.recordings.recording import Recording, Segment, block_duration_s
 from eegops.reporting import argument, logger, warn
 
-_BLOCK_S = 1.0
-_FULL_SPEED_BLOCK_SAMPLES = 50_000
+_BLOCK_S, _FULL_SPEED_BLOCK_S = 1.0, 60.0
+# A message holds its samples as JSON text.
+_MESSAGE_SAMPLES = 50_000
 _REPLY_TIMEOUT_S = 120.0
 
 
@@ -84,7 +85,8 @@ def _stream_segment(
 ) -> Iterator[dict[str, Any]]:
     rate_hz = recording.channels[indices[0]].rate_hz
     labels = [recording.channels[index].label for index in indices]
-    block_s = _BLOCK_S if speed else min(_FULL_SPEED_BLOCK_SAMPLES / rate_hz / len(indices), 60.0)
+    fits_s = block_duration_s([recording.channels[index] for index in indices], _MESSAGE_SAMPLES)
+    block_s = min(fits_s, _BLOCK_S if speed else _FULL_SPEED_BLOCK_S)
     with _connection(url) as socket:
         header = {"rate_hz": rate_hz, "channels": labels, "onset_s": segment.onset_s}
         ready = _exchange(socket, header)

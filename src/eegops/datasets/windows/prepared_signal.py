@@ -1,7 +1,7 @@
 """The prepared signal of a task: mapped from its file, or prepared again segment by segment."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
@@ -108,7 +108,11 @@ class SegmentSource:
         shape = (len(self.preparation.channels), self.prepared.samples)
         signal, recording = scratch_array(self.scratch, shape, np.float32), self.entry.open()
         segment = recording.segments[self.number]
-        prepare_segment(self.entry, recording, segment, self.preparation, 0, signal)
+
+        def write(block: Batch, first: int) -> None:
+            signal[: len(block), first : first + block.shape[1]] = block
+
+        prepare_segment(self.entry, recording, segment, self.preparation, 0, write)
         return signal
 
 
@@ -145,14 +149,14 @@ def prepare_segment(
     segment: Segment,
     preparation: Preparation,
     offset: int,
-    signal: Batch | None,
+    write: Callable[[Batch, int], None] | None,
 ) -> PreparedSegment:
-    """Prepare a segment into `signal` from `offset` on. With no `signal`, only measure it."""
+    """Prepare a segment, and `write` its blocks from sample `offset` on, or only measure it."""
     preparer = Preparer(preparation, recording.channels, recording.name)
     end, finite = offset, True
     for block in _prepared_blocks(recording, segment, preparer):
-        if signal is not None:
-            signal[: len(block), end : end + block.shape[1]] = block
+        if write:
+            write(block, end)
         end, finite = end + block.shape[1], finite and bool(np.isfinite(block).all())
     channels = tuple(preparer.channels)
     return PreparedSegment(

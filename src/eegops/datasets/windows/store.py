@@ -22,7 +22,14 @@ from typing import Any
 import numpy as np
 
 from eegops.datasets.dataset import Entry
-from eegops.datasets.windows.array_files import allocate, load_mapped, read_index, write_index
+from eegops.datasets.windows.array_files import (
+    allocate,
+    load_mapped,
+    move_part,
+    read_index,
+    write_columns,
+    write_index,
+)
 from eegops.datasets.windows.prepared_signal import (
     PreparedSegment,
     PreparedSignal,
@@ -162,7 +169,7 @@ def _build_signal(
         results = workers.stream(prepare, entries, ahead=2 * workers.jobs)
         for offset, (prepared, part) in zip(offsets[:-1].tolist(), results, strict=True):
             if part:
-                _merge_part(part, path, offset, axis=1)
+                move_part(part, path, offset, axis=1)
             segments += [replace(segment, offset=offset + segment.offset) for segment in prepared]
             advance(1)
     write_index(folder, preparation=asdict(preparation), spans=list(map(asdict, segments)))
@@ -173,9 +180,11 @@ def _prepare_entry(
 ) -> tuple[list[PreparedSegment], Path | None]:
     recording, part = entry.open(), _new_part(folder) if folder else None
     offsets = np.cumsum([0, *(max_samples(s, preparation) for s in recording.segments)]).tolist()
-    signal = allocate(part, (len(preparation.channels), offsets[-1])) if part else None
+    if part:
+        allocate(part, (len(preparation.channels), offsets[-1]))
+    write = partial(write_columns, part) if part else None
     prepared = [
-        prepare_segment(entry, recording, segment, preparation, offset, signal)
+        prepare_segment(entry, recording, segment, preparation, offset, write)
         for segment, offset in zip(recording.segments, offsets, strict=False)
     ]
     return prepared, part
@@ -204,7 +213,7 @@ def _build_features(
     done = 0
     with progress(f"Computing {steps[-1].name}", len(starts)) as advance:
         for part in parts:
-            advance(count := _merge_part(part, path, done, axis=0))
+            advance(count := move_part(part, path, done, axis=0))
             done += count
     np.save(folder / "starts.npy", starts)
     write_index(folder, signal=signal.folder.name, window=length, steps=list(map(asdict, steps)))
@@ -226,7 +235,8 @@ def _chunk_features(
     folder: Path, signal_folder: Path, length: int, steps: Sequence[Step], starts: Indices
 ) -> Path:
     signal, part = PreparedSignal.open(signal_folder), _new_part(folder)
-    np.save(part, apply_steps(steps, signal.windows(starts, length), signal.layout))
+    features = apply_steps(steps, signal.windows(starts, length), signal.layout)
+    np.save(part, np.ascontiguousarray(features, np.float32))
     return part
 
 
@@ -237,16 +247,3 @@ def _windows_per_chunk(length: int, layout: Layout) -> int:
 def _new_part(folder: Path) -> Path:
     """Name a part at random, since a node that was given up for lost may still write its own."""
     return folder / _PARTS.replace("*", uuid.uuid4().hex)
-
-
-def _merge_part(part: Path, whole: Path, first: int, axis: int) -> int:
-    """Move a part into the whole array, and return its length.
-
-    The whole is mapped again each time, so that its pages do not pile up in memory.
-    """
-    values: Batch = load_mapped(part).swapaxes(0, axis)
-    np.load(whole, mmap_mode="r+").swapaxes(0, axis)[first : first + len(values)] = values
-    count = len(values)
-    del values  # a file that is mapped cannot be deleted everywhere
-    part.unlink()
-    return count
