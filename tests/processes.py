@@ -2,10 +2,12 @@
 
 import json
 import os
+import resource
 import signal
 import subprocess
 import sys
 import time
+from contextlib import contextmanager
 from pathlib import Path
 
 EEGOPS = (sys.executable, "-m", "eegops")
@@ -40,6 +42,17 @@ def call(*command, exit_code=0, **options):
 
 def call_json(*command, **options):
     return json.loads(finish(start(*command, "--json", **options))[0])
+
+
+@contextmanager
+def file_size_limit(size):
+    """Have this process's writes fail beyond `size` bytes of a file, as on a full disk."""
+    before = resource.getrlimit(resource.RLIMIT_FSIZE)
+    resource.setrlimit(resource.RLIMIT_FSIZE, (size, before[1]))
+    try:
+        yield
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, before)
 
 
 def wait_for(condition, process):

@@ -1,4 +1,5 @@
 import os
+import signal
 import threading
 import time
 from contextlib import suppress
@@ -99,3 +100,17 @@ def test_an_error_leaves_nothing_to_close_as_python_exits():
         list(workers.map(time.sleep, [-1, 1]))
     assert set(threading.enumerate()) <= threads
     assert set(active_children()) <= processes
+
+
+def die_at_two(number):
+    if number == 2:
+        os.kill(os.getpid(), signal.SIGKILL)
+    return -number
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("items", [[1, 2, 3], [2, 2]])
+def test_a_killed_worker_costs_only_its_own_item(items):
+    with Workers(2) as workers:
+        results = list(workers.map_surviving(die_at_two, items, lambda _, error: str(error)[:21]))
+    assert results == ["A worker process died" if item == 2 else -item for item in items]

@@ -7,6 +7,7 @@ from pathlib import Path
 
 from eegops.console import rendering
 from eegops.errors import EegopsError
+from eegops.inference.attribution import attribution
 from eegops.inference.bundle import MANIFEST_FILE
 from eegops.inference.detector import Detector
 from eegops.recordings.labels.szcore import write_events
@@ -23,10 +24,13 @@ def run(bundle: str | None, data: Path, output: Path) -> None:
         raise EegopsError(f"Writing {target} would replace the recording. Give another OUTPUT.")
     recording = read(source)
     default = _MOUNTED_BUNDLE if Path(_MOUNTED_BUNDLE, MANIFEST_FILE).is_file() else PRETRAINED
-    detection = Detector(resolve(bundle or default).bundle).detect(recording)
+    model = resolve(bundle or default)
+    detection = Detector(model.bundle).detect(recording)
     for warning in detection.warnings:
         warn(warning)
-    write_events(target, detection.events, recording.end_s, recording.start)
+    # SzCORE's submission check asks only that the header contain its seven columns in order.
+    made_by = attribution(model.bundle, model.name, model.version, detection.decision)
+    write_events(target, detection.events, recording.end_s, recording.start, made_by=made_by)
 
 
 def main() -> int:

@@ -1,22 +1,32 @@
 """Render the library's notes, warnings and progress on standard error, for the command line."""
 
 import logging
+import os
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
+from typing import IO
 
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeRemainingColumn
 from rich.table import Column
 
 from eegops import reporting
+from eegops.files import printable_name
 from eegops.reporting import Advance, logger
 
 _CONTROL_CHARACTERS = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]+")
 
+
+class _MessageConsole(Console):
+    def on_broken_pipe(self) -> None:
+        # Rich would end the program.
+        discard_output(self.file)
+
+
 # Markup and emoji codes are off, since messages hold users' file and channel names. Long lines are
 # left for the terminal to wrap, so that a path or a command can be copied whole.
-stderr = Console(stderr=True, markup=False, emoji=False, highlight=False, soft_wrap=True)
+stderr = _MessageConsole(stderr=True, markup=False, emoji=False, highlight=False, soft_wrap=True)
 
 
 @contextmanager
@@ -36,13 +46,28 @@ def rendering() -> Iterator[None]:
 
 def plain_text(text: str) -> str:
     """Replace control characters, which could steer a terminal, except for tabs and line ends."""
-    return _CONTROL_CHARACTERS.sub(" ", text)
+    return _CONTROL_CHARACTERS.sub(" ", printable_name(text))
+
+
+def print_message(text: str, style: str | None = None) -> None:
+    """Print on standard error. If that is full or closed, the work goes on without its messages."""
+    try:
+        stderr.print(plain_text(text), style=style)
+    except OSError:
+        discard_output(stderr.file)
+
+
+def discard_output(stream: IO[str]) -> None:
+    """Point a stream that has failed at the null device, or it would fail again as Python exits."""
+    null = os.open(os.devnull, os.O_WRONLY)
+    os.dup2(null, stream.fileno())
+    os.close(null)
 
 
 class _Handler(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
         style = "yellow" if getattr(record, "is_warning", False) else None
-        stderr.print(plain_text(self.format(record)), style=style)
+        print_message(self.format(record), style)
 
 
 @contextmanager

@@ -1,9 +1,11 @@
 """Hashes, atomic writes, and versioned JSON files."""
 
+import errno
 import hashlib
 import json
 import os
 import platform
+import re
 import shutil
 import uuid
 from collections.abc import Iterator
@@ -13,6 +15,9 @@ from pathlib import Path
 from typing import Any
 
 from eegops.errors import EegopsError
+
+_UNDECODED_BYTE = re.compile("[\\udc80-\\udcff]")
+_NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 
 
 def sha256_file(path: Path) -> str:
@@ -25,15 +30,35 @@ def sha256_json(value: Any) -> str:
     return hashlib.sha256(json.dumps(value, sort_keys=True).encode()).hexdigest()
 
 
+def has_content(path: Path, content: bytes) -> bool:
+    """Check whether a file can be read, and holds exactly these bytes."""
+    try:
+        return path.read_bytes() == content
+    except OSError:
+        return False
+
+
+def printable_name(text: str) -> str:
+    r"""Write the bytes of a file name that are not UTF-8, which no text can hold, as `\xe9`."""
+    return _UNDECODED_BYTE.sub(lambda byte: f"\\x{ord(byte[0]) & 0xFF:02x}", text)
+
+
 @contextmanager
 def atomic_file(path: Path) -> Iterator[Path]:
-    """Yield a temporary path, and move it onto `path` if the block succeeds."""
+    """Yield a temporary path, and move it onto `path` if the block succeeds.
+
+    An error in writing names `path`, not the temporary one.
+    """
     path.parent.mkdir(parents=True, exist_ok=True)
     _clear_drafts(path)
     draft = _draft(path)
     try:
         yield draft
         draft.replace(path)
+    except OSError as error:
+        if error.filename == str(draft) or (error.errno in _NO_ROOM and not error.filename):
+            raise OSError(error.errno, error.strerror, str(path)) from error
+        raise
     finally:
         draft.unlink(missing_ok=True)
 

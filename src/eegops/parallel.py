@@ -26,8 +26,14 @@ from eegops.reporting import argument, on_command_line
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
+# A few ahead keep the workers busy, and no more results than that wait in memory.
+_AHEAD_PER_JOB = 8
 _RAY_RETRIES = 5
 _RAY_CONNECT_S = 5
+
+
+class WorkerLostError(EegopsError):
+    """A worker process died before it gave its result."""
 
 
 class Workers:
@@ -56,8 +62,30 @@ class Workers:
         work = list(items)
         if len(work) < 2 and not self._cluster:
             return map(function, work)
-        # A few ahead keep the workers busy, and no more results than that wait in memory.
-        return self.stream(function, work, ahead=8 * self.jobs)
+        return self.stream(function, work, _AHEAD_PER_JOB * self.jobs)
+
+    def map_surviving(
+        self,
+        function: Callable[[Item], Result],
+        items: Iterable[Item],
+        on_lost: Callable[[Item, WorkerLostError], Result],
+    ) -> Iterator[Result]:
+        """As `map`, but an item that kills its worker gets its result from `on_lost`."""
+        left = deque(items)
+        results = self.map(function, left)
+        while left:
+            try:
+                yield next(results)
+            except WorkerLostError:
+                # One death ends the whole pool, so only a run alone shows which item is at fault.
+                self._discard_pool()
+                try:
+                    yield next(self.stream(function, [left[0]], ahead=1))
+                except WorkerLostError as error:
+                    self._discard_pool()
+                    yield on_lost(left[0], error)
+                results = self.stream(function, list(left)[1:], _AHEAD_PER_JOB * self.jobs)
+            left.popleft()
 
     def stream(
         self,
@@ -112,6 +140,11 @@ class Workers:
         with _explain_lost_worker():
             return _explain_lost_worker()(self._pool.submit(function, item).result)
 
+    def _discard_pool(self) -> None:
+        if self._pool:
+            self._pool.shutdown(cancel_futures=True)
+            self._pool = None
+
     def __enter__(self) -> Self:
         return self
 
@@ -122,7 +155,7 @@ class Workers:
                 for process in self._preloading:
                     process.kill()
             # A pool still closing as Python exits races with Python's own clean-up of it.
-            self._pool.shutdown(cancel_futures=True)
+            self._discard_pool()
         if self._cluster:
             self._cluster.close()
 
@@ -138,7 +171,7 @@ def _explain_lost_worker() -> Iterator[None]:
         )
         if not on_command_line():
             message += ' A script must call eegops under `if __name__ == "__main__":`.'
-        raise EegopsError(message) from error
+        raise WorkerLostError(message) from error
 
 
 def _is_eegops_script() -> bool:
@@ -221,7 +254,9 @@ class _RayCluster:
             raise error.cause from None
         except failures.RayError as error:
             cause = str(error).strip().splitlines()[0]
-            raise EegopsError(f"The Ray cluster failed: {cause} Run it again to go on.") from error
+            lost = isinstance(error, failures.WorkerCrashedError | failures.OutOfMemoryError)
+            kind = WorkerLostError if lost else EegopsError
+            raise kind(f"The Ray cluster failed: {cause} Run it again to go on.") from error
 
     def close(self) -> None:
         self._ray.shutdown()

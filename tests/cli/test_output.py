@@ -1,11 +1,18 @@
-import pytest
+import json
+import os
+from pathlib import Path
 
+import pytest
+from typer.testing import CliRunner
+
+from eegops.cli.app import app
 from eegops.cli.output import Table
 from eegops.cli.registry import card_lines
 from eegops.console import rendering
 from eegops.reporting import logger, warn
 from eegops.tracking.markdown import markdown_table
-from tests.commands import error_of, run
+from tests.commands import error_of, run, run_json
+from tests.processes import EEGOPS, start
 from tests.terminal import WIDTH, on_terminal
 
 SCORE = "0.912 (0.850-0.970)"
@@ -87,3 +94,39 @@ def test_tables_fit_the_terminal_and_lose_no_word(command):
 def test_a_card_wraps_its_prose_and_leaves_its_command_whole():
     (too_long,) = (line for line in on_terminal("card", "pretrained") if len(line) > WIDTH)
     assert too_long.startswith("    eegops train --model scalpnet ")
+
+
+@pytest.mark.parametrize("charset", ["latin-1", "ascii"])
+def test_text_that_the_output_cannot_encode_is_escaped(home, charset):
+    (home / "脳.csv").write_text("time,Ω\n0,10\n0.01,30\n", encoding="utf-8")
+    runner = CliRunner(charset)
+    table = runner.invoke(app, ["inspect", "脳.csv"], catch_exceptions=False)
+    assert table.exit_code == 0
+    assert table.stdout.startswith(r"\u8133.csv: 1 channel")
+    assert r"\u03a9" in table.stdout
+    value = json.loads(runner.invoke(app, ["inspect", "脳.csv", "--json"]).stdout)
+    assert value == run_json("inspect", "脳.csv")
+
+
+@pytest.mark.slow
+@pytest.mark.skipif(not Path("/dev/full").exists(), reason="only Linux has a full device")
+@pytest.mark.parametrize("command", ["--version", "--help", "data list", "data list --json"])
+def test_a_full_standard_output_gives_one_message(command):
+    with Path("/dev/full").open("w") as full:
+        process = start(*EEGOPS, *command.split(), stdout=full)
+    (message,) = process.communicate()[1].splitlines()
+    assert process.returncode == 2
+    assert message.startswith("Error: The output cannot be written: No space left on device.")
+
+
+@pytest.mark.slow
+def test_a_closed_pipe_ends_the_output_quietly_and_never_the_work(home):
+    reader, closed = os.pipe()
+    os.close(reader)
+    process = start(*EEGOPS, "data", "list", stdout=closed)
+    assert (process.communicate()[1], process.returncode) == ("", 141)
+    (home / "a.txt").write_text("10\n30\n" * 500)
+    process = start(*EEGOPS, "detect", "a.txt", "--rate", 100, stderr=closed)
+    os.close(closed)
+    assert "\tbckg\t" in process.communicate()[0]
+    assert process.returncode == 0

@@ -12,6 +12,7 @@ from playwright.sync_api import expect
 from eegops.datasets.catalogue import open_dataset
 from eegops.inference.detector import Detector
 from eegops.recordings.formats.edf_writer import write_edf
+from eegops.recordings.labels.label_tables import is_model_output
 from eegops.recordings.labels.szcore import format_events, read_events
 from eegops.recordings.recording import Event
 from eegops.settings import load_settings
@@ -111,8 +112,10 @@ def test_unreviewed_events_are_never_decided_silently(page, url, edf):
     press(page, "Escape")
     assert download(page, edf.parent, "Leave out").read_text() == format_events([], 180, START)
     press(page, "a")
-    events = read_events(download(page, edf.parent, "Include")).events
-    assert [event.confidence is None for event in events] == [True, False, False]
+    table = download(page, edf.parent, "Include")
+    assert [event.confidence is None for event in read_events(table).events] == [True, False, False]
+    assert is_model_output(table)
+    assert re.search(r" \([0-9a-f]{8}\)\tthreshold [\d.]+, not fully reviewed$", table.read_text())
 
 
 def test_paging_zoom_gain_and_the_timeline(page, url, edf):
@@ -243,7 +246,8 @@ def test_a_review_is_taken_up_again_from_its_table(page, url, edf, tmp_path):
     page.set_input_files("#table", table)
     expect(statuses(page)).to_have_text(["accepted", "accepted", "unreviewed", "unreviewed"])
     expect(page.locator("#unsaved")).to_be_hidden()
-    assert download(page, tmp_path, "Include").read_text() == text
+    unnamed = re.sub(r"[^\t]+\tthreshold [\d.]+, ", "unknown\t", text)
+    assert download(page, tmp_path, "Include").read_text() == unnamed
 
     page.refusals.add(400)
     table.write_text(format_events([Event(1, 5)], 3600, None))

@@ -56,8 +56,10 @@ def test_what_the_dockerfile_copies_finds_a_seizure(bundle, home):
 def test_the_two_second_file_of_the_submission_check(bundle, home, monkeypatch):
     write_input(home / "in.edf", 2)
     assert run(monkeypatch, bundle, INPUT="in.edf", OUTPUT="out.tsv") == 0
-    row = (home / "out.tsv").read_text().splitlines()[1].split("\t")
-    assert (row[:3], row[-1]) == (["0.00", "2.00", "bckg"], "2.00")
+    header, row = (line.split("\t") for line in (home / "out.tsv").read_text().splitlines())
+    columns = "onset duration eventType confidence channels dateTime recordingDuration"
+    assert header == [*columns.split(), "model", "decision"]
+    assert (row[:3], row[6]) == (["0.00", "2.00", "bckg"], "2.00")
 
 
 @pytest.mark.parametrize(

@@ -7,7 +7,9 @@ import pytest
 
 import eegops
 from eegops.inference.detector import Detector
-from eegops.recordings.labels.szcore import read_events
+from eegops.inference.manifest import Decision
+from eegops.recordings.labels.label_tables import is_model_output
+from eegops.recordings.labels.szcore import read_events, write_events
 from eegops.workflows.detect import detect_files
 from tests.bundles import make_bundle, scalp_task
 from tests.commands import error_of, run, run_json
@@ -19,6 +21,11 @@ LABELS = ("Fp2", "F8", "Cz", "Pz", "ECG")
 @pytest.fixture
 def model(home):
     return make_bundle(home / "model", scalp_task(home / "scalp")).folder
+
+
+def made_by(result):
+    model = f"{result['model']['name']} ({result['model']['digest'][:8]})"
+    return model, Decision(**result["decision"]).in_words()
 
 
 def test_a_bad_file_is_reported_and_the_rest_go_on(home, model):
@@ -36,7 +43,8 @@ def test_annotations_a_picture_and_the_trace(home, model):
     assert result["trace"]["time_s"] == list(range(2, 59))
     with pyedflib.EdfReader("p0.edf") as viewer:
         onsets_s, _, texts = viewer.readAnnotations()
-    assert (onsets_s.tolist(), texts.tolist()) == ([result["events"][0]["onset_s"]], ["seizure"])
+    assert onsets_s.tolist() == [0, result["events"][0]["onset_s"]]
+    assert texts.tolist() == ["Detected by {}; {}".format(*made_by(result)), "seizure"]
     assert (home / "p0.png").read_bytes().startswith(b"\x89PNG")
 
 
@@ -131,3 +139,48 @@ def test_piped_events_are_the_bytes_of_the_file(home, model, monkeypatch):
     run_json("detect", "scalp/p0.edf", "--model", model, "--out", "a.tsv")
     piped = run("detect", "scalp/p0.edf", "--model", model).stdout_bytes
     assert piped == (home / "a.tsv").read_bytes()
+
+
+@pytest.mark.parametrize("flags", [(), ("--min-duration", 50)])
+def test_events_name_their_model_and_decision(home, model, flags):
+    (result,) = run_json("detect", "scalp/p0.edf", "--model", model, "--out", "a.tsv", *flags)
+    header, row = (line.split("\t") for line in (home / "a.tsv").read_text().splitlines())
+    assert (header[7:], tuple(row[7:])) == (["model", "decision"], made_by(result))
+    assert is_model_output(home / "a.tsv")
+
+
+@pytest.mark.slow
+def test_szcore_scores_events_as_it_does_without_the_model_columns(home, model):
+    theirs = pytest.importorskip("szcore_evaluation.evaluate", reason="'make setup' installs it")
+    name = "sub-1/sub-1_events.tsv"
+    write_events(home / "true" / name, [eegops.Event(20, 30)], 60, None)
+    run_json("detect", "scalp/p0.edf", "--model", model, "--out", f"named/{name}")
+    write_events(home / "plain" / name, read_events(home / "named" / name).events, 60, None)
+    named, plain = (theirs.evaluate_dataset("true", one, "out.json") for one in ("named", "plain"))
+    assert named == plain
+    assert named["event_results"]["f1"] == 1
+    assert 0.5 < named["sample_results"]["f1"] < 1
+
+
+@pytest.mark.parametrize("kind", ["tsv", "edf"])
+def test_a_second_run_replaces_its_own_results(home, model, kind):
+    detect = "detect", "scalp", "--model", model, "--out", "scalp", "--format", kind
+    run_json(*detect)
+    assert len(run_json(*detect, "--threshold", 0.125)) == 5
+    assert b"threshold 0.125" in (home / "scalp" / f"p0_events.{kind}").read_bytes()
+
+
+@pytest.mark.parametrize(
+    "labels",
+    [
+        "onset\tduration\teventType\n20\t9\tsz\n",
+        "onset\tduration\teventType\tcomment\n20\t9\tsz\tDetected by the nurse\n",
+        "onset\tduration\teventType\tmodel\tdecision\n2\t9\tsz\ta (0123abcd)\tnot fully reviewed\n",
+    ],
+)
+@pytest.mark.parametrize("folder", ["scalp", "elsewhere"])
+def test_labels_are_never_written_over(home, model, folder, labels):
+    (home / folder).mkdir(exist_ok=True)
+    (home / folder / "p0_events.tsv").write_text(labels)
+    assert "would replace" in error_of("detect", "scalp", "--model", model, "--out", folder)
+    assert (home / folder / "p0_events.tsv").read_text() == labels

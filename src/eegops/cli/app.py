@@ -1,6 +1,7 @@
 """The `eegops` command: its subcommands, help, `--json`, error messages and exit codes."""
 
 import functools
+import io
 import logging
 import sys
 from collections.abc import Callable
@@ -15,7 +16,7 @@ from typer.core import TyperCommand, TyperGroup
 import eegops
 from eegops.cli import data, inference, registry, research, serving, start, training
 from eegops.cli.output import Reply, print_reply
-from eegops.console import plain_text, rendering
+from eegops.console import discard_output, print_message, rendering
 from eegops.environment import collect_seldom, use_one_blas_thread
 from eegops.errors import EegopsError
 
@@ -77,7 +78,20 @@ class _Command(_RichHelp, TyperCommand):
 
 
 class _Group(_RichHelp, TyperGroup):
-    pass
+    def main(self, *args: Any, **kwargs: Any) -> Any:
+        """Run a command, and end with one message if its result or help cannot be printed."""
+        if sys.stdout is None:
+            print_message("Error: Standard output is closed. Send it to the null device instead.")
+            sys.exit(2)
+        if isinstance(sys.stdout, io.TextIOWrapper):
+            sys.stdout.reconfigure(errors="backslashreplace")
+        try:
+            try:
+                return super().main(*args, **kwargs)
+            finally:
+                sys.stdout.flush()
+        except OSError as error:
+            sys.exit(_abandon_output(error))
 
 
 def main() -> None:
@@ -171,9 +185,17 @@ def _as_command(function: Callable[..., Reply]) -> Callable[..., None]:
         except OSError as error:
             where = f"{error.filename}: " if error.filename else ""
             _fail(f"{where}{error.strerror or error}. Check the path, permissions and free space.")
+        except MemoryError:
+            _fail("There is too little memory. Free some, or give less data at once.")
+        except UnicodeEncodeError as error:
+            text = error.object[max(error.start - 60, 0) : error.end + 20]
+            _fail(f"'{text}' cannot be stored as {error.encoding}. If it names a file, rename it.")
         except KeyboardInterrupt:
             _fail("Interrupted. Run the same command again to go on.", 130)
-        print_reply(reply, as_json)
+        try:
+            print_reply(reply, as_json)
+        except OSError as error:
+            raise typer.Exit(_abandon_output(error)) from None
         raise typer.Exit(reply.exit_code)
 
     as_json = Parameter("as_json", Parameter.KEYWORD_ONLY, default=False, annotation=_JsonFlag)
@@ -183,8 +205,19 @@ def _as_command(function: Callable[..., Reply]) -> Callable[..., None]:
 
 
 def _fail(message: str, exit_code: int = 2) -> NoReturn:
-    print(f"Error: {plain_text(message)}", file=sys.stderr)
+    print_message(f"Error: {message}")
     raise typer.Exit(exit_code)
+
+
+def _abandon_output(error: OSError) -> int:
+    """Stop writing to a standard output that has failed, and return the exit code."""
+    discard_output(sys.stdout)
+    if isinstance(error, BrokenPipeError):
+        # The reader, such as `head`, wants no more. A shell gives this code for SIGPIPE.
+        return 141
+    cause = error.strerror or error
+    print_message(f"Error: The output cannot be written: {cause}. Check the free space.")
+    return 2
 
 
 def _not_from_ctrl_c(record: logging.LogRecord) -> bool:

@@ -16,6 +16,7 @@ def predict(
     model: options.ModelReference = None,
     rate: options.Rate = None,
     channel: Channels = None,
+    overrides: options.Overrides = None,
 ) -> Reply:
     """Classify short recordings, such as those of Bonn.
 
@@ -23,11 +24,16 @@ def predict(
         # With the champion of Bonn
         eegops predict S001.txt --model bonn-AB-CD-E
     """
-    from eegops.workflows.predict import predict_files
+    from eegops.workflows.batch import count_failures
+    from eegops.workflows.predict import FilePrediction, predict_files
 
-    results = predict_files(files, model, rate_hz=rate, channels=channel or ())
-    rows = [[result.file, result.label, *result.probabilities.values()] for result in results]
-    return Reply(results, [Table(["file", "label", *results[0].probabilities], rows)])
+    settings = load_settings(overrides)
+    results = predict_files(files, model, rate_hz=rate, channels=channel or (), settings=settings)
+    done = [result for result in results if isinstance(result, FilePrediction)]
+    rows = [[result.file, result.label, *result.probabilities.values()] for result in done]
+    lines = [Table(["file", "label", *done[0].probabilities], rows)] if done else []
+    value = [{"file": result.file, "label": None} | vars(result) for result in results]
+    return Reply(value, lines, 0 if done == results else 2, last_line=count_failures(results))
 
 
 def detect(
@@ -61,6 +67,7 @@ def detect(
     channel: Channels = None,
     jobs: options.Jobs = 1,
     ray: options.RayAddress = None,
+    overrides: options.Overrides = None,
 ) -> Reply:
     """Find seizure events in long recordings.
 
@@ -70,6 +77,7 @@ def detect(
         # Write events and a picture for each recording
         eegops detect ../new --out events --plot
     """
+    from eegops.workflows.batch import count_failures
     from eegops.workflows.detect import detect_files
 
     batch = detect_files(
@@ -85,6 +93,7 @@ def detect(
         channels=channel or (),
         jobs=jobs,
         ray_address=ray,
+        settings=load_settings(overrides),
     )
     lines = []
     for result in batch.detections:
@@ -95,7 +104,8 @@ def detect(
             heading = f"# {result.file}\n" if len(batch.files) > 1 else ""
             lines.append(heading + result.tsv.rstrip("\n"))
     exit_code = 0 if len(batch.detections) == len(batch.files) else 2
-    return Reply(batch.to_json(), lines, exit_code, piped=None if out else "\n".join(lines))
+    piped = None if out else "\n".join(lines)
+    return Reply(batch.to_json(), lines, exit_code, piped, count_failures(batch.files))
 
 
 def export(

@@ -17,7 +17,8 @@ from rich import box
 from rich.cells import cell_len
 from rich.console import Console
 
-from eegops.console import plain_text
+from eegops.console import plain_text, print_message
+from eegops.files import printable_name
 
 # In a pipe or a log file nothing is gained by folding tables to 80 columns.
 _PIPED_WIDTH = 160
@@ -100,25 +101,29 @@ class Reply:
     """What a command prints: `value` with `--json`, else `lines`.
 
     `value` may hold dataclasses and paths. `piped`, if given, is data such as TSV, which a pipe or
-    a file gets unchanged in place of `lines`.
+    a file gets unchanged, as UTF-8, in place of `lines`. `last_line` follows on standard error.
     """
 
     value: Any
     lines: Sequence[Line]
     exit_code: int = 0
     piped: str | None = None
+    last_line: str | None = None
 
 
 def print_reply(reply: Reply, as_json: bool) -> None:
     if as_json:
         print(json.dumps(reply.value, indent=2, allow_nan=False, default=_json_value))
     elif reply.piped and not sys.stdout.isatty():
-        print(reply.piped)
+        sys.stdout.buffer.write(f"{printable_name(reply.piped)}\n".encode())
     else:
         has_width = sys.stdout.isatty() or os.environ.get("COLUMNS", "").isdecimal()
         width = Console().width if has_width else _PIPED_WIDTH
         for line in reply.lines:
             print(line.render(width) if isinstance(line, Table) else plain_text(line))
+    sys.stdout.flush()
+    if reply.last_line:
+        print_message(reply.last_line)
 
 
 def simulated_note(simulated: bool) -> str:

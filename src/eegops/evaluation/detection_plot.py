@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 from eegops.dsp.display_signal import DisplayFilters, read_page
 from eegops.evaluation.figures import COLOURS, GREY, new_figure, plain, tidy
 from eegops.evaluation.metrics import Floats
+from eegops.files import printable_name
 from eegops.recordings.display_rows import DisplayRow, standard_montages
 from eegops.recordings.recording import Event, Recording, Segment
 
@@ -39,8 +40,8 @@ def detection_picture(
     rows = [row for row in usual if not row.fitted][:_MOST_CHANNELS]
     heights = (1.8, max(2.2, 0.36 * len(rows)))
     count = f"{len(events)} events" if len(events) > 1 else f"{len(events) or 'no'} event"
-    lines = _warning_lines(warnings)
-    figure = new_figure(f"{recording.name}: {count}", 12, sum(heights) + 1.4 + 0.17 * len(lines))
+    title, lines = f"{printable_name(recording.name)}: {count}", _warning_lines(warnings)
+    figure = new_figure(title, 12, sum(heights) + 1.4 + 0.17 * len(lines))
     if lines:
         text = plain("\n".join(lines), None)
         figure.supxlabel(text, x=0.01, ha="left", fontsize=9, color=_SIDE_COLOURS["right"])
@@ -68,7 +69,7 @@ def detection_picture(
 
 
 def _warning_lines(warnings: Sequence[str]) -> list[str]:
-    shown = [f"Warning: {warning}" for warning in warnings[:_MOST_WARNINGS]]
+    shown = [f"Warning: {printable_name(warning)}" for warning in warnings[:_MOST_WARNINGS]]
     if more := len(warnings) - len(shown):
         shown.append(f"The command printed {more} more.")
     return [line for one in shown for line in textwrap.wrap(one, 165, max_lines=4)]

@@ -18,7 +18,7 @@ from eegops.datasets.reviews.records import Seconds, ShortText, StrictModel
 from eegops.errors import EegopsError
 from eegops.evaluation.predictions import gaps_of
 from eegops.recordings.labels.label_tables import event_file_names
-from eegops.recordings.labels.szcore import format_events
+from eegops.recordings.labels.szcore import Attribution, format_events
 from eegops.recordings.recording import Event
 from eegops.review.viewer import PageView, Text, Viewer
 from eegops.review.web import API_PREFIX, uncached_response
@@ -50,16 +50,31 @@ class DetectionRequest(RecordingRequest):
 
 
 class EventRow(StrictModel):
+    """Only a detection that nobody has decided has a `confidence`, and its `model` if known."""
+
     onset_s: Seconds
     end_s: Seconds
     type: ShortText = ""
     confidence: float | None = None
     channels: tuple[ShortText, ...] = ()
+    model: ShortText | None = None
 
 
 class ExportRequest(RecordingRequest):
     name: Text
     events: tuple[EventRow, ...]
+    threshold: float | None = None
+
+    def attribution(self) -> Attribution | None:
+        """Name the models of the undecided detections. With none of those, the table is labels."""
+        undecided = [row for row in self.events if row.confidence is not None]
+        if not undecided:
+            return None
+        models = sorted({row.model or "unknown" for row in undecided})
+        decision = "not fully reviewed"
+        if self.threshold is not None and any(row.model for row in undecided):
+            decision = f"threshold {self.threshold:g}, {decision}"
+        return Attribution(", ".join(models), decision)
 
 
 class ReviewSession(ABC):
@@ -113,7 +128,8 @@ class ReviewSession(ABC):
             Event(row.onset_s, row.end_s - row.onset_s, row.type, row.confidence, row.channels)
             for row in request.events
         ]
-        text = format_events(events, recording.end_s, recording.start, gaps_of(recording.segments))
+        gaps, made_by = gaps_of(recording.segments), request.attribution()
+        text = format_events(events, recording.end_s, recording.start, gaps, made_by)
         file_name = PurePosixPath(request.name).name or "_"
         return {"name": event_file_names(Path(file_name))[0], "text": text}
 

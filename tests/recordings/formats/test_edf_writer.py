@@ -1,13 +1,15 @@
 from datetime import datetime
 
+import mne
 import numpy as np
 import pyedflib
 import pytest
 
 from eegops.errors import EegopsError
-from eegops.recordings.formats.edf_writer import write_annotations, write_edf
+from eegops.recordings.formats.edf_writer import format_annotations, write_edf
 from eegops.recordings.read import read
 from eegops.recordings.recording import Event
+from tests.processes import file_size_limit
 
 SAMPLES = np.random.default_rng(0).normal(scale=50, size=(2, 768))
 LABELS = ["Fp1", "F7"]
@@ -46,9 +48,20 @@ def test_a_failed_write_keeps_the_old_file(home):
 
 def test_annotations_alone_line_up_with_a_fractional_start(home):
     start = datetime(2020, 1, 2, 3, 4, 5, 500_000)
-    write_annotations(home / "a.edf", [Event(3, 4.5), Event(86_000.25, 3)], start)
+    notes = [Event(3, 4.5, "é" * 100), Event(86_000.25, 0)]
+    (home / "a.edf").write_bytes(format_annotations(notes, start))
     with pyedflib.EdfReader(str(home / "a.edf")) as theirs:
         assert theirs.getStartdatetime() == start.replace(microsecond=0)
-        assert theirs.readAnnotations()[0].tolist() == [3.5, 86_000.75]
-    write_annotations(home / "a.edf", [], None)
-    assert read(home / "a.edf").annotations == (Event(0, 0, "bckg"),)
+        onsets_s, durations_s, texts = (column.tolist() for column in theirs.readAnnotations())
+    assert (onsets_s, durations_s, texts) == ([3.5, 86_000.75], [4.5, -1], ["é" * 100, "sz"])
+    assert read(home / "a.edf").annotations == (Event(3.5, 4.5, "é" * 100), Event(86_000.75, 0))
+    assert list(mne.read_annotations(home / "a.edf").description) == ["é" * 100, "sz"]
+
+
+@pytest.mark.parametrize("room", [0, 300, 2000, -1])
+def test_a_full_disk_is_an_error_and_leaves_the_old_file(home, room):
+    write_edf(home / "a.edf", [SAMPLES], LABELS, 256)
+    old = (home / "a.edf").read_bytes()
+    with pytest.raises(EegopsError, match=r"a\.edf could not be"), file_size_limit(room % len(old)):
+        write_edf(home / "a.edf", [-SAMPLES], LABELS, 256)
+    assert [path.read_bytes() for path in home.iterdir()] == [old]

@@ -9,7 +9,7 @@ export async function offerDownload(session) {
   const [seizures, open] = [review.thatAre("accepted", "labelled"), review.thatAre("unreviewed")];
   // Both are fetched first, so that the table is the one that the dialog describes.
   const [plain, withOpen] = await Promise.all(
-    [seizures, [...seizures, ...open]].map((events) => table(recording, events)),
+    [seizures, [...seizures, ...open]].map((events) => table(session, events)),
   );
   byId("download-name").textContent = plain.name;
   byId("download-summary").textContent =
@@ -31,14 +31,16 @@ export async function offerDownload(session) {
   byId("unsaved").hidden = true;
 }
 
-function table(recording, events) {
-  const rows = events.map(({ onsetS, endS, type, status, confidence, channels }) => ({
+function table({ recording, detection }, events) {
+  const rows = events.map(({ onsetS, endS, type, status, confidence, channels, model }) => ({
     onset_s: onsetS,
     end_s: endS,
     type,
     // A confidence is the model's, so it marks the rows that nobody has checked.
     confidence: status === "unreviewed" ? confidence : null,
     channels,
+    model,
   }));
-  return call("table", { recording: recording.key, name: recording.name, events: rows });
+  const threshold = detection?.threshold ?? null;
+  return call("table", { recording: recording.key, name: recording.name, events: rows, threshold });
 }
