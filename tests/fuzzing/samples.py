@@ -8,7 +8,7 @@ import pandas as pd
 
 from eegops.datasets.sources.download import read_checksums
 from eegops.datasets.sources.own_labels import read_own_labels
-from eegops.recordings.formats.edf_writer import write_annotations, write_edf
+from eegops.recordings.formats.edf_writer import format_annotations, write_edf
 from eegops.recordings.labels.chbmit_summary import read_summary
 from eegops.recordings.labels.manifest_table import read_manifest
 from eegops.recordings.labels.siena_list import read_seizure_list
@@ -93,7 +93,7 @@ def labelled_folder(folder):
         edf(folder / name)
     rows = f"Start;Duration;Event;Status\n{START:%H:%M:%S};2,5;crise;sûr\n0:00:03;;sz end;\n"
     (folder / "a_events.csv").write_text(rows, encoding="cp1252")
-    write_annotations(folder / "b_annotations.edf", [Event(1, 2, "seizure")], START)
+    (folder / "b_annotations.edf").write_bytes(format_annotations([Event(1, 2, "seizure")], START))
     return partial(read_own_labels, folder, ["a.edf", "b.edf"], DataSettings())
 
 

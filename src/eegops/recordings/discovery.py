@@ -4,7 +4,7 @@ import io
 import os
 import re
 from collections import defaultdict
-from collections.abc import Collection, Iterator
+from collections.abc import Callable, Collection, Iterator
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -87,9 +87,12 @@ class FolderScan:
             raise EegopsError(" ".join([lead, *self.omissions()]))
 
 
-def scan_folder(folder: Path) -> FolderScan:
-    """Classify the files in a folder and its sub-folders, ignoring hidden ones."""
-    files = sorted(_walk_files(folder))
+def scan_folder(folder: Path, on_error: Callable[[OSError], None] | None = None) -> FolderScan:
+    """Classify the files in a folder and its sub-folders, ignoring hidden ones.
+
+    A folder that cannot be listed is an error, unless `on_error` takes it.
+    """
+    files = sorted(_walk_files(folder, on_error))
     is_bids = any(path.relative_to(folder).parts[0].startswith("sub-") for path in files)
     recordings, left_out, tables, companions = [], {}, [], set()
     for path in files:
@@ -122,6 +125,8 @@ def scan_folder(folder: Path) -> FolderScan:
                 reason = "EDF under another name. End its name in .edf."
             elif _may_hold_samples(path):
                 reason = _REASON_UNKNOWN
+            elif not os.path.exists(path):  # noqa: PTH110  (Path.exists raises on some links)
+                reason = "a link that leads to no file or folder."
             else:
                 continue
         if reason := _non_eeg_reason(path.relative_to(folder), is_bids) or reason:
@@ -156,13 +161,13 @@ def has_only_annotations(path: Path) -> bool:
     return all(signal.is_annotations for signal in header.signals)
 
 
-def _walk_files(folder: Path) -> Iterator[Path]:
+def _walk_files(folder: Path, on_error: Callable[[OSError], None] | None) -> Iterator[Path]:
     """Yield the files under a folder, following links to folders except in a cycle."""
 
     def raise_error(error: OSError) -> None:
         raise EegopsError(f"{error.filename} cannot be listed: {error.strerror}. Check it.")
 
-    for root, folders, names in os.walk(folder, onerror=raise_error, followlinks=True):
+    for root, folders, names in os.walk(folder, onerror=on_error or raise_error, followlinks=True):
         here = Path(root)
         ancestors = {p.resolve() for p in (here, *here.parents)}
         visible = [name for name in folders if not name.startswith(".") and name != "__MACOSX"]

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from typing import Any
 
+from eegops.inference.attribution import model_label
 from eegops.inference.detection import Detection, with_decision
 from eegops.inference.detector import Detector
 from eegops.inference.stream import Observer
@@ -53,10 +54,9 @@ def detection_json(
 
 def model_json(identity: dict[str, Any], detector: Detector) -> dict[str, Any]:
     """Describe a model. `label` is the name under which reviews and scores record it."""
-    version = f" version {identity['version']}" if identity["version"] else ""
     return {
         **identity,
-        "label": f"{identity['name'][:150]}{version} ({identity['digest'][:8]})",
+        "label": model_label(identity["name"], identity["version"], identity["digest"]),
         "simulated": detector.manifest.provenance.simulated,
         "threshold": detector.manifest.decision.threshold or 0.5,
     }

@@ -17,11 +17,12 @@ from websockets.sync.client import ClientConnection, connect
 from eegops.errors import EegopsError
 from eegops.recordings.montage import unused_channels, usable_channels
 from eegops.recordings.read import read
-from eegops.recordings.recording import Recording, Segment
+from eegops.recordings.recording import Recording, Segment, block_duration_s
 from eegops.reporting import argument, logger, warn
 
-_BLOCK_S = 1.0
-_FULL_SPEED_BLOCK_SAMPLES = 50_000
+_BLOCK_S, _FULL_SPEED_BLOCK_S = 1.0, 60.0
+# A message holds its samples as JSON text.
+_MESSAGE_SAMPLES = 50_000
 _REPLY_TIMEOUT_S = 120.0
 
 
@@ -83,10 +84,11 @@ def _stream_segment(
     recording: Recording, indices: list[int], segment: Segment, url: str, speed: float
 ) -> Iterator[dict[str, Any]]:
     rate_hz = recording.channels[indices[0]].rate_hz
+    channels = [recording.channels[index] for index in indices]
     # A label alone would lose a reference that the file declares beside it.
-    chosen = (recording.channels[index] for index in indices)
-    labels = [channel.name if channel.reference else channel.label for channel in chosen]
-    block_s = _BLOCK_S if speed else min(_FULL_SPEED_BLOCK_SAMPLES / rate_hz / len(indices), 60.0)
+    labels = [channel.name if channel.reference else channel.label for channel in channels]
+    fits_s = block_duration_s(channels, _MESSAGE_SAMPLES)
+    block_s = min(fits_s, _BLOCK_S if speed else _FULL_SPEED_BLOCK_S)
     with _connection(url) as socket:
         header = {"rate_hz": rate_hz, "channels": labels, "onset_s": segment.onset_s}
         ready = _exchange(socket, header)

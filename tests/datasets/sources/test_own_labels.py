@@ -7,7 +7,7 @@ import yaml
 
 from eegops.datasets.validation.checks import validate
 from eegops.errors import EegopsError
-from eegops.recordings.formats.edf_writer import write_annotations
+from eegops.recordings.formats.edf_writer import format_annotations
 from eegops.recordings.labels.szcore import Attribution, write_events
 from eegops.recordings.recording import Event
 from eegops.settings import load_settings
@@ -17,7 +17,7 @@ from tests.recordings.vendor_files import persyst
 
 TEN = datetime(2020, 1, 2, 10)
 SEIZURE = [Event(2, 5, "seizure")]
-MADE_BY = Attribution("pretrained", "threshold 0.5")
+MADE_BY = Attribution("pretrained (1a2b3c4d)", "threshold 0.5")
 
 
 def listed(folder, *arguments):
@@ -47,7 +47,7 @@ def test_a_table_beside_a_recording_is_read(tmp_path, name, content):
     if content:
         (tmp_path / name).write_text(content)
     else:
-        write_annotations(tmp_path / name, SEIZURE, None)
+        (tmp_path / name).write_bytes(format_annotations(SEIZURE, None))
     assert listed(tmp_path) == {"a.edf": ([(2, 7)], []), "a_2.edf": ([(1, 3)], [])}
 
 
@@ -173,7 +173,9 @@ def test_the_setting_overrules_the_guess_but_not_utf8(tmp_path):
 def test_a_models_output_is_not_labels_unless_the_user_says_so(tmp_path, name):
     edf(tmp_path / "a.edf", 0, annotations=SEIZURE)
     if name.endswith("edf"):
-        write_annotations(tmp_path / name, [MADE_BY.as_note(), Event(8, 2, "seizure")], None)
+        (tmp_path / name).write_bytes(
+            format_annotations([MADE_BY.as_note(), Event(8, 2, "seizure")], None)
+        )
     else:
         write_events(tmp_path / name, [Event(8, 2)], 10, None, made_by=MADE_BY)
     assert listed(tmp_path) == {"a.edf": ([(2, 7)], [])}

@@ -133,10 +133,11 @@ def _read_annotation_file(
             f"{path} starts at {file.start}, and its recording at {start}. Export both again."
         )
     events = [replace(e, onset_s=max(round(e.onset_s + shift_s, 7), 0)) for e in file.annotations]
-    models = [event.label for event in events if event.label.startswith(ATTRIBUTION_NOTE)]
+    models = {e.label: match[1] for e in events if (match := ATTRIBUTION_NOTE.match(e.label))}
     file = replace(file, annotations=tuple(e for e in events if e.label not in models))
-    model = models[0].removeprefix(ATTRIBUTION_NOTE).partition(";")[0].strip() if models else ""
-    return EventTable(path, tuple(annotation_notes(file, data)), model=model)
+    return EventTable(
+        path, tuple(annotation_notes(file, data)), model=next(iter(models.values()), "")
+    )
 
 
 def _stated_duration_s(table: LabelTable) -> float | None:

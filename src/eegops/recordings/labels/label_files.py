@@ -15,7 +15,7 @@ from eegops.recordings.formats.known_formats import (
     recording_stem,
 )
 from eegops.recordings.labels.szcore import ATTRIBUTION_NOTE
-from eegops.recordings.text import decode
+from eegops.recordings.text import decode, escape_bytes
 
 _HEAD_BYTES = 2**14
 # What follows a recording's name in that of its table.
@@ -51,8 +51,8 @@ def is_recording(path: Path) -> bool:
 
 def is_model_output(path: Path) -> bool:
     """Check whether a file of events, as a table or as EDF+, names the model that made it."""
-    head = read_head(path, _HEAD_BYTES)
-    return b"\tmodel\tdecision" in head or ATTRIBUTION_NOTE.encode() in head
+    head = escape_bytes(read_head(path, _HEAD_BYTES))
+    return bool(re.search(r'[\t,;]"?model\W+decision', head) or ATTRIBUTION_NOTE.search(head))
 
 
 def looks_like_labels(path: Path) -> bool:

@@ -1,5 +1,6 @@
 """Write seizure events in the `_events.tsv` format of SzCORE and BIDS."""
 
+import re
 from collections.abc import Iterable
 from dataclasses import dataclass
 from datetime import datetime
@@ -21,7 +22,7 @@ COLUMNS = (
 )
 # An extra column, only for a recording that has gaps: START-STOP in seconds, between semicolons.
 GAPS_COLUMN = "recordingGaps"
-ATTRIBUTION_NOTE = "Detected by"
+ATTRIBUTION_NOTE = re.compile(r"Detected by (.+ \([0-9a-f]{8}\)); ")
 
 
 @dataclass(frozen=True)
@@ -33,7 +34,7 @@ class Attribution:
 
     def as_note(self) -> Event:
         """Word it as the first annotation of an EDF+ file of events."""
-        return Event(0, 0, f"{ATTRIBUTION_NOTE} {self.model}; {self.decision}")
+        return Event(0, 0, f"Detected by {self.model}; {self.decision}")
 
 
 def format_events(
