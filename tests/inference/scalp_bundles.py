@@ -28,6 +28,16 @@ def unsmoothed_bundle(folder, threshold_uv=45.0):
     return open_bundle(bundle.folder)
 
 
+def fixed_channel_bundle(folder, channels):
+    """Make an `unsmoothed_bundle` that needs exactly these channels."""
+    bundle = unsmoothed_bundle(folder)
+    model = bundle.manifest.model
+    preparation = replace(model.preparation, channels=channels, any_channels=False)
+    model = model.model_copy(update={"preparation": preparation})
+    write_manifest(bundle.folder, bundle.manifest.model_copy(update={"model": model}))
+    return open_bundle(bundle.folder)
+
+
 def sequence_bundle(folder):
     """Make an `unsmoothed_bundle` whose sequence model predicts from the power of the last 24 s."""
     bundle = unsmoothed_bundle(folder)

@@ -153,6 +153,8 @@ class ModelStream:
     def _predict(self, prepared: Batch, lookahead: int) -> Trace:
         """Buffer the signal, queue the windows with `lookahead` samples after them, and collect."""
         framing, history = self._framing, self._networks.model.history_steps
+        if self._monitor:
+            self._monitor.push_prepared(prepared)
         if not self._buffer.shape[1]:
             self._buffer = prepared
         elif prepared.shape[1]:
@@ -175,10 +177,11 @@ class ModelStream:
         return Trace.join(traces or [self._empty])
 
     def _queue(self, windows: Indices) -> None:
-        """Queue scored windows, by index, for inference, stopping at the end of a muted span."""
+        """Queue scored windows, by index, for inference, stopping where the muting changes."""
         framing, monitor = self._framing, self._monitor
         buffer, buffer_start = self._buffer, self._buffer_start
         if monitor:
+            windows, buffer = monitor.leave_out_noise(windows, buffer, buffer_start)
             muted, resumed = monitor.take_muted(windows)
             windows = windows[: len(muted)]
             if resumed:

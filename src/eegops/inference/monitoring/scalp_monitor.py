@@ -16,6 +16,7 @@ from eegops.inference.localisation import RhythmMeter
 from eegops.inference.manifest import Manifest
 from eegops.inference.monitoring.machine_signals import WINDOW_S
 from eegops.inference.monitoring.machine_spans import MachineSpanFinder
+from eegops.inference.monitoring.noisy_spans import NoisySpanFinder
 from eegops.inference.monitoring.out_of_distribution import OutOfDistributionCheck
 from eegops.inference.trace import Trace
 from eegops.recordings.recording import Channel
@@ -49,6 +50,8 @@ class ScalpMonitor:
         self._framing: Framing = manifest.model.framing
         self._positive, self._layout = manifest.positive, layout
         self._finder = MachineSpanFinder([channel.rate_hz for channel in sources], onset_s)
+        any_channels = manifest.model.preparation.any_channels
+        self._noise = NoisySpanFinder(sources, layout, onset_s, leaves_out=any_channels)
         self._meter = RhythmMeter(layout.rate_hz)
         self._machine_ends_s = deque[float]()
         self._was_muted = False
@@ -62,14 +65,28 @@ class ScalpMonitor:
         """Take the next samples of each source channel, as recorded."""
         self._machine_ends_s += self._finder.push(rows)
 
+    def push_prepared(self, prepared: Batch) -> None:
+        """Take the next prepared samples (n_channels, n_samples), before any window has them."""
+        self._noise.push(prepared)
+
     def warnings(self) -> list[str]:
-        return self._finder.warnings()
+        return self._finder.warnings() + self._noise.warnings()
 
     def count_settled_windows(self) -> int:
         """Count the windows of which it is known whether they are muted."""
         last_s = self._finder.undecided_end_s - _FINDER_LEAD_S - self.delay_s
         steps = (last_s * self._layout.rate_hz - self._framing.reach) / self._framing.step
         return max(math.ceil(steps - 1e-6), 0)
+
+    def leave_out_noise(self, windows: Indices, signal: Batch, start: int) -> tuple[Indices, Batch]:
+        """Zero the channels of noisy electrodes, in the prepared `signal` from sample `start` on.
+
+        A window knows only of noise that was recognised by its own end. So the result holds for
+        the windows returned with it, and the later ones must be given again.
+        """
+        ends = windows * self._framing.step + self._framing.reach
+        count = self._noise.count_alike(ends)
+        return windows[:count], self._noise.without_noise(signal, start, int(ends[0]))
 
     def take_muted(self, windows: Indices) -> tuple[NDArray[np.bool_], bool]:
         """Tell which of the next windows are muted, and whether EEG resumes with the first.
