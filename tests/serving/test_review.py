@@ -12,7 +12,7 @@ from playwright.sync_api import expect
 from eegops.datasets.catalogue import open_dataset
 from eegops.inference.detector import Detector
 from eegops.recordings.formats.edf_writer import write_edf
-from eegops.recordings.labels.label_files import is_model_output
+from eegops.recordings.label_files import is_model_output
 from eegops.recordings.labels.szcore import format_events
 from eegops.recordings.recording import Event
 from eegops.settings import load_settings

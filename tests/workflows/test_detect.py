@@ -8,7 +8,7 @@ import pytest
 import eegops
 from eegops.inference.detector import Detector
 from eegops.inference.manifest import Decision
-from eegops.recordings.labels.label_files import is_model_output
+from eegops.recordings.label_files import is_model_output
 from eegops.recordings.labels.szcore import format_events, write_events
 from eegops.recordings.recording import Event
 from eegops.workflows.detect import detect_files

@@ -14,7 +14,8 @@ from eegops.recordings.discovery import scan_folder
 from eegops.recordings.formats.known_formats import recording_stem
 from eegops.recordings.labels.columns import read_label_table
 from eegops.recordings.labels.event_table import EventTable, event_table, read_event_table
-from eegops.recordings.labels.seizure_times import MIN_SEIZURE_S, Uncertain
+from eegops.recordings.labels.seizure_times import Uncertain
+from eegops.recordings.limits import MIN_SEIZURE_S
 from eegops.recordings.recording import Event
 from eegops.recordings.spans import events_without, merge_spans
 from eegops.reporting import argument, warn

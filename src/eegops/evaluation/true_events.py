@@ -25,15 +25,16 @@ from eegops.datasets.sources.reviewed_labels import apply_reviews
 from eegops.errors import EegopsError, some
 from eegops.recordings.discovery import BIDS_TABLES, FolderScan, scan_folder
 from eegops.recordings.formats.known_formats import read_head
-from eegops.recordings.labels.columns import no_recording
-from eegops.recordings.labels.event_table import read_event_table
-from eegops.recordings.labels.label_files import (
+from eegops.recordings.label_files import (
     event_file_names,
     find_label_files,
     is_model_output,
     is_recording,
 )
-from eegops.recordings.labels.seizure_times import MAX_OVERRUN_S, Labels
+from eegops.recordings.labels.columns import no_recording
+from eegops.recordings.labels.event_table import read_event_table
+from eegops.recordings.labels.seizure_times import Labels
+from eegops.recordings.limits import MAX_OVERRUN_S
 from eegops.recordings.read import read
 from eegops.recordings.recording import Event, Recording, Segment
 from eegops.reporting import warn

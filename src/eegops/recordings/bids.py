@@ -15,7 +15,7 @@ from eegops.recordings.channels import (
 )
 from eegops.recordings.recording import Recording
 from eegops.recordings.signal_types import kind_of_type
-from eegops.recordings.tables import NoHeaderError, TextRow, heading_key, read_table
+from eegops.recordings.tables.table import NoHeaderError, TextRow, heading_key, read_table
 from eegops.recordings.text import is_missing
 
 _RECORDING_NAME = re.compile(r"(.+)_i?eeg(\.\w+)+")

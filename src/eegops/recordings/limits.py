@@ -13,3 +13,7 @@ MIN_EEG_RATE_HZ = 16.0
 RATE_TOLERANCE = 1e-3
 # A signal that varies by less than this is flat.
 FLAT_UV = 1e-3
+
+MIN_SEIZURE_S = 1.0
+# A seizure that lasts to the end of a file is often marked in whole seconds.
+MAX_OVERRUN_S = 1.0

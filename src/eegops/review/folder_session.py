@@ -14,7 +14,7 @@ from eegops.datasets.sources.reviewed_labels import corrected_labels
 from eegops.errors import EegopsError
 from eegops.files import sha256_json
 from eegops.inference.detector import Detector
-from eegops.recordings.labels.seizure_times import MAX_OVERRUN_S
+from eegops.recordings.limits import MAX_OVERRUN_S
 from eegops.recordings.spans import Span, Spans, spans_overlap, subtract_spans, to_spans, total_s
 from eegops.review.detection import detection_json, model_json
 from eegops.review.detection_queue import DetectionQueue, DetectionStatus

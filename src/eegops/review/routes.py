@@ -17,7 +17,7 @@ from starlette.routing import Route
 from eegops.datasets.reviews.records import Seconds, ShortText, StrictModel
 from eegops.errors import EegopsError
 from eegops.evaluation.predictions import gaps_of
-from eegops.recordings.labels.label_files import event_file_names
+from eegops.recordings.label_files import event_file_names
 from eegops.recordings.labels.szcore import Attribution, format_events
 from eegops.recordings.recording import Event
 from eegops.review.viewer import PageView, Text, Viewer

@@ -11,8 +11,8 @@ from eegops.errors import EegopsError, some
 from eegops.files import atomic_file
 from eegops.inference.attribution import written_by_detect
 from eegops.recordings.discovery import scan_folder
+from eegops.recordings.label_files import find_label_files, is_recording
 from eegops.recordings.labels.event_table import read_event_table
-from eegops.recordings.labels.label_files import find_label_files, is_recording
 from eegops.recordings.labels.note_meaning import NoteKind
 from eegops.recordings.read import read
 from eegops.reporting import argument, warn

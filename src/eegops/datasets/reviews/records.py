@@ -6,8 +6,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import AwareDatetime, BaseModel, ConfigDict, Field, model_validator
 
-from eegops.recordings.labels.seizure_times import MIN_SEIZURE_S
-from eegops.recordings.limits import MAX_DURATION_S
+from eegops.recordings.limits import MAX_DURATION_S, MIN_SEIZURE_S
 from eegops.recordings.spans import Spans, merge_spans, subtract_spans
 
 Seconds = Annotated[float, Field(ge=0, le=MAX_DURATION_S)]

@@ -21,7 +21,7 @@ from eegops.datasets.sources.raw_folder import ListedRecording
 from eegops.errors import EegopsError, some
 from eegops.recordings.discovery import TEXT_SUFFIXES, FolderScan, scan_folder
 from eegops.recordings.formats.known_formats import find_header_file, read_head, recording_stem
-from eegops.recordings.labels.label_files import is_model_output, looks_like_labels
+from eegops.recordings.label_files import is_model_output, looks_like_labels
 from eegops.recordings.labels.manifest_table import ManifestEntry, read_manifest
 from eegops.recordings.labels.raters import RULES
 from eegops.recordings.labels.seizure_times import Labels

@@ -11,7 +11,8 @@ from eegops.datasets.sources.own_labels import ANNOTATIONS, cut_labels, read_own
 from eegops.datasets.sources.raw_folder import ListedRecording
 from eegops.errors import some
 from eegops.recordings.labels.note_meaning import NoteKind, note_meaning
-from eegops.recordings.labels.seizure_times import MAX_OVERRUN_S, SkippedNote, fills_recording
+from eegops.recordings.labels.seizure_times import SkippedNote, fills_recording
+from eegops.recordings.limits import MAX_OVERRUN_S
 from eegops.recordings.recording import Event
 from eegops.recordings.spans import to_spans
 from eegops.reporting import warn

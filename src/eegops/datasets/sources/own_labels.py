@@ -13,19 +13,13 @@ from eegops.errors import EegopsError
 from eegops.recordings.breaks import wall_clock_end_s
 from eegops.recordings.formats.byte_stores import GZIP_MAGIC
 from eegops.recordings.formats.known_formats import EDF_SUFFIXES, read_head, recording_stem
+from eegops.recordings.label_files import LabelFiles, find_label_files
 from eegops.recordings.labels.annotations import Note, annotation_notes, interpret_notes
 from eegops.recordings.labels.columns import UnknownColumnsError
 from eegops.recordings.labels.event_table import EventTable, read_event_table
-from eegops.recordings.labels.label_files import LabelFiles, find_label_files
 from eegops.recordings.labels.note_meaning import NoteKind, note_meaning
-from eegops.recordings.labels.seizure_times import (
-    MAX_OVERRUN_S,
-    Labels,
-    Seizure,
-    Uncertain,
-    check_min_duration,
-)
-from eegops.recordings.limits import MAX_CHANNELS, MAX_DURATION_S, MAX_TEXT_BYTES
+from eegops.recordings.labels.seizure_times import Labels, Seizure, Uncertain, check_min_duration
+from eegops.recordings.limits import MAX_CHANNELS, MAX_DURATION_S, MAX_OVERRUN_S, MAX_TEXT_BYTES
 from eegops.recordings.read import decode_annotations, read_undecoded
 from eegops.recordings.recording import ArraySource, Recording
 from eegops.recordings.spans import merge_spans, to_spans

@@ -11,7 +11,8 @@ from eegops.datasets.dataset import Dataset, Entry
 from eegops.errors import EegopsError, some
 from eegops.recordings import montage
 from eegops.recordings.channels import uv_per_unit
-from eegops.recordings.labels.seizure_times import MAX_OVERRUN_S, fills_recording
+from eegops.recordings.labels.seizure_times import fills_recording
+from eegops.recordings.limits import MAX_OVERRUN_S
 from eegops.recordings.quality import ChannelQuality, channel_quality
 from eegops.recordings.recording import Event, Recording
 from eegops.recordings.spans import spans_overlap, to_spans, total_s

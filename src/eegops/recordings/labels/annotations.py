@@ -11,7 +11,6 @@ from itertools import pairwise
 from eegops.errors import EegopsError
 from eegops.recordings.labels.note_meaning import Meaning, NoteKind, is_seizure_code, note_meaning
 from eegops.recordings.labels.seizure_times import (
-    MIN_SEIZURE_S,
     Labels,
     Seizure,
     SkippedNote,
@@ -19,6 +18,7 @@ from eegops.recordings.labels.seizure_times import (
     make_seizure,
 )
 from eegops.recordings.labels.vocabulary import CLINICAL, ELECTRICAL
+from eegops.recordings.limits import MIN_SEIZURE_S
 from eegops.recordings.recording import Event, Recording
 from eegops.settings import DataSettings
 

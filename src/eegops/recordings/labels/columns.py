@@ -15,11 +15,11 @@ from typing import Literal
 
 from eegops.errors import EegopsError
 from eegops.recordings.labels.note_meaning import Meaning, NoteKind, is_seizure_code, note_meaning
-from eegops.recordings.labels.table_times import TimeColumn, TimedRow
 from eegops.recordings.recording import Recording
-from eegops.recordings.tables import NoHeaderError, Table, TextRow, heading_key, read_table
+from eegops.recordings.tables.table import NoHeaderError, Table, TextRow, heading_key, read_table
+from eegops.recordings.tables.times import TimeColumn, TimedRow
+from eegops.recordings.tables.workbook import read_sheet
 from eegops.recordings.text import is_missing, parse_number
-from eegops.recordings.workbook import read_sheet
 from eegops.settings import DataSettings
 
 TableKind = Literal["manifest", "truth", "detections"]

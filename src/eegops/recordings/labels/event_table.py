@@ -10,20 +10,14 @@ from eegops.errors import EegopsError
 from eegops.recordings.labels.annotations import Note, annotation_notes, interpret_notes
 from eegops.recordings.labels.columns import LabelTable, TableKind, no_recording, read_label_table
 from eegops.recordings.labels.note_meaning import NoteKind
-from eegops.recordings.labels.seizure_times import (
-    MAX_OVERRUN_S,
-    MIN_SEIZURE_S,
-    Labels,
-    SkippedNote,
-    check_min_duration,
-)
+from eegops.recordings.labels.seizure_times import Labels, SkippedNote, check_min_duration
 from eegops.recordings.labels.szcore import ATTRIBUTION_NOTE, GAPS_COLUMN
-from eegops.recordings.labels.table_times import TimedRow, read_spans
-from eegops.recordings.limits import MAX_DURATION_S
+from eegops.recordings.limits import MAX_DURATION_S, MAX_OVERRUN_S, MIN_SEIZURE_S
 from eegops.recordings.read import read
 from eegops.recordings.recording import Event, Recording
 from eegops.recordings.spans import Spans
-from eegops.recordings.tables import TextRow
+from eegops.recordings.tables.table import TextRow
+from eegops.recordings.tables.times import TimedRow, read_spans
 from eegops.recordings.text import is_missing, parse_number, read_lines
 from eegops.reporting import warn
 from eegops.settings import DataSettings

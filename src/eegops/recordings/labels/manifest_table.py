@@ -23,12 +23,12 @@ from eegops.recordings.labels.seizure_times import (
     check_min_duration,
     make_seizure,
 )
-from eegops.recordings.labels.table_times import TimedRow, read_spans
 from eegops.recordings.limits import MAX_DURATION_S
 from eegops.recordings.read import read_undecoded
 from eegops.recordings.recording import Event
 from eegops.recordings.spans import Span
-from eegops.recordings.tables import TextRow
+from eegops.recordings.tables.table import TextRow
+from eegops.recordings.tables.times import TimedRow, read_spans
 from eegops.recordings.text import is_missing
 from eegops.reporting import warn
 from eegops.settings import DataSettings

@@ -3,7 +3,8 @@
 from collections.abc import Mapping
 from itertools import pairwise
 
-from eegops.recordings.labels.seizure_times import MIN_SEIZURE_S, Labels, Seizure, Uncertain
+from eegops.recordings.labels.seizure_times import Labels, Seizure, Uncertain
+from eegops.recordings.limits import MIN_SEIZURE_S
 from eegops.recordings.recording import Event
 from eegops.recordings.spans import Span, merge_spans, spans_overlap, to_spans
 

@@ -4,13 +4,9 @@ from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
 from eegops.errors import EegopsError
-from eegops.recordings.limits import MAX_DURATION_S
+from eegops.recordings.limits import MAX_DURATION_S, MIN_SEIZURE_S
 from eegops.recordings.recording import Event
 from eegops.recordings.spans import Spans, subtract_spans, to_spans
-
-MIN_SEIZURE_S = 1.0
-# A seizure that lasts to the end of a file is often marked in whole seconds.
-MAX_OVERRUN_S = 1.0
 
 
 @dataclass(frozen=True)

@@ -12,12 +12,12 @@ from datetime import datetime, timedelta
 from eegops.errors import EegopsError
 from eegops.recordings.breaks import from_wall_clock, has_untimed_breaks, wall_clock_end_s
 from eegops.recordings.channels import eeg_channels
-from eegops.recordings.labels.seizure_times import MAX_OVERRUN_S, MIN_SEIZURE_S
+from eegops.recordings.limits import MAX_OVERRUN_S, MIN_SEIZURE_S
 from eegops.recordings.recording import Recording
 from eegops.recordings.spans import Span
-from eegops.recordings.tables import TextRow
+from eegops.recordings.tables.table import TextRow
+from eegops.recordings.tables.workbook import EXCEL_EPOCH
 from eegops.recordings.text import is_missing, quoted
-from eegops.recordings.workbook import EXCEL_EPOCH
 from eegops.reporting import logger
 
 _DAY_S = 86_400

@@ -9,7 +9,7 @@ from typing import Any
 
 from eegops.errors import EegopsError
 from eegops.recordings.limits import MAX_TEXT_BYTES
-from eegops.recordings.tables import IsHeader, NoHeaderError, Table, make_table
+from eegops.recordings.tables.table import IsHeader, NoHeaderError, Table, make_table
 from eegops.recordings.text import read_bytes
 
 # Excel counts days from this date, and shows a time with no date as on one of its first days.
