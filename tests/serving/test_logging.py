@@ -29,7 +29,7 @@ def test_every_warning_is_logged_and_none_is_remembered(caplog):
 
 def test_a_warning_reaches_the_log_of_a_running_service(home):
     write_edf(home / "a.edf", [scalp_signal()], SCALP_CHANNELS, RATE_HZ)
-    table = b64encode(b"onset\tduration\teventType\tdateTime\n1\t5\tsz\tyesterday\n").decode()
+    table = b64encode(b"onset\tduration\teventType\n1\t-5\timpd\n").decode()
     url = base_url(LOOPBACK, port := free_port())
     with (
         (home / "log").open("w") as log,
@@ -39,5 +39,5 @@ def test_a_warning_reaches_the_log_of_a_running_service(home):
         wait_until_ready(url, process)
         upload = client.post("/upload", files={"file": (home / "a.edf").read_bytes()}).json()
         assert client.post("/load", json=upload | {"base64": table}).is_success
-    (line,) = [line for line in (home / "log").read_text().splitlines() if "dateTime" in line]
+    (line,) = [line for line in (home / "log").read_text().splitlines() if "negative" in line]
     assert "[WARNING]" in line

@@ -37,8 +37,8 @@ def apply_front_end(
 class Predictor:
     """Predicts windows of the prepared signal with the current weights, before any export.
 
-    Unlike `Detector`, it does not mute flat or machine-made signal, so a trial's scores may differ
-    from the final ones.
+    Unlike `Detector`, it does not mute flat or machine-made signal, or leave out noisy electrodes,
+    so a trial's scores may differ from the final ones.
 
     `network` maps inputs to class logits. It gets batches of one shape, since another would be
     compiled anew.

@@ -93,6 +93,7 @@ def test_rows_that_do_not_say_what_they_are(labels):
             {"Tag": "date", "Zeit": "onset", "Dauer": "duration_min"},
         ),
         (["20.0|50.0|seizure", "60|61|blink"], {"1": "onset", "2": "offset", "3": "label"}),
+        (["20|onset", "50|offset"], {"1": "onset", "2": "label"}),
         (["2560 6400"], {"1": "onset_samples", "2": "offset_samples"}),
     ],
 )

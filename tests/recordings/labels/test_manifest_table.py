@@ -111,6 +111,22 @@ def test_a_remark_on_a_row_with_no_times_puts_the_whole_recording_in_doubt(entri
     assert spans(entries(text, columns={"remark": "ignore"})[0]) == ([], [])
 
 
+def test_columns_about_the_recording_are_not_taken_for_the_seizures(entries):
+    text = "file,patient,start,duration,onset,offset,type\na.edf,p,9:00:00,60,15,40,focal\n"
+    ignoring = {"columns": {"start": "ignore"}}
+    assert spans(entries(text)[0]) == ([], [(15, 40)])
+    assert spans(entries(text, **ignoring)[0]) == ([(15, 40)], [])
+    assert spans(entries(text.replace("focal", "None"), **ignoring)[0]) == ([], [])
+    with pytest.raises(EegopsError, match="only one of"):
+        entries(text.replace("15,40", "15,"), **ignoring)
+
+
+def test_a_seizure_numbered_0_is_not_dropped(entries):
+    rows = "".join(f"a.edf,p,{n},{n}0,{n}5\n" for n in range(3))
+    (entry,) = entries(f"file,patient,Seizure #,onset,offset\n{rows}")
+    assert spans(entry) == ([(10, 15), (20, 25)], [(0, 5)])
+
+
 def test_a_wide_manifest_and_one_of_durations(entries):
     wide = (
         "file,patient,seizures,onset,offset,onset2,offset2\na.edf,p,2,5,20,35,50\np/é b.edf,p,0,,,,"

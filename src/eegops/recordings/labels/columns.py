@@ -41,11 +41,12 @@ _HEADINGS = {
 }
 _ROLES = {key: role for role, keys in _HEADINGS.items() for key in keys.split()}
 _TIME_HEADING = re.compile(
-    r"(?P<prefix>seizure|sz|event)?(?:(?P<onset>onset|start|begin)|(?P<offset>offset|end|stop)"
+    r"(?:seizure|sz|event)?(?:(?P<onset>onset|start|begin)|(?P<offset>offset|end|stop)"
     r"|(?P<duration>duration))(?:time)?(?:in)?(?:s|secs?|seconds|(?P<unit>ms|min|sample)s?)?"
 )
 _FLAGS = {"yes": True, "true": True, "y": True, "no": False, "false": False, "n": False}
 _TSE_COLUMNS = {"1": "onset", "2": "offset", "3": "label", "4": "confidence"}
+_NUMBER_OR_TIME = re.compile(r"[-+]?\d[-\d.,: ]*")
 _NO_LABEL = "(no label)"
 
 
@@ -53,7 +54,7 @@ class UnknownColumnsError(EegopsError):
     """A table lacks the columns that are needed. It has the `headings` that are not understood."""
 
     def __init__(self, path: Path, needed: str, cells: Sequence[str]) -> None:
-        has_header = not any(re.fullmatch(r"[-+\d.,: ]+", cell) for cell in cells)
+        has_header = not any(_NUMBER_OR_TIME.fullmatch(cell) for cell in cells)
         names = [cell if has_header and cell else str(n + 1) for n, cell in enumerate(cells)]
         self.headings = tuple(name for name in names if not _role(name, {}))
         lines = "".join(f"\n    {json.dumps(h, ensure_ascii=False)}: label" for h in self.headings)
@@ -100,13 +101,18 @@ class LabelTable(Table):
         self, row: TextRow, recording: Callable[[], Recording] = no_recording
     ) -> list[TimedRow]:
         """List a row's sets of times. A wide table has several: onset1, offset1, onset2 ..."""
-        sets = zip_longest(*self._time_columns.values(), fillvalue=TimeColumn())
+        onsets, offsets, durations = self._time_columns.values()
+        if offsets and self.kind == "manifest":
+            durations = []  # beside an end, that is most likely the recording's
+        sets = zip_longest(onsets, offsets, durations, fillvalue=TimeColumn())
         return [TimedRow(row, a, b, c, self.column("date"), recording) for a, b, c in sets]
 
     def describe(self, row: TextRow, is_timed: bool = True) -> tuple[str, Meaning, tuple[str, ...]]:
         """Return a row's cells as one note, its meaning, and the unknown columns that it has."""
         flag = _flag(row.text(self.column("seizure")))
-        headings = [h for h in self._note_columns if not is_missing(row.text(h))]
+        if flag is False and is_timed and self._numbers_seizures:
+            flag = None
+        headings = [h for h in self._note_columns if self._is_filled(row, h)]
         cells = {h: row.text(h) for h in headings if h != self.column("seizure") or flag is None}
         text = ", ".join(
             dict.fromkeys(_cell_note(h, cell, self.roles) for h, cell in cells.items())
@@ -123,6 +129,15 @@ class LabelTable(Table):
         if is_seizure_code(text) and not meaning.settled:
             meaning = Meaning(NoteKind.SEIZURE)
         return text, meaning, tuple(heading for heading in cells if heading in self.unknown)
+
+    def _is_filled(self, row: TextRow, heading: str) -> bool:
+        is_label = self.roles.get(heading) == "label"  # as a label, "none" is no empty cell
+        return not is_missing(cell := row.text(heading)) or (is_label and cell.lower() == "none")
+
+    @cached_property
+    def _numbers_seizures(self) -> bool:
+        """Whether the column `seizure` goes above 1, so that its 0 may be the first one."""
+        return any((parse_number(r.text(self.column("seizure"))) or 0) > 1 for r in self.rows)
 
     @cached_property
     def _time_columns(self) -> dict[str, list[TimeColumn]]:
@@ -161,12 +176,11 @@ def read_label_table(path: Path, data: DataSettings, kind: TableKind) -> LabelTa
     needed = "file" if kind == "manifest" else "onset"
 
     def is_header(cells: Sequence[str]) -> bool:
-        # A row of numbers must not pass for the header of numbered columns.
-        if any(map(str.isdigit, cells)) and list(cells) != [str(n + 1) for n in range(len(cells))]:
-            cells = [cell for cell in cells if not cell.isdigit()]
-        roles = [_role(cell, chosen).partition("_")[0] for cell in cells if cell]
-        is_event = "onset" in roles and len(roles) > 1 and parse_number(cells[-1]) is None
-        return needed in roles and (is_event or all(roles) or kind == "manifest")
+        # A row such as `15, 0, onset` is no header.
+        has_numbers = any(_NUMBER_OR_TIME.fullmatch(cell) for cell in cells)
+        if has_numbers and list(cells) != [str(n + 1) for n in range(len(cells))]:
+            return False
+        return any(_role(cell, chosen).partition("_")[0] == needed for cell in cells if cell)
 
     try:
         if path.suffix.lower() == ".xlsx":
@@ -192,10 +206,14 @@ def _assign_roles(table: Table, chosen: Mapping[str, str], kind: TableKind) -> d
     roles, taken = {}, dict[str, str]()
     ranks = {key: rank for rank, key in enumerate(_ROLES)}
     keys = {heading: heading_key(heading) or heading for heading in table.headings}
-    for heading, key in sorted(
-        keys.items(),
-        key=lambda item: (item[1] not in chosen, "seizure" not in item[1], ranks.get(item[1], 0)),
-    ):
+
+    def rank(heading: str) -> tuple[bool, bool, bool, int]:
+        key = keys[heading]
+        is_vague = not re.search("onset|offset", key)  # "start" may be the recording's
+        return key not in chosen, "seizure" not in key, is_vague, ranks.get(key, 0)
+
+    for heading in sorted(keys, key=rank):
+        key = keys[heading]
         role, family = _role(heading, chosen), re.sub(r"\d", "", key)
         is_first = taken.setdefault(role.partition("_")[0], family) == family
         if role and (is_first or key in chosen or role in ("label", "ignore")):

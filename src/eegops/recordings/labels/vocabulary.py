@@ -35,7 +35,7 @@ DOUBTFUL = _words(
 )
 # The endings that a word takes in "seizures", "Anfallsbeginn" or "начало приступа".
 ENDINGS = _words("s es e en et u y ow i а у ы е ов ом")  # noqa: RUF001
-BACKGROUND = _words("bckg background baseline normal interictal preictal postictal nesz")
+BACKGROUND = _words("bckg background baseline normal none interictal preictal postictal nesz")
 
 STARTS = _words(
     "onset ueo eec start starts started starting begin begins began beginning",
