@@ -24,7 +24,7 @@ Fraction = Annotated[float, Field(ge=0, le=1)]
 Positive = Annotated[float, Field(gt=0)]
 Count = Annotated[int, Field(ge=1)]
 Seed = Annotated[int, Field(ge=0, lt=2**31)]
-NoteMeaning = Literal["seizure", "start", "end", "background", "uncertain"]
+NoteMeaning = Literal["seizure", "start", "end", "background", "uncertain", "detection"]
 ColumnRole = Literal[
     "onset", "onset_ms", "onset_min", "onset_samples",
     "offset", "offset_ms", "offset_min", "offset_samples",

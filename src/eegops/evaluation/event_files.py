@@ -8,12 +8,19 @@ from pathlib import Path
 from eegops.datasets.sources.doubts import describe_doubts, open_doubts, settings_lines
 from eegops.datasets.sources.own_labels import with_encoding
 from eegops.errors import EegopsError, some
+from eegops.evaluation.event_scoring import excuse_near_doubts
 from eegops.evaluation.predictions import EventPair, gaps_of
 from eegops.evaluation.true_events import Truth, event_tables, read_truths
 from eegops.recordings.discovery import scan_folder
 from eegops.recordings.formats.known_formats import recording_stem
 from eegops.recordings.labels.columns import read_label_table
-from eegops.recordings.labels.event_table import EventTable, event_table, read_event_table
+from eegops.recordings.labels.event_table import (
+    ANNOTATION_SUFFIXES,
+    EventTable,
+    event_table,
+    read_event_table,
+)
+from eegops.recordings.labels.note_meaning import for_detections
 from eegops.recordings.labels.seizure_times import Uncertain
 from eegops.recordings.limits import MIN_SEIZURE_S
 from eegops.recordings.recording import Event
@@ -34,9 +41,7 @@ def read_pairs(
     if not hypothesis.exists():
         raise EegopsError(f"{hypothesis} does not exist. Give an events file or a folder of them.")
     truths = read_truths(str(reference), settings, apart_from=hypothesis)
-    # The user's words for a seizure are added, since a detector writes the usual ones.
-    words = (*settings.data.seizure_words, *DataSettings().seizure_words)
-    data = settings.data.model_copy(update={"seizure_words": words})
+    data = for_detections(settings.data)
     if hypothesis.is_file():
         data = with_encoding(data, hypothesis, [hypothesis])
         if tables := _split_by_file(hypothesis, truths, data):
@@ -75,7 +80,7 @@ def read_pairs(
 
 def _split_by_file(path: Path, truths: Sequence[Truth], data: DataSettings) -> list[EventTable]:
     """Split a table with a `file` column into one for each truth. Without that, return none."""
-    if path.suffix.lower() == ".edf":
+    if path.suffix.lower() in ANNOTATION_SUFFIXES:
         return []
     table = read_label_table(path, data, "detections")
     if not (column := table.column("file")):
@@ -129,9 +134,10 @@ def _detected(table: EventTable, data: DataSettings) -> tuple[Event, ...]:
     if doubts := open_doubts([labels]) or ([] if labels.is_explicit else others):
         raise EegopsError(
             f"{table.path} has rows that may or may not be detections: {describe_doubts(doubts)}. "
-            f"Edit these lines into params.yaml:\n{settings_lines(doubts)}"
+            "In these lines for params.yaml, call each a detection or background:\n"
+            + settings_lines(doubts)
         )
-    if others:
+    if others := [*others, *labels.uncertain]:
         warn(f"In {table.path}, these rows are not counted: {describe_doubts(others)}.")
     return labels.events
 
@@ -150,12 +156,19 @@ def _pair(truth: Truth, table: EventTable | None, data: DataSettings) -> EventPa
             f"{hypothesis} has a recordingDuration of {stated_s:g} s, and {truth.origin} of "
             f"{duration_s:g} s. Correct it, or check that both are of one recording."
         )
-    if table and (stated_s is None or int(round(stated_s, 2)) != int(round(duration_s, 2))):
+    is_szcore = table and table.path.name.endswith("_events.tsv")
+    if is_szcore and (stated_s is None or int(round(stated_s, 2)) != int(round(duration_s, 2))):
         warn(
             f"{hypothesis}: recordingDuration is not the reference's {duration_s:g} s. It is "
             "scored here, but the SzCORE benchmark would not count its detections."
         )
     detected = _detected(table, data) if table else ()
+    for text in {n.event.label for n in table.notes if n.meaning.settled} if table else ():
+        if any(repr(text[:80]) in seizure.source for seizure in truth.labels.seizures):
+            warn(
+                f"{text!r} marks both detections and the true seizures of {truth.origin}. If a "
+                "program wrote it, the score is too high: in data.notes, call it a detection."
+            )
     for path, events in ((truth.origin, truth.events), (hypothesis, detected)):
         if events and events[-1].offset_s > duration_s + _SAME_DURATION_S:
             raise EegopsError(
@@ -168,6 +181,7 @@ def _pair(truth: Truth, table: EventTable | None, data: DataSettings) -> EventPa
     spans = (*truth.reviewed.unread, *truth.labels.uncertain_spans)
     if unlabelled := merge_spans((start_s, min(end_s, duration_s)) for start_s, end_s in spans):
         gaps, detected = merge_spans([*gaps, *unlabelled]), events_without(detected, unlabelled)
+    detected = excuse_near_doubts(detected, truth.labels.uncertain_spans, truth.events)
     site, prompted_by = truth.site, truth.reviewed.prompted_by
     return EventPair(name, truth.group, duration_s, truth.events, detected, gaps, site, prompted_by)
 

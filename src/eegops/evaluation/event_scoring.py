@@ -14,7 +14,14 @@ from eegops.evaluation.intervals import Interval, mean_interval, rate_interval
 from eegops.evaluation.predictions import EventPair
 from eegops.recordings.labels.seizure_times import merge_overlaps
 from eegops.recordings.recording import Event
-from eegops.recordings.spans import merge_spans
+from eegops.recordings.spans import (
+    Span,
+    Spans,
+    events_without,
+    merge_spans,
+    subtract_spans,
+    to_spans,
+)
 
 SCORES = ("sensitivity", "precision", "f1", "false_alarms_per_day")
 
@@ -80,6 +87,20 @@ def review_note(pairs: Sequence[EventPair]) -> str | None:
         f"the detections of {', '.join(models)}. A seizure that it missed is easily missed in "
         "review too, which favours it and the models made from it."
     )
+
+
+def excuse_near_doubts(
+    detected: Sequence[Event], uncertain: Spans, seizures: Sequence[Event]
+) -> tuple[Event, ...]:
+    """Cut out the detections that would be hits if the uncertain spans were seizures."""
+
+    def with_tolerance(spans: Spans) -> list[Span]:
+        return [
+            (start_s - RULES.toleranceStart, end_s + RULES.toleranceEnd) for start_s, end_s in spans
+        ]
+
+    margins = subtract_spans(with_tolerance(uncertain), with_tolerance(to_spans(seizures)))
+    return events_without(detected, margins)
 
 
 def false_alarm_note(pairs: Sequence[EventPair]) -> str | None:

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from eegops.datasets.dataset import Entry
 from eegops.datasets.task import Task
-from eegops.evaluation.event_scoring import false_alarm_note
+from eegops.evaluation.event_scoring import excuse_near_doubts, false_alarm_note
 from eegops.evaluation.predictions import EventPair, Predictions, gaps_of
 from eegops.inference.decisions import decide
 from eegops.inference.detection import Detection, smooth_and_decide
@@ -117,7 +117,7 @@ def event_pair(entry: Entry, segments: Sequence[Segment], detected: Sequence[Eve
         group=entry.group,
         duration_s=max((one.onset_s + one.duration_s for one in segments), default=0.0),
         reference=entry.events,
-        hypothesis=tuple(detected),
+        hypothesis=excuse_near_doubts(detected, entry.uncertain, entry.events),
         gaps=gaps_of(segments),
         site=entry.site,
         prompted_by=entry.reviewed.prompted_by,

@@ -31,12 +31,12 @@ from eegops.recordings.label_files import (
     is_model_output,
     is_recording,
 )
-from eegops.recordings.labels.columns import no_recording
 from eegops.recordings.labels.event_table import read_event_table
 from eegops.recordings.labels.seizure_times import Labels
 from eegops.recordings.limits import MAX_OVERRUN_S
 from eegops.recordings.read import read
 from eegops.recordings.recording import Event, Recording, Segment
+from eegops.recordings.tables.times import no_recording
 from eegops.reporting import warn
 from eegops.settings import DataSettings, Settings
 
@@ -87,7 +87,7 @@ def _read(reference: str, settings: Settings, apart_from: Path) -> list[Truth]:
         return [truth for truth in truths if truth.group in groups]
     if _is_manifest(path):
         folder, listed = path.parent, list_manifest([path], settings.data)
-        warn_of_doubts(folder, listed := cross_check(folder, listed, settings.data))
+        warn_of_doubts(folder, listed := cross_check(folder, listed, settings.data), settings.data)
         reviews = load_reviews(folder, (item.file for item in listed), settings.workspace)
         return _from_listing(folder, apply_reviews(folder, listed, reviews))
     if is_recording(path):
@@ -141,7 +141,7 @@ def _from_recordings(found: FolderScan, settings: Settings) -> list[Truth]:
     files = (path.relative_to(folder).as_posix() for path in found.recordings)
     reviews = load_reviews(folder.absolute(), files, settings.workspace)
     listed = label_recordings(found, settings.data, under_review=bool(reviews))
-    warn_of_doubts(folder, listed := cross_check(folder, listed, settings.data))
+    warn_of_doubts(folder, listed := cross_check(folder, listed, settings.data), settings.data)
     for item in apply_reviews(folder, listed, reviews):
         path, names = folder / item.file, _detection_paths(item.file)
         patient = (item.file in reviews and reviews[item.file].patient) or _patient(item.file)
@@ -172,7 +172,7 @@ def _from_tables(folder: Path, paths: list[Path], data: DataSettings) -> list[Tr
             path, names, _patient(name.as_posix()), labels.events, table.duration_s, labels=labels
         )
         truths.append(_with_recording(truth, recording, needed=False) if recording else truth)
-    warn_of_labels(where, (truth.labels for truth in truths))
+    warn_of_labels(where, (truth.labels for truth in truths), data)
     return truths
 
 

@@ -68,7 +68,7 @@ class Detection:
         mne.Annotations
             One annotation for each event, for `raw.set_annotations`.
         """
-        return to_annotations(self.events)
+        return to_annotations(self.events, self.decision.in_words(self.step_s).replace(",", ";"))
 
     def events_json(self) -> list[dict[str, Any]]:
         """Convert the events to JSON values, as the command and the service give them.

@@ -109,11 +109,11 @@ def scan_folder(folder: Path, on_error: Callable[[OSError], None] | None = None)
         elif lower.endswith(TEXT_SUFFIXES):
             head = read_head(path, _HEAD_BYTES)
             if not is_headset_export(head):
-                if not _is_text_signal(path, head):
+                if not is_text_signal(path, head):
                     tables.append(path)
                     continue
                 reason = _REASON_TEXT
-        elif lower.endswith(_GZIPPED_TEXT_SUFFIXES) and _is_text_signal(path, _content_head(path)):
+        elif lower.endswith(_GZIPPED_TEXT_SUFFIXES) and is_text_signal(path, _content_head(path)):
             reason = _REASON_TEXT
         elif lower.endswith(EDF_SUFFIXES) and has_only_annotations(path):
             if not lower.endswith("_events.edf"):
@@ -204,7 +204,7 @@ def _content_head(path: Path, size: int = _HEAD_BYTES) -> bytes:
     return head
 
 
-def _is_text_signal(path: Path, head: bytes) -> bool:
+def is_text_signal(path: Path, head: bytes) -> bool:
     """Tell a text signal from notes and labels, which have the same suffixes."""
     if path.suffix.lower() in (".npy", ".parquet"):
         return True

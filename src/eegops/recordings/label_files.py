@@ -7,24 +7,38 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from eegops.recordings.bids import find_inherited_table
-from eegops.recordings.discovery import has_only_annotations
+from eegops.recordings.discovery import (
+    BIDS_TABLES,
+    TEXT_SUFFIXES,
+    has_only_annotations,
+    is_text_signal,
+)
 from eegops.recordings.formats.known_formats import (
     EDF_SUFFIXES,
     identify_format,
     read_head,
     recording_stem,
+    unsupported_reason,
 )
+from eegops.recordings.labels import vocabulary
 from eegops.recordings.labels.szcore import ATTRIBUTION_NOTE
-from eegops.recordings.text import decode, escape_bytes
+from eegops.recordings.text import escape_bytes
 
-_HEAD_BYTES = 2**14
+_HEAD_BYTES = 2**16
 # What follows a recording's name in that of its table.
 _STANDARD = ("_events.tsv", ".tsv", ".csv_bi")
 _OTHER_TABLE = re.compile(
     r"([_. -](events?|annotations?|labels?|seizures?|markers?))?\.(csv|tsv|txt|xlsx|tse|tse_bi|edf)"
 )
-_LABEL_SUFFIX = re.compile(r"\.(csv_bi|tse|tse_bi|lbl|lbl_bi|seizures|evt|ann|rml)$")
-_TABLE_SUFFIX = re.compile(r"\.(csv|tsv|txt|xlsx?|ods|json|xml|mat|edf)$")
+_TABLE_SUFFIX = re.compile(
+    r"(\.(csv|tsv|txt|xlsx?|ods|json|xml|mat|edf|(csv|tse|lbl)(_bi)?|seizures|evt|ann|rml)"
+    r"|annot\.fif)$"
+)
+# BIDS' own metadata, a folder's papers, what `detect` wrote, and editors' hidden files.
+_NOT_LABELS = re.compile(
+    rf"(^|_)({'|'.join(BIDS_TABLES)}|i?eeg|coordsystem|description)\.(tsv|json)$"
+    r"|^(readme|license|changes|sha256sums|manifest\.|\.|~\$)|_events\.edf$"
+)
 _LABEL_WORD = re.compile(r"(?i)annot|event|label|seiz|marker|onset|(?<![a-z])(sz|ictal)")
 
 
@@ -46,7 +60,7 @@ def event_file_names(recording: Path) -> list[str]:
 
 def is_recording(path: Path) -> bool:
     is_edf = path.name.lower().endswith(EDF_SUFFIXES) and not has_only_annotations(path)
-    return is_edf or identify_format(path) is not None
+    return is_edf or (identify_format(path) is not None and not unsupported_reason(path))
 
 
 def is_model_output(path: Path) -> bool:
@@ -55,12 +69,21 @@ def is_model_output(path: Path) -> bool:
     return bool(re.search(r'[\t,;]"?model\W+decision', head) or ATTRIBUTION_NOTE.search(head))
 
 
-def looks_like_labels(path: Path) -> bool:
-    """Judge a file by its name. BIDS describes a table's columns in `_events.json`."""
+def may_be_labels(path: Path) -> bool:
+    """Check whether a file is a table or a list that is not known to be something else."""
     name = path.name.lower()
-    is_named = _TABLE_SUFFIX.search(name) and _LABEL_WORD.search(name)
-    is_excepted = name.endswith(("events.json", "_events.edf")) or name.startswith((".", "~$"))
-    return bool(is_named or _LABEL_SUFFIX.search(name)) and not is_excepted
+    if not _TABLE_SUFFIX.search(name) or _NOT_LABELS.search(name):
+        return False
+    is_text = name.endswith(TEXT_SUFFIXES)
+    return not (is_text and is_text_signal(path, read_head(path, _HEAD_BYTES)))
+
+
+def _looks_like_labels(path: Path) -> bool:
+    """Judge a file that is named after no recording by its name, or by a heading for onsets."""
+    name = vocabulary.fold(path.name)
+    is_named = _LABEL_WORD.search(name) or any(w in name for w in vocabulary.DOUBTFUL if w[4:])
+    has_onsets = re.match(rb"(?i)[^\n]*onset[^\n]*[,;\t]", read_head(path, 1024))
+    return bool(is_named or has_onsets) and may_be_labels(path) and not is_model_output(path)
 
 
 def find_label_files(recordings: Iterable[Path]) -> dict[Path, LabelFiles]:
@@ -81,10 +104,12 @@ def find_label_files(recordings: Iterable[Path]) -> dict[Path, LabelFiles]:
             if stem := max((file.name[:c] for c in cuts if file.name[:c] in owners), default=""):
                 for label_files in owners[stem]:
                     _sort_file(file, file.name[len(stem) :].lower(), label_files)
-            elif looks_like_labels(file) and not is_model_output(file):
+            elif _looks_like_labels(file):
                 for path in own:
                     found[path].unread.append(file)
     for path, label_files in found.items():
+        if label_files.standard:  # BIDS describes that table's columns in _events.json
+            label_files.unread = [p for p in label_files.unread if p.suffix != ".json"]
         if not label_files.standard and (table := find_inherited_table(path, "events")):
             label_files.standard.append(table)
     return found
@@ -93,16 +118,7 @@ def find_label_files(recordings: Iterable[Path]) -> dict[Path, LabelFiles]:
 def _sort_file(file: Path, ending: str, label_files: LabelFiles) -> None:
     if ending in _STANDARD:
         label_files.standard.append(file)
-    elif _OTHER_TABLE.fullmatch(ending) and ending != "_events.edf":
-        if looks_like_labels(Path(f"_{ending}")) or _mentions_labels(file):
-            label_files.others.append(file)
-    elif not is_model_output(file) and (
-        looks_like_labels(Path(f"_{ending}"))
-        or (ending.endswith((".csv", ".txt", ".xml")) and _mentions_labels(file))
-    ):
+    elif _OTHER_TABLE.fullmatch(ending) and may_be_labels(file):
+        label_files.others.append(file)
+    elif may_be_labels(file) and not is_model_output(file):
         label_files.unread.append(file)
-
-
-def _mentions_labels(file: Path) -> bool:
-    text = str(decode(read_head(file, _HEAD_BYTES)))
-    return file.suffix.lower() == ".xlsx" or bool(re.search(r"(?i)seiz|\bsz|onset|stop_time", text))

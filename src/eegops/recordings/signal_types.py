@@ -7,7 +7,7 @@ from eegops.recordings.recording import Kind
 OTHER_SIGNAL = re.compile(
     r"e[ck]g|экг|crc|emg|eog|s[ap]o2|resp|pulse|plet|photic|status|trig|mark|event|annot|flow|"
     r"snore|heart|cardi|thora|abdom|accel|batter|position|etco2|\$a[12]\b|"
-    r"(?<![a-z])(mk|vns|dc|ibi|stim?|bursts|suppr|gyro|ppg|gsr|eda|chin|osat|label|class)(?![a-z])",
+    r"(?<![a-z])(aeeg|mk|vns|dc|ibi|stim?|bursts|suppr|gyro|ppg|gsr|eda|chin|osat|label|class)(?![a-z])",
     re.IGNORECASE,
 )
 # These are not EEG either, unless numbered: LOC1 to LOC8 lie over the left occipital cortex.

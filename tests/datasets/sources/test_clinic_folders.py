@@ -128,7 +128,7 @@ def test_every_recording_is_taken_or_named(tmp_path, reported):
     messages = reported()
     for words in ("_ecg.edf: another modality", "TRC: a Micromed", "bak: EDF", "txt: signals as"):
         assert words in messages
-    assert "look like labels, and are not read: sub-1/eeg/sub-1_task-b_events.tsv" in messages
+    assert "tables are not read: sub-1/eeg/sub-1_task-b_events.tsv" in messages
     assert messages.count("Left out") == 4
 
 
@@ -180,7 +180,7 @@ def test_a_table_of_other_events_hides_no_seizure_of_the_recording(tmp_path):
 def test_labels_warn_of_a_seizure_after_the_end(tmp_path):
     subject(tmp_path, 1, "5000\t5\tsz\n")
     (recording,) = run_json("data", "labels", tmp_path)["recordings"]
-    assert "before the end of the seizure at 5000 s" in recording["warnings"][0]
+    assert "before the end of the seizure 5000-5005 s" in recording["warnings"][0]
 
 
 def test_a_large_file_of_an_unknown_format_is_named(tmp_path):

@@ -8,6 +8,7 @@ import yaml
 from eegops.datasets.validation.checks import validate
 from eegops.errors import EegopsError
 from eegops.recordings.formats.edf_writer import format_annotations
+from eegops.recordings.formats.mne_raw import to_annotations
 from eegops.recordings.labels.szcore import Attribution, write_events
 from eegops.recordings.recording import Event
 from eegops.settings import load_settings
@@ -51,14 +52,17 @@ def test_a_table_beside_a_recording_is_read(tmp_path, name, content):
     assert listed(tmp_path) == {"a.edf": ([(2, 7)], []), "a_2.edf": ([(1, 3)], [])}
 
 
-@pytest.mark.parametrize("name", ["a_annotations.xml", "a.lbl", "a_report.txt", "seizures.ods"])
+@pytest.mark.parametrize(
+    "name",
+    ["a_annotations.xml", "a.lbl", "a.csv", "a_a1.tsv", "a.json", "a-annot.fif", "Anfälle.ods"],
+)
 def test_a_file_that_looks_like_labels_puts_its_recording_in_doubt(tmp_path, home, name):
     edf(tmp_path / "p1/a.edf", 0, annotations=[Event(0, 0, "Recording starts")])
     edf(tmp_path / "p2/a.edf", 1, annotations=SEIZURE)
-    (tmp_path / "p1" / name).write_text("One seizure, soon after the start.")
+    (tmp_path / "p1" / name).write_text("Einer, kurz nach Beginn.")
     (tmp_path / "p2/README.txt").write_text("A study of seizures.")
     assert listed(tmp_path) == {"p1/a.edf": ([], [(0, 10)]), "p2/a.edf": ([(2, 7)], [])}
-    assert f"{name} looks like labels" in run("data", "labels", tmp_path).stdout
+    assert f"{name} may be its labels" in run("data", "labels", tmp_path).stdout
     lines = run_json("data", "labels", tmp_path)["settings"]
     (home / "params.yaml").write_text(lines.replace(": uncertain", ": background"))
     assert listed(tmp_path)["p1/a.edf"] == ([], [])
@@ -97,7 +101,7 @@ def test_uncertain_time_is_named_by_validation_and_not_scored(tmp_path, home):
     assert "Some time is uncertain" in " ".join(
         validate(dataset, load_settings().workspace).warnings
     )
-    write_events(home / "found.tsv", [Event(2, 5), Event(320, 20)], 600, None)
+    write_events(home / "found.tsv", [Event(2, 5), Event(320, 100)], 600, None)
     scores = run_json("score", tmp_path, home / "found.tsv")
     assert scores["event"]["f1"] == 1
     assert scores["background_hours"] == pytest.approx(495 / 3600)
@@ -193,11 +197,13 @@ def test_a_vendors_list_of_alarms_is_scored(home):
     for seed, name in enumerate("ab"):
         edf(home / f"truth/{name}.edf", seed, start=TEN)
     manifest(home / "truth", TIMES, "a.edf,p,2,7", "b.edf,q,,")
-    (home / "alarms.csv").write_text("Study;Time;Kind\nC:\\eeg\\truth\\a.edf;10:00:03;Alarm\n")
-    assert '"Time": label' in error_of("score", "truth", "alarms.csv")
-    columns = "--set", "data.columns={Study: file, Time: onset, Kind: label}"
+    (home / "alarms.csv").write_text("Study;When;Kind\nC:\\eeg\\truth\\a.edf;10:00:03;Alarm\n")
+    assert '"When": label' in error_of("score", "truth", "alarms.csv")
+    columns = "--set", "data.columns={Study: file, When: onset, Kind: label}"
     assert '"Alarm": uncertain' in error_of("score", "truth", "alarms.csv", *columns)
-    scores = run_json("score", "truth", "alarms.csv", *columns, "--set", "data.notes.Alarm=seizure")
+    scores = run_json(
+        "score", "truth", "alarms.csv", *columns, "--set", "data.notes.Alarm=detection"
+    )
     assert (scores["event"]["f1"], scores["recordings"]) == (1, 2)
 
 
@@ -218,3 +224,38 @@ def test_a_time_of_day_after_a_break_of_known_length(tmp_path):
     persyst(tmp_path / "a.lay", more=f"{start}[SampleTimes]\n0=36000\n1000=36070\n")
     manifest(tmp_path, TIMES, "a.lay,p,10:01:12,10:01:17")
     assert listed(tmp_path) == {"a.lay": ([(12, 17)], [])}
+
+
+def test_a_programs_notes_count_as_its_detections_and_never_as_truth(home):
+    notes = [*SEIZURE, Event(400, 5, "XLEvent p=0.9")]
+    edf(home / "truth/a.edf", noise(0, samples=128 * 600), annotations=notes)
+    (home / "found.csv").write_text("onset,duration,label\n2,5,XLEvent p=0.8\n400,5,XLEvent p=0.9")
+    score = "score", "truth", "found.csv", "--set"
+    totals = run_json(*score, "data.notes={XLEvent*: detection}")["totals"]
+    assert (totals["seizures"], totals["detected"], totals["false_alarms"]) == (1, 1, 1)
+    assert "the score is too high" in run(*score, "data.notes={XLEvent*: seizure}").stderr
+    assert "are not counted" in run(*score, "data.notes={XLEvent*: uncertain}").stderr
+
+
+@pytest.mark.parametrize("saved_as", ["b_raw.fif", "a_annotations.txt", "a_annotations.csv"])
+def test_detections_saved_through_mne_are_not_labels(tmp_path, saved_as):
+    import mne
+
+    raw = mne.io.read_raw_edf(edf(tmp_path / "a.edf", 0, annotations=SEIZURE), verbose="error")
+    raw.set_annotations(to_annotations([Event(8, 2)], "threshold 0.5"))
+    if saved_as.endswith("fif"):
+        raw.save(tmp_path / saved_as, verbose="error")
+    else:
+        raw.annotations.save(tmp_path / saved_as)
+    assert [span for spans, _ in listed(tmp_path).values() for span in spans] == [(2, 7)]
+
+
+def test_a_doubt_carries_over_into_the_next_file(tmp_path):
+    edf(tmp_path / "a.edf", 0, annotations=[Event(8, 5, "possible seizure")], start=TEN)
+    edf(tmp_path / "b.edf", 1, start=TEN + timedelta(0, 10))
+    assert listed(tmp_path) == {"a.edf": ([], [(8, 10)]), "b.edf": ([], [(0, 3)])}
+
+
+def test_an_amplitude_trend_is_not_eeg(tmp_path):
+    edf(tmp_path / "a.edf", 0, ("C3-P3", "C4-P4", "aEEG C3-P3"))
+    assert run_json("inspect", tmp_path / "a.edf")["montage"] == ["C3-P3", "C4-P4"]

@@ -158,6 +158,8 @@ def test_a_lost_end_marker_does_not_make_a_seizure_of_an_hour(later):
         ([(10, 0, "sz onset"), (40, 0, "sz ends, patient confused")], [(10, 40)]),
         ([(10, 0, "possible sz onset"), (40, 0, "sz end")], [(10, 40)]),
         ([(10, 0, "possible seizure")], [(10, 70)]),
+        ([(10, 20, "seizure"), (10, 20, "not a seizure")], [(10, 30)]),
+        ([(90, 0, "EEG offset?")], [(30, 90)]),
         ([(90, 0, "possible seizure")], [(90, 100)]),
         ([(70, 0, "sz stopped by lorazepam")], [(10, 70)]),
     ],
@@ -165,6 +167,11 @@ def test_a_lost_end_marker_does_not_make_a_seizure_of_an_hour(later):
 def test_a_span_with_an_uncertain_note_is_no_seizure(notes, spans):
     labels = labels_of(*notes)
     assert (labels.events, list(labels.uncertain_spans)) == ((), spans)
+
+
+def test_a_bare_end_long_after_an_onset_may_be_of_something_else():
+    labels = labels_of((10, 0, "sz onset"), (400, 0, "HV"), (580, 0, "Stop"), duration_s=600)
+    assert (labels.events, labels.uncertain_spans) == ((), ((10, 580),))
 
 
 def test_uncertain_markers_do_not_join_two_seizures():

@@ -48,6 +48,9 @@ def labels(tmp_path, recording):
         ["Start time;End time;Event", "10:00:20;10:00:50;Seizure", "09:00:00;;Lights on"],
         ["Seizure start (ms),Seizure end (ms)", "20000,50000"],
         ["onset_sample,offset_sample,label", "2560,6400,sz"],
+        ["start,duration,type", "43832.416898148,30,seizure"],
+        ["Time|Annotation", "d1 10:00:20|Seizure Onset", "d1 10:00:50|Seizure End"],
+        ["onset|duration|label|reviewer", "20|30|sz|A", "60|0|eyes open|B"],
         ["start,duration,type", "0:00:20,0:00:30,seizure"],
         ["start,duration,type", "0.416898148,30,seizure"],
     ],
@@ -132,3 +135,31 @@ def test_a_workbook(tmp_path):
 def test_an_open_quotation_mark_hides_no_row(labels):
     with pytest.raises(EegopsError, match="line 2: a quotation mark is not closed"):
         labels("onset|duration|trial_type", '5|9|"I feel odd', "20|30|sz", '60|0|better now"')
+
+
+@pytest.mark.parametrize(
+    ("lines", "uncertain"),
+    [
+        (["onset|duration|eventType|rater", "20|30|sz|A", "0|100|bckg|B"], (20, 50)),
+        (["onset|duration|label", "0|20|0", "20|30|1"], (0, 50)),
+        (["onset|duration|seizure", "0|20|x", "20|30|"], (0, 50)),
+    ],
+)
+def test_raters_and_flags_that_leave_a_doubt(labels, lines, uncertain):
+    assert labels(*lines) == ([], [uncertain])
+
+
+@pytest.mark.parametrize(
+    ("lines", "message"),
+    [
+        (["onset|duration|offset|label", "15|25|90|sz"], "15 to 90 is not its duration of 25 s"),
+        (["patient|onset|duration|label", "a|5|5|sz", "b|20|5|sz"], "more than one patient"),
+        (
+            ["# orig_time : 2020-01-02 10:00:30.000000", "# onset, duration, description"],
+            "counts from",
+        ),
+    ],
+)
+def test_a_table_that_contradicts_itself_or_its_recording(labels, lines, message):
+    with pytest.raises(EegopsError, match=message):
+        labels(*lines)

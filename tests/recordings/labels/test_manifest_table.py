@@ -65,6 +65,8 @@ def test_one_person_spelled_two_ways_is_one_patient(entries, reported):
     [
         (HEADER, "lists no recordings"),
         ("a.edf,P1,,\n", "no header row"),
+        ("file;patient;onset;duration\na.edf;p;950;45\na.edf;p;1.200;60", "line 3.*thousands"),
+        ("file,patient,n_seizures,onset,offset\na.edf,p,3,15,40", "n_seizures is 3, but fewer"),
         ("file,patient\na.edf,P1\n", "needs the columns"),
         ("file,label,Label\na.edf,x,y\n", "two columns"),
         ("file,label\na.edf,x\np/é b.edf,\n", "line 3.*label is missing"),
@@ -127,6 +129,23 @@ def test_a_seizure_numbered_0_is_not_dropped(entries):
     assert spans(entry) == ([(10, 15), (20, 25)], [(0, 5)])
 
 
+@pytest.mark.parametrize(
+    ("text", "expected"),
+    [
+        ("date,onset,offset\n31.01.2024,15,40", ([(15, 40)], [])),
+        (
+            "start_time,end_time,seizure_onset,seizure_offset\n10:00:00,10:02:00,15,40",
+            ([(15, 40)], []),
+        ),
+        ("start_time,duration\n0,120", ([], [(0, 120)])),
+        ("onset,offset,seizure\n15,40,1\na.edf,p,50,60,", ([(15, 40)], [(50, 60)])),
+    ],
+)
+def test_other_layouts(entries, text, expected):
+    (entry,) = entries("file,patient," + text.replace("\n", "\na.edf,p,", 1))
+    assert spans(entry) == expected
+
+
 def test_a_wide_manifest_and_one_of_durations(entries):
     wide = (
         "file,patient,seizures,onset,offset,onset2,offset2\na.edf,p,2,5,20,35,50\np/é b.edf,p,0,,,,"
@@ -150,5 +169,5 @@ def test_raters_are_kept_apart_and_joined_by_a_rule(entries, rule, expected):
     rows += "p/é b.edf,p,,,A\np/é b.edf,p,1,9,B\n"
     first, second = entries(f"file,patient,onset,offset,rater\n{rows}", rater_rule=rule)
     assert spans(first) == expected
-    assert to_spans(first.raters["C"].events) == ((25, 35), (50, 55))
+    assert dict(first.labels.raters)["C"] == ((25, 35), (50, 55))
     assert spans(second) == (([(1, 9)], []) if rule == "any" else ([], [(1, 9)]))

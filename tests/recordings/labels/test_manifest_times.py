@@ -108,3 +108,13 @@ def test_a_formula_with_no_value_is_not_taken_for_no_seizure(home):
     (home / "manifest.xlsx").write_bytes(b"PK\3\4 cut")
     with pytest.raises(EegopsError, match="damaged"):
         read_manifest(home / "manifest.xlsx", DataSettings())
+
+
+def test_a_row_that_is_struck_out_is_not_taken(home):
+    recording(home)
+    workbook(home, ["a.edf", "p", 15, 40, "Oslo"])
+    book = openpyxl.load_workbook(home / "manifest.xlsx")
+    book["Seizures"]["C4"].font = openpyxl.styles.Font(strike=True)
+    book.save(home / "manifest.xlsx")
+    with pytest.raises(EegopsError, match=r"row 4.*struck out"):
+        read_manifest(home / "manifest.xlsx", DataSettings())

@@ -39,7 +39,7 @@ def test_a_seizure_word_with_a_side_a_region_a_type_or_a_number(text):
         *("possible seizure", "seizure vs PNES", "seizure (psychogenic)", "pseudoseizure"),
         *("SeizureDetected", "hx of seizures", "ictal-interictal continuum", "sz over the left"),
         *("seizure start end", "seizure, fine", "P_COMMENT", "siezure", "convulsion", "Anfall"),
-        *("electrographic event", "tonic", "発作", "nöbet"),
+        *("electrographic event", "@ 10:32 seizure", "tonic", "発作", "nöbet"),
     ],
 )
 def test_anything_more_is_uncertain_until_a_setting_decides(text):
@@ -63,7 +63,7 @@ def test_no_unknown_word_or_sign_leaves_a_seizure_certain(extra, position):
         *("no seizure", "not a sz", "seizure-free", "non_seizure", "Nonepileptic seizure", "bckg"),
         *("non-epileptic seizure", "interictal", "post-ictal", "Pre ictal", "inter-ictal spike"),
         *("PNES", "sleep onset", "photic start", "electrode size", "patient event", "tonic EMG"),
-        *("@Seizure", "@SeizuresProcessed(P14) alg=5"),
+        *("absence of seizure", "@Seizure", "@SeizuresProcessed(P14) alg=5"),
     ],
 )
 def test_plain_denials_other_topics_and_persysts_output(text):

@@ -8,20 +8,30 @@ from pathlib import Path
 from eegops.errors import EegopsError, some
 from eegops.recordings.labels.annotations import REASON_REPEAT
 from eegops.recordings.labels.note_meaning import REASON_UNLISTED_WORD
+from eegops.recordings.labels.raters import RULES
 from eegops.recordings.labels.seizure_times import Labels, Uncertain
-from eegops.reporting import warn
+from eegops.reporting import logger, warn
+from eegops.settings import DataSettings
 
 _MOST_QUOTED = 50
 _CHOICES = {
-    "notes": ("uncertain", "seizure, start, end, background or uncertain"),
-    "columns": ("label", "label, ignore, onset, offset, duration, seizure (0 or 1), ..."),
+    "notes": ("uncertain", "seizure, start, end, background, uncertain, or a program's detection"),
+    "columns": (
+        "label",
+        "label, ignore, onset, offset, duration, date, seizure (0 or 1), file, ...",
+    ),
     "channels": ("ignore", "an electrode (Fp1), a pair (F7-T7), eeg or ignore"),
 }
 
 
-def warn_of_labels(where: Path, labels: Iterable[Labels]) -> None:
-    """Warn of the notes that are uncertain, and of those that are not counted as seizures."""
+def warn_of_labels(where: Path, labels: Iterable[Labels], data: DataSettings) -> None:
+    """Say how raters were joined, and warn of the notes that are uncertain or not counted."""
     labels = list(labels)
+    if raters := sorted({name for own in labels if own.raters[1:] for name, _ in own.raters}):
+        logger.warning(
+            f"The labels of the raters {some(raters)} are joined by the rule '{data.rater_rule}' "
+            f"(data.rater_rule): {RULES[data.rater_rule]}."
+        )
     if doubts := open_doubts(labels):
         warn(
             f"In {where}, some time is uncertain, and is neither trained on nor scored: "

@@ -21,13 +21,12 @@ from eegops.datasets.sources.raw_folder import ListedRecording
 from eegops.errors import EegopsError, some
 from eegops.recordings.discovery import TEXT_SUFFIXES, FolderScan, scan_folder
 from eegops.recordings.formats.known_formats import find_header_file, read_head, recording_stem
-from eegops.recordings.label_files import is_model_output, looks_like_labels
+from eegops.recordings.label_files import is_model_output, may_be_labels
 from eegops.recordings.labels.manifest_table import ManifestEntry, read_manifest
-from eegops.recordings.labels.raters import RULES
 from eegops.recordings.labels.seizure_times import Labels
 from eegops.recordings.limits import MAX_TEXT_BYTES
 from eegops.recordings.text import encoding_warning, escape_bytes, legacy_fields
-from eegops.reporting import logger, warn
+from eegops.reporting import warn
 from eegops.settings import DataSettings
 
 MANIFEST = "manifest.csv"
@@ -70,11 +69,6 @@ def list_manifest(
             f"{manifest} has no row for {some(unlisted)}, and that does not mean 'no seizure'. "
             "Add a row for each (with empty times if it has none), or move it out of the folder."
         )
-    if raters := sorted({name for row in rows if len(row.raters) > 1 for name in row.raters}):
-        logger.warning(
-            f"The labels of the raters {some(raters)} are joined by the rule '{data.rater_rule}' "
-            f"(data.rater_rule): {RULES[data.rater_rule]}."
-        )
     ids = _recording_ids([*(row.file for row in rows), *unlisted])
     listed = [
         ListedRecording(
@@ -87,7 +81,6 @@ def list_manifest(
             site=row.site or "",
             source=manifest.name,
             labels=row.labels,
-            raters=row.raters,
         )
         for row in rows
     ]
@@ -132,13 +125,13 @@ def list_recordings(
     )
     contents.warn()
     labelled = label_recordings(contents, data, under_review=reviews is not None)
-    paired = {table.absolute() for item in labelled if item.own for table in item.own.tables}
-    tables = (table for table in contents.tables if looks_like_labels(table))
+    paired = {table.absolute() for item in labelled if item.own for table in item.own.files}
+    tables = (table for table in contents.tables if may_be_labels(table))
     if orphans := [t for t in tables if t.absolute() not in paired and not is_model_output(t)]:
         names = (table.relative_to(folder).as_posix() for table in orphans)
         warn(
-            f"In {folder}, these files look like labels, and are not read: {some(names)}. Name a "
-            f"recording's own table NAME_events.csv, and one that lists files {MANIFEST}."
+            f"In {folder}, these tables are not read: {some(names)}. A recording has one table, "
+            f"such as NAME_events.csv beside it, and a table of several files is a {MANIFEST}."
         )
     given = {file: review.patient for file, review in (reviews or {}).items() if review.patient}
     used = [i.file for i in labelled if i.labelled or i.file in (reviews or {})]
@@ -161,9 +154,9 @@ def label_recordings(
             listed.append(_with_own_labels(item, own, folder, with_tables))
         except EegopsError as error:
             listed.append(replace(item, fault=str(error)))
-    if detections := [path for own in by_file.values() for path in own.detections]:
+    if detections := [p.relative_to(folder) for own in by_file.values() for p in own.detections]:
         warn(
-            f"In {folder}, a model made {some((path.name for path in detections), 5)}, and its "
+            f"In {folder}, a model made {some(map(Path.as_posix, detections), 5)}, and its "
             "output is not taken as labels. To take it so, set data.columns.model to ignore."
         )
     sourced = [item for item in listed if item.source]

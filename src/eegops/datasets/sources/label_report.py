@@ -14,7 +14,6 @@ from eegops.recordings.labels.note_meaning import NoteKind, note_meaning
 from eegops.recordings.labels.seizure_times import SkippedNote, fills_recording
 from eegops.recordings.limits import MAX_OVERRUN_S
 from eegops.recordings.recording import Event
-from eegops.recordings.spans import to_spans
 from eegops.reporting import warn
 from eegops.settings import DataSettings
 
@@ -39,12 +38,12 @@ def cross_check(
     return checked
 
 
-def warn_of_doubts(folder: Path, listed: Sequence[ListedRecording]) -> None:
+def warn_of_doubts(folder: Path, listed: Sequence[ListedRecording], data: DataSettings) -> None:
     """Warn of every conflict, and of the notes that are uncertain or left out."""
     for item in listed:
         for conflict in item.conflicts:
             warn(f"For {item.file}, {conflict}")
-    warn_of_labels(folder, (item.labels for item in listed))
+    warn_of_labels(folder, (item.labels for item in listed), data)
 
 
 def describe_labels(item: ListedRecording, data: DataSettings) -> dict[str, Any]:
@@ -74,7 +73,7 @@ def describe_labels(item: ListedRecording, data: DataSettings) -> dict[str, Any]
             {"onset_s": u.onset_s, "offset_s": u.offset_s, "text": u.text, "reason": u.reason}
             for u in item.labels.uncertain
         ],
-        "raters": {name: to_spans(labels.events) for name, labels in item.raters.items()},
+        "raters": dict(item.labels.raters),
         "rejected": [list(span) for span in item.reviewed.rejected],
         "unread": [list(span) for span in item.reviewed.unread],
         "left_out": [
@@ -105,7 +104,7 @@ def _conflicts(item: ListedRecording, manifest: str) -> Iterator[str]:
     end_s = own.header.end_s if own.header else math.inf
     for event in item.events:
         if event.offset_s > end_s + MAX_OVERRUN_S:
-            yield f"it ends at {end_s:g} s, before the end of the seizure at {event.onset_s:g} s."
+            yield f"it ends at {end_s:g} s, before the end of the seizure {_format_times([event])}."
     if fills_recording(item.events, end_s):
         yield (
             f"seizures ({_format_times(item.events)}) cover nearly all of its {end_s:g} s. Unless "

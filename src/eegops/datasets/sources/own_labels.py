@@ -38,7 +38,8 @@ class OwnLabels:
     """What lies with one recording. Where a part cannot be read, its `*_fault` says why.
 
     `header` is the recording without its samples. `unread` has a doubt for each file that looks
-    like its labels, and `detections` lists the tables that a model made.
+    like its labels. `files` are those beside it that count in any way. Of these, `tables` were
+    read, and a model made `detections`.
     """
 
     header: Recording | None = None
@@ -49,6 +50,7 @@ class OwnLabels:
     from_table: Labels = field(default_factory=Labels)
     table_fault: str = ""
     unread: list[Uncertain] = field(default_factory=list)
+    files: list[Path] = field(default_factory=list)
     tables: list[Path] = field(default_factory=list)
     detections: list[Path] = field(default_factory=list)
 
@@ -77,7 +79,7 @@ def read_own_labels(folder: Path, files: Sequence[str], data: DataSettings) -> d
         except EegopsError as error:
             own.table_fault = str(error)
     for files_in_a_row in _consecutive(by_file):
-        if any(own.table_fault if own.table else own.notes_fault for own in files_in_a_row):
+        if any(map(_may_cross_files, files_in_a_row)):
             with suppress(EegopsError):  # each file's own fault stands
                 _interpret_together(files_in_a_row, data)
     return by_file
@@ -148,6 +150,7 @@ def _read_header(folder: Path, file: str) -> OwnLabels:
 
 def _read_tables(own: OwnLabels, path: Path, beside: LabelFiles, data: DataSettings) -> None:
     """Read a recording's tables into `own`. If it has several, they must agree."""
+    own.files = beside.standard[:] or beside.others[:]
     unread = dict.fromkeys(beside.unread, tuple[str, ...]())
     for paths in (beside.standard, beside.others):
         for table_path in () if own.table else paths:
@@ -174,12 +177,16 @@ def _read_tables(own: OwnLabels, path: Path, beside: LabelFiles, data: DataSetti
                 )
             uncertain = (*own.from_table.uncertain, *labels.uncertain)
             own.from_table = replace(own.from_table if first else labels, uncertain=uncertain)
+    if own.from_table.is_explicit:
+        return
+    own.files += unread
     for file, headings in unread.items():
         text = file.name.replace(recording_stem(path.name), "*", file.name.startswith(path.stem))
         meaning = note_meaning(text, data)
-        if meaning.kind is NoteKind.UNCERTAIN or not meaning.settled:
-            reason = f"{file.name} looks like labels, and is not read"
-            own.unread.append(Uncertain(0, MAX_DURATION_S, text, reason, headings, meaning.settled))
+        if not (meaning.settled and meaning.kind in (NoteKind.BACKGROUND, NoteKind.OTHER)):
+            reason = f"{file.name} may be its labels, and is not read. If not, call it background"
+            settled = meaning.settled and meaning.kind is NoteKind.UNCERTAIN
+            own.unread.append(Uncertain(0, MAX_DURATION_S, text, reason, headings, settled))
 
 
 def _times(labels: Labels) -> list[float]:
@@ -204,12 +211,19 @@ def _consecutive(by_file: dict[str, OwnLabels]) -> Iterator[list[OwnLabels]]:
         yield run
 
 
+def _may_cross_files(own: OwnLabels) -> bool:
+    """Check whether a file's labels do not add up, or leave a doubt open at its end."""
+    doubts = (own.from_table if own.table else own.from_notes).uncertain
+    is_open = any(doubt.offset_s >= own.recording().end_s for doubt in doubts)
+    return is_open or bool(own.table_fault if own.table else own.notes_fault)
+
+
 def _interpret_together(run: Sequence[OwnLabels], data: DataSettings) -> None:
     """Interpret the notes of consecutive files as one list, for a seizure that crosses them."""
     headers = [own.recording() for own in run]
     starts = [header.start for header in headers if header.start]
     shifts_s, notes = [(start - starts[0]).total_seconds() for start in starts], list[Note]()
-    if len(run) < 2 or any(own.table_fault and not own.table for own in run):
+    if len(run) < 2 or any((o.table_fault and not o.table) or o.from_table.raters for o in run):
         return
     for own, header, shift_s in zip(run, headers, shifts_s, strict=True):
         for note in own.table.notes if own.table else annotation_notes(header, data):
@@ -219,13 +233,13 @@ def _interpret_together(run: Sequence[OwnLabels], data: DataSettings) -> None:
     check_min_duration(labels.events, headers[0].name)
     for own, header, shift_s in zip(run, headers, shifts_s, strict=True):
         part = cut_labels(labels, shift_s, shift_s + header.end_s)
-        origin = f" from the start of {headers[0].name}"
+        origin = f" from the start of {headers[0].name}" if shift_s else ""
         part = replace(
             part, seizures=tuple(replace(s, source=s.source + origin) for s in part.seizures)
         )
         if not own.table:
             own.from_notes, own.notes_fault = part, ""
-        elif len(own.tables) == 1:
+        elif len(own.tables) == 1 and own.table.notes:
             own.from_table, own.table_fault = part, ""
 
 

@@ -37,7 +37,7 @@ _SETTLED_NS = 2 * 10**9
 class ListedRecording:
     """An `Entry` before it is hashed. `file` is relative to the data set's folder.
 
-    `source`, `labels` and `raters` say where its seizures were found, `own` what lies with it, and
+    `source` and `labels` say where its seizures were found, `own` what lies with it, and
     `conflicts` what contradicts them. These are not stored. `labelled` is False for a recording
     that waits for a review. If that is because its labels cannot be read, `fault` holds the error.
     """
@@ -54,7 +54,6 @@ class ListedRecording:
     reviewed: ReviewedSpans = field(default_factory=ReviewedSpans)
     labelled: bool = True
     fault: str = ""
-    raters: Mapping[str, Labels] = field(default_factory=dict, compare=False)
     own: OwnLabels | None = field(default=None, compare=False)
     conflicts: tuple[str, ...] = field(default=(), compare=False)
 

@@ -16,7 +16,6 @@ from eegops.datasets.reviews.store import load_reviews
 from eegops.datasets.sources.raw_folder import ListedRecording
 from eegops.errors import EegopsError, some
 from eegops.recordings.discovery import scan_folder
-from eegops.recordings.labels.seizure_times import Labels
 from eegops.recordings.spans import subtract_spans, to_spans, total_s
 from eegops.reporting import logger, warn
 from eegops.workspace import Workspace
@@ -119,7 +118,7 @@ def _with_correction(item: ListedRecording, correction: CorrectedLabels) -> List
         item,
         events=correction.labels.events,
         source=source if item.labelled else REVIEW,
-        labels=Labels(seizures, item.labels.left_out, tuple(uncertain)),
+        labels=replace(item.labels, seizures=seizures, uncertain=tuple(uncertain)),
         reviewed=correction.reviewed,
         labelled=True,
     )

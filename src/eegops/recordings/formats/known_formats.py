@@ -65,6 +65,7 @@ _UNSUPPORTED = {
     (".hea",): ("a WFDB record", "Convert it to EDF with WFDB's mit2edf."),
     (".muse",): ("a Muse recording", "Convert it to CSV with Mind Monitor or MuseLab."),
     (".mat",): ("a MATLAB file", "Save its samples as CSV, or from EEGLAB as a .set file."),
+    ("-annot.fif", "_annot.fif"): ("MNE's annotations", "Save them as NAME_annotations.txt."),
     (".npz",): ("a NumPy archive (.npz)", "Save the array of samples alone, with numpy.save."),
     (".h5", ".hdf5"): ("an HDF5 file", "Save its samples as EDF+, CSV or .npy."),
     (".dcm",): ("a DICOM file", _VENDOR_ADVICE.format("the program that recorded it")),

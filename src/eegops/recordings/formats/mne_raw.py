@@ -43,12 +43,17 @@ def is_raw(value: object) -> bool:
     return "mne" in sys.modules and isinstance(value, sys.modules["mne"].io.BaseRaw)
 
 
-def to_annotations(events: Iterable[Event]) -> Any:
-    """Convert events to `mne.Annotations` described as `seizure`, timed from the first sample."""
+def to_annotations(events: Iterable[Event], decision: str) -> Any:
+    """Convert events to `mne.Annotations` described as `seizure`, timed from the first sample.
+
+    Their extras, which MNE saves in FIF and in tables, say that a model made them.
+    """
     import mne
 
     events = list(events)
-    return mne.Annotations([e.onset_s for e in events], [e.duration_s for e in events], "seizure")
+    extras = [{"model": "eegops", "decision": decision} for _ in events]
+    times = [e.onset_s for e in events], [e.duration_s for e in events]
+    return mne.Annotations(*times, "seizure", extras=extras)
 
 
 @contextmanager
@@ -237,7 +242,10 @@ def _read_annotations(raw: Any) -> list[Event]:
     annotations, sample_s = raw.annotations, 1 / raw.info["sfreq"]
     # Several formats give a marker the length of one sample, and EEGLAB gives it none.
     lengths_s = np.where(annotations.duration > 1.5 * sample_s, annotations.duration, 0.0)
-    notes = zip(annotations.onset - raw.first_time, lengths_s, annotations.description, strict=True)
+    # An @ marks a program's output, as in Persyst.
+    marks = ("@" if extras.get("model") else "" for extras in annotations.extras)
+    texts = (f"{mark}{text}" for mark, text in zip(marks, annotations.description, strict=True))
+    notes = zip(annotations.onset - raw.first_time, lengths_s, texts, strict=True)
     return [
         Event(round(float(onset_s), 6), round(float(length_s), 6), str(text))
         for onset_s, length_s, text in notes

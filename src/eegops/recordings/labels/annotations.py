@@ -9,7 +9,13 @@ from dataclasses import dataclass, replace
 from itertools import pairwise
 
 from eegops.errors import EegopsError
-from eegops.recordings.labels.note_meaning import Meaning, NoteKind, is_seizure_code, note_meaning
+from eegops.recordings.labels.note_meaning import (
+    REASON_DENIAL,
+    Meaning,
+    NoteKind,
+    is_seizure_code,
+    note_meaning,
+)
 from eegops.recordings.labels.seizure_times import (
     Labels,
     Seizure,
@@ -28,8 +34,9 @@ REASON_REPEAT = "it repeats what other notes mark"
 _MAX_MARKER_S = 2.0
 # A second marker this near is of the same seizure: its clinical onset after the electrographic.
 _SAME_SEIZURE_S = 120.0
-# Further from a start than this, a bare "end" or "seizure" may be of something else.
+# Further from a start than these, a bare "end" or "seizure" is of something else, or may be.
 _MAX_BARE_MARKER_S = 600.0
+_MAX_BARE_END_S = 300.0
 _REPEAT_S = 5.0
 # An uncertain note with no length may be of a seizure, and most last about this long.
 _UNCERTAIN_S = 60.0
@@ -44,6 +51,7 @@ class Note:
     meaning: Meaning
     where: str
     columns: tuple[str, ...] = ()
+    rater: str = ""
 
     @property
     def time_s(self) -> float:
@@ -77,6 +85,16 @@ class _Span:
     def offset_s(self) -> float:
         return self.last.time_s if self.last else self.first.event.offset_s
 
+    @property
+    def unsure_notes(self) -> list[Note]:
+        """The notes that keep it from being a seizure. A bare "end" soon after one does not."""
+        is_short = self.first.is_certain and self.offset_s - self.first.time_s <= _MAX_BARE_END_S
+        trusted = (NoteKind.SEIZURE, NoteKind.MARKER) if is_short else (NoteKind.SEIZURE,)
+        return [n for n in (self.first, self.last) if n and n.meaning.kind not in trusted]
+
+    def is_denied_by(self, denial: Note) -> bool:
+        return self.first.time_s <= denial.time_s < self.offset_s >= denial.event.offset_s
+
     def holds(self, note: Note, margin_s: float = _REPEAT_S) -> bool:
         return self.first.time_s - margin_s <= note.time_s <= self.offset_s + margin_s
 
@@ -93,12 +111,12 @@ def interpret_notes(notes: Sequence[Note], onset_only_s: float | None = None) ->
     # At one moment, a seizure ends before the next begins.
     notes = sorted(_with_eeg_markers(notes), key=lambda n: (n.time_s, n.meaning.edge != "end"))
     spans, certain, uncertain = _pair_markers(notes), [], []
+    denials = [note for note in notes if note.meaning.reason == REASON_DENIAL]
     for span in spans:
-        if span.first.is_certain and (span.last or span.first).meaning.kind != NoteKind.UNCERTAIN:
+        unsure = span.unsure_notes + [note for note in denials if span.is_denied_by(note)]
+        uncertain += [note.doubt(span.first.time_s, span.offset_s) for note in unsure]
+        if not unsure:
             certain.append(span)
-        else:
-            unsure = (note for note in (span.first, span.last) if note and not note.is_certain)
-            uncertain += [note.doubt(span.first.time_s, span.offset_s) for note in unsure]
     used, left_out = {note for span in spans for note in (span.first, span.last)}, []
     for note in (note for note in notes if note not in used):
         kind, edge, reason, _ = note.meaning

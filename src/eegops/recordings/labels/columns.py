@@ -17,7 +17,7 @@ from eegops.errors import EegopsError
 from eegops.recordings.labels.note_meaning import Meaning, NoteKind, is_seizure_code, note_meaning
 from eegops.recordings.recording import Recording
 from eegops.recordings.tables.table import NoHeaderError, Table, TextRow, heading_key, read_table
-from eegops.recordings.tables.times import TimeColumn, TimedRow
+from eegops.recordings.tables.times import TimeColumn, TimedRow, no_recording
 from eegops.recordings.tables.workbook import read_sheet
 from eegops.recordings.text import is_missing, parse_number
 from eegops.settings import DataSettings
@@ -36,17 +36,17 @@ _HEADINGS = {
     "label": "label class eventtype trialtype value annotation description event type subtype"
     " seizuretype",
     # Standard layouts have these, and they do not change what a row means.
-    "ignore": "datetime recordingduration recordinggaps decision channel sample responsetime"
+    "ignore": "date datetime recordingduration recordinggaps decision channel sample responsetime"
     " stimfile lateralization localization vigilance age sex gender session run task",
 }
 _ROLES = {key: role for role, keys in _HEADINGS.items() for key in keys.split()}
 _TIME_HEADING = re.compile(
-    r"(?:seizure|sz|event)?(?:(?P<onset>onset|start|begin)|(?P<offset>offset|end|stop)"
+    r"(?:seizure|sz|event)?(?:(?P<onset>onset|start|begin|time)|(?P<offset>offset|end|stop)"
     r"|(?P<duration>duration))(?:time)?(?:in)?(?:s|secs?|seconds|(?P<unit>ms|min|sample)s?)?"
 )
 _FLAGS = {"yes": True, "true": True, "y": True, "no": False, "false": False, "n": False}
 _TSE_COLUMNS = {"1": "onset", "2": "offset", "3": "label", "4": "confidence"}
-_NUMBER_OR_TIME = re.compile(r"[-+]?\d[-\d.,: ]*")
+_NUMBER_OR_TIME = re.compile(r"[-+]?\d[-\d.,: ]*|.*\d:\d\d:\d\d.*")
 _NO_LABEL = "(no label)"
 
 
@@ -63,12 +63,6 @@ class UnknownColumnsError(EegopsError):
             "each column holds (file, patient, onset, offset, duration, label, ignore, ...):"
             f"\ndata:\n  columns:{lines or ' {}'}"
         )
-
-
-def no_recording() -> Recording:
-    raise EegopsError(
-        "Times of day, or in samples, need the recording. Put the table beside it, or give seconds."
-    )
 
 
 @dataclass(frozen=True)
@@ -119,13 +113,16 @@ class LabelTable(Table):
         )
         if flag is False or not (text or flag or is_timed):
             return "no seizure", note_meaning("no seizure", DataSettings()), ()
+        if not text and self._is_unticked(row):
+            text = f"{self.column('seizure')}="
         if not text and (flag or self._lists_seizures):
             return "seizure", Meaning(NoteKind.SEIZURE), ()
         if not text and row.text(self.column("label")):
             return "n/a", Meaning(NoteKind.OTHER), ()
         is_typed = any(self.roles.get(heading) == "label" for heading in cells)
         text = text or _NO_LABEL
-        meaning = note_meaning(text, self.data, flag or self._lists_seizures or not is_typed)
+        in_list = flag or self.kind == "manifest" or self._lists_seizures or not is_typed
+        meaning = note_meaning(text, self.data, in_list or self._has_binary_labels)
         if is_seizure_code(text) and not meaning.settled:
             meaning = Meaning(NoteKind.SEIZURE)
         return text, meaning, tuple(heading for heading in cells if heading in self.unknown)
@@ -133,6 +130,17 @@ class LabelTable(Table):
     def _is_filled(self, row: TextRow, heading: str) -> bool:
         is_label = self.roles.get(heading) == "label"  # as a label, "none" is no empty cell
         return not is_missing(cell := row.text(heading)) or (is_label and cell.lower() == "none")
+
+    def _is_unticked(self, row: TextRow) -> bool:
+        column = self.column("seizure")
+        return is_missing(row.text(column)) and not all(
+            is_missing(r.text(column)) for r in self.rows
+        )
+
+    @cached_property
+    def _has_binary_labels(self) -> bool:
+        labels = {row.text(self.column("label")) for row in self.rows}
+        return labels <= {"0", "1"} and labels.isdisjoint(self.data.seizure_words)
 
     @cached_property
     def _numbers_seizures(self) -> bool:
@@ -155,7 +163,9 @@ class LabelTable(Table):
         is_chosen = self.kind == "detections" or any(h in self.data.columns for h in onsets)
         names = (*map(heading_key, self.roles), self.path.stem.lower()[-8:])
         is_named = any(name.startswith(("seizure", "sz")) for name in names)
-        return self.kind == "manifest" or is_named or (is_chosen and not self.column("label"))
+        if self.kind == "manifest":  # with only a "start", it may be a list of recordings
+            return is_named or is_chosen or any("onset" in heading.lower() for heading in onsets)
+        return is_named or (is_chosen and not self.column("label"))
 
     @cached_property
     def _note_columns(self) -> list[str]:
@@ -215,9 +225,11 @@ def _assign_roles(table: Table, chosen: Mapping[str, str], kind: TableKind) -> d
     for heading in sorted(keys, key=rank):
         key = keys[heading]
         role, family = _role(heading, chosen), re.sub(r"\d", "", key)
-        is_first = taken.setdefault(role.partition("_")[0], family) == family
-        if role and (is_first or key in chosen or role in ("label", "ignore")):
+        best = taken.setdefault(role.partition("_")[0], family)
+        if role and (best == family or key in chosen or role in ("label", "ignore")):
             roles[heading] = role
+        elif best.startswith("seizure") and key in ("starttime", "endtime"):  # the recording's
+            roles[heading] = "ignore"
     # These are understood only in a standard layout, or in a detector's output.
     is_standard = table.heading("eventType") or table.heading("stop_time") or kind == "detections"
     if is_standard and (heading := table.heading("confidence")):
@@ -240,5 +252,5 @@ def _flag(cell: str) -> bool | None:
 def _cell_note(heading: str, cell: str, roles: Mapping[str, str]) -> str:
     """Word a cell as part of a note. A number or a yes says nothing without its heading."""
     is_alone = [h for h, role in roles.items() if role == "label"] == [heading]
-    is_bare = parse_number(cell) is not None or cell.lower() in _FLAGS
+    is_bare = _NUMBER_OR_TIME.fullmatch(cell) or cell.lower() in _FLAGS
     return f"{heading}={cell}" if is_bare and not is_alone else " ".join(cell.split())

@@ -29,7 +29,7 @@ from eegops.recordings.recording import Event
 from eegops.recordings.spans import Span
 from eegops.recordings.tables.table import TextRow
 from eegops.recordings.tables.times import TimedRow, read_spans
-from eegops.recordings.text import is_missing
+from eegops.recordings.text import is_missing, parse_number
 from eegops.reporting import warn
 from eegops.settings import DataSettings
 
@@ -48,7 +48,6 @@ class ManifestEntry:
     rate_hz: float | None
     site: str | None = None
     labels: Labels = field(default=Labels(), compare=False)
-    raters: Mapping[str, Labels] = field(default_factory=dict, compare=False)
 
 
 def read_manifest(path: Path, data: DataSettings) -> tuple[ManifestEntry, ...]:
@@ -88,7 +87,6 @@ def read_manifest(path: Path, data: DataSettings) -> tuple[ManifestEntry, ...]:
                 rate_hz=_common_value(file, own, rate_column, _parse_rates(own, rate_column)),
                 site=_common_value(file, own, table.column("site"), sites),
                 labels=labels,
-                raters=rated[file] if table.column("rater") else {},
             )
         )
     return tuple(entries)
@@ -210,6 +208,10 @@ def _labels(
             else:
                 skipped = Event(onset_s, event.duration_s, text if part else "bckg")
                 left_out.append(SkippedNote(skipped, meaning.reason, denies_seizure=True))
+    count = table.heading("seizures") or table.heading("n_seizures")
+    stated = max(parse_number(row.text(count)) or 0 for row in rows)
+    if table.roles.get(count) == "seizure" and stated > len(seizures) + len(uncertain):
+        raise rows[0].error(f"{count} is {stated:g}, but fewer have times. Add a row for each.")
     if says_none and seizures:
         raise says_none.error(
             f"empty times say that {file} has no seizure, but another row gives it one. Fill in "

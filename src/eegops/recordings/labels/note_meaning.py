@@ -19,6 +19,7 @@ _REWRITES = {
     r"(?<=\w) ?[-\u2013] ?(?=\w)|_": " ",
     r"\b(inter|pre|post) (?=ictal)|\b(non) (?=convulsive|clinical|motor)": r"\1\2",
     r"\b(focal|generali[sz]ed) onset(?= \w)": r"\1",  # a type, and no marker
+    r"\babsence (of|de)\b": "no",
     r"^(comment|note|annotation|marker|stimulus)s? ?[/:,](?=.)": "",  # how BIDS exports name them
     r"\b(fp|af|f|ft|fc|t|c|tp|cp|p|po|o)(\d\d?|z)\b|\b\d\d?:\d\d(:\d\d)?": " ",  # electrode, time
     r"(#|\b(no|nr)\.?|(?<=[^\W\d])) ?\(?0*[1-9]\d{0,2}(?![\d%]|[.,]\d)": " ",  # its number
@@ -50,8 +51,10 @@ _BY_SETTING = {
     "end": Meaning(NoteKind.SEIZURE, "end"),
     "background": Meaning(NoteKind.BACKGROUND),
     "uncertain": Meaning(NoteKind.UNCERTAIN),
+    "detection": Meaning(NoteKind.OTHER),  # `for_detections` makes it a seizure
 }
 _UNCLEAR = "not all of it is understood"
+REASON_DENIAL = "it says that this is no seizure"
 REASON_UNLISTED_WORD = "its seizure word is not among data.seizure_words"
 
 
@@ -63,10 +66,10 @@ def is_seizure_code(text: str) -> bool:
 
 def note_meaning(text: str, data: DataSettings, in_list: bool = False) -> Meaning:
     """Classify a note. One `in_list` of seizures needs no seizure word, and may be just a type."""
-    if chosen := _folded(tuple(data.notes.items())).get(v.fold(text)):
+    meaning = _classify(text, data.seizure_words, in_list)
+    if chosen := _by_setting(text, data, by_prefix=meaning.kind is not NoteKind.SEIZURE):
         meaning = _BY_SETTING[chosen]._replace(reason="data.notes says so", settled=True)
         return meaning._replace(edge=_edge(_split(text, ()))) if chosen == "uncertain" else meaning
-    meaning = _classify(text, data.seizure_words, in_list)
     for entry in data.ignore_notes:
         # To ignore "start" or "seizure" must not lose "seizure start".
         words = _split(entry, data.seizure_words)
@@ -78,6 +81,20 @@ def note_meaning(text: str, data: DataSettings, in_list: bool = False) -> Meanin
     if meaning.kind is NoteKind.OTHER and by_default.kind is NoteKind.SEIZURE:
         return meaning._replace(reason=REASON_UNLISTED_WORD)
     return meaning
+
+
+def for_detections(data: DataSettings) -> DataSettings:
+    """Adapt the settings to a detector's events, which may also use the usual words."""
+    notes = {text: "seizure" if m == "detection" else m for text, m in data.notes.items()}
+    words = (*data.seizure_words, *DataSettings().seizure_words)
+    return data.model_copy(update={"notes": notes, "seizure_words": words})
+
+
+def _by_setting(text: str, data: DataSettings, by_prefix: bool) -> str | None:
+    """Look a note up in `data.notes`, where a final `*` stands for any ending."""
+    notes, text = _folded(tuple(data.notes.items())), v.fold(text)
+    keys = [k for k in notes if by_prefix and k.endswith("*") and text.startswith(k[:-1])]
+    return notes.get(text) or notes.get(max(keys, key=len, default=text))
 
 
 @cache
@@ -92,8 +109,8 @@ def _classify(text: str, seizure_words: tuple[str, ...], in_list: bool) -> Meani
     edge = _edge(words := _split(text, stems))
     if v.fold(text) in map(v.fold, seizure_words):
         return Meaning(NoteKind.SEIZURE, edge)
-    if text.startswith("@"):
-        return Meaning(NoteKind.OTHER, reason="it is Persyst's output, and no reader's label")
+    if re.match("@[A-Za-z]", text):
+        return Meaning(NoteKind.OTHER, reason="it is a program's output, and no reader's label")
     if text == "P_COMMENT":
         return Meaning(NoteKind.UNCERTAIN, reason="its text is in Nihon Kohden's .CMT file")
     if is_seizure_code(text) and "seiz" in phrases:
@@ -101,8 +118,10 @@ def _classify(text: str, seizure_words: tuple[str, ...], in_list: bool) -> Meani
     line = f" {' '.join(words)} "
     for phrase in phrases:
         line = re.sub(f"(?<= ){re.escape(phrase)}(?= )", _SEIZURE_WORD, line)
-    if line.strip() in v.BACKGROUND or _DENIAL.fullmatch(line.strip()):
-        return Meaning(NoteKind.BACKGROUND, reason="it says that this is no seizure")
+    if line.strip() in v.BACKGROUND:
+        return Meaning(NoteKind.BACKGROUND, reason="it marks background")
+    if _DENIAL.fullmatch(line.strip()):
+        return Meaning(NoteKind.BACKGROUND, reason=REASON_DENIAL)
     markers = {word for word in line.split() if _edge([word, word])}
     unknown = set(line.split()) - {_SEIZURE_WORD, *v.DETAILS, *markers}
     understood = not unknown and len(markers) <= bool(edge)
@@ -112,9 +131,12 @@ def _classify(text: str, seizure_words: tuple[str, ...], in_list: bool) -> Meani
         return Meaning(NoteKind.UNCERTAIN, edge, "it may name a seizure")
     of_a_seizure, has_type = v.OF_A_SEIZURE & set(words), v.TYPES & set(words)
     if understood and edge and (edge == "start" or not has_type):  # "tonic end" is of a phase
-        return Meaning(NoteKind.SEIZURE if of_a_seizure else NoteKind.MARKER, edge)
+        kind = NoteKind.SEIZURE if of_a_seizure else NoteKind.MARKER
+        return Meaning(kind, edge, "it may be the start or end of anything")
     if understood and (has_type or (of_a_seizure and "event" in words)):
         return Meaning(NoteKind.UNCERTAIN, reason="it may name a seizure")
+    if edge and unknown == {"?"}:
+        return Meaning(NoteKind.UNCERTAIN, edge, _UNCLEAR)
     return Meaning(NoteKind.OTHER)
 
 

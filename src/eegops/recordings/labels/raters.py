@@ -1,6 +1,7 @@
 """Join several raters' labels of one recording into one set, by a named rule."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from itertools import pairwise
 
 from eegops.recordings.labels.seizure_times import Labels, Seizure, Uncertain
@@ -17,9 +18,10 @@ RULES = {
 
 def join_raters(by_rater: Mapping[str, Labels], rule: str) -> Labels:
     """Join the labels of those who read a recording, by one of `RULES`."""
-    if len(by_rater) < 2:
-        return next(iter(by_rater.values()), Labels())
     marked = [to_spans(labels.events) for labels in by_rater.values()]
+    raters = tuple((name, spans) for name, spans in zip(by_rater, marked, strict=True) if name)
+    if len(by_rater) < 2:
+        return replace(next(iter(by_rater.values()), Labels()), raters=raters)
     needed = {"unanimous": len(marked), "majority": len(marked) // 2 + 1, "any": 1}[rule]
     agreed: list[Span] = []
     disputed: list[Span] = []
@@ -41,4 +43,4 @@ def join_raters(by_rater: Mapping[str, Labels], rule: str) -> Labels:
     ]
     uncertain += [doubt for labels in by_rater.values() for doubt in labels.uncertain]
     left_out = [skipped for labels in by_rater.values() for skipped in labels.left_out]
-    return Labels(tuple(seizures), tuple(left_out), tuple(uncertain))
+    return Labels(tuple(seizures), tuple(left_out), tuple(uncertain), raters)

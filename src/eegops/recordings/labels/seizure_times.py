@@ -52,6 +52,7 @@ class Labels:
     seizures: tuple[Seizure, ...] = ()
     left_out: tuple[SkippedNote, ...] = ()
     uncertain: tuple[Uncertain, ...] = ()
+    raters: tuple[tuple[str, Spans], ...] = ()  # the seizures that each marked
 
     @property
     def events(self) -> tuple[Event, ...]:

@@ -111,8 +111,13 @@ def read_table(
             headings, records = cells, records[1:]
     ambiguous_separator = ","
     if delimiter == ";":
+        # Semicolons suggest a locale where 1.200 is over a thousand, unless a 12.5 denies that.
+        numbers = [
+            cell for _, cells in records for cell in cells if re.fullmatch(r"\d+\.\d+", cell)
+        ]
+        has_decimal_points = not all(may_be_thousands(number, ".") for number in numbers)
         has_decimal_commas = any(re.search(r"\d,\d", line) for line in lines[first:])
-        ambiguous_separator = "." if has_decimal_commas else ""
+        ambiguous_separator = "" if has_decimal_points and not has_decimal_commas else "."
     numbered_rows = ((f"{path}, line {line}", cells) for line, cells in records)
     return make_table(path, headings, numbered_rows, ambiguous_separator)
 

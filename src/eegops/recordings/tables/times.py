@@ -25,7 +25,7 @@ _DAY_S = 86_400
 _MAX_SEIZURE_S = 3 * 3600
 _FIRST_DATE = 10_000  # as a spreadsheet's count of days: 1927
 _TIME = re.compile(
-    r"(?:(?P<date>\d{1,4}[-/.]\d\d?[-/.]\d{1,4})[ T,]+)?"
+    r"(?P<day>d\d+ )?(?:(?P<date>\d{1,4}[-/.]\d\d?[-/.]\d{1,4})[ T,]+)?"
     r"(?P<h>\d{1,3})(?P<mark>[:.])(?P<m>[0-5]\d)(?P=mark)(?P<s>[0-5]\d(?:[.,]\d+)?)"
     r" ?(?:(?P<half>[ap])\.?m\.?)?",
     re.IGNORECASE,
@@ -81,12 +81,30 @@ class _Time:
 _Times = tuple[_Time | float, _Time | float | None, float]  # onset, any offset, duration
 
 
+def no_recording() -> Recording:
+    """Stand in for a recording that is not at hand."""
+    raise _OutsideRecordingError(
+        "Times of day, or in samples, need the recording. Put the table beside it, or give seconds."
+    )
+
+
 def read_spans(rows: Sequence[TimedRow], mode: str | None) -> list[Span]:
     """Convert each row's times to a span. With no end and no duration, it has no length.
 
     `mode` says whether 01:30:00 is a `clock` time or an `elapsed` one, where the files allow both.
     """
     times = [_parse_times(row) for row in rows]
+    spans = _to_spans(rows, times, mode)
+    for row, (_, _, duration_s), (onset_s, offset_s) in zip(rows, times, spans, strict=True):
+        if duration_s > 0 and abs(offset_s - onset_s - duration_s) > MAX_OVERRUN_S:
+            raise row.row.error(
+                f"{row} is not its {row.duration.heading} of {duration_s:g} s. Correct one of "
+                "them, or set that column to ignore in data.columns."
+            )
+    return spans
+
+
+def _to_spans(rows: Sequence[TimedRow], times: Sequence[_Times], mode: str | None) -> list[Span]:
     numbers = [(a, b, c) for a, b, c in times if isinstance(a, float) and not isinstance(b, _Time)]
     if numbers and all(_are_days(onset, offset) for onset, offset, _ in numbers):
         # As seconds they are too short, and the error for that says so.
@@ -102,11 +120,11 @@ def _parse_times(row: TimedRow) -> _Times:
     if not row.has(row.onset):
         raise row.row.error(f"{row.onset.heading} is empty. Give the time, or remove the row.")
     onset = _parse_time(row, row.onset, row.row.text(row.date).removesuffix("T00:00:00"))
-    if row.has(row.offset):
-        return onset, _parse_time(row, row.offset), 0.0
     duration = _parse_time(row, row.duration)
     duration_s = duration if isinstance(duration, float) else duration.seconds
-    return onset, None, 0.0 if duration_s == -1 else duration_s  # EDF+ tools write -1 for none
+    if not row.has(row.offset):
+        return onset, None, 0.0 if duration_s == -1 else duration_s  # EDF+ tools write -1 for none
+    return onset, _parse_time(row, row.offset), duration_s
 
 
 def _parse_time(timed: TimedRow, column: TimeColumn, date: str = "") -> _Time | float:
@@ -131,7 +149,7 @@ def _parse_time(timed: TimedRow, column: TimeColumn, date: str = "") -> _Time | 
             f"{heading} is {quoted(f'{date} {text}'.strip())}. Write the date as YYYY-MM-DD."
         )
     seconds = hours * 3600 + int(parts["m"]) * 60 + float(parts["s"].replace(",", "."))
-    return _Time(seconds, tuple(days), of_day=bool(days or parts["half"]))
+    return _Time(seconds, tuple(days), of_day=bool(days or parts["half"] or parts["day"]))
 
 
 def _common_rate_hz(row: TimedRow) -> float:
@@ -145,7 +163,8 @@ def _common_rate_hz(row: TimedRow) -> float:
 def _are_days(onset: float, offset: float | None) -> bool:
     """Check whether two numbers are plausible as a seizure's times in spreadsheet days."""
     if offset is None:
-        return 0 < onset < 1 and round(onset, 4) != onset and (onset * 1024) % 1 != 0
+        is_fine = round(onset, 4) != onset and (onset * 1024) % 1 != 0
+        return is_fine and (0 < onset < 1 or _FIRST_DATE < onset < 1e5)
     length = (offset - onset) % 1 if 0 <= offset < onset < 1 else offset - onset
     return onset >= 0 and offset < 1e5 and MIN_SEIZURE_S / 2 < length * _DAY_S < _MAX_SEIZURE_S
 

@@ -74,6 +74,8 @@ def _load_sheets(data: bytes, path: Path, computed: bool) -> dict[str, list[list
 
 
 def _cell_value(cell: Any) -> Any:
+    if cell.value is not None and cell.font and cell.font.strike:
+        return f"{_cell_text(cell.value)} (struck out)"
     # A formula such as =IF(A1, B1, "") has a saved value, which is empty text.
     return "" if cell.value is None and cell.data_type == "str" else cell.value
 
