@@ -113,7 +113,7 @@ class LabelTable(Table):
         )
         if flag is False or not (text or flag or is_timed):
             return "no seizure", note_meaning("no seizure", DataSettings()), ()
-        if not text and self._is_unticked(row):
+        if not text and flag is None and self._has_flags:  # a blank is no tick
             text = f"{self.column('seizure')}="
         if not text and (flag or self._lists_seizures):
             return "seizure", Meaning(NoteKind.SEIZURE), ()
@@ -131,11 +131,9 @@ class LabelTable(Table):
         is_label = self.roles.get(heading) == "label"  # as a label, "none" is no empty cell
         return not is_missing(cell := row.text(heading)) or (is_label and cell.lower() == "none")
 
-    def _is_unticked(self, row: TextRow) -> bool:
-        column = self.column("seizure")
-        return is_missing(row.text(column)) and not all(
-            is_missing(r.text(column)) for r in self.rows
-        )
+    @cached_property
+    def _has_flags(self) -> bool:
+        return not all(is_missing(row.text(self.column("seizure"))) for row in self.rows)
 
     @cached_property
     def _has_binary_labels(self) -> bool:
