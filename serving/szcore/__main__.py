@@ -10,8 +10,8 @@ from eegops.errors import EegopsError
 from eegops.inference.attribution import attribution
 from eegops.inference.bundle import MANIFEST_FILE
 from eegops.inference.detector import Detector
-from eegops.recordings.labels.szcore import write_events
 from eegops.recordings.read import read
+from eegops.recordings.szcore import write_events
 from eegops.reporting import warn
 from eegops.tracking.references import PRETRAINED, resolve
 

@@ -3,7 +3,7 @@ import pytest
 
 from eegops.evaluation.event_scoring import false_alarm_note, false_alarm_offsets, score_events
 from eegops.evaluation.tables import site_rows
-from eegops.recordings.labels.szcore import write_events
+from eegops.recordings.szcore import write_events
 from tests.commands import error_of, run_json
 from tests.evaluation.examples import events, pair
 

@@ -12,9 +12,9 @@ from eegops.recordings.formats.edf_writer import format_annotations, write_edf
 from eegops.recordings.labels.chbmit_summary import read_summary
 from eegops.recordings.labels.manifest_table import read_manifest
 from eegops.recordings.labels.siena_list import read_seizure_list
-from eegops.recordings.labels.szcore import format_events
 from eegops.recordings.read import read
 from eegops.recordings.recording import Event
+from eegops.recordings.szcore import format_events
 from eegops.settings import DataSettings
 from tests.datasets.sources.test_physionet import SEIZURE_LIST, SUMMARY
 from tests.recordings.annotated import read_events, seizures_in

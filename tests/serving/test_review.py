@@ -13,8 +13,8 @@ from eegops.datasets.catalogue import open_dataset
 from eegops.inference.detector import Detector
 from eegops.recordings.formats.edf_writer import write_edf
 from eegops.recordings.label_files import is_model_output
-from eegops.recordings.labels.szcore import format_events
 from eegops.recordings.recording import Event
+from eegops.recordings.szcore import format_events
 from eegops.settings import load_settings
 from eegops.workflows.serve import running_service
 from tests.browser import chromium, page  # noqa: F401

@@ -9,8 +9,8 @@ import eegops
 from eegops.inference.detector import Detector
 from eegops.inference.manifest import Decision
 from eegops.recordings.label_files import is_model_output
-from eegops.recordings.labels.szcore import format_events, write_events
 from eegops.recordings.recording import Event
+from eegops.recordings.szcore import format_events, write_events
 from eegops.workflows.detect import detect_files
 from tests.bundles import make_bundle, scalp_task
 from tests.commands import error_of, run, run_json

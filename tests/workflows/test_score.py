@@ -5,8 +5,8 @@ import shutil
 import numpy as np
 import pytest
 
-from eegops.recordings.labels.szcore import write_events
 from eegops.recordings.recording import Event
+from eegops.recordings.szcore import write_events
 from tests.bundles import make_bundle, scalp_task
 from tests.commands import error_of, run, run_json
 from tests.datasets.sample_folders import TIMES, edf, manifest

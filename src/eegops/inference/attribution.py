@@ -6,7 +6,7 @@ from pathlib import Path
 from eegops.inference.bundle import Bundle
 from eegops.inference.manifest import Decision
 from eegops.recordings.formats.known_formats import read_head
-from eegops.recordings.labels.szcore import Attribution
+from eegops.recordings.szcore import Attribution
 
 _MAX_NAME = 150
 # A table's first row may list many gaps before it names the model.

@@ -21,7 +21,7 @@ from eegops.recordings.formats.known_formats import (
     unsupported_reason,
 )
 from eegops.recordings.labels import vocabulary
-from eegops.recordings.labels.szcore import ATTRIBUTION_NOTE
+from eegops.recordings.szcore import ATTRIBUTION_NOTE
 from eegops.recordings.text import escape_bytes
 
 _HEAD_BYTES = 2**16

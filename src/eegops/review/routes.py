@@ -18,8 +18,8 @@ from eegops.datasets.reviews.records import Seconds, ShortText, StrictModel
 from eegops.errors import EegopsError
 from eegops.evaluation.predictions import gaps_of
 from eegops.recordings.label_files import event_file_names
-from eegops.recordings.labels.szcore import Attribution, format_events
 from eegops.recordings.recording import Event
+from eegops.recordings.szcore import Attribution, format_events
 from eegops.review.viewer import PageView, Text, Viewer
 from eegops.review.web import API_PREFIX, uncached_response
 

@@ -20,8 +20,8 @@ from eegops.inference.attribution import attribution
 from eegops.inference.detector import Detection, Detector
 from eegops.inference.manifest import Decision
 from eegops.parallel import Workers
-from eegops.recordings.labels.szcore import Attribution, format_events
 from eegops.recordings.recording import Event, Recording
+from eegops.recordings.szcore import Attribution, format_events
 from eegops.reporting import argument, logger, progress, warn
 from eegops.settings import Settings, load_settings
 from eegops.tracking.references import ResolvedModel

@@ -18,8 +18,8 @@ from eegops.evaluation.scoring import compute_scores, predict_recordings
 from eegops.inference.detector import Detector
 from eegops.models.training_data import labelled_spans, rejected_positions
 from eegops.parallel import Workers
-from eegops.recordings.labels.szcore import write_events
 from eegops.recordings.recording import Event
+from eegops.recordings.szcore import write_events
 from eegops.settings import load_settings
 from eegops.tracking.card import model_card
 from tests.bundles import RATE_HZ, SCALP_CHANNELS, make_bundle, scalp_task

@@ -9,8 +9,8 @@ from hypothesis import strategies as st
 from eegops.datasets.catalogue import CATALOGUE
 from eegops.datasets.sources.folders import safe_dataset_name
 from eegops.errors import EegopsError
-from eegops.recordings.labels.szcore import write_events
 from eegops.recordings.recording import Event
+from eegops.recordings.szcore import write_events
 from tests.commands import error_of
 from tests.datasets.sample_folders import (
     LABELS,

@@ -9,8 +9,8 @@ from eegops.datasets.validation.checks import validate
 from eegops.errors import EegopsError
 from eegops.recordings.formats.edf_writer import format_annotations
 from eegops.recordings.formats.mne_raw import to_annotations
-from eegops.recordings.labels.szcore import Attribution, write_events
 from eegops.recordings.recording import Event
+from eegops.recordings.szcore import Attribution, write_events
 from eegops.settings import load_settings
 from tests.commands import error_of, run, run_json
 from tests.datasets.sample_folders import TIMES, edf, manifest, noise, opened, times

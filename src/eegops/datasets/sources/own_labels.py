@@ -5,6 +5,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
+from datetime import datetime
 from pathlib import Path
 
 import numpy as np
@@ -157,7 +158,7 @@ def _read_tables(own: OwnLabels, path: Path, beside: LabelFiles, data: DataSetti
             try:
                 table = read_event_table(table_path, data, own.recording)
             except UnknownColumnsError as error:
-                if paths is beside.standard and not table_path.stem == recording_stem(path.name):
+                if paths is beside.standard and table_path.stem != recording_stem(path.name):
                     raise
                 unread[table_path] = error.headings
                 continue
@@ -198,7 +199,8 @@ def _consecutive(by_file: dict[str, OwnLabels]) -> Iterator[list[OwnLabels]]:
     by_folder = defaultdict(list)
     for file, own in by_file.items():
         if own.header and own.header.start:
-            by_folder[Path(file).parent].append((own.header.start.timestamp(), file))
+            start_s = (own.header.start - datetime.min).total_seconds()
+            by_folder[Path(file).parent].append((start_s, file))
     for starts in by_folder.values():
         run: list[OwnLabels] = []
         previous_s = end_s = 0.0

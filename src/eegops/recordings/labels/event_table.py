@@ -13,11 +13,11 @@ from eegops.recordings.labels.columns import LabelTable, TableKind, read_label_t
 from eegops.recordings.labels.note_meaning import NoteKind
 from eegops.recordings.labels.raters import join_raters
 from eegops.recordings.labels.seizure_times import Labels, SkippedNote, check_min_duration
-from eegops.recordings.labels.szcore import ATTRIBUTION_NOTE, GAPS_COLUMN
 from eegops.recordings.limits import MAX_DURATION_S, MAX_OVERRUN_S, MIN_SEIZURE_S
 from eegops.recordings.read import read
 from eegops.recordings.recording import Event, Recording
 from eegops.recordings.spans import Spans
+from eegops.recordings.szcore import ATTRIBUTION_NOTE, GAPS_COLUMN
 from eegops.recordings.tables.table import TextRow
 from eegops.recordings.tables.times import TimedRow, no_recording, read_spans
 from eegops.recordings.text import is_missing, parse_number, read_lines

@@ -5,8 +5,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from eegops.errors import EegopsError
-from eegops.recordings.labels.szcore import format_events, write_events
 from eegops.recordings.recording import Event
+from eegops.recordings.szcore import format_events, write_events
 from tests.recordings.annotated import read_events
 
 HEADER = "onset\tduration\teventType\tconfidence\tchannels\tdateTime\trecordingDuration\n"
