@@ -22,8 +22,8 @@ from eegops.datasets.reviews.records import StrictModel
 from eegops.errors import EegopsError
 from eegops.inference.detection import Detection
 from eegops.recordings.labels.event_table import read_event_table
-from eegops.recordings.labels.note_meaning import is_seizure_code
 from eegops.recordings.limits import MAX_OVERRUN_S
+from eegops.recordings.szcore import is_seizure_code
 from eegops.review.detection import detect_with_progress, detection_json, model_json
 from eegops.review.routes import (
     DetectionRequest,

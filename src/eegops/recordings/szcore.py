@@ -1,4 +1,4 @@
-"""Write seizure events in the `_events.tsv` format of SzCORE and BIDS."""
+"""SzCORE's codes for seizures, and writing events in its `_events.tsv` format."""
 
 import re
 from collections.abc import Iterable
@@ -7,7 +7,6 @@ from datetime import datetime
 from pathlib import Path
 
 from eegops.files import atomic_file
-from eegops.recordings.labels.note_meaning import is_seizure_code
 from eegops.recordings.recording import Event
 from eegops.recordings.spans import Spans
 
@@ -23,6 +22,26 @@ COLUMNS = (
 # An extra column, only for a recording that has gaps: START-STOP in seconds, between semicolons.
 GAPS_COLUMN = "recordingGaps"
 ATTRIBUTION_NOTE = re.compile(r"Detected by (.+ \([0-9a-f]{8}\)); ")
+TUSZ_CODES = (
+    "seiz",
+    "fnsz",
+    "gnsz",
+    "spsz",
+    "cpsz",
+    "absz",
+    "tnsz",
+    "cnsz",
+    "tcsz",
+    "atsz",
+    "mysz",
+)
+# What follows `sz_` in SzCORE's codes for the types of seizure.
+_TYPE_PARTS = {
+    *("foc", "gen", "uo", "a", "ia", "ua", "m", "nm", "um", "f2b", "atonic", "atypical", "typical"),
+    *("automatisms", "autonomic", "behavior", "clonic", "cognitive", "emotional", "eyelidmyio"),
+    *("hyperkinetic", "myoatonic", "myotc", "myoclonic", "sensory", "spasms", "tonic"),
+    "tonicclonic",
+}
 
 
 @dataclass(frozen=True)
@@ -35,6 +54,12 @@ class Attribution:
     def as_note(self) -> Event:
         """Word it as the first annotation of an EDF+ file of events."""
         return Event(0, 0, f"Detected by {self.model}; {self.decision}")
+
+
+def is_seizure_code(text: str) -> bool:
+    """Check whether a text is a seizure code of SzCORE or TUSZ, such as `sz_foc` or `fnsz`."""
+    first, *parts = re.split("[_-]", text.lower())
+    return text.lower() in TUSZ_CODES or (first == "sz" and _TYPE_PARTS.issuperset(parts))
 
 
 def format_events(

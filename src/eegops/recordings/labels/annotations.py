@@ -13,7 +13,6 @@ from eegops.recordings.labels.note_meaning import (
     REASON_DENIAL,
     Meaning,
     NoteKind,
-    is_seizure_code,
     note_meaning,
 )
 from eegops.recordings.labels.seizure_times import (
@@ -26,6 +25,7 @@ from eegops.recordings.labels.seizure_times import (
 from eegops.recordings.labels.vocabulary import CLINICAL, ELECTRICAL
 from eegops.recordings.limits import MIN_SEIZURE_S
 from eegops.recordings.recording import Event, Recording
+from eegops.recordings.szcore import is_seizure_code
 from eegops.settings import DataSettings
 
 REASON_REPEAT = "it repeats what other notes mark"

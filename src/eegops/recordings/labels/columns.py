@@ -14,8 +14,9 @@ from pathlib import Path
 from typing import Literal
 
 from eegops.errors import EegopsError
-from eegops.recordings.labels.note_meaning import Meaning, NoteKind, is_seizure_code, note_meaning
+from eegops.recordings.labels.note_meaning import Meaning, NoteKind, note_meaning
 from eegops.recordings.recording import Recording
+from eegops.recordings.szcore import is_seizure_code
 from eegops.recordings.tables.table import NoHeaderError, Table, TextRow, heading_key, read_table
 from eegops.recordings.tables.times import TimeColumn, TimedRow, no_recording
 from eegops.recordings.tables.workbook import read_sheet

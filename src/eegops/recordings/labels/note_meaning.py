@@ -8,6 +8,7 @@ from functools import cache, lru_cache
 from typing import NamedTuple
 
 from eegops.recordings.labels import vocabulary as v
+from eegops.recordings.szcore import is_seizure_code
 from eegops.settings import DataSettings
 
 _IDEOGRAPH = "[\u3400-\u9fff]"
@@ -56,12 +57,6 @@ _BY_SETTING = {
 _UNCLEAR = "not all of it is understood"
 REASON_DENIAL = "it says that this is no seizure"
 REASON_UNLISTED_WORD = "its seizure word is not among data.seizure_words"
-
-
-def is_seizure_code(text: str) -> bool:
-    """Check whether a text is a seizure code of SzCORE or TUSZ, such as `sz_foc` or `fnsz`."""
-    first, *parts = re.split("[_-]", text.lower())
-    return text.lower() in v.TUSZ_CODES or (first == "sz" and v.SZCORE_PARTS.issuperset(parts))
 
 
 def note_meaning(text: str, data: DataSettings, in_list: bool = False) -> Meaning:

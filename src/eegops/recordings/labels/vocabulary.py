@@ -2,6 +2,8 @@
 
 import unicodedata
 
+from eegops.recordings.szcore import TUSZ_CODES
+
 
 def fold(text: str) -> str:
     """Lower-case a text, and strip its accents and spare spaces."""
@@ -13,13 +15,6 @@ def _words(*lines: str) -> frozenset[str]:
     return frozenset(fold(" ".join(lines)).split())
 
 
-TUSZ_CODES = _words("seiz fnsz gnsz spsz cpsz absz tnsz cnsz tcsz atsz mysz")
-# What follows `sz_` in SzCORE's codes for the types of seizure.
-SZCORE_PARTS = _words(
-    "foc gen uo a ia ua m nm um f2b atonic atypical automatisms autonomic behavior clonic",
-    "cognitive emotional eyelidmyio hyperkinetic myoatonic myotc myoclonic sensory spasms tonic",
-    "tonicclonic typical",
-)
 # These are seizure words for as long as `data.seizure_words` holds "seizure" or "sz".
 ABBREVIATIONS = (
     *_words("gtc gtcs gtcsz sgtc sgtcs fbtc fbtcs btcs fias fas fic szr esz ecsz ncse"),
