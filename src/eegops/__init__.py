@@ -9,7 +9,10 @@ from typing import TYPE_CHECKING, Any
 from eegops import environment
 
 if TYPE_CHECKING:
-    from eegops.api import evaluate, load, promote, read, train
+    from eegops.api.evaluation import evaluate
+    from eegops.api.inference import load, read
+    from eegops.api.registry import promote
+    from eegops.api.training import train
     from eegops.dsp.steps import Step
     from eegops.errors import EegopsError
     from eegops.gate.promotion import Promotion
@@ -19,7 +22,7 @@ if TYPE_CHECKING:
     from eegops.models.training_data import TrainingData
     from eegops.recordings.recording import Event, Recording
     from eegops.training.publishing import Run
-    from eegops.workflows.evaluate import Evaluation
+    from eegops.workflows.evaluations.result import Evaluation
 
 __version__ = "0.1.0"
 __all__ = [
@@ -47,7 +50,10 @@ __all__ = [
 ]
 
 _NAMES_BY_MODULE = {
-    "api": ("evaluate", "load", "promote", "read", "train"),
+    "api.evaluation": ("evaluate",),
+    "api.inference": ("load", "read"),
+    "api.registry": ("promote",),
+    "api.training": ("train",),
     "dsp.steps": ("Step",),
     "errors": ("EegopsError",),
     "inference.detector": ("Detection", "Detector", "Prediction"),
@@ -56,7 +62,7 @@ _NAMES_BY_MODULE = {
     "models.training_data": ("TrainingData",),
     "recordings.recording": ("Event", "Recording"),
     "gate.promotion": ("Promotion",),
-    "workflows.evaluate": ("Evaluation",),
+    "workflows.evaluations.result": ("Evaluation",),
     "training.publishing": ("Run",),
 }
 

@@ -14,7 +14,7 @@ from rich.markup import escape
 from typer.core import TyperCommand, TyperGroup
 
 import eegops
-from eegops.cli import data, inference, registry, research, serving, start, training
+from eegops.cli import data, evaluation, inference, registry, research, serving, start, training
 from eegops.cli.output import Reply, print_reply
 from eegops.console import discard_output, print_message, rendering
 from eegops.environment import collect_seldom, use_one_blas_thread
@@ -27,9 +27,9 @@ _SECTIONS: dict[str, list[Any]] = {
     "Training": [
         training.models,
         training.train,
-        training.evaluate,
+        evaluation.evaluate,
         training.ensemble,
-        training.compare,
+        evaluation.compare,
         training.ui,
     ],
     "The gate and the registry": [
@@ -42,7 +42,7 @@ _SECTIONS: dict[str, list[Any]] = {
         inference.predict,
         inference.detect,
         inference.export,
-        inference.score,
+        evaluation.score,
         serving.serve,
         serving.review,
         serving.replay,

@@ -1,12 +1,11 @@
-"""Commands that use a trained model on files: `predict`, `detect`, `export` and `score`."""
+"""Commands that use a trained model on files: `predict`, `detect` and `export`."""
 
 from pathlib import Path
 from typing import Annotated, Literal
 
 from eegops.cli import options
 from eegops.cli.options import REF_HELP, flag, load_settings, option, positional
-from eegops.cli.output import Line, Reply, Table
-from eegops.cli.scores import site_lines, with_interval
+from eegops.cli.output import Reply, Table
 
 Channels = Annotated[list[str] | None, option("NAME", "Use only this channel. May be repeated.")]
 
@@ -124,55 +123,3 @@ def export(
 
     result = export_model(reference, folder)
     return Reply(result, [f"Exported {result.name} to {folder}."])
-
-
-def score(
-    reference: Annotated[
-        str,
-        positional(
-            "TRUE", "The true seizures: an events file, a manifest, or what --dataset takes."
-        ),
-    ],
-    hypothesis: Annotated[
-        Path, positional("DETECTED", "What 'eegops detect' wrote: a file or a folder.")
-    ],
-    allow_missing: Annotated[
-        bool,
-        flag("--allow-missing", "Count a recording with no events file as one with no detection."),
-    ] = False,
-    overrides: options.Overrides = None,
-) -> Reply:
-    """Score detected seizures against true ones, by SzCORE's rules.
-
-    Examples:
-        # Score detections against a folder's labels
-        eegops score ../new events
-    """
-    from eegops.evaluation.event_scoring import SCORES
-    from eegops.workflows.score import score_files
-
-    scores = score_files(reference, hypothesis, load_settings(overrides), allow_missing)
-    # The last is the false-alarm rate, which the note says cannot be given.
-    names = SCORES[:-1] if scores.note else SCORES
-    overall = [
-        ["event", *(with_interval(scores.event[n], scores.intervals.get(n)) for n in names)],
-        ["sample", *(with_interval(scores.sample[n], None) for n in names)],
-    ]
-    lines: list[Line] = [
-        f"Recordings: {scores.recordings}. Patients: {len(scores.by_patient)}. "
-        f"Background: {scores.background_hours:.2f} h.",
-        Table(["scoring (95% interval)", *names], overall),
-        *site_lines(vars(scores)),
-    ]
-    if len(scores.by_patient) > 1:
-        counts = ("seizures", "detected", "false_alarms")
-        rows = [
-            [name, *map(patient.get, counts), *map(patient["event"].get, names)]
-            for name, patient in scores.by_patient.items()
-        ]
-        lines.append(Table(["patient", *counts, *names], rows, "Events by patient"))
-    if scores.detection_delay_s is not None:
-        lines.append(f"Median detection delay: {scores.detection_delay_s:.1f} s.")
-    if scores.note:
-        lines.append(scores.note)
-    return Reply(scores, lines)

@@ -4,6 +4,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from eegops.errors import EegopsError
+
 if TYPE_CHECKING:
     from eegops.settings import Settings
 
@@ -48,6 +50,10 @@ TaskName = Annotated[
         "NAME", "A data set and task, by their registered name or by the id of one of their runs."
     ),
 ]
+Seed = Annotated[int | None, option("N", "The seed of the search and the weights.")]
+Patient = Annotated[
+    str | None, option("NAME", "Model this patient alone, holding out their later recordings.")
+]
 ModelReference = Annotated[str | None, option("REF", REF_HELP, default="the champion")]
 Jobs = Annotated[int, option("N", "Processes to spread the work over; -1 is all cores.")]
 RayAddress = Annotated[str | None, option("ADDRESS", "Spread the work over a Ray cluster.")]
@@ -68,3 +74,28 @@ def load_settings(overrides: list[str] | None = None) -> "Settings":
     from eegops import settings
 
     return settings.load_settings(overrides or ())
+
+
+def training_settings(overrides: list[str] | None, flags: dict[str, int | None]) -> "Settings":
+    """Load the settings and check those of the models, before the slow imports."""
+    from eegops.models.families import check_model_settings
+
+    given = [f"{key}={value}" for key, value in flags.items() if value is not None]
+    settings = load_settings([*(overrides or ()), *given])
+    check_model_settings(settings)
+    return settings
+
+
+def task_name(task: str | None, patient: str | None) -> str | None:
+    from eegops.datasets.task import PATIENT_PREFIX
+
+    if task and patient:
+        raise EegopsError("--patient chooses the task. Leave out --task.")
+    return f"{PATIENT_PREFIX}{patient}" if patient else task
+
+
+def refuse_name_with_flags(name: str | None, *flags: object) -> None:
+    if name and any(flags):
+        raise EegopsError(
+            f"'{name}' already names the data and task. Leave out --dataset, --task and --patient."
+        )

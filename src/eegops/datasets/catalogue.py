@@ -82,6 +82,16 @@ def resolve_task_names(
     return opened.name, make_task(opened, task).name
 
 
+def portable_reference(reference: str, root: Path) -> str:
+    """Give a path in the workspace or the mirror relative to that, so that it survives a move."""
+    if reference in CATALOGUE:
+        return reference
+    for prefix, base in (("./", root), (MIRROR_PREFIX, os.environ.get("EEGOPS_DATA_MIRROR"))):
+        if base and Path(reference).resolve().is_relative_to(Path(base).resolve()):
+            return prefix + Path(reference).resolve().relative_to(Path(base).resolve()).as_posix()
+    return reference
+
+
 def dataset_folder(reference: str) -> Path:
     """Resolve a reference that is not a catalogue name to an existing folder."""
     if reference.startswith(MIRROR_PREFIX):

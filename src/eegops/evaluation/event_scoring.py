@@ -31,6 +31,14 @@ DAY_S = 24 * _HOUR_S
 _SHORTEST_BACKGROUND_S = 600
 
 
+class EventOutcomes(NamedTuple):
+    """A recording's seizures and false alarms, in whole seconds, merged and split as by SzCORE."""
+
+    found: list[Span]
+    missed: list[Span]
+    false_alarms: list[Span]
+
+
 class _Counts(NamedTuple):
     true: int
     found: int
@@ -89,16 +97,15 @@ def review_note(pairs: Sequence[EventPair]) -> str | None:
     )
 
 
+def with_tolerance(spans: Iterable[Span]) -> list[Span]:
+    """Widen seizures to the time in which a detection finds them."""
+    return [(start - RULES.toleranceStart, end + RULES.toleranceEnd) for start, end in spans]
+
+
 def excuse_near_doubts(
     detected: Sequence[Event], uncertain: Spans, seizures: Sequence[Event]
 ) -> tuple[Event, ...]:
     """Cut out the detections that would be hits if the uncertain spans were seizures."""
-
-    def with_tolerance(spans: Spans) -> list[Span]:
-        return [
-            (start_s - RULES.toleranceStart, end_s + RULES.toleranceEnd) for start_s, end_s in spans
-        ]
-
     margins = subtract_spans(with_tolerance(uncertain), with_tolerance(to_spans(seizures)))
     return events_without(detected, margins)
 
@@ -132,17 +139,31 @@ def true_seizures(pair: EventPair) -> list[tuple[float, float]]:
     return list(EventScoring(reference, reference, RULES).ref.events)
 
 
+def event_outcomes(pair: EventPair) -> EventOutcomes:
+    """List the seizures that were found and missed, and the false alarms, as they are counted."""
+    outcomes = EventOutcomes([], [], [])
+    if pair.duration_s < 1:
+        return outcomes
+    scoring = EventScoring(*_annotations(pair), RULES)
+
+    def touches(mask: NDArray[np.bool_], start_s: float, stop_s: float) -> bool:
+        return bool(mask[round(max(start_s, 0) * scoring.fs) : round(stop_s * scoring.fs)].any())
+
+    for span in scoring.ref.events:
+        is_found = touches(scoring.hyp.mask, *with_tolerance([span])[0])
+        (outcomes.found if is_found else outcomes.missed).append(span)
+    outcomes.false_alarms.extend(s for s in scoring.hyp.events if not touches(scoring.tpMask, *s))
+    return outcomes
+
+
 def false_alarm_offsets(pairs: Sequence[EventPair]) -> list[float]:
     """Give the seconds from each false alarm to the next onset in its recording, if any."""
-    offsets_s = []
-    for pair in (pair for pair in pairs if pair.duration_s >= 1):
-        scoring = EventScoring(*_annotations(pair), RULES)
-        for start_s, stop_s in scoring.hyp.events:
-            ahead_s = [e.onset_s - start_s for e in pair.reference if e.onset_s > start_s]
-            span = slice(round(start_s * scoring.fs), round(stop_s * scoring.fs))
-            if ahead_s and not scoring.tpMask[span].any():
-                offsets_s.append(float(min(ahead_s)))
-    return offsets_s
+    return [
+        float(min(ahead_s))
+        for pair in pairs
+        for start_s, _ in event_outcomes(pair).false_alarms
+        if (ahead_s := [e.onset_s - start_s for e in pair.reference if e.onset_s > start_s])
+    ]
 
 
 def _count(pair: EventPair) -> _RecordingCounts:

@@ -72,6 +72,11 @@ class ScoredSet:
         """Find the recording with the most scored windows."""
         return max(self.items(), key=lambda item: len(item[1].trace))[0]
 
+    @property
+    def has_probabilities(self) -> bool:
+        """False for another program's events, which come with no trace."""
+        return any(len(detection.trace) for detection in self.detections)
+
     @cached_property
     def trace(self) -> Trace:
         """The rows of all the recordings, one recording after another."""

@@ -98,13 +98,13 @@ def logged_bundle(store: Store, model_id: str) -> Bundle:
     with store.workspace.lock(f"the model {model_id}"):
         if not folder.is_dir():
             with atomic_folder(folder) as draft:
-                if not _download(store, location, draft):
+                if not download_artifacts(store, location, draft):
                     raise gone
                 open_bundle(draft / "bundle")
     return open_bundle(folder / "bundle")
 
 
-def _download(store: Store, location: str, folder: Path) -> bool:
+def download_artifacts(store: Store, location: str, folder: Path) -> bool:
     """Download the artifacts at `location`. Return False if there are none."""
     try:
         if not mlflow.artifacts.list_artifacts(location, tracking_uri=store.uri):

@@ -18,6 +18,7 @@ from eegops.tracking.run_log import start_run
 from eegops.tracking.store import BUNDLE_TAG, CURVE_TAG, MODEL_TAG, Store, search_all
 
 _HAS_MODEL = f"status = 'FINISHED' AND tags.`{MODEL_TAG}` LIKE 'm-%'"
+_LISTED = "'eegops compare' lists the runs that have one."
 
 
 @dataclass(frozen=True)
@@ -105,23 +106,31 @@ def runs_with_prefix(store: Store, prefix: str) -> list[Any]:
     return usable or runs
 
 
-def model_run(store: Store, run_id: str) -> ModelRun:
-    """Return the run with this id, or the only one whose id starts with it."""
-    remedy = "'eegops compare' lists the runs that have one."
+def run_by_prefix(store: Store, run_id: str) -> Any:
+    """Return the MLflow `Run` with this id, or the only one whose id starts with it."""
     if not (runs := runs_with_prefix(store, run_id)):
         hint = " An id takes four characters or more." if len(run_id) < 4 else ""
-        raise EegopsError(f"There is no run '{run_id}', and so no model.{hint} {remedy}")
+        raise EegopsError(f"There is no run '{run_id}', and so no model.{hint} {_LISTED}")
     if len(runs) > 1:
         choices = some(f"{run.info.run_id} ({run.info.run_name})" for run in runs)
         raise EegopsError(f"Several runs' ids begin with '{run_id}'. Choose from: {choices}.")
     (run,) = runs
-    label = f"The run {run_id} ({run.info.run_name})"
     if run.info.lifecycle_stage == "deleted":
-        raise EegopsError(f"{label} was deleted. To use it, restore it in MLflow.")
+        raise EegopsError(
+            f"The run {run_id} ({run.info.run_name}) was deleted. To use it, restore it in MLflow."
+        )
+    return run
+
+
+def model_run(store: Store, run_id: str) -> ModelRun:
+    """Return the run that `run_by_prefix` finds, which must hold a model."""
+    run = run_by_prefix(store, run_id)
     if run.data.tags.get("leaky") == "true" and MODEL_TAG not in run.data.tags:
-        raise EegopsError(f"The run {run_id} is a leaky cross-validation with no model. {remedy}")
+        raise EegopsError(f"The run {run_id} is a leaky cross-validation with no model. {_LISTED}")
     if run.info.status != "FINISHED" or MODEL_TAG not in run.data.tags:
-        raise EegopsError(f"{label} has no finished model. {remedy}")
+        raise EegopsError(
+            f"The run {run_id} ({run.info.run_name}) has no finished model. {_LISTED}"
+        )
     return _to_model_run(run)
 
 

@@ -80,6 +80,11 @@ class Store:
             if name in (None, experiment.name.partition("~")[0])
         ]
 
+    def search_runs(self, query: str) -> list[Any]:
+        """Return the MLflow `Run`s that match a search filter, newest first."""
+        ids = self.experiment_ids()
+        return list(search_all(self.client.search_runs, ids, query)) if ids else []
+
     def newest_run(self, query: str) -> Any:
         """Return the newest MLflow `Run` that matches a search filter, or None."""
         ids = self.experiment_ids()

@@ -20,11 +20,12 @@ from eegops.training.operating_point import choose_decision
 
 @dataclass(frozen=True)
 class FinishedModel:
-    """A complete bundle, the contents of its `scores.json`, and its test predictions."""
+    """A complete bundle, the contents of its `scores.json`, and its predictions."""
 
     bundle: Bundle
     scores: dict[str, Any]
     test: ScoredSet
+    validation: ScoredSet
 
 
 def tune_decision_and_test(
@@ -54,7 +55,7 @@ def tune_decision_and_test(
         "decision_note": note,
     }
     write_scores(folder, scores)
-    return FinishedModel(bundle, scores, test)
+    return FinishedModel(bundle, scores, test, validation)
 
 
 def tune_and_save_decision(

@@ -1,7 +1,6 @@
 """The record of what made a model: data, groups, code and the command that rebuilds it."""
 
 import json
-import os
 import shlex
 from collections.abc import Iterator, Sequence
 from pathlib import Path
@@ -9,7 +8,7 @@ from subprocess import DEVNULL, CalledProcessError, check_output
 from typing import Any
 
 import eegops
-from eegops.datasets.catalogue import CATALOGUE, MIRROR_PREFIX
+from eegops.datasets.catalogue import portable_reference
 from eegops.datasets.splits import Split, group_hash, recording_hash
 from eegops.datasets.task import Task
 from eegops.datasets.validation.checks import require_valid
@@ -24,7 +23,9 @@ def make_provenance(
 ) -> Provenance:
     """Record what makes a model. `command` gains its data, task and changes to these `sections`."""
     dataset, root = task.dataset, find_root()
-    references = [_portable(one, root) for one in (dataset.reference, *dataset.further_references)]
+    references = [
+        portable_reference(one, root) for one in (dataset.reference, *dataset.further_references)
+    ]
     words = [*command, *(word for one in references for word in ("--dataset", one))]
     words += ["--task", task.name]
     words += _override_flags(settings, ["data", "split", "data_folder", *sections])
@@ -56,16 +57,6 @@ def training_sections(model: str) -> list[str]:
     """List the settings, other than those of the data, on which a trained model depends."""
     decision = "train.false_alarms_per_day", "train.decision_folds"
     return ["prepare", "train.steps", *decision, f"models.{model}"]
-
-
-def _portable(reference: str, root: Path) -> str:
-    """Give a folder in the workspace or the mirror relative to that, so that it survives a move."""
-    if reference in CATALOGUE:
-        return reference
-    for prefix, base in (("./", root), (MIRROR_PREFIX, os.environ.get("EEGOPS_DATA_MIRROR"))):
-        if base and Path(reference).resolve().is_relative_to(Path(base).resolve()):
-            return prefix + Path(reference).resolve().relative_to(Path(base).resolve()).as_posix()
-    return reference
 
 
 def _override_flags(settings: Settings, sections: Sequence[str]) -> list[str]:

@@ -8,10 +8,12 @@ from pathlib import Path
 from typing import Any
 
 from eegops.errors import EegopsError
+from eegops.evaluation.stored_predictions import RunPredictions
 from eegops.inference.bundle import Bundle, require_replaceable
 from eegops.models.family import RunReport
 from eegops.reporting import argument, logger
 from eegops.tracking.run_log import RunLog
+from eegops.tracking.run_predictions import log_predictions
 from eegops.tracking.runs import run_name
 from eegops.tracking.store import store_errors
 from eegops.training.final_scoring import FinishedModel
@@ -117,6 +119,12 @@ def log_finished_model(
                 write_report(folder, report)
                 metrics |= report.metrics
             log.log_folder(folder)
+            simulated = manifest.provenance.simulated
+            log_predictions(
+                log,
+                RunPredictions(manifest.family, finished.test, "the test set", simulated),
+                RunPredictions(manifest.family, finished.validation, "validation", simulated),
+            )
             # Scores go before curves: the UI compares runs by the metric that was logged first.
             model_uri = log.log_bundle(bundle)
             log.log(params, metrics)
