@@ -1,17 +1,22 @@
 """Scoring models, and comparing them."""
 
-from collections.abc import Mapping, Sequence
-from os import fspath
-from typing import TYPE_CHECKING, Any
+import reprlib
+from collections.abc import Iterator, Mapping, Sequence
+from os import PathLike, fspath
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, TypeGuard
 
 from eegops.api.arguments import Location, dataset_reference, python_settings
+from eegops.errors import EegopsError
 
 if TYPE_CHECKING:
-    from eegops.workflows.evaluations.result import Evaluation
+    from eegops.evaluation.paired.comparison import Comparison
+    from eegops.workflows.evaluate import Model
+    from eegops.workflows.score import EventScores
 
 
 def evaluate(
-    model: Location,
+    model: "Model | Sequence[Model]",
     dataset: Location | Sequence[Location] | None = None,
     task: str | None = None,
     *,
@@ -22,14 +27,15 @@ def evaluate(
     seed: int | None = None,
     jobs: int = 1,
     settings: Mapping[str, Any] | None = None,
-) -> "Evaluation":
+) -> Any:
     """Cross-validate a model family, or score a trained model on new recordings.
 
     Parameters
     ----------
-    model : str or path
-        A family to cross-validate; `"ensemble"` to cross-validate the ensemble of the families in
-        the setting `families`; or a trained model, named as for `load`, which is only scored.
+    model : str, path, Family class, or sequence of them
+        A family to cross-validate, by name, as a class or as `"FILE.py:CLASS"`; `"ensemble"` for
+        that of the setting `families`; or a trained model, named as for `load`, which is only
+        scored. Several are run on the same folds, and compared.
     dataset : str, path or sequence of them, optional
         A name from `eegops data list`, a folder of recordings, or several to pool. By default
         that of `params.yaml`, else one that suits the model.
@@ -54,18 +60,99 @@ def evaluate(
 
     Returns
     -------
-    Evaluation
-        The scores on held-out data, with their 95% intervals, and those of each fold.
+    Evaluation or Comparison
+        The scores on held-out data, with their 95% intervals, and those of each fold. For a
+        sequence of models, their comparison, in which each has its `run_id`.
     """
     from eegops.parallel import Workers
     from eegops.tracking.references import family_or_reference
     from eegops.training.folds import FoldPlan
     from eegops.workflows import evaluate as workflow
 
-    chosen = python_settings(settings, trials or None, seed)
-    named = family_or_reference(fspath(model), chosen)
+    chosen, several = python_settings(settings, trials or None, seed), _is_list(model)
+    models: list[Any] = [
+        family_or_reference(fspath(one), chosen) if isinstance(one, str | PathLike) else one
+        for one in (model if _is_list(model) else [model])
+    ]
+    if not models:
+        raise EegopsError("`model` is empty. Name a family or a trained model.")
     with Workers(jobs) as workers:
         plan = FoldPlan(hold_out, folds, bool(trials))
-        return workflow.evaluate(
-            named, dataset_reference(dataset), task, protocol, plan, chosen, workers
-        )
+        how = dataset_reference(dataset), task, protocol, plan, chosen, workers
+        if several:
+            return workflow.evaluate_and_compare(models, *how)
+        return workflow.evaluate(models[0], *how)
+
+
+def score(
+    truth: Location,
+    events: Location,
+    *,
+    name: str | None = None,
+    allow_missing: bool = False,
+    settings: Mapping[str, Any] | None = None,
+) -> "EventScores":
+    """Score any detector's events against the true seizures, by SzCORE's rules.
+
+    Parameters
+    ----------
+    truth : str or path
+        A labelled folder of recordings, a manifest, or events files.
+    events : str or path
+        The detector's table of events, or a folder with one for each recording.
+    name : str, optional
+        Log the events as an MLflow run of this name, which `compare` takes.
+    allow_missing : bool, default False
+        Count a recording that has no events file as one with no detection.
+    settings : mapping, optional
+        Overrides of `params.yaml`, as `--set` takes them: `{"data.patients": ["chb01"]}`.
+
+    Returns
+    -------
+    EventScores
+        The scores overall, by site and by patient, and the run's id if there is a `name`.
+    """
+    from eegops.workflows.score import score_files
+
+    return score_files(fspath(truth), Path(events), python_settings(settings), allow_missing, name)
+
+
+def compare(*runs: Any, report: Location | None = None) -> "Comparison":
+    """Compare runs on the held-out recordings that they share, from their stored predictions.
+
+    Parameters
+    ----------
+    *runs : str, result, or sequence of them
+        A run's id or the start of one, the name that `score` gave, or a registered model; or what
+        `train`, `evaluate`, `ensemble` or `score` returned. A comparison stands for all its runs.
+    report : str or path, optional
+        A folder to write the report to, as `Comparison.save_report` does.
+
+    Returns
+    -------
+    Comparison
+        The models' scores, their differences paired by patient, and their errors.
+    """
+    from eegops.workflows.compare import compare_predictions
+
+    if not (run_ids := list(_run_ids(runs))):
+        raise EegopsError("Give the runs to compare: their ids, or what `evaluate` returned.")
+    comparison = compare_predictions(run_ids, python_settings(None))
+    if report is not None:
+        comparison.save_report(report)
+    return comparison
+
+
+def _is_list(value: Any) -> TypeGuard[Sequence[Any]]:
+    return isinstance(value, Sequence) and not isinstance(value, str | bytes)
+
+
+def _run_ids(given: Any) -> Iterator[str]:
+    if _is_list(given := getattr(given, "models", given)):
+        for one in given:
+            yield from _run_ids(one)
+    elif isinstance(run_id := getattr(given, "run_id", given), str):
+        yield run_id
+    else:
+        remedy = "Give `score` a `name`." if hasattr(given, "run_id") else "Give a run's id."
+        raise EegopsError(f"{reprlib.repr(given)} is no run, so it cannot be compared. {remedy}")

@@ -23,19 +23,25 @@ from eegops.cli.scores import (
     site_lines,
     with_interval,
 )
+from eegops.errors import EegopsError
 
 if TYPE_CHECKING:
+    from eegops.evaluation.paired.comparison import Comparison
     from eegops.workflows.compare import RankedRun
+
+ComparisonReport = Annotated[
+    Path | None, option("DIR", "Write the comparison here: a page, tables, errors and figures.")
+]
 
 
 def evaluate(
     model: Annotated[
-        str,
+        list[str],
         option(
             "FAMILY|REF",
-            "A family to cross-validate; 'ensemble' to cross-validate the ensemble of "
-            "the families in the setting 'families'; or a trained model to score, such as "
-            "'pretrained', a registered name or a run's id.",
+            "A family to cross-validate, by name or as FILE.py:CLASS; 'ensemble' for that of "
+            "the setting 'families'; or a trained model to score, such as 'pretrained', a "
+            "registered name or a run's id. Repeat it to compare several on the same folds.",
         ),
     ],
     dataset: options.Datasets = None,
@@ -57,6 +63,7 @@ def evaluate(
         int | None, option("N", "Tuning trials inside each fold.", default="no tuning")
     ] = None,
     seed: options.Seed = None,
+    report: ComparisonReport = None,
     jobs: options.Jobs = 1,
     ray: options.RayAddress = None,
     overrides: options.Overrides = None,
@@ -70,19 +77,25 @@ def evaluate(
         eegops evaluate --model ensemble --set 'families=[p1dcnn, ictalnet]'
         # Score a trained model on new recordings
         eegops evaluate --model pretrained --dataset ../new
+        # Compare two families on the same folds
+        eegops evaluate --model scalpnet --model ictalnet --dataset ../recordings
     """
     settings = training_settings(overrides, {"train.trials": trials or None, "seed": seed})
+    from eegops.evaluation.paired.report import require_report_folder
     from eegops.parallel import Workers
     from eegops.tracking.references import family_or_reference
-    from eegops.tracking.runs import title
+    from eegops.tracking.runs import short_id, title
     from eegops.training.folds import FoldPlan
     from eegops.workflows import evaluate as workflow
+    from eegops.workflows.compare import compare_predictions
     from eegops.workflows.evaluations.cross_validated import folds_title
 
-    model, plan = family_or_reference(model, settings), FoldPlan(hold_out, folds, bool(trials))
+    if report:
+        require_report_folder(report)
+    models = [family_or_reference(one, settings) for one in model]
+    plan = FoldPlan(hold_out, folds, bool(trials))
     with Workers(jobs, ray) as workers:
-        result = workflow.evaluate(
-            model,
+        how = (
             dataset_reference(dataset),
             task_name(task, patient),
             protocol,
@@ -90,9 +103,12 @@ def evaluate(
             settings,
             workers,
         )
+        if len(models) > 1:
+            return _comparison_reply(workflow.evaluate_and_compare(models, *how), report)
+        result = workflow.evaluate(models[0], *how)
     what = f"{result.model}, scored"
     if result.folds:
-        what = folds_title(model, len(result.folds), result.hold_out)
+        what = folds_title(result.model, len(result.folds), result.hold_out)
     heading = title(what, result.dataset, result.task, result.simulated, result.leaky)
     lines = [*score_lines(heading, result.metrics, result.intervals, result.events), *result.notes]
     if result.leaky:
@@ -100,6 +116,12 @@ def evaluate(
             "Leaky: pieces of one recording are in both the training and the test set, so these "
             "scores are inflated."
         )
+    if report:
+        lines.append(
+            f"Report: {compare_predictions([result.run_id], settings).save_report(report)}"
+        )
+    elif not result.leaky:
+        lines.append(f"Its errors: eegops compare {short_id(result.run_id)} --report DIR")
     return Reply(result, lines)
 
 
@@ -111,12 +133,18 @@ def score(
         ),
     ],
     hypothesis: Annotated[
-        Path, positional("DETECTED", "What 'eegops detect' wrote: a file or a folder.")
+        Path,
+        positional(
+            "DETECTED", "A file or a folder of events, from 'eegops detect' or any detector."
+        ),
     ],
     allow_missing: Annotated[
         bool,
         flag("--allow-missing", "Count a recording with no events file as one with no detection."),
     ] = False,
+    name: Annotated[
+        str | None, option("NAME", "Log the events as a run of this name, for 'eegops compare'.")
+    ] = None,
     overrides: options.Overrides = None,
 ) -> Reply:
     """Score detected seizures against true ones, by SzCORE's rules.
@@ -124,57 +152,85 @@ def score(
     Examples:
         # Score detections against a folder's labels
         eegops score ../new events
+        # Make a run of another detector's events
+        eegops score ../new ../vendor-events --name vendor
     """
-    from eegops.evaluation.event_scoring import SCORES
     from eegops.workflows.score import score_files
 
-    scores = score_files(reference, hypothesis, load_settings(overrides), allow_missing)
-    # The last is the false-alarm rate, which the note says cannot be given.
-    names = SCORES[:-1] if scores.note else SCORES
+    scores = score_files(reference, hypothesis, load_settings(overrides), allow_missing, name)
+    headings = {"sensitivity": "sensitivity", "precision": "precision", "f1": "F1"}
+    if not scores.note:
+        headings["false_alarms_per_day"] = "false alarms per recorded day"
     overall = [
-        ["event", *(with_interval(scores.event[n], scores.intervals.get(n)) for n in names)],
-        ["sample", *(with_interval(scores.sample[n], None) for n in names)],
+        ["events", *(with_interval(scores.event[n], scores.intervals.get(n)) for n in headings)],
+        ["seconds", *(with_interval(scores.sample[n], None) for n in headings)],
     ]
     lines: list[Line] = [
-        f"Recordings: {scores.recordings}. Patients: {len(scores.by_patient)}. "
-        f"Background: {scores.background_hours:.2f} h.",
-        Table(["scoring (95% interval)", *names], overall),
+        f"Recordings: {scores.recordings}{simulated_note(scores.simulated)}. Patients: "
+        f"{len(scores.by_patient)}. Background: {scores.background_hours:.2f} h.",
+        Table(
+            ["counting", *headings.values()],
+            overall,
+            "SzCORE's scores, each the mean over patients (95% interval)",
+        ),
         *site_lines(vars(scores)),
     ]
     if len(scores.by_patient) > 1:
-        counts = ("seizures", "detected", "false_alarms")
+        counts = {"seizures": "seizures", "detected": "found", "false_alarms": "false alarms"}
         rows = [
-            [name, *map(patient.get, counts), *map(patient["event"].get, names)]
-            for name, patient in scores.by_patient.items()
+            [patient, *map(own.get, counts), *map(own["event"].get, headings)]
+            for patient, own in scores.by_patient.items()
         ]
-        lines.append(Table(["patient", *counts, *names], rows, "Events by patient"))
+        lines.append(
+            Table(["patient", *counts.values(), *headings.values()], rows, "Events by patient")
+        )
     if scores.detection_delay_s is not None:
         lines.append(f"Median detection delay: {scores.detection_delay_s:.1f} s.")
     if scores.note:
         lines.append(scores.note)
+    if scores.run_id:
+        lines.append(f"Next:  eegops compare {scores.run_id[:8]} OTHER_RUN")
     return Reply(scores, lines)
 
 
 def compare(
-    name: options.TaskName = None,
+    names: Annotated[
+        list[str] | None,
+        positional(
+            "RUN...",
+            "Runs to compare, by id, by the name that 'score' gave, or as registered models. One "
+            "alone, with no --report, names the data set and task whose runs to rank.",
+        ),
+    ] = None,
+    report: ComparisonReport = None,
     dataset: options.Datasets = None,
     task: options.Task = None,
     patient: options.Patient = None,
     overrides: options.Overrides = None,
 ) -> Reply:
-    """Rank the runs of a task on validation, beside their held-out scores.
+    """Compare runs patient by patient, or rank the runs of a task on validation.
 
     Examples:
         # The runs of this workspace
         eegops compare
         # Those of one data set and task
         eegops compare recordings-seizure
+        # Two runs, with a report of their errors
+        eegops compare 1f3a9c2e vendor --report reports/comparison
     """
-    from eegops.workflows.compare import compare_runs
+    from eegops.evaluation.paired.report import require_report_folder
+    from eegops.workflows.compare import compare_predictions, rank_runs
 
+    name = names[0] if names else None
     refuse_name_with_flags(name, dataset, task, patient)
     settings = load_settings(overrides)
-    runs = compare_runs(dataset_reference(dataset), task_name(task, patient), settings, name)
+    if report and not names:
+        raise EegopsError("--report is of the runs that you name. 'eegops compare' lists them.")
+    if report:
+        require_report_folder(report)
+    if names and (report or len(names) > 1):
+        return _comparison_reply(compare_predictions(names, settings), report)
+    runs = rank_runs(dataset_reference(dataset), task_name(task, patient), settings, name)
     lines: list[Line] = []
     for _, peers in groupby(runs, lambda run: (run.data_sha256, run.split_sha256)):
         if lines:
@@ -184,9 +240,29 @@ def compare(
     if any(run.validation_curve_score is not None for run in runs):
         lines.append(
             "The curve score is the share of seizures found, averaged over rates of false alarms "
-            "from a fifth of train.false_alarms_per_day to five times it."
+            "from a fifth of train.false_alarms_per_day to five times it. On the test set, the "
+            "share is the mean over patients, and false alarms are pooled."
         )
     return Reply(runs, lines)
+
+
+def _comparison_reply(comparison: "Comparison", report: Path | None) -> Reply:
+    from eegops.evaluation.paired.summary import difference_table, score_tables
+    from eegops.tracking.runs import short_id
+
+    page = comparison.save_report(report) if report else None
+    tables = score_tables(comparison.models, comparison.continuous)
+    runs = [[model.name, short_id(model.run_id), model.held_out] for model in comparison.models]
+    lines: list[Line] = [f"{comparison.description}.", Table(["model", "run", "scored on"], runs)]
+    lines += [Table(table.columns, table.rows, table.title) for table in tables]
+    if comparison.differences:
+        table = difference_table(comparison.differences, comparison.continuous)
+        lines.append(Table(table.columns, table.rows, table.title, keys=2))
+    lines += [*comparison.notes, "", *comparison.conclusions]
+    if page:
+        lines.append(f"Report: {page}")
+    value = {key: item for key, item in vars(comparison).items() if not key.startswith("_")}
+    return Reply(value | {"report": page}, lines)
 
 
 def _ranking_table(runs: list["RankedRun"]) -> Table:
@@ -194,7 +270,7 @@ def _ranking_table(runs: list["RankedRun"]) -> Table:
 
     best = runs[0]
     attribute, ranked_by = ranking_metric(best)
-    columns = ["run", "", "model", ranked_by, *headline_scores(best), "seed", "size", "ms"]
+    columns = ["run", "rank", "model", ranked_by, *headline_scores(best), "seed", "size", "ms"]
     rows = []
     for run in runs:
         scores = [getattr(run, attribute), *headline_scores(run, like=best).values()]

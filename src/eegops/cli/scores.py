@@ -1,21 +1,15 @@
 """Format scores as tables and lines, for the commands that print them."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 from eegops.cli.output import Line, Table
+from eegops.evaluation.measures import Score, list_scores, with_interval
 
 if TYPE_CHECKING:
     from eegops.workflows.compare import RankedRun
 
 _POOLED_RATE = "pooled_false_alarms_per_day"
-
-
-def with_interval(value: float | None, interval: Sequence[float] | None, digits: int = 3) -> str:
-    if value is None:
-        return "n/a"
-    bounds = f" ({interval[0]:.{digits}f}-{interval[1]:.{digits}f})" if interval else ""
-    return f"{value:.{digits}f}{bounds}"
 
 
 def ranking_metric(run: "RankedRun") -> tuple[str, str]:
@@ -29,7 +23,8 @@ def headline_scores(run: "RankedRun", like: "RankedRun | None" = None) -> dict[s
     """Format a run's two main test scores, by heading. With `like`, use the same two as it does."""
     headings = {"event_sensitivity": "test seizures found", _POOLED_RATE: "test false alarms a day"}
     if (like or run).validation_curve_score is None:
-        headings = {"f1": "test F1", "auroc": "test AUROC"}
+        counted = "window " if "event_sensitivity" in (like or run).metrics else ""
+        headings = {"f1": f"test {counted}F1", "auroc": f"test {counted}AUROC"}
     digits = {_POOLED_RATE: 1}
     return {
         heading: with_interval(run.metrics.get(key), run.intervals.get(key), digits.get(key, 3))
@@ -43,24 +38,28 @@ def score_lines(
     intervals: Mapping[str, Sequence[float]],
     events: Mapping[str, Any] | None,
 ) -> list[Line]:
-    """Tabulate the window metrics and, for continuous data, the event scores of each site."""
-    rows = [[name, with_interval(value, intervals.get(name))] for name, value in metrics.items()]
+    """Tabulate the scores: for continuous data those of events and sites, then those of windows."""
+    scores = list_scores(metrics, intervals, events)
+
+    def table(what: str, keep: Callable[[Score], bool]) -> list[Line]:
+        rows = [[score.label, str(score)] for score in scores if keep(score)]
+        return [Table([what, "score (95% interval)"], rows)] if rows else []
+
+    lines: list[Line] = [heading]
     if events:
-        if not events["note"]:
-            name = "false_alarms_per_day"
-            rows.append([name, with_interval(events["event"][name], events["intervals"][name], 1)])
-        rows.append(["detection_delay_s", with_interval(events["detection_delay_s"], None, 1)])
-    lines: list[Line] = [heading, Table(["measure", "score (95% interval)"], rows)]
+        lines += table(
+            "events, at its own threshold", lambda s: s.is_of_events and not s.is_read_off_curve
+        )
+        lines += table("read off its curve, mean over patients", lambda s: s.is_read_off_curve)
+        lines += site_lines(events)
+        if events["note"]:
+            lines.append(events["note"])
+            if events["totals"]["false_alarms_per_day"] is not None:
+                lines.append("So the pooled rate above is as unsure as its interval shows.")
+    lines += table("windows, pooled" if events else "measure", lambda s: not s.is_of_events)
     if not intervals:
         lines.append("No interval is given: one patient cannot show how patients differ.")
-    if not events:
-        return lines
-    remark = "false_alarms_per_day, in the first table, is the mean over patients, as in SzCORE."
-    if events["note"]:
-        remark = events["note"]
-        if events["totals"]["false_alarms_per_day"] is not None:
-            remark += " The pooled rate above is as unsure as its interval shows."
-    return [*lines, *site_lines(events), remark]
+    return lines
 
 
 def site_lines(events: Mapping[str, Any]) -> list[Line]:

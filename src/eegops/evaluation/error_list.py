@@ -1,6 +1,7 @@
 """The missed seizures and false alarms of one model, or of several side by side."""
 
-from collections.abc import Iterator, Mapping
+from collections import Counter
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Literal
 
@@ -62,6 +63,33 @@ def find_errors(models: Mapping[str, ScoredSet]) -> list[DetectionError]:
     return errors
 
 
+def worst_errors(
+    errors: Sequence[DetectionError], kind: ErrorKind, count: int
+) -> list[DetectionError]:
+    """Choose those that most models made: the longest misses, and the surest false alarms.
+
+    Each patient's worst comes before anyone's second, so that one patient cannot fill the list.
+    """
+
+    def badness(error: DetectionError) -> tuple[float, ...]:
+        peak = error.peak_probability or 0.0
+        size = (peak, error.duration_s) if kind == "false alarm" else (error.duration_s, -peak)
+        return len(error.wrong_for), *size
+
+    ranked = sorted((one for one in errors if one.kind == kind), key=badness, reverse=True)
+    taken, turns = Counter[str](), []
+    for error in ranked:
+        turns.append(taken[error.entry.group])
+        taken[error.entry.group] += 1
+    return [ranked[at] for at in np.argsort(turns, kind="stable")[:count]]
+
+
+def seizure_code(entry: Entry, span: Span) -> str:
+    """Give the type of a scored seizure, such as `sz_foc`: that of its first labelled part."""
+    parts = (e for e in entry.events if e.onset_s < span[1] + 1 and e.offset_s >= span[0])
+    return next((part.label for part in parts), "sz")
+
+
 def _event_errors(entry: Entry, detections: Mapping[str, Detection]) -> Iterator[DetectionError]:
     outcomes = {
         name: event_outcomes(event_pair(entry, one.segments, one.events))
@@ -72,8 +100,7 @@ def _event_errors(entry: Entry, detections: Mapping[str, Detection]) -> Iterator
     for onset_s, span in missed_onsets.items():
         wrong = tuple(name for name, own in outcomes.items() if onset_s in dict(own.missed))
         right = tuple(name for name in outcomes if name not in wrong)
-        seizures = [e for e in entry.events if e.onset_s < span[1] and e.offset_s >= span[0]]
-        label = seizures[0].label if seizures else "sz"
+        label = seizure_code(entry, span)
         yield DetectionError(
             "missed seizure", entry, *span, label, right, wrong, _peaks(detections, span)
         )

@@ -6,21 +6,30 @@ in `event_scoring`, but for all recordings at once, which a search over decision
 
 import math
 from collections import defaultdict
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 from itertools import takewhile
 
 import numpy as np
 from numpy.typing import NDArray
 
+from eegops.datasets.dataset import Entry
 from eegops.datasets.task import Task
-from eegops.evaluation.event_scoring import DAY_S, RULES, background_s, true_seizures
+from eegops.evaluation.event_scoring import (
+    DAY_S,
+    RULES,
+    background_s,
+    excused_spans,
+    true_seizures,
+    with_tolerance,
+)
 from eegops.evaluation.metrics import Floats
 from eegops.evaluation.predictions import EventPair
 from eegops.evaluation.scored_set import ScoredSet
 from eegops.inference.detection import Detection, by_segment
 from eegops.inference.events import Timeline, find_runs
 from eegops.inference.manifest import Decision
+from eegops.recordings.spans import holds, merge_spans, to_spans
 
 # Even steps in the log odds, since quiet detectors work far out in the tail. Highest first.
 _LOG_ODDS = np.arange(10, -7.01, -0.125)
@@ -28,6 +37,10 @@ THRESHOLDS = np.array(
     [round(1 / (1 + math.exp(-x)), 2 + math.ceil(abs(x) / math.log(10))) for x in _LOG_ODDS]
 )
 
+# The false alarms a day at which every curve is read.
+STANDARD_RATES = (1, 5, 24)
+
+_RANKS = 300
 # Recordings are laid end to end this far apart, so that no rule merges events of two.
 _RECORDING_GAP_S = 1000
 _BUDGET_FACTORS = (0.2, 0.5, 1, 2, 5)
@@ -35,7 +48,7 @@ _BUDGET_FACTORS = (0.2, 0.5, 1, 2, 5)
 
 @dataclass(frozen=True)
 class Curve:
-    """One value for each of `THRESHOLDS`. Sensitivity is the mean over patients with seizures.
+    """One value for each of `thresholds`. Sensitivity is the mean over patients with seizures.
 
     `false_alarms_per_day` is pooled, and `mean_false_alarms_per_day` the mean over patients.
     `patients_with_false_alarms` counts those who have one at this threshold or a higher.
@@ -45,6 +58,7 @@ class Curve:
     false_alarms_per_day: Floats
     mean_false_alarms_per_day: Floats
     patients_with_false_alarms: NDArray[np.int64]
+    thresholds: Floats
 
     def points(self) -> list[dict[str, float]]:
         """Convert to JSON values, without the thresholds that change nothing.
@@ -54,7 +68,7 @@ class Curve:
         rows = np.column_stack([self.sensitivity, self.false_alarms_per_day]).round(4)
         rows = rows[: np.flatnonzero(rows[:, 1] == rows[:, 1].max())[-1] + 1]
         changed = np.r_[True, np.diff(rows, axis=0).any(axis=1)]
-        points = np.column_stack([THRESHOLDS[: len(rows)], rows])[changed].tolist()
+        points = np.column_stack([self.thresholds[: len(rows)], rows])[changed].tolist()
         keys = "threshold", "sensitivity", "false_alarms_per_day"
         return [dict(zip(keys, point, strict=True)) for point in points]
 
@@ -73,44 +87,112 @@ def curve_score(points: Sequence[dict[str, float]], budget: float) -> float:
     return float(np.mean([sensitivity_at(points, factor * budget) for factor in _BUDGET_FACTORS]))
 
 
+@dataclass(frozen=True)
+class CurveCounts:
+    """The `detected` seizures and the `false` alarms, of shape (n_thresholds, n_patients).
+
+    Patients are in the order of their names. `recorded_days` is all of a patient's time, and
+    `background_days` that in which an alarm is false.
+    """
+
+    thresholds: Floats
+    seizures: NDArray[np.int64]
+    recorded_days: Floats
+    background_days: Floats
+    detected: NDArray[np.int64]
+    false: NDArray[np.int64]
+
+    def weighted(self, weights: Floats) -> tuple[Floats, Floats]:
+        """Compute sensitivity and pooled false alarms a day, for weights (draws, n_patients)."""
+        has_seizures = self.seizures > 0
+        shares, own = (
+            self.detected[:, has_seizures] / self.seizures[has_seizures],
+            weights[:, has_seizures],
+        )
+        sensitivity = own @ shares.T / np.maximum(own.sum(axis=1, keepdims=True), 1e-12)
+        days = np.maximum(weights @ self.background_days, 1 / DAY_S)
+        return sensitivity, weights @ self.false.T / days[:, None]
+
+    def sensitivity_at(self, false_alarms_per_day: float | Floats, weights: Floats) -> Floats:
+        """As `sensitivity_at`, for each row of weights. The rate may be one for each row."""
+        sensitivity, rates = self.weighted(weights)
+        allowed = np.reshape(false_alarms_per_day, (-1, 1)) * (1 + 1e-9)
+        return np.max(sensitivity * (np.maximum.accumulate(rates, axis=1) <= allowed), axis=1)
+
+    def curve(self) -> Curve:
+        sensitivity, rates = self.weighted(np.ones((1, len(self.seizures))))
+        recorded = self.recorded_days > 0
+        return Curve(
+            sensitivity[0],
+            rates[0],
+            (self.false[:, recorded] / self.recorded_days[recorded]).mean(axis=1),
+            np.maximum.accumulate(self.false > 0).sum(axis=1),
+            self.thresholds,
+        )
+
+
 def event_curve(scored: ScoredSet) -> Curve:
-    """Compute the curve of smoothed detections. Each keeps its decision, but for the threshold."""
+    """Compute the curve at `THRESHOLDS`, from which a model's own is chosen."""
+    return _count(scored, THRESHOLDS).curve()
+
+
+def ranked_counts(scored: ScoredSet) -> CurveCounts:
+    """Count at thresholds just above the model's own probabilities in background.
+
+    These go by rank, so two models that order the windows alike get the same curve, however
+    they are calibrated.
+    """
+    background = [
+        one.probability[~holds(merge_spans(with_tolerance(to_spans(e.events))), one.trace.time_s)]
+        for e, one in scored.items()
+    ]
+    # At the precision that predictions are stored with, so that they give the same curve again.
+    levels = np.sort(np.concatenate([*background, [0.0]]).astype(np.float32))[::-1]
+    ranks = np.geomspace(1, len(levels), _RANKS).astype(int) - 1
+    thresholds = np.nextafter(np.unique(levels[ranks])[::-1], np.float32(2))
+    return _count(scored, thresholds.astype(float), np.float32)
+
+
+def _count(scored: ScoredSet, thresholds: Floats, precision: type = float) -> CurveCounts:
+    """Count on smoothed detections. Each keeps its decision, but for the threshold."""
     pairs = {pair.recording: pair for pair in scored.event_pairs}
-    groups = sorted({pair.group for pair in pairs.values()})
-    by_decision = defaultdict(list)
+    groups = {name: at for at, name in enumerate(sorted({pair.group for pair in pairs.values()}))}
+    by_decision, background_days = defaultdict(list), np.zeros(len(groups))
     for entry, detection in scored.items():
         if (pair := pairs.get(entry.id)) and pair.duration_s >= 1:
             decision = detection.decision.model_copy(update={"threshold": None})
-            by_decision[decision].append((pair, detection))
+            by_decision[decision].append((pair, _for_counting(entry, detection, precision)))
+            background_days[groups[pair.group]] += background_s([pair], tolerance=True) / DAY_S
 
     true, days = np.zeros(len(groups), np.int64), np.zeros(len(groups))
-    detected, false = np.zeros((2, len(THRESHOLDS), len(groups)), np.int64)
+    detected, false = np.zeros((2, len(thresholds), len(groups)), np.int64)
     for decision, items in by_decision.items():
         recordings = _Recordings(items, groups, scored.task)
         true += recordings.seizure_counts
         days += recordings.days
-        for row, threshold in enumerate(THRESHOLDS.tolist()):
+        for row, threshold in enumerate(thresholds.tolist()):
             counts = recordings.count(decision.model_copy(update={"threshold": threshold}))
             detected[row] += counts[0]
             false[row] += counts[1]
+    return CurveCounts(thresholds, true, days, background_days, detected, false)
 
-    sensitivity = detected[:, true > 0] / true[true > 0]
-    return Curve(
-        sensitivity.sum(axis=1) / max(sensitivity.shape[1], 1),
-        false.sum(axis=1) * DAY_S / max(background_s(pairs.values(), tolerance=True), 1),
-        (false[:, days > 0] / days[days > 0]).mean(axis=1),
-        np.maximum.accumulate(false > 0).sum(axis=1),
-    )
+
+def _for_counting(entry: Entry, detection: Detection, precision: type) -> Detection:
+    """Round the probabilities, and silence those near uncertain time, where no alarm counts."""
+    trace = detection.trace
+    counts = ~holds(excused_spans(entry.uncertain, entry.events), trace.time_s)
+    probabilities = (trace.probabilities.astype(precision) * counts[:, None]).astype(float)
+    return replace(detection, trace=replace(trace, probabilities=probabilities))
 
 
 class _Recordings:
     """Recordings laid end to end on one clock, so that a decision is scored on all at once."""
 
     def __init__(
-        self, items: Sequence[tuple[EventPair, Detection]], groups: Sequence[str], task: Task
+        self, items: Sequence[tuple[EventPair, Detection]], groups: Mapping[str, int], task: Task
     ) -> None:
         self._task = task
-        self._groups = np.array([groups.index(pair.group) for pair, _ in items])
+        self._groups = np.array([groups[pair.group] for pair, _ in items])
         self._durations_s = np.array([int(round(pair.duration_s, 2)) for pair, _ in items])
         self._starts_s = np.r_[0, np.cumsum(self._durations_s + _RECORDING_GAP_S)[:-1]]
         recorded_s = self._durations_s - [pair.gaps_s for pair, _ in items]

@@ -10,7 +10,7 @@ from eegops.datasets.sources.own_labels import with_encoding
 from eegops.errors import EegopsError, some
 from eegops.evaluation.event_scoring import excuse_near_doubts
 from eegops.evaluation.predictions import EventPair, gaps_of
-from eegops.evaluation.true_events import Truth, event_tables, read_truths
+from eegops.evaluation.true_events import Truth, event_tables
 from eegops.recordings.discovery import scan_folder
 from eegops.recordings.formats.known_formats import recording_stem
 from eegops.recordings.labels.columns import read_label_table
@@ -32,15 +32,16 @@ _SAME_DURATION_S = 1.0
 
 
 def read_pairs(
-    reference: str | Path, hypothesis: Path, allow_missing: bool, settings: Settings
+    truths: Sequence[Truth],
+    reference: str,
+    hypothesis: Path,
+    allow_missing: bool,
+    settings: Settings,
 ) -> list[EventPair]:
-    """Pair each recording of the reference with its detections, by their relative paths.
+    """Pair each of the `truths`, from `reference`, with its detections, by their relative paths.
 
     With `allow_missing`, a reference without a hypothesis counts as no detection.
     """
-    if not hypothesis.exists():
-        raise EegopsError(f"{hypothesis} does not exist. Give an events file or a folder of them.")
-    truths = read_truths(str(reference), settings, apart_from=hypothesis)
     data = for_detections(settings.data)
     if hypothesis.is_file():
         data = with_encoding(data, hypothesis, [hypothesis])

@@ -102,27 +102,34 @@ def with_tolerance(spans: Iterable[Span]) -> list[Span]:
     return [(start - RULES.toleranceStart, end + RULES.toleranceEnd) for start, end in spans]
 
 
+def excused_spans(uncertain: Spans, seizures: Sequence[Event]) -> Spans:
+    """Find the time in which a detection would be a hit if the uncertain spans were seizures."""
+    return subtract_spans(with_tolerance(uncertain), with_tolerance(to_spans(seizures)))
+
+
 def excuse_near_doubts(
     detected: Sequence[Event], uncertain: Spans, seizures: Sequence[Event]
 ) -> tuple[Event, ...]:
-    """Cut out the detections that would be hits if the uncertain spans were seizures."""
-    margins = subtract_spans(with_tolerance(uncertain), with_tolerance(to_spans(seizures)))
-    return events_without(detected, margins)
+    return events_without(detected, excused_spans(uncertain, seizures))
 
 
 def false_alarm_note(pairs: Sequence[EventPair]) -> str | None:
     """Say why these recordings cannot give a false-alarm rate, or None if they can."""
+    cause = background_shortfall(pairs)
+    return cause and f"There is no firm rate of false alarms: the recordings {cause}."
+
+
+def background_shortfall(pairs: Sequence[EventPair]) -> str | None:
+    """Give the cause for `false_alarm_note`, as words that follow "the recordings"."""
     outside_s, away_s = background_s(pairs), background_s(pairs, tolerance=True)
     if outside_s < _HOUR_S:
         # The counts of false alarms that stand beside this note are over the shorter time.
         outside_min, away_min = (min(round(time_s / 60), 59) for time_s in (outside_s, away_s))
         part = f" ({away_min} min of it away from seizures)" if away_min != outside_min else ""
-        cause = f"hold {outside_min} min of background{part}, and it takes an hour or more"
-    elif away_s < sum(p.duration_s - p.gaps_s for p in pairs) / 2:
-        cause = "are mostly seizures and the time around them, where no alarm counts as false"
-    else:
-        return None
-    return f"No false-alarm rate is given: the recordings {cause}."
+        return f"hold {outside_min} min of background{part}, and it takes an hour or more"
+    if away_s < sum(p.duration_s - p.gaps_s for p in pairs) / 2:
+        return "are mostly seizures and the time around them, where no alarm counts as false"
+    return None
 
 
 def pooled_f1(events: Mapping[str, Any], weights: NDArray[np.float64]) -> NDArray[np.float64]:

@@ -1,5 +1,7 @@
 """The look that every plot shares. Nothing here touches pyplot or matplotlib's settings."""
 
+import base64
+import io
 import textwrap
 
 from matplotlib.axes import Axes
@@ -12,8 +14,29 @@ GREY = "#8a8a8a"
 _CHARACTERS_AN_INCH = 10
 
 
+class _NotebookFigure(Figure):
+    """A notebook shows a plain `Figure` only once pyplot has been imported."""
+
+    def _repr_png_(self) -> bytes:
+        return figure_bytes(self, "png")
+
+
+def figure_bytes(figure: Figure, file_format: str) -> bytes:
+    buffer = io.BytesIO()
+    figure.savefig(buffer, format=file_format)
+    return buffer.getvalue()
+
+
+def data_url(figure: Figure, file_format: str = "png") -> str:
+    """Encode a figure as PNG or SVG, for a page that stands alone."""
+    media_type = {"png": "image/png", "svg": "image/svg+xml"}[file_format]
+    return (
+        f"data:{media_type};base64,{base64.b64encode(figure_bytes(figure, file_format)).decode()}"
+    )
+
+
 def new_figure(title: str, width: float = 6.4, height: float = 4.4) -> Figure:
-    figure = Figure(figsize=(width, height), dpi=120, layout="constrained")
+    figure = _NotebookFigure(figsize=(width, height), dpi=120, layout="constrained")
     lines = textwrap.wrap(title, int(width * _CHARACTERS_AN_INCH), max_lines=3)
     figure.suptitle(plain("\n".join(lines), longest=None), fontsize=11)
     return figure

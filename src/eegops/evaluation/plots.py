@@ -12,6 +12,7 @@ from matplotlib.ticker import MaxNLocator
 from numpy.typing import NDArray
 
 from eegops.evaluation.figures import COLOURS, GREY, new_figure, plain, tidy
+from eegops.evaluation.measures import Score
 from eegops.evaluation.metrics import Floats, confusion, scored_classes
 from eegops.evaluation.predictions import Predictions
 
@@ -181,24 +182,58 @@ def scalp_map_grid(
 
 
 def event_curves(sets: Mapping[str, Mapping[str, Any]], title: str) -> Figure:
-    """Plot seizures found against false alarms a day for each set, with a dot at its decision."""
-    figure = new_figure(title)
-    axes = tidy(figure.subplots(), "False alarms a day", "Seizures found (%, mean over patients)")
+    """Plot seizures found against false alarms a day for each set, with a dot at its decision.
+
+    A set has the `totals` of `score_events`, and a `curve` unless it is of events alone.
+    """
+    figure = new_figure(title, 6.4, 4.6 + 0.1 * len(sets))
+    xlabel, ylabel = "False alarms a day (pooled)", "Seizures found (%, mean over patients)"
+    axes, handles, labels = tidy(figure.subplots(), xlabel, ylabel), [], []
+    amounts = {name: _amount(events["totals"]) for name, events in sets.items()}
+    is_shared = len(set(amounts.values())) == 1
+    highest = max(_RATES[-1], *(one["totals"]["false_alarms_per_day"] for one in sets.values()))
     for (name, events), colour in zip(sets.items(), cycle(COLOURS)):
-        rates = [point["false_alarms_per_day"] for point in events["curve"]]
-        found = [100 * point["sensitivity"] for point in events["curve"]]
-        own = events["totals"]
-        label = f"{plain(name)}: {own['seizures']} seizures, {own['hours']:.1f} h"
-        axes.step(rates, found, where="post", color=colour, label=label)
-        at = own["false_alarms_per_day"], 100 * own["sensitivity"]
-        axes.scatter(*at, color=colour, zorder=3, clip_on=False)
-    axes.scatter([], [], color="black", label="the decision in use")
+        at = events["totals"]["false_alarms_per_day"], 100 * events["totals"]["sensitivity"]
+        handle: Any = axes.scatter(*at, color=colour, zorder=3, clip_on=False)
+        if curve := events.get("curve"):
+            rates = [point["false_alarms_per_day"] for point in curve]
+            found = [100 * point["sensitivity"] for point in curve]
+            # Alarms that merge make the count fall again. The curve is read at its highest so far.
+            steps = np.maximum.accumulate(rates), np.maximum.accumulate(found)
+            (handle,) = axes.step(*steps, where="post", color=colour)
+        handles.append(handle)
+        labels.append(plain(name) if is_shared else f"{plain(name)}: {amounts[name]}")
+    handles.append(axes.scatter([], [], color=GREY))
+    labels.append("its own threshold")
     axes.set_xscale("symlog", linthresh=1, linscale=0.4)
     axes.set_xticks(_RATES, map(str, _RATES))
-    axes.set(xlim=(-0.1, _RATES[-1]), ylim=(-2, 102))
+    axes.set(xlim=(-0.1, highest), ylim=(-2, 102))
     axes.minorticks_off()
-    axes.legend(loc="lower right", fontsize=9, edgecolor="none")
+    if is_shared:
+        axes.set_title(next(iter(amounts.values())), fontsize=9, color="#555555")
+    columns = 3 if is_shared else 2
+    figure.legend(
+        handles, labels, loc="outside lower center", ncols=columns, fontsize=9, frameon=False
+    )
     return figure
+
+
+def score_intervals(scores: Sequence[Score], title: str) -> Figure:
+    """Plot each score from 0 to 1 as a dot on its 95% interval."""
+    shares = [score for score in scores if score.is_share]
+    figure = new_figure(title, 7, 1.4 + 0.28 * len(shares))
+    axes = tidy(figure.subplots(), "Score, with its 95% interval")
+    for row, score in enumerate(shares):
+        if score.interval:
+            axes.hlines(row, score.interval[0], score.interval[1], COLOURS[0])
+        axes.plot(score.value or 0, row, "o", color=COLOURS[0])
+    axes.set_yticks(range(len(shares)), [score.label for score in shares], fontsize=9)
+    axes.set(xlim=(-0.02, 1.02), ylim=(max(len(shares), 1) - 0.5, -0.5))
+    return figure
+
+
+def _amount(totals: Mapping[str, Any]) -> str:
+    return f"{totals['seizures']} seizures, {totals['hours']:.1f} h of background"
 
 
 def _plot_roc(axes: Axes, name: str, predictions: Predictions, index: int, colour: str) -> str:

@@ -13,9 +13,9 @@ import numpy as np
 from eegops.datasets.dataset import Entry
 from eegops.datasets.task import Task
 from eegops.errors import EegopsError
-from eegops.evaluation.event_curve import event_curve
+from eegops.evaluation.event_curve import STANDARD_RATES, event_curve, ranked_counts
 from eegops.evaluation.event_scoring import false_alarm_note, score_events
-from eegops.evaluation.intervals import intervals
+from eegops.evaluation.intervals import group_weights, intervals, share_interval
 from eegops.evaluation.metrics import Floats, by_group, compute_metrics, log_loss
 from eegops.evaluation.scored_set import ScoredSet
 from eegops.inference.detector import Detection, Detector, detect_in_lockstep
@@ -201,8 +201,25 @@ def event_summary(scored: ScoredSet) -> dict[str, Any]:
         **(_without_false_alarm_rates(summary) if note else summary),
         **pooled,
         "curve": event_curve(scored).points() if scored.can_score_curve else None,
+        "sensitivity_at": _sensitivity_at_standard_rates(scored)
+        if scored.can_score_curve
+        else None,
         "note": note,
     }
+
+
+def _sensitivity_at_standard_rates(scored: ScoredSet) -> list[dict[str, Any]]:
+    counts = ranked_counts(scored)
+    weights, patients = group_weights(len(counts.seizures)), int(np.sum(counts.seizures > 0))
+    drawn = {rate: counts.sensitivity_at(rate, weights) for rate in STANDARD_RATES}
+    return [
+        {
+            "false_alarms_per_day": rate,
+            "sensitivity": float(values[0]),
+            "interval": list(share_interval(values, patients)) if patients > 1 else None,
+        }
+        for rate, values in drawn.items()
+    ]
 
 
 def _without_false_alarm_rates(scores: Any) -> Any:

@@ -47,7 +47,8 @@ _TABLE_NAME = re.compile(r"(?i)(_(events|annotations|labels|seizures)\.\w+|\.(cs
 class Truth:
     """One recording's seizures. Its detections are at one of the relative paths `names`.
 
-    `origin` is what messages call it. `segments` is empty where the recording is not at hand.
+    `origin` is what messages call it. `segments` is empty, and `path` None, where the recording
+    is not at hand.
     """
 
     origin: Path
@@ -60,6 +61,8 @@ class Truth:
     recording: Callable[[], Recording] = no_recording
     labels: Labels = field(default_factory=Labels)
     reviewed: ReviewedSpans = field(default_factory=ReviewedSpans)
+    path: Path | None = None
+    rate_hz: float | None = None
 
 
 def read_truths(reference: str, settings: Settings, apart_from: Path) -> list[Truth]:
@@ -228,6 +231,8 @@ def _with_recording(truth: Truth, path: Path, needed: bool, rate_hz: float | Non
         duration_s=recording.end_s if stated_s is None else stated_s,
         segments=recording.segments,
         recording=partial(read, path, rate_hz, name=str(path)),
+        path=path,
+        rate_hz=rate_hz,
     )
 
 

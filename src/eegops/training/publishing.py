@@ -8,21 +8,23 @@ from pathlib import Path
 from typing import Any
 
 from eegops.errors import EegopsError
+from eegops.evaluation.measures import Score, list_scores
+from eegops.evaluation.score_views import ScoreViews
 from eegops.evaluation.stored_predictions import RunPredictions
 from eegops.inference.bundle import Bundle, require_replaceable
 from eegops.models.family import RunReport
 from eegops.reporting import argument, logger
 from eegops.tracking.run_log import RunLog
 from eegops.tracking.run_predictions import log_predictions
-from eegops.tracking.runs import run_name
+from eegops.tracking.runs import run_name, short_id, title
 from eegops.tracking.store import store_errors
 from eegops.training.final_scoring import FinishedModel
 from eegops.training.reports import held_out_report, write_dvc_report, write_report
 from eegops.workspace import Workspace, in_dvc_stage
 
 
-@dataclass(frozen=True)
-class Run:
+@dataclass(frozen=True, repr=False)
+class Run(ScoreViews):
     """A trained model, and its scores on the test set.
 
     Attributes
@@ -40,8 +42,8 @@ class Run:
     simulated : bool
         Whether any of its training data was simulated EEG.
     metrics : dict of str to float
-        Scores from 0 to 1 on the test set. Those named `event_*` count seizures, and the others
-        windows.
+        Scores from 0 to 1 on the test set. Those named `event_*` count
+        seizures, and are means over patients. The others count windows.
     intervals : dict of str to [float, float]
         The 95% interval of each metric that has one. One test patient gives none.
     validation_metrics : dict of str to float
@@ -73,6 +75,16 @@ class Run:
     notes: list[str] = field(default_factory=list)
     decision: dict[str, Any] | None = None
     url: str | None = None
+
+    def _title(self) -> str:
+        heading = title(self.model, self.dataset, self.task, self.simulated)
+        return f"{heading}, run {short_id(self.run_id)}"
+
+    def _scores(self) -> list[Score]:
+        return list_scores(self.metrics, self.intervals, self.events)
+
+    def _events(self) -> dict[str, Any] | None:
+        return self.events
 
 
 @dataclass(frozen=True)

@@ -1,11 +1,16 @@
-"""`eegops compare`: rank the runs of a task by their validation scores."""
+"""`eegops compare`: compare runs from their stored predictions, or rank a task's on validation."""
 
+from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from eegops.datasets.catalogue import DatasetReference
+from eegops.errors import EegopsError
+from eegops.evaluation.paired.comparison import Comparison
 from eegops.settings import Settings
 from eegops.tracking.defaults import choose_runs, open_existing_store
-from eegops.tracking.runs import ModelRun
+from eegops.tracking.run_predictions import find_predictions
+from eegops.tracking.runs import ModelRun, short_id
 from eegops.tracking.short_names import find_task_runs
 from eegops.tracking.store import store_errors
 
@@ -41,7 +46,24 @@ class RankedRun:
     latency_ms: float
 
 
-def compare_runs(
+def compare_predictions(runs: Sequence[str], settings: Settings) -> Comparison:
+    """Compare runs on the held-out recordings that they share. Nothing is run again."""
+    store = open_existing_store(settings, "There is no run to compare.")
+    with store_errors():
+        found = [find_predictions(store, run, settings.train.false_alarms_per_day) for run in runs]
+    if len({run.run_id for run in found}) < len(found):
+        raise EegopsError(f"Two of {', '.join(runs)} are the same run. Name each run once.")
+    counts = Counter(run.predictions.model for run in found)
+    named = {}
+    for run in found:
+        model = run.predictions.model
+        named[model if counts[model] == 1 else f"{model} {short_id(run.run_id)}"] = run
+    predictions = {name: run.predictions for name, run in named.items()}
+    run_ids = {name: run.run_id for name, run in named.items()}
+    return Comparison(predictions, run_ids, settings.workspace)
+
+
+def rank_runs(
     dataset: DatasetReference | None, task: str | None, settings: Settings, name: str | None = None
 ) -> list[RankedRun]:
     """Rank the runs of each version of the data and split separately, the newest version first.

@@ -3,16 +3,19 @@
 from dataclasses import dataclass, field
 from typing import Any
 
+from eegops.evaluation.measures import Score, list_scores
+from eegops.evaluation.score_views import ScoreViews
 from eegops.evaluation.scoring import compute_scores
 from eegops.evaluation.stored_predictions import RunPredictions
 from eegops.tracking.run_log import RunLog, score_metrics, score_note_tags
 from eegops.tracking.run_predictions import log_predictions
+from eegops.tracking.runs import short_id, title
 from eegops.training.publishing import scratch_folder
 from eegops.training.reports import held_out_report, write_report
 
 
-@dataclass(frozen=True)
-class Evaluation:
+@dataclass(frozen=True, repr=False)
+class Evaluation(ScoreViews):
     """The held-out scores of a cross-validation, or of a trained model on new recordings.
 
     Attributes
@@ -32,8 +35,8 @@ class Evaluation:
     leaky : bool
         Whether pieces of one recording were both trained and tested on, which inflates the scores.
     metrics : dict of str to float
-        Scores from 0 to 1, pooled over the test sets of all folds. Those named `event_*` count
-        seizures, and the others windows.
+        Scores from 0 to 1 on the test sets of all folds together. Those named `event_*` count
+        seizures, and are means over patients. The others count windows.
     intervals : dict of str to [float, float]
         The 95% interval of each metric that has one. One patient gives none.
     events : dict or None
@@ -63,6 +66,16 @@ class Evaluation:
     hold_out: str = "patient"
     notes: list[str] = field(default_factory=list)
     families: list[dict[str, Any]] = field(default_factory=list)
+
+    def _title(self) -> str:
+        heading = title(self.model, self.dataset, self.task, self.simulated, self.leaky)
+        return f"{heading}, run {short_id(self.run_id)}"
+
+    def _scores(self) -> list[Score]:
+        return list_scores(self.metrics, self.intervals, self.events)
+
+    def _events(self) -> dict[str, Any] | None:
+        return self.events
 
 
 def log_scores(

@@ -1,7 +1,5 @@
 """The results of a reproduction, in per cent, and their report as one HTML page and as CSV."""
 
-import base64
-import io
 from collections import defaultdict
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -9,6 +7,7 @@ from typing import Any
 
 import jinja2
 
+from eegops.evaluation.figures import data_url
 from eegops.evaluation.intervals import intervals, paired_difference
 from eegops.evaluation.metrics import compute_metrics
 from eegops.evaluation.predictions import Predictions
@@ -97,7 +96,7 @@ def write_report(folder: Path, title: str, budget: str, results: PaperResults) -
     tables = defaultdict(list)
     for row in results.rows:
         tables[row.table].append(row)
-    images = {name: _base64_png(plot) for name, plot in results.plots.items()}
+    images = {name: data_url(plot) for name, plot in results.plots.items()}
     source = Path(__file__).with_suffix(".j2").read_text(encoding="utf-8")
     page = jinja2.Template(source, autoescape=True).render(
         title=title, budget=budget, results=results, tables=tables, images=images
@@ -119,9 +118,3 @@ def flatten_row(row: ResultRow) -> dict[str, Any]:
             number = getattr(cell, attribute, None)
             columns[name + suffix] = None if number is None else round(number, 2)
     return columns
-
-
-def _base64_png(plot: Any) -> str:
-    png = io.BytesIO()
-    plot.savefig(png, format="png")
-    return base64.b64encode(png.getvalue()).decode()
