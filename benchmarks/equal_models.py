@@ -23,7 +23,7 @@ from eegops.inference.manifest import Decision
 from eegops.inference.trace import Trace
 from eegops.recordings.recording import Event, Segment
 
-PATIENTS = (3, 5, 10, 30)
+PATIENTS = (6, 10, 30)
 # A row stands for this much signal, which keeps the simulation quick. SzCORE merges no two.
 SLOT_S = 200
 THRESHOLD_LOGIT = 3.0

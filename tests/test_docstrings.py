@@ -22,7 +22,7 @@ def public():
 
 PUBLIC = dict(public())
 # Users are given these, and never construct them.
-MADE_BY_EEGOPS = {"TrainingData"}
+MADE_BY_EEGOPS = {"Comparison", "TrainingData"}
 
 
 def section(value, heading):

@@ -9,12 +9,15 @@ from typing import TYPE_CHECKING, Any
 from eegops import environment
 
 if TYPE_CHECKING:
-    from eegops.api.evaluation import evaluate
+    from eegops.api.evaluation import compare, evaluate, score
     from eegops.api.inference import load, read
     from eegops.api.registry import promote
     from eegops.api.training import train
     from eegops.dsp.steps import Step
     from eegops.errors import EegopsError
+    from eegops.evaluation.paired.comparison import Comparison
+    from eegops.evaluation.paired.differences import PairedDifference
+    from eegops.evaluation.paired.summary import ModelScores
     from eegops.gate.promotion import Promotion
     from eegops.inference.detector import Detection, Detector, Prediction
     from eegops.models.family import Family, FrontEnd, Range, TrainingParams
@@ -23,16 +26,21 @@ if TYPE_CHECKING:
     from eegops.recordings.recording import Event, Recording
     from eegops.training.publishing import Run
     from eegops.workflows.evaluations.result import Evaluation
+    from eegops.workflows.score import EventScores
 
 __version__ = "0.1.0"
 __all__ = [
+    "Comparison",
     "Detection",
     "Detector",
     "EegopsError",
     "Evaluation",
     "Event",
+    "EventScores",
     "Family",
     "FrontEnd",
+    "ModelScores",
+    "PairedDifference",
     "Prediction",
     "Promotion",
     "Range",
@@ -42,15 +50,21 @@ __all__ = [
     "Step",
     "TrainingData",
     "TrainingParams",
+    "compare",
     "evaluate",
     "load",
     "promote",
     "read",
+    "score",
     "train",
 ]
 
 _NAMES_BY_MODULE = {
-    "api.evaluation": ("evaluate",),
+    "api.evaluation": ("compare", "evaluate", "score"),
+    "evaluation.paired.comparison": ("Comparison",),
+    "evaluation.paired.differences": ("PairedDifference",),
+    "evaluation.paired.summary": ("ModelScores",),
+    "workflows.score": ("EventScores",),
     "api.inference": ("load", "read"),
     "api.registry": ("promote",),
     "api.training": ("train",),

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
-from scipy.special import betaincinv, gammaincinv, ndtr, ndtri, stdtrit
+from scipy.special import betaincinv, gammaincinv, stdtrit
 
 from eegops.errors import EegopsError, unknown
 from eegops.evaluation.metrics import METRICS, Floats, scored_classes, weighted_metrics
@@ -40,7 +40,7 @@ def intervals(predictions: Predictions) -> dict[str, Interval]:
     if len(names) < 2:
         return {}
     drawn = weighted_metrics(predictions, group, group_weights(len(names)))
-    effective = _effective_groups(predictions, group)
+    effective = effective_groups(predictions, group)
     return {
         name: share_interval(v, effective[name]) for name, v in drawn.items() if not np.isnan(v[0])
     }
@@ -105,37 +105,6 @@ def difference(first: Floats, second: Floats, groups: int) -> Difference:
     return Difference(float(gaps[0]), *share_interval(gaps, groups, worst=-1.0))
 
 
-def rate_difference(first: ArrayLike, second: ArrayLike, days: ArrayLike) -> Difference:
-    """Subtract two models' pooled events a day, from their counts in each patient's `days`.
-
-    The unseen patient gives all the alarms to one model. Such a patient weighs more when a few
-    patients have most of the alarms.
-    """
-    ours, theirs, time = (np.asarray(values, float) for values in (first, second, days))
-    weights, both = group_weights(len(time)), ours + theirs
-    gaps = weights @ (ours - theirs) / (weights @ time)
-    # With hardly an alarm, as many as an observed count of none still allows.
-    reach = max(both.sum(), -math.log(_TAIL)) / time.sum()
-    groups = max(both.sum() ** 2 / max(both @ both, 1), 1)
-    low, high = _percentiles(gaps, groups, -reach, reach)
-    return Difference(float(gaps[0]), low, high)
-
-
-def corrected(one: Difference, comparisons: int) -> tuple[Difference, float]:
-    """Widen an interval so that this many hold together, by Bonferroni. Also give the p-value.
-
-    The draws are too few to reach so far into their tails, so a normal tail extends them. The
-    p-value is under 0.05 just where the widened interval leaves out 0.
-    """
-    usual, wide = (-float(ndtri(_TAIL / n)) for n in (1, comparisons))
-    below, above = one.value - one.low, one.high - one.value
-    towards_zero = below if one.value > 0 else above
-    z = usual * abs(one.value) / towards_zero if one.value else 0.0
-    p_value = min(2 * comparisons * float(ndtr(-z)), 1.0)
-    low, high = one.value - below * wide / usual, one.value + above * wide / usual
-    return Difference(one.value, low, high), p_value
-
-
 def binomial_interval(accuracy: float, n: int) -> Interval:
     """Give the normal approximation that San-Segundo uses, which takes `n` rows as independent."""
     if n < 1 or not 0 <= accuracy <= 1:
@@ -154,21 +123,15 @@ def group_weights(groups: int) -> Floats:
 
 
 def share_interval(values: Floats, groups: float, worst: float = 0.0) -> Interval:
-    """Give the interval of a score up to 1, from its value under each row of `group_weights`."""
-    low, high = _percentiles(values, groups, worst, 1.0)
-    return low, min(high, 1.0)
-
-
-def _percentiles(values: Floats, groups: float, worst: float, best: float) -> Interval:
     """Take percentiles of the draws, with an unseen group at the worst or the best score."""
     unseen = betaincinv(_UNSEEN, groups, (np.arange(_DRAWS) + 0.5) / _DRAWS)
     seen = (1 - unseen) * values[1:]
     low = np.quantile(seen + unseen * worst, _TAIL)
-    high = np.quantile(seen + unseen * best, 1 - _TAIL)
-    return float(min(low, values[0])), float(max(high, values[0]))
+    high = np.quantile(seen + unseen, 1 - _TAIL)
+    return float(min(low, values[0])), float(min(max(high, values[0]), 1))
 
 
-def _effective_groups(predictions: Predictions, group: NDArray[np.int64]) -> dict[str, float]:
+def effective_groups(predictions: Predictions, group: NDArray[np.int64]) -> dict[str, float]:
     """Give Kish's effective number of groups for each metric."""
 
     def count(rows: NDArray[np.bool_]) -> float:

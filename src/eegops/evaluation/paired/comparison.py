@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 from matplotlib.figure import Figure
 
 from eegops.datasets.sources.raw_folder import _recording_hashes as recording_hashes
+from eegops.datasets.task import SEIZURE_TASK
 from eegops.errors import EegopsError, some, unknown
 from eegops.evaluation import plots
 from eegops.evaluation.error_list import DetectionError, find_errors
@@ -204,7 +205,8 @@ class Comparison:
 
     @property
     def _title(self) -> str:
-        return f"{self.dataset} {self.task}{self._mark}"
+        task = "" if self.task == SEIZURE_TASK else f" {self.task}"
+        return f"{self.dataset}{task}{self._mark}"
 
     @cached_property
     def _errors(self) -> list[DetectionError]:
@@ -270,5 +272,11 @@ class Comparison:
                     f"{some(points)}: events alone give no curve, so the others' curves are read "
                     "at the same rate of false alarms."
                 )
+        if self.differences and scores.has_too_few_patients:
+            yield (
+                f"It takes {scores.fewest_patients} patients to tell {len(self.models)} models "
+                "apart, and for sensitivity as many with seizures. Fewer may all favour one by "
+                "chance."
+            )
         if any(one.p_value is None for one in self.differences):
             yield "A difference that rests on one patient has no interval."

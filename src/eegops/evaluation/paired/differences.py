@@ -1,27 +1,27 @@
 """Models' scores on the same patients, and which of their differences the data can tell.
 
-Patients are resampled, for all models together. A curve is read anew in each draw, so an interval
-also holds the doubt about where its threshold lies. `benchmarks/equal_models.py` measures how often
-two equal models are called different.
+A difference gets a paired t-test, with its standard error from resampling patients. A curve is read
+anew in each draw, so that holds the doubt about where its threshold lies. `intervals.difference`,
+which guards the gate, allows for a worst patient instead, and so tells few models apart.
+`benchmarks/equal_models.py` measures how often two equal models are called different.
 """
 
+import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from itertools import combinations
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.special import stdtr, stdtrit
 
 from eegops.evaluation.event_curve import STANDARD_RATES, CurveCounts, ranked_counts
 from eegops.evaluation.event_scoring import DAY_S, background_s, score_events
 from eegops.evaluation.intervals import (
-    Difference,
-    corrected,
-    difference,
+    effective_groups,
     group_weights,
     intervals,
-    rate_difference,
     share_interval,
 )
 from eegops.evaluation.measures import (
@@ -87,6 +87,17 @@ class Measured:
         return np.array([patient[key] for patient in self.events["by_patient"].values()], float)
 
 
+class _Sample(NamedTuple):
+    """What a measure rests on: `patients`, and as many `effective` ones of equal weight.
+
+    `step` is what one more seizure, false alarm or window would change it by.
+    """
+
+    patients: int
+    effective: float
+    step: float
+
+
 class PairedScores:
     """The scores of models whose sets hold the same recordings, as `pair_sets` gives them."""
 
@@ -94,8 +105,7 @@ class PairedScores:
         first = next(iter(sets.values()))
         self.continuous, self.has_curves = first.task.dataset.continuous, first.can_score_curve
         self.models = {name: Measured() for name in sets}
-        # How many patients each tested measure rests on.
-        self._patients: dict[str, int] = {}
+        self._samples: dict[str, _Sample] = {}
         self.days: NDArray[Any] = np.zeros(0)
         if self.continuous:
             self._score_events(sets)
@@ -107,109 +117,118 @@ class PairedScores:
         has_counts = any(model.counts for model in self.models.values())
         return [rate for rate in STANDARD_RATES if has_counts and rate * self.days.sum() < 1]
 
+    @property
+    def fewest_patients(self) -> int:
+        """How many it takes for any difference to be called.
+
+        Fewer might all favour one of two equal models by chance, as in a sign test.
+        """
+        return math.floor(math.log2(max(math.comb(len(self.models), 2), 1) / _LEVEL)) + 2
+
+    @property
+    def has_too_few_patients(self) -> bool:
+        return any(sample.patients < self.fewest_patients for sample in self._samples.values())
+
     def differences(self) -> list[PairedDifference]:
         """Compare each pair of models by each measure that both have."""
-        found = [
-            (first, second, *result)
-            for first, second in combinations(self.models, 2)
-            for result in self._compare(self.models[first], self.models[second])
+        pairs = list(combinations(self.models, 2))
+        found = [(pair, *one) for pair in pairs for one in self._gaps(*pair)]
+        tests = sum(self._samples[measure].patients > 1 for _, measure, _ in found)
+        return [
+            _test(pair, measure, gaps, self._samples[measure], tests, len(pairs))
+            for pair, measure, gaps in found
         ]
-        tested = sum(patients > 1 for *_, patients in found)
-        return [_judge(*one, tested) for one in found]
 
     def _score_events(self, sets: Mapping[str, ScoredSet]) -> None:
         pairs = [pair for pair in next(iter(sets.values())).event_pairs if pair.duration_s >= 1]
         _, patient = np.unique([pair.group for pair in pairs], return_inverse=True)
-        self.days = np.bincount(patient, [background_s([p], tolerance=True) / DAY_S for p in pairs])
-        self._weights = group_weights(len(self.days))
+        days = np.bincount(patient, [background_s([p], tolerance=True) / DAY_S for p in pairs])
+        self.days, weights = days, group_weights(len(days))
         for name, scored in sets.items():
             model = self.models[name]
             model.events = score_events(scored.event_pairs)
-            seizures = model.per_patient("seizures")
-            self._with_seizures = int(np.count_nonzero(seizures))
+            seizures, totals = model.per_patient("seizures"), model.events["totals"]
             if self.has_curves and scored.has_probabilities:
                 model.counts = ranked_counts(scored)
                 for rate in STANDARD_RATES:
-                    self._add(
-                        model, at_rate(rate), model.counts.sensitivity_at(rate, self._weights)
+                    self._add_sensitivity(
+                        model, at_rate(rate), model.counts.sensitivity_at(rate, weights)
                     )
-            if self._with_seizures:
-                weights = self._weights * (seizures > 0)
+            if seizures.any():
                 shares = model.per_patient("detected") / np.maximum(seizures, 1)
-                self._add(model, EVENT_SENSITIVITY, weights @ shares / weights.sum(axis=1))
-            totals = model.events["totals"]
-            others = {
-                FALSE_ALARMS: totals["false_alarms_per_day"],
-                "event_f1": model.events["event"]["f1"],
-                DELAY: totals[DELAY],
-            }
+                draws = weights @ shares / (weights @ (seizures > 0))
+                self._add_sensitivity(model, EVENT_SENSITIVITY, draws)
+            if totals["false_alarms_per_day"] is not None:
+                draws = weights @ model.per_patient("false_alarms") / (weights @ days)
+                model.metrics[FALSE_ALARMS], model.draws[FALSE_ALARMS] = float(draws[0]), draws
+                effective = days.sum() ** 2 / (days @ days)
+                self._samples[FALSE_ALARMS] = _Sample(
+                    int(np.sum(days > 0)), effective, 1 / days.sum()
+                )
+            others = {"event_f1": model.events["event"]["f1"], DELAY: totals[DELAY]}
             model.metrics |= {key: value for key, value in others.items() if value is not None}
-            for key, own in (
-                (EVENT_SENSITIVITY, "sensitivity"),
-                (FALSE_ALARMS, "false_alarms_per_day"),
-            ):
-                if bounds := totals["intervals"][own]:
-                    model.intervals[key] = bounds
+            own = {EVENT_SENSITIVITY: "sensitivity", FALSE_ALARMS: "false_alarms_per_day"}
+            model.intervals |= {k: v for k in own if (v := totals["intervals"][own[k]])}
 
-    def _add(self, model: Measured, key: str, draws: Floats) -> None:
-        model.metrics[key], self._patients[key] = float(draws[0]), self._with_seizures
-        if self._with_seizures > 1:
-            model.intervals[key] = list(share_interval(draws, self._with_seizures))
+    def _add_sensitivity(self, model: Measured, key: str, draws: Floats) -> None:
+        seizures = model.per_patient("seizures")
+        patients, model.metrics[key] = int(np.sum(seizures > 0)), float(draws[0])
+        if patients > 1:
+            model.intervals[key] = list(share_interval(draws, patients))
         if key not in map(at_rate, self.untested_rates):
             model.draws[key] = draws
+            self._samples[key] = _Sample(patients, patients, 1 / seizures.sum())
 
     def _score_windows(self, sets: Mapping[str, ScoredSet]) -> None:
         if not sets or self.has_curves:
             return
         for name, scored in zip(sets, align_windows(list(sets.values())), strict=True):
             predictions, model = scored.predictions, self.models[name]
+            if self.continuous and len(np.unique(predictions.truth)) < 2:
+                return
             groups, group = np.unique(predictions.group, return_inverse=True)
             draws = weighted_metrics(predictions, group, group_weights(len(groups)))
-            bounds = intervals(predictions)
+            bounds, effective = intervals(predictions), effective_groups(predictions, group)
             for key in _CLIP_MEASURES if self.continuous else SHORT_MEASURES:
-                if np.isnan(draws[key][0]) or (self.continuous and not self._with_seizures):
-                    continue
-                model.metrics[key], model.draws[key] = float(draws[key][0]), draws[key]
-                self._patients[key] = self._with_seizures if self.continuous else len(groups)
-                if key in bounds:
-                    model.intervals[key] = list(bounds[key])
+                if not np.isnan(draws[key][0]):
+                    model.metrics[key], model.draws[key] = float(draws[key][0]), draws[key]
+                    model.intervals |= {key: list(bounds[key])} if key in bounds else {}
+                    self._samples[key] = _Sample(len(groups), effective[key], 1 / len(predictions))
 
-    def _compare(self, ours: Measured, theirs: Measured) -> Iterator[tuple[str, Difference, int]]:
-        """Yield each measure, the difference in it, and the patients that this rests on."""
+    def _gaps(self, first: str, second: str) -> Iterator[tuple[str, Floats]]:
+        """Yield each measure that both models have, and their difference in each draw."""
+        ours, theirs = self.models[first], self.models[second]
         if bool(ours.counts) != bool(theirs.counts):
             # Events alone are one point, so the other's curve is read at their false alarms.
-            point = theirs if ours.counts else ours
-            rates = self._weights @ point.per_patient("false_alarms") / (self._weights @ self.days)
-            first, second = (
-                one.counts.sensitivity_at(rates, self._weights)
+            rates = (theirs if ours.counts else ours).draws[FALSE_ALARMS]
+            found = [
+                one.counts.sensitivity_at(rates, group_weights(len(self.days)))
                 if one.counts
                 else one.draws[EVENT_SENSITIVITY]
                 for one in (ours, theirs)
-            )
-            yield (
-                AT_EQUAL_FALSE_ALARMS,
-                difference(first, second, self._with_seizures),
-                self._with_seizures,
-            )
-        for key in (key for key in ours.draws if key in theirs.draws):
-            patients = self._patients[key]
-            yield key, difference(ours.draws[key], theirs.draws[key], patients), patients
-        if FALSE_ALARMS in ours.metrics and FALSE_ALARMS in theirs.metrics:
-            alarms = [one.per_patient("false_alarms") for one in (ours, theirs)]
-            patients = int(np.count_nonzero(self.days))
-            yield FALSE_ALARMS, rate_difference(alarms[0], alarms[1], self.days), patients
+            ]
+            self._samples[AT_EQUAL_FALSE_ALARMS] = self._samples[EVENT_SENSITIVITY]
+            yield AT_EQUAL_FALSE_ALARMS, found[0] - found[1]
+        yield from ((k, v - theirs.draws[k]) for k, v in ours.draws.items() if k in theirs.draws)
 
 
-def _judge(
-    first: str, second: str, measure: str, plain: Difference, patients: int, tested: int
+def _test(
+    pair: tuple[str, str], measure: str, gaps: Floats, sample: _Sample, tests: int, pairs: int
 ) -> PairedDifference:
-    if patients < 2:
-        return PairedDifference(first, second, measure, plain.value)
-    wide, p_value = corrected(plain, tested)
-    low, high, is_rate = wide.low, wide.high, measure == FALSE_ALARMS
+    value, is_rate = float(gaps[0]), measure == FALSE_ALARMS
+    if sample.patients < 2:
+        return PairedDifference(*pair, measure, value)
+    freedom = max(sample.effective - 1, 1)
+    # The Bayesian bootstrap's variance is (n - 1) / (n + 1) of the unbiased one. The step keeps
+    # models that happen to agree on everyone from seeming certain to be equal.
+    error = math.sqrt(np.mean((gaps[1:] - value) ** 2) * (freedom + 2) / freedom + sample.step**2)
+    reach = float(stdtrit(freedom, 1 - _LEVEL / 2 / tests)) * error
+    low, high = value - reach, value + reach
+    unanimous = pairs * 0.5 ** (sample.patients - 1)
+    p_value = min(max(2 * tests * float(stdtr(freedom, -abs(value) / error)), unanimous), 1.0)
+    if unanimous >= _LEVEL:
+        low, high = min(low, 0.0), max(high, 0.0)
     if not is_rate:
         low, high = max(low, -1.0), min(high, 1.0)
-    better = None
-    if p_value < _LEVEL:
-        better = first if (wide.value > 0) != is_rate else second
-    return PairedDifference(first, second, measure, wide.value, low, high, p_value, better)
+    better = pair[(value > 0) == is_rate] if p_value < _LEVEL else None
+    return PairedDifference(*pair, measure, value, low, high, p_value, better)

@@ -73,6 +73,8 @@ def patient_scores(rows: Sequence[Mapping[str, Any]], title: str) -> Figure:
         axes.tick_params(labeltop=len(shown) > 30)
     names = [_patient_label(own[0], continuous) for own in shown]
     grid[0].set_yticks(range(len(shown)), names, fontsize=8)
+    if continuous:
+        grid[0].set_ylabel("Patient (seizures, background)", fontsize=9)
     grid[0].set_ylim(max(len(shown), 1) - 0.5, -0.5)
     hidden = len(by_patient) - len(shown)
     heading = "At each model's own threshold" + (f". Not shown: {hidden} {rest}" if hidden else "")
@@ -142,8 +144,8 @@ def _patient_label(row: Mapping[str, Any], continuous: bool) -> str:
     name = plain(printable_name(row["patient"]), 28)
     if not continuous:
         return name
-    seizures = f"{row['seizures']} sz, " if row["seizures"] else ""
-    return f"{name} ({seizures}{format_hours(row['background_hours'])})"
+    seizures = row["seizures"]
+    return f"{name} ({seizures}, {format_hours(row['background_hours'])})"
 
 
 def draw_eeg(axes: Any, recording: Recording, focus_s: float) -> tuple[float, float]:  # TEMP
