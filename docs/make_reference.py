@@ -151,9 +151,11 @@ def _table(columns: tuple[str, ...], rows: Iterable[tuple[str, ...]]) -> str:
 
 def _class(cls: type) -> Iterator[str]:
     body = _source(cls).body
-    methods = {node.name: node for node in body if isinstance(node, ast.FunctionDef)}
+    bases = [base for base in cls.__mro__[:0:-1] if base.__module__.startswith("eegops.")]
+    members = [*(node for base in bases for node in _source(base).body), *body]
+    methods = {node.name: node for node in members if isinstance(node, ast.FunctionDef)}
     yield f"### `eegops.{cls.__name__}`"
-    if "__init__" in methods:
+    if "__init__" in methods and "\n    Parameters\n" in cls.__doc__:
         yield _signature(cls.__name__, methods["__init__"])
     docstring = inspect.cleandoc(vars(cls)["__doc__"])
     types = {ast.unparse(n.target): n.annotation for n in body if isinstance(n, ast.AnnAssign)}

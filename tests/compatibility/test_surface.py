@@ -65,7 +65,8 @@ def members(name, value):
     if dataclasses.is_dataclass(value):
         yield from (f"{name}.{field.name}" for field in dataclasses.fields(value))
     yield from (f"{name}.{field}" for field in getattr(value, "model_fields", ()))
-    for key, member in vars(value).items():
+    ours = [base for base in value.__mro__ if base.__module__.startswith("eegops.")]
+    for key, member in (item for base in ours for item in vars(base).items()):
         if key.startswith(("_", "model_")):
             continue
         own = f"{name}.{key}"

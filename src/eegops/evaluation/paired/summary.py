@@ -113,17 +113,17 @@ def conclusions(
         if wins := list(_wins(pair, better, continuous)):
             yield from wins
             continue
-        untold.append(" and ".join(pair))
+        untold.append(" or ".join(pair))
         if better:
             leads = [
                 f"{better[key]} {gain}" for key, gain in _OWN_DECISION.items() if key in better
             ]
-            yield f"Of {untold[-1]}, at their own thresholds: {', and '.join(leads)}."
+            yield f"Of {' and '.join(pair)}, at their own thresholds: {', and '.join(leads)}."
     if untold:
-        which = "any two of these models" if len(untold) == len(pairs) > 1 else "; ".join(untold)
+        which = ", of any two" if len(untold) == len(pairs) > 1 else f": {'; '.join(untold)}"
         yield (
-            f"These data cannot tell which is the better detector, of {which}. That does not show "
-            "them to be equal: the intervals say how large a difference may remain."
+            f"These data cannot tell which is the better detector{which}. That does not show them "
+            "to be equal: the intervals say how large a difference may remain."
         )
 
 
