@@ -36,6 +36,13 @@ def review(
             default="the champion, else pretrained",
         ),
     ] = None,
+    run: Annotated[
+        str | None,
+        option(
+            "--run RUN",
+            "Page through this run's missed seizures and false alarms, on its stored predictions.",
+        ),
+    ] = None,
     threshold: Annotated[
         float | None, option("P", "The probability that raises an alarm.", default="the model's")
     ] = None,
@@ -52,10 +59,12 @@ def review(
         eegops review ../recordings
         # Label without a detector's suggestions
         eegops review ../recordings --model none
+        # See where a cross-validation went wrong
+        eegops review ../recordings --run 3b38012c
     """
     from eegops.workflows.review import review_folder
 
-    result = review_folder(folder, model, threshold, host, port, load_settings(overrides))
+    result = review_folder(folder, model, threshold, host, port, load_settings(overrides), run)
     return Reply({"url": result.url}, [f"The review has stopped. {result.next_step}"])
 
 

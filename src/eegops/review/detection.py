@@ -29,6 +29,9 @@ def detect_with_progress(
 
 def events_at(detection: Detection, threshold: float | None) -> tuple[Event, ...]:
     """Find the events that `eegops detect --threshold` would give."""
+    # Another program's events have no trace, and a run's were found before its trace was rounded.
+    if threshold in (None, detection.decision.threshold or 0.5) or not len(detection.trace):
+        return detection.events
     return with_decision(detection, detection.decision.with_overrides(threshold, None)).events
 
 
@@ -40,7 +43,7 @@ def detection_json(
         {
             "onset_s": round(event.onset_s, 2),
             "end_s": round(event.offset_s, 2),
-            "confidence": round(event.confidence or 0, 4),
+            "confidence": None if event.confidence is None else round(event.confidence, 4),
             "channels": event.channels,
         }
         for event in events_at(detection, threshold)

@@ -2,7 +2,7 @@
 
 import threading
 from collections import deque
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -39,7 +39,8 @@ class _StoppedError(Exception):
 class DetectionQueue:
     """Runs a detector over each file in turn, and caches the detections in the folder `cache`.
 
-    Without a detector it only finds each recording's length. `status` is by file key.
+    Without a detector it only finds each recording's length, and gives any detections that a run
+    has `stored`. Those and `status` are by file key.
     """
 
     def __init__(
@@ -48,11 +49,12 @@ class DetectionQueue:
         detector: Detector | None,
         threshold: float | None,
         cache: Path,
+        stored: Mapping[str, Detection],
     ) -> None:
         self.status = {file.key: DetectionStatus() for file in files}
         self._detector, self._threshold, self._cache = detector, threshold, cache
         self._files, self._waiting = {file.key: file for file in files}, deque(files)
-        self._last_used: dict[str, Detection] = {}
+        self._stored, self._last_used = stored, dict[str, Detection]()
         self._lock, self._stopped = threading.Lock(), False
         self._thread: threading.Thread | None = None
 
@@ -69,6 +71,8 @@ class DetectionQueue:
 
     def get(self, key: str) -> Detection | None:
         """Return a file's detection if it is done. If the file is waiting, move it to the front."""
+        if key in self._stored:
+            return self._stored[key]
         file = self._files[key]
         if self.status[key].state in ("off", "failed", "running"):
             return None
@@ -107,17 +111,24 @@ class DetectionQueue:
 
     def _process(self, file: FolderFile) -> DetectionStatus:
         if self._detector is None:
-            return DetectionStatus("off", recorded=to_spans(file.open().segments))
+            # Not a stored detection's segments, which lack the time that had no labels.
+            recorded = to_spans(file.open().segments)
+            if file.key in self._stored:
+                return self._done(self._stored[file.key], recorded)
+            return DetectionStatus("off", recorded=recorded)
         path = self._cache_path(file)
         if (detection := _load(path)) is None:
             detection = self._detect(self._detector, file)
             # The page shows no votes, and they are most of the size.
             trace = replace(detection.trace, votes=detection.trace.votes[:, :0])
             save_detections(path, [replace(detection, trace=trace)])
+        return self._done(detection, to_spans(detection.segments))
+
+    def _done(self, detection: Detection, recorded: Spans) -> DetectionStatus:
         return DetectionStatus(
             "done",
             progress=1,
-            recorded=to_spans(detection.segments),
+            recorded=recorded,
             events=to_spans(events_at(detection, self._threshold)),
             max_probability=float(detection.probability.max()) if len(detection.trace) else None,
         )

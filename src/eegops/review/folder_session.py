@@ -3,7 +3,7 @@
 import threading
 from functools import lru_cache
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 from pydantic import Field
 
@@ -20,9 +20,13 @@ from eegops.review.detection import detection_json, model_json
 from eegops.review.detection_queue import DetectionQueue, DetectionStatus
 from eegops.review.folder_files import FolderFile, list_files
 from eegops.review.routes import DetectionRequest, Handler, RecordingRequest, ReviewSession
+from eegops.review.run_errors import RunErrors
 from eegops.review.viewer import Viewer
 from eegops.settings import Settings
 from eegops.tracking.references import ResolvedModel
+
+if TYPE_CHECKING:
+    from eegops.tracking.run_predictions import PredictedRun
 
 _MAX_OPEN_RECORDINGS = 4
 # The work list's order. An undecided detection teaches most, and then a recording not yet read.
@@ -39,7 +43,10 @@ class SaveRequest(RecordingRequest):
 
 
 class FolderSession(ReviewSession):
-    """The session of `eegops review`. `reader` is the default name on each decision."""
+    """The session of `eegops review`. `reader` is the default name on each decision.
+
+    The detections are those of a `model`, or the stored ones of a `run`.
+    """
 
     def __init__(
         self,
@@ -48,6 +55,7 @@ class FolderSession(ReviewSession):
         model: ResolvedModel | None = None,
         threshold: float | None = None,
         reader: str = "",
+        run: "PredictedRun | None" = None,
     ) -> None:
         self._folder, self._settings, self._reader = folder, settings, reader
         self._model, detector = None, None
@@ -59,7 +67,11 @@ class FolderSession(ReviewSession):
         self.files, self.omissions = list_files(folder, settings)
         self._by_key = {file.key: file for file in self.files}
         self._cache = settings.workspace.cache / "review"
-        self.detections = DetectionQueue(self.files, detector, threshold, self._cache)
+        self.run, stored = None, {}
+        if run:
+            self.run = RunErrors(run, self.files, settings.workspace)
+            self._model, stored = self.run.model_json(), self.run.detections
+        self.detections = DetectionQueue(self.files, detector, threshold, self._cache, stored)
         self._cached_viewer = lru_cache(_MAX_OPEN_RECORDINGS)(self._open_viewer)
         self._save_lock, self._saved_changes = threading.Lock(), set[str]()
 
@@ -76,6 +88,7 @@ class FolderSession(ReviewSession):
             "workspace": sha256_json([str(reviews), self._folder.name])[:12],
             "reader": self._reader,
             "model": self._model,
+            "run": self.run.to_json() if self.run else None,
             "omissions": self.omissions,
         }
 
@@ -86,11 +99,12 @@ class FolderSession(ReviewSession):
         file = self._file(request.recording)
         listed, info = file.listed, self.viewer(file.key).info()
         conflicts = corrected_labels(listed, file.review_log.load()).conflicts
+        unscored = self.run.warnings(file.key) if self.run else []
         return info | {
             "name": listed.file,
             "source": listed.source if listed.labelled else None,
             "labels": to_spans(listed.events),
-            "warnings": [*file.label_warnings, *conflicts, *info["warnings"]],
+            "warnings": [*unscored, *file.label_warnings, *conflicts, *info["warnings"]],
         }
 
     def detection(self, request: DetectionRequest) -> dict[str, Any]:
@@ -102,17 +116,26 @@ class FolderSession(ReviewSession):
 
     def work_list(self, request: StrictModel) -> dict[str, Any]:
         """List the state of each recording, the most useful to review first."""
-        rows = [_work_list_row(file, self.detections.status[file.key]) for file in self.files]
-        return {"recordings": sorted(rows, key=_priority)}
+        rows = [_work_list_row(f, self.detections.status[f.key], self.run) for f in self.files]
+        rows.sort(key=_priority)
+        if run := self.run:
+            rows.sort(key=lambda row: run.rank(row["recording"]))
+        return {"recordings": rows, "run": run.label if run else None}
 
     def load_review(self, request: RecordingRequest) -> dict[str, Any]:
-        review = self._file(request.recording).review_log.load()
+        file = self._file(request.recording)
+        review = file.review_log.load()
         events = [
             step.event.model_dump() | {"by": step.by, "at": step.at.isoformat(timespec="seconds")}
             for step in review.verdicts.values()
             if step.event
         ]
-        return {"steps": review.steps, "events": events, "read": review.read}
+        reply = {"steps": review.steps, "events": events, "read": review.read}
+        if self.run:
+            seizures = to_spans(corrected_labels(file.listed, review).labels.events)
+            reply["relabelled"] = self.run.relabelled(file.key, seizures)
+            reply["warnings"] = self.run.label_warnings(file.key, seizures)
+        return reply
 
     def save(self, request: SaveRequest) -> dict[str, Any]:
         """Append a change to a recording's review log, once only, and return the whole review."""
@@ -122,10 +145,14 @@ class FolderSession(ReviewSession):
         recorded = self.detections.status[file.key].recorded
         if not recorded:
             recorded = to_spans(self.viewer(file.key).recording.segments)
-        _require_signal(request.change, recorded, file.listed.file)
+        change = request.change
+        _require_signal(change, recorded, file.listed.file)
+        # The page names the run too, for a change that has to wait for a later server.
+        if self.run and file.key in self.run.detections and not change.model:
+            change = change.model_copy(update={"model": self.run.label})
         with self._save_lock:
             if request.once not in self._saved_changes:
-                file.review_log.add(request.change, request.by.strip(), recorded, request.fields)
+                file.review_log.add(change, request.by.strip(), recorded, request.fields)
                 self._saved_changes.add(request.once)
         return self.load_review(request)
 
@@ -148,7 +175,9 @@ def _require_signal(change: ReviewChange, recorded: Spans, name: str) -> None:
         raise EegopsError(f"{name} has no signal from {event.onset_s:g} to {event.end_s:g} s.")
 
 
-def _work_list_row(file: FolderFile, status: DetectionStatus) -> dict[str, Any]:
+def _work_list_row(
+    file: FolderFile, status: DetectionStatus, run: RunErrors | None
+) -> dict[str, Any]:
     listed, error = file.listed, status.error
     try:
         review, damaged = file.review_log.load(), False
@@ -182,7 +211,7 @@ def _work_list_row(file: FolderFile, status: DetectionStatus) -> dict[str, Any]:
     else:
         # With no name from a review or a path, a recording is a group of its own.
         patient = review.patient or ("" if listed.group == listed.id else listed.group)
-    return {
+    row = {
         "recording": file.key,
         "file": listed.file,
         "patient": patient,
@@ -202,6 +231,10 @@ def _work_list_row(file: FolderFile, status: DetectionStatus) -> dict[str, Any]:
         "by": review.last.by if review.last else None,
         "at": review.last.at.isoformat(timespec="seconds") if review.last else None,
     }
+    if run:
+        row |= run.row_json(file.key)
+        row["doubts"] = [*warnings, *run.label_warnings(file.key, seizures)]
+    return row
 
 
 def _priority(row: dict[str, Any]) -> tuple[int, int, float, str]:

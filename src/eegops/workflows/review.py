@@ -10,6 +10,7 @@ import threading
 import webbrowser
 from dataclasses import dataclass
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import uvicorn
 
@@ -20,12 +21,16 @@ from eegops.datasets.task import SEIZURE_TASK
 from eegops.environment import has_display
 from eegops.errors import EegopsError
 from eegops.inference.manifest import registered_name
-from eegops.reporting import argument, logger
+from eegops.reporting import argument, logger, warn
 from eegops.review.folder_app import folder_app
 from eegops.review.folder_session import FolderSession
+from eegops.review.run_errors import RunErrors
 from eegops.settings import Settings
 from eegops.tracking.references import choose_model
 from eegops.workflows.serve import base_url, free_port, ip_address, until_stopped
+
+if TYPE_CHECKING:
+    from eegops.tracking.run_predictions import PredictedRun
 
 NO_MODEL = "none"
 # One each for training, validation and test.
@@ -45,8 +50,22 @@ def review_folder(
     host: str,
     port: int,
     settings: Settings,
+    run: str | None = None,
 ) -> FinishedReview:
-    """Serve the page until stopped. The `reference` `none` shows no model's detections."""
+    """Serve the page until stopped, with a model's detections or the stored ones of a `run`.
+
+    The `reference` `none` shows no detections.
+    """
+    if run is not None and reference is not None:
+        raise EegopsError(
+            f"{argument('run')} shows a run's stored predictions, and {argument('model')} makes "
+            "new ones. Leave out one of the two."
+        )
+    if run is not None and threshold is not None:
+        raise EegopsError(
+            f"A run's errors are those at its own thresholds. Leave out {argument('threshold')}: "
+            "the page's slider tries others."
+        )
     if not folder.is_dir():
         cause = "is a file" if folder.exists() else "does not exist"
         raise EegopsError(f"{folder} {cause}. Give the folder that holds the recordings.")
@@ -67,22 +86,26 @@ def review_folder(
     port = free_port(host, port)
     settings.workspace.announce_if_new()
     dataset_name, model = safe_dataset_name(folder.name, CATALOGUE), None
-    if reference != NO_MODEL:
+    predicted = None if run is None else _find_run(run, settings)
+    if reference != NO_MODEL and not predicted:
         model_name = registered_name(dataset_name, SEIZURE_TASK)
         model = choose_model(reference, settings, review_of=model_name)
     if threshold is not None and model is None:
         raise EegopsError(f"{argument('threshold')} needs a model. Leave out one of the two.")
-    session = FolderSession(folder, settings, model, threshold, _reviewer_name())
+    session = FolderSession(folder, settings, model, threshold, _reviewer_name(), predicted)
     save_last_use(UsedDataset(dataset_name, (str(folder),), True), settings.workspace)
     # Listening before the address is shown, so that no browser comes too early.
     family = socket.AF_INET6 if ":" in host else socket.AF_INET
     with socket.create_server((host, port), family=family) as listener, until_stopped():
         listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
         url = f"{base_url(host, port)}/review"
+        source = model.name if model else "no model"
+        if session.run:
+            source = session.run.label
+            _announce(session.run)
         logger.info(
-            f"Reviewing {len(session.files)} recording(s) with "
-            f"{model.name if model else 'no model'}. Decisions are saved in {reviews}.\n"
-            f"Open {url}. Ctrl-C stops it."
+            f"Reviewing {len(session.files)} recording(s) with {source}. Decisions are saved in "
+            f"{reviews}.\nOpen {url}. Ctrl-C stops it."
         )
         if loopback and sys.stdin.isatty() and has_display():
             threading.Thread(target=webbrowser.open, args=[url], daemon=True).start()
@@ -106,7 +129,35 @@ def next_step(folder: Path, recordings: int) -> str:
     )
 
 
+def _find_run(text: str, settings: Settings) -> "PredictedRun":
+    from eegops.tracking.run_predictions import find_predictions
+    from eegops.tracking.runs import short_id
+    from eegops.tracking.store import open_store, store_errors
+
+    with store_errors():
+        store = open_store(settings.workspace)
+        run = find_predictions(store, text, settings.train.false_alarms_per_day)
+    if not run.predictions.scored.task.dataset.continuous:
+        run_id = short_id(run.run_id)
+        raise EegopsError(
+            f"The run {run_id} ({run.name}) is on short recordings, which have no seizure times "
+            f"to review. Its errors are in errors.csv of 'eegops compare {run_id} --report DIR'."
+        )
+    return run
+
+
+def _announce(run: RunErrors) -> None:
+    logger.info(run.summary())
+    for message in (*run.cautions(), *run.omissions()):
+        warn(message)
+    logger.info(
+        "These are test patients. To relabel only where a model erred favours that model, so "
+        "later scores on labels that you change here are marked as not independent."
+    )
+
+
 def _reviewer_name() -> str:
+    """As `run_log.current_user`, whose module takes seconds to import MLflow."""
     try:
         return getpass.getuser()
     except (KeyError, OSError):

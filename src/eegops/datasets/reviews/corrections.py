@@ -26,7 +26,7 @@ class ReviewedSpans:
 
     `unread` is the time that has no label, since nobody has read it. `rejected` holds the events
     that a reader rejected, which are hard negatives. `prompted_by` names the models whose
-    detections the labels began from.
+    detections, or whose errors in a run, the labels began from.
     """
 
     unread: Spans = ()
@@ -96,6 +96,7 @@ def correct_labels(
         seizures.append(Seizure(event, _attribution(review.verdicts[verdict.id])))
     labels = Labels(tuple(seizures))
     models = [v.model or "a model" for v in accepted if v.origin == "model"]
+    models += review.relabelled_for
     unread: Spans = ()
     if original is None:
         unread = subtract_spans(review.recorded, reviewed_time(review))

@@ -7,7 +7,7 @@ from typing import Annotated, Literal, Self
 from pydantic import AwareDatetime, BaseModel, ConfigDict, Field, model_validator
 
 from eegops.recordings.limits import MAX_DURATION_S, MIN_SEIZURE_S
-from eegops.recordings.spans import Spans, merge_spans, subtract_spans
+from eegops.recordings.spans import Span, Spans, merge_spans, subtract_spans
 
 Seconds = Annotated[float, Field(ge=0, le=MAX_DURATION_S)]
 ShortText = Annotated[str, Field(max_length=200)]
@@ -48,9 +48,18 @@ class EventVerdict(StrictModel):
     def span(self) -> tuple[float, float]:
         return self.onset_s, self.end_s
 
+    @property
+    def seizure(self) -> Span | None:
+        """The seizure that this verdict puts in the labels. A label stands until it is rejected."""
+        stands = (self.origin, self.status) == ("label", "unreviewed")
+        return self.span if stands or self.status == "accepted" else None
+
 
 class ReviewChange(StrictModel):
-    """One action of a reader. `model` is the model whose detections were on show."""
+    """One action of a reader. `model` is the model whose detections were on show.
+
+    A change to an event has a `model` only in the review of a run's errors.
+    """
 
     event: EventVerdict | None = None
     read: tuple[tuple[Seconds, Seconds], ...] = ()
@@ -76,7 +85,8 @@ class Review:
 
     `recorded` is the time that the recording holds, and `read` the part that was read. `verdicts`
     holds the last change to each event, by its id. `shown` names the models whose detections were
-    on show during reading. `steps` counts the changes.
+    on show during reading. `steps` counts the changes. `before_runs` holds, by a run's model and an
+    event's id, the event's `seizure` before its first change among that run's errors.
     """
 
     recorded: Spans = ()
@@ -86,16 +96,27 @@ class Review:
     patient: str = ""
     steps: int = 0
     last: LoggedChange | None = None
+    before_runs: dict[tuple[str, str], Span | None] = field(default_factory=dict)
 
     @property
     def events(self) -> list[EventVerdict]:
         return [change.event for change in self.verdicts.values() if change.event]
 
+    @property
+    def relabelled_for(self) -> list[str]:
+        """The models whose errors led a reader to add, move or remove a seizure."""
+        seizures = {event.id: event.seizure for event in self.events}
+        return [model for (model, id_), was in self.before_runs.items() if seizures[id_] != was]
+
     def after(self, changes: Iterable[LoggedChange]) -> "Review":
         """Return the state after further changes."""
         verdicts, read, shown = dict(self.verdicts), list(self.read), dict.fromkeys(self.shown)
         patient, count, last = self.patient, self.steps, self.last
+        before_runs = dict(self.before_runs)
         for last in changes:
+            if last.event and last.model:
+                was = _seizure_before(last.event, verdicts.get(last.event.id))
+                before_runs.setdefault((last.model, last.event.id), was)
             if last.event:
                 verdicts[last.event.id] = last
             read += last.read
@@ -106,5 +127,18 @@ class Review:
             patient = patient if last.patient is None else last.patient.strip()
             count += 1
         return Review(
-            self.recorded, verdicts, merge_spans(read), tuple(shown), patient, count, last
+            self.recorded,
+            verdicts,
+            merge_spans(read),
+            tuple(shown),
+            patient,
+            count,
+            last,
+            before_runs,
         )
+
+
+def _seizure_before(event: EventVerdict, earlier: LoggedChange | None) -> Span | None:
+    if earlier and earlier.event:
+        return earlier.event.seizure
+    return event.was if event.origin == "label" else None

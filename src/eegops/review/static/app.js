@@ -17,7 +17,7 @@ async function start() {
   try {
     const about = await call("about");
     document.body.classList.add(about.folder === null ? "uploads" : "folder");
-    status.showModel(about.model);
+    status.showModel(about.model, about.run);
     await (about.folder === null ? startUploads() : startFolder(about));
   } catch (error) {
     status.showError(error.message, start);

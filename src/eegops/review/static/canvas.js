@@ -58,6 +58,7 @@ export function drawGaps(on, segments, top, bottom) {
 /** The probability and its threshold. A pixel shows its highest value, so no peak is lost. */
 export function drawProbability(on, { trace, threshold }, top, bottom) {
   const { time_s: timesS, probability } = trace;
+  if (threshold === null) return; // another program's events come with no probability
   const halfS = timesS.length > 1 ? (timesS[1] - timesS[0]) / 2 : 0.5;
   const peaks = new Float32Array(Math.ceil(on.width)).fill(-1);
   const end = countBefore(timesS, on.toS + halfS);

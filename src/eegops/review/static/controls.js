@@ -50,11 +50,15 @@ const COMMANDS = {
   report: showReport,
   list: () => byId("to-list").click(),
   nextRecording: () => byId("next-recording").click(),
+  nextError: () => byId("next-error").click(),
+  previousError: () => byId("previous-error").click(),
   download: offerDownload,
 };
 const KEYS = {
   n: "next",
   p: "previous",
+  j: "nextError",
+  k: "previousError",
   a: "accept",
   r: "reject",
   e: "add",

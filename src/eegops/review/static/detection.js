@@ -12,7 +12,7 @@ const POLL_S = 0.4;
 /** Poll until the detection has ended, or until the caller's `ended()` is true. */
 export async function followDetection(session, ended = () => false) {
   while (!session.closed && !ended()) {
-    const threshold = thresholdOf(session.model);
+    const threshold = thresholdOf(session);
     const request = { recording: session.recording.key, threshold, trace: true };
     // A server that is started again resumes the detection.
     const reply = await call("findings", request).catch((error) => {
@@ -33,7 +33,7 @@ export async function followDetection(session, ended = () => false) {
 export function listenToThreshold() {
   const choose = (value) =>
     act((session) => {
-      remember(`threshold:${session.model.digest}`, value);
+      if (!session.run) remember(`threshold:${session.model.digest}`, value);
       return applyThreshold(session, value ?? session.model.threshold);
     });
   const slider = byId("threshold");
@@ -43,7 +43,9 @@ export function listenToThreshold() {
   byId("threshold-reset").addEventListener("click", () => choose(null));
 }
 
-function thresholdOf(model) {
+/** Each recording of a run opens at its own fold's threshold. */
+function thresholdOf({ model, run }) {
+  if (run) return model?.threshold ?? null;
   return model && recall(`threshold:${model.digest}`, model.threshold);
 }
 

@@ -37,7 +37,7 @@ function table({ recording, detection }, events) {
     end_s: endS,
     type,
     // A confidence is the model's, so it marks the rows that nobody has checked.
-    confidence: status === "unreviewed" ? confidence : null,
+    confidence: status === "unreviewed" ? (confidence ?? 0) : null,
     channels,
     model,
   }));

@@ -1,13 +1,14 @@
 // The page under `eegops review`: a list of recordings, with every change saved at once.
-// The address's fragment names the open recording, so a reload comes back to it.
+// The address's fragment names the open recording, or a run's error, so a reload comes back to it.
 
 import { byId, counted } from "./dom.js";
 import { begin, newSession } from "./opening.js";
 import { Outbox } from "./outbox.js";
 import { followDetection } from "./detection.js";
+import { drawErrorBar, goToError, RecordingErrors, startRun } from "./run_errors.js";
 import { call } from "./service.js";
 import { recall, remember } from "./settings.js";
-import { current, redraw, show } from "./stage.js";
+import { act, current, redraw, show } from "./stage.js";
 import * as status from "./status.js";
 import { pause } from "./times.js";
 import { drawWorkList, needsWork } from "./work_list.js";
@@ -27,6 +28,7 @@ export async function startFolder(info) {
   outbox = new Outbox(about.workspace, { saved: adopt, refused, changed: showSaving });
   byId("reviews-path").textContent = about.reviews;
   byId("reader").value = recall("reader", about.reader);
+  if (about.run) startRun(about.run);
   await list();
   outbox.resume(rows.map(({ recording }) => recording));
   listen();
@@ -59,28 +61,46 @@ function reader() {
 }
 
 async function visit() {
-  const [key, turn] = [location.hash.slice(1), ++visits];
+  const [address, turn] = [location.hash.slice(1), ++visits];
+  const runError = goToError(address);
+  const key = runError?.recording ?? address;
+  if (runError && key === current()?.recording.key) return act((open) => open.showError(runError));
   keepPlace();
   show(null);
   byId("work").hidden = false;
   byId("file-name").textContent = about.folder;
-  status.showWarnings(about.omissions);
+  const { cautions = [], omissions = [] } = about.run ?? {};
+  status.showWarnings([...cautions, ...omissions, ...about.omissions]);
+  if (about.run) drawErrorBar(null);
   try {
     await list();
     if (!key) return;
-    const save = (change, fields) => outbox.add(key, reader(), change, fields);
-    const session = await newSession(key, "", about.model, save);
+    const row = rows.find(({ recording }) => recording === key);
+    if (!row && about.run) throw new Error("This folder has no such error or recording.");
+    const model = modelOf(row);
+    // Whatever is changed among a run's errors was prompted by that run.
+    const prompt = about.run && model ? { model: model.label } : {};
+    const save = (change, fields) => outbox.add(key, reader(), { ...change, ...prompt }, fields);
+    const session = await newSession(key, "", model, save);
     const state = await call("decisions", { recording: key });
     if (turn !== visits) return;
     session.review.adopt(state);
+    if (about.run) session.run = new RecordingErrors(key, state);
     steps = state.steps;
     byId("work").hidden = true;
-    showPatient(rows.find(({ recording }) => recording === key));
+    showPatient(row);
     begin(session, recall(`place:${key}`));
+    if (session.run?.errors.length) session.showError(runError ?? session.run.errors[0]);
     followDetection(session);
   } catch (error) {
     if (turn === visits) status.showError(error.message, visit);
   }
+}
+
+/** A run has a threshold for each recording, and no model for one that it did not hold out. */
+function modelOf(row) {
+  if (!about.run) return about.model;
+  return row.unscored ? null : { ...about.model, threshold: row.threshold };
 }
 
 function keepPlace() {
@@ -99,8 +119,11 @@ async function goToNext() {
 }
 
 async function list() {
-  rows = (await call("recordings")).recordings;
-  drawWorkList(rows, about.model);
+  const reply = await call("recordings");
+  // After a restart with another run, this page's errors would not be those of the predictions.
+  if (reply.run !== (about.run ? about.model.label : null)) location.reload();
+  rows = reply.recordings;
+  drawWorkList(rows, about);
 }
 
 /** Show what the detector, or another tab, has done meanwhile. */
@@ -123,7 +146,8 @@ function adopt(recording, state) {
   if (session?.recording.key !== recording || outbox.holds(recording)) return;
   if (state.steps <= steps) return;
   steps = state.steps;
-  if (session.review.adopt(state)) redraw();
+  session.run?.adopt(state);
+  if (session.review.adopt(state) || session.run) redraw();
 }
 
 function refused(recording, error) {

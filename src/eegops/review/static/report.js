@@ -53,6 +53,9 @@ function summary(session) {
   // Marks that overlap are one seizure, as in the labels.
   const seizures = joined(thatAre("accepted", "labelled").map(spanOf));
   const simulated = model?.simulated ? ", trained on simulated EEG" : "";
+  const threshold = detection?.threshold
+    ? `, at threshold ${Number(detection.threshold.toFixed(3))}`
+    : "";
   const facts = {
     Recording: recordingFacts(recording),
     Patient: byId("patient").value,
@@ -61,9 +64,7 @@ function summary(session) {
       `${thatAre("unreviewed").length} not yet reviewed`,
     Read: `${percent(readShare)} of the recorded time`,
     Labels: recording.source,
-    Model: detection
-      ? `${model.label}${simulated}, at threshold ${Number(detection.threshold.toFixed(3))}`
-      : "none has searched this recording",
+    Model: detection ? model.label + simulated + threshold : "none has searched this recording",
     Made: `${localTime(new Date().toISOString())}. ${CAVEAT}`,
   };
   const terms = Object.entries(facts).filter(([, value]) => value);
@@ -134,7 +135,7 @@ function paintSheet(on, session, page, event) {
   const { rows } = page.montage;
   const height = (on.height - STRIP - AXIS - 30) / rows.length;
   const lanes = rows.map((_, index) => ({ middle: STRIP + 18 + (index + 0.5) * height, height }));
-  if (session.detection) write(on, "muted", "probability", 12 - on.gutter, STRIP / 2);
+  if (session.detection?.threshold) write(on, "muted", "probability", 12 - on.gutter, STRIP / 2);
   rows.forEach(({ title, side, remark }, index) => {
     on.pen.save();
     on.pen.beginPath();

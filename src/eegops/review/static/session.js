@@ -12,6 +12,8 @@ export const LONGEST_READ_S = 30;
 export class Session {
   detection = null;
   spectrogram = null;
+  /** Under `--run`, what the run got wrong here: a `RecordingErrors`. */
+  run = null;
   /** An event as it is being dragged. */
   draft = null;
   /** The page that is on screen, which may lag behind `startS`. */
@@ -61,7 +63,9 @@ export class Session {
   /** Go to the first event that waits for a decision, unless the reader is at work elsewhere. */
   goToWork() {
     const { review } = this;
-    if (this.placed) {
+    if (this.run?.current) {
+      review.select(review.selected ?? this.run.eventOf(this.run.current, review.events));
+    } else if (this.placed) {
       review.select(review.selected ?? review.events.find((event) => this.#onScreen(event)));
     } else if (!review.canUndo) {
       this.showEvent(review.thatAre("unreviewed")[0] ?? review.events[0]);
@@ -97,6 +101,13 @@ export class Session {
     if (!event) return;
     this.review.select(event);
     this.showTime(event.onsetS);
+  }
+
+  /** Go to one of the run's errors, and select its event if that is on show. */
+  showError(error) {
+    this.run.current = error;
+    this.review.select(this.run.eventOf(error, this.review.events));
+    this.showTime(error.onsetS);
   }
 
   /** Bring the selected event on screen, so that none is changed unseen. */

@@ -12,25 +12,27 @@ let listed = null;
 
 /** Each part is built again only when it has changed, which keeps paging quick. */
 export function drawSidebar(session) {
-  const { recording, review, model, detection, spanS } = session;
+  const { recording, review, model, detection, spanS, run } = session;
   const { events, selected, read } = review;
   const { annotations } = recording;
-  if (events !== shown.events) listEvents(events);
-  if (events !== shown.events || selected !== shown.selected) showSelected(session);
+  const relabelled = run?.relabelled;
+  const changed = events !== shown.events || relabelled !== shown.relabelled;
+  if (changed) listEvents(events, run);
+  if (changed || selected !== shown.selected) showSelected(session);
   if (annotations !== shown.annotations) listAnnotations(annotations);
   if (events !== shown.events || read !== shown.read) {
     setText("read-share", percent(session.readShare));
     byId("unsaved").hidden = !review.unsaved;
   }
-  shown = { events, selected, annotations, read };
+  shown = { events, selected, annotations, read, relabelled };
   const reviewed = events.length - review.thatAre("unreviewed").length;
   const none = detection ? "none detected" : "none yet";
   setText("tally", events.length ? `${reviewed} of ${events.length} reviewed` : none);
   byId("undo").disabled = !review.canUndo;
   byId("redo").disabled = !review.canRedo;
   byId("too-long").hidden = spanS <= LONGEST_READ_S;
-  byId("thresholds").hidden = !detection;
-  if (!detection) return;
+  byId("thresholds").hidden = !detection?.threshold;
+  if (!detection?.threshold) return;
   byId("threshold").value = detection.threshold;
   setText("threshold-value", String(Number(detection.threshold.toFixed(3))));
   byId("threshold-reset").disabled = detection.threshold === model.threshold;
@@ -80,21 +82,23 @@ export function listenToSidebar(act) {
 }
 
 /** Saving a comment must not rebuild the list under the click that ended the typing. */
-function listEvents(events) {
+function listEvents(events, run) {
   const cells = events.map((event) => [
     elapsed(event.onsetS),
     `${(event.endS - event.onsetS).toFixed(1)} s`,
     event.confidence?.toFixed(2) ?? (event.origin === "reader" ? "added" : ""),
     standing(event),
+    run?.nameOf(run.errorAt(event)) ?? "",
   ]);
   if (listed === String(cells)) return;
   listed = String(cells);
-  const items = cells.map(([onset, length, confidence, status], index) =>
+  const items = cells.map(([onset, length, confidence, status, error], index) =>
     item(index, [
       element("span", "time", onset),
       element("span", "figure", length),
       element("span", "figure", confidence),
       element("span", `status ${status}`, status),
+      element("span", "error", error),
     ]),
   );
   byId("events").replaceChildren(...items);

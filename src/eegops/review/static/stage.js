@@ -3,6 +3,7 @@
 import { drawCursor } from "./cursor.js";
 import { byId } from "./dom.js";
 import { loadPage } from "./page.js";
+import { drawErrorBar } from "./run_errors.js";
 import { drawSidebar } from "./sidebar.js";
 import * as status from "./status.js";
 import { drawTimeline } from "./timeline.js";
@@ -63,6 +64,7 @@ async function draw(shown) {
   const { recording, montage, startS, spanS, filters } = shown;
   status.showSession(shown);
   drawSidebar(shown);
+  if (shown.run) drawErrorBar(shown);
   const pixels = Math.max(Math.ceil(byId("traces").clientWidth * devicePixelRatio), 1);
   const wanted = { recording, montage, startS, spanS, filters, pixels };
   const turned = page && same({ ...wanted, startS: page.startS }, page) && startS > page.startS;

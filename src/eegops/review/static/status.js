@@ -1,6 +1,6 @@
 // What the page says about the recording, the model and the server.
 
-import { byId, counted, element } from "./dom.js";
+import { byId, counted, element, setText } from "./dom.js";
 import { dateTime, elapsed } from "./times.js";
 
 /** By kind, so that a problem that has passed takes no other with it. */
@@ -26,18 +26,25 @@ export function showSession(session) {
   const { recording: { startMs }, startS } = session;
   const clock = startMs === null ? "" : ` · clock ${dateTime(startMs + startS * 1000).slice(11)}`;
   byId("position").textContent = elapsed(startS) + clock;
+  setText("strip-name", session.run && !session.model?.threshold ? "no probability" : "probability");
   showWarnings(allWarnings(session));
 }
 
-export function allWarnings({ recording, detection, montage: { title, missing = [] } }) {
+export function allWarnings({ recording, detection, run, montage: { title, missing = [] } }) {
+  const ofRun = run ? [...run.cautions, ...run.labelWarnings] : [];
   const lacking = missing.length ? [`${title} is shown without ${missing.join(", ")}.`] : [];
-  return [...new Set([...lacking, ...recording.warnings, ...(detection?.warnings ?? [])])];
+  return [...new Set([...lacking, ...ofRun, ...recording.warnings, ...(detection?.warnings ?? [])])];
 }
 
-export function showModel(model) {
+export function showModel(model, run = null) {
   const version = model?.version ? `, version ${model.version}` : "";
   byId("model").textContent = model ? `Model ${model.name}${version}` : "No model";
   byId("simulated").hidden = !model?.simulated;
+  if (!run) return;
+  byId("model").textContent = `Run ${run.id}, ${model.name}`;
+  byId("model").title = run.name;
+  byId("simulated").textContent = "Simulated EEG";
+  byId("leaky").hidden = !run.leaky;
 }
 
 export function showWarnings(warnings) {

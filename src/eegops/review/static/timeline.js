@@ -52,9 +52,10 @@ function paintRead(on, read) {
   }
 }
 
-function paintBackdrop(on, { recording, review, model, detection, spectrogram }, selected) {
+function paintBackdrop(on, { recording, review, model, detection, spectrogram, run }, selected) {
   const bottom = on.height - AXIS;
-  const middle = model ? TOP + Math.round((bottom - READ - TOP) / 3) : TOP;
+  const hasTrace = Boolean(model?.threshold);
+  const middle = hasTrace ? TOP + Math.round((bottom - READ - TOP) / 3) : TOP;
   const name = (text, y) => write(on, "muted", text, 12 - on.gutter, y);
   box(on, "paper", 0, TOP, on.width, bottom - TOP);
   for (const tickS of ticksS(0, recording.endS, on.width / 80)) {
@@ -63,7 +64,7 @@ function paintBackdrop(on, { recording, review, model, detection, spectrogram },
     write(on, "muted", elapsed(tickS, recording.endS < 20 ? 1 : 0), on.x(tickS) + 4, bottom + 12);
   }
   name("events", 7);
-  if (model) name("probability", (TOP + middle) / 2);
+  if (hasTrace) name("probability", (TOP + middle) / 2);
   if (detection) drawProbability(on, detection, TOP, middle);
   drawSpectrogram(on, spectrogram, middle + 1, bottom - READ);
   name("read", bottom - READ / 2 + 1);
@@ -76,6 +77,9 @@ function paintBackdrop(on, { recording, review, model, detection, spectrogram },
     const width = Math.max(on.x(event.endS) - left, 4);
     if (event === selected) box(on, "ink", left - 2, 1, width + 4, 11);
     box(on, standing(event), left, 3, width, 7);
+  }
+  for (const { onsetS, endS } of run?.errors ?? []) {
+    box(on, "danger", on.x(onsetS), TOP - 2, Math.max(on.x(endS) - on.x(onsetS), 4), 3);
   }
 }
 

@@ -51,6 +51,7 @@ export function paintTraces(on, session, { montage: { rows }, pieces, filters },
     }
   });
   drawAnnotations(on, recording.annotations);
+  for (const error of session.run?.errors ?? []) drawError(on, error, session.run.nameOf(error));
   drawScale(on, pixelsPerUv, bottom);
 }
 
@@ -150,6 +151,15 @@ function drawEvent(on, event, namedLanes) {
     if (namedLanes) box(on, status, edge - 4, STRIP, 8, 18);
   }
   if (width > 80) write(on, "ink", status, Math.max(left, 0) + 9, STRIP + 13);
+}
+
+/** A run's error, over the span that was scored, which no verdict or threshold moves. */
+function drawError(on, { onsetS, endS }, name) {
+  if (endS <= on.fromS || onsetS >= on.toS) return;
+  const [left, top] = [Math.max(on.x(onsetS), 0), STRIP + 21];
+  box(on, "danger", left, top, Math.min(on.x(endS), on.width) - left, 3);
+  box(on, "danger", left, top, on.pen.measureText(name).width + 12, 17);
+  write(on, "paper", name, left + 6, top + 9);
 }
 
 function drawAnnotations(on, annotations) {

@@ -7,16 +7,18 @@ const SETTLED = ["labelled", "done", "failed"];
 /** A row is built again only when it has changed, so that a click on it is not lost. */
 const built = new Map();
 
-export function needsWork({ state }) {
+/** In the review of a run, the work is its errors. */
+export function needsWork({ state, missed, false_alarms: falseAlarms }) {
+  if (missed !== undefined) return missed + falseAlarms > 0;
   return !SETTLED.includes(state);
 }
 
-export function drawWorkList(rows, model) {
+export function drawWorkList(rows, { model, run }) {
   const body = byId("recordings");
   const items = rows.map((row) => {
     const [text, known] = [JSON.stringify(row), built.get(row.recording)];
     if (known?.text === text) return known.item;
-    const item = tableRow(row);
+    const item = tableRow(row, run);
     known?.item.replaceWith(item);
     built.set(row.recording, { text, item });
     return item;
@@ -25,12 +27,14 @@ export function drawWorkList(rows, model) {
   const busy = rows.filter(({ search }) => search === "waiting" || search === "running").length;
   const toDecide = rows.reduce((sum, row) => sum + row.to_decide, 0);
   const progress = busy ? `${busy} still to search` : "all searched";
-  const counts = model ? [`${counted(toDecide, "event")} to decide`, progress] : [];
-  const open = `${rows.filter(needsWork).length} to review`;
+  const counts = model && !run ? [`${counted(toDecide, "event")} to decide`, progress] : [];
+  const unscored = rows.filter((row) => row.unscored).length;
+  if (unscored) counts.push(`${unscored} with no predictions`);
+  const open = `${rows.filter(needsWork).length} ${run ? "with errors" : "to review"}`;
   setText("work-summary", [counted(rows.length, "recording"), open, ...counts].join(" · "));
 }
 
-function tableRow(row) {
+function tableRow(row, run) {
   const link = element("a", "", row.file);
   link.href = `#${row.recording}`;
   const problems = [row.error, ...row.doubts].filter(Boolean);
@@ -39,6 +43,7 @@ function tableRow(row) {
     "tr",
     "",
     element("td", "name", link, ...problems.map((text) => element("p", "problem", text))),
+    ...(run ? errorCells(row) : []),
     element("td", "", element("span", `state ${row.state.replaceAll(" ", "-")}`, row.state)),
     element("td", "", row.patient),
     figure(row.duration_s && elapsed(row.duration_s)),
@@ -52,6 +57,13 @@ function tableRow(row) {
   );
   item.addEventListener("click", () => getSelection().isCollapsed && (location.hash = link.hash));
   return item;
+}
+
+function errorCells({ missed, false_alarms: falseAlarms, unscored }) {
+  if (unscored) {
+    return [Object.assign(element("td", "unscored", `no predictions: ${unscored}`), { colSpan: 2 })];
+  }
+  return [missed, falseAlarms].map((count) => element("td", count ? "figure errors" : "figure", count));
 }
 
 function detectionCell({ search, progress, highest }) {
