@@ -252,6 +252,14 @@ def test_another_programs_events_are_matched_by_path_and_length(ward):
     assert reply["events"][0]["confidence"] is None
 
 
+def test_a_bids_recording_is_matched_to_its_table(ward):
+    run_id = log_run(events_alone(two_folds(ward)), "vendor")
+    (ward / "manifest.csv").unlink()
+    (ward / "alarm.edf").rename(ward / "alarm_eeg.edf")
+    with client_for(ward, run_id) as client:
+        assert errors_of(client)[-1] == ("alarm_eeg.edf", *ERRORS[-1][1:])
+
+
 def test_the_folds_of_a_leaky_run_are_put_together(ward):
     scored = two_folds(ward)
     items = [

@@ -37,7 +37,7 @@ def match_files(files: Sequence[FolderFile], scored: ScoredSet, workspace: Works
         if entry.sha256:
             by_hash[entry.sha256].append(entry)
         else:
-            by_id[entry.id] = entry, detection
+            by_id[_without_eeg(entry.id)] = entry, detection
     # One recording that has lost a companion file must not keep the others from review.
     complete = [f.listed.file for f in files if all(map(Path.is_file, companions(f.path)))]
     hashes = _recording_hashes(files[0].folder, complete, workspace) if by_hash else {}
@@ -46,16 +46,22 @@ def match_files(files: Sequence[FolderFile], scored: ScoredSet, workspace: Works
     entries, unscored, originals = {}, {}, {}
     for file in sorted(files, key=lambda f: (hashes.get(f.listed.file), f.path.name) not in names):
         name, sha256 = file.listed.file, hashes.get(file.listed.file, "")
+        namesake = by_id.get(_without_eeg(file.listed.id))
         if by_hash.get(sha256):
             entries[file.key], originals[sha256] = by_hash[sha256].pop(0), name
         elif sha256 in originals:
             unscored[file.key] = f"a copy of {originals[sha256]}"
-        elif file.listed.id in by_id and _has_length(file, *by_id[file.listed.id]):
-            entries[file.key] = by_id[file.listed.id][0]
+        elif namesake and _has_length(file, *namesake):
+            entries[file.key] = by_id.pop(_without_eeg(file.listed.id))[0]
         else:
             unscored[file.key] = "not held out"
     changed = _changed(files, scored.entries, entries)
     return RunMatch(entries, changed, unscored | dict.fromkeys(changed, "changed since the run"))
+
+
+def _without_eeg(recording_id: str) -> str:
+    """In BIDS, the table of `NAME_eeg.edf` is `NAME_events.tsv`."""
+    return recording_id.removesuffix("_eeg")
 
 
 def _has_length(file: FolderFile, entry: Entry, detection: Detection) -> bool:
@@ -73,7 +79,7 @@ def _changed(
     matched_ids = {entry.id for entry in matched.values()}
     unmatched = [entry for entry in entries if entry.id not in matched_ids]
     by_path = {entry.path: entry for entry in unmatched}
-    by_id = {entry.id: entry for entry in unmatched if not entry.sha256}
+    by_id = {_without_eeg(entry.id): entry for entry in unmatched if not entry.sha256}
     # Where the folder lay during the run, going by the files that it still has.
     roots = {files[0].folder}
     for file in files:
@@ -83,6 +89,6 @@ def _changed(
     changed = {}
     for file in (file for file in files if file.key not in matched):
         places = [by_path.get(root / file.listed.file) for root in sorted(roots)]
-        if entry := next(filter(None, places), by_id.get(file.listed.id)):
+        if entry := next(filter(None, places), by_id.get(_without_eeg(file.listed.id))):
             changed[file.key] = entry
     return changed
