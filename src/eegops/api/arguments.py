@@ -1,24 +1,90 @@
-"""Turning the arguments of the Python functions into those of the workflows."""
+"""Checking the arguments of the Python functions, and turning them into those of the workflows."""
 
-from collections.abc import Mapping, Sequence
+import inspect
+import reprlib
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import replace
+from functools import cache, wraps
+from numbers import Integral, Real
 from os import PathLike, fspath
-from typing import Any
+from types import NoneType, UnionType
+from typing import Any, Literal, ParamSpec, TypeVar, Union, get_args, get_origin, get_type_hints
 
+import eegops
+from eegops.errors import EegopsError, unknown
+from eegops.reporting import logger
 from eegops.settings import Settings, load_settings
+from eegops.workflows.dataset import LabelledDataset, warn_of_lost_settings
 
 Location = str | PathLike[str]
+Parameters = ParamSpec("Parameters")
+Result = TypeVar("Result")
+
+_IN_WORDS: dict[Any, str] = {
+    str: "text",
+    int: "a whole number",
+    float: "a number",
+    bool: "True or False",
+    PathLike: "a path",
+    Sequence: "a list of ({0})",
+    Mapping: "a dict with {0} as keys",
+    type: "a subclass of {0}",
+}
+
+
+def checked(function: Callable[Parameters, Result]) -> Callable[Parameters, Result]:
+    """Hold a public function's arguments to its annotations, or raise `EegopsError`.
+
+    NumPy's scalars become Python's, and any iterable will do for a sequence. The settings of a
+    `LabelledDataset` among the arguments join those of the argument `settings`. Unlike pydantic's
+    `validate_call`, this does not need the classes that are imported only for type checking.
+    """
+    signature = inspect.signature(function)
+
+    @wraps(function)
+    def call(*args: Parameters.args, **kwargs: Parameters.kwargs) -> Result:
+        try:
+            bound = signature.bind(*args, **kwargs)
+        except TypeError as error:
+            if wrong := [name for name in kwargs if name not in signature.parameters]:
+                kind = f"argument of {function.__name__}:"
+                raise unknown(kind, wrong[0], signature.parameters) from None
+            raise EegopsError(f"{function.__name__}: {error}. See its help.") from None
+        for name, value in bound.arguments.items():
+            hint = _type_hints(function).get(name, Any)
+            if signature.parameters[name].kind is inspect.Parameter.VAR_POSITIONAL:
+                bound.arguments[name] = tuple(_check(name, one, hint) for one in value)
+            else:
+                bound.arguments[name] = _check(name, value, hint)
+        if "settings" in signature.parameters:
+            _take_over_settings(bound.arguments)
+        return function(*bound.args, **bound.kwargs)
+
+    return call
 
 
 def location_text(location: Location | None) -> str | None:
+    if isinstance(location, LabelledDataset) and location.folder:
+        warn_of_lost_settings(location)
+        return location.references[0]
     return None if location is None else fspath(location)
 
 
 def dataset_reference(
     dataset: Location | Sequence[Location] | None,
 ) -> str | tuple[str, ...] | None:
-    if dataset is None or isinstance(dataset, str | PathLike):
-        return location_text(dataset)
-    return tuple(fspath(part) for part in dataset) or None
+    if dataset is None:
+        return None
+    references: list[str] = []
+    for part in [dataset] if isinstance(dataset, str | PathLike) else dataset:
+        if isinstance(part, LabelledDataset):
+            warn_of_lost_settings(part)
+            references += part.references
+        else:
+            references.append(fspath(part))
+    if isinstance(dataset, str | PathLike) and len(references) == 1:
+        return references[0]
+    return tuple(references) or None
 
 
 def python_settings(
@@ -26,3 +92,107 @@ def python_settings(
 ) -> Settings:
     given = {"train.trials": trials, "seed": seed}
     return load_settings({**(overrides or {}), **{k: v for k, v in given.items() if v is not None}})
+
+
+def bad_argument(name: str, value: object, wanted: str) -> EegopsError:
+    shown = reprlib.repr(value)
+    if hasattr(value, "shape") or not shown.isprintable():
+        shown = f"an object of type {type(value).__name__}"
+    return EegopsError(f"`{name}` takes {wanted}, not {shown}.")
+
+
+@cache
+def _type_hints(function: Callable[..., Any]) -> dict[str, Any]:
+    """Resolve the annotations. A name that is neither imported nor public allows anything."""
+    names: dict[Any, Any] = {}
+    while True:
+        try:
+            return get_type_hints(function, localns=names)
+        except NameError as error:
+            if error.name in names:
+                raise
+            names[error.name] = getattr(eegops, str(error.name), Any)
+
+
+def _check(name: str, value: Any, hint: Any) -> Any:
+    try:
+        return _convert(value, hint)
+    except TypeError:
+        raise bad_argument(name, value, _describe(hint)) from None
+
+
+def _convert(value: Any, hint: Any) -> Any:
+    """Return the value in the form of the annotation, or raise `TypeError`."""
+    kind, inner = get_origin(hint) or hint, get_args(hint)
+    if kind is Any:
+        return value
+    if kind in (Union, UnionType):
+        for choice in inner:
+            try:
+                return _convert(value, choice)
+            except TypeError:
+                continue
+        raise TypeError
+    if getattr(value, "shape", None) == () and hasattr(value, "item"):
+        value = value.item()
+    if kind is int and isinstance(value, Real):
+        if isinstance(value, Integral) or float(value).is_integer():
+            return int(float(value) if not isinstance(value, Integral) else value)
+    elif kind is float and isinstance(value, Real):
+        return value
+    elif kind is Sequence:
+        if isinstance(value, Iterable) and not isinstance(value, str | bytes | Mapping):
+            return [_convert(item, inner[0]) for item in value]
+    elif kind is Mapping:
+        if isinstance(value, Mapping):
+            return {_convert(k, inner[0]): _convert(v, inner[1]) for k, v in value.items()}
+    elif kind is Literal:
+        if isinstance(value, str | int) and value in inner:
+            return value
+    elif kind is type:
+        if isinstance(value, type) and (inner[0] is Any or issubclass(value, inner[0])):
+            return value
+    elif isinstance(value, kind):
+        return value
+    raise TypeError
+
+
+def _describe(hint: Any) -> str:
+    kind, inner = get_origin(hint) or hint, get_args(hint)
+    if kind in (Union, UnionType):
+        return " or ".join(_describe(choice) for choice in inner if choice is not NoneType)
+    if kind is Literal:
+        return " or ".join(map(repr, inner))
+    return _IN_WORDS.get(kind, kind.__name__).format(*map(_describe, inner))
+
+
+def _take_over_settings(arguments: dict[str, Any]) -> None:
+    """Move the settings of each `LabelledDataset` among the arguments into `settings`."""
+    settings = dict(arguments.get("settings") or {})
+
+    def take(dataset: LabelledDataset) -> LabelledDataset:
+        for key, value in dataset.settings.items():
+            for other in (
+                other for other in settings if other not in dataset.settings or other == key
+            ):
+                overlaps = f"{key}.".startswith(f"{other}.") or other.startswith(f"{key}.")
+                if overlaps and (key, value) != (other, settings[other]):
+                    raise EegopsError(
+                        f"'{dataset.name}' was made with {key}={value!r}, and cannot be used with "
+                        f"{other}={settings[other]!r}. Make it again with the settings to use."
+                    )
+        settings.update(dataset.settings)
+        return replace(dataset, settings={})
+
+    for name, value in arguments.items():
+        if isinstance(value, LabelledDataset):
+            arguments[name] = take(value)
+        elif isinstance(value, list | tuple) and any(isinstance(v, LabelledDataset) for v in value):
+            own = [part.settings if isinstance(part, LabelledDataset) else {} for part in value]
+            if keys := [
+                key for one in own for key in one if not all(key in other for other in own)
+            ]:
+                logger.warning(f"One data set's settings apply to them all: {', '.join(keys)}.")
+            arguments[name] = [take(p) if isinstance(p, LabelledDataset) else p for p in value]
+    if settings:
+        arguments["settings"] = settings

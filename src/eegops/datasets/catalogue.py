@@ -53,10 +53,9 @@ def open_dataset(reference: DatasetReference, settings: Settings) -> Dataset:
 
 def list_dataset(reference: str, settings: Settings) -> tuple[Path, list[ListedRecording]]:
     """Return a data set's folder and its labelled recordings. A named one is fetched first."""
+    folder, listed = recordings_folder(reference, settings.workspace), []
     if reference not in CATALOGUE:
-        folder = dataset_folder(reference)
         return folder, list_folder(folder, settings)[1]
-    folder, listed = _fetched_folder(reference, settings.workspace), []
     for e in open_dataset(reference, settings).entries:
         file = e.path.relative_to(folder).as_posix()
         item = ListedRecording(e.id, file, e.group, e.label, e.events, e.rate_hz)
@@ -119,7 +118,7 @@ def _open_one(reference: str, settings: Settings) -> Dataset:
         return open_folder(dataset_folder(reference), settings, taken=CATALOGUE)
     dataset, patients = CATALOGUE[reference].open(settings), settings.data.patients
     if dataset.continuous:
-        folder = _fetched_folder(reference, settings.workspace)
+        folder = recordings_folder(reference, settings.workspace)
         entries = reviewed_entries(folder, dataset.entries, settings.workspace)
         dataset = replace(dataset, entries=tuple(entries))
     if not patients or reference in physionet.DATABASES:  # these fetch only the chosen patients
@@ -131,8 +130,11 @@ def _open_one(reference: str, settings: Settings) -> Dataset:
     return replace(dataset, entries=tuple(e for e in dataset.entries if e.group in groups))
 
 
-def _fetched_folder(name: str, workspace: Workspace) -> Path:
-    return workspace.corpus(name) if name in physionet.DATABASES else workspace.raw(name)
+def recordings_folder(reference: str, workspace: Workspace) -> Path:
+    """Return the folder that a reference names, or that a named data set is fetched into."""
+    if reference in physionet.DATABASES:
+        return workspace.corpus(reference)
+    return workspace.raw(reference) if reference in CATALOGUE else dataset_folder(reference)
 
 
 def merge(datasets: Sequence[Dataset], name: str | None = None) -> Dataset:

@@ -31,23 +31,26 @@ def detection_picture(
     events: Sequence[Event],
     warnings: Sequence[str] = (),
 ) -> Figure:
-    """Plot the probability above the EEG at the strongest event, else at its peak."""
+    """Plot the probability above the EEG at the strongest event, else at its peak.
+
+    Of a recording with no channels, only the probability is drawn.
+    """
     if events:
         focus_s = max(events, key=lambda e: (e.confidence or 0, e.duration_s)).onset_s
     else:
         focus_s = float(time_s[np.argmax(probability)]) if len(time_s) else 0.0
     usual = next(iter(standard_montages(recording.channels).values()))
     rows = [row for row in usual if not row.fitted][:_MOST_CHANNELS]
-    heights = (1.8, max(2.2, 0.36 * len(rows)))
+    heights = (1.8, max(2.2, 0.36 * len(rows))) if recording.channels else (1.8,)
     count = f"{len(events)} events" if len(events) > 1 else f"{len(events) or 'no'} event"
     title, lines = f"{printable_name(recording.name)}: {count}", _warning_lines(warnings)
     figure = new_figure(title, 12, sum(heights) + 1.4 + 0.17 * len(lines))
     if lines:
         text = plain("\n".join(lines), None)
         figure.supxlabel(text, x=0.01, ha="left", fontsize=9, color=_SIDE_COLOURS["right"])
-    above, below = figure.subplots(2, height_ratios=heights)
+    above, *below = figure.subplots(len(heights), height_ratios=heights, squeeze=False)[:, 0]
 
-    unit, unit_s = next((u for u in _TIME_UNITS if recording.end_s >= 5 * u[1]), _TIME_UNITS[-1])
+    unit, unit_s = time_unit(recording.end_s)
     tidy(above, f"Time ({unit})", "Seizure probability")
     above.set(xlim=(0, (recording.end_s or 1) / unit_s), ylim=(-0.02, 1.02))
     for segment in recording.segments:
@@ -58,20 +61,26 @@ def detection_picture(
     if threshold is not None:
         above.axhline(threshold, color=GREY, linestyle="--", label=f"threshold {threshold:g}")
     _shade(above, events, unit_s)
-    if recording.duration_s:
+    if below and recording.duration_s:
         shown = _shown(recording, focus_s)
         span = shown.onset_s / unit_s, _end_s(shown) / unit_s
         above.axvspan(*span, fill=False, edgecolor="black", zorder=3, label="shown below")
-        _draw_traces(below, recording, rows, shown)
-        _shade(below, events, 1, alpha=0.1)
+        _draw_traces(below[0], recording, rows, shown)
+        _shade(below[0], events, 1, alpha=0.1)
+    if recording.duration_s:
         above.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=3, frameon=False, fontsize=9)
     return figure
+
+
+def time_unit(duration_s: float) -> tuple[str, int]:
+    """Choose the unit of an axis of this length, and return it with its seconds."""
+    return next((unit for unit in _TIME_UNITS if duration_s >= 5 * unit[1]), _TIME_UNITS[-1])
 
 
 def _warning_lines(warnings: Sequence[str]) -> list[str]:
     shown = [f"Warning: {printable_name(warning)}" for warning in warnings[:_MOST_WARNINGS]]
     if more := len(warnings) - len(shown):
-        shown.append(f"The command printed {more} more.")
+        shown.append(f"There are {more} more warnings.")
     return [line for one in shown for line in textwrap.wrap(one, 165, max_lines=4)]
 
 

@@ -2,26 +2,32 @@
 
 import json
 import zipfile
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, fields, replace
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from eegops.errors import EegopsError, some
 from eegops.files import atomic_file
 from eegops.inference.decisions import smooth_trace
 from eegops.inference.events import find_events
 from eegops.inference.manifest import Decision
 from eegops.inference.trace import Trace
 from eegops.recordings.formats.mne_raw import to_annotations
-from eegops.recordings.recording import Event, Segment
+from eegops.recordings.opening import open_signal
+from eegops.recordings.recording import ArraySource, Event, Recording, Segment
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+    from pandas import DataFrame
 
 FORMAT_VERSION = 2
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Detection:
     """The seizures that a detector found in one recording.
 
@@ -44,6 +50,8 @@ class Detection:
         The time between two rows of `trace`, in seconds.
     positive : int
         The column of `trace.probabilities` that means a seizure.
+    open_recording : callable or None
+        Returns the `Recording` again, for `plot`. Only `eegops.detect` sets it.
     """
 
     events: tuple[Event, ...]
@@ -54,11 +62,62 @@ class Detection:
     segments: tuple[Segment, ...] = ()
     step_s: float = 1.0
     positive: int = 1
+    open_recording: Callable[[], Recording] | None = field(default=None, compare=False)
+
+    def __repr__(self) -> str:
+        duration_s = sum(segment.duration_s for segment in self.segments)
+        onsets = some((f"{event.onset_s:g} s" for event in self.events), 3)
+        return (
+            f"<Detection: {len(self.events)} event(s) in {duration_s:g} s"
+            f"{f', at {onsets}' if onsets else ''}; {len(self.warnings)} warning(s)>"
+        )
 
     @property
     def probability(self) -> NDArray[np.float64]:
         """The probability of a seizure at each of `trace.time_s`, of shape (n_steps,)."""
         return self.trace.probabilities[:, self.positive]
+
+    def to_dataframe(self) -> "DataFrame":
+        """List the events.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each, with `onset_s`, `offset_s`, `duration_s`, `confidence` and `channels`.
+        """
+        return events_frame(self.events)
+
+    def plot(self, signal: Any = None) -> "Figure":
+        """Draw the probability throughout, above the EEG at the strongest event.
+
+        Parameters
+        ----------
+        signal : path, Recording or mne.io.Raw, optional
+            The EEG that was searched. A result of `eegops.detect` knows it. Without it, one of
+            `Detector.detect` is drawn with no EEG.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            The picture of `eegops detect --plot`, which pyplot does not know of.
+        """
+        # The one import from a later stage. A stored model lacks that code, and never plots.
+        from eegops.evaluation.detection_plot import detection_picture
+
+        recording = Recording("Detection", (), self.segments, ArraySource(np.zeros((0, 0)), 1))
+        if signal is not None:
+            searched_s, recording = recording.end_s, open_signal(signal)
+            if abs(recording.end_s - searched_s) > self.step_s:
+                raise EegopsError(
+                    f"{recording.name} ends at {recording.end_s:g} s, and the EEG that was "
+                    f"searched at {searched_s:g} s. Give that recording."
+                )
+        elif self.open_recording:
+            recording = self.open_recording()
+        threshold = self.decision.threshold or 0.5
+        return detection_picture(
+            recording, self.trace.time_s, self.probability, threshold, self.events, self.warnings
+        )
 
     def to_annotations(self) -> Any:
         """Convert the events for MNE.
@@ -87,6 +146,16 @@ class Detection:
             }
             for event in self.events
         ]
+
+
+def events_frame(events: Sequence[Event | None]) -> "DataFrame":
+    """Make a table of events, with an empty row for each None."""
+    import pandas as pd
+
+    numbers = ["onset_s", "offset_s", "duration_s", "confidence"]
+    values = [[getattr(event, name, None) for name in numbers] for event in events]
+    channels = pd.Series([event and ", ".join(event.channels) for event in events], dtype=object)
+    return pd.DataFrame(values, columns=numbers, dtype=float).assign(channels=channels)
 
 
 def by_segment(detection: Detection) -> Iterator[tuple[Segment, Trace]]:
@@ -119,7 +188,8 @@ def save_detections(path: Path, detections: Sequence[Detection]) -> None:
         for index, detection in enumerate(detections)
         for name, column in vars(detection.trace).items()
     }
-    metadata = json.dumps([vars(item) | {"trace": None} for item in detections], default=vars)
+    left_out = {"trace": None, "open_recording": None}
+    metadata = json.dumps([vars(item) | left_out for item in detections], default=vars)
     with atomic_file(path) as draft:
         np.savez(draft, format_version=FORMAT_VERSION, metadata=metadata, **arrays)
 

@@ -57,11 +57,32 @@ class Event:
 class Channel:
     """One signal of a recording.
 
-    `label` is as the file spells it, and `name` is canonical: `Fp1`, `Fp1-F7`, or `#1` if unnamed.
-    An EEG channel whose header is broken is not `readable`, and reading it is an error. A channel
-    that the file marks as `bad` can be read, but no model uses it. `reference` is the one that the
-    file declares apart from the label, if any. The name and kind of an `assigned` channel are the
-    user's, from `data.channels`.
+    `Recording.channels` has those of a file. For `Detector.stream`, a live signal's are made as
+    `Channel("EEG T3-REF", "T7", 256)`.
+
+    Attributes
+    ----------
+    label : str
+        What the file or the amplifier calls it.
+    name : str
+        The canonical name, by which a model finds it: an electrode of the 10-10 system (`Fp1`, and
+        `T7` for T3), a pair (`Fp1-F7`), or a position (`#1`) if it has no label.
+    rate_hz : float
+        The sampling rate.
+    unit : str
+        The unit that the file states.
+    uv_per_unit : float
+        The µV in one `unit`. `Recording.read` applies it.
+    readable : bool
+        False if its header is broken or it holds no numbers. Reading it is then an error.
+    kind : {"", "eeg", "contact", "intracranial", "other"}
+        Its type, or "" if only its label is known. "other" is any signal that is no EEG.
+    bad : bool
+        Whether the file marks it as bad. It can be read, but no model uses it.
+    reference : str
+        The reference that the file declares apart from the label, if any.
+    assigned : bool
+        Whether its name and kind are the user's, from `data.channels`.
     """
 
     label: str
@@ -114,7 +135,7 @@ class ArraySource:
         return [self.samples[channel, span] for channel in channels]
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Recording:
     """An EEG recording: its metadata, and access to its samples.
 
@@ -150,6 +171,15 @@ class Recording:
     start: datetime | None = None
     annotations: tuple[Event, ...] = ()
     warnings: tuple[str, ...] = ()
+
+    def __repr__(self) -> str:
+        rates = "/".join(f"{rate:g}" for rate in sorted({c.rate_hz for c in self.channels}))
+        gaps = f" in {len(self.segments)} segments" if self.segments[1:] else ""
+        return (
+            f"<Recording {self.name!r}: {len(self.channels)} channel(s) at {rates} Hz, "
+            f"{self.duration_s:g} s{gaps}, {len(self.annotations)} annotation(s), "
+            f"{len(self.warnings)} warning(s)>"
+        )
 
     @property
     def segments(self) -> tuple[Segment, ...]:

@@ -4,11 +4,11 @@ from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 from eegops.errors import EegopsError, some
-from eegops.inference.detector import Detector
-from eegops.recordings.montage import ChannelChoiceError, select_channels
-from eegops.recordings.read import read
+from eegops.recordings.montage import ChannelChoiceError
+from eegops.recordings.opening import open_signal
 from eegops.recordings.recording import Recording
 from eegops.reporting import argument, logger
 from eegops.settings import Settings
@@ -27,16 +27,19 @@ class ReadOptions:
     channel_names: Mapping[str, str]
     encoding: str | None
 
-    def open(self, path: Path, detector: Detector) -> Recording:
-        """Open a file here, not in `Detector`, since results are written and drawn from it too."""
-        recording = read(
-            path,
+    def open(
+        self, signal: Any, default_rate_hz: float | None, name: str | None = None
+    ) -> Recording:
+        """Open a signal before `Detector` would, since results are written and drawn from it."""
+        return open_signal(
+            signal,
             self.rate_hz,
-            detector.default_rate_hz,
+            self.channels or None,
+            default_rate_hz,
+            name=name,
             encoding=self.encoding,
             channel_names=self.channel_names,
         )
-        return select_channels(recording, self.channels) if self.channels else recording
 
 
 @dataclass(frozen=True)
@@ -84,7 +87,7 @@ def load_model(
     """Choose the model to run, and say so if it was trained on simulated EEG."""
     model = choose_model(reference, settings, or_pretrained=or_pretrained)
     if model.bundle.manifest.provenance.simulated:
-        logger.info("This model was trained on simulated EEG.")
+        logger.warning("This model was trained on simulated EEG.")
     return model
 
 

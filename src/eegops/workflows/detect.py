@@ -4,10 +4,10 @@
 process or in workers. That calls `Detector.detect`, and writes the events and the picture.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from functools import cache, partial
+from functools import lru_cache, partial
 from io import BytesIO
 from pathlib import Path
 from typing import Any
@@ -28,6 +28,7 @@ from eegops.tracking.references import ResolvedModel
 from eegops.workflows.batch import FileFailure, ReadOptions, channel_advice, load_model
 from eegops.workflows.detect_outputs import (
     Job,
+    Source,
     back_up_unmarked,
     plan_jobs,
     set_aside_results,
@@ -40,7 +41,7 @@ class FileDetection:
     """The seizures in one file, and the paths that they were written and drawn to.
 
     `events` is `Detection.events_json()`, and `tsv` the same as SzCORE text. `trace`, if asked for,
-    has `time_s` and `probability`. The whole `Detection` is not kept, as there may be many files.
+    has `time_s` and `probability`. The whole `detection` too is kept only on request.
     """
 
     file: Path
@@ -52,10 +53,11 @@ class FileDetection:
     picture: Path | None
     tsv: str
     trace: dict[str, list[float]] | None
+    detection: Detection | None = None
 
     def to_json(self) -> dict[str, Any]:
         fields = vars(self) | {"decision": self.decision.model_dump()}
-        del fields["tsv"]
+        del fields["tsv"], fields["detection"]
         if not self.trace:
             del fields["trace"]
         return fields
@@ -90,6 +92,7 @@ class _Options:
     made_by: Attribution
     reading: ReadOptions
     trace: bool
+    keep: bool
 
 
 @dataclass(frozen=True)
@@ -105,7 +108,7 @@ class _FailedJob:
 
 
 def detect_files(
-    paths: Sequence[Path],
+    paths: Sequence[Path | Source],
     model: str | None = None,
     *,
     out: Path | None = None,
@@ -119,11 +122,14 @@ def detect_files(
     jobs: int = 1,
     ray_address: str | None = None,
     settings: Settings | None = None,
+    keep: bool = False,
+    carry_on: bool = True,
 ) -> BatchDetection:
     """Find seizures in files and folders, by default with the champion, else with `pretrained`.
 
     Each file's warnings or error are logged as it finishes. `out` is a folder, or a file for one
-    recording, and `format` is `tsv` or `edf`.
+    recording, and `format` is `tsv` or `edf`. With `keep`, each result has its whole `detection`.
+    Without `carry_on`, a file's error is raised.
     """
     settings = settings or load_settings()
     planned, unlisted = plan_jobs(paths, out, format, plot)
@@ -134,7 +140,7 @@ def detect_files(
     logger.info(f"Decision: {made_by.decision}.")
     folder, digest = bundle.folder.resolve(), bundle.manifest.digest
     reading = ReadOptions(rate_hz, channels, settings.data.channels, settings.data.encoding)
-    options = _Options(folder, digest, Path.cwd(), decision, made_by, reading, trace)
+    options = _Options(folder, digest, Path.cwd(), decision, made_by, reading, trace, keep)
     champion = resolved if model is None and resolved.version else None
     back_up_unmarked(planned)
     for failure in unlisted:
@@ -144,8 +150,16 @@ def detect_files(
         outcomes = workers.map_surviving(partial(_detect_file, options), planned, _lost_job)
         for job, outcome in zip(planned, outcomes, strict=True):
             if isinstance(outcome, _FailedJob):
-                results.append(_close_failed(job, outcome, champion))
+                failure = _close_failed(job, outcome, champion)
+                if not carry_on:
+                    raise EegopsError(failure.error)
+                failure.report()
+                results.append(failure)
             else:
+                if outcome.detection:  # here, so that no worker has to send a signal back
+                    opener = _opener(options, job, options.cwd)
+                    found = replace(outcome.detection, open_recording=opener)
+                    outcome = replace(outcome, detection=found)
                 _report(outcome)
                 results.append(outcome)
     return BatchDetection(results, resolved)
@@ -156,7 +170,7 @@ def _detect_file(options: _Options, job: Job) -> FileDetection | _FailedJob:
     base = Path() if Path.cwd() == options.cwd else options.cwd
     detecting, content = False, None
     try:
-        recording = options.reading.open(base / job.path, detector)
+        recording = _opener(options, job, base)()
         detecting = True
         with channel_advice(), progress(job.path.name, recording.duration_s) as advance:
             detection = detector.detect(
@@ -182,6 +196,15 @@ def _detect_file(options: _Options, job: Job) -> FileDetection | _FailedJob:
     return result
 
 
+def _opener(options: _Options, job: Job, base: Path) -> Callable[[], Recording]:
+    source = job.source
+    default_rate_hz = _cached_detector(options.bundle_folder, options.bundle_digest).default_rate_hz
+    reading = replace(options.reading, rate_hz=options.reading.rate_hz or source.rate_hz)
+    if source.signal is None:
+        return partial(reading.open, base / source.path, default_rate_hz)
+    return partial(reading.open, source.signal, default_rate_hz, str(source.path))
+
+
 def _summarise(
     options: _Options, job: Job, recording: Recording, detection: Detection
 ) -> FileDetection:
@@ -201,10 +224,11 @@ def _summarise(
         picture=job.picture,
         tsv=tsv,
         trace=trace,
+        detection=detection if options.keep else None,
     )
 
 
-@cache
+@lru_cache(maxsize=2)
 def _cached_detector(folder: Path, digest: str) -> Detector:
     """Load a bundle once in each process. `digest` is in the key, since a folder may change."""
     reuse_freed_memory()
@@ -216,7 +240,7 @@ def _lost_job(job: Job, error: EegopsError) -> _FailedJob:
 
 
 def _close_failed(job: Job, failed: _FailedJob, champion: ResolvedModel | None) -> FileFailure:
-    """Set the job's old results aside, and report its error with any advice."""
+    """Set the job's old results aside, and word its error with any advice."""
     sentences = [failed.failure.error]
     if failed.refused and champion:
         sentences.append(
@@ -224,9 +248,7 @@ def _close_failed(job: Job, failed: _FailedJob, champion: ResolvedModel | None) 
             f"For any scalp EEG, add {argument('model', 'pretrained')}."
         )
     sentences += set_aside_results(job, keep_events=failed.events_current)
-    failure = FileFailure(job.path, " ".join(sentences))
-    failure.report()
-    return failure
+    return FileFailure(job.path, " ".join(sentences))
 
 
 def _report(result: FileDetection) -> None:
@@ -252,12 +274,6 @@ def _annotations(recording: Recording, detection: Detection, made_by: Attributio
 
 
 def _picture(recording: Recording, detection: Detection, made_by: Attribution) -> bytes:
-    from eegops.evaluation.detection_plot import detection_picture
-
-    time_s, threshold = detection.trace.time_s, detection.decision.threshold or 0.5
-    figure = detection_picture(
-        recording, time_s, detection.probability, threshold, detection.events, detection.warnings
-    )
-    png = BytesIO()
+    figure, png = detection.plot(recording), BytesIO()
     figure.savefig(png, format="png", metadata={"Description": made_by.as_note().label})
     return png.getvalue()

@@ -6,6 +6,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from itertools import count
 from pathlib import Path
+from typing import Any
 
 from eegops.errors import EegopsError, some
 from eegops.files import atomic_file
@@ -22,17 +23,34 @@ from eegops.workflows.batch import FileFailure
 _SUFFIXES = {"tsv": "_events.tsv", "edf": "_events.edf"}
 
 
+@dataclass(frozen=True, eq=False)
+class Source:
+    """A recording, and the `relative` path after which its results are named.
+
+    One in memory is the `signal`, and its `path` only names it. `rate_hz` is a manifest's.
+    """
+
+    path: Path
+    relative: Path
+    signal: Any = None
+    rate_hz: float | None = None
+
+
 @dataclass(frozen=True)
 class Job:
     """A recording, and the files to write its events and its picture to."""
 
-    path: Path
+    source: Source
     events: Path | None = None
     picture: Path | None = None
 
+    @property
+    def path(self) -> Path:
+        return self.source.path
+
 
 def plan_jobs(
-    paths: Sequence[Path], out: Path | None, file_format: str | None, plot: bool
+    paths: Sequence[Path | Source], out: Path | None, file_format: str | None, plot: bool
 ) -> tuple[list[Job], list[FileFailure]]:
     """Choose each recording's output paths, which mirror the input folders, as SzCORE asks.
 
@@ -43,13 +61,13 @@ def plan_jobs(
         if file_format == "edf":
             raise EegopsError(f"EDF+ annotations are files. Say where, with {argument('out')}.")
         if not plot:
-            return [Job(path) for path, _ in recordings], failures
-        jobs = [Job(path, picture=_output_name(name, "_events.png")) for path, name in recordings]
+            return [Job(source) for source in recordings], failures
+        jobs = [Job(one, picture=_output_name(one.relative, "_events.png")) for one in recordings]
     else:
-        targets = _event_paths([relative for _, relative in recordings], out, file_format)
+        targets = _event_paths([source.relative for source in recordings], out, file_format)
         jobs = [
-            Job(path, target, target.with_suffix(".png") if plot else None)
-            for (path, _), target in zip(recordings, targets, strict=True)
+            Job(source, target, target.with_suffix(".png") if plot else None)
+            for source, target in zip(recordings, targets, strict=True)
         ]
     _refuse_overwrites(jobs)
     return jobs, failures
@@ -90,7 +108,7 @@ def set_aside_results(job: Job, keep_events: bool) -> list[str]:
     return notes
 
 
-def _list_recordings(paths: Sequence[Path]) -> tuple[list[tuple[Path, Path]], list[FileFailure]]:
+def _list_recordings(paths: Sequence[Path | Source]) -> tuple[list[Source], list[FileFailure]]:
     """List the recordings, each with its path relative to the folder that was named."""
     recordings, failures = [], []
 
@@ -98,14 +116,17 @@ def _list_recordings(paths: Sequence[Path]) -> tuple[list[tuple[Path, Path]], li
         failures.append(FileFailure.of(Path(error.filename), error))
 
     for path in paths:
+        if isinstance(path, Source):
+            recordings.append(path)
+            continue
         try:
             if not path.is_dir():
-                recordings.append((path, Path(path.name)))
+                recordings.append(Source(path, Path(path.name)))
                 continue
             contents = scan_folder(path, add_failure)
             contents.require_recordings("Name a folder that does, or files.")
             contents.warn()
-            recordings += [(file, file.relative_to(path)) for file in contents.recordings]
+            recordings += [Source(file, file.relative_to(path)) for file in contents.recordings]
         except Exception as error:
             failures.append(FileFailure.of(path, error))
     if failures and not recordings:

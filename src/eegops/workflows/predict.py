@@ -43,7 +43,7 @@ def predict_files(
     for path in paths:
         try:
             with channel_advice():
-                result = detector.predict(reading.open(path, detector))
+                result = detector.predict(reading.open(path, detector.default_rate_hz))
         except Exception as error:
             failure = FileFailure.of(path, error)
             if len(paths) == 1:

@@ -9,7 +9,7 @@ from eegops.datasets.reviews.records import Review
 from eegops.datasets.sources.own_labels import (
     ANNOTATIONS,
     OwnLabels,
-    has_edf_notes,
+    has_note_list,
     read_own_labels,
 )
 from eegops.datasets.sources.patients import (
@@ -84,12 +84,29 @@ def list_manifest(
         )
         for row in rows
     ]
+    if not rows[0].labelled:
+        listed = _with_labels_of_their_own(folder, listed, data, under_review)
     patients, named = {item.group for item in listed}, patients_from_file_names(unlisted)
     for file in unlisted:
         top = patient_folder(file)
         group = top if top and top in patients else named.get(file, ids[file])
         listed.append(ListedRecording(ids[file], file, group, labelled=False))
     return listed
+
+
+def _with_labels_of_their_own(
+    folder: Path, listed: Sequence[ListedRecording], data: DataSettings, under_review: bool
+) -> list[ListedRecording]:
+    """Label the recordings of a manifest that gives only their patients and sites."""
+    contents = FolderScan(folder, tuple(folder / item.file for item in listed), {}, ())
+    labelled = label_recordings(contents, data, under_review)
+    for own in (item.own for item in labelled if item.own and not under_review):
+        if own.header is None:  # with data.rate_hz, a text file would pass for seizure-free
+            raise EegopsError(f"{own.header_fault} Or give its labels in {folder / MANIFEST}.")
+    return [
+        replace(item, id=row.id, group=row.group, site=row.site)
+        for item, row in zip(labelled, listed, strict=True)
+    ]
 
 
 def _unlisted_files(rows: Sequence[ManifestEntry], contents: FolderScan) -> list[str]:
@@ -206,7 +223,7 @@ def _with_own_labels(
         source = ANNOTATIONS
         labels = replace(own.from_notes, uncertain=(*own.from_notes.uncertain, *own.unread))
         # Where other files have tables, one with no seizure note has lost its table.
-        has_notes = own.header.annotations or has_edf_notes(folder / item.file)
+        has_notes = own.header.annotations or has_note_list(folder / item.file)
         if not (labels.seizures or own.unread or (has_notes and not with_tables)):
             return item
     return replace(item, events=labels.events, source=source, labels=labels, labelled=True)
@@ -234,7 +251,7 @@ def _check_notes(folder: Path, listed: Sequence[ListedRecording], data: DataSett
         )
     if silent := [item.file for item in listed if item.labels == Labels()]:
         warn(
-            f"These EDF+ files have an empty list of annotations, and are taken to have no "
+            f"These recordings have an empty list of annotations, and are taken to have no "
             f"seizure: {some(silent)}. Remove any that nobody has reviewed."
         )
 

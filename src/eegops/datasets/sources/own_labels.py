@@ -14,6 +14,7 @@ from eegops.errors import EegopsError
 from eegops.recordings.breaks import wall_clock_end_s
 from eegops.recordings.formats.byte_stores import GZIP_MAGIC
 from eegops.recordings.formats.known_formats import EDF_SUFFIXES, read_head, recording_stem
+from eegops.recordings.formats.saved_recording import SAVED_SUFFIX
 from eegops.recordings.label_files import LabelFiles, find_label_files
 from eegops.recordings.labels.annotations import Note, annotation_notes, interpret_notes
 from eegops.recordings.labels.columns import UnknownColumnsError
@@ -131,10 +132,10 @@ def cut_labels(labels: Labels, start_s: float, end_s: float) -> Labels:
     return Labels(tuple(seizures), tuple(left_out), tuple(uncertain))
 
 
-def has_edf_notes(path: Path) -> bool:
-    """Return whether a file has an EDF+ annotation signal, where no note can mean no seizure."""
+def has_note_list(path: Path) -> bool:
+    """Return whether a file is EDF+ or was a `Raw`, so that no note can mean no seizure."""
     if not path.name.lower().endswith(EDF_SUFFIXES):
-        return False
+        return path.suffix == SAVED_SUFFIX
     gzipped = read_head(path, len(GZIP_MAGIC)) == GZIP_MAGIC
     with gzip.open(path) if gzipped else path.open("rb") as opened:
         return b"df annotations" in opened.read(256 + 16 * MAX_CHANNELS)[256:].lower()

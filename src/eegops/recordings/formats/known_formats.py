@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from eegops.recordings.formats import brainvision, mne_files, persyst
+from eegops.recordings.formats.saved_recording import SAVED_SUFFIX, read_saved
 from eegops.recordings.recording import Recording
 
 EDF_SUFFIXES = (".edf", ".bdf", ".rec", ".edf.gz", ".bdf.gz")
@@ -29,6 +30,7 @@ _FORMATS = {
     ".gdf": Format(mne_files.read_gdf),
     ".fif": _FIF,
     ".fif.gz": _FIF,
+    SAVED_SUFFIX: Format(read_saved),
 }
 # The headers that a sample or marker file may belong to.
 _HEADER_SUFFIXES = {
@@ -97,7 +99,7 @@ def identify_format(path: Path) -> Format | None:
 
 def recording_stem(file: str) -> str:
     """Strip the format's suffix from a recording's name or path."""
-    suffixes = "edf|bdf|rec|txt|csv|tsv|npy|vhdr|lay|set|gdf|fif|eeg|parquet"
+    suffixes = "edf|bdf|rec|txt|csv|tsv|npy|vhdr|lay|set|gdf|fif|eeg|eegops|parquet"
     return re.sub(rf"(?i)\.({suffixes})(\.gz)?$", "", file)
 
 

@@ -16,9 +16,10 @@ from numpy.typing import NDArray
 
 from eegops.errors import EegopsError
 from eegops.recordings import limits
-from eegops.recordings.arrays import validate_rate
+from eegops.recordings.arrays import from_array, validate_rate
 from eegops.recordings.breaks import TimedSegment
 from eegops.recordings.channels import channel_warnings, make_channels, warning_about, with_kind
+from eegops.recordings.montage import unused_channel_warnings, usable_channels
 from eegops.recordings.quality import PLAUSIBLE_STD_UV
 from eegops.recordings.recording import Channel, Event, Recording, Rows, Segment
 
@@ -89,6 +90,21 @@ def from_raw(raw: Any, name: str | None = None) -> Recording:
     name = name or next((Path(file).name for file in raw.filenames if file), "The Raw")
     channels = raw_channels(raw)
     return build_recording(raw, name, channels, [UV_PER_VOLT if c.unit else 1.0 for c in channels])
+
+
+def epochs_as_recordings(epochs: Any) -> list[Recording]:
+    """Convert each of MNE's `Epochs` to a recording of its good EEG channels."""
+    channels = raw_channels(epochs)
+    if not (kept := usable_channels(channels)):
+        raise EegopsError("The epochs have no EEG channel that is not marked as bad.")
+    with catch_mne_errors("The epochs", "EEG"):
+        windows = epochs.get_data(kept, verbose="error") * UV_PER_VOLT
+    rate_hz, named = epochs.info["sfreq"], tuple(channels[index] for index in kept)
+    messages = tuple(unused_channel_warnings(channels, kept))
+    return [
+        replace(from_array(window, rate_hz, name=f"epoch {n}"), channels=named, warnings=messages)
+        for n, window in enumerate(windows)
+    ]
 
 
 def raw_channels(raw: Any) -> list[Channel]:

@@ -34,11 +34,16 @@ from eegops.reporting import warn
 from eegops.settings import DataSettings
 
 _Value = TypeVar("_Value")
+# A manifest of only these columns leaves the labels to the recordings' own notes and tables.
+_UNLABELLED = {"file", "patient"}
 
 
 @dataclass(frozen=True)
 class ManifestEntry:
-    """A recording. `file` is relative to the manifest. `label` is None if it lists only times."""
+    """A recording. `file` is relative to the manifest. `label` is None if it lists only times.
+
+    It is not `labelled` if the manifest gives only its patient and site.
+    """
 
     file: str
     path: Path
@@ -48,6 +53,7 @@ class ManifestEntry:
     rate_hz: float | None
     site: str | None = None
     labels: Labels = field(default=Labels(), compare=False)
+    labelled: bool = True
 
 
 def read_manifest(path: Path, data: DataSettings) -> tuple[ManifestEntry, ...]:
@@ -62,7 +68,8 @@ def read_manifest(path: Path, data: DataSettings) -> tuple[ManifestEntry, ...]:
     timed = any(part.has(part.onset) for row in rows for part in table.times(row))
     # With no times at all, a label is the class of a short recording.
     classes = {} if timed else _canonical_spellings(rows, class_column, "label")
-    if not classes and not table.has_times:
+    labelled = {table.roles.get(heading) for heading in table.headings} - {"site"} != _UNLABELLED
+    if labelled and not classes and not table.has_times:
         raise EegopsError(
             f"{path} needs the columns file,patient,seizure_onset_s,seizure_offset_s or "
             f"file,patient,label, with values. It has: {', '.join(table.headings)}. Rename them, "
@@ -73,7 +80,8 @@ def read_manifest(path: Path, data: DataSettings) -> tuple[ManifestEntry, ...]:
     if not (patients := _canonical_spellings(rows, table.column("patient"), "patient")):
         warn(f"{path} names no patients, so each recording is taken as a different person's.")
     sites = _canonical_spellings(rows, table.column("site"), "site")
-    rated = {file: {} for file in by_file} if classes else _labels_by_rater(table, by_file)
+    has_times = labelled and not classes
+    rated = _labels_by_rater(table, by_file) if has_times else {file: {} for file in by_file}
     entries = []
     for file, own in by_file.items():
         labels, rate_column = join_raters(rated[file], data.rater_rule), table.column("rate_hz")
@@ -87,6 +95,7 @@ def read_manifest(path: Path, data: DataSettings) -> tuple[ManifestEntry, ...]:
                 rate_hz=_common_value(file, own, rate_column, _parse_rates(own, rate_column)),
                 site=_common_value(file, own, table.column("site"), sites),
                 labels=labels,
+                labelled=labelled,
             )
         )
     return tuple(entries)
