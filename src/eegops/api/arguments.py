@@ -1,18 +1,21 @@
 """Checking the arguments of the Python functions, and turning them into those of the workflows."""
 
 import inspect
+import math
 import reprlib
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence, Set
 from dataclasses import replace
 from functools import cache, wraps
-from numbers import Integral, Real
+from numbers import Real
 from os import PathLike, fspath
 from types import NoneType, UnionType
 from typing import Any, Literal, ParamSpec, TypeVar, Union, get_args, get_origin, get_type_hints
 
+import numpy as np
+
 import eegops
 from eegops.errors import EegopsError, unknown
-from eegops.reporting import logger
+from eegops.reporting import warn
 from eegops.settings import Settings, load_settings
 from eegops.workflows.dataset import LabelledDataset, warn_of_lost_settings
 
@@ -26,7 +29,7 @@ _IN_WORDS: dict[Any, str] = {
     float: "a number",
     bool: "True or False",
     PathLike: "a path",
-    Sequence: "a list of ({0})",
+    Sequence: "a list (each item {0})",
     Mapping: "a dict with {0} as keys",
     type: "a subclass of {0}",
 }
@@ -118,7 +121,10 @@ def _check(name: str, value: Any, hint: Any) -> Any:
     try:
         return _convert(value, hint)
     except TypeError:
-        raise bad_argument(name, value, _describe(hint)) from None
+        wanted = _describe(hint)
+        if name == "dataset":
+            wanted = "a name, a folder, what eegops.dataset makes of signals, or a list of these"
+        raise bad_argument(name, value, wanted) from None
 
 
 def _convert(value: Any, hint: Any) -> Any:
@@ -136,12 +142,14 @@ def _convert(value: Any, hint: Any) -> Any:
     if getattr(value, "shape", None) == () and hasattr(value, "item"):
         value = value.item()
     if kind is int and isinstance(value, Real):
-        if isinstance(value, Integral) or float(value).is_integer():
-            return int(float(value) if not isinstance(value, Integral) else value)
+        if value % 1 == 0:
+            return math.floor(value)
     elif kind is float and isinstance(value, Real):
         return value
     elif kind is Sequence:
-        if isinstance(value, Iterable) and not isinstance(value, str | bytes | Mapping):
+        # The order of paths is free, but that of names may be the order of channels.
+        refused = (str, bytes, Mapping, Set) if inner[0] is str else (str, bytes, Mapping)
+        if isinstance(value, Iterable) and not isinstance(value, refused):
             return [_convert(item, inner[0]) for item in value]
     elif kind is Mapping:
         if isinstance(value, Mapping):
@@ -170,29 +178,34 @@ def _take_over_settings(arguments: dict[str, Any]) -> None:
     """Move the settings of each `LabelledDataset` among the arguments into `settings`."""
     settings = dict(arguments.get("settings") or {})
 
-    def take(dataset: LabelledDataset) -> LabelledDataset:
-        for key, value in dataset.settings.items():
-            for other in (
-                other for other in settings if other not in dataset.settings or other == key
-            ):
-                overlaps = f"{key}.".startswith(f"{other}.") or other.startswith(f"{key}.")
-                if overlaps and (key, value) != (other, settings[other]):
-                    raise EegopsError(
-                        f"'{dataset.name}' was made with {key}={value!r}, and cannot be used with "
-                        f"{other}={settings[other]!r}. Make it again with the settings to use."
-                    )
-        settings.update(dataset.settings)
-        return replace(dataset, settings={})
+    def take(part: Any) -> Any:
+        if not isinstance(part, LabelledDataset):
+            return part
+        _refuse_contradictions(part, settings)
+        settings.update(part.settings)
+        return replace(part, settings={})
 
     for name, value in arguments.items():
-        if isinstance(value, LabelledDataset):
+        if isinstance(value, list | tuple) and any(isinstance(v, LabelledDataset) for v in value):
+            keys = [set(v.settings if isinstance(v, LabelledDataset) else ()) for v in value]
+            if unshared := sorted(set.union(*keys) - set.intersection(*keys)):
+                warn(f"One data set's settings apply to the others too: {', '.join(unshared)}.")
+            arguments[name] = [take(part) for part in value]
+        else:
             arguments[name] = take(value)
-        elif isinstance(value, list | tuple) and any(isinstance(v, LabelledDataset) for v in value):
-            own = [part.settings if isinstance(part, LabelledDataset) else {} for part in value]
-            if keys := [
-                key for one in own for key in one if not all(key in other for other in own)
-            ]:
-                logger.warning(f"One data set's settings apply to them all: {', '.join(keys)}.")
-            arguments[name] = [take(p) if isinstance(p, LabelledDataset) else p for p in value]
     if settings:
         arguments["settings"] = settings
+
+
+def _refuse_contradictions(dataset: LabelledDataset, settings: Mapping[str, Any]) -> None:
+    own = dataset.settings
+    for other, value in settings.items():
+        if other in own and np.array_equal(value, own[other]):
+            continue
+        # `data` is the whole section, so it would replace `data.notes`.
+        for key in own:
+            if f"{key}.".startswith(f"{other}.") or other.startswith(f"{key}."):
+                raise EegopsError(
+                    f"'{dataset.name}' was made with {key}={own[key]!r}, and cannot be used with "
+                    f"{other}={value!r}. Make it again with the settings to use."
+                )

@@ -1,6 +1,7 @@
 """Making data sets."""
 
 from collections.abc import Mapping, Sequence
+from copy import deepcopy
 from os import PathLike
 from typing import Any
 
@@ -58,14 +59,14 @@ def dataset(
     LabelledDataset
         The data set, for `train`, `evaluate`, `promote`, `ensemble`, `score` and `detect`.
     """
-    overrides = dict(settings or {})
+    overrides = deepcopy(dict(settings or {}))
     parts = X if isinstance(X, list | tuple) else [X]
     if not (parts and all(isinstance(part, str | PathLike) for part in parts)):
         from eegops.datasets.in_memory import store_in_memory_data
 
         workspace = python_settings(overrides).workspace
         folder = store_in_memory_data(X, y, groups, sites, rate_hz, channels, name, workspace)
-        return open_labelled(str(folder), overrides)
+        return open_labelled(str(folder), overrides, from_memory=True)
 
     given = {"y": y, "groups": groups, "sites": sites, "channels": channels}
     if unused := [f"`{key}`" for key, value in given.items() if value is not None]:

@@ -9,7 +9,6 @@ import hashlib
 import io
 import math
 import sys
-from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
@@ -23,6 +22,7 @@ import pandas as pd
 from eegops.datasets.catalogue import CATALOGUE
 from eegops.datasets.sources.folder_labels import MANIFEST
 from eegops.datasets.sources.folders import safe_dataset_name
+from eegops.datasets.sources.raw_folder import file_hashes
 from eegops.errors import EegopsError, some
 from eegops.files import atomic_folder, has_content, require_room, sha256_json
 from eegops.recordings.formats.mne_raw import epochs_as_recordings
@@ -30,7 +30,7 @@ from eegops.recordings.formats.saved_recording import SAVED_SUFFIX, encode_recor
 from eegops.recordings.labels.seizure_times import check_min_duration, make_seizure
 from eegops.recordings.limits import FLAT_UV, MAX_OVERRUN_S
 from eegops.recordings.montage import usable_channels
-from eegops.recordings.opening import open_signal, signal_names, states_its_form
+from eegops.recordings.opening import open_signal, signal_names, states_its_form, warn_once_each
 from eegops.recordings.recording import Event, Recording
 from eegops.recordings.text import is_missing
 from eegops.reporting import logger, progress, warn
@@ -230,19 +230,19 @@ def _as_csv(headings: Sequence[str], rows: Sequence[Sequence[str]]) -> bytes:
 def _store(
     openers: Mapping[str, _Opener], manifest: bytes, name: str | None, workspace: Workspace
 ) -> Path:
-    hashes, sizes = _hashes_and_sizes(openers)
+    hashes, size_bytes = _hashes_and_size(openers)
     digest = sha256_json([hashes, manifest.decode()])[:16]
     # The last part is the data set's name, by which its split and its models go.
     folder = workspace.data / "from-python" / digest / (name or f"data-{digest[:8]}")
     workspace.announce_if_new()
     with workspace.lock(f"writing {digest}"):
-        found = {path.name: path.stat().st_size for path in folder.glob(f"*{SAVED_SUFFIX}")}
-        if found == sizes and has_content(folder / MANIFEST, manifest):
+        found = file_hashes(folder, [p.name for p in folder.glob(f"*{SAVED_SUFFIX}")], workspace)
+        if found == hashes and has_content(folder / MANIFEST, manifest):
             return folder
         if folder.exists():
             warn(f"{folder} was changed, and is written again.")
-        require_room(folder.parent, sum(sizes.values()), "This data set")
-        logger.info(f"Writing {sum(sizes.values()) / 1e6:,.0f} MB to {folder}.")
+        require_room(folder.parent, size_bytes, "This data set")
+        logger.info(f"Writing {size_bytes / 1e6:,.0f} MB to {folder}.")
         with atomic_folder(folder) as draft:
             for file, opener in openers.items():
                 with (draft / file).open("wb") as opened:
@@ -251,19 +251,16 @@ def _store(
     return folder
 
 
-def _hashes_and_sizes(openers: Mapping[str, _Opener]) -> tuple[dict[str, str], dict[str, int]]:
+def _hashes_and_size(openers: Mapping[str, _Opener]) -> tuple[dict[str, str], int]:
     """Measure the files that would be written, and pass on the recordings' warnings."""
-    hashes, sizes, warned = {}, dict.fromkeys(openers, 0), defaultdict(list)
+    hashes, size_bytes, warnings = {}, 0, {}
     with progress("Hashing recordings", len(openers)) as advance:
         for file, opener in openers.items():
             recording, running = opener(), hashlib.sha256()
             for block in encode_recording(recording):
                 running.update(block)
-                sizes[file] += len(block)
-            hashes[file] = running.hexdigest()
-            for text in recording.warnings:
-                warned[text].append(recording.name)
+                size_bytes += len(block)
+            hashes[file], warnings[recording.name] = running.hexdigest(), recording.warnings
             advance(1)
-    for text, places in warned.items():
-        warn(f"{some(places, 5)}: {text}")
-    return hashes, sizes
+    warn_once_each(warnings)
+    return hashes, size_bytes

@@ -2,14 +2,14 @@
 
 import re
 import unicodedata
-from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from eegops.errors import EegopsError, UnknownRateError
+from eegops.errors import EegopsError, UnknownRateError, some
 from eegops.files import sha256_json
 from eegops.recordings.arrays import from_array, named_channels, validate_rate
 from eegops.recordings.channels import rename_channels
@@ -18,7 +18,7 @@ from eegops.recordings.formats.mne_raw import from_raw, is_raw
 from eegops.recordings.montage import select_channels
 from eegops.recordings.read import check_rate_agrees, read
 from eegops.recordings.recording import Recording
-from eegops.reporting import argument
+from eegops.reporting import argument, warn
 
 # How a channel that has no name is called, and how any channel can be selected.
 _POSITION = re.compile(r"#\d+")
@@ -85,9 +85,21 @@ def signal_names(signals: Sequence[Any] | Mapping[Any, Any]) -> list[str]:
     ]
 
 
+def warn_once_each(warnings: Mapping[str, Iterable[str]]) -> None:
+    """Issue each distinct warning of some recordings once, with the names of those that have it."""
+    names_by_text = defaultdict(list)
+    for name, texts in warnings.items():
+        for text in texts:
+            names_by_text[text].append(name)
+    for text, names in names_by_text.items():
+        warn(f"{some(names, 5)}: {text}")
+
+
 def _file_name(signal: Any) -> str:
     if isinstance(signal, Recording):
         return signal.name
+    if isinstance(signal, str | Path):
+        return Path(signal).name
     return Path(signal.filenames[0]).name if is_raw(signal) and signal.filenames[0] else ""
 
 

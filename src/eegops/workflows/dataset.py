@@ -5,13 +5,12 @@ They all import this module, so it imports what is slow only when that is needed
 
 from collections import Counter, defaultdict
 from collections.abc import Mapping
-from copy import deepcopy
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from eegops.errors import EegopsError, some
-from eegops.reporting import logger, warn
+from eegops.reporting import warn
 from eegops.settings import load_settings
 
 if TYPE_CHECKING:
@@ -145,7 +144,7 @@ def warn_of_lost_settings(dataset: LabelledDataset) -> None:
 
 
 def open_labelled(
-    reference: str | tuple[str, ...], overrides: Mapping[str, Any]
+    reference: str | tuple[str, ...], overrides: Mapping[str, Any], from_memory: bool = False
 ) -> LabelledDataset:
     """Open a folder or a named data set, or pool several, and read their labels."""
     from eegops.datasets.catalogue import open_dataset, recordings_folder
@@ -153,8 +152,14 @@ def open_labelled(
     settings = load_settings(overrides)
     settings.workspace.announce_if_new()
     opened = open_dataset(reference, settings)
-    if opened.segment_samples and opened.rate_hz:
-        _tell_of_segments(opened.entries[0], opened.segment_samples, opened.rate_hz)
+    if from_memory and opened.segment_samples and opened.rate_hz:
+        samples = round(opened.entries[0].open().duration_s * opened.rate_hz)
+        if samples > opened.segment_samples:  # whoever gives windows expects one prediction each
+            count, rest = divmod(samples, opened.segment_samples)
+            warn(
+                f"Short recordings are scored in segments of {opened.segment_samples:,} samples. "
+                f"One of {samples:,} gives {count}, and {rest:,} sample(s) are left over."
+            )
     references = (opened.reference, *opened.further_references)
     return LabelledDataset(
         name=opened.name,
@@ -163,18 +168,6 @@ def open_labelled(
         sha256=opened.digest,
         continuous=opened.continuous,
         simulated=opened.simulated,
-        settings=deepcopy(dict(overrides)),
+        settings=overrides,
         entries=opened.entries,
     )
-
-
-def _tell_of_segments(first: "Entry", segment_samples: int, rate_hz: float) -> None:
-    """A caller who gives windows expects a prediction for each."""
-    samples = round(first.open().duration_s * rate_hz)
-    if samples > segment_samples:
-        count, rest = divmod(samples, segment_samples)
-        left = f", and its last {rest:,} in none" if rest else ""
-        logger.warning(
-            f"Short recordings are scored in segments of {segment_samples:,} samples. One of "
-            f"{samples:,} samples is scored in {count}{left}."
-        )

@@ -128,8 +128,8 @@ def detect_files(
     """Find seizures in files and folders, by default with the champion, else with `pretrained`.
 
     Each file's warnings or error are logged as it finishes. `out` is a folder, or a file for one
-    recording, and `format` is `tsv` or `edf`. With `keep`, each result has its whole `detection`.
-    Without `carry_on`, a file's error is raised.
+    recording, and `format` is `tsv` or `edf`. With `keep`, each result has its whole `detection`,
+    and its warnings are left to the caller. Without `carry_on`, a file's error is raised.
     """
     settings = settings or load_settings()
     planned, unlisted = plan_jobs(paths, out, format, plot)
@@ -160,7 +160,8 @@ def detect_files(
                     opener = _opener(options, job, options.cwd)
                     found = replace(outcome.detection, open_recording=opener)
                     outcome = replace(outcome, detection=found)
-                _report(outcome)
+                else:
+                    _report(outcome)
                 results.append(outcome)
     return BatchDetection(results, resolved)
 

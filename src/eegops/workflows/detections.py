@@ -9,11 +9,11 @@ from typing import TYPE_CHECKING, Any
 from eegops.errors import EegopsError, unknown
 from eegops.inference.attribution import model_label
 from eegops.inference.detection import Detection, events_frame
-from eegops.recordings.opening import signal_names, states_its_form
+from eegops.recordings.opening import signal_names, states_its_form, warn_once_each
 from eegops.recordings.recording import Event
 from eegops.reporting import warn
 from eegops.workflows.batch import FileFailure, count_failures
-from eegops.workflows.dataset import LabelledDataset
+from eegops.workflows.dataset import LabelledDataset, warn_of_lost_settings
 from eegops.workflows.detect import FileDetection, detect_files
 from eegops.workflows.detect_outputs import Source
 
@@ -119,6 +119,7 @@ def detect_signals(signal: Any, model: str | None, **options: Any) -> Detection 
         (source,) = _sources([signal], alone=True)[0]
         (result,) = detect_files([source], model, keep=True, carry_on=False, **options).detections
         assert result.detection
+        warn_once_each({str(result.file): result.warnings})
         return result.detection
     signals = signal if isinstance(signal, list | tuple | Mapping) else [signal]
     sources, given_names = _sources(signals)
@@ -126,6 +127,9 @@ def detect_signals(signal: Any, model: str | None, **options: Any) -> Detection 
     names = tuple(given_names.get(one.file, str(one.file)) for one in batch.files)
     results = dict(zip(names, batch.files, strict=True))
     given = signals.values() if isinstance(signals, Mapping) else signals
+    warn_once_each(
+        {name: r.warnings for name, r in results.items() if isinstance(r, FileDetection)}
+    )
     if failures := [one for one in batch.files if isinstance(one, FileFailure)]:
         warn(count_failures(batch.files) or failures[0].error)
     manifest = batch.model.bundle.manifest
@@ -167,6 +171,7 @@ def _sources(
     names: dict[Path, str] = {}
     for (key, signal), name in zip(items, signal_names(signals), strict=True):
         if isinstance(signal, LabelledDataset):
+            warn_of_lost_settings(signal)
             for entry in signal.entries:
                 relative = Path(entry.id).with_name(entry.path.name)
                 sources.append(Source(entry.path, relative, rate_hz=entry.rate_hz))
