@@ -266,7 +266,7 @@ def test_a_model_of_raws_equals_that_of_their_folder_and_is_rebuilt_and_promoted
     for raw in raws:
         raw.set_annotations(mne.Annotations(20, 20, "T1"))
     groups, notes = [entry.group for entry in task.entries], {"data.notes": {"T1": "seizure"}}
-    made = dataset(raws, groups=groups, name="raws", settings=notes)
+    made = dataset(raws, groups=groups, sites="scalp", name="raws", settings=notes)
     train, budget = checked(eegops.train), {"trials": 1, "settings": {"train.steps": 30}}
     own, filed = train("ictalnet", made, **budget), train("ictalnet", "scalp", **budget)
     signal = raws[0].get_data() * 1e6, RATE_HZ, SCALP_CHANNELS

@@ -112,9 +112,10 @@ def detect(
     from eegops.inference.detector import Detector
     from eegops.workflows.detections import detect_signals
 
-    if signal is None or (channels is not None and not channels):
-        name, wanted = ("signal", "EEG") if signal is None else ("channels", "one name or more")
-        raise bad_argument(name, signal if signal is None else channels, wanted)
+    if signal is None:
+        raise bad_argument("signal", signal, "EEG")
+    if channels == []:
+        raise bad_argument("channels", channels, "one name or more")
     return detect_signals(
         signal,
         location_text(model.bundle.folder.absolute() if isinstance(model, Detector) else model),

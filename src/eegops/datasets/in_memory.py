@@ -9,7 +9,7 @@ import hashlib
 import io
 import math
 import sys
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence, ValuesView
 from dataclasses import replace
 from functools import partial
 from numbers import Real
@@ -99,7 +99,7 @@ def _list_signals(data: Any) -> list[Any]:
         signals = [data]
     elif isinstance(data, Mapping):
         signals = list(data.values())
-    elif isinstance(data, list | tuple | pd.Series):
+    elif isinstance(data, list | tuple | pd.Series | Iterator | ValuesView):
         signals = list(data)
     else:
         signals = list(np.atleast_1d(data))

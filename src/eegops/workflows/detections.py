@@ -1,5 +1,6 @@
 """`eegops.detect`: the workflow of the command, on files or signals in memory."""
 
+import os
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from os import PathLike
@@ -152,7 +153,7 @@ def _holds_several(signal: Any) -> bool:
     if isinstance(signal, LabelledDataset | Mapping):
         return True
     if isinstance(signal, str | PathLike):
-        return Path(signal).is_dir()
+        return os.path.isdir(signal)  # noqa: PTH112  (Path.is_dir raises on a long name)
     return isinstance(signal, list | tuple) and any(
         isinstance(one, str | PathLike) or states_its_form(one) or getattr(one, "ndim", 0) > 1
         for one in signal
