@@ -49,6 +49,8 @@ def echo(
         (lambda: detect("a.edf", channels={"Cz", "Pz"}), "`channels` takes a list"),
         (lambda: detect("a.edf", channels=[]), "one name or more"),
         (lambda: detect(None), "`signal` takes EEG"),
+        (lambda: detect("x" * 5000), "name too long"),
+        (lambda: detect({"a": "x.edf", "b": "x.edf"}), "both 'a' and 'b'"),
         (lambda: detect({}), "`signal` is empty"),
         (lambda: detect(object(), rate_hz=256), "something other than numbers"),
     ],

@@ -105,15 +105,16 @@ class Detection:
         from eegops.evaluation.detection_plot import detection_picture
 
         recording = Recording("Detection", (), self.segments, ArraySource(np.zeros((0, 0)), 1))
+        searched_s = recording.end_s
         if signal is not None:
-            searched_s, recording = recording.end_s, open_signal(signal)
-            if abs(recording.end_s - searched_s) > self.step_s:
-                raise EegopsError(
-                    f"{recording.name} ends at {recording.end_s:g} s, and the EEG that was "
-                    f"searched at {searched_s:g} s. Give that recording."
-                )
+            recording = open_signal(signal)
         elif self.open_recording:
-            recording = self.open_recording()
+            recording = self.open_recording()  # MNE may since have cropped it in place
+        if abs(recording.end_s - searched_s) > self.step_s:
+            raise EegopsError(
+                f"{recording.name} ends at {recording.end_s:g} s, and the EEG that was searched at "
+                f"{searched_s:g} s. Give that recording."
+            )
         threshold = self.decision.threshold or 0.5
         return detection_picture(
             recording, self.trace.time_s, self.probability, threshold, self.events, self.warnings

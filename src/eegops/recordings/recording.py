@@ -57,8 +57,8 @@ class Event:
 class Channel:
     """One signal of a recording.
 
-    `Recording.channels` has those of a file. For `Detector.stream`, a live signal's are made as
-    `Channel("EEG T3-REF", "T7", 256)`.
+    `Recording.channels` has those of a file, and `Detector.stream` takes them. One is made by hand
+    as `Channel("EEG T3-REF", "T7", 256)`.
 
     Attributes
     ----------

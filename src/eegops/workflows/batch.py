@@ -1,5 +1,6 @@
 """What `detect` and `predict` share: opening each file, and carrying on after a bad one."""
 
+import os
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -54,7 +55,7 @@ class FileFailure:
         """Word any exception as the error of one file."""
         if isinstance(error, MemoryError):
             cause = "there is too little memory. Free some, or choose fewer channels."
-        elif path.is_symlink() and not path.exists():
+        elif os.path.islink(path) and not os.path.exists(path):  # noqa: PTH110, PTH114 (never raise)
             cause = f"it is a link to {path.readlink()}, which leads to no file. Mend or remove it."
         elif isinstance(error, EegopsError):
             cause = str(error)

@@ -179,7 +179,8 @@ def _sources(
                 names[entry.path] = entry.id if len(signals) == 1 else str(entry.path)
         elif isinstance(signal, str | PathLike):
             sources.append(path := Path(signal))
-            names |= {path: str(key)} if is_keyed else {}
+            if is_keyed and names.setdefault(path, str(key)) != str(key):
+                raise EegopsError(f"{path} is both {names[path]!r} and {key!r}. Give it once.")
         else:
             path = Path("signal" if alone and name == "0" else name)
             sources.append(Source(path, path, signal))
