@@ -102,10 +102,12 @@ def test_signals_go_by_their_keys_and_share_their_warnings(model, reported):
 
 
 def test_the_events_of_raws_or_their_data_set_are_scored_against_it(model):
-    raws = seizure_raws(3)
+    raws = dict(zip(["1.5", "chb02_16+.edf", "night 2"], seizure_raws(3), strict=True))
     made = dataset(raws, groups=[1, 2, 3])
     for name, signal in {"raws": raws, "made": made}.items():
-        assert detect(signal, model, out=name).names == ("0", "1", "2")
+        detect(signal, model, out=name)
+        stems = {path.name.removesuffix("_events.tsv") for path in Path(name).iterdir()}
+        assert stems == {"1.5", "chb02_16+", "night 2"}
         scores = run_json("score", Path(made), name)
         assert (scores["recordings"], scores["event"]["f1"]) == (3, 1)
 

@@ -22,8 +22,8 @@ from eegops.reporting import argument, warn
 
 # How a channel that has no name is called, and how any channel can be selected.
 _POSITION = re.compile(r"#\d+")
-# A letter takes up to four bytes, and a file's name at most 255.
-_LONGEST_NAME = 55
+# A file's name takes at most 255, with its suffixes.
+_LONGEST_NAME_BYTES = 200
 
 
 def open_signal(
@@ -76,8 +76,7 @@ def signal_names(signals: Sequence[Any] | Mapping[Any, Any]) -> list[str]:
         given = [_file_name(signal) for signal in signals]
         if not all(given) or len(set(given)) < len(given):
             return [str(index).zfill(len(str(len(given) - 1))) for index in range(len(given))]
-    stems = (recording_stem(unicodedata.normalize("NFKC", text)) for text in given)
-    names = [re.sub(r"[^\w-]+", "-", stem).strip("-")[:_LONGEST_NAME] for stem in stems]
+    names = [_safe_stem(text) for text in given]
     counts = Counter(name.casefold() for name in names)
     return [
         name if name and counts[name.casefold()] == 1 else f"{name}_{sha256_json(repr(key))[:8]}"
@@ -93,6 +92,12 @@ def warn_once_each(warnings: Mapping[str, Iterable[str]]) -> None:
             names_by_text[text].append(name)
     for text, names in names_by_text.items():
         warn(f"{some(names, 5)}: {text}")
+
+
+def _safe_stem(text: str) -> str:
+    """Change as little as possible, since another detector's events are found by the name."""
+    stem = re.sub(r"[^\w .,+=()#&@-]+", "-", recording_stem(unicodedata.normalize("NFC", text)))
+    return stem.encode()[:_LONGEST_NAME_BYTES].decode(errors="ignore").strip(" .-")
 
 
 def _file_name(signal: Any) -> str:

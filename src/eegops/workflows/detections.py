@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 from eegops.errors import EegopsError, unknown
 from eegops.inference.attribution import model_label
 from eegops.inference.detection import Detection, events_frame
+from eegops.recordings.formats.saved_recording import SAVED_SUFFIX
 from eegops.recordings.opening import signal_names, states_its_form, warn_once_each
 from eegops.recordings.recording import Event
 from eegops.reporting import warn
@@ -183,6 +184,6 @@ def _sources(
                 raise EegopsError(f"{path} is both {names[path]!r} and {key!r}. Give it once.")
         else:
             path = Path("signal" if alone and name == "0" else name)
-            sources.append(Source(path, path, signal))
+            sources.append(Source(path, Path(f"{path}{SAVED_SUFFIX}"), signal))
             names[path] = str(key) if is_keyed else name
     return sources, names
