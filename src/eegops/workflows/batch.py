@@ -1,14 +1,15 @@
 """What `detect` and `predict` share: opening each file, and carrying on after a bad one."""
 
+import os
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 from eegops.errors import EegopsError, some
-from eegops.inference.detector import Detector
-from eegops.recordings.montage import ChannelChoiceError, select_channels
-from eegops.recordings.read import read
+from eegops.recordings.montage import ChannelChoiceError
+from eegops.recordings.opening import open_signal
 from eegops.recordings.recording import Recording
 from eegops.reporting import argument, logger
 from eegops.settings import Settings
@@ -27,16 +28,19 @@ class ReadOptions:
     channel_names: Mapping[str, str]
     encoding: str | None
 
-    def open(self, path: Path, detector: Detector) -> Recording:
-        """Open a file here, not in `Detector`, since results are written and drawn from it too."""
-        recording = read(
-            path,
+    def open(
+        self, signal: Any, default_rate_hz: float | None, name: str | None = None
+    ) -> Recording:
+        """Open a signal before `Detector` would, since results are written and drawn from it."""
+        return open_signal(
+            signal,
             self.rate_hz,
-            detector.default_rate_hz,
+            self.channels or None,
+            default_rate_hz,
+            name=name,
             encoding=self.encoding,
             channel_names=self.channel_names,
         )
-        return select_channels(recording, self.channels) if self.channels else recording
 
 
 @dataclass(frozen=True)
@@ -51,7 +55,7 @@ class FileFailure:
         """Word any exception as the error of one file."""
         if isinstance(error, MemoryError):
             cause = "there is too little memory. Free some, or choose fewer channels."
-        elif path.is_symlink() and not path.exists():
+        elif os.path.islink(path) and not os.path.exists(path):  # noqa: PTH110, PTH114 (never raise)
             cause = f"it is a link to {path.readlink()}, which leads to no file. Mend or remove it."
         elif isinstance(error, EegopsError):
             cause = str(error)
@@ -84,7 +88,7 @@ def load_model(
     """Choose the model to run, and say so if it was trained on simulated EEG."""
     model = choose_model(reference, settings, or_pretrained=or_pretrained)
     if model.bundle.manifest.provenance.simulated:
-        logger.info("This model was trained on simulated EEG.")
+        logger.warning("This model was trained on simulated EEG.")
     return model
 
 
