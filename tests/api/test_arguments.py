@@ -38,7 +38,7 @@ def echo(
         (lambda: train("ictalnet", [make_raw()]), "`dataset` takes .*eegops.dataset"),
         (lambda: train("ictalnet", settings=["seed=1"]), "`settings` takes a dict"),
         (lambda: train("ictalnet", settings={1: 2}), "`settings` takes a dict with text as keys"),
-        (lambda: train("ictalnet", trials="3"), "`trials` takes a whole number, not '3'"),
+        (lambda: train("ictalnet", trials="few"), "`trials` takes a whole number, not 'few'"),
         (lambda: train("ictalnet", seed=1.5), "`seed` takes a whole number"),
         (lambda: train("ictalnet", trails=3), "Did you mean 'trials'"),
         (lambda: evaluate("ictalnet", task=1), "`task` takes text"),

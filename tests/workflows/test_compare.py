@@ -43,7 +43,7 @@ def test_models_and_another_programs_events_are_compared(mlflow_home):
     result = run_json("compare", sharp[:8], blind, "the 'vendor'", "--report", "report")
     assert result["models"][:2] == evaluated["models"]
     assert (result["models"][2]["run_id"], result["recordings"]) == (vendor, 5)
-    assert "the 'vendor': What it was trained on is unknown" in result["notes"][0]
+    assert "the 'vendor': What this program was trained on is unknown" in result["notes"][0]
     with (mlflow_home / "report/errors.csv").open() as file:
         first, *others = csv.DictReader(file)
     assert (first["file"], first["patient"]) == (str(mlflow_home / "scalp/p0.edf"), "p0")

@@ -2,6 +2,7 @@
 
 import inspect
 import math
+import re
 import reprlib
 from collections.abc import Callable, Iterable, Mapping, Sequence, Set
 from dataclasses import replace
@@ -141,6 +142,12 @@ def _convert(value: Any, hint: Any) -> Any:
         raise TypeError
     if getattr(value, "shape", None) == () and hasattr(value, "item"):
         value = value.item()
+    if (
+        kind in (int, float)
+        and isinstance(value, str)
+        and re.fullmatch(r"[0-9]+(\.[0-9]*)?", value)
+    ):
+        value = float(value)  # as from `sys.argv`
     if kind is int and isinstance(value, Real):
         if value % 1 == 0:
             return math.floor(value)

@@ -6,17 +6,24 @@ from os import PathLike, fspath
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeGuard
 
-from eegops.api.arguments import Location, dataset_reference, python_settings
+from eegops.api.arguments import (
+    Location,
+    checked,
+    dataset_reference,
+    location_text,
+    python_settings,
+)
 from eegops.errors import EegopsError
 
 if TYPE_CHECKING:
     from eegops.evaluation.paired.comparison import Comparison
-    from eegops.workflows.evaluate import Model
+    from eegops.models.family import Family
     from eegops.workflows.score import EventScores
 
 
+@checked
 def evaluate(
-    model: "Model | Sequence[Model]",
+    model: "Location | type[Family] | Sequence[Location | type[Family]]",
     dataset: Location | Sequence[Location] | None = None,
     task: str | None = None,
     *,
@@ -84,6 +91,7 @@ def evaluate(
         return workflow.evaluate(models[0], *how)
 
 
+@checked
 def score(
     truth: Location,
     events: Location,
@@ -114,9 +122,12 @@ def score(
     """
     from eegops.workflows.score import score_files
 
-    return score_files(fspath(truth), Path(events), python_settings(settings), allow_missing, name)
+    return score_files(
+        str(location_text(truth)), Path(events), python_settings(settings), allow_missing, name
+    )
 
 
+@checked
 def compare(*runs: Any, report: Location | None = None) -> "Comparison":
     """Compare runs on the held-out recordings that they share, from their stored predictions.
 

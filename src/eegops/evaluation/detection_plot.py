@@ -39,8 +39,7 @@ def detection_picture(
         focus_s = max(events, key=lambda e: (e.confidence or 0, e.duration_s)).onset_s
     else:
         focus_s = float(time_s[np.argmax(probability)]) if len(time_s) else 0.0
-    usual = next(iter(standard_montages(recording.channels).values()))
-    rows = [row for row in usual if not row.fitted][:_MOST_CHANNELS]
+    rows = _usual_rows(recording)
     heights = (1.8, max(2.2, 0.36 * len(rows))) if recording.channels else (1.8,)
     count = f"{len(events)} events" if len(events) > 1 else f"{len(events) or 'no'} event"
     title, lines = f"{printable_name(recording.name)}: {count}", _warning_lines(warnings)
@@ -62,19 +61,30 @@ def detection_picture(
         above.axhline(threshold, color=GREY, linestyle="--", label=f"threshold {threshold:g}")
     _shade(above, events, unit_s)
     if below and recording.duration_s:
-        shown = _shown(recording, focus_s)
-        span = shown.onset_s / unit_s, _end_s(shown) / unit_s
+        start_s, end_s = draw_eeg(below[0], recording, focus_s)
+        span = start_s / unit_s, end_s / unit_s
         above.axvspan(*span, fill=False, edgecolor="black", zorder=3, label="shown below")
-        _draw_traces(below[0], recording, rows, shown)
         _shade(below[0], events, 1, alpha=0.1)
     if recording.duration_s:
         above.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=3, frameon=False, fontsize=9)
     return figure
 
 
+def draw_eeg(axes: Axes, recording: Recording, focus_s: float) -> tuple[float, float]:
+    """Draw a page of EEG from shortly before `focus_s`, and return its start and end."""
+    shown = _shown(recording, focus_s)
+    _draw_traces(axes, recording, _usual_rows(recording), shown)
+    return shown.onset_s, _end_s(shown)
+
+
 def time_unit(duration_s: float) -> tuple[str, int]:
     """Choose the unit of an axis of this length, and return it with its seconds."""
     return next((unit for unit in _TIME_UNITS if duration_s >= 5 * unit[1]), _TIME_UNITS[-1])
+
+
+def _usual_rows(recording: Recording) -> list[DisplayRow]:
+    usual = next(iter(standard_montages(recording.channels).values()))
+    return [row for row in usual if not row.fitted][:_MOST_CHANNELS]
 
 
 def _warning_lines(warnings: Sequence[str]) -> list[str]:

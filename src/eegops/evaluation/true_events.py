@@ -139,6 +139,11 @@ def event_tables(found: FolderScan, apart_from: Path) -> list[Path]:
     ]
 
 
+def table_stem(file: str) -> str:
+    """Give the path of an events file without its suffix, and without `_events` or the like."""
+    return _TABLE_NAME.sub(".tsv", file).rpartition(".")[0]
+
+
 def _from_recordings(found: FolderScan, settings: Settings) -> list[Truth]:
     truths, folder = [], found.folder
     files = (path.relative_to(folder).as_posix() for path in found.recordings)
@@ -169,7 +174,7 @@ def _from_tables(folder: Path, paths: list[Path], data: DataSettings) -> list[Tr
         if table.model and "model" not in data.columns:
             warn(f"{path} is the output of {table.model}, so these scores are only an agreement.")
         labels = table.labels(data.seizure_duration_s)
-        stem = _TABLE_NAME.sub(".tsv", name.as_posix()).rpartition(".")[0]
+        stem = table_stem(name.as_posix())
         names = (name, *_detection_paths(f"{stem}.edf"), *_detection_paths(f"{stem}_ieeg.edf"))
         truth = Truth(
             path, names, _patient(name.as_posix()), labels.events, table.duration_s, labels=labels

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from eegops.datasets.dataset import Entry
-from eegops.datasets.sources.raw_folder import _recording_hashes
+from eegops.datasets.sources.raw_folder import recording_hashes
 from eegops.errors import EegopsError
 from eegops.evaluation.scored_set import ScoredSet
 from eegops.inference.detection import Detection
@@ -40,7 +40,7 @@ def match_files(files: Sequence[FolderFile], scored: ScoredSet, workspace: Works
             by_id[_without_eeg(entry.id)] = entry, detection
     # One recording that has lost a companion file must not keep the others from review.
     complete = [f.listed.file for f in files if all(map(Path.is_file, companions(f.path)))]
-    hashes = _recording_hashes(files[0].folder, complete, workspace) if by_hash else {}
+    hashes = recording_hashes(files[0].folder, complete, workspace) if by_hash else {}
     # Of two copies of a recording, the one that has kept its name gets the errors.
     names = {(entry.sha256, entry.path.name) for entry in scored.entries}
     entries, unscored, originals = {}, {}, {}

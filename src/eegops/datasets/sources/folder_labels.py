@@ -69,7 +69,7 @@ def list_manifest(
             f"{manifest} has no row for {some(unlisted)}, and that does not mean 'no seizure'. "
             "Add a row for each (with empty times if it has none), or move it out of the folder."
         )
-    ids = _recording_ids([*(row.file for row in rows), *unlisted])
+    ids = recording_ids([*(row.file for row in rows), *unlisted])
     listed = [
         ListedRecording(
             id=ids[row.file],
@@ -163,7 +163,7 @@ def label_recordings(
     """Read each recording's seizures from its table, or else its notes. Groups stay empty."""
     folder, listed = contents.folder, []
     files = [path.relative_to(folder).as_posix() for path in contents.recordings]
-    by_file, ids = read_own_labels(folder, files, data), _recording_ids(files)
+    by_file, ids = read_own_labels(folder, files, data), recording_ids(files)
     with_tables = any(own.table or own.table_fault for own in by_file.values())
     for file, own in by_file.items():
         item = ListedRecording(ids[file], file, "", labelled=False, own=own)
@@ -256,7 +256,7 @@ def _check_notes(folder: Path, listed: Sequence[ListedRecording], data: DataSett
         )
 
 
-def _recording_ids(files: Sequence[str]) -> dict[str, str]:
+def recording_ids(files: Sequence[str]) -> dict[str, str]:
     """Name each file by its path without the suffix, unless two names would then be the same."""
     stems = {file: recording_stem(file) for file in files}
     counts = Counter([*stems.values(), *(file for file in files if stems[file] != file)])

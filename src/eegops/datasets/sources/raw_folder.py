@@ -90,7 +90,7 @@ def indexed_entries(
     name: str, folder: Path, listed: Sequence[ListedRecording], workspace: Workspace
 ) -> tuple[Entry, ...]:
     """Hash the recordings of `folder` in place. Only their index goes into the raw folder."""
-    hashes = _recording_hashes(folder, [item.file for item in listed], workspace)
+    hashes = recording_hashes(folder, [item.file for item in listed], workspace)
     index, path = _Index({}, tuple(listed), hashes), workspace.raw(name) / INDEX
     try:
         current = json.loads(path.read_bytes()) == _as_json(index)
@@ -268,7 +268,7 @@ def warn_of_edits(folder: Path, hashes: Mapping[str, str], originals: Mapping[st
         )
 
 
-def _recording_hashes(folder: Path, files: Sequence[str], workspace: Workspace) -> dict[str, str]:
+def recording_hashes(folder: Path, files: Sequence[str], workspace: Workspace) -> dict[str, str]:
     """Hash each recording with its companion files, since a header may not hold the samples."""
     parts = {
         file: [file, *(os.path.relpath(part, folder) for part in companions(folder / file))]

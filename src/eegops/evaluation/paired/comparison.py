@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 from matplotlib.figure import Figure
 
-from eegops.datasets.sources.raw_folder import _recording_hashes as recording_hashes
+from eegops.datasets.sources.raw_folder import recording_hashes
 from eegops.datasets.task import SEIZURE_TASK
 from eegops.errors import EegopsError, some, unknown
 from eegops.evaluation import plots

@@ -9,7 +9,7 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from eegops.evaluation.detection_plot import _draw_traces, _shown
+from eegops.evaluation.detection_plot import draw_eeg
 from eegops.evaluation.error_list import DetectionError
 from eegops.evaluation.figures import COLOURS, GREY, new_figure, plain, tidy
 from eegops.evaluation.tables import format_hours
@@ -146,12 +146,3 @@ def _patient_label(row: Mapping[str, Any], continuous: bool) -> str:
         return name
     seizures = row["seizures"]
     return f"{name} ({seizures}, {format_hours(row['background_hours'])})"
-
-
-def draw_eeg(axes: Any, recording: Recording, focus_s: float) -> tuple[float, float]:  # TEMP
-    from eegops.recordings.display_rows import standard_montages
-
-    usual = next(iter(standard_montages(recording.channels).values()))
-    shown = _shown(recording, focus_s)
-    _draw_traces(axes, recording, [row for row in usual if not row.fitted][:32], shown)
-    return shown.onset_s, shown.onset_s + shown.duration_s

@@ -66,12 +66,12 @@ class DriftMonitor:
         self._baseline, self._lock = baseline, threading.Lock()
         self._recent = {name: deque[float](maxlen=RECENT_WINDOWS) for name in baseline.quantiles}
         self._decisions = deque[bool](maxlen=RECENT_DECISIONS)
-        self._recordings, self._recording_ids = deque[int](maxlen=RECENT_WINDOWS), count(1)
+        self._recordings, self.recording_ids = deque[int](maxlen=RECENT_WINDOWS), count(1)
 
     def observer(self) -> Callable[[Batch, Layout], None]:
         """Make the `observe` argument of the `Detector`, for a new recording or stream."""
         with self._lock:
-            return partial(self.observe, recording=next(self._recording_ids))
+            return partial(self.observe, recording=next(self.recording_ids))
 
     def observe(self, windows: Batch, layout: Layout, recording: int = 0) -> None:
         """Record the statistics of a few of these windows (n_windows, n_channels, n_samples)."""

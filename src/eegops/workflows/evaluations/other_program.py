@@ -6,19 +6,18 @@ from pathlib import Path
 
 from eegops.datasets.catalogue import CATALOGUE
 from eegops.datasets.dataset import Dataset, Entry
-from eegops.datasets.sources.folder_labels import _recording_ids as recording_ids
+from eegops.datasets.sources.folder_labels import recording_ids
 from eegops.datasets.sources.folders import safe_dataset_name
-from eegops.datasets.sources.raw_folder import _recording_hashes as recording_hashes
+from eegops.datasets.sources.raw_folder import recording_hashes
 from eegops.datasets.task import make_task
 from eegops.evaluation.event_scoring import false_alarm_note, score_events
 from eegops.evaluation.predictions import EventPair
 from eegops.evaluation.scored_set import ScoredSet
 from eegops.evaluation.stored_predictions import RunPredictions
-from eegops.evaluation.true_events import Truth
+from eegops.evaluation.true_events import Truth, table_stem
 from eegops.inference.detection import Detection
 from eegops.inference.manifest import registered_name
 from eegops.inference.trace import Trace
-from eegops.recordings.formats.known_formats import recording_stem
 from eegops.recordings.recording import Segment
 from eegops.recordings.spans import segments_without
 from eegops.settings import Settings
@@ -28,7 +27,7 @@ from eegops.tracking.runs import title
 from eegops.tracking.store import open_store
 
 UNKNOWN_TRAINING = (
-    "What it was trained on is unknown, and so is whether these patients are new to it."
+    "What this program was trained on is unknown, so its independence of these patients is unknown."
 )
 
 
@@ -79,7 +78,7 @@ def _scored_set(
     ids = recording_ids(files)
     for truth, pair, file in zip(truths, pairs, files, strict=True):
         entry = Entry(
-            id=ids[file] if truth.path else recording_stem(file).removesuffix("_events"),
+            id=ids[file] if truth.path else table_stem(file),
             path=folder / file,
             group=pair.group,
             sha256=hashes.get(file, ""),
