@@ -62,6 +62,11 @@ def is_seizure_code(text: str) -> bool:
     return text.lower() in TUSZ_CODES or (first == "sz" and _TYPE_PARTS.issuperset(parts))
 
 
+def seizure_type(text: str) -> str:
+    """Keep a seizure's label if it is one of SzCORE's codes, and else give the plain `sz`."""
+    return text.lower() if text.lower().startswith("sz") and is_seizure_code(text) else "sz"
+
+
 def format_events(
     events: Iterable[Event],
     duration_s: float,

@@ -172,3 +172,8 @@ def test_raters_are_kept_apart_and_joined_by_a_rule(entries, rule, expected):
     assert spans(first) == expected
     assert dict(first.labels.raters)["C"] == ((25, 35), (50, 55))
     assert spans(second) == (([(1, 9)], []) if rule == "any" else ([], [(1, 9)]))
+
+
+def test_a_seizure_keeps_the_code_of_its_type(entries):
+    (entry,) = entries("file,onset,offset,seizure_type\na.edf,1,9,SZ_foc_ia\na.edf,20,29,GTCS\n")
+    assert [event.label for event in entry.events] == ["sz_foc_ia", "sz"]

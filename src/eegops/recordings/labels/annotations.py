@@ -25,7 +25,7 @@ from eegops.recordings.labels.seizure_times import (
 from eegops.recordings.labels.vocabulary import CLINICAL, ELECTRICAL
 from eegops.recordings.limits import MIN_SEIZURE_S
 from eegops.recordings.recording import Event, Recording
-from eegops.recordings.szcore import is_seizure_code
+from eegops.recordings.szcore import seizure_type
 from eegops.settings import DataSettings
 
 REASON_REPEAT = "it repeats what other notes mark"
@@ -263,6 +263,5 @@ def _unpaired_error(note: Note) -> EegopsError:
 def _to_seizure(span: _Span) -> Seizure:
     first = span.first.event
     duration_s = make_seizure(first.onset_s, span.offset_s, span.first.where).duration_s
-    is_type = first.label.lower().startswith("sz") and is_seizure_code(first.label)
-    event = replace(first, duration_s=duration_s, label=first.label.lower() if is_type else "sz")
+    event = replace(first, duration_s=duration_s, label=seizure_type(first.label))
     return Seizure(event, " to ".join(str(note) for note in (span.first, span.last) if note))

@@ -5,7 +5,7 @@ import posixpath
 import unicodedata
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cache, partial
 from pathlib import Path
 from typing import TypeVar
@@ -27,6 +27,7 @@ from eegops.recordings.limits import MAX_DURATION_S
 from eegops.recordings.read import read_undecoded
 from eegops.recordings.recording import Event
 from eegops.recordings.spans import Span
+from eegops.recordings.szcore import seizure_type
 from eegops.recordings.tables.table import TextRow
 from eegops.recordings.tables.times import TimedRow, read_spans
 from eegops.recordings.text import is_missing, parse_number
@@ -213,6 +214,7 @@ def _labels(
                 uncertain.append(note.doubt(onset_s, offset_s))
             elif meaning.kind is NoteKind.SEIZURE:
                 check_min_duration([event], row.where)
+                event = replace(event, label=seizure_type(row.text(table.column("label"))))
                 seizures.append(Seizure(event, f"{row.where.rpartition(', ')[2]}, {part}"))
             else:
                 skipped = Event(onset_s, event.duration_s, text if part else "bckg")
