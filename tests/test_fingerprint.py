@@ -1,8 +1,6 @@
 """Cached results belong to the code that made them."""
 
 import shutil
-import sys
-from importlib import import_module
 from pathlib import Path
 
 import pytest
@@ -12,45 +10,22 @@ from eegops import fingerprint as module
 from eegops.datasets.validation import checks
 from eegops.datasets.validation.checks import check_windows
 from eegops.datasets.validation.expectations import check_rules
-from eegops.fingerprint import fingerprint, plugin_fingerprint
+from eegops.fingerprint import fingerprint, libraries_hash
 from eegops.settings import load_settings
 from tests.bundles import short_task
 from tests.processes import EEGOPS, call
 from tests.tiny import flags
 
-FILES = {
-    "lab_net/__init__.py": "",
-    "lab_net/net.py": "def build():\n    from lab_net import sizes\n",
-    "lab_net/sizes.py": "WIDTH = 8\n",
-    "lone_net.py": "def build():\n    import lone_sizes\n",
-    "lone_sizes.py": "WIDTH = 8\n",
-    "lab_library-1.0.dist-info/METADATA": "Name: lab_library\nVersion: 1.0\n",
-}
 
-
-@pytest.mark.parametrize(
-    ("plugin", "file", "old", "new", "matters"),
-    [
-        ("lab_net.net", "lab_net/sizes.py", "8", "9", True),
-        ("lone_net", "lone_sizes.py", "8", "9", True),
-        ("lab_net.net", "lab_library-1.0.dist-info/METADATA", "1.0", "1.1", True),
-        ("lab_net.net", "lone_sizes.py", "8", "9", False),
-        ("lab_net.net", "lab_net/sizes.py", "\n", "\r\n", False),
-    ],
-)
-def test_a_plugin_rests_on_its_source_and_libraries(
-    home, monkeypatch, plugin, file, old, new, matters
-):
-    for name, text in FILES.items():
-        (home / name).parent.mkdir(exist_ok=True)
-        (home / name).write_text(text)
+def test_a_users_family_rests_on_every_installed_library(home, monkeypatch):
     monkeypatch.syspath_prepend(home)
-    for name in ("lab_net", "lab_net.net", "lone_net"):
-        sys.modules.pop(name, None)
-    import_module(plugin)
-    before = plugin_fingerprint.__wrapped__(plugin)
-    (home / file).write_bytes(FILES[file].replace(old, new).encode())
-    assert (plugin_fingerprint.__wrapped__(plugin) != before) == matters
+    (home / "lab_library-1.0.dist-info").mkdir()
+    hashes = []
+    for version in ("1.0", "1.0", "1.1"):
+        metadata = f"Name: lab_library\nVersion: {version}\n"
+        (home / "lab_library-1.0.dist-info/METADATA").write_text(metadata)
+        hashes.append(libraries_hash.__wrapped__())
+    assert hashes[0] == hashes[1] != hashes[2]
 
 
 def test_another_great_expectations_judges_the_windows_again(monkeypatch):

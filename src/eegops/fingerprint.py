@@ -1,8 +1,6 @@
 """Hashes of source code and library versions, so that no cached result outlives an edit."""
 
 import hashlib
-import sys
-import sysconfig
 from collections.abc import Iterable
 from functools import cache
 from importlib import metadata
@@ -43,24 +41,9 @@ def package_hash() -> str:
 
 
 @cache
-def plugin_fingerprint(*modules: str) -> str | None:
-    """Hash the code of a user's family, given its classes' modules. One of ours gives None.
-
-    What it imports is unknown, so this covers its whole package, or the folder of a lone module,
-    and the version of every installed library.
-    """
-    tops = {module.partition(".")[0] for module in modules} - {"builtins", "eegops"}
-    if not tops:
-        return None
-    files: set[Path] = set()
-    for module in (sys.modules[top] for top in tops):
-        for folder in getattr(module, "__path__", ()):
-            files.update(Path(folder).rglob("*.py"))
-        if file := getattr(module, "__file__", None):
-            installed = Path(file).parent == Path(sysconfig.get_path("purelib"))
-            files.update([Path(file)] if installed else Path(file).parent.glob("*.py"))
-    versions = sorted(f"{one.name} {one.version}" for one in metadata.distributions())
-    return sha256_json([_source_hash(files), versions])
+def libraries_hash() -> str:
+    """Hash the version of every installed library, since a user's family may use any."""
+    return sha256_json(sorted(f"{one.name} {one.version}" for one in metadata.distributions()))
 
 
 def _source_hash(paths: Iterable[Path]) -> str:

@@ -43,7 +43,8 @@ class Workers:
     """
 
     def __init__(self, jobs: int = 1, ray_address: str | None = None) -> None:
-        if not isinstance(jobs, int | Integral) or not (jobs >= 1 or jobs == -1):
+        whole = isinstance(jobs, int | Integral) and not isinstance(jobs, bool)
+        if not whole or not (jobs >= 1 or jobs == -1):
             raise EegopsError(
                 f"{argument('jobs')} takes a number of processes from 1 up, or -1 for all the "
                 f"cores, not {jobs!r}."

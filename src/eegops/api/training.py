@@ -4,13 +4,15 @@ from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 from eegops.api.arguments import Location, dataset_reference, location_text, python_settings
+from eegops.errors import EegopsError
 
 if TYPE_CHECKING:
+    from eegops.models.family import Family
     from eegops.training.publishing import Run
 
 
 def train(
-    model: str | None = None,
+    model: "str | type[Family] | Family | None" = None,
     dataset: Location | Sequence[Location] | None = None,
     task: str | None = None,
     *,
@@ -24,8 +26,9 @@ def train(
 
     Parameters
     ----------
-    model : str, optional
-        A family from `eegops models`. It may be left out with `start_from`.
+    model : str or Family, optional
+        A family: a name from `eegops models`, a subclass of `Family` or an instance of one, or
+        `"FILE.py:CLASS"`. It may be left out with `start_from`.
     dataset : str, path or sequence of them, optional
         A name from `eegops data list`, a folder of recordings, or several to pool. By default
         that of `params.yaml`, else one that suits the model.
@@ -49,11 +52,13 @@ def train(
     Run
         The MLflow run, its `model_uri`, and its scores on the test set.
     """
+    from eegops.models.families import with_families_as_text
     from eegops.parallel import Workers
     from eegops.training.publishing import Outputs
     from eegops.workflows import train as training
 
-    chosen = python_settings(settings, trials, seed)
+    _require_text(task=task)
+    chosen = python_settings(with_families_as_text(settings), trials, seed)
     with Workers(jobs) as workers:
         return training.train(
             model,
@@ -64,3 +69,55 @@ def train(
             Outputs(),
             location_text(start_from),
         )
+
+
+def ensemble(
+    name: str | None = None,
+    dataset: Location | Sequence[Location] | None = None,
+    task: str | None = None,
+    *,
+    jobs: int = 1,
+    settings: Mapping[str, Any] | None = None,
+) -> "Run":
+    """Pick the best runs of a task on validation groups, join them, and log that to MLflow.
+
+    Parameters
+    ----------
+    name : str, optional
+        The data set and task, by their registered name or by the id of one of their runs. It
+        stands for `dataset` and `task`. Without any of the three, the workspace's task is taken.
+    dataset : str, path or sequence of them, optional
+        The data that the runs were trained on, as for `train`.
+    task : str, optional
+        The classes that they tell apart, as for `train`.
+    jobs : int, default 1
+        The number of processes to spread the work over. -1 uses all cores.
+    settings : mapping, optional
+        Overrides of `params.yaml`, as `--set` takes them: `{"ensemble.rule": "majority"}`.
+
+    Returns
+    -------
+    Run
+        The ensemble's MLflow run, its `members`, its `model_uri`, and its scores on the test set.
+    """
+    from eegops.models.families import with_families_as_text
+    from eegops.parallel import Workers
+    from eegops.training.publishing import Outputs
+    from eegops.workflows.ensemble import build_ensemble, ensemble_data
+
+    _require_text(name=name, task=task)
+    if name and (dataset is not None or task):
+        raise EegopsError(
+            f"'{name}' already names the data and task. Leave out `dataset` and `task`."
+        )
+    overrides = with_families_as_text({} if settings is None else settings)
+    python_settings(overrides)  # refuses bad ones before any run is looked for
+    with Workers(jobs) as workers:
+        data, task, chosen = ensemble_data(name, dataset_reference(dataset), task, overrides)
+        return build_ensemble(data, task, chosen, Outputs(), workers=workers)
+
+
+def _require_text(**arguments: object) -> None:
+    for name, value in arguments.items():
+        if not isinstance(value, str | None):
+            raise EegopsError(f"`{name}` takes a str, not {type(value).__name__} ({value!r:.60}).")

@@ -82,7 +82,7 @@ def training_settings(overrides: list[str] | None, flags: dict[str, int | None])
 
     given = [f"{key}={value}" for key, value in flags.items() if value is not None]
     settings = load_settings([*(overrides or ()), *given])
-    check_model_settings(settings)
+    check_model_settings(settings, known_only=True)
     return settings
 
 

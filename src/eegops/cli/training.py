@@ -17,6 +17,7 @@ from eegops.cli.output import Reply, Table
 from eegops.cli.scores import score_lines
 
 if TYPE_CHECKING:
+    from eegops.models.family import Family
     from eegops.settings import Settings
     from eegops.training.publishing import Outputs, Run
 
@@ -40,7 +41,12 @@ def models() -> Reply:
 
 def train(
     model: Annotated[
-        str | None, option("FAMILY", "A family from 'eegops models'.", default="that of --from")
+        str | None,
+        option(
+            "FAMILY",
+            "A family from 'eegops models', or FILE.py:CLASS for one of your own.",
+            default="that of --from",
+        ),
     ] = None,
     dataset: options.Datasets = None,
     task: options.Task = None,
@@ -68,29 +74,31 @@ def train(
         eegops train --from pretrained --dataset ../recordings
         # Tune a new network on Bonn
         eegops train --model ictalnet --dataset bonn --trials 8
+        # Train a network of your own
+        eegops train --model small_cnn.py:SmallCnn --dataset bonn
     """
     from eegops.parallel import Workers
     from eegops.training.worker import TRAINING_MODULE
 
-    def checked() -> tuple["Settings", "Outputs"]:
-        from eegops.models.families import get_family
+    def checked() -> tuple["Family | None", "Settings", "Outputs"]:
+        from eegops.models.families import check_model_settings, get_family
 
         settings = training_settings(overrides, {"train.trials": trials, "seed": seed})
-        if model:
-            get_family(model)
+        if family := get_family(model) if model else None:
+            check_model_settings(settings, family)
         from eegops.training.publishing import Outputs
 
-        return settings, Outputs(out, report)
+        return family, settings, Outputs(out, report)
 
     # A typing error should not wait for a cluster, and local workers should not wait for the check.
     early = checked() if ray else None
     with Workers(jobs, ray) as workers:
         workers.preload(TRAINING_MODULE)
-        settings, outputs = early or checked()
+        family, settings, outputs = early or checked()
         from eegops.workflows import train as training
 
         run = training.train(
-            model,
+            family,
             dataset_reference(dataset),
             task_name(task, patient),
             settings,
@@ -132,10 +140,17 @@ def ensemble(
         settings = load_settings(overrides)
     else:
         data, task, settings = ensemble_data(name, data, task, overrides or ())
-    folders = [bundles / family for family in settings.families] if bundles else []
+    folders = [_bundle_of(family, bundles) for family in settings.families] if bundles else []
     with Workers(jobs, ray) as workers:
         run = build_ensemble(data, task, settings, Outputs(out, report), folders, workers)
     return _run_reply(run)
+
+
+def _bundle_of(family: str, bundles: Path) -> Path:
+    """Give the folder that is named as the family is in the settings, or else by its `name`."""
+    from eegops.models.families import get_family
+
+    return bundles / (family if (bundles / family).is_dir() else get_family(family).name)
 
 
 def ui(host: options.Host = "127.0.0.1", port: options.Port = 5000) -> Reply:

@@ -12,9 +12,11 @@ from eegops.dsp.preparation import Preparation
 from eegops.dsp.scaling import fit_scale
 from eegops.dsp.steps import Batch, Layout, Step, apply_steps
 from eegops.dsp.windows import Framing, Indices
+from eegops.errors import EegopsError
 from eegops.inference.manifest import Decision, Rule
 from eegops.models.loss import Loss, cross_entropy
 from eegops.models.sampling import Sampler, WindowSampler
+from eegops.models.sequence_sampling import SequenceSampler
 from eegops.models.training_data import TrainingData
 from eegops.settings import Count, Positive, Section
 
@@ -26,6 +28,13 @@ if TYPE_CHECKING:
 Share = Annotated[float, Field(ge=0, lt=1)]
 NonNegative = Annotated[float, Field(ge=0)]
 SlidingLogits = Callable[[Any, Any], Any]
+
+_KNEE_UV = 30.0
+_SEQUENCE_DEFAULTS = {
+    "takes": ("continuous",),
+    "default_dataset": "simulated-scalp",
+    "paper_holds_out": "groups",
+}
 
 
 class TrainingParams(Section):
@@ -150,7 +159,7 @@ class Family:
     Attributes
     ----------
     name : str
-        The name by which commands and settings refer to it.
+        The name by which commands and settings refer to it: letters, digits, `-` and `_`.
     summary : str
         One line for `eegops models`.
     source : str
@@ -188,7 +197,8 @@ class Family:
         a run of continuous signal and gives logits of shape (batch, steps, classes or 1), each of
         which may depend on this many earlier steps. A run of one window gives one step, and
         zeros mean that there is no signal. With `any_channels`, its front end must treat each
-        channel alone.
+        channel alone. It changes the defaults of `front_end` and `sampler`, and with that sampler
+        those of `takes`, `default_dataset` and `paper_holds_out`.
     fine_tuning_steps : int or None
         The default `steps` when fine-tuning. None keeps the parent model's.
     fast_layers : bool
@@ -220,6 +230,14 @@ class Family:
     fine_tuning_steps: ClassVar[int | None] = None
     fast_layers: ClassVar[bool] = False
 
+    def __init_subclass__(cls, **options: Any) -> None:
+        super().__init_subclass__(**options)
+        if cls.history_steps is not None and cls.sampler is Family.sampler:
+            # Runs need continuous signal, and would reach into windows that were held out.
+            for name, value in _SEQUENCE_DEFAULTS.items():
+                if name not in vars(cls) and getattr(cls, name) == getattr(Family, name):
+                    setattr(cls, name, value)
+
     def network(self, params: Any, shape: tuple[int, ...], classes: int) -> "keras.Model":
         """Build the network. Training honours its Keras regularisers and constraints.
 
@@ -229,6 +247,7 @@ class Family:
             The hyperparameters.
         shape : tuple of int
             The shape of the front end's output for one window, by default (n_channels, n_samples).
+            A sequence model also gets longer runs, so the time axis of its input must be None.
         classes : int
             The number of classes.
 
@@ -334,8 +353,11 @@ class Family:
         Returns
         -------
         FrontEnd
-            By default it removes each window's mean and divides by the sample's deviation.
+            By default it removes each window's mean and divides by the sample's deviation. For a
+            sequence model, which must treat all runs alike, it takes arcsinh(x / 30 µV).
         """
+        if self.history_steps is not None:
+            return FrontEnd((Step("compress", {"knee": _KNEE_UV}),))
         centre = Step("centre")
         return FrontEnd((centre, fit_scale(apply_steps([centre], sample.batch, sample.layout))))
 
@@ -385,9 +407,18 @@ class Family:
         -------
         Sampler
             The default draws classes equally often from `training_windows`, varies them with
-            `augment`, and mines hard negatives. Nothing else calls those two methods.
+            `augment`, and mines hard negatives. Nothing else calls those two methods. For a
+            sequence model it extends each window to a run of 8 labelled steps and their history.
         """
-        return WindowSampler(params, data, rng, self.training_windows, self.augment)
+        hooks = self.training_windows, self.augment
+        if self.history_steps is None:
+            return WindowSampler(params, data, rng, *hooks)
+        if self.stored_steps(params) or "short" in self.takes:
+            raise EegopsError(
+                f"The default sampler cuts runs of continuous signal for '{self.name}'. Leave out "
+                "its `stored_steps` and `takes`, or write a `sampler`."
+            )
+        return SequenceSampler(params, data, rng, *hooks, self.history_steps, self.any_channels)
 
     def training_windows(
         self, params: Any, table: WindowTable, rng: np.random.Generator
@@ -418,7 +449,7 @@ class Family:
         params : Params
             The hyperparameters.
         batch : array of shape (n_windows, n_channels, n_samples)
-            Windows in µV, or with stored steps, their output.
+            Windows in µV, or with stored steps, their output. For a sequence model, runs.
         rng : numpy.random.Generator
             The source of random draws.
 

@@ -14,6 +14,7 @@ from eegops.datasets.windows.store import PreparedSegment, PreparedSignal
 from eegops.datasets.windows.tables import WindowTable
 from eegops.dsp.steps import Batch, Layout
 from eegops.dsp.windows import Framing, Indices
+from eegops.models.loss import UNLABELLED
 from eegops.recordings.spans import subtract_spans
 
 # Labels are least sure just before an onset, and for longer after an offset.
@@ -196,6 +197,15 @@ def labelled_spans(
                         )
                     )
     return seizure_spans, background_spans
+
+
+def step_labels(span: LabelledSpan, centres: Indices, rate_hz: float) -> Indices:
+    """Label the steps at these samples of a span's segment. Those near a seizure get no label."""
+    at, (onsets, ends) = centres[:, None], span.seizures.T
+    before, after = UNSURE_BEFORE_S * rate_hz, UNSURE_AFTER_S * rate_hz
+    labels = np.where(((at > onsets - before) & (at < ends + after)).any(axis=1), UNLABELLED, 0)
+    labels[((at >= onsets) & (at < ends)).any(axis=1)] = 1
+    return labels
 
 
 def rejected_positions(task: Task, background: Sequence[LabelledSpan]) -> list[Position]:

@@ -205,13 +205,13 @@ def resolve_version(store: "Store", version: Any) -> ResolvedModel:
     return ResolvedModel(bundle, version.name, number, checks, version.creation_timestamp)
 
 
-def family_or_reference(text: str, settings: Settings) -> str:
-    """Expand a short name to its URI, unless a model family has that name. For `evaluate`."""
-    from eegops.models.families import families
+def family_or_reference(model: Any, settings: Settings) -> Any:
+    """Expand a short name to its URI. A family, in any form, passes unchanged. For `evaluate`."""
+    from eegops.models.families import names_family
 
-    if text in (*families(), "ensemble", PRETRAINED) or Path(text).is_dir():
-        return text
-    return _to_uri(text, settings) or text
+    if names_family(model) or model in ("ensemble", PRETRAINED) or Path(model).is_dir():
+        return model
+    return _to_uri(str(model), settings) or model
 
 
 def _to_uri(text: str, settings: Settings) -> str | None:

@@ -1,9 +1,8 @@
 """Cross-validating a family, or an ensemble together with the choice of its members."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import asdict, dataclass
-from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -24,26 +23,42 @@ from eegops.training.folds import Fold, run_folds
 from eegops.training.problem import Problem
 from eegops.training.publishing import scratch_folder
 
+_MEASURE_LABELS = {"event F1": "pooled event F1", "F1": "pooled window F1"}
+
+
+@dataclass(frozen=True)
+class FoldResult:
+    """One fold's test predictions, and for continuous data how its decision was chosen."""
+
+    test: ScoredSet
+    decision_note: str | None
+
+
+@caching_steps()
+def cross_validate_family(folds: Sequence[Fold], workers: Workers) -> list[FoldResult]:
+    """Train a model on each fold, and predict that fold's test set."""
+    _prepare_windows(folds[0], workers)
+    return run_folds(_predict_test, folds, workers)
+
 
 @caching_steps()
 def cross_validate(
     problems: Sequence[Problem],
     provenances: Sequence[Provenance],
     workers: Workers,
-    tuned: bool = False,
     resume: bool = False,
 ) -> list[ScoredSet]:
-    """Train a model on each fold, and predict that fold's test set.
+    """Predict the test set of each problem, untuned, and cache the predictions.
 
-    With `resume`, predictions are cached, and a fold that has them is not run again.
+    With `resume`, a fold that has them is not run again.
     """
     pairs = zip(problems, provenances, strict=True)
-    folds = [Fold((problem,), provenance, tuned) for problem, provenance in pairs]
+    folds = [Fold((problem,), provenance) for problem, provenance in pairs]
     cached = [_load(fold) if resume else None for fold in folds]
     missing = [fold for fold, result in zip(folds, cached, strict=True) if result is None]
     if missing:
         _prepare_windows(folds[0], workers)
-    fresh = iter(run_folds(partial(_predict_test, resume), missing, workers))
+    fresh = iter(run_folds(_predict_and_cache, missing, workers))
     return [result or next(fresh) for result in cached]
 
 
@@ -55,22 +70,27 @@ def _prepare_windows(fold: Fold, workers: Workers) -> None:
             problem.check_windows(data)
 
 
-def fold_detector(fold: Fold, folders: list[Path]) -> Detector:
-    """Load a fold's model. Its validation groups, if it has any, choose the decision."""
-    problem, split = fold.problem, fold.problem.split
-    if split.validation and not split.leaky:
+def _predict_test(fold: Fold, folders: list[Path]) -> FoldResult:
+    """Predict with a fold's model. Its validation groups, if it has any, choose the decision."""
+    problem, split, task = fold.problem, fold.problem.split, fold.problem.task
+    if split.leaky:
+        note: str | None = "The decision is the family's default: a leaky protocol chooses none."
+    elif split.validation:
         budget = problem.settings.train.false_alarms_per_day
-        tune_and_save_decision(folders[0], problem.task, split, problem.family, budget)
-    return Detector(folders[0])
+        _, note = tune_and_save_decision(folders[0], task, split, problem.family, budget)
+    else:
+        note = (
+            "The decision is the family's default: there are too few patients, or too little "
+            "background, to choose one."
+        )
+    test = predict_set(Detector(folders[0]), task, split, "test")
+    return FoldResult(test, note if task.dataset.continuous else None)
 
 
-def _predict_test(cache: bool, fold: Fold, folders: list[Path]) -> ScoredSet:
-    scored = predict_set(
-        fold_detector(fold, folders), fold.problem.task, fold.problem.split, "test"
-    )
-    if cache:
-        save_detections(_cache_path(fold), scored.detections)
-    return scored
+def _predict_and_cache(fold: Fold, folders: list[Path]) -> ScoredSet:
+    test = _predict_test(fold, folders).test
+    save_detections(_cache_path(fold), test.detections)
+    return test
 
 
 def _load(fold: Fold) -> ScoredSet | None:
@@ -87,10 +107,9 @@ def _cache_path(fold: Fold) -> Path:
 
 
 @dataclass(frozen=True)
-class EnsembleFoldResult:
-    """One fold's test predictions, by the ensemble and by each family, and the members' weights."""
+class EnsembleFoldResult(FoldResult):
+    """The ensemble's result, with each family's test predictions and the members' weights."""
 
-    ensemble: ScoredSet
     singles: list[ScoredSet]
     members: dict[str, float]
 
@@ -114,18 +133,32 @@ def _predict_test_by_ensemble(fold: Fold, folders: list[Path]) -> EnsembleFoldRe
         counts = select_and_write_ensemble(
             bundles, validation, settings, fold.provenance, folder
         ).counts
-        tune_and_save_decision(folder, task, split, Family(), budget)
+        _, note = tune_and_save_decision(folder, task, split, Family(), budget)
         ensemble = predict_set(Detector(open_bundle(folder)), task, split, "test")
     singles = [predict_set(Detector(bundle), task, split, "test") for bundle in bundles]
     members = {fold.problems[index].family.name: n / counts.total() for index, n in counts.items()}
-    return EnsembleFoldResult(ensemble, singles, members)
+    return EnsembleFoldResult(ensemble, note, singles, members)
+
+
+def describe_decisions(results: Sequence[FoldResult]) -> Iterator[str]:
+    """Say how the folds chose their decisions: a line for each way, with what its folds share."""
+    ways: dict[str, dict[int, list[str]]] = defaultdict(dict)
+    for number, result in enumerate(results, 1):
+        if result.decision_note:
+            sentences = result.decision_note.removesuffix(".").split(". ")
+            ways[sentences[0]][number] = sentences
+    for folds in ways.values():
+        first, *others = folds.values()
+        shared = ". ".join(one for one in first if all(one in other for other in others))
+        which = f"Fold{'s' if others else ''} {', '.join(map(str, folds))}"
+        yield f"{'Every fold' if len(folds) == len(results) else which}: {shared}."
 
 
 def compare_with_families(
     names: Sequence[str], results: Sequence[EnsembleFoldResult]
 ) -> Iterator[dict[str, Any]]:
     """Yield each family's pooled scores, and the ensemble's paired gain over it, as JSON."""
-    by_model = zip(*([result.ensemble, *result.singles] for result in results), strict=True)
+    by_model = zip(*([result.test, *result.singles] for result in results), strict=True)
     pooled = [ScoredSet.pool(folds) for folds in by_model]
     ensemble, *singles = align_windows(pooled)
     metric = ComparisonMetric.on(ensemble, "f1" if ensemble.task.dataset.continuous else "accuracy")
@@ -147,16 +180,22 @@ def compare_with_families(
 def describe_comparison(rows: Sequence[dict[str, Any]]) -> Iterator[str]:
     """Put `compare_with_families` in words: a line for each family, and then the conclusion."""
     for row in rows:
-        gain, events = row["gain"], ""
+        gain, measure, events = row["gain"], row["measure"], ""
         if totals := row["events"]:
             events = (
-                f", {totals['sensitivity']:.0%} of seizures found at "
-                f"{totals['false_alarms_per_day']:.1f} false alarms a day"
+                f", {totals['sensitivity']:.0%} of seizures found (mean over patients) at "
+                f"{totals['false_alarms_per_day']:.1f} false alarms a day (pooled)"
             )
+        label = _MEASURE_LABELS.get(measure, measure)
         yield (
-            f"{row['model']} alone (picked in {row['picked_in_folds']} fold(s)): {row['measure']} "
-            f"{row['score']:.3f}{events}. The ensemble gains {gain['value']:+.3f} (paired 95% "
-            f"interval {gain['low']:+.3f} to {gain['high']:+.3f})."
+            f"{row['model']} alone (picked in {row['picked_in_folds']} fold(s)): {label} "
+            f"{row['score']:.3f}{events}. The ensemble gains {gain['value']:+.3f} in {label} "
+            f"(paired 95% interval {gain['low']:+.3f} to {gain['high']:+.3f})."
+        )
+    if any(row["measure"] == "event F1" for row in rows):
+        yield (
+            "Pooled event F1 counts all patients' events together. The metric event_f1 is the "
+            "mean over patients."
         )
     yield _conclusion(rows)
 

@@ -24,6 +24,7 @@ from eegops.inference.manifest import (
     Provenance,
 )
 from eegops.inference.monitoring.baseline import compute_baseline
+from eegops.models.user_code.code import running
 from eegops.parallel import Workers
 from eegops.training.backend import tf
 from eegops.training.fitted import FittedNetwork
@@ -44,7 +45,9 @@ def export(
     family, task = problem.family, problem.task
     if any(part.framing != parts[0].framing for part in parts):
         raise EegopsError(f"The parts of {family.name} must share one view. Do not search it.")
-    networks = tuple(_export_network(problem, part, folder) for part in parts)
+    with running(family):
+        networks = tuple(_export_network(problem, part, folder) for part in parts)
+        baseline = _training_baseline(problem, parts[0])
     history = family.history_steps
     manifest = Manifest(
         format_version=FORMAT_VERSION if history is None else SEQUENCE_FORMAT_VERSION,
@@ -61,7 +64,7 @@ def export(
             history=history,
         ),
         decision=family.decision if task.dataset.continuous else Decision(),
-        baseline=_training_baseline(problem, parts[0]),
+        baseline=baseline,
         provenance=provenance,
     )
     write_manifest(folder, manifest)

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Hashable, Iterator
 from functools import partial
 from itertools import chain, islice, pairwise
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -15,10 +16,13 @@ from eegops.errors import EegopsError
 from eegops.models.family import FrontEnd, TrainingParams, TrainingSample
 from eegops.models.sampling import LabelledBatch, Sampler, chunk_steps
 from eegops.models.training_data import labelled_segments
+from eegops.models.user_code.code import code_of, running
 from eegops.parallel import Workers
+from eegops.reporting import argument
 from eegops.training.backend import keras
 from eegops.training.compiled_step import CompiledNetwork, Trainer
 from eegops.training.fitted import FittedNetwork
+from eegops.training.network_check import check_network, check_sequence
 from eegops.training.prediction import Predictor, apply_front_end, validation_curve_score
 from eegops.training.problem import Problem, WindowedData
 
@@ -50,6 +54,18 @@ def fit(
     validation set. `advance` gets the number of steps as they are taken. With `score_curve`, the
     history also gets the validation curve score, where false alarms can be counted.
     """
+    with running(problem.family):
+        return _fit(problem, part, params, should_stop, advance, score_curve)
+
+
+def _fit(
+    problem: Problem,
+    part: str,
+    params: TrainingParams,
+    should_stop: Callable[[int, float], bool],
+    advance: Callable[[float], None],
+    score_curve: bool,
+) -> FittedNetwork:
     family, task, split = problem.family, problem.task, problem.split
     rng = np.random.default_rng([problem.settings.seed, family.parts.index(part)])
     data = problem.windowed_data(params, Workers())
@@ -60,8 +76,12 @@ def fit(
 
     keras.utils.set_random_seed(int(rng.integers(2**31)))
     network = family.network(params, shape, len(task.classes))
+    if code_of(family):
+        check_network(family, network, transform(probe), len(task.classes))
+        if family.history_steps is not None:
+            check_sequence(family, network, transform, data)
     if problem.parent:
-        network.load_weights(problem.parent.weights(part))
+        _load_weights(network, problem.parent.weights(part), family.name)
     trainer = Trainer(_compile(problem, params, shape), network, params)
     predictor = Predictor(family, params, data, front_end, trainer.logits)
 
@@ -112,6 +132,17 @@ def _fit_front_end(
     else:
         front_end = problem.family.front_end(params, sample, part)
     return front_end, sample.batch[:_PROBE_WINDOWS].copy()
+
+
+def _load_weights(network: Any, path: Path, name: str) -> None:
+    try:
+        network.load_weights(path)
+    except ValueError as error:
+        raise EegopsError(
+            f"The weights of the model in {argument('start_from')} do not fit the network that "
+            f"'{name}' builds now. Give {argument('model')} the class as it was then: its run has "
+            "the source among its artifacts."
+        ) from error
 
 
 def _compile(problem: Problem, params: TrainingParams, shape: tuple[int, ...]) -> CompiledNetwork:

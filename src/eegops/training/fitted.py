@@ -22,11 +22,12 @@ class FittedNetwork:
     """The result of `fit`.
 
     `probe` holds a few training windows, after any stored steps, to check the export with.
-    `history` has each metric's value after each epoch.
+    `history` has each metric's value after each epoch. `params` is None on the way to or from a
+    worker, since a user's class travels only inside its `Problem`.
     """
 
     part: str
-    params: TrainingParams
+    params: Any
     framing: Framing
     front_end: FrontEnd
     weights: list[NDArray[Any]]

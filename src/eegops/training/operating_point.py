@@ -57,8 +57,10 @@ def choose_decision(
         note = "No decision finds a seizure on validation, so this is the family's default."
         return default, note
     if rate > budget:
-        quietest = f"This is the quietest that finds one, at {rate:.0f} a day."
-        return decision, f"No decision finds a seizure {within}. {quietest}"
+        return decision, (
+            f"No decision finds a seizure {within}, so this is the quietest that finds one. It "
+            f"raises {rate:.0f} a day."
+        )
     hours = background_s(unsmoothed.event_pairs, tolerance=True) / 3600
     note = f"Chosen for the most seizures found {within}."
     if 24 / hours <= budget:

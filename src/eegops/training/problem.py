@@ -22,10 +22,11 @@ from eegops.dsp.preparation import Preparation
 from eegops.dsp.steps import Batch
 from eegops.dsp.windows import Framing, Indices
 from eegops.files import sha256_json
-from eegops.fingerprint import fingerprint, plugin_fingerprint
+from eegops.fingerprint import fingerprint, libraries_hash
 from eegops.models.families import check_model_settings, hyperparameters, search_space
 from eegops.models.family import Family, TrainingParams
 from eegops.models.training_data import TrainingData
+from eegops.models.user_code.code import code_of, pack, running, unpack
 from eegops.parallel import Workers
 from eegops.reporting import warn
 from eegops.settings import Settings
@@ -74,6 +75,12 @@ class Problem:
         if self.parent:
             self.parent.check_overrides(self.family, self.params())
 
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"family": pack(self.family)}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state, family=unpack(state["family"]))
+
     @property
     def space(self) -> dict[str, Any]:
         space = fine_tuning.SPACE if self.parent else self.family.space
@@ -82,6 +89,7 @@ class Problem:
     @property
     def digest(self) -> str:
         """The hash of all that decides the result, by which studies and folds are found again."""
+        code = code_of(self.family)
         return sha256_json(
             [
                 self.task.dataset.digest,
@@ -95,7 +103,7 @@ class Problem:
                 self.parent.bundle.manifest.digest if self.parent else None,
                 self.settings.seed,
                 fingerprint("training"),
-                plugin_fingerprint(*(base.__module__ for base in type(self.family).__mro__)),
+                [code.key, libraries_hash()] if code else None,
             ]
         )
 
@@ -107,8 +115,9 @@ class Problem:
 
     def architecture(self, params: TrainingParams, shape: tuple[int, ...]) -> tuple[Any, ...]:
         """Make a key that is equal for networks that differ in their weights alone."""
-        family = self.family
-        return type(family), family.name, family.architecture(params), shape, len(self.task.classes)
+        family, code = self.family, code_of(self.family)
+        identity = code.key if code else type(family)
+        return identity, family.name, family.architecture(params), shape, len(self.task.classes)
 
     def stores_signal(self, params: TrainingParams) -> bool:
         """Whether to cache the signal: not hours of it, for features that are computed once."""
@@ -118,6 +127,12 @@ class Problem:
         self, params: TrainingParams, workers: Workers, in_data_folder: bool = False
     ) -> WindowedData:
         """Load or build the windowed data. It is cached, or kept in the data folder for DVC."""
+        with running(self.family):
+            return self._windowed_data(params, workers, in_data_folder)
+
+    def _windowed_data(
+        self, params: TrainingParams, workers: Workers, in_data_folder: bool
+    ) -> WindowedData:
         task, rate_hz = self.task, self.preparation.rate_hz
         store = WindowStore(self.settings.workspace, task.dataset.name, in_data_folder)
         signal = store.signal(task.entries, self.preparation, workers, self.stores_signal(params))
@@ -180,7 +195,7 @@ def open_task(
     family: Family | None = None,
 ) -> Task:
     """Fetch and validate a data set: by default the workspace's, if the family can use it."""
-    check_model_settings(settings)
+    check_model_settings(settings, *([family] if family else []))
     if family:
         reference = choose_dataset(
             dataset,

@@ -10,6 +10,7 @@ from eegops.dsp.steps import Layout
 from eegops.errors import EegopsError
 from eegops.models.families import families
 from eegops.models.family import Family
+from eegops.models.user_code.code import running
 from eegops.recordings.montage import derivable_channels
 from eegops.reporting import warn
 from eegops.settings import PrepareSettings, Settings
@@ -41,8 +42,10 @@ def choose_preparation(family: Family, task: Task, settings: Settings) -> Prepar
             usual = replace(usual, notch_hz=settings.prepare.notch_hz)
         return candidate.preparation(usual, task.dataset.continuous)
 
-    preparation = prepare(family)
-    if reason := _refusal(family, task, preparation):
+    with running(family):
+        preparation = prepare(family)
+        reason = _refusal(family, task, preparation)
+    if reason:
         suited = [f.name for f in families().values() if not _refusal(f, task, prepare(f))]
         raise UnsuitedError(
             f"{family.name} cannot use '{task.dataset.name}': {reason}. "

@@ -7,7 +7,7 @@ lost worker can neither lose a trial nor count one twice.
 import time
 import warnings
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -16,7 +16,7 @@ from optuna.trial import FrozenTrial, TrialState
 
 from eegops.errors import EegopsError
 from eegops.files import sha256_json
-from eegops.models.family import Range, TrainingParams
+from eegops.models.family import Range
 from eegops.parallel import Workers
 from eegops.reporting import logger, progress
 from eegops.training.fitted import FittedNetwork
@@ -35,7 +35,7 @@ class _TrialJob:
     problem: Problem
     part: str
     number: int
-    params: TrainingParams
+    tried: dict[str, Any]
     earlier_curves: list[dict[int, float]]
 
 
@@ -81,7 +81,7 @@ def search(
         )
     best = min(complete, key=lambda trial: trial.values[0])
     fitted = results.get(best.number) or _load_or_refit(problem, part, best, folder, workers)
-    return SearchResult(study, trials, best, fitted)
+    return SearchResult(study, trials, best, replace(fitted, params=problem.params(**best.params)))
 
 
 def trial_curve_score(trial: FrozenTrial) -> float | None:
@@ -138,12 +138,11 @@ def _pending_jobs(
             study.ask()
         trial = _live_trial(study, storage, number)
         tried = {name: _suggest(trial, name, values) for name, values in problem.space.items()}
-        params = problem.params(**tried)
-        problem.windowed_data(params, workers)
+        problem.windowed_data(problem.params(**tried), workers)
         # Where trials are ranked by their curves, a high loss is no reason to stop one.
         complete = [t for t in trials if t.state == TrialState.COMPLETE]
         curves = [t.intermediate_values for t in complete if trial_curve_score(t) is None]
-        yield _TrialJob(problem, part, number, params, curves)
+        yield _TrialJob(problem, part, number, tried, curves)
 
 
 def _live_trial(study: optuna.Study, storage: Any, number: int) -> optuna.Trial:
@@ -172,13 +171,13 @@ def _run_trial(job: _TrialJob) -> tuple[int, FittedNetwork | None, float]:
         trial.report(loss, epoch)
         return trial.should_prune()
 
-    started = time.monotonic()
+    started, params = time.monotonic(), job.problem.params(**job.tried)
     try:
-        with progress(f"Trial {job.number}", job.params.steps) as advance:
-            fitted = fit(job.problem, job.part, job.params, should_stop, advance, score_curve=True)
+        with progress(f"Trial {job.number}", params.steps) as advance:
+            fitted = fit(job.problem, job.part, params, should_stop, advance, score_curve=True)
     except DivergedError:
         return job.number, None, time.monotonic() - started
-    return job.number, fitted, time.monotonic() - started
+    return job.number, replace(fitted, params=None), time.monotonic() - started
 
 
 def _tell(
@@ -213,7 +212,7 @@ def _load_or_refit(
 ) -> FittedNetwork:
     params, path = problem.params(**trial.params), folder / f"{trial.number}.npz"
     if not (fitted := FittedNetwork.load(path, part, params)):
-        job = _TrialJob(problem, part, trial.number, params, [])
+        job = _TrialJob(problem, part, trial.number, trial.params, [])
         (fitted,) = workers.stream(_refit, [job], ahead=1, preloaded=True)
         fitted.save(path)
     return fitted
@@ -222,4 +221,4 @@ def _load_or_refit(
 def _refit(job: _TrialJob) -> FittedNetwork:
     from eegops.training.fit import fit
 
-    return fit(job.problem, job.part, job.params)
+    return replace(fit(job.problem, job.part, job.problem.params(**job.tried)), params=None)

@@ -1,8 +1,9 @@
 """What a command hands to a worker process. Importing this does not import TensorFlow."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from eegops.inference.manifest import Provenance
@@ -13,7 +14,13 @@ if TYPE_CHECKING:
 TRAINING_MODULE = "eegops.training.fit"
 
 
-def export_job(arguments: tuple["Problem", Sequence["FittedNetwork"], "Provenance", Path]) -> None:
+# A network without its `params`, and the values that its trial tried.
+Trained = tuple["FittedNetwork", dict[str, Any]]
+
+
+def export_job(arguments: tuple["Problem", Sequence[Trained], "Provenance", Path]) -> None:
     from eegops.training.export import export
 
-    export(*arguments)
+    problem, trained, provenance, folder = arguments
+    parts = [replace(fitted, params=problem.params(**tried)) for fitted, tried in trained]
+    export(problem, parts, provenance, folder)

@@ -1,13 +1,16 @@
 """`eegops train`: tune, fit, export, score and log one family."""
 
+from dataclasses import replace
+
 from eegops.datasets.catalogue import DatasetReference
 from eegops.datasets.splits import stored_split
 from eegops.environment import reuse_freed_memory
 from eegops.errors import EegopsError
 from eegops.inference.bundle import Bundle
 from eegops.inference.manifest import Provenance, registered_name
-from eegops.models.families import get_family
+from eegops.models.families import FamilyReference, get_family
 from eegops.models.family import Family
+from eegops.models.user_code.code import running
 from eegops.parallel import Workers
 from eegops.reporting import argument, logger
 from eegops.settings import Settings
@@ -15,6 +18,13 @@ from eegops.tracking.references import resolve
 from eegops.tracking.run_log import start_run
 from eegops.tracking.runs import title
 from eegops.tracking.store import open_store
+from eegops.training.family_source import (
+    KeptSource,
+    family_of_model,
+    keep_source,
+    log_sources,
+    with_sources,
+)
 from eegops.training.final_scoring import tune_decision_and_test
 from eegops.training.fine_tuning import choose_parent
 from eegops.training.folds import out_of_fold_splits, predict_out_of_fold
@@ -29,7 +39,7 @@ from eegops.workflows.placeholder_locks import update_placeholders
 
 
 def train(
-    model: str | None,
+    model: FamilyReference | None,
     dataset: DatasetReference | None,
     task_name: str | None,
     settings: Settings,
@@ -39,15 +49,25 @@ def train(
 ) -> Run:
     """Train the family `model`, or fine-tune the model that `start_reference` names."""
     parent = resolve(start_reference, settings).bundle if start_reference else None
-    family = _choose_family(model, parent)
+    family = _choose_family(model, parent, settings)
     workers.preload(TRAINING_MODULE)
     reuse_freed_memory()
+    with running(family):
+        problem = _set_up(family, parent, dataset, task_name, settings)
+        run = _train(problem, workers, outputs, start_reference)
+    update_placeholders(settings.workspace)
+    return run
 
-    problem = _set_up(family, parent, dataset, task_name, settings)
+
+def _train(
+    problem: Problem, workers: Workers, outputs: Outputs, start_reference: str | None
+) -> Run:
+    family, settings = problem.family, problem.settings
     task, split = problem.task, problem.split
     fold_splits = out_of_fold_splits(problem)
     problem.check_windows(problem.windowed_data(problem.params(), workers))
-    provenance = _provenance(problem, start_reference)
+    source = keep_source(family, settings.workspace)
+    provenance = _provenance(problem, source, start_reference)
 
     experiment = registered_name(task.dataset.name, task.name)
     heading = title(family.name, task.dataset.name, task.name, provenance.simulated)
@@ -60,6 +80,7 @@ def train(
         start_run(store, experiment, f"{heading}, seed {settings.seed}", "train") as log,
         scratch_folder(settings.workspace) as folder,
     ):
+        log_sources(log, [source])
         # Most families have one part. Each is a network with a hyperparameter search of its own.
         searches = {}
         for part in family.parts:
@@ -67,7 +88,8 @@ def train(
             on_trial = TrialLog(log, experiment, label, provenance.simulated)
             searches[part] = search(problem, part, workers, stored=True, on_trial=on_trial)
         networks = [result.fitted for result in searches.values()]
-        workers.call_preloaded(export_job, (problem, networks, provenance, folder))
+        trained = [(replace(s.fitted, params=None), s.best.params) for s in searches.values()]
+        workers.call_preloaded(export_job, (problem, trained, provenance, folder))
 
         finished = tune_decision_and_test(
             folder,
@@ -92,15 +114,16 @@ def train(
         run = log_finished_model(
             log, finished, outputs, reports, {"trials": settings.train.trials}, curves
         )
-    update_placeholders(settings.workspace)
-    return run
+    return replace(run, notes=[*run.notes, source.caution]) if source.caution else run
 
 
-def _choose_family(model: str | None, parent: Bundle | None) -> Family:
-    if model:
+def _choose_family(
+    model: FamilyReference | None, parent: Bundle | None, settings: Settings
+) -> Family:
+    if model is not None and model != "":
         return get_family(model)
     if parent:
-        return get_family((parent.members[0] if parent.members else parent).manifest.family)
+        return family_of_model((parent.members[0] if parent.members else parent).manifest, settings)
     raise EegopsError(
         f"Name a family with {argument('model')} ('eegops models' lists them), or adapt the scalp "
         f"detector with {argument('start_from', 'pretrained')}."
@@ -124,13 +147,14 @@ def _set_up(
     return Problem(family, task, start.preparation(preparation), split, settings, start)
 
 
-def _provenance(problem: Problem, start_reference: str | None) -> Provenance:
+def _provenance(problem: Problem, source: KeptSource, start_reference: str | None) -> Provenance:
     settings, name = problem.settings, problem.family.name
-    command = ["eegops", "train", "--model", name, "--trials", str(settings.train.trials)]
-    command += ["--seed", str(settings.seed)]
+    command = ["eegops", "train", "--model", source.reference]
+    command += ["--trials", str(settings.train.trials), "--seed", str(settings.seed)]
     if start_reference:
         command += ["--from", start_reference]
     made = make_provenance(problem.task, problem.split, settings, command, training_sections(name))
+    made = with_sources(made, [source])
     return (
         made.inherit_from([problem.parent.bundle.manifest.provenance]) if problem.parent else made
     )

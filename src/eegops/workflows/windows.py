@@ -15,8 +15,9 @@ from eegops.datasets.windows.tables import scored_windows
 from eegops.dsp.steps import Layout, apply_steps
 from eegops.errors import EegopsError
 from eegops.files import require_room
-from eegops.models.families import families, get_family
+from eegops.models.families import families, listed_families
 from eegops.models.family import TrainingParams
+from eegops.models.user_code.code import running
 from eegops.parallel import Workers
 from eegops.reporting import logger
 from eegops.settings import Settings
@@ -55,25 +56,28 @@ def build_windows(
     task = open_task(settings, dataset, task_name)
     split = stored_split(task, settings.split, settings.workspace)
     problems: list[Problem] = []
-    for name in dict.fromkeys((*settings.families, *families())):
-        if problems and name not in settings.families:
+    listed = listed_families(settings)
+    for name in dict.fromkeys((*listed, *families())):
+        if problems and name not in listed:
             break
-        family = get_family(name)
+        family = listed.get(name) or families()[name]
         try:
             preparation = choose_preparation(family, task, settings)
         except UnsuitedError as error:
-            if name in settings.families:
+            if name in listed:
                 logger.info(str(error))
             continue
         problems.append(Problem(family, task, preparation, split, settings))
     if not problems:
         raise EegopsError(f"No family can use '{task.dataset.name}'. See 'eegops models'.")
-    variants = [
-        (problem, problem.params(**variant))
-        for problem in problems
-        for variant in problem.family.stored_variants()
-    ]
-    require_room(settings.workspace.cache, _bytes_to_build(variants), WINDOWED_DATA)
+    variants: list[tuple[Problem, TrainingParams]] = []
+    sizes: dict[Any, int] = {}
+    for problem in problems:
+        with running(problem.family):
+            own = [(problem, problem.params(**one)) for one in problem.family.stored_variants()]
+            sizes |= _bytes_to_build(own)
+        variants += own
+    require_room(settings.workspace.cache, sum(sizes.values()), WINDOWED_DATA)
     for problem, params in variants:
         data = problem.windowed_data(params, workers, in_data_folder=True)
         problem.check_windows(data)
@@ -92,8 +96,8 @@ def build_windows(
     return BuiltWindows(task.dataset.name, task.name, task.dataset.simulated, folder, names, sets)
 
 
-def _bytes_to_build(variants: Sequence[tuple[Problem, TrainingParams]]) -> int:
-    """Estimate from the headers the bytes still to write, so that a full disk fails early."""
+def _bytes_to_build(variants: Sequence[tuple[Problem, TrainingParams]]) -> dict[Any, int]:
+    """Estimate from headers the bytes of each store to write, so that a full disk fails early."""
     sizes: dict[Any, int] = {}
     for problem, params in variants:
         task, preparation, family = problem.task, problem.preparation, problem.family
@@ -111,4 +115,4 @@ def _bytes_to_build(variants: Sequence[tuple[Problem, TrainingParams]]) -> int:
         noise_uv = np.random.default_rng(0).normal(0, 20, shape).astype(np.float32)
         window_bytes = apply_steps(steps, noise_uv, layout).nbytes
         sizes[preparation, repr(steps)] = window_bytes * (samples // step)
-    return sum(sizes.values())
+    return sizes

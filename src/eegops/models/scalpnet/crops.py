@@ -17,7 +17,13 @@ from eegops.dsp.windows import Framing, Indices
 from eegops.models.loss import UNLABELLED
 from eegops.models.scalpnet.augmentation import ArtefactSimulator, simulate_discharge
 from eegops.models.scalpnet.params import ScalpNetParams
-from eegops.models.training_data import UNSURE_AFTER_S, UNSURE_BEFORE_S, LabelledSpan, Position
+from eegops.models.training_data import (
+    UNSURE_AFTER_S,
+    UNSURE_BEFORE_S,
+    LabelledSpan,
+    Position,
+    step_labels,
+)
 
 _ARTEFACTS = 500
 # The sizes in µV to which quiet EEG is raised, which are those of children's.
@@ -173,11 +179,9 @@ class Cropper:
         self, span: LabelledSpan, start: int, speed: float, recorded: slice, signal: Batch
     ) -> Indices:
         positions = (self._centres * speed).astype(int)
-        at, (onsets, ends) = (start + positions)[:, None], span.seizures.T
-        before, after = UNSURE_BEFORE_S * self._rate_hz, UNSURE_AFTER_S * self._rate_hz
-        labels = np.where(((at > onsets - before) & (at < ends + after)).any(axis=1), UNLABELLED, 0)
+        labels = step_labels(span, start + positions, self._rate_hz)
         inside = (positions >= recorded.start) & (positions < recorded.stop)
-        labels[inside & ((at >= onsets) & (at < ends)).any(axis=1)] = 1
+        labels[~inside & (labels == 1)] = UNLABELLED
         labels[~signal[:, positions].any(axis=0)] = UNLABELLED
         return labels
 

@@ -1,7 +1,7 @@
 """Cross-validating a family or an ensemble, as one MLflow run."""
 
 from collections.abc import Iterator, Sequence
-from contextlib import AbstractContextManager
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -13,20 +13,24 @@ from eegops.evaluation.metrics import compute_metrics
 from eegops.evaluation.scored_set import ScoredSet
 from eegops.evaluation.stored_predictions import RunPredictions
 from eegops.inference.manifest import Provenance, registered_name
-from eegops.models.families import get_family
+from eegops.models.families import FamilyReference, get_family, listed_families
 from eegops.parallel import Workers
 from eegops.reporting import argument, setting
 from eegops.settings import Settings
 from eegops.tracking.run_log import RunLog, start_run
+from eegops.tracking.run_summary import RunSummary
 from eegops.tracking.runs import title
 from eegops.tracking.store import open_store
 from eegops.training.cross_validation import (
+    FoldResult,
     compare_with_families,
-    cross_validate,
     cross_validate_ensemble,
+    cross_validate_family,
     describe_comparison,
+    describe_decisions,
 )
 from eegops.training.ensembles import ENSEMBLE
+from eegops.training.family_source import KeptSource, keep_source, log_sources, with_sources
 from eegops.training.folds import Fold, FoldPlan, make_folds
 from eegops.training.problem import Problem, open_task
 from eegops.training.provenance import make_provenance, training_sections
@@ -35,7 +39,7 @@ from eegops.workflows.evaluations.result import Evaluation, log_scores
 
 
 def evaluate_family(
-    model: str,
+    model: FamilyReference,
     dataset: DatasetReference | None,
     task_name: str | None,
     protocol: str,
@@ -49,12 +53,16 @@ def evaluate_family(
     task = open_task(settings, dataset, task_name, family)
     preparation = choose_preparation(family, task, settings)
     splits = make_folds(plan, task, settings.split)
-    run = _CrossValidationRun(model, task, protocol, plan, splits, settings)
-    provenances = run.provenances(training_sections(model))
+    source = keep_source(family, settings.workspace)
+    run = _CrossValidationRun(family.name, [source], task, protocol, plan, splits, settings)
+    provenances = run.provenances(source.reference, training_sections(family.name))
+    folds = [
+        Fold((Problem(family, task, preparation, split, settings),), provenance, plan.tuned)
+        for split, provenance in zip(splits, provenances, strict=True)
+    ]
     with run.start() as log:
-        problems = [Problem(family, task, preparation, split, settings) for split in splits]
-        results = cross_validate(problems, provenances, workers, plan.tuned)
-        params = {} if plan.tuned else problems[0].params().model_dump()
+        results = cross_validate_family(folds, workers)
+        params = {} if plan.tuned else folds[0].problem.params().model_dump(mode="json")
         return run.log_results(log, provenances[0], results, params)
 
 
@@ -68,21 +76,24 @@ def evaluate_ensemble(
 ) -> Evaluation:
     if protocol == "paper":
         raise EegopsError(f"No paper has this ensemble. Leave out {argument('protocol')}.")
-    names = list(dict.fromkeys(settings.families))
-    if len(names) < 2:
+    members = list(listed_families(settings).values())
+    if len(members) < 2:
         raise EegopsError(
             f"An ensemble needs two families or more, and the setting 'families' names "
-            f"{len(names)}. Name them, as in {setting('families', ['ictalnet', 'feature-ann'])}."
+            f"{len(members)}. Name them, as in {setting('families', ['ictalnet', 'feature-ann'])}."
         )
-    members, task = [get_family(name) for name in names], open_task(settings, dataset, task_name)
+    names, task = [family.name for family in members], open_task(settings, dataset, task_name)
+    sources = [keep_source(family, settings.workspace) for family in members]
+    # The command that repeats this names each family's source.
+    settings = settings.model_copy(update={"families": tuple(s.reference for s in sources)})
     splits = plan.splits(task, settings.split, with_validation=True)
     problems = [
         Problem(family, task, choose_preparation(family, task, settings), splits[0], settings)
         for family in members
     ]
-    run = _CrossValidationRun(ENSEMBLE, task, protocol, plan, splits, settings)
+    run = _CrossValidationRun(ENSEMBLE, sources, task, protocol, plan, splits, settings)
     sections = [section for name in names for section in training_sections(name)]
-    provenances = run.provenances([*sections, "families", "ensemble"])
+    provenances = run.provenances(ENSEMBLE, [*sections, "families", "ensemble"])
     folds = [
         Fold(tuple(replace(problem, split=split) for problem in problems), provenance, plan.tuned)
         for split, provenance in zip(splits, provenances, strict=True)
@@ -90,7 +101,7 @@ def evaluate_ensemble(
     with run.start() as log:
         results = cross_validate_ensemble(folds, workers)
         params = {"families": names, "rule": settings.ensemble.rule}
-        evaluation = run.log_results(log, provenances[0], [r.ensemble for r in results], params)
+        evaluation = run.log_results(log, provenances[0], results, params)
         compared = list(compare_with_families(names, results))
         log.log(metrics={f"cv_gain_over/{row['model']}": row["gain"]["value"] for row in compared})
     for row, result in zip(evaluation.folds, results, strict=True):
@@ -109,6 +120,7 @@ class _CrossValidationRun:
     """The MLflow run of a cross-validation."""
 
     model: str
+    sources: Sequence[KeptSource]
     task: Task
     protocol: str
     plan: FoldPlan
@@ -121,10 +133,10 @@ class _CrossValidationRun:
         dataset = self.task.dataset
         return title(what, dataset.name, self.task.name, dataset.simulated, self.splits[0].leaky)
 
-    def provenances(self, sections: Sequence[str]) -> list[Provenance]:
+    def provenances(self, reference: str, sections: Sequence[str]) -> list[Provenance]:
         """Make each fold's provenance, with the command that repeats the whole evaluation."""
         task, plan, settings = self.task, self.plan, self.settings
-        command = ["eegops", "evaluate", "--model", self.model, "--protocol", self.protocol]
+        command = ["eegops", "evaluate", "--model", reference, "--protocol", self.protocol]
         if plan.hold_out == "site":
             command += ["--hold-out", "site"]
         if plan.folds:
@@ -132,14 +144,23 @@ class _CrossValidationRun:
         command += ["--seed", str(settings.seed)]
         if plan.tuned:
             command += ["--trials", str(settings.train.trials)]
-        return [make_provenance(task, split, settings, command, sections) for split in self.splits]
+        made = [make_provenance(task, split, settings, command, sections) for split in self.splits]
+        return [with_sources(provenance, self.sources) for provenance in made]
 
-    def start(self) -> AbstractContextManager[RunLog]:
+    @contextmanager
+    def start(self) -> Iterator[RunLog]:
         experiment = registered_name(self.task.dataset.name, self.task.name)
-        return start_run(open_store(self.settings.workspace), experiment, self.heading, "evaluate")
+        store = open_store(self.settings.workspace)
+        with start_run(store, experiment, self.heading, "evaluate") as log:
+            log_sources(log, self.sources)
+            yield log
 
     def log_results(
-        self, log: RunLog, provenance: Provenance, results: list[ScoredSet], params: dict[str, Any]
+        self,
+        log: RunLog,
+        provenance: Provenance,
+        results: Sequence[FoldResult],
+        params: dict[str, Any],
     ) -> Evaluation:
         """Pool the test predictions of the folds, and log their scores."""
         task, plan, settings = self.task, self.plan, self.settings
@@ -152,10 +173,9 @@ class _CrossValidationRun:
             {**names, "folds": len(rows), "seed": settings.seed, "trials": trials, **params},
             {"fold_accuracy": [row["metrics"]["accuracy"] for row in rows]},
         )
-        held_out = f"{len(rows)} folds by {plan.hold_out}"
-        predictions = RunPredictions(
-            self.model, ScoredSet.pool(results), held_out, task.dataset.simulated
-        )
+        held_out = RunSummary({}, {"folds": str(len(rows)), "hold_out": plan.hold_out}, {}).protocol
+        pooled = ScoredSet.pool([result.test for result in results])
+        predictions = RunPredictions(self.model, pooled, held_out, task.dataset.simulated)
         return Evaluation(
             run_id=log.run_id,
             **names,
@@ -163,10 +183,11 @@ class _CrossValidationRun:
             leaky=self.splits[0].leaky,
             **log_scores(log, "cv", predictions, self.heading),
             folds=rows,
-            notes=list(self._notes()),
+            notes=[*self._notes(), *describe_decisions(results)],
         )
 
     def _notes(self) -> Iterator[str]:
+        yield from (source.caution for source in self.sources if source.caution)
         if self.plan.hold_out == "site":
             sites = sites_by_group(self.task.entries)
             for joined in sorted({names for names in sites.values() if len(names) > 1}):
@@ -178,20 +199,10 @@ class _CrossValidationRun:
             return
         if self.settings.train.decision_folds:
             yield "train.decision_folds applies to 'eegops train' alone, and was not used."
-        if self.splits[0].validation:
-            yield (
-                "Each fold chose its decision on validation groups of its own. The budget was "
-                f"{self.settings.train.false_alarms_per_day:g} false alarms a day "
-                "(train.false_alarms_per_day)."
-            )
-        else:
-            yield (
-                "The decision is the family's default: there is too little background to choose "
-                "one."
-            )
 
 
-def _describe_fold(split: Split, result: ScoredSet) -> dict[str, Any]:
+def _describe_fold(split: Split, fold: FoldResult) -> dict[str, Any]:
+    result = fold.test
     continuous = result.task.dataset.continuous
     return {
         "train_groups": list(split.train),
@@ -199,5 +210,6 @@ def _describe_fold(split: Split, result: ScoredSet) -> dict[str, Any]:
         "test_groups": list(split.test),
         "test_sites": sorted({entry.site for entry in result.entries}),
         "decision": result.detections[0].decision.model_dump() if continuous else None,
+        "decision_note": fold.decision_note,
         "metrics": compute_metrics(result.predictions),
     }

@@ -1,0 +1,1 @@
+"""The code of a family that is not ours: finding, hashing, running and shipping it."""
