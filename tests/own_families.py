@@ -3,7 +3,9 @@
 import shlex
 from pathlib import Path
 
+from eegops.files import sha256_file
 from eegops.settings import load_settings
+from eegops.tracking.references import resolve
 from eegops.tracking.store import open_store
 from tests.tiny import SHORT
 
@@ -59,6 +61,11 @@ def write_family(folder, files=FILES):
 def edit(path, old, new):
     assert old in path.read_text()
     path.write_text(path.read_text().replace(old, new))
+
+
+def weights(model):
+    """The hash of its Keras weights. tf2onnx may order one graph's reshapes in two ways."""
+    return sha256_file(resolve(model).bundle.folder / "keras/network.weights.h5")
 
 
 def logged(run_id):

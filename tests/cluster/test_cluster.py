@@ -9,6 +9,7 @@ from eegops.workflows.serve import free_port, stop_process_tree
 from tests.bundles import make_bundle, scalp_task, short_task
 from tests.cluster.servers import RAY_ON_LOOPBACK, mlflow_server, postgresql, ray_cluster
 from tests.commands import error_of, run_json
+from tests.own_families import TINY, weights, write_family
 from tests.processes import EEGOPS, call_json, finish, start, wait_for
 from tests.tiny import flags
 
@@ -47,6 +48,18 @@ def test_folds_and_detections_equal_the_local_ones(ray, mlflow_home):
     checks = {c["name"]: c for c in on(ray, "promote", "--bundle", "model")["checks"]}
     assert checks["same_scores"]["value"] == 0  # the stored scores were made in this process
     assert checks["noise"]["passed"]
+
+
+def test_a_users_family_needs_none_of_its_files_on_the_workers(ray, mlflow_home):
+    write_family(mlflow_home / "code")
+    with (mlflow_home / "code/net.py").open("a") as file:
+        # Once the command has read them, they are gone.
+        file.write("import os, shutil\nshutil.rmtree(os.path.dirname(__file__))\n")
+    train = "train", "--dataset", "simulated", *flags(TINY), "--trials", 1, "--model"
+    spread = on(ray, *train, "code/net.py:Net")
+    assert not (mlflow_home / "code").exists()
+    local = run_json(*train, write_family(mlflow_home))
+    assert weights(spread["model_uri"]) == weights(local["model_uri"])
 
 
 def busy_workers():

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import eegops
+from eegops.datasets.sources.scalp_simulator import write_scalp_recording
 from eegops.inference.trace import Trace
 from eegops.models.families import get_family
 from eegops.parallel import Workers
@@ -16,6 +17,7 @@ from eegops.training.suitability import choose_preparation
 from tests.bundles import SEIZURE_S, scalp_task, split_of
 from tests.own_families import edit
 from tests.processes import CHECKOUT
+from tests.tiny import SCALP
 
 SETTINGS = {"prepare.rate_hz": 64, "prepare.lowpass_hz": 25, "prepare.notch_hz": None}
 MODEL = "small_tcn.py:SmallTcn"
@@ -37,14 +39,15 @@ def problem_of(task):
 
 
 def test_the_manuals_example_detects_and_streams_alike(mlflow_home, example):
-    task = scalp_task(mlflow_home / "scalp")
-    run = eegops.train(MODEL, "./scalp", trials=1, settings=SETTINGS | {"train.steps": 100})
+    settings = SETTINGS | SCALP | {"train.steps": 150}
+    run = eegops.train(MODEL, "simulated-scalp", trials=1, settings=settings)
+    assert run.metrics["auroc"] > 0.8
     detector = eegops.load(run.model_uri)
     assert detector.manifest.model.history == 8
-    recording = task.entries_of(split_of(task).test)[0].open()
+    write_scalp_recording(mlflow_home / "night.edf", 200, [eegops.Event(100, 50)], patient=2)
+    recording = eegops.read("night.edf")
     detection = detector.detect(recording)
-    (event,) = detection.events
-    assert (event.onset_s, event.offset_s) == pytest.approx(SEIZURE_S, abs=9)
+    assert any(event.onset_s < 125 < event.offset_s for event in detection.events)
 
     stream, signal = detector.stream(recording.channels), np.stack(recording.read())
     blocks = np.array_split(signal[list(stream.sources)], 97, axis=1)

@@ -65,7 +65,8 @@ def test_the_notes_say_what_each_fold_did():
 @pytest.mark.slow
 def test_no_budget_is_named_when_the_folds_chose_by_f1(mlflow_home):
     scalp_task(mlflow_home / "scalp", patients=6)
-    model, settings = write_family(mlflow_home), {"train.steps": 10}
+    write_family(mlflow_home)
+    model, settings = "net.py:Net", {"train.steps": 10}
     found = run_json(
         "evaluate",
         "--model",

@@ -10,17 +10,12 @@ from nbclient import NotebookClient
 import eegops
 from eegops.api.training import ensemble
 from eegops.fingerprint import package_hash
-from tests.cluster.servers import RAY_ON_LOOPBACK, ray_cluster
 from tests.commands import error_of, run_json
-from tests.own_families import FILES, TINY, edit, logged, write_family
-from tests.processes import EEGOPS, PATH, call_json
+from tests.own_families import FILES, TINY, edit, logged, weights, write_family
+from tests.processes import PATH
 from tests.tiny import flags
 
 DATA = "--dataset", "simulated", *flags(TINY)
-
-
-def weights(model):
-    return eegops.load(model).manifest.model.networks[0].sha256
 
 
 def forget_studies(home):
@@ -73,25 +68,6 @@ def test_it_resumes_is_fine_tuned_and_joins_ensembles(mlflow_home, reported):
     shutil.rmtree(mlflow_home / ".eegops/families")
     with pytest.raises(eegops.EegopsError, match="whose code this workspace does not have"):
         eegops.train(**tune)
-
-
-@pytest.mark.slow
-def test_a_cluster_needs_none_of_the_files(mlflow_home):
-    reference = write_family(mlflow_home)
-    with (mlflow_home / "net.py").open("a") as file:
-        # Once they have been read, they are gone.
-        file.write("import os, shutil\nshutil.rmtree(os.path.dirname(__file__))\n")
-    (mlflow_home / "code").mkdir()
-    for name in FILES:
-        (mlflow_home / name).rename(mlflow_home / "code" / name)
-    train = "train", *DATA, "--trials", 1, "--model"
-    with ray_cluster() as address:
-        spread = call_json(
-            *EEGOPS, *train, "code/net.py:Net", "--ray", address, env=RAY_ON_LOOPBACK
-        )
-    assert not (mlflow_home / "code").exists()
-    write_family(mlflow_home)
-    assert weights(spread["model_uri"]) == weights(run_json(*train, reference)["model_uri"])
 
 
 CELLS = [

@@ -9,12 +9,14 @@ from eegops.dsp.steps import Batch
 from eegops.errors import EegopsError
 from eegops.models.family import Family
 from eegops.models.user_code.code import location
-from eegops.training.backend import keras
+from eegops.training.backend import keras, tf
 from eegops.training.problem import WindowedData
 
 # How many steps more than its history a sequence model is tried on.
 _EXTRA_STEPS = 3
 _NOISE_UV = 30
+# Rounding may move a logit by this share of the largest.
+_TOLERANCE = 1e-4
 
 
 def check_network(family: Family, network: Any, inputs: Batch, classes: int) -> None:
@@ -52,7 +54,7 @@ def check_sequence(
         (run[..., first:], history, f"more than {history} earlier steps"),
     ):
         part = _logits(family, network, transform(cut), 2, steps - _EXTRA_STEPS)[:, at]
-        if not np.allclose(part, whole, rtol=1e-4, atol=1e-5):
+        if np.abs(part - whole).max() > _TOLERANCE * max(np.abs(whole).max(), 0.1):
             raise _fault(
                 family,
                 f"gives a step logits that depend on {seen}, so a stream would not get the "
@@ -70,7 +72,8 @@ def _logits(family: Family, network: Any, inputs: Batch, classes: int, steps: in
         if steps:
             remedy = "A sequence model reads runs of any length: make that axis of its Input None."
         raise _fault(family, f"takes inputs of shape {declared}, and gets {given}. {remedy}")
-    logits = np.asarray(keras.tree.flatten(network(inputs, training=False))[0])
+    with tf.device("/CPU:0"):  # a GPU may round by more than the tolerance
+        logits = np.asarray(keras.tree.flatten(network(inputs, training=False))[0])
     leading = (len(inputs),) if steps is None else (len(inputs), steps)
     if logits.shape[:-1] != leading or logits.shape[-1] not in (classes, 1 if classes == 2 else 0):
         each = "window" if steps is None else "step"
