@@ -45,6 +45,8 @@ def test_the_command_rebuilds_the_model_until_the_source_changes(mlflow_home):
 @pytest.mark.slow
 def test_it_resumes_is_fine_tuned_and_joins_ensembles(mlflow_home, reported):
     reference = write_family(mlflow_home)
+    # The default need not be among the choices.
+    edit(mlflow_home / "net.py", '"lab-net"', '"lab-net"\n    space = {"stride": (16, 64)}')
     eegops.train(reference, "simulated", trials=1, settings=TINY)
     reported()
     run = eegops.train(reference, "simulated", trials=2, settings=TINY)

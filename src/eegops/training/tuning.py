@@ -100,8 +100,14 @@ def _open_study(problem: Problem, name: str, stored: bool) -> tuple[optuna.Study
     if "format_version" not in study.user_attrs:
         study.set_user_attr("format_version", FORMAT_VERSION)
     if not study.trials:
-        defaults = problem.params()
-        study.enqueue_trial({name: getattr(defaults, name) for name in problem.space})
+        defaults = dict(problem.params())
+        # Optuna refuses a value that is not among the choices, so such a one is drawn instead.
+        first = {
+            name: defaults[name]
+            for name, values in problem.space.items()
+            if isinstance(values, Range) or defaults[name] in values
+        }
+        study.enqueue_trial(first)
     return study, storage
 
 

@@ -18,7 +18,7 @@ from typing import Any
 
 import cloudpickle
 
-from eegops.errors import EegopsError, some
+from eegops.errors import EegopsError
 from eegops.files import sha256_json
 from eegops.models.family import Family
 from eegops.models.user_code.modules import (
@@ -94,11 +94,9 @@ def from_file(path: Path, class_name: str) -> Family:
         names = vars(import_module(main.module))
         if class_name not in names:
             known = [name for name, one in names.items() if _is_family_class(one)]
-            remedy = f"Name one of its families, as in {path}:{known[0]}" if known else ""
-            raise EegopsError(
-                f"{path} has no class '{class_name}'. "
-                + (f"{remedy} (it has {some(known)})." if known else "Define an eegops.Family.")
-            )
+            fault = f"has no class '{class_name}'" if class_name else "needs the name of a class"
+            remedy = f"Give {' or '.join(f'{path}:{name}' for name in known)}."
+            raise EegopsError(f"{path} {fault}. {remedy if known else 'Define an eegops.Family.'}")
         family = instance_of(names[class_name], f"{path}:{class_name}")
         # It may have added to `sys.path`, and so reached more modules.
         files = read_sources(main, folders) | files
