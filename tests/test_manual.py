@@ -111,7 +111,7 @@ def test_the_readmes_everyday_commands(home, monkeypatch, chromium):  # noqa: F8
 
 @pytest.mark.slow
 def test_the_example_family_is_tuned_promoted_and_served(mlflow_home, tmp_path):
-    (source,), (project,) = (blocks("docs/extending.md", kind) for kind in ("python", "toml"))
+    (source, _), (project,) = (blocks("docs/extending.md", kind) for kind in ("python", "toml"))
     assert len(source.splitlines()) <= 30
     (tmp_path / "small_cnn.py").write_text(source)
     (tmp_path / "pyproject.toml").write_text(project)

@@ -95,6 +95,10 @@ def python_settings(
     overrides: Mapping[str, Any] | None, trials: int | None = None, seed: int | None = None
 ) -> Settings:
     given = {"train.trials": trials, "seed": seed}
+    if overrides and "families" in overrides:
+        from eegops.models.families import with_families_as_text
+
+        overrides = with_families_as_text(overrides)
     return load_settings({**(overrides or {}), **{k: v for k, v in given.items() if v is not None}})
 
 

@@ -23,7 +23,7 @@ if TYPE_CHECKING:
 
 @checked
 def evaluate(
-    model: "Location | type[Family] | Sequence[Location | type[Family]]",
+    model: "Location | type[Family] | Family | Sequence[Location | type[Family] | Family]",
     dataset: Location | Sequence[Location] | None = None,
     task: str | None = None,
     *,
@@ -39,7 +39,7 @@ def evaluate(
 
     Parameters
     ----------
-    model : str, path, Family class, or sequence of them
+    model : str, path, Family, or sequence of them
         A family to cross-validate, by name, as a class or as `"FILE.py:CLASS"`; `"ensemble"` for
         that of the setting `families`; or a trained model, named as for `load`, which is only
         scored. Several are run on the same folds, and compared.

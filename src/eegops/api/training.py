@@ -3,7 +3,13 @@
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
-from eegops.api.arguments import Location, dataset_reference, location_text, python_settings
+from eegops.api.arguments import (
+    Location,
+    checked,
+    dataset_reference,
+    location_text,
+    python_settings,
+)
 from eegops.errors import EegopsError
 
 if TYPE_CHECKING:
@@ -11,6 +17,7 @@ if TYPE_CHECKING:
     from eegops.training.publishing import Run
 
 
+@checked
 def train(
     model: "str | type[Family] | Family | None" = None,
     dataset: Location | Sequence[Location] | None = None,
@@ -71,6 +78,7 @@ def train(
         )
 
 
+@checked
 def ensemble(
     name: str | None = None,
     dataset: Location | Sequence[Location] | None = None,

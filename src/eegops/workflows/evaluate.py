@@ -7,7 +7,7 @@ from eegops.datasets.catalogue import DatasetReference
 from eegops.datasets.defaults import choose_dataset
 from eegops.errors import EegopsError, unknown
 from eegops.evaluation.paired.comparison import Comparison
-from eegops.models.families import families, get_family
+from eegops.models.families import FamilyReference, get_family, names_family
 from eegops.models.family import Family
 from eegops.parallel import Workers
 from eegops.reporting import argument, logger
@@ -24,16 +24,9 @@ from eegops.workflows.evaluations.result import Evaluation
 from eegops.workflows.evaluations.trained import score_trained
 from eegops.workflows.placeholder_locks import update_placeholders
 
-# A family, by its name, file or class; `ensemble`; or a trained model's reference.
-Model = str | type[Family]
-
-
-def names_family(model: str) -> bool:  # TEMP
-    return model in families()
-
 
 def evaluate(
-    model: Model,
+    model: FamilyReference,
     dataset: DatasetReference | None,
     task_name: str | None,
     protocol: str,
@@ -59,7 +52,7 @@ def evaluate(
 
 
 def evaluate_and_compare(
-    models: Sequence[Model],
+    models: Sequence[FamilyReference],
     dataset: DatasetReference | None,
     task_name: str | None,
     protocol: str,
@@ -84,7 +77,9 @@ def evaluate_and_compare(
     if len(trained) == len(models):
         _refuse_plan(str(trained[0]), protocol, plan)
     manifests = [resolve(str(model), settings).bundle.manifest for model in trained]
-    members = [get_family(model) for model in models if model not in (*trained, ENSEMBLE)]
+    # A user's file is run each time that it is resolved.
+    models = [one if one in (*trained, ENSEMBLE) else get_family(one) for one in models]
+    members = [model for model in models if isinstance(model, Family)]
     if not members and any(manifest.continuous for manifest in manifests):
         dataset = choose_dataset(dataset, settings, takes=["continuous"])
     task = open_task(settings, dataset, task_name, members[0] if members else None)
@@ -102,7 +97,7 @@ def evaluate_and_compare(
     return compare_predictions([run_ids[model] for model in models], settings)
 
 
-def _is_trained(model: Model) -> bool:
+def _is_trained(model: FamilyReference) -> bool:
     if not isinstance(model, str) or model == ENSEMBLE or names_family(model):
         return False
     return model == PRETRAINED or "/" in model or Path(model).is_dir()
