@@ -59,13 +59,11 @@ def train(
     Run
         The MLflow run, its `model_uri`, and its scores on the test set.
     """
-    from eegops.models.families import with_families_as_text
     from eegops.parallel import Workers
     from eegops.training.publishing import Outputs
     from eegops.workflows import train as training
 
-    _require_text(task=task)
-    chosen = python_settings(with_families_as_text(settings), trials, seed)
+    chosen = python_settings(settings, trials, seed)
     with Workers(jobs) as workers:
         return training.train(
             model,
@@ -101,7 +99,7 @@ def ensemble(
     jobs : int, default 1
         The number of processes to spread the work over. -1 uses all cores.
     settings : mapping, optional
-        Overrides of `params.yaml`, as `--set` takes them: `{"ensemble.rule": "majority"}`.
+        Overrides of `params.yaml`, as `--set` takes them: `{"ensemble.rule": "vote"}`.
 
     Returns
     -------
@@ -113,7 +111,6 @@ def ensemble(
     from eegops.training.publishing import Outputs
     from eegops.workflows.ensemble import build_ensemble, ensemble_data
 
-    _require_text(name=name, task=task)
     if name and (dataset is not None or task):
         raise EegopsError(
             f"'{name}' already names the data and task. Leave out `dataset` and `task`."
@@ -123,9 +120,3 @@ def ensemble(
     with Workers(jobs) as workers:
         data, task, chosen = ensemble_data(name, dataset_reference(dataset), task, overrides)
         return build_ensemble(data, task, chosen, Outputs(), workers=workers)
-
-
-def _require_text(**arguments: object) -> None:
-    for name, value in arguments.items():
-        if not isinstance(value, str | None):
-            raise EegopsError(f"`{name}` takes a str, not {type(value).__name__} ({value!r:.60}).")
