@@ -46,7 +46,10 @@ class LoadedModel:
 def load_model(resolved: ResolvedModel) -> LoadedModel:
     """Load a bundle and warm it up on noise, so that one that cannot predict is never served."""
     detector, manifest = Detector(resolved.bundle), resolved.bundle.manifest
-    channels = detector.preparation.channels
+    # The members of an ensemble may each need others.
+    models = [member.model for member in resolved.bundle.members] or [resolved.bundle.model]
+    wanted = (name for model in models for name in model.preparation.channels)
+    channels = tuple(dict.fromkeys(wanted))
     # At another rate than its own, which spares the first request the import of the resampler.
     rate_hz = 2 * detector.rate_hz
     shape = (len(channels), round((2 * detector.unit_s + 1) * rate_hz))

@@ -8,7 +8,6 @@ from fastapi import WebSocket, WebSocketDisconnect
 from starlette.status import WS_1008_POLICY_VIOLATION
 
 from eegops.errors import EegopsError
-from eegops.inference.events import AlarmTracker
 from eegops.inference.trace import Trace
 from eegops.recordings.arrays import from_array, named_channels
 from eegops.recordings.montage import unused_channel_warnings
@@ -32,7 +31,9 @@ class LiveSession:
         self._stream = detector.stream(self._channels, "The stream", onset_s, observe)
         self._unused_warnings = unused_channel_warnings(self._channels, self._stream.sources)
         self._decision = manifest.decision.with_overrides(header.threshold, header.min_duration_s)
-        self._tracker = AlarmTracker(self._decision, manifest.positive, detector.step_s, onset_s)
+        self._tracker = detector.alarm_tracker(
+            onset_s, threshold=header.threshold, min_duration_s=header.min_duration_s
+        )
 
     def ready(self) -> dict[str, Any]:
         """Make the reply to the header."""

@@ -1,12 +1,58 @@
 """Bringing models into the registry."""
 
 from collections.abc import Mapping, Sequence
+from os import PathLike
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from eegops.api.arguments import Location, dataset_reference, python_settings
+from eegops.errors import EegopsError
 
 if TYPE_CHECKING:
     from eegops.gate.promotion import Promotion
+    from eegops.workflows.import_model import ImportedModel
+
+
+def import_model(
+    model: Location,
+    spec: Location | Mapping[str, Any],
+    out: Location | None = None,
+    *,
+    settings: Mapping[str, Any] | None = None,
+) -> "ImportedModel":
+    """Make a model of an ONNX network that was trained elsewhere, and log it as a run.
+
+    Parameters
+    ----------
+    model : path
+        The network's `.onnx` file. Any external data files must lie in its folder.
+    spec : path or mapping
+        How EEG is prepared for the network, as a YAML file or its keys: at least `rate_hz`,
+        `channels` and `window_s`. `docs/importing.md` lists them all.
+    out : path, optional
+        A folder for a copy of the bundle.
+    settings : mapping, optional
+        Overrides of `params.yaml`, for reading a folder in the spec's `trained_on`.
+
+    Returns
+    -------
+    ImportedModel
+        Its `run_id` and `model_uri`, which name it to `load`, `evaluate` and `promote`.
+    """
+    from eegops.workflows import import_model as workflow
+
+    return workflow.import_model(
+        _path(model, "model", "an .onnx file"),
+        spec if isinstance(spec, Mapping) else _path(spec, "spec", "a YAML file, or a mapping"),
+        python_settings(settings),
+        None if out is None else _path(out, "out", "a folder"),
+    )
+
+
+def _path(value: Any, name: str, what: str) -> Path:
+    if not isinstance(value, str | PathLike):
+        raise EegopsError(f"`{name}` takes the path of {what}, not a {type(value).__name__}.")
+    return Path(value).expanduser()
 
 
 def promote(
@@ -24,7 +70,8 @@ def promote(
         A run's id or the start of one, or a registered name for the best run of that task. By
         default the best run on validation.
     dataset : str, path or sequence of these, optional
-        The data set to pick a run of, or where the model's data lies now, if it has moved.
+        The data set to pick a run of, or where the model's data lies now, if it has moved. For an
+        imported model, the data whose test patients judge it.
     force_reason : str, optional
         Overrule failed checks, and record this as the reason.
     settings : mapping, optional
@@ -37,6 +84,9 @@ def promote(
     """
     from eegops.workflows import promote as workflow
 
+    for name, value in (("run_id", run_id), ("force_reason", force_reason)):
+        if not isinstance(value, str | None):
+            raise EegopsError(f"`{name}` takes text, not a {type(value).__name__}.")
     return workflow.promote(
         run_id,
         settings=python_settings(settings),

@@ -27,6 +27,7 @@ _SECTIONS: dict[str, list[Any]] = {
     "Training": [
         training.models,
         training.train,
+        registry.import_,
         evaluation.evaluate,
         training.ensemble,
         evaluation.compare,
@@ -144,7 +145,8 @@ def _build_app() -> typer.Typer:
     root, data_group = _group(_eegops), _group(_data)
     for section, functions in _SECTIONS.items():
         for function in functions:
-            register = root.command(cls=_Command, rich_help_panel=section, **_help(function))
+            name = function.__name__.removesuffix("_")  # `import` is a keyword
+            register = root.command(name, cls=_Command, rich_help_panel=section, **_help(function))
             register(_as_command(function))
     for name, function in _DATA_COMMANDS.items():
         data_group.command(name, cls=_Command, **_help(function))(_as_command(function))

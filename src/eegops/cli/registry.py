@@ -1,4 +1,4 @@
-"""Commands for the gate and the registry: `promote`, `rollback`, `registry` and `card`."""
+"""Commands that bring models in: `import`, `promote`, `rollback`, `registry` and `card`."""
 
 import html
 import re
@@ -34,6 +34,35 @@ _HEADLINES = {
 }
 
 
+def import_(
+    network: Annotated[Path, positional("MODEL", "The network, as an .onnx file.")],
+    spec: Annotated[
+        Path, option("FILE", "A YAML file with its rate_hz, channels and window_s, at least.")
+    ],
+    out: Annotated[Path | None, option("DIR", "Also write the model to this folder.")] = None,
+    overrides: options.Overrides = None,
+) -> Reply:
+    """Make a model of an ONNX network that was trained elsewhere.
+
+    The spec says how to prepare EEG for the network, and is checked against it. The result can be
+    run, scored, promoted and served like any other model.
+
+    Examples:
+        # A colleague's network
+        eegops import unet.onnx --spec unet.yaml
+    """
+    from eegops.tracking.runs import short_id
+    from eegops.workflows.import_model import import_model
+
+    result = import_model(network, spec, load_settings(overrides), out)
+    run = short_id(result.run_id)
+    lines = [f"Imported {result.name}, with {result.parameters:,} parameters.", *result.notes]
+    lines += [f"Run: {run}", f"Model: {result.model_uri}"]
+    if result.folder:
+        lines.append(f"Folder: {result.folder}")
+    return Reply(result, [*lines, f"To score it: eegops evaluate --model {run} --dataset FOLDER"])
+
+
 def promote(
     run_id: Annotated[
         str | None,
@@ -46,7 +75,11 @@ def promote(
     bundle: Annotated[Path | None, option("DIR", "Promote this bundle folder, not a run.")] = None,
     dataset: Annotated[
         list[str] | None,
-        option("DATA", "The data set to pick a run of, or where the model's data lies now."),
+        option(
+            "DATA",
+            "The data set to pick a run of, where the model's data lies now, or the data that "
+            "judges an imported model.",
+        ),
     ] = None,
     task: options.Task = None,
     seizure_free: Annotated[
@@ -76,6 +109,8 @@ def promote(
         eegops promote
         # One run, by the start of its id
         eegops promote 3f2a9c1b
+        # An imported model, on the test patients of a folder
+        eegops promote 3f2a9c1b --dataset ../recordings
         # In spite of a failed check
         eegops promote 3f2a9c1b --force --reason 'pilot study'
     """
@@ -152,6 +187,7 @@ def registry(name: ModelName = None) -> Reply:
         columns = ["version", "status", "model", "failed checks", "not judged", "run"]
         lines.append(Table(columns, map(_version_row, model.versions), model.name))
         lines.append(Table(["when (UTC)", "who", "what", "why"], map(_history_row, model.history)))
+        lines += [f"Version {v.version}: {v.problem}" for v in model.versions if v.problem]
         for use in model.held_out:
             test_set = f"the test set {use.held_out[:8]} of {use.groups} group(s)"
             lines.append(f"The gate has used {test_set} {_times_used(use.judged_times)}.")
@@ -169,7 +205,8 @@ def _version_row(version: "VersionSummary") -> list[Any]:
     failed = ", ".join(check.name for check in version.checks if check.judged and not check.passed)
     not_judged = ", ".join(check.name for check in version.checks if not check.judged)
     run = version.run_id and short_id(version.run_id)
-    return [version.version, version.status, family, failed, not_judged, run]
+    status = version.status + (" (files changed)" if version.problem else "")
+    return [version.version, status, family, failed, not_judged, run]
 
 
 def _history_row(record: dict[str, Any]) -> list[str]:

@@ -15,6 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from eegops.datasets.dataset import Entry
+from eegops.datasets.declared_training import declared_groups
 from eegops.datasets.split_store import SETS, SplitFiles, keep_shared_splits, lock_splits
 from eegops.datasets.task import PATIENT_PREFIX, Task
 from eegops.errors import EegopsError
@@ -96,6 +97,10 @@ class TrainingRecord(Protocol):
     tuned_groups: tuple[str, ...]
     trained_recordings: tuple[str, ...]
     tuned_recordings: tuple[str, ...]
+
+    @property
+    def trained_on(self) -> tuple[str, ...]:
+        """The names that the specs of its imported networks give for their training data."""
 
 
 def stored_split(task: Task, settings: SplitSettings, workspace: Workspace) -> Split:
@@ -351,13 +356,15 @@ def seen_groups(
     """Find the groups that a model has seen, by the patient's name or by a recording's contents.
 
     `groups` limits the search, which by default covers the whole task. With `tuned=False`, only the
-    groups that the weights were fitted on count, and not those of the validation set.
+    groups that the weights were fitted on count, and not those of the validation set. Of an
+    imported network, the groups of the data that its spec names count too.
     """
     names, recordings = set(provenance.trained_groups), set(provenance.trained_recordings)
     if tuned:
         names.update(provenance.tuned_groups)
         recordings.update(provenance.tuned_recordings)
     entries = task.entries if groups is None else task.entries_of(groups)
+    names.update(map(group_hash, declared_groups(provenance.trained_on, task.dataset)))
     # The groups of a patient-specific task are its recordings, so its patient is in its name.
     if task.patient_specific and group_hash(task.name.removeprefix(PATIENT_PREFIX)) in names:
         return {entry.group for entry in entries}

@@ -27,7 +27,9 @@ def _mean_weights(length: int) -> Batch:
 def zscore(batch: Batch, layout: Layout) -> Batch:
     """Scale to zero mean and unit deviation along the last axis. A flat row stays zero."""
     rows = centre(batch)
-    return rows / np.maximum(rows.std(axis=-1, keepdims=True), _MIN_DEVIATION)
+    deviation = rows.std(axis=-1, keepdims=True)
+    # Of a flat row with an offset, only the rounding error of its mean is left.
+    return np.divide(rows, deviation, out=np.zeros_like(rows), where=~(deviation < _MIN_DEVIATION))
 
 
 def scale(

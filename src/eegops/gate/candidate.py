@@ -7,6 +7,7 @@ from typing import Any
 
 from eegops.errors import EegopsError
 from eegops.inference.bundle import Bundle, open_bundle
+from eegops.inference.manifest import IMPORT_PREFIX
 from eegops.tracking.registry import load_run, load_verified, load_version, register
 from eegops.tracking.runs import ModelRun, find_or_log_run, import_bundle
 from eegops.tracking.store import BUNDLE_TAG, Store
@@ -26,6 +27,10 @@ class Candidate:
     bundle: Bundle | None
     run: ModelRun | None = None
     load_error: str = ""
+
+    @property
+    def imported(self) -> bool:
+        return self.name.startswith(IMPORT_PREFIX)
 
     @staticmethod
     def from_folder(folder: Path) -> "Candidate":

@@ -15,15 +15,16 @@ from eegops.files import sha256_json
 from eegops.gate.disturbances import disturbances, flat_like
 from eegops.gate.floors import floor_checks, seizure_free_checks
 from eegops.gate.held_out import HeldOutData
+from eegops.inference.bundle import CHANGED
 from eegops.inference.detector import Detector
 from eegops.parallel import Workers
 from eegops.recordings.recording import Recording
 from eegops.reporting import argument
 from eegops.settings import GateSettings, Settings
-from eegops.tracking.check_results import Check, limit_check
+from eegops.tracking.check_results import INDEPENDENT, Check, limit_check
 
 LOADS, NOT_LEAKY, LATENCY = "loads", "not_leaky", "latency_ms"
-_AGAINST_CHAMPION = "against_champion"
+_AGAINST_CHAMPION, _SAME_SCORES = "against_champion", "same_scores"
 _Scored = ScoredSet | EegopsError
 
 # Processors differ in the last digits of a network's output.
@@ -73,15 +74,21 @@ def run_checks(
     # run was tested on are scored too, to confirm its stored scores.
     seen = (held_out.seen_by(model.manifest.provenance) for model in models)
     unseen_groups = sorted(set(held_out.split.test).difference(*seen))
-    run_groups = list(candidate.bundle.scores()["test"]["by_group"])
+    bundle, imported = candidate.bundle, candidate.manifest.imported
+    run_groups = list(bundle.scores()["test"]["by_group"]) if bundle.scored else []
 
     # 1. How the candidate was trained.
     checks = [
         Check(LOADS, True, "The registered artifact was loaded afresh, and its hashes hold."),
         _check_validated(candidate, held_out),
-        _check_not_leaky(candidate),
+        *([] if imported else [_check_not_leaky(candidate, run_groups)]),
         _check_unseen_groups(candidate, held_out, unseen_groups),
+        *_check_independent(candidate),
     ]
+    if bundle.changed:
+        checks.append(Check(_SAME_SCORES, False, CHANGED))
+    if imported and not unseen_groups:
+        return CheckResults(tuple(checks))
 
     # 2. Read each recording once, for the candidate, each disturbance of it, and the champion.
     disturbed = disturbances(gate.disturbances, settings.prepare.notch_hz or 50)
@@ -94,11 +101,13 @@ def run_checks(
             DetectorVariant(candidate), task, entries, readers, set(unseen_groups), workers
         )
     except EegopsError as error:
-        return CheckResults((*checks, Check("same_scores", False, f"It cannot be scored. {error}")))
+        name = _SAME_SCORES if bundle.scored else "runs"
+        return CheckResults((*checks, Check(name, False, f"It cannot be scored. {error}")))
 
     # 3. Whether it works as it did when it was made.
     recording = scored.longest().open()
-    checks.append(_check_same_scores(candidate, _select_groups(scored, run_groups)))
+    if bundle.scored:
+        checks.append(_check_same_scores(candidate, _select_groups(scored, run_groups)))
     median_ms, detail = latency_ms(candidate, recording), "The median for one window."
     checks.append(limit_check(LATENCY, median_ms, "at most", gate.max_latency_ms, detail))
     checks.append(_check_flat_input(candidate, recording))
@@ -131,7 +140,7 @@ def _select_groups(scored: ScoredSet, groups: Sequence[str]) -> ScoredSet:
 def _check_validated(candidate: Detector, held_out: HeldOutData) -> Check:
     """Check that the data passed validation at training, and still does if it has changed."""
     provenance, dataset = candidate.manifest.provenance, held_out.task.dataset
-    if not provenance.validated:
+    if not (provenance.validated or candidate.manifest.imported):
         return Check("validated", False, "Its training data did not pass validation.")
     if dataset.digest == provenance.data_sha256:
         return Check("validated", True, "The data passed validation, and has not changed.")
@@ -139,13 +148,15 @@ def _check_validated(candidate: Detector, held_out: HeldOutData) -> Check:
         require_valid(dataset, held_out.workspace)
     except CheckFailedError as error:
         return Check("validated", False, " ".join(str(error).split()))
+    if candidate.manifest.imported:
+        return Check("validated", True, f"'{dataset.name}', which judges it, passes validation.")
     return Check("validated", True, "The data has changed since training, and passes validation.")
 
 
-def _check_not_leaky(candidate: Detector) -> Check:
+def _check_not_leaky(candidate: Detector, run_groups: Sequence[str]) -> Check:
     """Check that the candidate's own test scores are of groups that it did not learn from."""
     provenance = candidate.manifest.provenance
-    test_groups = set(map(group_hash, candidate.bundle.scores()["test"]["by_group"]))
+    test_groups = set(map(group_hash, run_groups))
     if provenance.leaky or test_groups & {*provenance.trained_groups, *provenance.tuned_groups}:
         return Check(NOT_LEAKY, False, "Its protocol put one group in the training and test sets.")
     return Check(NOT_LEAKY, True, "Its protocol held out whole groups.")
@@ -154,7 +165,17 @@ def _check_not_leaky(candidate: Detector) -> Check:
 def _check_unseen_groups(candidate: Detector, held_out: HeldOutData, groups: list[str]) -> Check:
     """Check that it saw none of today's test groups, and that some `groups` are left to use."""
     total = len(held_out.split.test)
-    if seen := sorted(held_out.seen_by(candidate.manifest.provenance)):
+    seen = sorted(held_out.seen_by(candidate.manifest.provenance))
+    if candidate.manifest.imported:
+        # It cannot be trained again on the stored split, so the groups that it saw sit out.
+        detail = (
+            f"Of the {total} test groups, {len(seen)} are of the data that its spec names, and the "
+            f"champion saw {total - len(seen) - len(groups)} more. Those sit out."
+        )
+        if len(groups) == total:
+            detail = "No model here is known to have seen a test group."
+        return limit_check("unseen_groups", len(groups), "at least", 1, detail)
+    if seen:
         detail = (
             f"It was trained or tuned on {len(seen)} of the {total} test groups, such as "
             f"'{seen[0]}'. Train it again on the stored split."
@@ -162,8 +183,17 @@ def _check_unseen_groups(candidate: Detector, held_out: HeldOutData, groups: lis
         return limit_check("unseen_groups", total - len(seen), "at least", total, detail)
     detail = f"The champion saw {total - len(groups)} of the {total} test groups, which sit out."
     if len(groups) == total:
-        detail = "No model here was trained or tuned on a test group."
+        detail = "No model here is known to have seen a test group."
     return limit_check("unseen_groups", len(groups), "at least", 1, detail)
+
+
+def _check_independent(candidate: Detector) -> list[Check]:
+    """Say what is known of the training of imported networks, if the candidate has any."""
+    if not (imports := candidate.manifest.provenance.imports):
+        return []
+    unknown = [record for record in imports if not record.trained_on]
+    detail = " ".join(record.caution for record in unknown or imports)
+    return [Check(INDEPENDENT, True, detail, judged=not unknown)]
 
 
 def _check_same_scores(candidate: Detector, scored: ScoredSet) -> Check:
@@ -183,7 +213,7 @@ def _check_same_scores(candidate: Detector, scored: ScoredSet) -> Check:
             f"Each of the run's {len(before)} test groups has changed or gone, so its scores "
             "cannot be checked. Restore that data, or train again."
         )
-        return limit_check("same_scores", None, "at most", _SCORE_TOLERANCE, detail)
+        return limit_check(_SAME_SCORES, None, "at most", _SCORE_TOLERANCE, detail)
     pairs = [(before[group], now[group]) for group in unchanged]
     compared = f"{len(unchanged)} of its {len(before)} test groups"
     detail = f"The largest gap from the run's scores, on {compared}."
@@ -192,7 +222,7 @@ def _check_same_scores(candidate: Detector, scored: ScoredSet) -> Check:
     gap = max(_largest_gap(*pair) for pair in pairs)
     if gap > _SCORE_TOLERANCE and not same_data:
         detail += " The data has changed since the run, perhaps in these groups: train again."
-    return limit_check("same_scores", gap, "at most", _SCORE_TOLERANCE, detail)
+    return limit_check(_SAME_SCORES, gap, "at most", _SCORE_TOLERANCE, detail)
 
 
 def _largest_gap(stored: Any, fresh: Any) -> float:
@@ -246,14 +276,16 @@ def _check_against_champion(
         remedy = f"replace it with {argument('force_reason')}, or 'eegops rollback'"
         return Check(name, False, f"{problem}: {remedy}. {error}")
     detail = (
-        f"{metric} {metric.of(test):.3f} against version {champion.version}'s "
+        f"{_label(metric, test)} {metric.of(test):.3f} against version {champion.version}'s "
         f"{metric.of(champion_test):.3f}; 95% interval of the gain {gain.low:+.3f} to "
         f"{gain.high:+.3f}"
     )
+    unsure = not all(record.trained_on for record in champion.detector.manifest.provenance.imports)
+    caution = " The champion's independence of these patients is unknown." if unsure else ""
     if gate.require_gain:
-        return limit_check(name, gain.low, "above", 0, f"{detail}, whose low end counts.")
+        return limit_check(name, gain.low, "above", 0, f"{detail}, whose low end counts.{caution}")
     least_gain = -gate.max_loss if gate.max_loss else 0.0  # -0.0 would be shown as "-0"
-    detail += f". It may lose {gate.max_loss:g} (gate.max_loss)."
+    detail += f". It may lose {gate.max_loss:g} (gate.max_loss).{caution}"
     return limit_check(name, gain.value, "at least", least_gain, detail)
 
 
@@ -269,10 +301,17 @@ def _check_disturbed(
             raise EegopsError(f"These groups give no {metric}.")
     except EegopsError as error:
         return limit_check(name, None, "at most", limit, f"No score under {description}. {error}")
-    detail = f"The loss of {metric} under {description}."
+    detail = f"The loss of {_label(metric, clean)} under {description}."
     if limit > max_drop:
         detail += " One seizure's worth is allowed."
     return limit_check(name, before - after, "at most", limit, detail)
+
+
+def _label(metric: ComparisonMetric, scored: ScoredSet) -> str:
+    """Name a metric so that it is not taken for `event_f1`, which is the mean over patients."""
+    if metric.of_events:
+        return "pooled event F1"
+    return f"window {metric.name}" if scored.task.dataset.continuous else metric.name
 
 
 def _raise_if_error(result: _Scored) -> ScoredSet:

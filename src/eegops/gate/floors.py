@@ -60,10 +60,12 @@ def false_alarm_check(name: str, events: Mapping[str, Any], limit: float) -> Che
         if rate <= limit < (totals[_RATE] or 0):
             return limit_check(name, totals[_RATE], "at most", limit, f"{counts}, pooled.")
         interval = _interval_text(events["intervals"][_RATE], 0)
-        detail = f"{counts}; the mean over patients{interval}."
+        detail = f"The mean over patients{interval}. In all, {counts}."
         return limit_check(name, rate, "at most", limit, detail)
     if (bounds := totals["intervals"][_RATE]) and bounds[0] > limit:
-        detail = f"{counts}: little background, but too many even so{_interval_text(bounds, 0)}."
+        detail = (
+            f"{counts}, pooled: little background, but too many even so{_interval_text(bounds, 0)}."
+        )
         return limit_check(name, totals[_RATE], "at most", limit, detail)
     return unjudged_check(name, "at most", limit, events["note"])
 
@@ -75,11 +77,11 @@ def _floor_metric(
     value, bounds = summary["metrics"].get(name), summary["intervals"].get(name)
     events = summary["events"]
     if name != "sensitivity":
-        return value, bounds, "Of windows, on" if events else "On"
+        return value, bounds, f"Window {name}, pooled, on" if events else "On"
     if events:
         totals = events["totals"]
         counts = f"{totals['detected']} of {totals['seizures']} seizures found"
-        description = f"{counts}; the mean over the patients among"
+        description = f"{counts}; event sensitivity, the mean over the patients among"
         return totals[name], totals["intervals"][name], description
     if len(predictions.classes) == 2:
         return value, bounds, "On"

@@ -29,7 +29,12 @@ class HeldOutData:
 def open_held_out_data(
     manifest: Manifest, settings: Settings, location: DatasetReference | None = None
 ) -> HeldOutData:
-    """Open a model's data with the settings of its training. `location` is for data that moved."""
+    """Open a model's data with the settings of its training. `location` is for data that moved.
+
+    An imported model has no data of its own, so `location` is the data to judge it on.
+    """
+    if manifest.imported:
+        return _open_for_import(settings, location)
     provenance = manifest.provenance
     at_training = validated(Settings, provenance.settings, origin=" in the bundle")
     sections = {key: getattr(at_training, key) for key in provenance.settings}
@@ -54,4 +59,33 @@ def open_held_out_data(
     # The split is stored under the old name, which a renamed folder would lose.
     task = make_task(replace(dataset, name=provenance.dataset), manifest.task)
     split = stored_split(task, settings.split, settings.workspace)
+    return HeldOutData(task, split, settings.workspace)
+
+
+def import_task(settings: Settings, location: DatasetReference | None) -> Task:
+    """Open the data that judges an imported model, which must be named."""
+    if not (location or settings.names_data):
+        raise EegopsError(
+            "An imported model has no data of its own. Name the labelled recordings whose test "
+            f"patients are to judge it, with {argument('dataset', 'FOLDER')}."
+        )
+    dataset = open_dataset(location or settings.dataset, settings)
+    if not dataset.continuous:
+        raise EegopsError(
+            f"An imported model finds seizures in continuous EEG, and '{dataset.name}' holds short "
+            f"recordings with a class each. Give {argument('dataset')} some with seizure times."
+        )
+    return make_task(dataset)
+
+
+def _open_for_import(settings: Settings, location: DatasetReference | None) -> HeldOutData:
+    """Take the stored split's test groups, as for the models that it competes with."""
+    task = import_task(settings, location)
+    try:
+        split = stored_split(task, settings.split, settings.workspace)
+    except EegopsError as error:
+        raise EegopsError(
+            f"The gate judges on the test set of '{task.dataset.name}', as training would split "
+            f"it, and that cannot be done. {error}"
+        ) from error
     return HeldOutData(task, split, settings.workspace)

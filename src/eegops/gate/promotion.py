@@ -2,9 +2,9 @@
 
 import os
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import asdict, dataclass, fields, replace
 from functools import partial
-from typing import Any, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 from eegops.datasets.catalogue import DatasetReference
 from eegops.datasets.task import Task
@@ -12,13 +12,20 @@ from eegops.errors import EegopsError
 from eegops.files import sha256_json
 from eegops.gate import history
 from eegops.gate.candidate import Candidate, register_candidate
-from eegops.gate.checks import LATENCY, LOADS, NOT_LEAKY, CheckResults, CurrentChampion, run_checks
+from eegops.gate.checks import (
+    LATENCY,
+    LOADS,
+    NOT_LEAKY,
+    CheckResults,
+    CurrentChampion,
+    run_checks,
+)
 from eegops.gate.floors import open_seizure_free
 from eegops.gate.held_out import HeldOutData, open_held_out_data
 from eegops.parallel import Workers
 from eegops.reporting import argument, logger, warn
 from eegops.settings import Settings
-from eegops.tracking.check_results import Check, load_checks
+from eegops.tracking.check_results import INDEPENDENT, Check, load_checks
 from eegops.tracking.registry import (
     find_model,
     load_version,
@@ -27,6 +34,9 @@ from eegops.tracking.registry import (
     save_checks,
 )
 from eegops.tracking.store import BUNDLE_TAG, Store
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 Outcome = Literal["promoted", "forced", "unchanged", "refused", "held back", "skipped"]
 Action = Literal["promoted", "forced", "refused"]
@@ -55,7 +65,7 @@ class Promotion:
     champion : int or None
         The version that is now the champion, or None if there is none that loads.
     simulated : bool
-        Whether the candidate was trained on simulated EEG.
+        Whether the candidate was trained on simulated EEG or, if imported, judged on it.
     checks : tuple of Check
         The latest checks of this version, each with its `name`, `passed`, `value` and `limit`.
     judged_times : int
@@ -75,6 +85,26 @@ class Promotion:
     checks: tuple[Check, ...]
     judged_times: int
     message: str
+
+    def __repr__(self) -> str:
+        model = self.name + (f" version {self.version}" if self.version else "")
+        simulated = " (simulated EEG)" if self.simulated else ""
+        failed = ", ".join(check.name for check in self.checks if not check.passed)
+        return f"<Promotion of {model}{simulated}: {self.outcome}{failed and f', failed {failed}'}>"
+
+    def to_dataframe(self) -> "pd.DataFrame":
+        """Tabulate the checks.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each check: its `name`, `passed`, `detail`, `value`, `limit`, `bound` and
+            `judged`.
+        """
+        import pandas as pd
+
+        columns = [field.name for field in fields(Check)]
+        return pd.DataFrame(map(asdict, self.checks), columns=columns)
 
 
 def run_gate(
@@ -215,8 +245,11 @@ def _summarise_checks(checks: Sequence[Check]) -> str:
 
 
 def _unjudged_note(checks: Sequence[Check]) -> str:
-    names = [check.name for check in checks if not check.judged]
-    return f"Not judged, for lack of data: {', '.join(names)}." if names else ""
+    unjudged = [check for check in checks if not check.judged]
+    notes = [check.detail for check in unjudged if check.name == INDEPENDENT]
+    if names := [check.name for check in unjudged if check.name != INDEPENDENT]:
+        notes.append(f"Not judged, for lack of data: {', '.join(names)}.")
+    return " ".join(notes)
 
 
 def _unchanged_message(version: Any, seizure_free: Sequence[Task]) -> str:

@@ -9,11 +9,16 @@ from pydantic import ValidationError
 
 from eegops.errors import EegopsError
 from eegops.files import atomic_folder, read_versioned, sha256_file, write_json
-from eegops.inference.manifest import FORMAT_VERSION, SEQUENCE_FORMAT_VERSION, Manifest, Model
+from eegops.inference.manifest import FORMAT_VERSION, IMPORT_FORMAT_VERSION, Manifest, Model
 
 MANIFEST_FILE = "manifest.json"
 _SCORES_FILE = "scores.json"
+_DIGEST_KEY = "bundle_sha256"
 _REMEDY = "Export the bundle again, or restore it with 'dvc checkout'."
+CHANGED = (
+    "This bundle was changed after it was scored: its scores.json is of another digest, and is not "
+    "used. Its record of what it was trained on may not hold either."
+)
 
 
 @dataclass(frozen=True)
@@ -23,6 +28,9 @@ class Bundle:
     folder: Path
     manifest: Manifest
     members: tuple["Bundle", ...] = ()
+
+    def __hash__(self) -> int:
+        return hash((self.folder, self.manifest.digest))
 
     @property
     def parameters(self) -> int:
@@ -40,7 +48,35 @@ class Bundle:
         return self.model.framing.step / self.model.preparation.rate_hz
 
     def scores(self) -> dict[str, Any]:
-        """Load the summaries of scores on `validation` and `test`, and `latency_ms`."""
+        """Load the summaries of scores on `validation` and `test`, and `latency_ms`.
+
+        An imported network has only the last. A bundle that was `changed` has none.
+        """
+        return {} if self.changed else self._stored_scores()
+
+    @property
+    def changed(self) -> bool:
+        """Whether its scores are of another digest. Those of early releases name none."""
+        if not (self.folder / _SCORES_FILE).is_file():
+            return False
+        return self._stored_scores().get(_DIGEST_KEY) not in (None, self.manifest.digest)
+
+    @property
+    def scored(self) -> bool:
+        """Whether it has scores of its own on validation and test groups."""
+        return not (self.manifest.imported or self.changed)
+
+    @property
+    def scores_name_digest(self) -> bool:
+        return _DIGEST_KEY in self._stored_scores()
+
+    @property
+    def cautions(self) -> tuple[str, ...]:
+        """Sentences on how far a score of it can be taken as independent of its training."""
+        imports = tuple(record.caution for record in self.manifest.provenance.imports)
+        return (CHANGED, *imports) if self.changed else imports
+
+    def _stored_scores(self) -> dict[str, Any]:
         if not (self.folder / _SCORES_FILE).is_file():
             raise EegopsError(f"The bundle {self.folder} has no {_SCORES_FILE}. {_REMEDY}")
         return read_versioned(self.folder / _SCORES_FILE, FORMAT_VERSION, _REMEDY)
@@ -80,7 +116,7 @@ def read_manifest(folder: Path) -> Manifest:
             f"{folder} is not a bundle: it has no {MANIFEST_FILE}. Make one with 'eegops export'."
         )
     try:
-        return Manifest.model_validate(read_versioned(path, SEQUENCE_FORMAT_VERSION, _REMEDY))
+        return Manifest.model_validate(read_versioned(path, IMPORT_FORMAT_VERSION, _REMEDY))
     except ValidationError as error:
         problem = error.errors()[0]
         location = ".".join(map(str, problem["loc"]))
@@ -88,13 +124,18 @@ def read_manifest(folder: Path) -> Manifest:
 
 
 def write_manifest(folder: Path, manifest: Manifest) -> None:
-    # Left out where it is not used, so that the file stays one of version 1.
-    unused = {"model": {"history"}} if manifest.model and manifest.model.history is None else None
-    write_json(folder / MANIFEST_FILE, manifest.model_dump(mode="json", exclude=unused))
+    stored = manifest.model_dump(mode="json")
+    # Left out where they are not used, so that the file stays one of the earliest version.
+    for section, field in (("model", "history"), ("model", "adapter"), ("provenance", "imports")):
+        if stored[section] and stored[section][field] in (None, []):
+            del stored[section][field]
+    write_json(folder / MANIFEST_FILE, stored)
 
 
 def write_scores(folder: Path, scores: dict[str, Any]) -> None:
-    write_json(folder / _SCORES_FILE, {"format_version": FORMAT_VERSION, **scores})
+    """Write the scores of the bundle in `folder`, under the digest that it has now."""
+    stored = {"format_version": FORMAT_VERSION, **scores}
+    write_json(folder / _SCORES_FILE, stored | {_DIGEST_KEY: read_manifest(folder).digest})
 
 
 def require_replaceable(folder: Path) -> None:

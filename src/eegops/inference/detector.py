@@ -1,11 +1,14 @@
 """The one path from signal to decision. Scoring, the gate, the CLI and the service all call it."""
 
+import math
 import re
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import lru_cache
+from numbers import Real
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from numpy.typing import ArrayLike
 
@@ -13,7 +16,9 @@ from eegops.errors import EegopsError, UnknownRateError
 from eegops.inference.bundle import Bundle, open_bundle
 from eegops.inference.decisions import decide
 from eegops.inference.detection import Detection
-from eegops.inference.events import find_events, find_short_runs, short_run_warnings
+from eegops.inference.events import AlarmTracker, find_events, find_short_runs, short_run_warnings
+from eegops.inference.imported import ImportedNetwork, ImportedStream
+from eegops.inference.live import Stream
 from eegops.inference.manifest import Decision
 from eegops.inference.monitoring.out_of_distribution import OutOfDistributionCheck
 from eegops.inference.networks import Networks
@@ -22,8 +27,8 @@ from eegops.inference.stream import (
     EnsembleStream,
     ModelStream,
     Observer,
+    SegmentStream,
     SmoothedStream,
-    Stream,
 )
 from eegops.inference.trace import Trace
 from eegops.recordings.arrays import from_array, named_channels, validate_rate
@@ -32,6 +37,9 @@ from eegops.recordings.montage import select_channels, unused_channel_warnings
 from eegops.recordings.read import check_rate_agrees, read, read_raw
 from eegops.recordings.recording import Channel, Recording
 from eegops.reporting import argument, warn
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 _Eeg = Recording | str | PathLike[str] | ArrayLike
 
@@ -62,6 +70,24 @@ class Prediction:
     label: str
     probabilities: dict[str, float]
     warnings: tuple[str, ...] = ()
+
+    def __repr__(self) -> str:
+        shares = ", ".join(f"{name} {value:.3f}" for name, value in self.probabilities.items())
+        warnings = f", {len(self.warnings)} warning(s)" if self.warnings else ""
+        return f"<Prediction {self.label}: {shares}{warnings}>"
+
+    def to_dataframe(self) -> "pd.DataFrame":
+        """Tabulate the probabilities.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each `class`, with its `probability`, and whether it is the one `predicted`.
+        """
+        import pandas as pd
+
+        rows = [(name, value, name == self.label) for name, value in self.probabilities.items()]
+        return pd.DataFrame(rows, columns=["class", "probability", "predicted"])
 
 
 class Detector:
@@ -99,6 +125,8 @@ class Detector:
     """
 
     def __init__(self, bundle: Bundle | str | PathLike[str]) -> None:
+        if not isinstance(bundle, Bundle | str | PathLike):
+            raise EegopsError(f"`bundle` takes the folder of a model, not {bundle!r:.40}.")
         self.bundle = bundle if isinstance(bundle, Bundle) else open_bundle(Path(bundle))
         self.manifest = self.bundle.manifest
         self.classes = self.manifest.classes
@@ -108,12 +136,22 @@ class Detector:
         self.step_s = self.bundle.step_s
         self.default_rate_hz = self.rate_hz if self.bundle.model.history_steps is None else None
         self._members = [Detector(member) for member in self.bundle.members]
-        model = self.manifest.model
-        self._networks = Networks(self.bundle, model) if model else None
+        self._networks: Networks | ImportedNetwork | None = None
+        if model := self.manifest.model:
+            self._networks = (ImportedNetwork if model.adapter else Networks)(self.bundle, model)
+
+    def __repr__(self) -> str:
+        manifest, preparation = self.manifest, self.preparation
+        channels = "any" if preparation.any_channels else len(preparation.channels)
+        simulated = ", simulated EEG" if manifest.provenance.simulated else ""
+        return (
+            f"<Detector {manifest.family} ({manifest.digest[:8]}{simulated}): "
+            f"{', '.join(self.classes)}, from {channels} channel(s) at {self.rate_hz:g} Hz>"
+        )
 
     def __reduce__(self) -> tuple[Any, ...]:
         """ONNX sessions cannot be pickled, so a worker process opens its own."""
-        return Detector, (self.bundle,)
+        return _unpickled_detector, (self.bundle,)
 
     def predict(
         self,
@@ -141,6 +179,7 @@ class Detector:
         Prediction
             The class, the probability of each class, and the warnings.
         """
+        _require_functions(observe=observe)
         recording = self._open(signal, rate_hz, channels)
         detection = self._run(recording, None, observe=observe)
         if not len(detection.trace):
@@ -201,36 +240,76 @@ class Detector:
             The events, the probabilities at each step, and the warnings.
         """
         decision = self.manifest.decision.with_overrides(threshold, min_duration_s)
+        _require_functions(advance=advance, observe=observe)
+        if not (isinstance(block_s, Real) and float(block_s) > 0):
+            raise EegopsError(f"`block_s` must be above 0 s, not {block_s!r:.40}.")
         recording = self._open(signal, rate_hz, channels)
         return self._run(recording, decision, block_s, advance, observe)
 
     def stream(
         self,
-        channels: Sequence[Channel],
+        channels: Sequence[Channel] | Sequence[str],
         name: str = "the stream",
         onset_s: float = 0.0,
         observe: Observer | None = None,
+        *,
+        rate_hz: float | None = None,
     ) -> Stream:
         """Start predicting on a live signal that has no gaps.
 
         Parameters
         ----------
-        channels : sequence of Channel
-            The signal's channels, as in `Recording.channels`.
+        channels : sequence of str or of Channel
+            The signal's channels: their names, or as in `Recording.channels`.
         name : str
             What error messages call the signal.
         onset_s : float
             The time of the first sample, in seconds.
         observe : callable, optional
             Called with each batch of input windows, as for `detect`.
+        rate_hz : float, optional
+            The sampling rate of channels that are given by name.
 
         Returns
         -------
         Stream
-            Its `push` takes the next samples in µV of each channel in its `sources`, and returns
-            a `Trace` of the windows that they complete. Its `finish` returns the rest.
+            Its `push` takes the next samples in µV, and returns a `Trace` of the windows that they
+            complete. Its `finish` returns the rest. `alarm_tracker` turns these into alarms.
         """
-        return self._stream(channels, name, onset_s, observe, self._distribution_check(), None)
+        _require_functions(observe=observe)
+        _require_time(onset_s)
+        if not isinstance(name, str):
+            raise EegopsError(f"`name` takes text, not {name!r:.40}. Give a rate as rate_hz=HZ.")
+        known = _stream_channels(channels, rate_hz)
+        check = self._distribution_check()
+        return Stream(self._stream(known, name, onset_s, observe, check, None), known)
+
+    def alarm_tracker(
+        self,
+        onset_s: float = 0.0,
+        *,
+        threshold: float | None = None,
+        min_duration_s: float | None = None,
+    ) -> AlarmTracker:
+        """Start turning the rows of a `stream` into alarms.
+
+        Parameters
+        ----------
+        onset_s : float
+            The time of the stream's first sample, in seconds.
+        threshold : float, optional
+            The probability from which a window is positive. The default is the model's.
+        min_duration_s : float, optional
+            The shortest event, in seconds. The default is the model's.
+
+        Returns
+        -------
+        AlarmTracker
+            Its `push` takes each `Trace` of the stream, and returns the alarms that start or end.
+        """
+        _require_time(onset_s)
+        decision = self.manifest.decision.with_overrides(threshold, min_duration_s)
+        return AlarmTracker(decision, self.manifest.positive, self.step_s, onset_s)
 
     def _open(
         self, signal: _Eeg, rate_hz: float | None, channels: Sequence[str] | None
@@ -293,8 +372,6 @@ class Detector:
 
         Without a `decision`, look for no events.
         """
-        if not block_s > 0:
-            raise EegopsError(f"`block_s` must be above 0 s, not {block_s}.")
         positive, check = self.manifest.positive, self._distribution_check()
         traces, events, short_runs = [Trace.empty(len(self.classes))], [], []
         warnings, distribution_warnings = list(recording.warnings), []
@@ -336,10 +413,12 @@ class Detector:
         observe: Observer | None,
         check: OutOfDistributionCheck | None,
         pool: BoundedThreadPool | None,
-    ) -> Stream:
+    ) -> SegmentStream:
         n_classes, decision = len(self.classes), self.manifest.decision
-        stream: Stream
-        if self._networks:
+        stream: SegmentStream
+        if isinstance(self._networks, ImportedNetwork):
+            stream = ImportedStream(self._networks, channels, name, onset_s, observe, pool)
+        elif self._networks:
             stream = ModelStream(
                 self._networks, self.manifest, channels, name, onset_s, observe, check, pool
             )
@@ -382,6 +461,34 @@ def detect_in_lockstep(jobs: Sequence[tuple[Detector, Recording]]) -> list[Detec
             except EegopsError as error:
                 results[index] = error
     return [results[index] for index in range(len(jobs))]
+
+
+@lru_cache(maxsize=2)  # the gate's candidate and champion
+def _unpickled_detector(bundle: Bundle) -> Detector:
+    """Load a model once in a worker, which is sent it again with every recording."""
+    return Detector(bundle)
+
+
+def _require_functions(**arguments: Any) -> None:
+    for name, value in arguments.items():
+        if value is not None and not callable(value):
+            raise EegopsError(f"`{name}` takes a function, not {value!r:.40}.")
+
+
+def _require_time(onset_s: Any) -> None:
+    if not (isinstance(onset_s, Real) and math.isfinite(onset_s)):
+        raise EegopsError(f"`onset_s` takes a number of seconds, not {onset_s!r:.40}.")
+
+
+def _stream_channels(channels: Any, rate_hz: float | None) -> Sequence[Channel]:
+    if isinstance(channels, Sequence) and all(isinstance(one, Channel) for one in channels):
+        if rate_hz is not None:
+            raise EegopsError("A `Channel` states its own rate. Leave out `rate_hz`.")
+        return channels
+    named = named_channels(channels, 1.0 if rate_hz is None else rate_hz)
+    if rate_hz is None:
+        raise UnknownRateError("Names of channels state no sampling rate. Give it as rate_hz.")
+    return named
 
 
 def _select_or_name_channels(recording: Recording, labels: Sequence[str]) -> Recording:

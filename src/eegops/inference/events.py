@@ -14,6 +14,7 @@ from typing import Literal
 import numpy as np
 from numpy.typing import NDArray
 
+from eegops.errors import EegopsError
 from eegops.inference.decisions import Probabilities, is_positive
 from eegops.inference.localisation import focal_channels
 from eegops.inference.manifest import Decision
@@ -167,7 +168,19 @@ def _short_runs(timeline: Timeline, runs: Runs, step_s: float, positive: int) ->
 
 @dataclass(frozen=True)
 class Alarm:
-    """The start or the end of an event. At the start, duration and confidence are those so far."""
+    """The start or the end of an event in a live signal.
+
+    Attributes
+    ----------
+    state : {"start", "end"}
+        Which of the two it is.
+    onset_s : float
+        The start of the event, in seconds.
+    duration_s : float
+        Its length in seconds. At the start, it is the length so far.
+    confidence : float
+        The mean probability of a seizure over that length.
+    """
 
     state: Literal["start", "end"]
     onset_s: float
@@ -176,11 +189,25 @@ class Alarm:
 
 
 class AlarmTracker:
-    """Reports the events of one live segment, which starts at `onset_s`, as they happen.
+    """Turns the rows of a `Stream` into alarms, which are the events of `Detector.detect`.
 
-    It keeps the rows of the open run, and finds the runs again with each block after them. The
-    middle rows of an open event cannot change the outcome, so only their count and sum are kept,
-    and memory stays constant. An alarm starts `delay_s` after its first row.
+    `Detector.alarm_tracker` makes one. Its memory does not grow with the signal.
+
+    Parameters
+    ----------
+    decision : Decision
+        The threshold and the shortest event.
+    positive : int
+        The column of the probabilities that means a seizure.
+    step_s : float
+        The time between two rows, in seconds.
+    onset_s : float
+        The time of the signal's first sample, in seconds.
+
+    Attributes
+    ----------
+    delay_s : float
+        The time from an event's first row to the row that starts its alarm, in seconds.
     """
 
     def __init__(self, decision: Decision, positive: int, step_s: float, onset_s: float) -> None:
@@ -193,7 +220,20 @@ class AlarmTracker:
         self._short_runs = deque[Event](maxlen=_SHORT_RUNS_KEPT_LIVE)
 
     def push(self, trace: Trace) -> list[Alarm]:
-        """Take the next rows, and return the alarms that they start or end."""
+        """Take the next rows of the stream.
+
+        Parameters
+        ----------
+        trace : Trace
+            What `Stream.push` or `Stream.finish` returned.
+
+        Returns
+        -------
+        list of Alarm
+            The alarms that these rows start or end.
+        """
+        if not isinstance(trace, Trace):
+            raise EegopsError(f"`trace` takes what a stream returned, not {trace!r:.40}.")
         if not len(trace):
             return []
         block = Timeline.of_block(trace, self._step_s)
@@ -202,11 +242,28 @@ class AlarmTracker:
         return self._update(Timeline.join([self._open_rows, block]))
 
     def finish(self, end_s: float) -> list[Alarm]:
-        """End the segment at this time, and with it the alarm that is on, if one is."""
+        """End the signal, after the rows of `Stream.finish` have been pushed.
+
+        Parameters
+        ----------
+        end_s : float
+            The time at which the signal ends, in seconds.
+
+        Returns
+        -------
+        list of Alarm
+            The end of the alarm that is on, if one is.
+        """
         return [] if self._open_rows is None else self._update(self._open_rows.ending_at(end_s))
 
     def warnings(self) -> list[str]:
-        """Warn of the latest runs that were too short."""
+        """Name the latest runs over the threshold that were too short to be events.
+
+        Returns
+        -------
+        list of str
+            One warning, or none.
+        """
         return short_run_warnings(self._short_runs, self._decision)
 
     def _update(self, timeline: Timeline) -> list[Alarm]:
@@ -227,6 +284,7 @@ class AlarmTracker:
         return alarms
 
     def _keep_open_run(self, timeline: Timeline, runs: Runs) -> None:
+        """Keep the open run's ends. Its middle cannot change the outcome, so is only summed."""
         keep = np.zeros(len(timeline), bool)
         for run in np.flatnonzero(runs.is_open):
             middle = slice(runs.confirmed[run], runs.end[run] - 1)

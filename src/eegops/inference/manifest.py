@@ -17,6 +17,8 @@ from eegops.reporting import argument
 FORMAT_VERSION = 1
 # The version of a manifest whose model has a `history`.
 SEQUENCE_FORMAT_VERSION = 2
+# The version of a manifest whose model, or a member of it, was imported.
+IMPORT_FORMAT_VERSION = 3
 # A network with this in its ONNX metadata also takes uncut signal, and predicts a window of it at
 # each step. The value is that step, in samples.
 STEP_PROPERTY = "eegops.step"
@@ -24,6 +26,9 @@ STEP_PROPERTY = "eegops.step"
 # One plain name, so that a manifest cannot point outside its folder.
 FileName = Annotated[str, Field(pattern=r"^[A-Za-z0-9_][A-Za-z0-9_.-]*$")]
 Rule = Literal["mean", "vote"]
+
+# No data set's name has a dot, so an import's experiment is never that of a task.
+IMPORT_PREFIX = "imported."
 
 _INHERITED_PREFIX = "Of a model that it was made from: "
 _SEEN_FIELDS = ("trained_groups", "tuned_groups", "trained_recordings", "tuned_recordings")
@@ -47,11 +52,62 @@ class Network(_Schema):
         return f"{self.name}.onnx"
 
 
+class InputAdapter(_Schema):
+    """How a window (n_channels, n_samples) becomes the input of an imported network.
+
+    It is transposed if `samples_first`, and then given the `shape`. `batch` is the number of
+    windows that the network takes at once, or None if it takes any.
+    """
+
+    name: str
+    dtype: Literal["float16", "float32", "float64"]
+    shape: tuple[int, ...]
+    samples_first: bool
+    batch: Annotated[int, Field(ge=1)] | None
+
+
+class OutputAdapter(_Schema):
+    """How an imported network's output becomes the probability of a seizure.
+
+    A window gives values (steps, classes), or the transpose if `classes_first`. The probabilities
+    of the `seizure_classes` are added.
+    """
+
+    name: str
+    steps: Annotated[int, Field(ge=1)]
+    classes: Annotated[int, Field(ge=1)]
+    classes_first: bool
+    logits: bool
+    seizure_classes: Annotated[tuple[int, ...], Field(min_length=1)]
+
+    @model_validator(mode="after")
+    def _is_consistent(self) -> Self:
+        if not set(self.seizure_classes) <= set(range(self.classes)):
+            raise ValueError("a seizure class is not among its classes")
+        return self
+
+    def in_words(self) -> str:
+        kind = "logit" if self.logits else "probability"
+        what = f"one {kind}"
+        if self.classes > 1:
+            positions = ", ".join(map(str, self.seizure_classes))
+            what = f"a {kind} for each of {self.classes} classes (seizure: {positions})"
+        when = "the window" if self.steps == 1 else f"each of {self.steps:,} time steps"
+        return f"{what} for {when}"
+
+
+class Adapter(_Schema):
+    input: InputAdapter
+    output: OutputAdapter
+
+
 class Model(_Schema):
     """Networks that share one preparation and framing. `rule` joins their votes on a window.
 
     With a `history` it is a sequence model: a network takes uncut signal and predicts every step
     along it. Each prediction rests on its input window, and on those of that many steps before.
+
+    With an `adapter` it is one imported network, whose windows start every `framing.stride`.
     """
 
     preparation: Preparation
@@ -59,11 +115,24 @@ class Model(_Schema):
     networks: Annotated[tuple[Network, ...], Field(min_length=1)]
     rule: Rule
     history: Annotated[int, Field(ge=0, le=3600)] | None = None
+    adapter: Adapter | None = None
 
     @property
     def history_steps(self) -> int | None:
         """The stored field `history`, by the name that `Family` has for it."""
         return self.history
+
+    def import_in_words(self) -> str:
+        """Say what an imported network is given, and how its output is read."""
+        assert self.adapter
+        preparation, framing = self.preparation, self.framing
+        rate_hz, scaled = preparation.rate_hz, bool(self.networks[0].front_end)
+        return (
+            f"The network reads {framing.window / rate_hz:g} s of {len(preparation.channels)} "
+            f"channel(s) at {rate_hz:g} Hz, {'as z-scores' if scaled else 'in µV'}, every "
+            f"{framing.stride / rate_hz:g} s. Its output is read as "
+            f"{self.adapter.output.in_words()}."
+        )
 
 
 class Member(_Schema):
@@ -106,7 +175,8 @@ class Decision(_Schema):
     def with_overrides(self, threshold: float | None, min_duration_s: float | None) -> Self:
         """Validate the user's values, and return a copy with those that are not None."""
         for name, value in (("threshold", threshold), ("min_duration_s", min_duration_s)):
-            if value is not None and not isinstance(value, SupportsFloat):
+            is_number = isinstance(value, SupportsFloat) and not getattr(value, "ndim", 0)
+            if value is not None and not is_number:
                 raise EegopsError(f"{argument(name)} takes a number, not {value!r}.")
         if threshold is not None and not 0 < threshold < 1:
             raise EegopsError(
@@ -129,12 +199,33 @@ class Decision(_Schema):
         return f"{rule}, {smoothing}, shortest event {self.min_duration_s:g} s"
 
 
+class ImportRecord(_Schema):
+    """An imported network. `trained_on` names the data that its spec lists, if it lists any."""
+
+    name: str
+    trained_on: tuple[str, ...]
+
+    @property
+    def caution(self) -> str:
+        """What a reader of any score of it must be told."""
+        if not self.trained_on:
+            return (
+                f"What the imported model {self.name} was trained on is unknown, so its "
+                "independence of the patients that it is scored on is unknown."
+            )
+        return (
+            f"By its spec, the imported model {self.name} was trained on "
+            f"{', '.join(self.trained_on)}. Patients who are recognised as theirs are not scored."
+        )
+
+
 class Provenance(_Schema):
     """The data, code and command that made a bundle. Groups are listed by their hashes.
 
     Weights were fitted on `trained_groups`. Trials, thresholds and members were chosen on
     `tuned_groups`. The `*_recordings` are short hashes of the same groups' files, which still
     match when a patient has been renamed. The references and `settings` open the data again.
+    `imports` lists the networks in it that were trained elsewhere.
     """
 
     dataset: str
@@ -157,6 +248,7 @@ class Provenance(_Schema):
     eegops_version: str
     code_sha256: str
     git_commit: str | None
+    imports: tuple[ImportRecord, ...] = ()
 
     def inherit_from(self, parents: Sequence["Provenance"]) -> Self:
         """Add the seen groups, terms, citations and limits of the models that it is made from."""
@@ -175,7 +267,15 @@ class Provenance(_Schema):
         settings, simulated = self.settings, any(p.simulated for p in provenances)
         if limits := list(dict.fromkeys([*self.limits, *marked])):
             settings = settings | {"data": settings.get("data", {}) | {"limits": limits}}
-        return self.model_copy(update=dict(seen, **credit, simulated=simulated, settings=settings))
+        imports = tuple(dict.fromkeys(record for p in provenances for record in p.imports))
+        return self.model_copy(
+            update=dict(seen, **credit, simulated=simulated, settings=settings, imports=imports)
+        )
+
+    @property
+    def trained_on(self) -> tuple[str, ...]:
+        """The names of the data that its imported networks are said to have been trained on."""
+        return tuple(name for record in self.imports for name in record.trained_on)
 
     @property
     def limits(self) -> Sequence[str]:
@@ -225,7 +325,14 @@ class Manifest(_Schema):
         return sha256_json(self.model_dump(mode="json", exclude_defaults=True))
 
     @property
+    def imported(self) -> bool:
+        """Whether it is an imported network, which has no data set or scores of its own."""
+        return bool(self.model and self.model.adapter)
+
+    @property
     def registered_name(self) -> str:
+        if self.imported:
+            return IMPORT_PREFIX + self.family
         return registered_name(self.provenance.dataset, self.task)
 
 

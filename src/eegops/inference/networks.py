@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from eegops.dsp.steps import Batch, Layout, Step, apply_steps, step_function
 from eegops.dsp.windows import Indices, cut
+from eegops.environment import cores
 from eegops.errors import EegopsError
 from eegops.inference import decisions
 from eegops.inference.bundle import Bundle
@@ -22,7 +23,9 @@ onnxruntime.disable_telemetry_events()
 TraceColumns = tuple[decisions.Probabilities, NDArray[np.float32], NDArray[np.float32]]
 
 # Windows go through the front end and the networks in batches this large, which stay in cache.
-_BATCH_SAMPLES = 300_000
+BATCH_SAMPLES = 300_000
+# Smaller networks gain nothing from threads, which would also fight the service's.
+_THREADED_BYTES = 10_000_000
 
 
 class Networks:
@@ -39,7 +42,7 @@ class Networks:
         compresses = shared and shared[0].name == "compress"
         early = 1 if compresses and np.ndim(shared[0].params["knee"]) == 0 else 0
         self._steps_before_cut, self._steps_after_cut = shared[:early], shared[early:]
-        sessions = [_open_session(bundle.folder / network.file) for network in model.networks]
+        sessions = [open_session(bundle.folder / network.file) for network in model.networks]
         # Each session, with the steps of its front end that the others do not share.
         self._networks = list(zip(sessions, (s[len(shared) :] for s in front_ends), strict=True))
         # Such networks take the uncut signal, and share work between its overlapping windows.
@@ -66,7 +69,7 @@ class Networks:
         if self._takes_uncut_signal and inside and (np.diff(starts) == framing.step).all():
             batches = [transformed[None]]
         else:
-            size = max(_BATCH_SAMPLES // (len(signal) * length), 1)
+            size = max(BATCH_SAMPLES // (len(signal) * length), 1)
             batches = (
                 cut(transformed, starts[at : at + size], length)
                 for at in range(0, len(starts), size)
@@ -75,7 +78,7 @@ class Networks:
 
         n_classes = outputs[0][0].shape[-1]
         votes = np.concatenate([out[0].reshape(n_windows, -1, n_classes) for out in outputs], 1)
-        _require_finite(votes)
+        require_finite(votes)
         # No signal is no evidence of a seizure, whatever a network makes of it.
         flat = _flat_windows(signal, starts.reshape(n_windows, -1), length)
         votes[flat] = decisions.no_seizure(n_classes, self._positive)
@@ -90,7 +93,7 @@ class Networks:
         steps = self._steps_before_cut + self._steps_after_cut
         outputs = self._run(steps, [signal[None]], layout)
         votes = np.stack([out[0][0, -n_windows:] for out in outputs], axis=1)
-        _require_finite(votes)
+        require_finite(votes)
         return decisions.join(votes, self.model.rule), votes, np.empty((n_windows, 0), np.float32)
 
     def _run(
@@ -111,7 +114,7 @@ def _common_prefix(front_ends: Sequence[Sequence[Step]]) -> list[Step]:
     return [steps[0] for steps in equal]
 
 
-def _require_finite(votes: Batch) -> None:
+def require_finite(votes: NDArray[np.floating]) -> None:
     if not np.isfinite(votes).all():
         raise EegopsError(
             "The model gave no finite probability for this signal. Check that it is EEG in µV."
@@ -128,13 +131,21 @@ def _flat_windows(signal: Batch, starts: Indices, length: int) -> list[int]:
     ]
 
 
-def _open_session(path: Path) -> onnxruntime.InferenceSession:
-    options = onnxruntime.SessionOptions()
-    # These networks are too small to gain from threads, which would also fight the service's.
-    options.intra_op_num_threads = 1
-    options.log_severity_level = 4
+def open_session(path: Path) -> onnxruntime.InferenceSession:
     try:
-        # From bytes, so that a network cannot name other files as its external data.
-        return onnxruntime.InferenceSession(path.read_bytes(), options, ["CPUExecutionProvider"])
+        return new_session(path.read_bytes())
     except Exception as error:
         raise EegopsError(f"{path} will not load ({error}). Export the bundle again.") from error
+
+
+def new_session(network: bytes) -> onnxruntime.InferenceSession:
+    """Load a network from bytes, so that it cannot name other files as its external data."""
+    options = onnxruntime.SessionOptions()
+    options.intra_op_num_threads = cores() if len(network) > _THREADED_BYTES else 1
+    # Threads that spin while they wait would take the cores of other workers.
+    options.add_session_config_entry("session.intra_op.allow_spinning", "0")
+    options.log_severity_level = 4
+    # ONNX Runtime would print that it tries another provider.
+    return onnxruntime.InferenceSession(
+        network, options, ["CPUExecutionProvider"], enable_fallback=False
+    )

@@ -34,21 +34,8 @@ _BATCH_SAMPLES, _THREADED_BATCH_SAMPLES = 300_000, 600_000
 _MAX_THREADS = 4
 
 
-class Stream(Protocol):
-    """Predicts on one contiguous segment as its samples arrive.
-
-    Attributes
-    ----------
-    sources : tuple of int
-        The indices of the channels that `push` takes.
-    channels : tuple of str
-        The channels or bipolar pairs that the model reads: the columns of `channel_scores`.
-    delay_s : float
-        The longest time, in seconds, from the centre of a window to its prediction. While it is
-        undecided whether the signal is machine-made, a prediction may wait up to 4 s more.
-    step_s : float
-        The time between two predictions, in seconds.
-    """
+class SegmentStream(Protocol):
+    """Predicts on one contiguous segment as its samples arrive. `live.Stream` has the details."""
 
     sources: tuple[int, ...]
     channels: tuple[str, ...]
@@ -215,7 +202,9 @@ class ModelStream:
 class EnsembleStream:
     """Joins its members' streams at the times of the first, waiting for the slowest."""
 
-    def __init__(self, ensemble: Ensemble, members: Sequence[Stream], n_classes: int) -> None:
+    def __init__(
+        self, ensemble: Ensemble, members: Sequence[SegmentStream], n_classes: int
+    ) -> None:
         self._ensemble, self._members = ensemble, members
         self._weights = np.array([member.weight for member in ensemble.members])
         self._buffers = [Trace.empty(n_classes) for _ in members]
@@ -265,7 +254,9 @@ class EnsembleStream:
 class SmoothedStream:
     """Smooths another stream, holding each row back until its neighbours have arrived."""
 
-    def __init__(self, inner: Stream, decision: Decision, step_s: float, n_classes: int) -> None:
+    def __init__(
+        self, inner: SegmentStream, decision: Decision, step_s: float, n_classes: int
+    ) -> None:
         self._inner, self._decision = inner, decision
         self._half = decision.smoothing_steps // 2
         # Its first `_context` rows have been returned already, and only smooth the later ones.

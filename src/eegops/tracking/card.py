@@ -1,31 +1,56 @@
 """Model cards, as JSON and as Markdown. They need only a bundle, not MLflow or the data."""
 
-from collections.abc import Iterator, Mapping, Sequence
+import json
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import asdict
 from typing import Any
 
 from eegops.evaluation.tables import SITE_COLUMNS, SITE_LEGEND, site_rows
 from eegops.inference.bundle import Bundle
 from eegops.inference.manifest import Decision
-from eegops.tracking.check_results import Check
+from eegops.tracking.check_results import INDEPENDENT, Check
 from eegops.tracking.markdown import escape_markdown, markdown_table
 
 FORMAT_VERSION = 1
 
 _FEW_GROUPS = 10
-_EVENT_METRICS_NOTE = (
-    "In this table, `sensitivity` counts windows and `event_sensitivity` seizures. False alarms "
-    "are the mean over patients here, and not pooled."
-)
+# On continuous data: each score's JSON name, and what it is called. Events come first.
+_LABELS = {
+    "event_sensitivity": "event sensitivity, mean over patients",
+    "false_alarms_per_day": "false alarms a day, mean over patients",
+    "event_precision": "event precision, mean over patients",
+    "event_f1": "event F1, mean over patients",
+    "detection_delay_s": "median detection delay in s",
+    "sensitivity": "window sensitivity",
+    "specificity": "window specificity",
+    "precision": "window precision",
+    "f1": "window F1",
+    "g_mean": "window G-mean",
+    "auroc": "window AUROC",
+    "accuracy": "window accuracy",
+    "window_accuracy": "window accuracy, before smoothing and the threshold",
+}
+_PATIENT_LABELS = _LABELS | {
+    "event_sensitivity": "event sensitivity",
+    "false_alarms_per_day": "false alarms a day",
+}
+_NO_SCORES = {
+    "metrics": {},
+    "intervals": {},
+    "units": 0,
+    "groups": 0,
+    "by_group": {},
+    "events": None,
+}
 
 
 def model_card(bundle: Bundle, checks: Sequence[Check] = ()) -> dict[str, Any]:
-    """Return a bundle's card as JSON, with its test scores and the gate's `checks`."""
+    """Return a bundle's card as JSON, with any test scores of its own and the gate's `checks`."""
     manifest, scores = bundle.manifest, bundle.scores()
-    provenance, test = manifest.provenance, scores["test"]
+    provenance, test = manifest.provenance, scores["test"] if bundle.scored else _NO_SCORES
     preparation, framing = bundle.model.preparation, bundle.model.framing
     members = manifest.ensemble.members if manifest.ensemble else ()
-    events = test["events"]
+    events: Any = test["events"]
     return {
         "format_version": FORMAT_VERSION,
         "name": manifest.registered_name,
@@ -37,7 +62,9 @@ def model_card(bundle: Bundle, checks: Sequence[Check] = ()) -> dict[str, Any]:
         "leaky": provenance.leaky,
         "bundle_sha256": manifest.digest,
         "parameters": bundle.parameters,
-        "latency_ms": scores["latency_ms"],
+        "latency_ms": None if bundle.changed else scores["latency_ms"],
+        "scored": bundle.scored,
+        "imported": _import_details(bundle) if manifest.imported else None,
         "input": {
             "continuous": manifest.continuous,
             "rate_hz": preparation.rate_hz,
@@ -78,13 +105,24 @@ def model_card(bundle: Bundle, checks: Sequence[Check] = ()) -> dict[str, Any]:
             }
             for member, member_bundle in zip(members, bundle.members, strict=True)
         ],
-        "limits": list(_limits(bundle, test, checks)),
+        "limits": list(_limits(bundle, checks)),
         "rebuild": {
             "command": provenance.command,
             "eegops_version": provenance.eegops_version,
             "git_commit": provenance.git_commit,
             "code_sha256": provenance.code_sha256,
         },
+    }
+
+
+def _import_details(bundle: Bundle) -> dict[str, Any]:
+    trained_on = list(bundle.manifest.provenance.trained_on)
+    spec = bundle.model.networks[0].hyperparameters
+    return {
+        "description": bundle.model.import_in_words(),
+        "trained_on": trained_on or None,
+        "network_sha256": bundle.model.networks[0].sha256,
+        "spec": spec | {"trained_on": trained_on} if trained_on else spec,
     }
 
 
@@ -98,9 +136,28 @@ def _scores_by_patient(test: Mapping[str, Any]) -> dict[str, dict[str, Any]]:
     return patients
 
 
-def _limits(bundle: Bundle, test: Mapping[str, Any], checks: Sequence[Check]) -> Iterator[str]:
-    manifest, provenance = bundle.manifest, bundle.manifest.provenance
+def _limits(bundle: Bundle, checks: Sequence[Check]) -> Iterator[str]:
     yield "Research software, not a medical device."
+    yield from bundle.cautions
+    if bundle.scored:
+        yield from _limits_of_scores(bundle)
+    elif bundle.manifest.provenance.simulated:
+        yield "Trained on simulated EEG, which says nothing about real patients."
+    if bundle.manifest.imported:
+        yield (
+            "Nothing is muted for it, its events name no channels, and no warning says that a "
+            "recording is unlike its training data."
+        )
+    if unjudged := [c.name for c in checks if not c.judged and c.name != INDEPENDENT]:
+        yield f"The gate had too little data to judge {', '.join(unjudged)}."
+
+
+def _limits_of_scores(bundle: Bundle) -> Iterator[str]:
+    manifest, provenance, test = (
+        bundle.manifest,
+        bundle.manifest.provenance,
+        bundle.scores()["test"],
+    )
     yield from provenance.limits
     if provenance.simulated:
         yield "Trained and scored on simulated EEG: the scores say nothing about real patients."
@@ -131,8 +188,6 @@ def _limits(bundle: Bundle, test: Mapping[str, Any], checks: Sequence[Check]) ->
         yield events["note"]
     if review_note := events.get("review_note"):
         yield review_note
-    if unjudged := [check.name for check in checks if not check.judged]:
-        yield f"The gate had too little data to judge {', '.join(unjudged)}."
 
 
 def card_markdown(card: Mapping[str, Any]) -> str:
@@ -147,18 +202,24 @@ def caveat_suffix(simulated: bool, leaky: bool) -> str:
 
 
 def _paragraphs(card: Mapping[str, Any]) -> Iterator[str]:
-    heading = escape_markdown(f"{card['family']} on {card['data']['dataset']} {card['task']}")
-    yield f"# {heading}{caveat_suffix(card['simulated'], card['leaky'])}"
+    imported = card["imported"]
+    heading = card["family"]
+    heading += ", imported" if imported else f" on {card['data']['dataset']} {card['task']}"
+    yield f"# {escape_markdown(heading)}{caveat_suffix(card['simulated'], card['leaky'])}"
     signal, classes = card["input"], escape_markdown(", ".join(card["classes"]))
     channels = (
         "any EEG channels" if signal["any_channels"] else f"{len(signal['channels'])} channel(s)"
     )
+    latency = ""
+    if card["latency_ms"] is not None:
+        latency = f", and a decision took {card['latency_ms']:.1f} ms where it was made"
     yield (
         f"Tells apart {classes}, every {signal['step_s']:.3g} s, from "
         f"{channels}, which it resamples to {signal['rate_hz']:g} Hz. It has "
-        f"{card['parameters']:,} parameters, and a decision took {card['latency_ms']:.1f} ms where "
-        f"it was made. Bundle: `{card['bundle_sha256']}`."
+        f"{card['parameters']:,} parameters{latency}. Bundle: `{card['bundle_sha256']}`."
     )
+    if imported:
+        yield escape_markdown(imported["description"])
 
     yield "## Limits"
     yield "\n".join(f"- {escape_markdown(limit)}" for limit in card["limits"])
@@ -169,22 +230,22 @@ def _paragraphs(card: Mapping[str, Any]) -> Iterator[str]:
         yield escape_markdown(f"{rule.capitalize()}. {card['decision_note'] or ''}")
 
     yield "## Scores on held-out groups"
-    events = card["scores"]["events"]
-    # A bundle of the first release has no scores by site.
-    if events and "by_site" in events:
-        yield markdown_table(SITE_COLUMNS, site_rows(events))
-        yield SITE_LEGEND
-    yield markdown_table(["measure", "score", "95% interval"], _score_rows(card["scores"]))
-    if events:
-        yield _EVENT_METRICS_NOTE
+    if card["scored"]:
+        yield from _score_paragraphs(card["scores"], signal["continuous"])
+    else:
+        yield "It has none of its own. `eegops evaluate --model REF --dataset FOLDER` scores it."
 
     if checks := [Check(**check) for check in card["checks"]]:
         yield "## The gate"
-        results = ([check.name, check.result, check.figure, check.requirement] for check in checks)
-        yield markdown_table(["check", "result", "figure", "limit"], results)
+        rows = ([c.name, c.result, c.figure, c.requirement, c.detail] for c in checks)
+        yield markdown_table(["check", "result", "figure", "limit", "detail"], rows)
 
     yield "## Data"
-    yield "\n".join(_data_lines(card))
+    if imported:
+        trained_on = escape_markdown(", ".join(imported["trained_on"] or ()))
+        yield f"- Trained on: {f'{trained_on}, by its spec' if trained_on else 'unknown'}"
+    else:
+        yield "\n".join(_data_lines(card))
 
     if members := card["members"]:
         yield "## Members"
@@ -193,27 +254,49 @@ def _paragraphs(card: Mapping[str, Any]) -> Iterator[str]:
     yield "## Rebuild"
     rebuild = card["rebuild"]
     yield "\n".join(f"    {line}" for line in rebuild["command"].splitlines())
+    if imported:
+        yield "With this spec:"
+        yield "\n".join(f"    {k}: {json.dumps(v)}" for k, v in imported["spec"].items())
     version = escape_markdown(rebuild["eegops_version"])
     commit = f", at commit `{rebuild['git_commit']}`" if rebuild["git_commit"] else ""
     yield f"Made by eegops {version}, code `{rebuild['code_sha256'][:16]}`{commit}."
 
     # Last, since it is the one section that grows with the data.
-    yield "## Scores by patient (by recording where patients are not known)"
-    patients = card["scores_by_patient"]
-    columns = list(dict.fromkeys(name for scores in patients.values() for name in scores))
-    rows = ([patient, *map(scores.get, columns)] for patient, scores in patients.items())
-    yield markdown_table(["group", *columns], rows)
+    if patients := card["scores_by_patient"]:
+        yield "## Scores by patient (by recording where patients are not known)"
+        yield _patient_table(patients, _PATIENT_LABELS if signal["continuous"] else {})
 
 
-def _score_rows(scores: Mapping[str, Any]) -> Iterator[list[Any]]:
-    for name, value in scores["metrics"].items():
-        bounds = scores["intervals"].get(name)
-        yield [name, value, bounds and f"{bounds[0]:.3f} to {bounds[1]:.3f}"]
-    if events := scores["events"]:
-        name = "false_alarms_per_day"
-        bounds = events.get("intervals", {}).get(name)
-        yield [name, events["event"][name], bounds and f"{bounds[0]:.1f} to {bounds[1]:.1f}"]
-        yield ["detection_delay_s", events["detection_delay_s"], None]
+def _score_paragraphs(scores: Mapping[str, Any], continuous: bool) -> Iterator[str]:
+    values, intervals, events = dict(scores["metrics"]), dict(scores["intervals"]), scores["events"]
+    # A bundle of the first release has no scores by site.
+    if events and "by_site" in events:
+        yield markdown_table(SITE_COLUMNS, site_rows(events))
+        yield SITE_LEGEND
+    if events:
+        rate = "false_alarms_per_day"
+        values |= {rate: events["event"][rate], "detection_delay_s": events["detection_delay_s"]}
+        intervals[rate] = events.get("intervals", {}).get(rate)
+    labels = _LABELS if continuous else {}
+    rows = []
+    for name in _in_order(values, labels):
+        digits, bounds = 1 if name == "false_alarms_per_day" else 3, intervals.get(name)
+        interval = bounds and f"{bounds[0]:.{digits}f} to {bounds[1]:.{digits}f}"
+        rows.append([labels.get(name, name), values[name], interval])
+    yield markdown_table(["measure", "score", "95% interval"], rows)
+    if continuous:
+        yield "Window measures are pooled over all patients' windows."
+
+
+def _patient_table(patients: Mapping[str, Mapping[str, Any]], labels: Mapping[str, str]) -> str:
+    names = _in_order(dict.fromkeys(name for one in patients.values() for name in one), labels)
+    rows = ([patient, *map(scores.get, names)] for patient, scores in patients.items())
+    columns = ("windows" if name == "units" else labels.get(name, name) for name in names)
+    return markdown_table(["group", *columns], rows)
+
+
+def _in_order(names: Collection[str], labels: Mapping[str, str]) -> list[str]:
+    return list(dict.fromkeys([*(name for name in labels if name in names), *names]))
 
 
 def _data_lines(card: Mapping[str, Any]) -> Iterator[str]:

@@ -14,6 +14,8 @@ Bound = Literal["at least", "above", "at most"]
 
 FORMAT_VERSION = 1
 CHECK_TAG_PREFIX = "check."
+# The check that is not judged if an imported network's training data is unknown.
+INDEPENDENT = "independent"
 
 _CHECKS_TAG = "eegops.checks"
 _RESULTS_IN_TAGS = {"pass": "passed", "FAIL": "FAILED"}

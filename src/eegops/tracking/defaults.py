@@ -13,7 +13,7 @@ from eegops.inference.manifest import registered_name
 from eegops.reporting import logger
 from eegops.settings import Settings
 from eegops.tracking.registry import model_versions, models_by_name
-from eegops.tracking.runs import ModelRun, model_runs, newest_run
+from eegops.tracking.runs import ModelRun, model_runs, newest_run, rankable_runs, scoring_advice
 from eegops.tracking.store import CHAMPION, Store, open_store
 
 DEMO_PREFIX = "demo-"
@@ -98,8 +98,10 @@ def choose_runs(
 
     With `any_task`, even a data set that the settings name gives way if it has no run.
     """
-    if not (runs := model_runs(store)):
-        raise untrained_error(settings, "There is no trained model yet.")
+    all_runs = model_runs(store)
+    if not (runs := [run for run in all_runs if not run.imported]):
+        advice = f" {scoring_advice(all_runs[0])}" if all_runs else ""
+        raise untrained_error(settings, f"There is no trained model yet.{advice}")
     matching = (run for run in runs if not task or run.params["task"].casefold() == task.casefold())
     last = next(matching, None)
     if dataset or last is None or (settings.names_data and not any_task):
@@ -107,7 +109,7 @@ def choose_runs(
     else:
         name = _default_or_last(store, settings, runs, task, last.registered_name, command)
     if task_runs := [run for run in runs if run.registered_name == name]:
-        return task_runs
+        return rankable_runs(store, task_runs)
     known = ", ".join(sorted({run.registered_name for run in runs}))
     raise EegopsError(
         f"There is no trained model of {name}, only of {known}. Run 'eegops train' on that data "

@@ -8,6 +8,7 @@ import zipfile
 from functools import cache
 from importlib import metadata
 from pathlib import Path
+from typing import Any
 from urllib.parse import urlparse
 
 import mlflow
@@ -22,9 +23,8 @@ import eegops
 from eegops.errors import EegopsError
 from eegops.files import atomic_folder
 from eegops.inference.bundle import Bundle, open_bundle
-from eegops.inference.detector import Detector
 from eegops.tracking.artifact_stores import upload_errors
-from eegops.tracking.store import Store, get_or_none
+from eegops.tracking.store import BUNDLE_TAG, Store, get_or_none
 
 MODEL_NAME = "model"
 
@@ -54,6 +54,16 @@ class ModelGoneError(EegopsError):
         )
 
 
+class ModelChangedError(EegopsError):
+    """A logged model's files are no longer those that were logged and scored."""
+
+    def __init__(self, bundle: Bundle) -> None:
+        super().__init__(
+            f"{bundle.folder} has changed since it was logged, so the run's scores are not its "
+            "own. Restore it. To use another network, import it with 'eegops import'."
+        )
+
+
 def log_model(store: Store, experiment_id: str, run_id: str, bundle: Bundle) -> str:
     """Log the bundle as a pyfunc model, and return the model's id."""
     client = store.client
@@ -68,7 +78,7 @@ def log_model(store: Store, experiment_id: str, run_id: str, bundle: Bundle) -> 
             mlflow_model=Model(run_id=run_id, model_id=model_id),
             python_model=str(Path(__file__).with_name("pyfunc_model.py")),
             artifacts={"bundle": str(source), "code": str(code)},
-            signature=_signature(Detector(bundle)),
+            signature=_signature(bundle),
             # At the versions that the model was scored with.
             pip_requirements=[f"{name}=={metadata.version(name)}" for name in _LIBRARIES],
         )
@@ -82,19 +92,54 @@ def log_model(store: Store, experiment_id: str, run_id: str, bundle: Bundle) -> 
 def logged_bundle(store: Store, model_id: str) -> Bundle:
     """Open a logged model's bundle: in place if it is on this disk, else from a cached download.
 
-    An `EegopsError` means that the model is damaged or gone, and callers then skip it. A failure
-    of the store says nothing about the model, so it stays an `MlflowException`.
+    An `EegopsError` means that the model is damaged, changed or gone, and callers then skip it. A
+    failure of the store says nothing about the model, so it stays an `MlflowException`.
     """
     if (model := get_or_none(store.client.get_logged_model, model_id)) is None:
         raise ModelGoneError(model_id, "is not in the MLflow store, or was deleted")
+    bundle = _open_artifacts(store, model)
+    run = get_or_none(store.client.get_run, model.source_run_id) if model.source_run_id else None
+    require_digest(bundle, run.data.tags.get(BUNDLE_TAG) if run else None)
+    return bundle
+
+
+def require_digest(bundle: Bundle, logged_digest: str | None) -> None:
+    if logged_digest not in (None, bundle.manifest.digest):
+        raise ModelChangedError(bundle)
+
+
+def tampering(store: Store, model_id: str, logged_digest: str | None) -> EegopsError | None:
+    """Find whether a logged model's files are damaged or changed. Nothing is downloaded."""
+    model = get_or_none(store.client.get_logged_model, model_id)
+    if model is None or not (_is_local(model.artifact_location) or _cached(store, model).is_dir()):
+        return None
+    try:
+        require_digest(_open_artifacts(store, model), logged_digest)
+    except ModelGoneError:
+        return None  # its scores are still true of it
+    except EegopsError as error:
+        return error
+    return None
+
+
+def _is_local(location: str) -> bool:
+    return urlparse(location).scheme in ("", "file")
+
+
+def _cached(store: Store, model: Any) -> Path:
+    return store.workspace.cache / "models" / str(model.model_id)
+
+
+def _open_artifacts(store: Store, model: Any) -> Bundle:
+    model_id = model.model_id
     location = f"{model.artifact_location}/artifacts/bundle"
     gone = ModelGoneError(model_id, f"has no bundle left at {location}")
-    if urlparse(location).scheme in ("", "file"):
+    if _is_local(location):
         folder = Path(local_file_uri_to_path(location))
         if not folder.exists():
             raise gone
         return open_bundle(folder)
-    folder = store.workspace.cache / "models" / model_id
+    folder = _cached(store, model)
     with store.workspace.lock(f"the model {model_id}"):
         if not folder.is_dir():
             with atomic_folder(folder) as draft:
@@ -115,15 +160,15 @@ def download_artifacts(store: Store, location: str, folder: Path) -> bool:
     return True
 
 
-def _signature(detector: Detector) -> ModelSignature:
-    preparation = detector.preparation
+def _signature(bundle: Bundle) -> ModelSignature:
+    preparation = bundle.model.preparation
     fixed = () if preparation.any_channels else preparation.channels
     names = [name for name in fixed if not name.startswith("#")]
-    rate_hz = ParamSpec("rate_hz", "double", float(detector.rate_hz))
+    rate_hz = ParamSpec("rate_hz", "double", float(preparation.rate_hz))
     return ModelSignature(
         # Any other tensor type would make MLflow refuse all the rest, such as float32.
         inputs=Schema([TensorSpec(np.dtype(object), (-1,))]),
-        outputs=Schema([ColSpec("double", name) for name in detector.classes]),
+        outputs=Schema([ColSpec("double", name) for name in bundle.manifest.classes]),
         params=ParamSchema([rate_hz, ParamSpec("channels", "string", names, (-1,))]),
     )
 

@@ -9,6 +9,7 @@ from typing import Any
 
 from eegops.files import sha256_json
 from eegops.tracking.markdown import escape_markdown
+from eegops.tracking.run_log import CAUTION_TAG
 from eegops.tracking.run_summary import RunSummary, summarise_run
 from eegops.tracking.store import BUNDLE_TAG, CHAMPION, Store, get_or_none
 
@@ -48,6 +49,8 @@ def describe_model(store: Store, model: Any, decisions: Sequence[str]) -> None:
         label = ", ".join(filter(None, [f"version {version.version}", version.tags.get("model")]))
         summary = _run_summary(store, version)
         parts = [f"The champion is {escape_markdown(label)}.", *summary.paragraphs()]
+        if not summary.sentence() and CAUTION_TAG in summary.tags:
+            parts.append(escape_markdown(summary.tags[CAUTION_TAG]))
         champion_tag = f"{label}. {summary.sentence()}".strip()
     if model.tags.get(CHAMPION_TAG) != champion_tag:
         store.client.set_registered_model_tag(model.name, CHAMPION_TAG, champion_tag)

@@ -13,7 +13,7 @@ from eegops.inference.detector import Detector
 from eegops.tracking.artifact_stores import upload_errors
 from eegops.tracking.card import card_markdown, model_card
 from eegops.tracking.check_results import CHECK_TAG_PREFIX, Check, check_tags, load_checks
-from eegops.tracking.logged_model import ModelGoneError, logged_bundle
+from eegops.tracking.logged_model import ModelGoneError, logged_bundle, require_digest, tampering
 from eegops.tracking.model_description import CARD_FILE, CHAMPION_TAG, NO_CHAMPION, describe_version
 from eegops.tracking.runs import ModelRun, model_run, runs_with_prefix
 from eegops.tracking.store import BUNDLE_TAG, Store, get_or_none, search_all
@@ -36,7 +36,12 @@ def registered_models(store: Store, name: str | None = None) -> list[Any]:
     if name is None:
         return list(models.values())
     if name not in models and runs_with_prefix(store, name):
-        name = model_run(store, name).registered_name
+        run = model_run(store, name)
+        # An imported model is registered under the name of the data that it was judged on.
+        versions = search_all(store.client.search_model_versions, f"run_id = '{run.run_id}'")
+        name = run.registered_name
+        if name not in models:
+            name = next((version.name for version in versions), name)
     if name not in models:
         raise unknown("registered model", name, models) if models else empty_registry_error(name)
     return [models[name]]
@@ -67,29 +72,36 @@ def version_bundle(store: Store, version: Any) -> Bundle:
             "Register a bundle with 'eegops promote --bundle'."
         )
     try:
-        return logged_bundle(store, ids[-1])
+        bundle = logged_bundle(store, ids[-1])
     except ModelGoneError as error:
         raise EegopsError(
             f"Version {number} of {name} is still registered, but its files are gone. {error}"
         ) from error
+    require_digest(bundle, version.tags.get(BUNDLE_TAG))
+    return bundle
+
+
+def version_problem(store: Store, version: Any) -> str | None:
+    """Say how a version's files differ from those that the gate checked, if they do."""
+    ids = MODEL_ID.findall(version.model_id or version.source)
+    error = tampering(store, ids[-1], version.tags.get(BUNDLE_TAG)) if ids else None
+    return str(error) if error else None
 
 
 def load_version(store: Store, version: Any) -> Detector:
     """Load and verify an MLflow `ModelVersion`. Raise `EegopsError` if it is damaged or gone."""
     bundle = version_bundle(store, version)
     load_checks(version)  # A damaged tag of checks makes the version unusable too.
-    return load_verified(bundle, version.tags.get(BUNDLE_TAG))
+    return load_verified(bundle)
 
 
 def load_run(store: Store, run: ModelRun) -> Detector:
     """Load and verify a run's model. Raise `EegopsError` if it is damaged or gone."""
-    return load_verified(run.bundle(store), run.tags[BUNDLE_TAG])
+    return load_verified(run.bundle(store))
 
 
-def load_verified(bundle: Bundle, logged_digest: str | None = None) -> Detector:
-    """Load a bundle, after checking that it is the one logged and that its scores make a card."""
-    if logged_digest not in (None, bundle.manifest.digest):
-        raise EegopsError(f"{bundle.folder} has changed since it was logged. Restore it.")
+def load_verified(bundle: Bundle) -> Detector:
+    """Load a bundle, after checking that its scores make a card."""
     try:
         model_card(bundle)
     except (KeyError, TypeError, AttributeError) as error:

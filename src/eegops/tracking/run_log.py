@@ -38,6 +38,10 @@ from eegops.tracking.ui import backfill_experiment, link_line, run_url
 
 FORMAT_VERSION = 1
 PARENT_TAG = "mlflow.parentRunId"
+# Marks the run of an imported network, with the data that its spec names.
+IMPORTED_TAG = "eegops.trained_on"
+# What a reader of the run's scores must be told of their independence.
+CAUTION_TAG = "caution"
 
 _PROCESS_TAG = "eegops.process"
 # The name of each metric, and its key in the totals of event scoring.
@@ -96,10 +100,11 @@ class RunLog:
         )
 
     def log_dataset(self, provenance: Provenance) -> None:
-        source = json.dumps({"uri": provenance.reference})
-        dataset = Dataset(provenance.dataset, provenance.data_sha256[:32], "local", source)
-        context = InputTag("mlflow.data.context", "train, validation, test")
-        self.store.client.log_inputs(self.run_id, [DatasetInput(dataset, [context])])
+        if provenance.data_sha256:  # an imported network has none
+            source = json.dumps({"uri": provenance.reference})
+            dataset = Dataset(provenance.dataset, provenance.data_sha256[:32], "local", source)
+            context = InputTag("mlflow.data.context", "train, validation, test")
+            self.store.client.log_inputs(self.run_id, [DatasetInput(dataset, [context])])
         fields = ("data_sha256", "split_sha256", "code_sha256", "simulated", "leaky", "command")
         tags = {field: getattr(provenance, field) for field in fields}
         if provenance.git_commit:
@@ -116,16 +121,24 @@ class RunLog:
             self.finished = True
 
     def log_bundle(self, bundle: Bundle) -> str:
-        """Log the bundle, its data set and its scores. Return the model's URI."""
+        """Log the bundle, its data set and any scores of its own. Return the model's URI."""
         manifest, scores = bundle.manifest, bundle.scores()
         self.log_dataset(manifest.provenance)
         model_id = log_model(self.store, self.experiment_id, self.run_id, bundle)
         networks = manifest.model.networks if manifest.model else ()
         tags: dict[str, Any] = {BUNDLE_TAG: manifest.digest, MODEL_TAG: model_id}
-        tags |= score_note_tags(scores["test"])
-        # With the curve in a tag, runs can be ranked at any budget without their bundles.
-        if curve := (scores["validation"]["events"] or {}).get("curve"):
-            tags[CURVE_TAG] = [[at["false_alarms_per_day"], at["sensitivity"]] for at in curve]
+        tags |= caution_tags(bundle)
+        if manifest.imported:
+            tags[IMPORTED_TAG] = manifest.provenance.dataset
+        metrics: dict[str, float | None] = {}
+        if bundle.scored:
+            # Validation goes first, since runs are to be compared on it.
+            metrics |= score_metrics("validation", scores["validation"], detailed=False)
+            metrics |= score_metrics("test", scores["test"])
+            tags |= score_note_tags(scores["test"])
+            # With the curve in a tag, runs can be ranked at any budget without their bundles.
+            if curve := (scores["validation"]["events"] or {}).get("curve"):
+                tags[CURVE_TAG] = [[at["false_alarms_per_day"], at["sensitivity"]] for at in curve]
         self.log(
             params={
                 "model": manifest.family,
@@ -139,13 +152,8 @@ class RunLog:
                     for name, value in network.hyperparameters.items()
                 },
             },
-            metrics={
-                # Validation goes first, since runs are to be compared on it.
-                **score_metrics("validation", scores["validation"], detailed=False),
-                **score_metrics("test", scores["test"]),
-                "parameters": bundle.parameters,
-                "latency_ms": scores["latency_ms"],
-            },
+            metrics=metrics
+            | {"parameters": bundle.parameters, "latency_ms": scores.get("latency_ms")},
             tags=tags,
             model_id=model_id,
         )
@@ -256,6 +264,10 @@ def score_note_tags(summary: Mapping[str, Any]) -> dict[str, str]:
     events = summary["events"] or {}
     notes = {"false_alarms_per_day": events.get("note"), "review_note": events.get("review_note")}
     return {tag: note for tag, note in notes.items() if note}
+
+
+def caution_tags(bundle: Bundle) -> dict[str, str]:
+    return {CAUTION_TAG: " ".join(bundle.cautions)} if bundle.cautions else {}
 
 
 def current_user() -> str:

@@ -1,6 +1,7 @@
 """Find and rank the finished runs that hold a model."""
 
 import json
+import math
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -11,13 +12,15 @@ from mlflow.entities import ViewType
 from eegops.errors import EegopsError, some
 from eegops.evaluation.event_curve import curve_score
 from eegops.inference.bundle import Bundle
-from eegops.inference.manifest import Manifest, registered_name
+from eegops.inference.manifest import IMPORT_PREFIX, Manifest, registered_name
+from eegops.reporting import argument, warn
 from eegops.tracking.card import caveat_suffix
-from eegops.tracking.logged_model import logged_bundle
-from eegops.tracking.run_log import start_run
+from eegops.tracking.logged_model import logged_bundle, tampering
+from eegops.tracking.run_log import CAUTION_TAG, IMPORTED_TAG, start_run
 from eegops.tracking.store import BUNDLE_TAG, CURVE_TAG, MODEL_TAG, Store, search_all
 
 _HAS_MODEL = f"status = 'FINISHED' AND tags.`{MODEL_TAG}` LIKE 'm-%'"
+_HAS_SCORES = f"{_HAS_MODEL} AND metrics.validation_log_loss >= 0"
 _LISTED = "'eegops compare' lists the runs that have one."
 
 
@@ -37,7 +40,18 @@ class ModelRun:
         return f"models:/{self.model_id}"
 
     @property
+    def imported(self) -> bool:
+        return IMPORTED_TAG in self.tags
+
+    @property
+    def scored(self) -> bool:
+        """False for an imported network, and for a bundle that was changed before it was logged."""
+        return "validation_log_loss" in self.metrics
+
+    @property
     def registered_name(self) -> str:
+        if self.imported:
+            return IMPORT_PREFIX + self.params["model"]
         return registered_name(self.params["dataset"], self.params["task"])
 
     @property
@@ -61,6 +75,8 @@ class ModelRun:
 
     def rank_key(self, budget: float) -> tuple[float, float, float]:
         """Return the key that ranks runs, highest first: validation curve score, F1 and -loss."""
+        if not self.scored:
+            return -math.inf, 0.0, 0.0
         curve = self.curve_score(budget)
         f1, loss = self.metrics.get("validation_f1", 0.0), self.metrics["validation_log_loss"]
         return -1.0 if curve is None else curve, f1, -loss
@@ -77,8 +93,35 @@ def model_runs(store: Store, experiment: str | None = None) -> list[ModelRun]:
 
 
 def newest_run(store: Store) -> ModelRun | None:
-    run = store.newest_run(_HAS_MODEL)
+    """Return the run that was trained and scored last."""
+    run = store.newest_run(_HAS_SCORES)
     return _to_model_run(run) if run else None
+
+
+def rankable_runs(store: Store, runs: Sequence[ModelRun]) -> list[ModelRun]:
+    """Keep those of a task's runs whose scores are of the model that they hold: at least one."""
+    kept = []
+    for run in runs:
+        label = f"{run.name} ({short_id(run.run_id)})"
+        if not run.scored:
+            warn(f"Left out: {label}, which has no scores of its own.")
+        elif error := tampering(store, run.model_id, run.tags[BUNDLE_TAG]):
+            warn(f"Left out: {label}. {error}")
+        else:
+            kept.append(run)
+            if caution := run.tags.get(CAUTION_TAG):
+                warn(f"Of {label}: {caution}")
+    if runs and not kept:
+        raise EegopsError(
+            f"No run of {runs[0].registered_name} has scores that are of its model. "
+            f"{scoring_advice(runs[0]) if runs[0].imported else 'Train it again.'}"
+        )
+    return kept
+
+
+def scoring_advice(run: ModelRun) -> str:
+    model, dataset = argument("model", short_id(run.run_id)), argument("dataset", "FOLDER")
+    return f"To score the imported {run.params['model']}, evaluate it with {model} and {dataset}."
 
 
 def best_on_validation(runs: Sequence[ModelRun], budget: float) -> ModelRun:
@@ -137,16 +180,34 @@ def model_run(store: Store, run_id: str) -> ModelRun:
 def find_or_log_run(store: Store, bundle: Bundle) -> ModelRun:
     """Return the run that logged this bundle. Log one if there is none, as after `dvc pull`."""
     manifest = bundle.manifest
-    for run in model_runs(store, manifest.registered_name):
-        if run.tags[BUNDLE_TAG] == manifest.digest:
+    runs = model_runs(store, manifest.registered_name)
+    same = [run for run in runs if run.tags[BUNDLE_TAG] == manifest.digest]
+    for run in same:
+        if not tampering(store, run.model_id, manifest.digest):
             return run
-    return import_bundle(store, bundle, "from a bundle")
+    if not same and not bundle.scores_name_digest:
+        _refuse_borrowed_scores(bundle, runs)
+    return import_bundle(store, bundle, "restored" if same else "from a bundle")
+
+
+def _refuse_borrowed_scores(bundle: Bundle, runs: Sequence[ModelRun]) -> None:
+    """Scores that name no digest are known by their latency, which no two runs measure alike."""
+    latency_ms = bundle.scores().get("latency_ms")
+    for run in runs:
+        if run.scored and run.metrics["latency_ms"] == latency_ms:
+            raise EegopsError(
+                f"{bundle.folder} was changed after it was scored: its scores are those of the run "
+                f"{short_id(run.run_id)}, whose model has another digest. Export that run again. "
+                "To use another network, import it with 'eegops import'."
+            )
 
 
 def import_bundle(store: Store, bundle: Bundle, note: str) -> ModelRun:
-    """Log a bundle as a new run, whose name ends in `note`."""
+    """Log a bundle as a new run, whose name ends in `note` unless its network was imported."""
     manifest = bundle.manifest
     name = f"{run_name(manifest.family, manifest)}, {note}"
+    if manifest.imported:
+        name = f"{manifest.family}, imported{caveat_suffix(manifest.provenance.simulated, False)}"
     with start_run(store, manifest.registered_name, name, "import") as log:
         log.log_bundle(bundle)
     return model_run(store, log.run_id)

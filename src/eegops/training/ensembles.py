@@ -17,7 +17,15 @@ from eegops.evaluation.scored_set import ScoredSet
 from eegops.inference import decisions
 from eegops.inference.bundle import Bundle, write_manifest
 from eegops.inference.detection import Detection
-from eegops.inference.manifest import Ensemble, Manifest, Member, Provenance, Rule
+from eegops.inference.manifest import (
+    FORMAT_VERSION,
+    IMPORT_FORMAT_VERSION,
+    Ensemble,
+    Manifest,
+    Member,
+    Provenance,
+    Rule,
+)
 from eegops.models.family import Family
 from eegops.settings import Settings
 
@@ -58,6 +66,10 @@ def select_and_write_ensemble(
     budget = settings.train.false_alarms_per_day
     score_curve = partial(_curve_score, scored[0], budget) if scored[0].can_score_curve else None
     counts = select_greedily(singles, rule, settings.ensemble.rounds, score_curve)
+    # The first member's baseline serves for warnings and drift, and an imported one has none.
+    counts = Counter(
+        {i: counts[i] for i in sorted(counts, key=lambda i: bundles[i].manifest.imported)}
+    )
     joined = _join(singles, counts, rule)
     scale, bias = fit_calibration(joined, shift=task.dataset.continuous)
     chosen, members = [bundles[index] for index in counts], []
@@ -68,7 +80,9 @@ def select_and_write_ensemble(
     ensemble = Ensemble(members=tuple(members), rule=rule, scale=scale, bias=bias)
     of_members = [bundle.manifest.provenance for bundle in chosen]
     command = " && ".join([*(one.command for one in of_members), provenance.command])
+    provenance = provenance.inherit_from(of_members).model_copy(update={"command": command})
     manifest = Manifest(
+        format_version=IMPORT_FORMAT_VERSION if provenance.imports else FORMAT_VERSION,
         family=ENSEMBLE,
         task=task.name,
         classes=task.classes,
@@ -77,7 +91,7 @@ def select_and_write_ensemble(
         ensemble=ensemble,
         decision=Family.decision if task.dataset.continuous else chosen[0].manifest.decision,
         baseline=chosen[0].manifest.baseline,
-        provenance=provenance.inherit_from(of_members).model_copy(update={"command": command}),
+        provenance=provenance,
     )
     write_manifest(folder, manifest)
     return Selection(counts, ensemble, singles, joined, score_curve)

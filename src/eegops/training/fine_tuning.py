@@ -13,7 +13,7 @@ from eegops.dsp.preparation import Preparation
 from eegops.dsp.steps import Batch, Layout, Step, apply_steps
 from eegops.errors import EegopsError
 from eegops.files import read_versioned
-from eegops.inference.bundle import Bundle
+from eegops.inference.bundle import CHANGED, Bundle
 from eegops.inference.manifest import FORMAT_VERSION, Decision, Model
 from eegops.models.family import Family, FrontEnd, Range, TrainingParams, TrainingSample
 from eegops.reporting import argument, setting
@@ -41,7 +41,7 @@ class ParentModel:
     @property
     def decision(self) -> Decision | None:
         """Its decision, if that was chosen by counting false alarms."""
-        events = self.bundle.scores()["validation"]["events"]
+        events = self.bundle.scored and self.bundle.scores()["validation"]["events"]
         return self.bundle.manifest.decision if events and events.get("curve") else None
 
     def defaults(self, family: Family) -> dict[str, Any]:
@@ -87,10 +87,23 @@ class ParentModel:
         return path
 
 
+def require_fine_tunable(bundle: Bundle) -> None:
+    """Refuse a bundle that has no Keras weights of the network that it runs."""
+    source = argument("start_from")
+    if all(one.manifest.imported for one in bundle.members or (bundle,)):
+        raise EegopsError(
+            f"The model in {source} was imported as ONNX, which eegops cannot train. Fine-tune it "
+            "in its own framework and import it again, or start from 'pretrained'."
+        )
+    if bundle.changed:
+        raise EegopsError(f"The model in {source} cannot be fine-tuned. {CHANGED} Export it again.")
+
+
 def choose_parent(
     bundle: Bundle, family: Family, task: Task, split: Split, overridden: set[str]
 ) -> ParentModel:
     """Check that a bundle (of an ensemble, this family's first member) can be fine-tuned here."""
+    require_fine_tunable(bundle)
     source = argument("start_from")
     parent = next((b for b in (bundle, *bundle.members) if b.manifest.family == family.name), None)
     if parent is None:

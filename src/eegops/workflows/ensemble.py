@@ -12,12 +12,12 @@ from eegops.evaluation import plots
 from eegops.evaluation.metrics import compute_metrics, log_loss
 from eegops.evaluation.scored_set import ScoredSet
 from eegops.inference import decisions
-from eegops.inference.bundle import Bundle, open_bundle
+from eegops.inference.bundle import CHANGED, Bundle, open_bundle
 from eegops.inference.detector import Detector
-from eegops.inference.manifest import Manifest, registered_name
+from eegops.inference.manifest import registered_name
 from eegops.models.family import Family, RunReport
 from eegops.parallel import Workers
-from eegops.reporting import warn
+from eegops.reporting import argument, warn
 from eegops.settings import Settings, load_settings
 from eegops.tracking.defaults import choose_runs, open_existing_store, run_data_and_settings
 from eegops.tracking.run_log import start_run
@@ -51,14 +51,21 @@ def build_ensemble(
     folders: Sequence[Path] = (),
     workers: Workers | None = None,
 ) -> Run:
-    """Build an ensemble from the bundles in `folders`, or else from the task's finished runs."""
+    """Build an ensemble from the bundles in `folders`, or else from the task's finished runs.
+
+    For seizures in continuous EEG, those include the imported models.
+    """
     task = open_task(settings, dataset, task_name)
     split = stored_split(task, settings.split, settings.workspace)
     store = open_store(settings.workspace)
     experiment = registered_name(task.dataset.name, task.name)
     with store_errors():
         runs = [find_or_log_run(store, open_bundle(folder)) for folder in folders]
-        candidates = _candidates(store, runs or model_runs(store, experiment), task, split, workers)
+        if not folders:
+            runs = model_runs(store, experiment)
+            if task.dataset.continuous:
+                runs += [run for run in model_runs(store) if run.imported]
+        candidates = _candidates(store, runs, task, split, workers)
     sections = ["ensemble", "train.false_alarms_per_day"]
     provenance = make_provenance(task, split, settings, ["eegops", "ensemble"], sections)
     heading = title(ENSEMBLE, task.dataset.name, task.name, task.dataset.simulated)
@@ -94,7 +101,8 @@ def build_ensemble(
         params = {"rule": settings.ensemble.rule, "members": [row["run_id"] for row in rows]}
         run = log_finished_model(log, finished, outputs, [report], params, {})
         log.log(tags={"mlflow.note.content": conclusion})
-    return replace(run, members=rows, notes=[conclusion, *run.notes])
+        cautions = finished.bundle.cautions
+    return replace(run, members=rows, notes=[conclusion, *run.notes, *cautions])
 
 
 def _candidates(
@@ -106,7 +114,7 @@ def _candidates(
             continue
         try:
             bundle = run.bundle(store)
-            if reason := _why_unusable(bundle.manifest, task, split):
+            if reason := _why_unusable(bundle, task, split):
                 raise EegopsError(reason)
             validation = predict_set(Detector(bundle), task, split, "validation", workers)
         except EegopsError as error:
@@ -121,8 +129,10 @@ def _candidates(
     return candidates
 
 
-def _why_unusable(manifest: Manifest, task: Task, split: Split) -> str | None:
-    provenance = manifest.provenance
+def _why_unusable(bundle: Bundle, task: Task, split: Split) -> str | None:
+    provenance = bundle.manifest.provenance
+    if bundle.changed:
+        return CHANGED
     if provenance.leaky:
         return "Its protocol is leaky."
     if seen_groups(provenance, task, split.validation + split.test, tuned=False):
@@ -139,7 +149,11 @@ def _compare_with_best_member(candidates: list[_Candidate], selection: Selection
             f"calibrated: {candidates[min(selection.counts)].run.name}."
         )
     singles, joined, score_curve = selection.singles, selection.joined, selection.score_curve
-    name, ours, theirs = "F1", f1, max(compute_metrics(one).get("f1", 0.0) for one in singles)
+    name, ours, theirs = (
+        "window F1",
+        f1,
+        max(compute_metrics(one).get("f1", 0.0) for one in singles),
+    )
     if score_curve:
         name, ours, theirs = "curve score", score_curve(joined), max(map(score_curve, singles))
     return (
@@ -163,6 +177,11 @@ def ensemble_data(
     with store_errors():
         if name:
             newest = find_task_runs(store, name, settings.train.false_alarms_per_day)[0]
+            if newest.imported:
+                raise EegopsError(
+                    f"{name} is an imported model, which has no data of its own. Give "
+                    f"{argument('dataset', 'FOLDER')} in its place: imported models take part."
+                )
         else:
             newest = choose_runs(store, settings, None, task, "ensemble")[0]
             if newest.params["dataset"] == settings.dataset:

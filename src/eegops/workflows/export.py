@@ -4,8 +4,14 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from eegops.errors import EegopsError
-from eegops.inference.bundle import MANIFEST_FILE, Bundle, read_manifest, require_replaceable
-from eegops.tracking.references import resolve
+from eegops.inference.bundle import (
+    MANIFEST_FILE,
+    Bundle,
+    read_manifest,
+    require_replaceable,
+    write_scores,
+)
+from eegops.tracking.references import PRETRAINED, resolve
 
 _REMEDY = "Name a new or empty folder, or delete that one first."
 
@@ -24,11 +30,15 @@ def export_model(reference: str, folder: Path) -> Export:
     """Copy a model to a folder that is new, is empty, or holds the same bundle."""
     model = resolve(reference)
     require_replaceable(folder)
-    _refuse_other_bundle(folder, model.bundle)
-    return Export(folder, model.name, model.version, model.bundle.copy_to(folder).manifest.digest)
+    refuse_other_bundle(folder, model.bundle)
+    copy = model.bundle.copy_to(folder)
+    # The scores of early releases name no digest. These are known to be the model's own.
+    if (model.uri or model.name == PRETRAINED) and not copy.scores_name_digest:
+        write_scores(folder, copy.scores())
+    return Export(folder, model.name, model.version, copy.manifest.digest)
 
 
-def _refuse_other_bundle(folder: Path, bundle: Bundle) -> None:
+def refuse_other_bundle(folder: Path, bundle: Bundle) -> None:
     """`copy_to` replaces any bundle, as pipelines need, but an export may be the only copy."""
     if not (folder / MANIFEST_FILE).is_file():
         return

@@ -2,15 +2,17 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from pathlib import Path
 
 from eegops.datasets.catalogue import DatasetReference
 from eegops.errors import EegopsError
 from eegops.files import write_json
 from eegops.gate.candidate import Candidate
+from eegops.gate.held_out import import_task
 from eegops.gate.history import REGISTRY_LOCK, validate_reason
 from eegops.gate.promotion import Promotion, run_gate
+from eegops.inference.manifest import registered_name
 from eegops.parallel import Workers
 from eegops.reporting import argument
 from eegops.settings import Settings
@@ -39,9 +41,10 @@ def promote(
     """Register a model, and make it the champion if it passes every check.
 
     The candidate is a run, by default the best on validation, or a `bundle` folder. `dataset` is
-    the data to pick a run of, or where the model's data lies now. A `pipeline` runs unattended: a
-    version that was rolled back stays down, and a refusal stands until the champion, the data or
-    the settings change. `name` is the registered model, by default that of the data set and task.
+    the data to pick a run of, where the model's data lies now, or what judges an imported model. A
+    `pipeline` runs unattended: a version that was rolled back stays down, and a refusal stands
+    until the champion, the data or the settings change. `name` is the registered model, by default
+    that of the data set and task.
     A refusal is returned, not raised. The result is also written to `report`, as JSON.
     """
     if force_reason is not None:
@@ -69,6 +72,14 @@ def promote(
             raise EegopsError(
                 f"This model's task is '{candidate.task}', not '{task}'. Leave out "
                 f"{argument('task')}."
+            )
+        if candidate.imported:
+            # It competes with the models that were trained on the data that judges it.
+            judged_on = import_task(settings, dataset)
+            candidate = replace(
+                candidate,
+                name=registered_name(judged_on.dataset.name, judged_on.name),
+                simulated=candidate.simulated or judged_on.dataset.simulated,
             )
         with settings.workspace.lock(REGISTRY_LOCK):
             promotion = run_gate(

@@ -8,13 +8,21 @@ from typing import Any
 from eegops.gate import history
 from eegops.settings import Settings
 from eegops.tracking.check_results import Check, load_checks
-from eegops.tracking.registry import empty_registry_error, model_versions, registered_models
+from eegops.tracking.registry import (
+    empty_registry_error,
+    model_versions,
+    registered_models,
+    version_problem,
+)
 from eegops.tracking.store import Store, open_store, store_errors
 
 
 @dataclass(frozen=True)
 class VersionSummary:
-    """A version of a registered model. `model` is its family, and `checks` are the gate's."""
+    """A version of a registered model. `model` is its family, and `checks` are the gate's.
+
+    `problem` says that its files have changed since, so that the checks are not of them.
+    """
 
     version: int
     status: str
@@ -24,6 +32,7 @@ class VersionSummary:
     run_id: str | None
     time: str
     checks: tuple[Check, ...]
+    problem: str | None = None
 
 
 @dataclass(frozen=True)
@@ -77,6 +86,7 @@ def _summarise(store: Store, model: Any, uses: Mapping[str, int]) -> ModelSummar
             run_id=version.run_id,
             time=datetime.fromtimestamp(version.creation_timestamp // 1000, UTC).isoformat(),
             checks=load_checks(version),
+            problem=version_problem(store, version),
         )
         for number, version in model_versions(store, model.name).items()
     ]

@@ -2,6 +2,7 @@
 
 import shlex
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -9,11 +10,12 @@ from eegops.datasets.catalogue import CATALOGUE, list_dataset, open_dataset
 from eegops.datasets.defaults import UsedDataset, last_use, shell_reference
 from eegops.datasets.split_store import keep_shared_splits
 from eegops.errors import EegopsError
+from eegops.reporting import warn
 from eegops.settings import Settings, load_settings
 from eegops.tracking.check_results import Check
 from eegops.tracking.defaults import DEMO_PREFIX, open_existing_store, run_data_and_settings
-from eegops.tracking.runs import ModelRun, best_on_validation, model_runs, short_id
-from eegops.tracking.short_names import find_task_runs
+from eegops.tracking.runs import ModelRun, best_on_validation, model_runs, rankable_runs, short_id
+from eegops.tracking.short_names import find_run
 from eegops.tracking.store import Store, store_errors
 from eegops.workflows.compare import RankedRun, ranked_run
 from eegops.workflows.registry import ModelSummary, describe_registry
@@ -54,7 +56,10 @@ class NextStep:
 
 @dataclass(frozen=True)
 class Status:
-    """The state of the task registered as `name`. `others` names the other tasks with runs."""
+    """The state of the task registered as `name`. `others` names the other tasks with runs.
+
+    `imported` gives the name of each imported model by its run, newest first.
+    """
 
     workspace: str
     next: NextStep
@@ -64,6 +69,7 @@ class Status:
     best_run: RankedRun | None = None
     champion: ChampionWatcher | None = None
     others: list[str] = field(default_factory=list)
+    imported: dict[str, str] = field(default_factory=dict)
 
 
 def workspace_status(name: str | None, settings: Settings) -> Status:
@@ -77,17 +83,47 @@ def workspace_status(name: str | None, settings: Settings) -> Status:
         return _status_without_runs(use, settings)
     store = open_existing_store(settings, f"There is no model {name}.")
     with store_errors():
-        runs = [run for run in model_runs(store) if not run.leaky]
+        all_runs = model_runs(store)
+        runs = [run for run in all_runs if run.scored and not run.leaky]
+        imports = [run for run in all_runs if run.imported]
         known = sorted({run.registered_name for run in runs})
+        task_runs = []
         if name:
-            task_runs = find_task_runs(store, name, settings.train.false_alarms_per_day)
-        elif not runs or _moved_on_to_own_data(use, runs):
-            champion = _champion_without_runs(use, known, settings)
-            return replace(_status_without_runs(use, settings), champion=champion, others=known)
-        else:
+            named = find_run(store, name, settings.train.false_alarms_per_day)
+            task_runs = [run for run in runs if run.registered_name == named.registered_name]
+            imports.sort(key=lambda run: run.run_id != named.run_id)
+        elif runs and not _moved_on_to_own_data(use, runs):
             task_runs = [run for run in runs if run.registered_name == runs[0].registered_name]
-        status = _status_of_runs(store, task_runs, settings)
-    return replace(status, others=[other for other in known if other != status.name])
+        if ranked := _rankable_if_any(store, task_runs):
+            status = _status_of_runs(store, ranked, settings)
+        else:
+            trained = [] if task_runs else known
+            status = _status_without_runs(use, settings)
+            status = replace(status, champion=_champion_without_runs(use, trained, settings))
+            if imports:
+                status = replace(status, next=_step_for_import(imports[0], status.champion, use))
+    return replace(
+        status,
+        others=[other for other in known if other != status.name],
+        imported={run.run_id: run.params["model"] for run in imports},
+    )
+
+
+def _rankable_if_any(store: Store, runs: Sequence[ModelRun]) -> list[ModelRun]:
+    with suppress(EegopsError):  # each run that is left out has had its warning
+        return rankable_runs(store, runs)
+    return []
+
+
+def _step_for_import(
+    run: ModelRun, champion: ChampionWatcher | None, use: UsedDataset | None
+) -> NextStep:
+    if champion and champion.run_id == run.run_id:
+        model = shlex.quote(champion.name)
+        return NextStep("Find seizures in new recordings.", f"eegops detect FOLDER --model {model}")
+    data = use.flags if use and use.continuous else "--dataset FOLDER"
+    why = f"Score the imported {run.params['model']}. 'eegops promote' takes the same data."
+    return NextStep(why, f"eegops evaluate --model {short_id(run.run_id)} {data}")
 
 
 def _moved_on_to_own_data(use: UsedDataset | None, runs: Sequence[ModelRun]) -> bool:
@@ -142,6 +178,8 @@ def _status_of_runs(store: Store, runs: Sequence[ModelRun], settings: Settings) 
 def _champion(model: ModelSummary) -> ChampionWatcher | None:
     for version in model.versions:
         if version.status == "champion":
+            if version.problem:
+                warn(f"The champion of {model.name} will not load. {version.problem}")
             return ChampionWatcher(model.name, version.version, version.model, version.run_id)
     return None
 
@@ -149,7 +187,7 @@ def _champion(model: ModelSummary) -> ChampionWatcher | None:
 def _champion_without_runs(
     use: UsedDataset | None, trained: Sequence[str], settings: Settings
 ) -> ChampionWatcher | None:
-    """Find a champion whose runs were deleted. Of several, prefer that of the data used last."""
+    """Find a champion with no scored runs. Of several, prefer that of the data used last."""
     champions = [
         champion
         for model in describe_registry(settings=settings)

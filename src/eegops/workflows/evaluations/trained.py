@@ -7,11 +7,13 @@ from eegops.errors import EegopsError, some
 from eegops.evaluation.scoring import predict_recordings
 from eegops.evaluation.stored_predictions import RunPredictions
 from eegops.inference.detector import Detector
+from eegops.inference.imported import PADDED
 from eegops.inference.manifest import registered_name
 from eegops.parallel import Workers
 from eegops.settings import Settings
 from eegops.tracking.references import PRETRAINED, resolve
-from eegops.tracking.run_log import start_run
+from eegops.tracking.run_log import caution_tags, start_run
+from eegops.tracking.run_predictions import NAME_TAG
 from eegops.tracking.runs import title
 from eegops.tracking.store import open_store
 from eegops.training.problem import open_task
@@ -27,16 +29,19 @@ def score_trained(
 ) -> Evaluation:
     """Nothing is fitted or chosen. Patients that the model has seen are left out, and named."""
     detector = Detector(resolve(reference, settings).bundle)
-    manifest, notes = detector.manifest, []
+    manifest, cautions, notes = detector.manifest, detector.bundle.cautions, []
     if manifest.continuous:
         dataset = choose_dataset(dataset, settings, takes=["continuous"])
         notes.append(f"Decision: {manifest.decision.in_words(detector.step_s)}.")
     task = open_task(settings, dataset, task_name)
     name, seen = task.dataset.name, sorted(seen_groups(manifest.provenance, task))
     namesakes = "If they are other people of the same names, set data.distinct_patients."
+    trained = "The model was trained or tuned"
+    if declared := manifest.provenance.trained_on:
+        trained = f"The model, whose spec names {', '.join(declared)}, was trained"
     if not (entries := [entry for entry in task.entries if entry.group not in seen]):
         raise EegopsError(
-            f"The model was trained or tuned on every patient of '{name}', so its score there "
+            f"{trained} on every patient of '{name}', so its score there "
             f"would be inflated. Give other recordings. {namesakes}"
         )
     if seen:
@@ -49,14 +54,23 @@ def score_trained(
         predict_recordings(detector, task, entries, workers=workers),
         open_store(settings.workspace),
     )
+    if padded := sum(any(PADDED in text for text in one.warnings) for one in scored.detections):
+        notes.append(
+            f"In {padded} of {len(entries)} recordings, signal shorter than the network's window "
+            f"{PADDED}."
+        )
+    notes += cautions
     with start_run(store, registered_name(name, task.name), heading, "evaluate") as log:
         log.log(
             {"model": manifest.family, "reference": reference, "dataset": name, "task": task.name},
             tags={"bundle_sha256": manifest.digest, "data_sha256": task.dataset.digest}
-            | {"simulated": simulated, "leaky": False},
+            | {"simulated": simulated, "leaky": False}
+            | caution_tags(detector.bundle)
+            | ({NAME_TAG: manifest.family} if manifest.imported else {}),
         )
         model = reference if reference == PRETRAINED else manifest.family
-        predictions = RunPredictions(model, scored, "patients that it has not seen", simulated)
+        held_out = f"patients that it {'is not known to have' if cautions else 'has not'} seen"
+        predictions = RunPredictions(model, scored, held_out, simulated, cautions)
         scores = log_scores(log, "test", predictions, heading)
     return Evaluation(
         run_id=log.run_id,
