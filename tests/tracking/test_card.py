@@ -3,6 +3,7 @@ import subprocess
 import sys
 
 from eegops.tracking.card import card_markdown, model_card
+from eegops.tracking.references import resolve
 from tests.bundles import make_bundle, make_ensemble, scalp_task, short_task, split_of
 from tests.commands import run, run_json
 
@@ -50,3 +51,16 @@ def test_a_bare_bundle_gives_its_card_without_mlflow_or_data_sets(home):
         "print(sorted({'mlflow', 'eegops.datasets'} & set(sys.modules)))"
     )
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "[]"
+
+
+def test_events_lead_and_each_score_says_what_it_counts():
+    card = model_card(resolve("pretrained").bundle)
+    table = (
+        card_markdown(card).partition("| measure | score | 95% interval |\n")[2].split("\n\n")[0]
+    )
+    scores = dict(row.split(" | ")[:2] for row in table.replace("| ", "", 1).split("\n| ")[1:])
+    metrics = card["scores"]["metrics"]
+    assert next(iter(scores)) == "event sensitivity, mean over patients"
+    assert scores["window sensitivity"] == f"{metrics['sensitivity']:.3f}"
+    assert scores["event F1, mean over patients"] == f"{metrics['event_f1']:.3f}"
+    assert all("window" in name or "patients" in name or "median" in name for name in scores)

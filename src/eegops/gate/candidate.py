@@ -1,13 +1,14 @@
 """The candidate: the model that is put forward for promotion, from a run or a bundle folder."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 from eegops.errors import EegopsError
+from eegops.gate.held_out import HeldOutData
 from eegops.inference.bundle import Bundle, open_bundle
-from eegops.inference.manifest import IMPORT_PREFIX
+from eegops.inference.manifest import IMPORT_PREFIX, registered_name
 from eegops.tracking.registry import load_run, load_verified, load_version, register
 from eegops.tracking.runs import ModelRun, find_or_log_run, import_bundle
 from eegops.tracking.store import BUNDLE_TAG, Store
@@ -17,7 +18,8 @@ from eegops.tracking.store import BUNDLE_TAG, Store
 class Candidate:
     """A model to promote, with its default registered `name` and its bundle's `digest`.
 
-    One from a folder has no `run`. One from a damaged run has a `load_error` and no `bundle`.
+    One from a folder has no `run`. One from a damaged run has a `load_error` and no `bundle`. An
+    imported one has no data of its own, and is given the `held_out` data that judges it.
     """
 
     name: str
@@ -27,10 +29,18 @@ class Candidate:
     bundle: Bundle | None
     run: ModelRun | None = None
     load_error: str = ""
+    held_out: HeldOutData | None = None
 
     @property
     def imported(self) -> bool:
         return self.name.startswith(IMPORT_PREFIX)
+
+    def judged_on(self, held_out: HeldOutData) -> "Candidate":
+        """Have an imported model compete with those that were trained on this data."""
+        task = held_out.task
+        name = registered_name(task.dataset.name, task.name)
+        simulated = self.simulated or task.dataset.simulated
+        return replace(self, name=name, simulated=simulated, held_out=held_out)
 
     @staticmethod
     def from_folder(folder: Path) -> "Candidate":

@@ -149,7 +149,9 @@ def _check_validated(candidate: Detector, held_out: HeldOutData) -> Check:
     except CheckFailedError as error:
         return Check("validated", False, " ".join(str(error).split()))
     if candidate.manifest.imported:
-        return Check("validated", True, f"'{dataset.name}', which judges it, passes validation.")
+        simulated = " (simulated EEG)" if dataset.simulated else ""
+        detail = f"It is judged on '{dataset.name}'{simulated}, which passes validation."
+        return Check("validated", True, detail)
     return Check("validated", True, "The data has changed since training, and passes validation.")
 
 
@@ -311,7 +313,8 @@ def _label(metric: ComparisonMetric, scored: ScoredSet) -> str:
     """Name a metric so that it is not taken for `event_f1`, which is the mean over patients."""
     if metric.of_events:
         return "pooled event F1"
-    return f"window {metric.name}" if scored.task.dataset.continuous else metric.name
+    name = {"f1": "F1", "auroc": "AUROC"}.get(metric.name, metric.name)
+    return f"window {name}" if scored.task.dataset.continuous else metric.name
 
 
 def _raise_if_error(result: _Scored) -> ScoredSet:

@@ -29,12 +29,7 @@ class HeldOutData:
 def open_held_out_data(
     manifest: Manifest, settings: Settings, location: DatasetReference | None = None
 ) -> HeldOutData:
-    """Open a model's data with the settings of its training. `location` is for data that moved.
-
-    An imported model has no data of its own, so `location` is the data to judge it on.
-    """
-    if manifest.imported:
-        return _open_for_import(settings, location)
+    """Open a model's data with the settings of its training. `location` is for data that moved."""
     provenance = manifest.provenance
     at_training = validated(Settings, provenance.settings, origin=" in the bundle")
     sections = {key: getattr(at_training, key) for key in provenance.settings}
@@ -62,8 +57,8 @@ def open_held_out_data(
     return HeldOutData(task, split, settings.workspace)
 
 
-def import_task(settings: Settings, location: DatasetReference | None) -> Task:
-    """Open the data that judges an imported model, which must be named."""
+def open_for_import(settings: Settings, location: DatasetReference | None) -> HeldOutData:
+    """Open the data that judges an imported model, split as for the models trained on it."""
     if not (location or settings.names_data):
         raise EegopsError(
             "An imported model has no data of its own. Name the labelled recordings whose test "
@@ -75,12 +70,7 @@ def import_task(settings: Settings, location: DatasetReference | None) -> Task:
             f"An imported model finds seizures in continuous EEG, and '{dataset.name}' holds short "
             f"recordings with a class each. Give {argument('dataset')} some with seizure times."
         )
-    return make_task(dataset)
-
-
-def _open_for_import(settings: Settings, location: DatasetReference | None) -> HeldOutData:
-    """Take the stored split's test groups, as for the models that it competes with."""
-    task = import_task(settings, location)
+    task = make_task(dataset)
     try:
         split = stored_split(task, settings.split, settings.workspace)
     except EegopsError as error:

@@ -153,7 +153,9 @@ def run_gate(
         )
         return result("held back", retried, message)
     bundle = candidate.bundle
-    held_out = open_held_out_data(bundle.manifest, settings, dataset) if bundle else None
+    held_out = None
+    if bundle:
+        held_out = candidate.held_out or open_held_out_data(bundle.manifest, settings, dataset)
     inputs_hash = _hash_inputs(champion, held_out, seizure_free, settings)
     last = history.last_verdict(records, retried) if retried else None
     same_refusal = last and last.action == "refused" and last.case == inputs_hash

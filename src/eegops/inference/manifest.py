@@ -215,7 +215,7 @@ class ImportRecord(_Schema):
             )
         return (
             f"By its spec, the imported model {self.name} was trained on "
-            f"{', '.join(self.trained_on)}. Patients who are recognised as theirs are not scored."
+            f"{', '.join(self.trained_on)}. Patients recognised as part of that are not scored."
         )
 
 

@@ -8,6 +8,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 import eegops
 from eegops.datasets.catalogue import open_dataset
 from eegops.datasets.declared_training import KNOWN_DATABASES, databases_in
@@ -47,7 +49,7 @@ from eegops.tracking.store import open_store, store_errors
 from eegops.training.ensembles import ENSEMBLE
 from eegops.training.publishing import scratch_folder
 from eegops.workflows.export import refuse_other_bundle
-from eegops.workflows.importing.adapters import fit_adapter, trial_windows
+from eegops.workflows.importing.adapters import fit_adapter
 from eegops.workflows.importing.onnx_file import count_parameters, read_graph
 from eegops.workflows.importing.spec import Spec, load_spec
 
@@ -93,32 +95,17 @@ class ImportedModel:
 
 
 def import_model(
-    path: Path, spec_source: Path | Mapping[str, Any], settings: Settings, out: Path | None = None
+    path: Path, spec: Path | Mapping[str, Any], settings: Settings, out: Path | None = None
 ) -> ImportedModel:
     """Check a network against its spec, and log it. The same import again gives the same run."""
-    spec = load_spec(spec_source)
     if out:
         require_replaceable(out)
     settings.workspace.announce_if_new()
     with scratch_folder(settings.workspace) as folder:
-        model = _write_network(path, spec, folder)
-        manifest = Manifest(
-            format_version=IMPORT_FORMAT_VERSION,
-            family=(name := _name(spec, path)),
-            task=SEIZURE_TASK,
-            classes=("background", "seizure"),
-            positive=1,
-            continuous=True,
-            model=model,
-            decision=Decision(threshold=spec.threshold),
-            baseline=Baseline(quantiles={}, means={}),
-            provenance=_provenance(name, spec, path, spec_source, settings),
-        )
-        write_manifest(folder, manifest)
-        bundle = open_bundle(folder)
-        write_scores(folder, {"latency_ms": _latency_ms(bundle, spec)})
+        bundle = write_bundle(path, spec, settings, folder)
         if out:
             refuse_other_bundle(out, bundle)
+        write_scores(folder, {"latency_ms": _latency_ms(bundle)})
         with store_errors():
             run = find_or_log_run(open_store(settings.workspace), bundle)
         if out:
@@ -126,13 +113,35 @@ def import_model(
         return ImportedModel(
             run_id=run.run_id,
             model_uri=run.model_uri,
-            name=name,
-            digest=manifest.digest,
+            name=bundle.manifest.family,
+            digest=bundle.manifest.digest,
             parameters=bundle.parameters,
-            trained_on=manifest.provenance.trained_on,
+            trained_on=bundle.manifest.provenance.trained_on,
             folder=out,
-            notes=(model.import_in_words(), *bundle.cautions),
+            notes=(bundle.model.import_in_words(), *bundle.cautions),
         )
+
+
+def write_bundle(
+    path: Path, spec_source: Path | Mapping[str, Any], settings: Settings, folder: Path
+) -> Bundle:
+    """Write the network and its manifest to an empty folder."""
+    spec = load_spec(spec_source)
+    name = _name(spec, path)
+    manifest = Manifest(
+        format_version=IMPORT_FORMAT_VERSION,
+        family=name,
+        task=SEIZURE_TASK,
+        classes=("background", "seizure"),
+        positive=1,
+        continuous=True,
+        model=_write_network(path, spec, folder),
+        decision=Decision(threshold=spec.threshold),
+        baseline=Baseline(quantiles={}, means={}),
+        provenance=_provenance(name, spec, path, spec_source, settings),
+    )
+    write_manifest(folder, manifest)
+    return open_bundle(folder)
 
 
 def _write_network(path: Path, spec: Spec, folder: Path) -> Model:
@@ -227,8 +236,10 @@ def _warn_if_misspelt(name: str) -> None:
         )
 
 
-def _latency_ms(bundle: Bundle, spec: Spec) -> float:
+def _latency_ms(bundle: Bundle) -> float:
     """Time one decision, which also shows that the whole path from a recording works."""
-    samples = max(spec.window, round((GRID_WINDOW_S + 1) * spec.rate_hz))
-    noise_uv = trial_windows(spec)[1].take(range(samples), axis=1, mode="wrap")
-    return latency_ms(Detector(bundle), from_array(noise_uv, spec.rate_hz, spec.channels))
+    preparation, framing = bundle.model.preparation, bundle.model.framing
+    shape = len(preparation.channels), 2 * framing.unit
+    noise_uv = np.random.default_rng(0).normal(0, 20, shape)
+    recording = from_array(noise_uv, preparation.rate_hz, preparation.channels)
+    return latency_ms(Detector(bundle), recording)

@@ -2,17 +2,16 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import asdict, replace
+from dataclasses import asdict
 from pathlib import Path
 
 from eegops.datasets.catalogue import DatasetReference
 from eegops.errors import EegopsError
 from eegops.files import write_json
 from eegops.gate.candidate import Candidate
-from eegops.gate.held_out import import_task
+from eegops.gate.held_out import open_for_import
 from eegops.gate.history import REGISTRY_LOCK, validate_reason
 from eegops.gate.promotion import Promotion, run_gate
-from eegops.inference.manifest import registered_name
 from eegops.parallel import Workers
 from eegops.reporting import argument
 from eegops.settings import Settings
@@ -74,13 +73,7 @@ def promote(
                 f"{argument('task')}."
             )
         if candidate.imported:
-            # It competes with the models that were trained on the data that judges it.
-            judged_on = import_task(settings, dataset)
-            candidate = replace(
-                candidate,
-                name=registered_name(judged_on.dataset.name, judged_on.name),
-                simulated=candidate.simulated or judged_on.dataset.simulated,
-            )
+            candidate = candidate.judged_on(open_for_import(settings, dataset))
         with settings.workspace.lock(REGISTRY_LOCK):
             promotion = run_gate(
                 store,

@@ -90,7 +90,7 @@ def workspace_status(name: str | None, settings: Settings) -> Status:
         task_runs = []
         if name:
             named = find_run(store, name, settings.train.false_alarms_per_day)
-            task_runs = [run for run in runs if run.registered_name == named.registered_name]
+            task_runs = [] if named.imported else model_runs(store, named.registered_name)
             imports.sort(key=lambda run: run.run_id != named.run_id)
         elif runs and not _moved_on_to_own_data(use, runs):
             task_runs = [run for run in runs if run.registered_name == runs[0].registered_name]

@@ -35,7 +35,7 @@ def fit_adapter(model: ModelProto, network: bytes, spec: Spec, steps: Sequence[S
     """Find how to feed and read a graph. `network` is its bytes, and `steps` its front end."""
     session = _load(network)
     adapter, name = _input_adapter(session, spec), _output_name(session, spec)
-    windows = apply_steps(steps, trial_windows(spec), Layout(spec.rate_hz, spec.channels))
+    windows = apply_steps(steps, _trial_windows(spec), Layout(spec.rate_hz, spec.channels))
     alone = adapter.model_copy(update={"batch": adapter.batch or 1})
     values = _trial(session, alone, name, windows, spec)
     if not _agree(values, _trial(session, alone, name, windows[::-1], spec)[::-1]):
@@ -58,7 +58,7 @@ def fit_adapter(model: ModelProto, network: bytes, spec: Spec, steps: Sequence[S
     return Adapter(input=adapter, output=output)
 
 
-def trial_windows(spec: Spec) -> Batch:
+def _trial_windows(spec: Spec) -> Batch:
     """Make windows (n_windows, n_channels, n_samples) in µV: noise, with a rhythm in the last."""
     shape = len(_TRIAL_UV), len(spec.channels), spec.window
     windows = np.random.default_rng(0).standard_normal(shape, np.float32)
