@@ -55,6 +55,7 @@ def test_a_changed_folder_runs_but_has_no_scores(bundle, change):
     assert run_json("status")["best_run"]["run_id"] == original
 
 
+@pytest.mark.slow
 def test_a_change_inside_the_store_is_known_by_the_runs_tag(bundle, home):
     other = logged(make_bundle(home / "other", short_task(home / "short", keep=True), slope=1))
     run_id = promote(as_released(bundle))["run_id"]

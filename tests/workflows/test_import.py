@@ -90,6 +90,7 @@ def test_a_score_says_what_is_known_of_its_independence(home):
     assert UNKNOWN not in " ".join(result["notes"])
 
 
+@pytest.mark.slow
 def test_it_competes_on_the_champions_test_patients_and_is_rolled_back(home):
     task = scalp_task(home / "scalp")
     ours = make_bundle(home / "ours", task)
@@ -115,6 +116,7 @@ def test_it_competes_on_the_champions_test_patients_and_is_rolled_back(home):
     assert run_json("rollback")["version"] == 1
 
 
+@pytest.mark.slow
 def test_an_ensemble_takes_it_beside_ours_and_inherits_the_doubt(home):
     task = scalp_task(home / "scalp")
     logged(make_bundle(home / "ours", task, slope=0.5, threshold_uv=500))
