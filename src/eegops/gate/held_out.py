@@ -55,3 +55,27 @@ def open_held_out_data(
     task = make_task(replace(dataset, name=provenance.dataset), manifest.task)
     split = stored_split(task, settings.split, settings.workspace)
     return HeldOutData(task, split, settings.workspace)
+
+
+def open_for_import(settings: Settings, location: DatasetReference | None) -> HeldOutData:
+    """Open the data that judges an imported model, split as for the models trained on it."""
+    if not (location or settings.names_data):
+        raise EegopsError(
+            "An imported model has no data of its own. Name the labelled recordings whose test "
+            f"patients are to judge it, with {argument('dataset', 'FOLDER')}."
+        )
+    dataset = open_dataset(location or settings.dataset, settings)
+    if not dataset.continuous:
+        raise EegopsError(
+            f"An imported model finds seizures in continuous EEG, and '{dataset.name}' holds short "
+            f"recordings with a class each. Give {argument('dataset')} some with seizure times."
+        )
+    task = make_task(dataset)
+    try:
+        split = stored_split(task, settings.split, settings.workspace)
+    except EegopsError as error:
+        raise EegopsError(
+            f"The gate judges on the test set of '{task.dataset.name}', as training would split "
+            f"it, and that cannot be done. {error}"
+        ) from error
+    return HeldOutData(task, split, settings.workspace)

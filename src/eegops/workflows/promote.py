@@ -9,6 +9,7 @@ from eegops.datasets.catalogue import DatasetReference
 from eegops.errors import EegopsError
 from eegops.files import write_json
 from eegops.gate.candidate import Candidate
+from eegops.gate.held_out import open_for_import
 from eegops.gate.history import REGISTRY_LOCK, validate_reason
 from eegops.gate.promotion import Promotion, run_gate
 from eegops.parallel import Workers
@@ -39,9 +40,10 @@ def promote(
     """Register a model, and make it the champion if it passes every check.
 
     The candidate is a run, by default the best on validation, or a `bundle` folder. `dataset` is
-    the data to pick a run of, or where the model's data lies now. A `pipeline` runs unattended: a
-    version that was rolled back stays down, and a refusal stands until the champion, the data or
-    the settings change. `name` is the registered model, by default that of the data set and task.
+    the data to pick a run of, where the model's data lies now, or what judges an imported model. A
+    `pipeline` runs unattended: a version that was rolled back stays down, and a refusal stands
+    until the champion, the data or the settings change. `name` is the registered model, by default
+    that of the data set and task.
     A refusal is returned, not raised. The result is also written to `report`, as JSON.
     """
     if force_reason is not None:
@@ -70,6 +72,8 @@ def promote(
                 f"This model's task is '{candidate.task}', not '{task}'. Leave out "
                 f"{argument('task')}."
             )
+        if candidate.imported:
+            candidate = candidate.judged_on(open_for_import(settings, dataset))
         with settings.workspace.lock(REGISTRY_LOCK):
             promotion = run_gate(
                 store,
