@@ -9,10 +9,11 @@ from typing import TYPE_CHECKING, Any
 from eegops import environment
 
 if TYPE_CHECKING:
+    from eegops.api.datasets import dataset
     from eegops.api.evaluation import compare, evaluate, score
-    from eegops.api.inference import load, read
-    from eegops.api.registry import promote
-    from eegops.api.training import train
+    from eegops.api.inference import detect, load, read
+    from eegops.api.registry import import_model, promote
+    from eegops.api.training import ensemble, train
     from eegops.dsp.steps import Step
     from eegops.errors import EegopsError
     from eegops.evaluation.paired.comparison import Comparison
@@ -20,18 +21,28 @@ if TYPE_CHECKING:
     from eegops.evaluation.paired.summary import ModelScores
     from eegops.gate.promotion import Promotion
     from eegops.inference.detector import Detection, Detector, Prediction
+    from eegops.inference.events import Alarm, AlarmTracker
+    from eegops.inference.live import Stream
+    from eegops.inference.trace import Trace
     from eegops.models.family import Family, FrontEnd, Range, TrainingParams
     from eegops.models.sampling import Sampler
     from eegops.models.training_data import TrainingData
-    from eegops.recordings.recording import Event, Recording
+    from eegops.recordings.recording import Channel, Event, Recording
     from eegops.training.publishing import Run
+    from eegops.workflows.dataset import LabelledDataset
+    from eegops.workflows.detections import Detections
     from eegops.workflows.evaluations.result import Evaluation
+    from eegops.workflows.import_model import ImportedModel
     from eegops.workflows.score import EventScores
 
 __version__ = "0.1.0"
 __all__ = [
+    "Alarm",
+    "AlarmTracker",
+    "Channel",
     "Comparison",
     "Detection",
+    "Detections",
     "Detector",
     "EegopsError",
     "Evaluation",
@@ -39,6 +50,8 @@ __all__ = [
     "EventScores",
     "Family",
     "FrontEnd",
+    "ImportedModel",
+    "LabelledDataset",
     "ModelScores",
     "PairedDifference",
     "Prediction",
@@ -48,10 +61,16 @@ __all__ = [
     "Run",
     "Sampler",
     "Step",
+    "Stream",
+    "Trace",
     "TrainingData",
     "TrainingParams",
     "compare",
+    "dataset",
+    "detect",
+    "ensemble",
     "evaluate",
+    "import_model",
     "load",
     "promote",
     "read",
@@ -60,24 +79,31 @@ __all__ = [
 ]
 
 _NAMES_BY_MODULE = {
+    "api.datasets": ("dataset",),
     "api.evaluation": ("compare", "evaluate", "score"),
+    "api.inference": ("detect", "load", "read"),
+    "api.registry": ("import_model", "promote"),
+    "api.training": ("ensemble", "train"),
+    "dsp.steps": ("Step",),
+    "errors": ("EegopsError",),
     "evaluation.paired.comparison": ("Comparison",),
     "evaluation.paired.differences": ("PairedDifference",),
     "evaluation.paired.summary": ("ModelScores",),
-    "workflows.score": ("EventScores",),
-    "api.inference": ("load", "read"),
-    "api.registry": ("promote",),
-    "api.training": ("train",),
-    "dsp.steps": ("Step",),
-    "errors": ("EegopsError",),
+    "gate.promotion": ("Promotion",),
     "inference.detector": ("Detection", "Detector", "Prediction"),
+    "inference.events": ("Alarm", "AlarmTracker"),
+    "inference.live": ("Stream",),
+    "inference.trace": ("Trace",),
     "models.family": ("Family", "FrontEnd", "Range", "TrainingParams"),
     "models.sampling": ("Sampler",),
     "models.training_data": ("TrainingData",),
-    "recordings.recording": ("Event", "Recording"),
-    "gate.promotion": ("Promotion",),
-    "workflows.evaluations.result": ("Evaluation",),
+    "recordings.recording": ("Channel", "Event", "Recording"),
     "training.publishing": ("Run",),
+    "workflows.dataset": ("LabelledDataset",),
+    "workflows.detections": ("Detections",),
+    "workflows.evaluations.result": ("Evaluation",),
+    "workflows.import_model": ("ImportedModel",),
+    "workflows.score": ("EventScores",),
 }
 
 

@@ -3,6 +3,7 @@
 import atexit
 import ctypes
 import gc
+import getpass
 import os
 import sys
 
@@ -68,3 +69,10 @@ def collect_seldom() -> None:
     """
     gc.set_threshold(2000, 50, 100)
     atexit.register(gc.freeze)
+
+
+def current_user() -> str:
+    try:
+        return getpass.getuser()
+    except (KeyError, OSError):
+        return "unknown"

@@ -16,6 +16,7 @@ RELEASED = Path(__file__).with_name("surface")
 # The keys of these are the user's classes and patients.
 KEYED_BY_DATA = (
     "probabilities",
+    "left_out",
     "by_patient",
     "scores_by_patient",
     "defaults",
@@ -127,4 +128,6 @@ def test_json_fields(mlflow_home):
         "score": ("events.tsv", "events.tsv"),
     }
     replies = {name: run_json(*name.split(), *rest) for name, rest in commands.items()}
+    runs = [run_json("evaluate", "--model", f"./m{n}", *data)["run_id"] for n in (4, 8)]
+    replies["compare RUN RUN"] = run_json("compare", *runs)
     holds("json", (one for name, reply in replies.items() for one in fields(reply, f"{name}: ")))

@@ -130,10 +130,10 @@ def test_a_class_in_a_notebook_trains_on_workers_and_is_rebuilt(mlflow_home, mon
     [
         (eegops.train, {"model": 3}, "3 is not a model family"),
         (eegops.train, {"model": ["p1dcnn"]}, "is not a model family"),
-        (eegops.train, {"model": "p1dcnn", "task": 3}, "`task` takes a str"),
+        (eegops.train, {"model": "p1dcnn", "task": 3}, "`task` takes text"),
         (eegops.train, {"model": "p1dcnn", "trials": 0}, "train.trials"),
         (eegops.train, {"model": "p1dcnn", "jobs": True}, "`jobs` takes"),
-        (ensemble, {"name": ["a", "b"]}, "`name` takes a str"),
+        (ensemble, {"name": ["a", "b"]}, "`name` takes text"),
         (ensemble, {"name": "a", "dataset": "bonn"}, "already names the data"),
         (ensemble, {"settings": {"ensemble.rule": "max"}}, "ensemble.rule"),
         (ensemble, {}, "There is no run to join"),

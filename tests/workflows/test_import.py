@@ -62,9 +62,9 @@ def test_the_command_logs_a_model_that_loads_everywhere(home):
 
 
 def test_python_refuses_wrong_arguments_and_keeps_our_names_apart():
-    with pytest.raises(eegops.EegopsError, match="`model` takes the path"):
+    with pytest.raises(eegops.EegopsError, match="`model` takes text or a path"):
         import_model(b"graph", SPEC)
-    with pytest.raises(eegops.EegopsError, match="`spec` takes the path"):
+    with pytest.raises(eegops.EegopsError, match="`spec` takes text or a path"):
         import_model("net.onnx", [SPEC])
     model = imported("scalpnet.onnx", trained_on="siena")
     assert (

@@ -1,18 +1,17 @@
 """Bringing models into the registry."""
 
 from collections.abc import Mapping, Sequence
-from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from eegops.api.arguments import Location, dataset_reference, python_settings
-from eegops.errors import EegopsError
+from eegops.api.arguments import Location, checked, dataset_reference, python_settings
 
 if TYPE_CHECKING:
     from eegops.gate.promotion import Promotion
     from eegops.workflows.import_model import ImportedModel
 
 
+@checked
 def import_model(
     model: Location,
     spec: Location | Mapping[str, Any],
@@ -42,19 +41,14 @@ def import_model(
     from eegops.workflows import import_model as workflow
 
     return workflow.import_model(
-        _path(model, "model", "an .onnx file"),
-        spec if isinstance(spec, Mapping) else _path(spec, "spec", "a YAML file, or a mapping"),
+        Path(model).expanduser(),
+        spec if isinstance(spec, Mapping) else Path(spec).expanduser(),
         python_settings(settings),
-        None if out is None else _path(out, "out", "a folder"),
+        None if out is None else Path(out).expanduser(),
     )
 
 
-def _path(value: Any, name: str, what: str) -> Path:
-    if not isinstance(value, str | PathLike):
-        raise EegopsError(f"`{name}` takes the path of {what}, not a {type(value).__name__}.")
-    return Path(value).expanduser()
-
-
+@checked
 def promote(
     run_id: str | None = None,
     *,
@@ -84,9 +78,6 @@ def promote(
     """
     from eegops.workflows import promote as workflow
 
-    for name, value in (("run_id", run_id), ("force_reason", force_reason)):
-        if not isinstance(value, str | None):
-            raise EegopsError(f"`{name}` takes text, not a {type(value).__name__}.")
     return workflow.promote(
         run_id,
         settings=python_settings(settings),

@@ -99,7 +99,7 @@ def ensemble(
     jobs : int, default 1
         The number of processes to spread the work over. -1 uses all cores.
     settings : mapping, optional
-        Overrides of `params.yaml`, as `--set` takes them: `{"ensemble.rule": "vote"}`.
+        Overrides of `params.yaml`, as `--set` takes them: `{"ensemble.rule": "majority"}`.
 
     Returns
     -------

@@ -12,10 +12,10 @@ from dataclasses import asdict, dataclass, field, replace
 from datetime import UTC, datetime
 from typing import Any, Literal
 
+from eegops.environment import current_user
 from eegops.errors import EegopsError
 from eegops.reporting import argument, on_command_line
 from eegops.tracking.model_description import describe_model
-from eegops.tracking.run_log import current_user
 from eegops.tracking.store import CHAMPION, Store, errors_as_warnings, search_all
 
 FORMAT_VERSION = 1

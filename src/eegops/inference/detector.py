@@ -1,9 +1,8 @@
 """The one path from signal to decision. Scoring, the gate, the CLI and the service all call it."""
 
 import math
-import re
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import lru_cache
 from numbers import Real
 from os import PathLike
@@ -31,12 +30,11 @@ from eegops.inference.stream import (
     SmoothedStream,
 )
 from eegops.inference.trace import Trace
-from eegops.recordings.arrays import from_array, named_channels, validate_rate
-from eegops.recordings.formats.mne_raw import is_raw
-from eegops.recordings.montage import select_channels, unused_channel_warnings
-from eegops.recordings.read import check_rate_agrees, read, read_raw
+from eegops.recordings.arrays import named_channels
+from eegops.recordings.montage import unused_channel_warnings
+from eegops.recordings.opening import open_signal
 from eegops.recordings.recording import Channel, Recording
-from eegops.reporting import argument, warn
+from eegops.reporting import warn
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -47,8 +45,6 @@ _Eeg = Recording | str | PathLike[str] | ArrayLike
 _THREADED_FROM_S = 600.0
 # Each thread holds a network's activations for every channel, so more would take too much memory.
 _THREADED_CHANNELS = 300
-# How a channel that has no name is called, and how any channel can be selected.
-_POSITION = re.compile(r"#\d+")
 # The words by which the warning of an assumed rate is known, a file's or an array's.
 _NO_RATE = "states no sampling rate"
 
@@ -314,35 +310,11 @@ class Detector:
     def _open(
         self, signal: _Eeg, rate_hz: float | None, channels: Sequence[str] | None
     ) -> Recording:
-        if isinstance(signal, Recording):
-            recording = signal
-            if rate_hz is not None:
-                check_rate_agrees(recording, validate_rate(rate_hz, recording.name))
-        elif isinstance(signal, str | PathLike):
-            recording = read(Path(signal), rate_hz=rate_hz, default_rate_hz=self.default_rate_hz)
-            for warning in recording.warnings:
-                if _NO_RATE in warning:
-                    warn(warning)
-        elif is_raw(signal):
-            recording = read_raw(signal, rate_hz)
-        else:
-            return self._open_array(signal, rate_hz, channels)
-        return recording if channels is None else _select_or_name_channels(recording, channels)
-
-    def _open_array(
-        self, samples: ArrayLike, rate_hz: float | None, channels: Sequence[str] | None
-    ) -> Recording:
-        if rate_hz is not None:
-            return from_array(samples, rate_hz, channels)
-        if self.default_rate_hz is None:
-            raise UnknownRateError("An array does not state its sampling rate. Give it as rate_hz.")
-        recording = from_array(samples, self.default_rate_hz, channels)
-        warning = (
-            f"The array {_NO_RATE}, so the model's {self.default_rate_hz:g} Hz is assumed. "
-            f"Give {argument('rate_hz')} if that is wrong."
-        )
-        warn(warning)
-        return replace(recording, warnings=(warning,))
+        recording = open_signal(signal, rate_hz, channels, self.default_rate_hz)
+        for warning in () if isinstance(signal, Recording) else recording.warnings:
+            if _NO_RATE in warning:
+                warn(warning)
+        return recording
 
     def _run(
         self,
@@ -489,23 +461,3 @@ def _stream_channels(channels: Any, rate_hz: float | None) -> Sequence[Channel]:
     if rate_hz is None:
         raise UnknownRateError("Names of channels state no sampling rate. Give it as rate_hz.")
     return named
-
-
-def _select_or_name_channels(recording: Recording, labels: Sequence[str]) -> Recording:
-    """Select among channels that have names, or by position. Otherwise name every channel."""
-    # This also refuses what is no list of texts. Each channel keeps its own rate.
-    named = named_channels(labels, rate_hz=1.0)
-    has_names = not all(_POSITION.fullmatch(channel.name) for channel in recording.channels)
-    if has_names or all(_POSITION.fullmatch(label.strip()) for label in labels):
-        return select_channels(recording, labels)
-    if len(named) != len(recording.channels):
-        raise EegopsError(
-            f"{recording.name} has {len(recording.channels)} channel(s) with no names, but "
-            f"{argument('channels')} gives {len(named)}. Give a name for each, in order, or select "
-            "by position, such as '#1'."
-        )
-    renamed = (
-        replace(channel, label=new.label, name=new.name, kind=new.kind or channel.kind)
-        for channel, new in zip(recording.channels, named, strict=True)
-    )
-    return replace(recording, channels=tuple(renamed))

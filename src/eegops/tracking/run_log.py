@@ -8,7 +8,6 @@ import time
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
-from getpass import getuser
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +15,7 @@ import psutil
 from mlflow.entities import Dataset, DatasetInput, InputTag, Metric, Param, RunTag
 from mlflow.utils.validation import MAX_PARAM_VAL_LENGTH
 
+from eegops.environment import current_user
 from eegops.inference.bundle import Bundle
 from eegops.inference.manifest import Provenance
 from eegops.reporting import logger
@@ -268,13 +268,6 @@ def score_note_tags(summary: Mapping[str, Any]) -> dict[str, str]:
 
 def caution_tags(bundle: Bundle) -> dict[str, str]:
     return {CAUTION_TAG: " ".join(bundle.cautions)} if bundle.cautions else {}
-
-
-def current_user() -> str:
-    try:
-        return getuser()
-    except (KeyError, OSError):
-        return "unknown"
 
 
 def _process_identity(pid: int) -> str:

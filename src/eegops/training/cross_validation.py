@@ -8,6 +8,7 @@ from typing import Any
 
 from eegops.dsp.steps import caching_steps
 from eegops.evaluation.comparison import ComparisonMetric
+from eegops.evaluation.paired.pairing import align_windows
 from eegops.evaluation.scored_set import ScoredSet
 from eegops.evaluation.scoring import compute_scores
 from eegops.files import sha256_json
@@ -17,7 +18,7 @@ from eegops.inference.detector import Detector
 from eegops.inference.manifest import Provenance
 from eegops.models.family import Family
 from eegops.parallel import Workers
-from eegops.training.ensembles import align_windows, select_and_write_ensemble
+from eegops.training.ensembles import select_and_write_ensemble
 from eegops.training.final_scoring import predict_set, tune_and_save_decision
 from eegops.training.folds import Fold, run_folds
 from eegops.training.problem import Problem

@@ -12,11 +12,11 @@ from scipy.optimize import minimize
 
 from eegops.evaluation.event_curve import curve_score, event_curve
 from eegops.evaluation.metrics import log_loss
+from eegops.evaluation.paired.pairing import align_windows
 from eegops.evaluation.predictions import Predictions
 from eegops.evaluation.scored_set import ScoredSet
 from eegops.inference import decisions
 from eegops.inference.bundle import Bundle, write_manifest
-from eegops.inference.detection import Detection
 from eegops.inference.manifest import (
     FORMAT_VERSION,
     IMPORT_FORMAT_VERSION,
@@ -97,14 +97,6 @@ def select_and_write_ensemble(
     return Selection(counts, ensemble, singles, joined, score_curve)
 
 
-def align_windows(models: Sequence[ScoredSet]) -> list[ScoredSet]:
-    """Align several models' predictions for the same recordings on the windows that all have."""
-    by_recording = zip(*(model.detections for model in models), strict=True)
-    step_s = models[0].task.step_s
-    by_model = zip(*(_shared_rows(one, step_s) for one in by_recording), strict=True)
-    return [replace(one, detections=own) for one, own in zip(models, by_model, strict=True)]
-
-
 def select_greedily(
     predictions: Sequence[Predictions],
     rule: Rule,
@@ -172,17 +164,3 @@ def _join(predictions: Sequence[Predictions], counts: Counter[int], rule: Rule) 
     votes = np.stack([predictions[index].probabilities for index in counts], axis=1)
     joined = decisions.join(votes, rule, np.array(list(counts.values()), float))
     return replace(predictions[0], probabilities=joined, decided=joined.argmax(axis=1))
-
-
-def _shared_rows(detections: Sequence[Detection], step_s: float) -> list[Detection]:
-    """Align one recording's detections on the first one's grid, as the ensemble will."""
-    first = detections[0].trace
-    rows = [detection.trace.rows_at(first.time_s, step_s) for detection in detections]
-    shared = np.ones(len(first), bool)
-    for detection, own in zip(detections, rows, strict=True):
-        # Rounding can give one model a last window of a segment that another lacks.
-        shared &= np.append(detection.trace.time_s, np.inf)[own] < first.time_s + step_s
-    return [
-        replace(detection, trace=replace(detection.trace[own[shared]], time_s=first.time_s[shared]))
-        for detection, own in zip(detections, rows, strict=True)
-    ]

@@ -1,6 +1,5 @@
 """`eegops review`: serve the review page for a folder of recordings."""
 
-import getpass
 import ipaddress
 import os
 import re
@@ -18,7 +17,7 @@ from eegops.datasets.catalogue import CATALOGUE
 from eegops.datasets.defaults import UsedDataset, save_last_use, shell_reference
 from eegops.datasets.sources.folders import safe_dataset_name
 from eegops.datasets.task import SEIZURE_TASK
-from eegops.environment import has_display
+from eegops.environment import current_user, has_display
 from eegops.errors import EegopsError
 from eegops.inference.manifest import registered_name
 from eegops.reporting import argument, logger, warn
@@ -92,7 +91,7 @@ def review_folder(
         model = choose_model(reference, settings, review_of=model_name)
     if threshold is not None and model is None:
         raise EegopsError(f"{argument('threshold')} needs a model. Leave out one of the two.")
-    session = FolderSession(folder, settings, model, threshold, _reviewer_name(), predicted)
+    session = FolderSession(folder, settings, model, threshold, current_user(), predicted)
     save_last_use(UsedDataset(dataset_name, (str(folder),), True), settings.workspace)
     # Listening before the address is shown, so that no browser comes too early.
     family = socket.AF_INET6 if ":" in host else socket.AF_INET
@@ -154,11 +153,3 @@ def _announce(run: RunErrors) -> None:
         "These are test patients. To relabel only where a model erred favours that model, so "
         "later scores on labels that you change here are marked as not independent."
     )
-
-
-def _reviewer_name() -> str:
-    """As `run_log.current_user`, whose module takes seconds to import MLflow."""
-    try:
-        return getpass.getuser()
-    except (KeyError, OSError):
-        return "unknown"
