@@ -1,6 +1,7 @@
 """An imported network's outputs on the grid of 4 s windows, in batch and live."""
 
 import pickle
+import shutil
 
 import numpy as np
 import pytest
@@ -8,8 +9,13 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 from scipy.signal import butter, sosfilt
 
-from eegops import EegopsError
+from eegops import Detector, EegopsError
+from eegops.inference.bundle import write_manifest, write_scores
+from eegops.inference.manifest import Ensemble, Member
 from eegops.inference.trace import Trace
+from eegops.tracking.references import resolve
+from serving.champion import load_model
+from tests.bundles import RATE_HZ, SCALP_CHANNELS, make_bundle, scalp_signal, scalp_task
 from tests.imports import CHANNELS, Graph, detector_of, expected, logits, network
 from tests.imports import swelling_noise as noise
 
@@ -117,3 +123,23 @@ def test_a_worker_loads_a_model_once():
     first = pickle.loads(sent)
     assert pickle.loads(sent) is first
     assert pickle.loads(pickle.dumps(detector_of(network(level_uv=9)))) is not first
+
+
+def test_an_ensemble_joins_it_with_a_model_of_another_rate_channels_and_step(home):
+    task, signal = scalp_task(home / "scalp"), scalp_signal(47)
+    theirs = detector_of(network(960, 30), channels=["C3-P3", "F7-T7"], window_s=30)
+    ours = make_bundle(home / "ours", task, slope=1)
+    listed = []
+    for name, bundle in (("ours", ours), ("theirs", theirs.bundle)):
+        shutil.copytree(bundle.folder, home / "joined/members" / name)
+        listed.append(Member(name=name, digest=bundle.manifest.digest, weight=1))
+    changes = {"model": None, "ensemble": Ensemble(members=listed, rule="mean")}
+    write_manifest(home / "joined", ours.manifest.model_copy(update=changes))
+    write_scores(home / "joined", ours.scores())
+
+    served = load_model(resolve(home / "joined"))
+    eeg = np.vstack([signal, signal[:1] / 2]), RATE_HZ, [*SCALP_CHANNELS, "C3-P3"]
+    mean = np.mean([one.detect(*eeg).probability for one in (Detector(ours), theirs)], axis=0)
+    for block_s in (0.7, 120):
+        found = served.detector.detect(*eeg, block_s=block_s).probability
+        assert found == pytest.approx(mean, abs=1e-5)

@@ -40,6 +40,7 @@ def test_the_command_logs_a_model_that_loads_everywhere(home):
     assert run_json("export", result["model_uri"], "copy")["digest"] == result["digest"]
     network(1600, 25, path="U Net.onnx", level_uv=1)
     assert "holds another bundle" in error_of(*words, "--out", "bundle")
+    assert "called U-Net too" in run(*words).stderr
 
     signal = scalp_signal()
     (event,) = eegops.load(result["model_uri"]).detect(signal, RATE_HZ, SCALP_CHANNELS).events
@@ -57,8 +58,8 @@ def test_the_command_logs_a_model_that_loads_everywhere(home):
     )
     assert UNKNOWN in " ".join(card["limits"])
     assert "Trained on: unknown" in run("card", "bundle").stdout
-    assert result["run_id"][:8] in error_of("compare")
-    assert f"evaluate --model {result['run_id'][:8]}" in run_json("status")["next"]["command"]
+    assert "To score the imported U-Net" in error_of("compare")
+    assert f"evaluate --model {result['run_id'][:8]}" in run("status", result["run_id"]).stdout
 
 
 def test_python_refuses_wrong_arguments_and_keeps_our_names_apart():

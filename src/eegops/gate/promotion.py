@@ -12,14 +12,7 @@ from eegops.errors import EegopsError
 from eegops.files import sha256_json
 from eegops.gate import history
 from eegops.gate.candidate import Candidate, register_candidate
-from eegops.gate.checks import (
-    LATENCY,
-    LOADS,
-    NOT_LEAKY,
-    CheckResults,
-    CurrentChampion,
-    run_checks,
-)
+from eegops.gate.checks import LATENCY, LOADS, NOT_LEAKY, CheckResults, CurrentChampion, run_checks
 from eegops.gate.floors import open_seizure_free
 from eegops.gate.held_out import HeldOutData, open_held_out_data
 from eegops.parallel import Workers

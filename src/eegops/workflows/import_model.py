@@ -44,8 +44,8 @@ from eegops.recordings.arrays import from_array
 from eegops.reporting import warn
 from eegops.settings import Settings
 from eegops.tracking.references import PRETRAINED
-from eegops.tracking.runs import find_or_log_run
-from eegops.tracking.store import open_store, store_errors
+from eegops.tracking.runs import find_or_log_run, model_runs
+from eegops.tracking.store import BUNDLE_TAG, open_store, store_errors
 from eegops.training.ensembles import ENSEMBLE
 from eegops.training.publishing import scratch_folder
 from eegops.workflows.export import refuse_other_bundle
@@ -107,7 +107,14 @@ def import_model(
             refuse_other_bundle(out, bundle)
         write_scores(folder, {"latency_ms": _latency_ms(bundle)})
         with store_errors():
-            run = find_or_log_run(open_store(settings.workspace), bundle)
+            store = open_store(settings.workspace)
+            run = find_or_log_run(store, bundle)
+            namesakes = model_runs(store, run.registered_name)
+        if any(other.tags[BUNDLE_TAG] != bundle.manifest.digest for other in namesakes):
+            warn(
+                f"Another imported model is called {bundle.manifest.family} too. For tables to "
+                "tell them apart, give the spec a name."
+            )
         if out:
             bundle.copy_to(out)
         return ImportedModel(
