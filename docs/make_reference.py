@@ -236,12 +236,13 @@ def _signature(name: str, node: ast.FunctionDef) -> str:
         return [
             f"{arg.arg}: {_type(arg.annotation)}" + (f" = {ast.unparse(value)}" if value else "")
             for arg, value in zip(arguments, padded, strict=True)
-            if arg.arg != "self"
+            if arg.arg not in ("self", "cls")
         ]
 
     parts = words(node.args.args, node.args.defaults)
     if node.args.kwonlyargs:
-        parts += ["*", *words(node.args.kwonlyargs, node.args.kw_defaults)]
+        star = f"*{node.args.vararg.arg}" if node.args.vararg else "*"
+        parts += [star, *words(node.args.kwonlyargs, node.args.kw_defaults)]
     end = "" if node.name == "__init__" else f" -> {_type(node.returns)}"
     text = f"{name}({', '.join(parts)}){end}"
     if len(text) > 90:

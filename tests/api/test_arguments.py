@@ -31,7 +31,7 @@ def echo(
     [
         (lambda: read(np.zeros((2, 99))), "`path` takes a path or an MNE Raw.*type ndarray"),
         (lambda: read(None), "`path` takes"),
-        (lambda: read("a.edf", "256"), "`rate_hz` takes a number, not '256'"),
+        (lambda: read("a.edf", "fast"), "`rate_hz` takes a number, not 'fast'"),
         (lambda: read(), "missing a required argument: 'path'"),
         (lambda: load(3), "`reference` takes text or a path, not 3"),
         (lambda: train("ictalnet", dataset=5), "`dataset` takes .*, not 5"),

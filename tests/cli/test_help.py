@@ -43,7 +43,7 @@ def test_an_example_is_a_command_line_that_eegops_takes(example):
 
 def test_a_page_says_what_is_required_and_what_the_defaults_are():
     words = " ".join(run("evaluate", "--help").stdout.replace("│", "").split())
-    assert "a run's id. [required]" in words
+    assert "on the same folds. [required]" in words
     assert "--jobs N Processes to spread the work over; -1 is all cores. [default: 1]" in words
     assert "no tuning" in words
     assert "--model ensemble" in words

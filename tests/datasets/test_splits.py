@@ -154,6 +154,7 @@ def test_an_error_names_the_argument_in_python_and_the_flag_on_the_command_line(
 def provenance(trained, tuned=()):
     """Return what a bundle records of a model that was trained and tuned on these entries."""
     return SimpleNamespace(
+        trained_on=(),
         trained_groups=tuple(group_hash(entry.group) for entry in trained),
         tuned_groups=tuple(group_hash(entry.group) for entry in tuned),
         trained_recordings=tuple(map(recording_hash, trained)),

@@ -6,12 +6,13 @@ import pytest
 import eegops
 from eegops.datasets.splits import Split
 from eegops.evaluation.metrics import log_loss
+from eegops.evaluation.paired.pairing import _shared_rows
 from eegops.evaluation.scoring import predict_recordings
 from eegops.inference.decisions import calibrate
 from eegops.settings import load_settings
 from eegops.tracking.runs import find_or_log_run
 from eegops.tracking.store import open_store
-from eegops.training.ensembles import _shared_rows, fit_calibration, select_greedily
+from eegops.training.ensembles import fit_calibration, select_greedily
 from tests.bundles import make_bundle, scalp_task, short_task, split_of
 from tests.commands import run, run_json
 from tests.evaluation.examples import predictions

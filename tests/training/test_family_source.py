@@ -128,11 +128,11 @@ def test_a_class_in_a_notebook_trains_on_workers_and_is_rebuilt(mlflow_home, mon
 @pytest.mark.parametrize(
     ("function", "arguments", "message"),
     [
-        (eegops.train, {"model": 3}, "3 is not a model family"),
-        (eegops.train, {"model": ["p1dcnn"]}, "is not a model family"),
+        (eegops.train, {"model": 3}, "`model` takes text or a subclass"),
+        (eegops.train, {"model": ["p1dcnn"]}, "`model` takes text or a subclass"),
         (eegops.train, {"model": "p1dcnn", "task": 3}, "`task` takes text"),
         (eegops.train, {"model": "p1dcnn", "trials": 0}, "train.trials"),
-        (eegops.train, {"model": "p1dcnn", "jobs": True}, "`jobs` takes"),
+        (eegops.train, {"model": "p1dcnn", "jobs": "two"}, "`jobs` takes"),
         (ensemble, {"name": ["a", "b"]}, "`name` takes text"),
         (ensemble, {"name": "a", "dataset": "bonn"}, "already names the data"),
         (ensemble, {"settings": {"ensemble.rule": "max"}}, "ensemble.rule"),

@@ -59,6 +59,7 @@ def test_the_command_logs_a_model_that_loads_everywhere(home):
     assert UNKNOWN in " ".join(card["limits"])
     assert "Trained on: unknown" in run("card", "bundle").stdout
     assert "To score the imported U-Net" in error_of("compare")
+    assert "evaluate it with" in error_of("compare", "imported.U-Net")
     assert f"evaluate --model {result['run_id'][:8]}" in run("status", result["run_id"]).stdout
 
 
@@ -137,6 +138,7 @@ def test_it_cannot_be_fine_tuned(home):
     scalp_task(home / "scalp")
     words = "train", "--model", "scalpnet", "--dataset", "./scalp", "--from", imported().run_id
     assert "imported as ONNX" in error_of(*words)
+    assert "imported as ONNX" in error_of("train", *words[3:])
 
 
 @pytest.mark.slow

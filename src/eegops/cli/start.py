@@ -47,6 +47,8 @@ def status(name: options.TaskName = None, overrides: options.Overrides = None) -
         lines.append(f"Champion: {champion.name} version {champion.version} ({model}{run})")
     else:
         lines.append("Champion: none yet")
+    if imported := [f"{model} ({short_id(run)})" for run, model in result.imported.items()]:
+        lines.append(f"Imported: {', '.join(imported)}")
     if result.others:
         lines.append(f"Also trained here: {', '.join(result.others)}")
     return Reply(result, [*lines, "", f"Next: {result.next.why}", f"  {result.next.command}"])

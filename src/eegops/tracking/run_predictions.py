@@ -12,11 +12,11 @@ from eegops.errors import EegopsError
 from eegops.evaluation.stored_predictions import RunPredictions, load_predictions, save_predictions
 from eegops.files import atomic_folder
 from eegops.reporting import argument, logger
-from eegops.tracking.logged_model import download_artifacts
+from eegops.tracking.logged_model import download_artifacts, tampering
 from eegops.tracking.run_log import RunLog
 from eegops.tracking.runs import run_by_prefix, runs_with_prefix, short_id
 from eegops.tracking.short_names import find_run
-from eegops.tracking.store import BUNDLE_TAG, Store
+from eegops.tracking.store import BUNDLE_TAG, MODEL_TAG, Store
 
 # The name that `score --name` gave a run, by which it is found again.
 NAME_TAG = "eegops.name"
@@ -58,7 +58,10 @@ def find_predictions(store: Store, text: str, budget: float) -> PredictedRun:
     label = f"The run {short_id(run.info.run_id)} ({run.info.run_name})"
     if run.info.status != "FINISHED":
         raise EegopsError(f"{label} did not finish, so it has no predictions. Run it again.")
-    if _PREDICTIONS_TAG not in run.data.tags:
+    tags = run.data.tags
+    if MODEL_TAG in tags and (error := tampering(store, tags[MODEL_TAG], tags.get(BUNDLE_TAG))):
+        raise error
+    if _PREDICTIONS_TAG not in tags:
         run = _newest_evaluation(store, run, label)
     predictions = load_predictions(_local_folder(store, run), store.workspace.root)
     return PredictedRun(run.info.run_id, run.info.run_name, predictions)

@@ -150,12 +150,15 @@ class RunSummary:
             yield "In brackets: 95% intervals."
         if "event_sensitivity" in main.scores:
             yield "The share found is the mean over patients."
+        if main.continuous and main.rate_key == _POOLED:
+            yield "False alarms are pooled."
         if _MEAN in self.tags and main.rate_key == _POOLED:
             yield "There is too little background for a firm rate of false alarms."
         elif _MEAN in self.tags:
             yield escape_markdown(self.tags[_MEAN])
-        if "review_note" in self.tags:
-            yield escape_markdown(self.tags["review_note"])
+        for tag in ("review_note", "caution"):
+            if tag in self.tags:
+                yield escape_markdown(self.tags[tag])
 
     def _sets(self) -> Iterator[_SetScores]:
         main = LEAKY if "leaky" in self.caveats else HELD_OUT

@@ -10,6 +10,7 @@ from eegops.tracking.runs import (
     best_on_validation,
     model_run,
     model_runs,
+    rankable_runs,
     runs_with_prefix,
     short_id,
 )
@@ -62,7 +63,7 @@ def find_run(store: Store, text: str, budget: float) -> ModelRun:
 
 def find_task_runs(store: Store, text: str, budget: float) -> list[ModelRun]:
     """Return all the runs of the task that a name or a run's id belongs to, newest first."""
-    return model_runs(store, find_run(store, text, budget).registered_name)
+    return rankable_runs(store, model_runs(store, find_run(store, text, budget).registered_name))
 
 
 def _parse_name(text: str) -> tuple[str, str, str]:

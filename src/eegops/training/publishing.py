@@ -131,11 +131,12 @@ def log_finished_model(
                 write_report(folder, report)
                 metrics |= report.metrics
             log.log_folder(folder)
-            simulated = manifest.provenance.simulated
+            family, simulated = manifest.family, manifest.provenance.simulated
+            cautions = bundle.cautions
             log_predictions(
                 log,
-                RunPredictions(manifest.family, finished.test, "the test set", simulated),
-                RunPredictions(manifest.family, finished.validation, "validation", simulated),
+                RunPredictions(family, finished.test, "the test set", simulated, cautions),
+                RunPredictions(family, finished.validation, "validation", simulated, cautions),
             )
             # Scores go before curves: the UI compares runs by the metric that was logged first.
             model_uri = log.log_bundle(bundle)

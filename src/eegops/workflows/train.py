@@ -26,7 +26,7 @@ from eegops.training.family_source import (
     with_sources,
 )
 from eegops.training.final_scoring import tune_decision_and_test
-from eegops.training.fine_tuning import choose_parent
+from eegops.training.fine_tuning import choose_parent, require_fine_tunable
 from eegops.training.folds import out_of_fold_splits, predict_out_of_fold
 from eegops.training.problem import Problem, open_task
 from eegops.training.provenance import make_provenance, training_sections
@@ -120,6 +120,8 @@ def _train(
 def _choose_family(
     model: FamilyReference | None, parent: Bundle | None, settings: Settings
 ) -> Family:
+    if parent:
+        require_fine_tunable(parent)
     if model is not None and model != "":
         return get_family(model)
     if parent:

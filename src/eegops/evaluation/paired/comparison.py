@@ -84,7 +84,7 @@ class Comparison:
 
     def __repr__(self) -> str:
         names = some(self._sets, 6)
-        return "\n".join([f"<Comparison | {names} | {self.description}>", *self.conclusions[:3]])
+        return "\n".join([f"<Comparison | {names} | {self.description}>", *self.conclusions[-5:]])
 
     @property
     def description(self) -> str:

@@ -120,7 +120,9 @@ def conclusions(
             ]
             yield f"Of {' and '.join(pair)}, at their own thresholds: {', and '.join(leads)}."
     if untold:
-        which = ", of any two" if len(untold) == len(pairs) > 1 else f": {'; '.join(untold)}"
+        which = f": {'; '.join(untold)}"
+        if len(untold) > 2:
+            which = ", of any two" if len(untold) == len(pairs) else ", of any other pair"
         yield (
             f"These data cannot tell which is the better detector{which}. That does not show them "
             "to be equal: the intervals say how large a difference may remain."
