@@ -77,7 +77,7 @@ def test_it_finds_and_draws_what_its_text_says(execute):
 
 @pytest.mark.slow
 def test_four_kinds_of_detector_are_compared(execute, mlflow_home):
-    cells = execute("compare_detectors.ipynb", "PATIENTS, HOURS, FOLDS, STEPS = 6, 0.4, 2, 30")
+    cells = execute("compare_detectors.ipynb", "PATIENTS, HOURS, FOLDS, STEPS = 6, 2.5, 2, 30")
     models = pd.read_csv(mlflow_home / "report/models.csv", index_col="model")
     assert list(models.index) == ["small-cnn", "scalpnet", "loudness", "vendor"]
     assert list(models.held_out[:2]) == ["2 folds by patient"] * 2
