@@ -1,4 +1,5 @@
 import json
+import re
 import subprocess
 import sys
 
@@ -56,11 +57,14 @@ def test_a_bare_bundle_gives_its_card_without_mlflow_or_data_sets(home):
 def test_events_lead_and_each_score_says_what_it_counts():
     card = model_card(resolve("pretrained").bundle)
     table = (
-        card_markdown(card).partition("| measure | score | 95% interval |\n")[2].split("\n\n")[0]
+        card_markdown(card).partition("| measure | score (95% interval) |\n")[2].split("\n\n")[0]
     )
-    scores = dict(row.split(" | ")[:2] for row in table.replace("| ", "", 1).split("\n| ")[1:])
+    scores = dict(
+        row.removesuffix(" |").split(" | ") for row in table.replace("| ", "", 1).split("\n| ")[1:]
+    )
     metrics = card["scores"]["metrics"]
     assert next(iter(scores)) == "event sensitivity, mean over patients"
-    assert scores["window sensitivity"] == f"{metrics['sensitivity']:.3f}"
+    assert scores["window sensitivity"].startswith(f"{metrics['sensitivity']:.3f} ")
     assert scores["event F1, mean over patients"] == f"{metrics['event_f1']:.3f}"
-    assert all("window" in name or "patients" in name or "median" in name for name in scores)
+    assert [name for name in scores if "false alarms" in name] == ["false alarms a day, pooled"]
+    assert all(re.search("window|patients|median|pooled", name) for name in scores)

@@ -6,6 +6,7 @@ import numpy as np
 
 from eegops.evaluation.event_scoring import pooled_f1, score_events
 from eegops.evaluation.intervals import Difference, difference, group_weights, paired_difference
+from eegops.evaluation.measures import label_of
 from eegops.evaluation.metrics import compute_metrics
 from eegops.evaluation.scored_set import ScoredSet
 
@@ -26,6 +27,12 @@ class ComparisonMetric:
 
     def __str__(self) -> str:
         return "event F1" if self.of_events else self.name
+
+    def label(self, scored: ScoredSet) -> str:
+        """Name it so that it is not taken for `event_f1`, which is the mean over patients."""
+        if self.of_events:
+            return "pooled event F1"
+        return label_of(self.name, True) if scored.task.dataset.continuous else self.name
 
     def of(self, scored: ScoredSet) -> float | None:
         if not self.of_events:

@@ -9,10 +9,12 @@ FALSE_ALARMS = "pooled_false_alarms_per_day"
 AT_EQUAL_FALSE_ALARMS = "event_sensitivity_at_equal_false_alarms"
 DELAY = "detection_delay_s"
 
+_MEAN_FALSE_ALARMS = "false_alarms_per_day"
 _AT_RATE = "event_sensitivity_at_"
 _EVENT_LABELS = {
     EVENT_SENSITIVITY: "event sensitivity, mean over patients",
     FALSE_ALARMS: "false alarms a day, pooled",
+    _MEAN_FALSE_ALARMS: "false alarms per recorded day, mean over patients",
     DELAY: "detection delay in s, median",
     "event_precision": "event precision, mean over patients",
     "event_f1": "event F1, mean over patients",
@@ -37,7 +39,7 @@ class Score:
 
     @property
     def is_share(self) -> bool:
-        return self.key not in (FALSE_ALARMS, DELAY)
+        return self.key not in (FALSE_ALARMS, _MEAN_FALSE_ALARMS, DELAY)
 
     @property
     def is_of_events(self) -> bool:
@@ -89,9 +91,12 @@ def with_interval(value: float | None, interval: Sequence[float] | None, digits:
 
 
 def _event_scores(events: Mapping[str, Any]) -> Iterator[tuple[str, Any, Any]]:
-    totals = events["totals"]
-    for key, name in ((EVENT_SENSITIVITY, "sensitivity"), (FALSE_ALARMS, "false_alarms_per_day")):
-        yield key, totals[name], totals["intervals"][name]
+    rate, bounds = "false_alarms_per_day", events.get("intervals", {})
+    yield EVENT_SENSITIVITY, events["event"]["sensitivity"], bounds.get("sensitivity")
+    if totals := events.get("totals"):
+        yield FALSE_ALARMS, totals[rate], totals["intervals"][rate]
+    else:  # a bundle of the first release
+        yield _MEAN_FALSE_ALARMS, events["event"][rate], bounds.get(rate)
     yield DELAY, events[DELAY], None
     for name in ("precision", "f1"):
         yield f"event_{name}", events["event"][name], None

@@ -278,7 +278,7 @@ def _check_against_champion(
         remedy = f"replace it with {argument('force_reason')}, or 'eegops rollback'"
         return Check(name, False, f"{problem}: {remedy}. {error}")
     detail = (
-        f"{_label(metric, test)} {metric.of(test):.3f} against version {champion.version}'s "
+        f"{metric.label(test)} {metric.of(test):.3f} against version {champion.version}'s "
         f"{metric.of(champion_test):.3f}; 95% interval of the gain {gain.low:+.3f} to "
         f"{gain.high:+.3f}"
     )
@@ -303,18 +303,10 @@ def _check_disturbed(
             raise EegopsError(f"These groups give no {metric}.")
     except EegopsError as error:
         return limit_check(name, None, "at most", limit, f"No score under {description}. {error}")
-    detail = f"The loss of {_label(metric, clean)} under {description}."
+    detail = f"The loss of {metric.label(clean)} under {description}."
     if limit > max_drop:
         detail += " One seizure's worth is allowed."
     return limit_check(name, before - after, "at most", limit, detail)
-
-
-def _label(metric: ComparisonMetric, scored: ScoredSet) -> str:
-    """Name a metric so that it is not taken for `event_f1`, which is the mean over patients."""
-    if metric.of_events:
-        return "pooled event F1"
-    name = {"f1": "F1", "auroc": "AUROC"}.get(metric.name, metric.name)
-    return f"window {name}" if scored.task.dataset.continuous else metric.name
 
 
 def _raise_if_error(result: _Scored) -> ScoredSet:

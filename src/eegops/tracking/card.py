@@ -1,10 +1,11 @@
 """Model cards, as JSON and as Markdown. They need only a bundle, not MLflow or the data."""
 
 import json
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import asdict
 from typing import Any
 
+from eegops.evaluation.measures import label_of, list_scores
 from eegops.evaluation.tables import SITE_COLUMNS, SITE_LEGEND, site_rows
 from eegops.inference.bundle import Bundle
 from eegops.inference.manifest import Decision
@@ -14,25 +15,11 @@ from eegops.tracking.markdown import escape_markdown, markdown_table
 FORMAT_VERSION = 1
 
 _FEW_GROUPS = 10
-# On continuous data: each score's JSON name, and what it is called. Events come first.
-_LABELS = {
-    "event_sensitivity": "event sensitivity, mean over patients",
-    "false_alarms_per_day": "false alarms a day, mean over patients",
-    "event_precision": "event precision, mean over patients",
-    "event_f1": "event F1, mean over patients",
-    "detection_delay_s": "median detection delay in s",
-    "sensitivity": "window sensitivity",
-    "specificity": "window specificity",
-    "precision": "window precision",
-    "f1": "window F1",
-    "g_mean": "window G-mean",
-    "auroc": "window AUROC",
-    "accuracy": "window accuracy",
-    "window_accuracy": "window accuracy, before smoothing and the threshold",
-}
-_PATIENT_LABELS = _LABELS | {
+# A patient's event scores, which lead their row.
+_PATIENT_EVENT_LABELS = {
     "event_sensitivity": "event sensitivity",
-    "false_alarms_per_day": "false alarms a day",
+    "false_alarms_per_day": "false alarms per recorded day",
+    "detection_delay_s": "detection delay in s, median",
 }
 _NO_SCORES = {
     "metrics": {},
@@ -264,39 +251,34 @@ def _paragraphs(card: Mapping[str, Any]) -> Iterator[str]:
     # Last, since it is the one section that grows with the data.
     if patients := card["scores_by_patient"]:
         yield "## Scores by patient (by recording where patients are not known)"
-        yield _patient_table(patients, _PATIENT_LABELS if signal["continuous"] else {})
+        yield _patient_table(patients, signal["continuous"])
 
 
 def _score_paragraphs(scores: Mapping[str, Any], continuous: bool) -> Iterator[str]:
-    values, intervals, events = dict(scores["metrics"]), dict(scores["intervals"]), scores["events"]
+    events = scores["events"]
     # A bundle of the first release has no scores by site.
     if events and "by_site" in events:
         yield markdown_table(SITE_COLUMNS, site_rows(events))
         yield SITE_LEGEND
-    if events:
-        rate = "false_alarms_per_day"
-        values |= {rate: events["event"][rate], "detection_delay_s": events["detection_delay_s"]}
-        intervals[rate] = events.get("intervals", {}).get(rate)
-    labels = _LABELS if continuous else {}
     rows = []
-    for name in _in_order(values, labels):
-        digits, bounds = 1 if name == "false_alarms_per_day" else 3, intervals.get(name)
-        interval = bounds and f"{bounds[0]:.{digits}f} to {bounds[1]:.{digits}f}"
-        rows.append([labels.get(name, name), values[name], interval])
-    yield markdown_table(["measure", "score", "95% interval"], rows)
+    for score in list_scores(scores["metrics"], scores["intervals"], events):
+        how = ", read off the curve" if score.is_read_off_curve else ""
+        rows.append([score.label + how, str(score)])
+    yield markdown_table(["measure", "score (95% interval)"], rows)
     if continuous:
         yield "Window measures are pooled over all patients' windows."
 
 
-def _patient_table(patients: Mapping[str, Mapping[str, Any]], labels: Mapping[str, str]) -> str:
-    names = _in_order(dict.fromkeys(name for one in patients.values() for name in one), labels)
-    rows = ([patient, *map(scores.get, names)] for patient, scores in patients.items())
-    columns = ("windows" if name == "units" else labels.get(name, name) for name in names)
-    return markdown_table(["group", *columns], rows)
-
-
-def _in_order(names: Collection[str], labels: Mapping[str, str]) -> list[str]:
-    return list(dict.fromkeys([*(name for name in labels if name in names), *names]))
+def _patient_table(patients: Mapping[str, Mapping[str, Any]], continuous: bool) -> str:
+    present = dict.fromkeys(name for one in patients.values() for name in one)
+    labels = {name: label for name, label in _PATIENT_EVENT_LABELS.items() if name in present}
+    labels |= {
+        n: "windows" if n == "units" else label_of(n, continuous)
+        for n in present
+        if n not in labels
+    }
+    rows = ([patient, *map(scores.get, labels)] for patient, scores in patients.items())
+    return markdown_table(["group", *labels.values()], rows)
 
 
 def _data_lines(card: Mapping[str, Any]) -> Iterator[str]:
