@@ -3,6 +3,7 @@
 import csv
 import re
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -10,11 +11,17 @@ from scipy.special import expit, logit
 from scipy.stats import sem, t
 
 from benchmarks.equal_models import called_different
+from eegops.datasets.dataset import Dataset, Entry
+from eegops.datasets.task import make_task
 from eegops.errors import EegopsError
 from eegops.evaluation.paired.comparison import Comparison
+from eegops.evaluation.scored_set import ScoredSet
 from eegops.evaluation.scoring import event_summary
 from eegops.evaluation.stored_predictions import RunPredictions
+from eegops.inference.detection import Detection
 from eegops.inference.manifest import Decision
+from eegops.inference.trace import Trace
+from eegops.recordings.recording import Segment
 from eegops.settings import load_settings
 from tests.evaluation.examples import events, scored
 
@@ -199,6 +206,42 @@ def test_the_report_stands_alone_and_keeps_names_as_text(home):
     assert "simulated EEG" in latex
     assert (home / "report/curves.pdf").read_bytes().startswith(b"%PDF")
     assert "<image" not in (home / "report/patients.svg").read_text()
+
+
+def test_the_tables_for_a_paper_carry_the_caveats(home):
+    runs = {
+        "ours": RunPredictions("ours", GOOD, "5 folds"),
+        "theirs": RunPredictions("theirs", POOR, "all", cautions=("It may have seen them.",)),
+    }
+    comparison = Comparison(runs, dict.fromkeys(runs, "id"), load_settings().workspace)
+    notes = comparison.to_dataframe().notes
+    assert ["may have seen" in note for note in notes] == [False, True]
+    assert all("allows no false alarm" in note for note in notes)
+    comparison.save_report(home / "report")
+    assert "theirs: It may have seen them." in (home / "report/models.tex").read_text()
+
+
+def three_classes(*decided):
+    """One recording of each class, of one window, and no patients. The seizure class is c."""
+    entries = tuple(Entry(label, Path(), label, "", label) for label in "abc")
+    form = {"rate_hz": 1, "segment_samples": 1, "labels": tuple("abc"), "default_task": "labels"}
+    task = make_task(Dataset("made", "made", entries, "", **form))
+    detections = []
+    for label in decided:
+        table = np.eye(3)[["abc".index(label)]]
+        trace = Trace(np.array([0.5]), table, table[:, None], np.empty((1, 0)))
+        detections.append(Detection((), trace, segments=(Segment(0, 0, 1),), positive=2))
+    return ScoredSet(task, entries, tuple(detections))
+
+
+def test_a_wrong_class_is_no_missed_seizure_and_recordings_are_no_patients():
+    comparison = compare(alarming=three_classes(*"cbc"), muddled=three_classes(*"baa"))
+    counts = comparison.to_dataframe("breakdown").query("by == 'class'").groupby("model").sum()
+    kinds = ["missed", "false_alarms", "wrong_class"]
+    assert counts[kinds].to_numpy().tolist() == [[0, 1, 0], [1, 0, 2]]
+    assert comparison.description == "made labels: 3 recording(s)"
+    assert "names no patients" in comparison.notes[0]
+    assert "against the rest" in comparison.plot().axes[0].get_title()
 
 
 def test_a_report_replaces_only_a_report(home):

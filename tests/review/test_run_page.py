@@ -36,7 +36,7 @@ def test_paging_through_a_runs_errors(page, tmp_path, mlflow_home):
         expect(page.locator("#simulated")).to_be_visible()
         expect(cells(page, "trained.edf").nth(1)).to_have_text("no predictions: not held out")
 
-        page.get_by_role("button", name="Next error").click()
+        page.keyboard.press("j")
         wait_for_detection(page)
         expect(title).to_have_text("missed seizure 1 of 1, peak probability 0.62")
         expect(marks).to_have_text(["missed seizure", "false alarm"])

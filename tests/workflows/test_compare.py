@@ -2,6 +2,7 @@
 
 import csv
 import shutil
+from types import SimpleNamespace
 
 import pytest
 
@@ -54,10 +55,13 @@ def test_models_and_another_programs_events_are_compared(mlflow_home):
     assert (mlflow_home / "report/index.html").read_text().count("The EEG at this error") == 4
 
     comparison = eegops.compare([sharp, blind])
-    assert comparison.plot_error(0)._repr_png_().startswith(b"\x89PNG")
+    first_error = comparison.to_dataframe("errors").iloc[0]
+    assert comparison.plot_error(first_error)._repr_png_().startswith(b"\x89PNG")
     shutil.copy("scalp/p1.edf", "scalp/p0.edf")
     with pytest.raises(eegops.EegopsError, match="has changed since the run"):
         comparison.plot_error(0)
+    assert run_json("compare", "logistic", vendor)["models"][0]["run_id"] == blind
+    assert "Did you mean 'logistic'" in error_of("compare", "logistc", vendor)
     assert "same run" in error_of("compare", sharp, sharp[:6])
     assert "no run 'abcdef'" in error_of("compare", sharp, "abcdef")
 
@@ -98,6 +102,26 @@ def test_a_model_stands_for_its_evaluation_and_events_lead(mlflow_home):
     assert "\nsensitivity" not in text
     (model,) = run_json("compare", "scalp-seizure", "--report", "r")["models"]
     assert model["held_out"] == "patients that it has not seen"
+
+
+def test_a_bare_network_is_sent_to_import(home):
+    (home / "net.onnx").touch()
+    assert "eegops import net.onnx --spec" in error_of("evaluate", "--model", "net.onnx")
+    with pytest.raises(eegops.EegopsError, match="eegops import"):
+        eegops.load("net.onnx")
+
+
+def test_a_result_stands_for_its_model(home):
+    make_bundle(home / "model", scalp_task(home / "scalp"))
+    assert eegops.load(SimpleNamespace(model_uri="model")).manifest.family == "logistic"
+
+
+def test_tables_with_no_duration_get_one_warning(home):
+    for number in range(5):
+        write_events(home / f"truth/p{number}_events.tsv", [Event(20, 20)], 60, None)
+        (home / "found").mkdir(exist_ok=True)
+        (home / f"found/p{number}_events.tsv").write_text("onset\tduration\teventType\n22\t9\tsz\n")
+    assert run("score", "truth", "found").stderr.count("recordingDuration") == 1
 
 
 @pytest.mark.parametrize(

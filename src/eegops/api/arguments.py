@@ -24,6 +24,7 @@ Location = str | PathLike[str]
 Parameters = ParamSpec("Parameters")
 Result = TypeVar("Result")
 
+_MODEL_ARGUMENTS = ("model", "reference", "start_from")
 _IN_WORDS: dict[Any, str] = {
     str: "text",
     int: "a whole number",
@@ -56,6 +57,8 @@ def checked(function: Callable[Parameters, Result]) -> Callable[Parameters, Resu
             raise EegopsError(f"{function.__name__}: {error}. See its help.") from None
         for name, value in bound.arguments.items():
             hint = _type_hints(function).get(name, Any)
+            if name in _MODEL_ARGUMENTS:
+                value = _with_model_uris(value)
             if signature.parameters[name].kind is inspect.Parameter.VAR_POSITIONAL:
                 bound.arguments[name] = tuple(_check(name, one, hint) for one in value)
             else:
@@ -120,6 +123,13 @@ def _type_hints(function: Callable[..., Any]) -> dict[str, Any]:
             if error.name in names:
                 raise
             names[error.name] = getattr(eegops, str(error.name), Any)
+
+
+def _with_model_uris(value: Any) -> Any:
+    """Let what `train`, `ensemble` or `import_model` returned stand for its model."""
+    if isinstance(value, list | tuple):
+        return [_with_model_uris(one) for one in value]
+    return getattr(value, "model_uri", None) or value
 
 
 def _check(name: str, value: Any, hint: Any) -> Any:

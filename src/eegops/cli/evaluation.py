@@ -167,7 +167,7 @@ def score(
     ]
     lines: list[Line] = [
         f"Recordings: {scores.recordings}{simulated_note(scores.simulated)}. Patients: "
-        f"{len(scores.by_patient)}. Background: {scores.background_hours:.2f} h.",
+        f"{len(scores.by_patient)}. Time outside seizures: {scores.background_hours:.2f} h.",
         Table(
             ["counting", *headings.values()],
             overall,
@@ -198,8 +198,8 @@ def compare(
         list[str] | None,
         positional(
             "RUN...",
-            "Runs to compare, by id, by the name that 'score' gave, or as registered models. One "
-            "alone, with no --report, names the data set and task whose runs to rank.",
+            "Runs to compare: by id, by a name that a comparison shows, or as registered models. "
+            "One alone, with no --report, names the data set and task whose runs to rank.",
         ),
     ] = None,
     report: ComparisonReport = None,
@@ -240,9 +240,10 @@ def compare(
     if any(run.validation_curve_score is not None for run in runs):
         lines.append(
             "The curve score is the share of seizures found, averaged over rates of false alarms "
-            "from a fifth of train.false_alarms_per_day to five times it. On the test set, the "
-            "share is the mean over patients, and false alarms are pooled."
+            "from a fifth of train.false_alarms_per_day to five times it."
         )
+    if any("event_sensitivity" in run.metrics for run in runs):
+        lines.append("Test seizures found is the mean over patients. False alarms are pooled.")
     return Reply(runs, lines)
 
 

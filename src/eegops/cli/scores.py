@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 from eegops.cli.output import Line, Table
-from eegops.evaluation.measures import Score, list_scores, with_interval
+from eegops.evaluation.measures import Score, label_of, list_scores, with_interval
 
 if TYPE_CHECKING:
     from eegops.workflows.compare import RankedRun
@@ -15,21 +15,24 @@ _POOLED_RATE = "pooled_false_alarms_per_day"
 def ranking_metric(run: "RankedRun") -> tuple[str, str]:
     """Return the attribute that a run was ranked by, and its heading."""
     if run.validation_curve_score is None:
-        return "validation_f1", "validation F1"
+        return "validation_f1", f"validation {label_of('f1', _is_continuous(run))}"
     return "validation_curve_score", "validation curve score"
 
 
 def headline_scores(run: "RankedRun", like: "RankedRun | None" = None) -> dict[str, str]:
     """Format a run's two main test scores, by heading. With `like`, use the same two as it does."""
     headings = {"event_sensitivity": "test seizures found", _POOLED_RATE: "test false alarms a day"}
-    if (like or run).validation_curve_score is None:
-        counted = "window " if "event_sensitivity" in (like or run).metrics else ""
-        headings = {"f1": f"test {counted}F1", "auroc": f"test {counted}AUROC"}
+    if not _is_continuous(like or run):
+        headings = {"f1": "test F1", "auroc": "test AUROC"}
     digits = {_POOLED_RATE: 1}
     return {
         heading: with_interval(run.metrics.get(key), run.intervals.get(key), digits.get(key, 3))
         for key, heading in headings.items()
     }
+
+
+def _is_continuous(run: "RankedRun") -> bool:
+    return not {"event_sensitivity", "false_alarms_per_day", _POOLED_RATE}.isdisjoint(run.metrics)
 
 
 def score_lines(

@@ -40,6 +40,11 @@ class DetectionError:
     def duration_s(self) -> float:
         return self.offset_s - self.onset_s
 
+    def kind_for(self, model: str) -> ErrorKind:
+        """Of models that all got a window wrong, only some may have called it a seizure."""
+        is_other_class = self.kind == "false alarm" and model not in self.detected_by
+        return "wrong class" if is_other_class else self.kind
+
     @property
     def peak_probability(self) -> float | None:
         """The highest of the peaks of the models that erred."""

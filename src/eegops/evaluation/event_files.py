@@ -29,6 +29,7 @@ from eegops.reporting import argument, warn
 from eegops.settings import DataSettings, Settings
 
 _SAME_DURATION_S = 1.0
+_SZCORE_ENDING = "_events.tsv"
 
 
 def read_pairs(
@@ -46,10 +47,10 @@ def read_pairs(
     if hypothesis.is_file():
         data = with_encoding(data, hypothesis, [hypothesis])
         if tables := _split_by_file(hypothesis, truths, data):
-            return [_pair(truth, table, data) for truth, table in zip(truths, tables, strict=True)]
+            return _pairs(truths, tables, data)
         if len(truths) == 1:
             table = read_event_table(hypothesis, data, truths[0].recording, "detections")
-            return [_pair(truths[0], table, data)]
+            return _pairs(truths, [table], data)
     folder, files = hypothesis.parent, [Path(hypothesis.name)]
     if hypothesis.is_dir():
         folder, scan = hypothesis, scan_folder(hypothesis)
@@ -70,13 +71,11 @@ def read_pairs(
     if extra := [file for file in files if file not in known]:
         warn(f"{reference} has no reference for {_listing(extra)}: not scored.")
     data = with_encoding(data, hypothesis, (folder / file for file in matched if file))
-    pairs = []
-    for truth, name in zip(truths, matched, strict=True):
-        found = (
-            read_event_table(folder / name, data, truth.recording, "detections") if name else None
-        )
-        pairs.append(_pair(truth, found, data))
-    return pairs
+    found = [
+        read_event_table(folder / name, data, truth.recording, "detections") if name else None
+        for truth, name in zip(truths, matched, strict=True)
+    ]
+    return _pairs(truths, found, data)
 
 
 def _split_by_file(path: Path, truths: Sequence[Truth], data: DataSettings) -> list[EventTable]:
@@ -143,6 +142,19 @@ def _detected(table: EventTable, data: DataSettings) -> tuple[Event, ...]:
     return labels.events
 
 
+def _pairs(
+    truths: Sequence[Truth], tables: Sequence[EventTable | None], data: DataSettings
+) -> list[EventPair]:
+    pairs = [_pair(truth, table, data) for truth, table in zip(truths, tables, strict=True)]
+    unstated = {Path(table.path.name) for table in tables if table and table.duration_s is None}
+    if names := sorted(name for name in unstated if name.name.endswith(_SZCORE_ENDING)):
+        warn(
+            f"No recordingDuration is given in {_listing(names)}. That changes no score here, but "
+            "the SzCORE benchmark would not count their detections."
+        )
+    return pairs
+
+
 def _pair(truth: Truth, table: EventTable | None, data: DataSettings) -> EventPair:
     hypothesis = table.path if table else None
     stated_s = table.duration_s if table else None
@@ -157,8 +169,8 @@ def _pair(truth: Truth, table: EventTable | None, data: DataSettings) -> EventPa
             f"{hypothesis} has a recordingDuration of {stated_s:g} s, and {truth.origin} of "
             f"{duration_s:g} s. Correct it, or check that both are of one recording."
         )
-    is_szcore = table and table.path.name.endswith("_events.tsv")
-    if is_szcore and (stated_s is None or int(round(stated_s, 2)) != int(round(duration_s, 2))):
+    is_szcore = table and table.path.name.endswith(_SZCORE_ENDING)
+    if is_szcore and stated_s is not None and int(round(stated_s, 2)) != int(round(duration_s, 2)):
         warn(
             f"{hypothesis}: recordingDuration is not the reference's {duration_s:g} s. It is "
             "scored here, but the SzCORE benchmark would not count its detections."

@@ -24,7 +24,7 @@ _SPELLINGS = {
     "f1": "F1",
     "auroc": "AUROC",
     "g_mean": "G-mean",
-    "window_accuracy": "accuracy before the vote",
+    "window_accuracy": "accuracy of the network's raw output",
 }
 
 

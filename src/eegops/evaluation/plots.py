@@ -56,6 +56,8 @@ def roc_curves(predictions: Predictions, title: str) -> Figure:
 def roc_comparison(curves: Mapping[str, Predictions], title: str) -> Figure:
     """Plot the ROC curve of each model's positive class."""
     figure, axes = _unit_square(title, "False positive rate", "Sensitivity")
+    if any(one.probabilities.shape[1] > 2 for one in curves.values()):
+        axes.set_title("The seizure class against the rest, not the mean over classes", fontsize=9)
     labels = []
     for (name, predictions), colour in zip(curves.items(), cycle(COLOURS)):
         labels.append(_plot_roc(axes, name, predictions, predictions.positive, colour))

@@ -5,6 +5,7 @@ import. So the rest of this package is imported only inside the functions that u
 """
 
 import re
+import shlex
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -123,6 +124,7 @@ def resolve(reference: str | Path | None = None, settings: Settings | None = Non
         bundle = open_bundle(Path(reference))
         return ResolvedModel(bundle, bundle.manifest.registered_name)
 
+    _refuse_bare_network(str(reference))
     settings = settings or load_settings()
     if not (uri := _to_uri(str(reference), settings)):
         remedy = settings.workspace.absence() or "'eegops registry' and 'eegops compare' list them."
@@ -211,7 +213,16 @@ def family_or_reference(model: Any, settings: Settings) -> Any:
 
     if names_family(model) or model in ("ensemble", PRETRAINED) or Path(model).is_dir():
         return model
+    _refuse_bare_network(str(model))
     return _to_uri(str(model), settings) or model
+
+
+def _refuse_bare_network(text: str) -> None:
+    if text.lower().endswith(".onnx") and Path(text).is_file():
+        raise EegopsError(
+            f"{text} is a network, which does not say what input it takes. Make a model of it "
+            f"first: eegops import {shlex.quote(text)} --spec SPEC.yaml"
+        )
 
 
 def _to_uri(text: str, settings: Settings) -> str | None:

@@ -13,6 +13,7 @@ from eegops.evaluation.stored_predictions import RunPredictions, load_prediction
 from eegops.files import atomic_folder
 from eegops.reporting import argument, logger
 from eegops.tracking.logged_model import download_artifacts, tampering
+from eegops.tracking.references import PRETRAINED
 from eegops.tracking.run_log import RunLog
 from eegops.tracking.runs import run_by_prefix, runs_with_prefix, short_id
 from eegops.tracking.short_names import find_run
@@ -50,7 +51,7 @@ def log_predictions(
 def find_predictions(store: Store, text: str, budget: float) -> PredictedRun:
     """Load the test predictions of the run that `text` names.
 
-    That is a run's id or the start of one, the name of another program's events, or whatever
+    That is a run's id or the start of one, a name that a comparison shows, or whatever
     `find_run` takes. A model that has no predictions of its own, such as an imported one, stands
     for its newest evaluation.
     """
@@ -69,15 +70,24 @@ def find_predictions(store: Store, text: str, budget: float) -> PredictedRun:
 
 def _named_run(store: Store, text: str, budget: float) -> Any:
     # Compared here, since a filter would have to quote the user's text.
-    scored = store.search_runs(f"{_HAS_PREDICTIONS} AND tags.`{NAME_TAG}` LIKE '%'")
-    if named := [run for run in scored if run.data.tags[NAME_TAG] == text]:
+    scored = store.search_runs(_HAS_PREDICTIONS)
+    if named := [run for run in scored if _name(run) == text]:
         if len(named) > 1:
             newest = short_id(named[0].info.run_id)
             logger.warning(f"{len(named)} runs are called '{text}'. This is the newest, {newest}.")
         return named[0]
     if runs_with_prefix(store, text):
         return run_by_prefix(store, text)
-    return store.client.get_run(find_run(store, text, budget).run_id)
+    names = {name for run in scored if (name := _name(run))}
+    return store.client.get_run(find_run(store, text, budget, names).run_id)
+
+
+def _name(run: Any) -> str | None:
+    """Give what a comparison calls the run."""
+    params = run.data.params
+    if params.get("reference") == PRETRAINED:
+        return PRETRAINED
+    return run.data.tags.get(NAME_TAG) or params.get("model")
 
 
 def _newest_evaluation(store: Store, run: Any, label: str) -> Any:

@@ -1,6 +1,7 @@
 """Look up what a user may type for a model or a run: a registered name, or the start of an id."""
 
 import re
+from collections.abc import Collection
 from typing import Any
 
 from eegops.errors import EegopsError, unknown
@@ -38,10 +39,11 @@ def find_uri(store: Store, text: str) -> str | None:
     return f"models:/{text}" if MODEL_ID.fullmatch(text) else None
 
 
-def find_run(store: Store, text: str, budget: float) -> ModelRun:
+def find_run(store: Store, text: str, budget: float, others: Collection[str] = ()) -> ModelRun:
     """Return the run for an id or its start, a model's URI, `NAME@ALIAS` or `NAME/VERSION`.
 
     A bare `NAME` gives that task's best run on validation, at `budget` false alarms a day.
+    `others` are further names for an error to offer.
     """
     text = re.sub("^runs:/|^models:/|/model/?$", "", text)
     runs = model_runs(store)
@@ -55,8 +57,8 @@ def find_run(store: Store, text: str, budget: float) -> ModelRun:
     if model := models_by_name(store).get(name):
         _refuse_ambiguous(store, text)
         return model_run(store, _run_id_of_version(store, model, separator, selector))
-    if runs and not re.fullmatch("[0-9a-fA-F]*", text):
-        known = {run.registered_name for run in runs}
+    if (runs or others) and not re.fullmatch("[0-9a-fA-F]*", text):
+        known = {*(run.registered_name for run in runs), *others}
         raise EegopsError(f"{unknown('run or model', text, known)} Or give a run's id.")
     return model_run(store, text)
 

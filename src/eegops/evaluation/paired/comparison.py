@@ -1,5 +1,6 @@
 """`Comparison`: the result of comparing runs from their stored predictions."""
 
+import reprlib
 from collections.abc import Iterator, Mapping
 from dataclasses import asdict, fields
 from functools import cached_property
@@ -26,7 +27,7 @@ from eegops.evaluation.tables import format_hours
 from eegops.workspace import Workspace
 
 if TYPE_CHECKING:
-    from pandas import DataFrame
+    from pandas import DataFrame, Series
 
 _TABLES = ("models", "differences", "patients", "errors", "breakdown")
 _PLOTS = ("curves", "patients")
@@ -89,7 +90,8 @@ class Comparison:
     @property
     def description(self) -> str:
         """What the models were scored on, in a line."""
-        parts = [f"{self.recordings} recording(s) of {self.patients} patient(s)"]
+        whose = f" of {self.patients} patient(s)" if self._names_patients else ""
+        parts = [f"{self.recordings} recording(s){whose}"]
         if events := next(iter(self._scores.models.values())).events:
             totals = events["totals"]
             parts += [
@@ -149,25 +151,26 @@ class Comparison:
         }
         return plots.roc_comparison(with_classes, self._title)
 
-    def plot_error(self, row: int) -> Figure:
+    def plot_error(self, row: "int | Series") -> Figure:
         """Plot the EEG at a missed seizure or a false alarm, under each model's probability.
 
         Parameters
         ----------
-        row : int
-            The error's index in `to_dataframe("errors")`.
+        row : int or pandas.Series
+            A row of `to_dataframe("errors")`, or its index.
 
         Returns
         -------
         matplotlib.figure.Figure
             The picture. It needs the recording, unchanged and where the run found it.
         """
-        if not hasattr(row, "__index__") or not 0 <= index(row) < len(self._errors):
+        number: Any = getattr(row, "name", row)
+        if not hasattr(number, "__index__") or not 0 <= index(number) < len(self._errors):
             raise EegopsError(
-                f"There is no error {row!r}. Give an index of to_dataframe('errors'), which has "
-                f"{len(self._errors)} row(s)."
+                f"There is no error {reprlib.repr(number)}. Give a row of to_dataframe('errors'), "
+                f"which has {len(self._errors)} row(s)."
             )
-        error = self._errors[row]
+        error = self._errors[number]
         entry, path = error.entry, error.entry.path
         if not (entry.sha256 and path.is_file()):
             raise EegopsError(
@@ -198,6 +201,10 @@ class Comparison:
             raise EegopsError(f"The report's folder is a path, not {folder!r}.")
         named_tables = {name: self._table(name) for name in _TABLES}
         return write_report(Path(folder), self, named_tables, self._errors)
+
+    @property
+    def _names_patients(self) -> bool:
+        return any(entry.group != entry.id for entry in self._first.entries)
 
     @property
     def _mark(self) -> str:
@@ -245,7 +252,8 @@ class Comparison:
             row[key] = model.metrics.get(key)
             if any(key in one.intervals for one in self.models):
                 row[f"{key}_low"], row[f"{key}_high"] = model.intervals.get(key, (None, None))
-        return row
+        others = tuple(f"{one.name}: " for one in self.models if one is not model)
+        return row | {"notes": " ".join(n for n in self.notes if not n.startswith(others))}
 
     def _limits(self) -> Iterator[str]:
         pairs, scores = self._first.event_pairs, self._scores
@@ -253,6 +261,13 @@ class Comparison:
             yield "Simulated EEG says nothing about real patients."
         if note := review_note(pairs):
             yield note
+        if not self._names_patients:
+            yield (
+                "The data names no patients, so each recording counts as one. If several are of "
+                "one person, the intervals are too narrow and the differences too sure."
+            )
+        if len(self._first.task.classes) > 2:
+            yield "F1 and AUROC are means over the classes."
         if self.continuous and not scores.has_curves:
             cause = background_shortfall(pairs) or "hold no seizure"
             yield f"There is no curve of seizures against false alarms: the recordings {cause}."
@@ -265,7 +280,8 @@ class Comparison:
         if any(one.counts for one in scores.models.values()):
             yield (
                 "Reading a curve picks the threshold on these same recordings. That compares "
-                "models fairly, but only the score at a model's own threshold is one to expect."
+                "models fairly, but only the score at a model's own threshold is one to expect. "
+                "It can lie off the curve, since each fold has a threshold of its own."
             )
             if points := [name for name, one in scores.models.items() if not one.counts]:
                 yield (

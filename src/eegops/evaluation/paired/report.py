@@ -23,6 +23,7 @@ PAGE = "index.html"
 
 _GENERATOR = b'<meta name="generator" content="eegops compare">'
 _PICTURES = 4
+_COUNTS = ("missed", "false_alarms", "wrong_class")
 _KINDS: tuple[ErrorKind, ...] = ("missed seizure", "false alarm", "wrong class")
 
 
@@ -62,7 +63,10 @@ def write_report(
     for name, (columns, rows) in tables.items():
         write_csv(folder / f"{name}.csv", rows, columns)
     caption = f"{comparison.description}. In brackets: 95% intervals."
-    latex = (latex_table([one.columns, *one.rows], f"{one.title}. {caption}") for one in scores)
+    latex = (
+        latex_table([one.columns, *one.rows], f"{one.title}. {caption}", comparison.notes)
+        for one in scores
+    )
     _write(folder / "models.tex", printable_name("\n".join(latex)).encode())
     with matplotlib.rc_context({"pdf.fonttype": 42}):  # journals refuse Type 3 fonts
         for kind, figure in figures.items():
@@ -75,20 +79,17 @@ def _breakdowns(rows: Sequence[Row], continuous: bool) -> Iterator[TextTable]:
     """Turn `breakdown_rows` into a table for each key, with a column for each model."""
     for by, of_key in groupby(rows, lambda row: row["by"]):
         by_value = [list(own) for _, own in groupby(of_key, lambda row: row["value"])]
-        names, title = [row["model"] for row in by_value[0]], f"By {by}: missed"
-        if by_value[0][0]["false_alarms"] is not None:
-            title += " / false alarms"
+        names = [row["model"] for row in by_value[0]]
+        kinds = [kind for kind in _COUNTS if by_value[0][0].get(kind) is not None]
+        title = f"By {by}: {' / '.join(kinds).replace('_', ' ')}"
         if by == "patient":
-            by_value = [
-                own for own in by_value if any(r["missed"] or r["false_alarms"] for r in own)
-            ]
+            by_value = [own for own in by_value if any(r[kind] for r in own for kind in kinds)]
             title += ", of those with any error"
-        cells = [[own[0]["value"], own[0]["cases"], *map(_counts, own)] for own in by_value]
+        cells = [
+            [own[0]["value"], own[0]["cases"], *(" / ".join(str(r[k]) for k in kinds) for r in own)]
+            for own in by_value
+        ]
         yield TextTable(title, [by, "seizures" if continuous else "windows", *names], cells)
-
-
-def _counts(row: Row) -> str:
-    return str(row["missed"]) + ("" if row["false_alarms"] is None else f" / {row['false_alarms']}")
 
 
 def _pictures(

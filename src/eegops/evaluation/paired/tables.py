@@ -92,8 +92,8 @@ def _by_patient(scored: ScoredSet, scores: PairedScores, name: str) -> Iterator[
 def breakdown_rows(sets: Mapping[str, ScoredSet], errors: Sequence[DetectionError]) -> list[Row]:
     """Count each model's errors by patient and site, and its misses by seizure length and type.
 
-    `cases` counts the seizures or, of short recordings, the windows. There, `missed` counts those
-    of the wrong class but for false alarms.
+    `cases` counts the seizures or, of short recordings, the windows. With more than two classes,
+    `wrong_class` counts the errors that involve no seizure.
     """
     scored = next(iter(sets.values()))
     keys: dict[str, Callable[[_Case], str]] = {
@@ -107,22 +107,22 @@ def breakdown_rows(sets: Mapping[str, ScoredSet], errors: Sequence[DetectionErro
     cases, rows = list(_cases(scored)), []
     for by, key in keys.items():
         has_alarms = not (continuous and by.startswith("seizure"))
-        totals, missed, alarms = Counter(map(key, cases)), Counter[Any](), Counter[Any]()
+        totals, counts = Counter(map(key, cases)), Counter[tuple[str, str, str]]()
         if has_alarms and continuous:
             totals.update({key(_Case(entry, 0, "")): 0 for entry in scored.entries})
         for error in errors:
             value = key(_Case(error.entry, error.duration_s, error.label))
-            counter = alarms if error.kind == "false alarm" else missed
-            counter.update((value, name) for name in error.wrong_for)
+            counts.update((value, name, error.kind_for(name)) for name in error.wrong_for)
         for value in (
             [v for v in _LENGTHS if v in totals] if by == "seizure length" else sorted(totals)
         ):
-            rows += [
-                {"by": by, "value": value, "model": name, "cases": totals[value]}
-                | {"missed": missed[value, name]}
-                | {"false_alarms": alarms[value, name] if has_alarms else None}
-                for name in sets
-            ]
+            for name in sets:
+                row: Row = {"by": by, "value": value, "model": name, "cases": totals[value]}
+                row["missed"] = counts[value, name, "missed seizure"]
+                row["false_alarms"] = counts[value, name, "false alarm"] if has_alarms else None
+                if len(scored.task.classes) > 2:
+                    row["wrong_class"] = counts[value, name, "wrong class"]
+                rows.append(row)
     return rows
 
 
@@ -137,7 +137,7 @@ def _cases(scored: ScoredSet) -> Iterator[_Case]:
                 yield _Case(entry, span[1] - span[0], seizure_code(entry, span))
 
 
-def latex_table(rows: Sequence[Sequence[str]], caption: str) -> str:
+def latex_table(rows: Sequence[Sequence[str]], caption: str, notes: Sequence[str] = ()) -> str:
     """Typeset rows of text, of which the first is the heading, for the package booktabs."""
     heading, *body = (" & ".join(map(_latex, row)) + r" \\" for row in rows)
     return "\n".join(
@@ -149,6 +149,7 @@ def latex_table(rows: Sequence[Sequence[str]], caption: str) -> str:
             rf"\begin{{tabular}}{{l{'r' * (len(rows[0]) - 1)}}}",
             *(r"\toprule", heading, r"\midrule", *body, r"\bottomrule"),
             r"\end{tabular}",
+            *(rf"\par{{\footnotesize\raggedright {_latex(note)}\par}}" for note in notes),
             "\\end{table}\n",
         ]
     )

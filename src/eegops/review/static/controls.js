@@ -121,7 +121,13 @@ export function listenToControls(act) {
       press.target.checkVisibility();
     // Leaving a field saves it, and gives the keys back to the page.
     const done = /^(Enter|Escape)$/.test(press.key) && !press.shiftKey && !press.isComposing;
-    if (document.querySelector("dialog[open]") || !byId("viewer").checkVisibility()) return;
+    if (document.querySelector("dialog[open]")) return;
+    if (!byId("viewer").checkVisibility()) {
+      // The bar of a run's errors stands over the work list too.
+      const steps = command === COMMANDS.nextError || command === COMMANDS.previousError;
+      if (steps && !typing && byId("next-error").checkVisibility()) command();
+      return;
+    }
     if (done && typing && !press.target.matches("select")) {
       press.preventDefault();
       press.target.blur();

@@ -55,9 +55,9 @@ def score_trained(
         open_store(settings.workspace),
     )
     if padded := sum(any(PADDED in text for text in one.warnings) for one in scored.detections):
-        notes.append(
+        cautions += (
             f"In {padded} of {len(entries)} recordings, signal shorter than the network's window "
-            f"{PADDED}."
+            f"{PADDED}.",
         )
     notes += cautions
     with start_run(store, registered_name(name, task.name), heading, "evaluate") as log:
@@ -69,7 +69,8 @@ def score_trained(
             | ({NAME_TAG: manifest.family} if manifest.imported else {}),
         )
         model = reference if reference == PRETRAINED else manifest.family
-        held_out = f"patients that it {'is not known to have' if cautions else 'has not'} seen"
+        seen_them = "is not known to have" if detector.bundle.cautions else "has not"
+        held_out = f"patients that it {seen_them} seen"
         predictions = RunPredictions(model, scored, held_out, simulated, cautions)
         scores = log_scores(log, "test", predictions, heading)
     return Evaluation(
