@@ -281,7 +281,8 @@ class Comparison:
             yield (
                 "Reading a curve picks the threshold on these same recordings. That compares "
                 "models fairly, but only the score at a model's own threshold is one to expect. "
-                "It can lie off the curve, since each fold has a threshold of its own."
+                "That dot may lie off the curve, which takes one threshold for all folds, and the "
+                "best for each rate."
             )
             if points := [name for name, one in scores.models.items() if not one.counts]:
                 yield (
