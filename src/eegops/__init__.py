@@ -20,8 +20,8 @@ if TYPE_CHECKING:
     from eegops.evaluation.paired.differences import PairedDifference
     from eegops.evaluation.paired.summary import ModelScores
     from eegops.gate.promotion import Promotion
+    from eegops.inference.alarms import Alarm, AlarmTracker
     from eegops.inference.detector import Detection, Detector, Prediction
-    from eegops.inference.events import Alarm, AlarmTracker
     from eegops.inference.live import Stream
     from eegops.inference.trace import Trace
     from eegops.models.family import Family, FrontEnd, Range, TrainingParams
@@ -91,7 +91,7 @@ _NAMES_BY_MODULE = {
     "evaluation.paired.summary": ("ModelScores",),
     "gate.promotion": ("Promotion",),
     "inference.detector": ("Detection", "Detector", "Prediction"),
-    "inference.events": ("Alarm", "AlarmTracker"),
+    "inference.alarms": ("Alarm", "AlarmTracker"),
     "inference.live": ("Stream",),
     "inference.trace": ("Trace",),
     "models.family": ("Family", "FrontEnd", "Range", "TrainingParams"),

@@ -6,9 +6,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from eegops.inference.alarms import Alarm, AlarmTracker
 from eegops.inference.events import (
-    Alarm,
-    AlarmTracker,
+    find_candidates,
     find_events,
     find_short_runs,
     short_run_warnings,
@@ -81,6 +81,79 @@ def test_any_cutting_into_blocks_gives_the_batch_events(seizure, threshold, min_
     ]
     assert warnings == short_run_warnings(short_runs, decision)
     assert alarms == track(trace, segment, decision, range(len(trace)))[0]
+
+
+HYSTERESIS = Decision(threshold=0.8, low_threshold=0.4, merge_gap_s=3)
+
+
+def spans_of(find, seizure, decision):
+    trace, segment = trace_of(seizure), Segment(0, 0, len(seizure) + 3)
+    found = find(trace, segment, 1.0, decision, 1)
+    return [(one.onset_s - 1.5, one.offset_s - 1.5, one.confidence) for one in found]
+
+
+def test_an_event_extends_over_the_low_threshold_and_across_short_dips():
+    seizure = [0, 0.5, 0, 0, 0, 0, 0.5, 0.875, 0, 0, 0, 0.5, 1, 0.5, 0, 0, 0, 0, 0.5, 0]
+    assert spans_of(find_events, seizure, HYSTERESIS) == [(6, 14, 0.9375)]
+    plain = Decision(threshold=0.8)
+    assert spans_of(find_events, seizure, plain) == [(7, 8, 0.875), (12, 13, 1)]
+
+
+def test_a_high_background_cannot_swallow_the_next_seizure():
+    seizure = np.full(500, 0.5)
+    seizure[[100, 300]] = 1
+    assert spans_of(find_events, seizure, HYSTERESIS) == [(40, 161, 1), (240, 361, 1)]
+
+
+# Levels that last, so that the limit of an extension is reached.
+LEVELS = st.lists(
+    st.tuples(st.sampled_from([0.125, 0.5, 0.5, 0.875]), st.sampled_from([1, 2, 4, 30, 59, 61])),
+    max_size=16,
+).map(lambda runs: [level for level, length in runs for _ in range(length)])
+
+
+@settings(max_examples=200)
+@given(
+    LEVELS,
+    st.sampled_from([None, 0.4, 0.9]),
+    st.sampled_from([0, 1, 4, 60]),
+    st.integers(0, 3),
+    st.lists(st.integers(0, 500), max_size=30).map(sorted),
+)
+def test_live_hysteresis_gives_the_batch_events_and_is_never_late(seizure, low, gap_s, min_s, cuts):
+    plain = Decision(threshold=0.8, min_duration_s=min_s)
+    decision = plain.model_copy(update={"low_threshold": low, "merge_gap_s": gap_s})
+    trace, segment = trace_of(seizure, 50.0), Segment(50.0, 0.0, len(seizure) + 3.0)
+    events = find_events(trace, segment, 1.0, decision, 1)
+    alarms, warnings = track(trace, segment, decision, cuts)
+    assert [(a.state, a.onset_s, a.duration_s, a.confidence) for a in alarms[1::2]] == [
+        ("end", e.onset_s, e.duration_s, pytest.approx(e.confidence)) for e in events
+    ]
+    assert [(a.state, a.onset_s) for a in alarms[::2]] == [("start", e.onset_s) for e in events]
+    assert (alarms, warnings) == track(trace, segment, decision, range(0, len(trace), 3))
+    short_runs = find_short_runs(trace, segment, 1.0, decision, 1)
+    assert warnings == short_run_warnings(short_runs, decision)
+    assert all(first.offset_s < second.onset_s for first, second in pairwise(events))
+
+    # Each plain alarm comes when one of these starts, or while one is on.
+    raised_s = [alarm.onset_s + alarm.duration_s for alarm in alarms[::2]]
+    plain_s = [a.onset_s + a.duration_s for a in track(trace, segment, plain, ())[0][::2]]
+    assert set(raised_s) <= set(plain_s)
+    on = list(zip(raised_s, events, strict=True))
+    assert all(any(start_s <= at_s <= e.offset_s for start_s, e in on) for at_s in plain_s)
+
+    for candidate in find_candidates(trace, segment, 1.0, decision, 1):
+        assert all(candidate.offset_s < e.onset_s or e.offset_s < candidate.onset_s for e in events)
+
+
+def test_candidates_are_the_peaks_that_make_no_event():
+    seizure = np.zeros(400)
+    seizure[[50, 51, 100, 200, 201, 220, 300]] = 0.625, 0.75, 0.45, 1, 1, 0.75, 0.875
+    decision = Decision(threshold=0.8, min_duration_s=2)
+    assert decision.for_candidates().threshold == pytest.approx(0.5)
+    assert spans_of(find_candidates, seizure, decision) == [(50, 52, 0.75), (300, 301, 0.875)]
+    lower = decision.model_copy(update={"candidate_threshold": 0.4})
+    assert (100, 101, 0.45) in spans_of(find_candidates, seizure, lower)
 
 
 def test_an_endless_alarm_takes_constant_memory():

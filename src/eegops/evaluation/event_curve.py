@@ -41,6 +41,7 @@ THRESHOLDS = np.array(
 STANDARD_RATES = (1, 5, 24)
 
 _RANKS = 300
+_VARYING = {"threshold": None, "candidate_threshold": None}
 # Recordings are laid end to end this far apart, so that no rule merges events of two.
 _RECORDING_GAP_S = 1000
 _BUDGET_FACTORS = (0.2, 0.5, 1, 2, 5)
@@ -160,7 +161,7 @@ def _count(scored: ScoredSet, thresholds: Floats, precision: type = float) -> Cu
     by_decision, background_days = defaultdict(list), np.zeros(len(groups))
     for entry, detection in scored.items():
         if (pair := pairs.get(entry.id)) and pair.duration_s >= 1:
-            decision = detection.decision.model_copy(update={"threshold": None})
+            decision = detection.decision.model_copy(update=_VARYING)
             by_decision[decision].append((pair, _for_counting(entry, detection, precision)))
             background_days[groups[pair.group]] += background_s([pair], tolerance=True) / DAY_S
 
@@ -171,7 +172,7 @@ def _count(scored: ScoredSet, thresholds: Floats, precision: type = float) -> Cu
         true += recordings.seizure_counts
         days += recordings.days
         for row, threshold in enumerate(thresholds.tolist()):
-            counts = recordings.count(decision.model_copy(update={"threshold": threshold}))
+            counts = recordings.count(decision.at_threshold(threshold))
             detected[row] += counts[0]
             false[row] += counts[1]
     return CurveCounts(thresholds, true, days, background_days, detected, false)
@@ -219,11 +220,10 @@ class _Recordings:
     def count(self, decision: Decision) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
         """Count each group's detected seizures, and its false alarms."""
         runs = find_runs(self._timeline, self._task.step_s, decision, self._task.positive)
-        events = np.flatnonzero(runs.is_event)
-        recordings = self._row_recordings[runs.first[events]]
+        recordings = self._row_recordings[runs.first]
         # SzCORE works in whole seconds, from times that are written with two decimals.
         onsets_s, offsets_s = (
-            self._on_clock(np.floor(times_s[events].round(2)), recordings)
+            self._on_clock(np.floor(times_s.round(2)), recordings)
             for times_s in (runs.onset_s, runs.offset_s)
         )
         groups = self._groups[recordings]

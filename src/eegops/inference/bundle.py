@@ -9,7 +9,7 @@ from pydantic import ValidationError
 
 from eegops.errors import EegopsError
 from eegops.files import atomic_folder, read_versioned, sha256_file, write_json
-from eegops.inference.manifest import FORMAT_VERSION, IMPORT_FORMAT_VERSION, Manifest, Model
+from eegops.inference.manifest import FORMAT_VERSION, HYSTERESIS_FORMAT_VERSION, Manifest, Model
 
 MANIFEST_FILE = "manifest.json"
 _SCORES_FILE = "scores.json"
@@ -116,7 +116,7 @@ def read_manifest(folder: Path) -> Manifest:
             f"{folder} is not a bundle: it has no {MANIFEST_FILE}. Make one with 'eegops export'."
         )
     try:
-        return Manifest.model_validate(read_versioned(path, IMPORT_FORMAT_VERSION, _REMEDY))
+        return Manifest.model_validate(read_versioned(path, HYSTERESIS_FORMAT_VERSION, _REMEDY))
     except ValidationError as error:
         problem = error.errors()[0]
         location = ".".join(map(str, problem["loc"]))

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from eegops.errors import EegopsError, some
 from eegops.files import atomic_file
 from eegops.inference.decisions import smooth_trace
-from eegops.inference.events import find_events
+from eegops.inference.events import find_candidates, find_events
 from eegops.inference.manifest import Decision
 from eegops.inference.trace import Trace
 from eegops.recordings.formats.mne_raw import to_annotations
@@ -76,6 +76,17 @@ class Detection:
     def probability(self) -> NDArray[np.float64]:
         """The probability of a seizure at each of `trace.time_s`, of shape (n_steps,)."""
         return self.trace.probabilities[:, self.positive]
+
+    @property
+    def candidates(self) -> tuple[Event, ...]:
+        """Possible seizures that are no events, best first. `confidence` is a peak probability."""
+        rule = self.step_s, self.decision, self.positive, self.channels_used
+        found = (
+            candidate
+            for segment, trace in by_segment(self)
+            for candidate in find_candidates(trace, segment, *rule)
+        )
+        return tuple(sorted(found, key=lambda one: -(one.confidence or 0)))
 
     def to_dataframe(self) -> "DataFrame":
         """List the events.

@@ -12,10 +12,11 @@ from typing import TYPE_CHECKING, Any
 from numpy.typing import ArrayLike
 
 from eegops.errors import EegopsError, UnknownRateError
+from eegops.inference.alarms import AlarmTracker
 from eegops.inference.bundle import Bundle, open_bundle
 from eegops.inference.decisions import decide
 from eegops.inference.detection import Detection
-from eegops.inference.events import AlarmTracker, find_events, find_short_runs, short_run_warnings
+from eegops.inference.events import find_events, find_short_runs, short_run_warnings
 from eegops.inference.imported import ImportedNetwork, ImportedStream
 from eegops.inference.live import Stream
 from eegops.inference.manifest import Decision

@@ -1,29 +1,30 @@
 """From probabilities to events.
 
-`find_runs` is the rule: what a run of positive windows is, when it is long enough to be an event,
-and where it starts and ends. Batch detection (`find_events`), live streams (`AlarmTracker`) and
+`find_runs` is the rule: when a run of positive windows is long enough to be an event, and where
+that starts and ends. Batch detection (`find_events`), live streams (`alarms.AlarmTracker`) and
 the curve over thresholds (`evaluation.event_curve`) all apply it.
 """
 
 import math
-from collections import deque
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from typing import Literal
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from eegops.errors import EegopsError
 from eegops.inference.decisions import Probabilities, is_positive
 from eegops.inference.localisation import focal_channels
-from eegops.inference.manifest import Decision
+from eegops.inference.manifest import MAX_EXTENSION_S, Decision
 from eegops.inference.trace import Columns, Trace
 from eegops.recordings.recording import Event, Segment
 from eegops.reporting import argument, on_command_line
 
+Rows = NDArray[np.intp]
+
 _SHORT_RUNS_NAMED = 5
-_SHORT_RUNS_KEPT_LIVE = 100
+# No candidate is listed this near to an event.
+_BESIDE_EVENT_S = 30.0
 
 
 @dataclass(frozen=True)
@@ -68,43 +69,86 @@ class Timeline(Columns):
 
 @dataclass(frozen=True)
 class Runs:
-    """The runs of positive rows in a timeline, in order. Each field has the shape (n_runs,).
+    """The events of a timeline, in order. Each field has the shape (n_events,), but the last.
 
-    A run is the rows `first:end`. It is an event if it holds all of the rows `first:confirmed`,
-    and it is open if rows that are still to come may extend it.
+    An event is the rows `first:end`, and is certain once the rows up to `confirmed` are known. It
+    is open if rows that are still to come may extend it. `too_short` (n, 2) has the first and end
+    row of each finished run of positive rows that neither makes an event nor lies in one.
     """
 
-    first: NDArray[np.intp]
-    end: NDArray[np.intp]
-    confirmed: NDArray[np.intp]
+    first: Rows
+    end: Rows
+    confirmed: Rows
     onset_s: NDArray[np.float64]
     offset_s: NDArray[np.float64]
     is_open: NDArray[np.bool_]
-
-    @property
-    def is_event(self) -> NDArray[np.bool_]:
-        return self.confirmed <= self.end
+    too_short: Rows
 
 
-def min_event_steps(decision: Decision, step_s: float) -> int:
-    """Count the consecutive positive windows that make an event."""
-    return max(math.ceil(decision.min_duration_s / step_s - 0.01), 1)
+class StepCounts(NamedTuple):
+    """A decision's times as numbers of rows."""
+
+    shortest: int
+    gap: int
+    extension: int
+
+    @staticmethod
+    def of(decision: Decision, step_s: float) -> "StepCounts":
+        extends = decision.low_threshold or decision.merge_gap_s
+        return StepCounts(
+            max(math.ceil(decision.min_duration_s / step_s - 0.01), 1),
+            int(decision.merge_gap_s / step_s + 0.01),
+            int(MAX_EXTENSION_S / step_s + 0.01) if extends else 0,
+        )
 
 
 def find_runs(timeline: Timeline, step_s: float, decision: Decision, positive: int) -> Runs:
-    """Find the runs of positive rows. None crosses the end of a segment."""
-    above = is_positive(timeline.probabilities, decision, positive)
-    joins_next = above[:-1] & above[1:] & ~timeline.ends_segment[:-1]
-    first = np.flatnonzero(above & np.r_[True, ~joins_next])
-    last = np.flatnonzero(above & np.r_[~joins_next, True])
+    """Find the events. None crosses the end of a segment.
+
+    A run of positive rows that is long enough is a core. An episode is a run of rows over the low
+    threshold, with its short dips. Each core extends over its episode, as far as `MAX_EXTENSION_S`,
+    and those that then touch are one event.
+    """
+    steps, n_rows = StepCounts.of(decision, step_s), len(timeline)
+    segment_ends = np.flatnonzero(timeline.ends_segment) + 1
+    above = raised = is_positive(timeline.probabilities, decision, positive)
+    if decision.low_threshold:
+        raised = above | (timeline.probabilities[:, positive] >= decision.low_threshold)
+    runs, episodes = _runs(above, 0, segment_ends), _runs(raised, steps.gap, segment_ends)
+    is_core = runs[:, 1] - runs[:, 0] >= steps.shortest
+    cores = runs[is_core]
+    episode = np.searchsorted(episodes[:, 0], cores[:, 0], "right") - 1
+    starts = np.ones(len(cores), bool)
+    starts[1:] = (np.diff(episode) > 0) | (cores[1:, 0] - cores[:-1, 1] > 2 * steps.extension)
+    core_first, core_end = cores[starts, 0], cores[np.roll(starts, -1), 1]
+    episode_first, episode_end = episodes[episode[starts]].T
+    first = np.maximum(episode_first, core_first - steps.extension)
+    end = np.minimum(episode_end, core_end + steps.extension)
+
+    open_from = segment_ends[-1] if len(segment_ends) else 0
+    is_open = (first >= open_from) & (n_rows <= episode_end + steps.gap)
+    is_open &= n_rows < core_end + 2 * steps.extension + steps.shortest
+    short = runs[~is_core & ((runs[:, 1] < n_rows) | (runs[:, 0] < open_from))]
+    in_event = np.searchsorted(first, short[:, 1]) > np.searchsorted(end, short[:, 0], "right")
     return Runs(
         first=first,
-        end=last + 1,
-        confirmed=first + min_event_steps(decision, step_s),
+        end=end,
+        confirmed=core_first + steps.shortest,
         onset_s=timeline.onset_s[first],
-        offset_s=timeline.offset_s[last],
-        is_open=(last == len(timeline) - 1) & ~timeline.ends_segment[last],
+        offset_s=timeline.offset_s[end - 1],
+        is_open=is_open,
+        too_short=short[~in_event],
     )
+
+
+def _runs(mask: NDArray[np.bool_], gap: int, segment_ends: Rows) -> Rows:
+    """Find the first and end row (n_runs, 2) of each run, bridging up to `gap` rows."""
+    rows = np.flatnonzero(mask)
+    starts = np.ones(len(rows), bool)
+    starts[1:] = (np.diff(rows) > gap + 1) | (
+        np.diff(np.searchsorted(segment_ends, rows, "right")) > 0
+    )
+    return np.column_stack([rows[starts], rows[np.roll(starts, -1)] + 1])
 
 
 def find_events(
@@ -117,14 +161,54 @@ def find_events(
 ) -> list[Event]:
     """Find the events of one segment. `channels` names the columns of `trace.channel_scores`."""
     runs = find_runs(Timeline.of_segment(trace, step_s, segment), step_s, decision, positive)
-    events = []
-    for run in np.flatnonzero(runs.is_event):
-        rows = trace[runs.first[run] : runs.end[run]]
-        onset_s, offset_s = float(runs.onset_s[run]), float(runs.offset_s[run])
-        confidence = float(rows.probabilities[:, positive].mean())
-        focus = focal_channels(rows, channels)
-        events.append(Event(onset_s, offset_s - onset_s, "sz", confidence, focus))
-    return events
+    return [
+        _event(trace, runs, run, decision, positive, channels, np.mean)
+        for run in range(len(runs.first))
+    ]
+
+
+def find_candidates(
+    trace: Trace,
+    segment: Segment,
+    step_s: float,
+    decision: Decision,
+    positive: int,
+    channels: Sequence[str] = (),
+) -> list[Event]:
+    """Find the near misses of one segment. A candidate's confidence is its peak probability."""
+    timeline, lower = Timeline.of_segment(trace, step_s, segment), decision.for_candidates()
+    events = find_runs(timeline, step_s, decision, positive)
+    runs = find_runs(_silenced_near(timeline, events, positive), step_s, lower, positive)
+    return [
+        _event(trace, runs, run, lower, positive, channels, np.max)
+        for run in range(len(runs.first))
+    ]
+
+
+def _silenced_near(timeline: Timeline, events: Runs, positive: int) -> Timeline:
+    """Zero the probability in and beside the events, which a reader sees with them."""
+    probabilities, ends_segment = timeline.probabilities.copy(), timeline.ends_segment.copy()
+    firsts = np.searchsorted(timeline.time_s, events.onset_s - _BESIDE_EVENT_S)
+    ends = np.searchsorted(timeline.time_s, events.offset_s + _BESIDE_EVENT_S)
+    for first, end in zip(firsts, ends, strict=True):
+        probabilities[first:end, positive], ends_segment[first] = 0, True
+    return replace(timeline, probabilities=probabilities, ends_segment=ends_segment)
+
+
+def _event(
+    trace: Trace,
+    runs: Runs,
+    run: int,
+    decision: Decision,
+    positive: int,
+    channels: Sequence[str],
+    summarise: Callable[[Probabilities], Any],
+) -> Event:
+    rows = trace[runs.first[run] : runs.end[run]]
+    rows = rows[is_positive(rows.probabilities, decision, positive)]
+    onset_s, offset_s = float(runs.onset_s[run]), float(runs.offset_s[run])
+    confidence = float(summarise(rows.probabilities[:, positive]))
+    return Event(onset_s, offset_s - onset_s, "sz", confidence, focal_channels(rows, channels))
 
 
 def find_short_runs(
@@ -132,7 +216,8 @@ def find_short_runs(
 ) -> list[Event]:
     """Find the runs of one segment that are too short to be events."""
     timeline = Timeline.of_segment(trace, step_s, segment)
-    return _short_runs(timeline, find_runs(timeline, step_s, decision, positive), step_s, positive)
+    runs = find_runs(timeline, step_s, decision, positive)
+    return describe_short_runs(timeline, runs.too_short, step_s, positive)
 
 
 def short_run_warnings(runs: Sequence[Event], decision: Decision) -> list[str]:
@@ -153,151 +238,15 @@ def short_run_warnings(runs: Sequence[Event], decision: Decision) -> list[str]:
     ]
 
 
-def _short_runs(timeline: Timeline, runs: Runs, step_s: float, positive: int) -> list[Event]:
-    """List the finished runs that are no events, without the margins, which add no steps."""
-    short = ~runs.is_event & ~runs.is_open
+def describe_short_runs(
+    timeline: Timeline, runs: Rows, step_s: float, positive: int
+) -> list[Event]:
+    """Make events of these runs, without the margins, which add no steps."""
     return [
         Event(
             float(timeline.time_s[first] - step_s / 2),
             float((end - first) * step_s),
             confidence=float(timeline.probabilities[first:end, positive].mean()),
         )
-        for first, end in zip(runs.first[short], runs.end[short], strict=True)
+        for first, end in runs
     ]
-
-
-@dataclass(frozen=True)
-class Alarm:
-    """The start or the end of an event in a live signal.
-
-    Attributes
-    ----------
-    state : {"start", "end"}
-        Which of the two it is.
-    onset_s : float
-        The start of the event, in seconds.
-    duration_s : float
-        Its length in seconds. At the start, it is the length so far.
-    confidence : float
-        The mean probability of a seizure over that length.
-    """
-
-    state: Literal["start", "end"]
-    onset_s: float
-    duration_s: float
-    confidence: float
-
-
-class AlarmTracker:
-    """Turns the rows of a `Stream` into alarms, which are the events of `Detector.detect`.
-
-    `Detector.alarm_tracker` makes one. Its memory does not grow with the signal.
-
-    Parameters
-    ----------
-    decision : Decision
-        The threshold and the shortest event.
-    positive : int
-        The column of the probabilities that means a seizure.
-    step_s : float
-        The time between two rows, in seconds.
-    onset_s : float
-        The time of the signal's first sample, in seconds.
-
-    Attributes
-    ----------
-    delay_s : float
-        The time from an event's first row to the row that starts its alarm, in seconds.
-    """
-
-    def __init__(self, decision: Decision, positive: int, step_s: float, onset_s: float) -> None:
-        self._decision, self._positive, self._step_s = decision, positive, step_s
-        self._segment_onset_s = onset_s
-        self.delay_s = (min_event_steps(decision, step_s) - 1) * step_s
-        self._open_rows: Timeline | None = None
-        self._alarm_is_on = False
-        self._dropped_count, self._dropped_sum = 0, 0.0
-        self._short_runs = deque[Event](maxlen=_SHORT_RUNS_KEPT_LIVE)
-
-    def push(self, trace: Trace) -> list[Alarm]:
-        """Take the next rows of the stream.
-
-        Parameters
-        ----------
-        trace : Trace
-            What `Stream.push` or `Stream.finish` returned.
-
-        Returns
-        -------
-        list of Alarm
-            The alarms that these rows start or end.
-        """
-        if not isinstance(trace, Trace):
-            raise EegopsError(f"`trace` takes what a stream returned, not {trace!r:.40}.")
-        if not len(trace):
-            return []
-        block = Timeline.of_block(trace, self._step_s)
-        if self._open_rows is None:
-            return self._update(block.starting_at(self._segment_onset_s))
-        return self._update(Timeline.join([self._open_rows, block]))
-
-    def finish(self, end_s: float) -> list[Alarm]:
-        """End the signal, after the rows of `Stream.finish` have been pushed.
-
-        Parameters
-        ----------
-        end_s : float
-            The time at which the signal ends, in seconds.
-
-        Returns
-        -------
-        list of Alarm
-            The end of the alarm that is on, if one is.
-        """
-        return [] if self._open_rows is None else self._update(self._open_rows.ending_at(end_s))
-
-    def warnings(self) -> list[str]:
-        """Name the latest runs over the threshold that were too short to be events.
-
-        Returns
-        -------
-        list of str
-            One warning, or none.
-        """
-        return short_run_warnings(self._short_runs, self._decision)
-
-    def _update(self, timeline: Timeline) -> list[Alarm]:
-        runs = find_runs(timeline, self._step_s, self._decision, self._positive)
-        self._short_runs += _short_runs(timeline, runs, self._step_s, self._positive)
-        alarms = []
-        for run in np.flatnonzero(runs.is_event):
-            first, onset_s = runs.first[run], runs.onset_s[run]
-            if not self._alarm_is_on:
-                rows = timeline[first : runs.confirmed[run]]
-                alarms.append(self._alarm("start", rows, onset_s, rows.offset_s[-1]))
-            self._alarm_is_on = bool(runs.is_open[run])
-            if not self._alarm_is_on:
-                rows = timeline[first : runs.end[run]]
-                alarms.append(self._alarm("end", rows, onset_s, runs.offset_s[run]))
-                self._dropped_count, self._dropped_sum = 0, 0.0
-        self._keep_open_run(timeline, runs)
-        return alarms
-
-    def _keep_open_run(self, timeline: Timeline, runs: Runs) -> None:
-        """Keep the open run's ends. Its middle cannot change the outcome, so is only summed."""
-        keep = np.zeros(len(timeline), bool)
-        for run in np.flatnonzero(runs.is_open):
-            middle = slice(runs.confirmed[run], runs.end[run] - 1)
-            keep[runs.first[run] :], keep[middle] = True, False
-            dropped = timeline.probabilities[middle, self._positive]
-            self._dropped_count += len(dropped)
-            self._dropped_sum += float(dropped.sum())
-        self._open_rows = timeline[keep]
-
-    def _alarm(
-        self, state: Literal["start", "end"], rows: Timeline, onset_s: float, offset_s: float
-    ) -> Alarm:
-        total = float(rows.probabilities[:, self._positive].sum()) + self._dropped_sum
-        confidence = total / (len(rows) + self._dropped_count)
-        duration_s = round(float(offset_s - onset_s), 6)
-        return Alarm(state, round(float(onset_s), 6), duration_s, confidence)

@@ -19,6 +19,8 @@ FORMAT_VERSION = 1
 SEQUENCE_FORMAT_VERSION = 2
 # The version of a manifest whose model, or a member of it, was imported.
 IMPORT_FORMAT_VERSION = 3
+# The version of a manifest whose decision has hysteresis or candidates, or that was calibrated.
+HYSTERESIS_FORMAT_VERSION = 4
 # A network with this in its ONNX metadata also takes uncut signal, and predicts a window of it at
 # each step. The value is that step, in samples.
 STEP_PROPERTY = "eegops.step"
@@ -26,6 +28,11 @@ STEP_PROPERTY = "eegops.step"
 # One plain name, so that a manifest cannot point outside its folder.
 FileName = Annotated[str, Field(pattern=r"^[A-Za-z0-9_][A-Za-z0-9_.-]*$")]
 Rule = Literal["mean", "vote"]
+Threshold = Annotated[float, Field(gt=0, lt=1)]
+
+# Hysteresis extends an event no further. Or a patient whose background is over the low threshold
+# would have one endless alarm, and no new one for the next seizure.
+MAX_EXTENSION_S = 60.0
 
 # No data set's name has a dot, so an import's experiment is never that of a task.
 IMPORT_PREFIX = "imported."
@@ -165,12 +172,33 @@ class Decision(_Schema):
         Which of the two it is.
     min_duration_s : float
         The shortest run of positive windows that is an event, in seconds.
+    low_threshold : float or None
+        For hysteresis: an event extends, by up to a minute each way, over the windows whose
+        probability reaches this. With None, it is only its positive windows.
+    merge_gap_s : float
+        An event goes on through a dip that is no longer than this, in seconds.
+    candidate_threshold : float or None
+        The probability from which a span that is no event is a candidate. With None, it is at a
+        quarter of the threshold's odds.
     """
 
-    threshold: Annotated[float, Field(gt=0, lt=1)] | None = None
+    threshold: Threshold | None = None
     smoothing_steps: Annotated[int, Field(ge=1, le=601)] = 1
     smoothing_rule: Rule = "mean"
     min_duration_s: Annotated[float, Field(ge=0)] = 0.0
+    low_threshold: Threshold | None = None
+    merge_gap_s: Annotated[float, Field(ge=0, le=MAX_EXTENSION_S)] = 0.0
+    candidate_threshold: Threshold | None = None
+
+    def at_threshold(self, threshold: float | None) -> Self:
+        """Return a copy with another threshold."""
+        return self.model_copy(update={"threshold": threshold})
+
+    def for_candidates(self) -> Self:
+        """Give the rule whose events, less those of this one, are the candidates."""
+        threshold = self.threshold or 0.5
+        lower = self.candidate_threshold or threshold / (4 - 3 * threshold)
+        return self.model_copy(update={"threshold": min(lower, threshold), "min_duration_s": 0.0})
 
     def with_overrides(self, threshold: float | None, min_duration_s: float | None) -> Self:
         """Validate the user's values, and return a copy with those that are not None."""
@@ -196,7 +224,12 @@ class Decision(_Schema):
         smoothing = "no smoothing"
         if self.smoothing_steps > 1:
             smoothing = f"smoothed by a {self.smoothing_steps * step_s:g} s {self.smoothing_rule}"
-        return f"{rule}, {smoothing}, shortest event {self.min_duration_s:g} s"
+        words = f"{rule}, {smoothing}, shortest event {self.min_duration_s:g} s"
+        if self.low_threshold:
+            words += f", extended while over {self.low_threshold:g}"
+        if self.merge_gap_s:
+            words += f", across dips of up to {self.merge_gap_s:g} s"
+        return words
 
 
 class ImportRecord(_Schema):

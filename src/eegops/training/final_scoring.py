@@ -107,8 +107,12 @@ def unsmoothed_validation(
     bundle: Bundle, task: Task, split: Split, workers: Workers | None = None
 ) -> ScoredSet:
     """Predict the validation set with no smoothing, so that any decision can be tried on it."""
-    plain = replace(bundle, manifest=bundle.manifest.model_copy(update={"decision": Decision()}))
-    return predict_set(Detector(plain), task, split, "validation", workers)
+    return predict_set(unsmoothed_detector(bundle), task, split, "validation", workers)
+
+
+def unsmoothed_detector(bundle: Bundle) -> Detector:
+    manifest = bundle.manifest.model_copy(update={"decision": Decision()})
+    return Detector(replace(bundle, manifest=manifest))
 
 
 def predict_set(

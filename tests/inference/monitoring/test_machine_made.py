@@ -8,7 +8,7 @@ import pytest
 from scipy.signal import lfilter
 
 import eegops
-from eegops.inference.events import AlarmTracker
+from eegops.inference.alarms import AlarmTracker
 from eegops.inference.monitoring.machine_spans import MachineSpanFinder
 from eegops.inference.trace import Trace
 from eegops.recordings.arrays import from_array, named_channels

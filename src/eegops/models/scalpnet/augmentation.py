@@ -60,6 +60,20 @@ class ArtefactSimulator:
         size = np.sqrt((wave**2).mean(axis=1).max()) + 1e-9
         return Artefact((wave / size).astype(np.float32), largest, simulate == self._eyelid_flutter)
 
+    def bad_contact(self) -> Batch:
+        """Simulate the noise (samples,) of one electrode, with an RMS of 1."""
+        uniform = self._rng.uniform
+        low_hz = np.exp(uniform(np.log(0.4), np.log(8)))
+        kinds: list[Callable[[], Wave]] = [
+            lambda: self._noise(low_hz, low_hz * np.exp(uniform(0.5, 3.5)), rows=1),
+            lambda: self._noise(0.5, uniform(3, 40), rows=1),
+            self._electrode_pops,
+            self._tremor,
+        ]
+        rows = kinds[self._rng.integers(len(kinds))]()
+        wave = rows[rows.std(axis=1).argmax()] * np.exp(uniform(0, 0.7) * self._drift(0.3))
+        return np.asarray(wave / (wave.std() + 1e-9), np.float32)
+
     def _chewing(self) -> Wave:
         uniform = self._rng.uniform
         bites = self._bumps(uniform(0.8, 2.2), 0.12, uniform(0.19, 0.44))

@@ -28,6 +28,9 @@ from eegops.models.training_data import (
 _ARTEFACTS = 500
 # The sizes in µV to which quiet EEG is raised, which are those of children's.
 _AMPLIFIED_UV = (20, 55)
+# In units of the background's size.
+_BAD_ELECTRODE_SIZES = (1.5, 30)
+_FEWEST_CLEAN_CHANNELS = 4
 _EARLY_S = 40
 _FADE_S = 0.5
 # How much of a blink a channel gets, by its foremost electrode.
@@ -82,6 +85,8 @@ class Cropper:
         self._hard: _WeightedChoice[Position] | None = None
         simulator = ArtefactSimulator(rng, params.crop_channels, self._samples, rate_hz)
         self._artefacts = [simulator.make() for _ in range(min(_ARTEFACTS, params.steps))]
+        contacts = len(self._artefacts) if params.bad_electrode_share else 0
+        self._bad_contacts = [simulator.bad_contact() for _ in range(contacts)]
 
     def set_hard_negatives(self, positions: Sequence[Position], weights: ArrayLike) -> None:
         """Crop `hard_share` of the background around these positions from now on."""
@@ -121,6 +126,8 @@ class Cropper:
             signal += other * live * np.float32(size_uv * rng.uniform(0.2, 0.9))
         if rng.random() < params.artefact_share * (0.4 if seizure else 1):
             signal += self._draw_artefact(channels, seizure) * live * np.float32(size_uv)
+        if self._bad_contacts and rng.random() < params.bad_electrode_share:
+            signal += self._draw_bad_electrode(channels, seizure) * live * np.float32(size_uv)
         tilt = np.float32(rng.uniform(-1, 1) * params.tilt_spread)
         signal[:, 1:] += tilt * signal[:, :-1]
         gain = rng.lognormal(0, params.gain_spread) / (1 + 0.6 * tilt)
@@ -215,11 +222,11 @@ class Cropper:
 
     def _draw_artefact(self, channels: Sequence[str], seizure: bool) -> Batch:
         """Draw an artefact, in units of the background's size, too faint to hide a seizure."""
-        rng, time_s = self._rng, np.arange(self._samples, dtype=np.float32) / self._rate_hz
-        artefact = self._artefacts[rng.integers(len(self._artefacts))]
-        onset_s = rng.uniform(-25, 25)
-        end_s = onset_s + rng.uniform(15, 70)
-        lasting = np.clip(np.minimum(time_s - onset_s, end_s - time_s), 0, 1)
+        rng = self._rng
+        artefact, presence = (
+            self._artefacts[rng.integers(len(self._artefacts))],
+            self._draw_presence(),
+        )
         if seizure:
             size = rng.uniform(0.3, 1.2)
         else:
@@ -228,7 +235,25 @@ class Cropper:
         if artefact.ocular:
             near = [max(_NEAR_EYES.get(e, 0.08) for e in name.split("-")) for name in channels]
             wave *= (near * rng.uniform(0.6, 1.1, len(near))).astype(np.float32)[:, None]
-        return wave * (float(size) * lasting)
+        return wave * (float(size) * presence)
+
+    def _draw_bad_electrode(self, channels: Sequence[str], seizure: bool) -> Batch:
+        """Draw noise on the channels of one electrode, unless it could hide all of a seizure."""
+        rng, ends = self._rng, [name.split("-") for name in channels]
+        electrode = rng.choice(ends[rng.integers(len(ends))])
+        reached = np.array([electrode in own for own in ends], np.float32)
+        if len(channels) - reached.sum() < _FEWEST_CLEAN_CHANNELS:
+            reached *= not seizure
+        size = float(np.exp(rng.uniform(*np.log(_BAD_ELECTRODE_SIZES))))
+        wave = self._bad_contacts[rng.integers(len(self._bad_contacts))]
+        return np.outer(reached, size * wave * self._draw_presence())
+
+    def _draw_presence(self) -> Batch:
+        """Draw when an artefact is there, from 0 to 1 for each sample."""
+        time_s = np.arange(self._samples, dtype=np.float32) / self._rate_hz
+        onset_s = self._rng.uniform(-25, 25)
+        end_s = onset_s + self._rng.uniform(15, 70)
+        return np.clip(np.minimum(time_s - onset_s, end_s - time_s), 0, 1)
 
 
 def _resample(signal: Batch, speed: float, samples: int) -> Batch:

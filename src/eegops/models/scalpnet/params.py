@@ -37,6 +37,7 @@ class ScalpNetParams(TrainingParams):
     background_focus: NonNegative = 0.7
     overlaid_share: Fraction = 0.5  # another person's background is added
     artefact_share: Fraction = 0.25
+    bad_electrode_share: Fraction = 0.0
     # Of the seizure crops, those that are background with a simulated discharge.
     discharge_share: Fraction = 0.0
     amplified_share: Fraction = 0.4  # quiet EEG is raised to 20-55 µV
