@@ -22,7 +22,7 @@ from eegops.models.families import get_family
 from eegops.settings import load_settings
 from eegops.training.final_scoring import unsmoothed_detector
 from eegops.training.folds import Fold, FoldPlan, make_folds, run_folds
-from eegops.training.operating_point import choose_decision
+from eegops.training.operating_point import choose_decision, with_candidate_threshold
 from eegops.training.problem import Problem, open_task
 from eegops.training.provenance import make_provenance
 from eegops.training.suitability import choose_preparation
@@ -58,7 +58,9 @@ class HeldOutModel:
     def decision(self):
         """The decision that its own validation set gives."""
         family, train = get_family("scalpnet"), load_settings().train
-        return choose_decision(self.unsmoothed("validation"), family.decision, family, train)[0]
+        validation = self.unsmoothed("validation")
+        chosen, _ = choose_decision(validation, family.decision, family, train.false_alarms_per_day)
+        return with_candidate_threshold(validation, chosen, train.candidates_per_day)
 
 
 def held_out_models(hold_out, seed, overrides, workers):

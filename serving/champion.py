@@ -3,7 +3,8 @@
 import logging
 import re
 import threading
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import lru_cache
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -15,7 +16,13 @@ from eegops.inference.monitoring.drift import DriftMonitor
 from eegops.inference.trace import Trace
 from eegops.settings import load_settings
 from eegops.tracking.card import model_card
-from eegops.tracking.references import ResolvedModel, resolve, resolve_version
+from eegops.tracking.references import (
+    ResolvedModel,
+    alias_version,
+    pretrained,
+    resolve,
+    resolve_version,
+)
 from serving.errors import ServiceError
 from serving.schemas import ServedModel
 
@@ -24,6 +31,7 @@ if TYPE_CHECKING:
 
 log = logging.getLogger("bentoml.eegops")
 
+_PATIENTS_KEPT = 32
 _ALIAS = re.compile(r"models:/(?P<name>[^/@]+)@(?P<alias>[\w-]+)/?")
 
 
@@ -59,6 +67,22 @@ def load_model(resolved: ResolvedModel) -> LoadedModel:
     identity = ServedModel(**resolved.identity)
     card = model_card(resolved.bundle, resolved.checks)
     return LoadedModel(detector, identity, card, DriftMonitor(manifest.baseline))
+
+
+def for_patient(served: LoadedModel, patient: str | None) -> LoadedModel:
+    """Give the patient's own calibration of the served model, if a patient is named."""
+    if patient is None:
+        return served
+    from eegops.tracking.calibrations import patient_run
+
+    run = patient_run(served.detector.bundle, served.identity.name, patient, load_settings())
+    # The networks are the same, and so is the input that drift is measured on.
+    return replace(_load_run(run.run_id), drift=served.drift)
+
+
+@lru_cache(maxsize=_PATIENTS_KEPT)
+def _load_run(run_id: str) -> LoadedModel:
+    return load_model(resolve(f"runs:/{run_id}"))
 
 
 class ChampionWatcher:
@@ -119,7 +143,8 @@ class ChampionWatcher:
 
         self._store = self._store or open_store(load_settings().workspace)
         with store_errors():
-            version = self._store.client.get_model_version_by_alias(alias["name"], alias["alias"])
+            if not (version := alias_version(self._store, alias["name"], alias["alias"])):
+                return None if self._loaded_version == (None, None) else pretrained()
             if (int(version.version), version.creation_timestamp) == self._loaded_version:
                 return None
             return resolve_version(self._store, version)

@@ -12,7 +12,7 @@ from eegops.inference.trace import Trace
 from eegops.recordings.arrays import from_array, named_channels
 from eegops.recordings.montage import unused_channel_warnings
 from serving.bodies import json_too_large, receive_in_time
-from serving.champion import LoadedModel
+from serving.champion import LoadedModel, for_patient
 from serving.config import Config
 from serving.errors import ServiceError, http_status, too_large
 from serving.runtime import Runtime, get_runtime
@@ -24,6 +24,8 @@ class LiveSession:
 
     def __init__(self, served: LoadedModel, config: Config, text: str) -> None:
         self.header = header = parse(StreamHeader, text)
+        served = for_patient(served, header.patient)
+        self.model = {"model": served.identity.model_dump()}
         self._served, self._config, self._n_samples = served, config, 0
         detector, manifest = served.detector, served.detector.manifest
         self._channels = named_channels(header.channels or [""], header.rate_hz)
@@ -100,7 +102,7 @@ async def stream(socket: WebSocket) -> None:
             code = WS_1008_POLICY_VIOLATION
         # Freed first, so that a client may open its next stream as soon as it has this reply.
         slot.close()
-        await socket.send_json(last | model)
+        await socket.send_json(model | last)
         await socket.close(code)
 
 
@@ -109,10 +111,9 @@ async def _exchange_messages(
 ) -> dict[str, Any]:
     """Reply to every message but the last, whose reply is returned."""
     config, threads = runtime.config, runtime.stream_threads
-    model = {"model": served.identity.model_dump()}
     header = await _receive(socket, config)
     session = await to_thread.run_sync(LiveSession, served, config, header, limiter=threads)
-    reply = session.ready()
+    reply, model = session.ready(), session.model
     while reply["type"] != "end":
         await socket.send_json(reply | model)
         block = await _receive(socket, config)
@@ -122,7 +123,7 @@ async def _exchange_messages(
                 runtime.alarms += 1
                 if runtime.webhook:
                     runtime.webhook.post({"stream": session.header.name, "alarm": alarm, **model})
-    return reply
+    return reply | model
 
 
 async def _receive(socket: WebSocket, config: Config) -> str:

@@ -15,10 +15,11 @@ from fastapi import APIRouter, Query, Request, Response
 from pydantic import BaseModel
 
 from eegops.errors import EegopsError
+from eegops.inference.detection import events_json
 from eegops.inference.manifest import Decision
 from eegops.recordings.arrays import from_array
 from serving import bodies, schemas
-from serving.champion import LoadedModel
+from serving.champion import LoadedModel, for_patient
 from serving.config import Config
 from serving.errors import too_large
 from serving.runtime import get_runtime
@@ -83,11 +84,15 @@ async def detect(
     trace: Annotated[bool, Query(description="Add the probability of every window.")] = False,
     threshold: Annotated[float | None, Query(description="Overrule the model's own.")] = None,
     min_duration_s: Annotated[float | None, Query(description="The shortest event.")] = None,
+    patient: Annotated[
+        str | None, Query(max_length=200, description="Use this patient's own calibration.")
+    ] = None,
     min_duration: Annotated[float | None, Query(include_in_schema=False)] = None,
 ) -> Response:
     """The seizures in an EDF or BDF file of any length."""
     runtime = get_runtime(request)
     served, config = runtime.champion.require(), runtime.config
+    served = await to_thread.run_sync(for_patient, served, patient)
     # `min_duration` is how the command line spells it, and would otherwise be ignored in silence.
     if min_duration_s is None:
         min_duration_s = min_duration
@@ -155,6 +160,7 @@ def _detect(
     reply = schemas.DetectReply(
         channels_used=list(detection.channels_used),
         events=[schemas.Seizure(**event) for event in detection.events_json()],
+        candidates=[schemas.Seizure(**one) for one in events_json(detection.candidates)],
         warnings=list(detection.warnings),
         duration_s=recording.end_s,
         start=recording.start.isoformat(" ", "seconds") if recording.start else None,

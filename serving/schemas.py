@@ -43,6 +43,7 @@ class StreamHeader(_Input):
     channels: _Names | None = None
     onset_s: Annotated[float, Field(ge=0, le=MAX_DURATION_S)] = 0.0
     name: Annotated[str, Field(max_length=200)] | None = None
+    patient: Annotated[str, Field(max_length=200)] | None = None
     threshold: float | None = None
     min_duration_s: float | None = None
 
@@ -83,12 +84,15 @@ class ProbabilityTrace(BaseModel):
 
 class DetectReply(BaseModel):
     events: list[Seizure]
+    candidates: list[Seizure] = Field(
+        description="Possible seizures below the threshold, best first, by peak probability."
+    )
     channels_used: list[str] = Field(description="What the model read.", examples=[["Fp1-F7"]])
     warnings: list[str] = Field(examples=[[]])
     duration_s: float = Field(description="To the end, gaps included.", examples=[3600.0])
     start: str | None = Field(description="The header's time.", examples=["2001-01-01 11:42:54"])
     threshold: float | None = Field(description="Null: the likeliest class wins.", examples=[0.5])
-    decision: dict[str, Any] = Field(description="The threshold, smoothing and shortest event.")
+    decision: dict[str, Any] = Field(description="The rule from probabilities to events.")
     trace: ProbabilityTrace | None = Field(default=None, description="Only with `?trace=true`.")
     model: ServedModel
 

@@ -34,7 +34,7 @@ from eegops.inference.manifest import (
 )
 from eegops.inference.monitoring.baseline import QUANTILES, window_statistics
 from eegops.recordings.formats.edf_writer import write_edf
-from eegops.settings import load_settings
+from eegops.settings import TrainSettings, load_settings
 from eegops.training.final_scoring import tune_decision_and_test
 
 RATE_HZ = 200
@@ -206,7 +206,7 @@ def _finished(folder, task, split, origin, **parts):
         **parts,
     )
     write_manifest(folder, manifest)
-    return tune_decision_and_test(folder, task, split, Unsmoothed(), budget=5).bundle
+    return tune_decision_and_test(folder, task, split, Unsmoothed(), TrainSettings()).bundle
 
 
 def _baseline(task, split):

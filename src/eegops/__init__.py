@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from eegops.api.evaluation import compare, evaluate, score
     from eegops.api.inference import detect, load, read
     from eegops.api.registry import import_model, promote
-    from eegops.api.training import ensemble, train
+    from eegops.api.training import calibrate, ensemble, train
     from eegops.dsp.steps import Step
     from eegops.errors import EegopsError
     from eegops.evaluation.paired.comparison import Comparison
@@ -65,6 +65,7 @@ __all__ = [
     "Trace",
     "TrainingData",
     "TrainingParams",
+    "calibrate",
     "compare",
     "dataset",
     "detect",
@@ -83,7 +84,7 @@ _NAMES_BY_MODULE = {
     "api.evaluation": ("compare", "evaluate", "score"),
     "api.inference": ("detect", "load", "read"),
     "api.registry": ("import_model", "promote"),
-    "api.training": ("ensemble", "train"),
+    "api.training": ("calibrate", "ensemble", "train"),
     "dsp.steps": ("Step",),
     "errors": ("EegopsError",),
     "evaluation.paired.comparison": ("Comparison",),

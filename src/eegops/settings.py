@@ -121,6 +121,7 @@ class TrainSettings(Section):
     steps: Count | None = None
     storage: str | None = None
     false_alarms_per_day: Annotated[float, Field(ge=0)] = 5.0
+    candidates_per_day: Annotated[float, Field(ge=0)] = 40.0
     decision_folds: Annotated[int, Field(ge=2)] | None = None
 
 
@@ -150,6 +151,7 @@ class GateSettings(Section):
     require_gain: bool = False
     require_judged: bool = False
     seizure_free: tuple[str, ...] = ()
+    max_false_alarm_ratio: Annotated[float, Field(ge=1, le=1000)] | None = 1.5
     max_latency_ms: Positive = 250.0
     disturbances: DisturbanceSettings = DisturbanceSettings()
 

@@ -10,7 +10,7 @@ import eegops
 from eegops.datasets.sources.scalp_simulator import write_scalp_recording
 from eegops.files import sha256_file
 from eegops.inference.bundle import open_bundle, write_manifest
-from eegops.inference.manifest import SEQUENCE_FORMAT_VERSION, Decision
+from eegops.inference.manifest import Decision
 from eegops.recordings.channels import ELECTRODES
 from tests.bundles import make_bundle, scalp_task
 
@@ -57,7 +57,7 @@ def sequence_bundle(folder):
     onnx.save(onnx.parser.parse_model(graph), path)
     network = model.networks[0].model_copy(update={"sha256": sha256_file(path), "front_end": ()})
     model = model.model_copy(update={"networks": (network,), "history": 20})
-    changes = {"model": model, "format_version": SEQUENCE_FORMAT_VERSION}
+    changes = {"model": model}
     write_manifest(bundle.folder, bundle.manifest.model_copy(update=changes))
     return open_bundle(bundle.folder)
 

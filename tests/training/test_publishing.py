@@ -8,7 +8,7 @@ import eegops
 from eegops.errors import EegopsError
 from eegops.inference.bundle import open_bundle
 from eegops.models.family import Family
-from eegops.settings import load_settings
+from eegops.settings import TrainSettings, load_settings
 from eegops.tracking.artifact_stores import require_artifact_library
 from eegops.tracking.run_log import start_run
 from eegops.tracking.store import open_store
@@ -63,7 +63,7 @@ def test_the_bundle_outlasts_any_failure_to_log_it(mlflow_home, monkeypatch, fai
 
     task = short_task(mlflow_home / "short", per_class=3)
     folder = make_bundle(mlflow_home / "scratch", task).folder
-    finished = tune_decision_and_test(folder, task, split_of(task), Family(), 1)
+    finished = tune_decision_and_test(folder, task, split_of(task), Family(), TrainSettings())
     store = open_store(load_settings().workspace)
     monkeypatch.setattr(store.client, failing, fail)
     monkeypatch.setattr(publishing, "write_report", lambda *_: None)  # plots take seconds

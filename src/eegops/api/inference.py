@@ -73,6 +73,7 @@ def detect(
     channels: Sequence[str] | None = None,
     threshold: float | None = None,
     min_duration_s: float | None = None,
+    patient: str | None = None,
     out: Location | None = None,
     jobs: int = 1,
     settings: Mapping[str, Any] | None = None,
@@ -95,6 +96,8 @@ def detect(
         The probability from which a window is positive. The default is the model's.
     min_duration_s : float, optional
         The shortest event to keep, in seconds. The default is the model's.
+    patient : str, optional
+        Use the decision that `calibrate` fitted to this patient, for the same model.
     out : str or path, optional
         A folder for a file of events for each recording, which `score` reads. For one recording it
         may be a `.tsv` or `.edf` file.
@@ -122,6 +125,7 @@ def detect(
         out=None if out is None else Path(out),
         threshold=threshold,
         min_duration_s=min_duration_s,
+        patient=patient,
         rate_hz=rate_hz,
         channels=channels or (),
         jobs=jobs,

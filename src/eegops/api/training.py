@@ -1,6 +1,7 @@
 """Training models."""
 
 from collections.abc import Mapping, Sequence
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from eegops.api.arguments import (
@@ -120,3 +121,52 @@ def ensemble(
     with Workers(jobs) as workers:
         data, task, chosen = ensemble_data(name, dataset_reference(dataset), task, overrides)
         return build_ensemble(data, task, chosen, Outputs(), workers=workers)
+
+
+@checked
+def calibrate(
+    model: Location,
+    dataset: Location | Sequence[Location] | None = None,
+    *,
+    patient: str | None = None,
+    false_alarms_per_day: float | None = None,
+    out: Location | None = None,
+    jobs: int = 1,
+    settings: Mapping[str, Any] | None = None,
+) -> "Run":
+    """Fit a trained model's threshold to a site or a patient, and log that to MLflow.
+
+    Parameters
+    ----------
+    model : str or path
+        A model of continuous EEG, named as for `load`. Its networks stay as they are.
+    dataset : str, path or sequence of them, optional
+        Reviewed recordings, which need hold no seizure. By default the workspace's.
+    patient : str, optional
+        Fit it to this patient alone. `detect` then takes the same name.
+    false_alarms_per_day : float, optional
+        The budget to meet, which takes an hour of background or more. By default the setting
+        `train.false_alarms_per_day`.
+    out : str or path, optional
+        A folder to write the bundle to.
+    jobs : int, default 1
+        The number of processes to spread the work over. -1 uses all cores.
+    settings : mapping, optional
+        Overrides of `params.yaml`, as `--set` takes them: `{"train.candidates_per_day": 20}`.
+
+    Returns
+    -------
+    Run
+        The new `decision`, and its scores on patients or later time that it was not fitted on.
+    """
+    from eegops.parallel import Workers
+    from eegops.training.publishing import Outputs
+    from eegops.workflows import calibrate as workflow
+
+    if false_alarms_per_day is not None:
+        settings = {**(settings or {}), "train.false_alarms_per_day": false_alarms_per_day}
+    chosen, outputs = python_settings(settings), Outputs(None if out is None else Path(out))
+    with Workers(jobs) as workers:
+        return workflow.calibrate(
+            str(location_text(model)), dataset_reference(dataset), patient, chosen, workers, outputs
+        )

@@ -27,6 +27,7 @@ _SECTIONS: dict[str, list[Any]] = {
     "Training": [
         training.models,
         training.train,
+        training.calibrate,
         registry.import_,
         evaluation.evaluate,
         training.ensemble,

@@ -62,6 +62,10 @@ def detect(
     min_duration: Annotated[
         float | None, option("S", "The shortest event to keep, in seconds.", default="the model's")
     ] = None,
+    patient: Annotated[
+        str | None,
+        option("NAME", "Use the decision that 'eegops calibrate' fitted to this patient."),
+    ] = None,
     rate: options.Rate = None,
     channel: Channels = None,
     jobs: options.Jobs = 1,
@@ -69,6 +73,8 @@ def detect(
     overrides: options.Overrides = None,
 ) -> Reply:
     """Find seizure events in long recordings.
+
+    Possible seizures below the threshold are named apart, as candidates.
 
     Examples:
         # Print one recording's events
@@ -88,23 +94,30 @@ def detect(
         trace=trace,
         threshold=threshold,
         min_duration_s=min_duration,
+        patient=patient,
         rate_hz=rate,
         channels=channel or (),
         jobs=jobs,
         ray_address=ray,
         settings=load_settings(overrides),
     )
-    lines = []
+    lines, notes = [], []
     for result in batch.detections:
+        candidates = result.candidates_in_words()
         if out:
             noun = "event" if len(result.events) == 1 else "events"
             lines.append(f"{result.file}: {len(result.events)} {noun} in {result.out}")
+            lines += [f"  {candidates}"] if candidates else []
         else:
+            if candidates:
+                notes.append(f"{result.file}: {'' if result.events else 'No events. '}{candidates}")
             heading = f"# {result.file}\n" if len(batch.files) > 1 else ""
             lines.append(heading + result.tsv.rstrip("\n"))
     exit_code = 0 if len(batch.detections) == len(batch.files) else 2
     piped = None if out else "\n".join(lines)
-    return Reply(batch.to_json(), lines, exit_code, piped, count_failures(batch.files))
+    # On standard error, since candidates never enter a table of events.
+    last = "\n".join(filter(None, [*notes, count_failures(batch.files)]))
+    return Reply(batch.to_json(), lines, exit_code, piped, last)
 
 
 def export(

@@ -1,5 +1,6 @@
 """Declare arguments and options, and those that several commands share."""
 
+from collections.abc import Mapping
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
@@ -76,7 +77,7 @@ def load_settings(overrides: list[str] | None = None) -> "Settings":
     return settings.load_settings(overrides or ())
 
 
-def training_settings(overrides: list[str] | None, flags: dict[str, int | None]) -> "Settings":
+def training_settings(overrides: list[str] | None, flags: Mapping[str, float | None]) -> "Settings":
     """Load the settings and check those of the models, before the slow imports."""
     from eegops.models.families import check_model_settings
 

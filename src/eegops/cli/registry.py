@@ -156,7 +156,7 @@ def promotion_lines(result: "Promotion") -> list[Line]:
 def rollback(name: ModelName = None, reason: Reason = None) -> Reply:
     """Restore the previous champion.
 
-    Repeat it to go further back.
+    Repeat it to go further back. For scalp EEG, the last step is to 'pretrained'.
 
     Examples:
         # Undo the last promotion
@@ -166,6 +166,8 @@ def rollback(name: ModelName = None, reason: Reason = None) -> Reply:
 
     result = roll_back(name, settings=load_settings(), reason=reason)
     instead = f", in place of version {result.previous}" if result.previous else ""
+    if result.version is None:
+        return Reply(result, [f"For {result.name}, the model in use is 'pretrained'{instead}."])
     return Reply(result, [f"The champion of {result.name} is version {result.version}{instead}."])
 
 
@@ -212,7 +214,7 @@ def _version_row(version: "VersionSummary") -> list[Any]:
 def _history_row(record: dict[str, Any]) -> list[str]:
     action = f"{record['action']} version {record['version']}"
     if record["action"] == "rolled back":
-        action = f"rolled back version {record['previous']} to {record['version']}"
+        action = f"rolled back version {record['previous']} to {record['version'] or 'pretrained'}"
     if record["state"] == "interrupted":
         action += " (interrupted)"
     return [record["time"][:19].replace("T", " "), record["user"], action, record["reason"]]

@@ -1,5 +1,6 @@
-"""Commands for training: `models`, `train`, `ensemble` and `ui`."""
+"""Commands for training: `models`, `train`, `calibrate`, `ensemble` and `ui`."""
 
+import shlex
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -9,6 +10,7 @@ from eegops.cli.options import (
     dataset_reference,
     load_settings,
     option,
+    positional,
     refuse_name_with_flags,
     task_name,
     training_settings,
@@ -146,6 +148,43 @@ def ensemble(
     return _run_reply(run)
 
 
+def calibrate(
+    reference: Annotated[str, positional("REF", REF_HELP)],
+    dataset: options.Datasets = None,
+    patient: Annotated[
+        str | None, option("NAME", "Fit it to this patient, for 'eegops detect --patient'.")
+    ] = None,
+    false_alarms_per_day: Annotated[
+        float | None, option("N", "The budget to meet.", default="train.false_alarms_per_day")
+    ] = None,
+    out: BundleOut = None,
+    jobs: options.Jobs = 1,
+    overrides: options.Overrides = None,
+) -> Reply:
+    """Fit a model's threshold to a site or a patient, with its networks untouched.
+
+    Examples:
+        # From a ward's reviewed background
+        eegops calibrate pretrained --dataset ../ward --false-alarms-per-day 2
+        # From one of a patient's seizures
+        eegops calibrate pretrained --dataset ../ward --patient p07
+    """
+    from eegops.parallel import Workers
+    from eegops.training.publishing import Outputs
+    from eegops.workflows import calibrate as workflow
+
+    settings = training_settings(overrides, {"train.false_alarms_per_day": false_alarms_per_day})
+    with Workers(jobs) as workers:
+        how = dataset_reference(dataset), patient, settings, workers, Outputs(out)
+        run = workflow.calibrate(reference, *how)
+    use = None
+    if patient:
+        use = shlex.join(["eegops", "detect", "FILE", "--model", reference, "--patient", patient])
+    elif not run.metrics:
+        use = f"eegops detect FILE --model {run.run_id[:8]}"
+    return _run_reply(run, "on EEG that it was not fitted on", use)
+
+
 def _bundle_of(family: str, bundles: Path) -> Path:
     """Give the folder that is named as the family is in the settings, or else by its `name`."""
     from eegops.models.families import get_family
@@ -167,16 +206,16 @@ def ui(host: options.Host = "127.0.0.1", port: options.Port = 5000) -> Reply:
     return Reply({"url": result.url}, [line])
 
 
-def _run_reply(run: "Run") -> Reply:
+def _run_reply(run: "Run", held_out: str = "on held-out groups", use: str | None = None) -> Reply:
     from eegops.tracking.runs import short_id, title
     from eegops.tracking.ui import link_line
 
-    heading = f"{title(run.model, run.dataset, run.task, run.simulated)}, on held-out groups"
-    lines = score_lines(heading, run.metrics, run.intervals, run.events)
+    heading = f"{title(run.model, run.dataset, run.task, run.simulated)}, {held_out}"
+    lines = score_lines(heading, run.metrics, run.intervals, run.events) if run.metrics else []
     if run.members:
         rows = [
             [m["name"], m["weight"], m["run_id"] and short_id(m["run_id"])] for m in run.members
         ]
         lines.append(Table(["member", "weight", "run"], rows))
     lines += [*run.notes, link_line(str(run.url)), f"Model: {run.model_uri}"]
-    return Reply(run, [*lines, f"Next:  eegops promote {short_id(run.run_id)}"])
+    return Reply(run, [*lines, f"Next:  {use or f'eegops promote {short_id(run.run_id)}'}"])

@@ -20,6 +20,7 @@ from eegops.datasets.split_store import SETS, SplitFiles, keep_shared_splits, lo
 from eegops.datasets.task import PATIENT_PREFIX, Task
 from eegops.errors import EegopsError
 from eegops.files import sha256_json
+from eegops.recordings.spans import subtract_spans
 from eegops.reporting import argument, on_command_line
 from eegops.settings import SplitSettings
 from eegops.workspace import Workspace
@@ -102,11 +103,18 @@ class TrainingRecord(Protocol):
     def trained_on(self) -> tuple[str, ...]:
         """The names that the specs of its imported networks give for their training data."""
 
+    @property
+    def fitted_until_s(self) -> Mapping[str, float]:
+        """The recordings of which only the start was seen, by their short hashes."""
 
-def stored_split(task: Task, settings: SplitSettings, workspace: Workspace) -> Split:
+
+def stored_split(
+    task: Task, settings: SplitSettings, workspace: Workspace, for_training: bool = True
+) -> Split:
     """Load the task's split, assign any new groups, and save it. A group never changes its set.
 
-    All the tasks of a data set share one file, except the patient-specific ones.
+    All the tasks of a data set share one file, except the patient-specific ones. One that is
+    `for_training` must have every class in every set.
     """
     name = f"seed-{settings.seed}_validation-{settings.validation:g}_test-{settings.test:g}"
     if task.patient_specific:
@@ -120,7 +128,8 @@ def stored_split(task: Task, settings: SplitSettings, workspace: Workspace) -> S
         else:
             assignment = hold_out_groups(stratify(task.dataset.entries), settings, assigned)
         split = Split.of(assignment, (entry.group for entry in task.entries))
-        _require_every_class(task, split, SETS)
+        if for_training:
+            _require_every_class(task, split, SETS)
         files.keep(assignment)
         entries = task.entries if task.patient_specific else task.dataset.entries
         files.share(assignment, {entry.group for entry in entries})
@@ -155,7 +164,7 @@ def hold_out_later_recordings(
     """
     if assigned:
         return {entry.group: "test" for entry in entries} | dict(assigned)
-    ordered = _in_time_order(entries)
+    ordered = in_time_order(entries)
     seizures = [index for index, entry in enumerate(ordered) if entry.events]
     if (count := len(seizures)) < len(SETS):
         raise EegopsError(
@@ -174,7 +183,7 @@ def hold_out_later_recordings(
     )
 
 
-def _in_time_order(entries: Sequence[Entry]) -> list[Entry]:
+def in_time_order(entries: Sequence[Entry]) -> list[Entry]:
     """Sort by the header's start, then by name, since anonymised files often share one date."""
 
     def natural_key(entry: Entry) -> list[str]:
@@ -368,7 +377,11 @@ def seen_groups(
     # The groups of a patient-specific task are its recordings, so its patient is in its name.
     if task.patient_specific and group_hash(task.name.removeprefix(PATIENT_PREFIX)) in names:
         return {entry.group for entry in entries}
-    seen = (e for e in entries if group_hash(e.group) in names or recording_hash(e) in recordings)
+    seen = [e for e in entries if group_hash(e.group) in names or recording_hash(e) in recordings]
+    for entry in entries if tuned else ():
+        until_s = provenance.fitted_until_s.get(recording_hash(entry))
+        if until_s and subtract_spans([(0, until_s)], entry.unlabelled):
+            seen.append(entry)
     return {entry.group for entry in seen}
 
 

@@ -2,6 +2,7 @@
 
 import textwrap
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -19,6 +20,8 @@ _LEAD_S = 10.0
 _MOST_CHANNELS = 32
 _MOST_POINTS = 3000
 _MOST_WARNINGS = 6
+_RANKS_SHOWN = 5
+_CANDIDATE_COLOUR = "#7b4fb0"
 _SIDE_COLOURS: dict[str | None, str] = {"left": "#17488f", "right": "#9c2f24"}
 _TIME_UNITS = (("h", 3600), ("min", 60), ("s", 1))
 
@@ -30,18 +33,26 @@ def detection_picture(
     threshold: float | None,
     events: Sequence[Event],
     warnings: Sequence[str] = (),
+    candidates: Sequence[Event] = (),
 ) -> Figure:
-    """Plot the probability above the EEG at the strongest event, else at its peak.
+    """Plot the probability above the EEG at the strongest event, the best candidate, or its peak.
 
     Of a recording with no channels, only the probability is drawn.
     """
     if events:
         focus_s = max(events, key=lambda e: (e.confidence or 0, e.duration_s)).onset_s
+    elif candidates:
+        focus_s = candidates[0].onset_s
     else:
         focus_s = float(time_s[np.argmax(probability)]) if len(time_s) else 0.0
     rows = _usual_rows(recording)
     heights = (1.8, max(2.2, 0.36 * len(rows))) if recording.channels else (1.8,)
     count = f"{len(events)} events" if len(events) > 1 else f"{len(events) or 'no'} event"
+    if candidates:
+        best = candidates[0]
+        count += f"; best of {len(candidates)} candidate(s) at {best.onset_s:.0f} s"
+    elif not events:
+        count += ", and no candidate"
     title, lines = f"{printable_name(recording.name)}: {count}", _warning_lines(warnings)
     figure = new_figure(title, 12, sum(heights) + 1.4 + 0.17 * len(lines))
     if lines:
@@ -60,13 +71,15 @@ def detection_picture(
     if threshold is not None:
         above.axhline(threshold, color=GREY, linestyle="--", label=f"threshold {threshold:g}")
     _shade(above, events, unit_s)
+    _mark_candidates(above, candidates, unit_s)
     if below and recording.duration_s:
         start_s, end_s = draw_eeg(below[0], recording, focus_s)
         span = start_s / unit_s, end_s / unit_s
         above.axvspan(*span, fill=False, edgecolor="black", zorder=3, label="shown below")
         _shade(below[0], events, 1, alpha=0.1)
+        _shade(below[0], candidates, 1, alpha=0.08, colour=_CANDIDATE_COLOUR)
     if recording.duration_s:
-        above.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=3, frameon=False, fontsize=9)
+        above.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=4, frameon=False, fontsize=9)
     return figure
 
 
@@ -129,10 +142,31 @@ def _draw_traces(
     axes.yaxis.grid(False)
 
 
-def _shade(axes: Axes, events: Sequence[Event], unit_s: float, alpha: float = 0.25) -> None:
+def _mark_candidates(axes: Axes, candidates: Sequence[Event], unit_s: float) -> None:
+    """Draw a bar at the height of each one's peak, with a rank on the best."""
+    for rank, one in enumerate(candidates, 1):
+        x, y = np.array([one.onset_s, one.offset_s]) / unit_s, one.confidence or 0
+        label = "candidate" if rank == 1 else None
+        axes.plot(x, [y, y], "|-", color=_CANDIDATE_COLOUR, linewidth=2, label=label)
+        if rank <= _RANKS_SHOWN:
+            beside: dict[str, Any] = {
+                "xytext": (3, 0),
+                "textcoords": "offset points",
+                "va": "center",
+            }
+            axes.annotate(str(rank), (x[1], y), color=_CANDIDATE_COLOUR, fontsize=9, **beside)
+
+
+def _shade(
+    axes: Axes,
+    events: Sequence[Event],
+    unit_s: float,
+    alpha: float = 0.25,
+    colour: str = COLOURS[1],
+) -> None:
     if events:
         spans = [(event.onset_s / unit_s, event.duration_s / unit_s) for event in events]
-        across, colour = axes.get_xaxis_transform(), COLOURS[1]
+        across = axes.get_xaxis_transform()
         axes.broken_barh(spans, (0, 1), transform=across, color=colour, alpha=alpha, label="event")
 
 

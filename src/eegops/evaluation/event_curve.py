@@ -11,7 +11,7 @@ from dataclasses import dataclass, replace
 from itertools import takewhile
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from eegops.datasets.dataset import Entry
 from eegops.datasets.task import Task
@@ -53,6 +53,7 @@ class Curve:
 
     `false_alarms_per_day` is pooled, and `mean_false_alarms_per_day` the mean over patients.
     `patients_with_false_alarms` counts those who have one at this threshold or a higher.
+    `items_per_day` counts false alarms as a reader meets them: near ones are not merged.
     """
 
     sensitivity: Floats
@@ -60,6 +61,7 @@ class Curve:
     mean_false_alarms_per_day: Floats
     patients_with_false_alarms: NDArray[np.int64]
     thresholds: Floats
+    items_per_day: Floats
 
     def points(self) -> list[dict[str, float]]:
         """Convert to JSON values, without the thresholds that change nothing.
@@ -90,7 +92,7 @@ def curve_score(points: Sequence[dict[str, float]], budget: float) -> float:
 
 @dataclass(frozen=True)
 class CurveCounts:
-    """The `detected` seizures and the `false` alarms, of shape (n_thresholds, n_patients).
+    """The `detected` seizures, `false` alarms and false `items`, each (n_thresholds, n_patients).
 
     Patients are in the order of their names. `recorded_days` is all of a patient's time, and
     `background_days` that in which an alarm is false.
@@ -102,6 +104,7 @@ class CurveCounts:
     background_days: Floats
     detected: NDArray[np.int64]
     false: NDArray[np.int64]
+    items: NDArray[np.int64]
 
     def weighted(self, weights: Floats) -> tuple[Floats, Floats]:
         """Compute sensitivity and pooled false alarms a day, for weights (draws, n_patients)."""
@@ -129,6 +132,7 @@ class CurveCounts:
             (self.false[:, recorded] / self.recorded_days[recorded]).mean(axis=1),
             np.maximum.accumulate(self.false > 0).sum(axis=1),
             self.thresholds,
+            self.items.sum(axis=1) / max(self.background_days.sum(), 1 / DAY_S),
         )
 
 
@@ -166,16 +170,14 @@ def _count(scored: ScoredSet, thresholds: Floats, precision: type = float) -> Cu
             background_days[groups[pair.group]] += background_s([pair], tolerance=True) / DAY_S
 
     true, days = np.zeros(len(groups), np.int64), np.zeros(len(groups))
-    detected, false = np.zeros((2, len(thresholds), len(groups)), np.int64)
+    counts = np.zeros((3, len(thresholds), len(groups)), np.int64)
     for decision, items in by_decision.items():
         recordings = _Recordings(items, groups, scored.task)
         true += recordings.seizure_counts
         days += recordings.days
         for row, threshold in enumerate(thresholds.tolist()):
-            counts = recordings.count(decision.at_threshold(threshold))
-            detected[row] += counts[0]
-            false[row] += counts[1]
-    return CurveCounts(thresholds, true, days, background_days, detected, false)
+            counts[:, row] += recordings.count(decision.at_threshold(threshold))
+    return CurveCounts(thresholds, true, days, background_days, *counts)
 
 
 def _for_counting(entry: Entry, detection: Detection, precision: type) -> Detection:
@@ -217,8 +219,8 @@ class _Recordings:
         self._seizure_groups = self._groups[recordings]
         self.seizure_counts = self._per_group(self._seizure_groups)
 
-    def count(self, decision: Decision) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
-        """Count each group's detected seizures, and its false alarms."""
+    def count(self, decision: Decision) -> tuple[NDArray[np.intp], ...]:
+        """Count each group's detected seizures, its false alarms, and its false items."""
         runs = find_runs(self._timeline, self._task.step_s, decision, self._task.positive)
         recordings = self._row_recordings[runs.first]
         # SzCORE works in whole seconds, from times that are written with two decimals.
@@ -227,16 +229,23 @@ class _Recordings:
             for times_s in (runs.onset_s, runs.offset_s)
         )
         groups = self._groups[recordings]
+        is_false = ~_overlaps(onsets_s, offsets_s, *self._seizures_s)
+        items = np.repeat(groups, is_false * count_items(offsets_s - onsets_s))
         onsets_s, offsets_s, groups = _merge_and_split(onsets_s, offsets_s, groups)
         detected = _overlaps(*self._seizures_s, onsets_s, offsets_s)
         false = ~_overlaps(onsets_s, offsets_s, *self._seizures_s)
-        return self._per_group(self._seizure_groups[detected]), self._per_group(groups[false])
+        return tuple(map(self._per_group, (self._seizure_groups[detected], groups[false], items)))
 
     def _on_clock(self, times_s: Floats, recordings: NDArray[np.intp]) -> Floats:
         return self._starts_s[recordings] + np.minimum(times_s, self._durations_s[recordings])
 
     def _per_group(self, groups: NDArray[np.intp]) -> NDArray[np.intp]:
         return np.bincount(groups, minlength=len(self.days))
+
+
+def count_items(durations_s: ArrayLike) -> NDArray[np.intp]:
+    """Count the pieces into which SzCORE splits events of these lengths."""
+    return np.ceil(np.asarray(durations_s) / RULES.maxEventDuration).astype(np.intp)
 
 
 def _merge_and_split(
@@ -250,7 +259,7 @@ def _merge_and_split(
     first[1:] = onsets_s[1:] - offsets_s[:-1] >= RULES.minDurationBetweenEvents
     onsets_s, offsets_s, groups = onsets_s[first], offsets_s[np.roll(first, -1)], groups[first]
 
-    n_parts = np.ceil((offsets_s - onsets_s) / RULES.maxEventDuration).astype(int)
+    n_parts = count_items(offsets_s - onsets_s)
     part = np.arange(n_parts.sum()) - np.repeat(np.cumsum(n_parts) - n_parts, n_parts)
     onsets_s = np.repeat(onsets_s, n_parts) + part * RULES.maxEventDuration
     offsets_s = np.minimum(np.repeat(offsets_s, n_parts), onsets_s + RULES.maxEventDuration)

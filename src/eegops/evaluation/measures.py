@@ -10,11 +10,14 @@ AT_EQUAL_FALSE_ALARMS = "event_sensitivity_at_equal_false_alarms"
 DELAY = "detection_delay_s"
 
 _MEAN_FALSE_ALARMS = "false_alarms_per_day"
+_WITH_CANDIDATES, _ITEMS = "sensitivity_with_candidates", "items_per_day"
 _AT_RATE = "event_sensitivity_at_"
 _EVENT_LABELS = {
     EVENT_SENSITIVITY: "event sensitivity, mean over patients",
     FALSE_ALARMS: "false alarms a day, pooled",
     _MEAN_FALSE_ALARMS: "false alarms per recorded day, mean over patients",
+    _WITH_CANDIDATES: "seizures among events and candidates, mean over patients",
+    _ITEMS: "other items to review a day, pooled",
     DELAY: "detection delay in s, median",
     "event_precision": "event precision, mean over patients",
     "event_f1": "event F1, mean over patients",
@@ -39,7 +42,7 @@ class Score:
 
     @property
     def is_share(self) -> bool:
-        return self.key not in (FALSE_ALARMS, _MEAN_FALSE_ALARMS, DELAY)
+        return self.key not in (FALSE_ALARMS, _MEAN_FALSE_ALARMS, _ITEMS, DELAY)
 
     @property
     def is_of_events(self) -> bool:
@@ -97,6 +100,9 @@ def _event_scores(events: Mapping[str, Any]) -> Iterator[tuple[str, Any, Any]]:
         yield FALSE_ALARMS, totals[rate], totals["intervals"][rate]
     else:  # a bundle of the first release
         yield _MEAN_FALSE_ALARMS, events["event"][rate], bounds.get(rate)
+    if listed := events.get("with_candidates"):
+        yield _WITH_CANDIDATES, listed["sensitivity"], listed["interval"]
+        yield _ITEMS, listed[_ITEMS], None
     yield DELAY, events[DELAY], None
     for name in ("precision", "f1"):
         yield f"event_{name}", events["event"][name], None

@@ -197,6 +197,9 @@ def event_curves(sets: Mapping[str, Mapping[str, Any]], title: str) -> Figure:
     for (name, events), colour in zip(sets.items(), cycle(COLOURS)):
         at = events["totals"]["false_alarms_per_day"], 100 * events["totals"]["sensitivity"]
         handle: Any = axes.scatter(*at, color=colour, zorder=3, clip_on=False)
+        if listed := events.get("with_candidates"):
+            ring = listed["items_per_day"], 100 * listed["sensitivity"]
+            axes.scatter(*ring, facecolor="white", edgecolor=colour, zorder=2.5, clip_on=False)
         if curve := events.get("curve"):
             rates = [point["false_alarms_per_day"] for point in curve]
             found = [100 * point["sensitivity"] for point in curve]
@@ -207,6 +210,9 @@ def event_curves(sets: Mapping[str, Mapping[str, Any]], title: str) -> Figure:
         labels.append(plain(name) if is_shared else f"{plain(name)}: {amounts[name]}")
     handles.append(axes.scatter([], [], color=GREY))
     labels.append("its own threshold")
+    if any(events.get("with_candidates") for events in sets.values()):
+        handles.append(axes.scatter([], [], facecolor="white", edgecolor=GREY))
+        labels.append("with candidates")
     axes.set_xscale("symlog", linthresh=1, linscale=0.4)
     axes.set_xticks(_RATES, map(str, _RATES))
     axes.set(xlim=(-0.1, highest), ylim=(-2, 102))

@@ -13,14 +13,15 @@ import numpy as np
 from eegops.datasets.dataset import Entry
 from eegops.datasets.task import Task
 from eegops.errors import EegopsError
-from eegops.evaluation.event_curve import STANDARD_RATES, event_curve, ranked_counts
-from eegops.evaluation.event_scoring import false_alarm_note, score_events
+from eegops.evaluation.event_curve import STANDARD_RATES, count_items, event_curve, ranked_counts
+from eegops.evaluation.event_scoring import false_alarm_note, score_events, with_tolerance
 from eegops.evaluation.intervals import group_weights, intervals, share_interval
 from eegops.evaluation.metrics import Floats, by_group, compute_metrics, log_loss
-from eegops.evaluation.scored_set import ScoredSet
+from eegops.evaluation.scored_set import ScoredSet, event_pair
 from eegops.inference.detector import Detection, Detector, detect_in_lockstep
 from eegops.parallel import Workers
 from eegops.recordings.recording import Recording, SampleSource
+from eegops.recordings.spans import spans_overlap, to_spans
 from eegops.reporting import progress
 
 _LATENCY_REPEATS = 15
@@ -204,7 +205,33 @@ def event_summary(scored: ScoredSet) -> dict[str, Any]:
         "sensitivity_at": _sensitivity_at_standard_rates(scored)
         if scored.can_score_curve
         else None,
+        "with_candidates": scores_with_candidates(scored) if scored.has_probabilities else None,
         "note": note,
+    }
+
+
+def scores_with_candidates(scored: ScoredSet) -> dict[str, Any]:
+    """Score events and candidates together: the seizures among them, and the other items."""
+    pairs, items = [], 0
+    for entry, detection in scored.items():
+        # With no channels, candidates are not localised.
+        listed = (*detection.events, *replace(detection, channels_used=()).candidates)
+        pair = event_pair(entry, detection.segments, sorted(listed, key=lambda e: e.onset_s))
+        near = with_tolerance(to_spans(entry.events))
+        false = [
+            e
+            for e in pair.hypothesis
+            if not any(spans_overlap((e.onset_s, e.offset_s), s) for s in near)
+        ]
+        items += int(count_items([event.duration_s for event in false]).sum())
+        pairs.append(pair)
+    totals = score_events(pairs)["totals"]
+    has_rate = totals["false_alarms_per_day"] is not None
+    return {
+        **{key: totals[key] for key in ("seizures", "detected", "sensitivity")},
+        "interval": totals["intervals"]["sensitivity"],
+        "items": items,
+        "items_per_day": 24 * items / totals["hours"] if has_rate else None,
     }
 
 

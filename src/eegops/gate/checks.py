@@ -1,6 +1,6 @@
 """The gate's checks, which `run_checks` runs in order. Nothing here writes to MLflow."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -15,16 +15,21 @@ from eegops.files import sha256_json
 from eegops.gate.disturbances import disturbances, flat_like
 from eegops.gate.floors import floor_checks, seizure_free_checks
 from eegops.gate.held_out import HeldOutData
+from eegops.gate.incumbent import (
+    AGAINST_CHAMPION,
+    Incumbent,
+    check_against_incumbent,
+    default_incumbent,
+)
 from eegops.inference.bundle import CHANGED
 from eegops.inference.detector import Detector
 from eegops.parallel import Workers
 from eegops.recordings.recording import Recording
-from eegops.reporting import argument
 from eegops.settings import GateSettings, Settings
 from eegops.tracking.check_results import INDEPENDENT, Check, limit_check
 
 LOADS, NOT_LEAKY, LATENCY = "loads", "not_leaky", "latency_ms"
-_AGAINST_CHAMPION, _SAME_SCORES = "against_champion", "same_scores"
+_SAME_SCORES = "same_scores"
 _Scored = ScoredSet | EegopsError
 
 # Processors differ in the last digits of a network's output.
@@ -40,16 +45,6 @@ _FLAT_INPUTS = {
 
 
 @dataclass(frozen=True)
-class CurrentChampion:
-    """The champion and its bundle's digest. Without a `detector`, `load_error` says why."""
-
-    version: int
-    digest: str | None
-    detector: Detector | None
-    load_error: str = ""
-
-
-@dataclass(frozen=True)
 class CheckResults:
     """A candidate's checks, and the test set that was used if the checks got that far."""
 
@@ -60,7 +55,7 @@ class CheckResults:
 
 def run_checks(
     candidate: Detector,
-    champion: CurrentChampion | None,
+    champion: Incumbent | None,
     held_out: HeldOutData,
     settings: Settings,
     seizure_free: Sequence[Task] = (),
@@ -68,8 +63,8 @@ def run_checks(
 ) -> CheckResults:
     """Run every check on a candidate, counting false alarms in the `seizure_free` data too."""
     task, gate = held_out.task, settings.gate
-    champion_detector = champion.detector if champion else None
-    models = [candidate, champion_detector] if champion_detector else [candidate]
+    incumbent = champion or default_incumbent(candidate.bundle)
+    models = [candidate, champion.detector] if champion and champion.detector else [candidate]
     # The models are compared on the test groups that neither saw. The groups that the candidate's
     # run was tested on are scored too, to confirm its stored scores.
     seen = (held_out.seen_by(model.manifest.provenance) for model in models)
@@ -87,14 +82,14 @@ def run_checks(
     ]
     if bundle.changed:
         checks.append(Check(_SAME_SCORES, False, CHANGED))
-    if imported and not unseen_groups:
+    if not (bundle.scored or bundle.changed or unseen_groups):
         return CheckResults(tuple(checks))
 
     # 2. Read each recording once, for the candidate, each disturbance of it, and the champion.
     disturbed = disturbances(gate.disturbances, settings.prepare.notch_hz or 50)
     readers = {name: DetectorVariant(candidate, change.apply) for name, change in disturbed.items()}
-    if champion_detector:
-        readers[_AGAINST_CHAMPION] = DetectorVariant(champion_detector)
+    if incumbent and incumbent.detector:
+        readers[AGAINST_CHAMPION] = DetectorVariant(incumbent.detector)
     entries = task.entries_of([*unseen_groups, *run_groups] or held_out.split.test)
     try:
         scored, scored_by_check = predict_variants(
@@ -117,8 +112,9 @@ def run_checks(
     if not test.entries:
         return CheckResults(tuple(checks))
     checks += floor_checks(test.predictions, compute_scores(test), gate.floors)
-    checks += seizure_free_checks(candidate, seizure_free, gate.floors, workers)
-    checks.append(_check_against_champion(candidate, test, champion, scored_by_check, gate))
+    checks += seizure_free_checks(candidate, incumbent, seizure_free, gate, workers)
+    theirs = scored_by_check.get(AGAINST_CHAMPION)
+    checks.append(check_against_incumbent(candidate, test, incumbent, theirs, gate))
     for name, change in disturbed.items():
         checks.append(_check_disturbed(name, change.description, test, scored_by_check[name], gate))
 
@@ -168,6 +164,11 @@ def _check_unseen_groups(candidate: Detector, held_out: HeldOutData, groups: lis
     """Check that it saw none of today's test groups, and that some `groups` are left to use."""
     total = len(held_out.split.test)
     seen = sorted(held_out.seen_by(candidate.manifest.provenance))
+    if candidate.manifest.provenance.calibration:
+        detail = f"Of the {total} test groups, {total - len(groups)} were seen, and sit out."
+        if not groups:
+            detail = "No EEG is left that it was not fitted on. Add later recordings."
+        return limit_check("unseen_groups", len(groups), "at least", 1, detail)
     if candidate.manifest.imported:
         # It cannot be trained again on the stored split, so the groups that it saw sit out.
         detail = (
@@ -250,45 +251,6 @@ def _check_flat_input(candidate: Detector, like: Recording) -> Check:
     if failures:
         detail = f"It gives {'; '.join(failures)}."
     return limit_check("flat_input", len(failures), "at most", 0, detail)
-
-
-def _check_against_champion(
-    candidate: Detector,
-    test: ScoredSet,
-    champion: CurrentChampion | None,
-    scored_by_check: Mapping[str, _Scored],
-    gate: GateSettings,
-) -> Check:
-    """Check that the candidate is no worse than the champion or, if required, that it is better."""
-    name = _AGAINST_CHAMPION
-    if champion is None:
-        return Check(name, True, "There is no champion yet.")
-    if champion.detector is None and champion.digest == candidate.manifest.digest:
-        return Check(name, True, f"A sound copy of version {champion.version}, which is damaged.")
-    try:
-        if champion.detector is None:
-            raise EegopsError(champion.load_error)
-        champion_test = _raise_if_error(scored_by_check[name])
-        metric = ComparisonMetric.on(test, gate.measure)
-        if metric.of(test) is None:
-            raise EegopsError(f"The groups that neither saw are too few to give {metric}.")
-        gain = metric.gain(test, champion_test)
-    except EegopsError as error:
-        problem = f"The champion, version {champion.version}, cannot be compared"
-        remedy = f"replace it with {argument('force_reason')}, or 'eegops rollback'"
-        return Check(name, False, f"{problem}: {remedy}. {error}")
-    detail = (
-        f"{metric.label(test)} {metric.of(test):.3f} against version {champion.version}'s "
-        f"{metric.of(champion_test):.3f}; 95% interval of the gain {gain.low:+.3f} to "
-        f"{gain.high:+.3f}"
-    )
-    unsure = not all(record.trained_on for record in champion.detector.manifest.provenance.imports)
-    caution = " The champion's independence of these patients is unknown." if unsure else ""
-    if gate.require_gain:
-        return limit_check(name, gain.low, "above", 0, f"{detail}, whose low end counts.{caution}")
-    least_gain = -gate.max_loss if gate.max_loss else 0.0  # -0.0 would be shown as "-0"
-    detail += f". It may lose {gate.max_loss:g} (gate.max_loss).{caution}"
-    return limit_check(name, gain.value, "at least", least_gain, detail)
 
 
 def _check_disturbed(

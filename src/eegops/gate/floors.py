@@ -18,11 +18,13 @@ from eegops.errors import EegopsError, some
 from eegops.evaluation.intervals import intervals
 from eegops.evaluation.metrics import compute_metrics
 from eegops.evaluation.predictions import Predictions
+from eegops.evaluation.scored_set import ScoredSet
 from eegops.evaluation.scoring import event_summary, predict_recordings
 from eegops.evaluation.tables import format_hours
+from eegops.gate.incumbent import Incumbent, check_no_noisier
 from eegops.inference.detector import Detector
 from eegops.parallel import Workers
-from eegops.settings import FloorSettings, Settings
+from eegops.settings import FloorSettings, GateSettings, Settings
 from eegops.tracking.check_results import Check, limit_check, unjudged_check
 
 _RATE = "false_alarms_per_day"
@@ -131,9 +133,14 @@ def open_seizure_free(settings: Settings) -> list[Task]:
 
 
 def seizure_free_checks(
-    candidate: Detector, tasks: Sequence[Task], floors: FloorSettings, workers: Workers | None
+    candidate: Detector,
+    incumbent: Incumbent | None,
+    tasks: Sequence[Task],
+    gate: GateSettings,
+    workers: Workers | None,
 ) -> Iterator[Check]:
-    """Yield a check of the false alarms a day in each seizure-free folder."""
+    """Check the false alarms in each seizure-free folder, against the floor and the incumbent."""
+    floors = gate.floors
     limit = math.inf if floors.false_alarms_per_day is None else floors.false_alarms_per_day
     for task in tasks:
         name = f"seizure_free.{task.dataset.name}"
@@ -143,13 +150,18 @@ def seizure_free_checks(
                 "if those are other people of the same names, set data.distinct_patients."
             )
             yield limit_check(name, None, "at most", limit, detail)
-        else:
-            yield _count_false_alarms(name, candidate, task, limit, workers)
+            continue
+        check, scored = _count_false_alarms(name, candidate, task, limit, workers)
+        yield check
+        if scored and incumbent and (ratio := gate.max_false_alarm_ratio):
+            yield check_no_noisier(
+                f"no_noisier.{task.dataset.name}", scored, incumbent, ratio, workers
+            )
 
 
 def _count_false_alarms(
     name: str, candidate: Detector, task: Task, limit: float, workers: Workers | None
-) -> Check:
+) -> tuple[Check, ScoredSet | None]:
     """Check the files that the model can take, and name those that it cannot."""
     usable, errors = [], {}
     for entry in task.entries:
@@ -160,13 +172,13 @@ def _count_false_alarms(
             errors[entry.id] = error
     if not usable:
         reason = f"The model cannot be run there. {next(iter(errors.values()))}"
-        return unjudged_check(name, "at most", limit, reason)
+        return unjudged_check(name, "at most", limit, reason), None
     try:
         scored = predict_recordings(candidate, task, usable, workers=workers)
     except EegopsError as error:
-        return limit_check(name, None, "at most", limit, f"The model failed there. {error}")
+        return limit_check(name, None, "at most", limit, f"The model failed there. {error}"), None
     check = false_alarm_check(name, event_summary(scored), limit)
     if not errors:
-        return check
+        return check, scored
     left_out = f"Left out, as the model cannot take them: {some(errors, 3)}."
-    return replace(check, detail=f"{check.detail} {left_out}")
+    return replace(check, detail=f"{check.detail} {left_out}"), scored

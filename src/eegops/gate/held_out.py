@@ -6,6 +6,7 @@ from eegops.datasets.catalogue import DatasetReference, open_dataset
 from eegops.datasets.defaults import absolute_reference
 from eegops.datasets.splits import Split, recording_hash, seen_groups, stored_split
 from eegops.datasets.task import Task, make_task
+from eegops.datasets.time_split import unfitted_time
 from eegops.errors import EegopsError
 from eegops.inference.manifest import Manifest, Provenance
 from eegops.reporting import argument
@@ -45,7 +46,10 @@ def open_held_out_data(
             f"The gate needs the data set '{provenance.dataset}'. {error} If it has moved, name "
             f"the run, and say where with {argument('dataset')}."
         ) from error
-    if set(provenance.trained_recordings).isdisjoint(map(recording_hash, dataset.entries)):
+    known, calibration = set(provenance.trained_recordings), provenance.calibration
+    if calibration:
+        known.update(provenance.tuned_recordings, provenance.fitted_until_s)
+    if known.isdisjoint(map(recording_hash, dataset.entries)):
         raise EegopsError(
             f"{location or references[0]} holds none of the recordings that the model was trained "
             f"on. Give {argument('dataset')} the place of '{provenance.dataset}', or train on "
@@ -53,7 +57,10 @@ def open_held_out_data(
         )
     # The split is stored under the old name, which a renamed folder would lose.
     task = make_task(replace(dataset, name=provenance.dataset), manifest.task)
-    split = stored_split(task, settings.split, settings.workspace)
+    if calibration and calibration.held_out != "patients":
+        task, split = unfitted_time(task, provenance)
+    else:
+        split = stored_split(task, settings.split, settings.workspace, for_training=not calibration)
     return HeldOutData(task, split, settings.workspace)
 
 

@@ -16,9 +16,11 @@ from eegops.environment import current_user
 from eegops.errors import EegopsError
 from eegops.reporting import argument, on_command_line
 from eegops.tracking.model_description import describe_model
-from eegops.tracking.store import CHAMPION, Store, errors_as_warnings, search_all
+from eegops.tracking.references import PRETRAINED
+from eegops.tracking.store import CHAMPION, FALLBACK_TAG, Store, errors_as_warnings, search_all
 
 FORMAT_VERSION = 1
+PRETRAINED_VERSION = 0
 REGISTRY_LOCK = "the model registry"
 # A registered model's tag holds 5,000 characters, and JSON may double a reason's.
 MAX_REASON_LENGTH = 1000
@@ -31,7 +33,7 @@ _MAX_REASON_SHOWN = 160
 class Record:
     """One decision about a version. The fields' names are the keys of the stored JSON.
 
-    - `version` is the one that was checked, or that a rollback restored.
+    - `version` is the one that was checked, or that a rollback restored. 0 is `pretrained`.
     - `previous` was the champion at the time.
     - `failed` names the checks that failed.
     - `held_out` is the hash of the test recordings, and `groups` the number of their groups.
@@ -93,9 +95,24 @@ def record_action(store: Store, name: str, record: Record) -> None:
     key = f"{_TAG_PREFIX}{max(numbers, default=0) + 1:06}-{uuid.uuid4().hex[:6]}"
     if record.action != "refused":
         _save_record(store, name, key, replace(record, state="started"))
-        store.client.set_registered_model_alias(name, CHAMPION, str(record.version))
+        _move_alias(store, name, record.version)
     _save_record(store, name, key, record)
     update_description(store, name)
+
+
+def _move_alias(store: Store, name: str, version: int) -> None:
+    client = store.client
+    if version == PRETRAINED_VERSION:
+        client.set_registered_model_tag(name, FALLBACK_TAG, PRETRAINED)
+        client.delete_registered_model_alias(name, CHAMPION)
+        return
+    client.set_registered_model_alias(name, CHAMPION, str(version))
+    if FALLBACK_TAG in client.get_registered_model(name).tags:
+        client.delete_registered_model_tag(name, FALLBACK_TAG)
+
+
+def version_name(version: int) -> str:
+    return PRETRAINED if version == PRETRAINED_VERSION else f"version {version}"
 
 
 def update_description(store: Store, name: str) -> None:
@@ -115,7 +132,7 @@ def _describe(record: Record) -> str:
     if len(detail) > _MAX_REASON_SHOWN:
         detail = detail[: _MAX_REASON_SHOWN - 1] + "…"
     time = record.time[:16].replace("T", " ")
-    return f"{time} UTC, {record.user}: {action} version {record.version}. {detail}"
+    return f"{time} UTC, {record.user}: {action} {version_name(record.version)}. {detail}"
 
 
 def former_champions(history: Iterable[Record]) -> list[int]:
@@ -127,6 +144,8 @@ def former_champions(history: Iterable[Record]) -> list[int]:
                 versions.insert(0, record.previous)
         elif record.version in versions:
             versions = versions[versions.index(record.version) + 1 :]
+        elif record.version == PRETRAINED_VERSION:
+            versions = []
     return versions
 
 
@@ -161,9 +180,8 @@ def _with_final_state(record: Record, model: Any) -> Record:
     """Tell from the alias whether a `started` move took place."""
     if record.state != "started":
         return record
-    return replace(
-        record, state="done" if champion_version(model) == record.version else "interrupted"
-    )
+    moved = (champion_version(model) or PRETRAINED_VERSION) == record.version
+    return replace(record, state="done" if moved else "interrupted")
 
 
 def _load_records(model: Any) -> dict[str, Record]:

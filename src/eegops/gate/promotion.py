@@ -12,9 +12,10 @@ from eegops.errors import EegopsError
 from eegops.files import sha256_json
 from eegops.gate import history
 from eegops.gate.candidate import Candidate, register_candidate
-from eegops.gate.checks import LATENCY, LOADS, NOT_LEAKY, CheckResults, CurrentChampion, run_checks
+from eegops.gate.checks import LATENCY, LOADS, NOT_LEAKY, CheckResults, run_checks
 from eegops.gate.floors import open_seizure_free
 from eegops.gate.held_out import HeldOutData, open_held_out_data
+from eegops.gate.incumbent import Incumbent
 from eegops.parallel import Workers
 from eegops.reporting import argument, logger, warn
 from eegops.settings import Settings
@@ -134,6 +135,7 @@ def run_gate(
     history.recover_interrupted(store, model)
     seizure_free = open_seizure_free(settings)
     if champion and champion.detector and champion.detector.manifest.digest == candidate.digest:
+        assert champion.version
         message = _unchanged_message(versions[champion.version], seizure_free)
         return result("unchanged", champion.version, message)
 
@@ -186,20 +188,20 @@ def run_gate(
     return result(action, record.version, message)
 
 
-def _load_champion(store: Store, model: Any, versions: dict[int, Any]) -> CurrentChampion | None:
+def _load_champion(store: Store, model: Any, versions: dict[int, Any]) -> Incumbent | None:
     if (number := history.champion_version(model)) is None:
         return None
     version = versions[number]
     digest = version.tags.get(BUNDLE_TAG)
     try:
-        return CurrentChampion(number, digest, load_version(store, version))
+        return Incumbent(number, digest, load_version(store, version))
     except EegopsError as error:
         warn(f"The champion, version {number} of {model.name}, will not load. {error}")
-        return CurrentChampion(number, digest, None, str(error))
+        return Incumbent(number, digest, None, str(error))
 
 
 def _hash_inputs(
-    champion: CurrentChampion | None,
+    champion: Incumbent | None,
     held_out: HeldOutData | None,
     seizure_free: Sequence[Task],
     settings: Settings,
@@ -263,7 +265,7 @@ def _build_result(
     store: Store,
     name: str,
     candidate: Candidate,
-    old_champion: CurrentChampion | None,
+    old_champion: Incumbent | None,
     outcome: Outcome,
     number: int | None,
     message: str,

@@ -50,7 +50,7 @@ class _Ongoing(NamedTuple):
 
     onset_s: float
     total: float = 0.0
-    count: int = 0
+    rows: int = 0
 
 
 class AlarmTracker:
@@ -166,7 +166,7 @@ class AlarmTracker:
     def _with_rows(self, event: _Ongoing, rows: Timeline) -> _Ongoing:
         counted = is_positive(rows.probabilities, self._decision, self._positive)
         values = rows.probabilities[counted & (rows.time_s > event.onset_s), self._positive]
-        return _Ongoing(event.onset_s, event.total + float(values.sum()), event.count + len(values))
+        return _Ongoing(event.onset_s, event.total + float(values.sum()), event.rows + len(values))
 
     def _alarm(self, state: Literal["start", "end"], event: _Ongoing, rows: Timeline) -> Alarm:
         onset_s, total, count = self._with_rows(event, rows)

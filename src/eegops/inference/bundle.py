@@ -9,12 +9,23 @@ from pydantic import ValidationError
 
 from eegops.errors import EegopsError
 from eegops.files import atomic_folder, read_versioned, sha256_file, write_json
-from eegops.inference.manifest import FORMAT_VERSION, HYSTERESIS_FORMAT_VERSION, Manifest, Model
+from eegops.inference.manifest import FORMAT_VERSION, Manifest, Model
+from eegops.recordings.channels import SCALP
 
 MANIFEST_FILE = "manifest.json"
 _SCORES_FILE = "scores.json"
 _DIGEST_KEY = "bundle_sha256"
 _REMEDY = "Export the bundle again, or restore it with 'dvc checkout'."
+# The version of the manifest that brought each field.
+_LATER_FIELDS = {
+    ("model", "history"): 2,
+    ("model", "adapter"): 3,
+    ("provenance", "imports"): 3,
+    ("provenance", "calibration"): 4,
+    ("decision", "low_threshold"): 4,
+    ("decision", "merge_gap_s"): 4,
+    ("decision", "candidate_threshold"): 4,
+}
 CHANGED = (
     "This bundle was changed after it was scored: its scores.json is of another digest, and is not "
     "used. Its record of what it was trained on may not hold either."
@@ -44,6 +55,12 @@ class Bundle:
         return self.manifest.model or self.members[0].model
 
     @property
+    def is_for_scalp(self) -> bool:
+        """Whether it finds seizures in continuous EEG from the scalp's usual electrodes."""
+        parts = (part for name in self.model.preparation.channels for part in name.split("-"))
+        return self.manifest.continuous and not SCALP.isdisjoint(parts)
+
+    @property
     def step_s(self) -> float:
         return self.model.framing.step / self.model.preparation.rate_hz
 
@@ -64,6 +81,9 @@ class Bundle:
     @property
     def scored(self) -> bool:
         """Whether it has scores of its own on validation and test groups."""
+        calibration = self.manifest.provenance.calibration
+        if calibration and not calibration.held_out:
+            return False
         return not (self.manifest.imported or self.changed)
 
     @property
@@ -116,7 +136,7 @@ def read_manifest(folder: Path) -> Manifest:
             f"{folder} is not a bundle: it has no {MANIFEST_FILE}. Make one with 'eegops export'."
         )
     try:
-        return Manifest.model_validate(read_versioned(path, HYSTERESIS_FORMAT_VERSION, _REMEDY))
+        return Manifest.model_validate(read_versioned(path, max(_LATER_FIELDS.values()), _REMEDY))
     except ValidationError as error:
         problem = error.errors()[0]
         location = ".".join(map(str, problem["loc"]))
@@ -125,9 +145,12 @@ def read_manifest(folder: Path) -> Manifest:
 
 def write_manifest(folder: Path, manifest: Manifest) -> None:
     stored = manifest.model_dump(mode="json")
+    used = manifest.model_dump(exclude_defaults=True)
     # Left out where they are not used, so that the file stays one of the earliest version.
-    for section, field in (("model", "history"), ("model", "adapter"), ("provenance", "imports")):
-        if stored[section] and stored[section][field] in (None, []):
+    for (section, field), version in _LATER_FIELDS.items():
+        if field in used.get(section, ()):
+            stored["format_version"] = max(stored["format_version"], version)
+        elif stored[section]:
             del stored[section][field]
     write_json(folder / MANIFEST_FILE, stored)
 

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from eegops.errors import EegopsError, some
+from eegops.errors import EegopsError, some, unknown
 from eegops.files import atomic_file
 from eegops.inference.decisions import smooth_trace
 from eegops.inference.events import find_candidates, find_events
@@ -41,7 +41,7 @@ class Detection:
     warnings : tuple of str
         What was left out, could not be judged, or is unlike the training data.
     decision : Decision
-        The threshold, smoothing and shortest duration that gave the events.
+        The rule that gave the events.
     channels_used : tuple of str
         The channels or bipolar pairs that the model read.
     segments : tuple of Segment
@@ -67,9 +67,12 @@ class Detection:
     def __repr__(self) -> str:
         duration_s = sum(segment.duration_s for segment in self.segments)
         onsets = some((f"{event.onset_s:g} s" for event in self.events), 3)
+        candidates = f"{len(found := self.candidates)} candidate(s)"
+        if found:
+            candidates += f", the best at {found[0].onset_s:g} s"
         return (
             f"<Detection: {len(self.events)} event(s) in {duration_s:g} s"
-            f"{f', at {onsets}' if onsets else ''}; {len(self.warnings)} warning(s)>"
+            f"{f', at {onsets}' if onsets else ''}; {candidates}; {len(self.warnings)} warning(s)>"
         )
 
     @property
@@ -88,18 +91,23 @@ class Detection:
         )
         return tuple(sorted(found, key=lambda one: -(one.confidence or 0)))
 
-    def to_dataframe(self) -> "DataFrame":
-        """List the events.
+    def to_dataframe(self, table: str = "events") -> "DataFrame":
+        """List the events, or the candidates.
+
+        Parameters
+        ----------
+        table : {"events", "candidates"}, default "events"
+            Which of the two.
 
         Returns
         -------
         pandas.DataFrame
             A row for each, with `onset_s`, `offset_s`, `duration_s`, `confidence` and `channels`.
         """
-        return events_frame(self.events)
+        return events_frame(select_events(self, table))
 
     def plot(self, signal: Any = None) -> "Figure":
-        """Draw the probability throughout, above the EEG at the strongest event.
+        """Draw the probability throughout, above the EEG at the strongest event or candidate.
 
         Parameters
         ----------
@@ -127,8 +135,9 @@ class Detection:
                 f"{searched_s:g} s. Give that recording."
             )
         threshold = self.decision.threshold or 0.5
+        time_s, events = self.trace.time_s, self.events
         return detection_picture(
-            recording, self.trace.time_s, self.probability, threshold, self.events, self.warnings
+            recording, time_s, self.probability, threshold, events, self.warnings, self.candidates
         )
 
     def to_annotations(self) -> Any:
@@ -149,15 +158,25 @@ class Detection:
         list of dict
             `onset_s` and `duration_s` in seconds, `confidence` and `channels` of each event.
         """
-        return [
-            {
-                "onset_s": round(event.onset_s, 6),
-                "duration_s": round(event.duration_s, 6),
-                "confidence": event.confidence,
-                "channels": list(event.channels),
-            }
-            for event in self.events
-        ]
+        return events_json(self.events)
+
+
+def events_json(events: Sequence[Event]) -> list[dict[str, Any]]:
+    return [
+        {
+            "onset_s": round(event.onset_s, 6),
+            "duration_s": round(event.duration_s, 6),
+            "confidence": event.confidence,
+            "channels": list(event.channels),
+        }
+        for event in events
+    ]
+
+
+def select_events(detection: Detection, table: str) -> tuple[Event, ...]:
+    if table not in ("events", "candidates"):
+        raise unknown("table", str(table), ("events", "candidates"))
+    return detection.events if table == "events" else detection.candidates
 
 
 def events_frame(events: Sequence[Event | None]) -> "DataFrame":

@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Annotated, Any, Literal, Self, SupportsFloat
 
 from pydantic import BaseModel, ConfigDict, Field, model_validator
@@ -15,12 +15,6 @@ from eegops.files import sha256_json
 from eegops.reporting import argument
 
 FORMAT_VERSION = 1
-# The version of a manifest whose model has a `history`.
-SEQUENCE_FORMAT_VERSION = 2
-# The version of a manifest whose model, or a member of it, was imported.
-IMPORT_FORMAT_VERSION = 3
-# The version of a manifest whose decision has hysteresis or candidates, or that was calibrated.
-HYSTERESIS_FORMAT_VERSION = 4
 # A network with this in its ONNX metadata also takes uncut signal, and predicts a window of it at
 # each step. The value is that step, in samples.
 STEP_PROPERTY = "eegops.step"
@@ -252,6 +246,19 @@ class ImportRecord(_Schema):
         )
 
 
+class Calibration(_Schema):
+    """How a model's decision was fitted anew, to a site or a patient.
+
+    `parent` is the digest of the model that was trained or imported. `held_out` says what its
+    score is of, if it has one. A recording that was fitted on only up to some second is in
+    `fitted_until_s`, by its short hash, and not among the provenance's recordings.
+    """
+
+    parent: str
+    held_out: Literal["patients", "later time"] | None
+    fitted_until_s: dict[str, float] = Field(default_factory=dict)
+
+
 class Provenance(_Schema):
     """The data, code and command that made a bundle. Groups are listed by their hashes.
 
@@ -282,6 +289,7 @@ class Provenance(_Schema):
     code_sha256: str
     git_commit: str | None
     imports: tuple[ImportRecord, ...] = ()
+    calibration: Calibration | None = None
 
     def inherit_from(self, parents: Sequence["Provenance"]) -> Self:
         """Add the seen groups, terms, citations and limits of the models that it is made from."""
@@ -290,6 +298,8 @@ class Provenance(_Schema):
             field: tuple(sorted({item for p in provenances for item in getattr(p, field)}))
             for field in _SEEN_FIELDS
         }
+        in_part = (recording for p in parents for recording in p.fitted_until_s)
+        seen["tuned_recordings"] = tuple(sorted({*seen["tuned_recordings"], *in_part}))
         credit = {
             field: " ".join(dict.fromkeys(filter(None, (getattr(p, field) for p in provenances))))
             for field in ("terms", "citation")
@@ -309,6 +319,11 @@ class Provenance(_Schema):
     def trained_on(self) -> tuple[str, ...]:
         """The names of the data that its imported networks are said to have been trained on."""
         return tuple(name for record in self.imports for name in record.trained_on)
+
+    @property
+    def fitted_until_s(self) -> Mapping[str, float]:
+        """The recordings of which only the start was seen, by their short hashes."""
+        return self.calibration.fitted_until_s if self.calibration else {}
 
     @property
     def limits(self) -> Sequence[str]:
@@ -360,7 +375,7 @@ class Manifest(_Schema):
     @property
     def imported(self) -> bool:
         """Whether it is an imported network, which has no data set or scores of its own."""
-        return bool(self.model and self.model.adapter)
+        return bool(self.model and self.model.adapter and not self.provenance.calibration)
 
     @property
     def registered_name(self) -> str:

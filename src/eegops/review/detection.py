@@ -1,6 +1,6 @@
 """Run a detector for the review page, and describe the model and its detection as JSON."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 from eegops.inference.attribution import model_label
@@ -27,28 +27,37 @@ def detect_with_progress(
     return detector.detect(recording, advance=advance, observe=observe)
 
 
-def events_at(detection: Detection, threshold: float | None) -> tuple[Event, ...]:
-    """Find the events that `eegops detect --threshold` would give."""
+def at_threshold(detection: Detection, threshold: float | None) -> Detection:
+    """Give what `eegops detect --threshold` would."""
     # Another program's events have no trace, and a run's were found before its trace was rounded.
     if threshold in (None, detection.decision.threshold or 0.5) or not len(detection.trace):
-        return detection.events
-    return with_decision(detection, detection.decision.with_overrides(threshold, None)).events
+        return detection
+    return with_decision(detection, detection.decision.with_overrides(threshold, None))
 
 
-def detection_json(
-    detection: Detection, threshold: float | None, with_trace: bool
-) -> dict[str, Any]:
-    """Describe a finished detection: its events at a threshold and, optionally, its trace."""
-    events = [
+def _page_events(events: Sequence[Event]) -> list[dict[str, Any]]:
+    return [
         {
             "onset_s": round(event.onset_s, 2),
             "end_s": round(event.offset_s, 2),
             "confidence": None if event.confidence is None else round(event.confidence, 4),
             "channels": event.channels,
         }
-        for event in events_at(detection, threshold)
+        for event in events
     ]
-    reply: dict[str, Any] = {"state": "done", "events": events, "warnings": detection.warnings}
+
+
+def detection_json(
+    detection: Detection, threshold: float | None, with_trace: bool
+) -> dict[str, Any]:
+    """Describe a finished detection at a threshold and, optionally, its trace."""
+    detection = at_threshold(detection, threshold)
+    reply: dict[str, Any] = {
+        "state": "done",
+        "events": _page_events(detection.events),
+        "candidates": _page_events(detection.candidates),
+        "warnings": detection.warnings,
+    }
     if with_trace:
         reply["time_s"] = detection.trace.time_s.round(2).tolist()
         reply["probability"] = detection.probability.round(4).tolist()

@@ -12,7 +12,7 @@ from eegops.inference.detection import Detection, load_detections, save_detectio
 from eegops.inference.detector import Detector
 from eegops.recordings.spans import Spans, to_spans
 from eegops.reporting import logger
-from eegops.review.detection import detect_with_progress, events_at
+from eegops.review.detection import at_threshold, detect_with_progress
 from eegops.review.folder_files import FolderFile
 
 
@@ -129,7 +129,7 @@ class DetectionQueue:
             "done",
             progress=1,
             recorded=recorded,
-            events=to_spans(events_at(detection, self._threshold)),
+            events=to_spans(at_threshold(detection, self._threshold).events),
             max_probability=float(detection.probability.max()) if len(detection.trace) else None,
         )
 

@@ -128,9 +128,11 @@ def _limits(bundle: Bundle, checks: Sequence[Check]) -> Iterator[str]:
     yield from bundle.cautions
     if bundle.scored:
         yield from _limits_of_scores(bundle)
-    elif bundle.manifest.provenance.simulated:
-        yield "Trained on simulated EEG, which says nothing about real patients."
-    if bundle.manifest.imported:
+    else:
+        yield from bundle.manifest.provenance.limits
+        if bundle.manifest.provenance.simulated:
+            yield "Trained on simulated EEG, which says nothing about real patients."
+    if bundle.manifest.model and bundle.model.adapter:
         yield (
             "Nothing is muted for it, its events name no channels, and no warning says that a "
             "recording is unlike its training data."
@@ -150,10 +152,17 @@ def _limits_of_scores(bundle: Bundle) -> Iterator[str]:
         yield "Trained and scored on simulated EEG: the scores say nothing about real patients."
     if provenance.leaky:
         yield "Leaky: pieces of one recording were trained and tested on, so scores are inflated."
-    yield (
-        f"The scores are of {test['groups']} held-out group(s) of '{provenance.dataset}', from "
-        "the sites that it was trained on. Other sites, montages and amplifiers were not tested."
-    )
+    if calibration := provenance.calibration:
+        yield (
+            f"Its threshold was fitted to '{provenance.dataset}', and the scores are of "
+            f"{calibration.held_out} from there that it was not fitted on."
+        )
+    else:
+        yield (
+            f"The scores are of {test['groups']} held-out group(s) of '{provenance.dataset}', from "
+            "the sites that it was trained on. Other sites, montages and amplifiers were not "
+            "tested."
+        )
     events = test["events"] or {}
     patients = events.get("by_patient", {}).values()
     with_seizures = sum(bool(patient.get("seizures")) for patient in patients)

@@ -12,9 +12,9 @@ from eegops.errors import EegopsError
 from eegops.inference.manifest import registered_name
 from eegops.reporting import logger
 from eegops.settings import Settings
-from eegops.tracking.registry import model_versions, models_by_name
+from eegops.tracking.registry import has_champion, model_versions, models_by_name
 from eegops.tracking.runs import ModelRun, model_runs, newest_run, rankable_runs, scoring_advice
-from eegops.tracking.store import CHAMPION, Store, open_store
+from eegops.tracking.store import Store, open_store
 
 DEMO_PREFIX = "demo-"
 
@@ -63,7 +63,7 @@ def default_champion(store: Store, settings: Settings, *, for_rollback: bool = F
        is not made `for_rollback`, which changes the champion.
     """
     models = models_by_name(store)
-    names = sorted(name for name, model in models.items() if CHAMPION in model.aliases)
+    names = sorted(name for name, model in models.items() if has_champion(model))
     last_run = newest_run(store)
     if not names:
         raise NoChampionError(settings, trained=last_run is not None)

@@ -11,7 +11,7 @@ from eegops.files import sha256_json
 from eegops.tracking.markdown import escape_markdown
 from eegops.tracking.run_log import CAUTION_TAG
 from eegops.tracking.run_summary import RunSummary, summarise_run
-from eegops.tracking.store import BUNDLE_TAG, CHAMPION, Store, get_or_none
+from eegops.tracking.store import BUNDLE_TAG, CHAMPION, FALLBACK_TAG, Store, get_or_none
 
 CARD_FILE = "model_card.md"
 
@@ -52,6 +52,8 @@ def describe_model(store: Store, model: Any, decisions: Sequence[str]) -> None:
         if not summary.sentence() and CAUTION_TAG in summary.tags:
             parts.append(escape_markdown(summary.tags[CAUTION_TAG]))
         champion_tag = f"{label}. {summary.sentence()}".strip()
+    elif FALLBACK_TAG in model.tags:
+        parts = ["The champion was rolled back to `pretrained`, which comes with eegops."]
     if model.tags.get(CHAMPION_TAG) != champion_tag:
         store.client.set_registered_model_tag(model.name, CHAMPION_TAG, champion_tag)
     before = model.description

@@ -89,6 +89,9 @@ def choose_model(
             "'eegops card pretrained' gives its scores and limits."
         )
         return resolve(PRETRAINED)
+    if not champion.version:
+        logger.info("Model: the pretrained scalp detector, to which the champion was rolled back.")
+        return champion
     logger.info(f"Model: {champion.name} version {champion.version}, the champion.")
     if or_pretrained and not champion.bundle.manifest.continuous:
         remedy = f"For scalp EEG, add {argument('model', 'pretrained')}."
@@ -119,7 +122,7 @@ def resolve(reference: str | Path | None = None, settings: Settings | None = Non
     if reference is None:
         return _resolve_champion(settings or load_settings())
     if reference == PRETRAINED and not Path(PRETRAINED, MANIFEST_FILE).is_file():
-        return ResolvedModel(open_bundle(Path(eegops.__file__).with_name(PRETRAINED)), PRETRAINED)
+        return pretrained()
     if not str(reference).startswith(_URI_SCHEMES) and Path(reference).is_dir():
         bundle = open_bundle(Path(reference))
         return ResolvedModel(bundle, bundle.manifest.registered_name)
@@ -139,6 +142,20 @@ def resolve(reference: str | Path | None = None, settings: Settings | None = Non
     store = open_existing_store(settings, f"There is no model {uri}.")
     with store_errors():
         return replace(resolve_uri(store, uri), uri=uri)
+
+
+def pretrained() -> ResolvedModel:
+    return ResolvedModel(open_bundle(Path(eegops.__file__).with_name(PRETRAINED)), PRETRAINED)
+
+
+def alias_version(store: "Store", name: str, alias: str) -> Any:
+    """Return the `ModelVersion` that has an alias, or None for a champion that is `pretrained`."""
+    from eegops.tracking.store import CHAMPION, FALLBACK_TAG
+
+    model = store.client.get_registered_model(name)
+    if alias == CHAMPION and alias not in model.aliases and FALLBACK_TAG in model.tags:
+        return None
+    return store.client.get_model_version_by_alias(name, alias)
 
 
 def _champion_if_any(settings: Settings) -> ResolvedModel | None:
@@ -178,8 +195,8 @@ def resolve_uri(store: "Store", uri: str) -> ResolvedModel:
                 "models:/NAME/latest, or the model_uri that 'eegops train' printed."
             )
         elif model["alias"]:
-            version = store.client.get_model_version_by_alias(model["name"], model["alias"])
-            return resolve_version(store, version)
+            version = alias_version(store, model["name"], model["alias"])
+            return resolve_version(store, version) if version else pretrained()
         elif model["version"]:
             name, number = model["name"], model["version"]
             number = (

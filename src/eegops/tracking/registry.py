@@ -16,7 +16,7 @@ from eegops.tracking.check_results import CHECK_TAG_PREFIX, Check, check_tags, l
 from eegops.tracking.logged_model import ModelGoneError, logged_bundle, require_digest, tampering
 from eegops.tracking.model_description import CARD_FILE, CHAMPION_TAG, NO_CHAMPION, describe_version
 from eegops.tracking.runs import ModelRun, model_run, runs_with_prefix
-from eegops.tracking.store import BUNDLE_TAG, Store, get_or_none, search_all
+from eegops.tracking.store import BUNDLE_TAG, CHAMPION, FALLBACK_TAG, Store, get_or_none, search_all
 
 MODEL_ID = re.compile(r"\bm-[0-9a-f]{32}\b")
 
@@ -24,6 +24,11 @@ MODEL_ID = re.compile(r"\bm-[0-9a-f]{32}\b")
 def find_model(store: Store, name: str) -> Any:
     """Return the MLflow `RegisteredModel` of this name, or None."""
     return get_or_none(store.client.get_registered_model, name)
+
+
+def has_champion(model: Any) -> bool:
+    """Whether a `RegisteredModel` has one, counting `pretrained` after a rollback to it."""
+    return CHAMPION in model.aliases or FALLBACK_TAG in model.tags
 
 
 def models_by_name(store: Store) -> dict[str, Any]:

@@ -5,7 +5,7 @@ from collections.abc import Collection
 from typing import Any
 
 from eegops.errors import EegopsError, unknown
-from eegops.tracking.registry import MODEL_ID, model_versions, models_by_name
+from eegops.tracking.registry import MODEL_ID, has_champion, model_versions, models_by_name
 from eegops.tracking.runs import (
     ModelRun,
     best_on_validation,
@@ -23,7 +23,7 @@ def find_uri(store: Store, text: str) -> str | None:
     name, separator, selector = _parse_name(text)
     if model := models_by_name(store).get(name):
         _refuse_ambiguous(store, text)
-        if text == name and CHAMPION not in model.aliases:
+        if text == name and not has_champion(model):
             raise EegopsError(
                 f"{name} has no champion. Name a version, as in {name}/latest, or a run. "
                 "'eegops registry' lists them."

@@ -17,6 +17,8 @@ from eegops.errors import EegopsError
 from eegops.reporting import logger, warn
 from eegops.workspace import Workspace
 
+# On a registered model that was rolled back to `pretrained`, and so has no alias `champion`.
+FALLBACK_TAG = "eegops.rolled_back_to"
 CHAMPION = "champion"
 
 KIND_TAG = "eegops.kind"

@@ -77,8 +77,8 @@ def _predict_test(fold: Fold, folders: list[Path]) -> FoldResult:
     if split.leaky:
         note: str | None = "The decision is the family's default: a leaky protocol chooses none."
     elif split.validation:
-        budget = problem.settings.train.false_alarms_per_day
-        _, note = tune_and_save_decision(folders[0], task, split, problem.family, budget)
+        budgets = problem.settings.train
+        _, note = tune_and_save_decision(folders[0], task, split, problem.family, budgets)
     else:
         note = (
             "The decision is the family's default: there are too few patients, or too little "
@@ -124,9 +124,8 @@ def cross_validate_ensemble(folds: Sequence[Fold], workers: Workers) -> list[Ens
 
 def _predict_test_by_ensemble(fold: Fold, folders: list[Path]) -> EnsembleFoldResult:
     task, split, settings = fold.problem.task, fold.problem.split, fold.problem.settings
-    budget = settings.train.false_alarms_per_day
     validation = [
-        tune_and_save_decision(folder, task, split, problem.family, budget)[0]
+        tune_and_save_decision(folder, task, split, problem.family, settings.train)[0]
         for problem, folder in zip(fold.problems, folders, strict=True)
     ]
     bundles = [open_bundle(folder) for folder in folders]
@@ -134,7 +133,7 @@ def _predict_test_by_ensemble(fold: Fold, folders: list[Path]) -> EnsembleFoldRe
         counts = select_and_write_ensemble(
             bundles, validation, settings, fold.provenance, folder
         ).counts
-        _, note = tune_and_save_decision(folder, task, split, Family(), budget)
+        _, note = tune_and_save_decision(folder, task, split, Family(), settings.train)
         ensemble = predict_set(Detector(open_bundle(folder)), task, split, "test")
     singles = [predict_set(Detector(bundle), task, split, "test") for bundle in bundles]
     members = {fold.problems[index].family.name: n / counts.total() for index, n in counts.items()}

@@ -18,8 +18,6 @@ from eegops.evaluation.scored_set import ScoredSet
 from eegops.inference import decisions
 from eegops.inference.bundle import Bundle, write_manifest
 from eegops.inference.manifest import (
-    FORMAT_VERSION,
-    IMPORT_FORMAT_VERSION,
     Ensemble,
     Manifest,
     Member,
@@ -68,7 +66,7 @@ def select_and_write_ensemble(
     counts = select_greedily(singles, rule, settings.ensemble.rounds, score_curve)
     # The first member's baseline serves for warnings and drift, and an imported one has none.
     counts = Counter(
-        {i: counts[i] for i in sorted(counts, key=lambda i: bundles[i].manifest.imported)}
+        {i: counts[i] for i in sorted(counts, key=lambda i: bool(bundles[i].model.adapter))}
     )
     joined = _join(singles, counts, rule)
     scale, bias = fit_calibration(joined, shift=task.dataset.continuous)
@@ -82,7 +80,6 @@ def select_and_write_ensemble(
     command = " && ".join([*(one.command for one in of_members), provenance.command])
     provenance = provenance.inherit_from(of_members).model_copy(update={"command": command})
     manifest = Manifest(
-        format_version=IMPORT_FORMAT_VERSION if provenance.imports else FORMAT_VERSION,
         family=ENSEMBLE,
         task=task.name,
         classes=task.classes,

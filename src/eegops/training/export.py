@@ -15,7 +15,6 @@ from eegops.files import sha256_file, write_json
 from eegops.inference.bundle import write_manifest
 from eegops.inference.manifest import (
     FORMAT_VERSION,
-    SEQUENCE_FORMAT_VERSION,
     Baseline,
     Decision,
     Manifest,
@@ -40,7 +39,7 @@ _RUN_WINDOWS = 8
 
 def export(
     problem: Problem, parts: Sequence[FittedNetwork], provenance: Provenance, folder: Path
-) -> Manifest:
+) -> None:
     """Write the networks, their Keras weights, and a manifest with the family's own decision."""
     family, task = problem.family, problem.task
     if any(part.framing != parts[0].framing for part in parts):
@@ -48,9 +47,7 @@ def export(
     with running(family):
         networks = tuple(_export_network(problem, part, folder) for part in parts)
         baseline = _training_baseline(problem, parts[0])
-    history = family.history_steps
     manifest = Manifest(
-        format_version=FORMAT_VERSION if history is None else SEQUENCE_FORMAT_VERSION,
         family=family.name,
         task=task.name,
         classes=task.classes,
@@ -61,14 +58,13 @@ def export(
             framing=parts[0].framing,
             networks=networks,
             rule=family.rule,
-            history=history,
+            history=family.history_steps,
         ),
         decision=family.decision if task.dataset.continuous else Decision(),
         baseline=baseline,
         provenance=provenance,
     )
     write_manifest(folder, manifest)
-    return manifest
 
 
 def save_weights(network: Any, path: Path) -> None:

@@ -11,16 +11,20 @@ from eegops.evaluation.scored_set import ScoredSet
 from eegops.evaluation.scoring import compute_scores, latency_ms, predict_recordings
 from eegops.inference.bundle import Bundle, open_bundle, write_manifest, write_scores
 from eegops.inference.detector import Detector
-from eegops.inference.manifest import Decision
+from eegops.inference.manifest import Decision, Manifest
 from eegops.models.family import Family
 from eegops.parallel import Workers
 from eegops.reporting import argument
-from eegops.training.operating_point import choose_decision
+from eegops.settings import TrainSettings
+from eegops.training.operating_point import choose_decision, with_candidate_threshold
 
 
 @dataclass(frozen=True)
 class FinishedModel:
-    """A complete bundle, the contents of its `scores.json`, and its predictions."""
+    """A complete bundle, the contents of its `scores.json`, and its predictions.
+
+    A calibration with nothing to hold out has an empty `test`, and no scores of either set.
+    """
 
     bundle: Bundle
     scores: dict[str, Any]
@@ -33,7 +37,7 @@ def tune_decision_and_test(
     task: Task,
     split: Split,
     family: Family,
-    budget: float,
+    budgets: TrainSettings,
     inherited: Decision | None = None,
     workers: Workers | None = None,
     out_of_fold: ScoredSet | None = None,
@@ -43,8 +47,20 @@ def tune_decision_and_test(
     The bundle is final before any test recording is opened.
     """
     validation, note = tune_and_save_decision(
-        folder, task, split, family, budget, inherited, workers, out_of_fold
+        folder, task, split, family, budgets, inherited, workers, out_of_fold
     )
+    return score_on_test(folder, task, split, validation, note, workers)
+
+
+def score_on_test(
+    folder: Path,
+    task: Task,
+    split: Split,
+    validation: ScoredSet,
+    note: str | None,
+    workers: Workers | None,
+) -> FinishedModel:
+    """Score a bundle whose decision is final, and write its scores."""
     bundle = open_bundle(folder)
     detector = Detector(bundle)
     test = predict_set(detector, task, split, "test", workers)
@@ -63,21 +79,21 @@ def tune_and_save_decision(
     task: Task,
     split: Split,
     family: Family,
-    budget: float,
+    budgets: TrainSettings,
     inherited: Decision | None = None,
     workers: Workers | None = None,
     out_of_fold: ScoredSet | None = None,
 ) -> tuple[ScoredSet, str | None]:
     """Choose the decision on validation, and write it and the alarm rate into the manifest.
 
-    `budget` is in false alarms a day. A decision `inherited` from a parent model stands unless
-    validation can count false alarms. Given `out_of_fold` predictions, it is chosen on those.
+    A decision `inherited` from a parent model stands unless validation can count false alarms.
+    Given `out_of_fold` predictions, it is chosen on those.
     Returns the validation predictions, and for continuous data a note on how it was chosen.
     """
     bundle = open_bundle(folder)
     manifest = bundle.manifest
     validation = unsmoothed_validation(bundle, task, split, workers)
-    decision, note = manifest.decision, None
+    decision, note, budget = manifest.decision, None, budgets.false_alarms_per_day
     if task.dataset.continuous:
         if inherited and not validation.can_score_curve:
             decision = inherited
@@ -96,11 +112,19 @@ def tune_and_save_decision(
             )
         else:
             decision, note = choose_decision(validation, decision, family, budget)
+        per_day = budgets.candidates_per_day
+        decision = with_candidate_threshold(out_of_fold or validation, decision, per_day)
         validation = validation.with_decision(decision)
-    alarm_share = float((validation.predictions.decided == task.positive).mean())
-    baseline = manifest.baseline.model_copy(update={"alarm_share": alarm_share})
-    write_manifest(folder, manifest.model_copy(update={"decision": decision, "baseline": baseline}))
+    manifest = manifest.model_copy(update={"decision": decision})
+    write_manifest(folder, with_alarm_share(manifest, validation))
     return validation, note
+
+
+def with_alarm_share(manifest: Manifest, validation: ScoredSet) -> Manifest:
+    """Record the share of windows that are decided positive, which drift is measured from."""
+    share = float((validation.predictions.decided == manifest.positive).mean())
+    baseline = manifest.baseline.model_copy(update={"alarm_share": share})
+    return manifest.model_copy(update={"baseline": baseline})
 
 
 def unsmoothed_validation(

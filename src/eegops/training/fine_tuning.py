@@ -90,7 +90,7 @@ class ParentModel:
 def require_fine_tunable(bundle: Bundle) -> None:
     """Refuse a bundle that has no Keras weights of the network that it runs."""
     source = argument("start_from")
-    if all(one.manifest.imported for one in bundle.members or (bundle,)):
+    if all(one.model.adapter for one in bundle.members or (bundle,)):
         raise EegopsError(
             f"The model in {source} was imported as ONNX, which eegops cannot train. Fine-tune it "
             "in its own framework and import it again, or start from 'pretrained'."

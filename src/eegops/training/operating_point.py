@@ -6,7 +6,8 @@ import numpy as np
 from scipy.special import expit, logit
 
 from eegops.evaluation.event_curve import THRESHOLDS, Curve, curve_score, event_curve
-from eegops.evaluation.event_scoring import background_s, score_events
+from eegops.evaluation.event_scoring import background_s, false_alarm_note, score_events
+from eegops.evaluation.metrics import Floats
 from eegops.evaluation.scored_set import ScoredSet
 from eegops.inference.manifest import Decision
 from eegops.models.family import Family
@@ -15,8 +16,8 @@ from eegops.reporting import argument
 _F1_THRESHOLDS = np.r_[np.linspace(0.1, 0.9, 17).round(2), 0.93, 0.95, 0.97, 0.98, 0.99, 0.995]
 # F1 scores this close count as equal, and the setting nearest to the default is taken.
 _TIE = 0.005
-# A threshold is extrapolated from this many people's peaks, if they are a minority.
-_TAIL_PATIENTS = 6
+# A threshold is extrapolated from this many peaks of background.
+TAIL_PEAKS = 6
 
 
 def choose_decision(
@@ -70,12 +71,26 @@ def choose_decision(
         decision = decision.model_copy(update={"threshold": extrapolated})
         note = (
             f"Extrapolated to {budget:g} false alarms a day (train.false_alarms_per_day) from the "
-            f"{_TAIL_PATIENTS} people on validation whose background came nearest to an alarm."
+            f"{TAIL_PEAKS} people on validation whose background came nearest to an alarm."
         )
     return decision, (
         f"{note} Validation has only {hours:.1f} h of background, where one false alarm is "
         f"{24 / hours:.0f} a day, so new people may well raise more."
     )
+
+
+def with_candidate_threshold(unsmoothed: ScoredSet, decision: Decision, per_day: float) -> Decision:
+    """Set the lowest threshold of candidates that lists no more than `per_day` in background.
+
+    With too little background to count them, the decision stays as it is.
+    """
+    if false_alarm_note(unsmoothed.event_pairs) or not decision.threshold:
+        return decision
+    alarms = score_events(unsmoothed.with_decision(decision).event_pairs)["totals"]
+    curve = event_curve(unsmoothed.with_decision(decision.for_candidates()))
+    within = np.maximum.accumulate(curve.items_per_day) <= per_day + alarms["false_alarms_per_day"]
+    lowest = THRESHOLDS[within].min(initial=decision.threshold) if per_day else decision.threshold
+    return decision.model_copy(update={"candidate_threshold": float(lowest)})
 
 
 def _extrapolate_threshold(curve: Curve, allowed: float) -> float | None:
@@ -86,14 +101,18 @@ def _extrapolate_threshold(curve: Curve, allowed: float) -> float | None:
     if that threshold finds no seizure.
     """
     peaks = np.repeat(logit(THRESHOLDS), np.diff(curve.patients_with_false_alarms, prepend=0))
-    if len(peaks) < 3 * _TAIL_PATIENTS or not allowed:
+    if len(peaks) < 3 * TAIL_PEAKS or not allowed:
         return None
-    floor = peaks[_TAIL_PATIENTS]
-    scale = (peaks[:_TAIL_PATIENTS] - floor).mean()
-    wanted = expit(floor + scale * np.log(_TAIL_PATIENTS / allowed))
+    floor, wanted = peaks[TAIL_PEAKS], expit(tail_quantile(peaks, allowed))
     # Of the curve's thresholds, the lowest that is no lower, and that is over the floor.
     place = np.flatnonzero((wanted <= THRESHOLDS) & (logit(THRESHOLDS) > floor))[-1:]
     return float(THRESHOLDS[place[0]]) if curve.sensitivity[place].any() else None
+
+
+def tail_quantile(peaks: Floats, allowed: float) -> float:
+    """Fit an exponential tail to the highest of descending `peaks`. Find where `allowed` remain."""
+    floor = peaks[TAIL_PEAKS]
+    return float(floor + (peaks[:TAIL_PEAKS] - floor).mean() * np.log(TAIL_PEAKS / allowed))
 
 
 def _best_thresholds(curve: Curve, budget: float) -> tuple[list[int], float]:

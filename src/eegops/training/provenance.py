@@ -19,7 +19,12 @@ from eegops.workspace import find_root
 
 
 def make_provenance(
-    task: Task, split: Split, settings: Settings, command: Sequence[str], sections: Sequence[str]
+    task: Task,
+    split: Split,
+    settings: Settings,
+    command: Sequence[str],
+    sections: Sequence[str],
+    names_task: bool = True,
 ) -> Provenance:
     """Record what makes a model. `command` gains its data, task and changes to these `sections`."""
     dataset, root = task.dataset, find_root()
@@ -27,7 +32,8 @@ def make_provenance(
         portable_reference(one, root) for one in (dataset.reference, *dataset.further_references)
     ]
     words = [*command, *(word for one in references for word in ("--dataset", one))]
-    words += ["--task", task.name]
+    if names_task:
+        words += ["--task", task.name]
     words += _override_flags(settings, ["data", "split", "data_folder", *sections])
     return Provenance(
         dataset=dataset.name,
@@ -55,7 +61,7 @@ def make_provenance(
 
 def training_sections(model: str) -> list[str]:
     """List the settings, other than those of the data, on which a trained model depends."""
-    decision = "train.false_alarms_per_day", "train.decision_folds"
+    decision = "train.false_alarms_per_day", "train.candidates_per_day", "train.decision_folds"
     return ["prepare", "train.steps", *decision, f"models.{model}"]
 
 

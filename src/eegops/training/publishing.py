@@ -3,13 +3,14 @@
 import tempfile
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 from eegops.errors import EegopsError
 from eegops.evaluation.measures import Score, list_scores
 from eegops.evaluation.score_views import ScoreViews
+from eegops.evaluation.scored_set import ScoredSet
 from eegops.evaluation.stored_predictions import RunPredictions
 from eegops.inference.bundle import Bundle, require_replaceable
 from eegops.models.family import RunReport
@@ -43,7 +44,8 @@ class Run(ScoreViews):
         Whether any of its training data was simulated EEG.
     metrics : dict of str to float
         Scores from 0 to 1 on the test set. Those named `event_*` count
-        seizures, and are means over patients. The others count windows.
+        seizures, and are means over patients. The others count windows. A calibration that had
+        nothing to hold out has none.
     intervals : dict of str to [float, float]
         The 95% interval of each metric that has one. One test patient gives none.
     validation_metrics : dict of str to float
@@ -120,24 +122,21 @@ def log_finished_model(
     workspace = log.store.workspace
     if outputs.bundle:
         bundle.copy_to(outputs.bundle)
-    if outputs.report:
-        write_dvc_report(outputs.report, finished.test, scores)
-    heading = run_name(manifest.family, manifest)
-    held_out = held_out_report(finished.test, scores["test"], heading, scores["validation"])
+    test = finished.test
+    if tested := bool(test.entries):
+        if outputs.report:
+            write_dvc_report(outputs.report, test, scores)
+        heading = run_name(manifest.family, manifest)
+        reports = [held_out_report(test, scores["test"], heading, scores["validation"]), *reports]
     try:
         with store_errors(), scratch_folder(workspace) as folder:
             metrics: dict[str, Any] = dict(curves)
-            for report in (held_out, *reports):
+            for report in reports:
                 write_report(folder, report)
                 metrics |= report.metrics
             log.log_folder(folder)
-            family, simulated = manifest.family, manifest.provenance.simulated
-            cautions = bundle.cautions
-            log_predictions(
-                log,
-                RunPredictions(family, finished.test, "the test set", simulated, cautions),
-                RunPredictions(family, finished.validation, "validation", simulated, cautions),
-            )
+            if tested:
+                _log_predictions(log, bundle, test, finished.validation)
             # Scores go before curves: the UI compares runs by the metric that was logged first.
             model_uri = log.log_bundle(bundle)
             log.log(params, metrics)
@@ -156,13 +155,24 @@ def log_finished_model(
         dataset=manifest.provenance.dataset,
         task=manifest.task,
         simulated=manifest.provenance.simulated,
-        metrics=scores["test"]["metrics"],
-        intervals=scores["test"]["intervals"],
-        validation_metrics=scores["validation"]["metrics"],
-        events=scores["test"]["events"],
+        metrics=scores["test"]["metrics"] if tested else {},
+        intervals=scores["test"]["intervals"] if tested else {},
+        validation_metrics=scores["validation"]["metrics"] if tested else {},
+        events=scores["test"]["events"] if tested else None,
         notes=notes if manifest.continuous else [],
         decision=manifest.decision.model_dump() if manifest.continuous else None,
         url=log.url,
+    )
+
+
+def _log_predictions(log: RunLog, bundle: Bundle, test: ScoredSet, validation: ScoredSet) -> None:
+    provenance, name = bundle.manifest.provenance, bundle.manifest.family
+    held_out = "the test set"
+    if calibration := provenance.calibration:
+        name, held_out = f"{name}-calibrated", f"{calibration.held_out} that it was not fitted on"
+    predictions = RunPredictions(name, test, held_out, provenance.simulated, bundle.cautions)
+    log_predictions(
+        log, predictions, replace(predictions, scored=validation, held_out="validation")
     )
 
 

@@ -13,10 +13,11 @@ from pathlib import Path
 from typing import Any
 
 from eegops.environment import reuse_freed_memory
-from eegops.errors import EegopsError
+from eegops.errors import EegopsError, some
 from eegops.evaluation.predictions import gaps_of
 from eegops.files import atomic_file, has_content
 from eegops.inference.attribution import attribution
+from eegops.inference.detection import events_json
 from eegops.inference.detector import Detection, Detector
 from eegops.inference.manifest import Decision
 from eegops.parallel import Workers
@@ -24,7 +25,7 @@ from eegops.recordings.recording import Event, Recording
 from eegops.recordings.szcore import Attribution, format_events
 from eegops.reporting import argument, logger, progress, warn
 from eegops.settings import Settings, load_settings
-from eegops.tracking.references import ResolvedModel
+from eegops.tracking.references import ResolvedModel, resolve
 from eegops.workflows.batch import FileFailure, ReadOptions, channel_advice, load_model
 from eegops.workflows.detect_outputs import (
     Job,
@@ -35,17 +36,21 @@ from eegops.workflows.detect_outputs import (
     stale_path,
 )
 
+_CANDIDATES_NAMED = 3
+
 
 @dataclass(frozen=True)
 class FileDetection:
     """The seizures in one file, and the paths that they were written and drawn to.
 
-    `events` is `Detection.events_json()`, and `tsv` the same as SzCORE text. `trace`, if asked for,
-    has `time_s` and `probability`. The whole `detection` too is kept only on request.
+    `events` is `Detection.events_json()`, and `tsv` the same as SzCORE text. `candidates` have the
+    same fields. `trace`, if asked for, has `time_s` and `probability`. The whole `detection` too is
+    kept only on request.
     """
 
     file: Path
     events: list[dict[str, Any]]
+    candidates: list[dict[str, Any]]
     decision: Decision
     channels_used: tuple[str, ...]
     warnings: tuple[str, ...]
@@ -62,6 +67,17 @@ class FileDetection:
             del fields["trace"]
         return fields
 
+    def candidates_in_words(self) -> str:
+        """Name the best candidates. With no event either, say that there is none."""
+        if not self.candidates:
+            return "" if self.events else "There is no candidate either."
+        named = (
+            f"{one['onset_s']:.0f} to {one['onset_s'] + one['duration_s']:.0f} s "
+            f"(peak {one['confidence']:.2f})"
+            for one in self.candidates
+        )
+        return f"Candidates to review, best first: {some(named, _CANDIDATES_NAMED)}."
+
 
 @dataclass(frozen=True)
 class BatchDetection:
@@ -74,9 +90,10 @@ class BatchDetection:
 
     def to_json(self) -> list[dict[str, Any]]:
         identity = self.model.identity
+        nothing = {"events": None, "candidates": None}
         shared = {"simulated": identity["simulated"], "model": identity}
         return [
-            (r.to_json() if isinstance(r, FileDetection) else vars(r) | {"events": None}) | shared
+            (r.to_json() if isinstance(r, FileDetection) else vars(r) | nothing) | shared
             for r in self.files
         ]
 
@@ -117,6 +134,7 @@ def detect_files(
     trace: bool = False,
     threshold: float | None = None,
     min_duration_s: float | None = None,
+    patient: str | None = None,
     rate_hz: float | None = None,
     channels: Sequence[str] = (),
     jobs: int = 1,
@@ -129,11 +147,14 @@ def detect_files(
 
     Each file's warnings or error are logged as it finishes. `out` is a folder, or a file for one
     recording, and `format` is `tsv` or `edf`. With `keep`, each result has its whole `detection`,
-    and its warnings are left to the caller. Without `carry_on`, a file's error is raised.
+    and its warnings are left to the caller. Without `carry_on`, a file's error is raised. With a
+    `patient`, their own calibration of the model takes its place.
     """
     settings = settings or load_settings()
     planned, unlisted = plan_jobs(paths, out, format, plot)
     resolved = load_model(model, settings, or_pretrained=True)
+    if patient is not None:
+        resolved = _calibrated_for(patient, resolved, settings)
     bundle = resolved.bundle
     decision = bundle.manifest.decision.with_overrides(threshold, min_duration_s)
     made_by = attribution(bundle, resolved.name, resolved.version, decision)
@@ -164,6 +185,14 @@ def detect_files(
                     _report(outcome)
                 results.append(outcome)
     return BatchDetection(results, resolved)
+
+
+def _calibrated_for(patient: str, model: ResolvedModel, settings: Settings) -> ResolvedModel:
+    from eegops.tracking.calibrations import patient_run  # loads MLflow
+
+    run = patient_run(model.bundle, model.name, patient, settings)
+    logger.info(f"The patient's own decision is that of the run {run.run_id[:8]} ({run.name}).")
+    return resolve(run.model_uri, settings)
 
 
 def _detect_file(options: _Options, job: Job) -> FileDetection | _FailedJob:
@@ -218,6 +247,7 @@ def _summarise(
     return FileDetection(
         file=job.path,
         events=detection.events_json(),
+        candidates=events_json(detection.candidates),
         decision=detection.decision,
         channels_used=detection.channels_used,
         warnings=detection.warnings,

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 from eegops.errors import EegopsError, unknown
 from eegops.inference.attribution import model_label
-from eegops.inference.detection import Detection, events_frame
+from eegops.inference.detection import Detection, events_frame, select_events
 from eegops.recordings.formats.saved_recording import SAVED_SUFFIX
 from eegops.recordings.opening import signal_names, states_its_form, warn_once_each
 from eegops.recordings.recording import Event
@@ -68,8 +68,13 @@ class Detections:
     def __repr__(self) -> str:
         return f"<Detections: {self._summary()}>"
 
-    def to_dataframe(self) -> "DataFrame":
-        """List the events of all the recordings.
+    def to_dataframe(self, table: str = "events") -> "DataFrame":
+        """List the events, or the candidates, of all the recordings.
+
+        Parameters
+        ----------
+        table : {"events", "candidates"}, default "events"
+            Which of the two. The `status` of a candidate is "candidate", or "no candidate".
 
         Returns
         -------
@@ -80,15 +85,15 @@ class Detections:
         """
         import pandas as pd
 
-        rows = []
+        rows, kind = [], str(table).removesuffix("s")
         events: list[Event | None] = []
         for name in self.names:
-            found = self.detections[name].events if name in self.detections else ()
-            status = "event" if found else "failed" if name in self.errors else "no event"
+            found = select_events(self.detections[name], table) if name in self.detections else ()
+            status = kind if found else "failed" if name in self.errors else f"no {kind}"
             rows += [(name, status, self.errors.get(name))] * (len(found) or 1)
             events += found or [None]
-        table = pd.DataFrame(rows, columns=["recording", "status", "error"])
-        return pd.concat([table.iloc[:, :2], events_frame(events), table["error"]], axis=1)
+        frame = pd.DataFrame(rows, columns=["recording", "status", "error"])
+        return pd.concat([frame.iloc[:, :2], events_frame(events), frame["error"]], axis=1)
 
     def plot(self) -> "Figure":
         """Draw each recording's events along its time.
@@ -112,7 +117,11 @@ class Detections:
         events = sum(len(detection.events) for detection in self.detections.values())
         failed = f", {len(self.errors)} FAILED" if self.errors else ""
         model = f"{self.model}, simulated EEG" if self.simulated else self.model
-        return f"{events} event(s) in {len(self.detections)} recording(s){failed}, by {model}"
+        candidates = sum(len(detection.candidates) for detection in self.detections.values())
+        return (
+            f"{events} event(s) in {len(self.detections)} recording(s){failed}, and {candidates} "
+            f"candidate(s), by {model}"
+        )
 
 
 def detect_signals(signal: Any, model: str | None, **options: Any) -> Detection | Detections:

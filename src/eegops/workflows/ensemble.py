@@ -66,7 +66,7 @@ def build_ensemble(
             if task.dataset.continuous:
                 runs += [run for run in model_runs(store) if run.imported]
         candidates = _candidates(store, runs, task, split, workers)
-    sections = ["ensemble", "train.false_alarms_per_day"]
+    sections = ["ensemble", "train.false_alarms_per_day", "train.candidates_per_day"]
     provenance = make_provenance(task, split, settings, ["eegops", "ensemble"], sections)
     heading = title(ENSEMBLE, task.dataset.name, task.name, task.dataset.simulated)
     with (
@@ -75,8 +75,9 @@ def build_ensemble(
     ):
         bundles, validation = [c.bundle for c in candidates], [c.validation for c in candidates]
         selection = select_and_write_ensemble(bundles, validation, settings, provenance, folder)
-        budget = settings.train.false_alarms_per_day
-        finished = tune_decision_and_test(folder, task, split, Family(), budget, workers=workers)
+        finished = tune_decision_and_test(
+            folder, task, split, Family(), settings.train, workers=workers
+        )
 
         rows = [
             {

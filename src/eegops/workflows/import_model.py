@@ -30,7 +30,6 @@ from eegops.inference.bundle import (
 )
 from eegops.inference.detector import Detector
 from eegops.inference.manifest import (
-    IMPORT_FORMAT_VERSION,
     Baseline,
     Decision,
     ImportRecord,
@@ -136,7 +135,6 @@ def write_bundle(
     spec = load_spec(spec_source)
     name = _name(spec, path)
     manifest = Manifest(
-        format_version=IMPORT_FORMAT_VERSION,
         family=name,
         task=SEIZURE_TASK,
         classes=("background", "seizure"),

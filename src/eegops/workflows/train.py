@@ -96,7 +96,7 @@ def _train(
             task,
             split,
             family,
-            settings.train.false_alarms_per_day,
+            settings.train,
             inherited=problem.parent.decision if problem.parent else None,
             workers=workers,
             out_of_fold=predict_out_of_fold(problem, fold_splits, provenance, workers),

@@ -188,3 +188,10 @@ def test_real_seizures_and_real_eeg_beneath_mains_are_not_machine_made(real_data
     for path in paths:
         recording = eegops.read(path)
         assert span_finder(recording.read(), recording.channels[0].rate_hz).warnings() == [], path
+
+
+def test_muscle_beneath_millivolts_of_mains_is_not_mains_alone():
+    muscle = np.random.default_rng(0).normal(0, 60, (8, 20 * 256))
+    mains = machine_made("mains 50 Hz", 8, 20, 256)
+    assert span_finder(muscle + mains, 256).warnings() == []
+    assert "mains alone" in span_finder(muscle / 20 + mains, 256).warnings()[0]

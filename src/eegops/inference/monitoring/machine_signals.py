@@ -30,6 +30,8 @@ _INLIER_SHARE = 0.7
 # Less than this is no EEG, whatever its spectrum. Up to the next, it is none if it is white.
 _SILENT_UV = 1.0
 _NOISE_UV = 6.0
+# Muscle is white too, as in a tonic seizure, but larger than an amplifier's noise.
+_NOISE_UNDER_TONE_UV = 8.0
 _IDLE_NOISE_UV = 3.0
 _SMALLEST_WAVE_UV = 5.0
 # A steady wave of this deviation is larger than any seizure on the scalp.
@@ -125,7 +127,8 @@ def _strongest_line(windows: Signal, rate_hz: float) -> tuple[Signal, Mask]:
         slow_power, fast_power = (residual * slow).sum(axis=1), (residual * fast).sum(axis=1)
         silent = slow_power + fast_power <= _SILENT_UV**2
         white = slow_power * fast.sum(axis=1) < _WHITE_RATIO * fast_power * slow.sum(axis=1)
-        pure[peaks == peak] = dominant & (silent | white)
+        faint = slow_power + fast_power <= _NOISE_UNDER_TONE_UV**2
+        pure[peaks == peak] = dominant & (silent | (white & faint))
     stands_out = power.max(axis=1) > _LINE_RATIO * np.median(power, axis=1)
     return np.where(stands_out, line_hz, 0), pure
 

@@ -15,6 +15,7 @@ const TALLEST_TRACE = 50;
 const COMMANDS = {
   next: (session) => session.step(1),
   previous: (session) => session.step(-1),
+  candidate: (session) => session.nextCandidate(),
   accept: (session) => session.decide("accepted"),
   reject: (session) => session.decide("rejected"),
   add: (session) => session.addEvent(),
@@ -57,6 +58,7 @@ const COMMANDS = {
 const KEYS = {
   n: "next",
   p: "previous",
+  c: "candidate",
   j: "nextError",
   k: "previousError",
   a: "accept",

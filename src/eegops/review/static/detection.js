@@ -49,9 +49,9 @@ function thresholdOf({ model, run }) {
   return model && recall(`threshold:${model.digest}`, model.threshold);
 }
 
-function takeDetection(session, { events, warnings, time_s, probability }, threshold) {
+function takeDetection(session, { warnings, time_s, probability, ...found }, threshold) {
   session.detection = { trace: { time_s, probability }, threshold, warnings };
-  session.review.setDetections(events, session.model.label);
+  session.review.setDetections(found, session.model.label);
   session.goToWork();
   status.showProgress("");
   redraw();
@@ -68,7 +68,7 @@ async function applyThreshold(session, threshold) {
       requested = detection.threshold;
       const reply = await call("findings", { recording: recording.key, threshold: requested });
       if (reply.state !== "done") return followDetection(session);
-      review.setDetections(reply.events, model.label);
+      review.setDetections(reply, model.label);
       redraw();
     }
   } finally {

@@ -13,17 +13,21 @@ const BLANK = { type: "", comment: "", model: null, confidence: null, channels: 
 const FIELDS = { onsetS: "onset_s", endS: "end_s", status: "status", type: "type", comment: "comment" };
 
 /** What an event is called. A label stands without being accepted. */
-export function standing({ origin, status }) {
+export function standing({ origin, status, candidate }) {
+  if (candidate) return "candidate";
   return origin === "label" && status === "unreviewed" ? "labelled" : status;
 }
 
 export class Review {
   events = [];
+  /** The model's near misses, best first. One joins the events when a reader touches it. */
+  candidates = [];
   read = [];
   /** The name of the model whose detections are on show. */
   model = null;
   #verdicts = new Map();
   #detections = [];
+  #nearMisses = [];
   #labels;
   #save;
   #selectedId = null;
@@ -40,7 +44,8 @@ export class Review {
   }
 
   get selected() {
-    return this.events.find(({ id }) => id === this.#selectedId) ?? null;
+    const isSelected = ({ id }) => id === this.#selectedId;
+    return this.events.find(isSelected) ?? this.candidates.find(isSelected) ?? null;
   }
 
   /** Whether there are decisions that no download holds. */
@@ -77,16 +82,19 @@ export class Review {
   }
 
   /** The model's events at the present threshold. Verdicts outlast any threshold. */
-  setDetections(detections, model) {
+  setDetections({ events, candidates }, model) {
     const before = this.selected;
     this.model = model;
-    this.#detections = detections.map(({ onset_s, end_s, confidence, channels }) => ({
+    const detected = ({ onset_s, end_s, confidence, channels }) => ({
       ...begun("model", onset_s, end_s),
       ...{ model, confidence, channels },
-    }));
+    });
+    this.#detections = events.map(detected);
+    this.#nearMisses = candidates.map((one) => ({ ...detected(one), candidate: true }));
     this.#list();
     if (before && !this.selected) {
-      this.select(this.events.find((event) => overlap(spanOf(event), spanOf(before))));
+      const listed = [...this.events, ...this.candidates];
+      this.select(listed.find((event) => overlap(spanOf(event), spanOf(before))));
     }
   }
 
@@ -177,7 +185,8 @@ export class Review {
   }
 
   #put(event, changes) {
-    const { by, at, ...verdict } = { ...(this.#verdicts.get(event.id) ?? event), ...changes };
+    const known = this.#verdicts.get(event.id) ?? event;
+    const { by, at, candidate, ...verdict } = { ...known, ...changes };
     this.#verdicts.set(event.id, verdict);
     this.#adopted = null;
     this.#list();
@@ -209,11 +218,12 @@ export class Review {
     const known = [...verdicts, ...this.#labels.filter((label) => !touches(corrected, label))];
     const taken = known.filter(({ status }) => status !== "rejected").map(spanOf);
     const reviewed = joined(verdicts.flatMap((one) => [spanOf(one), one.was ?? spanOf(one)]));
-    const open = this.#detections.filter((one) => {
+    const isOpen = (one) => {
       const span = [spanOf(one)];
       return !touches(taken, one) && totalS(without(span, reviewed)) > totalS(span) / 2;
-    });
-    this.events = [...known, ...open].sort((a, b) => a.onsetS - b.onsetS);
+    };
+    this.events = [...known, ...this.#detections.filter(isOpen)].sort((a, b) => a.onsetS - b.onsetS);
+    this.candidates = this.#nearMisses.filter(isOpen);
   }
 
   #work() {

@@ -68,7 +68,7 @@ export class Session {
     } else if (this.placed) {
       review.select(review.selected ?? review.events.find((event) => this.#onScreen(event)));
     } else if (!review.canUndo) {
-      this.showEvent(review.thatAre("unreviewed")[0] ?? review.events[0]);
+      this.showEvent(review.thatAre("unreviewed")[0] ?? review.events[0] ?? review.candidates[0]);
       this.placed = false;
     }
   }
@@ -119,13 +119,19 @@ export class Session {
   /** Go to the next (1) or previous (-1) event, from the selected one or else from the page. */
   step(direction) {
     const { events, selected } = this.review;
-    if (selected && this.#onScreen(selected)) {
+    if (selected && !selected.candidate && this.#onScreen(selected)) {
       this.showEvent(events[events.indexOf(selected) + direction]);
     } else if (direction > 0) {
       this.showEvent(events.find(({ onsetS }) => onsetS >= this.startS));
     } else {
       this.showEvent(events.findLast(({ onsetS }) => onsetS < this.startS));
     }
+  }
+
+  /** Go to the next best candidate, or round to the best. */
+  nextCandidate() {
+    const { candidates, selected } = this.review;
+    this.showEvent(candidates[candidates.indexOf(selected) + 1] ?? candidates[0]);
   }
 
   decide(status) {

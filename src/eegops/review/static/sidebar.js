@@ -7,17 +7,19 @@ import { elapsed, localTime, percent } from "./times.js";
 
 // Some files have a trigger every second. The traces show them all.
 const MOST_ANNOTATIONS = 2000;
+const LISTS = ["events", "candidates"];
 let shown = {};
-let listed = null;
+const listed = {};
 
 /** Each part is built again only when it has changed, which keeps paging quick. */
 export function drawSidebar(session) {
   const { recording, review, model, detection, spanS, run } = session;
-  const { events, selected, read } = review;
+  const { events, candidates, selected, read } = review;
   const { annotations } = recording;
   const relabelled = run?.relabelled;
   const changed = events !== shown.events || relabelled !== shown.relabelled;
-  if (changed) listEvents(events, run);
+  if (changed) listEvents("events", events, run);
+  if (changed) listEvents("candidates", candidates, run);
   if (changed || selected !== shown.selected) showSelected(session);
   if (annotations !== shown.annotations) listAnnotations(annotations);
   if (events !== shown.events || read !== shown.read) {
@@ -28,6 +30,8 @@ export function drawSidebar(session) {
   const reviewed = events.length - review.thatAre("unreviewed").length;
   const none = detection ? "none detected" : "none yet";
   setText("tally", events.length ? `${reviewed} of ${events.length} reviewed` : none);
+  byId("near-misses").hidden = !detection?.threshold;
+  setText("candidate-count", candidates.length ? `${candidates.length}, best first` : "none");
   byId("undo").disabled = !review.canUndo;
   byId("redo").disabled = !review.canRedo;
   byId("too-long").hidden = spanS <= LONGEST_READ_S;
@@ -39,7 +43,8 @@ export function drawSidebar(session) {
 }
 
 /** Where an event came from, and who last changed it. */
-export function history({ origin, model, by, at }, { source }) {
+export function history({ origin, model, by, at, candidate }, { source }) {
+  if (candidate) return `A near miss of ${model}. It counts for nothing until you decide it.`;
   const began = {
     model: model ? `Detected by ${model}` : "From a table",
     label: `Labelled in ${source ?? "the folder"}`,
@@ -60,7 +65,7 @@ export function listenToSidebar(act) {
       const button = target.closest("button");
       if (button) act((session) => change(session, Number(button.value)));
     });
-  onPick("events", (session, index) => session.showEvent(session.review.events[index]));
+  for (const id of LISTS) onPick(id, (session, index) => session.showEvent(session.review[id][index]));
   onPick("annotations", (session, onsetS) => session.showTime(onsetS));
   const [onset, end] = [byId("onset"), byId("end")];
   for (const field of [onset, end]) {
@@ -82,7 +87,7 @@ export function listenToSidebar(act) {
 }
 
 /** Saving a comment must not rebuild the list under the click that ended the typing. */
-function listEvents(events, run) {
+function listEvents(id, events, run) {
   const cells = events.map((event) => [
     elapsed(event.onsetS),
     `${(event.endS - event.onsetS).toFixed(1)} s`,
@@ -90,8 +95,8 @@ function listEvents(events, run) {
     standing(event),
     run?.nameOf(run.errorAt(event)) ?? "",
   ]);
-  if (listed === String(cells)) return;
-  listed = String(cells);
+  if (listed[id] === String(cells)) return;
+  listed[id] = String(cells);
   const items = cells.map(([onset, length, confidence, status, error], index) =>
     item(index, [
       element("span", "time", onset),
@@ -101,19 +106,26 @@ function listEvents(events, run) {
       element("span", "error", error),
     ]),
   );
-  byId("events").replaceChildren(...items);
+  byId(id).replaceChildren(...items);
 }
 
-function showSelected({ recording, review: { events, selected } }) {
-  const position = events.indexOf(selected);
-  byId("events").querySelectorAll("button").forEach((button, index) => {
-    button.ariaCurrent = index === position ? "true" : null;
-    if (index === position) button.scrollIntoView({ block: "nearest" });
-  });
+function titleOf({ events, candidates, selected }) {
+  if (!selected) return "No event selected";
+  const place = (list) => `${list.indexOf(selected) + 1} of ${list.length}`;
+  if (selected.candidate) return `Candidate ${place(candidates)}`;
+  return `Event ${place(events)}: ${standing(selected)}`;
+}
+
+function showSelected({ recording, review }) {
+  const { selected } = review;
+  for (const id of LISTS) {
+    byId(id).querySelectorAll("button").forEach((button, index) => {
+      button.ariaCurrent = review[id][index] === selected ? "true" : null;
+      if (button.ariaCurrent) button.scrollIntoView({ block: "nearest" });
+    });
+  }
   byId("selected").disabled = !selected;
-  byId("selected-title").textContent = selected
-    ? `Event ${position + 1} of ${events.length}: ${standing(selected)}`
-    : "No event selected";
+  byId("selected-title").textContent = titleOf(review);
   const { type = "", comment = "" } = selected ?? {};
   if (![...byId("type").options].some(({ value }) => value === type)) {
     byId("type").add(new Option(type, type));

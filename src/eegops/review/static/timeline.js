@@ -72,7 +72,7 @@ function paintBackdrop(on, { recording, review, model, detection, spectrogram, r
   for (const { onsetS } of recording.annotations) {
     box(on, "note", Math.max(on.x(onsetS) - 1, 0), bottom, 2, 6);
   }
-  for (const event of review.events) {
+  for (const event of [...review.candidates, ...review.events]) {
     const left = on.x(event.onsetS);
     const width = Math.max(on.x(event.endS) - left, 4);
     if (event === selected) box(on, "ink", left - 2, 1, width + 4, 11);

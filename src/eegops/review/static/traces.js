@@ -39,7 +39,9 @@ export function paintTraces(on, session, { montage: { rows }, pieces, filters },
   on.pen.beginPath();
   on.pen.rect(0, STRIP + 1, on.width, bottom - STRIP - 1);
   on.pen.clip();
-  for (const event of review.events) if (event.id !== selected?.id) drawEvent(on, event, null);
+  for (const event of [...review.candidates, ...review.events]) {
+    if (event.id !== selected?.id) drawEvent(on, event, null);
+  }
   if (selected) drawEvent(on, selected, lanes.filter((_, index) => named[index]));
   const pixelsPerUv = PIXELS_PER_MM / session.uvPerMm;
   rows.forEach((row, index) => {

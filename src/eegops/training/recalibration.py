@@ -1,0 +1,93 @@
+"""Fitting the threshold of a trained model to a site or a patient."""
+
+import numpy as np
+from scipy.special import expit, logit
+
+from eegops.errors import EegopsError
+from eegops.evaluation.event_curve import THRESHOLDS, event_curve
+from eegops.evaluation.event_scoring import DAY_S, background_s
+from eegops.evaluation.scored_set import ScoredSet
+from eegops.evaluation.tables import format_hours
+from eegops.inference.manifest import Decision
+from eegops.recordings.spans import holds, merge_spans, to_spans
+from eegops.training.operating_point import TAIL_PEAKS, tail_quantile
+
+# With less background, false alarms are not counted.
+_COUNTED_FROM_S = 3600
+# Nearer to a seizure, the probability still follows it.
+_CLEAR_BEFORE_S, _CLEAR_AFTER_S = 15, 30
+_FEWEST_CLEAR_WINDOWS = 10
+_LOWEST_THRESHOLD = 0.1
+# In log odds: the step between two `THRESHOLDS`, and the room left above a little background.
+_STEP, _ROOM = 0.125, 0.25
+
+
+def fit_threshold(
+    unsmoothed: ScoredSet, decision: Decision, budget: float, of_one_patient: bool
+) -> tuple[float, str]:
+    """Fit a threshold for `budget` false alarms a day, and say how, and how much that proves."""
+    scored = unsmoothed.with_decision(decision)
+    background, seizures = _peaks(scored)
+    away_s, own = background_s(scored.event_pairs, tolerance=True), decision.threshold or 0.5
+    if away_s >= _COUNTED_FROM_S:
+        threshold, note = _within_budget(scored, budget, away_s)
+    else:
+        threshold = max(own, float(expit(logit(background) + _ROOM)))
+        how = "kept" if threshold == own else "raised above the background's peak"
+        visible = [peak for peak in seizures if peak > background]
+        if of_one_patient and visible:
+            threshold = halfway(min(visible), background, decision)
+            how = (
+                f"set between the background's peak ({background:.2f}) and the weakest seizure's "
+                f"({min(visible):.2f}), of {len(seizures)} marked"
+            )
+        note = (
+            f"The threshold was {how}. That proves little: "
+            f"{format_hours(background_s(scored.event_pairs) / 3600)} of background say nothing of "
+            "false alarms a day, which may be many. Review an hour or more to meet a budget."
+        )
+    threshold = float(np.clip(round(threshold, 5), _LOWEST_THRESHOLD, THRESHOLDS[0]))
+    if missed := sum(peak < threshold for peak in seizures):
+        note += f" It misses {missed} of the {len(seizures)} seizure(s) that it was fitted on."
+    return threshold, note
+
+
+def halfway(seizure: float, background: float, decision: Decision) -> float:
+    """Place a threshold between a seizure's peak and the background's."""
+    return (seizure + background) / 2
+
+
+def _within_budget(scored: ScoredSet, budget: float, away_s: float) -> tuple[float, str]:
+    days = away_s / DAY_S
+    counts = np.maximum.accumulate(np.rint(event_curve(scored).false_alarms_per_day * days))
+    # The log odds at which each false alarm is gone, highest first.
+    peaks = np.repeat(logit(THRESHOLDS) + _STEP, np.diff(counts, prepend=0).astype(int))
+    peaks, allowed = np.r_[peaks, logit(THRESHOLDS[-1])], budget * days
+    fitted_on = f"{budget:g} false alarms a day, on {format_hours(24 * days)} of background"
+    # One fewer than allowed: new EEG passes the nth highest peak about n times, not n - 1.
+    level = peaks[min(max(int(allowed) - 1, 0), len(peaks) - 1)]
+    if not 0 < allowed < TAIL_PEAKS < len(peaks) - 1:
+        return float(expit(level)), f"The threshold was fitted to {fitted_on}."
+    level = max(peaks[int(allowed)], tail_quantile(peaks, allowed))
+    return float(expit(level)), (
+        f"The threshold was extrapolated to {fitted_on}, from its {TAIL_PEAKS} highest peaks. One "
+        f"false alarm there is {1 / days:.1f} a day, so the rate in use may be several times off."
+    )
+
+
+def _peaks(scored: ScoredSet) -> tuple[float, list[float]]:
+    """Find the highest probability in the background, and that in each seizure."""
+    background, seizures = [], []
+    for entry, detection in scored.items():
+        time_s, spans = detection.trace.time_s, to_spans(entry.events)
+        near = [(a - _CLEAR_BEFORE_S, b + _CLEAR_AFTER_S) for a, b in (*spans, *entry.uncertain)]
+        background.append(detection.probability[~holds(merge_spans(near), time_s)])
+        seizures += [
+            float(detection.probability[holds((s,), time_s)].max(initial=0)) for s in spans
+        ]
+    if len(clear := np.concatenate(background)) < _FEWEST_CLEAR_WINDOWS:
+        raise EegopsError(
+            f"'{scored.task.dataset.name}' has no background to calibrate on, away from seizures. "
+            "Add a minute or more, and mark it as read with 'eegops review'."
+        )
+    return float(clear.max()), seizures
