@@ -37,9 +37,16 @@ class State(NamedTuple):
 
 
 class CompiledNetwork:
-    """The compiled functions that train and run any network with the architecture of `template`."""
+    """The compiled functions that train and run any network with the architecture of `template`.
 
-    def __init__(self, template: Any, loss: Loss, fast_layers: bool = False) -> None:
+    `distillation` weights a penalty for finding background more like a seizure than the network
+    did when the fit began.
+    """
+
+    def __init__(
+        self, template: Any, loss: Loss, fast_layers: bool = False, distillation: float = 0.0
+    ) -> None:
+        self._distillation = distillation
         self._network = partial(call_lowered, template) if fast_layers and not ON_GPU else template
         self._loss = loss
         self._trainable = template.trainable_variables
@@ -84,7 +91,14 @@ class CompiledNetwork:
         return tf.stack([self._loss(outputs, labels, tf.zeros(())), _accuracy(outputs, labels)])
 
     def _train(
-        self, state: State, inputs: Any, labels: Any, rates: Any, constants: Any, count: Any
+        self,
+        state: State,
+        parent: State,
+        inputs: Any,
+        labels: Any,
+        rates: Any,
+        constants: Any,
+        count: Any,
     ) -> tuple[State, Any]:
         beta_1, beta_2, smoothing = tf.unstack(constants)
 
@@ -97,6 +111,9 @@ class CompiledNetwork:
                 loss = self._loss(outputs, batch_labels, smoothing)
                 for penalty in penalties:
                     loss += tf.reduce_sum(tf.cast(penalty, loss.dtype))
+                if self._distillation:
+                    before = tf.stop_gradient(self._logits(parent, batch))
+                    loss += self._distillation * _background_rise(outputs, before, batch_labels)
             gradient = tape.gradient(loss, state.weights)
             first = beta_1 * state.first_moment + (1 - beta_1) * gradient
             second = beta_2 * state.second_moment + (1 - beta_2) * gradient * gradient
@@ -119,7 +136,7 @@ class Trainer:
         non_trainable = [tf.constant(v.numpy()) for v in network.non_trainable_variables]
         zeros = tf.zeros(weights.shape)
         self._compiled = compiled
-        self._state = State(tf.constant(weights), zeros, zeros, non_trainable)
+        self._state = self._start = State(tf.constant(weights), zeros, zeros, non_trainable)
         self._remaining_rates = _schedule(params)
         self._constants = np.array([*_BETAS[params.optimizer], params.label_smoothing], np.float32)
 
@@ -131,7 +148,9 @@ class Trainer:
         rates = np.zeros((len(inputs), 2), np.float32)
         rates[:count], self._remaining_rates = np.split(self._remaining_rates, [count])
         arguments = (inputs, labels, rates, self._constants, np.int64(count))
-        self._state, totals = self._compiled.train(self._state, *map(tf.constant, arguments))
+        self._state, totals = self._compiled.train(
+            self._state, self._start, *map(tf.constant, arguments)
+        )
         return totals.numpy()
 
     def logits(self, inputs: Batch) -> NDArray[np.float32]:
@@ -162,12 +181,24 @@ def _schedule(params: TrainingParams) -> NDArray[np.float32]:
     return np.stack([rate * correction, rate * params.weight_decay], axis=1).astype(np.float32)
 
 
-def _accuracy(outputs: Any, labels: Any) -> Any:
-    """Compute the share of labels that are predicted. A soft label is its likeliest class."""
-    logits = class_logits(outputs)
+def _classes(labels: Any, logits: Any) -> Any:
+    """Give a class for each row of logits. A soft label is its likeliest class."""
     if labels.dtype.is_floating:
         labels = tf.argmax(labels, axis=-1) if labels.shape == logits.shape else tf.round(labels)
-    predicted = tf.argmax(logits, axis=-1)
-    labels = tf.cast(tf.reshape(labels, predicted.shape), predicted.dtype)
+    return tf.cast(tf.reshape(labels, logits.shape[:-1]), tf.int64)
+
+
+def _background_rise(outputs: Any, before: Any, labels: Any) -> Any:
+    """Average, over the background, the square of any rise in the log odds of a seizure."""
+    change = class_logits(outputs) - before
+    rise = tf.nn.relu(change[..., 1] - change[..., 0])
+    background = tf.cast(_classes(labels, change) == 0, tf.float32)
+    return tf.reduce_sum(background * rise * rise) / tf.maximum(tf.reduce_sum(background), 1)
+
+
+def _accuracy(outputs: Any, labels: Any) -> Any:
+    """Compute the share of labels that are predicted."""
+    logits = class_logits(outputs)
+    predicted, labels = tf.argmax(logits, axis=-1), _classes(labels, logits)
     correct = tf.reduce_sum(tf.cast(predicted == labels, tf.float32))
     return correct / tf.maximum(tf.reduce_sum(tf.cast(labels != UNLABELLED, tf.float32)), 1)

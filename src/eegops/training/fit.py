@@ -148,12 +148,15 @@ def _load_weights(network: Any, path: Path, name: str) -> None:
 def _compile(problem: Problem, params: TrainingParams, shape: tuple[int, ...]) -> CompiledNetwork:
     family, loss = problem.family, problem.family.loss(params)
     # A loss that cannot be hashed is known by its identity, which holds while the cache keeps it.
-    key = problem.architecture(params, shape), loss if isinstance(loss, Hashable) else id(loss)
+    known_by = loss if isinstance(loss, Hashable) else id(loss)
+    key = problem.architecture(params, shape), known_by, problem.distillation
     if key not in _compiled_networks:
         if len(_compiled_networks) >= _MOST_COMPILED:
             del _compiled_networks[next(iter(_compiled_networks))]
         template = family.network(params, shape, len(problem.task.classes))
-        _compiled_networks[key] = CompiledNetwork(template, loss, family.fast_layers)
+        _compiled_networks[key] = CompiledNetwork(
+            template, loss, family.fast_layers, problem.distillation
+        )
     return _compiled_networks[key]
 
 

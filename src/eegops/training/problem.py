@@ -87,6 +87,12 @@ class Problem:
         return search_space(self.family, self.settings, space)
 
     @property
+    def distillation(self) -> float:
+        """How firmly a fine-tuned model is held to its parent on background."""
+        is_held = self.parent and self.task.dataset.continuous
+        return self.settings.train.distillation if is_held else 0.0
+
+    @property
     def digest(self) -> str:
         """The hash of all that decides the result, by which studies and folds are found again."""
         code = code_of(self.family)
@@ -101,6 +107,7 @@ class Problem:
                 self.params().model_dump(mode="json"),
                 repr(self.space),
                 self.parent.bundle.manifest.digest if self.parent else None,
+                self.distillation,
                 self.settings.seed,
                 fingerprint("training"),
                 [code.key, libraries_hash()] if code else None,

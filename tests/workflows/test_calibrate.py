@@ -1,0 +1,120 @@
+"""`eegops calibrate`, with a model whose probability is a known function of the amplitude."""
+
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+
+import eegops
+from eegops.recordings.formats.edf_writer import write_edf
+from tests.bundles import RATE_HZ, SCALP_CHANNELS, make_bundle, scalp_signal, scalp_task, short_task
+from tests.commands import error_of, run, run_json
+
+# Background has 20 µV, and gives 0.14. A probability of 0.5 takes 50 µV.
+SLOPE = 2.0
+
+
+@pytest.fixture
+def model(mlflow_home):
+    return make_bundle(mlflow_home / "model", scalp_task(mlflow_home / "scalp"), slope=SLOPE)
+
+
+def write_folder(folder, recordings):
+    """A recording is (patient, seconds, {onset of a burst: µV}, {onset of a seizure: µV})."""
+    folder.mkdir()
+    rows = ["file,patient,seizure_onset_s,seizure_offset_s"]
+    for number, (patient, duration_s, bursts, seizures) in enumerate(recordings):
+        signal, name = scalp_signal(duration_s, None, seed=100 + number), f"r{number}.edf"
+        for onset_s, size_uv in (bursts | seizures).items():
+            signal[:, onset_s * RATE_HZ : (onset_s + 20) * RATE_HZ] *= size_uv / 20
+        write_edf(folder / name, [signal], SCALP_CHANNELS, RATE_HZ)
+        times = [f"{onset_s},{onset_s + 20}" for onset_s in seizures] or [","]
+        rows += [f"{name},{patient},{one}" for one in times]
+    (folder / "manifest.csv").write_text("\n".join(rows) + "\n")
+
+
+def test_background_alone_meets_a_budget_and_is_scored_on_other_patients(model, mlflow_home):
+    bursts = dict(zip(range(100, 2400, 200), np.geomspace(40, 90, 12), strict=True))
+    write_folder(mlflow_home / "ward", [(f"w{n}", 2400, bursts, {}) for n in range(3)])
+    flags = "--dataset", "ward", "--false-alarms-per-day", 120, "--out", "own"
+    result = run_json("calibrate", "model", *flags, "--set", "train.candidates_per_day=100")
+    totals = result["events"]["totals"]
+    assert (totals["patients"], 60 < totals["false_alarms_per_day"] <= 120) == (1, True)
+    assert result["decision"]["threshold"] > result["decision"]["candidate_threshold"] > 0.5
+    before = run_json("evaluate", "--model", "./model", "--dataset", "ward")
+    assert before["events"]["totals"]["false_alarms_per_day"] > 250
+
+    own, parent = eegops.load("own"), eegops.load("model")
+    assert own.manifest.model == parent.manifest.model
+    assert np.array_equal(*(one.detect("ward/r0.edf").probability for one in (own, parent)))
+    again = run_json("evaluate", "--model", "./own", "--dataset", "ward")
+    assert again["events"]["totals"] == totals
+    compared = run_json("compare", result["run_id"], before["run_id"])
+    assert [one["name"] for one in compared["models"]] == ["logistic-calibrated", "logistic"]
+    assert "patients from there that it was not fitted on" in run("card", "own").stdout
+
+    refused = run_json("promote", result["run_id"], exit_code=1)
+    assert "sensitivity" in [one["name"] for one in refused["checks"] if not one["passed"]]
+    assert run_json("promote", result["run_id"], "--force", "--reason", "quieter")["promoted"]
+
+
+def test_one_seizure_gives_a_patient_a_decision_and_no_score(model, mlflow_home):
+    write_folder(mlflow_home / "ward", [("ann", 80, {}, {60: 45})])
+    write_folder(mlflow_home / "later", [("ann", 200, {}, {100: 40})])
+    assert "no calibration for the patient 'ann'" in error_of(
+        "detect", "later", "--model", "model", "--patient", "ann"
+    )
+    result = eegops.calibrate("model", "ward", patient="ann")
+    assert 0.14 < result.decision["threshold"] < 0.39
+    assert (result.metrics, result.events) == ({}, None)
+    assert "proves little" in result.notes[1]
+    assert "has no score" in result.notes[1]
+    assert "ward" in repr(result)
+
+    (plain,) = run_json("detect", "later", "--model", "model")
+    (own,) = run_json("detect", "later", "--model", "model", "--patient", "ann")
+    assert (len(plain["events"]), len(plain["candidates"]), len(own["events"])) == (0, 1, 1)
+    assert own["model"]["digest"] == eegops.load(result).manifest.digest
+    assert "no calibration" in error_of(
+        "detect", "later", "--model", "pretrained", "--patient", "ann"
+    )
+    assert "proves little" in run("card", result.run_id).stdout
+    assert run("status").exit_code == 0
+    refused = run_json("promote", result.run_id, exit_code=1)
+    assert [one["name"] for one in refused["checks"] if not one["passed"]] == ["unseen_groups"]
+
+
+def test_one_long_file_is_scored_on_its_later_time_and_promoted(model, mlflow_home):
+    write_folder(mlflow_home / "ward", [("ann", 1200, {}, {300: 45, 900: 42})])
+    result = run_json("calibrate", "model", "--dataset", "ward", "--patient", "ann", "--out", "own")
+    totals = result["events"]["totals"]
+    assert (totals["seizures"], totals["detected"], totals["false_alarms"]) == (1, 1, 0)
+    (cut_s,) = eegops.load("own").manifest.provenance.fitted_until_s.values()
+    assert 380 <= cut_s <= 840
+    assert run_json("promote", result["run_id"])["outcome"] == "promoted"
+    assert "trained or tuned on every patient" in error_of(
+        "evaluate", "--model", "./own", "--dataset", "ward"
+    )
+
+
+def test_patients_that_the_networks_saw_give_no_score(model):
+    patient = next(f"p{n}" for n in range(5) if f"p{n}" not in model.scores()["test"]["by_group"])
+    write_folder(model.folder.parent / "ward", [(patient, 1200, {}, {300: 45, 900: 42})])
+    result = eegops.calibrate("model", "ward", patient=patient)
+    assert result.metrics == {}
+    assert "was trained or tuned on" in result.notes[1]
+
+
+def test_mistakes_name_their_remedy(model, mlflow_home):
+    write_folder(mlflow_home / "ward", [("ann", 30, {}, {5: 45})])
+    assert "no background" in error_of("calibrate", "model", "--dataset", "ward")
+    assert "ann" in error_of("calibrate", "model", "--dataset", "ward", "--patient", "anne")
+    assert "cannot be -1" in error_of("calibrate", "model", "--false-alarms-per-day", -1)
+    make_bundle(mlflow_home / "short-model", short_task(mlflow_home / "short"))
+    assert "short recordings" in error_of("calibrate", "short-model", "--dataset", "ward")
+
+
+def test_it_needs_no_tensorflow():
+    code = "import sys, eegops.workflows.calibrate; sys.exit('tensorflow' in sys.modules)"
+    assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0
