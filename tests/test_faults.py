@@ -55,7 +55,7 @@ def test_a_killed_download_resumes(home, monkeypatch):
     with serving(monkeypatch) as server:
         for name, body in {"SHA256SUMS.txt": sums.encode(), **files}.items():
             server.files[f"/chbmit/1.0.0/{name}"] = body
-        server.faults += [None, None, "hang"]
+        server.fault_of["/chbmit/1.0.0/chb01/chb01_01.edf"] = "hang"
         process = start(*EEGOPS, "data", "fetch", "chbmit")
 
         def partly_there():

@@ -18,7 +18,6 @@ from eegops.parallel import Workers
 from eegops.reporting import argument, setting
 from eegops.settings import Settings
 from eegops.tracking.run_log import RunLog, start_run
-from eegops.tracking.run_summary import RunSummary
 from eegops.tracking.runs import title
 from eegops.tracking.store import open_store
 from eegops.training.cross_validation import (
@@ -173,7 +172,9 @@ class _CrossValidationRun:
             {**names, "folds": len(rows), "seed": settings.seed, "trials": trials, **params},
             {"fold_accuracy": [row["metrics"]["accuracy"] for row in rows]},
         )
-        held_out = RunSummary({}, {"folds": str(len(rows)), "hold_out": plan.hold_out}, {}).protocol
+        has_patients = any(entry.group != entry.id for entry in task.entries)
+        unit = plan.hold_out if has_patients or plan.hold_out != "patient" else "recording"
+        held_out = f"{len(rows)} fold{'s' if len(rows) > 1 else ''} by {unit}"
         pooled = ScoredSet.pool([result.test for result in results])
         predictions = RunPredictions(self.model, pooled, held_out, task.dataset.simulated)
         return Evaluation(
