@@ -1,12 +1,11 @@
 """The scalp detector's figures, on people and on sites that it has not seen.
 
     cd pipelines/pretrained
-    PYTHONPATH=../.. python -m benchmarks.detector patient --seeds 1 2
-    PYTHONPATH=../.. python -m benchmarks.detector site --seeds 1
+    PYTHONPATH=../.. python -m benchmarks.detector patient --seeds 4 5
+    PYTHONPATH=../.. python -m benchmarks.detector site --seeds 4
 
-It takes that folder's settings. A seed sets both the folds and the weights, and each fold chooses
-its decision on validation groups of its own. Finished folds are kept, so it resumes.
-`--threshold` judges the same answers at one threshold, such as the shipped model's.
+It takes that folder's settings. Each fold chooses its decision on validation groups of its own.
+The same predictions are then scored at the shipped decision, and along their pooled curve.
 """
 
 import argparse
@@ -15,34 +14,25 @@ import statistics
 import numpy as np
 
 import eegops
+from benchmarks.calibrating import one_seizure_figures
+from benchmarks.held_out import ONSETS, SIENA, WHOLE_SEIZURES, held_out_models
+from benchmarks.robustness import altered_peaks, extents, spliced_seizures
+from eegops.evaluation.event_curve import event_curve
 from eegops.evaluation.event_scoring import score_events
 from eegops.evaluation.plots import event_curves
 from eegops.evaluation.scored_set import ScoredSet
-from eegops.evaluation.scoring import event_summary
+from eegops.evaluation.scoring import event_summary, scores_with_candidates
 from eegops.evaluation.tables import site_rows
-from eegops.inference.events import min_event_steps
-from eegops.inference.manifest import Decision
 from eegops.models.families import get_family
 from eegops.parallel import Workers
-from eegops.settings import load_settings
-from eegops.training.cross_validation import cross_validate
-from eegops.training.folds import FoldPlan, make_folds
-from eegops.training.problem import Problem, open_task
-from eegops.training.provenance import make_provenance
-from eegops.training.suitability import choose_preparation
 
-WHOLE_SEIZURES, ONSETS, SIENA = ("chbmit-18ch", "siena-17ch"), "chbmit-2ch-continuous", "siena-17ch"
 CLEAR_OF_ONSET_S = 15
+FALSE_ALARMS, ITEMS = 5, 48
+AS_IT_IS = "as it is"
 
 
-def held_out(hold_out, folds, seed, overrides, workers):
-    settings = load_settings([*overrides, f"seed={seed}", f"split.seed={seed}"])
-    family, task = get_family("scalpnet"), open_task(settings, None, None)
-    preparation = choose_preparation(family, task, settings)
-    splits = make_folds(FoldPlan(hold_out, folds), task, settings.split)
-    problems = [Problem(family, task, preparation, split, settings) for split in splits]
-    origins = [make_provenance(task, split, settings, [], []) for split in splits]
-    return ScoredSet.pool(cross_validate(problems, origins, workers, resume=True))
+def whole_seizures(scored):
+    return scored.where(lambda entry: entry.site in WHOLE_SEIZURES)
 
 
 def controls(scored):
@@ -51,67 +41,115 @@ def controls(scored):
         if entry.site == SIENA and not entry.events:
             yield bool(detection.events)
         elif entry.site == ONSETS and (end_s := entry.events[0].onset_s - CLEAR_OF_ONSET_S) > 0:
-            yield any(event.onset_s < end_s for event in detection.events)
+            yield bool((alarm_times_s(detection) < end_s).any())
 
 
-def live_delays_s(scored, stream_delay_s):
-    """From each onset to the moment when a stream would raise an alarm that lasts beyond it."""
+def alarm_times_s(detection):
+    return detection.trace.time_s[detection.probability >= detection.decision.threshold]
+
+
+def live_delays_s(scored):
+    """From each onset to the moment when a stream would first be over the threshold in it."""
     for entry, detection in scored.where(lambda entry: entry.site == ONSETS).items():
-        onset_s, time_s = entry.events[0].onset_s, detection.trace.time_s
-        if event := next((e for e in detection.events if e.offset_s > onset_s), None):
-            row = (
-                np.searchsorted(time_s, event.onset_s) + min_event_steps(detection.decision, 1) - 1
-            )
-            yield max(time_s[row] + stream_delay_s - onset_s, 0)
+        onset_s, times_s = entry.events[0].onset_s, alarm_times_s(detection)
+        if len(times_s := times_s[times_s >= onset_s]):
+            stream = eegops.load("pretrained").stream(entry.open().channels)
+            yield times_s[0] + stream.delay_s - onset_s
 
 
-def figures(scored, stream_delay_s):
+def at_a_decision(scored):
     seizure_sites = {entry.site for entry in scored.task.entries if entry.events}
-    whole = score_events(scored.where(lambda e: e.site in WHOLE_SEIZURES).event_pairs)
+    whole = score_events(whole_seizures(scored).event_pairs)
     free = score_events(scored.where(lambda e: e.site not in seizure_sites).event_pairs)["totals"]
-    alarmed, delays_s = list(controls(scored)), list(live_delays_s(scored, stream_delay_s))
+    alarmed, delays_s = list(controls(scored)), list(live_delays_s(scored))
+    listed = scores_with_candidates(whole_seizures(scored))
+    rate = "false_alarms_per_day"
     return {
         "seizures found, mean over patients (%)": 100 * whole["totals"]["sensitivity"],
         "of Siena's alone (%)": 100 * whole["by_site"][SIENA]["sensitivity"],
-        "false alarms a day, all background": score_events(scored.event_pairs)["totals"][
-            "false_alarms_per_day"
-        ],
-        "false alarms a day, seizure-free sites": free["false_alarms_per_day"],
+        "false alarms a day, all background": score_events(scored.event_pairs)["totals"][rate],
+        "false alarms a day, seizure-free sites": free[rate],
+        "seizures among events and candidates (%)": 100 * listed["sensitivity"],
+        "other items to review a day": scores_with_candidates(scored)["items_per_day"],
         f"control stretches with an alarm, of {len(alarmed)}": sum(alarmed),
         "onsets with a live alarm": len(delays_s),
         "their median delay (s)": statistics.median(delays_s or [np.nan]),
     }
 
 
+def on_the_curve(models, unsmoothed):
+    """Read the pooled curve, and try its threshold for `FALSE_ALARMS` on altered recordings."""
+    decision = get_family("scalpnet").decision
+    scored = unsmoothed.with_decision(decision)
+    curve, found = event_curve(scored), event_curve(whole_seizures(scored)).sensitivity
+    quiet = np.maximum.accumulate(curve.false_alarms_per_day) <= FALSE_ALARMS
+    listed = np.maximum.accumulate(curve.items_per_day) <= ITEMS
+    decision = decision.at_threshold(float(curve.thresholds[quiet].min()))
+    spliced = [one for model in models for one in spliced_seizures(model)]
+    events, covered, outside_s = np.transpose(list(extents(spliced, decision)))
+    return {
+        f"seizures found at {FALSE_ALARMS} false alarms a day (%)": 100 * found[quiet].max(),
+        f"seizures listed at {ITEMS} items a day (%)": 100 * found[listed].max(),
+        "found seizures with more than one event (%)": 100 * np.mean(events > 1),
+        "median share of one that is covered (%)": 100 * np.median(covered),
+        "median time outside it (s)": np.median(outside_s),
+        **robustness([altered_peaks(model) for model in models], decision.threshold),
+        **one_seizure_figures(unsmoothed, decision),
+    }
+
+
+def robustness(by_fold, threshold):
+    seizures, background = (
+        [clip for fold in by_fold for clip in fold[kind]] for kind in ("seizures", "background")
+    )
+    found = [clip for clip in seizures if clip[AS_IT_IS] >= threshold]
+    quiet = [clip for clip in background if clip[AS_IT_IS] < threshold]
+    lost = {
+        f"found seizures lost {change} (%)": 100 * np.mean([c[change] < threshold for c in found])
+        for change in list(found[0])[1:]
+    }
+    alarms = [100 * np.mean([c[noise] >= threshold for c in quiet]) for noise in list(quiet[0])[1:]]
+    return lost | {
+        "quiet clips that alarm with a noisy electrode (%)": np.mean(alarms),
+        "the same, with the worst kind and strength (%)": max(alarms),
+    }
+
+
+def print_figures(title, by_seed):
+    print(title)
+    for name in by_seed[0]:
+        values = [figures[name] for figures in by_seed]
+        print(f"  {name:72} {np.mean(values):5.1f}  ({', '.join(f'{v:.1f}' for v in values)})")
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("hold_out", choices=("patient", "site"))
-    parser.add_argument("--seeds", type=int, nargs="+", default=[1])
-    parser.add_argument("--folds", type=int)
+    parser.add_argument("--seeds", type=int, nargs="+", default=[4])
     parser.add_argument("--jobs", type=int, default=1)
     parser.add_argument("--set", action="append", default=[])
-    parser.add_argument("--threshold", type=float)
     parser.add_argument("--picture", help="Where to draw the curves.")
-    given, rows, curves = parser.parse_args(), [], {}
-    with Workers(given.jobs) as workers:
-        runs = {
-            s: held_out(given.hold_out, given.folds, s, given.set, workers) for s in given.seeds
-        }
-    if given.threshold:
-        decision = Decision(threshold=given.threshold)  # the answers are smoothed already
-        runs = {seed: scored.with_decision(decision) for seed, scored in runs.items()}
-    for seed, scored in runs.items():
-        channels = scored.where(lambda e: e.site == ONSETS).entries[0].open().channels
-        rows.append(figures(scored, eegops.load("pretrained").stream(channels).delay_s))
+    given, shipped = parser.parse_args(), eegops.load("pretrained").manifest.decision
+    at_own, at_shipped, along, curves = [], [], [], {}
+    for seed in given.seeds:
+        with Workers(given.jobs) as workers:
+            models = held_out_models(given.hold_out, seed, given.set, workers)
+        unsmoothed = ScoredSet.pool([model.unsmoothed("test") for model in models])
+        own = ScoredSet.pool([m.unsmoothed("test").with_decision(m.decision) for m in models])
+        at_own.append(at_a_decision(own))
+        at_shipped.append(at_a_decision(scored := unsmoothed.with_decision(shipped)))
         curves[f"seed {seed}"] = event_summary(scored)
-        print(f"Seed {seed}", *map(" | ".join, site_rows(curves[f"seed {seed}"])), sep="\n")
-    for name in rows[0]:
-        values = [row[name] for row in rows]
-        print(f"{name:45} {np.mean(values):5.1f}  ({', '.join(f'{v:.1f}' for v in values)})")
+        for name, events in (("own", event_summary(own)), ("shipped", curves[f"seed {seed}"])):
+            print(f"Seed {seed}, {name}", *map(" | ".join, site_rows(events)), sep="\n")
+        if given.hold_out == "patient":
+            along.append(on_the_curve(models, unsmoothed))
+    print_figures("At each fold's own decision", at_own)
+    print_figures("At the shipped decision", at_shipped)
+    if along:
+        print_figures("Along the curve", along)
     if given.picture:
-        event_curves(curves, f"scalpnet on every folder, {given.hold_out}s held out").savefig(
-            given.picture
-        )
+        title = f"scalpnet on every folder, {given.hold_out}s held out"
+        event_curves(curves, title).savefig(given.picture)
 
 
 if __name__ == "__main__":

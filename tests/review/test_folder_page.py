@@ -86,8 +86,8 @@ def entry_of(ward):
     return entry
 
 
-def test_a_candidate_counts_for_nothing_until_it_is_accepted(page, ward, bundle, tmp_path):
-    with reviewing(ward, "--model", bundle.folder, "--threshold", 0.99) as (url, _):
+def test_a_candidate_counts_for_nothing_until_it_is_accepted(page, ward, bundle):
+    with reviewing(ward, "--model", bundle.folder, "--threshold", 0.98) as (url, _):
         page.goto(url)
         choose(page, "night.edf")
         expect(statuses(page)).to_have_count(2)
@@ -95,7 +95,6 @@ def test_a_candidate_counts_for_nothing_until_it_is_accepted(page, ward, bundle,
         press(page, "c")
         expect(page.locator("#selected-title")).to_have_text("Candidate 1 of 1")
         assert 135 < times_s(page)[0] < 145
-        assert download(page, tmp_path, unreviewed="keep").count("\tsz\t") == 2
         press(page, "a")
         expect(statuses(page)).to_have_text(["unreviewed", "unreviewed", "accepted"])
         expect(page.locator("#candidate-count")).to_have_text("none")

@@ -94,6 +94,27 @@ def test_it_matches_keras_with_decay_regularisers_and_constraints(
     assert np.linalg.norm(ours.get_weights()[0], axis=(0, 1)).max() <= MAX_NORM + 1e-6
 
 
+def test_distillation_keeps_background_where_the_parent_had_it():
+    """Seizures differ from background in one feature, and a plain fit raises the bias too."""
+    labels = np.tile([0, 1, 1, 1], (200, 1))
+    inputs = labels[..., None].astype("f")
+
+    def logits_after(distillation):
+        start = keras.initializers.Constant(-4)
+        parent = keras.Sequential(
+            [keras.Input((1,)), layers.Dense(1, kernel_initializer="zeros", bias_initializer=start)]
+        )
+        params = TrainingParams(steps=len(inputs), learning_rate=0.1, weight_decay=0)
+        functions = CompiledNetwork(parent, cross_entropy, distillation=distillation)
+        trainer = Trainer(functions, parent, params)
+        trainer.train(inputs, labels, len(inputs))
+        return trainer.logits(inputs[0])[:2, 1]
+
+    background, seizure = logits_after(10)
+    assert background < -3.9 < 0 < seizure
+    assert logits_after(0)[0] > -3
+
+
 def test_the_default_loss_leaves_out_unlabelled_steps():
     logits, labels = tf.constant([[[0.0], [9.0], [0.0]]]), tf.constant([[1, UNLABELLED, 0]])
     assert float(cross_entropy(logits, labels, 0.1)) == pytest.approx(np.log(2))

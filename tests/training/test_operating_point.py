@@ -2,12 +2,13 @@ import numpy as np
 import pytest
 from scipy.special import expit, logit
 
-from eegops.evaluation.scoring import compute_scores
+from eegops.evaluation.scoring import compute_scores, event_summary
 from eegops.gate.floors import floor_checks
+from eegops.inference.manifest import Decision
 from eegops.models.families import get_family
 from eegops.models.family import Family
 from eegops.settings import FloorSettings
-from eegops.training.operating_point import choose_decision
+from eegops.training.operating_point import choose_decision, with_candidate_threshold
 from tests.evaluation.examples import scored
 
 DAY_S = 86_400
@@ -92,3 +93,16 @@ def test_nothing_is_extrapolated_from_few_people_or_to_no_false_alarms(people, b
     decision, why = choose_decision(answers, family.decision, family, budget)
     assert "Extrapolated" not in why
     assert decision.threshold > expit(2)
+
+
+@pytest.mark.parametrize(("per_day", "listed"), [(0, 0), (40, 3), (100, 8)])
+def test_candidates_keep_to_their_budget(per_day, listed):
+    chance = np.full(2 * 3600, 0.01)
+    chance[100:6900:400] = np.linspace(0.75, 0.15, 17)
+    answers = scored([("p", [], chance)])
+    decision = with_candidate_threshold(answers, Decision(threshold=0.8), per_day)
+    decided = answers.with_decision(decision)
+    assert [one.confidence for one in decided.detections[0].candidates] == pytest.approx(
+        np.linspace(0.75, 0.15, 17)[:listed]
+    )
+    assert event_summary(decided)["with_candidates"]["items_per_day"] == 12 * listed

@@ -219,10 +219,10 @@ class Decision(_Schema):
         if self.smoothing_steps > 1:
             smoothing = f"smoothed by a {self.smoothing_steps * step_s:g} s {self.smoothing_rule}"
         words = f"{rule}, {smoothing}, shortest event {self.min_duration_s:g} s"
-        if self.low_threshold:
+        if self.low_threshold and self.low_threshold < (self.threshold or 1):
             words += f", extended while over {self.low_threshold:g}"
         if self.merge_gap_s:
-            words += f", across dips of up to {self.merge_gap_s:g} s"
+            words += f", joined across dips of up to {self.merge_gap_s:g} s"
         return words
 
 

@@ -221,7 +221,9 @@ class Family:
     notches_short_recordings: ClassVar[bool] = False
     parts: ClassVar[tuple[str, ...]] = ("network",)
     rule: ClassVar[Rule] = "mean"
-    decision: ClassVar[Decision] = Decision(threshold=0.5, smoothing_steps=5, min_duration_s=4)
+    decision: ClassVar[Decision] = Decision(
+        threshold=0.5, smoothing_steps=5, min_duration_s=4, low_threshold=0.5, merge_gap_s=30
+    )
     smoothings: ClassVar[tuple[int, ...]] = (1, 3, 5, 9)
     min_durations_s: ClassVar[tuple[float, ...]] = (2.0, 4.0, 6.0, 10.0)
     stored_background: ClassVar[float | None] = None

@@ -10,7 +10,6 @@ from pydantic import Field
 from eegops.dsp.preparation import Preparation
 from eegops.dsp.scaling import fit_scale
 from eegops.dsp.steps import Batch, Layout, Step
-from eegops.inference.manifest import Decision
 from eegops.models.family import (
     Family,
     FrontEnd,
@@ -42,7 +41,7 @@ class IctalNet(Family):
     source = "eegops"
     any_channels = True
     paper_holds_out = "groups"
-    decision = Decision(threshold=0.5, smoothing_steps=21, min_duration_s=4)
+    decision = Family.decision.model_copy(update={"smoothing_steps": 21})
     smoothings = (9, 15, 21)
     fast_layers = True
 

@@ -14,7 +14,6 @@ from eegops.dsp.scaling import fit_scale
 from eegops.dsp.steps import Layout, Step, apply_steps
 from eegops.errors import EegopsError
 from eegops.inference import decisions
-from eegops.inference.manifest import Decision
 from eegops.models.family import (
     Family,
     FrontEnd,
@@ -48,7 +47,7 @@ class TopomapEnsemble(Family):
     default_dataset = "simulated-scalp"
     parts = tuple(BANDS)
     rule = "vote"
-    decision = Decision(threshold=0.5, smoothing_steps=5, smoothing_rule="vote", min_duration_s=4)
+    decision = Family.decision.model_copy(update={"smoothing_rule": "vote"})
     smoothings = (5,)
     fast_layers = True
 

@@ -1,5 +1,7 @@
 """Fitting the threshold of a trained model to a site or a patient."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from scipy.special import expit, logit
 
@@ -18,6 +20,8 @@ _COUNTED_FROM_S = 3600
 _CLEAR_BEFORE_S, _CLEAR_AFTER_S = 15, 30
 _FEWEST_CLEAR_WINDOWS = 10
 _LOWEST_THRESHOLD = 0.1
+# How far a patient's threshold lies from their background's peak towards their seizure's.
+_TOWARDS_SEIZURE = 0.4
 # In log odds: the step between two `THRESHOLDS`, and the room left above a little background.
 _STEP, _ROOM = 0.125, 0.25
 
@@ -34,13 +38,8 @@ def fit_threshold(
     else:
         threshold = max(own, float(expit(logit(background) + _ROOM)))
         how = "kept" if threshold == own else "raised above the background's peak"
-        visible = [peak for peak in seizures if peak > background]
-        if of_one_patient and visible:
-            threshold = halfway(min(visible), background, decision)
-            how = (
-                f"set between the background's peak ({background:.2f}) and the weakest seizure's "
-                f"({min(visible):.2f}), of {len(seizures)} marked"
-            )
+        if of_one_patient and seizures:
+            threshold, how = _below_seizures(seizures, background)
         note = (
             f"The threshold was {how}. That proves little: "
             f"{format_hours(background_s(scored.event_pairs) / 3600)} of background say nothing of "
@@ -52,9 +51,18 @@ def fit_threshold(
     return threshold, note
 
 
-def halfway(seizure: float, background: float, decision: Decision) -> float:
-    """Place a threshold between a seizure's peak and the background's."""
-    return (seizure + background) / 2
+def _below_seizures(seizures: Sequence[float], background: float) -> tuple[float, str]:
+    """Place a threshold between the peaks of the background and of the weakest seizure above it."""
+    weakest = min((peak for peak in seizures if peak > background), default=None)
+    if weakest is None:
+        return float(expit(logit(background) + _STEP)), (
+            f"set just above the background's peak ({background:.2f}), from which this model "
+            "cannot tell the marked seizures"
+        )
+    return background + _TOWARDS_SEIZURE * (weakest - background), (
+        f"set between the peaks of the background ({background:.2f}) and of the weakest of "
+        f"{len(seizures)} marked seizure(s) ({weakest:.2f})"
+    )
 
 
 def _within_budget(scored: ScoredSet, budget: float, away_s: float) -> tuple[float, str]:

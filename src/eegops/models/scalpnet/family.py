@@ -34,7 +34,9 @@ class ScalpNet(Family):
     history_steps = HISTORY_STEPS
     fine_tuning_steps = 400
     # Only the threshold is chosen: more freedom would fit the few false alarms of validation.
-    decision = Decision(threshold=0.8, smoothing_steps=7, min_duration_s=1)
+    decision = Decision(
+        threshold=0.8, smoothing_steps=7, min_duration_s=1, low_threshold=0.5, merge_gap_s=30
+    )
     smoothings = (7,)
     min_durations_s = (1.0,)
 
