@@ -21,16 +21,15 @@ data:
       Never measured: long monitoring, deep sleep, newborns, intensive care, and intracranial EEG.
       Its background is recordings of a few minutes, mostly of people at rest.
     - >-
-      Cross-validated with people held out, and each fold at a threshold of its own, its recipe found
-      70% of a patient's seizures at 16 false alarms a day. With seizure-free sites held out, it
-      raised 54 a day. docs/detector.md has the method, and those scores at this model's threshold.
+      The scores here are of a few people. docs/detector.md has those of its recipe, cross-validated
+      with people and with whole sites held out. A new site often raises several times more false
+      alarms, and a patient between seizures more than a healthy person.
     - >-
       Its seizures come from two databases and nearly all of its background from five others, so it
-      may partly tell databases apart. With people held out, 7% of the two databases' background
-      stretches raised an alarm, and a live alarm came a median of 18.5 s after the onset.
+      may partly tell databases apart.
     - >-
-      Its events start late and often cover only part of a seizure. It can miss a short seizure, and
-      one whose rhythm does not evolve.
+      It can miss a short seizure, and one whose rhythm does not evolve. A live alarm comes well
+      after the onset.
   credits:
     chbmit-18ch: &chbmit
       terms: "CHB-MIT Scalp EEG Database 1.0.0: Open Data Commons Attribution License 1.0."
@@ -81,12 +80,17 @@ train:
   trials: 1 # the defaults, which are what was cross-validated
   steps: null
   false_alarms_per_day: 5
+  candidates_per_day: 40
   decision_folds: 4 # one validation side alone gives an unsteady threshold
 
 models:
   scalpnet:
     members: 3
+    steps: 3200
     discharge_share: 0.1
+    gain_spread: 1.2 # so wide that the amplifier's gain says little
+    bad_electrode_share: 0.15
+    artefact_share: 0.15
 
 gate:
   floors:

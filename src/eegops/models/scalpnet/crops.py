@@ -72,11 +72,9 @@ class Cropper:
         self._centres = np.arange(params.crop_steps) * framing.step + framing.window // 2
         weights = seizure_weights(seizures, rate_hz, params.crop_channels)
         self._seizures = _WeightedChoice(seizures, weights, rng)
-        with_seizures = {span.group for span in seizures}
-        weights = background_weights(background)
-        weights[[span.group in with_seizures for span in background]] *= params.interictal_weight
-        self._background = _WeightedChoice(background, weights, rng)
+        self._background = _WeightedChoice(background, background_weights(background), rng)
         # What follows a seizure is no ordinary background, so overlays come from other people.
+        with_seizures = {span.group for span in seizures}
         healthy = [span for span in background if span.group not in with_seizures] or background
         weights = background_weights(healthy) * [len(span.signal) for span in healthy]
         self._overlays = _WeightedChoice(healthy, weights, rng)

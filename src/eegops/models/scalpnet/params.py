@@ -35,11 +35,9 @@ class ScalpNetParams(TrainingParams):
     # find a seizure, and one to raise a false alarm.
     seizure_focus: NonNegative = 0.5
     background_focus: NonNegative = 0.7
-    # How much more often the background of people with seizures is drawn. It is the hardest.
-    interictal_weight: Positive = 1.0
     overlaid_share: Fraction = 0.5  # another person's background is added
     artefact_share: Fraction = 0.25
-    bad_electrode_share: Fraction = 0.0
+    bad_electrode_share: Fraction = 0.0  # noise on the channels of one electrode
     # Of the seizure crops, those that are background with a simulated discharge.
     discharge_share: Fraction = 0.0
     amplified_share: Fraction = 0.4  # quiet EEG is raised to 20-55 µV
