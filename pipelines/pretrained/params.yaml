@@ -90,7 +90,7 @@ models:
     discharge_share: 0.1
     gain_spread: 1.2 # so wide that the amplifier's gain says little
     bad_electrode_share: 0.15
-    artefact_share: 0.15
+    artefact_size: 2 # with no gain to go by, a quiet site's artefacts look larger
 
 gate:
   floors:

@@ -25,6 +25,8 @@ from eegops.training.lowering import call_lowered
 _BETAS = {"adam": (0.9, 0.999), "rmsprop": (0.0, 0.9)}
 _EPSILON = 1e-7
 _WARM_UP_SHARE = 0.03
+# Background may rise this far freely, since it is still far from any threshold.
+_HARMLESS_LOG_ODDS = -2.0
 
 
 class State(NamedTuple):
@@ -190,9 +192,10 @@ def _classes(labels: Any, logits: Any) -> Any:
 
 def _background_rise(outputs: Any, before: Any, labels: Any) -> Any:
     """Average, over the background, the square of any rise in the log odds of a seizure."""
-    change = class_logits(outputs) - before
-    rise = tf.nn.relu(change[..., 1] - change[..., 0])
-    background = tf.cast(_classes(labels, change) == 0, tf.float32)
+    logits = class_logits(outputs)
+    now, then = (one[..., 1] - one[..., 0] for one in (logits, before))
+    rise = tf.nn.relu(now - tf.maximum(then, _HARMLESS_LOG_ODDS))
+    background = tf.cast(_classes(labels, logits) == 0, tf.float32)
     return tf.reduce_sum(background * rise * rise) / tf.maximum(tf.reduce_sum(background), 1)
 
 

@@ -60,6 +60,19 @@ class ArtefactSimulator:
         size = np.sqrt((wave**2).mean(axis=1).max()) + 1e-9
         return Artefact((wave / size).astype(np.float32), largest, simulate == self._eyelid_flutter)
 
+    def background(self) -> Batch:
+        """Simulate the background of some other person and amplifier, with an RMS of 1."""
+        uniform, samples = self._rng.uniform, len(self._time_s)
+        at_hz = np.maximum(np.fft.rfftfreq(samples, 1 / self._rate_hz), 1e-3)
+        gain = 1 / (1 + (at_hz / uniform(1, 6)) ** uniform(0.5, 2))
+        for peak_hz, width_hz, height in ((uniform(7, 12), 1, 6), (uniform(14, 24), 4, 1.5)):
+            gain *= 1 + uniform(0, height) * np.exp(-(((at_hz - peak_hz) / width_hz) ** 2))
+        gain /= (1 + (uniform(0.4, 1.2) / at_hz) ** 4) * (1 + (at_hz / uniform(20, 28)) ** 8)
+        white = self._rng.standard_normal((self._channels, samples))
+        wave = np.fft.irfft(np.fft.rfft(white + uniform(0, 1) * white[0]) * gain, samples)
+        wave *= self._rng.lognormal(0, 0.3, (self._channels, 1)) * np.exp(0.2 * self._drift(0.3))
+        return np.asarray(wave / wave.std(), np.float32)
+
     def bad_contact(self) -> Batch:
         """Simulate the noise (samples,) of one electrode, with an RMS of 1."""
         uniform = self._rng.uniform

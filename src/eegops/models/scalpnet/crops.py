@@ -83,7 +83,9 @@ class Cropper:
         for span in background:
             self._by_source[span.site, span.group, len(span.signal)].append(span)
         self._hard: _WeightedChoice[Position] | None = None
-        simulator = ArtefactSimulator(rng, params.crop_channels, self._samples, rate_hz)
+        self._simulator = simulator = ArtefactSimulator(
+            rng, params.crop_channels, self._samples, rate_hz
+        )
         self._artefacts = [simulator.make() for _ in range(min(_ARTEFACTS, params.steps))]
         contacts = len(self._artefacts) if params.bad_electrode_share else 0
         self._bad_contacts = [simulator.bad_contact() for _ in range(contacts)]
@@ -119,12 +121,15 @@ class Cropper:
         signal = _resample(signal, speed, self._samples)
         live, channels = signal != 0, [span.segment.channels[row] for row in rows]
 
+        synthetic = params.synthetic_share and not (seizure or hard)
+        if synthetic := synthetic and rng.random() < params.synthetic_share:
+            signal = self._simulator.background()[: len(rows)] * live * np.float32(size_uv)
         if simulated:
             signal += self._draw_discharge(len(rows), labels) * live * np.float32(size_uv)
         if rng.random() < params.overlaid_share * (0.5 if hard else 1):
             other = self._draw_overlay(len(rows), self._samples)
             signal += other * live * np.float32(size_uv * rng.uniform(0.2, 0.9))
-        if rng.random() < params.artefact_share * (0.4 if seizure else 1):
+        if synthetic or rng.random() < params.artefact_share * (0.4 if seizure else 1):
             signal += self._draw_artefact(channels, seizure) * live * np.float32(size_uv)
         if self._bad_contacts and rng.random() < params.bad_electrode_share:
             signal += self._draw_bad_electrode(channels, seizure) * live * np.float32(size_uv)
@@ -230,7 +235,7 @@ class Cropper:
         if seizure:
             size = rng.uniform(0.3, 1.2)
         else:
-            size = np.exp(rng.uniform(-0.2, np.log(artefact.largest)))
+            size = np.exp(rng.uniform(-0.2, np.log(artefact.largest * self._params.artefact_size)))
         wave = artefact.wave[rng.permutation(len(artefact.wave))[: len(channels)]]
         if artefact.ocular:
             near = [max(_NEAR_EYES.get(e, 0.08) for e in name.split("-")) for name in channels]

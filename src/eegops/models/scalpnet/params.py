@@ -37,9 +37,12 @@ class ScalpNetParams(TrainingParams):
     background_focus: NonNegative = 0.7
     overlaid_share: Fraction = 0.5  # another person's background is added
     artefact_share: Fraction = 0.25
+    artefact_size: Annotated[float, Field(ge=1)] = 1.0  # scales the largest that background gets
     bad_electrode_share: Fraction = 0.0  # noise on the channels of one electrode
     # Of the seizure crops, those that are background with a simulated discharge.
     discharge_share: Fraction = 0.0
+    # Of the background crops, those that are simulated throughout, and get an artefact.
+    synthetic_share: Fraction = 0.0
     amplified_share: Fraction = 0.4  # quiet EEG is raised to 20-55 µV
     unnamed_share: Fraction = 0.2  # the channels' names are hidden
     gain_spread: NonNegative = 0.35
