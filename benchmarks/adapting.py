@@ -22,7 +22,8 @@ from eegops.training.problem import open_task
 
 FOLDERS = 3
 ONCE = {"train.decision_folds": None}
-WAYS = {"fine-tuned": {}, "fine-tuned without distillation": {"train.distillation": 0}}
+UNHELD = {"train.distillation": 0, "models.scalpnet.synthetic_share": 0}
+WAYS = {"fine-tuned": {}, "fine-tuned, and not held to its parent": UNHELD}
 
 
 def stand_in(datasets, seed, overrides):

@@ -53,7 +53,9 @@ def test_data_channels_applies_to_a_raw(model):
 def test_a_detection_is_shown_briefly_listed_and_drawn(home, model, monkeypatch):
     found = detect("scalp/p0.edf", model)
     (event,) = found.events
-    assert repr(found) == f"<Detection: 1 event(s) in 60 s, at {event.onset_s:g} s; 0 warning(s)>"
+    assert repr(found) == (
+        f"<Detection: 1 event(s) in 60 s, at {event.onset_s:g} s; 0 candidate(s); 0 warning(s)>"
+    )
     assert repr(found.trace) == "<Trace: 57 step(s) from 2 s to 58 s, 2 classes>"
     assert repr(found.open_recording()) == (
         "<Recording 'p0.edf': 4 channel(s) at 200 Hz, 60 s, 0 annotation(s), 0 warning(s)>"

@@ -155,6 +155,7 @@ def provenance(trained, tuned=()):
     """Return what a bundle records of a model that was trained and tuned on these entries."""
     return SimpleNamespace(
         trained_on=(),
+        fitted_until_s={},
         trained_groups=tuple(group_hash(entry.group) for entry in trained),
         tuned_groups=tuple(group_hash(entry.group) for entry in tuned),
         trained_recordings=tuple(map(recording_hash, trained)),

@@ -4,8 +4,9 @@ import numpy as np
 import pytest
 
 from eegops.datasets.splits import Split, leaky_window_folds
-from eegops.gate.checks import CurrentChampion, run_checks
+from eegops.gate.checks import run_checks
 from eegops.gate.held_out import open_held_out_data
+from eegops.gate.incumbent import Incumbent
 from eegops.inference.bundle import write_scores
 from eegops.inference.detector import Detector
 from eegops.settings import load_settings
@@ -19,7 +20,7 @@ def task(home):
 
 def checks_of(bundle, champion=None, *overrides):
     settings = load_settings(overrides)
-    current = champion and CurrentChampion(1, champion.manifest.digest, Detector(champion))
+    current = champion and Incumbent(1, champion.manifest.digest, Detector(champion))
     results = run_checks(
         Detector(bundle), current, open_held_out_data(bundle.manifest, settings), settings
     )

@@ -87,7 +87,8 @@ def test_seizure_free_folders_are_checked_for_false_alarms(mlflow_home):
     flags = ("--seizure-free", "./restless", "--set", "gate.seizure_free=[./quiet]")
     checks = checks_in(promote(bundle, *flags, exit_code=1))
     assert [name for name, check in checks.items() if not check["passed"]] == [
-        "seizure_free.restless"
+        "seizure_free.restless",
+        "no_noisier.restless",
     ]
     assert checks["seizure_free.restless"]["value"] == pytest.approx(4 * 86_400 / 1900)
     assert (checks["seizure_free.quiet"]["value"], checks["seizure_free.quiet"]["judged"]) == (
@@ -110,6 +111,6 @@ def test_a_model_that_gives_an_error_in_a_seizure_free_folder_fails(mlflow_home)
     detector = Detector(make_bundle(mlflow_home / "model", scalp_task(mlflow_home / "scalp")))
     quiet = seizure_free_task(mlflow_home / "quiet", duration_s=60)
     detector.classes = ("other", "classes")
-    (check,) = seizure_free_checks(detector, [quiet], load_settings().gate.floors, None)
+    (check,) = seizure_free_checks(detector, None, [quiet], load_settings().gate, None)
     assert (check.passed, check.judged) == (False, True)
     assert "The model failed there" in check.detail

@@ -21,7 +21,7 @@ def test_a_patients_decision_and_a_rollback_reach_the_service(mlflow_home):
         threshold = eegops.calibrate("scalp-seizure", "ward", patient="ann").decision["threshold"]
         plain, own = detect(), detect(patient="ann")
         assert (len(plain["events"]), len(plain["candidates"])) == (0, 1)
-        assert (len(own["events"]), own["candidates"], own["threshold"]) == (1, [], threshold)
+        assert (len(own["events"]), own["threshold"]) == (1, threshold)
         with served.stream() as socket:
             ready = ask(socket, {"rate_hz": RATE_HZ, "channels": SCALP_CHANNELS, "patient": "ann"})
             assert (ready["threshold"], ready["model"]) == (threshold, own["model"])

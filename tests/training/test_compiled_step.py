@@ -95,12 +95,12 @@ def test_it_matches_keras_with_decay_regularisers_and_constraints(
 
 
 def test_distillation_keeps_background_where_the_parent_had_it():
-    """Seizures differ from background in one feature, and a plain fit raises the bias too."""
-    labels = np.tile([0, 1, 1, 1], (200, 1))
-    inputs = labels[..., None].astype("f")
+    """One seizure in two looks like background, so a plain fit raises the bias."""
+    labels = np.tile([0, 1, 1], (200, 1))
+    inputs = np.tile([0, 1, 0], (200, 1))[..., None].astype("f")
 
     def logits_after(distillation):
-        start = keras.initializers.Constant(-4)
+        start = keras.initializers.Constant(-1.5)
         parent = keras.Sequential(
             [keras.Input((1,)), layers.Dense(1, kernel_initializer="zeros", bias_initializer=start)]
         )
@@ -111,8 +111,8 @@ def test_distillation_keeps_background_where_the_parent_had_it():
         return trainer.logits(inputs[0])[:2, 1]
 
     background, seizure = logits_after(10)
-    assert background < -3.9 < 0 < seizure
-    assert logits_after(0)[0] > -3
+    assert background < -1.4 < 0 < seizure
+    assert logits_after(0)[0] > -1
 
 
 def test_the_default_loss_leaves_out_unlabelled_steps():

@@ -1,6 +1,5 @@
 """`eegops calibrate`, with a model whose probability is a known function of the amplitude."""
 
-import re
 import subprocess
 import sys
 
@@ -125,15 +124,13 @@ def test_no_events_names_the_best_candidate_and_no_table_holds_one(model, mlflow
     write_folder(mlflow_home / "ward", [("a", 300, {50: 40, 200: 45}, {}), ("b", 60, {}, {})])
     result = run("detect", "ward", "--model", "model")
     assert "\tsz\t" not in result.stdout
-    assert re.search(
-        r"r0.edf: No events. Candidates to review, best first: 20\d to ", result.stderr
-    )
+    assert "r0.edf: No events. Candidates to review, best first: 198 to 222 s" in result.stderr
     assert "r1.edf: No events. There is no candidate either." in result.stderr
-    assert "best first: 20" in run("detect", "ward", "--model", "model", "--out", "events").stdout
+    assert "best first: 198" in run("detect", "ward", "--model", "model", "--out", "events").stdout
     found = eegops.detect("ward", "model")
     table = found.to_dataframe("candidates")
     assert list(table.status) == ["candidate", "candidate", "no candidate"]
     assert table.confidence[0] == found[0].probability.max()
-    assert "no event; best of 2 candidate(s) at 20" in found[0].plot().get_suptitle()
+    assert "no event; best of 2 candidate(s) at 198" in found[0].plot().get_suptitle()
     tracker = eegops.load("model").alarm_tracker()
     assert tracker.push(found[0].trace) + tracker.finish(300) == []

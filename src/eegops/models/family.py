@@ -201,6 +201,8 @@ class Family:
         those of `takes`, `default_dataset` and `paper_holds_out`.
     fine_tuning_steps : int or None
         The default `steps` when fine-tuning. None keeps the parent model's.
+    fine_tuning_defaults : dict
+        Other hyperparameters that differ from the parent model's when fine-tuning.
     fast_layers : bool
         Whether to train Keras' convolution, pooling, normalisation and dropout layers in forms
         that are about three times faster on a CPU. The outputs are the same, but values that tie
@@ -230,6 +232,7 @@ class Family:
     paper_holds_out: ClassVar[Literal["groups", "windows"]] = "windows"
     history_steps: ClassVar[int | None] = None
     fine_tuning_steps: ClassVar[int | None] = None
+    fine_tuning_defaults: ClassVar[Mapping[str, Any]] = {}
     fast_layers: ClassVar[bool] = False
 
     def __init_subclass__(cls, **options: Any) -> None:

@@ -191,7 +191,7 @@ def _classes(labels: Any, logits: Any) -> Any:
 
 
 def _background_rise(outputs: Any, before: Any, labels: Any) -> Any:
-    """Average, over the background, the square of any rise in the log odds of a seizure."""
+    """Average, over the background, the square of any harmful rise in the log odds of a seizure."""
     logits = class_logits(outputs)
     now, then = (one[..., 1] - one[..., 0] for one in (logits, before))
     rise = tf.nn.relu(now - tf.maximum(then, _HARMLESS_LOG_ODDS))

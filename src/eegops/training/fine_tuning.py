@@ -47,6 +47,7 @@ class ParentModel:
     def defaults(self, family: Family) -> dict[str, Any]:
         """Get its hyperparameters, with those of the optimiser made gentle."""
         defaults = self.model.networks[0].hyperparameters | _DEFAULTS
+        defaults |= family.fine_tuning_defaults
         if family.fine_tuning_steps:
             defaults["steps"] = family.fine_tuning_steps
         return defaults

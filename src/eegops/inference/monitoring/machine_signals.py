@@ -37,6 +37,7 @@ _SMALLEST_WAVE_UV = 5.0
 # A steady wave of this deviation is larger than any seizure on the scalp.
 _HUGE_WAVE_UV = 500.0
 _SQUARE_KURTOSIS = 1.25  # that of a square wave is 1, and that of a sine 1.5
+_CLIPPED_KURTOSIS = 1.4
 
 _MAINS_HZ = (50.0, 60.0)
 _LINE_HZ = 2.25  # half the width of a line under the taper
@@ -128,7 +129,9 @@ def _strongest_line(windows: Signal, rate_hz: float) -> tuple[Signal, Mask]:
         silent = slow_power + fast_power <= _SILENT_UV**2
         white = slow_power * fast.sum(axis=1) < _WHITE_RATIO * fast_power * slow.sum(axis=1)
         faint = slow_power + fast_power <= _NOISE_UNDER_TONE_UV**2
-        pure[peaks == peak] = dominant & (silent | (white & faint))
+        # Clipping leaves overtones all over the spectrum, and nothing of any EEG.
+        clipped = _kurtosis(windows[peaks == peak]) <= _CLIPPED_KURTOSIS
+        pure[peaks == peak] = dominant & (silent | (white & (faint | clipped)))
     stands_out = power.max(axis=1) > _LINE_RATIO * np.median(power, axis=1)
     return np.where(stands_out, line_hz, 0), pure
 
@@ -164,7 +167,7 @@ def _is_test_wave(windows: Signal, lags: NDArray[np.intp], steady: Mask) -> Mask
         residual_uv[lags == lag], white[lags == lag] = _residual(windows[lags == lag], int(lag))
     rms_uv = _rms(windows)
     ratio = rms_uv / np.maximum(residual_uv, 1e-9)
-    square = np.square(np.square(windows)).mean(axis=1) <= _SQUARE_KURTOSIS * rms_uv**4
+    square = _kurtosis(windows) <= _SQUARE_KURTOSIS
     return (
         ((residual_uv <= _SILENT_UV) & (ratio >= 20))
         | (white & (residual_uv <= _NOISE_UV) & (ratio >= 3))
@@ -201,6 +204,11 @@ def _is_white(windows: Signal) -> Mask:
     energy = np.square(windows).sum(axis=1)
     acf = [(windows[:, n:] * windows[:, :-n]).sum(axis=1) / (energy + 1e-30) for n in (1, 2)]
     return (np.abs(acf[0]) < 0.5) & (np.abs(acf[1]) < 0.3)
+
+
+def _kurtosis(windows: Signal) -> Signal:
+    power = np.square(windows - windows.mean(axis=1, keepdims=True), dtype=np.float64)
+    return np.asarray(np.square(power).mean(axis=1) / (np.square(power.mean(axis=1)) + 1e-30))
 
 
 def _rms(centred: Signal) -> Signal:
