@@ -92,6 +92,7 @@ def test_a_reload_a_second_tab_and_a_hard_kill_lose_nothing(page, ward, bundle):
         page.goto(url)
         page.fill("#reader", "Reader 1")
         choose(page, "night.edf")
+        expect(page.locator("#run-errors")).to_be_hidden()
         press(page, "a")
         page.fill("#comment", "still typing")
         page.reload()

@@ -147,7 +147,9 @@ def _window_errors(
 def _peaks(detections: Mapping[str, Detection], span: Span) -> dict[str, float]:
     peaks = {}
     for name, detection in detections.items():
-        first, end = np.searchsorted(detection.trace.time_s, span)
+        # A span is cut to whole seconds, so it may end on its last window's centre.
+        time_s = detection.trace.time_s
+        first, end = np.searchsorted(time_s, span[0]), np.searchsorted(time_s, span[1], "right")
         if end > first:
             peaks[name] = float(detection.probability[first:end].max())
     return peaks
