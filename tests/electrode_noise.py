@@ -11,6 +11,7 @@ def electrode_noise(kind, samples, rate_hz, rng):
     time_s, noise = np.arange(samples) / rate_hz, rng.normal(size=samples)
     if kind == "pops":
         starts = rng.random(samples) < 1 / (rate_hz * rng.uniform(0.5, 2))
+        starts[0] |= not starts.any()
         steps = starts * rng.uniform(0.5, 1.5, samples)
         noise = lfilter([1], [1, -np.exp(-1 / (0.2 * rate_hz))], steps)
     elif kind == "rhythm":
