@@ -4,12 +4,17 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 from eegops.cli.output import Line, Table
-from eegops.evaluation.measures import Score, label_of, list_scores, with_interval
+from eegops.evaluation.measures import (
+    EVENT_SENSITIVITY,
+    FALSE_ALARMS,
+    Score,
+    label_of,
+    list_scores,
+    with_interval,
+)
 
 if TYPE_CHECKING:
     from eegops.workflows.compare import RankedRun
-
-_POOLED_RATE = "pooled_false_alarms_per_day"
 
 
 def ranking_metric(run: "RankedRun") -> tuple[str, str]:
@@ -21,10 +26,10 @@ def ranking_metric(run: "RankedRun") -> tuple[str, str]:
 
 def headline_scores(run: "RankedRun", like: "RankedRun | None" = None) -> dict[str, str]:
     """Format a run's two main test scores, by heading. With `like`, use the same two as it does."""
-    headings = {"event_sensitivity": "test seizures found", _POOLED_RATE: "test false alarms a day"}
+    headings = {EVENT_SENSITIVITY: "test seizures found", FALSE_ALARMS: "test false alarms a day"}
     if not _is_continuous(like or run):
         headings = {"f1": "test F1", "auroc": "test AUROC"}
-    digits = {_POOLED_RATE: 1}
+    digits = {FALSE_ALARMS: 1}
     return {
         heading: with_interval(run.metrics.get(key), run.intervals.get(key), digits.get(key, 3))
         for key, heading in headings.items()
@@ -32,7 +37,7 @@ def headline_scores(run: "RankedRun", like: "RankedRun | None" = None) -> dict[s
 
 
 def _is_continuous(run: "RankedRun") -> bool:
-    return not {"event_sensitivity", "false_alarms_per_day", _POOLED_RATE}.isdisjoint(run.metrics)
+    return not {EVENT_SENSITIVITY, "false_alarms_per_day", FALSE_ALARMS}.isdisjoint(run.metrics)
 
 
 def score_lines(

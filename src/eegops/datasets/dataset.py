@@ -95,6 +95,11 @@ class Dataset:
         return sha256_json(rows)
 
 
+def names_patients(entries: Iterable[Entry]) -> bool:
+    """Whether any recording's patient is known. Otherwise each is a group of its own."""
+    return any(entry.group != entry.id for entry in entries)
+
+
 def recording_kind(continuous: bool) -> str:
     """Name a kind of recordings as `Family.takes` does."""
     return "continuous" if continuous else "short"

@@ -65,9 +65,9 @@ def store_in_memory_data(
         )
     signals = _list_signals(data)
     if groups is None:
-        second = "" if y is None else " The second argument is `y`, the labels, so write groups=."
+        hint = "" if y is None else " The second argument is `y`, the labels, so write groups=."
         raise EegopsError(
-            f"Give `groups`: the patient of each recording or window.{second} A model that is "
+            f"Give `groups`: the patient of each recording or window.{hint} A model that is "
             "tested on people it was trained on scores far too high, so eegops keeps each group in "
             "one set. If each really is of another person, pass groups=range(len(X))."
         )

@@ -19,7 +19,6 @@ _FEW_GROUPS = 10
 _PATIENT_EVENT_LABELS = {
     "event_sensitivity": "event sensitivity",
     "false_alarms_per_day": "false alarms per recorded day",
-    "detection_delay_s": "detection delay in s, median",
 }
 _NO_SCORES = {
     "metrics": {},

@@ -124,7 +124,6 @@ def resolve(reference: str | Path | None = None, settings: Settings | None = Non
         bundle = open_bundle(Path(reference))
         return ResolvedModel(bundle, bundle.manifest.registered_name)
 
-    _refuse_bare_network(str(reference))
     settings = settings or load_settings()
     if not (uri := _to_uri(str(reference), settings)):
         remedy = settings.workspace.absence() or "'eegops registry' and 'eegops compare' list them."
@@ -213,7 +212,6 @@ def family_or_reference(model: Any, settings: Settings) -> Any:
 
     if names_family(model) or model in ("ensemble", PRETRAINED) or Path(model).is_dir():
         return model
-    _refuse_bare_network(str(model))
     return _to_uri(str(model), settings) or model
 
 
@@ -227,6 +225,7 @@ def _refuse_bare_network(text: str) -> None:
 
 def _to_uri(text: str, settings: Settings) -> str | None:
     """Return the MLflow URI that `text` is or is short for, or else None."""
+    _refuse_bare_network(text)
     if text.startswith(_URI_SCHEMES):
         return text
     if not (_SHORT_NAME.fullmatch(text) and settings.workspace.has_store):

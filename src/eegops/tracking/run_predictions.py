@@ -71,18 +71,18 @@ def find_predictions(store: Store, text: str, budget: float) -> PredictedRun:
 def _named_run(store: Store, text: str, budget: float) -> Any:
     # Compared here, since a filter would have to quote the user's text.
     scored = store.search_runs(_HAS_PREDICTIONS)
-    if named := [run for run in scored if _name(run) == text]:
+    if named := [run for run in scored if _comparison_name(run) == text]:
         if len(named) > 1:
             newest = short_id(named[0].info.run_id)
             logger.warning(f"{len(named)} runs are called '{text}'. This is the newest, {newest}.")
         return named[0]
     if runs_with_prefix(store, text):
         return run_by_prefix(store, text)
-    names = {name for run in scored if (name := _name(run))}
+    names = {name for run in scored if (name := _comparison_name(run))}
     return store.client.get_run(find_run(store, text, budget, names).run_id)
 
 
-def _name(run: Any) -> str | None:
+def _comparison_name(run: Any) -> str | None:
     """Give what a comparison calls the run."""
     params = run.data.params
     if params.get("reference") == PRETRAINED:

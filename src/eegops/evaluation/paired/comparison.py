@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 from matplotlib.figure import Figure
 
+from eegops.datasets.dataset import names_patients
 from eegops.datasets.sources.raw_folder import recording_hashes
 from eegops.datasets.task import SEIZURE_TASK
 from eegops.errors import EegopsError, some, unknown
@@ -90,7 +91,7 @@ class Comparison:
     @property
     def description(self) -> str:
         """What the models were scored on, in a line."""
-        whose = f" of {self.patients} patient(s)" if self._names_patients else ""
+        whose = f" of {self.patients} patient(s)" if names_patients(self._first.entries) else ""
         parts = [f"{self.recordings} recording(s){whose}"]
         if events := next(iter(self._scores.models.values())).events:
             totals = events["totals"]
@@ -203,10 +204,6 @@ class Comparison:
         return write_report(Path(folder), self, named_tables, self._errors)
 
     @property
-    def _names_patients(self) -> bool:
-        return any(entry.group != entry.id for entry in self._first.entries)
-
-    @property
     def _mark(self) -> str:
         return " (simulated EEG)" if self.simulated else ""
 
@@ -261,7 +258,7 @@ class Comparison:
             yield "Simulated EEG says nothing about real patients."
         if note := review_note(pairs):
             yield note
-        if not self._names_patients:
+        if not names_patients(self._first.entries):
             yield (
                 "The data names no patients, so each recording counts as one. If several are of "
                 "one person, the intervals are too narrow and the differences too sure."
@@ -281,8 +278,8 @@ class Comparison:
             yield (
                 "Reading a curve picks the threshold on these same recordings. That compares "
                 "models fairly, but only the score at a model's own threshold is one to expect. "
-                "That dot may lie off the curve, which takes one threshold for all folds, and the "
-                "best for each rate."
+                "That score may lie off the curve, which takes one threshold for all folds, and "
+                "the best for each rate."
             )
             if points := [name for name, one in scores.models.items() if not one.counts]:
                 yield (

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from eegops.datasets.catalogue import DatasetReference
+from eegops.datasets.dataset import names_patients
 from eegops.datasets.splits import Split, sites_by_group
 from eegops.datasets.task import Task
 from eegops.errors import EegopsError
@@ -110,8 +111,12 @@ def evaluate_ensemble(
 
 
 def folds_title(model: str, folds: int, hold_out: str) -> str:
-    count = "1 fold" if folds == 1 else f"{folds} folds"
+    count = _count_folds(folds)
     return f"{model}, {count} by site" if hold_out == "site" else f"{model}, {count}"
+
+
+def _count_folds(folds: int) -> str:
+    return "1 fold" if folds == 1 else f"{folds} folds"
 
 
 @dataclass(frozen=True)
@@ -172,9 +177,8 @@ class _CrossValidationRun:
             {**names, "folds": len(rows), "seed": settings.seed, "trials": trials, **params},
             {"fold_accuracy": [row["metrics"]["accuracy"] for row in rows]},
         )
-        has_patients = any(entry.group != entry.id for entry in task.entries)
-        unit = plan.hold_out if has_patients or plan.hold_out != "patient" else "recording"
-        held_out = f"{len(rows)} fold{'s' if len(rows) > 1 else ''} by {unit}"
+        by_recording = plan.hold_out == "patient" and not names_patients(task.entries)
+        held_out = f"{_count_folds(len(rows))} by {'recording' if by_recording else plan.hold_out}"
         pooled = ScoredSet.pool([result.test for result in results])
         predictions = RunPredictions(self.model, pooled, held_out, task.dataset.simulated)
         return Evaluation(
