@@ -82,22 +82,22 @@ class Reader:
 def review_one(page, file):
     """Reject all but the seizure, give that its true times, and return what was rejected."""
     choose(page, file)
-    rejected, seizures = [], 0
+    rejected, seizure = [], None
     for button in page.locator("#events button").all():
         button.click()
         press(page)
         if spans_overlap(span := times_s(page), SEIZURE_S):
-            seizures += 1
-            last = button
+            assert seizure is None, "one seizure is one event"
+            seizure = button
             press(page, "a")
         else:
             rejected.append(span)
             press(page, "r")
-    if seizures:
-        last.click()
+    if seizure:
+        seizure.click()
         press(page)
     else:
-        press(page, "Home", "e")
+        press(page, "c", "a")
     for field, time_s in (("#end", SEIZURE_S[1]), ("#onset", SEIZURE_S[0])):
         type_time(page, field, time_s)
     page.get_by_role("button", name="All read").click()
@@ -144,7 +144,7 @@ def test_from_no_labels_to_a_served_champion_without_the_rejected_alarms(home, m
 
     reader.run("detect")
     new = read_events("events/night_events.tsv").events
-    assert {spans_overlap(span, SEIZURE_S) for span in to_spans(new)} == {True}
+    assert [spans_overlap(span, SEIZURE_S) for span in to_spans(new)] == [True]
     assert (practice / "lab/events/night_events.png").is_file()
     with reader.serve("review") as port:
         page.goto(f"http://127.0.0.1:{port}/review")
