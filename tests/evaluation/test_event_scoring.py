@@ -4,7 +4,7 @@ import pytest
 from eegops.evaluation.event_scoring import false_alarm_note, false_alarm_offsets, score_events
 from eegops.evaluation.tables import site_rows
 from eegops.recordings.szcore import write_events
-from tests.commands import error_of, run_json
+from tests.commands import error_of, run, run_json
 from tests.evaluation.examples import events, pair
 
 
@@ -70,3 +70,12 @@ def test_gaps_do_not_count_when_only_the_tables_are_at_hand(tmp_path):
     assert rate == pytest.approx(12 * 86_400 / 3900)
     said.write_text(said.read_text().replace("3800.00-", "soon-"))
     assert "recordingGaps" in error_of("score", true, said)
+
+
+def test_tables_of_one_name_that_state_no_duration_are_each_named(tmp_path):
+    for patient in ("a", "b"):
+        write_events(tmp_path / f"reference/{patient}/night_events.tsv", [], 100, None)
+        (folder := tmp_path / "found" / patient).mkdir(parents=True)
+        (folder / "night_events.tsv").write_text("onset\tduration\teventType\n10\t10\tsz\n")
+    warning = run("score", tmp_path / "reference", tmp_path / "found").stderr
+    assert all(f"found/{patient}/night_events.tsv" in warning for patient in ("a", "b"))

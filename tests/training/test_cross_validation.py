@@ -92,6 +92,7 @@ def test_the_comparison_says_which_scores_are_pooled():
         "model": "a",
         "picked_in_folds": 1,
         "measure": "event F1",
+        "label": "pooled event F1",
         "score": 0.3,
         "events": totals,
     }

@@ -8,8 +8,17 @@ import pytest
 
 import eegops
 from eegops.recordings.formats.edf_writer import write_edf
-from tests.bundles import RATE_HZ, SCALP_CHANNELS, make_bundle, scalp_signal, scalp_task, short_task
+from tests.bundles import (
+    RATE_HZ,
+    SCALP_CHANNELS,
+    make_bundle,
+    make_ensemble,
+    scalp_signal,
+    scalp_task,
+    short_task,
+)
 from tests.commands import error_of, run, run_json
+from tests.imports import SPEC, network
 
 # Background has 20 µV, and gives 0.14. A probability of 0.5 takes 50 µV.
 SLOPE = 2.0
@@ -96,6 +105,25 @@ def test_one_long_file_is_scored_on_its_later_time_and_promoted(model, mlflow_ho
     assert "trained or tuned on every patient" in error_of(
         "evaluate", "--model", "./own", "--dataset", "ward"
     )
+
+
+@pytest.mark.parametrize("kind", ["ensemble", "import"])
+def test_any_continuous_model_can_be_calibrated(model, mlflow_home, kind):
+    if kind == "ensemble":
+        task = scalp_task(mlflow_home / "more")
+        members = [make_bundle(mlflow_home / f"m{n}", task, slope=n) for n in (1.5, 2.5)]
+        make_ensemble(mlflow_home / "parent", task, members)
+    else:
+        eegops.import_model(
+            network(), SPEC | {"trained_on": ["tusz"], "highpass_hz": 0.5}, "parent"
+        )
+    write_folder(mlflow_home / "ward", [("ann", 1200, {}, {300: 45, 900: 42})])
+    assert eegops.detect("ward/r0.edf", "parent").events == ()
+    result = eegops.calibrate("parent", "ward", patient="ann")
+    assert (result.events["totals"]["detected"], result.events["totals"]["false_alarms"]) == (1, 0)
+    assert len(eegops.detect("ward/r0.edf", "parent", patient="ann").events) == 2
+    steady_gain = "--set", "gate.disturbances.gain=0"  # these models read nothing but the gain
+    assert run_json("promote", result.run_id, *steady_gain)["outcome"] == "promoted"
 
 
 def test_patients_that_the_networks_saw_give_no_score(model):

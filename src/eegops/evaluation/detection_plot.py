@@ -2,7 +2,6 @@
 
 import textwrap
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -149,12 +148,7 @@ def _mark_candidates(axes: Axes, candidates: Sequence[Event], unit_s: float) -> 
         label = "candidate" if rank == 1 else None
         axes.plot(x, [y, y], "|-", color=_CANDIDATE_COLOUR, linewidth=2, label=label)
         if rank <= _RANKS_SHOWN:
-            beside: dict[str, Any] = {
-                "xytext": (3, 0),
-                "textcoords": "offset points",
-                "va": "center",
-            }
-            axes.annotate(str(rank), (x[1], y), color=_CANDIDATE_COLOUR, fontsize=9, **beside)
+            axes.text(x[1], y, f" {rank}", color=_CANDIDATE_COLOUR, fontsize=9, va="center")
 
 
 def _shade(

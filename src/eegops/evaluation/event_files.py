@@ -146,8 +146,8 @@ def _pairs(
     truths: Sequence[Truth], tables: Sequence[EventTable | None], data: DataSettings
 ) -> list[EventPair]:
     pairs = [_pair(truth, table, data) for truth, table in zip(truths, tables, strict=True)]
-    unstated = {Path(table.path.name) for table in tables if table and table.duration_s is None}
-    if names := sorted(name for name in unstated if name.name.endswith(_SZCORE_ENDING)):
+    unstated = {table.path for table in tables if table and table.duration_s is None}
+    if names := sorted(path for path in unstated if path.name.endswith(_SZCORE_ENDING)):
         warn(
             f"No recordingDuration is given in {_listing(names)}. That changes no score here, but "
             "the SzCORE benchmark would not count their detections."

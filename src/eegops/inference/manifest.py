@@ -378,6 +378,11 @@ class Manifest(_Schema):
         return bool(self.model and self.model.adapter and not self.provenance.calibration)
 
     @property
+    def model_name(self) -> str:
+        """What a comparison calls it."""
+        return f"{self.family}-calibrated" if self.provenance.calibration else self.family
+
+    @property
     def registered_name(self) -> str:
         if self.imported:
             return IMPORT_PREFIX + self.family

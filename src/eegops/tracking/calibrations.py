@@ -6,7 +6,6 @@ from eegops.datasets.splits import group_hash
 from eegops.errors import EegopsError
 from eegops.inference.bundle import Bundle
 from eegops.settings import Settings
-from eegops.tracking.run_predictions import NAME_TAG
 from eegops.tracking.runs import ModelRun, model_run
 from eegops.tracking.store import open_store, store_errors
 
@@ -20,8 +19,7 @@ def trained_digest(bundle: Bundle) -> str:
 
 
 def calibration_tags(parent: Bundle, patient: str | None) -> dict[str, str]:
-    tags = {NAME_TAG: f"{parent.manifest.family}-calibrated"}
-    return tags | {_PATIENT_TAG: _key(parent, patient)} if patient else tags
+    return {_PATIENT_TAG: _key(parent, patient)} if patient else {}
 
 
 def patient_run(model: Bundle, name: str, patient: str, settings: Settings) -> ModelRun:

@@ -13,15 +13,13 @@ from eegops.evaluation.stored_predictions import RunPredictions, load_prediction
 from eegops.files import atomic_folder
 from eegops.reporting import argument, logger
 from eegops.tracking.logged_model import download_artifacts, tampering
-from eegops.tracking.references import PRETRAINED
 from eegops.tracking.run_log import RunLog
 from eegops.tracking.runs import run_by_prefix, runs_with_prefix, short_id
 from eegops.tracking.short_names import find_run
 from eegops.tracking.store import BUNDLE_TAG, MODEL_TAG, Store
 
-# The name that `score --name` gave a run, by which it is found again.
-NAME_TAG = "eegops.name"
-
+# What a comparison calls a run, by which it is found again.
+_NAME_TAG = "eegops.name"
 _PREDICTIONS_TAG = "eegops.predictions"
 _FOLDER = "predictions"
 _HAS_PREDICTIONS = f"status = 'FINISHED' AND tags.`{_PREDICTIONS_TAG}` = 'test'"
@@ -45,7 +43,7 @@ def log_predictions(
                 folder = Path(scratch, _FOLDER, set_name)
                 save_predictions(folder, predictions, log.store.workspace.root)
         log.log_folder(Path(scratch))
-    log.log(tags={_PREDICTIONS_TAG: "test"})
+    log.log(tags={_PREDICTIONS_TAG: "test", _NAME_TAG: test.model})
 
 
 def find_predictions(store: Store, text: str, budget: float) -> PredictedRun:
@@ -71,23 +69,15 @@ def find_predictions(store: Store, text: str, budget: float) -> PredictedRun:
 def _named_run(store: Store, text: str, budget: float) -> Any:
     # Compared here, since a filter would have to quote the user's text.
     scored = store.search_runs(_HAS_PREDICTIONS)
-    if named := [run for run in scored if _comparison_name(run) == text]:
+    if named := [run for run in scored if run.data.tags.get(_NAME_TAG) == text]:
         if len(named) > 1:
             newest = short_id(named[0].info.run_id)
             logger.warning(f"{len(named)} runs are called '{text}'. This is the newest, {newest}.")
         return named[0]
     if runs_with_prefix(store, text):
         return run_by_prefix(store, text)
-    names = {name for run in scored if (name := _comparison_name(run))}
+    names = {name for run in scored if (name := run.data.tags.get(_NAME_TAG))}
     return store.client.get_run(find_run(store, text, budget, names).run_id)
-
-
-def _comparison_name(run: Any) -> str | None:
-    """Give what a comparison calls the run."""
-    params = run.data.params
-    if params.get("reference") == PRETRAINED:
-        return PRETRAINED
-    return run.data.tags.get(NAME_TAG) or params.get("model")
 
 
 def _newest_evaluation(store: Store, run: Any, label: str) -> Any:

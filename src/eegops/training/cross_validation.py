@@ -24,8 +24,6 @@ from eegops.training.folds import Fold, run_folds
 from eegops.training.problem import Problem
 from eegops.training.publishing import scratch_folder
 
-_MEASURE_LABELS = {"event F1": "pooled event F1", "F1": "pooled window F1"}
-
 
 @dataclass(frozen=True)
 class FoldResult:
@@ -169,6 +167,7 @@ def compare_with_families(
             "model": name,
             "picked_in_folds": picked[name],
             "measure": str(metric).replace("f1", "F1"),
+            "label": metric.label(single),
             "score": metric.of(single),
             "gain": asdict(metric.gain(ensemble, single)),
             "metrics": summary["metrics"],
@@ -180,13 +179,12 @@ def compare_with_families(
 def describe_comparison(rows: Sequence[dict[str, Any]]) -> Iterator[str]:
     """Put `compare_with_families` in words: a line for each family, and then the conclusion."""
     for row in rows:
-        gain, measure, events = row["gain"], row["measure"], ""
+        gain, label, events = row["gain"], row["label"], ""
         if totals := row["events"]:
             events = (
                 f", {totals['sensitivity']:.0%} of seizures found (mean over patients) at "
                 f"{totals['false_alarms_per_day']:.1f} false alarms a day (pooled)"
             )
-        label = _MEASURE_LABELS.get(measure, measure)
         yield (
             f"{row['model']} alone (picked in {row['picked_in_folds']} fold(s)): {label} "
             f"{row['score']:.3f}{events}. The ensemble gains {gain['value']:+.3f} in {label} "

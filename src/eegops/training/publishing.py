@@ -166,10 +166,10 @@ def log_finished_model(
 
 
 def _log_predictions(log: RunLog, bundle: Bundle, test: ScoredSet, validation: ScoredSet) -> None:
-    provenance, name = bundle.manifest.provenance, bundle.manifest.family
+    provenance, name = bundle.manifest.provenance, bundle.manifest.model_name
     held_out = "the test set"
     if calibration := provenance.calibration:
-        name, held_out = f"{name}-calibrated", f"{calibration.held_out} that it was not fitted on"
+        held_out = f"{calibration.held_out} that it was not fitted on"
     predictions = RunPredictions(name, test, held_out, provenance.simulated, bundle.cautions)
     log_predictions(
         log, predictions, replace(predictions, scored=validation, held_out="validation")

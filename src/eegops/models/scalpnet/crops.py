@@ -83,9 +83,8 @@ class Cropper:
         for span in background:
             self._by_source[span.site, span.group, len(span.signal)].append(span)
         self._hard: _WeightedChoice[Position] | None = None
-        self._simulator = simulator = ArtefactSimulator(
-            rng, params.crop_channels, self._samples, rate_hz
-        )
+        simulator = ArtefactSimulator(rng, params.crop_channels, self._samples, rate_hz)
+        self._simulator = simulator
         self._artefacts = [simulator.make() for _ in range(min(_ARTEFACTS, params.steps))]
         contacts = len(self._artefacts) if params.bad_electrode_share else 0
         self._bad_contacts = [simulator.bad_contact() for _ in range(contacts)]
@@ -121,8 +120,9 @@ class Cropper:
         signal = _resample(signal, speed, self._samples)
         live, channels = signal != 0, [span.segment.channels[row] for row in rows]
 
-        synthetic = params.synthetic_share and not (seizure or hard)
-        if synthetic := synthetic and rng.random() < params.synthetic_share:
+        share = 0 if seizure or hard else params.synthetic_share
+        synthetic = share > 0 and rng.random() < share
+        if synthetic:
             signal = self._simulator.background()[: len(rows)] * live * np.float32(size_uv)
         if simulated:
             signal += self._draw_discharge(len(rows), labels) * live * np.float32(size_uv)
@@ -228,10 +228,8 @@ class Cropper:
     def _draw_artefact(self, channels: Sequence[str], seizure: bool) -> Batch:
         """Draw an artefact, in units of the background's size, too faint to hide a seizure."""
         rng = self._rng
-        artefact, presence = (
-            self._artefacts[rng.integers(len(self._artefacts))],
-            self._draw_presence(),
-        )
+        artefact = self._artefacts[rng.integers(len(self._artefacts))]
+        presence = self._draw_presence()
         if seizure:
             size = rng.uniform(0.3, 1.2)
         else:

@@ -22,7 +22,7 @@ from eegops.recordings.recording import Segment
 from eegops.recordings.spans import segments_without
 from eegops.settings import Settings
 from eegops.tracking.run_log import score_metrics, score_note_tags, start_run
-from eegops.tracking.run_predictions import NAME_TAG, log_predictions
+from eegops.tracking.run_predictions import log_predictions
 from eegops.tracking.runs import title
 from eegops.tracking.store import open_store
 
@@ -50,7 +50,7 @@ def log_events(
     summary["intervals"] = {"event_sensitivity": bounds}
     store, heading = open_store(settings.workspace), title(name, dataset, task, simulated)
     with start_run(store, registered_name(dataset, task), heading, "evaluate") as log:
-        tags = {NAME_TAG: name, "simulated": simulated, "leaky": False}
+        tags = {"simulated": simulated, "leaky": False}
         log.log(
             {"model": name, "dataset": dataset, "task": task},
             score_metrics("test", summary),

@@ -13,7 +13,6 @@ from eegops.parallel import Workers
 from eegops.settings import Settings
 from eegops.tracking.references import PRETRAINED, resolve
 from eegops.tracking.run_log import caution_tags, start_run
-from eegops.tracking.run_predictions import NAME_TAG
 from eegops.tracking.runs import title
 from eegops.tracking.store import open_store
 from eegops.training.problem import open_task
@@ -65,10 +64,9 @@ def score_trained(
             {"model": manifest.family, "reference": reference, "dataset": name, "task": task.name},
             tags={"bundle_sha256": manifest.digest, "data_sha256": task.dataset.digest}
             | {"simulated": simulated, "leaky": False}
-            | caution_tags(detector.bundle)
-            | ({NAME_TAG: manifest.family} if manifest.imported else {}),
+            | caution_tags(detector.bundle),
         )
-        model = reference if reference == PRETRAINED else manifest.family
+        model = reference if reference == PRETRAINED else manifest.model_name
         seen_them = "is not known to have" if detector.bundle.cautions else "has not"
         held_out = f"patients that it {seen_them} seen"
         predictions = RunPredictions(model, scored, held_out, simulated, cautions)
