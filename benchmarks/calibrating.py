@@ -8,7 +8,8 @@ from benchmarks.held_out import WHOLE_SEIZURES
 from eegops.errors import EegopsError
 from eegops.evaluation.event_scoring import score_events
 from eegops.evaluation.scored_set import ScoredSet
-from eegops.training.recalibration import fit_threshold
+from eegops.settings import TrainSettings
+from eegops.training.recalibration import fit_decision
 
 MOST_TRIALS = 5
 
@@ -38,10 +39,10 @@ def one_seizure_figures(unsmoothed, decision):
     rows = defaultdict(list)
     for patient, given, others in one_seizure_trials(unsmoothed):
         try:
-            threshold, _ = fit_threshold(given, decision, 5, of_one_patient=True)
+            own, _ = fit_decision(given, decision, TrainSettings(), of_one_patient=True)
         except EegopsError:  # no background, so the threshold stays
-            threshold = decision.threshold
-        rules = decision, decision.at_threshold(threshold)
+            own = decision
+        rules = decision, own
         rows[patient].append([figure for rule in rules for figure in _score(others, rule)])
     means = 100 * np.nanmean([np.mean(own, axis=0) for own in rows.values()], axis=0)
     names = f"other seizures of {len(rows)} patients found", "their background clips that alarm"

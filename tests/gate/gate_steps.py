@@ -21,6 +21,10 @@ def promote(bundle, *flags, exit_code=0):
     return run_json("promote", "--bundle", bundle.folder, *flags, exit_code=exit_code)
 
 
+def check(result, name):
+    return next(one for one in result["checks"] if one["name"] == name)
+
+
 def registry():
     return run_json("registry", NAME)[0]
 

@@ -7,13 +7,9 @@ from eegops.gate.incumbent import most_false_alarms
 from eegops.tracking.references import pretrained, resolve
 from tests.bundles import make_bundle, scalp_task, seizure_free_task, short_task
 from tests.commands import error_of, run, run_json
-from tests.gate.gate_steps import damage, promote
+from tests.gate.gate_steps import check, damage, promote
 
 NAME = "scalp-seizure"
-
-
-def check(result, name):
-    return next(one for one in result["checks"] if one["name"] == name)
 
 
 def test_the_first_scalp_model_is_compared_with_pretrained_and_can_give_way_to_it(mlflow_home):
@@ -29,7 +25,7 @@ def test_the_first_scalp_model_is_compared_with_pretrained_and_can_give_way_to_i
         assert result["model"] == pretrained().identity
     assert "no earlier champion" in error_of("rollback")
     assert "rolled back version 1 to pretrained" in run("registry").stdout
-    assert run("status").exit_code == 0
+    assert "pretrained detector is in use again" in run_json("status")["next"]["why"]
 
     assert "against pretrained's" in check(promote(second), "against_champion")["detail"]
     assert resolve().version == 2

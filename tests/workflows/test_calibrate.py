@@ -18,6 +18,7 @@ from tests.bundles import (
     short_task,
 )
 from tests.commands import error_of, run, run_json
+from tests.gate.gate_steps import check
 from tests.imports import SPEC, network
 
 # Background has 20 µV, and gives 0.14. A probability of 0.5 takes 50 µV.
@@ -64,8 +65,18 @@ def test_background_alone_meets_a_budget_and_is_scored_on_other_patients(model, 
     assert "patients from there that it was not fitted on" in run("card", "own").stdout
 
     refused = run_json("promote", result["run_id"], exit_code=1)
-    assert "sensitivity" in [one["name"] for one in refused["checks"] if not one["passed"]]
-    assert run_json("promote", result["run_id"], "--force", "--reason", "quieter")["promoted"]
+    assert "promote that model first" in check(refused, "sensitivity")["detail"]
+    former = before["events"]["totals"]["false_alarms"] // 3
+    assert f"gives 0 of 0 seizure(s) and {former} false alarm(s)" in result["notes"][-1]
+
+
+def test_the_model_in_use_is_promoted_after_calibrating_on_background_alone(model, mlflow_home):
+    write_folder(mlflow_home / "ward", [(f"w{n}", 120, {40: 70}, {}) for n in range(3)])
+    run_id = eegops.calibrate("pretrained", "ward").run_id
+    refused = run_json("promote", run_id, "--set", "gate.require_judged=true", exit_code=1)
+    assert not check(refused, "sensitivity")["passed"]
+    promoted = run_json("promote", run_id)
+    assert (promoted["outcome"], check(promoted, "sensitivity")["judged"]) == ("promoted", False)
 
 
 def test_one_seizure_gives_a_patient_a_decision_and_no_score(model, mlflow_home):
@@ -79,7 +90,10 @@ def test_one_seizure_gives_a_patient_a_decision_and_no_score(model, mlflow_home)
     assert (result.metrics, result.events) == ({}, None)
     assert "proves little" in result.notes[1]
     assert "has no score" in result.notes[1]
+    assert "s of r0: check that it is no seizure" in result.notes[1]
     assert "ward" in repr(result)
+    assert eegops.detect("ward/r0.edf", "model", patient="ann").candidates == ()
+    assert "only for ann" in error_of("detect", "later", "--model", "model", "--patient", "Ann")
 
     (plain,) = run_json("detect", "later", "--model", "model")
     (own,) = run_json("detect", "later", "--model", "model", "--patient", "ann")
@@ -101,7 +115,10 @@ def test_one_long_file_is_scored_on_its_later_time_and_promoted(model, mlflow_ho
     assert (totals["seizures"], totals["detected"], totals["false_alarms"]) == (1, 1, 0)
     (cut_s,) = eegops.load("own").manifest.provenance.fitted_until_s.values()
     assert 380 <= cut_s <= 840
+    assert "promote" not in run_json("status")["next"]["command"]
+    assert "eegops promote ward-patient-ann" in error_of("promote")
     assert run_json("promote", result["run_id"])["outcome"] == "promoted"
+    assert "for the patient ann alone" in run("detect", "ward").stderr
     assert "trained or tuned on every patient" in error_of(
         "evaluate", "--model", "./own", "--dataset", "ward"
     )
@@ -137,10 +154,20 @@ def test_patients_that_the_networks_saw_give_no_score(model):
 def test_mistakes_name_their_remedy(model, mlflow_home):
     write_folder(mlflow_home / "ward", [("ann", 30, {}, {5: 45})])
     assert "no background" in error_of("calibrate", "model", "--dataset", "ward")
-    assert "ann" in error_of("calibrate", "model", "--dataset", "ward", "--patient", "anne")
+    assert "mean 'ann'" in error_of("calibrate", "model", "--dataset", "ward", "--patient", "anne")
+    assert "promise 0" in error_of("calibrate", "model", "--false-alarms-per-day", 0)
     assert "cannot be -1" in error_of("calibrate", "model", "--false-alarms-per-day", -1)
     make_bundle(mlflow_home / "short-model", short_task(mlflow_home / "short"))
     assert "short recordings" in error_of("calibrate", "short-model", "--dataset", "ward")
+
+
+@pytest.mark.parametrize("flags", [(), ("--patient", "ann")])
+def test_a_copy_of_a_fitted_recording_is_never_scored(model, mlflow_home, flags):
+    write_folder(ward := mlflow_home / "ward", [("ann", 200, {}, {100: 45})] * 2)
+    header_and_samples = bytearray((ward / "r0.edf").read_bytes())
+    header_and_samples[8:12] = b"copy"  # another patient field, so another file's hash
+    (ward / "r1.edf").write_bytes(header_and_samples)
+    assert "more than one of r0, r1" in error_of("calibrate", "model", "--dataset", "ward", *flags)
 
 
 def test_it_needs_no_tensorflow():

@@ -62,7 +62,7 @@ def score_lines(
         lines += site_lines(events)
         if events["note"]:
             lines.append(events["note"])
-            if events["totals"]["false_alarms_per_day"] is not None:
+            if events["totals"]["false_alarms_per_day"] is not None and intervals:
                 lines.append("So the pooled rate above is as unsure as its interval shows.")
     lines += table("windows, pooled" if events else "measure", lambda s: not s.is_of_events)
     if not intervals:

@@ -109,6 +109,9 @@ def _continuous_task(dataset: Dataset, name: str) -> Task:
     entries = dataset.entries
     if name != SEIZURE_TASK:
         patient_of_task = {f"{PATIENT_PREFIX}{entry.group}": entry.group for entry in entries}
+        if name.startswith(PATIENT_PREFIX) and name not in patient_of_task:
+            patient = name.removeprefix(PATIENT_PREFIX)
+            raise unknown(f"patient in '{dataset.name}':", patient, patient_of_task.values())
         if name not in patient_of_task:
             raise unknown(f"task for '{dataset.name}':", name, [SEIZURE_TASK, *patient_of_task])
         entries = tuple(replace(e, group=e.id) for e in entries if e.group == patient_of_task[name])

@@ -26,7 +26,8 @@ from eegops.inference.detector import Detector
 from eegops.parallel import Workers
 from eegops.recordings.recording import Recording
 from eegops.settings import GateSettings, Settings
-from eegops.tracking.check_results import INDEPENDENT, Check, limit_check
+from eegops.tracking.calibrations import trained_digest
+from eegops.tracking.check_results import INDEPENDENT, Check, limit_check, unjudged_check
 
 LOADS, NOT_LEAKY, LATENCY = "loads", "not_leaky", "latency_ms"
 _SAME_SCORES = "same_scores"
@@ -118,10 +119,26 @@ def run_checks(
     for name, change in disturbed.items():
         checks.append(_check_disturbed(name, change.description, test, scored_by_check[name], gate))
 
+    if candidate.manifest.provenance.calibration and not any(e.events for e in test.entries):
+        of_seizures = {"sensitivity", "f1", AGAINST_CHAMPION, *disturbed}
+        checks = [
+            _without_seizures(check, candidate, incumbent) if check.name in of_seizures else check
+            for check in checks
+        ]
     if gate.require_judged:
         checks = [replace(check, passed=check.passed and check.judged) for check in checks]
     test_set_hash = sha256_json(sorted(e.sha256 for e in task.entries_of(unseen_groups)))[:16]
     return CheckResults(tuple(checks), test_set_hash, len(unseen_groups))
+
+
+def _without_seizures(check: Check, candidate: Detector, incumbent: Incumbent | None) -> Check:
+    """Let a calibration on background alone through, if its networks are those in use."""
+    theirs = incumbent and incumbent.detector and trained_digest(incumbent.detector.bundle)
+    in_use = theirs == trained_digest(candidate.bundle)
+    reason = "The held-out EEG has no seizure, so nothing shows what the new threshold misses."
+    if not in_use:
+        reason += " Nor are its networks those of the model in use: promote that model first."
+    return replace(unjudged_check(check.name, check.bound, check.limit, reason), passed=in_use)
 
 
 def _select_groups(scored: ScoredSet, groups: Sequence[str]) -> ScoredSet:

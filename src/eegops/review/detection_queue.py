@@ -29,6 +29,7 @@ class DetectionStatus:
     error: str = ""
     recorded: Spans = ()
     events: Spans = ()
+    candidates: Spans = ()
     max_probability: float | None = None
 
 
@@ -125,11 +126,13 @@ class DetectionQueue:
         return self._done(detection, to_spans(detection.segments))
 
     def _done(self, detection: Detection, recorded: Spans) -> DetectionStatus:
+        found = at_threshold(detection, self._threshold)
         return DetectionStatus(
             "done",
             progress=1,
             recorded=recorded,
-            events=to_spans(at_threshold(detection, self._threshold).events),
+            events=to_spans(found.events),
+            candidates=to_spans(found.candidates),
             max_probability=float(detection.probability.max()) if len(detection.trace) else None,
         )
 

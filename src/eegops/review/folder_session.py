@@ -222,6 +222,7 @@ def _work_list_row(
         "seizures": len(seizures),
         "rejected": sum(event.status == "rejected" for event in review.events),
         "to_decide": undecided,
+        "candidates": len(_untouched(status.candidates, seizures, review)),
         "read": fraction_read,
         "highest": status.max_probability,
         "search": status.state,
@@ -243,13 +244,17 @@ def _priority(row: dict[str, Any]) -> tuple[int, int, float, str]:
 
 def _undecided_events(detected: Spans, labels: Spans, review: Review) -> list[Span]:
     """Find the detected events that wait for a reader. `static/review.js` has the same rule."""
+    skipped = [e.span for e in review.events if e.status == "unreviewed" and e.origin == "model"]
+    return skipped + _untouched(detected, (*labels, *skipped), review)
+
+
+def _untouched(detected: Spans, taken: Spans, review: Review) -> list[Span]:
     events = [event for event in review.events if event.status != "removed"]
-    skipped = [e.span for e in events if e.status == "unreviewed" and e.origin == "model"]
     reviewed = [span for event in events for span in (event.span, event.was) if span]
-    return skipped + [
+    return [
         span
         for span in detected
-        if not _overlaps_any(span, (*labels, *skipped))
+        if not _overlaps_any(span, taken)
         and total_s(subtract_spans([span], reviewed)) > total_s([span]) / 2
     ]
 

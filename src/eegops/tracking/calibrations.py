@@ -3,13 +3,12 @@
 import shlex
 
 from eegops.datasets.splits import group_hash
-from eegops.errors import EegopsError
+from eegops.datasets.task import PATIENT_PREFIX
+from eegops.errors import EegopsError, some
 from eegops.inference.bundle import Bundle
 from eegops.settings import Settings
 from eegops.tracking.runs import ModelRun, model_run
-from eegops.tracking.store import open_store, store_errors
-
-_PATIENT_TAG = "eegops.calibrated_for"
+from eegops.tracking.store import PATIENT_TAG, open_store, store_errors
 
 
 def trained_digest(bundle: Bundle) -> str:
@@ -19,21 +18,25 @@ def trained_digest(bundle: Bundle) -> str:
 
 
 def calibration_tags(parent: Bundle, patient: str | None) -> dict[str, str]:
-    return {_PATIENT_TAG: _key(parent, patient)} if patient else {}
+    return {PATIENT_TAG: _key(parent, patient)} if patient else {}
 
 
 def patient_run(model: Bundle, name: str, patient: str, settings: Settings) -> ModelRun:
     """Find the newest calibration of the model called `name` for this patient."""
+    runs = []
     if settings.workspace.has_store:
         store = open_store(settings.workspace)
         with store_errors():
-            query = f"status = 'FINISHED' AND tags.`{_PATIENT_TAG}` = '{_key(model, patient)}'"
-            if run := store.newest_run(query):
-                return model_run(store, run.info.run_id)
+            query = f"status = 'FINISHED' AND tags.`{PATIENT_TAG}` LIKE '{trained_digest(model)} %'"
+            for run in (runs := store.search_runs(query)):
+                if run.data.tags[PATIENT_TAG] == _key(model, patient):
+                    return model_run(store, run.info.run_id)
+    known = sorted({run.data.params["task"].removeprefix(PATIENT_PREFIX) for run in runs})
+    others = f", only for {some(known)}" if known else ""
     command = shlex.join(["eegops", "calibrate", name, "--dataset", "FOLDER", "--patient", patient])
     raise EegopsError(
-        f"The model {name} has no calibration for the patient {patient!r} in this workspace. Make "
-        f"one: {command}"
+        f"The model {name} has no calibration for the patient {patient!r} in this workspace"
+        f"{others}. To make one: {command}"
     )
 
 

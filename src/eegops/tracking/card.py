@@ -125,6 +125,8 @@ def _scores_by_patient(test: Mapping[str, Any]) -> dict[str, dict[str, Any]]:
 def _limits(bundle: Bundle, checks: Sequence[Check]) -> Iterator[str]:
     yield "Research software, not a medical device."
     yield from bundle.cautions
+    if bundle.manifest.provenance.calibration and bundle.manifest.task != "seizure":
+        yield "Its threshold is for one patient alone."
     if bundle.scored:
         yield from _limits_of_scores(bundle)
     else:
@@ -296,8 +298,9 @@ def _data_lines(card: Mapping[str, Any]) -> Iterator[str]:
     yield f"- Terms of use: {escape_markdown(data['terms'])}"
     if data["citation"]:
         yield f"- Cite: {escape_markdown(data['citation'])}"
-    fine_tuned = " --from " in card["rebuild"]["command"]
-    note = ". Groups that the model in --from saw are counted" if fine_tuned else ""
+    command = card["rebuild"]["command"]
+    made_from = " --from " in command or command.startswith("eegops calibrate ")
+    note = ". Groups that the model it was made from saw are counted" if made_from else ""
     yield (
         f"- Split: {split['train_groups']} groups to train, {split['validation_groups']} to "
         f"tune and {split['test_groups']} held out, `{split['sha256']}`{note}"

@@ -85,7 +85,7 @@ def limit_check(name: str, value: float | None, bound: Bound, limit: float, deta
     return Check(name, passed, detail, float(value), limit, bound)
 
 
-def unjudged_check(name: str, bound: Bound, limit: float, reason: str) -> Check:
+def unjudged_check(name: str, bound: Bound | None, limit: float | None, reason: str) -> Check:
     """Make a check that had too little data, and does not stop the model."""
     return Check(name, True, f"{_NOT_JUDGED} {reason}", None, limit, bound, judged=False)
 

@@ -102,8 +102,10 @@ def choose_runs(
     if not (runs := [run for run in all_runs if not run.imported]):
         advice = f" {scoring_advice(all_runs[0])}" if all_runs else ""
         raise untrained_error(settings, f"There is no trained model yet.{advice}")
-    matching = (run for run in runs if not task or run.params["task"].casefold() == task.casefold())
-    last = next(matching, None)
+    if task:
+        last = next((run for run in runs if run.params["task"].casefold() == task.casefold()), None)
+    else:
+        last = next((run for run in runs if not run.calibrated_for_patient), None)
     if dataset or last is None or (settings.names_data and not any_task):
         name = experiment_name(settings, dataset, task)
     else:

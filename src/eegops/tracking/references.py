@@ -96,7 +96,17 @@ def choose_model(
     if or_pretrained and not champion.bundle.manifest.continuous:
         remedy = f"For scalp EEG, add {argument('model', 'pretrained')}."
         warn(f"The champion was trained on short recordings. {remedy}")
+    if or_pretrained:
+        _warn_if_for_one_patient(champion.bundle.manifest.task)
     return champion
+
+
+def _warn_if_for_one_patient(task: str) -> None:
+    from eegops.datasets.task import PATIENT_PREFIX
+
+    if task.startswith(PATIENT_PREFIX):
+        patient, remedy = task.removeprefix(PATIENT_PREFIX), argument("model", "pretrained")
+        warn(f"The champion is for the patient {patient} alone. For anyone else, add {remedy}.")
 
 
 def _review_champion(name: str, settings: Settings) -> ResolvedModel | None:

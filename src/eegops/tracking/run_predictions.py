@@ -13,6 +13,7 @@ from eegops.evaluation.stored_predictions import RunPredictions, load_prediction
 from eegops.files import atomic_folder
 from eegops.reporting import argument, logger
 from eegops.tracking.logged_model import download_artifacts, tampering
+from eegops.tracking.references import PRETRAINED
 from eegops.tracking.run_log import RunLog
 from eegops.tracking.runs import run_by_prefix, runs_with_prefix, short_id
 from eegops.tracking.short_names import find_run
@@ -74,6 +75,11 @@ def _named_run(store: Store, text: str, budget: float) -> Any:
             newest = short_id(named[0].info.run_id)
             logger.warning(f"{len(named)} runs are called '{text}'. This is the newest, {newest}.")
         return named[0]
+    if text == PRETRAINED:
+        raise EegopsError(
+            f"{PRETRAINED} has no predictions here. Score it first: evaluate it with "
+            f"{argument('model', PRETRAINED)} and {argument('dataset', 'FOLDER')}."
+        )
     if runs_with_prefix(store, text):
         return run_by_prefix(store, text)
     names = {name for run in scored if (name := run.data.tags.get(_NAME_TAG))}

@@ -17,7 +17,7 @@ from eegops.reporting import argument, warn
 from eegops.tracking.card import caveat_suffix
 from eegops.tracking.logged_model import logged_bundle, tampering
 from eegops.tracking.run_log import CAUTION_TAG, IMPORTED_TAG, start_run
-from eegops.tracking.store import BUNDLE_TAG, CURVE_TAG, MODEL_TAG, Store, search_all
+from eegops.tracking.store import BUNDLE_TAG, CURVE_TAG, MODEL_TAG, PATIENT_TAG, Store, search_all
 
 _HAS_MODEL = f"status = 'FINISHED' AND tags.`{MODEL_TAG}` LIKE 'm-%'"
 _HAS_SCORES = f"{_HAS_MODEL} AND metrics.validation_log_loss >= 0"
@@ -42,6 +42,11 @@ class ModelRun:
     @property
     def imported(self) -> bool:
         return IMPORTED_TAG in self.tags
+
+    @property
+    def calibrated_for_patient(self) -> bool:
+        """Such a run is used by the patient's name, and is never the workspace's default."""
+        return PATIENT_TAG in self.tags
 
     @property
     def scored(self) -> bool:
@@ -94,8 +99,8 @@ def model_runs(store: Store, experiment: str | None = None) -> list[ModelRun]:
 
 def newest_run(store: Store) -> ModelRun | None:
     """Return the run that was trained and scored last."""
-    run = store.newest_run(_HAS_SCORES)
-    return _to_model_run(run) if run else None
+    runs = map(_to_model_run, store.search_runs(_HAS_SCORES))
+    return next((run for run in runs if not run.calibrated_for_patient), None)
 
 
 def rankable_runs(store: Store, runs: Sequence[ModelRun]) -> list[ModelRun]:

@@ -22,6 +22,8 @@ FALLBACK_TAG = "eegops.rolled_back_to"
 CHAMPION = "champion"
 
 KIND_TAG = "eegops.kind"
+# On a run that calibrated a model for one patient.
+PATIENT_TAG = "eegops.calibrated_for"
 BUNDLE_TAG = "eegops.bundle"
 MODEL_TAG = "eegops.model_id"
 CURVE_TAG = "eegops.validation_curve"

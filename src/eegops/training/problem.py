@@ -10,7 +10,7 @@ from eegops.datasets.catalogue import DatasetReference, open_dataset
 from eegops.datasets.defaults import UsedDataset, choose_dataset, save_last_use
 from eegops.datasets.splits import Split
 from eegops.datasets.task import PATIENT_PREFIX, Task, make_task
-from eegops.datasets.validation.checks import check_windows, require_valid
+from eegops.datasets.validation.checks import check_windows, refuse_copies, require_valid
 from eegops.datasets.windows.store import PreparedSignal, StoredFeatures, WindowStore
 from eegops.datasets.windows.tables import (
     WindowTable,
@@ -228,4 +228,6 @@ def open_task(
         )
     chosen = make_task(opened, task or settings.task_of(reference))
     require_valid(opened, settings.workspace)
+    if chosen.patient_specific:
+        refuse_copies(chosen, settings.workspace)
     return chosen

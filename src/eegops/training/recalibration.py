@@ -1,6 +1,7 @@
 """Fitting the threshold of a trained model to a site or a patient."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import expit, logit
@@ -12,7 +13,8 @@ from eegops.evaluation.scored_set import ScoredSet
 from eegops.evaluation.tables import format_hours
 from eegops.inference.manifest import Decision
 from eegops.recordings.spans import holds, merge_spans, to_spans
-from eegops.training.operating_point import TAIL_PEAKS, tail_quantile
+from eegops.settings import TrainSettings
+from eegops.training.operating_point import TAIL_PEAKS, tail_quantile, with_candidate_threshold
 
 # With less background, false alarms are not counted.
 _COUNTED_FROM_S = 3600
@@ -26,29 +28,45 @@ _TOWARDS_SEIZURE = 0.4
 _STEP, _ROOM = 0.125, 0.25
 
 
-def fit_threshold(
-    unsmoothed: ScoredSet, decision: Decision, budget: float, of_one_patient: bool
-) -> tuple[float, str]:
-    """Fit a threshold for `budget` false alarms a day, and say how, and how much that proves."""
-    scored = unsmoothed.with_decision(decision)
-    background, seizures = _peaks(scored)
-    away_s, own = background_s(scored.event_pairs, tolerance=True), decision.threshold or 0.5
+class _Peaks(NamedTuple):
+    """The highest probability in the background, where that is, and the highest in each seizure."""
+
+    background: float
+    place: str
+    seizures: list[float]
+
+
+def fit_decision(
+    unsmoothed: ScoredSet, own: Decision, budgets: TrainSettings, of_one_patient: bool
+) -> tuple[Decision, str]:
+    """Fit the thresholds of events and candidates, and say how, and how much that proves."""
+    scored, before = unsmoothed.with_decision(own), own.threshold or 0.5
+    peaks, away_s = _peaks(scored), background_s(scored.event_pairs, tolerance=True)
+    clear = float(expit(logit(peaks.background) + _ROOM))
     if away_s >= _COUNTED_FROM_S:
-        threshold, note = _within_budget(scored, budget, away_s)
+        threshold, note = _within_budget(scored, budgets.false_alarms_per_day, away_s)
     else:
-        threshold = max(own, float(expit(logit(background) + _ROOM)))
-        how = "kept" if threshold == own else "raised above the background's peak"
-        if of_one_patient and seizures:
-            threshold, how = _below_seizures(seizures, background)
+        threshold = max(before, clear)
+        how = "kept" if threshold == before else "raised above the background's peak"
+        if of_one_patient and peaks.seizures:
+            threshold, how = _below_seizures(peaks.seizures, peaks.background)
         note = (
-            f"The threshold was {how}. That proves little: "
+            f"The threshold was {how}. The background's peak is {peaks.place}: check that it is no "
+            "seizure. That proves little, and no budget was applied: "
             f"{format_hours(background_s(scored.event_pairs) / 3600)} of background say nothing of "
             "false alarms a day, which may be many. Review an hour or more to meet a budget."
         )
     threshold = float(np.clip(round(threshold, 5), _LOWEST_THRESHOLD, THRESHOLDS[0]))
-    if missed := sum(peak < threshold for peak in seizures):
-        note += f" It misses {missed} of the {len(seizures)} seizure(s) that it was fitted on."
-    return threshold, note
+    if missed := sum(peak < threshold for peak in peaks.seizures):
+        note += f" It misses {missed} of the {len(peaks.seizures)} seizure(s) it was fitted on."
+    decision = own.at_threshold(threshold)
+    if threshold <= (own.candidate_threshold or before):
+        decision = decision.model_copy(update={"candidate_threshold": None})
+        # Known background is no candidate, unless there is enough of it to spend a budget on.
+        lowest = min(max(decision.for_candidates().threshold or 0, round(clear, 5)), threshold)
+        decision = decision.model_copy(update={"candidate_threshold": lowest})
+    decision = with_candidate_threshold(unsmoothed, decision, budgets.candidates_per_day)
+    return decision, f"Calibrated, from a threshold of {before:g}. {note}"
 
 
 def _below_seizures(seizures: Sequence[float], background: float) -> tuple[float, str]:
@@ -74,7 +92,7 @@ def _within_budget(scored: ScoredSet, budget: float, away_s: float) -> tuple[flo
     fitted_on = f"{budget:g} false alarms a day, on {format_hours(24 * days)} of background"
     # One fewer than allowed: new EEG passes the nth highest peak about n times, not n - 1.
     level = peaks[min(max(int(allowed) - 1, 0), len(peaks) - 1)]
-    if not 0 < allowed < TAIL_PEAKS < len(peaks) - 1:
+    if not allowed < TAIL_PEAKS < len(peaks) - 1:
         return float(expit(level)), f"The threshold was fitted to {fitted_on}."
     level = max(peaks[int(allowed)], tail_quantile(peaks, allowed))
     return float(expit(level)), (
@@ -83,19 +101,22 @@ def _within_budget(scored: ScoredSet, budget: float, away_s: float) -> tuple[flo
     )
 
 
-def _peaks(scored: ScoredSet) -> tuple[float, list[float]]:
-    """Find the highest probability in the background, and that in each seizure."""
-    background, seizures = [], []
+def _peaks(scored: ScoredSet) -> _Peaks:
+    background, seizures, windows = [], [], 0
     for entry, detection in scored.items():
         time_s, spans = detection.trace.time_s, to_spans(entry.events)
         near = [(a - _CLEAR_BEFORE_S, b + _CLEAR_AFTER_S) for a, b in (*spans, *entry.uncertain)]
-        background.append(detection.probability[~holds(merge_spans(near), time_s)])
+        if len(clear := np.flatnonzero(~holds(merge_spans(near), time_s))):
+            peak = clear[detection.probability[clear].argmax()]
+            place = f"at {time_s[peak]:.0f} s of {entry.id}"
+            background.append((float(detection.probability[peak]), place))
+        windows += len(clear)
         seizures += [
             float(detection.probability[holds((s,), time_s)].max(initial=0)) for s in spans
         ]
-    if len(clear := np.concatenate(background)) < _FEWEST_CLEAR_WINDOWS:
+    if windows < _FEWEST_CLEAR_WINDOWS:
         raise EegopsError(
             f"'{scored.task.dataset.name}' has no background to calibrate on, away from seizures. "
             "Add a minute or more, and mark it as read with 'eegops review'."
         )
-    return float(clear.max()), seizures
+    return _Peaks(*max(background), seizures)

@@ -9,10 +9,13 @@ from eegops.datasets.defaults import choose_dataset
 from eegops.datasets.splits import Split, group_hash, recording_hash, seen_groups, stored_split
 from eegops.datasets.task import PATIENT_PREFIX, SEIZURE_TASK, Task
 from eegops.datasets.time_split import hold_out_later_time
+from eegops.datasets.validation.checks import refuse_copies
 from eegops.errors import EegopsError, some
+from eegops.evaluation.event_scoring import score_events
 from eegops.evaluation.scored_set import ScoredSet
 from eegops.evaluation.scoring import latency_ms, predict_recordings
 from eegops.inference.bundle import CHANGED, Bundle, open_bundle, write_manifest, write_scores
+from eegops.inference.detection import with_decision
 from eegops.inference.detector import Detector
 from eegops.inference.manifest import Calibration, Decision, Provenance, registered_name
 from eegops.parallel import Workers
@@ -28,11 +31,10 @@ from eegops.training.final_scoring import (
     unsmoothed_detector,
     with_alarm_share,
 )
-from eegops.training.operating_point import with_candidate_threshold
 from eegops.training.problem import open_task
 from eegops.training.provenance import make_provenance
 from eegops.training.publishing import Outputs, Run, log_finished_model, scratch_folder
-from eegops.training.recalibration import fit_threshold
+from eegops.training.recalibration import fit_decision
 
 _BUDGETS = ("train.false_alarms_per_day", "train.candidates_per_day")
 
@@ -59,6 +61,8 @@ def calibrate(
     """Fit the threshold of the model `reference` on some of the data, and score it on the rest."""
     parent = resolve(reference, settings).bundle
     _require_calibratable(parent, reference)
+    if not settings.train.false_alarms_per_day:
+        raise EegopsError("No threshold can promise 0 false alarms a day. Give a rate such as 0.5.")
     dataset = choose_dataset(dataset, settings, takes=["continuous"])
     task = open_task(settings, dataset, PATIENT_PREFIX + patient if patient else SEIZURE_TASK)
     plan = _plan(task, parent, settings)
@@ -66,7 +70,7 @@ def calibrate(
 
     entries = task.entries_of(split.train + split.validation)
     fitted = predict_recordings(unsmoothed_detector(parent), task, entries, workers=workers)
-    decision, note = _fit_decision(fitted, parent.manifest.decision, settings, bool(patient))
+    decision, note = fit_decision(fitted, parent.manifest.decision, settings.train, bool(patient))
     fitted = fitted.with_decision(decision)
     provenance = _provenance(plan, parent, reference, patient, settings)
 
@@ -82,7 +86,20 @@ def calibrate(
         write_manifest(folder, with_alarm_share(parent.manifest.model_copy(update=changes), fitted))
         finished = _finish(folder, plan, fitted, " ".join([note, *plan.notes]), workers)
         params: dict[str, Any] = {"reference": reference}
-        return log_finished_model(log, finished, outputs, [], params, {})
+        run = log_finished_model(log, finished, outputs, [], params, {})
+    if plan.held_out:
+        return replace(run, notes=[*run.notes, _before(finished.test, parent.manifest.decision)])
+    return run
+
+
+def _before(test: ScoredSet, own: Decision) -> str:
+    """Say what the same held-out EEG gave before. Both decisions smooth alike."""
+    before = ScoredSet.of(test.task, ((e, with_decision(one, own)) for e, one in test.items()))
+    totals = score_events(before.event_pairs)["totals"]
+    return (
+        f"At its former threshold, the scored EEG gives {totals['detected']} of "
+        f"{totals['seizures']} seizure(s) and {totals['false_alarms']} false alarm(s)."
+    )
 
 
 def _require_calibratable(parent: Bundle, reference: str) -> None:
@@ -104,6 +121,7 @@ def _plan(task: Task, parent: Bundle, settings: Settings) -> _Plan:
     if by_patient:
         split = stored_split(task, settings.split, settings.workspace, for_training=False)
     else:
+        refuse_copies(task, settings.workspace)
         task, split, cuts = hold_out_later_time(task)
     seen, notes = {entry.group for entry in task.entries if entry.path in paths}, []
     if seen:
@@ -114,21 +132,13 @@ def _plan(task: Task, parent: Bundle, settings: Settings) -> _Plan:
     split = replace(split, test=tuple(group for group in split.test if group not in seen))
     if split.test:
         return _Plan(task, split, "patients" if by_patient else "later time", cuts, notes)
-    more = "new patients" if by_patient or seen else "a later seizure, or 20 minutes of background"
-    notes.append(f"No EEG is left to score it on, so it has no score. For one, add {more}.")
+    more = "add a later recording, with a seizure or 20 minutes of background"
+    if by_patient or (seen and not parent.manifest.provenance.calibration):
+        more = "add new patients"
+    elif seen:
+        more = "calibrate the model that this one was made from"
+    notes.append(f"No EEG is left to score it on, so it has no score. For one, {more}.")
     return _Plan(task, split, None, cuts, notes)
-
-
-def _fit_decision(
-    fitted: ScoredSet, own: Decision, settings: Settings, of_one_patient: bool
-) -> tuple[Decision, str]:
-    budgets = settings.train
-    threshold, note = fit_threshold(fitted, own, budgets.false_alarms_per_day, of_one_patient)
-    decision = own.at_threshold(threshold)
-    if threshold <= (own.candidate_threshold or 0):
-        decision = decision.model_copy(update={"candidate_threshold": None})
-    decision = with_candidate_threshold(fitted, decision, budgets.candidates_per_day)
-    return decision, f"Calibrated, from a threshold of {own.threshold or 0.5:g}. {note}"
 
 
 def _provenance(

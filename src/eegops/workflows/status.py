@@ -87,7 +87,7 @@ def workspace_status(name: str | None, settings: Settings) -> Status:
         runs = [run for run in all_runs if run.scored and not run.leaky]
         imports = [run for run in all_runs if run.imported]
         known = sorted({run.registered_name for run in runs})
-        task_runs = []
+        runs, task_runs = [run for run in runs if not run.calibrated_for_patient], []
         if name:
             named = find_run(store, name, settings.train.false_alarms_per_day)
             task_runs = [] if named.imported else model_runs(store, named.registered_name)
@@ -242,6 +242,9 @@ def _next_step(
         return NextStep("The recordings or labels have changed since the last training.", train)
     failed = ", ".join(check.name for check in checks or () if not check.passed)
     promote = NextStep("Put the best run through the gate.", f"eegops promote {run}")
+    if not champion and checks and not failed and data.continuous:
+        why = "The best run was rolled back, so the pretrained detector is in use again."
+        return NextStep(why, "eegops detect FOLDER --model pretrained")
     if not champion:
         why = f"The gate refused the best run for {failed}. Add data, or try another family."
         return NextStep(why, "eegops models") if failed else promote

@@ -8,11 +8,12 @@ from pathlib import Path
 from typing import Any
 
 from eegops.datasets.dataset import Dataset
+from eegops.datasets.task import Task
 from eegops.datasets.validation import data_docs
 from eegops.datasets.validation.expectations import Rule, check_rules
 from eegops.datasets.validation.recording_table import recording_table
 from eegops.datasets.validation.rules import recording_rules, window_rules
-from eegops.errors import CheckFailedError
+from eegops.errors import CheckFailedError, EegopsError, some
 from eegops.files import sha256_json, write_json
 from eegops.fingerprint import fingerprint
 from eegops.reporting import logger, warn
@@ -25,11 +26,15 @@ _PROBLEMS_IN_A_MESSAGE = 20
 
 @dataclass(frozen=True)
 class ValidationReport:
-    """`problems` stop the pipeline, and `warnings` do not. `data_docs` is the site's index."""
+    """`problems` stop the pipeline, and `warnings` do not. `data_docs` is the site's index.
+
+    `copies` names the recordings whose signal is in their own group twice.
+    """
 
     problems: tuple[str, ...]
     warnings: tuple[str, ...]
     data_docs: Path
+    copies: tuple[str, ...] = ()
 
     @property
     def success(self) -> bool:
@@ -56,6 +61,16 @@ def require_valid(dataset: Dataset, workspace: Workspace) -> ValidationReport:
         fix = "Correct or remove these recordings. `eegops data validate` gives the whole report."
         raise _failure(f"The data set '{dataset.name}'", report, fix)
     return report
+
+
+def refuse_copies(task: Task, workspace: Workspace) -> None:
+    """Refuse a task whose groups are recordings, if two of them hold the same signal."""
+    copies = require_valid(task.dataset, workspace).copies
+    if own := [entry.id for entry in task.entries if entry.id in copies]:
+        raise EegopsError(
+            f"In '{task.dataset.name}', the same signal is in more than one of {some(own, 6)}. One "
+            "could be scored after the other was fitted on. Move the copies out of the folder."
+        )
 
 
 def check_windows(
@@ -95,7 +110,9 @@ def _check_recordings(dataset: Dataset, key: str, workspace: Workspace) -> Valid
     rows = recording_table(dataset)
     result = check_rules("recordings", rows, recording_rules(dataset))
     data_docs.write_page(workspace, dataset.name, "recordings", key, result, dataset.simulated)
-    report = ValidationReport(result.problems, result.warnings, data_docs.index_path(workspace))
+    copies = tuple(row["recording"] for row in rows if row.get("copies_in_own_group"))
+    index = data_docs.index_path(workspace)
+    report = ValidationReport(result.problems, result.warnings, index, copies)
     header = {"dataset": dataset.name, "digest": dataset.digest, "simulated": dataset.simulated}
     _save_report(_report_path(dataset, workspace), key, report, **header, recordings=len(rows))
     return report
@@ -129,6 +146,8 @@ def _report_path(dataset: Dataset, workspace: Workspace) -> Path:
 
 def _save_report(path: Path, key: str, report: ValidationReport, **header: Any) -> None:
     outcome = {"success": report.success, "problems": report.problems, "warnings": report.warnings}
+    if report.copies:
+        outcome["copies"] = report.copies
     write_json(path, {"format_version": FORMAT_VERSION, **header, "key": key, **outcome})
 
 
@@ -141,7 +160,8 @@ def _load_report(path: Path, key: str, workspace: Workspace) -> ValidationReport
         problems, warnings = tuple(stored["problems"]), tuple(stored["warnings"])
     except (OSError, ValueError, KeyError, TypeError):
         return None
-    return ValidationReport(problems, warnings, data_docs.index_path(workspace))
+    copies = tuple(stored.get("copies", ()))
+    return ValidationReport(problems, warnings, data_docs.index_path(workspace), copies)
 
 
 def _warn(report: ValidationReport) -> None:

@@ -75,7 +75,7 @@ _COMMON_RULES = (
     ),
     distinct("group", len(SETS)).or_warn(
         "There are groups enough for training, validation and test.",
-        "A split by group needs 3 groups, and the data set has {observed}.",
+        "To split it for training takes 3 groups, and the data set has {observed}.",
     ),
     between("std_uv", *quality.PLAUSIBLE_STD_UV).or_warn(
         "The typical channel's standard deviation is plausible for EEG in µV.",

@@ -44,7 +44,7 @@ export function drawSidebar(session) {
 
 /** Where an event came from, and who last changed it. */
 export function history({ origin, model, by, at, candidate }, { source }) {
-  if (candidate) return `A near miss of ${model}. It counts for nothing until you decide it.`;
+  if (candidate) return `A near miss of ${model}. Unless you accept it, it is background once read.`;
   const began = {
     model: model ? `Detected by ${model}` : "From a table",
     label: `Labelled in ${source ?? "the folder"}`,

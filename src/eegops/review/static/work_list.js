@@ -48,6 +48,7 @@ function tableRow(row, run) {
     element("td", "", row.patient),
     figure(row.duration_s && elapsed(row.duration_s)),
     figure(row.to_decide),
+    figure(row.candidates),
     figure(row.seizures),
     figure(row.rejected),
     figure(row.read && percent(row.read)),
