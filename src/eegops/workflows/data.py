@@ -113,7 +113,8 @@ def validate_dataset(reference: DatasetReference | None, settings: Settings) -> 
     dataset = _open_and_remember(reference, settings, prefer_own=True)
     report = checks.validate(dataset, settings.workspace)
     update_placeholders(settings.workspace)
-    return DatasetValidation(dataset.name, dataset.simulated, report.success, **vars(report))
+    found = report.problems, report.warnings, report.data_docs
+    return DatasetValidation(dataset.name, dataset.simulated, report.success, *found)
 
 
 def list_labels(reference: str | None, settings: Settings) -> DatasetLabels:
