@@ -67,5 +67,5 @@ def test_events_lead_and_each_score_says_what_it_counts():
     low, high = card["scores"]["intervals"]["sensitivity"]
     assert scores["window sensitivity"] == f"{metrics['sensitivity']:.3f} ({low:.3f}-{high:.3f})"
     assert scores["event F1, mean over patients"] == f"{metrics['event_f1']:.3f}"
-    assert [name for name in scores if "false alarms" in name] == ["false alarms a day, pooled"]
+    assert [name for name in scores if name.startswith("false")] == ["false alarms a day, pooled"]
     assert all(re.search("window|patients|median|pooled", name) for name in scores)

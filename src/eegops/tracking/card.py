@@ -272,7 +272,7 @@ def _score_paragraphs(scores: Mapping[str, Any], continuous: bool) -> Iterator[s
         yield SITE_LEGEND
     rows = []
     for score in list_scores(scores["metrics"], scores["intervals"], events):
-        how = ", read off the curve" if score.is_read_off_curve else ""
+        how = ", mean over patients, read off the curve" if score.is_read_off_curve else ""
         rows.append([score.label + how, str(score)])
     yield markdown_table(["measure", "score (95% interval)"], rows)
     if continuous:

@@ -20,7 +20,7 @@ export async function showReport(session) {
   const [report, sheets, print] = ["report", "sheets", "print"].map(byId);
   // The review may change under it, in another tab or at the end of a detection.
   const { events, read } = session.review;
-  const fixed = { ...session, readShare: session.readShare, review: { events, read } };
+  const fixed = { ...session, readShare: session.readShare, review: { events, candidates: [], read } };
   const close = () => {
     report.hidden = true;
     sheets.replaceChildren();
