@@ -37,7 +37,7 @@ class ScalpNet(Family):
     fine_tuning_defaults: ClassVar = {"synthetic_share": 0.5}
     # Only the threshold is chosen: more freedom would fit the few false alarms of validation.
     decision = Decision(
-        threshold=0.8, smoothing_steps=7, min_duration_s=1, low_threshold=0.43, merge_gap_s=30
+        threshold=0.8, smoothing_steps=7, min_duration_s=1, low_threshold=0.47, merge_gap_s=30
     )
     smoothings = (7,)
     min_durations_s = (1.0,)
