@@ -33,12 +33,9 @@ WHOLE_SEIZURES = ("chbmit-18ch", SIENA)
 
 @dataclass(frozen=True)
 class HeldOutModel:
-    """With `train.refit`, its decision is that of `before_refit`, which has a validation set."""
-
     folder: Path
     task: Task
     split: Split
-    before_refit: "HeldOutModel | None" = None
 
     @cached_property
     def detector(self):
@@ -61,7 +58,7 @@ class HeldOutModel:
     def decision(self):
         """The decision that its own validation set gives."""
         family, train = get_family("scalpnet"), load_settings().train
-        validation = (self.before_refit or self).unsmoothed("validation")
+        validation = self.unsmoothed("validation")
         chosen, _ = choose_decision(validation, family.decision, family, train.false_alarms_per_day)
         return with_candidate_threshold(validation, chosen, train.candidates_per_day)
 
@@ -72,13 +69,10 @@ def held_out_models(hold_out, seed, overrides, workers):
     family, task = get_family("scalpnet"), open_task(settings, None, None)
     preparation, models, missing = choose_preparation(family, task, settings), [], []
     for split in make_folds(FoldPlan(hold_out), task, settings.split):
-        model = None
-        for own in (split, split.for_refit()) if settings.train.refit else (split,):
-            problem = Problem(family, task, preparation, own, settings)
-            model = HeldOutModel(_folder(problem), task, own, model)
-            if not (model.folder / "bundle").is_dir():
-                missing.append(Fold((problem,), make_provenance(task, own, settings, [], [])))
-        models.append(model)
+        problem = Problem(family, task, preparation, split, settings)
+        models.append(HeldOutModel(_folder(problem), task, split))
+        if not (models[-1].folder / "bundle").is_dir():
+            missing.append(Fold((problem,), make_provenance(task, split, settings, [], [])))
     if missing:
         missing[0].problem.windowed_data(missing[0].problem.params(), workers)
     run_folds(_keep, missing, workers)

@@ -124,7 +124,6 @@ class TrainSettings(Section):
     candidates_per_day: Annotated[float, Field(ge=0)] = 40.0
     distillation: Annotated[float, Field(ge=0)] = 0.2
     decision_folds: Annotated[int, Field(ge=2)] | None = None
-    refit: bool = False
 
 
 class EnsembleSettings(Section):

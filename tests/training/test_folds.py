@@ -1,11 +1,10 @@
-import eegops
 from eegops.datasets.splits import stored_split
 from eegops.settings import load_settings
 from eegops.training import final_scoring, folds
 from eegops.training.folds import run_folds
 from eegops.training.operating_point import choose_decision
 from eegops.training.problem import open_task
-from tests.commands import error_of, run, run_json
+from tests.commands import error_of, run_json
 from tests.tiny import SCALP, flags
 
 TRAIN = "train", "--model", "feature-ann", "--dataset", "simulated-scalp"
@@ -37,22 +36,6 @@ def test_the_decision_rests_on_everyone_but_the_test_groups(mlflow_home, monkeyp
     assert [(split.test, split.leaky) for split in splits] == [(whole.test, False)] * 2
     others = task.entries_of(whole.train + whole.validation)
     assert sorted(entry.id for entry in scored.entries) == sorted(entry.id for entry in others)
-
-
-def test_a_refitted_model_learns_from_validation_and_keeps_the_decision(mlflow_home):
-    plain, refitted = (
-        run_json(
-            *TRAIN, *flags(SCALP, {"train.trials": 1, "train.steps": 30, "train.refit": refit})
-        )
-        for refit in (False, True)
-    )
-    for same in ("decision", "validation_metrics"):
-        assert refitted[same] == plain[same]
-    before, after = (eegops.load(one["model_uri"]).manifest for one in (plain, refitted))
-    assert after.model.networks[0].sha256 != before.model.networks[0].sha256
-    seen = before.provenance
-    assert set(after.provenance.trained_groups) == {*seen.trained_groups, *seen.tuned_groups}
-    assert "trained on groups that choose or score the ensemble" in run("ensemble").stderr
 
 
 def test_more_folds_than_patients_are_refused_before_training(mlflow_home):

@@ -47,10 +47,6 @@ class Split:
     def leaky(self) -> bool:
         return not set(self.test).isdisjoint(self.train + self.validation)
 
-    def for_refit(self) -> "Split":
-        """Give the split whose training set takes in the validation set."""
-        return Split(tuple(sorted(self.train + self.validation)), (), self.test)
-
     def window_mask(
         self, set_name: str, entry: Entry, time_s: NDArray[np.float64]
     ) -> NDArray[np.bool_]:

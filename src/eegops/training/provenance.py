@@ -62,8 +62,7 @@ def make_provenance(
 def training_sections(model: str) -> list[str]:
     """List the settings, other than those of the data, on which a trained model depends."""
     decision = "train.false_alarms_per_day", "train.candidates_per_day", "train.decision_folds"
-    fitting = "train.steps", "train.distillation", "train.refit"
-    return ["prepare", *fitting, *decision, f"models.{model}"]
+    return ["prepare", "train.steps", "train.distillation", *decision, f"models.{model}"]
 
 
 def _override_flags(settings: Settings, sections: Sequence[str]) -> list[str]:

@@ -24,13 +24,3 @@ def export_job(arguments: tuple["Problem", Sequence[Trained], "Provenance", Path
     problem, trained, provenance, folder = arguments
     parts = [replace(fitted, params=problem.params(**tried)) for fitted, tried in trained]
     export(problem, parts, provenance, folder)
-
-
-def refit_job(arguments: tuple["Problem", Sequence[Trained], "Provenance", Path]) -> None:
-    """Train the same networks anew on the training and validation groups, and export them."""
-    from eegops.training.fit import fit
-
-    problem, trained, provenance, folder = arguments
-    problem = replace(problem, split=problem.split.for_refit())
-    parts = [(fit(problem, one.part, problem.params(**tried)), tried) for one, tried in trained]
-    export_job((problem, parts, provenance, folder))

@@ -6,7 +6,7 @@ from eegops.datasets.catalogue import DatasetReference
 from eegops.datasets.splits import stored_split
 from eegops.environment import reuse_freed_memory
 from eegops.errors import EegopsError
-from eegops.inference.bundle import Bundle, read_manifest, write_manifest
+from eegops.inference.bundle import Bundle
 from eegops.inference.manifest import Provenance, registered_name
 from eegops.models.families import FamilyReference, get_family
 from eegops.models.family import Family
@@ -25,7 +25,7 @@ from eegops.training.family_source import (
     log_sources,
     with_sources,
 )
-from eegops.training.final_scoring import score_on_test, tune_and_save_decision, with_alarm_share
+from eegops.training.final_scoring import tune_decision_and_test
 from eegops.training.fine_tuning import choose_parent, require_fine_tunable
 from eegops.training.folds import out_of_fold_splits, predict_out_of_fold
 from eegops.training.problem import Problem, open_task
@@ -34,13 +34,8 @@ from eegops.training.publishing import Outputs, Run, log_finished_model, scratch
 from eegops.training.suitability import choose_preparation
 from eegops.training.trial_log import TrialLog, search_report
 from eegops.training.tuning import search
-from eegops.training.worker import TRAINING_MODULE, export_job, refit_job
+from eegops.training.worker import TRAINING_MODULE, export_job
 from eegops.workflows.placeholder_locks import update_placeholders
-
-_REFITTED = (
-    "It was then trained anew, on the validation groups too (train.refit), so the validation "
-    "scores are of the model before that."
-)
 
 
 def train(
@@ -96,7 +91,7 @@ def _train(
         trained = [(replace(s.fitted, params=None), s.best.params) for s in searches.values()]
         workers.call_preloaded(export_job, (problem, trained, provenance, folder))
 
-        validation, note = tune_and_save_decision(
+        finished = tune_decision_and_test(
             folder,
             task,
             split,
@@ -106,14 +101,6 @@ def _train(
             workers=workers,
             out_of_fold=predict_out_of_fold(problem, fold_splits, provenance, workers),
         )
-        if settings.train.refit:
-            logger.info("Training once more, on the training and validation groups.")
-            chosen = {"decision": read_manifest(folder).decision}
-            workers.call_preloaded(refit_job, (problem, trained, provenance, folder))
-            manifest = read_manifest(folder).model_copy(update=chosen)
-            write_manifest(folder, with_alarm_share(manifest, validation))
-            note = f"{note or ''} {_REFITTED}".strip()
-        finished = score_on_test(folder, task, split, validation, note, workers)
         front_ends = {network.part: network.front_end for network in networks}
         reports = [
             search_report(searches, heading),
@@ -169,12 +156,6 @@ def _provenance(problem: Problem, source: KeptSource, start_reference: str | Non
     if start_reference:
         command += ["--from", start_reference]
     made = make_provenance(problem.task, problem.split, settings, command, training_sections(name))
-    if settings.train.refit:
-        seen = {
-            "trained_groups": tuple(sorted(made.trained_groups + made.tuned_groups)),
-            "trained_recordings": tuple(sorted(made.trained_recordings + made.tuned_recordings)),
-        }
-        made = made.model_copy(update=seen)
     made = with_sources(made, [source])
     return (
         made.inherit_from([problem.parent.bundle.manifest.provenance]) if problem.parent else made

@@ -202,9 +202,8 @@ class _CrossValidationRun:
                 yield f"Never held out, as no other site has seizures to learn: {', '.join(kept)}."
         if not self.task.dataset.continuous or self.plan.hold_out == "window":
             return
-        for name in ("decision_folds", "refit"):
-            if getattr(self.settings.train, name):
-                yield f"train.{name} applies to 'eegops train' alone, and was not used."
+        if self.settings.train.decision_folds:
+            yield "train.decision_folds applies to 'eegops train' alone, and was not used."
 
 
 def _describe_fold(split: Split, fold: FoldResult) -> dict[str, Any]:
