@@ -1,8 +1,8 @@
 """The scalp detector's figures, on people and on sites that it has not seen.
 
     cd pipelines/pretrained
-    PYTHONPATH=../.. python -m benchmarks.detector patient --seeds 4 5
-    PYTHONPATH=../.. python -m benchmarks.detector site --seeds 4
+    PYTHONPATH=../.. python -m benchmarks.detector patient --seeds 5 6 7 8
+    PYTHONPATH=../.. python -m benchmarks.detector site --seeds 5
 
 It takes that folder's settings. Each fold chooses its decision on validation groups of its own.
 The same predictions are then scored at the shipped decision, and along their pooled curve.
@@ -125,7 +125,7 @@ def print_figures(title, by_seed):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("hold_out", choices=("patient", "site"))
-    parser.add_argument("--seeds", type=int, nargs="+", default=[4])
+    parser.add_argument("--seeds", type=int, nargs="+", default=[5])
     parser.add_argument("--jobs", type=int, default=1)
     parser.add_argument("--set", action="append", default=[])
     parser.add_argument("--picture", help="Where to draw the curves.")

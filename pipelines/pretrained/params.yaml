@@ -81,7 +81,7 @@ train:
   steps: null
   false_alarms_per_day: 5
   candidates_per_day: 40
-  decision_folds: 4 # one validation side alone gives an unsteady threshold
+  decision_folds: 4 # one validation set alone gives an unsteady threshold
 
 models:
   scalpnet:
