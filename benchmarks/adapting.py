@@ -1,7 +1,7 @@
 """What fine-tuning a scalpnet on three patients gains there, and costs at another site.
 
     cd pipelines/pretrained
-    PYTHONPATH=../.. python -m benchmarks.adapting --seed 5 --elsewhere mumtaz
+    PYTHONPATH=../.. python -m benchmarks.adapting --seed 7 --elsewhere mumtaz
 
 `pretrained` has seen most of Siena, so a stand-in is trained as it is, without Siena and one
 seizure-free site. Three Siena patients are the user's folder, of whom one trains and one chooses
@@ -22,7 +22,11 @@ from eegops.training.problem import open_task
 
 FOLDERS = 3
 ONCE = {"train.decision_folds": None}
-UNHELD = {"train.distillation": 0, "models.scalpnet.synthetic_share": 0}
+UNHELD = {
+    "train.distillation": 0,
+    "train.weight_interpolation": 1,
+    "models.scalpnet.synthetic_share": 0,
+}
 WAYS = {"fine-tuned": {}, "fine-tuned, and not held to its parent": UNHELD}
 
 
@@ -68,7 +72,7 @@ def totals(detector, task, entries):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seed", type=int, default=5)
+    parser.add_argument("--seed", type=int, default=7)
     parser.add_argument("--elsewhere", default="mumtaz", help="The seizure-free site to leave out.")
     rows = measure(**vars(parser.parse_args()))
     print("model: seizures found (%), false alarms in Siena's clips, false alarms a day elsewhere")

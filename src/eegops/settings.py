@@ -122,7 +122,8 @@ class TrainSettings(Section):
     storage: str | None = None
     false_alarms_per_day: Annotated[float, Field(ge=0)] = 5.0
     candidates_per_day: Annotated[float, Field(ge=0)] = 40.0
-    distillation: Annotated[float, Field(ge=0)] = 0.2
+    distillation: Annotated[float, Field(ge=0)] = 1.0
+    weight_interpolation: Annotated[float, Field(gt=0, le=1)] = 0.7
     decision_folds: Annotated[int, Field(ge=2)] | None = None
 
 

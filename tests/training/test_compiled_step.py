@@ -115,6 +115,19 @@ def test_distillation_keeps_background_where_the_parent_had_it():
     assert logits_after(0)[0] > -1
 
 
+def test_interpolation_keeps_a_share_of_the_change():
+    parent = keras.Sequential([keras.Input((1,)), layers.Dense(1)])
+    inputs, labels = np.ones((20, 2, 1), "f"), np.ones((20, 2), int)
+    params = TrainingParams(steps=len(inputs), learning_rate=0.1)
+    trainer = Trainer(CompiledNetwork(parent, cross_entropy), parent, params)
+    before = trainer.logits(inputs[0])
+    trainer.train(inputs, labels, len(inputs))
+    change = trainer.logits(inputs[0]) - before
+    trainer.interpolate(0.25)
+    assert change.max() > 0.5
+    assert trainer.logits(inputs[0]) == pytest.approx(before + change / 4, abs=1e-5)
+
+
 def test_the_default_loss_leaves_out_unlabelled_steps():
     logits, labels = tf.constant([[[0.0], [9.0], [0.0]]]), tf.constant([[1, UNLABELLED, 0]])
     assert float(cross_entropy(logits, labels, 0.1)) == pytest.approx(np.log(2))

@@ -155,6 +155,18 @@ class Trainer:
         )
         return totals.numpy()
 
+    def interpolate(self, share: float) -> None:
+        """Keep only this share of the change in each weight and statistic since the start."""
+
+        def mix(start: Any, now: Any) -> Any:
+            return start + share * (now - start) if now.dtype.is_floating else now
+
+        start, now = self._start, self._state
+        statistics = list(map(mix, start.non_trainable, now.non_trainable))
+        self._state = now._replace(
+            weights=mix(start.weights, now.weights), non_trainable=statistics
+        )
+
     def logits(self, inputs: Batch) -> NDArray[np.float32]:
         return np.asarray(self._compiled.logits(self._state, tf.constant(inputs)))
 

@@ -95,6 +95,8 @@ def _fit(
     for epoch, (first, end) in enumerate(pairwise(epoch_bounds)):
         steps = end - first
         metrics = _train_epoch(trainer, sampler.batches(steps, transform), steps, advance)
+        if end == params.steps and problem.weight_interpolation < 1:
+            trainer.interpolate(problem.weight_interpolation)
         if fixed_batches:
             scores = [trainer.evaluate(*batch) for batch in fixed_batches]
             metrics["val_loss"], metrics["val_accuracy"] = np.mean(scores, axis=0)

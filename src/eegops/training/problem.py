@@ -89,8 +89,16 @@ class Problem:
     @property
     def distillation(self) -> float:
         """How firmly a fine-tuned model is held to its parent on background."""
-        is_held = self.parent and self.task.dataset.continuous
-        return self.settings.train.distillation if is_held else 0.0
+        return self.settings.train.distillation if self._is_held_to_parent else 0.0
+
+    @property
+    def weight_interpolation(self) -> float:
+        """The share of the change in its weights that a fine-tuned model keeps."""
+        return self.settings.train.weight_interpolation if self._is_held_to_parent else 1.0
+
+    @property
+    def _is_held_to_parent(self) -> bool:
+        return bool(self.parent) and self.task.dataset.continuous
 
     @property
     def digest(self) -> str:
@@ -107,7 +115,7 @@ class Problem:
                 self.params().model_dump(mode="json"),
                 repr(self.space),
                 self.parent.bundle.manifest.digest if self.parent else None,
-                self.distillation,
+                [self.distillation, self.weight_interpolation],
                 self.settings.seed,
                 fingerprint("training"),
                 [code.key, libraries_hash()] if code else None,

@@ -62,7 +62,8 @@ def make_provenance(
 def training_sections(model: str) -> list[str]:
     """List the settings, other than those of the data, on which a trained model depends."""
     decision = "train.false_alarms_per_day", "train.candidates_per_day", "train.decision_folds"
-    return ["prepare", "train.steps", "train.distillation", *decision, f"models.{model}"]
+    fitting = "train.steps", "train.distillation", "train.weight_interpolation"
+    return ["prepare", *fitting, *decision, f"models.{model}"]
 
 
 def _override_flags(settings: Settings, sections: Sequence[str]) -> list[str]:

@@ -34,7 +34,7 @@ class ScalpNet(Family):
     history_steps = HISTORY_STEPS
     fine_tuning_steps = 400
     # A few patients' background is too narrow to keep it quiet on anyone else's.
-    fine_tuning_defaults: ClassVar = {"synthetic_share": 0.5}
+    fine_tuning_defaults: ClassVar = {"synthetic_share": 0.1}
     # Only the threshold is chosen: more freedom would fit the few false alarms of validation.
     decision = Decision(
         threshold=0.8, smoothing_steps=7, min_duration_s=1, low_threshold=0.47, merge_gap_s=30
