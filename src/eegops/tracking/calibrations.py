@@ -27,10 +27,10 @@ def patient_run(model: Bundle, name: str, patient: str, settings: Settings) -> M
     if settings.workspace.has_store:
         store = open_store(settings.workspace)
         with store_errors():
-            query = f"status = 'FINISHED' AND tags.`{PATIENT_TAG}` LIKE '{trained_digest(model)} %'"
-            for run in (runs := store.search_runs(query)):
-                if run.data.tags[PATIENT_TAG] == _key(model, patient):
-                    return model_run(store, run.info.run_id)
+            tagged = f"status = 'FINISHED' AND tags.`{PATIENT_TAG}`"
+            if run := store.newest_run(f"{tagged} = '{_key(model, patient)}'"):
+                return model_run(store, run.info.run_id)
+            runs = store.search_runs(f"{tagged} LIKE '{trained_digest(model)} %'")
     known = sorted({run.data.params["task"].removeprefix(PATIENT_PREFIX) for run in runs})
     others = f", only for {some(known)}" if known else ""
     command = shlex.join(["eegops", "calibrate", name, "--dataset", "FOLDER", "--patient", patient])

@@ -42,11 +42,11 @@ def fit_decision(
     """Fit the thresholds of events and candidates, and say how, and how much that proves."""
     scored, before = unsmoothed.with_decision(own), own.threshold or 0.5
     peaks, away_s = _peaks(scored), background_s(scored.event_pairs, tolerance=True)
-    clear = float(expit(logit(peaks.background) + _ROOM))
+    over_peak = float(expit(logit(peaks.background) + _ROOM))
     if away_s >= _COUNTED_FROM_S:
         threshold, note = _within_budget(scored, budgets.false_alarms_per_day, away_s)
     else:
-        threshold = max(before, clear)
+        threshold = max(before, over_peak)
         how = "kept" if threshold == before else "raised above the background's peak"
         if of_one_patient and peaks.seizures:
             threshold, how = _below_seizures(peaks.seizures, peaks.background)
@@ -63,7 +63,7 @@ def fit_decision(
     if threshold <= (own.candidate_threshold or before):
         decision = decision.model_copy(update={"candidate_threshold": None})
         # Known background is no candidate, unless there is enough of it to spend a budget on.
-        lowest = min(max(decision.for_candidates().threshold or 0, round(clear, 5)), threshold)
+        lowest = min(max(decision.for_candidates().threshold or 0, round(over_peak, 5)), threshold)
         decision = decision.model_copy(update={"candidate_threshold": lowest})
     decision = with_candidate_threshold(unsmoothed, decision, budgets.candidates_per_day)
     return decision, f"Calibrated, from a threshold of {before:g}. {note}"

@@ -88,11 +88,12 @@ def calibrate(
         params: dict[str, Any] = {"reference": reference}
         run = log_finished_model(log, finished, outputs, [], params, {})
     if plan.held_out:
-        return replace(run, notes=[*run.notes, _before(finished.test, parent.manifest.decision)])
+        former = _describe_former_scores(finished.test, parent.manifest.decision)
+        return replace(run, notes=[*run.notes, former])
     return run
 
 
-def _before(test: ScoredSet, own: Decision) -> str:
+def _describe_former_scores(test: ScoredSet, own: Decision) -> str:
     """Say what the same held-out EEG gave before. Both decisions smooth alike."""
     before = ScoredSet.of(test.task, ((e, with_decision(one, own)) for e, one in test.items()))
     totals = score_events(before.event_pairs)["totals"]
