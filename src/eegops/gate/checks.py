@@ -87,9 +87,13 @@ def run_checks(
         return CheckResults(tuple(checks))
 
     # 2. Read each recording once, for the candidate, each disturbance of it, and the champion.
-    disturbed = disturbances(gate.disturbances, settings.prepare.notch_hz or 50)
+    background_only = bool(candidate.manifest.provenance.calibration) and not any(
+        entry.events for entry in task.entries_of(unseen_groups)
+    )
+    mains_hz = settings.prepare.notch_hz or 50
+    disturbed = {} if background_only else disturbances(gate.disturbances, mains_hz)
     readers = {name: DetectorVariant(candidate, change.apply) for name, change in disturbed.items()}
-    if incumbent and incumbent.detector:
+    if incumbent and incumbent.detector and not background_only:
         readers[AGAINST_CHAMPION] = DetectorVariant(incumbent.detector)
     entries = task.entries_of([*unseen_groups, *run_groups] or held_out.split.test)
     try:
@@ -112,33 +116,35 @@ def run_checks(
     test = _select_groups(scored, unseen_groups)
     if not test.entries:
         return CheckResults(tuple(checks))
-    checks += floor_checks(test.predictions, compute_scores(test), gate.floors)
+    waived = {"sensitivity": None, "f1": None} if background_only else {}
+    floors = gate.floors.model_copy(update=waived)
+    checks += floor_checks(test.predictions, compute_scores(test), floors)
     checks += seizure_free_checks(candidate, incumbent, seizure_free, gate, workers)
-    theirs = scored_by_check.get(AGAINST_CHAMPION)
-    checks.append(check_against_incumbent(candidate, test, incumbent, theirs, gate))
+    if background_only:
+        checks.append(_unjudged_sensitivity(candidate, incumbent, gate))
+    else:
+        theirs = scored_by_check.get(AGAINST_CHAMPION)
+        checks.append(check_against_incumbent(candidate, test, incumbent, theirs, gate))
     for name, change in disturbed.items():
         checks.append(_check_disturbed(name, change.description, test, scored_by_check[name], gate))
 
-    if candidate.manifest.provenance.calibration and not any(e.events for e in test.entries):
-        of_seizures = {"sensitivity", "f1", AGAINST_CHAMPION, *disturbed}
-        checks = [
-            _without_seizures(check, candidate, incumbent) if check.name in of_seizures else check
-            for check in checks
-        ]
     if gate.require_judged:
         checks = [replace(check, passed=check.passed and check.judged) for check in checks]
     test_set_hash = sha256_json(sorted(e.sha256 for e in task.entries_of(unseen_groups)))[:16]
     return CheckResults(tuple(checks), test_set_hash, len(unseen_groups))
 
 
-def _without_seizures(check: Check, candidate: Detector, incumbent: Incumbent | None) -> Check:
+def _unjudged_sensitivity(
+    candidate: Detector, incumbent: Incumbent | None, gate: GateSettings
+) -> Check:
     """Let a calibration on background alone through, if its networks are those in use."""
     theirs = incumbent and incumbent.detector and trained_digest(incumbent.detector.bundle)
     in_use = theirs == trained_digest(candidate.bundle)
     reason = "The held-out EEG has no seizure, so nothing shows what the new threshold misses."
     if not in_use:
         reason += " Nor are its networks those of the model in use: promote that model first."
-    return replace(unjudged_check(check.name, check.bound, check.limit, reason), passed=in_use)
+    unjudged = unjudged_check("sensitivity", "at least", gate.floors.sensitivity, reason)
+    return replace(unjudged, passed=in_use)
 
 
 def _select_groups(scored: ScoredSet, groups: Sequence[str]) -> ScoredSet:

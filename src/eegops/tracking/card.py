@@ -5,6 +5,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import asdict
 from typing import Any
 
+from eegops.datasets.task import PATIENT_PREFIX
 from eegops.evaluation.measures import label_of, list_scores
 from eegops.evaluation.tables import SITE_COLUMNS, SITE_LEGEND, site_rows
 from eegops.inference.bundle import Bundle
@@ -125,7 +126,7 @@ def _scores_by_patient(test: Mapping[str, Any]) -> dict[str, dict[str, Any]]:
 def _limits(bundle: Bundle, checks: Sequence[Check]) -> Iterator[str]:
     yield "Research software, not a medical device."
     yield from bundle.cautions
-    if bundle.manifest.provenance.calibration and bundle.manifest.task != "seizure":
+    if bundle.manifest.provenance.calibration and bundle.manifest.task.startswith(PATIENT_PREFIX):
         yield "Its threshold is for one patient alone."
     if bundle.scored:
         yield from _limits_of_scores(bundle)
@@ -298,10 +299,8 @@ def _data_lines(card: Mapping[str, Any]) -> Iterator[str]:
     yield f"- Terms of use: {escape_markdown(data['terms'])}"
     if data["citation"]:
         yield f"- Cite: {escape_markdown(data['citation'])}"
-    command = card["rebuild"]["command"]
-    made_from = " --from " in command or command.startswith("eegops calibrate ")
-    note = ". Groups that the model it was made from saw are counted" if made_from else ""
     yield (
         f"- Split: {split['train_groups']} groups to train, {split['validation_groups']} to "
-        f"tune and {split['test_groups']} held out, `{split['sha256']}`{note}"
+        f"tune and {split['test_groups']} held out, `{split['sha256']}`. If it was made from "
+        "another model, the groups that that one saw are counted"
     )

@@ -99,8 +99,8 @@ def model_runs(store: Store, experiment: str | None = None) -> list[ModelRun]:
 
 def newest_run(store: Store) -> ModelRun | None:
     """Return the run that was trained and scored last."""
-    runs = map(_to_model_run, store.search_runs(_HAS_SCORES))
-    return next((run for run in runs if not run.calibrated_for_patient), None)
+    run = store.newest_run(_HAS_SCORES, without_tag=PATIENT_TAG)
+    return _to_model_run(run) if run else None
 
 
 def rankable_runs(store: Store, runs: Sequence[ModelRun]) -> list[ModelRun]:

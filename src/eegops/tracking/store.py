@@ -89,11 +89,11 @@ class Store:
         ids = self.experiment_ids()
         return list(search_all(self.client.search_runs, ids, query)) if ids else []
 
-    def newest_run(self, query: str) -> Any:
+    def newest_run(self, query: str, without_tag: str | None = None) -> Any:
         """Return the newest MLflow `Run` that matches a search filter, or None."""
         ids = self.experiment_ids()
-        runs = self.client.search_runs(ids, query, max_results=1) if ids else ()
-        return runs[0] if runs else None
+        runs = search_all(self.client.search_runs, ids, query, max_results=1) if ids else ()
+        return next((run for run in runs if without_tag not in run.data.tags), None)
 
 
 def open_store(workspace: Workspace) -> Store:

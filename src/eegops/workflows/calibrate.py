@@ -122,7 +122,8 @@ def _plan(task: Task, parent: Bundle, settings: Settings) -> _Plan:
     if by_patient:
         split = stored_split(task, settings.split, settings.workspace, for_training=False)
     else:
-        refuse_copies(task, settings.workspace)
+        if not task.patient_specific:  # `open_task` has checked a patient's
+            refuse_copies(task, settings.workspace)
         task, split, cuts = hold_out_later_time(task)
     seen, notes = {entry.group for entry in task.entries if entry.path in paths}, []
     if seen:
