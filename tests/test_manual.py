@@ -48,15 +48,16 @@ def test_links_lead_somewhere_and_the_readme_lists_the_page(page):
 def test_the_readmes_figures_are_those_of_the_pages_that_measure_them():
     def cells(page, row):
         line = re.search(rf"^\| {re.escape(row)}.*", (CHECKOUT / page).read_text(), re.MULTILINE)
-        return [cell.split()[0].strip("*") for cell in line[0].split("|")[2:-1]]
+        return [re.findall(r"\d[\d.]*", cell) for cell in line[0].split("|")[2:-1]]
 
-    for headline, measured in {
-        "seizures found in new people": "seizures found, mean",
-        "false alarms a day in new people": "false alarms a day, in all",
-        "false alarms a day at a new": "false alarms a day, seizure-free sites",
+    for headline, rows in {
+        "seizures found in new people": ["seizures found, mean", "false alarms a day, in all"],
+        "with its ranked near misses": ["seizures among events and candidates", "other items"],
+        "false alarms a day at a new": ["false alarms a day, seizure-free sites"],
     }.items():
-        assert cells("README.md", headline) == cells("docs/detector.md", measured)[::-1]
-    accuracy = float(cells("docs/results.md", "[`ictalnet`]")[0])
+        measured = [[cell[0] for cell in cells("docs/detector.md", row)] for row in rows]
+        assert cells("README.md", headline) == list(map(list, zip(*measured, strict=True)))[::-1]
+    accuracy = float(cells("docs/results.md", "[`ictalnet`]")[0][0])
     assert f"accuracy of {accuracy:.1%}" in PAGES[0].read_text()
 
 

@@ -256,6 +256,7 @@ class Calibration(_Schema):
 
     parent: str
     held_out: Literal["patients", "later time"] | None
+    one_patient: bool = False
     fitted_until_s: dict[str, float] = Field(default_factory=dict)
 
 

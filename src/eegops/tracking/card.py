@@ -5,7 +5,6 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import asdict
 from typing import Any
 
-from eegops.datasets.task import PATIENT_PREFIX
 from eegops.evaluation.measures import label_of, list_scores
 from eegops.evaluation.tables import SITE_COLUMNS, SITE_LEGEND, site_rows
 from eegops.inference.bundle import Bundle
@@ -126,7 +125,7 @@ def _scores_by_patient(test: Mapping[str, Any]) -> dict[str, dict[str, Any]]:
 def _limits(bundle: Bundle, checks: Sequence[Check]) -> Iterator[str]:
     yield "Research software, not a medical device."
     yield from bundle.cautions
-    if bundle.manifest.provenance.calibration and bundle.manifest.task.startswith(PATIENT_PREFIX):
+    if (calibration := bundle.manifest.provenance.calibration) and calibration.one_patient:
         yield "Its threshold is for one patient alone."
     if bundle.scored:
         yield from _limits_of_scores(bundle)

@@ -153,7 +153,10 @@ def _provenance(
     made = make_provenance(task, tuned, settings, command, _BUDGETS, names_task=False)
     in_part = [e for e in task.entries if recording_hash(e) in plan.fitted_until_s]
     calibration = Calibration(
-        parent=trained_digest(parent), held_out=plan.held_out, fitted_until_s=plan.fitted_until_s
+        parent=trained_digest(parent),
+        held_out=plan.held_out,
+        one_patient=task.patient_specific,
+        fitted_until_s=plan.fitted_until_s,
     )
     groups = set(made.tuned_groups).difference(group_hash(entry.group) for entry in in_part)
     update = {
