@@ -67,7 +67,7 @@ def test_a_killed_download_resumes(home, monkeypatch):
         assert not list(home.glob("data/raw/**/*.edf"))
         assert call_json(*EEGOPS, "data", "fetch", "chbmit")["recordings"] == 1
     assert (home / "data/raw/chbmit/chb01/chb01_01.edf").read_bytes() == recording
-    assert server.requests[-1][1].startswith("bytes=")
+    assert dict(server.requests)["/chbmit/1.0.0/chb01/chb01_01.edf"].startswith("bytes=")
 
 
 def test_half_built_windows_are_not_taken_for_whole_and_are_cleared_away(home):

@@ -64,14 +64,14 @@ def test_it_is_stored_without_outputs(path):
 @pytest.mark.slow
 def test_it_finds_and_draws_what_its_text_says(execute):
     cells = execute("from_mne.ipynb")
-    usual, lowered = filter(spans, map(printed, cells))
+    usual, raised = filter(spans, map(printed, cells))
     seizure, artefact = spans(usual)
     assert SEIZURE_S[0] < seizure[0] < SEIZURE_S[1]
     assert spans_overlap(artefact, ARTEFACT_S)
     first, second = map(float, re.findall(r" s, ([\d.]+):", usual))
     assert first < second
     assert usual.endswith("Warnings: []\n")
-    assert spans(lowered)[0][0] < seizure[0]
+    assert [spans_overlap(span, SEIZURE_S) for span in spans(raised)] == [True]
     assert pictures(cells) == [b"\x89PNG"] * 2
 
 

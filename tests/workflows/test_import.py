@@ -129,7 +129,7 @@ def test_an_ensemble_takes_it_beside_ours_and_inherits_the_doubt(home):
     assert "Left out: seen, imported" in printed.stderr
     assert result["metrics"]["event_sensitivity"] == 1
     assert UNKNOWN in result["notes"][-1]
-    assert open_bundle(Path("joined")).manifest.format_version == 3
+    assert open_bundle(Path("joined")).manifest.format_version == 4
     assert UNKNOWN in " ".join(run_json("card", "joined")["limits"])
     assert UNKNOWN in run_json("promote", result["run_id"])["message"]
 
