@@ -78,7 +78,7 @@ def open_upload(path: Path, config: Config) -> Recording:
     with path.open("rb") as file:
         magic = file.read(len(GZIP_MAGIC))
     if not magic:
-        raise EegopsError(f"{_UPLOAD_NAME} is empty. {_UPLOAD_HELP}")
+        raise EegopsError(f"{_UPLOAD_NAME} is empty. Send an EDF or BDF file that holds EEG.")
     if magic == GZIP_MAGIC:
         # `read_edf` has a better message for a damaged file, and reads what a cut one holds.
         with suppress(gzip.BadGzipFile, zlib.error, EOFError), gzip.open(path) as unpacked:

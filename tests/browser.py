@@ -7,6 +7,7 @@ A test that uses `page` fails if the page logs an error, or asks for anything of
 
 import re
 import shutil
+from contextlib import contextmanager
 from urllib.parse import urlsplit
 
 import pytest
@@ -42,16 +43,25 @@ def page(chromium):
 
     Add 0 if the server is meant to be down for a while.
     """
+    with browser_tab(chromium) as tab:
+        yield tab
+
+
+@contextmanager
+def browser_tab(chromium, *refusals):
+    """A tab in a browser of its own, which shares no storage with any other."""
     context = chromium.new_context(viewport={"width": 1400, "height": 850})
     context.set_default_timeout(_PATIENCE_MS)
     tab, errors, urls = context.new_page(), [], []
-    tab.refusals = set()
-    tab.on("console", lambda message: message.type == "error" and errors.append(message.text))
-    tab.on("pageerror", lambda error: errors.append(str(error)))
+    tab.refusals = set(refusals)
+    context.on("console", lambda message: message.type == "error" and errors.append(message.text))
+    context.on("weberror", lambda event: errors.append(str(event.error)))
     tab.on("websocket", lambda socket: urls.append(socket.url))
     context.on("request", lambda request: urls.append(request.url))
-    yield tab
-    context.close()
+    try:
+        yield tab
+    finally:
+        context.close()
     assert [url for url in urls if not _is_local(url)] == []
     assert [error for error in errors if _status(error) not in tab.refusals] == [], errors
 
@@ -62,7 +72,9 @@ def _is_local(url):
 
 
 def _status(error):
-    if re.match(r"Failed to load resource: net::ERR_(CONNECTION|EMPTY|CONTENT_LENGTH)", error):
+    if re.match(
+        r"Failed to load resource: net::ERR_(CONNECTION|EMPTY|SOCKET|CONTENT_LENGTH)", error
+    ):
         return 0
     found = re.match(r"Failed to load resource: the server responded with a status of (\d+)", error)
     return found and int(found[1])

@@ -1,7 +1,9 @@
 """Reviews made without a browser, through the store that the page writes to."""
 
+from uuid import uuid4
+
 from eegops.datasets.reviews.records import EventVerdict, ReviewChange
-from eegops.datasets.reviews.store import ReviewLog, content_hash
+from eegops.datasets.reviews.store import ReviewStore
 from eegops.recordings.read import read
 from eegops.recordings.spans import to_spans
 from eegops.settings import load_settings
@@ -14,14 +16,19 @@ def verdict(onset_s, end_s, status="accepted", origin="reader", was=None, **fiel
         fields.setdefault("model", "scout")
     times = {"onset_s": onset_s, "end_s": end_s, "was": was}
     name = f"{origin}-{(was or [onset_s])[0]}"
-    return ReviewChange(
-        event=EventVerdict(id=name, status=status, origin=origin, **times, **fields)
-    )
+    event = EventVerdict(id=name, status=status, origin=origin, **times, **fields)
+    return ReviewChange(events=[event])
 
 
-def review(path, *changes):
-    """Log these changes for a recording at the top of its folder, and return the log's path."""
-    log = ReviewLog(load_settings().workspace, path.parent, path.name, content_hash(path))
+def log_of(path):
+    """The review log of a recording at the top of its folder."""
+    return ReviewStore(load_settings().workspace).log_of(path.parent, path.name)
+
+
+def review(path, *changes, by="tester", blind=False):
+    """Log these changes of a reader, and return the log's path."""
+    log = log_of(path)
     for change in changes:
-        log.add(change, "tester", to_spans(read(path).segments), EventVerdict.model_fields)
+        signed = change.model_copy(update={"blind": blind})
+        log.add(signed, by, to_spans(read(path).segments), uuid4().hex)
     return log.path

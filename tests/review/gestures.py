@@ -66,6 +66,16 @@ def choose(page, file):
     wait_for_detection(page)
 
 
+def sit_down(page, url, reader, file="night.edf"):
+    """Open a recording under a reader's name."""
+    page.goto(url)
+    expect(page.locator("#saving")).not_to_be_empty()
+    page.fill("#reader", reader)
+    page.keyboard.press("Tab")
+    choose(page, file)
+    return page
+
+
 def wait_for_detection(page):
     expect(page.locator("#thresholds")).to_be_visible()
     wait_until_drawn(page)

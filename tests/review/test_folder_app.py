@@ -10,9 +10,11 @@ import numpy as np
 import pytest
 from starlette.testclient import TestClient
 
+from eegops.datasets.reviews.records import ReviewChange
 from eegops.errors import EegopsError
 from eegops.inference.detector import Detector
 from eegops.recordings.formats.edf_writer import write_edf
+from eegops.recordings.recording import Event
 from eegops.recordings.spans import to_spans
 from eegops.review.folder_app import folder_app
 from eegops.review.folder_session import FolderSession
@@ -20,10 +22,10 @@ from eegops.settings import load_settings
 from eegops.tracking.references import resolve
 from eegops.workflows.review import next_step
 from tests.bundles import RATE_HZ, SCALP_CHANNELS, make_bundle, scalp_signal, scalp_task
-from tests.commands import error_of, run_json
+from tests.commands import error_of, run, run_json
 from tests.recordings import vendor_files
 from tests.recordings.edf_files import edf_bytes, signal
-from tests.reviews import review, verdict
+from tests.reviews import log_of, review, verdict
 from tests.serving.services import eventually, own_workspace
 
 
@@ -42,8 +44,9 @@ def ward(tmp_path):
 
 
 @contextmanager
-def client_for(folder, bundle=None, settings=(), **access):
-    session = FolderSession(folder, load_settings(settings), bundle and resolve(str(bundle.folder)))
+def client_for(folder, bundle=None, settings=(), blind=False, **access):
+    model = bundle and resolve(str(bundle.folder))
+    session = FolderSession(folder, load_settings(settings), model, reader="me", blind=blind)
     with TestClient(folder_app(session, **access), base_url="http://127.0.0.1:3100") as client:
         yield client
 
@@ -67,7 +70,7 @@ def first_row(client, recording, span_s, **more):
     view = {"montage": "As recorded", "start_s": 0, "span_s": span_s} | more
     data = call(client, "page", recording=recording, **view)
     (length,) = struct.unpack_from("<I", data)
-    ((_, _, count),) = json.loads(data[4 : 4 + length])[0]
+    ((_, _, count, _),) = json.loads(data[4 : 4 + length])[0]
     return np.frombuffer(data, "<f4", count, 4 + length)
 
 
@@ -86,7 +89,8 @@ def test_the_work_list_puts_undecided_events_first_and_follows_the_review(ward, 
         body = {"recording": rows["fit.edf"]["recording"], "by": "me"}
         change = verdict(*span, "rejected", "model").model_dump()
         for _ in range(2):
-            assert call(client, "save", **body, once="a", change=change)["steps"] == 1
+            call(client, "save", **body, once="a", change=change)
+        assert log_of(ward / "fit.edf").load().steps == 1
         assert work_list(client)["fit.edf"]["state"] == "partly read"
         call(client, "save", **body, once="b", change={"read": [[0, 60]]})
         file, row = list(work_list(client).items())[1]
@@ -267,17 +271,79 @@ def test_a_change_that_cannot_be_saved_says_why(ward, home):
         change = verdict(5, 9).model_dump()
         assert "cannot be written" in call(client, "save", 503, **body, change=change)["error"]
         (home / "reviews").unlink()
-        assert call(client, "save", **body, change=change)["steps"] == 1
+        call(client, "save", **body, change=change)
+        assert log_of(ward / "fit.edf").load().steps == 1
 
 
 def test_a_damaged_review_is_named_and_spares_the_others(ward):
     log = review(ward / "fit.edf", verdict(20, 40))
+    log.write_text(log.read_text() + "<<<<<<< HEAD\n")
     with client_for(ward) as client:
-        log.write_text(log.read_text() + "<<<<<<< HEAD\n")
         rows = work_list(client)
     assert (rows["fit.edf"]["state"], rows["calm.edf"]["state"]) == ("failed", "not read")
     assert "line 3 is damaged" in rows["fit.edf"]["error"]
-    assert f"{log}, line 3 is damaged" in error_of("review", ward, "--model", "none", "--port", 0)
+    assert f"{log}, line 3 is damaged" in error_of("data", "labels", ward)
+    review(ward / "calm.edf", verdict(1, 5))
+    shown = run("data", "labels", ward)
+    assert "Until then, fit.edf is left out" in " ".join(shown.stderr.split())
+    assert "1 seizure(s) in 1 recording(s)" in shown.stdout
+
+
+@pytest.mark.parametrize(
+    "manifest", ["", "file,onset,offset\n{},5,9\n", "file,onset,offset\n{},0:00:05,0:00:09\n"]
+)
+@pytest.mark.parametrize(
+    ("name", "content"),
+    [
+        ("a.edf", b""),
+        ("a.edf", b"0       " + b"x" * 900),
+        ("a.edf.gz", b"\x1f\x8b\x08junk"),
+        ("a.vhdr", b"Brain Vision Data Exchange Header File Version 1.0\n"),
+        ("a_raw.fif", b"junk"),
+    ],
+)
+def test_a_damaged_file_spares_the_others(ward, name, content, manifest):
+    (ward / name).write_bytes(content)
+    if manifest:
+        (ward / "manifest.csv").write_text(manifest.format(name))
+    review(ward / "fit.edf", verdict(20, 40), by="me")
+    with client_for(ward) as client:
+        rows = work_list(client)
+        assert name in str([rows.get(name, {}).get("error"), call(client, "about")["omissions"]])
+    assert (rows["fit.edf"]["state"], rows["calm.edf"]["state"]) == ("partly read", "not read")
+
+
+def test_a_blind_reader_is_sent_nothing_of_anyone_else(ward):
+    write_edf(
+        ward / "fit.edf", [scalp_signal()], SCALP_CHANNELS, RATE_HZ, [Event(21, 7, "seizure")]
+    )
+    (ward / "manifest.csv").write_text("file,onset,offset,rater\nfit.edf,23,37,Cy\n")
+    review(ward / "fit.edf", verdict(22, 38, comment="clear"), by="Ann")
+    review(ward / "fit.edf", verdict(50, 55), by="me", blind=True)
+    with client_for(ward, blind=True) as client:
+        row = work_list(client)["fit.edf"]
+        facts, state = (call(client, r, recording=row["recording"]) for r in ("facts", "decisions"))
+    assert not re.search("Ann|Cy|clear|manifest", str([row, facts, state]))
+    assert (facts["labels"], facts["annotations"], state["seizures"]) == ([], [], [[50, 55]])
+    assert (row["seizures"], row["to_decide"], row["state"]) == (1, 0, "partly read")
+    assert "--blind shows no detections" in error_of("review", ward, "--blind", "--threshold", 0.5)
+
+
+def test_each_reader_has_a_work_list_of_their_own(ward):
+    def row(reader):
+        rows = call(client, "recordings", reader=reader)["recordings"]
+        (own,) = (one for one in rows if one["file"] == "fit.edf")
+        return own["state"], own["to_decide"], own["to_settle"], own["others"]
+
+    whole = ReviewChange(read=[(0, 60)])
+    review(ward / "fit.edf", verdict(20, 40), whole, by="Ann")
+    with client_for(ward) as client:
+        work_list(client)
+        assert row("ann") == ("done", 0, 0, [])
+        assert row("Bob") == ("read by others", 1, 0, [["Ann", 1]])
+        review(ward / "fit.edf", verdict(20, 40, "rejected", was=(20, 40)), whole, by="Bob")
+        assert row("Bob") == ("to settle", 0, 1, [["Ann", 1]])
+        assert row("Ann")[0] == row("Cy")[0] == "to settle"
 
 
 def test_bad_usage(ward, home, monkeypatch):

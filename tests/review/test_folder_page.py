@@ -129,9 +129,10 @@ def test_a_reload_a_second_tab_and_a_hard_kill_lose_nothing(page, ward, bundle):
         expect(page.locator("#onset")).to_have_value("21.00")
         other.close()
 
+        press(page, "n", "n")
         server.kill()
         server.wait()
-        press(page, "n", "n", "a")
+        press(page, "a")
         expect(page.locator("#saving")).to_have_text("Not saved")
         address = page.url
         page.goto("about:blank")
@@ -191,7 +192,7 @@ def test_labels_are_corrected_with_no_model(page, ward):
         press(page, "Shift+U", "End", "e", "Home", "e", "Delete")
         expect(statuses(page)).to_have_text(["accepted", "rejected", "accepted"])
         press(page, "End", "e")
-        expect(statuses(page)).to_have_count(4)
+        expect(statuses(page)).to_have_count(3)
         saved(page)
         page.get_by_role("button", name="Report").click()
         expect(page.locator("#sheets")).to_contain_text("2 seizures, 1 rejected")

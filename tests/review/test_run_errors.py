@@ -79,8 +79,10 @@ def spans_of(reply):
 
 def save(client, file, change):
     body = {"recording": work_list(client)[file]["recording"], "by": "me"}
-    body |= {"once": file + str(hash(change)), "fields": ["status", "onset_s", "end_s"]}
-    return call(client, "save", **body, change=change.model_dump())
+    model = call(client, "about")["model"]["label"] if file != "trained.edf" else None
+    change = change.model_copy(update={"model": model})
+    call(client, "save", **body, once=file + str(hash(change)), change=change.model_dump())
+    return call(client, "decisions", recording=body["recording"], reader="me")
 
 
 def prompted_by(folder):
@@ -221,14 +223,14 @@ def test_only_verdicts_that_change_a_label_make_later_scores_depend_on_the_run(w
         assert prompted_by(ward) == {}
         save(client, "both.edf", verdict(25, 35, "accepted", "label", was=(20, 40)))
         save(client, "alarm.edf", verdict(90, 130))
-    review(ward / "alarm.edf", verdict(90, 130, comment="Seen again, with no model."))
+    review(ward / "alarm.edf", verdict(90, 130, comment="Seen again, with no model."), by="me")
     assert prompted_by(ward) == {"both": (label,), "alarm": (label,)}
 
 
 def test_time_that_the_run_did_not_score_is_named_and_still_counts_as_recorded(ward):
     manifest = ward / "manifest.csv"
     manifest.write_text(manifest.read_text().replace("alarm.edf,alarm0,,\n", ""))
-    review(ward / "alarm.edf", ReviewChange(read=((0, 150),), patient="alarm0"))
+    review(ward / "alarm.edf", ReviewChange(read=((0, 150),), patient="alarm0"), by="me")
     with client_for(ward, log_run(two_folds(ward))) as client:
         row = work_list(client)["alarm.edf"]
         assert (row["duration_s"], row["read"], row["false_alarms"]) == (300, 0.5, 1)

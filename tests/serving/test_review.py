@@ -270,6 +270,31 @@ def test_an_upload_is_deleted_when_its_page_is_left(page, bundle, edf, tmp_path)
         eventually(lambda: not list(scratch.glob("eegops-upload-*")))
 
 
+def test_a_review_outlives_the_services_copy_of_its_file(page, url, edf):
+    page.refusals.add(410)
+    with page.expect_response("**/api/upload") as uploaded:
+        open_upload(page, url, edf)
+    press(page, "a")
+    # As a restart does, or five minutes of silence.
+    with client_of(url) as client:
+        assert client.post("/review/api/close", json=uploaded.value.json()).is_success
+    assert len(read_events(download(page, edf.parent, "Leave out")).events) == 1
+    page.get_by_role("button", name="Report").click()
+    expect(page.locator("#print")).to_be_enabled()
+    expect(page.locator("#sheets")).to_contain_text("1 seizure, 0 rejected, 2 not yet reviewed")
+
+
+def test_an_empty_file_is_no_reason_to_learn_curl(page, url, tmp_path):
+    page.refusals.add(400)
+    (tmp_path / "a.edf").touch()
+    page.goto(f"{url}/review")
+    expect(page.locator("#welcome")).to_be_visible()
+    page.set_input_files("#file", tmp_path / "a.edf")
+    expect(page.locator("#error")).to_have_text(
+        "a.edf is empty. Send an EDF or BDF file that holds EEG."
+    )
+
+
 def test_it_asks_for_the_token_until_it_is_right(page, bundle, edf):
     page.refusals.add(401)
     environment = {"EEGOPS_API_TOKEN": "open-sesame"}

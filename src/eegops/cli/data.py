@@ -9,6 +9,7 @@ from eegops.cli.output import Line, Reply, Table
 from eegops.errors import some
 
 if TYPE_CHECKING:
+    from eegops.datasets.agreement import Agreement
     from eegops.workflows.inspect import Inspection
 
 _MAX_ROWS_SHOWN = 20
@@ -143,13 +144,40 @@ def labels(
     from eegops.workflows.data import list_labels
 
     result = list_labels(name or dataset, load_settings(overrides))
-    lines = [line for recording in result.recordings for line in _label_lines(recording)]
+    lines: list[Line] = [line for one in result.recordings for line in _label_lines(one)]
     lines += [f"{skipped.file} is left out: {skipped.reason}" for skipped in result.files_left_out]
     lines.append(f"{result.seizures} seizure(s) in {len(result.recordings)} recording(s).")
+    if result.agreement:
+        lines += _agreement_lines(result.agreement)
     if result.settings:
         lines += ["", "To settle what is in doubt, edit these lines into params.yaml:", ""]
         lines += result.settings.splitlines()
     return Reply(result, lines)
+
+
+def _agreement_lines(agreement: "Agreement") -> list[Line]:
+    def figure(value: float | None) -> str:
+        return "n/a" if value is None else f"{value:.3f}"
+
+    rows = [
+        [
+            ", ".join(one.raters),
+            f"{one.events.agreed} of {one.events.marked}",
+            figure(one.events.f1),
+            f"{one.seconds.compared_s:.0f}",
+            f"{figure(one.seconds.kappa)} ({one.seconds.statistic.title()})",
+        ]
+        for one in (agreement, *agreement.pairs)
+    ]
+    columns = ["raters", "seizures that all marked", "event F1", "seconds", "kappa of seconds"]
+    title = f"Agreement, on the time of {agreement.recordings} recording(s) that was judged twice"
+    lines: list[Line] = [Table(columns, rows, title)]
+    if agreement.prompted:
+        lines.append(
+            f"{some(agreement.prompted)} could see a model's detections or other labels, which "
+            "raises agreement. For independent readings, use 'eegops review --blind'."
+        )
+    return lines
 
 
 def _label_lines(recording: dict[str, Any]) -> list[str]:

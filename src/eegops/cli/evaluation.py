@@ -248,11 +248,13 @@ def compare(
 
 
 def _comparison_reply(comparison: "Comparison", report: Path | None) -> Reply:
-    from eegops.evaluation.paired.summary import difference_table, score_tables
+    from eegops.evaluation.paired.summary import difference_table, rater_tables, score_tables
     from eegops.tracking.runs import short_id
 
     page = comparison.save_report(report) if report else None
-    tables = score_tables(comparison.models, comparison.continuous)
+    tables = score_tables(comparison.models, comparison.continuous) + rater_tables(
+        comparison.raters
+    )
     runs = [[model.name, short_id(model.run_id), model.held_out] for model in comparison.models]
     lines: list[Line] = [f"{comparison.description}.", Table(["model", "run", "scored on"], runs)]
     lines += [Table(table.columns, table.rows, table.title) for table in tables]

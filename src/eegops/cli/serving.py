@@ -46,6 +46,9 @@ def review(
     threshold: Annotated[
         float | None, option("P", "The probability that raises an alarm.", default="the model's")
     ] = None,
+    blind: Annotated[
+        bool, flag("--blind", "Show each reader no detections, notes or labels but their own.")
+    ] = False,
     host: options.Host = "127.0.0.1",
     port: options.Port = 3100,
     overrides: options.Overrides = None,
@@ -59,12 +62,15 @@ def review(
         eegops review ../recordings
         # Label without a detector's suggestions
         eegops review ../recordings --model none
+        # Read on your own, to measure agreement
+        eegops review ../recordings --blind
         # See where a cross-validation went wrong
         eegops review ../recordings --run 3b38012c
     """
     from eegops.workflows.review import review_folder
 
-    result = review_folder(folder, model, threshold, host, port, load_settings(overrides), run)
+    settings = load_settings(overrides)
+    result = review_folder(folder, model, threshold, host, port, settings, run, blind)
     return Reply({"url": result.url}, [f"The review has stopped. {result.next_step}"])
 
 

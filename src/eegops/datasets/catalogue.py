@@ -14,6 +14,8 @@ from eegops.datasets.sources.reviewed_labels import reviewed_entries
 from eegops.datasets.task import SEIZURE_TASK, make_task
 from eegops.errors import EegopsError, some, unknown
 from eegops.files import sha256_json
+from eegops.recordings.labels.raters import disagreements
+from eegops.recordings.labels.seizure_times import Labels
 from eegops.reporting import logger, setting, warn
 from eegops.settings import Settings
 from eegops.workspace import Workspace
@@ -59,7 +61,10 @@ def list_dataset(reference: str, settings: Settings) -> tuple[Path, list[ListedR
     for e in open_dataset(reference, settings).entries:
         file = e.path.relative_to(folder).as_posix()
         item = ListedRecording(e.id, file, e.group, e.label, e.events, e.rate_hz)
-        listed.append(replace(item, source=f"the labels of '{reference}'", reviewed=e.reviewed))
+        doubts = tuple(disagreements(e.uncertain if e.rater_rule else (), e.rater_rule))
+        labels = Labels(uncertain=doubts, raters=e.raters, rater_rule=e.rater_rule)
+        source = f"the labels of '{reference}'"
+        listed.append(replace(item, source=source, labels=labels, reviewed=e.reviewed))
     return folder, listed
 
 
@@ -119,7 +124,7 @@ def _open_one(reference: str, settings: Settings) -> Dataset:
     dataset, patients = CATALOGUE[reference].open(settings), settings.data.patients
     if dataset.continuous:
         folder = recordings_folder(reference, settings.workspace)
-        entries = reviewed_entries(folder, dataset.entries, settings.workspace)
+        entries = reviewed_entries(folder, dataset.entries, settings)
         dataset = replace(dataset, entries=tuple(entries))
     if not patients or reference in physionet.DATABASES:  # these fetch only the chosen patients
         return dataset

@@ -8,6 +8,7 @@ from pathlib import Path
 from eegops.datasets.reviews.corrections import ReviewedSpans
 from eegops.errors import unknown
 from eegops.files import sha256_json, write_json
+from eegops.recordings.labels.seizure_times import Rating
 from eegops.recordings.read import read
 from eegops.recordings.recording import Event, Recording
 from eegops.recordings.spans import Spans, merge_spans
@@ -25,7 +26,8 @@ class Entry:
     is the file's hash, and `rate_hz` is for files that do not state their rate. `site` is where it
     was recorded: the name of its data set, unless a manifest gives one. `reviewed` holds the spans
     that nobody has read, and the events that a reader rejected. The `uncertain` spans are
-    neither seizure nor background. `channel_names` is the setting `data.channels`.
+    neither seizure nor background. `channel_names` is the setting `data.channels`. If several
+    `raters` labelled it, `rater_rule` joined them.
     """
 
     id: str
@@ -39,6 +41,8 @@ class Entry:
     reviewed: ReviewedSpans = field(default_factory=ReviewedSpans)
     uncertain: Spans = ()
     channel_names: tuple[tuple[str, str], ...] = ()
+    raters: tuple[Rating, ...] = ()
+    rater_rule: str = ""
 
     @property
     def unlabelled(self) -> Spans:

@@ -175,7 +175,7 @@ def _pair(truth: Truth, table: EventTable | None, data: DataSettings) -> EventPa
             f"{hypothesis}: recordingDuration is not the reference's {duration_s:g} s. It is "
             "scored here, but the SzCORE benchmark would not count its detections."
         )
-    detected = _detected(table, data) if table else ()
+    uncut = detected = _detected(table, data) if table else ()
     for text in {n.event.label for n in table.notes if n.meaning.settled} if table else ():
         if any(repr(text[:80]) in seizure.source for seizure in truth.labels.seizures):
             warn(
@@ -196,7 +196,18 @@ def _pair(truth: Truth, table: EventTable | None, data: DataSettings) -> EventPa
         gaps, detected = merge_spans([*gaps, *unlabelled]), events_without(detected, unlabelled)
     detected = excuse_near_doubts(detected, truth.labels.uncertain_spans, truth.events)
     site, prompted_by = truth.site, truth.reviewed.prompted_by
-    return EventPair(name, truth.group, duration_s, truth.events, detected, gaps, site, prompted_by)
+    return EventPair(
+        name,
+        truth.group,
+        duration_s,
+        truth.events,
+        detected,
+        gaps,
+        site,
+        prompted_by,
+        truth.labels.rater_rule,
+        uncut,
+    )
 
 
 def _listing(names: Iterable[Path]) -> str:

@@ -1,7 +1,7 @@
 """Detected seizures against true ones, by the rules of the SzCORE benchmark."""
 
 import statistics
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
@@ -12,6 +12,7 @@ from timescoring.scoring import EventScoring, SampleScoring
 
 from eegops.evaluation.intervals import Interval, mean_interval, rate_interval
 from eegops.evaluation.predictions import EventPair
+from eegops.recordings.labels.raters import describe_rule
 from eegops.recordings.labels.seizure_times import merge_overlaps
 from eegops.recordings.recording import Event
 from eegops.recordings.spans import (
@@ -86,15 +87,21 @@ def score_events(pairs: Sequence[EventPair]) -> dict[str, Any]:
 
 
 def review_note(pairs: Sequence[EventPair]) -> str | None:
-    """Caution against a score whose labels began as a model's detections, if any did."""
-    if not (prompted := [pair for pair in pairs if pair.prompted_by]):
-        return None
-    models = sorted({model for pair in prompted for model in pair.prompted_by})
-    return (
-        f"Not independent: the labels of {len(prompted)} of {len(pairs)} recording(s) began from "
-        f"the detections of {', '.join(models)}. A seizure that it missed is easily missed in "
-        "review too, which favours it and the models made from it."
-    )
+    """Say which labels began as a model's detections, and which join several raters'."""
+    notes = []
+    if prompted := [pair for pair in pairs if pair.prompted_by]:
+        models = sorted({model for pair in prompted for model in pair.prompted_by})
+        notes.append(
+            f"Not independent: the labels of {len(prompted)} of {len(pairs)} recording(s) began "
+            f"from the detections of {', '.join(models)}. A seizure that it missed is easily "
+            "missed in review too, which favours it and the models made from it."
+        )
+    for rule, count in Counter(pair.rater_rule for pair in pairs if pair.rater_rule).items():
+        notes.append(
+            f"The labels of {count} of {len(pairs)} recording(s) are several raters', joined by "
+            f"{describe_rule(rule)}."
+        )
+    return " ".join(notes) or None
 
 
 def with_tolerance(spans: Iterable[Span]) -> list[Span]:

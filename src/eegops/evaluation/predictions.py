@@ -1,7 +1,7 @@
 """What is scored: predictions for windows, and detected events, each beside the truth."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from itertools import pairwise
 from typing import Any, Self
 
@@ -50,7 +50,8 @@ class EventPair:
     """The true and the detected seizures of one continuous recording, in true time.
 
     `duration_s` runs to its end. Each of `gaps` is a start and a stop with no signal between,
-    or with none that was read. `prompted_by` names the models whose detections the truth began as.
+    or with none that was read. `prompted_by` names the models whose detections the truth began as,
+    and `rater_rule` joined its raters if it had several.
     """
 
     recording: str
@@ -61,6 +62,9 @@ class EventPair:
     gaps: tuple[tuple[float, float], ...] = ()
     site: str = ""
     prompted_by: tuple[str, ...] = ()
+    rater_rule: str = ""
+    # The detections, before those in unlabelled time were cut out.
+    uncut: tuple[Event, ...] = field(default=(), compare=False)
 
     @property
     def gaps_s(self) -> float:

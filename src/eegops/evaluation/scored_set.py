@@ -50,7 +50,10 @@ class ScoredSet:
         return ScoredSet.of(self.task, (one for one in self.items() if keep(one[0])), self.whole)
 
     def labelled_only(self) -> "ScoredSet":
-        """Drop the time that is unread or uncertain, which then counts as a gap."""
+        """Drop the time that is unread or uncertain, which then counts as a gap.
+
+        Events stay whole until they are scored, so that one rater's labels can score them too.
+        """
         return replace(self, detections=tuple(starmap(_labelled_part, self.items())))
 
     def with_decision(self, decision: Decision) -> "ScoredSet":
@@ -117,15 +120,17 @@ class ScoredSet:
 
 def event_pair(entry: Entry, segments: Sequence[Segment], detected: Sequence[Event]) -> EventPair:
     """Pair a recording's labelled seizures with the events that were detected in `segments`."""
+    labelled = events_without(detected, entry.unlabelled)
     return EventPair(
         recording=entry.id,
         group=entry.group,
         duration_s=max((one.onset_s + one.duration_s for one in segments), default=0.0),
         reference=entry.events,
-        hypothesis=excuse_near_doubts(detected, entry.uncertain, entry.events),
+        hypothesis=excuse_near_doubts(labelled, entry.uncertain, entry.events),
         gaps=gaps_of(segments),
         site=entry.site,
         prompted_by=entry.reviewed.prompted_by,
+        rater_rule=entry.rater_rule,
     )
 
 
@@ -134,5 +139,4 @@ def _labelled_part(entry: Entry, detection: Detection) -> Detection:
         return detection
     segments = segments_without(detection.segments, unlabelled)
     trace = detection.trace[holds(to_spans(segments), detection.trace.time_s)]
-    events = events_without(detection.events, unlabelled)
-    return replace(detection, segments=segments, trace=trace, events=events)
+    return replace(detection, segments=segments, trace=trace)

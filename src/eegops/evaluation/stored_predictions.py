@@ -25,6 +25,7 @@ from eegops.files import read_versioned
 from eegops.inference.detection import Detection
 from eegops.inference.manifest import Decision
 from eegops.inference.trace import Trace
+from eegops.recordings.labels.seizure_times import Rating
 from eegops.recordings.recording import Event, Segment
 from eegops.recordings.spans import Spans
 
@@ -34,7 +35,7 @@ _RECORDINGS_FILE, _PROBABILITIES_FILE = "recordings.json", "probabilities.parque
 _REMEDY = "Run the evaluation again."
 _ENTRY_FIELDS = (
     *("id", "sha256", "group", "site", "rate_hz", "channel_names"),
-    *("label", "uncertain", "reviewed"),
+    *("label", "uncertain", "reviewed", "raters", "rater_rule"),
 )
 
 
@@ -67,6 +68,8 @@ class _Recording(BaseModel):
     seizures: tuple[Event, ...]
     uncertain: Spans
     reviewed: ReviewedSpans
+    raters: tuple[Rating, ...] = ()
+    rater_rule: str = ""
     segments: tuple[Segment, ...]
     decision: Decision
     events: tuple[Event, ...]

@@ -10,7 +10,7 @@ from eegops.datasets.catalogue import CATALOGUE, list_dataset
 from eegops.datasets.dataset import select_groups
 from eegops.datasets.reviews.corrections import ReviewedSpans
 from eegops.datasets.reviews.store import load_reviews
-from eegops.datasets.sources.doubts import require_some_certainty, warn_of_labels
+from eegops.datasets.sources.doubts import require_some_certainty, warn_of_labels, warn_of_raters
 from eegops.datasets.sources.folder_labels import (
     find_manifests,
     label_recordings,
@@ -92,7 +92,9 @@ def _read(reference: str, settings: Settings, apart_from: Path) -> list[Truth]:
         folder, listed = path.parent, list_manifest([path], settings.data)
         warn_of_doubts(folder, listed := cross_check(folder, listed, settings.data), settings.data)
         reviews = load_reviews(folder, (item.file for item in listed), settings.workspace)
-        return _from_listing(folder, apply_reviews(folder, listed, reviews))
+        return _from_listing(
+            folder, apply_reviews(folder, listed, reviews, settings.data.rater_rule)
+        )
     if is_recording(path):
         return _from_recordings(FolderScan(path.parent, (path,), {}, ()), settings)
     return _from_tables(path.parent, [path], settings.data)
@@ -150,7 +152,7 @@ def _from_recordings(found: FolderScan, settings: Settings) -> list[Truth]:
     reviews = load_reviews(folder.absolute(), files, settings.workspace)
     listed = label_recordings(found, settings.data, under_review=bool(reviews))
     warn_of_doubts(folder, listed := cross_check(folder, listed, settings.data), settings.data)
-    for item in apply_reviews(folder, listed, reviews):
+    for item in apply_reviews(folder, listed, reviews, settings.data.rater_rule):
         path, names = folder / item.file, _detection_paths(item.file)
         patient = (item.file in reviews and reviews[item.file].patient) or _patient(item.file)
         table = item.own.table if item.own and not item.fault else None
@@ -180,6 +182,7 @@ def _from_tables(folder: Path, paths: list[Path], data: DataSettings) -> list[Tr
             path, names, _patient(name.as_posix()), labels.events, table.duration_s, labels=labels
         )
         truths.append(_with_recording(truth, recording, needed=False) if recording else truth)
+    warn_of_raters(truth.labels for truth in truths)
     warn_of_labels(where, (truth.labels for truth in truths), data)
     return truths
 

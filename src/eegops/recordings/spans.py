@@ -1,7 +1,9 @@
 """Set operations on spans: intervals (start_s, end_s) in true time, kept sorted and disjoint."""
 
+from bisect import bisect_left, bisect_right
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
+from operator import itemgetter
 
 import numpy as np
 from numpy.typing import NDArray
@@ -28,14 +30,25 @@ def merge_spans(spans: Iterable[Span]) -> Spans:
 
 def subtract_spans(spans: Iterable[Span], holes: Iterable[Span]) -> Spans:
     """Subtract `holes` from `spans`."""
-    kept, holes = [], merge_spans(holes)
+    kept, merged_holes = [], merge_spans(holes)
     for start_s, end_s in merge_spans(spans):
-        for hole_start_s, hole_end_s in holes:
-            if hole_start_s < end_s and hole_end_s > start_s:
-                kept.append((start_s, hole_start_s))
-                start_s = hole_end_s
+        for hole_start_s, hole_end_s in overlapping(merged_holes, (start_s, end_s)):
+            kept.append((start_s, hole_start_s))
+            start_s = hole_end_s
         kept.append((start_s, end_s))
     return tuple(span for span in kept if span[1] - span[0] > _TOLERANCE_S)
+
+
+def intersect_spans(spans: Iterable[Span], others: Iterable[Span]) -> Spans:
+    """Keep the time that is in both."""
+    merged = merge_spans(spans)
+    return subtract_spans(merged, subtract_spans(merged, others))
+
+
+def overlapping(spans: Spans, span: Span) -> Spans:
+    """Find those of the sorted, disjoint `spans` that overlap `span`."""
+    first = bisect_right(spans, span[0], key=itemgetter(1))
+    return spans[first : bisect_left(spans, span[1], key=itemgetter(0))]
 
 
 def total_s(spans: Iterable[Span]) -> float:

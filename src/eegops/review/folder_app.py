@@ -14,8 +14,10 @@ from starlette.responses import RedirectResponse, Response
 from starlette.routing import Route
 from starlette.types import ASGIApp, Receive, Scope, Send
 
+from eegops.datasets.reviews.rebasing import ConflictError
 from eegops.datasets.reviews.store import NotSavedError
 from eegops.errors import EegopsError
+from eegops.review.folder_files import MisdirectedError
 from eegops.review.folder_session import FolderSession
 from eegops.review.routes import api_routes
 from eegops.review.web import (
@@ -30,6 +32,8 @@ from eegops.review.web import (
 )
 
 _MAX_BODY_BYTES = 4 * 2**20
+# The page sends a change again after 421 and 503, and asks the reader after 400 and 409.
+_STATUSES: dict[type, int] = {ConflictError: 409, MisdirectedError: 421, NotSavedError: 503}
 _HEADERS = SECURITY_HEADERS | {"Cross-Origin-Resource-Policy": "same-origin"}
 
 
@@ -72,7 +76,7 @@ async def _read_body(request: Request) -> bytes:
 async def _error_response(_: Request, error: Exception) -> Response:
     if isinstance(error, HTTPException):
         return _error(error.status_code, error.detail)
-    return _error(503 if isinstance(error, NotSavedError) else 400, str(error))
+    return _error(_STATUSES.get(type(error), 400), str(error))
 
 
 def _error(status: int, message: str) -> Response:

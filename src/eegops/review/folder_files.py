@@ -5,7 +5,9 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from eegops.datasets.reviews.store import ReviewLog, content_hash, find_logs
+from eegops.datasets.reviews.contents import Contents, samples_file
+from eegops.datasets.reviews.store import ReviewLog, ReviewStore
+from eegops.datasets.sources.doubts import open_doubts
 from eegops.datasets.sources.folder_labels import find_manifests
 from eegops.datasets.sources.folders import list_original_labels
 from eegops.datasets.sources.raw_folder import ListedRecording
@@ -15,10 +17,15 @@ from eegops.files import sha256_json
 from eegops.fingerprint import fingerprint
 from eegops.recordings.discovery import scan_folder
 from eegops.recordings.formats.known_formats import find_header_file, identify_format
+from eegops.recordings.labels.seizure_times import Labels
 from eegops.recordings.read import companions, read
 from eegops.recordings.recording import Recording
 from eegops.reporting import setting
 from eegops.settings import Settings
+
+
+class MisdirectedError(EegopsError):
+    """A request is for a workspace or a recording that this server does not have."""
 
 
 @dataclass(frozen=True)
@@ -27,12 +34,15 @@ class FolderFile:
 
     `key` identifies it in the page's requests. With `fixed_patient`, the folder's labels name the
     patient, and a reader cannot. `label_warnings` name labels that are damaged or overruled.
+    `stamp` is the size and time of `samples`, the file that holds them, when it was listed.
     """
 
     key: str
     folder: Path
     listed: ListedRecording
     review_log: ReviewLog
+    samples: Path
+    stamp: tuple[int, int]
     fixed_patient: bool
     default_rate_hz: float | None
     channel_names: Mapping[str, str]
@@ -65,13 +75,46 @@ class FolderFile:
         # The notes were decoded with those of the whole folder.
         return replace(recording, annotations=header.annotations) if header else recording
 
+    def without_labels(self) -> "FolderFile":
+        """Forget the folder's labels, and the warnings that quote them."""
+        listed = replace(self.listed, events=(), labels=Labels(), labelled=False, source="")
+        return replace(self, listed=listed, label_warnings=())
+
+    def require_unchanged(self) -> None:
+        """Refuse a file whose signal is no longer what was listed. It may have grown."""
+        with suppress(OSError):
+            if _stamp(self.samples) == self.stamp or self.review_log.contents.is_start_of(
+                self.path
+            ):
+                return
+        raise MisdirectedError(
+            f"{self.listed.file} has changed or gone since 'eegops review' started, so a review of "
+            "it would not be used. Restore the file, or start the command again."
+        )
+
+    def review_warnings(self) -> list[str]:
+        """Say if the file is still growing, or has a review that no longer fits it."""
+        warnings = []
+        if logs := self.review_log.orphans:
+            warnings.append(
+                "It differs from the file that was reviewed under its name, so that review is not "
+                f"used: {some(map(str, logs), 2)}. Restore the file, or review it again."
+            )
+        with suppress(OSError):
+            if self.samples.stat().st_size > self.stamp[0]:
+                warnings.append(
+                    "It has grown since 'eegops review' started. Your review holds, and the new "
+                    "part is unread: start the command again to see it."
+                )
+        return warnings
+
     def cache_key(self) -> str:
         """Hash the files and settings that the recording is read from, and the code."""
         paths = filter(Path.is_file, (self.path, *companions(self.path)))
         stats = [(stat.st_size, stat.st_mtime_ns) for stat in map(Path.stat, paths)]
         rates_hz = self.listed.rate_hz, self.default_rate_hz
         inputs = [
-            content_hash(self.path),
+            Contents.of(self.path).digest,
             stats,
             rates_hz,
             self.channel_names,
@@ -91,22 +134,25 @@ def list_files(folder: Path, settings: Settings) -> tuple[list[FolderFile], list
             f"{folder} gives each recording a class, and has no seizure times to review. Give a "
             "folder of continuous recordings."
         )
-    logs, manifests = find_logs(workspace), find_manifests(folder)
+    store, manifests = ReviewStore(workspace), find_manifests(folder)
     files, outside, omissions = [], [], []
     for listed in recordings:
         if not _is_inside(folder / listed.file, folder):
             outside.append(listed.file)
             continue
         try:
-            digest = content_hash(folder / listed.file)
+            samples = samples_file(folder / listed.file)
+            stamp, log = _stamp(samples), store.log_of(folder, listed.file)
         except OSError as error:
             omissions.append(f"Left out: {listed.file} cannot be read: {error.strerror}.")
             continue
         file = FolderFile(
-            key=sha256_json([listed.file, digest])[:16],
+            key=sha256_json([listed.file, log.contents.digest])[:16],
             folder=folder,
             listed=listed,
-            review_log=ReviewLog(workspace, folder, listed.file, digest, logs.get(digest, ())),
+            review_log=log,
+            samples=samples,
+            stamp=stamp,
             fixed_patient=bool(source or manifests) and listed.labelled,
             default_rate_hz=settings.data.rate_hz,
             channel_names=settings.data.channels,
@@ -124,13 +170,18 @@ def list_files(folder: Path, settings: Settings) -> tuple[list[FolderFile], list
     return files, omissions
 
 
+def _stamp(path: Path) -> tuple[int, int]:
+    stat = path.stat()
+    return stat.st_size, stat.st_mtime_ns
+
+
 def _label_warnings(listed: ListedRecording) -> tuple[str, ...]:
     if listed.fault and listed.own and listed.own.table_fault:
         return (f"{listed.fault} Until then, none of its own labels is shown or used.",)
     if listed.fault:
         return (listed.fault,)
     doubts = [
-        f"{u.text!r} from {u.onset_s:g} s to {u.offset_s:g} s" for u in listed.labels.uncertain
+        f"{u.text!r} from {u.onset_s:g} s to {u.offset_s:g} s" for u in open_doubts([listed.labels])
     ]
     advice = f"This is uncertain until an event there is accepted or rejected: {some(doubts, 5)}."
     return (*listed.conflicts, advice) if doubts else listed.conflicts

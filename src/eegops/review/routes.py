@@ -44,6 +44,10 @@ class MeasureRequest(PageRequest):
     row: Annotated[int, Field(ge=0)]
 
 
+class SampleRequest(MeasureRequest):
+    time_s: Seconds
+
+
 class DetectionRequest(RecordingRequest):
     threshold: float | None = None
     trace: bool = False
@@ -88,6 +92,7 @@ class ReviewSession(ABC):
             "facts": cls.recording_info,
             "montage": cls.parse_montage,
             "page": cls.page,
+            "sample": cls.sample,
             "measure": cls.measure_row,
             "spectrogram": cls.spectrogram,
             "findings": cls.detection,
@@ -114,6 +119,9 @@ class ReviewSession(ABC):
 
     def page(self, request: PageRequest) -> bytes:
         return self.viewer(request.recording).page(request, request.pixels)
+
+    def sample(self, request: SampleRequest) -> dict[str, Any]:
+        return self.viewer(request.recording).sample(request, request.row, request.time_s)
 
     def measure_row(self, request: MeasureRequest) -> dict[str, Any]:
         return self.viewer(request.recording).measure_row(request, request.row)

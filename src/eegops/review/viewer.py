@@ -86,15 +86,24 @@ class Viewer:
 
         The bytes are a header's length (uint32), that header, and all samples (float32), in
         little-endian order. The header is JSON: for each row, the `[start_s, rate_hz, n_samples]`
-        of each segment in view.
+        of each segment in view, and its rate before decimation.
         """
         pixel_s = (view.end_s - view.start_s) / pixels
-        page = [[_decimate(piece, pixel_s) for piece in pieces] for pieces in self._read(view)]
-        layout = [[[p.start_s, p.rate_hz, len(p.values)] for p in pieces] for pieces in page]
+        page = [[(_decimate(p, pixel_s), p.rate_hz) for p in row] for row in self._read(view)]
+        layout = [[[p.start_s, p.rate_hz, len(p.values), hz] for p, hz in row] for row in page]
         header = json.dumps(layout).encode()
         header += b" " * (-len(header) % 4)  # a Float32Array must be aligned
-        samples = (piece.values.astype("<f4").tobytes() for pieces in page for piece in pieces)
+        samples = (piece.values.astype("<f4").tobytes() for row in page for piece, _ in row)
         return b"".join([struct.pack("<I", len(header)), header, *samples])
+
+    def sample(self, view: PageView, row: int, time_s: float) -> dict[str, float | None]:
+        """Give the value that one row of a view has nearest to a time, if it has any there."""
+        for piece in (
+            piece for pieces in self._read(view, slice(row, row + 1)) for piece in pieces
+        ):
+            if 0 <= (at := round((time_s - piece.start_s) * piece.rate_hz)) < len(piece.values):
+                return {"value": float(piece.values[at])}
+        return {"value": None}
 
     def measure_row(self, view: PageView, row: int) -> dict[str, float | None]:
         """Measure one row's peak-to-peak amplitude (µV for EEG) and its strongest frequency."""

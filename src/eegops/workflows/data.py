@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from eegops.datasets.agreement import Agreement, rater_agreement
 from eegops.datasets.catalogue import CATALOGUE, DatasetReference, list_dataset, open_dataset
 from eegops.datasets.dataset import Dataset, write_recording_list
 from eegops.datasets.defaults import (
@@ -17,8 +18,13 @@ from eegops.datasets.defaults import (
 )
 from eegops.datasets.sources.doubts import open_doubts, settings_lines
 from eegops.datasets.sources.label_report import describe_labels
+from eegops.datasets.sources.raw_folder import ListedRecording
+from eegops.errors import EegopsError
 from eegops.recordings.channels import rename_channels, unrecognised_labels
 from eegops.recordings.discovery import scan_folder
+from eegops.recordings.read import read
+from eegops.recordings.spans import Spans, to_spans
+from eegops.reporting import warn
 from eegops.settings import Settings
 from eegops.workflows.placeholder_locks import update_placeholders
 
@@ -67,14 +73,15 @@ class SkippedFile:
 class DatasetLabels:
     """The label report of each recording, and the number of seizures in all of them.
 
-    `rater_rule` is None unless several raters' labels were joined. `settings` is the YAML that
-    settles every doubt, or empty.
+    `rater_rule` is None unless several raters' labels were joined, and `agreement` unless they
+    judged the same time. `settings` is the YAML that settles every doubt, or empty.
     """
 
     recordings: list[dict[str, Any]]
     seizures: int
     files_left_out: list[SkippedFile]
     rater_rule: str | None
+    agreement: Agreement | None
     settings: str
 
 
@@ -120,10 +127,11 @@ def validate_dataset(reference: DatasetReference | None, settings: Settings) -> 
 def list_labels(reference: str | None, settings: Settings) -> DatasetLabels:
     """List each recording's seizures and their sources, and the notes and files left out."""
     chosen = choose_dataset(reference, settings, prefer_own=True)
-    recordings, skipped, doubts, channels = [], [], [], []
+    recordings, skipped, doubts, channels, rated = [], [], [], [], []
     for part in [chosen] if isinstance(chosen, str) else chosen:
         folder, listed = list_dataset(part, settings)
         recordings += [describe_labels(item, settings.data) for item in listed]
+        rated += [(i.labels.raters, _recorded(folder, i)) for i in listed if i.labels.rater_rule]
         doubts += open_doubts(item.labels for item in listed)
         for header in (item.own.header for item in listed if item.own and item.own.header):
             channels += unrecognised_labels(
@@ -138,9 +146,17 @@ def list_labels(reference: str | None, settings: Settings) -> DatasetLabels:
             if (file := path.relative_to(folder).as_posix()) not in files
         ]
     seizures = sum("continued" not in s for recording in recordings for s in recording["seizures"])
-    is_joined = any(len(recording["raters"]) > 1 for recording in recordings)
-    rule = settings.data.rater_rule if is_joined else None
-    return DatasetLabels(recordings, seizures, skipped, rule, settings_lines(doubts, channels))
+    rule, yaml = settings.data.rater_rule if rated else None, settings_lines(doubts, channels)
+    return DatasetLabels(recordings, seizures, skipped, rule, rater_agreement(rated), yaml)
+
+
+def _recorded(folder: Path, item: ListedRecording) -> Spans:
+    try:
+        header = item.own and item.own.header
+        return to_spans((header or read(folder / item.file, item.rate_hz)).segments)
+    except EegopsError as error:
+        warn(f"{error} It is left out of the raters' agreement.")
+        return ()
 
 
 def _open_and_remember(

@@ -50,11 +50,17 @@ def review_folder(
     port: int,
     settings: Settings,
     run: str | None = None,
+    blind: bool = False,
 ) -> FinishedReview:
     """Serve the page until stopped, with a model's detections or the stored ones of a `run`.
 
-    The `reference` `none` shows no detections.
+    The `reference` `none` shows no detections, and `blind` nobody else's labels either.
     """
+    if blind and (reference not in (None, NO_MODEL) or run is not None or threshold is not None):
+        raise EegopsError(
+            f"{argument('blind')} shows no detections. Leave out {argument('model')}, "
+            f"{argument('run')} and {argument('threshold')}."
+        )
     if run is not None and reference is not None:
         raise EegopsError(
             f"{argument('run')} shows a run's stored predictions, and {argument('model')} makes "
@@ -86,12 +92,12 @@ def review_folder(
     settings.workspace.announce_if_new()
     dataset_name, model = safe_dataset_name(folder.name, CATALOGUE), None
     predicted = None if run is None else _find_run(run, settings)
-    if reference != NO_MODEL and not predicted:
+    if reference != NO_MODEL and not (predicted or blind):
         model_name = registered_name(dataset_name, SEIZURE_TASK)
         model = choose_model(reference, settings, review_of=model_name)
     if threshold is not None and model is None:
         raise EegopsError(f"{argument('threshold')} needs a model. Leave out one of the two.")
-    session = FolderSession(folder, settings, model, threshold, current_user(), predicted)
+    session = FolderSession(folder, settings, model, threshold, current_user(), predicted, blind)
     save_last_use(UsedDataset(dataset_name, (str(folder),), True), settings.workspace)
     # Listening before the address is shown, so that no browser comes too early.
     family = socket.AF_INET6 if ":" in host else socket.AF_INET
@@ -99,6 +105,8 @@ def review_folder(
         listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
         url = f"{base_url(host, port)}/review"
         source = model.name if model else "no model"
+        if blind:
+            source += ", blind"
         if session.run:
             source = session.run.label
             _announce(session.run)

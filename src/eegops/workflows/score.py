@@ -42,7 +42,8 @@ class EventScores(ScoreViews):
     by_patient : dict of str to dict
         Each patient's scores and counts.
     review_note : str or None
-        A caution, if the labels began as a model's detections.
+        A caution, if the labels began as a model's detections, and the rule that joined several
+        raters' labels.
     recordings : int
         How many were scored.
     note : str or None

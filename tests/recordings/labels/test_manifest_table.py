@@ -2,6 +2,7 @@ import pytest
 
 from eegops.errors import EegopsError
 from eegops.recordings.labels.manifest_table import ManifestEntry, read_manifest
+from eegops.recordings.labels.seizure_times import Rating
 from eegops.recordings.limits import MAX_DURATION_S
 from eegops.recordings.recording import Event
 from eegops.recordings.spans import to_spans
@@ -170,7 +171,7 @@ def test_raters_are_kept_apart_and_joined_by_a_rule(entries, rule, expected):
     rows += "p/é b.edf,p,,,A\np/é b.edf,p,1,9,B\n"
     first, second = entries(f"file,patient,onset,offset,rater\n{rows}", rater_rule=rule)
     assert spans(first) == expected
-    assert dict(first.labels.raters)["C"] == ((25, 35), (50, 55))
+    assert first.labels.raters[2] == Rating("C", ((25, 35), (50, 55)))
     assert spans(second) == (([(1, 9)], []) if rule == "any" else ([], [(1, 9)]))
 
 

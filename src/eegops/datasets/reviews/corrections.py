@@ -1,16 +1,24 @@
-"""How a review corrects a recording's labels."""
+"""The labels that follow from a recording's own, its readers' verdicts, and their settlements."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
 
-from eegops.datasets.reviews.records import EventVerdict, LoggedChange, Review
-from eegops.recordings.labels.seizure_times import Labels, Seizure
+from eegops.datasets.reviews.records import EventVerdict, LoggedChange, Reading, Review
+from eegops.recordings.labels.raters import (
+    DISAGREEMENT,
+    Consensus,
+    agreed_seizure,
+    consensus,
+    disagreements,
+    name_key,
+)
+from eegops.recordings.labels.seizure_times import ALL_TIME, Labels, Rating, Seizure
 from eegops.recordings.recording import Event
 from eegops.recordings.spans import (
     Span,
     Spans,
     merge_spans,
-    spans_overlap,
+    overlapping,
     subtract_spans,
     to_spans,
 )
@@ -36,93 +44,220 @@ class ReviewedSpans:
 
 @dataclass(frozen=True)
 class CorrectedLabels:
-    """A recording's labels after a review, with counts of the seizures that changed.
+    """A recording's labels after a review.
 
-    `conflicts` are messages about labels of the folder that have changed since they were reviewed.
+    `ratings` are the votes that were counted, and `contested` is where they differ with nothing
+    settled. `conflicts` are messages about labels of the folder that have changed since they were
+    reviewed.
     """
 
     labels: Labels
     reviewed: ReviewedSpans
-    added: int = 0
-    moved: int = 0
-    removed: int = 0
-    conflicts: list[str] = field(default_factory=list)
+    ratings: tuple[Rating, ...]
+    contested: Spans
+    conflicts: list[str]
 
 
-def correct_labels(
-    original: Sequence[Event] | None, review: Review, source: str = ""
-) -> CorrectedLabels:
-    """Apply a review to the `original` seizures of a recording, which come from `source`.
+def correct_labels(own: Labels, source: str | None, review: Review, rule: str) -> CorrectedLabels:
+    """Join a recording's `own` labels, which come from `source`, and its readers' by a `rule`.
 
-    `original` is None for an unlabelled recording, where only the reviewed time gets labels.
+    `source` is None for an unlabelled recording, where only the reviewed time gets labels.
     """
-    decided = _decided(review)
-    label_verdicts = [v for v in decided if v.origin == "label"]
-    rejected = [v.span for v in decided if v.status == "rejected"]
-    seizures, conflicts, moved, removed = [], [], 0, 0
-    unchanged, matched = set(), set()
-    for event in original or ():
-        (span,) = to_spans([event])
-        verdicts = [v for v in label_verdicts if spans_overlap(v.was or v.span, span)]
-        kept = [v for v in verdicts if v.status == "accepted"]
-        matched |= {v.id for v in verdicts}
-        if not verdicts:
-            seizures.append(Seizure(event, ""))
-        elif not kept:
-            removed += 1
-        elif _same_span(kept[0].span, span):
-            seizures.append(Seizure(event, _attribution(review.verdicts[kept[0].id])))
-            unchanged.add(kept[0].id)
-        else:
-            moved += 1
-        agreed = any(_same_span(seen, span) for v in verdicts for seen in (v.was or v.span, v.span))
-        if verdicts and not agreed:
-            conflicts.append(
-                f"{source} has changed the seizure at {span[0]:g} s since it was reviewed. The "
-                "review is used."
-            )
-        if not verdicts and any(spans_overlap(other, span) for other in rejected):
-            conflicts.append(
-                f"{source} has a seizure at {span[0]:g} s, where the review rejected an event. "
-                f"The seizure is used: reject it too if it is none."
-            )
-    accepted = [v for v in decided if v.status == "accepted" and v.id not in unchanged]
-    original_spans = to_spans(original or ())
-    # Accepted events that overlap become one seizure.
-    new = merge_spans(v.span for v in accepted if v.id not in matched)
-    added = sum(not any(_same_span(span, old) for old in original_spans) for span in new)
-    for verdict in accepted:
-        event = Event(verdict.onset_s, round(verdict.end_s - verdict.onset_s, 6))
-        seizures.append(Seizure(event, _attribution(review.verdicts[verdict.id])))
-    labels = Labels(tuple(seizures))
-    models = [v.model or "a model" for v in accepted if v.origin == "model"]
-    models += review.relabelled_for
-    unread: Spans = ()
-    if original is None:
-        unread = subtract_spans(review.recorded, reviewed_time(review))
-        models += [*review.shown, *(v.model for v in decided if v.model)]
-    hard_negatives = subtract_spans(rejected, to_spans(labels.events))
-    reviewed = ReviewedSpans(unread, hard_negatives, tuple(sorted(set(models))))
-    return CorrectedLabels(labels, reviewed, added, moved, removed, conflicts)
+    original = to_spans(own.events)
+    readings = [one for one in review.readings.values() if one.judged]
+    folder = [] if source is None else list(own.raters or [Rating(source, original)])
+    marked = merge_spans(span for one in folder for span in one.seizures)
+    readers = [_rating(reading, original, marked) for reading in readings]
+    votes = _by_person([*(_standing(one, own, readings) for one in folder), *readers])
+    # Labels that name no rater are a rater's only beside a reader who could not see them.
+    is_rater = own.raters or any(
+        one.read_blind or any(verdict.change.blind for verdict in one.decided) for one in readings
+    )
+    named = {name_key(one.name) for one in readers}
+    raters = [one for one in folder if is_rater and name_key(one.name) not in named]
+    raters += [one for one in votes if name_key(one.name) in named]
+
+    joined = _settled(consensus(votes or [Rating("", ())], rule), review)
+    seizures = list(_seizures(joined.seizures, _marks(own, readings), review, votes, rule))
+    rejected = [e.span for one in readings for e in one.events if e.status == "rejected"]
+    rejected += [one.span for one, _ in review.settlements.values() if not one.seizures]
+    hard_negatives = subtract_spans(rejected, [*joined.seizures, *joined.uncertain])
+    # A verdict on an event settles the doubt about its time.
+    decided = [*hard_negatives, *(span for one in readers for span in one.seizures)]
+    decided += [one.span for one, _ in review.settlements.values()]
+    doubts = [
+        replace(doubt, onset_s=onset_s, offset_s=offset_s)
+        for doubt in own.uncertain
+        if doubt.text != DISAGREEMENT
+        for onset_s, offset_s in subtract_spans([(doubt.onset_s, doubt.offset_s)], decided)
+    ]
+    uncertain = (*disagreements(joined.uncertain, rule), *doubts)
+    labels = replace(own, seizures=tuple(seizures), uncertain=uncertain)
+    if len(raters) > 1:
+        labels = replace(labels, raters=tuple(raters), rater_rule=rule)
+
+    unread = subtract_spans(review.recorded, review.judged) if source is None else ()
+    models = {m for one in review.readings.values() for m in _prompts(one, source is None)}
+    reviewed = ReviewedSpans(unread, hard_negatives, tuple(sorted(models)))
+    conflicts = dict.fromkeys(c for one in readings for c in _conflicts(one, original, source))
+    return CorrectedLabels(labels, reviewed, tuple(votes), joined.contested, list(conflicts))
 
 
-def reviewed_time(review: Review) -> Spans:
-    """Return the spans that were read or decided, without any detection that is still open."""
-    decided = _decided(review)
-    left_open = (v.span for v in review.events if (v.status, v.origin) == ("unreviewed", "model"))
-    trimmed = [v.was for v in decided if v.was]
-    return merge_spans(
-        [*subtract_spans([*review.read, *trimmed], left_open), *(v.span for v in decided)]
+def _rating(reading: Reading, original: Spans, marked: Spans) -> Rating:
+    """Give a reader's votes. To page over the folder's `marked` seizures in view casts none."""
+    events = [verdict.event for verdict in reading.decided]
+    seizures = merge_spans(_confirms(e, original) or e.span for e in events if e.seizure)
+    blind = subtract_spans(reading.read_blind, reading.left_open)
+    judged = [*subtract_spans(reading.judged, marked), *blind, *_addressed(events, original)]
+    prompted = reading.read != reading.read_blind or not all(
+        v.change.blind for v in reading.decided
+    )
+    return Rating(reading.name, seizures, merge_spans([*judged, *seizures]), prompted)
+
+
+def _addressed(events: Sequence[EventVerdict], original: Spans) -> Spans:
+    """Find the time that these verdicts decide. A label falls only to a verdict on itself."""
+    corrected = [span for event in events for span in _labels_under(event, original)]
+    rejected = subtract_spans((e.span for e in events if not e.seizure), original)
+    return merge_spans([*corrected, *rejected, *(e.span for e in events if e.seizure)])
+
+
+def _standing(rating: Rating, own: Labels, readings: Iterable[Reading]) -> Rating:
+    """Withdraw a rating of the folder's where a reader has corrected it.
+
+    A reader corrects their own labels, and those that name no rater unless reading blind. In a
+    log of format version 1, a verdict corrects any.
+    """
+    corrections = [
+        verdict.event
+        for reading in readings
+        for verdict in reading.decided
+        if not verdict.change.once
+        or not (own.raters or verdict.change.blind)
+        or name_key(reading.name) == name_key(rating.name)
+    ]
+    withdrawn = _addressed(corrections, to_spans(own.events))
+    seizures = subtract_spans(rating.seizures, withdrawn)
+    return Rating(rating.name, seizures, subtract_spans(ALL_TIME, withdrawn))
+
+
+def _by_person(ratings: Iterable[Rating]) -> list[Rating]:
+    """Give one vote to a rater of the folder's who is also a reader."""
+    people: dict[str, Rating] = {}
+    for one in ratings:
+        first = people.get(name_key(one.name), one)
+        spans = merge_spans(first.seizures + one.seizures), merge_spans(first.judged + one.judged)
+        people[name_key(one.name)] = Rating(first.name, *spans, one.prompted)
+    return list(people.values())
+
+
+def _settled(joined: Consensus, review: Review) -> Consensus:
+    """Put the settlements in place. Two that were made at once, and differ, settle nothing."""
+    if not review.settlements:
+        return joined
+    ratings = [
+        Rating(s.id, merge_spans(s.seizures), (s.span,)) for s, _ in review.settlements.values()
+    ]
+    settled, spans = consensus(ratings, "unanimous"), [one.judged[0] for one in ratings]
+
+    def patched(before: Spans, after: Spans) -> Spans:
+        return merge_spans([*subtract_spans(before, spans), *after])
+
+    return Consensus(
+        patched(joined.seizures, settled.seizures),
+        patched(joined.uncertain, settled.uncertain),
+        patched(joined.contested, settled.contested),
     )
 
 
-def _decided(review: Review) -> list[EventVerdict]:
-    return [v for v in review.events if v.status in ("accepted", "rejected")]
+def _marks(own: Labels, readings: Iterable[Reading]) -> Iterator[Seizure]:
+    """List the folder's seizures that no reader has changed, and those that readers accepted."""
+    original = to_spans(own.events)
+    by_span = dict(zip(original, own.events, strict=True))
+    decided = [verdict for reading in readings for verdict in reading.decided]
+    corrections = (e for e, _ in decided if e.origin == "label" and not _confirms(e, original))
+    corrected = merge_spans(
+        span for event in corrections for span in _labels_under(event, original)
+    )
+    yield from (s for s in own.seizures if not overlapping(corrected, to_spans([s.event])[0]))
+    for event, change in decided:
+        if event.seizure:
+            label = _confirms(event, original)
+            whole = by_span[label] if label else _event(event.span)
+            yield Seizure(whole, _signature("reviewed", change))
+
+
+def _seizures(
+    spans: Spans, marks: Iterable[Seizure], review: Review, votes: Sequence[Rating], rule: str
+) -> Iterator[Seizure]:
+    """Say where each of these spans comes from. Marks that stand whole keep their own events."""
+    parts: dict[Span, list[Seizure]] = {span: [] for span in spans}
+    for mark in marks:
+        for span in overlapping(spans, to_spans([mark.event])[0]):
+            parts[span].append(mark)
+    for span, own in parts.items():
+        settlers = [c for s, c in review.settlements.values() if overlapping(s.seizures, span)]
+        marked = merge_spans(to_spans(part.event for part in own))
+        if settlers:
+            yield Seizure(_event(span), _signature("settled", settlers[-1]))
+        elif len(marked) != 1 or not _same_span(marked[0], span):
+            yield agreed_seizure(span, votes, rule)
+        else:
+            yield from own
+
+
+def _prompts(reading: Reading, unlabelled: bool) -> Iterator[str]:
+    """Name the models whose detections the reader's labels began from."""
+    yield from reading.relabelled_for
+    for event, _ in reading.decided:
+        if event.seizure and event.origin == "model":
+            yield event.model or "a model"
+        elif unlabelled and event.model:
+            yield event.model
+    if unlabelled:
+        yield from reading.shown
+
+
+def _conflicts(reading: Reading, original: Spans, source: str | None) -> Iterator[str]:
+    events = [verdict.event for verdict in reading.decided]
+    corrected = set[Span]()
+    for event in (event for event in events if event.origin == "label"):
+        corrected.update(labels := _labels_under(event, original))
+        seen = (event.was or event.span, event.span)
+        if labels and not any(_same_span(one, (labels[0][0], labels[-1][1])) for one in seen):
+            yield (
+                f"{source} has changed the seizure at {labels[0][0]:g} s since it was reviewed. "
+                "The review is used."
+            )
+    rejected = merge_spans(
+        v.event.span for v in reading.decided if not v.event.seizure and not v.change.blind
+    )
+    for span in original:
+        if span not in corrected and overlapping(rejected, span):
+            yield (
+                f"{source} has a seizure at {span[0]:g} s, where the review rejected an event. "
+                f"The seizure is used: reject it too if it is none."
+            )
+
+
+def _labels_under(event: EventVerdict, original: Spans) -> Spans:
+    """Find the folder's seizures that a verdict is about."""
+    return overlapping(original, event.was or event.span) if event.origin == "label" else ()
+
+
+def _confirms(event: EventVerdict, original: Spans) -> Span | None:
+    """Give the folder's seizure that a verdict accepts as it is."""
+    labels = _labels_under(event, original) if event.seizure else ()
+    return next((span for span in labels if _same_span(span, event.span)), None)
 
 
 def _same_span(first: Span, second: Span) -> bool:
     return abs(first[0] - second[0]) < _TOLERANCE_S and abs(first[1] - second[1]) < _TOLERANCE_S
 
 
-def _attribution(change: LoggedChange) -> str:
-    return f"reviewed by {change.by} on {change.at:%Y-%m-%d}"
+def _event(span: Span) -> Event:
+    return Event(span[0], round(span[1] - span[0], 6))
+
+
+def _signature(verb: str, change: LoggedChange) -> str:
+    return f"{verb} by {change.by} on {change.at:%Y-%m-%d}"

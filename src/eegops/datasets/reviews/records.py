@@ -1,16 +1,20 @@
 """The changes that a review's log holds, and the state that they add up to."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, NamedTuple, Self
 
 from pydantic import AwareDatetime, BaseModel, ConfigDict, Field, model_validator
 
+from eegops.recordings.labels.raters import name_key
 from eegops.recordings.limits import MAX_DURATION_S, MIN_SEIZURE_S
 from eegops.recordings.spans import Span, Spans, merge_spans, subtract_spans
 
 Seconds = Annotated[float, Field(ge=0, le=MAX_DURATION_S)]
 ShortText = Annotated[str, Field(max_length=200)]
+
+# Times are rounded to hundredths of a second.
+_SHORTEST_S = MIN_SEIZURE_S - 0.011
 
 
 class StrictModel(BaseModel):
@@ -18,11 +22,11 @@ class StrictModel(BaseModel):
 
 
 class EventVerdict(StrictModel):
-    """A reader's verdict on one event. A later verdict with the same `id` replaces it.
+    """A reader's verdict on one event. Their own later one with the same `id` replaces it.
 
     `origin` says whether the event began as a detection of `model`, as one of the folder's labels,
-    or with the reader. For the first two, `was` holds its original onset and end. The status
-    "removed" undoes an added event.
+    or with a reader. Unless this reader added it, `was` holds its original onset and end. The
+    status "removed" undoes an added event, or marks one that was merged into another.
     """
 
     id: ShortText
@@ -39,7 +43,7 @@ class EventVerdict(StrictModel):
 
     @model_validator(mode="after")
     def _check_duration(self) -> Self:
-        shortest_s = MIN_SEIZURE_S - 0.011 if self.status == "accepted" else 0
+        shortest_s = _SHORTEST_S if self.status == "accepted" else 0
         if self.end_s - self.onset_s <= shortest_s:
             raise ValueError("an event ends after its onset, and a seizure lasts a second or more")
         return self
@@ -49,23 +53,56 @@ class EventVerdict(StrictModel):
         return self.onset_s, self.end_s
 
     @property
+    def is_decided(self) -> bool:
+        return self.status in ("accepted", "rejected")
+
+    @property
     def seizure(self) -> Span | None:
         """The seizure that this verdict puts in the labels. A label stands until it is rejected."""
         stands = (self.origin, self.status) == ("label", "unreviewed")
         return self.span if stands or self.status == "accepted" else None
 
 
+class Settlement(StrictModel):
+    """The final word on a `span` where readers differ: these `seizures`, and background between."""
+
+    id: ShortText
+    span: tuple[Seconds, Seconds]
+    seizures: tuple[tuple[Seconds, Seconds], ...] = ()
+
+    @model_validator(mode="after")
+    def _check_seizures(self) -> Self:
+        for onset_s, end_s in self.seizures:
+            if not self.span[0] <= onset_s < end_s - _SHORTEST_S < end_s <= self.span[1]:
+                raise ValueError(
+                    "a seizure lasts a second or more, within the span that is settled"
+                )
+        return self
+
+
 class ReviewChange(StrictModel):
     """One action of a reader. `model` is the model whose detections were on show.
 
-    A change to an event has a `model` only in the review of a run's errors.
+    `reopen` holds the ids of settlements that no longer stand. A `blind` reader could see no
+    detections, and nobody else's labels.
     """
 
-    event: EventVerdict | None = None
+    events: tuple[EventVerdict, ...] = ()
     read: tuple[tuple[Seconds, Seconds], ...] = ()
     unread: tuple[tuple[Seconds, Seconds], ...] = ()
+    settle: Settlement | None = None
+    reopen: tuple[ShortText, ...] = ()
     model: ShortText | None = None
+    blind: bool = False
     patient: ShortText | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _from_version_1(cls, fields: Any) -> Any:
+        if isinstance(fields, dict) and "event" in fields:
+            fields = dict(fields)
+            fields["events"] = [event] if (event := fields.pop("event")) else []
+        return fields
 
     @model_validator(mode="after")
     def _check_spans(self) -> Self:
@@ -75,70 +112,144 @@ class ReviewChange(StrictModel):
 
 
 class LoggedChange(ReviewChange):
+    """`once` identifies the change. One of format version 1 has none."""
+
     at: AwareDatetime
     by: ShortText
+    once: ShortText | None = None
+
+
+class SignedVerdict(NamedTuple):
+    """An event, and the change that last gave it its times or its status."""
+
+    event: EventVerdict
+    change: LoggedChange
+
+
+@dataclass(frozen=True)
+class Reading:
+    """One reader's work on one recording.
+
+    `verdicts` are by their events' ids. `read_blind` is the part of `read` that was read blind, and
+    `shown` names the models whose detections were on show during the rest. `before_models` holds,
+    by a model and an event's id, the event's `seizure` before its first change beside that model.
+    """
+
+    name: str
+    verdicts: dict[str, SignedVerdict] = field(default_factory=dict)
+    read: Spans = ()
+    read_blind: Spans = ()
+    shown: frozenset[str] = frozenset()
+    before_models: dict[tuple[str, str], Span | None] = field(default_factory=dict)
+
+    @property
+    def events(self) -> list[EventVerdict]:
+        return [verdict.event for verdict in self.verdicts.values()]
+
+    @property
+    def decided(self) -> list[SignedVerdict]:
+        return [one for one in self.verdicts.values() if one.event.is_decided]
+
+    @property
+    def left_open(self) -> Spans:
+        """The detections, and other readers' seizures, that were passed over."""
+        return tuple(e.span for e in self.events if e.status == "unreviewed" and not e.seizure)
+
+    @property
+    def judged(self) -> Spans:
+        """The time that was read or decided, without the events that are left open."""
+        decided = [verdict.event for verdict in self.decided]
+        seen = [*self.read, *(event.was for event in decided if event.was)]
+        return merge_spans([*subtract_spans(seen, self.left_open), *(e.span for e in decided)])
+
+    @property
+    def relabelled_for(self) -> list[str]:
+        """The models beside whose detections the reader added, moved or removed a seizure."""
+        return [
+            model
+            for (model, id_), was in self.before_models.items()
+            if self.verdicts[id_].event.seizure != was
+        ]
+
+    def after(self, changes: Iterable[LoggedChange]) -> "Reading":
+        """Return the state after further changes."""
+        verdicts, before_models = dict(self.verdicts), dict(self.before_models)
+        read, read_blind, shown = list(self.read), list(self.read_blind), self.shown
+        for change in changes:
+            for event in change.events:
+                earlier = verdicts.get(event.id)
+                if change.model:
+                    before_models.setdefault(
+                        (change.model, event.id), _seizure_before(event, earlier)
+                    )
+                if earlier and (earlier.event.span, earlier.event.status) == (
+                    event.span,
+                    event.status,
+                ):
+                    verdicts[event.id] = earlier._replace(event=event)
+                else:
+                    verdicts[event.id] = SignedVerdict(event, change)
+            read += change.read
+            if change.blind:
+                read_blind += change.read
+            if change.unread:
+                read = list(subtract_spans(read, change.unread))
+                read_blind = list(subtract_spans(read_blind, change.unread))
+            if change.read and change.model:
+                shown |= {change.model}
+        spans = merge_spans(read), merge_spans(read_blind)
+        return Reading(self.name, verdicts, *spans, shown, before_models)
 
 
 @dataclass(frozen=True)
 class Review:
     """The state of one recording's review.
 
-    `recorded` is the time that the recording holds, and `read` the part that was read. `verdicts`
-    holds the last change to each event, by its id. `shown` names the models whose detections were
-    on show during reading. `steps` counts the changes. `before_runs` holds, by a run's model and an
-    event's id, the event's `seizure` before its first change among that run's errors.
+    `recorded` is the time that the recording holds. `readings` are by the `name_key` of their
+    readers, and the changes that made the `settlements` by those settlements' ids. `steps` counts
+    the changes. With `damage`, the log cannot be read, and that says why.
     """
 
     recorded: Spans = ()
-    verdicts: dict[str, LoggedChange] = field(default_factory=dict)
-    read: Spans = ()
-    shown: tuple[str, ...] = ()
+    readings: dict[str, Reading] = field(default_factory=dict)
+    settlements: dict[str, tuple[Settlement, LoggedChange]] = field(default_factory=dict)
     patient: str = ""
     steps: int = 0
     last: LoggedChange | None = None
-    before_runs: dict[tuple[str, str], Span | None] = field(default_factory=dict)
+    damage: str = ""
 
     @property
-    def events(self) -> list[EventVerdict]:
-        return [change.event for change in self.verdicts.values() if change.event]
+    def judged(self) -> Spans:
+        """The time that anyone has read, decided or settled."""
+        settled = [settlement.span for settlement, _ in self.settlements.values()]
+        return merge_spans(settled + [s for one in self.readings.values() for s in one.judged])
 
-    @property
-    def relabelled_for(self) -> list[str]:
-        """The models whose errors led a reader to add, move or remove a seizure."""
-        seizures = {event.id: event.seizure for event in self.events}
-        return [model for (model, id_), was in self.before_runs.items() if seizures[id_] != was]
+    def reading(self, name: str) -> Reading:
+        return self.readings.get(name_key(name)) or Reading(name)
 
-    def after(self, changes: Iterable[LoggedChange]) -> "Review":
-        """Return the state after further changes."""
-        verdicts, read, shown = dict(self.verdicts), list(self.read), dict.fromkeys(self.shown)
-        patient, count, last = self.patient, self.steps, self.last
-        before_runs = dict(self.before_runs)
-        for last in changes:
-            if last.event and last.model:
-                was = _seizure_before(last.event, verdicts.get(last.event.id))
-                before_runs.setdefault((last.model, last.event.id), was)
-            if last.event:
-                verdicts[last.event.id] = last
-            read += last.read
-            if last.unread:
-                read = list(subtract_spans(read, last.unread))
-            if last.read and last.model:
-                shown[last.model] = None
-            patient = patient if last.patient is None else last.patient.strip()
-            count += 1
-        return Review(
-            self.recorded,
-            verdicts,
-            merge_spans(read),
-            tuple(shown),
-            patient,
-            count,
-            last,
-            before_runs,
-        )
+    def after(self, changes: Sequence[LoggedChange]) -> "Review":
+        """Return the state after further changes.
+
+        In format version 1, all who took part in a review made one reading between them.
+        """
+        jointly = " and ".join({name_key(c.by): c.by for c in changes if not c.once}.values())
+        settlements, patient = dict(self.settlements), self.patient
+        by_reader: dict[str, tuple[str, list[LoggedChange]]] = {}
+        for change in changes:
+            name = change.by if change.once else jointly
+            by_reader.setdefault(name_key(name), (name, []))[1].append(change)
+            for id_ in change.reopen:
+                settlements.pop(id_, None)
+            if change.settle:
+                settlements[change.settle.id] = change.settle, change
+            if change.patient is not None:
+                patient = change.patient.strip()
+        changed = {key: self.reading(name).after(own) for key, (name, own) in by_reader.items()}
+        steps, last = self.steps + len(changes), changes[-1] if changes else self.last
+        return Review(self.recorded, self.readings | changed, settlements, patient, steps, last)
 
 
-def _seizure_before(event: EventVerdict, earlier: LoggedChange | None) -> Span | None:
-    if earlier and earlier.event:
+def _seizure_before(event: EventVerdict, earlier: SignedVerdict | None) -> Span | None:
+    if earlier:
         return earlier.event.seizure
     return event.was if event.origin == "label" else None

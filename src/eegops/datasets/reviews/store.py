@@ -1,151 +1,277 @@
 """The review store: the workspace's `reviews/` folder, with a log for each recording.
 
 A log is an append-only file of JSON lines. It is matched to its recording by content, so it
-survives a rename.
+survives a rename, and the recording's growth.
 """
 
-import hashlib
 import json
 import os
 import re
+import threading
+from codecs import BOM_UTF8
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
+from dataclasses import dataclass, field, replace
 from datetime import UTC, datetime, timedelta
 from pathlib import Path, PurePosixPath
+from typing import BinaryIO
 
 from pydantic import ValidationError
 
-from eegops.datasets.reviews.records import LoggedChange, Review, ReviewChange, Seconds, StrictModel
+from eegops.datasets.reviews.contents import Contents
+from eegops.datasets.reviews.rebasing import rebase
+from eegops.datasets.reviews.records import (
+    EventVerdict,
+    LoggedChange,
+    Review,
+    ReviewChange,
+    Seconds,
+    StrictModel,
+)
 from eegops.errors import EegopsError, some
-from eegops.recordings.read import companions
-from eegops.recordings.spans import Spans
+from eegops.recordings.limits import MAX_DURATION_S
+from eegops.recordings.read import read
+from eegops.recordings.spans import Spans, merge_spans, to_spans, total_s
 from eegops.reporting import warn
 from eegops.workspace import Workspace
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 _LOG_NAME = re.compile(r"(?P<name>.*)\.(?P<hash>[0-9a-f]{16})\.jsonl")
 _LINE_BREAK = re.compile(rb"\r\n?|\n")
-_PROBES, _PROBE_BYTES = 64, 4096
 
 
 class NotSavedError(EegopsError):
     """A valid change could not be written, and can be tried again."""
 
 
+class _DamagedError(EegopsError):
+    """A log cannot be read."""
+
+
 class LogHeader(StrictModel):
-    """A log's first line. `file` is the recording's path in its folder when the review began."""
+    """A log's first line. `file` is the recording's path in its folder when the review began.
+
+    A log of an earlier format gets another before its first line of this one.
+    """
 
     format_version: int
     file: str
     recorded: tuple[tuple[Seconds, Seconds], ...]
+    contents: Contents | None = None
+
+
+@dataclass
+class _Replay:
+    """What some logs add up to, the `once` of each change, and the logs in today's format."""
+
+    review: Review
+    logged: set[str] = field(default_factory=set)
+    current: set[Path] = field(default_factory=set)
 
 
 class ReviewLog:
-    """The log of the recording whose `content_hash` is `digest`. Safe for concurrent writers."""
+    """The review of the recording with these `contents`. Safe for concurrent writers.
+
+    All `paths` are read, and the first is written to. The `orphans` are logs of other contents
+    under its name.
+    """
 
     def __init__(
-        self, workspace: Workspace, folder: Path, file: str, digest: str, logs: Sequence[Path] = ()
+        self,
+        workspace: Workspace,
+        file: str,
+        contents: Contents,
+        paths: Sequence[Path],
+        orphans: Sequence[Path] = (),
     ) -> None:
-        stem = _log_stem(workspace, folder, file)
-        self._paths = list(logs) or [stem.with_name(f"{stem.name}.{digest}.jsonl")]
-        self.path = self._paths[0]
-        self._workspace, self._file = workspace, file
-        self._cached: tuple[object, Review] = (None, Review())
+        self.contents, self.path, self.orphans = contents, paths[0], orphans
+        self._workspace, self._file, self._paths = workspace, file, paths
+        self._lock = threading.RLock()
+        self._stamp, self._replay = "", _Replay(Review())
+
+    def stamp(self) -> str:
+        """Give a text that changes whenever the log does."""
+        stats = map(Path.stat, filter(Path.is_file, self._paths))
+        return str([(stat.st_size, stat.st_mtime_ns, stat.st_ctime_ns) for stat in stats])
 
     def load(self) -> Review:
-        present = [path for path in self._paths if path.is_file()]
-        stamp = [(s.st_size, s.st_mtime_ns, s.st_ino) for s in map(Path.stat, present)]
-        cached = self._cached
-        if stamp != cached[0]:
-            cached = self._cached = stamp, read_logs(present)
-        return cached[1]
+        with self._lock:
+            if (stamp := self.stamp()) != self._stamp:
+                self._stamp, self._replay = stamp, _replay([p for p in self._paths if p.is_file()])
+            return self._replay.review
 
     def add(
-        self, change: ReviewChange, by: str, recorded: Spans, fields: Iterable[str] = ()
-    ) -> Review:
-        """Append a change, and return the new state.
+        self,
+        change: ReviewChange,
+        by: str,
+        recorded: Spans,
+        once: str,
+        before: Sequence[EventVerdict] = (),
+    ) -> None:
+        """Append a reader's change, unless it is there already under the id `once`.
 
-        Of an event that is already logged, only `fields` change, since another tab may have set the
-        others.
+        `before` holds its events as the reader saw them, for `rebase`.
         """
-        with self._workspace.lock(f"the review {self.path.name}"):
-            review, event = self.load(), change.event
-            if event and (earlier := review.verdicts.get(event.id)) and earlier.event:
-                changed = event.model_dump(include=set(fields))
-                event = type(event).model_validate(earlier.event.model_dump() | changed)
+        with self._lock, self._workspace.lock(f"the review {self.path.name}"):
+            review, replay = self.load(), self._replay
+            if review.damage:
+                raise NotSavedError(review.damage)
+            if once in replay.logged:
+                return
+            events = rebase(change.events, before, review.reading(by))
             at = datetime.now(UTC)
             if review.last and at <= review.last.at:  # the clock was set back, or is another's
                 at = review.last.at + timedelta(microseconds=1)
-            logged = LoggedChange.model_validate(dict(change, event=event, at=at, by=by))
-            try:
-                self.path.parent.mkdir(parents=True, exist_ok=True)
-                if not (attributes := self._workspace.reviews / ".gitattributes").exists():
-                    attributes.write_text("*.jsonl merge=union\n")
-                _append_to_log(self.path, self._file, recorded, logged)
-            except OSError as error:
-                raise NotSavedError(
-                    f"{self.path} cannot be written: {error.strerror}. Check its permissions and "
-                    "the free space."
-                ) from error
-            return self.load()
+            logged = LoggedChange.model_validate(
+                dict(change, events=events, at=at, by=by, once=once)
+            )
+            records: list[StrictModel] = [logged]
+            if self.path not in replay.current:
+                name = os.fsencode(self._file).decode(errors="replace")
+                records.insert(
+                    0,
+                    LogHeader(
+                        format_version=FORMAT_VERSION,
+                        file=name,
+                        recorded=recorded,
+                        contents=self.contents,
+                    ),
+                )
+            size = self._append(records)
+            # Replaying a long log at each save would be slow. Only another writer makes it needed.
+            if (stamp := self.stamp()) and self.path.stat().st_size == size:
+                replay.review = replace(
+                    review.after([logged]), recorded=max(review.recorded, recorded, key=total_s)
+                )
+                replay.logged.add(once)
+                replay.current.add(self.path)
+                self._stamp = stamp
+
+    def _append(self, records: Sequence[StrictModel]) -> int:
+        """Write records through to the disk, and return the log's size."""
+        try:
+            self.path.parent.mkdir(parents=True, exist_ok=True)
+            if not (attributes := self._workspace.reviews / ".gitattributes").exists():
+                attributes.write_text("*.jsonl merge=union\n")
+            with self.path.open("a+b") as log:
+                _end_last_line(log)
+                log.write("".join(f"{_to_line(record)}\n" for record in records).encode())
+                log.flush()
+                os.fsync(log.fileno())
+                return log.tell()
+        except OSError as error:
+            raise NotSavedError(
+                f"{self.path} cannot be written: {error.strerror}. Check its permissions and "
+                "the free space."
+            ) from error
+
+
+class ReviewStore:
+    """The logs that a workspace holds, as they were found when this was made."""
+
+    def __init__(self, workspace: Workspace) -> None:
+        self._workspace, stray = workspace, []
+        self._by_digest: dict[str, list[Path]] = defaultdict(list)
+        self._by_stem: dict[Path, list[Path]] = defaultdict(list)
+        for path in sorted(workspace.reviews.rglob("*.jsonl")):
+            if match := _LOG_NAME.fullmatch(path.name):
+                self._by_digest[match["hash"]].append(path)
+                self._by_stem[_stem(path)].append(path)
+            else:
+                stray.append(path.name)
+        if stray:
+            warn(f"In {workspace.reviews}, these were renamed and are not read: {some(stray)}.")
+
+    @property
+    def is_empty(self) -> bool:
+        return not self._by_digest
+
+    def log_of(self, folder: Path, file: str) -> ReviewLog:
+        """Find a recording's logs: one for each name, and each length, that it was reviewed at."""
+        contents = Contents.of(folder / file)
+        *folders, name = (part for part in PurePosixPath(file).parts if part not in ("..", "/"))
+        stem = self._workspace.reviews.joinpath(folder.name, *folders, name[-60:])
+        own = self._by_digest.get(contents.digest, [])
+        stems = dict.fromkeys([stem, *map(_stem, own)])
+        others = [log for one in stems for log in self._by_stem.get(one, ()) if log not in own]
+        shorter = [log for log in others if _began(log, folder / file)]
+        paths = [*(own or [stem.with_name(f"{stem.name}.{contents.digest}.jsonl")]), *shorter]
+        orphans = () if own or shorter else others
+        return ReviewLog(self._workspace, file, contents, paths, orphans)
 
 
 def load_reviews(folder: Path, files: Iterable[str], workspace: Workspace) -> dict[str, Review]:
     """Load the review of each of these files that has one."""
-    logs, reviewed, changed = find_logs(workspace), {}, []
-    stems = {log.with_name(log.name.rsplit(".", 2)[0]) for paths in logs.values() for log in paths}
-    for file in files if logs else ():
+    store, reviews, changed = ReviewStore(workspace), {}, []
+    for file in () if store.is_empty else files:
         with suppress(OSError):  # reading the recording reports it
-            digest = content_hash(folder / file)
-            if digest in logs:
-                reviewed[file] = logs[digest]
-            elif _log_stem(workspace, folder, file) in stems:
+            log = store.log_of(folder, file)
+            if log.path.is_file():
+                reviews[file] = log.load()
+            elif log.orphans:
                 changed.append(file)
+            elif (review := log.load()) != Review():
+                # The file has grown since, and nobody has read the new part.
+                reviews[file] = replace(review, recorded=_recorded_now(folder / file, review))
     if changed:
         warn(
             f"In {folder}, these files differ from those that were reviewed under their names, so "
             f"the reviews are not used: {some(changed)}. Restore the files, or review them again."
         )
-    return {file: read_logs(paths) for file, paths in reviewed.items()}
+    return reviews
 
 
-def find_logs(workspace: Workspace) -> dict[str, list[Path]]:
-    """Find the logs, keyed by `content_hash`. A recording reviewed under two names has two."""
-    logs, stray = defaultdict(list), []
-    for path in sorted(workspace.reviews.rglob("*.jsonl")):
-        if match := _LOG_NAME.fullmatch(path.name):
-            logs[match["hash"]].append(path)
-        else:
-            stray.append(path.name)
-    if stray:
-        warn(f"In {workspace.reviews}, these were renamed and are not read: {some(stray)}.")
-    return dict(logs)
+def _recorded_now(path: Path, review: Review) -> Spans:
+    try:
+        return to_spans(read(path, encoding="latin_1").segments)
+    except EegopsError:  # such as text whose rate is in a manifest
+        return merge_spans([*review.recorded, (total_s(review.recorded), MAX_DURATION_S)])
 
 
-def content_hash(path: Path) -> str:
-    """Hash evenly spaced probes of the file that holds a recording's samples, to identify it."""
-    largest = max((path, *filter(Path.is_file, companions(path))), key=lambda p: p.stat().st_size)
-    size = largest.stat().st_size
-    digest = hashlib.sha256(str(size).encode())
-    with largest.open("rb", buffering=0) as file:
-        for probe in range(_PROBES):
-            file.seek(max(size - _PROBE_BYTES, 0) * probe // (_PROBES - 1))
-            digest.update(file.read(_PROBE_BYTES))
-    return digest.hexdigest()[:16]
+def _stem(log: Path) -> Path:
+    return log.with_name(log.name.rsplit(".", 2)[0])
 
 
-def read_logs(paths: Sequence[Path]) -> Review:
+def _began(log: Path, recording: Path) -> bool:
+    """Check whether a log is of the start of a recording, which has grown since."""
+    for line in log.read_bytes().splitlines():
+        if b'"format_version"' in line:
+            with suppress(ValidationError):
+                header = LogHeader.model_validate_json(line.removeprefix(BOM_UTF8))
+                if header.contents:
+                    return header.contents.is_start_of(recording)
+    return False
+
+
+def _replay(paths: Sequence[Path]) -> _Replay:
     """Replay logs in time order, so that lines which git has merged need no sorting."""
-    lines = [line for path in paths for line in _read_log(path)]
-    changes = sorted((line for line in lines if isinstance(line, LoggedChange)), key=lambda s: s.at)
-    headers = [line for line in lines if isinstance(line, LogHeader)]
-    return Review(headers[0].recorded if headers else ()).after(changes)
+    try:
+        lines = [(path, line) for path in paths for line in _read_log(path)]
+    except _DamagedError as error:
+        return _Replay(Review(damage=str(error)))
+    except OSError as error:
+        damage = f"{error.filename} cannot be read: {error.strerror}. Check its permissions."
+        return _Replay(Review(damage=damage))
+    headers = [(path, line) for path, line in lines if isinstance(line, LogHeader)]
+    in_order = sorted(
+        (line for _, line in lines if isinstance(line, LoggedChange)), key=lambda c: c.at
+    )
+    changes: dict[str | int, LoggedChange] = {}
+    for number, change in enumerate(in_order):
+        changes.setdefault(change.once or number, change)
+    return _Replay(
+        Review(max((header.recorded for _, header in headers), key=total_s, default=())).after(
+            list(changes.values())
+        ),
+        {change.once for change in in_order if change.once},
+        {path for path, header in headers if header.format_version == FORMAT_VERSION},
+    )
 
 
 def _read_log(path: Path) -> list[LogHeader | LoggedChange]:
-    *lines, tail = _LINE_BREAK.split(path.read_bytes().removeprefix(b"\xef\xbb\xbf"))
+    *lines, tail = _LINE_BREAK.split(path.read_bytes().removeprefix(BOM_UTF8))
     if _is_truncated(tail):
         warn(f"The last line of {path} was cut off as it was saved, and is left out.")
         tail = b""
@@ -157,7 +283,7 @@ def _read_log(path: Path) -> list[LogHeader | LoggedChange]:
     if not records:
         warn(f"{path} is empty. If it held a review, restore it from git or DVC.")
     elif not any(isinstance(record, LogHeader) for record in records):
-        raise EegopsError(f"{path} has lost its first line. Restore the file from git or DVC.")
+        raise _DamagedError(f"{path} has lost its first line. Restore the file from git or DVC.")
     return records
 
 
@@ -177,28 +303,22 @@ def _parse_line(line: bytes, where: str) -> LogHeader | LoggedChange:
         cause = f"{'.'.join(map(str, fault['loc'])) or 'the step'}: {fault['msg']}"
     except (ValueError, RecursionError):
         cause = "it is not a line of JSON in UTF-8"
-    raise EegopsError(f"{where} is damaged ({cause}). Correct the line, or restore the file.")
+        if line.startswith((b"<<<<<<<", b"=======", b">>>>>>>")):
+            cause += ", but a conflict marker of git: delete the markers, and keep both sides"
+    raise _DamagedError(f"{where} is damaged ({cause}). Correct the line, or restore the file.")
 
 
-def _append_to_log(path: Path, file: str, recorded: Spans, change: LoggedChange) -> None:
-    """Append a change, and flush it to the disk. The caller holds the log's lock."""
-    with path.open("a+b") as log:
-        log.seek(0)
-        content = log.read()
-        tail = _LINE_BREAK.split(content)[-1]
-        lines = []
-        if _is_truncated(tail):
-            content = content.removesuffix(tail)
-            log.truncate(len(content))
-        elif tail:
-            lines.append("")  # ends the last line, which has no line break
-        if not content.strip():
-            printable = os.fsencode(file).decode(errors="replace")
-            header = LogHeader(format_version=FORMAT_VERSION, file=printable, recorded=recorded)
-            lines.append(_to_line(header))
-        log.write("".join(f"{line}\n" for line in (*lines, _to_line(change))).encode())
-        log.flush()
-        os.fsync(log.fileno())
+def _end_last_line(log: BinaryIO) -> None:
+    """Drop a last line that was cut off, or end one that lacks only its line break."""
+    log.seek(max(log.seek(0, os.SEEK_END) - 1, 0))
+    if log.read() in (b"", b"\n"):
+        return
+    log.seek(0)
+    tail = _LINE_BREAK.split(log.read())[-1]
+    if _is_truncated(tail):
+        log.truncate(log.tell() - len(tail))
+    elif tail:
+        log.write(b"\n")
 
 
 def _to_line(record: StrictModel) -> str:
@@ -214,8 +334,3 @@ def _is_truncated(tail: bytes) -> bool:
     except ValueError:
         return tail.startswith((b"{", b"\0"))
     return False
-
-
-def _log_stem(workspace: Workspace, folder: Path, file: str) -> Path:
-    *folders, name = (part for part in PurePosixPath(file).parts if part not in ("..", "/"))
-    return workspace.reviews.joinpath(folder.name, *folders, name[-60:])

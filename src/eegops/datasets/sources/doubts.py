@@ -8,8 +8,9 @@ from pathlib import Path
 from eegops.errors import EegopsError, some
 from eegops.recordings.labels.annotations import REASON_REPEAT
 from eegops.recordings.labels.note_meaning import REASON_UNLISTED_WORD
-from eegops.recordings.labels.raters import RULES
+from eegops.recordings.labels.raters import DISAGREEMENT, describe_rule
 from eegops.recordings.labels.seizure_times import Labels, Uncertain
+from eegops.recordings.spans import total_s
 from eegops.reporting import logger, warn
 from eegops.settings import DataSettings
 
@@ -24,14 +25,26 @@ _CHOICES = {
 }
 
 
-def warn_of_labels(where: Path, labels: Iterable[Labels], data: DataSettings) -> None:
-    """Say how raters were joined, and warn of the notes that are uncertain or not counted."""
-    labels = list(labels)
-    if raters := sorted({name for own in labels if own.raters[1:] for name, _ in own.raters}):
-        logger.warning(
-            f"The labels of the raters {some(raters)} are joined by the rule '{data.rater_rule}' "
-            f"(data.rater_rule): {RULES[data.rater_rule]}."
+def warn_of_raters(labels: Iterable[Labels]) -> None:
+    """Say by which rule several raters' labels were joined, and what that leaves in doubt."""
+    if not (joined := [own for own in labels if own.rater_rule]):
+        return
+    names = sorted({rater.name for own in joined for rater in own.raters})
+    rule = describe_rule(joined[0].rater_rule)
+    message = f"The labels of the raters {some(names)} are joined by {rule}."
+    if spans := [
+        (u.onset_s, u.offset_s) for own in joined for u in own.uncertain if u.text == DISAGREEMENT
+    ]:
+        message += (
+            f" They disagree on {total_s(spans):g} s, which is neither trained on nor scored until "
+            "it is settled in 'eegops review'."
         )
+    logger.warning(message)
+
+
+def warn_of_labels(where: Path, labels: Iterable[Labels], data: DataSettings) -> None:
+    """Warn of the notes that are uncertain or not counted."""
+    labels = list(labels)
     if doubts := open_doubts(labels):
         warn(
             f"In {where}, some time is uncertain, and is neither trained on nor scored: "

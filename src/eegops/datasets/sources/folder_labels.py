@@ -60,7 +60,7 @@ def list_manifest(
         and (odd := legacy_fields([escape_bytes(content)]))
     ):
         warn(f"{manifest}: {encoding_warning(odd, 'cp1252')}")
-    rows, *others = (read_manifest(path, data) for path in manifests)
+    rows, *others = (read_manifest(path, data, under_review) for path in manifests)
     if any(set(other) != set(rows) for other in others):
         raise EegopsError(f"{' and '.join(map(str, manifests))} differ. Keep the right one.")
     unlisted = _unlisted_files(rows, scan_folder(folder))
@@ -81,6 +81,8 @@ def list_manifest(
             site=row.site or "",
             source=manifest.name,
             labels=row.labels,
+            labelled=not row.fault,
+            fault=row.fault,
         )
         for row in rows
     ]

@@ -67,7 +67,7 @@ def list_folder(folder: Path, settings: Settings) -> tuple[Source | None, list[L
     data, reviews = settings.data, load_folder_reviews(folder, settings.workspace)
     source, listed = list_original_labels(folder, data, reviews or None)
     warn_of_doubts(folder, listed, data)
-    listed = apply_reviews(folder, listed, reviews)
+    listed = apply_reviews(folder, listed, reviews, data.rater_rule)
     return source, listed if source else _fill_rates(folder, listed, data.rate_hz)
 
 

@@ -73,7 +73,7 @@ def describe_labels(item: ListedRecording, data: DataSettings) -> dict[str, Any]
             {"onset_s": u.onset_s, "offset_s": u.offset_s, "text": u.text, "reason": u.reason}
             for u in item.labels.uncertain
         ],
-        "raters": dict(item.labels.raters),
+        "raters": {rater.name: rater.seizures for rater in item.labels.raters},
         "rejected": [list(span) for span in item.reviewed.rejected],
         "unread": [list(span) for span in item.reviewed.unread],
         "left_out": [

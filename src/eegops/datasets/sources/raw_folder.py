@@ -175,6 +175,8 @@ def _entries(
             item.site,
             item.reviewed,
             item.labels.uncertain_spans,
+            raters=item.labels.raters,
+            rater_rule=item.labels.rater_rule,
         )
         for item in sorted(listed, key=lambda item: item.id)
     )

@@ -1,5 +1,6 @@
 """Apply a folder's reviews to its labels, and report what they changed."""
 
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -8,16 +9,19 @@ from eegops.datasets.dataset import Entry
 from eegops.datasets.reviews.corrections import (
     REVIEW,
     CorrectedLabels,
+    ReviewedSpans,
     correct_labels,
-    reviewed_time,
 )
 from eegops.datasets.reviews.records import Review
 from eegops.datasets.reviews.store import load_reviews
+from eegops.datasets.sources.doubts import warn_of_raters
 from eegops.datasets.sources.raw_folder import ListedRecording
 from eegops.errors import EegopsError, some
 from eegops.recordings.discovery import scan_folder
-from eegops.recordings.spans import subtract_spans, to_spans, total_s
+from eegops.recordings.labels.seizure_times import Seizure
+from eegops.recordings.spans import merge_spans, overlapping, to_spans, total_s
 from eegops.reporting import logger, warn
+from eegops.settings import Settings
 from eegops.workspace import Workspace
 
 
@@ -46,95 +50,124 @@ def apply_review_patients(
     return named
 
 
-def corrected_labels(item: ListedRecording, review: Review) -> CorrectedLabels:
+def corrected_labels(item: ListedRecording, review: Review, rule: str) -> CorrectedLabels:
     """Return a recording's labels as its review corrects them."""
-    return correct_labels(item.events if item.labelled else None, review, item.source)
+    # A published data set lists events alone. Others quote the notes or rows that gave each.
+    seizures = [
+        seizure
+        for event in item.events
+        for seizure in [s for s in item.labels.seizures if s.event == event] or [Seizure(event, "")]
+    ]
+    if item.labelled:
+        return correct_labels(
+            replace(item.labels, seizures=tuple(seizures)), item.source, review, rule
+        )
+    return correct_labels(replace(item.labels, seizures=(), raters=()), None, review, rule)
 
 
 def apply_reviews(
-    folder: Path, listed: Sequence[ListedRecording], reviews: Mapping[str, Review]
+    folder: Path, listed: Sequence[ListedRecording], reviews: Mapping[str, Review], rule: str
 ) -> list[ListedRecording]:
-    """Correct each recording's labels. One with no labels and no review is left out, and named."""
-    kept, changes, left_out = [], [], []
+    """Correct each recording's labels, joining its readers' by `rule`.
+
+    One whose review is damaged, or that has no labels and no review, is left out, and named.
+    """
+    kept, changes, unread, damaged = [], [], [], []
     for item in listed:
         review = reviews.get(item.file) if item.label is None else None
-        if review is None or not (item.labelled or reviewed_time(review)):
+        if review and review.damage:
+            damaged.append(f"{review.damage} Until then, {item.file} is left out.")
+        elif review and (item.labelled or review.judged):
+            correction = corrected_labels(item, review, rule)
             if item.fault:
-                raise EegopsError(item.fault)
-            if item.labelled:
-                kept.append(item)
-            else:
-                left_out.append(item.file)
-            continue
-        changes.append(correction := corrected_labels(item, review))
-        if item.fault:
-            warn(f"{item.fault} Its review alone is used.")
-        for conflict in correction.conflicts:
-            warn(f"For {item.file}, {conflict}")
-        kept.append(_with_correction(item, correction))
-    if not kept and left_out:
+                warn(f"{item.fault} Its review alone is used.")
+            for conflict in correction.conflicts:
+                warn(f"For {item.file}, {conflict}")
+            changes.append(change := _count_changes(item, correction))
+            kept.append(_with_correction(item, correction, bool(change.total())))
+        elif item.fault:
+            raise EegopsError(item.fault)
+        elif item.labelled:
+            kept.append(item)
+        else:
+            unread.append(item.file)
+    if not kept and damaged:
+        raise EegopsError(damaged[0])
+    if not kept and unread:
         raise EegopsError(
             f"No recording in {folder} has labels, or has been read yet. Run 'eegops review' on it."
         )
-    if left_out:
+    for message in damaged:
+        warn(message)
+    if unread:
         warn(
-            f"In {folder}, {len(left_out)} recording(s) have no labels and have not been read, so "
-            f"they are left out: {some(left_out)}."
+            f"In {folder}, {len(unread)} recording(s) have no labels and have not been read, so "
+            f"they are left out: {some(unread)}."
         )
     if changes:
-        logger.info(_summary(folder, changes))
+        logger.info(_summary(folder, changes, [item.reviewed for item in kept]))
+    warn_of_raters(item.labels for item in kept)
     return kept
 
 
-def reviewed_entries(folder: Path, entries: Sequence[Entry], workspace: Workspace) -> list[Entry]:
+def reviewed_entries(folder: Path, entries: Sequence[Entry], settings: Settings) -> list[Entry]:
     """Apply the reviews to a data set that eegops fetched into `folder`."""
     files = {entry.path.relative_to(folder).as_posix(): entry for entry in entries}
-    reviews = load_reviews(folder, files, workspace)
+    reviews = load_reviews(folder, files, settings.workspace)
     listed = [
         ListedRecording(e.id, file, "", events=e.events, source="its source")
         for file, e in files.items()
     ]
     return [
-        replace(entry, events=item.events, reviewed=item.reviewed)
-        for entry, item in zip(entries, apply_reviews(folder, listed, reviews), strict=True)
+        replace(
+            entry := files[item.file],
+            events=item.events,
+            reviewed=item.reviewed,
+            uncertain=merge_spans(entry.uncertain + item.labels.uncertain_spans),
+            raters=item.labels.raters,
+            rater_rule=item.labels.rater_rule,
+        )
+        for item in apply_reviews(folder, listed, reviews, settings.data.rater_rule)
     ]
 
 
-def _with_correction(item: ListedRecording, correction: CorrectedLabels) -> ListedRecording:
-    events = [seizure.event for seizure in correction.labels.seizures]
-    # The notes or rows that gave a seizure remain its source, unless the review changed it.
-    kept = [s for s in item.labels.seizures if s.event in events and item.labelled]
-    seizures = (*kept, *(s for s in correction.labels.seizures if s.source))
-    # A reader's verdict on an event settles the doubt about its time.
-    decided = [*to_spans(s.event for s in seizures if s not in kept), *correction.reviewed.rejected]
-    uncertain = (
-        replace(doubt, onset_s=onset_s, offset_s=offset_s)
-        for doubt in item.labels.uncertain
-        for onset_s, offset_s in subtract_spans([(doubt.onset_s, doubt.offset_s)], decided)
-    )
-    changed = correction.added or correction.moved or correction.removed
-    source = f"{item.source} and {REVIEW}" if changed else item.source
+def _with_correction(
+    item: ListedRecording, correction: CorrectedLabels, is_changed: bool
+) -> ListedRecording:
+    source = f"{item.source} and {REVIEW}" if is_changed else item.source
     return replace(
         item,
         events=correction.labels.events,
         source=source if item.labelled else REVIEW,
-        labels=replace(item.labels, seizures=seizures, uncertain=tuple(uncertain)),
+        labels=correction.labels,
         reviewed=correction.reviewed,
         labelled=True,
     )
 
 
-def _summary(folder: Path, changes: Sequence[CorrectedLabels]) -> str:
-    added = sum(change.added for change in changes)
-    moved = sum(change.moved for change in changes)
-    removed = sum(change.removed for change in changes)
+def _count_changes(item: ListedRecording, correction: CorrectedLabels) -> Counter[str]:
+    before, after = (
+        to_spans(item.events if item.labelled else ()),
+        to_spans(correction.labels.events),
+    )
+    changes = Counter(
+        "moved" if overlapping(after, s) else "removed" for s in before if s not in after
+    )
+    changes["added"] = sum(not overlapping(before, span) for span in after)
+    return changes
+
+
+def _summary(
+    folder: Path, changes: Sequence[Counter[str]], reviewed: Sequence[ReviewedSpans]
+) -> str:
+    counts = sum(changes, Counter[str]())
     sentences = [
-        f"The reviews of {len(changes)} recording(s) in {folder} change {added + moved + removed} "
-        f"label(s): {added} added, {moved} moved, {removed} removed."
+        f"The reviews of {len(changes)} recording(s) in {folder} change {counts.total()} label(s): "
+        f"{counts['added']} added, {counts['moved']} moved, {counts['removed']} removed."
     ]
-    if rejected := sum(len(change.reviewed.rejected) for change in changes):
+    if rejected := sum(len(one.rejected) for one in reviewed):
         sentences.append(f"{rejected} rejected event(s) are hard examples for training.")
-    if unread_s := sum(total_s(change.reviewed.unread) for change in changes):
+    if unread_s := sum(total_s(one.unread) for one in reviewed):
         length = f"{unread_s / 3600:.1f} h" if unread_s >= 3600 else f"{unread_s:.0f} s"
         sentences.append(f"{length} that nobody has read is neither trained on nor scored.")
     return " ".join(sentences)

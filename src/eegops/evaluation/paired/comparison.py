@@ -22,6 +22,7 @@ from eegops.evaluation.paired import tables
 from eegops.evaluation.paired.differences import PairedDifference, PairedScores
 from eegops.evaluation.paired.pairing import pair_sets
 from eegops.evaluation.paired.plots import error_picture, patient_scores
+from eegops.evaluation.paired.raters import score_raters
 from eegops.evaluation.paired.summary import ModelScores, conclusions
 from eegops.evaluation.stored_predictions import RunPredictions
 from eegops.evaluation.tables import format_hours
@@ -30,7 +31,7 @@ from eegops.workspace import Workspace
 if TYPE_CHECKING:
     from pandas import DataFrame, Series
 
-_TABLES = ("models", "differences", "patients", "errors", "breakdown")
+_TABLES = ("models", "differences", "patients", "errors", "breakdown", "raters")
 _PLOTS = ("curves", "patients")
 
 
@@ -45,6 +46,8 @@ class Comparison:
         For each pair of models and each measure: the difference, and whether the data can tell.
     conclusions : list of str
         Those verdicts in words.
+    raters : list of RaterScores
+        Where several raters made the labels, each one's scores beside the models'.
     notes : list of str
         What was left out or could not be measured, and what limits the scores.
     dataset : str
@@ -81,6 +84,7 @@ class Comparison:
         ]
         self.differences = self._scores.differences()
         self.conclusions = list(conclusions(list(runs), self.differences, self.continuous))
+        self.raters = list(score_raters(paired.sets))
         cautions = [f"{name}: {text}" for name, run in runs.items() for text in run.cautions]
         self.notes = [*paired.notes, *cautions, *self._limits()]
 
@@ -106,9 +110,10 @@ class Comparison:
 
         Parameters
         ----------
-        table : {"models", "differences", "patients", "errors", "breakdown"}, default "models"
+        table : {"models", "differences", "patients", "errors", "breakdown", "raters"}, optional
             Each model's scores; their paired differences; each patient's scores; every missed
-            seizure and false alarm; or their counts by patient, site, seizure length and type.
+            seizure and false alarm; their counts by patient, site, seizure length and type; or
+            each rater's scores beside the models'. The default is the first.
 
         Returns
         -------
@@ -233,6 +238,8 @@ class Comparison:
             )
         elif name == "breakdown":
             rows = tables.breakdown_rows(self._sets, self._errors)
+        elif name == "raters":
+            columns, rows = ["rater", "against", "scored"], tables.rater_rows(self.raters)
         else:
             raise unknown("table", str(name), _TABLES)
         if self.simulated:
@@ -258,6 +265,8 @@ class Comparison:
             yield "Simulated EEG says nothing about real patients."
         if note := review_note(pairs):
             yield note
+        if prompted := [one.rater for one in self.raters if one.prompted]:
+            yield f"{some(prompted)} did not read blind, which favours raters and what they saw."
         if not names_patients(self._first.entries):
             yield (
                 "The data names no patients, so each recording counts as one. If several are of "

@@ -7,7 +7,7 @@ which guards the gate, allows for a worst patient instead, and so tells few mode
 """
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import combinations
 from typing import Any, NamedTuple
@@ -129,9 +129,9 @@ class PairedScores:
     def has_too_few_patients(self) -> bool:
         return any(sample.patients < self.fewest_patients for sample in self._samples.values())
 
-    def differences(self) -> list[PairedDifference]:
-        """Compare each pair of models by each measure that both have."""
-        pairs = list(combinations(self.models, 2))
+    def differences(self, pairs: Sequence[tuple[str, str]] = ()) -> list[PairedDifference]:
+        """Compare these pairs of models, or all, by each measure that both have."""
+        pairs = pairs or list(combinations(self.models, 2))
         found = [(pair, *one) for pair in pairs for one in self._gaps(*pair)]
         tests = sum(self._samples[measure].patients > 1 for _, measure, _ in found)
         return [

@@ -11,7 +11,7 @@ import matplotlib
 from eegops.errors import EegopsError
 from eegops.evaluation.error_list import DetectionError, ErrorKind, worst_errors
 from eegops.evaluation.figures import data_url, figure_bytes
-from eegops.evaluation.paired.summary import TextTable, difference_table, score_tables
+from eegops.evaluation.paired.summary import TextTable, difference_table, rater_tables, score_tables
 from eegops.evaluation.paired.tables import Row, latex_table
 from eegops.evaluation.tables import write_csv
 from eegops.files import atomic_file, printable_name
@@ -34,7 +34,16 @@ def require_report_folder(folder: Path) -> None:
     page = folder / PAGE
     if page.is_file() and _GENERATOR in page.read_bytes():
         return
-    stems = ("index", "models", "differences", "patients", "errors", "breakdown", "curves")
+    stems = (
+        "index",
+        "models",
+        "differences",
+        "patients",
+        "errors",
+        "breakdown",
+        "raters",
+        "curves",
+    )
     if taken := [path.name for path in sorted(folder.glob("*.*")) if path.stem in stems]:
         raise EegopsError(f"{folder} holds {taken[0]}, which is of no report. Name another folder.")
 
@@ -47,7 +56,9 @@ def write_report(
 ) -> Path:
     require_report_folder(folder)
     figures = {kind: comparison.plot(kind) for kind in ("curves", "patients")}
-    scores = score_tables(comparison.models, comparison.continuous)
+    scores = score_tables(comparison.models, comparison.continuous) + rater_tables(
+        comparison.raters
+    )
     source = Path(__file__).with_suffix(".j2").read_text(encoding="utf-8")
     page = jinja2.Template(source, autoescape=True).render(
         comparison=comparison,

@@ -4,6 +4,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import combinations
 
+from eegops.errors import some
 from eegops.evaluation.event_curve import STANDARD_RATES
 from eegops.evaluation.measures import (
     DELAY,
@@ -14,6 +15,7 @@ from eegops.evaluation.measures import (
     label_of,
 )
 from eegops.evaluation.paired.differences import PairedDifference
+from eegops.evaluation.paired.raters import RaterScores
 
 # The measures at a model's own threshold, and what the better model does.
 _OWN_DECISION = {
@@ -77,6 +79,26 @@ def score_tables(models: Sequence[ModelScores], continuous: bool) -> list[TextTa
             rows = [[model.name, *(_cell(model, key) for key in keys)] for model in models]
             tables.append(TextTable(title, ["model", *map(headings.__getitem__, keys)], rows))
     return tables
+
+
+def rater_tables(raters: Sequence[RaterScores]) -> list[TextTable]:
+    """Tabulate each rater's scores above the models', and say where the data tells them apart."""
+    rows = []
+    for one in raters:
+        truth = f"{some(one.against, 3)}: {one.seizures} seizure(s)"
+        for name, metrics in one.metrics.items():
+            scores = (
+                Score(k, "", metrics.get(k), one.intervals[name].get(k)) for k in _OWN_DECISION
+            )
+            own = [d for d in one.differences if d.first == name]
+            leads = [f"{d.better} {_OWN_DECISION[d.measure]}" for d in own if d.better]
+            rows.append(
+                [truth, name, *map(str, scores), "; ".join(leads) or ("cannot tell" if own else "")]
+            )
+            truth = ""
+    columns = ["labels of", "scored", *(label_of(key, True) for key in _OWN_DECISION), "paired"]
+    title = "Each rater, and the models beside them, against the other raters' labels"
+    return [TextTable(title, columns, rows)] if rows else []
 
 
 def difference_table(differences: Sequence[PairedDifference], continuous: bool) -> TextTable:

@@ -2,7 +2,7 @@
 
 from bisect import bisect_right
 from collections import Counter, defaultdict
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 from eegops.datasets.dataset import Entry
@@ -10,6 +10,7 @@ from eegops.evaluation.error_list import DetectionError, seizure_code
 from eegops.evaluation.event_scoring import event_outcomes
 from eegops.evaluation.metrics import by_group
 from eegops.evaluation.paired.differences import SHORT_MEASURES, PairedScores
+from eegops.evaluation.paired.raters import RaterScores
 from eegops.evaluation.scored_set import ScoredSet, event_pair
 from eegops.files import printable_name
 
@@ -161,3 +162,17 @@ def _latex(text: str) -> str:
 
 def _rounded(probability: float | None) -> float | None:
     return None if probability is None else round(probability, 4)
+
+
+def rater_rows(raters: Iterable[RaterScores]) -> list[Row]:
+    """Give a row for each rater, and one for each model on the same labels."""
+    rows = []
+    for one in raters:
+        for name, metrics in one.metrics.items():
+            row: Row = {"rater": one.rater, "against": "; ".join(one.against), "scored": name}
+            row |= {"recordings": one.recordings, "seizures": one.seizures, **metrics}
+            for key, (low, high) in one.intervals[name].items():
+                row |= {f"{key}_low": low, f"{key}_high": high}
+            row |= {f"{d.measure}_p_value": d.p_value for d in one.differences if d.first == name}
+            rows.append(row)
+    return rows

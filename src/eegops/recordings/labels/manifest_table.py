@@ -4,7 +4,7 @@ import os
 import posixpath
 import unicodedata
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cache, partial
 from pathlib import Path
@@ -15,7 +15,7 @@ from eegops.recordings.arrays import validate_rate
 from eegops.recordings.labels.annotations import Note
 from eegops.recordings.labels.columns import LabelTable, read_label_table
 from eegops.recordings.labels.note_meaning import NoteKind
-from eegops.recordings.labels.raters import join_raters
+from eegops.recordings.labels.raters import join_raters, name_key
 from eegops.recordings.labels.seizure_times import (
     Labels,
     Seizure,
@@ -43,7 +43,8 @@ _UNLABELLED = {"file", "patient"}
 class ManifestEntry:
     """A recording. `file` is relative to the manifest. `label` is None if it lists only times.
 
-    It is not `labelled` if the manifest gives only its patient and site.
+    It is not `labelled` if the manifest gives only its patient and site. With a `fault`, its
+    times cannot be placed, since the recording cannot be read.
     """
 
     file: str
@@ -55,10 +56,16 @@ class ManifestEntry:
     site: str | None = None
     labels: Labels = field(default=Labels(), compare=False)
     labelled: bool = True
+    fault: str = ""
 
 
-def read_manifest(path: Path, data: DataSettings) -> tuple[ManifestEntry, ...]:
-    """Return an entry for each file, in the order of their first rows."""
+def read_manifest(
+    path: Path, data: DataSettings, allow_damaged: bool = False
+) -> tuple[ManifestEntry, ...]:
+    """Return an entry for each file, in the order of their first rows.
+
+    With `allow_damaged`, a recording that cannot be read costs only its own times.
+    """
     table = read_label_table(path, data, "manifest")
     rows, class_column = table.rows, table.class_column
     if not rows:
@@ -82,10 +89,19 @@ def read_manifest(path: Path, data: DataSettings) -> tuple[ManifestEntry, ...]:
         warn(f"{path} names no patients, so each recording is taken as a different person's.")
     sites = _canonical_spellings(rows, table.column("site"), "site")
     has_times = labelled and not classes
-    rated = _labels_by_rater(table, by_file) if has_times else {file: {} for file in by_file}
+    faults: dict[str, str] = {}
+    try:
+        rated = _labels_by_rater(table, by_file) if has_times else {}
+    except EegopsError:
+        if not (faults := _read_faults(path.parent, by_file) if allow_damaged else {}):
+            raise
+        rated = _labels_by_rater(table, {f: own for f, own in by_file.items() if f not in faults})
     entries = []
     for file, own in by_file.items():
-        labels, rate_column = join_raters(rated[file], data.rater_rule), table.column("rate_hz")
+        labels, rate_column = (
+            join_raters(rated.get(file, {}), data.rater_rule),
+            table.column("rate_hz"),
+        )
         entries.append(
             ManifestEntry(
                 file=file,
@@ -97,6 +113,7 @@ def read_manifest(path: Path, data: DataSettings) -> tuple[ManifestEntry, ...]:
                 site=_common_value(file, own, table.column("site"), sites),
                 labels=labels,
                 labelled=labelled,
+                fault=faults.get(file, ""),
             )
         )
     return tuple(entries)
@@ -113,8 +130,7 @@ def _canonical_spellings(rows: Sequence[TextRow], column: str, role: str) -> dic
         if not text or (role != "label" and is_missing(text)):
             raise row.error(f"the {role} is missing. Fill it in on every row.")
         if text not in spellings:
-            key = "".join(unicodedata.normalize("NFKC", text).casefold().split())
-            spellings[text] = first.setdefault(key, unicodedata.normalize("NFC", text))
+            spellings[text] = first.setdefault(name_key(text), unicodedata.normalize("NFC", text))
             if spellings[text] != unicodedata.normalize("NFC", text):
                 warn(f"{row.where}: the {role} {text!r} is taken to be {spellings[text]!r}.")
     return spellings
@@ -162,6 +178,16 @@ def _parse_rates(rows: Sequence[TextRow], column: str) -> dict[str, float]:
         for row in rows
         if (rate_hz := row.number(column)) is not None
     }
+
+
+def _read_faults(folder: Path, files: Iterable[str]) -> dict[str, str]:
+    faults = {}
+    for file in files:
+        try:
+            read_undecoded(folder / file, default_rate_hz=1)
+        except EegopsError as error:
+            faults[file] = str(error)
+    return faults
 
 
 def _labels_by_rater(

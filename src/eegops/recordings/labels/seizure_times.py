@@ -8,6 +8,8 @@ from eegops.recordings.limits import MAX_DURATION_S, MIN_SEIZURE_S
 from eegops.recordings.recording import Event
 from eegops.recordings.spans import Spans, subtract_spans, to_spans
 
+ALL_TIME: Spans = ((0.0, float(MAX_DURATION_S)),)
+
 
 @dataclass(frozen=True)
 class Seizure:
@@ -46,13 +48,30 @@ class SkippedNote:
 
 
 @dataclass(frozen=True)
+class Rating:
+    """The `seizures` that one rater marked, and the time that they `judged`, which holds those.
+
+    A rater is `prompted` if they could see a model's detections or other people's labels.
+    """
+
+    name: str
+    seizures: Spans
+    judged: Spans = ALL_TIME
+    prompted: bool = False
+
+
+@dataclass(frozen=True)
 class Labels:
-    """A recording's seizures, before overlaps are merged, its doubts, and the notes skipped."""
+    """A recording's seizures, before overlaps are merged, its doubts, and the notes skipped.
+
+    Where there are several `raters`, `rater_rule` is the one that joined them.
+    """
 
     seizures: tuple[Seizure, ...] = ()
     left_out: tuple[SkippedNote, ...] = ()
     uncertain: tuple[Uncertain, ...] = ()
-    raters: tuple[tuple[str, Spans], ...] = ()  # the seizures that each marked
+    raters: tuple[Rating, ...] = ()
+    rater_rule: str = ""
 
     @property
     def events(self) -> tuple[Event, ...]:

@@ -5,6 +5,7 @@ import { listenToCursor } from "./cursor.js";
 import { byId } from "./dom.js";
 import { startFolder } from "./folder.js";
 import { listenToThreshold } from "./detection.js";
+import { listenToDisagreements } from "./readers.js";
 import { call } from "./service.js";
 import { listenToSidebar } from "./sidebar.js";
 import { act, current, redraw } from "./stage.js";
@@ -17,14 +18,15 @@ async function start() {
   try {
     const about = await call("about");
     document.body.classList.add(about.folder === null ? "uploads" : "folder");
-    status.showModel(about.model, about.run);
+    status.showModel(about.model, about.run, about.blind);
     await (about.folder === null ? startUploads() : startFolder(about));
   } catch (error) {
     status.showError(error.message, start);
   }
 }
 
-listenToControls(act);
+listenToControls();
+listenToDisagreements(act);
 listenToSidebar(act);
 listenToTimeline(act);
 listenToTraces(act, current);

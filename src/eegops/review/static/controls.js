@@ -5,17 +5,22 @@ import { byId } from "./dom.js";
 import { offerDownload } from "./download.js";
 import { showReport } from "./report.js";
 import { recall, remember } from "./settings.js";
-import { clamp } from "./times.js";
+import { act, current, redraw } from "./stage.js";
+import * as status from "./status.js";
+import { clamp, pause } from "./times.js";
 import { PIXELS_PER_MM } from "./traces.js";
 
 const REMEMBERED = ["span", "high-pass", "low-pass", "notch"];
 // With few rows, a lane is taller than any trace should be.
 const TALLEST_TRACE = 50;
+// A reader may press the next key before a page is drawn, but not long before.
+const PATIENCE_S = 1.5;
 
 const COMMANDS = {
   next: (session) => session.step(1),
   previous: (session) => session.step(-1),
   candidate: (session) => session.nextCandidate(),
+  disagreement: (session) => session.nextDisagreement(),
   accept: (session) => session.decide("accepted"),
   reject: (session) => session.decide("rejected"),
   add: (session) => session.addEvent(),
@@ -26,7 +31,7 @@ const COMMANDS = {
   forward: (session, held) => session.turn(byId("turning-reads").checked && !held),
   unread: (session) => session.goToUnread(),
   pageUnread: (session) => session.review.markUnread(session.pageSpan),
-  allRead: ({ review, recording }) => review.markRead([0, recording.endS], true),
+  allRead: (session) => session.markAllRead(),
   noneRead: ({ review, recording }) => review.markUnread([0, recording.endS]),
   back: (session) => session.moveBy(-session.spanS),
   nudgeForward: (session) => session.moveBy(session.spanS / 10),
@@ -55,10 +60,12 @@ const COMMANDS = {
   previousError: () => byId("previous-error").click(),
   download: offerDownload,
 };
+const DECISIONS = [COMMANDS.accept, COMMANDS.reject, COMMANDS.add, COMMANDS.remove];
 const KEYS = {
   n: "next",
   p: "previous",
   c: "candidate",
+  d: "disagreement",
   j: "nextError",
   k: "previousError",
   a: "accept",
@@ -92,6 +99,8 @@ const KEYS = {
   "ctrl+s": "download",
 };
 
+const queued = [];
+
 /** Offer a session's montages, and give it the reader's settings. Without a `gain`, it is fitted. */
 export function setUpMenus(session, gain) {
   byId("montage").replaceChildren(...session.montages.map(({ title }) => new Option(title, title)));
@@ -102,14 +111,17 @@ export function setUpMenus(session, gain) {
   readMenus(session);
 }
 
-/** `act` runs a change on the open session. */
-export function listenToControls(act) {
+export function listenToControls() {
   for (const button of document.querySelectorAll("[data-command]")) {
-    button.addEventListener("click", () => act(COMMANDS[button.dataset.command]));
+    button.addEventListener("click", () => run(COMMANDS[button.dataset.command]));
   }
   // A menu that was used with the mouse hands the arrow keys back to the traces.
   let clickedMenu = null;
-  byId("menus").addEventListener("pointerdown", ({ target }) => (clickedMenu = target));
+  document.addEventListener("pointerdown", ({ target }) => (clickedMenu = target.closest("select")));
+  // An open menu keeps its keys to itself, all but their release.
+  document.addEventListener("keyup", ({ key, target }) => {
+    if (key === "Escape" && target.matches("select")) target.blur();
+  });
   byId("menus").addEventListener("change", ({ target }) => {
     act((session) => chosen(target.id, session));
     if (target === clickedMenu) target.blur();
@@ -117,8 +129,12 @@ export function listenToControls(act) {
   });
   document.addEventListener("keydown", (press) => {
     const command = COMMANDS[KEYS[chord(press)]];
+    const isShut = press.target === clickedMenu;
+    if (isShut && press.key !== "Tab") clickedMenu.blur();
+    clickedMenu = null;
     // A field of a dialog that has just closed keeps the focus until the next frame.
     const typing =
+      !isShut &&
       press.target.matches("input:not([type=checkbox]), select, textarea") &&
       press.target.checkVisibility();
     // Leaving a field saves it, and gives the keys back to the page.
@@ -136,11 +152,31 @@ export function listenToControls(act) {
     }
     if (!command || typing || press.altKey) return;
     press.preventDefault();
-    act((session) => command(session, press.repeat));
+    run(command, press.repeat);
   });
   const reads = byId("turning-reads");
   reads.checked = recall("turning-reads", true);
   reads.addEventListener("change", () => remember("turning-reads", reads.checked));
+}
+
+/** Commands keep their order, and a decision waits until its page is on screen. */
+async function run(command, held = false) {
+  if (queued.push([command, held]) > 1) return;
+  const session = current();
+  status.clearError("hint");
+  while (queued.length && session && session === current()) {
+    const [next, isHeld] = queued[0];
+    if (DECISIONS.includes(next) && !session.isDrawn) {
+      await Promise.race([redraw(), pause(PATIENCE_S)]);
+      if (!session.isDrawn || session !== current()) {
+        status.showError("This page is not on screen yet, so nothing was decided.", null, "hint");
+        break;
+      }
+    }
+    act(() => next(session, isHeld));
+    queued.shift();
+  }
+  queued.length = 0;
 }
 
 function chord({ key, ctrlKey, metaKey, shiftKey }) {

@@ -2,12 +2,14 @@
 
 import { timeAt } from "./canvas.js";
 import { byId } from "./dom.js";
-import { measure } from "./page.js";
-import { clamp, elapsed } from "./times.js";
+import { measure, sample } from "./page.js";
+import { clamp, elapsed, pause } from "./times.js";
 
+const REST_S = 0.06;
 const [canvas, ruler, readout] = ["traces", "ruler", "readout"].map(byId);
 let page = null;
 let lanes = [];
+let moves = 0;
 /** `{ row, fromS, toS }`, with `dragging` until the button is let go. */
 let measured = null;
 
@@ -39,6 +41,7 @@ function middle(lane) {
 }
 
 function clear() {
+  moves++;
   measured = null;
   ruler.hidden = readout.hidden = true;
 }
@@ -64,12 +67,21 @@ function amount(value, row) {
   return `${value.toFixed(Math.abs(value) < 10 ? 1 : 0).replace("-", "−")} µV`;
 }
 
-function showValue(pointer) {
-  const [row, timeS] = [rowUnder(pointer), timeUnder(pointer)];
-  const values = page.pieces[row]
-    .map(({ startS, rateHz, values }) => values[Math.round((timeS - startS) * rateHz)])
-    .filter((value) => value !== undefined);
-  say(row, timeS, [elapsed(timeS, 2), ...values.map((value) => amount(value, row))]);
+/** A long page holds only each pixel's extremes, so the server is asked once the pointer rests. */
+async function showValue(pointer) {
+  const [row, underS] = [rowUnder(pointer), timeUnder(pointer)];
+  const timeS = Math.floor(underS * 100) / 100;
+  const show = (value) =>
+    say(row, underS, [elapsed(timeS, 2), ...(value === null ? [] : [amount(value, row)])]);
+  const place = ({ startS, rateHz }) => Math.round((timeS - startS) * rateHz);
+  const piece = page.pieces[row].find((one) => one.values[place(one)] !== undefined);
+  const isCoarse = piece && piece.rateHz !== piece.recordedHz;
+  show(piece && !isCoarse ? piece.values[place(piece)] : null);
+  const move = ++moves;
+  if (!isCoarse) return;
+  await pause(REST_S);
+  const value = move === moves ? await sample(page, row, timeS).catch(() => null) : null;
+  if (move === moves) show(value);
 }
 
 function showRuler({ row, fromS, toS }, more = []) {

@@ -12,28 +12,33 @@ const POLL_S = 0.4;
 /** Poll until the detection has ended, or until the caller's `ended()` is true. */
 export async function followDetection(session, ended = () => false) {
   while (!session.closed && !ended()) {
-    const threshold = thresholdOf(session);
-    const request = { recording: session.recording.key, threshold, trace: true };
     // A server that is started again resumes the detection.
-    const reply = await call("findings", request).catch((error) => {
+    const reply = await findings(session).catch((error) => {
       if (error.status === 0) return { state: "waiting" };
       return { state: "failed", error: error.message };
     });
     if (session.closed || ended()) return;
     // The service says which model it ran only in its reply to `detect`.
-    if (reply.state === "done") return session.model && takeDetection(session, reply, threshold);
+    if (reply.state === "done") return session.model && takeDetection(session, reply);
     if (reply.state === "failed") status.showError(`No detection was made. ${reply.error}`);
-    if (reply.state === "failed" || reply.state === "off") return status.showProgress("");
+    if (reply.state === "failed" || reply.state === "off") return endSearch(session);
     if (reply.state === "waiting") status.showProgress("Waiting to be searched");
     else status.showProgress(`Looking for seizures, ${percent(reply.progress)}`, reply.progress);
     await pause(POLL_S);
   }
 }
 
+export function endSearch(session) {
+  session.searching = false;
+  status.showProgress("");
+  redraw();
+}
+
 export function listenToThreshold() {
   const choose = (value) =>
     act((session) => {
-      if (!session.run) remember(`threshold:${session.model.digest}`, value);
+      const { digest, started } = session.model;
+      if (!session.run) remember(`slider:${digest}`, { value, started });
       return applyThreshold(session, value ?? session.model.threshold);
     });
   const slider = byId("threshold");
@@ -43,18 +48,27 @@ export function listenToThreshold() {
   byId("threshold-reset").addEventListener("click", () => choose(null));
 }
 
-/** Each recording of a run opens at its own fold's threshold. */
-function thresholdOf({ model, run }) {
-  if (run) return model?.threshold ?? null;
-  return model && recall(`threshold:${model.digest}`, model.threshold);
+/** The events at the slider's threshold, and as `usual` those at the one that the review began with. */
+async function findings(session) {
+  const [recording, usual] = [session.recording.key, session.model?.threshold ?? null];
+  const first = await call("findings", { recording, threshold: usual, trace: true });
+  const threshold = thresholdOf(session);
+  const isMoved = first.state === "done" && threshold !== usual;
+  const moved = isMoved ? await call("findings", { recording, threshold }) : {};
+  return { ...first, ...moved, usual: first.events, threshold };
 }
 
-function takeDetection(session, { warnings, time_s, probability, ...found }, threshold) {
+/** A run's recording opens at its fold's threshold. `--threshold` holds until the slider is moved. */
+function thresholdOf({ model, run }) {
+  const { value, started } = (model && !run && recall(`slider:${model.digest}`)) || {};
+  return (started === model?.started && value) || (model?.threshold ?? null);
+}
+
+function takeDetection(session, { warnings, time_s, probability, threshold, ...found }) {
   session.detection = { trace: { time_s, probability }, threshold, warnings };
   session.review.setDetections(found, session.model.label);
   session.goToWork();
-  status.showProgress("");
-  redraw();
+  endSearch(session);
 }
 
 /** Of the values that a drag passes while one is being asked for, only the last is asked next. */

@@ -35,3 +35,7 @@ export function ask(id) {
 export function randomId() {
   return [...crypto.getRandomValues(new Uint32Array(3))].map((n) => n.toString(36)).join("");
 }
+
+
+/** Why a key or a click did nothing. It is shown until the next one. */
+export class Hint extends Error {}

@@ -1,12 +1,22 @@
 // Downloading the labels as a table, once the reader has been told what it will say.
 
 import { ask, byId, counted } from "./dom.js";
+import { BLANK, isSeizure, touches } from "./events.js";
 import { call } from "./service.js";
+import { spanOf } from "./spans.js";
 import { percent } from "./times.js";
 
 export async function offerDownload(session) {
   const { recording, review, detection, readShare } = session;
-  const [seizures, open] = [review.thatAre("accepted", "labelled"), review.thatAre("unreviewed")];
+  const { isShared } = review;
+  if (isShared) await session.sync();
+  const seizures = isShared ? agreedSeizures(review) : review.thatAre("accepted", "labelled");
+  const open = review.thatAre("unreviewed").filter((event) => !touches(seizures.map(spanOf), event));
+  const disputed = review.shared.disagreements.filter(({ state }) => state === "to settle");
+  byId("download-readers").textContent = isShared ? `These are all readers', by ${session.rule}.` : "";
+  byId("download-disputed").textContent = disputed.length
+    ? `Still to settle: ${counted(disputed.length, "disagreement")}. A table cannot say so.`
+    : "";
   // Both are fetched first, so that the table is the one that the dialog describes.
   const [plain, withOpen] = await Promise.all(
     [seizures, [...seizures, ...open]].map((events) => table(session, events)),
@@ -31,13 +41,22 @@ export async function offerDownload(session) {
   byId("unsaved").hidden = true;
 }
 
+/** The seizures that all readers' verdicts add up to, each with a type that one of them gave. */
+function agreedSeizures({ events, shared: { others, seizures } }) {
+  const typed = [...events, ...others].filter((event) => isSeizure(event) && event.type);
+  return seizures.map(([onsetS, endS]) => {
+    const { type = "" } = typed.find((event) => touches([[onsetS, endS]], event)) ?? {};
+    return { ...BLANK, onsetS, endS, type, status: "accepted" };
+  });
+}
+
 function table({ recording, detection }, events) {
-  const rows = events.map(({ onsetS, endS, type, status, confidence, channels, model }) => ({
+  const rows = events.map(({ onsetS, endS, type, confidence, channels, model, ...event }) => ({
     onset_s: onsetS,
     end_s: endS,
     type,
     // A confidence is the model's, so it marks the rows that nobody has checked.
-    confidence: status === "unreviewed" ? (confidence ?? 0) : null,
+    confidence: isSeizure(event) ? null : (confidence ?? 0),
     channels,
     model,
   }));

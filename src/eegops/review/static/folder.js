@@ -1,11 +1,12 @@
 // The page under `eegops review`: a list of recordings, with every change saved at once.
 // The address's fragment names the open recording, or a run's error, so a reload comes back to it.
 
-import { byId, counted } from "./dom.js";
+import { byId, Hint } from "./dom.js";
 import { begin, newSession } from "./opening.js";
 import { Outbox } from "./outbox.js";
 import { followDetection } from "./detection.js";
 import { drawErrorBar, goToError, RecordingErrors, startRun } from "./run_errors.js";
+import { showSaving } from "./saving.js";
 import { call } from "./service.js";
 import { recall, remember } from "./settings.js";
 import { act, current, redraw, show } from "./stage.js";
@@ -14,23 +15,26 @@ import { pause } from "./times.js";
 import { drawWorkList, needsWork } from "./work_list.js";
 
 const POLL_S = 1;
+const SYNC_TRIES = 10;
 
 let about, outbox;
 let rows = [];
-/** How many steps of the open recording's log the page has seen. */
-let steps = -1;
+/** Whose verdicts the page shows and makes. */
+let reader;
+/** The version of the open recording's review that the page has taken from the server. */
+let version = null;
 let visits = 0;
 /** The recordings that `goToNext` has left, and does not offer again until it has offered all. */
 const passed = new Set();
 
 export async function startFolder(info) {
   about = info;
-  outbox = new Outbox(about.workspace, { saved: adopt, refused, changed: showSaving });
+  outbox = new Outbox(about.workspace, outboxChanged);
   byId("reviews-path").textContent = about.reviews;
-  byId("reader").value = recall("reader", about.reader);
+  setReader(recall("reader", recall("reader", about.reader), "sessionStorage"));
   if (about.run) startRun(about.run);
   await list();
-  outbox.resume(rows.map(({ recording }) => recording));
+  outbox.resume();
   listen();
   await visit();
   for (;;) {
@@ -48,16 +52,30 @@ function listen() {
   });
   byId("to-list").addEventListener("click", () => (location.hash = ""));
   byId("next-recording").addEventListener("click", goToNext);
-  byId("reader").addEventListener("change", () => {
-    remember("reader", (byId("reader").value = reader()));
+  byId("reader").addEventListener("change", ({ target }) => {
+    setReader(target.value.trim() || about.reader);
+    remember("reader", reader);
+    keepPlace();
+    show(null);
+    visit();
   });
   byId("patient").addEventListener("change", ({ target }) => {
-    outbox.add(current().recording.key, reader(), { patient: target.value });
+    outbox.add(current().recording, reader, { patient: target.value });
   });
 }
 
-function reader() {
-  return byId("reader").value.trim() || about.reader;
+/** A tab keeps its reader through a reload. A new one starts with the name that was typed last. */
+function setReader(name) {
+  remember("reader", (byId("reader").value = reader = name), "sessionStorage");
+}
+
+/** A call for this reader, in this workspace. The page loads itself again if its mode is gone. */
+async function callAsReader(name, request = {}) {
+  const reply = await call(name, { ...request, reader, workspace: about.workspace });
+  const run = about.run ? about.model.label : null;
+  if (reply.run === run && reply.blind === about.blind) return reply;
+  location.reload();
+  throw new Error("'eegops review' was started again with other flags.");
 }
 
 async function visit() {
@@ -80,13 +98,15 @@ async function visit() {
     const model = modelOf(row);
     // Whatever is changed among a run's errors was prompted by that run.
     const prompt = about.run && model ? { model: model.label } : {};
-    const save = (change, fields) => outbox.add(key, reader(), { ...change, ...prompt }, fields);
+    const [by, mode] = [reader, { ...prompt, blind: about.blind }];
+    const save = (change, before) => outbox.add(session.recording, by, { ...change, ...mode }, before);
     const session = await newSession(key, "", model, save);
-    const state = await call("decisions", { recording: key });
+    const state = await callAsReader("decisions", { recording: key });
     if (turn !== visits) return;
     session.review.adopt(state);
+    Object.assign(session, { rule: about.rule, sync: () => sync(session) });
     if (about.run) session.run = new RecordingErrors(key, state);
-    steps = state.steps;
+    version = state.version;
     byId("work").hidden = true;
     showPatient(row);
     begin(session, recall(`place:${key}`));
@@ -119,50 +139,55 @@ async function goToNext() {
 }
 
 async function list() {
-  const reply = await call("recordings");
-  // After a restart with another run, this page's errors would not be those of the predictions.
-  if (reply.run !== (about.run ? about.model.label : null)) location.reload();
+  const [whose, reply] = [reader, await callAsReader("recordings")];
+  if (whose !== reader) return;
   rows = reply.recordings;
   drawWorkList(rows, about);
 }
 
-/** Show what the detector, or another tab, has done meanwhile. */
+/** Show what the detector, another tab or another reader has done meanwhile. */
 async function refresh() {
-  const recording = current()?.recording.key;
+  const session = current();
   try {
-    if (recording) adopt(recording, await call("decisions", { recording }));
-    else await list();
+    await (session ? adopt(session) : list());
     status.clearError("refresh");
   } catch (error) {
     const remedy = error.status === 0 ? " Start 'eegops review' again." : "";
-    status.showError(error.message + remedy, null, "refresh");
+    // The list of changes that are not saved may say it already.
+    const isSaid = outbox.entries.some(({ problem }) => problem?.message === error.message);
+    status.showError(isSaid && error.status ? "" : error.message + remedy, null, "refresh");
     // Whoever cancels the question for the token is not asked again at once.
     if (error.status === 401) await pause(30);
   }
 }
 
-function adopt(recording, state) {
-  const session = current();
-  if (session?.recording.key !== recording || outbox.holds(recording)) return;
-  if (state.steps <= steps) return;
-  steps = state.steps;
+/** Take the server's state, unless a change of this page's has yet to reach it. */
+async function adopt(session) {
+  const { review, recording: { key: recording } } = session;
+  const [{ turn }, known] = [outbox, version];
+  const state = await callAsReader("decisions", { recording, version: review.isAhead ? null : known });
+  const isOld = turn !== outbox.turn || outbox.holds(recording) || known !== version;
+  if (session.closed || isOld || !state.events) return;
+  version = state.version;
   session.run?.adopt(state);
-  if (session.review.adopt(state) || session.run) redraw();
+  review.adopt(state);
+  redraw();
 }
 
-function refused(recording, error) {
-  const { file } = rows.find((row) => row.recording === recording) ?? {};
-  status.showError(`A change to ${file} was not saved. ${error.message}`);
-  steps = -1;
+async function sync(session) {
+  for (let tries = 0; session.review.isAhead && tries < SYNC_TRIES; tries++) {
+    await pause(POLL_S / SYNC_TRIES);
+    await adopt(session);
+  }
+  if (session.review.isAhead) throw new Hint("Your last change is not saved yet. Try again then.");
 }
 
-function showSaving() {
-  const { size, problem } = outbox;
-  const waiting = `${counted(size, "change")} not saved yet. ${problem} The page keeps trying.`;
-  if (problem) status.showError(waiting, null, "saving");
-  else status.clearError("saving");
-  byId("saving").textContent = problem ? "Not saved" : size ? "Saving…" : "Saved";
-  byId("saving").classList.toggle("failed", Boolean(problem));
+function outboxChanged() {
+  showSaving(outbox);
+  const session = current();
+  // With nobody to differ from, the next poll is soon enough, and page turns stay quick.
+  const matters = session?.run || session?.review.isShared;
+  if (matters && !outbox.holds(session.recording.key)) refresh();
 }
 
 function showPatient({ patient, fixed_patient: fixed }) {

@@ -32,7 +32,10 @@ async function addSpectrogram(session) {
     session.spectrogram = spectrogramStrips(reply);
   } catch (error) {
     session.spectrogram = [];
-    if (!session.closed) status.showError(`There is no spectrogram. ${error.message}`);
+    if (!session.closed) {
+      const again = () => addSpectrogram(session);
+      status.showError(`There is no spectrogram. ${error.message}`, again, "spectrogram");
+    }
   }
   redraw();
 }

@@ -1,5 +1,5 @@
 // Changes on their way to the workspace. Each waits in the browser's storage until the server
-// has it on disk, so that neither a reload nor a server that is down loses one.
+// has it on disk or the reader discards it, so that no reload, outage or refusal loses one.
 
 import { randomId } from "./dom.js";
 import { call } from "./service.js";
@@ -7,74 +7,94 @@ import { recall, recallAll, remember } from "./settings.js";
 import { pause } from "./times.js";
 
 const RETRY_S = 1;
+const PREFIX = "outbox:";
+
+/** Whether sending it again would change nothing, so that the reader has to choose. */
+export function isRefused({ problem }) {
+  return [400, 409].includes(problem?.status);
+}
 
 export class Outbox {
-  /** Why changes are waiting, or "". */
-  problem = "";
-  #waiting = [];
+  /** Each has its request `asked`, its recording's `file`, and its last `problem` if it had one. */
+  entries = [];
+  /** Counts the changes that came and went, so that a reply from before one is known to be old. */
+  turn = 0;
   #sending = false;
   #stamp = 0;
-  #prefix;
-  #listener;
+  #workspace;
+  #changed;
 
-  /** `listener` has `saved(recording, state)`, `refused(recording, error)` and `changed()`. */
-  constructor(workspace, listener) {
-    this.#prefix = `outbox:${workspace}:`;
-    this.#listener = listener;
-  }
-
-  get size() {
-    return this.#waiting.length;
+  constructor(workspace, changed) {
+    this.#workspace = workspace;
+    this.#changed = changed;
   }
 
   /** Whether closing the page would lose a change, since the browser could not store it. */
   get atRisk() {
-    return this.#waiting.some(({ name }) => recall(name) === null);
+    return this.entries.some(({ isStored }) => !isStored);
   }
 
+  /** Whether a change to this recording is still to reach this workspace. */
   holds(recording) {
-    return this.#waiting.some(({ asked }) => asked.recording === recording);
+    const isHere = ({ asked }) => asked.recording === recording && asked.workspace === this.#workspace;
+    return this.entries.some((entry) => isHere(entry) && !isRefused(entry));
   }
 
-  add(recording, by, change, fields = []) {
+  add({ key: recording, name: file }, by, change, before = []) {
     this.#stamp = Math.max(this.#stamp + 1, Date.now());
-    const asked = { recording, once: randomId(), by, change, fields };
-    // `asked` is a key in the browser's storage, where an earlier page may have left changes.
-    const entry = { name: `${this.#prefix}${this.#stamp}:${asked.once}`, asked };
+    const asked = { workspace: this.#workspace, recording, once: randomId(), by, change, before };
+    const entry = { name: `${PREFIX}${this.#workspace}:${this.#stamp}:${asked.once}`, asked, file };
     remember(entry.name, entry);
-    this.#waiting.push(entry);
+    this.entries.push({ ...entry, isStored: recall(entry.name) !== null });
+    this.turn++;
     this.#send();
   }
 
-  /** Send what an earlier page left behind for these recordings. */
-  resume(recordings) {
-    const left = recallAll(this.#prefix).filter(({ asked }) => recordings.includes(asked.recording));
-    this.#waiting.unshift(...left);
-    return this.#send();
+  /** Take up what earlier pages left behind, in any workspace. */
+  resume() {
+    for (const { name, file = "a recording", asked: { fields, ...asked } } of recallAll(PREFIX)) {
+      // Only the pages of an earlier release kept `fields`, and named the workspace nowhere else.
+      asked.workspace ??= name.split(":")[1];
+      this.entries.push({ name, file, asked, isStored: true });
+    }
+    this.#send();
   }
 
-  /** One at a time, since their order matters. */
+  /** Save these changes over whatever their reader has done elsewhere. */
+  overwrite(entries) {
+    for (const entry of entries) [entry.asked.before, entry.problem] = [[], null];
+    this.#send();
+  }
+
+  discard(entries) {
+    for (const { name } of entries) remember(name, null);
+    this.entries = this.entries.filter((entry) => !entries.includes(entry));
+    this.turn++;
+    this.#changed();
+  }
+
+  /** One at a time, since their order matters. A recording that has to wait holds up no other. */
   async #send() {
-    this.#listener.changed();
+    this.#changed();
     if (this.#sending) return;
     this.#sending = true;
-    while (this.#waiting.length) {
-      const [{ name, asked }] = this.#waiting;
-      const [state, error] = await call("save", asked).then(
-        (reply) => [reply, null],
-        (fault) => [null, fault],
-      );
-      // Only a 400 says that the change itself is wrong.
-      this.problem = error && error.status !== 400 ? error.message : "";
-      if (!this.problem) {
-        this.#waiting.shift();
-        remember(name, null);
-        if (error) this.#listener.refused(asked.recording, error);
-        else this.#listener.saved(asked.recording, state);
+    while (!this.entries.every(isRefused)) {
+      const stuck = new Map();
+      for (const entry of this.entries.filter((one) => !isRefused(one))) {
+        const queue = `${entry.asked.workspace} ${entry.asked.recording}`;
+        entry.problem = stuck.get(queue) ?? (await this.#save(entry));
+        if (!entry.problem) this.discard([entry]);
+        else if (!isRefused(entry)) stuck.set(queue, entry.problem);
       }
-      this.#listener.changed();
-      if (this.problem) await pause(RETRY_S);
+      this.#changed();
+      if (stuck.size) await pause(RETRY_S);
     }
     this.#sending = false;
+  }
+
+  /** Gives the error, if there is one. Another tab may have saved or discarded it meanwhile. */
+  async #save(entry) {
+    const isGone = !this.entries.includes(entry) || (entry.isStored && recall(entry.name) === null);
+    return isGone ? null : call("save", entry.asked).then(() => null, (error) => error);
   }
 }

@@ -3,12 +3,12 @@
 import { GUTTER, surface, write } from "./canvas.js";
 import { byId, counted, element } from "./dom.js";
 import { loadPage } from "./page.js";
-import { standing } from "./review.js";
+import { standing } from "./events.js";
+import { disagreementText, verdictsOn, verdictText } from "./readers.js";
 import { history, typeInWords } from "./sidebar.js";
-import { joined, spanOf } from "./spans.js";
 import { allWarnings, recordingFacts } from "./status.js";
 import { paintOverview } from "./timeline.js";
-import { dateTime, elapsed, localTime, percent } from "./times.js";
+import { dateTime, elapsed, localTime, percent, spanText } from "./times.js";
 import { AXIS, paintTraces, STRIP } from "./traces.js";
 
 // In CSS pixels, which fit A4 and Letter on their side at 96 an inch: the gain is true on paper.
@@ -19,8 +19,10 @@ const CAVEAT = "Research software, not a medical device.";
 export async function showReport(session) {
   const [report, sheets, print] = ["report", "sheets", "print"].map(byId);
   // The review may change under it, in another tab or at the end of a detection.
-  const { events, read } = session.review;
-  const fixed = { ...session, readShare: session.readShare, review: { events, candidates: [], read } };
+  if (session.review.isShared) await session.sync();
+  const { events, read, shared } = session.review;
+  const review = { events, candidates: [], read, shared };
+  const fixed = { ...session, readShare: session.readShare, review };
   const close = () => {
     report.hidden = true;
     sheets.replaceChildren();
@@ -50,8 +52,8 @@ export async function showReport(session) {
 function summary(session) {
   const { recording, review, model, detection, readShare } = session;
   const thatAre = (...kinds) => review.events.filter((e) => kinds.includes(standing(e)));
-  // Marks that overlap are one seizure, as in the labels.
-  const seizures = joined(thatAre("accepted", "labelled").map(spanOf));
+  const seizures = thatAre("accepted", "labelled");
+  const { raters, disagreements, seizures: agreed } = review.shared;
   const simulated = model?.simulated ? ", trained on simulated EEG" : "";
   const threshold = detection?.threshold
     ? `, at threshold ${Number(detection.threshold.toFixed(3))}`
@@ -59,11 +61,15 @@ function summary(session) {
   const facts = {
     Recording: recordingFacts(recording),
     Patient: byId("patient").value,
+    Reader: byId("reader").value,
     Events:
       `${counted(seizures.length, "seizure")}, ${thatAre("rejected").length} rejected, ` +
       `${thatAre("unreviewed").length} not yet reviewed`,
     Read: `${percent(readShare)} of the recorded time`,
     Labels: recording.source,
+    "All readers":
+      raters.length > 1 &&
+      `${counted(agreed.length, "seizure")}, from ${raters.join(", ")} by ${session.rule}`,
     Model: detection ? model.label + simulated + threshold : "none has searched this recording",
     Made: `${localTime(new Date().toISOString())}. ${CAVEAT}`,
   };
@@ -72,6 +78,10 @@ function summary(session) {
     paintOverview(on, session),
   );
   overview.alt = "The whole recording";
+  const differences = disagreements.map(
+    (one) => `Readers differ at ${spanText(one.span)} (${one.state}). ${disagreementText(one)}.`,
+  );
+  const notes = [...differences, ...allWarnings(session)];
   return element(
     "article",
     "",
@@ -79,7 +89,7 @@ function summary(session) {
     element("dl", "", ...terms.flatMap(([k, v]) => [element("dt", "", k), element("dd", "", v)])),
     overview,
     review.events.length ? eventTable(session) : "",
-    element("ul", "", ...allWarnings(session).map((text) => element("li", "", text))),
+    element("ul", "", ...notes.map((text) => element("li", "", text))),
   );
 }
 
@@ -96,7 +106,7 @@ function eventTable({ recording, review }) {
       standing(event),
       typeInWords(event.type),
       event.status === "unreviewed" ? "" : (event.by ?? ""),
-      event.comment,
+      [event.comment, ...verdictsOn(event, review.shared).map(verdictText)].join("\n").trim(),
     ]),
   );
   return element("table", "", element("thead", "", row("th", heads)), element("tbody", "", ...rows));
@@ -109,7 +119,13 @@ async function eventSheets(session, event, title) {
   const pieces = await loadPage({ ...session, startS }, SHEET.width * SHEET.scale);
   const times = `${elapsed(event.onsetS, 1)} to ${elapsed(event.endS, 1)}`;
   const verdict = [standing(event), typeInWords(event.type)].filter(Boolean).join(", ");
-  const hz = (value) => (value ? `${value} Hz` : "off");
+  // A filter at or above half of a row's rate is not applied to it.
+  const filtered = pieces.filter((_, row) => !montage.rows[row].fitted);
+  const rates = filtered.flat().map(({ recordedHz }) => recordedHz);
+  const hz = (value) => {
+    const applied = value ? rates.filter((rateHz) => value < rateHz / 2).length : 0;
+    return applied ? `${value} Hz${applied < rates.length ? " (not on the slowest rows)" : ""}` : "off";
+  };
   const caption =
     `${recording.name} · ${montage.title} · negative up · ${uvPerMm} µV/mm · high-pass ` +
     `${hz(filters.highPassHz)}, low-pass ${hz(filters.lowPassHz)}, notch ${hz(filters.notchHz)}`;

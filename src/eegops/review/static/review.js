@@ -1,22 +1,20 @@
-// The events under review and the time that was read, with undo.
-//
-// An event's `origin` is "model", "label" (the folder's own) or "reader". Its `status` is
-// "unreviewed", "accepted" or "rejected". A verdict is an event that a reader has touched, and
-// takes the place of what it began as. It is never changed, only replaced.
+// One reader's verdicts and the time that they read, with undo, beside the other readers'.
 
-import { randomId } from "./dom.js";
-import { joined, overlap, spanOf, totalS, without } from "./spans.js";
+import { Hint, randomId } from "./dom.js";
+import {
+  begun,
+  BLANK,
+  differences,
+  fromLog,
+  listEvents,
+  standing,
+  toLog,
+  touches,
+  withFittingType,
+} from "./events.js";
+import { joined, overlap, spanOf, without } from "./spans.js";
 
 export const SHORTEST_S = 1;
-
-const BLANK = { type: "", comment: "", model: null, confidence: null, channels: [], was: null };
-const FIELDS = { onsetS: "onset_s", endS: "end_s", status: "status", type: "type", comment: "comment" };
-
-/** What an event is called. A label stands without being accepted. */
-export function standing({ origin, status, candidate }) {
-  if (candidate) return "candidate";
-  return origin === "label" && status === "unreviewed" ? "labelled" : status;
-}
 
 export class Review {
   events = [];
@@ -25,32 +23,46 @@ export class Review {
   read = [];
   /** The name of the model whose detections are on show. */
   model = null;
+  /** From the server: the other readers' verdicts, and the labels that all add up to. */
+  shared = { others: [], disagreements: [], seizures: [], raters: [], warnings: [] };
+  /** Whether the server has yet to tell what the last change has made of `shared`. */
+  isAhead = false;
   #verdicts = new Map();
   #detections = [];
   #nearMisses = [];
+  #usual = [];
+  #isOpen;
   #labels;
   #save;
   #selectedId = null;
   #downloaded = "[]";
-  #adopted = null;
   #past = [];
   #future = [];
 
-  /** `save` is called with each change as the log holds it, and which fields of its event changed. */
+  /** `save` is called with each change as the log holds it, and its events as they were before. */
   constructor(labels, save) {
     this.#labels = labels.map(([onsetS, endS]) => begun("label", onsetS, endS));
-    this.#save = save;
+    this.#save = (change, before = []) => {
+      this.isAhead = true;
+      save({ ...change, model: this.model }, before);
+    };
     this.#list();
   }
 
   get selected() {
-    const isSelected = ({ id }) => id === this.#selectedId;
+    const isSelected = (event) => (event.parts ?? [event]).some(({ id }) => id === this.#selectedId);
     return this.events.find(isSelected) ?? this.candidates.find(isSelected) ?? null;
   }
 
   /** Whether there are decisions that no download holds. */
   get unsaved() {
     return this.#work() !== this.#downloaded;
+  }
+
+  /** Whether anyone else has a say in this recording's labels. */
+  get isShared() {
+    const { others, raters, disagreements } = this.shared;
+    return others.length + raters.length + disagreements.length > 0;
   }
 
   get canUndo() {
@@ -65,12 +77,13 @@ export class Review {
     return this.events.filter((event) => standings.includes(standing(event)));
   }
 
-  /** The parts of these spans that nobody has read or decided. */
+  /** The parts of these spans that this reader has not read or decided. */
   unread(spans) {
     const decided = this.thatAre("accepted", "rejected");
     const trimmed = decided.filter(({ was }) => was).map(({ was }) => was);
-    const open = this.thatAre("unreviewed").map(spanOf);
-    return without(spans, [...without([...this.read, ...trimmed], open), ...decided.map(spanOf)]);
+    const open = this.thatAre("unreviewed").filter((event) => this.#isLeftOpen(event));
+    const seen = without([...this.read, ...trimmed], open.map(spanOf));
+    return without(spans, [...seen, ...decided.map(spanOf)]);
   }
 
   select(event) {
@@ -81,9 +94,11 @@ export class Review {
     this.#downloaded = this.#work();
   }
 
-  /** The model's events at the present threshold. Verdicts outlast any threshold. */
-  setDetections({ events, candidates }, model) {
-    const before = this.selected;
+  /**
+   * The model's events at the present threshold. Verdicts outlast any threshold. The `usual` events
+   * are those at the threshold that the review began with.
+   */
+  setDetections({ events, candidates, usual }, model) {
     this.model = model;
     const detected = ({ onset_s, end_s, confidence, channels }) => ({
       ...begun("model", onset_s, end_s),
@@ -91,26 +106,17 @@ export class Review {
     });
     this.#detections = events.map(detected);
     this.#nearMisses = candidates.map((one) => ({ ...detected(one), candidate: true }));
+    this.#usual = usual?.map(detected) ?? this.#usual;
     this.#list();
-    if (before && !this.selected) {
-      const listed = [...this.events, ...this.candidates];
-      this.select(listed.find((event) => overlap(spanOf(event), spanOf(before))));
-    }
   }
 
-  /** Take the state that the server holds, which another tab may have changed. True if it is news. */
-  adopt({ events, read }) {
-    const [serialised, readDiffers] = [JSON.stringify(events), String(read) !== String(this.read)];
-    if (readDiffers) this.read = read;
-    if (serialised === this.#adopted) return readDiffers;
-    this.#adopted = serialised;
-    const verdicts = events.map(({ onset_s: onsetS, end_s: endS, ...rest }) => [
-      rest.id,
-      { onsetS, endS, ...rest },
-    ]);
-    this.#verdicts = new Map(verdicts);
+  /** Take the state that the server holds, which another tab or reader may have changed. */
+  adopt({ events, read, others, ...shared }) {
+    this.#verdicts = new Map(events.map((event) => [event.id, fromLog(event)]));
+    this.read = read;
+    this.shared = { ...shared, others: others.map(fromLog) };
+    this.isAhead = false;
     this.#list();
-    return true;
   }
 
   /** Add the rows of a table. One with a confidence is a detection that nobody has checked. */
@@ -129,27 +135,51 @@ export class Review {
 
   add(onsetS, endS) {
     const event = { ...BLANK, id: randomId(), origin: "reader", onsetS, endS, status: "removed" };
-    this.#change(event, { status: "accepted" });
+    this.#edit([[event, { ...event, status: "accepted" }]]);
   }
 
-  /** Change an event, by default the selected one. */
-  update(changes, event = this.selected) {
-    const changed = Object.entries(changes).filter(([key, value]) => event?.[key] !== value);
-    if (event && changed.length) this.#change(event, Object.fromEntries(changed));
+  /** Change the selected event. If it is several that overlap, they become one for good. */
+  update(changes) {
+    const event = this.selected;
+    if (!event || !differences(event, { ...event, ...changes }).length) return;
+    const [kept, ...rest] = event.parts ?? [event];
+    const changed = { ...event, ...changes };
+    const retyped = changed.status !== event.status || changed.type !== event.type;
+    const gone = rest.filter(({ id }) => this.#verdicts.has(id));
+    this.#edit([
+      [this.#known(kept), retyped ? withFittingType(changed) : changed],
+      ...gone.map((part) => [part, { ...part, status: "removed" }]),
+    ]);
   }
 
   /** A page that was turned is no step of the history: undo is for decisions. */
-  markRead(span, undoable) {
+  markPageRead(span) {
     const fresh = without([span], this.read);
-    if (!fresh.length) return;
-    const steps = [() => this.#unread(fresh), () => this.#read(fresh)];
-    if (undoable) this.#do(...steps);
-    else this.#read(fresh);
+    if (fresh.length) this.#read(fresh, []);
+  }
+
+  /** Candidates were not on screen, so they are left open like the events. */
+  markAllRead(span) {
+    const [fresh, { candidates }] = [without([span], this.read), this];
+    if (fresh.length) this.#do(() => this.#unread(fresh), () => this.#read(fresh, candidates));
   }
 
   markUnread(span) {
     const lost = without([span], without([span], this.read));
-    if (lost.length) this.#do(() => this.#read(lost), () => this.#unread(lost));
+    if (lost.length) this.#do(() => this.#read(lost, []), () => this.#unread(lost));
+  }
+
+  /** Give the final word on a disagreement, in place of any that it has had. */
+  settle({ span, settled }, seizures) {
+    const times = [span, ...seizures].flat();
+    const settle = { id: randomId(), span: [Math.min(...times), Math.max(...times)], seizures };
+    const reopen = settled.map(({ id }) => id);
+    this.#do(() => this.#save({ reopen: [settle.id] }), () => this.#save({ settle, reopen }));
+  }
+
+  reopen({ span, settled }) {
+    const [{ id, seizures }, reopen] = [settled.at(-1), settled.map(({ id }) => id)];
+    this.#do(() => this.#save({ settle: { id, span, seizures } }), () => this.#save({ reopen }));
   }
 
   undo() {
@@ -160,14 +190,15 @@ export class Review {
     this.#travel(this.#future, this.#past, "redo");
   }
 
-  #read(spans) {
-    // A detection that was passed over is neither seizure nor background, so the log must know.
-    for (const event of this.thatAre("unreviewed")) {
-      const passed = spans.some((span) => overlap(span, spanOf(event)));
-      if (passed && !this.#verdicts.has(event.id)) this.#put(event, {});
+  /** A detection that is passed over is neither seizure nor background, whatever the slider hides. */
+  #read(spans, candidates) {
+    const open = this.thatAre("unreviewed");
+    for (const event of [...this.#usual, ...candidates]) {
+      if (this.#isOpen(event) && !touches(open.map(spanOf), event)) open.push(event);
     }
+    const passed = open.filter((event) => touches(spans, event) && !this.#isLeftOpen(event));
     this.read = joined([...this.read, ...spans]);
-    this.#save({ read: spans, model: this.model });
+    this.#put(passed.map((event) => [this.#known(event), event]), { read: spans });
   }
 
   #unread(spans) {
@@ -175,24 +206,36 @@ export class Review {
     this.#save({ unread: spans });
   }
 
-  #change(event, changes) {
-    const before = Object.fromEntries(Object.keys(changes).map((key) => [key, event[key]]));
-    const put = (fields) => () => {
-      this.#put(event, fields);
-      this.#selectedId = event.id;
-    };
-    this.#do(put(before), put(changes));
+  #isLeftOpen({ id }) {
+    return this.#verdicts.get(id)?.status === "unreviewed";
   }
 
-  #put(event, changes) {
-    const known = this.#verdicts.get(event.id) ?? event;
-    const { by, at, candidate, ...verdict } = { ...known, ...changes };
-    this.#verdicts.set(event.id, verdict);
-    this.#adopted = null;
-    this.#list();
-    const { onsetS: onset_s, endS: end_s, ...rest } = verdict;
-    const fields = Object.keys(changes).map((key) => FIELDS[key]);
-    this.#save({ event: { onset_s, end_s, ...rest } }, fields);
+  #known(event) {
+    return this.#verdicts.get(event.id) ?? event;
+  }
+
+  /** Each of `edits` is an event before and after. Undo takes back this change, and no later one. */
+  #edit(edits) {
+    const put = (pairs) => () => {
+      const isStale = ([before, after]) =>
+        differences(before, this.#known(before)).some((k) => differences(before, after).includes(k));
+      this.#selectedId = pairs[0][0].id;
+      if (pairs.some(isStale)) throw new Hint("That event has changed since, so it stays as it is.");
+      this.#put(pairs);
+    };
+    this.#do(put(edits.map((pair) => pair.toReversed())), put(edits));
+  }
+
+  #put(edits, change = {}) {
+    for (const [before, after] of edits) {
+      const [keys, known] = [differences(before, after), this.#known(before)];
+      const signature = keys.includes("status") ? {} : { by: known.by, at: known.at };
+      const changes = Object.fromEntries(keys.map((key) => [key, after[key]]));
+      this.#verdicts.set(after.id, { ...fromLog(toLog(known)), ...signature, ...changes });
+    }
+    if (edits.length) this.#list();
+    const [before, events] = [0, 1].map((side) => edits.map((pair) => toLog(pair[side])));
+    this.#save({ ...change, events }, before);
   }
 
   #do(undo, redo) {
@@ -204,36 +247,23 @@ export class Review {
   #travel(from, to, way) {
     const step = from.pop();
     if (!step) return;
-    to.push(step);
     step[way]();
+    to.push(step);
   }
 
-  /** The work list counts the open detections by the same rule, in `_undecided_events`. */
   #list() {
-    // A comment on a label does not keep it once the folder has dropped it.
-    const gone = (one) => standing(one) === "labelled" && !this.#labels.some((l) => l.id === one.id);
-    const verdicts = [...this.#verdicts.values()].filter((v) => v.status !== "removed" && !gone(v));
-    const touches = (spans, event) => spans.some((span) => overlap(span, spanOf(event)));
-    const corrected = verdicts.filter(({ origin }) => origin === "label").map(({ was }) => was);
-    const known = [...verdicts, ...this.#labels.filter((label) => !touches(corrected, label))];
-    const taken = known.filter(({ status }) => status !== "rejected").map(spanOf);
-    const reviewed = joined(verdicts.flatMap((one) => [spanOf(one), one.was ?? spanOf(one)]));
-    const isOpen = (one) => {
-      const span = [spanOf(one)];
-      return !touches(taken, one) && totalS(without(span, reviewed)) > totalS(span) / 2;
-    };
-    this.events = [...known, ...this.#detections.filter(isOpen)].sort((a, b) => a.onsetS - b.onsetS);
-    this.candidates = this.#nearMisses.filter(isOpen);
+    const before = this.selected;
+    const verdicts = [...this.#verdicts.values()];
+    const { events, isOpen } = listEvents(verdicts, this.#labels, this.shared.others, this.#detections);
+    [this.events, this.candidates, this.#isOpen] = [events, this.#nearMisses.filter(isOpen), isOpen];
+    if (before && !this.selected) {
+      const listed = [...this.events, ...this.candidates];
+      this.select(listed.find((event) => overlap(spanOf(event), spanOf(before))));
+    }
   }
 
   #work() {
     const touched = this.events.filter((e) => e.status !== "unreviewed" || e.type || e.comment);
-    return JSON.stringify(touched.map((event) => Object.keys(FIELDS).map((key) => event[key])));
+    return JSON.stringify(touched.map((e) => [e.onsetS, e.endS, e.status, e.type, e.comment]));
   }
-}
-
-/** Its id follows from its times, so that two tabs mean the same event by it. */
-function begun(origin, onsetS, endS) {
-  const id = `${origin} ${onsetS.toFixed(2)}-${endS.toFixed(2)}`;
-  return { ...BLANK, id, origin, onsetS, endS, was: [onsetS, endS], status: "unreviewed" };
 }

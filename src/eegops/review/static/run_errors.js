@@ -23,7 +23,7 @@ export class RecordingErrors {
   }
 
   /** Take from the server where the labels now differ from the run's. */
-  adopt({ relabelled = [], warnings = [] }) {
+  adopt({ relabelled = [], label_warnings: warnings = [] }) {
     this.relabelled = relabelled;
     this.labelWarnings = warnings;
   }

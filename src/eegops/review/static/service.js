@@ -6,9 +6,20 @@ const API = "review/api/";
 let token = "";
 let asking = null;
 
+export const UNREACHABLE = "The server cannot be reached";
+/** `reached` is called at each reply. `restore` may bring back a recording that the server lost. */
+export const hooks = { reached: () => {}, restore: null };
+
 /** The reply to a call, as JSON or as an "arraybuffer". An error has a `status`: 0 if unsent. */
-export function call(name, request = {}, kind = "json") {
-  return authorised(() => send(name, JSON.stringify(request)), kind);
+export async function call(name, request = {}, kind = "json") {
+  const attempt = (body) => authorised(() => send(name, JSON.stringify(body)), kind);
+  try {
+    return await attempt(request);
+  } catch (error) {
+    const recording = error.status === 410 && (await hooks.restore?.(request.recording));
+    if (!recording) throw error;
+    return attempt({ ...request, recording });
+  }
 }
 
 /** `onProgress` is called with the fraction of the file that has been sent. */
@@ -68,10 +79,10 @@ function send(name, body, signal, onProgress) {
     if (typeof body === "string") request.setRequestHeader("Content-Type", "application/json");
     if (token) request.setRequestHeader("Authorization", `Bearer ${token}`);
     if (onProgress) request.upload.onprogress = ({ loaded, total }) => onProgress(loaded / total);
-    request.onload = () => resolve(request);
+    request.onload = () => (hooks.reached(), resolve(request));
     request.onabort = () => reject(signal?.reason ?? failure("The request was cancelled.", 0));
     const cut = onProgress ? ", or it cut the upload off as too large" : "";
-    request.onerror = () => reject(failure(`The server cannot be reached${cut}.`, 0));
+    request.onerror = () => reject(failure(`${UNREACHABLE}${cut}.`, 0));
     signal?.addEventListener("abort", () => request.abort());
     request.send(body);
   });

@@ -1,8 +1,10 @@
 // One open recording: its review, and which part of it is shown, and how.
 
+import { Hint } from "./dom.js";
+import { isAdded } from "./events.js";
 import { Review, SHORTEST_S } from "./review.js";
-import { spanOf, totalS } from "./spans.js";
-import { clamp, hundredths } from "./times.js";
+import { overlap, spanOf, totalS } from "./spans.js";
+import { clamp, hundredths, parseTime } from "./times.js";
 
 // The part of a page that comes before the time that a reviewer jumps to.
 const LEAD = 0.25;
@@ -21,6 +23,10 @@ export class Session {
   /** Whether the reader has chosen where to be. */
   placed = false;
   closed = false;
+  /** Whether detections are still to come. Until they have, nothing counts as read. */
+  searching;
+  /** Waits until the server has this review, and has told what its labels now are. */
+  sync = async () => {};
   startS = 0;
   spanS;
   uvPerMm;
@@ -33,6 +39,7 @@ export class Session {
     this.recording = recording;
     this.montages = montages;
     this.model = model;
+    this.searching = Boolean(model);
     this.review = new Review(recording.labels, save);
   }
 
@@ -47,17 +54,32 @@ export class Session {
     return [hundredths(this.startS), hundredths(endS)];
   }
 
+  get isDrawn() {
+    return this.drawn?.startS === this.startS && this.drawn.spanS === this.spanS;
+  }
+
+  /** A selection that leaves the screen passes to the event that fills most of it, if any does. */
   moveTo(startS) {
-    const before = this.startS;
+    const { review, startS: before } = this;
     this.startS = clamp(startS, 0, this.recording.endS - this.spanS);
     this.placed ||= this.startS !== before;
+    if (review.selected && this.#onScreen(review.selected)) return;
+    const [fromS, toS] = this.pageSpan;
+    const shownS = ({ onsetS, endS }) => Math.min(endS, toS) - Math.max(onsetS, fromS);
+    const shown = review.events.filter((event) => this.#onScreen(event));
+    if (shown.length) review.select(shown.reduce((a, b) => (shownS(b) > shownS(a) ? b : a)));
   }
 
   /** Turn the page. The one that is left counts as `read` only if it has been on screen. */
   turn(read) {
-    const seen = this.drawn?.startS === this.startS && this.drawn.spanS === this.spanS;
-    if (read && seen && this.spanS <= LONGEST_READ_S) this.review.markRead(this.pageSpan, false);
+    const counts = read && this.isDrawn && !this.searching && this.spanS <= LONGEST_READ_S;
+    if (counts) this.review.markPageRead(this.pageSpan);
     this.moveBy(this.spanS);
+  }
+
+  markAllRead() {
+    if (this.searching) throw new Hint("The search is still running. Nothing was marked as read.");
+    this.review.markAllRead([0, this.recording.endS]);
   }
 
   /** Go to the first event that waits for a decision, unless the reader is at work elsewhere. */
@@ -134,14 +156,29 @@ export class Session {
     this.showEvent(candidates[candidates.indexOf(selected) + 1] ?? candidates[0]);
   }
 
-  decide(status) {
-    this.review.update({ status });
-    this.reveal();
+  showDisagreement({ span }) {
+    this.review.select(this.review.events.find((event) => overlap(spanOf(event), span)));
+    this.showTime(span[0]);
   }
 
-  /** Only an event that a reader added can go. The others are rejected. */
+  /** Go to the next disagreement that waits to be settled, or round to the first. */
+  nextDisagreement() {
+    const open = this.review.shared.disagreements.filter(({ state }) => state === "to settle");
+    const next = open.find(({ span }) => span[0] > this.startS + this.spanS * LEAD + 1) ?? open[0];
+    if (next) this.showDisagreement(next);
+  }
+
+  decide(status) {
+    const { selected } = this.review;
+    if (selected && !this.#onScreen(selected)) {
+      this.showEvent(selected);
+      throw new Hint("The selected event was off screen, so nothing was decided. Here it is.");
+    }
+    this.review.update({ status });
+  }
+
   removeEvent() {
-    if (this.review.selected?.origin === "reader") this.decide("removed");
+    if (isAdded(this.review.selected)) this.decide("removed");
   }
 
   /** Add an event over the middle half of the page. */
@@ -150,28 +187,32 @@ export class Session {
     const { onsetS, endS } = this.recording.segmentNear(middleS);
     const fromS = clamp(middleS - this.spanS / 4, onsetS, endS - this.spanS / 2);
     const toS = Math.min(fromS + this.spanS / 2, endS);
-    if (toS - fromS < SHORTEST_S) throw new Error(`A seizure lasts ${SHORTEST_S} s or more.`);
+    if (toS - fromS < SHORTEST_S) throw new Hint(`A seizure lasts ${SHORTEST_S} s or more.`);
     this.review.add(hundredths(fromS), hundredths(toS));
     this.reveal();
   }
 
-  /** Give the selected event new times, which accepts it. Returns what is wrong, or "". */
-  adjust(onsetS, endS) {
-    if (!(endS - onsetS >= SHORTEST_S - 1e-9)) {
-      return `Give two numbers of seconds, with the end at least ${SHORTEST_S} s after the onset.`;
+  /** Give the selected event new times, which accepts it. */
+  adjust([onsetS, endS]) {
+    this.review.update({ onsetS, endS, status: "accepted" });
+  }
+
+  /** The span of a seizure from two typed times, which take the place of those of `span`. */
+  typedSpan(onset, end, span) {
+    const [onsetS, endS] = [onset, end].map((text, at) => parseTime(text, this.recording, span[at]));
+    if (endS - onsetS < SHORTEST_S - 1e-9) {
+      throw new Error(`The end must be at least ${SHORTEST_S} s after the onset.`);
     }
     const within = this.recording.segmentNear((onsetS + endS) / 2);
     // The fields hold hundredths of a second, so they may round past the recording's edge.
     if (onsetS < within.onsetS - 0.01 || endS > within.endS + 0.01) {
       const [from, to] = [within.onsetS, within.endS].map((s) => `${s.toFixed(2)} s`);
-      return `Keep the event within the signal, which runs from ${from} to ${to}.`;
+      throw new Error(`Keep the event within the signal, which runs from ${from} to ${to}.`);
     }
-    const times = { onsetS: Math.max(onsetS, within.onsetS), endS: Math.min(endS, within.endS) };
-    this.review.update({ ...times, status: "accepted" });
-    return "";
+    return [Math.max(onsetS, within.onsetS), Math.min(endS, within.endS)];
   }
 
-  #onScreen({ onsetS, endS }) {
-    return endS >= this.startS && onsetS <= this.startS + this.spanS;
+  #onScreen(event) {
+    return overlap(spanOf(event), [this.startS, this.startS + this.spanS]);
   }
 }

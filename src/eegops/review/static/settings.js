@@ -2,19 +2,20 @@
 
 const PREFIX = "eegops-review:";
 
-export function recall(name, otherwise = null) {
+/** The `storage` "sessionStorage" is one tab's own. */
+export function recall(name, otherwise = null, storage = "localStorage") {
   try {
-    return JSON.parse(localStorage.getItem(PREFIX + name)) ?? otherwise;
+    return JSON.parse(window[storage].getItem(PREFIX + name)) ?? otherwise;
   } catch {
     return otherwise;
   }
 }
 
 /** Null forgets it. */
-export function remember(name, value) {
+export function remember(name, value, storage = "localStorage") {
   try {
-    if (value === null) localStorage.removeItem(PREFIX + name);
-    else localStorage.setItem(PREFIX + name, JSON.stringify(value));
+    if (value === null) window[storage].removeItem(PREFIX + name);
+    else window[storage].setItem(PREFIX + name, JSON.stringify(value));
   } catch {
     // Storage is full or switched off.
   }

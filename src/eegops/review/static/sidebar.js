@@ -1,8 +1,16 @@
 // The lists of events and annotations, and the selected event's fields.
 
 import { byId, counted, element, setText } from "./dom.js";
-import { standing } from "./review.js";
+import { isAdded, isSeizure, standing } from "./events.js";
+import {
+  disagreementAt,
+  disagreementText,
+  drawDisagreements,
+  verdictsOn,
+  verdictText,
+} from "./readers.js";
 import { LONGEST_READ_S } from "./session.js";
+import { spanOf } from "./spans.js";
 import { elapsed, localTime, percent } from "./times.js";
 
 // Some files have a trigger every second. The traces show them all.
@@ -18,8 +26,9 @@ export function drawSidebar(session) {
   const { annotations } = recording;
   const relabelled = run?.relabelled;
   const changed = events !== shown.events || relabelled !== shown.relabelled;
-  if (changed) listEvents("events", events, run);
-  if (changed) listEvents("candidates", candidates, run);
+  if (changed) listEvents("events", session);
+  if (changed) listEvents("candidates", session);
+  drawDisagreements(review.shared);
   if (changed || selected !== shown.selected) showSelected(session);
   if (annotations !== shown.annotations) listAnnotations(annotations);
   if (events !== shown.events || read !== shown.read) {
@@ -34,7 +43,8 @@ export function drawSidebar(session) {
   setText("candidate-count", candidates.length ? `${candidates.length}, best first` : "none");
   byId("undo").disabled = !review.canUndo;
   byId("redo").disabled = !review.canRedo;
-  byId("too-long").hidden = spanS <= LONGEST_READ_S;
+  const tooLong = spanS > LONGEST_READ_S ? `Pages over ${LONGEST_READ_S} s do not count as read.` : "";
+  setText("not-read", session.searching ? "Nothing counts as read until the search ends." : tooLong);
   byId("thresholds").hidden = !detection?.threshold;
   if (!detection?.threshold) return;
   byId("threshold").value = detection.threshold;
@@ -42,15 +52,15 @@ export function drawSidebar(session) {
   byId("threshold-reset").disabled = detection.threshold === model.threshold;
 }
 
-/** Where an event came from, and who last changed it. */
-export function history({ origin, model, by, at, candidate }, { source }) {
-  if (candidate) return `A near miss of ${model}. Unless you accept it, it is background once read.`;
+/** Where an event came from, and who gave it its verdict. */
+export function history({ origin, model, by, at, candidate, status, was }, { source }) {
+  if (candidate) return `A near miss of ${model}. It is background once you turn its page.`;
   const began = {
     model: model ? `Detected by ${model}` : "From a table",
     label: `Labelled in ${source ?? "the folder"}`,
-    reader: "Added in review",
+    reader: was ? "Marked by another reader" : "Added in review",
   }[origin];
-  return by ? `${began}. Saved by ${by}, ${localTime(at)}.` : `${began}.`;
+  return by && status !== "unreviewed" ? `${began}. Saved by ${by}, ${localTime(at)}.` : `${began}.`;
 }
 
 export function typeInWords(type) {
@@ -60,24 +70,27 @@ export function typeInWords(type) {
 
 /** `act` runs a change on the open session. */
 export function listenToSidebar(act) {
-  const onPick = (id, change) =>
-    byId(id).addEventListener("click", ({ target }) => {
+  // What was typed belongs to the event that is selected now, which a click or a scroll may change.
+  const leaveField = ({ target }) => {
+    if (!target.closest("#selected")) byId("selected").querySelector(":focus")?.blur();
+  };
+  for (const type of ["pointerdown", "wheel"]) addEventListener(type, leaveField, { capture: true });
+  // Leaving a field may rebuild the list before the button is let go, and then no click comes.
+  const onPick = (id, change) => {
+    const pick = ({ target }) => {
       const button = target.closest("button");
-      if (button) act((session) => change(session, Number(button.value)));
-    });
-  for (const id of LISTS) onPick(id, (session, index) => session.showEvent(session.review[id][index]));
-  onPick("annotations", (session, onsetS) => session.showTime(onsetS));
-  const [onset, end] = [byId("onset"), byId("end")];
-  for (const field of [onset, end]) {
-    field.addEventListener("change", () =>
-      act((session) => {
-        const problem = session.adjust(onset.valueAsNumber, end.valueAsNumber);
-        byId("time-problem").textContent = problem && `Not changed. ${problem}`;
-        const fraction = (field.valueAsNumber - session.startS) / session.spanS;
-        if (!problem && (fraction < 0 || fraction > 1)) session.showTime(field.valueAsNumber);
-      }),
-    );
+      if (button) act((session) => change(session, button.value));
+    };
+    byId(id).addEventListener("pointerdown", pick);
+    byId(id).addEventListener("click", (click) => click.detail === 0 && pick(click));
+  };
+  for (const list of LISTS) {
+    onPick(list, (session, id) => session.showEvent(session.review[list].find((e) => e.id === id)));
   }
+  onPick("annotations", (session, onsetS) => session.showTime(Number(onsetS)));
+  ["onset", "end"].forEach((id, edge) => {
+    byId(id).addEventListener("change", () => act((session) => takeTimes(session, edge)));
+  });
   for (const field of [byId("type"), byId("comment")]) {
     field.addEventListener("change", () => {
       act(({ review }) => review.update({ [field.id]: field.value }));
@@ -86,27 +99,49 @@ export function listenToSidebar(act) {
   }
 }
 
-/** Saving a comment must not rebuild the list under the click that ended the typing. */
-function listEvents(id, events, run) {
-  const cells = events.map((event) => [
+/** Take the typed times, and show the `edge` that was typed: 0 for the onset, 1 for the end. */
+function takeTimes(session, edge) {
+  try {
+    const before = spanOf(session.review.selected);
+    const span = session.typedSpan(byId("onset").value, byId("end").value, before);
+    session.adjust(span);
+    setText("time-problem", "");
+    shown.selected = null;
+    const fraction = (span[edge] - session.startS) / session.spanS;
+    if (fraction < 0 || fraction > 1) session.showTime(span[edge]);
+  } catch (error) {
+    setText("time-problem", `Not changed. ${error.message}`);
+  }
+}
+
+function listEvents(id, { review, run }) {
+  const cells = review[id].map((event) => [
+    event.id,
     elapsed(event.onsetS),
     `${(event.endS - event.onsetS).toFixed(1)} s`,
-    event.confidence?.toFixed(2) ?? (event.origin === "reader" ? "added" : ""),
+    event.confidence?.toFixed(2) ?? (isAdded(event) ? "added" : ""),
     standing(event),
     run?.nameOf(run.errorAt(event)) ?? "",
+    [...new Set(verdictsOn(event, review.shared).map(brief))].join(", "),
+    disagreementAt(event, review.shared)?.state === "to settle",
   ]);
   if (listed[id] === String(cells)) return;
   listed[id] = String(cells);
-  const items = cells.map(([onset, length, confidence, status, error], index) =>
-    item(index, [
+  const items = cells.map(([eventId, onset, length, confidence, status, error, others, isDisputed]) =>
+    item(eventId, [
       element("span", "time", onset),
       element("span", "figure", length),
       element("span", "figure", confidence),
       element("span", `status ${status}`, status),
       element("span", "error", error),
+      element("span", "others", isDisputed ? element("b", "", "disputed ") : "", others),
     ]),
   );
   byId(id).replaceChildren(...items);
+}
+
+function brief({ by, status }) {
+  return `${by}: ${status === "unreviewed" ? "commented" : status}`;
 }
 
 function titleOf({ events, candidates, selected }) {
@@ -121,7 +156,8 @@ function showSelected({ recording, review }) {
   for (const id of LISTS) {
     byId(id).querySelectorAll("button").forEach((button, index) => {
       button.ariaCurrent = review[id][index] === selected ? "true" : null;
-      if (button.ariaCurrent) button.scrollIntoView({ block: "nearest" });
+      const isNew = selected?.id !== shown.selected?.id;
+      if (button.ariaCurrent && isNew) button.scrollIntoView({ block: "nearest" });
     });
   }
   byId("selected").disabled = !selected;
@@ -138,7 +174,13 @@ function showSelected({ recording, review }) {
   }
   if (String(Object.values(times)) !== byId("selected").dataset.times) setText("time-problem", "");
   byId("selected").dataset.times = Object.values(times);
-  byId("remove").hidden = selected?.origin !== "reader";
+  byId("seizure-types").disabled = selected?.status === "rejected";
+  byId("other-types").disabled = Boolean(selected) && isSeizure(selected);
+  byId("remove").hidden = !isAdded(selected);
+  const others = selected ? verdictsOn(selected, review.shared).map(verdictText) : [];
+  const disagreement = selected && disagreementAt(selected, review.shared);
+  const said = disagreement ? [`Readers differ. ${disagreementText(disagreement)}`] : [];
+  byId("others").replaceChildren(...[...others, ...said].map((text) => element("li", "", text)));
   byId("history").textContent = selected ? history(selected, recording) : "";
   byId("drivers").hidden = !selected?.channels.length;
   byId("driver-names").replaceChildren(
@@ -153,6 +195,7 @@ function listAnnotations(annotations) {
       item(onsetS, [element("span", "time", elapsed(onsetS)), element("span", "text", text)]),
     );
   byId("annotations").replaceChildren(...items);
+  byId("annotation-heading").hidden = items.length === 0;
   byId("annotation-count").textContent =
     items.length < annotations.length
       ? `the first ${items.length} of ${annotations.length}`

@@ -1,7 +1,7 @@
 // The session on screen, drawn again whenever it changes.
 
 import { drawCursor } from "./cursor.js";
-import { byId } from "./dom.js";
+import { byId, Hint } from "./dom.js";
 import { loadPage } from "./page.js";
 import { drawErrorBar } from "./run_errors.js";
 import { drawSidebar } from "./sidebar.js";
@@ -14,7 +14,7 @@ const AHEAD_AFTER_MS = 40;
 
 let session = null;
 let [page, ahead] = [null, null];
-let [stale, drawing] = [false, false];
+let [stale, drawing] = [false, null];
 
 export function current() {
   return session;
@@ -34,18 +34,23 @@ export async function act(change) {
   if (!session) return;
   try {
     const done = change(session);
-    redraw();
-    if (done instanceof Promise) await done.finally(redraw);
+    if (done instanceof Promise) await (redraw(), done);
   } catch (error) {
-    status.showError(error.message);
+    status.showError(error.message, null, error instanceof Hint ? "hint" : "general");
   }
+  redraw();
+}
+
+/** Resolves when the drawing has ended, well or not. */
+export function redraw() {
+  stale = true;
+  if (!drawing && session) drawing = drawUntilFresh();
+  return drawing;
 }
 
 /** One read at a time: the positions that a fast drag passes meanwhile are skipped. */
-export async function redraw() {
-  stale = true;
-  if (drawing || !session) return;
-  drawing = byId("viewer").ariaBusy = true;
+async function drawUntilFresh() {
+  byId("viewer").ariaBusy = true;
   try {
     await null; // the changes of one key press are drawn together
     while (stale && session) {
@@ -55,8 +60,10 @@ export async function redraw() {
   } catch (error) {
     status.showError(`This page of EEG was not drawn. ${error.message}`, redraw, "page");
     byId("traces").width = 0;
+    if (session) session.drawn = null;
   } finally {
-    drawing = byId("viewer").ariaBusy = false;
+    drawing = null;
+    byId("viewer").ariaBusy = false;
   }
 }
 

@@ -1,11 +1,24 @@
 // What the page says about the recording, the model and the server.
 
 import { byId, counted, element, setText } from "./dom.js";
+import { hooks, UNREACHABLE } from "./service.js";
 import { dateTime, elapsed } from "./times.js";
 
 /** By kind, so that a problem that has passed takes no other with it. */
 const errors = new Map();
 let shownWarnings = null;
+
+// Once the server answers again, what failed for lack of it is tried again.
+hooks.reached = () => {
+  for (const [kind, { retry }] of outages()) {
+    clearError(kind);
+    retry?.();
+  }
+};
+
+export function outages() {
+  return [...errors].filter(([, { text }]) => text.includes(`${UNREACHABLE}.`));
+}
 
 /** The viewer with this recording, or no viewer. */
 export function showRecording(recording) {
@@ -14,7 +27,7 @@ export function showRecording(recording) {
   byId("viewer").hidden = !recording;
   document.body.classList.toggle("viewing", Boolean(recording));
   showProgress("");
-  for (const kind of ["general", "page"]) clearError(kind);
+  for (const kind of ["general", "page", "hint", "spectrogram", "refresh"]) clearError(kind);
 }
 
 export function recordingFacts({ channels, endS, startMs }) {
@@ -30,16 +43,18 @@ export function showSession(session) {
   showWarnings(allWarnings(session));
 }
 
-export function allWarnings({ recording, detection, run, montage: { title, missing = [] } }) {
+export function allWarnings({ recording, review, detection, run, montage: { title, missing = [] } }) {
   const ofRun = run ? [...run.cautions, ...run.labelWarnings] : [];
   const lacking = missing.length ? [`${title} is shown without ${missing.join(", ")}.`] : [];
-  return [...new Set([...lacking, ...ofRun, ...recording.warnings, ...(detection?.warnings ?? [])])];
+  const ofFile = [...review.shared.warnings, ...recording.warnings];
+  return [...new Set([...lacking, ...ofRun, ...ofFile, ...(detection?.warnings ?? [])])];
 }
 
-export function showModel(model, run = null) {
+export function showModel(model, run = null, blind = false) {
   const version = model?.version ? `, version ${model.version}` : "";
   byId("model").textContent = model ? `Model ${model.name}${version}` : "No model";
   byId("simulated").hidden = !model?.simulated;
+  byId("blind").hidden = !blind;
   if (!run) return;
   byId("model").textContent = `Run ${run.id}, ${model.name}`;
   byId("model").title = run.name;

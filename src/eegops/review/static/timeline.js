@@ -3,7 +3,7 @@
 
 import { box, drawGaps, drawProbability, GUTTER, surface, timeAt, write } from "./canvas.js";
 import { byId } from "./dom.js";
-import { standing } from "./review.js";
+import { standing } from "./events.js";
 import { drawSpectrogram } from "./spectrogram.js";
 import { clamp, elapsed, ticksS } from "./times.js";
 
@@ -77,6 +77,9 @@ function paintBackdrop(on, { recording, review, model, detection, spectrogram, r
     const width = Math.max(on.x(event.endS) - left, 4);
     if (event === selected) box(on, "ink", left - 2, 1, width + 4, 11);
     box(on, standing(event), left, 3, width, 7);
+  }
+  for (const [fromS, toS] of review.shared.disagreements.flatMap(({ uncertain }) => uncertain)) {
+    box(on, "disputed", on.x(fromS), 0, Math.max(on.x(toS) - on.x(fromS), 4), TOP - 1);
   }
   for (const { onsetS, endS } of run?.errors ?? []) {
     box(on, "danger", on.x(onsetS), TOP - 2, Math.max(on.x(endS) - on.x(onsetS), 4), 3);

@@ -14,6 +14,7 @@ export function listenToTraces(act, current) {
   let drag = null;
   canvas.addEventListener("pointerdown", (pointer) => {
     if (pointer.button !== 0 || pointer.shiftKey) return; // Shift measures
+    if (!current().isDrawn) return;
     canvas.setPointerCapture(pointer.pointerId);
     const grabbed = edgeUnder(pointer, current()) ?? { anchorS: timeUnder(pointer, current()) };
     drag = { ...grabbed, fromX: pointer.clientX };
@@ -65,7 +66,7 @@ function drop({ event, anchorS }, session) {
     byId("time-problem").textContent = `Not changed. A seizure lasts ${SHORTEST_S} s or more.`;
   } else if (event) {
     review.select(event);
-    session.adjust(draft.onsetS, draft.endS);
+    session.adjust([draft.onsetS, draft.endS]);
   } else {
     review.add(draft.onsetS, draft.endS);
   }

@@ -2,7 +2,7 @@
 
 import { box, colour, drawGaps, drawProbability, surface, write } from "./canvas.js";
 import { byId, element } from "./dom.js";
-import { standing } from "./review.js";
+import { standing } from "./events.js";
 import { elapsed, ticksS } from "./times.js";
 
 export const PIXELS_PER_MM = 96 / 25.4;
@@ -52,6 +52,7 @@ export function paintTraces(on, session, { montage: { rows }, pieces, filters },
       drawSignal(on, piece, placing(row, piece, lanes[index], pixelsPerUv, filters));
     }
   });
+  for (const disagreement of review.shared.disagreements) drawDisagreement(on, disagreement);
   drawAnnotations(on, recording.annotations);
   for (const error of session.run?.errors ?? []) drawError(on, error, session.run.nameOf(error));
   drawScale(on, pixelsPerUv, bottom);
@@ -162,6 +163,24 @@ function drawError(on, { onsetS, endS }, name) {
   box(on, "danger", left, top, Math.min(on.x(endS), on.width) - left, 3);
   box(on, "danger", left, top, on.pen.measureText(name).width + 12, 17);
   write(on, "paper", name, left + 6, top + 9);
+}
+
+/** The time that has no label, and a line for each reader with a bar where they saw a seizure. */
+function drawDisagreement(on, { span, state, uncertain, votes }) {
+  if (span[1] <= on.fromS || span[0] >= on.toS) return;
+  const bar = ([fromS, toS], top, height, opacity) => {
+    const [left, right] = [Math.max(on.x(fromS), 0), Math.min(on.x(toS), on.width)];
+    if (right > left) box(on, "disputed", left, top, right - left, height, opacity);
+  };
+  for (const part of uncertain) bar(part, STRIP, on.height, 0.1);
+  const left = Math.max(on.x(span[0]), 0);
+  const lines = votes.map(([name, marks]) => [marks.length ? name : `${name}: no seizure`, marks]);
+  [[`readers differ: ${state}`, []], ...lines].forEach(([text, seizures], line) => {
+    const top = STRIP + 42 + 18 * line;
+    box(on, line ? "paper" : "disputed", left, top, on.pen.measureText(text).width + 12, 15, 0.92);
+    write(on, line ? "ink" : "paper", text, left + 6, top + 8);
+    for (const seizure of seizures) bar(seizure, top + 15, 3);
+  });
 }
 
 function drawAnnotations(on, annotations) {

@@ -2,17 +2,20 @@
 
 import { ask, byId, counted } from "./dom.js";
 import { begin, newSession } from "./opening.js";
-import { followDetection } from "./detection.js";
-import { call, callAndLeave, upload } from "./service.js";
+import { endSearch, followDetection } from "./detection.js";
+import { call, callAndLeave, hooks, upload } from "./service.js";
 import { act, current } from "./stage.js";
 import * as status from "./status.js";
 import { percent } from "./times.js";
 
 // The service deletes an upload that nothing has asked about for five minutes.
 const KEEP_ALIVE_S = 45;
+const RETRY_S = 2;
 const MOST_TABLE_BYTES = 8 * 2 ** 20;
 
 let uploading = new AbortController();
+/** The file under review, and for each key that the service has lost, the one that replaces it. */
+let opened = null;
 
 export function startUploads() {
   byId("welcome").hidden = false;
@@ -30,10 +33,30 @@ export function startUploads() {
     if (current()?.review.unsaved) leaving.preventDefault();
   });
   addEventListener("pagehide", ({ persisted }) => persisted || release(current()?.recording.key));
-  setInterval(() => {
-    const recording = current()?.recording.key;
-    if (recording) call("keep", { recording }).catch(() => {});
-  }, KEEP_ALIVE_S * 1000);
+  hooks.restore = restore;
+  setInterval(keepAlive, KEEP_ALIVE_S * 1000);
+  setInterval(() => status.outages().length && call("about").catch(() => {}), RETRY_S * 1000);
+}
+
+function keepAlive() {
+  const recording = current()?.recording.key;
+  if (recording) call("keep", { recording }).catch(() => {});
+}
+
+/** After a restart or a long silence, send the file again. The review is in this page, and stays. */
+function restore(lost) {
+  const { session, file, renewed } = opened ?? {};
+  if (lost === session?.recording.key && !renewed.has(lost)) {
+    const again = upload(file).then(({ recording }) => {
+      session.recording.key = recording;
+      if (session.closed) release(recording);
+      else detect(session);
+      return recording;
+    });
+    again.catch(() => renewed.delete(lost));
+    renewed.set(lost, again);
+  }
+  return renewed?.get(lost);
 }
 
 function pickWith(buttons, id, take) {
@@ -71,12 +94,14 @@ async function open(files) {
   if (current()?.review.unsaved && !(await ask("discard-dialog"))) return release(key);
   release(current()?.recording.key);
   byId("welcome").hidden = true;
+  opened = { session, file, renewed: new Map() };
   begin(session);
   detect(session);
 }
 
 async function detect(session) {
   let ended = false;
+  session.searching = !session.detection;
   followDetection(session, () => ended);
   try {
     const { model } = await call("detect", { recording: session.recording.key });
@@ -87,7 +112,7 @@ async function detect(session) {
   } catch (error) {
     ended = true;
     if (session.closed) return;
-    status.showProgress("");
+    endSearch(session);
     status.showError(`No detection was made. ${error.message}`, () => detect(session));
   }
 }

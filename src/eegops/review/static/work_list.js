@@ -13,7 +13,7 @@ export function needsWork({ state, missed, false_alarms: falseAlarms }) {
   return !SETTLED.includes(state);
 }
 
-export function drawWorkList(rows, { model, run }) {
+export function drawWorkList(rows, { model, run, rule }) {
   const body = byId("recordings");
   const items = rows.map((row) => {
     const [text, known] = [JSON.stringify(row), built.get(row.recording)];
@@ -28,6 +28,10 @@ export function drawWorkList(rows, { model, run }) {
   const toDecide = rows.reduce((sum, row) => sum + row.to_decide, 0);
   const progress = busy ? `${busy} still to search` : "all searched";
   const counts = model && !run ? [`${counted(toDecide, "event")} to decide`, progress] : [];
+  const toSettle = rows.reduce((sum, row) => sum + row.to_settle, 0);
+  if (toSettle) counts.push(`${counted(toSettle, "disagreement")} to settle`);
+  byId("work-rule").hidden = !rows.some((row) => row.others.length || row.to_settle);
+  setText("work-rule", `Readers' verdicts are joined by ${rule}.`);
   const unscored = rows.filter((row) => row.unscored).length;
   if (unscored) counts.push(`${unscored} with no predictions`);
   const open = `${rows.filter(needsWork).length} ${run ? "with errors" : "to review"}`;
@@ -49,14 +53,18 @@ function tableRow(row, run) {
     figure(row.duration_s && elapsed(row.duration_s)),
     figure(row.to_decide),
     figure(row.candidates),
+    figure(row.to_settle),
     figure(row.seizures),
     figure(row.rejected),
     figure(row.read && percent(row.read)),
+    element("td", "", row.others.map(([name, share]) => `${name} ${percent(share)}`).join(", ")),
     element("td", "figure", detectionCell(row)),
     element("td", "", row.source),
     element("td", "", row.by ? `${row.by}, ${localTime(row.at)}` : ""),
   );
-  item.addEventListener("click", () => getSelection().isCollapsed && (location.hash = link.hash));
+  item.addEventListener("click", ({ target }) => {
+    if (target !== link && getSelection().isCollapsed) location.hash = link.hash;
+  });
   return item;
 }
 

@@ -87,9 +87,11 @@ def _scored_set(
             site=pair.site,
             reviewed=truth.reviewed,
             uncertain=truth.labels.uncertain_spans,
+            raters=truth.labels.raters,
+            rater_rule=truth.labels.rater_rule,
             channel_names=tuple(sorted(settings.data.channels.items())),
         )
         segments = segments_without([Segment(0.0, 0.0, pair.duration_s)], pair.gaps)
-        items.append((entry, Detection(pair.hypothesis, Trace.empty(2), segments=segments)))
+        items.append((entry, Detection(pair.uncut, Trace.empty(2), segments=segments)))
     dataset = Dataset(name, reference, tuple(entry for entry, _ in items), terms="")
     return ScoredSet.of(make_task(dataset), items)
