@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from eegops.errors import EegopsError
     from eegops.evaluation.paired.comparison import Comparison
     from eegops.evaluation.paired.differences import PairedDifference
+    from eegops.evaluation.paired.raters import RaterScores
     from eegops.evaluation.paired.summary import ModelScores
     from eegops.gate.promotion import Promotion
     from eegops.inference.alarms import Alarm, AlarmTracker
@@ -53,6 +54,7 @@ __all__ = [
     "ImportedModel",
     "LabelledDataset",
     "ModelScores",
+    "RaterScores",
     "PairedDifference",
     "Prediction",
     "Promotion",
@@ -89,6 +91,7 @@ _NAMES_BY_MODULE = {
     "errors": ("EegopsError",),
     "evaluation.paired.comparison": ("Comparison",),
     "evaluation.paired.differences": ("PairedDifference",),
+    "evaluation.paired.raters": ("RaterScores",),
     "evaluation.paired.summary": ("ModelScores",),
     "gate.promotion": ("Promotion",),
     "inference.detector": ("Detection", "Detector", "Prediction"),

@@ -72,6 +72,7 @@ def test_all_read_makes_no_detection_background(page, server, ward, bundle):
 def test_seizures_that_overlap_are_one_everywhere(page, server, ward, tmp_path):
     (ward / "manifest.csv").write_text("file,onset,offset\nnight.edf,50,55\nnight.edf,60,65\n")
     review(ward / "night.edf", verdict(22, 38), verdict(30, 45, comment="left arm"), by="Ann")
+    server.start()
     sit_down(page, server.url, "Ann")
     page.locator("#events button").first.click()
     wait_until_drawn(page)

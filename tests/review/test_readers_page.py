@@ -143,6 +143,7 @@ def test_undo_takes_back_only_its_own_change(ann, bob, ward):
     other = bob.context.new_page()
     other.goto(bob.url)
     wait_for_detection(other)
+    other.locator("#events button").first.click()
     set_times(other, 15, 45)
     expect(bob.locator("#onset")).to_have_value("15.00")
     press(bob, "u")

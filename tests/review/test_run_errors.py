@@ -50,7 +50,7 @@ def ward(tmp_path):
 def client_for(folder, run_id):
     settings = load_settings()
     run = find_predictions(open_store(settings.workspace), run_id, 1)
-    app = folder_app(FolderSession(folder, settings, run=run))
+    app = folder_app(FolderSession(folder, settings, reader="me", run=run))
     with TestClient(app, base_url="http://127.0.0.1:3100") as client:
         yield client
 

@@ -145,9 +145,11 @@ def _by_person(ratings: Iterable[Rating]) -> list[Rating]:
     """Give one vote to a rater of the folder's who is also a reader."""
     people: dict[str, Rating] = {}
     for one in ratings:
-        first = people.get(name_key(one.name), one)
-        spans = merge_spans(first.seizures + one.seizures), merge_spans(first.judged + one.judged)
-        people[name_key(one.name)] = Rating(first.name, *spans, one.prompted)
+        first = people.get(key := name_key(one.name), Rating(one.name, (), ()))
+        marks = tuple(sorted(first.seizures + one.seizures))
+        people[key] = Rating(
+            first.name, marks, merge_spans(first.judged + one.judged), one.prompted
+        )
     return list(people.values())
 
 

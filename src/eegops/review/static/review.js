@@ -31,7 +31,6 @@ export class Review {
   #detections = [];
   #nearMisses = [];
   #usual = [];
-  #isOpen;
   #labels;
   #save;
   #selectedId = null;
@@ -192,10 +191,10 @@ export class Review {
 
   /** A detection that is passed over is neither seizure nor background, whatever the slider hides. */
   #read(spans, candidates) {
-    const open = this.thatAre("unreviewed");
-    for (const event of [...this.#usual, ...candidates]) {
-      if (this.#isOpen(event) && !touches(open.map(spanOf), event)) open.push(event);
-    }
+    const longestFirst = (a, b) => b.endS - b.onsetS - (a.endS - a.onsetS);
+    const detections = [...this.#detections, ...this.#usual].sort(longestFirst);
+    const { events } = this.#listed([...detections, ...candidates]);
+    const open = events.filter((event) => ["unreviewed", "candidate"].includes(standing(event)));
     const passed = open.filter((event) => touches(spans, event) && !this.#isLeftOpen(event));
     this.read = joined([...this.read, ...spans]);
     this.#put(passed.map((event) => [this.#known(event), event]), { read: spans });
@@ -251,11 +250,14 @@ export class Review {
     to.push(step);
   }
 
+  #listed(detections) {
+    return listEvents([...this.#verdicts.values()], this.#labels, this.shared.others, detections);
+  }
+
   #list() {
     const before = this.selected;
-    const verdicts = [...this.#verdicts.values()];
-    const { events, isOpen } = listEvents(verdicts, this.#labels, this.shared.others, this.#detections);
-    [this.events, this.candidates, this.#isOpen] = [events, this.#nearMisses.filter(isOpen), isOpen];
+    const { events, isOpen } = this.#listed(this.#detections);
+    [this.events, this.candidates] = [events, this.#nearMisses.filter(isOpen)];
     if (before && !this.selected) {
       const listed = [...this.events, ...this.candidates];
       this.select(listed.find((event) => overlap(spanOf(event), spanOf(before))));

@@ -39,7 +39,7 @@ export function drawSidebar(session) {
   const reviewed = events.length - review.thatAre("unreviewed").length;
   const none = detection ? "none detected" : "none yet";
   setText("tally", events.length ? `${reviewed} of ${events.length} reviewed` : none);
-  byId("near-misses").hidden = !detection?.threshold;
+  byId("near-misses").hidden = candidates.length === 0;
   setText("candidate-count", candidates.length ? `${candidates.length}, best first` : "none");
   byId("undo").disabled = !review.canUndo;
   byId("redo").disabled = !review.canRedo;
