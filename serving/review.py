@@ -129,7 +129,7 @@ class UploadSession(ReviewSession):
         return viewer
 
     def recording_info(self, request: RecordingRequest) -> dict[str, Any]:
-        return self.viewer(request.recording).info() | {"source": None, "labels": []}
+        return self.viewer(request.recording).info() | {"source": None}
 
     def detection(self, request: DetectionRequest) -> dict[str, Any]:
         upload = self._upload(request.recording)

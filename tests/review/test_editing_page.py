@@ -95,6 +95,17 @@ def test_seizures_that_overlap_are_one_everywhere(page, server, ward, tmp_path):
     assert to_spans(entry_of(ward).events) == ((22, 45), (50, 55), (60, 65))
 
 
+def test_a_seizure_that_another_runs_into_on_its_way_is_kept(ann, ward):
+    press(ann, "a")
+    first = times_s(ann)
+    press(ann, "End", "e")
+    type_time(ann, "#onset", 5)
+    expect(ann.locator("#selected-title")).to_contain_text("2 that overlap")
+    type_time(ann, "#end", 12)
+    saved(ann)
+    assert verdicts(ward, "Ann") == [(5, 12, "accepted"), (*first, "accepted")]
+
+
 def test_a_key_decides_only_the_event_on_screen(ann):
     press(ann, "ArrowRight", "ArrowRight")
     press(ann, "r")

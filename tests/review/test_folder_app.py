@@ -324,7 +324,7 @@ def test_a_blind_reader_is_sent_nothing_of_anyone_else(ward):
         row = work_list(client)["fit.edf"]
         facts, state = (call(client, r, recording=row["recording"]) for r in ("facts", "decisions"))
     assert not re.search("Ann|Cy|clear|manifest", str([row, facts, state]))
-    assert (facts["labels"], facts["annotations"], state["seizures"]) == ([], [], [[50, 55]])
+    assert (state["labels"], facts["annotations"], state["seizures"]) == ([], [], [[50, 55]])
     assert (row["seizures"], row["to_decide"], row["state"]) == (1, 0, "partly read")
     assert "--blind shows no detections" in error_of("review", ward, "--blind", "--threshold", 0.5)
 

@@ -225,13 +225,34 @@ def test_a_file_that_grows_keeps_its_review_and_one_that_changes_takes_none(ann,
     press(ann, "a")
     saved(ann)
     expect(ann.locator("#warnings")).to_contain_text("has grown")
-    assert len(verdicts(ward, "Ann")) == 1
+    server.stop()
+    type_time(ann, "#end", 44)
+    server.start()
+    saved(ann)
+    assert [end_s for _, end_s, _ in verdicts(ward, "Ann")] == [44]
     write_edf(night, [scalp_signal(seed=n) for n in range(5, 8)], SCALP_CHANNELS, RATE_HZ)
     press(ann, "r")
     not_saved(ann, "night.edf has changed")
     server.start()
     ann.goto(server.url)
     expect(cells(ann, "night.edf").first).to_contain_text("that review is not used")
+    not_saved(ann, "night.edf has changed")
+
+
+def test_a_manifests_rater_finds_their_own_marks_and_the_others(page, server, ward):
+    rows = "file,onset,offset,rater\nnight.edf,5,9,A\nnight.edf,50,55,B\n"
+    (ward / "manifest.csv").write_text(rows)
+    server.start()
+    sit_down(page, server.url, "a")
+    expect(statuses(page).first).to_have_text("labelled")
+    expect(page.locator("#events li", has_text="0:00:50")).to_contain_text("B: accepted")
+    for onset, key in (("0:00:05", "r"), ("0:00:50", "a")):
+        page.locator("#events button", has_text=onset).click()
+        press(page, key)
+    expect(page.locator("#disagreement-heading")).to_be_hidden()
+    assert (to_spans(entry_of(ward).events), entry_of(ward).uncertain) == (((50, 55),), ())
+    log_of(ward / "night.edf").path.unlink()
+    expect(page.locator("#error")).to_contain_text("has lost lines")
 
 
 ACTIONS = "accept", "accept", "reject", "adjust", "next", "undo", "reload", "outage", "lose a reply"

@@ -1,5 +1,6 @@
 """Commands for recordings and data sets: `inspect`, and those under `data`."""
 
+from collections.abc import Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -180,6 +181,10 @@ def _agreement_lines(agreement: "Agreement") -> list[Line]:
     return lines
 
 
+def _times(spans: Iterable[tuple[float, float]]) -> list[str]:
+    return [f"{start_s:.10g} s to {end_s:.10g} s" for start_s, end_s in spans]
+
+
 def _label_lines(recording: dict[str, Any]) -> list[str]:
     lines = [f"{recording['file']} (patient {recording['patient']})"]
     for seizure in recording["seizures"]:
@@ -190,12 +195,13 @@ def _label_lines(recording: dict[str, Any]) -> list[str]:
         times = f"{doubt['onset_s']:.10g} s to {doubt['offset_s']:.10g} s"
         lines.append(f"  uncertain from {times}: {doubt['text']!r}: {doubt['reason']}")
     for rater, marked in recording["raters"].items():
-        spans = [f"{start_s:.10g} s to {end_s:.10g} s" for start_s, end_s in marked]
-        lines.append(f"  rater {rater}: {some(spans) or 'no seizure'}")
+        judged = some(_times(recording["judged"].get(rater, ())), 3)
+        part = f", having judged {judged}" if judged else ""
+        lines.append(f"  rater {rater}: {some(_times(marked)) or 'no seizure'}{part}")
     if not (recording["seizures"] or recording["uncertain"]) and recording["source"]:
         lines.append(f"  {recording['label'] or 'no seizure'}, by {recording['source']}")
     for kind in ("rejected", "unread"):
-        if spans := [f"{start_s:.10g} s to {end_s:.10g} s" for start_s, end_s in recording[kind]]:
+        if spans := _times(recording[kind]):
             lines.append(f"  {kind} in its review: {some(spans, 5)}")
     onsets_by_note: dict[tuple[str, str], list[float]] = {}
     for note in recording["left_out"]:

@@ -16,7 +16,8 @@ from eegops.recordings.spans import Spans, intersect_spans, merge_spans, overlap
 class EventAgreement:
     """Of the `marked` seizures, how many all who judged them marked: `agreed`.
 
-    Marks that overlap are one seizure. `f1` is the share of each rater's marks that another shares.
+    Marks that overlap are one seizure. `f1` is the chance that a second rater marks one that a
+    first has marked.
     """
 
     marked: int

@@ -80,16 +80,16 @@ class FolderFile:
         listed = replace(self.listed, events=(), labels=Labels(), labelled=False, source="")
         return replace(self, listed=listed, label_warnings=())
 
-    def require_unchanged(self) -> None:
-        """Refuse a file whose signal is no longer what was listed. It may have grown."""
+    def require_unchanged(self, seen: Contents | None = None) -> None:
+        """Refuse a file whose signal is not what was listed, or `seen` by a page. It may grow."""
+        listed = self.review_log.contents
         with suppress(OSError):
-            if _stamp(self.samples) == self.stamp or self.review_log.contents.is_start_of(
-                self.path
-            ):
+            is_as_listed = _stamp(self.samples) == self.stamp or listed.is_start_of(self.path)
+            if is_as_listed and (seen in (None, listed) or (seen and seen.is_start_of(self.path))):
                 return
         raise MisdirectedError(
-            f"{self.listed.file} has changed or gone since 'eegops review' started, so a review of "
-            "it would not be used. Restore the file, or start the command again."
+            f"{self.listed.file} has changed or gone since its review began, so that review would "
+            "not be used. Restore the file, or start 'eegops review' again and open it anew."
         )
 
     def review_warnings(self) -> list[str]:
@@ -147,7 +147,7 @@ def list_files(folder: Path, settings: Settings) -> tuple[list[FolderFile], list
             omissions.append(f"Left out: {listed.file} cannot be read: {error.strerror}.")
             continue
         file = FolderFile(
-            key=sha256_json([listed.file, log.contents.digest])[:16],
+            key=sha256_json(listed.file)[:16],
             folder=folder,
             listed=listed,
             review_log=log,

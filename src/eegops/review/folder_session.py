@@ -2,19 +2,22 @@
 
 import secrets
 from collections.abc import Iterator
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from functools import lru_cache
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 from pydantic import Field
 
+from eegops.datasets.reviews.contents import Contents
+from eegops.datasets.reviews.corrections import labels_shown
 from eegops.datasets.reviews.records import (
     EventVerdict,
     Reading,
     Review,
     ReviewChange,
     ShortText,
+    SignedVerdict,
     StrictModel,
 )
 from eegops.datasets.reviews.store import NotSavedError
@@ -36,7 +39,7 @@ from eegops.review.folder_files import FolderFile, MisdirectedError, list_files
 from eegops.review.routes import DetectionRequest, Handler, RecordingRequest, ReviewSession
 from eegops.review.run_errors import RunErrors
 from eegops.review.viewer import Viewer
-from eegops.review.work_list import only, priority, work_list_row
+from eegops.review.work_list import only, priority, raters_marks, work_list_row
 from eegops.settings import Settings
 from eegops.tracking.references import ResolvedModel
 
@@ -57,6 +60,7 @@ class DecisionsRequest(ListRequest, RecordingRequest):
     """`version` is that of the state which the page has already."""
 
     version: ShortText | None = None
+    contents: Contents | None = None
 
 
 class SaveRequest(RecordingRequest):
@@ -66,6 +70,7 @@ class SaveRequest(RecordingRequest):
     by: Annotated[str, Field(max_length=200, pattern=r"\S")]
     change: ReviewChange
     before: tuple[EventVerdict, ...] = ()
+    contents: Contents | None = None
     workspace: ShortText | None = None
 
 
@@ -101,6 +106,10 @@ class FolderSession(ReviewSession):
         if blind:
             self.files = [file.without_labels() for file in self.files]
         self._by_key = {file.key: file for file in self.files}
+        # The pages of earlier releases have left changes in browsers under these keys.
+        self._by_key |= {
+            sha256_json([f.listed.file, f.review_log.contents.digest])[:16]: f for f in self.files
+        }
         self._cache = settings.workspace.cache / "review"
         self.run, stored = None, {}
         if run:
@@ -142,7 +151,7 @@ class FolderSession(ReviewSession):
         return info | {
             "name": listed.file,
             "source": listed.source if listed.labelled else None,
-            "labels": to_spans(listed.events),
+            "contents": asdict(file.review_log.contents),
             "annotations": [] if self._blind else info["annotations"],
             "warnings": [*unscored, *file.label_warnings, *info["warnings"]],
         }
@@ -171,7 +180,7 @@ class FolderSession(ReviewSession):
         """Give a reader's verdicts, the other readers', and the labels that they add up to."""
         self._require_workspace(request.workspace)
         file, reader = self._file(request.recording), request.reader or self._reader
-        file.require_unchanged()
+        file.require_unchanged(request.contents)
         warnings = file.review_warnings()
         version = sha256_json([file.review_log.stamp(), warnings, self._rule])[:16]
         if version == request.version:
@@ -185,9 +194,17 @@ class FolderSession(ReviewSession):
         seizures = to_spans(correction.labels.events)
         others = [one for one in review.readings.values() if one is not reading]
         reply = {
+            "steps": review.steps,
+            "labels": labels_shown(file.listed.events, file.listed.labels.raters, reading),
             "events": list(_verdicts_json(reading)),
             "read": reading.read,
-            "others": [event for one in others for event in _verdicts_json(one)],
+            "others": [
+                *(event for one in others for event in _verdicts_json(one)),
+                *(
+                    event.model_dump() | {"by": name, "at": None}
+                    for name, event in raters_marks(file, review, reader)
+                ),
+            ],
             "disagreements": list(map(asdict, find_disagreements(correction, review))),
             "seizures": seizures,
             "raters": [one.name for one in correction.labels.raters],
@@ -203,7 +220,7 @@ class FolderSession(ReviewSession):
         self._require_workspace(request.workspace)
         if (file := self._by_key.get(request.recording)) is None:
             raise MisdirectedError("'eegops review' was started again without this recording.")
-        file.require_unchanged()
+        file.require_unchanged(request.contents)
         recorded = self.detections.status[file.key].recorded
         if not recorded:
             recorded = to_spans(self.viewer(file.key).recording.segments)
@@ -221,7 +238,7 @@ class FolderSession(ReviewSession):
 
     def _review(self, file: FolderFile, reader: str) -> Review:
         review = file.review_log.load()
-        return only(review, reader) if self._blind else review
+        return _as_blind(only(review, reader)) if self._blind else review
 
     def _file(self, key: str) -> FolderFile:
         if key not in self._by_key:
@@ -231,6 +248,23 @@ class FolderSession(ReviewSession):
     def _open_viewer(self, key: str) -> Viewer:
         file = self._file(key)
         return Viewer(file.open(), self._cache / "spectrograms" / f"{file.cache_key()}.json")
+
+
+def _as_blind(review: Review) -> Review:
+    """Hide what a model, or another reader, had proposed to a reader before."""
+    hidden = {"confidence": None, "channels": ()}
+    readings = {
+        key: replace(
+            reading,
+            verdicts={
+                id_: SignedVerdict(event.model_copy(update=hidden), change)
+                for id_, (event, change) in reading.verdicts.items()
+                if event.status != "unreviewed"
+            },
+        )
+        for key, reading in review.readings.items()
+    }
+    return replace(review, readings=readings)
 
 
 def _verdicts_json(reading: Reading) -> Iterator[dict[str, Any]]:

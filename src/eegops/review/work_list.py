@@ -1,12 +1,14 @@
 """The rows of a folder's work list, which is each reader's own."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from typing import Any
 
+from eegops.datasets.reviews.corrections import labels_shown
 from eegops.datasets.reviews.records import EventVerdict, Review
 from eegops.datasets.sources.reviewed_labels import corrected_labels
 from eegops.errors import EegopsError
+from eegops.recordings.labels.raters import name_key
 from eegops.recordings.spans import (
     Span,
     Spans,
@@ -49,15 +51,18 @@ def work_list_row(
     recorded = status.recorded or review.recorded
     # What the reader's page lists before they touch it: the folder's labels, and others' seizures.
     others = [one for one in review.readings.values() if one is not reading and one.judged]
-    proposed = merge_spans(e.span for one in others for e in one.events if e.status == "accepted")
-    own = to_spans(corrected_labels(listed, only(review, reader), rule).labels.events)
+    accepted = [
+        e.span for one in review.readings.values() for e in one.events if e.status == "accepted"
+    ]
+    proposed = merge_spans([*accepted, *(e.span for _, e in raters_marks(file, review, reader))])
+    corrected = merge_spans(e.was or e.span for e in reading.events if e.origin == "label")
+    labels = labels_shown(listed.events, listed.labels.raters, reading)
+    own = [span for span in labels if not overlapping(corrected, span)]
+    own += [event.span for event in reading.events if event.seizure]
     proposals = _untouched(proposed, own, reading.events)
     taken = [*own, *proposals, *reading.left_open]
     undecided = [*reading.left_open, *proposals, *_untouched(status.events, taken, reading.events)]
     to_settle = sum(one.state == "to settle" for one in find_disagreements(correction, review))
-    accepted = [
-        e.span for one in review.readings.values() for e in one.events if e.status == "accepted"
-    ]
     found = merge_spans([*status.events, *accepted])
     missed = status.state == "done" and any(not overlapping(found, span) for span in seizures)
     share_read = _share(reading.judged, recorded)
@@ -109,6 +114,23 @@ def work_list_row(
         row |= run.row_json(file.key)
         row["doubts"] = [*warnings, *run.label_warnings(file.key, seizures)]
     return row
+
+
+def raters_marks(
+    file: FolderFile, review: Review, reader: str
+) -> Iterator[tuple[str, EventVerdict]]:
+    """Give the seizures of the folder's other named raters, as the verdicts that they stand for."""
+    for rater in file.listed.labels.raters if file.listed.labels.rater_rule else ():
+        if name_key(rater.name) == name_key(reader):
+            continue
+        changed = merge_spans(e.was or e.span for e, _ in review.reading(rater.name).decided)
+        for onset_s, end_s in (span for span in rater.seizures if not overlapping(changed, span)):
+            yield (
+                rater.name,
+                EventVerdict(
+                    id="", status="accepted", origin="reader", onset_s=onset_s, end_s=end_s
+                ),
+            )
 
 
 def priority(row: dict[str, Any]) -> tuple[int, int, float, str]:

@@ -79,13 +79,24 @@ def test_a_seizure_that_another_denies_in_part_is_uncertain_until_it_is_settled(
     assert labels(night) == ([], [], [(10, 50)])
 
 
+def test_two_marks_of_one_seizure_differ_though_neither_reader_has_read_on(night):
+    review(night, verdict(10, 20), by="Ann")
+    review(night, verdict(5, 12), by="Bob")
+    assert labels(night)[:2] == ([(10, 12)], [(5, 10), (12, 20)])
+    review(night, settle((5, 20), (5, 20)), by="Bob")
+    review(night, verdict(10, 30), by="Ann")
+    assert labels(night)[:2] == ([(5, 20)], [(20, 30)])
+    review(night, verdict(5, 30), by="Bob")
+    assert labels(night)[:2] == ([(5, 20)], [(20, 30)])
+
+
 def test_a_folders_labels_are_corrected_in_sight_and_are_a_rater_beside_a_blind_reader(night):
     manifest(night.parent, "file,onset,offset", "a.edf,5,10", "a.edf,20,40")
     review(night, verdict(5, 10, "rejected", "label"), ALL_READ, by="Ann")
     assert labels(night) == ([(20, 40)], [], [(5, 10)])
     assert run_json("data", "labels", night.parent)["agreement"] is None
     review(night, verdict(20, 35), ALL_READ, by="Bob", blind=True)
-    assert labels(night) == ([(20, 35)], [(35, 40)], [(5, 10)])
+    assert labels(night) == ([(20, 35)], [(5, 10), (35, 40)], [])
     agreement = run_json("data", "labels", night.parent)["agreement"]
     assert (agreement["raters"], agreement["prompted"]) == (["Ann", "Bob", "manifest.csv"], ["Ann"])
 
@@ -94,10 +105,12 @@ def test_a_manifests_raters_are_readers_too(night):
     manifest(night.parent, "file,onset,offset,rater", "a.edf,20,40,Ann", "a.edf,20,30,Bob")
     review(night, ALL_READ, by="Cy")
     assert labels(night)[:2] == ([(20, 30)], [(30, 40)])
-    review(night, verdict(20, 40, origin="label", was=(20, 30)), by="bob")
-    assert labels(night)[:2] == ([(20, 40)], [])
+    review(night, verdict(25, 40, origin="label", was=(20, 40)), by="ann")
+    assert labels(night)[:2] == ([(25, 30)], [(20, 25), (30, 40)])
+    review(night, verdict(25, 40), ALL_READ, by="bob", blind=True)
+    assert labels(night)[:2] == ([(25, 40)], [])
     review(night, verdict(20, 30, "rejected", "label"), by="Cy")
-    assert labels(night)[:2] == ([(30, 40)], [(20, 30)])
+    assert labels(night)[:2] == ([(30, 40)], [(25, 30)])
 
 
 def test_a_log_of_version_1_gives_the_labels_that_it_gave_whoever_wrote_it(night):
@@ -119,6 +132,9 @@ def test_a_log_of_version_1_gives_the_labels_that_it_gave_whoever_wrote_it(night
     assert "reviewed by Bob on 2026-01-01" in run("data", "labels", night.parent).stdout
     review(night, verdict(50, 55), by="Cy")
     assert labels(night) == ([(15, 40)], [(50, 55)], [])
+    review(night, verdict(15, 40, "rejected", "model", was=(20, 25)), by="Bob")
+    assert labels(night) == ([], [(50, 55)], [(15, 40)])
+    assert run_json("data", "labels", night.parent)["agreement"]["raters"] == ["Ann", "Bob", "Cy"]
     # An earlier release stops at this header, and asks to be upgraded.
     assert json.loads(path.read_text().splitlines()[5])["format_version"] == 2
 

@@ -4,6 +4,8 @@ import hashlib
 from dataclasses import dataclass
 from pathlib import Path
 
+from pydantic import NonNegativeInt
+
 from eegops.recordings.read import companions
 
 _PROBES, _PROBE_BYTES = 64, 4096
@@ -16,7 +18,7 @@ class Contents:
     """Hashes of evenly spaced probes of a file of `size` bytes. `body` leaves out its head."""
 
     digest: str
-    size: int
+    size: NonNegativeInt
     body: str
 
     @staticmethod
@@ -33,7 +35,8 @@ class Contents:
         return Contents(digest.hexdigest()[:16], size, body.hexdigest()[:16])
 
     def is_start_of(self, path: Path) -> bool:
-        return self.size > _HEAD_BYTES and Contents.of(path, self.size).body == self.body
+        fits = _HEAD_BYTES < self.size <= samples_file(path).stat().st_size
+        return fits and Contents.of(path, self.size).body == self.body
 
 
 def samples_file(path: Path) -> Path:

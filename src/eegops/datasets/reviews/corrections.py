@@ -1,6 +1,6 @@
 """The labels that follow from a recording's own, its readers' verdicts, and their settlements."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 from eegops.datasets.reviews.records import EventVerdict, LoggedChange, Reading, Review
@@ -17,8 +17,10 @@ from eegops.recordings.recording import Event
 from eegops.recordings.spans import (
     Span,
     Spans,
+    intersect_spans,
     merge_spans,
     overlapping,
+    spans_overlap,
     subtract_spans,
     to_spans,
 )
@@ -66,18 +68,23 @@ def correct_labels(own: Labels, source: str | None, review: Review, rule: str) -
     original = to_spans(own.events)
     readings = [one for one in review.readings.values() if one.judged]
     folder = [] if source is None else list(own.raters or [Rating(source, original)])
-    marked = merge_spans(span for one in folder for span in one.seizures)
-    readers = [_rating(reading, original, marked) for reading in readings]
-    votes = _by_person([*(_standing(one, own, readings) for one in folder), *readers])
     # Labels that name no rater are a rater's only beside a reader who could not see them.
-    is_rater = own.raters or any(
+    is_rater = bool(own.raters) or any(
         one.read_blind or any(verdict.change.blind for verdict in one.decided) for one in readings
     )
+    shown = {one.name: labels_shown(own.events, own.raters, one) for one in readings}
+    standing = [_standing(one, is_rater, readings, shown) for one in folder]
+    readers = [_rating(one, shown[one.name], folder, readings) for one in readings]
+    votes = _by_person([*standing, *readers])
     named = {name_key(one.name) for one in readers}
     raters = [one for one in folder if is_rater and name_key(one.name) not in named]
-    raters += [one for one in votes if name_key(one.name) in named]
+    raters += [
+        replace(one, seizures=merge_spans(one.seizures))
+        for one in votes
+        if name_key(one.name) in named
+    ]
 
-    joined = _settled(consensus(votes or [Rating("", ())], rule), review)
+    joined = _settled(consensus(votes or [Rating("", ())], rule), votes, review)
     seizures = list(_seizures(joined.seizures, _marks(own, readings), review, votes, rule))
     rejected = [e.span for one in readings for e in one.events if e.status == "rejected"]
     rejected += [one.span for one, _ in review.settlements.values() if not one.seizures]
@@ -99,18 +106,43 @@ def correct_labels(own: Labels, source: str | None, review: Review, rule: str) -
     unread = subtract_spans(review.recorded, review.judged) if source is None else ()
     models = {m for one in review.readings.values() for m in _prompts(one, source is None)}
     reviewed = ReviewedSpans(unread, hard_negatives, tuple(sorted(models)))
-    conflicts = dict.fromkeys(c for one in readings for c in _conflicts(one, original, source))
+    conflicts = dict.fromkeys(
+        c for one in readings for c in _conflicts(one, shown[one.name], source)
+    )
     return CorrectedLabels(labels, reviewed, tuple(votes), joined.contested, list(conflicts))
 
 
-def _rating(reading: Reading, original: Spans, marked: Spans) -> Rating:
-    """Give a reader's votes. To page over the folder's `marked` seizures in view casts none."""
-    events = [verdict.event for verdict in reading.decided]
-    seizures = merge_spans(_confirms(e, original) or e.span for e in events if e.seizure)
-    blind = subtract_spans(reading.read_blind, reading.left_open)
-    judged = [*subtract_spans(reading.judged, marked), *blind, *_addressed(events, original)]
-    prompted = reading.read != reading.read_blind or not all(
-        v.change.blind for v in reading.decided
+def labels_shown(events: Sequence[Event], raters: Sequence[Rating], reading: Reading) -> Spans:
+    """Give the folder's seizures as a reader is shown them: their own, if they are its rater."""
+    own = [one.seizures for one in raters if name_key(one.name) == name_key(reading.name)]
+    is_current = all(verdict.change.once for verdict in reading.decided)
+    return own[0] if own and is_current else to_spans(events)
+
+
+def _rating(
+    reading: Reading, shown: Spans, folder: Sequence[Rating], readings: Sequence[Reading]
+) -> Rating:
+    """Give a reader's votes. To page over the folder's seizures, in view, casts none."""
+    marked = merge_spans(span for one in folder for span in one.seizures)
+    others = [v for one in readings if one is not reading for v in one.decided if v.event.seizure]
+    current = [event for event, change in reading.decided if change.once]
+    earlier = [event for event, change in reading.decided if not change.once]
+    # In format version 1 a seizure prevailed, whoever had rejected an event there.
+    prevailing = [event.span for event, change in others if not change.once]
+    judged = [
+        *subtract_spans(reading.judged, [*marked, *prevailing]),
+        *reading.read_blind,
+        *_addressed(current, shown),
+        *subtract_spans(_addressed(earlier, shown), prevailing),
+    ]
+    # To give a seizure its times is to deny what another's mark of it adds.
+    theirs = merge_spans([*marked, *(event.span for event, _ in others)])
+    for event, change in reading.decided:
+        if event.seizure and change.once:
+            judged += subtract_spans(overlapping(theirs, event.span), () if change.blind else shown)
+    seizures = merge_spans(_confirms(e, shown) or e.span for e in current + earlier if e.seizure)
+    prompted = reading.read != reading.read_blind or any(
+        event.was or not change.blind for event, change in reading.decided
     )
     return Rating(reading.name, seizures, merge_spans([*judged, *seizures]), prompted)
 
@@ -122,21 +154,21 @@ def _addressed(events: Sequence[EventVerdict], original: Spans) -> Spans:
     return merge_spans([*corrected, *rejected, *(e.span for e in events if e.seizure)])
 
 
-def _standing(rating: Rating, own: Labels, readings: Iterable[Reading]) -> Rating:
+def _standing(
+    rating: Rating, is_rater: bool, readings: Iterable[Reading], shown: Mapping[str, Spans]
+) -> Rating:
     """Withdraw a rating of the folder's where a reader has corrected it.
 
-    A reader corrects their own labels, and those that name no rater unless reading blind. In a
-    log of format version 1, a verdict corrects any.
+    Anyone corrects labels that are no rater's, and a rater their own. In a log of format version
+    1, a verdict corrects any.
     """
-    corrections = [
-        verdict.event
-        for reading in readings
-        for verdict in reading.decided
-        if not verdict.change.once
-        or not (own.raters or verdict.change.blind)
-        or name_key(reading.name) == name_key(rating.name)
-    ]
-    withdrawn = _addressed(corrections, to_spans(own.events))
+    withdrawn: list[Span] = []
+    for reading in readings:
+        is_own = name_key(reading.name) == name_key(rating.name)
+        events = [e for e, change in reading.decided if is_own or not (is_rater and change.once)]
+        withdrawn += _addressed(events, shown[reading.name])
+        if is_own:
+            withdrawn += reading.read_blind
     seizures = subtract_spans(rating.seizures, withdrawn)
     return Rating(rating.name, seizures, subtract_spans(ALL_TIME, withdrawn))
 
@@ -153,22 +185,28 @@ def _by_person(ratings: Iterable[Rating]) -> list[Rating]:
     return list(people.values())
 
 
-def _settled(joined: Consensus, review: Review) -> Consensus:
-    """Put the settlements in place. Two that were made at once, and differ, settle nothing."""
+def _settled(joined: Consensus, votes: Iterable[Rating], review: Review) -> Consensus:
+    """Put the settlements in place.
+
+    Two that were made at once, and differ, settle nothing. What a later mark adds to a settled
+    span is uncertain.
+    """
     if not review.settlements:
         return joined
     ratings = [
         Rating(s.id, merge_spans(s.seizures), (s.span,)) for s, _ in review.settlements.values()
     ]
     settled, spans = consensus(ratings, "unanimous"), [one.judged[0] for one in ratings]
+    marks = (m for one in votes for m in one.seizures if any(spans_overlap(m, s) for s in spans))
+    added = intersect_spans(subtract_spans(marks, spans), joined.seizures)
 
     def patched(before: Spans, after: Spans) -> Spans:
-        return merge_spans([*subtract_spans(before, spans), *after])
+        return merge_spans([*subtract_spans(before, [*spans, *added]), *after])
 
     return Consensus(
         patched(joined.seizures, settled.seizures),
-        patched(joined.uncertain, settled.uncertain),
-        patched(joined.contested, settled.contested),
+        patched(joined.uncertain, settled.uncertain + added),
+        patched(joined.contested, settled.contested + added),
     )
 
 

@@ -8,7 +8,7 @@ from pydantic import AwareDatetime, BaseModel, ConfigDict, Field, model_validato
 
 from eegops.recordings.labels.raters import name_key
 from eegops.recordings.limits import MAX_DURATION_S, MIN_SEIZURE_S
-from eegops.recordings.spans import Span, Spans, merge_spans, subtract_spans
+from eegops.recordings.spans import Span, Spans, intersect_spans, merge_spans, subtract_spans
 
 Seconds = Annotated[float, Field(ge=0, le=MAX_DURATION_S)]
 ShortText = Annotated[str, Field(max_length=200)]
@@ -55,6 +55,10 @@ class EventVerdict(StrictModel):
     @property
     def is_decided(self) -> bool:
         return self.status in ("accepted", "rejected")
+
+    @property
+    def is_open(self) -> bool:
+        return self.status == "unreviewed" and self.origin != "label"
 
     @property
     def seizure(self) -> Span | None:
@@ -153,7 +157,7 @@ class Reading:
     @property
     def left_open(self) -> Spans:
         """The detections, and other readers' seizures, that were passed over."""
-        return tuple(e.span for e in self.events if e.status == "unreviewed" and not e.seizure)
+        return tuple(e.span for e in self.events if e.is_open)
 
     @property
     def judged(self) -> Spans:
@@ -228,25 +232,43 @@ class Review:
         return self.readings.get(name_key(name)) or Reading(name)
 
     def after(self, changes: Sequence[LoggedChange]) -> "Review":
-        """Return the state after further changes.
-
-        In format version 1, all who took part in a review made one reading between them.
-        """
-        jointly = " and ".join({name_key(c.by): c.by for c in changes if not c.once}.values())
+        """Return the state after further changes. Those of format version 1 come all at once."""
+        readings = self.readings | _apportion([change for change in changes if not change.once])
         settlements, patient = dict(self.settlements), self.patient
-        by_reader: dict[str, tuple[str, list[LoggedChange]]] = {}
+        by_reader: dict[str, list[LoggedChange]] = {}
         for change in changes:
-            name = change.by if change.once else jointly
-            by_reader.setdefault(name_key(name), (name, []))[1].append(change)
+            if change.once:
+                by_reader.setdefault(name_key(change.by), []).append(change)
             for id_ in change.reopen:
                 settlements.pop(id_, None)
             if change.settle:
                 settlements[change.settle.id] = change.settle, change
             if change.patient is not None:
                 patient = change.patient.strip()
-        changed = {key: self.reading(name).after(own) for key, (name, own) in by_reader.items()}
+        for key, own in by_reader.items():
+            readings[key] = (readings.get(key) or Reading(own[0].by)).after(own)
         steps, last = self.steps + len(changes), changes[-1] if changes else self.last
-        return Review(self.recorded, self.readings | changed, settlements, patient, steps, last)
+        return Review(self.recorded, readings, settlements, patient, steps, last)
+
+
+def _apportion(changes: Sequence[LoggedChange]) -> dict[str, Reading]:
+    """Share out a review of format version 1, in which all readers changed the same events.
+
+    A verdict goes to whoever gave it last. An event that was left open is so for all.
+    """
+    joint, readings = Reading("").after(changes), {}
+    for key, name in {name_key(change.by): change.by for change in changes}.items():
+        own = {
+            id_: verdict
+            for id_, verdict in joint.verdicts.items()
+            if name_key(verdict.change.by) == key or verdict.event.is_open
+        }
+        before_models = {pair: was for pair, was in joint.before_models.items() if pair[1] in own}
+        read = intersect_spans(
+            joint.read, (s for c in changes if name_key(c.by) == key for s in c.read)
+        )
+        readings[key] = Reading(name, own, read, (), joint.shown, before_models)
+    return readings
 
 
 def _seizure_before(event: EventVerdict, earlier: SignedVerdict | None) -> Span | None:

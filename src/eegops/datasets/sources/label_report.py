@@ -11,7 +11,7 @@ from eegops.datasets.sources.own_labels import ANNOTATIONS, cut_labels, read_own
 from eegops.datasets.sources.raw_folder import ListedRecording
 from eegops.errors import some
 from eegops.recordings.labels.note_meaning import NoteKind, note_meaning
-from eegops.recordings.labels.seizure_times import SkippedNote, fills_recording
+from eegops.recordings.labels.seizure_times import ALL_TIME, SkippedNote, fills_recording
 from eegops.recordings.limits import MAX_OVERRUN_S
 from eegops.recordings.recording import Event
 from eegops.reporting import warn
@@ -74,6 +74,7 @@ def describe_labels(item: ListedRecording, data: DataSettings) -> dict[str, Any]
             for u in item.labels.uncertain
         ],
         "raters": {rater.name: rater.seizures for rater in item.labels.raters},
+        "judged": {one.name: one.judged for one in item.labels.raters if one.judged != ALL_TIME},
         "rejected": [list(span) for span in item.reviewed.rejected],
         "unread": [list(span) for span in item.reviewed.unread],
         "left_out": [

@@ -150,9 +150,12 @@ def _count_changes(item: ListedRecording, correction: CorrectedLabels) -> Counte
         to_spans(item.events if item.labelled else ()),
         to_spans(correction.labels.events),
     )
-    changes = Counter(
-        "moved" if overlapping(after, s) else "removed" for s in before if s not in after
-    )
+    changes, doubted = Counter[str](), correction.labels.uncertain_spans
+    for span in set(before).difference(after):
+        if overlapping(after, span):
+            changes["moved"] += 1
+        else:
+            changes["in dispute" if overlapping(doubted, span) else "removed"] += 1
     changes["added"] = sum(not overlapping(before, span) for span in after)
     return changes
 
@@ -163,7 +166,8 @@ def _summary(
     counts = sum(changes, Counter[str]())
     sentences = [
         f"The reviews of {len(changes)} recording(s) in {folder} change {counts.total()} label(s): "
-        f"{counts['added']} added, {counts['moved']} moved, {counts['removed']} removed."
+        f"{counts['added']} added, {counts['moved']} moved, {counts['removed']} removed"
+        + (f", {counts['in dispute']} in dispute." if counts["in dispute"] else ".")
     ]
     if rejected := sum(len(one.rejected) for one in reviewed):
         sentences.append(f"{rejected} rejected event(s) are hard examples for training.")

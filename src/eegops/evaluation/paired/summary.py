@@ -83,20 +83,18 @@ def score_tables(models: Sequence[ModelScores], continuous: bool) -> list[TextTa
 
 def rater_tables(raters: Sequence[RaterScores]) -> list[TextTable]:
     """Tabulate each rater's scores above the models', and say where the data tells them apart."""
-    rows = []
+    rows, keys = [], (*_OWN_DECISION, "event_f1")
     for one in raters:
         truth = f"{some(one.against, 3)}: {one.seizures} seizure(s)"
         for name, metrics in one.metrics.items():
-            scores = (
-                Score(k, "", metrics.get(k), one.intervals[name].get(k)) for k in _OWN_DECISION
-            )
+            scores = (Score(k, "", metrics.get(k), one.intervals[name].get(k)) for k in keys)
             own = [d for d in one.differences if d.first == name]
             leads = [f"{d.better} {_OWN_DECISION[d.measure]}" for d in own if d.better]
             rows.append(
                 [truth, name, *map(str, scores), "; ".join(leads) or ("cannot tell" if own else "")]
             )
             truth = ""
-    columns = ["labels of", "scored", *(label_of(key, True) for key in _OWN_DECISION), "paired"]
+    columns = ["labels of", "scored", *(label_of(key, True) for key in keys), "paired"]
     title = "Each rater, and the models beside them, against the other raters' labels"
     return [TextTable(title, columns, rows)] if rows else []
 

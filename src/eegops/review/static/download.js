@@ -11,12 +11,11 @@ export async function offerDownload(session) {
   const { isShared } = review;
   if (isShared) await session.sync();
   const seizures = isShared ? agreedSeizures(review) : review.thatAre("accepted", "labelled");
-  const open = review.thatAre("unreviewed").filter((event) => !touches(seizures.map(spanOf), event));
-  const disputed = review.shared.disagreements.filter(({ state }) => state === "to settle");
+  const disputed = review.shared.disagreements.flatMap(({ uncertain }) => uncertain);
+  const taken = [...seizures.map(spanOf), ...disputed];
+  const undecided = review.thatAre("unreviewed").filter((event) => !touches(taken, event));
+  const open = [...undecided, ...disputed.map(([onsetS, endS]) => ({ ...BLANK, onsetS, endS }))];
   byId("download-readers").textContent = isShared ? `These are all readers', by ${session.rule}.` : "";
-  byId("download-disputed").textContent = disputed.length
-    ? `Still to settle: ${counted(disputed.length, "disagreement")}. A table cannot say so.`
-    : "";
   // Both are fetched first, so that the table is the one that the dialog describes.
   const [plain, withOpen] = await Promise.all(
     [seizures, [...seizures, ...open]].map((events) => table(session, events)),
@@ -29,7 +28,11 @@ export async function offerDownload(session) {
   byId("download-share").textContent = percent(readShare);
   byId("download-undetected").hidden = detection !== null;
   byId("unreviewed").hidden = byId("unreviewed").disabled = open.length === 0;
-  byId("unreviewed-count").textContent = `${counted(open.length, "event")} not yet reviewed`;
+  const counts = [
+    undecided.length && `${counted(undecided.length, "event")} not yet reviewed`,
+    disputed.length && `${counted(disputed.length, "span")} on which readers disagree`,
+  ];
+  byId("unreviewed-count").textContent = counts.filter(Boolean).join(", and ");
   byId("download-form").reset();
   if (!(await ask("download-dialog"))) return;
   const { name, text } = byId("include-unreviewed").checked ? withOpen : plain;

@@ -76,6 +76,24 @@ export function listEvents(allVerdicts, labels, others, detections) {
   return { events: events.sort(byOnset), isOpen };
 }
 
+/** The times of a `part` of an event, with the edges that differ between the event and `span`. */
+export function retimed(part, event, [onsetS, endS]) {
+  return {
+    onsetS: onsetS === event.onsetS ? part.onsetS : onsetS,
+    endS: endS === event.endS ? part.endS : endS,
+  };
+}
+
+/** Of seizures that overlap, those whose edge was moved, or else those that the new edge cuts. */
+export function partsToMove(event, span, shortestS) {
+  const edges = ["onsetS", "endS"].filter((edge, at) => event[edge] !== span[at]);
+  const lasts = ({ onsetS, endS }) => endS - onsetS >= shortestS - 1e-9;
+  const movable = event.parts.filter((part) => lasts(retimed(part, event, span)));
+  const outer = movable.filter((part) => edges.some((edge) => part[edge] === event[edge]));
+  const cut = movable.filter(({ onsetS, endS }) => onsetS < span[0] || endS > span[1]);
+  return [outer, cut, movable].find((parts) => parts.length) ?? [];
+}
+
 export function touches(spans, event) {
   return spans.some((span) => overlap(span, spanOf(event)));
 }

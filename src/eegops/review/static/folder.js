@@ -94,7 +94,7 @@ async function visit() {
     await list();
     if (!key) return;
     const row = rows.find(({ recording }) => recording === key);
-    if (!row && about.run) throw new Error("This folder has no such error or recording.");
+    if (!row) throw new Error(`This folder has no such ${about.run ? "error or " : ""}recording.`);
     const model = modelOf(row);
     // Whatever is changed among a run's errors was prompted by that run.
     const prompt = about.run && model ? { model: model.label } : {};
@@ -163,11 +163,15 @@ async function refresh() {
 
 /** Take the server's state, unless a change of this page's has yet to reach it. */
 async function adopt(session) {
-  const { review, recording: { key: recording } } = session;
+  const { review, recording: { key: recording, contents } } = session;
   const [{ turn }, known] = [outbox, version];
-  const state = await callAsReader("decisions", { recording, version: review.isAhead ? null : known });
+  const request = { recording, contents, version: review.isAhead ? null : known };
+  const state = await callAsReader("decisions", request);
   const isOld = turn !== outbox.turn || outbox.holds(recording) || known !== version;
   if (session.closed || isOld || !state.events) return;
+  if (state.steps < review.shared.steps) {
+    status.showError("This review's log has lost lines, outside eegops. Restore it, as from git.");
+  }
   version = state.version;
   session.run?.adopt(state);
   review.adopt(state);

@@ -40,9 +40,10 @@ export class Outbox {
     return this.entries.some((entry) => isHere(entry) && !isRefused(entry));
   }
 
-  add({ key: recording, name: file }, by, change, before = []) {
+  add({ key: recording, name: file, contents }, by, change, before = []) {
     this.#stamp = Math.max(this.#stamp + 1, Date.now());
-    const asked = { workspace: this.#workspace, recording, once: randomId(), by, change, before };
+    const place = { workspace: this.#workspace, recording, contents };
+    const asked = { ...place, once: randomId(), by, change, before };
     const entry = { name: `${PREFIX}${this.#workspace}:${this.#stamp}:${asked.once}`, asked, file };
     remember(entry.name, entry);
     this.entries.push({ ...entry, isStored: recall(entry.name) !== null });

@@ -15,7 +15,7 @@ export function verdictsOn(event, { others }) {
 
 export function verdictText({ by, at, status, comment, ...times }) {
   const verdict = status === "unreviewed" ? "commented" : `${status} ${spanText(spanOf(times))}`;
-  return `${by} ${verdict}, ${localTime(at)}${comment && `: “${comment}”`}`;
+  return `${by} ${verdict}, ${at ? localTime(at) : "in the folder's labels"}${comment && `: “${comment}”`}`;
 }
 
 export function disagreementAt(event, { disagreements }) {

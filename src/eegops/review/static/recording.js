@@ -21,7 +21,7 @@ export async function openRecording(key, name) {
     })),
     montages: facts.montages,
     typicalUv: facts.typical_uv,
-    labels: facts.labels,
+    contents: facts.contents,
     source: facts.source,
     warnings: facts.warnings,
     segmentNear: (timeS) =>

@@ -7,6 +7,8 @@ import {
   differences,
   fromLog,
   listEvents,
+  partsToMove,
+  retimed,
   standing,
   toLog,
   touches,
@@ -31,7 +33,7 @@ export class Review {
   #detections = [];
   #nearMisses = [];
   #usual = [];
-  #labels;
+  #labels = [];
   #save;
   #selectedId = null;
   #downloaded = "[]";
@@ -39,8 +41,7 @@ export class Review {
   #future = [];
 
   /** `save` is called with each change as the log holds it, and its events as they were before. */
-  constructor(labels, save) {
-    this.#labels = labels.map(([onsetS, endS]) => begun("label", onsetS, endS));
+  constructor(save) {
     this.#save = (change, before = []) => {
       this.isAhead = true;
       save({ ...change, model: this.model }, before);
@@ -110,7 +111,8 @@ export class Review {
   }
 
   /** Take the state that the server holds, which another tab or reader may have changed. */
-  adopt({ events, read, others, ...shared }) {
+  adopt({ labels, events, read, others, ...shared }) {
+    this.#labels = labels.map(([onsetS, endS]) => begun("label", onsetS, endS));
     this.#verdicts = new Map(events.map((event) => [event.id, fromLog(event)]));
     this.read = read;
     this.shared = { ...shared, others: others.map(fromLog) };
@@ -137,18 +139,31 @@ export class Review {
     this.#edit([[event, { ...event, status: "accepted" }]]);
   }
 
-  /** Change the selected event. If it is several that overlap, they become one for good. */
-  update(changes) {
+  /** Give the selected event a `status`. If it is several that overlap, they become one for good. */
+  decide(status) {
     const event = this.selected;
-    if (!event || !differences(event, { ...event, ...changes }).length) return;
+    if (!event || event.status === status) return;
     const [kept, ...rest] = event.parts ?? [event];
-    const changed = { ...event, ...changes };
-    const retyped = changed.status !== event.status || changed.type !== event.type;
     const gone = rest.filter(({ id }) => this.#verdicts.has(id));
     this.#edit([
-      [this.#known(kept), retyped ? withFittingType(changed) : changed],
+      [this.#known(kept), withFittingType({ ...event, status })],
       ...gone.map((part) => [part, { ...part, status: "removed" }]),
     ]);
+  }
+
+  /** Give the selected event a `type` or a `comment`. */
+  describe(changes) {
+    this.#change(this.selected?.parts ?? [this.selected], (part) => ({ ...part, ...changes }));
+  }
+
+  /** Give the selected event new times, which accepts it. A seizure that it had run into stays. */
+  adjust(span) {
+    const { selected } = this;
+    const moved = (part) => {
+      const event = { ...part, ...retimed(part, selected, span), status: "accepted" };
+      return part.status === "accepted" ? event : withFittingType(event);
+    };
+    this.#change(selected.parts ? partsToMove(selected, span, SHORTEST_S) : [selected], moved);
   }
 
   /** A page that was turned is no step of the history: undo is for decisions. */
@@ -207,6 +222,12 @@ export class Review {
 
   #isLeftOpen({ id }) {
     return this.#verdicts.get(id)?.status === "unreviewed";
+  }
+
+  #change(events, change) {
+    const edits = events.filter(Boolean).map((event) => [event, change(event)]);
+    const real = edits.filter((pair) => differences(...pair).length);
+    if (real.length) this.#edit(real.map(([event, changed]) => [this.#known(event), changed]));
   }
 
   #known(event) {

@@ -40,7 +40,7 @@ export class Session {
     this.montages = montages;
     this.model = model;
     this.searching = Boolean(model);
-    this.review = new Review(recording.labels, save);
+    this.review = new Review(save);
   }
 
   /** The share of the recorded time that was read or decided. */
@@ -174,7 +174,7 @@ export class Session {
       this.showEvent(selected);
       throw new Hint("The selected event was off screen, so nothing was decided. Here it is.");
     }
-    this.review.update({ status });
+    this.review.decide(status);
   }
 
   removeEvent() {
@@ -190,11 +190,6 @@ export class Session {
     if (toS - fromS < SHORTEST_S) throw new Hint(`A seizure lasts ${SHORTEST_S} s or more.`);
     this.review.add(hundredths(fromS), hundredths(toS));
     this.reveal();
-  }
-
-  /** Give the selected event new times, which accepts it. */
-  adjust([onsetS, endS]) {
-    this.review.update({ onsetS, endS, status: "accepted" });
   }
 
   /** The span of a seizure from two typed times, which take the place of those of `span`. */

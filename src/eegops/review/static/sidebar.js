@@ -93,7 +93,7 @@ export function listenToSidebar(act) {
   });
   for (const field of [byId("type"), byId("comment")]) {
     field.addEventListener("change", () => {
-      act(({ review }) => review.update({ [field.id]: field.value }));
+      act(({ review }) => review.describe({ [field.id]: field.value }));
       field.blur();
     });
   }
@@ -104,7 +104,7 @@ function takeTimes(session, edge) {
   try {
     const before = spanOf(session.review.selected);
     const span = session.typedSpan(byId("onset").value, byId("end").value, before);
-    session.adjust(span);
+    session.review.adjust(span);
     setText("time-problem", "");
     shown.selected = null;
     const fraction = (span[edge] - session.startS) / session.spanS;
@@ -148,7 +148,8 @@ function titleOf({ events, candidates, selected }) {
   if (!selected) return "No event selected";
   const place = (list) => `${list.indexOf(selected) + 1} of ${list.length}`;
   if (selected.candidate) return `Candidate ${place(candidates)}`;
-  return `Event ${place(events)}: ${standing(selected)}`;
+  const merged = selected.parts ? `, ${selected.parts.length} that overlap` : "";
+  return `Event ${place(events)}: ${standing(selected)}${merged}`;
 }
 
 function showSelected({ recording, review }) {

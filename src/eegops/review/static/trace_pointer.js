@@ -66,7 +66,7 @@ function drop({ event, anchorS }, session) {
     byId("time-problem").textContent = `Not changed. A seizure lasts ${SHORTEST_S} s or more.`;
   } else if (event) {
     review.select(event);
-    session.adjust([draft.onsetS, draft.endS]);
+    review.adjust([draft.onsetS, draft.endS]);
   } else {
     review.add(draft.onsetS, draft.endS);
   }

@@ -63,7 +63,9 @@ function tableRow(row, run) {
     element("td", "", row.by ? `${row.by}, ${localTime(row.at)}` : ""),
   );
   item.addEventListener("click", ({ target }) => {
-    if (target !== link && getSelection().isCollapsed) location.hash = link.hash;
+    // The address stays at a recording that failed to open.
+    if (location.hash === link.hash) dispatchEvent(new HashChangeEvent("hashchange"));
+    else if (target !== link && getSelection().isCollapsed) location.hash = link.hash;
   });
   return item;
 }
