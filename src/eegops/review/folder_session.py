@@ -10,7 +10,6 @@ from typing import TYPE_CHECKING, Annotated, Any
 from pydantic import Field
 
 from eegops.datasets.reviews.contents import Contents
-from eegops.datasets.reviews.corrections import labels_shown
 from eegops.datasets.reviews.records import (
     EventVerdict,
     Reading,
@@ -21,6 +20,7 @@ from eegops.datasets.reviews.records import (
     StrictModel,
 )
 from eegops.datasets.reviews.store import NotSavedError
+from eegops.datasets.reviews.votes import labels_shown
 from eegops.datasets.sources.reviewed_labels import corrected_labels
 from eegops.errors import EegopsError
 from eegops.files import sha256_json

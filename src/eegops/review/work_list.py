@@ -4,8 +4,8 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from typing import Any
 
-from eegops.datasets.reviews.corrections import labels_shown
 from eegops.datasets.reviews.records import EventVerdict, Review
+from eegops.datasets.reviews.votes import labels_shown
 from eegops.datasets.sources.reviewed_labels import corrected_labels
 from eegops.errors import EegopsError
 from eegops.recordings.labels.raters import name_key

@@ -1,18 +1,24 @@
 """The labels that follow from a recording's own, its readers' verdicts, and their settlements."""
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 
-from eegops.datasets.reviews.records import EventVerdict, LoggedChange, Reading, Review
+from eegops.datasets.reviews.records import LoggedChange, Reading, Review
+from eegops.datasets.reviews.votes import (
+    cast_votes,
+    confirmed_label,
+    labels_shown,
+    labels_under,
+    same_span,
+)
 from eegops.recordings.labels.raters import (
     DISAGREEMENT,
     Consensus,
     agreed_seizure,
     consensus,
     disagreements,
-    name_key,
 )
-from eegops.recordings.labels.seizure_times import ALL_TIME, Labels, Rating, Seizure
+from eegops.recordings.labels.seizure_times import Labels, Rating, Seizure
 from eegops.recordings.recording import Event
 from eegops.recordings.spans import (
     Span,
@@ -26,8 +32,6 @@ from eegops.recordings.spans import (
 )
 
 REVIEW = "its review"
-
-_TOLERANCE_S = 0.02
 
 
 @dataclass(frozen=True)
@@ -65,32 +69,15 @@ def correct_labels(own: Labels, source: str | None, review: Review, rule: str) -
 
     `source` is None for an unlabelled recording, where only the reviewed time gets labels.
     """
-    original = to_spans(own.events)
     readings = [one for one in review.readings.values() if one.judged]
-    folder = [] if source is None else list(own.raters or [Rating(source, original)])
-    # Labels that name no rater are a rater's only beside a reader who could not see them.
-    is_rater = bool(own.raters) or any(
-        one.read_blind or any(verdict.change.blind for verdict in one.decided) for one in readings
-    )
-    shown = {one.name: labels_shown(own.events, own.raters, one) for one in readings}
-    standing = [_standing(one, is_rater, readings, shown) for one in folder]
-    readers = [_rating(one, shown[one.name], folder, readings) for one in readings]
-    votes = _by_person([*standing, *readers])
-    named = {name_key(one.name) for one in readers}
-    raters = [one for one in folder if is_rater and name_key(one.name) not in named]
-    raters += [
-        replace(one, seizures=merge_spans(one.seizures))
-        for one in votes
-        if name_key(one.name) in named
-    ]
-
+    votes, raters = cast_votes(own, source, readings)
     joined = _settled(consensus(votes or [Rating("", ())], rule), votes, review)
     seizures = list(_seizures(joined.seizures, _marks(own, readings), review, votes, rule))
     rejected = [e.span for one in readings for e in one.events if e.status == "rejected"]
     rejected += [one.span for one, _ in review.settlements.values() if not one.seizures]
     hard_negatives = subtract_spans(rejected, [*joined.seizures, *joined.uncertain])
     # A verdict on an event settles the doubt about its time.
-    decided = [*hard_negatives, *(span for one in readers for span in one.seizures)]
+    decided = [*hard_negatives, *(e.span for one in readings for e, _ in one.decided if e.seizure)]
     decided += [one.span for one, _ in review.settlements.values()]
     doubts = [
         replace(doubt, onset_s=onset_s, offset_s=offset_s)
@@ -107,82 +94,11 @@ def correct_labels(own: Labels, source: str | None, review: Review, rule: str) -
     models = {m for one in review.readings.values() for m in _prompts(one, source is None)}
     reviewed = ReviewedSpans(unread, hard_negatives, tuple(sorted(models)))
     conflicts = dict.fromkeys(
-        c for one in readings for c in _conflicts(one, shown[one.name], source)
+        c
+        for one in readings
+        for c in _conflicts(one, labels_shown(own.events, own.raters, one), source)
     )
     return CorrectedLabels(labels, reviewed, tuple(votes), joined.contested, list(conflicts))
-
-
-def labels_shown(events: Sequence[Event], raters: Sequence[Rating], reading: Reading) -> Spans:
-    """Give the folder's seizures as a reader is shown them: their own, if they are its rater."""
-    own = [one.seizures for one in raters if name_key(one.name) == name_key(reading.name)]
-    is_current = all(verdict.change.once for verdict in reading.decided)
-    return own[0] if own and is_current else to_spans(events)
-
-
-def _rating(
-    reading: Reading, shown: Spans, folder: Sequence[Rating], readings: Sequence[Reading]
-) -> Rating:
-    """Give a reader's votes. To page over the folder's seizures, in view, casts none."""
-    marked = merge_spans(span for one in folder for span in one.seizures)
-    others = [v for one in readings if one is not reading for v in one.decided if v.event.seizure]
-    current = [event for event, change in reading.decided if change.once]
-    earlier = [event for event, change in reading.decided if not change.once]
-    # In format version 1 a seizure prevailed, whoever had rejected an event there.
-    prevailing = [event.span for event, change in others if not change.once]
-    judged = [
-        *subtract_spans(reading.judged, [*marked, *prevailing]),
-        *reading.read_blind,
-        *_addressed(current, shown),
-        *subtract_spans(_addressed(earlier, shown), prevailing),
-    ]
-    # To give a seizure its times is to deny what another's mark of it adds.
-    theirs = merge_spans([*marked, *(event.span for event, _ in others)])
-    for event, change in reading.decided:
-        if event.seizure and change.once:
-            judged += subtract_spans(overlapping(theirs, event.span), () if change.blind else shown)
-    seizures = merge_spans(_confirms(e, shown) or e.span for e in current + earlier if e.seizure)
-    prompted = reading.read != reading.read_blind or any(
-        event.was or not change.blind for event, change in reading.decided
-    )
-    return Rating(reading.name, seizures, merge_spans([*judged, *seizures]), prompted)
-
-
-def _addressed(events: Sequence[EventVerdict], original: Spans) -> Spans:
-    """Find the time that these verdicts decide. A label falls only to a verdict on itself."""
-    corrected = [span for event in events for span in _labels_under(event, original)]
-    rejected = subtract_spans((e.span for e in events if not e.seizure), original)
-    return merge_spans([*corrected, *rejected, *(e.span for e in events if e.seizure)])
-
-
-def _standing(
-    rating: Rating, is_rater: bool, readings: Iterable[Reading], shown: Mapping[str, Spans]
-) -> Rating:
-    """Withdraw a rating of the folder's where a reader has corrected it.
-
-    Anyone corrects labels that are no rater's, and a rater their own. In a log of format version
-    1, a verdict corrects any.
-    """
-    withdrawn: list[Span] = []
-    for reading in readings:
-        is_own = name_key(reading.name) == name_key(rating.name)
-        events = [e for e, change in reading.decided if is_own or not (is_rater and change.once)]
-        withdrawn += _addressed(events, shown[reading.name])
-        if is_own:
-            withdrawn += reading.read_blind
-    seizures = subtract_spans(rating.seizures, withdrawn)
-    return Rating(rating.name, seizures, subtract_spans(ALL_TIME, withdrawn))
-
-
-def _by_person(ratings: Iterable[Rating]) -> list[Rating]:
-    """Give one vote to a rater of the folder's who is also a reader."""
-    people: dict[str, Rating] = {}
-    for one in ratings:
-        first = people.get(key := name_key(one.name), Rating(one.name, (), ()))
-        marks = tuple(sorted(first.seizures + one.seizures))
-        people[key] = Rating(
-            first.name, marks, merge_spans(first.judged + one.judged), one.prompted
-        )
-    return list(people.values())
 
 
 def _settled(joined: Consensus, votes: Iterable[Rating], review: Review) -> Consensus:
@@ -215,14 +131,14 @@ def _marks(own: Labels, readings: Iterable[Reading]) -> Iterator[Seizure]:
     original = to_spans(own.events)
     by_span = dict(zip(original, own.events, strict=True))
     decided = [verdict for reading in readings for verdict in reading.decided]
-    corrections = (e for e, _ in decided if e.origin == "label" and not _confirms(e, original))
-    corrected = merge_spans(
-        span for event in corrections for span in _labels_under(event, original)
+    corrections = (
+        e for e, _ in decided if e.origin == "label" and not confirmed_label(e, original)
     )
+    corrected = merge_spans(span for event in corrections for span in labels_under(event, original))
     yield from (s for s in own.seizures if not overlapping(corrected, to_spans([s.event])[0]))
     for event, change in decided:
         if event.seizure:
-            label = _confirms(event, original)
+            label = confirmed_label(event, original)
             whole = by_span[label] if label else _event(event.span)
             yield Seizure(whole, _signature("reviewed", change))
 
@@ -240,7 +156,7 @@ def _seizures(
         marked = merge_spans(to_spans(part.event for part in own))
         if settlers:
             yield Seizure(_event(span), _signature("settled", settlers[-1]))
-        elif len(marked) != 1 or not _same_span(marked[0], span):
+        elif len(marked) != 1 or not same_span(marked[0], span):
             yield agreed_seizure(span, votes, rule)
         else:
             yield from own
@@ -262,9 +178,9 @@ def _conflicts(reading: Reading, original: Spans, source: str | None) -> Iterato
     events = [verdict.event for verdict in reading.decided]
     corrected = set[Span]()
     for event in (event for event in events if event.origin == "label"):
-        corrected.update(labels := _labels_under(event, original))
+        corrected.update(labels := labels_under(event, original))
         seen = (event.was or event.span, event.span)
-        if labels and not any(_same_span(one, (labels[0][0], labels[-1][1])) for one in seen):
+        if labels and not any(same_span(one, (labels[0][0], labels[-1][1])) for one in seen):
             yield (
                 f"{source} has changed the seizure at {labels[0][0]:g} s since it was reviewed. "
                 "The review is used."
@@ -278,21 +194,6 @@ def _conflicts(reading: Reading, original: Spans, source: str | None) -> Iterato
                 f"{source} has a seizure at {span[0]:g} s, where the review rejected an event. "
                 f"The seizure is used: reject it too if it is none."
             )
-
-
-def _labels_under(event: EventVerdict, original: Spans) -> Spans:
-    """Find the folder's seizures that a verdict is about."""
-    return overlapping(original, event.was or event.span) if event.origin == "label" else ()
-
-
-def _confirms(event: EventVerdict, original: Spans) -> Span | None:
-    """Give the folder's seizure that a verdict accepts as it is."""
-    labels = _labels_under(event, original) if event.seizure else ()
-    return next((span for span in labels if _same_span(span, event.span)), None)
-
-
-def _same_span(first: Span, second: Span) -> bool:
-    return abs(first[0] - second[0]) < _TOLERANCE_S and abs(first[1] - second[1]) < _TOLERANCE_S
 
 
 def _event(span: Span) -> Event:
