@@ -26,7 +26,7 @@ class EventAgreement:
 
 
 @dataclass(frozen=True)
-class SecondAgreement:
+class TimeAgreement:
     """`kappa`, by the `statistic` "cohen" or "fleiss", over `compared_s` of signal.
 
     `observed` is the share of that time on which two raters agree. With only one class in all of
@@ -51,7 +51,7 @@ class Agreement:
     prompted: list[str]
     recordings: int
     events: EventAgreement
-    seconds: SecondAgreement
+    seconds: TimeAgreement
     pairs: list["Agreement"]
 
 
@@ -100,7 +100,7 @@ def _by_events(panels: Iterable[Sequence[Rating]]) -> EventAgreement:
     return EventAgreement(marked, agreed, shared / possible if possible else None)
 
 
-def _by_seconds(tallies: Sequence[tuple[Sequence[Rating], Tally]], raters: int) -> SecondAgreement:
+def _by_seconds(tallies: Sequence[tuple[Sequence[Rating], Tally]], raters: int) -> TimeAgreement:
     """Weight each interval by its length, which counts seconds without rounding the times."""
     compared_s = agreeing_s = seizure_s = 0.0
     marked_s: dict[str, float] = defaultdict(float)
@@ -119,4 +119,4 @@ def _by_seconds(tallies: Sequence[tuple[Sequence[Rating], Tally]], raters: int) 
     )
     chance, observed = first * second + (1 - first) * (1 - second), agreeing_s / compared_s
     kappa = (observed - chance) / (1 - chance) if chance < 1 - 1e-12 else None
-    return SecondAgreement("cohen" if raters == 2 else "fleiss", kappa, observed, compared_s)
+    return TimeAgreement("cohen" if raters == 2 else "fleiss", kappa, observed, compared_s)

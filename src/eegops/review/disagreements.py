@@ -5,8 +5,8 @@ from typing import Literal
 
 from eegops.datasets.reviews.corrections import CorrectedLabels
 from eegops.datasets.reviews.records import Review
-from eegops.recordings.labels.raters import DISAGREEMENT
-from eegops.recordings.spans import Span, Spans, merge_spans, overlapping
+from eegops.recordings.labels.raters import disagreement_spans
+from eegops.recordings.spans import Span, Spans, merge_spans, overlapping, spans_overlap
 
 
 @dataclass(frozen=True)
@@ -25,8 +25,7 @@ class Disagreement:
 
 
 def find_disagreements(correction: CorrectedLabels, review: Review) -> list[Disagreement]:
-    doubts = (one for one in correction.labels.uncertain if one.text == DISAGREEMENT)
-    uncertain = merge_spans((one.onset_s, one.offset_s) for one in doubts)
+    uncertain = merge_spans(disagreement_spans(correction.labels))
     settlements = list(review.settlements.values())
     differing = merge_spans([*correction.contested, *(one.span for one, _ in settlements)])
     marks = [span for rating in correction.ratings for span in rating.seizures]
@@ -37,7 +36,7 @@ def find_disagreements(correction: CorrectedLabels, review: Review) -> list[Disa
         settled: list[dict[str, object]] = [
             {"id": one.id, "by": change.by, "at": change.at.isoformat(), "seizures": one.seizures}
             for one, change in settlements
-            if overlapping((one.span,), span)
+            if spans_overlap(one.span, span)
         ]
         votes = [
             (rating.name, overlapping(rating.seizures, span))

@@ -39,7 +39,7 @@ from eegops.review.folder_files import FolderFile, MisdirectedError, list_files
 from eegops.review.routes import DetectionRequest, Handler, RecordingRequest, ReviewSession
 from eegops.review.run_errors import RunErrors
 from eegops.review.viewer import Viewer
-from eegops.review.work_list import only, priority, raters_marks, work_list_row
+from eegops.review.work_list import priority, raters_marks, work_list_row
 from eegops.settings import Settings
 from eegops.tracking.references import ResolvedModel
 
@@ -238,7 +238,7 @@ class FolderSession(ReviewSession):
 
     def _review(self, file: FolderFile, reader: str) -> Review:
         review = file.review_log.load()
-        return _as_blind(only(review, reader)) if self._blind else review
+        return _as_blind(_own_work(review, reader)) if self._blind else review
 
     def _file(self, key: str) -> FolderFile:
         if key not in self._by_key:
@@ -248,6 +248,14 @@ class FolderSession(ReviewSession):
     def _open_viewer(self, key: str) -> Viewer:
         file = self._file(key)
         return Viewer(file.open(), self._cache / "spectrograms" / f"{file.cache_key()}.json")
+
+
+def _own_work(review: Review, reader: str) -> Review:
+    """Keep of a review only one reader's own work."""
+    reading = review.reading(reader)
+    readings = {key: one for key, one in review.readings.items() if one is reading}
+    last = review.last if review.last and review.reading(review.last.by) is reading else None
+    return replace(review, readings=readings, settlements={}, last=last)
 
 
 def _as_blind(review: Review) -> Review:

@@ -98,17 +98,14 @@ class Viewer:
 
     def sample(self, view: PageView, row: int, time_s: float) -> dict[str, float | None]:
         """Give the value that one row of a view has nearest to a time, if it has any there."""
-        for piece in (
-            piece for pieces in self._read(view, slice(row, row + 1)) for piece in pieces
-        ):
+        for piece in self._read_row(view, row):
             if 0 <= (at := round((time_s - piece.start_s) * piece.rate_hz)) < len(piece.values):
                 return {"value": float(piece.values[at])}
         return {"value": None}
 
     def measure_row(self, view: PageView, row: int) -> dict[str, float | None]:
         """Measure one row's peak-to-peak amplitude (µV for EEG) and its strongest frequency."""
-        page = self._read(view, slice(row, row + 1))
-        pieces = [piece for row_pieces in page for piece in row_pieces if len(piece.values)]
+        pieces = [piece for piece in self._read_row(view, row) if len(piece.values)]
         if not pieces:
             return {"height": None, "strongest_hz": None}
         return {
@@ -150,6 +147,9 @@ class Viewer:
             "range_db": [low, high],
             "sides": sides,
         }
+
+    def _read_row(self, view: PageView, row: int) -> list[RowSamples]:
+        return [piece for pieces in self._read(view, slice(row, row + 1)) for piece in pieces]
 
     def _read(self, view: PageView, selection: slice = slice(None)) -> list[list[RowSamples]]:
         rows = self._rows(view.montage, view.text)[selection]

@@ -1,7 +1,6 @@
 """The rows of a folder's work list, which is each reader's own."""
 
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import replace
 from typing import Any
 
 from eegops.datasets.reviews.records import EventVerdict, Review
@@ -135,14 +134,6 @@ def raters_marks(
 
 def priority(row: dict[str, Any]) -> tuple[int, int, float, str]:
     return _STATES.index(row["state"]), -row["to_decide"], -(row["highest"] or 0), row["file"]
-
-
-def only(review: Review, reader: str) -> Review:
-    """Keep of a review only one reader's own work."""
-    reading = review.reading(reader)
-    readings = {key: one for key, one in review.readings.items() if one is reading}
-    last = review.last if review.last and review.reading(review.last.by) is reading else None
-    return replace(review, readings=readings, settlements={}, last=last)
 
 
 def _share(spans: Spans, recorded: Spans) -> float:

@@ -301,5 +301,5 @@ def _data_lines(card: Mapping[str, Any]) -> Iterator[str]:
     yield (
         f"- Split: {split['train_groups']} groups to train, {split['validation_groups']} to "
         f"tune and {split['test_groups']} held out, `{split['sha256']}`. If it was made from "
-        "another model, the groups that that one saw are counted"
+        "another model, these counts include the groups which that model saw"
     )

@@ -64,7 +64,7 @@ class LogHeader(StrictModel):
 
 @dataclass
 class _Replay:
-    """What some logs add up to, the `once` of each change, and the logs in today's format."""
+    """What some logs add up to, their idempotency keys, and the logs in today's format."""
 
     review: Review
     logged: set[str] = field(default_factory=set)
@@ -110,7 +110,7 @@ class ReviewLog:
         once: str,
         before: Sequence[EventVerdict] = (),
     ) -> None:
-        """Append a reader's change, unless it is there already under the id `once`.
+        """Append a reader's change, unless its idempotency key, `once`, is logged already.
 
         `before` holds its events as the reader saw them, for `rebase`.
         """
@@ -127,27 +127,23 @@ class ReviewLog:
             logged = LoggedChange.model_validate(
                 dict(change, events=events, at=at, by=by, once=once)
             )
-            records: list[StrictModel] = [logged]
-            if self.path not in replay.current:
-                name = os.fsencode(self._file).decode(errors="replace")
-                records.insert(
-                    0,
-                    LogHeader(
-                        format_version=FORMAT_VERSION,
-                        file=name,
-                        recorded=recorded,
-                        contents=self.contents,
-                    ),
-                )
-            size = self._append(records)
+            header = [] if self.path in replay.current else [self._header(recorded)]
+            size = self._append([*header, logged])
+            stamp = self.stamp()  # before the size is checked, so that it hides no later write
             # Replaying a long log at each save would be slow. Only another writer makes it needed.
-            if (stamp := self.stamp()) and self.path.stat().st_size == size:
+            if self.path.stat().st_size == size:
                 replay.review = replace(
                     review.after([logged]), recorded=max(review.recorded, recorded, key=total_s)
                 )
                 replay.logged.add(once)
                 replay.current.add(self.path)
                 self._stamp = stamp
+
+    def _header(self, recorded: Spans) -> LogHeader:
+        name = os.fsencode(self._file).decode(errors="replace")
+        return LogHeader(
+            format_version=FORMAT_VERSION, file=name, recorded=recorded, contents=self.contents
+        )
 
     def _append(self, records: Sequence[StrictModel]) -> int:
         """Write records through to the disk, and return the log's size."""

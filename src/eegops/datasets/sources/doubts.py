@@ -8,7 +8,7 @@ from pathlib import Path
 from eegops.errors import EegopsError, some
 from eegops.recordings.labels.annotations import REASON_REPEAT
 from eegops.recordings.labels.note_meaning import REASON_UNLISTED_WORD
-from eegops.recordings.labels.raters import DISAGREEMENT, describe_rule
+from eegops.recordings.labels.raters import describe_rule, disagreement_spans
 from eegops.recordings.labels.seizure_times import Labels, Uncertain
 from eegops.recordings.spans import total_s
 from eegops.reporting import logger, warn
@@ -32,9 +32,7 @@ def warn_of_raters(labels: Iterable[Labels]) -> None:
     names = sorted({rater.name for own in joined for rater in own.raters})
     rule = describe_rule(joined[0].rater_rule)
     message = f"The labels of the raters {some(names)} are joined by {rule}."
-    if spans := [
-        (u.onset_s, u.offset_s) for own in joined for u in own.uncertain if u.text == DISAGREEMENT
-    ]:
+    if spans := [span for own in joined for span in disagreement_spans(own)]:
         message += (
             f" They disagree on {total_s(spans):g} s, which is neither trained on nor scored until "
             "it is settled in 'eegops review'."

@@ -68,12 +68,12 @@ def score_raters(sets: Mapping[str, ScoredSet]) -> Iterator[RaterScores]:
         for at, (entry, detection) in enumerate(first.items()):
             own = next((one for one in entry.raters if name_key(one.name) == key), None)
             others = [one for one in entry.raters if one is not own]
-            if not (own and others and (held_out := _held_out(entry, detection, own, others))):
+            if not (own and others and (judged := _others_labels(entry, detection, own, others))):
                 continue
             against, prompted = against | {one.name for one in others}, prompted or own.prompted
             events = {name: scored.detections[at].events for name, scored in sets.items()}
             for name, found in (events | {label: _events(own.seizures)}).items():
-                truth, segments = held_out
+                truth, segments = judged
                 items[name].append((truth, Detection(found, Trace.empty(2), segments=segments)))
         if not against:
             continue
@@ -90,7 +90,7 @@ def score_raters(sets: Mapping[str, ScoredSet]) -> Iterator[RaterScores]:
         )
 
 
-def _held_out(
+def _others_labels(
     entry: Entry, detection: Detection, own: Rating, others: Sequence[Rating]
 ) -> tuple[Entry, tuple[Segment, ...]] | None:
     """Label a recording by the `others`, and find the segments that both sides judged."""
@@ -103,13 +103,14 @@ def _held_out(
     scored = subtract_spans(both, truth.uncertain)
     if not any(end_s - start_s >= 1 for start_s, end_s in scored):
         return None
-    held_out = replace(
+    relabelled = replace(
         entry,
         events=_events(intersect_spans(truth.seizures, scored)),
         uncertain=merge_spans([*truth.uncertain, *subtract_spans(entry.uncertain, disputed)]),
         reviewed=replace(entry.reviewed, unread=subtract_spans(ALL_TIME, scored)),
     )
-    return held_out, tuple(Segment(start_s, start_s, end_s - start_s) for start_s, end_s in scored)
+    segments = tuple(Segment(start_s, start_s, end_s - start_s) for start_s, end_s in scored)
+    return relabelled, segments
 
 
 def _events(spans: Spans) -> tuple[Event, ...]:

@@ -110,6 +110,11 @@ def disagreements(spans: Spans, rule: str) -> list[Uncertain]:
     return [Uncertain(*span, DISAGREEMENT, reason, settled=True) for span in spans]
 
 
+def disagreement_spans(labels: Labels) -> Spans:
+    """Find the time that is uncertain because the raters disagree on it."""
+    return tuple((u.onset_s, u.offset_s) for u in labels.uncertain if u.text == DISAGREEMENT)
+
+
 def describe_rule(rule: str) -> str:
     return f"the rule '{rule}' (data.rater_rule): {RULES[rule]}"
 

@@ -132,7 +132,7 @@ function whole(group) {
   };
 }
 
-function hull(spans) {
+export function hull(spans) {
   return [Math.min(...spans.flat()), Math.max(...spans.flat())];
 }
 

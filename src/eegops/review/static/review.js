@@ -6,6 +6,7 @@ import {
   BLANK,
   differences,
   fromLog,
+  hull,
   listEvents,
   partsToMove,
   retimed,
@@ -185,8 +186,7 @@ export class Review {
 
   /** Give the final word on a disagreement, in place of any that it has had. */
   settle({ span, settled }, seizures) {
-    const times = [span, ...seizures].flat();
-    const settle = { id: randomId(), span: [Math.min(...times), Math.max(...times)], seizures };
+    const settle = { id: randomId(), span: hull([span, ...seizures]), seizures };
     const reopen = settled.map(({ id }) => id);
     this.#do(() => this.#save({ reopen: [settle.id] }), () => this.#save({ settle, reopen }));
   }
